@@ -1,0 +1,41 @@
+"""`onsetmap decide`."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+import onsetmap
+from onsetmap.spreadsheet import write_csv
+from onsetmap_dashboard.cli.options import StreamOption
+
+Number = TypeVar("Number", int, float)
+
+
+def decide(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `detect` wrote.")],
+    threshold: Annotated[
+        str | None, typer.Option(help="Like 0.2,0.5,0.8. By default, the model's suggestions.")
+    ] = None,
+    days: Annotated[str, typer.Option(help="Periods in a row above the threshold.")] = "1,2,3",
+    stream: StreamOption = None,
+) -> None:
+    """Print, as CSV, every alarm episode under each threshold and number of days."""
+    thresholds = None if threshold is None else _numbers(threshold, float, "--threshold", "0.2,0.5")
+    run_lengths = _numbers(days, int, "--days", "1,2,3")
+    result = onsetmap.open_result(folder)
+    episodes = onsetmap.decide(result, thresholds, run_lengths, stream=stream)
+    if not result.trustworthy:
+        typer.echo(result.verdict, err=True)
+    if stream is None and len(result.data.counts.streams) > 1:
+        typer.echo("Each region's highest-scoring stream was used; --stream picks one.", err=True)
+    write_csv(episodes, sys.stdout)
+
+
+def _numbers(text: str, kind: Callable[[str], Number], option: str, example: str) -> list[Number]:
+    try:
+        return [kind(part) for part in text.split(",")]
+    except ValueError as error:
+        raise onsetmap.InputError(f"Write {option} like {example}, not {text!r}.") from error

@@ -1,0 +1,84 @@
+"""`onsetmap detect`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import rich.console
+import rich.progress
+import typer
+
+import onsetmap
+from onsetmap.configuration import read_configuration
+from onsetmap.models.interface import Progress
+from onsetmap.models.registry import find_model
+from onsetmap.results.folder import require_usable_folder
+from onsetmap_dashboard.cli.options import (
+    REGIONS_HELP,
+    ConfigOption,
+    DataArgument,
+    SetOption,
+    StreamOption,
+)
+
+
+def detect(
+    data: DataArgument,
+    regions: Annotated[str, typer.Option(help=REGIONS_HELP)],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")],
+    model: Annotated[str, typer.Option(help="The detection method.")] = "stcar",
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+    stream: StreamOption = None,
+    as_of: Annotated[str | None, typer.Option(metavar="DATE", help="Ignore later data.")] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
+    previous: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="An earlier run to carry on from, to save time."),
+    ] = None,
+) -> None:
+    """Fit a model, and write its scores into a folder."""
+    find_model(model)
+    require_usable_folder(out)
+    settings = read_configuration(config, overrides or ())
+    dataset = onsetmap.load(data, regions, settings)
+    for note in dataset.notes:
+        typer.echo(note, err=True)
+    with _progress_on_stderr() as progress:
+        result = onsetmap.detect(
+            dataset,
+            model,
+            settings,
+            stream=stream,
+            as_of=as_of,
+            seed=seed,
+            progress=progress,
+            previous=onsetmap.open_result(previous) if previous else None,
+        )
+    onsetmap.save_result(result, out)
+    typer.echo(f"{result.verdict}\nWrote {out} in {result.provenance.seconds:.1f} s.", err=True)
+
+
+@contextmanager
+def _progress_on_stderr() -> Iterator[Progress]:
+    """A bar in a terminal; in a log, a line for each tenth of the work."""
+    console = rich.console.Console(stderr=True)
+    columns = (
+        rich.progress.BarColumn(),
+        rich.progress.TaskProgressColumn(),
+        rich.progress.TextColumn("{task.description}", markup=False),
+    )
+    with rich.progress.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("Starting", total=1)
+        logged_tenths: set[int] = set()
+
+        def report(done: float, message: str, interim: onsetmap.Result | None = None) -> None:
+            bar.update(task, completed=done, description=message)
+            if not console.is_terminal and int(done * 10) not in logged_tenths:
+                logged_tenths.add(int(done * 10))
+                typer.echo(f"{done:4.0%} {message}", err=True)
+
+        yield report

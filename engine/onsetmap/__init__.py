@@ -1,0 +1,19 @@
+"""Bayesian outbreak surveillance. The names listed here are the public API."""
+
+from onsetmap.api import detect, load
+from onsetmap.data.dataset import Dataset
+from onsetmap.decisions import decide
+from onsetmap.errors import InputError
+from onsetmap.results.folder import open_result, save_result
+from onsetmap.results.result import Result
+
+__all__ = [
+    "Dataset",
+    "InputError",
+    "Result",
+    "decide",
+    "detect",
+    "load",
+    "open_result",
+    "save_result",
+]

@@ -1,0 +1,162 @@
+"""Loading data and running a model on it."""
+
+import datetime as dt
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from onsetmap.configuration import Configuration, configure, read_configuration
+from onsetmap.data.dataset import Dataset
+from onsetmap.data.network import NetworkSettings, apply_network
+from onsetmap.data.reading import ReadOptions, read_dataset
+from onsetmap.errors import InputError
+from onsetmap.models.interface import Model, Progress, no_progress
+from onsetmap.models.registry import find_model
+from onsetmap.results.result import Provenance, Result
+from onsetmap.results.streams import join_streams, one_stream
+from onsetmap.settings import Settings
+
+SettingsSource = Configuration | Mapping[str, Any] | str | Path | None
+
+_SEED_LIMIT = 2**31
+
+
+def load(data: str | Path, regions: str | Path, settings: SettingsSource = None) -> Dataset:
+    """Read and validate counts or visits, and their map.
+
+    Args:
+        regions: A boundary file, a table of points, or a bundled name such as
+            `us-counties/north-carolina`.
+        settings: A TOML file, or a mapping of the same keys. Its `data` table is used.
+    """
+    return read_dataset(data, regions, _configuration(settings).table("data", ReadOptions))
+
+
+def detect(
+    data: Dataset,
+    model: str = "stcar",
+    settings: SettingsSource = None,
+    *,
+    stream: str | None = None,
+    as_of: dt.date | str | None = None,
+    seed: int = 0,
+    progress: Progress = no_progress,
+    previous: Result | None = None,
+) -> Result:
+    """Score every period and region.
+
+    Args:
+        settings: A TOML file, or a mapping such as `{"stcar.retrospective": False}`.
+        stream: Use this stream only.
+        as_of: Ignore later periods.
+        previous: An earlier result to carry on from. It saves time and never changes a score:
+            if its data, settings or seed differ, the fit starts afresh.
+    """
+    started = time.perf_counter()
+    method, configuration = find_model(model), _configuration(settings)
+    own = configuration.table(method.section, method.settings)
+    network = configuration.table("network", NetworkSettings)
+    if not 0 <= seed < _SEED_LIMIT:
+        raise InputError(f"The seed must be from 0 to {_SEED_LIMIT - 1}, not {seed}.")
+    if stream is not None:
+        data = data.only(stream)
+    if as_of is not None:
+        data = data.as_of(_date(as_of))
+    data = apply_network(data, network)
+    if reason := method.why_unsuitable(data, own):
+        raise InputError(f"{model} cannot score {data.name}. {reason}")
+
+    provenance = Provenance(
+        model=model,
+        settings={
+            "network": network.model_dump(mode="json"),
+            method.section: own.model_dump(mode="json"),
+        },
+        seed=seed,
+        data_hash=data.fingerprint(),
+        version=version("onsetmap"),
+    )
+
+    def stamped(result: Result) -> Result:
+        now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
+        record = replace(provenance, finished=now, seconds=time.perf_counter() - started)
+        return replace(result, data=replace(result.data, visits=None), provenance=record)
+
+    def report(done: float, message: str, interim: Result | None = None) -> None:
+        progress(done, message, interim and stamped(interim))
+
+    if previous and not _carries_on(previous, data, provenance):
+        previous = None
+    run = _fit_each_stream if method.one_stream else _fit
+    return stamped(run(method, data, own, seed, report, previous))
+
+
+def _fit(
+    method: Model[Any],
+    data: Dataset,
+    settings: Settings,
+    seed: int,
+    progress: Progress,
+    previous: Result | None,
+) -> Result:
+    if previous and method.resume:
+        return method.resume(data, settings, seed, progress, previous)
+    return method.fit(data, settings, seed, progress)
+
+
+def _fit_each_stream(
+    method: Model[Any],
+    data: Dataset,
+    settings: Settings,
+    seed: int,
+    progress: Progress,
+    previous: Result | None,
+) -> Result:
+    streams = data.counts.streams
+    parts: list[Result] = []
+
+    def report(done: float, message: str, interim: Result | None = None) -> None:
+        is_last = len(parts) == len(streams) - 1
+        progress(
+            (len(parts) + done) / len(streams),
+            f"{streams[len(parts)]}: {message}" if len(streams) > 1 else message,
+            join_streams(data, [*parts, interim]) if interim and is_last else None,
+        )
+
+    for stream in streams:
+        earlier = previous and one_stream(previous, stream)
+        parts.append(_fit(method, data.only(stream), settings, seed, report, earlier))
+    return join_streams(data, parts)
+
+
+def _carries_on(previous: Result, data: Dataset, now: Provenance) -> bool:
+    """Whether `previous` is what this run would have given on the first periods of `data`."""
+    then, periods = previous.provenance, len(previous.data.calendar)
+    return (
+        all(
+            getattr(then, key) == getattr(now, key)
+            for key in ("model", "settings", "seed", "version")
+        )
+        and periods <= len(data.calendar)
+        and then.data_hash == data.head(periods).fingerprint()
+    )
+
+
+def _configuration(settings: SettingsSource) -> Configuration:
+    if isinstance(settings, Configuration):
+        return settings
+    if isinstance(settings, str | Path):
+        return read_configuration(Path(settings))
+    return configure(settings or {}, Path())
+
+
+def _date(value: dt.date | str) -> dt.date:
+    if isinstance(value, dt.date):
+        return value
+    try:
+        return dt.date.fromisoformat(value)
+    except ValueError as error:
+        raise InputError(f"{value!r} is not a date. Write it like 2015-07-31.") from error

@@ -1,0 +1,139 @@
+"""Settings files, `--set` overrides and settings given in Python, checked in one place."""
+
+import tomllib
+import typing
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from onsetmap.data.network import NetworkSettings
+from onsetmap.data.reading import ReadOptions
+from onsetmap.errors import InputError, suggestion
+from onsetmap.models.registry import all_models
+from onsetmap.settings import AttachedFile, Settings
+
+S = typing.TypeVar("S", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """Validated settings by table name."""
+
+    tables: Mapping[str, Settings] = field(default_factory=dict)
+
+    def table(self, name: str, kind: type[S]) -> S:
+        """The named table, or its defaults."""
+        given = self.tables.get(name)
+        return given if isinstance(given, kind) else kind()
+
+    def to_document(self) -> dict[str, Any]:
+        """The keys that were set, as JSON that `configure` accepts again."""
+        return {
+            name: table.model_dump(mode="json", exclude_unset=True)
+            for name, table in self.tables.items()
+        }
+
+
+def configure(document: Mapping[str, Any], folder: Path | None = None) -> Configuration:
+    """Check nested or dotted settings. With no `folder` to resolve them in, paths are refused."""
+    kinds = _table_kinds()
+    tables = {}
+    for name, values in _nested(document).items():
+        if name not in kinds:
+            known = [*kinds, *(key for n, kind in kinds.items() for key in _keys(kind, n))]
+            word = next((key for key in known if key.endswith(f".{name}")), name)
+            raise InputError(f"Unknown setting {name!r}. {suggestion(word, known)}")
+        try:
+            tables[name] = kinds[name].model_validate(values, context={"folder": folder})
+        except ValidationError as error:
+            raise InputError(_explained(error, name, kinds[name])) from error
+    return Configuration(tables)
+
+
+def read_configuration(path: Path | None, overrides: Iterable[str] = ()) -> Configuration:
+    """A TOML file with `KEY=VALUE` overrides on top.
+
+    Paths in the file are relative to it; those in overrides, to the working folder.
+    """
+    changes = dict(map(_assignment, overrides))
+    if path is None:
+        return configure(changes, Path())
+    text = _file_text(path)
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from error
+    changes = {key: _from_working_folder(key, value) for key, value in changes.items()}
+    try:
+        return configure({**document, **changes}, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}{' or --set' if changes else ''}: {error}") from error
+
+
+def _file_text(path: Path) -> str:
+    try:
+        return AttachedFile.model_validate(path, context={"folder": Path()}).text
+    except ValidationError as error:
+        raise InputError(f"Settings file: {error.errors()[0]['ctx']['error']}.") from error
+
+
+def _from_working_folder(key: str, value: Any) -> Any:
+    kinds = _table_kinds()
+    name = key.partition(".")[0]
+    names_a_file = name in kinds and f"{key}.text" in _keys(kinds[name], name)
+    return Path(value).absolute() if names_a_file and isinstance(value, str) else value
+
+
+def _table_kinds() -> dict[str, type[Settings]]:
+    models = {model.section: model.settings for model in all_models().values()}
+    return {"data": ReadOptions, "network": NetworkSettings, **models}
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise InputError(f"Write --set as KEY=VALUE, like stcar.preset=zou2010, not {text!r}.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def _nested(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Expand the top level's dotted keys. Later keys win, and the input is not changed."""
+    nested: dict[str, Any] = {}
+    for key, value in document.items():
+        *parents, last = key.split(".")
+        table = nested
+        for parent in parents:
+            inner = table.get(parent)
+            table[parent] = dict(inner) if isinstance(inner, Mapping) else {}
+            table = table[parent]
+        if isinstance(value, Mapping) and isinstance(table.get(last), Mapping):
+            value = {**table[last], **value}
+        table[last] = value
+    return nested
+
+
+def _keys(kind: type[BaseModel], prefix: str) -> list[str]:
+    """Every dotted key that a settings type accepts."""
+    keys = []
+    for name, definition in kind.model_fields.items():
+        keys.append(f"{prefix}.{name}")
+        for option in (definition.annotation, *typing.get_args(definition.annotation)):
+            if isinstance(option, type) and issubclass(option, BaseModel):
+                keys += _keys(option, f"{prefix}.{name}")
+    return keys
+
+
+def _explained(error: ValidationError, name: str, kind: type[Settings]) -> str:
+    problem = error.errors()[0]
+    key = ".".join([name, *map(str, problem["loc"])])
+    if problem["type"] == "extra_forbidden":
+        return f"Unknown setting {key!r}. {suggestion(key, _keys(kind, name))}"
+    if problem["type"] == "value_error":
+        return f"Setting {key}: {str(problem['ctx']['error']).rstrip('.')}."
+    return f"Setting {key} cannot be {problem['input']!r}. {problem['msg']}."

@@ -1,0 +1,1 @@
+"""Validated data, and the readers that build it."""

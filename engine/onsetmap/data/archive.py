@@ -1,0 +1,160 @@
+"""An open container for stored data: a ZIP of JSON, NumPy arrays and Parquet tables."""
+
+import datetime as dt
+import io
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from onsetmap.data.calendar import Calendar
+from onsetmap.data.counts import Counts, Intervals
+from onsetmap.data.dataset import Dataset
+from onsetmap.data.regions import Regions
+from onsetmap.data.visits import Visits
+from onsetmap.errors import InputError
+
+FORMAT_VERSION = 1
+_VISIT_ARRAYS = ("period", "region", "complaint", "count")
+
+
+def require_known_format(version: int, what: str) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{what} was written by a newer onsetmap (format {version}; this one reads up to "
+            f"{FORMAT_VERSION}). Upgrade onsetmap to open it."
+        )
+
+
+@dataclass
+class Archive:
+    """Nothing in an archive is pickled. Members are numbered, since names may be a user's."""
+
+    facts: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def add_group(self, group: str, arrays: Mapping[str, np.ndarray]) -> None:
+        self.arrays |= {f"{group}/{name}": array for name, array in arrays.items()}
+
+    def group(self, group: str) -> dict[str, np.ndarray]:
+        return arrays_under(group, self.arrays)
+
+    def to_bytes(self) -> bytes:
+        index = {"format_version": FORMAT_VERSION, "facts": self.facts}
+        index |= {"arrays": list(self.arrays), "tables": list(self.tables)}
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as members:
+            members.writestr("index.json", json.dumps(index))
+            for number, array in enumerate(self.arrays.values()):
+                with members.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array, allow_pickle=False)
+            for number, table in enumerate(self.tables.values()):
+                members.writestr(f"tables/{number}.parquet", table.to_parquet(index=False))
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes, what: str) -> "Archive":
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as members:
+                index = json.loads(members.read("index.json"))
+                require_known_format(index["format_version"], what)
+                arrays = {
+                    name: np.load(io.BytesIO(members.read(f"arrays/{number}.npy")))
+                    for number, name in enumerate(index["arrays"])
+                }
+                tables = {
+                    name: pd.read_parquet(io.BytesIO(members.read(f"tables/{number}.parquet")))
+                    for number, name in enumerate(index["tables"])
+                }
+        except (zipfile.BadZipFile, KeyError) as error:
+            raise InputError(f"{what} is damaged, or is not onsetmap's: {error}") from error
+        return cls(index["facts"], arrays, tables)
+
+
+def arrays_under(group: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The arrays named `group/...`, without that prefix."""
+    prefix = f"{group}/"
+    return {name[len(prefix) :]: array for name, array in arrays.items() if name.startswith(prefix)}
+
+
+def pack_dataset(data: Dataset) -> Archive:
+    regions, counts, calendar = data.regions, data.counts, data.calendar
+    archive = Archive()
+    archive.facts["dataset"] = {
+        "name": data.name,
+        "simulated": data.simulated,
+        "notes": data.notes,
+        "start": calendar.start.isoformat(),
+        "period": calendar.period,
+        "streams": counts.streams,
+        "planar": regions.planar,
+        "outline": regions.outline.wkb_hex if regions.outline else None,
+        "complaints": data.visits.complaints if data.visits else None,
+    }
+    archive.tables["regions"] = pd.DataFrame(
+        {"code": regions.codes, "name": regions.names, "shape": shapely.to_wkb(regions.shapes)}
+    )
+    archive.arrays["counts"] = counts.values
+    archive.add_group("covariates", counts.covariates)
+    if regions.population is not None:
+        archive.arrays["population"] = regions.population
+    if regions.links is not None:
+        links = regions.links.tocoo()
+        archive.add_group("links", {"weight": links.data, "from": links.row, "to": links.col})
+    if counts.suppressed:
+        archive.add_group("suppressed", counts.suppressed._asdict())
+    if data.visits:
+        archive.add_group("visits", {name: getattr(data.visits, name) for name in _VISIT_ARRAYS})
+    return archive
+
+
+def unpack_dataset(archive: Archive) -> Dataset:
+    facts, table = archive.facts["dataset"], archive.tables["regions"]
+    links = None
+    if edges := archive.group("links"):
+        entries = (edges["weight"], (edges["from"], edges["to"]))
+        links = sparse.csr_array(entries, shape=(len(table), len(table)))
+    regions = Regions(
+        codes=tuple(table["code"]),
+        names=tuple(table["name"]),
+        shapes=shapely.from_wkb(table["shape"].to_numpy()),
+        population=archive.arrays.get("population"),
+        planar=facts["planar"],
+        outline=shapely.from_wkb(facts["outline"]),
+        links=links,
+    )
+    values, bounds, visits = (
+        archive.arrays["counts"],
+        archive.group("suppressed"),
+        archive.group("visits"),
+    )
+    counts = Counts(
+        calendar=Calendar(dt.date.fromisoformat(facts["start"]), facts["period"], len(values)),
+        streams=tuple(facts["streams"]),
+        values=values,
+        suppressed=Intervals(**bounds) if bounds else None,
+        covariates=archive.group("covariates"),
+    )
+    return Dataset(
+        name=facts["name"],
+        regions=regions,
+        counts=counts,
+        visits=Visits(tuple(facts["complaints"]), **visits) if visits else None,
+        simulated=facts["simulated"],
+        notes=tuple(facts["notes"]),
+    )
+
+
+def dataset_to_bytes(data: Dataset) -> bytes:
+    return pack_dataset(data).to_bytes()
+
+
+def dataset_from_bytes(content: bytes) -> Dataset:
+    return unpack_dataset(Archive.from_bytes(content, "The stored data set"))

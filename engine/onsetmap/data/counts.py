@@ -1,0 +1,54 @@
+"""Case counts by period, region and stream."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from onsetmap.data.calendar import Calendar
+
+Cells = Float[np.ndarray, "period region stream"]
+
+DEFAULT_STREAM = "cases"
+
+
+class Intervals(NamedTuple):
+    """Inclusive bounds of suppressed counts (`<5` is 0 to 4). NaN in every other cell."""
+
+    lower: Cells
+    upper: Cells
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """A full grid of counts.
+
+    Attributes:
+        values: Whole numbers; NaN where a count is missing or suppressed.
+        covariates: The file's other numeric columns by name, such as `expected`.
+    """
+
+    calendar: Calendar
+    streams: tuple[str, ...]
+    values: Cells
+    suppressed: Intervals | None = None
+    covariates: Mapping[str, Cells] = field(default_factory=dict)
+
+    def transformed(self, change: Callable[[Cells], Cells]) -> "Counts":
+        """Apply one change to every array."""
+        return replace(
+            self,
+            values=change(self.values),
+            suppressed=self.suppressed and Intervals(*map(change, self.suppressed)),
+            covariates={name: change(cells) for name, cells in self.covariates.items()},
+        )
+
+    def head(self, periods: int) -> "Counts":
+        cut = self.transformed(lambda cells: cells[:periods])
+        return replace(cut, calendar=self.calendar.resized(periods))
+
+    def only(self, stream: str) -> "Counts":
+        index = self.streams.index(stream)
+        return replace(self.transformed(lambda cells: cells[:, :, [index]]), streams=(stream,))

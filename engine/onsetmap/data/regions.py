@@ -1,0 +1,52 @@
+"""The map: region codes in a fixed order, with shapes, populations and neighbours."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from jaxtyping import Float, Shaped
+from scipy import sparse
+
+from onsetmap.data.contiguity import natural_neighbours
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Regions sorted by code. Every array with a `region` axis follows this order.
+
+    Attributes:
+        shapes: Shapely polygons, or points, in degrees of longitude and latitude.
+        population: None when unknown for all; NaN where unknown for some.
+        planar: The coordinates are plain x and y, not degrees.
+        outline: The area that a map of points is drawn within.
+        links: Weights that replace the neighbours found from the shapes.
+    """
+
+    codes: tuple[str, ...]
+    names: tuple[str, ...]
+    shapes: Shaped[np.ndarray, "region"]
+    population: Float[np.ndarray, "region"] | None = None
+    planar: bool = False
+    outline: shapely.Geometry | None = None
+    links: sparse.csr_array | None = None
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {code: index for index, code in enumerate(self.codes)}
+
+    @property
+    def are_points(self) -> bool:
+        return bool((shapely.get_dimensions(self.shapes) == 0).all())
+
+    @cached_property
+    def centres(self) -> Float[np.ndarray, "region xy"]:
+        return shapely.get_coordinates(shapely.centroid(self.shapes))
+
+    @cached_property
+    def neighbours(self) -> sparse.csr_array:
+        """Symmetric weights with an empty diagonal. An island's row is empty."""
+        return natural_neighbours(self.shapes) if self.links is None else self.links

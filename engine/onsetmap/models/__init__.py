@@ -1,0 +1,1 @@
+"""The detection methods, behind the interface in `interface`."""

@@ -1,0 +1,1 @@
+"""What every model returns, and how it is saved."""

@@ -1,0 +1,47 @@
+"""A whole `Result` as bytes, for the database and for `result.zip`."""
+
+from dataclasses import asdict
+
+from onsetmap.data.archive import Archive, pack_dataset, unpack_dataset
+from onsetmap.results.result import Check, Layer, Provenance, Result
+
+_TABLE_PREFIX = "result/"
+
+
+def result_to_bytes(result: Result) -> bytes:
+    archive = pack_dataset(result.data)
+    archive.facts["result"] = {
+        "threshold": result.threshold,
+        "thresholds": result.thresholds,
+        "layers": [asdict(layer) for layer in result.layers],
+        "checks": [asdict(check) for check in result.checks],
+        "provenance": asdict(result.provenance),
+    }
+    archive.arrays |= {"expected": result.expected, "score": result.score, "alarm": result.alarm}
+    archive.add_group("columns", result.columns)
+    archive.add_group("state", result.state)
+    archive.tables |= {_TABLE_PREFIX + name: table for name, table in result.tables.items()}
+    return archive.to_bytes()
+
+
+def result_from_bytes(content: bytes, what: str = "The stored result") -> Result:
+    archive = Archive.from_bytes(content, what)
+    facts = archive.facts["result"]
+    return Result(
+        data=unpack_dataset(archive),
+        expected=archive.arrays["expected"],
+        score=archive.arrays["score"],
+        alarm=archive.arrays["alarm"],
+        threshold=facts["threshold"],
+        thresholds=tuple(facts["thresholds"]),
+        layers=tuple(Layer(**layer) for layer in facts["layers"]),
+        columns=archive.group("columns"),
+        tables={
+            name.removeprefix(_TABLE_PREFIX): table
+            for name, table in archive.tables.items()
+            if name.startswith(_TABLE_PREFIX)
+        },
+        checks=tuple(Check(**check) for check in facts["checks"]),
+        state=archive.group("state"),
+        provenance=Provenance(**facts["provenance"]),
+    )

@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).resolve().parents[1]
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+# Compiled models are shared between test processes, and kept out of the user's own cache.
+os.environ.setdefault("ONSETMAP_CACHE", str(ROOT / ".pytest_cache" / "compiled"))
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of known answers and outside data, which a user's clone does not have."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "known-answers").is_dir():
+        pytest.skip("the reference data is not beside this checkout")
+    return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_home(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ONSETMAP_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.delenv("DATABASE_URL", raising=False)
+        patch.delenv("REDIS_URL", raising=False)
+        yield
