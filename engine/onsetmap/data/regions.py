@@ -49,4 +49,6 @@ class Regions:
     @cached_property
     def neighbours(self) -> sparse.csr_array:
         """Symmetric weights with an empty diagonal. An island's row is empty."""
-        return natural_neighbours(self.shapes) if self.links is None else self.links
+        if self.links is not None:
+            return self.links
+        return natural_neighbours(self.shapes, self.planar)
