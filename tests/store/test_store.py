@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from onsetmap import InputError
+from onsetmap.store import RunRequest, Store
+from onsetmap.store.schema import metadata
+from tests.builders import dataset, scored
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    monkeypatch.setenv("ONSETMAP_HOME", str(tmp_path))
+    return Store()
+
+
+@pytest.fixture
+def run(store):
+    return store.runs.add(store.datasets.add(dataset([[1, 2]])), RunRequest("ears"))
+
+
+def test_migrations_build_the_declared_schema(store):
+    with store.engine.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+
+def test_data_and_results_survive_a_restart(store, run):
+    store.runs.claim(run.id)
+    store.runs.finish(run.id, scored([[0.25, 0.75]]))
+    store.close()
+    reopened = Store()
+    assert reopened.runs.get(run.id).state == "done"
+    np.testing.assert_array_equal(reopened.runs.result(run.id).score.ravel(), [0.25, 0.75])
+    assert reopened.datasets.load(run.snapshot_id).counts.values.ravel().tolist() == [1, 2]
+
+
+def test_a_name_is_taken_once(store, run):
+    with pytest.raises(InputError, match="already a data set named 'test'"):
+        store.datasets.add(dataset([[5]]))
+    assert [record.regions for record in store.datasets.all()] == [2]
+
+
+def test_a_run_is_claimed_once(store, run):
+    assert store.runs.claim(run.id).state == "running"
+    assert store.runs.claim(run.id) is None
+
+
+def test_a_cancelled_run_keeps_its_interim_result_and_takes_no_more(store, run):
+    store.runs.claim(run.id)
+    assert store.runs.report(run.id, 0.5, "Half", scored([[0.1]]))
+    assert store.runs.cancel(run.id)
+    assert not store.runs.finish(run.id, scored([[0.9]]))
+    assert store.runs.get(run.id).state == "cancelled"
+    assert store.runs.result(run.id).score.item() == 0.1
+
+
+def test_deleting_a_data_set_deletes_its_runs_and_frees_no_id(store, run):
+    store.datasets.delete(run.dataset_id)
+    assert store.runs.all() == []
+    assert store.datasets.add(dataset([[1]])).id > run.dataset_id
