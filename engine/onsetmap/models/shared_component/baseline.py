@@ -50,6 +50,7 @@ class Baseline:
 
     Attributes:
         observed: The counts to score. A suppressed one is taken at its least.
+        learnable: The counts to fit. A suppressed one is taken at the middle of its range.
         expected: Expected counts before relative risks.
         first: The first period still to be scored.
         posterior, sizes: Of the latest refit.
@@ -70,7 +71,7 @@ class Baseline:
         self.data, self.settings, self.seed, self.previous = data, settings, seed, previous
         self.first = self.training = settings.training_periods(data.calendar)
         self.expected = expected_counts(data, settings)
-        self._learnable = filled_counts(counts)
+        self.learnable = filled_counts(counts)
         least = counts.suppressed.lower if counts.suppressed else np.nan
         self.observed = np.where(np.isnan(counts.values), least, counts.values)
         self.observed[np.isnan(self.expected)] = np.nan
@@ -125,7 +126,7 @@ class Baseline:
         return Forecast(means, None if sizes is None else sizes * weight)
 
     def learn(self, period: int, factor: Any = 1.0) -> None:
-        self.history.record(period, self._learnable[period], self.expected[period] * factor)
+        self.history.record(period, self.learnable[period], self.expected[period] * factor)
 
     def withhold(self, period: int, flagged: np.ndarray, usual_high: Slice) -> None:
         """Keep a learned period's flagged counts out of later fits, unless a window slides."""

@@ -37,12 +37,12 @@ def expected_counts(data: Dataset, settings: BaselineSettings) -> Cells:
     """After training, a period's values use nothing later. NaN where a supplied one is unknown."""
     training, source = settings.training_periods(data.calendar), expected_source(data, settings)
     if source == "supplied":
-        return _carried_forward(data.counts.covariates["expected"], training)
+        return carried_forward(data.counts.covariates["expected"], training)
     values = filled_counts(data.counts)
     people = at_risk(data, training) if source == "population" else None
     size = _relative_size(values, training) if people is None else people
     if data.calendar.period == "day":
-        size = size * _weekday_factors(values, size, training)
+        size = size * weekday_factors(values, size, training)
     seen = ~np.isnan(values[:training])
     cases = np.maximum(np.nansum(values[:training], axis=(0, 1)), _PRIOR_CASES)
     rate = cases / np.nansum(size[:training] * seen, axis=(0, 1))
@@ -89,13 +89,13 @@ def at_risk(data: Dataset, training: int) -> Cells | None:
     counts = data.counts
     for name in ("denominator", "population"):
         if name in counts.covariates:
-            return _carried_forward(counts.covariates[name], training)
+            return carried_forward(counts.covariates[name], training)
     if data.regions.population is None:
         return None
     return np.broadcast_to(data.regions.population[:, None], counts.values.shape)
 
 
-def _carried_forward(cells: Cells, training: int) -> Cells:
+def carried_forward(cells: Cells, training: int) -> Cells:
     """A file that leaves out rows with no cases leaves gaps in its other columns."""
     table = pd.DataFrame(cells.reshape(len(cells), -1)).ffill()
     table.iloc[:training] = table.iloc[:training].bfill()
@@ -116,7 +116,7 @@ def _relative_size(values: Cells, training: int) -> Cells:
     return np.broadcast_to(size[:, None], values.shape)
 
 
-def _weekday_factors(
+def weekday_factors(
     values: Cells, size: Cells, training: int
 ) -> Float[np.ndarray, "period 1 stream"]:
     """The whole map's weekly rhythm, from the complete weeks before each day, or in training."""

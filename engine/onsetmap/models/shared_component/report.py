@@ -70,7 +70,7 @@ def _risks(baseline: Baseline) -> pd.DataFrame:
 
 
 def _episodes(baseline: Baseline, score: Cells, alarm: np.ndarray, expected: Cells) -> pd.DataFrame:
-    """Runs of alarms. `end` is the last period in alarm, and is missing until a calm one is seen."""
+    """Runs of alarms. `end` is the last period in alarm, missing until a calm one is seen."""
     data = baseline.data
     edges = np.diff(np.moveaxis(alarm, 0, 2).astype(np.int8), prepend=0, append=0)
     region, stream, start = np.nonzero(edges == 1)
