@@ -1,11 +1,60 @@
 """The app factory."""
 
-from dash import Dash, html
+import logging
 
+from dash import Dash
+
+from onsetmap import InputError
 from onsetmap.jobs import Jobs
+from onsetmap.resources import shipped_folder
+from onsetmap_dashboard import shell
+from onsetmap_dashboard.pages import all_pages
+from onsetmap_dashboard.site import Site, notify
+
+log = logging.getLogger(__name__)
+
+_INDEX = """<!DOCTYPE html>
+<html lang="en">
+<head>
+{%metas%}<title>{%title%}</title>
+<link rel="icon" type="image/svg+xml" href="/assets/icon.svg">
+{%css%}
+</head>
+<body>{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
+</html>"""
 
 
 def create_app(jobs: Jobs) -> Dash:
-    app = Dash(__name__, title="onsetmap")
-    app.layout = html.H1("onsetmap")
+    """The dashboard. Its `server` is a WSGI application."""
+    app = Dash(
+        __name__,
+        title="onsetmap",
+        update_title=None,
+        index_string=_INDEX,
+        assets_folder=str(shipped_folder("assets")),
+        use_pages=False,
+        # A page's components exist only while it is shown.
+        suppress_callback_exceptions=True,
+        on_error=_report,
+        add_log_handler=False,
+        shared_storage=None,
+        enable_mcp=False,
+    )
+    site = Site(app, jobs)
+    for page in all_pages():
+        page.register(site)
+    shell.register(site)
+    app.layout = shell.layout(site)
     return app
+
+
+def _report(error: Exception) -> None:
+    if isinstance(error, InputError):
+        notify(str(error), "problem")
+    else:
+        log.error("A callback failed", exc_info=error)
+        notify(
+            "Something went wrong, so this page may be out of date. Reload it. "
+            "The server's log has the details.",
+            "fault",
+        )

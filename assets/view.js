@@ -1,0 +1,99 @@
+// The URL is the record of what is on screen. This keeps it and Dash's stores in step.
+(() => {
+  const SHARED = ["data", "run", "stream", "date", "region"];
+  const REDRAWING = ["path", "data", "run", "stream", "redraw"];
+  const dash = (window.dash_clientside ??= {});
+  let pins = {};
+  let requests = 0;
+
+  const fromUrl = () => ({
+    ...Object.fromEntries(new URLSearchParams(location.search)),
+    path: location.pathname,
+  });
+  const isBlank = (value) => value === null || value === undefined || value === "";
+  const asText = (value) => (isBlank(value) ? null : String(value));
+  const filled = (entries) =>
+    Object.fromEntries(Object.entries(entries).filter(([, value]) => !isBlank(value)));
+  const only = (entries, keys) => filled(Object.fromEntries(keys.map((k) => [k, entries[k]])));
+  const pageRequest = (view) => ({ ...view, nonce: ++requests });
+
+  function address({ path, ...query }) {
+    const search = new URLSearchParams(query).toString();
+    return search ? `${path}?${search}` : path;
+  }
+
+  /** The view, tied to the data set and run on screen. */
+  const current = () => ({ ...filled(pins), ...fromUrl() });
+
+  function publish(view, redraw) {
+    if (redraw) {
+      document.body.classList.add("redrawing");
+      pins = {};
+      dash.set_props("page-request", { data: pageRequest(view) });
+    }
+    dash.set_props("view", { data: view });
+  }
+
+  function change({ redraw, ...wanted }) {
+    const before = current();
+    const changes = Object.fromEntries(Object.entries(wanted).map(([k, v]) => [k, asText(v)]));
+    const differs = (key) => key in changes && changes[key] !== (before[key] ?? null);
+    const redraws = redraw || REDRAWING.some((key) => key in changes);
+    if (!redraws && !Object.keys(changes).some(differs)) return;
+    // A choice outlives only the changes that leave it meaningful.
+    let kept = before;
+    if (differs("data")) kept = only(before, ["path"]);
+    else if (differs("path") || differs("run")) kept = only(before, ["path", ...SHARED]);
+    const view = filled({ ...kept, ...changes });
+    const isStep = ["path", "data", "run", "region"].some(differs);
+    history[isStep ? "pushState" : "replaceState"](null, "", address(view));
+    if (differs("path")) scrollTo(0, 0);
+    publish(view, redraws);
+  }
+
+  dash.view = {
+    start: () => [fromUrl(), pageRequest(fromUrl())],
+    split: (view, ids, values) =>
+      ids.map(({ view_key: key }, index) =>
+        (view[key] ?? null) === (values[index] ?? null) ? dash.no_update : (view[key] ?? null),
+      ),
+    pin(shown) {
+      pins = shown;
+      document.body.classList.remove("redrawing");
+      requestAnimationFrame(() => {
+        const page = document.querySelector("#navigation [aria-current]");
+        document.title = page ? `${page.textContent} · onsetmap` : "onsetmap";
+      });
+    },
+    fromServer: ({ changes }) => change(changes),
+    fromControl: (value, { view_key: key }) => change({ [key]: value }),
+    fromChooser(value, id) {
+      const key = id.replace("choose-", "");
+      if (value !== current()[key]) change({ [key]: value });
+    },
+    toControl(text, value) {
+      if (isBlank(text) || text === asText(value)) return dash.no_update;
+      if (typeof value === "number") return Number(text);
+      if (typeof value === "boolean") return text === "true";
+      return Array.isArray(value) ? text.split(",") : text;
+    },
+  };
+
+  // Back, forward and `dcc.Link`.
+  let lastPlace = location.href;
+  addEventListener("popstate", () => {
+    const isJumpWithinPage = location.hash && location.href !== lastPlace;
+    lastPlace = location.href;
+    if (!isJumpWithinPage) publish(fromUrl(), true);
+  });
+  addEventListener("_dashprivate_pushstate", () => publish(fromUrl(), true));
+
+  document.addEventListener("click", (event) => {
+    const control = event.target.closest("[data-view]");
+    if (!control || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    change(JSON.parse(control.dataset.view));
+  });
+
+  window.onsetmap = { ...window.onsetmap, view: { current, change, address } };
+})();

@@ -1,0 +1,37 @@
+"""The parts that pages are built from."""
+
+from onsetmap_dashboard.components.cards import badge, card, heading, notice, stat, timing_badge
+from onsetmap_dashboard.components.controls import (
+    button,
+    download_link,
+    field,
+    region_chooser,
+    segmented,
+    view_link,
+)
+from onsetmap_dashboard.components.displays import chart, grid, table
+from onsetmap_dashboard.components.states import empty_state, needs_model, progress_bar
+from onsetmap_dashboard.components.widgets import region_map, timeline
+
+__all__ = [
+    "badge",
+    "button",
+    "card",
+    "chart",
+    "download_link",
+    "empty_state",
+    "field",
+    "grid",
+    "heading",
+    "needs_model",
+    "notice",
+    "progress_bar",
+    "region_chooser",
+    "region_map",
+    "segmented",
+    "stat",
+    "table",
+    "timeline",
+    "timing_badge",
+    "view_link",
+]

@@ -1,0 +1,86 @@
+"""The frame around every figure and table, and the labels that go with it."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from dash import html
+
+from onsetmap_dashboard import words
+
+Tone = Literal["plain", "good", "info", "warning", "bad", "hindsight"]
+
+_FORMATS = {"figure": ("PNG", "SVG", "CSV"), "table": ("CSV",), None: ()}
+
+
+def heading(title: Any, lead: Any = None, *actions: Any) -> html.Div:
+    """A page's title, a sentence on what it answers, and any controls beside them."""
+    text = html.Div([html.H1(title), html.P(lead, className="lead") if lead is not None else None])
+    return html.Div([text, html.Div(actions, className="row")], className="page-heading")
+
+
+def card(
+    title: Any,
+    *body: Any,
+    subtitle: Any = None,
+    how_to_read: Any = None,
+    holds: Literal["figure", "table"] | None = "figure",
+    downloads: Sequence[Any] = (),
+    span: int = 12,
+    **attributes: Any,
+) -> html.Section:
+    """A titled panel, `span` twelfths of a `columns` wide.
+
+    Args:
+        holds: What the Download menu saves, in the browser: every chart, map, grid and table in
+            the body. None leaves the menu out.
+        downloads: More entries for that menu, from `download_link`.
+    """
+    entries = [
+        html.Button(kind, type="button", **data_attributes(save=kind.lower()))
+        for kind in _FORMATS[holds]
+    ]
+    entries += downloads
+    menus = [
+        _menu("How to read this", how_to_read, "help") if how_to_read is not None else None,
+        _menu("Download", entries, "downloads") if entries else None,
+    ]
+    below = None if subtitle is None else html.P(subtitle, className="subtitle")
+    header = html.Div(
+        [html.H2(title), html.Div(menus, className="menus"), below], className="card-head"
+    )
+    return html.Section([header, *body], className=f"card span-{span}", **attributes)
+
+
+def stat(value: Any, label: Any, detail: Any = None, tone: Tone = "plain") -> html.Div:
+    """A headline number. Put several in a `stats`."""
+    parts = [
+        html.Span(label),
+        html.Strong(value),
+        html.Small(detail) if detail is not None else None,
+    ]
+    return html.Div(parts, className=f"stat {tone}")
+
+
+def badge(text: str, tone: Tone = "plain", meaning: str | None = None) -> html.Span:
+    return html.Span(text, className=f"badge {tone}", title=meaning)
+
+
+def timing_badge(hindsight: bool) -> html.Span:
+    """Whether the numbers beside it used later data."""
+    if hindsight:
+        return badge(words.RETROSPECTIVE, "hindsight", words.RETROSPECTIVE_MEANS)
+    return badge(words.REAL_TIME, "info", words.REAL_TIME_MEANS)
+
+
+def notice(*content: Any, tone: Tone = "info") -> html.Div:
+    return html.Div(content, className=f"notice {tone}", role="alert" if tone == "bad" else "note")
+
+
+def data_attributes(**values: str) -> dict[str, Any]:
+    """`data-*` attributes, which the scripts in `assets` act on."""
+    return {f"data-{name}": value for name, value in values.items()}
+
+
+def _menu(label: str, content: Any, kind: str) -> html.Details:
+    panel = html.Div(content, className="menu-panel")
+    return html.Details([html.Summary(label), panel], className=f"menu {kind}")

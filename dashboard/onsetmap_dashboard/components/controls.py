@@ -1,0 +1,69 @@
+"""Buttons, links and fields."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from dash import dcc, html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components.cards import data_attributes
+from onsetmap_dashboard.site import may_change
+from onsetmap_dashboard.view import View
+
+
+def button(
+    label: Any, id: Any, *, primary: bool = False, changes: bool = False, disabled: bool = False
+) -> html.Button:
+    """One that `changes` stored things is disabled for viewers."""
+    barred = changes and not may_change()
+    return html.Button(
+        label,
+        id=id,
+        type="button",
+        className="button primary" if primary else "button",
+        disabled=disabled or barred,
+        title="Only analysts can do this" if barred else None,
+    )
+
+
+def view_link(label: Any, className: str = "link", **changes: Any) -> html.Button:
+    """Changes keys of the URL when pressed, as `go` does, with no callback."""
+    change = data_attributes(view=json.dumps(changes))
+    return html.Button(label, type="button", className=className, **change)
+
+
+def download_link(label: str, name: str, className: str | None = None) -> html.Button:
+    """Fetches what `Site.download(name)` serves, for the view at that moment."""
+    return html.Button(label, type="button", className=className, **data_attributes(download=name))
+
+
+def field(label: str, control: Any, hint: Any = None) -> html.Div:
+    """A control with its visible label."""
+    target = getattr(control, "id", None)
+    if isinstance(target, dict):
+        target = json.dumps(target, sort_keys=True, separators=(",", ":"))
+    parts = [
+        html.Label(label, htmlFor=target),
+        control,
+        html.Small(hint) if hint is not None else None,
+    ]
+    return html.Div(parts, className="field")
+
+
+def segmented(id: str, options: Mapping[str, str], value: str) -> dcc.RadioItems:
+    """A row of exclusive choices, from values to labels."""
+    choices: Any = [{"value": key, "label": label} for key, label in options.items()]
+    return dcc.RadioItems(choices, value, id=id, inline=True, className="segmented")
+
+
+def region_chooser(id: str, view: View) -> dcc.Dropdown:
+    """The keyboard's way to a region. Bind its `value` to `region`."""
+    regions = view.result.data.regions
+    named = sorted(zip(words.region_labels(regions), regions.codes, strict=True))
+    return dcc.Dropdown(
+        [{"label": label, "value": code} for label, code in named],
+        None if view.region is None else regions.codes[view.region],
+        id=id,
+        placeholder="Find a region",
+    )

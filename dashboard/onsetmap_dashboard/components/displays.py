@@ -1,0 +1,78 @@
+"""Charts and tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dash_ag_grid
+import pandas as pd
+from dash import dcc, html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.figures import charts, colours
+
+_CHART_CONFIG: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False}
+_NO_AXES = {"xaxis": {"visible": False}, "yaxis": {"visible": False}}
+_GRID_THEME = (
+    "themeQuartz.withParams({fontFamily: 'inherit', fontSize: 13, headerFontWeight: 600, "
+    f"accentColor: '{colours.EXPECTED}', foregroundColor: '{colours.INK}', "
+    f"borderColor: '{colours.GRID}', headerBackgroundColor: '#f5f7f9', cellHorizontalPadding: 10}})"
+)
+_ROW_HEIGHT = 34
+
+
+def chart(id: Any, figure: Any = None, height: int | str = 280) -> dcc.Graph:
+    """A Plotly chart, blank until a callback gives it a figure."""
+    return dcc.Graph(
+        id=id,
+        figure=figure or charts.figure([], **_NO_AXES),
+        config=_CHART_CONFIG,
+        responsive=True,
+        style={"height": height},
+        className="chart",
+    )
+
+
+def table(rows: pd.DataFrame) -> html.Div:
+    """A short table. Cells may be components; numbers are rounded for reading."""
+    kinds = ["number" if pd.api.types.is_numeric_dtype(kind) else None for kind in rows.dtypes]
+    head = [html.Th(name, className=kind) for name, kind in zip(rows, kinds, strict=True)]
+    body = [
+        html.Tr([_cell(value, kind) for value, kind in zip(row, kinds, strict=True)])
+        for row in rows.itertuples(index=False)
+    ]
+    content = html.Table([html.Thead(html.Tr(head)), html.Tbody(body)])
+    return html.Div(content, className="table", tabIndex=0)
+
+
+def grid(
+    id: str,
+    rows: pd.DataFrame,
+    columns: Sequence[dict[str, Any]] | None = None,
+    *,
+    most_rows: int = 12,
+    header_rows: int = 1,
+    **options: Any,
+) -> dash_ag_grid.AgGrid:
+    """A sortable table of any length. `columns` and `options` are AG Grid's own."""
+    shown = min(max(len(rows), 2), most_rows)
+    return dash_ag_grid.AgGrid(
+        id=id,
+        rowData=rows.to_dict("records"),
+        columnDefs=list(columns or ({"field": name, "headerName": name} for name in rows)),
+        defaultColDef={"flex": 1, "minWidth": 100, "cellDataType": False},
+        dashGridOptions={
+            "theme": {"function": _GRID_THEME},
+            "rowHeight": _ROW_HEIGHT,
+            "headerHeight": _ROW_HEIGHT,
+            "suppressFieldDotNotation": True,
+            **options,
+        },
+        style={"height": (shown + header_rows) * _ROW_HEIGHT + 6},
+        className="grid",
+    )
+
+
+def _cell(value: Any, kind: str | None) -> html.Td:
+    if kind:
+        value = "" if pd.isna(value) else words.number(float(value))
+    return html.Td(value, className=kind)

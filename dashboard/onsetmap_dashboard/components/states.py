@@ -1,0 +1,42 @@
+"""What stands in for content that is absent or on its way."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dash import dcc, html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.view import View
+
+
+def empty_state(title: str, text: Any = None, *actions: Any) -> html.Div:
+    """Says why there is nothing here, and offers the way on."""
+    parts = [
+        html.H2(title),
+        html.P(text) if text is not None else None,
+        html.Div(actions, className="row"),
+    ]
+    return html.Div(parts, className="empty-state")
+
+
+def progress_bar(done: float, label: str) -> html.Div:
+    bar = html.Progress(value=f"{done:.3f}", max="1", title=label)
+    return html.Div([bar, html.Span(f"{done:.0%} · {label}")], className="progress")
+
+
+def needs_model(view: View, title: str, text: str, models: Sequence[str]) -> html.Div:
+    """For a page that the chosen run cannot fill: links to runs of `models`, or to start one."""
+    here = view.params.get("path", "/")
+    suitable = [
+        run for run in view.runs if run.request.model in models and (run.active or run.has_result)
+    ]
+    links = [
+        dcc.Link(f"Open {words.run_title(run)}", view.href(here, run=run.id), className="button")
+        for run in suitable[:3]
+    ]
+    start = dcc.Link(
+        f"Fit {words.model_title(models[0])}",
+        view.href("/runs", model=models[0]),
+        className="button primary",
+    )
+    return empty_state(title, text, *links, start)

@@ -1,0 +1,75 @@
+"""Dash components of our own. Their browser halves are in `assets/widgets`."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from dash.development.base_component import Component
+
+from onsetmap_dashboard.figures.maps import Frame
+from onsetmap_dashboard.view import View
+
+
+class _Widget(Component):
+    _namespace = "onsetmapWidgets"
+    _children_props: ClassVar[list[str]] = []
+    _base_nodes: ClassVar[list[str]] = ["children"]
+    props: ClassVar[tuple[str, ...]]
+
+    def __init__(self, **values: Any) -> None:
+        self._type = type(self).__name__
+        self._prop_names = self.available_properties = ["id", *self.props]
+        self._valid_wildcard_attributes = self.available_wildcard_properties = []
+        super().__init__(**values)
+
+
+class RegionMap(_Widget):
+    """A choropleth. `selected` is a region's code; a click changes it."""
+
+    props = ("geometry", "frame", "selected", "height")
+
+
+class MapCalendar(_Widget):
+    """Small maps in rows of seven. A click on one sets the view's date."""
+
+    props = ("geometry", "calendar")
+
+
+class Timeline(_Widget):
+    """A date slider with play and arrow keys.
+
+    `date` follows it once it rests. `cursor` follows every step, but takes the next only when
+    `painted` has caught up, so that a slow map drops no answer and builds no backlog.
+    """
+
+    props = ("dates", "date", "cursor", "painted", "period", "activity")
+
+
+class Toast(_Widget):
+    """A passing message; see `notify`."""
+
+    props = ("message", "kind", "nonce")
+
+
+def region_map(
+    id: str,
+    geometry: str | dict[str, Any],
+    frame: Frame | None = None,
+    *,
+    selected: str | None = None,
+    height: int | str = 460,
+) -> RegionMap:
+    """`geometry` is `View.geometry`, or `svg_geometry` of regions that are not stored."""
+    return RegionMap(id=id, geometry=geometry, frame=frame, selected=selected, height=height)
+
+
+def timeline(id: str, view: View) -> Timeline:
+    """Bind its `date` to `date`. The number of alarms is drawn along it."""
+    calendar = view.result.data.calendar
+    return Timeline(
+        id=id,
+        dates=calendar.iso_dates,
+        date=view.date,
+        cursor=view.date,
+        period=calendar.period,
+        activity=np.sum(view.alarms, axis=1).tolist(),
+    )

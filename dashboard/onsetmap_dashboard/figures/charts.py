@@ -1,0 +1,86 @@
+"""The look that every Plotly chart shares. Figures are plain dictionaries, which build quickly."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from onsetmap_dashboard.figures import colours
+
+Figure = dict[str, Any]
+Trace = dict[str, Any]
+
+_FONT = "Inter, 'Segoe UI', system-ui, -apple-system, Roboto, sans-serif"
+_AXIS = {
+    "gridcolor": colours.GRID,
+    "linecolor": "#c5cdd4",
+    "zeroline": False,
+    "automargin": True,
+    "title": {"font": {"size": 12}, "standoff": 8},
+}
+TEMPLATE = {
+    "layout": {
+        "font": {"family": _FONT, "size": 12, "color": colours.MUTED},
+        "colorway": colours.CATEGORIES,
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+        "xaxis": _AXIS | {"showgrid": False, "showline": True},
+        "yaxis": _AXIS,
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.02,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+            "xref": "container",
+            "font": {"size": 11.5},
+        },
+        "hoverlabel": {"bgcolor": "white", "font": {"family": _FONT, "color": colours.INK}},
+    }
+}
+PERCENT_AXIS = {"range": [-0.03, 1.03], "tickformat": ".0%", "tickvals": [0, 0.5, 1]}
+
+
+def figure(traces: Iterable[Trace], **layout: Any) -> Figure:
+    return {"data": list(traces), "layout": {"template": TEMPLATE, **layout}}
+
+
+def line(
+    x: Sequence[Any], y: Any, name: str, colour: str, dash: str = "solid", **more: Any
+) -> Trace:
+    """Missing values leave a gap."""
+    style = {"color": colour, "width": 2, "dash": dash}
+    return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": name, "line": style} | more
+
+
+def band(x: Sequence[Any], low: Any, high: Any, name: str, colour: str, **more: Any) -> list[Trace]:
+    """A shaded interval, broken wherever a bound is missing."""
+    known = np.isfinite(low) & np.isfinite(high)
+    edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
+    xs: list[Any] = []
+    ys: list[Any] = []
+    for start, stop in edges.reshape(-1, 2):
+        across = list(x[start:stop])
+        xs += [*across, *across[::-1], None]
+        ys += [
+            *np.asarray(low)[start:stop].tolist(),
+            *np.asarray(high)[start:stop][::-1].tolist(),
+            None,
+        ]
+    shade = {"type": "scatter", "mode": "none", "fill": "toself", "fillcolor": colour}
+    return [shade | {"x": xs, "y": ys, "name": name, "hoverinfo": "skip"} | more] if xs else []
+
+
+def rule(axis: str, at: Any, colour: str = colours.INK, dash: str = "dot", **more: Any) -> dict:
+    """A shape: a line right across the chart where `axis` (such as `x` or `y2`) equals `at`."""
+    own, other = ("x", "y") if axis.startswith("x") else ("y", "x")
+    ends = {f"{own}ref": axis, f"{own}0": at, f"{own}1": at}
+    ends |= {f"{other}ref": "paper", f"{other}0": 0, f"{other}1": 1}
+    return {"type": "line", "line": {"color": colour, "width": 1.2, "dash": dash}} | ends | more
+
+
+def plain(text: str) -> str:
+    """A user's text, safe from being read as Plotly's markup."""
+    return html.escape(text, quote=False)

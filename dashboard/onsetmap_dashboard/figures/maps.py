@@ -1,0 +1,89 @@
+"""What to paint on a map. The shapes travel once, by themselves; a frame holds only colours."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.figures.colours import ABSENT, Scale
+
+Frame = dict[str, Any]
+
+
+def value_frame(
+    values: np.ndarray,
+    scale: Scale,
+    title: str,
+    *,
+    outlined: np.ndarray | None = None,
+    outline_means: str = "In alarm",
+    missing_means: str = words.NO_VALUE,
+    absent: np.ndarray | None = None,
+    absent_means: str = "None",
+    details: Sequence[str] | None = None,
+) -> Frame:
+    """One value for each region, coloured on a scale. NaN is hatched.
+
+    Args:
+        title: Names the values in tooltips and downloads, and to screen readers.
+        outlined: A mask of the regions to outline.
+        absent: A mask of regions known to have nothing to show, which are left plain grey.
+        details: A second line for each region's tooltip.
+    """
+    texts = [missing_means if np.isnan(value) else scale.say(value) for value in values.tolist()]
+    fills, legend = scale.colours(values), scale_legend(scale, missing_means)
+    if absent is not None:
+        legend["swatches"] = [(absent_means, ABSENT)]
+        for region in np.flatnonzero(absent):
+            fills[region], texts[region] = ABSENT, absent_means
+    frame = _frame(fills, texts, title, legend, outlined, outline_means)
+    return frame | {
+        "values": [float(f"{value:.6g}") for value in values.tolist()],
+        "details": details,
+    }
+
+
+def category_frame(
+    labels: Sequence[str | None],
+    palette: Mapping[str, str],
+    title: str,
+    *,
+    outlined: np.ndarray | None = None,
+    outline_means: str = "In alarm",
+    details: Sequence[str] | None = None,
+) -> Frame:
+    """One of `palette`'s labels for each region. None is hatched."""
+    fills = [None if label is None else palette[label] for label in labels]
+    texts = [label or words.NO_VALUE for label in labels]
+    legend = {"swatches": list(palette.items()), "missing": words.NO_VALUE}
+    return _frame(fills, texts, title, legend, outlined, outline_means) | {"details": details}
+
+
+def scale_legend(scale: Scale, missing_means: str | None = None) -> dict[str, Any]:
+    return {"ramp": scale.ramp, "ticks": scale.labels, "missing": missing_means}
+
+
+def fills_by_colour(colours: Sequence[str | None]) -> dict[str, list[int]]:
+    """The regions that take each colour. Missing ones are listed under `missing`."""
+    groups: dict[str, list[int]] = {}
+    for region, colour in enumerate(colours):
+        groups.setdefault(colour or "missing", []).append(region)
+    return groups
+
+
+def _frame(
+    colours: Sequence[str | None],
+    texts: list[str],
+    title: str,
+    legend: dict[str, Any],
+    outlined: np.ndarray | None,
+    outline_means: str,
+) -> Frame:
+    return {
+        "title": title,
+        "fills": fills_by_colour(colours),
+        "texts": texts,
+        "outlined": [] if outlined is None else np.flatnonzero(outlined).tolist(),
+        "legend": legend | {"outline": None if outlined is None else outline_means},
+    }

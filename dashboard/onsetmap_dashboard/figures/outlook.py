@@ -1,0 +1,57 @@
+"""When a region's outbreaks began, and what its next periods may hold."""
+
+import numpy as np
+import pandas as pd
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.figures import charts, colours
+from onsetmap_dashboard.figures.charts import Figure
+from onsetmap_dashboard.view import View
+
+_LEAD_IN = 21
+
+
+def onset_chart(onsets: pd.DataFrame) -> Figure:
+    """The posterior of one outbreak's first period."""
+    bars = {"type": "bar", "name": "Chance it began then", "x": onsets["date"].tolist()}
+    bars |= {"y": onsets["probability"].to_numpy(), "marker": {"color": colours.RETROSPECTIVE}}
+    said = {"text": [*map(words.percent, onsets["probability"])], "textposition": "none"}
+    dates = {"type": "date", "tickformat": "%-d %b<br>%Y", "nticks": 8}
+    if len(onsets) <= 8:
+        dates["tickvals"] = bars["x"]
+    return charts.figure(
+        [bars | said | {"hovertemplate": "%{x|%-d %b %Y}: %{text}<extra></extra>"}],
+        xaxis=dates,
+        yaxis={"tickformat": ".0%", "title": {"text": "Chance it began then"}},
+        bargap=0.15,
+    )
+
+
+def forecast_chart(view: View, region: int, forecast: pd.DataFrame) -> Figure:
+    """The last counts and real-time chances, carried on by the forecast."""
+    past, ahead = view.result.data.calendar.iso_dates[-_LEAD_IN:], forecast["date"].tolist()
+    observed, score = (view.cells(column)[-_LEAD_IN:, region] for column in ("observed", "score"))
+    mean, low, high, chance = (
+        forecast[name].to_numpy(float) for name in ("mean", "lower", "upper", "probability")
+    )
+
+    def chances(dates: list[str], values: np.ndarray, name: str, dash: str) -> charts.Trace:
+        said = {"text": [*map(words.percent, values)], "hovertemplate": "%{text}"}
+        return charts.line(dates, values, name, colours.REAL_TIME, dash, yaxis="y2", **said)
+
+    bars = {"type": "bar", "name": "Reported", "marker": {"color": colours.OBSERVED}}
+    return charts.figure(
+        [
+            bars | {"x": past, "y": observed},
+            *charts.band(ahead, low, high, "Forecast range", colours.EXPECTED_BAND),
+            charts.line(ahead, mean, "Forecast", colours.EXPECTED, "dash", yhoverformat=",.2~f"),
+            chances(past, score, words.REAL_TIME, "solid"),
+            chances(ahead, chance, "Forecast chance", "dash"),
+        ],
+        xaxis={"type": "date", "anchor": "y2"},
+        yaxis={"domain": [0.4, 1], "title": {"text": "Count"}, "rangemode": "tozero"},
+        yaxis2={"domain": [0, 0.3], "title": {"text": "Chance"}} | charts.PERCENT_AXIS,
+        shapes=[charts.rule("x", past[-1])],
+        hovermode="x unified",
+        hoversubplots="axis",
+    )

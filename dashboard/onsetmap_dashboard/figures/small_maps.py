@@ -1,0 +1,54 @@
+"""Four weeks of small maps, laid out as a calendar (Zou and others 2014, figure 4)."""
+
+from typing import Any
+
+import numpy as np
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.figures import colours
+from onsetmap_dashboard.figures.layers import ALARM_MEANS, MapLayer
+from onsetmap_dashboard.figures.maps import fills_by_colour, scale_legend
+from onsetmap_dashboard.view import View
+
+_COLUMNS, _ROWS = 7, 4
+
+
+def small_maps(view: View, layer: MapLayer) -> dict[str, Any]:
+    """The `calendar` of a `MapCalendar`. Its last row holds the view's date.
+
+    Days fall in columns from Monday to Sunday; longer periods simply fill the rows.
+    """
+    calendar = view.result.data.calendar
+    is_daily = calendar.period == "day"
+    column = calendar.dates[view.period].weekday() if is_daily else _COLUMNS - 1
+    start = max(view.period - column - _COLUMNS * (_ROWS - 1), 0)
+    first_column = calendar.dates[start].weekday() if is_daily else 0
+    stop = min(start + _COLUMNS * _ROWS - first_column, len(calendar))
+    legend = scale_legend(layer.scale) | {"outline": ALARM_MEANS}
+    if np.isnan(layer.values[start:stop]).any():
+        legend["swatches"] = [(words.NO_VALUE, colours.MISSING)]
+    return {
+        "date": view.date,
+        "firstColumn": first_column + 1,
+        "days": [_small_map(view, layer, period) for period in range(start, stop)],
+        "legend": legend,
+    }
+
+
+def _small_map(view: View, layer: MapLayer, period: int) -> dict[str, Any]:
+    calendar = view.result.data.calendar
+    date, iso = calendar.dates[period], calendar.iso_dates[period]
+    label = words.day(iso, calendar.period).removeprefix("Week of ")
+    fills = fills_by_colour(layer.scale.colours(layer.values[period]))
+    # Most regions share one colour, which need not be listed.
+    background = max(fills, key=lambda colour: len(fills[colour]))
+    del fills[background]
+    outlined = np.flatnonzero(view.alarms[period]).tolist()
+    return {
+        "date": iso,
+        "label": f"{date:%a} {date.day} {date:%b}" if calendar.period == "day" else label,
+        "note": words.plural(len(outlined), "alarm") if outlined else "",
+        "background": background,
+        "fills": fills,
+        "outlined": outlined,
+    }

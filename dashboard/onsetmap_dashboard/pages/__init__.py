@@ -1,0 +1,47 @@
+"""The pages. Each module or package here offers one as `PAGE`."""
+
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.view import View
+
+
+@dataclass(frozen=True)
+class Page:
+    """One entry in the navigation. The first also answers at `/`.
+
+    Attributes:
+        order: Its place in the navigation, lowest first.
+        layout: Called afresh whenever the page, data set, run or stream changes.
+        register: Declares its callbacks, routes and downloads.
+        needs_result: The shell shows the empty, waiting and failed states in its place until the
+            run has a result, and redraws it when the result changes.
+        choosers: Which of `data`, `run` and `stream` the shell offers above it.
+    """
+
+    path: str
+    title: str
+    order: int
+    layout: Callable[[View], Any]
+    register: Callable[[Site], None]
+    needs_result: bool = True
+    choosers: tuple[str, ...] = ("data", "run", "stream")
+
+
+@cache
+def all_pages() -> tuple[Page, ...]:
+    modules = (import_module(f"{__name__}.{m.name}") for m in pkgutil.iter_modules(__path__))
+    pages = (module.PAGE for module in modules if hasattr(module, "PAGE"))
+    return tuple(sorted(pages, key=lambda page: page.order))
+
+
+def find_page(path: str) -> Page | None:
+    pages, path = all_pages(), path.rstrip("/")
+    return next(
+        (page for page in pages if page.path.rstrip("/") == path), None if path else pages[0]
+    )

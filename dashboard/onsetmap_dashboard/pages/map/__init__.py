@@ -1,0 +1,29 @@
+"""The Map page: where an outbreak is under way on each date, and the evidence for it."""
+
+from typing import Any
+
+from dash import html
+
+from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages.map import course, region, situation
+from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.view import View
+
+
+def _layout(view: View) -> list[Any]:
+    cards = [
+        situation.map_card(view),
+        region.history_card(view),
+        *course.summary_cards(),
+        *region.outlook_cards(view),
+        *course.spread_cards(view),
+    ]
+    return [*situation.top(view), html.Div(cards, className="columns")]
+
+
+def _register(site: Site) -> None:
+    for part in (situation, region, course):
+        part.register(site)
+
+
+PAGE = Page("/map", "Map", 20, _layout, _register)

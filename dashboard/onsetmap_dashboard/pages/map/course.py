@@ -1,0 +1,139 @@
+"""The outbreak's course over the whole area: its curve, leading regions, heat map and calendar."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import Input, Output, html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import (
+    badge,
+    card,
+    chart,
+    empty_state,
+    table,
+    timing_badge,
+    view_link,
+)
+from onsetmap_dashboard.components.widgets import MapCalendar
+from onsetmap_dashboard.figures import charts, colours, histories
+from onsetmap_dashboard.figures.layers import chosen_layer, map_layers
+from onsetmap_dashboard.figures.small_maps import small_maps
+from onsetmap_dashboard.highlights import ranked_regions
+from onsetmap_dashboard.pages.map.region import shown_periods
+from onsetmap_dashboard.site import Site, go
+from onsetmap_dashboard.view import View
+
+_LEADING = 7
+_ROW_PIXELS = 15
+
+
+def summary_cards() -> list[html.Section]:
+    return [
+        card(
+            "The whole area",
+            chart("area-history", height=280),
+            subtitle="Counts summed over the regions that reported, and real-time alarms",
+            how_to_read="The dotted line is the map's date. Click the chart to go to another.",
+            span=7,
+        ),
+        card(
+            "Leading regions",
+            html.Div(id="leading-regions"),
+            subtitle=html.Span(id="leading-subtitle"),
+            how_to_read="The regions with the highest real-time scores on the map's date.",
+            holds="table",
+            span=5,
+        ),
+    ]
+
+
+def spread_cards(view: View) -> list[html.Section]:
+    data = view.result.data
+    rows = min(len(data.regions), histories.HEAT_MAP_ROWS)
+    return [
+        card(
+            "Region by date",
+            chart("heat-map", height=max(rows * _ROW_PIXELS + 60, 220)),
+            subtitle=html.Span(id="heat-subtitle"),
+            how_to_read="Each row is a region, in order of its first alarm among these dates, so "
+            "a spreading outbreak makes a staircase. Grey is no value. Click a cell to go to it.",
+        ),
+        card(
+            "Four weeks"
+            if data.calendar.period == "day"
+            else f"The last 28 {data.calendar.period}s",
+            MapCalendar(id="small-maps", geometry=view.geometry),
+            subtitle=html.Span(id="small-maps-subtitle"),
+            how_to_read="The map above on each date leading up to the chosen one. Click one to go "
+            "to it.",
+        ),
+    ]
+
+
+def register(site: Site) -> None:
+    @site.reads(
+        Output("area-history", "figure"),
+        Output("leading-regions", "children"),
+        Output("leading-subtitle", "children"),
+        on=["date"],
+    )
+    def summary(view: View) -> tuple[Any, ...]:
+        when = words.day(view.date, view.result.data.calendar.period)
+        return histories.area_history(view), _leading(view), [timing_badge(False), f" {when}"]
+
+    @site.reads(
+        Output("heat-map", "figure"),
+        Output("heat-subtitle", "children"),
+        on=["date", "layer", "span", "region"],
+    )
+    def heat_map(view: View) -> tuple[Any, ...]:
+        _, layer = chosen_layer(view)
+        subtitle = [timing_badge(layer.hindsight), f" {layer.title}"]
+        if (regions := len(view.result.data.regions)) > histories.HEAT_MAP_ROWS:
+            subtitle.append(f" · the {histories.HEAT_MAP_ROWS} leading regions of {regions:,}")
+        return histories.heat_map(view, layer, shown_periods(view)), subtitle
+
+    @site.reads(
+        Output("small-maps", "calendar"),
+        Output("small-maps-subtitle", "children"),
+        on=["date", "layer"],
+    )
+    def calendar(view: View) -> tuple[Any, ...]:
+        _, layer = chosen_layer(view)
+        return small_maps(view, layer), [timing_badge(layer.hindsight), f" {layer.title}"]
+
+    @site.reads(Input("area-history", "clickData"), prevent_initial_call=True)
+    def go_to_date(view: View, click: dict[str, Any] | None) -> None:
+        if click:
+            go(date=click["points"][0]["x"][:10])
+
+    @site.reads(Input("heat-map", "clickData"), prevent_initial_call=True)
+    def go_to_cell(view: View, click: dict[str, Any] | None) -> None:
+        if click:
+            regions, point = view.result.data.regions, click["points"][0]
+            labels = map(charts.plain, words.region_labels(regions))
+            go(
+                date=point["x"][:10],
+                region=dict(zip(labels, regions.codes, strict=True))[point["y"]],
+            )
+
+
+def _leading(view: View) -> Any:
+    layer, regions = map_layers(view.result, view.stream_index)["score"], view.result.data.regions
+    scores, labels = layer.values[view.period], words.region_labels(regions)
+    ranked = ranked_regions(view.result, view.period, view.stream_index)
+    leading = ranked[~np.isnan(scores[ranked])][:_LEADING]
+    if not len(leading):
+        return empty_state("No scores for this date")
+    rows = {
+        "Region": [view_link(labels[region], region=regions.codes[region]) for region in leading],
+        "Chance" if layer.scale is colours.PROBABILITY else "Score": [
+            layer.scale.say(score) for score in scores[leading]
+        ],
+        "Status": [badge("Alarm", "bad") if on else "" for on in view.alarms[view.period, leading]],
+        "Reported": view.cells("observed")[view.period, leading],
+        "Expected": view.cells("expected")[view.period, leading],
+    }
+    return table(pd.DataFrame({name: pd.Series(cells) for name, cells in rows.items()}))

@@ -1,0 +1,176 @@
+"""One region's evidence: its history, its outbreaks and its forecast."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import Output, html
+from dash.exceptions import PreventUpdate
+
+from onsetmap import InputError
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import (
+    card,
+    chart,
+    download_link,
+    empty_state,
+    region_chooser,
+    segmented,
+    stat,
+    timing_badge,
+)
+from onsetmap_dashboard.figures import histories, outlook
+from onsetmap_dashboard.highlights import ranked_regions
+from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.view import View
+
+_SPANS = {"near": "Near this date", "all": "All dates"}
+
+
+def shown_periods(view: View) -> slice:
+    return slice(None) if view.params.get("span") == "all" else histories.around(view)
+
+
+def history_card(view: View) -> html.Section:
+    span = "all" if view.params.get("span") == "all" else "near"
+    chooser = html.Label(
+        [html.Span("Region", className="unseen"), region_chooser("map-region", view)]
+    )
+    return card(
+        html.Span("Region", id="region-title"),
+        html.Div([chooser, segmented("map-span", _SPANS, span)], className="row region-controls"),
+        chart("region-history", height="max(405px, 100vh - 365px)"),
+        subtitle=html.Span(id="region-subtitle"),
+        how_to_read="Above, the region's counts against what is expected with no outbreak. Below, "
+        "the model's score. Shading marks alarms, and the dotted line the map's date. Drag to "
+        "zoom; double-click to zoom out.",
+        span=5,
+    )
+
+
+def outlook_cards(view: View) -> list[html.Section]:
+    has_outbreaks, has_forecast = (name in view.result.tables for name in ("outbreaks", "forecast"))
+    span, cards = 6 if has_outbreaks and has_forecast else 12, []
+    if has_outbreaks:
+        cards.append(
+            card(
+                html.Span("Onset and size", id="outbreak-title"),
+                html.Div(id="outbreak-body", className="stack"),
+                subtitle=[timing_badge(True), " The outbreak nearest to the map's date"],
+                how_to_read="With hindsight, the chance that the outbreak began on each date. "
+                "Excess cases are those above the baseline while it lasted. The ranges are the "
+                "model's credible intervals.",
+                downloads=[download_link("CSV of all outbreaks", "outbreaks.csv")],
+                span=span,
+            )
+        )
+    if has_forecast:
+        last = words.day(view.result.data.calendar.iso_dates[-1], view.result.data.calendar.period)
+        cards.append(
+            card(
+                html.Span("Forecast", id="forecast-title"),
+                chart("region-forecast", height=290),
+                subtitle=f"From the latest data ({last}), whatever date the map shows",
+                how_to_read="Dashed lines are projected, not observed: the count, with the range "
+                "it is likely to fall in, and the chance that an outbreak will be under way.",
+                downloads=[download_link("CSV of all regions", "forecast.csv")],
+                span=span,
+            )
+        )
+    return cards
+
+
+def register(site: Site) -> None:
+    site.bind("map-region", "value", "region")
+    site.bind("map-span", "value", "span")
+
+    @site.reads(
+        Output("region-history", "figure"),
+        Output("region-title", "children"),
+        Output("region-subtitle", "children"),
+        on=["date", "region", "span"],
+    )
+    def history(view: View) -> tuple[Any, ...]:
+        region, name = _subject(view)
+        why = f"Region {view.result.data.regions.codes[region]}"
+        if view.region is None:
+            why = "The top score on this date. Click the map for another."
+        return histories.region_history(view, region, shown_periods(view)), name, why
+
+    @site.reads(
+        Output("outbreak-title", "children"),
+        Output("outbreak-body", "children"),
+        on=["date", "region"],
+    )
+    def outbreak(view: View) -> tuple[Any, ...]:
+        region, name = _subject(view)
+        return f"Onset and size in {name}", _outbreak(view, region)
+
+    @site.reads(
+        Output("forecast-title", "children"),
+        Output("region-forecast", "figure"),
+        on=["date", "region"],
+    )
+    def forecast(view: View) -> tuple[Any, ...]:
+        region, name = _subject(view)
+        rows = _rows(view, "forecast", region)
+        return f"Forecast for {name}", outlook.forecast_chart(view, region, rows)
+
+    for name in ("outbreaks", "forecast"):
+        site.download(f"{name}.csv")(lambda view, name=name: _whole_table(view, name))
+
+
+def _subject(view: View) -> tuple[int, str]:
+    region = int(ranked_regions(view.result, view.period, view.stream_index)[0])
+    region = region if view.region is None else view.region
+    return region, words.region_labels(view.result.data.regions)[region]
+
+
+def _whole_table(view: View, name: str) -> pd.DataFrame:
+    if name not in view.result.tables:
+        raise InputError(f"This run has no table of {name}.")
+    return view.result.tables[name]
+
+
+def _rows(view: View, name: str, region: int) -> pd.DataFrame:
+    table = view.table(name)
+    if table is None:
+        raise PreventUpdate
+    return table[table["region"] == view.result.data.regions.codes[region]]
+
+
+def _outbreak(view: View, region: int) -> Any:
+    outbreaks, calendar = _rows(view, "outbreaks", region), view.result.data.calendar
+    if outbreaks.empty:
+        return empty_state(
+            "No outbreak here", "With hindsight, the model finds none in this region."
+        )
+    starts = pd.to_datetime(outbreaks["start"])
+    ends = pd.to_datetime(outbreaks["end"]).fillna(calendar.dates[-1])
+    date = calendar.dates[view.period]
+    nearest = outbreaks.iloc[int(np.argmin(np.maximum(starts - date, date - ends)))]
+
+    def said(iso: str) -> str:
+        return words.day(iso, calendar.period).removeprefix("Week of ")
+
+    is_over = not pd.isna(nearest["end"]) and nearest["end"] < calendar.iso_dates[-1]
+    excess = [words.number(round(nearest[f"excess{end}"])) for end in ("", "_lower", "_upper")]
+    numbers = [
+        stat(
+            said(nearest["onset"]),
+            "Likely onset",
+            f"{said(nearest['onset_lower'])} to {said(nearest['onset_upper'])}",
+        ),
+        stat(excess[0], "Excess cases", f"{excess[1]} to {excess[2]}"),
+        stat(
+            said(nearest["end"]) if is_over else "Ongoing",
+            "Lasted until",
+            f"Peak chance {words.percent(nearest['peak_probability'])}",
+        ),
+    ]
+    parts: list[Any] = [html.Div(numbers, className="stats")]
+    if "onsets" in view.result.tables:
+        onsets = _rows(view, "onsets", region)
+        onsets = onsets[onsets["outbreak_start"] == nearest["start"]]
+        parts.append(chart("region-onset", outlook.onset_chart(onsets), height=190))
+    return parts

@@ -1,0 +1,144 @@
+"""The headline, the date slider and the map: all that follows every step of the slider."""
+
+from typing import Any
+
+import numpy as np
+from dash import Input, Output, dcc, html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import (
+    card,
+    download_link,
+    region_map,
+    segmented,
+    stat,
+    timeline,
+    timing_badge,
+    view_link,
+)
+from onsetmap_dashboard.figures.layers import MapLayer, chosen_layer, layer_frame, map_layers
+from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.view import View
+
+_MOST_LETTERS_IN_A_ROW = 64
+_HOW_TO_READ = [
+    html.P(
+        "Darker regions have higher values, on a scale that is the same for every date. A black "
+        "outline is an alarm. Hatching means there is no value: the model was still learning, or "
+        "nothing was reported."
+    ),
+    html.P(
+        "Real-time values use only what was known on that date. Retrospective ones use later "
+        "data too, so they date an outbreak better but could not have raised an alarm."
+    ),
+    html.P("Click a region for its history. The ← and → keys move the date; Shift moves further."),
+]
+
+
+def top(view: View) -> list[Any]:
+    return [
+        html.Div(_headline(view), id="map-headline"),
+        html.Div(timeline("map-timeline", view), className="card date-bar"),
+    ]
+
+
+def map_card(view: View) -> html.Section:
+    name, layer = chosen_layer(view)
+    labels = {key: each.label for key, each in map_layers(view.result, view.stream_index).items()}
+    chooser: Any = segmented("map-layer", labels, name)
+    if len("".join(labels.values())) > _MOST_LETTERS_IN_A_ROW:
+        options: Any = [{"value": key, "label": label} for key, label in labels.items()]
+        dropdown = dcc.Dropdown(options, name, id="map-layer", clearable=False, searchable=False)
+        chooser = html.Label(["Layer", dropdown], className="layer-chooser")
+    return card(
+        html.Span(layer.title, id="map-title"),
+        chooser,
+        region_map(
+            "map",
+            view.geometry,
+            layer_frame(view, layer),
+            selected=view.params.get("region"),
+            height="max(370px, 100vh - 400px)",
+        ),
+        subtitle=html.Span(_subtitle(view, layer), id="map-subtitle"),
+        how_to_read=_HOW_TO_READ,
+        downloads=[download_link("CSV of all dates", "scores.csv")],
+        span=7,
+    )
+
+
+def register(site: Site) -> None:
+    site.bind("map-timeline", "date", "date")
+    site.bind("map-layer", "value", "layer")
+    site.bind("map", "selected", "region")
+
+    @site.reads(
+        Output("map", "frame"),
+        Output("map-timeline", "painted"),
+        Output("map-headline", "children"),
+        Output("map-title", "children"),
+        Output("map-subtitle", "children"),
+        Input("map-timeline", "cursor"),
+        on=["layer"],
+    )
+    def step(view: View, cursor: str) -> tuple[Any, ...]:
+        view = view.changed(date=cursor)
+        _, layer = chosen_layer(view)
+        frame = layer_frame(view, layer)
+        return frame, cursor, _headline(view), layer.title, _subtitle(view, layer)
+
+    site.download("scores.csv")(lambda view: view.result.to_frame())
+
+
+def _subtitle(view: View, layer: MapLayer) -> list[Any]:
+    when = words.day(view.date, view.result.data.calendar.period)
+    return [timing_badge(layer.hindsight), f" {when} · {layer.subtitle}"]
+
+
+def _headline(view: View) -> list[Any]:
+    scored = int((~np.isnan(view.cells("score")[view.period])).sum())
+    alarms, regions = int(view.alarms[view.period].sum()), len(view.result.data.regions)
+    if not scored:
+        title = "No scores for this date"
+        remarks: list[Any] = ["the model was still learning, or nothing was reported"]
+    else:
+        title = (
+            f"{alarms:,} of {words.plural(regions, 'region')} in alarm" if alarms else "No alarms"
+        )
+        remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
+    lead = [words.day(view.date, view.result.data.calendar.period)]
+    for remark in [*remarks, *_other_streams(view)]:
+        lead += [" · ", remark]
+    text = html.Div([html.H1(title), html.P(lead, className="lead")])
+    return [text, html.Div(_numbers(view), className="figures")]
+
+
+def _other_streams(view: View) -> list[Any]:
+    counts = view.all_alarms[view.period].sum(axis=0)
+    return [
+        view_link(f"{stream}: {words.plural(count, 'alarm')}", stream=stream, date=view.date)
+        for stream, count in zip(view.result.data.counts.streams, counts, strict=True)
+        if count and stream != view.stream
+    ]
+
+
+def _numbers(view: View) -> list[html.Div]:
+    observed = view.cells("observed")[view.period]
+    reported = ~np.isnan(observed)
+    if not reported.any():
+        return []
+    partly = "" if reported.all() else f" by {words.plural(reported.sum(), 'region')}"
+    numbers = [stat(words.number(observed[reported].sum()), f"Reported{partly}")]
+    if not np.isnan(expected := view.cells("expected")[view.period, reported].sum()):
+        numbers.append(stat(words.number(expected), "Expected"))
+    periods = view.table("periods")
+    for row in () if periods is None else periods[periods["date"] == view.date].itertuples():
+        if not np.isnan(row.p_any):
+            numbers.append(stat(words.percent(row.p_any), "Chance of any outbreak"))
+    scores, alarms = view.cells("score")[view.period], view.alarms[view.period]
+    if periods is not None and alarms.any():
+        # Summed here, so that it is of the alarms on screen whatever rule raised them.
+        false_alarms = float((1 - scores[alarms]).sum())
+        said = "<0.1" if false_alarms < 0.1 else f"{false_alarms:.1f}"
+        numbers.append(stat(said, "False alarms expected"))
+    return numbers

@@ -1,0 +1,149 @@
+"""Drawing the page that the URL names, and keeping up with the runs behind it."""
+
+import hashlib
+import logging
+from typing import Any
+
+from dash import Input, Output, State, dcc, html, no_update
+
+from onsetmap import InputError
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import empty_state, notice, progress_bar
+from onsetmap_dashboard.pages import Page, find_page
+from onsetmap_dashboard.shell.examples import example_gallery
+from onsetmap_dashboard.shell.frame import navigation
+from onsetmap_dashboard.site import ACTIVITY, PROGRESS, Site, go
+from onsetmap_dashboard.view import View
+
+_BUSY_MILLISECONDS, _IDLE_MILLISECONDS = 1000, 5000
+
+log = logging.getLogger(__name__)
+
+
+def register(site: Site) -> None:
+    def draw(params: dict[str, str]) -> tuple[Any, ...]:
+        view = View(site.library, params)
+        page = find_page(view.params.get("path", "/"))
+        drawn = {"path": page.path if page else None, "stage": _stage(view)}
+        # A fresh key remounts the page, so that no control keeps the last run's state.
+        content = html.Div(_content(view, page), key=view.params.get("nonce"), className="page")
+        return content, navigation(page), view.pins, drawn
+
+    def take_pulse(_ticks: int, _shown: Any, *before: Any) -> list[Any]:
+        runs, datasets = site.store.runs.all(), site.store.datasets.all()
+        states = [(run.id, run.state, run.revision) for run in runs]
+        activity = _digest(states, [dataset.snapshot_id for dataset in datasets])
+        progress = _digest(activity, [(run.progress, run.message) for run in runs if run.active])
+        pace = _BUSY_MILLISECONDS if any(run.active for run in runs) else _IDLE_MILLISECONDS
+        pairs = zip((activity, progress, pace), before, strict=True)
+        return [no_update if new == old else new for new, old in pairs]
+
+    def follow_run(_activity: str, shown: dict[str, str], drawn: dict[str, Any] | None) -> None:
+        page = find_page(drawn["path"]) if drawn and drawn["path"] else None
+        if drawn and page and page.needs_result:
+            if _stage(View(site.library, shown)) != drawn["stage"]:
+                go(redraw=True)
+
+    def show_status(_progress: str, drawn: dict[str, Any] | None, shown: dict[str, str]) -> Any:
+        page = find_page(drawn["path"]) if drawn and drawn["path"] else None
+        return _status(View(site.library, shown)) if page and page.needs_result else None
+
+    site.declare(
+        "viewer",
+        draw,
+        Output("page", "children"),
+        Output("navigation", "children"),
+        Output("shown", "data"),
+        Output("drawn", "data"),
+        Input("page-request", "data"),
+    )
+    watched = (("activity", "data"), ("progress", "data"), ("pulse", "interval"))
+    site.declare(
+        "viewer",
+        take_pulse,
+        *(Output(*item) for item in watched),
+        Input("pulse", "n_intervals"),
+        Input("shown", "data"),
+        *(State(*item) for item in watched),
+    )
+    shown = State("shown", "data")
+    site.declare("viewer", follow_run, ACTIVITY, shown, State("drawn", "data"))
+    status = Output("run-status", "children")
+    site.declare("viewer", show_status, status, PROGRESS, Input("drawn", "data"), shown)
+
+
+def _digest(*things: Any) -> str:
+    return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
+
+
+def _stage(view: View) -> str:
+    """Changes whenever a page that shows the run should be redrawn."""
+    run = view.run
+    return f"{run.id} {run.revision} {run.active}" if run else f"{view.pins['data']} has no run"
+
+
+def _content(view: View, page: Page | None) -> Any:
+    home = dcc.Link("Go to the start", "/", className="button primary")
+    if page is None:
+        return empty_state("There is no such page", "Check the address.", home)
+    try:
+        view.require_named_things()
+        if page.needs_result and not (view.run and view.run.has_result):
+            return _no_result(view)
+        return page.layout(view)
+    except InputError as error:
+        return empty_state("This cannot be shown", str(error), home)
+    except Exception:
+        log.exception("The %s page failed", page.title)
+        text = "The server's log has the details. Your data and runs are unharmed."
+        return html.Div(empty_state("This page failed", text, home), className="fault")
+
+
+def _no_result(view: View) -> list[Any]:
+    run, dataset = view.run, view.dataset
+    runs = dcc.Link("Go to Runs", view.href("/runs"), className="button primary")
+    if dataset is None:
+        own = dcc.Link("Load your own data", "/data", className="button primary")
+        state = empty_state("There is no data yet", "Open an example, or load a file.", own)
+    elif run is None:
+        state = empty_state(f"{dataset.name} has no runs yet", "Fit a model to see its map.", runs)
+    elif run.active:
+        state = empty_state(
+            f"Fitting {words.model_title(run.request.model)} to {dataset.name}",
+            "Results appear here as soon as they are ready. You can close this tab: "
+            "the fit carries on.",
+        )
+    elif run.state == "failed":
+        state = empty_state(f"{words.run_title(run)} failed", run.message, runs)
+    else:
+        state = empty_state(f"{words.run_title(run)} was cancelled", "It left no result.", runs)
+    return [state, example_gallery(view)]
+
+
+def _status(view: View) -> list[Any]:
+    """Whatever a reader must know before trusting the page."""
+    run, notices = view.run, []
+    if run is None:
+        return []
+    if run.active:
+        lead = html.Strong("Early results: the fit is still running.") if run.has_result else None
+        notices.append(notice(lead, progress_bar(run.progress, run.message)))
+    elif run.has_result and run.state != "done":
+        text = f"This run was {run.state} before it finished: these are its early results."
+        if run.state == "failed":
+            text = f"This run failed before it finished: these are its early results. {run.message}"
+        notices.append(notice(text, tone="warning"))
+    if run.has_result and not view.result.trustworthy:
+        details = dcc.Link("See the diagnostics", view.href("/runs"))
+        notices.append(notice(html.Span(view.result.verdict), details, tone="warning"))
+    newer = (
+        other
+        for other in view.runs
+        if other.state == "done"
+        and other.snapshot_id > run.snapshot_id
+        and other.request.model == run.request.model
+    )
+    if latest := next(newer, None):
+        link = dcc.Link("Open it", view.href("/", run=latest.id, date=None))
+        notices.append(notice(html.Span(f"{words.run_title(latest)} has newer data."), link))
+    return notices

@@ -1,0 +1,64 @@
+"""The fixed layout, and the stores that mirror the URL."""
+
+import json
+from typing import Any
+
+from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
+
+from onsetmap_dashboard.components.cards import data_attributes
+from onsetmap_dashboard.components.widgets import Toast
+from onsetmap_dashboard.pages import Page, all_pages
+from onsetmap_dashboard.site import Site
+
+_STORES = ("view", "view-change", "page-request", "shown", "drawn", "activity", "progress")
+
+
+def layout(site: Site) -> html.Div:
+    brand = html.A([html.Img(src="/assets/icon.svg", alt=""), "onsetmap"], "brand", href="/")
+    return html.Div(
+        [
+            html.A("Skip to the page", href="#page", className="skip"),
+            html.Header([brand, html.Nav(id="navigation"), html.Div(id="account")], id="masthead"),
+            html.Main(
+                [
+                    html.Div(id="choosers"),
+                    html.Div(id="run-status"),
+                    html.Div(html.P("Loading…", className="loading"), id="page", tabIndex=-1),
+                ]
+            ),
+            Toast(id="toast"),
+            dcc.Interval(id="pulse", interval=1000),
+            *(dcc.Store(id=name) for name in _STORES),
+            *(dcc.Store(id={"view_key": key}) for key in sorted(site.watched_keys)),
+        ],
+        id="shell",
+    )
+
+
+def navigation(current: Page | None) -> list[html.A]:
+    def link(page: Page) -> html.A:
+        attributes: dict[str, Any] = data_attributes(view=json.dumps({"path": page.path}))
+        if page is current:
+            attributes["aria-current"] = "page"
+        return html.A(page.title, href=page.path, **attributes)
+
+    return [link(page) for page in all_pages()]
+
+
+def register_view(site: Site) -> None:
+    def in_browser(name: str, *dependencies: Any, **options: Any) -> None:
+        site.app.clientside_callback(ClientsideFunction("view", name), *dependencies, **options)
+
+    every_key = {"view_key": ALL}
+    in_browser(
+        "start", Output("view", "data"), Output("page-request", "data"), Input("shell", "id")
+    )
+    in_browser(
+        "split",
+        Output(every_key, "data"),
+        Input("view", "data"),
+        State(every_key, "id"),
+        State(every_key, "data"),
+    )
+    in_browser("fromServer", Input("view-change", "data"), prevent_initial_call=True)
+    in_browser("pin", Input("shown", "data"), prevent_initial_call=True)

@@ -1,0 +1,145 @@
+"""What the URL asks for, resolved against the store."""
+
+import datetime as dt
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+from urllib.parse import urlencode
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+
+from onsetmap import InputError, Result
+from onsetmap.store import DatasetRecord, RunRecord
+from onsetmap_dashboard.highlights import period_worth_seeing
+from onsetmap_dashboard.library import Library
+
+SHARED_KEYS = ("data", "run", "stream", "date", "region")
+
+
+class View:
+    """One request's choice of data set, run, stream, date and region, with defaults filled in.
+
+    Attributes:
+        params: The URL's query as text, and its `path`. Pages may keep their own keys in it.
+    """
+
+    def __init__(self, library: Library, params: Mapping[str, Any]) -> None:
+        self.library, self.store = library, library.store
+        self.params = {key: str(value) for key, value in params.items() if value not in (None, "")}
+
+    @cached_property
+    def datasets(self) -> list[DatasetRecord]:
+        return self.store.datasets.all()
+
+    @cached_property
+    def dataset(self) -> DatasetRecord | None:
+        """The named run's, or the named one, or the one most recently added."""
+        wanted = str(self._named_run.dataset_id) if self._named_run else self.params.get("data")
+        named = (dataset for dataset in self.datasets if str(dataset.id) == wanted)
+        return next(named, self.datasets[-1] if self.datasets else None)
+
+    @cached_property
+    def runs(self) -> list[RunRecord]:
+        """The data set's runs, newest first."""
+        return self.store.runs.all(self.dataset.id) if self.dataset else []
+
+    @cached_property
+    def run(self) -> RunRecord | None:
+        """The named run, or the newest that has something to show."""
+        return self._named_run or max(self.runs, key=_usefulness, default=None)
+
+    @cached_property
+    def result(self) -> Result:
+        if self.run is None:
+            raise InputError("There is no run to show. Start one on the Runs page.")
+        return self.library.result(self.run)
+
+    @cached_property
+    def stream(self) -> str:
+        streams = self.result.data.counts.streams
+        return self.params["stream"] if self.params.get("stream") in streams else streams[0]
+
+    @property
+    def stream_index(self) -> int:
+        return self.result.data.counts.streams.index(self.stream)
+
+    @cached_property
+    def period(self) -> int:
+        """The index of the period that holds the date, or of one worth seeing."""
+        calendar = self.result.data.calendar
+        with suppress(KeyError, ValueError):
+            return max(calendar.periods_through(dt.date.fromisoformat(self.params["date"])) - 1, 0)
+        return period_worth_seeing(self.result, self.stream_index)
+
+    @property
+    def date(self) -> str:
+        return self.result.data.calendar.iso_dates[self.period]
+
+    @property
+    def region(self) -> int | None:
+        """The chosen region's index."""
+        return self.result.data.regions.position.get(self.params.get("region", ""))
+
+    @cached_property
+    def all_alarms(self) -> Bool[np.ndarray, "period region stream"]:
+        """Where the rule in force is met. Every page takes its alarms from here."""
+        return self.result.alarm
+
+    @property
+    def alarms(self) -> Bool[np.ndarray, "period region"]:
+        return self.all_alarms[:, :, self.stream_index]
+
+    @property
+    def geometry(self) -> str:
+        """The address of the result's shapes, for `region_map`."""
+        return f"/geometry/run/{self.pins['run']}"
+
+    @property
+    def pins(self) -> dict[str, str | None]:
+        """The keys that tie a link to this very data set and run."""
+        return {
+            "data": str(self.dataset.id) if self.dataset else None,
+            "run": str(self.run.id) if self.run else None,
+            "stream": self.params.get("stream"),
+        }
+
+    def cells(self, column: str) -> Float[np.ndarray, "period region"]:
+        """A column of the result, for the chosen stream."""
+        return self.result.cells(column)[:, :, self.stream_index]
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        """An optional table's rows for the chosen stream; None if the model has no such table."""
+        table = self.result.tables.get(name)
+        if table is None or "stream" not in table:
+            return table
+        return table[table["stream"] == self.stream].drop(columns="stream")
+
+    def changed(self, **changes: Any) -> "View":
+        return View(self.library, self.params | changes)
+
+    def href(self, path: str, **changes: Any) -> str:
+        """A link that keeps the shared choices. None removes a key."""
+        shared = {key: self.params.get(key) for key in SHARED_KEYS} | self.pins
+        query = {key: value for key, value in (shared | changes).items() if value is not None}
+        return f"{path}?{urlencode(query)}" if query else path
+
+    def require_named_things(self) -> None:
+        """Refuse to show something else in place of what a link names."""
+        for key, what in (("run", "run"), ("data", "data set")):
+            if key in self.params:
+                if self.params[key] != self.pins[key]:
+                    raise InputError(f"That {what} does not exist. It may have been deleted.")
+                return
+
+    @cached_property
+    def _named_run(self) -> RunRecord | None:
+        text = self.params.get("run", "")
+        return self.store.runs.get(int(text)) if text.isdecimal() and len(text) < 10 else None
+
+
+def _usefulness(run: RunRecord) -> tuple[bool, bool, bool, int]:
+    sound = run.active or run.state == "done"
+    return sound and run.has_result, sound, run.has_result, run.id

@@ -1,0 +1,84 @@
+"""The words and number formats that every page shares."""
+
+import datetime as dt
+import math
+from collections import Counter
+
+from onsetmap.data.calendar import Period
+from onsetmap.data.regions import Regions
+from onsetmap.models.registry import all_models
+from onsetmap.store import RunRecord
+from onsetmap_dashboard.library import remembered
+
+CHANCE = "Chance an outbreak is under way"
+REAL_TIME = "Real-time"
+REAL_TIME_MEANS = "what was known on that date"
+RETROSPECTIVE = "Retrospective"
+RETROSPECTIVE_MEANS = "with hindsight, using later data too"
+SIMULATED = "Simulated data"
+NO_VALUE = "No value"
+RUN_STATES = {
+    "queued": "Queued",
+    "running": "Running",
+    "done": "Finished",
+    "failed": "Failed",
+    "cancelled": "Cancelled",
+}
+
+
+def percent(probability: float) -> str:
+    """A model is never certain, so nothing rounds to 0% or 100%."""
+    if math.isnan(probability):
+        return NO_VALUE
+    if probability < 0.01:
+        return "<1%"
+    return ">99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def number(value: float) -> str:
+    """Whole numbers in full; others to about three figures."""
+    if math.isnan(value):
+        return NO_VALUE
+    if abs(value) >= 1e12 or 0 < abs(value) < 100:
+        return f"{value:.3g}" if abs(value) >= 1 else f"{value:.2g}"
+    return f"{value + 0.0:,.0f}"
+
+
+def plural(count: float, noun: str) -> str:
+    return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def day(date: str, period: Period = "day") -> str:
+    """An ISO date as people say it: `4 Jul 2015`, `Week of 6 Feb 2017`, `Mar 2020` or `2019`."""
+    when = dt.date.fromisoformat(date)
+    if period in ("month", "year"):
+        return f"{when:%b %Y}" if period == "month" else str(when.year)
+    return f"{'Week of ' if period == 'week' else ''}{when.day} {when:%b %Y}"
+
+
+def moment(time: dt.datetime) -> str:
+    """A stored time."""
+    return f"{time.day} {time:%b %Y, %H:%M} UTC"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.{int(seconds < 10)}f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def model_title(name: str) -> str:
+    model = all_models().get(name)
+    return model.title if model else name
+
+
+def run_title(run: RunRecord) -> str:
+    return f"{model_title(run.request.model)}, run {run.id}"
+
+
+@remembered
+def region_labels(regions: Regions) -> list[str]:
+    """Names, with the code added where two regions share one."""
+    uses = Counter(regions.names)
+    pairs = zip(regions.names, regions.codes, strict=True)
+    return [name if uses[name] == 1 else f"{name} ({code})" for name, code in pairs]
