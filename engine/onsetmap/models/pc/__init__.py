@@ -1,1 +1,68 @@
-MODELS = ()
+"""The PC family (Jiang 2008): which outbreak disease explains the chief complaints, and where."""
+
+import numpy as np
+
+from onsetmap.data.dataset import Dataset
+from onsetmap.models.complaints.knowledge import read_knowledge
+from onsetmap.models.complaints.matching import OTHER
+from onsetmap.models.interface import Model, Progress
+from onsetmap.models.pc.background import known_population
+from onsetmap.models.pc.settings import PcSettings
+from onsetmap.models.trailing import too_short
+from onsetmap.results.result import Result
+
+
+def _obstacle(data: Dataset, settings: PcSettings) -> str | None:
+    knowledge = read_knowledge(settings.knowledge)
+    named = {knowledge.findings[knowledge.match(name).finding] for name in data.counts.streams}
+    if data.visits is None and named == {OTHER}:
+        return (
+            "It needs chief complaints: a list of visits with a complaint column, or counts whose "
+            f"streams are findings such as {knowledge.findings[0]!r}."
+        )
+    if settings.fixed.p_other is not None and np.isnan(known_population(data)).all():
+        return "pc.fixed.p_other needs populations. Add them to the map, or leave it to be learnt."
+    return too_short(data.counts, settings.quiet_periods(data.calendar).stop, "pc.training")
+
+
+def _member(name: str, summary: str, *, spatial: bool, temporal: bool) -> Model[PcSettings]:
+    def run(
+        data: Dataset,
+        settings: PcSettings,
+        seed: int,
+        progress: Progress,
+        previous: Result | None = None,
+    ) -> Result:
+        from onsetmap.models.pc.fit import fit
+
+        return fit(data, settings, progress, previous, spatial=spatial, temporal=temporal)
+
+    return Model(name, name.upper(), summary, "pc", PcSettings, _obstacle, run, resume=run)
+
+
+MODELS = (
+    _member(
+        "pc",
+        "Which disease explains today's chief complaints, over the whole map.",
+        spatial=False,
+        temporal=False,
+    ),
+    _member(
+        "pcs",
+        "Which disease explains today's chief complaints, and in which subregion.",
+        spatial=True,
+        temporal=False,
+    ),
+    _member(
+        "pct",
+        "Which disease explains the last few days' chief complaints, and since when.",
+        spatial=False,
+        temporal=True,
+    ),
+    _member(
+        "pcts",
+        "Which disease explains the last few days' chief complaints, where, and since when.",
+        spatial=True,
+        temporal=True,
+    ),
+)

@@ -1,0 +1,1 @@
+"""Chief complaints: the knowledge file, mapping text to findings, and simulated visits."""

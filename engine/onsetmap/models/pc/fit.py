@@ -1,0 +1,76 @@
+"""From a data set to the PC family's result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from onsetmap.data.counts import Cells
+from onsetmap.data.dataset import Dataset
+from onsetmap.models.complaints.knowledge import read_knowledge
+from onsetmap.models.complaints.tally import Tally
+from onsetmap.models.interface import Progress
+from onsetmap.models.pc import report
+from onsetmap.models.pc.background import Background, fit_background
+from onsetmap.models.pc.evidence import Evidence
+from onsetmap.models.pc.scoring import posteriors
+from onsetmap.models.pc.settings import PcSettings
+from onsetmap.models.resuming import spliced
+from onsetmap.models.zone_posterior import probability_result, single_outbreak_check
+from onsetmap.models.zones import whole_map, zones_for
+from onsetmap.results.result import Result
+
+
+def fit(
+    data: Dataset,
+    settings: PcSettings,
+    progress: Progress,
+    previous: Result | None,
+    *,
+    spatial: bool,
+    temporal: bool,
+) -> Result:
+    progress(0.0, "Mapping complaints to findings")
+    tally = Tally(data, read_knowledge(settings.knowledge))
+    if previous is None:
+        progress(0.05, "Learning the background")
+    background = Background(**previous.state) if previous else fit_background(tally, settings)
+    evidence = Evidence(tally, background, settings)
+    zones = zones_for(data.regions, settings) if spatial else whole_map(data.regions)
+
+    first = earliest = settings.quiet_periods(data.calendar).stop
+    if previous:
+        first = max(len(previous.data.calendar), earliest)
+        # A period with no feed leans on the one before it.
+        while earliest < first < len(data.calendar) and evidence.day(first).feed == "down":
+            first -= 1
+    periods = range(first, len(data.calendar))
+    log_odds, usual = np.full((2, *data.counts.values.shape[:2], 1), np.nan)
+    length, scored = settings.window if temporal else 1, {}
+    days = posteriors(evidence, zones, background.severities, length, settings, periods)
+    for period, (day, posterior) in zip(periods, days, strict=True):
+        log_odds[period, :, 0], usual[period, :, 0] = posterior.regions, day.usual
+        scored[period] = (posterior, day.feed, report.volume_of(day))
+        progress(0.15 + 0.85 * len(scored) / len(periods), "Scoring")
+
+    tables = report.dated_tables(scored, tally, evidence, background, zones)
+    result = probability_result(
+        data,
+        _by_stream(usual, tally, background),
+        np.repeat(log_odds, len(data.counts.streams), axis=2),
+        settings.threshold,
+        tables | report.text_tables(tally, settings),
+    )
+    if previous:
+        result = spliced(previous, result, first)
+    checks = report.checks(result.tables, tally, background)
+    if spatial:
+        checks.append(single_outbreak_check(result, zones, settings.p_outbreak))
+    return replace(result, checks=tuple(checks), state=background._asdict())
+
+
+def _by_stream(usual: Cells, tally: Tally, background: Background) -> Cells:
+    """Expected visits for each stream. Streams that map to one finding share it evenly."""
+    if tally.data.visits:
+        streams = len(tally.data.counts.streams)
+        return np.repeat(usual / streams, streams, axis=2)
+    return usual * background.mix[:, tally.finding] / np.bincount(tally.finding)[tally.finding]

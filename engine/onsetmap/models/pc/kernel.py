@@ -1,0 +1,161 @@
+"""The exact sum over subregions, diseases, severities and durations, in JAX.
+
+The log likelihood ratio adds over people, so over cells and days. A zone's is then one matrix
+product away, taken a block of zones at a time so that the work stays in the processor's cache.
+"""
+
+from collections import deque
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+import onsetmap.models.jax_setup  # noqa: F401
+from onsetmap.models.zone_posterior import log_sum
+from onsetmap.models.zones import Zones
+
+_BLOCK = 128
+# Rows are added this many at a time, so that every day runs the same compiled code.
+_ROWS = 128
+# What single precision cannot tell from nothing, beside a block's largest term.
+_VANISHING = 1e-37
+
+Steps = tuple[tuple[int, ...], ...]
+
+
+class Sums(NamedTuple):
+    """Log likelihood ratios against no outbreak.
+
+    Attributes:
+        cells: Of each cell, under each hypothesis.
+        zones: Of each zone, averaged over the hypotheses' prior.
+        hypotheses: Of each hypothesis, averaged over the zones' prior, times its own prior.
+    """
+
+    cells: Float[np.ndarray, "cell duration profile severity"]
+    zones: Float[np.ndarray, "zone"]
+    hypotheses: Float[np.ndarray, "duration profile severity"]
+
+
+class _Blocks(NamedTuple):
+    cells: Int[Array, "block width"]
+    members: Int[Array, "block zone width"]
+    log_prior: Float[Array, "block zone"]
+
+
+def growth_steps(window: int, growth: str) -> tuple[list[float], Steps]:
+    """The distinct shares of today's severity, and which applies for each duration and lag."""
+    shares = [
+        [Fraction(days - lag, days) if growth == "linear" else Fraction(1) for lag in range(days)]
+        for days in range(1, window + 1)
+    ]
+    distinct = sorted({share for row in shares for share in row})
+    return list(map(float, distinct)), tuple(tuple(map(distinct.index, row)) for row in shares)
+
+
+class Window:
+    """The last few days' evidence. Days before the first one added say nothing."""
+
+    def __init__(
+        self,
+        zones: Zones,
+        prior: Float[np.ndarray, "profile"],
+        severities: Float[np.ndarray, "severity"],
+        length: int,
+        growth: str,
+    ) -> None:
+        shares, self._steps = growth_steps(length, growth)
+        self._zones, self._blocks = zones, _blocks(zones)
+        self._shape = (length, len(prior), len(severities))
+        self.log_prior = np.broadcast_to(
+            np.log(prior / (length * len(severities)))[:, None], self._shape
+        )
+        self._flat_prior = jax.device_put(self.log_prior.ravel().astype(np.float32))
+        chances = np.outer(shares, np.tile(severities, len(prior))).astype(np.float32)
+        self._chances = jax.device_put(chances)
+        self._blank = np.zeros((zones.members.shape[1], *chances.shape), np.float32)
+        self._days = deque([jax.device_put(self._blank)] * length, maxlen=length)
+
+    def add(
+        self,
+        region: Int[np.ndarray, "row"],
+        people: Float[np.ndarray, "row"],
+        lift: Float[np.ndarray, "row profile"],
+    ) -> None:
+        """Move on by one day."""
+        padded = -(-len(region) // _ROWS) * _ROWS
+        cell, count = np.zeros(padded, np.int32), np.zeros(padded, np.float32)
+        lifts = np.zeros((padded, lift.shape[1] * self._shape[2]), np.float32)
+        cell[: len(region)], count[: len(region)] = self._zones.cell[region], people
+        lifts[: len(region)] = np.repeat(lift, self._shape[2], axis=1)
+        total = jax.device_put(self._blank.copy())
+        for start in range(0, padded, _ROWS):
+            rows = slice(start, start + _ROWS)
+            total = _add_rows(total, cell[rows], count[rows], lifts[rows], self._chances)
+        self._days.appendleft(total)
+
+    def sums(self) -> Sums:
+        found = _sum(tuple(self._days), self._steps, self._blocks, self._flat_prior)
+        cells, zones, shift, mass = map(np.asarray, found)
+        hypotheses = log_sum(np.log(mass.astype(float) + _VANISHING) + shift[:, None], axis=0)
+        return Sums(
+            cells.reshape(-1, *self._shape),
+            zones.ravel()[: len(self._zones)].astype(float),
+            hypotheses.reshape(self._shape),
+        )
+
+
+@jax.jit(donate_argnums=0)
+def _add_rows(
+    total: Float[Array, "cell step size"],
+    cell: Int[Array, "row"],
+    people: Float[Array, "row"],
+    lift: Float[Array, "row size"],
+    chances: Float[Array, "step size"],
+) -> Float[Array, "cell step size"]:
+    return total.at[cell].add(people[:, None, None] * jnp.log1p(lift[:, None] * chances))
+
+
+@jax.jit(static_argnums=1)
+def _sum(
+    days: tuple[Float[Array, "cell step size"], ...],
+    steps: Steps,
+    blocks: _Blocks,
+    log_prior: Float[Array, "hypothesis"],
+) -> tuple[Array, ...]:
+    by_duration = [sum(days[lag][:, step] for lag, step in enumerate(row)) for row in steps]
+    cells = jnp.concatenate(by_duration, axis=1)
+
+    def one_block(block: _Blocks) -> tuple[Array, Array, Array]:
+        logs = block.members.astype(cells.dtype) @ cells[block.cells] + log_prior
+        top = logs.max(axis=1)
+        terms = jnp.exp(logs - top[:, None])
+        shift = (top + block.log_prior).max()
+        return (
+            top + jnp.log(terms.sum(axis=1)),
+            shift,
+            jnp.exp(top + block.log_prior - shift) @ terms,
+        )
+
+    return cells, *jax.lax.map(one_block, blocks)
+
+
+@lru_cache(maxsize=4)
+def _blocks(zones: Zones) -> _Blocks:
+    """Zones in equal blocks, each with only the cells that it touches."""
+    size = min(_BLOCK, len(zones))
+    parts = [zones.members[start : start + size] for start in range(0, len(zones), size)]
+    touched = [np.unique(part.indices) for part in parts]
+    width = max(map(len, touched))
+    cells = np.zeros((len(parts), width), np.int32)
+    members = np.zeros((len(parts), size, width), np.int8)
+    for index, (part, used) in enumerate(zip(parts, touched, strict=True)):
+        cells[index, : len(used)] = used
+        members[index, : part.shape[0], : len(used)] = part[:, used].toarray()
+    log_prior = np.full(len(parts) * size, -np.inf, np.float32)
+    log_prior[: len(zones)] = np.log(zones.prior)
+    return jax.device_put(_Blocks(cells, members, log_prior.reshape(-1, size)))
