@@ -3,24 +3,32 @@
 import sys
 from typing import Annotated
 
-import pandas as pd
 import typer
 
-import onsetmap
 from onsetmap.configuration import read_configuration
+from onsetmap.data.reading import ReadOptions, examine
+from onsetmap.data.reading.summary import describe, long_form
 from onsetmap.spreadsheet import write_csv
 from onsetmap_dashboard.cli.options import REGIONS_HELP, ConfigOption, DataArgument, SetOption
 
 
 def check(
     data: DataArgument,
-    regions: Annotated[str, typer.Option(help=REGIONS_HELP)],
+    regions: Annotated[str | None, typer.Option(help=REGIONS_HELP)] = None,
     config: ConfigOption = None,
     overrides: SetOption = None,
 ) -> None:
     """Print the table as it was understood, and what was assumed."""
-    dataset = onsetmap.load(data, regions, read_configuration(config, overrides or ()))
-    axes = [dataset.calendar.iso_dates, dataset.regions.codes, dataset.counts.streams]
-    cells = pd.MultiIndex.from_product(axes, names=["date", "region", "stream"])
-    counts = pd.Series(dataset.counts.values.ravel(), cells, "Int64", "count")
-    write_csv(counts.reset_index(), sys.stdout)
+    options = read_configuration(config, overrides or ()).table("data", ReadOptions)
+    reading = examine(data, regions, options)
+    report = reading.report
+    lines = [
+        describe(reading.dataset),
+        *report.accounts(),
+        *report.assumptions,
+        *(f"Warning: {warning}" for warning in report.warnings),
+    ]
+    if regions is None and report.suggested_map:
+        lines.append(f"These regions fit a bundled map: --regions {report.suggested_map}")
+    typer.echo("\n".join(lines), err=True)
+    write_csv(long_form(reading.dataset), sys.stdout)

@@ -1,6 +1,7 @@
 """Emergency-department visits with their chief complaints."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from jaxtyping import Int
@@ -21,13 +22,13 @@ class Visits:
     count: Int[np.ndarray, "row"]
 
     def head(self, periods: int) -> "Visits":
-        kept = self.period < periods
-        used, complaint = np.unique(self.complaint[kept], return_inverse=True)
+        kept = slice(int(np.searchsorted(self.period, periods)))
+        used = np.bincount(self.complaint[kept], minlength=len(self.complaints)) > 0
         return replace(
             self,
-            complaints=tuple(self.complaints[index] for index in used),
+            complaints=tuple(compress(self.complaints, used.tolist())),
             period=self.period[kept],
             region=self.region[kept],
-            complaint=complaint,
+            complaint=(np.cumsum(used) - 1)[self.complaint[kept]],
             count=self.count[kept],
         )

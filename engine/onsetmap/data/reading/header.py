@@ -1,0 +1,80 @@
+"""Finding the row of column names among titles, notes and data."""
+
+from collections import Counter
+from itertools import zip_longest
+
+from onsetmap.data.reading.numbers import is_mark, is_number
+from onsetmap.data.reading.spellings import looks_like_date, spelled
+from onsetmap.data.reading.text import tidy
+from onsetmap.data.reading.vocabulary import role_of
+
+SAMPLE_ROWS = 120
+_SAMPLE_COLUMNS = 60
+
+
+def find_header(sample: list[list[str]], header_row: int | None) -> tuple[int, list[str]]:
+    """How many rows come before the data, and the column names, which may be blank."""
+    width = max(map(len, sample), default=0)
+    if header_row is None:
+        index, has_names = _header_index(sample)
+    else:
+        index, has_names = max(header_row - 1, 0), header_row > 0
+    if not has_names or index >= len(sample):
+        return index, [""] * width
+    names = [tidy(cell) for cell in sample[index]]
+    # A cross table names its first column in the row above.
+    if index and not names[0] and sample[index - 1]:
+        above = tidy(sample[index - 1][0])
+        if role_of(above) in ("date", "week", "month", "year", "region") and len(above) < 30:
+            names[0] = above
+    return index + 1, names
+
+
+def _kind(cell: str) -> str | None:
+    if not cell or is_mark(cell):
+        return None
+    return "date" if looks_like_date(cell) else "number" if is_number(cell) else "text"
+
+
+def _header_index(sample: list[list[str]]) -> tuple[int, bool]:
+    """The header is the row above the data that names the most columns."""
+    rows = [[*map(tidy, row[:_SAMPLE_COLUMNS])] for row in sample]
+    filled = [sum(bool(cell.strip()) for cell in row) for row in sample]
+    used = [index for index, count in enumerate(filled) if count]
+    if not used:
+        return 0, False
+    kinds = [[_kind(cell) for cell in row] for row in rows]
+    body = [index for index in used if {"date", "number"} & set(kinds[index])] or used
+    typical = sorted(filled[index] for index in body)[len(body) // 2]
+    wide = [index for index in used if filled[index] >= max(2, typical / 2)] or used
+    lower = [index for index in wide if index in body] or wide
+    columns = zip_longest(*(kinds[index] for index in lower[len(lower) // 2 :]))
+    usual = [Counter(filter(None, column)).most_common(1) for column in columns]
+    expected = [top[0][0] if top else None for top in usual]
+    telling = "date" if "date" in expected else "number"
+
+    def is_data(index: int) -> bool:
+        pairs = zip(kinds[index], expected, strict=False)
+        found = [kind for kind, wanted in pairs if wanted == telling and kind]
+        return bool(found) and all(kind == telling for kind in found)
+
+    def merit(index: int) -> tuple[int, int]:
+        roles = {role_of(cell) for cell in rows[index] if len(cell) < 40} - {None}
+        return len(roles) + (kinds[index].count("date") > 1), len(set(rows[index]) - {""})
+
+    data = [is_data(index) for index in wide]
+    start = next((at for at in range(len(wide)) if all(data[at : at + 3])), len(wide))
+    above = [index for at, index in enumerate(wide[:start]) if not data[at]]
+    first = wide[min(start, len(wide) - 1)]
+    # Years, serial dates or region codes as column names look just like data.
+    if telling == "number" and _heads_numbers(rows[first]):
+        above.append(first)
+    fullest = max((filled[index] for index in above), default=0)
+    above = [index for index in above if filled[index] > fullest / 2]
+    return (max(above, key=merit), True) if above else (first, False)
+
+
+def _heads_numbers(row: list[str]) -> bool:
+    numbers = [cell for cell in row if is_number(cell)]
+    are_dates = len(set(numbers)) == len(numbers) > 1 and all(map(spelled, numbers))
+    return are_dates or any(role_of(cell) == "region" and " " not in cell for cell in row)

@@ -1,0 +1,194 @@
+"""Giving each record its region and its stream."""
+
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from onsetmap.data.counts import DEFAULT_STREAM
+from onsetmap.data.reading import limits
+from onsetmap.data.reading.bundled import suggest_map
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.places import NOWHERE, ZIP_PLUS_FOUR, Places, code_key, written_code
+from onsetmap.data.reading.records import NOTE_ROWS, TOTAL_ROWS, Records
+from onsetmap.data.reading.report import Question, Report, Unmatched, plural, quoted
+from onsetmap.data.reading.text import Column, is_total, is_unknown, plain, words
+from onsetmap.data.reading.vocabulary import says
+from onsetmap.errors import InputError, listing
+
+Index = Int[np.ndarray, "record"]
+
+UNKNOWN_REGION = "region unknown or blank"
+OFF_THE_MAP = "region not on the map"
+
+# Beyond this share of rows, the likelier cause is the wrong map or the wrong column.
+_MOST_UNMATCHED = 0.25
+_MOST_SUGGESTIONS = 50
+
+
+def set_aside_notes(records: Records) -> None:
+    """Footnotes under a table with dates across have dates, but no numbers."""
+    if records.columns.layout != "dates-across" or records.value is None:
+        return
+    filled = np.array([any(map(str.isdigit, text)) for text in records.value.labels])
+    has_number = np.bincount(records.source, filled[records.value.codes]) > 0
+    prose = np.array(
+        [len(text.split()) > 5 or ":" in text or not text for text in records.where.labels]
+    )
+    records.set_aside(prose[records.where.codes] & ~has_number[records.source], NOTE_ROWS)
+
+
+def places_in_file(records: Records, options: ReadOptions) -> Places:
+    """With no map, the regions are the file's labels, each under its fullest spelling."""
+    frequencies = records.where.frequencies(records.live)
+    limits.require_at_most(
+        np.count_nonzero(frequencies), limits.REGIONS, "regions", "Is data.region the right column?"
+    )
+    used = [
+        records.where.labels[at]
+        for at in np.argsort(-frequencies, kind="stable")
+        if frequencies[at]
+    ]
+    labels = [label for label in used if not is_total(label) and not is_unknown(label)]
+    are_zips = says(records.columns.region or "", r"zip\w*|postal")
+    spellings: dict[str, str] = {}
+    for label in labels or [label for label in used if is_total(label)]:
+        code = written_code(options.rename.get(label, label))
+        code = plain(code) if plain(code).isdigit() else code
+        if (longer := ZIP_PLUS_FOUR.fullmatch(code)) and (are_zips or code[5:6] == "-"):
+            code = longer[1] or longer[2]
+        if code.isdigit() and (
+            are_zips or (len(code) == 4 and says(records.columns.region or "", "fips"))
+        ):
+            code = code.zfill(5)
+        known = spellings.setdefault(code_key(code), code)
+        if code.isdigit() and len(code) > len(known):
+            spellings[code_key(code)] = code
+    if not spellings:
+        raise InputError("No row has a region. Choose the column with data.region.")
+    codes = sorted(spellings.values())
+    return Places(codes, codes, {old: new for old, new in options.rename.items() if old in used})
+
+
+def place(records: Records, places: Places, report: Report) -> Index:
+    """Each record's region. Totals and records that are not on the map are set aside."""
+    where = records.where
+    if records.columns.region is None and records.columns.layout != "regions-across":
+        return np.zeros(len(where.codes), np.int32)
+    used = np.flatnonzero(where.frequencies(records.live))
+    limits.require_at_most(
+        len(used), 40 * limits.REGIONS, "different regions", "Is data.region the right column?"
+    )
+    found = np.full(len(where.texts), NOWHERE, np.int32)
+    found[used] = [places.find(where.labels[at]) for at in used]
+    lost = used[found[used] == NOWHERE]
+    tests: dict[str, Callable[[str], bool]] = {
+        TOTAL_ROWS: is_total,
+        UNKNOWN_REGION: is_unknown,
+        OFF_THE_MAP: lambda _: True,
+    }
+    for reason, test in tests.items() if len(lost) else ():
+        records.set_aside(
+            np.isin(where.codes, [at for at in lost if test(where.labels[at])]), reason
+        )
+    respelt = [
+        f"{quoted(where.labels[at])} as {places.codes[found[at]]}"
+        for at in used
+        if found[at] != NOWHERE and where.labels[at] != places.codes[found[at]]
+    ]
+    if respelt:
+        report.assumptions.append(f"Matched {listing(respelt, 3)}.")
+    return found[where.codes]
+
+
+def judge_unmatched(
+    records: Records,
+    region: Index,
+    cases: Float[np.ndarray, "record"],
+    places: Places,
+    options: ReadOptions,
+    report: Report,
+) -> None:
+    """List the labels that are not on the map, and refuse if that looks like a mistake."""
+    off, where = records.aside_as(OFF_THE_MAP), records.where
+    if not off.any():
+        return
+    rows = where.frequencies(off)
+    totals = np.bincount(where.codes[off], cases[off], len(rows))
+    order = [at for at in np.lexsort((-rows, -totals)) if rows[at]]
+    present = set(np.unique(region[records.live]))
+    misspelt = []
+    for rank, at in enumerate(order[: limits.REGIONS]):
+        label = where.labels[at]
+        near = places.nearest(label) if rank < _MOST_SUGGESTIONS else None
+        code, name = (None, None) if near is None else (places.codes[near], places.names[near])
+        report.unmatched.append(Unmatched(label, int(rows[at]), int(totals[at]), code, name))
+        if near is not None and near not in present:
+            misspelt.append(report.unmatched[-1])
+
+    def described(item: Unmatched) -> str:
+        if len(several := places.candidates(item.label)) > 1:
+            return f"{quoted(item.label)} (fits {listing((places.codes[at] for at in several), 3)})"
+        hint = f" (did you mean {quoted(item.nearest_name)}?)" if item.nearest_name else ""
+        return quoted(item.label) + hint
+
+    shown = [*misspelt, *(item for item in report.unmatched[:60] if item not in misspelt)][:5]
+    more = f" and {len(order) - len(shown):,} more" if len(order) > len(shown) else ""
+    summary = (
+        f"Not on the map, in {plural(int(off.sum()), 'row')} from row {records.row(off.argmax())}: "
+        f"{', '.join(map(described, shown))}{more}."
+    )
+    too_many = off.sum() > _MOST_UNMATCHED * (off.sum() + records.live.sum())
+    if too_many:
+        labels = [where.labels[at] for at in np.flatnonzero(where.frequencies(off | records.live))]
+        report.suggested_map = suggest_map(labels, records.columns.region or "")
+    advice = f" The bundled map {report.suggested_map} fits." if report.suggested_map else ""
+    if not present:
+        raise InputError(
+            f"{summary} No row is on the map, whose regions are {listing(places.codes, 3)}. Check "
+            f"the map, data.region and data.map_code.{advice}"
+        )
+    if options.unmatched == "error" or (options.unmatched is None and (too_many or misspelt)):
+        raise Question(
+            f"{summary} Give each its region with data.rename, or leave them out with "
+            f"data.unmatched = 'skip'.{advice}",
+            "unmatched",
+            {"Leave these rows out": "skip"},
+        )
+    report.warnings.append(f"{summary} data.rename places them.")
+
+
+def _stream_key(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
+
+
+def sort_into_streams(records: Records, report: Report) -> tuple[tuple[str, ...], Index]:
+    """Spellings that differ only in case are one stream, under the commonest of them."""
+    what: Column = records.what
+    frequencies = what.frequencies(records.live)
+    used = [at for at in np.argsort(-frequencies, kind="stable") if frequencies[at]]
+    limits.require_at_most(
+        len(used),
+        limits.STREAMS,
+        f"different values in {quoted(records.columns.stream or 'the count columns')}",
+        "Keep fewer with data.filter, or set data.stream = '' to add them together.",
+    )
+    blank = [at for at in used if not what.labels[at]]
+    totals = [at for at in used if words(what.labels[at]) in ("total", "all", "all diseases")]
+    if records.columns.stream and not records.columns.is_list and len(blank + totals) < len(used):
+        records.set_aside(np.isin(what.codes, totals), TOTAL_ROWS)
+        used = [at for at in used if at not in totals]
+    if blank and len(used) > 1:
+        records.set_aside(np.isin(what.codes, blank), "no stream named")
+        used = [at for at in used if at not in blank]
+    names: dict[str, str] = {}
+    for at in used:
+        label = what.labels[at] or DEFAULT_STREAM
+        if (name := names.setdefault(_stream_key(label), label)) != label:
+            report.assumptions.append(f"The stream {quoted(label)} is counted as {quoted(name)}.")
+    streams = tuple(sorted(names.values()))
+    index = np.zeros(len(what.texts), np.int32)
+    for at in used:
+        index[at] = streams.index(names[_stream_key(what.labels[at] or DEFAULT_STREAM)])
+    return streams, index[what.codes]

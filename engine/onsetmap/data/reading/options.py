@@ -1,0 +1,176 @@
+"""The `[data]` table of a settings file."""
+
+import codecs
+import datetime as dt
+import re
+import zoneinfo
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from onsetmap.data.calendar import Period
+from onsetmap.data.reading.numbers import meaning_of
+from onsetmap.data.reading.source import Source, open_source
+from onsetmap.data.reading.tables import as_text
+from onsetmap.settings import AttachedFile, Settings
+
+Layout = Literal["long", "cases", "dates-across", "regions-across"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
+Weeks = Literal["iso", "mmwr"]
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    return tuple(map(str, value if isinstance(value, list | tuple) else [value]))
+
+
+def _checked_meaning(text: str) -> str:
+    meaning_of(text)
+    return text
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
+Meaning = Annotated[str, AfterValidator(_checked_meaning)]
+
+
+class AttachedTable(AttachedFile):
+    """A table in any format that the reader knows, carried as text."""
+
+    @classmethod
+    def of(cls, source: Source) -> Self:
+        return cls(name=source.name, text=as_text(source))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_path(cls, value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, str | Path):
+            return value
+        folder = (info.context or {}).get("folder")
+        if folder is None:
+            raise ValueError("upload the file itself; a path is not accepted here")
+        return cls.of(open_source(Path(folder) / value)).model_dump()
+
+
+def _option(description: str, default: Any = None, **rules: Any) -> Any:
+    return Field(default, description=description, **rules)
+
+
+class ReadOptions(Settings):
+    """How to read a file. Whatever is left unset is worked out from the file itself."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    sheet: str | None = _option("The sheet of a workbook, or the file in a ZIP.")
+    encoding: str | None = _option("The code page of a file that is not Unicode, like cp1251.")
+    separator: str | None = _option("The character between fields, or 'tab' or 'space'.")
+    header_row: int | None = _option("The row of column names; 0 if none.", ge=0, le=1000)
+    decimal: Literal[".", ","] | None = _option("The decimal mark.")
+
+    layout: Layout | None = _option("What a row and a column stand for.")
+    date: Texts | None = _option("The date column, or the year column and the week or month.")
+    region: str | None = _option("The column of region codes or names.")
+    count: Texts | None = _option("The count column. Several columns make several streams.")
+    stream: str | None = _option("The column that names the disease or syndrome; '' for none.")
+    complaint: str | None = _option("The column of free-text complaints; '' for none.")
+    covariates: dict[str, str] = _option("Columns to keep: a list, or name = column.", {})
+    filter: dict[str, Texts] = _option("Keep only rows with these values; * is a wildcard.", {})
+    exclude: dict[str, Texts] = _option("Leave out rows with these values.", {})
+
+    date_order: DateOrder | None = _option("How to read 03/04/2024.")
+    weeks: Weeks | None = _option("ISO weeks (Monday to Sunday) or MMWR (Sunday to Saturday).")
+    year: int | None = _option(
+        "The year of the first date, if the file has none.", ge=1800, le=2200
+    )
+    timezone: str | None = _option("The zone to move UTC times into, like America/New_York.")
+    period: Period | None = _option("Sum the counts to this period.")
+    source_period: Period | None = _option("The period that one row of the file covers.")
+    start: dt.date | None = _option("The first date covered. Earlier rows are set aside.")
+    end: dt.date | None = _option("The last date covered. Later rows are set aside.")
+    partial: Literal["keep", "missing"] = _option("A period covered only in part.", "keep")
+
+    cumulative: bool | None = _option("The counts are running totals.")
+    blanks: Meaning = _option("A blank count is 'missing', 'zero' or a range like 0-4.", "missing")
+    marks: dict[str, Meaning] = _option("What marks mean, like '*' = '1-4'.", {})
+    negatives: Literal["missing", "zero", "carry"] = _option("A negative count.", "missing")
+    duplicates: Literal["sum", "first", "last"] | None = _option("Rows for the same cell.")
+    absent_rows: Literal["zero", "missing"] | None = _option("A region with no row on a date.")
+    absent_dates: Literal["zero", "missing"] | None = _option("A date with no rows at all.")
+
+    rename: dict[str, str] = _option("The map's code or name for a label in the file.", {})
+    unmatched: Literal["skip", "error"] | None = _option("Regions that are not on the map.")
+    crop: bool = _option("Leave out the map's regions that have no rows.", False)
+    population: AttachedTable | None = _option("A table of populations by region.")
+    map_code: str | None = _option("The map's property that holds region codes.")
+    map_name: str | None = _option("The map's property that holds region names.")
+    map_population: str | None = _option("The map's property that holds populations.")
+    map_layer: str | None = _option("The layer of a map that has several.")
+    crs: str | None = _option("The map's coordinate system, like EPSG:2264, or 'planar'.")
+
+    @field_validator(
+        *("layout", "date_order", "weeks", "period", "source_period", "partial", "negatives"),
+        *("duplicates", "absent_rows", "absent_dates", "unmatched", "blanks", "crs"),
+        mode="before",
+    )
+    @classmethod
+    def _in_any_case(cls, value: Any) -> Any:
+        return value.strip().lower() if isinstance(value, str) else value
+
+    @field_validator("covariates", mode="before")
+    @classmethod
+    def _named(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {name: name for name in _texts(value)}
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+        except (LookupError, UnicodeError) as error:
+            raise ValueError(f"{name!r} is not an encoding; try cp1252 or utf-8") from error
+        return name and codecs.lookup(name).name
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, text: str | None) -> str | None:
+        text = text and {"tab": "\t", "\\t": "\t", "space": " "}.get(text.lower(), text)
+        if text is not None and (len(text) != 1 or not text.isascii() or text in '"\r\n\0'):
+            raise ValueError("give one character, or 'tab' or 'space'")
+        return text
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None and name not in zoneinfo.available_timezones():
+            raise ValueError(f"{name!r} is not a time zone; write it like America/New_York")
+        return name
+
+    @field_validator("crs")
+    @classmethod
+    def _registered_system(cls, text: str | None) -> str | None:
+        # A full PROJ definition can name files and addresses, so only codes are taken.
+        if text is not None and not re.fullmatch(r"planar|((epsg|esri):)?\d{4,6}", text):
+            raise ValueError("write it like EPSG:2264, or 'planar'")
+        return f"epsg:{text}" if text and text.isdigit() else text
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start ({self.start}) is after end ({self.end})")
+        return self
+
+    def settled(self, **choices: Any) -> Self:
+        """A copy with these choices filled in where none was made."""
+        unset = {
+            key: value
+            for key, value in choices.items()
+            if value is not None and getattr(self, key) is None
+        }
+        return self.model_copy(update=unset)

@@ -1,0 +1,151 @@
+"""Reading a table together with its map."""
+
+from dataclasses import dataclass, replace
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+import shapely
+from jaxtyping import Bool
+
+from onsetmap.data.calendar import Calendar
+from onsetmap.data.dataset import Dataset
+from onsetmap.data.reading.assembly import assemble
+from onsetmap.data.reading.boundaries import Boundaries, MapSource
+from onsetmap.data.reading.bundled import suggest_map
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.places import Places
+from onsetmap.data.reading.population import read_population
+from onsetmap.data.reading.report import Report, about
+from onsetmap.data.reading.source import Source, open_source
+from onsetmap.data.reading.table import Table
+from onsetmap.data.reading.tables import is_satscan, read_table
+from onsetmap.data.reading.text import Column
+from onsetmap.data.reading.vocabulary import role_of
+from onsetmap.data.regions import Regions
+
+DataSource = str | Path | Source
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A data set, and how it was made.
+
+    Attributes:
+        options: With every choice filled in, so that a later file is read the same way.
+        partial: The periods that the file covers only in part.
+    """
+
+    dataset: Dataset
+    report: Report
+    options: ReadOptions
+    partial: Bool[np.ndarray, "period"]
+
+
+def read_regions(source: MapSource, options: ReadOptions | None = None) -> Regions:
+    """A boundary file, a table of points, or a bundled name."""
+    options, report = options or ReadOptions(), Report()
+    regions = Boundaries(source, options, report).regions()
+    return _populated(regions, None, options, report)[0]
+
+
+def read_dataset(
+    data: DataSource, regions: MapSource | Regions, options: ReadOptions | None = None
+) -> Dataset:
+    return examine(data, regions, options).dataset
+
+
+def examine(
+    data: DataSource,
+    regions: MapSource | Regions | None = None,
+    options: ReadOptions | None = None,
+    report: Report | None = None,
+) -> Reading:
+    """Read a table of counts, cases or visits.
+
+    Args:
+        regions: With None, the regions are the file's own labels, set out in a row: good for
+            checking a file, but not for fitting a model.
+        report: Pass one to see how far the reader got, should it refuse the file.
+    """
+    options, report = options or ReadOptions(), report or Report()
+    source = open_source(data)
+    if is_satscan(source):
+        options = options.settled(
+            duplicates="sum", absent_rows="zero", absent_dates="zero", cumulative=False
+        )
+    boundaries, expected = None, list(regions.names) if isinstance(regions, Regions) else []
+    if regions is not None and not isinstance(regions, Regions):
+        boundaries, regions = Boundaries(regions, options, report), None
+        expected = boundaries.texts
+    with about(source.name):
+        table = read_table(
+            source,
+            report,
+            sheet=options.sheet,
+            encoding=options.encoding,
+            separator=options.separator,
+            header_row=options.header_row,
+            expected=expected,
+        )
+        report.columns = table.names
+        if boundaries:
+            labels = _possible_labels(table, options)
+            regions = boundaries.regions(
+                lambda places: max(map(places.share_found, labels), default=0)
+            )
+        places = Places(regions.codes, regions.names, options.rename) if regions else None
+        places, kept, counts, visits, partial = assemble(table, places, options, report)
+    if regions is None:
+        report.suggested_map = suggest_map(list(places.codes), report.choices.get("region") or "")
+        row = shapely.points(np.arange(len(kept)), 0)
+        regions = Regions(tuple(places.codes), tuple(places.codes), row, planar=True)
+    regions, by_period = _populated(regions, counts.calendar, options, report)
+    regions, covariates = _cropped(regions, kept), dict(counts.covariates)
+    if by_period is not None:
+        covariates["population"] = np.repeat(by_period[:, kept, None], len(counts.streams), axis=2)
+    elif regions.population is None and "population" in covariates:
+        regions = replace(regions, population=_first_known(covariates["population"]))
+    counts = replace(counts, covariates=covariates)
+    dataset = Dataset(source.stem, regions, counts, visits, notes=report.notes())
+    return Reading(dataset, report, options.settled(**report.choices), partial)
+
+
+def _possible_labels(table: Table, options: ReadOptions) -> list[Column]:
+    """Wherever the table's regions might be written."""
+    if options.region:
+        return [table.sample(table.find(options.region, "region"), 200)]
+    names = [name for name in table.names[:30] if role_of(name) in ("region", "state")]
+    names = names or [name for name in table.names[:4] if role_of(name) in (None, "id")]
+    return [Column.of(table.headings[:200]), *(table.sample(name, 200) for name in names)]
+
+
+def _populated(
+    regions: Regions, calendar: Calendar | None, options: ReadOptions, report: Report
+) -> tuple[Regions, np.ndarray | None]:
+    """With the population table's figures, and those figures by period if they change."""
+    if options.population is None:
+        return regions, None
+    places = Places(regions.codes, regions.names)
+    people = read_population(options.population, places, calendar, report)
+    return replace(regions, population=people.mean(axis=0)), people if len(people) > 1 else None
+
+
+def _first_known(cells: np.ndarray) -> np.ndarray | None:
+    """Each region's earliest figure, which later rows cannot change."""
+    by_period = np.fmax.reduce(cells, axis=2)
+    first = by_period[np.isfinite(by_period).argmax(axis=0), np.arange(cells.shape[1])]
+    return None if np.isnan(first).all() else first
+
+
+def _cropped(regions: Regions, kept: Bool[np.ndarray, "region"]) -> Regions:
+    if kept.all():
+        return regions
+    return replace(
+        regions,
+        codes=tuple(compress(regions.codes, kept)),
+        names=tuple(compress(regions.names, kept)),
+        shapes=regions.shapes[kept],
+        population=None if regions.population is None else regions.population[kept],
+        links=None if regions.links is None else regions.links[kept][:, kept],
+    )

@@ -1,0 +1,98 @@
+"""What the reader did with a file, and the questions it cannot answer by itself."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from onsetmap.errors import InputError
+
+
+class Question(InputError):
+    """The file can be read in several ways. `answers` maps a label to a value for `option`."""
+
+    def __init__(self, message: str, option: str = "", answers: Mapping[str, Any] | None = None):
+        super().__init__(message)
+        self.option = option
+        self.answers = dict(answers or {})
+
+
+class SetAside(NamedTuple):
+    reason: str
+    rows: int
+    cases: int
+
+
+class Unmatched(NamedTuple):
+    """A label that is not on the map. `nearest` is the code of a region that it resembles."""
+
+    label: str
+    rows: int
+    cases: int
+    nearest: str | None
+    nearest_name: str | None
+
+
+@dataclass
+class Report:
+    """Filled in as the file is read, so that it is of use after a refusal too.
+
+    `cases_read` equals `cases_used` plus the cases in `set_aside`. In a wide table each cell
+    counts as a row. A correction that was not applied is set aside as a negative number.
+
+    Attributes:
+        columns: The file's column names.
+        choices: The options that were worked out from the file.
+        warnings: What could change a conclusion.
+        assumptions: How the file was understood.
+    """
+
+    columns: list[str] = field(default_factory=list)
+    choices: dict[str, Any] = field(default_factory=dict)
+    rows_read: int = 0
+    cases_read: int = 0
+    cases_used: int = 0
+    set_aside: list[SetAside] = field(default_factory=list)
+    unmatched: list[Unmatched] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    suggested_map: str | None = None
+
+    def accounts(self) -> list[str]:
+        """Where every case went."""
+        removed = sum(max(item.cases, 0) for item in self.set_aside)
+        lines = [
+            f"Read {plural(self.cases_read, 'case')} in {plural(self.rows_read, 'row')}: "
+            f"{self.cases_used:,} used, {removed:,} set aside."
+        ]
+        for reason, rows, cases in self.set_aside:
+            where = f" in {plural(rows, 'row')}" if rows else ""
+            verb = "Did not subtract" if cases < 0 else "Set aside"
+            lines.append(f"{verb} {plural(abs(cases), 'case')}{where}: {reason}.")
+        return lines
+
+    def notes(self) -> tuple[str, ...]:
+        """Everything worth keeping with the data. A clean file has none."""
+        accounts = self.accounts() if self.set_aside else []
+        return (*self.warnings, *self.assumptions, *accounts)
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def quoted(text: str) -> str:
+    """A user's text, short enough for a message."""
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Put the file's name before any refusal."""
+    try:
+        yield
+    except InputError as error:
+        if not getattr(error, "names_its_file", False):
+            error.args = (f"{name}: {error}",)
+            error.names_its_file = True  # type: ignore[attr-defined]
+        raise

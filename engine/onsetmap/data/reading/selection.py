@@ -1,0 +1,71 @@
+"""The rows that the user asked for, less those that are not counts."""
+
+import re
+
+import numpy as np
+from jaxtyping import Bool
+
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.places import code_key
+from onsetmap.data.reading.report import quoted
+from onsetmap.data.reading.table import Table
+from onsetmap.data.reading.text import tidy
+from onsetmap.data.reading.vocabulary import names_a_count, names_a_rate, role_of, says
+from onsetmap.errors import InputError, listing, suggestion
+
+Rows = Bool[np.ndarray, "row"]
+
+FILTERED = "left out by data.filter or data.exclude"
+NOT_COUNTS = "rates or percentages, not counts"
+
+
+def filtered_out(table: Table, options: ReadOptions) -> Rows:
+    unwanted = np.zeros(len(table), bool)
+    for wanted, values in options.filter.items():
+        name = table.find(wanted, "filter")
+        matching = _matching(table, name, values)
+        if not matching.any():
+            raise InputError(
+                f"data.filter: no row has {listing(map(quoted, values))} in {quoted(name)}. "
+                f"{suggestion(''.join(values[:1]), table.sample(name).labels)}"
+            )
+        unwanted |= ~matching
+    for wanted, values in options.exclude.items():
+        unwanted |= _matching(table, table.find(wanted, "exclude"), values)
+    if unwanted.all():
+        raise InputError("No row is left after data.filter and data.exclude.")
+    return unwanted
+
+
+def _matching(table: Table, name: str, values: tuple[str, ...]) -> Rows:
+    keys = [code_key(tidy(value)) for value in values]
+    pattern = re.compile(
+        "|".join(".*".join(map(re.escape, re.split(r"\*+", key, maxsplit=3))) for key in keys)
+    )
+    column = table.column(name)
+    return np.array([bool(pattern.fullmatch(code_key(text))) for text in column.labels])[
+        column.codes
+    ]
+
+
+def rate_rows(table: Table, unwanted: Rows) -> Rows:
+    """The rows that a unit or indicator column marks as rates or percentages."""
+    rates = np.zeros(len(table), bool)
+    for name in table.names[:60]:
+        describes = role_of(name) == "stream" or says(name, r"units?|display|\w*metric|statistic")
+        if role_of(name) in ("complaint", "rate") or not (describes or role_of(name) is None):
+            continue
+        labels = table.sample(name, 300).labels
+        if not describes and not (len(labels) < 6 and any(map(names_a_count, labels))):
+            continue
+        column = table.column(name)
+        marked = np.array([*map(names_a_rate, column.labels)])[column.codes]
+        rates |= marked & ~unwanted
+        if (rates | unwanted).all():
+            row = int((marked & ~unwanted).argmax())
+            raise InputError(
+                f"The values are percentages or rates, not counts: {quoted(name)} is "
+                f"{quoted(column[row])} in row {table.rows[row]}, and no row is a count. The models "
+                "need numbers of cases, so export those instead."
+            )
+    return rates
