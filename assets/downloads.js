@@ -31,12 +31,13 @@
       const { meta, customdata } = chart.data[index];
       if (meta?.decoration) continue;
       const exact = meta?.exact ? customdata : z;
+      const series = meta?.of ? `${meta.of}: ${name}` : name;
       if (z) {
-        exact.forEach((row, j) => row.forEach((v, i) => rows.push([name, x?.[i], y?.[j], v])));
+        exact.forEach((row, j) => row.forEach((v, i) => rows.push([series, x?.[i], y?.[j], v])));
         continue;
       }
       Array.from(x ?? y ?? []).forEach((at, i) => {
-        if (at !== null) rows.push([name, x?.[i] ?? i, y?.[i], null]);
+        if (at !== null) rows.push([series, x?.[i] ?? i, y?.[i], null]);
       });
     }
     return rows;

@@ -71,8 +71,10 @@
       const key = id.replace("choose-", "");
       if (value !== current()[key]) change({ [key]: value });
     },
-    toControl(text, value) {
-      if (isBlank(text) || text === asText(value)) return dash.no_update;
+    toControl(text, value, { view_key: key }) {
+      if (asText(text) === asText(value)) return dash.no_update;
+      // Any other key that is absent has a default, which the layout has put in the control.
+      if (isBlank(text)) return key === "region" ? null : dash.no_update;
       if (typeof value === "number") return Number(text);
       if (typeof value === "boolean") return text === "true";
       return Array.isArray(value) ? text.split(",") : text;

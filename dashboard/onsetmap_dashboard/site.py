@@ -65,6 +65,7 @@ class Site:
             Output(component, prop, allow_duplicate=True),
             Input(self._key_store(key), "data"),
             State(component, prop),
+            State(self._key_store(key), "id"),
             prevent_initial_call=True,
         )
 

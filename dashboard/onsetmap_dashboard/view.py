@@ -126,13 +126,17 @@ class View:
         query = {key: value for key, value in (shared | changes).items() if value is not None}
         return f"{path}?{urlencode(query)}" if query else path
 
+    @property
+    def missing_thing(self) -> str | None:
+        """What the URL names that does not exist."""
+        if "run" in self.params:
+            return None if self._named_run else "run"
+        return "data set" if self.params.get("data") not in (None, self.pins["data"]) else None
+
     def require_named_things(self) -> None:
         """Refuse to show something else in place of what a link names."""
-        for key, what in (("run", "run"), ("data", "data set")):
-            if key in self.params:
-                if self.params[key] != self.pins[key]:
-                    raise InputError(f"That {what} does not exist. It may have been deleted.")
-                return
+        if self.missing_thing:
+            raise InputError(f"That {self.missing_thing} does not exist. It may have been deleted.")
 
     @cached_property
     def _named_run(self) -> RunRecord | None:

@@ -56,6 +56,11 @@ def day(date: str, period: Period = "day") -> str:
     return f"{'Week of ' if period == 'week' else ''}{when.day} {when:%b %Y}"
 
 
+def date_only(date: str, period: Period = "day") -> str:
+    """Like `day`, where there is no room to say that it is a week."""
+    return day(date, "day" if period == "week" else period)
+
+
 def moment(time: dt.datetime) -> str:
     """A stored time."""
     return f"{time.day} {time:%b %Y, %H:%M} UTC"

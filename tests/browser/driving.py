@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 import psutil
 
-PATIENCE = 60_000
+PATIENCE = 45_000
 
 
 def chromium_path():

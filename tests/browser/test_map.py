@@ -35,6 +35,9 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
     expect(page.locator("h1")).to_have_text("No alarms")
     expect(fill_of(page, "R000")).to_have_attribute("fill", PALEST)
 
+    settle(page)
+    assert page.url == f"{dashboard}/map?date=2024-01-10", "looking must not pin a bookmark"
+
     page.keyboard.press("ArrowRight")
     expect(fill_of(page, "R000")).to_have_attribute("fill", DARKEST)
     expect(page.locator("h1")).to_have_text("1 of 4 regions in alarm")

@@ -34,7 +34,6 @@ TEMPLATE = {
             "y": 1.02,
             "yanchor": "bottom",
             "traceorder": "normal",
-            "xref": "container",
             "font": {"size": 11.5},
         },
         "hoverlabel": {"bgcolor": "white", "font": {"family": _FONT, "color": colours.INK}},

@@ -38,7 +38,7 @@ def small_maps(view: View, layer: MapLayer) -> dict[str, Any]:
 def _small_map(view: View, layer: MapLayer, period: int) -> dict[str, Any]:
     calendar = view.result.data.calendar
     date, iso = calendar.dates[period], calendar.iso_dates[period]
-    label = words.day(iso, calendar.period).removeprefix("Week of ")
+    label = words.date_only(iso, calendar.period)
     fills = fills_by_colour(layer.scale.colours(layer.values[period]))
     # Most regions share one colour, which need not be listed.
     background = max(fills, key=lambda colour: len(fills[colour]))

@@ -8,7 +8,6 @@ from onsetmap.examples import all_examples
 from onsetmap.store import RunRecord
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import badge, field
-from onsetmap_dashboard.pages import find_page
 from onsetmap_dashboard.shell.examples import example_menu
 from onsetmap_dashboard.site import ACTIVITY, Site
 from onsetmap_dashboard.view import View
@@ -18,8 +17,7 @@ _SEARCH_FROM = 10
 
 def register(site: Site) -> None:
     def draw(_activity: str, drawn: dict[str, Any] | None, shown: dict[str, str]) -> Any:
-        page = find_page(drawn["path"]) if drawn and drawn["path"] else None
-        return _choosers(View(site.library, shown), page.choosers) if page else None
+        return _choosers(View(site.library, shown), drawn["choosers"]) if drawn else None
 
     site.declare(
         "viewer",
@@ -38,7 +36,7 @@ def register(site: Site) -> None:
         )
 
 
-def _choosers(view: View, offered: tuple[str, ...]) -> list[Any]:
+def _choosers(view: View, offered: list[str]) -> list[Any]:
     dataset, run = view.dataset, view.run
     if dataset is None or not offered:
         return []

@@ -24,7 +24,13 @@ def register(site: Site) -> None:
     def draw(params: dict[str, str]) -> tuple[Any, ...]:
         view = View(site.library, params)
         page = find_page(view.params.get("path", "/"))
-        drawn = {"path": page.path if page else None, "stage": _stage(view)}
+        # A link to something that is gone gets no status of the run that would stand in for it.
+        is_found = page is not None and view.missing_thing is None
+        drawn = {
+            "needs_result": bool(page and is_found and page.needs_result),
+            "choosers": page.choosers if page and is_found else (),
+            "stage": _stage(view),
+        }
         # A fresh key remounts the page, so that no control keeps the last run's state.
         content = html.Div(_content(view, page), key=view.params.get("nonce"), className="page")
         return content, navigation(page), view.pins, drawn
@@ -38,15 +44,12 @@ def register(site: Site) -> None:
         pairs = zip((activity, progress, pace), before, strict=True)
         return [no_update if new == old else new for new, old in pairs]
 
-    def follow_run(_activity: str, shown: dict[str, str], drawn: dict[str, Any] | None) -> None:
-        page = find_page(drawn["path"]) if drawn and drawn["path"] else None
-        if drawn and page and page.needs_result:
-            if _stage(View(site.library, shown)) != drawn["stage"]:
-                go(redraw=True)
+    def follow_run(_activity: str, shown: dict[str, str], drawn: dict[str, Any]) -> None:
+        if drawn and drawn["needs_result"] and _stage(View(site.library, shown)) != drawn["stage"]:
+            go(redraw=True)
 
-    def show_status(_progress: str, drawn: dict[str, Any] | None, shown: dict[str, str]) -> Any:
-        page = find_page(drawn["path"]) if drawn and drawn["path"] else None
-        return _status(View(site.library, shown)) if page and page.needs_result else None
+    def show_status(_progress: str, drawn: dict[str, Any], shown: dict[str, str]) -> Any:
+        return _status(View(site.library, shown)) if drawn and drawn["needs_result"] else None
 
     site.declare(
         "viewer",
@@ -83,7 +86,7 @@ def _stage(view: View) -> str:
 
 
 def _content(view: View, page: Page | None) -> Any:
-    home = dcc.Link("Go to the start", "/", className="button primary")
+    home = html.A("Go to the start", href="/", className="button primary")
     if page is None:
         return empty_state("There is no such page", "Check the address.", home)
     try:

@@ -151,7 +151,7 @@ def _outbreak(view: View, region: int) -> Any:
     nearest = outbreaks.iloc[int(np.argmin(np.maximum(starts - date, date - ends)))]
 
     def said(iso: str) -> str:
-        return words.day(iso, calendar.period).removeprefix("Week of ")
+        return words.date_only(iso, calendar.period)
 
     is_over = not pd.isna(nearest["end"]) and nearest["end"] < calendar.iso_dates[-1]
     excess = [words.number(round(nearest[f"excess{end}"])) for end in ("", "_lower", "_upper")]

@@ -1,0 +1,1 @@
+(window.dash_clientside ??= {}).forms = { nameFile: (name) => name ?? "Choose a file" };

@@ -1,0 +1,140 @@
+"""The Decisions page: when each threshold and run length would have declared an outbreak."""
+
+from typing import Any
+
+import pandas as pd
+from dash import Output, dcc, html, no_update
+
+from onsetmap import InputError
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import (
+    card,
+    download_link,
+    field,
+    heading,
+    notice,
+    region_map,
+    segmented,
+    timing_badge,
+    view_link,
+)
+from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages.decisions import displays
+from onsetmap_dashboard.pages.decisions.rules import (
+    Question,
+    control_values,
+    declare,
+    read_question,
+)
+from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.view import View
+
+_TEXT_KEYS = ("thresholds", "days", "lasting")
+_DATE_KEYS = ("from", "to")
+
+
+def _layout(view: View) -> list[Any]:
+    rules = card(
+        "The rules compared",
+        html.Div(id="rule-matrix"),
+        subtitle=[timing_badge(False), " Choose one to put it on the map"],
+        how_to_read="A rule raises an alarm once a region's real-time score has been above the "
+        "threshold for so many periods in a row. Stricter rules raise fewer alarms that do not "
+        "last, and raise the others later. An alarm that did not last may still have been real.",
+        holds="table",
+        span=6,
+    )
+    dates = card(
+        "First alarm in each region",
+        region_map("declared-map", view.geometry, height=300),
+        subtitle=html.Span(id="declared-rule"),
+        how_to_read="The darker a region, the earlier its first alarm within the chosen dates.",
+        span=6,
+    )
+    starts = card(
+        "Declared start by region",
+        html.Div(id="start-table"),
+        subtitle=html.Span(id="start-subtitle"),
+        how_to_read="Each cell is a region's first alarm under one rule. The outbreak is taken to "
+        "start when the score first went above the threshold, but nobody would have known until "
+        "the rule was met: measure delay to that date.",
+        holds="table",
+        downloads=[download_link("CSV of every alarm", "episodes.csv")],
+    )
+    return [
+        heading(
+            "When would each rule have raised the alarm?",
+            "Changing a rule refits nothing.",
+            segmented("decide-show", displays.DATE_KINDS, displays.date_kind(view)),
+        ),
+        _controls(view),
+        html.Div(id="decide-problem"),
+        html.Div([rules, dates, starts], id="decide-answers", className="columns"),
+    ]
+
+
+def _controls(view: View) -> html.Div:
+    values, calendar = control_values(view), view.result.data.calendar
+
+    def text(key: str) -> dcc.Input:
+        return dcc.Input(values[key], id=f"decide-{key}", type="text", debounce=True)
+
+    def date(key: str) -> dcc.DatePickerSingle:
+        return dcc.DatePickerSingle(values[key], id=f"decide-{key}", display_format="YYYY-MM-DD")
+
+    everything = {"from": calendar.iso_dates[0], "to": calendar.iso_dates[-1]}
+    controls = [
+        field("Thresholds", text("thresholds")),
+        field(f"{calendar.period.capitalize()}s in a row", text("days")),
+        field(f"Mark if shorter than ({calendar.period}s)", text("lasting")),
+        field("From", date("from")),
+        field("To", date("to")),
+        view_link("All dates", "button", **everything),
+    ]
+    return html.Div(controls, className="card decide-controls")
+
+
+def _answers(view: View) -> tuple[Question, displays.Answers]:
+    question = read_question(view)
+    return question, {rule: declare(view, question, rule) for rule in question.rules}
+
+
+def _register(site: Site) -> None:
+    for key in (*_TEXT_KEYS, "show"):
+        site.bind(f"decide-{key}", "value", key)
+    for key in _DATE_KEYS:
+        site.bind(f"decide-{key}", "date", key)
+
+    @site.reads(
+        Output("decide-problem", "children"),
+        Output("decide-answers", "hidden"),
+        Output("rule-matrix", "children"),
+        Output("declared-map", "frame"),
+        Output("declared-rule", "children"),
+        Output("start-table", "children"),
+        Output("start-subtitle", "children"),
+        on=[*_TEXT_KEYS, *_DATE_KEYS, "show", "rule"],
+    )
+    def answer(view: View) -> tuple[Any, ...]:
+        try:
+            question, answers = _answers(view)
+        except InputError as error:
+            return notice(str(error), tone="bad"), True, *[no_update] * 5
+        kind = displays.DATE_KINDS[displays.date_kind(view)]
+        brief = words.plural(question.lasting, view.result.data.calendar.period)
+        return (
+            None,
+            False,
+            displays.rule_matrix(view, question, answers),
+            displays.dates_frame(view, question, answers[question.chosen]),
+            f"{displays.rule_in_words(view, question.chosen)} · {kind}",
+            displays.start_grid(view, question, answers),
+            [timing_badge(False), f" {kind} · * did not last {brief} · – no alarm"],
+        )
+
+    @site.download("episodes.csv")
+    def episodes(view: View) -> pd.DataFrame:
+        return displays.episode_table(view, _answers(view)[1])
+
+
+PAGE = Page("/decisions", "Decisions", 50, _layout, _register)

@@ -1,0 +1,146 @@
+"""The rules side by side: a summary, a map of dates, and the table by region."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import grid, table, view_link
+from onsetmap_dashboard.figures import colours
+from onsetmap_dashboard.figures.maps import Frame, value_frame
+from onsetmap_dashboard.pages.decisions.rules import NEVER, Declarations, Question, Rule
+from onsetmap_dashboard.view import View
+
+Answers = dict[Rule, Declarations]
+
+DATE_KINDS = {"start": "First above the threshold", "declared": "Rule met"}
+_UNSCORED = "No score"
+
+
+def date_kind(view: View) -> str:
+    return "declared" if view.params.get("show") == "declared" else "start"
+
+
+def rule_in_words(view: View, rule: Rule) -> str:
+    periods = words.plural(rule.days, view.result.data.calendar.period)
+    return f"Above {rule.threshold:g} for {periods}{' in a row' if rule.days > 1 else ''}"
+
+
+def rule_matrix(view: View, question: Question, answers: Answers) -> html.Div:
+    """Thresholds across and run lengths down. Each cell puts its rule on the map."""
+    period = view.result.data.calendar.period
+    columns: dict[str, list[Any]] = {"In a row": [words.plural(n, period) for n in question.days]}
+    for threshold in question.thresholds:
+        rules = (Rule(threshold, days) for days in question.days)
+        columns[f"Above {threshold:g}"] = [
+            view_link(
+                _rule_summary(view, answers[rule]),
+                "rule chosen" if rule == question.chosen else "rule",
+                rule=rule.key,
+            )
+            for rule in rules
+        ]
+    return table(pd.DataFrame(columns))
+
+
+def dates_frame(view: View, question: Question, found: Declarations) -> Frame:
+    """Each region's first alarm. The earliest are darkest; brief ones are outlined."""
+    calendar = view.result.data.calendar
+    periods = found.for_regions(getattr(found.episodes, date_kind(view)), np.nan)
+    known = periods[~np.isnan(periods)]
+    low, high = (known.min(), known.max()) if len(known) else (question.first, question.last)
+
+    def say(period: float) -> str:
+        return words.date_only(calendar.iso_dates[round(period)], calendar.period)
+
+    ends = (float(low), float(high) + 1e-6)
+    scale = colours.Scale(colours.WARM[:0:-1], ends, (say(low), say(high)), say)
+    frame = value_frame(
+        periods,
+        scale,
+        f"{DATE_KINDS[date_kind(view)]}: {rule_in_words(view, question.chosen).lower()}",
+        outlined=found.for_regions(found.brief, False),
+        outline_means="Did not last",
+        missing_means=_UNSCORED,
+        absent=(found.earliest == NEVER) & _has_scores(view, question),
+        absent_means="No alarm",
+    )
+    return frame | {"values": None}
+
+
+def start_table(view: View, question: Question, answers: Answers) -> pd.DataFrame:
+    """A row for each region, earliest first, and a column for each rule (Zou 2014, tables 1-3)."""
+    data = view.result.data
+    dates, columns = np.array(data.calendar.iso_dates, object), {}
+    nothing = np.where(_has_scores(view, question), "", _UNSCORED)
+    for rule, found in answers.items():
+        marked = dates[getattr(found.episodes, date_kind(view))] + np.where(found.brief, "*", "")
+        columns[rule.key] = np.where(
+            found.earliest == NEVER, nothing, found.for_regions(marked, "")
+        )
+    chosen = answers[question.chosen]
+    order = np.argsort(chosen.for_regions(chosen.episodes.start, len(dates)), kind="stable")
+    names = {"code": data.regions.codes, "name": words.region_labels(data.regions)}
+    return pd.DataFrame(names | columns).iloc[order]
+
+
+def start_grid(view: View, question: Question, answers: Answers) -> Any:
+    def column(rule: Rule) -> dict[str, Any]:
+        classes = ["group-start"] * (rule.threshold == question.thresholds[0])
+        return {
+            "field": rule.key,
+            "headerName": f"Above {rule.threshold:g}",
+            "minWidth": 112,
+            "cellClass": classes + ["chosen"] * (rule == question.chosen),
+            "cellClassRules": {"brief": "params.value.endsWith('*')"},
+            "valueFormatter": {"function": "params.value || '–'"},
+        }
+
+    groups = [
+        {
+            "headerName": f"{words.plural(days, view.result.data.calendar.period)} in a row",
+            "children": [column(Rule(threshold, days)) for threshold in question.thresholds],
+        }
+        for days in question.days
+    ]
+    name = {"field": "name", "headerName": "Region", "pinned": "left", "width": 180, "flex": 0}
+    rows = start_table(view, question, answers)
+    return grid("starts", rows, [name | {"filter": True}, *groups], most_rows=15, header_rows=2)
+
+
+def episode_table(view: View, answers: Answers) -> pd.DataFrame:
+    """The columns of `onsetmap decide`, then each region's name and whether the alarm lasted."""
+    data = view.result.data
+    dates, tables = np.array(data.calendar.iso_dates), []
+    for rule, found in answers.items():
+        episodes = found.episodes
+        columns = {
+            "region": np.array(data.regions.codes)[episodes.region],
+            "threshold": rule.threshold,
+            "days": rule.days,
+            "start": dates[episodes.start],
+            "declared": dates[episodes.declared],
+            "end": np.where(episodes.ongoing, "", dates[episodes.last]),
+            "name": np.array(data.regions.names)[episodes.region],
+            "did_not_last": found.brief.astype(int),
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables).sort_values(["region", "threshold", "days", "start"])
+
+
+def _rule_summary(view: View, found: Declarations) -> list[Any]:
+    if not len(found.brief):
+        return [html.Strong("No alarms")]
+    calendar = view.result.data.calendar
+    first = words.date_only(calendar.iso_dates[found.episodes.declared.min()], calendar.period)
+    return [
+        html.Strong(f"{words.plural((found.earliest != NEVER).sum(), 'region')} "),
+        html.Span(f"first met {first} "),
+        html.Span(f"{found.brief.sum():,} of {len(found.brief):,} did not last"),
+    ]
+
+
+def _has_scores(view: View, question: Question) -> np.ndarray:
+    return ~np.isnan(view.cells("score")[question.first : question.last + 1]).all(axis=0)

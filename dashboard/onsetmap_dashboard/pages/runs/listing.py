@@ -1,0 +1,104 @@
+"""The data set's runs, with their progress."""
+
+from typing import Any
+
+import pandas as pd
+from dash import ALL, Input, Output, ctx, dcc, html
+
+from onsetmap.store import RunRecord
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import (
+    badge,
+    button,
+    card,
+    empty_state,
+    progress_bar,
+    table,
+    view_link,
+)
+from onsetmap_dashboard.components.cards import Tone
+from onsetmap_dashboard.site import ACTIVITY, PROGRESS, Site, go, notify
+from onsetmap_dashboard.view import View
+
+_MOST_LISTED = 12
+_TONES: dict[str, Tone] = {"running": "info", "done": "good", "failed": "bad"}
+
+
+def runs_card(view: View) -> html.Section:
+    return card(
+        "This data set's runs",
+        html.Div(id="run-list", className="stack"),
+        how_to_read="Choose a run to read its settings and diagnostics below. Caution means that "
+        "it finished but failed one of its checks.",
+        holds="table",
+        span=7,
+    )
+
+
+def register(site: Site) -> None:
+    @site.reads(Output("run-list", "children"), ACTIVITY)
+    def list_runs(view: View, _activity: str) -> Any:
+        return _listing(view)
+
+    # Only the bars follow progress, so that a button is never redrawn under the pointer.
+    @site.reads(Output({"run_progress": ALL}, "children"), PROGRESS)
+    def show_progress(view: View, _progress: str) -> list[Any]:
+        runs = (view.store.runs.get(output["id"]["run_progress"]) for output in ctx.outputs_list)
+        return [run and progress_bar(run.progress, run.message) for run in runs]
+
+    @site.changes(Input({"cancel_run": ALL}, "n_clicks"))
+    def cancel(view: View, _clicks: list[Any]) -> None:
+        if any(trigger["value"] for trigger in ctx.triggered):
+            run_id = ctx.triggered_id["cancel_run"]
+            was_active = site.jobs.cancel(run_id)
+            notify(f"Run {run_id} {'is cancelled' if was_active else 'had already ended'}.")
+
+    @site.changes(Input("delete-run", "submit_n_clicks"))
+    def delete(view: View, confirmed: int | None) -> None:
+        if confirmed and view.run:
+            site.store.runs.delete(view.run.id)
+            notify(f"Run {view.run.id} is deleted.")
+            go(run=None, data=view.run.dataset_id)
+
+
+def _listing(view: View) -> list[Any]:
+    listed = [run for n, run in enumerate(view.runs) if n < _MOST_LISTED or run.active]
+    if not listed:
+        return [empty_state("No runs yet", "Choose a model and start a fit.")]
+    rows = pd.DataFrame(
+        {
+            "Run": [
+                view_link(
+                    words.run_title(run), "link current" if run == view.run else "link", run=run.id
+                )
+                for run in listed
+            ],
+            "State": [*map(_state, listed)],
+            "Asked for": [words.moment(run.created) for run in listed],
+            "Took": [*map(_took, listed)],
+            "Action": [_action(view, run) for run in listed],
+        }
+    )
+    older = len(view.runs) - len(listed)
+    more = html.Small(f"{words.plural(older, 'older run')} can be chosen in the Run menu above.")
+    return [table(rows), more if older else None]
+
+
+def _state(run: RunRecord) -> Any:
+    if run.state == "running":
+        return html.Div(progress_bar(run.progress, run.message), id={"run_progress": run.id})
+    if run.state == "done" and not run.trustworthy:
+        return badge("Caution", "warning")
+    return badge(words.RUN_STATES[run.state], _TONES.get(run.state, "plain"), run.message)
+
+
+def _took(run: RunRecord) -> str:
+    if not (run.started and run.finished):
+        return ""
+    return words.duration((run.finished - run.started).total_seconds())
+
+
+def _action(view: View, run: RunRecord) -> Any:
+    if run.active:
+        return button("Cancel", {"cancel_run": run.id}, changes=True)
+    return dcc.Link("Map", view.href("/map", run=run.id)) if run.has_result else ""

@@ -1,0 +1,139 @@
+"""The form that starts a fit."""
+
+import datetime as dt
+from typing import Any
+
+from dash import Input, Output, State, dcc, html
+
+from onsetmap import Dataset, InputError
+from onsetmap.configuration import configure
+from onsetmap.data.network import NetworkSettings, apply_network
+from onsetmap.models.registry import all_models, find_model
+from onsetmap.store import RunRequest
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import button, card, field, notice
+from onsetmap_dashboard.components.settings_form import SettingsForm
+from onsetmap_dashboard.library import remembered
+from onsetmap_dashboard.site import Site, go, notify
+from onsetmap_dashboard.view import View
+
+_FORM = SettingsForm("fit")
+_LARGEST_SEED = 2**31 - 1
+
+
+def form_card(view: View) -> html.Section:
+    assert view.dataset
+    data, models = view.library.data(view.dataset.snapshot_id), all_models()
+    suitable = [name for name in models if not _obstacle(data, name)]
+    options: Any = [
+        {
+            "value": name,
+            "label": model.title
+            + ("" if name in suitable else " (its defaults do not suit this data)"),
+        }
+        for name, model in models.items()
+    ]
+    wanted = view.params.get("model")
+    chosen = wanted if wanted in models else [*suitable, *models][0]
+    scope = [
+        field("Stream", dcc.Dropdown(view.dataset.streams, id="fit-stream", placeholder="All")),
+        field("Use data up to", dcc.Input(id="fit-as-of", placeholder=view.dataset.last_date)),
+        field("Seed", dcc.Input(id="fit-seed", placeholder="0"), "The same seed, the same result."),
+    ]
+    return card(
+        "Start a fit",
+        field(
+            "Model",
+            dcc.Dropdown(options, chosen, id="fit-model", clearable=False, searchable=False),
+        ),
+        html.Div(id="fit-about", className="stack"),
+        _section("Model settings", html.Div(id="fit-settings")),
+        _section("Regions and neighbours", _FORM.fields("network", NetworkSettings)),
+        _section("Stream, dates and seed", html.Div(scope, className="fields")),
+        html.Div(id="fit-problem"),
+        html.Div(button("Start the fit", "fit-start", primary=True, changes=True)),
+        subtitle="A setting left blank keeps its default",
+        holds=None,
+        span=5,
+    )
+
+
+def register(site: Site) -> None:
+    _FORM.register(site)
+    site.bind("fit-model", "value", "model")
+
+    @site.reads(
+        Output("fit-about", "children"),
+        Output("fit-settings", "children"),
+        Input("fit-model", "value"),
+    )
+    def describe(view: View, name: str) -> tuple[Any, ...]:
+        assert view.dataset
+        model = find_model(name)
+        about: list[Any] = [html.P(model.summary, className="muted")]
+        if obstacle := _obstacle(view.library.data(view.dataset.snapshot_id), name):
+            about.append(notice(obstacle, tone="warning"))
+        # The key keeps one model's entries from being carried into another's fields.
+        return about, html.Div(_FORM.fields(model.section, model.settings), key=model.section)
+
+    @site.changes(
+        Output("fit-problem", "children"),
+        Input("fit-start", "n_clicks"),
+        *(State(f"fit-{name}", "value") for name in ("model", "stream", "as-of", "seed")),
+        *_FORM.states,
+        running=[(Output("fit-start", "disabled"), True, False)],
+    )
+    def start(
+        view: View, clicks: int, name: str, stream: str | None, as_of: str, seed: str, *form: Any
+    ) -> Any:
+        if not clicks or view.dataset is None:
+            return None
+        try:
+            model = find_model(name)
+            settings = _FORM.read(
+                {model.section: model.settings, "network": NetworkSettings}, *form
+            )
+            request = RunRequest(name, settings, stream, _as_of(as_of), _seed(seed))
+            _require_suitable(view.library.data(view.dataset.snapshot_id), request)
+            run = site.jobs.submit(view.dataset, request)
+        except InputError as error:
+            return notice(str(error), tone="bad")
+        notify(f"{words.run_title(run)} is queued.")
+        go(run=run.id)
+        return None
+
+
+def _section(title: str, content: Any) -> html.Details:
+    return html.Details([html.Summary(title), content], className="section")
+
+
+@remembered
+def _obstacle(data: Dataset, name: str) -> str | None:
+    model = find_model(name)
+    return model.why_unsuitable(data, model.settings())
+
+
+def _require_suitable(data: Dataset, request: RunRequest) -> None:
+    """Refuse now, with the form still filled in, what the worker would refuse later."""
+    model, configuration = find_model(request.model), configure(request.settings)
+    if request.stream:
+        data = data.only(request.stream)
+    if request.as_of:
+        data = data.as_of(dt.date.fromisoformat(request.as_of))
+    data = apply_network(data, configuration.table("network", NetworkSettings))
+    if reason := model.why_unsuitable(data, configuration.table(model.section, model.settings)):
+        raise InputError(f"{model.title} cannot score this data. {reason}")
+
+
+def _as_of(text: str | None) -> str | None:
+    try:
+        return dt.date.fromisoformat(text.strip()).isoformat() if text and text.strip() else None
+    except ValueError as error:
+        raise InputError(f"{text!r} is not a date. Write it like 2015-07-31.") from error
+
+
+def _seed(text: str | None) -> int:
+    text = (text or "").strip() or "0"
+    if not text.isdecimal() or len(text) > 10 or int(text) > _LARGEST_SEED:
+        raise InputError(f"The seed must be a whole number from 0 to {_LARGEST_SEED}.")
+    return int(text)
