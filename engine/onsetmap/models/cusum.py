@@ -5,7 +5,9 @@ from pydantic import Field
 
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
+from onsetmap.models.cluster_tables import highest_regions
 from onsetmap.models.interface import Model, Progress
+from onsetmap.models.resuming import spliced
 from onsetmap.models.trailing import (
     FEWEST_PERIODS,
     USUAL_LENGTH,
@@ -60,13 +62,22 @@ def _obstacle(data: Dataset, settings: CusumSettings) -> str | None:
     return too_short(data.counts, _baseline_length(data, settings) + settings.gap, "cusum.baseline")
 
 
-def _fit(data: Dataset, settings: CusumSettings, seed: int, progress: Progress) -> Result:
-    baseline = trailing_baseline(data.counts, _baseline_length(data, settings), settings.gap)
+def _fit(
+    data: Dataset,
+    settings: CusumSettings,
+    seed: int,
+    progress: Progress,
+    previous: Result | None = None,
+) -> Result:
+    first = len(previous.data.calendar) if previous else 0
+    baseline = trailing_baseline(data.counts, _baseline_length(data, settings), settings.gap, first)
     deviation = np.maximum(np.sqrt(baseline.variance), settings.min_deviation)
     residuals = (filled_counts(data.counts) - baseline.mean) / deviation
+    if previous:
+        residuals[:first] = previous.columns["residual"]
     score = cumulative_sums(residuals, settings.slack, settings.max_carried)
     progress(1.0, "Scored")
-    return Result(
+    result = Result(
         data=data,
         expected=baseline.mean,
         score=score,
@@ -78,7 +89,9 @@ def _fit(data: Dataset, settings: CusumSettings, seed: int, progress: Progress) 
             Layer("residual", "This period's excess", "Standard deviations", "signed"),
         ),
         columns={"residual": residuals},
+        tables={"signals": highest_regions(data, score, first)},
     )
+    return spliced(previous, result, first) if previous else result
 
 
 MODELS = (
@@ -90,5 +103,6 @@ MODELS = (
         settings=CusumSettings,
         obstacle=_obstacle,
         fit=_fit,
+        resume=_fit,
     ),
 )

@@ -8,7 +8,9 @@ from scipy.special import ndtri
 
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
+from onsetmap.models.cluster_tables import highest_regions
 from onsetmap.models.interface import Model, Progress
+from onsetmap.models.resuming import spliced
 from onsetmap.models.trailing import (
     FEWEST_PERIODS,
     filled_counts,
@@ -71,9 +73,19 @@ def _obstacle(data: Dataset, settings: EarsSettings) -> str | None:
     return too_short(data.counts, settings.baseline + _GAP[settings.method], "ears.baseline")
 
 
-def _fit(data: Dataset, settings: EarsSettings, seed: int, progress: Progress) -> Result:
+def _fit(
+    data: Dataset,
+    settings: EarsSettings,
+    seed: int,
+    progress: Progress,
+    previous: Result | None = None,
+) -> Result:
     values = filled_counts(data.counts)
-    c1, c2 = (_standardised(values, _GAP[method], settings) for method in ("C1", "C2"))
+    first = len(previous.data.calendar) if previous else 0
+    skipped = max(first - settings.baseline - _GAP["C3"] - _C3_PERIODS, 0)
+    blank = np.full_like(values[:skipped], np.nan)
+    recent = (_standardised(values[skipped:], _GAP[name], settings) for name in ("C1", "C2"))
+    c1, c2 = (_Statistic(*(np.concatenate([blank, part]) for part in found)) for found in recent)
     c3 = _Statistic(_c3(c2.score), c2.mean, np.full_like(values, np.nan))
     chosen = {"C1": c1, "C2": c2, "C3": c3}[settings.method]
     if settings.method == "C3":
@@ -81,7 +93,7 @@ def _fit(data: Dataset, settings: EarsSettings, seed: int, progress: Progress) -
     else:
         threshold, meaning = float(-ndtri(settings.alpha)), "Standard deviations above baseline"
     progress(1.0, "Scored")
-    return Result(
+    result = Result(
         data=data,
         expected=chosen.mean,
         score=chosen.score,
@@ -104,7 +116,9 @@ def _fit(data: Dataset, settings: EarsSettings, seed: int, progress: Progress) -
             "c1_upper_bound": c1.upper_bound,
             "c2_upper_bound": c2.upper_bound,
         },
+        tables={"signals": highest_regions(data, chosen.score, first)},
     )
+    return spliced(previous, result, first) if previous else result
 
 
 MODELS = (
@@ -116,5 +130,6 @@ MODELS = (
         settings=EarsSettings,
         obstacle=_obstacle,
         fit=_fit,
+        resume=_fit,
     ),
 )

@@ -50,17 +50,18 @@ def periods_seen(values: Cells, length: int, gap: int) -> Cells:
     return np.where(seen >= max(FEWEST_PERIODS, length / 2), seen, np.nan)
 
 
-def trailing_baseline(counts: Counts, length: int, gap: int) -> Baseline:
+def trailing_baseline(counts: Counts, length: int, gap: int, first: int = 0) -> Baseline:
     """Each cell's recent level, times the whole map's recent weekday pattern in daily data.
 
-    The variance is quasi-Poisson, and includes the error in the level.
+    The variance is quasi-Poisson, and includes the error in the level. Periods before `first`
+    are skipped.
     """
     values = filled_counts(counts)
     seen = periods_seen(values, length, gap)
     mean = np.full_like(values, np.nan)
     variance = mean.copy()
     weekdays = counts.calendar.period == "day" and length >= 14
-    for period in range(length + gap, len(values)):
+    for period in range(max(length + gap, first), len(values)):
         past = values[period - gap - length : period - gap]
         factor = _weekday_factors(past) if weekdays else np.ones((7, values.shape[2]))
         weight = factor[np.arange(length) % 7, None] * ~np.isnan(past)

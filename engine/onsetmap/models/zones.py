@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import shapely
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from pydantic import Field
 from scipy import sparse
 from scipy.spatial import KDTree
@@ -39,6 +39,16 @@ class ZoneSettings(Settings):
     )
 
 
+class SummedArea(NamedTuple):
+    """A shortcut for rectangles: a zone's sum is (a − b) − (c − d) of its four `corners`.
+
+    `below` marks the cells that each corner of the grid adds up.
+    """
+
+    below: Bool[np.ndarray, "corner cell"]
+    corners: Int[np.ndarray, "zone abcd"]
+
+
 @dataclass(frozen=True, eq=False)
 class Zones:
     """Distinct subregions. Regions that always go together share a cell.
@@ -52,6 +62,7 @@ class Zones:
     cell: Int[np.ndarray, "region"]
     members: sparse.csr_array
     prior: Float[np.ndarray, "zone"]
+    summed_area: SummedArea | None = None
 
     def __len__(self) -> int:
         return len(self.prior)
@@ -100,9 +111,14 @@ def rectangles(regions: Regions, grid: int) -> Zones:
     first, last = (end[:, None] for end in np.triu_indices(grid))
     columns, rows = (np.packbits((first <= at) & (at <= last), axis=1) for at in occupied.T)
     packed = (columns[:, None] & rows).reshape(-1, columns.shape[1])
-    distinct, copies = np.unique(packed, axis=0, return_counts=True)
+    distinct, example, copies = np.unique(packed, axis=0, return_index=True, return_counts=True)
     members = sparse.csr_array(np.unpackbits(distinct, axis=1, count=len(occupied)))
-    return Zones(cell.ravel(), members.astype(float), copies / copies.sum())
+    across, up = np.divmod(example, len(first))
+    lines = np.arange(grid + 1)[:, None]
+    below = (occupied[:, 0] < lines)[:, None] & (occupied[:, 1] < lines)
+    corners = [x[across] * len(lines) + y[up] for x in (last + 1, first) for y in (last + 1, first)]
+    shortcut = SummedArea(below.reshape(-1, len(occupied)), np.hstack(corners))
+    return Zones(cell.ravel(), members.astype(float), copies / copies.sum(), shortcut)
 
 
 @lru_cache(maxsize=4)

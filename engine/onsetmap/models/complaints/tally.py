@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from onsetmap.data.counts import Counts
 from onsetmap.data.dataset import Dataset
@@ -19,6 +20,8 @@ from onsetmap.models.trailing import filled_counts
 from onsetmap.settings import AttachedFile, Settings
 
 _LONGEST_PHRASE = 60
+# These describe a region, so they do not add up over streams.
+_SHARED_COVARIATES = ("population", "denominator")
 
 
 class KnowledgeSettings(Settings):
@@ -35,6 +38,30 @@ class KnowledgeSettings(Settings):
     def _is_sound(cls, file: AttachedFile | None) -> AttachedFile | None:
         read_knowledge(file)
         return file
+
+
+class SyndromeSettings(KnowledgeSettings):
+    """The keys with which a scan chooses what to count."""
+
+    findings: tuple[str, ...] = Field(
+        (),
+        description="Of a list of visits, count only those with these findings, such as cough "
+        "and fever_chills. Each finding becomes a stream.",
+    )
+    summed: bool = Field(False, description="Add the streams up, and scan them as one.")
+
+    @model_validator(mode="after")
+    def _findings_exist(self) -> Self:
+        for finding in self.findings:
+            known = read_knowledge(self.knowledge).findings
+            require_among(finding, known, "findings names an unknown finding,")
+        return self
+
+    def counted(self, data: Dataset) -> Dataset:
+        """The counts that these settings ask for."""
+        if self.findings:
+            data = finding_counts(data, self.findings, read_knowledge(self.knowledge))
+        return summed_streams(data) if self.summed else data
 
 
 class Tally:
@@ -99,20 +126,38 @@ def unmatched_table(
     return typed_table(ranked[:most], {"phrase": str, "visits": int})
 
 
-def finding_counts(
-    data: Dataset, findings: Sequence[str], knowledge: Knowledge, together: bool = False
-) -> Dataset:
-    """Counts with a stream for each of `findings`, or one stream for them all together."""
-    for finding in findings:
-        require_among(finding, knowledge.findings, f"{knowledge.name} has no finding")
-    streams = sorted(set(findings))
-    tally, chosen = Tally(data, knowledge), [knowledge.findings.index(name) for name in streams]
-    values = np.array([tally.counts(period)[:, chosen] for period in range(len(data.calendar))])
-    if together:
-        streams, values = ["+".join(streams)], values.sum(axis=2, keepdims=True)
-    covariates = {}
-    if "population" in data.counts.covariates:
-        people = data.counts.covariates["population"][:, :, :1]
-        covariates["population"] = np.broadcast_to(people, values.shape)
+def finding_counts(data: Dataset, findings: Sequence[str], knowledge: Knowledge) -> Dataset:
+    """Counts with a stream for each of `findings`."""
+    streams, tally, visits = sorted(set(findings)), Tally(data, knowledge), data.visits
+    shown = [name for name, seen in zip(knowledge.findings, tally.recorded, strict=True) if seen]
+    for finding in streams:
+        require_among(finding, shown, f"{data.name} has no counts of")
+    chosen = np.array([knowledge.findings.index(name) for name in streams])
+    counted = tally.finding[:, None] == chosen
+    if visits:
+        down = np.isnan(data.counts.values).all(axis=2, keepdims=True)
+        values = np.where(down, np.nan, np.zeros(len(streams)))
+        row = np.flatnonzero(counted.any(axis=1)[visits.complaint])
+        stream = counted.argmax(axis=1)[visits.complaint[row]]
+        np.add.at(values, (visits.period[row], visits.region[row], stream), visits.count[row])
+    else:
+        filled = filled_counts(data.counts)
+        values = np.dstack([filled[:, :, texts].sum(axis=2) for texts in counted.T])
+    # For the Bernoulli scan, a finding's visits are out of all visits.
+    everyone = np.nansum(data.counts.values, axis=2, keepdims=True)
+    shared = {"denominator": everyone} if visits else {}
+    shared |= {n: c[:, :, :1] for n, c in data.counts.covariates.items() if n in _SHARED_COVARIATES}
+    covariates = {name: np.broadcast_to(cells, values.shape) for name, cells in shared.items()}
     counts = Counts(data.calendar, tuple(streams), values, covariates=covariates)
     return replace(data, counts=counts, visits=None)
+
+
+def summed_streams(data: Dataset) -> Dataset:
+    """One stream, which is missing wherever any of its parts is."""
+    covariates = {
+        name: cells[:, :, :1] if name in _SHARED_COVARIATES else cells.sum(axis=2, keepdims=True)
+        for name, cells in data.counts.covariates.items()
+    }
+    values = filled_counts(data.counts).sum(axis=2, keepdims=True)
+    stream = "+".join(data.counts.streams)
+    return replace(data, counts=Counts(data.calendar, (stream,), values, covariates=covariates))

@@ -93,7 +93,7 @@ def fit_background(tally: Tally, settings: PcSettings) -> Background:
 
 
 def _quiet_counts(tally: Tally, quiet: range) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Counts by period, region and finding; who reported; and the weekdays. Outages are left out."""
+    """Counts by period, region and finding; who reported; the weekdays. Without outages."""
     counts = np.array([tally.counts(period) for period in quiet])
     reported = ~np.isnan(counts[:, :, tally.recorded]).any(axis=2)
     counts = np.nan_to_num(counts) * reported[:, :, None]

@@ -1,13 +1,13 @@
 """The exact sum over subregions, diseases, severities and durations, in JAX.
 
-The log likelihood ratio adds over people, so over cells and days. A zone's is then one matrix
-product away, taken a block of zones at a time so that the work stays in the processor's cache.
+The log likelihood ratio adds over people, so over cells and days. A zone's then comes from a
+summed-area table or a matrix product, a block of zones at a time, to stay in the processor's cache.
 """
 
 from collections import deque
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -42,8 +42,11 @@ class Sums(NamedTuple):
 
 
 class _Blocks(NamedTuple):
-    cells: Int[Array, "block width"]
-    members: Int[Array, "block zone width"]
+    """Zones in equal blocks: `rows` are corners of the table `below`, or cells of `members`."""
+
+    rows: Int[Array, "block *rows"]
+    members: Int[Array, "block zone width"] | None
+    below: Float[Array, "corner cell"] | None
     log_prior: Float[Array, "block zone"]
 
 
@@ -109,7 +112,20 @@ class Window:
         )
 
 
-@jax.jit(donate_argnums=0)
+def _wide_vectors() -> dict[str, Any]:
+    """Compiler options for the processor's widest vectors, if this XLA knows of them."""
+    options = {"xla_cpu_prefer_vector_width": 512}
+    try:
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+_OPTIONS = _wide_vectors()
+
+
+@jax.jit(donate_argnums=0, compiler_options=_OPTIONS)
 def _add_rows(
     total: Float[Array, "cell step size"],
     cell: Int[Array, "row"],
@@ -120,7 +136,7 @@ def _add_rows(
     return total.at[cell].add(people[:, None, None] * jnp.log1p(lift[:, None] * chances))
 
 
-@jax.jit(static_argnums=1)
+@jax.jit(static_argnums=1, compiler_options=_OPTIONS)
 def _sum(
     days: tuple[Float[Array, "cell step size"], ...],
     steps: Steps,
@@ -129,25 +145,41 @@ def _sum(
 ) -> tuple[Array, ...]:
     by_duration = [sum(days[lag][:, step] for lag, step in enumerate(row)) for row in steps]
     cells = jnp.concatenate(by_duration, axis=1)
+    table = cells if blocks.below is None else blocks.below @ cells
 
-    def one_block(block: _Blocks) -> tuple[Array, Array, Array]:
-        logs = block.members.astype(cells.dtype) @ cells[block.cells] + log_prior
+    def one_block(block: tuple[Array, Array | None, Array]) -> tuple[Array, Array, Array]:
+        rows, members, zone_prior = block
+        if members is None:
+            a, b, c, d = (table.at[corner].get(mode="promise_in_bounds") for corner in rows)
+            logs = (a - b) - (c - d) + log_prior
+        else:
+            logs = members.astype(table.dtype) @ table[rows] + log_prior
         top = logs.max(axis=1)
         terms = jnp.exp(logs - top[:, None])
-        shift = (top + block.log_prior).max()
-        return (
-            top + jnp.log(terms.sum(axis=1)),
-            shift,
-            jnp.exp(top + block.log_prior - shift) @ terms,
-        )
+        shift = (top + zone_prior).max()
+        weights = jnp.exp(top + zone_prior - shift)
+        return top + jnp.log(terms.sum(axis=1)), shift, weights @ terms
 
-    return cells, *jax.lax.map(one_block, blocks)
+    return cells, *jax.lax.map(one_block, (blocks.rows, blocks.members, blocks.log_prior))
 
 
 @lru_cache(maxsize=4)
 def _blocks(zones: Zones) -> _Blocks:
-    """Zones in equal blocks, each with only the cells that it touches."""
     size = min(_BLOCK, len(zones))
+    padding = -len(zones) % size
+    log_prior = np.pad(np.log(zones.prior), (0, padding), constant_values=-np.inf)
+    log_prior = log_prior.reshape(-1, size).astype(np.float32)
+    if zones.summed_area and len(zones) > 1:
+        below, corners = zones.summed_area
+        rows = np.pad(corners, ((0, padding), (0, 0))).reshape(-1, size, 4).transpose(0, 2, 1)
+        arrays: tuple[Any, ...] = (rows.astype(np.int32), None, below.astype(np.float32), log_prior)
+    else:
+        arrays = (*_memberships(zones, size), None, log_prior)
+    return _Blocks(*jax.device_put(arrays))
+
+
+def _memberships(zones: Zones, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each block, the cells that it touches, and which of them each of its zones holds."""
     parts = [zones.members[start : start + size] for start in range(0, len(zones), size)]
     touched = [np.unique(part.indices) for part in parts]
     width = max(map(len, touched))
@@ -156,6 +188,4 @@ def _blocks(zones: Zones) -> _Blocks:
     for index, (part, used) in enumerate(zip(parts, touched, strict=True)):
         cells[index, : len(used)] = used
         members[index, : part.shape[0], : len(used)] = part[:, used].toarray()
-    log_prior = np.full(len(parts) * size, -np.inf, np.float32)
-    log_prior[: len(zones)] = np.log(zones.prior)
-    return jax.device_put(_Blocks(cells, members, log_prior.reshape(-1, size)))
+    return cells, members

@@ -1,0 +1,149 @@
+"""One analysis: the clusters that are alive at the end of a study period."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from onsetmap.data.counts import Cells
+from onsetmap.data.dataset import Dataset
+from onsetmap.models.scan.nulls import Null, bernoulli_null, permutation_null, poisson_null
+from onsetmap.models.scan.search import (
+    TIE,
+    Circles,
+    best_cylinders,
+    replicated_maxima,
+    stream_ratio,
+)
+from onsetmap.models.scan.settings import ScanSettings
+from onsetmap.models.trailing import filled_counts
+from onsetmap.models.zones import closes_circle, nearest_regions
+
+
+class Cluster(NamedTuple):
+    """`log_tail_p` is log `p_value`, continued along a Gumbel tail beyond the highest replica."""
+
+    members: Int[np.ndarray, "member"]
+    centre: int
+    radius: float
+    start: int
+    observed: Float[np.ndarray, "stream"]
+    expected: Float[np.ndarray, "stream"]
+    log_ratio: float
+    raised: Bool[np.ndarray, "stream"]
+    p_value: float
+    log_tail_p: float
+
+
+class Analysis(NamedTuple):
+    """`expected` is for the last period alone."""
+
+    clusters: list[Cluster]
+    expected: Float[np.ndarray, "region stream"]
+    included: Bool[np.ndarray, "region stream"]
+
+
+def exposure_of(data: Dataset) -> Cells | None:
+    """What Poisson counts are in proportion to: expected counts, or else person-days."""
+    covariates, calendar = data.counts.covariates, data.calendar
+    if "expected" in covariates:
+        return covariates["expected"]
+    people = data.regions.population
+    if "population" not in covariates and people is None:
+        return None
+    days = np.diff(calendar.resized(len(calendar) + 1).dates) / np.timedelta64(1, "D")
+    by_map = np.nan if people is None else people[:, None]
+    given = covariates.get("population", np.full(data.counts.values.shape, np.nan))
+    return np.where(np.isnan(given), by_map, given) * days[:, None, None]
+
+
+def trials_of(data: Dataset) -> Cells | None:
+    """Cases and controls together."""
+    covariates = data.counts.covariates
+    if "controls" in covariates:
+        return filled_counts(data.counts) + covariates["controls"]
+    return covariates.get("denominator")
+
+
+class Scanner:
+    """What all of a run's analyses share."""
+
+    def __init__(self, data: Dataset, settings: ScanSettings) -> None:
+        self._settings, self._cases = settings, filled_counts(data.counts)
+        self._strata = 7 if settings.weekdays and data.calendar.period == "day" else 1
+        base_of = {"poisson": exposure_of, "bernoulli": trials_of}.get(settings.chosen_statistic)
+        self._base = base_of(data) if base_of else None
+        most = settings.max_regions or len(data.regions)
+        self._order, self._radius = nearest_regions(data.regions, most + 1)
+        self._possible = closes_circle(self._radius, len(data.regions))
+        self._possible &= self._radius <= (settings.max_radius or np.inf)
+        self._possible[:, most:] = False
+
+    def analyse(self, period: int, seed: int) -> Analysis:
+        settings, spatial = self._settings, self._settings.analysis == "spatial"
+        length = min(period + 1, settings.history or period + 1)
+        study = slice(period + 1 - length, period + 1)
+        window = 1 if spatial else min(settings.window, length // 2)
+        nulls = [self._null(study, stream, window) for stream in range(self._cases.shape[2])]
+        circles = self._circles(nulls)
+        cylinders = best_cylinders(nulls, circles, settings.min_cases, settings.clusters)
+        maxima = np.empty(0)
+        if cylinders and settings.replications:
+            # Each period has its own random numbers, so a resumed run repeats a whole one.
+            rng = np.random.default_rng([seed, period])
+            maxima = replicated_maxima(
+                nulls, circles, settings.min_cases, settings.replications, rng
+            )
+        clusters = []
+        for log_ratio, centre, rank, periods in cylinders:
+            members = self._order[centre, : rank + 1]
+            cases = [null.observed[members, periods - 1].sum() for null in nulls]
+            bases = [null.base[members, periods - 1].sum() for null in nulls]
+            parts = list(zip(nulls, cases, bases, strict=True))
+            p_value, log_tail_p = _significance(log_ratio, maxima)
+            clusters.append(
+                Cluster(
+                    members=members,
+                    centre=centre,
+                    radius=self._radius[centre, rank],
+                    start=study.start if spatial else period + 1 - periods,
+                    observed=np.array(cases),
+                    expected=np.array([null.expected(base) for null, _, base in parts]),
+                    log_ratio=log_ratio,
+                    raised=np.array([stream_ratio(*p, settings.min_cases) > 0 for p in parts]),
+                    p_value=p_value,
+                    log_tail_p=log_tail_p,
+                )
+            )
+        expected = np.column_stack([null.expected(null.base[:, 0]) for null in nulls])
+        if spatial and self._base is not None:
+            base = np.nan_to_num(self._base[study]) * ~np.isnan(self._cases[study])
+            total = base.sum(axis=0)
+            expected *= np.divide(
+                base[-1], total, out=np.full_like(total, 1 / length), where=total > 0
+            )
+        return Analysis(clusters, expected, np.column_stack([null.included for null in nulls]))
+
+    def _null(self, study: slice, stream: int, window: int) -> Null:
+        cases, settings = self._cases[study, :, stream], self._settings
+        if self._base is None:
+            return permutation_null(cases, window, self._strata)
+        build = poisson_null if settings.chosen_statistic == "poisson" else bernoulli_null
+        return build(cases, self._base[study, :, stream], window, settings.analysis == "spatial")
+
+    def _circles(self, nulls: list[Null]) -> Circles:
+        at_risk = sum(null.at_risk * null.total_base for null in nulls)
+        limit = np.sum(at_risk) * (self._settings.max_share + TIE)
+        small = np.asarray(at_risk)[self._order].cumsum(axis=1) <= limit
+        return Circles(self._order, self._possible & small)
+
+
+def _significance(log_ratio: float, maxima: Float[np.ndarray, "replica"]) -> tuple[float, float]:
+    if not len(maxima):
+        return np.nan, np.nan
+    beaten = int((maxima >= log_ratio - TIE).sum())
+    p_value = (1 + beaten) / (1 + len(maxima))
+    # A Gumbel tail falls off exponentially, at a scale that the replicas' spread gives.
+    scale = max(maxima.std() * np.sqrt(6) / np.pi, 1.0)
+    beyond = 0.0 if beaten else (log_ratio - maxima.max()) / scale
+    return p_value, np.log(p_value) - beyond
