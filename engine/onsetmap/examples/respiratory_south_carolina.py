@@ -17,7 +17,7 @@ CALENDAR = Calendar(dt.date(2009, 6, 28), "week", 27)
 
 _WEEKLY_RATES = np.array([9.0, 8.0, 1.5, 8.0, 32.0]) / 100_000
 # One field for all but influenza, which has its own, as has asthma.
-_LOADINGS = [[0.45, 0.6, 0, 0.4, 0.55], [0, 0, 0.8, 0, 0], [0.45, 0, 0, 0, 0]]
+_LOADINGS = [[0.45, 0.6, 0, 0.4, 0.55], [0, 0, 1.2, 0, 0], [0.7, 0, 0, 0, 0]]
 _ASTHMA, _BRONCHITIS, _INFLUENZA, _PNEUMONIA, _UPPER = range(5)
 
 

@@ -39,6 +39,12 @@ class BayesAlarmSettings(WithholdingSettings):
     jump_spread: float = Field(
         0.8, ge=0, le=3, description="Prior standard deviation of log(jump − 1)."
     )
+    least_mean: float = Field(
+        0.5,
+        ge=0,
+        description="Where fewer cases than this are usual, a jump adds as many as it would to "
+        "this mean. Multiplying a rare disease's mean alone could not explain a cluster.",
+    )
     lookback: int | None = Field(
         None,
         ge=1,
@@ -73,14 +79,15 @@ def jump_sizes(typical: float, spread: float) -> Float[np.ndarray, "jump"]:
 
 
 def log_ratios(
-    counts: Slice, forecast: Forecast, jumps: Float[np.ndarray, "jump"]
+    counts: Slice, forecast: Forecast, jumps: Float[np.ndarray, "jump"], least_mean: float = 0
 ) -> Float[np.ndarray, "jump region stream"]:
     """log f(y | changed) − log f(y | unchanged), of predictive densities. Missing gives 0."""
     means, size = forecast
     seen, counts = ~np.isnan(counts), np.nan_to_num(counts)
-    powers = counts * np.log(means)
+    powers, stretch = counts * np.log(means), np.maximum(least_mean / forecast.mean, 1)
 
-    def log_kernel(jump: float) -> Slice:
+    def log_kernel(nominal: float) -> Slice:
+        jump = 1 + (nominal - 1) * stretch
         decay = jump * means if size is None else (counts + size) * np.log1p(jump * means / size)
         return counts * np.log(jump) + log_mean_exp(powers - decay)
 
@@ -118,7 +125,8 @@ def _fit(
     def score(period: int) -> dict[str, np.ndarray]:
         nonlocal recent
         forecast = baseline.forecast(period)
-        latest = log_ratios(baseline.observed[period], forecast.thinned(_RATIO_DRAWS), jumps)
+        fewer = forecast.thinned(_RATIO_DRAWS)
+        latest = log_ratios(baseline.observed[period], fewer, jumps, settings.least_mean)
         recent = np.concatenate([recent, latest[None]])[-lookback:]
         evidence = change_evidence(recent)
         own = alarm_function(evidence, hazard)
@@ -170,7 +178,7 @@ MODELS = (
     Model(
         name="bayes-alarm",
         title="Bayesian alarm function",
-        summary="The chance that a region's risk has jumped, adding up evidence over recent periods.",
+        summary="The chance that a region's risk has jumped, from the evidence of recent periods.",
         section="bayes_alarm",
         settings=BayesAlarmSettings,
         obstacle=lambda data, settings: baseline_obstacle(data, settings, "bayes_alarm"),

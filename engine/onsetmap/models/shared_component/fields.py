@@ -14,9 +14,9 @@ Loadings = Float[np.ndarray, "draw field stream"]
 Modes = Float[np.ndarray, "draw field mode"]
 
 _ROUNDS = 3
-# Aligning draws of pure prior makes a field of them. Its mean then holds under this share of
-# its draws' squared size, where a field that the data show holds nearly all.
-_LEAST_STEADINESS = 0.5
+# Aligning draws of pure prior makes a field of them, whose mean holds about 0.05 of its draws'
+# squared size. A field that the data show holds 0.25 or more.
+_LEAST_STEADINESS = 0.15
 
 
 def align(loadings: Loadings, modes: Modes) -> tuple[Loadings, Modes]:

@@ -102,7 +102,7 @@ class MscpoSettings(ScpoSettings):
         "diseases, up to five more than one each.",
     )
     loading_sd: float = Field(
-        1.0, ge=0.01, le=100, description="Prior spread of a field's effect. The paper uses 10."
+        10.0, ge=0.01, le=100, description="Prior spread of a field's effect on a disease."
     )
     compare: bool = Field(
         True, description="Compare the three models on the training periods by DIC and WAIC."

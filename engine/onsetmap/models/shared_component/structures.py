@@ -78,7 +78,7 @@ def build_structure(
     fields: int = 0,
     *,
     heterogeneity: bool = True,
-    loading_sd: float = 1.0,
+    loading_sd: float = 10.0,
     rows: int = 0,
 ) -> Structure:
     """One model's pattern, padded with unused fields to at least `rows`."""

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from onsetmap.models.residuals import TimeEffect, upper_tail
+from onsetmap.models.shared_component.likelihood import Forecast
+
+
+@pytest.mark.parametrize("size", [None, 3.0])
+def test_the_tail_matches_scipy(size):
+    means, counts = np.array([4.0, 7.0])[:, None, None], np.array([[0.0], [5], [30]])
+    law = stats.poisson(means) if size is None else stats.nbinom(size, size / (size + means))
+
+    found = upper_tail(counts, Forecast(means, size and np.full((3, 1), size)))
+
+    np.testing.assert_allclose(found, (law.sf(counts) + law.pmf(counts) / 2).mean(axis=0))
+
+
+def test_the_time_effect_matches_quadrature():
+    grid = np.linspace(-2, 3, 5001)[:, None]
+    prior = TimeEffect(np.zeros((1, 2)), np.array([[0.04, 0.5]]), np.zeros((1, 2)))
+
+    found = prior.updated(np.array([60.0]), np.array([30.0]))
+
+    joint = stats.norm.pdf(grid, 0, np.sqrt(prior.variance))
+    joint *= stats.poisson.pmf(60, 30 * np.exp(grid))
+    evidence = joint.sum(axis=0)
+    np.testing.assert_allclose(found.mean[0], (grid * joint).sum(axis=0) / evidence, atol=0.01)
+    np.testing.assert_allclose(found.log_weight[0], np.log(evidence / evidence.max()), atol=0.01)
+
+
+def test_the_walk_learns_its_step_size():
+    rng, effect = np.random.default_rng(0), TimeEffect.unknown(2)
+    for level in rng.normal(0, [0.03, 0.2], (150, 2)).cumsum(axis=0):
+        effect = effect.stepped().updated(rng.poisson(1e5 * np.exp(level)), np.full(2, 1e5))
+
+    np.testing.assert_allclose(effect.stepped().draw(4000, rng).std(axis=0), [0.03, 0.2], rtol=0.25)
