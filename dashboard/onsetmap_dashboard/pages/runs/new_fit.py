@@ -99,7 +99,7 @@ def register(site: Site) -> None:
         except InputError as error:
             return notice(str(error), tone="bad")
         notify(f"{words.run_title(run)} is queued.")
-        go(run=run.id)
+        go(run=run.id, model=name)
         return None
 
 
