@@ -1,0 +1,230 @@
+"""The operational baseline: a level for each region that learns from quiet periods.
+
+Its prediction for a period depends only on earlier counts.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from onsetmap.models.stcar import counts, dispersion
+from onsetmap.models.stcar.design import Design
+from onsetmap.models.stcar.parameters import Prior
+from onsetmap.models.stcar.regression import History, fit_effects
+from onsetmap.models.stcar.settings import Timing
+
+ByRegion = Float[np.ndarray, "region"]
+
+# Half a case of prior belief keeps a region that has seen none from expecting exactly none.
+_PRIOR_CASES = 0.5
+_FALLEN_TO = 2 / 3
+_MOST_REGIONS_POOLED = 400
+_MOST_LOG_EFFECT = 10
+
+
+@dataclass
+class Memory:
+    """What the baseline has learnt.
+
+    Attributes:
+        cases: With `exposure` and `periods`, discounted sums over quiet periods.
+        raised: The part of a lasting rise that counts as baseline for now.
+        age: Periods spent in outbreak. It runs down three times as fast outside one.
+        peak: The highest recent level in this outbreak, fading slowly.
+        centre: The covariates at which a region's level applies.
+        filled: Past counts, with suppressed ones at their likely value.
+        quiet: The weight each past count was given.
+    """
+
+    cases: ByRegion
+    exposure: ByRegion
+    periods: ByRegion
+    raised: ByRegion
+    age: ByRegion
+    peak: ByRegion
+    effects: Float[np.ndarray, "term"]
+    covariance: Float[np.ndarray, "term term"]
+    centre: Float[np.ndarray, "region term"]
+    dispersion_evidence: np.ndarray
+    filled: Float[np.ndarray, "period region"]
+    quiet: Float[np.ndarray, "period region"]
+
+
+class Baseline:
+    def __init__(
+        self,
+        design: Design,
+        timing: Timing,
+        priors: Mapping[str, Prior],
+        pins: Mapping[str, float],
+    ) -> None:
+        self.design, self.timing, self.priors, self.pins = design, timing, priors, pins
+        regions, terms = design.lower.shape[1], len(design.baseline.names)
+        self._pooled = slice(None, None, -(-regions // _MOST_REGIONS_POOLED))
+        self.memory = Memory(
+            *np.zeros((6, regions)),
+            np.zeros(terms),
+            np.zeros((terms, terms)),
+            np.zeros((regions, terms)),
+            dispersion.no_evidence(),
+            *np.zeros((2, design.periods, regions), np.float32),
+        )
+
+    def train(self) -> None:
+        """Learn from the first periods, taking them all as quiet."""
+        memory, span = self.memory, slice(0, self.timing.training)
+        observed = self.design.midpoints(span)
+        seen = np.isfinite(observed)
+        memory.filled[span], memory.quiet[span] = np.nan_to_num(observed), seen
+        self.refit_effects(span.stop)
+        memory.cases, memory.periods = np.nansum(observed, axis=0), seen.sum(axis=0, dtype=float)
+        memory.exposure = (self._factor(span) * seen).sum(axis=0)
+        for period in range(span.stop):
+            mean, _ = self.predict(period)
+            self._learn_dispersion(period, mean, np.zeros_like(mean), seen[period])
+
+    def ready(self) -> np.ndarray:
+        """The regions with enough counts behind their level to be scored."""
+        enough = min(self.timing.training, self.timing.memory) / 4
+        return (self.memory.periods >= enough) | ("beta_mu" in self.pins)
+
+    def predict(self, period: int) -> tuple[ByRegion, ByRegion]:
+        """The mean and variance of the count with no outbreak."""
+        memory, factor = self.memory, self._factor(period)
+        shift = self.design.baseline.at(period) - memory.centre
+        doubt = np.minimum(((shift @ memory.covariance) * shift).sum(axis=1), 1)
+        if "beta_mu" in self.pins:
+            mean = np.exp(self.pins["beta_mu"] + memory.centre @ memory.effects) * factor
+            return mean, self.dispersion().variance(mean) + doubt * mean**2
+        level = self._level() * factor
+        mean = level + memory.raised * factor
+        unsure = level**2 / (memory.cases + _PRIOR_CASES) + doubt * mean**2
+        return mean, self.dispersion().variance(mean) + unsure
+
+    def dispersion(self) -> dispersion.Dispersion:
+        if "sigma_mu" in self.pins:
+            return dispersion.Dispersion(0, float(np.expm1(self.pins["sigma_mu"] ** 2)))
+        return dispersion.estimate(self.memory.dispersion_evidence)
+
+    def learn(self, period: int, outbreak: ByRegion) -> None:
+        """Take in an earlier period, given the chance that it lay in an outbreak."""
+        memory, design = self.memory, self.design
+        mean, variance = self.predict(period)
+        points = counts.possible_counts(design.lower[period], design.upper[period])
+        count = np.nan_to_num(counts.likely_count(points, mean, variance))
+        weight = (1 - outbreak) * points.seen
+        memory.filled[period], memory.quiet[period] = count, weight
+        self._pool_dispersion(period, mean, variance, outbreak, points.seen)
+        kept = (1 - 1 / self.timing.memory) ** weight
+        memory.cases = memory.cases * kept + weight * count
+        memory.exposure = memory.exposure * kept + weight * self._factor(period)
+        memory.periods = memory.periods * kept + weight
+        step = np.where(outbreak > 0.5, 1, -3) * points.seen
+        memory.age = np.clip(memory.age + step, 0, 6 * self.timing.lasting)
+        if period >= self.timing.lasting:
+            self._follow_shifts(period, outbreak > 0.5)
+
+    def refit_effects(self, periods: int) -> None:
+        """Fit the covariates' effects to the quiet counts among the first `periods`."""
+        memory, design, names = self.memory, self.design, self.design.baseline.names
+        if not names:
+            return
+        has_season = any(name.startswith("mu_season") for name in names)
+        span = slice(max(0, periods - 12 * self.timing.memory), periods)
+        columns = [column[span, self._pooled] for column in design.baseline.columns]
+        grids = (memory.filled, memory.quiet, design.exposure)
+        history = History(*(grid[span, self._pooled] for grid in grids), np.stack(columns, axis=-1))
+        # A season shows only across a level that is held for years.
+        steady_for = periods if has_season else self.timing.lasting
+        recent = slice(max(0, periods - self.timing.memory), periods)
+        before = self._factor(recent).sum(axis=0)
+        memory.effects, memory.covariance = fit_effects(
+            history, names, steady_for, self.dispersion(), self.priors, self.pins
+        )
+        memory.centre = design.baseline.at(recent).mean(axis=0)
+        change = self._factor(recent).sum(axis=0) / before
+        memory.exposure, memory.raised = memory.exposure * change, memory.raised / change
+
+    def _factor(self, periods: int | slice) -> np.ndarray:
+        memory = self.memory
+        log_effect = -memory.centre @ memory.effects
+        for column, effect in zip(self.design.baseline.columns, memory.effects, strict=True):
+            log_effect = log_effect + column[periods] * effect
+        log_effect = np.clip(log_effect, -_MOST_LOG_EFFECT, _MOST_LOG_EFFECT)
+        return self.design.exposure[periods] * np.exp(log_effect)
+
+    def _level(self) -> ByRegion:
+        """Shrunk towards the whole map's rate, by no more than the prior's half case."""
+        cases, exposure = self.memory.cases + _PRIOR_CASES, self.memory.exposure
+        pooled = (self.memory.cases.sum() + _PRIOR_CASES) / max(exposure.sum(), 1e-12)
+        total = exposure + _PRIOR_CASES * np.minimum(1 / pooled, exposure / cases)
+        return np.where(exposure > 0, cases / np.maximum(total, 1e-12), min(pooled, 1e6))
+
+    def _pool_dispersion(
+        self, period: int, mean: ByRegion, variance: ByRegion, outbreak: ByRegion, seen: np.ndarray
+    ) -> None:
+        self.memory.dispersion_evidence *= 1 - 1 / self.timing.lasting
+        unsure = variance - self.dispersion().variance(mean)
+        self._learn_dispersion(period, mean, unsure, (1 - outbreak) * seen * self.ready())
+        lasting = outbreak * seen * (self.memory.age > self.timing.lasting)
+        if lasting.any():
+            # Nothing is quiet in a lasting rise, so a count is judged by those either side of it.
+            sides = slice(period - 1, period + 2, 2)
+            around, share = (
+                self.design.midpoints(sides).sum(axis=0),
+                self._factor(sides).sum(axis=0),
+            )
+            cases = np.nan_to_num(around) + _PRIOR_CASES
+            mean = cases * self._factor(period) / share
+            self._learn_dispersion(period, mean, mean**2 / cases, lasting * np.isfinite(around))
+
+    def _learn_dispersion(
+        self, period: int, mean: ByRegion, unsure: ByRegion, weight: np.ndarray
+    ) -> None:
+        stride = self._pooled.step
+        used = np.flatnonzero(weight > 0.01)[period % stride :: stride]
+        if len(used):
+            bounds = self.design.lower[period, used], self.design.upper[period, used]
+            self.memory.dispersion_evidence += dispersion.evidence(
+                counts.possible_counts(*bounds), mean[used], unsure[used], weight[used]
+            )
+
+    def _follow_shifts(self, period: int, in_outbreak: np.ndarray) -> None:
+        """A clear fall becomes the baseline at once. A rise does so slowly, unless it recedes."""
+        memory, lasting = self.memory, self.timing.lasting
+        window = slice(period + 1 - lasting, period + 1)
+        seen = np.isfinite(self.design.upper[window])
+        cases, exposure = memory.filled[window].astype(float), self._factor(window) * seen
+        covered = seen.sum(axis=0) >= max(lasting / 2, 2)
+        level, total = self._level(), exposure.sum(axis=0)
+        rate, error = _rate(cases, exposure)
+        earlier, _ = _rate(cases[: lasting // 2], exposure[: lasting // 2])
+        recent, recent_error = _rate(cases[lasting // 2 :], exposure[lasting // 2 :])
+
+        memory.peak = np.maximum(memory.peak * 0.5 ** (1 / lasting), recent - 2 * recent_error)
+        memory.peak *= memory.age > 0
+        overdue = np.maximum(memory.age / lasting - 1, 0)
+        floor = self.timing.smallest_outbreak * seen.sum(axis=0) / np.maximum(total, 1e-12)
+        grown = (level + memory.raised + floor) * 2 ** (overdue / lasting) - floor
+        raised = np.maximum(np.minimum(grown, np.minimum(earlier, recent)) - level, 0)
+        raised = np.where(covered, raised * (recent >= memory.peak / 2), memory.raised)
+
+        fallen = covered & (rate + 3 * error < _FALLEN_TO * level)
+        settled = covered & ~in_outbreak & (memory.raised > 0) & (raised > 0)
+        restart = fallen | settled
+        memory.cases = np.where(
+            restart, np.where(fallen, rate, level + raised) * total, memory.cases
+        )
+        memory.exposure = np.where(restart, total, memory.exposure)
+        memory.periods = np.where(restart, seen.sum(axis=0), memory.periods)
+        memory.raised = raised * (in_outbreak & ~restart)
+
+
+def _rate(cases: np.ndarray, exposure: np.ndarray) -> tuple[ByRegion, ByRegion]:
+    """With a standard error from the window's own scatter, and no less than Poisson's."""
+    total = np.maximum(exposure.sum(axis=0), 1e-12)
+    rate = cases.sum(axis=0) / total
+    scatter = np.maximum(((cases - rate * exposure) ** 2).sum(axis=0), cases.sum(axis=0) + 1)
+    return rate, np.sqrt(scatter) / total

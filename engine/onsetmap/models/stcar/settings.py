@@ -1,0 +1,134 @@
+"""The `[stcar]` table of a settings file."""
+
+import datetime as dt
+from typing import Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from onsetmap.data.calendar import Period
+from onsetmap.settings import AttachedFile, Settings
+
+
+class FixedParameters(Settings):
+    """Values to pin. Every other parameter is inferred."""
+
+    beta_mu: float | None = Field(None, ge=-30, le=30, description="Log of the baseline count.")
+    beta_lambda: float | None = Field(
+        None, ge=-30, le=30, description="Log of the cases an outbreak adds in a period."
+    )
+    sigma_mu: float | None = Field(None, ge=0, le=3, description="Noise in the log baseline.")
+    sigma_lambda: float | None = Field(
+        None, ge=0, le=3, description="Noise in the log outbreak size."
+    )
+    rho_space: float | None = Field(
+        None, gt=-1, lt=1, description="How alike neighbours' outbreak sizes are."
+    )
+    rho_time: float | None = Field(
+        None, ge=-1, le=1, description="How much of an outbreak's size carries to the next period."
+    )
+    p_spontaneous: float | None = Field(
+        None, gt=0, lt=1, description="Chance a period of an onset with no neighbour in outbreak."
+    )
+    p_contagion: float | None = Field(
+        None, ge=0, lt=1, description="Chance a period of catching an outbreak from a neighbour."
+    )
+    p_recovery: float | None = Field(
+        None, ge=0, lt=1, description="Chance a period that an outbreak ends."
+    )
+    coefficients: dict[str, float] = Field(
+        {}, description="Coefficients by their name in parameters.csv, such as mu_holiday."
+    )
+
+    @model_validator(mode="after")
+    def _not_explosive(self) -> Self:
+        if abs(self.rho_space or 0) + abs(self.rho_time or 0) > 1 + 1e-9:
+            raise ValueError(
+                "rho_space and rho_time add up to more than 1 in size, so outbreak sizes would "
+                "grow without limit; lower one"
+            )
+        return self
+
+    def by_name(self) -> dict[str, float]:
+        return self.model_dump(exclude_none=True, exclude={"coefficients"}) | self.coefficients
+
+
+class StcarSettings(Settings):
+    """Lengths are in periods. One left unset suits the data's period."""
+
+    preset: Literal["operational", "zou2010", "zou2014"] = Field(
+        "operational",
+        description="operational learns each region's baseline and lets outbreaks end. "
+        "zou2010 and zou2014 are the models as published.",
+    )
+    realtime: Literal["filter", "refit"] = Field(
+        "filter", description="refit runs the sampler again for every period: a slow reference."
+    )
+    retrospective: bool = Field(True, description="Also compute probabilities with hindsight.")
+    threshold: float = Field(0.5, gt=0, lt=1, description="Alarm above this probability.")
+    covariates: tuple[str, ...] = Field((), description="Columns that explain the baseline.")
+    outbreak_covariates: tuple[str, ...] = Field(
+        (), description="Columns that explain an outbreak's size."
+    )
+    denominator: str | None = Field(
+        None,
+        description="A column the baseline is proportional to, such as total visits. "
+        "By default `denominator` or `expected`, if the data has one.",
+    )
+    holidays: str | None = Field(
+        None, description="Public holidays of a country or part of one, such as US or DE-NW."
+    )
+    holiday_dates: tuple[dt.date, ...] = Field((), description="Further holidays.")
+    season: int = Field(
+        0, ge=0, le=4, description="Yearly waves in the baseline. With 0, a season is an outbreak."
+    )
+    prior: AttachedFile | None = Field(
+        None, description="An earlier run's parameters.csv, whose posterior becomes the prior."
+    )
+    smallest_outbreak: float | None = Field(
+        None, gt=0, description="A typical outbreak adds at least this many cases a period."
+    )
+    outbreak_deviations: float | None = Field(
+        None, gt=0, le=100, description="A typical outbreak's size, in baseline deviations."
+    )
+    training: int | None = Field(None, ge=2, description="First periods, used only to learn.")
+    memory: int | None = Field(None, ge=2, description="Periods the baseline remembers.")
+    learning_lag: int | None = Field(
+        None, ge=1, description="Periods to wait before a count may move the baseline."
+    )
+    lasting: int | None = Field(
+        None, ge=2, description="After this many periods, a steady rise starts to become baseline."
+    )
+    refresh: int | None = Field(None, ge=2, description="Periods between parameter updates.")
+    forecast: int = Field(7, ge=0, le=60, description="Periods to forecast.")
+    particles: int = Field(1024, ge=64, le=65536, description="Particles in the filter.")
+    chains: int = Field(2, ge=2, le=8, description="Independent runs of the sampler.")
+    warmup: int = Field(150, ge=20, description="Draws a chain discards.")
+    draws: int = Field(500, ge=20, description="Draws a chain keeps.")
+    fixed: FixedParameters = FixedParameters()
+
+
+class Timing(NamedTuple):
+    """What the operational preset assumes for one length of period."""
+
+    training: int
+    memory: int
+    learning_lag: int
+    lasting: int
+    refresh: int
+    smallest_outbreak: float
+    p_spontaneous: float
+    p_contagion: float
+    p_recovery: float
+
+
+_TIMING: dict[Period, Timing] = {
+    "day": Timing(28, 90, 7, 28, 28, 2, 0.0003, 0.01, 0.04),
+    "week": Timing(8, 26, 2, 8, 8, 5, 0.002, 0.05, 0.2),
+    "month": Timing(6, 18, 1, 4, 6, 8, 0.008, 0.1, 0.4),
+    "year": Timing(3, 8, 1, 4, 3, 10, 0.02, 0.1, 0.5),
+}
+
+
+def timing(settings: StcarSettings, period: Period) -> Timing:
+    given = settings.model_dump(include=set(Timing._fields), exclude_none=True)
+    return _TIMING[period]._replace(**given)
