@@ -29,7 +29,7 @@ def weekly(counts, **extras):
 def outbreaks():
     counts = quiet()
     counts[5:8, 0] = [90, 34, 20]
-    counts[6, 20] = 48
+    counts[6, 20] = [45, 47, 45]
     counts[9, 30, 2] = 90
     counts[4, 7, 1] = np.nan
     return weekly(counts)

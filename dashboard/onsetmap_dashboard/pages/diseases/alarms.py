@@ -1,0 +1,128 @@
+"""The headline, the date slider and the map of how many diseases are in alarm."""
+
+from typing import Any
+
+import numpy as np
+from dash import Input, Output, dcc, html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import card, heading, region_map, timeline, timing_badge
+from onsetmap_dashboard.figures import colours
+from onsetmap_dashboard.figures.layers import MapLayer, layer_frame, map_layers
+from onsetmap_dashboard.figures.maps import Frame, category_frame
+from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.view import View
+
+_COUNT, _COUNT_TITLE = "count", "Diseases in alarm"
+_MOST_SHADES = 6
+
+
+def top(view: View) -> list[Any]:
+    slider: Any = timeline("diseases-timeline", view)
+    slider.activity = view.all_alarms.sum(axis=(1, 2)).tolist()
+    return [
+        html.Div(_headline(view), id="diseases-headline"),
+        html.Div(slider, className="card date-bar"),
+    ]
+
+
+def map_card(view: View) -> html.Section:
+    options: Any = [{"value": _COUNT, "label": _COUNT_TITLE}]
+    for name, layer in _layers(view).items():
+        options.append({"value": name, "label": f"{view.stream}: {layer.title}"})
+    chooser = dcc.Dropdown(
+        options, _chosen(view), id="diseases-layer", clearable=False, searchable=False
+    )
+    frame, title, subtitle = _painting(view)
+    return card(
+        html.Span(title, id="diseases-title"),
+        html.Label(["Layer", chooser], className="layer-chooser"),
+        region_map(
+            "diseases-map",
+            view.geometry,
+            frame,
+            selected=view.params.get("region"),
+            height="max(370px, 100vh - 400px)",
+        ),
+        subtitle=html.Span(subtitle, id="diseases-subtitle"),
+        how_to_read="Darker regions have more diseases in alarm. Point at one to see which, and "
+        "click it for the evidence. Hatching means that nothing was scored. The other layers "
+        "show the stream chosen at the top of the page.",
+        span=7,
+    )
+
+
+def register(site: Site) -> None:
+    site.bind("diseases-timeline", "date", "date")
+    site.bind("diseases-layer", "value", "shade")
+    site.bind("diseases-map", "selected", "region")
+
+    @site.reads(
+        Output("diseases-timeline", "painted"),
+        Output("diseases-headline", "children"),
+        Output("diseases-map", "frame"),
+        Output("diseases-title", "children"),
+        Output("diseases-subtitle", "children"),
+        Input("diseases-timeline", "cursor"),
+        on=["shade"],
+    )
+    def step(view: View, cursor: str) -> tuple[Any, ...]:
+        view = view.changed(date=cursor)
+        return cursor, _headline(view), *_painting(view)
+
+
+def count_frame(view: View) -> Frame:
+    alarms, streams = view.all_alarms[view.period], np.array(view.result.data.counts.streams)
+    most = min(len(streams), _MOST_SHADES)
+    labels = ["None", *map(str, range(1, most + 1))]
+    if len(streams) > most:
+        labels[-1] += " or more"
+    # The first shade starts well along the ramp, so that one alarm stands out from none.
+    scale = colours.Scale(colours.WARM, (0, 1), ("", ""))
+    shades = scale.colours(np.concatenate([[0], np.linspace(1, 0.25, most)[::-1]]))
+    unscored = np.isnan(view.result.score[view.period]).all(axis=1)
+    return category_frame(
+        [
+            None if blank else labels[min(count, most)]
+            for count, blank in zip(alarms.sum(axis=1), unscored, strict=True)
+        ],
+        dict(zip(labels, map(str, shades), strict=True)),
+        f"{_COUNT_TITLE} (real-time), {_when(view)}",
+        details=[", ".join(streams[named]) for named in alarms],
+    )
+
+
+def _layers(view: View) -> dict[str, MapLayer]:
+    layers = map_layers(view.result, view.stream_index)
+    return {name: layer for name, layer in layers.items() if name != "streams_in_alarm"}
+
+
+def _chosen(view: View) -> str:
+    return view.params["shade"] if view.params.get("shade") in _layers(view) else _COUNT
+
+
+def _painting(view: View) -> tuple[Frame, str, list[Any]]:
+    if (name := _chosen(view)) == _COUNT:
+        return count_frame(view), _COUNT_TITLE, [timing_badge(False), f" {_when(view)}"]
+    layer = _layers(view)[name]
+    subtitle = [timing_badge(layer.hindsight), f" {_when(view)} · {layer.subtitle}"]
+    return layer_frame(view, layer), f"{view.stream}: {layer.title}", subtitle
+
+
+def _when(view: View) -> str:
+    return words.day(view.date, view.result.data.calendar.period)
+
+
+def _headline(view: View) -> html.Div:
+    alarms, streams = view.all_alarms[view.period], view.result.data.counts.streams
+    if np.isnan(view.result.score[view.period]).all():
+        why = "the model was still learning, or nothing was reported"
+        return heading("No scores for this date", f"{_when(view)} · {why}")
+    if not alarms.any():
+        return heading("No alarms", _when(view))
+    counts = alarms.sum(axis=0)
+    order = np.argsort(-counts, kind="stable")
+    parts = [f"{streams[index]} in {counts[index]:,}" for index in order if counts[index]]
+    regions = words.plural(alarms.any(axis=1).sum(), "region")
+    title = f"{words.plural(len(parts), 'disease')} in alarm across {regions}"
+    return heading(title, " · ".join([_when(view), *parts]))

@@ -1,0 +1,193 @@
+"""One region: each disease's part in its alarm, and each disease's course."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import Output, html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import badge, card, chart, region_chooser, table, timing_badge
+from onsetmap_dashboard.figures import charts, colours, histories
+from onsetmap_dashboard.figures.charts import Figure, Trace
+from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.view import View
+
+_PANEL_HEIGHT = 170
+# A disease named with less of the evidence than this is only along for the ride.
+_BYSTANDER_SHARE = 0.1
+_DOT = {"symbol": "circle", "size": 8, "color": colours.REAL_TIME}
+_CROSS = {"symbol": "x-thin", "size": 9, "line": {"width": 1.3, "color": colours.INK}}
+
+
+def evidence_card(view: View) -> html.Section:
+    chooser = [html.Span("Region", className="unseen"), region_chooser("diseases-region", view)]
+    joint = (
+        " A joint alarm names every disease that is above expectation, however slightly, so look "
+        "at the share: each disease's part of the region's surprise. Alone means it would have "
+        "alarmed by itself; Together, that it needed the others; Bystander, that it has under "
+        f"{_BYSTANDER_SHARE:.0%} of the evidence too."
+    )
+    return card(
+        html.Span("Behind the alarm", id="evidence-title"),
+        html.Label(chooser),
+        html.Div(id="evidence-table"),
+        subtitle=html.Span(id="evidence-subtitle"),
+        how_to_read="Each disease's count against what is usual here." + joint * _is_joint(view),
+        holds="table",
+        span=5,
+    )
+
+
+def profile_card(view: View) -> html.Section:
+    rows, _ = _grid(view)
+    marks = (
+        "A dot is a joint alarm; a cross is a count that would have alarmed by itself."
+        if _is_joint(view)
+        else "A dot is an alarm."
+    )
+    return card(
+        html.Span("Each disease", id="profile-title"),
+        chart("disease-profiles", height=rows * _PANEL_HEIGHT + 70),
+        subtitle=[timing_badge(False), " Counts against what was expected on each date"],
+        how_to_read=f"{marks} The dotted line is the map's date. Drag to zoom; double-click to "
+        "zoom out.",
+    )
+
+
+def register(site: Site) -> None:
+    site.bind("diseases-region", "value", "region")
+
+    @site.reads(
+        Output("evidence-title", "children"),
+        Output("evidence-subtitle", "children"),
+        Output("evidence-table", "children"),
+        Output("profile-title", "children"),
+        Output("disease-profiles", "figure"),
+        on=["date", "region"],
+    )
+    def show(view: View) -> tuple[Any, ...]:
+        region = subject(view)
+        name = words.region_labels(view.result.data.regions)[region]
+        when = words.day(view.date, view.result.data.calendar.period)
+        why = " · The most alarming region" if view.region is None else ""
+        return (
+            name,
+            [timing_badge(False), f" {when}{why}"],
+            table(evidence(view, region)),
+            f"Each disease in {name}",
+            profiles(view, region),
+        )
+
+
+def subject(view: View) -> int:
+    """The chosen region, or the one with the most alarms and then the highest score."""
+    if view.region is not None:
+        return view.region
+    top = np.nan_to_num(np.fmax.reduce(view.result.score[view.period], axis=1), nan=-np.inf)
+    return int(np.lexsort((top, view.all_alarms[view.period].sum(axis=1)))[-1])
+
+
+def evidence(view: View, region: int) -> pd.DataFrame:
+    result, at = view.result, (view.period, region)
+    named, scored = view.all_alarms[at], ~np.isnan(result.score[at])
+    rows = pd.DataFrame(
+        {
+            "Disease": result.data.counts.streams,
+            "Reported": result.observed[at],
+            "Expected": result.expected[at],
+        }
+    )
+    verdicts = [badge("Yes", "bad") if alarm else "No" for alarm in named]
+    order = np.argsort(~named, kind="stable")
+    if _is_joint(view):
+        shares, alone = result.columns["evidence_share"][at], _alone(view)[at]
+        rows["Share"] = ["" if np.isnan(share) else _share_bar(share) for share in shares]
+        verdicts = list(map(_verdict, named, alone, shares))
+        order = np.argsort(-shares, kind="stable")
+    rows["Alarm"] = [v if known else "No score" for v, known in zip(verdicts, scored, strict=True)]
+    return rows.iloc[order]
+
+
+def profiles(view: View, region: int) -> Figure:
+    result, periods = view.result, histories.around(view)
+    dates, streams = np.array(result.data.calendar.iso_dates[periods]), result.data.counts.streams
+    marks = {"Alarm": (view.all_alarms, _DOT)}
+    if _is_joint(view):
+        marks = {"Joint alarm": marks["Alarm"], "Single-disease alarm": (_alone(view), _CROSS)}
+    rows, columns = _grid(view)
+    traces: list[Trace] = []
+    layout: dict[str, Any] = {"annotations": [], "shapes": []}
+    for index, stream in enumerate(streams):
+        at, number = (periods, region, index), "" if index == 0 else index + 1
+        x, y, observed = f"x{number}", f"y{number}", result.observed[at]
+        panel = [
+            charts.line(list(dates), result.expected[at].round(2), "Expected", colours.EXPECTED),
+            charts.line(list(dates), observed, "Reported", colours.OBSERVED, mode="lines+markers")
+            | {"marker": {"size": 3}},
+        ]
+        if "expected_low" in result.columns:
+            low, high = (result.columns[f"expected_{end}"][at] for end in ("low", "high"))
+            panel = (
+                charts.band(list(dates), low, high, "Usual range", colours.EXPECTED_BAND) + panel
+            )
+        for name, (cells, marker) in marks.items():
+            if (flagged := cells[at]).any():
+                points = {"x": dates[flagged].tolist(), "y": observed[flagged], "name": name}
+                panel.append({"type": "scatter", "mode": "markers", "marker": marker} | points)
+        listed = {trace["name"] for trace in traces}
+        for trace in panel:
+            legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in listed}
+            traces.append(trace | legend | {"xaxis": x, "yaxis": y, "meta": {"of": stream}})
+        layout[f"xaxis{number}"] = {"type": "date", "nticks": 6} | (
+            {"matches": "x"} if index else {}
+        )
+        layout[f"yaxis{number}"] = {"rangemode": "tozero", "nticks": 4}
+        title = {"text": f"<b>{charts.plain(stream)}</b>", "showarrow": False, "x": 0, "y": 1}
+        place = {"xref": f"{x} domain", "yref": f"{y} domain", "xanchor": "left"}
+        layout["annotations"].append(title | place | {"yanchor": "bottom"})
+        layout["shapes"].append(charts.rule(x, view.date, yref=f"{y} domain"))
+    return charts.figure(
+        traces,
+        grid={
+            "rows": rows,
+            "columns": columns,
+            "pattern": "independent",
+            "xgap": 0.12,
+            "ygap": 0.36,
+        },
+        margin={"t": 56},
+        legend={"yref": "container", "y": 1, "yanchor": "top"},
+        hovermode="x unified",
+        **layout,
+    )
+
+
+def _grid(view: View) -> tuple[int, int]:
+    streams = len(view.result.data.counts.streams)
+    columns = 2 if streams == 4 else min(streams, 3)
+    return -(-streams // columns), columns
+
+
+def _is_joint(view: View) -> bool:
+    return "single_score" in view.result.columns
+
+
+def _alone(view: View) -> np.ndarray:
+    return view.result.columns["single_score"] > view.result.threshold
+
+
+def _share_bar(share: float) -> html.Span:
+    bar = html.Span(html.Span(style={"width": f"{share:.0%}"}), className="share-bar")
+    return html.Span([bar, f"{share:.0%}"], className="share")
+
+
+def _verdict(named: bool, alone: bool, share: float) -> Any:
+    if not named:
+        meaning = "Unusual by itself, but the region's raised counts together are not"
+        return badge("Only alone", "warning", meaning) if alone else "No"
+    if alone:
+        return badge("Alone", "bad", "It would have alarmed by itself")
+    if share < _BYSTANDER_SHARE:
+        return badge("Bystander", "plain", "Barely above expectation, beside the real cause")
+    return badge("Together", "warning", "It alarms only with the other diseases")

@@ -1,0 +1,96 @@
+"""The chosen disease's usual relative risks with their uncertainty, and its map-wide trend."""
+
+import numpy as np
+from dash import html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import card, chart, region_map, timing_badge, view_link
+from onsetmap_dashboard.figures import charts, colours
+from onsetmap_dashboard.figures.maps import value_frame
+from onsetmap_dashboard.view import View
+
+_SIDE = colours.Scale(
+    colours.DIVERGING, colours.PROBABILITY.values, colours.PROBABILITY.labels, words.percent
+)
+_WIDTH = colours.Scale(colours.COOL, (1, 1.25, 1.5, 2, 5), ("1×", "1.25×", "1.5×", "2×", "≥5×"))
+_COMPARED_WITH = {
+    "supplied": "the file's expected counts",
+    "population": "one rate for the whole population",
+    "internal": "the region's share of all cases in training",
+}
+
+
+def cards(view: View) -> list[html.Section]:
+    return [*_risk_cards(view), *_trend_cards(view)]
+
+
+def _risk_cards(view: View) -> list[html.Section]:
+    risks, about = view.table("risks"), view.table("streams")
+    if risks is None or about is None:
+        return []
+    streams, source = view.result.data.counts.streams, about["expected_from"].iloc[0]
+    against = _COMPARED_WITH[source]
+    if source == "internal" and len(streams) == 1:
+        against = "the average region; with no populations, it reflects size too"
+    details = [
+        f"{words.number(row.mean)} (95% interval {words.number(row.lower)} to "
+        f"{words.number(row.upper)})"
+        for row in risks.itertuples()
+    ]
+    panels = {
+        "Relative risk": (risks["mean"], colours.RATIO),
+        "Chance it is above 1": (risks["p_above_one"], _SIDE),
+        "Uncertainty: upper ÷ lower limit": (risks["upper"] / risks["lower"], _WIDTH),
+    }
+    maps = [
+        titled_map(
+            f"risk-map-{number}",
+            view,
+            title,
+            value_frame(values.to_numpy(), scale, f"{view.stream}: {title}", details=details),
+        )
+        for number, (title, (values, scale)) in enumerate(panels.items())
+    ]
+    links = [
+        view_link(name, "button primary" if name == view.stream else "button", stream=name)
+        for name in streams
+    ]
+    return [
+        card(
+            f"Usual relative risk of {view.stream}",
+            html.Div(links if len(links) > 1 else [], className="row"),
+            html.Div(maps, className="map-panels"),
+            subtitle=[timing_badge(True), f" The latest baseline, against {against}"],
+            how_to_read="The risk when there is no outbreak, from the fit that scored the last "
+            "period, whatever date the map shows. 2× is twice the expected count. Trust a high or "
+            "low risk where its chance of being above 1 is near 100% or 0%. The limits are those "
+            "of the 95% credible interval.",
+        )
+    ]
+
+
+def titled_map(id: str, view: View, title: str, frame: dict) -> html.Div:
+    return html.Div([html.H3(title), region_map(id, view.geometry, frame, height=290)])
+
+
+def _trend_cards(view: View) -> list[html.Section]:
+    trend = view.table("trend")
+    if trend is None or "mean_score" not in trend:
+        return []
+    dates = view.result.data.calendar.iso_dates
+    means = trend.set_index("date")["mean_score"].reindex(dates).to_numpy()
+    figure = charts.figure(
+        [charts.line(dates, np.round(means, 2), "Average over the map", colours.EXPECTED)],
+        xaxis={"type": "date"},
+        yaxis={"title": {"text": "Standardised derivative"}},
+        shapes=[charts.rule("y", 0)],
+    )
+    return [
+        card(
+            f"Is {view.stream} rising across the map?",
+            chart("derivative-trend", figure),
+            subtitle=[timing_badge(False), " The derivative surface, averaged over regions"],
+            how_to_read="Above zero, the chance of being a case is rising on the whole. The map's "
+            "Average rise so far layer shows where.",
+        )
+    ]
