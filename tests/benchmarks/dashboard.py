@@ -21,7 +21,7 @@ from scipy.special import expit
 from onsetmap.data.reading import read_regions
 from onsetmap.jobs import Jobs
 from onsetmap.store import Store
-from tests.browser.driving import chromium_path, serving, settle, watch
+from tests.browser.driving import PATIENCE, chromium_path, serving, settle
 from tests.builders import dataset, scored
 from tests.dashboard.stores import finished_run
 
@@ -59,7 +59,7 @@ def new_page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium_path())
         page = browser.new_page(viewport={"width": 1280, "height": 720})
-        watch(page)
+        page.set_default_timeout(PATIENCE)
         yield page
         browser.close()
 
@@ -72,9 +72,7 @@ def time_steps(page, what):
         page.keyboard.press("ArrowRight")
         page.wait_for_function(f"paints.length > {step}", polling=100)
     delays = np.subtract(page.evaluate("paints"), page.evaluate("presses"))
-    print(
-        f"{what}, key press to repaint: median {np.median(delays):.0f} ms, worst {delays.max():.0f} ms"
-    )
+    print(f"{what}, key to repaint: median {np.median(delays):.0f} ms, worst {delays.max():.0f} ms")
     settle(page)
     cpu = cpu_seconds()
     page.get_by_role("button", name="Play").click()
@@ -107,7 +105,7 @@ def first_start(home):
 
 
 def country(home):
-    """Made-up probabilities: a wave crossing the country, over noise that recolours most counties."""
+    """Made-up probabilities: a wave crossing the country, over noise that changes most fills."""
     regions, rng = read_regions("us-counties/all-us"), np.random.default_rng(0)
     front = np.linspace(-130, -60, 365)[:, None]
     score = expit(

@@ -7,11 +7,11 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
-from urllib.parse import urlsplit
 
 import psutil
 
 PATIENCE = 45_000
+_OUTSIDE = re.compile(r"^https?://(?!127\.0\.0\.1[:/])")
 
 
 def chromium_path():
@@ -28,7 +28,7 @@ def watch(page):
         route.abort()
 
     page.set_default_timeout(PATIENCE)
-    page.route(lambda url: urlsplit(url).hostname not in ("127.0.0.1", None), block)
+    page.route(_OUTSIDE, block)
     page.on("console", lambda line: line.type == "error" and problems.append(line.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
     return problems

@@ -9,7 +9,7 @@ from onsetmap_dashboard.components.controls import (
     segmented,
     view_link,
 )
-from onsetmap_dashboard.components.displays import chart, grid, table
+from onsetmap_dashboard.components.displays import chart, chart_after_map, grid, table
 from onsetmap_dashboard.components.states import empty_state, needs_model, progress_bar
 from onsetmap_dashboard.components.widgets import region_map, timeline
 
@@ -18,6 +18,7 @@ __all__ = [
     "button",
     "card",
     "chart",
+    "chart_after_map",
     "download_link",
     "empty_state",
     "field",

@@ -8,8 +8,11 @@ from dash import dcc, html
 
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components.cards import data_attributes
+from onsetmap_dashboard.components.widgets import Search
 from onsetmap_dashboard.site import may_change
 from onsetmap_dashboard.view import View
+
+_MOST_IN_A_DROPDOWN = 400
 
 
 def button(
@@ -57,13 +60,14 @@ def segmented(id: str, options: Mapping[str, str], value: str) -> dcc.RadioItems
     return dcc.RadioItems(choices, value, id=id, inline=True, className="segmented")
 
 
-def region_chooser(id: str, view: View) -> dcc.Dropdown:
+def region_chooser(id: str, view: View) -> Any:
     """The keyboard's way to a region. Bind its `value` to `region`."""
     regions = view.result.data.regions
     named = sorted(zip(words.region_labels(regions), regions.codes, strict=True))
-    return dcc.Dropdown(
-        [{"label": label, "value": code} for label, code in named],
-        None if view.region is None else regions.codes[view.region],
+    kind: Any = dcc.Dropdown if len(regions) <= _MOST_IN_A_DROPDOWN else Search
+    return kind(
+        options=[{"label": label, "value": code} for label, code in named],
+        value=None if view.region is None else regions.codes[view.region],
         id=id,
         placeholder="Find a region",
     )

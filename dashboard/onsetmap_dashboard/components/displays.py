@@ -8,6 +8,7 @@ import pandas as pd
 from dash import dcc, html
 
 from onsetmap_dashboard import words
+from onsetmap_dashboard.components.widgets import AfterMap
 from onsetmap_dashboard.figures import charts, colours
 
 _CHART_CONFIG: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False}
@@ -30,6 +31,11 @@ def chart(id: Any, figure: Any = None, height: int | str = 280) -> dcc.Graph:
         style={"height": height},
         className="chart",
     )
+
+
+def chart_after_map(id: Any, figure: Any = None, height: int | str = 280) -> AfterMap:
+    """A `chart` that lets the page's map be painted first: Plotly takes a second to load."""
+    return AfterMap(children=chart(id, figure, height), height=height)
 
 
 def table(rows: pd.DataFrame) -> html.Div:

@@ -44,6 +44,18 @@ class Timeline(_Widget):
     props = ("dates", "date", "cursor", "painted", "period", "activity")
 
 
+class AfterMap(_Widget):
+    """Keeps `height` free, and draws its children once the page's map is on screen."""
+
+    props = ("children", "height")
+
+
+class Search(_Widget):
+    """Like `dcc.Dropdown`, for very many options."""
+
+    props = ("options", "value", "placeholder")
+
+
 class Toast(_Widget):
     """A passing message; see `notify`."""
 

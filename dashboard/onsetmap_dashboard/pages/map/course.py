@@ -10,13 +10,13 @@ from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     badge,
     card,
-    chart,
+    chart_after_map,
     empty_state,
     table,
     timing_badge,
     view_link,
 )
-from onsetmap_dashboard.components.widgets import MapCalendar
+from onsetmap_dashboard.components.widgets import AfterMap, MapCalendar
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.layers import chosen_layer, map_layers
 from onsetmap_dashboard.figures.small_maps import small_maps
@@ -33,7 +33,7 @@ def summary_cards() -> list[html.Section]:
     return [
         card(
             "The whole area",
-            chart("area-history", height=280),
+            chart_after_map("area-history", height=280),
             subtitle="Counts summed over the regions that reported, and real-time alarms",
             how_to_read="The dotted line is the map's date. Click the chart to go to another.",
             span=7,
@@ -55,7 +55,7 @@ def spread_cards(view: View) -> list[html.Section]:
     return [
         card(
             "Region by date",
-            chart("heat-map", height=max(rows * _ROW_PIXELS + 60, 220)),
+            chart_after_map("heat-map", height=max(rows * _ROW_PIXELS + 60, 220)),
             subtitle=html.Span(id="heat-subtitle"),
             how_to_read="Each row is a region, in order of its first alarm among these dates, so "
             "a spreading outbreak makes a staircase. Grey is no value. Click a cell to go to it.",
@@ -64,7 +64,7 @@ def spread_cards(view: View) -> list[html.Section]:
             "Four weeks"
             if data.calendar.period == "day"
             else f"The last 28 {data.calendar.period}s",
-            MapCalendar(id="small-maps", geometry=view.geometry),
+            AfterMap(children=MapCalendar(id="small-maps", geometry=view.geometry), height=400),
             subtitle=html.Span(id="small-maps-subtitle"),
             how_to_read="The map above on each date leading up to the chosen one. Click one to go "
             "to it.",

@@ -11,7 +11,7 @@ from onsetmap import InputError
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     card,
-    chart,
+    chart_after_map,
     download_link,
     empty_state,
     region_chooser,
@@ -39,7 +39,7 @@ def history_card(view: View) -> html.Section:
     return card(
         html.Span("Region", id="region-title"),
         html.Div([chooser, segmented("map-span", _SPANS, span)], className="row region-controls"),
-        chart("region-history", height="max(405px, 100vh - 365px)"),
+        chart_after_map("region-history", height="max(405px, 100vh - 365px)"),
         subtitle=html.Span(id="region-subtitle"),
         how_to_read="Above, the region's counts against what is expected with no outbreak. Below, "
         "the model's score. Shading marks alarms, and the dotted line the map's date. Drag to "
@@ -69,7 +69,7 @@ def outlook_cards(view: View) -> list[html.Section]:
         cards.append(
             card(
                 html.Span("Forecast", id="forecast-title"),
-                chart("region-forecast", height=290),
+                chart_after_map("region-forecast", height=290),
                 subtitle=f"From the latest data ({last}), whatever date the map shows",
                 how_to_read="Dashed lines are projected, not observed: the count, with the range "
                 "it is likely to fall in, and the chance that an outbreak will be under way.",
@@ -172,5 +172,5 @@ def _outbreak(view: View, region: int) -> Any:
     if "onsets" in view.result.tables:
         onsets = _rows(view, "onsets", region)
         onsets = onsets[onsets["outbreak_start"] == nearest["start"]]
-        parts.append(chart("region-onset", outlook.onset_chart(onsets), height=190))
+        parts.append(chart_after_map("region-onset", outlook.onset_chart(onsets), height=190))
     return parts
