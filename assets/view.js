@@ -35,6 +35,11 @@
   }
 
   function change({ redraw, ...wanted }) {
+    // A newer result can wait until the slider has come to rest.
+    if (redraw && document.querySelector(".timeline.moving")) {
+      setTimeout(() => change({ redraw, ...wanted }), 500);
+      return;
+    }
     const before = current();
     const changes = Object.fromEntries(Object.entries(wanted).map(([k, v]) => [k, asText(v)]));
     const differs = (key) => key in changes && changes[key] !== (before[key] ?? null);

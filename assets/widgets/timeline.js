@@ -91,7 +91,7 @@
 
     return h(
       "div",
-      { id, className: "timeline" },
+      { id, className: playing || index !== indexOf(dates, date) ? "timeline moving" : "timeline" },
       h("button", { type: "button", className: `button primary ${playing ? "pause" : "play"}`, onClick: togglePlay }, playing ? "Pause" : "Play"),
       stepButton("‹", `Previous ${period}`, -1, index === 0),
       stepButton("›", `Next ${period}`, 1, index === last),

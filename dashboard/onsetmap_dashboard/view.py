@@ -13,10 +13,13 @@ from jaxtyping import Bool, Float
 
 from onsetmap import InputError, Result
 from onsetmap.store import DatasetRecord, RunRecord
+from onsetmap.store.policies import Policy, alarms_under, governing
 from onsetmap_dashboard.highlights import period_worth_seeing
-from onsetmap_dashboard.library import Library
+from onsetmap_dashboard.library import Library, remembered
 
 SHARED_KEYS = ("data", "run", "stream", "date", "region")
+
+_alarms_under = remembered(alarms_under)
 
 
 class View:
@@ -48,8 +51,11 @@ class View:
 
     @cached_property
     def run(self) -> RunRecord | None:
-        """The named run, or the newest that has something to show."""
-        return self._named_run or max(self.runs, key=_usefulness, default=None)
+        """The named run, or the newest with something to show, preferring a policy's model."""
+        if self._named_run:
+            return self._named_run
+        chosen = {policy.model for policy in self.policies}
+        return max(self.runs, key=lambda run: _usefulness(run, chosen), default=None)
 
     @cached_property
     def result(self) -> Result:
@@ -84,9 +90,24 @@ class View:
         return self.result.data.regions.position.get(self.params.get("region", ""))
 
     @cached_property
+    def policies(self) -> tuple[Policy, ...]:
+        """The data set's alarm policies in force."""
+        return self.store.policies.in_force(self.dataset.id) if self.dataset else ()
+
+    @property
+    def policy(self) -> Policy | None:
+        """The policy that decides this run's alarms in this stream. With none, the model does."""
+        return governing(self.policies, self.result.provenance.model, self.stream)
+
+    @property
+    def threshold(self) -> float:
+        """The threshold of the rule in force."""
+        return self.policy.threshold if self.policy else self.result.threshold
+
+    @cached_property
     def all_alarms(self) -> Bool[np.ndarray, "period region stream"]:
         """Where the rule in force is met. Every page takes its alarms from here."""
-        return self.result.alarm
+        return _alarms_under(self.result, self.policies) if self.policies else self.result.alarm
 
     @property
     def alarms(self) -> Bool[np.ndarray, "period region"]:
@@ -144,6 +165,7 @@ class View:
         return self.store.runs.get(int(text)) if text.isdecimal() and len(text) < 10 else None
 
 
-def _usefulness(run: RunRecord) -> tuple[bool, bool, bool, int]:
+def _usefulness(run: RunRecord, chosen_models: set[str]) -> tuple[int, ...]:
     sound = run.active or run.state == "done"
-    return sound and run.has_result, sound, run.has_result, run.id
+    is_chosen = run.request.model in chosen_models
+    return sound and run.has_result, sound, run.has_result, run.snapshot_id, is_chosen, run.id

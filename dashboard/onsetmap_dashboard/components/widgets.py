@@ -11,8 +11,6 @@ from onsetmap_dashboard.view import View
 
 class _Widget(Component):
     _namespace = "onsetmapWidgets"
-    _children_props: ClassVar[list[str]] = []
-    _base_nodes: ClassVar[list[str]] = ["children"]
     props: ClassVar[tuple[str, ...]]
 
     def __init__(self, **values: Any) -> None:

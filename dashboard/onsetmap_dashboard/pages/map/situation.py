@@ -106,7 +106,7 @@ def _headline(view: View) -> list[Any]:
             f"{alarms:,} of {words.plural(regions, 'region')} in alarm" if alarms else "No alarms"
         )
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
-    lead = [words.day(view.date, view.result.data.calendar.period)]
+    lead = [timing_badge(False), " ", words.day(view.date, view.result.data.calendar.period)]
     for remark in [*remarks, *_other_streams(view)]:
         lead += [" · ", remark]
     text = html.Div([html.H1(title), html.P(lead, className="lead")])
