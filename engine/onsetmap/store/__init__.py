@@ -2,6 +2,7 @@
 
 from onsetmap.store.database import open_database
 from onsetmap.store.datasets import DatasetRecord, Datasets
+from onsetmap.store.policies import Policies
 from onsetmap.store.runs import RunRecord, RunRequest, Runs, RunState
 
 __all__ = ["DatasetRecord", "RunRecord", "RunRequest", "RunState", "Store"]
@@ -14,6 +15,7 @@ class Store:
         self.engine = open_database(url)
         self.datasets = Datasets(self.engine)
         self.runs = Runs(self.engine)
+        self.policies = Policies(self.engine)
 
     def close(self) -> None:
         self.engine.dispose()

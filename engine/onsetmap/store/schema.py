@@ -63,3 +63,15 @@ results = sa.Table(
     _belongs_to("run_id", "runs", primary_key=True),
     sa.Column("content", sa.LargeBinary, nullable=False),
 )
+
+policy_changes = sa.Table(
+    "policy_changes",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    _belongs_to("dataset_id", "datasets"),
+    sa.Column("policy", sa.JSON, nullable=False),
+    sa.Column("withdrawn", sa.Boolean, nullable=False),
+    sa.Column("author", sa.Text, nullable=False),
+    sa.Column("created", sa.DateTime, nullable=False),
+    sqlite_autoincrement=True,
+)
