@@ -36,10 +36,11 @@ from onsetmap.models.zone_posterior import (
     single_outbreak_check,
 )
 from onsetmap.models.zones import Zones, ZoneSettings, zones_for
-from onsetmap.results.result import Result
+from onsetmap.results.result import Check, Result
 
 _USUAL_GAP = {"day": 7, "week": 2, "month": 1, "year": 0}
 _LEAST_VARIANCE = 1e-6
+_MOST_DISPERSION = 1.6
 
 
 class BayesScanSettings(ZoneSettings, SyndromeSettings):
@@ -67,13 +68,13 @@ class BayesScanSettings(ZoneSettings, SyndromeSettings):
     gap: int | None = Field(
         None,
         ge=0,
-        description="Periods left out between the baseline and today. By default 7 days or 2 weeks.",
+        description="Periods between the baseline and today. By default 7 days or 2 weeks.",
     )
     threshold: float = Field(0.5, gt=0, lt=1, description="A region alarms above this probability.")
 
 
 class _Series(NamedTuple):
-    """Counts, their baselines, and the variance beyond Poisson's. All are 0 where any is missing."""
+    """Counts, their baselines, and the variance beyond Poisson's. All 0 where any is missing."""
 
     cases: Cells
     base: Cells
@@ -246,7 +247,21 @@ def _fit(
     result = probability_result(data, mean, log_odds, settings.threshold, tables)
     if previous:
         result = spliced(previous, result, first)
-    return replace(result, checks=(single_outbreak_check(result, zones, settings.p_outbreak),))
+    checks = [single_outbreak_check(result, zones, settings.p_outbreak)]
+    if settings.risk == "shared":
+        checks.append(_poisson_check(mean[-1], variance[-1]))
+    if down[-1]:
+        message = "The latest period has no counts. That was not taken as evidence of calm."
+        checks.append(Check("feed", False, message))
+    return replace(result, checks=tuple(checks))
+
+
+def _poisson_check(mean: np.ndarray, variance: np.ndarray) -> Check:
+    dispersion = np.nansum(variance) / (np.nansum(mean) or 1)
+    message = f"Lately, counts have varied {dispersion:.1f} times as much as by chance."
+    if dispersion > _MOST_DISPERSION:
+        message += ' A shared risk takes that for outbreaks: set bayes_scan.risk to "regional".'
+    return Check("dispersion", dispersion <= _MOST_DISPERSION, message)
 
 
 MODELS = (

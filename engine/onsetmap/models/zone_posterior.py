@@ -90,6 +90,7 @@ def probability_result(
     tables: Mapping[str, pd.DataFrame],
 ) -> Result:
     score = expit(log_odds)
+    periods = tables["signals"][["date", "probability"]].rename(columns={"probability": "p_any"})
     meaning = "P(the region lies in the outbreak | data)"
     return Result(
         data=data,
@@ -100,7 +101,7 @@ def probability_result(
         thresholds=tuple(sorted({0.2, 0.5, 0.8, threshold})),
         layers=(Layer("score", "Chance an outbreak is under way", meaning, "probability"),),
         columns={"log_odds": log_odds},
-        tables=tables,
+        tables={**tables, "periods": periods},
     )
 
 

@@ -1,6 +1,7 @@
 """The knowledge file: findings with their search phrases, and how each disease presents."""
 
 import math
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from onsetmap.errors import InputError, suggestion
+from onsetmap.errors import InputError, listing, suggestion
 from onsetmap.models.complaints.matching import OTHER, Matcher, Words, words_of
 from onsetmap.settings import AttachedFile
 
@@ -123,6 +124,9 @@ def _parsed(name: str, document: dict[str, Any]) -> Knowledge:
         prior += [chance / len(groups)] * len(groups)
         owner += [len(diseases)] * len(groups)
         diseases.append(UNLISTED)
+    priors = (
+        f"{name} {p:.3g}" for name, p in zip(diseases, np.bincount(owner, prior), strict=True)
+    )
     usual = document.get("background")
     return Knowledge(
         name=name,
@@ -131,7 +135,7 @@ def _parsed(name: str, document: dict[str, Any]) -> Knowledge:
         negations=_texts(document["negations"], "negations") if "negations" in document else (),
         diseases=tuple(diseases),
         profiles=np.array(profiles),
-        prior=_summing_to_one(prior, "each disease's prior"),
+        prior=_summing_to_one(prior, "the diseases' priors", f": {listing(priors, most=20)}"),
         disease=np.array(owner),
         background=None if usual is None else shares(usual, phrases, "background"),
     )
@@ -174,7 +178,9 @@ def _table(value: Any, entry: str, keys: Collection[str] | None = None) -> dict[
 
 def _texts(value: Any, entry: str) -> tuple[str, ...]:
     is_list = isinstance(value, list) and value
-    if not is_list or not all(isinstance(text, str) and words_of(text) for text in value):
+    if not is_list or not all(
+        isinstance(text, str) and re.search(r"[^\W_]", text) for text in value
+    ):
         raise InputError(f'{entry} must be a list of words or phrases, like ["cough", "croup"].')
     return tuple(value)
 
@@ -188,8 +194,8 @@ def _probability(value: Any, entry: str, positive: bool = False) -> float:
     return float(value)
 
 
-def _summing_to_one(values: list[float], entry: str) -> np.ndarray:
+def _summing_to_one(values: list[float], entry: str, detail: str = "") -> np.ndarray:
     total = math.fsum(values)
     if abs(total - 1) > _ROUNDING:
-        raise InputError(f"{entry} must add up to 1, and adds up to {total:.4g}.")
+        raise InputError(f"{entry} must add up to 1, not {total:.4g}{detail}.")
     return np.array(values) / total

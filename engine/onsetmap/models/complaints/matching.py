@@ -114,6 +114,8 @@ def _end_of_negation(words: Words, trigger: int) -> int:
     end = next((at for at in range(start, len(words)) if words[at] in _TURNS), len(words))
     if words[trigger] in _DENIALS:
         return end
-    start = max((at + 1 for at in range(start, end) if words[at] in _ALTERNATIVES), default=start)
+    for at in range(start, end - 1):
+        if words[at] in _ALTERNATIVES and not words[at + 1].isdigit():
+            start = at + 1
     end = min(end, start + _NEGATION_REACH)
     return next((at for at in range(start, end) if words[at] in (",", "and")), end)

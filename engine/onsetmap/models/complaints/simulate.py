@@ -56,7 +56,7 @@ def simulate_visits(
     share = np.nan_to_num(people) * rng.lognormal(0, coverage_spread, len(regions))
     daily = visits_per_day * rng.lognormal(0, daily_spread, len(calendar))
     if calendar.period == "day":
-        daily *= _WEEKDAYS[calendar.dates.weekday]
+        daily *= _WEEKDAYS[calendar.dates.day_of_week]
     totals = rng.poisson(np.outer(daily, share / share.sum()))
     nobody = Visits((), *np.zeros((4, 0), int))
     counts = Counts(calendar, (DEFAULT_STREAM,), np.zeros((*totals.shape, 1)))

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
+from scipy import sparse
 
 import onsetmap.models.jax_setup  # noqa: F401
 from onsetmap.models.zone_posterior import log_sum
@@ -145,13 +146,19 @@ def _sum(
 ) -> tuple[Array, ...]:
     by_duration = [sum(days[lag][:, step] for lag, step in enumerate(row)) for row in steps]
     cells = jnp.concatenate(by_duration, axis=1)
-    table = cells if blocks.below is None else blocks.below @ cells
+    if blocks.below is None:
+        table = jnp.concatenate([cells, cells.sum(axis=0, keepdims=True)])
+    else:
+        table = blocks.below @ cells
+    # Adding the prior here, and not in every block, halves the time.
+    with_prior = table + log_prior
 
     def one_block(block: tuple[Array, Array | None, Array]) -> tuple[Array, Array, Array]:
         rows, members, zone_prior = block
         if members is None:
-            a, b, c, d = (table.at[corner].get(mode="promise_in_bounds") for corner in rows)
-            logs = (a - b) - (c - d) + log_prior
+            corners = zip((with_prior, table, table, table), rows, strict=True)
+            a, b, c, d = (sums.at[row].get(mode="promise_in_bounds") for sums, row in corners)
+            logs = (a - b) - (c - d)
         else:
             logs = members.astype(table.dtype) @ table[rows] + log_prior
         top = logs.max(axis=1)
@@ -179,8 +186,14 @@ def _blocks(zones: Zones) -> _Blocks:
 
 
 def _memberships(zones: Zones, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each block, the cells that it touches, and which of them each of its zones holds."""
-    parts = [zones.members[start : start + size] for start in range(0, len(zones), size)]
+    """For each block, the cells that it touches, and which of them each of its zones holds.
+
+    One more cell stands for the whole map, which would otherwise make every block that wide.
+    """
+    whole = (zones.sizes == len(zones.cell))[:, None]
+    held = sparse.hstack([zones.members * ~whole, sparse.csr_array(whole)], format="csr")
+    held.eliminate_zeros()
+    parts = [held[start : start + size] for start in range(0, len(zones), size)]
     touched = [np.unique(part.indices) for part in parts]
     width = max(map(len, touched))
     cells = np.zeros((len(parts), width), np.int32)
