@@ -30,7 +30,7 @@ def natural_neighbours(shapes: Shapes, planar: bool = False) -> sparse.csr_array
         first, second = _sharing_a_border(shapes)
     else:
         centres = shapely.get_coordinates(shapely.centroid(shapes))
-        first, second = _gabriel_pairs(centres if planar else _on_sphere(centres))
+        first, second = _gabriel_pairs(centres if planar else on_sphere(centres))
     links = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(len(shapes),) * 2)
     return (links + links.T).sign().sorted_indices()
 
@@ -59,7 +59,7 @@ def _run_alongside(one: shapely.Geometry, other: shapely.Geometry, sliver: float
     return bool(shapely.length(contact) / 2 > _CORNER_SLIVERS * sliver)
 
 
-def _on_sphere(degrees: Float[np.ndarray, "region xy"]) -> Float[np.ndarray, "region xyz"]:
+def on_sphere(degrees: Float[np.ndarray, "region xy"]) -> Float[np.ndarray, "region xyz"]:
     east, north = np.radians(degrees).T
     return np.column_stack(
         [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]

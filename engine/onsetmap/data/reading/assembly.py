@@ -32,17 +32,17 @@ class Assembled(NamedTuple):
     kept: Bool[np.ndarray, "region"]
     counts: Counts
     visits: Visits | None
-    partial: Bool[np.ndarray, "period"]
+    starts_late: bool
 
 
 def assemble(
-    table: Table, places: Places | None, options: ReadOptions, report: Report
+    table: Table, places: Places | None, options: ReadOptions, continuing: bool, report: Report
 ) -> Assembled:
     records = _records(table, places, options, report)
     columns = records.columns
     dates = read_dates(records, options, report)
     _require_even_rows(records)
-    timeline = lay_out_time(records, dates, options, report)
+    timeline = lay_out_time(records, dates, options, continuing, report)
     places = places or labels.places_in_file(records, options)
     region = labels.place(records, places, report)
     streams, stream = labels.sort_into_streams(records, report)
@@ -92,7 +92,7 @@ def assemble(
             records, columns.complaint, counted, timeline.period, region, values.cases
         )
     counts = Counts(timeline.calendar, streams, plain, ranges, covariates)
-    return Assembled(places, kept, counts, visits, timeline.partial)
+    return Assembled(places, kept, counts, visits, timeline.starts_late)
 
 
 def _records(table: Table, places: Places | None, options: ReadOptions, report: Report) -> Records:
@@ -183,7 +183,7 @@ def _fill_gaps(
         tally.blank(absent)
     tally.blank(down)
     if columns.is_list and rows_are_zero:
-        listed = np.broadcast_to(listed.any(axis=(0, 2))[:, None], listed.shape)
+        listed = np.broadcast_to(listed.any(axis=(0, 2), keepdims=True), listed.shape)
     gaps.describe_gaps(timeline.fine, names, listed, covered, down, rows_are_zero, report)
 
 

@@ -45,7 +45,7 @@ def bundled_name(text: str) -> str | None:
 def _file(name: str) -> Features | None:
     paths = (shipped_folder("shapefiles") / f"{name}{end}" for end in (".geojson", ".csv"))
     path = next((path for path in paths if path.is_file()), None)
-    return path and read_features(open_source(path), ReadOptions(), Report())
+    return read_features(open_source(path), ReadOptions(), Report()) if path else None
 
 
 def bundled_features(name: str) -> Features:

@@ -106,9 +106,9 @@ class _Guesser:
         else:
             date = date or self.claim(self.date())
         choices["date"] = date or None
-        if layout == "regions-across" or (layout is None and not region and not counts):
-            if across := self.regions_across(required=layout is not None):
-                layout, counts = "regions-across", self.claim(across)
+        may_run_across = layout == "regions-across" or not (layout or region or counts)
+        if may_run_across and (across := self.regions_across(required=layout is not None)):
+            layout, counts = "regions-across", self.claim(across)
         if layout != "regions-across" and options.region is None:
             region = self.claim(self.region())
         choices["region"] = region[0] if region else None
@@ -257,8 +257,8 @@ class _Guesser:
                 if not named or not self.is_numeric(name)
             ]
             for candidates in (named, others):
-                if best := self.best_on_map(candidates, self.places):
-                    return best
+                if on_map := self.best_on_map(candidates, self.places):
+                    return on_map
         named = [name for name in named if any(self.sample(name).labels)] or named
         for preferred in ("region", r".*\b(fips|geoid|zip|code|id)\b.*"):
             if found := [
@@ -365,10 +365,10 @@ class _Guesser:
                 "Which column holds the counts",
                 "count",
                 tallies + unknown,
-                " Several make several streams. If each row is one case, set data.layout = 'cases'.",
+                " Each one named is a stream. If a row is one case, set data.layout = 'cases'.",
             )
             raise question
-        if self.options.layout == "long" or (is_table and len(self.table) > 20):
+        if self.options.layout == "long" or (is_table and len(self.table) > 8):
             raise Question(
                 "There is one row for each date and region, but no column of counts. Name it with "
                 "data.count; or, if each row is one case, set data.layout = 'cases'.",

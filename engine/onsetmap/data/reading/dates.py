@@ -44,6 +44,8 @@ def read_dates(records: Records, options: ReadOptions, report: Report) -> Dates:
     hint = options.source_period if options.source_period != "day" else None
     hint = records.hint or hint
     labels = column.labels[:_MOST_DATES]
+    if hint is None and options.year is None and _are_excel_months(labels):
+        hint = "month"
     parsed = [spelled(text, hint) for text in labels] + [None] * (len(column.texts) - len(labels))
     _set_aside_undated(records, column, np.array([bool(found) for found in parsed]), report)
     live = records.live
@@ -63,6 +65,14 @@ def read_dates(records: Records, options: ReadOptions, report: Report) -> Dates:
         elif label in used:
             raise InputError(f"{cite(label)} is not in the calendar. Correct the date.")
     return Dates(days[column.codes], written, has_times)
+
+
+def _are_excel_months(labels: list[str]) -> bool:
+    """`Mar-24` is a month if the number changes only once a year; otherwise it may be a day."""
+    found = [text for text in labels if re.fullmatch(r"[^\W\d]{3}-\d\d", text)]
+    return len(found) > 1 and len({text[-2:] for text in found}) <= len(found) // 12 + 1 + (
+        len(found) > 3
+    )
 
 
 def _without_times(column: Column, options: ReadOptions, report: Report) -> Column:
@@ -170,9 +180,10 @@ class _Reader:
                 self.numbered == "week"
                 and len({found.first for found in numbered if found.first > 12}) < 2
             ):
+                highest = max(self.used, key=lambda at: self.used[at].first)
                 raise Question(
-                    f"{self.cite(max(self.used, key=lambda at: self.used[at].first))} is a week, or "
-                    "a mistyped month. If these are weeks, set data.source_period = 'week'.",
+                    f"{self.cite(highest)} is a week, or a mistyped month. If these are weeks, set "
+                    "data.source_period = 'week'.",
                     "source_period",
                     {"They are weeks": "week"},
                 )
@@ -284,7 +295,7 @@ class _Reader:
         turn = falls[0] + 1 if len(falls) == 1 and within[-1] < within[0] else len(lacking)
         if turn < len(lacking):
             self.report.assumptions.append(
-                f"Dates from {quoted(self.labels[lacking[turn]])} on are in {self.options.year + 1}."
+                f"Dates from {quoted(self.labels[lacking[turn]])} on are in the next year."
             )
         self.years = {
             label: self.options.year + int(at >= turn) for at, label in enumerate(lacking)

@@ -29,7 +29,9 @@ def read_delimited(
 ) -> Table:
     """`content` is UTF-8."""
     head = content[:_SAMPLE_BYTES].decode(errors="ignore").replace("\0", "")
-    if re.match(r"\s*(<[!?a-zA-Z]|[\[{]\s*[\[{\"]|%PDF)", head):
+    if re.match(
+        r"(?i)\s*(<(!doctype|\?xml|html|table|meta|head|style|div|body)|[\[{]\s*[\[{\"]|%PDF)", head
+    ):
         raise InputError(
             "This is a web page, XML, JSON or PDF, not a table. Save it as CSV or Excel (.xlsx)."
         )
@@ -131,7 +133,10 @@ def _parsed(
         longer = pc.greater(pc.utf8_length(cells[last]), pc.utf8_length(parsed.columns[last]))
         overlong = numbers[longer.to_numpy()].tolist()
     if ragged:
-        rows = [next(iter(_split([text], separator)), [text]) for text in ragged.values()]
+        rows = [
+            next(iter(_split([text], separator)), [text]) if '"' in text else text.split(separator)
+            for text in ragged.values()
+        ]
         for number, row in zip(ragged, rows, strict=True):
             if "".join(row[last + 1 :]).strip():
                 overlong.append(number)

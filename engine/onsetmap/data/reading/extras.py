@@ -34,7 +34,7 @@ def read_covariates(
         values = table.numbers(column, name in MEANINGFUL_COVARIATES[1:], options.decimal)
         if name in MEANINGFUL_COVARIATES and (values < 0).any():
             raise InputError(
-                f"Row {table.rows[(values < 0).argmax()]}: {quoted(column)} is negative. Correct it."
+                f"Row {table.rows[(values < 0).argmax()]}: {quoted(column)} cannot be negative."
             )
         values = values[position[records.source[live]]]
         rows = np.bincount(cell, minlength=size)

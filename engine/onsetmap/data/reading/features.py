@@ -9,7 +9,7 @@ import re
 import sqlite3
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -27,7 +27,7 @@ from onsetmap.data.reading.report import Report, quoted
 from onsetmap.data.reading.source import ZIP_MARK, Source, Zip, choose_part
 from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.tables import is_satscan, read_table
-from onsetmap.data.reading.text import words
+from onsetmap.data.reading.text import is_total, words
 from onsetmap.data.reading.topojson import geojson_features
 from onsetmap.data.reading.vocabulary import role_of
 from onsetmap.errors import InputError, listing
@@ -80,7 +80,7 @@ def read_features(source: Source, options: ReadOptions, report: Report) -> Featu
     return _points(source, options, report)
 
 
-def _features(records: list[Mapping[str, Any]], shapes: Any, crs: str | None) -> Features:
+def _features(records: Sequence[Mapping[str, Any]], shapes: Any, crs: str | None) -> Features:
     if not records:
         raise InputError("The map has no regions.")
     names = list(dict.fromkeys(name for record in records for name in record))
@@ -161,7 +161,7 @@ def _shapefile(parts: Mapping[str, bytes]) -> Features:
     columns = [[*map(_repaired, column.tolist())] for column in values]
     records = [dict(zip(about["fields"], row, strict=True)) for row in zip(*columns, strict=True)]
     crs = parts.get(".prj", b"").decode("utf-8-sig", "replace").strip() or None
-    return _features([*records], shapely.from_wkb(outlines, on_invalid="fix"), crs)
+    return _features(records, shapely.from_wkb(outlines, on_invalid="fix"), crs)
 
 
 def _repaired(value: Any) -> Any:
@@ -186,11 +186,13 @@ def _geopackage(content: bytes, layer: str | None) -> Features:
         shapes = [_geopackage_shape(record.pop(chosen["column_name"])) for record in records]
         system = systems.get(chosen["srs_id"]) if chosen["srs_id"] > 0 else None
         crs = str(system["definition"]) if system else "undefined"
+        if system and system["organization"].upper() == "EPSG":
+            crs = f"EPSG:{system['organization_coordsys_id']:d}"
     except InputError:
         raise
     except (sqlite3.Error, *_MALFORMED) as error:
         raise InputError(f"The GeoPackage cannot be read ({error}). Export it again.") from error
-    return _features([*records], shapes, None if "undefined" in crs.lower()[:30] else crs)
+    return _features(records, shapes, None if "undefined" in crs.lower()[:30] else crs)
 
 
 def _stored(database: sqlite3.Connection, table: str) -> list[dict[str, Any]]:
@@ -214,6 +216,10 @@ def _geopackage_shape(blob: bytes | None) -> shapely.Geometry | None:
 
 def _points(source: Source, options: ReadOptions, report: Report) -> Features:
     table = read_table(source, report, encoding=options.encoding)
+    for name in table.names[:2]:
+        if role_of(name) in ("region", "state", "id"):
+            labels = table.column(name)
+            table = table.take(~np.array([*map(is_total, labels.labels)])[labels.codes])
     by_role = {role_of(name): name for name in reversed(table.names)}
     by_words = {words(name): name for name in table.names}
     east = by_role.get("longitude") or by_words.get("x") or by_words.get("easting")
@@ -230,7 +236,7 @@ def _points(source: Source, options: ReadOptions, report: Report) -> Features:
     elif beyond.any() and role_of(north) == "latitude" and not options.crs:
         row = int(beyond.argmax())
         raise InputError(
-            f"Row {table.rows[row]}: latitude {y[row]:g}, longitude {x[row]:g} is not on the globe. "
+            f"Row {table.rows[row]}: latitude {y[row]:g}, longitude {x[row]:g} is off the globe. "
             "Are the two swapped? If they are not degrees, set data.crs."
         )
     absent = np.isnan(x + y)
@@ -238,4 +244,6 @@ def _points(source: Source, options: ReadOptions, report: Report) -> Features:
     origin = (x == 0) & (y == 0)
     if role_of(north) == "latitude" and (np.hypot(x, y)[~origin & ~absent] > 10).all():
         absent |= origin
-    return Features(table, np.where(absent, None, shapely.points(np.nan_to_num(np.c_[x, y]))))
+    points = shapely.points(np.nan_to_num(np.c_[x, y]))
+    points[absent] = None
+    return Features(table, points)

@@ -11,7 +11,9 @@ from onsetmap.data.reading.report import Report, plural
 from onsetmap.errors import InputError
 
 # Parts of a coordinate system's definition that make PROJ open a file or an address.
-_NAMES_A_FILE = re.compile(r"PARAMETERFILE|grids|\b(init|file|model)\s*=|PROJ-based", re.IGNORECASE)
+_NAMES_A_FILE = re.compile(
+    r"PARAMETERFILE|grids(?!=@null )|\b(init|file|model)\s*=|PROJ-based", re.IGNORECASE
+)
 
 
 def in_degrees(shapes: Shapes, crs: str | None, report: Report) -> tuple[Shapes, bool]:

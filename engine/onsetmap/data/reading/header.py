@@ -6,7 +6,7 @@ from itertools import zip_longest
 from onsetmap.data.reading.numbers import is_mark, is_number
 from onsetmap.data.reading.spellings import looks_like_date, spelled
 from onsetmap.data.reading.text import tidy
-from onsetmap.data.reading.vocabulary import role_of
+from onsetmap.data.reading.vocabulary import is_usual_name, role_of
 
 SAMPLE_ROWS = 120
 _SAMPLE_COLUMNS = 60
@@ -60,15 +60,25 @@ def _header_index(sample: list[list[str]]) -> tuple[int, bool]:
 
     def merit(index: int) -> tuple[int, int]:
         roles = {role_of(cell) for cell in rows[index] if len(cell) < 40} - {None}
-        return len(roles) + (kinds[index].count("date") > 1), len(set(rows[index]) - {""})
+        bare = sum(map(is_usual_name, rows[index]))
+        return len(roles) + bare + (kinds[index].count("date") > 1), len(set(rows[index]) - {""})
 
     data = [is_data(index) for index in wide]
-    start = next((at for at in range(len(wide)) if all(data[at : at + 3])), len(wide))
+    # An export's details can resemble data, but not for three rows or in every column.
+    surely = [is_data(index) and kinds[index] == expected and typical > 2 for index in wide]
+    starts = (at for at in range(len(wide)) if all(data[at : at + 3]) or (at and surely[at]))
+    start = next(starts, len(wide))
     above = [index for at, index in enumerate(wide[:start]) if not data[at]]
     first = wide[min(start, len(wide) - 1)]
     # Years, serial dates or region codes as column names look just like data.
     if telling == "number" and _heads_numbers(rows[first]):
         above.append(first)
+    # An empty row parts the titles from the table.
+    above = [
+        index
+        for index in above
+        if not any(later > index and not all(filled[index:later]) for later in above)
+    ]
     fullest = max((filled[index] for index in above), default=0)
     above = [index for index in above if filled[index] > fullest / 2]
     return (max(above, key=merit), True) if above else (first, False)

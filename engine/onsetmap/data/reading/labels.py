@@ -1,5 +1,6 @@
 """Giving each record its region and its stream."""
 
+import difflib
 import unicodedata
 from collections.abc import Callable
 
@@ -43,7 +44,10 @@ def places_in_file(records: Records, options: ReadOptions) -> Places:
     """With no map, the regions are the file's labels, each under its fullest spelling."""
     frequencies = records.where.frequencies(records.live)
     limits.require_at_most(
-        np.count_nonzero(frequencies), limits.REGIONS, "regions", "Is data.region the right column?"
+        int(np.count_nonzero(frequencies)),
+        limits.REGIONS,
+        "regions",
+        "Is data.region the right column?",
     )
     used = [
         records.where.labels[at]
@@ -188,6 +192,13 @@ def sort_into_streams(records: Records, report: Report) -> tuple[tuple[str, ...]
         if (name := names.setdefault(_stream_key(label), label)) != label:
             report.assumptions.append(f"The stream {quoted(label)} is counted as {quoted(name)}.")
     streams = tuple(sorted(names.values()))
+    common = [what.labels[at] for at in used if frequencies[at] > frequencies.max() / 10]
+    for name in sorted(set(streams) - set(common)):
+        if near := difflib.get_close_matches(name, common, n=1, cutoff=0.7):
+            report.warnings.append(
+                f"The stream {quoted(name)} has few rows and is spelt like {quoted(near[0])}. "
+                "They are kept apart; correct the file if they are one."
+            )
     index = np.zeros(len(what.texts), np.int32)
     for at in used:
         index[at] = streams.index(names[_stream_key(what.labels[at] or DEFAULT_STREAM)])

@@ -69,6 +69,13 @@ class Binning:
             f"{self.period}s from {start}",
             "Shorten the span with data.start or data.end.",
         )
+        years = int((last - first) * DAYS_IN[self.period] / DAYS_IN["year"])
+        limits.require_at_most(
+            years,
+            limits.YEARS,
+            f"years from {start}",
+            "Shorten the span with data.start or data.end.",
+        )
         return Calendar(start, self.period, last - first + 1)
 
 
@@ -143,6 +150,6 @@ def _require_every_period(step: int, period: Period, dates: int) -> None:
 def require_summable(source: Period, target: Period) -> None:
     if source != target and source != "day" and (source, target) != ("month", "year"):
         raise InputError(
-            f"data.period is {target}, but the file has {source}s, which do not add up to {target}s. "
-            "If its dates are single days, set data.source_period = 'day'."
+            f"data.period is {target}, but the file has {source}s, which do not add up to "
+            f"{target}s. If its dates are single days, set data.source_period = 'day'."
         )

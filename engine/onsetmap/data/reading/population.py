@@ -33,7 +33,7 @@ def read_population(
         rows = _rows(table, places, may_repeat=is_satscan(source))
     census = rows.groupby(["day", "region"])["people"].sum(skipna=False).unstack()
     census = census.reindex(columns=range(len(places.codes)))
-    if unknown := [places.names[region] for region in np.flatnonzero(census.isna().all())]:
+    if unknown := [places.names[region] for region in np.flatnonzero(census.isna().all()).tolist()]:
         report.warnings.append(
             f"{file.name} has no population for {plural(len(unknown), 'region')}: "
             f"{listing(unknown)}."

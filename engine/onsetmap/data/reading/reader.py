@@ -33,13 +33,13 @@ class Reading:
 
     Attributes:
         options: With every choice filled in, so that a later file is read the same way.
-        partial: The periods that the file covers only in part.
+        starts_late: The file misses the beginning of its first period.
     """
 
     dataset: Dataset
     report: Report
     options: ReadOptions
-    partial: Bool[np.ndarray, "period"]
+    starts_late: bool
 
 
 def read_regions(source: MapSource, options: ReadOptions | None = None) -> Regions:
@@ -60,6 +60,8 @@ def examine(
     regions: MapSource | Regions | None = None,
     options: ReadOptions | None = None,
     report: Report | None = None,
+    *,
+    continuing: bool = False,
 ) -> Reading:
     """Read a table of counts, cases or visits.
 
@@ -67,6 +69,7 @@ def examine(
         regions: With None, the regions are the file's own labels, set out in a row: good for
             checking a file, but not for fitting a model.
         report: Pass one to see how far the reader got, should it refuse the file.
+        continuing: The file follows an earlier one, so it need not reach back to `options.start`.
     """
     options, report = options or ReadOptions(), report or Report()
     source = open_source(data)
@@ -95,7 +98,9 @@ def examine(
                 lambda places: max(map(places.share_found, labels), default=0)
             )
         places = Places(regions.codes, regions.names, options.rename) if regions else None
-        places, kept, counts, visits, partial = assemble(table, places, options, report)
+        places, kept, counts, visits, starts_late = assemble(
+            table, places, options, continuing, report
+        )
     if regions is None:
         report.suggested_map = suggest_map(list(places.codes), report.choices.get("region") or "")
         row = shapely.points(np.arange(len(kept)), 0)
@@ -108,7 +113,7 @@ def examine(
         regions = replace(regions, population=_first_known(covariates["population"]))
     counts = replace(counts, covariates=covariates)
     dataset = Dataset(source.stem, regions, counts, visits, notes=report.notes())
-    return Reading(dataset, report, options.settled(**report.choices), partial)
+    return Reading(dataset, report, options.settled(**report.choices), starts_late)
 
 
 def _possible_labels(table: Table, options: ReadOptions) -> list[Column]:

@@ -81,6 +81,8 @@ def resolve_repeats(
         if role_of(name) not in ("rate", "tally", "count"):
             rows = _prefer_totals(records, rows, cell, name, column, parts, report)
     for name, column in parts.items():
+        if role_of(name) == "stratum":
+            _require_no_hidden_total(name, column, rows, cell, values)
         if says(name, "ages?|agegroup|dim2value"):
             _require_disjoint_ages(name, column, rows, cell)
     key = _combined(cell[rows], [column.codes[rows] for column in parts.values()])
@@ -146,6 +148,25 @@ def _prefer_totals(
         f"Used the rows where {quoted(name)} is {quoted(column[rows[total][0]])}, not their groups."
     )
     return rows[~covered]
+
+
+def _require_no_hidden_total(
+    name: str, column: Column, rows: Keys, cell: Keys, values: Values
+) -> None:
+    """A total may be blank or bear an unknown label, but it still equals the other groups."""
+    codes, cases = column.codes[rows], values.cases[rows]
+    largest = int(np.bincount(codes, cases).argmax())
+    own = codes == largest
+    if len(np.unique(codes)) < 3 or (column.labels[largest] and cases[own].sum() < 50):
+        return
+    total, rest = (np.bincount(cell[rows], cases * part) for part in (own, ~own))
+    agrees = ((rest <= total) & (rest >= 0.95 * total))[total > 0]
+    if len(agrees) and agrees.mean() > 0.8:
+        raise InputError(
+            f"The rows where {quoted(name)} is {quoted(column.labels[largest])} equal the others "
+            "put together, so adding them would count cases twice. Keep one kind with data.filter "
+            "or data.exclude."
+        )
 
 
 def _require_disjoint_ages(name: str, column: Column, rows: Keys, cell: Keys) -> None:
@@ -218,9 +239,9 @@ def _question(
             "that column in data.stream or data.region, or set data.duplicates"
         )
     return Question(
-        f"{records.place_of(first)} and {records.place_of(second).replace('Row', 'row', 1)} are both "
-        f"for {quoted(records.where[first])} on {quoted(records.when[first])}. {advice} to sum, "
-        "first or last.",
+        f"{records.place_of(first)} and {records.place_of(second).replace('Row', 'row', 1)} "
+        f"are both for {quoted(records.where[first])} on {quoted(records.when[first])}. "
+        f"{advice} to sum, first or last.",
         "duplicates",
         {"Add them up": "sum", "Keep the first": "first", "Keep the last": "last"},
     )

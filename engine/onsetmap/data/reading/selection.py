@@ -19,13 +19,17 @@ FILTERED = "left out by data.filter or data.exclude"
 NOT_COUNTS = "rates or percentages, not counts"
 
 
+class NothingSelected(InputError):
+    """The filters leave no rows."""
+
+
 def filtered_out(table: Table, options: ReadOptions) -> Rows:
     unwanted = np.zeros(len(table), bool)
     for wanted, values in options.filter.items():
         name = table.find(wanted, "filter")
         matching = _matching(table, name, values)
         if not matching.any():
-            raise InputError(
+            raise NothingSelected(
                 f"data.filter: no row has {listing(map(quoted, values))} in {quoted(name)}. "
                 f"{suggestion(''.join(values[:1]), table.sample(name).labels)}"
             )
@@ -33,8 +37,14 @@ def filtered_out(table: Table, options: ReadOptions) -> Rows:
     for wanted, values in options.exclude.items():
         unwanted |= _matching(table, table.find(wanted, "exclude"), values)
     if unwanted.all():
-        raise InputError("No row is left after data.filter and data.exclude.")
+        raise NothingSelected("No row is left after data.filter and data.exclude.")
     return unwanted
+
+
+def filters_keep_the_dates(options: ReadOptions) -> bool:
+    """Whether the filters choose kinds of case, so that other rows still show what is covered."""
+    names = (*options.filter, *options.exclude)
+    return all(role_of(name) in ("stream", "region", "state", "stratum") for name in names)
 
 
 def _matching(table: Table, name: str, values: tuple[str, ...]) -> Rows:
@@ -65,7 +75,7 @@ def rate_rows(table: Table, unwanted: Rows) -> Rows:
             row = int((marked & ~unwanted).argmax())
             raise InputError(
                 f"The values are percentages or rates, not counts: {quoted(name)} is "
-                f"{quoted(column[row])} in row {table.rows[row]}, and no row is a count. The models "
-                "need numbers of cases, so export those instead."
+                f"{quoted(column[row])} in row {table.rows[row]}, and no row is a count. "
+                "The models need numbers of cases, so export those instead."
             )
     return rates

@@ -38,7 +38,8 @@ _WEEKDAY = re.compile(
     r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |,? \(?(mon|tues|wednes|thurs|fri|satur|sun)day\)?$"
 )
 _FILLER = re.compile(
-    r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del)\b|^(week (end|start|beginn)ing|week of|w/[ec])\b|^x(?=\d)"
+    r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del)\b"
+    r"|^(week (end|start|beginn)ing|week of|w/[ec])\b|^x(?=\d)"
 )
 _WEEK_WORD = r"(?:(?:epi|mmwr|iso) ?)?(?:week|wk|kw|ew|se|semana|semaine|woche|w|s)"
 _YEAR_THEN_WEEK = re.compile(rf"(\d{{4}})[ ,/_-]*{_WEEK_WORD}[ ._-]*(\d\d?)")
@@ -88,6 +89,8 @@ def spelled(text: str, hint: Hint = None) -> Spelled | None:
         return None
     numbers, names = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
     if any(len(digits) not in (1, 2, 4) for digits in numbers):
+        return None
+    if any(len(digits) == 4 and digits[0] == "0" for digits in numbers):
         return None
     if not names:
         return _from_numbers(numbers, hint)

@@ -43,7 +43,7 @@ class Tally:
         return Tally(*(np.add.reduceat(part, starts) for part in (self.low, self.high, self.held)))
 
     def settle_negatives(self, rule: str, report: Report) -> None:
-        negative = self.high < 0
+        negative = (self.low < 0) & (self.high <= 0)
         if negative.any():
             effect = {
                 "missing": "treated as missing; data.negatives can be zero or carry",

@@ -4,13 +4,14 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from jaxtyping import Bool, Int
 
-Texts = pa.Array | pa.ChunkedArray
+Texts: TypeAlias = pa.Array | pa.ChunkedArray
 
 _UNSEEN = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u00ad\u200b\u200e\u200f\ufeff]")
 # Quotes that the parser left, and the two ways to make a spreadsheet keep a leading zero.
@@ -22,12 +23,13 @@ TOTALS = re.compile(
     r"(grand |sub ?)?totals?( .*)?|.* (sub)?totals?|all|all (ages?|age groups?|sexes|genders|races"
     r"|persons|people|groups|regions|areas|counties|districts|boroughs|states|cases|diseases)( .*)?"
     r"|both( sexes| genders)?|overall|sum|summe|gesamt|insgesamt|alle|totale|totaal|todos|todas"
-    r"|tous( ages)?|ensemble|(city|state|county|nation) ?wide|national|合计|合計|總計|总计|итого|всего"
+    r"|tous( ages)?|ensemble|(city|state|county|nation) ?wide|national"
+    r"|合计|合計|總計|总计|итого|всего"
 )
 UNKNOWNS = re.compile(
     r"|unknown( .*)?|unk|unassigned|missing|n ?a|nan|nat|null|none|other|unspecified|pending"
     r"|not (known|stated|reported|available|specified)|out of .*|homeless|unbekannt|inconnu"
-    r"|desconocido|ignorado|0{4,}|9{5}|0000 00 00|不明|不詳"
+    r"|desconocido|ignorado|0{4,}|9{5}|0000 00 00|0001 01 01|不明|不詳"
 )
 
 

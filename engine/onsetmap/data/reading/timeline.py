@@ -17,8 +17,8 @@ from onsetmap.data.reading.periods import (
 )
 from onsetmap.data.reading.records import Records
 from onsetmap.data.reading.report import Report, quoted
-from onsetmap.data.reading.selection import FILTERED
-from onsetmap.data.reading.vocabulary import role_of, says
+from onsetmap.data.reading.selection import FILTERED, filters_keep_the_dates
+from onsetmap.data.reading.vocabulary import says
 from onsetmap.errors import InputError
 
 OUT_OF_SPAN = "dated before data.start or after data.end"
@@ -33,6 +33,7 @@ class Timeline:
         covered: The periods of `fine` that the file has any row for.
         starts: Where each period of `calendar` begins in `fine`; None if the two are one.
         partial: The periods of `calendar` that the file covers only in part.
+        starts_late: The file misses the beginning of the first period.
     """
 
     fine: Calendar
@@ -41,13 +42,16 @@ class Timeline:
     covered: Bool[np.ndarray, "fine"]
     starts: Int[np.ndarray, "period"] | None
     partial: Bool[np.ndarray, "period"]
+    starts_late: bool
 
 
-def lay_out_time(records: Records, dates: Dates, options: ReadOptions, report: Report) -> Timeline:
+def lay_out_time(
+    records: Records, dates: Dates, options: ReadOptions, continuing: bool, report: Report
+) -> Timeline:
+    """A file that is `continuing` an earlier one does not claim to reach back to `start`."""
     day, is_list = dates.day, records.columns.is_list
     witnesses = records.live
-    names = [records.table.find(name, "filter") for name in (*options.filter, *options.exclude)]
-    if is_list and all(role_of(name) in ("stream", "region", "state", "stratum") for name in names):
+    if is_list and filters_keep_the_dates(options):
         # Cases of another disease show that the list goes on, so this one's zeros are kept.
         witnesses |= records.aside_as(FILTERED) & (day != NO_DAY)
     opening, closing = (
@@ -58,6 +62,7 @@ def lay_out_time(records: Records, dates: Dates, options: ReadOptions, report: R
         is_long = dates.written in ("month", "year")
         binning = Binning(dates.written if is_long else "day")
         outside |= day < binning.first_day(binning.number(opening))
+    is_cut = bool((outside & witnesses).any())
     if closing is not None:
         outside |= day > closing
     records.set_aside(outside, OUT_OF_SPAN)
@@ -86,7 +91,7 @@ def lay_out_time(records: Records, dates: Dates, options: ReadOptions, report: R
     target = options.period or source
     require_summable(source, target)
     report.choices |= {"source_period": source, "period": target}
-    first = int(days[0]) if opening is None else opening
+    first = int(days[0]) if opening is None or (continuing and not is_cut) else opening
     last = int(days[-1]) if closing is None else closing
     fine = coarse = Binning.around(source, days)
     if source == "week":
@@ -119,4 +124,4 @@ def lay_out_time(records: Records, dates: Dates, options: ReadOptions, report: R
     flags[0] |= partial[0]
     flags[-1] |= partial[1]
     period = (fine.number(np.where(witnesses, day, first)) - origin).astype(np.int32)
-    return Timeline(fine_calendar, calendar, period, covered, starts, flags)
+    return Timeline(fine_calendar, calendar, period, covered, starts, flags, bool(partial[0]))

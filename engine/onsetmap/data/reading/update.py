@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from onsetmap.data.counts import Counts
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.reader import DataSource, Reading, examine
-from onsetmap.data.reading.report import Report, SetAside, quoted
+from onsetmap.data.reading.report import Report, SetAside, about, quoted
+from onsetmap.data.reading.selection import FILTERED, NothingSelected, filters_keep_the_dates
+from onsetmap.data.reading.source import Source, open_source
 from onsetmap.errors import InputError, listing
 
 
@@ -18,69 +21,93 @@ def read_update(data: DataSource, stored: Dataset, options: ReadOptions | None =
     the stored one, and spans only the file's own dates. A cell that is NaN and has no range is
     one that the file says nothing about.
     """
-    calendar, streams = stored.calendar, stored.counts.streams
-    options = (options or ReadOptions()).model_copy(update={"crop": False})
-    options = options.settled(period=calendar.period)
-    report = Report()
-    # A first day's end, or a cut that left out a mistyped date, must not shut out new rows.
-    reading = examine(
-        data, stored.regions, options.model_copy(update={"start": None, "end": None}), report
-    )
-    new = reading.dataset
-    name = new.name
-    if new.calendar.period != calendar.period or (
-        calendar.period == "week" and (new.calendar.start - calendar.start).days % 7
-    ):
+    calendar = stored.calendar
+    saved = (options or ReadOptions()).settled(period=calendar.period)
+    # The end of an earlier file must not shut out the rows that follow it.
+    is_past = saved.end and saved.end < calendar.resized(len(calendar) + 1).dates[-1].date()
+    options = saved.model_copy(update={"crop": False, "end": None if is_past else saved.end})
+    continuing = not options.start or calendar.periods_through(options.start) <= 1
+    source = open_source(data)
+    try:
+        reading = examine(source, stored.regions, options, continuing=continuing)
+    except NothingSelected:
+        if options.layout != "cases" or stored.visits or not filters_keep_the_dates(options):
+            raise
+        reading = _with_no_cases(source, stored, options, continuing)
+    new = replace(reading.dataset, name=stored.name, regions=stored.regions)
+    with about(source.name):
+        _require_alike(new, stored)
+        new = replace(new, counts=_in_stored_streams(new.counts, stored, reading.options))
+        if reading.starts_late:
+            new = _without_the_tail_of_a_period(new, stored, reading.report)
+    return replace(reading, dataset=replace(new, notes=reading.report.notes()), options=saved)
+
+
+def _with_no_cases(
+    source: Source, stored: Dataset, options: ReadOptions, continuing: bool
+) -> Reading:
+    """A list of other diseases' cases still shows on which days there were none of this one."""
+    everything = {"filter": {}, "exclude": {}, "stream": "", "unmatched": "skip"}
+    options = options.model_copy(update=everything)
+    reading = examine(source, stored.regions, options, continuing=continuing)
+    report, counts = reading.report, reading.dataset.counts
+    report.set_aside = [SetAside(FILTERED, report.rows_read, report.cases_read)]
+    report.cases_used = 0
+    counts = replace(counts, values=counts.values * 0, streams=stored.counts.streams[:1])
+    return replace(reading, dataset=replace(reading.dataset, counts=counts))
+
+
+def _require_alike(new: Dataset, stored: Dataset) -> None:
+    ours, theirs = new.calendar, stored.calendar
+    is_shifted = ours.period == "week" and (ours.start - theirs.start).days % 7
+    if ours.period != theirs.period or is_shifted:
         raise InputError(
-            f"{name}: its {new.calendar.period}s are dated like {new.calendar.start:%A %Y-%m-%d}, but "
-            f"{stored.name} has {calendar.period}s dated like {calendar.start:%A %Y-%m-%d}. Export "
-            "it the same way."
+            f"Its {ours.period}s are dated like {ours.start:%A %Y-%m-%d}, but {stored.name} has "
+            f"{theirs.period}s dated like {theirs.start:%A %Y-%m-%d}. Export it the same way."
         )
     if (new.visits is None) != (stored.visits is None):
-        has = "lacks the" if new.visits is None else "has"
-        raise InputError(
-            f"{name}: it {has} complaints, unlike {stored.name}. Export it the same way."
-        )
+        has = "lacks" if new.visits is None else "has"
+        raise InputError(f"It {has} complaints, unlike {stored.name}. Export it the same way.")
+
+
+def _in_stored_streams(counts: Counts, stored: Dataset, options: ReadOptions) -> Counts:
+    streams = stored.counts.streams
     position = {stream.casefold(): at for at, stream in enumerate(streams)}
-    if len(streams) == 1 and not reading.options.stream and len(new.counts.streams) == 1:
-        position = {new.counts.streams[0].casefold(): 0}
-    if foreign := [stream for stream in new.counts.streams if stream.casefold() not in position]:
+    if len(streams) == len(counts.streams) == 1 and not options.stream:
+        position = {counts.streams[0].casefold(): 0}
+    if foreign := [stream for stream in counts.streams if stream.casefold() not in position]:
         raise InputError(
-            f"{name}: {stored.name} has no stream {listing(map(quoted, foreign))}, only "
+            f"{stored.name} has no stream {listing(map(quoted, foreign))}, only "
             f"{listing(map(quoted, streams))}. Remove those rows, or add the data set again."
         )
-    order = [position[stream.casefold()] for stream in new.counts.streams]
+    order = [position[stream.casefold()] for stream in counts.streams]
 
     def widened(cells: np.ndarray) -> np.ndarray:
         wide = np.full((*cells.shape[:2], len(streams)), np.nan)
         wide[:, :, order] = cells
         return wide
 
-    counts = replace(new.counts.transformed(widened), streams=streams)
-    if reading.options.absent_rows == "zero" and not reading.options.cumulative:
-        reported = ~np.isnan(new.counts.values).all(axis=(1, 2))
+    wide = replace(counts.transformed(widened), streams=streams)
+    if options.absent_rows == "zero" and not options.cumulative:
+        reported = ~np.isnan(counts.values).all(axis=(1, 2))
         unlisted = np.setdiff1d(range(len(streams)), order)
-        counts.values[np.ix_(reported, range(len(stored.regions)), unlisted)] = 0
-    new = replace(new, name=stored.name, regions=stored.regions, counts=counts)
-    if reading.partial[0]:
-        new = _without_the_tail_of_a_period(new, stored, report)
-    return replace(reading, dataset=replace(new, notes=report.notes()), options=options)
+        wide.values[np.ix_(reported, np.arange(len(stored.regions)), unlisted)] = 0
+    return wide
 
 
 def _without_the_tail_of_a_period(new: Dataset, stored: Dataset, report: Report) -> Dataset:
     """The last days of a week must not replace the whole week that is stored."""
     start, period = new.calendar.iso_dates[0], new.calendar.period
-    if start not in stored.calendar.iso_dates[1:]:
+    if start not in stored.calendar.iso_dates:
         return new
-    cases = int(np.nansum(new.counts.values[0]))
-    if len(new.calendar) == 1 and new.visits is None and not np.isnan(new.counts.values).all():
-        earlier = stored.counts.values[stored.calendar.iso_dates.index(start)]
-        if np.nansum(earlier) == 0:
-            return new
+    cases, at = int(np.nansum(new.counts.values[0])), stored.calendar.iso_dates.index(start)
+    if at == 0 and cases >= np.nansum(stored.counts.values[0]):
+        # The stored data may well begin on the same day.
+        return new
     if len(new.calendar) == 1:
         raise InputError(
-            f"{new.name}: the file has only part of the {period} of {start}, and would replace "
-            f"what is stored for it. Export from the first day of that {period}."
+            f"The file has only the end of the {period} of {start}, and would replace what is "
+            f"stored for it. Export from the first day of that {period}."
         )
     report.warnings.append(
         f"The file starts within the {period} of {start}, which stays as stored."

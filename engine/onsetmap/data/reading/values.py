@@ -65,7 +65,7 @@ def read_values(records: Records, options: ReadOptions, report: Report) -> Value
     if records.columns.is_list and len(wrong := used[~exact[used] | (low[used] < 0)]):
         raise InputError(f"{cite(wrong)} is not a number of visits. Correct it.")
 
-    def described(labels: list[int]) -> str:
+    def described(labels: list[np.intp]) -> str:
         shown = (quoted(column.labels[at]) if column.labels[at] else "blank" for at in labels)
         return f"{plural(int(frequencies[labels].sum()), 'count')} ({listing(shown)})"
 

@@ -82,6 +82,11 @@ def role_of(name: str) -> str | None:
     return next((role for role, pattern in _BY_WORD.items() if pattern.search(spaced)), None)
 
 
+def is_usual_name(name: str) -> bool:
+    """Whether the whole name is a known one, and does not merely contain a known word."""
+    return words(name) in _BY_NAME
+
+
 def says(name: str, pattern: str) -> bool:
     """Whether a name has one of these whole words."""
     return bool(re.search(rf"\b(?:{pattern})\b", f"{heading_words(name)} | {words(name)}"))
