@@ -39,6 +39,8 @@ TEMPLATE = {
         "hoverlabel": {"bgcolor": "white", "font": {"family": _FONT, "color": colours.INK}},
     }
 }
+# Reaching at least 2 keeps a forecast of a tenth of a case from filling the chart.
+COUNT_AXIS = {"title": {"text": "Count"}, "rangemode": "tozero", "autorangeoptions": {"include": 2}}
 PERCENT_AXIS = {"range": [-0.03, 1.03], "tickformat": ".0%", "tickvals": [0, 0.5, 1]}
 
 

@@ -60,12 +60,13 @@ def region_history(view: View, region: int, periods: slice) -> Figure:
     return charts.figure(
         traces,
         xaxis={"type": "date", "anchor": "y2"},
-        yaxis={"domain": [0.4, 1], "title": {"text": "Count"}, "rangemode": "tozero"},
+        yaxis={"domain": [0.4, 1]} | charts.COUNT_AXIS,
         yaxis2={"domain": [0, 0.32], "title": {"text": "Chance" if is_chance else "Score"}}
         | lower_axis,
         shapes=[
             *_alarm_shading(calendar.dates[periods], view.alarms[periods, region]),
             charts.rule("x", view.date),
+            charts.rule("y2", view.threshold, colours.MUTED, "dash"),
         ],
         hovermode="x unified",
         hoversubplots="axis",
@@ -83,7 +84,7 @@ def area_history(view: View) -> Figure:
     return charts.figure(
         [*_counts(dates, *area_totals(view)), lower],
         xaxis={"type": "date", "anchor": "y2"},
-        yaxis={"domain": [0.34, 1], "title": {"text": "Count"}, "rangemode": "tozero"},
+        yaxis={"domain": [0.34, 1]} | charts.COUNT_AXIS,
         yaxis2={"domain": [0, 0.26], "title": {"text": "Alarms"}, "rangemode": "tozero"},
         shapes=[charts.rule("x", view.date)],
         hovermode="x unified",

@@ -114,7 +114,9 @@ def _model_layer(result: Result, stream: int, layer: Layer) -> MapLayer:
     }
     scale = colours.score_scale(layer.kind, values, result.threshold if is_score else None)
     label = short_labels.get(layer.column, layer.title)
-    return MapLayer(label, layer.title, layer.subtitle, values, scale, layer.hindsight)
+    # A badge beside the subtitle says this already.
+    subtitle = layer.subtitle.removeprefix(f"{label}: ")
+    return MapLayer(label, layer.title, subtitle, values, scale, layer.hindsight)
 
 
 def _divided(amounts: np.ndarray, by: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ def forecast_chart(view: View, region: int, forecast: pd.DataFrame) -> Figure:
             chances(ahead, chance, "Forecast chance", "dash"),
         ],
         xaxis={"type": "date", "anchor": "y2"},
-        yaxis={"domain": [0.4, 1], "title": {"text": "Count"}, "rangemode": "tozero"},
+        yaxis={"domain": [0.4, 1]} | charts.COUNT_AXIS,
         yaxis2={"domain": [0, 0.3], "title": {"text": "Chance"}} | charts.PERCENT_AXIS,
         shapes=[charts.rule("x", past[-1])],
         hovermode="x unified",

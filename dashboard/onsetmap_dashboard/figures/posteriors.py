@@ -81,7 +81,12 @@ def _panels(
             place = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "meta": {"of": parameter}}
             traces.append(line | place | {"legendgroup": line["name"], "showlegend": not index})
         axes[f"xaxis{suffix}"] = {"nticks": 4, "tickangle": 0, "tickfont": {"size": 10}} | x_axis
-        axes[f"yaxis{suffix}"] = {"visible": show_heights, "nticks": 3, "tickfont": {"size": 10}}
+        axes[f"yaxis{suffix}"] = {
+            "visible": show_heights,
+            "nticks": 3,
+            "exponentformat": "none",
+            "tickfont": {"size": 10},
+        }
         titles.append(
             {"text": f"<b>{charts.plain(str(parameter))}</b>", "showarrow": False}
             | {"xref": f"x{suffix} domain", "yref": f"y{suffix} domain", "x": 0, "y": 1}

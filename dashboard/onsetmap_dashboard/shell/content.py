@@ -38,7 +38,8 @@ def register(site: Site) -> None:
     def take_pulse(_ticks: int, _shown: Any, *before: Any) -> list[Any]:
         runs, datasets = site.store.runs.all(), site.store.datasets.all()
         states = [(run.id, run.state, run.revision) for run in runs]
-        activity = _digest(states, [dataset.snapshot_id for dataset in datasets])
+        snapshots = [dataset.snapshot_id for dataset in datasets]
+        activity = _digest(states, snapshots, site.store.policies.revision())
         progress = _digest(activity, [(run.progress, run.message) for run in runs if run.active])
         pace = _BUSY_MILLISECONDS if any(run.active for run in runs) else _IDLE_MILLISECONDS
         pairs = zip((activity, progress, pace), before, strict=True)
@@ -82,7 +83,7 @@ def _digest(*things: Any) -> str:
 def _stage(view: View) -> str:
     """Changes whenever a page that shows the run should be redrawn."""
     run = view.run
-    return f"{run.id} {run.revision} {run.active}" if run else f"{view.pins['data']} has no run"
+    return _digest(view.pins["data"], run and (run.id, run.revision, run.active), view.policies)
 
 
 def _content(view: View, page: Page | None) -> Any:

@@ -42,8 +42,8 @@ def history_card(view: View) -> html.Section:
         chart_after_map("region-history", height="max(405px, 100vh - 365px)"),
         subtitle=html.Span(id="region-subtitle"),
         how_to_read="Above, the region's counts against what is expected with no outbreak. Below, "
-        "the model's score. Shading marks alarms, and the dotted line the map's date. Drag to "
-        "zoom; double-click to zoom out.",
+        "the model's score. Shading marks alarms, the dashed line the threshold, and the dotted "
+        "line the map's date. Drag to zoom; double-click to zoom out.",
         span=5,
     )
 

@@ -106,6 +106,8 @@ def _headline(view: View) -> list[Any]:
             f"{alarms:,} of {words.plural(regions, 'region')} in alarm" if alarms else "No alarms"
         )
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
+    if policy := view.policy:
+        remarks.append(html.Span(f"policy “{policy.name}”", title=policy.evidence or None))
     lead = [timing_badge(False), " ", words.day(view.date, view.result.data.calendar.period)]
     for remark in [*remarks, *_other_streams(view)]:
         lead += [" · ", remark]
@@ -136,7 +138,7 @@ def _numbers(view: View) -> list[html.Div]:
         if not np.isnan(row.p_any):
             numbers.append(stat(words.percent(row.p_any), "Chance of any outbreak"))
     scores, alarms = view.cells("score")[view.period], view.alarms[view.period]
-    if periods is not None and alarms.any():
+    if periods is not None and alarms.any() and view.result.layers[0].kind == "probability":
         # Summed here, so that it is of the alarms on screen whatever rule raised them.
         false_alarms = float((1 - scores[alarms]).sum())
         said = "<0.1" if false_alarms < 0.1 else f"{false_alarms:.1f}"

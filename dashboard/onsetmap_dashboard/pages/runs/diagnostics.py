@@ -205,4 +205,4 @@ def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
         elif isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{name}.")
         else:
-            yield prefix + name, "default" if value is None else written(value) or "none"
+            yield prefix + name, "not set" if value is None else written(value) or "none"
