@@ -79,3 +79,8 @@ def test_quiet_days_are_calm_and_an_outbreak_outlasts_an_outage(risk, dispersion
     assert result.alarm[35:94].any(axis=1).mean() < 0.04
     assert (result.alarm[95:, :, 0] == np.isin(range(16), [0, 1, 4, 5])).all()
     assert result.tables["clusters"].query("rank == 1")["start"].iloc[-1] == "2024-04-04"
+
+
+def test_a_trend_that_is_always_an_outbreak_is_flagged():
+    counts = np.outer(20 * 1.03 ** np.arange(90), np.ones(4)).round()
+    assert "seasons or trends" in bayes_scan(dataset(counts), grid=2).verdict

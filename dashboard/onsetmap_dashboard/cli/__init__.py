@@ -5,7 +5,7 @@ import sys
 import typer
 
 from onsetmap import InputError
-from onsetmap_dashboard.cli import check, decide, detect, serve
+from onsetmap_dashboard.cli import check, decide, detect, knowledge, serve
 
 app = typer.Typer(
     help="Where an outbreak has begun, and how sure that is. With no command, runs `serve`.",
@@ -13,7 +13,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (serve.serve, check.check, detect.detect, decide.decide, serve.worker):
+for command in (
+    serve.serve,
+    check.check,
+    detect.detect,
+    decide.decide,
+    knowledge.knowledge,
+    serve.worker,
+):
     app.command()(command)
 
 

@@ -41,6 +41,7 @@ from onsetmap.results.result import Check, Result
 _USUAL_GAP = {"day": 7, "week": 2, "month": 1, "year": 0}
 _LEAST_VARIANCE = 1e-6
 _MOST_DISPERSION = 1.6
+_MOST_IN_OUTBREAK, _ENOUGH_PERIODS = 1 / 3, 52
 
 
 class BayesScanSettings(ZoneSettings, SyndromeSettings):
@@ -250,10 +251,19 @@ def _fit(
     checks = [single_outbreak_check(result, zones, settings.p_outbreak)]
     if settings.risk == "shared":
         checks.append(_poisson_check(mean[-1], variance[-1]))
+    if len(chances := result.tables["signals"]["probability"]) >= _ENOUGH_PERIODS:
+        checks.append(_rarity_check(float((chances > 0.5).mean())))
     if down[-1]:
         message = "The latest period has no counts. That was not taken as evidence of calm."
         checks.append(Check("feed", False, message))
     return replace(result, checks=tuple(checks))
+
+
+def _rarity_check(share: float) -> Check:
+    message = f"An outbreak was more likely than not in {share:.0%} of the scored periods."
+    if share > _MOST_IN_OUTBREAK:
+        message += " The moving baseline may be taking seasons or trends for outbreaks."
+    return Check("rarity", share <= _MOST_IN_OUTBREAK, message)
 
 
 def _poisson_check(mean: np.ndarray, variance: np.ndarray) -> Check:

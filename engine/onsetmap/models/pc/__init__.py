@@ -18,7 +18,7 @@ def _obstacle(data: Dataset, settings: PcSettings) -> str | None:
     if data.visits is None and named == {OTHER}:
         return (
             "It needs chief complaints: a list of visits with a complaint column, or counts whose "
-            f"streams are findings such as {knowledge.findings[0]!r}."
+            "streams are named for the knowledge file's findings."
         )
     if settings.fixed.p_other is not None and np.isnan(known_population(data)).all():
         return "pc.fixed.p_other needs populations. Add them to the map, or leave it to be learnt."

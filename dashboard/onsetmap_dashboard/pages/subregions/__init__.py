@@ -1,0 +1,63 @@
+"""The Subregions page: which group of regions holds the outbreak, and which disease it is."""
+
+from typing import Any
+
+from dash import Input, Output, html
+
+from onsetmap_dashboard.components import needs_model, timeline
+from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages.subregions import comparison, evidence, place, text_mapping
+from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.view import View
+
+_MODELS = ("pcts", "pcs", "pct", "pc", "scan", "bayes-scan")
+
+
+def _layout(view: View) -> Any:
+    if view.table("clusters") is None:
+        has_complaints = any(run.request.model.startswith("pc") for run in view.runs)
+        return needs_model(
+            view,
+            "This run has no subregions",
+            "The scans look for groups of regions in any counts. PCS and PCTS also name the "
+            "disease, from a list of visits with chief complaints.",
+            _MODELS if has_complaints else _MODELS[::-1],
+        )
+    cards = [
+        place.map_card(view),
+        html.Div(id="sub-versus", className="span-6"),
+        evidence.course_card(view),
+        place.ranking_card(view),
+        *evidence.detail_cards(view),
+        *text_mapping.cards(view),
+    ]
+    return [
+        html.Div(place.headline(view), id="sub-headline"),
+        html.Div(timeline("sub-timeline", view), className="card date-bar"),
+        comparison.chooser(view),
+        html.Div(cards, className="columns"),
+    ]
+
+
+def _register(site: Site) -> None:
+    site.bind("sub-timeline", "date", "date")
+    site.bind("sub-map", "selected", "region")
+
+    @site.reads(
+        Output("sub-map", "frame"),
+        Output("sub-timeline", "painted"),
+        Output("sub-headline", "children"),
+        Output("sub-ranking", "children"),
+        Input("sub-timeline", "cursor"),
+        on=["rank"],
+    )
+    def step(view: View, cursor: str) -> tuple[Any, ...]:
+        view = view.changed(date=cursor)
+        return place.frame(view), cursor, place.headline(view), place.ranking(view)
+
+    site.download("clusters.csv")(lambda view: view.table("clusters"))
+    for part in (comparison, evidence):
+        part.register(site)
+
+
+PAGE = Page("/subregions", "Subregions", 40, _layout, _register)

@@ -1,0 +1,101 @@
+"""A second method's map beside the first, on the same date."""
+
+from typing import Any
+
+import numpy as np
+from dash import Input, Output, dcc, html
+from dash.exceptions import PreventUpdate
+
+from onsetmap.store import RunRecord
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import card, field, region_map
+from onsetmap_dashboard.figures import colours, maps
+from onsetmap_dashboard.pages.subregions import place
+from onsetmap_dashboard.pages.subregions.found import clusters_today, members_of, stands_out, when
+from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.view import View
+
+
+def chooser(view: View) -> html.Div:
+    options: Any = [{"value": str(r.id), "label": words.run_title(r)} for r in _other_runs(view)]
+    dropdown = dcc.Dropdown(
+        options,
+        view.params["versus"] if _versus(view) else None,
+        id="sub-versus-run",
+        placeholder="Choose a run" if options else "No other run yet",
+        disabled=not options,
+        searchable=False,
+    )
+    fit = dcc.Link("Fit another method", view.href("/runs"), className="link")
+    return html.Div([field("Compare with", dropdown), fit], className="sub-compare")
+
+
+def register(site: Site) -> None:
+    site.bind("sub-versus-run", "value", "versus")
+
+    @site.reads(Output("sub-versus", "children"), on=["versus"])
+    def show(view: View) -> Any:
+        if (other := _versus(view)) is None or other.run is None:
+            return None
+        return card(
+            f"Compared with {words.run_title(other.run)}",
+            region_map(
+                "sub-versus-map", other.geometry, _frame(view, other), height=place.MAP_HEIGHT
+            ),
+            html.P(agreement(view, other), id="sub-agreement"),
+            None if other.result.trustworthy else html.P(other.result.verdict, className="muted"),
+            subtitle=place.map_subtitle(other),
+            span=6,
+        )
+
+    @site.reads(
+        Output("sub-versus-map", "frame"),
+        Output("sub-agreement", "children"),
+        Input("sub-timeline", "cursor"),
+    )
+    def step(view: View, cursor: str) -> tuple[maps.Frame, str]:
+        view = view.changed(date=cursor)
+        if (other := _versus(view)) is None:
+            raise PreventUpdate
+        return _frame(view, other), agreement(view, other)
+
+
+def agreement(view: View, other: View) -> str:
+    if other.date != view.date or np.isnan(other.result.score[other.period]).all():
+        return f"This run has no scores for {when(view)}."
+    first, second = _flagged(view), _flagged(other)
+    if not first and not second:
+        return "Neither method has a signal."
+    if not first or not second:
+        return f"Only {'this' if second else 'the other'} method has a signal."
+    return (
+        f"The two signals share {len(first & second):,} of their "
+        f"{words.plural(len(first | second), 'region')}."
+    )
+
+
+def _flagged(view: View) -> set[str]:
+    """The detected subregion, or the regions in alarm of a method that has none."""
+    members = view.alarms[view.period]
+    if view.table("clusters") is not None:
+        top = next(iter(clusters_today(view)), None)
+        members = members_of(view, top if top and stands_out(view, top) else None)
+    return set(np.array(view.result.data.regions.codes)[members])
+
+
+def _frame(view: View, other: View) -> maps.Frame:
+    if other.date == view.date:
+        return place.frame(other)
+    nothing = np.full(len(other.result.data.regions), np.nan)
+    return maps.value_frame(nothing, colours.PROBABILITY, f"No scores for {when(view)}")
+
+
+def _other_runs(view: View) -> list[RunRecord]:
+    return [run for run in view.runs if run.has_result and str(run.id) != view.pins["run"]]
+
+
+def _versus(view: View) -> View | None:
+    run = view.params.get("versus")
+    if run not in {str(other.id) for other in _other_runs(view)}:
+        return None
+    return view.changed(run=run, date=view.date, rank=None)

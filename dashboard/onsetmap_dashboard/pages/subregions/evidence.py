@@ -1,0 +1,147 @@
+"""Which disease it is, what drives the signal, and how large and old the outbreak is."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import Input, Output, html
+from dash.exceptions import PreventUpdate
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import card, chart, timing_badge
+from onsetmap_dashboard.figures import charts, colours
+from onsetmap_dashboard.pages.subregions.found import rows_today, spoken, when
+from onsetmap_dashboard.pages.subregions.place import MAP_HEIGHT
+from onsetmap_dashboard.site import Site, go
+from onsetmap_dashboard.view import View
+
+_MOST_DISEASES = 4
+_UNSEEN = 0.05
+
+
+def course_card(view: View) -> html.Section:
+    notices = [check.message for check in view.result.checks if check.name == "knowledge"]
+    names_diseases = view.table("diseases") is not None
+    return card(
+        "Which disease" if names_diseases else "The strongest signal over time",
+        chart("sub-course", height=MAP_HEIGHT),
+        *(html.P(notice, className="muted") for notice in notices),
+        subtitle=[timing_badge(False), " Click the chart to go to a date."],
+        how_to_read="The diseases' chances add up to the chance of any outbreak. The model can "
+        "name only those in its knowledge file, and will pick the nearest."
+        if names_diseases
+        else "Each date's value uses only what was known then.",
+        span=6,
+    )
+
+
+def detail_cards(view: View) -> list[html.Section]:
+    cards, has_size = [], view.table("severity") is not None
+    if view.table("drivers") is not None:
+        cards.append(
+            card(
+                "What drives the signal",
+                chart("sub-drivers"),
+                subtitle="The largest excesses in the first subregion, since its start.",
+                span=6 if has_size else 12,
+            )
+        )
+    if has_size:
+        cards.append(
+            card(
+                "How large, and since when",
+                chart("sub-size"),
+                subtitle="If there is an outbreak. The last bar of each also stands for more.",
+                span=6,
+            )
+        )
+    return cards
+
+
+def register(site: Site) -> None:
+    site.reads(Output("sub-course", "figure"), on=["date"])(course_figure)
+    site.reads(Output("sub-drivers", "figure"), on=["date"])(drivers_figure)
+    site.reads(Output("sub-size", "figure"), on=["date"])(size_figure)
+
+    @site.reads(Input("sub-course", "clickData"), prevent_initial_call=True)
+    def go_to_date(view: View, click: dict[str, Any] | None) -> None:
+        if not click:
+            raise PreventUpdate
+        go(date=str(click["points"][0]["x"])[:10])
+
+
+def course_figure(view: View) -> charts.Figure:
+    signals, diseases = view.table("signals"), view.table("diseases")
+    if signals is None or signals.empty:
+        return _blank("Nothing was scored.")
+    dates, shapes = signals["date"].tolist(), [charts.rule("x", view.date)]
+    mode = "lines" if len(dates) > 1 else "markers"
+    if "probability" in signals:
+        name, values = "Any outbreak", signals["probability"]
+        axis = charts.PERCENT_AXIS | {"hoverformat": ".1%"}
+    else:
+        name, values = view.result.layers[0].title, signals["score"]
+        axis = {"title": {"text": name}, "rangemode": "tozero", "hoverformat": ".2f"}
+        shapes.append(charts.rule("y", view.result.threshold, colours.REAL_TIME, "dash"))
+    traces = [] if diseases is None else _disease_areas(diseases)
+    traces.append(charts.line(dates, values.tolist(), name, colours.INK, mode=mode))
+    return charts.figure(traces, yaxis=axis, shapes=shapes, hovermode="x unified")
+
+
+def _disease_areas(diseases: pd.DataFrame) -> list[charts.Trace]:
+    """The likeliest few by name, and the rest together."""
+    wide = diseases.pivot(index="date", columns="disease", values="probability")
+    peaks = wide.max().sort_values(ascending=False)
+    named = peaks.index[: np.clip((peaks > _UNSEEN).sum(), 1, _MOST_DISEASES)]
+    areas = [(spoken(n), wide[n], c) for n, c in zip(named, colours.CATEGORIES, strict=False)]
+    if len(named) < len(peaks):
+        areas.append(("The rest", wide.drop(columns=named).sum(axis=1), colours.OBSERVED))
+    dates = wide.index.tolist()
+    return [
+        charts.line(dates, values.tolist(), charts.plain(name), colour, stackgroup="diseases")
+        for name, values, colour in areas
+    ]
+
+
+def drivers_figure(view: View) -> charts.Figure:
+    drivers = rows_today(view, "drivers")
+    if drivers.empty:
+        return _blank(f"Nothing is above expectation on {when(view)}.")
+    names = [charts.plain(spoken(finding)) for finding in drivers["finding"]]
+    traces = [
+        _bars(drivers[column].round(1).tolist(), names, column.title(), colour, orientation="h")
+        for column, colour in (("observed", colours.REAL_TIME), ("expected", colours.OBSERVED))
+    ]
+    return charts.figure(
+        traces,
+        xaxis={"title": {"text": "Count"}, "showgrid": True},
+        yaxis={"autorange": "reversed", "showgrid": False, "type": "category"},
+    )
+
+
+def size_figure(view: View) -> charts.Figure:
+    severity, duration = rows_today(view, "severity"), rows_today(view, "duration")
+    if severity.empty:
+        return _blank(f"There are no scores for {when(view)}.")
+    sizes = [f"+{words.number(100 * share)}%" for share in severity["extra_share"]]
+    traces = [_bars(sizes, severity["probability"].tolist(), "Extra visits", colours.EXPECTED)]
+    layout: dict[str, Any] = {
+        "xaxis": {"type": "category", "title": {"text": "Extra visits in the subregion"}},
+        "yaxis": {"tickformat": ".0%", "hoverformat": ".1%", "rangemode": "tozero"},
+    }
+    if len(duration) > 1:
+        title = f"{view.result.data.calendar.period.title()}s into it"
+        ages, chances = duration["periods"].tolist(), duration["probability"].tolist()
+        traces.append(_bars(ages, chances, title, colours.EXPECTED, xaxis="x2"))
+        layout["xaxis"]["domain"] = [0, 0.66]
+        layout["xaxis2"] = {"domain": [0.72, 1], "type": "category", "title": {"text": title}}
+    return charts.figure(traces, showlegend=False, **layout)
+
+
+def _bars(x: list[Any], y: list[Any], name: str, colour: str, **more: Any) -> charts.Trace:
+    return {"type": "bar", "x": x, "y": y, "name": name, "marker": {"color": colour}} | more
+
+
+def _blank(reason: str) -> charts.Figure:
+    note = {"text": reason, "showarrow": False, "xref": "paper", "yref": "paper"}
+    return charts.figure([], xaxis={"visible": False}, yaxis={"visible": False}, annotations=[note])

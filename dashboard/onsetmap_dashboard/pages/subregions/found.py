@@ -1,0 +1,44 @@
+"""What a result found on the view's date."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.view import View
+
+
+def rows_today(view: View, name: str) -> pd.DataFrame:
+    """Empty if the model has no such table, or did not score the date."""
+    table = view.table(name)
+    return pd.DataFrame() if table is None else table[table["date"] == view.date]
+
+
+def clusters_today(view: View) -> list[dict[str, Any]]:
+    return rows_today(view, "clusters").to_dict("records")
+
+
+def members_of(view: View, cluster: dict[str, Any] | None) -> np.ndarray:
+    """A mask of the cluster's regions."""
+    # Searching the joined text also finds a code that itself holds a bar.
+    joined = f"|{cluster['regions']}|" if cluster else ""
+    return np.array([f"|{code}|" in joined for code in view.result.data.regions.codes])
+
+
+def stands_out(view: View, cluster: dict[str, Any]) -> bool:
+    """Whether the cluster is more than the best of a quiet day."""
+    alarmed = view.all_alarms[view.period, members_of(view, cluster)].any()
+    return bool(alarmed or cluster.get("p_overlap", 0) > view.result.threshold)
+
+
+def when(view: View, date: str | None = None) -> str:
+    return words.day(date or view.date, view.result.data.calendar.period)
+
+
+def spoken(name: str) -> str:
+    """A knowledge file's key as a label."""
+    if name == "unlisted":
+        return "An unlisted disease"
+    plain = " ".join(word.upper() if len(word) == 1 else word for word in name.split("_"))
+    return plain[:1].upper() + plain[1:]

@@ -1,0 +1,173 @@
+"""The headline, the map and the ranked subregions."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import html
+
+from onsetmap.errors import listing
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import (
+    card,
+    download_link,
+    region_map,
+    stat,
+    table,
+    timing_badge,
+    view_link,
+)
+from onsetmap_dashboard.figures.layers import layer_frame, map_layers
+from onsetmap_dashboard.figures.maps import Frame
+from onsetmap_dashboard.pages.subregions.found import (
+    clusters_today,
+    members_of,
+    rows_today,
+    spoken,
+    stands_out,
+    when,
+)
+from onsetmap_dashboard.view import View
+
+MAP_HEIGHT = "max(340px, 100vh - 420px)"
+_FEED = {"down": "the feed was down", "short": "far fewer visits arrived than usual"}
+_MAP_HELP = (
+    "The outline is the subregion that best explains the data. There is usually one even on a "
+    "quiet day, so read it with the colours beneath. Its edge is approximate: only certain "
+    "shapes are tried, and a region may be inside just because it lies between others."
+)
+_RANKING_HELP = [
+    html.P(
+        "Each subregion overlaps none above it. Observed and expected are added up from its "
+        "start. Evidence is the log likelihood ratio against no outbreak."
+    ),
+    html.P(
+        "Many similar subregions share the probability, so the chance of exactly these regions "
+        "can be small when an outbreak somewhere in them is nearly certain. The Bayesian models "
+        "allow one outbreak at a time: a second shows as strong evidence with a low chance."
+    ),
+    html.P(
+        "A p-value is how often chance alone gives a cluster this strong anywhere on the map. "
+        "The recurrence interval is how long one would wait for that."
+    ),
+]
+
+
+def map_card(view: View) -> html.Section:
+    selected = view.params.get("region")
+    return card(
+        f"Detected subregion: {words.model_title(view.result.provenance.model)}",
+        region_map("sub-map", view.geometry, frame(view), selected=selected, height=MAP_HEIGHT),
+        subtitle=map_subtitle(view),
+        how_to_read=_MAP_HELP,
+        span=6,
+    )
+
+
+def map_subtitle(view: View) -> list[Any]:
+    layer = view.result.layers[0]
+    return [timing_badge(False), f" {layer.title} · {layer.subtitle}"]
+
+
+def outlined_cluster(view: View) -> dict[str, Any] | None:
+    """The one whose rank the URL names, or the first."""
+    clusters = clusters_today(view)
+    named = (cluster for cluster in clusters if str(cluster["rank"]) == view.params.get("rank"))
+    return next(named, clusters[0] if clusters else None)
+
+
+def frame(view: View) -> Frame:
+    """The scores, with the subregion outlined. A method that finds none shows its alarms."""
+    painted = layer_frame(view, map_layers(view.result, view.stream_index)["score"])
+    if view.table("clusters") is None:
+        return painted
+    cluster, means = outlined_cluster(view), None
+    if cluster and cluster["rank"] > 1:
+        means = f"Subregion {cluster['rank']}"
+    elif cluster:
+        means = "Detected subregion" if stands_out(view, cluster) else "Best candidate (no alarm)"
+    outlined = np.flatnonzero(members_of(view, cluster)).tolist()
+    return painted | {"outlined": outlined, "legend": painted["legend"] | {"outline": means}}
+
+
+def headline(view: View) -> list[Any]:
+    signals, top = rows_today(view, "signals"), next(iter(clusters_today(view)), None)
+    signal = signals.iloc[0].to_dict() if len(signals) else {}
+    remarks, numbers = [when(view)], []
+    if "probability" in signal:
+        numbers.append(stat(words.percent(signal["probability"]), "Chance of any outbreak"))
+    if np.isnan(view.result.score[view.period]).all():
+        title = "No scores for this date"
+        remarks.append("the model was still learning, or this date was not analysed")
+    elif top and stands_out(view, top):
+        members = members_of(view, top)
+        where = "across the map" if members.all() else f"in {words.plural(members.sum(), 'region')}"
+        title = f"A signal {where}"
+        remarks.append(f"likeliest start: {when(view, top['start'])}")
+        numbers += _strength(view, top)
+    elif np.isnan(view.result.observed[view.period]).all() or signal.get("feed") == "down":
+        title = "No data for this date"
+    else:
+        title = "No subregion stands out"
+    if signal.get("feed") in _FEED:
+        remarks.append(f"{_FEED[signal['feed']]}, which is not evidence of calm")
+    text = html.Div([html.H1(title), html.P(" · ".join(remarks), className="lead")])
+    return [text, html.Div(numbers, className="figures")]
+
+
+def _strength(view: View, top: dict[str, Any]) -> list[html.Div]:
+    numbers = []
+    if len(diseases := rows_today(view, "diseases")) > 1:
+        likeliest = diseases.loc[diseases["log_odds"].idxmax()]
+        numbers.append(stat(words.percent(likeliest["probability"]), spoken(likeliest["disease"])))
+    if not np.isnan(top.get("p_value", np.nan)):
+        numbers.append(stat(words.number(top["p_value"]), "p-value"))
+    return [
+        *numbers,
+        stat(words.number(top["observed"]), "Observed there"),
+        stat(words.number(top["expected"]), "Expected"),
+    ]
+
+
+def ranking_card(view: View) -> html.Section:
+    return card(
+        "Ranked subregions",
+        html.Div(ranking(view), id="sub-ranking"),
+        subtitle="Choose a rank to outline it on the map.",
+        how_to_read=_RANKING_HELP,
+        holds="table",
+        downloads=[download_link("CSV of all dates", "clusters.csv")],
+    )
+
+
+def ranking(view: View) -> Any:
+    if not (clusters := clusters_today(view)):
+        return html.P("There is no subregion to list on this date.", className="muted")
+    return table(pd.DataFrame([_row(view, cluster) for cluster in clusters]))
+
+
+def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
+    members = members_of(view, cluster)
+    names = np.array(words.region_labels(view.result.data.regions))[members]
+    said = "The whole map" if members.all() else listing(names, most=4)
+    row = {
+        "Rank": view_link(str(cluster["rank"]), rank=str(cluster["rank"])),
+        "Regions": html.Span(said, title=listing(names, most=200)),
+        "Start": words.date_only(cluster["start"], view.result.data.calendar.period),
+        "Observed": cluster["observed"],
+        "Expected": cluster["expected"],
+        "Evidence": cluster["score"],
+    }
+    if "disease" in cluster:
+        row["Best fit"] = spoken(cluster["disease"])
+    if "probability" in cluster:
+        row["Chance: any of these"] = words.percent(cluster["p_overlap"])
+        row["Chance: exactly these"] = words.percent(cluster["probability"])
+    elif not np.isnan(cluster["p_value"]):
+        row["p-value"] = cluster["p_value"]
+        row["Recurrence"] = _interval(cluster["recurrence_days"])
+    return row
+
+
+def _interval(days: float) -> str:
+    return words.plural(round(days), "day") if days < 730 else f"{days / 365.25:,.1f} years"

@@ -1,0 +1,39 @@
+import pytest
+
+from onsetmap.models.complaints.knowledge import read_knowledge, shipped_file
+from onsetmap.settings import AttachedFile
+from tests.builders import run_cli
+from tests.models.pc.summation import KNOWLEDGE
+
+
+def test_the_shipped_file_is_printed_and_a_faulty_one_refused(tmp_path):
+    assert run_cli("knowledge").out == shipped_file().text
+    (tmp_path / "mine.toml").write_text(KNOWLEDGE.replace("0.68", "1.68"))
+    outcome = run_cli("knowledge", tmp_path / "mine.toml")
+    assert (outcome.status, outcome.out) == (1, "")
+    assert "diseases.crypto.complaints.diarrhea" in outcome.err
+
+
+def test_complaints_are_shown_with_their_findings(tmp_path):
+    (tmp_path / "visits.csv").write_text("id,Chief Complaint\n1,SOB\n2,sober\n3,SOB\n")
+    assert run_cli("knowledge", "--map", tmp_path / "visits.csv").out.splitlines() == [
+        "complaint,finding,phrase,visits",
+        "SOB,dyspnea,sob,2",
+        "sober,other,(unmatched),1",
+    ]
+    assert "no disease column" in run_cli("knowledge", "--learn", tmp_path / "visits.csv").err
+
+
+def test_profiles_are_learnt_from_labelled_visits(tmp_path):
+    rows = ["rash,Influenza"] * 10 + ["red eyes,Dengue (DENV-2)"] * 90 + ["cough,"] * 50
+    (tmp_path / "labelled.csv").write_text("\n".join(["complaint,disease", *rows]))
+    text = run_cli("knowledge", "--learn", tmp_path / "labelled.csv").out
+    learnt = read_knowledge(AttachedFile(name="learnt.toml", text=text))
+    assert learnt.phrases == read_knowledge().phrases
+    flu, dengue = (
+        dict(zip(learnt.findings, learnt.profile_of(name), strict=True))
+        for name in ("influenza", "dengue_(denv-2)")
+    )
+    assert (flu["rash"], flu["cough"]) == pytest.approx((0.5, 0.3356 / 2), rel=1e-3)
+    assert dengue["red_eyes"] == pytest.approx(0.9 + 0.1 / 54, rel=1e-3)
+    assert "influenza (10 visits)" in learnt.notice
