@@ -19,9 +19,16 @@ ByRegion = Float[np.ndarray, "region"]
 
 # Half a case of prior belief keeps a region that has seen none from expecting exactly none.
 _PRIOR_CASES = 0.5
-_FALLEN_TO = 2 / 3
+# A fall is clear when a whole window, or its later half, is below this share of the level.
+_FALLEN_TO = {1: 2 / 3, 2: 0.4}
+_SURGING_BY = 1.5
+_RECEDING_TO = 0.75
+# With fewer cases than this in its memory, a region remembers for longer.
+_CASES_REMEMBERED = 30
+_LONGEST_STRETCH = 8
 _MOST_REGIONS_POOLED = 400
 _MOST_LOG_EFFECT = 10
+_LOCAL_NOISE = 0.5
 
 
 @dataclass
@@ -31,8 +38,8 @@ class Memory:
     Attributes:
         cases: With `exposure` and `periods`, discounted sums over quiet periods.
         raised: The part of a lasting rise that counts as baseline for now.
-        age: Periods spent in outbreak. It runs down three times as fast outside one.
-        peak: The highest recent level in this outbreak, fading slowly.
+        age: Periods spent in outbreak. It runs down again outside one.
+        steady: Periods for which a lasting rise has neither surged nor receded.
         centre: The covariates at which a region's level applies.
         filled: Past counts, with suppressed ones at their likely value.
         quiet: The weight each past count was given.
@@ -43,7 +50,7 @@ class Memory:
     periods: ByRegion
     raised: ByRegion
     age: ByRegion
-    peak: ByRegion
+    steady: ByRegion
     effects: Float[np.ndarray, "term"]
     covariance: Float[np.ndarray, "term term"]
     centre: Float[np.ndarray, "region term"]
@@ -81,9 +88,10 @@ class Baseline:
         self.refit_effects(span.stop)
         memory.cases, memory.periods = np.nansum(observed, axis=0), seen.sum(axis=0, dtype=float)
         memory.exposure = (self._factor(span) * seen).sum(axis=0)
+        # These counts also set the level they are judged against, so they get half the say.
         for period in range(span.stop):
             mean, _ = self.predict(period)
-            self._learn_dispersion(period, mean, np.zeros_like(mean), seen[period])
+            self._learn_dispersion(period, mean, np.zeros_like(mean), seen[period] * 0.5)
 
     def ready(self) -> np.ndarray:
         """The regions with enough counts behind their level to be scored."""
@@ -117,14 +125,16 @@ class Baseline:
         weight = (1 - outbreak) * points.seen
         memory.filled[period], memory.quiet[period] = count, weight
         self._pool_dispersion(period, mean, variance, outbreak, points.seen)
-        kept = (1 - 1 / self.timing.memory) ** weight
+        stretch = np.sqrt(_CASES_REMEMBERED / (mean * self.timing.memory)).clip(1, _LONGEST_STRETCH)
+        kept = (1 - 1 / (self.timing.memory * stretch)) ** weight
         memory.cases = memory.cases * kept + weight * count
         memory.exposure = memory.exposure * kept + weight * self._factor(period)
         memory.periods = memory.periods * kept + weight
-        step = np.where(outbreak > 0.5, 1, -3) * points.seen
-        memory.age = np.clip(memory.age + step, 0, 6 * self.timing.lasting)
+        step = np.where(outbreak > 0.5, 1, -1) * points.seen
+        memory.age = np.clip(memory.age + step, 0, 2 * self.timing.lasting)
         if period >= self.timing.lasting:
-            self._follow_shifts(period, outbreak > 0.5)
+            self._follow_fall(period)
+            self._follow_rise(period + self.timing.learning_lag, outbreak > 0.5)
 
     def refit_effects(self, periods: int) -> None:
         """Fit the covariates' effects to the quiet counts among the first `periods`."""
@@ -165,7 +175,8 @@ class Baseline:
     def _pool_dispersion(
         self, period: int, mean: ByRegion, variance: ByRegion, outbreak: ByRegion, seen: np.ndarray
     ) -> None:
-        self.memory.dispersion_evidence *= 1 - 1 / self.timing.lasting
+        informative = min(np.count_nonzero(self.memory.filled[period]) / 5, 1)
+        self.memory.dispersion_evidence *= 1 - informative / self.timing.lasting
         unsure = variance - self.dispersion().variance(mean)
         self._learn_dispersion(period, mean, unsure, (1 - outbreak) * seen * self.ready())
         lasting = outbreak * seen * (self.memory.age > self.timing.lasting)
@@ -187,39 +198,65 @@ class Baseline:
         used = np.flatnonzero(weight > 0.01)[period % stride :: stride]
         if len(used):
             bounds = self.design.lower[period, used], self.design.upper[period, used]
+            mean, unsure, weight = mean[used], unsure[used], weight[used]
+            # When the whole map is far below its level, the level is at fault, not the variance.
+            cases = weight @ self.memory.filled[period, used] + 1
+            ceiling = (cases + 2 * np.sqrt(cases)) * (1 + 2 / np.sqrt(weight.sum()) * _LOCAL_NOISE)
+            share = min(ceiling / (weight @ mean), 1)
             self.memory.dispersion_evidence += dispersion.evidence(
-                counts.possible_counts(*bounds), mean[used], unsure[used], weight[used]
+                counts.possible_counts(*bounds), mean * share, unsure * share**2, weight
             )
 
-    def _follow_shifts(self, period: int, in_outbreak: np.ndarray) -> None:
-        """A clear fall becomes the baseline at once. A rise does so slowly, unless it recedes."""
+    def _follow_fall(self, period: int) -> None:
+        """A clear fall becomes the baseline at once."""
+        for parts, fallen_to in _FALLEN_TO.items():
+            window = slice(period + 1 - max(self.timing.lasting // parts, 2), period + 1)
+            exposure = self._factor(window) * np.isfinite(self.design.upper[window])
+            rate, error = _rate(self.memory.filled[window].astype(float), exposure)
+            self._restart(rate + 3 * error < fallen_to * self._level(), rate, exposure)
+
+    def _follow_rise(self, now: int, in_outbreak: np.ndarray) -> None:
+        """A lasting rise becomes the baseline slowly. One that recedes was an outbreak after all."""
         memory, lasting = self.memory, self.timing.lasting
-        window = slice(period + 1 - lasting, period + 1)
-        seen = np.isfinite(self.design.upper[window])
-        cases, exposure = memory.filled[window].astype(float), self._factor(window) * seen
-        covered = seen.sum(axis=0) >= max(lasting / 2, 2)
-        level, total = self._level(), exposure.sum(axis=0)
-        rate, error = _rate(cases, exposure)
+        overdue = memory.age > lasting
+        memory.steady = memory.steady * overdue
+        if not overdue.any() and not memory.raised.any():
+            return
+        window = slice(now + 1 - lasting, now + 1)
+        cases = self.design.midpoints(window)
+        cases, exposure = np.nan_to_num(cases), self._factor(window) * np.isfinite(cases)
         earlier, _ = _rate(cases[: lasting // 2], exposure[: lasting // 2])
-        recent, recent_error = _rate(cases[lasting // 2 :], exposure[lasting // 2 :])
+        recent, error = _rate(cases[lasting // 2 :], exposure[lasting // 2 :])
 
-        memory.peak = np.maximum(memory.peak * 0.5 ** (1 / lasting), recent - 2 * recent_error)
-        memory.peak *= memory.age > 0
-        overdue = np.maximum(memory.age / lasting - 1, 0)
-        floor = self.timing.smallest_outbreak * seen.sum(axis=0) / np.maximum(total, 1e-12)
-        grown = (level + memory.raised + floor) * 2 ** (overdue / lasting) - floor
+        receding = recent + error < _RECEDING_TO * earlier
+        moving = receding | (recent - error > _SURGING_BY * earlier)
+        memory.steady = np.clip(memory.steady + np.where(moving, -1, 1), 0, 2 * lasting) * overdue
+
+        level = self._level()
+        floor = self.timing.smallest_outbreak / self._factor(window).mean(axis=0)
+        grown = (level + memory.raised + floor) * 2 ** (4 * memory.steady / lasting**2) - floor
         raised = np.maximum(np.minimum(grown, np.minimum(earlier, recent)) - level, 0)
-        raised = np.where(covered, raised * (recent >= memory.peak / 2), memory.raised)
-
-        fallen = covered & (rate + 3 * error < _FALLEN_TO * level)
-        settled = covered & ~in_outbreak & (memory.raised > 0) & (raised > 0)
-        restart = fallen | settled
-        memory.cases = np.where(
-            restart, np.where(fallen, rate, level + raised) * total, memory.cases
+        raised = np.where(
+            receding, np.minimum(raised, memory.raised * 0.5 ** (6 / lasting)), raised
         )
-        memory.exposure = np.where(restart, total, memory.exposure)
-        memory.periods = np.where(restart, seen.sum(axis=0), memory.periods)
-        memory.raised = raised * (in_outbreak & ~restart)
+        raised = np.where(_well_covered(exposure), raised, memory.raised)
+        self._restart(~in_outbreak & (memory.raised > 0), level + raised, exposure)
+        memory.raised = raised * in_outbreak
+
+    def _restart(self, regions: np.ndarray, level: ByRegion, exposure: np.ndarray) -> None:
+        """Forget the past, and hold `level` as firmly as one window of counts would."""
+        memory, regions, total = (
+            self.memory,
+            regions & _well_covered(exposure),
+            exposure.sum(axis=0),
+        )
+        memory.cases = np.where(regions, level * total, memory.cases)
+        memory.exposure = np.where(regions, total, memory.exposure)
+        memory.periods = np.where(regions, np.count_nonzero(exposure, axis=0), memory.periods)
+
+
+def _well_covered(exposure: np.ndarray) -> np.ndarray:
+    return np.count_nonzero(exposure, axis=0) > len(exposure) * 0.6
 
 
 def _rate(cases: np.ndarray, exposure: np.ndarray) -> tuple[ByRegion, ByRegion]:

@@ -43,6 +43,11 @@ def _shape_and_share(mean: Values, variance: Values) -> tuple[Values, Values]:
     return shape, shape / (shape + mean)
 
 
+def log_chance_of_zero(mean: Values, variance: Values) -> Values:
+    shape, _ = _shape_and_share(mean, variance)
+    return -shape * np.log1p(mean / shape)
+
+
 def log_probability(count: Values, mean: Values, variance: Values) -> Values:
     """Negative binomial, and Poisson in the limit."""
     shape, _ = _shape_and_share(mean, variance)

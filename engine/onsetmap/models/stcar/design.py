@@ -111,7 +111,10 @@ def _column(data: Dataset, name: str) -> np.ndarray:
         return covariates[name][:, :, 0]
     if name != LOG_POPULATION:
         known = [*covariates, LOG_POPULATION]
-        raise InputError(f"The data has no column {name!r}. {suggestion(name, known)}")
+        raise InputError(
+            f"The data has no column {name!r}. If the file has it, list it in data.covariates. "
+            f"{suggestion(name, known)}"
+        )
     population = data.regions.population
     if population is None:
         raise InputError("These settings need populations, and the map has none. Add them.")

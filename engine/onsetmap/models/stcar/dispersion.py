@@ -36,8 +36,18 @@ def no_evidence() -> Evidence:
 def evidence(
     points: counts.Points, mean: np.ndarray, unsure: np.ndarray, weight: np.ndarray
 ) -> Evidence:
-    """The weighted log likelihood. `unsure` is the variance of the estimate of `mean`."""
-    return counts.log_likelihood(points, mean, _GRID.variance(mean) + unsure) @ weight
+    """The weighted log likelihood. `unsure` is the variance of the estimate of `mean`.
+
+    It is taken given that a count is above zero, where that is known of every count. Otherwise
+    a level that is merely too high would pass for clumping.
+    """
+    variance = _GRID.variance(mean) + unsure
+    likelihood = counts.log_likelihood(points, mean, variance)
+    positive = points.counts[0] > 0
+    if (positive == (points.counts > 0).any(axis=0)).all():
+        any_case = -np.expm1(counts.log_chance_of_zero(mean, variance))
+        likelihood = (likelihood - np.log(any_case)) * positive
+    return likelihood @ weight
 
 
 def posterior(total: Evidence) -> Evidence:

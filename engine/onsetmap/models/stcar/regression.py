@@ -22,9 +22,9 @@ class History(NamedTuple):
 
 
 def effect_prior(name: str, values: np.ndarray) -> Prior:
-    """Across its whole range, a covariate is expected to change counts by a factor of about e."""
-    reach = 2 if "_season_" in name else float(np.ptp(values))
-    return Prior(0, 1 / (reach or 1))
+    """Across its whole range, a covariate is expected to change counts by a factor of 1.6."""
+    reach = 1 if "_season_" in name else float(np.ptp(values))
+    return Prior(0, 0.5 / (reach or 1))
 
 
 def fit_effects(
