@@ -19,7 +19,7 @@ from onsetmap.resources import shipped_folder
 _FAMILIES = {"us-states": "US states", "us-counties": "Counties", "us-zips": "ZIP code centres"}
 _STATE_OF = {name.lower().replace(" ", "-"): code for code, name in us_states.NAMES.items()}
 _LOCAL_ZIPS = {"allegheny": "Allegheny County, Pennsylvania", "new-york-city": "New York City"}
-_GOOD_FIT = 0.7
+_GOOD_FIT = 0.6
 
 
 @cache

@@ -1,0 +1,255 @@
+"""From dropped files to a stored data set and its first fit."""
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dash import ALL, Input, Output, State, ctx, dcc, html, no_update, set_props
+
+from onsetmap import InputError
+from onsetmap.data.reading import Question, Reading, ReadOptions, Report, Source, examine
+from onsetmap.data.reading.bundled import bundled_maps
+from onsetmap.data.reading.options import AttachedTable
+from onsetmap.data.reading.source import open_source
+from onsetmap.store import RunRequest
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import button, card, field, notice
+from onsetmap_dashboard.pages.data import choices, preview, suitability, templates
+from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded, uploaded_map
+from onsetmap_dashboard.site import Site, go, notify
+
+_ZONES = {
+    "table": ("Drop counts, cases or visits", "CSV, Excel or Parquet, just as it was exported"),
+    "map": ("Or drop your own map", "GeoJSON, shapefile, GeoPackage, TopoJSON or points"),
+    "people": ("Drop populations", "Optional, if the map has none"),
+}
+_LONGEST_NAME = 100
+
+# Everything that decides how the files are read. The form waits for its Apply button.
+_INPUTS = [
+    *(Input(f"data-{zone}", "contents") for zone in _ZONES),
+    Input("data-bundled", "value"),
+    Input("data-answers", "data"),
+    Input("data-apply", "n_clicks"),
+    *choices.INPUTS,
+]
+_STATES = [*(State(f"data-{zone}", "filename") for zone in _ZONES), *choices.FORM.states]
+
+
+@dataclass(frozen=True)
+class _Request:
+    table: Source
+    regions: Source | str | None
+    options: ReadOptions
+
+    @classmethod
+    def of(cls, values: tuple[Any, ...]) -> "_Request":
+        """From the values of `_INPUTS` and `_STATES`."""
+        table, own_map, people, bundled, answers, _clicks, *picked = values[: len(_INPUTS)]
+        table_name, map_names, people_name, *form = values[len(_INPUTS) :]
+        # Any other text would be opened as a path on the server.
+        if bundled and bundled not in bundled_maps():
+            raise InputError("Choose one of the bundled maps.")
+        options = choices.chosen_options(picked, form, answers or {})
+        if people:
+            attached = AttachedTable.of(open_source(uploaded(people_name, people)))
+            options = options.settled(population=attached)
+        regions = bundled or (uploaded_map(map_names, own_map) if own_map else None)
+        return cls(uploaded(table_name, table), regions, options)
+
+    def read(self, report: Report | None = None) -> Reading:
+        return examine(self.table, self.regions, self.options, report)
+
+
+def layout() -> list[Any]:
+    listed: Any = [{"value": name, "label": title} for name, title in bundled_maps().items()]
+    bundled = dcc.Dropdown(listed, id="data-bundled", placeholder="Choose a bundled map")
+    zones = [
+        drop_zone("data-table", *_ZONES["table"]),
+        html.Div([bundled, drop_zone("data-map", *_ZONES["map"], multiple=True)]),
+        drop_zone("data-people", *_ZONES["people"]),
+    ]
+    start = [
+        field("Name", dcc.Input(id="data-name", type="text", maxLength=_LONGEST_NAME)),
+        field("Model", dcc.Dropdown(id="data-model", clearable=False, searchable=False)),
+        button("Save and start the fit", "data-start", primary=True),
+        button("Save only", "data-save"),
+    ]
+    saving = card(
+        "Save it and fit a model",
+        html.Div(start, className="row saving"),
+        html.Div(id="data-problem"),
+        html.Div(id="data-models"),
+        subtitle="These choices are saved with the data, so tomorrow's file needs none.",
+        holds=None,
+    )
+    results = [
+        html.Div(id="data-preview", className="stack"),
+        html.Div(saving, id="data-saving", hidden=True),
+    ]
+    return [
+        card(
+            "Add a data set",
+            html.Div(zones, className="drops"),
+            templates.links(),
+            subtitle="Only the columns that are used are stored.",
+            holds=None,
+        ),
+        dcc.Store(id="data-answers", data={}),
+        html.Div(notice("Reading the file…"), id="data-busy", hidden=True),
+        html.Div(
+            [choices.choices_card(), html.Div(results, className="stack span-8")],
+            id="data-work",
+            className="columns",
+            hidden=True,
+        ),
+    ]
+
+
+def register(site: Site) -> None:
+    for zone, (prompt, _) in _ZONES.items():
+        site.declare(
+            "analyst",
+            lambda names, zone=zone, prompt=prompt: _dropped(zone, names) or prompt,
+            Output(f"data-{zone}-label", "children"),
+            Input(f"data-{zone}", "filename"),
+            prevent_initial_call=True,
+        )
+    site.declare(
+        "analyst",
+        _answered,
+        Output("data-answers", "data"),
+        Input({"data_answer": ALL}, "n_clicks"),
+        State("data-answers", "data"),
+        prevent_initial_call=True,
+    )
+    site.declare(
+        "analyst",
+        _previewed,
+        Output("data-work", "hidden"),
+        Output("data-preview", "children"),
+        Output("data-answered", "children"),
+        Output("data-saving", "hidden"),
+        Output("data-models", "children"),
+        Output("data-model", "options"),
+        Output("data-model", "value"),
+        *choices.OUTPUTS,
+        *_INPUTS,
+        *_STATES,
+        prevent_initial_call=True,
+        running=[(Output("data-busy", "hidden"), False, True)],
+    )
+
+    def save(_start: int, _save: int, name: str | None, model: str | None, *values: Any) -> Any:
+        if not ctx.triggered[0]["value"] or not values[0]:
+            return None
+        try:
+            _store(site, _Request.of(values), name, model, fit=ctx.triggered_id == "data-start")
+        except InputError as error:
+            return notice(str(error), tone="bad")
+        return None
+
+    site.declare(
+        "analyst",
+        save,
+        Output("data-problem", "children"),
+        Input("data-start", "n_clicks"),
+        Input("data-save", "n_clicks"),
+        State("data-name", "value"),
+        State("data-model", "value"),
+        *(State(item.component_id, item.component_property) for item in _INPUTS),
+        *_STATES,
+        prevent_initial_call=True,
+        running=[(Output(id, "disabled"), True, False) for id in ("data-start", "data-save")],
+    )
+
+
+def _dropped(zone: str, names: str | list[str] | None) -> str | None:
+    """The zone's new label. What was chosen for the file before it no longer holds."""
+    if not names:
+        return None
+    if zone == "table":
+        set_props("data-answers", {"data": {}})
+        set_props("data-name", {"value": Source(str(names), b"").stem[:_LONGEST_NAME]})
+        for key in choices.KEYS:
+            set_props(f"data-{key}", {"value": None})
+    elif zone == "map":
+        set_props("data-bundled", {"value": None})
+    return names if isinstance(names, str) else ", ".join(names)
+
+
+def _answered(_clicks: list[int | None], answers: dict[str, Any]) -> Any:
+    # Drawing the buttons also calls this.
+    if not any(trigger["value"] for trigger in ctx.triggered):
+        return no_update
+    option, value = json.loads(ctx.triggered_id["data_answer"])
+    if option is None:
+        return {}
+    if option == "map":
+        set_props("data-bundled", {"value": value})
+        return no_update
+    return answers | {option: answers.get("rename", {}) | value if option == "rename" else value}
+
+
+def _previewed(*values: Any) -> list[Any]:
+    if not values[0]:
+        return [no_update] * (7 + len(choices.OUTPUTS))
+    report, reading, problem, has_map = Report(), None, None, False
+    try:
+        request = _Request.of(values)
+        has_map = request.regions is not None
+        try:
+            reading = request.read(report)
+        except Question as question:
+            if question.option != "unmatched":
+                raise
+            # The map helps to answer this one, so it is drawn without those rows.
+            problem, report = question, Report()
+            skipping = request.options.model_copy(update={"unmatched": "skip"})
+            reading = replace(request, options=skipping).read(report)
+    except InputError as error:
+        problem = error
+    shown = [
+        preview.problem_notice(problem) if problem else None,
+        preview.map_notice(report, has_map or reading is None),
+        preview.summary_card(reading.dataset, report, has_map) if reading else None,
+        preview.unmatched_card(report),
+        preview.quality_card(report) if reading else None,
+    ]
+    found = suitability.obstacles(reading.dataset) if reading and has_map and not problem else {}
+    suitable = [name for name, obstacle in found.items() if obstacle is None]
+    return [
+        False,
+        shown,
+        _answers_given(values[len(_ZONES) + 1]),
+        not found,
+        suitability.models_table(found) if found else None,
+        [{"value": name, "label": words.model_title(name)} for name in suitable],
+        next(iter(suitable), None),
+        *choices.guesses(report),
+    ]
+
+
+def _answers_given(answers: dict[str, Any] | None) -> list[Any]:
+    if not answers:
+        return []
+    given = html.Small(f"You answered: {', '.join(answers)}.")
+    return [given, preview.answer_button("Undo", None, None)]
+
+
+def _store(site: Site, request: _Request, name: str | None, model: str | None, fit: bool) -> None:
+    name = " ".join((name or "").split())[:_LONGEST_NAME]
+    if not name:
+        raise InputError("Give the data set a name.")
+    if request.regions is None:
+        raise InputError("Choose a map first.")
+    reading = request.read()
+    if fit and suitability.obstacles(reading.dataset).get(model or "", "unknown"):
+        raise InputError("No model suits this data with its defaults. Save it, then see Runs.")
+    record = site.store.datasets.add(replace(reading.dataset, name=name))
+    if fit and model:
+        run = site.jobs.submit(record, RunRequest(model))
+        go(path="/map", data=record.id, run=run.id)
+    else:
+        notify(f"{name} is saved.")
+        go(data=record.id, run=None)

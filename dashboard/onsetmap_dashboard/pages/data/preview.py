@@ -1,0 +1,143 @@
+"""A file as it was understood, before anything is stored."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import html
+
+from onsetmap import Dataset, InputError
+from onsetmap.data.reading import Question, Report
+from onsetmap.data.reading.bundled import bundled_maps
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import button, card, chart, notice, region_map, stat, table
+from onsetmap_dashboard.figures import charts, colours, maps
+from onsetmap_dashboard.figures.geometry import svg_geometry
+
+_MOST_UNMATCHED = 25
+
+
+def answer_button(label: str, option: str | None, value: Any, primary: bool = False) -> html.Button:
+    """Sets one option. The option `map` chooses a bundled map, and None clears them all."""
+    return button(label, {"data_answer": json.dumps([option, value])}, primary=primary)
+
+
+def problem_notice(error: InputError) -> html.Div:
+    if not isinstance(error, Question):
+        return notice(str(error), tone="bad")
+    buttons = [answer_button(label, error.option, value) for label, value in error.answers.items()]
+    where = [] if buttons else [html.Strong(f"Set {error.option} under More options.")]
+    return notice(html.Span(str(error)), *buttons, *where, tone="warning")
+
+
+def map_notice(report: Report, has_map: bool) -> html.Div | None:
+    if report.suggested_map:
+        title = bundled_maps()[report.suggested_map]
+        use = answer_button("Use this map", "map", report.suggested_map, primary=True)
+        return notice(html.Span(["These regions fit the bundled map ", html.B(title), "."]), use)
+    return None if has_map else notice("Now choose a bundled map, or drop your own.")
+
+
+def summary_card(data: Dataset, report: Report, has_map: bool) -> html.Section:
+    calendar, counts = data.calendar, data.counts
+    ranged = int(np.isfinite(counts.suppressed.lower).sum()) if counts.suppressed else 0
+    missing = int(np.isnan(counts.values).sum()) - ranged
+    first, last = (words.date_only(calendar.iso_dates[at], calendar.period) for at in (0, -1))
+    numbers = [
+        stat(words.number(report.cases_used), "Cases used", f"of {report.cases_read:,} read"),
+        stat(words.number(len(calendar)), f"{calendar.period.title()}s", f"{first} to {last}"),
+        stat(
+            words.number(len(data.regions)), "Regions", words.plural(len(counts.streams), "stream")
+        ),
+        stat(
+            words.number(missing),
+            "Missing counts",
+            f"and {ranged:,} suppressed",
+            "warning" if missing else "plain",
+        ),
+    ]
+    drawn = None
+    if has_map:
+        totals = _known_sum(counts.values, (0, 2))
+        frame = maps.value_frame(
+            totals, colours.amount_scale(totals), "Cases", missing_means="No counts"
+        )
+        drawn = region_map("data-preview-map", svg_geometry(data.regions), frame, height=300)
+    return card(
+        "Preview",
+        html.Div(numbers, className="stats"),
+        drawn,
+        chart("data-curve", _curve(data), height=170),
+        subtitle="All cases in the file, by region and over time",
+        holds=None,
+    )
+
+
+def _known_sum(values: np.ndarray, axes: tuple[int, ...] | int) -> np.ndarray:
+    return np.where(np.isnan(values).all(axis=axes), np.nan, np.nansum(values, axis=axes))
+
+
+def _curve(data: Dataset) -> charts.Figure:
+    totals = _known_sum(data.counts.values, 1)
+    largest = np.argsort(-np.nansum(totals, axis=0))[: len(colours.CATEGORIES)]
+    mode = "lines" if len(totals) > 60 else "lines+markers"
+    traces = [
+        charts.line(
+            data.calendar.iso_dates,
+            totals[:, at],
+            charts.plain(data.counts.streams[at]),
+            colour,
+            mode=mode,
+        )
+        for at, colour in zip(largest, colours.CATEGORIES, strict=False)
+    ]
+    axis = {"rangemode": "tozero", "title": {"text": f"Cases a {data.calendar.period}"}}
+    return charts.figure(traces, yaxis=axis, showlegend=len(traces) > 1)
+
+
+def unmatched_card(report: Report) -> html.Section | None:
+    if not report.unmatched:
+        return None
+    listed = sorted(report.unmatched, key=lambda item: item.nearest is None)[:_MOST_UNMATCHED]
+    rows = [
+        {
+            "In the file": item.label,
+            "Rows": item.rows,
+            "Cases": item.cases,
+            "Near match": item.nearest
+            and answer_button(f"Use {item.nearest_name}", "rename", {item.label: item.nearest}),
+        }
+        for item in listed
+    ]
+    shown = f"{len(listed)} of {len(report.unmatched):,} are listed. "
+    return card(
+        "Not on the map",
+        table(pd.DataFrame(rows).fillna("")),
+        subtitle=(shown if len(listed) < len(report.unmatched) else "")
+        + "Their cases are not counted unless you place them.",
+        holds=None,
+    )
+
+
+def quality_card(report: Report) -> html.Section:
+    accounts = pd.DataFrame(
+        [
+            ("Read", report.rows_read, report.cases_read),
+            *(
+                (f"{'Not applied' if cases < 0 else 'Set aside'}: {reason}", rows or np.nan, cases)
+                for reason, rows, cases in report.set_aside
+            ),
+            ("Used", np.nan, report.cases_used),
+        ],
+        columns=["Every case", "Rows", "Cases"],
+    )
+    assumed = [html.Li(line) for line in report.assumptions]
+    return card(
+        "Data quality",
+        *(notice(warning, tone="warning") for warning in report.warnings),
+        table(accounts),
+        html.Ul(assumed, className="notes") if assumed else None,
+        subtitle=None if report.warnings else "Nothing needs your attention.",
+        holds="table",
+    )

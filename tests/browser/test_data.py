@@ -1,0 +1,78 @@
+"""From an untidy export to a map, by the Data page alone."""
+
+import datetime as dt
+
+import numpy as np
+from playwright.sync_api import expect
+
+from onsetmap.data.archive import Archive, dataset_to_bytes
+from onsetmap.models.registry import find_model
+from tests.browser.driving import choose, settle
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def drop(page, zone, name, text):
+    upload = {"name": name, "mimeType": "text/plain", "buffer": text.encode("cp1252")}
+    page.locator(f"#data-{zone} input[type=file]").set_input_files(upload)
+
+
+def export():
+    """A list of cases with two dates, a misspelt county, markup and a column of names."""
+    rows = ["Weekly extract", "", "Patient Name;Onset Date;Report Date;County;Condition"]
+    for day in range(40):
+        onset, report = (dt.date(2024, 3, 1) + dt.timedelta(day + lag) for lag in (0, 2))
+        for county in ("WAKE", "Durham County", "Buncombe", "Mecklenberg", "Guilford"):
+            disease = MARKUP if county == "Buncombe" else "Influenza"
+            rows.append(f"Zoë Placeholder;{onset:%d/%m/%Y};{report:%d/%m/%Y};{county};{disease}")
+    return "\r\n".join([*rows, f"A B;01/03/2024;03/03/2024;{MARKUP};Influenza"])
+
+
+def test_an_export_becomes_a_map(jobs, dashboard, page):
+    page.goto(f"{dashboard}/data")
+    preview = page.locator("#data-preview")
+    with page.expect_download() as template:
+        page.get_by_role("button", name="counts", exact=True).click()
+    assert template.value.path().read_text().startswith("date,region,stream,count")
+
+    drop(page, "table", "rates.csv", "date,county,rate per 100k\n2024-03-13,Wake,1.5\n")
+    expect(preview.get_by_role("alert")).to_contain_text("rates or percentages")
+
+    drop(page, "table", "Spring cases.csv", export())
+    preview.get_by_role("button", name="Report Date").click()
+    preview.get_by_role("button", name="Use this map").click()
+    expect(preview).to_contain_text("Not on the map")
+    expect(page.locator("#data-region")).to_contain_text("County")
+    expect(page.locator("#data-start")).to_be_hidden()
+    expect(preview.get_by_role("cell", name=MARKUP)).to_be_visible()
+
+    preview.get_by_role("button", name="Use Mecklenburg County").click()
+    expect(preview.locator(".stat").first).to_contain_text("200of 201 read")
+    expect(page.locator("#data-preview-map path").first).to_be_visible()
+    expect(page.locator("#data-curve .legend")).to_contain_text(MARKUP)
+    expect(page.locator("#data-models")).to_contain_text("complaint")
+
+    choose(page, "#data-period", "Week")
+    expect(preview).to_contain_text("is partial")
+    choose(page, "#data-period", "Day")
+    expect(preview).not_to_contain_text("is partial")
+    settle(page)
+    choose(page, "#data-model", find_model("ears").title)
+    page.locator("#data-start").click()
+    page.wait_for_url("**/map?*")
+    while jobs.work_once():
+        pass
+    expect(page.locator(".date-bar")).to_be_visible()
+
+    (record,) = jobs.store.datasets.all()
+    data = jobs.store.datasets.load(record.snapshot_id)
+    assert (record.name, record.first_date) == ("Spring cases", "2024-03-03")
+    assert np.sum(data.counts.values[:, data.regions.position["37119"]]) == 40
+    stored = Archive.from_bytes(dataset_to_bytes(data), "")
+    assert "Placeholder" not in str(stored.facts)
+
+    page.get_by_role("link", name="Data", exact=True).click()
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Delete").click()
+    expect(page.locator(".stored")).to_be_hidden()
+    assert not jobs.store.datasets.all()
