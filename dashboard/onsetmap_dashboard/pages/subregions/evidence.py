@@ -78,7 +78,7 @@ def course_figure(view: View) -> charts.Figure:
     mode = "lines" if len(dates) > 1 else "markers"
     if "probability" in signals:
         name, values = "Any outbreak", signals["probability"]
-        axis = charts.PERCENT_AXIS | {"hoverformat": ".1%"}
+        axis = charts.PERCENT_AXIS | {"ticktext": ["0%", "50%", "100%"], "hoverformat": ".1%"}
     else:
         name, values = view.result.layers[0].title, signals["score"]
         axis = {"title": {"text": name}, "rangemode": "tozero", "hoverformat": ".2f"}
@@ -123,7 +123,7 @@ def size_figure(view: View) -> charts.Figure:
     severity, duration = rows_today(view, "severity"), rows_today(view, "duration")
     if severity.empty:
         return _blank(f"There are no scores for {when(view)}.")
-    sizes = [f"+{words.number(100 * share)}%" for share in severity["extra_share"]]
+    sizes = [f"+{words.number(float(f'{100 * share:.2g}'))}%" for share in severity["extra_share"]]
     traces = [_bars(sizes, severity["probability"].tolist(), "Extra visits", colours.EXPECTED)]
     layout: dict[str, Any] = {
         "xaxis": {"type": "category", "title": {"text": "Extra visits in the subregion"}},

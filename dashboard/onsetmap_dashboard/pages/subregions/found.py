@@ -32,8 +32,8 @@ def stands_out(view: View, cluster: dict[str, Any]) -> bool:
     return bool(alarmed or cluster.get("p_overlap", 0) > view.result.threshold)
 
 
-def when(view: View, date: str | None = None) -> str:
-    return words.day(date or view.date, view.result.data.calendar.period)
+def when(view: View) -> str:
+    return words.day(view.date, view.result.data.calendar.period)
 
 
 def spoken(name: str) -> str:

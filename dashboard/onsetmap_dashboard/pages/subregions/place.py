@@ -18,7 +18,7 @@ from onsetmap_dashboard.components import (
     view_link,
 )
 from onsetmap_dashboard.figures.layers import layer_frame, map_layers
-from onsetmap_dashboard.figures.maps import Frame
+from onsetmap_dashboard.figures.maps import Frame, value_frame
 from onsetmap_dashboard.pages.subregions.found import (
     clusters_today,
     members_of,
@@ -66,7 +66,8 @@ def map_card(view: View) -> html.Section:
 
 def map_subtitle(view: View) -> list[Any]:
     layer = view.result.layers[0]
-    return [timing_badge(False), f" {layer.title} · {layer.subtitle}"]
+    several = len(view.result.data.counts.streams) > 1 and view.table("clusters") is not None
+    return [timing_badge(False), f" {layer.title} · {layer.subtitle}", " · all streams" * several]
 
 
 def outlined_cluster(view: View) -> dict[str, Any] | None:
@@ -78,16 +79,28 @@ def outlined_cluster(view: View) -> dict[str, Any] | None:
 
 def frame(view: View) -> Frame:
     """The scores, with the subregion outlined. A method that finds none shows its alarms."""
-    painted = layer_frame(view, map_layers(view.result, view.stream_index)["score"])
+    layer = map_layers(view.result, view.stream_index)["score"]
     if view.table("clusters") is None:
-        return painted
-    cluster, means = outlined_cluster(view), None
+        return layer_frame(view, layer)
+    cluster, means = outlined_cluster(view), ""
     if cluster and cluster["rank"] > 1:
         means = f"Subregion {cluster['rank']}"
     elif cluster:
         means = "Detected subregion" if stands_out(view, cluster) else "Best candidate (no alarm)"
-    outlined = np.flatnonzero(members_of(view, cluster)).tolist()
-    return painted | {"outlined": outlined, "legend": painted["legend"] | {"outline": means}}
+    result = view.result
+    counts = zip(
+        *(cells[view.period].sum(axis=1) for cells in (result.observed, result.expected)),
+        strict=True,
+    )
+    # A subregion is found in all streams together, so the map shows the highest of them.
+    return value_frame(
+        np.fmax.reduce(result.score[view.period], axis=1),
+        layer.scale,
+        f"{layer.title} (real-time), {when(view)}",
+        outlined=members_of(view, cluster) if cluster else None,
+        outline_means=means,
+        details=[f"Reported: {words.number(a)}; expected: {words.number(b)}" for a, b in counts],
+    )
 
 
 def headline(view: View) -> list[Any]:
@@ -103,7 +116,7 @@ def headline(view: View) -> list[Any]:
         members = members_of(view, top)
         where = "across the map" if members.all() else f"in {words.plural(members.sum(), 'region')}"
         title = f"A signal {where}"
-        remarks.append(f"likeliest start: {when(view, top['start'])}")
+        remarks.append(f"since {_start(view, top)}")
         numbers += _strength(view, top)
     elif np.isnan(view.result.observed[view.period]).all() or signal.get("feed") == "down":
         title = "No data for this date"
@@ -153,7 +166,7 @@ def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
     row = {
         "Rank": view_link(str(cluster["rank"]), rank=str(cluster["rank"])),
         "Regions": html.Span(said, title=listing(names, most=200)),
-        "Start": words.date_only(cluster["start"], view.result.data.calendar.period),
+        "Start": _start(view, cluster),
         "Observed": cluster["observed"],
         "Expected": cluster["expected"],
         "Evidence": cluster["score"],
@@ -167,6 +180,16 @@ def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
         row["p-value"] = cluster["p_value"]
         row["Recurrence"] = _interval(cluster["recurrence_days"])
     return row
+
+
+def _start(view: View, cluster: dict[str, Any]) -> str:
+    """A model cannot date an outbreak further back than its window."""
+    calendar, made = view.result.data.calendar, view.result.provenance
+    own = next((table for table in made.settings.values() if "window" in table), {})
+    window = 1 if made.model in ("pc", "pcs") else own.get("window", 1)
+    earliest = calendar.iso_dates[max(view.period + 1 - window, 0)]
+    open_ended = cluster["start"] <= earliest and own.get("analysis") != "spatial"
+    return words.date_only(cluster["start"], calendar.period) + " or earlier" * open_ended
 
 
 def _interval(days: float) -> str:

@@ -41,7 +41,7 @@ def cards(view: View) -> list[html.Section]:
 _COLUMNS: list[dict[str, Any]] = [
     {"field": "Finding"},
     {"field": "Visits", "type": "rightAligned", "maxWidth": 110},
-    {"field": "Matched by", "flex": 3, "tooltipField": "Matched by"},
+    {"field": "Matched by", "headerName": "Matched by", "flex": 3, "tooltipField": "Matched by"},
 ]
 
 

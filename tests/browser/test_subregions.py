@@ -1,0 +1,51 @@
+import csv
+
+import numpy as np
+from playwright.sync_api import expect
+
+import onsetmap
+from tests.browser.driving import choose, download, settle
+from tests.dashboard.stores import finished_run
+from tests.dashboard.test_subregions_page import outbreak
+from tests.models.pc import summation as tiny
+
+DARKEST = "#590d2b"
+
+
+def test_a_signal_is_followed_day_by_day_and_compared(jobs, dashboard, page):
+    data = outbreak()
+    scan = finished_run(jobs, onsetmap.detect(data, "scan", {"scan.replications": 199}))
+    pcts = finished_run(jobs, onsetmap.detect(data, "pcts", tiny.settings()))
+    page.goto(f"{dashboard}/subregions?run={pcts.id}&date=2024-01-08")
+    expect(page.locator("h1")).to_have_text("No subregion stands out")
+    expect(page.locator("#sub-map")).to_contain_text("Best candidate")
+    expect(page.get_by_text("fell at home")).to_be_hidden()
+    page.get_by_text("Show patient text").click()
+    expect(page.get_by_text("fell at home")).to_be_visible()
+
+    settle(page)
+    page.locator("h1").click()
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("h1")).to_have_text("A signal in 2 regions")
+    expect(page.locator("#sub-map [data-region=R000]")).to_have_attribute("fill", DARKEST)
+    expect(page.locator("#sub-ranking tbody tr").first).to_contain_text("R000, R001")
+    expect(page.locator("#sub-drivers .ytick").first).to_have_text("Diarrhea")
+    expect(page.locator("#sub-course .legend")).to_contain_text("Crypto")
+
+    choose(page, "#sub-versus-run", f"Scan statistic, run {scan.id}")
+    expect(page.locator("#sub-agreement")).to_contain_text("share 2 of their 2 regions")
+    expect(page.locator("#sub-versus-map [data-region=R000]")).to_be_visible()
+    assert f"versus={scan.id}" in page.url
+
+    settle(page)
+    area = page.locator("#sub-course .nsewdrag")
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 3 - 2, box["y"] + 40)
+    page.mouse.click(box["x"] + box["width"] / 3, box["y"] + 40, delay=100)
+    expect(page.locator("#sub-headline")).to_contain_text("4 Jan 2024")
+    expect(page.locator("#sub-agreement")).to_have_text("Neither method has a signal.")
+
+    with download(page, "Ranked subregions", "CSV of all dates").open(encoding="utf-8-sig") as file:
+        dates = [row["date"] for row in csv.DictReader(file)]
+    assert np.unique(dates).tolist() == data.calendar.iso_dates

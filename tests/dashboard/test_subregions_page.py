@@ -1,0 +1,79 @@
+import flask
+import numpy as np
+import pytest
+
+import onsetmap
+from onsetmap_dashboard.pages.subregions import PAGE, comparison, evidence, place
+from tests.builders import dataset, grid_regions
+from tests.dashboard.stores import finished_run, view_of
+from tests.models.pc import summation as tiny
+
+
+def outbreak():
+    """Ten days with no noise. Diarrhea rises in R000 and R001 on the last two."""
+    counts = np.tile([1.0, 0, 9], (10, 9, 1))
+    counts[8:, :2, 1] = 25
+    regions = grid_regions(3, 3, population=5000)
+    return tiny.visit_list(counts, regions, ("cough", "diarrhea", "fell at home"))
+
+
+def drawn(view, role="analyst"):
+    with flask.Flask(__name__).app_context():
+        flask.g.role = role
+        return str(PAGE.layout(view))
+
+
+def shown(jobs, data, model, settings=None, **params):
+    run = finished_run(jobs, onsetmap.detect(data, model, settings))
+    return view_of(jobs, run=run.id, **params)
+
+
+def test_patient_text_is_not_sent_to_viewers(jobs):
+    view = shown(jobs, outbreak(), "pcts", tiny.settings())
+    assert "fell at home" in drawn(view)
+    assert "fell at home" not in drawn(view, "viewer")
+
+
+@pytest.mark.parametrize(
+    ("model", "settings", "title", "outlined"),
+    [
+        ("pc", tiny.settings(), "A signal across the map", list(range(9))),
+        ("pcs", tiny.settings(), "10 Jan 2024 or earlier", [0, 1]),
+        ("scan", {"scan.replications": 0}, "since 9 Jan 2024'", [0, 1]),
+        ("bayes-scan", {"bayes_scan": {"baseline": 5, "gap": 2}}, "A signal in 2 regions", [0, 1]),
+    ],
+)
+def test_every_model_fills_the_page(jobs, model, settings, title, outlined):
+    view = shown(jobs, outbreak(), model, settings, date="2024-01-10")
+    assert title in drawn(view)
+    assert place.frame(view)["outlined"] == outlined
+    assert evidence.course_figure(view)["data"][-1]["x"][-1] == "2024-01-10"
+
+
+def test_dates_with_no_score_or_no_feed_do_not_read_as_calm(jobs):
+    counts = np.full((10, 4), 9.0)
+    counts[7] = np.nan
+    view = shown(jobs, dataset(counts), "scan", {"scan.replications": 0})
+    titles = [
+        place.headline(view.changed(date=f"2024-01-0{day}"))[0].children[0].children
+        for day in (1, 8, 9)
+    ]
+    assert titles == ["No scores for this date", "No data for this date", "No subregion stands out"]
+
+
+def test_the_map_shows_a_cluster_in_any_stream_and_the_chosen_rank(jobs):
+    counts = np.full((10, 9, 2), 9)
+    counts[-1, 0, 1], counts[-1, 8, 1] = 60, 40
+    view = shown(jobs, dataset(counts), "scan", {"scan.replications": 0}, stream="s0", rank=2)
+    frame = place.frame(view.changed(date="2024-01-10"))
+    assert (frame["outlined"], np.argmax(frame["values"])) == ([8], 0)
+    assert frame["values"][0] > 0
+
+
+def test_a_run_without_subregions_is_explained_and_can_be_compared_with(jobs):
+    scan = shown(jobs, outbreak(), "scan", {"scan.replications": 0}, date="2024-01-09")
+    ears = shown(jobs, outbreak(), "ears", date="2024-01-09")
+    short = shown(jobs, outbreak().head(8), "ears", date="2024-01-09")
+    assert "This run has no subregions" in drawn(ears)
+    assert comparison.agreement(scan, ears) == "The two signals share 2 of their 2 regions."
+    assert comparison.agreement(scan, short) == "This run has no scores for 9 Jan 2024."
