@@ -59,6 +59,15 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
     expect(page.locator("h1")).to_have_text("No scores for this date")
     assert fill_of(page, "R000").get_attribute("fill").startswith("url(#hatch")
 
+    settle(page)
+    heat_map = page.locator("#heat-map .nsewdrag")
+    size = heat_map.bounding_box()
+    heat_map.click(
+        position={"x": size["width"] * 16.5 / 20, "y": size["height"] * 3.5 / 4}, force=True
+    )
+    expect(page.locator("#map-subtitle")).to_contain_text("17 Jan 2024")
+    expect(page.locator("#region-title")).to_have_text("R003")
+
     page.get_by_role("button", name="Play").click()
     page.wait_for_url("**/*date=2024-01-20*")
     expect(page.locator("h1")).to_have_text("4 of 4 regions in alarm")

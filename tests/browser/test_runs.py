@@ -29,12 +29,20 @@ def test_a_fit_is_set_up_cancelled_repeated_and_deleted(jobs, dashboard, page):
     expect(page.locator("#run-list")).to_contain_text("Cancelled")
     assert jobs.store.runs.get(1).request.settings["ears"] == {"method": "C2", "baseline": 9}
 
+    page.get_by_text("Regions and neighbours").click()
+    lookup = b"region,group\nR000,West\nR001,West\nR002,East\n"
+    merge = page.locator(".field", has=page.get_by_text("merge", exact=True))
+    merge.locator("input").set_input_files(
+        {"name": "halves.csv", "mimeType": "text/csv", "buffer": lookup}
+    )
+    expect(merge).to_contain_text("halves.csv")
     start.click()
     expect(page.locator("#run-list")).to_contain_text("Queued")
     while jobs.work_once():
         pass
     expect(page.locator("#run-list")).to_contain_text("Finished")
     expect(page.locator(".settings-list")).to_contain_text("ears.baseline7")
+    assert jobs.store.runs.result(2).data.regions.codes == ("East", "West")
 
     page.on("dialog", lambda dialog: dialog.accept())
     page.get_by_role("button", name="Delete this run").click()

@@ -35,7 +35,7 @@ class SettingsForm:
             )
             if inner is None or inner is AttachedFile:
                 control = self._upload(key) if inner else self._control(key, definition)
-                own.append(field(name, control, definition.description))
+                own.append(field(name, control, (definition.description or "").replace("`", "")))
             else:
                 about = html.P(definition.description, className="muted")
                 nested.append(html.Details([html.Summary(key), about, self.fields(key, inner)]))
@@ -65,17 +65,18 @@ class SettingsForm:
     def register(self, site: Site) -> None:
         site.app.clientside_callback(
             ClientsideFunction("forms", "nameFile"),
-            Output(self._id("attachment_name", MATCH), "children"),
+            Output(self._caption_id(MATCH), "children"),
             Input(self._id("attachment", MATCH), "filename"),
         )
 
     def _id(self, role: str, key: Any) -> dict[str, Any]:
         return {"form": self._name, role: key}
 
+    def _caption_id(self, key: Any) -> dict[str, Any]:
+        return self._id("attachment", key) | {"part": "caption"}
+
     def _upload(self, key: str) -> dcc.Upload:
-        chooser = html.Button(
-            id=self._id("attachment_name", key), type="button", className="button"
-        )
+        chooser = html.Button(id=self._caption_id(key), type="button", className="button")
         return dcc.Upload(chooser, id=self._id("attachment", key))
 
     def _control(self, key: str, definition: FieldInfo) -> Any:

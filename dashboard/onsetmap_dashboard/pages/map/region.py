@@ -7,7 +7,6 @@ import pandas as pd
 from dash import Output, html
 from dash.exceptions import PreventUpdate
 
-from onsetmap import InputError
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     card,
@@ -39,7 +38,7 @@ def history_card(view: View) -> html.Section:
     return card(
         html.Span("Region", id="region-title"),
         html.Div([chooser, segmented("map-span", _SPANS, span)], className="row region-controls"),
-        chart_after_map("region-history", height="max(405px, 100vh - 365px)"),
+        chart_after_map("region-history", height="clamp(405px, 100vh - 365px, 55vw)"),
         subtitle=html.Span(id="region-subtitle"),
         how_to_read="Above, the region's counts against what is expected with no outbreak. Below, "
         "the model's score. Shading marks alarms, the dashed line the threshold, and the dotted "
@@ -116,20 +115,11 @@ def register(site: Site) -> None:
         rows = _rows(view, "forecast", region)
         return f"Forecast for {name}", outlook.forecast_chart(view, region, rows)
 
-    for name in ("outbreaks", "forecast"):
-        site.download(f"{name}.csv")(lambda view, name=name: _whole_table(view, name))
-
 
 def _subject(view: View) -> tuple[int, str]:
     region = int(ranked_regions(view.result, view.period, view.stream_index)[0])
     region = region if view.region is None else view.region
     return region, words.region_labels(view.result.data.regions)[region]
-
-
-def _whole_table(view: View, name: str) -> pd.DataFrame:
-    if name not in view.result.tables:
-        raise InputError(f"This run has no table of {name}.")
-    return view.result.tables[name]
 
 
 def _rows(view: View, name: str, region: int) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def map_card(view: View) -> html.Section:
             view.geometry,
             layer_frame(view, layer),
             selected=view.params.get("region"),
-            height="max(370px, 100vh - 400px)",
+            height="clamp(370px, 100vh - 400px, 55vw)",
         ),
         subtitle=html.Span(_subtitle(view, layer), id="map-subtitle"),
         how_to_read=_HOW_TO_READ,
@@ -86,8 +86,6 @@ def register(site: Site) -> None:
         _, layer = chosen_layer(view)
         frame = layer_frame(view, layer)
         return frame, cursor, _headline(view), layer.title, _subtitle(view, layer)
-
-    site.download("scores.csv")(lambda view: view.result.to_frame())
 
 
 def _subtitle(view: View, layer: MapLayer) -> list[Any]:
@@ -133,12 +131,19 @@ def _numbers(view: View) -> list[html.Div]:
     numbers = [stat(words.number(observed[reported].sum()), f"Reported{partly}")]
     if not np.isnan(expected := view.cells("expected")[view.period, reported].sum()):
         numbers.append(stat(words.number(expected), "Expected"))
-    periods = view.table("periods")
-    for row in () if periods is None else periods[periods["date"] == view.date].itertuples():
-        if not np.isnan(row.p_any):
-            numbers.append(stat(words.percent(row.p_any), "Chance of any outbreak"))
+    return [*numbers, *_chances(view)]
+
+
+def _chances(view: View) -> list[html.Div]:
+    """What the model says of the whole area, if it does."""
+    periods, numbers = view.table("periods"), []
+    if periods is None:
+        return []
+    for chance in periods.loc[periods["date"] == view.date].get("p_any", ()):
+        if not np.isnan(chance):
+            numbers.append(stat(words.percent(chance), "Chance of any outbreak"))
     scores, alarms = view.cells("score")[view.period], view.alarms[view.period]
-    if periods is not None and alarms.any() and view.result.layers[0].kind == "probability":
+    if "expected_false_alarms" in periods and alarms.any():
         # Summed here, so that it is of the alarms on screen whatever rule raised them.
         false_alarms = float((1 - scores[alarms]).sum())
         said = "<0.1" if false_alarms < 0.1 else f"{false_alarms:.1f}"

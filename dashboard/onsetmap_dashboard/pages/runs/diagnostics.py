@@ -8,7 +8,7 @@ from dash import Output, State, dcc, html, no_update
 
 from onsetmap.store import RunRecord
 from onsetmap_dashboard import words
-from onsetmap_dashboard.components import badge, button, card, chart, notice, table
+from onsetmap_dashboard.components import badge, button, card, chart, download_link, notice, table
 from onsetmap_dashboard.components.settings_form import written
 from onsetmap_dashboard.figures import charts, colours, posteriors
 from onsetmap_dashboard.site import ACTIVITY, Site
@@ -73,6 +73,7 @@ def _diagnostics(view: View) -> Iterator[html.Section]:
             how_to_read="The range is a credible interval. R-hat compares the chains: near 1, "
             "they agree. ESS is the number of independent draws that the sample is worth.",
             holds="table",
+            downloads=[download_link("parameters.csv, for use as a prior", "parameters.csv")],
         )
     if (draws := _filled(view, "draws")) is not None:
         height = posteriors.panel_rows(draws) * posteriors.PANEL_PIXELS + 50
