@@ -5,7 +5,7 @@ import pytest
 
 from onsetmap import InputError, detect
 from onsetmap.jobs import Jobs
-from onsetmap.jobs.worker import spawned_worker
+from onsetmap.jobs.worker import working
 from onsetmap.store import RunRequest, Store
 from tests.builders import dataset
 
@@ -24,7 +24,7 @@ def submit(jobs, settings):
 
 def test_a_spawned_worker_gives_what_detect_gives(jobs):
     run = submit(jobs, {"ears.method": "C2"})
-    with spawned_worker():
+    with working(jobs.store):
         deadline = time.monotonic() + 120
         while jobs.store.runs.get(run.id).active and time.monotonic() < deadline:
             time.sleep(0.1)

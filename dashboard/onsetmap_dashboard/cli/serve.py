@@ -1,6 +1,7 @@
 """`onsetmap serve` and `onsetmap worker`. Imports wait, so that other commands start quickly."""
 
 import logging
+import time
 import webbrowser
 from contextlib import suppress
 from typing import Annotated
@@ -21,7 +22,7 @@ def serve(
     import waitress
 
     from onsetmap.jobs import Jobs
-    from onsetmap.jobs.worker import spawned_worker
+    from onsetmap.jobs.worker import working
     from onsetmap.store import Store
     from onsetmap_dashboard.app import create_app
 
@@ -36,7 +37,7 @@ def serve(
         raise InputError(
             f"Cannot listen on {host}:{port}: {error}. Choose another --host or --port."
         ) from error
-    with spawned_worker(), suppress(KeyboardInterrupt):
+    with working(jobs.store), suppress(KeyboardInterrupt):
         jobs.welcome()
         address = f"http://{host}:{getattr(server, 'effective_port', port)}/"
         typer.echo(f"onsetmap is at {address} (Ctrl+C stops it)", err=True)
@@ -47,6 +48,9 @@ def serve(
 
 def worker() -> None:
     """Carry out queued fits, until stopped."""
-    from onsetmap.jobs.worker import work_forever
+    from onsetmap.jobs.worker import working
+    from onsetmap.store import Store
 
-    work_forever()
+    with working(Store()), suppress(KeyboardInterrupt):
+        while True:
+            time.sleep(1)

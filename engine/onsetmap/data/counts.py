@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from onsetmap.data.calendar import Calendar
 
@@ -35,6 +35,12 @@ class Counts:
     values: Cells
     suppressed: Intervals | None = None
     covariates: Mapping[str, Cells] = field(default_factory=dict)
+
+    @property
+    def reported(self) -> Bool[np.ndarray, "period region stream"]:
+        """Where there is a count, or a range for a suppressed one."""
+        known = ~np.isnan(self.values)
+        return known | ~np.isnan(self.suppressed.lower) if self.suppressed else known
 
     def transformed(self, change: Callable[[Cells], Cells]) -> "Counts":
         """Apply one change to every array."""

@@ -1,50 +1,126 @@
 """Asking for work."""
 
-import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
-
-import huey
+from typing import Any
 
 from onsetmap.configuration import configure
+from onsetmap.errors import InputError
 from onsetmap.examples import find_example
-from onsetmap.jobs.fitting import execute_run
+from onsetmap.jobs.assignments import Scope, carry_out, record, take_next
+from onsetmap.jobs.bell import Bell
+from onsetmap.jobs.limits import Limits
+from onsetmap.jobs.worker import leased_name, recover, working
+from onsetmap.models.interface import Progress, no_progress
 from onsetmap.models.registry import find_model
-from onsetmap.resources import home_folder
-from onsetmap.store import DatasetRecord, RunRecord, RunRequest, Store
+from onsetmap.store import (
+    BatchRecord,
+    DatasetRecord,
+    RunRecord,
+    RunRequest,
+    Store,
+    TaskPlan,
+    WatchRecord,
+)
 
 FIRST_EXAMPLE = "dengue-tainan"
+_LOOK_SECONDS = 0.2
 
 
 class Jobs:
-    """The queue: on Redis if `REDIS_URL` is set, else on SQLite in the home folder."""
+    """Stores what is asked for, then wakes a worker."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.huey = _open_queue()
-
-        @self.huey.task(name="fit")
-        def fit(run_id: int) -> None:
-            execute_run(store, run_id)
-
-        self._fit = fit
+        self.bell = Bell()
 
     def submit(self, dataset: DatasetRecord, request: RunRequest) -> RunRecord:
         """Queue a fit. Bad settings raise `InputError` here, before anything is stored."""
-        find_model(request.model)
-        settings = configure(request.settings).to_document()
-        run = self.store.runs.add(dataset, replace(request, settings=settings))
-        self._fit(run.id)
+        run = self.store.runs.add(dataset, checked(request))
+        self.bell.ring()
         return run
 
     def cancel(self, run_id: int) -> bool:
         """False if the run had already ended."""
         return self.store.runs.cancel(run_id)
 
+    def watch(self, dataset: DatasetRecord, request: RunRequest) -> WatchRecord:
+        """Score the data set now, and after every update."""
+        watch = self.store.watches.add(dataset.id, replace(checked(request), as_of=None))
+        self.bell.ring()
+        return watch
+
+    def submit_batch(
+        self,
+        kind: str,
+        spec: Mapping[str, Any],
+        plans: Sequence[TaskPlan],
+        dataset: DatasetRecord | None = None,
+        attachment: bytes | None = None,
+        key: str | None = None,
+    ) -> BatchRecord:
+        """Queue tasks for `tasks.HANDLERS[kind]`. A key that is known resumes that batch."""
+        batch = self.store.batches.add(kind, spec, plans, dataset, attachment, key)
+        self.bell.ring(len(plans))
+        return batch
+
+    def cancel_batch(self, batch_id: int) -> bool:
+        return self.store.batches.cancel(batch_id)
+
+    def resume_batch(self, batch_id: int) -> bool:
+        resumed = self.store.batches.resume(batch_id)
+        self.bell.ring()
+        return resumed
+
+    def finish_batch(
+        self, batch_id: int, workers: int = 1, progress: Progress = no_progress
+    ) -> BatchRecord:
+        """Work on one batch until it ends: in this process, if `workers` is 0."""
+
+        def current() -> BatchRecord:
+            if batch := self.store.batches.get(batch_id):
+                return batch
+            raise InputError("That work has been deleted.")
+
+        def remains() -> bool:
+            batch = current()
+            progress(batch.progress, batch.message)
+            return batch.active
+
+        self._work_while(remains, Scope(batches=[batch_id]), workers)
+        return current()
+
+    def finish_runs(
+        self, dataset_id: int, workers: int = 1, progress: Progress = no_progress
+    ) -> list[RunRecord]:
+        """Work on a data set's waiting runs until they end, and return them, oldest first."""
+        awaited = {run.id for run in self.store.runs.all(dataset_id) if run.active}
+
+        def current() -> list[RunRecord]:
+            return [run for run in self.store.runs.all(dataset_id)[::-1] if run.id in awaited]
+
+        def remains() -> bool:
+            active = [run for run in current() if run.active]
+            if active:
+                done = 1 - sum(1 - run.progress for run in active) / len(awaited)
+                progress(done, f"{active[0].request.model}: {active[0].message}")
+            return bool(active)
+
+        self._work_while(remains, Scope(datasets=[dataset_id]), workers)
+        return current()
+
     def open_example(self, name: str) -> RunRecord:
         """The example's latest useful run, storing its data and queueing a fit if need be."""
-        example, datasets = find_example(name), self.store.datasets
-        dataset = next((known for known in datasets.all() if known.example == name), None)
-        dataset = dataset or datasets.add(example.load(), example=name)
+        example = find_example(name)
+        try:
+            dataset = self._stored(name) or self.store.datasets.add(example.load(), example=name)
+        except InputError:
+            # Another process may have stored it meanwhile.
+            if not (stored := self._stored(name)):
+                raise
+            dataset = stored
         for run in self.store.runs.all(dataset.id):
             if run.active or run.state == "done":
                 return run
@@ -52,19 +128,31 @@ class Jobs:
 
     def welcome(self) -> None:
         """Give an empty store something to show."""
-        if not self.store.datasets.all():
+        datasets = self.store.datasets.all()
+        if all(each.example == FIRST_EXAMPLE for each in datasets) and not self.store.runs.all():
             self.open_example(FIRST_EXAMPLE)
 
-    def work_once(self) -> bool:
-        """Carry out the next task in this process. False if there was none."""
-        task = self.huey.dequeue()
-        if task is not None:
-            self.huey.execute(task)
-        return task is not None
+    def work_once(self, scope: Scope | None = None) -> bool:
+        """Do the next run or task in this process, with no limits. False if there was none."""
+        with leased_name(self.store, Limits.from_environment()) as name:
+            if work := take_next(self.store, name, scope):
+                record(self.store, work, carry_out(self.store, work))
+        return work is not None
+
+    def _stored(self, example: str) -> DatasetRecord | None:
+        return next((each for each in self.store.datasets.all() if each.example == example), None)
+
+    def _work_while(self, remains: Callable[[], bool], scope: Scope, workers: int) -> None:
+        with ExitStack() as running:
+            for _ in range(workers if remains() else 0):
+                running.enter_context(working(self.store, scope))
+            while remains():
+                if workers or not self.work_once(scope):
+                    time.sleep(_LOOK_SECONDS)
+                    recover(self.store)
 
 
-def _open_queue() -> huey.api.Huey:
-    if url := os.environ.get("REDIS_URL"):
-        return huey.RedisHuey("onsetmap", url=url, results=False)
-    home_folder().mkdir(parents=True, exist_ok=True)
-    return huey.SqliteHuey("onsetmap", filename=str(home_folder() / "queue.db"), results=False)
+def checked(request: RunRequest) -> RunRequest:
+    """With its settings in the form that is stored."""
+    find_model(request.model)
+    return replace(request, settings=configure(request.settings).to_document())

@@ -1,44 +1,137 @@
-"""The worker process. It is spawned, never forked: a fork after JAX has run hangs."""
+"""A worker: it takes work from the store, and watches over the process that does it."""
 
-import multiprocessing
-import os
+import logging
+import socket
 import threading
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from onsetmap.jobs.queue import Jobs
-from onsetmap.store import Store
+from onsetmap.jobs.assignments import Assignment, Outcome, Scope, record, take_next
+from onsetmap.jobs.bell import Bell
+from onsetmap.jobs.chores import Chore, Outages
+from onsetmap.jobs.limits import Limits
+from onsetmap.jobs.runner import Runner
+from onsetmap.store import Store, StoreError
 
-_IDLE_SECONDS = 0.2
+_WATCH_SECONDS = 0.25
+_IDLE_SECONDS = 1.0
+_GRACE_SECONDS = 0.5
+_RECOVERY_SECONDS = 2.0
+_PATIENCE_SECONDS = 10
+# A process that keeps more than this share of the limit between fits is replaced.
+_IDLE_SHARE_OF_MEMORY = 0.5
 
-
-def work_forever() -> None:
-    jobs = Jobs(Store())
-    with suppress(KeyboardInterrupt):
-        while True:
-            if not jobs.work_once():
-                time.sleep(_IDLE_SECONDS)
+log = logging.getLogger(__name__)
 
 
 @contextmanager
-def spawned_worker() -> Iterator[None]:
-    """One worker for as long as the block, or this process, lasts."""
-    process = multiprocessing.get_context("spawn").Process(target=_work_for_parent)
-    process.start()
+def working(store: Store, scope: Scope | None = None) -> Iterator[None]:
+    """One worker, for as long as the block lasts. It hands back what it has not finished."""
+    limits, stop = Limits.from_environment(), threading.Event()
+    with leased_name(store, limits) as name, recovery(store):
+        thread = threading.Thread(target=_Worker(store, name, limits, scope, stop).run, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join(_PATIENCE_SECONDS)
+
+
+@contextmanager
+def leased_name(store: Store, limits: Limits) -> Iterator[str]:
+    """A name to take work under. Once it is no longer renewed, that work goes to others."""
+    name, seconds = f"{socket.gethostname()}-{uuid.uuid4().hex[:8]}", limits.lease_seconds
+    # On a full disk the pages should still open.
+    with suppress(StoreError):
+        store.workers.renew(name, seconds)
     try:
-        yield
+        with Chore("Renewing the lease", lambda: store.workers.renew(name, seconds), seconds / 5):
+            yield name
     finally:
-        process.terminate()
-        process.join()
+        with suppress(StoreError):
+            store.workers.leave(name)
 
 
-def _work_for_parent() -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    work_forever()
+def recovery(store: Store) -> Chore:
+    return Chore("Looking for lost work", lambda: recover(store), _RECOVERY_SECONDS)
 
 
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+def recover(store: Store) -> None:
+    """Queue again, or fail, whatever dead workers were doing."""
+    store.workers.forget_dead()
+    if lost := store.runs.recover() + store.tasks.recover():
+        log.warning("Took back %d runs or tasks from workers that have gone", lost)
+
+
+class _Worker:
+    def __init__(
+        self, store: Store, name: str, limits: Limits, scope: Scope | None, stop: threading.Event
+    ) -> None:
+        self._store, self._name, self._limits = store, name, limits
+        self._scope, self._stop = scope, stop
+        self._bell, self._outages = Bell(), Outages("Working")
+        self._runner = Runner(store.url)
+
+    def run(self) -> None:
+        try:
+            while not self._stop.is_set():
+                with self._outages.survived():
+                    self._turn()
+                    continue
+                self._stop.wait(_IDLE_SECONDS)
+        finally:
+            self._runner.kill()
+
+    def _turn(self) -> None:
+        if not self._runner.is_alive:
+            self._runner.kill()
+            self._runner = Runner(self._store.url)
+        # A claim may have been stored although its answer was lost with the connection.
+        for ledger in (self._store.runs, self._store.tasks):
+            ledger.recover(idle_worker=self._name)
+        if work := take_next(self._store, self._name, self._scope):
+            self._do(work)
+        elif self._scope:
+            self._stop.wait(_WATCH_SECONDS)
+        else:
+            self._bell.wait(_IDLE_SECONDS, self._stop)
+
+    def _do(self, work: Assignment) -> None:
+        log.info("%s started on %s", work, self._name)
+        started = time.monotonic()
+        self._runner.begin(work)
+        while not (outcome := self._runner.outcome(_WATCH_SECONDS)):
+            if outcome := self._reason_to_stop(work, time.monotonic() - started):
+                self._runner.kill()
+                break
+        if self._runner.megabytes > _IDLE_SHARE_OF_MEMORY * self._limits.megabytes:
+            self._runner.kill()
+        seconds = time.monotonic() - started
+        log.info("%s %s after %.1f s. %s", work, outcome.kind, seconds, outcome.reason)
+        self._record(work, outcome)
+
+    def _reason_to_stop(self, work: Assignment, seconds: float) -> Outcome | None:
+        if self._stop.is_set():
+            return Outcome("handed back")
+        if breach := self._limits.breach(seconds, self._runner.megabytes):
+            return Outcome("failed", breach)
+        with suppress(StoreError):
+            is_held = work.ledger(self._store).is_held(work.id, self._name)
+            # It may just have finished, or be about to notice for itself.
+            if not is_held and not self._runner.answers_within(_GRACE_SECONDS):
+                return Outcome("ended", "It was no longer wanted.")
+        return None
+
+    def _record(self, work: Assignment, outcome: Outcome) -> None:
+        """Keep trying, since the disk may be full or the database away."""
+        while True:
+            with self._outages.survived():
+                record(self._store, work, outcome)
+                break
+            if self._stop.wait(_IDLE_SECONDS):
+                return
+        # Its end may be what other tasks were waiting for.
+        self._bell.ring()

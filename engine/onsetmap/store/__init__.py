@@ -1,21 +1,54 @@
-"""The database: the one record of data sets, runs and results, shared by web and workers."""
+"""The database: the one record of data sets, runs and alarms, shared by web and workers."""
 
-from onsetmap.store.database import open_database
+import datetime as dt
+
+from onsetmap.store.alarms import AlarmRecord, Alarms
+from onsetmap.store.batches import Batches, BatchRecord, TaskPlan, Tasks
+from onsetmap.store.database import StoreError, connect
 from onsetmap.store.datasets import DatasetRecord, Datasets
+from onsetmap.store.deliveries import Deliveries
+from onsetmap.store.freshness import Freshness, judge_freshness
+from onsetmap.store.migrations import migrate
 from onsetmap.store.policies import Policies
-from onsetmap.store.runs import RunRecord, RunRequest, Runs, RunState
+from onsetmap.store.runs import RunRecord, RunRequest, Runs
+from onsetmap.store.watches import Watches, WatchRecord
+from onsetmap.store.workers import Workers
 
-__all__ = ["DatasetRecord", "RunRecord", "RunRequest", "RunState", "Store"]
+__all__ = [
+    "AlarmRecord",
+    "BatchRecord",
+    "DatasetRecord",
+    "Freshness",
+    "RunRecord",
+    "RunRequest",
+    "Store",
+    "StoreError",
+    "TaskPlan",
+    "WatchRecord",
+]
 
 
 class Store:
     """Safe to share between threads. By default `DATABASE_URL`, or SQLite in the home folder."""
 
     def __init__(self, url: str | None = None) -> None:
-        self.engine = open_database(url)
+        self.engine = connect(url)
+        migrate(self.engine)
+        self.url = self.engine.url.render_as_string(hide_password=False)
         self.datasets = Datasets(self.engine)
         self.runs = Runs(self.engine)
+        self.deliveries = Deliveries(self.engine)
+        self.watches = Watches(self.engine)
+        self.alarms = Alarms(self.engine)
+        self.batches = Batches(self.engine)
+        self.tasks = Tasks(self.engine)
+        self.workers = Workers(self.engine)
         self.policies = Policies(self.engine)
+
+    def freshness(self, dataset: DatasetRecord, today: dt.date | None = None) -> Freshness:
+        latest_runs = [self.watches.latest_run(watch.id) for watch in self.watches.all(dataset.id)]
+        deliveries = self.deliveries.all(dataset.id, most=2)
+        return judge_freshness(dataset, deliveries, latest_runs, today or dt.date.today())
 
     def close(self) -> None:
         self.engine.dispose()

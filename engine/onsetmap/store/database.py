@@ -1,49 +1,118 @@
-"""Connecting to the database and bringing its schema up to date."""
+"""Connecting to the database, and saying plainly why it cannot be used."""
 
 import os
 import sqlite3
+import time
 from pathlib import Path
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
 
+from onsetmap.errors import InputError
 from onsetmap.resources import home_folder
 
 _BUSY_SECONDS = 30
+_KEPT_LOG_BYTES = 64 * 2**20
+_POSTGRES_DISK_FULL = "53100"
+_SQLITE_PROBLEMS = {
+    sqlite3.SQLITE_FULL: "The disk is full. Nothing already stored is lost: free some space and "
+    "try again.",
+    sqlite3.SQLITE_IOERR: "The disk could not be read or written, and may be full. Check it and "
+    "try again.",
+    sqlite3.SQLITE_READONLY: "The store is read-only. Check its folder's permissions.",
+    sqlite3.SQLITE_CANTOPEN: "The store cannot be opened. Check its folder's permissions and "
+    "free space, or set ONSETMAP_HOME to another.",
+    sqlite3.SQLITE_BUSY: "Another program has kept the store locked. Close it and try again.",
+    sqlite3.SQLITE_TOOBIG: "This is over 1 GB, too large to store. Use fewer periods or streams.",
+    **dict.fromkeys(
+        (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT),
+        "The store is damaged. Move onsetmap.db aside, then run `onsetmap restore` on a backup.",
+    ),
+}
 
 
-def open_database(url: str | None = None) -> sa.Engine:
+class StoreError(InputError):
+    """The database cannot be used just now. What was asked of it did not happen."""
+
+
+class StoreUnreachable(StoreError):
+    """The connection failed, which often passes."""
+
+
+def connect(url: str | None = None) -> sa.Engine:
+    """An engine whose errors never quote the values being stored."""
     address = _address(url or os.environ.get("DATABASE_URL"))
     if address.get_backend_name() == "sqlite":
-        engine = sa.create_engine(address, connect_args={"timeout": _BUSY_SECONDS})
+        engine = sa.create_engine(
+            address, hide_parameters=True, connect_args={"timeout": _BUSY_SECONDS}
+        )
         sa.event.listen(engine, "connect", _prepare_sqlite)
     else:
-        engine = sa.create_engine(address, pool_pre_ping=True)
-    migrate(engine)
+        engine = sa.create_engine(
+            address, hide_parameters=True, pool_pre_ping=True, connect_args={"connect_timeout": 10}
+        )
+    sa.event.listen(engine, "handle_error", _explain)
     return engine
 
 
-def migrate(engine: sa.Engine) -> None:
-    config = Config()
-    folder = str(Path(__file__).with_name("migrations"))
-    config.set_main_option("script_location", folder.replace("%", "%%"))
-    with engine.begin() as connection:
-        config.attributes["connection"] = connection
-        command.upgrade(config, "head")
+def is_sqlite(database: sa.Engine | sa.Connection) -> bool:
+    return database.dialect.name == "sqlite"
 
 
 def _address(url: str | None) -> sa.URL:
     if not url:
-        home_folder().mkdir(parents=True, exist_ok=True)
-        return sa.URL.create("sqlite", database=str(home_folder() / "onsetmap.db"))
-    address = sa.make_url(url)
-    if address.drivername in ("postgres", "postgresql"):
-        return address.set(drivername="postgresql+psycopg")
-    return address
+        return sa.URL.create("sqlite", database=str(_private_home() / "onsetmap.db"))
+    try:
+        address = sa.make_url(url)
+    except (sa.exc.ArgumentError, ValueError):
+        address = None
+    if address is None or address.get_backend_name() not in ("postgres", "postgresql", "sqlite"):
+        raise InputError("Write DATABASE_URL like postgresql://USER:PASSWORD@HOST:5432/NAME.")
+    if address.get_backend_name() == "sqlite":
+        return address
+    return address.set(drivername="postgresql+psycopg")
+
+
+def _private_home() -> Path:
+    home = home_folder().absolute()
+    try:
+        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise StoreError(
+            f"Cannot make the folder {home}: {error.strerror}. Set ONSETMAP_HOME to another."
+        ) from error
+    return home
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
-    # Write-ahead logging lets pages read while a worker stores a large result.
-    connection.execute("PRAGMA journal_mode=WAL")
+    _use_write_ahead_log(connection)
+    connection.execute("PRAGMA synchronous=FULL")
     connection.execute("PRAGMA foreign_keys=ON")
+    connection.execute(f"PRAGMA journal_size_limit={_KEPT_LOG_BYTES}")
+
+
+def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
+    """It lets pages read while a worker writes. SQLite's own waiting does not cover the switch."""
+    deadline = time.monotonic() + _BUSY_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)
+
+
+def _explain(context: sa.engine.ExceptionContext) -> StoreError | None:
+    error = context.original_exception
+    if context.is_pre_ping:
+        return None
+    if isinstance(error, sqlite3.Error):
+        problem = _SQLITE_PROBLEMS.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+        return StoreError(problem) if problem else None
+    if getattr(error, "sqlstate", None) == _POSTGRES_DISK_FULL:
+        return StoreError(_SQLITE_PROBLEMS[sqlite3.SQLITE_FULL])
+    if isinstance(context.sqlalchemy_exception, sa.exc.OperationalError):
+        reason = str(error).partition("\n")[0]
+        return StoreUnreachable(f"The database is not available: {reason}. Check DATABASE_URL.")
+    return None

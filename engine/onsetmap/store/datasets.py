@@ -1,15 +1,31 @@
 """Named data sets. Each is a series of snapshots, which never change once stored."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
 from onsetmap.data.archive import dataset_from_bytes, dataset_to_bytes
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
-from onsetmap.errors import InputError
+from onsetmap.data.reading import ReadOptions
+from onsetmap.errors import InputError, suggestion
 from onsetmap.store.schema import datasets, now, snapshots
+
+_LATEST = sa.select(sa.func.max(snapshots.c.id)).group_by(snapshots.c.dataset_id).correlate(None)
+_RECORDS = (
+    sa.select(
+        *datasets.c["id", "name", "example", "stale_after"],
+        snapshots.c.id.label("snapshot_id"),
+        snapshots.c.created.label("updated"),
+        *snapshots.c["fingerprint", "summary"],
+    )
+    .join(snapshots)
+    .order_by(datasets.c.id, snapshots.c.id)
+)
 
 
 @dataclass(frozen=True)
@@ -19,6 +35,8 @@ class DatasetRecord:
     Attributes:
         example: The bundled example it came from, if any.
         updated: When the snapshot was stored, in UTC.
+        last_reported: The last period with any count, if there is one.
+        stale_after: Days without news before it is stale, if not the default.
     """
 
     id: int
@@ -34,23 +52,20 @@ class DatasetRecord:
     regions: int
     streams: list[str]
     has_visits: bool
+    last_reported: str | None
+    stale_after: int | None
 
 
 class Datasets:
     def __init__(self, engine: sa.Engine) -> None:
         self._engine = engine
 
-    def add(self, data: Dataset, example: str | None = None) -> DatasetRecord:
-        """Store a new data set under `data.name`."""
-        try:
-            with self._engine.begin() as connection:
-                insert = datasets.insert().values(name=data.name, example=example)
-                dataset_id = connection.execute(insert.returning(datasets.c.id)).scalar_one()
-                connection.execute(_new_snapshot(dataset_id, data))
-        except sa.exc.IntegrityError as error:
-            raise InputError(
-                f"There is already a data set named {data.name!r}. Choose another name."
-            ) from error
+    def add(
+        self, data: Dataset, example: str | None = None, options: ReadOptions | None = None
+    ) -> DatasetRecord:
+        """Store a new data set under `data.name`. Later files are read with `options`."""
+        with self._engine.begin() as connection:
+            dataset_id, _ = insert_dataset(connection, data, example, options)
         return self._records(datasets.c.id == dataset_id)[0]
 
     def all(self) -> list[DatasetRecord]:
@@ -62,6 +77,27 @@ class Datasets:
 
     def named(self, name: str) -> DatasetRecord | None:
         return next(iter(self._records(datasets.c.name == name)), None)
+
+    def require(self, name: str) -> DatasetRecord:
+        if record := self.named(name):
+            return record
+        names = [record.name for record in self.all()]
+        remedy = suggestion(name, names) if names else "Register it with `onsetmap add`."
+        raise InputError(f"There is no data set named {name!r}. {remedy}")
+
+    def versions(self, dataset_id: int) -> list[DatasetRecord]:
+        """The data set as of each of its snapshots, oldest first."""
+        return self._records(datasets.c.id == dataset_id, latest_only=False)
+
+    def read_options(self, dataset_id: int) -> ReadOptions:
+        query = sa.select(datasets.c.read_options).where(datasets.c.id == dataset_id)
+        with self._engine.connect() as connection:
+            return ReadOptions.model_validate(connection.scalar(query) or {})
+
+    def set_stale_after(self, dataset_id: int, days: int | None) -> None:
+        update = datasets.update().where(datasets.c.id == dataset_id).values(stale_after=days)
+        with self._engine.begin() as connection:
+            connection.execute(update)
 
     def load(self, snapshot_id: int) -> Dataset:
         with self._engine.connect() as connection:
@@ -76,38 +112,62 @@ class Datasets:
         with self._engine.begin() as connection:
             connection.execute(datasets.delete().where(datasets.c.id == dataset_id))
 
-    def _records(self, *conditions: sa.ColumnElement[bool]) -> list[DatasetRecord]:
-        latest = sa.select(sa.func.max(snapshots.c.id)).group_by(snapshots.c.dataset_id)
-        query = (
-            sa.select(
-                datasets,
-                snapshots.c.id.label("snapshot_id"),
-                snapshots.c.created.label("updated"),
-                snapshots.c.fingerprint,
-                snapshots.c.summary,
-            )
-            .join(snapshots)
-            .where(snapshots.c.id.in_(latest.correlate(None)), *conditions)
-            .order_by(datasets.c.id)
-        )
+    def _records(
+        self, *conditions: sa.ColumnElement[bool], latest_only: bool = True
+    ) -> list[DatasetRecord]:
+        query = _RECORDS.where(*conditions)
+        if latest_only:
+            query = query.where(snapshots.c.id.in_(_LATEST))
         with self._engine.connect() as connection:
             rows = [row._asdict() for row in connection.execute(query)]
         return [DatasetRecord(**row.pop("summary"), **row) for row in rows]
 
 
-def _new_snapshot(dataset_id: int, data: Dataset) -> sa.Insert:
-    return snapshots.insert().values(
-        dataset_id=dataset_id,
-        created=now(),
-        fingerprint=data.fingerprint(),
-        summary={
-            "simulated": data.simulated,
-            "period": data.calendar.period,
-            "first_date": data.calendar.iso_dates[0],
-            "last_date": data.calendar.iso_dates[-1],
-            "regions": len(data.regions),
-            "streams": data.counts.streams,
-            "has_visits": data.visits is not None,
-        },
-        content=dataset_to_bytes(data),
+def insert_dataset(
+    connection: sa.Connection, data: Dataset, example: str | None, options: ReadOptions | None
+) -> tuple[int, int]:
+    """The ids of the new data set and its first snapshot."""
+    snapshot = snapshot_row(data)
+    document = options.model_dump(mode="json", exclude_unset=True) if options else {}
+    insert = datasets.insert().values(name=data.name, example=example, read_options=document)
+    try:
+        dataset_id = connection.execute(insert.returning(datasets.c.id)).scalar_one()
+    except sa.exc.IntegrityError as error:
+        raise InputError(
+            f"There is already a data set named {data.name!r}. Choose another name."
+        ) from error
+    return dataset_id, insert_snapshot(connection, dataset_id, snapshot)
+
+
+def lock_dataset(connection: sa.Connection, dataset_id: int) -> int:
+    """Keep other updates waiting until the transaction ends. Returns the latest snapshot's id."""
+    connection.execute(
+        datasets.update().where(datasets.c.id == dataset_id).values(example=datasets.c.example)
     )
+    latest = sa.select(sa.func.max(snapshots.c.id)).where(snapshots.c.dataset_id == dataset_id)
+    if (snapshot_id := connection.scalar(latest)) is None:
+        raise InputError("That data set has been deleted.")
+    return snapshot_id
+
+
+def insert_snapshot(connection: sa.Connection, dataset_id: int, row: Mapping[str, Any]) -> int:
+    insert = snapshots.insert().values(dataset_id=dataset_id, created=now(), **row)
+    return connection.execute(insert.returning(snapshots.c.id)).scalar_one()
+
+
+def snapshot_row(data: Dataset) -> dict[str, Any]:
+    """Slow for a large data set, so best made before any lock is taken."""
+    dates = data.calendar.iso_dates
+    reported = np.flatnonzero(data.counts.reported.any(axis=(1, 2)))
+    summary = {
+        "simulated": data.simulated,
+        "period": data.calendar.period,
+        "first_date": dates[0],
+        "last_date": dates[-1],
+        "last_reported": dates[reported[-1]] if len(reported) else None,
+        "regions": len(data.regions),
+        "streams": data.counts.streams,
+        "has_visits": data.visits is not None,
+    }
+    content = dataset_to_bytes(data)
+    return {"fingerprint": data.fingerprint(), "summary": summary, "content": content}

@@ -1,9 +1,9 @@
-"""Runs and their results. Each change of state is one conditional update, so none can race."""
+"""Runs and their results."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -11,9 +11,7 @@ from onsetmap.results.archive import result_from_bytes, result_to_bytes
 from onsetmap.results.result import Result
 from onsetmap.store.datasets import DatasetRecord
 from onsetmap.store.schema import now, results, runs
-
-RunState = Literal["queued", "running", "done", "failed", "cancelled"]
-ACTIVE: tuple[RunState, ...] = ("queued", "running")
+from onsetmap.store.work import ACTIVE, WAITING, Ledger, State, ending
 
 
 @dataclass(frozen=True)
@@ -32,20 +30,25 @@ class RunRecord:
     """A run without its result. Times are UTC.
 
     Attributes:
+        watch_id: The watched model that it rescored, if any.
         message: What it is doing, or why it failed.
         revision: How many results it has stored, interim ones included.
         trustworthy: Whether the stored result passed its checks.
+        interruptions: How often its process has died.
     """
 
     id: int
     dataset_id: int
     snapshot_id: int
+    watch_id: int | None
     request: RunRequest
-    state: RunState
+    state: State
     progress: float
     message: str
     revision: int
     trustworthy: bool | None
+    interruptions: int
+    worker: str | None
     created: dt.datetime
     started: dt.datetime | None
     finished: dt.datetime | None
@@ -60,23 +63,14 @@ class RunRecord:
         return self.revision > 0
 
 
-class Runs:
+class Runs(Ledger):
     def __init__(self, engine: sa.Engine) -> None:
-        self._engine = engine
+        super().__init__(engine, runs)
 
     def add(self, dataset: DatasetRecord, request: RunRequest) -> RunRecord:
-        insert = runs.insert().values(
-            dataset_id=dataset.id,
-            snapshot_id=dataset.snapshot_id,
-            request=asdict(request),
-            state="queued",
-            progress=0.0,
-            message="Waiting for a worker",
-            revision=0,
-            created=now(),
-        )
+        insert = new_run(dataset.id, dataset.snapshot_id, asdict(request))
         with self._engine.begin() as connection:
-            return _record(connection.execute(insert.returning(runs)).one())
+            return run_record(connection.execute(insert.returning(runs)).one())
 
     def all(self, dataset_id: int | None = None) -> list[RunRecord]:
         """Newest first."""
@@ -84,12 +78,12 @@ class Runs:
         if dataset_id is not None:
             query = query.where(runs.c.dataset_id == dataset_id)
         with self._engine.connect() as connection:
-            return [_record(row) for row in connection.execute(query)]
+            return [run_record(row) for row in connection.execute(query)]
 
     def get(self, run_id: int) -> RunRecord | None:
         with self._engine.connect() as connection:
             row = connection.execute(sa.select(runs).where(runs.c.id == run_id)).first()
-        return None if row is None else _record(row)
+        return None if row is None else run_record(row)
 
     def result(self, run_id: int) -> Result | None:
         with self._engine.connect() as connection:
@@ -98,53 +92,85 @@ class Runs:
             )
         return None if content is None else result_from_bytes(content)
 
-    def claim(self, run_id: int) -> RunRecord | None:
+    def claim(self, run_id: int, worker: str | None = None) -> RunRecord | None:
         """Start a queued run. None if another worker has it, or it was cancelled."""
-        taken = self._change(
-            run_id, ("queued",), state="running", started=now(), message="Starting"
-        )
-        return self.get(run_id) if taken else None
+        return self.get(run_id) if self._start(run_id, worker) else None
 
-    def report(self, run_id: int, done: float, message: str, interim: Result | None = None) -> bool:
+    def report(
+        self,
+        run_id: int,
+        done: float,
+        message: str,
+        interim: Result | None = None,
+        worker: str | None = None,
+    ) -> bool:
         """Record progress. False means the run is no longer wanted."""
-        return self._change(run_id, ("running",), interim, progress=float(done), message=message)
+        values = {"progress": float(done), "message": message}
+        if interim is None:
+            return self._update(self._held(run_id, worker), **values)
+        return self._keep(run_id, worker, interim, values)
 
-    def finish(self, run_id: int, result: Result) -> bool:
-        ending = {"state": "done", "progress": 1.0, "message": "Finished", "finished": now()}
-        return self._change(run_id, ("running",), result, **ending)
-
-    def fail(self, run_id: int, reason: str) -> bool:
-        return self._change(run_id, ACTIVE, state="failed", message=reason, finished=now())
+    def finish(
+        self,
+        run_id: int,
+        result: Result,
+        worker: str | None = None,
+        also: Callable[[sa.Connection], None] | None = None,
+    ) -> bool:
+        """`also` shares the transaction, so a finished run is never without its alarms."""
+        return self._keep(run_id, worker, result, ending("done"), also)
 
     def cancel(self, run_id: int) -> bool:
-        return self._change(run_id, ACTIVE, state="cancelled", message="Cancelled", finished=now())
+        return self._update(self._active(run_id), **ending("cancelled"))
 
     def delete(self, run_id: int) -> None:
         with self._engine.begin() as connection:
             connection.execute(runs.delete().where(runs.c.id == run_id))
 
-    def _change(
+    def _is_ready(self) -> sa.ColumnElement[bool]:
+        """A watched model scores the versions of its data in order."""
+        other = runs.alias()
+        return ~sa.exists().where(
+            other.c.watch_id == runs.c.watch_id, other.c.id < runs.c.id, other.c.state.in_(ACTIVE)
+        )
+
+    def _keep(
         self,
         run_id: int,
-        states: tuple[RunState, ...],
-        result: Result | None = None,
-        /,
-        **values: Any,
+        worker: str | None,
+        result: Result,
+        values: dict[str, Any],
+        also: Callable[[sa.Connection], None] | None = None,
     ) -> bool:
-        """Update a run that is in one of `states`, and its result, in one transaction."""
-        content = None
-        if result is not None:
-            content = result_to_bytes(result)
-            values |= {"revision": runs.c.revision + 1, "trustworthy": result.trustworthy}
-        update = runs.update().where(runs.c.id == run_id, runs.c.state.in_(states)).values(values)
+        """Update a run and its result in one transaction."""
+        content = result_to_bytes(result)
+        values = values | {"revision": runs.c.revision + 1, "trustworthy": result.trustworthy}
+        update = runs.update().where(self._held(run_id, worker)).values(values)
         with self._engine.begin() as connection:
-            changed = connection.execute(update).rowcount == 1
-            if changed and content is not None:
-                connection.execute(results.delete().where(results.c.run_id == run_id))
-                connection.execute(results.insert().values(run_id=run_id, content=content))
-        return changed
+            if not connection.execute(update).rowcount:
+                return False
+            connection.execute(results.delete().where(results.c.run_id == run_id))
+            connection.execute(results.insert().values(run_id=run_id, content=content))
+            if also:
+                also(connection)
+        return True
 
 
-def _record(row: sa.Row[Any]) -> RunRecord:
+def new_run(
+    dataset_id: int, snapshot_id: int, request: Mapping[str, Any], watch_id: int | None = None
+) -> sa.Insert:
+    return runs.insert().values(
+        dataset_id=dataset_id,
+        snapshot_id=snapshot_id,
+        watch_id=watch_id,
+        request=request,
+        revision=0,
+        interruptions=0,
+        created=now(),
+        **WAITING,
+    )
+
+
+def run_record(row: sa.Row[Any]) -> RunRecord:
     fields = row._asdict()
     return RunRecord(request=RunRequest(**fields.pop("request")), **fields)

@@ -1,6 +1,7 @@
-"""The tables. Every change here needs a migration."""
+"""The tables. Every change needs a migration: `python -m onsetmap.store.migrations NAME`."""
 
 import datetime as dt
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -12,66 +13,187 @@ def now() -> dt.datetime:
     return dt.datetime.now(dt.UTC).replace(tzinfo=None)
 
 
-def _belongs_to(name: str, parent: str, primary_key: bool = False) -> sa.Column[int]:
+def belongs_to(
+    name: str, parent: str, primary_key: bool = False, nullable: bool = False
+) -> sa.Column[int]:
+    """A reference to a row of `parent`. Deleting that row deletes this one."""
     key = sa.ForeignKey(f"{parent}.id", ondelete="CASCADE")
-    return sa.Column(name, key, nullable=False, primary_key=primary_key, index=not primary_key)
+    return sa.Column(
+        name, sa.Integer, key, nullable=nullable, primary_key=primary_key, index=not primary_key
+    )
 
 
-# Ids are never reused: links and caches name things by them.
-datasets = sa.Table(
+def _numbered(name: str, *columns: sa.schema.SchemaItem) -> sa.Table:
+    """Ids are never reused: links and caches name things by them."""
+    key = sa.Column("id", sa.Integer, primary_key=True)
+    return sa.Table(name, metadata, key, *columns, sqlite_autoincrement=True)
+
+
+def _required(name: str, kind: Any, **options: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, nullable=False, **options)
+
+
+def _work_columns() -> list[sa.Column[Any]]:
+    """What `work.Ledger` needs of a table."""
+    return [
+        _required("state", sa.Text, index=True),
+        _required("progress", sa.Float),
+        _required("message", sa.Text),
+        _required("interruptions", sa.Integer),
+        sa.Column("worker", sa.Text),
+        sa.Column("started", sa.DateTime),
+        sa.Column("finished", sa.DateTime),
+    ]
+
+
+datasets = _numbered(
     "datasets",
-    metadata,
-    sa.Column("id", sa.Integer, primary_key=True),
-    sa.Column("name", sa.Text, nullable=False, unique=True),
+    _required("name", sa.Text, unique=True),
     sa.Column("example", sa.Text),
-    sqlite_autoincrement=True,
+    _required("read_options", sa.JSON),
+    sa.Column("stale_after", sa.Integer),
 )
 
-snapshots = sa.Table(
+snapshots = _numbered(
     "snapshots",
-    metadata,
-    sa.Column("id", sa.Integer, primary_key=True),
-    _belongs_to("dataset_id", "datasets"),
-    sa.Column("created", sa.DateTime, nullable=False),
-    sa.Column("fingerprint", sa.Text, nullable=False),
-    sa.Column("summary", sa.JSON, nullable=False),
-    sa.Column("content", sa.LargeBinary, nullable=False),
-    sqlite_autoincrement=True,
+    belongs_to("dataset_id", "datasets"),
+    _required("created", sa.DateTime),
+    _required("fingerprint", sa.Text),
+    _required("summary", sa.JSON),
+    _required("content", sa.LargeBinary),
 )
 
-runs = sa.Table(
+deliveries = _numbered(
+    "deliveries",
+    belongs_to("dataset_id", "datasets"),
+    _required("received", sa.DateTime),
+    _required("name", sa.Text),
+    _required("digest", sa.Text),
+    _required("outcome", sa.Text),
+    _required("message", sa.Text),
+    sa.Column("sender", sa.Text),
+)
+
+watches = _numbered(
+    "watches",
+    belongs_to("dataset_id", "datasets"),
+    _required("request", sa.JSON),
+    _required("active", sa.Boolean),
+    sa.Column("scored_through", sa.Text),
+)
+
+runs = _numbered(
     "runs",
-    metadata,
-    sa.Column("id", sa.Integer, primary_key=True),
-    _belongs_to("dataset_id", "datasets"),
-    _belongs_to("snapshot_id", "snapshots"),
-    sa.Column("request", sa.JSON, nullable=False),
-    sa.Column("state", sa.Text, nullable=False, index=True),
-    sa.Column("progress", sa.Float, nullable=False),
-    sa.Column("message", sa.Text, nullable=False),
-    sa.Column("revision", sa.Integer, nullable=False),
+    belongs_to("dataset_id", "datasets"),
+    belongs_to("snapshot_id", "snapshots"),
+    belongs_to("watch_id", "watches", nullable=True),
+    _required("request", sa.JSON),
+    _required("revision", sa.Integer),
     sa.Column("trustworthy", sa.Boolean),
-    sa.Column("created", sa.DateTime, nullable=False),
-    sa.Column("started", sa.DateTime),
-    sa.Column("finished", sa.DateTime),
-    sqlite_autoincrement=True,
+    _required("created", sa.DateTime),
+    *_work_columns(),
 )
 
 results = sa.Table(
     "results",
     metadata,
-    _belongs_to("run_id", "runs", primary_key=True),
-    sa.Column("content", sa.LargeBinary, nullable=False),
+    belongs_to("run_id", "runs", primary_key=True),
+    _required("content", sa.LargeBinary),
 )
 
-policy_changes = sa.Table(
-    "policy_changes",
+alarms = _numbered(
+    "alarms",
+    belongs_to("watch_id", "watches"),
+    sa.Column("run_id", sa.Integer, sa.ForeignKey("runs.id", ondelete="SET NULL"), index=True),
+    # As raised. These never change.
+    _required("raised", sa.DateTime),
+    _required("region", sa.Text),
+    _required("region_name", sa.Text),
+    _required("stream", sa.Text),
+    _required("start", sa.Text),
+    _required("declared", sa.Text),
+    _required("known", sa.Text),
+    sa.Column("score", sa.Float),
+    sa.Column("observed", sa.Float),
+    sa.Column("expected", sa.Float),
+    _required("rule", sa.Text),
+    _required("trustworthy", sa.Boolean),
+    _required("backfilled", sa.Boolean),
+    # Its course. `history` has `last`, `ended` and `withdrawn` as they were `known` at each update.
+    _required("last", sa.Text),
+    sa.Column("ended", sa.Text, index=True),
+    _required("history", sa.JSON),
+    sa.Column("announce_at", sa.DateTime, index=True),
+)
+
+alarm_reviews = _numbered(
+    "alarm_reviews",
+    belongs_to("alarm_id", "alarms"),
+    sa.Column("review", sa.Text),
+    _required("note", sa.Text),
+    sa.Column("reviewer", sa.Text),
+    _required("reviewed", sa.DateTime),
+)
+
+batches = _numbered(
+    "batches",
+    _required("kind", sa.Text),
+    sa.Column("key", sa.Text, unique=True),
+    belongs_to("dataset_id", "datasets", nullable=True),
+    belongs_to("snapshot_id", "snapshots", nullable=True),
+    _required("spec", sa.JSON),
+    _required("created", sa.DateTime),
+    sa.Column("attachment", sa.LargeBinary),
+)
+
+tasks = _numbered(
+    "tasks",
+    belongs_to("batch_id", "batches"),
+    _required("position", sa.Integer),
+    _required("stage", sa.Integer),
+    _required("weight", sa.Float),
+    _required("arguments", sa.JSON),
+    *_work_columns(),
+    sa.Column("output", sa.LargeBinary),
+)
+
+workers = sa.Table(
+    "workers",
     metadata,
-    sa.Column("id", sa.Integer, primary_key=True),
-    _belongs_to("dataset_id", "datasets"),
-    sa.Column("policy", sa.JSON, nullable=False),
-    sa.Column("withdrawn", sa.Boolean, nullable=False),
-    sa.Column("author", sa.Text, nullable=False),
-    sa.Column("created", sa.DateTime, nullable=False),
-    sqlite_autoincrement=True,
+    sa.Column("name", sa.Text, primary_key=True),
+    _required("host", sa.Text),
+    _required("process", sa.Integer),
+    _required("expires", sa.DateTime),
+)
+
+users = _numbered(
+    "users",
+    _required("name", sa.Text, unique=True),
+    _required("role", sa.Text),
+    _required("password_hash", sa.Text),
+)
+
+tokens = sa.Table(
+    "tokens",
+    metadata,
+    sa.Column("digest", sa.Text, primary_key=True),
+    belongs_to("user_id", "users"),
+    _required("purpose", sa.Text),
+    sa.Column("expires", sa.DateTime),
+)
+
+sign_in_attempts = _numbered(
+    "sign_in_attempts",
+    _required("account", sa.Text, index=True),
+    _required("address", sa.Text, index=True),
+    _required("made", sa.DateTime),
+)
+
+policy_changes = _numbered(
+    "policy_changes",
+    belongs_to("dataset_id", "datasets"),
+    _required("policy", sa.JSON),
+    _required("withdrawn", sa.Boolean),
+    _required("author", sa.Text),
+    _required("created", sa.DateTime),
 )

@@ -1,1 +1,75 @@
 """Alembic migrations, run when a store is opened."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.script import ScriptDirectory
+
+from onsetmap.errors import InputError
+from onsetmap.store.database import is_sqlite
+
+_POSTGRES_LOCK = int.from_bytes(b"onsetmap")
+
+
+def migrate(engine: sa.Engine) -> None:
+    """Bring the schema up to date, wholly or not at all. Several processes may try at once."""
+    with engine.connect() as connection:
+        revision = revision_of(connection)
+    require_known_revision(revision, "This store")
+    if revision != known_revisions()[-1]:
+        with schema_change(engine) as connection:
+            upgrade(connection)
+
+
+@contextmanager
+def schema_change(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """One transaction, which no other change of schema can overlap."""
+    with engine.connect() as connection:
+        try:
+            if is_sqlite(engine):
+                # SQLite alters a table by copying and dropping it, which must not cascade.
+                connection.exec_driver_sql("PRAGMA foreign_keys=OFF")
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_POSTGRES_LOCK)))
+            yield connection
+            connection.commit()
+        finally:
+            connection.invalidate()
+
+
+def upgrade(connection: sa.Connection, revision: str = "head") -> None:
+    config = _config()
+    config.attributes["connection"] = connection
+    command.upgrade(config, revision)
+
+
+def revision_of(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table("alembic_version"):
+        return None
+    return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+
+
+def known_revisions() -> list[str]:
+    """Oldest first."""
+    scripts = ScriptDirectory.from_config(_config()).walk_revisions()
+    return [script.revision for script in scripts][::-1]
+
+
+def require_known_revision(revision: str | None, what: str) -> None:
+    known = known_revisions()
+    if revision is not None and revision not in known:
+        raise InputError(
+            f"{what} was written by a newer onsetmap (schema {revision}; this one reads up to "
+            f"{known[-1]}). Nothing was changed. Upgrade onsetmap to open it."
+        )
+
+
+def _config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
+    return config

@@ -1,0 +1,87 @@
+"""The process that does a worker's fits, so that one can be stopped, or die, alone.
+
+It is spawned, never forked: a fork after JAX has run hangs. It lives from one fit to the next,
+which keeps compiled models.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+
+import psutil
+
+from onsetmap.jobs.assignments import Assignment, Outcome, carry_out
+from onsetmap.jobs.limits import MEGABYTE
+from onsetmap.logs import start_logging
+from onsetmap.store import Store, StoreError
+
+
+class Runner:
+    def __init__(self, store_url: str) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(store_url, theirs), daemon=True)
+        self._process.start()
+        theirs.close()
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.is_alive()
+
+    @property
+    def megabytes(self) -> float:
+        try:
+            return psutil.Process(self._process.pid).memory_info().rss / MEGABYTE
+        except psutil.Error:
+            return 0.0
+
+    def begin(self, work: Assignment) -> None:
+        # If it has died, `outcome` says so.
+        with suppress(OSError):
+            self._pipe.send(work)
+
+    def answers_within(self, seconds: float) -> bool:
+        return bool(wait([self._pipe], seconds))
+
+    def outcome(self, patience: float) -> Outcome | None:
+        """None if it is still at work after `patience` seconds."""
+        try:
+            return self._pipe.recv() if self.answers_within(patience) else None
+        except (EOFError, OSError):
+            self.kill()
+            return Outcome("interrupted")
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self._pipe.close()
+
+
+def _serve(store_url: str, pipe: Connection) -> None:
+    # Ctrl+C reaches every process in the console. The worker decides what follows.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    start_logging()
+    with suppress(EOFError, OSError, StoreError):
+        store = Store(store_url)
+        _yield_to_pages()
+        while True:
+            pipe.send(carry_out(store, pipe.recv()))
+
+
+def _yield_to_pages() -> None:
+    with suppress(psutil.Error, OSError):
+        if sys.platform == "win32":
+            psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
+        else:
+            os.nice(5)
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

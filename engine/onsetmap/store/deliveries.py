@@ -1,0 +1,94 @@
+"""The files that a data set has been sent, and what each one changed."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from typing import Literal
+
+import sqlalchemy as sa
+
+from onsetmap.data.dataset import Dataset
+from onsetmap.data.reading import ReadOptions
+from onsetmap.store.datasets import (
+    DatasetRecord,
+    insert_dataset,
+    insert_snapshot,
+    lock_dataset,
+    snapshot_row,
+)
+from onsetmap.store.runs import RunRequest
+from onsetmap.store.schema import deliveries, now
+from onsetmap.store.watches import put_watch, queue_unscored
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One file. Only its name and SHA-256 `digest` are kept."""
+
+    name: str
+    digest: str
+    outcome: Literal["applied", "unchanged", "refused"]
+    message: str
+    sender: str | None = None
+    received: dt.datetime = field(default_factory=now)
+
+
+_COLUMNS = deliveries.c["name", "digest", "outcome", "message", "sender", "received"]
+
+
+class Deliveries:
+    """A file's counts, its record and the runs that score it are stored together or not at all."""
+
+    def __init__(self, engine: sa.Engine) -> None:
+        self._engine = engine
+
+    def add_first(
+        self,
+        delivery: Delivery,
+        data: Dataset,
+        options: ReadOptions,
+        watched: Iterable[RunRequest],
+    ) -> None:
+        with self._engine.begin() as connection:
+            dataset_id, _ = insert_dataset(connection, data, None, options)
+            connection.execute(_insert(dataset_id, delivery))
+            for request in watched:
+                put_watch(connection, dataset_id, request)
+            queue_unscored(connection, dataset_id)
+
+    def add(self, delivery: Delivery, base: DatasetRecord, data: Dataset | None = None) -> bool:
+        """Record a file, with the data it led to. False if `base` is no longer the latest."""
+        snapshot = data and snapshot_row(data)
+        with self._engine.begin() as connection:
+            if lock_dataset(connection, base.id) != base.snapshot_id:
+                return False
+            connection.execute(_insert(base.id, delivery))
+            if snapshot:
+                insert_snapshot(connection, base.id, snapshot)
+                queue_unscored(connection, base.id)
+        return True
+
+    def all(self, dataset_id: int, most: int | None = None) -> list[Delivery]:
+        """Newest first."""
+        return self._select(deliveries.c.dataset_id == dataset_id, most)
+
+    def of_file(self, dataset_id: int, digest: str) -> list[Delivery]:
+        """Each time that this very content was sent, newest first."""
+        same = (deliveries.c.dataset_id == dataset_id) & (deliveries.c.digest == digest)
+        return self._select(same, None)
+
+    def _select(self, which: sa.ColumnElement[bool], most: int | None) -> list[Delivery]:
+        query = sa.select(*_COLUMNS).where(which).order_by(deliveries.c.id.desc()).limit(most)
+        with self._engine.connect() as connection:
+            return [Delivery(*row) for row in connection.execute(query)]
+
+
+def _insert(dataset_id: int, delivery: Delivery) -> sa.Insert:
+    # PostgreSQL's text holds no NUL, and neither database's a file name's stray bytes.
+    row = {
+        name: value.replace("\0", "").encode(errors="replace").decode()
+        if isinstance(value, str)
+        else value
+        for name, value in asdict(delivery).items()
+    }
+    return deliveries.insert().values(dataset_id=dataset_id, **row)

@@ -1,0 +1,62 @@
+"""Which workers are alive. Each holds a lease, and must keep renewing it."""
+
+import datetime as dt
+import os
+import socket
+
+import psutil
+import sqlalchemy as sa
+
+from onsetmap.store.database import is_sqlite
+from onsetmap.store.schema import now, workers
+
+
+class Workers:
+    def __init__(self, engine: sa.Engine) -> None:
+        self._engine = engine
+
+    def renew(self, name: str, seconds: float) -> None:
+        with self._engine.begin() as connection:
+            expires = _clock(connection) + dt.timedelta(seconds=seconds)
+            renewal = workers.update().where(workers.c.name == name).values(expires=expires)
+            if not connection.execute(renewal).rowcount:
+                where = {"host": socket.gethostname(), "process": os.getpid()}
+                connection.execute(workers.insert().values(name=name, expires=expires, **where))
+
+    def leave(self, name: str) -> None:
+        with self._engine.begin() as connection:
+            connection.execute(workers.delete().where(workers.c.name == name))
+
+    def alive(self) -> list[str]:
+        return [row.name for row, is_alive in self._roll_call() if is_alive]
+
+    def forget_dead(self) -> None:
+        for row, is_alive in self._roll_call():
+            if not is_alive:
+                unchanged = (workers.c.name == row.name) & (workers.c.expires == row.expires)
+                with self._engine.begin() as connection:
+                    connection.execute(workers.delete().where(unchanged))
+
+    def _roll_call(self) -> list[tuple[sa.Row, bool]]:
+        with self._engine.connect() as connection:
+            time, rows = _clock(connection), connection.execute(sa.select(workers)).all()
+        # On one machine there is no need to wait for a dead worker's lease to run out.
+        here = socket.gethostname() if is_sqlite(self._engine) else None
+        return [
+            (row, row.expires > time and (row.host != here or _is_running(row.process)))
+            for row in rows
+        ]
+
+
+def _clock(connection: sa.Connection) -> dt.datetime:
+    """The database's time, since machines' clocks disagree."""
+    if is_sqlite(connection):
+        return now()
+    return connection.execute(sa.select(sa.func.timezone("UTC", sa.func.now()))).scalar_one()
+
+
+def _is_running(process: int) -> bool:
+    try:
+        return psutil.Process(process).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
