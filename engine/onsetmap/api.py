@@ -94,6 +94,25 @@ def detect(
     return stamped(run(method, data, own, seed, report, previous))
 
 
+def carry_on(
+    data: Dataset,
+    model: str,
+    configuration: Configuration,
+    seed: int,
+    progress: Progress,
+    previous: Result | None,
+) -> Result:
+    """`detect` without its checks, hashing or provenance, for a study's thousands of short runs.
+
+    The caller vouches that `previous` is this model's result for the first periods of `data`.
+    """
+    method = find_model(model)
+    run = _fit_each_stream if method.one_stream else _fit
+    own = configuration.table(method.section, method.settings)
+    result = run(method, data, own, seed, progress, previous)
+    return replace(result, data=replace(result.data, visits=None))
+
+
 def _fit(
     method: Model[Any],
     data: Dataset,

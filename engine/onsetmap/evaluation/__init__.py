@@ -1,0 +1,1 @@
+"""Measuring detectors on simulated outbreaks: study → plan → scores → outcome → measures."""

@@ -1,0 +1,199 @@
+"""A study made definite: its background, quiet period and outbreaks, ready to be scored."""
+
+import hashlib
+import json
+from dataclasses import dataclass, fields
+from functools import cached_property
+from importlib.metadata import version
+from typing import NamedTuple
+
+import numpy as np
+
+from onsetmap.configuration import Configuration, configure
+from onsetmap.data.archive import Archive, pack_dataset, unpack_dataset
+from onsetmap.data.calendar import Period
+from onsetmap.data.dataset import Dataset
+from onsetmap.data.network import apply_network
+from onsetmap.errors import InputError
+from onsetmap.evaluation.background import Periods, quiet_periods, surges
+from onsetmap.evaluation.false_alarms import FEWEST_ALARMS, allowed_alarms, require_supported_rate
+from onsetmap.evaluation.outbreaks import Outbreaks, draw_outbreaks
+from onsetmap.evaluation.study import Detector, Study, parse_study
+from onsetmap.models.complaints.knowledge import read_knowledge
+from onsetmap.models.complaints.tally import finding_counts, summed_streams
+from onsetmap.models.registry import find_model
+from onsetmap.models.trailing import filled_counts
+
+HORIZON: dict[Period, int] = {"day": 15, "week": 6, "month": 4, "year": 2}
+# These skip work that a study does not read. None of them changes a score.
+SHORTCUTS: dict[str, dict[str, object]] = {
+    "stcar": {"retrospective": False, "forecast": 0},
+    "mscpo": {"compare": False},
+    "pc": {"clusters": 1, "unmatched_phrases": 0},
+    "bayes_scan": {"clusters": 1},
+    "scan": {"last": None},
+}
+
+_RATES: dict[Period, tuple[float, ...]] = {
+    "day": (3, 6, 12, 24),
+    "week": (1, 3, 6, 12),
+    "month": (0.5, 1, 2),
+    "year": (0.1, 0.25),
+}
+_BATCH = 10
+_MOST_CELLS = 50_000_000
+_ARRAYS = [field.name for field in fields(Outbreaks) if field.name != "table"]
+
+
+class Arm(NamedTuple):
+    """A detector, or for a targeted one, its version for one disease."""
+
+    detector: Detector
+    disease: str | None
+
+    @property
+    def configuration(self) -> Configuration:
+        section = find_model(self.detector.model).section
+        own = self.detector.settings.get(section, {}) | SHORTCUTS.get(section, {})
+        binary = {"binary": self.disease} if self.disease and section == "pc" else {}
+        return configure({section: own | binary})
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Every default of `study` that depends on the data has been filled in."""
+
+    study: Study
+    data: Dataset
+    quiet: Periods
+    outbreaks: Outbreaks
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def diseases(self) -> list[str]:
+        return sorted(set(self.outbreaks.table["disease"]))
+
+    @cached_property
+    def arms(self) -> list[Arm]:
+        return [
+            Arm(detector, disease)
+            for detector in self.study.detectors
+            for disease in (self.diseases if detector.targeted else [None])
+        ]
+
+    def outbreaks_of(self, arm: Arm) -> np.ndarray:
+        diseases = self.outbreaks.table["disease"].to_numpy()
+        return np.flatnonzero((diseases == arm.disease) | (arm.disease is None))
+
+    def batches(self, arm: Arm) -> list[np.ndarray]:
+        """The arm's outbreaks, divided into tasks."""
+        own = self.outbreaks_of(arm)
+        return np.split(own, range(_BATCH, len(own), _BATCH))
+
+    def seen_by(self, arm: Arm, data: Dataset) -> Dataset:
+        if arm.disease is None or find_model(arm.detector.model).section == "pc":
+            return data
+        knowledge = read_knowledge(self.study.knowledge)
+        usual = knowledge.background
+        usual = (
+            np.full(len(knowledge.findings), 1 / len(knowledge.findings))
+            if usual is None
+            else usual
+        )
+        findings = knowledge.telling_findings(arm.disease, usual)
+        return summed_streams(finding_counts(data, findings, knowledge))
+
+    def key(self) -> str:
+        """Plans with the same key have the same outcome."""
+        parts = [self.study.to_document(), self.data.fingerprint(), version("onsetmap")]
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+    def to_bytes(self) -> bytes:
+        archive = pack_dataset(self.data)
+        archive.facts["plan"] = {"study": self.study.to_document(), "warnings": self.warnings}
+        archive.arrays["quiet"] = self.quiet
+        archive.add_group("outbreaks", {name: getattr(self.outbreaks, name) for name in _ARRAYS})
+        archive.tables["outbreaks"] = self.outbreaks.table
+        return archive.to_bytes()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Plan":
+        archive = Archive.from_bytes(content, "The stored study")
+        facts = archive.facts["plan"]
+        outbreaks = Outbreaks(archive.tables["outbreaks"], **archive.group("outbreaks"))
+        study, data = parse_study(facts["study"]), unpack_dataset(archive)
+        return cls(study, data, archive.arrays["quiet"], outbreaks, tuple(facts["warnings"]))
+
+
+def plan_study(study: Study, data: Dataset) -> Plan:
+    """Draw the outbreaks. Whatever can be refused without scoring is refused here."""
+    background, period = study.background, data.calendar.period
+    watched = data.only(background.stream) if background.stream else data
+    quiet = quiet_periods(data.calendar, background)
+    reported = quiet & ~np.isnan(filled_counts(watched.counts)).all(axis=(1, 2))
+    if not reported.any():
+        raise InputError(
+            f"No quiet period is left after the training: {data.name} runs from "
+            f"{data.calendar.start} to {data.calendar.iso_dates[-1]}. Check the background's dates."
+        )
+    study = _with_defaults(study, int(reported.sum()), period)
+    assert study.horizon
+    if sum(g.count for g in study.outbreaks) * study.horizon * len(data.regions) > _MOST_CELLS:
+        raise InputError("That is too much to hold. Lower outbreaks.count or horizon.")
+    warnings = _surge_warnings(watched, reported)
+    stop = int(np.flatnonzero(reported)[-1]) + 1
+    data = apply_network((data if background.other_streams else watched).head(stop), study.network)
+    outbreaks = draw_outbreaks(study, data, quiet[:stop], study.horizon)
+    plan = Plan(study, data, reported[:stop], outbreaks, warnings)
+    for arm in plan.arms:
+        _require_suitable(plan, arm)
+    return plan
+
+
+def _with_defaults(study: Study, periods: int, period: Period) -> Study:
+    usual = [r for r in _RATES[period] if allowed_alarms(r, periods, period) >= FEWEST_ALARMS]
+    rates = tuple(sorted(set(study.false_alarms or usual or _RATES[period][-1:])))
+    for rate in rates:
+        require_supported_rate(rate, periods, period)
+    horizon = study.horizon or HORIZON[period]
+    penalty = study.penalty or horizon + 1
+    if penalty < horizon:
+        raise InputError(f"A penalty below the horizon, {horizon}, would reward a miss. Raise it.")
+    if (study.hold or 0) > horizon:
+        raise InputError(
+            f"An alarm cannot hold for longer than the horizon, {horizon}. Lower hold."
+        )
+    filled = {"horizon": horizon, "penalty": penalty, "false_alarms": rates}
+    return parse_study(study.to_document() | filled)
+
+
+def _surge_warnings(data: Dataset, quiet: Periods) -> tuple[str, ...]:
+    high = np.flatnonzero(surges(data.counts, quiet))
+    if not len(high):
+        return ()
+    first, last = (data.calendar.iso_dates[period] for period in high[[0, -1]])
+    return (
+        f"The quiet period may hold a real outbreak: between {first} and {last} the map's total "
+        "reaches several times its usual level. Alarms there count as false, so thresholds come "
+        "out too strict. Leave those dates out if it was one.",
+    )
+
+
+def _require_suitable(plan: Plan, arm: Arm) -> None:
+    detector, model = arm.detector, find_model(arm.detector.model)
+    if detector.targeted and plan.data.visits is None:
+        raise InputError(f"{detector.title} is targeted, which needs a list of visits.")
+    data = plan.seen_by(arm, plan.data)
+    settings = arm.configuration.table(model.section, model.settings)
+    if reason := model.why_unsuitable(data, settings):
+        raise InputError(f"{detector.title} cannot score {data.name}. {reason}")
+    if reason := model.why_unsuitable(data.head(int(plan.quiet.argmax()) + 1), settings):
+        raise InputError(f"{still_training(plan, arm)} ({reason})")
+
+
+def still_training(plan: Plan, arm: Arm) -> str:
+    first = plan.data.calendar.iso_dates[plan.quiet.argmax()]
+    return (
+        f"{arm.detector.title} is still training when the quiet period starts, on {first}. Start "
+        "it later, with background.start or background.training."
+    )

@@ -1,0 +1,91 @@
+"""A study's tables, and the folder that `onsetmap evaluate` writes."""
+
+import json
+import tempfile
+from collections.abc import Callable
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from onsetmap.data.archive import FORMAT_VERSION
+from onsetmap.errors import InputError
+from onsetmap.evaluation.amoc import Comparison, varied_factors
+from onsetmap.evaluation.outcome import Outcome
+from onsetmap.evaluation.tuning import all_candidates, best_within_budget
+from onsetmap.spreadsheet import write_csv
+
+
+def study_tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
+    """Every table, by the name of its file."""
+    study, rates = outcome.study, outcome.rates
+    first = Comparison(outcome, study.signal)
+    lasting = Comparison(outcome, study.signal, maintain=True, hold=study.hold)
+
+    def by_detector(measure: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
+        return _stacked("detector", {title: measure(title) for title in outcome.signals})
+
+    def by_curve(measure: Callable[[Comparison, float], pd.DataFrame]) -> pd.DataFrame:
+        curves = {"amoc": first, "amoc_m": lasting}
+        parts = {
+            name: pd.concat([measure(c, rate) for rate in rates]) for name, c in curves.items()
+        }
+        return _stacked("curve", parts)
+
+    def detections(title: str) -> pd.DataFrame:
+        def delays(comparison: Comparison) -> pd.api.extensions.ExtensionArray:
+            found = np.concatenate([comparison.delays(title, rate) for rate in rates])
+            return pd.array(np.where(np.isinf(found), np.nan, found), dtype="Int64")
+
+        index = pd.MultiIndex.from_product(
+            [rates, outcome.outbreaks["outbreak"]], names=["false_alarms", "outbreak"]
+        )
+        return index.to_frame(index=False).assign(delay=delays(first), maintained=delays(lasting))
+
+    factors, rules = varied_factors(outcome) or ["disease"], all_candidates(outcome)
+    best = [best_within_budget(outcome, rules, rate) for rate in rates if len(rules)]
+    hidden = ["alarms", "periods"]
+    return {
+        "summary": by_curve(Comparison.summary),
+        "amoc": by_detector(first.curve),
+        "amoc_m": by_detector(lasting.curve),
+        "significance": by_curve(Comparison.significance),
+        "breakdown": pd.concat([first.breakdown(f, rate) for f in factors for rate in rates]),
+        "subregions": by_detector(first.accuracy),
+        **outcome.tables,
+        "rules": rules.drop(columns=hidden, errors="ignore"),
+        "best_rules": pd.DataFrame(best, index=pd.Index(rates[: len(best)], name="budget"))
+        .drop(columns=hidden, errors="ignore")
+        .reset_index(),
+        "outbreaks": outcome.outbreaks,
+        "detections": by_detector(detections),
+    }
+
+
+def save_outcome(outcome: Outcome, folder: Path) -> None:
+    """Nothing is moved into place until every file is whole. Other files are left."""
+    tables = {f"{name}.csv": table for name, table in study_tables(outcome).items()}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "version": version("onsetmap"),
+        "study": outcome.study.to_document(),
+        "background": asdict(outcome.setting),
+        "warnings": outcome.warnings,
+        "files": [*tables, "study.json"],
+    }
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".onsetmap-") as staging:
+            for name, table in tables.items():
+                write_csv(table.reset_index(drop=True), Path(staging, name))
+            Path(staging, "study.json").write_text(json.dumps(record, indent=2) + "\n", "utf-8")
+            for name in (*tables, "study.json"):
+                Path(staging, name).replace(folder / name)
+    except OSError as error:
+        raise InputError(f"Cannot write into {folder}: {error.strerror}.") from error
+
+
+def _stacked(name: str, parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(parts, names=[name, None]).reset_index(level=0).reset_index(drop=True)

@@ -1,0 +1,139 @@
+"""A study's tasks: score the background once, then only the periods that each outbreak touches.
+
+Every outbreak branches from the detector as it stood, on untouched data, the period before. So no
+injected case reaches the training, the thresholds or another outbreak.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from onsetmap.api import carry_on
+from onsetmap.data.archive import Archive
+from onsetmap.data.dataset import Dataset
+from onsetmap.errors import InputError
+from onsetmap.evaluation.outbreaks import injected
+from onsetmap.evaluation.plan import Arm, Plan, still_training
+from onsetmap.evaluation.readings import LONGEST_RULE, Reading, held
+from onsetmap.models.complaints.knowledge import read_knowledge
+from onsetmap.models.interface import Progress, no_progress
+from onsetmap.models.resuming import rewound
+from onsetmap.results.archive import result_from_bytes, result_to_bytes
+from onsetmap.results.result import Result
+
+State = Mapping[str, np.ndarray]
+Traces = dict[str, np.ndarray]
+
+# Beyond this, states are kept only where a batch begins, and each batch walks on from there.
+_MOST_STATE_BYTES = 128 * 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """One arm's result for the background.
+
+    Attributes:
+        states: By the number of periods seen. Empty if the state never changes.
+    """
+
+    result: Result
+    states: Mapping[int, State]
+
+    def before(self, period: int) -> Result:
+        """The result as it stood before `period`, or at the last kept state before that."""
+        stop = max((kept for kept in self.states if kept <= period), default=period)
+        earlier = rewound(self.result, self.result.data.head(stop))
+        return replace(earlier, state=self.states.get(stop, self.result.state))
+
+    def to_bytes(self) -> bytes:
+        archive = Archive({"stops": list(self.states)})
+        archive.arrays["result"] = np.frombuffer(result_to_bytes(self.result), np.uint8)
+        for stop, state in self.states.items():
+            archive.add_group(str(stop), state)
+        return archive.to_bytes()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Baseline":
+        archive = Archive.from_bytes(content, "The stored study")
+        states = {stop: archive.group(str(stop)) for stop in archive.facts["stops"]}
+        return cls(result_from_bytes(archive.arrays["result"].tobytes()), states)
+
+
+def score_background(plan: Plan, arm: Arm, progress: Progress = no_progress) -> Baseline:
+    starts, periods = plan.outbreaks.start, len(plan.data.calendar)
+    stops = np.unique(starts[plan.outbreaks_of(arm)]).tolist()
+    needed = {int(starts[batch[0]]) for batch in plan.batches(arm)}
+
+    def advance(stop: int, previous: Result | None) -> Result:
+        done = len(previous.data.calendar) if previous else 0
+
+        def report(share: float, message: str, interim: Result | None = None) -> None:
+            progress((done + share * (stop - done)) / periods, "Scoring the background")
+
+        return _scored(plan, arm, plan.data.head(stop), previous, report)
+
+    result = advance(stops[0], None)
+    if np.isnan(result.score[: plan.quiet.argmax() + 1]).all():
+        raise InputError(still_training(plan, arm))
+    states = {stops[0]: result.state}
+    keeps_all = sum(a.nbytes for a in result.state.values()) * len(stops) < _MOST_STATE_BYTES
+    for stop in stops[1:]:
+        if keeps_all or stop in needed:
+            result = advance(stop, result)
+            if len(states) == 1 and _same(result.state, states[stops[0]]):
+                whole = advance(periods, result)
+                if _same(whole.state, result.state):
+                    return Baseline(whole, {})
+            states[stop] = result.state
+    if len(result.data.calendar) < periods:
+        result = advance(periods, result)
+    return Baseline(result, states)
+
+
+def score_outbreaks(
+    plan: Plan, arm: Arm, baseline: Baseline, batch: np.ndarray, progress: Progress = no_progress
+) -> Traces:
+    """Arrays with a row for each outbreak of the batch."""
+    rows = []
+    for index, result in zip(batch, rescored(plan, arm, baseline, batch), strict=True):
+        start, disease = plan.outbreaks.start[index], plan.outbreaks.table["disease"].iat[index]
+        reading, affected = Reading(result, start), plan.outbreaks.affected[index]
+        lead_in = Reading(result, max(start - LONGEST_RULE, 0)).regional(disease)
+        levels = held(lead_in)[:, -len(affected) :]
+        rows.append(
+            {
+                "strength": reading.regional(disease),
+                "subregion": reading.subregion(disease),
+                "held": np.max(levels, axis=2, where=affected, initial=-np.inf),
+                "map": reading.whole_map(plan.study.background.stream),
+                "disease": reading.for_disease(disease),
+            }
+        )
+        progress(len(rows) / len(batch), "Scoring outbreaks")
+    return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+
+
+def rescored(plan: Plan, arm: Arm, baseline: Baseline, batch: np.ndarray) -> Iterator[Result]:
+    knowledge, before = read_knowledge(plan.study.knowledge), None
+    for index in batch:
+        start = int(plan.outbreaks.start[index])
+        if before is None or start in baseline.states or not baseline.states:
+            before = baseline.before(start)
+        if len(before.data.calendar) < start:
+            before = _scored(plan, arm, plan.data.head(start), before)
+        data = injected(plan.data, plan.outbreaks, int(index), knowledge, plan.study.seed)
+        yield _scored(plan, arm, data, before)
+
+
+def _scored(
+    plan: Plan, arm: Arm, data: Dataset, previous: Result | None, progress: Progress = no_progress
+) -> Result:
+    model, seed = arm.detector.model, plan.study.seed
+    return carry_on(plan.seen_by(arm, data), model, arm.configuration, seed, progress, previous)
+
+
+def _same(first: State, second: State) -> bool:
+    return first.keys() == second.keys() and all(
+        np.asarray(first[name]).tobytes() == np.asarray(second[name]).tobytes() for name in first
+    )
