@@ -5,7 +5,7 @@ import sys
 import typer
 
 from onsetmap import InputError
-from onsetmap_dashboard.cli import check, decide, detect, knowledge, serve
+from onsetmap_dashboard.cli import check, decide, detect, evaluate, knowledge, serve
 
 app = typer.Typer(
     help="Where an outbreak has begun, and how sure that is. With no command, runs `serve`.",
@@ -18,6 +18,7 @@ for command in (
     check.check,
     detect.detect,
     decide.decide,
+    evaluate.evaluate,
     knowledge.knowledge,
     serve.worker,
 ):

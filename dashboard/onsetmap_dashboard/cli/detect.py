@@ -45,7 +45,7 @@ def detect(
     dataset = onsetmap.load(data, regions, settings)
     for note in dataset.notes:
         typer.echo(note, err=True)
-    with _progress_on_stderr() as progress:
+    with progress_on_stderr() as progress:
         result = onsetmap.detect(
             dataset,
             model,
@@ -61,7 +61,7 @@ def detect(
 
 
 @contextmanager
-def _progress_on_stderr() -> Iterator[Progress]:
+def progress_on_stderr() -> Iterator[Progress]:
     """A bar in a terminal; in a log, a line for each tenth of the work."""
     console = rich.console.Console(stderr=True)
     columns = (

@@ -96,9 +96,9 @@ class Comparison:
         penalty = self.outcome.penalty
         delays = {t: np.minimum(self.delays(t, rate), penalty) for t in self.outcome.signals}
         rows = [
-            (one, other, rate, chance_faster(delays[one], delays[other]))
-            + tuple(map(float, mean_of(delays[other] - delays[one])))
+            (one, other, rate, chance_faster(delays[one], delays[other]), *map(float, gain))
             for one, other in permutations(delays, 2)
+            for gain in [mean_of(delays[other] - delays[one])]
         ]
         names = ["detector", "other", "false_alarms", "p_faster", "gain", "gain_low", "gain_high"]
         return pd.DataFrame(rows, columns=names)

@@ -47,7 +47,8 @@ def require_supported_rate(rate: float, periods: int, period: Period) -> None:
         remedy += f", or ask for {lowest:g} a year or more"
     raise InputError(
         f"The quiet period is too short to measure {rate:g} false alarm{'s' * (rate != 1)} a year: "
-        f"it has {periods:,} {period}{'s' * (periods != 1)}, and that rate needs {needed:,}. {remedy}."
+        f"it has {periods:,} {period}{'s' * (periods != 1)}, and that rate needs {needed:,}. "
+        f"{remedy}."
     )
 
 

@@ -58,7 +58,7 @@ def median_of(values: Float[np.ndarray, "outbreak region"]) -> Estimate:
 def chance_faster(
     first: Float[np.ndarray, "outbreak"], second: Float[np.ndarray, "outbreak"]
 ) -> float:
-    """P(the first's mean delay is the smaller | paired delays), with flat priors (Jiang, eq. 4.5)."""
+    """P(the first's mean delay is smaller | paired delays), with flat priors (Jiang, eq. 4.5)."""
     gain = second - first
     if len(gain) < 2:
         return np.nan

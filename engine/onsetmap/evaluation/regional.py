@@ -16,7 +16,7 @@ ACCURACY = ("overlap", "precision", "recall")
 
 
 def subregion_accuracy(truth: Flags, found: Flags) -> Float[np.ndarray, "outbreak day measure"]:
-    """Jiang's section 4.2.5. Finding nothing scores 0; once an outbreak is over there is no score."""
+    """Jiang's section 4.2.5. Finding nothing scores 0; an outbreak that is over has no score."""
     both = (truth & found).sum(axis=-1, keepdims=True)
     sizes = np.stack([(truth | found).sum(axis=-1), found.sum(axis=-1), truth.sum(axis=-1)], -1)
     return np.where(truth.any(axis=-1, keepdims=True), both / np.maximum(sizes, 1), np.nan)

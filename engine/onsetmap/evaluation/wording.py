@@ -1,0 +1,73 @@
+"""A study's findings in sentences."""
+
+import numpy as np
+import pandas as pd
+
+from onsetmap.data.calendar import Period
+from onsetmap.evaluation.amoc import Comparison
+from onsetmap.evaluation.outcome import Outcome
+
+_USUAL_RATE = 6
+
+
+def usual_rate(outcome: Outcome) -> float:
+    return min(outcome.rates, key=lambda rate: abs(rate - _USUAL_RATE))
+
+
+def threshold_text(threshold: float) -> str:
+    """Short, but never rounded to a different rule's, as 0.9999999 would be to 1."""
+    short = f"{threshold:g}"
+    exact = float(short) == threshold or len(repr(float(threshold))) > 15
+    return short if exact and (float(short) != 1 or threshold == 1) else repr(float(threshold))
+
+
+def amount(value: float) -> str:
+    """A yearly rate or a delay, to a tenth at most."""
+    return f"{value:.2g}" if 0 < value < 1 else np.format_float_positional(value, 1, trim="-")
+
+
+def counted(value: float, noun: str) -> str:
+    return f"{amount(value)} {noun}{'s' * (amount(value) != '1')}"
+
+
+def rule_text(threshold: float, days: int, period: Period) -> str:
+    return (
+        f"above {threshold_text(threshold)} for {counted(days, period)}{' in a row' * (days > 1)}"
+    )
+
+
+def consequences(rule: pd.Series, period: Period) -> str:
+    """What a measured rule brings, to follow "expect"."""
+    return (
+        f"{counted(rule.false_alarms, 'false alarm')} a year "
+        f"({rule.false_alarms_low:.0f} to {rule.false_alarms_high:.0f} in any one year), "
+        f"a mean delay of {counted(rule.delay, period)} "
+        f"({amount(rule.delay_low)} to {amount(rule.delay_high)}) "
+        f"and {rule.missed:.0%} of outbreaks missed"
+    )
+
+
+def background_text(outcome: Outcome) -> str:
+    setting, stream = outcome.setting, outcome.study.background.stream
+    label = " (simulated)" if setting.simulated and "imulated" not in setting.data else ""
+    return (
+        f"{len(outcome.outbreaks):,} simulated outbreaks, each watched for "
+        f"{counted(outcome.horizon, setting.period)}, in {setting.quiet_periods:,} quiet "
+        f"{setting.period}s of {setting.data}{label}{f', {stream}' if stream else ''}, "
+        f"{setting.first_date} to {setting.last_date}. "
+        f"A miss counts as a delay of {counted(outcome.penalty, setting.period)}."
+    )
+
+
+def verdict(outcome: Outcome) -> str:
+    """The detectors from fastest to slowest at each rate, for a terminal."""
+    comparison, lines = Comparison(outcome, outcome.study.signal), [background_text(outcome)]
+    width = max(map(len, outcome.signals))
+    for rate in outcome.rates:
+        lines += ["", f"At most {counted(rate, 'false alarm')} a year:"]
+        lines += [
+            f"  {row.detector:{width}}  mean delay {row.delay:5.2f} ({row.delay_low:.2f} to "
+            f"{row.delay_high:.2f}), {row.missed:.0%} missed"
+            for row in comparison.summary(rate).sort_values("delay", kind="stable").itertuples()
+        ]
+    return "\n".join(lines)

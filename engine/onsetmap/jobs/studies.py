@@ -1,0 +1,111 @@
+"""A study as a batch: tasks for the backgrounds, for the outbreaks, and to gather them."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from onsetmap.data.archive import Archive
+from onsetmap.data.dataset import Dataset
+from onsetmap.errors import InputError, suggestion
+from onsetmap.evaluation.assembly import assemble
+from onsetmap.evaluation.background import load_background
+from onsetmap.evaluation.outcome import Outcome
+from onsetmap.evaluation.plan import Plan, plan_study
+from onsetmap.evaluation.scoring import Baseline, score_background, score_outbreaks
+from onsetmap.evaluation.study import Study
+from onsetmap.jobs.queue import Jobs
+from onsetmap.jobs.tasks import Task
+from onsetmap.store import BatchRecord, DatasetRecord, Store, TaskPlan
+
+KIND = "study"
+
+_BACKGROUNDS, _OUTBREAKS, _GATHERING = range(3)
+_DELETED = "That study has been deleted."
+
+
+def submit_study(
+    jobs: Jobs, study: Study, folder: Path = Path(), *, afresh: bool = False
+) -> BatchRecord:
+    """Queue a study. The same study of the same data carries on from where it stopped."""
+    data, dataset = _background(jobs.store, study, folder)
+    plan = plan_study(study, data)
+    key = f"{plan.key()}/{dataset.id if dataset else ''}"
+    if afresh:
+        for earlier in jobs.store.batches.all(KIND):
+            if earlier.key == key:
+                jobs.store.batches.delete(earlier.id)
+    spec = {"study": plan.study.to_document(), "name": study.name, "data": data.name}
+    return jobs.submit_batch(KIND, spec, _tasks(plan), dataset, plan.to_bytes(), key)
+
+
+def study_outcome(store: Store, study_id: int) -> Outcome:
+    content = store.batches.output(study_id, -1)
+    if content is None:
+        raise InputError(f"Study {study_id} has not finished.")
+    return Outcome.from_bytes(content)
+
+
+def carry_out(task: Task) -> bytes:
+    store, batch, arguments = task.store, task.batch, task.arguments
+    plan = _plan(store, batch.id)
+    if "arm" not in arguments:
+        return _gathered(store, batch.id, plan).to_bytes()
+    arm = plan.arms[arguments["arm"]]
+    if "part" not in arguments:
+        return score_background(plan, arm, task.progress).to_bytes()
+    baseline, part = _baseline(store, batch.id, arguments["arm"]), arguments["part"]
+    traces = score_outbreaks(plan, arm, baseline, plan.batches(arm)[part], task.progress)
+    return Archive(arrays=traces).to_bytes()
+
+
+def _background(store: Store, study: Study, folder: Path) -> tuple[Dataset, DatasetRecord | None]:
+    """The data, and the stored data set that it is, whose rules the study can then tune."""
+    name, stored = study.background.dataset, store.datasets.all()
+    if name is None:
+        data = load_background(study, folder)
+        fingerprint = data.fingerprint()
+        return data, next((each for each in stored if each.fingerprint == fingerprint), None)
+    if dataset := store.datasets.named(name):
+        return store.datasets.load(dataset.snapshot_id), dataset
+    hint = suggestion(name, [each.name for each in stored]) if stored else "Add it first."
+    raise InputError(f"There is no stored data set named {name!r}. {hint}")
+
+
+def _tasks(plan: Plan) -> list[TaskPlan]:
+    """Backgrounds come first, so an arm's number is also its background's place."""
+    periods, horizon = len(plan.data.calendar), plan.outbreaks.extra.shape[1]
+    backgrounds = [TaskPlan({"arm": arm}, _BACKGROUNDS, periods) for arm in range(len(plan.arms))]
+    outbreaks = [
+        TaskPlan({"arm": number, "part": part}, _OUTBREAKS, horizon * len(batch))
+        for number, arm in enumerate(plan.arms)
+        for part, batch in enumerate(plan.batches(arm))
+    ]
+    return [*backgrounds, *outbreaks, TaskPlan({}, _GATHERING, horizon)]
+
+
+def _gathered(store: Store, study_id: int, plan: Plan) -> Outcome:
+    outputs = iter(store.batches.outputs(study_id, _OUTBREAKS))
+    arms = (
+        (
+            _baseline(store, study_id, number).result,
+            [
+                Archive.from_bytes(next(outputs), "A task's output").arrays
+                for _ in plan.batches(arm)
+            ],
+        )
+        for number, arm in enumerate(plan.arms)
+    )
+    return assemble(plan, arms)
+
+
+@lru_cache(maxsize=1)
+def _plan(store: Store, study_id: int) -> Plan:
+    if (content := store.batches.attachment(study_id)) is None:
+        raise InputError(_DELETED)
+    return Plan.from_bytes(content)
+
+
+@lru_cache(maxsize=1)
+def _baseline(store: Store, study_id: int, arm: int) -> Baseline:
+    if (content := store.batches.output(study_id, arm)) is None:
+        raise InputError(_DELETED)
+    return Baseline.from_bytes(content)
