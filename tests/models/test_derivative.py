@@ -44,7 +44,7 @@ def test_scores_are_standard_normal_with_no_trend(size):
     assert result.score[20:].std() == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("controls", ["column", "population", "streams"])
+@pytest.mark.parametrize("controls", ["column", "population", "streams", "none"])
 def test_a_local_rise_is_found_with_each_kind_of_control(controls):
     counts = np.random.default_rng(0).poisson(30, (20, 12, 2)).astype(float)
     counts[12:, 0, 0] += 10 * np.arange(8)
@@ -71,6 +71,9 @@ def test_one_period_after_a_long_gap_has_no_trend():
     assert (result.score[-1] == 0).all()
 
 
-def test_cases_with_nothing_to_compare_them_with_are_refused():
-    with pytest.raises(InputError, match="populations, or a second stream"):
-        detect(dataset(np.ones((30, 3))), "derivative")
+def test_with_no_controls_the_surface_follows_the_counts():
+    data = dataset(np.outer(10 + 2 * np.arange(30), [1, 1, 1]), period="week")
+
+    np.testing.assert_allclose(detect(data, "derivative").columns["smoothed"][-1], 62, atol=1)
+    with pytest.raises(InputError, match="needs a second stream"):
+        detect(data, "derivative", {"derivative.controls": "streams"})

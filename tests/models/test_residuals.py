@@ -17,16 +17,24 @@ def test_the_tail_matches_scipy(size):
 
 
 def test_the_time_effect_matches_quadrature():
-    grid = np.linspace(-2, 3, 5001)[:, None]
-    prior = TimeEffect(np.zeros((1, 2)), np.array([[0.04, 0.5]]), np.zeros((1, 2)))
+    grid = np.linspace(0, 6, 5001)[:, None]
+    prior = TimeEffect(np.array([[25, 2.0]]), np.array([[25, 2.0]]), np.zeros((1, 2)))
 
     found = prior.updated(np.array([60.0]), np.array([30.0]))
 
-    joint = stats.norm.pdf(grid, 0, np.sqrt(prior.variance))
-    joint *= stats.poisson.pmf(60, 30 * np.exp(grid))
+    joint = stats.gamma.pdf(grid, prior.shape, scale=1 / prior.rate)
+    joint *= stats.poisson.pmf(60, 30 * grid)
     evidence = joint.sum(axis=0)
-    np.testing.assert_allclose(found.mean[0], (grid * joint).sum(axis=0) / evidence, atol=0.01)
-    np.testing.assert_allclose(found.log_weight[0], np.log(evidence / evidence.max()), atol=0.01)
+    assert found.factor[0] == pytest.approx((grid * joint).sum() / evidence.sum())
+    np.testing.assert_allclose(np.exp(found.log_weight[0]), evidence / evidence.sum())
+
+
+def test_a_long_run_of_zeros_forecasts_next_to_nothing():
+    effect = TimeEffect.unknown(1)
+    for cases in [0, 40, 2, 300, *[0] * 300]:
+        effect = effect.stepped().updated(np.array([cases]), np.ones(1))
+
+    assert 0 < effect.stepped().draw(4000, np.random.default_rng(0)).mean() < 0.05
 
 
 def test_the_walk_learns_its_step_size():
@@ -34,4 +42,6 @@ def test_the_walk_learns_its_step_size():
     for level in rng.normal(0, [0.03, 0.2], (150, 2)).cumsum(axis=0):
         effect = effect.stepped().updated(rng.poisson(1e5 * np.exp(level)), np.full(2, 1e5))
 
-    np.testing.assert_allclose(effect.stepped().draw(4000, rng).std(axis=0), [0.03, 0.2], rtol=0.25)
+    np.testing.assert_allclose(
+        np.log(effect.stepped().draw(4000, rng)).std(axis=0), [0.03, 0.2], rtol=0.25
+    )

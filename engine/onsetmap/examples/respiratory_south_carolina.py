@@ -15,9 +15,9 @@ from onsetmap.models.shared_component.simulate import Outbreak, Simulation, simu
 STREAMS = ("asthma", "bronchitis", "influenza", "pneumonia", "upper respiratory")
 CALENDAR = Calendar(dt.date(2009, 6, 28), "week", 27)
 
-_WEEKLY_RATES = np.array([9.0, 8.0, 1.5, 8.0, 32.0]) / 100_000
-# One field for all but influenza, which has its own, as has asthma.
-_LOADINGS = [[0.45, 0.6, 0, 0.4, 0.55], [0, 0, 1.2, 0, 0], [0.7, 0, 0, 0, 0]]
+_WEEKLY_RATES = np.array([9.0, 8.0, 3.0, 8.0, 32.0]) / 100_000
+# One field for all but influenza, which has its own.
+_LOADINGS = [[0.45, 0.6, 0, 0.4, 0.55], [0, 0, 0.9, 0, 0]]
 _ASTHMA, _BRONCHITIS, _INFLUENZA, _PNEUMONIA, _UPPER = range(5)
 
 
@@ -38,7 +38,8 @@ def simulate(regions: Regions, seed: int = 2009) -> Simulation:
             ]
             reached |= ring
             ring = (regions.neighbours @ ring > 0) & ~reached
-    expected = np.tile(np.outer(regions.population, _WEEKLY_RATES), (len(CALENDAR), 1, 1))
+    people = np.asarray(regions.population)
+    expected = np.tile(np.outer(people, _WEEKLY_RATES), (len(CALENDAR), 1, 1))
     rng = np.random.default_rng(seed)
     return simulate_shared(regions.neighbours, expected, _LOADINGS, rng, outbreaks=outbreaks)
 

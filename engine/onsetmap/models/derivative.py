@@ -1,5 +1,6 @@
 """Clark's directional derivative: how fast the chance of being a case is rising at each place."""
 
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,11 +21,13 @@ from onsetmap.models.trailing import filled_counts
 from onsetmap.results.result import Layer, Result
 from onsetmap.settings import Settings
 
-Controls = Literal["column", "population", "streams"]
+Controls = Literal["column", "population", "streams", "none"]
 
 _TIME_BANDWIDTH: dict[Period, float] = {"day": 7, "week": 4, "month": 3, "year": 3}
 # Both kernels are cut off at this many bandwidths.
 _REACH = 4
+# With no controls, cases are Poisson: a tiny share of this many people.
+_MULTITUDE = 1e15
 _EARTH_KM = 6371.0
 # Pairs of periods that the dispersion starts with, all of them binomial.
 _PRIOR_PAIRS = 20
@@ -33,10 +36,11 @@ _PRIOR_PAIRS = 20
 class DerivativeSettings(Settings):
     """The `[derivative]` table of a settings file."""
 
-    controls: Literal["auto", "column", "population", "streams"] = Field(
+    controls: Literal["auto", Controls] = Field(
         "auto",
         description="Who the cases are compared with: the file's controls column, the rest of the "
-        "denominator or population, or the other streams. auto takes the first that the data have.",
+        "denominator or population, the other streams, or nobody, which follows the counts "
+        "themselves. auto takes the first that the data have.",
     )
     space_bandwidth: float | None = Field(
         None,
@@ -157,6 +161,7 @@ def _controls(data: Dataset, settings: DerivativeSettings) -> Controls | None:
         "column": "controls" in data.counts.covariates,
         "population": people is not None and bool((people[0] > 0).any()),
         "streams": len(data.counts.streams) > 1,
+        "none": True,
     }
     return next((k for k, ok in possible.items() if ok and settings.controls in ("auto", k)), None)
 
@@ -170,12 +175,11 @@ def _obstacle(data: Dataset, settings: DerivativeSettings) -> str | None:
         )
     if _controls(data, settings) is None:
         needs = {
-            "auto": "a controls or denominator column, populations, or a second stream",
             "column": "a controls column",
             "population": "a denominator column or populations",
             "streams": "a second stream",
         }
-        return f"It compares cases with controls, so it needs {needs[settings.controls]}."
+        return f"derivative.controls={settings.controls} needs {needs[settings.controls]}."
     return None
 
 
@@ -184,9 +188,11 @@ def _people(data: Dataset, settings: DerivativeSettings, cases: Cells) -> Cells:
     controls, training = _controls(data, settings), _training(data, settings)
     if controls == "column":
         return cases + np.maximum(data.counts.covariates["controls"], 0)
-    people = at_risk(data, training)
-    if controls == "streams" or people is None:
+    if controls == "streams":
         return np.broadcast_to(cases.sum(axis=2, keepdims=True), cases.shape)
+    people = at_risk(data, training)
+    if controls == "none" or people is None:
+        people = np.full_like(cases, _MULTITUDE)
     if data.calendar.period == "day":
         people = people * weekday_factors(cases, people, training)
     return np.where(people > 0, np.maximum(people, cases), np.nan)
@@ -202,9 +208,11 @@ def _fit(data: Dataset, settings: DerivativeSettings, seed: int, progress: Progr
     if settings.overdispersion:
         error = error * np.sqrt(_dispersion(cases, people))
     seen[: _training(data, settings)] = False
-    # With no cases, or one period, within reach there is no trend; what is left is rounding.
-    has_trend = error > 1e-7 * probability / np.sqrt(np.maximum(people, 1))
-    z = np.divide(derivative, error, out=np.zeros_like(error), where=has_trend)
+    # With no cases, or one period, within reach there is no trend.
+    z = np.divide(derivative, error, out=np.zeros_like(error), where=error > 0)
+    level, unit = Layer("smoothed", "Chance of being a case", "Kernel estimate", "positive"), 1.0
+    if _controls(data, settings) == "none":
+        level, unit = replace(level, title="Smoothed count"), _MULTITUDE
 
     def shown(cells: Cells) -> Cells:
         return np.where(seen, cells, np.nan)
@@ -233,12 +241,12 @@ def _fit(data: Dataset, settings: DerivativeSettings, seed: int, progress: Progr
                 "score", "How fast risk is rising", "Derivative over its standard error", "signed"
             ),
             Layer("mean_score", "Average rise so far", "The same, averaged over time", "signed"),
-            Layer("case_probability", "Chance of being a case", "Kernel estimate", "positive"),
+            level,
         ),
         columns={
-            "derivative": shown(derivative),
-            "standard_error": shown(error),
-            "case_probability": shown(probability),
+            "derivative": shown(derivative * unit),
+            "standard_error": shown(error * unit),
+            "smoothed": shown(probability * unit),
             "mean_score": shown(z.cumsum(axis=0) / np.maximum(seen.cumsum(axis=0), 1)),
         },
         tables={"trend": trend.dropna().reset_index()},

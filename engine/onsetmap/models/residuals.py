@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 from pydantic import Field
-from scipy.special import betainc, gammainc, ndtri, softmax
+from scipy.special import betainc, gammainc, log_softmax, ndtri, softmax
 
 from onsetmap.data.archive import arrays_under
 from onsetmap.data.dataset import Dataset
@@ -23,7 +23,7 @@ from onsetmap.models.shared_component.likelihood import (
 )
 from onsetmap.models.shared_component.report import baseline_result
 from onsetmap.models.shared_component.settings import BaselineSettings
-from onsetmap.models.shared_component.structures import LEVEL_SD, build_structure
+from onsetmap.models.shared_component.structures import build_structure
 from onsetmap.results.result import Layer, Result
 
 ByStream = Float[np.ndarray, "stream"]
@@ -31,7 +31,8 @@ ByStream = Float[np.ndarray, "stream"]
 # Candidates for the spread of the random walk's steps, under an exponential prior.
 _STEP_SD = np.geomspace(0.005, 1.5, 16)
 _STEP_LOG_PRIOR = np.log(_STEP_SD) - _STEP_SD / 0.2
-_NEWTON_STEPS = 40
+# The level is never less certain than after half a case.
+_LEAST_SHAPE = 0.5
 
 
 class ResidualSettings(BaselineSettings):
@@ -43,42 +44,41 @@ class ResidualSettings(BaselineSettings):
 
 
 class TimeEffect(NamedTuple):
-    """The latest t of a random walk: a normal for each candidate step size, with its weight."""
+    """The latest exp t of a random walk: a gamma for each candidate step size, with its weight.
 
-    mean: Float[np.ndarray, "stream step"]
-    variance: Float[np.ndarray, "stream step"]
+    A gamma is conjugate to the totals. Unlike a log-normal's, its mean stays small through a
+    long run of zeros.
+    """
+
+    shape: Float[np.ndarray, "stream step"]
+    rate: Float[np.ndarray, "stream step"]
     log_weight: Float[np.ndarray, "stream step"]
 
     @classmethod
     def unknown(cls, streams: int) -> "TimeEffect":
-        zeros = np.zeros((streams, len(_STEP_SD)))
-        return cls(zeros, zeros + LEVEL_SD**2, zeros + _STEP_LOG_PRIOR)
+        vague = np.full((streams, len(_STEP_SD)), _LEAST_SHAPE)
+        return cls(vague, vague, np.tile(_STEP_LOG_PRIOR, (streams, 1)))
 
     @property
     def factor(self) -> ByStream:
-        return np.exp((softmax(self.log_weight, axis=1) * self.mean).sum(axis=1))
+        return (softmax(self.log_weight, axis=1) * self.shape / self.rate).sum(axis=1)
 
     def stepped(self) -> "TimeEffect":
-        return self._replace(variance=self.variance + _STEP_SD**2)
+        """The mean and variance after multiplying by a log-normal step of mean 1."""
+        shape = np.maximum(1 / ((1 + 1 / self.shape) * np.exp(_STEP_SD**2) - 1), _LEAST_SHAPE)
+        return self._replace(shape=shape, rate=self.rate * shape / self.shape)
 
     def updated(self, cases: ByStream, offset: ByStream) -> "TimeEffect":
-        """Given cases ~ Poisson(offset × exp t), by Laplace's method."""
+        """Given cases ~ Poisson(offset × exp t)."""
         cases, offset = cases[:, None], offset[:, None]
-        mode = self.mean
-        for _ in range(_NEWTON_STEPS):
-            fitted = offset * np.exp(mode)
-            pull = self.variance * (cases - fitted) - (mode - self.mean)
-            mode = mode + np.clip(pull / (1 + self.variance * fitted), -1, 1)
-        fitted = offset * np.exp(mode)
-        narrowing = 1 + self.variance * fitted
-        evidence = cases * mode - fitted - (mode - self.mean) ** 2 / self.variance / 2
-        log_weight = self.log_weight + evidence - np.log(narrowing) / 2
-        return TimeEffect(mode, self.variance / narrowing, log_weight - log_weight.max(1)[:, None])
+        evidence = log_density(cases, offset * self.shape / self.rate, self.shape)
+        log_weight = log_softmax(self.log_weight + evidence, axis=1)
+        return TimeEffect(self.shape + cases, self.rate + offset, log_weight)
 
     def draw(self, draws: int, rng: np.random.Generator) -> Float[np.ndarray, "draw stream"]:
-        step = (self.log_weight + rng.gumbel(size=(draws, *self.mean.shape))).argmax(axis=2)
-        at = np.arange(len(self.mean)), step
-        return rng.normal(self.mean[at], np.sqrt(self.variance[at]))
+        step = (self.log_weight + rng.gumbel(size=(draws, *self.shape.shape))).argmax(axis=2)
+        at = np.arange(len(self.shape)), step
+        return rng.gamma(self.shape[at], 1 / self.rate[at])
 
 
 def upper_tail(counts: Slice, forecast: Forecast) -> Slice:
@@ -127,11 +127,10 @@ def _fit(
 
     def score(period: int) -> dict[str, np.ndarray]:
         nonlocal effect
-        effect, rng, weight = effect.stepped(), baseline.rng(period, 1), baseline.history.reference
+        effect, rng = effect.stepped(), baseline.rng(period, 1)
         # The map's overall level belongs to t, so each draw of the risks is scaled to average 1.
-        risk = np.exp(baseline.posterior.log_risk)
-        level = (risk * weight).sum(axis=1, keepdims=True) / weight.sum(axis=0)
-        change = np.exp(effect.draw(len(risk), rng))[:, None] / effect.factor
+        risk, level = np.exp(baseline.posterior.log_risk), baseline.map_level()
+        change = effect.draw(len(risk), rng)[:, None] / effect.factor
         forecast = baseline.forecast(period, effect.factor)
         forecast = forecast._replace(means=forecast.means * change / level)
         counts, (low, high) = baseline.observed[period], _simulated_interval(forecast, rng)

@@ -132,6 +132,18 @@ def test_a_lasting_shift(settings, still_alarming):
     assert result.alarm[-1, 0, 0] == still_alarming
 
 
+def test_risks_are_relative_to_the_map_unless_expected_counts_are_given():
+    counts = quiet(12, 1)
+    counts[:3] //= 3
+
+    def mean_risk(**extras):
+        result = detect(weekly(counts, **extras), "scpo", {"scpo.window": 4})
+        return result.tables["risks"]["mean"].mean()
+
+    assert mean_risk() == pytest.approx(1)
+    assert mean_risk(covariates={"expected": np.full_like(counts, 15)}) == pytest.approx(2, abs=0.1)
+
+
 def test_overdispersed_counts_need_the_negative_binomial():
     data = weekly(np.random.default_rng(0).negative_binomial(5, 5 / 35, (20, 36)))
 
@@ -170,6 +182,18 @@ def test_a_case_where_none_is_expected_alarms_and_is_reported(model):
     assert np.isfinite(result.score[3:]).all()
     assert result.alarm[:, 3, 0].tolist() == [False] * 5 + [True]
     assert "R003 on 2024-02-05" in result.verdict
+
+
+@pytest.mark.parametrize("model", SEQUENTIAL)
+def test_a_region_is_not_scored_until_it_has_a_baseline(model):
+    counts = quiet(7)
+    counts[:5, 2], counts[:, 9] = np.nan, np.nan
+
+    result = detect(weekly(counts), model, QUICK)
+
+    assert np.isnan(result.score[:, 2, 0]).tolist() == [True] * 6 + [False]
+    assert np.nanmax(result.expected) < 45
+    assert result.tables["risks"].query("mean.isna()")["region"].tolist() == ["R009"] * 3
 
 
 def test_a_suppressed_count_is_scored_at_its_least():

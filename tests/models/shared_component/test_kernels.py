@@ -109,7 +109,7 @@ def test_a_withheld_count_returns_capped():
     history.withhold(0, np.array([[True], [False]]), 7 * one)
     assert history.totals(slice(1), None).expected.tolist() == [[0, 1]]
     history.readmit(0)
-    assert history.totals(slice(1), None).count.tolist() == [[7, 3]]
+    assert history.totals(slice(1), None).cases.tolist() == [[7, 3]]
 
 
 def test_expected_counts_from_each_source():

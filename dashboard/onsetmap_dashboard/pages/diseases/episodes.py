@@ -48,9 +48,9 @@ def register(site: Site) -> None:
             return empty_state("No alarms up to this date")
         streams = view.result.data.counts.streams
         columns: list[dict[str, Any]] = [
-            {"field": "region", "headerName": "Region", "pinned": "left", "width": 190},
+            {"field": "region", "headerName": "Region", "pinned": "left", "width": 170},
             *(
-                {"field": str(index), "headerName": name, "minWidth": 190, "cellStyle": _STYLE}
+                {"field": str(index), "headerName": name, "minWidth": 200, "cellStyle": _STYLE}
                 for index, name in enumerate(streams)
             ),
         ]

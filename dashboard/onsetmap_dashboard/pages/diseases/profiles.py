@@ -7,7 +7,15 @@ import pandas as pd
 from dash import Output, html
 
 from onsetmap_dashboard import words
-from onsetmap_dashboard.components import badge, card, chart, region_chooser, table, timing_badge
+from onsetmap_dashboard.components import (
+    badge,
+    card,
+    chart,
+    notice,
+    region_chooser,
+    table,
+    timing_badge,
+)
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.charts import Figure, Trace
 from onsetmap_dashboard.site import Site
@@ -16,6 +24,10 @@ from onsetmap_dashboard.view import View
 _PANEL_HEIGHT = 170
 # A disease named with less of the evidence than this is only along for the ride.
 _BYSTANDER_SHARE = 0.1
+_SMOOTHED = (
+    "The surface pools nearby regions and recent periods, so a region can be in alarm because of "
+    "its neighbours."
+)
 _DOT = {"symbol": "circle", "size": 8, "color": colours.REAL_TIME}
 _CROSS = {"symbol": "x-thin", "size": 9, "line": {"width": 1.3, "color": colours.INK}}
 
@@ -24,14 +36,15 @@ def evidence_card(view: View) -> html.Section:
     chooser = [html.Span("Region", className="unseen"), region_chooser("diseases-region", view)]
     joint = (
         " A joint alarm names every disease that is above expectation, however slightly, so look "
-        "at the share: each disease's part of the region's surprise. Alone means it would have "
-        "alarmed by itself; Together, that it needed the others; Bystander, that it has under "
+        "at the share: each disease's part of the region's surprise. By itself means it would have "
+        "alarmed alone; Together, that it needed the others; Bystander, that it has under "
         f"{_BYSTANDER_SHARE:.0%} of the evidence too."
     )
     return card(
         html.Span("Behind the alarm", id="evidence-title"),
         html.Label(chooser),
         html.Div(id="evidence-table"),
+        notice(_SMOOTHED) if "derivative" in view.result.columns else None,
         subtitle=html.Span(id="evidence-subtitle"),
         how_to_read="Each disease's count against what is usual here." + joint * _is_joint(view),
         holds="table",
@@ -185,9 +198,9 @@ def _share_bar(share: float) -> html.Span:
 def _verdict(named: bool, alone: bool, share: float) -> Any:
     if not named:
         meaning = "Unusual by itself, but the region's raised counts together are not"
-        return badge("Only alone", "warning", meaning) if alone else "No"
+        return badge("Single only", "warning", meaning) if alone else "No"
     if alone:
-        return badge("Alone", "bad", "It would have alarmed by itself")
+        return badge("By itself", "bad", "It would have alarmed by itself")
     if share < _BYSTANDER_SHARE:
         return badge("Bystander", "plain", "Barely above expectation, beside the real cause")
     return badge("Together", "warning", "It alarms only with the other diseases")

@@ -15,7 +15,7 @@ _SIDE = colours.Scale(
 _WIDTH = colours.Scale(colours.COOL, (1, 1.25, 1.5, 2, 5), ("1×", "1.25×", "1.5×", "2×", "≥5×"))
 _COMPARED_WITH = {
     "supplied": "the file's expected counts",
-    "population": "one rate for the whole population",
+    "population": "the whole map's rate",
     "internal": "the region's share of all cases in training",
 }
 
@@ -32,8 +32,12 @@ def _risk_cards(view: View) -> list[html.Section]:
     against = _COMPARED_WITH[source]
     if source == "internal" and len(streams) == 1:
         against = "the average region; with no populations, it reflects size too"
+    elif source == "population" and about["known_level"].iloc[0]:
+        against = "the rate given in the settings"
     details = [
-        f"{words.number(row.mean)} (95% interval {words.number(row.lower)} to "
+        "No counts in the baseline"
+        if np.isnan(row.mean)
+        else f"{words.number(row.mean)} (95% interval {words.number(row.lower)} to "
         f"{words.number(row.upper)})"
         for row in risks.itertuples()
     ]

@@ -23,7 +23,7 @@ class Totals(NamedTuple):
         size: The negative-binomial size of the summed count; infinite for Poisson.
     """
 
-    count: Grid
+    cases: Grid
     expected: Grid
     size: Grid
 
@@ -51,7 +51,7 @@ class Anchor(NamedTuple):
 
 def anchor_at(totals: Totals, log_risk: Grid) -> Anchor:
     seen = totals.expected > 0
-    count = np.where(seen, totals.count, 0)
+    count = np.where(seen, totals.cases, 0)
     size = np.where(seen, np.minimum(totals.size, _POISSON_SIZE), 1)
     log_odds = log_risk + np.log(np.where(seen, totals.expected, 1) / size)
     side = np.where(log_odds > 0, -1.0, 1.0)

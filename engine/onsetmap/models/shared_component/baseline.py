@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 
 from onsetmap.data.archive import arrays_under
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import listing
 from onsetmap.models.interface import Progress
-from onsetmap.models.shared_component.expected import expected_counts, why_no_expected
+from onsetmap.models.shared_component.expected import (
+    expected_counts,
+    has_known_level,
+    why_no_expected,
+)
 from onsetmap.models.shared_component.history import History, Sizes
 from onsetmap.models.shared_component.likelihood import Forecast, Slice
 from onsetmap.models.shared_component.posterior import Posterior, RiskModel, State
@@ -23,12 +28,19 @@ from onsetmap.results.result import Result
 
 # Stands in for an expected count of zero, so that a case there alarms with a finite score.
 _LEAST_EXPECTED = 1e-6
+# The map's Laplacian is decomposed as a dense matrix.
+_MOST_REGIONS = 8000
 _GROWING = ("counts", "expected", "waiting", "size_terms")
 
 
 def baseline_obstacle(data: Dataset, settings: BaselineSettings, section: str) -> str | None:
     calendar = data.calendar
     training = settings.training_periods(calendar)
+    if len(data.regions) > _MOST_REGIONS:
+        return (
+            f"It fits at most {_MOST_REGIONS:,} regions and the map has {len(data.regions):,}. "
+            "Merge regions, or use part of the map."
+        )
     if len(calendar) <= training:
         return (
             f"The history is too short: training takes {training} {calendar.period}s and the "
@@ -54,10 +66,13 @@ class Baseline:
         expected: Expected counts before relative risks.
         first: The first period still to be scored.
         posterior, sizes: Of the latest refit.
+        informed: The cells with a count in that refit. The others' risks have only a prior,
+            with no finite mean, so they are neither scored nor reported.
     """
 
     posterior: Posterior
     sizes: Sizes
+    informed: Bool[np.ndarray, "region stream"]
 
     def __init__(
         self,
@@ -103,7 +118,11 @@ class Baseline:
         if 0 < delay < period:
             self.history.readmit(period - delay - 1)
         self.sizes = self.history.sizes(self.span(period))
-        self.posterior = self.sample(period, self.rng(period), self.settings.draws)
+        self.informed = ~np.isnan(self.history.counts[self.span(period)]).all(axis=0)
+        fit = self.sample(period, self.rng(period), self.settings.draws)
+        self.posterior = fit._replace(log_risk=np.where(self.informed, fit.log_risk, 0))
+        unknown = ~self.informed & (self.expected[period] != 0)
+        self.observed[period, unknown] = np.nan
         self._chains = self.posterior.state
         self.refits[period] = self.posterior.r_hat.max(), len(self.posterior.log_risk)
 
@@ -115,6 +134,17 @@ class Baseline:
     @property
     def likelihood_sizes(self) -> Sizes | None:
         return None if self.settings.likelihood == "poisson" else self.sizes
+
+    def map_level(self) -> Float[np.ndarray, "draw 1 stream"]:
+        """Each draw's risk over the whole map."""
+        weight = self.history.reference * (self.informed | ~self.informed.any(axis=0))
+        total = (np.exp(self.posterior.log_risk) * weight).sum(axis=1, keepdims=True)
+        return total / weight.sum(axis=0)
+
+    def relative_risks(self) -> Float[np.ndarray, "draw region stream"]:
+        """Against expected counts that were given, or else against the whole map as it is now."""
+        level = np.where(has_known_level(self.data, self.settings), 1, self.map_level())
+        return np.where(self.informed, np.exp(self.posterior.log_risk) / level, np.nan)
 
     def forecast(self, period: int, factor: Any = 1.0) -> Forecast:
         """`factor` multiplies the expected counts, as a time effect does."""
@@ -145,13 +175,16 @@ class Baseline:
             done = (period - self.first) / (len(calendar) - self.first)
             progress(0.95 * done, f"Scoring {calendar.iso_dates[period]}")
             self.refit(period)
+            expected = self.expected[period]
+            foreseen = (expected == 0) | (expected > 0) & self.informed
+            scored = ~np.isnan(self.observed[period])
             for name, values in score(period).items():
                 if name not in columns:
                     columns[name] = np.full_like(self.observed, np.nan)
                     if self.previous:
                         columns[name][: self.first] = self.previous.cells(name)
-                known = self.expected if name.startswith("expected") else self.observed
-                columns[name][period] = np.where(np.isnan(known[period]), np.nan, values)
+                shown = foreseen if name.startswith("expected") else scored
+                columns[name][period] = np.where(shown, values, np.nan)
         return columns
 
     @property

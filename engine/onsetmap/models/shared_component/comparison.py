@@ -52,7 +52,7 @@ def compare_models(
     size = None if sizes is None else sizes * history.expected[span] / history.reference
     totals = history.totals(span, sizes)
     # Ma and Carlin's model has no intercept: it assumes expected counts that sum to the cases.
-    rescale = np.maximum(totals.count.sum(axis=1), 0.5) / totals.expected.sum(axis=1)
+    rescale = np.maximum(totals.cases.sum(axis=1), 0.5) / totals.expected.sum(axis=1)
     totals = totals._replace(expected=totals.expected * rescale[:, None])
     rows = max(len(baseline.model.structure.allowed), len(streams))
     rows = max(rows, len(build_structure("shared", len(streams), settings.fields or 0).allowed))

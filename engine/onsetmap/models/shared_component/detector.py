@@ -63,7 +63,7 @@ def fit_ordinates(
             "expected": forecast.mean,
             "expected_low": low,
             "expected_high": high,
-            "relative_risk": np.exp(baseline.posterior.log_risk).mean(axis=0),
+            "relative_risk": baseline.relative_risks().mean(axis=0),
         }
 
     columns = baseline.run(score, progress)

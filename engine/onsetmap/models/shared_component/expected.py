@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
@@ -33,11 +33,17 @@ def expected_source(data: Dataset, settings: BaselineSettings) -> Source:
     return "internal" if people is None or np.isnan(people[:training]).any() else "population"
 
 
+def has_known_level(data: Dataset, settings: BaselineSettings) -> Bool[np.ndarray, "stream"]:
+    """Where the user set the expected counts' level, rather than a few training periods."""
+    supplied = expected_source(data, settings) == "supplied"
+    return np.array([supplied or stream in settings.rates for stream in data.counts.streams])
+
+
 def expected_counts(data: Dataset, settings: BaselineSettings) -> Cells:
     """After training, a period's values use nothing later. NaN where a supplied one is unknown."""
     training, source = settings.training_periods(data.calendar), expected_source(data, settings)
     if source == "supplied":
-        return carried_forward(data.counts.covariates["expected"], training)
+        return _carried_forward(data.counts.covariates["expected"], training)
     values = filled_counts(data.counts)
     people = at_risk(data, training) if source == "population" else None
     size = _relative_size(values, training) if people is None else people
@@ -86,16 +92,17 @@ def why_no_expected(data: Dataset, settings: BaselineSettings, section: str) -> 
 
 def at_risk(data: Dataset, training: int) -> Cells | None:
     """The file's `denominator` or `population` column, or else the map's populations."""
-    counts = data.counts
-    for name in ("denominator", "population"):
-        if name in counts.covariates:
-            return carried_forward(counts.covariates[name], training)
-    if data.regions.population is None:
-        return None
-    return np.broadcast_to(data.regions.population[:, None], counts.values.shape)
+    columns, residents = data.counts.covariates, data.regions.population
+    if "denominator" in columns:
+        return _carried_forward(columns["denominator"], training)
+    mapped = np.nan if residents is None else residents[:, None]
+    if "population" in columns:
+        people = _carried_forward(columns["population"], training)
+        return np.where(np.isnan(people), mapped, people)
+    return None if residents is None else np.broadcast_to(mapped, data.counts.values.shape)
 
 
-def carried_forward(cells: Cells, training: int) -> Cells:
+def _carried_forward(cells: Cells, training: int) -> Cells:
     """A file that leaves out rows with no cases leaves gaps in its other columns."""
     table = pd.DataFrame(cells.reshape(len(cells), -1)).ffill()
     table.iloc[:training] = table.iloc[:training].bfill()

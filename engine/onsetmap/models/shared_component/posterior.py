@@ -70,7 +70,8 @@ class RiskModel:
             rate = 0.1 if start or block >= _COLD_BLOCKS - 2 else 0.4
             state = self._advance(self._prepared(totals, state, rate), state, rng)[0]
         fewest = -(-draws // (CHAINS * _BLOCK))
-        prepared, blocks, wanted = self._prepared(totals, state, 0.0), [], fewest
+        prepared, wanted = self._prepared(totals, state, 0.0), fewest
+        blocks: list[Any] = []
         while True:
             while len(blocks) < wanted:
                 state, drawn = self._advance(prepared, state, rng)
@@ -93,7 +94,7 @@ class RiskModel:
     def _cold_start(self, totals: Totals, rng: np.random.Generator) -> State:
         structure = self.structure
         (fields, streams), (modes, regions) = structure.allowed.shape, self.basis.vectors.shape
-        overall = (totals.count.sum(axis=1) + 0.5) / (totals.expected.sum(axis=1) + 0.5)
+        overall = (totals.cases.sum(axis=1) + 0.5) / (totals.expected.sum(axis=1) + 0.5)
         level = np.log(overall) * structure.free_level
         active = np.tile(structure.allowed, (CHAINS, 1, 1))
         if structure.selects:

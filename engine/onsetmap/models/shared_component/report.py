@@ -8,7 +8,7 @@ import pandas as pd
 from onsetmap.data.counts import Cells
 from onsetmap.errors import listing
 from onsetmap.models.shared_component.baseline import Baseline
-from onsetmap.models.shared_component.expected import expected_source
+from onsetmap.models.shared_component.expected import expected_source, has_known_level
 from onsetmap.models.shared_component.posterior import R_HAT_LIMIT
 from onsetmap.results.result import Check, Layer, Result
 
@@ -54,13 +54,13 @@ def baseline_result(
 def _risks(baseline: Baseline) -> pd.DataFrame:
     """From the fit that scored the last period."""
     data, posterior = baseline.data, baseline.posterior
-    risk = np.exp(posterior.log_risk)
+    risk = baseline.relative_risks()
     lower, upper = np.quantile(risk, [0.025, 0.975], axis=0)
     columns = {
         "mean": risk.mean(axis=0),
         "lower": lower,
         "upper": upper,
-        "p_above_one": (risk > 1).mean(axis=0),
+        "p_above_one": np.where(baseline.informed, (risk > 1).mean(axis=0), np.nan),
         "r_hat": posterior.r_hat,
     }
     index = pd.MultiIndex.from_product(
@@ -78,7 +78,7 @@ def _episodes(baseline: Baseline, score: Cells, alarm: np.ndarray, expected: Cel
     last_scored = len(score) - 1 - np.argmax(~np.isnan(score[::-1]), axis=0)
 
     def summed(cells: Cells) -> np.ndarray:
-        running = np.nancumsum(cells, axis=0)
+        running = np.where(alarm, cells, 0).cumsum(axis=0)
         # Training comes first, so no run starts in period 0.
         return running[stop - 1, region, stream] - running[start - 1, region, stream]
 
@@ -109,6 +109,7 @@ def _streams(baseline: Baseline) -> pd.DataFrame:
         {
             "stream": baseline.data.counts.streams,
             "expected_from": expected_source(baseline.data, baseline.settings),
+            "known_level": has_known_level(baseline.data, baseline.settings),
             "size": baseline.sizes,
             "withheld": (~np.isnan(history.waiting) & np.isnan(history.counts)).sum(axis=(0, 1)),
         }

@@ -6,10 +6,11 @@ which is the first form where data are rich and the second where they are sparse
 coordinates also carry over from one refit to the next as a warm start.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.flatten_util import ravel_pytree
 from jax.scipy.special import betaln
 from numpyro.infer.hmc_util import velocity_verlet
@@ -31,8 +32,8 @@ _TARGET_ACCEPTANCE = 0.8
 
 class Chain(NamedTuple):
     position: Sites
-    active: jax.Array
-    step: jax.Array
+    active: Any
+    step: Any
 
 
 class Tuning(NamedTuple):
@@ -46,8 +47,8 @@ class Tuning(NamedTuple):
 
     information: jax.Array
     spread: Sites
-    leapfrogs: jax.Array
-    adaptation: jax.Array
+    leapfrogs: jax.typing.ArrayLike
+    adaptation: jax.typing.ArrayLike
 
 
 class Randomness(NamedTuple):
@@ -176,7 +177,7 @@ def _jump(problem: Problem, tuning: Tuning, chain: Chain, random: Randomness) ->
     return Chain(position, active, chain.step)
 
 
-def _swap(allowed: jax.Array, active: jax.Array, uniform: jax.Array) -> jax.Array:
+def _swap(allowed: np.ndarray, active: jax.Array, uniform: jax.Array) -> jax.Array:
     """Let two neighbouring fields trade places, since p_l ~ Beta(1, l) favours the first."""
     fields, streams = active.shape
     index = jnp.arange(fields)

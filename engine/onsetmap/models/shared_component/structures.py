@@ -91,7 +91,7 @@ def build_structure(
     return Structure(
         allowed=allowed,
         free_loading=free_loading,
-        free_scale=allowed.any(axis=1) & (name != "shared"),
+        free_scale=(allowed.sum(axis=1) > 0) & (name != "shared"),
         free_level=name != "ma-carlin",
         heterogeneity=heterogeneity,
         selects=name == "shared",

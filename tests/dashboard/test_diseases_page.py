@@ -1,0 +1,50 @@
+import pytest
+
+from onsetmap_dashboard.pages.diseases.alarms import count_frame
+from onsetmap_dashboard.pages.diseases.episodes import onsets_and_ends
+from onsetmap_dashboard.pages.diseases.profiles import profiles
+from tests.dashboard.disease_runs import joint_result
+from tests.dashboard.stores import finished_run, jobs, view_of  # noqa: F401
+
+
+@pytest.fixture
+def view(jobs):  # noqa: F811
+    finished_run(jobs, joint_result())
+    return view_of(jobs, date="2024-01-29")
+
+
+def test_the_map_counts_diseases_and_does_not_draw_missing_as_none(view):
+    frame = count_frame(view)
+
+    assert frame["texts"] == ["None", "2", "None", "No value"]
+    assert frame["details"][1] == "asthma, flu"
+
+
+@pytest.mark.parametrize(
+    ("changes", "flu"),
+    [
+        ({}, "2024-01-22 onward"),
+        ({"date": "2024-03-04"}, "2024-02-26 onward"),
+        ({"date": "2024-03-04", "episode": "first"}, "2024-01-22 to 2024-02-05"),
+        ({"date": "2024-03-04", "episode": "longest"}, "2024-01-22 to 2024-02-05"),
+    ],
+)
+def test_onsets_and_ends_use_nothing_after_the_date(view, changes, flu):
+    rows = onsets_and_ends(view.changed(**changes))
+
+    assert rows[["region", "1", "2"]].to_numpy().tolist() == [["R001", flu, ""]]
+
+
+def test_there_are_no_onsets_before_the_first_alarm(view):
+    assert onsets_and_ends(view.changed(date="2024-01-01")).empty
+
+
+def test_profiles_tell_joint_alarms_from_single_ones(view):
+    traces = profiles(view, 1)["data"]
+
+    marks = {(t["meta"]["of"], t["name"]): len(t["x"]) for t in traces if t["mode"] == "markers"}
+    assert marks == {
+        ("asthma", "Joint alarm"): 1,
+        ("flu", "Joint alarm"): 5,
+        ("flu", "Single-disease alarm"): 5,
+    }
