@@ -50,7 +50,7 @@ def test_an_export_becomes_a_map(jobs, dashboard, page):
     expect(preview.locator(".stat").first).to_contain_text("200of 201 read")
     expect(page.locator("#data-preview-map path").first).to_be_visible()
     expect(page.locator("#data-curve .legend")).to_contain_text(MARKUP)
-    expect(page.locator("#data-models")).to_contain_text("complaint")
+    expect(page.locator("#data-models")).to_contain_text("STCAR")
 
     choose(page, "#data-period", "Week")
     expect(preview).to_contain_text("is partial")

@@ -14,6 +14,7 @@ from onsetmap.data.reading.source import open_source
 from onsetmap.store import RunRequest
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import button, card, field, notice
+from onsetmap_dashboard.components.settings_form import written
 from onsetmap_dashboard.pages.data import choices, preview, suitability, templates
 from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded, uploaded_map
 from onsetmap_dashboard.site import Site, go, notify
@@ -72,21 +73,20 @@ def layout() -> list[Any]:
     start = [
         field("Name", dcc.Input(id="data-name", type="text", maxLength=_LONGEST_NAME)),
         field("Model", dcc.Dropdown(id="data-model", clearable=False, searchable=False)),
+    ]
+    buttons = [
         button("Save and start the fit", "data-start", primary=True),
         button("Save only", "data-save"),
     ]
     saving = card(
         "Save it and fit a model",
-        html.Div(start, className="row saving"),
+        *start,
         html.Div(id="data-problem"),
-        html.Div(id="data-models"),
+        html.Div(buttons, className="row"),
         subtitle="These choices are saved with the data, so tomorrow's file needs none.",
         holds=None,
     )
-    results = [
-        html.Div(id="data-preview", className="stack"),
-        html.Div(saving, id="data-saving", hidden=True),
-    ]
+    controls = [choices.choices_card(), html.Div(saving, id="data-saving", hidden=True)]
     return [
         card(
             "Add a data set",
@@ -98,7 +98,10 @@ def layout() -> list[Any]:
         dcc.Store(id="data-answers", data={}),
         html.Div(notice("Reading the file…"), id="data-busy", hidden=True),
         html.Div(
-            [choices.choices_card(), html.Div(results, className="stack span-8")],
+            [
+                html.Div(controls, className="stack span-4"),
+                html.Div(id="data-preview", className="stack span-8"),
+            ],
             id="data-work",
             className="columns",
             hidden=True,
@@ -130,7 +133,6 @@ def register(site: Site) -> None:
         Output("data-preview", "children"),
         Output("data-answered", "children"),
         Output("data-saving", "hidden"),
-        Output("data-models", "children"),
         Output("data-model", "options"),
         Output("data-model", "value"),
         *choices.OUTPUTS,
@@ -183,8 +185,6 @@ def _answered(_clicks: list[int | None], answers: dict[str, Any]) -> Any:
     if not any(trigger["value"] for trigger in ctx.triggered):
         return no_update
     option, value = json.loads(ctx.triggered_id["data_answer"])
-    if option is None:
-        return {}
     if option == "map":
         set_props("data-bundled", {"value": value})
         return no_update
@@ -193,11 +193,12 @@ def _answered(_clicks: list[int | None], answers: dict[str, Any]) -> Any:
 
 def _previewed(*values: Any) -> list[Any]:
     if not values[0]:
-        return [no_update] * (7 + len(choices.OUTPUTS))
+        return [no_update] * (6 + len(choices.OUTPUTS))
     report, reading, problem, has_map = Report(), None, None, False
+    options = ReadOptions()
     try:
         request = _Request.of(values)
-        has_map = request.regions is not None
+        options, has_map = request.options, request.regions is not None
         try:
             reading = request.read(report)
         except Question as question:
@@ -218,23 +219,31 @@ def _previewed(*values: Any) -> list[Any]:
     ]
     found = suitability.obstacles(reading.dataset) if reading and has_map and not problem else {}
     suitable = [name for name, obstacle in found.items() if obstacle is None]
+    if found:
+        shown.append(
+            card(
+                "Which models suit it",
+                suitability.models_table(found),
+                holds=None,
+                id="data-models",
+            )
+        )
     return [
         False,
         shown,
-        _answers_given(values[len(_ZONES) + 1]),
+        _choices_made(options),
         not found,
-        suitability.models_table(found) if found else None,
         [{"value": name, "label": words.model_title(name)} for name in suitable],
         next(iter(suitable), None),
         *choices.guesses(report),
     ]
 
 
-def _answers_given(answers: dict[str, Any] | None) -> list[Any]:
-    if not answers:
-        return []
-    given = html.Small(f"You answered: {', '.join(answers)}.")
-    return [given, preview.answer_button("Undo", None, None)]
+def _choices_made(options: ReadOptions) -> list[Any]:
+    """Answers and the options under More options are otherwise out of sight."""
+    made = options.model_dump(exclude_unset=True, exclude={"population"})
+    listed = [html.Small(f"{key}: {written(value)}") for key, value in made.items()]
+    return [*listed, html.A("Start again", href="/data")]
 
 
 def _store(site: Site, request: _Request, name: str | None, model: str | None, fit: bool) -> None:

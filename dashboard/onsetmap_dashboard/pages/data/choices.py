@@ -73,10 +73,9 @@ def choices_card() -> html.Section:
         "How it is read",
         *map(control, KEYS),
         html.Details(more, className="section", id="data-more"),
-        html.Div(id="data-answered", className="row"),
+        html.Div(id="data-answered", className="made"),
         subtitle="Worked out from the file. Change whatever is wrong.",
         holds=None,
-        span=4,
     )
 
 

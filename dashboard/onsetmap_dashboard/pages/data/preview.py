@@ -18,8 +18,8 @@ from onsetmap_dashboard.figures.geometry import svg_geometry
 _MOST_UNMATCHED = 25
 
 
-def answer_button(label: str, option: str | None, value: Any, primary: bool = False) -> html.Button:
-    """Sets one option. The option `map` chooses a bundled map, and None clears them all."""
+def answer_button(label: str, option: str, value: Any, primary: bool = False) -> html.Button:
+    """Sets one option. The option `map` chooses a bundled map."""
     return button(label, {"data_answer": json.dumps([option, value])}, primary=primary)
 
 

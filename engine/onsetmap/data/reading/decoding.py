@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import charset_normalizer
 
-from onsetmap.data.reading.report import Question, Report, quoted
+from onsetmap.data.reading.report import Question, Report
 from onsetmap.data.reading.text import words
 from onsetmap.data.reading.vocabulary import role_of
 from onsetmap.errors import InputError
@@ -58,11 +58,18 @@ def to_utf8(
     foreign = list(dict.fromkeys(field for field in fields if not field.isascii()))
     guess = _code_page(foreign or [content[start : first + 1]], expected, line)
     report.choices["encoding"] = guess
+    text = _decoded(content, guess)
+    letters = _letters(content[start : start + _SAMPLE_BYTES].decode(guess, "ignore"))
     report.assumptions.append(
-        f"The text was read as {guess}, which gives {quoted(b''.join(foreign[:1]).decode(guess))}. "
-        "If that is misspelt, set data.encoding."
+        f"The text was read as {guess}, giving letters like {letters}. If those are wrong, "
+        "set data.encoding."
     )
-    return _decoded(content, guess).encode()
+    return text.encode()
+
+
+def _letters(text: str) -> str:
+    """A few of the letters beyond ASCII. A whole word could be a patient's name."""
+    return " ".join(sorted(set(re.findall(r"[^\x00-\xa0]", text))))[:11]
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -125,7 +132,7 @@ def _code_page(fields: list[bytes], expected: Collection[str], line: int) -> str
     raise Question(
         f"Line {line} is not UTF-8, and its code page cannot be told. Save the file as UTF-8, or "
         "set data.encoding: "
-        + "; ".join(f"{page} gives {quoted(readings[page][0])}" for page in pages)
+        + "; ".join(f"{page} gives {_letters(readings[page][0])}" for page in pages)
         + ".",
         "encoding",
         {f"{readings[page][0][:30]} ({page})": page for page in pages},
