@@ -38,12 +38,19 @@ RECORD = """() => {
         .observe(document.querySelector("#map"), {attributeFilter: ["data-title"]});
 }"""
 
+# The time from navigation to the frame after the map is first coloured.
+FIRST_PAINT = f"""const timer = setInterval(() => {{
+    if (!document.querySelector("{PAINTED_MAP}")) return;
+    clearInterval(timer);
+    requestAnimationFrame(() => setTimeout(() => (window.firstPaint = performance.now())));
+}}, 10)"""
+
 
 def cpu_seconds():
     total = 0.0
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.NoSuchProcess):
-            total += sum(process.cpu_times()[:2])
+            total += sum(process.cpu_times()[:4])
     return total
 
 
@@ -117,11 +124,10 @@ def country(home):
     with new_page() as page, serving(home) as address:
         # The worker is still importing; it would not be when somebody opens a map.
         time.sleep(5)
-        lap = stopwatch()
+        page.add_init_script(FIRST_PAINT)
         page.goto(f"{address}/map?date=2024-07-01", wait_until="commit")
-        page.wait_for_selector(PAINTED_MAP)
-        page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
-        lap("3,142 counties, opening the map with nothing cached")
+        opened = page.wait_for_function("window.firstPaint", polling=250).json_value()
+        print(f"3,142 counties, opening the map with nothing cached: {opened / 1000:.1f} s")
         time_steps(page, "3,142 counties")
 
 
