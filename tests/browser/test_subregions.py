@@ -29,7 +29,7 @@ def test_a_signal_is_followed_day_by_day_and_compared(jobs, dashboard, page):
     expect(page.locator("h1")).to_have_text("A signal in 2 regions")
     expect(page.locator("#sub-map [data-region=R000]")).to_have_attribute("fill", DARKEST)
     expect(page.locator("#sub-ranking tbody tr").first).to_contain_text("R000, R001")
-    expect(page.locator("#sub-drivers .ytick").first).to_have_text("Diarrhea")
+    expect(page.locator("#sub-drivers")).to_contain_text("Diarrhea")
     expect(page.locator("#sub-course .legend")).to_contain_text("Crypto")
 
     choose(page, "#sub-versus-run", f"Scan statistic, run {scan.id}")

@@ -12,12 +12,12 @@ EMPTY, NEGATED, UNMATCHED = "(empty)", "(negated)", "(unmatched)"
 Words = tuple[str, ...]
 
 _TOKEN = re.compile(r"[^\W\d_]+|\d+|[,;.\n]")
-_SHORTHAND = re.compile(r"\b(?:w/o|c/o|w/)|\+|['’]")
-_SPELLED_OUT = {"w/o": " without ", "c/o": " reports ", "w/": " with ", "+": " reports "}
+_SHORTHAND = re.compile(r"\b(?:w/o|c/o|w/)")
+_SPELLED_OUT = {"w/o": " without ", "c/o": " reports ", "w/": " with "}
 _SHORTEST_STEM = 4
 
 
-@lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=1 << 18)
 def _stem(word: str) -> str:
     for ending in ("ing", "ed", "es", "s", "e"):
         if word.endswith(ending) and len(word) - len(ending) >= _SHORTEST_STEM:
@@ -31,7 +31,9 @@ def words_of(text: str) -> Words:
     if not text.isascii():
         letters = unicodedata.normalize("NFKD", text)
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    text = _SHORTHAND.sub(lambda found: _SPELLED_OUT.get(found[0], ""), text)
+    text = text.replace("'", "").replace("’", "").replace("+", " reports ")
+    if "/" in text:
+        text = _SHORTHAND.sub(lambda found: _SPELLED_OUT[found[0]], text)
     return tuple(map(_stem, _TOKEN.findall(text)))
 
 
@@ -74,27 +76,29 @@ class Matcher:
         self._starting: dict[str, list[tuple[Words, Match]]] = {}
         for words in sorted(filter(None, known), key=len, reverse=True):
             self._starting.setdefault(words[0], []).append((words, known[words]))
+        self._notable = self._negations.union(_DENIALS, self._starting)
 
     def __call__(self, text: str) -> Match:
         if text in self._names:
             return self._names[text]
         words = words_of(text)
         affirmed: list[Match] = []
-        denied, covered, negated_until = False, 0, 0
+        denied, covered, trigger = False, 0, None
         for at, word in enumerate(words):
-            if at < covered:
+            if word not in self._notable or at < covered:
                 continue
             for phrase, match in self._starting.get(word, ()):
                 if words[at : at + len(phrase)] == phrase:
                     covered = at + len(phrase)
-                    if at < negated_until or _denied_afterwards(words, covered):
+                    negated = trigger is not None and at < _end_of_negation(words, trigger)
+                    if negated or _denied_afterwards(words, covered):
                         denied = True
                     else:
                         affirmed.append(match)
                     break
             else:
                 if word in _DENIALS or word in self._negations:
-                    negated_until = _end_of_negation(words, at)
+                    trigger = at
         if affirmed:
             return min(affirmed, key=lambda match: match.finding)
         return Match(self._other, NEGATED if denied else UNMATCHED if text.strip() else EMPTY)
