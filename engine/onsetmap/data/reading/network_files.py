@@ -14,7 +14,7 @@ from onsetmap.settings import AttachedFile
 
 
 def read_groups(file: AttachedFile, regions: Regions) -> list[str]:
-    """The group of each region. Rows for places off the map are ignored, but none may be left out."""
+    """The group of each region. Rows for places off the map are ignored."""
     table = _table(file)
     with about(file.name):
         region, group = _pair_of_columns(table, ("region", "group"))

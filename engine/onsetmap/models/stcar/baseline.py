@@ -216,7 +216,7 @@ class Baseline:
             self._restart(rate + 3 * error < fallen_to * self._level(), rate, exposure)
 
     def _follow_rise(self, now: int, in_outbreak: np.ndarray) -> None:
-        """A lasting rise becomes the baseline slowly. One that recedes was an outbreak after all."""
+        """A lasting rise slowly becomes the baseline. One that recedes was an outbreak."""
         memory, lasting = self.memory, self.timing.lasting
         overdue = memory.age > lasting
         memory.steady = memory.steady * overdue

@@ -19,7 +19,7 @@ from numpyro.infer.util import ParamInfo, log_density
 
 from onsetmap.models.stcar.parameters import Space
 
-_TARGET_ACCEPTANCE = 0.85
+_TARGET_ACCEPTANCE = 0.8
 _TREE_DEPTH = 6
 _RETUNE_EVERY = 40
 _NEWTON_STEPS = 8
@@ -69,7 +69,7 @@ def run_chain(
         given = gibbs(position)
         if iteration == 0:
             position, frame = _climb(model, given, position, frame, spread)
-        elif iteration < warmup - 10 and iteration % _RETUNE_EVERY in (0, _RETUNE_EVERY // 4):
+        elif iteration < warmup - 20 and iteration % _RETUNE_EVERY in (0, _RETUNE_EVERY // 4):
             frame = _local_frame(model, given, position, frame, spread)
         slope = _potential(model, position, given)
         position, accepted, diverged = _nuts_step(

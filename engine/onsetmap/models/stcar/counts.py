@@ -32,7 +32,7 @@ def possible_counts(lower: Values, upper: Values) -> Points:
     index = np.arange(points + 1).reshape(-1, *[1] * lower.ndim)
     # Strides start at 1 and lengthen, because small counts are the most peaked.
     surplus = np.maximum(widths - points, 0)
-    edges = np.minimum(index + np.round(surplus * (index / points) ** 3), widths)
+    edges = np.minimum(index + np.round(surplus * (index / points) ** 5), widths)
     strides = np.diff(edges, axis=0)
     counts = np.where(strides > 0, lower + edges[:-1] + (strides - 1) // 2, lower)
     return Points(counts, np.where(strides > 0, np.log(strides.clip(1)), _IMPOSSIBLE), seen)

@@ -112,7 +112,7 @@ def _filter_check(preset: Preset) -> Check:
     return _check(
         "The filter is healthy",
         starved <= 0.25,
-        f"{typical}{preset.settings.particles:,} particles.",
+        f"{typical}{preset.particle_count:,} particles.",
         f"In {starved:.0%} of periods, part of the map rested on under {_LEAST_PARTICLES} "
         "particles, so real-time probabilities there are rough. Raise stcar.particles.",
     )
@@ -154,6 +154,7 @@ def _predictive_table(preset: Preset) -> pd.DataFrame:
         margin = 0.3 + 2.58 / np.sqrt(total)
         rows.append(("Correlation of errors from one period to the next", echo, -margin, margin))
     table = pd.DataFrame(rows, columns=["statistic", "observed", "lower", "upper"])
+    table.loc[1:, "upper"] = table.loc[1:, "upper"].clip(upper=1)
     return table.assign(passed=table["observed"].between(table["lower"], table["upper"]))
 
 

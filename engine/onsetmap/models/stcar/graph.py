@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 from scipy import sparse
 
 _BLOCK_SIZE = 8
-_ONE_BLOCK_UP_TO = 16
+_UNCUT_UP_TO = 16
 _PARTITIONS = 8
 
 
@@ -61,18 +61,19 @@ def colour_classes(links: sparse.csr_array) -> Int[np.ndarray, "colour slot"]:
 def random_partitions(links: sparse.csr_array, seed: int) -> list[Partition]:
     """Several ways to cut the map, all of one shape. Taking turns, no border stays a seam."""
     regions = links.shape[0]
-    if regions <= _ONE_BLOCK_UP_TO:
-        return [Partition(np.zeros(regions, np.int32), np.arange(regions, dtype=np.int32)[None])]
     near, random = _with_self(links), np.random.default_rng(seed)
     neighbours = [row.tolist() for row in _rows(links.sorted_indices())]
-    cuts = [_grown_blocks(neighbours, random) for _ in range(_PARTITIONS)]
+    size = regions if regions <= _UNCUT_UP_TO else _BLOCK_SIZE
+    cuts = [_grown_blocks(neighbours, size, random) for _ in range(_PARTITIONS)]
     shape = (max(cut.max() for cut in cuts) + 1, regions)
     members = [sparse.csr_array((np.ones(regions), (c, np.arange(regions))), shape) for c in cuts]
     witnesses = _padded([row for m in members for row in _rows(m @ near)], regions)
     return list(map(Partition, cuts, np.split(witnesses, _PARTITIONS)))
 
 
-def _grown_blocks(neighbours: list[list[int]], random: np.random.Generator) -> np.ndarray:
+def _grown_blocks(
+    neighbours: list[list[int]], size: int, random: np.random.Generator
+) -> np.ndarray:
     block_of = [-1] * len(neighbours)
     blocks = 0
     for first in random.permutation(len(neighbours)).tolist():
@@ -81,7 +82,7 @@ def _grown_blocks(neighbours: list[list[int]], random: np.random.Generator) -> n
         members, block_of[first] = [first], blocks
         for member in members:
             for other in neighbours[member]:
-                if block_of[other] < 0 and len(members) < _BLOCK_SIZE:
+                if block_of[other] < 0 and len(members) < size:
                     block_of[other] = blocks
                     members.append(other)
         blocks += 1

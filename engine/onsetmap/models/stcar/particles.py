@@ -41,6 +41,11 @@ class Summary(NamedTuple):
     effective_particles: Float[Array, ""]
 
 
+def suitable_count(regions: int) -> int:
+    """More on a small map, where they cost little."""
+    return 1024 * int(np.clip(100 // regions, 1, 4))
+
+
 def no_outbreak(regions: int, particles: int) -> Belief:
     on, log_odds = np.zeros((regions, particles), bool), np.full(regions, _NEVER, np.float32)
     return Belief(jnp.asarray(on), jnp.asarray(log_odds))

@@ -89,7 +89,8 @@ class Preset(ABC):
         self.links = data.regions.neighbours
         self.graph = jax.device_put(build_graph(contagion_weights(data, settings)))
         self.partitions = jax.device_put(random_partitions(self.links, seed))
-        self.belief = particles.no_outbreak(self.regions, settings.particles)
+        self.particle_count = settings.particles or particles.suitable_count(self.regions)
+        self.belief = particles.no_outbreak(self.regions, self.particle_count)
         self.track = Track(
             *np.full((5, self.periods, self.regions), np.nan, np.float32),
             *np.full((2, self.periods), np.nan, np.float32),
@@ -186,7 +187,7 @@ class Preset(ABC):
         periods = len(state["log_odds"])
         for name, array in vars(self.track).items():
             array[:periods] = state[name]
-        on = np.unpackbits(state["particles"], axis=1, count=self.settings.particles)
+        on = np.unpackbits(state["particles"], axis=1, count=self.particle_count)
         self.belief = jax.device_put(particles.Belief(on.astype(bool), state["odds"]))
         self.latest = state["latest"]
         self._relearn(state, periods)

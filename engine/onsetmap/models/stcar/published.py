@@ -27,7 +27,7 @@ from onsetmap.models.stcar.transitions import Rates, Tally, tally, tally_log_lik
 _SIGMA_MU, _SIGMA_LAMBDA, _RHO_SPACE, _RHO_TIME, _COEFFICIENTS = range(3, 8)
 _TYPICAL_DEVIATIONS = 3.0
 _REFRESH_GROWTH = 1.3
-_REFRESH_DRAWS = (25, 50)
+_REFRESH_DRAWS = (15, 40)
 
 
 class Window(NamedTuple):
@@ -126,7 +126,7 @@ class Published(Preset):
             return
         if self.infers and _is_refreshed(period + 1 - self.first):
             self._refresh(period + 1)
-            self.belief = particles.no_outbreak(self.regions, self.settings.particles)
+            self.belief = particles.no_outbreak(self.regions, self.particle_count)
             for earlier in range(self.first, period):
                 self.filter(earlier, self._log_ratio(earlier))
         self.track.note_baseline(period, *self.outlook(period)[:2])
@@ -276,9 +276,9 @@ def _is_refreshed(length: int) -> bool:
 
 def _padded_length(length: int, regions: int) -> int:
     """A small map is padded further, since compiling again would cost more than the padding."""
-    padded = 32
+    padded = 24
     while padded < length or (padded * regions < 2400 and padded < 256):
-        padded *= 2
+        padded = max(2 * padded, 64)
     return padded
 
 

@@ -100,9 +100,11 @@ class StcarSettings(Settings):
     )
     refresh: int | None = Field(None, ge=2, description="Periods between parameter updates.")
     forecast: int = Field(7, ge=0, le=60, description="Periods to forecast.")
-    particles: int = Field(1024, ge=64, le=65536, description="Particles in the filter.")
+    particles: int | None = Field(
+        None, ge=64, le=65536, description="In the filter: 1,024, or up to 4,096 on a small map."
+    )
     chains: int = Field(2, ge=2, le=8, description="Independent runs of the sampler.")
-    warmup: int = Field(150, ge=20, description="Draws a chain discards.")
+    warmup: int = Field(120, ge=20, description="Draws a chain discards.")
     draws: int = Field(500, ge=20, description="Draws a chain keeps.")
     fixed: FixedParameters = FixedParameters()
 

@@ -1,0 +1,250 @@
+"""The default preset from end to end. One map throughout, so that it compiles once."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import onsetmap
+from onsetmap.data.counts import Intervals
+from onsetmap.models.stcar.simulate import Truth, simulate_states
+from onsetmap.results.archive import result_from_bytes, result_to_bytes
+from tests.benchmarks.stcar_study import calibration, quiet_counts
+from tests.builders import dataset, grid_regions
+
+REGIONS = grid_regions(6, 4)
+REALTIME = {"stcar.retrospective": False, "stcar.particles": 512}
+FULL = {"stcar.particles": 512, "stcar.warmup": 60, "stcar.draws": 200}
+DAYS = 120
+
+
+def fit(values, settings=REALTIME, **counts):
+    return onsetmap.detect(dataset(values, REGIONS, **counts), "stcar", settings)
+
+
+def steady(days, rate=10, seed=0):
+    return np.random.default_rng(seed).poisson(rate, (days, len(REGIONS))).astype(float)
+
+
+def parameters(result):
+    return result.tables["parameters"].set_index("parameter")
+
+
+@pytest.fixture(scope="module")
+def outbreak():
+    """Thirty extra cases a day in two neighbours, from day 70 to day 84."""
+    values = steady(DAYS)
+    values[70:85, 7:9] += 30
+    values[50, 3] = values[90] = np.nan
+    return values
+
+
+@pytest.fixture(scope="module")
+def result(outbreak):
+    return fit(outbreak, FULL)
+
+
+def test_an_outbreak_is_found_and_ends(result):
+    for column in ("p_realtime", "p_retrospective"):
+        chance = result.columns[column][:, :, 0].copy()
+        assert np.isnan(chance[:28]).all()
+        assert chance[70:85, 7:9].min() > 0.9
+        chance[70:87, 7:9] = 0
+        assert chance[28:].max() < 0.5
+    assert result.trustworthy, result.verdict
+    assert result.expected[84, 7:9] == pytest.approx(10, rel=0.25)
+
+
+def test_its_onset_and_excess_are_recovered(result):
+    table, onsets = result.tables["outbreaks"], result.tables["onsets"]
+    assert list(table["region"]) == ["R007", "R008"]
+    assert set(table["onset"]) == {result.data.calendar.iso_dates[70]}
+    assert (table["excess_lower"] < 450).all()
+    assert (table["excess_upper"] > 450).all()
+    assert (table["excess_upper"] - table["excess_lower"] < 120).all()
+    assert list(onsets.groupby("region")["probability"].sum()) == pytest.approx([1, 1])
+
+
+def test_each_date_has_its_chance_of_any_outbreak_and_its_expected_false_alarms(result):
+    table, chance = result.tables["periods"], result.score[28:, :, 0]
+    assert (table["p_any"] >= chance.max(axis=1) - 1e-6).all()
+    assert (table["p_any"] <= chance.sum(axis=1) + 1e-6).all()
+    assert table["expected_false_alarms"].sum() == pytest.approx((1 - chance[chance > 0.5]).sum())
+
+
+def test_later_counts_change_no_earlier_real_time_value(outbreak, result):
+    changed = outbreak[:100].copy()
+    changed[72:] = 500
+    other = fit(changed)
+    for column in ("score", "expected", "expected_high", "log_odds"):
+        np.testing.assert_array_equal(other.cells(column)[:72], result.cells(column)[:72])
+
+
+def test_feeding_days_one_at_a_time_from_saved_state_equals_one_run(outbreak, result):
+    data, latest = dataset(outbreak, REGIONS), None
+    for days in (29, *range(60, 67), 85, DAYS):
+        messages = []
+        latest = onsetmap.detect(
+            data.head(days),
+            "stcar",
+            REALTIME,
+            previous=latest and result_from_bytes(result_to_bytes(latest)),
+            progress=lambda done, message, interim=None, log=messages: log.append(message),
+        )
+    assert len(messages) == DAYS - 85
+    np.testing.assert_array_equal(latest.columns["log_odds"], result.columns["log_odds"])
+    assert latest.tables["forecast"].equals(result.tables["forecast"])
+
+
+def test_the_same_seed_gives_the_same_result(outbreak, result):
+    assert fit(outbreak, FULL).to_frame().equals(result.to_frame())
+
+
+def test_the_filter_is_close_to_refitting(outbreak):
+    values = outbreak[35:80].copy()
+    values[32:40, 15] += 9
+    slow = REALTIME | {"stcar.realtime": "refit", "stcar.warmup": 20, "stcar.draws": 40}
+    gap = np.abs(fit(values).score - fit(values, slow).score)[28:]
+    assert 0 < gap.mean() < 0.005
+    assert gap.max() < 0.3
+
+
+def test_a_quiet_year_raises_few_alarms_and_does_not_drift():
+    result = fit(quiet_counts(len(REGIONS), 393, 8, np.random.default_rng(0)))
+    chance = result.score[28:]
+    assert np.mean(chance > 0.5) <= 0.005
+    assert chance[-90:].mean() < 0.005
+    assert result.trustworthy, result.verdict
+    estimates = parameters(result)["mean"]
+    assert estimates["overdispersion"] == pytest.approx(1 / 8, rel=0.35)
+    assert estimates["mu_saturday"] == pytest.approx(np.log(0.6 / 1.5), abs=0.08)
+
+
+def test_chances_are_calibrated_and_rates_recovered_on_data_from_the_model():
+    random, truth = np.random.default_rng(0), Truth(p_spontaneous=0.003, p_contagion=0.02)
+    on = simulate_states(REGIONS.neighbours, 500, truth._replace(p_recovery=0.15), random)
+    on[:28] = False
+    values = random.poisson(10 + on * 14 * random.lognormal(0, 0.8, on.shape))
+    result = fit(values)
+    cells, stated, observed = calibration(result.score[28:, :, 0], on[28:])
+    assert (np.abs(stated - observed) < 0.02 + 1.5 / np.sqrt(cells)).all()
+    estimates = parameters(result)
+    for name, value in (("p_spontaneous", 0.003), ("p_contagion", 0.02), ("p_recovery", 0.15)):
+        assert estimates["mean"][name] == pytest.approx(value, rel=0.5)
+
+
+def test_forecasts_cover_what_follows(outbreak):
+    table = fit(outbreak[:77]).tables["forecast"]
+    later = outbreak[77:84].ravel()
+    assert 0.93 < np.mean((table["lower"] <= later) & (later <= table["upper"])) < 1
+    tomorrow = table.head(len(REGIONS)).set_index("region")
+    assert tomorrow.loc["R007", "mean"] == pytest.approx(40, rel=0.2)
+    assert tomorrow.loc["R007", "probability"] > 0.85
+    assert tomorrow.loc["R023", "probability"] < 0.01 < tomorrow.loc["R006", "probability"]
+
+
+def test_a_lasting_shift_becomes_the_baseline_either_way():
+    values = steady(200, rate=40)
+    values[60:, 0], values[60:, 23] = steady(140, 90)[:, 0], steady(140, 5)[:, 0]
+    result = fit(values)
+    assert result.score[62:85, 0].min() > 0.9
+    assert result.score[160:, 0].max() < 0.5
+    assert result.expected[-7:, 0].mean() == pytest.approx(90, rel=0.15)
+    assert result.expected[100:107, 23].mean() == pytest.approx(5, rel=0.3)
+
+
+def test_a_long_epidemic_wave_stays_an_outbreak_until_it_has_receded():
+    values, wave = steady(220, 0.05), 100 * np.exp(-(((np.arange(220) - 125) / 35) ** 2))
+    values[:, 9] += np.random.default_rng(1).poisson(wave)
+    assert fit(values).score[wave > 10, 9].min() > 0.5
+
+
+def test_a_denominator_a_covariate_and_holidays_explain_what_would_be_alarms():
+    random = np.random.default_rng(0)
+    visits, heat = np.full((DAYS, 24, 1), 100.0), random.normal(20, 3, (DAYS, 24, 1))
+    visits[100:, :6], heat[100:, 6:12] = 300, 32
+    holidays = np.isin(np.arange(DAYS), (0, 14, 49, 110))[:, None, None]
+    values = random.poisson(0.3 * visits * np.exp(0.08 * (heat - 20) + 0.8 * holidays))
+    settings = {
+        "stcar.denominator": "visits",
+        "stcar.covariates": ["heat"],
+        "stcar.holidays": "US",
+        "stcar.holiday_dates": ["2024-04-20"],
+    }
+    result = fit(values, REALTIME | settings, covariates={"visits": visits, "heat": heat})
+    assert result.alarm[100:].mean() < 0.005
+    assert fit(values).alarm[100:, :12].mean() > 0.8
+    assert parameters(result)["mean"][["mu_heat", "mu_holiday"]].tolist() == pytest.approx(
+        [0.08, 0.8], rel=0.1
+    )
+
+
+def test_a_seasonal_baseline_expects_the_winter_it_has_seen():
+    wave = 60 * np.exp(0.7 * np.cos(2 * np.pi * np.arange(156) * 7 / 365.25))
+    values = np.random.default_rng(0).poisson(wave[:, None], (156, 24))
+    settings = REALTIME | {"stcar.season": 1, "stcar.training": 60}
+    result = fit(values, settings, period="week")
+    assert result.alarm.mean() < 0.002
+    assert result.expected[104:, :, 0].mean(axis=1) == pytest.approx(wave[104:], rel=0.06)
+
+
+def test_an_outbreak_covariate_is_learnt():
+    values, crowding = steady(DAYS), np.zeros((DAYS, 24, 1))
+    crowding[:, ::2] = 1
+    values[40:60] += np.random.default_rng(1).poisson(20 * np.exp(crowding[40:60, :, 0]))
+    settings = REALTIME | {"stcar.outbreak_covariates": ["crowding"]}
+    result = fit(values, settings, covariates={"crowding": crowding})
+    assert parameters(result)["mean"]["lambda_crowding"] == pytest.approx(1, abs=0.2)
+
+
+def test_suppressed_counts_are_intervals_and_not_zeros():
+    values = np.atleast_3d(steady(DAYS, rate=4))
+    hidden = values < 5
+    bounds = Intervals(np.where(hidden, 0.0, np.nan), np.where(hidden, 4.0, np.nan))
+    result = fit(np.where(hidden, np.nan, values), suppressed=bounds)
+    assert result.expected[-28:].mean() == pytest.approx(4, rel=0.1)
+    assert result.alarm.mean() < 0.002
+
+
+def test_a_region_that_starts_late_has_no_score_until_it_has_a_baseline():
+    values = steady(70)
+    values[:40, 5], values[40:, 5] = np.nan, values[40:, 5] + 200
+    result = fit(values)
+    assert np.isnan(result.score[:50, 5]).all()
+    assert result.score[60:, 5].max() < 0.1
+
+
+def test_a_map_with_no_cases_at_all_is_calm():
+    assert fit(np.zeros((70, 24))).score[28:].max() < 0.001
+
+
+def test_a_baseline_that_misses_a_trend_is_reported():
+    swell = 200 * np.exp(0.15 * np.sin(np.arange(DAYS) / 6))
+    result = fit(np.random.default_rng(0).poisson(swell[:, None], (DAYS, 24)))
+    assert "correlation of errors" in result.verdict
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"stcar.training": 60}, "first 60 days train"),
+        ({"stcar.covariates": ["heat"]}, "no column 'heat'"),
+        ({"stcar.holidays": "Atlantis"}, "No holidays are known"),
+        ({"stcar.preset": "zou2014"}, "need populations"),
+        ({"stcar.fixed.rho_time": 0.5}, "no rho_space or rho_time"),
+        ({"stcar.fixed": {"rho_time": 0.6, "rho_space": 0.6}}, "grow without limit"),
+        ({"stcar.fixed.coefficients": {"mu_sundy": 1}}, "Did you mean 'mu_sunday'"),
+        ({"stcar.prior": {"name": "p.csv", "text": "a,b\n1,2"}}, "p.csv lacks the columns"),
+    ],
+)
+def test_unusable_settings_are_refused_with_the_cause(settings, message):
+    with pytest.raises(onsetmap.InputError, match=message):
+        fit(steady(40), settings)
+
+
+def test_one_region_alone_can_be_scored():
+    values = steady(45)[:, :1]
+    values[40:] += 40
+    data = replace(dataset(values), name="one")
+    result = onsetmap.detect(data, "stcar", REALTIME)
+    assert list(result.alarm[38:42, 0, 0]) == [False, False, True, True]
