@@ -64,6 +64,7 @@ def car_basis(neighbours: sparse.csr_array, most: int = MOST_MODES) -> Basis:
     weights = neighbours.toarray() / neighbours.data[neighbours.data > 0].mean()
     kept = (parts, min(regions, parts + most) - 1)
     values, vectors = linalg.eigh(laplacian(weights), subset_by_index=kept)
+    vectors[~weights.any(axis=1)] = 0
     return Basis(np.ascontiguousarray(vectors.T), np.maximum(values, 1e-6))
 
 
