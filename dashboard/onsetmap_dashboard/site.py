@@ -12,6 +12,7 @@ from dash import ClientsideFunction, Dash, Input, Output, State, set_props
 from onsetmap import InputError
 from onsetmap.jobs import Jobs
 from onsetmap.spreadsheet import write_csv
+from onsetmap.store import StoreError
 from onsetmap_dashboard.library import Library
 from onsetmap_dashboard.view import View
 
@@ -38,6 +39,8 @@ class Site:
         self.callback_access: dict[str, Role] = {}
         self.route_access: dict[str, Role] = dict.fromkeys(app.server.view_functions, "viewer")
         self.watched_keys: set[str] = set()
+        self.spare_outputs: list[str] = []
+        self._inputs_of_silent_callbacks: set[str] = set()
         app.server.extensions["onsetmap"] = self
 
     def reads(self, *dependencies: Any, on: Iterable[str] = (), **options: Any) -> Callable[[F], F]:
@@ -76,6 +79,8 @@ class Site:
             def answer(**arguments: Any) -> Any:
                 try:
                     return function(**arguments)
+                except StoreError:
+                    raise
                 except InputError as error:
                     return flask.Response(str(error), 400, mimetype="text/plain")
 
@@ -136,6 +141,13 @@ class Site:
         self, role: Role, function: Callable[..., Any], *dependencies: Any, **options: Any
     ) -> None:
         """Add a plain Dash callback, which is given no `View`."""
+        if not any(isinstance(item, Output) for item in dependencies):
+            inputs = repr([item for item in dependencies if isinstance(item, Input)])
+            # Dash names a callback that has no output by its inputs, so a second needs one.
+            if inputs in self._inputs_of_silent_callbacks:
+                self.spare_outputs.append(f"spare-output-{len(self.spare_outputs)}")
+                dependencies = (Output(self.spare_outputs[-1], "data"), *dependencies)
+            self._inputs_of_silent_callbacks.add(inputs)
         before = set(self.app.callback_map)
         self.app.callback(*dependencies, **options)(function)
         added = set(self.app.callback_map) - before

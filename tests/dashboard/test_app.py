@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from dash import Input
+
 from onsetmap_dashboard.app import create_app
 from onsetmap_dashboard.site import site_of
 from tests.dashboard.stores import finished_run, rich_result
@@ -44,3 +46,11 @@ def test_shapes_are_sent_once_and_only_for_a_run_that_exists(jobs):
     assert again.status_code == 304
     assert client.get("/geometry/run/99").status_code == 400
     assert client.get("/download/scores.csv?run=99").status_code == 400
+
+
+def test_two_callbacks_with_no_output_may_share_an_input(jobs):
+    site = site_of(create_app(jobs))
+    before = len(site.callback_access)
+    for _ in range(2):
+        site.reads(Input("button", "n_clicks"))(lambda view, clicks: None)
+    assert len(site.callback_access) == before + 2

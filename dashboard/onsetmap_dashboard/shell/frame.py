@@ -28,7 +28,7 @@ def layout(site: Site) -> html.Div:
             ),
             Toast(id="toast"),
             dcc.Interval(id="pulse", interval=1000),
-            *(dcc.Store(id=name) for name in _STORES),
+            *(dcc.Store(id=name) for name in (*_STORES, *site.spare_outputs)),
             *(dcc.Store(id={"view_key": key}) for key in sorted(site.watched_keys)),
         ],
         id="shell",
