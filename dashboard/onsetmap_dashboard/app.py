@@ -7,7 +7,7 @@ from dash import Dash
 from onsetmap import InputError
 from onsetmap.jobs import Jobs
 from onsetmap.resources import shipped_folder
-from onsetmap_dashboard import shell
+from onsetmap_dashboard import access, health, http_api, shell
 from onsetmap_dashboard.pages import all_pages
 from onsetmap_dashboard.site import Site, notify
 
@@ -24,7 +24,7 @@ _INDEX = """<!DOCTYPE html>
 </html>"""
 
 
-def create_app(jobs: Jobs) -> Dash:
+def create_app(jobs: Jobs, rules: access.AccessRules = access.LOCAL) -> Dash:
     """The dashboard. Its `server` is a WSGI application."""
     app = Dash(
         __name__,
@@ -44,6 +44,9 @@ def create_app(jobs: Jobs) -> Dash:
     for page in all_pages():
         page.register(site)
     shell.register(site)
+    http_api.register(site)
+    health.register(site)
+    access.register(site, rules)
     app.layout = shell.layout(site)
     return app
 

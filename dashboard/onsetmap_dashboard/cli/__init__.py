@@ -5,7 +5,17 @@ import sys
 import typer
 
 from onsetmap import InputError
-from onsetmap_dashboard.cli import check, decide, detect, evaluate, knowledge, serve
+from onsetmap_dashboard.cli import (
+    check,
+    daily,
+    decide,
+    detect,
+    evaluate,
+    knowledge,
+    serve,
+    upkeep,
+    users,
+)
 
 app = typer.Typer(
     help="Where an outbreak has begun, and how sure that is. With no command, runs `serve`.",
@@ -20,9 +30,19 @@ for command in (
     decide.decide,
     evaluate.evaluate,
     knowledge.knowledge,
+    daily.add,
+    daily.update,
+    daily.watch,
+    daily.alarms,
+    daily.status,
     serve.worker,
+    upkeep.backup,
+    upkeep.restore,
+    upkeep.prune,
+    upkeep.migrate,
 ):
     app.command()(command)
+app.add_typer(users.app, name="user")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,56 +1,116 @@
 """`onsetmap serve` and `onsetmap worker`. Imports wait, so that other commands start quickly."""
 
 import logging
+import signal
 import time
 import webbrowser
-from contextlib import suppress
-from typing import Annotated
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from onsetmap import InputError
+from onsetmap.logs import start_logging
+
+if TYPE_CHECKING:
+    from onsetmap.jobs import Jobs
 
 _THREADS = 8
+_CONNECTIONS = 400
+
+FolderOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--watch-folder",
+        metavar="DIR",
+        envvar="ONSETMAP_WATCH_FOLDER",
+        help="Take in the files that appear in DIR/NAME, for the data set of that name.",
+    ),
+]
+
+log = logging.getLogger(__name__)
 
 
 def serve(
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    host: Annotated[
+        str, typer.Option(help="The address to listen on. Any but loopback needs sign-in.")
+    ] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free port.")] = 8050,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Open no browser.")] = False,
+    watch_folder: FolderOption = None,
 ) -> None:
     """Run the dashboard and one worker."""
     import waitress
 
     from onsetmap.jobs import Jobs
-    from onsetmap.jobs.worker import working
-    from onsetmap.store import Store
+    from onsetmap.store import Store, StoreError
+    from onsetmap_dashboard.access.guard import LARGEST_REQUEST
+    from onsetmap_dashboard.access.rules import AccessRules, is_loopback
     from onsetmap_dashboard.app import create_app
 
-    jobs = Jobs(Store())
+    start_logging()
     # A page's first burst of requests always queues for a moment.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    jobs = Jobs(Store())
+    rules = AccessRules.from_environment(jobs.store, exposed=not is_loopback(host))
+    app = create_app(jobs, rules).server
     try:
         server = waitress.create_server(
-            create_app(jobs).server, host=host, port=port, threads=_THREADS
+            app,
+            host="127.0.0.1" if host == "localhost" else host,
+            port=port,
+            threads=_THREADS,
+            connection_limit=_CONNECTIONS,
+            max_request_body_size=LARGEST_REQUEST,
+            # `AccessRules` decides whose to believe.
+            clear_untrusted_proxy_headers=False,
         )
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot listen on {host}:{port}: {error}. Choose another --host or --port."
         ) from error
-    with working(jobs.store), suppress(KeyboardInterrupt):
-        jobs.welcome()
-        address = f"http://{host}:{getattr(server, 'effective_port', port)}/"
+    with _in_the_background(jobs, watch_folder):
+        try:
+            jobs.welcome()
+        except StoreError as error:
+            log.warning("The example was not added. %s", error)
+        name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        name = f"[{name}]" if ":" in name else name
+        address = f"http://{name}:{getattr(server, 'effective_port', port)}/"
         typer.echo(f"onsetmap is at {address} (Ctrl+C stops it)", err=True)
         if not no_browser:
             webbrowser.open(address)
         server.run()
 
 
-def worker() -> None:
-    """Carry out queued fits, until stopped."""
-    from onsetmap.jobs.worker import working
+def worker(watch_folder: FolderOption = None) -> None:
+    """Carry out queued fits and studies, until stopped. Any number can run at once."""
+    from onsetmap.jobs import Jobs
     from onsetmap.store import Store
 
-    with working(Store()), suppress(KeyboardInterrupt):
+    start_logging()
+    jobs = Jobs(Store())
+    with _in_the_background(jobs, watch_folder):
+        log.info("The worker is ready")
         while True:
             time.sleep(1)
+
+
+@contextmanager
+def _in_the_background(jobs: "Jobs", folder: Path | None) -> Iterator[None]:
+    """A worker, the webhook and the watched folder, until the block ends or is interrupted."""
+    from onsetmap.jobs.folder import watching
+    from onsetmap.jobs.webhook import announcing
+    from onsetmap.jobs.worker import working
+
+    # Only a courtesy, which hands work back sooner. It is recovered however the process ends.
+    with suppress(ValueError):
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as parts:
+        parts.enter_context(announcing(jobs.store))
+        if folder:
+            parts.enter_context(watching(jobs, folder))
+        parts.enter_context(working(jobs.store))
+        yield

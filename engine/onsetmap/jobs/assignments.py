@@ -25,9 +25,9 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Scope:
-    """A command's own work: the runs of some data sets, or the tasks of some batches."""
+    """A command's own work: some runs, or the tasks of some batches."""
 
-    datasets: Collection[int] = ()
+    runs: Collection[int] = ()
     batches: Collection[int] = ()
 
 
@@ -56,7 +56,7 @@ class _Unwanted(Exception):
 
 def take_next(store: Store, worker: str, scope: Scope | None = None) -> Assignment | None:
     """Runs go first, so that the morning's scores never wait for a study."""
-    own_runs = [runs.c.dataset_id.in_(scope.datasets)] if scope else []
+    own_runs = [runs.c.id.in_(scope.runs)] if scope else []
     if run_id := store.runs.take(worker, *own_runs):
         return Assignment("run", run_id, worker)
     own_tasks = [tasks.c.batch_id.in_(scope.batches)] if scope else []

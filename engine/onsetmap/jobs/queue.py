@@ -52,6 +52,12 @@ class Jobs:
         self.bell.ring()
         return watch
 
+    def catch_up(self, dataset_id: int) -> int:
+        """Try again the watched models that have not scored the latest counts."""
+        queued = self.store.watches.catch_up(dataset_id)
+        self.bell.ring(queued)
+        return queued
+
     def submit_batch(
         self,
         kind: str,
@@ -95,8 +101,8 @@ class Jobs:
     def finish_runs(
         self, dataset_id: int, workers: int = 1, progress: Progress = no_progress
     ) -> list[RunRecord]:
-        """Work on a data set's waiting runs until they end, and return them, oldest first."""
-        awaited = {run.id for run in self.store.runs.all(dataset_id) if run.active}
+        """Work on a data set's watched models until their runs end. Returns those, in order."""
+        awaited = {run.id for run in self.store.runs.all(dataset_id) if run.active and run.watch_id}
 
         def current() -> list[RunRecord]:
             return [run for run in self.store.runs.all(dataset_id)[::-1] if run.id in awaited]
@@ -108,7 +114,7 @@ class Jobs:
                 progress(done, f"{active[0].request.model}: {active[0].message}")
             return bool(active)
 
-        self._work_while(remains, Scope(datasets=[dataset_id]), workers)
+        self._work_while(remains, Scope(runs=awaited), workers)
         return current()
 
     def open_example(self, name: str) -> RunRecord:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+from onsetmap.store.accounts import Accounts
 from onsetmap.store.alarms import AlarmRecord, Alarms
 from onsetmap.store.batches import Batches, BatchRecord, TaskPlan, Tasks
 from onsetmap.store.database import StoreError, connect
@@ -42,6 +43,7 @@ class Store:
         self.alarms = Alarms(self.engine)
         self.batches = Batches(self.engine)
         self.tasks = Tasks(self.engine)
+        self.accounts = Accounts(self.engine)
         self.workers = Workers(self.engine)
         self.policies = Policies(self.engine)
 

@@ -32,6 +32,16 @@ class Freshness:
     problem: str | None
 
     @property
+    def cautions(self) -> list[str]:
+        """What a reader must know before taking a lack of alarms for calm."""
+        found = [self.sentence] if self.state == "stale" else []
+        if self.problem:
+            found.append(self.problem)
+        elif self.scores_behind:
+            found.append("The latest counts have not been scored yet.")
+        return found
+
+    @property
     def sentence(self) -> str:
         if self.last_reported is None:
             return "No counts have been reported."

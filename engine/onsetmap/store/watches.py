@@ -1,5 +1,6 @@
 """Watched models: those that score a data set again after every update."""
 
+import datetime as dt
 from dataclasses import asdict, dataclass
 
 import sqlalchemy as sa
@@ -78,6 +79,19 @@ class Watches:
             .where(snapshots.c.summary["last_date"].as_string() >= date)
         )
         return self._first(query.order_by(runs.c.id))
+
+    def prune(self, before: dt.datetime) -> int:
+        """Delete watched models' superseded runs from before a time. Returns how many.
+
+        Alarms, and every version of the counts, are kept.
+        """
+        later = runs.alias()
+        superseded = sa.exists().where(
+            later.c.watch_id == runs.c.watch_id, later.c.id > runs.c.id, later.c.state == "done"
+        )
+        with self._engine.begin() as connection:
+            old = runs.delete().where(runs.c.finished < before, superseded)
+            return connection.execute(old).rowcount
 
     def _first(self, query: sa.Select) -> RunRecord | None:
         with self._engine.connect() as connection:

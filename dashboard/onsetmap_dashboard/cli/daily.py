@@ -1,0 +1,226 @@
+"""The daily routine: `onsetmap add`, `update`, `watch`, `alarms` and `status`."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import pandas as pd
+import typer
+
+from onsetmap import InputError
+from onsetmap.configuration import Configuration, read_configuration
+from onsetmap.data.reading import ReadOptions, examine
+from onsetmap.data.reading.source import open_source
+from onsetmap.data.reading.summary import describe
+from onsetmap.models.registry import find_model
+from onsetmap.spreadsheet import write_csv
+from onsetmap_dashboard.cli.detect import progress_on_stderr
+from onsetmap_dashboard.cli.options import (
+    REGIONS_HELP,
+    ConfigOption,
+    DataArgument,
+    SetOption,
+    StreamOption,
+)
+
+if TYPE_CHECKING:
+    from onsetmap.jobs import Jobs
+    from onsetmap.store import RunRequest
+
+NameArgument = Annotated[str, typer.Argument(metavar="NAME", help="The data set's name.")]
+ModelsOption = Annotated[
+    list[str] | None, typer.Option("--model", help="A model to watch it with. May be repeated.")
+]
+NoWaitOption = Annotated[
+    bool, typer.Option("--no-wait", help="Leave the scoring to a worker, and return at once.")
+]
+SeedOption = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Seeds every run.")]
+StaleOption = Annotated[
+    int | None,
+    typer.Option(min=1, max=10_000, metavar="DAYS", help="Call it stale after this long silent."),
+]
+
+
+def add(
+    name: NameArgument,
+    data: DataArgument,
+    regions: Annotated[str, typer.Option(help=REGIONS_HELP)],
+    models: ModelsOption = None,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+    stream: StreamOption = None,
+    seed: SeedOption = 0,
+    stale_after: StaleOption = None,
+    no_wait: NoWaitOption = False,
+) -> None:
+    """Register a data set, and score it. With no --model, stcar watches counts and pcts visits."""
+    from onsetmap.jobs.updates import register, why_unwatchable
+
+    settings, source = read_configuration(config, overrides or ()), open_source(data)
+    reading = examine(source, regions, settings.table("data", ReadOptions))
+    requests = _requests(
+        models or ["pcts" if reading.dataset.visits else "stcar"], settings, stream, seed
+    )
+    _say(describe(reading.dataset), *reading.dataset.notes)
+    # The default model may only need more history, which later files will bring.
+    if not models and (obstacle := why_unwatchable(reading.dataset, requests[0])):
+        requests = []
+        _say(f"Warning: {obstacle}")
+    jobs = _jobs()
+    dataset = register(jobs, name, reading, source, requests)
+    jobs.store.datasets.set_stale_after(dataset.id, stale_after)
+    _say(f"Added {dataset.name}.")
+    _score(jobs, dataset.name, no_wait)
+
+
+def update(
+    name: NameArgument,
+    data: Annotated[
+        list[Path], typer.Argument(metavar="DATA", help="A later file, or several, oldest first.")
+    ],
+    force: Annotated[
+        bool, typer.Option("--force", help="Take a file again, or one with far later dates.")
+    ] = False,
+    no_wait: NoWaitOption = False,
+) -> None:
+    """Add new periods and revised counts, and rescore every watched model."""
+    from onsetmap.jobs import updates
+
+    jobs = _jobs()
+    dataset = jobs.store.datasets.require(name)
+    for source in [open_source(path) for path in data]:
+        _say(f"{source.name}: {updates.update(jobs, dataset.id, source, force=force).message}")
+    jobs.catch_up(dataset.id)
+    _score(jobs, name, no_wait)
+
+
+def watch(
+    name: NameArgument,
+    models: ModelsOption = None,
+    stop: Annotated[bool, typer.Option("--stop", help="Stop watching with these models.")] = False,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+    stream: StreamOption = None,
+    seed: SeedOption = 0,
+    stale_after: StaleOption = None,
+    no_wait: NoWaitOption = False,
+) -> None:
+    """Start, change or stop the models that rescore a data set after each update."""
+    from onsetmap.jobs.updates import require_watchable
+
+    if not models and (stop or config or overrides or stream):
+        raise InputError("Name the model, with --model.")
+    requests = _requests(models or [], read_configuration(config, overrides or ()), stream, seed)
+    jobs = _jobs()
+    dataset = jobs.store.datasets.require(name)
+    if stop:
+        watches = [
+            w for w in jobs.store.watches.all(dataset.id) if stream in (None, w.request.stream)
+        ]
+        for model in set(models or ()) - {each.request.model for each in watches}:
+            raise InputError(f"{model} is not watching {name}. See `onsetmap status`.")
+        for each in watches:
+            if each.request.model in (models or ()):
+                jobs.store.watches.stop(each.id)
+    else:
+        require_watchable(jobs.store.datasets.load(dataset.snapshot_id), requests)
+        for request in requests:
+            jobs.watch(dataset, request)
+    if stale_after:
+        jobs.store.datasets.set_stale_after(dataset.id, stale_after)
+    jobs.catch_up(dataset.id)
+    _score(jobs, name, no_wait)
+
+
+def alarms(
+    name: NameArgument,
+    model: Annotated[str | None, typer.Option(help="Only this model's.")] = None,
+    status: Annotated[str | None, typer.Option(help="Any of new,ongoing,ended.")] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Leave out those that were over by then.")
+    ] = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Show them as they were known then.")
+    ] = None,
+) -> None:
+    """Print the alarms that watched models have raised, as CSV."""
+    from onsetmap.store.exports import alarm_table
+
+    store = _jobs().store
+    dataset = store.datasets.require(name)
+    write_csv(alarm_table(store, dataset, model, status, since, as_of), sys.stdout)
+    _say(*store.freshness(dataset).cautions)
+
+
+def status() -> None:
+    """Print each data set's dates, freshness and watched models, as CSV."""
+    from onsetmap.store.exports import describe_dataset
+
+    store = _jobs().store
+    rows = [describe_dataset(store, dataset) for dataset in store.datasets.all()]
+    if not rows:
+        _say("There are no data sets. Register one with `onsetmap add`.")
+        return
+    joined = [row | {key: "|".join(row[key]) for key in ("streams", "watched")} for row in rows]
+    write_csv(pd.DataFrame(joined), sys.stdout)
+
+
+def _jobs() -> "Jobs":
+    from onsetmap.jobs import Jobs
+    from onsetmap.store import Store
+
+    return Jobs(Store())
+
+
+def _requests(
+    models: list[str], settings: Configuration, stream: str | None, seed: int
+) -> list["RunRequest"]:
+    from onsetmap.store import RunRequest
+
+    def own(model: str) -> dict[str, object]:
+        wanted = ("network", find_model(model).section)
+        return {name: table for name, table in settings.to_document().items() if name in wanted}
+
+    return [RunRequest(model, own(model), stream, seed=seed) for model in models]
+
+
+def _score(jobs: "Jobs", name: str, no_wait: bool) -> None:
+    """Wait for the watched models, then say how things stand."""
+    from onsetmap.jobs.webhook import Webhook
+
+    store, webhook = jobs.store, Webhook.from_environment()
+    dataset = store.datasets.require(name)
+    if not store.watches.all(dataset.id):
+        _say("No model is watching it, so nothing was scored. See `onsetmap watch`.")
+        return
+    if no_wait:
+        _say("A worker will do any scoring: run `onsetmap` or `onsetmap worker` if none is up.")
+        return
+    with progress_on_stderr() as progress:
+        runs = jobs.finish_runs(dataset.id, progress=progress)
+    if webhook:
+        webhook.announce(store)
+    for each in store.watches.all(dataset.id):
+        run = store.runs.get(each.run_id) if each.run_id else None
+        if run is not None:
+            found = Counter(
+                a.status for a in store.alarms.all(dataset.id, each.id, since=each.scored_through)
+            )
+            _say(
+                f"{each.request.model}, {each.scored_through}: {found['new']} new, "
+                f"{found['ongoing']} ongoing, {found['ended']} ended."
+                + ("" if run.trustworthy else " Treat it with caution: the fit failed a check.")
+            )
+    freshness = store.freshness(store.datasets.require(name))
+    if freshness.state == "stale":
+        _say(freshness.sentence)
+    if freshness.scores_behind and (failed := [run for run in runs if run.state != "done"]):
+        reasons = {run.request.model: run.message for run in failed}
+        detail = " ".join(f"{model}: {reason}" for model, reason in reasons.items())
+        raise InputError(f"The counts are stored, but were not scored. {detail}")
+
+
+def _say(*lines: str) -> None:
+    for line in lines:
+        typer.echo(line, err=True)

@@ -1,0 +1,69 @@
+"""`onsetmap user`."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+if TYPE_CHECKING:
+    from onsetmap.store.accounts import Accounts
+
+app = typer.Typer(help="Manage who can sign in.", no_args_is_help=True, rich_markup_mode=None)
+
+
+Role = Literal["viewer", "analyst"]
+
+
+@app.command()
+def add(
+    name: str,
+    role: Annotated[Role, typer.Option(help="Analysts can change things.")] = "viewer",
+) -> None:
+    """Add a user. The password is asked for, or read from standard input."""
+    accounts = _accounts()
+    is_first = not accounts.all()
+    accounts.add(name, role, _password())
+    later = " Sign-in is required from the dashboard's next start." if is_first else ""
+    typer.echo(f"Added {name}, as {role}.{later}", err=True)
+
+
+@app.command()
+def password(name: str) -> None:
+    """Set a new password, and end the user's sessions."""
+    _accounts().set_password(name, _password())
+
+
+@app.command()
+def role(name: str, role: Role) -> None:
+    """Change a user's role, at once."""
+    _accounts().set_role(name, role)
+
+
+@app.command()
+def remove(name: str) -> None:
+    """Remove a user, with their sessions and token."""
+    _accounts().remove(name)
+
+
+@app.command()
+def token(name: str) -> None:
+    """Print a new token for the read-only API. The user's last one stops working."""
+    typer.echo(_accounts().new_api_token(name))
+
+
+@app.command("list")
+def list_users() -> None:
+    """Print each user's name and role, as CSV."""
+    typer.echo("\n".join(["name,role", *(f"{u.name},{u.role}" for u in _accounts().all())]))
+
+
+def _accounts() -> "Accounts":
+    from onsetmap.store import Store
+
+    return Store().accounts
+
+
+def _password() -> str:
+    if sys.stdin.isatty():
+        return typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+    return sys.stdin.readline().rstrip("\r\n")

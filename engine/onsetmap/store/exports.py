@@ -1,0 +1,128 @@
+"""The latest scores, the alarms and the state of each feed, as the API and commands give them."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from onsetmap.errors import InputError, suggestion
+from onsetmap.results.result import Result
+from onsetmap.store import DatasetRecord, RunRecord, Store
+from onsetmap.store.alarms import AlarmRecord, Status
+from onsetmap.store.policies import alarms_under
+
+ALARM_COLUMNS = (
+    *("id", "model", "region", "region_name", "stream", "status", "start", "declared", "known"),
+    *("last", "ended", "withdrawn", "score", "observed", "expected", "rule", "trustworthy"),
+    *("backfilled", "raised", "run_id", "review", "note", "reviewer", "reviewed"),
+)
+SCORE_COLUMNS = (
+    *("model", "date", "region", "region_name", "stream", "observed", "expected", "score"),
+    *("alarm", "trustworthy", "run_id"),
+)
+_MOST_SCORES = 500_000
+
+
+def describe_dataset(store: Store, dataset: DatasetRecord) -> dict[str, Any]:
+    freshness = store.freshness(dataset)
+    facts = ("id", "name", "simulated", "period", "first_date", "last_date", "regions", "streams")
+    return {
+        **{name: getattr(dataset, name) for name in facts},
+        "freshness": freshness.state,
+        "last_reported": freshness.last_reported,
+        "updated": utc(freshness.updated),
+        "scores_behind": freshness.scores_behind,
+        "problem": freshness.problem,
+        "watched": [watch.request.model for watch in store.watches.all(dataset.id)],
+    }
+
+
+def alarm_table(
+    store: Store,
+    dataset: DatasetRecord,
+    model: str | None = None,
+    status: str | None = None,
+    since: str | None = None,
+    as_of: str | None = None,
+) -> pd.DataFrame:
+    """Newest first. `status` may list several, joined by commas."""
+    statuses = status.split(",") if status else get_args(Status)
+    for name in statuses:
+        _require_among(name, get_args(Status), "status")
+    watched = {watch.request.model for watch in store.watches.all(dataset.id)}
+    if not watched:
+        raise InputError(
+            f"No model watches {dataset.name}, so no alarms are recorded. See `onsetmap watch`."
+        )
+    _require_among(model, watched, "watched model")
+    alarms = store.alarms.all(dataset.id, as_of=_iso(as_of), since=_iso(since))
+    return alarm_rows(a for a in alarms if a.status in statuses and model in (None, a.model))
+
+
+def alarm_rows(alarms: Iterable[AlarmRecord]) -> pd.DataFrame:
+    rows = [asdict(a) | {"raised": utc(a.raised), "reviewed": utc(a.reviewed)} for a in alarms]
+    table = pd.DataFrame(rows, columns=list(ALARM_COLUMNS))
+    return table.astype({"observed": "Int64", "run_id": "Int64"})
+
+
+def score_table(
+    store: Store,
+    dataset: DatasetRecord,
+    result_of: Callable[[RunRecord], Result],
+    model: str | None = None,
+    since: str | None = None,
+) -> pd.DataFrame:
+    """Real-time scores from each model's latest finished run: its last period, or all `since`."""
+    since, runs = _iso(since), _latest_runs(store, dataset)
+    _require_among(model, {run.request.model for run in runs}, "finished model")
+    policies, tables = store.policies.in_force(dataset.id), []
+    for run in (run for run in runs if model in (None, run.request.model)):
+        result = result_of(run)
+        dates, regions = result.data.calendar.iso_dates, result.data.regions
+        first = int(np.searchsorted(dates, since or dates[-1]))
+        if result.score[first:].size + sum(map(len, tables)) > _MOST_SCORES:
+            raise InputError(f"That is over {_MOST_SCORES:,} scores. Choose a later `since`.")
+        axes = [dates[first:], regions.codes, result.data.counts.streams]
+        table = pd.MultiIndex.from_product(axes, names=["date", "region", "stream"]).to_frame(False)
+        table = table.assign(
+            model=run.request.model,
+            region_name=table["region"].map(dict(zip(regions.codes, regions.names, strict=True))),
+            observed=pd.array(result.observed[first:].ravel(), dtype="Int64"),
+            expected=result.expected[first:].ravel(),
+            score=result.score[first:].ravel(),
+            alarm=alarms_under(result, policies)[first:].ravel().astype(int),
+            trustworthy=result.trustworthy,
+            run_id=run.id,
+        )
+        tables.append(table[list(SCORE_COLUMNS)])
+    return pd.concat(tables) if tables else pd.DataFrame(columns=list(SCORE_COLUMNS))
+
+
+def utc(time: dt.datetime | None) -> str | None:
+    return None if time is None else f"{time:%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _latest_runs(store: Store, dataset: DatasetRecord) -> list[RunRecord]:
+    """Those of the watched models, so that an analyst's experiment is not passed off as news."""
+    finished = [run for run in store.runs.all(dataset.id)[::-1] if run.state == "done"]
+    if watches := store.watches.all(dataset.id):
+        latest = {watch.run_id for watch in watches}
+        return [run for run in finished if run.id in latest]
+    whole = (run for run in finished if run.request.as_of is None)
+    return list({(run.request.model, run.request.stream): run for run in whole}.values())
+
+
+def _require_among(word: str | None, choices: Iterable[str], what: str) -> None:
+    if word is not None and word not in choices:
+        hint = f" {suggestion(word, choices)}" if choices else ""
+        raise InputError(f"There is no {what} {word!r}.{hint}")
+
+
+def _iso(date: str | None) -> str | None:
+    try:
+        return None if date is None else dt.date.fromisoformat(date).isoformat()
+    except ValueError as error:
+        raise InputError(f"{date!r} is not a date. Write it like 2015-07-31.") from error
