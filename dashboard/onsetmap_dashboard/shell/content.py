@@ -7,6 +7,7 @@ from typing import Any
 from dash import Input, Output, State, dcc, html, no_update
 
 from onsetmap import InputError
+from onsetmap.jobs.studies import KIND
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import empty_state, notice, progress_bar
 from onsetmap_dashboard.pages import Page, find_page
@@ -38,10 +39,17 @@ def register(site: Site) -> None:
     def take_pulse(_ticks: int, _shown: Any, *before: Any) -> list[Any]:
         runs, datasets = site.store.runs.all(), site.store.datasets.all()
         states = [(run.id, run.state, run.revision) for run in runs]
+        batches = site.store.batches.all(KIND)
         snapshots = [dataset.snapshot_id for dataset in datasets]
-        activity = _digest(states, snapshots, site.store.policies.revision())
-        progress = _digest(activity, [(run.progress, run.message) for run in runs if run.active])
-        pace = _BUSY_MILLISECONDS if any(run.active for run in runs) else _IDLE_MILLISECONDS
+        activity = _digest(
+            states,
+            snapshots,
+            site.store.policies.revision(),
+            [(each.id, each.state) for each in batches],
+        )
+        busy = [(work.progress, work.message) for work in [*runs, *batches] if work.active]
+        progress = _digest(activity, busy)
+        pace = _BUSY_MILLISECONDS if busy else _IDLE_MILLISECONDS
         pairs = zip((activity, progress, pace), before, strict=True)
         return [no_update if new == old else new for new, old in pairs]
 

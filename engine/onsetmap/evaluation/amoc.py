@@ -59,12 +59,12 @@ class Comparison:
     hold: int | None = None
     among: Bool[np.ndarray, "outbreak"] | None = None
 
-    def curve(self, detector: str) -> pd.DataFrame:
-        """A point for each distinct threshold among the quiet period's highest scores."""
+    def curve(self, detector: str, rate: float = 0) -> pd.DataFrame:
+        """A point for each distinct threshold among the highest quiet scores, to `rate` at least."""
         setting = self.outcome.setting
         quiet = [channel.quiet for channel in self.outcome.channels(detector, self.signal)]
         periods = min(len(one.ranked) for one in quiet)
-        asked = allowed_alarms(max(self.outcome.rates), periods, setting.period)
+        asked = allowed_alarms(max(*self.outcome.rates, rate), periods, setting.period)
         ranks = np.arange(min(max(asked, int(_REACH * periods)) + 1, periods))
         # Tied scores give one point, at their first place in the ranking.
         ranks = ranks[np.any([one.alarms(one.at_rank(ranks)) == ranks for one in quiet], axis=0)]

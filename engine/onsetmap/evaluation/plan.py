@@ -91,7 +91,10 @@ class Plan:
         return np.split(own, range(_BATCH, len(own), _BATCH))
 
     def seen_by(self, arm: Arm, data: Dataset) -> Dataset:
-        if arm.disease is None or find_model(arm.detector.model).section == "pc":
+        model, stream = find_model(arm.detector.model), self.study.background.stream
+        if stream and model.one_stream:
+            data = data.only(stream)
+        if arm.disease is None or model.section == "pc":
             return data
         knowledge = read_knowledge(self.study.knowledge)
         usual = knowledge.background

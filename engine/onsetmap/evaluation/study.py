@@ -76,24 +76,42 @@ class Background(Settings):
 
 
 class OutbreakGroup(Settings):
-    """Outbreaks drawn alike. See the manual for each key."""
+    """Outbreaks drawn alike. A cell is one region, or one square of a rectangle."""
 
-    count: PositiveInt = 60
-    disease: Choices[str] | None = None
-    growth: Choices[Growth] = ("linear",)
-    severity: Choices[Annotated[float, Field(gt=0, le=1000)]] = (2.0, 4.0)
-    duration: Choices[Annotated[int, Field(ge=1, le=1000)]] | None = None
-    dip: Choices[Annotated[float, Field(ge=0, le=1)]] = (1.0,)
-    noise: Literal["poisson", "none"] = "poisson"
-    size: Choices[PositiveInt] = (1, 2, 4)
-    rectangle: Choices[Annotated[str, Field(pattern=r"^[1-9]\d?x[1-9]\d?$")]] | None = None
-    grid: int = Field(16, ge=1, le=64)
-    spread: int = Field(0, ge=0)
-    contagion: float = Field(0.05, ge=0, lt=1)
-    quietest: float = Field(0, ge=0)
-    min_deviation: float = Field(1, ge=0, le=1e6)
-    concentration: Choices[Annotated[float, Field(ge=0.01, le=1e9)]] | None = None
-    profiles: int = Field(10, ge=1, le=1000)
+    count: PositiveInt = Field(60, description="How many outbreaks.")
+    disease: Choices[str] | None = Field(
+        None, description="Streams or, for visits, diseases of the knowledge file."
+    )
+    growth: Choices[Growth] = Field(
+        ("linear",), description="linear, quadratic, cubic, step, stcar or shared-component."
+    )
+    severity: Choices[Annotated[float, Field(gt=0, le=1000)]] = Field(
+        (2.0, 4.0), description="Mean added cases, in standard deviations of a cell's counts."
+    )
+    duration: Choices[Annotated[int, Field(ge=1, le=1000)]] | None = Field(
+        None, description="Periods of rise and fall. By default, twice as long as it is watched."
+    )
+    dip: Choices[Annotated[float, Field(ge=0, le=1)]] = Field(
+        (1.0,), description="Every second period falls to this share of the last. 1 is no dip."
+    )
+    noise: Literal["poisson", "none"] = Field("poisson", description="In the added cases.")
+    size: Choices[PositiveInt] = Field((1, 2, 4), description="Connected regions affected.")
+    rectangle: Choices[Annotated[str, Field(pattern=r"^[1-9]\d?x[1-9]\d?$")]] | None = Field(
+        None, description="In place of size: squares of a grid over the map, like 3x2."
+    )
+    grid: int = Field(16, ge=1, le=64, description="Squares along each side of that grid.")
+    spread: int = Field(0, ge=0, description="Periods before each further cell is reached.")
+    contagion: float = Field(
+        0.05, ge=0, lt=1, description="For stcar growth: a neighbour's chance each period."
+    )
+    quietest: float = Field(0, ge=0, description="Skip cells whose deviation is below this.")
+    min_deviation: float = Field(
+        1, ge=0, le=1e6, description="The least deviation that severity multiplies."
+    )
+    concentration: Choices[Annotated[float, Field(ge=0.01, le=1e9)]] | None = Field(
+        None, description="For visits: the lower, the further complaints stray from the textbook."
+    )
+    profiles: int = Field(10, ge=1, le=1000, description="Profiles drawn at each concentration.")
 
     @model_validator(mode="after")
     def _has_one_kind_of_area(self) -> Self:

@@ -19,7 +19,8 @@ from onsetmap_dashboard.components import (
     view_link,
 )
 from onsetmap_dashboard.pages import Page
-from onsetmap_dashboard.pages.decisions import displays
+from onsetmap_dashboard.pages.decisions import displays, policy, tuning
+from onsetmap_dashboard.pages.decisions.evidence import find_evidence
 from onsetmap_dashboard.pages.decisions.rules import (
     Question,
     control_values,
@@ -40,16 +41,18 @@ def _layout(view: View) -> list[Any]:
         subtitle=[timing_badge(False), " Choose one to put it on the map"],
         how_to_read="A rule raises an alarm once a region's real-time score has been above the "
         "threshold for so many periods in a row. Stricter rules raise fewer alarms that do not "
-        "last, and raise the others later. An alarm that did not last may still have been real.",
+        "last, and raise the others later. An alarm that did not last may still have been real. "
+        "Once the rules are measured, each cell also gives its false alarms a year, with the range "
+        "for any one year, and its mean delay and share missed on simulated outbreaks.",
         holds="table",
-        span=6,
+        span=7,
     )
     dates = card(
         "First alarm in each region",
         region_map("declared-map", view.geometry, height=300),
         subtitle=html.Span(id="declared-rule"),
         how_to_read="The darker a region, the earlier its first alarm within the chosen dates.",
-        span=6,
+        span=5,
     )
     starts = card(
         "Declared start by region",
@@ -67,9 +70,14 @@ def _layout(view: View) -> list[Any]:
             "Changing a rule refits nothing.",
             segmented("decide-show", displays.DATE_KINDS, displays.date_kind(view)),
         ),
+        tuning.layout(view),
         _controls(view),
         html.Div(id="decide-problem"),
-        html.Div([rules, dates, starts], id="decide-answers", className="columns"),
+        html.Div(
+            [rules, dates, policy.policy_card(view), starts],
+            id="decide-answers",
+            className="columns",
+        ),
     ]
 
 
@@ -100,6 +108,8 @@ def _answers(view: View) -> tuple[Question, displays.Answers]:
 
 
 def _register(site: Site) -> None:
+    tuning.register(site)
+    policy.register(site)
     for key in (*_TEXT_KEYS, "show"):
         site.bind(f"decide-{key}", "value", key)
     for key in _DATE_KEYS:
@@ -113,23 +123,27 @@ def _register(site: Site) -> None:
         Output("declared-rule", "children"),
         Output("start-table", "children"),
         Output("start-subtitle", "children"),
+        Output("policy-rule", "children"),
         on=[*_TEXT_KEYS, *_DATE_KEYS, "show", "rule"],
     )
     def answer(view: View) -> tuple[Any, ...]:
         try:
             question, answers = _answers(view)
         except InputError as error:
-            return notice(str(error), tone="bad"), True, *[no_update] * 5
+            return notice(str(error), tone="bad"), True, *[no_update] * 6
         kind = displays.DATE_KINDS[displays.date_kind(view)]
         brief = words.plural(question.lasting, view.result.data.calendar.period)
+        evidence = find_evidence(view)
+        measured = evidence.measured(question) if evidence else {}
         return (
             None,
             False,
-            displays.rule_matrix(view, question, answers),
+            displays.rule_matrix(view, question, answers, measured),
             displays.dates_frame(view, question, answers[question.chosen]),
             f"{displays.rule_in_words(view, question.chosen)} · {kind}",
             displays.start_grid(view, question, answers),
             [timing_badge(False), f" {kind} · * did not last {brief} · – no alarm"],
+            f"Saves the rule on the map: {displays.rule_in_words(view, question.chosen).lower()}",
         )
 
     @site.download("episodes.csv")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from dash import html
 
+from onsetmap.evaluation.wording import amount, counted, rule_text, threshold_text
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import grid, table, view_link
 from onsetmap_dashboard.figures import colours
@@ -24,19 +25,20 @@ def date_kind(view: View) -> str:
 
 
 def rule_in_words(view: View, rule: Rule) -> str:
-    periods = words.plural(rule.days, view.result.data.calendar.period)
-    return f"Above {rule.threshold:g} for {periods}{' in a row' if rule.days > 1 else ''}"
+    return rule_text(*rule, view.result.data.calendar.period).capitalize()
 
 
-def rule_matrix(view: View, question: Question, answers: Answers) -> html.Div:
+def rule_matrix(
+    view: View, question: Question, answers: Answers, measured: dict[Rule, pd.Series]
+) -> html.Div:
     """Thresholds across and run lengths down. Each cell puts its rule on the map."""
     period = view.result.data.calendar.period
     columns: dict[str, list[Any]] = {"In a row": [words.plural(n, period) for n in question.days]}
     for threshold in question.thresholds:
         rules = (Rule(threshold, days) for days in question.days)
-        columns[f"Above {threshold:g}"] = [
+        columns[f"Above {threshold_text(threshold)}"] = [
             view_link(
-                _rule_summary(view, answers[rule]),
+                [*_rule_summary(view, answers[rule]), *_rule_costs(view, measured.get(rule))],
                 "rule chosen" if rule == question.chosen else "rule",
                 rule=rule.key,
             )
@@ -91,7 +93,7 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
         classes = ["group-start"] * (rule.threshold == question.thresholds[0])
         return {
             "field": rule.key,
-            "headerName": f"Above {rule.threshold:g}",
+            "headerName": f"Above {threshold_text(rule.threshold)}",
             "minWidth": 112,
             "cellClass": classes + ["chosen"] * (rule == question.chosen),
             "cellClassRules": {"brief": "params.value.endsWith('*')"},
@@ -140,6 +142,18 @@ def _rule_summary(view: View, found: Declarations) -> list[Any]:
         html.Span(f"first met {first} "),
         html.Span(f"{found.brief.sum():,} of {len(found.brief):,} did not last"),
     ]
+
+
+def _rule_costs(view: View, rule: pd.Series | None) -> list[Any]:
+    if rule is None:
+        return []
+    lines = (
+        f"{amount(rule.false_alarms)} false a year "
+        f"({rule.false_alarms_low:.0f}–{rule.false_alarms_high:.0f}) ",
+        f"{counted(rule.delay, view.result.data.calendar.period)} delay ",
+        f"{rule.missed:.0%} missed",
+    )
+    return [html.Div([html.Span(line) for line in lines], className="costs")]
 
 
 def _has_scores(view: View, question: Question) -> np.ndarray:

@@ -1,9 +1,10 @@
 """The rules that the URL asks about, and what each would have declared."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Int
@@ -14,6 +15,8 @@ from onsetmap_dashboard.view import View
 
 NEVER = -1
 _MOST_CHOICES = 6
+
+N = TypeVar("N", int, float)
 
 
 class Rule(NamedTuple):
@@ -69,8 +72,8 @@ def control_values(view: View) -> dict[str, str]:
     """The text of each control: the URL's, or else a default that suits the run."""
     calendar, (first, last) = view.result.data.calendar, _wave(view)
     defaults = {
-        "thresholds": ", ".join(f"{threshold:g}" for threshold in view.result.thresholds),
-        "days": "1, 2, 3",
+        "thresholds": _listed(_standing_thresholds(view)),
+        "days": _listed({1, 2, 3, _rule_in_force(view).days}),
         "from": calendar.iso_dates[first],
         "to": calendar.iso_dates[last],
         "lasting": "7" if calendar.period == "day" else "2",
@@ -95,9 +98,20 @@ def read_question(view: View) -> Question:
         raise InputError(f"The data runs from {calendar.start} to {calendar.iso_dates[-1]}.")
     first, last = (max(calendar.periods_through(date) - 1, 0) for date in (start, end))
     named = {Rule(*pair).key: Rule(*pair) for pair in product(thresholds, days)}
-    usual = Rule(min(thresholds, key=lambda value: abs(value - view.result.threshold)), days[0])
+    in_force = _rule_in_force(view)
+    usual = Rule(_nearest(thresholds, in_force.threshold)[0], _nearest(days, in_force.days)[0])
     chosen = named.get(view.params.get("rule", ""), usual)
     return Question(thresholds, sorted(set(days)), first, last, int(values["lasting"]), chosen)
+
+
+def applying(view: View, rule: Rule) -> dict[str, str]:
+    """The changes to the URL that put a rule in the table and on the map."""
+    question, standing = read_question(view), _standing_thresholds(view)
+    # A threshold that was itself applied makes way, so that columns do not pile up.
+    kept = [t for t in question.thresholds if t in standing or t != question.chosen.threshold]
+    thresholds = _nearest({*kept, rule.threshold}, rule.threshold)[:_MOST_CHOICES]
+    days = _nearest({*question.days, rule.days}, rule.days)[:_MOST_CHOICES]
+    return {"rule": rule.key, "thresholds": _listed(thresholds), "days": _listed(days)}
 
 
 def declare(view: View, question: Question, rule: Rule) -> Declarations:
@@ -109,6 +123,24 @@ def declare(view: View, question: Question, rule: Rule) -> Declarations:
     regions, first_episodes = np.unique(episodes.region, return_index=True)
     earliest[regions] = first_episodes
     return Declarations(episodes, brief, earliest)
+
+
+def _rule_in_force(view: View) -> Rule:
+    return Rule(view.threshold, view.policy.days if view.policy else 1)
+
+
+def _standing_thresholds(view: View) -> set[float]:
+    """The model's suggestions, and the policy's own to the last digit."""
+    suggested = {float(f"{threshold:g}") for threshold in view.result.thresholds}
+    return suggested | ({view.policy.threshold} if view.policy else set())
+
+
+def _nearest(values: Iterable[N], target: float) -> list[N]:
+    return sorted(values, key=lambda value: abs(value - target))
+
+
+def _listed(values: Iterable[float]) -> str:
+    return ", ".join(repr(value).removesuffix(".0") for value in sorted(values))
 
 
 def _numbers(text: str, what: str, example: str) -> list[float]:

@@ -1,0 +1,123 @@
+"""Charts of what a study measured. Each takes one table for every line."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from onsetmap.data.calendar import Period
+from onsetmap_dashboard.figures import charts, colours
+
+Tables = Mapping[str, pd.DataFrame]
+
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_FALSE_ALARMS = {"title": {"text": "False alarms a year"}, "rangemode": "tozero"}
+
+
+def styles(names: Any) -> dict[str, tuple[str, str]]:
+    """A colour and a dash for each name, by its place."""
+    count = len(colours.CATEGORIES)
+    return {n: (colours.CATEGORIES[i % count], _DASHES[i // count]) for i, n in enumerate(names)}
+
+
+def banded_lines(tables: Tables, x: str, y: str, hover: str, **more: Any) -> list[charts.Trace]:
+    """Column `y` against `x`, shaded between `y_low` and `y_high`."""
+    bands, lines = [], []
+    for name, (colour, dash) in styles(tables).items():
+        table, label = tables[name], charts.plain(name)
+        low, high = (table[f"{y}_{end}"].to_numpy(float) for end in ("low", "high"))
+        shade = "rgba({}, {}, {}, 0.12)".format(*bytes.fromhex(colour[1:]))
+        group = {"legendgroup": label}
+        across = table[x].tolist()
+        bands += charts.band(across, low, high, f"{label}, 95%", shade, showlegend=False, **group)
+        trace = charts.line(across, table[y].tolist(), label, colour, dash, **group, **more)
+        if "missed" in table:
+            trace["customdata"] = (
+                table.reindex(columns=["missed", "threshold", "days"]).to_numpy().tolist()
+            )
+        lines.append(trace | {"hovertemplate": hover, "showlegend": True})
+    return [*bands, *lines]
+
+
+def delay_curves(
+    tables: Tables, period: Period, rate: float | None, reach: float | None = None, **more: Any
+) -> charts.Figure:
+    """AMOC curves, with a line at `rate`."""
+    hover = (
+        f"%{{x:.1f}} false alarms a year<br>mean delay %{{y:.2f}} {period}s"
+        "<br>%{customdata[0]:.0%} missed"
+    )
+    return charts.figure(
+        banded_lines(tables, "false_alarms", "delay", hover, **more),
+        xaxis=_FALSE_ALARMS | ({"range": [-0.02 * reach, reach]} if reach else {}),
+        yaxis={"title": {"text": f"Mean delay ({period}s)"}},
+        shapes=[] if rate is None else [charts.rule("x", rate)],
+        hovermode="closest",
+    )
+
+
+def accuracy_curves(tables: Tables, measure: str, title: str, period: Period) -> charts.Figure:
+    hover = f"{period.capitalize()} %{{x}}: %{{y:.0%}}"
+    return charts.figure(
+        banded_lines(tables, "day", measure, hover),
+        xaxis={"title": {"text": f"{period.capitalize()} of the outbreak"}},
+        yaxis=charts.PERCENT_AXIS | {"title": {"text": title}},
+    )
+
+
+def grouped_delays(tables: Tables, title: str, period: Period) -> charts.Figure:
+    """Each detector's mean delay, with its interval, for each `value` of a factor."""
+    traces = []
+    for name, (colour, dash) in styles(tables).items():
+        table = tables[name]
+        whiskers = {
+            "array": (table["delay_high"] - table["delay"]).tolist(),
+            "arrayminus": (table["delay"] - table["delay_low"]).tolist(),
+            "thickness": 1,
+            "width": 2,
+            "color": colours.INK,
+        }
+        traces.append(
+            {
+                "type": "bar",
+                "name": charts.plain(name),
+                "x": [charts.plain(value) for value in table["value"]],
+                "y": table["delay"].tolist(),
+                "error_y": whiskers,
+                "marker": {"color": colour, "pattern": {"shape": "" if dash == "solid" else "/"}},
+                "customdata": table[["missed", "outbreaks"]].to_numpy().tolist(),
+                "hovertemplate": f"%{{y:.2f}} {period}s<br>"
+                "%{customdata[0]:.0%} of %{customdata[1]} missed",
+            }
+        )
+    return charts.figure(
+        traces,
+        xaxis={"type": "category", "title": {"text": title}},
+        yaxis={"title": {"text": f"Mean delay ({period}s)"}},
+        showlegend=True,
+    )
+
+
+def slowest_region_curves(tables: Tables, period: Period) -> charts.Figure:
+    """Zou's figure 5: false alarms against the delay of each outbreak's last region."""
+    hover = f"Delay %{{x:.1f}} {period}s<br>%{{y:.1f}} false region-{period}s"
+    traces = banded_lines(
+        tables, "maximum_delay", "false_region_periods", hover, mode="lines+markers"
+    )
+    return charts.figure(
+        traces,
+        xaxis={"title": {"text": f"Mean delay of the slowest region ({period}s)"}},
+        yaxis={"title": {"text": f"False region-{period}s an outbreak"}, "rangemode": "tozero"},
+    )
+
+
+def calibration_curves(tables: Tables) -> charts.Figure:
+    hover = "Said %{x:.0%}<br>true in %{y:.0%}"
+    ends = [0, 1]
+    ideal = charts.line(ends, ends, "Ideal", colours.MUTED, "dot", hoverinfo="skip")
+    traces = banded_lines(tables, "mean_score", "in_outbreak", hover, mode="lines+markers")
+    return charts.figure(
+        [*(trace for trace in traces if trace["x"]), ideal],
+        xaxis=charts.PERCENT_AXIS | {"title": {"text": "Chance that the model gave"}},
+        yaxis=charts.PERCENT_AXIS | {"title": {"text": "Share truly in outbreak"}},
+    )

@@ -1,0 +1,261 @@
+"""Choosing a rule from a study: by a budget, by costs, or from the curve."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from dash import Input, Output, State, dcc, html, no_update
+
+from onsetmap import InputError
+from onsetmap.evaluation.wording import background_text, counted
+from onsetmap.jobs.studies import submit_study
+from onsetmap.store import RunRequest
+from onsetmap_dashboard import studies
+from onsetmap_dashboard.components import badge, button, card, field, notice, segmented, view_link
+from onsetmap_dashboard.components.displays import chart_after_map
+from onsetmap_dashboard.figures import charts, colours, curves
+from onsetmap_dashboard.pages.decisions.evidence import (
+    GOALS,
+    Advice,
+    Evidence,
+    advise,
+    find_evidence,
+    goal_values,
+    studies_of_run,
+)
+from onsetmap_dashboard.pages.decisions.rules import Question, Rule, applying, read_question
+from onsetmap_dashboard.pages.performance.listing import live_progress
+from onsetmap_dashboard.site import ACTIVITY, Site, go
+from onsetmap_dashboard.view import View
+
+_RIVALS = ("bayes-scan", "cusum", "ears")
+# The slider's step and its end.
+_BUDGETS = {"day": (1, 52), "week": (1, 26), "month": (0.25, 6), "year": (0.05, 0.5)}
+
+
+def layout(view: View) -> html.Div:
+    evidence = find_evidence(view)
+    if evidence is None:
+        lead = (
+            "Simulated outbreaks are added to a quiet period of this data, to find each rule's "
+            "false alarms and delay. Choose dates that you know had no outbreak."
+        )
+        cards = [card("What would each rule cost?", _measuring(view), subtitle=lead, holds=None)]
+    else:
+        cards = [_advice_card(view, evidence), _curve_card(evidence)]
+    return html.Div([dcc.Store(id="tune-drawn", data=_stage(view)), *cards], className="columns")
+
+
+def _stage(view: View) -> list[Any]:
+    """Changes when the page should be drawn again."""
+    return [[each.study.id, each.study.active] for each in studies_of_run(view)]
+
+
+def _measuring(view: View) -> Any:
+    assert view.dataset
+    latest = next((each.study for each in studies_of_run(view)), None)
+    if latest and latest.active:
+        return live_progress(latest, "decisions")
+    data = view.library.data(view.dataset.snapshot_id)
+    quiet = studies.suggested_quiet(data, view.stream, studies.training_length(view))
+    rivals: Any = [{"value": "yes", "label": "Compare other detectors too"}]
+    controls = [
+        *studies.quiet_fields("tune", quiet),
+        dcc.Checklist(rivals, ["yes"], id="tune-rivals"),
+        button("Measure the rules", "tune-start", primary=True, changes=True),
+    ]
+    failure = notice(latest.message, tone="bad") if latest and latest.state == "failed" else None
+    form = html.Div(controls, className="row tune-form")
+    return html.Div([form, html.Div(failure, id="tune-problem")], className="stack")
+
+
+def _advice_card(view: View, evidence: Evidence) -> html.Section:
+    values, outcome = goal_values(view), evidence.outcome
+    period = outcome.setting.period
+    step, most = _BUDGETS[period]
+    budget = None
+    with suppress(ValueError):
+        budget = float(values["budget"]) if math.isfinite(float(values["budget"])) else None
+    slider = dcc.Slider(
+        step, max(most, budget or 0), step, value=budget, marks=None, id="tune-budget"
+    )
+    costs = [
+        field(label, dcc.Input(values[key], id=f"tune-{key}", type="text", debounce=True))
+        for key, label in (
+            ("cost", f"A false alarm is worth ({period}s of delay)"),
+            ("outbreaks", "Real outbreaks a year"),
+        )
+    ]
+    is_newer_on_its_way = studies_of_run(view)[0].study.state != "done"
+    again = [html.Summary("Measure again"), _measuring(view)]
+    return card(
+        "Choose a rule from evidence",
+        segmented("tune-goal", GOALS, values["goal"]),
+        html.Div(field("False alarms you can investigate a year", slider), id="tune-by-budget"),
+        html.Div(costs, id="tune-by-cost", className="row", hidden=True),
+        html.Div(id="tune-advice", className="stack"),
+        html.Div(button("", "tune-switch", changes=True), id="tune-other", hidden=True),
+        *(notice(text, tone="warning") for text in outcome.warnings if _concerns(text, evidence)),
+        html.Details(again, className="section", open=is_newer_on_its_way),
+        how_to_read=f"A false alarm is a quiet {period} on which the rule is met anywhere on the "
+        f"map; an alarm that lasts three {period}s counts three times. Its range is where 95% of "
+        "years should fall, if they are like the quiet period. Delay runs to the first alarm in "
+        f"an affected region, and the outbreak's first {period} counts as 1.",
+        holds=None,
+        span=5,
+    )
+
+
+def _concerns(warning: str, evidence: Evidence) -> bool:
+    """The others are about rival detectors, and are on the Performance page."""
+    rivals = tuple(f"{title}, " for title in evidence.outcome.signals if title != evidence.detector)
+    return not warning.startswith(rivals)
+
+
+def _curve_card(evidence: Evidence) -> html.Section:
+    details = dcc.Link("See the study", f"/performance?study={evidence.study.id}")
+    return card(
+        f"False alarms against delay: {evidence.detector}",
+        html.Div(chart_after_map("tune-curve", height=290), id="tune-curve-frame"),
+        html.Small([background_text(evidence.outcome), " ", details]),
+        subtitle=[badge("Simulated outbreaks", "warning"), " Click a point to apply its rule"],
+        how_to_read="Each point is a threshold, and each line a number of periods in a row. Lower "
+        "and further left is better. Bands are 95% intervals for the mean delay.",
+        span=7,
+    )
+
+
+def _figure(evidence: Evidence, question: Question, advice: Advice) -> charts.Figure:
+    period = evidence.outcome.setting.period
+    chosen = evidence.measured(question).get(question.chosen)
+    reach = max(2.5 * (advice.budget or 0), 1.5 * advice.own.false_alarms, _BUDGETS[period][1] / 2)
+    lines = {
+        f"{counted(days, period)}{' in a row' * (days > 1)}": rows[
+            rows["false_alarms"].shift(fill_value=0) <= reach
+        ]
+        for days, rows in evidence.candidates(evidence.detector, question.days).items()
+    }
+    figure = curves.delay_curves(
+        lines, period, advice.budget, reach, mode="lines+markers", marker={"size": 6}
+    )
+    for name, rule, symbol in (("Best", advice.own, "star"), ("On the map", chosen, "circle-open")):
+        if rule is not None and rule.false_alarms <= reach:
+            marker = {"symbol": symbol, "size": 15, "color": colours.INK}
+            place = {"x": [rule.false_alarms], "y": [rule.delay], "marker": marker}
+            figure["data"].append({"mode": "markers", "name": name, "hoverinfo": "skip"} | place)
+    return figure
+
+
+def _advice_lines(view: View, evidence: Evidence, advice: Advice) -> list[Any]:
+    lines: list[Any] = [html.P(advice.sentence(advice.best, evidence.outcome), className="finding")]
+    if advice.best.detector != evidence.detector:
+        own = advice.sentence(advice.own, evidence.outcome).removeprefix(advice.aim)
+        lines.append(html.P(f"To keep this detector{own}", className="muted"))
+    changes = applying(view, Rule(float(advice.own.threshold), int(advice.own.days)))
+    return [*lines, html.Div(view_link(f"Apply {evidence.detector}'s rule", "button", **changes))]
+
+
+def register(site: Site) -> None:
+    for key in ("goal", "budget", "cost", "outbreaks"):
+        site.bind(f"tune-{key}", "value", key)
+
+    @site.reads(
+        Output("tune-by-budget", "hidden"),
+        Output("tune-by-cost", "hidden"),
+        Output("tune-advice", "children"),
+        Output("tune-other", "hidden"),
+        Output("tune-switch", "children"),
+        Output("tune-curve-frame", "hidden"),
+        on=["goal", "budget", "cost", "outbreaks", "days", "thresholds", "rule"],
+    )
+    def recommend(view: View) -> tuple[Any, ...]:
+        by_cost = goal_values(view)["goal"] == "cost"
+        try:
+            evidence, _, advice = _advised(view)
+        except InputError as error:
+            return by_cost, not by_cost, notice(str(error), tone="warning"), True, no_update, True
+        best = advice.best.detector
+        lines = _advice_lines(view, evidence, advice)
+        return by_cost, not by_cost, lines, best == evidence.detector, f"Switch to {best}", False
+
+    @site.reads(
+        Output("tune-curve", "figure"),
+        on=["goal", "budget", "cost", "outbreaks", "days", "thresholds", "rule"],
+    )
+    def draw(view: View) -> Any:
+        with suppress(InputError):
+            return _figure(*_advised(view))
+        return no_update
+
+    @site.reads(Input("tune-curve", "clickData"), prevent_initial_call=True)
+    def apply_point(view: View, click: dict[str, Any] | None) -> None:
+        if click and (facts := click["points"][0].get("customdata")):
+            go(**applying(view, Rule(float(facts[1]), int(facts[2]))))
+
+    @site.changes(Input("tune-switch", "n_clicks"))
+    def switch(view: View, clicks: int) -> None:
+        if not clicks or view.dataset is None:
+            return
+        evidence, _, advice = _advised(view)
+        design, best = evidence.outcome.study, advice.best
+        detector = next(each for each in design.detectors if each.title == best.detector)
+        streams, background = len(view.dataset.streams), design.background
+        fitted = (
+            run
+            for run in view.runs
+            if (run.active or run.state == "done")
+            and run.snapshot_id == view.dataset.snapshot_id
+            and run.request.stream in (None, view.stream)
+            and not run.request.as_of
+            and studies.scores_alike(design, detector, run, streams)
+        )
+        settings = detector.settings | {"network": design.to_document().get("network", {})}
+        stream = None if background.other_streams else background.stream
+        run = next(fitted, None) or site.jobs.submit(
+            view.dataset, RunRequest(detector.model, settings, stream)
+        )
+        rule, goal = Rule(float(best.threshold), int(best.days)), goal_values(view)
+        go(
+            run=run.id,
+            rule=rule.key,
+            thresholds=repr(rule.threshold),
+            days=view.params.get("days"),
+            **goal,
+        )
+
+    @site.changes(
+        Output("tune-problem", "children"),
+        Input("tune-start", "n_clicks"),
+        *(State(f"tune-{name}", "value") for name in ("from", "to", "rivals")),
+        running=[(Output("tune-start", "disabled"), True, False)],
+    )
+    def measure(view: View, clicks: int, first: str, last: str, rivals: list[str]) -> Any:
+        if not (clicks and view.run and view.dataset):
+            return no_update
+        runs = [view.run, *(run for run in view.runs if run.state == "done")]
+        models = [view.run.request.model]
+        if rivals:
+            suitable = studies.suitable_models(view.library.data(view.dataset.snapshot_id))
+            models += [run.request.model for run in runs] + [m for m in _RIVALS if m in suitable]
+        detectors = [studies.detector_for(model, runs) for model in dict.fromkeys(models)]
+        stream = view.stream if view.stream in view.dataset.streams else None
+        try:
+            submit_study(
+                site.jobs, studies.study_of_dataset(view, detectors, stream, (first, last))
+            )
+        except InputError as error:
+            return notice(str(error), tone="bad")
+        go(redraw=True)
+        return None
+
+    @site.reads(ACTIVITY, State("tune-drawn", "data", allow_optional=True))
+    def follow(view: View, _activity: str, drawn: list[Any] | None) -> None:
+        if drawn is not None and view.run and view.run.has_result and _stage(view) != drawn:
+            go(redraw=True)
+
+
+def _advised(view: View) -> tuple[Evidence, Question, Advice]:
+    evidence, question = find_evidence(view), read_question(view)
+    if evidence is None:
+        raise InputError("The study behind these figures has been deleted.")
+    return evidence, question, advise(view, evidence, question.days)

@@ -1,0 +1,65 @@
+"""The Performance page: how soon each detector finds simulated outbreaks, at equal false alarms."""
+
+from typing import Any
+
+from dash import State, dcc, html
+
+from onsetmap import InputError
+from onsetmap.store import BatchRecord
+from onsetmap_dashboard.components import heading
+from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages.performance import findings, listing, new_study
+from onsetmap_dashboard.site import ACTIVITY, Site, go
+from onsetmap_dashboard.studies import all_studies
+from onsetmap_dashboard.view import View
+
+
+def _chosen(view: View) -> BatchRecord | None:
+    """The named study, or else this data set's newest, or else the newest of all."""
+    studies = all_studies(view)
+    if "study" in view.params:
+        if named := next((s for s in studies if str(s.id) == view.params["study"]), None):
+            return named
+        raise InputError("That study does not exist. It may have been deleted.")
+    own = view.dataset and view.dataset.id
+    return max(studies, key=lambda s: (s.state == "done", s.dataset_id == own, s.id), default=None)
+
+
+def _layout(view: View) -> list[Any]:
+    study = _chosen(view)
+    drawn = {"id": study.id, "state": study.state} if study else None
+    if study is None:
+        shown: list[Any] = []
+    elif study.state == "done":
+        shown = findings.layout(view, study)
+    else:
+        shown = [listing.waiting_card(study)]
+    cards = [new_study.bundled_card(), listing.studies_card(), new_study.form_card(view)]
+    return [
+        heading(
+            "Which detector is fastest, at equal false alarms?",
+            "Outbreaks are simulated and added to a quiet period, so that the truth is known.",
+        ),
+        dcc.Store(id="study-drawn", data=drawn),
+        *shown,
+        html.Div(cards, className="columns"),
+    ]
+
+
+def _register(site: Site) -> None:
+    for part in (findings, listing, new_study):
+        part.register(site)
+
+    @site.reads(ACTIVITY, State("study-drawn", "data", allow_optional=True))
+    def follow(view: View, _activity: str, drawn: dict[str, Any] | None) -> None:
+        if drawn and view.params.get("path") == PAGE.path:
+            study = view.store.batches.get(drawn["id"])
+            if (
+                study
+                and study.state != drawn["state"]
+                and not (study.active and drawn["state"] == "queued")
+            ):
+                go(study=study.id, redraw=True)
+
+
+PAGE = Page("/performance", "Performance", 60, _layout, _register, False, ("data",))

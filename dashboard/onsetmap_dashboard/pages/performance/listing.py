@@ -1,0 +1,109 @@
+"""Every study, with its progress."""
+
+from typing import Any
+
+import pandas as pd
+from dash import ALL, Input, Output, ctx, dcc, html
+
+from onsetmap.store import BatchRecord
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import (
+    badge,
+    button,
+    card,
+    empty_state,
+    notice,
+    progress_bar,
+    table,
+    view_link,
+)
+from onsetmap_dashboard.components.cards import Tone
+from onsetmap_dashboard.site import ACTIVITY, PROGRESS, Site, go, may_change, notify
+from onsetmap_dashboard.studies import all_studies
+from onsetmap_dashboard.view import View
+
+_TONES: dict[str, Tone] = {"running": "info", "done": "good", "failed": "bad"}
+_MOST_LISTED = 25
+# Choices that belong to one study.
+FRESH = dict.fromkeys(("rate", "signal", "hold", "among", "factor"))
+
+
+def live_progress(study: BatchRecord, place: str) -> html.Div:
+    """A bar that keeps itself up to date, on any page."""
+    bar = progress_bar(study.progress, study.message)
+    return html.Div(bar, id={"study_progress": study.id, "place": place})
+
+
+def waiting_card(study: BatchRecord) -> html.Section:
+    if study.active:
+        body: Any = live_progress(study, "top")
+        lead = "The results appear here. You can close this tab: the study carries on."
+    else:
+        body = notice(study.message, tone="bad" if study.state == "failed" else "warning")
+        lead = f"{study.tasks_done} of {study.tasks} tasks are kept. Resume it below."
+    return card(study.spec["name"], body, subtitle=lead, holds=None)
+
+
+def studies_card() -> html.Section:
+    return card("Studies", html.Div(id="study-list"), holds=None, span=7)
+
+
+def register(site: Site) -> None:
+    @site.reads(Output("study-list", "children"), ACTIVITY)
+    def list_studies(view: View, _activity: str) -> Any:
+        studies = all_studies(view)[:_MOST_LISTED]
+        if not studies:
+            return empty_state("No studies yet", "Run a bundled one, or study your own data.")
+        columns = {
+            "Study": [view_link(s.spec["name"], study=s.id, redraw=True, **FRESH) for s in studies],
+            "State": [*map(_state, studies)],
+            "Asked for": [words.moment(study.created) for study in studies],
+            "Action": [*map(_actions, studies)],
+        }
+        return table(pd.DataFrame(columns))
+
+    @site.reads(Output({"study_progress": ALL, "place": ALL}, "children"), PROGRESS)
+    def show_progress(view: View, _progress: str) -> list[Any]:
+        studies = (view.store.batches.get(out["id"]["study_progress"]) for out in ctx.outputs_list)
+        return [study and progress_bar(study.progress, study.message) for study in studies]
+
+    @site.changes(Input({"study_action": ALL, "study": ALL}, "n_clicks"))
+    def act(view: View, _clicks: list[Any]) -> None:
+        if any(trigger["value"] for trigger in ctx.triggered):
+            pressed = ctx.triggered_id
+            change = (
+                site.jobs.cancel_batch
+                if pressed["study_action"] == "Cancel"
+                else site.jobs.resume_batch
+            )
+            change(pressed["study"])
+            go(study=pressed["study"], redraw=True)
+
+    @site.changes(Input({"delete_study": ALL}, "submit_n_clicks"))
+    def delete(view: View, _confirmed: list[Any]) -> None:
+        if any(trigger["value"] for trigger in ctx.triggered):
+            site.store.batches.delete(ctx.triggered_id["delete_study"])
+            notify("The study is deleted.")
+            go(study=None, redraw=True, **FRESH)
+
+
+def _state(study: BatchRecord) -> Any:
+    if study.state == "running":
+        return live_progress(study, "list")
+    return badge(words.RUN_STATES[study.state], _TONES.get(study.state, "plain"), study.message)
+
+
+def _actions(study: BatchRecord) -> html.Div:
+    actions: list[Any] = []
+    if study.state != "done":
+        action = "Cancel" if study.active else "Resume"
+        actions.append(button(action, {"study_action": action, "study": study.id}, changes=True))
+    if may_change() and not study.active:
+        actions.append(
+            dcc.ConfirmDialogProvider(
+                html.Button("Delete", type="button", className="button"),
+                id={"delete_study": study.id},
+                message=f"Delete {study.spec['name']}? Saved policies are kept.",
+            )
+        )
+    return html.Div(actions, className="row")

@@ -1,0 +1,128 @@
+"""Starting a study: a bundled one, or one of the data set on show."""
+
+from functools import cache
+from typing import Any
+
+from dash import ALL, Input, Output, State, ctx, dcc, html
+
+from onsetmap import InputError
+from onsetmap.evaluation.plan import HORIZON
+from onsetmap.evaluation.study import OutbreakGroup, Study, bundled_studies
+from onsetmap.jobs.studies import submit_study
+from onsetmap_dashboard import studies, words
+from onsetmap_dashboard.components import button, card, field, notice
+from onsetmap_dashboard.components.settings_form import SettingsForm
+from onsetmap_dashboard.pages.performance.listing import FRESH
+from onsetmap_dashboard.site import Site, go
+from onsetmap_dashboard.view import View
+
+_FORM = SettingsForm("study")
+_FAST = ("cusum", "ears")
+_bundled = cache(bundled_studies)
+
+
+def bundled_card() -> html.Section:
+    rows = [
+        html.Div(
+            [
+                html.Div([html.Strong(study.name), html.P(study.summary, className="muted")]),
+                button("Run", {"bundled_study": name}, primary=name == "quick", changes=True),
+            ],
+            className="bundled-study",
+        )
+        for name, study in _bundled().items()
+    ]
+    lead = "The first takes seconds; the others, minutes"
+    return card("Bundled studies", *rows, subtitle=lead, holds=None, span=5)
+
+
+def form_card(view: View) -> html.Section | None:
+    dataset = view.dataset
+    if dataset is None:
+        return None
+    data = view.library.data(dataset.snapshot_id)
+    used = [run.request.model for run in view.runs if run.has_result]
+    offered = list(dict.fromkeys([*used, *studies.suitable_models(data)]))
+    models: Any = [{"value": name, "label": words.model_title(name)} for name in offered]
+    ticked = [name for name in offered if name in (*used[:1], *_FAST)]
+    stream = (view.run and view.run.request.stream) or dataset.streams[0]
+    quiet = studies.suggested_quiet(data, stream, studies.training_length(view))
+    scope = [
+        field(
+            "Stream", dcc.Dropdown(dataset.streams, stream, id="study-stream", placeholder="All")
+        ),
+        *studies.quiet_fields("study", quiet),
+        field(
+            f"Watch each for ({dataset.period}s)",
+            dcc.Input(id="study-horizon", placeholder=str(HORIZON[dataset.period])),
+        ),
+        field("Seed", dcc.Input(id="study-seed", placeholder="0")),
+    ]
+    outbreaks = [html.Summary("Outbreaks"), _FORM.fields("outbreaks", OutbreakGroup)]
+    return card(
+        f"Study {dataset.name}",
+        field(
+            "Detectors",
+            dcc.Checklist(models, ticked, id="study-models", inline=True),
+            "Each takes the settings of its latest run on this data set.",
+        ),
+        html.Div(scope, className="fields"),
+        html.Details(outbreaks, className="section"),
+        html.Div(id="study-problem"),
+        html.Div(button("Start the study", "study-start", primary=True, changes=True)),
+        subtitle="The dates are the longest stretch with no surge in the counts. "
+        "Change them to a time that you know had no outbreak.",
+        holds=None,
+    )
+
+
+def register(site: Site) -> None:
+    def start(study: Study) -> None:
+        go(study=submit_study(site.jobs, study).id, redraw=True, **FRESH)
+
+    @site.changes(Input({"bundled_study": ALL}, "n_clicks"))
+    def start_bundled(view: View, _clicks: list[Any]) -> None:
+        if any(trigger["value"] for trigger in ctx.triggered):
+            start(_bundled()[ctx.triggered_id["bundled_study"]])
+
+    @site.reads(
+        Output("study-from", "value"),
+        Output("study-to", "value"),
+        Input("study-stream", "value"),
+        prevent_initial_call=True,
+    )
+    def suggest_dates(view: View, stream: str | None) -> tuple[str, str]:
+        assert view.dataset
+        data = view.library.data(view.dataset.snapshot_id)
+        return studies.suggested_quiet(data, stream, studies.training_length(view))
+
+    @site.changes(
+        Output("study-problem", "children"),
+        Input("study-start", "n_clicks"),
+        *(State(f"study-{name}", "value") for name in ("models", "stream", "from", "to")),
+        *(State(f"study-{name}", "value") for name in ("horizon", "seed")),
+        *_FORM.states,
+        running=[(Output("study-start", "disabled"), True, False)],
+    )
+    def start_own(
+        view: View, clicks: int, models: list[str], stream: str | None, *rest: Any
+    ) -> Any:
+        if not clicks:
+            return None
+        first, last, horizon, seed, *form = rest
+        typed = {
+            k: text for k, text in (("horizon", horizon), ("seed", seed)) if text and text.strip()
+        }
+        try:
+            filled = _FORM.read({"outbreaks": OutbreakGroup}, *form)
+            group = {key.partition(".")[2]: value for key, value in filled.items()}
+            runs = [run for run in view.runs if run.has_result]
+            detectors = [studies.detector_for(model, runs) for model in models]
+            start(
+                studies.study_of_dataset(
+                    view, detectors, stream, (first, last), outbreaks=[group], **typed
+                )
+            )
+        except InputError as error:
+            return notice(str(error), tone="bad")
+        return None

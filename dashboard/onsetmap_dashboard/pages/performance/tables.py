@@ -1,0 +1,83 @@
+"""A study's findings as tables and a sentence."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from onsetmap.evaluation.amoc import Comparison
+from onsetmap.evaluation.outcome import Outcome
+from onsetmap.evaluation.wording import counted
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import table
+from onsetmap_dashboard.pages.performance.question import Question
+
+_CONVINCING = 0.95
+
+
+def headline(question: Question) -> str:
+    ranked = question.first.summary(question.rate).sort_values("delay", kind="stable")
+    best, period = ranked.iloc[0], question.first.outcome.setting.period
+    at = f"At {counted(question.rate, 'false alarm')} a year, {best.detector}"
+    delay = f"a mean delay of {counted(best.delay, period)}, missing {best.missed:.0%} of outbreaks"
+    if len(ranked) == 1:
+        return f"{at} has {delay}."
+    second = ranked.iloc[1].detector
+    chances = question.first.significance(question.rate).set_index(["detector", "other"])
+    chance = chances.loc[(best.detector, second), "p_faster"]
+    if chance >= _CONVINCING:
+        return f"{at} is fastest: {delay}. The chance that it beats {second} is {words.percent(chance)}."
+    return f"{at} has {delay}. This study cannot tell it from {second}."
+
+
+def summary_table(question: Question) -> html.Div:
+    first, lasting = (each.summary(question.rate) for each in (question.first, question.lasting))
+    period = question.first.outcome.setting.period
+    columns = {
+        "Detector": first["detector"],
+        f"Delay ({period}s)": _with_interval(first, "delay", "{:.1f}".format),
+        "Missed": _with_interval(first, "missed", "{:.0%}".format),
+        "Until it holds": _with_interval(lasting, "delay", "{:.1f}".format),
+    }
+    return table(pd.DataFrame(columns).iloc[first["delay"].argsort(kind="stable")])
+
+
+def significance_table(comparison: Comparison, rate: float) -> html.Div:
+    titles = list(comparison.summary(rate).sort_values("delay", kind="stable")["detector"])
+    chances = comparison.significance(rate).set_index(["detector", "other"])["p_faster"]
+
+    def cell(one: str, other: str) -> Any:
+        if one == other:
+            return "–"
+        chance = chances[one, other]
+        return (html.Strong if chance >= _CONVINCING else html.Span)(words.percent(chance))
+
+    columns = {f"than {other}": [cell(one, other) for one in titles] for other in titles}
+    return table(pd.DataFrame({"Faster": titles} | columns))
+
+
+def regional_table(outcome: Outcome, rate: float) -> html.Div:
+    rows = outcome.tables["regions"].query("false_alarms == @rate").reset_index(drop=True)
+
+    def periods(delay: float) -> str:
+        return "never" if math.isinf(delay) else f"{delay:.0f}"
+
+    columns = {
+        "Detector": rows["detector"],
+        "Sensitivity": _with_interval(rows, "sensitivity", "{:.0%}".format),
+        "Specificity": _with_interval(rows, "specificity", "{:.1%}".format),
+        f"Median delay ({outcome.setting.period}s)": _with_interval(rows, "median_delay", periods),
+    }
+    return table(pd.DataFrame(columns))
+
+
+def _with_interval(rows: pd.DataFrame, name: str, say: Callable[[float], str]) -> list[Any]:
+    def cell(value: float, low: float, high: float) -> Any:
+        if math.isnan(value):
+            return words.NO_VALUE
+        interval = "" if math.isnan(low) else f" ({say(low)} to {say(high)})"
+        return html.Span([say(value), html.Small(interval)])
+
+    return [cell(*row) for row in rows[[name, f"{name}_low", f"{name}_high"]].to_numpy()]
