@@ -250,3 +250,39 @@ def test_a_measurement_in_a_list_of_cases_is_not_the_count():
         "B": [0, 1],
     }
     assert series(read("date,county,age,case id\n" + rows)) == {"A": [2, 0], "B": [0, 1]}
+
+
+@pytest.mark.parametrize(
+    ("content", "counts"),
+    [
+        ("areaCode,date,newCasesBySpecimenDate,cumCasesBySpecimenDate\nA,2024-03-13,7,95\n", [7]),
+        ("location,date,total_cases,new_cases,new_cases_per_million\nA,2024-03-13,95,7,0.3\n", [7]),
+        ("date,county,flu\n2024-03-13,A,<5\n2024-03-14,A,*\n", [(0, 4), None]),
+        ("number,date,county\n1,2024-03-13,A\n2,2024-03-13,A\n3,2024-03-14,A\n", [2, 1]),
+        ("Month,Month Code,County,Deaths\nJan. 2020,2020/01,A,52\n", [52]),
+        ("week,region,count\n3/3/2024 - 3/9/2024,A,1\n3/10/2024 - 3/16/2024,A,4\n", [1, 4]),
+        ("date,region,count\n2024-03-13,A,1\n2024-03-14,A,4\n2024-03-1", [1, 4]),
+        ("date,region,stream,count\n2024-03-13,A,rapid heart rate,3\n", [3]),
+    ],
+    ids=range(8),
+)
+def test_columns_that_mislead_by_their_names(content, counts):
+    assert series(read(content)) == {"A": counts}
+
+
+def test_a_pivot_table():
+    content = """
+        Sum of count,Column Labels,,
+        Row Labels,A,B,Grand Total
+        3/13/2024,1,,1
+        3/14/2024,2,3,5
+        Grand Total,3,3,6
+    """
+    assert series(read(content, blanks="zero")) == {"A": [1, 2], "B": [0, 3]}
+
+
+def test_negative_tests_are_not_counted_unasked():
+    content = "date,county,result\n2024-03-13,A,Positive\n2024-03-14,A,Negative\n"
+    assert "data.exclude" in refusal(content)
+    assert series(read(content, exclude={"result": "negative"})) == {"A": [1, 0]}
+    assert series(read(content, exclude={"result": []})) == {"A": [1, 1]}

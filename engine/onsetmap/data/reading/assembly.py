@@ -16,11 +16,18 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.places import Places
 from onsetmap.data.reading.records import NOTE_ROWS, Records, records_of
 from onsetmap.data.reading.report import Report, SetAside, quoted
-from onsetmap.data.reading.selection import FILTERED, NOT_COUNTS, filtered_out, rate_rows
+from onsetmap.data.reading.selection import (
+    FILTERED,
+    NOT_COUNTS,
+    filtered_out,
+    rate_rows,
+    require_only_cases,
+)
 from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.tally import CellMask, Tally
 from onsetmap.data.reading.timeline import OUT_OF_SPAN, Timeline, lay_out_time
 from onsetmap.data.reading.values import Values, read_values
+from onsetmap.data.reading.vocabulary import names_a_rate
 from onsetmap.data.visits import Visits
 from onsetmap.errors import InputError, listing
 
@@ -103,6 +110,10 @@ def _records(table: Table, places: Places | None, options: ReadOptions, report: 
         numeric = any(all(map(is_number, table.sample(name, 20).labels)) for name in unused[:20])
         advice = " data.covariates keeps numeric ones." if numeric and not columns.is_list else ""
         report.assumptions.append(f"Columns not kept: {listing(map(quoted, unused), 8)}.{advice}")
+    if columns.layout == "cases" and not columns.complaint:
+        require_only_cases(table, unused, options)
+    if columns.layout.endswith("across") and names_a_rate(table.title):
+        report.warnings.append("The title speaks of rates or percentages. Are these truly counts?")
     records = records_of(table, columns)
     records.set_aside(unwanted[records.source], FILTERED)
     records.set_aside(rates[records.source], NOT_COUNTS)

@@ -12,11 +12,13 @@ from onsetmap.data.reading.numbers import is_mark, is_number
 from onsetmap.data.reading.options import Layout, ReadOptions
 from onsetmap.data.reading.places import NOWHERE, Places
 from onsetmap.data.reading.report import Question, Report, quoted
-from onsetmap.data.reading.spellings import Hint, looks_like_date, spelled
+from onsetmap.data.reading.spellings import Hint, Spelled, looks_like_date, spelled
 from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.text import Column, is_total, is_unknown, words
 from onsetmap.data.reading.vocabulary import (
     MEANINGFUL_COVARIATES,
+    is_usual_name,
+    mentions_a_tally,
     names_a_count,
     role_of,
     says,
@@ -160,12 +162,18 @@ class _Guesser:
     def share(self, name: str, test: Callable[[str], object]) -> float:
         """Of the cells that hold something."""
         column = self.sample(name)
-        weights = column.frequencies() * [bool(t) and not is_mark(t) for t in column.labels]
+        telling = [bool(t) and not is_mark(t) and not is_total(t) for t in column.labels]
+        weights = column.frequencies() * telling
         passing = [bool(test(text)) for text in column.labels]
         return float(weights[passing].sum() / max(weights.sum(), 1))
 
     def is_numeric(self, name: str) -> bool:
         return self.share(name, is_number) > 0.7
+
+    def may_be_counts(self, name: str) -> bool:
+        """Numbers, even if every one of them is suppressed."""
+        is_suppressed = any(text.startswith("<") for text in self.sample(name).labels)
+        return self.is_numeric(name) or (is_suppressed and self.holds_counts(name))
 
     def holds_counts(self, name: str) -> bool:
         """Numbers, or nothing but blanks and marks."""
@@ -189,9 +197,11 @@ class _Guesser:
 
         def holds_dates(name: str) -> bool:
             if self.roles[name] in ("date", "week", "month"):
+                if mentions_a_tally(name) and self.share(name, _is_small_number) > 0:
+                    return False
                 hint = period_hint(name)
                 return self.share(name, lambda t: (found := spelled(t, hint)) and found.year) > 0.5
-            return self.roles[name] != "other" and self.share(name, looks_like_date) > 0.7
+            return self.roles[name] != "other" and self.share(name, looks_like_date) > 0.5
 
         return [name for name in self.free if holds_dates(name)]
 
@@ -203,10 +213,10 @@ class _Guesser:
         dated = exact or [name for name in daily if not period_hint(name)] or daily or dated
         if len(dated) == 2 and all(says(name, r"(start|end|begin)\w*") for name in dated):
             return [max(dated, key=lambda name: says(name, r"end\w*"))]
-        if len(dated) > 1:
+        if len(dated) > 1 and not self.agree(dated):
             raise _ask("Which date should cases be counted by", "date", dated)
         if dated:
-            return dated
+            return dated[:1]
         year, week, month, day = (
             self.having(role)[:1] for role in ("year", "week", "month", "date")
         )
@@ -218,6 +228,15 @@ class _Guesser:
         if not parts:
             raise _ask("No dates were found. Which column holds them", "date", self.table.names)
         return parts
+
+    def agree(self, names: list[str]) -> bool:
+        """Whether these columns spell the same dates."""
+
+        def read(name: str) -> list[Spelled | None]:
+            column = self.sample(name)
+            return [spelled(column.labels[code], period_hint(name)) for code in column.codes]
+
+        return all(read(name) == read(names[0]) for name in names[1:])
 
     def regions_across(self, required: bool) -> list[str]:
         free = set(self.free) | set(self.table.names[_EDGE_COLUMNS:-_EDGE_COLUMNS])
@@ -331,10 +350,17 @@ class _Guesser:
 
     def count(self, keys: list[str], has_complaints: bool) -> list[str]:
         """No column means that each row is one case."""
-        sure = self.having("count")
+        sure = [name for name in self.having("count") if not self.numbers_rows(name)]
         if has_complaints:
             return [name for name in sure if names_a_count(name) or says(name, "count|visits")][:1]
-        new = [name for name in self.having("count", "tally") if says(name, "new|daily")]
+        numeric = [n for n in self.free if self.may_be_counts(n) and not self.numbers_rows(n)]
+        timely = [n for n in self.having("date", "week", "month", "year", "other") if n in numeric]
+        tallies = [
+            name
+            for name in numeric
+            if self.roles[name] in ("count", "tally") or (name in timely and mentions_a_tally(name))
+        ]
+        new = [name for name in tallies if says(name, "new|daily")]
         sure = (
             [name for name in sure if words(name) == "count"]
             or [name for name in sure if name in new]
@@ -342,16 +368,25 @@ class _Guesser:
         )
         if len(sure) == 1:
             return sure
-        tallies = [name for name in self.having("count", "tally") if self.is_numeric(name)]
-        unknown = [n for n in self.having(None) if self.is_numeric(n) and not self.numbers_rows(n)]
+        if len(new) == 1 and all(
+            says(name, r"cum\w*|total") for name in tallies if name not in new
+        ):
+            tallies = new
+        unknown = [
+            name
+            for name in numeric
+            if name not in tallies
+            and (self.roles[name] is None or (name in timely and not is_usual_name(name)))
+        ]
         rates = [name for name in self.having("rate") if self.is_numeric(name)]
         is_table = self.is_one_row_a_cell(keys)
-        candidates = tallies or unknown
+        is_named = len(tallies) == 1 and says(tallies[0], "counts?|cases|visits")
+        candidates = tallies if is_named else tallies + unknown
         if len(candidates) == 1 and not (rates and not tallies):
             only = candidates[0]
             personal = self.having("id") or any(words(name) == "age" for name in self.free)
             unnamed = not self.table.heading(only)
-            if is_table or (not personal and (unnamed or says(only, "counts?|cases|visits"))):
+            if is_table or (not personal and (unnamed or is_named)):
                 self.report.assumptions.append(f"Counts are taken from {quoted(only)}.")
                 return candidates
         if rates and not tallies:
@@ -397,6 +432,10 @@ class _Guesser:
             sizes.append(len(column.texts))
         distinct = int(cell.max()) + 1
         return distinct >= 0.98 * len(cell) and distinct >= 0.6 * np.prod(sizes, dtype=float)
+
+
+def _is_small_number(text: str) -> bool:
+    return text.isdigit() and len(text) < 5
 
 
 def _is_day(text: str) -> bool:

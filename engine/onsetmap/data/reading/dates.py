@@ -43,6 +43,8 @@ def read_dates(records: Records, options: ReadOptions, report: Report) -> Dates:
     has_times = len(column.texts) < len(records.when.texts)
     hint = options.source_period if options.source_period != "day" else None
     hint = records.hint or hint
+    if hint is None and options.weeks and not options.period:
+        hint = "week"
     labels = column.labels[:_MOST_DATES]
     if hint is None and options.year is None and _are_excel_months(labels):
         hint = "month"

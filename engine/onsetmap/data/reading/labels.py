@@ -29,8 +29,16 @@ _MOST_SUGGESTIONS = 50
 
 
 def set_aside_notes(records: Records) -> None:
-    """Footnotes under a table with dates across have dates, but no numbers."""
-    if records.columns.layout != "dates-across" or records.value is None:
+    """Rows that have a date, or stand under dates, but neither a region nor a number."""
+    if records.value is None:
+        return
+    if records.columns.layout == "long" and records.columns.region:
+        empty = [
+            column.codes == column.texts.index("").as_py()
+            for column in (records.where, records.value)
+        ]
+        records.set_aside(empty[0] & empty[1], NOTE_ROWS)
+    if records.columns.layout != "dates-across":
         return
     filled = np.array([any(map(str.isdigit, text)) for text in records.value.labels])
     has_number = np.bincount(records.source, filled[records.value.codes]) > 0
@@ -88,7 +96,7 @@ def place(records: Records, places: Places, report: Report) -> Index:
     found[used] = [places.find(where.labels[at]) for at in used]
     lost = used[found[used] == NOWHERE]
     tests: dict[str, Callable[[str], bool]] = {
-        TOTAL_ROWS: is_total,
+        TOTAL_ROWS: lambda label: is_total(label) or places.is_whole_state(label),
         UNKNOWN_REGION: is_unknown,
         OFF_THE_MAP: lambda _: True,
     }

@@ -100,9 +100,10 @@ def decimal_mark(texts: Iterable[str], separator: str | None, whole: bool) -> st
         return _OTHER[mark]
     raise Question(
         f"{quoted(unsure[0])} is either {unsure[0].replace(mark, '')} or a fraction, which cannot "
-        f"be a count. If {mark!r} separates thousands, set data.decimal = {_OTHER[mark]!r}.",
+        f"be a count. If {mark!r} separates thousands, set data.decimal = {_OTHER[mark]!r}; "
+        f"if not, {mark!r}.",
         "decimal",
-        {f"It means {unsure[0].replace(mark, '')}": _OTHER[mark]},
+        {f"It means {unsure[0].replace(mark, '')}": _OTHER[mark], "It is a fraction": mark},
     )
 
 

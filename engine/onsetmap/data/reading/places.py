@@ -104,6 +104,11 @@ class Places:
     def are_us_counties(self) -> bool:
         return all(len(code) == 5 and code[:2] in us_states.NAMES for code in self.codes)
 
+    def is_whole_state(self, label: str) -> bool:
+        """Whether the label is the state that all these counties are in."""
+        state = not label.isdigit() and us_states.state_code(label)
+        return bool(state) and self.are_us_counties and {c[:2] for c in self.codes} == {state}
+
     def find(self, label: str) -> int:
         found = self.candidates(label)
         return found[0] if len(found) == 1 else NOWHERE

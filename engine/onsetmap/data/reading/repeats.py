@@ -211,6 +211,7 @@ def _settle_duplicates(
         return
     # In a table that lists only the cells with cases, two alike rows may well be two reports.
     is_full = not ((counts > 0).all() and counts.min() <= 2)
+    is_full &= records.columns.layout != "regions-across"
     if rule is None and is_full and not differing and not _varies(key, written):
         rule = "first"
         report.warnings.append(

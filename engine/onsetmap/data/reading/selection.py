@@ -7,9 +7,9 @@ from jaxtyping import Bool
 
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.places import code_key
-from onsetmap.data.reading.report import quoted
+from onsetmap.data.reading.report import Question, quoted
 from onsetmap.data.reading.table import Table
-from onsetmap.data.reading.text import tidy
+from onsetmap.data.reading.text import tidy, words
 from onsetmap.data.reading.vocabulary import names_a_count, names_a_rate, role_of, says
 from onsetmap.errors import InputError, listing, suggestion
 
@@ -17,6 +17,9 @@ Rows = Bool[np.ndarray, "row"]
 
 FILTERED = "left out by data.filter or data.exclude"
 NOT_COUNTS = "rates or percentages, not counts"
+
+_VERDICT = "results?|status|classification|interpretation"
+_NOT_A_CASE = re.compile("neg|negative|not detected|non ?reactive|not a case|discarded|ruled out")
 
 
 class NothingSelected(InputError):
@@ -44,10 +47,15 @@ def filtered_out(table: Table, options: ReadOptions) -> Rows:
 def filters_keep_the_dates(options: ReadOptions) -> bool:
     """Whether the filters choose kinds of case, so that other rows still show what is covered."""
     names = (*options.filter, *options.exclude)
-    return all(role_of(name) in ("stream", "region", "state", "stratum") for name in names)
+    return all(
+        role_of(name) in ("stream", "region", "state", "stratum") or says(name, _VERDICT)
+        for name in names
+    )
 
 
 def _matching(table: Table, name: str, values: tuple[str, ...]) -> Rows:
+    if not values:
+        return np.zeros(len(table), bool)
     keys = [code_key(tidy(value)) for value in values]
     pattern = re.compile(
         "|".join(".*".join(map(re.escape, re.split(r"\*+", key, maxsplit=3))) for key in keys)
@@ -79,3 +87,22 @@ def rate_rows(table: Table, unwanted: Rows) -> Rows:
                 "The models need numbers of cases, so export those instead."
             )
     return rates
+
+
+def require_only_cases(table: Table, unused: list[str], options: ReadOptions) -> None:
+    """A list from a laboratory or a registry may hold people who turned out not to be cases."""
+    decided = {words(name) for name in (*options.filter, *options.exclude)}
+    for name in unused:
+        if says(name, _VERDICT) and words(name) not in decided:
+            labels = table.column(name).labels[:1000]
+            if others := [text for text in labels if _NOT_A_CASE.fullmatch(words(text))]:
+                raise Question(
+                    f"Each row would count as a case, but {quoted(name)} is {quoted(others[0])} in "
+                    "some. List the values to leave out in data.exclude, or those to keep in "
+                    "data.filter.",
+                    "exclude",
+                    {
+                        "Leave those out": {**options.exclude, name: others},
+                        "Count every row": {**options.exclude, name: []},
+                    },
+                )

@@ -77,6 +77,9 @@ def spelled(text: str, hint: Hint = None) -> Spelled | None:
     if len(text) > 60:
         return None
     text = re.sub(TIME_OF_DAY, "", plain(text)).strip()
+    # A span is dated by its last day.
+    if span := re.fullmatch(r"(.*\d.{2,}) (?:-|–|to) (.*\d.{5,})", text):
+        return spelled(span[1]) and spelled(span[2])
     if re.fullmatch(r"[0-9]+([.,][0-9]+)?", text) and (found := _from_number(text, hint)):
         return found
     text = _FILLER.sub("", _WEEKDAY.sub("", text)).strip()

@@ -23,7 +23,7 @@ TOTALS = re.compile(
     r"(grand |sub ?)?totals?( .*)?|.* (sub)?totals?|all|all (ages?|age groups?|sexes|genders|races"
     r"|persons|people|groups|regions|areas|counties|districts|boroughs|states|cases|diseases)( .*)?"
     r"|both( sexes| genders)?|overall|sum|summe|gesamt|insgesamt|alle|totale|totaal|todos|todas"
-    r"|tous( ages)?|ensemble|(city|state|county|nation) ?wide|national"
+    r"|tous( ages)?|ensemble|(city|state|county|nation) ?wide|national|us|usa|united states"
     r"|合计|合計|總計|总计|итого|всего"
 )
 UNKNOWNS = re.compile(

@@ -14,11 +14,11 @@ _NAMES = {
     "month": "month|mon|monat|mes|mois|mese|yearmonth",
     "year": "year|yr|jahr|meldejahr|ano|anio|annee|anno|mmwryear|epiyear|isoyear|年",
     "region": "region|geoid|geo|geo value|dim1value|location|area|place|geography|jurisdiction"
-    "|code|地区|地區|區域|地域|지역|регион|район|都道府県",
+    "|code|dep|地区|地區|區域|地域|지역|регион|район|都道府県",
     "state": "state|st|state name|state abbr|state code|state fips|statefp|province state|stusps"
     "|state abbreviation|res state|bundesland|country|country region",
     "count": "count|counts|cases|case count|n|num|number|number of cases|n cases|num cases|value"
-    "|numvalue|observed|obs|y|freq|frequency|new cases|cases new|daily cases|visits|visit count"
+    "|numvalue|observed|obs|freq|frequency|new cases|cases new|daily cases|visits|visit count"
     "|ilitotal|anzahl|anzahlfall|anzahl fall|falle|faelle|fallzahl|casos|cas|nombre de cas|casi"
     "|aantal|病例数|病例數|確定病例數|件数|感染者数|확진자|случаи|количество",
     "stream": "stream|disease|syndrome|condition|pathogen|illness|organism|infection|virus|target"
@@ -56,7 +56,7 @@ _WORDS = {
     r"|location|neighbou?rhood|nuts\d?|(land)?kreis|ags|plz|gemeinde|bezirk|municipio|comuna|canton"
     "|provincia|departe?a?mento?|commune|gemeente|lga|ltla|utla|lsoa|msoa|authority|jurisdiction",
     "state": "state",
-    "stratum": "age|ages|sex|gender|race|ethnicity|facility|hospital|clinic|site|provider|lab"
+    "stratum": r"age\d*|ages|sex|gender|race|ethnicity|facility|hospital|clinic|site|provider|lab"
     "|laboratory|hour|sexo|edad|sexe|alter",
     "stream": "disease|syndrome|pathogen",
 }
@@ -82,6 +82,11 @@ def role_of(name: str) -> str | None:
     return next((role for role, pattern in _BY_WORD.items() if pattern.search(spaced)), None)
 
 
+def mentions_a_tally(name: str) -> bool:
+    """True of `newCasesByReportDate`, whose role is a date by its name alone."""
+    return bool(_BY_WORD["tally"].search(heading_words(name)))
+
+
 def is_usual_name(name: str) -> bool:
     """Whether the whole name is a known one, and does not merely contain a known word."""
     return words(name) in _BY_NAME
@@ -95,7 +100,7 @@ def says(name: str, pattern: str) -> bool:
 def names_a_rate(text: str) -> bool:
     """Whether a unit or an indicator's label, like `%` or `Rate per 100,000`, is not a count."""
     return "%" in text or says(
-        text, r"rates?|percent(age)?|pct|proportion|incidence|(n|per) 100\d*"
+        text, r"(?<!heart )rates?|percent(age)?|pct|proportion|incidence|(n|per) 100\d*"
     )
 
 
