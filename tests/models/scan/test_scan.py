@@ -10,7 +10,7 @@ import onsetmap
 from onsetmap.models.scan import nulls, search
 from onsetmap.models.zones import nearest_regions
 from tests.builders import dataset, grid_regions
-from tests.models.pc.summation import scattered
+from tests.models.pc.summation import scattered, visit_list
 
 STATISTICS = ("permutation", "poisson", "bernoulli")
 
@@ -172,6 +172,18 @@ def test_no_cases_at_all_score_zero(statistic):
     result = scan(random_data(0, rate=0), statistic=statistic)
     assert (result.score[-1] == 0).all()
     assert (result.expected[-1] == 0).all()
+
+
+def test_a_finding_is_scanned_against_all_visits_and_never_against_anothers_expectation():
+    counts = np.full((8, 6, 3), 10.0)
+    counts[-1, 0] *= 5
+    counts[-1, 5, 0] = 40
+    data = visit_list(counts, grid_regions(6))
+    result = scan(data, statistic="bernoulli", findings=["cough"])
+    assert np.flatnonzero(result.alarm[-1]).tolist() == [5]
+    expecting = replace(data.counts, covariates={"expected": data.counts.values})
+    with pytest.raises(onsetmap.InputError, match="not by finding"):
+        scan(replace(data, counts=expecting), statistic="poisson", findings=["cough"])
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,7 @@ def course_figure(view: View) -> charts.Figure:
         return _blank("Nothing was scored.")
     dates, shapes = signals["date"].tolist(), [charts.rule("x", view.date)]
     mode = "lines" if len(dates) > 1 else "markers"
+    axis: dict[str, Any]
     if "probability" in signals:
         name, values = "Any outbreak", signals["probability"]
         axis = charts.PERCENT_AXIS | {"ticktext": ["0%", "50%", "100%"], "hoverformat": ".1%"}

@@ -185,7 +185,7 @@ def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
 def _start(view: View, cluster: dict[str, Any]) -> str:
     """A model cannot date an outbreak further back than its window."""
     calendar, made = view.result.data.calendar, view.result.provenance
-    own = next((table for table in made.settings.values() if "window" in table), {})
+    own: dict[str, Any] = next((table for table in made.settings.values() if "window" in table), {})
     window = 1 if made.model in ("pc", "pcs") else own.get("window", 1)
     earliest = calendar.iso_dates[max(view.period + 1 - window, 0)]
     open_ended = cluster["start"] <= earliest and own.get("analysis") != "spatial"

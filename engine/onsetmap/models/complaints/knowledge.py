@@ -106,7 +106,8 @@ def _parsed(name: str, document: dict[str, Any]) -> Knowledge:
     keys = ("notice", "negations", "findings", "diseases", UNLISTED, "background")
     _table(document, "the file", keys)
     phrases = _phrases(_table(document.get("findings"), "findings"))
-    diseases, profiles, prior, owner = [], [], [], []
+    diseases: list[str] = []
+    profiles, prior, owner = [], [], []
     for disease, given in _table(document.get("diseases"), "diseases").items():
         entry = f"diseases.{disease}"
         table = _table(given, entry, ("prior", "complaints"))

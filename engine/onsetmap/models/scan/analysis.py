@@ -7,6 +7,7 @@ from jaxtyping import Bool, Float, Int
 
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
+from onsetmap.errors import InputError
 from onsetmap.models.scan.nulls import Null, bernoulli_null, permutation_null, poisson_null
 from onsetmap.models.scan.search import (
     TIE,
@@ -73,6 +74,11 @@ class Scanner:
         self._strata = 7 if settings.weekdays and data.calendar.period == "day" else 1
         base_of = {"poisson": exposure_of, "bernoulli": trials_of}.get(settings.chosen_statistic)
         self._base = base_of(data) if base_of else None
+        if base_of and self._base is None:
+            raise InputError(
+                "The expected counts or controls are not by finding. Clear scan.findings, or set "
+                "scan.statistic to permutation."
+            )
         most = settings.max_regions or len(data.regions)
         self._order, self._radius = nearest_regions(data.regions, most + 1)
         self._possible = closes_circle(self._radius, len(data.regions))

@@ -6,6 +6,7 @@ integers, with the least count that could matter. Logarithms are taken for the f
 """
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -128,12 +129,11 @@ def _highest_above(
         ]
         running = [np.zeros_like(counts[block.order[:, 0]]) for counts in drawn]
         for rank, newcomers in enumerate(block.order.T):
-            passed = None
+            passed = []
             for total, counts, limit in zip(running, drawn, limits, strict=True):
                 total += counts[newcomers]
-                high = total >= limit[:, rank, :, None]
-                passed = high if passed is None else passed | high
-            at = np.flatnonzero(passed)
+                passed.append(total >= limit[:, rank, :, None])
+            at = np.flatnonzero(reduce(np.logical_or, passed))
             cylinder, replica = np.divmod(at, replicas)
             ratio = sum(
                 stream_ratio(null, total.ravel()[at], base[:, rank].ravel()[cylinder], min_cases)
