@@ -60,7 +60,7 @@ class Comparison:
     among: Bool[np.ndarray, "outbreak"] | None = None
 
     def curve(self, detector: str, rate: float = 0) -> pd.DataFrame:
-        """A point for each distinct threshold among the highest quiet scores, to `rate` at least."""
+        """A point for each distinct one of the highest quiet scores, as far as `rate` at least."""
         setting = self.outcome.setting
         quiet = [channel.quiet for channel in self.outcome.channels(detector, self.signal)]
         periods = min(len(one.ranked) for one in quiet)

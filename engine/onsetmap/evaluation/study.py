@@ -38,6 +38,7 @@ Choices = Annotated[
 ]
 
 _MOST_OUTBREAKS = 10_000
+_BUNDLED = ("quick", "thesis", "thesis-rivals")
 
 
 class Background(Settings):
@@ -224,12 +225,9 @@ def read_study(path: Path) -> Study:
 
 
 def bundled_studies() -> dict[str, Study]:
-    found = sorted((files(__package__) / "studies").iterdir(), key=lambda file: file.name)
-    return {
-        file.name.removesuffix(".toml"): parse_study(tomllib.loads(file.read_text("utf-8")))
-        for file in found
-        if file.name.endswith(".toml")
-    }
+    folder = files(__package__) / "studies"
+    texts = {name: (folder / f"{name}.toml").read_text("utf-8") for name in _BUNDLED}
+    return {name: parse_study(tomllib.loads(text)) for name, text in texts.items()}
 
 
 def _explained(error: ValidationError) -> str:

@@ -28,7 +28,8 @@ def headline(question: Question) -> str:
     chances = question.first.significance(question.rate).set_index(["detector", "other"])
     chance = chances.loc[(best.detector, second), "p_faster"]
     if chance >= _CONVINCING:
-        return f"{at} is fastest: {delay}. The chance that it beats {second} is {words.percent(chance)}."
+        beats = f"The chance that it beats {second} is {words.percent(chance)}."
+        return f"{at} is fastest: {delay}. {beats}"
     return f"{at} has {delay}. This study cannot tell it from {second}."
 
 
