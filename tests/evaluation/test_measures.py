@@ -81,7 +81,7 @@ def test_overlap_precision_and_recall():
 
 
 def test_regional_measures_by_hand():
-    # Regions: found at once; reached on day 2 after a false alarm, found on day 3; missed; two spared.
+    # Found at once; reached on day 2 after a false alarm, found on day 3; missed; two spared.
     affected = np.array([[[1, 0, 1, 0, 0], [1, 1, 1, 0, 0], [1, 1, 1, 0, 0]]] * 2, bool)
     alarm = np.array([[[1, 1, 0, 0, 0], [0, 0, 0, 1, 0], [0, 1, 0, 1, 0]]] * 2, bool)
     found = regional_measures(alarm * 1.0, alarm, affected, penalty=9)
