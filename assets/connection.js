@@ -9,7 +9,10 @@
   window.fetch = async (...request) => {
     try {
       const response = await send(...request);
-      banner.remove();
+      // The sign-in has run out. Loading the page again asks for it.
+      if (response.status === 401) location.reload();
+      if (response.status === 503) document.body.append(banner);
+      else banner.remove();
       return response;
     } catch (error) {
       if (error.name !== "AbortError") document.body.append(banner);

@@ -32,7 +32,7 @@ def test_a_stage_waits_for_those_before_it(jobs, batch):
     ended = jobs.finish_batch(batch.id, workers=0)
     assert (ended.state, ended.progress, ended.tasks_done) == ("done", 1, 4)
     assert jobs.store.batches.output(batch.id, 0) == b"14"
-    assert jobs.store.batches.output(batch.id, -1) == b"9"
+    assert jobs.store.batches.output(batch.id, -1) is None
 
 
 def test_a_failed_batch_says_why_and_resumes_without_redoing_anything(jobs, batch):

@@ -111,7 +111,7 @@ def _visitor(site: Site, rules: AccessRules) -> tuple[str | None, str]:
         parts = urlsplit(request.url)
         wanted = f"{parts.path}?{parts.query}".rstrip("?")
         flask.abort(flask.redirect(f"{SIGN_IN}?{urlencode({'next': wanted})}"))
-    _refuse(401, "Sign in first.")
+    return _refuse(401, "Sign in first.")
 
 
 def _named_by_proxy(rules: AccessRules) -> User | None:

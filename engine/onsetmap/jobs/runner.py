@@ -4,11 +4,13 @@ It is spawned, never forked: a fork after JAX has run hangs. It lives from one f
 which keeps compiled models.
 """
 
+import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
@@ -19,12 +21,19 @@ from onsetmap.jobs.limits import MEGABYTE
 from onsetmap.logs import start_logging
 from onsetmap.store import Store, StoreError
 
+_READY = "ready"
+
 
 class Runner:
-    def __init__(self, store_url: str) -> None:
+    """A `polite` one runs at low priority, so that pages on the same machine stay quick."""
+
+    def __init__(self, store_url: str, polite: bool) -> None:
+        self._ready = self._begun = math.inf
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(store_url, theirs), daemon=True)
+        self._process = context.Process(
+            target=_serve, args=(store_url, polite, theirs), daemon=True
+        )
         self._process.start()
         theirs.close()
 
@@ -39,7 +48,13 @@ class Runner:
         except psutil.Error:
             return 0.0
 
+    @property
+    def seconds(self) -> float:
+        """Spent on this assignment, leaving out the process's own start."""
+        return max(time.monotonic() - max(self._ready, self._begun), 0.0)
+
     def begin(self, work: Assignment) -> None:
+        self._begun = time.monotonic()
         # If it has died, `outcome` says so.
         with suppress(OSError):
             self._pipe.send(work)
@@ -50,10 +65,14 @@ class Runner:
     def outcome(self, patience: float) -> Outcome | None:
         """None if it is still at work after `patience` seconds."""
         try:
-            return self._pipe.recv() if self.answers_within(patience) else None
+            message = self._pipe.recv() if self.answers_within(patience) else None
         except (EOFError, OSError):
             self.kill()
             return Outcome("interrupted")
+        if message == _READY:
+            self._ready = time.monotonic()
+            return None
+        return message
 
     def kill(self) -> None:
         self._process.kill()
@@ -61,19 +80,21 @@ class Runner:
         self._pipe.close()
 
 
-def _serve(store_url: str, pipe: Connection) -> None:
+def _serve(store_url: str, polite: bool, pipe: Connection) -> None:
     # Ctrl+C reaches every process in the console. The worker decides what follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     start_logging()
     with suppress(EOFError, OSError, StoreError):
         store = Store(store_url)
-        _yield_to_pages()
+        if polite:
+            _lower_priority()
+        pipe.send(_READY)
         while True:
             pipe.send(carry_out(store, pipe.recv()))
 
 
-def _yield_to_pages() -> None:
+def _lower_priority() -> None:
     with suppress(psutil.Error, OSError):
         if sys.platform == "win32":
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)

@@ -73,7 +73,7 @@ class _Worker:
         self._store, self._name, self._limits = store, name, limits
         self._scope, self._stop = scope, stop
         self._bell, self._outages = Bell(), Outages("Working")
-        self._runner = Runner(store.url)
+        self._runner = Runner(store.url, polite=scope is None)
 
     def run(self) -> None:
         try:
@@ -88,7 +88,7 @@ class _Worker:
     def _turn(self) -> None:
         if not self._runner.is_alive:
             self._runner.kill()
-            self._runner = Runner(self._store.url)
+            self._runner = Runner(self._store.url, polite=self._scope is None)
         # A claim may have been stored although its answer was lost with the connection.
         for ledger in (self._store.runs, self._store.tasks):
             ledger.recover(idle_worker=self._name)
@@ -104,7 +104,7 @@ class _Worker:
         started = time.monotonic()
         self._runner.begin(work)
         while not (outcome := self._runner.outcome(_WATCH_SECONDS)):
-            if outcome := self._reason_to_stop(work, time.monotonic() - started):
+            if outcome := self._reason_to_stop(work):
                 self._runner.kill()
                 break
         if self._runner.megabytes > _IDLE_SHARE_OF_MEMORY * self._limits.megabytes:
@@ -113,10 +113,10 @@ class _Worker:
         log.info("%s %s after %.1f s. %s", work, outcome.kind, seconds, outcome.reason)
         self._record(work, outcome)
 
-    def _reason_to_stop(self, work: Assignment, seconds: float) -> Outcome | None:
+    def _reason_to_stop(self, work: Assignment) -> Outcome | None:
         if self._stop.is_set():
             return Outcome("handed back")
-        if breach := self._limits.breach(seconds, self._runner.megabytes):
+        if breach := self._limits.breach(self._runner.seconds, self._runner.megabytes):
             return Outcome("failed", breach)
         with suppress(StoreError):
             is_held = work.ledger(self._store).is_held(work.id, self._name)

@@ -2,6 +2,9 @@
 
 import datetime as dt
 
+import sqlalchemy as sa
+
+from onsetmap.store import schema
 from onsetmap.store.accounts import Accounts
 from onsetmap.store.alarms import AlarmRecord, Alarms
 from onsetmap.store.batches import Batches, BatchRecord, TaskPlan, Tasks
@@ -28,6 +31,13 @@ __all__ = [
     "WatchRecord",
 ]
 
+_NEWEST_ENTRIES = sa.select(
+    *(
+        sa.select(sa.func.max(table.c.id)).scalar_subquery()
+        for table in (schema.policy_changes, schema.alarm_reviews, schema.deliveries)
+    )
+)
+
 
 class Store:
     """Safe to share between threads. By default `DATABASE_URL`, or SQLite in the home folder."""
@@ -51,6 +61,11 @@ class Store:
         latest_runs = [self.watches.latest_run(watch.id) for watch in self.watches.all(dataset.id)]
         deliveries = self.deliveries.all(dataset.id, most=2)
         return judge_freshness(dataset, deliveries, latest_runs, today or dt.date.today())
+
+    def revision(self) -> tuple[object, ...]:
+        """Changes with any policy, review or file, and each day, when a feed may turn stale."""
+        with self.engine.connect() as connection:
+            return (*connection.execute(_NEWEST_ENTRIES).one(), dt.date.today())
 
     def close(self) -> None:
         self.engine.dispose()

@@ -141,11 +141,6 @@ class Alarms:
             rows = connection.execute(query.order_by(alarm_reviews.c.id.desc()))
             return [ReviewRecord(*row) for row in rows]
 
-    def revision(self) -> int:
-        """Changes whenever an alarm is reviewed."""
-        with self._engine.connect() as connection:
-            return connection.scalar(sa.select(sa.func.max(alarm_reviews.c.id))) or 0
-
     def take_announcement(self, retry_after: dt.timedelta) -> AlarmRecord | None:
         """An alarm that is due to be announced. It falls due again unless `announced` follows."""
         due = alarms.c.announce_at <= now()

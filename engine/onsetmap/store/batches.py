@@ -182,7 +182,24 @@ class Tasks(Ledger):
         return self._update(self._held(task_id, worker), progress=float(done), message=message)
 
     def finish(self, task_id: int, output: bytes, worker: str) -> bool:
-        return self._update(self._held(task_id, worker), output=output, **ending("done"))
+        """A finished batch keeps only its last stage's outputs: the rest may hold complaints."""
+        update = tasks.update().where(self._held(task_id, worker))
+        update = update.values(output=output, **ending("done")).returning(
+            *tasks.c["batch_id", "stage"]
+        )
+        with self._engine.begin() as connection:
+            if (task := connection.execute(update).first()) is None:
+                return False
+            of_batch = tasks.c.batch_id == task.batch_id
+            if not connection.scalar(
+                sa.select(sa.exists().where(of_batch, tasks.c.state != "done"))
+            ):
+                earlier = tasks.update().where(of_batch, tasks.c.stage < task.stage)
+                connection.execute(earlier.values(output=None))
+                connection.execute(
+                    batches.update().filter_by(id=task.batch_id).values(attachment=None)
+                )
+        return True
 
     def _is_ready(self) -> sa.ColumnElement[bool]:
         other = tasks.alias()

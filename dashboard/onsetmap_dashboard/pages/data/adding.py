@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, replace
 from typing import Any
 
+import flask
 from dash import ALL, Input, Output, State, ctx, dcc, html, no_update, set_props
 
 from onsetmap import InputError
@@ -11,6 +12,7 @@ from onsetmap.data.reading import Question, Reading, ReadOptions, Report, Source
 from onsetmap.data.reading.bundled import bundled_maps
 from onsetmap.data.reading.options import AttachedTable
 from onsetmap.data.reading.source import open_source
+from onsetmap.jobs import updates
 from onsetmap.store import RunRequest
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import button, card, field, notice
@@ -255,10 +257,10 @@ def _store(site: Site, request: _Request, name: str | None, model: str | None, f
     reading = request.read()
     if fit and suitability.obstacles(reading.dataset).get(model or "", "unknown"):
         raise InputError("No model suits this data with its defaults. Save it, then see Runs.")
-    record = site.store.datasets.add(replace(reading.dataset, name=name))
-    if fit and model:
-        run = site.jobs.submit(record, RunRequest(model))
-        go(path="/map", data=record.id, run=run.id)
+    watched = [RunRequest(model)] if fit and model else []
+    record = updates.register(site.jobs, name, reading, request.table, watched, flask.g.get("user"))
+    if watched:
+        go(path="/map", data=record.id, run=site.store.runs.all(record.id)[0].id)
     else:
         notify(f"{name} is saved.")
         go(data=record.id, run=None)

@@ -1,0 +1,242 @@
+"""The alarms that watched models have raised, to acknowledge or dismiss."""
+
+import datetime as dt
+from typing import Any
+
+import flask
+import pandas as pd
+from dash import Input, Output, State, ctx, dcc, html
+
+from onsetmap import InputError
+from onsetmap.data.calendar import DAYS_IN
+from onsetmap.store import AlarmRecord, DatasetRecord
+from onsetmap.store.alarms import LONGEST_NOTE, Review
+from onsetmap.store.exports import alarm_table
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import (
+    button,
+    card,
+    download_link,
+    empty_state,
+    field,
+    grid,
+    heading,
+    segmented,
+    stat,
+    timing_badge,
+)
+from onsetmap_dashboard.feeds import feed_notices
+from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.site import ACTIVITY, Site, go, may_change, notify
+from onsetmap_dashboard.view import View
+
+_LISTS = {"open": "To review", "current": "New and ongoing", "recent": "Last 30 periods"}
+_RECENT_PERIODS = 30
+_MOST_LISTED = 2000
+_MOST_DETAILED = 5
+_ACTIONS: dict[str, tuple[str, Review | None]] = {
+    "alarms-acknowledge": ("Acknowledge", "acknowledged"),
+    "alarms-dismiss": ("Dismiss", "dismissed"),
+    "alarms-reopen": ("Reopen", None),
+}
+_WIDTHS = {"Region": 130, "Status": 95, "Stream": 90, "Model": 85, "Raised": 110, "Ended": 110}
+_WIDTHS |= {"Observed": 95, "Expected": 95, "Review": 170}
+_HOW_TO_READ = (
+    "An alarm is new until a later period arrives, then ongoing until a period is scored as "
+    "calm. Observed and expected are for the period that met the rule, as they stood when it was "
+    "raised: a revision never changes them. Withdrawn means that revised counts, or a new rule, "
+    "no longer support it. Caution means that the fit failed one of its checks."
+)
+
+
+def _layout(view: View) -> list[Any]:
+    title = heading("Alarms", "What the watched models have raised, and what was done about it.")
+    if view.dataset is None or not view.store.watches.all(view.dataset.id):
+        link = dcc.Link("Choose a model on Data", view.href("/data"), className="button primary")
+        text = "A watched model scores each update, and its alarms are kept here for review."
+        return [title, empty_state("No model is watching this data set", text, link)]
+    options: dict[str, Any] = {
+        "rowSelection": {"mode": "multiRow", "enableClickSelection": True},
+        "localeText": {"noRowsToShow": "There are none."},
+    }
+    columns = [{"field": name, "minWidth": width} for name, width in _WIDTHS.items()]
+    listing = grid("alarms-grid", pd.DataFrame(), columns, **options)
+    listing.style, listing.getRowId = {"height": 380}, "params.data.id"  # type: ignore[attr-defined]
+    return [
+        title,
+        html.Div(id="alarms-state", className="stack"),
+        html.Div(
+            [
+                card(
+                    "The record",
+                    segmented("alarms-list", _LISTS, _chosen_list(view)),
+                    listing,
+                    html.Small(id="alarms-more"),
+                    subtitle=[timing_badge(False), " Choose one or more rows to review them."],
+                    how_to_read=_HOW_TO_READ,
+                    holds="table",
+                    downloads=[download_link("Every alarm (CSV)", "alarms.csv")],
+                    span=9,
+                ),
+                _review_card(),
+            ],
+            className="columns",
+        ),
+    ]
+
+
+def _review_card() -> html.Section:
+    note = dcc.Textarea(id="alarms-note", maxLength=LONGEST_NOTE, disabled=not may_change())
+    buttons = [
+        button(label, name, primary=review == "acknowledged", changes=True)
+        for name, (label, review) in _ACTIONS.items()
+    ]
+    return card(
+        "Review",
+        html.Div(id="alarms-chosen", className="stack"),
+        field("Note", note, "Needed to dismiss. Viewers can read it, so name no patient."),
+        html.Div(buttons, className="row"),
+        holds=None,
+        span=3,
+    )
+
+
+def _register(site: Site) -> None:
+    site.bind("alarms-list", "value", "alarms")
+
+    @site.reads(
+        Output("alarms-state", "children"),
+        Output("alarms-grid", "rowData"),
+        Output("alarms-more", "children"),
+        ACTIVITY,
+        on=["alarms"],
+    )
+    def show_alarms(view: View, _activity: str) -> tuple[Any, ...]:
+        dataset = _dataset(view)
+        recent = view.store.alarms.all(dataset.id, since=_recent_start(dataset))
+        listed = _listed(recent, _chosen_list(view))
+        more = len(listed) - _MOST_LISTED
+        return (
+            [*feed_notices(view), _numbers(view, recent)],
+            [_row(alarm, dataset) for alarm in listed[:_MOST_LISTED]],
+            f"{more:,} more are in the download." if more > 0 else None,
+        )
+
+    @site.reads(Output("alarms-chosen", "children"), Input("alarms-grid", "selectedRows"))
+    def show_chosen(view: View, rows: Any) -> Any:
+        ids = _ids(rows)
+        if len(ids) == 1 and (alarm := view.store.alarms.get(ids[0])):
+            return _details(view, alarm)
+        text = f"{len(ids):,} alarms are chosen." if ids else "No alarm is chosen."
+        return html.P(text, className="muted")
+
+    @site.changes(
+        Output("alarms-note", "value"),
+        *(Input(name, "n_clicks") for name in _ACTIONS),
+        State("alarms-grid", "selectedRows"),
+        State("alarms-note", "value"),
+    )
+    def review(view: View, *values: Any) -> str:
+        rows, note = values[-2], str(values[-1] or "")
+        if not ctx.triggered or not ctx.triggered[0]["value"]:
+            return note
+        if not (ids := _ids(rows)):
+            raise InputError("Choose an alarm in the list first.")
+        verdict = _ACTIONS[ctx.triggered_id][1]
+        for alarm_id in ids:
+            site.store.alarms.review(alarm_id, verdict, note, flask.g.get("user"))
+        notify(f"{words.plural(len(ids), 'alarm')} {verdict or 'reopened'}.")
+        go(redraw=True)
+        return ""
+
+    site.download("alarms.csv")(lambda view: alarm_table(view.store, _dataset(view)))
+
+
+def _dataset(view: View) -> DatasetRecord:
+    if view.dataset is None:
+        raise InputError("There is no data yet.")
+    return view.dataset
+
+
+def _chosen_list(view: View) -> str:
+    return view.params["alarms"] if view.params.get("alarms") in _LISTS else "open"
+
+
+def _recent_start(dataset: DatasetRecord) -> str:
+    span = dt.timedelta(days=_RECENT_PERIODS * DAYS_IN[dataset.period])
+    return str(dt.date.fromisoformat(dataset.last_date) - span)
+
+
+def _listed(alarms: list[AlarmRecord], which: str) -> list[AlarmRecord]:
+    if which == "current":
+        return [alarm for alarm in alarms if not alarm.ended]
+    if which == "open":
+        # One that came and went over a weekend still needs a look; old history does not.
+        return [a for a in alarms if a.review is None and not (a.backfilled and a.ended)]
+    return alarms
+
+
+def _numbers(view: View, alarms: list[AlarmRecord]) -> html.Div:
+    dataset = _dataset(view)
+    dates = [watch.scored_through for watch in view.store.watches.all(dataset.id)]
+    if not any(dates):
+        return html.Div()
+    new, ongoing = (sum(a.status == status for a in alarms) for status in ("new", "ongoing"))
+    scored = words.date_only(min(filter(None, dates)), dataset.period)
+    parts = [
+        stat(f"{new:,}", "New", tone="bad" if new else "plain"),
+        stat(f"{ongoing:,}", "Ongoing", tone="warning" if ongoing else "plain"),
+        stat(f"{len(_listed(alarms, 'open')):,}", "To review"),
+        stat(scored, "Scored to"),
+    ]
+    return html.Div(parts, className="stats")
+
+
+def _row(alarm: AlarmRecord, dataset: DatasetRecord) -> dict[str, Any]:
+    status = "Withdrawn" if alarm.withdrawn else alarm.status.capitalize()
+    review = ": ".join(filter(None, [(alarm.review or "").capitalize(), alarm.note]))
+    return {
+        "id": str(alarm.id),
+        "Region": alarm.region_name,
+        "Status": status if alarm.trustworthy else f"{status} (caution)",
+        "Stream": alarm.stream,
+        "Model": alarm.model,
+        "Raised": alarm.known,
+        "Ended": alarm.ended,
+        "Observed": alarm.observed,
+        "Expected": None if alarm.expected is None else round(alarm.expected, 1),
+        "Review": review,
+    }
+
+
+def _details(view: View, alarm: AlarmRecord) -> list[Any]:
+    period = _dataset(view).period
+    score = words.NO_VALUE if alarm.score is None else f"{alarm.score:.4g}"
+    late = f", seen once the data ran to {words.date_only(alarm.known, period)}"
+    place = {"date": alarm.declared, "region": alarm.region, "stream": alarm.stream}
+    evidence = dcc.Link("See it on the map", view.href("/map", run=alarm.run_id, **place))
+    return [
+        html.H3(f"{alarm.region_name}: {alarm.stream}"),
+        html.P(
+            f"{words.model_title(alarm.model)} scored {score} on "
+            f"{words.date_only(alarm.declared, period)}"
+            f"{late if alarm.known > alarm.declared else ''}. {alarm.rule}."
+        ),
+        evidence if alarm.run_id else None,
+        *(
+            html.Small(
+                f"{(each.review or 'reopened').capitalize()}"
+                f"{f' by {each.reviewer}' if each.reviewer else ''}, "
+                f"{words.moment(each.reviewed)}. {each.note}"
+            )
+            for each in view.store.alarms.reviews(alarm.id)[:_MOST_DETAILED]
+        ),
+    ]
+
+
+def _ids(rows: Any) -> list[int]:
+    texts = [str(row.get("id")) for row in rows or [] if isinstance(row, dict)]
+    return [int(text) for text in texts if text.isdecimal() and len(text) < 10]
+
+
+PAGE = Page("/alarms", "Alarms", 15, _layout, _register, needs_result=False, choosers=("data",))
