@@ -1,6 +1,9 @@
 """The simulation study of Zou and colleagues (2010), and the filter's other proofs.
 
-python -m tests.benchmarks.stcar_study [known[=REPLICATES]] [inferred[=N]] [refit[=N]] [null[=N]]
+python -m tests.benchmarks.stcar_study [known[=N]] [inferred[=N]] [refit[=N]]
+    [refit_operational] [null[=N]]
+
+N is the number of replicates.
 """
 
 import datetime as dt
@@ -11,6 +14,7 @@ import numpy as np
 
 import onsetmap
 from onsetmap.data.reading import read_regions
+from onsetmap.examples import find_example
 from onsetmap.models.stcar.simulate import Truth, simulate
 from tests.builders import dataset
 
@@ -91,6 +95,16 @@ def refit(count=3):
         print(f"Filter against refit, {label}: mean gap {np.mean(gaps):.4f} ({each})")
 
 
+def refit_operational():
+    data = find_example("simulated-north-carolina").load()
+    settings = {"stcar.retrospective": False, "stcar.warmup": 40, "stcar.draws": 100}
+    quick, slow = (
+        onsetmap.detect(data, "stcar", settings | {"stcar.realtime": way}).score
+        for way in ("filter", "refit")
+    )
+    print(f"Filter against refit, operational: mean gap {np.nanmean(np.abs(quick - slow)):.4f}")
+
+
 def quiet_counts(regions, days, shape, random):
     """Rates from about 0.2 to 100 a day, a weekday pattern, and gamma noise of this shape."""
     week = np.resize((1.5, 1.15, 1, 1, 0.95, 0.6, 0.8), days)[:, None]
@@ -114,7 +128,7 @@ def null(count=1):
 
 
 if __name__ == "__main__":
-    for word in sys.argv[1:] or ("known", "inferred", "refit", "null"):
+    for word in sys.argv[1:] or ("known", "inferred", "refit", "refit_operational", "null"):
         name, *rest = word.split("=")
         started = time.process_time()
         globals()[name](*map(int, rest))

@@ -134,9 +134,9 @@ def test_regions_of_one_colour_are_more_than_two_steps_apart():
     assert min(steps[np.ix_(members, members)].min() for members in classes) > 2
 
 
-def test_a_block_is_weighted_by_its_members_and_their_neighbours():
+def test_a_block_is_weighted_by_the_regions_within_two_steps():
     links = grid_regions(9, 7).neighbours
-    near = links.toarray() + np.eye(63) > 0
+    near = sparse.csgraph.shortest_path(links) <= 2
     for partition in random_partitions(links, 3):
         for block, witnesses in enumerate(partition.witnesses):
             due = np.flatnonzero(near[partition.block_of == block].any(axis=0))

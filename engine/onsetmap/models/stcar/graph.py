@@ -10,8 +10,9 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
-_BLOCK_SIZE = 8
-_UNCUT_UP_TO = 16
+# Smaller blocks or a thinner halo let neighbours echo each other, which overstates the chances.
+_BLOCK_SIZE = 24
+_MOST_WITHIN_TWO_STEPS = 40
 _PARTITIONS = 8
 
 
@@ -24,7 +25,7 @@ class Graph(NamedTuple):
 
 
 class Partition(NamedTuple):
-    """Blocks that are resampled apart. Each is weighted by its members and their neighbours."""
+    """Blocks that are resampled apart. Each is weighted by its members and those near them."""
 
     block_of: Int[np.ndarray, "region"]
     witnesses: Int[np.ndarray, "block slot"]
@@ -63,17 +64,16 @@ def random_partitions(links: sparse.csr_array, seed: int) -> list[Partition]:
     regions = links.shape[0]
     near, random = _with_self(links), np.random.default_rng(seed)
     neighbours = [row.tolist() for row in _rows(links.sorted_indices())]
-    size = regions if regions <= _UNCUT_UP_TO else _BLOCK_SIZE
-    cuts = [_grown_blocks(neighbours, size, random) for _ in range(_PARTITIONS)]
+    if (wider := near @ near).nnz <= _MOST_WITHIN_TWO_STEPS * regions:
+        near = wider
+    cuts = [_grown_blocks(neighbours, random) for _ in range(_PARTITIONS)]
     shape = (max(cut.max() for cut in cuts) + 1, regions)
     members = [sparse.csr_array((np.ones(regions), (c, np.arange(regions))), shape) for c in cuts]
     witnesses = _padded([row for m in members for row in _rows(m @ near)], regions)
     return list(map(Partition, cuts, np.split(witnesses, _PARTITIONS)))
 
 
-def _grown_blocks(
-    neighbours: list[list[int]], size: int, random: np.random.Generator
-) -> np.ndarray:
+def _grown_blocks(neighbours: list[list[int]], random: np.random.Generator) -> np.ndarray:
     block_of = [-1] * len(neighbours)
     blocks = 0
     for first in random.permutation(len(neighbours)).tolist():
@@ -82,7 +82,7 @@ def _grown_blocks(
         members, block_of[first] = [first], blocks
         for member in members:
             for other in neighbours[member]:
-                if block_of[other] < 0 and len(members) < size:
+                if block_of[other] < 0 and len(members) < _BLOCK_SIZE:
                     block_of[other] = blocks
                     members.append(other)
         blocks += 1
