@@ -8,6 +8,7 @@ from onsetmap.store import schema
 from onsetmap.store.accounts import Accounts
 from onsetmap.store.alarms import AlarmRecord, Alarms
 from onsetmap.store.batches import Batches, BatchRecord, TaskPlan, Tasks
+from onsetmap.store.briefings import Briefings
 from onsetmap.store.database import StoreError, connect
 from onsetmap.store.datasets import DatasetRecord, Datasets
 from onsetmap.store.deliveries import Deliveries
@@ -56,6 +57,7 @@ class Store:
         self.accounts = Accounts(self.engine)
         self.workers = Workers(self.engine)
         self.policies = Policies(self.engine)
+        self.briefings = Briefings(self.engine)
 
     def freshness(self, dataset: DatasetRecord, today: dt.date | None = None) -> Freshness:
         latest_runs = [self.watches.latest_run(watch.id) for watch in self.watches.all(dataset.id)]

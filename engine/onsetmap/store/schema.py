@@ -197,3 +197,13 @@ policy_changes = _numbered(
     _required("author", sa.Text),
     _required("created", sa.DateTime),
 )
+
+briefings = _numbered(
+    "briefings",
+    belongs_to("dataset_id", "datasets"),
+    _required("date", sa.Text),
+    _required("headline", sa.Text),
+    _required("author", sa.Text),
+    _required("created", sa.DateTime),
+    _required("content", sa.LargeBinary),
+)
