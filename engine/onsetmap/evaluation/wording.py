@@ -43,7 +43,8 @@ def consequences(rule: pd.Series, period: Period) -> str:
         f"({rule.false_alarms_low:.0f} to {rule.false_alarms_high:.0f} in any one year), "
         f"a mean delay of {counted(rule.delay, period)} "
         f"({amount(rule.delay_low)} to {amount(rule.delay_high)}) "
-        f"and {rule.missed:.0%} of outbreaks missed"
+        f"and {rule.missed:.0%} of outbreaks missed "
+        f"({rule.missed_low:.0%} to {rule.missed_high:.0%})"
     )
 
 

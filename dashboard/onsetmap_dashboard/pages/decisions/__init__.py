@@ -49,7 +49,8 @@ def _layout(view: View) -> list[Any]:
     )
     dates = card(
         "First alarm in each region",
-        region_map("declared-map", view.geometry, height=300),
+        segmented("decide-show", displays.DATE_KINDS, displays.date_kind(view)),
+        region_map("declared-map", view.geometry, height=340),
         subtitle=html.Span(id="declared-rule"),
         how_to_read="The darker a region, the earlier its first alarm within the chosen dates.",
         span=5,
@@ -65,11 +66,7 @@ def _layout(view: View) -> list[Any]:
         downloads=[download_link("CSV of every alarm", "episodes.csv")],
     )
     return [
-        heading(
-            "When would each rule have raised the alarm?",
-            "Changing a rule refits nothing.",
-            segmented("decide-show", displays.DATE_KINDS, displays.date_kind(view)),
-        ),
+        heading("Which rule should raise the alarm?", "Changing a rule refits nothing."),
         tuning.layout(view),
         _controls(view),
         html.Div(id="decide-problem"),

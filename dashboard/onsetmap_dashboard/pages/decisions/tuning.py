@@ -86,6 +86,8 @@ def _advice_card(view: View, evidence: Evidence) -> html.Section:
             ("outbreaks", "Real outbreaks a year"),
         )
     ]
+    other = button("", "tune-switch", primary=True, changes=True)
+    switch = html.Div(other, id="tune-other", hidden=True)
     is_newer_on_its_way = studies_of_run(view)[0].study.state != "done"
     again = [html.Summary("Measure again"), _measuring(view)]
     return card(
@@ -94,7 +96,7 @@ def _advice_card(view: View, evidence: Evidence) -> html.Section:
         html.Div(field("False alarms you can investigate a year", slider), id="tune-by-budget"),
         html.Div(costs, id="tune-by-cost", className="row", hidden=True),
         html.Div(id="tune-advice", className="stack"),
-        html.Div(button("", "tune-switch", changes=True), id="tune-other", hidden=True),
+        html.Div([switch, html.Div(id="tune-apply")], className="row"),
         *(notice(text, tone="warning") for text in outcome.warnings if _concerns(text, evidence)),
         html.Details(again, className="section", open=is_newer_on_its_way),
         how_to_read=f"A false alarm is a quiet {period} on which the rule is met anywhere on the "
@@ -146,13 +148,12 @@ def _figure(evidence: Evidence, question: Question, advice: Advice) -> charts.Fi
     return figure
 
 
-def _advice_lines(view: View, evidence: Evidence, advice: Advice) -> list[Any]:
+def _advice_lines(evidence: Evidence, advice: Advice) -> list[Any]:
     lines: list[Any] = [html.P(advice.sentence(advice.best, evidence.outcome), className="finding")]
     if advice.best.detector != evidence.detector:
         own = advice.sentence(advice.own, evidence.outcome).removeprefix(advice.aim)
         lines.append(html.P(f"To keep this detector{own}", className="muted"))
-    changes = applying(view, Rule(float(advice.own.threshold), int(advice.own.days)))
-    return [*lines, html.Div(view_link(f"Apply {evidence.detector}'s rule", "button", **changes))]
+    return lines
 
 
 def register(site: Site) -> None:
@@ -163,6 +164,7 @@ def register(site: Site) -> None:
         Output("tune-by-budget", "hidden"),
         Output("tune-by-cost", "hidden"),
         Output("tune-advice", "children"),
+        Output("tune-apply", "children"),
         Output("tune-other", "hidden"),
         Output("tune-switch", "children"),
         Output("tune-curve-frame", "hidden"),
@@ -173,10 +175,16 @@ def register(site: Site) -> None:
         try:
             evidence, _, advice = _advised(view)
         except InputError as error:
-            return by_cost, not by_cost, notice(str(error), tone="warning"), True, no_update, True
-        best = advice.best.detector
-        lines = _advice_lines(view, evidence, advice)
-        return by_cost, not by_cost, lines, best == evidence.detector, f"Switch to {best}", False
+            problem = notice(str(error), tone="warning")
+            return by_cost, not by_cost, problem, None, True, no_update, True
+        is_best = advice.best.detector == evidence.detector
+        apply = view_link(
+            "Apply this rule" if is_best else f"Apply {evidence.detector}'s best",
+            "button primary" if is_best else "button",
+            **applying(view, Rule(float(advice.own.threshold), int(advice.own.days))),
+        )
+        lines, switch = _advice_lines(evidence, advice), f"Switch to {advice.best.detector}"
+        return by_cost, not by_cost, lines, apply, is_best, switch, False
 
     @site.reads(
         Output("tune-curve", "figure"),

@@ -102,9 +102,7 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
         ),
         card(
             "Chance that one is faster than another",
-            segmented(
-                "study-curve", {"first": "First alarm", "lasting": "Alarm that holds"}, "first"
-            ),
+            segmented("study-curve", asked.CURVES, values["curve"]),
             html.Div(id="study-significance"),
             how_to_read="The posterior probability that the row's mean delay is below the "
             "column's, from their differences on the same outbreaks. Bold is 95% or more. It "
@@ -178,9 +176,8 @@ def _regional_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Secti
 
 
 def register(site: Site) -> None:
-    for key in (*_JUDGING, "measure", "factor"):
+    for key in (*_JUDGING, "measure", "factor", "curve"):
         site.bind(f"study-{key}", "value", key)
-    site.bind("study-curve", "value", "curve")
 
     def question_of(view: View, drawn: dict[str, Any]) -> asked.Question:
         return asked.read_question(view, outcome_of(view.library, drawn["id"]))

@@ -21,6 +21,7 @@ FACTORS = {
     "duration": "Duration",
     "concentration": "Concentration",
 }
+CURVES = {"first": "First alarm", "lasting": "Alarm that holds"}
 TO_THE_END, EVERY = "end", "all"
 
 
@@ -62,6 +63,7 @@ def control_values(view: View, outcome: Outcome) -> dict[str, str]:
         "signal": (SIGNALS, outcome.study.signal),
         "hold": (holds(outcome), str(outcome.study.hold or TO_THE_END)),
         "among": (subsets(outcome), EVERY),
+        "curve": (CURVES, "first"),
         "measure": (MEASURES, "overlap"),
         "factor": (factors(outcome), next(iter(factors(outcome)))),
     }

@@ -78,7 +78,7 @@ def _with_interval(rows: pd.DataFrame, name: str, say: Callable[[float], str]) -
     def cell(value: float, low: float, high: float) -> Any:
         if math.isnan(value):
             return words.NO_VALUE
-        interval = "" if math.isnan(low) else f" ({say(low)} to {say(high)})"
+        interval = "" if math.isnan(low) or low == high else f" ({say(low)} to {say(high)})"
         return html.Span([say(value), html.Small(interval)])
 
     return [cell(*row) for row in rows[[name, f"{name}_low", f"{name}_high"]].to_numpy()]
