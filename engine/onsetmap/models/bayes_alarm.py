@@ -13,7 +13,7 @@ from onsetmap.models.interface import Model, Progress
 from onsetmap.models.shared_component.baseline import Baseline, baseline_obstacle, nothing_new
 from onsetmap.models.shared_component.likelihood import Forecast, Slice, log_mean_exp
 from onsetmap.models.shared_component.report import baseline_result
-from onsetmap.models.shared_component.settings import WithholdingSettings
+from onsetmap.models.shared_component.settings import BaselineSettings
 from onsetmap.models.shared_component.structures import build_structure
 from onsetmap.results.result import Layer, Result
 
@@ -25,7 +25,7 @@ _JUMP_NODES = 16
 _RATIO_DRAWS = 100
 
 
-class BayesAlarmSettings(WithholdingSettings):
+class BayesAlarmSettings(BaselineSettings):
     """The `[bayes_alarm]` table of a settings file."""
 
     hazard: float | None = Field(

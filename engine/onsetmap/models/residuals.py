@@ -136,6 +136,8 @@ def _fit(
         counts, (low, high) = baseline.observed[period], _simulated_interval(forecast, rng)
         tail = np.clip(upper_tail(np.nan_to_num(counts), forecast), 1e-300, 1 - 1e-15)
         effect = learn(period, effect, (risk / level).mean(axis=0))
+        # Left in, one outbreak would widen every region's forecast and hide the next.
+        baseline.withhold(period, (tail < settings.alpha) & ~np.isnan(counts), high)
         return {
             "expected": forecast.mean,
             "score": -ndtri(tail),

@@ -221,6 +221,13 @@ def test_residual_forecasts_follow_the_whole_map_and_are_calibrated():
     np.testing.assert_allclose(columns["residual"], observed - result.expected[8:])
 
 
+def test_one_outbreak_does_not_hide_the_next_from_the_residuals():
+    counts = quiet(12, 1)
+    counts[4:8, 0], counts[11, 20] = 400, 75
+
+    assert detect(weekly(counts), "residuals").alarm[11, 20, 0]
+
+
 def test_the_joint_alarm_function_finds_what_no_stream_shows_alone():
     counts = quiet(9)
     counts[8, 5] = 51

@@ -47,18 +47,6 @@ class BaselineSettings(Settings):
         le=20_000,
         description="Posterior draws for each period. More are taken if the chains disagree.",
     )
-
-    def training_periods(self, calendar: Calendar) -> int:
-        return self.training or _TRAINING[calendar.period]
-
-    def withheld_periods(self, calendar: Calendar) -> int:
-        """How long a flagged count stays out of the fits; 0 is for ever."""
-        return 0
-
-
-class WithholdingSettings(BaselineSettings):
-    """For the models that keep flagged counts out of later fits."""
-
     readmit_after: int | None = Field(
         None,
         ge=0,
@@ -67,11 +55,15 @@ class WithholdingSettings(BaselineSettings):
         "By default 182 days, 26 weeks, or 12 longer periods.",
     )
 
+    def training_periods(self, calendar: Calendar) -> int:
+        return self.training or _TRAINING[calendar.period]
+
     def withheld_periods(self, calendar: Calendar) -> int:
+        """How long a flagged count stays out of the fits; 0 is for ever."""
         return _READMISSION[calendar.period] if self.readmit_after is None else self.readmit_after
 
 
-class ScpoSettings(WithholdingSettings):
+class ScpoSettings(BaselineSettings):
     """The `[scpo]` table of a settings file."""
 
     alpha: float = Field(
