@@ -123,7 +123,7 @@ def study_of_dataset(
     tables = (table for detector in detectors for table in detector["settings"].values())
     knowledge = next((table["knowledge"] for table in tables if table.get("knowledge")), None)
     document = {
-        "name": f"{view.dataset.name[:80]}{f', {stream[:30]}' if 'stream' in background else ''}",
+        "name": ", ".join(filter(None, [view.dataset.name, background.get("stream")]))[:120],
         "background": background,
         "detectors": detectors,
         "network": request.settings.get("network", {}) if request else {},

@@ -81,7 +81,7 @@ def _joined(plan: Plan, arm: Arm, background: Result, batches: Sequence[Traces])
     reading, stream, own = Reading(background), plan.study.background.stream, plan.outbreaks_of(arm)
     strength = reading.strength(stream)
     # A period that the detector could not score is no evidence of its calm.
-    counted = plan.quiet & ~np.isnan(strength).all(axis=(1, 2))
+    counted = plan.quiet & reading.scored(stream)
     by_stream = [held(cells).max(axis=2) for cells in np.moveaxis(strength, 2, 0)]
     diseases = np.stack([reading.for_disease(disease) for disease in plan.diseases])
     quiet = (np.max(by_stream, axis=0), reading.whole_map(stream), diseases)

@@ -30,6 +30,7 @@ from onsetmap.models.trailing import filled_counts
 
 _USUAL_DISEASE = "influenza"
 _FIELD_LOADING = 0.3
+_MOST_VISITS, _MOST_CASES = 1e7, 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +141,8 @@ def _group(
         course[duration:] = 0
         deviations = np.fmax([deviation(history, cell) for cell in area], group.min_deviation)
         means = with_dips(severity * deviations * course, dip)
+        if not means.sum() < (_MOST_VISITS if data.visits else _MOST_CASES):
+            raise InputError("An outbreak came out too large to inject. Lower severity or horizon.")
         # Rounding at random keeps the mean, however small.
         cases = rng.poisson(means) if group.noise == "poisson" else means + rng.random(means.shape)
         extra, affected = _by_region(cases.astype(int), course > 0, area, history, rng)

@@ -42,6 +42,9 @@ class Reading:
             cells = logit(cells) if odds is None else odds[self.first :]
         return cells[:, :, [streams.index(stream)]] if stream in streams else cells
 
+    def scored(self, stream: str | None) -> Bool[np.ndarray, "period"]:
+        return ~np.isnan(self.strength(stream)).all(axis=(1, 2))
+
     def regional(self, stream: str | None) -> Float[np.ndarray, "period region"]:
         return np.fmax.reduce(self.strength(stream), axis=2)
 

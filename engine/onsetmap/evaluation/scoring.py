@@ -13,6 +13,7 @@ from onsetmap.api import carry_on
 from onsetmap.data.archive import Archive
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
+from onsetmap.evaluation.false_alarms import require_supported_rate
 from onsetmap.evaluation.outbreaks import injected
 from onsetmap.evaluation.plan import Arm, Plan, still_training
 from onsetmap.evaluation.readings import LONGEST_RULE, Reading, held
@@ -61,15 +62,28 @@ class Baseline:
 
 
 def score_background(plan: Plan, arm: Arm, progress: Progress = no_progress) -> Baseline:
+    baseline = _walk(plan, arm, progress)
+    periods = int(Reading(baseline.result).scored(plan.study.background.stream)[plan.quiet].sum())
+    try:
+        require_supported_rate(
+            min(plan.study.false_alarms or ()), periods, plan.data.calendar.period
+        )
+    except InputError as error:
+        raise InputError(f"{arm.detector.title} leaves some periods unscored. {error}") from error
+    return baseline
+
+
+def _walk(plan: Plan, arm: Arm, progress: Progress) -> Baseline:
+    """Through the background once, pausing to note the state where each outbreak will begin."""
     starts, periods = plan.outbreaks.start, len(plan.data.calendar)
     stops = np.unique(starts[plan.outbreaks_of(arm)]).tolist()
     needed = {int(starts[batch[0]]) for batch in plan.batches(arm)}
 
     def advance(stop: int, previous: Result | None) -> Result:
-        done = len(previous.data.calendar) if previous else 0
+        seen = len(previous.data.calendar) if previous else 0
 
-        def report(share: float, message: str, interim: Result | None = None) -> None:
-            progress((done + share * (stop - done)) / periods, "Scoring the background")
+        def report(done: float, message: str, interim: Result | None = None) -> None:
+            progress((seen + done * (stop - seen)) / periods, "Scoring the background")
 
         return _scored(plan, arm, plan.data.head(stop), previous, report)
 

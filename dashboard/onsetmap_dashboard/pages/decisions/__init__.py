@@ -131,7 +131,7 @@ def _register(site: Site) -> None:
         kind = displays.DATE_KINDS[displays.date_kind(view)]
         brief = words.plural(question.lasting, view.result.data.calendar.period)
         evidence = find_evidence(view)
-        measured = evidence.measured(question) if evidence else {}
+        measured = evidence.measured(question.thresholds, question.days) if evidence else {}
         return (
             None,
             False,

@@ -12,7 +12,7 @@ from onsetmap.evaluation.readings import LONGEST_RULE
 from onsetmap.evaluation.wording import consequences, counted, rule_text
 from onsetmap.store import BatchRecord
 from onsetmap_dashboard.library import Library, remembered
-from onsetmap_dashboard.pages.decisions.rules import Question, Rule
+from onsetmap_dashboard.pages.decisions.rules import Rule
 from onsetmap_dashboard.studies import all_studies, design_of, outcome_of, scores_alike
 from onsetmap_dashboard.view import View
 
@@ -35,19 +35,17 @@ class Evidence:
     def outcome(self) -> Outcome:
         return outcome_of(self.library, self.study.id)
 
-    def measured(self, question: Question) -> dict[Rule, pd.Series]:
-        return {
-            Rule(threshold, days): row
-            for days in question.days
-            if days <= LONGEST_RULE
-            for threshold, (_, row) in zip(
-                question.thresholds,
-                tuning.measure_rules(
-                    self.outcome, self.detector, question.thresholds, days
-                ).iterrows(),
-                strict=True,
-            )
-        }
+    def measure(self, rule: Rule) -> pd.Series | None:
+        """None for a rule longer than a study measures."""
+        return self.measured([rule.threshold], [rule.days]).get(rule)
+
+    def measured(self, thresholds: list[float], days: list[int]) -> dict[Rule, pd.Series]:
+        tables = (
+            tuning.measure_rules(self.outcome, self.detector, thresholds, length)
+            for length in days
+            if length <= LONGEST_RULE
+        )
+        return {Rule(row.threshold, row.days): row for each in tables for _, row in each.iterrows()}
 
     def candidates(self, detector: str, days: list[int]) -> dict[int, pd.DataFrame]:
         found = {n: _candidates(self.outcome, detector, n) for n in days if n <= LONGEST_RULE}

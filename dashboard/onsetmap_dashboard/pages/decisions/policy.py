@@ -70,7 +70,7 @@ def _status(view: View) -> html.Div:
     policy = _present(view)
     if policy is None:
         return notice("No policy is saved, so each model's own threshold decides.", tone="plain")
-    text = [
+    text: list[Any] = [
         html.Strong(policy.name),
         f" is in force: {_described(view, policy)}. {policy.evidence}",
     ]
@@ -94,7 +94,7 @@ def chosen_policy(view: View, name: str, every_stream: bool) -> Policy:
     """The rule on the map, with what its study found."""
     assert view.run and view.dataset
     question, evidence, found = read_question(view), find_evidence(view), ""
-    if evidence and (rule := evidence.measured(question).get(question.chosen)) is not None:
+    if evidence and (rule := evidence.measure(question.chosen)) is not None:
         setting, watched = evidence.outcome.setting, evidence.outcome.study.background.stream
         found = (
             f"With simulated outbreaks{f' of {watched}' if watched else ''} from "

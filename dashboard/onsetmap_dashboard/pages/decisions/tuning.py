@@ -129,7 +129,7 @@ def _curve_card(evidence: Evidence) -> html.Section:
 
 def _figure(evidence: Evidence, question: Question, advice: Advice) -> charts.Figure:
     period = evidence.outcome.setting.period
-    chosen = evidence.measured(question).get(question.chosen)
+    chosen = evidence.measure(question.chosen)
     reach = max(2.5 * (advice.budget or 0), 1.5 * advice.own.false_alarms, _BUDGETS[period][1] / 2)
     lines = {
         f"{counted(days, period)}{' in a row' * (days > 1)}": rows[

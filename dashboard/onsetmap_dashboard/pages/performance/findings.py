@@ -30,7 +30,9 @@ def layout(view: View, study: BatchRecord) -> list[Any]:
     outcome = outcome_of(view.library, study.id)
     values, setting = asked.control_values(view, outcome), outcome.setting
     label = words.SIMULATED if setting.simulated else "Simulated outbreaks in real counts"
-    links = [html.A("Download every table", href=f"/download/study.zip?study={study.id}")]
+    links: list[Any] = [
+        html.A("Download every table", href=f"/download/study.zip?study={study.id}")
+    ]
     if study.dataset_id is not None:
         links.append(dcc.Link("Choose a rule", f"/decisions?data={study.dataset_id}"))
     about = card(

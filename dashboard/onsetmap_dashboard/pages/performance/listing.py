@@ -25,7 +25,7 @@ from onsetmap_dashboard.view import View
 _TONES: dict[str, Tone] = {"running": "info", "done": "good", "failed": "bad"}
 _MOST_LISTED = 25
 # Choices that belong to one study.
-FRESH = dict.fromkeys(("rate", "signal", "hold", "among", "factor"))
+FRESH: dict[str, Any] = dict.fromkeys(("rate", "signal", "hold", "among", "factor"))
 
 
 def live_progress(study: BatchRecord, place: str) -> html.Div:
