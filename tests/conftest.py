@@ -26,6 +26,8 @@ def reference_data():
 def private_home(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ONSETMAP_HOME", str(tmp_path_factory.mktemp("home")))
-        patch.delenv("DATABASE_URL", raising=False)
-        patch.delenv("REDIS_URL", raising=False)
+        # A developer's own database or webhook must never hear from a test.
+        own = {name for name in os.environ if name.startswith("ONSETMAP_")}
+        for name in own - {"ONSETMAP_HOME", "ONSETMAP_CACHE"} | {"DATABASE_URL", "REDIS_URL"}:
+            patch.delenv(name, raising=False)
         yield

@@ -1,4 +1,4 @@
-"""`/health`, for load balancers and monitors. It is open to all, so it tells nothing of the data."""
+"""`/health`, for monitors. It is open to all, so it tells nothing of the data."""
 
 from typing import Any
 

@@ -1,35 +1,15 @@
-import time
-
 import numpy as np
 import pytest
 
-from onsetmap import InputError, detect
-from onsetmap.jobs import Jobs
-from onsetmap.jobs.worker import working
-from onsetmap.store import RunRequest, Store
+from onsetmap import InputError
+from onsetmap.store import RunRequest
 from tests.builders import dataset
 
 DATA = dataset(np.random.default_rng(0).poisson(5, (20, 3)))
 
 
-@pytest.fixture
-def jobs(tmp_path, monkeypatch):
-    monkeypatch.setenv("ONSETMAP_HOME", str(tmp_path))
-    return Jobs(Store())
-
-
 def submit(jobs, settings):
     return jobs.submit(jobs.store.datasets.add(DATA), RunRequest("ears", settings))
-
-
-def test_a_spawned_worker_gives_what_detect_gives(jobs):
-    run = submit(jobs, {"ears.method": "C2"})
-    with working(jobs.store):
-        deadline = time.monotonic() + 120
-        while jobs.store.runs.get(run.id).active and time.monotonic() < deadline:
-            time.sleep(0.1)
-    direct = detect(DATA, "ears", {"ears.method": "C2"})
-    np.testing.assert_array_equal(jobs.store.runs.result(run.id).score, direct.score)
 
 
 def test_bad_settings_queue_nothing(jobs):

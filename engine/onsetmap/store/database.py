@@ -68,6 +68,8 @@ def _address(url: str | None) -> sa.URL:
     if address is None or address.get_backend_name() not in ("postgres", "postgresql", "sqlite"):
         raise InputError("Write DATABASE_URL like postgresql://USER:PASSWORD@HOST:5432/NAME.")
     if address.get_backend_name() == "sqlite":
+        if address.database in (None, "", ":memory:"):
+            raise InputError("A SQLite DATABASE_URL must name a file, for workers to share.")
         return address
     return address.set(drivername="postgresql+psycopg")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -54,6 +55,7 @@ def revision_of(connection: sa.Connection) -> str | None:
     return connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
 
 
+@cache
 def known_revisions() -> list[str]:
     """Oldest first."""
     scripts = ScriptDirectory.from_config(_config()).walk_revisions()

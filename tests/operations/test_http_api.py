@@ -1,0 +1,57 @@
+import io
+
+import pandas as pd
+import pytest
+
+from onsetmap.store import RunRequest
+from onsetmap.store.policies import Policy
+from onsetmap_dashboard.app import create_app
+from tests.operations.feeds import day, scored_feed, send
+
+FLU = "/api/v1/datasets/flu/ILI"
+
+
+@pytest.fixture
+def client(jobs):
+    send(jobs, scored_feed(jobs, name="flu/ILI"), [[5, 40, 5, ""]], 20)
+    return create_app(jobs).server.test_client()
+
+
+def test_the_latest_scores_are_the_watched_models(jobs, client):
+    jobs.submit(jobs.store.datasets.get(1), RunRequest("ears", {"ears.method": "C1"}))
+    jobs.work_once()
+    answer = client.get(f"{FLU}/scores.json").json
+    rows = [
+        (r["date"], r["region"], r["observed"], r["alarm"], r["run_id"]) for r in answer["scores"]
+    ]
+    cells = zip("ABCD", (5, 40, 5, None), (0, 1, 0, 0), strict=True)
+    assert rows == [(day(20), *cell, 2) for cell in cells]
+    assert answer["scores"][1]["score"] == jobs.store.runs.result(2).score[20, 1, 0]
+    assert answer["scores"][3]["score"] is None
+    assert answer["dataset"] == client.get("/api/v1/datasets").json["datasets"][0]
+    table = pd.read_csv(io.StringIO(client.get(f"{FLU}/scores.csv?since={day(19)}").text))
+    assert (len(table), set(table["freshness"])) == (8, {"stale"})
+    jobs.store.policies.save(1, Policy("Deaf", "ears", 1000, 1))
+    assert not any(r["alarm"] for r in client.get("/api/v1/datasets/1/scores.json").json["scores"])
+
+
+def test_alarms_come_with_their_reviews(jobs, client):
+    jobs.store.alarms.review(1, "dismissed", "=1+1")
+    [alarm] = client.get(f"{FLU}/alarms.json?status=new,ongoing").json["alarms"]
+    assert (alarm["region"], alarm["ended"], alarm["note"]) == ("B", None, "=1+1")
+    assert ",'=1+1," in client.get(f"{FLU}/alarms.csv").text
+    assert client.get(f"{FLU}/alarms.json?as_of={day(19)}").json["alarms"] == []
+
+
+def test_a_bad_request_says_why(client):
+    for path, status, reason in (
+        ("/api/v1/datasets/pox/scores.csv", 404, "no data set 'pox'"),
+        ("/api/v2", 404, "no such route"),
+        (f"{FLU}/scores.json?since=soon", 400, "not a date"),
+        (f"{FLU}/scores.json?modle=ears", 400, "Did you mean 'model'"),
+        (f"{FLU}/alarms.json?model=stcar", 400, "no watched model"),
+        (f"{FLU}/alarms.json?status=open", 400, "no status"),
+    ):
+        answer = client.get(path)
+        assert (answer.status_code, reason in answer.json["error"]) == (status, True)
+    assert client.post(f"{FLU}/alarms.json").status_code == 405

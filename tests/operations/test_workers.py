@@ -1,0 +1,69 @@
+from dataclasses import replace
+
+import numpy as np
+import psutil
+import pytest
+
+from onsetmap import InputError, detect
+from onsetmap.jobs.limits import Limits
+from onsetmap.jobs.worker import working
+from onsetmap.store import RunRequest
+from tests.builders import dataset
+from tests.operations.crashes import survive_kills
+from tests.operations.processes import is_gone, runner_of, until
+
+SMALL = dataset(np.random.default_rng(0).poisson(5, (20, 3)))
+
+
+def ended(jobs, run):
+    until(lambda: not jobs.store.runs.get(run.id).active, f"run {run.id}")
+    return jobs.store.runs.get(run.id)
+
+
+def stuck_run(jobs, data):
+    """A run whose process has been frozen, so that it cannot cooperate. Returns both."""
+    assert ended(jobs, jobs.submit(data, RunRequest("ears"))).state == "done"
+    runner = runner_of(psutil.Process())
+    runner.suspend()
+    run = jobs.submit(data, RunRequest("ears"))
+    until(lambda: jobs.store.runs.get(run.id).state != "queued")
+    return run, runner
+
+
+def test_kills_lose_no_finished_run_and_leave_none_stuck(jobs):
+    assert survive_kills(jobs, kills=3).keys() <= {"done", "retried"}
+
+
+def test_a_fit_that_is_cancelled_or_too_large_ends_alone(jobs, monkeypatch):
+    monkeypatch.setenv("ONSETMAP_MAX_MEMORY_MB", "600")
+    small = jobs.store.datasets.add(SMALL)
+    large = jobs.store.datasets.add(replace(dataset(np.ones((6000, 2000))), name="large"))
+    with working(jobs.store):
+        run, runner = stuck_run(jobs, small)
+        jobs.cancel(run.id)
+        until(lambda: is_gone(runner), "the cancelled fit's process to end")
+        greedy, modest = (jobs.submit(data, RunRequest("ears")) for data in (large, small))
+        assert "out of memory: the limit is 600 MB" in ended(jobs, greedy).message
+        assert ended(jobs, modest).state == "done"
+        np.testing.assert_array_equal(
+            jobs.store.runs.result(modest.id).score, detect(SMALL, "ears").score
+        )
+        run, runner = stuck_run(jobs, small)
+    # A worker that is stopped hands its run back, with no mark against it.
+    run = jobs.store.runs.get(run.id)
+    assert (run.state, run.interruptions, is_gone(runner)) == ("queued", 0, True)
+
+
+def test_a_fit_that_takes_too_long_fails_with_the_reason(jobs, monkeypatch):
+    monkeypatch.setenv("ONSETMAP_MAX_SECONDS", "0.01")
+    data = jobs.store.datasets.add(dataset(np.random.default_rng(0).poisson(5, (400, 3))))
+    with working(jobs.store):
+        run = ended(jobs, jobs.submit(data, RunRequest("stcar")))
+    assert (run.state, "out of time: the limit is 0.01 s" in run.message) == ("failed", True)
+
+
+@pytest.mark.parametrize("text", ["0", "-1", "nan", "an hour"])
+def test_a_limit_must_be_a_positive_number(monkeypatch, text):
+    monkeypatch.setenv("ONSETMAP_MAX_SECONDS", text)
+    with pytest.raises(InputError, match="ONSETMAP_MAX_SECONDS"):
+        Limits.from_environment()
