@@ -32,7 +32,12 @@ def load(data: str | Path, regions: str | Path, settings: SettingsSource = None)
             `us-counties/north-carolina`.
         settings: A TOML file, or a mapping of the same keys. Its `data` table is used.
     """
-    return read_dataset(data, regions, _configuration(settings).table("data", ReadOptions))
+    configuration = _configuration(settings)
+    options = configuration.table("data", ReadOptions)
+    used = {name: name for table in configuration.tables.values() for name in table.columns_used()}
+    if used:
+        options = options.model_copy(update={"covariates": used | options.covariates})
+    return read_dataset(data, regions, options)
 
 
 def detect(

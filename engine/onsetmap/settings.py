@@ -11,6 +11,10 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def columns_used(self) -> tuple[str, ...]:
+        """Columns of the user's file that these settings name, and the reader must keep."""
+        return ()
+
 
 class AttachedFile(Settings):
     """A text file that a setting names. Its content travels with the settings.

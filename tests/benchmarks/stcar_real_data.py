@@ -100,9 +100,8 @@ def covid_new_york(folder):
 
 def covid_north_carolina(folder):
     p = chances(load(folder / "covid-north-carolina"))
-    print(
-        f"  Wayne on 2020-04-16 and 17: {p.loc['2020-04-16':'2020-04-17', '37191'].round(2).tolist()}"
-    )
+    wayne = p.loc["2020-04-16":"2020-04-17", "37191"]
+    print(f"  Wayne on 2020-04-16 and 17: {wayne.round(2).tolist()}")
     share("June to August", p["2020-06":"2020-08"])
     by_month(p)
 

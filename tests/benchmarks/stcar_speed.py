@@ -1,6 +1,7 @@
 """STCAR's time and memory. Each case runs in a new process with no compiled code kept.
 
-python -m tests.benchmarks.stcar_speed [tainan] [paper] [jags=MODEL.bug] [indiana] [country] [scaling]
+python -m tests.benchmarks.stcar_speed [tainan] [paper] [jags=MODEL.bug]
+    [indiana] [country] [scaling]
 """
 
 import datetime as dt

@@ -158,7 +158,10 @@ def test_a_lasting_shift_becomes_the_baseline_either_way():
 def test_a_long_epidemic_wave_stays_an_outbreak_until_it_has_receded():
     values, wave = steady(220, 0.05), 100 * np.exp(-(((np.arange(220) - 125) / 35) ** 2))
     values[:, 9] += np.random.default_rng(1).poisson(wave)
-    assert fit(values).score[wave > 10, 9].min() > 0.5
+    result = fit(values, FULL | {"stcar.draws": 40})
+    assert result.score[wave > 10, 9].min() > 0.5
+    found = result.tables["outbreaks"].query("region == 'R009'")
+    assert found["excess"].sum() == pytest.approx(values[:, 9].sum(), rel=0.02)
 
 
 def test_a_denominator_a_covariate_and_holidays_explain_what_would_be_alarms():

@@ -111,6 +111,9 @@ class Baseline:
         unsure = level**2 / (memory.cases + _PRIOR_CASES) + doubt * mean**2
         return mean, self.dispersion().variance(mean) + unsure
 
+    def provisional(self, period: int) -> ByRegion:
+        return self.memory.raised * self._factor(period) * ("beta_mu" not in self.pins)
+
     def dispersion(self) -> dispersion.Dispersion:
         if "sigma_mu" in self.pins:
             return dispersion.Dispersion(0, float(np.expm1(self.pins["sigma_mu"] ** 2)))

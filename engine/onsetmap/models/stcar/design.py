@@ -10,11 +10,10 @@ from scipy import sparse
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError, listing, suggestion
-from onsetmap.models.stcar.settings import StcarSettings
+from onsetmap.models.stcar.settings import LOG_POPULATION, StcarSettings
 
 Grid = Float[np.ndarray, "period region"]
 
-LOG_POPULATION = "log_population"
 _WEEKDAYS = ("tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DENOMINATORS = ("denominator", "expected")
 

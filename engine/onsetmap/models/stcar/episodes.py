@@ -22,10 +22,13 @@ def outbreak_tables(
     scored, random = slice(preset.first, preset.periods), preset.random(2)
     dates, chances = data.calendar.iso_dates[scored], np.nan_to_num(chances[scored])
     observed = preset.design.midpoints(scored)
-    known = np.isfinite(observed + preset.track.mean[scored])
+    usual_mean, usual_variance = preset.track.mean[scored], preset.track.variance[scored]
+    known = np.isfinite(observed + usual_mean)
+    # A baseline that rose only because the outbreak lasted must not hide the outbreak's cases.
+    settled = (1 - np.nan_to_num(preset.track.provisional[scored]) / usual_mean).clip(0)
     cases, mean, variance = (
         np.pad(np.where(known, grid, 0).cumsum(axis=0, dtype=float), ((1, 0), (0, 0)))
-        for grid in (observed, preset.track.mean[scored], preset.track.variance[scored])
+        for grid in (observed, usual_mean * settled, usual_variance * settled)
     )
     period = np.arange(len(dates))
     outbreaks, onsets = [], []

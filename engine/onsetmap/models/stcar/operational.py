@@ -136,6 +136,7 @@ class Operational(Preset):
             self.baseline.train()
         mean, variance = self.baseline.predict(period)
         self.track.note_baseline(period, mean, variance)
+        self.track.provisional[period] = self.baseline.provisional(period)
         ready = self.baseline.ready()
         for grid in (self.track.mean, self.track.variance, self.track.low, self.track.high):
             grid[period, ~ready] = np.nan

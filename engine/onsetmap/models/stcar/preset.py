@@ -24,13 +24,17 @@ BAND = (0.025, 0.975)
 
 @dataclass
 class Track:
-    """What was known in each period. `mean` to `high` describe the count with no outbreak."""
+    """What was known in each period. `mean` to `high` describe the count with no outbreak.
+
+    `provisional` is the part of `mean` that is a lasting rise, not yet settled as baseline.
+    """
 
     log_odds: Grid
     mean: Grid
     variance: Grid
     low: Grid
     high: Grid
+    provisional: Grid
     p_any: Float[np.ndarray, "period"]
     effective_particles: Float[np.ndarray, "period"]
 
@@ -92,7 +96,7 @@ class Preset(ABC):
         self.particle_count = settings.particles or particles.suitable_count(self.regions)
         self.belief = particles.no_outbreak(self.regions, self.particle_count)
         self.track = Track(
-            *np.full((5, self.periods, self.regions), np.nan, np.float32),
+            *np.full((6, self.periods, self.regions), np.nan, np.float32),
             *np.full((2, self.periods), np.nan, np.float32),
         )
 

@@ -15,13 +15,13 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar import lognormal, particles
 from onsetmap.models.stcar.chain import Draw, Position, draw_seed, run_chain, sample_parameters
 from onsetmap.models.stcar.counts import Points
-from onsetmap.models.stcar.design import LOG_POPULATION, Terms
+from onsetmap.models.stcar.design import Terms
 from onsetmap.models.stcar.field import Modes, find_modes
 from onsetmap.models.stcar.graph import Graph
 from onsetmap.models.stcar.parameters import Interval, Prior, Space, build_space, informed
 from onsetmap.models.stcar.paths import sweep
 from onsetmap.models.stcar.preset import Outlook, Preset, Sample
-from onsetmap.models.stcar.settings import StcarSettings
+from onsetmap.models.stcar.settings import LOG_POPULATION, StcarSettings
 from onsetmap.models.stcar.transitions import Rates, Tally, tally, tally_log_likelihood
 
 _SIGMA_MU, _SIGMA_LAMBDA, _RHO_SPACE, _RHO_TIME, _COEFFICIENTS = range(3, 8)

@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from onsetmap.data.calendar import Period
 from onsetmap.settings import AttachedFile, Settings
 
+LOG_POPULATION = "log_population"
+
 
 class FixedParameters(Settings):
     """Values to pin. Every other parameter is inferred."""
@@ -107,6 +109,10 @@ class StcarSettings(Settings):
     warmup: int = Field(120, ge=20, description="Draws a chain discards.")
     draws: int = Field(500, ge=20, description="Draws a chain keeps.")
     fixed: FixedParameters = FixedParameters()
+
+    def columns_used(self) -> tuple[str, ...]:
+        named = (*self.covariates, *self.outbreak_covariates, self.denominator)
+        return tuple(name for name in named if name and name != LOG_POPULATION)
 
 
 class Timing(NamedTuple):
