@@ -2,10 +2,11 @@
 
 python -m tests.benchmarks.reading
 
-Each file is read in a fresh process, whose peak memory includes Python and its imports.
+Each file goes through `onsetmap check` in a fresh process. Peak memory includes the imports.
 """
 
 import gzip
+import io
 import multiprocessing
 import resource
 import sys
@@ -13,7 +14,7 @@ import tempfile
 import time
 import zipfile
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +23,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-import onsetmap
 from onsetmap.data.reading import read_regions
+from onsetmap_dashboard.cli import main as onsetmap_command
 
 COUNTIES, ZIPS = "us-counties/all-us", "us-zips/allegheny"
 START = np.datetime64("2015-01-01")
@@ -104,14 +105,21 @@ CASES = [
 
 
 def measure(path, regions):
+    """The cases in what `onsetmap check` prints, or None if it refuses the file."""
+    printed = path.with_name("printed.csv")
     wall, cpu = time.perf_counter(), time.process_time()
-    try:
-        cases = int(np.nansum(onsetmap.load(path, regions).counts.values))
-    except onsetmap.InputError:
-        cases = None
+    with (
+        printed.open("w") as out,
+        redirect_stdout(out),
+        redirect_stderr(io.StringIO()),
+        suppress(SystemExit),
+    ):
+        onsetmap_command(["check", str(path), "--regions", regions])
+    cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return cases, time.process_time() - cpu, time.perf_counter() - wall, peak
+    cases = pc.sum(pa.csv.read_csv(printed)["count"]).as_py() if printed.stat().st_size else None
+    return cases, cpu, wall, peak
 
 
 def in_fresh_process(function, *arguments):

@@ -1,3 +1,5 @@
+from onsetmap.data.reading import read_regions
+from onsetmap_dashboard.pages.data.templates import TEMPLATES
 from tests.builders import run_cli
 
 
@@ -43,3 +45,14 @@ def test_a_refusal_prints_nothing_else(tmp_path):
 def test_a_name_that_is_a_formula_stays_text(tmp_path):
     (tmp_path / "a.csv").write_text("date,region,stream,count\n2024-03-13,=1+1,@flu,1\n")
     assert run_cli("check", tmp_path / "a.csv").out.splitlines()[1] == "2024-03-13,'=1+1,'@flu,1"
+
+
+def test_each_template_reads_without_a_warning(tmp_path):
+    for kind, text in TEMPLATES.items():
+        (tmp_path / f"{kind}.csv").write_text(text)
+    people = f"data.population={tmp_path / 'populations.csv'}"
+    for kind in ("counts", "cases"):
+        outcome = run_cli("check", tmp_path / f"{kind}.csv", "--set", people)
+        assert outcome.status == 0 and "Warning" not in outcome.err
+    assert "3 different complaints" in run_cli("check", tmp_path / "visits.csv").err
+    assert read_regions(tmp_path / "points.csv").population.tolist() == [21000, 54000]

@@ -7,10 +7,11 @@ import io
 import pandas as pd
 import pytest
 
-from onsetmap.data.reading import Source
+from onsetmap.data.reading import Source, read_update, records
 from tests.reading.files import (
     archive,
     dates,
+    file,
     places,
     read,
     refusal,
@@ -104,6 +105,8 @@ SAVED = {
 def test_reads_as_the_clean_file(way, mapped):
     reading = read(SAVED[way], places(Añasco="Añasco", Lares="Lares") if mapped else None)
     assert (dates(reading), series(reading)) == (DAYS, COUNTS)
+    again = read_update(file(SAVED[way]), reading.dataset, reading.options)
+    assert (dates(again), series(again)) == (DAYS, COUNTS)
 
 
 def test_a_clean_file_needs_no_notes():
@@ -286,3 +289,13 @@ def test_negative_tests_are_not_counted_unasked():
     assert "data.exclude" in refusal(content)
     assert series(read(content, exclude={"result": "negative"})) == {"A": [1, 0]}
     assert series(read(content, exclude={"result": []})) == {"A": [1, 1]}
+
+
+@pytest.mark.parametrize(
+    "time",
+    ["2024-03-13 23:59:59.5", "13MAR2024:23:59:59", "2024-03-14T03:59:59Z", "3/13/24 11:59:59 PM"],
+)
+def test_a_long_list_drops_seconds_but_not_days(monkeypatch, time):
+    monkeypatch.setattr(records, "_LONG_LIST", 0)
+    reading = read(f"time,region\n{time},A\n", timezone="America/New_York")
+    assert dates(reading) == ["2024-03-13"]

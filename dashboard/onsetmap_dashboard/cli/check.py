@@ -7,8 +7,7 @@ import typer
 
 from onsetmap.configuration import read_configuration
 from onsetmap.data.reading import ReadOptions, examine
-from onsetmap.data.reading.summary import describe, long_form
-from onsetmap.spreadsheet import write_csv
+from onsetmap.data.reading.summary import describe, write_long_form
 from onsetmap_dashboard.cli.options import REGIONS_HELP, ConfigOption, DataArgument, SetOption
 
 
@@ -31,4 +30,4 @@ def check(
     if regions is None and report.suggested_map:
         lines.append(f"These regions fit a bundled map: --regions {report.suggested_map}")
     typer.echo("\n".join(lines), err=True)
-    write_csv(long_form(reading.dataset), sys.stdout)
+    write_long_form(reading.dataset, sys.stdout)

@@ -386,7 +386,8 @@ class _Guesser:
             only = candidates[0]
             personal = self.having("id") or any(words(name) == "age" for name in self.free)
             unnamed = not self.table.heading(only)
-            if is_table or (not personal and (unnamed or is_named)):
+            varied = not set(self.sample(only).labels) <= {"", "0", "1"}
+            if is_table or (not personal and (unnamed or is_named or (tallies and varied))):
                 self.report.assumptions.append(f"Counts are taken from {quoted(only)}.")
                 return candidates
         if rates and not tallies:

@@ -49,6 +49,7 @@ def read_delimited(
         return read_delimited(unwrapped, separator, header_row, report)
     skipped, headings = find_header(sample, header_row)
     limits.require_at_most(len(headings), limits.COLUMNS, "columns", "Use the long layout.")
+    content += b"" if content.endswith((b"\n", b"\r")) else b"\n"
     lines_in_file = max(content.count(b"\n"), content.count(b"\r"))
     limits.require_at_most(lines_in_file - skipped, limits.ROWS, "rows", "Export less at a time.")
     limits.require_at_most(
@@ -59,7 +60,7 @@ def read_delimited(
     if not headings:
         raise InputError("The file has no rows.")
     table = _parsed(content, separator, headings, width, quotes=True)
-    if table is None or _swallowed_rows(table, separator):
+    if table is None or (len(table) < lines_in_file and _swallowed_rows(table, separator)):
         report.assumptions.append("A quotation mark is never closed, so each line is one row.")
         table = _parsed(content, separator, headings, width, quotes=False)
     if table is None:
@@ -111,7 +112,7 @@ def _parsed(
     names = [str(index) for index in range(width)]
     try:
         parsed = pa.csv.read_csv(
-            pa.BufferReader(content if content.endswith((b"\n", b"\r")) else content + b"\n"),
+            pa.BufferReader(content),
             pa.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
             pa.csv.ParseOptions(
                 delimiter=separator,

@@ -104,6 +104,8 @@ class ReadOptions(Settings):
     absent_rows: Literal["zero", "missing"] | None = _option("A region with no row on a date.")
     absent_dates: Literal["zero", "missing"] | None = _option("A date with no rows at all.")
 
+    simulated: bool = _option("The counts are made up, and are to be labelled so.", False)
+
     rename: dict[str, str] = _option("The map's code or name for a label in the file.", {})
     unmatched: Literal["skip", "error"] | None = _option("Regions that are not on the map.")
     crop: bool = _option("Leave out the map's regions that have no rows.", False)

@@ -91,6 +91,8 @@ def examine(
             header_row=options.header_row,
             expected=expected,
         )
+        # The file's bytes can take more memory than all that follows.
+        source = replace(source, content=b"")
         report.columns = table.names
         if boundaries:
             labels = _possible_labels(table, options)
@@ -112,7 +114,7 @@ def examine(
     elif regions.population is None and "population" in covariates:
         regions = replace(regions, population=_first_known(covariates["population"]))
     counts = replace(counts, covariates=covariates)
-    dataset = Dataset(source.stem, regions, counts, visits, notes=report.notes())
+    dataset = Dataset(source.stem, regions, counts, visits, options.simulated, report.notes())
     return Reading(dataset, report, options.settled(**report.choices), starts_late)
 
 

@@ -1,9 +1,11 @@
 """Any layout as one long list of records, with a ledger of those set aside."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from jaxtyping import Bool, Int
 
 from onsetmap.data.counts import DEFAULT_STREAM
@@ -18,6 +20,8 @@ Mask = Bool[np.ndarray, "record"]
 WHOLE_AREA = "all"
 TOTAL_ROWS = "totals of other rows"
 NOTE_ROWS = "notes, not data"
+
+_LONG_LIST = 200_000
 
 
 @dataclass(eq=False)
@@ -84,7 +88,10 @@ def records_of(table: Table, columns: Columns) -> Records:
         labels = Column.of([table.heading(name) or name for name in columns.counts])
         return labels.take(np.repeat(np.arange(across, dtype=np.int32), len(table)))
 
-    parts = [down(name) for name in columns.date]
+    read_date = (
+        partial(_without_seconds, table) if columns.is_list and len(table) > _LONG_LIST else down
+    )
+    parts = [read_date(name) for name in columns.date]
     hint = period_hint(columns.date[-1]) if columns.date else None
     if columns.layout == "dates-across":
         parts.append(headings())
@@ -105,6 +112,14 @@ def records_of(table: Table, columns: Columns) -> Records:
         value = Column.of(pa.chunked_array(chunks, pa.string()))
     fate = np.zeros(len(source), np.int8)
     return Records(table, columns, source, _one_date(parts), where, what, value, hint, fate)
+
+
+def _without_seconds(table: Table, name: str) -> Column:
+    """Times to the second are nearly all different, which is slow. No time zone needs them."""
+    cells = table.cells[table.position[name]]
+    return Column.of(
+        pc.replace_substring_regex(cells, r"(\d:\d\d):\d\d(?:[.,]\d+)?($|[^:])", r"\1:00\2")
+    )
 
 
 def _one_date(parts: list[Column]) -> Column:

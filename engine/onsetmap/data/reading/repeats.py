@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from jaxtyping import Int
 
 from onsetmap.data.reading.numbers import is_number
@@ -12,6 +13,7 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.places import ZIP_PLUS_FOUR
 from onsetmap.data.reading.records import Records
 from onsetmap.data.reading.report import Question, Report, plural, quoted
+from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.text import Column, is_total
 from onsetmap.data.reading.values import Values
 from onsetmap.data.reading.vocabulary import role_of, says
@@ -30,7 +32,11 @@ def drop_repeated_cases(records: Records, options: ReadOptions, report: Report) 
         for name in table.names
         if says(name, "(case|visit|record|encounter) (id|no|number)") or name.lower() == "id"
     ]
-    if not identifiers or options.duplicates == "sum":
+    if (
+        not identifiers
+        or options.duplicates == "sum"
+        or _are_distinct_numbers(table, identifiers[0])
+    ):
         return
     identifier = table.column(identifiers[0])
     if len(identifier.texts) < 0.3 * len(table):
@@ -49,6 +55,15 @@ def drop_repeated_cases(records: Records, options: ReadOptions, report: Report) 
             f"{quoted(identifiers[0])} repeats in {plural(again, 'row')} with other details, each "
             "counted as a case. data.duplicates = 'last' counts each once."
         )
+
+
+def _are_distinct_numbers(table: Table, name: str) -> bool:
+    """Sorting numbers is far quicker than hashing millions of different texts."""
+    try:
+        numbers = table.cells[table.position[name]].cast(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return False
+    return bool(np.diff(np.sort(numbers)).all())
 
 
 def resolve_repeats(
@@ -81,7 +96,7 @@ def resolve_repeats(
         if role_of(name) not in ("rate", "tally", "count"):
             rows = _prefer_totals(records, rows, cell, name, column, parts, report)
     for name, column in parts.items():
-        if role_of(name) == "stratum":
+        if role_of(name) == "stratum" and options.duplicates != "sum":
             _require_no_hidden_total(name, column, rows, cell, values)
         if says(name, "ages?|agegroup|dim2value"):
             _require_disjoint_ages(name, column, rows, cell)
@@ -165,7 +180,7 @@ def _require_no_hidden_total(
         raise InputError(
             f"The rows where {quoted(name)} is {quoted(column.labels[largest])} equal the others "
             "put together, so adding them would count cases twice. Keep one kind with data.filter "
-            "or data.exclude."
+            "or data.exclude. If it is only chance, set data.duplicates = 'sum'."
         )
 
 

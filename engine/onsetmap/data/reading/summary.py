@@ -1,11 +1,15 @@
 """A data set shown back to the user."""
 
+import io
+from typing import TextIO
+
 import numpy as np
 import pandas as pd
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.report import plural
 from onsetmap.errors import listing
+from onsetmap.spreadsheet import write_csv
 
 
 def describe(data: Dataset) -> str:
@@ -22,13 +26,14 @@ def describe(data: Dataset) -> str:
     return f"{text}."
 
 
-def long_form(data: Dataset) -> pd.DataFrame:
-    """Every cell, sorted. A count that is missing or suppressed is empty."""
-    axes = [data.calendar.iso_dates, data.regions.codes, data.counts.streams]
-    cells = pd.MultiIndex.from_product(axes, names=["date", "region", "stream"])
-    values = data.counts.values.ravel()
-    table = cells.to_frame(index=False)
-    table["count"] = pd.arrays.IntegerArray(
-        np.nan_to_num(values).astype(np.int64), np.isnan(values)
-    )
-    return table
+def write_long_form(data: Dataset, target: TextIO) -> None:
+    """Every cell as CSV, sorted. A count that is missing or suppressed is empty."""
+    # The labels are made safe once, not once for each period.
+    labels = pd.MultiIndex.from_product([data.regions.codes, data.counts.streams])
+    write_csv(labels.to_frame(index=False), text := io.StringIO())
+    middles = text.getvalue().split("\n")[1:-1]
+    target.write("date,region,stream,count\n")
+    for date, cells in zip(data.calendar.iso_dates, data.counts.values, strict=True):
+        counts = np.where(np.isnan(cells), "", np.nan_to_num(cells).astype(np.int64).astype(str))
+        pairs = zip(middles, counts.ravel().tolist(), strict=True)
+        target.write("".join([f"{date},{middle},{count}\n" for middle, count in pairs]))
