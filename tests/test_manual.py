@@ -1,0 +1,56 @@
+"""The manual's links lead somewhere, and its examples run."""
+
+import re
+import shlex
+import shutil
+import tomllib
+
+import pytest
+
+from onsetmap.configuration import configure
+from tests.builders import run_cli
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    found = re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+    assert found
+    return found
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8"))
+    targets = [(page.parent / path if path else page, anchor) for path, anchor in links]
+    broken = [(t.name, a) for t, a in targets if not t.exists() or (a and a not in anchors(t))]
+    assert not broken
+
+
+@pytest.fixture
+def beside_the_example(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "shapefiles/dengue-tainan", tmp_path / "shapefiles/dengue-tainan")
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_commands_and_the_python_example_agree(beside_the_example):
+    for command in blocks("cli.md", "sh"):
+        outcome = run_cli(*shlex.split(command)[1:])
+        assert outcome.status == 0, outcome.err
+    names = {}
+    exec(blocks("cli.md", "python")[0], names)
+    assert len(names["episodes"]) == len(outcome.out.splitlines()) - 1 > 0
+
+
+def test_the_stcar_settings_example_is_accepted():
+    assert set(configure(tomllib.loads(blocks("stcar.md", "toml")[0])).tables) == {
+        "stcar",
+        "network",
+    }
