@@ -13,7 +13,6 @@ from onsetmap.configuration import configure
 from onsetmap.data.reading.report import Report, about
 from onsetmap.data.reading.source import open_source
 from onsetmap.data.reading.tables import read_table
-from onsetmap.errors import listing
 from onsetmap.models.complaints.knowledge import read_knowledge, shipped_file
 from onsetmap.models.complaints.learning import learnt_knowledge
 from onsetmap.models.complaints.tally import KnowledgeSettings
@@ -64,7 +63,8 @@ def _columns(path: Path, *wanted: str) -> list[list[str]]:
         for role in wanted:
             names = [n for word in _HEADINGS[role] for n in table.names if word in n.casefold()]
             if not names:
-                raise InputError(f"There is no {role} column. It has: {listing(table.names, 10)}.")
+                # The headings are not quoted: in a file without any, they are patient text.
+                raise InputError(f"There is no {role} column. Head one with the word {role!r}.")
             column = table.column(names[0])
             columns.append([column.labels[code] for code in column.codes])
     return columns
