@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 from onsetmap.data.calendar import Period
 from onsetmap.data.regions import Regions
@@ -17,6 +18,8 @@ RETROSPECTIVE = "Retrospective"
 RETROSPECTIVE_MEANS = "with hindsight, using later data too"
 SIMULATED = "Simulated data"
 NO_VALUE = "No value"
+# What fits across the foot of a slide.
+LONGEST_NOTE = 240
 RUN_STATES = {
     "queued": "Queued",
     "running": "Running",
@@ -87,3 +90,19 @@ def region_labels(regions: Regions) -> list[str]:
     uses = Counter(regions.names)
     pairs = zip(regions.names, regions.codes, strict=True)
     return [name if uses[name] == 1 else f"{name} ({code})" for name, code in pairs]
+
+
+def spoken(name: str) -> str:
+    """A knowledge file's key as a label."""
+    if name == "unlisted":
+        return "An unlisted disease"
+    plain = " ".join(word.upper() if len(word) == 1 else word for word in name.split("_"))
+    return plain[:1].upper() + plain[1:]
+
+
+def series(items: Sequence[str], most: int = 3) -> str:
+    """`A`, `A and B`, `A, B and C`, then `A, B and 2 more`."""
+    named = list(items)
+    if len(named) > most:
+        named[most - 1 :] = [f"{len(named) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))

@@ -6,6 +6,7 @@ import typer
 
 from onsetmap import InputError
 from onsetmap_dashboard.cli import (
+    brief,
     check,
     daily,
     decide,
@@ -29,6 +30,7 @@ for command in (
     detect.detect,
     decide.decide,
     evaluate.evaluate,
+    brief.brief,
     knowledge.knowledge,
     daily.add,
     daily.update,

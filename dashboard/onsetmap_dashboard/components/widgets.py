@@ -72,14 +72,15 @@ def region_map(
     return RegionMap(id=id, geometry=geometry, frame=frame, selected=selected, height=height)
 
 
-def timeline(id: str, view: View) -> Timeline:
+def timeline(id: str, view: View, every_stream: bool = False) -> Timeline:
     """Bind its `date` to `date`. The number of alarms is drawn along it."""
     calendar = view.result.data.calendar
+    alarms = view.all_alarms.any(axis=2) if every_stream else view.alarms
     return Timeline(
         id=id,
         dates=calendar.iso_dates,
         date=view.date,
         cursor=view.date,
         period=calendar.period,
-        activity=np.sum(view.alarms, axis=1).tolist(),
+        activity=np.sum(alarms, axis=1).tolist(),
     )

@@ -10,7 +10,7 @@ from dash.exceptions import PreventUpdate
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, chart, timing_badge
 from onsetmap_dashboard.figures import charts, colours
-from onsetmap_dashboard.pages.subregions.found import rows_today, spoken, when
+from onsetmap_dashboard.pages.subregions.found import rows_today, when
 from onsetmap_dashboard.pages.subregions.place import MAP_HEIGHT
 from onsetmap_dashboard.site import Site, go
 from onsetmap_dashboard.view import View
@@ -94,7 +94,7 @@ def _disease_areas(diseases: pd.DataFrame) -> list[charts.Trace]:
     wide = diseases.pivot(index="date", columns="disease", values="probability")
     peaks = wide.max().sort_values(ascending=False)
     named = peaks.index[: np.clip((peaks > _UNSEEN).sum(), 1, _MOST_DISEASES)]
-    areas = [(spoken(n), wide[n], c) for n, c in zip(named, colours.CATEGORIES, strict=False)]
+    areas = [(words.spoken(n), wide[n], c) for n, c in zip(named, colours.CATEGORIES, strict=False)]
     if len(named) < len(peaks):
         areas.append(("The rest", wide.drop(columns=named).sum(axis=1), colours.OBSERVED))
     dates = wide.index.tolist()
@@ -108,7 +108,7 @@ def drivers_figure(view: View) -> charts.Figure:
     drivers = rows_today(view, "drivers")
     if drivers.empty:
         return _blank(f"Nothing is above expectation on {when(view)}.")
-    names = [charts.plain(spoken(finding)) for finding in drivers["finding"]]
+    names = [charts.plain(words.spoken(finding)) for finding in drivers["finding"]]
     traces = [
         _bars(drivers[column].round(1).tolist(), names, column.title(), colour, orientation="h")
         for column, colour in (("observed", colours.REAL_TIME), ("expected", colours.OBSERVED))

@@ -34,11 +34,3 @@ def stands_out(view: View, cluster: dict[str, Any]) -> bool:
 
 def when(view: View) -> str:
     return words.day(view.date, view.result.data.calendar.period)
-
-
-def spoken(name: str) -> str:
-    """A knowledge file's key as a label."""
-    if name == "unlisted":
-        return "An unlisted disease"
-    plain = " ".join(word.upper() if len(word) == 1 else word for word in name.split("_"))
-    return plain[:1].upper() + plain[1:]

@@ -23,7 +23,6 @@ from onsetmap_dashboard.pages.subregions.found import (
     clusters_today,
     members_of,
     rows_today,
-    spoken,
     stands_out,
     when,
 )
@@ -132,7 +131,9 @@ def _strength(view: View, top: dict[str, Any]) -> list[html.Div]:
     numbers = []
     if len(diseases := rows_today(view, "diseases")) > 1:
         likeliest = diseases.loc[diseases["log_odds"].idxmax()]
-        numbers.append(stat(words.percent(likeliest["probability"]), spoken(likeliest["disease"])))
+        numbers.append(
+            stat(words.percent(likeliest["probability"]), words.spoken(likeliest["disease"]))
+        )
     if not np.isnan(top.get("p_value", np.nan)):
         numbers.append(stat(words.number(top["p_value"]), "p-value"))
     return [
@@ -172,7 +173,7 @@ def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
         "Evidence": cluster["score"],
     }
     if "disease" in cluster:
-        row["Best fit"] = spoken(cluster["disease"])
+        row["Best fit"] = words.spoken(cluster["disease"])
     if "probability" in cluster:
         row["Chance: any of these"] = words.percent(cluster["p_overlap"])
         row["Chance: exactly these"] = words.percent(cluster["probability"])

@@ -6,7 +6,6 @@ import pandas as pd
 from dash import html
 
 from onsetmap_dashboard.components import card, grid, table
-from onsetmap_dashboard.pages.subregions.found import spoken
 from onsetmap_dashboard.site import may_change
 from onsetmap_dashboard.view import View
 
@@ -48,7 +47,7 @@ _COLUMNS: list[dict[str, Any]] = [
 def _by_finding(mapping: pd.DataFrame) -> pd.DataFrame:
     rows = [
         (
-            spoken(str(finding)),
+            words.spoken(str(finding)),
             int(part["visits"].sum()),
             ", ".join(f"{row.phrase} {row.visits:,}" for row in part.itertuples()),
         )

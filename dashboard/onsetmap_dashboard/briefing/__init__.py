@@ -1,0 +1,1 @@
+"""Briefings: a situation becomes a `Deck` of slides, and a deck becomes HTML or a PDF."""

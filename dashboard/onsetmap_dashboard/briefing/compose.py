@@ -1,0 +1,130 @@
+"""Putting a briefing's slides in order."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from onsetmap import InputError, Result
+from onsetmap_dashboard import words
+from onsetmap_dashboard.briefing import changes, places, small_print
+from onsetmap_dashboard.briefing.deck import Deck, Map, Sentences, Shapes, Slide, Standing, Table
+from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.figures.geometry import svg_geometry
+from onsetmap_dashboard.situation import sentences
+from onsetmap_dashboard.words import LONGEST_NOTE
+
+_MOST_ROWS = 5
+
+
+class Sourced(NamedTuple):
+    """A slide, and the result that it is drawn from, if one."""
+
+    slide: Slide
+    result: Result | None
+
+
+def compose(
+    panels: Panels,
+    *,
+    earlier: Standing | None = None,
+    was_briefed: bool = False,
+    note: str = "",
+    pinned: Sequence[Sourced] = (),
+    cautions: Sequence[str] = (),
+) -> Deck:
+    """The whole briefing.
+
+    Args:
+        earlier: What to compare with. `was_briefed` says that it is from a saved briefing.
+        cautions: What is wrong with the feed or the run, in sentences.
+    """
+    situation = panels.situation
+    opening = situation_slide(panels)
+    opening.note = checked_note(note)
+    story = [opening, _playing_slide(panels), *places.leading_slides(panels)]
+    if situation.period:
+        earlier = earlier or changes.standing_before(situation)
+        story.append(changes.changes_slide(situation, earlier, was_briefed))
+    closing = [small_print.rule_slide(situation), small_print.caveats_slide(panels, cautions)]
+    own = [sourced(slide, panels) for slide in [*story, *closing]]
+    for slide, _ in own:
+        slide.labels += ["See the caveats"] if cautions else []
+    ordered = [*own[: len(story)], *pinned, *own[len(story) :]]
+    return Deck(
+        title=f"{situation.result.data.name}: {words.day(situation.date, situation.unit)}",
+        standing=changes.standing(situation),
+        shapes=_gather_shapes(ordered),
+        slides=[slide for slide, _ in ordered],
+    )
+
+
+def situation_slide(panels: Panels) -> Slide:
+    situation = panels.situation
+    rows = [
+        [
+            f"{sentences.STATUS_MARKS[alarm.status]} {situation.label(alarm.cell)}",
+            "New" if alarm.status == "new" else situation.day(alarm.declared),
+            panels.score(alarm.cell),
+        ]
+        for alarm in situation.active[:_MOST_ROWS]
+    ]
+    if len(situation.active) > _MOST_ROWS:
+        rows[-1] = [f"and {len(situation.active) - _MOST_ROWS + 1:,} more", "", ""]
+    facts = [words.day(situation.date, situation.unit)]
+    if len(situation.streams) == 1:
+        (_, reported), (_, expected) = panels.counts(range(len(situation.scores)), [0])
+        facts += [f"Reported: {reported.lower()}", f"Expected: {expected.lower()}"]
+    if disease := sentences.likeliest_disease(situation):
+        facts.append(f"Best fit: {disease[0]}")
+    tally = (f"{len(situation.with_status(status)):,}" for status in ("new", "ongoing", "ended"))
+    labels = ("New", "Ongoing", f"Ended {sentences.ended_span(situation)}")
+    calm = Sentences(lines=[sentences.coverage(situation) or "Every region has a score."])
+    return Slide(
+        title=sentences.headline(situation),
+        subtitle=" · ".join(facts),
+        main=panels.score_map([situation.period]),
+        numbers=list(zip(labels, tally, strict=True)),
+        side=Table(head=["Where", "Since", panels.score_name], rows=rows) if rows else calm,
+    )
+
+
+def sourced(slide: Slide, panels: Panels, hindsight: bool = False) -> Sourced:
+    """Add the footer."""
+    situation = panels.situation
+    result = situation.result
+    when = words.day(situation.date, situation.unit)
+    slide.source = f"{when} · {words.model_title(result.provenance.model)} · {result.data.name}"
+    slide.labels = [words.RETROSPECTIVE if hindsight else words.REAL_TIME]
+    slide.labels += [words.SIMULATED] if result.data.simulated else []
+    slide.labels += [] if result.trustworthy else ["Failed a check"]
+    return Sourced(slide, result)
+
+
+def checked_note(note: str) -> str:
+    note = " ".join(note.replace("\0", "").split())
+    if len(note) > LONGEST_NOTE:
+        raise InputError(f"Keep a note within {LONGEST_NOTE} characters, so that it fits a slide.")
+    return note
+
+
+def _playing_slide(panels: Panels) -> Slide:
+    situation = panels.situation
+    periods = range(situation.recent.start, situation.recent.stop)
+    before, now = (int(situation.rule_met[p].any(axis=1).sum()) for p in (periods[0], periods[-1]))
+    return Slide(
+        title=f"The last {words.plural(len(periods), situation.unit)}",
+        subtitle=f"Regions in alarm: {before:,} on {situation.day(periods[0])}, and {now:,} on "
+        f"{situation.day(periods[-1])}",
+        main=panels.score_map(periods),
+    )
+
+
+def _gather_shapes(slides: list[Sourced]) -> list[Shapes]:
+    """Each distinct map once. Points every map at its own."""
+    found: list[Shapes] = []
+    for slide, result in slides:
+        for panel in (slide.main, slide.side):
+            if isinstance(panel, Map) and result:
+                shapes = Shapes(**svg_geometry(result.data.regions))
+                found += [] if shapes in found else [shapes]
+                panel.shapes = found.index(shapes)
+    return found

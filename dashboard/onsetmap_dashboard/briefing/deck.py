@@ -1,0 +1,129 @@
+"""A briefing as data. It is stored as JSON, and holds nothing that its slides do not show."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+
+class Shapes(BaseModel):
+    """An SVG path for each region, and frames (x, y, width, height) around far-off ones."""
+
+    width: float
+    height: float
+    paths: list[str]
+    insets: list[list[float]]
+
+
+class Key(BaseModel):
+    """A legend entry. With no colour it is hatched."""
+
+    label: str
+    colour: str | None
+
+
+class MapFrame(BaseModel):
+    """`classes` has a digit for each region: its place in the legend."""
+
+    label: str
+    classes: str
+    outlined: list[int]
+
+
+class Map(BaseModel):
+    """With several frames, it plays. `shapes` is a place in the deck's list."""
+
+    kind: Literal["map"] = "map"
+    title: str
+    shapes: int = 0
+    legend: list[Key]
+    frames: list[MapFrame]
+
+
+class Point(BaseModel):
+    """One period of a trend.
+
+    Attributes:
+        count: None if it is hidden or missing.
+        expected: A range that holds the expected count.
+        band: The score's place in the trend's `bands`. None if there was no score.
+    """
+
+    label: str
+    count: int | None
+    hidden: bool
+    expected: tuple[float, float] | None
+    band: int | None
+    alarm: bool
+
+
+class Trend(BaseModel):
+    kind: Literal["trend"] = "trend"
+    title: str
+    counts_mean: str
+    score_title: str
+    bands: list[Key]
+    hide_under: int
+    points: list[Point]
+
+
+class Curves(BaseModel):
+    """Each line is a list of (x, y)."""
+
+    kind: Literal["curves"] = "curves"
+    title: str
+    across: str
+    lines: dict[str, list[tuple[float, float]]]
+
+
+class Table(BaseModel):
+    kind: Literal["table"] = "table"
+    head: list[str]
+    rows: list[list[str]]
+
+
+class Sentences(BaseModel):
+    kind: Literal["sentences"] = "sentences"
+    lines: list[str]
+
+
+Panel = Annotated[Map | Trend | Curves | Table | Sentences, Field(discriminator="kind")]
+
+
+class Slide(BaseModel):
+    """`main` is on the left. `numbers` and `side`, if there are any, share the right.
+
+    Attributes:
+        numbers: Each is a label and a value.
+        source: The data set and the model.
+        labels: What must never be out of sight, such as "Simulated data".
+    """
+
+    title: str
+    subtitle: str = ""
+    main: Panel
+    numbers: list[tuple[str, str]] = []
+    side: Panel | None = None
+    note: str = ""
+    source: str = ""
+    labels: list[str] = []
+
+
+class Standing(BaseModel):
+    """What was in alarm on a date, for a later briefing to compare itself with.
+
+    Attributes:
+        basis: The model and its rules.
+        alarms: Each is a region's code and a stream.
+    """
+
+    date: str
+    basis: str
+    alarms: list[tuple[str, str]]
+
+
+class Deck(BaseModel):
+    format_version: Literal[1] = 1
+    title: str
+    standing: Standing
+    shapes: list[Shapes]
+    slides: list[Slide]

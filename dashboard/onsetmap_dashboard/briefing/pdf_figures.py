@@ -1,0 +1,129 @@
+"""Maps and charts on a PDF page."""
+
+import numpy as np
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
+
+from onsetmap_dashboard.briefing import sketch
+from onsetmap_dashboard.briefing.deck import Curves, Key, Map, MapFrame, Shapes, Trend
+from onsetmap_dashboard.briefing.pdf_canvas import POINTS, Area, Canvas
+from onsetmap_dashboard.figures import colours
+
+_CAPTION, _LEGEND_ROW, _LEGEND_TEXT, _SWATCH = 32, 27, 18, 18
+_STILLS = 6
+_CROWDED = 800
+_BORDER = "#66727d"
+_HATCHED = {"hatch": "////", "hatchcolor": "#98a3ad"}
+_ALIGNMENTS = {"start": "left", "middle": "center", "end": "right"}
+
+
+class Atlas:
+    """One map's shapes, ready to draw."""
+
+    def __init__(self, shapes: Shapes) -> None:
+        self.shapes = shapes
+        self._paths = [_path(text) for text in shapes.paths]
+
+    def joined(self, regions: list[int]) -> Path:
+        return Path.make_compound_path(*(self._paths[region] for region in regions))
+
+
+def draw_map(canvas: Canvas, area: Area, panel: Map, atlas: Atlas) -> None:
+    """One that plays becomes a few stills, ending on its last frame."""
+    outline = "In alarm" if any(frame.outlined for frame in panel.frames) else None
+    area = _framed(canvas, area, panel.title, sketch.map_legend(panel), outline)
+    if len(panel.frames) == 1:
+        return _draw_frame(canvas, area, panel.frames[0], panel.legend, atlas)
+    picks = np.unique(np.linspace(0, len(panel.frames) - 1, _STILLS).round().astype(int))
+    width, height = area.width / (_STILLS // 2), area.height / 2
+    for place, index in enumerate(picks):
+        row, column = divmod(place, _STILLS // 2)
+        still = Area(area.x + column * width, area.y + row * height, width - 16, height - 4)
+        canvas.text(
+            still.x + still.width / 2, still.y + 14, panel.frames[index].label, 19, ha="center"
+        )
+        _draw_frame(canvas, still.below(28), panel.frames[index], panel.legend, atlas)
+    return None
+
+
+def draw_chart(canvas: Canvas, area: Area, panel: Trend | Curves) -> None:
+    marks = sketch.sketch(panel)
+    area = _framed(canvas, area, marks.title, marks.legend, None)
+    zoom, place = _fitted(area, sketch.WIDTH, sketch.HEIGHT)
+    for box in marks.boxes:
+        corner = place.transform((box.x, box.y))
+        canvas.box(
+            Area(*corner, box.width * zoom, box.height * zoom), box.colour, alpha=box.opacity
+        )
+    for line in marks.lines:
+        dashes = (0, [length / line.width for length in line.dashes]) if line.dashes else "-"
+        style = {"color": line.colour, "linewidth": line.width * zoom * POINTS, "linestyle": dashes}
+        canvas.axes.plot(*place.transform(np.reshape(line.points, (-1, 2))).T, **style)
+    for text in marks.texts:
+        x, y = place.transform((text.x, text.y))
+        canvas.text(x, y, text.text, 0.92 * sketch.TEXT_SIZE * zoom, ha=_ALIGNMENTS[text.anchor])
+
+
+def _draw_frame(
+    canvas: Canvas, area: Area, frame: MapFrame, legend: list[Key], atlas: Atlas
+) -> None:
+    zoom, place = _fitted(area, atlas.shapes.width, atlas.shapes.height)
+    weight = 0.3 if len(frame.classes) > _CROWDED else min(area.height / 300, 1)
+
+    def add(regions: list[int], fill: str, edge: str, width: float, **style: str) -> None:
+        if regions:
+            path = atlas.joined(regions).transformed(place)
+            more = {"linewidth": width * weight * POINTS, "joinstyle": "round", **style}
+            canvas.axes.add_artist(PathPatch(path, facecolor=fill, edgecolor=edge, **more))
+
+    for index, key in enumerate(legend):
+        regions = [region for region, digit in enumerate(frame.classes) if digit == str(index)]
+        add(regions, key.colour or colours.ABSENT, _BORDER, 0.8, **({} if key.colour else _HATCHED))
+    add(frame.outlined, "none", "white", 6)
+    add(frame.outlined, "none", "black", 2.8)
+    for x, y, width, height in atlas.shapes.insets:
+        inset = Area(*place.transform((x, y)), width * zoom, height * zoom)
+        canvas.box(inset, "none", edgecolor=_BORDER, linewidth=0.3)
+
+
+def _framed(canvas: Canvas, area: Area, title: str, keys: list[Key], outline: str | None) -> Area:
+    """Draw the caption and the legend. Returns what is left between them."""
+    canvas.paragraph(area._replace(height=_CAPTION), title, 20, bold=True)
+    entries = [(key.label, key.colour or colours.ABSENT, key.colour is None) for key in keys]
+    entries += [(outline, "none", False)] if outline else []
+    x, row, places = 0.0, 0, []
+    for label, _, _ in entries:
+        width = _SWATCH + 6 + canvas.width(label, _LEGEND_TEXT)
+        x, row = (0, row + 1) if x and x + width > area.width else (x, row)
+        places.append((x, row))
+        x += width + 14
+    top = area.y + area.height - (row + 1) * _LEGEND_ROW
+    for (label, colour, is_hatched), (x, row) in zip(entries, places, strict=True):
+        swatch = Area(area.x + x, top + row * _LEGEND_ROW + 4, _SWATCH, _SWATCH)
+        edge, width = ("black", 2) if colour == "none" else (_BORDER, 0.6)
+        canvas.box(
+            swatch, colour, edgecolor=edge, linewidth=width, **(_HATCHED if is_hatched else {})
+        )
+        canvas.text(swatch.x + _SWATCH + 6, swatch.y + _SWATCH / 2, label, _LEGEND_TEXT)
+    return area._replace(height=top - area.y - 8).below(_CAPTION)
+
+
+def _fitted(area: Area, width: float, height: float) -> tuple[float, Affine2D]:
+    """The zoom and the transform that centre a drawing in an area."""
+    zoom = min(area.width / max(width, 1), area.height / max(height, 1))
+    left, top = area.x + (area.width - width * zoom) / 2, area.y + (area.height - height * zoom) / 2
+    return zoom, Affine2D().scale(zoom).translate(left, top)
+
+
+def _path(text: str) -> Path:
+    """Read one of `svg_geometry`'s paths. Holes are wound against the ring around them."""
+    rings: list[Path] = []
+    for ring in text.split("M")[1:]:
+        steps = np.array(ring.rstrip("z").replace("l", " ").split(), float).reshape(-1, 2)
+        x, y = (points := np.cumsum(steps, axis=0)).T
+        is_hole = sum(other.contains_point(points[0]) for other in rings) % 2 == 1
+        is_clockwise = x[:-1] @ y[1:] - x[1:] @ y[:-1] + x[-1] * y[0] - x[0] * y[-1] > 0
+        points = points[::-1] if is_clockwise == is_hole else points
+        rings.append(Path(np.vstack([points, points[:1]]), closed=True))
+    return Path.make_compound_path(*rings)

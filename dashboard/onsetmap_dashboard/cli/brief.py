@@ -1,0 +1,109 @@
+"""`onsetmap brief`."""
+
+import datetime as dt
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import onsetmap
+from onsetmap import InputError, Result
+from onsetmap.decisions import require_valid_rules
+from onsetmap_dashboard.briefing.disclosure import USUAL_SIZE, Disclosure
+
+if TYPE_CHECKING:
+    from onsetmap_dashboard.briefing.deck import Deck
+
+
+def brief(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `detect` wrote.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Ending in .html or .pdf.")],
+    date: Annotated[
+        str | None,
+        typer.Option(metavar="D", help="Show what was known then. By default, the last."),
+    ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(metavar="D", help="Compare with this date. By default, a week ago."),
+    ] = None,
+    hide_under: Annotated[
+        int, typer.Option(metavar="N", help="Hide counts under this size. 0 hides none.")
+    ] = USUAL_SIZE,
+    threshold: Annotated[
+        float | None, typer.Option(help="Alarm above this score, not by the model's own rule.")
+    ] = None,
+    days: Annotated[int | None, typer.Option(help="Periods in a row above the threshold.")] = None,
+    note: Annotated[str, typer.Option(help="A remark for the first slide.")] = "",
+) -> None:
+    """Write a briefing as one self-contained HTML file or a PDF."""
+    # Imported here, so that other commands start without them.
+    from onsetmap.store.policies import Policy
+    from onsetmap_dashboard.briefing.changes import standing_before
+    from onsetmap_dashboard.briefing.compose import compose
+    from onsetmap_dashboard.briefing.panels import Panels
+    from onsetmap_dashboard.situation.summary import Situation
+
+    if out.suffix.lower() not in (".html", ".htm", ".pdf"):
+        raise InputError(f"Name a file that ends in .html or .pdf, not {out}.")
+    disclosure, result = Disclosure(hide_under), onsetmap.open_result(folder)
+    policies: tuple[Policy, ...] = ()
+    if threshold is not None or days is not None:
+        rule = (result.threshold if threshold is None else threshold, 1 if days is None else days)
+        require_valid_rules(result, [rule[0]], [rule[1]])
+        policies = (Policy("As given", result.provenance.model, *rule),)
+    period, cautions = _period(result, date)
+    situation = Situation(result, policies, period, ranked_from=hide_under)
+    earlier = None if since is None else _period(result, since)[0]
+    if earlier is not None and earlier >= period:
+        raise InputError(f"--since must be before the briefing's date, {situation.date}.")
+    deck = compose(
+        Panels(situation, disclosure),
+        earlier=standing_before(situation, earlier),
+        note=note,
+        cautions=cautions,
+    )
+    _write(out, _rendered(deck, out))
+    for caution in [*cautions, *([] if result.trustworthy else [result.verdict])]:
+        typer.echo(caution, err=True)
+    typer.echo(f"Wrote {len(deck.slides)} slides for {situation.date} to {out}.", err=True)
+
+
+def _period(result: Result, text: str | None) -> tuple[int, list[str]]:
+    """The period that holds a date. Past the end, the last one and a caution."""
+    calendar = result.data.calendar
+    if text is None:
+        return len(calendar) - 1, []
+    try:
+        date = dt.date.fromisoformat(text)
+    except ValueError as error:
+        raise InputError(f"{text!r} is not a date. Write it like 2015-07-31.") from error
+    if date < calendar.start:
+        raise InputError(f"The data starts on {calendar.start}, after {date}. Choose a later date.")
+    if date >= calendar.resized(len(calendar) + 1).dates[-1].date():
+        last = calendar.iso_dates[-1]
+        return len(calendar) - 1, [f"The counts end on {last}, so nothing is known of {date}."]
+    return calendar.periods_through(date) - 1, []
+
+
+def _rendered(deck: "Deck", out: Path) -> bytes:
+    if out.suffix.lower() != ".pdf":
+        from onsetmap_dashboard.briefing.html_file import as_html
+
+        return as_html(deck).encode()
+    from onsetmap_dashboard.briefing.pdf_file import as_pdf, font_warning
+
+    if warning := font_warning(deck):
+        typer.echo(warning, err=True)
+    return as_pdf(deck)
+
+
+def _write(out: Path, content: bytes) -> None:
+    """An earlier file is replaced only by a whole one."""
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=out.parent, prefix=".onsetmap-") as staging:
+            (draft := Path(staging) / out.name).write_bytes(content)
+            draft.replace(out)
+    except OSError as error:
+        raise InputError(f"Cannot write {out}: {error.strerror}. Is it open elsewhere?") from error

@@ -1,0 +1,75 @@
+"""The briefing that the page's controls ask for."""
+
+from typing import Any, NamedTuple
+
+from onsetmap import InputError
+from onsetmap_dashboard import words
+from onsetmap_dashboard.briefing.compose import compose
+from onsetmap_dashboard.briefing.deck import Deck, Standing
+from onsetmap_dashboard.briefing.disclosure import Disclosure
+from onsetmap_dashboard.pages.briefing.pinned import Pin, panels_of, pin_slide, read_pins
+from onsetmap_dashboard.situation.as_known import as_known, dated, is_latest
+from onsetmap_dashboard.view import View
+
+
+class Draft(NamedTuple):
+    """`pins` has each pin with its slide's title, or with why it was left out."""
+
+    deck: Deck
+    pins: list[tuple[Pin, str]]
+
+
+def draft(view: View, note: str | None, stored_pins: Any) -> Draft:
+    disclosure, known = disclosure_of(view), as_known(dated(view))
+    slides, pins = [], []
+    for pin in read_pins(view, stored_pins):
+        try:
+            slides.append(pin_slide(pin, disclosure))
+            pins.append((pin, slides[-1].slide.title))
+        except InputError as error:
+            pins.append((pin, f"Left out. {error}"))
+    earlier = _last_briefed(known)
+    deck = compose(
+        panels_of(known, disclosure),
+        earlier=earlier,
+        was_briefed=earlier is not None,
+        note=note or "",
+        pinned=slides,
+        cautions=_cautions(known),
+    )
+    return Draft(deck, pins)
+
+
+def disclosure_of(view: View) -> Disclosure:
+    text = view.params.get("hide")
+    if text is None:
+        return Disclosure()
+    if not text.isdecimal() or len(text) > 6:
+        raise InputError(f"Give the size to hide counts under as a whole number, not {text!r}.")
+    return Disclosure(int(text))
+
+
+def _last_briefed(view: View) -> Standing | None:
+    """From an earlier date, so that saving a briefing does not change its own draft."""
+    assert view.dataset
+    briefings = view.store.briefings
+    last = next((b for b in briefings.all(view.dataset.id) if b.date < view.date), None)
+    content = briefings.content(last.id) if last else None
+    return Deck.model_validate_json(content).standing if content else None
+
+
+def _cautions(view: View) -> list[str]:
+    """A refused file's own message is left out: it may quote a row."""
+    assert view.run and view.dataset
+    found = (
+        [] if view.run.state == "done" else ["The fit had not finished: these are early results."]
+    )
+    if is_latest(view):
+        fresh = view.store.freshness(view.dataset)
+        found += [fresh.sentence] if fresh.state == "stale" else []
+        if fresh.problem or fresh.scores_behind:
+            found.append("The latest file was refused, or has not been scored by every model.")
+    elif view.period == len(view.result.data.calendar) - 1:
+        last = words.date_only(view.dataset.last_date, view.dataset.period)
+        found.append(f"The data set now runs to {last}. This briefing stops earlier.")
+    return found

@@ -1,0 +1,102 @@
+"""The ranked list of alarms."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import dcc, html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import badge, download_link, empty_state, table
+from onsetmap_dashboard.components.cards import Tone
+from onsetmap_dashboard.figures.sparklines import sparkline
+from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.situation import sentences
+from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
+from onsetmap_dashboard.situation.summary import STATUSES, Alarm, Cell, Situation
+from onsetmap_dashboard.view import View
+
+DOWNLOAD = download_link("CSV", "situation.csv")
+_MOST_LISTED = {"new": 10, "ongoing": 12, "ended": 4}
+_TONES: dict[str, Tone] = {"new": "bad", "ongoing": "warning", "ended": "plain"}
+_COLUMNS = ["status", "region", "name", "stream", "declared", "ended"]
+
+
+def listing(view: View, situation: Situation) -> list[Any]:
+    shown = [a for s in STATUSES for a in situation.with_status(s)[: _MOST_LISTED[s]]]
+    if not shown:
+        return [_nothing(view, situation)]
+    parts: list[Any] = [table(pd.DataFrame([_row(view, situation, alarm) for alarm in shown]))]
+    if more := len(situation.alarms) - len(shown):
+        parts.append(html.Small(f"{more:,} more {'is' if more == 1 else 'are'} in the download."))
+    if view.run and view.run.watch_id is not None:
+        parts.append(dcc.Link("Acknowledge or dismiss alarms", view.href("/alarms")))
+    return parts
+
+
+def register(site: Site) -> None:
+    site.download("situation.csv")(lambda view: whole_table(situation_of(as_known(dated(view)))))
+
+
+def whole_table(situation: Situation) -> pd.DataFrame:
+    result = situation.result
+    regions, dates = result.data.regions, result.data.calendar.iso_dates
+    columns = ["observed", "expected", "score"]
+    rows = [
+        (
+            *(alarm.status, regions.codes[alarm.region], regions.names[alarm.region]),
+            *(situation.streams[alarm.stream], dates[alarm.declared]),
+            None if alarm.ended is None else dates[alarm.ended],
+            *(result.cells(name)[situation.period][alarm.cell] for name in columns),
+        )
+        for alarm in situation.alarms
+    ]
+    return pd.DataFrame(rows, columns=[*_COLUMNS, *columns]).astype({"observed": "Int64"})
+
+
+def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
+    result, cell = situation.result, alarm.cell
+    counts = result.observed[situation.recent, *cell]
+    image = sparkline(counts, situation.rule_met[situation.recent, *cell])
+    span = words.plural(len(counts), situation.unit)
+    status = f"{sentences.STATUS_MARKS[alarm.status]} {alarm.status.capitalize()}"
+    return {
+        "Status": badge(status, _TONES[alarm.status]),
+        "Where": _evidence_link(view, situation, cell),
+        "Since": situation.day(alarm.declared if alarm.ended is None else alarm.ended),
+        "Chance" if situation.is_chance else "Score": html.Strong(_score(situation, cell)),
+        "Count": counts[-1],
+        "Expected": result.expected[situation.period][cell],
+        f"Last {span}": html.Img(src=image, alt=f"Counts for {span}", className="sparkline"),
+    }
+
+
+def _evidence_link(view: View, situation: Situation, cell: Cell) -> dcc.Link:
+    code = situation.result.data.regions.codes[cell[0]]
+    stream = situation.streams[cell[1]] if len(situation.streams) > 1 else None
+    return dcc.Link(situation.label(cell), view.href("/map", region=code, stream=stream))
+
+
+def _score(situation: Situation, cell: Cell) -> str:
+    score = float(situation.scores[cell])
+    if np.isnan(score):
+        return "No score"
+    return words.percent(score) if situation.is_chance else words.number(score)
+
+
+def _nothing(view: View, situation: Situation) -> html.Div:
+    if np.isnan(situation.scores).all():
+        return empty_state("Nothing can be said of this date", sentences.coverage(situation))
+    region, stream = np.unravel_index(np.nanargmax(situation.scores), situation.scores.shape)
+    cell = (int(region), int(stream))
+    what = "chance" if situation.is_chance else "score"
+    text = [
+        f"The highest {what} is {_score(situation, cell)}, in ",
+        _evidence_link(view, situation, cell),
+        ".",
+    ]
+    if len(earlier := np.flatnonzero(situation.rule_met.any(axis=(1, 2)))):
+        last = int(earlier[-1])
+        link = view.href("/", date=situation.result.data.calendar.iso_dates[last])
+        text += [" The last alarm was on ", dcc.Link(situation.day(last), link), "."]
+    return empty_state("No alarms to follow up", text)

@@ -1,0 +1,92 @@
+"""Where the models agree."""
+
+from typing import Any
+
+import pandas as pd
+from dash import Output, dcc, html
+
+from onsetmap_dashboard import words
+from onsetmap_dashboard.components import card, download_link, table
+from onsetmap_dashboard.site import ACTIVITY, Site
+from onsetmap_dashboard.situation.agreement import Opinion, Place, flagged, opinions
+from onsetmap_dashboard.situation.as_known import as_known, dated
+from onsetmap_dashboard.view import View
+
+_MOST_LISTED = 8
+_HOW_TO_READ = (
+    "Each model's newest run is judged by its own rule, or by the saved policy if that names it. "
+    "They read the same counts, so agreement is not independent confirmation. Methods that "
+    "compare with recent weeks stop alarming once an outbreak has entered their baseline."
+)
+
+
+def agreement_card() -> html.Section:
+    waiting = html.P("Comparing the models…", className="loading")
+    return card(
+        "Where the models agree",
+        html.Div(waiting, id="overview-models", className="stack"),
+        how_to_read=_HOW_TO_READ,
+        holds=None,
+        downloads=[download_link("CSV", "agreement.csv")],
+        span=5,
+    )
+
+
+def register(site: Site) -> None:
+    @site.reads(Output("overview-models", "children"), ACTIVITY, on=["date"])
+    def compare(view: View, _activity: str) -> Any:
+        return comparison(as_known(dated(view)))
+
+    @site.download("agreement.csv")
+    def download(view: View) -> pd.DataFrame:
+        found = opinions(as_known(dated(view)))
+        rows = [
+            (*place, each.run.request.model, each.run.id, each.verdicts.get(place))
+            for place, _, _ in flagged(found)
+            for each in found
+        ]
+        columns = ["region", "stream", "model", "run", "alarm"]
+        return pd.DataFrame(rows, columns=columns).astype({"alarm": "Int64"})
+
+
+def comparison(view: View) -> list[Any]:
+    found = opinions(view)
+    when = words.day(view.date, view.result.data.calendar.period)
+    if len(found) < 2:
+        text = f"{'Only one' if found else 'No'} model has scores for this date. "
+        return [html.P([text, dcc.Link("Fit another", view.href("/runs")), " to compare them."])]
+    places, names = flagged(found), words.series([_title(each) for each in found], len(found))
+    if not places:
+        return [html.P(f"{when}: {names} agree that there are no alarms.")]
+    agreed = sum(votes == len(found) for _, votes, _ in places)
+    text = f"{when}: {names} agree on {agreed:,} of {words.plural(len(places), 'alarm')}."
+    if len(places) > _MOST_LISTED:
+        text += f" The first {_MOST_LISTED} are listed."
+    rows = [
+        {
+            "Where": _label(view, place),
+            "Agree": html.Strong(f"{votes} of {scored}"),
+            "In alarm by": [_evidence(view, o, place) for o in found if o.verdicts.get(place)],
+        }
+        for place, votes, scored in places[:_MOST_LISTED]
+    ]
+    return [html.P(text), table(pd.DataFrame(rows))]
+
+
+def _title(opinion: Opinion) -> str:
+    title = words.model_title(opinion.run.request.model)
+    return f"{title} (failed a check)" if opinion.run.trustworthy is False else title
+
+
+def _label(view: View, place: Place) -> str:
+    assert view.dataset
+    regions, (code, stream) = view.result.data.regions, place
+    name = (
+        words.region_labels(regions)[regions.position[code]] if code in regions.position else code
+    )
+    return f"{name} ({stream})" if len(view.dataset.streams) > 1 else name
+
+
+def _evidence(view: View, opinion: Opinion, place: Place) -> dcc.Link:
+    link = view.href("/map", run=opinion.run.id, region=place[0], stream=place[1])
+    return dcc.Link(_title(opinion), link)
