@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from dash import html
 
+from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, grid, table
 from onsetmap_dashboard.site import may_change
 from onsetmap_dashboard.view import View
