@@ -28,6 +28,10 @@ class DiscreetFormatter(logging.Formatter):
         super().__init__("%(asctime)s %(levelname)s %(name)s: %(message)s", "%Y-%m-%dT%H:%M:%SZ")
         self.converter = time.gmtime
 
+    def format(self, record: logging.LogRecord) -> str:
+        # Another handler may have left its own wording of the traceback on the record.
+        return super().format(logging.makeLogRecord(vars(record) | {"exc_text": None}))
+
     def formatMessage(self, record: logging.LogRecord) -> str:
         # A name from a request or a file must not forge a line of its own.
         return " ".join(super().formatMessage(record).splitlines())

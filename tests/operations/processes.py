@@ -65,7 +65,8 @@ class Started:
 
     def says(self, pattern):
         until(lambda: self.process.poll() is not None or re.search(pattern, self.log), pattern)
-        assert (found := re.search(pattern, self.log)), self.log
+        found = re.search(pattern, self.log)
+        assert found, self.log
         return found
 
     def kill(self):
@@ -138,3 +139,12 @@ def running_redis():
         redis.says("Ready to accept connections")
         redis.url = f"redis://127.0.0.1:{port}/0"
         yield redis
+
+
+def use_only(home):
+    """For a benchmark: no store, queue, folder or webhook but its own."""
+    for name in list(os.environ):
+        is_setting = name.startswith("ONSETMAP_") and name != "ONSETMAP_CACHE"
+        if is_setting or name in ("DATABASE_URL", "REDIS_URL"):
+            del os.environ[name]
+    os.environ["ONSETMAP_HOME"] = str(home)

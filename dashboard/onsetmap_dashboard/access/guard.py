@@ -106,8 +106,8 @@ def _visitor(site: Site, rules: AccessRules) -> tuple[str | None, str]:
         user = accounts.holder(request.cookies.get(COOKIE, ""), "session")
     if user:
         return user.name, user.role
-    is_page = request.endpoint in ("/", "/<path:path>") or request.path.startswith("/download/")
-    if rules.sign_in == "password" and is_page and "text/html" in request.headers.get("Accept", ""):
+    is_page = request.method == "GET" and "text/html" in request.headers.get("Accept", "")
+    if rules.sign_in == "password" and is_page and not is_api:
         parts = urlsplit(request.url)
         wanted = f"{parts.path}?{parts.query}".rstrip("?")
         flask.abort(flask.redirect(f"{SIGN_IN}?{urlencode({'next': wanted})}"))

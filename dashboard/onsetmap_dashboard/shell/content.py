@@ -10,6 +10,7 @@ from onsetmap import InputError
 from onsetmap.jobs.studies import KIND
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import empty_state, notice, progress_bar
+from onsetmap_dashboard.feeds import feed_notices
 from onsetmap_dashboard.pages import Page, find_page
 from onsetmap_dashboard.shell.examples import example_gallery
 from onsetmap_dashboard.shell.frame import navigation
@@ -44,7 +45,7 @@ def register(site: Site) -> None:
         activity = _digest(
             states,
             snapshots,
-            site.store.policies.revision(),
+            site.store.revision(),
             [(each.id, each.state) for each in batches],
         )
         busy = [(work.progress, work.message) for work in [*runs, *batches] if work.active]
@@ -134,9 +135,9 @@ def _no_result(view: View) -> list[Any]:
 
 def _status(view: View) -> list[Any]:
     """Whatever a reader must know before trusting the page."""
-    run, notices = view.run, []
+    run, notices = view.run, feed_notices(view)
     if run is None:
-        return []
+        return notices
     if run.active:
         lead = html.Strong("Early results: the fit is still running.") if run.has_result else None
         notices.append(notice(lead, progress_bar(run.progress, run.message)))

@@ -1,0 +1,28 @@
+"""Twenty kills at random points: `python -m tests.benchmarks.kills [KILLS [SEED]]`."""
+
+import os
+import sys
+import tempfile
+import time
+
+from onsetmap.jobs import Jobs
+from onsetmap.store import Store
+from tests.operations.crashes import survive_kills
+from tests.operations.processes import use_only
+
+
+def main(kills=20, seed=0):
+    with tempfile.TemporaryDirectory() as home:
+        use_only(home)
+        started = time.perf_counter()
+        found = survive_kills(Jobs(Store()), kills, seed)
+    print(
+        f"{kills} kills: {found['done']} runs finished, whole and equal to an undisturbed fit; "
+        f"{found['retried']} were interrupted and retried; {found['failed']} failed; "
+        f"{found['running'] + found['queued']} stuck. {time.perf_counter() - started:.0f} s wall, "
+        f"{sum(os.times()[:4]):.0f} s CPU."
+    )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
