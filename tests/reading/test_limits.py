@@ -31,7 +31,10 @@ def test_packed_files_are_measured_unpacked(monkeypatch):
     monkeypatch.setattr(limits, "UNZIPPED_BYTES", 100_000)
     content, buffer = b"0" * 200_000, io.BytesIO()
     pd.DataFrame({"region": ["x" * 1000] * 200}).to_parquet(buffer)
-    for packed in (archive({"a.csv": content}), gzip.compress(content), buffer.getvalue()):
+    cells = b"<sheetData>" + b'<c t="s"><v>0</v></c>' * 200
+    texts = b"<sst><si><t>" + b"x" * 1000
+    book = archive({"xl/workbook.xml": "", "xl/sheet.xml": cells, "xl/sharedStrings.xml": texts})
+    for packed in (archive({"a.csv": content}), gzip.compress(content), buffer.getvalue(), book):
         assert "unpacked" in refusal(packed)
 
 

@@ -299,3 +299,10 @@ def test_a_long_list_drops_seconds_but_not_days(monkeypatch, time):
     monkeypatch.setattr(records, "_LONG_LIST", 0)
     reading = read(f"time,region\n{time},A\n", timezone="America/New_York")
     assert dates(reading) == ["2024-03-13"]
+
+
+@pytest.mark.parametrize(
+    "options", [{"header_row": 2}, {"header_row": 9}, {"layout": "regions-across"}]
+)
+def test_an_option_that_does_not_fit_the_file_is_named(options):
+    assert f"data.{next(iter(options))}" in refusal("date,region\n\n2024-03-13,A\n", **options)

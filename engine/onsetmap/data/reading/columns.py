@@ -111,6 +111,8 @@ class _Guesser:
         may_run_across = layout == "regions-across" or not (layout or region or counts)
         if may_run_across and (across := self.regions_across(required=layout is not None)):
             layout, counts = "regions-across", self.claim(across)
+        elif layout == "regions-across":
+            raise InputError("data.layout is regions-across, but no column holds counts.")
         if layout != "regions-across" and options.region is None:
             region = self.claim(self.region())
         choices["region"] = region[0] if region else None

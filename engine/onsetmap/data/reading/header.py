@@ -7,6 +7,7 @@ from onsetmap.data.reading.numbers import is_mark, is_number
 from onsetmap.data.reading.spellings import looks_like_date, spelled
 from onsetmap.data.reading.text import tidy
 from onsetmap.data.reading.vocabulary import is_usual_name, role_of
+from onsetmap.errors import InputError
 
 SAMPLE_ROWS = 120
 _SAMPLE_COLUMNS = 60
@@ -19,9 +20,11 @@ def find_header(sample: list[list[str]], header_row: int | None) -> tuple[int, l
         index, has_names = _header_index(sample)
     else:
         index, has_names = max(header_row - 1, 0), header_row > 0
-    if not has_names or index >= len(sample):
+    if not has_names or not sample:
         return index, [""] * width
-    names = [tidy(cell) for cell in sample[index]]
+    names = [tidy(cell) for cell in sample[index]] if index < len(sample) else []
+    if not any(names):
+        raise InputError(f"Row {index + 1} has no column names. Set data.header_row.")
     # A cross table names its first column in the row above.
     if index and not names[0] and sample[index - 1]:
         above = tidy(sample[index - 1][0])

@@ -101,9 +101,10 @@ def _read_parquet(content: bytes) -> Table:
         # Text stays in its dictionary until its full size is known.
         file = pa.parquet.ParquetFile(pa.BufferReader(content), read_dictionary=flat)
         parsed = file.read(flat, use_threads=False)
+        parsed.validate(full=True)
         require_unzipped_size(sum(map(_text_bytes, parsed.columns)))
         cells = [_as_strings(column) for column in parsed.columns]
-    except (pa.ArrowException, OSError, KeyError) as error:
+    except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
         raise InputError(f"The Parquet file cannot be read ({error}). Export it again.") from error
     return Table([*map(tidy, parsed.column_names)], cells, np.arange(1, len(parsed) + 1))
 

@@ -12,7 +12,7 @@ from onsetmap.data.reading import limits
 from onsetmap.data.reading.header import SAMPLE_ROWS, find_header
 from onsetmap.data.reading.numbers import is_number
 from onsetmap.data.reading.report import Report
-from onsetmap.data.reading.source import ZIP_MARK, Zip, choose_part
+from onsetmap.data.reading.source import ZIP_MARK, Zip, choose_part, require_unzipped_size
 from onsetmap.data.reading.spellings import looks_like_date
 from onsetmap.data.reading.table import Table, table_of_rows
 from onsetmap.data.reading.vocabulary import role_of
@@ -42,7 +42,13 @@ def read_workbook(
         rows = _rows(book, name)
     except calamine.PasswordError as error:
         raise InputError("The workbook has a password. Save a copy without one.") from error
-    except calamine.CalamineError as error:
+    except BaseException as error:
+        # A damaged workbook can make calamine panic, which is raised as no ordinary exception.
+        if (
+            not isinstance(error, calamine.CalamineError | OSError)
+            and "Panic" not in type(error).__name__
+        ):
+            raise
         raise InputError(f"The workbook cannot be read ({error}). Save it again.") from error
     if len(book.sheet_names) > 1 and sheet is None:
         report.assumptions.append(f"Read the sheet {name!r}; data.sheet chooses another.")
@@ -53,10 +59,16 @@ def read_workbook(
 
 def _require_small_sheets(archive: Zip) -> None:
     """A sheet is loaded as a full rectangle, which one stray cell can make enormous."""
+    texts = b"".join(map(archive.read, archive.ending("sharedstrings.xml")))
+    sizes = [len(text) for text in re.split(rb"<(?:\w+:)?si\b", texts)[1:]]
     for name in archive.names:
         content = archive.read(name)
         if b"sheetData" not in content:
             continue
+        # Each cell gets its own copy of a text that the file holds only once.
+        if max(sizes, default=0) * content.count(b"v>") > limits.UNZIPPED_BYTES:
+            uses = re.finditer(rb"""t\s*=\s*["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,9})""", content)
+            require_unzipped_size(sum(sizes[min(int(use[1]), len(sizes) - 1)] for use in uses))
         letters = set(re.findall(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""", content))
         rows = re.finditer(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{3,12})""", content)
         height = max((int(row[1]) for row in rows), default=99)
