@@ -76,7 +76,8 @@ def _within(regions: Regions, distance: float) -> sparse.csr_array:
     tree = _tree(regions)
     reach = distance if regions.planar else 2 * np.sin(min(distance / _EARTH_RADIUS_KM, np.pi) / 2)
     _require_few(tree.count_neighbors(tree, reach), "distance_km")
-    return _linked(*tree.query_pairs(reach, output_type="ndarray").T, len(regions))
+    one, other = tree.query_pairs(reach, output_type="ndarray").T
+    return _linked(one, other, len(regions))
 
 
 def _nearest(regions: Regions, k: int) -> sparse.csr_array:

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from onsetmap.models.stcar import counts, lognormal
 from onsetmap.models.stcar.field import find_modes
-from onsetmap.models.stcar.published import field_from_noise
+from onsetmap.models.stcar.published_kernels import field_from_noise
 from onsetmap.models.stcar.simulate import Truth, simulate_field
 from tests.builders import grid_regions
 

@@ -29,6 +29,7 @@ _LONGEST_STRETCH = 8
 _MOST_REGIONS_POOLED = 400
 _MOST_LOG_EFFECT = 10
 _LOCAL_NOISE = 0.5
+_BY_REGION = ("cases", "exposure", "periods", "raised", "age", "steady")
 
 
 @dataclass
@@ -71,12 +72,13 @@ class Baseline:
         regions, terms = design.lower.shape[1], len(design.baseline.names)
         self._pooled = slice(None, None, -(-regions // _MOST_REGIONS_POOLED))
         self.memory = Memory(
-            *np.zeros((6, regions)),
-            np.zeros(terms),
-            np.zeros((terms, terms)),
-            np.zeros((regions, terms)),
-            dispersion.no_evidence(),
-            *np.zeros((2, design.periods, regions), np.float32),
+            **{name: np.zeros(regions) for name in _BY_REGION},
+            effects=np.zeros(terms),
+            covariance=np.zeros((terms, terms)),
+            centre=np.zeros((regions, terms)),
+            dispersion_evidence=dispersion.no_evidence(),
+            filled=np.zeros((design.periods, regions), np.float32),
+            quiet=np.zeros((design.periods, regions), np.float32),
         )
 
     def train(self) -> None:
@@ -148,7 +150,8 @@ class Baseline:
         span = slice(max(0, periods - 12 * self.timing.memory), periods)
         columns = [column[span, self._pooled] for column in design.baseline.columns]
         grids = (memory.filled, memory.quiet, design.exposure)
-        history = History(*(grid[span, self._pooled] for grid in grids), np.stack(columns, axis=-1))
+        filled, quiet, exposure = (grid[span, self._pooled] for grid in grids)
+        history = History(filled, quiet, exposure, np.stack(columns, axis=-1))
         # A season shows only across a level that is held for years.
         steady_for = periods if has_season else self.timing.lasting
         recent = slice(max(0, periods - self.timing.memory), periods)

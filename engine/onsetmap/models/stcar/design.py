@@ -135,7 +135,7 @@ def _exposure(data: Dataset, settings: StcarSettings) -> np.ndarray:
 
 def _calendar_terms(calendar: Calendar, settings: StcarSettings) -> dict[str, np.ndarray]:
     dates = calendar.dates
-    terms = {}
+    terms: dict[str, np.ndarray] = {}
     if settings.preset == "operational" and calendar.period == "day":
         terms |= {name: dates.dayofweek == day for day, name in enumerate(_WEEKDAYS, start=1)}
     if settings.holidays or settings.holiday_dates:

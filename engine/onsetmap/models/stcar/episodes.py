@@ -32,7 +32,7 @@ def outbreak_tables(
     )
     period = np.arange(len(dates))
     outbreaks, onsets = [], []
-    for region in np.flatnonzero((chances > 0.5).any(axis=0)):
+    for region in np.flatnonzero((chances > 0.5).any(axis=0)).tolist():
         code = data.regions.codes[region]
         on = np.unpackbits(posterior.paths[:, region], axis=1, count=len(dates)).astype(bool)
         began = np.maximum.accumulate(np.where(on, 0, period + 1), axis=1)

@@ -40,8 +40,8 @@ def forecast_table(data: Dataset, preset: Preset) -> pd.DataFrame:
         log_size = random.normal(
             np.where(old, kept, outlook.log_size[region]), np.where(old, drift, spread)
         )
-        baseline = (np.broadcast_to(moment[:, None], on.shape) for moment in outlook[:2])
-        cases = counts.draw_counts(*baseline, random)
+        mean, variance = (np.broadcast_to(moment[:, None], on.shape) for moment in outlook[:2])
+        cases = counts.draw_counts(mean, variance, random)
         added = np.zeros(on.shape, cases.dtype)
         added[on] = random.poisson(np.exp(np.minimum(log_size, 25)))
         lower, upper = np.quantile(cases + added, BAND, axis=1, method="inverted_cdf")

@@ -37,7 +37,9 @@ def log_likelihood(points: Points, log_mean: Array, noise: ArrayLike, added: Arr
     return jnp.where(points.seen, total, 0)
 
 
-def _peak(count: ArrayLike, mean: Array, noise: ArrayLike, added: ArrayLike) -> tuple[Array, Array]:
+def _peak(
+    count: np.ndarray, mean: Array, noise: ArrayLike, added: ArrayLike
+) -> tuple[Array, Array]:
     """Where the integrand peaks and how wide it is, by two scoring steps from a close guess."""
     own = jnp.maximum(count - added, 0.5)
     sharpness = noise * own**2 / (own + added)

@@ -1,100 +1,42 @@
 """The operational preset: adaptive baselines, and outbreaks that end and recur."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-import numpyro
-from jaxtyping import Array, Float
+from jaxtyping import Float
 from scipy.special import expit, log_expit, log_softmax
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar import counts, dispersion
 from onsetmap.models.stcar.baseline import Baseline
-from onsetmap.models.stcar.chain import Draw, Position, draw_seed, run_chain, sample_parameters
-from onsetmap.models.stcar.graph import Graph
+from onsetmap.models.stcar.chain import Draw, Position, draw_seed, run_chain
+from onsetmap.models.stcar.operational_kernels import (
+    LOG_SIZES,
+    SIZE,
+    SIZE_NOISE,
+    SPREAD,
+    Evidence,
+    Totals,
+    gibbs_step,
+    model,
+    size_logits,
+)
 from onsetmap.models.stcar.parameters import Prior, Space, build_space, informed
-from onsetmap.models.stcar.paths import sweep
 from onsetmap.models.stcar.preset import Outlook, Preset, Sample
 from onsetmap.models.stcar.regression import effect_prior
 from onsetmap.models.stcar.settings import StcarSettings, timing
 from onsetmap.models.stcar.transitions import (
     PRESSURE_BINS,
-    Rates,
     Tally,
-    tally,
-    tally_log_likelihood,
 )
 
-# An outbreak's log size, relative to the typical one, takes these values. The gamma noise
-# around each fills the gaps between them.
-LOG_SIZES = np.arange(-4.0, 8.5, 0.5)
-SIZE_NOISE = 0.3
-
-_SPREAD, _SIZE = 3, slice(4, None)
 _TYPICAL_DEVIATIONS = 4.0
 _SHORTEST_PADDING = 32
 _WINDOW_SWEEPS = (6, 10)
 _REFRESH_DRAWS = (20, 60)
 _NO_FIELD = np.zeros(0, np.float32)
-
-
-class Evidence(NamedTuple):
-    """Each count's likelihood ratio at each size is `exp(best) * relative`."""
-
-    best: Float[np.ndarray, "region period"]
-    relative: Float[np.ndarray, "region period size"]
-    terms: Float[np.ndarray, "#region #period term"]
-
-
-class Totals(NamedTuple):
-    """All that δ and the sizes say about the parameters. `moments` crosses terms and log size."""
-
-    moves: Tally
-    moments: Float[Array, "column column"]
-
-
-def _model(given: tuple[Space, Totals]) -> None:
-    space, totals = given
-    values = sample_parameters(space)
-    numpyro.factor("moves", tally_log_likelihood(totals.moves, Rates(*values[:3])))
-    residual, spread = jnp.append(values[_SIZE], -1), jnp.maximum(values[_SPREAD], 0.25)
-    squares = residual @ totals.moments @ residual
-    numpyro.factor("sizes", -totals.moments[0, 0] * jnp.log(spread) - squares / (2 * spread**2))
-
-
-def _size_logits(values: Any, terms: Any, xp: Any) -> Any:
-    centre = (terms @ values[_SIZE])[..., None]
-    return -0.5 * ((LOG_SIZES - centre) / xp.maximum(values[_SPREAD], 0.05)) ** 2
-
-
-@jax.jit
-def _gibbs(
-    seed: Array,
-    values: Array,
-    on: Array,
-    evidence: Evidence,
-    length: Array,
-    counted: Array,
-    first_chance: Array,
-    graph: Graph,
-    colours: Array,
-) -> tuple[Array, Array, Totals]:
-    """Redraw δ with the sizes summed out, then the sizes. A NaN `first_chance` means p_s."""
-    paths, sizes = jax.random.split(jax.random.key(seed))
-    rates = Rates(*values[:3])
-    joint = evidence.relative * jax.nn.softmax(_size_logits(values, evidence.terms, jnp))
-    cumulative = joint @ np.triu(np.ones((len(LOG_SIZES),) * 2, np.float32))
-    log_ratio = evidence.best + jnp.log(jnp.maximum(cumulative[..., -1], 1e-35))
-    first_chance = jnp.where(jnp.isnan(first_chance), rates.spontaneous, first_chance)
-    on, chances = sweep(paths, on, log_ratio, length, first_chance, rates, graph, colours)
-    cut = jax.random.uniform(sizes, on.shape) * cumulative[..., -1]
-    log_size = jnp.asarray(LOG_SIZES)[(cumulative[..., :-1] <= cut[..., None]).sum(axis=-1)]
-    terms = jnp.broadcast_to(evidence.terms, (*on.shape, evidence.terms.shape[-1]))
-    rows = jnp.concatenate([terms, log_size[..., None]], axis=-1) * (on & counted)[..., None]
-    return on, chances, Totals(tally(on, counted, graph), jnp.einsum("rtj,rtk->jk", rows, rows))
 
 
 class Operational(Preset):
@@ -126,7 +68,7 @@ class Operational(Preset):
         self._log_odds = np.zeros((self.periods, self.regions), np.float32)
         self._free = self.space.location
         zero, bins = np.float32(0), np.zeros(PRESSURE_BINS, np.float32)
-        moments = np.zeros((len(priors) - _SPREAD,) * 2, np.float32)
+        moments = np.zeros((len(priors) - SPREAD,) * 2, np.float32)
         self._totals = Totals(Tally(zero, zero, zero, bins, bins, zero, zero), moments)
 
     def advance(self, period: int) -> None:
@@ -140,7 +82,7 @@ class Operational(Preset):
         ready = self.baseline.ready()
         for grid in (self.track.mean, self.track.variance, self.track.low, self.track.high):
             grid[period, ~ready] = np.nan
-        logits = _size_logits(self.latest.mean(axis=0), self._outbreak_terms(period), np)
+        logits = size_logits(self.latest.mean(axis=0), self._outbreak_terms(period), np)
         each = self._size_log_ratios(period) + log_softmax(logits, axis=-1)
         self._log_ratio[period] = np.logaddexp.reduce(each, axis=-1)
         self.note(period, self.filter(period, self._log_ratio[period]))
@@ -168,21 +110,21 @@ class Operational(Preset):
         def gibbs(position: Position) -> tuple[Space, Totals]:
             nonlocal on, chances
             values = self.values(np.asarray(position.free))
-            on, chances, totals = _gibbs(draw_seed(random), values, on, *fixed)
+            on, chances, totals = gibbs_step(draw_seed(random), values, on, *fixed)
             return self.space, totals
 
         free = random.normal(self.space.location, self.space.spread / 2).astype(np.float32)
         start = Draw(Position(free, _NO_FIELD), 0.5, False)
-        for draw in run_chain(_model, gibbs, start, self.space.spread, warmup, draws, random):
+        for draw in run_chain(model, gibbs, start, self.space.spread, warmup, draws, random):
             yield Sample(self.values(np.asarray(draw.position.free)), on, chances, draw.diverged)
 
     def outlook(self, period: int) -> Outlook:
         mean, variance = self.baseline.predict(period)
         values = self.latest.mean(axis=0)
         log_size = (
-            np.log(self._typical_size(variance)) + self._outbreak_terms(period) @ values[_SIZE]
+            np.log(self._typical_size(variance)) + self._outbreak_terms(period) @ values[SIZE]
         )
-        return Outlook(mean, variance, log_size, float(np.hypot(values[_SPREAD], SIZE_NOISE)))
+        return Outlook(mean, variance, log_size, float(np.hypot(values[SPREAD], SIZE_NOISE)))
 
     def level_doubt(self, region: int, period: int) -> float:
         mean, variance = self.track.mean[period, region], self.track.variance[period, region]
@@ -267,7 +209,7 @@ class Operational(Preset):
         fixed = (evidence, np.int32(length), counted, first_chance, self.graph, self.colours)
         on, kept = np.ascontiguousarray(self._log_odds[window].T > 0), []
         for _ in range(sum(_WINDOW_SWEEPS)):
-            on, _, totals = _gibbs(draw_seed(random), values, on, *fixed)
+            on, _, totals = gibbs_step(draw_seed(random), values, on, *fixed)
             kept.append(totals)
         self._totals = jax.tree.map(
             lambda total, *new: total + np.mean(new, axis=0),
@@ -276,9 +218,7 @@ class Operational(Preset):
         )
         given = jax.device_put((self.space, self._totals))
         start = Draw(Position(self._free, _NO_FIELD), 0.6, False)
-        draws = run_chain(
-            _model, lambda _: given, start, self.space.spread, *_REFRESH_DRAWS, random
-        )
+        draws = run_chain(model, lambda _: given, start, self.space.spread, *_REFRESH_DRAWS, random)
         free = np.stack([draw.position.free for draw in draws])
         self._free, self.latest = free[-1], self.values(free)
 

@@ -22,7 +22,7 @@ def sweep(
     on: Paths,
     log_ratio: Chances,
     length: ArrayLike,
-    first_chance: ArrayLike,
+    first_chance: Array,
     rates: Rates,
     graph: Graph,
     colours: Int[ArrayLike, "colour slot"],
@@ -67,7 +67,8 @@ def sweep(
         steps = steps.at[near].set(without + weight * path[:, None])
         return (on.at[members].set(path), steps, chances.at[members].set(chance.T)), None
 
-    start = (with_blank_row(on), with_blank_row(pressure_steps(on, graph)), log_ratio)
+    steps = with_blank_row(pressure_steps(on, graph))
+    start: tuple[Array, ...] = (with_blank_row(on), steps, log_ratio)
     (on, _, chances), _ = jax.lax.scan(redraw, start, jnp.asarray(colours))
     return on[:-1], chances[:-1]
 

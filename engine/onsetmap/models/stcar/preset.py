@@ -17,7 +17,7 @@ from onsetmap.models.stcar.design import Grid, build_design, contagion_weights
 from onsetmap.models.stcar.graph import build_graph, colour_classes, random_partitions
 from onsetmap.models.stcar.parameters import Space, earlier_posterior
 from onsetmap.models.stcar.settings import StcarSettings
-from onsetmap.models.stcar.transitions import Rates
+from onsetmap.models.stcar.transitions import Numeric, Rates
 
 BAND = (0.025, 0.975)
 
@@ -47,8 +47,8 @@ class Sample(NamedTuple):
     """One draw of everything. Its grids may run on past the data."""
 
     values: Float[np.ndarray, "parameter"]
-    on: np.ndarray
-    chances: np.ndarray
+    on: Numeric
+    chances: Numeric
     diverged: bool
 
 
@@ -192,7 +192,7 @@ class Preset(ABC):
         for name, array in vars(self.track).items():
             array[:periods] = state[name]
         on = np.unpackbits(state["particles"], axis=1, count=self.particle_count)
-        self.belief = jax.device_put(particles.Belief(on.astype(bool), state["odds"]))
+        self.belief = particles.Belief(*jax.device_put((on.astype(bool), state["odds"])))
         self.latest = state["latest"]
         self._relearn(state, periods)
         return periods

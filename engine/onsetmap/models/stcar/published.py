@@ -2,105 +2,34 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar import lognormal, particles
-from onsetmap.models.stcar.chain import Draw, Position, draw_seed, run_chain, sample_parameters
-from onsetmap.models.stcar.counts import Points
+from onsetmap.models.stcar.chain import Draw, Position, draw_seed, run_chain
 from onsetmap.models.stcar.design import Terms
-from onsetmap.models.stcar.field import Modes, find_modes
-from onsetmap.models.stcar.graph import Graph
-from onsetmap.models.stcar.parameters import Interval, Prior, Space, build_space, informed
-from onsetmap.models.stcar.paths import sweep
+from onsetmap.models.stcar.field import find_modes
+from onsetmap.models.stcar.parameters import Interval, Prior, build_space, informed
 from onsetmap.models.stcar.preset import Outlook, Preset, Sample
+from onsetmap.models.stcar.published_kernels import (
+    COEFFICIENTS,
+    SIGMA_LAMBDA,
+    SIGMA_MU,
+    Window,
+    gibbs_step,
+    model,
+    parameter_values,
+)
 from onsetmap.models.stcar.settings import LOG_POPULATION, StcarSettings
-from onsetmap.models.stcar.transitions import Rates, Tally, tally, tally_log_likelihood
+from onsetmap.models.stcar.transitions import Tally
 
-_SIGMA_MU, _SIGMA_LAMBDA, _RHO_SPACE, _RHO_TIME, _COEFFICIENTS = range(3, 8)
 _TYPICAL_DEVIATIONS = 3.0
 _REFRESH_GROWTH = 1.3
 _REFRESH_DRAWS = (15, 40)
-
-
-class Window(NamedTuple):
-    """The first periods of the data, padded to a length that many fits share."""
-
-    space: Space
-    modes: Modes
-    points: Points
-    log_exposure: Float[Array, "period region"]
-    baseline_terms: Float[Array, "term period region"]
-    outbreak_terms: Float[Array, "term period region"]
-
-
-def parameter_values(space: Space, values: Any, xp: Any) -> Any:
-    """An inferred ρ is a share of the room the other leaves, so ξ is never explosive."""
-    is_free, index = xp.isnan(space.pinned), np.arange(len(space.pinned))
-    room = 1 - xp.where(is_free[_RHO_TIME], 0, xp.abs(values[..., _RHO_TIME, None]))
-    values = values * xp.where((index == _RHO_SPACE) & is_free, room, 1)
-    room = 1 - xp.abs(values[..., _RHO_SPACE, None])
-    return values * xp.where((index == _RHO_TIME) & is_free, room, 1)
-
-
-def field_from_noise(
-    modes: Modes, noise: Float[Array, "period mode"], sigma: Any, rho_space: Any, rho_time: Any
-) -> Float[Array, "period region"]:
-    carry, step = modes.autoregression(sigma, rho_space, rho_time)
-    _, series = jax.lax.scan(lambda x, z: (carry * x + z, x), jnp.zeros(noise.shape[1]), noise)
-    return (series * step) @ modes.basis.T
-
-
-def _intensities(window: Window, values: Array, noise: Array) -> tuple[Array, Array]:
-    """The log baseline before its noise, and what an outbreak would add."""
-
-    def linear(start: int, terms: Array) -> Array:
-        return values[start] + sum(values[start + 1 + k] * term for k, term in enumerate(terms))
-
-    log_mean = window.log_exposure + linear(_COEFFICIENTS, window.baseline_terms)
-    log_size = linear(_COEFFICIENTS + 1 + len(window.baseline_terms), window.outbreak_terms)
-    field = field_from_noise(window.modes, noise, *values[_SIGMA_LAMBDA:_COEFFICIENTS])
-    return log_mean, jnp.exp(jnp.minimum(log_size + field, 25))
-
-
-def _model(given: tuple[Window, Array, Tally]) -> None:
-    window, on, moves = given
-    values = parameter_values(window.space, sample_parameters(window.space), jnp)
-    noise = numpyro.sample("field", dist.Normal().expand(on.shape))
-    log_mean, added = _intensities(window, values, noise)
-    cells = lognormal.log_likelihood(window.points, log_mean, values[_SIGMA_MU], on * added)
-    numpyro.factor("counts", cells.sum())
-    numpyro.factor("moves", tally_log_likelihood(moves, Rates(*values[:3])))
-
-
-@jax.jit
-def _gibbs(
-    seed: Array,
-    position: Position,
-    on: Array,
-    window: Window,
-    length: Array,
-    graph: Graph,
-    colours: Array,
-) -> tuple[Array, Array, Tally]:
-    values = parameter_values(window.space, window.space.values(position.free, jnp), jnp)
-    log_mean, added = _intensities(window, values, position.field)
-    if_on, if_off = (
-        lognormal.log_likelihood(window.points, log_mean, values[_SIGMA_MU], extra)
-        for extra in (added, 0.0)
-    )
-    rates, key = Rates(*values[:3]), jax.random.key(seed)
-    paths, chances = sweep(
-        key, on.T, (if_on - if_off).T, length, rates.spontaneous, rates, graph, colours
-    )
-    return paths.T, chances, tally(paths, jnp.arange(len(on)) < length, graph)
 
 
 class Published(Preset):
@@ -135,7 +64,7 @@ class Published(Preset):
     def chain(self, periods: int, warmup: int, draws: int, chain: int) -> Iterator[Sample]:
         random = self.random(1, periods, chain)
         free = self._first_guess() + random.normal(0, 0.3 * self.space.spread.clip(max=1))
-        free[_COEFFICIENTS + 1 :] = self.space.location[_COEFFICIENTS + 1 :]
+        free[COEFFICIENTS + 1 :] = self.space.location[COEFFICIENTS + 1 :]
         start = Draw(Position(free.astype(np.float32), self._draw.position.field[:0]), 0.2, False)
         on = self.track.log_odds[self.first : periods] > (0 if chain % 2 else np.inf)
         for draw, paths, chances in self._run(periods, start, on, warmup, draws, random):
@@ -148,7 +77,7 @@ class Published(Preset):
         return Outlook(mean, mean + mean**2 * np.expm1(noise**2), log_size, size_spread)
 
     def level_doubt(self, region: int, period: int) -> float:
-        return float(self.latest[:, _COEFFICIENTS].var())
+        return float(self.latest[:, COEFFICIENTS].var())
 
     def _priors(self) -> dict[str, Prior]:
         """Outbreak size is scaled to the first counts, and kept away from zero."""
@@ -182,31 +111,29 @@ class Published(Preset):
 
     def _first_guess(self) -> np.ndarray:
         free, design = self.space.location.copy(), self.design
-        slopes = self.values(free)[_COEFFICIENTS + 1 :][: len(design.baseline.names)]
+        slopes = self.values(free)[COEFFICIENTS + 1 :][: len(design.baseline.names)]
         factor = design.exposure[self.first] * np.exp(design.baseline.at(self.first) @ slopes)
         if "beta_mu" not in self.earlier:
-            free[_COEFFICIENTS] = np.log(
-                np.nanmedian((design.midpoints(self.first) + 0.5) / factor)
-            )
+            free[COEFFICIENTS] = np.log(np.nanmedian((design.midpoints(self.first) + 0.5) / factor))
         return free
 
     def _predictive(self, period: int) -> tuple[np.ndarray, ...]:
         """The mean and spread of log μ and of log λ, over the parameters and the noise."""
         draws, split = (
             self.latest.astype(float),
-            _COEFFICIENTS + 1 + len(self.design.baseline.names),
+            COEFFICIENTS + 1 + len(self.design.baseline.names),
         )
         log_mean, log_size = (
             coefficients[:, :1] + coefficients[:, 1:] @ terms.at(period).T
             for coefficients, terms in (
-                (draws[:, _COEFFICIENTS:split], self.design.baseline),
+                (draws[:, COEFFICIENTS:split], self.design.baseline),
                 (draws[:, split:], self.design.outbreak),
             )
         )
-        field = self.modes.variance(period - self.first, *draws[:, _SIGMA_LAMBDA:_COEFFICIENTS].T)
+        field = self.modes.variance(period - self.first, *draws[:, SIGMA_LAMBDA:COEFFICIENTS].T)
         return (
             log_mean.mean(axis=0) + np.log(self.design.exposure[period]),
-            np.sqrt(log_mean.var(axis=0) + np.mean(draws[:, _SIGMA_MU] ** 2)).clip(max=3),
+            np.sqrt(log_mean.var(axis=0) + np.mean(draws[:, SIGMA_MU] ** 2)).clip(max=3),
             log_size.mean(axis=0),
             np.sqrt(log_size.var(axis=0) + field),
         )
@@ -241,10 +168,10 @@ class Published(Preset):
 
         def gibbs(position: Position) -> tuple[Window, Array, Tally]:
             nonlocal on, chances
-            on, chances, moves = _gibbs(draw_seed(random), position, on, *fixed)
+            on, chances, moves = gibbs_step(draw_seed(random), position, on, *fixed)
             return window, on, moves
 
-        for draw in run_chain(_model, gibbs, start, self.space.spread, warmup, draws, random):
+        for draw in run_chain(model, gibbs, start, self.space.spread, warmup, draws, random):
             yield draw, on, chances
 
     def _window(self, periods: int, padded: int) -> Window:
@@ -256,7 +183,7 @@ class Published(Preset):
         )
         log_exposure = _padded(np.log(design.exposure[span]), padded)
         points = lognormal.poisson_points(*bounds)
-        return jax.device_put(Window(self.space, self.modes, points, log_exposure, *terms))
+        return Window(*jax.device_put((self.space, self.modes, points, log_exposure, *terms)))
 
     def _learnt(self) -> dict[str, Any]:
         position = self._draw.position._asdict()

@@ -1,11 +1,11 @@
 """How the outbreak state δ moves from one period to the next."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import xlog1py, xlogy
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Int
 
 from onsetmap.models.stcar.graph import Graph
 
@@ -13,11 +13,14 @@ _TINY = 1e-30
 _BINS_PER_DOUBLING = 8
 PRESSURE_BINS = 128
 
+# A NumPy value outside compiled code, and a traced one inside it.
+Numeric = Any
+
 
 class Rates(NamedTuple):
-    spontaneous: ArrayLike
-    contagion: ArrayLike
-    recovery: ArrayLike
+    spontaneous: Numeric
+    contagion: Numeric
+    recovery: Numeric
 
 
 class Tally(NamedTuple):
@@ -26,13 +29,13 @@ class Tally(NamedTuple):
     Onsets beside an outbreak are binned by pressure. The bins keep whole pressures up to 11 apart.
     """
 
-    spontaneous: Float[Array, ""]
-    stayed_calm: Float[Array, ""]
-    resisted_pressure: Float[Array, ""]
-    caught: Float[Array, "bin"]
-    caught_pressure: Float[Array, "bin"]
-    recovered: Float[Array, ""]
-    stayed_on: Float[Array, ""]
+    spontaneous: Numeric
+    stayed_calm: Numeric
+    resisted_pressure: Numeric
+    caught: Numeric
+    caught_pressure: Numeric
+    recovered: Numeric
+    stayed_on: Numeric
 
 
 def with_blank_row(rows: Array) -> Array:
