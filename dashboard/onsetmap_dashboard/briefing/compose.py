@@ -30,12 +30,14 @@ def compose(
     note: str = "",
     pinned: Sequence[Sourced] = (),
     cautions: Sequence[str] = (),
+    costs: Sequence[str | None] = (),
 ) -> Deck:
     """The whole briefing.
 
     Args:
         earlier: What to compare with. `was_briefed` says that it is from a saved briefing.
         cautions: What is wrong with the feed or the run, in sentences.
+        costs: For each stream, what a study found of a rule that was not saved with evidence.
     """
     situation = panels.situation
     opening = situation_slide(panels)
@@ -44,7 +46,10 @@ def compose(
     if situation.period:
         earlier = earlier or changes.standing_before(situation)
         story.append(changes.changes_slide(situation, earlier, was_briefed))
-    closing = [small_print.rule_slide(situation), small_print.caveats_slide(panels, cautions)]
+    closing = [
+        small_print.rule_slide(situation, costs),
+        small_print.caveats_slide(panels, cautions),
+    ]
     own = [sourced(slide, panels) for slide in [*story, *closing]]
     for slide, _ in own:
         slide.labels += ["See the caveats"] if cautions else []

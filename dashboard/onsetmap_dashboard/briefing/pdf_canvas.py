@@ -112,7 +112,7 @@ class Canvas:
 @cache
 def _properties(families: tuple[str, ...], bold: bool) -> font_manager.FontProperties:
     return font_manager.FontProperties(
-        list(families), weight="bold" if bold else "normal", size=100
+        family=list(families), weight="bold" if bold else "normal", size=100
     )
 
 

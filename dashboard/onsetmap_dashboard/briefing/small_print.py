@@ -1,6 +1,7 @@
 """The closing slides: the rule in force, and the caveats."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -16,15 +17,16 @@ _UNMEASURED = (
 )
 
 
-def rule_slide(situation: Situation) -> Slide:
+def rule_slide(situation: Situation, costs: Sequence[str | None]) -> Slide:
     model = words.model_title(situation.result.provenance.model)
     score = situation.result.layers[0].title
-    policies = dict.fromkeys(situation.policy(stream) for stream in range(len(situation.streams)))
+    streams: dict[str, list[str]] = {}
+    for (index, name), cost in zip_longest(enumerate(situation.streams), costs):
+        policy = situation.policy(index)
+        streams.setdefault((policy and policy.evidence) or cost or _UNMEASURED, []).append(name)
     lines = [f"Alarms follow {rule}." for rule in sentences.rules(situation)]
-    for policy in policies:
-        cost = policy.evidence if policy and policy.evidence else _UNMEASURED
-        name = f"“{policy.name}”" if policy else "The model's own rule"
-        lines.append(cost if len(policies) == 1 else f"{name}: {cost}")
+    for cost, names in streams.items():
+        lines.append(cost if len(streams) == 1 else f"For {words.series(names)}: {cost}")
     return Slide(
         title="The rule in force, and its cost in false alarms",
         subtitle=f"{model} · {score}",

@@ -29,7 +29,12 @@ _HOW_TO_READ = [
         "lower bounds, and expected counts and scores are ranges, so they cannot be worked out."
     ),
 ]
-_CONTENT = (State("briefing-note", "value"), State("briefing-pins", "data"))
+# The size comes from its box, as the address may not have caught up with it.
+_CONTENT = (
+    State("briefing-hide", "value"),
+    State("briefing-note", "value"),
+    State("briefing-pins", "data"),
+)
 
 
 def _layout(view: View) -> list[Any]:
@@ -133,10 +138,13 @@ def _register(site: Site) -> None:
         prevent_initial_call=True,
         running=[(Output("briefing-pdf", "children"), "Writing…", "Export PDF")],
     )
-    def export(view: View, as_page: int, as_pdf: int, *content: Any) -> Any:
+    def export(view: View, as_page: int, as_pdf: int, hide: str, *content: Any) -> Any:
         if not (as_page or as_pdf):
             return no_update
-        deck, kind = draft(view, *content).deck, ctx.triggered_id.removeprefix("briefing-")
+        deck, kind = (
+            draft(view.changed(hide=hide), *content).deck,
+            ctx.triggered_id.removeprefix("briefing-"),
+        )
         name, written = saved.exported(deck, kind)
         if kind == "pdf":
             from onsetmap_dashboard.briefing.pdf_file import font_warning
@@ -151,10 +159,10 @@ def _register(site: Site) -> None:
         Input("briefing-save", "n_clicks"),
         *_CONTENT,
     )
-    def save(view: View, clicks: int, *content: Any) -> Any:
+    def save(view: View, clicks: int, hide: str, *content: Any) -> Any:
         if not (clicks and view.dataset):
             return no_update
-        deck, author = draft(view, *content).deck, str(flask.g.get("user") or "")
+        deck, author = draft(view.changed(hide=hide), *content).deck, str(flask.g.get("user") or "")
         number = site.store.briefings.add(
             view.dataset.id,
             deck.standing.date,

@@ -7,7 +7,14 @@ from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.compose import compose
 from onsetmap_dashboard.briefing.deck import Deck, Standing
 from onsetmap_dashboard.briefing.disclosure import Disclosure
-from onsetmap_dashboard.pages.briefing.pinned import Pin, panels_of, pin_slide, read_pins
+from onsetmap_dashboard.pages.briefing.pinned import (
+    Pin,
+    measured_cost,
+    panels_of,
+    pin_slide,
+    read_pins,
+)
+from onsetmap_dashboard.pages.decisions.rules import Rule
 from onsetmap_dashboard.situation.as_known import as_known, dated, is_latest
 from onsetmap_dashboard.view import View
 
@@ -36,6 +43,7 @@ def draft(view: View, note: str | None, stored_pins: Any) -> Draft:
         note=note or "",
         pinned=slides,
         cautions=_cautions(known),
+        costs=[_cost(known.changed(stream=name)) for name in known.result.data.counts.streams],
     )
     return Draft(deck, pins)
 
@@ -56,6 +64,12 @@ def _last_briefed(view: View) -> Standing | None:
     last = next((b for b in briefings.all(view.dataset.id) if b.date < view.date), None)
     content = briefings.content(last.id) if last else None
     return Deck.model_validate_json(content).standing if content else None
+
+
+def _cost(view: View) -> str | None:
+    if view.policy and view.policy.evidence:
+        return None
+    return measured_cost(view, Rule(view.threshold, view.policy.days if view.policy else 1))
 
 
 def _cautions(view: View) -> list[str]:

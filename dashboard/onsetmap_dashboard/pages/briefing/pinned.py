@@ -65,6 +65,14 @@ def panels_of(view: View, disclosure: Disclosure) -> Panels:
     return Panels(situation_of(view, disclosure.size), disclosure)
 
 
+def measured_cost(view: View, rule: rules.Rule) -> str | None:
+    """What a finished study of the run's detector found of a rule."""
+    study, unit = evidence.find_evidence(view), view.result.data.calendar.period
+    if study is None or (found := study.measure(rule)) is None:
+        return None
+    return f"In simulations, alarming {rule_text(*rule, unit)} gave {consequences(found, unit)}."
+
+
 def _overview(view: View, disclosure: Disclosure) -> Sourced:
     panels = panels_of(as_known(dated(view)), disclosure)
     return sourced(situation_slide(panels), panels)
@@ -143,11 +151,7 @@ def _decisions(view: View, disclosure: Disclosure) -> Sourced:
     unscored = np.isnan(view.cells("score")[asked.first : asked.last + 1]).all(axis=0)
     classes = np.where(declared < 0, len(kinds) + unscored, classes)
     legend = keys(kinds | {"No alarm": colours.ABSENT, "No score": None})
-    study = evidence.find_evidence(view)
-    measured = study.measured(asked).get(asked.chosen) if study else None
-    cost = "Its false alarms have not been measured."
-    if measured is not None:
-        cost = f"In simulations: {consequences(measured, panels.situation.unit)}."
+    cost = measured_cost(view, asked.chosen) or "Its false alarms have not been measured."
     rule = rule_text(*asked.chosen, panels.situation.unit)
     stream = f" of {view.stream}" if len(panels.situation.streams) > 1 else ""
     rows = [[labels[region], day(declared[region])] for region in order]
@@ -176,12 +180,13 @@ def _performance(view: View, _disclosure: Disclosure) -> Sourced:
     }
     rows = [[r.detector, f"{r.delay:.1f}", f"{r.missed:.0%}"] for r in summary.itertuples()]
     values = question.control_values(view, outcome)
+    signal = question.SIGNALS[values["signal"]].lower()
     among = f" Only {question.subsets(outcome)[values['among']]}." * (
         values["among"] != question.EVERY
     )
     slide = Slide(
         title=f"Delay with at most {counted(asked.rate, 'false alarm')} a year",
-        subtitle=f"{background_text(outcome)} Detected: {question.SIGNALS[values['signal']].lower()}.{among}",
+        subtitle=f"{background_text(outcome)} Detected: {signal}.{among}",
         main=Curves(
             title=f"Mean delay ({unit}s)",
             across="False alarms a year",

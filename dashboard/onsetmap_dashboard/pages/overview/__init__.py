@@ -19,7 +19,8 @@ _MAP_HELP = (
 _LIST_HELP = [
     html.P(
         "An alarm is new on the date that the rule is first met, then ongoing until a period is "
-        "scored as calm. A missing report ends nothing. Ended alarms stay listed for a week."
+        "scored as calm. A missing report ends nothing. Ended alarms stay listed for a week, "
+        "with the date when they ended."
     ),
     html.P(
         "Each trend line is the region's recent counts on its own scale, shaded while it was in "

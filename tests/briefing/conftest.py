@@ -1,0 +1,1 @@
+from tests.dashboard.stores import jobs  # noqa: F401

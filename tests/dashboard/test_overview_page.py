@@ -1,0 +1,134 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from onsetmap.results.result import Provenance
+from onsetmap.store.policies import Policy
+from onsetmap_dashboard.pages.overview import PAGE, alarm_list, glance, models
+from onsetmap_dashboard.situation.agreement import flagged, opinions
+from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
+from onsetmap_dashboard.situation.sentences import headline
+from onsetmap_dashboard.situation.summary import Situation
+from tests.builders import dataset, run_cli, scored
+from tests.dashboard.stores import finished_run, rich_result, view_of
+
+SCORES = {"#": 0.9, "+": 0.6, ".": 0.1, "?": np.nan}
+
+
+def drawn(*regions, model="stcar"):
+    """A result from a line of marks for each region."""
+    score = np.array([[SCORES[mark] for mark in marks] for marks in regions]).T
+    return scored(score, provenance=Provenance(model))
+
+
+def on_last_day(*regions, policies=()):
+    return Situation(drawn(*regions), policies, len(regions[0]) - 1)
+
+
+def test_alarms_are_new_ongoing_or_lately_ended():
+    situation = on_last_day(
+        "#.........",  # ended over a week ago
+        "..#.......",
+        ".....#####",
+        "......#..+",  # back again
+        ".........#",
+        ".......#??",  # a missing report ends nothing
+    )
+    assert [(a.region, a.status, a.declared, a.ended) for a in situation.alarms] == [
+        (4, "new", 9, None),
+        (3, "new", 9, None),
+        (2, "ongoing", 5, None),
+        (5, "ongoing", 7, None),
+        (1, "ended", 2, 3),
+    ]
+
+
+def test_the_policy_decides_but_only_for_its_own_model():
+    def statuses(model):
+        policies = (Policy("Strict", model, 0.8, 2),)
+        situation = on_last_day(".##", "+++", "..#", policies=policies)
+        return {alarm.region: alarm.status for alarm in situation.alarms}
+
+    assert statuses("stcar") == {0: "new"}
+    assert statuses("ears") == {0: "ongoing", 1: "ongoing", 2: "new"}
+
+
+@pytest.mark.parametrize(
+    ("regions", "sentence"),
+    [
+        (("..", ".."), "All quiet: no alarms in any of the 2 regions."),
+        (("..", ".?"), "No alarms where there are scores. 1 of 2 regions has no score."),
+        (("??", "??"), "No scores for this date."),
+        (("#?", ".?"), "No scores for this date. 1 alarm is not known to have ended."),
+        ((".#", "##"), "New alarm: R000. 1 more is ongoing."),
+        (("..", "##"), "Nothing new. 1 alarm is ongoing in R001 since 1 Jan 2024."),
+        ((".+", ".#", ".+", ".+"), "4 new alarms: R001, R000 and 2 more."),
+    ],
+)
+def test_the_headline(regions, sentence):
+    assert headline(on_last_day(*regions)) == sentence
+
+
+@pytest.mark.parametrize("days", [1, 3])
+def test_nothing_after_the_date_changes_what_is_shown(days):
+    rng = np.random.default_rng(days)
+    score = rng.random((30, 6, 2)) ** 0.5
+    score[rng.random(score.shape) < 0.1] = np.nan
+    counts, policies = rng.poisson(4, score.shape), (Policy("Rule", "stcar", 0.6, days),)
+
+    def shown(periods, period):
+        data = dataset(counts[:periods])
+        result = scored(score[:periods], data=data, provenance=Provenance("stcar"))
+        situation = Situation(result, policies, period)
+        table = alarm_list.whole_table(situation).to_csv()
+        return headline(situation), table, repr(glance.frame(situation))
+
+    for period in range(30):
+        assert shown(30, period) == shown(period + 1, period)
+
+
+def test_it_opens_on_the_latest_date_and_is_green_only_when_all_is_known(jobs):
+    def page(result, name):
+        return str(PAGE.layout(view_of(jobs, run=finished_run(jobs, result, name).id)))
+
+    calm = drawn("##" + "." * 10, "." * 12)
+    assert "glance good" in (text := page(calm, "calm"))
+    assert "All quiet" in text and "date=2024-01-02" in text
+    assert "glance plain" in page(drawn("..", ".?"), "gap")
+    assert "glance plain" in page(replace(calm, checks=rich_result().checks), "unsound")
+
+
+def test_models_agree_only_where_they_have_scores(jobs):
+    finished_run(jobs, drawn(".#", ".?", ".#", model="ears"))
+    finished_run(jobs, drawn("?", "?", "?", model="cusum"))
+    view = dated(view_of(jobs, run=finished_run(jobs, drawn(".#", ".#", "..")).id))
+    assert [(place[0], *votes) for place, *votes in flagged(opinions(view))] == [
+        ("R000", 2, 2),
+        ("R001", 1, 1),
+        ("R002", 1, 2),
+    ]
+    assert "STCAR and EARS agree on 1 of 3 alarms" in str(models.comparison(view))
+
+
+def test_a_late_report_is_new_when_it_arrives_and_absent_before(jobs, tmp_path):
+    def deliver(counts, *command):
+        rows = [f"2024-01-{day:02},A,{count}" for day, count in enumerate(counts, 1)]
+        (path := tmp_path / f"{len(counts)}.csv").write_text(
+            "\n".join(["date,region,count", *rows])
+        )
+        outcome = run_cli(command[0], "feed", path, *command[1:])
+        assert outcome.status == 0, outcome.err
+        while jobs.work_once():
+            pass
+
+    def statuses(**params):
+        situation = situation_of(as_known(dated(view_of(jobs, **params))))
+        return [(alarm.status, situation.day(alarm.declared)) for alarm in situation.alarms]
+
+    (points := tmp_path / "points.csv").write_text("region,latitude,longitude\nA,40,-80\n")
+    usual = [4, 5, 6] * 4
+    deliver([*usual, 5], "add", "--regions", points, "--model", "ears")
+    deliver([*usual, 20, 200], "update")
+    assert statuses() == [("new", "13 Jan 2024")]
+    assert statuses(date="2024-01-13") == []
