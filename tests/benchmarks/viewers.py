@@ -133,8 +133,8 @@ def measure(jobs, server, crowd, viewers, seconds, pause):
     every = crowd.seconds["action"] + crowd.seconds["poll"]
     print(
         f"{viewers} viewers, {pause:g} s between steps: {len(every):,} callbacks in {seconds} s, "
-        f"{len(crowd.errors)} errors {crowd.errors[:1] or ''}, {1000 * used / len(every):.1f} ms of "
-        f"server CPU each. Load average {os.getloadavg()[0]:.1f}."
+        f"{len(crowd.errors)} errors {crowd.errors[:1] or ''}, {1000 * used / len(every):.1f} ms "
+        f"of server CPU each. Load average {os.getloadavg()[0]:.1f}."
     )
     for name, times in (("all", every), ("without polls", crowd.seconds["action"])):
         median, high, worst = np.percentile(times, [50, 95, 100]) * 1000

@@ -4,18 +4,22 @@ import json
 import logging
 import re
 
+import numpy as np
 import pytest
 import sqlalchemy as sa
 from dash import Input, Output
+from dash._utils import split_callback_id
 
 from onsetmap import InputError
 from onsetmap.logs import DiscreetFormatter
-from onsetmap.store import accounts
+from onsetmap.store import RunRequest, accounts
 from onsetmap.store.schema import now, tokens
 from onsetmap_dashboard.access import AccessRules
 from onsetmap_dashboard.app import create_app
+from onsetmap_dashboard.pages import all_pages
 from onsetmap_dashboard.site import site_of
-from tests.builders import run_cli
+from tests.builders import grid_regions, run_cli
+from tests.models.pc import summation as tiny
 from tests.operations.feeds import contents, scored_feed, send
 
 PASSWORD = "correct horse"
@@ -48,7 +52,7 @@ def signed_in(app, name):
     return client
 
 
-def pressing(app, output):
+def pressing(app, output, view=None):
     """A request for a callback, as if its first control had just been used."""
     declared = app.callback_map[output]
 
@@ -59,27 +63,29 @@ def pressing(app, output):
             if ["ALL"] in keys.values():
                 return [{"id": dict.fromkeys(keys, 1), "property": prop, "value": 1}]
             return {"id": keys, "property": prop, "value": None}
-        known = {"view": {"data": "1"}, "shown": {}, "alarms-grid": [{"id": 1}], "alarms-note": "x"}
+        known = {"view": view or {"data": "1"}, "shown": view or {}}
+        known |= {"alarms-grid": [{"id": 1}], "alarms-note": "x"}
         return dependency | {"value": known.get(component, 1 if "clicks" in prop else None)}
 
     inputs, states = ([*map(filled, declared[kind])] for kind in ("inputs", "state"))
     first = inputs[0][0] if isinstance(inputs[0], list) else inputs[0]
     name = json.dumps(first["id"], separators=(",", ":")).strip('"')
     changed = [f"{name}.{first['property']}"]
-    return {"output": output, "inputs": inputs, "state": states, "changedPropIds": changed}
+    body = {"output": output, "inputs": inputs, "state": states, "changedPropIds": changed}
+    return body if declared.get("no_output") else body | {"outputs": split_callback_id(output)}
 
 
 def callback_on(app, component):
     return next(key for key, c in app.callback_map.items() if c["inputs"][0]["id"] == component)
 
 
-def every_request(app):
+def every_request(app, view=None):
     """Each route with each of its methods, and each callback."""
     for rule in app.server.url_map.iter_rules():
         path = re.sub(r"<[^>]*>", "1", re.sub(r"<any[^>]*>", "csv", rule.rule))
         yield from ((method, path, {}) for method in rule.methods)
     for output in site_of(app).callback_access:
-        yield "POST", CALLBACKS, {"json": pressing(app, output)}
+        yield "POST", CALLBACKS, {"json": pressing(app, output, view)}
 
 
 def test_a_visitor_who_is_not_signed_in_gets_nothing(jobs, app):
@@ -255,6 +261,33 @@ def test_only_the_trusted_proxy_can_name_a_user(jobs, monkeypatch):
     assert (status("third", "192.0.2.1"), status("first", "192.0.2.1", "x.example")) == (403, 400)
     assert (status("FIRST", "192.0.2.1"), jobs.store.datasets.all()) == (200, [])
     assert rules.client_address("192.0.2.1", "made up, 192.0.2.77, 192.0.2.2") == "192.0.2.77"
+
+
+def test_no_page_download_or_route_shows_a_viewer_patient_text(jobs, app):
+    complaint, counts = "fell off zebra", np.tile([1.0, 0, 9], (10, 4, 1))
+    counts[8:, :2, 1] = 25
+    regions = grid_regions(2, 2, population=5000)
+    visits = tiny.visit_list(counts, regions, ("cough", "diarrhea", complaint))
+    dataset = jobs.store.datasets.add(visits)
+    jobs.watch(dataset, RunRequest("pcts", tiny.settings()))
+    [run] = jobs.finish_runs(dataset.id, workers=0)
+    query = {"data": str(dataset.id), "run": str(run.id)}
+
+    def everything(client):
+        for page in all_pages():
+            body = pressing(app, callback_on(app, "page-request"))
+            body["inputs"][0]["value"] = query | {"path": page.path}
+            yield client.post(CALLBACKS, json=body)
+        for method, path, options in every_request(app, query):
+            if options and site_of(app).callback_access[options["json"]["output"]] == "viewer":
+                yield client.post(path, **options)
+            elif method == "GET" and not path.startswith("/_dash-component-suites"):
+                is_api = path.startswith("/api/")
+                path = path.replace("/1/", f"/{dataset.id}/")
+                yield client.get(path, query_string=None if is_api else query)
+
+    assert not any(complaint.encode() in each.data for each in everything(signed_in(app, "viewer")))
+    assert any(complaint.encode() in each.data for each in everything(signed_in(app, "analyst")))
 
 
 def test_a_fault_puts_no_patient_text_in_the_log_or_the_store(jobs, monkeypatch, caplog):
