@@ -39,8 +39,8 @@ _ACTIONS: dict[str, tuple[str, Review | None]] = {
     "alarms-dismiss": ("Dismiss", "dismissed"),
     "alarms-reopen": ("Reopen", None),
 }
-_WIDTHS = {"Region": 130, "Status": 95, "Stream": 90, "Model": 85, "Raised": 110, "Ended": 110}
-_WIDTHS |= {"Observed": 95, "Expected": 95, "Review": 170}
+_WIDTHS = {"Region": 150, "Stream": 110, "Status": 90, "Review": 130, "Model": 75}
+_WIDTHS |= {"Raised": 100, "Ended": 100, "Observed": 90, "Expected": 90}
 _HOW_TO_READ = (
     "An alarm is new until a later period arrives, then ongoing until a period is scored as "
     "calm. Observed and expected are for the period that met the rule, as they stood when it was "
@@ -59,7 +59,11 @@ def _layout(view: View) -> list[Any]:
         "rowSelection": {"mode": "multiRow", "enableClickSelection": True},
         "localeText": {"noRowsToShow": "There are none."},
     }
-    columns = [{"field": name, "minWidth": width} for name, width in _WIDTHS.items()]
+    columns = [
+        {"field": name, "minWidth": width, "flex": width, "tooltipField": name}
+        for name, width in _WIDTHS.items()
+        if name != "Stream" or len(view.dataset.streams) > 1
+    ]
     listing = grid("alarms-grid", pd.DataFrame(), columns, **options)
     listing.style, listing.getRowId = {"height": 380}, "params.data.id"  # type: ignore[attr-defined]
     return [
@@ -118,7 +122,7 @@ def _register(site: Site) -> None:
         more = len(listed) - _MOST_LISTED
         return (
             [*feed_notices(view), _numbers(view, recent)],
-            [_row(alarm, dataset) for alarm in listed[:_MOST_LISTED]],
+            [_row(alarm) for alarm in listed[:_MOST_LISTED]],
             f"{more:,} more are in the download." if more > 0 else None,
         )
 
@@ -192,7 +196,7 @@ def _numbers(view: View, alarms: list[AlarmRecord]) -> html.Div:
     return html.Div(parts, className="stats")
 
 
-def _row(alarm: AlarmRecord, dataset: DatasetRecord) -> dict[str, Any]:
+def _row(alarm: AlarmRecord) -> dict[str, Any]:
     status = "Withdrawn" if alarm.withdrawn else alarm.status.capitalize()
     review = ": ".join(filter(None, [(alarm.review or "").capitalize(), alarm.note]))
     return {
@@ -204,21 +208,20 @@ def _row(alarm: AlarmRecord, dataset: DatasetRecord) -> dict[str, Any]:
         "Raised": alarm.known,
         "Ended": alarm.ended,
         "Observed": alarm.observed,
-        "Expected": None if alarm.expected is None else round(alarm.expected, 1),
+        "Expected": None if alarm.expected is None else round(alarm.expected, 2),
         "Review": review,
     }
 
 
 def _details(view: View, alarm: AlarmRecord) -> list[Any]:
     period = _dataset(view).period
-    score = words.NO_VALUE if alarm.score is None else f"{alarm.score:.4g}"
     late = f", seen once the data ran to {words.date_only(alarm.known, period)}"
     place = {"date": alarm.declared, "region": alarm.region, "stream": alarm.stream}
     evidence = dcc.Link("See it on the map", view.href("/map", run=alarm.run_id, **place))
     return [
         html.H3(f"{alarm.region_name}: {alarm.stream}"),
         html.P(
-            f"{words.model_title(alarm.model)} scored {score} on "
+            f"{words.model_title(alarm.model)} scored {_score(alarm.score)} on "
             f"{words.date_only(alarm.declared, period)}"
             f"{late if alarm.known > alarm.declared else ''}. {alarm.rule}."
         ),
@@ -232,6 +235,13 @@ def _details(view: View, alarm: AlarmRecord) -> list[Any]:
             for each in view.store.alarms.reviews(alarm.id)[:_MOST_DETAILED]
         ),
     ]
+
+
+def _score(score: float | None) -> str:
+    """It may be a probability, which must not round to certainty."""
+    if score is None:
+        return "off the scale"
+    return "over 0.99" if 0.99 < score <= 1 else f"{score:.3g}"
 
 
 def _ids(rows: Any) -> list[int]:

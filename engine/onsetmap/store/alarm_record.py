@@ -142,7 +142,7 @@ class _Update:
     def _rule(self, stream: str) -> str:
         policy = governing(self.policies, self.result.provenance.model, stream)
         if policy is None:
-            return f"The model's own: above {self.result.threshold:.4g}"
+            return f"The model's own rule: above {self.result.threshold:.4g}"
         periods = self.result.data.calendar.period + "s" * (policy.days != 1)
         return f"{policy.name}: above {policy.threshold:.4g} for {policy.days} {periods}"
 

@@ -1,0 +1,72 @@
+import threading
+
+import pytest
+from playwright.sync_api import expect
+from werkzeug.serving import make_server
+
+from onsetmap_dashboard.access import AccessRules
+from onsetmap_dashboard.app import create_app
+from tests.browser.driving import choose, settle
+from tests.operations.feeds import counts_file, scored_feed, written
+
+PASSWORD = "correct horse"
+
+
+@pytest.fixture
+def team_dashboard(jobs):
+    for role in ("viewer", "analyst"):
+        jobs.store.accounts.add(f"{role}-1", role, PASSWORD)
+    app = create_app(jobs, AccessRules.from_environment(jobs.store, exposed=False))
+    server = make_server("127.0.0.1", 0, app.server, threaded=True)
+    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+    yield f"http://127.0.0.1:{server.port}"
+    server.shutdown()
+
+
+def sign_in(page, name):
+    page.get_by_label("Name").fill(name)
+    page.get_by_label("Password").fill(PASSWORD)
+    page.get_by_role("button", name="Sign in").click()
+    expect(page.locator("#account")).to_contain_text(name)
+    settle(page)
+
+
+def test_an_analyst_drops_a_file_and_dismisses_its_alarm(jobs, team_dashboard, page, tmp_path):
+    scored_feed(jobs, requests=())
+    page.goto(f"{team_dashboard}/data")
+    sign_in(page, "analyst-1")
+    choose(page, "#watch-model", "EARS")
+    page.get_by_role("button", name="Watch", exact=True).click()
+    expect(page.get_by_role("button", name="Stop watching")).to_be_visible()
+    for counts, outcome in (("many", "Refused"), (40, "Added 1 day")):
+        settle(page)
+        file = written(counts_file([[5, counts, 5, 5]], 20), tmp_path)
+        page.locator("#update-file input").set_input_files(file)
+        expect(page.locator("#feed-state")).to_contain_text(outcome)
+    assert jobs.work_once() and jobs.work_once()
+
+    page.get_by_role("link", name="Alarms", exact=True).click()
+    expect(page.locator("#alarms-state")).to_contain_text("This feed is stale")
+    page.get_by_role("gridcell", name="New", exact=True).click()
+    expect(page.locator("#alarms-chosen")).to_contain_text("B: cases")
+    page.get_by_label("Note").fill("A duplicate batch")
+    page.locator("#alarms-dismiss").click()
+    expect(page.locator("#alarms-grid")).to_contain_text("There are none")
+    alarm = jobs.store.alarms.get(1)
+    assert (alarm.review, alarm.note, alarm.reviewer) == (
+        "dismissed",
+        "A duplicate batch",
+        "analyst-1",
+    )
+
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
+    page.goto(f"{team_dashboard}/alarms?alarms=current")
+    sign_in(page, "viewer-1")
+    expect(page.locator("#alarms-grid")).to_contain_text("Dismissed: A duplicate batch")
+    expect(page.get_by_role("button", name="Reopen")).to_be_disabled()
+    # A page that calls an analyst's callback by itself would log a 403, which fails the test.
+    for link in page.locator("#navigation a").all_inner_texts():
+        if link != "Briefing":
+            page.locator("#navigation").get_by_role("link", name=link, exact=True).click()
+            settle(page)
