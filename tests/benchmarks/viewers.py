@@ -7,6 +7,7 @@ replay them, each with its own dates, a step's callbacks all at once as a browse
 import argparse
 import datetime as dt
 import http.client
+import json
 import os
 import random
 import tempfile
@@ -32,7 +33,7 @@ _BROWSER_CONNECTIONS = 6
 
 
 def record(site):
-    """The session's cookie, the callbacks of each step of a visit, and the one that polls."""
+    """The session's cookie, the callbacks of each step of a visit, and those sent each second."""
     sent, steps = [], []
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium_path()).new_page()
@@ -52,11 +53,11 @@ def record(site):
                 page.evaluate(change, changes)
             page.wait_for_timeout(1500)
             settle(page)
-            steps.append([body for body in sent if '"pulse.n_intervals"' not in body])
-            polls.extend(body for body in sent if '"pulse.n_intervals"' in body)
+            steps.append([body for body in sent if not _is_poll(body)])
+            polls.update({json.loads(body)["output"]: body for body in sent if _is_poll(body)})
             sent.clear()
 
-        polls = []
+        polls = {}
         page.goto(f"{site}/map?run=1&date={DATES[0]}")
         settle(page)
         step()
@@ -66,14 +67,23 @@ def record(site):
             step(region=region)
         for path in ("/decisions", "/runs", "/"):
             step(path=path)
+        page.wait_for_timeout(6000)
+        polls.update({json.loads(body)["output"]: body for body in sent if _is_poll(body)})
         [cookie] = page.context.cookies()
-    assert all(steps) and polls
-    return f"{cookie['name']}={cookie['value']}", steps, polls[-1]
+    assert all(steps) and len(polls) >= 2
+    return f"{cookie['name']}={cookie['value']}", steps, list(polls.values())
+
+
+def _is_poll(body):
+    """The page's clock, and the progress bar that it moves while a fit runs."""
+    request = json.loads(body)
+    is_tick = request["changedPropIds"] == ["pulse.n_intervals"]
+    return is_tick or request["output"] == "run-status.children"
 
 
 class Crowd:
-    def __init__(self, site, cookie, steps, poll):
-        self._address, self._steps, self._poll = site.removeprefix("http://"), steps, poll
+    def __init__(self, site, cookie, steps, polls):
+        self._address, self._steps, self._polls = site.removeprefix("http://"), steps, polls
         self._headers = {"Content-Type": "application/json", "Cookie": cookie}
         self._own = threading.local()
         self.seconds, self.errors = defaultdict(list), []
@@ -92,7 +102,8 @@ class Crowd:
     def _keep_polling(self, until, delay):
         time.sleep(delay)
         while time.monotonic() < until:
-            self._call(self._poll, "poll")
+            for body in self._polls:
+                self._call(body, "poll")
             time.sleep(1)
 
     def _call(self, body, kind="action"):

@@ -59,6 +59,8 @@ def test_a_worker_given_up_for_dead_cannot_disturb_its_successor(jobs, batch):
     store.workers.renew("slow", -1)
     store.workers.renew("well", 60)
     lost, kept = store.tasks.take("slow"), store.tasks.take("well")
+    recover(store, "slow")
+    assert store.tasks.is_held(lost, "slow")
     recover(store)
     assert store.tasks.is_held(kept, "well")
     assert store.tasks.take("well") == lost

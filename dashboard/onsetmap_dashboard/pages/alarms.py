@@ -65,7 +65,7 @@ def _layout(view: View) -> list[Any]:
         if name != "Stream" or len(view.dataset.streams) > 1
     ]
     listing = grid("alarms-grid", pd.DataFrame(), columns, **options)
-    listing.style, listing.getRowId = {"height": 380}, "params.data.id"  # type: ignore[attr-defined]
+    listing.style, listing.getRowId = {"height": 380}, "params.data.id"
     return [
         title,
         html.Div(id="alarms-state", className="stack"),

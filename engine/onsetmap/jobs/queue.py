@@ -153,9 +153,11 @@ class Jobs:
             for _ in range(workers if remains() else 0):
                 running.enter_context(working(self.store, scope))
             while remains():
-                if workers or not self.work_once(scope):
+                if workers:
                     time.sleep(_LOOK_SECONDS)
+                elif not self.work_once(scope):
                     recover(self.store)
+                    time.sleep(_LOOK_SECONDS)
 
 
 def checked(request: RunRequest) -> RunRequest:

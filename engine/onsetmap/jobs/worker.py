@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 def working(store: Store, scope: Scope | None = None) -> Iterator[None]:
     """One worker, for as long as the block lasts. It hands back what it has not finished."""
     limits, stop = Limits.from_environment(), threading.Event()
-    with leased_name(store, limits) as name, recovery(store):
+    with leased_name(store, limits) as name, recovery(store, name):
         thread = threading.Thread(target=_Worker(store, name, limits, scope, stop).run, daemon=True)
         thread.start()
         try:
@@ -55,13 +55,13 @@ def leased_name(store: Store, limits: Limits) -> Iterator[str]:
             store.workers.leave(name)
 
 
-def recovery(store: Store) -> Chore:
-    return Chore("Looking for lost work", lambda: recover(store), _RECOVERY_SECONDS)
+def recovery(store: Store, worker: str | None = None) -> Chore:
+    return Chore("Looking for lost work", lambda: recover(store, worker), _RECOVERY_SECONDS)
 
 
-def recover(store: Store) -> None:
+def recover(store: Store, worker: str | None = None) -> None:
     """Queue again, or fail, whatever dead workers were doing."""
-    store.workers.forget_dead()
+    store.workers.forget_dead(worker)
     if lost := store.runs.recover() + store.tasks.recover():
         log.warning("Took back %d runs or tasks from workers that have gone", lost)
 

@@ -166,7 +166,7 @@ def _record(row: sa.Row[Any], as_of: str | None) -> AlarmRecord:
     # A backfilled alarm's first entry is later than its dates, so it is cut short at `today`.
     course = ([row.history[0]] + [entry for entry in row.history if entry["known"] <= today])[-1]
     ended = course["ended"] if course["ended"] and course["ended"] <= today else None
-    values = row._asdict() | {
+    values: dict[str, Any] = row._asdict() | {
         "model": row.request["model"],
         "status": "ended" if ended else "new" if row.known == today else "ongoing",
         "last": min(course["last"], today),

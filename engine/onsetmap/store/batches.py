@@ -65,12 +65,13 @@ class Batches:
         """Store a batch with all its tasks. If one already has this key, resume that instead."""
         if not plans:
             raise ValueError("A batch needs at least one task.")
-        row = {"kind": kind, "key": key, "spec": spec, "attachment": attachment, "created": now()}
+        row: dict[str, Any] = {"kind": kind, "key": key, "spec": spec, "created": now()}
         if dataset:
             row |= {"dataset_id": dataset.id, "snapshot_id": dataset.snapshot_id}
+        insert = batches.insert().values(attachment=attachment, **row)
         try:
             with self._engine.begin() as connection:
-                batch_id = connection.scalar(batches.insert().values(row).returning(batches.c.id))
+                batch_id = connection.scalar(insert.returning(batches.c.id))
                 start = WAITING | {"batch_id": batch_id, "interruptions": 0}
                 rows = [start | asdict(plan) | {"position": at} for at, plan in enumerate(plans)]
                 connection.execute(tasks.insert(), rows)

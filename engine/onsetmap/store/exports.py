@@ -78,7 +78,8 @@ def score_table(
     """Real-time scores from each model's latest finished run: its last period, or all `since`."""
     since, runs = _iso(since), _latest_runs(store, dataset)
     _require_among(model, {run.request.model for run in runs}, "finished model")
-    policies, tables = store.policies.in_force(dataset.id), []
+    policies = store.policies.in_force(dataset.id)
+    tables: list[pd.DataFrame] = []
     for run in (run for run in runs if model in (None, run.request.model)):
         result = result_of(run)
         dates, regions = result.data.calendar.iso_dates, result.data.regions

@@ -30,9 +30,10 @@ class Workers:
     def alive(self) -> list[str]:
         return [row.name for row, is_alive in self._roll_call() if is_alive]
 
-    def forget_dead(self) -> None:
+    def forget_dead(self, asker: str | None = None) -> None:
+        """The worker that asks is spared: its lease runs out whenever its laptop sleeps."""
         for row, is_alive in self._roll_call():
-            if not is_alive:
+            if not is_alive and row.name != asker:
                 unchanged = (workers.c.name == row.name) & (workers.c.expires == row.expires)
                 with self._engine.begin() as connection:
                     connection.execute(workers.delete().where(unchanged))
