@@ -8,10 +8,11 @@ FIT_MILLISECONDS = 600_000
 
 def test_from_first_start_to_a_region_and_a_changed_threshold(tmp_path, page):
     with serving(tmp_path / "home") as address:
-        page.goto(f"{address}/map")
+        page.goto(address)
         expect(page.locator("#page")).to_contain_text("Fitting STCAR to Dengue in Tainan")
         expect(page.locator("#run-status progress")).to_be_visible()
 
+        page.get_by_role("link", name="Map", exact=True).click()
         expect(page.locator("#map .regions path")).to_have_count(37, timeout=FIT_MILLISECONDS)
         expect(page.locator("#map-subtitle")).to_contain_text("2015")
         expect(page.locator("h1")).to_contain_text("of 37 regions in alarm")

@@ -7,7 +7,7 @@ from dash import ClientsideFunction, Input, Output, State, dcc, html
 from onsetmap.examples import all_examples
 from onsetmap.store import RunRecord
 from onsetmap_dashboard import words
-from onsetmap_dashboard.components import badge, field
+from onsetmap_dashboard.components import badge, field, pin_menu
 from onsetmap_dashboard.shell.examples import example_menu
 from onsetmap_dashboard.site import ACTIVITY, Site
 from onsetmap_dashboard.view import View
@@ -53,6 +53,7 @@ def _choosers(view: View, offered: list[str]) -> list[Any]:
     facts = [
         badge(words.SIMULATED, "warning") if dataset.simulated else None,
         html.Span(f"Latest data: {words.day(last_date, period)}"),
+        pin_menu() if run and run.has_result else None,
         example_menu() if all_examples() else None,
     ]
     return [*parts, html.Div(facts, className="facts")]
