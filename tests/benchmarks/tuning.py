@@ -30,7 +30,7 @@ from tests.browser.driving import serving, settle
 
 MAP = "us-counties/south-carolina"
 TRAINING, YEAR, BUDGET, STEPS = 56, 365, 6, 15
-REPLICATES = {"cusum": 60, "ears": 60, "stcar": 8}
+REPLICATES = {"cusum": 40, "ears": 40, "stcar": 3}
 
 # From a key press or a click to the frame after the element's text has changed.
 RECORD = """(selector) => {

@@ -20,8 +20,7 @@ from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import chosen_layer
 from onsetmap_dashboard.pages import find_page
 from onsetmap_dashboard.pages.decisions import evidence, rules
-from onsetmap_dashboard.pages.performance import _chosen as chosen_study
-from onsetmap_dashboard.pages.performance import question
+from onsetmap_dashboard.pages.performance import chosen_study, question
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
 from onsetmap_dashboard.studies import outcome_of
 from onsetmap_dashboard.view import View

@@ -14,7 +14,7 @@ from onsetmap_dashboard.studies import all_studies
 from onsetmap_dashboard.view import View
 
 
-def _chosen(view: View) -> BatchRecord | None:
+def chosen_study(view: View) -> BatchRecord | None:
     """The named study, or else this data set's newest, or else the newest of all."""
     studies = all_studies(view)
     if "study" in view.params:
@@ -26,7 +26,7 @@ def _chosen(view: View) -> BatchRecord | None:
 
 
 def _layout(view: View) -> list[Any]:
-    study = _chosen(view)
+    study = chosen_study(view)
     drawn = {"id": study.id, "state": study.state} if study else None
     if study is None:
         shown: list[Any] = []
