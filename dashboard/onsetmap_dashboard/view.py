@@ -97,7 +97,7 @@ class View:
     @property
     def policy(self) -> Policy | None:
         """The policy that decides this run's alarms in this stream. With none, the model does."""
-        return governing(self.policies, self.result.provenance.model, self.stream)
+        return governing(self.policies, self.result.provenance, self.stream)
 
     @property
     def threshold(self) -> float:

@@ -3,7 +3,7 @@ import pytest
 
 from onsetmap import InputError
 from onsetmap.results.result import Provenance
-from onsetmap.store.policies import Policy
+from onsetmap.store.policies import Policy, governing, score_scale
 from tests.builders import scored
 from tests.dashboard.stores import finished_run, view_of
 
@@ -48,3 +48,10 @@ def test_an_unusable_policy_is_refused(jobs, policy):
     with pytest.raises(InputError):
         jobs.store.policies.save(dataset, policy)
     assert jobs.store.policies.history(dataset) == []
+
+
+def test_a_threshold_for_likelihood_ratios_is_not_applied_to_p_values():
+    ratios, p_values = (Provenance("scan", {"scan": {"replications": n}}) for n in (0, 999))
+    policy = Policy("Scan", "scan", 9, 1, scale=score_scale(ratios))
+    assert governing([policy], ratios, "cases") == policy
+    assert governing([policy], p_values, "cases") is None

@@ -116,7 +116,7 @@ class Situation:
         return self.result.data.counts.streams
 
     def policy(self, stream: int) -> Policy | None:
-        return governing(self.policies, self.result.provenance.model, self.streams[stream])
+        return governing(self.policies, self.result.provenance, self.streams[stream])
 
     def threshold(self, stream: int) -> float:
         policy = self.policy(stream)

@@ -38,7 +38,7 @@ def episodes_of(result: Result, policies: tuple[Policy, ...] = ()) -> list[Episo
     regions, streams, declared = np.nonzero(edges == 1)
     ended = np.nonzero(edges == -1)[2]
     last = last_alarm[regions, streams, ended - 1]
-    rules = [governing(policies, result.provenance.model, s) for s in result.data.counts.streams]
+    rules = [governing(policies, result.provenance, s) for s in result.data.counts.streams]
     start = declared - np.array([rule.days - 1 if rule else 0 for rule in rules])[streams]
     rows = np.column_stack([regions, streams, start, declared, last, ended]).tolist()
     return [Episode._make([*row[:-1], row[-1] if row[-1] < len(period) else None]) for row in rows]

@@ -140,7 +140,7 @@ class _Update:
         }
 
     def _rule(self, stream: str) -> str:
-        policy = governing(self.policies, self.result.provenance.model, stream)
+        policy = governing(self.policies, self.result.provenance, stream)
         if policy is None:
             return f"The model's own rule: above {self.result.threshold:.4g}"
         periods = self.result.data.calendar.period + "s" * (policy.days != 1)

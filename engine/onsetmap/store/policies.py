@@ -12,7 +12,7 @@ from jaxtyping import Bool
 from onsetmap.decisions import in_alarm
 from onsetmap.errors import InputError
 from onsetmap.models.registry import find_model
-from onsetmap.results.result import Result
+from onsetmap.results.result import Provenance, Result
 from onsetmap.store.schema import now, policy_changes
 
 _LONGEST_NAME = 80
@@ -26,6 +26,7 @@ class Policy:
     Attributes:
         stream: The stream it governs. With none, every stream that has no policy of its own.
         evidence: What a study found of this rule, in a sentence.
+        scale: From `score_scale`, for a model whose settings change what its score is.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Policy:
     days: int
     stream: str | None = None
     evidence: str = ""
+    scale: str = ""
 
 
 @dataclass(frozen=True)
@@ -96,9 +98,20 @@ class Policies:
             raise InputError("That data set has been deleted.") from error
 
 
-def governing(policies: Iterable[Policy], model: str, stream: str) -> Policy | None:
-    """The policy that decides one model's alarms in one stream, if any does."""
-    by_stream = {policy.stream: policy for policy in policies if policy.model == model}
+def score_scale(run: Provenance) -> str:
+    """Which of its scores a model gave, if it has several. A threshold suits only one."""
+    own = run.settings.get(run.model, {})
+    if run.model == "scan":
+        return "p-value" if own.get("replications") else "likelihood ratio"
+    if run.model == "ears":
+        return "C3" if own.get("method") == "C3" else "C1 or C2"
+    return ""
+
+
+def governing(policies: Iterable[Policy], run: Provenance, stream: str) -> Policy | None:
+    """The policy that decides a run's alarms in one stream, if any does."""
+    scales = ("", score_scale(run))
+    by_stream = {p.stream: p for p in policies if p.model == run.model and p.scale in scales}
     return by_stream.get(stream) or by_stream.get(None)
 
 
@@ -108,6 +121,6 @@ def alarms_under(
     """The result's alarms, by the policy in each stream that has one, and else the model's own."""
     alarms = result.alarm.copy()
     for index, stream in enumerate(result.data.counts.streams):
-        if policy := governing(policies, result.provenance.model, stream):
+        if policy := governing(policies, result.provenance, stream):
             alarms[:, :, index] = in_alarm(result.score[:, :, index], policy.threshold, policy.days)
     return alarms

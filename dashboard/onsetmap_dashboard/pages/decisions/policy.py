@@ -7,7 +7,7 @@ import pandas as pd
 from dash import Input, State, dcc, html
 
 from onsetmap.evaluation.wording import consequences, rule_text
-from onsetmap.store.policies import Policy, PolicyChange
+from onsetmap.store.policies import Policy, PolicyChange, score_scale
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import button, card, field, grid, notice
 from onsetmap_dashboard.pages.decisions.evidence import find_evidence
@@ -63,7 +63,8 @@ def _present(view: View) -> Policy | None:
 def _described(view: View, policy: Policy) -> str:
     rule = rule_text(policy.threshold, policy.days, view.result.data.calendar.period)
     stream = f", for {policy.stream}" if policy.stream else ""
-    return f"{words.model_title(policy.model)} {rule}{stream}"
+    scale = f" ({policy.scale})" if policy.scale else ""
+    return f"{words.model_title(policy.model)}{scale} {rule}{stream}"
 
 
 def _status(view: View) -> html.Div:
@@ -75,7 +76,7 @@ def _status(view: View) -> html.Div:
         f" is in force: {_described(view, policy)}. {policy.evidence}",
     ]
     if view.policy is None:
-        text.append(" This run is of another model, and keeps its own threshold.")
+        text.append(" This run gives another kind of score, and keeps its own threshold.")
     return notice(html.Span(text), tone="good" if view.policy else "warning")
 
 
@@ -102,7 +103,8 @@ def chosen_policy(view: View, name: str, every_stream: bool) -> Policy:
             f"{consequences(rule, setting.period)}."
         )
     stream = None if every_stream or len(view.dataset.streams) == 1 else view.stream
-    return Policy(name, view.run.request.model, *question.chosen, stream, found)
+    scale = score_scale(view.result.provenance)
+    return Policy(name, view.run.request.model, *question.chosen, stream, found, scale)
 
 
 def register(site: Site) -> None:
