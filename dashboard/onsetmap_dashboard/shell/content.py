@@ -48,7 +48,8 @@ def register(site: Site) -> None:
             site.store.revision(),
             [(each.id, each.state) for each in batches],
         )
-        busy = [(work.progress, work.message) for work in [*runs, *batches] if work.active]
+        works: list[Any] = [*runs, *batches]
+        busy = [(work.progress, work.message) for work in works if work.active]
         progress = _digest(activity, busy)
         pace = _BUSY_MILLISECONDS if busy else _IDLE_MILLISECONDS
         pairs = zip((activity, progress, pace), before, strict=True)

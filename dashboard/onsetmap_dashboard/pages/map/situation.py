@@ -106,7 +106,11 @@ def _headline(view: View) -> list[Any]:
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
     if policy := view.policy:
         remarks.append(html.Span(f"policy “{policy.name}”", title=policy.evidence or None))
-    lead = [timing_badge(False), " ", words.day(view.date, view.result.data.calendar.period)]
+    lead: list[Any] = [
+        timing_badge(False),
+        " ",
+        words.day(view.date, view.result.data.calendar.period),
+    ]
     for remark in [*remarks, *_other_streams(view)]:
         lead += [" · ", remark]
     text = html.Div([html.H1(title), html.P(lead, className="lead")])
