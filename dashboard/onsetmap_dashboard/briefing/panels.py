@@ -114,8 +114,9 @@ class Panels:
                     alarm=bool(situation.rule_met[period][cells].any()),
                 )
             )
+        what = "Visits for any reason," if "diseases" in situation.result.tables else "Counts"
         return Trend(
-            title=f"Counts each {situation.unit}",
+            title=f"{what} each {situation.unit}",
             counts_mean="At least" if is_bound else "Reported",
             score_title=situation.result.layers[0].title,
             bands=list(self.bands.keys),

@@ -7,6 +7,7 @@ import numpy as np
 from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.deck import Slide
 from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.highlights import regions_named
 from onsetmap_dashboard.situation.summary import Cell, Situation
 
 _MOST_SLIDES = 4
@@ -83,8 +84,8 @@ def clusters_of(situation: Situation) -> list[Cluster]:
 
 
 def members(situation: Situation, cluster: Cluster) -> list[int]:
-    joined, codes = f"|{cluster['regions']}|", situation.result.data.regions.codes
-    return [region for region, code in enumerate(codes) if f"|{code}|" in joined]
+    inside = regions_named(situation.result.data.regions, cluster["regions"])
+    return np.flatnonzero(inside).tolist()
 
 
 def _streams(situation: Situation, cluster: Cluster) -> list[int]:

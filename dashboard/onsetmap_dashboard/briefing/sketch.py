@@ -98,6 +98,7 @@ def _counts(trend: Trend) -> Sketch:
 def _scores(trend: Trend) -> Sketch:
     """For a place with no count that can be shown."""
     boxes, texts, step = _calendar(trend)
+    steps: list[list[tuple[float, float]]] = [[]]
     rise = (_BOTTOM - _TOP) / len(trend.bands)
     lines = [_grid_line(_BOTTOM - rise * level) for level in range(len(trend.bands) + 1)]
     for level, band in enumerate(trend.bands):
@@ -105,10 +106,14 @@ def _scores(trend: Trend) -> Sketch:
     for index, point in enumerate(trend.points):
         x = _LEFT + index * step
         if point.band is None:
+            steps.append([])
             texts.append(Text(x + step / 2, _BOTTOM - 12, "?"))
         else:
-            y = _BOTTOM - rise * (point.band + 1)
-            boxes.append(Box(x + 0.1 * step, y + 4, 0.8 * step, rise - 8, _BAR))
+            y = _BOTTOM - rise * (point.band + 0.5)
+            steps[-1] += [(x, y), (x + step, y)]
+    lines += [Line(points, colours.REAL_TIME, 6) for points in steps if points]
+    if any(point.hidden for point in trend.points):
+        texts.append(Text((_LEFT + _RIGHT) / 2, _BOTTOM + 20, "The counts are too small to show"))
     return Sketch(trend.score_title, boxes, lines, texts, _alarm_key(trend))
 
 

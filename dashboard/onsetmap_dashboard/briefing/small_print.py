@@ -40,7 +40,7 @@ def caveats_slide(panels: Panels, cautions: Sequence[str]) -> Slide:
     result = situation.result
     if result.data.simulated:
         lines.append("The counts are simulated. They describe no real people.")
-    if failed := [check.name.replace("_", " ") for check in result.checks if not check.passed]:
+    if failed := [f"“{words.spoken(check.name)}”" for check in result.checks if not check.passed]:
         names = words.series([*dict.fromkeys(failed)])
         lines.append(f"The fit failed its checks ({names}). Treat its numbers with caution.")
     lines += cautions

@@ -8,7 +8,7 @@ from dash import dcc, html
 
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components.cards import data_attributes
-from onsetmap_dashboard.components.widgets import Search
+from onsetmap_dashboard.components.widgets import Search, Segmented
 from onsetmap_dashboard.site import may_change
 from onsetmap_dashboard.view import View
 
@@ -62,10 +62,10 @@ def field(label: str, control: Any, hint: Any = None) -> html.Div:
     return html.Div(parts, className="field")
 
 
-def segmented(id: str, options: Mapping[str, str], value: str) -> dcc.RadioItems:
+def segmented(id: str, options: Mapping[str, str], value: str) -> Segmented:
     """A row of exclusive choices, from values to labels."""
-    choices: Any = [{"value": key, "label": label} for key, label in options.items()]
-    return dcc.RadioItems(choices, value, id=id, inline=True, className="segmented")
+    choices = [{"value": key, "label": label} for key, label in options.items()]
+    return Segmented(id=id, options=choices, value=value)
 
 
 def region_chooser(id: str, view: View) -> Any:

@@ -54,6 +54,12 @@ class Search(_Widget):
     props = ("options", "value", "placeholder")
 
 
+class Segmented(_Widget):
+    """Like `dcc.RadioItems`, which screen readers take for a list box."""
+
+    props = ("options", "value")
+
+
 class Toast(_Widget):
     """A passing message; see `notify`."""
 

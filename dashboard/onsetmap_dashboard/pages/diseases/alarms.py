@@ -42,7 +42,7 @@ def map_card(view: View) -> html.Section:
             view.geometry,
             frame,
             selected=view.params.get("region"),
-            height="max(370px, 100vh - 400px)",
+            height="clamp(370px, 100vh - 400px, 55vw)",
         ),
         subtitle=html.Span(subtitle, id="diseases-subtitle"),
         how_to_read="Darker regions have more diseases in alarm. Point at one to see which, and "
@@ -119,10 +119,10 @@ def _headline(view: View) -> html.Div:
         why = "the model was still learning, or nothing was reported"
         return heading("No scores for this date", f"{_when(view)} · {why}")
     if not alarms.any():
-        return heading("No alarms", _when(view))
+        return heading("No alarms", [timing_badge(False), " ", _when(view)])
     counts = alarms.sum(axis=0)
     order = np.argsort(-counts, kind="stable")
     parts = [f"{streams[index]} in {counts[index]:,}" for index in order if counts[index]]
     regions = words.plural(alarms.any(axis=1).sum(), "region")
     title = f"{words.plural(len(parts), 'disease')} in alarm across {regions}"
-    return heading(title, " · ".join([_when(view), *parts]))
+    return heading(title, [timing_badge(False), " ", " · ".join([_when(view), *parts])])

@@ -66,7 +66,7 @@ def _fields(view: View, fields: pd.DataFrame, loadings: pd.DataFrame) -> list[An
         names = ", ".join(members.loc[members["probability"] > 0.5, "stream"])
         maps.append(titled_map(f"field-map-{number}", view, f"{title}: {names}", frame))
         rows.append([title, *map(_loading, members["probability"], members["mean"])])
-    grid = pd.DataFrame(rows, columns=["", *view.result.data.counts.streams], dtype=object)
+    grid = pd.DataFrame(rows, columns=["Pattern", *view.result.data.counts.streams], dtype=object)
     return [html.Div(table(grid), id="loading-grid"), html.Div(maps, className="map-panels")]
 
 
@@ -80,7 +80,7 @@ def _loading(probability: float, mean: float) -> html.Span:
 def _comparison(rows: pd.DataFrame) -> list[Any]:
     fits = list(rows.groupby(["heterogeneity", "model"], sort=False))
     totals = np.array([fit[["dic", "waic"]].sum() for _, fit in fits])
-    names = ["Model", "Regional terms", *fits[0][1]["stream"], "Total DIC", "WAIC", ""]
+    names = ["Model", "Regional terms", *fits[0][1]["stream"], "Total DIC", "WAIC", "Verdict"]
     lines = []
     for ((heterogeneity, model), fit), (dic, waic) in zip(fits, totals, strict=True):
         pairs = [*zip(fit["dic"], fit["p_d"], strict=True), (dic, fit["p_d"].sum())]

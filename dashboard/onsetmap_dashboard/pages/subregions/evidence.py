@@ -43,6 +43,8 @@ def detail_cards(view: View) -> list[html.Section]:
                 "What drives the signal",
                 chart("sub-drivers"),
                 subtitle="The largest excesses in the first subregion, since its start.",
+                how_to_read="Each pair of bars is a finding or a stream: what was reported in the "
+                "subregion, and what is usual there. The greatest surprise comes first.",
                 span=6 if has_size else 12,
             )
         )
@@ -52,6 +54,8 @@ def detail_cards(view: View) -> list[html.Section]:
                 "How large, and since when",
                 chart("sub-size"),
                 subtitle="If there is an outbreak. The last bar of each also stands for more.",
+                how_to_read="Each bar is the chance of that size of outbreak, or of its having "
+                "lasted that long, supposing that there is one. Each panel adds up to 100%.",
                 span=6,
             )
         )

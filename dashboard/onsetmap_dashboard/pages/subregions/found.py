@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap_dashboard import words
+from onsetmap_dashboard.highlights import regions_named
 from onsetmap_dashboard.view import View
 
 
@@ -21,9 +22,7 @@ def clusters_today(view: View) -> list[dict[str, Any]]:
 
 def members_of(view: View, cluster: dict[str, Any] | None) -> np.ndarray:
     """A mask of the cluster's regions."""
-    # Searching the joined text also finds a code that itself holds a bar.
-    joined = f"|{cluster['regions']}|" if cluster else ""
-    return np.array([f"|{code}|" in joined for code in view.result.data.regions.codes])
+    return regions_named(view.result.data.regions, cluster["regions"] if cluster else "")
 
 
 def stands_out(view: View, cluster: dict[str, Any]) -> bool:

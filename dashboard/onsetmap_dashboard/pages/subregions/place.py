@@ -28,7 +28,7 @@ from onsetmap_dashboard.pages.subregions.found import (
 )
 from onsetmap_dashboard.view import View
 
-MAP_HEIGHT = "max(340px, 100vh - 420px)"
+MAP_HEIGHT = "clamp(340px, 100vh - 420px, 55vw)"
 _FEED = {"down": "the feed was down", "short": "far fewer visits arrived than usual"}
 _MAP_HELP = (
     "The outline is the subregion that best explains the data. There is usually one even on a "
@@ -123,7 +123,8 @@ def headline(view: View) -> list[Any]:
         title = "No subregion stands out"
     if signal.get("feed") in _FEED:
         remarks.append(f"{_FEED[signal['feed']]}, which is not evidence of calm")
-    text = html.Div([html.H1(title), html.P(" · ".join(remarks), className="lead")])
+    lead = [timing_badge(False), " ", " · ".join(remarks)]
+    text = html.Div([html.H1(title), html.P(lead, className="lead")])
     return [text, html.Div(numbers, className="figures")]
 
 

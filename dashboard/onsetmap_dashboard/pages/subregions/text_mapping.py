@@ -32,7 +32,7 @@ def cards(view: View) -> list[html.Section]:
             "Commonest unmatched phrases",
             _unmatched(view.table("unmatched")),
             subtitle="Add those that matter to the knowledge file, and fit again.",
-            holds=None,
+            holds="table" if may_change() and view.table("unmatched") is not None else None,
             span=4,
         ),
     ]
