@@ -35,6 +35,19 @@ def test_data_and_results_survive_a_restart(store, run):
     assert reopened.datasets.load(run.snapshot_id).counts.values.ravel().tolist() == [1, 2]
 
 
+def test_the_list_of_runs_follows_another_process(store, run):
+    other = Store()
+    second = other.runs.add(store.datasets.get(run.dataset_id), RunRequest("ears"))
+    for change, expected in (
+        (lambda: other.runs.cancel(run.id), ["queued", "cancelled"]),
+        (lambda: (other.runs.delete(run.id), other.runs.fail(second.id, "No")), ["failed"]),
+        (lambda: other.runs.delete(second.id), []),
+    ):
+        change()
+        assert [each.state for each in store.runs.all(run.dataset_id)] == expected
+        assert store.runs.all(run.dataset_id + 1) == []
+
+
 def test_a_name_is_taken_once(store, run):
     with pytest.raises(InputError, match="already a data set named 'test'"):
         store.datasets.add(dataset([[5]]))

@@ -11,6 +11,20 @@ from onsetmap.store.datasets import DatasetRecord
 from onsetmap.store.schema import batches, now, tasks
 from onsetmap.store.work import ACTIVE, WAITING, Ledger, State, ending
 
+_OWN = [column for column in batches.c if column.name != "attachment"]
+_RECORDS = (
+    sa.select(
+        *_OWN,
+        *(sa.func.count().filter(tasks.c.state == state).label(state) for state in get_args(State)),
+        sa.func.sum(tasks.c.weight * tasks.c.progress).label("weight_done"),
+        sa.func.sum(tasks.c.weight).label("weight"),
+        sa.func.min(tasks.c.message).filter(tasks.c.state == "failed").label("reason"),
+    )
+    .join(tasks)
+    .group_by(batches.c.id)
+    .order_by(batches.c.id.desc())
+)
+
 
 @dataclass(frozen=True)
 class TaskPlan:
@@ -131,23 +145,9 @@ class Batches:
             return connection.execute(update.values(**values)).rowcount > 0
 
     def _records(self, *conditions: sa.ColumnElement[bool]) -> list[BatchRecord]:
-        task = tasks.c
-        totals = (
-            sa.select(
-                task.batch_id,
-                *(sa.func.count().filter(task.state == s).label(s) for s in get_args(State)),
-                (sa.func.sum(task.weight * task.progress) / sa.func.sum(task.weight)).label("part"),
-                sa.func.min(task.message).filter(task.state == "failed").label("reason"),
-            )
-            .where(task.batch_id.in_(sa.select(batches.c.id).where(*conditions)))
-            .group_by(task.batch_id)
-            .subquery()
-        )
-        own = [column for column in batches.c if column.name != "attachment"]
-        query = sa.select(*own, totals).join(totals, totals.c.batch_id == batches.c.id)
         with self._engine.connect() as connection:
-            rows = connection.execute(query.order_by(batches.c.id.desc())).mappings().all()
-        return [BatchRecord(**{c.name: row[c.name] for c in own}, **_summary(row)) for row in rows]
+            rows = connection.execute(_RECORDS.where(*conditions)).mappings().all()
+        return [BatchRecord(**{c.name: row[c.name] for c in _OWN}, **_summary(row)) for row in rows]
 
 
 def _summary(counts: sa.RowMapping) -> dict[str, Any]:
@@ -162,7 +162,8 @@ def _summary(counts: sa.RowMapping) -> dict[str, Any]:
         state, message = "running", f"{done:,} of {total:,} tasks done"
     else:
         state, message = "queued", WAITING["message"]
-    amounts = {"progress": counts["part"] or 0.0, "tasks": total, "tasks_done": done}
+    progress = counts["weight_done"] / (counts["weight"] or 1)
+    amounts = {"progress": progress, "tasks": total, "tasks_done": done}
     return {"state": state, "message": message, **amounts}
 
 

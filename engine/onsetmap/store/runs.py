@@ -13,6 +13,12 @@ from onsetmap.store.datasets import DatasetRecord
 from onsetmap.store.schema import now, results, runs
 from onsetmap.store.work import ACTIVE, WAITING, Ledger, State, ending
 
+_IS_ACTIVE = runs.c.state.in_(ACTIVE)
+_ACTIVE_RUNS, _ENDED_RUNS = sa.select(runs).where(_IS_ACTIVE), sa.select(runs).where(~_IS_ACTIVE)
+_ENDED_TALLY = sa.select(
+    sa.func.count(), sa.func.sum(runs.c.id), sa.func.max(runs.c.finished)
+).where(~_IS_ACTIVE)
+
 
 @dataclass(frozen=True)
 class RunRequest:
@@ -66,6 +72,7 @@ class RunRecord:
 class Runs(Ledger):
     def __init__(self, engine: sa.Engine) -> None:
         super().__init__(engine, runs)
+        self._ended: tuple[object, list[RunRecord]] = (None, [])
 
     def add(self, dataset: DatasetRecord, request: RunRequest) -> RunRecord:
         insert = new_run(dataset.id, dataset.snapshot_id, asdict(request))
@@ -74,11 +81,12 @@ class Runs(Ledger):
 
     def all(self, dataset_id: int | None = None) -> list[RunRecord]:
         """Newest first."""
-        query = sa.select(runs).order_by(runs.c.id.desc())
-        if dataset_id is not None:
-            query = query.where(runs.c.dataset_id == dataset_id)
+        # In this order, a run that ends meanwhile is read twice and not missed.
         with self._engine.connect() as connection:
-            return [run_record(row) for row in connection.execute(query)]
+            found = {row.id: run_record(row) for row in connection.execute(_ACTIVE_RUNS)}
+            found |= {run.id: run for run in self._ended_runs(connection)}
+        newest_first = (found[run_id] for run_id in sorted(found, reverse=True))
+        return [run for run in newest_first if dataset_id in (None, run.dataset_id)]
 
     def get(self, run_id: int) -> RunRecord | None:
         with self._engine.connect() as connection:
@@ -126,6 +134,14 @@ class Runs(Ledger):
     def delete(self, run_id: int) -> None:
         with self._engine.begin() as connection:
             connection.execute(runs.delete().where(runs.c.id == run_id))
+
+    def _ended_runs(self, connection: sa.Connection) -> list[RunRecord]:
+        """Every open page asks for them each second, but a run that has ended never changes."""
+        (known, records), tally = self._ended, connection.execute(_ENDED_TALLY).one()
+        if tally != known:
+            records = [run_record(row) for row in connection.execute(_ENDED_RUNS)]
+            self._ended = (tally, records)
+        return records
 
     def _is_ready(self) -> sa.ColumnElement[bool]:
         """A watched model scores the versions of its data in order."""
