@@ -52,11 +52,11 @@ def test_an_export_becomes_a_map(jobs, dashboard, page):
     expect(page.locator("#data-curve .legend")).to_contain_text(MARKUP)
     expect(page.locator("#data-models")).to_contain_text("STCAR")
 
-    page.get_by_text("More options").click()
+    page.locator("#data-more > summary").click()
     page.get_by_label("marks", exact=True).fill('"*" = "1-2"')
     page.locator("#data-apply").click()
     expect(page.locator("#data-answered")).to_contain_text("marks: * = 1-2")
-    page.get_by_text("More options").click()
+    page.locator("#data-more > summary").click()
 
     choose(page, "#data-period", "Week")
     expect(preview).to_contain_text("is partial")

@@ -7,7 +7,8 @@ import io
 import pandas as pd
 import pytest
 
-from onsetmap.data.reading import Source, read_update, records
+from onsetmap.data.reading import Report, Source, read_update, records
+from onsetmap.data.reading.tables import read_table
 from tests.reading.files import (
     archive,
     dates,
@@ -306,3 +307,8 @@ def test_a_long_list_drops_seconds_but_not_days(monkeypatch, time):
 )
 def test_an_option_that_does_not_fit_the_file_is_named(options):
     assert f"data.{next(iter(options))}" in refusal("date,region\n\n2024-03-13,A\n", **options)
+
+
+def test_an_empty_row_in_a_table_of_text_does_not_move_the_header():
+    table = read_table(file("complaint,disease\nSOB,flu\n\ncough,flu\n"), Report())
+    assert (table.names, len(table)) == (["complaint", "disease"], 2)

@@ -45,7 +45,8 @@ def _sharing_a_border(shapes: Shapes) -> Pairs:
     linked = (letters[:, 0] == "F") & (letters[:, 4] == "1")
     for pair in np.flatnonzero(~linked):
         ends = [first[pair], second[pair]]
-        linked[pair] = _run_alongside(*shapes[ends], sliver[ends].min())
+        one, other = shapes[ends]
+        linked[pair] = _run_alongside(one, other, sliver[ends].min())
     return first[linked], second[linked]
 
 

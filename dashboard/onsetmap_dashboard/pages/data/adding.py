@@ -95,6 +95,9 @@ def layout() -> list[Any]:
             html.Div(zones, className="drops"),
             templates.links(),
             subtitle="Only the columns that are used are stored.",
+            how_to_read="Drop a table, then choose or drop its map. The preview shows how the file "
+            "was understood, and asks when it could mean two things. Nothing is stored until you "
+            "save. An option named in a message, such as data.year, is under More options.",
             holds=None,
         ),
         dcc.Store(id="data-answers", data={}),
@@ -196,8 +199,8 @@ def _answered(_clicks: list[int | None], answers: dict[str, Any]) -> Any:
 def _previewed(*values: Any) -> list[Any]:
     if not values[0]:
         return [no_update] * (6 + len(choices.OUTPUTS))
-    report, reading, problem, has_map = Report(), None, None, False
-    options = ReadOptions()
+    report, options, reading, has_map = Report(), ReadOptions(), None, False
+    problem: InputError | None = None
     try:
         request = _Request.of(values)
         options, has_map = request.options, request.regions is not None
@@ -230,6 +233,8 @@ def _previewed(*values: Any) -> list[Any]:
                 id="data-models",
             )
         )
+    if reading and reading.dataset.visits:
+        suitable.sort(key=lambda name: name != "pcts")
     return [
         False,
         shown,

@@ -33,7 +33,7 @@ def listing_card(view: View) -> html.Section:
         }
         for record in view.datasets
     ]
-    return card("Stored data sets", table(pd.DataFrame(rows)), holds=None, span=5)
+    return card("Stored data sets", table(pd.DataFrame(rows)), holds="table", span=5)
 
 
 def detail_card(view: View, *more: Any) -> html.Section:
@@ -53,7 +53,7 @@ def detail_card(view: View, *more: Any) -> html.Section:
         _section("Which models suit it", suitability.models_table(_obstacles(data))),
         html.Div([fit, delete], className="row") if may_change() else None,
         subtitle=f"{describe(data)} Stored {words.moment(view.dataset.updated)}.",
-        holds=None,
+        holds="table",
         span=7,
     )
 

@@ -76,11 +76,12 @@ def _header_index(sample: list[list[str]]) -> tuple[int, bool]:
     # Years, serial dates or region codes as column names look just like data.
     if telling == "number" and _heads_numbers(rows[first]):
         above.append(first)
-    # An empty row parts the titles from the table.
+    # An empty row parts the titles from the table. In a table of text alone it may lie anywhere.
     above = [
         index
         for index in above
-        if not any(later > index and not all(filled[index:later]) for later in above)
+        if not any(data)
+        or not any(later > index and not all(filled[index:later]) for later in above)
     ]
     fullest = max((filled[index] for index in above), default=0)
     above = [index for index in above if filled[index] > fullest / 2]

@@ -38,6 +38,8 @@ def geojson_features(topology: dict[str, Any], layer: str) -> list[dict[str, Any
             return {"type": kind, "coordinates": position.tolist()}
         if kind == "GeometryCollection":
             return {"type": kind, "geometries": [*filter(None, map(geometry, item["geometries"]))]}
+        if kind is not None:
+            raise ValueError(f"unknown geometry type {kind!r}")
         return None
 
     chosen = topology["objects"][layer]
