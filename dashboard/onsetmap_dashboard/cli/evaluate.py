@@ -8,13 +8,7 @@ from typing import Annotated
 import typer
 
 from onsetmap import InputError
-from onsetmap.evaluation.report import save_outcome
-from onsetmap.evaluation.study import Study, bundled_studies, read_study
-from onsetmap.evaluation.wording import verdict
-from onsetmap.jobs import Jobs
-from onsetmap.jobs.studies import study_outcome, submit_study
 from onsetmap.results.folder import require_usable_folder
-from onsetmap.store import Store
 from onsetmap_dashboard.cli.detect import progress_on_stderr
 
 _MOST_WORKERS_UNASKED = 4
@@ -42,8 +36,17 @@ def evaluate(
 
     Run the same command again to carry on after an interruption.
     """
+    # Imported here, so that other commands start sooner.
+    from onsetmap.evaluation.report import save_outcome
+    from onsetmap.evaluation.study import bundled_studies, read_study
+    from onsetmap.evaluation.wording import verdict
+    from onsetmap.jobs import Jobs
+    from onsetmap.jobs.studies import study_outcome, submit_study
+    from onsetmap.store import Store
+
     require_usable_folder(out)
-    design = _design(study)
+    bundled = None if study.is_file() else bundled_studies().get(str(study))
+    design = bundled or read_study(study)
     if workers is None:
         workers = min(os.cpu_count() or 1, _MOST_WORKERS_UNASKED)
     with closing(Store()) as store:
@@ -59,8 +62,3 @@ def evaluate(
     save_outcome(outcome, out)
     typer.echo("\n".join([*outcome.warnings, f"Wrote {out}."]), err=True)
     typer.echo(verdict(outcome))
-
-
-def _design(path: Path) -> Study:
-    bundled = None if path.is_file() else bundled_studies().get(str(path))
-    return bundled or read_study(path)

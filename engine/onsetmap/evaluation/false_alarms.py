@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
-from scipy import stats
+from scipy.special import nbdtrik
 
 from onsetmap.data.calendar import DAYS_IN, Period
 from onsetmap.errors import InputError
@@ -92,8 +92,8 @@ class Quiet:
         )
         run = np.maximum(self._clustering(thresholds), self._clustering(lenient))
         chance = self.years / (self.years + 1)
-        low = stats.nbinom.ppf(0.025, np.maximum(alarms / run, 1e-9), chance) * run
-        high = stats.nbinom.ppf(0.975, alarms / run + 1, chance) * run
+        low = np.ceil(nbdtrik(0.025, np.maximum(alarms / run, 1e-9), chance)) * run
+        high = np.ceil(nbdtrik(0.975, alarms / run + 1, chance)) * run
         rate = alarms / self.years
         return pd.DataFrame(
             {

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy import stats
+from scipy.special import stdtr, stdtrit
 
 Values = Float[np.ndarray, "outbreak *rest"]
 
@@ -26,7 +26,7 @@ def mean_of(values: Values, least: float = -np.inf, most: float = np.inf) -> Est
     count, mean = len(values), values.mean(axis=0)
     if count < 2:
         return Estimate(mean, mean * np.nan, mean * np.nan)
-    reach = stats.t.ppf(0.975, count - 1) * values.std(axis=0, ddof=1) / np.sqrt(count)
+    reach = stdtrit(count - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(count)
     return Estimate(mean, np.maximum(mean - reach, least), np.minimum(mean + reach, most))
 
 
@@ -65,4 +65,4 @@ def chance_faster(
     if not np.ptp(gain):
         # With no spread Student's posterior is improper; only the signs say anything.
         return float(0.5 + np.sign(gain[0]) * (0.5 - 0.5 ** (len(gain) + 1)))
-    return float(stats.t.cdf(gain.mean() / stats.sem(gain), len(gain) - 1))
+    return float(stdtr(len(gain) - 1, gain.mean() / gain.std(ddof=1) * np.sqrt(len(gain))))

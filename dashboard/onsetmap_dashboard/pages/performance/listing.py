@@ -45,7 +45,7 @@ def waiting_card(study: BatchRecord) -> html.Section:
 
 
 def studies_card() -> html.Section:
-    return card("Studies", html.Div(id="study-list"), holds=None, span=7)
+    return card("Studies", html.Div(id="study-list"), holds="table", span=7)
 
 
 def register(site: Site) -> None:
