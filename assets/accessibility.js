@@ -13,6 +13,7 @@
       element.removeAttribute("role");
       element.removeAttribute("aria-selected");
     },
+    ":is(.dash-dropdown-content, .dash-dropdown-options):not([aria-label])": name(() => "Choices"),
     ".dash-datepicker-input-wrapper[aria-expanded]": (box) => box.removeAttribute("aria-expanded"),
     ":is(.dash-slider-thumb, .dash-range-slider-input):not([aria-label])": name(labelOf),
     "input[type=file]:not([aria-label])": name(

@@ -8,7 +8,7 @@ from onsetmap.store.policies import Policy
 from onsetmap_dashboard.pages.overview import PAGE, alarm_list, glance, models
 from onsetmap_dashboard.situation.agreement import flagged, opinions
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
-from onsetmap_dashboard.situation.sentences import headline
+from onsetmap_dashboard.situation.sentences import headline, tallies
 from onsetmap_dashboard.situation.summary import Situation
 from tests.builders import dataset, run_cli, scored
 from tests.dashboard.stores import finished_run, rich_result, view_of
@@ -61,13 +61,17 @@ def test_the_policy_decides_but_only_for_its_own_model():
         (("..", ".?"), "No alarms where there are scores. 1 of 2 regions has no score."),
         (("??", "??"), "No scores for this date."),
         (("#?", ".?"), "No scores for this date. 1 alarm is not known to have ended."),
-        ((".#", "##"), "New alarm: R000. 1 more is ongoing."),
+        ((".#", "##"), "New alarm: R000. Another is ongoing."),
         (("..", "##"), "Nothing new. 1 alarm is ongoing in R001 since 1 Jan 2024."),
         ((".+", ".#", ".+", ".+"), "4 new alarms: R001, R000 and 2 more."),
     ],
 )
 def test_the_headline(regions, sentence):
     assert headline(on_last_day(*regions)) == sentence
+
+
+def test_with_no_scores_the_large_numbers_are_not_zeros():
+    assert [text for _, text in tallies(on_last_day("#?", ".?"))] == ["–", "1", "–"]
 
 
 @pytest.mark.parametrize("days", [1, 3])

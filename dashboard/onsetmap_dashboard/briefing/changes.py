@@ -66,7 +66,7 @@ def changes_slide(situation: Situation, earlier: Standing, was_briefed: bool) ->
         f"{kind}: {words.series([situation.label(cell) for cell in cells])}."
         for kind, cells in reversed(found.items())
         if cells and kind != "Still in alarm"
-    ] or ["No alarm has begun or ended."]
+    ] or ["No alarm is known to have begun or ended."]
     if earlier.basis != standing(situation).basis:
         lines.append("The model or the rule has changed, which may explain some of this.")
     when = words.date_only(earlier.date, situation.unit)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from onsetmap import InputError, Result
 from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing import changes, places, small_print
@@ -80,14 +82,12 @@ def situation_slide(panels: Panels) -> Slide:
         facts += [f"Reported: {reported.lower()}", f"Expected: {expected.lower()}"]
     if disease := sentences.likeliest_disease(situation):
         facts.append(f"Best fit: {disease[0]}")
-    tally = (f"{len(situation.with_status(status)):,}" for status in ("new", "ongoing", "ended"))
-    labels = ("New", "Ongoing", f"Ended {sentences.ended_span(situation)}")
     calm = Sentences(lines=[sentences.coverage(situation) or "Every region has a score."])
     return Slide(
         title=sentences.headline(situation),
         subtitle=" · ".join(facts),
         main=panels.score_map([situation.period]),
-        numbers=list(zip(labels, tally, strict=True)),
+        numbers=sentences.tallies(situation),
         side=Table(head=["Where", "Since", panels.score_name], rows=rows) if rows else calm,
     )
 
@@ -114,11 +114,15 @@ def checked_note(note: str) -> str:
 def _playing_slide(panels: Panels) -> Slide:
     situation = panels.situation
     periods = range(situation.recent.start, situation.recent.stop)
-    before, now = (int(situation.rule_met[p].any(axis=1).sum()) for p in (periods[0], periods[-1]))
+
+    def alarmed(period: int) -> str:
+        is_blind = np.isnan(situation.result.score[period]).all()
+        count = "not known" if is_blind else f"{situation.rule_met[period].any(axis=1).sum():,}"
+        return f"{count} ({situation.day(period)})"
+
     return Slide(
         title=f"The last {words.plural(len(periods), situation.unit)}",
-        subtitle=f"Regions in alarm: {before:,} on {situation.day(periods[0])}, and {now:,} on "
-        f"{situation.day(periods[-1])}",
+        subtitle=f"Regions in alarm: {alarmed(periods[0])}, then {alarmed(periods[-1])}",
         main=panels.score_map(periods),
     )
 

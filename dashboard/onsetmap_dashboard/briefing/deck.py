@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 
@@ -12,6 +13,19 @@ class Shapes(BaseModel):
     height: float
     paths: list[str]
     insets: list[list[float]]
+
+    def rings(self, region: int) -> list[np.ndarray]:
+        """The points of each closed line in a region's path."""
+        texts = self.paths[region].replace("l", " ").replace("z", "").split("M")[1:]
+        return [np.array(text.split(), float).reshape(-1, 2).cumsum(axis=0) for text in texts]
+
+    def circle(self, regions: list[int]) -> tuple[float, float, float] | None:
+        """The centre and radius of a circle around regions too small to find without one."""
+        if not (rings := [ring for region in regions for ring in self.rings(region)]):
+            return None
+        points, radius = np.concatenate(rings), max(self.width, self.height) / 25
+        x, y = (points.min(axis=0) + points.max(axis=0)) / 2
+        return (float(x), float(y), radius) if np.ptp(points, axis=0).max() < radius else None
 
 
 class Key(BaseModel):
@@ -37,6 +51,7 @@ class Map(BaseModel):
     shapes: int = 0
     legend: list[Key]
     frames: list[MapFrame]
+    circled: list[int] = []
 
 
 class Point(BaseModel):

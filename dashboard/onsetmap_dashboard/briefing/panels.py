@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.bands import CHANCES, Bands, numbered_bands, score_bands
@@ -13,8 +13,6 @@ from onsetmap_dashboard.briefing.deck import Key, Map, MapFrame, Point, Trend
 from onsetmap_dashboard.briefing.disclosure import Disclosure
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.situation.summary import Cell, Situation
-
-Mask = Bool[np.ndarray, "region"]
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ class Panels:
             frame(
                 self._when(period),
                 self.bands.classes(np.fmax.reduce(situation.result.score[period, :, chosen], 1)),
-                situation.rule_met[period, :, chosen].any(axis=1),
+                np.asarray(situation.rule_met[period, :, chosen].any(axis=1)),
             )
             for period in periods
         ]
@@ -76,7 +74,7 @@ class Panels:
         classes[list(regions)] = 0
         kinds = {name: colours.WARM[5], "Other alarms": colours.WARM[1]}
         legend = keys({**kinds, "No alarm": colours.ABSENT, "No score": None})
-        return Map(title="Where", legend=legend, frames=[frame("", classes)])
+        return Map(title="Where", legend=legend, frames=[frame("", classes)], circled=list(regions))
 
     def layer_map(
         self, title: str, values: Float[np.ndarray, "region"], stream: int, is_chance: bool
@@ -141,6 +139,6 @@ def keys(kinds: Mapping[str, str | None]) -> list[Key]:
     return [Key(label=label, colour=colour) for label, colour in kinds.items()]
 
 
-def frame(label: str, classes: np.ndarray, outlined: Mask | None = None) -> MapFrame:
+def frame(label: str, classes: np.ndarray, outlined: np.ndarray | None = None) -> MapFrame:
     marked = [] if outlined is None else np.flatnonzero(outlined).tolist()
     return MapFrame(label=label, classes="".join(map(str, classes.tolist())), outlined=marked)

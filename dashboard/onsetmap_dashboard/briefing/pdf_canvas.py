@@ -39,7 +39,8 @@ class Fonts(NamedTuple):
 def fonts_for(characters: frozenset[str]) -> Fonts:
     """Matplotlib's own font, then any installed ones that other scripts need."""
     families, lacking = [], {letter for letter in characters if letter.isprintable()}
-    installed = sorted({font.name for font in font_manager.fontManager.ttflist})
+    known = font_manager.fontManager.ttflist
+    installed = sorted({font.name for font in known if font.weight in (400, "normal")})
     for family in (_BUNDLED, *(name for name in installed if "Last Resort" not in name)):
         if not lacking:
             break
@@ -68,6 +69,7 @@ class Canvas:
     def text(
         self, x: float, middle: float, text: str, size: float, bold: bool = False, **style: Any
     ) -> None:
+        style.setdefault("color", colours.INK)
         self.axes.text(
             x,
             middle + 0.35 * size,
@@ -75,7 +77,7 @@ class Canvas:
             fontproperties=_properties(self._families, bold),
             fontsize=size * POINTS,
             parse_math=False,
-            **{"color": colours.INK} | style,
+            **style,
         )
 
     def width(self, text: str, size: float, bold: bool = False) -> float:

@@ -1,7 +1,7 @@
 """Maps and charts on a PDF page."""
 
 import numpy as np
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
@@ -23,7 +23,7 @@ class Atlas:
 
     def __init__(self, shapes: Shapes) -> None:
         self.shapes = shapes
-        self._paths = [_path(text) for text in shapes.paths]
+        self._paths = [_path(shapes.rings(region)) for region in range(len(shapes.paths))]
 
     def joined(self, regions: list[int]) -> Path:
         return Path.make_compound_path(*(self._paths[region] for region in regions))
@@ -34,7 +34,13 @@ def draw_map(canvas: Canvas, area: Area, panel: Map, atlas: Atlas) -> None:
     outline = "In alarm" if any(frame.outlined for frame in panel.frames) else None
     area = _framed(canvas, area, panel.title, sketch.map_legend(panel), outline)
     if len(panel.frames) == 1:
-        return _draw_frame(canvas, area, panel.frames[0], panel.legend, atlas)
+        _draw_frame(canvas, area, panel.frames[0], panel.legend, atlas)
+        if circle := atlas.shapes.circle(panel.circled):
+            zoom, fit = _fitted(area, atlas.shapes.width, atlas.shapes.height)
+            x, y = fit.transform(circle[:2])
+            ring = Circle((x, y), circle[2] * zoom, fill=False, color=colours.WARM[5], linewidth=3)
+            canvas.axes.add_artist(ring)
+        return
     picks = np.unique(np.linspace(0, len(panel.frames) - 1, _STILLS).round().astype(int))
     width, height = area.width / (_STILLS // 2), area.height / 2
     for place, index in enumerate(picks):
@@ -44,7 +50,6 @@ def draw_map(canvas: Canvas, area: Area, panel: Map, atlas: Atlas) -> None:
             still.x + still.width / 2, still.y + 14, panel.frames[index].label, 19, ha="center"
         )
         _draw_frame(canvas, still.below(28), panel.frames[index], panel.legend, atlas)
-    return None
 
 
 def draw_chart(canvas: Canvas, area: Area, panel: Trend | Curves) -> None:
@@ -52,14 +57,13 @@ def draw_chart(canvas: Canvas, area: Area, panel: Trend | Curves) -> None:
     area = _framed(canvas, area, marks.title, marks.legend, None)
     zoom, place = _fitted(area, sketch.WIDTH, sketch.HEIGHT)
     for box in marks.boxes:
-        corner = place.transform((box.x, box.y))
-        canvas.box(
-            Area(*corner, box.width * zoom, box.height * zoom), box.colour, alpha=box.opacity
-        )
+        x, y = place.transform((box.x, box.y))
+        canvas.box(Area(x, y, box.width * zoom, box.height * zoom), box.colour, alpha=box.opacity)
     for line in marks.lines:
         dashes = (0, [length / line.width for length in line.dashes]) if line.dashes else "-"
-        style = {"color": line.colour, "linewidth": line.width * zoom * POINTS, "linestyle": dashes}
-        canvas.axes.plot(*place.transform(np.reshape(line.points, (-1, 2))).T, **style)
+        across, down = place.transform(np.reshape(line.points, (-1, 2))).T
+        width = line.width * zoom * POINTS
+        canvas.axes.plot(across, down, color=line.colour, linewidth=width, linestyle=dashes)
     for text in marks.texts:
         x, y = place.transform((text.x, text.y))
         canvas.text(x, y, text.text, 0.92 * sketch.TEXT_SIZE * zoom, ha=_ALIGNMENTS[text.anchor])
@@ -69,7 +73,7 @@ def _draw_frame(
     canvas: Canvas, area: Area, frame: MapFrame, legend: list[Key], atlas: Atlas
 ) -> None:
     zoom, place = _fitted(area, atlas.shapes.width, atlas.shapes.height)
-    weight = 0.3 if len(frame.classes) > _CROWDED else min(area.height / 300, 1)
+    weight = min(area.height / 300, 1) * (0.25 if len(frame.classes) > _CROWDED else 1)
 
     def add(regions: list[int], fill: str, edge: str, width: float, **style: str) -> None:
         if regions:
@@ -83,7 +87,8 @@ def _draw_frame(
     add(frame.outlined, "none", "white", 6)
     add(frame.outlined, "none", "black", 2.8)
     for x, y, width, height in atlas.shapes.insets:
-        inset = Area(*place.transform((x, y)), width * zoom, height * zoom)
+        left, top = place.transform((x, y))
+        inset = Area(left, top, width * zoom, height * zoom)
         canvas.box(inset, "none", edgecolor=_BORDER, linewidth=0.3)
 
 
@@ -116,14 +121,12 @@ def _fitted(area: Area, width: float, height: float) -> tuple[float, Affine2D]:
     return zoom, Affine2D().scale(zoom).translate(left, top)
 
 
-def _path(text: str) -> Path:
-    """Read one of `svg_geometry`'s paths. Holes are wound against the ring around them."""
-    rings: list[Path] = []
-    for ring in text.split("M")[1:]:
-        steps = np.array(ring.rstrip("z").replace("l", " ").split(), float).reshape(-1, 2)
-        x, y = (points := np.cumsum(steps, axis=0)).T
-        is_hole = sum(other.contains_point(points[0]) for other in rings) % 2 == 1
-        is_clockwise = x[:-1] @ y[1:] - x[1:] @ y[:-1] + x[-1] * y[0] - x[0] * y[-1] > 0
-        points = points[::-1] if is_clockwise == is_hole else points
-        rings.append(Path(np.vstack([points, points[:1]]), closed=True))
-    return Path.make_compound_path(*rings)
+def _path(rings: list[np.ndarray]) -> Path:
+    """Matplotlib leaves a hole only where a ring is wound against the one around it."""
+    paths: list[Path] = []
+    for points in rings:
+        x, y = (closed := np.vstack([points, points[:1]])).T
+        is_hole = sum(other.contains_point(points[0]) for other in paths) % 2 == 1
+        is_clockwise = x[:-1] @ y[1:] > x[1:] @ y[:-1]
+        paths.append(Path(closed[::-1] if is_clockwise == is_hole else closed, closed=True))
+    return Path.make_compound_path(*paths)

@@ -2,6 +2,7 @@
 
 import io
 import threading
+from typing import Any
 
 import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
@@ -18,11 +19,12 @@ from onsetmap_dashboard.briefing.pdf_canvas import (
     fonts_for,
 )
 from onsetmap_dashboard.briefing.pdf_figures import Atlas, draw_chart, draw_map
+from onsetmap_dashboard.figures import colours
 
 _MARGIN, _GAP, _TEXT, _NUMBERS, _NOTE = 44, 36, 24, 92, 72
 _GREY = "#3d4b57"
 # TrueType keeps the text searchable.
-_STYLE = {"pdf.fonttype": 42, "text.usetex": False, "hatch.linewidth": 0.8}
+_STYLE: Any = {"pdf.fonttype": 42, "text.usetex": False, "hatch.linewidth": 0.8}
 # Matplotlib's settings and fonts are shared by every thread.
 _DRAWING = threading.Lock()
 
@@ -113,16 +115,16 @@ def _draw_table(canvas: Canvas, area: Area, table: Table) -> None:
     widths = [max(canvas.width(text, size) for text in column) + 20 for column in columns]
     zoom = min(0.7 * area.width / max(sum(widths), 1), 1)
     for index, (first, *others) in enumerate(rows):
-        y, colour = area.y + index * height, {} if index else {"color": _GREY}
+        y, colour = area.y + index * height, colours.INK if index else _GREY
         x = area.x + area.width - zoom * sum(widths)
         lines = canvas.wrapped(first, x - area.x, size, bool(index))
         top = y + (2 if len(lines) > 1 else (height - size * LINE_HEIGHT) / 2)
         canvas.paragraph(
-            Area(area.x, top, x - area.x, height - 4), first, size, bool(index), **colour
+            Area(area.x, top, x - area.x, height - 4), first, size, bool(index), color=colour
         )
         for text, width in zip(others, widths, strict=True):
             x += width * zoom
-            canvas.text(x, y + height / 2, text, size * zoom, ha="right", **colour)
+            canvas.text(x, y + height / 2, text, size * zoom, ha="right", color=colour)
         canvas.box(Area(area.x, y + height - 1, area.width, 2), "#dde3e8")
 
 

@@ -20,7 +20,8 @@ Cluster = dict[str, Any]
 def leading_slides(panels: Panels) -> list[Slide]:
     """Subregions in alarm, then regions outside them: the gravest new ones, and the gravest."""
     situation = panels.situation
-    uncovered, slides = situation.active, []
+    uncovered = situation.active
+    slides: list[Slide] = []
     for cluster in clusters_of(situation):
         inside = members(situation, cluster)
         streams = _streams(situation, cluster)

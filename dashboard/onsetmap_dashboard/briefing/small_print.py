@@ -19,7 +19,8 @@ _UNMEASURED = (
 
 def rule_slide(situation: Situation, costs: Sequence[str | None]) -> Slide:
     model = words.model_title(situation.result.provenance.model)
-    score = situation.result.layers[0].title
+    layer = situation.result.layers[0]
+    score = layer.subtitle if layer.title.startswith(model) else layer.title
     streams: dict[str, list[str]] = {}
     for (index, name), cost in zip_longest(enumerate(situation.streams), costs):
         policy = situation.policy(index)

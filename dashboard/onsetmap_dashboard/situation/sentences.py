@@ -4,7 +4,7 @@ import numpy as np
 
 from onsetmap.evaluation.wording import counted, rule_text
 from onsetmap_dashboard import words
-from onsetmap_dashboard.situation.summary import LATELY, Alarm, Situation
+from onsetmap_dashboard.situation.summary import LATELY, STATUSES, Alarm, Situation
 
 STATUS_MARKS = {"new": "▲", "ongoing": "●", "ended": "○"}
 
@@ -18,7 +18,8 @@ def headline(situation: Situation) -> str:
     if new:
         names = words.series([situation.label(a.cell) for a in new], _most_named(situation))
         lead = "New alarm" if len(new) == 1 else words.plural(len(new), "new alarm")
-        more = f" {len(ongoing):,} more {_is(ongoing)} ongoing." if ongoing else ""
+        others = "Another is" if len(ongoing) == 1 else f"Another {len(ongoing):,} are"
+        more = f" {others} ongoing." if ongoing else ""
         return f"{lead}: {names}.{more}"
     if ongoing:
         first = ongoing[0]
@@ -45,9 +46,13 @@ def coverage(situation: Situation) -> str:
     )
 
 
-def ended_span(situation: Situation) -> str:
-    periods = LATELY[situation.unit]
-    return f"this {situation.unit}" if periods == 1 else f"in {counted(periods, situation.unit)}"
+def tallies(situation: Situation) -> list[tuple[str, str]]:
+    """A label and a number for each status. With no scores, none is not zero."""
+    periods, is_blind = LATELY[situation.unit], np.isnan(situation.scores).all()
+    span = f"this {situation.unit}" if periods == 1 else f"in {counted(periods, situation.unit)}"
+    counts = (len(situation.with_status(status)) for status in STATUSES)
+    texts = ("–" if is_blind and not count else f"{count:,}" for count in counts)
+    return list(zip(("New", "Ongoing", f"Ended {span}"), texts, strict=True))
 
 
 def rule(situation: Situation, stream: int) -> str:
@@ -84,9 +89,5 @@ def _most_named(situation: Situation) -> int:
     return 3 if len(situation.streams) == 1 else 2
 
 
-def _is(alarms: list[Alarm]) -> str:
-    return "is" if len(alarms) == 1 else "are"
-
-
 def _alarms(alarms: list[Alarm]) -> str:
-    return f"{words.plural(len(alarms), 'alarm')} {_is(alarms)}"
+    return f"{words.plural(len(alarms), 'alarm')} {'is' if len(alarms) == 1 else 'are'}"

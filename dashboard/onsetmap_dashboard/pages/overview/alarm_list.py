@@ -8,8 +8,8 @@ from dash import dcc, html
 
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import badge, download_link, empty_state, table
-from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.figures.sparklines import sparkline
+from onsetmap_dashboard.pages.overview.glance import TONES
 from onsetmap_dashboard.site import Site
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
@@ -18,7 +18,6 @@ from onsetmap_dashboard.view import View
 
 DOWNLOAD = download_link("CSV", "situation.csv")
 _MOST_LISTED = {"new": 10, "ongoing": 12, "ended": 4}
-_TONES: dict[str, Tone] = {"new": "bad", "ongoing": "warning", "ended": "plain"}
 _COLUMNS = ["status", "region", "name", "stream", "declared", "ended"]
 
 
@@ -61,7 +60,7 @@ def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
     span = words.plural(len(counts), situation.unit)
     status = f"{sentences.STATUS_MARKS[alarm.status]} {alarm.status.capitalize()}"
     return {
-        "Status": badge(status, _TONES[alarm.status]),
+        "Status": badge(status, TONES[alarm.status]),
         "Where": _evidence_link(view, situation, cell),
         "Since": situation.day(alarm.declared if alarm.ended is None else alarm.ended),
         "Chance" if situation.is_chance else "Score": html.Strong(_score(situation, cell)),

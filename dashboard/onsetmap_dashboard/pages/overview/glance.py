@@ -13,23 +13,23 @@ from onsetmap_dashboard.figures.layers import ALARM_MEANS
 from onsetmap_dashboard.figures.maps import Frame, value_frame
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.as_known import is_latest, situation_of
-from onsetmap_dashboard.situation.summary import Situation
+from onsetmap_dashboard.situation.summary import STATUSES, Situation
 from onsetmap_dashboard.view import View
+
+TONES: dict[str, Tone] = {"new": "bad", "ongoing": "warning", "ended": "plain"}
 
 
 def top(view: View, known: View, situation: Situation) -> html.Div:
     """`known` is `view` on the run that first saw its date."""
-    new, ongoing, ended = (len(situation.with_status(s)) for s in ("new", "ongoing", "ended"))
     lead: list[Any] = [timing_badge(False), " ", words.day(situation.date, situation.unit)]
     if disease := sentences.likeliest_disease(situation):
-        text = f"Best fit: {disease[0]}, {words.percent(disease[1])}"
-        lead += [" · ", dcc.Link(text, known.href("/subregions"))]
+        fit = f"Best fit: {disease[0]}, {words.percent(disease[1])}"
+        lead += [" · ", dcc.Link(fit, known.href("/subregions"))]
     rules = "; ".join(sentences.rules(situation))
     lead += [" · Under ", dcc.Link(rules, view.href("/decisions"))]
     numbers = [
-        stat(f"{new:,}", "New", tone="bad" if new else "plain"),
-        stat(f"{ongoing:,}", "Ongoing", tone="warning" if ongoing else "plain"),
-        stat(f"{ended:,}", f"Ended {sentences.ended_span(situation)}"),
+        stat(count, label, tone=TONES[status] if situation.with_status(status) else "plain")
+        for status, (label, count) in zip(STATUSES, sentences.tallies(situation), strict=True)
     ]
     text = [
         html.H1(sentences.headline(situation)),
@@ -75,7 +75,7 @@ def _tone(view: View, situation: Situation) -> Tone:
     """Green needs a sound fit, a score everywhere, and a feed that is up to date."""
     assert view.dataset
     if situation.active:
-        return "bad" if situation.with_status("new") else "warning"
+        return TONES[situation.active[0].status]
     is_behind = is_latest(view) and view.store.freshness(view.dataset).cautions
     in_doubt = np.isnan(situation.scores).any() or not situation.result.trustworthy or is_behind
     return "plain" if in_doubt else "good"

@@ -123,7 +123,7 @@ def headline(view: View) -> list[Any]:
         title = "No subregion stands out"
     if signal.get("feed") in _FEED:
         remarks.append(f"{_FEED[signal['feed']]}, which is not evidence of calm")
-    lead = [timing_badge(False), " ", " · ".join(remarks)]
+    lead: list[Any] = [timing_badge(False), " ", " · ".join(remarks)]
     text = html.Div([html.H1(title), html.P(lead, className="lead")])
     return [text, html.Div(numbers, className="figures")]
 
