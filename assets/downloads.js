@@ -65,10 +65,14 @@
 
   /** Each display offers `rows`, and a figure also `picture`. Our widgets bring their own. */
   function displaysIn(card) {
-    const found = card.querySelectorAll(".js-plotly-plot, .widget, .grid, table");
+    const found = card.querySelectorAll(".js-plotly-plot, .widget, .grid, table, dl");
     return Array.from(found, (element) => {
       if (element.matches(".widget")) return element.exporter;
       if (element.matches(".grid")) return { rows: () => gridRows(element) };
+      if (element.matches("dl")) {
+        const pair = (term) => [term.textContent, term.nextElementSibling.textContent];
+        return { rows: () => Array.from(element.querySelectorAll("dt"), pair) };
+      }
       if (element.matches("table")) {
         const cells = (row) => Array.from(row.cells, (cell) => cell.textContent);
         return { rows: () => Array.from(element.rows, cells) };

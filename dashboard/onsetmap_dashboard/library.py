@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 from onsetmap import Dataset, InputError, Result
 from onsetmap.store import RunRecord, Store
+from onsetmap.store.policies import alarms_under
 
 _KEPT = 6
 
@@ -50,3 +51,6 @@ def remembered(function: F) -> F:
         return known[arguments]
 
     return cast(F, recall)
+
+
+alarms_in_force = remembered(alarms_under)

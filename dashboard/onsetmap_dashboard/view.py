@@ -13,13 +13,11 @@ from jaxtyping import Bool, Float
 
 from onsetmap import InputError, Result
 from onsetmap.store import DatasetRecord, RunRecord
-from onsetmap.store.policies import Policy, alarms_under, governing
+from onsetmap.store.policies import Policy, governing
 from onsetmap_dashboard.highlights import period_worth_seeing
-from onsetmap_dashboard.library import Library, remembered
+from onsetmap_dashboard.library import Library, alarms_in_force
 
 SHARED_KEYS = ("data", "run", "stream", "date", "region")
-
-_alarms_under = remembered(alarms_under)
 
 
 class View:
@@ -74,10 +72,12 @@ class View:
 
     @cached_property
     def period(self) -> int:
-        """The index of the period that holds the date, or of one worth seeing."""
+        """The index of the period that holds the date. Else a feed's last, or one worth seeing."""
         calendar = self.result.data.calendar
         with suppress(KeyError, ValueError):
             return max(calendar.periods_through(dt.date.fromisoformat(self.params["date"])) - 1, 0)
+        if self.run and self.run.watch_id is not None:
+            return len(calendar) - 1
         return period_worth_seeing(self.result, self.stream_index)
 
     @property
@@ -107,7 +107,7 @@ class View:
     @cached_property
     def all_alarms(self) -> Bool[np.ndarray, "period region stream"]:
         """Where the rule in force is met. Every page takes its alarms from here."""
-        return _alarms_under(self.result, self.policies) if self.policies else self.result.alarm
+        return alarms_in_force(self.result, self.policies) if self.policies else self.result.alarm
 
     @property
     def alarms(self) -> Bool[np.ndarray, "period region"]:

@@ -136,3 +136,5 @@ def test_a_late_report_is_new_when_it_arrives_and_absent_before(jobs, tmp_path):
     deliver([*usual, 20, 200], "update")
     assert statuses() == [("new", "13 Jan 2024")]
     assert statuses(date="2024-01-13") == []
+    deliver([*usual, 20, 200, 5], "update")
+    assert view_of(jobs).date == "2024-01-15"

@@ -55,6 +55,7 @@ def compose(
     own = [sourced(slide, panels) for slide in [*story, *closing]]
     for slide, _ in own:
         slide.labels += ["See the caveats"] if cautions else []
+        slide.labels += [] if panels.disclosure.size else ["Small counts shown"]
     ordered = [*own[: len(story)], *pinned, *own[len(story) :]]
     return Deck(
         title=f"{situation.result.data.name}: {words.day(situation.date, situation.unit)}",

@@ -12,9 +12,9 @@ from onsetmap import Result
 from onsetmap.data.calendar import Period
 from onsetmap.store.alarm_episodes import episodes_of
 from onsetmap.store.alarms import Status
-from onsetmap.store.policies import Policy, alarms_under, governing
+from onsetmap.store.policies import Policy, governing
 from onsetmap_dashboard import words
-from onsetmap_dashboard.library import remembered
+from onsetmap_dashboard.library import alarms_in_force, remembered
 
 STATUSES: tuple[Status, ...] = ("new", "ongoing", "ended")
 # Periods for which an ended alarm is still listed: Monday must hear about the weekend.
@@ -93,7 +93,7 @@ class Situation:
     @property
     def rule_met(self) -> Bool[np.ndarray, "period region stream"]:
         """Up to the date."""
-        return _alarms_under(self.result, self.policies)[: self.period + 1]
+        return alarms_in_force(self.result, self.policies)[: self.period + 1]
 
     @property
     def recent(self) -> slice:
@@ -141,9 +141,6 @@ class Situation:
             return Alarm(*cell, "ended", declared, end)
         is_new = declared == self.period or cell in self.raised_late
         return Alarm(*cell, "new" if is_new else "ongoing", declared, None)
-
-
-_alarms_under = remembered(alarms_under)
 
 
 @remembered

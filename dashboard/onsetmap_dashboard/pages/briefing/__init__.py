@@ -54,7 +54,9 @@ def _layout(view: View) -> list[Any]:
         holds=None,
         span=8,
     )
-    past = card("Saved briefings", html.Div(saved.listing(view), id="briefing-saved"), holds=None)
+    past = card(
+        "Saved briefings", html.Div(saved.listing(view), id="briefing-saved"), holds="table"
+    )
     return [
         heading("Briefing", "Slides that a room can read over a screen share.", *actions),
         html.Div(id="briefing-problem"),
@@ -118,6 +120,7 @@ def _register(site: Site) -> None:
         Output("briefing-slides", "srcDoc"),
         Output("briefing-pinned", "children"),
         Output("briefing-problem", "children"),
+        Output("briefing-link", "children"),
         Input("briefing-note", "value"),
         Input("briefing-pins", "data"),
         on=["date", "hide"],
@@ -126,9 +129,9 @@ def _register(site: Site) -> None:
         try:
             found, is_bare = draft(view, note, pins), not disclosure_of(view).size
         except InputError as error:
-            return "", no_update, notice(str(error), tone="bad")
+            return "", no_update, notice(str(error), tone="bad"), None
         warning = notice(disclosure_of(view).statement, tone="warning") if is_bare else None
-        return as_html(found.deck), _pin_list(found.pins), warning
+        return as_html(found.deck), _pin_list(found.pins), warning, None
 
     @site.reads(
         Output("briefing-file", "data"),
@@ -154,7 +157,7 @@ def _register(site: Site) -> None:
         return dcc.send_bytes(written, name)
 
     @site.changes(
-        Output("briefing-link", "children"),
+        Output("briefing-link", "children", allow_duplicate=True),
         Output("briefing-saved", "children"),
         Input("briefing-save", "n_clicks"),
         *_CONTENT,

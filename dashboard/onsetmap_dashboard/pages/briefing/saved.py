@@ -82,6 +82,7 @@ def register(site: Site) -> None:
 
     @site.changes(
         Output("briefing-saved", "children", allow_duplicate=True),
+        Output("briefing-link", "children", allow_duplicate=True),
         Input("briefing-confirm", "submit_n_clicks"),
         State("briefing-doomed", "data"),
     )
@@ -89,4 +90,4 @@ def register(site: Site) -> None:
         if confirmed and briefing_id:
             site.store.briefings.delete(int(briefing_id))
             notify("The briefing is deleted.")
-        return listing(view)
+        return listing(view), None

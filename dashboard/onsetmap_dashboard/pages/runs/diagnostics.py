@@ -65,7 +65,13 @@ def _diagnostics(view: View) -> Iterator[html.Section]:
     if checks := view.result.checks:
         rows = [(_label(check.name), _passed(check.passed), check.message) for check in checks]
         shown = table(pd.DataFrame(rows, columns=["Check", "Result", "Finding"]))
-        yield card("Checks", shown, holds="table")
+        yield card(
+            "Checks",
+            shown,
+            how_to_read="The model's own tests of its fit. If one fails, every page and slide "
+            "that shows this run says so.",
+            holds="table",
+        )
     if (parameters := _filled(view, "parameters")) is not None:
         yield card(
             "Parameters",
@@ -158,7 +164,7 @@ def _provenance(view: View, run: RunRecord) -> list[html.Section]:
             "Settings",
             html.Dl(listed, className="settings-list") if listed else html.P("All defaults."),
             subtitle="Those in bold were set for this run",
-            holds=None,
+            holds="table" if listed else None,
             span=8,
         ),
         card(
