@@ -117,8 +117,9 @@ def test_rules_measure_what_the_alarm_rule_would_have_done(plan, outcome, arm, t
 def test_budgets_and_costs_pick_the_best_rule(outcome):
     rules = tuning.all_candidates(outcome)
     best = tuning.best_within_budget(outcome, rules, 12)
-    assert best.false_alarms <= 12
-    assert best.delay == rules.query("false_alarms <= 12")["delay"].min()
+    # Twelve a year is six in these 184 days, and one is kept in hand.
+    assert best.alarms <= 5
+    assert best.delay == rules.query("alarms <= 5")["delay"].min()
     dear, cheap = (tuning.best_for_cost(outcome, rules, cost, 3) for cost in (1000, 1e-6))
     assert dear.false_alarms == 0 and cheap.delay == rules["delay"].min() < dear.delay
     with pytest.raises(InputError, match="too short"):

@@ -68,11 +68,14 @@ def short_threshold(low: float, high: float) -> float:
 
 
 def best_within_budget(outcome: Outcome, rules: pd.DataFrame, budget: float) -> pd.Series:
-    """The fastest rule with at most `budget` false alarms a year."""
+    """The fastest rule that stayed within `budget` false alarms a year, with one to spare.
+
+    A threshold set just above all but k quiet scores is passed about k + 1 times in a fresh period.
+    """
     periods, period = int(rules["periods"].min()), outcome.setting.period
     require_supported_rate(budget, periods, period)
     allowed = [allowed_alarms(budget, own, period) for own in rules["periods"]]
-    return _best(rules[rules["alarms"] <= allowed], "delay")
+    return _best(rules[rules["alarms"] < allowed], "delay")
 
 
 def best_for_cost(

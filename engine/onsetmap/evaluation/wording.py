@@ -37,10 +37,10 @@ def rule_text(threshold: float, days: int, period: Period) -> str:
 
 
 def consequences(rule: pd.Series, period: Period) -> str:
-    """What a measured rule brings, to follow "expect"."""
+    """What a study found of a rule, to follow "it gave"."""
     return (
         f"{counted(rule.false_alarms, 'false alarm')} a year "
-        f"({rule.false_alarms_low:.0f} to {rule.false_alarms_high:.0f} in any one year), "
+        f"(expect {rule.false_alarms_low:.0f} to {rule.false_alarms_high:.0f} in any one year), "
         f"a mean delay of {counted(rule.delay, period)} "
         f"({amount(rule.delay_low)} to {amount(rule.delay_high)}) "
         f"and {rule.missed:.0%} of outbreaks missed "

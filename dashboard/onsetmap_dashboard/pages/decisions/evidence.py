@@ -66,7 +66,7 @@ class Advice:
     def sentence(self, rule: pd.Series, outcome: Outcome) -> str:
         period = outcome.setting.period
         use = f"use {rule.detector}, {rule_text(rule.threshold, int(rule.days), period)}"
-        return f"{self.aim}, {use}: expect {consequences(rule, period)}."
+        return f"{self.aim}, {use}: in the study it gave {consequences(rule, period)}."
 
 
 def studies_of_run(view: View) -> list[Evidence]:

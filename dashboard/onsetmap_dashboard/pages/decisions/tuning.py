@@ -102,7 +102,8 @@ def _advice_card(view: View, evidence: Evidence) -> html.Section:
         how_to_read=f"A false alarm is a quiet {period} on which the rule is met anywhere on the "
         f"map; an alarm that lasts three {period}s counts three times. Its range is where 95% of "
         "years should fall, if they are like the quiet period. Delay runs to the first alarm in "
-        f"an affected region, and the outbreak's first {period} counts as 1.",
+        f"an affected region, and the outbreak's first {period} counts as 1. A budget keeps one "
+        "false alarm in hand, since a rule does a little worse on new data.",
         holds=None,
         span=5,
     )
