@@ -219,13 +219,39 @@ def test_a_region_that_starts_late_has_no_score_until_it_has_a_baseline():
     assert result.score[60:, 5].max() < 0.1
 
 
+def test_erratic_regions_are_judged_by_their_own_scatter():
+    random, shape = np.random.default_rng(0), np.where(np.arange(24) < 3, 2, 200)
+    values = random.poisson(30 * random.gamma(shape, 1 / shape, (250, 24)))
+    values[240:, 20] += 30
+    result = fit(values)
+    assert result.alarm[28:, :3].mean() < 0.04
+    assert result.alarm[242:, 20].all()
+
+
+@pytest.mark.parametrize("silent", [slice(3, 4), slice(None)])
+def test_reports_that_resume_after_an_outage_of_zeros_are_no_outbreak(silent):
+    values = steady(170)
+    values[100:120, silent] = 0
+    assert fit(values).alarm[120:, silent].mean() < 0.02
+
+
+def test_a_mild_season_is_followed_but_a_sudden_rise_everywhere_is_not():
+    usual = 100 * np.exp(0.3 * np.sin(np.arange(200) * 2 * np.pi / 365))
+    usual[190:] *= 1.4
+    result = fit(np.random.default_rng(0).poisson(usual[:, None], (200, 24)))
+    assert result.alarm[:190].mean() < 0.002
+    assert result.alarm[191:].mean() > 0.95
+
+
 def test_a_map_with_no_cases_at_all_is_calm():
     assert fit(np.zeros((70, 24))).score[28:].max() < 0.001
 
 
 def test_a_baseline_that_misses_a_trend_is_reported():
     swell = 200 * np.exp(0.15 * np.sin(np.arange(DAYS) / 6))
-    result = fit(np.random.default_rng(0).poisson(swell[:, None], (DAYS, 24)))
+    result = fit(
+        np.random.default_rng(0).poisson(swell[:, None], (DAYS, 24)), REALTIME | {"stcar.drift": 1}
+    )
     assert "correlation of errors" in result.verdict
 
 

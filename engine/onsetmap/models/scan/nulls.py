@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Bool, Float, Int
-from scipy import stats
 
 Grid = Float[np.ndarray, "period region"]
 Replicas = Int[np.ndarray, "replica lag region"]
@@ -152,7 +152,7 @@ def _shuffled(
         if min(len(used_rows), len(used)) == 1:
             tables[:] = np.outer(rows, by_region) // rows.sum()
         else:
-            drawn = stats.random_table.rvs(
+            drawn = scipy.stats.random_table.rvs(
                 rows[used_rows],
                 by_region[used],
                 size=replicas,

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import stats
 from scipy.special import gammaln, xlogy
 
 Slice = Float[np.ndarray, "region stream"]
@@ -32,7 +32,7 @@ class Forecast(NamedTuple):
         if self.size is not None:
             extra = extra + (self.means**2).mean(axis=0) / self.size
         size = mean**2 / np.maximum(extra, 1e-8 * mean**2)
-        low, high = stats.nbinom.ppf([[[0.025]], [[0.975]]], size, size / (size + mean))
+        low, high = scipy.stats.nbinom.ppf([[[0.025]], [[0.975]]], size, size / (size + mean))
         return low, high
 
     def thinned(self, draws: int) -> "Forecast":

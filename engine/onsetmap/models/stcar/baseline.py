@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from onsetmap.models.stcar import counts, dispersion
+from onsetmap.models.stcar import counts
 from onsetmap.models.stcar.design import Design
+from onsetmap.models.stcar.drift import Drift
 from onsetmap.models.stcar.parameters import Prior
 from onsetmap.models.stcar.regression import History, fit_effects
+from onsetmap.models.stcar.scatter import Scatter
 from onsetmap.models.stcar.settings import Timing
 
 ByRegion = Float[np.ndarray, "region"]
@@ -28,7 +30,7 @@ _CASES_REMEMBERED = 30
 _LONGEST_STRETCH = 8
 _MOST_REGIONS_POOLED = 400
 _MOST_LOG_EFFECT = 10
-_LOCAL_NOISE = 0.5
+_SEVERAL_CASES = 5
 _BY_REGION = ("cases", "exposure", "periods", "raised", "age", "steady")
 
 
@@ -55,7 +57,6 @@ class Memory:
     effects: Float[np.ndarray, "term"]
     covariance: Float[np.ndarray, "term term"]
     centre: Float[np.ndarray, "region term"]
-    dispersion_evidence: np.ndarray
     filled: Float[np.ndarray, "period region"]
     quiet: Float[np.ndarray, "period region"]
 
@@ -67,19 +68,33 @@ class Baseline:
         timing: Timing,
         priors: Mapping[str, Prior],
         pins: Mapping[str, float],
+        most_drift: float,
     ) -> None:
         self.design, self.timing, self.priors, self.pins = design, timing, priors, pins
         regions, terms = design.lower.shape[1], len(design.baseline.names)
         self._pooled = slice(None, None, -(-regions // _MOST_REGIONS_POOLED))
+        self.scatter = Scatter(design, timing, pins, self._pooled.step)
+        self.drift = Drift(
+            design.periods, 1 if "beta_mu" in pins else most_drift, timing.lasting / 3
+        )
         self.memory = Memory(
             **{name: np.zeros(regions) for name in _BY_REGION},
             effects=np.zeros(terms),
             covariance=np.zeros((terms, terms)),
             centre=np.zeros((regions, terms)),
-            dispersion_evidence=dispersion.no_evidence(),
             filled=np.zeros((design.periods, regions), np.float32),
             quiet=np.zeros((design.periods, regions), np.float32),
         )
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that has been learnt. Writing into these restores it."""
+        parts = {"level": self.memory, "scatter": self.scatter, "drift": self.drift}
+        return {
+            f"{prefix}_{name}": array
+            for prefix, part in parts.items()
+            for name, array in vars(part).items()
+            if isinstance(array, np.ndarray)
+        }
 
     def train(self) -> None:
         """Learn from the first periods, taking them all as quiet."""
@@ -92,8 +107,10 @@ class Baseline:
         memory.exposure = (self._factor(span) * seen).sum(axis=0)
         # These counts also set the level they are judged against, so they get half the say.
         for period in range(span.stop):
-            mean, _ = self.predict(period)
-            self._learn_dispersion(period, mean, np.zeros_like(mean), seen[period] * 0.5)
+            mean, _ = self._mean(period)
+            self.scatter.learn(period, memory.filled[period], mean, mean * 0, seen[period] * 0.5)
+        for period in range(span.stop):
+            self.scatter.learn_regions(memory.filled[period], *self._mean(period), seen[period])
 
     def ready(self) -> np.ndarray:
         """The regions with enough counts behind their level to be scored."""
@@ -102,24 +119,13 @@ class Baseline:
 
     def predict(self, period: int) -> tuple[ByRegion, ByRegion]:
         """The mean and variance of the count with no outbreak."""
-        memory, factor = self.memory, self._factor(period)
-        shift = self.design.baseline.at(period) - memory.centre
-        doubt = np.minimum(((shift @ memory.covariance) * shift).sum(axis=1), 1)
-        if "beta_mu" in self.pins:
-            mean = np.exp(self.pins["beta_mu"] + memory.centre @ memory.effects) * factor
-            return mean, self.dispersion().variance(mean) + doubt * mean**2
-        level = self._level() * factor
-        mean = level + memory.raised * factor
-        unsure = level**2 / (memory.cases + _PRIOR_CASES) + doubt * mean**2
-        return mean, self.dispersion().variance(mean) + unsure
+        mean, unsure = self._mean(period)
+        variance = (self.scatter.pooled().variance(mean) + unsure) * self.scatter.widening()
+        return mean, variance + self.drift.doubt(period) * mean**2
 
     def provisional(self, period: int) -> ByRegion:
-        return self.memory.raised * self._factor(period) * ("beta_mu" not in self.pins)
-
-    def dispersion(self) -> dispersion.Dispersion:
-        if "sigma_mu" in self.pins:
-            return dispersion.Dispersion(0, float(np.expm1(self.pins["sigma_mu"] ** 2)))
-        return dispersion.estimate(self.memory.dispersion_evidence)
+        raised = self.memory.raised * ("beta_mu" not in self.pins)
+        return raised * self._factor(period) * self.drift.at(period)
 
     def learn(self, period: int, outbreak: ByRegion) -> None:
         """Take in an earlier period, given the chance that it lay in an outbreak."""
@@ -129,7 +135,7 @@ class Baseline:
         count = np.nan_to_num(counts.likely_count(points, mean, variance))
         weight = (1 - outbreak) * points.seen
         memory.filled[period], memory.quiet[period] = count, weight
-        self._pool_dispersion(period, mean, variance, outbreak, points.seen)
+        self._learn_scatter(period, outbreak, points.seen)
         stretch = np.sqrt(_CASES_REMEMBERED / (mean * self.timing.memory)).clip(1, _LONGEST_STRETCH)
         kept = (1 - 1 / (self.timing.memory * stretch)) ** weight
         memory.cases = memory.cases * kept + weight * count
@@ -157,7 +163,7 @@ class Baseline:
         recent = slice(max(0, periods - self.timing.memory), periods)
         before = self._factor(recent).sum(axis=0)
         memory.effects, memory.covariance = fit_effects(
-            history, names, steady_for, self.dispersion(), self.priors, self.pins
+            history, names, steady_for, self.scatter.pooled(), self.priors, self.pins
         )
         memory.centre = design.baseline.at(recent).mean(axis=0)
         change = self._factor(recent).sum(axis=0) / before
@@ -178,48 +184,45 @@ class Baseline:
         total = exposure + _PRIOR_CASES * np.minimum(1 / pooled, exposure / cases)
         return np.where(exposure > 0, cases / np.maximum(total, 1e-12), min(pooled, 1e6))
 
-    def _pool_dispersion(
-        self, period: int, mean: ByRegion, variance: ByRegion, outbreak: ByRegion, seen: np.ndarray
-    ) -> None:
-        informative = min(np.count_nonzero(self.memory.filled[period]) / 5, 1)
-        self.memory.dispersion_evidence *= 1 - informative / self.timing.lasting
-        unsure = variance - self.dispersion().variance(mean)
-        self._learn_dispersion(period, mean, unsure, (1 - outbreak) * seen * self.ready())
+    def _mean(self, period: int) -> tuple[ByRegion, ByRegion]:
+        """With the variance of that estimate."""
+        memory, factor = self.memory, self._factor(period) * self.drift.at(period)
+        shift = self.design.baseline.at(period) - memory.centre
+        doubt = np.minimum(((shift @ memory.covariance) * shift).sum(axis=1), 1)
+        if "beta_mu" in self.pins:
+            mean = np.exp(self.pins["beta_mu"] + memory.centre @ memory.effects) * factor
+            return mean, doubt * mean**2
+        level = self._level() * factor
+        mean = level + memory.raised * factor
+        return mean, level**2 / (memory.cases + _PRIOR_CASES) + doubt * mean**2
+
+    def _learn_scatter(self, period: int, outbreak: ByRegion, seen: np.ndarray) -> None:
+        count, (mean, unsure) = self.memory.filled[period], self._mean(period)
+        scored = seen & self.ready()
+        self.scatter.forget(count)
+        self.scatter.learn(period, count, mean, unsure, (1 - outbreak) * scored)
+        self.scatter.learn_regions(count, mean, unsure, scored)
         lasting = outbreak * seen * (self.memory.age > self.timing.lasting)
         if lasting.any():
             # Nothing is quiet in a lasting rise, so a count is judged by those either side of it.
             sides = slice(period - 1, period + 2, 2)
-            around, share = (
-                self.design.midpoints(sides).sum(axis=0),
-                self._factor(sides).sum(axis=0),
-            )
+            around = self.design.midpoints(sides).sum(axis=0)
             cases = np.nan_to_num(around) + _PRIOR_CASES
-            mean = cases * self._factor(period) / share
-            self._learn_dispersion(period, mean, mean**2 / cases, lasting * np.isfinite(around))
-
-    def _learn_dispersion(
-        self, period: int, mean: ByRegion, unsure: ByRegion, weight: np.ndarray
-    ) -> None:
-        stride = self._pooled.step
-        used = np.flatnonzero(weight > 0.01)[period % stride :: stride]
-        if len(used):
-            bounds = self.design.lower[period, used], self.design.upper[period, used]
-            mean, unsure, weight = mean[used], unsure[used], weight[used]
-            # When the whole map is far below its level, the level is at fault, not the variance.
-            cases = weight @ self.memory.filled[period, used] + 1
-            ceiling = (cases + 2 * np.sqrt(cases)) * (1 + 2 / np.sqrt(weight.sum()) * _LOCAL_NOISE)
-            share = min(ceiling / (weight @ mean), 1)
-            self.memory.dispersion_evidence += dispersion.evidence(
-                counts.possible_counts(*bounds), mean * share, unsure * share**2, weight
-            )
+            mean = cases * self._factor(period) / self._factor(sides).sum(axis=0)
+            self.scatter.learn(period, count, mean, mean**2 / cases, lasting * np.isfinite(around))
 
     def _follow_fall(self, period: int) -> None:
         """A clear fall becomes the baseline at once."""
+        drift = self.drift.at(period + 1)
         for parts, fallen_to in _FALLEN_TO.items():
             window = slice(period + 1 - max(self.timing.lasting // parts, 2), period + 1)
-            exposure = self._factor(window) * np.isfinite(self.design.upper[window])
+            exposure = self._factor(window) * np.isfinite(self.design.upper[window]) * drift
             rate, error = _rate(self.memory.filled[window].astype(float), exposure)
-            self._restart(rate + 3 * error < fallen_to * self._level(), rate, exposure)
+            # Where several cases are usual, mostly zeros means that reports have stopped.
+            silent = (self.memory.filled[window] == 0).mean(axis=0) > 0.7
+            outage = silent & (self._level() * exposure.mean(axis=0) > _SEVERAL_CASES)
+            fallen = rate + 3 * error < fallen_to * self._level()
+            self._restart(fallen & ~outage, rate, exposure)
 
     def _follow_rise(self, now: int, in_outbreak: np.ndarray) -> None:
         """A lasting rise slowly becomes the baseline. One that recedes was an outbreak."""
@@ -230,7 +233,8 @@ class Baseline:
             return
         window = slice(now + 1 - lasting, now + 1)
         cases = self.design.midpoints(window)
-        cases, exposure = np.nan_to_num(cases), self._factor(window) * np.isfinite(cases)
+        exposure = self._factor(window) * np.isfinite(cases) * self.drift.at(now + 1)
+        cases = np.nan_to_num(cases)
         earlier, _ = _rate(cases[: lasting // 2], exposure[: lasting // 2])
         recent, error = _rate(cases[lasting // 2 :], exposure[lasting // 2 :])
 

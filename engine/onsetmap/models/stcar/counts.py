@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from jaxtyping import Float
-from scipy import stats
 from scipy.special import betaln, xlogy
 
 Values = Float[np.ndarray, "..."]
@@ -72,11 +72,11 @@ def likely_count(points: Points, mean: Values, variance: Values) -> Values:
 
 
 def quantile(share: float, mean: Values, variance: Values) -> Values:
-    return stats.nbinom.ppf(share, *_shape_and_share(mean, variance))
+    return scipy.stats.nbinom.ppf(share, *_shape_and_share(mean, variance))
 
 
 def at_most(count: Values, mean: Values, variance: Values) -> Values:
-    return stats.nbinom.cdf(count, *_shape_and_share(mean, variance))
+    return scipy.stats.nbinom.cdf(count, *_shape_and_share(mean, variance))
 
 
 def draw_counts(mean: Values, variance: Values, random: np.random.Generator) -> Values:

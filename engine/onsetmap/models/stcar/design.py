@@ -64,7 +64,7 @@ def build_design(data: Dataset, settings: StcarSettings) -> Design:
     if settings.preset == "zou2014":
         shared[LOG_POPULATION] = _column(data, LOG_POPULATION)
         if calendar.period == "day":
-            shared["sunday_monday"] = np.isin(calendar.dates.dayofweek, (6, 0))[:, None]
+            shared["sunday_monday"] = np.isin(calendar.dates.day_of_week, (6, 0))[:, None]
     baseline = shared | _calendar_terms(calendar, settings)
     baseline |= {name: _column(data, name) for name in settings.covariates}
     outbreak = shared | {name: _column(data, name) for name in settings.outbreak_covariates}
@@ -137,7 +137,7 @@ def _calendar_terms(calendar: Calendar, settings: StcarSettings) -> dict[str, np
     dates = calendar.dates
     terms: dict[str, np.ndarray] = {}
     if settings.preset == "operational" and calendar.period == "day":
-        terms |= {name: dates.dayofweek == day for day, name in enumerate(_WEEKDAYS, start=1)}
+        terms |= {name: dates.day_of_week == day for day, name in enumerate(_WEEKDAYS, start=1)}
     if settings.holidays or settings.holiday_dates:
         terms["holiday"] = _holidays_in(calendar, settings)
     if settings.season * 2 >= calendar.periods_per_year:

@@ -108,7 +108,7 @@ def _sampler_checks(parameters: pd.DataFrame, posterior: Posterior) -> list[Chec
 def _filter_check(preset: Preset) -> Check:
     effective = preset.track.effective_particles[preset.first :]
     starved = np.mean(effective < _LEAST_PARTICLES)
-    typical = f"The weakest block of a typical period kept {np.median(effective):.0f} of "
+    typical = f"In a typical period the weakest region rested on {np.median(effective):.0f} of "
     return _check(
         "The filter is healthy",
         starved <= 0.25,

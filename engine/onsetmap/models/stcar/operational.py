@@ -62,7 +62,7 @@ class Operational(Preset):
         self.latest = self.values(self.space.location)[None]
         effects = {name: Prior(0, 1) for name in self.design.baseline.names if name in self.earlier}
         self.baseline = Baseline(
-            self.design, self.timing, informed(effects, self.earlier), self.pins
+            self.design, self.timing, informed(effects, self.earlier), self.pins, settings.drift
         )
         self._log_ratio = np.zeros((self.periods, self.regions), np.float32)
         self._log_odds = np.zeros((self.periods, self.regions), np.float32)
@@ -89,6 +89,9 @@ class Operational(Preset):
         self._log_odds[period] = self.track.log_odds[period]
         self.track.log_odds[period, ~ready] = np.nan
 
+        points = counts.possible_counts(self.design.lower[period], self.design.upper[period])
+        quiet = expit(-self._log_odds[period].astype(float)) * ready
+        self.baseline.drift.learn(period, points, mean, variance, quiet)
         lag, refresh = self.timing.learning_lag, self.timing.refresh
         if (settled := period - lag) >= self.first:
             self.baseline.learn(settled, self._smoothed(settled, period) * ready)
@@ -141,7 +144,7 @@ class Operational(Preset):
                 [[memory.effects[index]], [prior.median]], [[spread], [prior.spread]], (2, draws)
             )
         if "sigma_mu" not in self.pins:
-            both = (memory.dispersion_evidence, dispersion.no_evidence())
+            both = (self.baseline.scatter.evidence, dispersion.no_evidence())
             drawn = np.stack([dispersion.draw(total, draws, random) for total in both], axis=1)
             estimates |= dict(zip(dispersion.Dispersion._fields, drawn, strict=True))
         return estimates
@@ -225,7 +228,7 @@ class Operational(Preset):
     def _learnt(self) -> dict[str, Any]:
         own = {"free": self._free, "log_ratio": self._log_ratio, "all_log_odds": self._log_odds}
         totals = self._totals.moves._asdict() | {"moments": self._totals.moments}
-        return own | totals | vars(self.baseline.memory)
+        return own | totals | self.baseline.arrays()
 
     def _relearn(self, state: Mapping[str, np.ndarray], periods: int) -> None:
         self._free = state["free"]
@@ -234,8 +237,7 @@ class Operational(Preset):
             state["all_log_odds"],
         )
         self._totals = Totals(Tally(*(state[name] for name in Tally._fields)), state["moments"])
-        memory = self.baseline.memory
-        for name, array in vars(memory).items():
+        for name, array in self.baseline.arrays().items():
             array[: len(state[name])] = state[name]
 
 

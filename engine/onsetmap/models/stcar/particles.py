@@ -2,7 +2,7 @@
 
 Each region's own log odds are carried exactly, as in a two-state hidden Markov model. The
 particles supply only what depends on the neighbours: the chance of an onset, and what the
-neighbours' counts say about this region. So a region with no neighbours has no sampling error,
+nearby counts say about this region. So a region with no neighbours has no sampling error,
 and evidence far below one particle's worth still adds up.
 """
 
@@ -26,6 +26,7 @@ Particles = Bool[Array, "region particle"]
 
 # Each state of each region keeps about this many particles, weighted down to its true chance.
 _RESERVE = 4
+_STARVED = 0.1
 _DECISIVE = 40.0
 _NEVER = -1e4
 _TINY = 1e-30
@@ -73,11 +74,16 @@ def advance(
     either = jnp.maximum(if_on + if_off, _TINY)
     own = jnp.log(either) + _reserve_log_weight(belief)
     log_weight = neighbour_sum(own, partition.witnesses)
+    weight = jax.nn.softmax(log_weight, axis=1)
 
-    others = log_weight[partition.block_of] - own
+    # A starved block's weights are mostly noise, so its regions heed only their own neighbours.
+    starved = (_effective(weight) < _STARVED * count)[partition.block_of, None]
+    others = jnp.where(
+        starved, neighbour_sum(own, graph.neighbours), log_weight[partition.block_of] - own
+    )
+    others = jnp.exp(others - others.max(axis=1, keepdims=True))
     log_odds = log_ratio + _predicted_log_odds(belief, others, onset, calm, rates)
 
-    weight = jax.nn.softmax(log_weight, axis=1)
     ancestors = _ancestors(resampling, weight)[partition.block_of]
     chance = jnp.take_along_axis(if_on / either, ancestors, axis=1)
     uniforms, p = _stratified_uniforms(drawing, on.shape), jax.nn.sigmoid(log_odds)
@@ -85,7 +91,7 @@ def advance(
     p_any = jnp.mean((uniforms < _with_mean(chance, p)).any(axis=0))
     summary = Summary(
         p_any=jnp.clip(p_any, p.max(), jnp.minimum(p.sum(), 1)),
-        effective_particles=jnp.min(1 / jnp.sum(weight**2, axis=1)),
+        effective_particles=_effective(others).min(),
     )
     return Belief(uniforms < _with_mean(chance, reserved), log_odds), summary
 
@@ -100,6 +106,10 @@ def equally_weighted(belief: Belief, count: int, random: np.random.Generator) ->
     return on ^ (random.random(on.shape) >= np.where(on, keep_on[:, None], keep_off[:, None]))
 
 
+def _effective(weight: Array) -> Array:
+    return weight.sum(axis=1) ** 2 / jnp.sum(weight**2, axis=1)
+
+
 def _reserve_log_weight(belief: Belief) -> Float[Array, "region particle"]:
     limit = np.log(belief.on.shape[1] / _RESERVE - 1)
     excess = (belief.log_odds - jnp.clip(belief.log_odds, -limit, limit))[:, None]
@@ -107,10 +117,9 @@ def _reserve_log_weight(belief: Belief) -> Float[Array, "region particle"]:
 
 
 def _predicted_log_odds(
-    belief: Belief, log_weight: Array, onset: Array, calm: Array, rates: Rates
+    belief: Belief, weight: Array, onset: Array, calm: Array, rates: Rates
 ) -> Float[Array, "region"]:
     """Given everything but the region's own new count."""
-    weight = jnp.exp(log_weight - log_weight.max(axis=1, keepdims=True))
 
     def members(group: Particles) -> Array:
         # With nobody in a group, all particles stand in for it.
