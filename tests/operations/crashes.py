@@ -71,4 +71,5 @@ def survive_kills(jobs, kills, seed=0):
     with store.engine.connect() as connection:
         assert connection.exec_driver_sql("PRAGMA integrity_check").scalar() == "ok"
     runs = store.runs.all()
+    assert all("stopped 3 times" in run.message for run in runs if run.state != "done")
     return Counter(run.state for run in runs) + Counter(retried=sum(r.interruptions for r in runs))

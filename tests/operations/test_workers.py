@@ -31,7 +31,18 @@ def stuck_run(jobs, data):
 
 
 def test_kills_lose_no_finished_run_and_leave_none_stuck(jobs):
-    assert survive_kills(jobs, kills=3).keys() <= {"done", "retried"}
+    assert survive_kills(jobs, kills=3).keys() <= {"done", "retried", "failed"}
+
+
+def test_a_run_is_finished_with_its_result_and_alarms_or_not_at_all(jobs):
+    def stop_at_the_last_step(_connection):
+        raise SystemExit
+
+    runs = jobs.store.runs
+    run = runs.claim(jobs.submit(jobs.store.datasets.add(SMALL), RunRequest("ears")).id)
+    with pytest.raises(SystemExit):
+        runs.finish(run.id, detect(SMALL, "ears"), also=stop_at_the_last_step)
+    assert (runs.get(run.id), runs.result(run.id)) == (run, None)
 
 
 def test_a_fit_that_is_cancelled_or_too_large_ends_alone(jobs, monkeypatch):

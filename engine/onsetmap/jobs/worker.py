@@ -30,6 +30,9 @@ log = logging.getLogger(__name__)
 def working(store: Store, scope: Scope | None = None) -> Iterator[None]:
     """One worker, for as long as the block lasts. It hands back what it has not finished."""
     limits, stop = Limits.from_environment(), threading.Event()
+    # Interrupted work is the oldest, so it should be back in the queue before any is taken.
+    with suppress(StoreError):
+        recover(store)
     with leased_name(store, limits) as name, recovery(store, name):
         thread = threading.Thread(target=_Worker(store, name, limits, scope, stop).run, daemon=True)
         thread.start()
