@@ -18,7 +18,7 @@ def main(kills=20, seed=0):
         found = survive_kills(Jobs(Store()), kills, seed)
     print(
         f"{kills} kills: {found['done']} runs finished, whole and equal to an undisturbed fit; "
-        f"{found['retried']} were interrupted and retried; {found['failed']} failed; "
+        f"{found['retried']} retries; {found['failed']} failed after three interruptions; "
         f"{found['running'] + found['queued']} stuck. {time.perf_counter() - started:.0f} s wall, "
         f"{sum(os.times()[:4]):.0f} s CPU."
     )
