@@ -4,7 +4,6 @@ python -m tests.benchmarks.tuning [fresh] [controls]
 """
 
 import os
-import statistics
 import sys
 import tempfile
 import time
@@ -25,7 +24,7 @@ from onsetmap.evaluation.tuning import all_candidates, best_within_budget
 from onsetmap.jobs import Jobs
 from onsetmap.jobs.studies import submit_study
 from onsetmap.store import RunRequest, Store
-from tests.benchmarks.dashboard import new_page
+from tests.benchmarks.dashboard import cpu_seconds, new_page
 from tests.browser.driving import serving, settle
 
 MAP = "us-counties/south-carolina"
@@ -89,13 +88,15 @@ def controls():
                 page.goto(f"{address}/decisions")
                 settle(page)
                 page.evaluate(RECORD, answer)
+                before = cpu_seconds()
                 for step in range(STEPS):
                     move(step)
                     page.wait_for_function(f"delays.length > {step}")
                     settle(page)
-                delays = page.evaluate("delays")
+                delays, used = page.evaluate("delays"), 1000 * (cpu_seconds() - before) / STEPS
                 print(
-                    f"{name}: median {statistics.median(delays):.0f} ms, worst {np.max(delays):.0f}"
+                    f"{name}: median {np.median(delays):.0f} ms, best {min(delays):.0f}, "
+                    f"worst {max(delays):.0f}; {used:.0f} ms of CPU a move, all processes"
                 )
 
 

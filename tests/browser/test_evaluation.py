@@ -28,6 +28,10 @@ def test_measuring_tuning_and_saving_a_rule(jobs, dashboard, page):
     advice = page.locator("#tune-advice")
     expect(advice).to_contain_text("For at most 6 false alarms a year, use CUSUM, above")
     expect(page.locator("#rule-matrix .costs")).to_have_count(9)
+    page.get_by_role("button", name="Apply this rule").click()
+    expect(page.locator("#rule-matrix .costs")).to_have_count(12)
+    best = re.search(r"above (\S+ for \d)", advice.text_content())[1]
+    expect(page.locator("#declared-rule")).to_contain_text(best)
 
     page.locator("#tune-budget [role=slider]").press("ArrowLeft")
     expect(advice).to_contain_text("too short to measure 5 false alarms a year")
@@ -38,7 +42,7 @@ def test_measuring_tuning_and_saving_a_rule(jobs, dashboard, page):
     page.locator("#tune-curve .trace", has=page.locator(".point")).nth(2).locator(".point").nth(
         6
     ).click(force=True)
-    expect(page.locator("#rule-matrix .costs")).to_have_count(12)
+    expect(page.locator("#declared-rule")).not_to_contain_text(best)
 
     page.get_by_label("Name", exact=True).fill("Winter")
     page.get_by_role("button", name="Save as the alarm policy").click()

@@ -3,7 +3,7 @@
 from typing import Any
 
 import pandas as pd
-from dash import Output, dcc, html, no_update
+from dash import Input, Output, dcc, html, no_update
 
 from onsetmap import InputError
 from onsetmap_dashboard import words
@@ -118,8 +118,6 @@ def _register(site: Site) -> None:
         Output("rule-matrix", "children"),
         Output("declared-map", "frame"),
         Output("declared-rule", "children"),
-        Output("start-table", "children"),
-        Output("start-subtitle", "children"),
         Output("policy-rule", "children"),
         on=[*_TEXT_KEYS, *_DATE_KEYS, "show", "rule"],
     )
@@ -127,9 +125,8 @@ def _register(site: Site) -> None:
         try:
             question, answers = _answers(view)
         except InputError as error:
-            return notice(str(error), tone="bad"), True, *[no_update] * 6
+            return notice(str(error), tone="bad"), True, *[no_update] * 4
         kind = displays.DATE_KINDS[displays.date_kind(view)]
-        brief = words.plural(question.lasting, view.result.data.calendar.period)
         evidence = find_evidence(view)
         measured = evidence.measured(question.thresholds, question.days) if evidence else {}
         return (
@@ -138,9 +135,25 @@ def _register(site: Site) -> None:
             displays.rule_matrix(view, question, answers, measured),
             displays.dates_frame(view, question, answers[question.chosen]),
             f"{displays.rule_in_words(view, question.chosen)} · {kind}",
+            f"Saves the rule on the map: {displays.rule_in_words(view, question.chosen).lower()}",
+        )
+
+    # The grid is slow to draw, so it follows the answer instead of holding it up.
+    @site.reads(
+        Output("start-table", "children"),
+        Output("start-subtitle", "children"),
+        Input("declared-rule", "children"),
+    )
+    def list_starts(view: View, _answered: str) -> tuple[Any, ...]:
+        try:
+            question, answers = _answers(view)
+        except InputError:
+            return no_update, no_update
+        kind = displays.DATE_KINDS[displays.date_kind(view)]
+        brief = words.plural(question.lasting, view.result.data.calendar.period)
+        return (
             displays.start_grid(view, question, answers),
             [timing_badge(False), f" {kind} · * did not last {brief} · – no alarm"],
-            f"Saves the rule on the map: {displays.rule_in_words(view, question.chosen).lower()}",
         )
 
     @site.download("episodes.csv")

@@ -11,7 +11,7 @@ from onsetmap.evaluation.wording import background_text, counted
 from onsetmap.jobs.studies import submit_study
 from onsetmap.store import RunRequest
 from onsetmap_dashboard import studies
-from onsetmap_dashboard.components import badge, button, card, field, notice, segmented, view_link
+from onsetmap_dashboard.components import badge, button, card, field, notice, segmented
 from onsetmap_dashboard.components.displays import chart_after_map
 from onsetmap_dashboard.figures import charts, colours, curves
 from onsetmap_dashboard.pages.decisions.evidence import (
@@ -28,6 +28,8 @@ from onsetmap_dashboard.pages.performance.listing import live_progress
 from onsetmap_dashboard.site import ACTIVITY, Site, go
 from onsetmap_dashboard.view import View
 
+# The advice does not depend on these, so a slip in one should not hide it.
+_TABLE_ONLY = dict.fromkeys(("thresholds", "lasting", "from", "to"))
 _RIVALS = ("bayes-scan", "cusum", "ears")
 # The slider's step and its end.
 _BUDGETS = {"day": (1, 52), "week": (1, 26), "month": (0.25, 6), "year": (0.05, 0.5)}
@@ -96,7 +98,9 @@ def _advice_card(view: View, evidence: Evidence) -> html.Section:
         html.Div(field("False alarms you can investigate a year", slider), id="tune-by-budget"),
         html.Div(costs, id="tune-by-cost", className="row", hidden=True),
         html.Div(id="tune-advice", className="stack"),
-        html.Div([switch, html.Div(id="tune-apply")], className="row"),
+        html.Div(
+            [switch, button("", "tune-apply")], id="tune-actions", className="row", hidden=True
+        ),
         *(notice(text, tone="warning") for text in outcome.warnings if _concerns(text, evidence)),
         html.Details(again, className="section", open=is_newer_on_its_way),
         how_to_read=f"A false alarm is a quiet {period} on which the rule is met anywhere on the "
@@ -165,33 +169,41 @@ def register(site: Site) -> None:
         Output("tune-by-budget", "hidden"),
         Output("tune-by-cost", "hidden"),
         Output("tune-advice", "children"),
+        Output("tune-actions", "hidden"),
+        Output("tune-curve-frame", "hidden"),
         Output("tune-apply", "children"),
         Output("tune-other", "hidden"),
         Output("tune-switch", "children"),
-        Output("tune-curve-frame", "hidden"),
-        on=["goal", "budget", "cost", "outbreaks", "days", "thresholds", "rule"],
+        on=["goal", "budget", "cost", "outbreaks", "days"],
     )
     def recommend(view: View) -> tuple[Any, ...]:
         by_cost = goal_values(view)["goal"] == "cost"
         try:
-            evidence, _, advice = _advised(view)
+            evidence, _, advice = _advised(view.changed(**_TABLE_ONLY))
         except InputError as error:
             problem = notice(str(error), tone="warning")
-            return by_cost, not by_cost, problem, None, True, no_update, True
+            return by_cost, not by_cost, problem, True, True, *[no_update] * 3
         is_best = advice.best.detector == evidence.detector
-        apply = view_link(
+        return (
+            *(by_cost, not by_cost, _advice_lines(evidence, advice), False, False),
             "Apply this rule" if is_best else f"Apply {evidence.detector}'s best",
-            "button primary" if is_best else "button",
-            **applying(view, Rule(float(advice.own.threshold), int(advice.own.days))),
+            is_best,
+            f"Switch to {advice.best.detector}",
         )
-        lines, switch = _advice_lines(evidence, advice), f"Switch to {advice.best.detector}"
-        return by_cost, not by_cost, lines, apply, is_best, switch, False
 
+    @site.reads(Input("tune-apply", "n_clicks"), prevent_initial_call=True)
+    def apply_advice(view: View, clicks: int) -> None:
+        if clicks:
+            rule = _advised(view)[2].own
+            go(**applying(view, Rule(float(rule.threshold), int(rule.days))))
+
+    # The chart is slow to draw, so it follows the answers instead of holding them up.
     @site.reads(
         Output("tune-curve", "figure"),
-        on=["goal", "budget", "cost", "outbreaks", "days", "thresholds", "rule"],
+        Input("tune-switch", "children"),
+        Input("declared-rule", "children"),
     )
-    def draw(view: View) -> Any:
+    def draw(view: View, *_answered: str) -> Any:
         with suppress(InputError):
             return _figure(*_advised(view))
         return no_update
