@@ -17,7 +17,9 @@
       look();
       return () => clearTimeout(timer);
     }, []);
-    return ready ? children : React.createElement("div", { className: "loading", style: { height, padding: 0 } });
+    if (!ready) return React.createElement("div", { className: "loading", style: { height, padding: 0 } });
+    // Dash would start a late child from the layout's props, and lose what callbacks have sent since.
+    return React.Children.map(children, (child) => React.cloneElement(child, { _newRender: false }));
   }
 
   window.onsetmapWidgets.AfterMap = AfterMap;

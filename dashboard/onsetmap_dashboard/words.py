@@ -11,7 +11,6 @@ from onsetmap.models.registry import all_models
 from onsetmap.store import RunRecord
 from onsetmap_dashboard.library import remembered
 
-CHANCE = "Chance an outbreak is under way"
 REAL_TIME = "Real-time"
 REAL_TIME_MEANS = "what was known on that date"
 RETROSPECTIVE = "Retrospective"

@@ -13,7 +13,6 @@ def test_from_the_overview_to_the_evidence_and_a_saved_briefing(jobs, dashboard,
     expect(page.locator("h1")).to_have_text("New alarm: R001.")
     page.wait_for_url("**/*date=2024-01-21*")
     assert "new,R001" in download(page, "Alarms, new ones first", "CSV").read_text()
-    assert not accessibility_faults(page)
 
     page.locator("#overview-list").get_by_role("link", name="R001").click()
     expect(page.locator("#region-title")).to_have_text("R001")
@@ -28,8 +27,6 @@ def test_from_the_overview_to_the_evidence_and_a_saved_briefing(jobs, dashboard,
     page.get_by_label("Note on R001: new alarm").fill("Teams go in at noon")
     page.keyboard.press("Tab")
     expect(slides.locator(".note")).to_have_text("Teams go in at noon")
-    settle(page)
-    assert not accessibility_faults(page)
     with page.expect_download() as saved:
         page.get_by_role("button", name="Export HTML").click()
     exported = saved.value.path().read_text(encoding="utf-8")

@@ -80,6 +80,8 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
 
 
 def test_figures_download_as_pictures_and_numbers(run, dashboard, page):
+    # With the map's shapes held up, the figures arrive before there is anywhere to draw them.
+    page.route("**/geometry/**", lambda route: page.wait_for_timeout(1500) or route.continue_())
     page.goto(f"{dashboard}/map?date=2024-01-12")
     expect(page.locator("#heat-map .hm")).to_be_visible()
     settle(page)

@@ -14,7 +14,8 @@ FIGURES_WITH_NO_DOWNLOAD = """Array.from(
 
 
 def test_every_page_is_reached_by_keyboard_passes_axe_and_fits_a_tablet(jobs, dashboard, page):
-    finished_run(jobs, rich_result())
+    for _ in range(2):
+        finished_run(jobs, rich_result())
     page.set_viewport_size({"width": 768, "height": 1024})
     page.goto(dashboard)
     for each in all_pages():
@@ -25,12 +26,13 @@ def test_every_page_is_reached_by_keyboard_passes_axe_and_fits_a_tablet(jobs, da
         assert accessibility_faults(page) == [], each.title
         assert page.evaluate(FIGURES_WITH_NO_DOWNLOAD) == [], each.title
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), each.title
+        if each.path == "/map":
+            choose_a_run_and_a_layer(page)
 
 
-def test_a_run_and_a_layer_are_chosen_by_keyboard(jobs, dashboard, page):
-    first, _ = (finished_run(jobs, rich_result()) for _ in range(2))
-    page.goto(f"{dashboard}/map?date=2024-01-25")
-    settle(page)
+def choose_a_run_and_a_layer(page):
+    page.get_by_role("radio", name="Real-time").press("ArrowRight")
+    expect(page.locator("#map-subtitle")).to_contain_text("Retrospective")
     page.locator("#choose-data").focus()
     page.keyboard.press("Tab")
     expect(page.locator("#choose-run")).to_be_focused()
@@ -40,8 +42,4 @@ def test_a_run_and_a_layer_are_chosen_by_keyboard(jobs, dashboard, page):
     page.keyboard.press("ArrowDown")
     expect(page.get_by_role("option", name="run 1").locator("input")).to_be_focused()
     page.keyboard.press("Enter")
-    page.wait_for_url(f"**/*run={first.id}*")
-    settle(page)
-
-    page.get_by_role("radio", name="Real-time").press("ArrowRight")
-    expect(page.locator("#map-subtitle")).to_contain_text("Retrospective 25 Jan 2024")
+    page.wait_for_url("**/*run=1*")

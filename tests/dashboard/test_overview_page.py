@@ -10,8 +10,9 @@ from onsetmap_dashboard.situation.agreement import flagged, opinions
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
 from onsetmap_dashboard.situation.sentences import headline, tallies
 from onsetmap_dashboard.situation.summary import Situation
-from tests.builders import dataset, run_cli, scored
+from tests.builders import dataset, scored
 from tests.dashboard.stores import finished_run, rich_result, view_of
+from tests.operations.feeds import quiet, scored_feed, send
 
 SCORES = {"#": 0.9, "+": 0.6, ".": 0.1, "?": np.nan}
 
@@ -115,26 +116,14 @@ def test_models_agree_only_where_they_have_scores(jobs):
     assert "STCAR and EARS agree on 1 of 3 alarms" in str(models.comparison(view))
 
 
-def test_a_late_report_is_new_when_it_arrives_and_absent_before(jobs, tmp_path):
-    def deliver(counts, *command):
-        rows = [f"2024-01-{day:02},A,{count}" for day, count in enumerate(counts, 1)]
-        (path := tmp_path / f"{len(counts)}.csv").write_text(
-            "\n".join(["date,region,count", *rows])
-        )
-        outcome = run_cli(command[0], "feed", path, *command[1:])
-        assert outcome.status == 0, outcome.err
-        while jobs.work_once():
-            pass
-
+def test_a_late_report_is_new_when_it_arrives_and_absent_before(jobs):
     def statuses(**params):
         situation = situation_of(as_known(dated(view_of(jobs, **params))))
         return [(alarm.status, situation.day(alarm.declared)) for alarm in situation.alarms]
 
-    (points := tmp_path / "points.csv").write_text("region,latitude,longitude\nA,40,-80\n")
-    usual = [4, 5, 6] * 4
-    deliver([*usual, 5], "add", "--regions", points, "--model", "ears")
-    deliver([*usual, 20, 200], "update")
+    feed = scored_feed(jobs, quiet(13))
+    send(jobs, feed, [[20, 5, 5, 5], [200, 5, 5, 5]], first=12)
     assert statuses() == [("new", "13 Jan 2024")]
     assert statuses(date="2024-01-13") == []
-    deliver([*usual, 20, 200, 5], "update")
+    send(jobs, feed, quiet(1), first=14)
     assert view_of(jobs).date == "2024-01-15"

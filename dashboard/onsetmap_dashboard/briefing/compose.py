@@ -55,8 +55,9 @@ def compose(
     own = [sourced(slide, panels) for slide in [*story, *closing]]
     for slide, _ in own:
         slide.labels += ["See the caveats"] if cautions else []
-        slide.labels += [] if panels.disclosure.size else ["Small counts shown"]
     ordered = [*own[: len(story)], *pinned, *own[len(story) :]]
+    for slide, _ in ordered:
+        slide.labels += [] if panels.disclosure.size else ["Small counts shown"]
     return Deck(
         title=f"{situation.result.data.name}: {words.day(situation.date, situation.unit)}",
         standing=changes.standing(situation),
