@@ -34,7 +34,6 @@ from onsetmap.models.stcar.transitions import (
 
 _TYPICAL_DEVIATIONS = 4.0
 _SHORTEST_PADDING = 32
-_WINDOW_SWEEPS = (6, 10)
 _REFRESH_DRAWS = (20, 60)
 _NO_FIELD = np.zeros(0, np.float32)
 
@@ -211,13 +210,15 @@ class Operational(Preset):
         evidence, values = self._evidence(window, length), self.latest.mean(axis=0)
         fixed = (evidence, np.int32(length), counted, first_chance, self.graph, self.colours)
         on, kept = np.ascontiguousarray(self._log_odds[window].T > 0), []
-        for _ in range(sum(_WINDOW_SWEEPS)):
+        # A large map averages over its regions, and needs fewer sweeps.
+        sweeps = int(np.clip(2000 // self.regions, 2, 10))
+        for _ in range(sweeps + sweeps // 2 + 1):
             on, _, totals = gibbs_step(draw_seed(random), values, on, *fixed)
             kept.append(totals)
         self._totals = jax.tree.map(
             lambda total, *new: total + np.mean(new, axis=0),
             self._totals,
-            *kept[_WINDOW_SWEEPS[0] :],
+            *kept[-sweeps:],
         )
         given = jax.device_put((self.space, self._totals))
         start = Draw(Position(self._free, _NO_FIELD), 0.6, False)
