@@ -49,7 +49,7 @@ def test_an_analyst_drops_a_file_and_dismisses_its_alarm(jobs, team_dashboard, p
     expect(page.locator("#alarms-state")).to_contain_text("This feed is stale")
     page.get_by_role("gridcell", name="New", exact=True).click()
     expect(page.locator("#alarms-chosen")).to_contain_text("B: cases")
-    page.get_by_label("Note").fill("A duplicate batch")
+    page.locator("#alarms-note").fill("A duplicate batch")
     page.locator("#alarms-dismiss").click()
     expect(page.locator("#alarms-grid")).to_contain_text("There are none")
     alarm = jobs.store.alarms.get(1)

@@ -3,10 +3,11 @@ import io
 import pandas as pd
 import pytest
 
+from onsetmap.jobs.updates import update
 from onsetmap.store import RunRequest
 from onsetmap.store.policies import Policy
 from onsetmap_dashboard.app import create_app
-from tests.operations.feeds import day, scored_feed, send
+from tests.operations.feeds import counts_file, day, scored_feed, send
 
 FLU = "/api/v1/datasets/flu/ILI"
 
@@ -33,6 +34,13 @@ def test_the_latest_scores_are_the_watched_models(jobs, client):
     assert (len(table), set(table["freshness"])) == (8, {"stale"})
     jobs.store.policies.save(1, Policy("Deaf", "ears", 1000, 1))
     assert not any(r["alarm"] for r in client.get("/api/v1/datasets/1/scores.json").json["scores"])
+
+
+def test_a_run_that_finishes_during_a_request_leaves_no_gap(jobs, client, monkeypatch):
+    update(jobs, 1, counts_file([[5, 5, 5, 5]], 21))
+    runs = jobs.store.runs.all()
+    monkeypatch.setattr(jobs.store.runs, "all", lambda _: jobs.work_once() and runs)
+    assert len(client.get(f"{FLU}/scores.json").json["scores"]) == 4
 
 
 def test_alarms_come_with_their_reviews(jobs, client):

@@ -108,8 +108,10 @@ def utc(time: dt.datetime | None) -> str | None:
 
 def _latest_runs(store: Store, dataset: DatasetRecord) -> list[RunRecord]:
     """Those of the watched models, so that an analyst's experiment is not passed off as news."""
+    # Read first, or a run that finishes between the two reads would leave its model out.
+    watches = store.watches.all(dataset.id)
     finished = [run for run in store.runs.all(dataset.id)[::-1] if run.state == "done"]
-    if watches := store.watches.all(dataset.id):
+    if watches:
         latest = {watch.run_id for watch in watches}
         return [run for run in finished if run.id in latest]
     whole = (run for run in finished if run.request.as_of is None)
