@@ -240,3 +240,14 @@ def test_streams_in_another_case_are_one():
     )
     reading = read(content)
     assert reading.dataset.counts.streams == ("Flu",) and len(dates(reading)) == 3
+
+
+def test_a_test_result_in_a_list_of_people_is_not_taken_for_a_count():
+    people = """
+        case_id,date,region,value
+        11,2024-03-04,A,27
+        15,2024-03-05,A,31
+        12,2024-03-05,A,19
+    """
+    assert "data.layout" in refusal(people)
+    assert series(read(people, layout="cases")) == {"A": [1, 2]}

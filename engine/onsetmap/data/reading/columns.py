@@ -28,6 +28,7 @@ from onsetmap.errors import InputError, listing
 _SAMPLE = 300
 # Labels stand at the edges of a wide table, so its middle is not searched for them.
 _EDGE_COLUMNS = 60
+_OR_CASES = " Each one named is a stream. If a row is one case, set data.layout = 'cases'."
 
 
 @dataclass(frozen=True)
@@ -368,7 +369,12 @@ class _Guesser:
             or [name for name in sure if name in new]
             or (sure if not any(says(name, "cases") for name in new) else [])
         )
+        personal = self.having("id") or any(words(name) == "age" for name in self.free)
         if len(sure) == 1:
+            # In a list of people, a "value" is as likely to be a test result.
+            vague = words(sure[0]) in ("value", "numvalue", "number", "num", "obs")
+            if vague and personal and not self.is_one_row_a_cell(keys):
+                raise _ask("Which column holds the counts", "count", sure, _OR_CASES)
             return sure
         if len(new) == 1 and all(
             says(name, r"cum\w*|total") for name in tallies if name not in new
@@ -386,7 +392,6 @@ class _Guesser:
         candidates = tallies if is_named else tallies + unknown
         if len(candidates) == 1 and not (rates and not tallies):
             only = candidates[0]
-            personal = self.having("id") or any(words(name) == "age" for name in self.free)
             unnamed = not self.table.heading(only)
             varied = not set(self.sample(only).labels) <= {"", "0", "1"}
             if is_table or (not personal and (unnamed or is_named or (tallies and varied))):
@@ -399,13 +404,7 @@ class _Guesser:
                 "name their column with data.count."
             )
         if candidates and (is_table or not self.having("id")):
-            question = _ask(
-                "Which column holds the counts",
-                "count",
-                tallies + unknown,
-                " Each one named is a stream. If a row is one case, set data.layout = 'cases'.",
-            )
-            raise question
+            raise _ask("Which column holds the counts", "count", tallies + unknown, _OR_CASES)
         if self.options.layout == "long" or (is_table and len(self.table) > 8):
             raise Question(
                 "There is one row for each date and region, but no column of counts. Name it with "
