@@ -87,7 +87,7 @@ def course_figure(view: View) -> charts.Figure:
     else:
         name, values = view.result.layers[0].title, signals["score"]
         axis = {"title": {"text": name}, "rangemode": "tozero", "hoverformat": ".2f"}
-        shapes.append(charts.rule("y", view.result.threshold, colours.REAL_TIME, "dash"))
+        shapes.append(charts.rule("y", view.threshold, colours.REAL_TIME, "dash"))
     traces = [] if diseases is None else _disease_areas(diseases)
     traces.append(charts.line(dates, values.tolist(), name, colours.INK, mode=mode))
     return charts.figure(traces, yaxis=axis, shapes=shapes, hovermode="x unified")

@@ -28,7 +28,7 @@ def members_of(view: View, cluster: dict[str, Any] | None) -> np.ndarray:
 def stands_out(view: View, cluster: dict[str, Any]) -> bool:
     """Whether the cluster is more than the best of a quiet day."""
     alarmed = view.all_alarms[view.period, members_of(view, cluster)].any()
-    return bool(alarmed or cluster.get("p_overlap", 0) > view.result.threshold)
+    return bool(alarmed or cluster.get("p_overlap", 0) > view.threshold)
 
 
 def when(view: View) -> str:
