@@ -75,7 +75,7 @@ def changes_slide(situation: Situation, earlier: Standing, was_briefed: bool) ->
         main=Map(
             title="Alarms then and now",
             legend=keys(kinds),
-            frames=[frame("", classes)],
+            frames=[frame("", classes, np.asarray(situation.rule_met[-1].any(axis=1)))],
         ),
         numbers=[(kind, f"{len(found[kind]):,}") for kind in list(found)[:0:-1]],
         side=Sentences(lines=lines),

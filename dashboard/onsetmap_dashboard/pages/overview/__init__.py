@@ -42,7 +42,7 @@ def _layout(view: View) -> list[Any]:
     cards = [
         card(
             view.result.layers[0].title,
-            region_map("overview-map", geometry, frame, height="clamp(300px, 100vh - 440px, 40vw)"),
+            region_map("overview-map", geometry, frame, height="clamp(300px, 100vh - 470px, 40vw)"),
             subtitle=html.Span(when, id="overview-when"),
             how_to_read=_MAP_HELP,
             span=5,
