@@ -1,4 +1,4 @@
-"""Saved briefings. Each holds all that it shows, so later data, runs and policies leave it alone."""
+"""Saved briefings. Each holds all that it shows, so later data and policies leave it alone."""
 
 import datetime as dt
 import gzip
