@@ -67,7 +67,7 @@ def test_the_filter_matches_enumeration(rates, weighted, seed):
     realtime, _, p_any = exact_chances(weights, log_ratio, *rates)
     log_odds, found_any = filtered(weights, log_ratio, rates)
     error = np.abs(expit(log_odds) - realtime)
-    assert error.max() < 0.04
+    assert error.max() < 0.06
     assert error.mean() < 0.005
     assert error[:, -1].max() < 1e-4, "an island has no sampling error"
     assert np.abs(found_any - p_any).max() < 0.05

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from onsetmap.models.stcar import counts
 from onsetmap.models.stcar.design import Design
@@ -31,7 +31,7 @@ _LONGEST_STRETCH = 8
 _MOST_REGIONS_POOLED = 400
 _MOST_LOG_EFFECT = 10
 _SEVERAL_CASES = 5
-_BY_REGION = ("cases", "exposure", "periods", "raised", "age", "steady")
+_BY_REGION = ("cases", "exposure", "periods", "raised", "age", "steady", "zeros")
 
 
 @dataclass
@@ -43,9 +43,11 @@ class Memory:
         raised: The part of a lasting rise that counts as baseline for now.
         age: Periods spent in outbreak. It runs down again outside one.
         steady: Periods for which a lasting rise has neither surged nor receded.
+        zeros: How many counts in a row have been zero.
         centre: The covariates at which a region's level applies.
         filled: Past counts, with suppressed ones at their likely value.
         quiet: The weight each past count was given.
+        usable: Whether each past count was neither missing nor part of an outage.
     """
 
     cases: ByRegion
@@ -54,11 +56,13 @@ class Memory:
     raised: ByRegion
     age: ByRegion
     steady: ByRegion
+    zeros: ByRegion
     effects: Float[np.ndarray, "term"]
     covariance: Float[np.ndarray, "term term"]
     centre: Float[np.ndarray, "region term"]
     filled: Float[np.ndarray, "period region"]
     quiet: Float[np.ndarray, "period region"]
+    usable: Bool[np.ndarray, "period region"]
 
 
 class Baseline:
@@ -74,9 +78,7 @@ class Baseline:
         regions, terms = design.lower.shape[1], len(design.baseline.names)
         self._pooled = slice(None, None, -(-regions // _MOST_REGIONS_POOLED))
         self.scatter = Scatter(design, timing, pins, self._pooled.step)
-        self.drift = Drift(
-            design.periods, 1 if "beta_mu" in pins else most_drift, timing.lasting / 3
-        )
+        self.drift = Drift(design.periods, 1 if "beta_mu" in pins else most_drift, timing.lasting)
         self.memory = Memory(
             **{name: np.zeros(regions) for name in _BY_REGION},
             effects=np.zeros(terms),
@@ -84,6 +86,7 @@ class Baseline:
             centre=np.zeros((regions, terms)),
             filled=np.zeros((design.periods, regions), np.float32),
             quiet=np.zeros((design.periods, regions), np.float32),
+            usable=np.zeros((design.periods, regions), bool),
         )
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -102,6 +105,7 @@ class Baseline:
         observed = self.design.midpoints(span)
         seen = np.isfinite(observed)
         memory.filled[span], memory.quiet[span] = np.nan_to_num(observed), seen
+        memory.usable[span] = seen
         self.refit_effects(span.stop)
         memory.cases, memory.periods = np.nansum(observed, axis=0), seen.sum(axis=0, dtype=float)
         memory.exposure = (self._factor(span) * seen).sum(axis=0)
@@ -133,9 +137,15 @@ class Baseline:
         mean, variance = self.predict(period)
         points = counts.possible_counts(design.lower[period], design.upper[period])
         count = np.nan_to_num(counts.likely_count(points, mean, variance))
-        weight = (1 - outbreak) * points.seen
+        memory.zeros = np.where(count > 0, 0, memory.zeros + points.seen)
+        # Where several cases are usual, a run of zeros means for a while that reports have stopped.
+        outage = (
+            (mean > _SEVERAL_CASES) & (memory.zeros > 2) & (memory.zeros <= 2 * self.timing.lasting)
+        )
+        memory.usable[period] = usable = points.seen & ~outage
+        weight = (1 - outbreak) * usable
         memory.filled[period], memory.quiet[period] = count, weight
-        self._learn_scatter(period, outbreak, points.seen)
+        self._learn_scatter(period, outbreak, usable)
         stretch = np.sqrt(_CASES_REMEMBERED / (mean * self.timing.memory)).clip(1, _LONGEST_STRETCH)
         kept = (1 - 1 / (self.timing.memory * stretch)) ** weight
         memory.cases = memory.cases * kept + weight * count
@@ -216,13 +226,9 @@ class Baseline:
         drift = self.drift.at(period + 1)
         for parts, fallen_to in _FALLEN_TO.items():
             window = slice(period + 1 - max(self.timing.lasting // parts, 2), period + 1)
-            exposure = self._factor(window) * np.isfinite(self.design.upper[window]) * drift
+            exposure = self._factor(window) * self.memory.usable[window] * drift
             rate, error = _rate(self.memory.filled[window].astype(float), exposure)
-            # Where several cases are usual, mostly zeros means that reports have stopped.
-            silent = (self.memory.filled[window] == 0).mean(axis=0) > 0.7
-            outage = silent & (self._level() * exposure.mean(axis=0) > _SEVERAL_CASES)
-            fallen = rate + 3 * error < fallen_to * self._level()
-            self._restart(fallen & ~outage, rate, exposure)
+            self._restart(rate + 3 * error < fallen_to * self._level(), rate, exposure)
 
     def _follow_rise(self, now: int, in_outbreak: np.ndarray) -> None:
         """A lasting rise slowly becomes the baseline. One that recedes was an outbreak."""

@@ -13,11 +13,13 @@ _REBOUND = 0.3
 class Drift:
     """Recent quiet counts over what their levels predicted.
 
-    It is bounded, and uses earlier periods only, so it cannot hide a sudden or large rise.
+    It is bounded, needs `lasting` periods to rise that far, and uses earlier periods only. So it
+    cannot hide a sudden or large rise.
     """
 
-    def __init__(self, periods: int, limit: float, memory: float) -> None:
-        self.limit, self.kept = limit, 1 - 1 / max(memory, 1)
+    def __init__(self, periods: int, limit: float, lasting: int) -> None:
+        self.limit, self.step = limit, limit ** (1 / lasting)
+        self.kept = 1 - 1 / max(lasting / 3, 1)
         self.totals, self.factors = np.zeros(2), np.ones(periods + 1)
 
     def at(self, period: int) -> float:
@@ -45,5 +47,6 @@ class Drift:
         # What is not known to be quiet pulls the factor back towards 1.
         seen = weight @ count + (1 - weight) @ usual
         self.totals = self.totals * self.kept + (seen, usual.sum())
+        highest = min(max(self.factors[period], 1) * self.step, self.limit)
         cases, due = self.totals + _PRIOR_CASES
-        self.factors[period + 1] = np.clip(cases / due, 1 / self.limit, self.limit)
+        self.factors[period + 1] = np.clip(cases / due, 1 / self.limit, highest)
