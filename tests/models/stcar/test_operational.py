@@ -238,10 +238,10 @@ def test_reports_that_resume_after_an_outage_of_zeros_are_no_outbreak(silent):
 
 def test_a_mild_season_is_followed_but_a_sudden_rise_everywhere_is_not():
     usual = 100 * np.exp(0.3 * np.sin(np.arange(200) * 2 * np.pi / 365))
-    usual[190:] *= 1.4
+    usual[190:] = 1.4 * usual.mean()
     result = fit(np.random.default_rng(0).poisson(usual[:, None], (200, 24)))
     assert result.alarm[:190].mean() < 0.002
-    assert result.alarm[196:].mean() > 0.9
+    assert result.alarm[191:].mean() > 0.95
 
 
 def test_a_map_with_no_cases_at_all_is_calm():

@@ -28,8 +28,9 @@ from onsetmap.models.stcar.settings import LOG_POPULATION, StcarSettings
 from onsetmap.models.stcar.transitions import Tally
 
 _TYPICAL_DEVIATIONS = 3.0
-_REFRESH_GROWTH = 1.3
-_REFRESH_DRAWS = (15, 40)
+# Early on, each period can change the parameters a lot.
+_EARLY_PERIODS, _EARLY_GROWTH, _LATER_GROWTH = 24, 0.1, 0.3
+_REFRESH_DRAWS = (10, 30)
 
 
 class Published(Preset):
@@ -197,7 +198,7 @@ class Published(Preset):
 def _is_refreshed(length: int) -> bool:
     due = 1
     while due < length:
-        due = math.ceil(due * _REFRESH_GROWTH)
+        due += math.ceil(due * (_EARLY_GROWTH if due < _EARLY_PERIODS else _LATER_GROWTH))
     return due == length
 
 
