@@ -6,6 +6,8 @@ from onsetmap import Result
 from onsetmap.data.regions import Regions
 from onsetmap_dashboard.library import remembered
 
+BYSTANDER_SHARE = 0.1
+
 
 @remembered
 def period_worth_seeing(result: Result, stream: int) -> int:
@@ -23,6 +25,17 @@ def period_worth_seeing(result: Result, stream: int) -> int:
     spread = alarms[: peak + 1].sum(axis=1)
     smaller = np.flatnonzero(spread < spread[peak] / 2)
     return int(smaller[-1]) + 1 if len(smaller) else 0
+
+
+def is_bystander(result: Result, period: int, region: int, stream: int) -> bool:
+    """Whether a joint alarm names a disease that has next to no part in the evidence."""
+    at, columns = (period, region, stream), result.columns
+    return bool(
+        "single_score" in columns
+        and result.alarm[at]
+        and columns["single_score"][at] <= result.threshold
+        and columns["evidence_share"][at] < BYSTANDER_SHARE
+    )
 
 
 def regions_named(regions: Regions, joined: str) -> np.ndarray:

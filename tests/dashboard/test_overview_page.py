@@ -127,3 +127,13 @@ def test_a_late_report_is_new_when_it_arrives_and_absent_before(jobs):
     assert statuses(date="2024-01-13") == []
     send(jobs, feed, quiet(1), first=14)
     assert view_of(jobs).date == "2024-01-15"
+
+
+def test_a_bystander_in_a_joint_alarm_is_marked_and_comes_last():
+    columns = {
+        "single_score": np.array([[[0.1, 0.9]]]),
+        "evidence_share": np.array([[[0.02, 0.98]]]),
+    }
+    situation = Situation(scored([[[0.9, 0.9]]], columns=columns), (), 0)
+    labels = [situation.label(alarm.cell) for alarm in situation.alarms]
+    assert labels == ["R000 (s1)", "R000 (s0, a bystander)"]

@@ -14,6 +14,7 @@ from onsetmap.store.alarm_episodes import episodes_of
 from onsetmap.store.alarms import Status
 from onsetmap.store.policies import Policy, governing
 from onsetmap_dashboard import words
+from onsetmap_dashboard.highlights import is_bystander
 from onsetmap_dashboard.library import alarms_in_force, remembered
 
 STATUSES: tuple[Status, ...] = ("new", "ongoing", "ended")
@@ -84,7 +85,8 @@ class Situation:
         score = float(self.scores[alarm.cell])
         score = -np.inf if np.isnan(score) else score
         level = min(score, _ALL_BUT_CERTAIN) if self.is_chance else score
-        return -(alarm.ended or 0), -level, -float(self._excess[alarm.cell])
+        aside = is_bystander(self.result, self.period, *alarm.cell)
+        return -(alarm.ended or 0), aside, -level, -float(self._excess[alarm.cell])
 
     @property
     def scores(self) -> Float[np.ndarray, "region stream"]:
@@ -125,7 +127,8 @@ class Situation:
     def label(self, cell: Cell) -> str:
         """The region's name, and the stream's where there are several."""
         name = words.region_labels(self.result.data.regions)[cell[0]]
-        return f"{name} ({self.streams[cell[1]]})" if len(self.streams) > 1 else name
+        aside = ", a bystander" if is_bystander(self.result, self.period, *cell) else ""
+        return f"{name} ({self.streams[cell[1]]}{aside})" if len(self.streams) > 1 else name
 
     def day(self, period: int) -> str:
         return words.date_only(self.result.data.calendar.iso_dates[period], self.unit)

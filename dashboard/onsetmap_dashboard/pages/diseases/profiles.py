@@ -18,12 +18,12 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.charts import Figure, Trace
+from onsetmap_dashboard.highlights import BYSTANDER_SHARE
 from onsetmap_dashboard.site import Site
 from onsetmap_dashboard.view import View
 
 _PANEL_HEIGHT = 170
 # A disease named with less of the evidence than this is only along for the ride.
-_BYSTANDER_SHARE = 0.1
 _SMOOTHED = (
     "The surface pools nearby regions and recent periods, so a region can be in alarm because of "
     "its neighbours."
@@ -38,7 +38,7 @@ def evidence_card(view: View) -> html.Section:
         " A joint alarm names every disease that is above expectation, however slightly, so look "
         "at the share: each disease's part of the region's surprise. By itself means it would have "
         "alarmed alone; Together, that it needed the others; Bystander, that it has under "
-        f"{_BYSTANDER_SHARE:.0%} of the evidence too."
+        f"{BYSTANDER_SHARE:.0%} of the evidence too."
     )
     return card(
         html.Span("Behind the alarm", id="evidence-title"),
@@ -201,6 +201,6 @@ def _verdict(named: bool, alone: bool, share: float) -> Any:
         return badge("Single only", "warning", meaning) if alone else "No"
     if alone:
         return badge("By itself", "bad", "It would have alarmed by itself")
-    if share < _BYSTANDER_SHARE:
+    if share < BYSTANDER_SHARE:
         return badge("Bystander", "plain", "Barely above expectation, beside the real cause")
     return badge("Together", "warning", "It alarms only with the other diseases")
