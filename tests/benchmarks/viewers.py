@@ -22,6 +22,7 @@ from playwright.sync_api import sync_playwright
 
 from onsetmap.jobs import Jobs
 from onsetmap.store import RunRequest, Store
+from onsetmap_dashboard.shell.content import BUSY_MILLISECONDS
 from tests.browser.driving import chromium_path, settle
 from tests.operations.processes import ONSETMAP, Started, use_only
 
@@ -33,7 +34,7 @@ _BROWSER_CONNECTIONS = 6
 
 
 def record(site):
-    """The session's cookie, the callbacks of each step of a visit, and those sent each second."""
+    """The session's cookie, the callbacks of each step of a visit, and those sent by the clock."""
     sent, steps = [], []
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium_path()).new_page()
@@ -104,7 +105,7 @@ class Crowd:
         while time.monotonic() < until:
             for body in self._polls:
                 self._call(body, "poll")
-            time.sleep(1)
+            time.sleep(BUSY_MILLISECONDS / 1000)
 
     def _call(self, body, kind="action"):
         if not hasattr(self._own, "connection"):

@@ -1,5 +1,6 @@
 """`onsetmap serve` and `onsetmap worker`. Imports wait, so that other commands start quickly."""
 
+import gc
 import logging
 import signal
 import time
@@ -17,7 +18,8 @@ from onsetmap.logs import start_logging
 if TYPE_CHECKING:
     from onsetmap.jobs import Jobs
 
-_THREADS = 8
+# More threads only fight over Python's lock, and answer later.
+_THREADS = 4
 _CONNECTIONS = 400
 
 FolderOption = Annotated[
@@ -56,6 +58,8 @@ def serve(
     jobs = Jobs(Store())
     rules = AccessRules.from_environment(jobs.store, exposed=not is_loopback(host))
     app = create_app(jobs, rules).server
+    # Otherwise every full collection walks all the imported libraries while viewers wait.
+    gc.freeze()
     try:
         server = waitress.create_server(
             app,

@@ -17,7 +17,7 @@ from onsetmap_dashboard.shell.frame import navigation
 from onsetmap_dashboard.site import ACTIVITY, PROGRESS, Site, go
 from onsetmap_dashboard.view import View
 
-_BUSY_MILLISECONDS, _IDLE_MILLISECONDS = 1000, 5000
+BUSY_MILLISECONDS, _IDLE_MILLISECONDS = 2000, 5000
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ def register(site: Site) -> None:
         works: list[Any] = [*runs, *batches]
         busy = [(work.progress, work.message) for work in works if work.active]
         progress = _digest(activity, busy)
-        pace = _BUSY_MILLISECONDS if busy else _IDLE_MILLISECONDS
+        pace = BUSY_MILLISECONDS if busy else _IDLE_MILLISECONDS
         pairs = zip((activity, progress, pace), before, strict=True)
         return [no_update if new == old else new for new, old in pairs]
 

@@ -99,7 +99,7 @@ def _lower_priority() -> None:
         if sys.platform == "win32":
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
         else:
-            os.nice(5)
+            os.nice(10)
 
 
 def _exit_with_parent() -> None:

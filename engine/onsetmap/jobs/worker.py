@@ -20,6 +20,8 @@ _IDLE_SECONDS = 1.0
 _GRACE_SECONDS = 0.5
 _RECOVERY_SECONDS = 2.0
 _PATIENCE_SECONDS = 10
+# An idle worker waits this long to start its process, which would slow the first page.
+_WARM_UP_AFTER_SECONDS = 10
 # A process that keeps more than this share of the limit between fits is replaced.
 _IDLE_SHARE_OF_MEMORY = 0.5
 
@@ -76,7 +78,8 @@ class _Worker:
         self._store, self._name, self._limits = store, name, limits
         self._scope, self._stop = scope, stop
         self._bell, self._outages = Bell(), Outages("Working")
-        self._runner = Runner(store.url, polite=scope is None)
+        self._started: Runner | None = None
+        self._warm_at = time.monotonic() + _WARM_UP_AFTER_SECONDS
 
     def run(self) -> None:
         try:
@@ -86,12 +89,19 @@ class _Worker:
                     continue
                 self._stop.wait(_IDLE_SECONDS)
         finally:
-            self._runner.kill()
+            if self._started:
+                self._started.kill()
+
+    def _live_runner(self) -> Runner:
+        if self._started and not self._started.is_alive:
+            self._started.kill()
+            self._started = None
+        self._started = self._started or Runner(self._store.url, polite=self._scope is None)
+        return self._started
 
     def _turn(self) -> None:
-        if not self._runner.is_alive:
-            self._runner.kill()
-            self._runner = Runner(self._store.url, polite=self._scope is None)
+        if time.monotonic() > self._warm_at:
+            self._live_runner()
         # A claim may have been stored although its answer was lost with the connection.
         for ledger in (self._store.runs, self._store.tasks):
             ledger.recover(idle_worker=self._name)
@@ -104,27 +114,27 @@ class _Worker:
 
     def _do(self, work: Assignment) -> None:
         log.info("%s started on %s", work, self._name)
-        started = time.monotonic()
-        self._runner.begin(work)
-        while not (outcome := self._runner.outcome(_WATCH_SECONDS)):
-            if outcome := self._reason_to_stop(work):
-                self._runner.kill()
+        started, runner = time.monotonic(), self._live_runner()
+        runner.begin(work)
+        while not (outcome := runner.outcome(_WATCH_SECONDS)):
+            if outcome := self._reason_to_stop(work, runner):
+                runner.kill()
                 break
-        if self._runner.megabytes > _IDLE_SHARE_OF_MEMORY * self._limits.megabytes:
-            self._runner.kill()
+        if runner.megabytes > _IDLE_SHARE_OF_MEMORY * self._limits.megabytes:
+            runner.kill()
         seconds = time.monotonic() - started
         log.info("%s %s after %.1f s. %s", work, outcome.kind, seconds, outcome.reason)
         self._record(work, outcome)
 
-    def _reason_to_stop(self, work: Assignment) -> Outcome | None:
+    def _reason_to_stop(self, work: Assignment, runner: Runner) -> Outcome | None:
         if self._stop.is_set():
             return Outcome("handed back")
-        if breach := self._limits.breach(self._runner.seconds, self._runner.megabytes):
+        if breach := self._limits.breach(runner.seconds, runner.megabytes):
             return Outcome("failed", breach)
         with suppress(StoreError):
             is_held = work.ledger(self._store).is_held(work.id, self._name)
             # It may just have finished, or be about to notice for itself.
-            if not is_held and not self._runner.answers_within(_GRACE_SECONDS):
+            if not is_held and not runner.answers_within(_GRACE_SECONDS):
                 return Outcome("ended", "It was no longer wanted.")
         return None
 
