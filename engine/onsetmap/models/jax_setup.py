@@ -10,6 +10,9 @@ import jax
 
 from onsetmap.resources import cache_folder
 
+# For kernels that take longer to compile than further optimising would save.
+QUICK_TO_COMPILE = {"xla_backend_optimization_level": 1}
+
 
 def _keep_compiled_code() -> None:
     if jax.config.values["jax_compilation_cache_dir"]:

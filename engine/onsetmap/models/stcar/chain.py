@@ -17,6 +17,7 @@ from jaxtyping import Array, Float
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, log_density
 
+from onsetmap.models.jax_setup import QUICK_TO_COMPILE
 from onsetmap.models.stcar.parameters import Space
 
 _TARGET_ACCEPTANCE = 0.8
@@ -86,10 +87,12 @@ def _energy(model: Model, position: Position, given: Any) -> Array:
     return -log_density(model, (given,), {}, position._asdict())[0]
 
 
-_potential = jax.jit(jax.value_and_grad(_energy, argnums=1), static_argnums=0)
+_potential = jax.jit(
+    jax.value_and_grad(_energy, argnums=1), static_argnums=0, compiler_options=QUICK_TO_COMPILE
+)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jax.jit, static_argnums=0, compiler_options=QUICK_TO_COMPILE)
 def _nuts_step(
     model: Model,
     seed: Array,

@@ -109,8 +109,8 @@ class StcarSettings(Settings):
         None, ge=64, le=65536, description="In the filter: 1,024, or up to 4,096 on a small map."
     )
     chains: int = Field(2, ge=2, le=8, description="Independent runs of the sampler.")
-    warmup: int = Field(120, ge=20, description="Draws a chain discards.")
-    draws: int = Field(500, ge=20, description="Draws a chain keeps.")
+    warmup: int = Field(80, ge=20, description="Draws a chain discards.")
+    draws: int = Field(300, ge=20, description="Draws a chain keeps.")
     fixed: FixedParameters = FixedParameters()
 
     def columns_used(self) -> tuple[str, ...]:
