@@ -7,12 +7,13 @@ from scipy.special import expit
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar import counts, particles
 from onsetmap.models.stcar.design import Grid, contagion_weights
-from onsetmap.models.stcar.preset import BAND, Preset
+from onsetmap.models.stcar.preset import BAND, Outlook, Preset
 from onsetmap.models.stcar.simulate import onset_chance
 
 _RECENT = 3
 _CELLS_SIMULATED = 200_000
 _PRIOR_ERRORS = 20
+_NEGLIGIBLE = 0.005
 
 
 def forecast_table(data: Dataset, preset: Preset) -> pd.DataFrame:
@@ -40,15 +41,23 @@ def forecast_table(data: Dataset, preset: Preset) -> pd.DataFrame:
         log_size = random.normal(
             np.where(old, kept, outlook.log_size[region]), np.where(old, drift, spread)
         )
-        mean, variance = (np.broadcast_to(moment[:, None], on.shape) for moment in outlook[:2])
-        cases = counts.draw_counts(mean, variance, random)
-        added = np.zeros(on.shape, cases.dtype)
+        added = np.zeros(on.shape, int)
         added[on] = random.poisson(np.exp(np.minimum(log_size, 25)))
-        lower, upper = np.quantile(cases + added, BAND, axis=1, method="inverted_cdf")
+        lower, upper = _count_band(outlook, added, random)
         columns = {"mean": outlook.mean + added.mean(axis=1), "lower": lower, "upper": upper}
         table = pd.DataFrame({"date": date, "region": data.regions.codes, **columns})
         tables.append(table.assign(probability=chance.copy())[np.isfinite(chance)])
     return pd.concat(tables, ignore_index=True)
+
+
+def _count_band(outlook: Outlook, added: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """The baseline's own band, except where an outbreak is likely enough to move it."""
+    band = np.stack([counts.quantile(share, outlook.mean, outlook.variance) for share in BAND])
+    moved = (added > 0).mean(axis=1) > _NEGLIGIBLE
+    mean, variance = (np.broadcast_to(m[moved, None], added[moved].shape) for m in outlook[:2])
+    cases = counts.draw_counts(mean, variance, random) + added[moved]
+    band[:, moved] = np.quantile(cases, BAND, axis=1, method="inverted_cdf")
+    return band.astype(int)
 
 
 def _outbreak_sizes(preset: Preset) -> tuple[Grid, Grid]:
