@@ -13,6 +13,11 @@ settings.load_profile("seeded")
 os.environ.setdefault("ONSETMAP_CACHE", str(ROOT / ".pytest_cache" / "compiled"))
 
 
+def pytest_addoption(parser):
+    text = "delay each browser callback by up to this many milliseconds, to expose races"
+    parser.addoption("--lag", type=int, default=0, help=text)
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of known answers and outside data, which a user's clone does not have."""

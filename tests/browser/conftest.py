@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 from werkzeug.serving import make_server
 
 from onsetmap_dashboard.app import create_app
-from tests.browser.driving import PATIENCE, chromium_path, watch
+from tests.browser.driving import PATIENCE, chromium_path, delay_callbacks, watch
 from tests.dashboard.stores import jobs  # noqa: F401
 
 
@@ -30,11 +30,13 @@ def dashboard(jobs):  # noqa: F811
 
 
 @pytest.fixture
-def page(browser):
+def page(browser, pytestconfig):
     """Name it after `dashboard`, so that it closes before the server does."""
     context = browser.new_context(viewport={"width": 1280, "height": 720})
     page = context.new_page()
     problems = watch(page)
+    if lag := pytestconfig.getoption("lag"):
+        delay_callbacks(page, lag)
     yield page
     found = list(problems)
     context.close()

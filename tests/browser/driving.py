@@ -34,6 +34,23 @@ def watch(page):
     return problems
 
 
+def delay_callbacks(page, most_milliseconds):
+    """Hold each callback back on its way out and on its way in, as a slow network would."""
+    page.add_init_script(
+        """{
+            const send = fetch;
+            const pause = () => new Promise((go) => setTimeout(go, Math.random() * MOST / 2));
+            window.fetch = async (address, ...rest) => {
+                if (!String(address).includes("_dash-update")) return send(address, ...rest);
+                await pause();
+                const answer = await send(address, ...rest);
+                await pause();
+                return answer;
+            };
+        }""".replace("MOST", str(most_milliseconds))
+    )
+
+
 def settle(page):
     """Wait until the page is drawn and no callback has been at work for a moment."""
     page.wait_for_selector(".page")

@@ -51,6 +51,7 @@ def test_an_analyst_drops_a_file_and_dismisses_its_alarm(jobs, team_dashboard, p
     expect(page.locator("#alarms-chosen")).to_contain_text("B: cases")
     page.locator("#alarms-note").fill("A duplicate batch")
     page.locator("#alarms-dismiss").click()
+    expect(page.get_by_text("1 alarm dismissed.")).to_be_visible()
     expect(page.locator("#alarms-grid")).to_contain_text("There are none")
     alarm = jobs.store.alarms.get(1)
     assert (alarm.review, alarm.note, alarm.reviewer) == (
@@ -70,3 +71,19 @@ def test_an_analyst_drops_a_file_and_dismisses_its_alarm(jobs, team_dashboard, p
         if link != "Briefing":
             page.locator("#navigation").get_by_role("link", name=link, exact=True).click()
             settle(page)
+
+
+def test_the_alarms_do_not_read_as_none_while_they_load(jobs, dashboard, page):
+    scored_feed(jobs)
+
+    def hold_the_rows(route):
+        if "alarms-grid.rowData" not in route.request.post_data:
+            route.continue_()
+
+    page.route("**/_dash-update-component*", hold_the_rows)
+    page.goto(f"{dashboard}/alarms")
+    expect(page.locator("#alarms-grid")).to_contain_text("Loading")
+    assert "There are none" not in page.locator("#alarms-grid").text_content()
+    # Lifting the route lets the held requests go on.
+    page.unroute_all()
+    expect(page.locator("#alarms-grid")).to_contain_text("There are none")

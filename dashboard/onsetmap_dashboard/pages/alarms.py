@@ -66,6 +66,8 @@ def _layout(view: View) -> list[Any]:
     ]
     listing = grid("alarms-grid", pd.DataFrame(), columns, **options)
     listing.style, listing.getRowId = {"height": 380}, "params.data.id"
+    # An empty list would say that there are no alarms, before any had been asked for.
+    listing.rowData = None
     return [
         title,
         html.Div(id="alarms-state", className="stack"),
