@@ -13,6 +13,7 @@ from onsetmap import InputError
 from onsetmap.jobs import Jobs
 from onsetmap.spreadsheet import write_csv
 from onsetmap.store import StoreError
+from onsetmap_dashboard.encoding import encoded
 from onsetmap_dashboard.library import Library
 from onsetmap_dashboard.view import View
 
@@ -141,7 +142,8 @@ class Site:
         self, role: Role, function: Callable[..., Any], *dependencies: Any, **options: Any
     ) -> None:
         """Add a plain Dash callback, which is given no `View`."""
-        if not any(isinstance(item, Output) for item in dependencies):
+        outputs = [item for item in dependencies if isinstance(item, Output)]
+        if not outputs:
             inputs = repr([item for item in dependencies if isinstance(item, Input)])
             # Dash names a callback that has no output by its inputs, so a second needs one.
             if inputs in self._inputs_of_silent_callbacks:
@@ -149,11 +151,25 @@ class Site:
                 dependencies = (Output(self.spare_outputs[-1], "data"), *dependencies)
             self._inputs_of_silent_callbacks.add(inputs)
         before = set(self.app.callback_map)
-        self.app.callback(*dependencies, **options)(function)
+        self.app.callback(*dependencies, **options)(_encoding(function, outputs))
         added = set(self.app.callback_map) - before
         if not added:
             raise ValueError(f"Another callback is already declared for {dependencies}.")
         self.callback_access[added.pop()] = role
+
+
+def _encoding(function: Callable[..., Any], outputs: list[Output]) -> Callable[..., Any]:
+    # Dash must be able to take apart the list for an output that matches several components.
+    if not outputs or any(output.has_wildcard() for output in outputs):
+        return function
+
+    def answer(*values: Any) -> Any:
+        result = function(*values)
+        if len(outputs) == 1:
+            return encoded(result)
+        return [*map(encoded, result)] if isinstance(result, list | tuple) else result
+
+    return answer
 
 
 def site_of(app: Dash) -> Site:

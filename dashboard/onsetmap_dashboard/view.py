@@ -15,7 +15,7 @@ from onsetmap import InputError, Result
 from onsetmap.store import DatasetRecord, RunRecord
 from onsetmap.store.policies import Policy, governing
 from onsetmap_dashboard.highlights import period_worth_seeing
-from onsetmap_dashboard.library import Library, alarms_in_force
+from onsetmap_dashboard.library import Library, alarms_in_force, remembered
 
 SHARED_KEYS = ("data", "run", "stream", "date", "region")
 
@@ -131,12 +131,15 @@ class View:
         """A column of the result, for the chosen stream."""
         return self.result.cells(column)[:, :, self.stream_index]
 
-    def table(self, name: str) -> pd.DataFrame | None:
-        """An optional table's rows for the chosen stream; None if the model has no such table."""
-        table = self.result.tables.get(name)
-        if table is None or "stream" not in table:
-            return table
-        return table[table["stream"] == self.stream].drop(columns="stream")
+    def table(self, name: str, **matching: str) -> pd.DataFrame | None:
+        """An optional table's rows for the chosen stream; None if the model has no such table.
+
+        `matching` keeps only the rows with these values, such as `region="37183"`.
+        """
+        if name not in self.result.tables:
+            return None
+        # Pandas copies on write, so a caller cannot change what the next one is given.
+        return _rows(self.result, name, self.stream, *matching.items()).copy(deep=False)
 
     def changed(self, **changes: Any) -> "View":
         return View(self.library, self.params | changes)
@@ -163,6 +166,15 @@ class View:
     def _named_run(self) -> RunRecord | None:
         text = self.params.get("run", "")
         return self.store.runs.get(int(text)) if text.isdecimal() and len(text) < 10 else None
+
+
+@remembered
+def _rows(result: Result, name: str, stream: str, *matching: tuple[str, str]) -> pd.DataFrame:
+    if matching:
+        table, (column, value) = _rows(result, name, stream, *matching[:-1]), matching[-1]
+        return table[table[column] == value]
+    table = result.tables[name]
+    return table[table["stream"] == stream].drop(columns="stream") if "stream" in table else table
 
 
 def _usefulness(run: RunRecord, chosen_models: set[str]) -> tuple[int, ...]:

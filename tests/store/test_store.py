@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
@@ -72,3 +73,16 @@ def test_deleting_a_data_set_deletes_its_runs_and_frees_no_id(store, run):
     store.datasets.delete(run.dataset_id)
     assert store.runs.all() == []
     assert store.datasets.add(dataset([[1]])).id > run.dataset_id
+
+
+def test_a_read_is_remembered_only_until_anyone_writes(store, run):
+    other, asked = Store(), []
+    sa.event.listen(store.engine, "before_execute", lambda *_: asked.append(1))
+    store.datasets.all().clear()
+    assert (len(store.datasets.all()), len(asked)) == (1, 1)
+    for writer, days in ((other, 5), (store, 6)):
+        writer.datasets.set_stale_after(run.dataset_id, days)
+        assert store.datasets.all()[0].stale_after == days
+    store.close()
+    other.datasets.delete(run.dataset_id)
+    assert store.datasets.all() == []

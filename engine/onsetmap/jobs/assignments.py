@@ -18,7 +18,7 @@ from onsetmap.store.database import StoreUnreachable
 from onsetmap.store.schema import runs, tasks
 from onsetmap.store.work import Ledger
 
-_REPORT_SECONDS = 0.25
+_REPORT_SECONDS = 0.5
 
 log = logging.getLogger(__name__)
 

@@ -13,6 +13,7 @@ from onsetmap.store.database import StoreError, connect
 from onsetmap.store.datasets import DatasetRecord, Datasets
 from onsetmap.store.deliveries import Deliveries
 from onsetmap.store.freshness import Freshness, judge_freshness
+from onsetmap.store.memory import remember_reads, until_changed
 from onsetmap.store.migrations import migrate
 from onsetmap.store.policies import Policies
 from onsetmap.store.runs import RunRecord, RunRequest, Runs
@@ -44,8 +45,9 @@ class Store:
     """Safe to share between threads. By default `DATABASE_URL`, or SQLite in the home folder."""
 
     def __init__(self, url: str | None = None) -> None:
-        self.engine = connect(url)
+        self.engine = self._engine = connect(url)
         migrate(self.engine)
+        remember_reads(self.engine)
         self.url = self.engine.url.render_as_string(hide_password=False)
         self.datasets = Datasets(self.engine)
         self.runs = Runs(self.engine)
@@ -66,8 +68,12 @@ class Store:
 
     def revision(self) -> tuple[object, ...]:
         """Changes with any policy, review or file, and each day, when a feed may turn stale."""
-        with self.engine.connect() as connection:
-            return (*connection.execute(_NEWEST_ENTRIES).one(), dt.date.today())
+        return (*self._newest_entries(), dt.date.today())
 
     def close(self) -> None:
         self.engine.dispose()
+
+    @until_changed
+    def _newest_entries(self) -> tuple[int | None, ...]:
+        with self.engine.connect() as connection:
+            return tuple(connection.execute(_NEWEST_ENTRIES).one())

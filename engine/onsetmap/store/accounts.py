@@ -13,6 +13,7 @@ from typing import Literal
 import sqlalchemy as sa
 
 from onsetmap.errors import InputError
+from onsetmap.store.memory import until_changed
 from onsetmap.store.schema import now, sign_in_attempts, tokens, users
 
 Role = Literal["viewer", "analyst"]
@@ -29,6 +30,12 @@ _SCRYPT_COST = 2**15
 _NOBODY = f"scrypt${_SCRYPT_COST}${'00' * 16}$"
 # A flood of guesses must leave processors for the pages.
 _hashing = threading.Lock()
+
+_HOLDER = (
+    sa.select(users.c.name, users.c.role, tokens.c.expires)
+    .join(tokens)
+    .where(tokens.c.digest == sa.bindparam("digest"), tokens.c.purpose == sa.bindparam("purpose"))
+)
 
 
 class TooManyGuesses(InputError):
@@ -103,15 +110,15 @@ class Accounts:
             return _issue(connection, user_id, "api", None)
 
     def holder(self, token: str, purpose: Purpose) -> User | None:
-        query = (
-            sa.select(users.c.name, users.c.role)
-            .join(tokens)
-            .where(tokens.c.digest == _digest(token), tokens.c.purpose == purpose)
-            .where(tokens.c.expires.is_(None) | (tokens.c.expires > now()))
-        )
+        row = self._issued(_digest(token), purpose)
+        if row is None or (row.expires is not None and row.expires <= now()):
+            return None
+        return User(row.name, row.role)
+
+    @until_changed
+    def _issued(self, digest: str, purpose: Purpose) -> sa.Row | None:
         with self._engine.connect() as connection:
-            row = connection.execute(query).first()
-        return None if row is None else User(*row)
+            return connection.execute(_HOLDER, {"digest": digest, "purpose": purpose}).first()
 
     def _id(self, name: str) -> int:
         with self._engine.connect() as connection:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from onsetmap.errors import InputError
+from onsetmap.store.memory import until_changed
 from onsetmap.store.schema import alarm_reviews, alarms, now, watches
 
 Status = Literal["new", "ongoing", "ended"]
@@ -86,6 +87,7 @@ class Alarms:
     def __init__(self, engine: sa.Engine) -> None:
         self._engine = engine
 
+    @until_changed
     def all(
         self,
         dataset_id: int,

@@ -8,6 +8,7 @@ from typing import Any, get_args
 import sqlalchemy as sa
 
 from onsetmap.store.datasets import DatasetRecord
+from onsetmap.store.memory import until_changed
 from onsetmap.store.schema import batches, now, tasks
 from onsetmap.store.work import ACTIVE, WAITING, Ledger, State, ending
 
@@ -95,9 +96,11 @@ class Batches:
             self.resume(batch_id := same[0].id)
         return self._records(batches.c.id == batch_id)[0]
 
+    @until_changed
     def get(self, batch_id: int) -> BatchRecord | None:
         return next(iter(self._records(batches.c.id == batch_id)), None)
 
+    @until_changed
     def all(self, kind: str, dataset_id: int | None = None) -> list[BatchRecord]:
         """Newest first."""
         of_dataset = sa.true() if dataset_id is None else batches.c.dataset_id == dataset_id

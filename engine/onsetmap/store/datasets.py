@@ -13,6 +13,7 @@ from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
 from onsetmap.errors import InputError, suggestion
+from onsetmap.store.memory import until_changed
 from onsetmap.store.schema import datasets, now, snapshots
 
 _LATEST = sa.select(sa.func.max(snapshots.c.id)).group_by(snapshots.c.dataset_id).correlate(None)
@@ -68,10 +69,12 @@ class Datasets:
             dataset_id, _ = insert_dataset(connection, data, example, options)
         return self._records(datasets.c.id == dataset_id)[0]
 
+    @until_changed
     def all(self) -> list[DatasetRecord]:
         """Oldest first."""
         return self._records()
 
+    @until_changed
     def get(self, dataset_id: int) -> DatasetRecord | None:
         return next(iter(self._records(datasets.c.id == dataset_id)), None)
 

@@ -16,6 +16,7 @@ from onsetmap.store.datasets import (
     lock_dataset,
     snapshot_row,
 )
+from onsetmap.store.memory import until_changed
 from onsetmap.store.runs import RunRequest
 from onsetmap.store.schema import deliveries, now
 from onsetmap.store.watches import put_watch, queue_unscored
@@ -68,6 +69,7 @@ class Deliveries:
                 queue_unscored(connection, base.id)
         return True
 
+    @until_changed
     def all(self, dataset_id: int, most: int | None = None) -> list[Delivery]:
         """Newest first."""
         return self._select(deliveries.c.dataset_id == dataset_id, most)

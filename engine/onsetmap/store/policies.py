@@ -13,6 +13,7 @@ from onsetmap.decisions import in_alarm
 from onsetmap.errors import InputError
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Provenance, Result
+from onsetmap.store.memory import until_changed
 from onsetmap.store.schema import now, policy_changes
 
 _LONGEST_NAME = 80
@@ -70,6 +71,7 @@ class Policies:
             self._record(dataset_id, policy, True, author)
         return policy is not None
 
+    @until_changed
     def in_force(self, dataset_id: int) -> tuple[Policy, ...]:
         latest = {change.policy.stream: change for change in self.history(dataset_id)[::-1]}
         return tuple(change.policy for change in latest.values() if not change.withdrawn)

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
 from onsetmap.results.result import Result
 from onsetmap.store.datasets import DatasetRecord
+from onsetmap.store.memory import until_changed
 from onsetmap.store.schema import now, results, runs
 from onsetmap.store.work import ACTIVE, WAITING, Ledger, State, ending
 
@@ -79,6 +80,7 @@ class Runs(Ledger):
         with self._engine.begin() as connection:
             return run_record(connection.execute(insert.returning(runs)).one())
 
+    @until_changed
     def all(self, dataset_id: int | None = None) -> list[RunRecord]:
         """Newest first."""
         # In this order, a run that ends meanwhile is read twice and not missed.
@@ -88,6 +90,7 @@ class Runs(Ledger):
         newest_first = (found[run_id] for run_id in sorted(found, reverse=True))
         return [run for run in newest_first if dataset_id in (None, run.dataset_id)]
 
+    @until_changed
     def get(self, run_id: int) -> RunRecord | None:
         with self._engine.connect() as connection:
             row = connection.execute(sa.select(runs).where(runs.c.id == run_id)).first()

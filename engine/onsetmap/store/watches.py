@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 import sqlalchemy as sa
 
 from onsetmap.store.datasets import lock_dataset
+from onsetmap.store.memory import until_changed
 from onsetmap.store.runs import RunRecord, RunRequest, new_run, run_record
 from onsetmap.store.schema import runs, snapshots, watches
 from onsetmap.store.work import ACTIVE
@@ -43,6 +44,7 @@ class Watches:
             queue_unscored(connection, dataset_id)
         return self._records(watches.c.id == watch_id)[0]
 
+    @until_changed
     def all(self, dataset_id: int) -> list[WatchRecord]:
         """Oldest first, without those that were stopped."""
         return self._records(watches.c.dataset_id == dataset_id, watches.c.active)
@@ -59,6 +61,7 @@ class Watches:
         with self._engine.begin() as connection:
             return queue_unscored(connection, dataset_id)
 
+    @until_changed
     def latest_run(self, watch_id: int) -> RunRecord | None:
         """Whatever its state."""
         query = sa.select(runs).where(runs.c.watch_id == watch_id)
@@ -70,6 +73,7 @@ class Watches:
         with self._engine.connect() as connection:
             return [run_record(row) for row in connection.execute(query.order_by(runs.c.id.desc()))]
 
+    @until_changed
     def run_known_on(self, watch_id: int, date: str) -> RunRecord | None:
         """The first finished run that saw this date, and so saw no later revision of it."""
         query = (
