@@ -40,7 +40,7 @@ def test_a_bad_file_or_override_is_named(tmp_path):
     (tmp_path / "broken.toml").write_text("[stcar\n")
     with pytest.raises(InputError, match=r"broken\.toml is not valid TOML"):
         read_configuration(tmp_path / "broken.toml")
-    with pytest.raises(InputError, match="cannot read"):
+    with pytest.raises(InputError, match="cannot be read"):
         read_configuration(tmp_path / "absent.toml")
     with pytest.raises(InputError, match="KEY=VALUE"):
         read_configuration(None, ["stcar.preset"])

@@ -61,9 +61,8 @@ def read_configuration(path: Path | None, overrides: Iterable[str] = ()) -> Conf
     changes = dict(map(_assignment, overrides))
     if path is None:
         return configure(changes, Path())
-    text = _file_text(path)
     try:
-        document = tomllib.loads(text)
+        document = tomllib.loads(AttachedFile.read(path).text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from error
     changes = {key: _from_working_folder(key, value) for key, value in changes.items()}
@@ -71,13 +70,6 @@ def read_configuration(path: Path | None, overrides: Iterable[str] = ()) -> Conf
         return configure({**document, **changes}, path.parent)
     except InputError as error:
         raise InputError(f"{path}{' or --set' if changes else ''}: {error}") from error
-
-
-def _file_text(path: Path) -> str:
-    try:
-        return AttachedFile.model_validate(path, context={"folder": Path()}).text
-    except ValidationError as error:
-        raise InputError(f"Settings file: {error.errors()[0]['ctx']['error']}.") from error
 
 
 def _from_working_folder(key: str, value: Any) -> Any:

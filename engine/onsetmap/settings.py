@@ -1,9 +1,11 @@
 """Building blocks for typed settings."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, model_validator
+
+from onsetmap.errors import InputError
 
 
 class Settings(BaseModel):
@@ -27,6 +29,21 @@ class AttachedFile(Settings):
     name: str
     text: str
 
+    @classmethod
+    def of(cls, name: str, content: bytes) -> Self:
+        is_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        try:
+            return cls(name=name, text=content.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        except UnicodeDecodeError as error:
+            raise InputError(f"{name} is not UTF-8 text. Save it as UTF-8.") from error
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            return cls.of(path.name, path.read_bytes())
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
     @model_validator(mode="before")
     @classmethod
     def _read_path(cls, value: Any, info: ValidationInfo) -> Any:
@@ -35,13 +52,4 @@ class AttachedFile(Settings):
         folder = (info.context or {}).get("folder")
         if folder is None:
             raise ValueError("upload the file itself; a path is not accepted here")
-        path = Path(folder) / value
-        try:
-            content = path.read_bytes()
-            is_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-            text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
-        except OSError as error:
-            raise ValueError(f"cannot read {path}: {error.strerror}") from error
-        except UnicodeDecodeError as error:
-            raise ValueError(f"{path} is not UTF-8 text; save it as UTF-8") from error
-        return {"name": path.name, "text": text}
+        return cls.read(Path(folder) / value).model_dump()

@@ -10,6 +10,7 @@ from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.data.visits import Visits
 from onsetmap.errors import InputError
 from tests.builders import dataset, grid_regions
+from tests.reading.files import workbook
 
 NAN = np.nan
 ROW = dataset([[1, 2, 3, 4]], grid_regions(4, population=[10, 30, 5, 5]))
@@ -99,3 +100,12 @@ def test_an_edge_list_gives_symmetric_weights():
 def test_a_bad_network_is_refused_with_the_cause(given, message):
     with pytest.raises(InputError, match=message):
         network(ROW, **given)
+
+
+def test_a_lookup_may_be_in_a_code_page_or_a_workbook(tmp_path):
+    lookup = LOOKUP.replace("West", "Zürich")
+    (tmp_path / "a.csv").write_text(lookup, "cp1252")
+    (tmp_path / "b.xlsx").write_bytes(workbook(S=[r.split(",") for r in lookup.split()]).content)
+    for name in ("a.csv", "b.xlsx"):
+        settings = configure({"network.merge": name}, tmp_path).table("network", NetworkSettings)
+        assert apply_network(ROW, settings).regions.codes == ("East", "Zürich")

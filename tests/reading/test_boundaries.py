@@ -9,8 +9,8 @@ import shapely
 import onsetmap
 from onsetmap.data.contiguity import natural_neighbours
 from onsetmap.data.reading import ReadOptions, Source, read_regions
+from onsetmap.data.reading.attached import AttachedTable
 from onsetmap.data.reading.bundled import bundled_maps
-from onsetmap.data.reading.options import AttachedTable
 from onsetmap.errors import InputError
 from tests.reading.files import archive, file, geojson, places, read, series, workbook
 
@@ -177,7 +177,7 @@ def test_populations_from_a_workbook():
         ["East", "All ages", 7],
         ["East", "18+", 5],
     ]
-    table = AttachedTable.of(workbook(Sheet=rows))
+    table = AttachedTable.of("people.xlsx", workbook(Sheet=rows).content)
     reading = read(
         "date,region,count\n2024-03-14,A,1\n",
         places(A="West", B="East", C="Isle"),

@@ -12,7 +12,6 @@ from dash import ALL, MATCH, ClientsideFunction, Input, Output, State, dcc, html
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from onsetmap import InputError
 from onsetmap.settings import AttachedFile
 from onsetmap_dashboard.components.controls import field
 from onsetmap_dashboard.site import Site
@@ -33,7 +32,7 @@ class SettingsForm:
             inner = next(
                 (o for o in options if isinstance(o, type) and issubclass(o, BaseModel)), None
             )
-            if inner is None or inner is AttachedFile:
+            if inner is None or issubclass(inner, AttachedFile):
                 control = self._upload(key) if inner else self._control(key, definition)
                 own.append(field(name, control, (definition.description or "").replace("`", "")))
             else:
@@ -58,8 +57,10 @@ class SettingsForm:
             if text and (definition := _definition(tables, key)):
                 settings[key] = _parsed(text, definition)
         for control, name, content in zip(upload_ids, names, contents, strict=True):
-            if content and _definition(tables, control["attachment"]):
-                settings[control["attachment"]] = {"name": name, "text": _uploaded(name, content)}
+            if content and (definition := _definition(tables, control["attachment"])):
+                (kind,) = _options(definition.annotation)
+                data = base64.b64decode(content.partition(",")[2])
+                settings[control["attachment"]] = kind.of(name, data).model_dump()
         return settings
 
     def register(self, site: Site) -> None:
@@ -148,13 +149,3 @@ def _value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
-
-
-def _uploaded(name: str, contents: str) -> str:
-    content = base64.b64decode(contents.partition(",")[2])
-    try:
-        return content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
-    except UnicodeDecodeError as error:
-        raise InputError(f"{name} is not UTF-8 text. Save it as UTF-8.") from error

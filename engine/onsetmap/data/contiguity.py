@@ -9,6 +9,8 @@ from scipy.spatial import KDTree
 Shapes = Shaped[np.ndarray, "region"]
 Pairs = tuple[Int[np.ndarray, "pair"], Int[np.ndarray, "pair"]]
 
+EARTH_RADIUS_KM = 6371.0
+
 # A gap narrower than this share of the smaller region's width is a drawing error, not water.
 _SLIVER = 0.002
 # Near a mere corner, the outlines stay within a sliver of each other for a few sliver widths.

@@ -8,15 +8,15 @@ from pydantic import Field, model_validator
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from onsetmap.data.contiguity import on_sphere
+from onsetmap.data.contiguity import EARTH_RADIUS_KM, on_sphere
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.merging import merge_regions
+from onsetmap.data.reading.attached import AttachedTable
 from onsetmap.data.reading.network_files import read_edges, read_groups
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError
-from onsetmap.settings import AttachedFile, Settings
+from onsetmap.settings import Settings
 
-_EARTH_RADIUS_KM = 6371.0
 _MOST_LINKS = 500_000
 _NEEDS = {"distance": "distance_km", "nearest": "k", "edges": "edges"}
 
@@ -24,7 +24,7 @@ _NEEDS = {"distance": "distance_km", "nearest": "k", "edges": "edges"}
 class NetworkSettings(Settings):
     """The `[network]` table of a settings file."""
 
-    merge: AttachedFile | None = Field(
+    merge: AttachedTable | None = Field(
         None, description="A table with the columns region and group. Each group becomes a region."
     )
     neighbours: Literal["border", "distance", "nearest", "edges"] | None = Field(
@@ -34,7 +34,7 @@ class NetworkSettings(Settings):
         None, gt=0, description="Centres this close are neighbours. On a flat map, in its units."
     )
     k: int | None = Field(None, ge=1, description="Link each region with this many nearest.")
-    edges: AttachedFile | None = Field(
+    edges: AttachedTable | None = Field(
         None, description="A table of links with the columns from, to and, optionally, weight."
     )
 
@@ -74,7 +74,7 @@ def _tree(regions: Regions) -> KDTree:
 
 def _within(regions: Regions, distance: float) -> sparse.csr_array:
     tree = _tree(regions)
-    reach = distance if regions.planar else 2 * np.sin(min(distance / _EARTH_RADIUS_KM, np.pi) / 2)
+    reach = distance if regions.planar else 2 * np.sin(min(distance / EARTH_RADIUS_KM, np.pi) / 2)
     _require_few(tree.count_neighbors(tree, reach), "distance_km")
     one, other = tree.query_pairs(reach, output_type="ndarray").T
     return _linked(one, other, len(regions))

@@ -212,10 +212,7 @@ def parse_study(document: Mapping[str, Any], folder: Path | None = None) -> Stud
 
 def read_study(path: Path) -> Study:
     """Paths in the file are relative to it."""
-    try:
-        text = AttachedFile.model_validate(path, context={"folder": Path()}).text
-    except ValidationError as error:
-        raise InputError(f"Study file: {error.errors()[0]['ctx']['error']}.") from error
+    text = AttachedFile.read(path).text
     try:
         return parse_study({"name": path.stem} | tomllib.loads(text), path.parent)
     except tomllib.TOMLDecodeError as error:

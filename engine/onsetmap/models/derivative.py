@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from onsetmap.data.calendar import Period
+from onsetmap.data.contiguity import EARTH_RADIUS_KM, on_sphere
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.regions import Regions
@@ -28,7 +29,6 @@ _TIME_BANDWIDTH: dict[Period, float] = {"day": 7, "week": 4, "month": 3, "year":
 _REACH = 4
 # With no controls, cases are Poisson: a tiny share of this many people.
 _MULTITUDE = 1e15
-_EARTH_KM = 6371.0
 # Pairs of periods that the dispersion starts with, all of them binomial.
 _PRIOR_PAIRS = 20
 
@@ -78,11 +78,7 @@ def space_kernel(regions: Regions, bandwidth: float | None) -> sparse.csr_array:
     """Gaussian weights between centres, 1 on the diagonal."""
     points = regions.centres
     if not regions.planar:
-        east, north = np.radians(points).T
-        ring = np.cos(north)
-        points = _EARTH_KM * np.column_stack(
-            [ring * np.cos(east), ring * np.sin(east), np.sin(north)]
-        )
+        points = EARTH_RADIUS_KM * on_sphere(points)
     if bandwidth is None:
         spots = np.unique(points, axis=0)
         gaps = KDTree(spots).query(spots, k=[2])[0]

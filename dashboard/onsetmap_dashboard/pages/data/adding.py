@@ -9,9 +9,8 @@ from dash import ALL, Input, Output, State, ctx, dcc, html, no_update, set_props
 
 from onsetmap import InputError
 from onsetmap.data.reading import Question, Reading, ReadOptions, Report, Source, examine
+from onsetmap.data.reading.attached import AttachedTable
 from onsetmap.data.reading.bundled import bundled_maps
-from onsetmap.data.reading.options import AttachedTable
-from onsetmap.data.reading.source import open_source
 from onsetmap.jobs import updates
 from onsetmap.store import RunRequest
 from onsetmap_dashboard import words
@@ -55,8 +54,8 @@ class _Request:
             raise InputError("Choose one of the bundled maps.")
         options = choices.chosen_options(picked, form, answers or {})
         if people:
-            attached = AttachedTable.of(open_source(uploaded(people_name, people)))
-            options = options.settled(population=attached)
+            file = uploaded(people_name, people)
+            options = options.settled(population=AttachedTable.of(file.name, file.content))
         regions = bundled or (uploaded_map(map_names, own_map) if own_map else None)
         return cls(uploaded(table_name, table), regions, options)
 

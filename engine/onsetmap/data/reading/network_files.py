@@ -3,19 +3,17 @@
 import numpy as np
 from scipy import sparse
 
+from onsetmap.data.reading.attached import AttachedTable
 from onsetmap.data.reading.places import NOWHERE, Places
-from onsetmap.data.reading.report import Report, about, quoted
-from onsetmap.data.reading.source import Source, open_source
+from onsetmap.data.reading.report import about, quoted
 from onsetmap.data.reading.table import Table
-from onsetmap.data.reading.tables import read_table
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError, listing
-from onsetmap.settings import AttachedFile
 
 
-def read_groups(file: AttachedFile, regions: Regions) -> list[str]:
+def read_groups(file: AttachedTable, regions: Regions) -> list[str]:
     """The group of each region. Rows for places off the map are ignored."""
-    table = _table(file)
+    table = file.table()
     with about(file.name):
         region, group = _pair_of_columns(table, ("region", "group"))
         found = Places(regions.codes, regions.names).find_all(table.column(region))
@@ -33,9 +31,9 @@ def read_groups(file: AttachedFile, regions: Regions) -> list[str]:
     return groups
 
 
-def read_edges(file: AttachedFile, regions: Regions) -> sparse.csr_array:
+def read_edges(file: AttachedTable, regions: Regions) -> sparse.csr_array:
     """Links count both ways. One listed in both directions takes the mean of its weights."""
-    table = _table(file)
+    table = file.table()
     with about(file.name):
         ends = _pair_of_columns(table, ("from", "to"), ("source", "target"))
         one, other = (_regions_in(table, name, regions) for name in ends)
@@ -51,15 +49,6 @@ def read_edges(file: AttachedFile, regions: Regions) -> sparse.csr_array:
     links = sparse.csr_array((total + total.T).multiply((listed + listed.T).power(-1)))
     links.eliminate_zeros()
     return links
-
-
-def _table(file: AttachedFile) -> Table:
-    source = open_source(Source(file.name, file.text.encode()))
-    with about(file.name):
-        table = read_table(source, Report())
-        if table.overlong:
-            raise InputError(f"Row {table.overlong[0]} has more fields than the header. Mend it.")
-    return table
 
 
 def _pair_of_columns(table: Table, *choices: tuple[str, str]) -> list[str]:

@@ -4,7 +4,6 @@ import codecs
 import datetime as dt
 import re
 import zoneinfo
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -12,16 +11,14 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from onsetmap.data.calendar import Period
+from onsetmap.data.reading.attached import AttachedTable
 from onsetmap.data.reading.numbers import meaning_of
-from onsetmap.data.reading.source import Source, open_source
-from onsetmap.data.reading.tables import as_text
-from onsetmap.settings import AttachedFile, Settings
+from onsetmap.settings import Settings
 
 Layout = Literal["long", "cases", "dates-across", "regions-across"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
@@ -39,24 +36,6 @@ def _checked_meaning(text: str) -> str:
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_texts)]
 Meaning = Annotated[str, AfterValidator(_checked_meaning)]
-
-
-class AttachedTable(AttachedFile):
-    """A table in any format that the reader knows, carried as text."""
-
-    @classmethod
-    def of(cls, source: Source) -> Self:
-        return cls(name=source.name, text=as_text(source))
-
-    @model_validator(mode="before")
-    @classmethod
-    def _read_path(cls, value: Any, info: ValidationInfo) -> Any:
-        if not isinstance(value, str | Path):
-            return value
-        folder = (info.context or {}).get("folder")
-        if folder is None:
-            raise ValueError("upload the file itself; a path is not accepted here")
-        return cls.of(open_source(Path(folder) / value)).model_dump()
 
 
 def _option(description: str, default: Any = None, **rules: Any) -> Any:

@@ -7,14 +7,13 @@ import pandas as pd
 from jaxtyping import Float
 
 from onsetmap.data.calendar import Calendar
+from onsetmap.data.reading.attached import AttachedTable
 from onsetmap.data.reading.numbers import is_number
-from onsetmap.data.reading.options import AttachedTable
 from onsetmap.data.reading.places import NOWHERE, Places
 from onsetmap.data.reading.report import Report, about, plural, quoted
-from onsetmap.data.reading.source import Source
 from onsetmap.data.reading.spellings import spelled
 from onsetmap.data.reading.table import Table
-from onsetmap.data.reading.tables import is_satscan, read_table
+from onsetmap.data.reading.tables import is_satscan
 from onsetmap.data.reading.text import is_total
 from onsetmap.data.reading.vocabulary import role_of
 from onsetmap.errors import InputError, listing
@@ -28,9 +27,7 @@ def read_population(
     A year's figure stands for 1 July, and days between are interpolated, as SaTScan does.
     """
     with about(file.name):
-        source = Source(file.name, file.text.encode())
-        table = read_table(source, report)
-        rows = _rows(table, places, may_repeat=is_satscan(source))
+        rows = _rows(file.table(), places, may_repeat=is_satscan(file.source))
     census = rows.groupby(["day", "region"])["people"].sum(skipna=False).unstack()
     census = census.reindex(columns=range(len(places.codes)))
     if unknown := [places.names[region] for region in np.flatnonzero(census.isna().all()).tolist()]:

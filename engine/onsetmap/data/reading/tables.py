@@ -1,7 +1,5 @@
 """From a file of any supported kind to a `Table`."""
 
-import csv
-import io
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -13,7 +11,7 @@ import pyarrow.parquet
 from onsetmap.data.reading import limits
 from onsetmap.data.reading.decoding import to_utf8
 from onsetmap.data.reading.delimited import read_delimited
-from onsetmap.data.reading.report import Report, about
+from onsetmap.data.reading.report import Report
 from onsetmap.data.reading.source import (
     ZIP_MARK,
     Source,
@@ -128,12 +126,5 @@ def _as_strings(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return texts
 
 
-def as_text(source: Source) -> str:
-    """A table as text that `read_table` reads the same."""
-    with about(source.name):
-        if not source.content.startswith((ZIP_MARK, OLD_EXCEL_MARK, _PARQUET_MARK)):
-            return to_utf8(source.content, None, Report()).decode()
-        table, text = read_table(source, Report()), io.StringIO()
-    rows = zip(*(cells.to_pylist() for cells in table.cells), strict=True)
-    csv.writer(text).writerows([table.headings, *rows])
-    return text.getvalue()
+def is_binary(content: bytes) -> bool:
+    return content.startswith((ZIP_MARK, OLD_EXCEL_MARK, _PARQUET_MARK))
