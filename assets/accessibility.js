@@ -13,6 +13,14 @@
       element.removeAttribute("role");
       element.removeAttribute("aria-selected");
     },
+    // In a dropdown the focus goes to that control, so it becomes the option.
+    "label.dash-dropdown-option[aria-selected]"(label) {
+      const control = label.querySelector("input");
+      for (const attribute of ["role", "aria-selected"]) {
+        if (label.hasAttribute(attribute)) control.setAttribute(attribute, label.getAttribute(attribute));
+        label.removeAttribute(attribute);
+      }
+    },
     ":is(.dash-dropdown-content, .dash-dropdown-options):not([aria-label])": name(() => "Choices"),
     ".dash-datepicker-input-wrapper[aria-expanded]": (box) => box.removeAttribute("aria-expanded"),
     ":is(.dash-slider-thumb, .dash-range-slider-input):not([aria-label])": name(labelOf),

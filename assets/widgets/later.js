@@ -1,25 +1,25 @@
 // Holds back heavy content, such as Plotly's charts, until the page's map has been painted.
 (() => {
-  const { useEffect, useState } = React;
+  const { useEffect } = React;
   const PATIENCE_MILLISECONDS = 2500;
+  const PAINT_MILLISECONDS = 70;
 
-  function AfterMap({ children, height }) {
-    const [ready, setReady] = useState(false);
+  function AfterMap({ children, height, ready, setProps }) {
     useEffect(() => {
+      if (ready) return undefined;
       const start = performance.now();
       let timer;
       const look = () => {
         const isPainted = document.querySelector(".regions path[fill]");
         if (isPainted || performance.now() - start > PATIENCE_MILLISECONDS) {
-          requestAnimationFrame(() => (timer = setTimeout(() => setReady(true), 50)));
+          // As a prop, it makes Dash pass the children again, with what callbacks have sent since.
+          timer = setTimeout(() => setProps({ ready: true }), PAINT_MILLISECONDS);
         } else timer = setTimeout(look, 30);
       };
       look();
       return () => clearTimeout(timer);
-    }, []);
-    if (!ready) return React.createElement("div", { className: "loading", style: { height, padding: 0 } });
-    // Dash would start a late child from the layout's props, and lose what callbacks have sent since.
-    return React.Children.map(children, (child) => React.cloneElement(child, { _newRender: false }));
+    }, [ready]);
+    return ready ? children : React.createElement("div", { className: "loading awaited", style: { height, padding: 0 } });
   }
 
   window.onsetmapWidgets.AfterMap = AfterMap;

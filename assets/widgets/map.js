@@ -6,6 +6,7 @@
   const MOST_ZOOM = 32;
   const DRAG_PIXELS = 4;
   const CROWDED = 800;
+  const ROOMY_PIXELS = 55;
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
   function paint(group, fills, missing) {
@@ -95,6 +96,9 @@
     });
 
     const weight = shapes?.paths.length > CROWDED * camera.zoom ? 0.5 : 1;
+    // Around small regions, a full outline would cover the colour that it marks.
+    const breadth = shapes && Math.sqrt((shapes.width * shapes.height) / shapes.paths.length) / camera.unit;
+    const line = clamp(breadth / ROOMY_PIXELS, 0.5, 1);
     const outline = (indices, stroke, pixels, className) => {
       const d = indices.map((region) => shapes.paths[region]).join("");
       return d && h("path", { d, stroke, strokeWidth: pixels * camera.unit, className });
@@ -112,14 +116,15 @@
     const zoomButton = (label, name, factor, disabled) =>
       h("button", { type: "button", "aria-label": name, title: name, disabled, onClick: () => camera.zoomBy(factor) }, label);
 
+    // Unpainted shapes would read as a map with no alarms.
     const picture =
-      shapes &&
+      frame &&
       h(
         "svg",
         {
           viewBox: camera.box.join(" "),
           role: "img",
-          "aria-label": frame?.title ?? "Map",
+          "aria-label": frame.title,
           strokeLinejoin: "round",
           className: camera.zoom > 1 ? "zoomed" : undefined,
           onPointerDown: camera.grab,
@@ -130,7 +135,7 @@
         hatch(hatchId, 6 * camera.unit),
         h(
           "g",
-          { ref: group, className: "regions", fill: "#f3f5f7", fillRule: "evenodd", stroke: ink.border, strokeWidth: 0.6 * weight ** 2 * camera.unit },
+          { ref: group, className: "regions", fillRule: "evenodd", stroke: ink.border, strokeWidth: 0.6 * weight ** 2 * camera.unit },
           regions,
         ),
         h(
@@ -139,8 +144,8 @@
           shapes.insets.map(([x, y, width, height]) =>
             h("rect", { key: x, x, y, width, height, stroke: "#c5cdd4", strokeWidth: camera.unit }),
           ),
-          frame && outline(frame.outlined, "white", 4 * weight),
-          frame && outline(frame.outlined, ink.alarm, 1.8 * weight, "outlined"),
+          outline(frame.outlined, "white", 4 * line),
+          outline(frame.outlined, ink.alarm, 1.8 * line, "outlined"),
           outline(chosen, "white", 6.5),
           outline(chosen, ink.chosen, 3.5, "selected"),
         ),

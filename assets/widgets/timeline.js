@@ -10,19 +10,21 @@
   /** The last index whose date is not after `date`. */
   const indexOf = (dates, date) => Math.max(dates.findLastIndex((other) => other <= date), 0);
 
-  function Activity({ activity }) {
-    const top = Math.max(1, ...activity);
-    const steps = activity.map((count, i) => `V${1 - count / top}H${i + 0.5}`).join("");
+  function Activity({ activity, through }) {
+    const known = activity.slice(0, through + 1);
+    const top = Math.max(1, ...known);
+    const steps = known.map((count, i) => `V${1 - count / top}H${i + 0.5}`).join("");
     const box = { viewBox: `0 0 ${Math.max(activity.length - 1, 1)} 1`, preserveAspectRatio: "none" };
     return h("svg", { ...box, "aria-hidden": true }, h("path", { d: `M0 1${steps}V1z` }));
   }
 
-  function Timeline({ id, dates, date, cursor, painted, period, activity, setProps }) {
+  function Timeline({ id, dates, date, cursor, painted, period, activity, hindsight, plays, setProps }) {
     const last = dates.length - 1;
     const [index, setIndex] = useState(() => indexOf(dates, date));
     const [playing, setPlaying] = useState(false);
     const [announced, steppedAt] = [useRef(date), useRef(0)];
     const wanted = dates[index];
+    const through = hindsight ? last : index;
     // With nobody answering through `painted`, there is nothing to wait for.
     const caughtUp = !painted || painted === cursor;
     const move = (to) => {
@@ -92,13 +94,13 @@
     return h(
       "div",
       { id, className: playing || index !== indexOf(dates, date) ? "timeline moving" : "timeline" },
-      h("button", { type: "button", className: `button primary ${playing ? "pause" : "play"}`, onClick: togglePlay }, playing ? "Pause" : "Play"),
+      plays && h("button", { type: "button", className: `button primary ${playing ? "pause" : "play"}`, onClick: togglePlay }, playing ? "Pause" : "Play"),
       stepButton("‹", `Previous ${period}`, -1, index === 0),
       stepButton("›", `Next ${period}`, 1, index === last),
       h(
         "div",
         { className: "track" },
-        useMemo(() => h(Activity, { activity }), [activity]),
+        useMemo(() => h(Activity, { activity, through }), [activity, through]),
         h("input", { type: "range", min: 0, max: last, value: index, "aria-label": "Date", "aria-valuetext": wanted, onChange: ({ target: { value } }) => move(() => Number(value)) }),
       ),
       h("input", { ref: dateBox, type: "date", min: dates[0], max: dates[last], "aria-label": "Go to a date", onChange: onDate, onBlur: ({ target }) => (target.value = wanted) }),

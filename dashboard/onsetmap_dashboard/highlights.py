@@ -7,6 +7,7 @@ from onsetmap.data.regions import Regions
 from onsetmap_dashboard.library import remembered
 
 BYSTANDER_SHARE = 0.1
+BYSTANDER_MEANS = "Named in a joint alarm, but barely above expectation beside the real cause"
 
 
 @remembered
@@ -28,11 +29,10 @@ def period_worth_seeing(result: Result, stream: int) -> int:
 
 
 def is_bystander(result: Result, period: int, region: int, stream: int) -> bool:
-    """Whether a joint alarm names a disease that has next to no part in the evidence."""
+    """Of a cell in alarm: whether the disease has next to no part in the joint evidence."""
     at, columns = (period, region, stream), result.columns
     return bool(
         "single_score" in columns
-        and result.alarm[at]
         and columns["single_score"][at] <= result.threshold
         and columns["evidence_share"][at] < BYSTANDER_SHARE
     )

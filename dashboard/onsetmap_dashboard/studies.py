@@ -1,6 +1,5 @@
 """Studies as the Performance and Decisions pages find, describe and start them."""
 
-import datetime as dt
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -18,6 +17,7 @@ from onsetmap.evaluation.study import Detector, Study, parse_study
 from onsetmap.jobs.studies import KIND, study_outcome
 from onsetmap.models.registry import all_models, find_model
 from onsetmap.store import BatchRecord, RunRecord
+from onsetmap_dashboard import words
 from onsetmap_dashboard.components import field
 from onsetmap_dashboard.library import Library, remembered
 from onsetmap_dashboard.view import View
@@ -116,7 +116,7 @@ def study_of_dataset(
     background: dict[str, Any] = {"dataset": view.dataset.name}
     for key, text in zip(("start", "end"), quiet, strict=True):
         if text and text.strip():
-            background[key] = _date(text.strip())
+            background[key] = words.read_date(text)
     request = view.run.request if view.run else None
     if stream and len(view.dataset.streams) > 1:
         background |= {"stream": stream, "other_streams": not (request and request.stream)}
@@ -130,10 +130,3 @@ def study_of_dataset(
         "knowledge": knowledge,
     }
     return parse_study(document | more)
-
-
-def _date(text: str) -> dt.date:
-    try:
-        return dt.date.fromisoformat(text)
-    except ValueError as error:
-        raise InputError(f"{text!r} is not a date. Write it like 2015-07-31.") from error

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from onsetmap import InputError
 from onsetmap.data.calendar import Period
 from onsetmap.data.regions import Regions
 from onsetmap.models.registry import all_models
@@ -37,10 +38,20 @@ def percent(probability: float) -> str:
     return ">99%" if probability > 0.99 else f"{probability:.0%}"
 
 
+def share(fraction: float, decimals: int = 0) -> str:
+    """A measured share. It may be none or all, but is never rounded to either."""
+    step = 10.0 ** -(decimals + 2)
+    if 0 < fraction < step or 1 - step < fraction < 1:
+        return f"<{step:.{decimals}%}" if fraction < step else f">{1 - step:.{decimals}%}"
+    return f"{fraction:.{decimals}%}"
+
+
 def number(value: float) -> str:
     """Whole numbers in full; others to about three figures."""
     if math.isnan(value):
         return NO_VALUE
+    if 1e-6 <= abs(value) < 1e-4:
+        return f"{float(f'{value:.2g}'):.7f}".rstrip("0")
     if abs(value) >= 1e12 or 0 < abs(value) < 100:
         return f"{value:.3g}" if abs(value) >= 1 else f"{value:.2g}"
     return f"{value + 0.0:,.0f}"
@@ -61,6 +72,14 @@ def day(date: str, period: Period = "day") -> str:
 def date_only(date: str, period: Period = "day") -> str:
     """Like `day`, where there is no room to say that it is a week."""
     return day(date, "day" if period == "week" else period)
+
+
+def read_date(text: str) -> dt.date:
+    """A date that was typed."""
+    try:
+        return dt.date.fromisoformat(text.strip())
+    except ValueError as error:
+        raise InputError(f"{text!r} is not a date. Write it like 2015-07-31.") from error
 
 
 def moment(time: dt.datetime) -> str:

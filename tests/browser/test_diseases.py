@@ -17,7 +17,7 @@ def test_from_a_joint_alarm_to_the_diseases_behind_it(jobs, dashboard, page):
     expect(page.locator("h1")).to_have_text("2 diseases in alarm across 1 region")
     rows = page.locator("#evidence-table tbody tr")
     expect(rows).to_contain_text(["flu401097%By itself", "asthma10103%Bystander", "measles"])
-    expect(page.locator("#episode-table")).to_contain_text("2024-01-29 onward")
+    expect(page.locator("#episode-table")).to_contain_text("29 Jan 2024 onward")
     assert "R001,2024-01-29 onward" in download(page, "Onsets and ends", "CSV").read_text()
     expect(page.locator("#loading-grid .loads")).to_have_count(2)
     expect(page.locator("#comparison tr", has_text="Lowest DIC")).to_contain_text("Shared")

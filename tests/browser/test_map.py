@@ -32,7 +32,7 @@ def run(jobs):
 
 def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page):
     page.goto(f"{dashboard}/map?date=2024-01-10")
-    expect(page.locator("h1")).to_have_text("No alarms")
+    expect(page.locator("h1")).to_have_text("No alarms for flu")
     expect(fill_of(page, "R000")).to_have_attribute("fill", PALEST)
 
     settle(page)
@@ -40,7 +40,7 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
 
     page.keyboard.press("ArrowRight")
     expect(fill_of(page, "R000")).to_have_attribute("fill", DARKEST)
-    expect(page.locator("h1")).to_have_text("1 of 4 regions in alarm")
+    expect(page.locator("h1")).to_have_text("1 of 4 regions in alarm for flu")
     page.wait_for_url("**/*date=2024-01-11*")
 
     fill_of(page, "R002").click()
@@ -70,12 +70,12 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
 
     page.get_by_role("button", name="Play").click()
     page.wait_for_url("**/*date=2024-01-20*")
-    expect(page.locator("h1")).to_have_text("4 of 4 regions in alarm")
+    expect(page.locator("h1")).to_have_text("4 of 4 regions in alarm for flu")
 
     choose(page, "#choose-stream", "cold")
-    expect(page.locator("h1")).to_have_text("No alarms")
+    expect(page.locator("h1")).to_have_text("No alarms for cold")
     page.get_by_role("button", name="flu: 4 alarms").click()
-    expect(page.locator("h1")).to_have_text("4 of 4 regions in alarm")
+    expect(page.locator("h1")).to_have_text("4 of 4 regions in alarm for flu")
     expect(page.locator("#choose-stream")).to_contain_text("flu")
 
 

@@ -37,9 +37,10 @@ def choose_a_run_and_a_layer(page):
     page.keyboard.press("Tab")
     expect(page.locator("#choose-run")).to_be_focused()
     page.keyboard.press("Enter")
-    expect(page.get_by_role("option", name="run 2").locator("input")).to_be_focused()
+    expect(page.get_by_role("option", name="run 2", selected=True)).to_be_focused()
     settle(page)
+    assert accessibility_faults(page) == []
     page.keyboard.press("ArrowDown")
-    expect(page.get_by_role("option", name="run 1").locator("input")).to_be_focused()
+    expect(page.get_by_role("option", name="run 1")).to_be_focused()
     page.keyboard.press("Enter")
     page.wait_for_url("**/*run=1*")

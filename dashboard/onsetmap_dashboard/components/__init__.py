@@ -10,16 +10,24 @@ from onsetmap_dashboard.components.controls import (
     segmented,
     view_link,
 )
-from onsetmap_dashboard.components.displays import chart, chart_after_map, grid, table
-from onsetmap_dashboard.components.states import empty_state, needs_model, progress_bar
+from onsetmap_dashboard.components.displays import (
+    chart,
+    chart_after_map,
+    dates_in_words,
+    grid,
+    table,
+)
+from onsetmap_dashboard.components.states import awaited, empty_state, needs_model, progress_bar
 from onsetmap_dashboard.components.widgets import region_map, timeline
 
 __all__ = [
+    "awaited",
     "badge",
     "button",
     "card",
     "chart",
     "chart_after_map",
+    "dates_in_words",
     "download_link",
     "empty_state",
     "field",

@@ -7,12 +7,12 @@ import dash_ag_grid
 import pandas as pd
 from dash import dcc, html
 
+from onsetmap.data.calendar import Period
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components.widgets import AfterMap
 from onsetmap_dashboard.figures import charts, colours
 
 _CHART_CONFIG: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False}
-_NO_AXES = {"xaxis": {"visible": False}, "yaxis": {"visible": False}}
 _GRID_THEME = (
     "themeQuartz.withParams({fontFamily: 'inherit', fontSize: 13, headerFontWeight: 600, "
     f"accentColor: '{colours.EXPECTED}', foregroundColor: '{colours.INK}', "
@@ -21,16 +21,17 @@ _GRID_THEME = (
 _ROW_HEIGHT = 34
 
 
-def chart(id: Any, figure: Any = None, height: int | str = 280) -> dcc.Graph:
-    """A Plotly chart, blank until a callback gives it a figure."""
-    return dcc.Graph(
+def chart(id: Any, figure: Any = None, height: int | str = 280) -> html.Div:
+    """A Plotly chart. It says that it is loading until Plotly and its figure are here."""
+    graph = dcc.Graph(
         id=id,
-        figure=figure or charts.figure([], **_NO_AXES),
+        figure=figure or charts.message("Loading…"),
         config=_CHART_CONFIG,
         responsive=True,
-        style={"height": height},
+        style={"height": "100%"},
         className="chart",
     )
+    return html.Div(graph, style={"height": height}, className="awaited")
 
 
 def chart_after_map(id: Any, figure: Any = None, height: int | str = 280) -> AfterMap:
@@ -76,6 +77,11 @@ def grid(
         style={"height": (shown + header_rows) * _ROW_HEIGHT + 6},
         className="grid",
     )
+
+
+def dates_in_words(period: Period, blank: str = "") -> dict[str, Any]:
+    """For a grid's column that holds ISO dates. It still sorts and downloads them as they are."""
+    return {"valueFormatter": {"function": f"datesInWords(params.value, '{period}') || '{blank}'"}}
 
 
 def _cell(value: Any, kind: str | None) -> html.Td:

@@ -19,6 +19,11 @@ def empty_state(title: str, text: Any = None, *actions: Any) -> html.Div:
     return html.Div(parts, className="empty-state")
 
 
+def awaited(id: str) -> html.Div:
+    """A place that a callback always fills. Until then it says that it is loading."""
+    return html.Div(id=id, className="stack awaited")
+
+
 def progress_bar(done: float, label: str) -> html.Div:
     bar = html.Progress(value=f"{done:.3f}", max="1", title=label)
     return html.Div([bar, html.Span(f"{done:.0%} · {label}")], className="progress")

@@ -39,13 +39,13 @@ class Timeline(_Widget):
     `painted` has caught up, so that a slow map drops no answer and builds no backlog.
     """
 
-    props = ("dates", "date", "cursor", "painted", "period", "activity")
+    props = ("dates", "date", "cursor", "painted", "period", "activity", "hindsight", "plays")
 
 
 class AfterMap(_Widget):
     """Keeps `height` free, and draws its children once the page's map is on screen."""
 
-    props = ("children", "height")
+    props = ("children", "height", "ready")
 
 
 class Search(_Widget):
@@ -78,8 +78,15 @@ def region_map(
     return RegionMap(id=id, geometry=geometry, frame=frame, selected=selected, height=height)
 
 
-def timeline(id: str, view: View, every_stream: bool = False) -> Timeline:
-    """Bind its `date` to `date`. The number of alarms is drawn along it."""
+def timeline(
+    id: str, view: View, every_stream: bool = False, *, hindsight: bool = True, plays: bool = True
+) -> Timeline:
+    """Bind its `date` to `date`. The number of regions in alarm is drawn along it.
+
+    Args:
+        hindsight: Draw the alarms after the chosen date too.
+        plays: Offer Play. That needs a callback that follows `cursor`.
+    """
     calendar = view.result.data.calendar
     alarms = view.all_alarms.any(axis=2) if every_stream else view.alarms
     return Timeline(
@@ -89,4 +96,6 @@ def timeline(id: str, view: View, every_stream: bool = False) -> Timeline:
         cursor=view.date,
         period=calendar.period,
         activity=np.sum(alarms, axis=1).tolist(),
+        hindsight=hindsight,
+        plays=plays,
     )

@@ -1,17 +1,20 @@
 """The look that every Plotly chart shares. Figures are plain dictionaries, which build quickly."""
 
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from onsetmap_dashboard import words
 from onsetmap_dashboard.figures import colours
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
 
 _FONT = "Inter, 'Segoe UI', system-ui, -apple-system, Roboto, sans-serif"
+# Days come before months, as in `words.day`. Plotly's own format takes over for longer steps.
+_DAYS = {"dtickrange": [None, 27 * 86_400_000], "value": "%-d %b\n%Y"}
 _AXIS = {
     "gridcolor": colours.GRID,
     "linecolor": "#c5cdd4",
@@ -41,11 +44,24 @@ TEMPLATE = {
 }
 # Reaching at least 2 keeps a forecast of a tenth of a case from filling the chart.
 COUNT_AXIS = {"title": {"text": "Count"}, "rangemode": "tozero", "autorangeoptions": {"include": 2}}
+DATE_AXIS = {"type": "date", "hoverformat": "%-d %b %Y", "tickformatstops": [_DAYS]}
 PERCENT_AXIS = {"range": [-0.03, 1.03], "tickformat": ".0%", "tickvals": [0, 0.5, 1]}
 
 
 def figure(traces: Iterable[Trace], **layout: Any) -> Figure:
     return {"data": list(traces), "layout": {"template": TEMPLATE, **layout}}
+
+
+def message(text: str) -> Figure:
+    """Words in place of a chart."""
+    note = {"text": text, "showarrow": False, "xref": "paper", "yref": "paper"}
+    hidden = {"visible": False}
+    return figure([], xaxis=hidden, yaxis=hidden, annotations=[note | {"font": {"size": 14}}])
+
+
+def hover_texts(values: Iterable[float], say: Callable[[float], str] = words.percent) -> Trace:
+    """Tooltips in our own words. Plotly's would round a chance to 0% or 100%."""
+    return {"text": [*map(say, values)], "hovertemplate": "%{text}"}
 
 
 def line(
@@ -54,6 +70,11 @@ def line(
     """Missing values leave a gap."""
     style = {"color": colour, "width": 2, "dash": dash}
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": name, "line": style} | more
+
+
+def stairs(x: Sequence[Any], y: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+    """The corners of a line that keeps each value until the next."""
+    return [at for at in x for _ in range(2)][1:], [value for value in y for _ in range(2)][:-1]
 
 
 def band(x: Sequence[Any], low: Any, high: Any, name: str, colour: str, **more: Any) -> list[Trace]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -50,10 +51,7 @@ class Scale:
 
     def colours(self, values: np.ndarray) -> list[str | None]:
         """None where a value is missing."""
-        stops = np.array([list(bytes.fromhex(colour[1:])) for colour in self.ramp])
-        along, known = np.linspace(0, 1, _LEVELS), np.linspace(0, 1, len(stops))
-        channels = np.column_stack([np.interp(along, known, channel) for channel in stops.T])
-        palette = [*(f"#{rgb.tobytes().hex()}" for rgb in channels.round().astype(np.uint8)), None]
+        palette = _palette(self.ramp)
         levels = np.nan_to_num(self.positions(values) * (_LEVELS - 1), nan=_LEVELS)
         return [palette[level] for level in levels.round().astype(int).tolist()]
 
@@ -86,6 +84,15 @@ def score_scale(kind: str, values: np.ndarray, threshold: float | None = None) -
         top = _round_up(np.quantile(finite, 0.995) if finite.size else 1)
     lowest, ramp = (-top, DIVERGING) if kind == "signed" else (0, WARM)
     return _numbered(ramp, tuple(np.linspace(lowest, top, 5).tolist()), (kind == "signed", True))
+
+
+@cache
+def _palette(ramp: tuple[str, ...]) -> list[str | None]:
+    """A colour for each level, then None."""
+    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp])
+    along, known = np.linspace(0, 1, _LEVELS), np.linspace(0, 1, len(stops))
+    channels = np.column_stack([np.interp(along, known, channel) for channel in stops.T])
+    return [*(f"#{rgb.tobytes().hex()}" for rgb in channels.round().astype(np.uint8)), None]
 
 
 def _numbered(

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from onsetmap.data.calendar import Period
+from onsetmap_dashboard import words
 from onsetmap_dashboard.figures import charts, colours
 
 Tables = Mapping[str, pd.DataFrame]
@@ -20,7 +22,9 @@ def styles(names: Any) -> dict[str, tuple[str, str]]:
     return {n: (colours.CATEGORIES[i % count], _DASHES[i // count]) for i, n in enumerate(names)}
 
 
-def banded_lines(tables: Tables, x: str, y: str, hover: str, **more: Any) -> list[charts.Trace]:
+def banded_lines(
+    tables: Tables, x: str, y: str, hover: str, stepped: bool = False, **more: Any
+) -> list[charts.Trace]:
     """Column `y` against `x`, shaded between `y_low` and `y_high`."""
     bands, lines = [], []
     for name, (colour, dash) in styles(tables).items():
@@ -28,10 +32,15 @@ def banded_lines(tables: Tables, x: str, y: str, hover: str, **more: Any) -> lis
         low, high = (table[f"{y}_{end}"].to_numpy(float) for end in ("low", "high"))
         shade = "rgba({}, {}, {}, 0.12)".format(*bytes.fromhex(colour[1:]))
         group = {"legendgroup": label}
-        across = table[x].tolist()
-        bands += charts.band(across, low, high, f"{label}, 95%", shade, showlegend=False, **group)
+        edges = across = table[x].tolist()
         trace = charts.line(across, table[y].tolist(), label, colour, dash, **group, **more)
+        if stepped:
+            trace["line"]["shape"] = "hv"
+            (edges, lows), (_, highs) = (charts.stairs(across, list(end)) for end in (low, high))
+            low, high = np.array(lows), np.array(highs)
+        bands += charts.band(edges, low, high, f"{label}, 95%", shade, showlegend=False, **group)
         if "missed" in table:
+            trace["text"] = [*map(words.share, table["missed"])]
             trace["customdata"] = (
                 table.reindex(columns=["missed", "threshold", "days"]).to_numpy().tolist()
             )
@@ -42,13 +51,10 @@ def banded_lines(tables: Tables, x: str, y: str, hover: str, **more: Any) -> lis
 def delay_curves(
     tables: Tables, period: Period, rate: float | None, reach: float | None = None, **more: Any
 ) -> charts.Figure:
-    """AMOC curves, with a line at `rate`."""
-    hover = (
-        f"%{{x:.1f}} false alarms a year<br>mean delay %{{y:.2f}} {period}s"
-        "<br>%{customdata[0]:.0%} missed"
-    )
+    """AMOC curves, with a line at `rate`. They are steps: no threshold lies between two points."""
+    hover = f"%{{x:.1f}} false alarms a year<br>mean delay %{{y:.2f}} {period}s<br>%{{text}} missed"
     return charts.figure(
-        banded_lines(tables, "false_alarms", "delay", hover, **more),
+        banded_lines(tables, "false_alarms", "delay", hover, stepped=True, **more),
         xaxis=_FALSE_ALARMS | ({"range": [-0.02 * reach, reach]} if reach else {}),
         yaxis={"title": {"text": f"Mean delay ({period}s)"}},
         shapes=[] if rate is None else [charts.rule("x", rate)],
@@ -85,9 +91,9 @@ def grouped_delays(tables: Tables, title: str, period: Period) -> charts.Figure:
                 "y": table["delay"].tolist(),
                 "error_y": whiskers,
                 "marker": {"color": colour, "pattern": {"shape": "" if dash == "solid" else "/"}},
-                "customdata": table[["missed", "outbreaks"]].to_numpy().tolist(),
+                "customdata": [[words.share(r.missed), r.outbreaks] for r in table.itertuples()],
                 "hovertemplate": f"%{{y:.2f}} {period}s<br>"
-                "%{customdata[0]:.0%} of %{customdata[1]} missed",
+                "%{customdata[0]} of %{customdata[1]} missed",
             }
         )
     return charts.figure(
@@ -112,10 +118,12 @@ def slowest_region_curves(tables: Tables, period: Period) -> charts.Figure:
 
 
 def calibration_curves(tables: Tables) -> charts.Figure:
-    hover = "Said %{x:.0%}<br>true in %{y:.0%}"
     ends = [0, 1]
     ideal = charts.line(ends, ends, "Ideal", colours.MUTED, "dot", hoverinfo="skip")
-    traces = banded_lines(tables, "mean_score", "in_outbreak", hover, mode="lines+markers")
+    traces = banded_lines(tables, "mean_score", "in_outbreak", "%{text}", mode="lines+markers")
+    for line in (trace for trace in traces if "line" in trace):
+        pairs = zip(line["x"], line["y"], strict=True)
+        line["text"] = [f"Said {words.percent(x)}<br>true in {words.share(y)}" for x, y in pairs]
     return charts.figure(
         [*(trace for trace in traces if trace["x"]), ideal],
         xaxis=charts.PERCENT_AXIS | {"title": {"text": "Chance that the model gave"}},

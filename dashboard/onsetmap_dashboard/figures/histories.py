@@ -9,6 +9,7 @@ from onsetmap_dashboard import words
 from onsetmap_dashboard.figures import charts, colours
 from onsetmap_dashboard.figures.charts import Figure, Trace
 from onsetmap_dashboard.figures.layers import MapLayer, map_layers, retrospective_layer
+from onsetmap_dashboard.library import remembered
 from onsetmap_dashboard.view import View
 
 HEAT_MAP_ROWS = 40
@@ -53,13 +54,13 @@ def region_history(view: View, region: int, periods: slice) -> Figure:
     ):
         if layer:
             values = layer.values[periods, region]
-            said = {"text": [*map(layer.scale.say, values)], "hovertemplate": "%{text}"}
+            said = charts.hover_texts(values, layer.scale.say)
             traces.append(charts.line(dates, values, name, colour, dash, yaxis="y2", **said))
     is_chance = score.scale is colours.PROBABILITY
     lower_axis = charts.PERCENT_AXIS if is_chance else {}
     return charts.figure(
         traces,
-        xaxis={"type": "date", "anchor": "y2"},
+        xaxis=charts.DATE_AXIS | {"anchor": "y2"},
         yaxis={"domain": [0.4, 1]} | charts.COUNT_AXIS,
         yaxis2={"domain": [0, 0.32], "title": {"text": "Chance" if is_chance else "Score"}}
         | lower_axis,
@@ -83,7 +84,7 @@ def area_history(view: View) -> Figure:
     lower["line"] |= {"shape": "hvh", "width": 1.5}
     return charts.figure(
         [*_counts(dates, *area_totals(view)), lower],
-        xaxis={"type": "date", "anchor": "y2"},
+        xaxis=charts.DATE_AXIS | {"anchor": "y2"},
         yaxis={"domain": [0.34, 1]} | charts.COUNT_AXIS,
         yaxis2={"domain": [0, 0.26], "title": {"text": "Alarms"}, "rangemode": "tozero"},
         shapes=[charts.rule("x", view.date)],
@@ -115,7 +116,7 @@ def heat_map(view: View, layer: MapLayer, periods: slice) -> Figure:
         "z": scale.positions(values).round(3),
         "customdata": values.round(6),
         "meta": {"exact": True},
-        "text": [[*map(scale.say, row)] for row in values.tolist()],
+        "text": [_said(layer, row)[periods] for row in rows.tolist()],
         "hovertemplate": "%{y}<br>%{x|%-d %b %Y}<br><b>%{text}</b><extra></extra>",
         "hoverongaps": False,
         "zmin": 0,
@@ -135,11 +136,16 @@ def heat_map(view: View, layer: MapLayer, periods: slice) -> Figure:
     rows_axis = {"type": "category", "autorange": "reversed", "dtick": 1, "showgrid": False}
     return charts.figure(
         [cells],
-        xaxis={"type": "date", "side": "top"},
+        xaxis=charts.DATE_AXIS | {"side": "top"},
         yaxis=rows_axis | {"tickfont": {"size": 11}, "ticklabelstandoff": 4},
         plot_bgcolor=colours.MISSING,
         shapes=[charts.rule("x", view.date)],
     )
+
+
+@remembered
+def _said(layer: MapLayer, region: int) -> list[str]:
+    return [*map(layer.scale.say, layer.values[:, region].tolist())]
 
 
 def _counts(dates: list[str], observed: np.ndarray, expected: np.ndarray) -> list[Trace]:

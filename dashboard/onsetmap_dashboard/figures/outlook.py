@@ -36,7 +36,7 @@ def forecast_chart(view: View, region: int, forecast: pd.DataFrame) -> Figure:
     )
 
     def chances(dates: list[str], values: np.ndarray, name: str, dash: str) -> charts.Trace:
-        said = {"text": [*map(words.percent, values)], "hovertemplate": "%{text}"}
+        said = charts.hover_texts(values)
         return charts.line(dates, values, name, colours.REAL_TIME, dash, yaxis="y2", **said)
 
     bars = {"type": "bar", "name": "Reported", "marker": {"color": colours.OBSERVED}}
@@ -48,7 +48,7 @@ def forecast_chart(view: View, region: int, forecast: pd.DataFrame) -> Figure:
             chances(past, score, words.REAL_TIME, "solid"),
             chances(ahead, chance, "Forecast chance", "dash"),
         ],
-        xaxis={"type": "date", "anchor": "y2"},
+        xaxis=charts.DATE_AXIS | {"anchor": "y2"},
         yaxis={"domain": [0.4, 1]} | charts.COUNT_AXIS,
         yaxis2={"domain": [0, 0.3], "title": {"text": "Chance"}} | charts.PERCENT_AXIS,
         shapes=[charts.rule("x", past[-1])],

@@ -25,10 +25,13 @@ class Opinion(NamedTuple):
 
 
 def verdicts(situation: Situation) -> dict[Place, bool]:
+    """The gravest alarms come first."""
     codes, met = situation.result.data.regions.codes, situation.rule_met[-1]
+    known = map(tuple, np.argwhere(met | ~np.isnan(situation.scores)).tolist())
+    gravest = sorted((a for a in situation.active if met[a.cell]), key=situation.gravity)
     return {
         (codes[region], situation.streams[stream]): bool(met[region, stream])
-        for region, stream in np.argwhere(met | ~np.isnan(situation.scores)).tolist()
+        for region, stream in (*(alarm.cell for alarm in gravest), *known)
     }
 
 

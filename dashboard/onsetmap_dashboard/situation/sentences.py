@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from onsetmap.evaluation.wording import counted, rule_text
+from onsetmap.evaluation.wording import counted, rule_text, threshold_text
 from onsetmap_dashboard import words
 from onsetmap_dashboard.situation.summary import LATELY, STATUSES, Alarm, Situation
 
@@ -60,7 +60,7 @@ def rule(situation: Situation, stream: int) -> str:
     if policy := situation.policy(stream):
         text = rule_text(policy.threshold, policy.days, situation.unit)
         return f"the policy “{policy.name}”: {text}"
-    return f"the model's own rule (threshold {situation.result.threshold:.3g})"
+    return f"the model's own rule (threshold {threshold_text(situation.result.threshold)})"
 
 
 def rules(situation: Situation) -> list[str]:

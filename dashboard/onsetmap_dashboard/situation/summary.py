@@ -65,7 +65,7 @@ class Situation:
     @cached_property
     def alarms(self) -> list[Alarm]:
         """New, then ongoing, then lately ended; within each, the gravest first."""
-        spells, lately = _spells(self.result, self.policies), LATELY[self.unit]
+        spells, lately = spells_of(self.result, self.policies), LATELY[self.unit]
         current = (spells[:, 2] <= self.period) & (spells[:, 3] > self.period - lately)
         # Spells are in order of date, so a later one replaces an earlier.
         latest = {(r, s): (declared, end) for r, s, declared, end in spells[current].tolist()}
@@ -85,7 +85,7 @@ class Situation:
         score = float(self.scores[alarm.cell])
         score = -np.inf if np.isnan(score) else score
         level = min(score, _ALL_BUT_CERTAIN) if self.is_chance else score
-        aside = is_bystander(self.result, self.period, *alarm.cell)
+        aside = self._is_bystander(alarm.cell)
         return -(alarm.ended or 0), aside, -level, -float(self._excess[alarm.cell])
 
     @property
@@ -127,7 +127,7 @@ class Situation:
     def label(self, cell: Cell) -> str:
         """The region's name, and the stream's where there are several."""
         name = words.region_labels(self.result.data.regions)[cell[0]]
-        aside = ", a bystander" if is_bystander(self.result, self.period, *cell) else ""
+        aside = ", a bystander" if self._is_bystander(cell) else ""
         return f"{name} ({self.streams[cell[1]]}{aside})" if len(self.streams) > 1 else name
 
     def day(self, period: int) -> str:
@@ -139,6 +139,9 @@ class Situation:
         excess = np.nan_to_num(observed - self.result.expected[self.period])
         return np.where(observed >= self.ranked_from, excess, -np.inf)
 
+    def _is_bystander(self, cell: Cell) -> bool:
+        return bool(self.rule_met[-1][cell]) and is_bystander(self.result, self.period, *cell)
+
     def _alarm(self, cell: Cell, declared: int, end: int) -> Alarm:
         if end <= self.period:
             return Alarm(*cell, "ended", declared, end)
@@ -147,7 +150,7 @@ class Situation:
 
 
 @remembered
-def _spells(result: Result, policies: tuple[Policy, ...]) -> Int[np.ndarray, "spell 4"]:
+def spells_of(result: Result, policies: tuple[Policy, ...]) -> Int[np.ndarray, "spell 4"]:
     """Region, stream, declared and ended. One that has not ended does so after the data."""
     never = len(result.data.calendar)
     rows = [

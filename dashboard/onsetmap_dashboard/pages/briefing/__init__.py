@@ -57,11 +57,12 @@ def _layout(view: View) -> list[Any]:
     past = card(
         "Saved briefings", html.Div(saved.listing(view), id="briefing-saved"), holds="table"
     )
+    slider = timeline("briefing-timeline", dated(view), True, hindsight=False, plays=False)
     return [
         heading("Briefing", "Slides that a room can read over a screen share.", *actions),
         html.Div(id="briefing-problem"),
         html.Div(id="briefing-link"),
-        html.Div(timeline("briefing-timeline", dated(view), True), className="card date-bar"),
+        html.Div(slider, className="card date-bar"),
         html.Div([preview, _options_card(view), past], className="columns"),
         # The browser keeps the pins, so that viewers have them too; see `assets/briefing.js`.
         dcc.Store(id="briefing-pins", storage_type="local"),

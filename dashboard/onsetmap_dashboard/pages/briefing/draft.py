@@ -14,7 +14,7 @@ from onsetmap_dashboard.pages.briefing.pinned import (
     pin_slide,
     read_pins,
 )
-from onsetmap_dashboard.pages.decisions.rules import Rule
+from onsetmap_dashboard.pages.decisions.rules import rule_in_force
 from onsetmap_dashboard.situation.as_known import as_known, dated, is_latest
 from onsetmap_dashboard.view import View
 
@@ -69,7 +69,7 @@ def _last_briefed(view: View) -> Standing | None:
 def _cost(view: View) -> str | None:
     if view.policy and view.policy.evidence:
         return None
-    return measured_cost(view, Rule(view.threshold, view.policy.days if view.policy else 1))
+    return measured_cost(view, rule_in_force(view))
 
 
 def _cautions(view: View) -> list[str]:

@@ -8,6 +8,7 @@ from dash import Input, Output, dcc, html, no_update
 from onsetmap import InputError
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
+    awaited,
     card,
     download_link,
     field,
@@ -37,7 +38,7 @@ _DATE_KEYS = ("from", "to")
 def _layout(view: View) -> list[Any]:
     rules = card(
         "The rules compared",
-        html.Div(id="rule-matrix"),
+        awaited("rule-matrix"),
         subtitle=[timing_badge(False), " Choose one to put it on the map"],
         how_to_read="A rule raises an alarm once a region's real-time score has been above the "
         "threshold for so many periods in a row. Stricter rules raise fewer alarms that do not "
@@ -57,7 +58,7 @@ def _layout(view: View) -> list[Any]:
     )
     starts = card(
         "Declared start by region",
-        html.Div(id="start-table"),
+        awaited("start-table"),
         subtitle=html.Span(id="start-subtitle"),
         how_to_read="Each cell is a region's first alarm under one rule. The outbreak is taken to "
         "start when the score first went above the threshold, but nobody would have known until "

@@ -8,7 +8,7 @@ from dash import html
 
 from onsetmap.evaluation.wording import amount, counted, rule_text, threshold_text
 from onsetmap_dashboard import words
-from onsetmap_dashboard.components import grid, table, view_link
+from onsetmap_dashboard.components import dates_in_words, grid, table, view_link
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import Frame, value_frame
 from onsetmap_dashboard.pages.decisions.rules import NEVER, Declarations, Question, Rule
@@ -94,11 +94,10 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
         return {
             "field": rule.key,
             "headerName": f"Above {threshold_text(rule.threshold)}",
-            "minWidth": 112,
+            "minWidth": 114,
             "cellClass": classes + ["chosen"] * (rule == question.chosen),
             "cellClassRules": {"brief": "params.value.endsWith('*')"},
-            "valueFormatter": {"function": "params.value || '–'"},
-        }
+        } | dates_in_words(view.result.data.calendar.period, blank="–")
 
     groups = [
         {
@@ -107,7 +106,7 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
         }
         for days in question.days
     ]
-    name = {"field": "name", "headerName": "Region", "pinned": "left", "width": 180, "flex": 0}
+    name = {"field": "name", "headerName": "Region", "pinned": "left", "width": 170, "flex": 0}
     rows = start_table(view, question, answers)
     return grid("starts", rows, [name | {"filter": True}, *groups], most_rows=15, header_rows=2)
 
@@ -140,7 +139,9 @@ def _rule_summary(view: View, found: Declarations) -> list[Any]:
     return [
         html.Strong(f"{words.plural((found.earliest != NEVER).sum(), 'region')} "),
         html.Span(f"first met {first} "),
-        html.Span(f"{found.brief.sum():,} of {len(found.brief):,} did not last"),
+        html.Span(
+            f"{found.brief.sum():,} of {words.plural(len(found.brief), 'alarm')} did not last"
+        ),
     ]
 
 
@@ -151,7 +152,7 @@ def _rule_costs(view: View, rule: pd.Series | None) -> list[Any]:
         f"{amount(rule.false_alarms)} false a year "
         f"({rule.false_alarms_low:.0f}–{rule.false_alarms_high:.0f}) ",
         f"{counted(rule.delay, view.result.data.calendar.period)} delay ",
-        f"{rule.missed:.0%} missed",
+        f"{words.share(rule.missed)} missed",
     )
     return [html.Div([html.Span(line) for line in lines], className="costs")]
 

@@ -64,9 +64,13 @@ class Advice:
     budget: float | None
 
     def sentence(self, rule: pd.Series, outcome: Outcome) -> str:
-        period = outcome.setting.period
-        use = f"use {rule.detector}, {rule_text(rule.threshold, int(rule.days), period)}"
-        return f"{self.aim}, {use}: in the study it gave {consequences(rule, period)}."
+        return f"{self.aim}, use {rule.detector}, {with_consequences(rule, outcome)}"
+
+
+def with_consequences(rule: pd.Series, outcome: Outcome) -> str:
+    period = outcome.setting.period
+    text = rule_text(rule.threshold, int(rule.days), period)
+    return f"{text}: in the study it gave {consequences(rule, period)}."
 
 
 def studies_of_run(view: View) -> list[Evidence]:

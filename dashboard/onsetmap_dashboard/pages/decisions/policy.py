@@ -97,9 +97,12 @@ def chosen_policy(view: View, name: str, every_stream: bool) -> Policy:
     question, evidence, found = read_question(view), find_evidence(view), ""
     if evidence and (rule := evidence.measure(question.chosen)) is not None:
         setting, watched = evidence.outcome.setting, evidence.outcome.study.background.stream
+        first, last = (
+            words.date_only(d, setting.period) for d in (setting.first_date, setting.last_date)
+        )
         found = (
             f"With simulated outbreaks{f' of {watched}' if watched else ''} from "
-            f"{setting.first_date} to {setting.last_date}, it gave "
+            f"{first} to {last}, it gave "
             f"{consequences(rule, setting.period)}."
         )
     stream = None if every_stream or len(view.dataset.streams) == 1 else view.stream

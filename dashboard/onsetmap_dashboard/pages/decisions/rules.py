@@ -1,6 +1,5 @@
 """The rules that the URL asks about, and what each would have declared."""
 
-import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
@@ -11,6 +10,8 @@ from jaxtyping import Bool, Int
 
 from onsetmap import InputError
 from onsetmap.decisions import Episodes, find_episodes, require_valid_rules
+from onsetmap.evaluation.wording import threshold_text
+from onsetmap_dashboard import words
 from onsetmap_dashboard.view import View
 
 NEVER = -1
@@ -72,8 +73,8 @@ def control_values(view: View) -> dict[str, str]:
     """The text of each control: the URL's, or else a default that suits the run."""
     calendar, (first, last) = view.result.data.calendar, _wave(view)
     defaults = {
-        "thresholds": _listed(_standing_thresholds(view)),
-        "days": _listed({1, 2, 3, _rule_in_force(view).days}),
+        "thresholds": _listed_thresholds(view, _standing_thresholds(view)),
+        "days": _listed({1, 2, 3, rule_in_force(view).days}),
         "from": calendar.iso_dates[first],
         "to": calendar.iso_dates[last],
         "lasting": "7" if calendar.period == "day" else "2",
@@ -83,7 +84,8 @@ def control_values(view: View) -> dict[str, str]:
 
 def read_question(view: View) -> Question:
     values, calendar = control_values(view), view.result.data.calendar
-    thresholds = _numbers(values["thresholds"], "thresholds", "0.2, 0.5, 0.8")
+    typed = _numbers(values["thresholds"], "thresholds", "0.2, 0.5, 0.8")
+    thresholds = sorted({_exact(view, threshold) for threshold in typed})
     lengths = _numbers(values["days"], f"{calendar.period}s in a row", "1, 2, 3")
     require_valid_rules(view.result, thresholds, lengths)  # type: ignore[arg-type]
     days = [int(min(length, len(calendar) + 1)) for length in lengths]
@@ -91,14 +93,14 @@ def read_question(view: View) -> Question:
         raise InputError(
             f"Write how long an alarm must last as a whole number of {calendar.period}s."
         )
-    start, end = _date(values["from"]), _date(values["to"])
+    start, end = words.read_date(values["from"]), words.read_date(values["to"])
     if start > end:
         raise InputError(f"The dates run backwards, from {start} to {end}. Swap them.")
     if end < calendar.start or start >= calendar.resized(len(calendar) + 1).dates[-1].date():
         raise InputError(f"The data runs from {calendar.start} to {calendar.iso_dates[-1]}.")
     first, last = (max(calendar.periods_through(date) - 1, 0) for date in (start, end))
     named = {Rule(*pair).key: Rule(*pair) for pair in product(thresholds, days)}
-    in_force = _rule_in_force(view)
+    in_force = rule_in_force(view)
     usual = Rule(_nearest(thresholds, in_force.threshold)[0], _nearest(days, in_force.days)[0])
     chosen = named.get(view.params.get("rule", ""), usual)
     return Question(thresholds, sorted(set(days)), first, last, int(values["lasting"]), chosen)
@@ -111,7 +113,11 @@ def applying(view: View, rule: Rule) -> dict[str, str]:
     kept = [t for t in question.thresholds if t in standing or t != question.chosen.threshold]
     thresholds = _nearest({*kept, rule.threshold}, rule.threshold)[:_MOST_CHOICES]
     days = _nearest({*question.days, rule.days}, rule.days)[:_MOST_CHOICES]
-    return {"rule": rule.key, "thresholds": _listed(thresholds), "days": _listed(days)}
+    return {
+        "rule": rule.key,
+        "thresholds": _listed_thresholds(view, thresholds),
+        "days": _listed(days),
+    }
 
 
 def declare(view: View, question: Question, rule: Rule) -> Declarations:
@@ -125,18 +131,28 @@ def declare(view: View, question: Question, rule: Rule) -> Declarations:
     return Declarations(episodes, brief, earliest)
 
 
-def _rule_in_force(view: View) -> Rule:
+def rule_in_force(view: View) -> Rule:
     return Rule(view.threshold, view.policy.days if view.policy else 1)
 
 
 def _standing_thresholds(view: View) -> set[float]:
-    """The model's suggestions, and the policy's own to the last digit."""
-    suggested = {float(f"{threshold:g}") for threshold in view.result.thresholds}
-    return suggested | ({view.policy.threshold} if view.policy else set())
+    """The model's suggestions, and the threshold in force."""
+    return {float(threshold) for threshold in (*view.result.thresholds, view.threshold)}
+
+
+def _exact(view: View, typed: float) -> float:
+    """A standing threshold is shown short, but must raise the same alarms as on other pages."""
+    standing = [view.threshold, *view.result.thresholds]
+    return next((float(t) for t in standing if typed in (t, float(threshold_text(t)))), typed)
 
 
 def _nearest(values: Iterable[N], target: float) -> list[N]:
     return sorted(values, key=lambda value: abs(value - target))
+
+
+def _listed_thresholds(view: View, thresholds: Iterable[float]) -> str:
+    shortened = {threshold: float(threshold_text(threshold)) for threshold in thresholds}
+    return _listed(short if _exact(view, short) == t else t for t, short in shortened.items())
 
 
 def _listed(values: Iterable[float]) -> str:
@@ -151,13 +167,6 @@ def _numbers(text: str, what: str, example: str) -> list[float]:
     if len(numbers) > _MOST_CHOICES:
         raise InputError(f"Compare at most {_MOST_CHOICES} {what} at once.")
     return numbers
-
-
-def _date(text: str) -> dt.date:
-    try:
-        return dt.date.fromisoformat(text)
-    except ValueError as error:
-        raise InputError(f"{text!r} is not a date. Write it like 2015-07-31.") from error
 
 
 def _wave(view: View) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from onsetmap.evaluation.wording import background_text, counted
 from onsetmap.jobs.studies import submit_study
 from onsetmap.store import RunRequest
 from onsetmap_dashboard import studies
-from onsetmap_dashboard.components import badge, button, card, field, notice, segmented
+from onsetmap_dashboard.components import awaited, badge, button, card, field, notice, segmented
 from onsetmap_dashboard.components.displays import chart_after_map
 from onsetmap_dashboard.figures import charts, colours, curves
 from onsetmap_dashboard.pages.decisions.evidence import (
@@ -22,6 +22,7 @@ from onsetmap_dashboard.pages.decisions.evidence import (
     find_evidence,
     goal_values,
     studies_of_run,
+    with_consequences,
 )
 from onsetmap_dashboard.pages.decisions.rules import Question, Rule, applying, read_question
 from onsetmap_dashboard.pages.performance.listing import live_progress
@@ -97,7 +98,7 @@ def _advice_card(view: View, evidence: Evidence) -> html.Section:
         segmented("tune-goal", GOALS, values["goal"]),
         html.Div(field("False alarms you can investigate a year", slider), id="tune-by-budget"),
         html.Div(costs, id="tune-by-cost", className="row", hidden=True),
-        html.Div(id="tune-advice", className="stack"),
+        awaited("tune-advice"),
         html.Div(
             [switch, button("", "tune-apply")], id="tune-actions", className="row", hidden=True
         ),
@@ -156,8 +157,8 @@ def _figure(evidence: Evidence, question: Question, advice: Advice) -> charts.Fi
 def _advice_lines(evidence: Evidence, advice: Advice) -> list[Any]:
     lines: list[Any] = [html.P(advice.sentence(advice.best, evidence.outcome), className="finding")]
     if advice.best.detector != evidence.detector:
-        own = advice.sentence(advice.own, evidence.outcome).removeprefix(advice.aim)
-        lines.append(html.P(f"To keep this detector{own}", className="muted"))
+        own = with_consequences(advice.own, evidence.outcome)
+        lines.append(html.P(f"The best rule for {evidence.detector} is {own}", className="muted"))
     return lines
 
 

@@ -11,6 +11,8 @@ from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import MapLayer, layer_frame, map_layers
 from onsetmap_dashboard.figures.maps import Frame, category_frame
 from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.situation.sentences import coverage
+from onsetmap_dashboard.situation.summary import Situation
 from onsetmap_dashboard.view import View
 
 _COUNT, _COUNT_TITLE = "count", "Diseases in alarm"
@@ -18,11 +20,9 @@ _MOST_SHADES = 6
 
 
 def top(view: View) -> list[Any]:
-    slider: Any = timeline("diseases-timeline", view)
-    slider.activity = view.all_alarms.sum(axis=(1, 2)).tolist()
     return [
         html.Div(_headline(view), id="diseases-headline"),
-        html.Div(slider, className="card date-bar"),
+        html.Div(timeline("diseases-timeline", view, every_stream=True), className="card date-bar"),
     ]
 
 
@@ -118,11 +118,12 @@ def _headline(view: View) -> html.Div:
     if np.isnan(view.result.score[view.period]).all():
         why = "the model was still learning, or nothing was reported"
         return heading("No scores for this date", f"{_when(view)} · {why}")
+    gaps = [text] if (text := coverage(Situation(view.result, (), view.period))) else []
     if not alarms.any():
-        return heading("No alarms", [timing_badge(False), " ", _when(view)])
+        return heading("No alarms", [timing_badge(False), " ", " · ".join([_when(view), *gaps])])
     counts = alarms.sum(axis=0)
     order = np.argsort(-counts, kind="stable")
     parts = [f"{streams[index]} in {counts[index]:,}" for index in order if counts[index]]
     regions = words.plural(alarms.any(axis=1).sum(), "region")
     title = f"{words.plural(len(parts), 'disease')} in alarm across {regions}"
-    return heading(title, [timing_badge(False), " ", " · ".join([_when(view), *parts])])
+    return heading(title, [timing_badge(False), " ", " · ".join([_when(view), *parts, *gaps])])

@@ -6,11 +6,19 @@ import numpy as np
 import pandas as pd
 from dash import Output, html
 
-from onsetmap.decisions import find_episodes
 from onsetmap_dashboard import words
-from onsetmap_dashboard.components import card, empty_state, grid, segmented, timing_badge
+from onsetmap_dashboard.components import (
+    awaited,
+    card,
+    dates_in_words,
+    empty_state,
+    grid,
+    segmented,
+    timing_badge,
+)
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.situation.summary import Cell, spells_of
 from onsetmap_dashboard.view import View
 
 _KINDS = {"latest": "Latest", "longest": "Longest", "first": "First"}
@@ -29,11 +37,11 @@ def episode_card(view: View) -> html.Section:
     return card(
         "Onsets and ends",
         segmented("episode-kind", _KINDS, _kind(view)),
-        html.Div(id="episode-table"),
-        subtitle=[timing_badge(False), " Runs of alarms up to the map's date"],
+        awaited("episode-table"),
+        subtitle=html.Span(id="episode-subtitle"),
         how_to_read="One run of alarms for each region and disease, from its first period in "
-        "alarm to its last. Shaded runs had not ended by the map's date. Regions that have had no "
-        "alarm are left out.",
+        "alarm to its last. Shaded runs had not ended by the map's date. A missing report ends "
+        "nothing. Regions that have had no alarm are left out.",
         holds="table",
     )
 
@@ -41,36 +49,52 @@ def episode_card(view: View) -> html.Section:
 def register(site: Site) -> None:
     site.bind("episode-kind", "value", "episode")
 
-    @site.reads(Output("episode-table", "children"), on=["date", "episode"])
-    def show(view: View) -> Any:
-        rows = onsets_and_ends(view)
-        if rows.empty:
-            return empty_state("No alarms up to this date")
-        streams = view.result.data.counts.streams
-        columns: list[dict[str, Any]] = [
-            {"field": "region", "headerName": "Region", "pinned": "left", "width": 170},
-            *(
-                {"field": str(index), "headerName": name, "minWidth": 200, "cellStyle": _STYLE}
-                for index, name in enumerate(streams)
-            ),
-        ]
-        return grid("episode-grid", rows, columns, most_rows=10)
+    @site.reads(
+        Output("episode-table", "children"),
+        Output("episode-subtitle", "children"),
+        on=["date", "episode"],
+    )
+    def show(view: View) -> tuple[Any, ...]:
+        when = words.date_only(view.date, view.result.data.calendar.period)
+        return _grid(view), [timing_badge(False), f" Runs of alarms up to {when}"]
+
+
+def _grid(view: View) -> Any:
+    rows, data = onsets_and_ends(view), view.result.data
+    if rows.empty:
+        return empty_state("No alarms up to this date")
+    style = {"minWidth": 205, "cellStyle": _STYLE} | dates_in_words(data.calendar.period)
+    columns: list[dict[str, Any]] = [
+        {"field": "region", "headerName": "Region", "pinned": "left", "width": 170},
+        *({"field": str(n), "headerName": s} | style for n, s in enumerate(data.counts.streams)),
+    ]
+    return grid("episode-grid", rows, columns, most_rows=10)
+
+
+def chosen_spells(view: View) -> dict[Cell, tuple[int, int | None]]:
+    """Each region's and stream's spell of the chosen kind: its first period, and last if over."""
+    spells = spells_of(view.result, view.policies)
+    spells = spells[spells[:, 2] <= view.period]
+    began, calm = spells[:, 2], np.minimum(spells[:, 3], view.period + 1)
+    rank = {"latest": began, "longest": calm - began, "first": -began}[_kind(view)]
+    best = {(r, s): (a, b) for r, s, a, b in spells[np.argsort(rank, kind="stable")].tolist()}
+
+    def last(cell: Cell, first: int, ended: int) -> int | None:
+        if ended > view.period:
+            return None
+        return first + int(np.flatnonzero(view.all_alarms[first:ended, *cell])[-1])
+
+    return {cell: (first, last(cell, first, ended)) for cell, (first, ended) in best.items()}
 
 
 def onsets_and_ends(view: View) -> pd.DataFrame:
     """A column for each stream's index. Regions with the most ongoing alarms come first."""
-    result, known = view.result, slice(view.period + 1)
+    result = view.result
     dates, (_, regions, streams) = result.data.calendar.iso_dates, result.score.shape
     cells, ongoing = np.full((regions, streams), "", object), np.zeros((regions, streams), bool)
-    flags = np.where(np.isnan(result.score[known]), np.nan, view.all_alarms[known])
-    runs = find_episodes(flags.reshape(len(flags), -1), 0.5, 1)
-    rank = {"latest": runs.start, "longest": runs.last - runs.start, "first": -runs.start}
-    order = np.lexsort((rank[_kind(view)], runs.region))
-    for run in order[np.diff(runs.region[order], append=-1) != 0]:
-        start, last, at = runs.start[run], runs.last[run], divmod(runs.region[run], streams)
-        end = "" if last == start else f" to {dates[last]}"
-        cells[at] = dates[start] + (_ONGOING if runs.ongoing[run] else end)
-        ongoing[at] = runs.ongoing[run]
+    for cell, (first, last) in chosen_spells(view).items():
+        end = _ONGOING if last is None else f" to {dates[last]}" * (last > first)
+        cells[cell], ongoing[cell] = dates[first] + end, last is None
     rows = pd.DataFrame(cells, columns=[str(index) for index in range(streams)])
     rows.insert(0, "region", words.region_labels(result.data.regions))
     order = np.argsort(-ongoing.sum(axis=1), kind="stable")

@@ -8,6 +8,7 @@ from dash import Output, html
 
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
+    awaited,
     badge,
     card,
     chart,
@@ -18,12 +19,11 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.charts import Figure, Trace
-from onsetmap_dashboard.highlights import BYSTANDER_SHARE
+from onsetmap_dashboard.highlights import BYSTANDER_MEANS, BYSTANDER_SHARE
 from onsetmap_dashboard.site import Site
 from onsetmap_dashboard.view import View
 
 _PANEL_HEIGHT = 170
-# A disease named with less of the evidence than this is only along for the ride.
 _SMOOTHED = (
     "The surface pools nearby regions and recent periods, so a region can be in alarm because of "
     "its neighbours."
@@ -43,7 +43,7 @@ def evidence_card(view: View) -> html.Section:
     return card(
         html.Span("Behind the alarm", id="evidence-title"),
         html.Label(chooser),
-        html.Div(id="evidence-table"),
+        awaited("evidence-table"),
         notice(_SMOOTHED) if "derivative" in view.result.columns else None,
         subtitle=html.Span(id="evidence-subtitle"),
         how_to_read="Each disease's count against what is usual here." + joint * _is_joint(view),
@@ -83,7 +83,8 @@ def register(site: Site) -> None:
         region = subject(view)
         name = words.region_labels(view.result.data.regions)[region]
         when = words.day(view.date, view.result.data.calendar.period)
-        why = " · The most alarming region" if view.region is None else ""
+        is_scored = not np.isnan(view.result.score[view.period, region]).all()
+        why = " · The top score" if view.region is None and is_scored else ""
         return (
             name,
             [timing_badge(False), f" {when}{why}"],
@@ -94,11 +95,11 @@ def register(site: Site) -> None:
 
 
 def subject(view: View) -> int:
-    """The chosen region, or the one with the most alarms and then the highest score."""
+    """The chosen region, or the one in alarm with the highest score, as on the Overview."""
     if view.region is not None:
         return view.region
     top = np.nan_to_num(np.fmax.reduce(view.result.score[view.period], axis=1), nan=-np.inf)
-    return int(np.lexsort((top, view.all_alarms[view.period].sum(axis=1)))[-1])
+    return int(np.lexsort((top, view.all_alarms[view.period].any(axis=1)))[-1])
 
 
 def evidence(view: View, region: int) -> pd.DataFrame:
@@ -152,8 +153,8 @@ def profiles(view: View, region: int) -> Figure:
         for trace in panel:
             legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in listed}
             traces.append(trace | legend | {"xaxis": x, "yaxis": y, "meta": {"of": stream}})
-        layout[f"xaxis{number}"] = {"type": "date", "nticks": 6} | (
-            {"matches": "x"} if index else {}
+        layout[f"xaxis{number}"] = (
+            charts.DATE_AXIS | {"nticks": 6} | ({"matches": "x"} if index else {})
         )
         layout[f"yaxis{number}"] = {"rangemode": "tozero", "nticks": 4}
         title = {"text": f"<b>{charts.plain(stream)}</b>", "showarrow": False, "x": 0, "y": 1}
@@ -192,7 +193,7 @@ def _alone(view: View) -> np.ndarray:
 
 def _share_bar(share: float) -> html.Span:
     bar = html.Span(html.Span(style={"width": f"{share:.0%}"}), className="share-bar")
-    return html.Span([bar, f"{share:.0%}"], className="share")
+    return html.Span([bar, words.share(share)], className="share")
 
 
 def _verdict(named: bool, alone: bool, share: float) -> Any:
@@ -202,5 +203,5 @@ def _verdict(named: bool, alone: bool, share: float) -> Any:
     if alone:
         return badge("By itself", "bad", "It would have alarmed by itself")
     if share < BYSTANDER_SHARE:
-        return badge("Bystander", "plain", "Barely above expectation, beside the real cause")
+        return badge("Bystander", "plain", BYSTANDER_MEANS)
     return badge("Together", "warning", "It alarms only with the other diseases")

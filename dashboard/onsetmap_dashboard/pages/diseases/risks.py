@@ -85,7 +85,7 @@ def _trend_cards(view: View) -> list[html.Section]:
     means = trend.set_index("date")["mean_score"].reindex(dates).to_numpy()
     figure = charts.figure(
         [charts.line(dates, np.round(means, 2), "Average over the map", colours.EXPECTED)],
-        xaxis={"type": "date"},
+        xaxis=charts.DATE_AXIS,
         yaxis={"title": {"text": "Standardised derivative"}},
         shapes=[charts.rule("y", 0)],
     )

@@ -8,6 +8,7 @@ from dash import Input, Output, html
 
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
+    awaited,
     badge,
     card,
     chart_after_map,
@@ -20,7 +21,7 @@ from onsetmap_dashboard.components.widgets import AfterMap, MapCalendar
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.layers import chosen_layer, map_layers
 from onsetmap_dashboard.figures.small_maps import small_maps
-from onsetmap_dashboard.highlights import ranked_regions
+from onsetmap_dashboard.highlights import BYSTANDER_MEANS, is_bystander, ranked_regions
 from onsetmap_dashboard.pages.map.region import shown_periods
 from onsetmap_dashboard.site import Site, go
 from onsetmap_dashboard.view import View
@@ -40,7 +41,7 @@ def summary_cards() -> list[html.Section]:
         ),
         card(
             "Leading regions",
-            html.Div(id="leading-regions"),
+            awaited("leading-regions"),
             subtitle=html.Span(id="leading-subtitle"),
             how_to_read="The regions with the highest real-time scores on the map's date.",
             holds="table",
@@ -51,7 +52,7 @@ def summary_cards() -> list[html.Section]:
 
 def spread_cards(view: View) -> list[html.Section]:
     data = view.result.data
-    rows = min(len(data.regions), histories.HEAT_MAP_ROWS)
+    rows, period = min(len(data.regions), histories.HEAT_MAP_ROWS), data.calendar.period
     return [
         card(
             "Region by date",
@@ -61,13 +62,10 @@ def spread_cards(view: View) -> list[html.Section]:
             "a spreading outbreak makes a staircase. Grey is no value. Click a cell to go to it.",
         ),
         card(
-            "Four weeks"
-            if data.calendar.period == "day"
-            else f"The last 28 {data.calendar.period}s",
+            "Four weeks" if period == "day" else f"{period.capitalize()} by {period}",
             AfterMap(children=MapCalendar(id="small-maps", geometry=view.geometry), height=400),
             subtitle=html.Span(id="small-maps-subtitle"),
-            how_to_read="The map above on each date leading up to the chosen one. Click one to go "
-            "to it.",
+            how_to_read="The map above on the dates around the chosen one. Click one to go to it.",
         ),
     ]
 
@@ -120,6 +118,14 @@ def register(site: Site) -> None:
             )
 
 
+def _status(view: View, region: int) -> Any:
+    if not view.alarms[view.period, region]:
+        return ""
+    if is_bystander(view.result, view.period, region, view.stream_index):
+        return badge("Bystander", "plain", BYSTANDER_MEANS)
+    return badge("Alarm", "bad")
+
+
 def _leading(view: View) -> Any:
     layer, regions = map_layers(view.result, view.stream_index)["score"], view.result.data.regions
     scores, labels = layer.values[view.period], words.region_labels(regions)
@@ -132,7 +138,7 @@ def _leading(view: View) -> Any:
         "Chance" if layer.scale is colours.PROBABILITY else "Score": [
             layer.scale.say(score) for score in scores[leading]
         ],
-        "Status": [badge("Alarm", "bad") if on else "" for on in view.alarms[view.period, leading]],
+        "Status": [_status(view, region) for region in leading],
         "Reported": view.cells("observed")[view.period, leading],
         "Expected": view.cells("expected")[view.period, leading],
     }

@@ -1,5 +1,6 @@
 """One region's evidence: its history, its outbreaks and its forecast."""
 
+import datetime as dt
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from dash.exceptions import PreventUpdate
 
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
+    awaited,
     card,
     chart_after_map,
     download_link,
@@ -54,7 +56,7 @@ def outlook_cards(view: View) -> list[html.Section]:
         cards.append(
             card(
                 html.Span("Onset and size", id="outbreak-title"),
-                html.Div(id="outbreak-body", className="stack"),
+                awaited("outbreak-body"),
                 subtitle=[timing_badge(True), " The outbreak nearest to the map's date"],
                 how_to_read="With hindsight, the chance that the outbreak began on each date. "
                 "Excess cases are those above the baseline while it lasted. The ranges are the "
@@ -93,7 +95,9 @@ def register(site: Site) -> None:
         region, name = _subject(view)
         why = f"Region {view.result.data.regions.codes[region]}"
         if view.region is None:
-            why = "The top score on this date. Click the map for another."
+            when = words.date_only(view.date, view.result.data.calendar.period)
+            is_scored = not np.isnan(view.cells("score")[view.period, region])
+            why = f"The top score for {when}. " * is_scored + "Click the map for another region."
         return histories.region_history(view, region, shown_periods(view)), name, why
 
     @site.reads(
@@ -112,7 +116,7 @@ def register(site: Site) -> None:
     )
     def forecast(view: View) -> tuple[Any, ...]:
         region, name = _subject(view)
-        rows = _rows(view, "forecast", region)
+        rows = rows_of(view, "forecast", region)
         return f"Forecast for {name}", outlook.forecast_chart(view, region, rows)
 
 
@@ -122,28 +126,37 @@ def _subject(view: View) -> tuple[int, str]:
     return region, words.region_labels(view.result.data.regions)[region]
 
 
-def _rows(view: View, name: str, region: int) -> pd.DataFrame:
-    table = view.table(name)
+def rows_of(view: View, name: str, region: int, **matching: str) -> pd.DataFrame:
+    table = view.table(name, region=view.result.data.regions.codes[region], **matching)
     if table is None:
         raise PreventUpdate
-    return table[table["region"] == view.result.data.regions.codes[region]]
+    return table
+
+
+def nearest_outbreak(view: View, region: int) -> dict[str, Any] | None:
+    """To the view's date. Its `end` is None unless it is over."""
+    last, day = view.result.data.calendar.iso_dates[-1], dt.date.fromisoformat
+    outbreaks = [
+        row | {"end": None if pd.isna(row["end"]) or row["end"] >= last else row["end"]}
+        for row in rows_of(view, "outbreaks", region).to_dict("records")
+    ]
+
+    def distance(row: dict[str, Any]) -> dt.timedelta:
+        return max(day(row["start"]) - day(view.date), day(view.date) - day(row["end"] or last))
+
+    return min(outbreaks, key=distance, default=None)
 
 
 def _outbreak(view: View, region: int) -> Any:
-    outbreaks, calendar = _rows(view, "outbreaks", region), view.result.data.calendar
-    if outbreaks.empty:
+    nearest, calendar = nearest_outbreak(view, region), view.result.data.calendar
+    if nearest is None:
         return empty_state(
             "No outbreak here", "With hindsight, the model finds none in this region."
         )
-    starts = pd.to_datetime(outbreaks["start"])
-    ends = pd.to_datetime(outbreaks["end"]).fillna(calendar.dates[-1])
-    date = calendar.dates[view.period]
-    nearest = outbreaks.iloc[int(np.argmin(np.maximum(starts - date, date - ends)))]
 
     def said(iso: str) -> str:
         return words.date_only(iso, calendar.period)
 
-    is_over = not pd.isna(nearest["end"]) and nearest["end"] < calendar.iso_dates[-1]
     excess = [words.number(round(nearest[f"excess{end}"])) for end in ("", "_lower", "_upper")]
     numbers = [
         stat(
@@ -153,14 +166,13 @@ def _outbreak(view: View, region: int) -> Any:
         ),
         stat(excess[0], "Excess cases", f"{excess[1]} to {excess[2]}"),
         stat(
-            said(nearest["end"]) if is_over else "Ongoing",
+            said(nearest["end"]) if nearest["end"] else "Ongoing",
             "Lasted until",
             f"Peak chance {words.percent(nearest['peak_probability'])}",
         ),
     ]
     parts: list[Any] = [html.Div(numbers, className="stats")]
     if "onsets" in view.result.tables:
-        onsets = _rows(view, "onsets", region)
-        onsets = onsets[onsets["outbreak_start"] == nearest["start"]]
+        onsets = rows_of(view, "onsets", region, outbreak_start=nearest["start"])
         parts.append(chart_after_map("region-onset", outlook.onset_chart(onsets), height=190))
     return parts

@@ -103,6 +103,7 @@ def _headline(view: View) -> list[Any]:
         title = (
             f"{alarms:,} of {words.plural(regions, 'region')} in alarm" if alarms else "No alarms"
         )
+        title += f" for {view.stream}" * (len(view.result.data.counts.streams) > 1)
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
     if policy := view.policy:
         remarks.append(html.Span(f"policy “{policy.name}”", title=policy.evidence or None))
@@ -140,10 +141,10 @@ def _numbers(view: View) -> list[html.Div]:
 
 def _chances(view: View) -> list[html.Div]:
     """What the model says of the whole area, if it does."""
-    periods, numbers = view.table("periods"), []
+    periods, numbers = view.table("periods", date=view.date), []
     if periods is None:
         return []
-    for chance in periods.loc[periods["date"] == view.date].get("p_any", ()):
+    for chance in periods.get("p_any", ()):
         if not np.isnan(chance):
             numbers.append(stat(words.percent(chance), "Chance of any outbreak"))
     scores, alarms = view.cells("score")[view.period], view.alarms[view.period]

@@ -39,6 +39,7 @@ _FOLLOWING_THE_DATE = (
 def _layout(view: View) -> list[Any]:
     view = dated(view)
     top, geometry, frame, listed, when = _on_its_date(view)
+    slider = timeline("overview-timeline", view, every_stream=True, hindsight=False)
     cards = [
         card(
             view.result.layers[0].title,
@@ -59,7 +60,7 @@ def _layout(view: View) -> list[Any]:
     ]
     return [
         html.Div(top, id="overview-glance"),
-        html.Div(timeline("overview-timeline", view, every_stream=True), className="card date-bar"),
+        html.Div(slider, className="card date-bar"),
         html.Div(cards, className="columns"),
     ]
 
@@ -83,6 +84,7 @@ def _register(site: Site) -> None:
         Output("overview-timeline", "painted"),
         *(Output(*target) for target in _FOLLOWING_THE_DATE),
         Input("overview-timeline", "cursor"),
+        on=["list"],
     )
     def step(view: View, cursor: str) -> tuple[Any, ...]:
         return cursor, *_on_its_date(view.changed(date=cursor))

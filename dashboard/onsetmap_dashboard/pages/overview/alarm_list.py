@@ -7,7 +7,7 @@ import pandas as pd
 from dash import dcc, html
 
 from onsetmap_dashboard import words
-from onsetmap_dashboard.components import badge, download_link, empty_state, table
+from onsetmap_dashboard.components import badge, download_link, empty_state, table, view_link
 from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.pages.overview.glance import TONES
 from onsetmap_dashboard.site import Site
@@ -18,16 +18,26 @@ from onsetmap_dashboard.view import View
 
 DOWNLOAD = download_link("CSV", "situation.csv")
 _MOST_LISTED = {"new": 10, "ongoing": 12, "ended": 4}
+_LONG_LIST = 200
 _COLUMNS = ["status", "region", "name", "stream", "declared", "ended"]
 
 
 def listing(view: View, situation: Situation) -> list[Any]:
-    shown = [a for s in STATUSES for a in situation.with_status(s)[: _MOST_LISTED[s]]]
+    few = [a for s in STATUSES for a in situation.with_status(s)[: _MOST_LISTED[s]]]
+    is_long = view.params.get("list") == "long"
+    shown = situation.alarms[:_LONG_LIST] if is_long else few
     if not shown:
         return [_nothing(view, situation)]
     parts: list[Any] = [table(pd.DataFrame([_row(view, situation, alarm) for alarm in shown]))]
     if more := len(situation.alarms) - len(shown):
-        parts.append(html.Small(f"{more:,} more {'is' if more == 1 else 'are'} in the download."))
+        rest = html.Small(f"{more:,} more {'is' if more == 1 else 'are'} in the download.")
+        longer = min(more, _LONG_LIST - len(shown))
+        parts.append(rest if is_long else view_link(f"Show {longer:,} more", list="long"))
+    if len(shown) > len(few):
+        parts.append(view_link("Show fewer", list=None))
+    if "mapping" in situation.result.tables:
+        text = "Counts are visits for any reason. The alarms rest on the complaints: "
+        parts.append(html.Small([text, dcc.Link("see which", view.href("/subregions")), "."]))
     if view.run and view.run.watch_id is not None:
         parts.append(dcc.Link("Acknowledge or dismiss alarms", view.href("/alarms")))
     return parts

@@ -13,7 +13,16 @@ from onsetmap.evaluation.wording import background_text, counted
 from onsetmap.spreadsheet import write_csv
 from onsetmap.store import BatchRecord
 from onsetmap_dashboard import words
-from onsetmap_dashboard.components import badge, card, chart, empty_state, field, notice, segmented
+from onsetmap_dashboard.components import (
+    awaited,
+    badge,
+    card,
+    chart,
+    empty_state,
+    field,
+    notice,
+    segmented,
+)
 from onsetmap_dashboard.figures import charts, curves
 from onsetmap_dashboard.pages.performance import question as asked
 from onsetmap_dashboard.pages.performance import tables
@@ -96,7 +105,7 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
         ),
         card(
             "At this false-alarm rate",
-            html.Div(id="study-summary"),
+            awaited("study-summary"),
             subtitle="Fastest first",
             how_to_read=f"A missed outbreak stays in the mean, at its penalty. {_INTERVALS}",
             holds="table",
@@ -105,7 +114,7 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
         card(
             "Chance that one is faster than another",
             segmented("study-curve", asked.CURVES, values["curve"]),
-            html.Div(id="study-significance"),
+            awaited("study-significance"),
             how_to_read="The posterior probability that the row's mean delay is below the "
             "column's, from their differences on the same outbreaks. Bold is 95% or more. It "
             "takes the thresholds as given: another quiet period would move them a little.",
@@ -150,7 +159,7 @@ def _regional_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Secti
         ),
         card(
             "Region by region",
-            html.Div(id="study-regions"),
+            awaited("study-regions"),
             subtitle=html.Span(id="study-regions-rate"),
             how_to_read="Sensitivity is the share of affected regions that ever alarmed, and "
             "specificity the share of the others that never did. Never means that fewer than "

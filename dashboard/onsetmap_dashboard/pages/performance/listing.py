@@ -8,6 +8,7 @@ from dash import ALL, Input, Output, ctx, dcc, html
 from onsetmap.store import BatchRecord
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
+    awaited,
     badge,
     button,
     card,
@@ -45,7 +46,7 @@ def waiting_card(study: BatchRecord) -> html.Section:
 
 
 def studies_card() -> html.Section:
-    return card("Studies", html.Div(id="study-list"), holds="table", span=7)
+    return card("Studies", awaited("study-list"), holds="table", span=7)
 
 
 def register(site: Site) -> None:

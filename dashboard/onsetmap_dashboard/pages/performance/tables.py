@@ -21,7 +21,8 @@ def headline(question: Question) -> str:
     ranked = question.first.summary(question.rate).sort_values("delay", kind="stable")
     best, period = ranked.iloc[0], question.first.outcome.setting.period
     at = f"At {counted(question.rate, 'false alarm')} a year, {best.detector}"
-    delay = f"a mean delay of {counted(best.delay, period)}, missing {best.missed:.0%} of outbreaks"
+    missed = words.share(best.missed)
+    delay = f"a mean delay of {counted(best.delay, period)}, missing {missed} of outbreaks"
     if len(ranked) == 1:
         return f"{at} has {delay}."
     second = ranked.iloc[1].detector
@@ -39,7 +40,7 @@ def summary_table(question: Question) -> html.Div:
     columns = {
         "Detector": first["detector"],
         f"Delay ({period}s)": _with_interval(first, "delay", "{:.1f}".format),
-        "Missed": _with_interval(first, "missed", "{:.0%}".format),
+        "Missed": _with_interval(first, "missed", words.share),
         "Until it holds": _with_interval(lasting, "delay", "{:.1f}".format),
     }
     return table(pd.DataFrame(columns).iloc[first["delay"].argsort(kind="stable")])
@@ -67,8 +68,8 @@ def regional_table(outcome: Outcome, rate: float) -> html.Div:
 
     columns = {
         "Detector": rows["detector"],
-        "Sensitivity": _with_interval(rows, "sensitivity", "{:.0%}".format),
-        "Specificity": _with_interval(rows, "specificity", "{:.1%}".format),
+        "Sensitivity": _with_interval(rows, "sensitivity", words.share),
+        "Specificity": _with_interval(rows, "specificity", lambda value: words.share(value, 1)),
         f"Median delay ({outcome.setting.period}s)": _with_interval(rows, "median_delay", periods),
     }
     return table(pd.DataFrame(columns))

@@ -6,11 +6,13 @@ from typing import Any
 import pandas as pd
 from dash import Output, State, dcc, html, no_update
 
+from onsetmap import Result
 from onsetmap.store import RunRecord
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import badge, button, card, chart, download_link, notice, table
 from onsetmap_dashboard.components.settings_form import written
 from onsetmap_dashboard.figures import charts, colours, posteriors
+from onsetmap_dashboard.library import remembered
 from onsetmap_dashboard.site import ACTIVITY, Site
 from onsetmap_dashboard.view import View
 
@@ -82,21 +84,29 @@ def _diagnostics(view: View) -> Iterator[html.Section]:
             downloads=[download_link("parameters.csv, for use as a prior", "parameters.csv")],
         )
     if (draws := _filled(view, "draws")) is not None:
+        densities, chains = _draw_figures(view.result, view.stream)
         height = posteriors.panel_rows(draws) * posteriors.PANEL_PIXELS + 50
         yield card(
             "Posteriors against priors",
-            chart("run-posteriors", posteriors.posteriors(draws), height),
+            chart("run-posteriors", densities, height),
             how_to_read="What was assumed (dotted) and what is believed after the data (solid), "
             "each scaled to its own peak. Where they match, the data said little.",
             span=6,
         )
         yield card(
             "Traces",
-            chart("run-traces", posteriors.chains(draws), height),
+            chart("run-traces", chains, height),
             how_to_read="Each chain's draws in order. They should overlap, with no trend.",
             span=6,
         )
     yield from _fit_to_data(view)
+
+
+@remembered
+def _draw_figures(result: Result, stream: str) -> tuple[charts.Figure, charts.Figure]:
+    draws = result.tables["draws"]
+    draws = draws[draws["stream"] == stream] if "stream" in draws else draws
+    return posteriors.posteriors(draws), posteriors.chains(draws)
 
 
 def _fit_to_data(view: View) -> Iterator[html.Section]:
@@ -127,7 +137,7 @@ def _fit_to_data(view: View) -> Iterator[html.Section]:
         axis = {"title": {"text": name}, "rangemode": "tozero"}
         yield card(
             "The filter's health",
-            chart("run-filter", charts.figure([curve], yaxis=axis), 200),
+            chart("run-filter", charts.figure([curve], xaxis=charts.DATE_AXIS, yaxis=axis), 200),
             how_to_read="How many of the filter's particles carried weight on each date. Where "
             "it falls to a handful, that date's real-time probabilities are rough.",
             span=span,

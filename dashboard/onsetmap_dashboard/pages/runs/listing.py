@@ -8,6 +8,7 @@ from dash import ALL, Input, Output, ctx, dcc, html
 from onsetmap.store import RunRecord
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
+    awaited,
     badge,
     button,
     card,
@@ -27,7 +28,7 @@ _TONES: dict[str, Tone] = {"running": "info", "done": "good", "failed": "bad"}
 def runs_card(view: View) -> html.Section:
     return card(
         "This data set's runs",
-        html.Div(id="run-list", className="stack"),
+        awaited("run-list"),
         how_to_read="Choose a run to read its settings and diagnostics below. Caution means that "
         "it finished but failed one of its checks.",
         holds="table",

@@ -126,10 +126,7 @@ def _require_suitable(data: Dataset, request: RunRequest) -> None:
 
 
 def _as_of(text: str | None) -> str | None:
-    try:
-        return dt.date.fromisoformat(text.strip()).isoformat() if text and text.strip() else None
-    except ValueError as error:
-        raise InputError(f"{text!r} is not a date. Write it like 2015-07-31.") from error
+    return words.read_date(text).isoformat() if text and text.strip() else None
 
 
 def _seed(text: str | None) -> int:

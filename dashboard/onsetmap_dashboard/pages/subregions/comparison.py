@@ -11,7 +11,13 @@ from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, field, region_map
 from onsetmap_dashboard.figures import colours, maps
 from onsetmap_dashboard.pages.subregions import place
-from onsetmap_dashboard.pages.subregions.found import clusters_today, members_of, stands_out, when
+from onsetmap_dashboard.pages.subregions.found import (
+    clusters_today,
+    is_scored,
+    members_of,
+    stands_out,
+    when,
+)
 from onsetmap_dashboard.site import Site
 from onsetmap_dashboard.view import View
 
@@ -61,7 +67,7 @@ def register(site: Site) -> None:
 
 
 def agreement(view: View, other: View) -> str:
-    if other.date != view.date or np.isnan(other.result.score[other.period]).all():
+    if other.date != view.date or not is_scored(other):
         return f"This run has no scores for {when(view)}."
     first, second = _flagged(view), _flagged(other)
     if not first and not second:

@@ -10,13 +10,14 @@ from dash.exceptions import PreventUpdate
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, chart, timing_badge
 from onsetmap_dashboard.figures import charts, colours
-from onsetmap_dashboard.pages.subregions.found import rows_today, when
+from onsetmap_dashboard.pages.subregions.found import is_scored, rows_today, when
 from onsetmap_dashboard.pages.subregions.place import MAP_HEIGHT
 from onsetmap_dashboard.site import Site, go
 from onsetmap_dashboard.view import View
 
 _MOST_DISEASES = 4
 _UNSEEN = 0.05
+_NO_SCORES = "There are no scores for this date."
 
 
 def course_card(view: View) -> html.Section:
@@ -42,7 +43,10 @@ def detail_cards(view: View) -> list[html.Section]:
             card(
                 "What drives the signal",
                 chart("sub-drivers"),
-                subtitle="The largest excesses in the first subregion, since its start.",
+                subtitle=[
+                    html.Span(id="sub-drivers-when"),
+                    "The first subregion's largest excesses, since its start",
+                ],
                 how_to_read="Each pair of bars is a finding or a stream: what was reported in the "
                 "subregion, and what is usual there. The greatest surprise comes first.",
                 span=6 if has_size else 12,
@@ -53,7 +57,10 @@ def detail_cards(view: View) -> list[html.Section]:
             card(
                 "How large, and since when",
                 chart("sub-size"),
-                subtitle="If there is an outbreak. The last bar of each also stands for more.",
+                subtitle=[
+                    html.Span(id="sub-size-when"),
+                    "If there is an outbreak. Each last bar also stands for more",
+                ],
                 how_to_read="Each bar is the chance of that size of outbreak, or of its having "
                 "lasted that long, supposing that there is one. Each panel adds up to 100%.",
                 span=6,
@@ -64,8 +71,11 @@ def detail_cards(view: View) -> list[html.Section]:
 
 def register(site: Site) -> None:
     site.reads(Output("sub-course", "figure"), on=["date"])(course_figure)
-    site.reads(Output("sub-drivers", "figure"), on=["date"])(drivers_figure)
-    site.reads(Output("sub-size", "figure"), on=["date"])(size_figure)
+    # These wait for the slider to rest, so each names its own date.
+    for id, draw in (("sub-drivers", drivers_figure), ("sub-size", size_figure)):
+        site.reads(Output(id, "figure"), Output(f"{id}-when", "children"), on=["date"])(
+            lambda view, draw=draw: (draw(view), [timing_badge(False), f" {when(view)} · "])
+        )
 
     @site.reads(Input("sub-course", "clickData"), prevent_initial_call=True)
     def go_to_date(view: View, click: dict[str, Any] | None) -> None:
@@ -77,20 +87,23 @@ def register(site: Site) -> None:
 def course_figure(view: View) -> charts.Figure:
     signals, diseases = view.table("signals"), view.table("diseases")
     if signals is None or signals.empty:
-        return _blank("Nothing was scored.")
+        return charts.message("Nothing was scored.")
     dates, shapes = signals["date"].tolist(), [charts.rule("x", view.date)]
     mode = "lines" if len(dates) > 1 else "markers"
     axis: dict[str, Any]
     if "probability" in signals:
         name, values = "Any outbreak", signals["probability"]
-        axis = charts.PERCENT_AXIS | {"ticktext": ["0%", "50%", "100%"], "hoverformat": ".1%"}
+        axis, said = charts.PERCENT_AXIS, charts.hover_texts(values)
     else:
         name, values = view.result.layers[0].title, signals["score"]
-        axis = {"title": {"text": name}, "rangemode": "tozero", "hoverformat": ".2f"}
+        axis = {"title": {"text": name}, "rangemode": "tozero"}
+        said = charts.hover_texts(values, words.number)
         shapes.append(charts.rule("y", view.threshold, colours.REAL_TIME, "dash"))
     traces = [] if diseases is None else _disease_areas(diseases)
-    traces.append(charts.line(dates, values.tolist(), name, colours.INK, mode=mode))
-    return charts.figure(traces, yaxis=axis, shapes=shapes, hovermode="x unified")
+    traces.append(charts.line(dates, values.tolist(), name, colours.INK, mode=mode, **said))
+    return charts.figure(
+        traces, xaxis=charts.DATE_AXIS, yaxis=axis, shapes=shapes, hovermode="x unified"
+    )
 
 
 def _disease_areas(diseases: pd.DataFrame) -> list[charts.Trace]:
@@ -104,6 +117,7 @@ def _disease_areas(diseases: pd.DataFrame) -> list[charts.Trace]:
     dates = wide.index.tolist()
     return [
         charts.line(dates, values.tolist(), charts.plain(name), colour, stackgroup="diseases")
+        | charts.hover_texts(values)
         for name, values, colour in areas
     ]
 
@@ -111,7 +125,7 @@ def _disease_areas(diseases: pd.DataFrame) -> list[charts.Trace]:
 def drivers_figure(view: View) -> charts.Figure:
     drivers = rows_today(view, "drivers")
     if drivers.empty:
-        return _blank(f"Nothing is above expectation on {when(view)}.")
+        return charts.message("Nothing is above expectation." if is_scored(view) else _NO_SCORES)
     names = [charts.plain(words.spoken(finding)) for finding in drivers["finding"]]
     traces = [
         _bars(drivers[column].round(1).tolist(), names, column.title(), colour, orientation="h")
@@ -120,19 +134,24 @@ def drivers_figure(view: View) -> charts.Figure:
     return charts.figure(
         traces,
         xaxis={"title": {"text": "Count"}, "showgrid": True},
-        yaxis={"autorange": "reversed", "showgrid": False, "type": "category"},
+        yaxis={
+            "autorange": "reversed",
+            "showgrid": False,
+            "type": "category",
+            "ticklabelstandoff": 6,
+        },
     )
 
 
 def size_figure(view: View) -> charts.Figure:
     severity, duration = rows_today(view, "severity"), rows_today(view, "duration")
     if severity.empty:
-        return _blank(f"There are no scores for {when(view)}.")
+        return charts.message(_NO_SCORES)
     sizes = [f"+{words.number(float(f'{100 * share:.2g}'))}%" for share in severity["extra_share"]]
     traces = [_bars(sizes, severity["probability"].tolist(), "Extra visits", colours.EXPECTED)]
     layout: dict[str, Any] = {
         "xaxis": {"type": "category", "title": {"text": "Extra visits in the subregion"}},
-        "yaxis": {"tickformat": ".0%", "hoverformat": ".1%", "rangemode": "tozero"},
+        "yaxis": {"tickformat": ".0%", "rangemode": "tozero"},
     }
     if len(duration) > 1:
         title = f"{view.result.data.calendar.period.title()}s into it"
@@ -140,13 +159,9 @@ def size_figure(view: View) -> charts.Figure:
         traces.append(_bars(ages, chances, title, colours.EXPECTED, xaxis="x2"))
         layout["xaxis"]["domain"] = [0, 0.66]
         layout["xaxis2"] = {"domain": [0.72, 1], "type": "category", "title": {"text": title}}
-    return charts.figure(traces, showlegend=False, **layout)
+    said = (trace | charts.hover_texts(trace["y"]) | {"textposition": "none"} for trace in traces)
+    return charts.figure(said, showlegend=False, **layout)
 
 
 def _bars(x: list[Any], y: list[Any], name: str, colour: str, **more: Any) -> charts.Trace:
     return {"type": "bar", "x": x, "y": y, "name": name, "marker": {"color": colour}} | more
-
-
-def _blank(reason: str) -> charts.Figure:
-    note = {"text": reason, "showarrow": False, "xref": "paper", "yref": "paper"}
-    return charts.figure([], xaxis={"visible": False}, yaxis={"visible": False}, annotations=[note])

@@ -12,8 +12,8 @@ from onsetmap_dashboard.view import View
 
 def rows_today(view: View, name: str) -> pd.DataFrame:
     """Empty if the model has no such table, or did not score the date."""
-    table = view.table(name)
-    return pd.DataFrame() if table is None else table[table["date"] == view.date]
+    table = view.table(name, date=view.date)
+    return pd.DataFrame() if table is None else table
 
 
 def clusters_today(view: View) -> list[dict[str, Any]]:
@@ -25,10 +25,17 @@ def members_of(view: View, cluster: dict[str, Any] | None) -> np.ndarray:
     return regions_named(view.result.data.regions, cluster["regions"] if cluster else "")
 
 
+def is_scored(view: View) -> bool:
+    return not np.isnan(view.result.score[view.period]).all()
+
+
+def is_in_alarm(view: View, cluster: dict[str, Any]) -> bool:
+    return bool(view.all_alarms[view.period, members_of(view, cluster)].any())
+
+
 def stands_out(view: View, cluster: dict[str, Any]) -> bool:
     """Whether the cluster is more than the best of a quiet day."""
-    alarmed = view.all_alarms[view.period, members_of(view, cluster)].any()
-    return bool(alarmed or cluster.get("p_overlap", 0) > view.threshold)
+    return is_in_alarm(view, cluster) or bool(cluster.get("p_overlap", 0) > view.threshold)
 
 
 def when(view: View) -> str:

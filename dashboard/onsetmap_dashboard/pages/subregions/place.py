@@ -21,6 +21,8 @@ from onsetmap_dashboard.figures.layers import layer_frame, map_layers
 from onsetmap_dashboard.figures.maps import Frame, value_frame
 from onsetmap_dashboard.pages.subregions.found import (
     clusters_today,
+    is_in_alarm,
+    is_scored,
     members_of,
     rows_today,
     stands_out,
@@ -108,7 +110,7 @@ def headline(view: View) -> list[Any]:
     remarks, numbers = [when(view)], []
     if "probability" in signal:
         numbers.append(stat(words.percent(signal["probability"]), "Chance of any outbreak"))
-    if np.isnan(view.result.score[view.period]).all():
+    if not is_scored(view):
         title = "No scores for this date"
         remarks.append("the model was still learning, or this date was not analysed")
     elif top and stands_out(view, top):
@@ -116,6 +118,7 @@ def headline(view: View) -> list[Any]:
         where = "across the map" if members.all() else f"in {words.plural(members.sum(), 'region')}"
         title = f"A signal {where}"
         remarks.append(f"since {_start(view, top)}")
+        remarks += [] if is_in_alarm(view, top) else ["no region there meets the alarm rule"]
         numbers += _strength(view, top)
     elif np.isnan(view.result.observed[view.period]).all() or signal.get("feed") == "down":
         title = "No data for this date"
@@ -139,7 +142,7 @@ def _strength(view: View, top: dict[str, Any]) -> list[html.Div]:
         numbers.append(stat(words.number(top["p_value"]), "p-value"))
     return [
         *numbers,
-        stat(words.number(top["observed"]), "Observed there"),
+        stat(words.number(top["observed"]), "Observed since its start"),
         stat(words.number(top["expected"]), "Expected"),
     ]
 

@@ -40,7 +40,12 @@ def cards(view: View) -> list[html.Section]:
 
 _COLUMNS: list[dict[str, Any]] = [
     {"field": "Finding"},
-    {"field": "Visits", "type": "rightAligned", "maxWidth": 110},
+    {
+        "field": "Visits",
+        "type": "rightAligned",
+        "maxWidth": 110,
+        "valueFormatter": {"function": "withCommas(params.value)"},
+    },
     {"field": "Matched by", "headerName": "Matched by", "flex": 3, "tooltipField": "Matched by"},
 ]
 
