@@ -25,7 +25,8 @@ _SQLITE_PROBLEMS = {
     sqlite3.SQLITE_TOOBIG: "This is over 1 GB, too large to store. Use fewer periods or streams.",
     **dict.fromkeys(
         (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT),
-        "The store is damaged. Move onsetmap.db aside, then run `onsetmap restore` on a backup.",
+        "The store is damaged. Move the onsetmap.db files aside, then run `onsetmap restore` on "
+        "a backup.",
     ),
 }
 
@@ -97,6 +98,9 @@ def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
     deadline = time.monotonic() + _BUSY_SECONDS
     while True:
         try:
+            # Only an empty file can be told to give the room of what is deleted back to the disk.
+            if connection.execute("PRAGMA page_count").fetchall() == [(0,)]:
+                connection.execute("PRAGMA auto_vacuum=FULL")
             connection.execute("PRAGMA journal_mode=WAL")
             return
         except sqlite3.OperationalError as error:

@@ -13,6 +13,7 @@ from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
 from onsetmap.errors import InputError, suggestion
+from onsetmap.store.bases import unpack
 from onsetmap.store.memory import until_changed
 from onsetmap.store.schema import datasets, now, snapshots
 
@@ -103,9 +104,7 @@ class Datasets:
             connection.execute(update)
 
     def load(self, snapshot_id: int) -> Dataset:
-        with self._engine.connect() as connection:
-            query = sa.select(snapshots.c.content).where(snapshots.c.id == snapshot_id)
-            content = connection.scalar(query)
+        content = unpack(self._engine, snapshots, snapshots.c.id == snapshot_id)
         if content is None:
             raise InputError("That data set has been deleted.")
         return dataset_from_bytes(content)

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
+from onsetmap.store.bases import pack
 from onsetmap.store.datasets import (
     DatasetRecord,
     insert_dataset,
@@ -57,16 +58,17 @@ class Deliveries:
                 put_watch(connection, dataset_id, request)
             queue_unscored(connection, dataset_id)
 
-    def add(self, delivery: Delivery, base: DatasetRecord, data: Dataset | None = None) -> bool:
-        """Record a file, with the data it led to. False if `base` is no longer the latest."""
+    def add(self, delivery: Delivery, dataset: DatasetRecord, data: Dataset | None = None) -> bool:
+        """Record a file, with the data it led to. False if `dataset` has changed meanwhile."""
         snapshot = data and snapshot_row(data)
+        packed = snapshot and pack(self._engine, snapshot["content"], dataset.id)
         with self._engine.begin() as connection:
-            if lock_dataset(connection, base.id) != base.snapshot_id:
+            if lock_dataset(connection, dataset.id) != dataset.snapshot_id:
                 return False
-            connection.execute(_insert(base.id, delivery))
-            if snapshot:
-                insert_snapshot(connection, base.id, snapshot)
-                queue_unscored(connection, base.id)
+            connection.execute(_insert(dataset.id, delivery))
+            if snapshot and packed:
+                insert_snapshot(connection, dataset.id, snapshot | packed.columns(connection))
+                queue_unscored(connection, dataset.id)
         return True
 
     @until_changed

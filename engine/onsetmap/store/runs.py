@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
 from onsetmap.results.result import Result
+from onsetmap.store.bases import Packed, drop_unused, pack, unpack
 from onsetmap.store.datasets import DatasetRecord
 from onsetmap.store.memory import until_changed
 from onsetmap.store.schema import now, results, runs
@@ -97,10 +98,7 @@ class Runs(Ledger):
         return None if row is None else run_record(row)
 
     def result(self, run_id: int) -> Result | None:
-        with self._engine.connect() as connection:
-            content = connection.scalar(
-                sa.select(results.c.content).where(results.c.run_id == run_id)
-            )
+        content = unpack(self._engine, results, results.c.run_id == run_id)
         return None if content is None else result_from_bytes(content)
 
     def claim(self, run_id: int, worker: str | None = None) -> RunRecord | None:
@@ -137,6 +135,7 @@ class Runs(Ledger):
     def delete(self, run_id: int) -> None:
         with self._engine.begin() as connection:
             connection.execute(runs.delete().where(runs.c.id == run_id))
+            drop_unused(connection)
 
     def _ended_runs(self, connection: sa.Connection) -> list[RunRecord]:
         """Every open page asks for them each second, but a run that has ended never changes."""
@@ -162,14 +161,16 @@ class Runs(Ledger):
         also: Callable[[sa.Connection], None] | None = None,
     ) -> bool:
         """Update a run and its result in one transaction."""
-        content = result_to_bytes(result)
+        packed, run = Packed(result_to_bytes(result)), self.get(run_id)
+        if run and run.watch_id and values.get("state") == "done":
+            packed = pack(self._engine, packed.content, run.dataset_id, run.watch_id)
         values = values | {"revision": runs.c.revision + 1, "trustworthy": result.trustworthy}
         update = runs.update().where(self._held(run_id, worker)).values(values)
         with self._engine.begin() as connection:
             if not connection.execute(update).rowcount:
                 return False
             connection.execute(results.delete().where(results.c.run_id == run_id))
-            connection.execute(results.insert().values(run_id=run_id, content=content))
+            connection.execute(results.insert().values(run_id=run_id, **packed.columns(connection)))
             if also:
                 also(connection)
         return True

@@ -33,6 +33,11 @@ def _required(name: str, kind: Any, **options: Any) -> sa.Column[Any]:
     return sa.Column(name, kind, nullable=False, **options)
 
 
+def _content_columns() -> list[sa.Column[Any]]:
+    """With a base, `content` is the difference from it. See `bases.py`."""
+    return [_required("content", sa.LargeBinary), belongs_to("base_id", "bases", nullable=True)]
+
+
 def _work_columns() -> list[sa.Column[Any]]:
     """What `work.Ledger` needs of a table."""
     return [
@@ -60,7 +65,7 @@ snapshots = _numbered(
     _required("created", sa.DateTime),
     _required("fingerprint", sa.Text),
     _required("summary", sa.JSON),
-    _required("content", sa.LargeBinary),
+    *_content_columns(),
 )
 
 deliveries = _numbered(
@@ -98,6 +103,13 @@ results = sa.Table(
     "results",
     metadata,
     belongs_to("run_id", "runs", primary_key=True),
+    *_content_columns(),
+)
+
+bases = _numbered(
+    "bases",
+    belongs_to("dataset_id", "datasets"),
+    belongs_to("watch_id", "watches", nullable=True),
     _required("content", sa.LargeBinary),
 )
 

@@ -5,11 +5,12 @@ from dataclasses import asdict, dataclass
 
 import sqlalchemy as sa
 
+from onsetmap.store.bases import drop_unused
 from onsetmap.store.datasets import lock_dataset
 from onsetmap.store.memory import until_changed
 from onsetmap.store.runs import RunRecord, RunRequest, new_run, run_record
 from onsetmap.store.schema import runs, snapshots, watches
-from onsetmap.store.work import ACTIVE
+from onsetmap.store.work import ACTIVE, ending
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,13 @@ class Watches:
         return self._records(watches.c.dataset_id == dataset_id, watches.c.active)
 
     def stop(self, watch_id: int) -> None:
-        """Its runs and alarms are kept."""
+        """Its finished runs and its alarms are kept. Runs that are under way are cancelled."""
+        unfinished = runs.update().where(runs.c.watch_id == watch_id, runs.c.state.in_(ACTIVE))
         with self._engine.begin() as connection:
             connection.execute(
                 watches.update().where(watches.c.id == watch_id).values(active=False)
             )
+            connection.execute(unfinished.values(ending("cancelled")))
 
     def catch_up(self, dataset_id: int) -> int:
         """Queue each watched model that has not scored the latest counts. Returns how many."""
@@ -95,7 +98,9 @@ class Watches:
         )
         with self._engine.begin() as connection:
             old = runs.delete().where(runs.c.finished < before, superseded)
-            return connection.execute(old).rowcount
+            deleted = connection.execute(old).rowcount
+            drop_unused(connection)
+        return deleted
 
     def _first(self, query: sa.Select) -> RunRecord | None:
         with self._engine.connect() as connection:

@@ -1,0 +1,67 @@
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from onsetmap import detect
+from onsetmap.store import bases
+from onsetmap.store.differences import difference, rebuilt
+from onsetmap.store.schema import now
+from tests.dashboard.stores import jobs  # noqa: F401
+from tests.operations.feeds import contents, scored_feed, send
+
+MEMBERS = st.dictionaries(st.sampled_from("abc"), st.binary(max_size=20))
+
+
+def zipped(members):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as file:
+        for name, member in members.items():
+            file.writestr(name, member)
+    return content.getvalue()
+
+
+@given(st.binary(max_size=60), MEMBERS, MEMBERS)
+def test_a_difference_gives_back_every_byte(shared, these, those):
+    new, old = ({name: shared + end for name, end in each.items()} for each in (these, those))
+    whole = rebuilt(difference(zipped(new), zipped(old)), zipped(old))
+    with zipfile.ZipFile(io.BytesIO(whole)) as file:
+        assert {name: file.read(name) for name in file.namelist()} == new
+
+
+def test_updates_take_little_room_and_any_run_can_go(jobs, monkeypatch):  # noqa: F811
+    monkeypatch.setattr(bases, "VERSIONS_TO_A_BASE", 3)
+    store, values = jobs.store, np.random.default_rng(0).poisson(50, (706, 4))
+    dataset = scored_feed(jobs, values[:700])
+    for period in range(700, 706):
+        # Each also revises the day before.
+        send(jobs, dataset, [values[period - 1] + 1, values[period]], period - 1)
+    rows = contents(store)
+    whole = min(len(base.content) for base in rows["bases"] if base.watch_id)
+    assert max(len(result.content) for result in rows["results"]) < whole / 10
+    assert len(rows["bases"]) == 2 + 3
+
+    def check_every_run():
+        for run in store.runs.all():
+            data = store.datasets.load(run.snapshot_id)
+            known = values[: 699 + run.id].copy()
+            known[699:-1] += 1
+            np.testing.assert_array_equal(data.counts.values[:, :, 0], known)
+            assert store.runs.result(run.id).to_frame().equals(detect(data, "ears").to_frame())
+
+    def file_size():
+        store.close()
+        return Path(store.engine.url.database).stat().st_size
+
+    for run_id in (1, 4):
+        store.runs.delete(run_id)
+    check_every_run()
+    before = file_size()
+    assert store.watches.prune(now()) == 4
+    assert file_size() < before - whole
+    check_every_run()
+    assert len(contents(store)["snapshots"]) == 7
+    store.datasets.delete(dataset.id)
+    assert contents(store)["bases"] == []
