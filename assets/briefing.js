@@ -19,14 +19,14 @@
     if (document.getElementById("briefing-pinned")) window.dash_clientside.set_props(PINS, { data: pins });
   }
 
-  function pin(menu) {
+  function pin(menu, card) {
     const [box, view, pins] = [menu.querySelector("textarea"), window.onsetmap.view.current(), read()];
     // The address names no date until one is chosen, and the latest date will move on.
     const date = document.querySelector(".timeline [type=range]")?.getAttribute("aria-valuetext");
     if (pins.filter((other) => other.view?.data === view.data).length >= MOST_PINS) {
       return say(`A briefing holds ${MOST_PINS} pins. Remove one on the Briefing page.`, "problem");
     }
-    write([...pins, { view: { ...view, ...(date && { date }) }, note: box.value }]);
+    write([...pins, { view: { ...view, ...(date && { date }), ...(card && { card }) }, note: box.value }]);
     box.value = "";
     menu.querySelector("summary").focus();
     say("Pinned. It is now a slide on the Briefing page.");
@@ -52,7 +52,7 @@
   document.addEventListener("click", ({ target }) => {
     const control = target.closest("[data-pin], [data-unpin], [data-present], [data-copy]");
     const asked = control?.dataset ?? {};
-    if ("pin" in asked) pin(control.closest(".menu"));
+    if ("pin" in asked) pin(control.closest(".menu"), asked.pin);
     else if ("present" in asked) present();
     else if (asked.copy) copy(asked.copy);
     else if (asked.unpin) write(read().filter((_, place) => place !== Number(asked.unpin)));

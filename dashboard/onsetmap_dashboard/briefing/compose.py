@@ -44,7 +44,7 @@ def compose(
     situation = panels.situation
     opening = situation_slide(panels)
     opening.note = checked_note(note)
-    story = [opening, _playing_slide(panels), *places.leading_slides(panels)]
+    story = [opening, playing_slide(panels), *places.leading_slides(panels)]
     if situation.period:
         earlier = earlier or changes.standing_before(situation)
         story.append(changes.changes_slide(situation, earlier, was_briefed))
@@ -113,19 +113,20 @@ def checked_note(note: str) -> str:
     return note
 
 
-def _playing_slide(panels: Panels) -> Slide:
-    situation = panels.situation
+def playing_slide(panels: Panels, stream: int | None = None) -> Slide:
+    situation, own = panels.situation, slice(None) if stream is None else slice(stream, stream + 1)
     periods = range(situation.recent.start, situation.recent.stop)
 
     def alarmed(period: int) -> str:
-        is_blind = np.isnan(situation.result.score[period]).all()
-        count = "not known" if is_blind else f"{situation.rule_met[period].any(axis=1).sum():,}"
+        is_blind = np.isnan(situation.result.score[period, :, own]).all()
+        regions = situation.rule_met[period, :, own].any(axis=1).sum()
+        count = "not known" if is_blind else f"{regions:,}"
         return f"{count} ({situation.day(period)})"
 
     return Slide(
         title=f"The last {words.plural(len(periods), situation.unit)}",
         subtitle=f"Regions in alarm: {alarmed(periods[0])}, then {alarmed(periods[-1])}",
-        main=panels.score_map(periods),
+        main=panels.score_map(periods, stream),
     )
 
 

@@ -79,6 +79,19 @@ class Disclosure:
             return f"~{float(f'{low:.2g}'):,.0f}"
         return f"{low:,.0f}–{high:,.0f}" if low else f"Under {high:,.0f}"
 
+    def say_range(self, low: float, high: float) -> str:
+        """An interval worked out from counts, widened to multiples of the size."""
+        if not (math.isfinite(low) and math.isfinite(high)):
+            return words.NO_VALUE
+        if self.size:
+            low, high = (
+                max(low, 0) // self.size * self.size,
+                (max(high, 0) // self.size + 1) * self.size,
+            )
+            if not low:
+                return f"Under {high:,.0f}"
+        return f"{round(low):,} to {round(high):,}"
+
     @property
     def statement(self) -> str:
         if not self.size:

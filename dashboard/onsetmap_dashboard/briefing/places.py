@@ -53,10 +53,9 @@ def region_slide(panels: Panels, cell: Cell) -> Slide:
     )
 
 
-def cluster_slide(panels: Panels, cluster: Cluster) -> Slide:
+def cluster_numbers(panels: Panels, cluster: Cluster) -> list[tuple[str, str]]:
     situation = panels.situation
     inside, streams = members(situation, cluster), _streams(situation, cluster)
-    labels = words.region_labels(situation.result.data.regions)
     # Not the table's own `observed`: it adds up days, and for visits, only some complaints.
     counts = situation.result.observed[situation.period][np.ix_(inside, streams)]
     numbers = panels.counts(inside, streams)
@@ -65,6 +64,13 @@ def cluster_slide(panels: Panels, cluster: Cluster) -> Slide:
     elif not np.isnan(p_value := cluster.get("p_value", np.nan)):
         level = next((f"≤{edge}" for edge in _P_VALUES if p_value <= edge), f">{_P_VALUES[-1]}")
         numbers.insert(0, ("p-value", level))
+    return numbers
+
+
+def cluster_slide(panels: Panels, cluster: Cluster) -> Slide:
+    situation = panels.situation
+    inside, streams = members(situation, cluster), _streams(situation, cluster)
+    labels = words.region_labels(situation.result.data.regions)
     start = words.date_only(cluster["start"], situation.unit)
     disease = f", most like {words.spoken(cluster['disease'])}" if cluster.get("disease") else ""
     alarmed = situation.rule_met[-1][np.ix_(inside, streams)].any(axis=1).sum()
@@ -74,7 +80,7 @@ def cluster_slide(panels: Panels, cluster: Cluster) -> Slide:
         subtitle=f"{words.series([labels[region] for region in inside], 4)} · {alarmed} in alarm"
         f" · judged from {start}{added}",
         main=panels.trend(inside, streams),
-        numbers=numbers,
+        numbers=cluster_numbers(panels, cluster),
         side=panels.locator(inside, streams, "Subregion"),
     )
 

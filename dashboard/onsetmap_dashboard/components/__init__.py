@@ -1,11 +1,18 @@
 """The parts that pages are built from."""
 
-from onsetmap_dashboard.components.cards import badge, card, heading, notice, stat, timing_badge
+from onsetmap_dashboard.components.cards import (
+    badge,
+    card,
+    heading,
+    notice,
+    pin_menu,
+    stat,
+    timing_badge,
+)
 from onsetmap_dashboard.components.controls import (
     button,
     download_link,
     field,
-    pin_menu,
     region_chooser,
     segmented,
     view_link,

@@ -25,6 +25,7 @@ def card(
     how_to_read: Any = None,
     holds: Literal["figure", "table"] | None = "figure",
     downloads: Sequence[Any] = (),
+    pin: str | None = None,
     span: int = 12,
     **attributes: Any,
 ) -> html.Section:
@@ -34,6 +35,7 @@ def card(
         holds: What the Download menu saves, in the browser: every chart, map, grid and table in
             the body. None leaves the menu out.
         downloads: More entries for that menu, from `download_link`.
+        pin: Which of its page's slides, in `pages/briefing/pins`, stands for it in a briefing.
     """
     entries = [
         html.Button(kind, type="button", **data_attributes(save=kind.lower()))
@@ -43,12 +45,24 @@ def card(
     menus = [
         _menu("How to read this", how_to_read, "help") if how_to_read is not None else None,
         _menu("Download", entries, "downloads") if entries else None,
+        None if pin is None else pin_menu(pin),
     ]
     below = None if subtitle is None else html.P(subtitle, className="subtitle")
     header = html.Div(
         [html.H2(title), html.Div(menus, className="menus"), below], className="card-head"
     )
     return html.Section([header, *body], className=f"card span-{span}", **attributes)
+
+
+def pin_menu(card: str | None = None) -> html.Details:
+    """Adds the page, or one of its cards, to the briefing; see `assets/briefing.js`."""
+    note = html.Label(["Note (optional)", html.Textarea(maxLength=words.LONGEST_NOTE, rows=3)])
+    asked = data_attributes(pin=card or "")
+    pin = html.Button("Pin", type="button", className="button primary", **asked)
+    if card is None:
+        return _menu("Pin to briefing", [note, html.Div(pin)], "pinning")
+    label = html.Span(html.Span("Pin this card", className="unseen"), title="Pin to briefing")
+    return _menu(label, [note, html.Div(pin)], "pinning icon")
 
 
 def stat(value: Any, label: Any, detail: Any = None, tone: Tone = "plain") -> html.Div:
@@ -81,6 +95,6 @@ def data_attributes(**values: str) -> dict[str, Any]:
     return {f"data-{name}": value for name, value in values.items()}
 
 
-def _menu(label: str, content: Any, kind: str) -> html.Details:
+def _menu(label: Any, content: Any, kind: str) -> html.Details:
     panel = html.Div(content, className="menu-panel")
     return html.Details([html.Summary(label), panel], className=f"menu {kind}")

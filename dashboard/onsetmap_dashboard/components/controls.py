@@ -41,14 +41,6 @@ def download_link(label: str, name: str, className: str | None = None) -> html.B
     return html.Button(label, type="button", className=className, **data_attributes(download=name))
 
 
-def pin_menu() -> html.Details:
-    """Adds the view on screen to the briefing; see `assets/briefing.js`."""
-    note = html.Label(["Note (optional)", html.Textarea(maxLength=words.LONGEST_NOTE, rows=3)])
-    pin = html.Button("Pin", type="button", className="button primary", **data_attributes(pin=""))
-    panel = html.Div([note, html.Div(pin)], className="menu-panel")
-    return html.Details([html.Summary("Pin to briefing"), panel], className="menu pinning")
-
-
 def field(label: str, control: Any, hint: Any = None) -> html.Div:
     """A control with its visible label."""
     target = getattr(control, "id", None)

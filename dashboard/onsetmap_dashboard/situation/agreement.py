@@ -35,7 +35,7 @@ def verdicts(situation: Situation) -> dict[Place, bool]:
     }
 
 
-def opinions(view: View) -> list[Opinion]:
+def opinions(view: View, ranked_from: int = 0) -> list[Opinion]:
     """The run on show, then the newest finished run of each other model that scored the date."""
     assert view.run
     newest: dict[str, RunRecord] = {}
@@ -47,7 +47,7 @@ def opinions(view: View) -> list[Opinion]:
     for run in [view.run, *others]:
         result = view.library.result(run)
         if view.date in (dates := result.data.calendar.iso_dates):
-            situation = Situation(result, view.policies, dates.index(view.date))
+            situation = Situation(result, view.policies, dates.index(view.date), (), ranked_from)
             found.append(Opinion(run, verdicts(situation)))
     return [opinion for opinion in found if opinion.verdicts]
 

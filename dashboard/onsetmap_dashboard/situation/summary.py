@@ -82,11 +82,17 @@ class Situation:
 
     def gravity(self, alarm: Alarm) -> tuple[float, ...]:
         """Sorts the gravest first."""
-        score = float(self.scores[alarm.cell])
+        return -(alarm.ended or 0), self.is_bystander(alarm.cell), *self.urgency(alarm.cell)
+
+    def urgency(self, cell: Cell) -> tuple[float, float]:
+        """Sorts the highest score first, and then the largest excess."""
+        score = float(self.scores[cell])
         score = -np.inf if np.isnan(score) else score
         level = min(score, _ALL_BUT_CERTAIN) if self.is_chance else score
-        aside = self._is_bystander(alarm.cell)
-        return -(alarm.ended or 0), aside, -level, -float(self._excess[alarm.cell])
+        return -level, -float(self._excess[cell])
+
+    def is_bystander(self, cell: Cell) -> bool:
+        return bool(self.rule_met[-1][cell]) and is_bystander(self.result, self.period, *cell)
 
     @property
     def scores(self) -> Float[np.ndarray, "region stream"]:
@@ -127,7 +133,7 @@ class Situation:
     def label(self, cell: Cell) -> str:
         """The region's name, and the stream's where there are several."""
         name = words.region_labels(self.result.data.regions)[cell[0]]
-        aside = ", a bystander" if self._is_bystander(cell) else ""
+        aside = ", a bystander" if self.is_bystander(cell) else ""
         return f"{name} ({self.streams[cell[1]]}{aside})" if len(self.streams) > 1 else name
 
     def day(self, period: int) -> str:
@@ -138,9 +144,6 @@ class Situation:
         observed = self.result.observed[self.period]
         excess = np.nan_to_num(observed - self.result.expected[self.period])
         return np.where(observed >= self.ranked_from, excess, -np.inf)
-
-    def _is_bystander(self, cell: Cell) -> bool:
-        return bool(self.rule_met[-1][cell]) and is_bystander(self.result, self.period, *cell)
 
     def _alarm(self, cell: Cell, declared: int, end: int) -> Alarm:
         if end <= self.period:

@@ -13,7 +13,7 @@ from onsetmap_dashboard.components.cards import data_attributes
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.briefing import saved
 from onsetmap_dashboard.pages.briefing.draft import disclosure_of, draft
-from onsetmap_dashboard.pages.briefing.pinned import Pin
+from onsetmap_dashboard.pages.briefing.pins import Pin
 from onsetmap_dashboard.site import Site, notify
 from onsetmap_dashboard.situation.as_known import dated
 from onsetmap_dashboard.view import View
@@ -96,7 +96,7 @@ def _options_card(view: View) -> html.Section:
 
 def _pin_list(pins: list[tuple[Pin, str]]) -> Any:
     if not pins:
-        text = "None. On any other page, press “Pin to briefing” to add its view as a slide."
+        text = "None. On any other page, press a card's pin, or “Pin to briefing”."
         return html.P(text, className="muted")
     return [_pin_entry(pin, outcome) for pin, outcome in pins]
 

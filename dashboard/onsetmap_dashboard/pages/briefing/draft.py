@@ -7,13 +7,9 @@ from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.compose import compose
 from onsetmap_dashboard.briefing.deck import Deck, Standing
 from onsetmap_dashboard.briefing.disclosure import Disclosure
-from onsetmap_dashboard.pages.briefing.pinned import (
-    Pin,
-    measured_cost,
-    panels_of,
-    pin_slide,
-    read_pins,
-)
+from onsetmap_dashboard.pages.briefing.pins import Pin, pin_slide, read_pins
+from onsetmap_dashboard.pages.briefing.pins.decisions import measured_cost
+from onsetmap_dashboard.pages.briefing.pins.parts import panels_of
 from onsetmap_dashboard.pages.decisions.rules import rule_in_force
 from onsetmap_dashboard.situation.as_known import as_known, dated, is_latest
 from onsetmap_dashboard.view import View

@@ -40,6 +40,7 @@ def _layout(view: View) -> list[Any]:
         "The rules compared",
         awaited("rule-matrix"),
         subtitle=[timing_badge(False), " Choose one to put it on the map"],
+        pin="rules",
         how_to_read="A rule raises an alarm once a region's real-time score has been above the "
         "threshold for so many periods in a row. Stricter rules raise fewer alarms that do not "
         "last, and raise the others later. An alarm that did not last may still have been real. "
@@ -53,6 +54,7 @@ def _layout(view: View) -> list[Any]:
         segmented("decide-show", displays.DATE_KINDS, displays.date_kind(view)),
         region_map("declared-map", view.geometry, height=340),
         subtitle=html.Span(id="declared-rule"),
+        pin="",
         how_to_read="The darker a region, the earlier its first alarm within the chosen dates.",
         span=5,
     )
@@ -60,6 +62,7 @@ def _layout(view: View) -> list[Any]:
         "Declared start by region",
         awaited("start-table"),
         subtitle=html.Span(id="start-subtitle"),
+        pin="",
         how_to_read="Each cell is a region's first alarm under one rule. The outbreak is taken to "
         "start when the score first went above the threshold, but nobody would have known until "
         "the rule was met: measure delay to that date.",

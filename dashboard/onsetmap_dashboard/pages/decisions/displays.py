@@ -11,7 +11,7 @@ from onsetmap_dashboard import words
 from onsetmap_dashboard.components import dates_in_words, grid, table, view_link
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import Frame, value_frame
-from onsetmap_dashboard.pages.decisions.rules import NEVER, Declarations, Question, Rule
+from onsetmap_dashboard.pages.decisions.rules import NEVER, Declarations, Question, Rule, has_scores
 from onsetmap_dashboard.view import View
 
 Answers = dict[Rule, Declarations]
@@ -66,7 +66,7 @@ def dates_frame(view: View, question: Question, found: Declarations) -> Frame:
         outlined=found.for_regions(found.brief, False),
         outline_means="Did not last",
         missing_means=_UNSCORED,
-        absent=(found.earliest == NEVER) & _has_scores(view, question),
+        absent=(found.earliest == NEVER) & has_scores(view, question),
         absent_means="No alarm",
     )
     return frame | {"values": None}
@@ -76,7 +76,7 @@ def start_table(view: View, question: Question, answers: Answers) -> pd.DataFram
     """A row for each region, earliest first, and a column for each rule (Zou 2014, tables 1-3)."""
     data = view.result.data
     dates, columns = np.array(data.calendar.iso_dates, object), {}
-    nothing = np.where(_has_scores(view, question), "", _UNSCORED)
+    nothing = np.where(has_scores(view, question), "", _UNSCORED)
     for rule, found in answers.items():
         marked = dates[getattr(found.episodes, date_kind(view))] + np.where(found.brief, "*", "")
         columns[rule.key] = np.where(
@@ -155,7 +155,3 @@ def _rule_costs(view: View, rule: pd.Series | None) -> list[Any]:
         f"{words.share(rule.missed)} missed",
     )
     return [html.Div([html.Span(line) for line in lines], className="costs")]
-
-
-def _has_scores(view: View, question: Question) -> np.ndarray:
-    return ~np.isnan(view.cells("score")[question.first : question.last + 1]).all(axis=0)

@@ -131,6 +131,10 @@ def declare(view: View, question: Question, rule: Rule) -> Declarations:
     return Declarations(episodes, brief, earliest)
 
 
+def has_scores(view: View, question: Question) -> Bool[np.ndarray, "region"]:
+    return ~np.isnan(view.cells("score")[question.first : question.last + 1]).all(axis=0)
+
+
 def rule_in_force(view: View) -> Rule:
     return Rule(view.threshold, view.policy.days if view.policy else 1)
 

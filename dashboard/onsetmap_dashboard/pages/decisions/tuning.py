@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from typing import Any
 
+import pandas as pd
 from dash import Input, Output, State, dcc, html, no_update
 
 from onsetmap import InputError
@@ -127,15 +128,18 @@ def _curve_card(evidence: Evidence) -> html.Section:
         html.Div(chart_after_map("tune-curve", height=290), id="tune-curve-frame"),
         html.Small([background_text(evidence.outcome), " ", details]),
         subtitle=[badge("Simulated outbreaks", "warning"), " Click a point to apply its rule"],
+        pin="curve",
         how_to_read="Each point is a threshold, and each line a number of periods in a row. Lower "
         "and further left is better. Bands are 95% intervals for the mean delay.",
         span=7,
     )
 
 
-def _figure(evidence: Evidence, question: Question, advice: Advice) -> charts.Figure:
+def curve_lines(
+    evidence: Evidence, question: Question, advice: Advice
+) -> tuple[dict[str, pd.DataFrame], float]:
+    """A line for each run length, and how many false alarms a year are worth showing."""
     period = evidence.outcome.setting.period
-    chosen = evidence.measure(question.chosen)
     reach = max(2.5 * (advice.budget or 0), 1.5 * advice.own.false_alarms, _BUDGETS[period][1] / 2)
     lines = {
         f"{counted(days, period)}{' in a row' * (days > 1)}": rows[
@@ -143,6 +147,12 @@ def _figure(evidence: Evidence, question: Question, advice: Advice) -> charts.Fi
         ]
         for days, rows in evidence.candidates(evidence.detector, question.days).items()
     }
+    return lines, reach
+
+
+def _figure(evidence: Evidence, question: Question, advice: Advice) -> charts.Figure:
+    period, chosen = evidence.outcome.setting.period, evidence.measure(question.chosen)
+    lines, reach = curve_lines(evidence, question, advice)
     figure = curves.delay_curves(
         lines, period, advice.budget, reach, mode="lines+markers", marker={"size": 6}
     )
@@ -180,7 +190,7 @@ def register(site: Site) -> None:
     def recommend(view: View) -> tuple[Any, ...]:
         by_cost = goal_values(view)["goal"] == "cost"
         try:
-            evidence, _, advice = _advised(view.changed(**_TABLE_ONLY))
+            evidence, _, advice = advised(view.changed(**_TABLE_ONLY))
         except InputError as error:
             problem = notice(str(error), tone="warning")
             return by_cost, not by_cost, problem, True, True, *[no_update] * 3
@@ -195,7 +205,7 @@ def register(site: Site) -> None:
     @site.reads(Input("tune-apply", "n_clicks"), prevent_initial_call=True)
     def apply_advice(view: View, clicks: int) -> None:
         if clicks:
-            rule = _advised(view)[2].own
+            rule = advised(view)[2].own
             go(**applying(view, Rule(float(rule.threshold), int(rule.days))))
 
     # The chart is slow to draw, so it follows the answers instead of holding them up.
@@ -206,7 +216,7 @@ def register(site: Site) -> None:
     )
     def draw(view: View, *_answered: str) -> Any:
         with suppress(InputError):
-            return _figure(*_advised(view))
+            return _figure(*advised(view))
         return no_update
 
     @site.reads(Input("tune-curve", "clickData"), prevent_initial_call=True)
@@ -218,7 +228,7 @@ def register(site: Site) -> None:
     def switch(view: View, clicks: int) -> None:
         if not clicks or view.dataset is None:
             return
-        evidence, _, advice = _advised(view)
+        evidence, _, advice = advised(view)
         design, best = evidence.outcome.study, advice.best
         detector = next(each for each in design.detectors if each.title == best.detector)
         streams, background = len(view.dataset.streams), design.background
@@ -276,7 +286,7 @@ def register(site: Site) -> None:
             go(redraw=True)
 
 
-def _advised(view: View) -> tuple[Evidence, Question, Advice]:
+def advised(view: View) -> tuple[Evidence, Question, Advice]:
     evidence, question = find_evidence(view), read_question(view)
     if evidence is None:
         raise InputError("The study behind these figures has been deleted.")

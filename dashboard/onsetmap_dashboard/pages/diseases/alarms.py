@@ -31,7 +31,11 @@ def map_card(view: View) -> html.Section:
     for name, layer in _layers(view).items():
         options.append({"value": name, "label": f"{view.stream}: {layer.title}"})
     chooser = dcc.Dropdown(
-        options, _chosen(view), id="diseases-layer", clearable=False, searchable=False
+        options,
+        chosen_shade(view) or _COUNT,
+        id="diseases-layer",
+        clearable=False,
+        searchable=False,
     )
     frame, title, subtitle = _painting(view)
     return card(
@@ -45,6 +49,7 @@ def map_card(view: View) -> html.Section:
             height="clamp(370px, 100vh - 400px, 55vw)",
         ),
         subtitle=html.Span(subtitle, id="diseases-subtitle"),
+        pin="layer",
         how_to_read="Darker regions have more diseases in alarm. Point at one to see which, and "
         "click it for the evidence. Hatching means that nothing was scored. The other layers "
         "show the stream chosen at the top of the page.",
@@ -97,12 +102,13 @@ def _layers(view: View) -> dict[str, MapLayer]:
     return {name: layer for name, layer in layers.items() if name != "streams_in_alarm"}
 
 
-def _chosen(view: View) -> str:
-    return view.params["shade"] if view.params.get("shade") in _layers(view) else _COUNT
+def chosen_shade(view: View) -> str | None:
+    """The layer that the URL names in place of the count of diseases."""
+    return view.params["shade"] if view.params.get("shade") in _layers(view) else None
 
 
 def _painting(view: View) -> tuple[Frame, str, list[Any]]:
-    if (name := _chosen(view)) == _COUNT:
+    if (name := chosen_shade(view)) is None:
         return count_frame(view), _COUNT_TITLE, [timing_badge(False), f" {_when(view)}"]
     layer = _layers(view)[name]
     subtitle = [timing_badge(layer.hindsight), f" {_when(view)} · {layer.subtitle}"]

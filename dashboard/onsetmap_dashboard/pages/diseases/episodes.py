@@ -39,6 +39,7 @@ def episode_card(view: View) -> html.Section:
         segmented("episode-kind", _KINDS, _kind(view)),
         awaited("episode-table"),
         subtitle=html.Span(id="episode-subtitle"),
+        pin="episodes",
         how_to_read="One run of alarms for each region and disease, from its first period in "
         "alarm to its last. Shaded runs had not ended by the map's date. A missing report ends "
         "nothing. Regions that have had no alarm are left out.",

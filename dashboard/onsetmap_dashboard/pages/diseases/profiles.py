@@ -46,6 +46,7 @@ def evidence_card(view: View) -> html.Section:
         awaited("evidence-table"),
         notice(_SMOOTHED) if "derivative" in view.result.columns else None,
         subtitle=html.Span(id="evidence-subtitle"),
+        pin="region",
         how_to_read="Each disease's count against what is usual here." + joint * _is_joint(view),
         holds="table",
         span=5,
@@ -63,6 +64,7 @@ def profile_card(view: View) -> html.Section:
         html.Span("Each disease", id="profile-title"),
         chart("disease-profiles", height=rows * _PANEL_HEIGHT + 70),
         subtitle=[timing_badge(False), " Counts against what was expected on each date"],
+        pin="region",
         how_to_read=f"{marks} The dotted line is the map's date. Drag to zoom; double-click to "
         "zoom out.",
     )

@@ -24,16 +24,20 @@ def cards(view: View) -> list[html.Section]:
     return [*_risk_cards(view), *_trend_cards(view)]
 
 
+def compared_with(view: View) -> str:
+    """What a relative risk of 1 means."""
+    about = view.result.tables["streams"].set_index("stream").loc[view.stream]
+    if about["expected_from"] == "internal" and len(view.result.data.counts.streams) == 1:
+        return "the average region; with no populations, it reflects size too"
+    if about["expected_from"] == "population" and about["known_level"]:
+        return "the rate given in the settings"
+    return _COMPARED_WITH[about["expected_from"]]
+
+
 def _risk_cards(view: View) -> list[html.Section]:
-    risks, about = view.table("risks"), view.table("streams")
-    if risks is None or about is None:
+    risks, streams = view.table("risks"), view.result.data.counts.streams
+    if risks is None or "streams" not in view.result.tables:
         return []
-    streams, source = view.result.data.counts.streams, about["expected_from"].iloc[0]
-    against = _COMPARED_WITH[source]
-    if source == "internal" and len(streams) == 1:
-        against = "the average region; with no populations, it reflects size too"
-    elif source == "population" and about["known_level"].iloc[0]:
-        against = "the rate given in the settings"
     details = [
         "No counts in the baseline"
         if np.isnan(row.mean)
@@ -64,7 +68,8 @@ def _risk_cards(view: View) -> list[html.Section]:
             f"Usual relative risk of {view.stream}",
             html.Div(links if len(links) > 1 else [], className="row"),
             html.Div(maps, className="map-panels"),
-            subtitle=[timing_badge(True), f" The latest baseline, against {against}"],
+            subtitle=[timing_badge(True), f" The latest baseline, against {compared_with(view)}"],
+            pin="risks",
             how_to_read="The risk when there is no outbreak, from the fit that scored the last "
             "period, whatever date the map shows. 2× is twice the expected count. Trust a high or "
             "low risk where its chance of being above 1 is near 100% or 0%. The limits are those "

@@ -13,7 +13,7 @@ from onsetmap_dashboard.figures.maps import value_frame
 from onsetmap_dashboard.pages.diseases.risks import titled_map
 from onsetmap_dashboard.view import View
 
-_MODELS = {
+MODELS = {
     "shared": "Shared components",
     "ma-carlin": "Ma and Carlin",
     "convolution": "Convolution",
@@ -31,6 +31,7 @@ def cards(view: View) -> list[html.Section]:
                 "Patterns that diseases share",
                 *_fields(view, tables["fields"], tables["loadings"]),
                 subtitle=[timing_badge(True), " The latest baseline's latent fields"],
+                pin="fields",
                 how_to_read="Each field is a smooth pattern of usual risk: red is high and blue is "
                 "low for a disease with a positive loading. The grid gives the chance that each "
                 "disease follows each field, with its loading. A field is shown when that chance "
@@ -44,6 +45,7 @@ def cards(view: View) -> list[html.Section]:
                 "Which model describes the usual counts best?",
                 *_comparison(tables["comparison"]),
                 subtitle="On the training periods. DIC (pD) for each disease; lower is better",
+                pin="comparison",
                 how_to_read="DIC and WAIC reward fit and charge for complexity, which pD counts. "
                 "The shared model chooses its own fields, Ma and Carlin's has one for all "
                 "diseases, and the convolution model has one for each. Regional terms let each "
@@ -94,7 +96,7 @@ def _comparison(rows: pd.DataFrame) -> list[Any]:
         )
         lines.append(
             [
-                _MODELS[model],
+                MODELS[model],
                 "Yes" if heterogeneity else "No",
                 *(f"{value:,.0f} ({p_d:.0f})" for value, p_d in pairs),
                 f"{waic:,.0f}",

@@ -36,6 +36,7 @@ def summary_cards() -> list[html.Section]:
             "The whole area",
             chart_after_map("area-history", height=280),
             subtitle="Counts summed over the regions that reported, and real-time alarms",
+            pin="area",
             how_to_read="The dotted line is the map's date. Click the chart to go to another.",
             span=7,
         ),
@@ -43,6 +44,7 @@ def summary_cards() -> list[html.Section]:
             "Leading regions",
             awaited("leading-regions"),
             subtitle=html.Span(id="leading-subtitle"),
+            pin="leading",
             how_to_read="The regions with the highest real-time scores on the map's date.",
             holds="table",
             span=5,
@@ -58,6 +60,7 @@ def spread_cards(view: View) -> list[html.Section]:
             "Region by date",
             chart_after_map("heat-map", height=max(rows * _ROW_PIXELS + 60, 220)),
             subtitle=html.Span(id="heat-subtitle"),
+            pin="spread",
             how_to_read="Each row is a region, in order of its first alarm among these dates, so "
             "a spreading outbreak makes a staircase. Grey is no value. Click a cell to go to it.",
         ),
@@ -65,6 +68,7 @@ def spread_cards(view: View) -> list[html.Section]:
             "Four weeks" if period == "day" else f"{period.capitalize()} by {period}",
             AfterMap(children=MapCalendar(id="small-maps", geometry=view.geometry), height=400),
             subtitle=html.Span(id="small-maps-subtitle"),
+            pin="spread",
             how_to_read="The map above on the dates around the chosen one. Click one to go to it.",
         ),
     ]

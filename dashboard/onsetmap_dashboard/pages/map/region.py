@@ -42,6 +42,7 @@ def history_card(view: View) -> html.Section:
         html.Div([chooser, segmented("map-span", _SPANS, span)], className="row region-controls"),
         chart_after_map("region-history", height="clamp(405px, 100vh - 365px, 55vw)"),
         subtitle=html.Span(id="region-subtitle"),
+        pin="region",
         how_to_read="Above, the region's counts against what is expected with no outbreak. Below, "
         "the model's score. Shading marks alarms, the dashed line the threshold, and the dotted "
         "line the map's date. Drag to zoom; double-click to zoom out.",
@@ -58,6 +59,7 @@ def outlook_cards(view: View) -> list[html.Section]:
                 html.Span("Onset and size", id="outbreak-title"),
                 awaited("outbreak-body"),
                 subtitle=[timing_badge(True), " The outbreak nearest to the map's date"],
+                pin="outbreak",
                 how_to_read="With hindsight, the chance that the outbreak began on each date. "
                 "Excess cases are those above the baseline while it lasted. The ranges are the "
                 "model's credible intervals.",
@@ -72,6 +74,7 @@ def outlook_cards(view: View) -> list[html.Section]:
                 html.Span("Forecast", id="forecast-title"),
                 chart_after_map("region-forecast", height=290),
                 subtitle=f"From the latest data ({last}), whatever date the map shows",
+                pin="forecast",
                 how_to_read="Dashed lines are projected, not observed: the count, with the range "
                 "it is likely to fall in, and the chance that an outbreak will be under way.",
                 downloads=[download_link("CSV of all regions", "forecast.csv")],
@@ -92,7 +95,7 @@ def register(site: Site) -> None:
         on=["date", "region", "span"],
     )
     def history(view: View) -> tuple[Any, ...]:
-        region, name = _subject(view)
+        region, name = _named_subject(view)
         why = f"Region {view.result.data.regions.codes[region]}"
         if view.region is None:
             when = words.date_only(view.date, view.result.data.calendar.period)
@@ -106,7 +109,7 @@ def register(site: Site) -> None:
         on=["date", "region"],
     )
     def outbreak(view: View) -> tuple[Any, ...]:
-        region, name = _subject(view)
+        region, name = _named_subject(view)
         return f"Onset and size in {name}", _outbreak(view, region)
 
     @site.reads(
@@ -115,18 +118,24 @@ def register(site: Site) -> None:
         on=["date", "region"],
     )
     def forecast(view: View) -> tuple[Any, ...]:
-        region, name = _subject(view)
-        rows = rows_of(view, "forecast", region)
+        region, name = _named_subject(view)
+        rows = _rows(view, "forecast", region)
         return f"Forecast for {name}", outlook.forecast_chart(view, region, rows)
 
 
-def _subject(view: View) -> tuple[int, str]:
-    region = int(ranked_regions(view.result, view.period, view.stream_index)[0])
-    region = region if view.region is None else view.region
+def subject(view: View) -> int:
+    """The chosen region, or the one with the top score."""
+    if view.region is not None:
+        return view.region
+    return int(ranked_regions(view.result, view.period, view.stream_index)[0])
+
+
+def _named_subject(view: View) -> tuple[int, str]:
+    region = subject(view)
     return region, words.region_labels(view.result.data.regions)[region]
 
 
-def rows_of(view: View, name: str, region: int, **matching: str) -> pd.DataFrame:
+def _rows(view: View, name: str, region: int, **matching: str) -> pd.DataFrame:
     table = view.table(name, region=view.result.data.regions.codes[region], **matching)
     if table is None:
         raise PreventUpdate
@@ -138,7 +147,7 @@ def nearest_outbreak(view: View, region: int) -> dict[str, Any] | None:
     last, day = view.result.data.calendar.iso_dates[-1], dt.date.fromisoformat
     outbreaks = [
         row | {"end": None if pd.isna(row["end"]) or row["end"] >= last else row["end"]}
-        for row in rows_of(view, "outbreaks", region).to_dict("records")
+        for row in _rows(view, "outbreaks", region).to_dict("records")
     ]
 
     def distance(row: dict[str, Any]) -> dt.timedelta:
@@ -173,6 +182,6 @@ def _outbreak(view: View, region: int) -> Any:
     ]
     parts: list[Any] = [html.Div(numbers, className="stats")]
     if "onsets" in view.result.tables:
-        onsets = rows_of(view, "onsets", region, outbreak_start=nearest["start"])
+        onsets = _rows(view, "onsets", region, outbreak_start=nearest["start"])
         parts.append(chart_after_map("region-onset", outlook.onset_chart(onsets), height=190))
     return parts

@@ -61,6 +61,7 @@ def map_card(view: View) -> html.Section:
             height="clamp(370px, 100vh - 400px, 55vw)",
         ),
         subtitle=html.Span(_subtitle(view, layer), id="map-subtitle"),
+        pin="layer",
         how_to_read=_HOW_TO_READ,
         downloads=[download_link("CSV of all dates", "scores.csv")],
         span=7,

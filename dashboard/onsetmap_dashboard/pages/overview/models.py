@@ -25,6 +25,7 @@ def agreement_card() -> html.Section:
     return card(
         "Where the models agree",
         html.Div(waiting, id="overview-models", className="stack"),
+        pin="agreement",
         how_to_read=_HOW_TO_READ,
         holds=None,
         downloads=[download_link("CSV", "agreement.csv")],
@@ -49,22 +50,28 @@ def register(site: Site) -> None:
         return pd.DataFrame(rows, columns=columns).astype({"alarm": "Int64"})
 
 
-def comparison(view: View) -> list[Any]:
-    found = opinions(view)
-    when = words.day(view.date, view.result.data.calendar.period)
+def summary(found: list[Opinion]) -> str:
     if len(found) < 2:
-        text = f"{'Only one' if found else 'No'} model has scores for this date. "
-        return [html.P([text, dcc.Link("Fit another", view.href("/runs")), " to compare them."])]
+        return f"{'Only one' if found else 'No'} model has scores for this date."
     places, names = flagged(found), words.series([_title(each) for each in found], len(found))
     if not places:
-        return [html.P(f"{when}: {names} agree that there are no alarms.")]
+        return f"{names} agree that there are no alarms."
     agreed = sum(votes == len(found) for _, votes, _ in places)
-    text = f"{when}: {names} agree on {agreed:,} of {words.plural(len(places), 'alarm')}."
+    return f"{names} agree on {agreed:,} of {words.plural(len(places), 'alarm')}."
+
+
+def comparison(view: View) -> list[Any]:
+    found = opinions(view)
+    text = f"{words.day(view.date, view.result.data.calendar.period)}: {summary(found)}"
+    if len(found) < 2:
+        return [html.P([text, " ", dcc.Link("Fit another", view.href("/runs")), " to compare."])]
+    if not (places := flagged(found)):
+        return [html.P(text)]
     if len(places) > _MOST_LISTED:
         text += f" The first {_MOST_LISTED} are listed."
     rows = [
         {
-            "Where": _label(view, place),
+            "Where": label(view, place),
             "Agree": html.Strong(f"{votes} of {scored}"),
             "In alarm by": [_evidence(view, o, place) for o in found if o.verdicts.get(place)],
         }
@@ -78,7 +85,7 @@ def _title(opinion: Opinion) -> str:
     return f"{title} (failed a check)" if opinion.run.trustworthy is False else title
 
 
-def _label(view: View, place: Place) -> str:
+def label(view: View, place: Place) -> str:
     assert view.dataset
     regions, (code, stream) = view.result.data.regions, place
     name = (

@@ -90,6 +90,7 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             "Delay to the first alarm",
             chart("study-amoc", height=320),
             subtitle="AMOC curves: lower is better",
+            pin="",
             how_to_read=f"Each point is a threshold. A false alarm is a quiet {period} with an "
             f"alarm anywhere on the map. An alarm on the outbreak's first {period} is a delay of "
             f"1. {_INTERVALS}",
@@ -99,6 +100,7 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             "Delay to an alarm that holds",
             chart("study-amoc-m", height=320),
             subtitle="AMOC-M curves: lower is better",
+            pin="lasting",
             how_to_read="The same thresholds, but an alarm counts only if it then stays on. A "
             f"detector that flickers does worse here. {_INTERVALS}",
             span=6,
@@ -107,6 +109,7 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             "At this false-alarm rate",
             awaited("study-summary"),
             subtitle="Fastest first",
+            pin="",
             how_to_read=f"A missed outbreak stays in the mean, at its penalty. {_INTERVALS}",
             holds="table",
             span=wide,
@@ -115,6 +118,7 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             "Chance that one is faster than another",
             segmented("study-curve", asked.CURVES, values["curve"]),
             awaited("study-significance"),
+            pin="significance",
             how_to_read="The posterior probability that the row's mean delay is below the "
             "column's, from their differences on the same outbreaks. Bold is 95% or more. It "
             "takes the thresholds as given: another quiet period would move them a little.",
@@ -125,6 +129,7 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             "Delay by kind of outbreak",
             segmented("study-factor", asked.factors(outcome), values["factor"]),
             chart("study-breakdown"),
+            pin="breakdown",
             how_to_read="Severity is the mean of the added cases, in standard deviations of the "
             "usual counts. Area is the number of regions, or a rectangle of grid cells.",
             span=6,
@@ -152,6 +157,7 @@ def _regional_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Secti
             "Is it found in the right place?",
             segmented("study-measure", asked.MEASURES, values["measure"]),
             chart("study-accuracy"),
+            pin="accuracy",
             how_to_read="The detector's best subregion against the true one, whether or not it "
             "alarmed. Precision is the share of it that is in the outbreak, recall the share of "
             "the outbreak that it covers, and overlap their intersection over their union.",
@@ -161,6 +167,7 @@ def _regional_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Secti
             "Region by region",
             awaited("study-regions"),
             subtitle=html.Span(id="study-regions-rate"),
+            pin="regions",
             how_to_read="Sensitivity is the share of affected regions that ever alarmed, and "
             "specificity the share of the others that never did. Never means that fewer than "
             "half of the affected regions alarmed.",
@@ -213,9 +220,8 @@ def register(site: Site) -> None:
         except InputError as error:
             return notice(str(error), tone="bad"), True, *[no_update] * 7
         outcome, rate = question.first.outcome, question.rate
-        compared = question.lasting if view.params.get("curve") == "lasting" else question.first
         parts = question.first.breakdown(question.factor, rate).groupby("detector", sort=False)
-        period, nearest = outcome.setting.period, min(outcome.rates, key=lambda r: abs(r - rate))
+        period, (nearest, regional) = outcome.setting.period, tables.regional_rows(outcome, rate)
         return (
             headline,
             False,
@@ -224,9 +230,9 @@ def register(site: Site) -> None:
                 for each in (question.first, question.lasting)
             ),
             tables.summary_table(question),
-            tables.significance_table(compared, rate),
+            tables.significance_table(question.compared, rate),
             curves.grouped_delays(dict(list(parts)), asked.FACTORS[question.factor], period),
-            tables.regional_table(outcome, nearest),
+            tables.regional_table(regional, period),
             f"All outbreaks, at {counted(nearest, 'false alarm')} a year",
         )
 

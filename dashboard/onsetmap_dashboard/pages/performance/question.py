@@ -27,11 +27,12 @@ TO_THE_END, EVERY = "end", "all"
 
 @dataclass(frozen=True)
 class Question:
-    """`first` counts the first alarm, and `lasting` the first that holds."""
+    """`first` counts the first alarm, and `lasting` the first that holds. One is `compared`."""
 
     rate: float
     first: Comparison
     lasting: Comparison
+    compared: Comparison
     measure: str
     factor: str
 
@@ -89,4 +90,5 @@ def read_question(view: View, outcome: Outcome) -> Question:
     hold = None if values["hold"] == TO_THE_END else int(values["hold"])
     first = Comparison(outcome, signal, among=among)
     lasting = Comparison(outcome, signal, maintain=True, hold=hold, among=among)
-    return Question(rate, first, lasting, values["measure"], values["factor"])
+    compared = lasting if values["curve"] == "lasting" else first
+    return Question(rate, first, lasting, compared, values["measure"], values["factor"])

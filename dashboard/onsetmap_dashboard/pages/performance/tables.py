@@ -60,17 +60,24 @@ def significance_table(comparison: Comparison, rate: float) -> html.Div:
     return table(pd.DataFrame({"Faster": titles} | columns))
 
 
-def regional_table(outcome: Outcome, rate: float) -> html.Div:
-    rows = outcome.tables["regions"].query("false_alarms == @rate").reset_index(drop=True)
+def regional_rows(outcome: Outcome, rate: float) -> tuple[float, pd.DataFrame]:
+    """The nearest rate at which the study measured each region, and what it found."""
+    nearest, rows = min(outcome.rates, key=lambda r: abs(r - rate)), outcome.tables["regions"]
+    return nearest, rows[rows["false_alarms"] == nearest].reset_index(drop=True)
 
-    def periods(delay: float) -> str:
-        return "never" if math.isinf(delay) else f"{delay:.0f}"
 
+def whole_periods(delay: float) -> str:
+    if math.isnan(delay):
+        return words.NO_VALUE
+    return "never" if math.isinf(delay) else f"{delay:.0f}"
+
+
+def regional_table(rows: pd.DataFrame, period: str) -> html.Div:
     columns = {
         "Detector": rows["detector"],
         "Sensitivity": _with_interval(rows, "sensitivity", words.share),
         "Specificity": _with_interval(rows, "specificity", lambda value: words.share(value, 1)),
-        f"Median delay ({outcome.setting.period}s)": _with_interval(rows, "median_delay", periods),
+        f"Median delay ({period}s)": _with_interval(rows, "median_delay", whole_periods),
     }
     return table(pd.DataFrame(columns))
 

@@ -70,6 +70,7 @@ def _diagnostics(view: View) -> Iterator[html.Section]:
         yield card(
             "Checks",
             shown,
+            pin="",
             how_to_read="The model's own tests of its fit. If one fails, every page and slide "
             "that shows this run says so.",
             holds="table",

@@ -28,6 +28,7 @@ def course_card(view: View) -> html.Section:
         chart("sub-course", height=MAP_HEIGHT),
         *(html.P(notice, className="muted") for notice in notices),
         subtitle=[timing_badge(False), " Click the chart to go to a date."],
+        pin="diseases" if names_diseases else None,
         how_to_read="The diseases' chances add up to the chance of any outbreak. The model can "
         "name only those in its knowledge file, and will pick the nearest."
         if names_diseases

@@ -60,6 +60,7 @@ def map_card(view: View) -> html.Section:
         f"Detected subregion: {words.model_title(view.result.provenance.model)}",
         region_map("sub-map", view.geometry, frame(view), selected=selected, height=MAP_HEIGHT),
         subtitle=map_subtitle(view),
+        pin="",
         how_to_read=_MAP_HELP,
         span=6,
     )
@@ -152,6 +153,7 @@ def ranking_card(view: View) -> html.Section:
         "Ranked subregions",
         html.Div(ranking(view), id="sub-ranking"),
         subtitle="Choose a rank to outline it on the map.",
+        pin="ranking",
         how_to_read=_RANKING_HELP,
         holds="table",
         downloads=[download_link("CSV of all dates", "clusters.csv")],

@@ -1,0 +1,145 @@
+"""Slides pinned on the Map page."""
+
+import numpy as np
+
+from onsetmap import InputError
+from onsetmap_dashboard import words
+from onsetmap_dashboard.briefing import places
+from onsetmap_dashboard.briefing.compose import Sourced, playing_slide, sourced
+from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide
+from onsetmap_dashboard.briefing.disclosure import Disclosure
+from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.figures import colours
+from onsetmap_dashboard.figures.layers import chosen_layer
+from onsetmap_dashboard.pages.briefing.pins.parts import (
+    MOST_ROWS,
+    Maker,
+    latest_panels,
+    naming_stream,
+    needed_table,
+    panels_of,
+    short_table,
+)
+from onsetmap_dashboard.pages.map.region import nearest_outbreak, subject
+from onsetmap_dashboard.view import View
+
+
+def layer_slide(view: View, disclosure: Disclosure) -> Sourced:
+    panels, (_, layer) = panels_of(view, disclosure), chosen_layer(view)
+    shown = _layer_map(view, panels)
+    shown.title = words.day(view.date, panels.situation.unit)
+    slide = Slide(title=naming_stream(view, layer.title), subtitle=layer.subtitle, main=shown)
+    return sourced(slide, panels, layer.hindsight)
+
+
+def _layer_map(view: View, panels: Panels) -> Map:
+    name, layer = chosen_layer(view)
+    if name == "score":
+        return panels.score_map([view.period], view.stream_index)
+    is_chance = layer.scale is colours.PROBABILITY
+    return panels.layer_map(layer.title, layer.values[view.period], view.stream_index, is_chance)
+
+
+def _page(view: View, disclosure: Disclosure) -> Sourced:
+    return (layer_slide if view.region is None else _region)(view, disclosure)
+
+
+def _region(view: View, disclosure: Disclosure) -> Sourced:
+    panels, (name, layer) = panels_of(view, disclosure), chosen_layer(view)
+    slide = places.region_slide(panels, (subject(view), view.stream_index))
+    if name != "score":
+        slide.side = _layer_map(view, panels)
+        slide.subtitle = f"Only the map is {words.RETROSPECTIVE.lower()}" * layer.hindsight
+    return sourced(slide, panels, layer.hindsight)
+
+
+def _area(view: View, disclosure: Disclosure) -> Sourced:
+    panels = panels_of(view, disclosure)
+    cells = range(len(view.result.data.regions)), [view.stream_index]
+    slide = Slide(
+        title=naming_stream(view, "The whole area"),
+        main=panels.trend(*cells),
+        numbers=panels.counts(*cells),
+        side=panels.score_map([view.period], view.stream_index),
+    )
+    return sourced(slide, panels)
+
+
+def _leading(view: View, disclosure: Disclosure) -> Sourced:
+    panels, stream = panels_of(view, disclosure), view.stream_index
+    situation, labels = panels.situation, words.region_labels(view.result.data.regions)
+    scored = np.flatnonzero(~np.isnan(situation.scores[:, stream])).tolist()
+    rows = [
+        [
+            "● " * bool(view.alarms[view.period, region]) + labels[region],
+            panels.score((region, stream)),
+            *(text for _, text in panels.counts([region], [stream])),
+        ]
+        for region in sorted(scored, key=lambda r: situation.urgency((r, stream)))[:MOST_ROWS]
+    ]
+    head = ["Where (● in alarm)", panels.score_name, "Reported", "Expected"]
+    table = short_table(head, rows, "No scores for this date.")
+    return sourced(Slide(title=naming_stream(view, "Leading regions"), main=table), panels)
+
+
+def _spread(view: View, disclosure: Disclosure) -> Sourced:
+    panels = panels_of(view, disclosure)
+    slide = playing_slide(panels, view.stream_index)
+    slide.title = naming_stream(view, slide.title)
+    return sourced(slide, panels)
+
+
+def _outbreak(view: View, disclosure: Disclosure) -> Sourced:
+    needed_table(view, "outbreaks")
+    panels, region = latest_panels(view, disclosure), subject(view)
+    if (found := nearest_outbreak(view, region)) is None:
+        raise InputError("With hindsight, the model finds no outbreak in that region.")
+    onset, earliest, latest, end = (
+        found[key] and words.date_only(found[key], panels.situation.unit)
+        for key in ("onset", "onset_lower", "onset_upper", "end")
+    )
+    excess = disclosure.say_range(found["excess_lower"], found["excess_upper"]).lower()
+    lines = [
+        f"It most likely began on {onset} ({earliest} to {latest}).",
+        f"It lasted until {end}." if end else "It had not ended by the latest data.",
+        f"Excess cases: {excess}.",
+    ]
+    title = f"Onset and size in {words.region_labels(view.result.data.regions)[region]}"
+    slide = Slide(title=naming_stream(view, title), main=Sentences(lines=lines))
+    return sourced(slide, panels, hindsight=True)
+
+
+def _forecast(view: View, disclosure: Disclosure) -> Sourced:
+    panels, region, regions = (
+        latest_panels(view, disclosure),
+        subject(view),
+        view.result.data.regions,
+    )
+    last_count = view.cells("observed")[-1:, region]
+    rows = [
+        [
+            words.date_only(row.date, panels.situation.unit),
+            disclosure.say_range(row.lower, row.upper),
+            panels.chance(row.probability, last_count),
+        ]
+        for row in needed_table(view, "forecast", region=regions.codes[region]).itertuples()
+    ]
+    slide = Slide(
+        title=naming_stream(view, f"Forecast for {words.region_labels(regions)[region]}"),
+        subtitle="Projected from the latest data, not observed",
+        main=panels.trend([region], [view.stream_index]),
+        side=short_table(["Date", "Count", "Chance"], rows),
+    )
+    return sourced(slide, panels)
+
+
+SLIDES: dict[str, Maker] = {
+    "": _page,
+    "layer": layer_slide,
+    "region": _region,
+    "area": _area,
+    "leading": _leading,
+    "spread": _spread,
+    "outbreak": _outbreak,
+    "forecast": _forecast,
+}

@@ -1,0 +1,66 @@
+"""Slides pinned on the Subregions page. Complaints have none."""
+
+import numpy as np
+
+from onsetmap import InputError
+from onsetmap_dashboard import words
+from onsetmap_dashboard.briefing import places
+from onsetmap_dashboard.briefing.compose import Sourced, sourced
+from onsetmap_dashboard.briefing.deck import Slide
+from onsetmap_dashboard.briefing.disclosure import Disclosure
+from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.pages.briefing.pins.parts import Maker, needed_table, panels_of, short_table
+from onsetmap_dashboard.view import View
+
+_MOST_DISEASES = 4
+
+
+def _clusters(view: View, panels: Panels) -> list[places.Cluster]:
+    found = places.clusters_of(panels.situation)
+    found = [cluster for cluster in found if cluster.get("stream", view.stream) == view.stream]
+    if not found:
+        raise InputError("This run has no subregion on that date.")
+    return found
+
+
+def _subregion(view: View, disclosure: Disclosure) -> Sourced:
+    panels = panels_of(view, disclosure)
+    found = _clusters(view, panels)
+    named = (cluster for cluster in found if str(cluster["rank"]) == view.params.get("rank"))
+    return sourced(places.cluster_slide(panels, next(named, found[0])), panels)
+
+
+def _ranking(view: View, disclosure: Disclosure) -> Sourced:
+    panels, labels = panels_of(view, disclosure), words.region_labels(view.result.data.regions)
+    found = _clusters(view, panels)
+    rows = [
+        [
+            words.series([labels[region] for region in places.members(panels.situation, cluster)]),
+            *(text for _, text in places.cluster_numbers(panels, cluster)),
+        ]
+        for cluster in found
+    ]
+    head = ["Regions", *(name for name, _ in places.cluster_numbers(panels, found[0]))]
+    subtitle = f"Counts are for this {panels.situation.unit} alone"
+    slide = Slide(title="Ranked subregions", subtitle=subtitle, main=short_table(head, rows))
+    return sourced(slide, panels)
+
+
+def _diseases(view: View, disclosure: Disclosure) -> Sourced:
+    panels = panels_of(view, disclosure)
+    likeliest = needed_table(view, "diseases", date=view.date).nlargest(_MOST_DISEASES, "log_odds")
+    # These rest on counts of single complaints, which are small.
+    rows = [
+        [words.spoken(row.disease), panels.chance(row.probability, np.zeros(1))]
+        for row in likeliest.itertuples()
+    ]
+    slide = Slide(
+        title="Which disease",
+        subtitle="The model can name only those in its knowledge file",
+        main=panels.score_map([view.period]),
+        side=short_table(["Disease", "Chance"], rows),
+    )
+    return sourced(slide, panels)
+
+
+SLIDES: dict[str, Maker] = {"": _subregion, "ranking": _ranking, "diseases": _diseases}
