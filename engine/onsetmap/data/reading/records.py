@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from jaxtyping import Bool, Int
 
 from onsetmap.data.counts import DEFAULT_STREAM
-from onsetmap.data.reading.columns import Columns, period_hint
+from onsetmap.data.reading.columns import Columns
+from onsetmap.data.reading.date_columns import period_hint
 from onsetmap.data.reading.places import written_code
 from onsetmap.data.reading.spellings import Hint, full_year
 from onsetmap.data.reading.table import Table

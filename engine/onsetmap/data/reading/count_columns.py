@@ -1,0 +1,101 @@
+"""Which column holds the counts, if any does."""
+
+import numpy as np
+
+from onsetmap.data.reading.report import Question, quoted
+from onsetmap.data.reading.survey import Survey, ask
+from onsetmap.data.reading.text import words
+from onsetmap.data.reading.vocabulary import (
+    is_usual_name,
+    mentions_a_tally,
+    names_a_count,
+    says,
+)
+from onsetmap.errors import InputError, listing
+
+_OR_CASES = " Each one named is a stream. If a row is one case, set data.layout = 'cases'."
+
+
+def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[str]:
+    """No column means that each row is one case."""
+    sure = [name for name in survey.having("count") if not _numbers_rows(survey, name)]
+    if has_complaints:
+        return [name for name in sure if names_a_count(name) or says(name, "count|visits")][:1]
+    numeric = [n for n in survey.free if survey.may_be_counts(n) and not _numbers_rows(survey, n)]
+    timely = [n for n in survey.having("date", "week", "month", "year", "other") if n in numeric]
+    tallies = [
+        name
+        for name in numeric
+        if survey.roles[name] in ("count", "tally") or (name in timely and mentions_a_tally(name))
+    ]
+    new = [name for name in tallies if says(name, "new|daily")]
+    sure = (
+        [name for name in sure if words(name) == "count"]
+        or [name for name in sure if name in new]
+        or (sure if not any(says(name, "cases") for name in new) else [])
+    )
+    personal = survey.having("id") or any(words(name) == "age" for name in survey.free)
+    if len(sure) == 1:
+        # In a list of people, a "value" is as likely to be a test result.
+        vague = words(sure[0]) in ("value", "numvalue", "number", "num", "obs")
+        if vague and personal and not _is_one_row_a_cell(survey, keys):
+            raise ask("Which column holds the counts", "count", sure, _OR_CASES)
+        return sure
+    if len(new) == 1 and all(says(name, r"cum\w*|total") for name in tallies if name not in new):
+        tallies = new
+    unknown = [
+        name
+        for name in numeric
+        if name not in tallies
+        and (survey.roles[name] is None or (name in timely and not is_usual_name(name)))
+    ]
+    rates = [name for name in survey.having("rate") if survey.is_numeric(name)]
+    is_table = _is_one_row_a_cell(survey, keys)
+    is_named = len(tallies) == 1 and says(tallies[0], "counts?|cases|visits")
+    candidates = tallies if is_named else tallies + unknown
+    if len(candidates) == 1 and not (rates and not tallies):
+        only = candidates[0]
+        unnamed = not survey.table.heading(only)
+        varied = not set(survey.sample(only).labels) <= {"", "0", "1"}
+        if is_table or (not personal and (unnamed or is_named or (tallies and varied))):
+            survey.report.assumptions.append(f"Counts are taken from {quoted(only)}.")
+            return candidates
+    if rates and not tallies:
+        raise InputError(
+            f"The file has rates or percentages ({listing(map(quoted, rates))}) but no column "
+            "that is plainly a count. The models need numbers of cases: export those, or "
+            "name their column with data.count."
+        )
+    if candidates and (is_table or not survey.having("id")):
+        raise ask("Which column holds the counts", "count", tallies + unknown, _OR_CASES)
+    if survey.options.layout == "long" or (is_table and len(survey.table) > 8):
+        raise Question(
+            "There is one row for each date and region, but no column of counts. Name it with "
+            "data.count; or, if each row is one case, set data.layout = 'cases'.",
+            "layout",
+            {"Each row is one case": "cases"},
+        )
+    survey.report.assumptions.append("There is no count column, so each row is one case.")
+    return []
+
+
+def _numbers_rows(survey: Survey, name: str) -> bool:
+    """Whether the column only numbers the rows, as R and pandas exports do."""
+    cells = survey.table.cells[survey.table.position[name]][:50].to_pylist()
+    if len(cells) < 3 or not all(cell.isascii() and cell.isdigit() for cell in cells):
+        return False
+    rising = (np.diff([float(cell) for cell in cells]) > 0).all()
+    return bool(rising) and (survey.table.position[name] == 0 or says(name, "id|no"))
+
+
+def _is_one_row_a_cell(survey: Survey, keys: list[str]) -> bool:
+    """Whether dates, regions and streams make a nearly full grid with no repeats."""
+    if len(survey.table) > 100_000 and (survey.having("id") or not survey.having(None, "tally")):
+        return False
+    cell, sizes = np.zeros(len(survey.table), np.int64), []
+    for name in keys:
+        column = survey.table.column(name)
+        cell = np.unique(cell * len(column.texts) + column.codes, return_inverse=True)[1]
+        sizes.append(len(column.texts))
+    distinct = int(cell.max()) + 1
+    return distinct >= 0.98 * len(cell) and distinct >= 0.6 * np.prod(sizes, dtype=float)

@@ -1,0 +1,105 @@
+"""Which columns hold the regions."""
+
+import re
+
+from onsetmap.data.reading import us_states
+from onsetmap.data.reading.places import NOWHERE, Places
+from onsetmap.data.reading.report import quoted
+from onsetmap.data.reading.survey import EDGE_COLUMNS, Survey, ask
+from onsetmap.data.reading.text import is_total, is_unknown, words
+from onsetmap.data.reading.vocabulary import (
+    MEANINGFUL_COVARIATES,
+)
+
+
+def regions_across(survey: Survey, required: bool) -> list[str]:
+    free = set(survey.free) | set(survey.table.names[EDGE_COLUMNS:-EDGE_COLUMNS])
+    names = [name for name in survey.table.names if name in free]
+    on_map = {
+        name
+        for name in names
+        if survey.places and survey.places.find(survey.table.heading(name)) != NOWHERE
+    }
+    spare = ("rate", "year", "week", "month", "date", "other", *MEANINGFUL_COVARIATES)
+    numeric = [
+        name
+        for name in names
+        if survey.table.heading(name)
+        and (name in on_map or survey.roles[name] not in spare)
+        and (name not in survey.free or survey.holds_counts(name))
+    ]
+    if required or len(on_map & set(numeric)) > 1:
+        return numeric
+    if any(not survey.holds_counts(name) for name in survey.having("region", "state")):
+        return []
+    places = [name for name in numeric if not is_total(name) and not is_unknown(name)]
+    # `Lake County` is a place, but `county` and `county_fips` hold places.
+    labels = [name for name in survey.having("region", "state") if name in places]
+    if (0 < len(labels) < 3 and not on_map) or survey.having("count", "complaint", "id"):
+        return []
+    if any(not survey.holds_counts(name) for name in survey.having(None)):
+        return []
+    return numeric if on_map & set(numeric) or (len(places) > 1 and not survey.places) else []
+
+
+def guess_region(survey: Survey) -> list[str]:
+    named = survey.having("region", "state")
+    if survey.places:
+        others = [
+            name
+            for name in survey.having(None, "id", "stream", "stratum")
+            if not named or not survey.is_numeric(name)
+        ]
+        for candidates in (named, others):
+            if on_map := _best_on_map(survey, candidates, survey.places):
+                return on_map
+    named = [name for name in named if any(survey.sample(name).labels)] or named
+    for preferred in ("region", r".*\b(fips|geoid|zip|code|id)\b.*"):
+        if found := [
+            name for name in survey.having("region") if re.fullmatch(preferred, words(name))
+        ]:
+            named = found
+            break
+    if named:
+        best = max(named, key=lambda name: len(survey.sample(name).texts))
+        if len(named) > 1:
+            survey.report.assumptions.append(
+                f"Regions are taken from {quoted(best)}; data.region chooses another column."
+            )
+        return [best]
+    unknown = [name for name in survey.having(None) if len(survey.sample(name).texts) > 1]
+    texts = [name for name in unknown if not survey.holds_counts(name)]
+    is_plain = len(texts) == 1 and not survey.having("stream")
+    if is_plain or (not any(survey.table.headings) and len(survey.free) > 1):
+        best = (texts or survey.free)[0]
+        survey.report.assumptions.append(
+            f"Regions are taken from {quoted(best)}; data.region chooses another column."
+        )
+        return [best]
+    if texts or (survey.places and len(survey.places.codes) > 1):
+        raise ask("Which column holds the regions", "region", survey.free or survey.table.names)
+    return []
+
+
+def _best_on_map(survey: Survey, names: list[str], places: Places) -> list[str]:
+    found = {name: places.find_all(survey.sample(name)) for name in names}
+    shares = {name: (regions != NOWHERE).mean() for name, regions in found.items()}
+    if not any(shares.values()):
+        return []
+    best = max(
+        names, key=lambda name: (round(shares[name], 1), words(name) == "region", shares[name])
+    )
+    for name in names:
+        both = (found[name] != NOWHERE) & (found[best] != NOWHERE)
+        disagree = (found[name] != found[best])[both].sum() > 0.05 * both.sum()
+        rival = shares[name] > 0.7 * shares[best] and survey.roles[name] == survey.roles[best]
+        if disagree and rival and words(best) != "region":
+            raise ask("Which place should cases be counted by", "region", [best, name])
+    return [best]
+
+
+def guess_state(survey: Survey) -> str | None:
+    if not (survey.places and survey.places.are_us_counties):
+        return None
+    states = (n for n in survey.having("state") if survey.share(n, us_states.state_code) > 0.7)
+    return next(states, None)
