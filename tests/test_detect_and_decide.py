@@ -108,3 +108,16 @@ def test_the_simulated_example_says_it_is_simulated_and_has_its_outbreak():
     wake = data.counts.values[:, data.regions.position["37183"], 0]
     assert data.simulated
     assert wake[56:63].mean() > 1.25 * wake[:56].mean()
+
+
+def test_the_api_explains_an_argument_of_the_wrong_kind(counts):
+    data = onsetmap.load(counts, MAP)
+    for call, remedy in (
+        (lambda: onsetmap.load(pd.read_csv(counts), MAP), "Save the data frame"),
+        (lambda: onsetmap.detect(counts, "ears"), "onsetmap.load"),
+        (lambda: onsetmap.detect(data, "ears", seed=1.5), "whole number"),
+        (lambda: onsetmap.detect(data, "ears", as_of=20240119), "not a date"),
+    ):
+        with pytest.raises(onsetmap.InputError, match=remedy):
+            call()
+    assert json.dumps(onsetmap.detect(data, "ears", seed=np.int64(3)).provenance.seed) == "3"

@@ -1,11 +1,15 @@
 """Bayesian outbreak surveillance. The names listed here are the public API."""
 
+from importlib.metadata import version as _version
+
 from onsetmap.api import detect, load
 from onsetmap.data.dataset import Dataset
 from onsetmap.decisions import decide
 from onsetmap.errors import InputError
 from onsetmap.results.folder import open_result, save_result
 from onsetmap.results.result import Result
+
+__version__ = _version("onsetmap")
 
 __all__ = [
     "Dataset",

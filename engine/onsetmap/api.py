@@ -5,8 +5,11 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.metadata import version
+from numbers import Integral
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from onsetmap.configuration import Configuration, configure, read_configuration
 from onsetmap.data.dataset import Dataset
@@ -32,12 +35,17 @@ def load(data: str | Path, regions: str | Path, settings: SettingsSource = None)
             `us-counties/north-carolina`.
         settings: A TOML file, or a mapping of the same keys. Its `data` table is used.
     """
-    configuration = _configuration(settings)
+    for name, given in (("data", data), ("regions", regions)):
+        if isinstance(given, pd.DataFrame):
+            raise InputError(f"`{name}` is a file's path. Save the data frame to a file first.")
+    return read_dataset(data, regions, read_options(_configuration(settings)))
+
+
+def read_options(configuration: Configuration) -> ReadOptions:
+    """The `data` table, keeping also the columns that a model's settings name."""
     options = configuration.table("data", ReadOptions)
     used = {name: name for table in configuration.tables.values() for name in table.columns_used()}
-    if used:
-        options = options.model_copy(update={"covariates": used | options.covariates})
-    return read_dataset(data, regions, options)
+    return options.model_copy(update={"covariates": used | options.covariates}) if used else options
 
 
 def detect(
@@ -64,12 +72,14 @@ def detect(
     method, configuration = find_model(model), _configuration(settings)
     own = configuration.table(method.section, method.settings)
     network = configuration.table("network", NetworkSettings)
-    if not 0 <= seed < _SEED_LIMIT:
-        raise InputError(f"The seed must be from 0 to {_SEED_LIMIT - 1}, not {seed}.")
+    if not isinstance(data, Dataset):
+        raise InputError("Read the data with `onsetmap.load`, and give `detect` what that returns.")
+    if not (isinstance(seed, Integral) and 0 <= (seed := int(seed)) < _SEED_LIMIT):
+        raise InputError(f"The seed is a whole number from 0 to {_SEED_LIMIT - 1}, not {seed!r}.")
     if stream is not None:
         data = data.only(stream)
     if as_of is not None:
-        data = data.as_of(_date(as_of))
+        data = data.as_of(as_date(as_of))
     data = apply_network(data, network)
     if reason := method.why_unsuitable(data, own):
         raise InputError(f"{model} cannot score {data.name}. {reason}")
@@ -88,15 +98,14 @@ def detect(
     def stamped(result: Result) -> Result:
         now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
         record = replace(provenance, finished=now, seconds=time.perf_counter() - started)
-        return replace(result, data=replace(result.data, visits=None), provenance=record)
+        return replace(result, provenance=record)
 
     def report(done: float, message: str, interim: Result | None = None) -> None:
         progress(done, message, interim and stamped(interim))
 
     if previous and not _carries_on(previous, data, provenance):
         previous = None
-    run = _fit_each_stream if method.one_stream else _fit
-    return stamped(run(method, data, own, seed, report, previous))
+    return stamped(carry_on(data, model, configuration, seed, report, previous))
 
 
 def carry_on(
@@ -107,14 +116,28 @@ def carry_on(
     progress: Progress,
     previous: Result | None,
 ) -> Result:
-    """`detect` without its checks, hashing or provenance, for a study's thousands of short runs.
+    """The fit without `detect`'s checks and provenance, which a study's short runs cannot afford.
 
     The caller vouches that `previous` is this model's result for the first periods of `data`.
     """
     method = find_model(model)
     run = _fit_each_stream if method.one_stream else _fit
     own = configuration.table(method.section, method.settings)
-    result = run(method, data, own, seed, progress, previous)
+
+    def report(done: float, message: str, interim: Result | None = None) -> None:
+        progress(done, message, interim and _without_visits(interim))
+
+    return _without_visits(run(method, data, own, seed, report, previous))
+
+
+def as_date(value: dt.date | str) -> dt.date:
+    try:
+        return value if isinstance(value, dt.date) else dt.date.fromisoformat(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{value!r} is not a date. Write it like 2015-07-31.") from error
+
+
+def _without_visits(result: Result) -> Result:
     return replace(result, data=replace(result.data, visits=None))
 
 
@@ -175,12 +198,3 @@ def _configuration(settings: SettingsSource) -> Configuration:
     if isinstance(settings, str | Path):
         return read_configuration(Path(settings))
     return configure(settings or {}, Path())
-
-
-def _date(value: dt.date | str) -> dt.date:
-    if isinstance(value, dt.date):
-        return value
-    try:
-        return dt.date.fromisoformat(value)
-    except ValueError as error:
-        raise InputError(f"{value!r} is not a date. Write it like 2015-07-31.") from error

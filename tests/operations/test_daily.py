@@ -4,6 +4,7 @@ import io
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from onsetmap.jobs import fitting
 from onsetmap.jobs.folder import WatchedFolder
 from onsetmap.jobs.updates import update
 from onsetmap.store import RunRequest
-from tests.builders import run_cli
+from tests.builders import MONDAY, run_cli
 from tests.operations.feeds import POINTS, counts_file, day, quiet, scored_feed, send, written
 
 
@@ -103,7 +104,8 @@ def test_updates_sent_together_are_all_kept(jobs):
     ("source", "reason"),
     [
         (counts_file([[1, "many", 1, 1]], 20), "many"),
-        (counts_file([[1, 1, 1, 1]], 400), "380 days after the stored counts end"),
+        (counts_file([[1, 1, 1, 1]], 120), "100 days after the stored counts end"),
+        (counts_file([[1, 1, 1, 1]], (dt.date.today() - MONDAY).days + 30), "in the future"),
         (Source("empty.csv", b""), "empty"),
         (Source("far.csv", f"date,region,count\n{day(20)},Z,3".encode()), "Z"),
     ],
@@ -193,3 +195,24 @@ def test_the_commands_of_a_morning(jobs, tmp_path):
     assert "No model watches" in run_cli("alarms", "flu").err
     assert run_cli("watch", "flu", "--model", "ears").status == 0
     assert len(jobs.store.alarms.all(1)) == 1
+
+
+def test_no_file_overtakes_one_that_cannot_be_read_yet(jobs, tmp_path, monkeypatch):
+    dataset, folder = scored_feed(jobs), tmp_path / "flu"
+    folder.mkdir()
+    for age, name in enumerate(("locked.csv", "revised.csv")):
+        os.utime(written(counts_file([[age] * 4], 20, name), folder), (age, age))
+    watcher, real = WatchedFolder(jobs, tmp_path, settle=0), Path.open
+
+    def locked(path, *arguments, **options):
+        if path.name == "locked.csv":
+            raise PermissionError(13, "Permission denied")
+        return real(path, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", locked)
+        watcher.scan()
+        watcher.scan()
+    assert "Later files wait" in jobs.store.freshness(dataset).problem
+    watcher.scan()
+    assert stored_counts(jobs, dataset)[20].tolist() == [1] * 4

@@ -1,6 +1,5 @@
 """`onsetmap brief`."""
 
-import datetime as dt
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +8,7 @@ import typer
 
 import onsetmap
 from onsetmap import InputError, Result
+from onsetmap.api import as_date
 from onsetmap.decisions import require_valid_rules
 from onsetmap_dashboard.briefing.disclosure import USUAL_SIZE, Disclosure
 
@@ -74,10 +74,7 @@ def _period(result: Result, text: str | None) -> tuple[int, list[str]]:
     calendar = result.data.calendar
     if text is None:
         return len(calendar) - 1, []
-    try:
-        date = dt.date.fromisoformat(text)
-    except ValueError as error:
-        raise InputError(f"{text!r} is not a date. Write it like 2015-07-31.") from error
+    date = as_date(text)
     if date < calendar.start:
         raise InputError(f"The data starts on {calendar.start}, after {date}. Choose a later date.")
     if date >= calendar.resized(len(calendar) + 1).dates[-1].date():

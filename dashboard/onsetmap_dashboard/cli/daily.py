@@ -1,18 +1,21 @@
-"""The daily routine: `onsetmap add`, `update`, `watch`, `alarms` and `status`."""
+"""The daily routine: `onsetmap add`, `update`, `watch`, `alarms`, `review` and `status`."""
 
 import sys
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import pandas as pd
 import typer
 
 from onsetmap import InputError
+from onsetmap.api import read_options
 from onsetmap.configuration import Configuration, read_configuration
-from onsetmap.data.reading import ReadOptions, examine
+from onsetmap.data.reading import examine
 from onsetmap.data.reading.source import open_source
 from onsetmap.data.reading.summary import describe
+from onsetmap.errors import listing
 from onsetmap.models.registry import find_model
 from onsetmap.spreadsheet import write_csv
 from onsetmap_dashboard.cli.detect import progress_on_stderr
@@ -20,15 +23,23 @@ from onsetmap_dashboard.cli.options import (
     REGIONS_HELP,
     ConfigOption,
     DataArgument,
+    NameArgument,
     SetOption,
     StreamOption,
+    open_store,
 )
 
 if TYPE_CHECKING:
     from onsetmap.jobs import Jobs
     from onsetmap.store import RunRequest
+    from onsetmap.store.alarms import Review
 
-NameArgument = Annotated[str, typer.Argument(metavar="NAME", help="The data set's name.")]
+_REVIEWS: dict[str, "Review | None"] = {
+    "acknowledge": "acknowledged",
+    "dismiss": "dismissed",
+    "reopen": None,
+}
+
 ModelsOption = Annotated[
     list[str] | None, typer.Option("--model", help="A model to watch it with. May be repeated.")
 ]
@@ -55,19 +66,21 @@ def add(
     no_wait: NoWaitOption = False,
 ) -> None:
     """Register a data set, and score it. With no --model, stcar watches counts and pcts visits."""
-    from onsetmap.jobs.updates import register, why_unwatchable
+    from onsetmap.jobs.updates import register, unused_name, why_unwatchable
 
+    jobs = _scoring_jobs()
+    name = unused_name(jobs.store, name)
     settings, source = read_configuration(config, overrides or ()), open_source(data)
-    reading = examine(source, regions, settings.table("data", ReadOptions))
+    reading = examine(source, regions, read_options(settings))
     requests = _requests(
         models or ["pcts" if reading.dataset.visits else "stcar"], settings, stream, seed
     )
+    _require_used(overrides, requests, "data")
     _say(describe(reading.dataset), *reading.dataset.notes)
     # The default model may only need more history, which later files will bring.
     if not models and (obstacle := why_unwatchable(reading.dataset, requests[0])):
         requests = []
         _say(f"Warning: {obstacle}")
-    jobs = _jobs()
     dataset = register(jobs, name, reading, source, requests)
     jobs.store.datasets.set_stale_after(dataset.id, stale_after)
     _say(f"Added {dataset.name}.")
@@ -86,11 +99,23 @@ def update(
 ) -> None:
     """Add new periods and revised counts, and rescore every watched model."""
     from onsetmap.jobs import updates
+    from onsetmap.store import StoreError
 
-    jobs = _jobs()
+    jobs = _scoring_jobs()
     dataset = jobs.store.datasets.require(name)
-    for source in [open_source(path) for path in data]:
-        _say(f"{source.name}: {updates.update(jobs, dataset.id, source, force=force).message}")
+    sources = [open_source(path) for path in data]
+    for taken, source in enumerate(sources):
+        try:
+            delivery = updates.update(jobs, dataset.id, source, force=force)
+        except InputError as error:
+            # An alarm in the files before it must not wait for this one to be mended.
+            if taken and not isinstance(error, StoreError):
+                with suppress(InputError):
+                    _score(jobs, name, no_wait)
+            if rest := [each.name for each in sources[taken + 1 :]]:
+                raise InputError(f"{error} Not read after it: {listing(rest)}.") from error
+            raise
+        _say(f"{source.name}: {delivery.message}")
     jobs.catch_up(dataset.id)
     _score(jobs, name, no_wait)
 
@@ -109,10 +134,14 @@ def watch(
     """Start, change or stop the models that rescore a data set after each update."""
     from onsetmap.jobs.updates import require_watchable
 
-    if not models and (stop or config or overrides or stream):
+    if not models and (stop or config or overrides or stream or seed):
         raise InputError("Name the model, with --model.")
-    requests = _requests(models or [], read_configuration(config, overrides or ()), stream, seed)
-    jobs = _jobs()
+    if stop and (config or overrides or seed):
+        raise InputError("--stop takes no settings. Leave it out to change them.")
+    settings = read_configuration(config, overrides or ())
+    requests = _requests(models or [], settings, stream, seed)
+    _require_used(overrides, requests)
+    jobs = _scoring_jobs()
     dataset = jobs.store.datasets.require(name)
     if stop:
         watches = [
@@ -147,30 +176,60 @@ def alarms(
     """Print the alarms that watched models have raised, as CSV."""
     from onsetmap.store.exports import alarm_table
 
-    store = _jobs().store
+    store = open_store()
     dataset = store.datasets.require(name)
     write_csv(alarm_table(store, dataset, model, status, since, as_of), sys.stdout)
     _say(*store.freshness(dataset).cautions)
 
 
+def review(
+    alarm_id: Annotated[
+        int, typer.Argument(metavar="ID", min=1, max=2**31 - 1, help="From `onsetmap alarms`.")
+    ],
+    action: Annotated[
+        Literal["acknowledge", "dismiss", "reopen"], typer.Argument(metavar="ACTION")
+    ],
+    note: Annotated[str, typer.Option(help="Why. Dismissing needs one.")] = "",
+) -> None:
+    """Acknowledge, dismiss or reopen an alarm."""
+    open_store().alarms.review(alarm_id, _REVIEWS[action], note, "command line")
+    _say(f"Alarm {alarm_id} is {_REVIEWS[action] or 'open again'}.")
+
+
 def status() -> None:
     """Print each data set's dates, freshness and watched models, as CSV."""
-    from onsetmap.store.exports import describe_dataset
+    from onsetmap.store.exports import DATASET_COLUMNS, describe_dataset
 
-    store = _jobs().store
+    store = open_store()
     rows = [describe_dataset(store, dataset) for dataset in store.datasets.all()]
     if not rows:
         _say("There are no data sets. Register one with `onsetmap add`.")
-        return
-    joined = [row | {key: "|".join(row[key]) for key in ("streams", "watched")} for row in rows]
-    write_csv(pd.DataFrame(joined), sys.stdout)
+    lists = ("streams", "watched_models")
+    joined = [row | {key: "|".join(row[key]) for key in lists} for row in rows]
+    write_csv(pd.DataFrame(joined, columns=list(DATASET_COLUMNS)), sys.stdout)
 
 
-def _jobs() -> "Jobs":
+def _scoring_jobs() -> "Jobs":
+    """A mistake in the environment is found here, before anything is stored."""
     from onsetmap.jobs import Jobs
-    from onsetmap.store import Store
+    from onsetmap.jobs.limits import Limits
+    from onsetmap.jobs.webhook import Webhook
 
-    return Jobs(Store())
+    Limits.from_environment()
+    Webhook.from_environment()
+    return Jobs(open_store())
+
+
+def _require_used(overrides: list[str] | None, requests: list["RunRequest"], *also: str) -> None:
+    """A settings file may serve many commands, but a --set that did nothing would mislead."""
+    used = {*also, *(table for request in requests for table in request.settings)}
+    for override in overrides or ():
+        key = override.partition("=")[0].strip()
+        if (table := key.partition(".")[0]) not in used:
+            remedy = "Name its model, with --model."
+            if table == "data":
+                remedy = "How files are read is fixed by `onsetmap add`."
+            raise InputError(f"--set {key} would change nothing. {remedy}")
 
 
 def _requests(

@@ -1,4 +1,4 @@
-"""Looking after the store: `onsetmap backup`, `restore`, `prune` and `migrate`."""
+"""Looking after the store: `onsetmap backup`, `restore`, `prune`, `delete` and `migrate`."""
 
 import datetime as dt
 from pathlib import Path
@@ -7,16 +7,17 @@ from typing import Annotated
 import typer
 
 from onsetmap import InputError
+from onsetmap.data.reading.report import plural
+from onsetmap_dashboard.cli.options import NameArgument, open_store
 
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE.zip")]
 
 
 def backup(file: FileArgument) -> None:
     """Write everything in the store to one file. The dashboard can keep running."""
-    from onsetmap.store import Store
     from onsetmap.store.backup import back_up
 
-    store = Store()
+    store = open_store()
     # A scheduled job that lacks ONSETMAP_HOME must not replace a good backup with an empty one.
     if file.exists() and not store.datasets.all():
         raise InputError(f"The store has no data sets, so {file} was left as it is.")
@@ -31,10 +32,9 @@ def restore(
     ] = False,
 ) -> None:
     """Load a backup into the store. Stop the dashboard and the workers first."""
-    from onsetmap.store import Store
     from onsetmap.store.backup import restore as load
 
-    store = Store()
+    store = open_store()
     if store.workers.alive():
         raise InputError("A worker is using this store. Stop the dashboard and the workers first.")
     load(store.engine, file, replace)
@@ -45,26 +45,35 @@ def prune(
     days: Annotated[int, typer.Option("--keep-days", min=0, max=36_500, help="Keep newer runs.")],
 ) -> None:
     """Delete watched models' superseded runs. Alarms and every version of the counts stay."""
-    from onsetmap.store import Store
     from onsetmap.store.schema import now
 
-    deleted = Store().watches.prune(now() - dt.timedelta(days=days))
+    deleted = open_store().watches.prune(now() - dt.timedelta(days=days))
     typer.echo(f"Runs deleted: {deleted:,}.", err=True)
+
+
+def delete(
+    name: NameArgument,
+    yes: Annotated[bool, typer.Option("--yes", help="Confirm it. It cannot be undone.")] = False,
+) -> None:
+    """Delete a data set, with its runs, alarms, policies and briefings."""
+    store = open_store()
+    dataset = store.datasets.require(name)
+    what = f"{dataset.name}, with {plural(len(store.runs.all(dataset.id)), 'run')} and its alarms"
+    if not yes:
+        raise InputError(f"This would delete {what}, for good. Add --yes to do it.")
+    store.datasets.delete(dataset.id)
+    typer.echo(f"Deleted {what}.", err=True)
 
 
 def migrate() -> None:
     """Bring the store's schema up to date. Every command does this when it needs to."""
-    from onsetmap.store import Store
     from onsetmap.store.migrations import known_revisions
 
-    Store().close()
+    open_store().close()
     typer.echo(f"The store is at schema {known_revisions()[-1]}.", err=True)
 
 
 def _contents() -> str:
-    from onsetmap.data.reading.report import plural
-    from onsetmap.store import Store
-
-    store = Store()
+    store = open_store()
     datasets, runs = len(store.datasets.all()), len(store.runs.all())
     return f"{plural(datasets, 'data set')} and {plural(runs, 'run')}"

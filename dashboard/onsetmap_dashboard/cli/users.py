@@ -1,12 +1,11 @@
 """`onsetmap user`."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
-if TYPE_CHECKING:
-    from onsetmap.store.accounts import Accounts
+from onsetmap_dashboard.cli.options import open_store
 
 app = typer.Typer(help="Manage who can sign in.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -20,7 +19,7 @@ def add(
     role: Annotated[Role, typer.Option(help="Analysts can change things.")] = "viewer",
 ) -> None:
     """Add a user. The password is asked for, or read from standard input."""
-    accounts = _accounts()
+    accounts = open_store().accounts
     is_first = not accounts.all()
     accounts.add(name, role, _password())
     later = " Sign-in is required from the dashboard's next start." if is_first else ""
@@ -30,37 +29,36 @@ def add(
 @app.command()
 def password(name: str) -> None:
     """Set a new password, and end the user's sessions."""
-    _accounts().set_password(name, _password())
+    open_store().accounts.set_password(name, _password())
+    typer.echo(f"{name} has a new password, and is signed out.", err=True)
 
 
 @app.command()
 def role(name: str, role: Role) -> None:
     """Change a user's role, at once."""
-    _accounts().set_role(name, role)
+    open_store().accounts.set_role(name, role)
+    typer.echo(f"The role of {name} is now {role}.", err=True)
 
 
 @app.command()
 def remove(name: str) -> None:
     """Remove a user, with their sessions and token."""
-    _accounts().remove(name)
+    open_store().accounts.remove(name)
+    typer.echo(f"Removed {name}.", err=True)
 
 
 @app.command()
 def token(name: str) -> None:
     """Print a new token for the read-only API. The user's last one stops working."""
-    typer.echo(_accounts().new_api_token(name))
+    typer.echo(open_store().accounts.new_api_token(name))
 
 
 @app.command("list")
 def list_users() -> None:
     """Print each user's name and role, as CSV."""
-    typer.echo("\n".join(["name,role", *(f"{u.name},{u.role}" for u in _accounts().all())]))
-
-
-def _accounts() -> "Accounts":
-    from onsetmap.store import Store
-
-    return Store().accounts
+    typer.echo(
+        "\n".join(["name,role", *(f"{u.name},{u.role}" for u in open_store().accounts.all())])
+    )
 
 
 def _password() -> str:

@@ -10,21 +10,17 @@ from onsetmap.data.reading import Source, limits
 from onsetmap.errors import InputError
 from onsetmap.jobs.chores import Chore
 from onsetmap.jobs.queue import Jobs
-from onsetmap.jobs.updates import digest, update
+from onsetmap.jobs.updates import digest, subfolder_name, update
 from onsetmap.store import DatasetRecord, StoreError
 from onsetmap.store.deliveries import Delivery
 
 SETTLE_SECONDS = 5.0
+_WAITING = "Later files wait until it can be, or is removed."
 _UNFINISHED = re.compile(
     r"^[.~]|\.(tmp|part|partial|filepart|crdownload|swp)$|^(thumbs\.db|desktop\.ini)$", re.I
 )
 
 log = logging.getLogger(__name__)
-
-
-def subfolder_name(dataset_name: str) -> str:
-    """The name, less what Windows allows in no file name."""
-    return re.sub(r'[<>:"/\\|?*]', "_", dataset_name).rstrip(". ") or "_"
 
 
 def watching(jobs: Jobs, folder: Path) -> Chore:
@@ -59,7 +55,7 @@ class WatchedFolder:
         self._strays = entries - claimed
 
     def _take_in(self, dataset: DatasetRecord, subfolder: Path) -> None:
-        """Oldest first, so that a later revision wins. None overtakes a file still arriving."""
+        """Oldest first, so that a later revision wins. None overtakes a file not yet read."""
         stamps = {}
         for path in subfolder.iterdir():
             with suppress(OSError):
@@ -68,10 +64,9 @@ class WatchedFolder:
         waiting = [p for p in stamps if self._handled.get((dataset.id, p)) != stamps[p]]
         settled = {path: self._has_settled(path, stamps[path]) for path in waiting}
         for path in sorted(waiting, key=lambda path: (stamps[path][0] // 10**9, path.name)):
-            if not settled[path]:
+            if not (settled[path] and self._deliver(dataset, path, stamps[path][1])):
                 return
-            if self._deliver(dataset, path, stamps[path][1]):
-                self._handled[dataset.id, path] = stamps[path]
+            self._handled[dataset.id, path] = stamps[path]
 
     def _has_settled(self, path: Path, stamp: tuple[int, int]) -> bool:
         """Its own time cannot tell: a copy may keep the original's."""
@@ -86,7 +81,7 @@ class WatchedFolder:
             with path.open("rb") as file:
                 source = Source(path.name, file.read(min(size, limits.FILE_BYTES) + 1))
         except OSError as error:
-            self._refuse(dataset, path, f"It cannot be read: {error.strerror}.")
+            self._refuse(dataset, path, f"It cannot be read: {error.strerror}. {_WAITING}")
             return False
         if len(source.content) != min(size, limits.FILE_BYTES + 1):
             return False

@@ -3,6 +3,7 @@
 import datetime as dt
 import hashlib
 import logging
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ from onsetmap.data.updating import Merger, merge
 from onsetmap.errors import InputError
 from onsetmap.jobs.queue import Jobs, checked
 from onsetmap.models.registry import find_model
-from onsetmap.store import DatasetRecord, RunRequest, StoreError
+from onsetmap.store import DatasetRecord, RunRequest, Store, StoreError
 from onsetmap.store.deliveries import Delivery
 
 _LONGEST_NAME = 100
@@ -37,9 +38,7 @@ def register(
     sender: str | None = None,
 ) -> DatasetRecord:
     """Store a data set with the way that it was read, and queue the models that watch it."""
-    name = " ".join(name.split())
-    if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):
-        raise InputError(f"Give the data set a name of 1 to {_LONGEST_NAME} characters.")
+    name = unused_name(jobs.store, name)
     data = replace(reading.dataset, name=name)
     requests = [replace(checked(request), as_of=None) for request in watched]
     require_watchable(data, requests)
@@ -49,6 +48,25 @@ def register(
     jobs.store.deliveries.add_first(delivery, data, reading.options, requests)
     jobs.bell.ring(len(requests))
     return jobs.store.datasets.require(name)
+
+
+def unused_name(store: Store, name: str) -> str:
+    """Tidied. Two data sets must not share a subfolder, even where file names ignore case."""
+    name = " ".join(name.split())
+    if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):
+        raise InputError(f"Give the data set a name of 1 to {_LONGEST_NAME} characters.")
+    for other in store.datasets.all():
+        if subfolder_name(other.name).casefold() == subfolder_name(name).casefold():
+            raise InputError(
+                f"There is already a data set named {other.name!r}. Update it, delete it, or "
+                "choose another name."
+            )
+    return name
+
+
+def subfolder_name(dataset_name: str) -> str:
+    """Its place in the watched folder: the name, less what Windows allows in no file name."""
+    return re.sub(r'[<>:"/\\|?*]', "_", dataset_name).rstrip(". ") or "_"
 
 
 def require_watchable(data: Dataset, requests: Iterable[RunRequest]) -> None:

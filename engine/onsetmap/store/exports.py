@@ -2,22 +2,26 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from onsetmap.api import as_date
 from onsetmap.errors import InputError, suggestion
 from onsetmap.results.result import Result
 from onsetmap.store import DatasetRecord, RunRecord, Store
-from onsetmap.store.alarms import AlarmRecord, Status
+from onsetmap.store.alarms import Status
 from onsetmap.store.policies import alarms_under
 
+DATASET_COLUMNS = (
+    *("id", "name", "simulated", "period", "first_date", "last_date", "region_count", "streams"),
+    *("freshness", "last_reported", "updated_at", "scores_behind", "problem", "watched_models"),
+)
 ALARM_COLUMNS = (
     *("id", "model", "region", "region_name", "stream", "status", "start", "declared", "known"),
     *("last", "ended", "withdrawn", "score", "observed", "expected", "rule", "trustworthy"),
-    *("backfilled", "raised", "run_id", "review", "note", "reviewer", "reviewed"),
+    *("backfilled", "raised_at", "run_id", "review", "note", "reviewer", "reviewed_at"),
 )
 SCORE_COLUMNS = (
     *("model", "date", "region", "region_name", "stream", "observed", "expected", "score"),
@@ -28,16 +32,15 @@ _MOST_SCORES = 500_000
 
 def describe_dataset(store: Store, dataset: DatasetRecord) -> dict[str, Any]:
     freshness = store.freshness(dataset)
-    facts = ("id", "name", "simulated", "period", "first_date", "last_date", "regions", "streams")
-    return {
-        **{name: getattr(dataset, name) for name in facts},
+    facts = vars(dataset) | {
+        "region_count": dataset.regions,
         "freshness": freshness.state,
-        "last_reported": freshness.last_reported,
-        "updated": utc(freshness.updated),
+        "updated_at": _utc(dataset.updated),
         "scores_behind": freshness.scores_behind,
         "problem": freshness.problem,
-        "watched": [watch.request.model for watch in store.watches.all(dataset.id)],
+        "watched_models": [watch.request.model for watch in store.watches.all(dataset.id)],
     }
+    return {name: facts[name] for name in DATASET_COLUMNS}
 
 
 def alarm_table(
@@ -49,7 +52,7 @@ def alarm_table(
     as_of: str | None = None,
 ) -> pd.DataFrame:
     """Newest first. `status` may list several, joined by commas."""
-    statuses = status.split(",") if status else get_args(Status)
+    statuses = status.replace(",", " ").split() if status else get_args(Status)
     for name in statuses:
         _require_among(name, get_args(Status), "status")
     watched = {watch.request.model for watch in store.watches.all(dataset.id)}
@@ -59,11 +62,11 @@ def alarm_table(
         )
     _require_among(model, watched, "watched model")
     alarms = store.alarms.all(dataset.id, as_of=_iso(as_of), since=_iso(since))
-    return alarm_rows(a for a in alarms if a.status in statuses and model in (None, a.model))
-
-
-def alarm_rows(alarms: Iterable[AlarmRecord]) -> pd.DataFrame:
-    rows = [asdict(a) | {"raised": utc(a.raised), "reviewed": utc(a.reviewed)} for a in alarms]
+    rows = [
+        vars(alarm) | {"raised_at": _utc(alarm.raised), "reviewed_at": _utc(alarm.reviewed)}
+        for alarm in alarms
+        if alarm.status in statuses and model in (None, alarm.model)
+    ]
     table = pd.DataFrame(rows, columns=list(ALARM_COLUMNS))
     return table.astype({"observed": "Int64", "run_id": "Int64"})
 
@@ -102,7 +105,7 @@ def score_table(
     return pd.concat(tables) if tables else pd.DataFrame(columns=list(SCORE_COLUMNS))
 
 
-def utc(time: dt.datetime | None) -> str | None:
+def _utc(time: dt.datetime | None) -> str | None:
     return None if time is None else f"{time:%Y-%m-%dT%H:%M:%SZ}"
 
 
@@ -125,7 +128,4 @@ def _require_among(word: str | None, choices: Iterable[str], what: str) -> None:
 
 
 def _iso(date: str | None) -> str | None:
-    try:
-        return None if date is None else dt.date.fromisoformat(date).isoformat()
-    except ValueError as error:
-        raise InputError(f"{date!r} is not a date. Write it like 2015-07-31.") from error
+    return None if date is None else as_date(date).isoformat()

@@ -86,11 +86,6 @@ class Policies:
             PolicyChange(r.id, Policy(**r.policy), r.withdrawn, r.author, r.created) for r in rows
         ]
 
-    def revision(self) -> int:
-        """Changes whenever any policy does."""
-        with self._engine.connect() as connection:
-            return connection.scalar(sa.select(sa.func.max(policy_changes.c.id))) or 0
-
     def _record(self, dataset_id: int, policy: Policy, withdrawn: bool, author: str) -> None:
         row = {"policy": asdict(policy), "withdrawn": withdrawn, "author": author, "created": now()}
         try:

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 
 import sqlalchemy as sa
 
+from onsetmap.errors import InputError
 from onsetmap.store.bases import drop_unused
 from onsetmap.store.datasets import lock_dataset
 from onsetmap.store.memory import until_changed
@@ -122,8 +123,17 @@ class Watches:
 
 def put_watch(connection: sa.Connection, dataset_id: int, request: RunRequest) -> int:
     values = {"request": asdict(request), "active": True}
-    for row in connection.execute(sa.select(watches).filter_by(dataset_id=dataset_id)).all():
-        if (row.request["model"], row.request["stream"]) == (request.model, request.stream):
+    rows = connection.execute(sa.select(watches).filter_by(dataset_id=dataset_id))
+    same_model = [row for row in rows if row.request["model"] == request.model]
+    for row in same_model:
+        stream = row.request["stream"]
+        if row.active and (stream is None) != (request.stream is None):
+            raise InputError(
+                f"{request.model} already watches {stream or 'every stream'}, so alarms would be "
+                "raised twice. Stop that first."
+            )
+    for row in same_model:
+        if row.request["stream"] == request.stream:
             connection.execute(watches.update().where(watches.c.id == row.id).values(values))
             return row.id
     insert = watches.insert().values(dataset_id=dataset_id, **values)
