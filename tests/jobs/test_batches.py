@@ -57,7 +57,7 @@ def test_a_cancelled_batch_takes_no_more_output(jobs, batch):
 def test_a_worker_given_up_for_dead_cannot_disturb_its_successor(jobs, batch):
     store = jobs.store
     store.workers.renew("slow", -1)
-    store.workers.renew("well", 60)
+    store.workers.renew("well", 86_400)
     lost, kept = store.tasks.take("slow"), store.tasks.take("well")
     recover(store, "slow")
     assert store.tasks.is_held(lost, "slow")

@@ -17,7 +17,7 @@ from tests.operations.feeds import counts_file, scored_feed
 from tests.operations.processes import ONSETMAP, Started, is_gone, runner_of, until
 
 VICTIMS = ("server and fit", "fit", "server")
-_HISTORY = 300
+_HISTORY, _BACKLOG = 300, 12
 
 
 def survive_kills(jobs, kills, seed=0):
@@ -30,6 +30,9 @@ def survive_kills(jobs, kills, seed=0):
     def done():
         return [run for run in store.runs.all() if run.state == "done"]
 
+    def is_idle():
+        return not any(run.active for run in store.runs.all())
+
     def check_finished():
         now = {run.id: hashlib.sha256(store.runs.result(run.id).score).digest() for run in done()}
         assert finished.items() <= now.items(), "A finished run was lost or changed"
@@ -41,14 +44,15 @@ def survive_kills(jobs, kills, seed=0):
             return servers.enter_context(Started([*ONSETMAP, "--port", "0", "--no-browser"]))
 
         for kill in range(kills):
-            while store.runs.count("queued") < 12:
+            # A number fixed beforehand, since the worker may be quicker than the updates.
+            for _ in range((_BACKLOG - store.runs.count("queued") + 1) // 2):
                 update(jobs, dataset.id, counts_file(counts.poisson(6, (1, 4)), periods))
                 periods += 1
-            server, before = server or serve(), store.runs.count("done")
+            server, before = server or serve(), len(done())
             runner = until(lambda: runner_of(server.process), "a runner")  # noqa: B023
             # Mostly mid-work, where a fit is quick beside its writes; sometimes while starting.
             if kill % 5 != 4:
-                until(lambda: store.runs.count("done") > before, "work", 0.01)  # noqa: B023
+                until(lambda: len(done()) > before or is_idle(), "work", 0.01)  # noqa: B023
             time.sleep(rng.uniform(0, 0.15))
             victim = VICTIMS[kill % len(VICTIMS)]
             with suppress(psutil.NoSuchProcess):
@@ -59,7 +63,7 @@ def survive_kills(jobs, kills, seed=0):
                 server = None
             check_finished()
         server = server or serve()
-        until(lambda: not any(run.active for run in store.runs.all()), "every run to end")
+        until(is_idle, "every run to end")
     check_finished()
 
     for run in done():

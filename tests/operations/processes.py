@@ -1,6 +1,7 @@
 """Real onsetmap processes, PostgreSQL and Redis on loopback, for tests and benchmarks."""
 
 import os
+import random
 import re
 import shutil
 import socket
@@ -41,9 +42,27 @@ def runner_of(process):
     return None
 
 
+@contextmanager
+def frozen(process):
+    """A process and its children stand still for as long as the block lasts."""
+    family = [process, *process.children()]
+    try:
+        for each in family:
+            with suppress(psutil.NoSuchProcess):
+                each.suspend()
+        yield
+    finally:
+        for each in family:
+            with suppress(psutil.NoSuchProcess):
+                each.resume()
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """Below those that the system gives out unasked, so that it stays free until it is used."""
+    while True:
+        port = random.SystemRandom().randrange(15_000, 32_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 class Started:

@@ -3,6 +3,8 @@
 import os
 import shutil
 import sys
+import tempfile
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -24,7 +26,7 @@ from tests.conftest import ROOT
 from tests.operations.feeds import contents, counts_file, day, scored_feed, send
 from tests.operations.processes import (
     Started,
-    free_port,
+    frozen,
     postgres_programs,
     running_postgres,
     running_redis,
@@ -55,9 +57,9 @@ class Team:
         self.environment = {"DATABASE_URL": database, "REDIS_URL": self.redis.url}
 
     def start(self, name, **more):
-        home = self._folder / f"{name}-{free_port()}"
+        home = tempfile.mkdtemp(prefix=name, dir=self._folder)
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        own = {"ONSETMAP_HOME": str(home), "PATH": path, "ONSETMAP_LEASE_SECONDS": "5"}
+        own = {"ONSETMAP_HOME": home, "PATH": path, "ONSETMAP_LEASE_SECONDS": "5"}
         command = ["sh", "-c", f"exec {PROCFILE[name]}"]
         return self._stack.enter_context(Started(command, self.environment | own | more))
 
@@ -98,21 +100,24 @@ def test_two_workers_share_a_study_and_survive_the_loss_of_either(jobs, team):
     def killed_at_work(worker, batch):
         """Frozen first, so that it is known to die holding a task."""
         name = worker.says(r"started on (\S+)")[1]
-        family = [worker.process, *worker.process.children()]
-        for process in family:
-            process.suspend()
-        if any(row.state == "running" and row.worker == name for row in rows(batch)):
-            worker.kill()
-            return True
-        for process in family:
-            process.resume()
-        return False
+        for _ in range(1000):
+            if not store.batches.get(batch.id).active:
+                break
+            with frozen(worker.process):
+                if any(row.state == "running" and row.worker == name for row in rows(batch)):
+                    worker.kill()
+                    return batch
+            time.sleep(0.02)
+        return None
+
+    def afresh():
+        """Nothing stops a study from ending too soon for a worker's turn, so it may be repeated."""
+        return submit_study(shared, study, afresh=True)
 
     until(lambda: len(store.workers.alive()) == 2, "both workers")
-    assert len({row.worker for row in finished(submit_study(shared, study))}) == 2
+    until(lambda: len({row.worker for row in finished(afresh())}) == 2, "a shared study")
     for victim in workers:
-        batch = submit_study(shared, study, afresh=True)
-        until(lambda: killed_at_work(victim, batch), "a worker to be busy", 0.02)  # noqa: B023
+        batch = until(lambda: killed_at_work(victim, afresh()), "a busy worker")  # noqa: B023
         if victim is workers[1]:
             # Nobody is left, until another joins.
             assert store.batches.get(batch.id).active
@@ -122,8 +127,7 @@ def test_two_workers_share_a_study_and_survive_the_loss_of_either(jobs, team):
 
 def test_the_procfile_serves_a_team_and_outlives_redis_and_the_database(team, postgres):
     assert team.start("release").process.wait() == 0
-    port = free_port()
-    place = {"PORT": str(port), "ONSETMAP_BIND": "127.0.0.1", "WEB_CONCURRENCY": "1"}
+    place = {"PORT": "0", "ONSETMAP_BIND": "127.0.0.1", "WEB_CONCURRENCY": "1"}
     refused = team.start("web", **place)
     assert refused.process.wait(240) != 0
     assert "will not serve others without sign-in" in refused.log
@@ -132,10 +136,12 @@ def test_the_procfile_serves_a_team_and_outlives_redis_and_the_database(team, po
     jobs.store.accounts.add("reader", "viewer", "correct horse")
     dataset = scored_feed(jobs)
     web, worker = team.start("web", **place), team.start("worker")
-    web.says("Listening at")
+    site = web.says(r"Listening at: (\S+) ")[1]
     worker.says("The worker is ready")
-    site, browser = f"http://127.0.0.1:{port}", requests.Session()
+    browser = requests.Session()
     browser.trust_env = False
+    # Or gunicorn may close an idle connection just as it is used again.
+    browser.headers["Connection"] = "close"
 
     def health():
         return browser.get(f"{site}/health").json()

@@ -41,7 +41,7 @@ def test_a_backup_restores_every_row(jobs, store, tmp_path, monkeypatch):
     assert contents(restored) == contents(store)
     restored.datasets.delete(1)
     assert restored.datasets.add(store.datasets.load(1)).id == 3
-    restored.workers.renew("busy", 60)
+    restored.workers.renew("busy", 86_400)
     assert "Stop the dashboard" in run_cli("restore", tmp_path / "b.zip", "--replace").err
     restored.workers.leave("busy")
     assert run_cli("restore", tmp_path / "b.zip", "--replace").status == 0
@@ -88,14 +88,15 @@ def test_a_full_disk_loses_nothing_and_work_goes_on_afterwards(jobs, store):
         connection.execute("PRAGMA max_page_count=1")
 
     long_file = counts_file(np.random.default_rng(0).poisson(5, (900, 4)), 21)
-    update(jobs, 1, long_file)
+    # Forced, or the outcome would depend on whether its dates have come yet.
+    update(jobs, 1, long_file, force=True)
     with store.engine.connect() as connection:
         connection.exec_driver_sql("VACUUM")
     before = contents(store)
     store.close()
     sa.event.listen(store.engine, "connect", cap)
     with pytest.raises(StoreError, match="disk is full"):
-        update(jobs, 1, counts_file([[1, 1, 1, 1]], 921))
+        update(jobs, 1, counts_file([[1, 1, 1, 1]], 921), force=True)
     assert contents(store) == before
     jobs.work_once()
     assert "disk is full" in store.runs.all()[0].message

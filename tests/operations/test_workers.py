@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 
 from onsetmap import InputError, detect
 from onsetmap.jobs.limits import Limits
+from onsetmap.jobs.runner import Runner
 from onsetmap.jobs.worker import working
 from onsetmap.store import RunRequest
 from tests.builders import dataset
@@ -21,13 +23,13 @@ def ended(jobs, run):
 
 
 def stuck_run(jobs, data):
-    """A run whose process has been frozen, so that it cannot cooperate. Returns both."""
-    assert ended(jobs, jobs.submit(data, RunRequest("ears"))).state == "done"
-    runner = runner_of(psutil.Process())
-    runner.suspend()
-    run = jobs.submit(data, RunRequest("ears"))
-    until(lambda: jobs.store.runs.get(run.id).state != "queued")
-    return run, runner
+    """A run whose process never hears of it, and so cannot cooperate. Returns both."""
+    begun = threading.Event()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Runner, "begin", lambda *_: begun.set())
+        run = jobs.submit(data, RunRequest("ears"))
+        until(begun.is_set, "the run to start")
+    return run, until(lambda: runner_of(psutil.Process()), "its process")
 
 
 def test_kills_lose_no_finished_run_and_leave_none_stuck(jobs):
