@@ -27,6 +27,7 @@ def problem_notice(error: InputError) -> html.Div:
     if not isinstance(error, Question):
         return notice(str(error), tone="bad")
     buttons = [answer_button(label, error.option, value) for label, value in error.answers.items()]
+    buttons += [answer_button(label, *answer) for label, answer in error.otherwise.items()]
     where = [] if buttons else [html.Strong(f"Set {error.option} under More options.")]
     return notice(html.Span(str(error)), *buttons, *where, tone="warning")
 

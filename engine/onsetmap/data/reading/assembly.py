@@ -1,5 +1,6 @@
 """The steps from a table of text to counts on a calendar, in order."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,12 @@ from jaxtyping import Bool
 from onsetmap.data.counts import Counts
 from onsetmap.data.reading import gaps, labels, limits, repeats
 from onsetmap.data.reading.columns import Columns, choose_columns
-from onsetmap.data.reading.cumulative import differenced, is_cumulative
+from onsetmap.data.reading.cumulative import differenced, is_cumulative, require_own_period
 from onsetmap.data.reading.dates import Dates, read_dates
 from onsetmap.data.reading.extras import read_covariates, tally_visits
 from onsetmap.data.reading.numbers import is_number
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.overlaps import sum_to
 from onsetmap.data.reading.places import Places
 from onsetmap.data.reading.records import NOTE_ROWS, Records, records_of
 from onsetmap.data.reading.report import Report, SetAside, quoted
@@ -27,7 +29,7 @@ from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.tally import CellMask, Tally
 from onsetmap.data.reading.timeline import OUT_OF_SPAN, Timeline, lay_out_time
 from onsetmap.data.reading.values import Values, read_values
-from onsetmap.data.reading.vocabulary import names_a_rate
+from onsetmap.data.reading.vocabulary import names_a_rate, role_of
 from onsetmap.data.visits import Visits
 from onsetmap.errors import InputError, listing
 
@@ -50,6 +52,8 @@ def assemble(
     dates = read_dates(records, options, report)
     _require_even_rows(records)
     timeline = lay_out_time(records, dates, options, continuing, report)
+    labels.require_labels(records, options)
+    require_own_period(records, timeline.fine.period, options, report)
     places = places or labels.places_in_file(records, options)
     region = labels.place(records, places, report)
     streams, stream = labels.sort_into_streams(records, report)
@@ -57,6 +61,7 @@ def assemble(
     labels.judge_unmatched(records, region, values.cases, places, options, report)
     if not records.live.any():
         raise InputError(f"No row can be used. They are: {listing(records.reasons)}.")
+    labels.judge_namesakes(records, region, options, report)
 
     kept = np.ones(len(places.codes), bool)
     if options.crop:
@@ -82,6 +87,7 @@ def assemble(
     names = tuple(name for name, keep in zip(places.names, kept, strict=True) if keep)
     _fill_gaps(tally, listed, timeline, names, columns, cumulative, options, report)
     _account_for_rows(records, values, dates, cumulative, report)
+    _flag_a_region_that_is_the_whole(tally, names, report)
     tally = _by_period(tally, timeline, cumulative, options, report)
     plain, ranges = tally.finished(report)
     if np.isnan(plain).all() and ranges is None:
@@ -110,6 +116,8 @@ def _records(table: Table, places: Places | None, options: ReadOptions, report: 
         numeric = any(all(map(is_number, table.sample(name, 20).labels)) for name in unused[:20])
         advice = " data.covariates keeps numeric ones." if numeric and not columns.is_list else ""
         report.assumptions.append(f"Columns not kept: {listing(map(quoted, unused), 8)}.{advice}")
+    if columns.layout == "dates-across":
+        _flag_stray_dates(table, columns, unused, report)
     if columns.layout == "cases" and not columns.complaint:
         require_only_cases(table, unused, options)
     if columns.layout.endswith("across") and names_a_rate(table.title):
@@ -121,6 +129,22 @@ def _records(table: Table, places: Places | None, options: ReadOptions, report: 
     if not records.live.any():
         raise InputError("There are no rows of data below the column names.")
     return records
+
+
+def _flag_stray_dates(table: Table, columns: Columns, unused: list[str], report: Report) -> None:
+    first = table.position[columns.counts[0]]
+    if strays := [
+        name
+        for name in unused
+        if table.position[name] > first
+        and re.search(r"\d|^$", table.heading(name))
+        and role_of(name) in (None, "week", "month", "date")
+        and any(map(is_number, table.sample(name, 20).labels))
+    ]:
+        report.warnings.append(
+            f"Left out, since the heading is not a date: {listing(map(quoted, strays))}. If those "
+            "are counts for a period, correct the heading."
+        )
 
 
 def _require_even_rows(records: Records) -> None:
@@ -198,6 +222,18 @@ def _fill_gaps(
     gaps.describe_gaps(timeline.fine, names, listed, covered, down, rows_are_zero, report)
 
 
+def _flag_a_region_that_is_the_whole(tally: Tally, names: tuple[str, ...], report: Report) -> None:
+    by_region = tally.held.sum(axis=2)
+    largest = int(by_region.sum(axis=0).argmax())
+    total = by_region[:, largest]
+    rest = by_region.sum(axis=1) - total
+    if len(names) > 3 and total.sum() >= 100 and sum_to(total[total > 0], rest[total > 0]):
+        report.warnings.append(
+            f"{quoted(names[largest])} equals the other regions together. If it is their total, "
+            "every case is counted twice: leave it out with data.exclude."
+        )
+
+
 def _account_for_rows(
     records: Records, values: Values, dates: Dates, cumulative: bool, report: Report
 ) -> None:
@@ -216,6 +252,10 @@ def _account_for_rows(
             report.assumptions.append(f"Skipped as notes, not data: row {listing(found)}.")
         else:
             report.set_aside.append(SetAside(reason, int(rows[fate]), int(totals[fate])))
+        if reason in (labels.UNKNOWN_REGION, labels.NO_STREAM) and not cumulative:
+            share = totals[fate] / max(totals[fate] + totals[0], 1)
+            if share > 0.1 and totals[fate] > 20:
+                report.warnings.append(f"{share:.0%} of the cases are not counted: {reason}.")
     if cumulative and report.unmatched:
         latest = np.bincount(records.where.codes, cases)
         by_label = dict(zip(records.where.labels, latest, strict=False))

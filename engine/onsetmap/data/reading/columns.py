@@ -129,7 +129,7 @@ def _stream(survey: Survey) -> list[str]:
     ]
 
     def merit(name: str) -> tuple[bool, ...]:
-        varies = len(survey.sample(name).texts) > 1
+        varies = survey.variety(name) > 1
         return words(name) == "stream", varies, says(name, "disease|syndrome|pathogen")
 
     return [max(found, key=merit)] if found else []

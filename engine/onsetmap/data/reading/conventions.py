@@ -10,6 +10,7 @@ import numpy as np
 from onsetmap.data.calendar import Period
 from onsetmap.data.reading.options import DateOrder, ReadOptions, Weeks
 from onsetmap.data.reading.report import Question, Report, quoted
+from onsetmap.data.reading.seasons import NOT_A_PERIOD, season_start
 from onsetmap.data.reading.spellings import Spelled, full_year
 from onsetmap.data.reading.vocabulary import says
 from onsetmap.errors import InputError
@@ -34,6 +35,8 @@ class Conventions:
         self.years: dict[int, int] = {}
 
     def settle(self, context: str) -> Period:
+        if len(self.used) > 1 and all(season_start(self.labels[at]) for at in self.used):
+            raise InputError(f"{self.cite(next(iter(self.used)))} is a season. {NOT_A_PERIOD}")
         if numbered := [found for found in self.used.values() if found.kind == "numbered"]:
             self.numbered = "week" if any(found.first > 12 for found in numbered) else "month"
             if (

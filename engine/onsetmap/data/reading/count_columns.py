@@ -1,11 +1,14 @@
 """Which column holds the counts, if any does."""
 
+import re
+
 import numpy as np
 
 from onsetmap.data.reading.report import Question, quoted
 from onsetmap.data.reading.survey import Survey, ask
 from onsetmap.data.reading.text import words
 from onsetmap.data.reading.vocabulary import (
+    heading_words,
     is_usual_name,
     mentions_a_tally,
     names_a_count,
@@ -13,12 +16,21 @@ from onsetmap.data.reading.vocabulary import (
 )
 from onsetmap.errors import InputError, listing
 
+_TALLIES = ("count", "tally")
+_CASES = "counts?|cases?|casos|casi|fae?lle"
+_NEW = "new|daily|weekly|monthly|neu|nuovi|nuevos|novos"
+# With these words alone, a name speaks of all cases and not of some kind.
+_NEUTRAL = re.compile(
+    rf"({_CASES}|{_NEW}|totale?|tot|reported|n|no|num|number|of|sum|anzahl|cantidad|numero|de)"
+)
+_NOT_PEOPLE = r"cod|code|codice|codigo|id|snomed|x|y|sort|order|version|week number"
 _OR_CASES = " Each one named is a stream. If a row is one case, set data.layout = 'cases'."
 
 
 def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[str]:
     """No column means that each row is one case."""
     sure = [name for name in survey.having("count") if not _numbers_rows(survey, name)]
+    sure = [name for name in sure if survey.holds_counts(name)] or sure
     if has_complaints:
         return [name for name in sure if names_a_count(name) or says(name, "count|visits")][:1]
     numeric = [n for n in survey.free if survey.may_be_counts(n) and not _numbers_rows(survey, n)]
@@ -26,7 +38,7 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
     tallies = [
         name
         for name in numeric
-        if survey.roles[name] in ("count", "tally") or (name in timely and mentions_a_tally(name))
+        if survey.roles[name] in _TALLIES or (name in timely and mentions_a_tally(name))
     ]
     new = [name for name in tallies if says(name, "new|daily")]
     sure = (
@@ -43,15 +55,19 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         return sure
     if len(new) == 1 and all(says(name, r"cum\w*|total") for name in tallies if name not in new):
         tallies = new
+    plain = _plainly_cases([name for name in numeric if survey.roles[name] in (None, *_TALLIES)])
+    if plain and not personal:
+        tallies = plain
     unknown = [
         name
         for name in numeric
         if name not in tallies
+        and not says(name, _NOT_PEOPLE)
         and (survey.roles[name] is None or (name in timely and not is_usual_name(name)))
     ]
     rates = [name for name in survey.having("rate") if survey.is_numeric(name)]
     is_table = _is_one_row_a_cell(survey, keys)
-    is_named = len(tallies) == 1 and says(tallies[0], "counts?|cases|visits")
+    is_named = len(tallies) == 1 and says(tallies[0], f"{_CASES}|visits")
     candidates = tallies if is_named else tallies + unknown
     if len(candidates) == 1 and not (rates and not tallies):
         only = candidates[0]
@@ -77,6 +93,23 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         )
     survey.report.assumptions.append("There is no count column, so each row is one case.")
     return []
+
+
+def _plainly_cases(names: list[str]) -> list[str]:
+    """The one column of new cases among deaths, tests and running totals, if there is one."""
+    found = [
+        name
+        for name in names
+        if says(name, _CASES) and all(map(_NEUTRAL.fullmatch, heading_words(name).split()))
+    ]
+    found = (
+        [name for name in found if says(name, _NEW)]
+        or [name for name in found if not says(name, "totale?|tot|sum")]
+        or found
+    )
+    # A plain total may be a running one, beside new cases under a longer name.
+    has_rival = any(says(name, _NEW) and says(name, _CASES) for name in names)
+    return found if len(found) == 1 and (says(found[0], _NEW) or not has_rival) else []
 
 
 def _numbers_rows(survey: Survey, name: str) -> bool:

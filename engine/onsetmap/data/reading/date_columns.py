@@ -1,5 +1,7 @@
 """Which columns hold the dates."""
 
+from onsetmap.data.reading.report import quoted
+from onsetmap.data.reading.seasons import NOT_A_PERIOD, names_a_quarter, season_start
 from onsetmap.data.reading.spellings import Hint, Spelled, looks_like_date, spelled
 from onsetmap.data.reading.survey import Survey, ask
 from onsetmap.data.reading.text import words
@@ -8,6 +10,7 @@ from onsetmap.data.reading.vocabulary import (
     role_of,
     says,
 )
+from onsetmap.errors import InputError
 
 
 def period_hint(heading: str) -> Hint:
@@ -45,12 +48,14 @@ def _dated(survey: Survey) -> list[str]:
 
 def guess_date(survey: Survey) -> list[str]:
     dated = _dated(survey)
+    # A date that is the same on every row is the day of the export.
+    dated = [name for name in dated if survey.variety(name) > 1] or dated
     exact = [name for name in dated if words(name) == "date"]
     # A week or month beside a full date is worked out from it.
     daily = [name for name in dated if survey.share(name, _is_day) > 0.5]
     dated = exact or [name for name in daily if not period_hint(name)] or daily or dated
-    if len(dated) == 2 and all(says(name, r"(start|end|begin)\w*") for name in dated):
-        return [max(dated, key=lambda name: says(name, r"end\w*"))]
+    if all(says(name, r"(start|end|begin)\w*") for name in dated):
+        dated = [name for name in dated if says(name, r"end\w*")] or dated
     if len(dated) > 1 and not _agree(survey, dated):
         raise ask("Which date should cases be counted by", "date", dated)
     if dated:
@@ -60,10 +65,22 @@ def guess_date(survey: Survey) -> list[str]:
         if words(day[0]) == "date":
             return day
         day = []
+    if not year and week:
+        year = [name for name in survey.free if survey.share(name, season_start) > 0.5][:1]
+    if not (week or month or day) and (quarters := _quarters(survey)):
+        raise InputError(f"{quoted(quarters[0])} speaks of quarters. {NOT_A_PERIOD}")
     parts = year + (month + day if month and day else week or month or day)
     if not parts:
         raise ask("No dates were found. Which column holds them", "date", survey.table.names)
     return parts
+
+
+def _quarters(survey: Survey) -> list[str]:
+    return [
+        name
+        for name in survey.having(None, "year")
+        if names_a_quarter(name) or survey.share(name, names_a_quarter) > 0.5
+    ]
 
 
 def _agree(survey: Survey, names: list[str]) -> bool:

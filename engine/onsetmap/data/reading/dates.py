@@ -16,6 +16,7 @@ from onsetmap.data.reading.numbers import is_mark, is_number
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.records import NOTE_ROWS, TOTAL_ROWS, Records
 from onsetmap.data.reading.report import Report, plural, quoted
+from onsetmap.data.reading.seasons import NOT_A_PERIOD, names_a_quarter, season_start
 from onsetmap.data.reading.spellings import TIME_OF_DAY, spelled
 from onsetmap.data.reading.text import Column, is_total, is_unknown
 from onsetmap.errors import InputError
@@ -111,10 +112,15 @@ def _set_aside_undated(
     if not len(undated):
         return
     if not (dated & records.live).any():
+        text = records.when[undated[0]]
+        remedy = "Write dates like 2024-03-04, or choose the column with data.date."
+        if names_a_quarter(text) or season_start(text):
+            remedy = NOT_A_PERIOD
+        elif text.isdigit() and len(text) < 3:
+            remedy += " If these are numbers of weeks or months, set data.source_period."
         raise InputError(
-            f"{records.place_of(undated[0])}: {quoted(records.when[undated[0]])} is not a date, "
-            "nor is any other row's. Write dates like 2024-03-04, or choose the column with "
-            "data.date."
+            f"{records.place_of(undated[0])}: {quoted(text)} is not a date, nor is any other "
+            f"row's. {remedy}"
         )
     rows = records.source[dated]
     outside = (records.source[undated] < rows.min()) | (records.source[undated] > rows.max())

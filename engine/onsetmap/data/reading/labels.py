@@ -1,31 +1,37 @@
 """Giving each record its region and its stream."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int
 
 from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.data.reading import limits
 from onsetmap.data.reading.bundled import suggest_map
+from onsetmap.data.reading.numbers import is_number
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.places import NOWHERE, ZIP_PLUS_FOUR, Places, code_key, written_code
 from onsetmap.data.reading.records import NOTE_ROWS, TOTAL_ROWS, Records
 from onsetmap.data.reading.report import Question, Report, Unmatched, plural, quoted
 from onsetmap.data.reading.text import Column, is_total, is_unknown, plain, words
-from onsetmap.data.reading.vocabulary import says
+from onsetmap.data.reading.us_states import state_code
+from onsetmap.data.reading.vocabulary import role_of, says
 from onsetmap.errors import InputError, listing
 
 Index = Int[np.ndarray, "record"]
 
 UNKNOWN_REGION = "region unknown or blank"
+NO_STREAM = "no stream named"
 OFF_THE_MAP = "region not on the map"
 
 # Beyond this share of rows, the likelier cause is the wrong map or the wrong column.
 _MOST_UNMATCHED = 0.25
 _MOST_SUGGESTIONS = 50
+_NOTE = r"^$|:|^[*†‡]|^\d\. "
 
 
 def set_aside_notes(records: Records) -> None:
@@ -40,12 +46,9 @@ def set_aside_notes(records: Records) -> None:
         records.set_aside(empty[0] & empty[1], NOTE_ROWS)
     if records.columns.layout != "dates-across":
         return
-    filled = np.array([any(map(str.isdigit, text)) for text in records.value.labels])
-    has_number = np.bincount(records.source, filled[records.value.codes]) > 0
-    prose = np.array(
-        [len(text.split()) > 5 or ":" in text or not text for text in records.where.labels]
-    )
-    records.set_aside(prose[records.where.codes] & ~has_number[records.source], NOTE_ROWS)
+    has_number = np.bincount(records.source, records.value.where(is_number)) > 0
+    prose = records.where.where(lambda text: len(text.split()) > 5 or re.search(_NOTE, text))
+    records.set_aside(prose & ~has_number[records.source], NOTE_ROWS)
 
 
 def places_in_file(records: Records, options: ReadOptions) -> Places:
@@ -63,6 +66,10 @@ def places_in_file(records: Records, options: ReadOptions) -> Places:
         if frequencies[at]
     ]
     labels = [label for label in used if not is_total(label) and not is_unknown(label)]
+    # NA is also Namibia, Navarre and Naples.
+    are_initials = all(re.fullmatch("[A-Z]{1,2}", label) for label in labels)
+    if "NA" in used and labels and are_initials and not all(map(state_code, labels)):
+        labels.append("NA")
     are_zips = says(records.columns.region or "", r"zip\w*|postal")
     spellings: dict[str, str] = {}
     for label in labels or [label for label in used if is_total(label)]:
@@ -112,6 +119,54 @@ def place(records: Records, places: Places, report: Report) -> Index:
     if respelt:
         report.assumptions.append(f"Matched {listing(respelt, 3)}.")
     return found[where.codes]
+
+
+def require_labels(records: Records, options: ReadOptions) -> None:
+    """A report often names a region or a disease only on its first row."""
+    columns, live = records.columns, records.live
+    if columns.is_list:
+        return
+    for name, column in ((columns.region, records.where), (columns.stream, records.what)):
+        blank = column.where(lambda text: not text) & live
+        if name and 0.3 < blank.sum() / live.sum() < 1 and options.unmatched != "skip":
+            raise Question(
+                f"{records.place_of(blank.argmax())} and {blank.sum() - 1:,} more have nothing in "
+                f"{quoted(name)}. Fill it in on every row (in a pivot table, repeat the item "
+                "labels), or leave those rows out with data.unmatched = 'skip'.",
+                "unmatched",
+                {"Leave these rows out": "skip"},
+            )
+
+
+def judge_namesakes(records: Records, region: Index, options: ReadOptions, report: Report) -> None:
+    """Two provinces may each have a district of the same name."""
+    table, columns, live = records.table, records.columns, records.live
+    if not columns.region or columns.state or options.duplicates == "sum":
+        return
+    if any(re.search(r"\d", label) for label in records.where.labels[:20]):
+        return
+    for name in table.names[:60]:
+        is_place = role_of(name) in ("region", "state") and len(words(name).split()) < 3
+        if name in columns.used or not is_place:
+            continue
+        wider = records.other(name)
+        if len(wider.texts) >= len(records.where.texts):
+            continue
+        rows = np.flatnonzero(live & ~wider.where(lambda t: is_unknown(t) or is_total(t)))
+        pairs = pd.DataFrame({"own": region[rows], "wider": wider.codes[rows]}, rows)
+        pairs = pairs.drop_duplicates()
+        again = pairs.index[pairs["own"].duplicated()]
+        # Where many regions are in several, the column is not the level above them.
+        if 0 < len(again) <= 0.3 * pairs["own"].nunique():
+            cause = (
+                f"{records.place_of(again[0])}: {quoted(records.where[again[0]])} is in more than "
+                f"one {quoted(name)}. If those are different places, name a column of codes in "
+                "data.region, or keep one with data.filter"
+            )
+            if not columns.is_list:
+                message = f"{cause}. If they are one, set data.duplicates = 'sum'."
+                raise Question(message, "duplicates", {"They are one place": "sum"})
+            report.warnings.append(f"{cause}: they are now counted as one.")
 
 
 def judge_unmatched(
@@ -192,7 +247,7 @@ def sort_into_streams(records: Records, report: Report) -> tuple[tuple[str, ...]
         records.set_aside(np.isin(what.codes, totals), TOTAL_ROWS)
         used = [at for at in used if at not in totals]
     if blank and len(used) > 1:
-        records.set_aside(np.isin(what.codes, blank), "no stream named")
+        records.set_aside(np.isin(what.codes, blank), NO_STREAM)
         used = [at for at in used if at not in blank]
     names: dict[str, str] = {}
     for at in used:

@@ -127,6 +127,8 @@ def spacing(days: Days, is_list: bool, says_week: bool, cite: Cite) -> Period:
     if not (gaps % 7).any():
         _require_every_period(int(np.gcd.reduce(gaps)) // 7, "week", len(days))
         return "week"
+    if not is_list:
+        _require_one_rhythm(days, cite)
     weekdays = np.bincount(days % 7)
     if not is_list and len(days) > 3 and np.median(gaps) == 7 and (gaps == 7).mean() > 0.4:
         odd = days[days % 7 != weekdays.argmax()][0]
@@ -137,6 +139,22 @@ def spacing(days: Days, is_list: bool, says_week: bool, cite: Cite) -> Period:
             {"Each row is a week": "week", "Each row is a day": "day"},
         )
     return "day"
+
+
+def _require_one_rhythm(days: Days, cite: Cite) -> None:
+    """After a change from daily to weekly reports, each week would look like one dreadful day."""
+    gaps = np.diff(days)
+    if len(gaps) < 10:
+        return
+    weekly = np.lib.stride_tricks.sliding_window_view(gaps == 7, 4).all(axis=1)
+    if weekly.any() and (gaps == 1).sum() > max(5, (~np.isin(gaps, (1, 7))).sum()):
+        raise Question(
+            f"The dates are a day apart in one part of the file, and a week apart around "
+            f"{cite(days[weekly.argmax() + 1]).replace('Row', 'row', 1)}. Keep one part with "
+            "data.start or data.end. If every row is one day, set data.source_period = 'day'.",
+            "source_period",
+            {"Every row is one day": "day"},
+        )
 
 
 def _require_every_period(step: int, period: Period, dates: int) -> None:

@@ -56,6 +56,14 @@ def _name_keys(name: str) -> list[tuple[str, str]]:
     return [key for key in keys if key[0]]
 
 
+def _has_check_digit(code: str) -> bool:
+    """Whether this is a municipality's code as IBGE writes it: six digits and Luhn's check."""
+    if not re.fullmatch(r"[1-5][0-9]{6}", code):
+        return False
+    doubled = (int(digit) * (1 + at % 2) for at, digit in enumerate(code))
+    return sum(sum(divmod(number, 10)) for number in doubled) % 10 == 0
+
+
 class Places:
     """The regions of a map, by every spelling that surely means one of them."""
 
@@ -78,6 +86,10 @@ class Places:
         index = defaultdict(list)
         for region, code in enumerate(self.codes):
             index[code_key(code)].append(region)
+        # Brazil's health records leave off the check digit that its maps have.
+        if sum(map(_has_check_digit, self.codes)) > 0.95 * len(self.codes) > 1:
+            for region, code in enumerate(self.codes):
+                index[code[:6]].append(region)
         return index
 
     @cached_property
@@ -129,6 +141,8 @@ class Places:
             return [self._exact[zip_code]] if zip_code in self._exact else []
         if key.isdigit():
             return []
+        if (tagged := re.fullmatch(r"usa?-(\d{5})", key)) and self.are_us_counties:
+            return self.candidates(tagged[1])
         if (state := us_states.state_code(label)) in self._by_state:
             return [self._by_state[str(state)]]
         return self._named(label) or self._in_state(label) or self._coded_and_named(label)
@@ -147,7 +161,8 @@ class Places:
         return []
 
     def _in_state(self, label: str) -> list[int]:
-        """Labels like `Wake, NC`."""
+        """Labels like `Wake, NC` and `NC_Wake`."""
+        label = re.sub(r"^([A-Z]{2})_(.+)", r"\2,\1", label)
         name, *rest = (part.strip() for part in label.split(","))
         state = us_states.state_code(rest[0]) if rest and self.are_us_counties else None
         if state is None:

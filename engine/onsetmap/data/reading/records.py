@@ -12,9 +12,12 @@ from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.data.reading.columns import Columns
 from onsetmap.data.reading.date_columns import period_hint
 from onsetmap.data.reading.places import written_code
+from onsetmap.data.reading.report import quoted
+from onsetmap.data.reading.seasons import calendar_years, season_start
 from onsetmap.data.reading.spellings import Hint, full_year
 from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.text import Column, is_total, is_unknown
+from onsetmap.errors import InputError
 
 Mask = Bool[np.ndarray, "record"]
 
@@ -98,6 +101,13 @@ def records_of(table: Table, columns: Columns) -> Records:
         parts.append(headings())
         numbers = [int(text) for text in parts[-1].labels if text.isascii() and text.isdigit()]
         hint = "week" if 31 < max(numbers, default=0) <= 53 else None
+    if len(parts) > 1 and any(map(season_start, parts[0].labels)):
+        if hint != "week" or len(parts) > 2:
+            raise InputError(
+                f"{quoted(columns.date[0])} holds seasons, which are read only with week numbers. "
+                "Export a date or a calendar year too."
+            )
+        parts[0] = calendar_years(*parts)
     where = headings() if columns.layout == "regions-across" else down(columns.region, WHOLE_AREA)
     if columns.state and columns.region:
         where = _with_state(where, down(columns.state))

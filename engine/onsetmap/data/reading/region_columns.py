@@ -1,15 +1,11 @@
 """Which columns hold the regions."""
 
-import re
-
 from onsetmap.data.reading import us_states
 from onsetmap.data.reading.places import NOWHERE, Places
 from onsetmap.data.reading.report import quoted
 from onsetmap.data.reading.survey import EDGE_COLUMNS, Survey, ask
 from onsetmap.data.reading.text import is_total, is_unknown, words
-from onsetmap.data.reading.vocabulary import (
-    MEANINGFUL_COVARIATES,
-)
+from onsetmap.data.reading.vocabulary import MEANINGFUL_COVARIATES, says
 
 
 def regions_across(survey: Survey, required: bool) -> list[str]:
@@ -54,31 +50,32 @@ def guess_region(survey: Survey) -> list[str]:
             if on_map := _best_on_map(survey, candidates, survey.places):
                 return on_map
     named = [name for name in named if any(survey.sample(name).labels)] or named
-    for preferred in ("region", r".*\b(fips|geoid|zip|code|id)\b.*"):
-        if found := [
-            name for name in survey.having("region") if re.fullmatch(preferred, words(name))
-        ]:
-            named = found
-            break
     if named:
-        best = max(named, key=lambda name: len(survey.sample(name).texts))
+        codes = [name for name in survey.having("region") if says(name, "fips|geoid|zip|code|id")]
+        likely = [name for name in named if name in codes or words(name) == "region" or not codes]
+        best = max(
+            likely or named, key=lambda name: (survey.variety(name), words(name) == "region")
+        )
         if len(named) > 1:
-            survey.report.assumptions.append(
-                f"Regions are taken from {quoted(best)}; data.region chooses another column."
-            )
+            _note_the_choice(survey, best)
         return [best]
-    unknown = [name for name in survey.having(None) if len(survey.sample(name).texts) > 1]
+    unknown = [name for name in survey.having(None) if survey.variety(name) > 1]
     texts = [name for name in unknown if not survey.holds_counts(name)]
     is_plain = len(texts) == 1 and not survey.having("stream")
     if is_plain or (not any(survey.table.headings) and len(survey.free) > 1):
         best = (texts or survey.free)[0]
-        survey.report.assumptions.append(
-            f"Regions are taken from {quoted(best)}; data.region chooses another column."
-        )
+        _note_the_choice(survey, best)
         return [best]
     if texts or (survey.places and len(survey.places.codes) > 1):
-        raise ask("Which column holds the regions", "region", survey.free or survey.table.names)
+        likely_first = dict.fromkeys([*texts, *survey.free] or survey.table.names)
+        raise ask("Which column holds the regions", "region", likely_first)
     return []
+
+
+def _note_the_choice(survey: Survey, name: str) -> None:
+    survey.report.assumptions.append(
+        f"Regions are taken from {quoted(name)}; data.region chooses another column."
+    )
 
 
 def _best_on_map(survey: Survey, names: list[str], places: Places) -> list[str]:

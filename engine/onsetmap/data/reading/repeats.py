@@ -1,15 +1,15 @@
 """Several rows for one date, region and stream: parts to add, totals, or duplicates."""
 
-import re
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from onsetmap.data.reading.numbers import is_number
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.overlaps import find_overlap
 from onsetmap.data.reading.places import ZIP_PLUS_FOUR
 from onsetmap.data.reading.records import Records
 from onsetmap.data.reading.report import Question, Report, plural, quoted
@@ -17,11 +17,12 @@ from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.text import Column, is_total
 from onsetmap.data.reading.values import Values
 from onsetmap.data.reading.vocabulary import role_of, says
-from onsetmap.errors import InputError, listing
+from onsetmap.errors import listing
 
 Keys = Int[np.ndarray, "record"]
 
 _DUPLICATES = "duplicates of other rows"
+_MOST_KINDS = 8
 
 
 def drop_repeated_cases(records: Records, options: ReadOptions, report: Report) -> None:
@@ -93,13 +94,13 @@ def resolve_repeats(
     if options.rename or any(map(ZIP_PLUS_FOUR.fullmatch, records.where.labels)):
         parts["the region's labels"] = records.where
     for name, column in others.items():
-        if role_of(name) not in ("rate", "tally", "count"):
+        if role_of(name) not in ("rate", "tally", "count") and _has_totals(
+            column, rows, cell, values
+        ):
             rows = _prefer_totals(records, rows, cell, name, column, parts, report)
-    for name, column in parts.items():
-        if role_of(name) == "stratum" and options.duplicates != "sum":
-            _require_no_hidden_total(name, column, rows, cell, values)
-        if says(name, "ages?|agegroup|dim2value"):
-            _require_disjoint_ages(name, column, rows, cell)
+    if options.duplicates != "sum":
+        groups = {name: parts[name].take(rows) for name in parts if name in others}
+        _require_no_overlap(groups, cell[rows], values.cases[rows], options)
     key = _combined(cell[rows], [column.codes[rows] for column in parts.values()])
     if added := [name for name in parts if _varies(cell[rows], parts[name].codes[rows])]:
         report.assumptions.append(f"Added up the rows that differ in {listing(added)}.")
@@ -133,6 +134,18 @@ def _combined(key: Keys, more: list[np.ndarray]) -> Keys:
     return key
 
 
+def _has_totals(column: Column, rows: Keys, cell: Keys, values: Values) -> bool:
+    """`Total Care Clinic` is no total: it is often less than another row."""
+    if len(column.texts) > 100_000:
+        return False
+    total = column.where(is_total)[rows]
+    if not total.any() or total.all():
+        return False
+    counts = pd.Series(values.low[rows])
+    totals, groups = (counts.where(part).groupby(cell[rows]).max() for part in (total, ~total))
+    return (totals < groups).sum() <= (totals >= groups).sum()
+
+
 def _prefer_totals(
     records: Records,
     rows: Keys,
@@ -143,11 +156,7 @@ def _prefer_totals(
     report: Report,
 ) -> Keys:
     """Where `All ages` stands beside age groups, use it alone: groups omit unknown ages."""
-    if len(column.texts) > 100_000:
-        return rows
-    total = np.array([*map(is_total, column.labels)])[column.codes[rows]]
-    if not total.any() or total.all():
-        return rows
+    total = column.where(is_total)[rows]
     # Each hospital may have a total of its own. A column that merely recodes this one has no
     # value that a total and a group share.
     codes = (other.codes[rows] for other in parts.values())
@@ -165,43 +174,24 @@ def _prefer_totals(
     return rows[~covered]
 
 
-def _require_no_hidden_total(
-    name: str, column: Column, rows: Keys, cell: Keys, values: Values
+def _require_no_overlap(
+    groups: dict[str, Column], cell: Keys, cases: Float[np.ndarray, "record"], options: ReadOptions
 ) -> None:
-    """A total may be blank or bear an unknown label, but it still equals the other groups."""
-    codes, cases = column.codes[rows], values.cases[rows]
-    largest = int(np.bincount(codes, cases).argmax())
-    own = codes == largest
-    if len(np.unique(codes)) < 3 or (column.labels[largest] and cases[own].sum() < 50):
-        return
-    total, rest = (np.bincount(cell[rows], cases * part) for part in (own, ~own))
-    agrees = ((rest <= total) & (rest >= 0.95 * total))[total > 0]
-    if len(agrees) and agrees.mean() > 0.8:
-        raise InputError(
-            f"The rows where {quoted(name)} is {quoted(column.labels[largest])} equal the others "
-            "put together, so adding them would count cases twice. Keep one kind with data.filter "
-            "or data.exclude. If it is only chance, set data.duplicates = 'sum'."
+    if overlap := find_overlap(groups, cell, cases):
+        cause, total = overlap
+        raise Question(
+            f"{cause}, so adding them would count cases twice. Keep one kind with data.filter or "
+            "data.exclude. If nobody is in two groups, set data.duplicates = 'sum'.",
+            "filter",
+            otherwise=_keeping_only(total, options),
         )
 
 
-def _require_disjoint_ages(name: str, column: Column, rows: Keys, cell: Keys) -> None:
-    spans = {}
-    for at in np.unique(column.codes[rows]):
-        text = column.labels[at].lower()
-        if re.search("mo|wk|week|day", text):
-            continue
-        if between := re.search(r"(\d+) ?(?:-|–|to) ?(\d+)", text):
-            spans[at] = (int(between[1]), int(between[2]))
-        elif above := re.search(r"(\d+) ?(\+|and)", text):
-            spans[at] = (int(above[1]), 200)
-    for one, other in pairwise(sorted(spans, key=spans.__getitem__)):
-        together = np.isin(*(cell[rows][column.codes[rows] == at] for at in (one, other))).any()
-        if spans[other][0] < spans[one][1] and together:
-            raise InputError(
-                f"The groups {quoted(column.labels[one])} and {quoted(column.labels[other])} in "
-                f"{quoted(name)} overlap, so adding them would count cases twice. Leave one out "
-                "with data.exclude."
-            )
+def _keeping_only(labels: dict[str, str], options: ReadOptions) -> dict[str, tuple[str, Any]]:
+    return {
+        f"Keep only {quoted(label)}": ("filter", {**options.filter, name: [label]})
+        for name, label in labels.items()
+    }
 
 
 def _settle_duplicates(
@@ -238,17 +228,27 @@ def _settle_duplicates(
             if (unlike := pd.Series(codes).groupby(key).transform("nunique").to_numpy() > 1).any():
                 rows, key = rows[unlike], key[unlike]
                 break
-        raise _question(records, rows[key == key[0]], differing, others)
+        raise _question(records, rows[key == key[0]], differing, others, options)
     if rule != "sum":
         records.set_aside(rows[pd.Series(key).duplicated(keep=rule).to_numpy()], _DUPLICATES)
 
 
 def _question(
-    records: Records, clash: Keys, differing: list[str], others: dict[str, Column]
+    records: Records,
+    clash: Keys,
+    differing: list[str],
+    others: dict[str, Column],
+    options: ReadOptions,
 ) -> Question:
     first, second = clash[:2]
     labels = [name for name in differing if not is_number(others[name][first])] or differing
-    advice = "Set data.duplicates"
+    advice, otherwise = "Set data.duplicates", {}
+    if labels and role_of(labels[0]) != "id" and len(clash) <= _MOST_KINDS:
+        kinds = dict.fromkeys(others[labels[0]][row] for row in clash)
+        for kind in kinds:
+            otherwise |= _keeping_only({labels[0]: kind}, options)
+        if not records.columns.stream:
+            otherwise[f"A stream for each {quoted(labels[0])}"] = ("stream", labels[0])
     if labels:
         advice = (
             f"They differ in {listing(map(quoted, labels))}: keep one kind with data.filter, name "
@@ -260,4 +260,5 @@ def _question(
         f"{advice} to sum, first or last.",
         "duplicates",
         {"Add them up": "sum", "Keep the first": "first", "Keep the last": "last"},
+        otherwise,
     )

@@ -9,12 +9,24 @@ from onsetmap.errors import InputError
 
 
 class Question(InputError):
-    """The file can be read in several ways. `answers` maps a label to a value for `option`."""
+    """The file can be read in several ways.
 
-    def __init__(self, message: str, option: str = "", answers: Mapping[str, Any] | None = None):
+    Attributes:
+        answers: A value for `option`, by its label.
+        otherwise: Another option and its value, by their label.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        option: str = "",
+        answers: Mapping[str, Any] | None = None,
+        otherwise: Mapping[str, tuple[str, Any]] | None = None,
+    ):
         super().__init__(message)
         self.option = option
         self.answers = dict(answers or {})
+        self.otherwise = dict(otherwise or {})
 
 
 class SetAside(NamedTuple):

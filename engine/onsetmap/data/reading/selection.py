@@ -18,8 +18,10 @@ Rows = Bool[np.ndarray, "row"]
 FILTERED = "left out by data.filter or data.exclude"
 NOT_COUNTS = "rates or percentages, not counts"
 
-_VERDICT = "results?|status|classification|interpretation"
-_NOT_A_CASE = re.compile("neg|negative|not detected|non ?reactive|not a case|discarded|ruled out")
+_VERDICT = "results?|resultado|status|classification|cla?ss?ifica(cion|cao)|interpretation"
+_NOT_A_CASE = re.compile(
+    "neg|negativ[eo]?|negatif|not detected|non ?reactive|not a case|discarded|descartado|ruled out"
+)
 
 
 class NothingSelected(InputError):
@@ -60,10 +62,7 @@ def _matching(table: Table, name: str, values: tuple[str, ...]) -> Rows:
     pattern = re.compile(
         "|".join(".*".join(map(re.escape, re.split(r"\*+", key, maxsplit=3))) for key in keys)
     )
-    column = table.column(name)
-    return np.array([bool(pattern.fullmatch(code_key(text))) for text in column.labels])[
-        column.codes
-    ]
+    return table.column(name).where(lambda text: pattern.fullmatch(code_key(text)))
 
 
 def rate_rows(table: Table, unwanted: Rows) -> Rows:
@@ -77,7 +76,7 @@ def rate_rows(table: Table, unwanted: Rows) -> Rows:
         if not describes and not (len(labels) < 6 and any(map(names_a_count, labels))):
             continue
         column = table.column(name)
-        marked = np.array([*map(names_a_rate, column.labels)])[column.codes]
+        marked = column.where(names_a_rate)
         rates |= marked & ~unwanted
         if (rates | unwanted).all():
             row = int((marked & ~unwanted).argmax())

@@ -39,11 +39,16 @@ _WEEKDAY = re.compile(
 )
 _FILLER = re.compile(
     r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del)\b"
-    r"|^(week (end|start|beginn)ing|week of|w/[ec])\b|^x(?=\d)"
+    r"|^(week (end|start|beginn)ing|week of|w/[ec])\b|^x(?=\d)|^(year|vuosi) "
 )
-_WEEK_WORD = r"(?:(?:epi|mmwr|iso) ?)?(?:week|wk|kw|ew|se|semana|semaine|woche|w|s)"
+_WEEK_ABROAD = "semana|semaine|settimana|woche|vecka|uke|uge|viikko"
+_WEEK_WORD = rf"(?:(?:epi|mmwr|iso) ?)?(?:week|wk|kw|ew|se|sem|w|s|v|{_WEEK_ABROAD})"
 _YEAR_THEN_WEEK = re.compile(rf"(\d{{4}})[ ,/_-]*{_WEEK_WORD}[ ._-]*(\d\d?)")
 _WEEK_THEN_YEAR = re.compile(rf"{_WEEK_WORD}[ ._-]*(\d\d?)(?:[ ,/_-]+(\d{{4}}))?")
+_REMARK = re.compile(
+    r" ?([*†‡§¶]+|\((p|prov\w*|prelim\w*|partial|incomplete)\b[a-z ,.]*\))$"
+    r"|^(\d{4} )?week \d\d?,? ending "
+)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 Hint = Literal["week", "month", "year"] | None
@@ -74,9 +79,10 @@ def full_year(year: int) -> int:
 @lru_cache(maxsize=65536)
 def spelled(text: str, hint: Hint = None) -> Spelled | None:
     """`hint` is the period that the column's name speaks of."""
-    if len(text) > 60:
+    if len(text) > 80:
         return None
-    text = re.sub(TIME_OF_DAY, "", plain(text)).strip()
+    text = re.sub(TIME_OF_DAY, "", _REMARK.sub("", plain(text))).strip()
+    text = re.sub(r"(?:(\d{4})[年년] ?)?第?(\d\d?)[週周주]", r"\1w\2", text)
     # A span is dated by its last day.
     if span := re.fullmatch(r"(.*\d.{2,}) (?:-|–|to) (.*\d.{5,})", text):
         return spelled(span[1]) and spelled(span[2])

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -24,11 +25,13 @@ TOTALS = re.compile(
     r"|persons|people|groups|regions|areas|counties|districts|boroughs|states|cases|diseases)( .*)?"
     r"|both( sexes| genders)?|overall|sum|summe|gesamt|insgesamt|alle|totale|totaal|todos|todas"
     r"|tous( ages)?|ensemble|(city|state|county|nation) ?wide|national|us|usa|united states"
-    r"|合计|合計|總計|总计|итого|всего"
+    r"|world|global|nacional|nazionale|riket|persons|(fe)?males? (and )?(fe)?males?|ambos sexos"
+    r"|合计|合計|總計|总计|総数|全国|全國|итого|всего"
 )
 UNKNOWNS = re.compile(
     r"|unknown( .*)?|unk|unassigned|missing|n ?a|nan|nat|null|none|other|unspecified|pending"
     r"|not (known|stated|reported|available|specified)|out of .*|homeless|unbekannt|inconnu"
+    r"|blank|(.* )?unallocated|onbekend|sin dato|em branco( ign)?|(.* )?municipio ignorado( .*)?"
     r"|desconocido|ignorado|0{4,}|9{5}|0000 00 00|0001 01 01|不明|不詳"
 )
 
@@ -98,6 +101,9 @@ class Column:
         """With a new text for each old one. Texts that become equal are merged."""
         merged = self._encoded(pa.array(texts, pa.string()) if isinstance(texts, list) else texts)
         return Column(merged.codes[self.codes], merged.texts)
+
+    def where(self, test: Callable[[str], object]) -> Bool[np.ndarray, "row"]:
+        return np.array([bool(test(text)) for text in self.labels], bool)[self.codes]
 
     def take(self, rows: np.ndarray) -> "Column":
         return Column(self.codes[rows], self.texts)
