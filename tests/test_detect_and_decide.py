@@ -67,7 +67,7 @@ def test_a_column_that_a_model_names_is_kept(counts):
     [
         (("2024-01-03", "someday"), "someday"),
         ((",40,", ",forty,"), "forty"),
-        (("count", "x"), "count"),
+        (("count", "humidity"), "count"),
     ],
 )
 def test_a_malformed_file_is_explained_and_nothing_is_written(counts, tmp_path, change, message):
