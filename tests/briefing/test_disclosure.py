@@ -70,6 +70,12 @@ def test_no_slide_or_pin_changes_with_the_hidden_counts(jobs):
         view = view_of(jobs, run=run.id, hide=hide)
         asked = [{"path": "/map", "layer": layer} for layer in ("counts", "rates", "ratio")]
         asked += [{"path": path, "region": "R001"} for path in ("/", "/map", "/diseases")]
+        cards = {
+            "/map": ("area", "leading", "spread"),
+            "/diseases": ("layer", "episodes"),
+            "/": ("agreement",),
+        }
+        asked += [{"path": path, "card": card} for path in cards for card in cards[path]]
         found = draft(view, "", [{"view": view.pins | keys} for keys in asked])
         assert not any("Left out" in outcome for _, outcome in found.pins)
         return found.deck.model_dump_json().replace(f"Town {seed}{hide}", "")

@@ -18,12 +18,16 @@ def test_from_the_overview_to_the_evidence_and_a_saved_briefing(jobs, dashboard,
     expect(page.locator("#region-title")).to_have_text("R001")
     settle(page)
     page.get_by_text("Pin to briefing").press("Enter")
-    page.get_by_label("Note (optional)").fill("Teams go in today")
+    page.get_by_role("textbox", name="Note (optional)").fill("Teams go in today")
+    page.get_by_role("button", name="Pin", exact=True).press("Enter")
+    forecast = page.locator(".card", has=page.get_by_role("heading", name="Forecast for R001"))
+    forecast.locator("summary", has_text="Pin this card").press("Enter")
     page.get_by_role("button", name="Pin", exact=True).press("Enter")
 
     page.get_by_role("link", name="Briefing").click()
     slides = page.frame_locator("#briefing-slides")
     expect(slides.locator(".note")).to_have_text("Teams go in today")
+    expect(slides.locator("h1", has_text="Forecast for R001")).to_have_count(1)
     page.get_by_label("Note on R001: new alarm").fill("Teams go in at noon")
     page.keyboard.press("Tab")
     expect(slides.locator(".note")).to_have_text("Teams go in at noon")
@@ -42,7 +46,7 @@ def test_from_the_overview_to_the_evidence_and_a_saved_briefing(jobs, dashboard,
 
     page.get_by_role("button", name="Save and get a link").click()
     link = page.get_by_role("link", name="Briefing 1").get_attribute("href")
-    page.get_by_role("button", name="Remove").click()
+    page.get_by_role("button", name="Remove").first.click()
     expect(slides.locator(".note")).to_have_count(0)
     assert page.goto(f"{dashboard}{link}").text() == exported
     assert not accessibility_faults(page)

@@ -51,6 +51,7 @@ def test_measuring_tuning_and_saving_a_rule(jobs, dashboard, page):
     assert f"rule={policy.threshold}x{policy.days}" in page.url
     assert "false alarms a year" in policy.evidence
 
+    settle(page)
     page.get_by_role("link", name="See the study").click()
     expect(page.locator("#study-headline")).to_contain_text("CUSUM has a mean delay")
     page.locator("#study-start").click()
@@ -58,6 +59,7 @@ def test_measuring_tuning_and_saving_a_rule(jobs, dashboard, page):
     work(jobs)
     expect(page.locator("#study-significance")).to_contain_text("than EARS")
     expect(page.locator("#study-amoc .legend")).to_contain_text("EARS")
+    settle(page)
     overall = page.locator("#study-summary").text_content()
     choose(page, "#study-among", "Severity: 4")
     expect(page.locator("#study-summary")).not_to_have_text(overall)

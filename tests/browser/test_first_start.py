@@ -1,19 +1,27 @@
 from playwright.sync_api import expect
 
-from tests.browser.driving import serving
+from tests.operations.processes import ONSETMAP, Started, frozen, runner_of, until
 
 NORTH_DISTRICT = "67000340"
-FIT_MILLISECONDS = 600_000
+FIT_MILLISECONDS = 1_200_000
 
 
 def test_from_first_start_to_a_region_and_a_changed_threshold(tmp_path, page):
-    with serving(tmp_path / "home") as address:
-        page.goto(address)
-        expect(page.locator("#page")).to_contain_text("Fitting STCAR to Dengue in Tainan")
-        expect(page.locator("#run-status progress")).to_be_visible()
+    command = [*ONSETMAP, "--port", "0", "--no-browser"]
+    with Started(command, {"ONSETMAP_HOME": str(tmp_path / "home")}) as server:
+        address = server.says(r"onsetmap is at (http://\S+)/")[1]
+        # Held as it starts, so that the wait is seen however slow the browser is.
+        with frozen(until(lambda: runner_of(server.process), "the fit's process")):
+            page.goto(address)
+            expect(page.locator("#page")).to_contain_text("Fitting STCAR to Dengue in Tainan")
+            expect(page.locator("#run-status progress")).to_be_visible()
+            page.get_by_role("link", name="Map", exact=True).click()
+            expect(page.locator("#navigation [aria-current]")).to_have_text("Map")
 
-        page.get_by_role("link", name="Map", exact=True).click()
         expect(page.locator("#map .regions path")).to_have_count(37, timeout=FIT_MILLISECONDS)
+        # The final result draws the page again, which would undo whatever was under way on it.
+        expect(page.locator("#outbreak-title")).to_contain_text(" in ", timeout=FIT_MILLISECONDS)
+        expect(page.locator("#map .regions path")).to_have_count(37)
         expect(page.locator("#map-subtitle")).to_contain_text("2015")
         expect(page.locator("h1")).to_contain_text("of 37 regions in alarm")
 

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from onsetmap import InputError, decide
+from onsetmap.results.result import Layer
 from onsetmap_dashboard.pages.decisions import displays
 from onsetmap_dashboard.pages.decisions.rules import Rule, control_values, declare, read_question
 from tests.builders import scored
@@ -92,3 +93,15 @@ def test_it_opens_on_the_wave_around_the_date(ask):
 def test_bad_controls_are_explained(ask, params, message):
     with pytest.raises(InputError, match=message):
         ask(**params)
+
+
+def test_a_threshold_shown_short_raises_the_models_own_alarms(jobs):
+    exact = float(-np.log10(0.05))
+    score = np.array([[exact - 1e-9, exact + 1e-9]])
+    layers = (Layer("score", "Rarity", "", "positive"),)
+    finished_run(jobs, scored(score, threshold=exact, thresholds=(exact, 2.0), layers=layers))
+    view = view_of(jobs)
+    shown = control_values(view)["thresholds"]
+    question = read_question(view.changed(thresholds=shown))
+    assert len(shown) < 12 and question.chosen == (exact, 1)
+    assert declare(view, question, question.chosen).episodes.region.tolist() == [1]

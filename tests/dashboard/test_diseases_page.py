@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 
 from onsetmap_dashboard.pages.diseases.alarms import count_frame
 from onsetmap_dashboard.pages.diseases.episodes import onsets_and_ends
 from onsetmap_dashboard.pages.diseases.profiles import profiles
+from tests.builders import scored
 from tests.dashboard.disease_runs import joint_result
 from tests.dashboard.stores import finished_run, jobs, view_of  # noqa: F401
 
@@ -48,3 +50,14 @@ def test_profiles_tell_joint_alarms_from_single_ones(view):
         ("flu", "Joint alarm"): 5,
         ("flu", "Single-disease alarm"): 5,
     }
+
+
+def test_a_missing_report_ends_no_run_of_alarms(jobs):  # noqa: F811
+    score = np.array([0, 0.9, np.nan, 0.9, np.nan, 0, 0.9])[:, None, None] * [1, 0]
+    finished_run(jobs, scored(score))
+
+    def run_on(date):
+        return onsets_and_ends(view_of(jobs, date=date))["0"].item()
+
+    assert run_on("2024-01-05") == "2024-01-02 onward"
+    assert run_on("2024-01-06") == "2024-01-02 to 2024-01-04"

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import onsetmap
+from onsetmap.store.policies import Policy
 from onsetmap_dashboard.pages.subregions import PAGE, comparison, evidence, place
 from tests.builders import dataset, grid_regions
 from tests.dashboard.stores import finished_run, view_of
@@ -77,3 +78,19 @@ def test_a_run_without_subregions_is_explained_and_can_be_compared_with(jobs):
     assert "This run has no subregions" in drawn(ears)
     assert comparison.agreement(scan, ears) == "The two signals share 2 of their 2 regions."
     assert comparison.agreement(scan, short) == "This run has no scores for 9 Jan 2024."
+
+
+def test_no_tooltip_rounds_a_chance_to_certainty(jobs):
+    view = shown(jobs, outbreak(), "pcts", tiny.settings(), date="2024-01-10")
+    course = evidence.course_figure(view)["data"]
+    assert course[-1]["y"][-1] > 0.9999 and course[-1]["text"][-1] == ">99%"
+    for trace in [*course, *evidence.size_figure(view)["data"]]:
+        assert trace["hovertemplate"] == "%{text}" and not {"0%", "100%"} & set(trace["text"])
+
+
+def test_a_signal_that_the_policy_has_not_yet_called_an_alarm_says_so(jobs):
+    view = shown(jobs, outbreak(), "pcts", tiny.settings())
+    jobs.store.policies.save(view.dataset.id, Policy("Patient", "pcts", 0.5, 2))
+    first, second = (str(place.headline(view.changed(date=f"2024-01-{d}"))) for d in ("09", "10"))
+    assert "A signal in 2" in first and "no region there meets the alarm rule" in first
+    assert "A signal in 2" in second and "alarm rule" not in second

@@ -108,6 +108,12 @@ def _answers(view: View) -> tuple[Question, displays.Answers]:
     return question, {rule: declare(view, question, rule) for rule in question.rules}
 
 
+def _dates(view: View, question: Question) -> str:
+    calendar = view.result.data.calendar
+    ends = (calendar.iso_dates[period] for period in (question.first, question.last))
+    return " to ".join(words.date_only(date, calendar.period) for date in ends)
+
+
 def _register(site: Site) -> None:
     tuning.register(site)
     policy.register(site)
@@ -138,7 +144,7 @@ def _register(site: Site) -> None:
             False,
             displays.rule_matrix(view, question, answers, measured),
             displays.dates_frame(view, question, answers[question.chosen]),
-            f"{displays.rule_in_words(view, question.chosen)} · {kind}",
+            f"{displays.rule_in_words(view, question.chosen)} · {kind} · {_dates(view, question)}",
             f"Saves the rule on the map: {displays.rule_in_words(view, question.chosen).lower()}",
         )
 
@@ -157,7 +163,10 @@ def _register(site: Site) -> None:
         brief = words.plural(question.lasting, view.result.data.calendar.period)
         return (
             displays.start_grid(view, question, answers),
-            [timing_badge(False), f" {kind} · * did not last {brief} · – no alarm"],
+            [
+                timing_badge(False),
+                f" {kind}, {_dates(view, question)} · * did not last {brief} · – no alarm",
+            ],
         )
 
     @site.download("episodes.csv")

@@ -156,7 +156,7 @@ def profiles(view: View, region: int) -> Figure:
             legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in listed}
             traces.append(trace | legend | {"xaxis": x, "yaxis": y, "meta": {"of": stream}})
         layout[f"xaxis{number}"] = (
-            charts.DATE_AXIS | {"nticks": 6} | ({"matches": "x"} if index else {})
+            charts.DATE_AXIS | {"nticks": 4, "tickangle": 0} | ({"matches": "x"} if index else {})
         )
         layout[f"yaxis{number}"] = {"rangemode": "tozero", "nticks": 4}
         title = {"text": f"<b>{charts.plain(stream)}</b>", "showarrow": False, "x": 0, "y": 1}

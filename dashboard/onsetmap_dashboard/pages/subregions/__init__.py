@@ -45,6 +45,7 @@ def _register(site: Site) -> None:
 
     @site.reads(
         Output("sub-map", "frame"),
+        Output("sub-subtitle", "children"),
         Output("sub-timeline", "painted"),
         Output("sub-headline", "children"),
         Output("sub-ranking", "children"),
@@ -53,7 +54,8 @@ def _register(site: Site) -> None:
     )
     def step(view: View, cursor: str) -> tuple[Any, ...]:
         view = view.changed(date=cursor)
-        return place.frame(view), cursor, place.headline(view), place.ranking(view)
+        painting = place.frame(view), place.map_subtitle(view)
+        return *painting, cursor, place.headline(view), place.ranking(view)
 
     site.download("clusters.csv")(lambda view: view.table("clusters"))
     for part in (comparison, evidence):

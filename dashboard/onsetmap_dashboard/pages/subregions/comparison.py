@@ -50,20 +50,21 @@ def register(site: Site) -> None:
             ),
             html.P(agreement(view, other), id="sub-agreement"),
             None if other.result.trustworthy else html.P(other.result.verdict, className="muted"),
-            subtitle=place.map_subtitle(other),
+            subtitle=html.Span(_subtitle(view, other), id="sub-versus-subtitle"),
             span=6,
         )
 
     @site.reads(
         Output("sub-versus-map", "frame"),
         Output("sub-agreement", "children"),
+        Output("sub-versus-subtitle", "children"),
         Input("sub-timeline", "cursor"),
     )
-    def step(view: View, cursor: str) -> tuple[maps.Frame, str]:
+    def step(view: View, cursor: str) -> tuple[Any, ...]:
         view = view.changed(date=cursor)
         if (other := _versus(view)) is None:
             raise PreventUpdate
-        return _frame(view, other), agreement(view, other)
+        return _frame(view, other), agreement(view, other), _subtitle(view, other)
 
 
 def agreement(view: View, other: View) -> str:
@@ -94,6 +95,10 @@ def _frame(view: View, other: View) -> maps.Frame:
         return place.frame(other)
     nothing = np.full(len(other.result.data.regions), np.nan)
     return maps.value_frame(nothing, colours.PROBABILITY, f"No scores for {when(view)}")
+
+
+def _subtitle(view: View, other: View) -> Any:
+    return place.map_subtitle(other) if other.date == view.date else when(view)
 
 
 def _other_runs(view: View) -> list[RunRecord]:

@@ -59,7 +59,7 @@ def map_card(view: View) -> html.Section:
     return card(
         f"Detected subregion: {words.model_title(view.result.provenance.model)}",
         region_map("sub-map", view.geometry, frame(view), selected=selected, height=MAP_HEIGHT),
-        subtitle=map_subtitle(view),
+        subtitle=html.Span(map_subtitle(view), id="sub-subtitle"),
         pin="",
         how_to_read=_MAP_HELP,
         span=6,
@@ -69,7 +69,8 @@ def map_card(view: View) -> html.Section:
 def map_subtitle(view: View) -> list[Any]:
     layer = view.result.layers[0]
     several = len(view.result.data.counts.streams) > 1 and view.table("clusters") is not None
-    return [timing_badge(False), f" {layer.title} · {layer.subtitle}", " · all streams" * several]
+    text = f" {when(view)} · {layer.title} · {layer.subtitle}{' · all streams' * several}"
+    return [timing_badge(False), text]
 
 
 def outlined_cluster(view: View) -> dict[str, Any] | None:

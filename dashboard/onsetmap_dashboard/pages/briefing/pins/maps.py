@@ -8,7 +8,7 @@ from onsetmap_dashboard.briefing import places
 from onsetmap_dashboard.briefing.compose import Sourced, playing_slide, sourced
 from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide
 from onsetmap_dashboard.briefing.disclosure import Disclosure
-from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.briefing.panels import Panels, frame, keys
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import chosen_layer
 from onsetmap_dashboard.pages.briefing.pins.parts import (
@@ -105,7 +105,10 @@ def _outbreak(view: View, disclosure: Disclosure) -> Sourced:
         f"Excess cases: {excess}.",
     ]
     title = f"Onset and size in {words.region_labels(view.result.data.regions)[region]}"
-    slide = Slide(title=naming_stream(view, title), main=Sentences(lines=lines))
+    classes = (np.arange(len(view.result.data.regions)) != region).astype(int)
+    legend = keys({"This region": colours.WARM[5], "Others": colours.ABSENT})
+    where = Map(title="Where", legend=legend, frames=[frame("", classes)], circled=[region])
+    slide = Slide(title=naming_stream(view, title), main=Sentences(lines=lines), side=where)
     return sourced(slide, panels, hindsight=True)
 
 

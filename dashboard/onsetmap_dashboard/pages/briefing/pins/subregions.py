@@ -5,14 +5,13 @@ import numpy as np
 from onsetmap import InputError
 from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing import places
+from onsetmap_dashboard.briefing.bands import CHANCES
 from onsetmap_dashboard.briefing.compose import Sourced, sourced
 from onsetmap_dashboard.briefing.deck import Slide
 from onsetmap_dashboard.briefing.disclosure import Disclosure
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.pages.briefing.pins.parts import Maker, needed_table, panels_of, short_table
 from onsetmap_dashboard.view import View
-
-_MOST_DISEASES = 4
 
 
 def _clusters(view: View, panels: Panels) -> list[places.Cluster]:
@@ -48,12 +47,16 @@ def _ranking(view: View, disclosure: Disclosure) -> Sourced:
 
 def _diseases(view: View, disclosure: Disclosure) -> Sourced:
     panels = panels_of(view, disclosure)
-    likeliest = needed_table(view, "diseases", date=view.date).nlargest(_MOST_DISEASES, "log_odds")
+    ranked = needed_table(view, "diseases", date=view.date).sort_values("log_odds", ascending=False)
+    # Naming anthrax on a slide, at next to no chance, would only alarm the room.
+    named = ranked[ranked["probability"] > CHANCES.edges[0]]
     # These rest on counts of single complaints, which are small.
     rows = [
         [words.spoken(row.disease), panels.chance(row.probability, np.zeros(1))]
-        for row in likeliest.itertuples()
+        for row in named.itertuples()
     ]
+    if len(named) < len(ranked):
+        rows.append(["Any other one" if rows else "Any one disease", CHANCES.keys[0].label])
     slide = Slide(
         title="Which disease",
         subtitle="The model can name only those in its knowledge file",
