@@ -45,9 +45,18 @@ def test_alarms_match_a_direct_reading_of_the_rule(series, days):
         ({"thresholds": [50]}, "Write 50% as 0.5"),
         ({"thresholds": [np.nan]}, "finite"),
         ({"days": [0]}, "whole number"),
+        ({"days": [10**23]}, "from 1 to 10,000"),
         ({"days": []}, "at least one"),
     ],
 )
 def test_a_rule_that_makes_no_sense_is_refused(rule, message):
     with pytest.raises(onsetmap.InputError, match=message):
         episodes(**rule)
+
+
+def test_days_in_a_row_must_be_in_one_stream_as_under_an_alarm_policy():
+    first, second = [1, 0, 1, 0, 0, 1, 1, 0, 0], [0, 1, 0, 1, 0, 0, 1, 1, 0]
+    found = onsetmap.decide(scored(np.transpose([[first], [second]], (2, 1, 0))), 0.5, 2)
+    assert found[["start", "declared", "end"]].to_numpy().tolist() == [
+        ["2024-01-06", "2024-01-07", "2024-01-08"]
+    ]

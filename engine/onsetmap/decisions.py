@@ -3,16 +3,20 @@
 import math
 from collections.abc import Iterable
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
+from onsetmap.data.counts import Cells
 from onsetmap.errors import InputError
 from onsetmap.results.result import Result
 
 Scores = Float[np.ndarray, "period region"]
+Number = TypeVar("Number", int, float)
+
+_MOST_DAYS = 10_000
 
 
 class Episodes(NamedTuple):
@@ -49,18 +53,20 @@ def in_alarm(scores: Scores, threshold: float, days: int) -> Bool[np.ndarray, "p
     return period - last_calm >= days
 
 
-def region_scores(result: Result, stream: str | None = None) -> Scores:
-    """One stream's scores or, when none is named, the highest of all streams."""
-    if stream is None:
-        return np.fmax.reduce(result.score, axis=2)
-    streams = result.data.counts.streams
-    return result.score[:, :, streams.index(result.data.only(stream).counts.streams[0])]
+def episodes_in_any_stream(scores: Cells, threshold: float, days: int) -> Episodes:
+    """A run must lie within one stream. Runs of a region that overlap or touch are one episode."""
+    lasting = np.where(np.isnan(scores).all(axis=2), np.nan, 0)
+    for own in np.moveaxis(scores, 2, 0):
+        found, change = find_episodes(own, threshold, days), np.zeros((len(own) + 1, own.shape[1]))
+        change[found.start, found.region], change[found.last + 1, found.region] = 1, -1
+        lasting += change.cumsum(axis=0)[:-1]
+    return find_episodes(lasting, 0, days)
 
 
 def decide(
     result: Result,
-    thresholds: Iterable[float] | None = None,
-    days: Iterable[int] = (1, 2, 3),
+    thresholds: Iterable[float] | float | None = None,
+    days: Iterable[int] | int = (1, 2, 3),
     *,
     stream: str | None = None,
 ) -> pd.DataFrame:
@@ -69,20 +75,23 @@ def decide(
     Args:
         thresholds: On the scale of the result's `score`. By default, the model's suggestions.
         days: How many periods in a row must be above the threshold.
-        stream: The stream to judge. By default, a region's highest score counts.
+        stream: The stream to judge. By default, a region alarms when any one of its streams does.
 
     Returns:
         Columns `region, threshold, days, start, declared, end`. `end` is the last period above
         the threshold, and is missing while the episode goes on.
     """
-    thresholds = sorted(set(result.thresholds if thresholds is None else thresholds))
-    days = sorted(set(days))
+    thresholds = _listed(result.thresholds if thresholds is None else thresholds)
+    days = _listed(days)
     require_valid_rules(result, thresholds, days)
-    scores = region_scores(result, stream)
+    scores = result.score
+    if stream is not None:
+        chosen = result.data.only(stream).counts.streams[0]
+        scores = scores[:, :, [result.data.counts.streams.index(chosen)]]
     codes, dates = np.array(result.data.regions.codes), np.array(result.data.calendar.iso_dates)
     tables = []
     for threshold, run_length in product(thresholds, map(int, days)):
-        found = find_episodes(scores, threshold, run_length)
+        found = episodes_in_any_stream(scores, threshold, run_length)
         columns = {
             "region": codes[found.region],
             "threshold": threshold,
@@ -93,6 +102,10 @@ def decide(
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables).sort_values("region", kind="stable", ignore_index=True)
+
+
+def _listed(values: Iterable[Number] | Number) -> list[Number]:
+    return sorted(set(values)) if isinstance(values, Iterable) else [values]
 
 
 def require_valid_rules(result: Result, thresholds: list[float], days: list[int]) -> None:
@@ -107,5 +120,7 @@ def require_valid_rules(result: Result, thresholds: list[float], days: list[int]
                 f"{threshold:g}. Write 50% as 0.5."
             )
     for run_length in days:
-        if not (run_length >= 1 and float(run_length).is_integer()):
-            raise InputError(f"Days must be a whole number, 1 or more, not {run_length}.")
+        if not (1 <= run_length <= _MOST_DAYS and float(run_length).is_integer()):
+            raise InputError(
+                f"Days must be a whole number from 1 to {_MOST_DAYS:,}, not {run_length}."
+            )

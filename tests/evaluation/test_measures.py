@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal, stats
 
@@ -9,7 +10,7 @@ from onsetmap.evaluation.intervals import chance_faster, mean_of, median_of, sha
 from onsetmap.evaluation.outcome import Outcome, Setting, Signals
 from onsetmap.evaluation.regional import calibration, regional_measures, subregion_accuracy
 from onsetmap.evaluation.tuning import short_threshold
-from onsetmap.evaluation.wording import threshold_text
+from onsetmap.evaluation.wording import share_text, threshold_text
 from tests.evaluation.studies import design
 
 
@@ -115,6 +116,34 @@ def test_a_fresh_year_falls_in_the_stated_range_even_when_alarms_come_in_runs(me
     assert np.median(widths) <= (40 if memory else 18)
 
 
+def two_alike_detectors(rng, memory):
+    """A fresh quiet year and 100 fresh outbreaks, each seen through two equally good scores."""
+
+    def noise(*shape):
+        white = rng.standard_normal((*shape[:-1], shape[-1] + 20)) * np.sqrt(1 - memory**2)
+        return signal.lfilter([1], [1, -memory], white)[..., 20:]
+
+    def arm():
+        course = noise(100, 12) + np.arange(1, 13) / 4
+        return (Signals(np.arange(100), None, noise(365), None, None, course, None, None),)
+
+    study = design(horizon=12, penalty=13, false_alarms=[6])
+    setting = Setting("", True, "day", 1, "", "", 365)
+    outcome = Outcome(study, setting, np.zeros(100), {"a": arm(), "b": arm()}, (), {}, ())
+    return Comparison(outcome, "map")
+
+
+@pytest.mark.parametrize("memory", [0, 0.7])
+def test_intervals_and_chances_allow_for_the_luck_of_the_quiet_year(memory):
+    rng = np.random.default_rng(0)
+    studies = [two_alike_detectors(rng, memory) for _ in range(150)]
+    found = pd.concat([study.summary(6) for study in studies])
+    truth = found["delay"].mean()
+    assert 0.9 <= ((found["delay_low"] <= truth) & (truth <= found["delay_high"])).mean() < 1
+    chances = pd.concat([study.significance(6) for study in studies])
+    assert (chances["p_faster"] > 0.95).mean() < 0.08 < 0.12 < (chances["p_paired"] > 0.95).mean()
+
+
 def test_a_short_quiet_period_says_what_it_would_take():
     require_supported_rate(6, 182, "day")
     require_supported_rate(3, 52, "week")
@@ -132,6 +161,8 @@ def test_thresholds_are_shortened_without_crossing_a_score():
     assert short_threshold(0.61234, 0.7) == 0.62
     assert short_threshold(0.99999912, 1) == 0.9999992
     assert threshold_text(0.9999992) == "0.9999992"
+    assert threshold_text(-np.log10(0.05)) == "1.301"
+    assert [share_text(n / 240) for n in (0, 1, 239, 240)] == ["0%", "<1%", ">99%", "100%"]
     for low, high in np.sort(np.random.default_rng(4).standard_cauchy((200, 2))).tolist():
         assert low <= short_threshold(low, high) < high
     assert (short_threshold(0, 3), short_threshold(1, 1)) == (0, 1)

@@ -10,6 +10,7 @@ from tests.builders import dataset, grid_regions
 from tests.models.pc.summation import all_rectangles, scattered
 
 SMALL = {"grid": 3, "window": 2, "effects": (1.5, 3), "baseline": 6, "gap": 1}
+SMALL |= {"edges": "sharp", "seasons": False}
 
 
 def bayes_scan(data, **settings):
@@ -74,7 +75,7 @@ def test_quiet_days_are_calm_and_an_outbreak_outlasts_an_outage(risk, dispersion
     counts[:, 15] = 0
     counts[94:96, [0, 1, 4, 5]] *= 3
     counts[96:] = np.nan
-    result = bayes_scan(dataset(counts, grid_regions(4, 4)), grid=4, risk=risk)
+    result = bayes_scan(dataset(counts, grid_regions(4, 4)), grid=4, risk=risk, edges="sharp")
     assert np.isfinite(result.score[35:]).all()
     assert result.alarm[35:94].any(axis=1).mean() < 0.04
     assert (result.alarm[95:, :, 0] == np.isin(range(16), [0, 1, 4, 5])).all()
@@ -82,5 +83,5 @@ def test_quiet_days_are_calm_and_an_outbreak_outlasts_an_outage(risk, dispersion
 
 
 def test_a_trend_that_is_always_an_outbreak_is_flagged():
-    counts = np.outer(20 * 1.03 ** np.arange(90), np.ones(4)).round()
+    counts = np.outer(20 * 1.04 ** np.arange(90), np.ones(4)).round()
     assert "seasons or trends" in bayes_scan(dataset(counts), grid=2).verdict

@@ -44,6 +44,22 @@ def test_scores_are_standard_normal_with_no_trend(size):
     assert result.score[20:].std() == pytest.approx(1, abs=0.1)
 
 
+def test_large_overdispersed_regions_are_no_more_alarming_than_small_ones():
+    size = np.resize([1, 1, 1, 1, 30], 25)
+    counts = np.random.default_rng(0).negative_binomial(10, 10 / (10 + 5 * size), (600, 25))
+    data = dataset(counts, grid_regions(5, 5, 1000 * size), "week")
+
+    score = detect(data, "derivative", {"derivative.space_bandwidth": 1}).score[20:, :, 0]
+
+    assert [score[:, size == s].std() for s in (1, 30)] == pytest.approx([1, 1], abs=0.1)
+
+
+def test_a_region_with_no_population_is_named():
+    data = dataset(np.ones((9, 2)), grid_regions(2, population=[0, 100]), "week")
+
+    assert "R000 have no score" in detect(data, "derivative").verdict
+
+
 @pytest.mark.parametrize("controls", ["column", "population", "streams", "none"])
 def test_a_local_rise_is_found_with_each_kind_of_control(controls):
     counts = np.random.default_rng(0).poisson(30, (20, 12, 2)).astype(float)

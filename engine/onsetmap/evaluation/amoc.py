@@ -37,11 +37,23 @@ def maintained(signal: Course, hold: int | None = None) -> Course:
     return np.lib.stride_tricks.sliding_window_view(padded, hold, axis=1).min(axis=2)
 
 
-def delay_columns(delays: Delays, penalty: float) -> dict[str, np.ndarray]:
-    """The mean delay, in which a miss counts as `penalty`, and the share missed."""
-    missed = np.isinf(delays)
-    mean = mean_of(np.where(missed, penalty, delays), 1, penalty)
-    return mean.columns("delay") | share_of(missed).columns("missed")
+def delay_columns(
+    delays: Delays, penalty: float, plausible: Delays | None = None
+) -> dict[str, np.ndarray]:
+    """The mean delay, in which a miss counts as `penalty`, and the share missed.
+
+    Args:
+        plausible: The delays at other thresholds that might as well have been chosen.
+    """
+    others = np.zeros((1, 1)) if plausible is None else plausible
+    mean = mean_of(np.minimum(delays, penalty), 1, penalty, _spread(np.minimum(others, penalty)))
+    missed = share_of(np.isinf(delays), shared=_spread(np.isinf(others)))
+    return mean.columns("delay") | missed.columns("missed")
+
+
+def _spread(by_threshold: Float[np.ndarray, "outbreak threshold"]) -> float:
+    means = by_threshold.mean(axis=0)
+    return float(means.var()) if np.ptp(means) else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,25 +95,30 @@ class Comparison:
         return self._delays(detector, levels)[:, 0]
 
     def summary(self, rate: float) -> pd.DataFrame:
-        rows = [
-            {"detector": title, "false_alarms": rate, "outbreaks": len(delays)}
-            | {k: float(v) for k, v in delay_columns(delays, self.outcome.penalty).items()}
-            for title in self.outcome.signals
-            for delays in [self.delays(title, rate)]
-        ]
+        rows = []
+        for title in self.outcome.signals:
+            delays = self.delays(title, rate)
+            found = delay_columns(delays, self.outcome.penalty, self._plausible(title, rate))
+            keys = {"detector": title, "false_alarms": rate, "outbreaks": len(delays)}
+            rows.append(keys | {name: float(value) for name, value in found.items()})
         return pd.DataFrame(rows)
 
     def significance(self, rate: float) -> pd.DataFrame:
-        """For every pair, the chance that `detector` is faster than `other`, and by how much."""
-        penalty = self.outcome.penalty
-        delays = {t: np.minimum(self.delays(t, rate), penalty) for t in self.outcome.signals}
-        rows = [
-            (one, other, rate, chance_faster(delays[one], delays[other]), *map(float, gain))
-            for one, other in permutations(delays, 2)
-            for gain in [mean_of(delays[other] - delays[one])]
-        ]
+        """For every pair, the chance that `detector` is faster than `other`, and by how much.
+
+        `p_paired` is the thesis's figure, which takes both thresholds as exactly right.
+        """
+        penalty, titles = self.outcome.penalty, self.outcome.signals
+        delays = {title: np.minimum(self.delays(title, rate), penalty) for title in titles}
+        plausible = {title: np.minimum(self._plausible(title, rate), penalty) for title in titles}
+        rows = []
+        for one, other in permutations(titles, 2):
+            shared = _spread(plausible[other] - plausible[one])
+            chance, paired = (chance_faster(delays[one], delays[other], v) for v in (shared, 0))
+            gain = mean_of(delays[other] - delays[one], shared=shared)
+            rows.append((one, other, rate, chance, *map(float, gain), paired))
         names = ["detector", "other", "false_alarms", "p_faster", "gain", "gain_low", "gain_high"]
-        return pd.DataFrame(rows, columns=names)
+        return pd.DataFrame(rows, columns=[*names, "p_paired"])
 
     def breakdown(self, factor: str, rate: float) -> pd.DataFrame:
         """The summary for each value of one column of the outbreaks."""
@@ -130,11 +147,16 @@ class Comparison:
     def _chosen(self) -> Bool[np.ndarray, "outbreak"]:
         return np.ones(len(self.outcome.outbreaks), bool) if self.among is None else self.among
 
+    def _plausible(self, detector: str, rate: float) -> Delays:
+        channels = self.outcome.channels(detector, self.signal)
+        return self._delays(detector, [one.quiet.plausible_thresholds(rate) for one in channels])
+
     def _delays(self, detector: str, levels: list[Thresholds]) -> Delays:
         delays = np.empty((len(self.outcome.outbreaks), len(levels[0])))
         for channel, own in zip(self.outcome.channels(detector, self.signal), levels, strict=True):
             signal = maintained(channel.signal, self.hold) if self.maintain else channel.signal
-            delays[channel.outbreaks] = detection_delays(signal, own)
+            distinct, place = np.unique(own, return_inverse=True)
+            delays[channel.outbreaks] = detection_delays(signal, distinct)[:, place]
         return delays[self._chosen]
 
 

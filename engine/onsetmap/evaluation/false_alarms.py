@@ -20,6 +20,7 @@ FEWEST_ALARMS = 3
 _SLACK = 1.005
 # Alarms this many periods apart may share a cause.
 _CLUSTER_SPAN: dict[Period, int] = {"day": 14, "week": 4, "month": 2, "year": 1}
+_RESAMPLES = 400
 
 
 def periods_a_year(period: Period) -> float:
@@ -78,6 +79,19 @@ class Quiet:
         """The lowest threshold that stays within a yearly rate."""
         require_supported_rate(rate, len(self.ranked), self.period)
         return float(self.at_rank(np.array(allowed_alarms(rate, len(self.ranked), self.period))))
+
+    def plausible_thresholds(self, rate: float) -> Thresholds:
+        """What other quiet periods might have given for `threshold_for`: a Bayesian bootstrap.
+
+        Neighbouring periods share a weight, since alarms come in runs. The weights depend only on
+        the date, so two detectors' thresholds are paired.
+        """
+        highest = np.argsort(-self.signal, kind="stable")[: len(self.ranked)]
+        allowed = allowed_alarms(rate, len(self.ranked), self.period)
+        span = _CLUSTER_SPAN[self.period]
+        blocks = highest[: 4 * (allowed + span) + 20] // span
+        weights = np.random.default_rng(0).exponential(size=(blocks.max() + 1, _RESAMPLES))
+        return self.at_rank((weights[blocks].cumsum(axis=0) < allowed + 0.5).sum(axis=0))
 
     def rates(self, thresholds: Thresholds) -> pd.DataFrame:
         """False alarms a year, and the range that 95% of fresh years should fall within.

@@ -1,4 +1,8 @@
-"""95% intervals, and the paired comparison. Outbreaks are the independent units."""
+"""95% intervals, and the paired comparison. Outbreaks are the independent units.
+
+`shared` is a variance that more outbreaks would not shrink, such as that of a threshold which all
+of them are judged by.
+"""
 
 from typing import NamedTuple
 
@@ -21,16 +25,18 @@ class Estimate(NamedTuple):
         return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
 
 
-def mean_of(values: Values, least: float = -np.inf, most: float = np.inf) -> Estimate:
+def mean_of(
+    values: Values, least: float = -np.inf, most: float = np.inf, shared: float = 0
+) -> Estimate:
     """Student's interval, cut to the range that the values can take."""
     count, mean = len(values), values.mean(axis=0)
     if count < 2:
         return Estimate(mean, mean * np.nan, mean * np.nan)
-    reach = stdtrit(count - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(count)
+    reach = stdtrit(count - 1, 0.975) * np.sqrt(values.var(axis=0, ddof=1) / count + shared)
     return Estimate(mean, np.maximum(mean - reach, least), np.minimum(mean + reach, most))
 
 
-def share_of(hits: Values, trials: Values | None = None) -> Estimate:
+def share_of(hits: Values, trials: Values | None = None, shared: float = 0) -> Estimate:
     """Wilson's interval. Trials within one outbreak count for less the more they agree."""
     trials = np.ones(hits.shape) if trials is None else trials
     total, units = trials.sum(axis=0), (trials > 0).sum(axis=0)
@@ -38,6 +44,8 @@ def share_of(hits: Values, trials: Values | None = None) -> Estimate:
         share = hits.sum(axis=0) / total
         variance = ((hits - share * trials) ** 2).sum(axis=0) / total**2
         size = np.clip(np.nan_to_num(share * (1 - share) / variance), units, total)
+        if shared:
+            size = 1 / (1 / size + shared / np.maximum(share * (1 - share), np.sqrt(shared)))
         centre = share + _Z**2 / (2 * size)
         reach = _Z * np.sqrt(share * (1 - share) / size + _Z**2 / (4 * size**2))
         low, high = ((centre + side * reach) / (1 + _Z**2 / size) for side in (-1, 1))
@@ -56,13 +64,14 @@ def median_of(values: Float[np.ndarray, "outbreak region"]) -> Estimate:
 
 
 def chance_faster(
-    first: Float[np.ndarray, "outbreak"], second: Float[np.ndarray, "outbreak"]
+    first: Float[np.ndarray, "outbreak"], second: Float[np.ndarray, "outbreak"], shared: float = 0
 ) -> float:
     """P(the first's mean delay is smaller | paired delays), with flat priors (Jiang, eq. 4.5)."""
     gain = second - first
     if len(gain) < 2:
         return np.nan
-    if not np.ptp(gain):
+    if not np.ptp(gain) and not shared:
         # With no spread Student's posterior is improper; only the signs say anything.
         return float(0.5 + np.sign(gain[0]) * (0.5 - 0.5 ** (len(gain) + 1)))
-    return float(stdtr(len(gain) - 1, gain.mean() / gain.std(ddof=1) * np.sqrt(len(gain))))
+    error = np.sqrt(gain.var(ddof=1) / len(gain) + shared)
+    return float(stdtr(len(gain) - 1, gain.mean() / error))

@@ -1,5 +1,7 @@
 """A study's findings in sentences."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 
@@ -16,9 +18,24 @@ def usual_rate(outcome: Outcome) -> float:
 
 def threshold_text(threshold: float) -> str:
     """Short, but never rounded to a different rule's, as 0.9999999 would be to 1."""
-    short = f"{threshold:g}"
-    exact = float(short) == threshold or len(repr(float(threshold))) > 15
-    return short if exact and (float(short) != 1 or threshold == 1) else repr(float(threshold))
+    whole = repr(float(threshold))
+    is_computed = len(whole) > 15
+    short = f"{threshold:.4g}" if is_computed and abs(threshold) < 1000 else f"{threshold:g}"
+    exact = float(short) == threshold or is_computed
+    return short if exact and (float(short) != 1 or threshold == 1) else whole
+
+
+def share_text(fraction: float, decimals: int = 0) -> str:
+    """A measured share. It may be none or all, but is never rounded to either."""
+    step = 10.0 ** -(decimals + 2)
+    if 0 < fraction < step or 1 - step < fraction < 1:
+        return f"<{step:.{decimals}%}" if fraction < step else f">{1 - step:.{decimals}%}"
+    return f"{fraction:.{decimals}%}"
+
+
+def _date_text(date: str) -> str:
+    when = dt.date.fromisoformat(date)
+    return f"{when.day} {when:%b %Y}"
 
 
 def amount(value: float) -> str:
@@ -43,8 +60,8 @@ def consequences(rule: pd.Series, period: Period) -> str:
         f"(expect {rule.false_alarms_low:.0f} to {rule.false_alarms_high:.0f} in any one year), "
         f"a mean delay of {counted(rule.delay, period)} "
         f"({amount(rule.delay_low)} to {amount(rule.delay_high)}) "
-        f"and {rule.missed:.0%} of outbreaks missed "
-        f"({rule.missed_low:.0%} to {rule.missed_high:.0%})"
+        f"and {share_text(rule.missed)} of outbreaks missed "
+        f"({share_text(rule.missed_low)} to {share_text(rule.missed_high)})"
     )
 
 
@@ -55,7 +72,7 @@ def background_text(outcome: Outcome) -> str:
         f"{len(outcome.outbreaks):,} simulated outbreaks, each watched for "
         f"{counted(outcome.horizon, setting.period)}, in {setting.quiet_periods:,} quiet "
         f"{setting.period}s of {setting.data}{label}{f', {stream}' if stream else ''}, "
-        f"{setting.first_date} to {setting.last_date}. "
+        f"{_date_text(setting.first_date)} to {_date_text(setting.last_date)}. "
         f"A miss counts as a delay of {counted(outcome.penalty, setting.period)}."
     )
 
@@ -68,7 +85,7 @@ def verdict(outcome: Outcome) -> str:
         lines += ["", f"At most {counted(rate, 'false alarm')} a year:"]
         lines += [
             f"  {row.detector:{width}}  mean delay {row.delay:5.2f} ({row.delay_low:.2f} to "
-            f"{row.delay_high:.2f}), {row.missed:.0%} missed"
+            f"{row.delay_high:.2f}), {share_text(row.missed)} missed"
             for row in comparison.summary(rate).sort_values("delay", kind="stable").itertuples()
         ]
     return "\n".join(lines)

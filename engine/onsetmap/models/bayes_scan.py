@@ -19,29 +19,31 @@ from onsetmap.models.cluster_tables import (
     typed_table,
 )
 from onsetmap.models.complaints.tally import SyndromeSettings
+from onsetmap.models.edges import leading, ragged_log_odds
 from onsetmap.models.interface import Model, Progress
 from onsetmap.models.resuming import spliced
+from onsetmap.models.swings import swing_factor, usual_swing
 from onsetmap.models.trailing import (
     FEWEST_PERIODS,
+    USUAL_GAP,
     USUAL_LENGTH,
     filled_counts,
+    periods_seen,
     too_short,
     trailing_baseline,
+    unscored_checks,
 )
 from onsetmap.models.zone_posterior import (
     detected_zones,
     log_sum,
-    probability_result,
     region_log_odds,
-    single_outbreak_check,
 )
+from onsetmap.models.zone_report import probability_result, zone_checks
 from onsetmap.models.zones import Zones, ZoneSettings, zones_for
 from onsetmap.results.result import Check, Result
 
-_USUAL_GAP = {"day": 7, "week": 2, "month": 1, "year": 0}
 _LEAST_VARIANCE = 1e-6
 _MOST_DISPERSION = 1.6
-_MOST_IN_OUTBREAK, _ENOUGH_PERIODS = 1 / 3, 52
 
 
 class BayesScanSettings(ZoneSettings, SyndromeSettings):
@@ -71,15 +73,26 @@ class BayesScanSettings(ZoneSettings, SyndromeSettings):
         ge=0,
         description="Periods between the baseline and today. By default 7 days or 2 weeks.",
     )
+    seasons: bool = Field(
+        True,
+        description="Allow for the whole map's usual swings around its baseline. Without it, a "
+        "season or a busy day reads as an outbreak.",
+    )
     threshold: float = Field(0.5, gt=0, lt=1, description="A region alarms above this probability.")
 
 
 class _Series(NamedTuple):
-    """Counts, their baselines, and the variance beyond Poisson's. All 0 where any is missing."""
+    """All 0 where a count or its baseline is missing.
+
+    Attributes:
+        base: The forecast, times the part of the whole map's swing that is usual.
+        spread: The variance beyond Poisson's.
+    """
 
     cases: Cells
     base: Cells
     spread: Cells
+    forecast: Cells
 
     def between(self, start: int, stop: int) -> "_Series":
         return _Series(*(part[max(start, 0) : stop] for part in self))
@@ -107,19 +120,19 @@ def _relative(spread: np.ndarray, squares: np.ndarray) -> np.ndarray:
 
 
 def _regional_ratios(
-    recent: _Series, zones: Zones, effects: np.ndarray
-) -> Float[np.ndarray, "zone duration stream effect"]:
-    cases, base, spread = (part[::-1, :, :, None] for part in recent)
+    recent: _Series, effects: np.ndarray
+) -> Float[np.ndarray, "duration region stream effect"]:
+    cases, base, spread, _ = (part[::-1, :, :, None] for part in recent)
     variance = _relative(spread, base**2)
     ratios = gamma_poisson(cases, base, variance, effects) - gamma_poisson(cases, base, variance, 1)
-    return _zone_sums(zones, ratios.cumsum(axis=0))
+    return ratios.cumsum(axis=0)
 
 
 def _shared_ratios(
     recent: _Series, past: _Series, zones: Zones, effects: np.ndarray
 ) -> Float[np.ndarray, "zone duration stream effect"]:
     """A risk's variance is the larger of the baseline's own and that of the area's past counts."""
-    parts = (*(part[::-1].cumsum(axis=0) for part in recent), past.cases, past.base)
+    parts = (*(part[::-1].cumsum(axis=0) for part in recent[:3]), past.cases, past.base)
     inside = [_zone_sums(zones, part) for part in parts]
     everywhere = [part.sum(axis=1)[None] for part in parts]
     outside = [np.maximum(whole - part, 0) for whole, part in zip(everywhere, inside, strict=True)]
@@ -146,7 +159,7 @@ def _events(streams: int) -> Float[np.ndarray, "stream event"]:
 
 def _lengths(data: Dataset, settings: BayesScanSettings) -> tuple[int, int]:
     period = data.calendar.period
-    gap = _USUAL_GAP[period] if settings.gap is None else settings.gap
+    gap = USUAL_GAP[period] if settings.gap is None else settings.gap
     return settings.baseline or USUAL_LENGTH[period], gap
 
 
@@ -170,8 +183,9 @@ def _score_period(
 ) -> _Period:
     start, effects = period + 1 - settings.window, np.array(settings.effects)
     recent = series.between(start, period + 1)
+    regional = _regional_ratios(recent, effects)
     if settings.risk == "regional":
-        ratios = _regional_ratios(recent, zones, effects)
+        ratios = _zone_sums(zones, regional)
     else:
         past = series.between(start - _lengths(data, settings)[0], max(start, 0))
         ratios = _shared_ratios(recent, past, zones, effects)
@@ -181,29 +195,50 @@ def _score_period(
     logs = np.ascontiguousarray(logs) - np.log(logs[..., 0].size)
     by_event = log_sum(logs, axis=(1, 2))
     log_ratio, prior = log_sum(by_event, axis=0), np.log(zones.prior) + logit(settings.p_outbreak)
-    regions = [
-        region_log_odds(
-            zones,
-            log_sum(by_event[raised], axis=0) + prior,
-            float(np.logaddexp(log_sum(by_event[~raised] + prior), 0)),
-        )
-        for raised in events > 0
-    ]
+    by_kind, regions = log_sum(logs + prior, axis=3), []
+    for raised in events > 0:
+        rest = float(np.logaddexp(log_sum(by_kind[~raised]), 0))
+        if settings.edges == "sharp" or len(zones) == 1:
+            regions.append(region_log_odds(zones, log_sum(by_event[raised], axis=0) + prior, rest))
+            continue
+        event, age, effect = leading(by_kind[raised])
+        own = np.einsum("hrs,sh->rh", regional[age, :, :, effect], events[:, raised][:, event])
+        outbreak = float(log_sum(by_kind[raised])) - rest
+        regions.append(ragged_log_odds(zones, outbreak, own, np.zeros(len(event))))
     dates, joint = data.calendar.iso_dates, log_ratio + prior
     clusters: list[tuple[Any, ...]] = []
     drivers = []
     for rank, found in enumerate(detected_zones(zones, log_ratio, joint, settings.clusters), 1):
         members = zones.regions_in(found.zone)
-        age = int(log_sum(logs[..., found.zone], axis=(0, 2)).argmax())
-        observed, expected = (part[-age - 1 :, members].sum(axis=(0, 1)) for part in recent[:2])
+        lag = int(log_sum(logs[..., found.zone], axis=(0, 2)).argmax())
+        observed, expected = (
+            part[-lag - 1 :, members].sum(axis=(0, 1)) for part in (recent.cases, recent.forecast)
+        )
         codes = joined_codes(data.regions, members)
         clusters.append(
-            (rank, codes, dates[period - age], observed.sum(), expected.sum(), *found[1:])
+            (rank, codes, dates[period - lag], observed.sum(), expected.sum(), *found[1:])
         )
         if rank == 1:
             drivers = driver_rows(dates[period], data.counts.streams, observed, expected)
     drivers = [row[1:] for row in drivers]
     return _Period(float(log_sum(joint)), np.column_stack(regions), clusters, drivers)
+
+
+def _series(
+    data: Dataset, mean: Cells, variance: Cells, settings: BayesScanSettings, first: int
+) -> _Series:
+    """Sound from period `first` on."""
+    values = filled_counts(data.counts)
+    unusable = np.isnan(values + mean)
+    cases, forecast, spread = (np.where(unusable, 0, x) for x in (values, mean, variance - mean))
+    observed, expected = cases.sum(axis=1), forecast.sum(axis=1)
+    factor = np.ones_like(expected)
+    # One region's swings are already in its own variance.
+    if settings.seasons and len(data.regions) > 1:
+        for period in range(max(first, 0), len(values)):
+            swing = usual_swing(observed, expected, data.calendar, period)
+            factor[period] = swing_factor(observed[period], expected[period], swing)
+    return _Series(cases, forecast * factor[:, None], spread * factor[:, None] ** 2, forecast)
 
 
 def _fit(
@@ -215,16 +250,17 @@ def _fit(
 ) -> Result:
     data = settings.counted(data)
     values, zones = filled_counts(data.counts), zones_for(data.regions, settings)
-    down = np.isnan(values).all(axis=(1, 2))
     length, gap = _lengths(data, settings)
     first = len(previous.data.calendar) if previous else length + gap
-    # A period with no feed leans on the one before it.
+    # A period with no feed, or no baseline after a long outage, leans on the one before it.
+    down = np.isnan(values + periods_seen(values, length, gap)).all(axis=(1, 2))
     while length + gap < first < len(values) and down[first]:
         first -= 1
     needed = first - settings.window - (length if settings.risk == "shared" else 0)
     mean, variance = trailing_baseline(data.counts, length, gap, needed)
-    unusable = np.isnan(values + mean)
-    series = _Series(*(np.where(unusable, 0, part) for part in (values, mean, variance - mean)))
+    if previous:
+        mean[:first] = previous.expected[:first]
+    series = _series(data, mean, variance, settings, needed)
 
     log_odds, latest = np.full_like(values, np.nan), None
     clusters, signals, drivers = [], [], []
@@ -245,25 +281,23 @@ def _fit(
     }
     if len(data.counts.streams) > 1:
         tables["drivers"] = typed_table(drivers, DRIVER_COLUMNS)
-    result = probability_result(data, mean, log_odds, settings.threshold, tables)
+    result = probability_result(data, mean, log_odds, settings.threshold, tables, zones)
     if previous:
         result = spliced(previous, result, first)
-    checks = [single_outbreak_check(result, zones, settings.p_outbreak)]
+    checks = zone_checks(result, zones, settings.p_outbreak, ragged=settings.edges != "sharp")
     if settings.risk == "shared":
         checks.append(_poisson_check(mean[-1], variance[-1]))
-    if len(chances := result.tables["signals"]["probability"]) >= _ENOUGH_PERIODS:
-        checks.append(_rarity_check(float((chances > 0.5).mean())))
-    if down[-1]:
+    if np.isnan(values[-1]).all():
         message = "The latest period has no counts. That was not taken as evidence of calm."
         checks.append(Check("feed", False, message))
+    checks += unscored_checks(data, mean, "bayes_scan.baseline")
+    if 1 < len(data.regions) < 2 * result.alarm[-1].any(axis=1).sum():
+        message = (
+            "Most of the map has risen together. A steep season does that too, and this model "
+            "cannot tell it from an outbreak."
+        )
+        checks.append(Check("season", False, message))
     return replace(result, checks=tuple(checks))
-
-
-def _rarity_check(share: float) -> Check:
-    message = f"An outbreak was more likely than not in {share:.0%} of the scored periods."
-    if share > _MOST_IN_OUTBREAK:
-        message += " The moving baseline may be taking seasons or trends for outbreaks."
-    return Check("rarity", share <= _MOST_IN_OUTBREAK, message)
 
 
 def _poisson_check(mean: np.ndarray, variance: np.ndarray) -> Check:

@@ -1,5 +1,7 @@
 """A one-sided cumulative sum of standardised counts, for each region by itself."""
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field
 
@@ -14,6 +16,7 @@ from onsetmap.models.trailing import (
     filled_counts,
     too_short,
     trailing_baseline,
+    unscored_checks,
 )
 from onsetmap.results.result import Layer, Result
 from onsetmap.settings import Settings
@@ -91,7 +94,9 @@ def _fit(
         columns={"residual": residuals},
         tables={"signals": highest_regions(data, score, first)},
     )
-    return spliced(previous, result, first) if previous else result
+    if previous:
+        result = spliced(previous, result, first)
+    return replace(result, checks=tuple(unscored_checks(data, result.expected, "cusum.baseline")))
 
 
 MODELS = (

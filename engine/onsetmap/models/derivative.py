@@ -16,10 +16,11 @@ from onsetmap.data.contiguity import EARTH_RADIUS_KM, on_sphere
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.regions import Regions
+from onsetmap.errors import listing
 from onsetmap.models.interface import Model, Progress
 from onsetmap.models.shared_component.expected import at_risk, weekday_factors
 from onsetmap.models.trailing import filled_counts
-from onsetmap.results.result import Layer, Result
+from onsetmap.results.result import Check, Layer, Result
 from onsetmap.settings import Settings
 
 Controls = Literal["column", "population", "streams", "none"]
@@ -29,7 +30,7 @@ _TIME_BANDWIDTH: dict[Period, float] = {"day": 7, "week": 4, "month": 3, "year":
 _REACH = 4
 # With no controls, cases are Poisson: a tiny share of this many people.
 _MULTITUDE = 1e15
-# Pairs of periods that the dispersion starts with, all of them binomial.
+# What a first guess at the dispersion is worth, in pairs of periods.
 _PRIOR_PAIRS = 20
 
 
@@ -90,32 +91,38 @@ def space_kernel(regions: Regions, bandwidth: float | None) -> sparse.csr_array:
 
 
 def estimate_surface(
-    cases: Cells, people: Cells, kernel: sparse.csr_array, bandwidth: float
+    cases: Cells,
+    people: Cells,
+    kernel: sparse.csr_array,
+    bandwidth: float,
+    dispersion: Cells | float = 1.0,
 ) -> Surface:
     """The Nadaraya–Watson estimate and its derivative in time. Missing cells hold zeros.
 
     The time kernel is half a Gaussian. An exponential one would shrink all weights alike as time
-    passes, and so give a derivative of exactly zero.
+    passes, and so give a derivative of exactly zero. `dispersion` multiplies each region's
+    binomial variance.
     """
     lag, weight = _time_kernel(bandwidth, len(cases))
     slope = -lag / bandwidth**2 * weight
 
-    def summed(cells: Cells, in_time: np.ndarray, in_space: sparse.csr_array = kernel) -> Cells:
-        by_region = _lagged_sum(cells, in_time).swapaxes(0, 1)
-        pooled = in_space @ by_region.reshape(len(by_region), -1)
-        return pooled.reshape(by_region.shape).swapaxes(0, 1)
+    def pooled(cells: Cells, in_space: sparse.csr_array) -> Cells:
+        by_region = cells.swapaxes(0, 1)
+        sums = in_space @ by_region.reshape(len(by_region), -1)
+        return sums.reshape(by_region.shape).swapaxes(0, 1)
+
+    def summed(cells: Cells, in_time: np.ndarray) -> Cells:
+        return pooled(_lagged_sum(cells, in_time), kernel)
+
+    def noise(in_time: np.ndarray) -> Cells:
+        return pooled(_lagged_sum(people, in_time) * dispersion, kernel.power(2))
 
     total = summed(people, weight)
     total[total <= 0] = np.nan
     probability, drift = summed(cases, weight) / total, summed(people, slope) / total
     derivative = summed(cases, slope) / total - probability * drift
     # The derivative is linear in the cases, with coefficients K · (slope − drift · weight) / total.
-    squared = kernel.power(2)
-    coefficients = (
-        summed(people, slope**2, squared)
-        - 2 * drift * summed(people, slope * weight, squared)
-        + drift**2 * summed(people, weight**2, squared)
-    )
+    coefficients = noise(slope**2) - 2 * drift * noise(slope * weight) + drift**2 * noise(weight**2)
     variance = np.maximum(probability * (1 - probability) * coefficients, 0) / total**2
     return Surface(probability, derivative, np.sqrt(variance))
 
@@ -132,15 +139,24 @@ def _lagged_sum(cells: Cells, weights: Float[np.ndarray, "lag"]) -> Cells:
     return total
 
 
-def _dispersion(cases: Cells, people: Cells) -> Float[np.ndarray, "period 1 stream"]:
-    """The mean chi-square between one period and the next, over all earlier pairs; at least 1."""
+def _dispersion(cases: Cells, people: Cells) -> Cells:
+    """The mean chi-square between one period and the next, over all earlier pairs; at least 1.
+
+    It usually grows with a region's count, so each region starts from what the map suggests for
+    its size, and moves to its own.
+    """
     both, pool = cases[1:] + cases[:-1], people[1:] + people[:-1]
     gap = cases[1:] * people[:-1] - cases[:-1] * people[1:]
     spread = people[1:] * people[:-1] * both * (1 - both / np.maximum(pool, 1e-300))
     chi_square = np.divide(gap**2, spread, out=np.zeros_like(gap), where=spread > 0)
-    total, pairs = (x.sum(axis=1).cumsum(axis=0) + _PRIOR_PAIRS for x in (chi_square, spread > 0))
-    ratio = np.concatenate([np.ones((2, cases.shape[2])), total / pairs])[: len(cases)]
-    return np.maximum(ratio, 1)[:, None]
+    excess, size, pairs = (
+        np.where(spread > 0, x, 0).cumsum(axis=0) for x in (chi_square - 1, both, 1)
+    )
+    usual = size / np.maximum(pairs, 1)
+    everywhere = size.sum(axis=1, keepdims=True) + _PRIOR_PAIRS * usual.mean(axis=1, keepdims=True)
+    for_size = usual * excess.sum(axis=1, keepdims=True) / np.maximum(everywhere, 1)
+    ratio = 1 + (excess + _PRIOR_PAIRS * for_size) / (pairs + _PRIOR_PAIRS)
+    return np.maximum(np.concatenate([np.ones((2, *cases.shape[1:])), ratio])[: len(cases)], 1)
 
 
 def _bandwidth(data: Dataset, settings: DerivativeSettings) -> float:
@@ -200,9 +216,8 @@ def _fit(data: Dataset, settings: DerivativeSettings, seed: int, progress: Progr
     seen = ~np.isnan(cases + people)
     cases, people = np.where(seen, cases, 0), np.where(seen, people, 0)
     kernel = space_kernel(data.regions, settings.space_bandwidth)
-    probability, derivative, error = estimate_surface(cases, people, kernel, bandwidth)
-    if settings.overdispersion:
-        error = error * np.sqrt(_dispersion(cases, people))
+    dispersion = _dispersion(cases, people) if settings.overdispersion else 1.0
+    probability, derivative, error = estimate_surface(cases, people, kernel, bandwidth, dispersion)
     seen[: _training(data, settings)] = False
     # With no cases, or one period, within reach there is no trend.
     z = np.divide(derivative, error, out=np.zeros_like(error), where=error > 0)
@@ -246,7 +261,20 @@ def _fit(data: Dataset, settings: DerivativeSettings, seed: int, progress: Progr
             "mean_score": shown(z.cumsum(axis=0) / np.maximum(seen.cumsum(axis=0), 1)),
         },
         tables={"trend": trend.dropna().reset_index()},
+        checks=_checks(data, seen),
     )
+
+
+def _checks(data: Dataset, seen: np.ndarray) -> tuple[Check, ...]:
+    lacking = (data.counts.reported[-1] & ~seen[-1]).any(axis=1)
+    if not lacking.any():
+        return ()
+    message = (
+        f"The latest counts of {listing(np.array(data.regions.codes)[lacking])} have no score, as "
+        "their population or controls are zero or missing. Add them, or set "
+        "derivative.controls=none."
+    )
+    return (Check("unscored", False, message),)
 
 
 MODELS = (

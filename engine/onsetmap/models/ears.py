@@ -1,5 +1,6 @@
 """The CDC's Early Aberration Reporting System: C1, C2 and C3, for each region by itself."""
 
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from onsetmap.models.trailing import (
     periods_seen,
     too_short,
     trailing_sum,
+    unscored_checks,
 )
 from onsetmap.results.result import Layer, Result
 from onsetmap.settings import Settings
@@ -118,7 +120,9 @@ def _fit(
         },
         tables={"signals": highest_regions(data, chosen.score, first)},
     )
-    return spliced(previous, result, first) if previous else result
+    if previous:
+        result = spliced(previous, result, first)
+    return replace(result, checks=tuple(unscored_checks(data, result.expected, "ears.baseline")))
 
 
 MODELS = (

@@ -7,8 +7,12 @@ from jaxtyping import Float
 
 from onsetmap.data.calendar import Period
 from onsetmap.data.counts import Cells, Counts
+from onsetmap.data.dataset import Dataset
+from onsetmap.errors import listing
+from onsetmap.results.result import Check
 
 USUAL_LENGTH: dict[Period, int] = {"day": 28, "week": 8, "month": 6, "year": 4}
+USUAL_GAP: dict[Period, int] = {"day": 7, "week": 2, "month": 1, "year": 0}
 FEWEST_PERIODS = 3
 
 # Half a case, so that a region with an empty baseline can still be scored.
@@ -85,6 +89,18 @@ def _weekday_factors(past: Cells) -> Float[np.ndarray, "weekday stream"]:
     observed = by_weekday @ np.nansum(past, axis=1)
     expected = by_weekday @ (present * level).sum(axis=1)
     return (observed + _WEEKDAY_PRIOR_CASES) / (expected + _WEEKDAY_PRIOR_CASES)
+
+
+def unscored_checks(data: Dataset, mean: Cells, setting: str) -> list[Check]:
+    """A count that arrived but has no baseline cannot alarm, which must not pass for calm."""
+    lacking = (data.counts.reported[-1] & np.isnan(mean[-1])).any(axis=1)
+    if not lacking.any():
+        return []
+    message = (
+        f"The latest counts of {listing(np.array(data.regions.codes)[lacking])} could not be "
+        f"judged: too much of their baseline is missing. Wait for it to fill, or raise {setting}."
+    )
+    return [Check("unscored", False, message)]
 
 
 def too_short(counts: Counts, needed: int, setting: str) -> str | None:

@@ -1,23 +1,16 @@
 """From each subregion's likelihood ratio to the chance that each region is in the outbreak."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Float
-from scipy.special import expit
 
-from onsetmap.data.counts import Cells
-from onsetmap.data.dataset import Dataset
 from onsetmap.models.zones import Zones
-from onsetmap.results.result import Check, Layer, Result
 
 PerZone = Float[np.ndarray, "zone"]
 
 # A sum this far below the largest term has lost its digits, and is redone in logs.
 _TRUSTED_SHARE = 1e-7
-_CONVINCING_LOG_ODDS = 3.0
 
 
 class Detected(NamedTuple):
@@ -80,41 +73,3 @@ def detected_zones(zones: Zones, log_ratio: PerZone, joint: PerZone, most: int) 
         found.append(Detected(zone, log_ratio[zone], posterior[zone], touched))
         merit[overlaps] = -np.inf
     return found
-
-
-def probability_result(
-    data: Dataset,
-    expected: Cells,
-    log_odds: Cells,
-    threshold: float,
-    tables: Mapping[str, pd.DataFrame],
-) -> Result:
-    score = expit(log_odds)
-    periods = tables["signals"][["date", "probability"]].rename(columns={"probability": "p_any"})
-    meaning = "P(the region lies in the outbreak | data)"
-    return Result(
-        data=data,
-        expected=expected,
-        score=score,
-        alarm=score > threshold,
-        threshold=threshold,
-        thresholds=tuple(sorted({0.2, 0.5, 0.8, threshold})),
-        layers=(Layer("score", "Chance an outbreak is under way", meaning, "probability"),),
-        columns={"log_odds": log_odds},
-        tables={**tables, "periods": periods},
-    )
-
-
-def single_outbreak_check(result: Result, zones: Zones, p_outbreak: float) -> Check:
-    """These models allow one outbreak at a time, so a second one is given almost no chance."""
-    enough = np.log(len(zones) / p_outbreak) + _CONVINCING_LOG_ODDS
-    clusters, date = result.tables["clusters"], result.data.calendar.iso_dates[-1]
-    latest = clusters[clusters["date"] == date]
-    if (latest["score"] > enough).sum() < 2:
-        return Check("one_outbreak", True, f"At most one subregion stands out on {date}.")
-    return Check(
-        "one_outbreak",
-        False,
-        f"Separate subregions stand out on {date}. The model allows one outbreak at a time, so "
-        "its map understates all but the strongest: read the ranked subregions too.",
-    )

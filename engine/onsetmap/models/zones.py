@@ -34,6 +34,12 @@ class ZoneSettings(Settings):
     max_regions: int = Field(
         30, ge=1, le=500, description="The most regions in a circle or a neighbourhood."
     )
+    edges: Literal["ragged", "sharp"] | None = Field(
+        None,
+        description="Ragged: an outbreak may skip regions of its subregion, or reach beyond it. "
+        "Sharp: it fills it exactly, as published, which overstates the chances at its edge. By "
+        "default ragged, unless both background rates of the PC family are fixed.",
+    )
     clusters: int = Field(
         3, ge=1, le=50, description="The most non-overlapping subregions listed for a period."
     )

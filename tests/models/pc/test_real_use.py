@@ -44,7 +44,8 @@ def test_coverage_weekdays_and_local_complaints_are_learnt(rng, regions):
     np.testing.assert_allclose(result.expected[28:, :, 0], (weekday * usual).sum(2)[28:], rtol=0.1)
     assert p_any(result).max() < 0.5
     assert result.trustworthy
-    uniform = onsetmap.detect(data, "pcts", {"pc": LEARNT["pc"] | {"regional": False}})
+    alike = {"regional": False, "overdispersion": False}
+    uniform = onsetmap.detect(data, "pcts", {"pc": LEARNT["pc"] | alike})
     assert np.median(p_any(uniform)) > 0.9
 
 
@@ -135,9 +136,10 @@ def test_patient_text_is_only_in_its_own_table(rng, regions):
 def test_overdispersion_and_drift_are_reported(rng, regions):
     counts = tiny.quiet_counts(rng, regions, 60) * 4
     counts[28:] *= 2
-    result = onsetmap.detect(tiny.visit_list(counts, regions), "pcs", LEARNT)
-    failed = {found.name for found in result.checks if not found.passed}
-    assert failed == {"dispersion", "drift"}
+    for seasons, name in [(True, "season"), (False, "drift")]:
+        settings = {"pc": LEARNT["pc"] | {"seasons": seasons}}
+        result = onsetmap.detect(tiny.visit_list(counts, regions), "pcs", settings)
+        assert {found.name for found in result.checks if not found.passed} == {"dispersion", name}
 
 
 def test_a_second_outbreak_is_listed_and_reported(rng):
@@ -192,6 +194,6 @@ def test_the_examples_outbreaks_are_named_and_placed_and_so_is_an_unlisted_one(r
         ("2024-05-19", "cryptosporidium", "15218"),
     ]:
         assert (top["disease"][date], code in top["regions"][date]) == (disease, True)
-        assert top["p_overlap"][date] > 0.9
+        assert top["p_overlap"][date] > 0.8
     drivers = result.tables["drivers"].query("date == '2024-04-30'")
     assert drivers["finding"].iloc[0] == "seizure"

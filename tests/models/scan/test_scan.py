@@ -231,3 +231,9 @@ def test_satscans_clusters_are_matched(reference_data, run, settings):
     np.testing.assert_allclose(found["score"], known["llr"], atol=0.001)
     error = np.sqrt(2 * known["p"] * (1 - known["p"]) / 999).to_numpy()
     assert (np.abs(found["p_value"].to_numpy() - known["p"]) < 3.5 * error).all()
+
+
+def test_billions_of_cases_do_not_overflow_the_replicas():
+    counts = np.random.default_rng(0).poisson(3e9, (4, 6))
+    result = scan(dataset(counts, grid_regions(6, population=1e10)), statistic="poisson")
+    assert result.tables["clusters"]["p_value"][0] > 0.01

@@ -95,6 +95,26 @@ class Tally:
         flat = np.bincount(np.ravel_multi_index(place, shape), visits.count[rows], np.prod(shape))
         return np.where(np.isnan(values).all(axis=1, keepdims=True), np.nan, flat.reshape(shape))
 
+    def map_totals(
+        self, usual: Float[np.ndarray, "region finding"]
+    ) -> tuple[Float[np.ndarray, "period finding"], Float[np.ndarray, "period finding"]]:
+        """Visits, and `usual` ones, over the regions that reported and whose `usual` is known."""
+        known, shape = ~np.isnan(usual).any(axis=1), (len(self._values), usual.shape[1])
+        usual = np.nan_to_num(usual)
+        if visits := self.data.visits:
+            reported = ~np.isnan(self._values).all(axis=2) & known
+            place = visits.period.astype(int) * shape[1] + self.finding[visits.complaint]
+            counted = visits.count * reported[visits.period, visits.region]
+            seen = np.bincount(place, counted, np.prod(shape)).reshape(shape)
+            return seen.astype(float), np.einsum("pr,rf->pf", reported.astype(float), usual)
+        observed, expected = np.zeros((2, *shape))
+        for finding in np.unique(self.finding):
+            counts = self._values[:, :, self.finding == finding].sum(axis=2)
+            reported = ~np.isnan(counts) & known
+            observed[:, finding] = counts.sum(axis=1, where=reported)
+            expected[:, finding] = (reported * usual[:, finding]).sum(axis=1)
+        return observed, expected
+
     def visits_by_text(self) -> Float[np.ndarray, "text"]:
         if visits := self.data.visits:
             return np.bincount(visits.complaint, visits.count, len(self.texts))

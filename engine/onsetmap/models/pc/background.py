@@ -9,6 +9,7 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
 from onsetmap.models.complaints.knowledge import shares
 from onsetmap.models.complaints.tally import Tally
+from onsetmap.models.dispersion import dispersion_within
 from onsetmap.models.pc.settings import PcSettings
 from onsetmap.models.trailing import FEWEST_PERIODS
 
@@ -22,6 +23,8 @@ _HIGHEST_SEVERITY = 0.9
 _PRIOR_VISITS = 0.5
 # A feed is short when it brings under this share of its usual visits, far beyond chance.
 _SHORT_SHARE, _SHORT_DEVIATIONS = 0.5, 4.0
+# A period with no visits where this many are usual (a chance of 1 in 1,000) is an outage.
+_SURELY_SOME = 7.0
 
 
 class Background(NamedTuple):
@@ -32,7 +35,7 @@ class Background(NamedTuple):
         people: The monitored population. Uneven coverage is uneven `people`. NaN where unknown.
         weekday: Multiplies `people`, Monday first.
         mix: Each finding's share of a region's visits.
-        dispersion: How much more than Poisson the quiet period's findings varied; NaN if given.
+        dispersion: How much more than Poisson the quiet period's counts varied; NaN if given.
     """
 
     p_other: Float[np.ndarray, ""]
@@ -46,6 +49,10 @@ class Background(NamedTuple):
 def is_short(visits: np.ndarray | float, usual: np.ndarray | float) -> np.ndarray:
     """Whether so few visits came that part of the feed must have been down."""
     return (visits < _SHORT_SHARE * usual) & (visits < usual - _SHORT_DEVIATIONS * np.sqrt(usual))
+
+
+def is_down(visits: np.ndarray | float, usual: np.ndarray | float) -> np.ndarray:
+    return np.logical_and(visits == 0, usual >= _SURELY_SOME)
 
 
 def weekdays_of(data: Dataset) -> np.ndarray:
@@ -83,8 +90,9 @@ def fit_background(tally: Tally, settings: PcSettings) -> Background:
             p_other, people = _learnt_people(
                 visits.sum(axis=0), exposure, people, settings.regional
             )
-        usual = (weekday[days, None] * reported * np.nan_to_num(people) * p_other) @ mix
-        dispersion = _dispersion(counts.sum(axis=1), usual)
+        usual = weekday[days, None] * reported * np.nan_to_num(people) * p_other
+        known = counts * ~np.isnan(people)[:, None]
+        dispersion = _dispersion(known, usual[:, :, None] * mix, settings.follows_seasons)
         deviation = float(np.std(visits.sum(axis=1) - usual.sum(axis=1)))
     severities = settings.severities or _severities(p_other, np.nansum(people), deviation)
     return Background(
@@ -149,15 +157,14 @@ def _learnt_people(
     return p_other, usual / p_other
 
 
-def _dispersion(counts: np.ndarray, usual: np.ndarray) -> float:
-    """Pearson's ratio for the whole map: of its common findings, or of its total if larger."""
-
-    def pearson(seen: np.ndarray, due: np.ndarray) -> float:
-        return float(np.mean((seen - due) ** 2 / np.maximum(due, 1))) if seen.size else 1.0
-
-    common = usual.mean(axis=0) >= 1
-    total = pearson(counts.sum(axis=1), usual.sum(axis=1))
-    return max(pearson(counts[:, common], usual[:, common]), total)
+def _dispersion(counts: np.ndarray, usual: np.ndarray, follows_seasons: bool) -> float:
+    """Variance over mean of each region's findings, or of the map's if those are not followed."""
+    regional = dispersion_within(counts, usual)
+    if follows_seasons:
+        return regional
+    seen, due = counts.sum(axis=1), usual.sum(axis=1)
+    pairs = ((seen, due), (seen.sum(axis=1), due.sum(axis=1)))
+    return max(regional, *(float(((o - e) ** 2).sum() / max(e.sum(), 1)) for o, e in pairs))
 
 
 def _severities(p_other: float, people: float, deviation: float) -> np.ndarray:

@@ -11,11 +11,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from onsetmap.models.complaints.tally import Tally
-from onsetmap.models.pc.background import Background, is_short, weekdays_of
+from onsetmap.models.pc.background import Background, is_down, is_short, weekdays_of
+from onsetmap.models.pc.seasons import Seasons
 from onsetmap.models.pc.settings import PcSettings
-
-# A period with no visits where this many are usual (a chance of 1 in 1,000) is an outage.
-_SURELY_SOME = 7.0
 
 
 class Day(NamedTuple):
@@ -23,11 +21,12 @@ class Day(NamedTuple):
 
     Attributes:
         feed: `ok`, `short` (far too few visits came) or `down`.
-        usual: The visits expected in each region from a full feed.
+        usual: The visits expected from a full feed.
+        people: What each row counts for: fewer than there were, if counts are overdispersed.
     """
 
     feed: str
-    usual: Float[np.ndarray, "region"]
+    usual: Float[np.ndarray, "region finding"]
     observed: Float[np.ndarray, "region channel"]
     expected: Float[np.ndarray, "region channel"]
     region: Int[np.ndarray, "row"]
@@ -43,6 +42,9 @@ class Evidence:
         self._tally, self._background = tally, background
         self._weekday = background.weekday[weekdays_of(tally.data)]
         self._learnt = settings.fixed.p_other is None
+        first = settings.quiet_periods(tally.data.calendar).start
+        self.seasons = Seasons(tally, background, first) if settings.follows_seasons else None
+        self._dispersion = np.fmax(background.dispersion, 1) if settings.overdispersion else 1
         findings = np.array(knowledge.findings)
         if settings.binary is None:
             self.diseases, self.disease = knowledge.diseases, knowledge.disease
@@ -61,25 +63,34 @@ class Evidence:
             self.channels = ["+".join(telling)]
             self._counted = channel_of = np.isin(findings, telling)[:, None].astype(float)
         self._ill = (profiles @ channel_of).T
-        self._well = background.p_other * background.mix @ channel_of
+        self._channel_of = channel_of
 
     def day(self, period: int) -> Day:
         counts, p_other = self._tally.counts(period), self._background.p_other
         seen = np.isnan(counts) @ self._counted == 0
-        reported = (~np.isnan(counts) * self._background.mix).sum(axis=1)
+        level = swing = np.ones(counts.shape[1])
+        if self.seasons:
+            level, swing = self.seasons.levels[period], self.seasons.swings(period)
+        rates = p_other * self._background.mix * level
+        reported = (~np.isnan(counts) * rates).sum(axis=1)
         counts = np.nan_to_num(counts)
         visits = counts.sum(axis=1)
         # Where the population is unknown, only the mix of complaints is evidence.
-        implied = visits / (p_other * np.where(reported > 0, reported, 1))
+        implied = visits / np.where(reported > 0, reported, p_other)
         people = self._background.people * self._weekday[period]
         people = np.where(np.isnan(people), implied, people)
-        usual = people * p_other
-        due, feed = usual @ reported, "ok"
-        if not seen.any() or (not visits.any() and due >= _SURELY_SOME):
+        usual = people[:, None] * rates
+        due, feed = people @ reported, "ok"
+        if not seen.any() or is_down(visits.sum(), due):
             feed, seen = "down", np.zeros_like(seen)
         elif self._learnt and is_short(visits.sum(), due):
             feed, people = "short", people * visits.sum() / due
-        observed, well = counts @ self._counted * seen, self._well * seen
+            swing = np.ones_like(swing)
+        observed = counts @ self._counted * seen
+        expected = people[:, None] * rates @ self._channel_of * seen
+        # More visits are more people monitored, so that a chance of visiting stays a chance.
+        busy = (rates * swing).sum(axis=1) / p_other
+        people, well = people * busy, (rates * swing / busy[:, None]) @ self._channel_of * seen
 
         region, channel = np.nonzero(observed)
         lift = self._ill[channel] / well[region, channel, None] - 1
@@ -91,8 +102,8 @@ class Evidence:
             feed=feed,
             usual=usual,
             observed=observed,
-            expected=people[:, None] * well,
+            expected=expected,
             region=np.concatenate([region, rest]),
-            people=np.concatenate([observed[region, channel], stayed_home]),
+            people=np.concatenate([observed[region, channel], stayed_home]) / self._dispersion,
             lift=np.concatenate([lift, rest_lift]),
         )

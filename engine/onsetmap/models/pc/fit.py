@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Float
 
-from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.tally import Tally
@@ -15,7 +15,7 @@ from onsetmap.models.pc.evidence import Evidence
 from onsetmap.models.pc.scoring import posteriors
 from onsetmap.models.pc.settings import PcSettings
 from onsetmap.models.resuming import spliced
-from onsetmap.models.zone_posterior import probability_result, single_outbreak_check
+from onsetmap.models.zone_report import probability_result, zone_checks
 from onsetmap.models.zones import whole_map, zones_for
 from onsetmap.results.result import Result
 
@@ -44,33 +44,31 @@ def fit(
         while earliest < first < len(data.calendar) and evidence.day(first).feed == "down":
             first -= 1
     periods = range(first, len(data.calendar))
-    log_odds, usual = np.full((2, *data.counts.values.shape[:2], 1), np.nan)
+    log_odds, expected = np.full((2, *data.counts.values.shape), np.nan)
     length, scored = settings.window if temporal else 1, {}
     days = posteriors(evidence, zones, background.severities, length, settings, periods)
     for period, (day, posterior) in zip(periods, days, strict=True):
-        log_odds[period, :, 0], usual[period, :, 0] = posterior.regions, day.usual
+        log_odds[period], expected[period] = (
+            posterior.regions[:, None],
+            _by_stream(day.usual, tally),
+        )
         scored[period] = (posterior, day.feed, report.volume_of(day))
         progress(0.15 + 0.85 * len(scored) / len(periods), "Scoring")
 
     tables = report.dated_tables(scored, tally, evidence, background, zones)
-    result = probability_result(
-        data,
-        _by_stream(usual, tally, background),
-        np.repeat(log_odds, len(data.counts.streams), axis=2),
-        settings.threshold,
-        tables | report.text_tables(tally, settings),
-    )
+    tables |= report.text_tables(tally, settings)
+    result = probability_result(data, expected, log_odds, settings.threshold, tables, zones)
     if previous:
         result = spliced(previous, result, first)
-    checks = report.checks(result.tables, tally, background)
-    if spatial:
-        checks.append(single_outbreak_check(result, zones, settings.p_outbreak))
+    checks = report.checks(result.tables, tally, evidence, background, settings)
+    checks += zone_checks(result, zones, settings.p_outbreak, ragged=settings.has_ragged_edges)
     return replace(result, checks=tuple(checks), state=background._asdict())
 
 
-def _by_stream(usual: Cells, tally: Tally, background: Background) -> Cells:
+def _by_stream(
+    usual: Float[np.ndarray, "region finding"], tally: Tally
+) -> Float[np.ndarray, "region stream"]:
     """Expected visits for each stream. Streams that map to one finding share it evenly."""
     if tally.data.visits:
-        streams = len(tally.data.counts.streams)
-        return np.repeat(usual / streams, streams, axis=2)
-    return usual * background.mix[:, tally.finding] / np.bincount(tally.finding)[tally.finding]
+        return usual.sum(axis=1, keepdims=True) / len(tally.data.counts.streams)
+    return usual[:, tally.finding] / np.bincount(tally.finding)[tally.finding]

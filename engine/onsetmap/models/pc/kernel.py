@@ -74,6 +74,9 @@ class Window:
     ) -> None:
         shares, self._steps = growth_steps(length, growth)
         self._zones, self._blocks = zones, _blocks(zones)
+        self._severities, self._shares = severities, np.zeros((length, length))
+        for duration, steps in enumerate(self._steps):
+            self._shares[duration, : duration + 1] = [shares[step] for step in steps]
         self._shape = (length, len(prior), len(severities))
         self.log_prior = np.broadcast_to(
             np.log(prior / (length * len(severities)))[:, None], self._shape
@@ -101,6 +104,12 @@ class Window:
             rows = slice(start, start + _ROWS)
             total = _add_rows(total, cell[rows], count[rows], lifts[rows], self._chances)
         self._days.appendleft(total)
+
+    def chances(
+        self, duration: Int[np.ndarray, "hypothesis"], severity: Int[np.ndarray, "hypothesis"]
+    ) -> Float[np.ndarray, "lag hypothesis"]:
+        """The chance of visiting with the disease today, yesterday and so on."""
+        return self._shares[duration].T * self._severities[severity]
 
     def sums(self) -> Sums:
         found = _sum(tuple(self._days), self._steps, self._blocks, self._flat_prior)

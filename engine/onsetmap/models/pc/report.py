@@ -23,6 +23,7 @@ from onsetmap.models.complaints.tally import Tally, mapping_table, unmatched_tab
 from onsetmap.models.pc.background import Background, known_population
 from onsetmap.models.pc.evidence import Day, Evidence
 from onsetmap.models.pc.scoring import Posterior
+from onsetmap.models.pc.seasons import MOST_LEVEL, Seasons
 from onsetmap.models.pc.settings import PcSettings
 from onsetmap.models.zones import Zones
 from onsetmap.results.result import Check
@@ -39,6 +40,8 @@ _MOST_DISPERSION = 2.0
 _LEAST_RECOGNISED = 0.1
 # The background is out of date when this many of the latest periods run this far from it.
 _DRIFT_PERIODS, _MOST_DRIFT = 28, 1.2
+# A finding with this many visits a period is named when its level has risen this far.
+_COMMON, _HIGH_LEVEL = 3, 1.5
 
 
 def dated_tables(
@@ -90,13 +93,21 @@ def text_tables(tally: Tally, settings: PcSettings) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def checks(tables: Mapping[str, pd.DataFrame], tally: Tally, background: Background) -> list[Check]:
+def checks(
+    tables: Mapping[str, pd.DataFrame],
+    tally: Tally,
+    evidence: Evidence,
+    background: Background,
+    settings: PcSettings,
+) -> list[Check]:
     found = [_mapping_check(tables["mapping"]), _feed_check(tables["signals"])]
     if notice := tally.knowledge.notice:
         found.append(Check("knowledge", True, notice))
     if not np.isnan(background.dispersion):
-        found.append(_dispersion_check(float(background.dispersion)))
-    if len(volume := tables["signals"]["volume"]) >= _DRIFT_PERIODS:
+        found.append(_dispersion_check(float(background.dispersion), settings.overdispersion))
+    if evidence.seasons:
+        found.append(_season_check(evidence.seasons, tally))
+    elif len(volume := tables["signals"]["volume"]) >= _DRIFT_PERIODS:
         found.append(_drift_check(float(volume.iloc[-_DRIFT_PERIODS:].median())))
     unknown = np.flatnonzero(np.isnan(known_population(tally.data)))
     if len(unknown):
@@ -129,14 +140,33 @@ def _feed_check(signals: pd.DataFrame) -> Check:
     return Check("feed", signals["feed"].iloc[-1] == "ok", message)
 
 
-def _dispersion_check(dispersion: float) -> Check:
+def _dispersion_check(dispersion: float, allowed_for: bool) -> Check:
     message = f"In the quiet period, findings varied {dispersion:.1f} times as much as by chance."
     if dispersion > _MOST_DISPERSION:
         message += (
-            " The model assumes chance alone, so its probabilities are too extreme. Choose a "
-            "quieter period, or set the threshold from an evaluation."
+            " The evidence was weakened to match, which is rough at this size."
+            if allowed_for
+            else " The model assumes chance alone, so its probabilities are too extreme."
         )
+        message += " Choose a quieter period, or set the threshold from an evaluation."
     return Check("dispersion", dispersion <= _MOST_DISPERSION, message)
+
+
+def _season_check(seasons: Seasons, tally: Tally) -> Check:
+    """A wave that lasts for weeks becomes background, and a low chance must not hide that."""
+    levels, common = seasons.levels[-1], seasons.usual >= _COMMON
+    raised = [at for at in np.argsort(-levels) if levels[at] > _HIGH_LEVEL and common[at]]
+    if not raised:
+        return Check(
+            "season", True, "No finding has lately run far above the quiet period's level."
+        )
+    named = listing(f"{tally.knowledge.findings[at]} at {levels[at]:.0%}" for at in raised)
+    message = (
+        "For weeks the whole map has run above the quiet period. The background has been raised "
+        f"to match ({named}; at most {MOST_LEVEL:.0%}), so the chances are of an outbreak on top "
+        "of that. To count the whole rise as an outbreak, set pc.seasons=false."
+    )
+    return Check("season", False, message)
 
 
 def _drift_check(volume: float) -> Check:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import logit
 
+from onsetmap.models.edges import leading, ragged_log_odds
 from onsetmap.models.pc.evidence import Day, Evidence
 from onsetmap.models.pc.kernel import Window
 from onsetmap.models.pc.settings import PcSettings
@@ -88,11 +89,28 @@ def _posterior(
         expected = np.sum([day.expected[members] for day in since], axis=(0, 1))
         disease = int(by_disease(here).argmax())
         clusters.append(Cluster(detected, disease, period - age, observed, expected))
+    if settings.has_ragged_edges and len(zones) > 1:
+        likeliest = leading(sums.hypotheses)
+        ratios = _regional_ratios(window, days, *likeliest)
+        regions = ragged_log_odds(zones, outbreak, ratios, window.log_prior[likeliest])
+    else:
+        regions = region_log_odds(zones, joint)
     return Posterior(
         outbreak=outbreak,
-        regions=region_log_odds(zones, joint),
+        regions=regions,
         diseases=np.log(share) - np.logaddexp(rivals, -outbreak),
         severity=given.sum(axis=(0, 1)),
         duration=given.sum(axis=(1, 2)),
         clusters=clusters,
     )
+
+
+def _regional_ratios(
+    window: Window, days: Sequence[Day], *hypotheses: np.ndarray
+) -> Float[np.ndarray, "region hypothesis"]:
+    """What the kernel adds up by cell, for each region and only a few hypotheses."""
+    duration, profile, severity = hypotheses
+    ratios = np.zeros((len(days[0].usual), len(profile)))
+    for day, chance in zip(days, window.chances(duration, severity), strict=False):
+        np.add.at(ratios, day.region, day.people[:, None] * np.log1p(chance * day.lift[:, profile]))
+    return ratios

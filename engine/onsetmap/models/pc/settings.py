@@ -57,6 +57,16 @@ class PcSettings(ZoneSettings, KnowledgeSettings):
         True, description="Learn each region's own visit rate and mix of complaints."
     )
     weekdays: bool = Field(True, description="Learn each weekday's own visit rate.")
+    seasons: bool = Field(
+        True,
+        description="Follow slow changes in the whole map's visits and complaints, and allow for "
+        "their usual swings. Without it, a season or a busy day reads as an outbreak.",
+    )
+    overdispersion: bool = Field(
+        True,
+        description="Weaken the evidence by how much more than chance the regions' counts varied "
+        "in the quiet period.",
+    )
     binary: str | None = Field(
         None,
         description="Name a disease to run the binary variant, which sees only whether a visit "
@@ -84,9 +94,22 @@ class PcSettings(ZoneSettings, KnowledgeSettings):
                 )
         return self
 
+    @property
+    def is_given(self) -> bool:
+        """Nothing is learnt, and the model is the thesis's own."""
+        return self.fixed.p_other is not None and self.fixed.background is not None
+
+    @property
+    def follows_seasons(self) -> bool:
+        return self.seasons and self.fixed == FixedRates()
+
+    @property
+    def has_ragged_edges(self) -> bool:
+        return self.edges == "ragged" if self.edges else not self.is_given
+
     def quiet_periods(self, calendar: Calendar) -> range:
         """The periods that are learnt from. Scores start after them."""
-        if self.fixed.p_other is not None and self.fixed.background is not None:
+        if self.is_given:
             return range(0)
         start = 0
         if self.training_start is not None:

@@ -17,9 +17,17 @@ from onsetmap.models.cluster_tables import (
     joined_codes,
     typed_table,
 )
+from onsetmap.models.dispersion import dispersion_within
 from onsetmap.models.interface import Model, Progress
 from onsetmap.models.resuming import spliced
-from onsetmap.models.scan.analysis import Analysis, Cluster, Scanner, exposure_of, trials_of
+from onsetmap.models.scan.analysis import (
+    Analysis,
+    Cluster,
+    Scanner,
+    base_of,
+    exposure_of,
+    trials_of,
+)
 from onsetmap.models.scan.settings import ScanSettings
 from onsetmap.models.trailing import filled_counts
 from onsetmap.results.result import Check, Layer, Result
@@ -27,6 +35,7 @@ from onsetmap.results.result import Check, Layer, Result
 _MOST_CIRCLES = 30_000_000
 # With no replications: roughly a p-value of 0.01 on a map of a hundred regions.
 _RATIO_THRESHOLD = 9.0
+_CHECKED_PERIODS, _MOST_DISPERSION = 56, 1.2
 _CLUSTER_COLUMNS = {
     **CLUSTER_COLUMNS,
     "p_value": float,
@@ -92,7 +101,10 @@ def _fit(
 
 
 def _score(cluster: Cluster, settings: ScanSettings) -> float:
-    return abs(cluster.log_tail_p) / np.log(10) if settings.replications else cluster.log_ratio
+    if not settings.replications:
+        return cluster.log_ratio
+    # The threshold is found the same way, so a p-value equal to alpha cannot round above it.
+    return abs(np.log10(cluster.p_value)) + cluster.beyond / np.log(10)
 
 
 def _result(data: Dataset, settings: ScanSettings, analyses: dict[int, Analysis]) -> Result:
@@ -123,7 +135,9 @@ def _result(data: Dataset, settings: ScanSettings, analyses: dict[int, Analysis]
         score=score,
         alarm=score > threshold,
         threshold=threshold,
-        thresholds=tuple(sorted({threshold, *thresholds})),
+        thresholds=tuple(
+            sorted({threshold, *(t for t in thresholds if abs(t - threshold) > 0.01)})
+        ),
         layers=tuple(layers),
         columns=columns,
         tables=_tables(data, settings, analyses),
@@ -178,7 +192,30 @@ def _checks(result: Result, settings: ScanSettings) -> tuple[Check, ...]:
                 "average stands in, so a rise there is seen but a lasting high rate is not."
             )
             checks.append(Check("population", True, message))
+    if settings.replications:
+        checks.append(_dispersion_check(data, settings))
     return tuple(checks)
+
+
+def _dispersion_check(data: Dataset, settings: ScanSettings) -> Check:
+    """Against each region's own level and the map's total, in the latest periods."""
+    recent = slice(-_CHECKED_PERIODS, None)
+    cases, size = filled_counts(data.counts)[recent], base_of(data, settings)
+    size = np.ones_like(cases) if size is None else np.nan_to_num(size[recent])
+    size, cases = size * ~np.isnan(cases), np.nan_to_num(cases)
+    exposure = size.sum(axis=0)
+    rate = cases.sum(axis=0) / np.where(exposure > 0, exposure, np.inf)
+    dispersion = dispersion_within(cases, size * rate)
+    # Few counts can look overdispersed by chance.
+    limit = _MOST_DISPERSION + 3 * np.sqrt(2 / max(int((cases > 0).sum()), 1))
+    message = f"Lately, counts have varied {dispersion:.1f} times as much as by chance."
+    if dispersion > limit:
+        message += (
+            " The scan assumes chance alone, so unless an outbreak explains that, its p-values "
+            "are too small and its recurrence intervals too long. Set the threshold from an "
+            "evaluation."
+        )
+    return Check("dispersion", dispersion <= limit, message)
 
 
 MODELS = (

@@ -22,7 +22,7 @@ from onsetmap.models.zones import closes_circle, nearest_regions
 
 
 class Cluster(NamedTuple):
-    """`log_tail_p` is log `p_value`, continued along a Gumbel tail beyond the highest replica."""
+    """`beyond` is how much further log `p_value` would fall, along a Gumbel tail."""
 
     members: Int[np.ndarray, "member"]
     centre: int
@@ -33,7 +33,7 @@ class Cluster(NamedTuple):
     log_ratio: float
     raised: Bool[np.ndarray, "stream"]
     p_value: float
-    log_tail_p: float
+    beyond: float
 
 
 class Analysis(NamedTuple):
@@ -66,15 +66,20 @@ def trials_of(data: Dataset) -> Cells | None:
     return covariates.get("denominator")
 
 
+def base_of(data: Dataset, settings: ScanSettings) -> Cells | None:
+    """What the chosen statistic compares cases with. Permutation has nothing."""
+    find = {"poisson": exposure_of, "bernoulli": trials_of}.get(settings.chosen_statistic)
+    return find(data) if find else None
+
+
 class Scanner:
     """What all of a run's analyses share."""
 
     def __init__(self, data: Dataset, settings: ScanSettings) -> None:
         self._settings, self._cases = settings, filled_counts(data.counts)
         self._strata = 7 if settings.weekdays and data.calendar.period == "day" else 1
-        base_of = {"poisson": exposure_of, "bernoulli": trials_of}.get(settings.chosen_statistic)
-        self._base = base_of(data) if base_of else None
-        if base_of and self._base is None:
+        self._base = base_of(data, settings)
+        if self._base is None and settings.chosen_statistic != "permutation":
             raise InputError(
                 "The expected counts or controls are not by finding. Clear scan.findings, or set "
                 "scan.statistic to permutation."
@@ -106,7 +111,7 @@ class Scanner:
             cases = [null.observed[members, periods - 1].sum() for null in nulls]
             bases = [null.base[members, periods - 1].sum() for null in nulls]
             parts = list(zip(nulls, cases, bases, strict=True))
-            p_value, log_tail_p = _significance(log_ratio, maxima)
+            p_value, beyond = _significance(log_ratio, maxima)
             clusters.append(
                 Cluster(
                     members=members,
@@ -118,7 +123,7 @@ class Scanner:
                     log_ratio=log_ratio,
                     raised=np.array([stream_ratio(*p, settings.min_cases) > 0 for p in parts]),
                     p_value=p_value,
-                    log_tail_p=log_tail_p,
+                    beyond=beyond,
                 )
             )
         expected = np.column_stack([null.expected(null.base[:, 0]) for null in nulls])
@@ -151,5 +156,4 @@ def _significance(log_ratio: float, maxima: Float[np.ndarray, "replica"]) -> tup
     p_value = (1 + beaten) / (1 + len(maxima))
     # A Gumbel tail falls off exponentially, at a scale that the replicas' spread gives.
     scale = max(maxima.std() * np.sqrt(6) / np.pi, 1.0)
-    beyond = 0.0 if beaten else (log_ratio - maxima.max()) / scale
-    return p_value, np.log(p_value) - beyond
+    return p_value, 0.0 if beaten else (log_ratio - maxima.max()) / scale

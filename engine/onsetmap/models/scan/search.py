@@ -110,7 +110,8 @@ def highest_ratios(
 
 
 def _counted(drawn: Int[np.ndarray, "replica lag region"]) -> Counted:
-    kind = np.int16 if drawn.sum(axis=(1, 2)).max() < np.iinfo(np.int16).max else np.int32
+    most = drawn.sum(axis=(1, 2)).max()
+    kind = next(kind for kind in (np.int16, np.int32, np.int64) if most < np.iinfo(kind).max)
     return np.ascontiguousarray(drawn.astype(kind).T).cumsum(axis=1, dtype=kind)
 
 
@@ -154,5 +155,6 @@ def _least_count(
     reach = np.minimum(expected + np.sqrt(2 * floor * expected) + floor / 3, highest)
     share = np.minimum(floor / np.maximum(null.log_ratio(reach, base), TIE), 1)
     least = np.ceil(np.nan_to_num(expected + share * (reach - expected)) - 1e-6)
-    never = np.iinfo(kind).max
+    # The cap is exact as a float, which the largest 64-bit integer is not.
+    never = min(np.iinfo(kind).max, 2**53)
     return np.where(allowed[:, :, None], np.clip(least, min_cases, never), never).astype(kind)
