@@ -8,6 +8,7 @@ from typing import Any
 
 import flask
 import pandas as pd
+from werkzeug.exceptions import MethodNotAllowed
 
 from onsetmap import InputError
 from onsetmap.errors import suggestion
@@ -30,6 +31,12 @@ def register(site: Site) -> None:
     def unknown(_rest: str) -> Any:
         return {"error": f"There is no such route. Start at {_ROOT}."}, 404
 
+    @site.app.server.errorhandler(405)
+    def read_only(error: MethodNotAllowed) -> Any:
+        if not flask.request.path.startswith("/api/"):
+            return error
+        return {"error": "The API is read-only. Use GET."}, 405, {"Allow": "GET, HEAD"}
+
     scores = partial(score_table, store, result_of=site.library.result)
     _serve_table(site, "scores", scores, ("model", "since"))
     _serve_table(site, "alarms", partial(alarm_table, store), ("model", "status", "since", "as_of"))
@@ -46,6 +53,8 @@ def _serve_table(
         try:
             for key in query.keys() - keys:
                 raise InputError(f"Unknown parameter {key!r}. {suggestion(key, keys)}")
+            for key in (key for key, given in flask.request.args.lists() if len(given) > 1):
+                raise InputError(f"Give {key!r} once. Several statuses are joined by commas.")
             table = make(dataset, **query)
         except StoreError:
             raise
@@ -56,7 +65,12 @@ def _serve_table(
             return {"dataset": about, what: _records(table)}
         labels = {key: about[key] for key in ("simulated", "freshness", "scores_behind")}
         write_csv(table.assign(**labels), text := io.StringIO())
-        return flask.Response(text.getvalue(), mimetype="text/csv")
+        # With no rows to label, a silent feed would look like calm.
+        headers = {
+            "X-Onsetmap-Freshness": about["freshness"],
+            "X-Onsetmap-Scores-Behind": str(about["scores_behind"]).lower(),
+        }
+        return flask.Response(text.getvalue(), headers=headers, mimetype="text/csv")
 
 
 def _find(site: Site, name: str) -> DatasetRecord | None:

@@ -59,7 +59,14 @@ def test_a_bad_request_says_why(client):
         (f"{FLU}/scores.json?modle=ears", 400, "Did you mean 'model'"),
         (f"{FLU}/alarms.json?model=stcar", 400, "no watched model"),
         (f"{FLU}/alarms.json?status=open", 400, "no status"),
+        (f"{FLU}/alarms.json?status=new&status=ongoing", 400, "once"),
     ):
         answer = client.get(path)
         assert (answer.status_code, reason in answer.json["error"]) == (status, True)
-    assert client.post(f"{FLU}/alarms.json").status_code == 405
+    refused = client.post(f"{FLU}/alarms.json")
+    assert (refused.status_code, "read-only" in refused.json["error"]) == (405, True)
+
+
+def test_an_empty_table_still_says_that_its_feed_is_stale(client):
+    answer = client.get(f"{FLU}/alarms.csv?status=ongoing")
+    assert (len(answer.text.splitlines()), answer.headers["X-Onsetmap-Freshness"]) == (1, "stale")

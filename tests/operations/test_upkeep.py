@@ -1,6 +1,7 @@
 import json
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -46,6 +47,7 @@ def test_a_backup_restores_every_row(jobs, store, tmp_path, monkeypatch):
     restored.workers.leave("busy")
     assert run_cli("restore", tmp_path / "b.zip", "--replace").status == 0
     assert contents(restored) == contents(store)
+    assert restored.datasets.add(replace(store.datasets.load(1), name="next")).id == 4
 
 
 def test_a_damaged_or_newer_backup_changes_nothing(store, tmp_path):

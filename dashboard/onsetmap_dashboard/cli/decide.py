@@ -30,7 +30,9 @@ def decide(
     if not result.trustworthy:
         typer.echo(result.verdict, err=True)
     if stream is None and len(result.data.counts.streams) > 1:
-        typer.echo("Each region's highest-scoring stream was used; --stream picks one.", err=True)
+        typer.echo(
+            "A region alarms when any one of its streams does; --stream picks one.", err=True
+        )
     write_csv(episodes, sys.stdout)
 
 

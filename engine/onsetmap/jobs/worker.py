@@ -123,7 +123,7 @@ class _Worker:
         if runner.megabytes > _IDLE_SHARE_OF_MEMORY * self._limits.megabytes:
             runner.kill()
         seconds = time.monotonic() - started
-        log.info("%s %s after %.1f s. %s", work, outcome.kind, seconds, outcome.reason)
+        log.info("%s", f"{work} {outcome.kind} after {seconds:.1f} s. {outcome.reason}".rstrip())
         self._record(work, outcome)
 
     def _reason_to_stop(self, work: Assignment, runner: Runner) -> Outcome | None:

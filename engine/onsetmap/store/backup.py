@@ -54,10 +54,15 @@ def restore(engine: sa.Engine, source: Path, replace: bool = False) -> None:
             require_known_format(index["format_version"], str(source))
             migrations.require_known_revision(index["schema"], str(source))
             with migrations.schema_change(engine) as connection:
+                given_out = _last_ids(connection)
                 _clear(connection, replace)
                 migrations.upgrade(connection, index["schema"])
                 _read(connection, members, index)
                 migrations.upgrade(connection)
+                # A webhook's receiver would drop a new alarm that had the id of a discarded one.
+                for name, last_id in _last_ids(connection).items():
+                    if given_out.get(name, 0) > last_id:
+                        _set_last_id(connection, name, given_out[name])
     except InputError:
         raise
     except OSError as error:
@@ -81,7 +86,7 @@ def _write(connection: sa.Connection, members: zipfile.ZipFile) -> None:
         connection.exec_driver_sql("BEGIN")
     else:
         connection.execution_options(isolation_level="REPEATABLE READ")
-    numbers, sizes, last_ids = itertools.count(), {}, {}
+    numbers, sizes = itertools.count(), {}
 
     def encoded(value: Any) -> str:
         if isinstance(value, dt.datetime):
@@ -97,14 +102,12 @@ def _write(connection: sa.Connection, members: zipfile.ZipFile) -> None:
         lines = [json.dumps(row._asdict(), default=encoded) + "\n" for row in rows]
         members.writestr(f"tables/{table.name}.jsonl", "".join(lines), zipfile.ZIP_DEFLATED)
         sizes[table.name] = len(lines)
-        if "id" in table.c:
-            last_ids[table.name] = _last_id(connection, table)
     index = {
         "format_version": FORMAT_VERSION,
         "schema": migrations.revision_of(connection),
         "made": now().isoformat(timespec="seconds"),
         "rows": sizes,
-        "last_ids": last_ids,
+        "last_ids": _last_ids(connection),
     }
     members.writestr("index.json", json.dumps(index, indent=1))
 
@@ -133,7 +136,7 @@ def _read(connection: sa.Connection, members: zipfile.ZipFile, index: dict[str, 
         while chunk := list(itertools.islice(rows, _rows_at_once(table))):
             connection.execute(table.insert(), chunk)
         if last_id := index["last_ids"].get(table.name):
-            _set_last_id(connection, table, last_id)
+            _set_last_id(connection, table.name, last_id)
 
 
 def _rows(members: zipfile.ZipFile, table: sa.Table) -> Iterator[dict[str, Any]]:
@@ -162,16 +165,22 @@ def _rows_at_once(table: sa.Table) -> int:
     return 1 if any(_is_binary(column.type) for column in table.c) else _ROWS_AT_ONCE
 
 
-def _last_id(connection: sa.Connection, table: sa.Table) -> int | None:
+def _last_ids(connection: sa.Connection) -> dict[str, int]:
     """The highest ever given out, so that an old link cannot come to mean something else."""
     if is_sqlite(connection):
         query = "SELECT seq FROM sqlite_sequence WHERE name = :name"
     else:
         query = "SELECT pg_sequence_last_value(pg_get_serial_sequence(:name, 'id')::regclass)"
-    return connection.scalar(sa.text(query), {"name": table.name})
+    present = sa.inspect(connection).get_table_names()
+    numbered = (name for name, table in metadata.tables.items() if "id" in table.c)
+    return {
+        name: connection.scalar(sa.text(query), {"name": name}) or 0
+        for name in numbered
+        if name in present
+    }
 
 
-def _set_last_id(connection: sa.Connection, table: sa.Table, last_id: int) -> None:
+def _set_last_id(connection: sa.Connection, name: str, last_id: int) -> None:
     if is_sqlite(connection):
         steps = [
             "DELETE FROM sqlite_sequence WHERE name = :name",
@@ -180,4 +189,4 @@ def _set_last_id(connection: sa.Connection, table: sa.Table, last_id: int) -> No
     else:
         steps = ["SELECT setval(pg_get_serial_sequence(:name, 'id'), :id)"]
     for step in steps:
-        connection.execute(sa.text(step), {"name": table.name, "id": last_id})
+        connection.execute(sa.text(step), {"name": name, "id": last_id})
