@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from onsetmap.api import read_options
 from onsetmap.configuration import read_configuration
-from onsetmap.data.reading import ReadOptions, examine
+from onsetmap.data.reading import examine
 from onsetmap.data.reading.summary import describe, write_long_form
 from onsetmap_dashboard.cli.options import REGIONS_HELP, ConfigOption, DataArgument, SetOption
 
@@ -18,7 +19,7 @@ def check(
     overrides: SetOption = None,
 ) -> None:
     """Print the table as it was understood, and what was assumed."""
-    options = read_configuration(config, overrides or ()).table("data", ReadOptions)
+    options = read_options(read_configuration(config, overrides or ()))
     reading = examine(data, regions, options)
     report = reading.report
     lines = [

@@ -9,7 +9,7 @@ from jaxtyping import Bool
 from onsetmap.data.counts import Counts
 from onsetmap.data.reading import gaps, labels, limits, repeats
 from onsetmap.data.reading.columns import Columns, choose_columns
-from onsetmap.data.reading.cumulative import differenced, is_cumulative, require_own_period
+from onsetmap.data.reading.cumulative import differenced, is_cumulative
 from onsetmap.data.reading.dates import Dates, read_dates
 from onsetmap.data.reading.extras import read_covariates, tally_visits
 from onsetmap.data.reading.numbers import is_number
@@ -25,6 +25,7 @@ from onsetmap.data.reading.selection import (
     rate_rows,
     require_only_cases,
 )
+from onsetmap.data.reading.spans import require_even_spans, require_own_period
 from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.tally import CellMask, Tally
 from onsetmap.data.reading.timeline import OUT_OF_SPAN, Timeline, lay_out_time
@@ -53,6 +54,7 @@ def assemble(
     _require_even_rows(records)
     timeline = lay_out_time(records, dates, options, continuing, report)
     labels.require_labels(records, options)
+    require_even_spans(records, dates, timeline.fine.period, options, report)
     require_own_period(records, timeline.fine.period, options, report)
     places = places or labels.places_in_file(records, options)
     region = labels.place(records, places, report)

@@ -1,9 +1,8 @@
 """From a boundary file, a table of points or a bundled name to `Regions`."""
 
 import io
-import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,19 +19,18 @@ from onsetmap.data.reading.bundled import (
 )
 from onsetmap.data.reading.features import SHAPEFILE_PARTS, Features, read_features
 from onsetmap.data.reading.geometry import in_degrees, repaired
-from onsetmap.data.reading.numbers import is_number
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.places import Places, written_code
-from onsetmap.data.reading.report import Question, Report, about, plural, quoted
+from onsetmap.data.reading.places import written_code
+from onsetmap.data.reading.properties import guess_code, guess_name, read_people
+from onsetmap.data.reading.report import Report, about, plural, quoted
 from onsetmap.data.reading.source import Source, open_source
 from onsetmap.data.reading.table import Table
-from onsetmap.data.reading.vocabulary import heading_words, role_of, says
+from onsetmap.data.reading.text import Column
+from onsetmap.data.reading.vocabulary import role_of, says
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError, listing, suggestion
 
 MapSource = str | Path | Source
-
-_NAME = r"\w*name\w*|nom|nombre|nome|naam|gen|label"
 
 
 class Boundaries:
@@ -55,15 +53,18 @@ class Boundaries:
         table = self._features.properties
         return [text for name in table.names[:30] for text in table.sample(name).labels]
 
-    def regions(self, fit: Callable[[Places], float] | None = None) -> Regions:
-        """`fit` says what share of a table's rows a choice of codes would place."""
+    def regions(self, labels: Mapping[str, Column] | None = None) -> Regions:
+        """`labels` are the columns of a table that may hold its regions."""
         with about(self._name):
             table, options = self._features.properties, self._options
-            name = table.find(options.map_name, "map_name") if options.map_name else _name(table)
+            name = (
+                table.find(options.map_name, "map_name") if options.map_name else guess_name(table)
+            )
             if options.map_code:
                 code = table.find(options.map_code, "map_code")
             else:
-                code = _code(table, name, None if self._bundled else fit)
+                labels = {} if self._bundled else labels or {}
+                code = guess_code(table, name, labels, self._report)
             if code.lower() != "region":
                 self._report.assumptions.append(
                     f"The map's regions are identified by {quoted(code)}; data.map_code changes it."
@@ -103,101 +104,12 @@ def zipped(name: str, parts: list[Source]) -> Source:
     return Source(name, buffer.getvalue())
 
 
-def _variety(table: Table, name: str) -> int:
-    return len(set(table.column(name).labels) - {""})
-
-
-def _name(table: Table) -> str | None:
-    named = [name for name in table.names if says(name, _NAME)]
-    named = named or [name for name in table.names if role_of(name) in ("region", "state")]
-    named = [name for name in named if not all(map(is_number, table.sample(name, 50).labels))]
-    return max(
-        named, key=lambda name: (_variety(table, name), name.lower() == "name"), default=None
-    )
-
-
-def _code_rank(name: str) -> int | None:
-    """Lower is likelier."""
-    patterns = (
-        "region",
-        r"geo ?id ?\d*",
-        r"(\w+ )?(fips|zip|zip code|(mod)?zcta\w*|ags|rs|nuts id)",
-        r".*(code|cd|key)\d*|(region|area|district|county) id",
-    )
-    spaced = heading_words(name)
-    ranks = (rank for rank, pattern in enumerate(patterns) if re.fullmatch(pattern, spaced))
-    is_place = role_of(name) in ("region", "state") and not says(name, "area|shape")
-    return next(ranks, len(patterns) if is_place else None)
-
-
-def _code(table: Table, name: str | None, fit: Callable[[Places], float] | None) -> str:
-    ranks = {column: _code_rank(column) for column in table.names}
-    likely = sorted((c for c in ranks if ranks[c] is not None), key=lambda c: ranks[c] or 0)
-    ids = [column for column in table.names if column.lower() == "id"]
-    # A property such as the state is shared by many regions, and identifies none.
-    most = max((_variety(table, column) for column in [*likely, *filter(None, [name])]), default=0)
-    likely += [column for column in ids if _variety(table, column) == most or not most]
-    likely = [
-        c for c in [*likely, *filter(None, [name])] if _variety(table, c) >= max(0.8 * most, 1)
-    ]
-    others = [
-        column
-        for column in table.names[:100]
-        if column not in likely
-        and role_of(column) not in ("population", "latitude", "longitude")
-        and _variety(table, column) >= max(0.8 * (most or len(table)), 1)
-    ]
-    if fit and likely + others:
-        shares = {}
-        for column in likely + others:
-            cells = (table.cells[table.position[c]].to_pylist() for c in (column, name or column))
-            names = dict(zip(*cells, strict=True))
-            shares[column] = fit(Places(list(names), list(names.values())))
-            if shares[column] > 0.5:
-                return column
-    if likely or len(others) == 1:
-        return (likely or others)[0]
-    if not table.names:
-        raise InputError("The regions have no properties. Give each a 'region' with its code.")
-    raise Question(
-        f"Which property holds the region codes: {listing(table.names, 10)}? Set data.map_code.",
-        "map_code",
-        {column: column for column in (others or table.names)[:10]},
-    )
-
-
-def _population(table: Table, options: ReadOptions, report: Report) -> np.ndarray | None:
-    if options.map_population == "":
-        return None
-    if options.map_population:
-        names = [table.find(options.map_population, "map_population")]
-    else:
-        names = [name for name in table.names if role_of(name) == "population"]
-        names = [name for name in names if name.lower() == "population"] or [
-            name
-            for name in names
-            if re.fullmatch(r"(tot(al)? ?)?(\w+)( ?(est\w*|total))?( ?\d+)?", heading_words(name))
-            and any(map(is_number, table.sample(name, 50).labels))
-        ]
-        if len(names) > 1:
-            report.warnings.append(
-                f"The map has several populations ({listing(names)}), so none is used. "
-                "Choose one with data.map_population."
-            )
-    if len(names) != 1:
-        return None
-    values = table.numbers(names[0])
-    if (values < 0).any():
-        report.warnings.append("Negative populations in the map are treated as unknown.")
-    return np.where(values < 0, np.nan, values)
-
-
 def _assembled(
     features: Features, code: str, name: str, options: ReadOptions, report: Report
 ) -> Regions:
     table = features.properties
     codes, names = table.column(code), table.column(name)
-    population = _population(table, options, report)
+    population = read_people(table, options, report)
     rows = pd.DataFrame(
         {
             "code": np.array([*map(written_code, codes.labels)], object)[codes.codes],
@@ -221,6 +133,7 @@ def _assembled(
             f"Left out {plural(len(left), 'map feature')} with no shape or no code: "
             f"{listing(code or f'number {at + 1}' for at, code in left['code'].items())}."
         )
+    _flag_namesakes(table, rows["code"], report)
     rows = _one_row_each(rows, report).sort_values("code")
     return Regions(
         codes=tuple(rows["code"]),
@@ -231,6 +144,23 @@ def _assembled(
         else rows["population"].to_numpy(copy=True),
         planar=planar,
     )
+
+
+def _flag_namesakes(table: Table, codes: pd.Series, report: Report) -> None:
+    """Rows with one code are joined, which is wrong if they lie in different states."""
+    codes = codes[codes.duplicated(keep=False)]
+    for name in table.names if len(codes) else ():
+        if role_of(name) in ("region", "state") and not says(name, "area|shape"):
+            kinds = (
+                pd.Series(table.column(name).codes[codes.index]).groupby(codes.to_numpy()).nunique()
+            )
+            if (kinds > 1).any():
+                report.warnings.append(
+                    f"The map's rows for {listing(kinds.index[kinds > 1])} differ in "
+                    f"{quoted(name)}, but are joined. If they are different places, name a "
+                    "property that tells them apart in data.map_code."
+                )
+                return
 
 
 def _is_void(shapes: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ _NEW = "new|daily|weekly|monthly|neu|nuovi|nuevos|novos"
 _NEUTRAL = re.compile(
     rf"({_CASES}|{_NEW}|totale?|tot|reported|n|no|num|number|of|sum|anzahl|cantidad|numero|de)"
 )
-_NOT_PEOPLE = r"cod|code|codice|codigo|id|snomed|x|y|sort|order|version|week number"
+_NOT_PEOPLE = r"cod|code|codice|codigo|id|snomed|sort|order|version|week number"
 _OR_CASES = " Each one named is a stream. If a row is one case, set data.layout = 'cases'."
 
 
@@ -46,7 +46,9 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         or [name for name in sure if name in new]
         or (sure if not any(says(name, "cases") for name in new) else [])
     )
-    personal = survey.having("id") or any(words(name) == "age" for name in survey.free)
+    personal = survey.having("id") or any(
+        words(name) == "age" and survey.is_numeric(name) for name in survey.free
+    )
     if len(sure) == 1:
         # In a list of people, a "value" is as likely to be a test result.
         vague = words(sure[0]) in ("value", "numvalue", "number", "num", "obs")
@@ -56,17 +58,19 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
     if len(new) == 1 and all(says(name, r"cum\w*|total") for name in tallies if name not in new):
         tallies = new
     plain = _plainly_cases([name for name in numeric if survey.roles[name] in (None, *_TALLIES)])
-    if plain and not personal:
+    is_table = _is_one_row_a_cell(survey, keys)
+    if plain and (is_table or not personal):
         tallies = plain
+    axes = {"x", "y"}
     unknown = [
         name
         for name in numeric
         if name not in tallies
         and not says(name, _NOT_PEOPLE)
+        and not (words(name) in axes and axes <= set(map(words, numeric)))
         and (survey.roles[name] is None or (name in timely and not is_usual_name(name)))
     ]
     rates = [name for name in survey.having("rate") if survey.is_numeric(name)]
-    is_table = _is_one_row_a_cell(survey, keys)
     is_named = len(tallies) == 1 and says(tallies[0], f"{_CASES}|visits")
     candidates = tallies if is_named else tallies + unknown
     if len(candidates) == 1 and not (rates and not tallies):

@@ -1,21 +1,14 @@
 """Telling running totals from new counts, and turning one into the other."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from onsetmap.data.calendar import DAYS_IN, Period
 from onsetmap.data.counts import Cells
-from onsetmap.data.reading import limits
-from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.records import Records
 from onsetmap.data.reading.report import Question, Report, quoted
 from onsetmap.data.reading.tally import Tally
-from onsetmap.data.reading.vocabulary import heading_words, says
+from onsetmap.data.reading.vocabulary import says
 
 _SAYS_CUMULATIVE = r"cum|cumul\w*|kumul\w*|acumul\w*|to date|ytd|running total"
-_SAYS_STANDING = r"rolling\w*|moving|active(?! (tb|tuberculosis|surveillance))|currently|prevalent"
 
 
 def is_cumulative(exact: Cells, streams: tuple[str, ...], heading: str, report: Report) -> bool:
@@ -65,35 +58,6 @@ def _verdict(counts: np.ndarray, label: str) -> str:
     if len(counts) >= 7 and rises >= 20:
         return "likely"
     return "no" if falls else "perhaps"
-
-
-def require_own_period(
-    records: Records, period: Period, options: ReadOptions, report: Report
-) -> None:
-    """A 7-day sum on every day, or those ill at present, holds each case many times over."""
-    columns = records.columns
-    if columns.is_list:
-        return
-    names = list(columns.counts) if columns.layout == "long" else []
-    streams = np.flatnonzero(records.what.frequencies(records.live)) if columns.stream else []
-    for name in [*names, *(records.what.labels[at] for at in streams[: limits.STREAMS])]:
-        days = re.search(
-            r"(\d+) ?(?:days?|d|tage?|jours?|dias)\b|last ?(\d+)$", heading_words(name)
-        )
-        if days:
-            is_longer = int(days[1] or days[2]) > DAYS_IN[period] + 1
-        else:
-            is_longer = says(name, _SAYS_STANDING)
-        if not is_longer:
-            continue
-        cause = (
-            f"By its name, {quoted(name)} holds the same cases {period} after {period}. The models "
-            f"need each {period}'s new cases, and would be too sure of any rise"
-        )
-        if name in names and not options.count:
-            message = f"{cause}. Name the right column with data.count, or this one to use it."
-            raise Question(message, "count", {"Use it all the same": name})
-        report.warnings.append(f"{cause}.")
 
 
 def differenced(totals: Tally, report: Report) -> Tally:

@@ -41,6 +41,8 @@ def _dated(survey: Survey) -> list[str]:
                 return False
             hint = period_hint(name)
             return survey.share(name, lambda t: (found := spelled(t, hint)) and found.year) > 0.5
+        if survey.share(name, season_start) > 0.9:
+            return False
         return survey.roles[name] != "other" and survey.share(name, looks_like_date) > 0.5
 
     return [name for name in survey.free if holds_dates(name)]
@@ -78,7 +80,7 @@ def guess_date(survey: Survey) -> list[str]:
 def _quarters(survey: Survey) -> list[str]:
     return [
         name
-        for name in survey.having(None, "year")
+        for name in survey.having(None, "year", "date")
         if names_a_quarter(name) or survey.share(name, names_a_quarter) > 0.5
     ]
 

@@ -57,6 +57,8 @@ def read_delimited(
     )
     widths = Counter(len(row) for row in sample[skipped:] if len(row) >= len(headings))
     width = widths.most_common(1)[0][0] if widths else len(headings)
+    if width == len(headings) + 1 and _has_row_names(sample[skipped:]):
+        headings = ["", *headings]
     if not headings:
         raise InputError("The file has no rows.")
     table = _parsed(content, separator, headings, width, quotes=True)
@@ -71,6 +73,13 @@ def read_delimited(
         rows=table.rows[skipped:],
         overlong=tuple(row for row in table.overlong if row > skipped),
         title=" ".join(cell for row in sample[: max(skipped - 1, 0)] for cell in row),
+    )
+
+
+def _has_row_names(rows: list[list[str]]) -> bool:
+    """R's write.table numbers the rows in a column that has no name."""
+    return len(rows) > 1 and all(
+        row and row[0] == str(number) and row[-1] for number, row in enumerate(rows, 1)
     )
 
 

@@ -11,7 +11,7 @@ import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -25,17 +25,19 @@ from onsetmap.data.reading.decoding import to_utf8
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.report import Report, quoted
 from onsetmap.data.reading.source import ZIP_MARK, Source, Zip, choose_part
-from onsetmap.data.reading.table import Table
+from onsetmap.data.reading.table import Table, cell_text
 from onsetmap.data.reading.tables import is_satscan, read_table
 from onsetmap.data.reading.text import is_total, words
 from onsetmap.data.reading.topojson import geojson_features
-from onsetmap.data.reading.vocabulary import role_of
+from onsetmap.data.reading.vocabulary import role_of, says
 from onsetmap.errors import InputError, listing
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
 _SQLITE_MARK = b"SQLite format 3\x00"
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
+_CONVERT = "Save the map as GeoJSON or a shapefile, in QGIS or ArcGIS."
+_WKT = r"(?i)(multi)?(polygon|point)( ?z)? ?\("
 _MALFORMED = (
     *(AttributeError, KeyError, IndexError, TypeError, ValueError, RecursionError, OverflowError),
     shapely.errors.ShapelyError,
@@ -65,6 +67,8 @@ def read_features(source: Source, options: ReadOptions, report: Report) -> Featu
                 found = {end: members.get(name.lower()[:-4] + end) for end in SHAPEFILE_PARTS}
                 return _shapefile({end: archive.read(at) for end, at in found.items() if at})
             content = archive.read(name)
+        elif archive.ending(".kml", ".gdbtable", ".tab", ".gml"):
+            raise InputError(f"KMZ, GML, MapInfo and geodatabase maps are not read. {_CONVERT}")
     limits.require_at_most(len(content), limits.MAP_BYTES, "bytes in the map", "Simplify it.")
     if content.startswith(_SHAPEFILE_MARK):
         raise InputError("A shapefile is several files. Zip the .shp with its .shx, .dbf and .prj.")
@@ -72,7 +76,7 @@ def read_features(source: Source, options: ReadOptions, report: Report) -> Featu
         return _geopackage(content, options.map_layer)
     opening = content[:200].translate(None, b"\x00\xef\xbb\xbf\xfe\xff").lstrip()
     if opening.startswith(b"<"):
-        raise InputError("XML maps such as KML are not read. Save the map as GeoJSON.")
+        raise InputError(f"XML maps such as KML are not read. {_CONVERT}")
     if opening.startswith((b"{", b"[")) or PurePosixPath(source.name.lower()).suffix.endswith(
         "json"
     ):
@@ -95,8 +99,7 @@ def _features(records: Sequence[Mapping[str, Any]], shapes: Any, crs: str | None
 def _text(value: Any) -> str:
     if value is None or value != value or isinstance(value, bytes | list | dict):
         return ""
-    whole = isinstance(value, float) and value.is_integer()
-    return str(int(value) if whole else value).encode(errors="replace").decode()
+    return cell_text(value).encode(errors="replace").decode()
 
 
 def _json(content: bytes, layer: str | None) -> Features:
@@ -114,6 +117,8 @@ def _json(content: bytes, layer: str | None) -> Features:
         if isinstance(document, list):
             document = {"features": document}
         kind = words(str(document.get("type")))
+        if str(document.get("geometryType")).startswith("esri"):
+            raise InputError("This is ArcGIS's own JSON. Download the layer as GeoJSON instead.")
         if kind == "topology":
             name = choose_part(list(document["objects"]), layer, "layer", "map_layer")
             features = geojson_features(document, name)
@@ -218,22 +223,26 @@ def _points(source: Source, options: ReadOptions, report: Report) -> Features:
     table = read_table(source, report, encoding=options.encoding)
     for name in table.names[:2]:
         if role_of(name) in ("region", "state", "id"):
-            labels = table.column(name)
-            table = table.take(~np.array([*map(is_total, labels.labels)])[labels.codes])
-    by_role = {role_of(name): name for name in reversed(table.names)}
-    by_words = {words(name): name for name in table.names}
-    east = by_role.get("longitude") or by_words.get("x") or by_words.get("easting")
-    north = by_role.get("latitude") or by_words.get("y") or by_words.get("northing")
+            table = table.take(~table.column(name).where(is_total))
+    if not len(table):
+        raise InputError("The map has no regions.")
+    drawn = [name for name in table.names if re.match(_WKT, table.sample(name, 1)[0])]
+    east, north = _axis(table, "longitude", "x|easting"), _axis(table, "latitude", "y|northing")
+    outlined = [name for name in drawn if "polygon" in table.sample(name, 1)[0][:12].lower()]
+    if outlined or (drawn and not (east and north)):
+        return _well_known_text(table, (outlined or drawn)[0])
     if east is None or north is None:
         raise InputError(
             "A map is GeoJSON, TopoJSON, a GeoPackage, a zipped shapefile, or a table with the "
-            f"columns region, latitude and longitude. This has {listing(table.names, 10)}."
+            "columns region, latitude and longitude, or with outlines as WKT. This has "
+            f"{listing(table.names, 10)}."
         )
+    in_degrees = not says(north, "y|northing")
     x, y = (table.numbers(name) for name in (east, north))
     beyond = (np.abs(y) > 90) | (np.abs(x) > 360)
     if is_satscan(source) and (beyond.any() or options.crs):
         x, y = y, x
-    elif beyond.any() and role_of(north) == "latitude" and not options.crs:
+    elif beyond.any() and in_degrees and not options.crs:
         row = int(beyond.argmax())
         raise InputError(
             f"Row {table.rows[row]}: latitude {y[row]:g}, longitude {x[row]:g} is off the globe. "
@@ -242,8 +251,34 @@ def _points(source: Source, options: ReadOptions, report: Report) -> Features:
     absent = np.isnan(x + y)
     # Geocoders write 0, 0 for a place that they could not find.
     origin = (x == 0) & (y == 0)
-    if role_of(north) == "latitude" and (np.hypot(x, y)[~origin & ~absent] > 10).all():
+    if in_degrees and (np.hypot(x, y)[~origin & ~absent] > 10).all():
         absent |= origin
     points = shapely.points(np.nan_to_num(np.c_[x, y]))
     points[absent] = None
     return Features(table, points)
+
+
+def _axis(table: Table, role: str, flat: str) -> str | None:
+    short = "lat|latitude" if role == "latitude" else "lon|long|lng|longitude"
+    found = (
+        [name for name in table.names if role_of(name) == role]
+        or [name for name in table.names if says(name, short)]
+        or [name for name in table.names if says(name, flat)]
+    )
+    return found[0] if found else None
+
+
+def _well_known_text(table: Table, name: str) -> Features:
+    """Outlines in a column, as open-data portals put them in a CSV."""
+    at = table.position[name]
+    texts = np.array([text or None for text in table.cells[at].to_pylist()], object)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        shapes = shapely.from_wkt(texts, on_invalid="ignore")
+    if (broken := shapely.is_missing(shapes) & texts.astype(bool)).any():
+        raise InputError(
+            f"Row {table.rows[broken.argmax()]}: the outline in {quoted(name)} is damaged. A "
+            "spreadsheet cuts long cells short, so use the file as it was downloaded."
+        )
+    headings, cells = ([*part[:at], *part[at + 1 :]] for part in (table.headings, table.cells))
+    return Features(replace(table, headings=headings, cells=cells), shapes)

@@ -54,6 +54,11 @@ def _unprojected(shapes: Shapes, crs: str) -> Shapes:
         transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError as error:
         raise InputError(f"The map's coordinate system is not known. {remedy}") from error
+    if system.is_projected and (np.abs(shapely.total_bounds(shapes)) <= [180, 90, 180, 90]).all():
+        raise InputError(
+            f"The map's coordinates look like degrees, but its system is {system.name}. If they "
+            "are degrees, set data.crs = 'EPSG:4326'."
+        )
     return shapely.transform(shapes, transformer.transform, interleaved=False)
 
 

@@ -1,7 +1,9 @@
 """Finding the row of column names among titles, notes and data."""
 
+import re
 from collections import Counter
-from itertools import zip_longest
+from collections.abc import Sequence
+from itertools import pairwise, zip_longest
 
 from onsetmap.data.reading.numbers import is_mark, is_number
 from onsetmap.data.reading.spellings import looks_like_date, spelled
@@ -10,6 +12,8 @@ from onsetmap.data.reading.vocabulary import is_usual_name, role_of
 from onsetmap.errors import InputError
 
 SAMPLE_ROWS = 120
+# Between a group's heading and a column's own.
+LEVELS = " | "
 _SAMPLE_COLUMNS = 60
 
 
@@ -20,6 +24,11 @@ def find_header(sample: list[list[str]], header_row: int | None) -> tuple[int, l
         index, has_names = _header_index(sample)
     else:
         index, has_names = max(header_row - 1, 0), header_row > 0
+    for lower in (index, index + 1) if header_row is None else ():
+        if 0 < lower < len(sample) and (both := _joined(sample[lower - 1], sample[lower])):
+            return lower + 1, both
+    if header_row is None and (years := _years_below(*sample[index : index + 2])):
+        return index + 2, years
     if not has_names or not sample:
         return index, [""] * width
     names = [tidy(cell) for cell in sample[index]] if index < len(sample) else []
@@ -31,6 +40,48 @@ def find_header(sample: list[list[str]], header_row: int | None) -> tuple[int, l
         if role_of(above) in ("date", "week", "month", "year", "region") and len(above) < 30:
             names[0] = above
     return index + 1, names
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
+    """One name for each column, if the upper row's cells are merged over groups of the lower's."""
+    pairs, group = [], ""
+    for above, below in zip_longest(map(tidy, upper), map(tidy, lower), fillvalue=""):
+        stands_alone = not below or above == below
+        group = "" if stands_alone else above or group
+        pairs.append((group, below or above))
+    grouped = [pair for pair in pairs if pair[0]]
+    if len({group for group, _ in grouped}) == len(grouped) or is_number(pairs[0][1]):
+        return None
+    dated = {(group, name) for group, name in grouped if _completes_a_date(group, name)}
+    numbers = [int(name) for group, name in grouped if (group, name) in dated and name.isdecimal()]
+    counts_up = sum(b == a + 1 for a, b in pairwise(numbers)) >= 0.7 * (len(numbers) - 1)
+    if len(dated) > max(len(grouped) / 2, 1) and counts_up:
+        return [f"{group} {name}" if (group, name) in dated else name for group, name in pairs]
+    uses = Counter(name for _, name in grouped)
+    repeated = [(group, name) for group, name in grouped if uses[name] > 1]
+    are_labels = all(_kind(name) == "text" or spelled(name) for _, name in repeated)
+    if len(set(repeated)) == len(repeated) > len(grouped) / 2 and are_labels:
+        return [
+            f"{group}{LEVELS}{name}" if group and uses[name] > 1 else name for group, name in pairs
+        ]
+    return None
+
+
+def _years_below(upper: Sequence[str] = (), lower: Sequence[str] = ()) -> list[str] | None:
+    """The names of the columns, if one heading is merged over a run of years."""
+    pairs = [*zip_longest(map(tidy, upper), map(tidy, lower), fillvalue="")]
+    own = [below for above, below in pairs if below not in ("", above)]
+    if len(own) < 2 or not all(re.fullmatch(r"(19|20)\d\d", text) for text in own):
+        return None
+    is_run = all(int(b) == int(a) + 1 for a, b in pairwise(own))
+    return [below or above for above, below in pairs] if is_run and not pairs[-1][0] else None
+
+
+def _completes_a_date(group: str, name: str) -> bool:
+    whole, part = spelled(group), spelled(name, "week")
+    if not (whole and whole.year and whole.kind in ("year", "month")):
+        return False
+    return bool(part and not part.year and spelled(f"{group} {name}"))
 
 
 def _kind(cell: str) -> str | None:

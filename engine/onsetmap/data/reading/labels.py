@@ -67,8 +67,8 @@ def places_in_file(records: Records, options: ReadOptions) -> Places:
     ]
     labels = [label for label in used if not is_total(label) and not is_unknown(label)]
     # NA is also Namibia, Navarre and Naples.
-    are_initials = all(re.fullmatch("[A-Z]{1,2}", label) for label in labels)
-    if "NA" in used and labels and are_initials and not all(map(state_code, labels)):
+    initials = [label for label in labels if re.fullmatch("[A-Z]{1,2}", label)]
+    if "NA" in used and len(initials) > len(labels) / 2 and not all(map(state_code, initials)):
         labels.append("NA")
     are_zips = says(records.columns.region or "", r"zip\w*|postal")
     spellings: dict[str, str] = {}

@@ -47,7 +47,7 @@ class ReadOptions(Settings):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    sheet: str | None = _option("The sheet of a workbook, or the file in a ZIP.")
+    sheet: str | None = _option("The sheet of a workbook (* for all), or the file in a ZIP.")
     encoding: str | None = _option("The code page of a file that is not Unicode, like cp1251.")
     separator: str | None = _option("The character between fields, or 'tab' or 'space'.")
     header_row: int | None = _option("The row of column names; 0 if none.", ge=0, le=1000)

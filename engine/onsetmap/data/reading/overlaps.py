@@ -19,6 +19,8 @@ Amounts = Float[np.ndarray, "row"]
 _SAMPLE_ROWS = 200_000
 # With fewer people than this, groups may well match by chance.
 _ENOUGH = 50
+# Groups leave out those whose age or sex is unknown.
+_SLACK = 0.05
 _AGE_SPANS = (
     (r"(\d+) ?(?:-|–|to|a|bis) ?a?(\d+)", lambda low, high: (low, high)),
     (r"(?:<=?|≤|under|less than) ?(\d+)", lambda high: (0, high)),
@@ -28,11 +30,12 @@ _AGE_SPANS = (
 
 
 def find_overlap(
-    groups: Mapping[str, Column], cell: Cells, amounts: Amounts
+    groups: Mapping[str, Column], cell: Cells, amounts: Amounts, slack: float = _SLACK
 ) -> tuple[str, dict[str, str]] | None:
     """Why the rows of a cell cannot be added, and the column and label of a total, if one shows.
 
-    `groups` are the columns that tell those rows apart.
+    `groups` are the columns that tell those rows apart. `slack` is the share of a total that
+    its groups may leave out.
     """
     if len(cell) > _SAMPLE_ROWS:
         drawn = np.random.default_rng(0).random(cell.max() + 1) < _SAMPLE_ROWS / len(cell)
@@ -46,7 +49,7 @@ def find_overlap(
         if _are_separate_breakdowns(groups[one], groups[other]):
             return f"Rows by {quoted(one)} stand beside rows by {quoted(other)}", {}
     for name, column in groups.items():
-        if (label := _total_label(column, cell, amounts)) is not None:
+        if (label := _total_label(column, cell, amounts, slack)) is not None:
             cause = f"The rows where {quoted(name)} is {quoted(label)} equal the others together"
             return cause, {name: label}
         if _each_cell_has_a_total(column, cell, amounts):
@@ -57,8 +60,8 @@ def find_overlap(
     return None
 
 
-def sum_to(total: np.ndarray, rest: np.ndarray, slack: float = 0.05) -> bool:
-    """Whether `rest` nearly always makes up `total`. Groups may omit a few unknowns."""
+def sum_to(total: np.ndarray, rest: np.ndarray, slack: float = _SLACK) -> bool:
+    """Whether `rest` nearly always makes up `total`."""
     agrees = (rest <= total) & (rest >= (1 - slack) * total)
     return bool(len(agrees)) and agrees.mean() > 0.8
 
@@ -79,19 +82,19 @@ def _are_separate_breakdowns(one: Column, other: Column) -> bool:
     )
 
 
-def _total_label(column: Column, cell: Cells, amounts: Amounts) -> str | None:
+def _total_label(column: Column, cell: Cells, amounts: Amounts, slack: float) -> str | None:
     """A total may be blank or bear a code such as 0 or T, but it still equals the other groups."""
     if len(np.unique(column.codes)) < 3:
         return None
     sums = np.bincount(column.codes, amounts)
     second, largest = np.argsort(sums)[-2:]
     label = column.texts[int(largest)].as_py()
-    if label and sums[largest] < _ENOUGH:
-        return None
     own = column.codes == largest
+    if label and (sums[largest] < _ENOUGH or len(np.unique(cell[own])) < (cell.max() + 1) / 2):
+        return None
     total, rest = (np.bincount(cell, amounts * part) for part in (own, ~own))
     # Women nearly equal men and unknowns together, but never exactly.
-    slack = 0 if sums[second] > 0.8 * sums[largest] else 0.05
+    slack = 0 if sums[second] > 0.8 * sums[largest] else slack
     return label if sum_to(total[total > 0], rest[total > 0], slack) else None
 
 

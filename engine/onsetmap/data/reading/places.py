@@ -10,13 +10,13 @@ import numpy as np
 from jaxtyping import Int
 
 from onsetmap.data.reading import us_states
-from onsetmap.data.reading.text import Column, plain, tidy, words
+from onsetmap.data.reading.text import Column, is_total, is_unknown, plain, tidy, words
 from onsetmap.errors import InputError
 
 NOWHERE = -1
 ZIP_PLUS_FOUR = re.compile(r"(\d{3,5})[- ]\d{4}|(\d{5})(?:\d{4}|-)")
 
-_WHOLE_NUMBER = re.compile(r"(?:\d{7}us)?(\d{1,3}(?:,\d{3})+|\d+)(?:[.,]0{1,2}|\.0+)?")
+_WHOLE_NUMBER = re.compile(r"(?:\d{7}us|usa-)?(\d{1,3}(?:,\d{3})+|\d+)(?:[.,]0{1,2}|\.0+)?")
 _KINDS = {
     "county": "county|co|parish|landkreis|kreis|lk",
     "city": "city of|city|kreisfreie stadt|stadtkreis|stadt|sk",
@@ -40,6 +40,19 @@ def written_code(label: str) -> str:
 def code_key(label: str) -> str:
     code = plain(written_code(label))
     return code.lstrip("0") or "0" if code.isdigit() else code
+
+
+def with_state(where: Column, state: Column) -> Column:
+    """Counties written like `Wake, NC`, unless their labels already tell the state."""
+
+    def written(text: str) -> str:
+        place, state_name = text.split("\t")
+        is_whole_code = written_code(place).isdigit() and len(written_code(place)) > 3
+        stands_alone = is_whole_code or "," in place or is_total(place) or is_unknown(place)
+        return place if stands_alone or not state_name else f"{place}, {state_name}"
+
+    both = where.joined(state, "\t")
+    return both.relabelled([*map(written, both.labels)])
 
 
 def _name_keys(name: str) -> list[tuple[str, str]]:
@@ -141,8 +154,6 @@ class Places:
             return [self._exact[zip_code]] if zip_code in self._exact else []
         if key.isdigit():
             return []
-        if (tagged := re.fullmatch(r"usa?-(\d{5})", key)) and self.are_us_counties:
-            return self.candidates(tagged[1])
         if (state := us_states.state_code(label)) in self._by_state:
             return [self._by_state[str(state)]]
         return self._named(label) or self._in_state(label) or self._coded_and_named(label)

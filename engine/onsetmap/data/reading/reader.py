@@ -18,6 +18,7 @@ from onsetmap.data.reading.places import Places
 from onsetmap.data.reading.population import read_population
 from onsetmap.data.reading.report import Report, about
 from onsetmap.data.reading.source import Source, open_source
+from onsetmap.data.reading.stacking import stacked
 from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.tables import is_satscan, read_table
 from onsetmap.data.reading.text import Column
@@ -93,12 +94,10 @@ def examine(
         )
         # The file's bytes can take more memory than all that follows.
         source = replace(source, content=b"")
+        table = stacked(table, options)
         report.columns = table.names
         if boundaries:
-            labels = _possible_labels(table, options)
-            regions = boundaries.regions(
-                lambda places: max(map(places.share_found, labels), default=0)
-            )
+            regions = boundaries.regions(_possible_labels(table, options))
         places = Places(regions.codes, regions.names, options.rename) if regions else None
         places, kept, counts, visits, starts_late = assemble(
             table, places, options, continuing, report
@@ -118,13 +117,13 @@ def examine(
     return Reading(dataset, report, options.settled(**report.choices), starts_late)
 
 
-def _possible_labels(table: Table, options: ReadOptions) -> list[Column]:
-    """Wherever the table's regions might be written."""
+def _possible_labels(table: Table, options: ReadOptions) -> dict[str, Column]:
+    """Wherever the table's regions might be written. Its headings are under no name."""
     if options.region:
-        return [table.sample(table.find(options.region, "region"), 200)]
+        return {options.region: table.sample(table.find(options.region, "region"), 200)}
     names = [name for name in table.names[:30] if role_of(name) in ("region", "state")]
     names = names or [name for name in table.names[:4] if role_of(name) in (None, "id")]
-    return [Column.of(table.headings[:200]), *(table.sample(name, 200) for name in names)]
+    return {"": Column.of(table.headings[:200])} | {name: table.sample(name, 200) for name in names}
 
 
 def _populated(
@@ -134,7 +133,7 @@ def _populated(
     if options.population is None:
         return regions, None
     places = Places(regions.codes, regions.names)
-    people = read_population(options.population, places, calendar, report)
+    people = read_population(options.population, places, calendar, options.decimal, report)
     return replace(regions, population=people.mean(axis=0)), people if len(people) > 1 else None
 
 

@@ -11,11 +11,11 @@ from jaxtyping import Bool, Int
 from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.data.reading.columns import Columns
 from onsetmap.data.reading.date_columns import period_hint
-from onsetmap.data.reading.places import written_code
+from onsetmap.data.reading.places import with_state, written_code
 from onsetmap.data.reading.report import quoted
 from onsetmap.data.reading.seasons import calendar_years, season_start
 from onsetmap.data.reading.spellings import Hint, full_year
-from onsetmap.data.reading.table import Table
+from onsetmap.data.reading.table import Table, end_to_end
 from onsetmap.data.reading.text import Column, is_total, is_unknown
 from onsetmap.errors import InputError
 
@@ -110,7 +110,7 @@ def records_of(table: Table, columns: Columns) -> Records:
         parts[0] = calendar_years(*parts)
     where = headings() if columns.layout == "regions-across" else down(columns.region, WHOLE_AREA)
     if columns.state and columns.region:
-        where = _with_state(where, down(columns.state))
+        where = with_state(where, down(columns.state))
     what = down(columns.stream, DEFAULT_STREAM)
     if columns.layout == "long" and across > 1:
         what = what.joined(headings(), " ") if columns.stream else headings()
@@ -119,8 +119,7 @@ def records_of(table: Table, columns: Columns) -> Records:
         value = table.column(columns.counts[0])
     elif columns.counts:
         cells = (table.cells[table.position[name]] for name in columns.counts)
-        chunks = [chunk for part in cells for chunk in getattr(part, "chunks", [part])]
-        value = Column.of(pa.chunked_array(chunks, pa.string()))
+        value = Column.of(end_to_end(cells))
     fate = np.zeros(len(source), np.int8)
     return Records(table, columns, source, _one_date(parts), where, what, value, hint, fate)
 
@@ -157,14 +156,3 @@ def _one_date(parts: list[Column]) -> Column:
         return max(odd, key=is_total, default="-".join(pieces))
 
     return date.relabelled([*map(written, date.labels)])
-
-
-def _with_state(where: Column, state: Column) -> Column:
-    def written(text: str) -> str:
-        place, state_name = text.split("\t")
-        is_whole_code = written_code(place).isdigit() and len(written_code(place)) > 3
-        stands_alone = is_whole_code or "," in place or is_total(place) or is_unknown(place)
-        return place if stands_alone or not state_name else f"{place}, {state_name}"
-
-    both = where.joined(state, "\t")
-    return both.relabelled([*map(written, both.labels)])

@@ -1,8 +1,12 @@
 """A file's cells as text, under their column names."""
 
+import datetime as dt
+import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -129,6 +133,22 @@ class Table:
 
 def _stripped(cells: Texts) -> Texts:
     return pc.utf8_trim(cells, " \t\xa0\ufeff\x00\x1a")
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, float):
+        # A trailing zero keeps 1.234 from being taken for a number with a thousands mark.
+        return (
+            str(int(value)) if value.is_integer() else re.sub(r"(\.\d{3})$", r"\g<1>0", str(value))
+        )
+    if isinstance(value, dt.datetime):
+        return value.isoformat(" ", "seconds")
+    return str(value)
+
+
+def end_to_end(parts: Iterable[Texts]) -> pa.ChunkedArray:
+    chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
+    return pa.chunked_array(chunks, pa.string())
 
 
 def table_of_rows(headings: list[str], rows: list[list[str]], first_row: int) -> Table:

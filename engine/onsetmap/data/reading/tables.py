@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from onsetmap.data.reading import limits
+from onsetmap.data.reading.dbase import as_tab_separated, is_dbase
 from onsetmap.data.reading.decoding import to_utf8
 from onsetmap.data.reading.delimited import read_delimited
 from onsetmap.data.reading.report import Report
@@ -22,11 +23,11 @@ from onsetmap.data.reading.source import (
 from onsetmap.data.reading.spellings import spelled
 from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.text import tidy
-from onsetmap.data.reading.workbooks import OLD_EXCEL_MARK, read_workbook
+from onsetmap.data.reading.workbooks import OLD_EXCEL_MARK, is_workbook, read_workbook
 from onsetmap.errors import InputError
 
 _PARQUET_MARK = b"PAR1"
-_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".dbf", ".parquet")
 # SaTScan's files have no header. Any further columns are its covariates, which split a count.
 _SATSCAN_COLUMNS = {
     ".cas": ("region", "count", "date"),
@@ -47,9 +48,7 @@ def read_table(
 ) -> Table:
     """The kind of file is told from its content, since endings are often wrong."""
     content = source.content
-    if content.startswith(ZIP_MARK) and "xl/workbook.xml" not in (archive := Zip(content)).names:
-        if "content.xml" in archive.names or "xl/workbook.bin" in archive.names:
-            raise InputError("This kind of workbook is not read. Save it as .xlsx or CSV.")
+    if content.startswith(ZIP_MARK) and not is_workbook(archive := Zip(content)):
         tables = archive.ending(*_TABLE_ENDINGS)
         if sheet is None and len(tables) > 1:
             tables = [name for name in tables if not name.lower().endswith(".txt")] or tables
@@ -59,6 +58,8 @@ def read_table(
     elif content.startswith(_PARQUET_MARK):
         table = _read_parquet(content)
     else:
+        if is_dbase(content):
+            content, separator, header_row = as_tab_separated(content), "\t", 1
         content = to_utf8(content, encoding, report, expected)
         if is_satscan(source):
             table = _read_satscan(content, source.suffix, report)
@@ -127,4 +128,4 @@ def _as_strings(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def is_binary(content: bytes) -> bool:
-    return content.startswith((ZIP_MARK, OLD_EXCEL_MARK, _PARQUET_MARK))
+    return content.startswith((ZIP_MARK, OLD_EXCEL_MARK, _PARQUET_MARK)) or is_dbase(content)

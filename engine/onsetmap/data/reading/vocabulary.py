@@ -97,7 +97,9 @@ MEANINGFUL_COVARIATES = ("expected", "denominator", "controls", "population")
 
 def heading_words(name: str) -> str:
     """Like `words`, with CamelCase and `countryname` taken apart."""
-    spaced = words(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name))
+    spaced = words(
+        re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Z][a-z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
+    )
     return re.sub(r"(?<=[a-z]{5})(?=(name|code)\b)", " ", spaced)
 
 
