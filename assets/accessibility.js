@@ -29,18 +29,15 @@
     ),
   };
 
-  let isDue = false;
-  function repair() {
-    isDue = false;
+  function repair(changes) {
+    // A playing map changes many times a second, and has no controls.
+    if (changes.every(({ target }) => target.closest("svg, .js-plotly-plot, .headline"))) return;
     for (const [selector, mend] of Object.entries(REPAIRS)) {
       document.querySelectorAll(selector).forEach(mend);
     }
   }
 
-  new MutationObserver(() => {
-    if (!isDue) setTimeout(repair, 100);
-    isDue = true;
-  }).observe(document.body, {
+  new MutationObserver(repair).observe(document.body, {
     subtree: true,
     childList: true,
     attributeFilter: ["aria-selected", "aria-expanded"],

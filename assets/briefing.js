@@ -2,8 +2,7 @@
 (() => {
   const PINS = "briefing-pins";
   const MOST_PINS = 20;
-  const say = (message, kind = "done") =>
-    window.dash_clientside.set_props("toast", { message, kind, nonce: Date.now() });
+  const say = (...notice) => window.onsetmap.notify(...notice);
 
   function read() {
     try {

@@ -3,13 +3,9 @@
   const PICTURE_SCALE = 2;
   const CAPTION_HEIGHT = 56;
 
-  function save(name, href) {
-    Object.assign(document.createElement("a"), { download: name, href }).click();
-  }
-
   function saveBlob(name, blob) {
     const href = URL.createObjectURL(blob);
-    save(name, href);
+    Object.assign(document.createElement("a"), { download: name, href }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);
   }
 
@@ -120,8 +116,7 @@
     const displays = displaysIn(card);
     const figures = displays.filter((display) => display.picture);
     if (!(format === "csv" ? displays : figures).length) {
-      const message = "There is nothing here to download yet.";
-      window.dash_clientside.set_props("toast", { message, kind: "problem", nonce: Date.now() });
+      window.onsetmap.notify("There is nothing here to download yet.", "problem");
     } else if (format === "csv") {
       for (const display of displays) {
         const lines = display.rows().map((row) => `${row.map(csvCell).join(",")}\n`);
@@ -138,7 +133,7 @@
     const response = await fetch(view.address({ ...view.current(), path: `/download/${name}` }));
     if (response.ok) return saveBlob(name, await response.blob());
     const message = response.status === 400 ? await response.text() : "The download failed.";
-    window.dash_clientside.set_props("toast", { message, kind: "problem", nonce: Date.now() });
+    window.onsetmap.notify(message, "problem");
   }
 
   document.addEventListener("click", ({ target }) => {

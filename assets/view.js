@@ -2,6 +2,7 @@
 (() => {
   const SHARED = ["data", "run", "stream", "date", "region"];
   const REDRAWING = ["path", "data", "run", "stream", "redraw"];
+  const TYPING_MILLISECONDS = 4000;
   const dash = (window.dash_clientside ??= {});
   let pins = {};
   let requests = 0;
@@ -16,6 +17,13 @@
     Object.fromEntries(Object.entries(entries).filter(([, value]) => !isBlank(value)));
   const only = (entries, keys) => filled(Object.fromEntries(keys.map((k) => [k, entries[k]])));
   const pageRequest = (view) => ({ ...view, nonce: ++requests });
+
+  let typed = {};
+  document.addEventListener("input", ({ target }) => (typed = { target, at: performance.now() }));
+  const isTyping = () =>
+    document.activeElement === typed.target &&
+    typed.target.matches("#page :is([type=text], textarea)") &&
+    performance.now() - typed.at < TYPING_MILLISECONDS;
 
   function address({ path, ...query }) {
     const search = new URLSearchParams(query).toString();
@@ -35,8 +43,8 @@
   }
 
   function change({ redraw, ...wanted }) {
-    // A newer result can wait until the slider has come to rest.
-    if (redraw && document.querySelector(".timeline.moving")) {
+    // A newer result can wait until the slider has come to rest, and the typing has stopped.
+    if (redraw && (document.querySelector(".timeline.moving") || isTyping())) {
       setTimeout(() => change({ redraw, ...wanted }), 500);
       return;
     }

@@ -1,6 +1,6 @@
 // The date slider. See `Timeline` in components/widgets.py for its properties.
 (() => {
-  const { createElement: h, useEffect, useMemo, useRef, useState } = React;
+  const { createElement: h, useEffect, useLayoutEffect, useMemo, useRef, useState } = React;
   const STEP_MILLISECONDS = 160;
   const REST_MILLISECONDS = 350;
   const PATIENCE_MILLISECONDS = 3000;
@@ -66,7 +66,7 @@
       return () => clearTimeout(timer);
     }, [playing, wanted, cursor, caughtUp]);
 
-    useEffect(() => {
+    useLayoutEffect(() => {
       const onKey = (event) => {
         const direction = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
         if (!direction || event.altKey || event.ctrlKey || event.metaKey) return;

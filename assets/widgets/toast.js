@@ -22,4 +22,6 @@
   }
 
   window.onsetmapWidgets.Toast = Toast;
+  window.onsetmap.notify = (message, kind = "done") =>
+    window.dash_clientside.set_props("toast", { message, kind, nonce: Date.now() });
 })();

@@ -11,6 +11,7 @@ from onsetmap.data.regions import Regions
 from onsetmap.models.registry import all_models
 from onsetmap.store import RunRecord
 from onsetmap_dashboard.library import remembered
+from onsetmap_dashboard.view import View
 
 REAL_TIME = "Real-time"
 REAL_TIME_MEANS = "what was known on that date"
@@ -38,14 +39,6 @@ def percent(probability: float) -> str:
     return ">99%" if probability > 0.99 else f"{probability:.0%}"
 
 
-def share(fraction: float, decimals: int = 0) -> str:
-    """A measured share. It may be none or all, but is never rounded to either."""
-    step = 10.0 ** -(decimals + 2)
-    if 0 < fraction < step or 1 - step < fraction < 1:
-        return f"<{step:.{decimals}%}" if fraction < step else f">{1 - step:.{decimals}%}"
-    return f"{fraction:.{decimals}%}"
-
-
 def number(value: float) -> str:
     """Whole numbers in full; others to about three figures."""
     if math.isnan(value):
@@ -67,6 +60,10 @@ def day(date: str, period: Period = "day") -> str:
     if period in ("month", "year"):
         return f"{when:%b %Y}" if period == "month" else str(when.year)
     return f"{'Week of ' if period == 'week' else ''}{when.day} {when:%b %Y}"
+
+
+def when(view: View) -> str:
+    return day(view.date, view.result.data.calendar.period)
 
 
 def date_only(date: str, period: Period = "day") -> str:

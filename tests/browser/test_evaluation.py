@@ -1,8 +1,10 @@
 import re
+from functools import partial
 
 from playwright.sync_api import expect
 
 from onsetmap.store import RunRequest
+from tests.browser.charts import click_until
 from tests.browser.driving import choose, settle
 from tests.evaluation.studies import quiet_counts
 
@@ -38,11 +40,10 @@ def test_measuring_tuning_and_saving_a_rule(jobs, dashboard, page):
     expect(page.locator("#tune-curve")).to_be_hidden()
     page.get_by_text("Weigh the costs").click()
     expect(advice).to_contain_text("If a false alarm costs as much as 1 day of delay")
+    line = page.locator("#tune-curve .trace", has=page.locator(".point")).nth(2)
+    applied = partial(expect(page.locator("#declared-rule")).not_to_contain_text, best)
+    click_until(line.locator(".point").nth(6), applied)
     settle(page)
-    page.locator("#tune-curve .trace", has=page.locator(".point")).nth(2).locator(".point").nth(
-        6
-    ).click(force=True)
-    expect(page.locator("#declared-rule")).not_to_contain_text(best)
 
     page.get_by_label("Name", exact=True).fill("Winter")
     page.get_by_role("button", name="Save as the alarm policy").click()
@@ -55,6 +56,7 @@ def test_measuring_tuning_and_saving_a_rule(jobs, dashboard, page):
     page.get_by_role("link", name="See the study").click()
     expect(page.locator("#study-headline")).to_contain_text("CUSUM has a mean delay")
     page.locator("#study-start").click()
+    page.wait_for_url("**/*study=2*")
     expect(page.locator("#study-list")).to_contain_text("Queued")
     work(jobs)
     expect(page.locator("#study-significance")).to_contain_text("than EARS")

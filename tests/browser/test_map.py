@@ -1,10 +1,14 @@
 import csv
+import re
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect
+from playwright.sync_api import Error, expect
 
+from tests.browser.charts import click_until
 from tests.browser.driving import choose, download, settle
 from tests.builders import dataset, grid_regions, scored
 from tests.dashboard.stores import finished_run, started_run
@@ -57,15 +61,10 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
 
     page.locator("#small-maps button", has_text="Tue 2 Jan").click()
     expect(page.locator("h1")).to_have_text("No scores for this date")
-    assert fill_of(page, "R000").get_attribute("fill").startswith("url(#hatch")
+    expect(fill_of(page, "R000")).to_have_attribute("fill", re.compile("#hatch"))
 
-    settle(page)
-    heat_map = page.locator("#heat-map .nsewdrag")
-    size = heat_map.bounding_box()
-    heat_map.click(
-        position={"x": size["width"] * 16.5 / 20, "y": size["height"] * 3.5 / 4}, force=True
-    )
-    expect(page.locator("#map-subtitle")).to_contain_text("17 Jan 2024")
+    moved = partial(expect(page.locator("#map-subtitle")).to_contain_text, "17 Jan 2024")
+    click_until(page.locator("#heat-map .nsewdrag"), moved, 16.5 / 20, 3.5 / 4)
     expect(page.locator("#region-title")).to_have_text("R003")
 
     page.get_by_role("button", name="Play").click()
@@ -81,9 +80,18 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
 
 def test_figures_download_as_pictures_and_numbers(run, dashboard, page):
     # With the map's shapes held up, the figures arrive before there is anywhere to draw them.
-    page.route("**/geometry/**", lambda route: page.wait_for_timeout(1500) or route.continue_())
-    page.goto(f"{dashboard}/map?date=2024-01-12")
+    held = []
+    page.route("**/geometry/**", lambda route: held.append(route))
+    with page.expect_request("**/geometry/**"):
+        page.goto(f"{dashboard}/map?date=2024-01-12")
+    expect(page.locator("#heat-subtitle")).to_contain_text("Real-time")
+    page.unroute("**/geometry/**")
+    for route in held:
+        with suppress(Error):
+            route.continue_()
     expect(page.locator("#heat-map .hm")).to_be_visible()
+    expect(page.locator("#area-history .legend")).to_contain_text("Regions in alarm")
+    expect(page.locator("#small-maps button")).to_have_count(20)
     settle(page)
 
     def rows(card, entry="CSV"):

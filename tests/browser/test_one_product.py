@@ -26,6 +26,7 @@ def test_every_page_is_reached_by_keyboard_passes_axe_and_fits_a_tablet(jobs, da
         link.press("Enter")
         expect(link).to_have_attribute("aria-current", "page")
         settle(page)
+        expect(page.locator(".awaited:empty:visible")).to_have_count(0)
         assert accessibility_faults(page) == [], each.title
         assert page.evaluate(FIGURES_WITH_NO_DOWNLOAD) == [], each.title
         for key in page.locator(".card [data-pin]").evaluate_all(

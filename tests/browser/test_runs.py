@@ -25,6 +25,8 @@ def test_a_fit_is_set_up_cancelled_repeated_and_deleted(jobs, dashboard, page):
     baseline.fill("9")
     choose(page, "button[id*='ears.method']", "C2")
     start.click()
+    page.wait_for_url("**/*run=1*")
+    settle(page)
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator("#run-list")).to_contain_text("Cancelled")
     assert jobs.store.runs.get(1).request.settings["ears"] == {"method": "C2", "baseline": 9}
@@ -37,6 +39,7 @@ def test_a_fit_is_set_up_cancelled_repeated_and_deleted(jobs, dashboard, page):
     )
     expect(merge).to_contain_text("halves.csv")
     start.click()
+    page.wait_for_url("**/*run=2*")
     expect(page.locator("#run-list")).to_contain_text("Queued")
     while jobs.work_once():
         pass
@@ -44,9 +47,10 @@ def test_a_fit_is_set_up_cancelled_repeated_and_deleted(jobs, dashboard, page):
     expect(page.locator(".settings-list")).to_contain_text("ears.baseline7")
     assert jobs.store.runs.result(2).data.regions.codes == ("East", "West")
 
+    settle(page)
     page.on("dialog", lambda dialog: dialog.accept())
     page.get_by_role("button", name="Delete this run").click()
-    expect(page.locator("#run-list")).not_to_contain_text("Finished")
+    expect(page.locator("#run-list tbody tr")).to_have_count(1)
     assert [run.id for run in jobs.store.runs.all()] == [1]
 
 

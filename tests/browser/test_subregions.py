@@ -1,9 +1,11 @@
 import csv
+from functools import partial
 
 import numpy as np
 from playwright.sync_api import expect
 
 import onsetmap
+from tests.browser.charts import click_until
 from tests.browser.driving import choose, download, settle
 from tests.dashboard.stores import finished_run
 from tests.dashboard.test_subregions_page import outbreak
@@ -37,13 +39,8 @@ def test_a_signal_is_followed_day_by_day_and_compared(jobs, dashboard, page):
     expect(page.locator("#sub-versus-map [data-region=R000]")).to_be_visible()
     assert f"versus={scan.id}" in page.url
 
-    settle(page)
-    area = page.locator("#sub-course .nsewdrag")
-    area.scroll_into_view_if_needed()
-    box = area.bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 3 - 2, box["y"] + 40)
-    page.mouse.click(box["x"] + box["width"] / 3, box["y"] + 40, delay=100)
-    expect(page.locator("#sub-headline")).to_contain_text("4 Jan 2024")
+    moved = partial(expect(page.locator("#sub-headline")).to_contain_text, "4 Jan 2024")
+    click_until(page.locator("#sub-course .nsewdrag"), moved, across=1 / 3)
     expect(page.locator("#sub-agreement")).to_have_text("Neither method has a signal.")
 
     with download(page, "Ranked subregions", "CSV of all dates").open(encoding="utf-8-sig") as file:

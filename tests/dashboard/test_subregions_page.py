@@ -56,7 +56,7 @@ def test_dates_with_no_score_or_no_feed_do_not_read_as_calm(jobs):
     counts[7] = np.nan
     view = shown(jobs, dataset(counts), "scan", {"scan.replications": 0})
     titles = [
-        place.headline(view.changed(date=f"2024-01-0{day}"))[0].children[0].children
+        place.summary(view.changed(date=f"2024-01-0{day}")).children[0].children[0].children
         for day in (1, 8, 9)
     ]
     assert titles == ["No scores for this date", "No data for this date", "No subregion stands out"]
@@ -91,6 +91,6 @@ def test_no_tooltip_rounds_a_chance_to_certainty(jobs):
 def test_a_signal_that_the_policy_has_not_yet_called_an_alarm_says_so(jobs):
     view = shown(jobs, outbreak(), "pcts", tiny.settings())
     jobs.store.policies.save(view.dataset.id, Policy("Patient", "pcts", 0.5, 2))
-    first, second = (str(place.headline(view.changed(date=f"2024-01-{d}"))) for d in ("09", "10"))
+    first, second = (str(place.summary(view.changed(date=f"2024-01-{d}"))) for d in ("09", "10"))
     assert "A signal in 2" in first and "no region there meets the alarm rule" in first
     assert "A signal in 2" in second and "alarm rule" not in second

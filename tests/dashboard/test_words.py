@@ -1,5 +1,6 @@
 import pytest
 
+from onsetmap.evaluation.wording import share_text
 from onsetmap_dashboard import words
 
 
@@ -16,7 +17,7 @@ from onsetmap_dashboard import words
     ],
 )
 def test_a_share_is_never_rounded_to_none_or_all(fraction, decimals, text):
-    assert words.share(fraction, decimals) == text
+    assert share_text(fraction, decimals) == text
 
 
 def test_numbers_are_written_out():

@@ -4,6 +4,7 @@ from onsetmap_dashboard.components.cards import (
     badge,
     card,
     heading,
+    headline,
     notice,
     pin_menu,
     stat,
@@ -13,6 +14,7 @@ from onsetmap_dashboard.components.controls import (
     button,
     download_link,
     field,
+    pressed,
     region_chooser,
     segmented,
     view_link,
@@ -24,7 +26,13 @@ from onsetmap_dashboard.components.displays import (
     grid,
     table,
 )
-from onsetmap_dashboard.components.states import awaited, empty_state, needs_model, progress_bar
+from onsetmap_dashboard.components.states import (
+    awaited,
+    empty_state,
+    needs_model,
+    progress_bar,
+    state_badge,
+)
 from onsetmap_dashboard.components.widgets import region_map, timeline
 
 __all__ = [
@@ -40,14 +48,17 @@ __all__ = [
     "field",
     "grid",
     "heading",
+    "headline",
     "needs_model",
     "notice",
     "pin_menu",
+    "pressed",
     "progress_bar",
     "region_chooser",
     "region_map",
     "segmented",
     "stat",
+    "state_badge",
     "table",
     "timeline",
     "timing_badge",

@@ -18,6 +18,15 @@ def heading(title: Any, lead: Any = None, *actions: Any) -> html.Div:
     return html.Div([text, html.Div(actions, className="row")], className="page-heading")
 
 
+def headline(title: str, remarks: Sequence[Any], numbers: Sequence[Any] = ()) -> html.Div:
+    """What a page with a date slider says of its date, beside a few of `stat`."""
+    lead: list[Any] = [timing_badge(False)]
+    for index, remark in enumerate(remarks):
+        lead += [" · " if index else " ", remark]
+    text = html.Div([html.H1(title), html.P(lead, className="lead")])
+    return html.Div([text, html.Div(numbers, className="figures")], className="headline")
+
+
 def card(
     title: Any,
     *body: Any,

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from dash import dcc, html
+from dash import ctx, dcc, html
 
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components.cards import data_attributes
@@ -28,6 +28,11 @@ def button(
         disabled=disabled or barred,
         title="Only analysts can do this" if barred else None,
     )
+
+
+def pressed() -> Any:
+    """The id of the one pressed, in a callback on `ALL` buttons. Drawing them gives None."""
+    return ctx.triggered_id if any(trigger["value"] for trigger in ctx.triggered) else None
 
 
 def view_link(label: Any, className: str = "link", **changes: Any) -> html.Button:

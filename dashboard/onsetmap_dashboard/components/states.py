@@ -6,7 +6,10 @@ from typing import Any
 from dash import dcc, html
 
 from onsetmap_dashboard import words
+from onsetmap_dashboard.components.cards import Tone, badge
 from onsetmap_dashboard.view import View
+
+_TONES: dict[str, Tone] = {"running": "info", "done": "good", "failed": "bad"}
 
 
 def empty_state(title: str, text: Any = None, *actions: Any) -> html.Div:
@@ -27,6 +30,11 @@ def awaited(id: str) -> html.Div:
 def progress_bar(done: float, label: str) -> html.Div:
     bar = html.Progress(value=f"{done:.3f}", max="1", title=label)
     return html.Div([bar, html.Span(f"{done:.0%} · {label}")], className="progress")
+
+
+def state_badge(state: str, message: str) -> html.Span:
+    """Of a run or a study."""
+    return badge(words.RUN_STATES[state], _TONES.get(state, "plain"), message)
 
 
 def needs_model(view: View, title: str, text: str, models: Sequence[str]) -> html.Div:

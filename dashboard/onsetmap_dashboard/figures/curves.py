@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.data.calendar import Period
+from onsetmap.evaluation.wording import share_text
 from onsetmap_dashboard import words
 from onsetmap_dashboard.figures import charts, colours
 
@@ -40,7 +41,7 @@ def banded_lines(
             low, high = np.array(lows), np.array(highs)
         bands += charts.band(edges, low, high, f"{label}, 95%", shade, showlegend=False, **group)
         if "missed" in table:
-            trace["text"] = [*map(words.share, table["missed"])]
+            trace["text"] = [*map(share_text, table["missed"])]
             trace["customdata"] = (
                 table.reindex(columns=["missed", "threshold", "days"]).to_numpy().tolist()
             )
@@ -91,7 +92,7 @@ def grouped_delays(tables: Tables, title: str, period: Period) -> charts.Figure:
                 "y": table["delay"].tolist(),
                 "error_y": whiskers,
                 "marker": {"color": colour, "pattern": {"shape": "" if dash == "solid" else "/"}},
-                "customdata": [[words.share(r.missed), r.outbreaks] for r in table.itertuples()],
+                "customdata": [[share_text(r.missed), r.outbreaks] for r in table.itertuples()],
                 "hovertemplate": f"%{{y:.2f}} {period}s<br>"
                 "%{customdata[0]} of %{customdata[1]} missed",
             }
@@ -123,7 +124,7 @@ def calibration_curves(tables: Tables) -> charts.Figure:
     traces = banded_lines(tables, "mean_score", "in_outbreak", "%{text}", mode="lines+markers")
     for line in (trace for trace in traces if "line" in trace):
         pairs = zip(line["x"], line["y"], strict=True)
-        line["text"] = [f"Said {words.percent(x)}<br>true in {words.share(y)}" for x, y in pairs]
+        line["text"] = [f"Said {words.percent(x)}<br>true in {share_text(y)}" for x, y in pairs]
     return charts.figure(
         [*(trace for trace in traces if trace["x"]), ideal],
         xaxis=charts.PERCENT_AXIS | {"title": {"text": "Chance that the model gave"}},

@@ -79,7 +79,7 @@ def retrospective_layer(view: View) -> MapLayer | None:
 
 def layer_frame(view: View, layer: MapLayer) -> Frame:
     """A layer on the view's date, with alarms outlined."""
-    when = words.day(view.date, view.result.data.calendar.period)
+    when = words.when(view)
     timing = words.RETROSPECTIVE if layer.hindsight else words.REAL_TIME
     return value_frame(
         layer.values[view.period],

@@ -5,12 +5,12 @@ from typing import Any
 
 import flask
 import pandas as pd
-from dash import ALL, Input, Output, State, ctx, html
+from dash import ALL, Input, Output, State, html
 
 from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.deck import Deck
 from onsetmap_dashboard.briefing.html_file import as_html
-from onsetmap_dashboard.components import button, table
+from onsetmap_dashboard.components import button, pressed, table
 from onsetmap_dashboard.site import Site, notify
 from onsetmap_dashboard.view import View
 
@@ -77,8 +77,8 @@ def register(site: Site) -> None:
         Input({"delete-briefing": ALL}, "n_clicks"),
     )
     def ask(_view: View, _clicks: list[Any]) -> tuple[bool, int | None]:
-        pressed = any(trigger["value"] for trigger in ctx.triggered)
-        return pressed, ctx.triggered_id["delete-briefing"] if pressed else None
+        chosen = pressed()
+        return bool(chosen), chosen and chosen["delete-briefing"]
 
     @site.changes(
         Output("briefing-saved", "children", allow_duplicate=True),

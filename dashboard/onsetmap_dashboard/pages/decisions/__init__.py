@@ -20,7 +20,7 @@ from onsetmap_dashboard.components import (
     view_link,
 )
 from onsetmap_dashboard.pages import Page
-from onsetmap_dashboard.pages.decisions import displays, policy, tuning
+from onsetmap_dashboard.pages.decisions import displays, measuring, policy, tuning
 from onsetmap_dashboard.pages.decisions.evidence import find_evidence
 from onsetmap_dashboard.pages.decisions.rules import (
     Question,
@@ -115,8 +115,8 @@ def _dates(view: View, question: Question) -> str:
 
 
 def _register(site: Site) -> None:
-    tuning.register(site)
-    policy.register(site)
+    for part in (measuring, tuning, policy):
+        part.register(site)
     for key in (*_TEXT_KEYS, "show"):
         site.bind(f"decide-{key}", "value", key)
     for key in _DATE_KEYS:

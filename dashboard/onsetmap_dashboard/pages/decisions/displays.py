@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from dash import html
 
-from onsetmap.evaluation.wording import amount, counted, rule_text, threshold_text
+from onsetmap.evaluation.wording import amount, counted, rule_text, share_text, threshold_text
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import dates_in_words, grid, table, view_link
 from onsetmap_dashboard.figures import colours
@@ -152,6 +152,6 @@ def _rule_costs(view: View, rule: pd.Series | None) -> list[Any]:
         f"{amount(rule.false_alarms)} false a year "
         f"({rule.false_alarms_low:.0f}–{rule.false_alarms_high:.0f}) ",
         f"{counted(rule.delay, view.result.data.calendar.period)} delay ",
-        f"{words.share(rule.missed)} missed",
+        f"{share_text(rule.missed)} missed",
     )
     return [html.Div([html.Span(line) for line in lines], className="costs")]

@@ -99,7 +99,9 @@ def read_question(view: View) -> Question:
     if end < calendar.start or start >= calendar.resized(len(calendar) + 1).dates[-1].date():
         raise InputError(f"The data runs from {calendar.start} to {calendar.iso_dates[-1]}.")
     first, last = (max(calendar.periods_through(date) - 1, 0) for date in (start, end))
-    named = {Rule(*pair).key: Rule(*pair) for pair in product(thresholds, days)}
+    named = {
+        Rule(t, n).key: Rule(_exact(view, t), n) for t, n in product([*typed, *thresholds], days)
+    }
     in_force = rule_in_force(view)
     usual = Rule(_nearest(thresholds, in_force.threshold)[0], _nearest(days, in_force.days)[0])
     chosen = named.get(view.params.get("rule", ""), usual)

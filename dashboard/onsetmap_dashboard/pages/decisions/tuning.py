@@ -5,16 +5,16 @@ from contextlib import suppress
 from typing import Any
 
 import pandas as pd
-from dash import Input, Output, State, dcc, html, no_update
+from dash import Input, Output, dcc, html, no_update
 
 from onsetmap import InputError
 from onsetmap.evaluation.wording import background_text, counted
-from onsetmap.jobs.studies import submit_study
 from onsetmap.store import RunRequest
 from onsetmap_dashboard import studies
 from onsetmap_dashboard.components import awaited, badge, button, card, field, notice, segmented
 from onsetmap_dashboard.components.displays import chart_after_map
 from onsetmap_dashboard.figures import charts, colours, curves
+from onsetmap_dashboard.pages.decisions import measuring
 from onsetmap_dashboard.pages.decisions.evidence import (
     GOALS,
     Advice,
@@ -26,51 +26,23 @@ from onsetmap_dashboard.pages.decisions.evidence import (
     with_consequences,
 )
 from onsetmap_dashboard.pages.decisions.rules import Question, Rule, applying, read_question
-from onsetmap_dashboard.pages.performance.listing import live_progress
-from onsetmap_dashboard.site import ACTIVITY, Site, go
+from onsetmap_dashboard.site import Site, go
 from onsetmap_dashboard.view import View
 
 # The advice does not depend on these, so a slip in one should not hide it.
 _TABLE_ONLY = dict.fromkeys(("thresholds", "lasting", "from", "to"))
-_RIVALS = ("bayes-scan", "cusum", "ears")
 # The slider's step and its end.
 _BUDGETS = {"day": (1, 52), "week": (1, 26), "month": (0.25, 6), "year": (0.05, 0.5)}
 
 
 def layout(view: View) -> html.Div:
     evidence = find_evidence(view)
-    if evidence is None:
-        lead = (
-            "Simulated outbreaks are added to a quiet period of this data, to find each rule's "
-            "false alarms and delay. Choose dates that you know had no outbreak."
-        )
-        cards = [card("What would each rule cost?", _measuring(view), subtitle=lead, holds=None)]
-    else:
-        cards = [_advice_card(view, evidence), _curve_card(evidence)]
-    return html.Div([dcc.Store(id="tune-drawn", data=_stage(view)), *cards], className="columns")
-
-
-def _stage(view: View) -> list[Any]:
-    """Changes when the page should be drawn again."""
-    return [[each.study.id, each.study.active] for each in studies_of_run(view)]
-
-
-def _measuring(view: View) -> Any:
-    assert view.dataset
-    latest = next((each.study for each in studies_of_run(view)), None)
-    if latest and latest.active:
-        return live_progress(latest, "decisions")
-    data = view.library.data(view.dataset.snapshot_id)
-    quiet = studies.suggested_quiet(data, view.stream, studies.training_length(view))
-    rivals: Any = [{"value": "yes", "label": "Compare other detectors too"}]
-    controls = [
-        *studies.quiet_fields("tune", quiet),
-        dcc.Checklist(rivals, ["yes"], id="tune-rivals"),
-        button("Measure the rules", "tune-start", primary=True, changes=True),
-    ]
-    failure = notice(latest.message, tone="bad") if latest and latest.state == "failed" else None
-    form = html.Div(controls, className="row tune-form")
-    return html.Div([form, html.Div(failure, id="tune-problem")], className="stack")
+    cards = (
+        [_advice_card(view, evidence), _curve_card(evidence)]
+        if evidence
+        else [measuring.first_card(view)]
+    )
+    return html.Div([measuring.watcher(view), *cards], className="columns")
 
 
 def _advice_card(view: View, evidence: Evidence) -> html.Section:
@@ -93,7 +65,7 @@ def _advice_card(view: View, evidence: Evidence) -> html.Section:
     other = button("", "tune-switch", primary=True, changes=True)
     switch = html.Div(other, id="tune-other", hidden=True)
     is_newer_on_its_way = studies_of_run(view)[0].study.state != "done"
-    again = [html.Summary("Measure again"), _measuring(view)]
+    again = [html.Summary("Measure again"), measuring.form(view)]
     return card(
         "Choose a rule from evidence",
         segmented("tune-goal", GOALS, values["goal"]),
@@ -254,36 +226,6 @@ def register(site: Site) -> None:
             days=view.params.get("days"),
             **goal,
         )
-
-    @site.changes(
-        Output("tune-problem", "children"),
-        Input("tune-start", "n_clicks"),
-        *(State(f"tune-{name}", "value") for name in ("from", "to", "rivals")),
-        running=[(Output("tune-start", "disabled"), True, False)],
-    )
-    def measure(view: View, clicks: int, first: str, last: str, rivals: list[str]) -> Any:
-        if not (clicks and view.run and view.dataset):
-            return no_update
-        runs = [view.run, *(run for run in view.runs if run.state == "done")]
-        models = [view.run.request.model]
-        if rivals:
-            suitable = studies.suitable_models(view.library.data(view.dataset.snapshot_id))
-            models += [run.request.model for run in runs] + [m for m in _RIVALS if m in suitable]
-        detectors = [studies.detector_for(model, runs) for model in dict.fromkeys(models)]
-        stream = view.stream if view.stream in view.dataset.streams else None
-        try:
-            submit_study(
-                site.jobs, studies.study_of_dataset(view, detectors, stream, (first, last))
-            )
-        except InputError as error:
-            return notice(str(error), tone="bad")
-        go(redraw=True)
-        return None
-
-    @site.reads(ACTIVITY, State("tune-drawn", "data", allow_optional=True))
-    def follow(view: View, _activity: str, drawn: list[Any] | None) -> None:
-        if drawn is not None and view.run and view.run.has_result and _stage(view) != drawn:
-            go(redraw=True)
 
 
 def advised(view: View) -> tuple[Evidence, Question, Advice]:

@@ -6,7 +6,7 @@ import numpy as np
 from dash import Input, Output, dcc, html
 
 from onsetmap_dashboard import words
-from onsetmap_dashboard.components import card, heading, region_map, timeline, timing_badge
+from onsetmap_dashboard.components import card, headline, region_map, timeline, timing_badge
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import MapLayer, layer_frame, map_layers
 from onsetmap_dashboard.figures.maps import Frame, category_frame
@@ -92,7 +92,7 @@ def count_frame(view: View) -> Frame:
             for count, blank in zip(alarms.sum(axis=1), unscored, strict=True)
         ],
         dict(zip(labels, map(str, shades), strict=True)),
-        f"{_COUNT_TITLE} (real-time), {_when(view)}",
+        f"{_COUNT_TITLE} (real-time), {words.when(view)}",
         details=[", ".join(streams[named]) for named in alarms],
     )
 
@@ -109,27 +109,26 @@ def chosen_shade(view: View) -> str | None:
 
 def _painting(view: View) -> tuple[Frame, str, list[Any]]:
     if (name := chosen_shade(view)) is None:
-        return count_frame(view), _COUNT_TITLE, [timing_badge(False), f" {_when(view)}"]
+        return count_frame(view), _COUNT_TITLE, [timing_badge(False), f" {words.when(view)}"]
     layer = _layers(view)[name]
-    subtitle = [timing_badge(layer.hindsight), f" {_when(view)} · {layer.subtitle}"]
+    subtitle = [timing_badge(layer.hindsight), f" {words.when(view)} · {layer.subtitle}"]
     return layer_frame(view, layer), f"{view.stream}: {layer.title}", subtitle
-
-
-def _when(view: View) -> str:
-    return words.day(view.date, view.result.data.calendar.period)
 
 
 def _headline(view: View) -> html.Div:
     alarms, streams = view.all_alarms[view.period], view.result.data.counts.streams
-    if np.isnan(view.result.score[view.period]).all():
-        why = "the model was still learning, or nothing was reported"
-        return heading("No scores for this date", f"{_when(view)} · {why}")
-    gaps = [text] if (text := coverage(Situation(view.result, (), view.period))) else []
-    if not alarms.any():
-        return heading("No alarms", [timing_badge(False), " ", " · ".join([_when(view), *gaps])])
     counts = alarms.sum(axis=0)
-    order = np.argsort(-counts, kind="stable")
-    parts = [f"{streams[index]} in {counts[index]:,}" for index in order if counts[index]]
-    regions = words.plural(alarms.any(axis=1).sum(), "region")
-    title = f"{words.plural(len(parts), 'disease')} in alarm across {regions}"
-    return heading(title, [timing_badge(False), " ", " · ".join([_when(view), *parts, *gaps])])
+    parts = [
+        f"{streams[s]} in {counts[s]:,}" for s in np.argsort(-counts, kind="stable") if counts[s]
+    ]
+    if parts:
+        regions = words.plural(alarms.any(axis=1).sum(), "region")
+        title = f"{words.plural(len(parts), 'disease')} in alarm across {regions}"
+    else:
+        title = (
+            "No scores for this date"
+            if np.isnan(view.result.score[view.period]).all()
+            else "No alarms"
+        )
+    gaps = coverage(Situation(view.result, (), view.period))
+    return headline(title, [words.when(view), *parts, *filter(None, [gaps])])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from dash import Output, html
 
+from onsetmap.evaluation.wording import share_text
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     awaited,
@@ -84,7 +85,7 @@ def register(site: Site) -> None:
     def show(view: View) -> tuple[Any, ...]:
         region = subject(view)
         name = words.region_labels(view.result.data.regions)[region]
-        when = words.day(view.date, view.result.data.calendar.period)
+        when = words.when(view)
         is_scored = not np.isnan(view.result.score[view.period, region]).all()
         why = " · The top score" if view.region is None and is_scored else ""
         return (
@@ -195,7 +196,7 @@ def _alone(view: View) -> np.ndarray:
 
 def _share_bar(share: float) -> html.Span:
     bar = html.Span(html.Span(style={"width": f"{share:.0%}"}), className="share-bar")
-    return html.Span([bar, words.share(share)], className="share")
+    return html.Span([bar, share_text(share)], className="share")
 
 
 def _verdict(named: bool, alone: bool, share: float) -> Any:

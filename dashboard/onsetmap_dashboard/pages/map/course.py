@@ -82,7 +82,7 @@ def register(site: Site) -> None:
         on=["date"],
     )
     def summary(view: View) -> tuple[Any, ...]:
-        when = words.day(view.date, view.result.data.calendar.period)
+        when = words.when(view)
         return histories.area_history(view), _leading(view), [timing_badge(False), f" {when}"]
 
     @site.reads(

@@ -9,6 +9,7 @@ from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     card,
     download_link,
+    headline,
     region_map,
     segmented,
     stat,
@@ -90,11 +91,11 @@ def register(site: Site) -> None:
 
 
 def _subtitle(view: View, layer: MapLayer) -> list[Any]:
-    when = words.day(view.date, view.result.data.calendar.period)
+    when = words.when(view)
     return [timing_badge(layer.hindsight), f" {when} · {layer.subtitle}"]
 
 
-def _headline(view: View) -> list[Any]:
+def _headline(view: View) -> html.Div:
     scored = int((~np.isnan(view.cells("score")[view.period])).sum())
     alarms, regions = int(view.alarms[view.period].sum()), len(view.result.data.regions)
     if not scored:
@@ -108,15 +109,7 @@ def _headline(view: View) -> list[Any]:
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
     if policy := view.policy:
         remarks.append(html.Span(f"policy “{policy.name}”", title=policy.evidence or None))
-    lead: list[Any] = [
-        timing_badge(False),
-        " ",
-        words.day(view.date, view.result.data.calendar.period),
-    ]
-    for remark in [*remarks, *_other_streams(view)]:
-        lead += [" · ", remark]
-    text = html.Div([html.H1(title), html.P(lead, className="lead")])
-    return [text, html.Div(_numbers(view), className="figures")]
+    return headline(title, [words.when(view), *remarks, *_other_streams(view)], _numbers(view))
 
 
 def _other_streams(view: View) -> list[Any]:

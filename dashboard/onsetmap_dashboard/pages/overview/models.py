@@ -62,7 +62,7 @@ def summary(found: list[Opinion]) -> str:
 
 def comparison(view: View) -> list[Any]:
     found = opinions(view)
-    text = f"{words.day(view.date, view.result.data.calendar.period)}: {summary(found)}"
+    text = f"{words.when(view)}: {summary(found)}"
     if len(found) < 2:
         return [html.P([text, " ", dcc.Link("Fit another", view.href("/runs")), " to compare."])]
     if not (places := flagged(found)):

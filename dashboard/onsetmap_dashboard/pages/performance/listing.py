@@ -9,21 +9,20 @@ from onsetmap.store import BatchRecord
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     awaited,
-    badge,
     button,
     card,
     empty_state,
     notice,
+    pressed,
     progress_bar,
+    state_badge,
     table,
     view_link,
 )
-from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.site import ACTIVITY, PROGRESS, Site, go, may_change, notify
 from onsetmap_dashboard.studies import all_studies
 from onsetmap_dashboard.view import View
 
-_TONES: dict[str, Tone] = {"running": "info", "done": "good", "failed": "bad"}
 _MOST_LISTED = 25
 # Choices that belong to one study.
 FRESH: dict[str, Any] = dict.fromkeys(("rate", "signal", "hold", "among", "factor"))
@@ -70,20 +69,15 @@ def register(site: Site) -> None:
 
     @site.changes(Input({"study_action": ALL, "study": ALL}, "n_clicks"))
     def act(view: View, _clicks: list[Any]) -> None:
-        if any(trigger["value"] for trigger in ctx.triggered):
-            pressed = ctx.triggered_id
-            change = (
-                site.jobs.cancel_batch
-                if pressed["study_action"] == "Cancel"
-                else site.jobs.resume_batch
-            )
-            change(pressed["study"])
-            go(study=pressed["study"], redraw=True)
+        if chosen := pressed():
+            cancels = chosen["study_action"] == "Cancel"
+            (site.jobs.cancel_batch if cancels else site.jobs.resume_batch)(chosen["study"])
+            go(study=chosen["study"], redraw=True)
 
     @site.changes(Input({"delete_study": ALL}, "submit_n_clicks"))
     def delete(view: View, _confirmed: list[Any]) -> None:
-        if any(trigger["value"] for trigger in ctx.triggered):
-            site.store.batches.delete(ctx.triggered_id["delete_study"])
+        if chosen := pressed():
+            site.store.batches.delete(chosen["delete_study"])
             notify("The study is deleted.")
             go(study=None, redraw=True, **FRESH)
 
@@ -91,7 +85,7 @@ def register(site: Site) -> None:
 def _state(study: BatchRecord) -> Any:
     if study.state == "running":
         return live_progress(study, "list")
-    return badge(words.RUN_STATES[study.state], _TONES.get(study.state, "plain"), study.message)
+    return state_badge(study.state, study.message)
 
 
 def _actions(study: BatchRecord) -> html.Div:

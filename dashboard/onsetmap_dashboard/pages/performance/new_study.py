@@ -3,14 +3,14 @@
 from functools import cache
 from typing import Any
 
-from dash import ALL, Input, Output, State, ctx, dcc, html
+from dash import ALL, Input, Output, State, dcc, html
 
 from onsetmap import InputError
 from onsetmap.evaluation.plan import HORIZON
 from onsetmap.evaluation.study import OutbreakGroup, Study, bundled_studies
 from onsetmap.jobs.studies import submit_study
 from onsetmap_dashboard import studies, words
-from onsetmap_dashboard.components import button, card, field, notice
+from onsetmap_dashboard.components import button, card, field, notice, pressed
 from onsetmap_dashboard.components.settings_form import SettingsForm
 from onsetmap_dashboard.pages.performance.listing import FRESH
 from onsetmap_dashboard.site import Site, go
@@ -82,8 +82,8 @@ def register(site: Site) -> None:
 
     @site.changes(Input({"bundled_study": ALL}, "n_clicks"))
     def start_bundled(view: View, _clicks: list[Any]) -> None:
-        if any(trigger["value"] for trigger in ctx.triggered):
-            start(_bundled()[ctx.triggered_id["bundled_study"]])
+        if chosen := pressed():
+            start(_bundled()[chosen["bundled_study"]])
 
     @site.reads(
         Output("study-from", "value"),

@@ -9,7 +9,7 @@ from dash import html
 
 from onsetmap.evaluation.amoc import Comparison
 from onsetmap.evaluation.outcome import Outcome
-from onsetmap.evaluation.wording import counted
+from onsetmap.evaluation.wording import counted, share_text
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import table
 from onsetmap_dashboard.pages.performance.question import Question
@@ -21,7 +21,7 @@ def headline(question: Question) -> str:
     ranked = question.first.summary(question.rate).sort_values("delay", kind="stable")
     best, period = ranked.iloc[0], question.first.outcome.setting.period
     at = f"At {counted(question.rate, 'false alarm')} a year, {best.detector}"
-    missed = words.share(best.missed)
+    missed = share_text(best.missed)
     delay = f"a mean delay of {counted(best.delay, period)}, missing {missed} of outbreaks"
     if len(ranked) == 1:
         return f"{at} has {delay}."
@@ -40,7 +40,7 @@ def summary_table(question: Question) -> html.Div:
     columns = {
         "Detector": first["detector"],
         f"Delay ({period}s)": _with_interval(first, "delay", "{:.1f}".format),
-        "Missed": _with_interval(first, "missed", words.share),
+        "Missed": _with_interval(first, "missed", share_text),
         "Until it holds": _with_interval(lasting, "delay", "{:.1f}".format),
     }
     return table(pd.DataFrame(columns).iloc[first["delay"].argsort(kind="stable")])
@@ -75,8 +75,8 @@ def whole_periods(delay: float) -> str:
 def regional_table(rows: pd.DataFrame, period: str) -> html.Div:
     columns = {
         "Detector": rows["detector"],
-        "Sensitivity": _with_interval(rows, "sensitivity", words.share),
-        "Specificity": _with_interval(rows, "specificity", lambda value: words.share(value, 1)),
+        "Sensitivity": _with_interval(rows, "sensitivity", share_text),
+        "Specificity": _with_interval(rows, "specificity", lambda value: share_text(value, 1)),
         f"Median delay ({period}s)": _with_interval(rows, "median_delay", whole_periods),
     }
     return table(pd.DataFrame(columns))

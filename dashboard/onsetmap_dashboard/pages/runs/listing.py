@@ -13,16 +13,16 @@ from onsetmap_dashboard.components import (
     button,
     card,
     empty_state,
+    pressed,
     progress_bar,
+    state_badge,
     table,
     view_link,
 )
-from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.site import ACTIVITY, PROGRESS, Site, go, notify
 from onsetmap_dashboard.view import View
 
 _MOST_LISTED = 12
-_TONES: dict[str, Tone] = {"running": "info", "done": "good", "failed": "bad"}
 
 
 def runs_card(view: View) -> html.Section:
@@ -49,8 +49,8 @@ def register(site: Site) -> None:
 
     @site.changes(Input({"cancel_run": ALL}, "n_clicks"))
     def cancel(view: View, _clicks: list[Any]) -> None:
-        if any(trigger["value"] for trigger in ctx.triggered):
-            run_id = ctx.triggered_id["cancel_run"]
+        if chosen := pressed():
+            run_id = chosen["cancel_run"]
             was_active = site.jobs.cancel(run_id)
             notify(f"Run {run_id} {'is cancelled' if was_active else 'had already ended'}.")
 
@@ -90,7 +90,7 @@ def _state(run: RunRecord) -> Any:
         return html.Div(progress_bar(run.progress, run.message), id={"run_progress": run.id})
     if run.state == "done" and not run.trustworthy:
         return badge("Caution", "warning")
-    return badge(words.RUN_STATES[run.state], _TONES.get(run.state, "plain"), run.message)
+    return state_badge(run.state, run.message)
 
 
 def _took(run: RunRecord) -> str:

@@ -32,7 +32,7 @@ def _layout(view: View) -> Any:
         *text_mapping.cards(view),
     ]
     return [
-        html.Div(place.headline(view), id="sub-headline"),
+        html.Div(place.summary(view), id="sub-headline"),
         html.Div(timeline("sub-timeline", view), className="card date-bar"),
         comparison.chooser(view),
         html.Div(cards, className="columns"),
@@ -55,7 +55,7 @@ def _register(site: Site) -> None:
     def step(view: View, cursor: str) -> tuple[Any, ...]:
         view = view.changed(date=cursor)
         painting = place.frame(view), place.map_subtitle(view)
-        return *painting, cursor, place.headline(view), place.ranking(view)
+        return *painting, cursor, place.summary(view), place.ranking(view)
 
     site.download("clusters.csv")(lambda view: view.table("clusters"))
     for part in (comparison, evidence):

@@ -16,7 +16,6 @@ from onsetmap_dashboard.pages.subregions.found import (
     is_scored,
     members_of,
     stands_out,
-    when,
 )
 from onsetmap_dashboard.site import Site
 from onsetmap_dashboard.view import View
@@ -69,7 +68,7 @@ def register(site: Site) -> None:
 
 def agreement(view: View, other: View) -> str:
     if other.date != view.date or not is_scored(other):
-        return f"This run has no scores for {when(view)}."
+        return f"This run has no scores for {words.when(view)}."
     first, second = _flagged(view), _flagged(other)
     if not first and not second:
         return "Neither method has a signal."
@@ -94,11 +93,11 @@ def _frame(view: View, other: View) -> maps.Frame:
     if other.date == view.date:
         return place.frame(other)
     nothing = np.full(len(other.result.data.regions), np.nan)
-    return maps.value_frame(nothing, colours.PROBABILITY, f"No scores for {when(view)}")
+    return maps.value_frame(nothing, colours.PROBABILITY, f"No scores for {words.when(view)}")
 
 
 def _subtitle(view: View, other: View) -> Any:
-    return place.map_subtitle(other) if other.date == view.date else when(view)
+    return place.map_subtitle(other) if other.date == view.date else words.when(view)
 
 
 def _other_runs(view: View) -> list[RunRecord]:

@@ -10,7 +10,7 @@ from dash.exceptions import PreventUpdate
 from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, chart, timing_badge
 from onsetmap_dashboard.figures import charts, colours
-from onsetmap_dashboard.pages.subregions.found import is_scored, rows_today, when
+from onsetmap_dashboard.pages.subregions.found import is_scored, rows_today
 from onsetmap_dashboard.pages.subregions.place import MAP_HEIGHT
 from onsetmap_dashboard.site import Site, go
 from onsetmap_dashboard.view import View
@@ -75,7 +75,7 @@ def register(site: Site) -> None:
     # These wait for the slider to rest, so each names its own date.
     for id, draw in (("sub-drivers", drivers_figure), ("sub-size", size_figure)):
         site.reads(Output(id, "figure"), Output(f"{id}-when", "children"), on=["date"])(
-            lambda view, draw=draw: (draw(view), [timing_badge(False), f" {when(view)} · "])
+            lambda view, draw=draw: (draw(view), [timing_badge(False), f" {words.when(view)} · "])
         )
 
     @site.reads(Input("sub-course", "clickData"), prevent_initial_call=True)

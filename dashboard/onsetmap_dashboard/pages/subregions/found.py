@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.highlights import regions_named
 from onsetmap_dashboard.view import View
 
@@ -36,7 +35,3 @@ def is_in_alarm(view: View, cluster: dict[str, Any]) -> bool:
 def stands_out(view: View, cluster: dict[str, Any]) -> bool:
     """Whether the cluster is more than the best of a quiet day."""
     return is_in_alarm(view, cluster) or bool(cluster.get("p_overlap", 0) > view.threshold)
-
-
-def when(view: View) -> str:
-    return words.day(view.date, view.result.data.calendar.period)

@@ -11,6 +11,7 @@ from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     card,
     download_link,
+    headline,
     region_map,
     stat,
     table,
@@ -26,7 +27,6 @@ from onsetmap_dashboard.pages.subregions.found import (
     members_of,
     rows_today,
     stands_out,
-    when,
 )
 from onsetmap_dashboard.view import View
 
@@ -69,7 +69,7 @@ def map_card(view: View) -> html.Section:
 def map_subtitle(view: View) -> list[Any]:
     layer = view.result.layers[0]
     several = len(view.result.data.counts.streams) > 1 and view.table("clusters") is not None
-    text = f" {when(view)} · {layer.title} · {layer.subtitle}{' · all streams' * several}"
+    text = f" {words.when(view)} · {layer.title} · {layer.subtitle}{' · all streams' * several}"
     return [timing_badge(False), text]
 
 
@@ -99,17 +99,17 @@ def frame(view: View) -> Frame:
     return value_frame(
         np.fmax.reduce(result.score[view.period], axis=1),
         layer.scale,
-        f"{layer.title} (real-time), {when(view)}",
+        f"{layer.title} (real-time), {words.when(view)}",
         outlined=members_of(view, cluster) if cluster else None,
         outline_means=means,
         details=[f"Reported: {words.number(a)}; expected: {words.number(b)}" for a, b in counts],
     )
 
 
-def headline(view: View) -> list[Any]:
+def summary(view: View) -> html.Div:
     signals, top = rows_today(view, "signals"), next(iter(clusters_today(view)), None)
     signal = signals.iloc[0].to_dict() if len(signals) else {}
-    remarks, numbers = [when(view)], []
+    remarks, numbers = [words.when(view)], []
     if "probability" in signal:
         numbers.append(stat(words.percent(signal["probability"]), "Chance of any outbreak"))
     if not is_scored(view):
@@ -128,9 +128,7 @@ def headline(view: View) -> list[Any]:
         title = "No subregion stands out"
     if signal.get("feed") in _FEED:
         remarks.append(f"{_FEED[signal['feed']]}, which is not evidence of calm")
-    lead: list[Any] = [timing_badge(False), " ", " · ".join(remarks)]
-    text = html.Div([html.H1(title), html.P(lead, className="lead")])
-    return [text, html.Div(numbers, className="figures")]
+    return headline(title, remarks, numbers)
 
 
 def _strength(view: View, top: dict[str, Any]) -> list[html.Div]:

@@ -3,7 +3,14 @@
 import numpy as np
 
 from onsetmap import InputError
-from onsetmap.evaluation.wording import amount, background_text, consequences, counted, rule_text
+from onsetmap.evaluation.wording import (
+    amount,
+    background_text,
+    consequences,
+    counted,
+    rule_text,
+    share_text,
+)
 from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.compose import Sourced, sourced
 from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide
@@ -81,7 +88,7 @@ def _rules(view: View, disclosure: Disclosure) -> Sourced:
             *cells,
             amount(cost.false_alarms),
             counted(cost.delay, unit),
-            words.share(cost.missed),
+            share_text(cost.missed),
         ]
 
     near = [r for r in asked.rules if r.days == chosen.days or r.threshold == chosen.threshold]

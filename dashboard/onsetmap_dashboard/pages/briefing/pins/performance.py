@@ -10,7 +10,7 @@ import pandas as pd
 from onsetmap import InputError
 from onsetmap.evaluation.amoc import Comparison
 from onsetmap.evaluation.outcome import Outcome
-from onsetmap.evaluation.wording import background_text, counted
+from onsetmap.evaluation.wording import background_text, counted, share_text
 from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.compose import Sourced
 from onsetmap_dashboard.briefing.deck import Curves, Slide
@@ -71,7 +71,7 @@ def _at(rate: float) -> str:
 def _delays(asked: Question, lasting: bool = False) -> Slide:
     compared = asked.lasting if lasting else asked.first
     summary, outcome = _fastest_first(compared, asked.rate), compared.outcome
-    rows = [[r.detector, f"{r.delay:.1f}", words.share(r.missed)] for r in summary.itertuples()]
+    rows = [[r.detector, f"{r.delay:.1f}", share_text(r.missed)] for r in summary.itertuples()]
     return Slide(
         title=f"Delay{' to an alarm that holds,' * lasting} {_at(asked.rate)}",
         main=delay_panel({t: compared.curve(t, asked.rate) for t in summary["detector"]}, outcome),
@@ -126,7 +126,7 @@ def _regions(asked: Question) -> Slide:
     rate, found = tables.regional_rows(outcome, asked.rate)
 
     def share(value: float, decimals: int = 0) -> str:
-        return words.NO_VALUE if np.isnan(value) else words.share(value, decimals)
+        return words.NO_VALUE if np.isnan(value) else share_text(value, decimals)
 
     rows = [
         [
