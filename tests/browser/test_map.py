@@ -1,15 +1,15 @@
 import csv
 import re
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
-from playwright.sync_api import Error, expect
+from playwright.sync_api import expect
 
 from tests.browser.charts import click_until
 from tests.browser.driving import choose, download, settle
+from tests.browser.holding import holding
 from tests.builders import dataset, grid_regions, scored
 from tests.dashboard.stores import finished_run, started_run
 
@@ -80,15 +80,9 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
 
 def test_figures_download_as_pictures_and_numbers(run, dashboard, page):
     # With the map's shapes held up, the figures arrive before there is anywhere to draw them.
-    held = []
-    page.route("**/geometry/**", lambda route: held.append(route))
-    with page.expect_request("**/geometry/**"):
+    with holding(page, "/geometry/"):
         page.goto(f"{dashboard}/map?date=2024-01-12")
-    expect(page.locator("#heat-subtitle")).to_contain_text("Real-time")
-    page.unroute("**/geometry/**")
-    for route in held:
-        with suppress(Error):
-            route.continue_()
+        expect(page.locator("#heat-subtitle")).to_contain_text("Real-time")
     expect(page.locator("#heat-map .hm")).to_be_visible()
     expect(page.locator("#area-history .legend")).to_contain_text("Regions in alarm")
     expect(page.locator("#small-maps button")).to_have_count(20)

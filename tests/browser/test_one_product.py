@@ -1,13 +1,12 @@
 """What must hold on every page."""
 
-from contextlib import suppress
-
-from playwright.sync_api import Error, expect
+from playwright.sync_api import expect
 
 from onsetmap_dashboard.pages import all_pages
 from onsetmap_dashboard.pages.briefing.pins import SLIDES
 from tests.browser.accessibility import accessibility_faults
 from tests.browser.driving import settle
+from tests.browser.holding import holding
 from tests.dashboard.stores import finished_run, rich_result
 
 FIGURES_WITH_NO_DOWNLOAD = """Array.from(
@@ -40,22 +39,13 @@ def test_every_page_is_reached_by_keyboard_passes_axe_and_fits_a_tablet(jobs, da
 
 def test_a_page_whose_answers_are_held_up_says_loading_and_claims_nothing(jobs, dashboard, page):
     finished_run(jobs, rich_result())
-    held = []
-    page.route(
-        "**/_dash-update-component",
-        lambda route: (
-            held.append(route) if "declared-map" in route.request.post_data else route.continue_()
-        ),
-    )
-    with page.expect_response("**/geometry/**"):
-        page.goto(f"{dashboard}/decisions")
-    expect(page.locator("#declared-map")).to_contain_text("Loading the map")
-    expect(page.locator("#rule-matrix")).to_be_empty()
-    assert page.locator("#declared-map path").count() == 0
-    page.unroute("**/_dash-update-component")
-    for route in held:
-        with suppress(Error):
-            route.continue_()
+    with holding(page, "_dash-update", "declared-map"):
+        with page.expect_response("**/geometry/**"):
+            page.goto(f"{dashboard}/decisions")
+        expect(page.locator("#choosers")).to_contain_text("Latest data")
+        expect(page.locator("#declared-map")).to_contain_text("Loading the map")
+        expect(page.locator("#declared-map path")).to_have_count(0)
+        expect(page.locator("#rule-matrix.awaited")).to_be_empty()
     expect(page.locator("#declared-map .regions path[fill]")).to_have_count(4)
     expect(page.locator("#starts")).to_contain_text("21 Jan 2024")
 

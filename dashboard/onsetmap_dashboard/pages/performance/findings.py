@@ -32,7 +32,7 @@ from onsetmap_dashboard.view import View
 
 _DRAWN = State("study-drawn", "data")
 _JUDGING = ("rate", "signal", "hold", "among")
-_INTERVALS = "Bands and brackets are 95% intervals over the outbreaks."
+_INTERVALS = "Bands are 95% intervals over the outbreaks."
 
 
 def layout(view: View, study: BatchRecord) -> list[Any]:
@@ -110,7 +110,8 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             awaited("study-summary"),
             subtitle="Fastest first",
             pin="",
-            how_to_read=f"A missed outbreak stays in the mean, at its penalty. {_INTERVALS}",
+            how_to_read="A missed outbreak stays in the mean, at its penalty. Brackets are 95% "
+            "intervals over the outbreaks and the thresholds.",
             holds="table",
             span=wide,
         ),
@@ -121,7 +122,7 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             pin="significance",
             how_to_read="The posterior probability that the row's mean delay is below the "
             "column's, from their differences on the same outbreaks. Bold is 95% or more. It "
-            "takes the thresholds as given: another quiet period would move them a little.",
+            "allows for the luck of the quiet period, which sets the thresholds.",
             holds="table",
             span=wide,
         ),

@@ -43,8 +43,8 @@ _RANKING_HELP = [
         "start. Evidence is the log likelihood ratio against no outbreak."
     ),
     html.P(
-        "Many similar subregions share the probability, so the chance of exactly these regions "
-        "can be small when an outbreak somewhere in them is nearly certain. The Bayesian models "
+        "Many similar shapes share the probability, so the chance that this one fits best can be "
+        "small when an outbreak somewhere in it is nearly certain. The Bayesian models "
         "allow one outbreak at a time: a second shows as strong evidence with a low chance."
     ),
     html.P(
@@ -181,7 +181,7 @@ def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
         row["Best fit"] = words.spoken(cluster["disease"])
     if "probability" in cluster:
         row["Chance: any of these"] = words.percent(cluster["p_overlap"])
-        row["Chance: exactly these"] = words.percent(cluster["probability"])
+        row["Chance: best shape"] = words.percent(cluster["probability"])
     elif not np.isnan(cluster["p_value"]):
         row["p-value"] = cluster["p_value"]
         row["Recurrence"] = _interval(cluster["recurrence_days"])
