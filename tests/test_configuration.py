@@ -44,3 +44,18 @@ def test_a_bad_file_or_override_is_named(tmp_path):
         read_configuration(tmp_path / "absent.toml")
     with pytest.raises(InputError, match="KEY=VALUE"):
         read_configuration(None, ["stcar.preset"])
+
+
+@pytest.mark.parametrize(
+    ("value", "hint"),
+    [("“Date”", "straight"), ('"C:\\Users\\me"', "single quotation"), ("Date", "Put text in")],
+)
+def test_a_slip_in_a_settings_file_is_explained(tmp_path, value, hint):
+    (tmp_path / "a.toml").write_text(f"[data]\nregion = {value}\n", "utf-8")
+    with pytest.raises(InputError, match=hint):
+        read_configuration(tmp_path / "a.toml")
+
+
+def test_pasted_spaces_in_a_settings_file(tmp_path):
+    (tmp_path / "a.toml").write_bytes('[data]\rregion\xa0= "Zip"\r'.encode())
+    assert read_configuration(tmp_path / "a.toml").to_document() == {"data": {"region": "Zip"}}

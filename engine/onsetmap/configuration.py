@@ -1,5 +1,6 @@
 """Settings files, `--set` overrides and settings given in Python, checked in one place."""
 
+import re
 import tomllib
 import typing
 from collections.abc import Iterable, Mapping
@@ -16,6 +17,12 @@ from onsetmap.models.registry import all_models
 from onsetmap.settings import AttachedFile, Settings
 
 S = typing.TypeVar("S", bound=Settings)
+
+_TOML_SLIPS = {
+    r"= *[“”„‘]": " Use straight quotation marks.",
+    r'= *"[^"\n]*\\': " Write a path with / or in single quotation marks.",
+    r"(?m)= *(?!true|false)[A-Za-z][^\n\"']*$": " Put text in quotation marks.",
+}
 
 
 @dataclass(frozen=True)
@@ -61,15 +68,22 @@ def read_configuration(path: Path | None, overrides: Iterable[str] = ()) -> Conf
     changes = dict(map(_assignment, overrides))
     if path is None:
         return configure(changes, Path())
-    try:
-        document = tomllib.loads(AttachedFile.read(path).text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from error
+    document = read_toml(path)
     changes = {key: _from_working_folder(key, value) for key, value in changes.items()}
     try:
         return configure({**document, **changes}, path.parent)
     except InputError as error:
         raise InputError(f"{path}{' or --set' if changes else ''}: {error}") from error
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    # Text pasted from a web page or an email brings no-break spaces with it.
+    text = re.sub(r"\r\n?", "\n", AttachedFile.read(path).text.replace("\xa0", " "))
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hints = (hint for pattern, hint in _TOML_SLIPS.items() if re.search(pattern, text))
+        raise InputError(f"{path} is not valid TOML: {error}.{next(hints, '')}") from error
 
 
 def _from_working_folder(key: str, value: Any) -> Any:

@@ -79,6 +79,7 @@ def test_nearest_neighbours_count_both_ways():
 
 def test_an_edge_list_gives_symmetric_weights():
     edges = "From;To;Weight\nR000;R003;2,5\nR001;R002;1\nR002;R001;3\nR000;R001;0\nR002;R002;9\n"
+    edges += "Total;;15,5\n"
     assert links(ROW, edges=edges) == [[0, 0, 0, 2.5], [0, 0, 2, 0], [0, 2, 0, 0], [2.5, 0, 0, 0]]
 
 

@@ -290,6 +290,7 @@ def test_negative_tests_are_not_counted_unasked():
     assert "data.exclude" in refusal(content)
     assert series(read(content, exclude={"result": "negative"})) == {"A": [1, 0]}
     assert series(read(content, exclude={"result": []})) == {"A": [1, 1]}
+    assert "some have 'Negative'" in said(read(content, exclude={"result": "Negatve"}))
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def assemble(
 
 
 def _records(table: Table, places: Places | None, options: ReadOptions, report: Report) -> Records:
-    unwanted = filtered_out(table, options)
+    unwanted = filtered_out(table, options, report)
     rates = rate_rows(table, unwanted)
     columns = choose_columns(table.take(~unwanted & ~rates), options, places, report)
     if unused := [name for name in table.names if name not in {*columns.used, columns.state}]:

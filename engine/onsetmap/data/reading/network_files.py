@@ -7,6 +7,7 @@ from onsetmap.data.reading.attached import AttachedTable
 from onsetmap.data.reading.places import NOWHERE, Places
 from onsetmap.data.reading.report import about, quoted
 from onsetmap.data.reading.table import Table
+from onsetmap.data.reading.text import is_total
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError, listing
 
@@ -36,6 +37,9 @@ def read_edges(file: AttachedTable, regions: Regions) -> sparse.csr_array:
     table = file.table()
     with about(file.name):
         ends = _pair_of_columns(table, ("from", "to"), ("source", "target"))
+        table = table.take(
+            ~table.column(ends[0]).where(is_total) | table.column(ends[1]).where(bool)
+        )
         one, other = (_regions_in(table, name, regions) for name in ends)
         weights = _weights(table, [name for name in table.names if name not in ends])
         _, first = np.unique(one.astype(np.int64) * len(regions) + other, return_index=True)

@@ -1,5 +1,6 @@
 """The rows that the user asked for, less those that are not counts."""
 
+import difflib
 import re
 
 import numpy as np
@@ -7,7 +8,7 @@ from jaxtyping import Bool
 
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.places import code_key
-from onsetmap.data.reading.report import Question, quoted
+from onsetmap.data.reading.report import Question, Report, quoted
 from onsetmap.data.reading.table import Table
 from onsetmap.data.reading.text import tidy, words
 from onsetmap.data.reading.vocabulary import names_a_count, names_a_rate, role_of, says
@@ -28,7 +29,7 @@ class NothingSelected(InputError):
     """The filters leave no rows."""
 
 
-def filtered_out(table: Table, options: ReadOptions) -> Rows:
+def filtered_out(table: Table, options: ReadOptions, report: Report) -> Rows:
     unwanted = np.zeros(len(table), bool)
     for wanted, values in options.filter.items():
         name = table.find(wanted, "filter")
@@ -40,7 +41,15 @@ def filtered_out(table: Table, options: ReadOptions) -> Rows:
             )
         unwanted |= ~matching
     for wanted, values in options.exclude.items():
-        unwanted |= _matching(table, table.find(wanted, "exclude"), values)
+        name = table.find(wanted, "exclude")
+        matching = _matching(table, name, values)
+        unwanted |= matching
+        for value in values if not matching.any() else ():
+            if near := difflib.get_close_matches(value, table.sample(name).labels, 1, 0.8):
+                report.warnings.append(
+                    f"data.exclude: no row has {quoted(value)} in {quoted(name)}, but some have "
+                    f"{quoted(near[0])}, and are counted."
+                )
     if unwanted.all():
         raise NothingSelected("No row is left after data.filter and data.exclude.")
     return unwanted
