@@ -80,3 +80,12 @@ def test_a_model_of_the_whole_map_does_not_claim_to_say_where():
     regions = tiny.scattered(rng)
     data = tiny.visit_list(tiny.quiet_counts(rng, regions, 2), regions)
     assert "somewhere on the map" in onsetmap.detect(data, "pc", tiny.settings()).layers[0].title
+
+
+def test_the_empty_regions_of_a_sparse_map_do_not_share_a_neighbours_outbreak():
+    counts = np.zeros((40, 16))
+    counts[-3:, 5] = [3, 6, 9]
+    data = dataset(counts, grid_regions(4, 4))
+    score = onsetmap.detect(data, "bayes-scan", {"bayes_scan.grid": 4}).score[-1, :, 0]
+    assert score[5] > 0.9
+    assert np.delete(score, 5).max() < 0.1

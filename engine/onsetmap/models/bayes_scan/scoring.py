@@ -1,0 +1,108 @@
+"""One period's posterior: whether, where, in which streams and since when."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy.special import logit
+
+from onsetmap.data.counts import Cells
+from onsetmap.data.dataset import Dataset
+from onsetmap.models.bayes_scan.likelihood import Series, regional_ratios, shared_ratios, zone_sums
+from onsetmap.models.bayes_scan.settings import BayesScanSettings, baseline_and_gap
+from onsetmap.models.cluster_tables import (
+    driver_rows,
+    joined_codes,
+)
+from onsetmap.models.edges import leading, ragged_log_odds
+from onsetmap.models.swings import swing_factor, usual_swing
+from onsetmap.models.trailing import (
+    filled_counts,
+)
+from onsetmap.models.zone_posterior import (
+    detected_zones,
+    log_sum,
+    region_log_odds,
+)
+from onsetmap.models.zones import Zones
+
+# To count as affected, a region gains at least the cases that the effect would add to this mean.
+# Otherwise an empty region of a sparse map says nothing, and takes its neighbour's outbreak.
+_LEAST_MEAN = 0.5
+
+
+class Posterior(NamedTuple):
+    """One period's log odds, of any outbreak and by region, and its rows for each table."""
+
+    outbreak: float
+    regions: Float[np.ndarray, "region stream"]
+    clusters: list[tuple[Any, ...]]
+    drivers: list[tuple[Any, ...]]
+
+
+def series_of(
+    data: Dataset, mean: Cells, variance: Cells, settings: BayesScanSettings, first: int
+) -> Series:
+    """Sound from period `first` on."""
+    values = filled_counts(data.counts)
+    unusable = np.isnan(values + mean)
+    cases, forecast, spread = (np.where(unusable, 0, x) for x in (values, mean, variance - mean))
+    observed, expected = cases.sum(axis=1), forecast.sum(axis=1)
+    factor = np.ones_like(expected)
+    # One region's swings are already in its own variance.
+    if settings.seasons and len(data.regions) > 1:
+        for period in range(max(first, 0), len(values)):
+            swing = usual_swing(observed, expected, data.calendar, period)
+            factor[period] = swing_factor(observed[period], expected[period], swing)
+    return Series(cases, forecast * factor[:, None], spread * factor[:, None] ** 2, forecast)
+
+
+def score_period(
+    data: Dataset, series: Series, zones: Zones, settings: BayesScanSettings, period: int
+) -> Posterior:
+    start, effects = period + 1 - settings.window, np.array(settings.effects)
+    recent = series.between(start, period + 1)
+    regional = regional_ratios(recent, effects, _LEAST_MEAN)
+    if settings.risk == "regional":
+        ratios = zone_sums(zones, regional_ratios(recent, effects))
+    else:
+        past = series.between(start - baseline_and_gap(data, settings)[0], max(start, 0))
+        ratios = shared_ratios(recent, past, zones, effects)
+    events = _events(len(data.counts.streams))
+    # Zones go last, so that the sums below run over long rows.
+    logs = np.einsum("zdse,sv->vdez", ratios, events, optimize=True)
+    logs = np.ascontiguousarray(logs) - np.log(logs[..., 0].size)
+    by_event = log_sum(logs, axis=(1, 2))
+    log_ratio, prior = log_sum(by_event, axis=0), np.log(zones.prior) + logit(settings.p_outbreak)
+    by_kind, regions = log_sum(logs + prior, axis=3), []
+    for raised in events > 0:
+        rest = float(np.logaddexp(log_sum(by_kind[~raised]), 0))
+        if settings.edges == "sharp" or len(zones) == 1:
+            regions.append(region_log_odds(zones, log_sum(by_event[raised], axis=0) + prior, rest))
+            continue
+        event, age, effect = leading(by_kind[raised])
+        own = np.einsum("hrs,sh->rh", regional[age, :, :, effect], events[:, raised][:, event])
+        outbreak = float(log_sum(by_kind[raised])) - rest
+        regions.append(ragged_log_odds(zones, outbreak, own, np.zeros(len(event))))
+    dates, joint = data.calendar.iso_dates, log_ratio + prior
+    clusters: list[tuple[Any, ...]] = []
+    drivers = []
+    for rank, found in enumerate(detected_zones(zones, log_ratio, joint, settings.clusters), 1):
+        members = zones.regions_in(found.zone)
+        lag = int(log_sum(logs[..., found.zone], axis=(0, 2)).argmax())
+        observed, expected = (
+            part[-lag - 1 :, members].sum(axis=(0, 1)) for part in (recent.cases, recent.forecast)
+        )
+        codes = joined_codes(data.regions, members)
+        clusters.append(
+            (rank, codes, dates[period - lag], observed.sum(), expected.sum(), *found[1:])
+        )
+        if rank == 1:
+            drivers = driver_rows(dates[period], data.counts.streams, observed, expected)
+    drivers = [row[1:] for row in drivers]
+    return Posterior(float(log_sum(joint)), np.column_stack(regions), clusters, drivers)
+
+
+def _events(streams: int) -> Float[np.ndarray, "stream event"]:
+    """An outbreak raises one stream or, where there are several, all of them."""
+    return np.eye(streams) if streams == 1 else np.column_stack([np.eye(streams), np.ones(streams)])
