@@ -1,6 +1,6 @@
 """Both California scenarios of Corberán-Vallet (2012), beside the paper's tables 1 to 3.
 
-    python -m tests.benchmarks.california [--replicates 100]
+    python -m tests.benchmarks.california [--replicates 100] [--known-means]
 
 The paper's figure of outbreak counties is lost. Scenario 1 spreads from Los Angeles as its text
 says; scenario 2 uses eight Bay Area and five Central Valley counties.
@@ -13,6 +13,7 @@ import time
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 
 import onsetmap
 from onsetmap.data.reading import read_regions
@@ -137,6 +138,23 @@ def run(replicates):
     return pd.DataFrame(fits), pd.DataFrame(rows)
 
 
+def with_known_means(replicates):
+    """Scenario 2, disease 2, by the paper's rule with no model: the true means are given."""
+    regions, rows = read_regions("us-counties/california"), []
+    for replicate in range(replicates):
+        expected, truth = simulate(regions, 2, np.random.default_rng([2, replicate]))
+        counts, mean = truth.counts, expected * truth.risk
+        above = counts > mean
+        scaled = above * ((counts - mean) * np.log(mean) - gammaln(counts + 1) + gammaln(mean + 1))
+        limit = np.log(0.5 * 10.0 ** -above.sum(axis=2, keepdims=True))
+        joint = above & (scaled.sum(axis=2, keepdims=True) < limit)
+        spared = ~truth.in_outbreak.any(axis=(0, 2))
+        for model, alarm in {"scpo": scaled < np.log(0.05), "mscpo": joint}.items():
+            calm = {"where no disease breaks out": 1 - alarm[ONSET:, spared, 1].any(0).mean()}
+            rows.append({"model": model} | list(accuracy(alarm, truth.in_outbreak))[1] | calm)
+    return pd.DataFrame(rows).drop(columns=["disease", "delay"]).groupby("model").mean()
+
+
 def report(fits, rows):
     fit = fits.groupby("model").mean()
     paper = pd.DataFrame.from_dict(PAPER_FIT, orient="index", columns=fit.columns)
@@ -168,7 +186,12 @@ def report(fits, rows):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=100)
+    parser.add_argument("--known-means", action="store_true", help=with_known_means.__doc__)
+    options = parser.parse_args()
+    if options.known_means:
+        print(with_known_means(options.replicates).round(3))
+        sys.exit()
     cpu, wall = time.process_time(), time.perf_counter()
-    passed = report(*run(parser.parse_args().replicates))
+    passed = report(*run(options.replicates))
     print(f"{time.process_time() - cpu:.0f} s CPU, {time.perf_counter() - wall:.0f} s wall")
     sys.exit(not passed)
