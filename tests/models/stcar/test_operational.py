@@ -244,6 +244,35 @@ def test_a_mild_season_is_followed_but_a_sudden_rise_everywhere_is_not():
     assert result.alarm[191:].mean() > 0.95
 
 
+def shaken(days, seed=0):
+    """100 cases a day, times a shock of about 15% that all regions share each day."""
+    random = np.random.default_rng(seed)
+    usual = 100 * random.lognormal(0, 0.15, (days, 1))
+    return usual, random.poisson(usual, (days, 24)).astype(float)
+
+
+def test_a_shock_that_the_map_shares_is_expected_and_hides_no_local_outbreak():
+    usual, values = shaken(200)
+    values[190:, 9] += 40
+    result = fit(values)
+    assert np.abs(result.expected[100:, :, 0] / usual[100:] - 1).mean() < 0.04
+    assert result.alarm[:190].mean() < 0.002
+    assert result.alarm[192:, 9].all()
+    assert result.trustworthy, result.verdict
+
+
+def test_a_rise_everywhere_beyond_the_usual_shocks_is_an_outbreak():
+    _, values = shaken(200)
+    values[190:] *= 2
+    assert fit(values).alarm[192:].mean() > 0.95
+
+
+def test_late_reports_from_most_of_the_map_put_the_rest_in_no_alarm():
+    _, values = shaken(200)
+    values[197:, 6:] = np.round(values[197:, 6:] * 0.4)
+    assert not fit(values).alarm[190:].any()
+
+
 def test_a_map_with_no_cases_at_all_is_calm():
     assert fit(np.zeros((70, 24))).score[28:].max() < 0.001
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError, listing, suggestion
+from onsetmap.models.stcar.counts import Points, possible_counts
 from onsetmap.models.stcar.settings import LOG_POPULATION, StcarSettings
 
 Grid = Float[np.ndarray, "period region"]
@@ -45,6 +46,9 @@ class Design(NamedTuple):
     baseline: Terms
     outbreak: Terms
     periods: int
+
+    def points(self, period: int) -> Points:
+        return possible_counts(self.lower[period], self.upper[period])
 
     def midpoints(self, periods: int | slice) -> Float[np.ndarray, "*period region"]:
         return (self.lower[periods] + self.upper[periods]) / 2

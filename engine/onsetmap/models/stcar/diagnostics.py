@@ -26,13 +26,17 @@ class Diagnosis(NamedTuple):
     checks: tuple[Check, ...]
 
 
-def diagnose(preset: Preset, posterior: Posterior | None) -> Diagnosis:
-    parameters, draws = _parameter_tables(preset, posterior)
+def diagnose_filter(preset: Preset) -> Diagnosis:
+    parameters, draws = _parameter_tables(preset, None)
     predictive = _predictive_table(preset)
-    checks = [] if posterior is None else _sampler_checks(parameters, posterior)
-    checks += [_filter_check(preset), _predictive_check(predictive)]
     tables = {"parameters": parameters, "draws": draws, "predictive_check": predictive}
-    return Diagnosis(tables, tuple(checks))
+    return Diagnosis(tables, (_filter_check(preset), _predictive_check(predictive)))
+
+
+def diagnose_sampler(preset: Preset, posterior: Posterior) -> Diagnosis:
+    parameters, draws = _parameter_tables(preset, posterior)
+    checks = _sampler_checks(parameters, posterior)
+    return Diagnosis({"parameters": parameters, "draws": draws}, tuple(checks))
 
 
 def _parameter_tables(

@@ -25,7 +25,7 @@ def outbreak_tables(
     usual_mean, usual_variance = preset.track.mean[scored], preset.track.variance[scored]
     known = np.isfinite(observed + usual_mean)
     # A baseline that rose only because the outbreak lasted must not hide the outbreak's cases.
-    settled = (1 - np.nan_to_num(preset.track.provisional[scored]) / usual_mean).clip(0)
+    settled = 1 - np.nan_to_num(preset.track.provisional[scored])
     cases, mean, variance = (
         np.pad(np.where(known, grid, 0).cumsum(axis=0, dtype=float), ((1, 0), (0, 0)))
         for grid in (observed, usual_mean * settled, usual_variance * settled)

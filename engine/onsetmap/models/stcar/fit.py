@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.interface import Progress
-from onsetmap.models.stcar.diagnostics import diagnose
+from onsetmap.models.stcar.diagnostics import diagnose_filter, diagnose_sampler
 from onsetmap.models.stcar.episodes import outbreak_tables
 from onsetmap.models.stcar.forecast import forecast_table
 from onsetmap.models.stcar.operational import Operational
@@ -43,7 +43,7 @@ def fit(
             refitted[period] = _refit(preset, period, report)
 
     log_odds = refitted if settings.realtime == "refit" else preset.track.log_odds
-    result = _realtime_result(data, preset, log_odds.astype(float))
+    result = _realtime_result(data, preset, preset.track.where_scored(log_odds))
     if not settings.retrospective:
         return result
     message = "Retrospective probabilities"
@@ -62,7 +62,7 @@ def _refit(preset: Preset, period: int, report: Callable[[float], None]) -> np.n
     chance = np.clip(posterior.chances[:, -1].mean(axis=0), 1e-12, 1 - 1e-7)
     on = np.unpackbits(posterior.paths, axis=2)[:, :, period - preset.first]
     preset.track.p_any[period] = np.clip(on.any(axis=1).mean(), chance.max(), min(chance.sum(), 1))
-    return np.where(np.isnan(preset.track.log_odds[period]), np.nan, logit(chance))
+    return logit(chance)
 
 
 def _realtime_result(data: Dataset, preset: Preset, log_odds: np.ndarray) -> Result:
@@ -76,7 +76,7 @@ def _realtime_result(data: Dataset, preset: Preset, log_odds: np.ndarray) -> Res
         "expected_false_alarms": np.sum(1 - chance, axis=1, where=alarm),
         "effective_particles": track.effective_particles.astype(float),
     }
-    diagnosis = diagnose(preset, None)
+    diagnosis = diagnose_filter(preset)
     tables = {"periods": pd.DataFrame(periods).iloc[preset.first :].reset_index(drop=True)}
     if preset.settings.forecast:
         tables["forecast"] = forecast_table(data, preset)
@@ -104,15 +104,15 @@ def _realtime_result(data: Dataset, preset: Preset, log_odds: np.ndarray) -> Res
 
 def _with_hindsight(result: Result, preset: Preset, posterior: Posterior) -> Result:
     chances = np.pad(posterior.chances.mean(axis=0), ((preset.first, 0), (0, 0)))
-    chances[np.isnan(preset.track.log_odds)] = np.nan
-    diagnosis = diagnose(preset, posterior)
+    chances = preset.track.where_scored(chances)
+    diagnosis = diagnose_sampler(preset, posterior)
     outbreaks = outbreak_tables(result.data, preset, posterior, chances)
     return replace(
         result,
         layers=(_REALTIME, _RETROSPECTIVE),
         columns={**result.columns, "p_retrospective": _cells(chances)},
         tables={**result.tables, **diagnosis.tables, **outbreaks},
-        checks=diagnosis.checks,
+        checks=(*diagnosis.checks, *result.checks),
     )
 
 

@@ -25,7 +25,7 @@ def forecast_table(data: Dataset, preset: Preset) -> pd.DataFrame:
     excess, sizes = _outbreak_sizes(preset)
     continuing = on & np.isfinite(sizes[-1])[:, None]
     dates = data.calendar.resized(preset.periods + horizon).iso_dates[preset.periods :]
-    chance = expit(preset.track.log_odds[-1].astype(float))
+    chance = expit(preset.track.where_scored(preset.track.log_odds)[-1])
     tables = []
     for ahead, date in enumerate(dates, start=1):
         outlook = preset.outlook(preset.periods - 1 + ahead)

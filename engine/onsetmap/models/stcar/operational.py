@@ -27,10 +27,7 @@ from onsetmap.models.stcar.parameters import Prior, Space, build_space, informed
 from onsetmap.models.stcar.preset import Outlook, Preset, Sample
 from onsetmap.models.stcar.regression import effect_prior
 from onsetmap.models.stcar.settings import StcarSettings, timing
-from onsetmap.models.stcar.transitions import (
-    PRESSURE_BINS,
-    Tally,
-)
+from onsetmap.models.stcar.transitions import PRESSURE_BINS, Tally
 
 _TYPICAL_DEVIATIONS = 4.0
 _SHORTEST_PADDING = 32
@@ -64,7 +61,6 @@ class Operational(Preset):
             self.design, self.timing, informed(effects, self.earlier), self.pins, settings.drift
         )
         self._log_ratio = np.zeros((self.periods, self.regions), np.float32)
-        self._log_odds = np.zeros((self.periods, self.regions), np.float32)
         self._free = self.space.location
         zero, bins = np.float32(0), np.zeros(PRESSURE_BINS, np.float32)
         moments = np.zeros((len(priors) - SPREAD,) * 2, np.float32)
@@ -75,9 +71,9 @@ class Operational(Preset):
             return
         if period == self.first:
             self.baseline.train()
-        mean, variance = self.baseline.predict(period)
-        self.track.note_baseline(period, mean, variance)
-        self.track.provisional[period] = self.baseline.provisional(period)
+        was_quiet = expit(-np.asarray(self.belief.log_odds, float))
+        self.track.note_baseline(period, *self.baseline.given_others(period, was_quiet))
+        self.track.provisional[period] = self.baseline.provisional()
         ready = self.baseline.ready()
         for grid in (self.track.mean, self.track.variance, self.track.low, self.track.high):
             grid[period, ~ready] = np.nan
@@ -85,12 +81,10 @@ class Operational(Preset):
         each = self._size_log_ratios(period) + log_softmax(logits, axis=-1)
         self._log_ratio[period] = np.logaddexp.reduce(each, axis=-1)
         self.note(period, self.filter(period, self._log_ratio[period]))
-        self._log_odds[period] = self.track.log_odds[period]
-        self.track.log_odds[period, ~ready] = np.nan
 
-        points = counts.possible_counts(self.design.lower[period], self.design.upper[period])
-        quiet = expit(-self._log_odds[period].astype(float)) * ready
-        self.baseline.drift.learn(period, points, mean, variance, quiet)
+        quiet = expit(-self.track.log_odds[period].astype(float)) * ready
+        foreseen = self.baseline.predict(period)
+        self.baseline.drift.learn(period, self.design.points(period), *foreseen, quiet)
         lag, refresh = self.timing.learning_lag, self.timing.refresh
         if (settled := period - lag) >= self.first:
             self.baseline.learn(settled, self._smoothed(settled, period) * ready)
@@ -105,7 +99,7 @@ class Operational(Preset):
         evidence, counted = self._evidence(span, padded), np.arange(padded) < length
         on, chances = np.zeros((self.regions, padded), bool), None
         if chain % 2:
-            on[:, :length] = self._log_odds[span].T > 0
+            on[:, :length] = self.track.log_odds[span].T > 0
         first_chance = np.full(self.regions, np.nan, np.float32)
         fixed = (evidence, np.int32(length), counted, first_chance, self.graph, self.colours)
 
@@ -133,14 +127,14 @@ class Operational(Preset):
         return float(np.minimum(variance / mean**2 / min(period, self.timing.memory), 2))
 
     def other_estimates(self, random: np.random.Generator) -> dict[str, np.ndarray]:
-        memory, draws, estimates = self.baseline.memory, 1000, {}
+        levels, draws, estimates = self.baseline.levels, 1000, {}
         for index, name in enumerate(self.design.baseline.names):
             prior = self.baseline.priors.get(name) or effect_prior(
                 name, self.design.baseline.columns[index]
             )
-            spread = np.sqrt(memory.covariance[index, index]) * (name not in self.pins)
+            spread = np.sqrt(levels.covariance[index, index]) * (name not in self.pins)
             estimates[name] = random.normal(
-                [[memory.effects[index]], [prior.median]], [[spread], [prior.spread]], (2, draws)
+                [[levels.effects[index]], [prior.median]], [[spread], [prior.spread]], (2, draws)
             )
         if "sigma_mu" not in self.pins:
             both = (self.baseline.scatter.evidence, dispersion.no_evidence())
@@ -165,7 +159,7 @@ class Operational(Preset):
             np.where(known, grid[period], 1).astype(float)
             for grid in (self.track.mean, self.track.variance)
         )
-        points = counts.possible_counts(self.design.lower[period], self.design.upper[period])
+        points = self.design.points(period)
         added = np.append(0, np.exp(LOG_SIZES))[:, None] * self._typical_size(variance)
         each = counts.log_likelihood(
             points, mean + added, variance + added + (SIZE_NOISE * added) ** 2
@@ -187,7 +181,7 @@ class Operational(Preset):
 
     def _smoothed(self, earlier: int, now: int) -> np.ndarray:
         """P(δ=1) in an earlier period, from each region's own filtered chances since."""
-        log_odds = self._log_odds[earlier : now + 1].astype(float)
+        log_odds = self.track.log_odds[earlier : now + 1].astype(float)
         predicted = log_odds - self._log_ratio[earlier : now + 1]
         recovery = float(np.clip(self.rates.recovery, 1e-300, 1))
         if_next_on, if_next_off = (
@@ -205,11 +199,11 @@ class Operational(Preset):
             return
         random, length = self.random(0, window.stop), window.stop - window.start
         counted = (np.arange(length) >= 1) & (np.arange(length) <= self.timing.refresh)
-        before = expit(self._log_odds[window.start] - self._log_ratio[window.start])
+        before = expit(self.track.log_odds[window.start] - self._log_ratio[window.start])
         first_chance = np.clip(before, 1e-12, 1 - 1e-6).astype(np.float32)
         evidence, values = self._evidence(window, length), self.latest.mean(axis=0)
         fixed = (evidence, np.int32(length), counted, first_chance, self.graph, self.colours)
-        on, kept = np.ascontiguousarray(self._log_odds[window].T > 0), []
+        on, kept = np.ascontiguousarray(self.track.log_odds[window].T > 0), []
         # A large map averages over its regions, and needs fewer sweeps.
         sweeps = int(np.clip(2000 // self.regions, 2, 10))
         for _ in range(sweeps + sweeps // 2 + 1):
@@ -227,16 +221,12 @@ class Operational(Preset):
         self._free, self.latest = free[-1], self.values(free)
 
     def _learnt(self) -> dict[str, Any]:
-        own = {"free": self._free, "log_ratio": self._log_ratio, "all_log_odds": self._log_odds}
+        own = {"free": self._free, "log_ratio": self._log_ratio}
         totals = self._totals.moves._asdict() | {"moments": self._totals.moments}
         return own | totals | self.baseline.arrays()
 
     def _relearn(self, state: Mapping[str, np.ndarray], periods: int) -> None:
-        self._free = state["free"]
-        self._log_ratio[:periods], self._log_odds[:periods] = (
-            state["log_ratio"],
-            state["all_log_odds"],
-        )
+        self._free, self._log_ratio[:periods] = state["free"], state["log_ratio"]
         self._totals = Totals(Tally(*(state[name] for name in Tally._fields)), state["moments"])
         for name, array in self.baseline.arrays().items():
             array[: len(state[name])] = state[name]

@@ -26,7 +26,8 @@ BAND = (0.025, 0.975)
 class Track:
     """What was known in each period. `mean` to `high` describe the count with no outbreak.
 
-    `provisional` is the part of `mean` that is a lasting rise, not yet settled as baseline.
+    They are NaN where a region has no baseline yet, though the filter gives it `log_odds`.
+    `provisional` is the share of `mean` that is a lasting rise, not yet settled as baseline.
     """
 
     log_odds: Grid
@@ -37,6 +38,9 @@ class Track:
     provisional: Grid
     p_any: Float[np.ndarray, "period"]
     effective_particles: Float[np.ndarray, "period"]
+
+    def where_scored(self, grid: Grid) -> Grid:
+        return np.where(np.isnan(self.mean), np.nan, grid.astype(float))
 
     def note_baseline(self, period: int, mean: np.ndarray, variance: np.ndarray) -> None:
         self.mean[period], self.variance[period] = mean, variance

@@ -101,7 +101,7 @@ class StcarSettings(Settings):
         None, ge=2, description="After this many periods, a steady rise starts to become baseline."
     )
     drift: float = Field(
-        1.5, ge=1, le=10, description="A slow map-wide swing up to this factor is baseline."
+        1.5, ge=1, le=10, description="Usual map-wide swings up to this factor are baseline."
     )
     refresh: int | None = Field(None, ge=2, description="Periods between parameter updates.")
     forecast: int = Field(7, ge=0, le=60, description="Periods to forecast.")
