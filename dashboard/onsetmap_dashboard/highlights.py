@@ -1,11 +1,13 @@
 """Where to look first in a result."""
 
 import numpy as np
+from jaxtyping import Float
 
 from onsetmap import Result
 from onsetmap.data.regions import Regions
 from onsetmap_dashboard.library import remembered
 
+_ALL_BUT_CERTAIN = 0.99
 BYSTANDER_SHARE = 0.1
 BYSTANDER_MEANS = "Named in a joint alarm, but barely above expectation beside the real cause"
 
@@ -45,10 +47,15 @@ def regions_named(regions: Regions, joined: str) -> np.ndarray:
     return np.array([f"|{code}|" in text for code in regions.codes])
 
 
+def graded(result: Result, period: int) -> Float[np.ndarray, "region stream"]:
+    """Scores to rank by. Missing ones are lowest, and chances that read as >99% tie."""
+    scores = np.where(np.isnan(result.score[period]), -np.inf, result.score[period])
+    return (
+        np.minimum(scores, _ALL_BUT_CERTAIN) if result.layers[0].kind == "probability" else scores
+    )
+
+
 def ranked_regions(result: Result, period: int, stream: int) -> np.ndarray:
-    """Regions from most to least alarming. Log odds, then excess, settle saturated scores."""
-    ties = [result.observed[period] - result.expected[period]]
-    if "log_odds" in result.columns:
-        ties.append(result.columns["log_odds"][period])
-    keys = [cells[:, stream] for cells in (*ties, result.score[period])]
-    return np.lexsort([-np.nan_to_num(key, nan=-np.inf) for key in keys])
+    """Regions from most to least alarming. The excess of cases settles a tie."""
+    excess = np.nan_to_num(result.observed[period] - result.expected[period])
+    return np.lexsort((-excess[:, stream], -graded(result, period)[:, stream]))

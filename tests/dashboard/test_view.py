@@ -42,9 +42,9 @@ def test_it_opens_on_the_latest_alarm_or_else_the_largest_outbreak_spreading():
     assert period_worth_seeing(scored(score), 0) == 29
 
 
-def test_log_odds_rank_saturated_probabilities_and_missing_comes_last():
-    log_odds = np.array([40, np.nan, 90, 0.0]).reshape(1, 4, 1)
-    result = scored([[1, np.nan, 1, 0.5]], columns={"log_odds": log_odds})
+def test_excess_ranks_saturated_probabilities_and_missing_comes_last():
+    data, usual = dataset([[5, 99, 9, 50]]), np.ones((1, 4, 1))
+    result = scored([[1, np.nan, 0.995, 0.5]], data=data, expected=usual)
     assert ranked_regions(result, 0, 0).tolist() == [2, 0, 3, 1]
 
 

@@ -156,7 +156,7 @@ def _counts(dates: list[str], observed: np.ndarray, expected: np.ndarray) -> lis
         reported = {"type": "scatter", "mode": "lines", "line": style}
     traces = [
         reported | {"x": dates, "y": observed, "name": "Reported"},
-        charts.line(dates, expected, "Expected", colours.EXPECTED, hovertemplate="%{y:,.2~f}"),
+        charts.line(dates, expected, "Expected", colours.EXPECTED, hovertemplate="%{y:,.3~r}"),
     ]
     if gaps := [date for date, count in zip(dates, observed, strict=True) if np.isnan(count)]:
         marker = {"symbol": "x-thin", "size": 5, "line": {"width": 1, "color": colours.INK}}

@@ -44,7 +44,7 @@ def forecast_chart(view: View, region: int, forecast: pd.DataFrame) -> Figure:
         [
             bars | {"x": past, "y": observed},
             *charts.band(ahead, low, high, "Forecast range", colours.EXPECTED_BAND),
-            charts.line(ahead, mean, "Forecast", colours.EXPECTED, "dash", yhoverformat=",.2~f"),
+            charts.line(ahead, mean, "Forecast", colours.EXPECTED, "dash", yhoverformat=",.3~r"),
             chances(past, score, words.REAL_TIME, "solid"),
             chances(ahead, chance, "Forecast chance", "dash"),
         ],

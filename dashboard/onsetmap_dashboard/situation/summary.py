@@ -14,7 +14,7 @@ from onsetmap.store.alarm_episodes import episodes_of
 from onsetmap.store.alarms import Status
 from onsetmap.store.policies import Policy, governing
 from onsetmap_dashboard import words
-from onsetmap_dashboard.highlights import is_bystander
+from onsetmap_dashboard.highlights import graded, is_bystander
 from onsetmap_dashboard.library import alarms_in_force, remembered
 
 STATUSES: tuple[Status, ...] = ("new", "ongoing", "ended")
@@ -22,8 +22,6 @@ STATUSES: tuple[Status, ...] = ("new", "ongoing", "ended")
 LATELY: dict[Period, int] = {"day": 7, "week": 1, "month": 1, "year": 1}
 # Periods in a trend line.
 RECENT: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
-# Above this, chances read alike, and the size of the excess decides the order.
-_ALL_BUT_CERTAIN = 0.99
 
 Cell = tuple[int, int]
 
@@ -86,10 +84,7 @@ class Situation:
 
     def urgency(self, cell: Cell) -> tuple[float, float]:
         """Sorts the highest score first, and then the largest excess."""
-        score = float(self.scores[cell])
-        score = -np.inf if np.isnan(score) else score
-        level = min(score, _ALL_BUT_CERTAIN) if self.is_chance else score
-        return -level, -float(self._excess[cell])
+        return -float(self._graded[cell]), -float(self._excess[cell])
 
     def is_bystander(self, cell: Cell) -> bool:
         return bool(self.rule_met[-1][cell]) and is_bystander(self.result, self.period, *cell)
@@ -138,6 +133,10 @@ class Situation:
 
     def day(self, period: int) -> str:
         return words.date_only(self.result.data.calendar.iso_dates[period], self.unit)
+
+    @cached_property
+    def _graded(self) -> Float[np.ndarray, "region stream"]:
+        return graded(self.result, self.period)
 
     @cached_property
     def _excess(self) -> Float[np.ndarray, "region stream"]:

@@ -219,13 +219,14 @@ def register(site: Site) -> None:
             view.dataset, RunRequest(detector.model, settings, stream)
         )
         rule, goal = Rule(float(best.threshold), int(best.days)), goal_values(view)
-        go(
-            run=run.id,
-            rule=rule.key,
-            thresholds=repr(rule.threshold),
-            days=view.params.get("days"),
-            **goal,
-        )
+        table = {
+            "rule": rule.key,
+            "thresholds": repr(rule.threshold),
+            "days": view.params.get("days"),
+        }
+        if run.has_result:
+            table |= applying(view.changed(run=run.id, rule=None, **_TABLE_ONLY), rule)
+        go(run=run.id, **table, **goal)
 
 
 def advised(view: View) -> tuple[Evidence, Question, Advice]:

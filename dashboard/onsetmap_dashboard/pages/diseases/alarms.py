@@ -46,7 +46,7 @@ def map_card(view: View) -> html.Section:
             view.geometry,
             frame,
             selected=view.params.get("region"),
-            height="clamp(370px, 100vh - 400px, 55vw)",
+            height="clamp(330px, 100vh - 400px, 55vw)",
         ),
         subtitle=html.Span(subtitle, id="diseases-subtitle"),
         pin="layer",

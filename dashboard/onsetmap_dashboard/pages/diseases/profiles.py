@@ -139,7 +139,9 @@ def profiles(view: View, region: int) -> Figure:
         at, number = (periods, region, index), "" if index == 0 else index + 1
         x, y, observed = f"x{number}", f"y{number}", result.observed[at]
         panel = [
-            charts.line(list(dates), result.expected[at].round(2), "Expected", colours.EXPECTED),
+            charts.line(
+                list(dates), result.expected[at], "Expected", colours.EXPECTED, yhoverformat=",.3~r"
+            ),
             charts.line(list(dates), observed, "Reported", colours.OBSERVED, mode="lines+markers")
             | {"marker": {"size": 3}},
         ]

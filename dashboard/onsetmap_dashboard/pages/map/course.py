@@ -45,7 +45,8 @@ def summary_cards() -> list[html.Section]:
             awaited("leading-regions"),
             subtitle=html.Span(id="leading-subtitle"),
             pin="leading",
-            how_to_read="The regions with the highest real-time scores on the map's date.",
+            how_to_read="The regions with the highest real-time scores on the map's date. Chances "
+            "above 99% tie, and the larger excess of cases comes first.",
             holds="table",
             span=5,
         ),

@@ -40,7 +40,7 @@ def history_card(view: View) -> html.Section:
     return card(
         html.Span("Region", id="region-title"),
         html.Div([chooser, segmented("map-span", _SPANS, span)], className="row region-controls"),
-        chart_after_map("region-history", height="clamp(405px, 100vh - 365px, 55vw)"),
+        chart_after_map("region-history", height="clamp(365px, 100vh - 365px, 55vw)"),
         subtitle=html.Span(id="region-subtitle"),
         pin="region",
         how_to_read="Above, the region's counts against what is expected with no outbreak. Below, "
@@ -100,7 +100,7 @@ def register(site: Site) -> None:
         if view.region is None:
             when = words.date_only(view.date, view.result.data.calendar.period)
             is_scored = not np.isnan(view.cells("score")[view.period, region])
-            why = f"The top score for {when}. " * is_scored + "Click the map for another region."
+            why = f"The leading region for {when}. " * is_scored + "Click the map for another."
         return histories.region_history(view, region, shown_periods(view)), name, why
 
     @site.reads(
@@ -124,7 +124,7 @@ def register(site: Site) -> None:
 
 
 def subject(view: View) -> int:
-    """The chosen region, or the one with the top score."""
+    """The chosen region, or the leading one."""
     if view.region is not None:
         return view.region
     return int(ranked_regions(view.result, view.period, view.stream_index)[0])

@@ -59,7 +59,7 @@ def map_card(view: View) -> html.Section:
             view.geometry,
             layer_frame(view, layer),
             selected=view.params.get("region"),
-            height="clamp(370px, 100vh - 400px, 55vw)",
+            height="clamp(330px, 100vh - 400px, 55vw)",
         ),
         subtitle=html.Span(_subtitle(view, layer), id="map-subtitle"),
         pin="layer",

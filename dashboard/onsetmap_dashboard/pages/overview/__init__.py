@@ -45,7 +45,6 @@ def _layout(view: View) -> list[Any]:
             view.result.layers[0].title,
             region_map("overview-map", geometry, frame, height="clamp(300px, 100vh - 470px, 40vw)"),
             subtitle=html.Span(when, id="overview-when"),
-            pin="",
             how_to_read=_MAP_HELP,
             span=5,
         ),
