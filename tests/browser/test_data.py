@@ -1,13 +1,14 @@
 """From an untidy export to a map, by the Data page alone."""
 
 import datetime as dt
+import re
 
 import numpy as np
 from playwright.sync_api import expect
 
 from onsetmap.data.archive import Archive, dataset_to_bytes
 from onsetmap.models.registry import find_model
-from tests.browser.driving import choose, settle
+from tests.browser.driving import choose
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -62,8 +63,10 @@ def test_an_export_becomes_a_map(jobs, dashboard, page):
     expect(preview).to_contain_text("is partial")
     choose(page, "#data-period", "Day")
     expect(preview).not_to_contain_text("is partial")
-    settle(page)
     choose(page, "#data-model", find_model("ears").title)
+    choose(page, "#data-blanks", "Zero")
+    expect(page.locator("#data-answered")).to_contain_text("blanks: zero")
+    expect(page.locator("#data-model")).to_contain_text(find_model("ears").title)
     page.locator("#data-start").click()
     page.wait_for_url("**/map?*")
     while jobs.work_once():
@@ -82,3 +85,34 @@ def test_an_export_becomes_a_map(jobs, dashboard, page):
     page.get_by_role("button", name="Delete").click()
     expect(page.locator(".stored")).to_be_hidden()
     assert not jobs.store.datasets.all()
+
+
+def test_answers_add_up_and_end_with_their_file(dashboard, page):
+    page.goto(f"{dashboard}/data")
+    preview, made = page.locator("#data-preview"), page.locator("#data-answered")
+    rows = "".join(
+        f"2024-03-{day},{county},{sex},{count * (day % 3 + 1)}\n"
+        for day in (13, 14, 15)
+        for county in ("Wake", "Durham", "Guilford", "Mecklenberg", "Buncomb")
+        for sex, count in (("T", 30), ("F", 10), ("M", 20))
+    )
+    drop(page, "table", "by sex.csv", "date,county,sex,cases\n" + rows)
+    preview.get_by_role("button", name="Keep only 'T'").click()
+    preview.get_by_role("button", name="Use this map").click()
+    near = preview.get_by_role("button", name=re.compile("Use .* County"))
+    expect(near).to_have_count(2)
+    # Both are pressed before the server can answer either.
+    near.evaluate_all(
+        "async (all) => { for (const one of all) { one.click(); await new Promise(setTimeout); } }"
+    )
+    expect(preview.locator(".stat").first).to_contain_text("900of 1,800 read")
+
+    page.locator("#data-more > summary").click()
+    page.get_by_label("start", exact=True).fill("2024-03-13")
+    page.locator("#data-apply").click()
+    expect(made).to_contain_text("start")
+
+    drop(page, "table", "next.csv", "date,county,cases\n2024-03-01,Wake,7\n")
+    expect(preview.locator(".stat").first).to_contain_text("7of 7 read")
+    expect(made).to_have_text("Start again")
+    expect(page.locator("#data-name")).to_have_value("next")

@@ -1,11 +1,10 @@
 """From dropped files to a stored data set and its first fit."""
 
-import json
 from dataclasses import dataclass, replace
 from typing import Any
 
 import flask
-from dash import ALL, Input, Output, State, ctx, dcc, html, no_update, set_props
+from dash import ALL, ClientsideFunction, Input, Output, State, ctx, dcc, html, no_update
 
 from onsetmap import InputError
 from onsetmap.data.reading import Question, Reading, ReadOptions, Report, Source, examine
@@ -114,20 +113,27 @@ def layout() -> list[Any]:
 
 
 def register(site: Site) -> None:
-    for zone, (prompt, _) in _ZONES.items():
-        site.declare(
-            "analyst",
-            lambda names, zone=zone, prompt=prompt: _dropped(zone, names) or prompt,
+    for zone in _ZONES:
+        site.app.clientside_callback(
+            ClientsideFunction("data", "label"),
             Output(f"data-{zone}-label", "children"),
             Input(f"data-{zone}", "filename"),
             prevent_initial_call=True,
         )
-    site.declare(
-        "analyst",
-        _answered,
+    chosen = [item.component_id for item in (choices.TYPED, *choices.INPUTS)]
+    site.app.clientside_callback(
+        ClientsideFunction("data", "choose"),
         Output("data-answers", "data"),
+        Output("data-bundled", "value"),
+        Output("data-name", "value"),
+        Output("data-model", "value", allow_duplicate=True),
+        *(Output(id, "value") for id in chosen),
+        Input("data-table", "contents"),
+        Input("data-map", "contents"),
         Input({"data_answer": ALL}, "n_clicks"),
+        State("data-table", "filename"),
         State("data-answers", "data"),
+        *(State(id, "value") for id in chosen),
         prevent_initial_call=True,
     )
     site.declare(
@@ -142,6 +148,7 @@ def register(site: Site) -> None:
         *choices.OUTPUTS,
         *_INPUTS,
         *_STATES,
+        State("data-model", "value"),
         prevent_initial_call=True,
         running=[(Output("data-busy", "hidden"), False, True)],
     )
@@ -170,32 +177,8 @@ def register(site: Site) -> None:
     )
 
 
-def _dropped(zone: str, names: str | list[str] | None) -> str | None:
-    """The zone's new label. What was chosen for the file before it no longer holds."""
-    if not names:
-        return None
-    if zone == "table":
-        set_props("data-answers", {"data": {}})
-        set_props("data-name", {"value": Source(str(names), b"").stem[:_LONGEST_NAME]})
-        for key in choices.KEYS:
-            set_props(f"data-{key}", {"value": None})
-    elif zone == "map":
-        set_props("data-bundled", {"value": None})
-    return names if isinstance(names, str) else ", ".join(names)
-
-
-def _answered(_clicks: list[int | None], answers: dict[str, Any]) -> Any:
-    # Drawing the buttons also calls this.
-    if not any(trigger["value"] for trigger in ctx.triggered):
-        return no_update
-    option, value = json.loads(ctx.triggered_id["data_answer"])
-    if option == "map":
-        set_props("data-bundled", {"value": value})
-        return no_update
-    return answers | {option: answers.get("rename", {}) | value if option == "rename" else value}
-
-
-def _previewed(*values: Any) -> list[Any]:
+def _previewed(*given: Any) -> list[Any]:
+    values, model = given[:-1], given[-1]
     if not values[0]:
         return [no_update] * (6 + len(choices.OUTPUTS))
     report, options, reading, has_map = Report(), ReadOptions(), None, False
@@ -240,7 +223,7 @@ def _previewed(*values: Any) -> list[Any]:
         _choices_made(options),
         not found,
         [{"value": name, "label": words.model_title(name)} for name in suitable],
-        next(iter(suitable), None),
+        no_update if model in suitable or not found else next(iter(suitable), None),
         *choices.guesses(report),
     ]
 

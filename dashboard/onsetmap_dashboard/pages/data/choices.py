@@ -51,6 +51,7 @@ _others: dict[str, Any] = {
 _MoreOptions = create_model("MoreOptions", **_others)
 FORM = SettingsForm("read")
 
+TYPED = next(state for state in FORM.states if state.component_property == "value")
 INPUTS = [Input(f"data-{key}", "value") for key in KEYS]
 OUTPUTS = [Output(f"data-{key}", "placeholder") for key in KEYS] + [
     Output(f"data-{key}", "options") for key in _COLUMNS
