@@ -166,12 +166,19 @@ def test_the_quiet_period_can_start_later(rng, regions):
         ({"binary": "flue"}, "unknown disease, 'flue'. Did you mean 'flu'"),
         ({"fixed": {"background": {"cough": 0.2}}}, "gives 'diarrhea' no chance"),
         ({"fixed": {}}, r"takes 28 days .* pc\.training"),
+        ({"fixed": {}, "training_start": "2030-01-01"}, r"earlier pc\.training_start"),
     ],
 )
 def test_unusable_settings_are_refused(rng, regions, changes, message):
     data = tiny.visit_list(tiny.quiet_counts(rng, regions, 5), regions)
     with pytest.raises(onsetmap.InputError, match=message):
         onsetmap.detect(data, "pc", tiny.settings(**changes))
+
+
+def test_a_binary_variant_needs_its_findings_to_be_counted(rng, regions):
+    data = dataset(tiny.quiet_counts(rng, regions, 2)[:, :, 1], regions, streams=("diarrhea",))
+    with pytest.raises(onsetmap.InputError, match="none of the findings that flu raises"):
+        onsetmap.detect(data, "pc", tiny.settings(binary="flu"))
 
 
 def test_plain_counts_are_refused():

@@ -237,3 +237,11 @@ def test_billions_of_cases_do_not_overflow_the_replicas():
     counts = np.random.default_rng(0).poisson(3e9, (4, 6))
     result = scan(dataset(counts, grid_regions(6, population=1e10)), statistic="poisson")
     assert result.tables["clusters"]["p_value"][0] > 0.01
+
+
+def test_an_outbreak_too_large_for_any_circle_is_not_passed_over_in_silence():
+    counts = np.ones((10, 4))
+    counts[-1, 2] = 100
+    result = scan(dataset(counts), max_regions=10**12)
+    assert not result.alarm[:, 2].any()
+    assert "No cluster can include R002" in result.verdict

@@ -23,7 +23,7 @@ class BayesScanSettings(ZoneSettings, SyndromeSettings):
         "multivariate scan). Shared: one inside the subregion and one outside (Neill 2005).",
     )
     window: int = Field(3, ge=1, le=28, description="The longest outbreak sought, in periods.")
-    effects: tuple[Annotated[float, Field(gt=1)], ...] = Field(
+    effects: tuple[Annotated[float, Field(gt=1, le=1000)], ...] = Field(
         (1.25, 1.5, 2.0, 3.0, 5.0),
         min_length=1,
         description="Equally likely factors by which an outbreak multiplies the counts.",

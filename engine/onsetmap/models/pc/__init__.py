@@ -22,7 +22,14 @@ def _obstacle(data: Dataset, settings: PcSettings) -> str | None:
         )
     if settings.fixed.p_other is not None and np.isnan(known_population(data)).all():
         return "pc.fixed.p_other needs populations. Add them to the map, or leave it to be learnt."
-    return too_short(data.counts, settings.quiet_periods(data.calendar).stop, "pc.training")
+    quiet, last = settings.quiet_periods(data.calendar), data.calendar.iso_dates[-1]
+    if quiet.start and quiet.stop >= len(data.calendar):
+        return (
+            f"The data end on {last}, before a quiet period of {len(quiet)} "
+            f"{data.calendar.period}s from {settings.training_start} is over. Set an earlier "
+            "pc.training_start, or lower pc.training."
+        )
+    return too_short(data.counts, quiet.stop, "pc.training")
 
 
 def _member(name: str, summary: str, *, spatial: bool, temporal: bool) -> Model[PcSettings]:

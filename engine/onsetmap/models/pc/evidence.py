@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from onsetmap.errors import InputError
 from onsetmap.models.complaints.tally import Tally
 from onsetmap.models.pc.background import Background, is_down, is_short, weekdays_of
 from onsetmap.models.pc.seasons import Seasons
@@ -60,6 +61,11 @@ class Evidence:
             overall = np.nan_to_num(background.people) @ background.mix
             overall = np.where(recorded, overall / overall.sum(), np.inf)
             telling = knowledge.telling_findings(settings.binary, overall)
+            if not (telling and np.isin(telling, findings[recorded]).all()):
+                raise InputError(
+                    f"{tally.data.name} counts none of the findings that {settings.binary} raises. "
+                    "Name another disease in pc.binary."
+                )
             self.channels = ["+".join(telling)]
             self._counted = channel_of = np.isin(findings, telling)[:, None].astype(float)
         self._ill = (profiles @ channel_of).T

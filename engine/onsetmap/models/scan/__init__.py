@@ -40,7 +40,7 @@ def _obstacle(data: Dataset, settings: ScanSettings) -> str | None:
     statistic, regions = settings.chosen_statistic, len(data.regions)
     if regions < 2:
         return "It compares regions, and the map has one. Try cusum or ears."
-    if regions * (settings.max_regions or regions) > _MOST_CIRCLES:
+    if regions * min(settings.max_regions or regions, regions) > _MOST_CIRCLES:
         return f"The map has {regions:,} regions. Limit the circles with scan.max_regions."
     if settings.analysis == "spatial" and statistic == "permutation":
         return "The permutation statistic needs time. Set scan.statistic to poisson or bernoulli."
@@ -88,7 +88,7 @@ def _fit(
     result = _result(data, settings, analyses)
     if previous and not settings.last:
         result = spliced(previous, result, first)
-    return replace(result, checks=scan_checks(result, settings))
+    return replace(result, checks=scan_checks(result, settings, scanner.too_large(stop - 1)))
 
 
 def _score(cluster: Cluster, settings: ScanSettings) -> float:

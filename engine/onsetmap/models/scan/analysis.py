@@ -92,10 +92,7 @@ class Scanner:
 
     def analyse(self, period: int, seed: int) -> Analysis:
         settings, spatial = self._settings, self._settings.analysis == "spatial"
-        length = min(period + 1, settings.history or period + 1)
-        study = slice(period + 1 - length, period + 1)
-        window = 1 if spatial else min(settings.window, length // 2)
-        nulls = [self._null(study, stream, window) for stream in range(self._cases.shape[2])]
+        study, nulls = self._nulls(period)
         circles = self._circles(nulls)
         cylinders = best_cylinders(nulls, circles, settings.min_cases, settings.clusters)
         maxima = np.empty(0)
@@ -131,9 +128,22 @@ class Scanner:
             base = np.nan_to_num(self._base[study]) * ~np.isnan(self._cases[study])
             total = base.sum(axis=0)
             expected *= np.divide(
-                base[-1], total, out=np.full_like(total, 1 / length), where=total > 0
+                base[-1], total, out=np.full_like(total, 1 / len(base)), where=total > 0
             )
         return Analysis(clusters, expected, np.column_stack([null.included for null in nulls]))
+
+    def too_large(self, period: int) -> Bool[np.ndarray, "region"]:
+        """The regions that no circle may hold, since each alone is over the limit."""
+        at_risk = _at_risk(self._nulls(period)[1])
+        return at_risk > at_risk.sum() * (self._settings.max_share + TIE)
+
+    def _nulls(self, period: int) -> tuple[slice, list[Null]]:
+        """The study period that ends with `period`, and each stream's null in it."""
+        settings = self._settings
+        length = min(period + 1, settings.history or period + 1)
+        study = slice(period + 1 - length, period + 1)
+        window = 1 if settings.analysis == "spatial" else min(settings.window, length // 2)
+        return study, [self._null(study, stream, window) for stream in range(self._cases.shape[2])]
 
     def _null(self, study: slice, stream: int, window: int) -> Null:
         cases, settings = self._cases[study, :, stream], self._settings
@@ -143,10 +153,14 @@ class Scanner:
         return build(cases, self._base[study, :, stream], window, settings.analysis == "spatial")
 
     def _circles(self, nulls: list[Null]) -> Circles:
-        at_risk = sum(null.at_risk * null.total_base for null in nulls)
-        limit = np.sum(at_risk) * (self._settings.max_share + TIE)
-        small = np.asarray(at_risk)[self._order].cumsum(axis=1) <= limit
+        at_risk = _at_risk(nulls)
+        limit = at_risk.sum() * (self._settings.max_share + TIE)
+        small = at_risk[self._order].cumsum(axis=1) <= limit
         return Circles(self._order, self._possible & small)
+
+
+def _at_risk(nulls: list[Null]) -> Float[np.ndarray, "region"]:
+    return np.sum([null.at_risk * null.total_base for null in nulls], axis=0)
 
 
 def _significance(log_ratio: float, maxima: Float[np.ndarray, "replica"]) -> tuple[float, float]:

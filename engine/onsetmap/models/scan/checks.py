@@ -16,7 +16,7 @@ from onsetmap.results.result import Check, Result
 _CHECKED_PERIODS, _MOST_DISPERSION = 56, 1.2
 
 
-def scan_checks(result: Result, settings: ScanSettings) -> tuple[Check, ...]:
+def scan_checks(result: Result, settings: ScanSettings, too_large: np.ndarray) -> tuple[Check, ...]:
     data, codes = result.data, np.array(result.data.regions.codes)
     checks = []
     if (left_out := np.isnan(result.score[-1]).any(axis=1)).any():
@@ -34,6 +34,14 @@ def scan_checks(result: Result, settings: ScanSettings) -> tuple[Check, ...]:
                 "average stands in, so a rise there is seen but a lasting high rate is not."
             )
             checks.append(Check("population", True, message))
+    if too_large.any():
+        at_risk = "cases" if settings.chosen_statistic == "permutation" else "population at risk"
+        message = (
+            f"No cluster can include {listing(codes[too_large])}: one region with over "
+            f"{100 * settings.max_share:g}% of the {at_risk} is larger than scan.max_share allows. "
+            "An outbreak there would go unseen, so run a regional method such as cusum too."
+        )
+        checks.append(Check("too_large", False, message))
     if settings.replications:
         checks.append(_dispersion_check(data, settings))
     return tuple(checks)
