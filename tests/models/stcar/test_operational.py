@@ -277,6 +277,16 @@ def test_a_map_with_no_cases_at_all_is_calm():
     assert fit(np.zeros((70, 24))).score[28:].max() < 0.001
 
 
+def test_an_epidemic_in_the_training_periods_is_reported_while_it_matters():
+    values = steady(DAYS)
+    values[14:28] *= 4
+    assert "more than doubled during training" in fit(values[:35]).verdict
+    assert "training" not in fit(values).verdict
+    values = steady(35)
+    values[:14, :20] = np.nan
+    assert "training" not in fit(values).verdict
+
+
 def test_a_baseline_that_misses_a_trend_is_reported():
     swell = 200 * np.exp(0.15 * np.sin(np.arange(DAYS) / 6))
     result = fit(

@@ -30,7 +30,8 @@ def diagnose_filter(preset: Preset) -> Diagnosis:
     parameters, draws = _parameter_tables(preset, None)
     predictive = _predictive_table(preset)
     tables = {"parameters": parameters, "draws": draws, "predictive_check": predictive}
-    return Diagnosis(tables, (_filter_check(preset), _predictive_check(predictive)))
+    checks = (_filter_check(preset), _predictive_check(predictive), *preset.own_checks())
+    return Diagnosis(tables, checks)
 
 
 def diagnose_sampler(preset: Preset, posterior: Posterior) -> Diagnosis:

@@ -27,7 +27,9 @@ from onsetmap.models.stcar.parameters import Prior, Space, build_space, informed
 from onsetmap.models.stcar.preset import Outlook, Preset, Sample
 from onsetmap.models.stcar.regression import effect_prior
 from onsetmap.models.stcar.settings import StcarSettings, timing
+from onsetmap.models.stcar.training import training_check
 from onsetmap.models.stcar.transitions import PRESSURE_BINS, Tally
+from onsetmap.results.result import Check
 
 _TYPICAL_DEVIATIONS = 4.0
 _SHORTEST_PADDING = 32
@@ -141,6 +143,9 @@ class Operational(Preset):
             drawn = np.stack([dispersion.draw(total, draws, random) for total in both], axis=1)
             estimates |= dict(zip(dispersion.Dispersion._fields, drawn, strict=True))
         return estimates
+
+    def own_checks(self) -> tuple[Check, ...]:
+        return () if "beta_mu" in self.pins else (training_check(self.design, self.timing),)
 
     def _typical_size(self, variance: np.ndarray) -> np.ndarray:
         if "beta_lambda" in self.pins:

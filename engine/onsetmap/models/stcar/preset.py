@@ -18,6 +18,7 @@ from onsetmap.models.stcar.graph import build_graph, colour_classes, random_part
 from onsetmap.models.stcar.parameters import Space, earlier_posterior
 from onsetmap.models.stcar.settings import StcarSettings
 from onsetmap.models.stcar.transitions import Numeric, Rates
+from onsetmap.results.result import Check
 
 BAND = (0.025, 0.975)
 
@@ -129,6 +130,9 @@ class Preset(ABC):
     def other_estimates(self, random: np.random.Generator) -> dict[str, np.ndarray]:
         """Draws of parameters that are not the sampler's: the posterior's, then the prior's."""
         return {}
+
+    def own_checks(self) -> tuple[Check, ...]:
+        return ()
 
     def values(self, free: Any, xp: Any = np) -> Any:
         return self.space.values(free, xp)
