@@ -55,7 +55,8 @@ def register(site: Site) -> None:
         pairs = zip((activity, progress, pace), before, strict=True)
         return [no_update if new == old else new for new, old in pairs]
 
-    def follow_run(_activity: str, shown: dict[str, str], drawn: dict[str, Any]) -> None:
+    def follow_run(_activity: str, drawn: dict[str, Any], shown: dict[str, str]) -> None:
+        """It also checks each new page, since the run may have moved on while that was sent."""
         if drawn and drawn["needs_result"] and _stage(View(site.library, shown)) != drawn["stage"]:
             go(redraw=True)
 
@@ -80,10 +81,9 @@ def register(site: Site) -> None:
         Input("shown", "data"),
         *(State(*item) for item in watched),
     )
-    shown = State("shown", "data")
-    site.declare("viewer", follow_run, ACTIVITY, shown, State("drawn", "data"))
-    status = Output("run-status", "children")
-    site.declare("viewer", show_status, status, PROGRESS, Input("drawn", "data"), shown)
+    on_screen = (Input("drawn", "data"), State("shown", "data"))
+    site.declare("viewer", follow_run, ACTIVITY, *on_screen)
+    site.declare("viewer", show_status, Output("run-status", "children"), PROGRESS, *on_screen)
 
 
 def _digest(*things: Any) -> str:
