@@ -38,6 +38,7 @@ def test_an_export_becomes_a_map(jobs, dashboard, page):
 
     drop(page, "table", "rates.csv", "date,county,rate per 100k\n2024-03-13,Wake,1.5\n")
     expect(preview.get_by_role("alert")).to_contain_text("rates or percentages")
+    expect(page.locator("#data-first-rows")).to_contain_text("Wake")
 
     drop(page, "table", "Spring cases.csv", export())
     preview.get_by_role("button", name="Report Date").click()

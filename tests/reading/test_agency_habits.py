@@ -299,3 +299,18 @@ def test_workbooks_that_are_not_loaded():
     cell = '<table:table-cell table:number-columns-repeated="1000" office:value="1"/>'
     assert "used area" in refusal(archive({"content.xml": row + cell}))
     assert "Save it as .xlsx" in refusal(archive({"xl/workbook.bin": ""}))
+
+
+def test_adding_on_request_still_warns_of_an_overlap():
+    rows = split("Age,0-17", "Age,18+", "Sex,F", "Sex,M")
+    reading = read(table("date,region,breakdown,group,cases", rows), duplicates="sum")
+    assert "counts cases twice" in said(reading)
+
+
+def test_a_year_in_the_title_is_offered_and_checked():
+    content = "Período: 2024\n\nMunicipio,Semana 01,Semana 02\nAsh,4,1\n"
+    with pytest.raises(Question) as asked:
+        examine(file(content))
+    assert asked.value.answers == {"2024": 2024}
+    assert "speaks of 2024" in said(read(content, year=2023, weeks="mmwr"))
+    assert not read(content, year=2024, weeks="mmwr").report.warnings

@@ -200,7 +200,9 @@ def _previewed(*given: Any) -> list[Any]:
     shown = [
         preview.problem_notice(problem) if problem else None,
         preview.map_notice(report, has_map or reading is None),
-        preview.summary_card(reading.dataset, report, has_map) if reading else None,
+        preview.summary_card(reading.dataset, report, has_map)
+        if reading
+        else preview.first_rows_card(report),
         preview.unmatched_card(report),
         preview.quality_card(report) if reading else None,
     ]

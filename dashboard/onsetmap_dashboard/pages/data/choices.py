@@ -102,6 +102,11 @@ def guesses(report: Report) -> list[Any]:
         found = report.choices.get(key, "missing" if key == "blanks" else None)
         if key in _LISTS:
             return _LISTS[key][1].get(found or "", "Not yet known")
+        across = {"dates-across": "date", "regions-across": "region"}.get(
+            report.choices.get("layout", "")
+        )
+        if across and not found and key in (across, "count"):
+            return "The headings" if key == across else "The cells under them"
         if not found:
             return "None" if "layout" in report.choices else "Not yet known"
         return found if isinstance(found, str) else " and ".join(found)

@@ -26,10 +26,22 @@ def answer_button(label: str, option: str, value: Any, primary: bool = False) ->
 def problem_notice(error: InputError) -> html.Div:
     if not isinstance(error, Question):
         return notice(str(error), tone="bad")
-    buttons = [answer_button(label, error.option, value) for label, value in error.answers.items()]
-    buttons += [answer_button(label, *answer) for label, answer in error.otherwise.items()]
+    buttons = [answer_button(label, *answer) for label, answer in error.otherwise.items()]
+    buttons += [answer_button(label, error.option, value) for label, value in error.answers.items()]
     where = [] if buttons else [html.Strong(f"Set {error.option} under More options.")]
     return notice(html.Span(str(error)), *buttons, *where, tone="warning")
+
+
+def first_rows_card(report: Report) -> html.Section | None:
+    """A question is easier to answer with the file in sight."""
+    if not report.first_rows:
+        return None
+    rows = [
+        [str(number), *(cell[:40] for cell in row)] for number, row in report.first_rows.items()
+    ]
+    shown = pd.DataFrame(rows, columns=["#", *report.columns][: len(rows[0])])
+    shown = shown.loc[:, ~shown.columns.duplicated()]
+    return card("The first rows", table(shown), holds=None, id="data-first-rows")
 
 
 def map_notice(report: Report, has_map: bool) -> html.Div | None:

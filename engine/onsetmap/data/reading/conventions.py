@@ -13,7 +13,7 @@ from onsetmap.data.reading.report import Question, Report, quoted
 from onsetmap.data.reading.seasons import NOT_A_PERIOD, season_start
 from onsetmap.data.reading.spellings import Spelled, full_year
 from onsetmap.data.reading.vocabulary import says
-from onsetmap.errors import InputError
+from onsetmap.errors import InputError, listing
 
 
 class Conventions:
@@ -63,7 +63,7 @@ class Conventions:
             )
         if any(found.kind == "either" for found in self.used.values()):
             self.order = self.report.choices["date_order"] = self.settle_order()
-        self.supply_years()
+        self.supply_years(context)
         (period,) = periods
         if period == "week":
             self.weeks = self.report.choices["weeks"] = self.settle_weeks(context)
@@ -143,12 +143,20 @@ class Conventions:
             )
         return "month-first" if month_only else "day-first"
 
-    def supply_years(self) -> None:
+    def supply_years(self, context: str) -> None:
         lacking = [label for label, found in self.used.items() if found.year is None]
         if not lacking:
             return
+        named = sorted(set(re.findall(r"(?<![\d,.])(?:19|20)\d\d(?!\d)", context)))
         if self.options.year is None:
-            raise Question(f"{self.cite(lacking[0])} has no year. Give it with data.year.", "year")
+            message = f"{self.cite(lacking[0])} has no year. Give it with data.year."
+            raise Question(message, "year", {year: int(year) for year in named[:4]})
+        # A year saved with last year's file would put this year's counts in its place.
+        if named and str(self.options.year) not in named:
+            self.report.warnings.append(
+                f"The dates are read as {self.options.year} (data.year), but the file speaks of "
+                f"{listing(named)}."
+            )
         within = np.array([self.parts(self.used[label], self.order)[1:] for label in lacking]) @ [
             32,
             1,

@@ -95,7 +95,7 @@ def examine(
         # The file's bytes can take more memory than all that follows.
         source = replace(source, content=b"")
         table = stacked(table, options)
-        report.columns = table.names
+        report.columns, report.first_rows = table.names, table.corner(8, 30)
         if boundaries:
             regions = boundaries.regions(_possible_labels(table, options))
         places = Places(regions.codes, regions.names, options.rename) if regions else None

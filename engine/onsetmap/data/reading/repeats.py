@@ -101,6 +101,8 @@ def resolve_repeats(
     if options.duplicates != "sum":
         groups = {name: parts[name].take(rows) for name in parts if name in others}
         _require_no_overlap(groups, cell[rows], values.cases[rows], options)
+    else:
+        _flag_overlap(others, rows, cell, values, report)
     key = _combined(cell[rows], [column.codes[rows] for column in parts.values()])
     if added := [name for name in parts if _varies(cell[rows], parts[name].codes[rows])]:
         report.assumptions.append(f"Added up the rows that differ in {listing(added)}.")
@@ -187,6 +189,21 @@ def _require_no_overlap(
         )
 
 
+def _flag_overlap(
+    others: dict[str, Column], rows: Keys, cell: Keys, values: Values, report: Report
+) -> None:
+    groups = {
+        name: column.take(rows)
+        for name, column in others.items()
+        if len(column.texts) < 200 and role_of(name) not in ("rate", "tally", "count")
+    }
+    if overlap := find_overlap(groups, cell[rows], values.cases[rows]):
+        report.warnings.append(
+            f"{overlap[0]}, and they are added as data.duplicates says. If that counts cases "
+            "twice, keep one kind with data.filter."
+        )
+
+
 def _keeping_only(labels: dict[str, str], options: ReadOptions) -> dict[str, tuple[str, Any]]:
     return {
         f"Keep only {quoted(label)}": ("filter", {**options.filter, name: [label]})
@@ -242,7 +259,8 @@ def _question(
 ) -> Question:
     first, second = clash[:2]
     labels = [name for name in differing if not is_number(others[name][first])] or differing
-    advice, otherwise = "Set data.duplicates", {}
+    advice = "Set data.duplicates"
+    otherwise: dict[str, tuple[str, Any]] = {}
     if labels and role_of(labels[0]) != "id" and len(clash) <= _MOST_KINDS:
         kinds = dict.fromkeys(others[labels[0]][row] for row in clash)
         for kind in kinds:

@@ -54,12 +54,14 @@ class Report:
 
     Attributes:
         columns: The file's column names.
+        first_rows: A few cells, by their row's number. They may hold names, so are never stored.
         choices: The options that were worked out from the file.
         warnings: What could change a conclusion.
         assumptions: How the file was understood.
     """
 
     columns: list[str] = field(default_factory=list)
+    first_rows: dict[int, list[str]] = field(default_factory=dict, repr=False)
     choices: dict[str, Any] = field(default_factory=dict)
     rows_read: int = 0
     cases_read: int = 0

@@ -66,8 +66,10 @@ def require_own_period(
     if columns.is_list:
         return
     names = list(columns.counts) if columns.layout == "long" else []
-    streams = np.flatnonzero(records.what.frequencies(records.live)) if columns.stream else []
-    for name in [*names, *(records.what.labels[at] for at in streams[: limits.STREAMS])]:
+    if columns.stream:
+        streams = np.flatnonzero(records.what.frequencies(records.live))
+        names += [records.what.labels[at] for at in streams[: limits.STREAMS]]
+    for name in names:
         days = re.search(
             r"(\d+) ?(?:days?|d|tage?|jours?|dias)\b|last ?(\d+)$", heading_words(name)
         )

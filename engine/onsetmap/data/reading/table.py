@@ -99,6 +99,11 @@ class Table:
             )
         return np.array(values, float)[column.codes]
 
+    def corner(self, rows: int, columns: int) -> dict[int, list[str]]:
+        """The first cells, by their row's number."""
+        cells = zip(*(column[:rows].to_pylist() for column in self.cells[:columns]), strict=True)
+        return {int(number): list(row) for number, row in zip(self.rows, cells, strict=False)}
+
     def take(self, kept: np.ndarray) -> "Table":
         """The rows where `kept` is true."""
         if kept.all():
