@@ -112,7 +112,7 @@ def jags(model):
     print(f"JAGS: {each:.4f} CPU s an iteration; the paper's protocol takes {protocol:,.0f} CPU s")
 
 
-def indiana():
+def labour_markets():
     """Indiana's counties in eleven groups stand in for its labour markets."""
     counties = read_regions("us-counties/indiana")
     hubs = counties.centres[np.argsort(-counties.population)[:11]]
@@ -129,9 +129,12 @@ def indiana():
         outbreak_factor=factor,
         contagion=weights,
     )
-    result = timed(
-        "11 regions x 214 days", drawn.dataset(regions, START), {"stcar.preset": "zou2014"}
-    )
+    return drawn, drawn.dataset(regions, START)
+
+
+def indiana():
+    drawn, data = labour_markets()
+    result = timed("11 regions x 214 days", data, {"stcar.preset": "zou2014"})
     brier = np.mean((result.score[:, :, 0] - drawn.on) ** 2)
     print(f"  {drawn.on.mean():.0%} of cells in outbreak; real-time Brier score {brier:.4f}")
 

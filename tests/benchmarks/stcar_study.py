@@ -1,7 +1,7 @@
 """The simulation study of Zou and colleagues (2010), and the filter's other proofs.
 
-python -m tests.benchmarks.stcar_study [known[=N]] [inferred[=N]] [refit[=N]]
-    [refit_operational] [null[=N]]
+python -m tests.benchmarks.stcar_study [known[=N]] [inferred[=N]] [stationary[=N]]
+    [refit[=N]] [refit_operational] [null[=N]]
 
 N is the number of replicates.
 """
@@ -65,9 +65,9 @@ def known(count=100):
         report(f"True parameters, {label}", *zip(*runs, strict=True))
 
 
-def inferred(count=100):
+def inferred(count=100, truths=SIZES):
     """The sampler keeps fewer draws than by default, which only the intervals use."""
-    for label, truth in SIZES.items():
+    for label, truth in truths.items():
         runs, covered = [], []
         for seed, on, data in replicates(truth, count):
             settings = PAPER | {"stcar.warmup": 50, "stcar.draws": 100}
@@ -79,6 +79,11 @@ def inferred(count=100):
         report(f"Inferred parameters, {label}", *zip(*runs, strict=True))
         shares = sum(covered) / count
         print("  95% intervals cover:", ", ".join(f"{n} {s:.0%}" for n, s in shares.items()))
+
+
+def stationary(count=100):
+    """The study's ξ has a unit root, which the priors exclude. This one's does not."""
+    inferred(count, {"both rhos 0.35": Truth(rho_space=0.35, rho_time=0.35)})
 
 
 def refit(count=3):
@@ -128,7 +133,8 @@ def null(count=1):
 
 
 if __name__ == "__main__":
-    for word in sys.argv[1:] or ("known", "inferred", "refit", "refit_operational", "null"):
+    everything = ("known", "inferred", "stationary", "refit", "refit_operational", "null")
+    for word in sys.argv[1:] or everything:
         name, *rest = word.split("=")
         started = time.process_time()
         globals()[name](*map(int, rest))

@@ -10,6 +10,7 @@ from onsetmap.models.stcar.design import contagion_weights
 from onsetmap.models.stcar.settings import StcarSettings
 from onsetmap.models.stcar.simulate import Truth, simulate
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
+from tests.benchmarks.stcar_speed import labour_markets
 from tests.benchmarks.stcar_study import PAPER, SIZES, calibration, replicates
 from tests.builders import MONDAY, dataset, grid_regions, run_cli
 
@@ -120,3 +121,13 @@ def test_2014_recovers_the_population_and_weekday_effects():
         for term in ("log_population", "sunday_monday")
     ]
     assert means[names].tolist() == pytest.approx([0.8, 0.4, 1.2, 0.5], abs=0.15)
+
+
+def test_the_chains_mix_on_a_long_series_of_large_counts():
+    _, data = labour_markets()
+    result = onsetmap.detect(data, "stcar", {"stcar.preset": "zou2014", "stcar.forecast": 0})
+    table = result.tables["parameters"].set_index("parameter").query("not fixed")
+    assert table["r_hat"].max() < 1.1
+    assert table["ess"].min() > 30
+    for name, truth in (("sigma_lambda", 0.3), ("rho_space", 0.4), ("rho_time", 0.4)):
+        assert table["mean"][name] == pytest.approx(truth, abs=3 * table["sd"][name])

@@ -4,8 +4,10 @@ This is the scheme of NumPyro's `HMCGibbs`. The two halves are compiled apart so
 be stopped, resumed with more data, and tuned afresh without compiling again.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 import jax
@@ -13,14 +15,13 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo, log_density
 
 from onsetmap.models.jax_setup import QUICK_TO_COMPILE
 from onsetmap.models.stcar.parameters import Space
 
-_TARGET_ACCEPTANCE = 0.8
 _TREE_DEPTH = 6
 _RETUNE_EVERY = 40
 _NEWTON_STEPS = 8
@@ -41,6 +42,22 @@ class Draw(NamedTuple):
     diverged: bool
 
 
+class Stride(NamedTuple):
+    """How NUTS moves.
+
+    Attributes:
+        reach: How many times wider than its curvature suggests an axis is.
+        waits: Which parameters stay at their start for the first quarter of the warm-up.
+    """
+
+    reach: Float[np.ndarray, "parameter"] | float = 1.0
+    waits: Bool[np.ndarray, "parameter"] | bool = False
+    acceptance: float = 0.8
+
+
+PLAIN_STRIDE = Stride()
+
+
 def sample_parameters(space: Space) -> Float[Array, "parameter"]:
     return space.values(numpyro.sample("free", dist.Normal(space.location, space.spread)), jnp)
 
@@ -57,6 +74,7 @@ def run_chain(
     warmup: int,
     draws: int,
     random: np.random.Generator,
+    stride: Stride = PLAIN_STRIDE,
 ) -> Iterator[Draw]:
     """Yield the draws after warm-up.
 
@@ -64,7 +82,7 @@ def run_chain(
         gibbs: Redraws the discrete part, and returns the argument for `model`.
         spread: The priors' spreads, which bound the posterior's.
     """
-    position, step_size = start.position, start.step_size
+    position, steps = start.position, _StepSizes(start.step_size, stride.acceptance)
     frame = np.diag(spread * 0.05)
     for iteration in range(warmup + draws):
         given = gibbs(position)
@@ -72,15 +90,41 @@ def run_chain(
             position, frame = _climb(model, given, position, frame, spread)
         elif iteration < warmup - 20 and iteration % _RETUNE_EVERY in (0, _RETUNE_EVERY // 4):
             frame = _local_frame(model, given, position, frame, spread)
+        held = np.logical_and(stride.waits, iteration < warmup // 4)
+        free = np.where(held, start.position.free, position.free).astype(np.float32)
+        position = Position(free, position.field)
         slope = _potential(model, position, given)
+        widening = np.clip(spread / np.linalg.norm(frame, axis=1), 1, stride.reach)
+        axes = (frame * (widening * ~held)[:, None]).astype(np.float32)
         position, accepted, diverged = _nuts_step(
-            model, draw_seed(random), position, slope, np.float32(step_size), frame, given
+            model, draw_seed(random), position, slope, np.float32(steps.size), axes, given
         )
         if iteration < warmup:
-            gain = 1.5 / (1 + iteration) ** 0.6
-            step_size *= np.exp(gain * (np.nan_to_num(float(accepted)) - _TARGET_ACCEPTANCE))
+            steps.learn(float(np.nan_to_num(accepted)), is_last=iteration == warmup - 1)
         else:
-            yield Draw(position, float(step_size), bool(diverged))
+            yield Draw(position, steps.size, bool(diverged))
+
+
+class _StepSizes:
+    """Steers NUTS's step to an acceptance rate.
+
+    The gain falls only when the error changes sign (Kesten's rule), so a step that a bad start
+    made tiny grows back within the warm-up.
+    """
+
+    def __init__(self, size: float, acceptance: float) -> None:
+        self.size, self._acceptance = size, acceptance
+        self._tried: list[float] = []
+        self._turns, self._error = 0, 0.0
+
+    def learn(self, accepted: float, is_last: bool) -> None:
+        error = accepted - self._acceptance
+        self._turns += error * self._error < 0
+        self._error = error
+        gain = 0.3 / (1 - self._acceptance) / (1 + self._turns) ** 0.6
+        self._tried.append(self.size * math.exp(max(gain * error, -1)))
+        settled = self._tried[len(self._tried) * 2 // 3 :]
+        self.size = geometric_mean(settled) if is_last else self._tried[-1]
 
 
 def _energy(model: Model, position: Position, given: Any) -> Array:

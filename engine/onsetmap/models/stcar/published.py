@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar import lognormal, particles
-from onsetmap.models.stcar.chain import Draw, Position, draw_seed, run_chain
+from onsetmap.models.stcar.chain import PLAIN_STRIDE, Draw, Position, Stride, draw_seed, run_chain
 from onsetmap.models.stcar.design import Terms
 from onsetmap.models.stcar.field import find_modes
 from onsetmap.models.stcar.parameters import Interval, Prior, build_space, informed
@@ -31,6 +31,11 @@ _TYPICAL_DEVIATIONS = 3.0
 # Early on, each period can change the parameters a lot.
 _EARLY_PERIODS, _EARLY_GROWTH, _LATER_GROWTH = 24, 0.1, 0.3
 _REFRESH_DRAWS = (10, 30)
+# ξ can make up for a change in these, so they range far wider than they would with ξ held still.
+_REACH = {"beta_lambda": 3.5, "sigma_lambda": 1.7, "rho_space": 1.7, "rho_time": 1.7}
+# While δ is still far out, a drifting ξ would excuse it and trap the chain near the unit root.
+_WAITING = ("sigma_lambda", "rho_space", "rho_time")
+_ACCEPTANCE = 0.9
 
 
 class Published(Preset):
@@ -46,7 +51,7 @@ class Published(Preset):
         self.space = build_space(informed(priors, _as_shares(self.earlier)), self.pins)
         self.latest = self.values(self.space.location)[None]
         self._on = np.zeros((0, self.regions), bool)
-        self._draw = Draw(Position(self._first_guess(), self._on.astype(np.float32)), 0.2, False)
+        self._draw = Draw(Position(self._first_guess(), np.zeros(0, np.float32)), 0.2, False)
 
     def values(self, free: Any, xp: Any = np) -> Any:
         return parameter_values(self.space, self.space.values(free, xp), xp)
@@ -68,7 +73,9 @@ class Published(Preset):
         free[COEFFICIENTS + 1 :] = self.space.location[COEFFICIENTS + 1 :]
         start = Draw(Position(free.astype(np.float32), self._draw.position.field[:0]), 0.2, False)
         on = self.track.log_odds[self.first : periods] > (0 if chain % 2 else np.inf)
-        for draw, paths, chances in self._run(periods, start, on, warmup, draws, random):
+        reach = np.array([_REACH.get(name, 1) for name in self.names])
+        stride = Stride(reach, np.isin(self.names, _WAITING), _ACCEPTANCE)
+        for draw, paths, chances in self._run(periods, start, on, warmup, draws, random, stride):
             values = self.values(np.asarray(draw.position.free))
             yield Sample(values, np.asarray(paths).T, chances, draw.diverged)
 
@@ -158,11 +165,12 @@ class Published(Preset):
         warmup: int,
         draws: int,
         random: np.random.Generator,
+        stride: Stride = PLAIN_STRIDE,
     ) -> Iterator[tuple[Draw, Array, Any]]:
         length = periods - self.first
         padded = _padded_length(length, self.regions)
         window, on, chances = self._window(periods, padded), _padded(on, padded), None
-        field = random.standard_normal((padded, self.regions), np.float32)
+        field = random.standard_normal(padded * self.regions, np.float32)
         field[: len(start.position.field)] = start.position.field
         start = start._replace(position=Position(start.position.free, field))
         fixed = (window, np.int32(length), self.graph, self.colours)
@@ -172,17 +180,20 @@ class Published(Preset):
             on, chances, moves = gibbs_step(draw_seed(random), position, on, *fixed)
             return window, on, moves
 
-        for draw in run_chain(model, gibbs, start, self.space.spread, warmup, draws, random):
+        for draw in run_chain(
+            model, gibbs, start, self.space.spread, warmup, draws, random, stride
+        ):
             yield draw, on, chances
 
     def _window(self, periods: int, padded: int) -> Window:
         design, span = self.design, slice(self.first, periods)
-        bounds = (_padded(bound[span], padded, np.nan) for bound in (design.lower, design.upper))
-        terms = (
-            np.moveaxis(_padded(part.at(span), padded), -1, 0)
-            for part in (design.baseline, design.outbreak)
-        )
-        log_exposure = _padded(np.log(design.exposure[span]), padded)
+
+        def cells(grid: np.ndarray, filler: float = 0) -> np.ndarray:
+            return _padded(grid, padded, filler).reshape(padded * self.regions, *grid.shape[2:])
+
+        bounds = (cells(bound[span], np.nan) for bound in (design.lower, design.upper))
+        terms = (cells(part.at(span)).T for part in (design.baseline, design.outbreak))
+        log_exposure = cells(np.log(design.exposure[span]))
         points = lognormal.poisson_points(*bounds)
         return Window(*jax.device_put((self.space, self.modes, points, log_exposure, *terms)))
 

@@ -23,14 +23,17 @@ SIGMA_MU, SIGMA_LAMBDA, _RHO_SPACE, _RHO_TIME, COEFFICIENTS = range(3, 8)
 
 
 class Window(NamedTuple):
-    """The first periods of the data, padded to a length that many fits share."""
+    """The first periods of the data, padded to a length that many fits share.
+
+    Cells lie in one row, period after period: XLA is three times slower on short rows of regions.
+    """
 
     space: Space
     modes: Modes
     points: Points
-    log_exposure: Float[Array, "period region"]
-    baseline_terms: Float[Array, "term period region"]
-    outbreak_terms: Float[Array, "term period region"]
+    log_exposure: Float[Array, "cell"]
+    baseline_terms: Float[Array, "term cell"]
+    outbreak_terms: Float[Array, "term cell"]
 
 
 def parameter_values(space: Space, values: Any, xp: Any) -> Any:
@@ -58,16 +61,17 @@ def _intensities(window: Window, values: Array, noise: Array) -> tuple[Array, Ar
 
     log_mean = window.log_exposure + linear(COEFFICIENTS, window.baseline_terms)
     log_size = linear(COEFFICIENTS + 1 + len(window.baseline_terms), window.outbreak_terms)
-    field = field_from_noise(window.modes, noise, *values[SIGMA_LAMBDA:COEFFICIENTS])
+    by_period = noise.reshape(-1, len(window.modes.eigenvalues))
+    field = field_from_noise(window.modes, by_period, *values[SIGMA_LAMBDA:COEFFICIENTS]).ravel()
     return log_mean, jnp.exp(jnp.minimum(log_size + field, 25))
 
 
 def model(given: tuple[Window, Array, Tally]) -> None:
     window, on, moves = given
     values = parameter_values(window.space, sample_parameters(window.space), jnp)
-    noise = numpyro.sample("field", dist.Normal().expand(on.shape))
+    noise = numpyro.sample("field", dist.Normal().expand([on.size]))
     log_mean, added = _intensities(window, values, noise)
-    cells = lognormal.log_likelihood(window.points, log_mean, values[SIGMA_MU], on * added)
+    cells = lognormal.log_likelihood(window.points, log_mean, values[SIGMA_MU], on.ravel() * added)
     numpyro.factor("counts", cells.sum())
     numpyro.factor("moves", tally_log_likelihood(moves, Rates(*values[:3])))
 
@@ -89,7 +93,6 @@ def gibbs_step(
         for extra in (added, 0.0)
     )
     rates, key = Rates(*values[:3]), jax.random.key(seed)
-    paths, chances = sweep(
-        key, on.T, (if_on - if_off).T, length, rates.spontaneous, rates, graph, colours
-    )
+    log_ratio = (if_on - if_off).reshape(on.shape)
+    paths, chances = sweep(key, on.T, log_ratio.T, length, rates.spontaneous, rates, graph, colours)
     return paths.T, chances, tally(paths, jnp.arange(len(on)) < length, graph)
