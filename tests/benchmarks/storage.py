@@ -57,7 +57,8 @@ def measure(name):
 
 
 if __name__ == "__main__":
-    for case in sys.argv[1:] or CASES:
-        with tempfile.TemporaryDirectory() as home:
-            use_only(home)
+    # JAX keeps writing compiled code to the first home, so all of them last to the end.
+    with tempfile.TemporaryDirectory() as homes:
+        for case in sys.argv[1:] or CASES:
+            use_only(tempfile.mkdtemp(dir=homes))
             measure(case)
