@@ -4,7 +4,6 @@ python -m tests.benchmarks.stcar_speed [tainan] [paper] [jags=MODEL.bug]
     [indiana] [country] [scaling]
 """
 
-import datetime as dt
 import multiprocessing
 import os
 import resource
@@ -18,16 +17,13 @@ from pathlib import Path
 import numpy as np
 
 import onsetmap
-from onsetmap.data.merging import merge_regions
 from onsetmap.data.reading import read_regions
 from onsetmap.examples import find_example
-from onsetmap.models.stcar.design import contagion_weights
-from onsetmap.models.stcar.settings import StcarSettings
 from onsetmap.models.stcar.simulate import Simulation, Truth, simulate, simulate_states
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
-from tests.builders import dataset, grid_regions
+from tests.benchmarks.stcar_study import START, labour_markets
+from tests.builders import grid_regions
 
-START = dt.date(2024, 1, 1)
 REALTIME = {"stcar.retrospective": False}
 
 
@@ -110,26 +106,6 @@ def jags(model):
         each = (seconds(folder, 250) - seconds(folder, 50)) / 200
     protocol = each * 2 * 6000 * sum(day / len(counts) for day in range(1, len(counts) + 1))
     print(f"JAGS: {each:.4f} CPU s an iteration; the paper's protocol takes {protocol:,.0f} CPU s")
-
-
-def labour_markets():
-    """Indiana's counties in eleven groups stand in for its labour markets."""
-    counties = read_regions("us-counties/indiana")
-    hubs = counties.centres[np.argsort(-counties.population)[:11]]
-    nearest = np.linalg.norm(counties.centres[:, None] - hubs, axis=2).argmin(axis=1)
-    blank = dataset(np.zeros((1, len(counties))), counties)
-    markets = merge_regions(blank, [f"M{group:02}" for group in nearest])
-    regions, people = markets.regions, markets.regions.population
-    factor = np.resize((1.3, 1, 1, 1, 1, 1, 1.3), 214)[:, None] * people / people.mean()
-    truth = Truth(np.log(60), np.log(40), 0.1, 0.3, 0.4, 0.4, 0.001, 0.03)
-    weights = contagion_weights(markets, StcarSettings(preset="zou2014"))
-    drawn = simulate(
-        *(regions, 214, truth, np.random.default_rng(1)),
-        baseline_factor=factor,
-        outbreak_factor=factor,
-        contagion=weights,
-    )
-    return drawn, drawn.dataset(regions, START)
 
 
 def indiana():

@@ -13,21 +13,45 @@ import time
 import numpy as np
 
 import onsetmap
+from onsetmap.data.merging import merge_regions
 from onsetmap.data.reading import read_regions
 from onsetmap.examples import find_example
+from onsetmap.models.stcar.design import contagion_weights
+from onsetmap.models.stcar.settings import StcarSettings
 from onsetmap.models.stcar.simulate import Truth, simulate
 from tests.builders import dataset
 
 SIZES = {"beta_lambda = 1": Truth(), "beta_lambda = 1 + log 5": Truth(beta_lambda=1 + np.log(5))}
 PAPER = {"stcar.preset": "zou2010", "stcar.forecast": 0}
 WELL_FILLED = 200
+START = dt.date(2024, 1, 1)
 
 
 def replicates(truth, count):
     regions = read_regions("us-counties/north-carolina")
     for replicate in range(count):
         drawn = simulate(regions, 22, truth, np.random.default_rng([2010, replicate]))
-        yield replicate, drawn.on, drawn.dataset(regions, dt.date(2024, 1, 1))
+        yield replicate, drawn.on, drawn.dataset(regions, START)
+
+
+def labour_markets():
+    """Indiana's counties in eleven groups stand in for its labour markets."""
+    counties = read_regions("us-counties/indiana")
+    hubs = counties.centres[np.argsort(-counties.population)[:11]]
+    nearest = np.linalg.norm(counties.centres[:, None] - hubs, axis=2).argmin(axis=1)
+    blank = dataset(np.zeros((1, len(counties))), counties)
+    markets = merge_regions(blank, [f"M{group:02}" for group in nearest])
+    regions, people = markets.regions, markets.regions.population
+    factor = np.resize((1.3, 1, 1, 1, 1, 1, 1.3), 214)[:, None] * people / people.mean()
+    truth = Truth(np.log(60), np.log(40), 0.1, 0.3, 0.4, 0.4, 0.001, 0.03)
+    weights = contagion_weights(markets, StcarSettings(preset="zou2014"))
+    drawn = simulate(
+        *(regions, 214, truth, np.random.default_rng(1)),
+        baseline_factor=factor,
+        outbreak_factor=factor,
+        contagion=weights,
+    )
+    return drawn, drawn.dataset(regions, START)
 
 
 def calibration(chances, on):

@@ -10,8 +10,7 @@ from onsetmap.models.stcar.design import contagion_weights
 from onsetmap.models.stcar.settings import StcarSettings
 from onsetmap.models.stcar.simulate import Truth, simulate
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
-from tests.benchmarks.stcar_speed import labour_markets
-from tests.benchmarks.stcar_study import PAPER, SIZES, calibration, replicates
+from tests.benchmarks.stcar_study import PAPER, SIZES, calibration, labour_markets, replicates
 from tests.builders import MONDAY, dataset, grid_regions, run_cli
 
 QUICK = PAPER | {"stcar.warmup": 40, "stcar.draws": 100}
