@@ -93,16 +93,19 @@ def resolve_repeats(
         parts["the time of day"] = records.when
     if options.rename or any(map(ZIP_PLUS_FOUR.fullmatch, records.where.labels)):
         parts["the region's labels"] = records.where
-    for name, column in others.items():
-        if role_of(name) not in ("rate", "tally", "count") and _has_totals(
-            column, rows, cell, values
-        ):
+    labelling = {
+        name: column
+        for name, column in others.items()
+        if role_of(name) not in ("rate", "tally", "count")
+    }
+    for name, column in labelling.items():
+        if _has_totals(column, rows, cell, values):
             rows = _prefer_totals(records, rows, cell, name, column, parts, report)
     if options.duplicates != "sum":
         groups = {name: parts[name].take(rows) for name in parts if name in others}
         _require_no_overlap(groups, cell[rows], values.cases[rows], options)
     else:
-        _flag_overlap(others, rows, cell, values, report)
+        _flag_overlap(labelling, rows, cell, values, report)
     key = _combined(cell[rows], [column.codes[rows] for column in parts.values()])
     if added := [name for name in parts if _varies(cell[rows], parts[name].codes[rows])]:
         report.assumptions.append(f"Added up the rows that differ in {listing(added)}.")
@@ -190,12 +193,10 @@ def _require_no_overlap(
 
 
 def _flag_overlap(
-    others: dict[str, Column], rows: Keys, cell: Keys, values: Values, report: Report
+    columns: dict[str, Column], rows: Keys, cell: Keys, values: Values, report: Report
 ) -> None:
     groups = {
-        name: column.take(rows)
-        for name, column in others.items()
-        if len(column.texts) < 200 and role_of(name) not in ("rate", "tally", "count")
+        name: column.take(rows) for name, column in columns.items() if len(column.texts) < 200
     }
     if overlap := find_overlap(groups, cell[rows], values.cases[rows]):
         report.warnings.append(

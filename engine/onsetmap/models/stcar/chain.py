@@ -27,6 +27,7 @@ _RETUNE_EVERY = 40
 _NEWTON_STEPS = 8
 
 Model = Callable[[Any], None]
+NO_FIELD = np.zeros(0, np.float32)
 
 
 class Position(NamedTuple):

@@ -11,7 +11,7 @@ from scipy.special import expit, log_expit, log_softmax
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar import counts, dispersion
 from onsetmap.models.stcar.baseline import Baseline
-from onsetmap.models.stcar.chain import Draw, Position, draw_seed, run_chain
+from onsetmap.models.stcar.chain import NO_FIELD, Draw, Position, draw_seed, run_chain
 from onsetmap.models.stcar.operational_kernels import (
     LOG_SIZES,
     SIZE,
@@ -34,7 +34,6 @@ from onsetmap.results.result import Check
 _TYPICAL_DEVIATIONS = 4.0
 _SHORTEST_PADDING = 32
 _REFRESH_DRAWS = (20, 60)
-_NO_FIELD = np.zeros(0, np.float32)
 
 
 class Operational(Preset):
@@ -112,7 +111,7 @@ class Operational(Preset):
             return self.space, totals
 
         free = random.normal(self.space.location, self.space.spread / 2).astype(np.float32)
-        start = Draw(Position(free, _NO_FIELD), 0.5, False)
+        start = Draw(Position(free, NO_FIELD), 0.5, False)
         for draw in run_chain(model, gibbs, start, self.space.spread, warmup, draws, random):
             yield Sample(self.values(np.asarray(draw.position.free)), on, chances, draw.diverged)
 
@@ -220,7 +219,7 @@ class Operational(Preset):
             *kept[-sweeps:],
         )
         given = jax.device_put((self.space, self._totals))
-        start = Draw(Position(self._free, _NO_FIELD), 0.6, False)
+        start = Draw(Position(self._free, NO_FIELD), 0.6, False)
         draws = run_chain(model, lambda _: given, start, self.space.spread, *_REFRESH_DRAWS, random)
         free = np.stack([draw.position.free for draw in draws])
         self._free, self.latest = free[-1], self.values(free)

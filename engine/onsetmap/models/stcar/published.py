@@ -10,7 +10,15 @@ from jaxtyping import Array
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar import lognormal, particles
-from onsetmap.models.stcar.chain import PLAIN_STRIDE, Draw, Position, Stride, draw_seed, run_chain
+from onsetmap.models.stcar.chain import (
+    NO_FIELD,
+    PLAIN_STRIDE,
+    Draw,
+    Position,
+    Stride,
+    draw_seed,
+    run_chain,
+)
 from onsetmap.models.stcar.design import Terms
 from onsetmap.models.stcar.field import find_modes
 from onsetmap.models.stcar.parameters import Interval, Prior, build_space, informed
@@ -51,7 +59,7 @@ class Published(Preset):
         self.space = build_space(informed(priors, _as_shares(self.earlier)), self.pins)
         self.latest = self.values(self.space.location)[None]
         self._on = np.zeros((0, self.regions), bool)
-        self._draw = Draw(Position(self._first_guess(), np.zeros(0, np.float32)), 0.2, False)
+        self._draw = Draw(Position(self._first_guess(), NO_FIELD), 0.2, False)
 
     def values(self, free: Any, xp: Any = np) -> Any:
         return parameter_values(self.space, self.space.values(free, xp), xp)
@@ -71,7 +79,7 @@ class Published(Preset):
         random = self.random(1, periods, chain)
         free = self._first_guess() + random.normal(0, 0.3 * self.space.spread.clip(max=1))
         free[COEFFICIENTS + 1 :] = self.space.location[COEFFICIENTS + 1 :]
-        start = Draw(Position(free.astype(np.float32), self._draw.position.field[:0]), 0.2, False)
+        start = Draw(Position(free.astype(np.float32), NO_FIELD), 0.2, False)
         on = self.track.log_odds[self.first : periods] > (0 if chain % 2 else np.inf)
         reach = np.array([_REACH.get(name, 1) for name in self.names])
         stride = Stride(reach, np.isin(self.names, _WAITING), _ACCEPTANCE)
