@@ -1,10 +1,11 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-ROOT = Path(__file__).resolve().parents[1]
+from onsetmap.jobs import Jobs
+from onsetmap.store import Store
+from tests.support.builders import ROOT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -36,3 +37,12 @@ def private_home(tmp_path_factory):
         for name in own - {"ONSETMAP_HOME", "ONSETMAP_CACHE"} | {"DATABASE_URL", "REDIS_URL"}:
             patch.delenv(name, raising=False)
         yield
+
+
+@pytest.fixture
+def jobs(tmp_path, monkeypatch):
+    """The queue of an empty store."""
+    monkeypatch.setenv("ONSETMAP_HOME", str(tmp_path / "home"))
+    jobs = Jobs(Store())
+    yield jobs
+    jobs.store.close()

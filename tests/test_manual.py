@@ -8,8 +8,7 @@ import tomllib
 import pytest
 
 from onsetmap.configuration import configure
-from tests.builders import run_cli
-from tests.conftest import ROOT
+from tests.support.builders import ROOT, run_cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

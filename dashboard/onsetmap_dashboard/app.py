@@ -7,9 +7,10 @@ from dash import Dash
 from onsetmap import InputError
 from onsetmap.jobs import Jobs
 from onsetmap.resources import shipped_folder
-from onsetmap_dashboard import access, health, http_api, shell
+from onsetmap_dashboard import access, shell
+from onsetmap_dashboard.core.callbacks import Site, notify
 from onsetmap_dashboard.pages import all_pages
-from onsetmap_dashboard.site import Site, notify
+from onsetmap_dashboard.routes import api, downloads, geometry, health
 
 log = logging.getLogger(__name__)
 
@@ -44,8 +45,8 @@ def create_app(jobs: Jobs, rules: access.AccessRules = access.LOCAL) -> Dash:
     for page in all_pages():
         page.register(site)
     shell.register(site)
-    http_api.register(site)
-    health.register(site)
+    for routes in (downloads, geometry, api, health):
+        routes.register(site)
     access.register(site, rules)
     app.layout = shell.layout(site)
     return app

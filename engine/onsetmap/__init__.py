@@ -2,7 +2,8 @@
 
 from importlib.metadata import version as _version
 
-from onsetmap.api import detect, load
+from onsetmap.api.detection import detect
+from onsetmap.api.loading import load
 from onsetmap.data.dataset import Dataset
 from onsetmap.decisions import decide
 from onsetmap.errors import InputError

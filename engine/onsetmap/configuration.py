@@ -44,6 +44,9 @@ class Configuration:
         }
 
 
+SettingsSource = Configuration | Mapping[str, Any] | str | Path | None
+
+
 def configure(document: Mapping[str, Any], folder: Path | None = None) -> Configuration:
     """Check nested or dotted settings. With no `folder` to resolve them in, paths are refused."""
     kinds = _table_kinds()
@@ -74,6 +77,15 @@ def read_configuration(path: Path | None, overrides: Iterable[str] = ()) -> Conf
         return configure({**document, **changes}, path.parent)
     except InputError as error:
         raise InputError(f"{path}{' or --set' if changes else ''}: {error}") from error
+
+
+def as_configuration(settings: SettingsSource) -> Configuration:
+    """Settings in any of the forms that the Python API takes."""
+    if isinstance(settings, Configuration):
+        return settings
+    if isinstance(settings, str | Path):
+        return read_configuration(Path(settings))
+    return configure(settings or {}, Path())
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -17,7 +17,7 @@ import onsetmap
 from onsetmap.data.reading import read_regions
 from onsetmap.examples import all_examples
 from onsetmap.results.folder import save_result
-from tests.builders import dataset
+from tests.support.builders import dataset
 
 
 def country():

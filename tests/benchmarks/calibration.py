@@ -16,10 +16,10 @@ import pandas as pd
 import onsetmap
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.reading import read_regions
-from onsetmap.evaluation.areas import Areas
+from onsetmap.evaluation.injection.areas import Areas
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.simulate import add_visits, simulate_visits
-from tests.builders import dataset
+from tests.support.builders import dataset
 
 MAP, TRAINING = "us-zips/allegheny", 56
 OUTBREAKS, DAYS = 60, 4
@@ -63,9 +63,9 @@ def quiet_year(visits, season, noise, rng):
     regions = replace(regions, population=np.maximum(regions.population, 1))
     share = regions.population / regions.population.sum()
     phase = np.sin(2 * np.pi * (np.arange(TRAINING + 365) / 365 + rng.random()))
-    swing = np.exp(season * np.outer(phase, [2, 1, 2, 1, 1]))
-    swing *= rng.lognormal(0, season / 3, (len(swing), 1))
-    means = visits * share[:, None] * (swing * list(STREAMS.values()))[:, None]
+    common_trend = np.exp(season * np.outer(phase, [2, 1, 2, 1, 1]))
+    common_trend *= rng.lognormal(0, season / 3, (len(common_trend), 1))
+    means = visits * share[:, None] * (common_trend * list(STREAMS.values()))[:, None]
     if noise:
         means *= rng.gamma(noise**-2, noise**2, means.shape)
     return dataset(rng.poisson(means), regions, streams=tuple(STREAMS))
@@ -83,8 +83,10 @@ def seasons():
                     "bayes_scan": {"grid": 8, "seasons": on, "summed": True},
                 }
                 for model in ("pct", "pcts", "bayes-scan"):
-                    chance = onsetmap.detect(data, model, settings).tables["signals"]["probability"]
-                    rows.append((*case, model, on, (chance > 0.5).mean()))
+                    probability = onsetmap.detect(data, model, settings).tables["signals"][
+                        "probability"
+                    ]
+                    rows.append((*case, model, on, (probability > 0.5).mean()))
     keys = ["visits", "season", "noise"]
     table = pd.DataFrame(rows, columns=[*keys, "model", "allowed for", "share"])
     print(table.pivot_table("share", keys, ["model", "allowed for"]).round(3).to_string())

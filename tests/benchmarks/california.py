@@ -17,12 +17,12 @@ from scipy.special import gammaln
 
 import onsetmap
 from onsetmap.data.reading import read_regions
-from onsetmap.models.shared_component.anchor import Totals
+from onsetmap.models.disease_mapping.anchor import Totals
+from onsetmap.models.disease_mapping.posterior import RiskModel
+from onsetmap.models.disease_mapping.structures import build_structure, car_basis
 from onsetmap.models.shared_component.comparison import information_criteria
-from onsetmap.models.shared_component.posterior import RiskModel
 from onsetmap.models.shared_component.simulate import Outbreak, simulate_shared
-from onsetmap.models.shared_component.structures import build_structure, car_basis
-from tests.builders import dataset
+from tests.support.builders import dataset
 
 PERIODS, TRAINING, ONSET, SPREAD = 20, 10, 14, 16
 PAPER_SETTINGS = {"training": TRAINING, "likelihood": "poisson", "readmit_after": 0}

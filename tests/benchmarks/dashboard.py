@@ -21,9 +21,9 @@ from scipy.special import expit
 from onsetmap.data.reading import read_regions
 from onsetmap.jobs import Jobs
 from onsetmap.store import Store
-from tests.browser.driving import PATIENCE, chromium_path, serving, settle
-from tests.builders import dataset, scored
-from tests.dashboard.stores import finished_run
+from tests.support.builders import dataset, scored
+from tests.support.driving import PATIENCE, chromium_path, serving, settle
+from tests.support.stores import finished_run
 
 PAINTED_MAP = "#map .regions path[fill]"
 STEPS = 20

@@ -15,7 +15,7 @@ import numpy as np
 import onsetmap
 from onsetmap.examples import find_example
 from onsetmap.models.shared_component.simulate import simulate_shared
-from tests.builders import dataset
+from tests.support.builders import dataset
 
 SELECTION_REPLICATES = 40
 

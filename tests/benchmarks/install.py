@@ -15,8 +15,8 @@ from pathlib import Path
 import requests
 from playwright.sync_api import sync_playwright
 
-from tests.browser.driving import chromium_path, settle, watch
-from tests.operations.processes import Started, use_only
+from tests.support.driving import chromium_path, settle, watch
+from tests.support.processes import Started, use_only
 
 ROOT = Path(__file__).resolve().parents[2]
 # Stands in for Windows. Python's own way of spawning a process is left, as it is there.

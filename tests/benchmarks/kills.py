@@ -7,8 +7,8 @@ import time
 
 from onsetmap.jobs import Jobs
 from onsetmap.store import Store
-from tests.operations.crashes import survive_kills
-from tests.operations.processes import use_only
+from tests.support.crashes import survive_kills
+from tests.support.processes import use_only
 
 
 def main(kills=20, seed=0):

@@ -21,8 +21,8 @@ from onsetmap.data.reading import read_regions
 from onsetmap.examples import find_example
 from onsetmap.models.stcar.simulate import Simulation, Truth, simulate, simulate_states
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
-from tests.benchmarks.stcar_study import START, labour_markets
-from tests.builders import grid_regions
+from tests.support.builders import grid_regions
+from tests.support.stcar_simulations import START, labour_markets
 
 REALTIME = {"stcar.retrospective": False}
 

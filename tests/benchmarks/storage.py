@@ -14,11 +14,11 @@ from onsetmap.data.reading import read_regions
 from onsetmap.jobs import Jobs
 from onsetmap.results.archive import result_to_bytes
 from onsetmap.store import RunRequest, Store
-from onsetmap.store.bases import VERSIONS_TO_A_BASE
 from onsetmap.store.deliveries import Delivery
-from tests.builders import dataset
-from tests.operations.feeds import contents
-from tests.operations.processes import use_only
+from onsetmap.store.deltas.bases import VERSIONS_TO_A_BASE
+from tests.support.builders import dataset
+from tests.support.feeds import contents
+from tests.support.processes import use_only
 
 STATE, COUNTRY = "us-counties/north-carolina", "us-counties"
 REAL_TIME = RunRequest("stcar", {"stcar.retrospective": False})

@@ -80,9 +80,9 @@ def main():
     print(
         f"\nWall {time.perf_counter() - started:.0f} s, CPU {used.ru_utime + used.ru_stime:.0f} s"
     )
-    chances = pd.read_csv(options.out / "significance.csv")
+    probabilities = pd.read_csv(options.out / "significance.csv")
     print("\nThe chance that each detector is faster than each other, by false alarms a year")
-    by_rate = chances.pivot(index=["curve", "detector", "other"], columns="false_alarms")
+    by_rate = probabilities.pivot(index=["curve", "detector", "other"], columns="false_alarms")
     print(by_rate["p_faster"].round(3).to_string())
 
 

@@ -48,8 +48,8 @@ def pcts(_):
     data = simulated(730)
     with timed("pcts, a year learnt and a year scored, with imports and compilation"):
         result = onsetmap.detect(data, "pcts", {"pc.training": 365})
-    chance = result.tables["signals"]["probability"]
-    print(f"  {(chance > 0.5).sum()} of {len(chance)} quiet days above 0.5")
+    probability = result.tables["signals"]["probability"]
+    print(f"  {(probability > 0.5).sum()} of {len(probability)} quiet days above 0.5")
 
 
 def visits(_):

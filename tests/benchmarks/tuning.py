@@ -16,16 +16,16 @@ import pandas as pd
 from onsetmap import detect
 from onsetmap.data.reading import read_regions
 from onsetmap.decisions import in_alarm
-from onsetmap.evaluation.assembly import run_study
-from onsetmap.evaluation.background import simulated_background
+from onsetmap.evaluation.gather import run_study
+from onsetmap.evaluation.injection.background import simulated_background
+from onsetmap.evaluation.measures.tuning import all_candidates, best_within_budget
 from onsetmap.evaluation.plan import plan_study
 from onsetmap.evaluation.study import bundled_studies, parse_study
-from onsetmap.evaluation.tuning import all_candidates, best_within_budget
 from onsetmap.jobs import Jobs
 from onsetmap.jobs.studies import submit_study
 from onsetmap.store import RunRequest, Store
 from tests.benchmarks.dashboard import cpu_seconds, new_page
-from tests.browser.driving import serving, settle
+from tests.support.driving import serving, settle
 
 MAP = "us-counties/south-carolina"
 TRAINING, YEAR, BUDGET, STEPS = 56, 365, 6, 15

@@ -23,8 +23,8 @@ from playwright.sync_api import sync_playwright
 from onsetmap.jobs import Jobs
 from onsetmap.store import RunRequest, Store
 from onsetmap_dashboard.shell.content import BUSY_MILLISECONDS
-from tests.browser.driving import chromium_path, settle
-from tests.operations.processes import ONSETMAP, Started, use_only
+from tests.support.driving import chromium_path, settle
+from tests.support.processes import ONSETMAP, Started, use_only
 
 CALLBACKS = "/_dash-update-component"
 PASSWORD = "a benchmark's own"

@@ -10,18 +10,17 @@ import onsetmap
 from onsetmap.jobs.studies import submit_study
 from onsetmap.results.folder import save_result
 from onsetmap.results.result import Provenance
-from onsetmap.store.policies import Policy
+from onsetmap.store.alarms.policies import Policy
 from onsetmap_dashboard.app import create_app
-from onsetmap_dashboard.briefing.bands import CHANCES
+from onsetmap_dashboard.briefing.bands import PROBABILITIES
 from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.briefing.pdf_canvas import Area, Canvas, fonts_for
 from onsetmap_dashboard.briefing.pdf_figures import Atlas, draw_map
 from onsetmap_dashboard.briefing.pdf_file import as_pdf
 from onsetmap_dashboard.pages.briefing.draft import draft
-from tests.builders import dataset, grid_regions, run_cli, scored
-from tests.conftest import ROOT
-from tests.dashboard.stores import finished_run, rich_result, view_of
-from tests.evaluation.studies import design, quiet_counts
+from tests.support.builders import ROOT, dataset, grid_regions, run_cli, scored
+from tests.support.stores import finished_run, rich_result, view_of
+from tests.support.studies import design, quiet_counts
 
 
 @pytest.fixture
@@ -147,7 +146,7 @@ def test_pins_from_a_study_and_a_rule_and_pins_that_cannot_be_shown(jobs):
 
 
 def test_a_chance_on_an_edge_is_in_the_band_below():
-    labels = [CHANCES.key(value).label for value in (0, 0.5, 0.501, 1, np.nan)]
+    labels = [PROBABILITIES.key(value).label for value in (0, 0.5, 0.501, 1, np.nan)]
     assert labels == ["≤20%", "20–50%", "50–80%", ">95%", "No value"]
 
 
@@ -163,7 +162,7 @@ def test_a_region_inside_another_keeps_its_own_colour_in_the_pdf(jobs):
     (picture := FigureCanvasAgg(canvas.figure)).draw()
     pixels = np.asarray(picture.buffer_rgba())
     middle = pixels[len(pixels) // 2, pixels.shape[1] // 2, :3]
-    assert f"#{middle.tobytes().hex()}" == CHANCES.keys[0].colour
+    assert f"#{middle.tobytes().hex()}" == PROBABILITIES.keys[0].colour
 
 
 def test_the_manuals_commands_run(tmp_path, monkeypatch):

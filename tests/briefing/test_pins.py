@@ -8,15 +8,16 @@ import pytest
 import onsetmap
 from onsetmap.jobs.studies import submit_study
 from onsetmap.results.result import Provenance
-from onsetmap_dashboard.briefing.disclosure import Disclosure
 from onsetmap_dashboard.briefing.html_file import as_html
+from onsetmap_dashboard.briefing.suppression import Suppression
+from onsetmap_dashboard.pages import all_pages
 from onsetmap_dashboard.pages.briefing.draft import draft
-from onsetmap_dashboard.pages.briefing.pins import SLIDES
-from tests.dashboard.disease_runs import joint_result
-from tests.dashboard.stores import finished_run, rich_result, view_of
-from tests.dashboard.test_subregions_page import outbreak
-from tests.evaluation.studies import design, quiet_counts
-from tests.models.pc import summation as tiny
+from tests.support import pc_summation as tiny
+from tests.support.disease_runs import joint_result
+from tests.support.stores import finished_run, rich_result, view_of
+from tests.support.studies import design, quiet_counts
+
+SLIDES = {page.path: page.slides for page in all_pages() if page.slides}
 
 
 def pinned(view, path, **keys):
@@ -64,7 +65,7 @@ def test_the_diseases_cards(jobs):
 
 
 def test_the_subregions_cards_name_no_complaint_and_no_unlikely_disease(jobs):
-    finished_run(jobs, onsetmap.detect(outbreak(), "pcts", tiny.settings()))
+    finished_run(jobs, onsetmap.detect(tiny.diarrhea_outbreak(), "pcts", tiny.settings()))
     slides = pinned(view_of(jobs), "/subregions")
     assert slides["ranking"].main.rows[0][:2] == ["R000 and R001", ">99%"]
     assert slides["diseases"].side.rows == [["Crypto", ">95%"], ["Any other one", "≤20%"]]
@@ -105,4 +106,4 @@ def test_a_card_that_the_run_cannot_fill_is_left_out(jobs):
     ],
 )
 def test_a_range_is_widened_to_the_size(ends, text):
-    assert Disclosure(5).say_range(*ends) == text
+    assert Suppression(5).say_range(*ends) == text

@@ -7,8 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 from werkzeug.serving import make_server
 
 from onsetmap_dashboard.app import create_app
-from tests.browser.driving import PATIENCE, chromium_path, delay_callbacks, watch
-from tests.dashboard.stores import jobs  # noqa: F401
+from tests.support.driving import PATIENCE, chromium_path, delay_callbacks, watch
 
 
 @pytest.fixture(scope="session")
@@ -21,7 +20,7 @@ def browser():
 
 
 @pytest.fixture
-def dashboard(jobs):  # noqa: F811
+def dashboard(jobs):
     """The address of a dashboard on the `jobs` store. No worker runs: call `jobs.work_once()`."""
     server = make_server("127.0.0.1", 0, create_app(jobs).server, threaded=True)
     threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()

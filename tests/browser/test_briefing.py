@@ -1,8 +1,8 @@
 from playwright.sync_api import expect
 
-from tests.browser.accessibility import accessibility_faults
-from tests.browser.driving import download, settle
-from tests.dashboard.stores import finished_run, rich_result
+from tests.support.accessibility import accessibility_faults
+from tests.support.driving import download, settle
+from tests.support.stores import finished_run, rich_result
 
 
 def test_from_the_overview_to_the_evidence_and_a_saved_briefing(jobs, dashboard, page):

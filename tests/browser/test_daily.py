@@ -6,8 +6,8 @@ from werkzeug.serving import make_server
 
 from onsetmap_dashboard.access import AccessRules
 from onsetmap_dashboard.app import create_app
-from tests.browser.driving import choose, settle
-from tests.operations.feeds import counts_file, scored_feed, written
+from tests.support.driving import choose, settle
+from tests.support.feeds import counts_file, scored_feed, written
 
 PASSWORD = "correct horse"
 

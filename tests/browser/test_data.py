@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from onsetmap.data.archive import Archive, dataset_to_bytes
 from onsetmap.models.registry import find_model
-from tests.browser.driving import choose
+from tests.support.driving import choose
 
 MARKUP = "<img src=x onerror=alert(1)>"
 

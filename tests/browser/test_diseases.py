@@ -2,10 +2,10 @@ import numpy as np
 from playwright.sync_api import expect
 
 from onsetmap import detect
-from tests.browser.driving import choose, download
-from tests.builders import dataset, grid_regions, scored
-from tests.dashboard.disease_runs import joint_result
-from tests.dashboard.stores import finished_run
+from tests.support.builders import dataset, grid_regions, scored
+from tests.support.disease_runs import joint_result
+from tests.support.driving import choose, download
+from tests.support.stores import finished_run
 
 
 def test_from_a_joint_alarm_to_the_diseases_behind_it(jobs, dashboard, page):

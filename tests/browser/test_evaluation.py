@@ -4,9 +4,9 @@ from functools import partial
 from playwright.sync_api import expect
 
 from onsetmap.store import RunRequest
-from tests.browser.charts import click_until
-from tests.browser.driving import choose, settle
-from tests.evaluation.studies import quiet_counts
+from tests.support.charts import click_until
+from tests.support.driving import choose, settle
+from tests.support.studies import quiet_counts
 
 
 def work(jobs):

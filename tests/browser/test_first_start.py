@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.operations.processes import ONSETMAP, Started, frozen, runner_of, until
+from tests.support.processes import ONSETMAP, Started, frozen, runner_of, until
 
 NORTH_DISTRICT = "67000340"
 FIT_MILLISECONDS = 1_200_000

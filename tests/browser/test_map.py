@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.charts import click_until
-from tests.browser.driving import choose, download, settle
-from tests.browser.holding import holding
-from tests.builders import dataset, grid_regions, scored
-from tests.dashboard.stores import finished_run, started_run
+from tests.support.builders import dataset, grid_regions, scored
+from tests.support.charts import click_until
+from tests.support.driving import choose, download, settle
+from tests.support.holding import holding
+from tests.support.stores import finished_run, started_run
 
 PALEST, DARKEST = "#fdf6e7", "#590d2b"
 

@@ -3,11 +3,10 @@
 from playwright.sync_api import expect
 
 from onsetmap_dashboard.pages import all_pages
-from onsetmap_dashboard.pages.briefing.pins import SLIDES
-from tests.browser.accessibility import accessibility_faults
-from tests.browser.driving import settle
-from tests.browser.holding import holding
-from tests.dashboard.stores import finished_run, rich_result
+from tests.support.accessibility import accessibility_faults
+from tests.support.driving import settle
+from tests.support.holding import holding
+from tests.support.stores import finished_run, rich_result
 
 FIGURES_WITH_NO_DOWNLOAD = """Array.from(
     document.querySelectorAll(".card:has(.js-plotly-plot, .widget, .grid):not(:has(.downloads))"),
@@ -31,7 +30,7 @@ def test_every_page_is_reached_by_keyboard_passes_axe_and_fits_a_tablet(jobs, da
         for key in page.locator(".card [data-pin]").evaluate_all(
             "all => all.map(e => e.dataset.pin)"
         ):
-            assert key in SLIDES[each.path]
+            assert key in each.slides
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), each.title
         if each.path == "/map":
             choose_a_run_and_a_layer(page)

@@ -1,9 +1,9 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from tests.browser.driving import choose, settle
-from tests.builders import dataset
-from tests.dashboard.stores import finished_run, rich_result
+from tests.support.builders import dataset
+from tests.support.driving import choose, settle
+from tests.support.stores import finished_run, rich_result
 
 
 def test_a_fit_is_set_up_cancelled_repeated_and_deleted(jobs, dashboard, page):

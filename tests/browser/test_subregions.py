@@ -5,17 +5,16 @@ import numpy as np
 from playwright.sync_api import expect
 
 import onsetmap
-from tests.browser.charts import click_until
-from tests.browser.driving import choose, download, settle
-from tests.dashboard.stores import finished_run
-from tests.dashboard.test_subregions_page import outbreak
-from tests.models.pc import summation as tiny
+from tests.support import pc_summation as tiny
+from tests.support.charts import click_until
+from tests.support.driving import choose, download, settle
+from tests.support.stores import finished_run
 
 DARKEST = "#590d2b"
 
 
 def test_a_signal_is_followed_day_by_day_and_compared(jobs, dashboard, page):
-    data = outbreak()
+    data = tiny.diarrhea_outbreak()
     scan = finished_run(jobs, onsetmap.detect(data, "scan", {"scan.replications": 199}))
     pcts = finished_run(jobs, onsetmap.detect(data, "pcts", tiny.settings()))
     page.goto(f"{dashboard}/subregions?run={pcts.id}&date=2024-01-08")

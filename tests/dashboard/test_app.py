@@ -5,8 +5,8 @@ from pathlib import Path
 from dash import Input
 
 from onsetmap_dashboard.app import create_app
-from onsetmap_dashboard.site import site_of
-from tests.dashboard.stores import finished_run, rich_result
+from onsetmap_dashboard.core.callbacks import site_of
+from tests.support.stores import finished_run, rich_result
 
 DRAW_EVERY_PAGE = """
 import sys
@@ -14,7 +14,7 @@ from onsetmap.jobs import Jobs
 from onsetmap.store import Store
 from onsetmap_dashboard.app import create_app
 from onsetmap_dashboard.pages import all_pages
-from tests.dashboard.stores import view_of
+from tests.support.stores import view_of
 
 jobs = Jobs(Store())
 with create_app(jobs).server.test_request_context():

@@ -6,8 +6,8 @@ from onsetmap import InputError, decide
 from onsetmap.results.result import Layer
 from onsetmap_dashboard.pages.decisions import displays
 from onsetmap_dashboard.pages.decisions.rules import Rule, control_values, declare, read_question
-from tests.builders import scored
-from tests.dashboard.stores import finished_run, view_of
+from tests.support.builders import scored
+from tests.support.stores import finished_run, view_of
 
 BLIP_THEN_OUTBREAK = [0, 0.9, 0, 0, 0.6, 0.6, 0.9, 0.9, 0.9, 0]
 JUST_BEGUN = [0] * 9 + [0.9]

@@ -4,13 +4,13 @@ import pytest
 from onsetmap_dashboard.pages.diseases.alarms import count_frame
 from onsetmap_dashboard.pages.diseases.episodes import onsets_and_ends
 from onsetmap_dashboard.pages.diseases.profiles import profiles
-from tests.builders import scored
-from tests.dashboard.disease_runs import joint_result
-from tests.dashboard.stores import finished_run, jobs, view_of  # noqa: F401
+from tests.support.builders import scored
+from tests.support.disease_runs import joint_result
+from tests.support.stores import finished_run, view_of
 
 
 @pytest.fixture
-def view(jobs):  # noqa: F811
+def view(jobs):
     finished_run(jobs, joint_result())
     return view_of(jobs, date="2024-01-29")
 
@@ -52,7 +52,7 @@ def test_profiles_tell_joint_alarms_from_single_ones(view):
     }
 
 
-def test_a_missing_report_ends_no_run_of_alarms(jobs):  # noqa: F811
+def test_a_missing_report_ends_no_run_of_alarms(jobs):
     score = np.array([0, 0.9, np.nan, 0.9, np.nan, 0, 0.9])[:, None, None] * [1, 0]
     finished_run(jobs, scored(score))
 

@@ -8,9 +8,9 @@ from dash import Patch, html
 from plotly.utils import PlotlyJSONEncoder
 
 from onsetmap_dashboard.app import create_app
-from onsetmap_dashboard.encoding import encoded
+from onsetmap_dashboard.core.encoding import encoded
 from onsetmap_dashboard.pages import all_pages
-from tests.dashboard.stores import finished_run, rich_result, view_of
+from tests.support.stores import finished_run, rich_result, view_of
 
 
 def assert_as_dash_writes_it(value):

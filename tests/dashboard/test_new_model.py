@@ -13,8 +13,8 @@ from onsetmap.settings import Settings
 from onsetmap.store import RunRequest
 from onsetmap_dashboard.pages import all_pages
 from onsetmap_dashboard.pages.briefing.draft import draft
-from tests.builders import dataset, scored
-from tests.dashboard.stores import view_of
+from tests.support.builders import dataset, scored
+from tests.support.stores import view_of
 
 
 class Limit(Settings):

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from onsetmap.results.result import Provenance
-from onsetmap.store.policies import Policy
-from onsetmap_dashboard.pages.overview import PAGE, alarm_list, glance, models
+from onsetmap.store.alarms.policies import Policy
+from onsetmap_dashboard.pages.overview import PAGE, alarm_list, key_figures, models
 from onsetmap_dashboard.situation.agreement import flagged, opinions
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
 from onsetmap_dashboard.situation.sentences import headline, tallies
 from onsetmap_dashboard.situation.summary import Situation
-from tests.builders import dataset, scored
-from tests.dashboard.stores import finished_run, rich_result, view_of
-from tests.operations.feeds import quiet, scored_feed, send
+from tests.support.builders import dataset, scored
+from tests.support.feeds import quiet, scored_feed, send
+from tests.support.stores import finished_run, rich_result, view_of
 
 SCORES = {"#": 0.9, "+": 0.6, ".": 0.1, "?": np.nan}
 
@@ -87,7 +87,7 @@ def test_nothing_after_the_date_changes_what_is_shown(days):
         result = scored(score[:periods], data=data, provenance=Provenance("stcar"))
         situation = Situation(result, policies, period)
         table = alarm_list.whole_table(situation).to_csv()
-        return headline(situation), table, repr(glance.frame(situation))
+        return headline(situation), table, repr(key_figures.frame(situation))
 
     for period in range(30):
         assert shown(30, period) == shown(period + 1, period)

@@ -3,9 +3,9 @@ import pytest
 
 from onsetmap import InputError
 from onsetmap.results.result import Provenance
-from onsetmap.store.policies import Policy, governing, score_scale
-from tests.builders import scored
-from tests.dashboard.stores import finished_run, view_of
+from onsetmap.store.alarms.policies import Policy, governing, score_scale
+from tests.support.builders import scored
+from tests.support.stores import finished_run, view_of
 
 STRICT = Policy("Strict", "stcar", 0.8, 2)
 

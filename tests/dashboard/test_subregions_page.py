@@ -3,19 +3,11 @@ import numpy as np
 import pytest
 
 import onsetmap
-from onsetmap.store.policies import Policy
+from onsetmap.store.alarms.policies import Policy
 from onsetmap_dashboard.pages.subregions import PAGE, comparison, evidence, place
-from tests.builders import dataset, grid_regions
-from tests.dashboard.stores import finished_run, view_of
-from tests.models.pc import summation as tiny
-
-
-def outbreak():
-    """Ten days with no noise. Diarrhea rises in R000 and R001 on the last two."""
-    counts = np.tile([1.0, 0, 9], (10, 9, 1))
-    counts[8:, :2, 1] = 25
-    regions = grid_regions(3, 3, population=5000)
-    return tiny.visit_list(counts, regions, ("cough", "diarrhea", "fell at home"))
+from tests.support import pc_summation as tiny
+from tests.support.builders import dataset
+from tests.support.stores import finished_run, view_of
 
 
 def drawn(view, role="analyst"):
@@ -30,7 +22,7 @@ def shown(jobs, data, model, settings=None, **params):
 
 
 def test_patient_text_is_not_sent_to_viewers(jobs):
-    view = shown(jobs, outbreak(), "pcts", tiny.settings())
+    view = shown(jobs, tiny.diarrhea_outbreak(), "pcts", tiny.settings())
     assert "fell at home" in drawn(view)
     assert "fell at home" not in drawn(view, "viewer")
 
@@ -45,7 +37,7 @@ def test_patient_text_is_not_sent_to_viewers(jobs):
     ],
 )
 def test_every_model_fills_the_page(jobs, model, settings, title, outlined):
-    view = shown(jobs, outbreak(), model, settings, date="2024-01-10")
+    view = shown(jobs, tiny.diarrhea_outbreak(), model, settings, date="2024-01-10")
     assert title in drawn(view)
     assert place.frame(view)["outlined"] == outlined
     assert evidence.course_figure(view)["data"][-1]["x"][-1] == "2024-01-10"
@@ -72,16 +64,18 @@ def test_the_map_shows_a_cluster_in_any_stream_and_the_chosen_rank(jobs):
 
 
 def test_a_run_without_subregions_is_explained_and_can_be_compared_with(jobs):
-    scan = shown(jobs, outbreak(), "scan", {"scan.replications": 0}, date="2024-01-09")
-    ears = shown(jobs, outbreak(), "ears", date="2024-01-09")
-    short = shown(jobs, outbreak().head(8), "ears", date="2024-01-09")
+    scan = shown(
+        jobs, tiny.diarrhea_outbreak(), "scan", {"scan.replications": 0}, date="2024-01-09"
+    )
+    ears = shown(jobs, tiny.diarrhea_outbreak(), "ears", date="2024-01-09")
+    short = shown(jobs, tiny.diarrhea_outbreak().head(8), "ears", date="2024-01-09")
     assert "This run has no subregions" in drawn(ears)
     assert comparison.agreement(scan, ears) == "The two signals share 2 of their 2 regions."
     assert comparison.agreement(scan, short) == "This run has no scores for 9 Jan 2024."
 
 
 def test_no_tooltip_rounds_a_chance_to_certainty(jobs):
-    view = shown(jobs, outbreak(), "pcts", tiny.settings(), date="2024-01-10")
+    view = shown(jobs, tiny.diarrhea_outbreak(), "pcts", tiny.settings(), date="2024-01-10")
     course = evidence.course_figure(view)["data"]
     assert course[-1]["y"][-1] > 0.9999 and course[-1]["text"][-1] == ">99%"
     for trace in [*course, *evidence.size_figure(view)["data"]]:
@@ -89,7 +83,7 @@ def test_no_tooltip_rounds_a_chance_to_certainty(jobs):
 
 
 def test_a_signal_that_the_policy_has_not_yet_called_an_alarm_says_so(jobs):
-    view = shown(jobs, outbreak(), "pcts", tiny.settings())
+    view = shown(jobs, tiny.diarrhea_outbreak(), "pcts", tiny.settings())
     jobs.store.policies.save(view.dataset.id, Policy("Patient", "pcts", 0.5, 2))
     first, second = (str(place.summary(view.changed(date=f"2024-01-{d}"))) for d in ("09", "10"))
     assert "A signal in 2" in first and "no region there meets the alarm rule" in first

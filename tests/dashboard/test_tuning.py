@@ -3,12 +3,12 @@ import pytest
 from onsetmap.jobs.studies import submit_study
 from onsetmap.results.result import Provenance
 from onsetmap.store import RunRequest
-from onsetmap.store.policies import Policy
+from onsetmap.store.alarms.policies import Policy
 from onsetmap_dashboard.pages.decisions.evidence import advise, find_evidence
 from onsetmap_dashboard.pages.decisions.rules import Rule, applying, read_question
-from tests.builders import scored
-from tests.dashboard.stores import finished_run, view_of
-from tests.evaluation.studies import design, quiet_counts
+from tests.support.builders import scored
+from tests.support.stores import finished_run, view_of
+from tests.support.studies import design, quiet_counts
 
 
 @pytest.fixture

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from onsetmap import InputError
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.ranking import period_worth_seeing, ranked_regions
 from onsetmap_dashboard.figures import colours, histories
 from onsetmap_dashboard.figures.layers import layer_frame, map_layers
-from onsetmap_dashboard.highlights import period_worth_seeing, ranked_regions
-from tests.builders import dataset, grid_regions, scored
-from tests.dashboard.stores import finished_run, started_run, view_of
+from tests.support.builders import dataset, grid_regions, scored
+from tests.support.stores import finished_run, started_run, view_of
 
 
 def test_the_default_run_is_the_newest_with_a_result(jobs):
@@ -69,4 +69,10 @@ def test_the_probability_scale_is_fixed_and_darkens_steadily():
 
 
 def test_no_probability_is_written_as_certain():
-    assert [*map(words.percent, (0, 0.004, 0.5, 0.996, 1))] == ["<1%", "<1%", "50%", ">99%", ">99%"]
+    assert [*map(formatting.percent, (0, 0.004, 0.5, 0.996, 1))] == [
+        "<1%",
+        "<1%",
+        "50%",
+        ">99%",
+        ">99%",
+    ]

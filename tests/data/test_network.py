@@ -9,8 +9,8 @@ from onsetmap.data.counts import Intervals
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.data.visits import Visits
 from onsetmap.errors import InputError
-from tests.builders import dataset, grid_regions
-from tests.reading.files import workbook
+from tests.support.builders import dataset, grid_regions
+from tests.support.files import workbook
 
 NAN = np.nan
 ROW = dataset([[1, 2, 3, 4]], grid_regions(4, population=[10, 30, 5, 5]))

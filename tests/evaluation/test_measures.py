@@ -4,14 +4,19 @@ import pytest
 from scipy import signal, stats
 
 from onsetmap import InputError
-from onsetmap.evaluation.amoc import Comparison, delay_columns, detection_delays, maintained
-from onsetmap.evaluation.false_alarms import Quiet, require_supported_rate
-from onsetmap.evaluation.intervals import chance_faster, mean_of, median_of, share_of
+from onsetmap.evaluation.measures.amoc import (
+    Comparison,
+    delay_columns,
+    detection_delays,
+    maintained,
+)
+from onsetmap.evaluation.measures.false_alarms import Quiet, require_supported_rate
+from onsetmap.evaluation.measures.intervals import mean_of, median_of, probability_faster, share_of
+from onsetmap.evaluation.measures.regional import calibration, regional_measures, subregion_accuracy
+from onsetmap.evaluation.measures.tuning import short_threshold
 from onsetmap.evaluation.outcome import Outcome, Setting, Signals
-from onsetmap.evaluation.regional import calibration, regional_measures, subregion_accuracy
-from onsetmap.evaluation.tuning import short_threshold
 from onsetmap.evaluation.wording import share_text, threshold_text
-from tests.evaluation.studies import design
+from tests.support.studies import design
 
 
 def test_example_4_1():
@@ -50,10 +55,10 @@ def test_the_chance_of_being_faster_is_one_less_the_paired_p_value():
     first = rng.integers(1, 15, 40).astype(float)
     second = first + rng.integers(-2, 4, 40)
     p_value = stats.ttest_rel(second, first, alternative="greater").pvalue
-    assert chance_faster(first, second) == pytest.approx(1 - p_value)
-    assert chance_faster(second, first) == pytest.approx(p_value)
-    assert chance_faster(first, first) == 0.5
-    assert chance_faster(first[:3], first[:3] + 1) == 15 / 16
+    assert probability_faster(first, second) == pytest.approx(1 - p_value)
+    assert probability_faster(second, first) == pytest.approx(p_value)
+    assert probability_faster(first, first) == 0.5
+    assert probability_faster(first[:3], first[:3] + 1) == 15 / 16
 
 
 def test_intervals_agree_with_scipy():
@@ -140,8 +145,13 @@ def test_intervals_and_chances_allow_for_the_luck_of_the_quiet_year(memory):
     found = pd.concat([study.summary(6) for study in studies])
     truth = found["delay"].mean()
     assert 0.9 <= ((found["delay_low"] <= truth) & (truth <= found["delay_high"])).mean() < 1
-    chances = pd.concat([study.significance(6) for study in studies])
-    assert (chances["p_faster"] > 0.95).mean() < 0.08 < 0.12 < (chances["p_paired"] > 0.95).mean()
+    probabilities = pd.concat([study.significance(6) for study in studies])
+    assert (
+        (probabilities["p_faster"] > 0.95).mean()
+        < 0.08
+        < 0.12
+        < (probabilities["p_paired"] > 0.95).mean()
+    )
 
 
 def test_a_short_quiet_period_says_what_it_would_take():

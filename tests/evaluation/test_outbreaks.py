@@ -6,19 +6,19 @@ from scipy.sparse.csgraph import connected_components
 
 from onsetmap import InputError
 from onsetmap.data.counts import Intervals
-from onsetmap.evaluation.background import calmest_stretch, simulated_background
-from onsetmap.evaluation.courses import (
+from onsetmap.evaluation.injection.background import calmest_stretch, simulated_background
+from onsetmap.evaluation.injection.epidemic_curves import (
     epidemic_curve,
     kullback_leibler,
     perturbed_profile,
     with_dips,
 )
-from onsetmap.evaluation.outbreaks import injected
+from onsetmap.evaluation.injection.outbreaks import injected
 from onsetmap.evaluation.plan import plan_study
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.tally import Tally
-from tests.builders import dataset, grid_regions
-from tests.evaluation.studies import design, planned, quiet_counts
+from tests.support.builders import dataset, grid_regions
+from tests.support.studies import design, planned, quiet_counts
 
 
 @pytest.mark.parametrize(

@@ -7,19 +7,19 @@ import pytest
 
 from onsetmap import InputError, detect
 from onsetmap.decisions import in_alarm
-from onsetmap.evaluation import scoring, tuning
-from onsetmap.evaluation.amoc import Comparison
-from onsetmap.evaluation.assembly import run_study
-from onsetmap.evaluation.background import simulated_background
-from onsetmap.evaluation.outbreaks import injected
+from onsetmap.evaluation import scoring
+from onsetmap.evaluation.gather import run_study
+from onsetmap.evaluation.injection.background import simulated_background
+from onsetmap.evaluation.injection.outbreaks import injected
+from onsetmap.evaluation.measures import tuning
+from onsetmap.evaluation.measures.amoc import Comparison
 from onsetmap.evaluation.plan import plan_study
 from onsetmap.evaluation.report import study_tables
 from onsetmap.evaluation.study import bundled_studies
 from onsetmap.jobs.studies import study_outcome, submit_study
 from onsetmap.models.complaints.knowledge import read_knowledge
-from tests.builders import grid_regions, run_cli
-from tests.dashboard.stores import jobs  # noqa: F401
-from tests.evaluation.studies import design, outcome_of, planned, quiet_counts
+from tests.support.builders import grid_regions, run_cli
+from tests.support.studies import design, outcome_of, planned, quiet_counts
 
 
 def visits_plan(*models, **more):
@@ -152,7 +152,7 @@ def test_visits_are_judged_by_disease_and_targeted_detectors_by_their_own_compla
     assert study_tables(outcome)["subregions"]["overlap"].min() > 0.7
 
 
-def test_an_interrupted_study_resumes_to_the_same_outcome(jobs, plan, outcome):  # noqa: F811
+def test_an_interrupted_study_resumes_to_the_same_outcome(jobs, plan, outcome):
     dataset = jobs.store.datasets.add(quiet_counts())
     study = submit_study(jobs, plan.study)
     assert (study.dataset_id, study.tasks) == (dataset.id, 2 + 4 + 1)
@@ -182,7 +182,7 @@ model = "ears"
 """
 
 
-def test_the_command_writes_its_tables_or_nothing(jobs, tmp_path):  # noqa: F811
+def test_the_command_writes_its_tables_or_nothing(jobs, tmp_path):
     counts = detect(quiet_counts(), "ears").to_frame().rename(columns={"observed": "count"})
     counts[["date", "region", "count"]].to_csv(tmp_path / "counts.csv", index=False)
     places = {"region": counts["region"][:9], "latitude": np.arange(9), "longitude": 5}

@@ -4,7 +4,7 @@ from onsetmap import InputError
 from onsetmap.jobs import tasks
 from onsetmap.jobs.worker import recover
 from onsetmap.store import RunRequest, TaskPlan
-from tests.builders import dataset
+from tests.support.builders import dataset
 
 PLANS = [TaskPlan({"sum": True}, stage=1), *(TaskPlan({"square": n}) for n in (1, 2, 3))]
 done, refused = [], set()

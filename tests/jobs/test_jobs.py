@@ -3,7 +3,7 @@ import pytest
 
 from onsetmap import InputError
 from onsetmap.store import RunRequest
-from tests.builders import dataset
+from tests.support.builders import dataset
 
 DATA = dataset(np.random.default_rng(0).poisson(5, (20, 3)))
 

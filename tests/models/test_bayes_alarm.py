@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from onsetmap.models.bayes_alarm import alarm_function, change_evidence, jump_sizes, log_ratios
-from onsetmap.models.shared_component.likelihood import Forecast
+from onsetmap.models.disease_mapping.likelihood import Forecast
 
 COUNTS = np.array([[3, 5], [4, np.nan], [9, 12], [11, 6], [8, 14]])
 MEANS = np.array([[3.0, 5.5], [3.5, 6.0], [4.5, 7.5]])

@@ -5,9 +5,9 @@ import pytest
 from scipy import integrate, stats
 
 import onsetmap
-from onsetmap.models.trailing import trailing_baseline
-from tests.builders import dataset, grid_regions
-from tests.models.pc.summation import all_rectangles, scattered
+from onsetmap.models.common.moving_baseline import trailing_baseline
+from tests.support.builders import dataset, grid_regions
+from tests.support.pc_summation import all_rectangles, scattered
 
 SMALL = {"grid": 3, "window": 2, "effects": (1.5, 3), "baseline": 6, "gap": 1}
 SMALL |= {"edges": "sharp", "seasons": False}
@@ -24,12 +24,12 @@ def test_regional_risks_agree_with_a_sum_of_negative_binomials(streams):
     counts[-1, 2] += 7
     data = dataset(counts, scattered(rng))
     mean, variance = trailing_baseline(data.counts, 6, 1)
-    size, chance = mean**2 / (variance - mean), mean / variance
+    size, probability = mean**2 / (variance - mean), mean / variance
     rectangles = all_rectangles(data.regions)
     events = [[0]] if streams == 1 else [[0], [1], [0, 1]]
     ratios = {
-        effect: stats.nbinom.pmf(counts, effect * size, chance)
-        / stats.nbinom.pmf(counts, size, chance)
+        effect: stats.nbinom.pmf(counts, effect * size, probability)
+        / stats.nbinom.pmf(counts, size, probability)
         for effect in SMALL["effects"]
     }
     odds, total = np.zeros((6, streams)), 0.99

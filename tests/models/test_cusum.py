@@ -3,9 +3,9 @@ import pytest
 
 import onsetmap
 from onsetmap.data.counts import Intervals
+from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.cusum import cumulative_sums
-from onsetmap.models.trailing import filled_counts
-from tests.builders import dataset
+from tests.support.builders import dataset
 
 
 def test_sums_accumulate_stop_at_zero_and_skip_missing_periods():

@@ -3,7 +3,7 @@ import pytest
 
 from onsetmap import InputError, detect
 from onsetmap.models.derivative import estimate_surface, space_kernel
-from tests.builders import dataset, grid_regions
+from tests.support.builders import dataset, grid_regions
 
 
 def test_the_derivative_and_its_error_match_finite_differences():
@@ -19,10 +19,12 @@ def test_the_derivative_and_its_error_match_finite_differences():
         return both / (both * people[:, :, 0]).sum(axis=(1, 2), keepdims=True)
 
     coefficients = (weights(8 + 1e-5) - weights(8 - 1e-5)) / 2e-5
-    chance = (weights(8) * cases[:, :, 0]).sum(axis=(1, 2))
+    probability = (weights(8) * cases[:, :, 0]).sum(axis=(1, 2))
     slope = (coefficients * cases[:, :, 0]).sum(axis=(1, 2))
-    variance = (coefficients**2 * people[:, :, 0]).sum(axis=(1, 2)) * chance * (1 - chance)
-    for cells, direct in zip(found, (chance, slope, np.sqrt(variance)), strict=True):
+    variance = (
+        (coefficients**2 * people[:, :, 0]).sum(axis=(1, 2)) * probability * (1 - probability)
+    )
+    for cells, direct in zip(found, (probability, slope, np.sqrt(variance)), strict=True):
         np.testing.assert_allclose(cells[-1, :, 0], direct, rtol=1e-5)
 
 

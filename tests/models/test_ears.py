@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import onsetmap
-from tests.builders import dataset
+from tests.support.builders import dataset
 
 
 def ears(values, **settings):

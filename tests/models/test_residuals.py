@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from onsetmap.models.disease_mapping.likelihood import Forecast
 from onsetmap.models.residuals import TimeEffect, upper_tail
-from onsetmap.models.shared_component.likelihood import Forecast
 
 
 @pytest.mark.parametrize("size", [None, 3.0])

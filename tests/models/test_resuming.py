@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import onsetmap
-from onsetmap.models.resuming import rewound
+from onsetmap.models.common.resuming import rewound
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
-from tests.models.pc import summation as tiny
+from tests.support import pc_summation as tiny
 
 RUNS = [
     ("pc", tiny.settings()),

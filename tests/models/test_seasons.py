@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import onsetmap
-from onsetmap.models.dispersion import dispersion_within
-from tests.builders import dataset, grid_regions
+from onsetmap.models.common.overdispersion import dispersion_within
+from tests.support.builders import dataset, grid_regions
 
 MODELS = pytest.mark.parametrize(
     ("model", "section"), [("pcts", "pc"), ("bayes-scan", "bayes_scan")]

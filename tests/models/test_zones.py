@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from onsetmap.models.zones import circles, nearest_regions, neighbourhoods, rectangles
-from tests.builders import grid_regions
+from onsetmap.models.zones.candidates import circles, nearest_regions, neighbourhoods, rectangles
+from tests.support.builders import grid_regions
 
 
 def members(zones):

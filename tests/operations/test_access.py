@@ -16,11 +16,11 @@ from onsetmap.store import RunRequest, accounts
 from onsetmap.store.schema import now, tokens
 from onsetmap_dashboard.access import AccessRules
 from onsetmap_dashboard.app import create_app
+from onsetmap_dashboard.core.callbacks import site_of
 from onsetmap_dashboard.pages import all_pages
-from onsetmap_dashboard.site import site_of
-from tests.builders import grid_regions, run_cli
-from tests.models.pc import summation as tiny
-from tests.operations.feeds import contents, scored_feed, send
+from tests.support import pc_summation as tiny
+from tests.support.builders import grid_regions, run_cli
+from tests.support.feeds import contents, scored_feed, send
 
 PASSWORD = "correct horse"
 CALLBACKS = "/_dash-update-component"

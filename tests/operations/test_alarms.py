@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from onsetmap import InputError
 from onsetmap.results.result import Provenance
 from onsetmap.store import RunRequest, Store
-from onsetmap.store.alarm_record import alarm_recorder
-from onsetmap.store.policies import Policy
-from tests.builders import dataset, scored
-from tests.operations.feeds import day
+from onsetmap.store.alarms.policies import Policy
+from onsetmap.store.alarms.recording import alarm_recorder
+from tests.support.builders import dataset, scored
+from tests.support.feeds import day
 
 SCORES = {".": 0.1, "X": 0.9, "?": np.nan}
 AS_RAISED = ("id", "region", "start", "declared", "known", "score", "rule", "raised", "run_id")

@@ -6,8 +6,8 @@ import pytest
 
 import onsetmap
 from onsetmap.jobs import Jobs
-from tests.builders import run_cli
-from tests.operations.feeds import POINTS, contents, counts_file, day, quiet, scored_feed, written
+from tests.support.builders import run_cli
+from tests.support.feeds import POINTS, contents, counts_file, day, quiet, scored_feed, written
 
 ADD = "add pox history.csv --regions points.csv --no-wait"
 
@@ -84,5 +84,5 @@ def test_the_version_and_a_failure_to_print(jobs, monkeypatch):
         raise OSError(28, "No space left on device")
 
     assert run_cli("--version").out == f"onsetmap {onsetmap.__version__}\n"
-    monkeypatch.setattr("onsetmap_dashboard.cli.daily.write_csv", full)
+    monkeypatch.setattr("onsetmap_dashboard.cli.alarms.write_csv", full)
     assert run_cli("status").err.endswith("Error: No space left on device.\n")

@@ -13,11 +13,11 @@ import pytest
 from onsetmap import InputError, detect
 from onsetmap.data.reading import Source, examine
 from onsetmap.jobs import fitting
-from onsetmap.jobs.folder import WatchedFolder
+from onsetmap.jobs.inbox import WatchedFolder
 from onsetmap.jobs.updates import update
 from onsetmap.store import RunRequest
-from tests.builders import MONDAY, run_cli
-from tests.operations.feeds import POINTS, counts_file, day, quiet, scored_feed, send, written
+from tests.support.builders import MONDAY, run_cli
+from tests.support.feeds import POINTS, counts_file, day, quiet, scored_feed, send, written
 
 
 def stored_counts(jobs, dataset):

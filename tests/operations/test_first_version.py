@@ -14,8 +14,8 @@ from onsetmap.jobs import Jobs
 from onsetmap.jobs.worker import recover
 from onsetmap.store import Store
 from onsetmap.store.schema import metadata
-from tests.builders import run_cli
-from tests.operations.feeds import day, send
+from tests.support.builders import run_cli
+from tests.support.feeds import day, send
 
 FILES = Path(__file__).with_name("first_version")
 

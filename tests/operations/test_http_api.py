@@ -5,9 +5,9 @@ import pytest
 
 from onsetmap.jobs.updates import update
 from onsetmap.store import RunRequest
-from onsetmap.store.policies import Policy
+from onsetmap.store.alarms.policies import Policy
 from onsetmap_dashboard.app import create_app
-from tests.operations.feeds import counts_file, day, scored_feed, send
+from tests.support.feeds import counts_file, day, scored_feed, send
 
 FLU = "/api/v1/datasets/flu/ILI"
 

@@ -22,9 +22,9 @@ from onsetmap.jobs.updates import update
 from onsetmap.store import Store, StoreError
 from onsetmap.store.backup import back_up, restore
 from onsetmap.store.schema import metadata, tasks
-from tests.conftest import ROOT
-from tests.operations.feeds import contents, counts_file, day, scored_feed, send
-from tests.operations.processes import (
+from tests.support.builders import ROOT
+from tests.support.feeds import contents, counts_file, day, scored_feed, send
+from tests.support.processes import (
     Started,
     frozen,
     postgres_programs,

@@ -9,8 +9,8 @@ from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Intervals
 from onsetmap.data.reading import Source, examine, read_update
 from onsetmap.data.updating import merge
-from tests.builders import dataset
-from tests.operations.feeds import POINTS, day
+from tests.support.builders import dataset
+from tests.support.feeds import POINTS, day
 
 NAN = np.nan
 COLUMN = st.lists(st.sampled_from([NAN, 0, 1, 7]), min_size=1, max_size=6)

@@ -11,8 +11,8 @@ from onsetmap import InputError
 from onsetmap.data import archive
 from onsetmap.jobs.updates import update
 from onsetmap.store import Store, StoreError, backup
-from tests.builders import run_cli
-from tests.operations.feeds import contents, counts_file, day, scored_feed, send
+from tests.support.builders import run_cli
+from tests.support.feeds import contents, counts_file, day, scored_feed, send
 
 
 @pytest.fixture

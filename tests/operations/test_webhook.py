@@ -9,7 +9,7 @@ import pytest
 from onsetmap import InputError
 from onsetmap.jobs import webhook
 from onsetmap.jobs.webhook import Webhook
-from tests.operations.feeds import day, quiet, scored_feed, send
+from tests.support.feeds import day, quiet, scored_feed, send
 
 
 @pytest.fixture

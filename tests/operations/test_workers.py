@@ -10,9 +10,9 @@ from onsetmap.jobs.limits import Limits
 from onsetmap.jobs.runner import Runner
 from onsetmap.jobs.worker import working
 from onsetmap.store import RunRequest
-from tests.builders import dataset
-from tests.operations.crashes import survive_kills
-from tests.operations.processes import is_gone, runner_of, until
+from tests.support.builders import dataset
+from tests.support.crashes import survive_kills
+from tests.support.processes import is_gone, runner_of, until
 
 SMALL = dataset(np.random.default_rng(0).poisson(5, (20, 3)))
 

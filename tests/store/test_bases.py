@@ -7,11 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onsetmap import detect
-from onsetmap.store import bases
-from onsetmap.store.differences import difference, rebuilt
+from onsetmap.store.deltas import bases
+from onsetmap.store.deltas.differences import difference, rebuilt
 from onsetmap.store.schema import now
-from tests.dashboard.stores import jobs  # noqa: F401
-from tests.operations.feeds import contents, scored_feed, send
+from tests.support.feeds import contents, scored_feed, send
 
 MEMBERS = st.dictionaries(st.sampled_from("abc"), st.binary(max_size=20))
 
@@ -31,7 +30,7 @@ def test_a_difference_gives_back_every_byte(shared, these, those):
         assert {name: file.read(name) for name in file.namelist()} == new
 
 
-def test_updates_take_little_room_and_any_run_can_go(jobs, monkeypatch):  # noqa: F811
+def test_updates_take_little_room_and_any_run_can_go(jobs, monkeypatch):
     monkeypatch.setattr(bases, "VERSIONS_TO_A_BASE", 3)
     store, values = jobs.store, np.random.default_rng(0).poisson(50, (706, 4))
     dataset = scored_feed(jobs, values[:700])

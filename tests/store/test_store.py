@@ -7,7 +7,7 @@ from alembic.migration import MigrationContext
 from onsetmap import InputError
 from onsetmap.store import RunRequest, Store
 from onsetmap.store.schema import metadata
-from tests.builders import dataset, scored
+from tests.support.builders import dataset, scored
 
 
 @pytest.fixture

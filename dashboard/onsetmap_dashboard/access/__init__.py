@@ -2,7 +2,7 @@
 
 from onsetmap_dashboard.access import guard, sign_in
 from onsetmap_dashboard.access.rules import LOCAL, AccessRules
-from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.core.callbacks import Site
 
 __all__ = ["LOCAL", "AccessRules", "register"]
 

@@ -12,7 +12,7 @@ from onsetmap.store import StoreError
 from onsetmap.store.accounts import User
 from onsetmap_dashboard.access.rules import AccessRules, host_name, is_loopback
 from onsetmap_dashboard.access.sign_in import COOKIE, SIGN_IN, SIGN_OUT, is_https
-from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.core.callbacks import Site
 
 LARGEST_REQUEST = 300_000_000
 _LARGEST_BY_ROLE = {None: 10_000, "viewer": 20_000_000, "analyst": LARGEST_REQUEST}

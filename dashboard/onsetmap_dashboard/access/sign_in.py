@@ -10,7 +10,7 @@ from dash import Input, Output, html
 
 from onsetmap.store.accounts import GUESSING_WINDOW, TooManyGuesses
 from onsetmap_dashboard.access.rules import AccessRules
-from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.core.callbacks import Site
 
 COOKIE = "onsetmap_session"
 SIGN_IN, SIGN_OUT = "/sign-in", "/sign-out"

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.deck import Key
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 
 
@@ -24,7 +24,7 @@ class Bands:
 
     @property
     def legend(self) -> list[Key]:
-        return [*self.keys, Key(label=words.NO_VALUE, colour=None)]
+        return [*self.keys, Key(label=formatting.NO_VALUE, colour=None)]
 
     def key(self, value: float) -> Key:
         return self.legend[int(self.classes(np.array(value)))]
@@ -33,14 +33,14 @@ class Bands:
 def numbered_bands(edges: list[float], ramp: tuple[str, ...] = colours.WARM) -> Bands:
     """Edges are rounded first, so that the legend is exact."""
     edges = sorted({float(f"{edge:.3g}") for edge in edges})
-    texts = [words.number(edge) for edge in edges]
+    texts = [formatting.number(edge) for edge in edges]
     between = [f"{low}{' to ' if '-' in low else '–'}{high}" for low, high in pairwise(texts)]
     return _bands(edges, [f"≤{texts[0]}", *between, f">{texts[-1]}"], ramp)
 
 
 def score_bands(kind: str, threshold: float) -> Bands:
     if kind == "probability":
-        return CHANCES
+        return PROBABILITIES
     unit = threshold if 0 < threshold < math.inf else 1
     return numbered_bands([unit * multiple for multiple in (0.5, 1, 2, 4)])
 
@@ -51,6 +51,6 @@ def _bands(edges: list[float], labels: list[str], ramp: tuple[str, ...]) -> Band
     return Bands(tuple(edges), tuple(keys))
 
 
-CHANCES = _bands(
+PROBABILITIES = _bands(
     [0.2, 0.5, 0.8, 0.95], ["≤20%", "20–50%", "50–80%", "80–95%", ">95%"], colours.WARM
 )

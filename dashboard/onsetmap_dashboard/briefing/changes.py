@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide, Standing
 from onsetmap_dashboard.briefing.panels import frame, keys
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.summary import LATELY, Cell, Situation
@@ -63,13 +63,13 @@ def changes_slide(situation: Situation, earlier: Standing, was_briefed: bool) ->
         classes[[region for region, _ in cells]] = place
     kinds = {"No alarm": colours.ABSENT, **_KINDS, "No score": None}
     lines = [
-        f"{kind}: {words.series([situation.label(cell) for cell in cells])}."
+        f"{kind}: {formatting.series([situation.label(cell) for cell in cells])}."
         for kind, cells in reversed(found.items())
         if cells and kind != "Still in alarm"
     ] or ["No alarm is known to have begun or ended."]
     if earlier.basis != standing(situation).basis:
         lines.append("The model or the rule has changed, which may explain some of this.")
-    when = words.date_only(earlier.date, situation.unit)
+    when = formatting.date_only(earlier.date, situation.unit)
     return Slide(
         title=f"What has changed since {'the briefing of ' * was_briefed}{when}",
         main=Map(

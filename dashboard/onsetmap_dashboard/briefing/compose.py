@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from onsetmap import InputError, Result
-from onsetmap_dashboard import words
-from onsetmap_dashboard.briefing import changes, places, small_print
+from onsetmap_dashboard.briefing import caveats, changes, places
 from onsetmap_dashboard.briefing.deck import Deck, Map, Sentences, Shapes, Slide, Standing, Table
 from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.formatting import LONGEST_NOTE
 from onsetmap_dashboard.figures.geometry import svg_geometry
 from onsetmap_dashboard.situation import sentences
-from onsetmap_dashboard.words import LONGEST_NOTE
 
 _MOST_ROWS = 5
 
@@ -49,17 +49,17 @@ def compose(
         earlier = earlier or changes.standing_before(situation)
         story.append(changes.changes_slide(situation, earlier, was_briefed))
     closing = [
-        small_print.rule_slide(situation, costs),
-        small_print.caveats_slide(panels, cautions),
+        caveats.rule_slide(situation, costs),
+        caveats.caveats_slide(panels, cautions),
     ]
     own = [sourced(slide, panels) for slide in [*story, *closing]]
     for slide, _ in own:
         slide.labels += ["See the caveats"] if cautions else []
     ordered = [*own[: len(story)], *pinned, *own[len(story) :]]
     for slide, _ in ordered:
-        slide.labels += [] if panels.disclosure.size else ["Small counts shown"]
+        slide.labels += [] if panels.suppression.size else ["Small counts shown"]
     return Deck(
-        title=f"{situation.result.data.name}: {words.day(situation.date, situation.unit)}",
+        title=f"{situation.result.data.name}: {formatting.day(situation.date, situation.unit)}",
         standing=changes.standing(situation),
         shapes=_gather_shapes(ordered),
         slides=[slide for slide, _ in ordered],
@@ -78,7 +78,7 @@ def situation_slide(panels: Panels) -> Slide:
     ]
     if len(situation.active) > _MOST_ROWS:
         rows[-1] = [f"and {len(situation.active) - _MOST_ROWS + 1:,} more", "", ""]
-    facts = [words.day(situation.date, situation.unit)]
+    facts = [formatting.day(situation.date, situation.unit)]
     if len(situation.streams) == 1:
         (_, reported), (_, expected) = panels.counts(range(len(situation.scores)), [0])
         facts += [f"Reported: {reported.lower()}", f"Expected: {expected.lower()}"]
@@ -98,10 +98,12 @@ def sourced(slide: Slide, panels: Panels, hindsight: bool = False) -> Sourced:
     """Add the footer."""
     situation = panels.situation
     result = situation.result
-    when = words.day(situation.date, situation.unit)
-    slide.source = f"{when} · {words.model_title(result.provenance.model)} · {result.data.name}"
-    slide.labels = [words.RETROSPECTIVE if hindsight else words.REAL_TIME]
-    slide.labels += [words.SIMULATED] if result.data.simulated else []
+    when = formatting.day(situation.date, situation.unit)
+    slide.source = (
+        f"{when} · {formatting.model_title(result.provenance.model)} · {result.data.name}"
+    )
+    slide.labels = [formatting.RETROSPECTIVE if hindsight else formatting.REAL_TIME]
+    slide.labels += [formatting.SIMULATED] if result.data.simulated else []
     slide.labels += [] if result.trustworthy else ["Failed a check"]
     return Sourced(slide, result)
 
@@ -124,7 +126,7 @@ def playing_slide(panels: Panels, stream: int | None = None) -> Slide:
         return f"{count} ({situation.day(period)})"
 
     return Slide(
-        title=f"The last {words.plural(len(periods), situation.unit)}",
+        title=f"The last {formatting.plural(len(periods), situation.unit)}",
         subtitle=f"Regions in alarm: {alarmed(periods[0])}, then {alarmed(periods[-1])}",
         main=panels.score_map(periods, stream),
     )

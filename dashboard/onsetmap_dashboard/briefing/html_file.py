@@ -6,9 +6,9 @@ from typing import Any
 
 import jinja2
 
-from onsetmap_dashboard import words
-from onsetmap_dashboard.briefing import sketch
+from onsetmap_dashboard.briefing import chart_marks
 from onsetmap_dashboard.briefing.deck import Deck, Map, Shapes, Trend
+from onsetmap_dashboard.core import formatting
 
 
 def as_html(deck: Deck) -> str:
@@ -25,10 +25,10 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.globals |= {
-        "sketch": sketch,
+        "sketch": chart_marks,
         "painting": _painting,
         "described": _described,
-        "REAL_TIME": words.REAL_TIME,
+        "REAL_TIME": formatting.REAL_TIME,
     }
     return environment.get_template("deck.html")
 
@@ -53,7 +53,7 @@ def _described(panel: Any) -> str:
     if isinstance(panel, Map):
         last = panel.frames[-1]
         tally = Counter(panel.legend[int(digit)].label for digit in sorted(last.classes))
-        parts = [f"{label}: {words.plural(count, 'region')}" for label, count in tally.items()]
+        parts = [f"{label}: {formatting.plural(count, 'region')}" for label, count in tally.items()]
         return f"Map. {panel.title}. {'; '.join(parts)}."
     if isinstance(panel, Trend):
         counts = (

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float
 
-from onsetmap_dashboard import words
-from onsetmap_dashboard.briefing.bands import CHANCES, Bands, numbered_bands, score_bands
+from onsetmap_dashboard.briefing.bands import PROBABILITIES, Bands, numbered_bands, score_bands
 from onsetmap_dashboard.briefing.deck import Key, Map, MapFrame, Point, Trend
-from onsetmap_dashboard.briefing.disclosure import Disclosure
+from onsetmap_dashboard.briefing.suppression import Suppression
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.situation.summary import Cell, Situation
 
@@ -18,7 +18,7 @@ from onsetmap_dashboard.situation.summary import Cell, Situation
 @dataclass(frozen=True)
 class Panels:
     situation: Situation
-    disclosure: Disclosure
+    suppression: Suppression
 
     @cached_property
     def bands(self) -> Bands:
@@ -27,29 +27,29 @@ class Panels:
 
     @property
     def score_name(self) -> str:
-        return "Chance" if self.situation.is_chance else "Score"
+        return "Chance" if self.situation.is_probability else "Score"
 
     def score(self, cell: Cell) -> str:
         situation = self.situation
         value = float(situation.scores[cell])
         if np.isnan(value):
             return "No score"
-        if situation.is_chance:
-            return self.chance(value, situation.result.observed[situation.period][cell])
+        if situation.is_probability:
+            return self.probability(value, situation.result.observed[situation.period][cell])
         # Other scores are simple functions of earlier counts too, which may be hidden.
-        return self.bands.key(value).label if self.disclosure.size else words.number(value)
+        return self.bands.key(value).label if self.suppression.size else formatting.number(value)
 
-    def chance(self, value: float, counts: np.ndarray) -> str:
+    def probability(self, value: float, counts: np.ndarray) -> str:
         """A probability that rests on `counts`."""
-        is_telling = self.disclosure.hidden(counts).any()
-        return CHANCES.key(value).label if is_telling else words.percent(value)
+        is_telling = self.suppression.hidden(counts).any()
+        return PROBABILITIES.key(value).label if is_telling else formatting.percent(value)
 
     def counts(self, regions: Sequence[int], streams: Sequence[int]) -> list[tuple[str, str]]:
         """Reported and expected on the date, added up."""
         observed, expected = self._cells(self.situation.period, regions, streams)
         return [
-            ("Reported", self.disclosure.say_total(observed)),
-            ("Expected", self.disclosure.say_expected(expected)),
+            ("Reported", self.suppression.say_total(observed)),
+            ("Expected", self.suppression.say_expected(expected)),
         ]
 
     def score_map(self, periods: Sequence[int], stream: int | None = None) -> Map:
@@ -77,18 +77,18 @@ class Panels:
         return Map(title="Where", legend=legend, frames=[frame("", classes)], circled=list(regions))
 
     def layer_map(
-        self, title: str, values: Float[np.ndarray, "region"], stream: int, is_chance: bool
+        self, title: str, values: Float[np.ndarray, "region"], stream: int, is_probability: bool
     ) -> Map:
         """Any other layer. Apart from a chance, it is left blank where the count is hidden."""
         situation = self.situation
-        hidden = self.disclosure.hidden(situation.result.observed[situation.period, :, stream])
-        bands = CHANCES
-        if not is_chance:
+        hidden = self.suppression.hidden(situation.result.observed[situation.period, :, stream])
+        bands = PROBABILITIES
+        if not is_probability:
             shown = values[~hidden & np.isfinite(values)]
             edges = np.quantile(shown, (0.2, 0.4, 0.6, 0.8), method="lower") if len(shown) else [0]
             bands = numbered_bands([float(f"{edge:.2g}") for edge in edges], colours.COOL[1:])
-        classes = np.where(hidden & (not is_chance), len(bands.legend), bands.classes(values))
-        blank = Key(label=f"Count under {self.disclosure.size}", colour=colours.ABSENT)
+        classes = np.where(hidden & (not is_probability), len(bands.legend), bands.classes(values))
+        blank = Key(label=f"Count under {self.suppression.size}", colour=colours.ABSENT)
         only = frame(self._when(situation.period), classes, situation.rule_met[-1, :, stream])
         return Map(title=title, legend=[*bands.legend, blank], frames=[only])
 
@@ -98,16 +98,16 @@ class Panels:
         cells, is_single = np.ix_(regions, streams), len(regions) * len(streams) == 1
         for period in range(situation.recent.start, situation.recent.stop):
             observed, expected = self._cells(period, regions, streams)
-            hidden = bool(self.disclosure.hidden(observed).any())
+            hidden = bool(self.suppression.hidden(observed).any())
             is_bound |= not is_single and bool(hidden or np.isnan(observed).any())
             score = float(np.fmax.reduce(situation.result.score[period][cells], axis=None))
             points.append(
                 Point(
                     label=situation.day(period),
-                    count=None if hidden and is_single else self.disclosure.total(observed),
+                    count=None if hidden and is_single else self.suppression.total(observed),
                     hidden=hidden and is_single,
                     # With no score, the baseline may have been fitted to later periods.
-                    expected=None if np.isnan(score) else self.disclosure.expected(expected),
+                    expected=None if np.isnan(score) else self.suppression.expected(expected),
                     band=None if np.isnan(score) else int(self.bands.classes(np.array(score))),
                     alarm=bool(situation.rule_met[period][cells].any()),
                 )
@@ -118,7 +118,7 @@ class Panels:
             counts_mean="At least" if is_bound else "Reported",
             score_title=situation.result.layers[0].title,
             bands=list(self.bands.keys),
-            hide_under=self.disclosure.size,
+            hide_under=self.suppression.size,
             points=points,
         )
 
@@ -132,7 +132,9 @@ class Panels:
         return observed, float(expected[reported].sum() if reported.any() else expected.sum())
 
     def _when(self, period: int) -> str:
-        return words.day(self.situation.result.data.calendar.iso_dates[period], self.situation.unit)
+        return formatting.day(
+            self.situation.result.data.calendar.iso_dates[period], self.situation.unit
+        )
 
 
 def keys(kinds: Mapping[str, str | None]) -> list[Key]:

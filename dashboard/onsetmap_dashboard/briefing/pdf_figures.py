@@ -5,7 +5,7 @@ from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from onsetmap_dashboard.briefing import sketch
+from onsetmap_dashboard.briefing import chart_marks
 from onsetmap_dashboard.briefing.deck import Curves, Key, Map, MapFrame, Shapes, Trend
 from onsetmap_dashboard.briefing.pdf_canvas import POINTS, Area, Canvas
 from onsetmap_dashboard.figures import colours
@@ -32,7 +32,7 @@ class Atlas:
 def draw_map(canvas: Canvas, area: Area, panel: Map, atlas: Atlas) -> None:
     """One that plays becomes a few stills, ending on its last frame."""
     outline = "In alarm" if any(frame.outlined for frame in panel.frames) else None
-    area = _framed(canvas, area, panel.title, sketch.map_legend(panel), outline)
+    area = _framed(canvas, area, panel.title, chart_marks.map_legend(panel), outline)
     if len(panel.frames) == 1:
         _draw_frame(canvas, area, panel.frames[0], panel.legend, atlas)
         if circle := atlas.shapes.circle(panel.circled):
@@ -53,9 +53,9 @@ def draw_map(canvas: Canvas, area: Area, panel: Map, atlas: Atlas) -> None:
 
 
 def draw_chart(canvas: Canvas, area: Area, panel: Trend | Curves) -> None:
-    marks = sketch.sketch(panel)
+    marks = chart_marks.sketch(panel)
     area = _framed(canvas, area, marks.title, marks.legend, None)
-    zoom, place = _fitted(area, sketch.WIDTH, sketch.HEIGHT)
+    zoom, place = _fitted(area, chart_marks.WIDTH, chart_marks.HEIGHT)
     for box in marks.boxes:
         x, y = place.transform((box.x, box.y))
         canvas.box(Area(x, y, box.width * zoom, box.height * zoom), box.colour, alpha=box.opacity)
@@ -66,7 +66,9 @@ def draw_chart(canvas: Canvas, area: Area, panel: Trend | Curves) -> None:
         canvas.axes.plot(across, down, color=line.colour, linewidth=width, linestyle=dashes)
     for text in marks.texts:
         x, y = place.transform((text.x, text.y))
-        canvas.text(x, y, text.text, 0.92 * sketch.TEXT_SIZE * zoom, ha=_ALIGNMENTS[text.anchor])
+        canvas.text(
+            x, y, text.text, 0.92 * chart_marks.TEXT_SIZE * zoom, ha=_ALIGNMENTS[text.anchor]
+        )
 
 
 def _draw_frame(

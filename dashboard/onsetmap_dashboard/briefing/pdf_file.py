@@ -7,7 +7,6 @@ from typing import Any
 import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.deck import Deck, Map, Panel, Sentences, Slide, Table
 from onsetmap_dashboard.briefing.pdf_canvas import (
     HEIGHT,
@@ -19,6 +18,7 @@ from onsetmap_dashboard.briefing.pdf_canvas import (
     fonts_for,
 )
 from onsetmap_dashboard.briefing.pdf_figures import Atlas, draw_chart, draw_map
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 
 _MARGIN, _GAP, _TEXT, _NUMBERS, _NOTE = 44, 36, 24, 92, 72
@@ -49,7 +49,7 @@ def font_warning(deck: Deck) -> str | None:
     if not lacking:
         return None
     return (
-        f"No installed font has {words.series(sorted(lacking), 5)}, so the PDF shows □ there. "
+        f"No installed font has {formatting.series(sorted(lacking), 5)}, so the PDF shows □ there. "
         "Install one, or use the HTML file."
     )
 
@@ -146,7 +146,9 @@ def _draw_sentences(canvas: Canvas, area: Area, lines: list[str]) -> None:
 def _draw_foot(canvas: Canvas, slide: Slide, page: str) -> None:
     x, y, size = float(_MARGIN), HEIGHT - 42, 18
     for label in slide.labels:
-        ink, ground = ("#0b5570", "#e5f1f6") if label == words.REAL_TIME else ("#6b3f00", "#fdf1d8")
+        ink, ground = (
+            ("#0b5570", "#e5f1f6") if label == formatting.REAL_TIME else ("#6b3f00", "#fdf1d8")
+        )
         width = canvas.width(label, size, True) + 20
         canvas.box(Area(x, y, width, 28), ground)
         canvas.text(x + 10, y + 14, label, size, True, color=ink)

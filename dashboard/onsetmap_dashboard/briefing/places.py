@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.deck import Slide
 from onsetmap_dashboard.briefing.panels import Panels
-from onsetmap_dashboard.highlights import regions_named
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.ranking import regions_named
 from onsetmap_dashboard.situation.summary import Cell, Situation
 
 _MOST_SLIDES = 4
@@ -60,7 +60,7 @@ def cluster_numbers(panels: Panels, cluster: Cluster) -> list[tuple[str, str]]:
     counts = situation.result.observed[situation.period][np.ix_(inside, streams)]
     numbers = panels.counts(inside, streams)
     if "p_overlap" in cluster:
-        numbers.insert(0, ("Chance", panels.chance(cluster["p_overlap"], counts)))
+        numbers.insert(0, ("Chance", panels.probability(cluster["p_overlap"], counts)))
     elif not np.isnan(p_value := cluster.get("p_value", np.nan)):
         level = next((f"≤{edge}" for edge in _P_VALUES if p_value <= edge), f">{_P_VALUES[-1]}")
         numbers.insert(0, ("p-value", level))
@@ -70,15 +70,17 @@ def cluster_numbers(panels: Panels, cluster: Cluster) -> list[tuple[str, str]]:
 def cluster_slide(panels: Panels, cluster: Cluster) -> Slide:
     situation = panels.situation
     inside, streams = members(situation, cluster), _streams(situation, cluster)
-    labels = words.region_labels(situation.result.data.regions)
-    start = words.date_only(cluster["start"], situation.unit)
-    disease = f", most like {words.spoken(cluster['disease'])}" if cluster.get("disease") else ""
+    labels = formatting.region_labels(situation.result.data.regions)
+    start = formatting.date_only(cluster["start"], situation.unit)
+    disease = (
+        f", most like {formatting.spoken(cluster['disease'])}" if cluster.get("disease") else ""
+    )
     alarmed = situation.rule_met[-1][np.ix_(inside, streams)].any(axis=1).sum()
     added = f" · {len(streams)} streams added up" if len(streams) > 1 else ""
     return Slide(
-        title=f"A subregion of {words.plural(len(inside), 'region')}{disease}",
-        subtitle=f"{words.series([labels[region] for region in inside], 4)} · {alarmed} in alarm"
-        f" · judged from {start}{added}",
+        title=f"A subregion of {formatting.plural(len(inside), 'region')}{disease}",
+        subtitle=formatting.series([labels[region] for region in inside], 4)
+        + f" · {alarmed} in alarm · judged from {start}{added}",
         main=panels.trend(inside, streams),
         numbers=cluster_numbers(panels, cluster),
         side=panels.locator(inside, streams, "Subregion"),

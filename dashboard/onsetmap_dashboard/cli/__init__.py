@@ -7,6 +7,7 @@ import typer
 
 from onsetmap import InputError, __version__
 from onsetmap_dashboard.cli import (
+    alarms,
     brief,
     check,
     daily,
@@ -57,8 +58,8 @@ for command in (
     daily.add,
     daily.update,
     daily.watch,
-    daily.alarms,
-    daily.review,
+    alarms.alarms,
+    alarms.review,
     daily.status,
     serve.worker,
     upkeep.backup,

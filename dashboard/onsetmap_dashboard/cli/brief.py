@@ -8,9 +8,9 @@ import typer
 
 import onsetmap
 from onsetmap import InputError, Result
-from onsetmap.api import as_date
+from onsetmap.api.detection import as_date
 from onsetmap.decisions import require_valid_rules
-from onsetmap_dashboard.briefing.disclosure import USUAL_SIZE, Disclosure
+from onsetmap_dashboard.briefing.suppression import USUAL_SIZE, Suppression
 
 if TYPE_CHECKING:
     from onsetmap_dashboard.briefing.deck import Deck
@@ -38,7 +38,7 @@ def brief(
 ) -> None:
     """Write a briefing as one self-contained HTML file or a PDF."""
     # Imported here, so that other commands start without them.
-    from onsetmap.store.policies import Policy
+    from onsetmap.store.alarms.policies import Policy
     from onsetmap_dashboard.briefing.changes import standing_before
     from onsetmap_dashboard.briefing.compose import compose
     from onsetmap_dashboard.briefing.panels import Panels
@@ -46,7 +46,7 @@ def brief(
 
     if out.suffix.lower() not in (".html", ".htm", ".pdf"):
         raise InputError(f"Name a file that ends in .html or .pdf, not {out}.")
-    disclosure, result = Disclosure(hide_under), onsetmap.open_result(folder)
+    suppression, result = Suppression(hide_under), onsetmap.open_result(folder)
     policies: tuple[Policy, ...] = ()
     if threshold is not None or days is not None:
         rule = (result.threshold if threshold is None else threshold, 1 if days is None else days)
@@ -58,7 +58,7 @@ def brief(
     if earlier is not None and earlier >= period:
         raise InputError(f"--since must be before the briefing's date, {situation.date}.")
     deck = compose(
-        Panels(situation, disclosure),
+        Panels(situation, suppression),
         earlier=standing_before(situation, earlier),
         note=note,
         cautions=cautions,

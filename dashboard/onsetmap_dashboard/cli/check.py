@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from onsetmap.api import read_options
+from onsetmap.api.loading import read_options
 from onsetmap.configuration import read_configuration
 from onsetmap.data.reading import examine
 from onsetmap.data.reading.summary import describe, write_long_form

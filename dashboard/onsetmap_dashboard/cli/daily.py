@@ -1,19 +1,19 @@
-"""The daily routine: `onsetmap add`, `update`, `watch`, `alarms`, `review` and `status`."""
+"""The daily routine: `onsetmap add`, `update`, `watch` and `status`."""
 
 import sys
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import pandas as pd
 import typer
 
 from onsetmap import InputError
-from onsetmap.api import read_options
+from onsetmap.api.loading import read_options
 from onsetmap.configuration import Configuration, read_configuration
 from onsetmap.data.reading import examine
-from onsetmap.data.reading.source import open_source
+from onsetmap.data.reading.files.source import open_source
 from onsetmap.data.reading.summary import describe
 from onsetmap.errors import listing
 from onsetmap.models.registry import find_model
@@ -27,18 +27,12 @@ from onsetmap_dashboard.cli.options import (
     SetOption,
     StreamOption,
     open_store,
+    say,
 )
 
 if TYPE_CHECKING:
     from onsetmap.jobs import Jobs
     from onsetmap.store import RunRequest
-    from onsetmap.store.alarms import Review
-
-_REVIEWS: dict[str, "Review | None"] = {
-    "acknowledge": "acknowledged",
-    "dismiss": "dismissed",
-    "reopen": None,
-}
 
 ModelsOption = Annotated[
     list[str] | None, typer.Option("--model", help="A model to watch it with. May be repeated.")
@@ -76,14 +70,14 @@ def add(
         models or ["pcts" if reading.dataset.visits else "stcar"], settings, stream, seed
     )
     _require_used(overrides, requests, "data")
-    _say(describe(reading.dataset), *reading.dataset.notes)
+    say(describe(reading.dataset), *reading.dataset.notes)
     # The default model may only need more history, which later files will bring.
     if not models and (obstacle := why_unwatchable(reading.dataset, requests[0])):
         requests = []
-        _say(f"Warning: {obstacle}")
+        say(f"Warning: {obstacle}")
     dataset = register(jobs, name, reading, source, requests)
     jobs.store.datasets.set_stale_after(dataset.id, stale_after)
-    _say(f"Added {dataset.name}.")
+    say(f"Added {dataset.name}.")
     _score(jobs, dataset.name, no_wait)
 
 
@@ -115,7 +109,7 @@ def update(
             if rest := [each.name for each in sources[taken + 1 :]]:
                 raise InputError(f"{error} Not read after it: {listing(rest)}.") from error
             raise
-        _say(f"{source.name}: {delivery.message}")
+        say(f"{source.name}: {delivery.message}")
     jobs.catch_up(dataset.id)
     _score(jobs, name, no_wait)
 
@@ -162,40 +156,6 @@ def watch(
     _score(jobs, name, no_wait)
 
 
-def alarms(
-    name: NameArgument,
-    model: Annotated[str | None, typer.Option(help="Only this model's.")] = None,
-    status: Annotated[str | None, typer.Option(help="Any of new,ongoing,ended.")] = None,
-    since: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Leave out those that were over by then.")
-    ] = None,
-    as_of: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Show them as they were known then.")
-    ] = None,
-) -> None:
-    """Print the alarms that watched models have raised, as CSV."""
-    from onsetmap.store.exports import alarm_table
-
-    store = open_store()
-    dataset = store.datasets.require(name)
-    write_csv(alarm_table(store, dataset, model, status, since, as_of), sys.stdout)
-    _say(*store.freshness(dataset).cautions)
-
-
-def review(
-    alarm_id: Annotated[
-        int, typer.Argument(metavar="ID", min=1, max=2**31 - 1, help="From `onsetmap alarms`.")
-    ],
-    action: Annotated[
-        Literal["acknowledge", "dismiss", "reopen"], typer.Argument(metavar="ACTION")
-    ],
-    note: Annotated[str, typer.Option(help="Why. Dismissing needs one.")] = "",
-) -> None:
-    """Acknowledge, dismiss or reopen an alarm."""
-    open_store().alarms.review(alarm_id, _REVIEWS[action], note, "command line")
-    _say(f"Alarm {alarm_id} is {_REVIEWS[action] or 'open again'}.")
-
-
 def status() -> None:
     """Print each data set's dates, freshness and watched models, as CSV."""
     from onsetmap.store.exports import DATASET_COLUMNS, describe_dataset
@@ -203,7 +163,7 @@ def status() -> None:
     store = open_store()
     rows = [describe_dataset(store, dataset) for dataset in store.datasets.all()]
     if not rows:
-        _say("There are no data sets. Register one with `onsetmap add`.")
+        say("There are no data sets. Register one with `onsetmap add`.")
     lists = ("streams", "watched_models")
     joined = [row | {key: "|".join(row[key]) for key in lists} for row in rows]
     write_csv(pd.DataFrame(joined, columns=list(DATASET_COLUMNS)), sys.stdout)
@@ -251,10 +211,10 @@ def _score(jobs: "Jobs", name: str, no_wait: bool) -> None:
     store, webhook = jobs.store, Webhook.from_environment()
     dataset = store.datasets.require(name)
     if not store.watches.all(dataset.id):
-        _say("No model is watching it, so nothing was scored. See `onsetmap watch`.")
+        say("No model is watching it, so nothing was scored. See `onsetmap watch`.")
         return
     if no_wait:
-        _say("A worker will do any scoring: run `onsetmap` or `onsetmap worker` if none is up.")
+        say("A worker will do any scoring: run `onsetmap` or `onsetmap worker` if none is up.")
         return
     with progress_on_stderr() as progress:
         runs = jobs.finish_runs(dataset.id, progress=progress)
@@ -266,20 +226,15 @@ def _score(jobs: "Jobs", name: str, no_wait: bool) -> None:
             found = Counter(
                 a.status for a in store.alarms.all(dataset.id, each.id, since=each.scored_through)
             )
-            _say(
+            say(
                 f"{each.request.model}, {each.scored_through}: {found['new']} new, "
                 f"{found['ongoing']} ongoing, {found['ended']} ended."
                 + ("" if run.trustworthy else " Treat it with caution: the fit failed a check.")
             )
     freshness = store.freshness(store.datasets.require(name))
     if freshness.state == "stale":
-        _say(freshness.sentence)
+        say(freshness.sentence)
     if freshness.scores_behind and (failed := [run for run in runs if run.state != "done"]):
         reasons = {run.request.model: run.message for run in failed}
         detail = " ".join(f"{model}: {reason}" for model, reason in reasons.items())
         raise InputError(f"The counts are stored, but were not scored. {detail}")
-
-
-def _say(*lines: str) -> None:
-    for line in lines:
-        typer.echo(line, err=True)

@@ -10,9 +10,9 @@ import typer
 
 from onsetmap import InputError
 from onsetmap.configuration import configure
-from onsetmap.data.reading.report import Report, about
-from onsetmap.data.reading.source import open_source
-from onsetmap.data.reading.tables import read_table
+from onsetmap.data.reading.files.read import read_table
+from onsetmap.data.reading.files.source import open_source
+from onsetmap.data.reading.parsing.report import Report, about
 from onsetmap.models.complaints.knowledge import read_knowledge, shipped_file
 from onsetmap.models.complaints.learning import learnt_knowledge
 from onsetmap.models.complaints.tally import KnowledgeSettings

@@ -26,3 +26,8 @@ def open_store() -> "Store":
     from onsetmap.store import Store
 
     return Store()
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        typer.echo(line, err=True)

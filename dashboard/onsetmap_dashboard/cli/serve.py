@@ -105,7 +105,7 @@ def worker(watch_folder: FolderOption = None) -> None:
 @contextmanager
 def _in_the_background(jobs: "Jobs", folder: Path | None) -> Iterator[None]:
     """A worker, the webhook and the watched folder, until the block ends or is interrupted."""
-    from onsetmap.jobs.folder import watching
+    from onsetmap.jobs.inbox import watching
     from onsetmap.jobs.webhook import announcing
     from onsetmap.jobs.worker import working
 

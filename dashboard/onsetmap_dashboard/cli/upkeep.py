@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from onsetmap import InputError
-from onsetmap.data.reading.report import plural
+from onsetmap.data.reading.parsing.report import plural
 from onsetmap_dashboard.cli.options import NameArgument, open_store
 
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE.zip")]

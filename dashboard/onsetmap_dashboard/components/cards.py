@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from dash import html
 
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
 
 Tone = Literal["plain", "good", "info", "warning", "bad", "hindsight"]
 
@@ -65,7 +65,7 @@ def card(
 
 def pin_menu(card: str | None = None) -> html.Details:
     """Adds the page, or one of its cards, to the briefing; see `assets/briefing.js`."""
-    note = html.Label(["Note (optional)", html.Textarea(maxLength=words.LONGEST_NOTE, rows=3)])
+    note = html.Label(["Note (optional)", html.Textarea(maxLength=formatting.LONGEST_NOTE, rows=3)])
     asked = data_attributes(pin=card or "")
     pin = html.Button("Pin", type="button", className="button primary", **asked)
     if card is None:
@@ -91,8 +91,8 @@ def badge(text: str, tone: Tone = "plain", meaning: str | None = None) -> html.S
 def timing_badge(hindsight: bool) -> html.Span:
     """Whether the numbers beside it used later data."""
     if hindsight:
-        return badge(words.RETROSPECTIVE, "hindsight", words.RETROSPECTIVE_MEANS)
-    return badge(words.REAL_TIME, "info", words.REAL_TIME_MEANS)
+        return badge(formatting.RETROSPECTIVE, "hindsight", formatting.RETROSPECTIVE_MEANS)
+    return badge(formatting.REAL_TIME, "info", formatting.REAL_TIME_MEANS)
 
 
 def notice(*content: Any, tone: Tone = "info") -> html.Div:

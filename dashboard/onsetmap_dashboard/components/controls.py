@@ -6,11 +6,11 @@ from typing import Any
 
 from dash import ctx, dcc, html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components.cards import data_attributes
 from onsetmap_dashboard.components.widgets import Search, Segmented
-from onsetmap_dashboard.site import may_change
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import may_change
+from onsetmap_dashboard.core.view import View
 
 _MOST_IN_A_DROPDOWN = 400
 
@@ -68,7 +68,7 @@ def segmented(id: str, options: Mapping[str, str], value: str) -> Segmented:
 def region_chooser(id: str, view: View) -> Any:
     """The keyboard's way to a region. Bind its `value` to `region`."""
     regions = view.result.data.regions
-    named = sorted(zip(words.region_labels(regions), regions.codes, strict=True))
+    named = sorted(zip(formatting.region_labels(regions), regions.codes, strict=True))
     kind: Any = dcc.Dropdown if len(regions) <= _MOST_IN_A_DROPDOWN else Search
     return kind(
         options=[{"label": label, "value": code} for label, code in named],

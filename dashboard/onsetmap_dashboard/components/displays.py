@@ -8,8 +8,8 @@ import pandas as pd
 from dash import dcc, html
 
 from onsetmap.data.calendar import Period
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components.widgets import AfterMap
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import charts, colours
 
 _CHART_CONFIG: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False}
@@ -86,5 +86,5 @@ def dates_in_words(period: Period, blank: str = "") -> dict[str, Any]:
 
 def _cell(value: Any, kind: str | None) -> html.Td:
     if kind:
-        value = "" if pd.isna(value) else words.number(float(value))
+        value = "" if pd.isna(value) else formatting.number(float(value))
     return html.Td(value, className=kind)

@@ -14,7 +14,7 @@ from pydantic.fields import FieldInfo
 
 from onsetmap.settings import AttachedFile
 from onsetmap_dashboard.components.controls import field
-from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.core.callbacks import Site
 
 _YES_NO = {"true": "Yes", "false": "No"}
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from dash import dcc, html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components.cards import Tone, badge
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
 
 _TONES: dict[str, Tone] = {"running": "info", "done": "good", "failed": "bad"}
 
@@ -34,7 +34,7 @@ def progress_bar(done: float, label: str) -> html.Div:
 
 def state_badge(state: str, message: str) -> html.Span:
     """Of a run or a study."""
-    return badge(words.RUN_STATES[state], _TONES.get(state, "plain"), message)
+    return badge(formatting.RUN_STATES[state], _TONES.get(state, "plain"), message)
 
 
 def needs_model(view: View, title: str, text: str, models: Sequence[str]) -> html.Div:
@@ -44,11 +44,13 @@ def needs_model(view: View, title: str, text: str, models: Sequence[str]) -> htm
         run for run in view.runs if run.request.model in models and (run.active or run.has_result)
     ]
     links = [
-        dcc.Link(f"Open {words.run_title(run)}", view.href(here, run=run.id), className="button")
+        dcc.Link(
+            f"Open {formatting.run_title(run)}", view.href(here, run=run.id), className="button"
+        )
         for run in suitable[:3]
     ]
     start = dcc.Link(
-        f"Fit {words.model_title(models[0])}",
+        f"Fit {formatting.model_title(models[0])}",
         view.href("/runs", model=models[0]),
         className="button primary",
     )

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 from dash.development.base_component import Component
 
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.maps import Frame
-from onsetmap_dashboard.view import View
 
 
 class _Widget(Component):

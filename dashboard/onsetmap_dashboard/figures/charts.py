@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 
 Figure = dict[str, Any]
@@ -59,7 +59,7 @@ def message(text: str) -> Figure:
     return figure([], xaxis=hidden, yaxis=hidden, annotations=[note | {"font": {"size": 14}}])
 
 
-def hover_texts(values: Iterable[float], say: Callable[[float], str] = words.percent) -> Trace:
+def hover_texts(values: Iterable[float], say: Callable[[float], str] = formatting.percent) -> Trace:
     """Tooltips in our own words. Plotly's would round a chance to 0% or 100%."""
     return {"text": [*map(say, values)], "hovertemplate": "%{text}"}
 

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
 
 INK = "#17242f"
 MUTED = "#55636f"
@@ -43,7 +43,7 @@ class Scale:
     ramp: tuple[str, ...]
     values: tuple[float, ...]
     labels: tuple[str, ...]
-    say: Callable[[float], str] = words.number
+    say: Callable[[float], str] = formatting.number
 
     def positions(self, values: np.ndarray) -> np.ndarray:
         """Places on the ramp from 0 to 1; NaN stays NaN."""
@@ -62,7 +62,7 @@ class Scale:
 
 
 PROBABILITY = Scale(
-    WARM, (0, 0.25, 0.5, 0.75, 1), ("0%", "25%", "50%", "75%", "100%"), words.percent
+    WARM, (0, 0.25, 0.5, 0.75, 1), ("0%", "25%", "50%", "75%", "100%"), formatting.percent
 )
 RATIO = Scale(DIVERGING, (0.25, 0.5, 1, 2, 4), ("≤¼×", "½×", "1×", "2×", "≥4×"))
 
@@ -98,7 +98,7 @@ def _palette(ramp: tuple[str, ...]) -> list[str | None]:
 def _numbered(
     ramp: tuple[str, ...], values: tuple[float, ...], open_ends: tuple[bool, bool] = (False, False)
 ) -> Scale:
-    first, *middle, last = map(words.number, values)
+    first, *middle, last = map(formatting.number, values)
     return Scale(ramp, values, ("≤" * open_ends[0] + first, *middle, "≥" * open_ends[1] + last))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from onsetmap.data.calendar import Period
 from onsetmap.evaluation.wording import share_text
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import charts, colours
 
 Tables = Mapping[str, pd.DataFrame]
@@ -124,7 +124,9 @@ def calibration_curves(tables: Tables) -> charts.Figure:
     traces = banded_lines(tables, "mean_score", "in_outbreak", "%{text}", mode="lines+markers")
     for line in (trace for trace in traces if "line" in trace):
         pairs = zip(line["x"], line["y"], strict=True)
-        line["text"] = [f"Said {words.percent(x)}<br>true in {share_text(y)}" for x, y in pairs]
+        line["text"] = [
+            f"Said {formatting.percent(x)}<br>true in {share_text(y)}" for x, y in pairs
+        ]
     return charts.figure(
         [*(trace for trace in traces if trace["x"]), ideal],
         xaxis=charts.PERCENT_AXIS | {"title": {"text": "Chance that the model gave"}},

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from onsetmap.data.regions import Regions
-from onsetmap_dashboard import words
-from onsetmap_dashboard.library import remembered
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.cache import remembered
 
 _PAGE = 10_000
 _DETAIL = 2.0
@@ -68,7 +68,7 @@ def svg_geometry(regions: Regions) -> dict[str, Any]:
         "insets": np.round(page.insets).tolist(),
         "paths": paths,
         "codes": regions.codes,
-        "names": words.region_labels(regions),
+        "names": formatting.region_labels(regions),
     }
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.cache import remembered
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours
 from onsetmap_dashboard.figures.charts import Figure, Trace
 from onsetmap_dashboard.figures.layers import MapLayer, map_layers, retrospective_layer
-from onsetmap_dashboard.library import remembered
-from onsetmap_dashboard.view import View
 
 HEAT_MAP_ROWS = 40
 _BEFORE, _AFTER = 90, 45
@@ -49,20 +49,20 @@ def region_history(view: View, region: int, periods: slice) -> Figure:
         traces += charts.band(dates, low, high, "Usual range", colours.EXPECTED_BAND)
     score = map_layers(result, view.stream_index)["score"]
     for layer, name, colour, dash in (
-        (score, words.REAL_TIME, colours.REAL_TIME, "solid"),
-        (retrospective_layer(view), words.RETROSPECTIVE, colours.RETROSPECTIVE, "dot"),
+        (score, formatting.REAL_TIME, colours.REAL_TIME, "solid"),
+        (retrospective_layer(view), formatting.RETROSPECTIVE, colours.RETROSPECTIVE, "dot"),
     ):
         if layer:
             values = layer.values[periods, region]
             said = charts.hover_texts(values, layer.scale.say)
             traces.append(charts.line(dates, values, name, colour, dash, yaxis="y2", **said))
-    is_chance = score.scale is colours.PROBABILITY
-    lower_axis = charts.PERCENT_AXIS if is_chance else {}
+    is_probability = score.scale is colours.PROBABILITY
+    lower_axis = charts.PERCENT_AXIS if is_probability else {}
     return charts.figure(
         traces,
         xaxis=charts.DATE_AXIS | {"anchor": "y2"},
         yaxis={"domain": [0.4, 1]} | charts.COUNT_AXIS,
-        yaxis2={"domain": [0, 0.32], "title": {"text": "Chance" if is_chance else "Score"}}
+        yaxis2={"domain": [0, 0.32], "title": {"text": "Chance" if is_probability else "Score"}}
         | lower_axis,
         shapes=[
             *_alarm_shading(calendar.dates[periods], view.alarms[periods, region]),
@@ -106,7 +106,10 @@ def heat_map_rows(view: View, periods: slice) -> np.ndarray:
 
 def heat_map(view: View, layer: MapLayer, periods: slice) -> Figure:
     rows, scale = heat_map_rows(view, periods), layer.scale
-    values, labels = layer.values[periods][:, rows].T, words.region_labels(view.result.data.regions)
+    values, labels = (
+        layer.values[periods][:, rows].T,
+        formatting.region_labels(view.result.data.regions),
+    )
     cells = {
         "type": "heatmap",
         "name": layer.title,

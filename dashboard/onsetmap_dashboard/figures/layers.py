@@ -7,11 +7,11 @@ from jaxtyping import Float
 
 from onsetmap import Result
 from onsetmap.results.result import Layer
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.cache import remembered
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import Frame, value_frame
-from onsetmap_dashboard.library import remembered
-from onsetmap_dashboard.view import View
 
 ALARM_MEANS = "In alarm (real-time)"
 _PER_PEOPLE = 100_000
@@ -79,8 +79,8 @@ def retrospective_layer(view: View) -> MapLayer | None:
 
 def layer_frame(view: View, layer: MapLayer) -> Frame:
     """A layer on the view's date, with alarms outlined."""
-    when = words.when(view)
-    timing = words.RETROSPECTIVE if layer.hindsight else words.REAL_TIME
+    when = formatting.when(view)
+    timing = formatting.RETROSPECTIVE if layer.hindsight else formatting.REAL_TIME
     return value_frame(
         layer.values[view.period],
         layer.scale,
@@ -88,7 +88,9 @@ def layer_frame(view: View, layer: MapLayer) -> Frame:
         outlined=view.alarms[view.period],
         outline_means=ALARM_MEANS,
         details=[
-            reported if np.isnan(expected) else f"{reported}; {words.number(expected)} expected"
+            reported
+            if np.isnan(expected)
+            else f"{reported}; {formatting.number(expected)} expected"
             for reported, expected in zip(
                 _reported(view), view.cells("expected")[view.period].tolist(), strict=True
             )
@@ -109,8 +111,8 @@ def _reported(view: View) -> list[str]:
 def _model_layer(result: Result, stream: int, layer: Layer) -> MapLayer:
     values, is_score = result.cells(layer.column)[:, :, stream], layer.column == "score"
     short_labels = {
-        "score": words.REAL_TIME if layer.kind == "probability" else "Score",
-        "p_retrospective": words.RETROSPECTIVE,
+        "score": formatting.REAL_TIME if layer.kind == "probability" else "Score",
+        "p_retrospective": formatting.RETROSPECTIVE,
     }
     scale = colours.score_scale(layer.kind, values, result.threshold if is_score else None)
     label = short_labels.get(layer.column, layer.title)

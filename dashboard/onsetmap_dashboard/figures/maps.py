@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures.colours import ABSENT, Scale
 
 Frame = dict[str, Any]
@@ -18,7 +18,7 @@ def value_frame(
     *,
     outlined: np.ndarray | None = None,
     outline_means: str = "In alarm",
-    missing_means: str = words.NO_VALUE,
+    missing_means: str = formatting.NO_VALUE,
     absent: np.ndarray | None = None,
     absent_means: str = "None",
     details: Sequence[str] | None = None,
@@ -55,8 +55,8 @@ def category_frame(
 ) -> Frame:
     """One of `palette`'s labels for each region. None is hatched."""
     fills = [None if label is None else palette[label] for label in labels]
-    texts = [label or words.NO_VALUE for label in labels]
-    legend = {"swatches": list(palette.items()), "missing": words.NO_VALUE}
+    texts = [label or formatting.NO_VALUE for label in labels]
+    legend = {"swatches": list(palette.items()), "missing": formatting.NO_VALUE}
     return _frame(fills, texts, title, legend, outlined, outline_means) | {"details": details}
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours
 from onsetmap_dashboard.figures.charts import Figure
-from onsetmap_dashboard.view import View
 
 _LEAD_IN = 21
 
@@ -15,7 +15,7 @@ def onset_chart(onsets: pd.DataFrame) -> Figure:
     """The posterior of one outbreak's first period."""
     bars = {"type": "bar", "name": "Chance it began then", "x": onsets["date"].tolist()}
     bars |= {"y": onsets["probability"].to_numpy(), "marker": {"color": colours.RETROSPECTIVE}}
-    said = {"text": [*map(words.percent, onsets["probability"])], "textposition": "none"}
+    said = {"text": [*map(formatting.percent, onsets["probability"])], "textposition": "none"}
     dates = {"type": "date", "tickformat": "%-d %b<br>%Y", "nticks": 8}
     if len(onsets) <= 8:
         dates["tickvals"] = bars["x"]
@@ -31,11 +31,11 @@ def forecast_chart(view: View, region: int, forecast: pd.DataFrame) -> Figure:
     """The last counts and real-time chances, carried on by the forecast."""
     past, ahead = view.result.data.calendar.iso_dates[-_LEAD_IN:], forecast["date"].tolist()
     observed, score = (view.cells(column)[-_LEAD_IN:, region] for column in ("observed", "score"))
-    mean, low, high, chance = (
+    mean, low, high, probability = (
         forecast[name].to_numpy(float) for name in ("mean", "lower", "upper", "probability")
     )
 
-    def chances(dates: list[str], values: np.ndarray, name: str, dash: str) -> charts.Trace:
+    def probabilities(dates: list[str], values: np.ndarray, name: str, dash: str) -> charts.Trace:
         said = charts.hover_texts(values)
         return charts.line(dates, values, name, colours.REAL_TIME, dash, yaxis="y2", **said)
 
@@ -45,8 +45,8 @@ def forecast_chart(view: View, region: int, forecast: pd.DataFrame) -> Figure:
             bars | {"x": past, "y": observed},
             *charts.band(ahead, low, high, "Forecast range", colours.EXPECTED_BAND),
             charts.line(ahead, mean, "Forecast", colours.EXPECTED, "dash", yhoverformat=",.3~r"),
-            chances(past, score, words.REAL_TIME, "solid"),
-            chances(ahead, chance, "Forecast chance", "dash"),
+            probabilities(past, score, formatting.REAL_TIME, "solid"),
+            probabilities(ahead, probability, "Forecast chance", "dash"),
         ],
         xaxis=charts.DATE_AXIS | {"anchor": "y2"},
         yaxis={"domain": [0.4, 1]} | charts.COUNT_AXIS,

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import ALARM_MEANS, MapLayer
 from onsetmap_dashboard.figures.maps import fills_by_colour, scale_legend
-from onsetmap_dashboard.view import View
 
 _COLUMNS, _ROWS = 7, 4
 
@@ -26,7 +26,7 @@ def small_maps(view: View, layer: MapLayer) -> dict[str, Any]:
     stop = min(start + _COLUMNS * _ROWS - first_column, len(calendar))
     legend = scale_legend(layer.scale) | {"outline": ALARM_MEANS}
     if np.isnan(layer.values[start:stop]).any():
-        legend["swatches"] = [(words.NO_VALUE, colours.MISSING)]
+        legend["swatches"] = [(formatting.NO_VALUE, colours.MISSING)]
     return {
         "date": view.date,
         "firstColumn": first_column + 1,
@@ -38,7 +38,7 @@ def small_maps(view: View, layer: MapLayer) -> dict[str, Any]:
 def _small_map(view: View, layer: MapLayer, period: int) -> dict[str, Any]:
     calendar = view.result.data.calendar
     date, iso = calendar.dates[period], calendar.iso_dates[period]
-    label = words.date_only(iso, calendar.period)
+    label = formatting.date_only(iso, calendar.period)
     fills = fills_by_colour(layer.scale.colours(layer.values[period]))
     # Most regions share one colour, which need not be listed.
     background = max(fills, key=lambda colour: len(fills[colour]))
@@ -47,7 +47,7 @@ def _small_map(view: View, layer: MapLayer, period: int) -> dict[str, Any]:
     return {
         "date": iso,
         "label": f"{date:%a} {date.day} {date:%b}" if calendar.period == "day" else label,
-        "note": words.plural(len(outlined), "alarm") if outlined else "",
+        "note": formatting.plural(len(outlined), "alarm") if outlined else "",
         "background": background,
         "fills": fills,
         "outlined": outlined,

@@ -1,14 +1,15 @@
 """The pages. Each module or package here offers one as `PAGE`."""
 
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,15 @@ class Page:
     register: Callable[[Site], None]
     needs_result: bool = True
     choosers: tuple[str, ...] = ("data", "run", "stream")
+
+    @property
+    def slides(self) -> Mapping[str, Callable[..., Any]]:
+        """`SLIDES` from its package's `slides` module, by the `pin` of a card; "" is the page."""
+        package = import_module(self.layout.__module__)
+        name = f"{package.__name__}.slides"
+        return (
+            import_module(name).SLIDES if hasattr(package, "__path__") and find_spec(name) else {}
+        )
 
 
 @cache

@@ -10,9 +10,8 @@ from dash import Input, Output, State, ctx, dcc, html
 from onsetmap import InputError
 from onsetmap.data.calendar import DAYS_IN
 from onsetmap.store import AlarmRecord, DatasetRecord
-from onsetmap.store.alarms import LONGEST_NOTE, Review
+from onsetmap.store.alarms.queries import LONGEST_NOTE, Review
 from onsetmap.store.exports import alarm_table
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     button,
     card,
@@ -25,10 +24,11 @@ from onsetmap_dashboard.components import (
     stat,
     timing_badge,
 )
-from onsetmap_dashboard.feeds import feed_notices
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, notify
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
-from onsetmap_dashboard.site import ACTIVITY, Site, go, may_change, notify
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.situation.feeds import feed_notices
 
 _LISTS = {"open": "To review", "current": "New and ongoing", "recent": "Last 30 periods"}
 _RECENT_PERIODS = 30
@@ -151,7 +151,7 @@ def _register(site: Site) -> None:
         verdict = _ACTIONS[ctx.triggered_id][1]
         for alarm_id in ids:
             site.store.alarms.review(alarm_id, verdict, note, flask.g.get("user"))
-        notify(f"{words.plural(len(ids), 'alarm')} {verdict or 'reopened'}.")
+        notify(f"{formatting.plural(len(ids), 'alarm')} {verdict or 'reopened'}.")
         go(redraw=True)
         return ""
 
@@ -188,7 +188,7 @@ def _numbers(view: View, alarms: list[AlarmRecord]) -> html.Div:
     if not any(dates):
         return html.Div()
     new, ongoing = (sum(a.status == status for a in alarms) for status in ("new", "ongoing"))
-    scored = words.date_only(min(filter(None, dates)), dataset.period)
+    scored = formatting.date_only(min(filter(None, dates)), dataset.period)
     parts = [
         stat(f"{new:,}", "New", tone="bad" if new else "plain"),
         stat(f"{ongoing:,}", "Ongoing", tone="warning" if ongoing else "plain"),
@@ -217,14 +217,14 @@ def _row(alarm: AlarmRecord) -> dict[str, Any]:
 
 def _details(view: View, alarm: AlarmRecord) -> list[Any]:
     period = _dataset(view).period
-    late = f", seen once the data ran to {words.date_only(alarm.known, period)}"
+    late = f", seen once the data ran to {formatting.date_only(alarm.known, period)}"
     place = {"date": alarm.declared, "region": alarm.region, "stream": alarm.stream}
     evidence = dcc.Link("See it on the map", view.href("/map", run=alarm.run_id, **place))
     return [
         html.H3(f"{alarm.region_name}: {alarm.stream}"),
         html.P(
-            f"{words.model_title(alarm.model)} scored {_score(alarm.score)} on "
-            f"{words.date_only(alarm.declared, period)}"
+            f"{formatting.model_title(alarm.model)} scored {_score(alarm.score)} on "
+            f"{formatting.date_only(alarm.declared, period)}"
             f"{late if alarm.known > alarm.declared else ''}. {alarm.rule}."
         ),
         evidence if alarm.run_id else None,
@@ -232,7 +232,7 @@ def _details(view: View, alarm: AlarmRecord) -> list[Any]:
             html.Small(
                 f"{(each.review or 'reopened').capitalize()}"
                 f"{f' by {each.reviewer}' if each.reviewer else ''}, "
-                f"{words.moment(each.reviewed)}. {each.note}"
+                f"{formatting.moment(each.reviewed)}. {each.note}"
             )
             for each in view.store.alarms.reviews(alarm.id)[:_MOST_DETAILED]
         ),

@@ -6,11 +6,11 @@ from dash import ClientsideFunction, Input, Output, State, dcc, html
 
 from onsetmap.examples import all_examples
 from onsetmap.store import RunRecord
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import badge, field, pin_menu
-from onsetmap_dashboard.shell.examples import example_menu
-from onsetmap_dashboard.site import ACTIVITY, Site
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.pages.examples import example_menu
 
 _SEARCH_FROM = 10
 
@@ -51,8 +51,8 @@ def _choosers(view: View, offered: list[str]) -> list[Any]:
         if "stream" in offered and len(streams) > 1:
             parts.append(_chooser("stream", "Stream", {s: s for s in streams}, view.stream))
     facts = [
-        badge(words.SIMULATED, "warning") if dataset.simulated else None,
-        html.Span(f"Latest data: {words.day(last_date, period)}"),
+        badge(formatting.SIMULATED, "warning") if dataset.simulated else None,
+        html.Span(f"Latest data: {formatting.day(last_date, period)}"),
         pin_menu() if run and run.has_result else None,
         example_menu() if all_examples() else None,
     ]
@@ -71,5 +71,5 @@ def _chooser(key: str, label: str, options: dict[Any, str], value: Any) -> html.
 
 
 def _run_label(run: RunRecord) -> str:
-    state = "" if run.state == "done" else f" ({words.RUN_STATES[run.state].lower()})"
-    return words.run_title(run) + state
+    state = "" if run.state == "done" else f" ({formatting.RUN_STATES[run.state].lower()})"
+    return formatting.run_title(run) + state

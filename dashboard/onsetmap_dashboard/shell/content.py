@@ -8,14 +8,14 @@ from dash import Input, Output, State, dcc, html, no_update
 
 from onsetmap import InputError
 from onsetmap.jobs.studies import KIND
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import empty_state, notice, progress_bar
-from onsetmap_dashboard.feeds import feed_notices
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import ACTIVITY, PROGRESS, Site, go
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page, find_page
-from onsetmap_dashboard.shell.examples import example_gallery
+from onsetmap_dashboard.pages.examples import example_gallery
 from onsetmap_dashboard.shell.frame import navigation
-from onsetmap_dashboard.site import ACTIVITY, PROGRESS, Site, go
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.situation.feeds import feed_notices
 
 BUSY_MILLISECONDS, _IDLE_MILLISECONDS = 2000, 5000
 
@@ -123,14 +123,16 @@ def _no_result(view: View) -> list[Any]:
         state = empty_state(f"{dataset.name} has no runs yet", "Fit a model to see its map.", runs)
     elif run.active:
         state = empty_state(
-            f"Fitting {words.model_title(run.request.model)} to {dataset.name}",
+            f"Fitting {formatting.model_title(run.request.model)} to {dataset.name}",
             "Results appear here as soon as they are ready. You can close this tab: "
             "the fit carries on.",
         )
     elif run.state == "failed":
-        state = empty_state(f"{words.run_title(run)} failed", run.message, runs)
+        state = empty_state(f"{formatting.run_title(run)} failed", run.message, runs)
     else:
-        state = empty_state(f"{words.run_title(run)} was cancelled", "It left no result.", runs)
+        state = empty_state(
+            f"{formatting.run_title(run)} was cancelled", "It left no result.", runs
+        )
     return [state, example_gallery(view)]
 
 
@@ -159,5 +161,5 @@ def _status(view: View) -> list[Any]:
     )
     if latest := next(newer, None):
         link = dcc.Link("Open it", view.href("/", run=latest.id, date=None))
-        notices.append(notice(html.Span(f"{words.run_title(latest)} has newer data."), link))
+        notices.append(notice(html.Span(f"{formatting.run_title(latest)} has newer data."), link))
     return notices

@@ -7,8 +7,8 @@ from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 
 from onsetmap_dashboard.components.cards import data_attributes
 from onsetmap_dashboard.components.widgets import Toast
+from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.pages import Page, all_pages
-from onsetmap_dashboard.site import Site
 
 _STORES = ("view", "view-change", "page-request", "shown", "drawn", "activity", "progress")
 

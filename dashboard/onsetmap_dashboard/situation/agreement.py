@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from onsetmap.store import RunRecord
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.situation.as_known import first_run_to_see
 from onsetmap_dashboard.situation.summary import Situation
-from onsetmap_dashboard.view import View
 
 # With the run on show, no more than the library keeps in memory.
 _MOST_OTHERS = 4

@@ -1,8 +1,8 @@
 """From a view to the situation as it was known on its date."""
 
 from onsetmap.store import RunRecord
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.situation.summary import Cell, Situation
-from onsetmap_dashboard.view import View
 
 
 def dated(view: View) -> View:

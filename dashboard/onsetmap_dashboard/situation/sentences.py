@@ -3,7 +3,7 @@
 import numpy as np
 
 from onsetmap.evaluation.wording import counted, rule_text, threshold_text
-from onsetmap_dashboard import words
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.situation.summary import LATELY, STATUSES, Alarm, Situation
 
 STATUS_MARKS = {"new": "▲", "ongoing": "●", "ended": "○"}
@@ -16,8 +16,8 @@ def headline(situation: Situation) -> str:
         still = f" {_alarms(ongoing)} not known to have ended." if ongoing else ""
         return f"No scores for this date.{still}"
     if new:
-        names = words.series([situation.label(a.cell) for a in new], _most_named(situation))
-        lead = "New alarm" if len(new) == 1 else words.plural(len(new), "new alarm")
+        names = formatting.series([situation.label(a.cell) for a in new], _most_named(situation))
+        lead = "New alarm" if len(new) == 1 else formatting.plural(len(new), "new alarm")
         others = "Another is" if len(ongoing) == 1 else f"Another {len(ongoing):,} are"
         more = f" {others} ongoing." if ongoing else ""
         return f"{lead}: {names}.{more}"
@@ -70,7 +70,7 @@ def rules(situation: Situation) -> list[str]:
         streams.setdefault(rule(situation, index), []).append(name)
     if len(streams) == 1:
         return list(streams)
-    return [f"{text}, for {words.series(names)}" for text, names in streams.items()]
+    return [f"{text}, for {formatting.series(names)}" for text, names in streams.items()]
 
 
 def likeliest_disease(situation: Situation) -> tuple[str, float] | None:
@@ -82,7 +82,7 @@ def likeliest_disease(situation: Situation) -> tuple[str, float] | None:
     if rows.empty:
         return None
     best = rows.iloc[int(np.argmax(rows["probability"]))]
-    return words.spoken(best["disease"]), float(best["probability"])
+    return formatting.spoken(best["disease"]), float(best["probability"])
 
 
 def _most_named(situation: Situation) -> int:
@@ -90,4 +90,4 @@ def _most_named(situation: Situation) -> int:
 
 
 def _alarms(alarms: list[Alarm]) -> str:
-    return f"{words.plural(len(alarms), 'alarm')} {'is' if len(alarms) == 1 else 'are'}"
+    return f"{formatting.plural(len(alarms), 'alarm')} {'is' if len(alarms) == 1 else 'are'}"

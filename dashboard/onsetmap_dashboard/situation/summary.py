@@ -10,12 +10,12 @@ from jaxtyping import Bool, Float, Int
 
 from onsetmap import Result
 from onsetmap.data.calendar import Period
-from onsetmap.store.alarm_episodes import episodes_of
-from onsetmap.store.alarms import Status
-from onsetmap.store.policies import Policy, governing
-from onsetmap_dashboard import words
-from onsetmap_dashboard.highlights import graded, is_bystander
-from onsetmap_dashboard.library import alarms_in_force, remembered
+from onsetmap.store.alarms.episodes import episodes_of
+from onsetmap.store.alarms.policies import Policy, governing
+from onsetmap.store.alarms.queries import Status
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.cache import alarms_in_force, remembered
+from onsetmap_dashboard.core.ranking import graded, is_bystander
 
 STATUSES: tuple[Status, ...] = ("new", "ongoing", "ended")
 # Periods for which an ended alarm is still listed: Monday must hear about the weekend.
@@ -103,7 +103,7 @@ class Situation:
         return slice(max(self.period + 1 - RECENT[self.unit], 0), self.period + 1)
 
     @property
-    def is_chance(self) -> bool:
+    def is_probability(self) -> bool:
         return self.result.layers[0].kind == "probability"
 
     @property
@@ -127,12 +127,12 @@ class Situation:
 
     def label(self, cell: Cell) -> str:
         """The region's name, and the stream's where there are several."""
-        name = words.region_labels(self.result.data.regions)[cell[0]]
+        name = formatting.region_labels(self.result.data.regions)[cell[0]]
         aside = ", a bystander" if self.is_bystander(cell) else ""
         return f"{name} ({self.streams[cell[1]]}{aside})" if len(self.streams) > 1 else name
 
     def day(self, period: int) -> str:
-        return words.date_only(self.result.data.calendar.iso_dates[period], self.unit)
+        return formatting.date_only(self.result.data.calendar.iso_dates[period], self.unit)
 
     @cached_property
     def _graded(self) -> Float[np.ndarray, "region stream"]:
@@ -156,7 +156,12 @@ def spells_of(result: Result, policies: tuple[Policy, ...]) -> Int[np.ndarray, "
     """Region, stream, declared and ended. One that has not ended does so after the data."""
     never = len(result.data.calendar)
     rows = [
-        (spell.region, spell.stream, spell.declared, never if spell.ended is None else spell.ended)
-        for spell in episodes_of(result, policies)
+        (
+            episode.region,
+            episode.stream,
+            episode.declared,
+            never if episode.ended is None else episode.ended,
+        )
+        for episode in episodes_of(result, policies)
     ]
     return np.array(rows, int).reshape(-1, 4)

@@ -5,7 +5,7 @@ import io
 import json
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,14 @@ from scipy import sparse
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Counts, Intervals
 from onsetmap.data.dataset import Dataset
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.regions import Regions
+from onsetmap.data.strata import Strata
+from onsetmap.data.triangle import Triangle
 from onsetmap.data.visits import Visits
 from onsetmap.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VISIT_ARRAYS = ("period", "region", "complaint", "count")
 
 
@@ -97,6 +100,9 @@ def pack_dataset(data: Dataset) -> Archive:
         "planar": regions.planar,
         "outline": regions.outline.wkb_hex if regions.outline else None,
         "complaints": data.visits.complaints if data.visits else None,
+        "strata": data.strata
+        and {"groups": dict(data.strata.groups), "ordered": data.strata.ordered},
+        "known_outbreaks": [asdict(outbreak) for outbreak in data.known_outbreaks],
     }
     archive.tables["regions"] = pd.DataFrame(
         {"code": regions.codes, "name": regions.names, "shape": shapely.to_wkb(regions.shapes)}
@@ -112,6 +118,11 @@ def pack_dataset(data: Dataset) -> Archive:
         archive.add_group("suppressed", counts.suppressed._asdict())
     if data.visits:
         archive.add_group("visits", {name: getattr(data.visits, name) for name in _VISIT_ARRAYS})
+    if data.triangle:
+        archive.add_group("triangle", data.triangle.arrays())
+    if data.strata:
+        archive.add_group("strata", data.strata.arrays())
+        archive.add_group("strata_population", data.strata.population)
     return archive
 
 
@@ -149,6 +160,30 @@ def unpack_dataset(archive: Archive) -> Dataset:
         visits=Visits(tuple(facts["complaints"]), **visits) if visits else None,
         simulated=facts["simulated"],
         notes=tuple(facts["notes"]),
+        triangle=_unpack_triangle(archive),
+        strata=_unpack_strata(archive),
+        known_outbreaks=tuple(
+            KnownOutbreak(**each | {"regions": tuple(each["regions"])})
+            for each in facts.get("known_outbreaks", ())
+        ),
+    )
+
+
+def _unpack_triangle(archive: Archive) -> Triangle | None:
+    if not (rows := archive.group("triangle")):
+        return None
+    since = int(rows.pop("since"))
+    return Triangle(**rows, since=since)
+
+
+def _unpack_strata(archive: Archive) -> Strata | None:
+    if not (facts := archive.facts["dataset"].get("strata")):
+        return None
+    return Strata(
+        groups={variable: tuple(groups) for variable, groups in facts["groups"].items()},
+        ordered=tuple(facts["ordered"]),
+        population=archive.group("strata_population"),
+        **archive.group("strata"),
     )
 
 

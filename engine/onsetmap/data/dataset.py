@@ -6,10 +6,14 @@ import json
 from dataclasses import dataclass, replace
 
 import numpy as np
+from jaxtyping import Bool, Int
 
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Counts
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.regions import Regions
+from onsetmap.data.strata import Strata
+from onsetmap.data.triangle import Triangle
 from onsetmap.data.visits import Visits
 from onsetmap.errors import InputError, suggestion
 
@@ -23,6 +27,8 @@ class Dataset:
             with NaN in periods when the feed was down.
         simulated: The counts are made up, and must be labelled so wherever they appear.
         notes: What the reader assumed, one sentence each.
+        triangle: When each count became known, if that was kept.
+        strata: The counts by age group, sex and so on, if they were kept.
     """
 
     name: str
@@ -31,17 +37,31 @@ class Dataset:
     visits: Visits | None = None
     simulated: bool = False
     notes: tuple[str, ...] = ()
+    triangle: Triangle | None = None
+    strata: Strata | None = None
+    known_outbreaks: tuple[KnownOutbreak, ...] = ()
 
     @property
     def calendar(self) -> Calendar:
         return self.counts.calendar
 
     def head(self, periods: int) -> "Dataset":
-        visits = self.visits.head(periods) if self.visits else None
-        return replace(self, counts=self.counts.head(periods), visits=visits)
+        """The first periods, as they were known when the last of them ended."""
+        counts, triangle = self.counts.head(periods), self.triangle and self.triangle.head(periods)
+        if triangle:
+            counts = replace(counts, values=triangle.totals(counts.values))
+        last = self.calendar.iso_dates[:periods][-1] if periods and self.known_outbreaks else ""
+        return replace(
+            self,
+            counts=counts,
+            visits=self.visits and self.visits.head(periods),
+            triangle=triangle,
+            strata=self.strata and self.strata.head(periods),
+            known_outbreaks=tuple(each for each in self.known_outbreaks if each.marked < last),
+        )
 
     def as_of(self, date: dt.date) -> "Dataset":
-        """Only the periods dated on or before `date`."""
+        """Only the periods dated on or before `date`, with what had been reported by then."""
         periods = self.calendar.periods_through(date)
         if periods == 0:
             raise InputError(
@@ -53,7 +73,34 @@ class Dataset:
         streams = self.counts.streams
         if stream not in streams:
             raise InputError(f"{self.name} has no stream {stream!r}. {suggestion(stream, streams)}")
-        return replace(self, counts=self.counts.only(stream))
+        index = streams.index(stream)
+        return replace(
+            self,
+            counts=self.counts.only(stream),
+            triangle=self.triangle and self.triangle.only(index),
+            strata=self.strata and self.strata.only(index),
+            known_outbreaks=tuple(k for k in self.known_outbreaks if k.stream in (None, stream)),
+        )
+
+    def in_known_outbreak(self) -> Bool[np.ndarray, "period region stream"]:
+        """With hindsight. A real-time score must use `known_outbreak_from`."""
+        return self.known_outbreak_from() <= len(self.calendar)
+
+    def known_outbreak_from(self) -> Int[np.ndarray, "period region stream"]:
+        """For each cell, the first period whose score may treat it as part of a known outbreak.
+
+        It lies far past the calendar's end for a cell that is in none.
+        """
+        dates, streams = np.array(self.calendar.iso_dates), self.counts.streams
+        first = np.full(self.counts.values.shape, np.iinfo(np.int32).max, np.int32)
+        for outbreak in self.known_outbreaks:
+            cells = np.ix_(
+                (dates >= outbreak.start) & (dates <= outbreak.end),
+                np.isin(self.regions.codes, outbreak.regions or self.regions.codes),
+                np.array([outbreak.stream in (None, stream) for stream in streams]),
+            )
+            first[cells] = np.minimum(first[cells], np.sum(dates <= outbreak.marked))
+        return first
 
     def fingerprint(self) -> str:
         """A SHA-256 hash of all that can change a result."""
@@ -68,6 +115,13 @@ class Dataset:
         if visits:
             labels.append(visits.complaints)
             arrays += [visits.period, visits.region, visits.complaint, visits.count]
+        if self.triangle:
+            arrays += self.triangle.arrays().values()
+        if self.strata:
+            labels.append([json.dumps(dict(self.strata.groups)), *self.strata.ordered])
+            arrays += self.strata.arrays().values()
+        if self.known_outbreaks:
+            labels.append([str(replace(each, name="")) for each in self.known_outbreaks])
         digest = hashlib.sha256(json.dumps(labels).encode())
         for array in arrays:
             # NaN has many bit patterns.

@@ -21,6 +21,7 @@ def merge_regions(data: Dataset, groups: Sequence[str]) -> Dataset:
     codes, group_of = np.unique(groups, return_inverse=True)
     members = sparse.csr_array((np.ones(len(groups)), (group_of, np.arange(len(groups)))))
     counts = _merged_counts(data.counts, members, data.regions.population)
+    new_code = dict(zip(data.regions.codes, groups, strict=True))
     notes = [f"Merged {len(groups):,} regions into {len(codes):,}."]
     if lost := int(
         (np.isnan(counts.values) & (_summed(members, np.isfinite(data.counts.values)) > 0)).sum()
@@ -34,6 +35,12 @@ def merge_regions(data: Dataset, groups: Sequence[str]) -> Dataset:
         counts=counts,
         visits=data.visits and _merged_visits(data.visits, group_of),
         notes=(*data.notes, *notes),
+        triangle=data.triangle and data.triangle.merged(group_of),
+        strata=data.strata and data.strata.merged(group_of),
+        known_outbreaks=tuple(
+            replace(each, regions=tuple(sorted({new_code[code] for code in each.regions})))
+            for each in data.known_outbreaks
+        ),
     )
 
 

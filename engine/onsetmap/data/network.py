@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from onsetmap.data.contiguity import EARTH_RADIUS_KM, on_sphere
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.merging import merge_regions
-from onsetmap.data.reading.attached import AttachedTable
-from onsetmap.data.reading.network_files import read_edges, read_groups
+from onsetmap.data.reading.files.attached import AttachedTable
+from onsetmap.data.reading.maps.network_files import read_edges, read_groups
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError
 from onsetmap.settings import Settings

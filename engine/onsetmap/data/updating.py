@@ -7,8 +7,8 @@ import numpy as np
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Cells, Counts, Intervals
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.reading import limits
-from onsetmap.data.reading.report import plural
+from onsetmap.data.reading.parsing import limits
+from onsetmap.data.reading.parsing.report import plural
 from onsetmap.data.visits import Visits
 from onsetmap.errors import listing
 

@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from onsetmap.data.archive import Archive
 from onsetmap.data.calendar import Period
-from onsetmap.evaluation.false_alarms import Quiet
+from onsetmap.evaluation.measures.false_alarms import Quiet
 from onsetmap.evaluation.study import Signal, Study, parse_study
 
 

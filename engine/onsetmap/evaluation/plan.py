@@ -15,14 +15,18 @@ from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import apply_network
 from onsetmap.errors import InputError
-from onsetmap.evaluation.background import Periods, quiet_periods, surges
-from onsetmap.evaluation.false_alarms import FEWEST_ALARMS, allowed_alarms, require_supported_rate
-from onsetmap.evaluation.outbreaks import Outbreaks, draw_outbreaks
+from onsetmap.evaluation.injection.background import Periods, quiet_periods, surges
+from onsetmap.evaluation.injection.outbreaks import Outbreaks, draw_outbreaks
+from onsetmap.evaluation.measures.false_alarms import (
+    FEWEST_ALARMS,
+    allowed_alarms,
+    require_supported_rate,
+)
 from onsetmap.evaluation.study import Detector, Study, parse_study
+from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.tally import finding_counts, summed_streams
 from onsetmap.models.registry import find_model
-from onsetmap.models.trailing import filled_counts
 
 HORIZON: dict[Period, int] = {"day": 15, "week": 6, "month": 4, "year": 2}
 # These skip work that a study does not read. None of them changes a score.

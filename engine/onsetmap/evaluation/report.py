@@ -12,9 +12,9 @@ import pandas as pd
 
 from onsetmap.data.archive import FORMAT_VERSION
 from onsetmap.errors import InputError
-from onsetmap.evaluation.amoc import Comparison, varied_factors
+from onsetmap.evaluation.measures.amoc import Comparison, varied_factors
+from onsetmap.evaluation.measures.tuning import all_candidates, best_within_budget
 from onsetmap.evaluation.outcome import Outcome
-from onsetmap.evaluation.tuning import all_candidates, best_within_budget
 from onsetmap.spreadsheet import write_csv
 
 

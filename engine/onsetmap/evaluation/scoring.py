@@ -9,17 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from onsetmap.api import carry_on
+from onsetmap.api.detection import carry_on
 from onsetmap.data.archive import Archive
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
-from onsetmap.evaluation.false_alarms import require_supported_rate
-from onsetmap.evaluation.outbreaks import injected
+from onsetmap.evaluation.injection.outbreaks import injected
+from onsetmap.evaluation.measures.false_alarms import require_supported_rate
 from onsetmap.evaluation.plan import Arm, Plan, still_training
 from onsetmap.evaluation.readings import LONGEST_RULE, Reading, held
+from onsetmap.models.common.resuming import rewound
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.interface import Progress, no_progress
-from onsetmap.models.resuming import rewound
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
 from onsetmap.results.result import Result
 
@@ -31,7 +31,7 @@ _MOST_STATE_BYTES = 128 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
+class BackgroundScores:
     """One arm's result for the background.
 
     Attributes:
@@ -55,13 +55,13 @@ class Baseline:
         return archive.to_bytes()
 
     @classmethod
-    def from_bytes(cls, content: bytes) -> "Baseline":
+    def from_bytes(cls, content: bytes) -> "BackgroundScores":
         archive = Archive.from_bytes(content, "The stored study")
         states = {stop: archive.group(str(stop)) for stop in archive.facts["stops"]}
         return cls(result_from_bytes(archive.arrays["result"].tobytes()), states)
 
 
-def score_background(plan: Plan, arm: Arm, progress: Progress = no_progress) -> Baseline:
+def score_background(plan: Plan, arm: Arm, progress: Progress = no_progress) -> BackgroundScores:
     baseline = _walk(plan, arm, progress)
     periods = int(Reading(baseline.result).scored(plan.study.background.stream)[plan.quiet].sum())
     try:
@@ -73,7 +73,7 @@ def score_background(plan: Plan, arm: Arm, progress: Progress = no_progress) -> 
     return baseline
 
 
-def _walk(plan: Plan, arm: Arm, progress: Progress) -> Baseline:
+def _walk(plan: Plan, arm: Arm, progress: Progress) -> BackgroundScores:
     """Through the background once, pausing to note the state where each outbreak will begin."""
     starts, periods = plan.outbreaks.start, len(plan.data.calendar)
     stops = np.unique(starts[plan.outbreaks_of(arm)]).tolist()
@@ -98,15 +98,19 @@ def _walk(plan: Plan, arm: Arm, progress: Progress) -> Baseline:
             if len(states) == 1 and _same(result.state, states[stops[0]]):
                 whole = advance(periods, result)
                 if _same(whole.state, result.state):
-                    return Baseline(whole, {})
+                    return BackgroundScores(whole, {})
             states[stop] = result.state
     if len(result.data.calendar) < periods:
         result = advance(periods, result)
-    return Baseline(result, states)
+    return BackgroundScores(result, states)
 
 
 def score_outbreaks(
-    plan: Plan, arm: Arm, baseline: Baseline, batch: np.ndarray, progress: Progress = no_progress
+    plan: Plan,
+    arm: Arm,
+    baseline: BackgroundScores,
+    batch: np.ndarray,
+    progress: Progress = no_progress,
 ) -> Traces:
     """Arrays with a row for each outbreak of the batch."""
     rows = []
@@ -128,7 +132,9 @@ def score_outbreaks(
     return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
 
 
-def rescored(plan: Plan, arm: Arm, baseline: Baseline, batch: np.ndarray) -> Iterator[Result]:
+def rescored(
+    plan: Plan, arm: Arm, baseline: BackgroundScores, batch: np.ndarray
+) -> Iterator[Result]:
     knowledge, before = read_knowledge(plan.study.knowledge), None
     for index in batch:
         start = int(plan.outbreaks.start[index])

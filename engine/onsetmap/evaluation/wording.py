@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.data.calendar import Period
-from onsetmap.evaluation.amoc import Comparison
+from onsetmap.evaluation.measures.amoc import Comparison
 from onsetmap.evaluation.outcome import Outcome
 
 _USUAL_RATE = 6

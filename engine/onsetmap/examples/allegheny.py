@@ -11,7 +11,7 @@ from onsetmap.data.reading import ReadOptions, read_regions
 from onsetmap.examples import Example
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.simulate import add_visits, simulate_visits
-from onsetmap.models.zones import nearest_regions
+from onsetmap.models.zones.candidates import nearest_regions
 
 _CALENDAR = Calendar(dt.date(2024, 1, 1), "day", 140)
 _QUIET_DAYS = 84

@@ -16,7 +16,7 @@ from onsetmap.results.result import Result
 from onsetmap.store import Store, StoreError
 from onsetmap.store.database import StoreUnreachable
 from onsetmap.store.schema import runs, tasks
-from onsetmap.store.work import Ledger
+from onsetmap.store.work.job_states import Ledger
 
 _REPORT_SECONDS = 0.5
 

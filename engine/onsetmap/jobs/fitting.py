@@ -1,13 +1,13 @@
 """Carrying out one run."""
 
-from onsetmap.api import detect
+from onsetmap.api.detection import detect
 from onsetmap.configuration import configure
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.interface import Progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Result
 from onsetmap.store import RunRecord, Store
-from onsetmap.store.alarm_record import alarm_recorder
+from onsetmap.store.alarms.recording import alarm_recorder
 
 _VERSIONS_SEARCHED = 30
 

@@ -10,8 +10,8 @@ from onsetmap.configuration import configure
 from onsetmap.errors import InputError
 from onsetmap.examples import find_example
 from onsetmap.jobs.assignments import Scope, carry_out, record, take_next
-from onsetmap.jobs.bell import Bell
 from onsetmap.jobs.limits import Limits
+from onsetmap.jobs.wakeup import Wakeup
 from onsetmap.jobs.worker import leased_name, recover, working
 from onsetmap.models.interface import Progress, no_progress
 from onsetmap.models.registry import find_model
@@ -34,12 +34,12 @@ class Jobs:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.bell = Bell()
+        self.wakeup = Wakeup()
 
     def submit(self, dataset: DatasetRecord, request: RunRequest) -> RunRecord:
         """Queue a fit. Bad settings raise `InputError` here, before anything is stored."""
         run = self.store.runs.add(dataset, checked(request))
-        self.bell.ring()
+        self.wakeup.ring()
         return run
 
     def cancel(self, run_id: int) -> bool:
@@ -49,13 +49,13 @@ class Jobs:
     def watch(self, dataset: DatasetRecord, request: RunRequest) -> WatchRecord:
         """Score the data set now, and after every update."""
         watch = self.store.watches.add(dataset.id, replace(checked(request), as_of=None))
-        self.bell.ring()
+        self.wakeup.ring()
         return watch
 
     def catch_up(self, dataset_id: int) -> int:
         """Try again the watched models that have not scored the latest counts."""
         queued = self.store.watches.catch_up(dataset_id)
-        self.bell.ring(queued)
+        self.wakeup.ring(queued)
         return queued
 
     def submit_batch(
@@ -69,7 +69,7 @@ class Jobs:
     ) -> BatchRecord:
         """Queue tasks for `tasks.HANDLERS[kind]`. A key that is known resumes that batch."""
         batch = self.store.batches.add(kind, spec, plans, dataset, attachment, key)
-        self.bell.ring(len(plans))
+        self.wakeup.ring(len(plans))
         return batch
 
     def cancel_batch(self, batch_id: int) -> bool:
@@ -77,7 +77,7 @@ class Jobs:
 
     def resume_batch(self, batch_id: int) -> bool:
         resumed = self.store.batches.resume(batch_id)
-        self.bell.ring()
+        self.wakeup.ring()
         return resumed
 
     def finish_batch(

@@ -6,11 +6,11 @@ from pathlib import Path
 from onsetmap.data.archive import Archive
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError, suggestion
-from onsetmap.evaluation.assembly import assemble
-from onsetmap.evaluation.background import load_background
+from onsetmap.evaluation.gather import assemble
+from onsetmap.evaluation.injection.background import load_background
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.plan import Plan, plan_study
-from onsetmap.evaluation.scoring import Baseline, score_background, score_outbreaks
+from onsetmap.evaluation.scoring import BackgroundScores, score_background, score_outbreaks
 from onsetmap.evaluation.study import Study
 from onsetmap.jobs.queue import Jobs
 from onsetmap.jobs.tasks import Task
@@ -105,7 +105,7 @@ def _plan(store: Store, study_id: int) -> Plan:
 
 
 @lru_cache(maxsize=1)
-def _baseline(store: Store, study_id: int, arm: int) -> Baseline:
+def _baseline(store: Store, study_id: int, arm: int) -> BackgroundScores:
     if (content := store.batches.output(study_id, arm)) is None:
         raise InputError(_DELETED)
-    return Baseline.from_bytes(content)
+    return BackgroundScores.from_bytes(content)

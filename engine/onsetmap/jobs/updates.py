@@ -12,8 +12,8 @@ from onsetmap.data.calendar import DAYS_IN
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.data.reading import Reading, Source, read_update
-from onsetmap.data.reading.report import plural
-from onsetmap.data.reading.source import open_source
+from onsetmap.data.reading.files.source import open_source
+from onsetmap.data.reading.parsing.report import plural
 from onsetmap.data.updating import Merger, merge
 from onsetmap.errors import InputError
 from onsetmap.jobs.queue import Jobs, checked
@@ -46,7 +46,7 @@ def register(
     message = f"Added {plural(len(calendar), calendar.period)}, to {calendar.iso_dates[-1]}."
     delivery = Delivery(source.name, digest(source), "applied", message, sender)
     jobs.store.deliveries.add_first(delivery, data, reading.options, requests)
-    jobs.bell.ring(len(requests))
+    jobs.wakeup.ring(len(requests))
     return jobs.store.datasets.require(name)
 
 
@@ -118,7 +118,7 @@ def update(
         # If another update has landed meanwhile, merge with that one instead.
         if store.deliveries.add(delivery, base, data):
             log.info("Data set %d: a file was %s", dataset_id, delivery.outcome)
-            jobs.bell.ring()
+            jobs.wakeup.ring()
             return delivery
 
 

@@ -14,7 +14,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from onsetmap.errors import InputError
-from onsetmap.jobs.chores import Chore
+from onsetmap.jobs.periodic import Chore
 from onsetmap.store import AlarmRecord, DatasetRecord, Store
 from onsetmap.store.schema import now
 

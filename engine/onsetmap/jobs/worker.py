@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from onsetmap.jobs.assignments import Assignment, Outcome, Scope, record, take_next
-from onsetmap.jobs.bell import Bell
-from onsetmap.jobs.chores import Chore, Outages
 from onsetmap.jobs.limits import Limits
+from onsetmap.jobs.periodic import Chore, Outages
 from onsetmap.jobs.runner import Runner
+from onsetmap.jobs.wakeup import Wakeup
 from onsetmap.store import Store, StoreError
 
 _WATCH_SECONDS = 0.25
@@ -77,7 +77,7 @@ class _Worker:
     ) -> None:
         self._store, self._name, self._limits = store, name, limits
         self._scope, self._stop = scope, stop
-        self._bell, self._outages = Bell(), Outages("Working")
+        self._bell, self._outages = Wakeup(), Outages("Working")
         self._started: Runner | None = None
         self._warm_at = time.monotonic() + _WARM_UP_AFTER_SECONDS
 

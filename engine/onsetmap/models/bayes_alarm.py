@@ -9,12 +9,12 @@ from scipy.special import expit, logsumexp, ndtri
 
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
+from onsetmap.models.disease_mapping.baseline import RiskBaseline, baseline_obstacle, nothing_new
+from onsetmap.models.disease_mapping.likelihood import Forecast, Slice, log_mean_exp
+from onsetmap.models.disease_mapping.report import baseline_result
+from onsetmap.models.disease_mapping.settings import BaselineSettings
+from onsetmap.models.disease_mapping.structures import build_structure
 from onsetmap.models.interface import Model, Progress
-from onsetmap.models.shared_component.baseline import Baseline, baseline_obstacle, nothing_new
-from onsetmap.models.shared_component.likelihood import Forecast, Slice, log_mean_exp
-from onsetmap.models.shared_component.report import baseline_result
-from onsetmap.models.shared_component.settings import BaselineSettings
-from onsetmap.models.shared_component.structures import build_structure
 from onsetmap.results.result import Layer, Result
 
 Ratios = Float[np.ndarray, "period jump region stream"]
@@ -117,7 +117,7 @@ def _fit(
     if whole := nothing_new(data, previous):
         return whole
     kind, (_, regions, streams) = data.calendar.period, data.counts.values.shape
-    baseline = Baseline(data, settings, build_structure("convolution", streams), seed, previous)
+    baseline = RiskBaseline(data, settings, build_structure("convolution", streams), seed, previous)
     hazard, lookback = settings.hazard or _HAZARD[kind], settings.lookback or _LOOKBACK[kind]
     jumps = jump_sizes(settings.jump, settings.jump_spread)
     recent = previous.state["ratios"] if previous else np.empty((0, len(jumps), regions, streams))

@@ -17,9 +17,9 @@ from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.regions import Regions
 from onsetmap.errors import listing
+from onsetmap.models.common.moving_baseline import filled_counts
+from onsetmap.models.disease_mapping.expected import at_risk, weekday_factors
 from onsetmap.models.interface import Model, Progress
-from onsetmap.models.shared_component.expected import at_risk, weekday_factors
-from onsetmap.models.trailing import filled_counts
 from onsetmap.results.result import Check, Layer, Result
 from onsetmap.settings import Settings
 

@@ -9,10 +9,7 @@ from scipy.special import ndtri
 
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
-from onsetmap.models.cluster_tables import highest_regions
-from onsetmap.models.interface import Model, Progress
-from onsetmap.models.resuming import spliced
-from onsetmap.models.trailing import (
+from onsetmap.models.common.moving_baseline import (
     FEWEST_PERIODS,
     filled_counts,
     periods_seen,
@@ -20,6 +17,9 @@ from onsetmap.models.trailing import (
     trailing_sum,
     unscored_checks,
 )
+from onsetmap.models.common.resuming import spliced
+from onsetmap.models.interface import Model, Progress
+from onsetmap.models.zones.tables import highest_regions
 from onsetmap.results.result import Layer, Result
 from onsetmap.settings import Settings
 

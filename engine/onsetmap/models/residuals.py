@@ -13,17 +13,12 @@ from scipy.special import betainc, gammainc, log_softmax, ndtri, softmax
 
 from onsetmap.data.archive import arrays_under
 from onsetmap.data.dataset import Dataset
+from onsetmap.models.disease_mapping.baseline import RiskBaseline, baseline_obstacle, nothing_new
+from onsetmap.models.disease_mapping.likelihood import Forecast, Slice, log_density, log_mean_exp
+from onsetmap.models.disease_mapping.report import baseline_result
+from onsetmap.models.disease_mapping.settings import BaselineSettings
+from onsetmap.models.disease_mapping.structures import build_structure
 from onsetmap.models.interface import Model, Progress
-from onsetmap.models.shared_component.baseline import Baseline, baseline_obstacle, nothing_new
-from onsetmap.models.shared_component.likelihood import (
-    Forecast,
-    Slice,
-    log_density,
-    log_mean_exp,
-)
-from onsetmap.models.shared_component.report import baseline_result
-from onsetmap.models.shared_component.settings import BaselineSettings
-from onsetmap.models.shared_component.structures import build_structure
 from onsetmap.results.result import Layer, Result
 
 ByStream = Float[np.ndarray, "stream"]
@@ -109,7 +104,7 @@ def _fit(
     if whole := nothing_new(data, previous):
         return whole
     streams = len(data.counts.streams)
-    baseline = Baseline(data, settings, build_structure("convolution", streams), seed, previous)
+    baseline = RiskBaseline(data, settings, build_structure("convolution", streams), seed, previous)
 
     def learn(period: int, effect: TimeEffect, risk: Slice | float) -> TimeEffect:
         counts, usual = baseline.learnable[period], baseline.expected[period] * risk

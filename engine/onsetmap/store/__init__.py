@@ -6,19 +6,19 @@ import sqlalchemy as sa
 
 from onsetmap.store import schema
 from onsetmap.store.accounts import Accounts
-from onsetmap.store.alarms import AlarmRecord, Alarms
-from onsetmap.store.batches import Batches, BatchRecord, TaskPlan, Tasks
+from onsetmap.store.alarms.policies import Policies
+from onsetmap.store.alarms.queries import AlarmRecord, Alarms
 from onsetmap.store.briefings import Briefings
 from onsetmap.store.database import StoreError, connect
 from onsetmap.store.datasets import DatasetRecord, Datasets
 from onsetmap.store.deliveries import Deliveries
 from onsetmap.store.freshness import Freshness, judge_freshness
-from onsetmap.store.memory import remember_reads, until_changed
 from onsetmap.store.migrations import migrate
-from onsetmap.store.policies import Policies
-from onsetmap.store.runs import RunRecord, RunRequest, Runs
-from onsetmap.store.watches import Watches, WatchRecord
-from onsetmap.store.workers import Workers
+from onsetmap.store.query_cache import remember_reads, until_changed
+from onsetmap.store.work.batches import Batches, BatchRecord, TaskPlan, Tasks
+from onsetmap.store.work.runs import RunRecord, RunRequest, Runs
+from onsetmap.store.work.watches import Watches, WatchRecord
+from onsetmap.store.work.workers import Workers
 
 __all__ = [
     "AlarmRecord",

@@ -13,7 +13,7 @@ from typing import Literal
 import sqlalchemy as sa
 
 from onsetmap.errors import InputError
-from onsetmap.store.memory import until_changed
+from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import now, sign_in_attempts, tokens, users
 
 Role = Literal["viewer", "analyst"]

@@ -13,8 +13,8 @@ from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
 from onsetmap.errors import InputError, suggestion
-from onsetmap.store.bases import unpack
-from onsetmap.store.memory import until_changed
+from onsetmap.store.deltas.bases import unpack
+from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import datasets, now, snapshots
 
 _LATEST = sa.select(sa.func.max(snapshots.c.id)).group_by(snapshots.c.dataset_id).correlate(None)

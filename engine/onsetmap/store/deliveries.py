@@ -9,7 +9,6 @@ import sqlalchemy as sa
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
-from onsetmap.store.bases import pack
 from onsetmap.store.datasets import (
     DatasetRecord,
     insert_dataset,
@@ -17,10 +16,11 @@ from onsetmap.store.datasets import (
     lock_dataset,
     snapshot_row,
 )
-from onsetmap.store.memory import until_changed
-from onsetmap.store.runs import RunRequest
+from onsetmap.store.deltas.bases import pack
+from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import deliveries, now
-from onsetmap.store.watches import put_watch, queue_unscored
+from onsetmap.store.work.runs import RunRequest
+from onsetmap.store.work.watches import put_watch, queue_unscored
 
 
 @dataclass(frozen=True)

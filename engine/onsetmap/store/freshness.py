@@ -7,7 +7,7 @@ from typing import Literal
 from onsetmap.data.calendar import Calendar, Period
 from onsetmap.store.datasets import DatasetRecord
 from onsetmap.store.deliveries import Delivery
-from onsetmap.store.runs import RunRecord
+from onsetmap.store.work.runs import RunRecord
 
 # Days from the end of the last reported period: the next period, and time to report it.
 STALE_AFTER: dict[Period, int] = {"day": 3, "week": 14, "month": 62, "year": 550}

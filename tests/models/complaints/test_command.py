@@ -2,8 +2,8 @@ import pytest
 
 from onsetmap.models.complaints.knowledge import read_knowledge, shipped_file
 from onsetmap.settings import AttachedFile
-from tests.builders import run_cli
-from tests.models.pc.summation import KNOWLEDGE
+from tests.support.builders import run_cli
+from tests.support.pc_summation import KNOWLEDGE
 
 
 def test_the_shipped_file_is_printed_and_a_faulty_one_refused(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 from onsetmap import InputError
 from onsetmap.configuration import configure
 from onsetmap.models.complaints.knowledge import read_knowledge
-from tests.models.pc.summation import KNOWLEDGE
+from tests.support.pc_summation import KNOWLEDGE
 
 
 def finding(text):

@@ -5,7 +5,7 @@ from onsetmap.data.calendar import Calendar
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.simulate import add_visits, simulate_visits
 from onsetmap.models.complaints.tally import Tally, finding_counts
-from tests.builders import MONDAY, grid_regions
+from tests.support.builders import MONDAY, grid_regions
 
 
 @pytest.fixture(scope="module")

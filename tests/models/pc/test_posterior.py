@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import onsetmap
-from onsetmap.models.zones import ZoneSettings, zones_for
-from tests.builders import dataset, run_cli
-from tests.models.pc import summation as tiny
+from onsetmap.models.zones.candidates import ZoneSettings, zones_for
+from tests.support import pc_summation as tiny
+from tests.support.builders import dataset, run_cli
 
 
 def case(seed, days=4):

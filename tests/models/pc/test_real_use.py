@@ -9,8 +9,8 @@ import onsetmap
 from onsetmap.examples import find_example
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.simulate import add_visits
-from tests.builders import dataset, grid_regions
-from tests.models.pc import summation as tiny
+from tests.support import pc_summation as tiny
+from tests.support.builders import dataset, grid_regions
 
 LEARNT = tiny.settings(fixed={}, severities=None)
 

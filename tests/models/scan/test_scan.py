@@ -8,9 +8,9 @@ from scipy import stats
 
 import onsetmap
 from onsetmap.models.scan import nulls, search
-from onsetmap.models.zones import nearest_regions
-from tests.builders import dataset, grid_regions
-from tests.models.pc.summation import scattered, visit_list
+from onsetmap.models.zones.candidates import nearest_regions
+from tests.support.builders import dataset, grid_regions
+from tests.support.pc_summation import scattered, visit_list
 
 STATISTICS = ("permutation", "poisson", "bernoulli")
 

@@ -10,7 +10,7 @@ from scipy import stats
 from onsetmap import InputError, detect
 from onsetmap.data.counts import Intervals
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
-from tests.builders import dataset, grid_regions
+from tests.support.builders import dataset, grid_regions
 
 REGIONS = grid_regions(6, 6, population=10_000)
 SEQUENTIAL = ("scpo", "mscpo", "residuals", "bayes-alarm")

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 from scipy.special import gammaln
 
+from onsetmap.models.disease_mapping.expected import expected_counts
+from onsetmap.models.disease_mapping.history import History
+from onsetmap.models.disease_mapping.likelihood import Forecast, log_density
+from onsetmap.models.disease_mapping.settings import BaselineSettings
 from onsetmap.models.shared_component.comparison import information_criteria
-from onsetmap.models.shared_component.expected import expected_counts
-from onsetmap.models.shared_component.history import History
-from onsetmap.models.shared_component.likelihood import Forecast, log_density
 from onsetmap.models.shared_component.ordinates import scaled_ordinates
-from onsetmap.models.shared_component.settings import BaselineSettings
 from onsetmap.models.shared_component.simulate import Outbreak, car_fields, simulate_shared
-from tests.builders import dataset, grid_regions
+from tests.support.builders import dataset, grid_regions
 
 
 def gamma_draws(shape, rate, n=20_000):

@@ -5,12 +5,12 @@ import pytest
 from scipy import sparse, stats
 from scipy.special import softmax
 
-from onsetmap.models.shared_component.anchor import Totals
+from onsetmap.models.disease_mapping.anchor import Totals
+from onsetmap.models.disease_mapping.posterior import RiskModel
+from onsetmap.models.disease_mapping.structures import build_structure, car_basis
 from onsetmap.models.shared_component.fields import align, field_tables
-from onsetmap.models.shared_component.posterior import RiskModel
 from onsetmap.models.shared_component.simulate import simulate_shared
-from onsetmap.models.shared_component.structures import build_structure, car_basis
-from tests.builders import grid_regions
+from tests.support.builders import grid_regions
 
 # Three regions in a row, and an island.
 LINKS = np.array([[0, 1, 0, 0], [1, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, 0.0]])

@@ -5,7 +5,7 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 
-from onsetmap.models.stcar.chain import Draw, Position, Stride, run_chain
+from onsetmap.models.stcar.inference.mcmc import Draw, Position, Stride, run_chain
 
 MEANS, SPREADS = np.array([1.0, -2.0]), np.array([0.1, 0.5])
 

@@ -6,11 +6,12 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 from scipy.special import logsumexp
 
-from onsetmap.models.stcar import counts, lognormal
+from onsetmap.models.stcar import counts
 from onsetmap.models.stcar.field import find_modes
-from onsetmap.models.stcar.published_kernels import field_from_noise
+from onsetmap.models.stcar.published import lognormal
+from onsetmap.models.stcar.published.kernels import field_from_noise
 from onsetmap.models.stcar.simulate import Truth, simulate_field
-from tests.builders import grid_regions
+from tests.support.builders import grid_regions
 
 LINKS = np.pad(grid_regions(3, 2).neighbours.toarray() * 1.0, (0, 1))
 LINKS[0, 1] = LINKS[1, 0] = 2.5

@@ -4,13 +4,18 @@ import pytest
 from scipy import sparse
 from scipy.special import expit
 
-from onsetmap.models.stcar import particles
-from onsetmap.models.stcar.graph import Partition, build_graph, colour_classes, random_partitions
-from onsetmap.models.stcar.paths import sweep
+from onsetmap.models.stcar.inference import particle_filter
+from onsetmap.models.stcar.inference.gibbs import sweep
+from onsetmap.models.stcar.inference.graph import (
+    Partition,
+    build_graph,
+    colour_classes,
+    random_partitions,
+)
+from onsetmap.models.stcar.inference.transitions import Rates, tally, tally_log_likelihood
 from onsetmap.models.stcar.simulate import Truth, onset_chance, simulate_states
-from onsetmap.models.stcar.transitions import Rates, tally, tally_log_likelihood
-from tests.builders import grid_regions
-from tests.models.stcar.exact import exact_chances
+from tests.support.builders import grid_regions
+from tests.support.stcar_exact import exact_chances
 
 PERIODS = 12
 
@@ -32,10 +37,10 @@ def evidence(weights, rates, seed):
 def filtered(weights, log_ratio, rates, partitions=None):
     links = sparse.csr_array(weights)
     graph, partitions = build_graph(links), partitions or random_partitions(links, 0)
-    belief, log_odds, p_any = particles.no_outbreak(len(weights), 4096), [], []
+    belief, log_odds, p_any = particle_filter.no_outbreak(len(weights), 4096), [], []
     for period, row in enumerate(log_ratio):
         partition = partitions[period % len(partitions)]
-        belief, summary = particles.advance(
+        belief, summary = particle_filter.advance(
             jax.random.key(0), period, belief, row, Rates(*np.float32(rates)), graph, partition
         )
         log_odds.append(belief.log_odds)

@@ -9,8 +9,8 @@ import onsetmap
 from onsetmap.data.counts import Intervals
 from onsetmap.models.stcar.simulate import Truth, simulate_states
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
-from tests.benchmarks.stcar_study import calibration, quiet_counts
-from tests.builders import dataset, grid_regions
+from tests.support.builders import dataset, grid_regions
+from tests.support.stcar_simulations import calibration, quiet_counts
 
 REGIONS = grid_regions(6, 4)
 REALTIME = {"stcar.retrospective": False, "stcar.particles": 512}

@@ -10,8 +10,8 @@ from onsetmap.models.stcar.design import contagion_weights
 from onsetmap.models.stcar.settings import StcarSettings
 from onsetmap.models.stcar.simulate import Truth, simulate
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
-from tests.benchmarks.stcar_study import PAPER, SIZES, calibration, labour_markets, replicates
-from tests.builders import MONDAY, dataset, grid_regions, run_cli
+from tests.support.builders import MONDAY, dataset, grid_regions, run_cli
+from tests.support.stcar_simulations import PAPER, SIZES, calibration, labour_markets, replicates
 
 QUICK = PAPER | {"stcar.warmup": 40, "stcar.draws": 100}
 REALTIME = PAPER | {"stcar.retrospective": False}

@@ -6,18 +6,18 @@ import flask
 from dash import Input, Output, State, ctx, dcc, html, no_update
 
 from onsetmap import InputError
-from onsetmap_dashboard.briefing.disclosure import USUAL_SIZE
 from onsetmap_dashboard.briefing.html_file import as_html
+from onsetmap_dashboard.briefing.suppression import USUAL_SIZE
 from onsetmap_dashboard.components import button, card, field, heading, notice, timeline
 from onsetmap_dashboard.components.cards import data_attributes
+from onsetmap_dashboard.core.callbacks import Site, notify
+from onsetmap_dashboard.core.formatting import LONGEST_NOTE
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.briefing import saved
 from onsetmap_dashboard.pages.briefing.draft import disclosure_of, draft
 from onsetmap_dashboard.pages.briefing.pins import Pin
-from onsetmap_dashboard.site import Site, notify
 from onsetmap_dashboard.situation.as_known import dated
-from onsetmap_dashboard.view import View
-from onsetmap_dashboard.words import LONGEST_NOTE
 
 _HOW_TO_READ = [
     html.P(

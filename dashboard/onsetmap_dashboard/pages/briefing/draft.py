@@ -3,16 +3,16 @@
 from typing import Any, NamedTuple
 
 from onsetmap import InputError
-from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.compose import compose
 from onsetmap_dashboard.briefing.deck import Deck, Standing
-from onsetmap_dashboard.briefing.disclosure import Disclosure
+from onsetmap_dashboard.briefing.pinned import panels_of
+from onsetmap_dashboard.briefing.suppression import Suppression
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.briefing.pins import Pin, pin_slide, read_pins
-from onsetmap_dashboard.pages.briefing.pins.decisions import measured_cost
-from onsetmap_dashboard.pages.briefing.pins.parts import panels_of
 from onsetmap_dashboard.pages.decisions.rules import rule_in_force
+from onsetmap_dashboard.pages.decisions.slides import measured_cost
 from onsetmap_dashboard.situation.as_known import as_known, dated, is_latest
-from onsetmap_dashboard.view import View
 
 
 class Draft(NamedTuple):
@@ -23,17 +23,17 @@ class Draft(NamedTuple):
 
 
 def draft(view: View, note: str | None, stored_pins: Any) -> Draft:
-    disclosure, known = disclosure_of(view), as_known(dated(view))
+    suppression, known = disclosure_of(view), as_known(dated(view))
     slides, pins = [], []
     for pin in read_pins(view, stored_pins):
         try:
-            slides.append(pin_slide(pin, disclosure))
+            slides.append(pin_slide(pin, suppression))
             pins.append((pin, slides[-1].slide.title))
         except InputError as error:
             pins.append((pin, f"Left out. {error}"))
     earlier = _last_briefed(known)
     deck = compose(
-        panels_of(known, disclosure),
+        panels_of(known, suppression),
         earlier=earlier,
         was_briefed=earlier is not None,
         note=note or "",
@@ -44,13 +44,13 @@ def draft(view: View, note: str | None, stored_pins: Any) -> Draft:
     return Draft(deck, pins)
 
 
-def disclosure_of(view: View) -> Disclosure:
+def disclosure_of(view: View) -> Suppression:
     text = view.params.get("hide")
     if text is None:
-        return Disclosure()
+        return Suppression()
     if not text.isdecimal() or len(text) > 6:
         raise InputError(f"Give the size to hide counts under as a whole number, not {text!r}.")
-    return Disclosure(int(text))
+    return Suppression(int(text))
 
 
 def _last_briefed(view: View) -> Standing | None:
@@ -80,6 +80,6 @@ def _cautions(view: View) -> list[str]:
         if fresh.problem or fresh.scores_behind:
             found.append("The latest file was refused, or has not been scored by every model.")
     elif view.period == len(view.result.data.calendar) - 1:
-        last = words.date_only(view.dataset.last_date, view.dataset.period)
+        last = formatting.date_only(view.dataset.last_date, view.dataset.period)
         found.append(f"The data set now runs to {last}. This briefing stops earlier.")
     return found

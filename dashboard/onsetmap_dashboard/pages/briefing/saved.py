@@ -7,12 +7,12 @@ import flask
 import pandas as pd
 from dash import ALL, Input, Output, State, html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.briefing.deck import Deck
 from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.components import button, pressed, table
-from onsetmap_dashboard.site import Site, notify
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site, notify
+from onsetmap_dashboard.core.view import View
 
 _MOST_LISTED = 15
 _GONE = "That briefing does not exist. It, or its data set, may have been deleted."
@@ -25,9 +25,9 @@ def listing(view: View) -> Any:
         return html.P("None yet. Saving one gives it a link that never changes.", className="muted")
     rows = [
         {
-            "Date": words.day(record.date, view.dataset.period),
+            "Date": formatting.day(record.date, view.dataset.period),
             "Briefing": html.A(record.headline, href=address(record.id), target="_blank"),
-            "Saved": ", ".join(filter(None, [words.moment(record.created), record.author])),
+            "Saved": ", ".join(filter(None, [formatting.moment(record.created), record.author])),
             "Files": html.Span(
                 [html.A(k.upper(), href=f"{address(record.id)}.{k}") for k in ("html", "pdf")],
                 className="row",

@@ -5,10 +5,10 @@ from typing import Any
 from dash import html
 
 from onsetmap_dashboard.components import heading, notice
+from onsetmap_dashboard.core.callbacks import Site, may_change
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.data import adding, stored, templates, updates
-from onsetmap_dashboard.site import Site, may_change
-from onsetmap_dashboard.view import View
 
 
 def _layout(view: View) -> list[Any]:

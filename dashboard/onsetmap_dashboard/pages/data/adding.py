@@ -8,16 +8,16 @@ from dash import ALL, ClientsideFunction, Input, Output, State, ctx, dcc, html, 
 
 from onsetmap import InputError
 from onsetmap.data.reading import Question, Reading, ReadOptions, Report, Source, examine
-from onsetmap.data.reading.attached import AttachedTable
-from onsetmap.data.reading.bundled import bundled_maps
+from onsetmap.data.reading.files.attached import AttachedTable
+from onsetmap.data.reading.maps.bundled import bundled_maps
 from onsetmap.jobs import updates
 from onsetmap.store import RunRequest
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import button, card, field, notice
 from onsetmap_dashboard.components.settings_form import written
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site, go, notify
 from onsetmap_dashboard.pages.data import choices, preview, suitability, templates
 from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded, uploaded_map
-from onsetmap_dashboard.site import Site, go, notify
 
 _ZONES = {
     "table": ("Drop counts, cases or visits", "CSV, Excel or Parquet, just as it was exported"),
@@ -224,7 +224,7 @@ def _previewed(*given: Any) -> list[Any]:
         shown,
         _choices_made(options),
         not found,
-        [{"value": name, "label": words.model_title(name)} for name in suitable],
+        [{"value": name, "label": formatting.model_title(name)} for name in suitable],
         no_update if model in suitable or not found else next(iter(suitable), None),
         *choices.guesses(report),
     ]

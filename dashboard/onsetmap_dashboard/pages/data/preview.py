@@ -9,9 +9,9 @@ from dash import html
 
 from onsetmap import Dataset, InputError
 from onsetmap.data.reading import Question, Report
-from onsetmap.data.reading.bundled import bundled_maps
-from onsetmap_dashboard import words
+from onsetmap.data.reading.maps.bundled import bundled_maps
 from onsetmap_dashboard.components import button, card, chart, notice, region_map, stat, table
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import charts, colours, maps
 from onsetmap_dashboard.figures.geometry import svg_geometry
 
@@ -56,15 +56,17 @@ def summary_card(data: Dataset, report: Report, has_map: bool) -> html.Section:
     calendar, counts = data.calendar, data.counts
     ranged = int(np.isfinite(counts.suppressed.lower).sum()) if counts.suppressed else 0
     missing = int(np.isnan(counts.values).sum()) - ranged
-    first, last = (words.date_only(calendar.iso_dates[at], calendar.period) for at in (0, -1))
+    first, last = (formatting.date_only(calendar.iso_dates[at], calendar.period) for at in (0, -1))
     numbers = [
-        stat(words.number(report.cases_used), "Cases used", f"of {report.cases_read:,} read"),
-        stat(words.number(len(calendar)), f"{calendar.period.title()}s", f"{first} to {last}"),
+        stat(formatting.number(report.cases_used), "Cases used", f"of {report.cases_read:,} read"),
+        stat(formatting.number(len(calendar)), f"{calendar.period.title()}s", f"{first} to {last}"),
         stat(
-            words.number(len(data.regions)), "Regions", words.plural(len(counts.streams), "stream")
+            formatting.number(len(data.regions)),
+            "Regions",
+            formatting.plural(len(counts.streams), "stream"),
         ),
         stat(
-            words.number(missing),
+            formatting.number(missing),
             "Missing counts",
             f"and {ranged:,} suppressed",
             "warning" if missing else "plain",

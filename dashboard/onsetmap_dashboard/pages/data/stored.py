@@ -7,12 +7,12 @@ from dash import Input, dcc, html
 
 from onsetmap.data.reading.summary import describe
 from onsetmap.store import DatasetRecord
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import badge, button, card, table, view_link
-from onsetmap_dashboard.library import remembered
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.cache import remembered
+from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.data import suitability
-from onsetmap_dashboard.site import Site, go, may_change, notify
-from onsetmap_dashboard.view import View
 
 _obstacles = remembered(suitability.obstacles)
 
@@ -28,7 +28,7 @@ def listing_card(view: View) -> html.Section:
     rows = [
         {
             "Name": name(record),
-            "Latest data": words.date_only(record.last_date, record.period),
+            "Latest data": formatting.date_only(record.last_date, record.period),
             "Regions": record.regions,
         }
         for record in view.datasets
@@ -52,7 +52,7 @@ def detail_card(view: View, *more: Any) -> html.Section:
         _section("How it was read", notes if data.notes else "Nothing had to be assumed."),
         _section("Which models suit it", suitability.models_table(_obstacles(data))),
         html.Div([fit, delete], className="row") if may_change() else None,
-        subtitle=f"{describe(data)} Stored {words.moment(view.dataset.updated)}.",
+        subtitle=f"{describe(data)} Stored {formatting.moment(view.dataset.updated)}.",
         holds="table",
         span=7,
     )

@@ -3,7 +3,7 @@
 from dash import html
 
 from onsetmap_dashboard.components import download_link
-from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.core.callbacks import Site
 
 TEMPLATES = {
     "counts": (

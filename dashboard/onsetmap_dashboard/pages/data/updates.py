@@ -10,13 +10,13 @@ from onsetmap import InputError
 from onsetmap.jobs.updates import require_watchable, update
 from onsetmap.models.registry import all_models
 from onsetmap.store import RunRequest, WatchRecord
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import badge, button, field, table
 from onsetmap_dashboard.components.cards import Tone
-from onsetmap_dashboard.feeds import feed_notices
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, notify
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded
-from onsetmap_dashboard.site import ACTIVITY, Site, go, may_change, notify
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.situation.feeds import feed_notices
 
 _MOST_FILES = 8
 _TONES: dict[str, Tone] = {"applied": "good", "unchanged": "plain", "refused": "bad"}
@@ -73,7 +73,9 @@ def register(site: Site) -> None:
         request = next(tried, RunRequest(model))
         require_watchable(view.library.data(view.dataset.snapshot_id), [request])
         site.jobs.watch(view.dataset, request)
-        notify(f"{words.model_title(model)} now scores {view.dataset.name} after every update.")
+        notify(
+            f"{formatting.model_title(model)} now scores {view.dataset.name} after every update."
+        )
         go(redraw=True)
 
     @site.changes(Input({"stop_watch": ALL}, "n_clicks"))
@@ -87,7 +89,7 @@ def register(site: Site) -> None:
 def _files(view: View) -> list[Any]:
     rows = [
         {
-            "Received": words.moment(each.received),
+            "Received": formatting.moment(each.received),
             "File": each.name,
             "Outcome": html.Span(
                 [badge(each.outcome.capitalize(), _TONES[each.outcome]), " ", each.message]
@@ -111,11 +113,11 @@ def _watch_row(view: View, watch: WatchRecord) -> dict[str, Any]:
     run, stream = view.store.watches.latest_run(watch.id), watch.request.stream
     scored: Any = "Not yet"
     if watch.scored_through and view.dataset:
-        day = words.date_only(watch.scored_through, view.dataset.period)
+        day = formatting.date_only(watch.scored_through, view.dataset.period)
         scored = dcc.Link(day, view.href("/map", run=watch.run_id, date=watch.scored_through))
     return {
-        "Model": words.model_title(watch.request.model) + (f" ({stream})" if stream else ""),
+        "Model": formatting.model_title(watch.request.model) + (f" ({stream})" if stream else ""),
         "Scored to": scored,
-        "Latest run": words.RUN_STATES[run.state] if run else "",
+        "Latest run": formatting.RUN_STATES[run.state] if run else "",
         "Action": button("Stop watching", {"stop_watch": watch.id}, changes=True),
     }

@@ -12,8 +12,8 @@ from dash import dcc, html
 
 from onsetmap import InputError
 from onsetmap.data.reading import Source
-from onsetmap.data.reading.boundaries import zipped
-from onsetmap.data.reading.features import SHAPEFILE_PARTS
+from onsetmap.data.reading.maps.boundaries import zipped
+from onsetmap.data.reading.maps.formats import SHAPEFILE_PARTS
 
 UPLOAD_BYTES = 200_000_000
 

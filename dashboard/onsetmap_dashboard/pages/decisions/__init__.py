@@ -6,7 +6,6 @@ import pandas as pd
 from dash import Input, Output, dcc, html, no_update
 
 from onsetmap import InputError
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     awaited,
     card,
@@ -19,6 +18,9 @@ from onsetmap_dashboard.components import (
     timing_badge,
     view_link,
 )
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.decisions import displays, measuring, policy, tuning
 from onsetmap_dashboard.pages.decisions.evidence import find_evidence
@@ -28,8 +30,6 @@ from onsetmap_dashboard.pages.decisions.rules import (
     declare,
     read_question,
 )
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.view import View
 
 _TEXT_KEYS = ("thresholds", "days", "lasting")
 _DATE_KEYS = ("from", "to")
@@ -111,7 +111,7 @@ def _answers(view: View) -> tuple[Question, displays.Answers]:
 def _dates(view: View, question: Question) -> str:
     calendar = view.result.data.calendar
     ends = (calendar.iso_dates[period] for period in (question.first, question.last))
-    return " to ".join(words.date_only(date, calendar.period) for date in ends)
+    return " to ".join(formatting.date_only(date, calendar.period) for date in ends)
 
 
 def _register(site: Site) -> None:
@@ -160,7 +160,7 @@ def _register(site: Site) -> None:
         except InputError:
             return no_update, no_update
         kind = displays.DATE_KINDS[displays.date_kind(view)]
-        brief = words.plural(question.lasting, view.result.data.calendar.period)
+        brief = formatting.plural(question.lasting, view.result.data.calendar.period)
         return (
             displays.start_grid(view, question, answers),
             [

@@ -7,12 +7,12 @@ import pandas as pd
 from dash import html
 
 from onsetmap.evaluation.wording import amount, counted, rule_text, share_text, threshold_text
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import dates_in_words, grid, table, view_link
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import Frame, value_frame
 from onsetmap_dashboard.pages.decisions.rules import NEVER, Declarations, Question, Rule, has_scores
-from onsetmap_dashboard.view import View
 
 Answers = dict[Rule, Declarations]
 
@@ -33,7 +33,9 @@ def rule_matrix(
 ) -> html.Div:
     """Thresholds across and run lengths down. Each cell puts its rule on the map."""
     period = view.result.data.calendar.period
-    columns: dict[str, list[Any]] = {"In a row": [words.plural(n, period) for n in question.days]}
+    columns: dict[str, list[Any]] = {
+        "In a row": [formatting.plural(n, period) for n in question.days]
+    }
     for threshold in question.thresholds:
         rules = (Rule(threshold, days) for days in question.days)
         columns[f"Above {threshold_text(threshold)}"] = [
@@ -55,7 +57,7 @@ def dates_frame(view: View, question: Question, found: Declarations) -> Frame:
     low, high = (known.min(), known.max()) if len(known) else (question.first, question.last)
 
     def say(period: float) -> str:
-        return words.date_only(calendar.iso_dates[round(period)], calendar.period)
+        return formatting.date_only(calendar.iso_dates[round(period)], calendar.period)
 
     ends = (float(low), float(high) + 1e-6)
     scale = colours.Scale(colours.WARM[:0:-1], ends, (say(low), say(high)), say)
@@ -84,7 +86,7 @@ def start_table(view: View, question: Question, answers: Answers) -> pd.DataFram
         )
     chosen = answers[question.chosen]
     order = np.argsort(chosen.for_regions(chosen.episodes.start, len(dates)), kind="stable")
-    names = {"code": data.regions.codes, "name": words.region_labels(data.regions)}
+    names = {"code": data.regions.codes, "name": formatting.region_labels(data.regions)}
     return pd.DataFrame(names | columns).iloc[order]
 
 
@@ -101,7 +103,7 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
 
     groups = [
         {
-            "headerName": f"{words.plural(days, view.result.data.calendar.period)} in a row",
+            "headerName": f"{formatting.plural(days, view.result.data.calendar.period)} in a row",
             "children": [column(Rule(threshold, days)) for threshold in question.thresholds],
         }
         for days in question.days
@@ -135,12 +137,12 @@ def _rule_summary(view: View, found: Declarations) -> list[Any]:
     if not len(found.brief):
         return [html.Strong("No alarms")]
     calendar = view.result.data.calendar
-    first = words.date_only(calendar.iso_dates[found.episodes.declared.min()], calendar.period)
+    first = formatting.date_only(calendar.iso_dates[found.episodes.declared.min()], calendar.period)
     return [
-        html.Strong(f"{words.plural((found.earliest != NEVER).sum(), 'region')} "),
+        html.Strong(f"{formatting.plural((found.earliest != NEVER).sum(), 'region')} "),
         html.Span(f"first met {first} "),
         html.Span(
-            f"{found.brief.sum():,} of {words.plural(len(found.brief), 'alarm')} did not last"
+            f"{found.brief.sum():,} of {formatting.plural(len(found.brief), 'alarm')} did not last"
         ),
     ]
 

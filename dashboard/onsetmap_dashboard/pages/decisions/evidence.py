@@ -6,15 +6,15 @@ from functools import cached_property
 import pandas as pd
 
 from onsetmap import InputError
-from onsetmap.evaluation import tuning
+from onsetmap.evaluation.measures import tuning
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.readings import LONGEST_RULE
 from onsetmap.evaluation.wording import consequences, counted, rule_text
 from onsetmap.store import BatchRecord
-from onsetmap_dashboard.library import Library, remembered
+from onsetmap_dashboard.core.cache import Library, remembered
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.decisions.rules import Rule
-from onsetmap_dashboard.studies import all_studies, design_of, outcome_of, scores_alike
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.pages.studies import all_studies, design_of, outcome_of, scores_alike
 
 GOALS = {"budget": "False-alarm budget", "cost": "Weigh the costs"}
 _DEFAULTS = {"goal": "budget", "cost": "1", "outbreaks": "3"}

@@ -6,12 +6,12 @@ from dash import Input, Output, State, dcc, html, no_update
 
 from onsetmap import InputError
 from onsetmap.jobs.studies import submit_study
-from onsetmap_dashboard import studies
 from onsetmap_dashboard.components import button, card, notice
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.pages import studies
 from onsetmap_dashboard.pages.decisions.evidence import studies_of_run
 from onsetmap_dashboard.pages.performance.listing import live_progress
-from onsetmap_dashboard.site import ACTIVITY, Site, go
-from onsetmap_dashboard.view import View
 
 _RIVALS = ("bayes-scan", "cusum", "ears")
 

@@ -7,13 +7,13 @@ import pandas as pd
 from dash import Input, State, dcc, html
 
 from onsetmap.evaluation.wording import consequences, rule_text
-from onsetmap.store.policies import Policy, PolicyChange, score_scale
-from onsetmap_dashboard import words
+from onsetmap.store.alarms.policies import Policy, PolicyChange, score_scale
 from onsetmap_dashboard.components import button, card, field, grid, notice
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site, go, notify
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.decisions.evidence import find_evidence
 from onsetmap_dashboard.pages.decisions.rules import read_question
-from onsetmap_dashboard.site import Site, go, notify
-from onsetmap_dashboard.view import View
 
 
 def policy_card(view: View) -> html.Section:
@@ -64,7 +64,7 @@ def _described(view: View, policy: Policy) -> str:
     rule = rule_text(policy.threshold, policy.days, view.result.data.calendar.period)
     stream = f", for {policy.stream}" if policy.stream else ""
     scale = f" ({policy.scale})" if policy.scale else ""
-    return f"{words.model_title(policy.model)}{scale} {rule}{stream}"
+    return f"{formatting.model_title(policy.model)}{scale} {rule}{stream}"
 
 
 def _status(view: View) -> html.Div:
@@ -82,7 +82,7 @@ def _status(view: View) -> html.Div:
 
 def _line(view: View, change: PolicyChange) -> dict[str, str]:
     return {
-        "When": words.moment(change.created),
+        "When": formatting.moment(change.created),
         "Who": change.author or "–",
         "Change": "Withdrawn" if change.withdrawn else "Saved",
         "Name": change.policy.name,
@@ -98,7 +98,7 @@ def chosen_policy(view: View, name: str, every_stream: bool) -> Policy:
     if evidence and (rule := evidence.measure(question.chosen)) is not None:
         setting, watched = evidence.outcome.setting, evidence.outcome.study.background.stream
         first, last = (
-            words.date_only(d, setting.period) for d in (setting.first_date, setting.last_date)
+            formatting.date_only(d, setting.period) for d in (setting.first_date, setting.last_date)
         )
         found = (
             f"With simulated outbreaks{f' of {watched}' if watched else ''} from "

@@ -11,8 +11,8 @@ from jaxtyping import Bool, Int
 from onsetmap import InputError
 from onsetmap.decisions import Episodes, find_episodes, require_valid_rules
 from onsetmap.evaluation.wording import threshold_text
-from onsetmap_dashboard import words
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
 
 NEVER = -1
 _MOST_CHOICES = 6
@@ -93,7 +93,7 @@ def read_question(view: View) -> Question:
         raise InputError(
             f"Write how long an alarm must last as a whole number of {calendar.period}s."
         )
-    start, end = words.read_date(values["from"]), words.read_date(values["to"])
+    start, end = formatting.read_date(values["from"]), formatting.read_date(values["to"])
     if start > end:
         raise InputError(f"The dates run backwards, from {start} to {end}. Swap them.")
     if end < calendar.start or start >= calendar.resized(len(calendar) + 1).dates[-1].date():

@@ -10,10 +10,12 @@ from dash import Input, Output, dcc, html, no_update
 from onsetmap import InputError
 from onsetmap.evaluation.wording import background_text, counted
 from onsetmap.store import RunRequest
-from onsetmap_dashboard import studies
 from onsetmap_dashboard.components import awaited, badge, button, card, field, notice, segmented
 from onsetmap_dashboard.components.displays import chart_after_map
+from onsetmap_dashboard.core.callbacks import Site, go
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, curves
+from onsetmap_dashboard.pages import studies
 from onsetmap_dashboard.pages.decisions import measuring
 from onsetmap_dashboard.pages.decisions.evidence import (
     GOALS,
@@ -26,8 +28,6 @@ from onsetmap_dashboard.pages.decisions.evidence import (
     with_consequences,
 )
 from onsetmap_dashboard.pages.decisions.rules import Question, Rule, applying, read_question
-from onsetmap_dashboard.site import Site, go
-from onsetmap_dashboard.view import View
 
 # The advice does not depend on these, so a slip in one should not hide it.
 _TABLE_ONLY = dict.fromkeys(("thresholds", "lasting", "from", "to"))

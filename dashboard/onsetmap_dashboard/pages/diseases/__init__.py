@@ -5,10 +5,10 @@ from typing import Any
 from dash import html
 
 from onsetmap_dashboard.components import needs_model
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.diseases import alarms, episodes, profiles, risks, structure
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.view import View
 
 
 def _layout(view: View) -> Any:

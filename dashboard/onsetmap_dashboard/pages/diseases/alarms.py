@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from dash import Input, Output, dcc, html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, headline, region_map, timeline, timing_badge
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import MapLayer, layer_frame, map_layers
 from onsetmap_dashboard.figures.maps import Frame, category_frame
-from onsetmap_dashboard.site import Site
 from onsetmap_dashboard.situation.sentences import coverage
 from onsetmap_dashboard.situation.summary import Situation
-from onsetmap_dashboard.view import View
 
 _COUNT, _COUNT_TITLE = "count", "Diseases in alarm"
 _MOST_SHADES = 6
@@ -92,7 +92,7 @@ def count_frame(view: View) -> Frame:
             for count, blank in zip(alarms.sum(axis=1), unscored, strict=True)
         ],
         dict(zip(labels, map(str, shades), strict=True)),
-        f"{_COUNT_TITLE} (real-time), {words.when(view)}",
+        f"{_COUNT_TITLE} (real-time), {formatting.when(view)}",
         details=[", ".join(streams[named]) for named in alarms],
     )
 
@@ -109,9 +109,9 @@ def chosen_shade(view: View) -> str | None:
 
 def _painting(view: View) -> tuple[Frame, str, list[Any]]:
     if (name := chosen_shade(view)) is None:
-        return count_frame(view), _COUNT_TITLE, [timing_badge(False), f" {words.when(view)}"]
+        return count_frame(view), _COUNT_TITLE, [timing_badge(False), f" {formatting.when(view)}"]
     layer = _layers(view)[name]
-    subtitle = [timing_badge(layer.hindsight), f" {words.when(view)} · {layer.subtitle}"]
+    subtitle = [timing_badge(layer.hindsight), f" {formatting.when(view)} · {layer.subtitle}"]
     return layer_frame(view, layer), f"{view.stream}: {layer.title}", subtitle
 
 
@@ -122,8 +122,8 @@ def _headline(view: View) -> html.Div:
         f"{streams[s]} in {counts[s]:,}" for s in np.argsort(-counts, kind="stable") if counts[s]
     ]
     if parts:
-        regions = words.plural(alarms.any(axis=1).sum(), "region")
-        title = f"{words.plural(len(parts), 'disease')} in alarm across {regions}"
+        regions = formatting.plural(alarms.any(axis=1).sum(), "region")
+        title = f"{formatting.plural(len(parts), 'disease')} in alarm across {regions}"
     else:
         title = (
             "No scores for this date"
@@ -131,4 +131,4 @@ def _headline(view: View) -> html.Div:
             else "No alarms"
         )
     gaps = coverage(Situation(view.result, (), view.period))
-    return headline(title, [words.when(view), *parts, *filter(None, [gaps])])
+    return headline(title, [formatting.when(view), *parts, *filter(None, [gaps])])

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from dash import Output, html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     awaited,
     card,
@@ -16,10 +15,11 @@ from onsetmap_dashboard.components import (
     segmented,
     timing_badge,
 )
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.site import Site
 from onsetmap_dashboard.situation.summary import Cell, spells_of
-from onsetmap_dashboard.view import View
 
 _KINDS = {"latest": "Latest", "longest": "Longest", "first": "First"}
 _ONGOING = " onward"
@@ -56,7 +56,7 @@ def register(site: Site) -> None:
         on=["date", "episode"],
     )
     def show(view: View) -> tuple[Any, ...]:
-        when = words.date_only(view.date, view.result.data.calendar.period)
+        when = formatting.date_only(view.date, view.result.data.calendar.period)
         return _grid(view), [timing_badge(False), f" Runs of alarms up to {when}"]
 
 
@@ -97,7 +97,7 @@ def onsets_and_ends(view: View) -> pd.DataFrame:
         end = _ONGOING if last is None else f" to {dates[last]}" * (last > first)
         cells[cell], ongoing[cell] = dates[first] + end, last is None
     rows = pd.DataFrame(cells, columns=[str(index) for index in range(streams)])
-    rows.insert(0, "region", words.region_labels(result.data.regions))
+    rows.insert(0, "region", formatting.region_labels(result.data.regions))
     order = np.argsort(-ongoing.sum(axis=1), kind="stable")
     return rows.iloc[order[(cells != "").any(axis=1)[order]]]
 

@@ -7,7 +7,6 @@ import pandas as pd
 from dash import Output, html
 
 from onsetmap.evaluation.wording import share_text
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     awaited,
     badge,
@@ -18,11 +17,12 @@ from onsetmap_dashboard.components import (
     table,
     timing_badge,
 )
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS, BYSTANDER_SHARE
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.charts import Figure, Trace
-from onsetmap_dashboard.highlights import BYSTANDER_MEANS, BYSTANDER_SHARE
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.view import View
 
 _PANEL_HEIGHT = 170
 _SMOOTHED = (
@@ -84,8 +84,8 @@ def register(site: Site) -> None:
     )
     def show(view: View) -> tuple[Any, ...]:
         region = subject(view)
-        name = words.region_labels(view.result.data.regions)[region]
-        when = words.when(view)
+        name = formatting.region_labels(view.result.data.regions)[region]
+        when = formatting.when(view)
         is_scored = not np.isnan(view.result.score[view.period, region]).all()
         why = " · The top score" if view.region is None and is_scored else ""
         return (

@@ -3,14 +3,14 @@
 import numpy as np
 from dash import html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, chart, region_map, timing_badge, view_link
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours
 from onsetmap_dashboard.figures.maps import value_frame
-from onsetmap_dashboard.view import View
 
 _SIDE = colours.Scale(
-    colours.DIVERGING, colours.PROBABILITY.values, colours.PROBABILITY.labels, words.percent
+    colours.DIVERGING, colours.PROBABILITY.values, colours.PROBABILITY.labels, formatting.percent
 )
 _WIDTH = colours.Scale(colours.COOL, (1, 1.25, 1.5, 2, 5), ("1×", "1.25×", "1.5×", "2×", "≥5×"))
 _COMPARED_WITH = {
@@ -41,8 +41,8 @@ def _risk_cards(view: View) -> list[html.Section]:
     details = [
         "No counts in the baseline"
         if np.isnan(row.mean)
-        else f"{words.number(row.mean)} (95% interval {words.number(row.lower)} to "
-        f"{words.number(row.upper)})"
+        else f"{formatting.number(row.mean)} (95% interval {formatting.number(row.lower)} to "
+        f"{formatting.number(row.upper)})"
         for row in risks.itertuples()
     ]
     panels = {

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from dash import html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import badge, card, empty_state, notice, table, timing_badge
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import value_frame
 from onsetmap_dashboard.pages.diseases.risks import titled_map
-from onsetmap_dashboard.view import View
 
 MODELS = {
     "shared": "Shared components",
@@ -63,7 +63,7 @@ def _fields(view: View, fields: pd.DataFrame, loadings: pd.DataFrame) -> list[An
     scale, maps, rows = colours.score_scale("signed", fields["mean"].to_numpy()), [], []
     for number, members in loadings.groupby("field"):
         field, title = fields[fields["field"] == number], f"Field {number}"
-        details = [f"Standard deviation {words.number(sd)}" for sd in field["sd"]]
+        details = [f"Standard deviation {formatting.number(sd)}" for sd in field["sd"]]
         frame = value_frame(field["mean"].to_numpy(), scale, title, details=details)
         names = ", ".join(members.loc[members["probability"] > 0.5, "stream"])
         maps.append(titled_map(f"field-map-{number}", view, f"{title}: {names}", frame))
@@ -74,9 +74,9 @@ def _fields(view: View, fields: pd.DataFrame, loadings: pd.DataFrame) -> list[An
 
 def _loading(probability: float, mean: float) -> html.Span:
     if probability > 0.5:
-        text = f"{words.percent(probability)} · loading {mean:+.2f}"
+        text = f"{formatting.percent(probability)} · loading {mean:+.2f}"
         return html.Span(text, className="loads")
-    return html.Span(words.percent(probability), className="muted")
+    return html.Span(formatting.percent(probability), className="muted")
 
 
 def _comparison(rows: pd.DataFrame) -> list[Any]:

@@ -4,10 +4,10 @@ from typing import Any
 
 from dash import html
 
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.map import course, region, situation
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.view import View
 
 
 def _layout(view: View) -> list[Any]:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from dash import Input, Output, html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     awaited,
     badge,
@@ -18,13 +17,14 @@ from onsetmap_dashboard.components import (
     view_link,
 )
 from onsetmap_dashboard.components.widgets import AfterMap, MapCalendar
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site, go
+from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS, is_bystander, ranked_regions
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.layers import chosen_layer, map_layers
 from onsetmap_dashboard.figures.small_maps import small_maps
-from onsetmap_dashboard.highlights import BYSTANDER_MEANS, is_bystander, ranked_regions
 from onsetmap_dashboard.pages.map.region import shown_periods
-from onsetmap_dashboard.site import Site, go
-from onsetmap_dashboard.view import View
 
 _LEADING = 7
 _ROW_PIXELS = 15
@@ -83,7 +83,7 @@ def register(site: Site) -> None:
         on=["date"],
     )
     def summary(view: View) -> tuple[Any, ...]:
-        when = words.when(view)
+        when = formatting.when(view)
         return histories.area_history(view), _leading(view), [timing_badge(False), f" {when}"]
 
     @site.reads(
@@ -116,7 +116,7 @@ def register(site: Site) -> None:
     def go_to_cell(view: View, click: dict[str, Any] | None) -> None:
         if click:
             regions, point = view.result.data.regions, click["points"][0]
-            labels = map(charts.plain, words.region_labels(regions))
+            labels = map(charts.plain, formatting.region_labels(regions))
             go(
                 date=point["x"][:10],
                 region=dict(zip(labels, regions.codes, strict=True))[point["y"]],
@@ -133,7 +133,7 @@ def _status(view: View, region: int) -> Any:
 
 def _leading(view: View) -> Any:
     layer, regions = map_layers(view.result, view.stream_index)["score"], view.result.data.regions
-    scores, labels = layer.values[view.period], words.region_labels(regions)
+    scores, labels = layer.values[view.period], formatting.region_labels(regions)
     ranked = ranked_regions(view.result, view.period, view.stream_index)
     leading = ranked[~np.isnan(scores[ranked])][:_LEADING]
     if not len(leading):

@@ -8,7 +8,6 @@ import pandas as pd
 from dash import Output, html
 from dash.exceptions import PreventUpdate
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     awaited,
     card,
@@ -20,10 +19,11 @@ from onsetmap_dashboard.components import (
     stat,
     timing_badge,
 )
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.ranking import ranked_regions
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import histories, outlook
-from onsetmap_dashboard.highlights import ranked_regions
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.view import View
 
 _SPANS = {"near": "Near this date", "all": "All dates"}
 
@@ -68,7 +68,9 @@ def outlook_cards(view: View) -> list[html.Section]:
             )
         )
     if has_forecast:
-        last = words.day(view.result.data.calendar.iso_dates[-1], view.result.data.calendar.period)
+        last = formatting.day(
+            view.result.data.calendar.iso_dates[-1], view.result.data.calendar.period
+        )
         cards.append(
             card(
                 html.Span("Forecast", id="forecast-title"),
@@ -98,7 +100,7 @@ def register(site: Site) -> None:
         region, name = _named_subject(view)
         why = f"Region {view.result.data.regions.codes[region]}"
         if view.region is None:
-            when = words.date_only(view.date, view.result.data.calendar.period)
+            when = formatting.date_only(view.date, view.result.data.calendar.period)
             is_scored = not np.isnan(view.cells("score")[view.period, region])
             why = f"The leading region for {when}. " * is_scored + "Click the map for another."
         return histories.region_history(view, region, shown_periods(view)), name, why
@@ -132,7 +134,7 @@ def subject(view: View) -> int:
 
 def _named_subject(view: View) -> tuple[int, str]:
     region = subject(view)
-    return region, words.region_labels(view.result.data.regions)[region]
+    return region, formatting.region_labels(view.result.data.regions)[region]
 
 
 def _rows(view: View, name: str, region: int, **matching: str) -> pd.DataFrame:
@@ -164,9 +166,9 @@ def _outbreak(view: View, region: int) -> Any:
         )
 
     def said(iso: str) -> str:
-        return words.date_only(iso, calendar.period)
+        return formatting.date_only(iso, calendar.period)
 
-    excess = [words.number(round(nearest[f"excess{end}"])) for end in ("", "_lower", "_upper")]
+    excess = [formatting.number(round(nearest[f"excess{end}"])) for end in ("", "_lower", "_upper")]
     numbers = [
         stat(
             said(nearest["onset"]),
@@ -177,7 +179,7 @@ def _outbreak(view: View, region: int) -> Any:
         stat(
             said(nearest["end"]) if nearest["end"] else "Ongoing",
             "Lasted until",
-            f"Peak chance {words.percent(nearest['peak_probability'])}",
+            f"Peak chance {formatting.percent(nearest['peak_probability'])}",
         ),
     ]
     parts: list[Any] = [html.Div(numbers, className="stats")]

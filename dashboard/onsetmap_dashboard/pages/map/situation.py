@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from dash import Input, Output, dcc, html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     card,
     download_link,
@@ -17,9 +16,10 @@ from onsetmap_dashboard.components import (
     timing_badge,
     view_link,
 )
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import MapLayer, chosen_layer, layer_frame, map_layers
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.view import View
 
 _MOST_LETTERS_IN_A_ROW = 64
 _HOW_TO_READ = [
@@ -91,7 +91,7 @@ def register(site: Site) -> None:
 
 
 def _subtitle(view: View, layer: MapLayer) -> list[Any]:
-    when = words.when(view)
+    when = formatting.when(view)
     return [timing_badge(layer.hindsight), f" {when} · {layer.subtitle}"]
 
 
@@ -103,19 +103,21 @@ def _headline(view: View) -> html.Div:
         remarks: list[Any] = ["the model was still learning, or nothing was reported"]
     else:
         title = (
-            f"{alarms:,} of {words.plural(regions, 'region')} in alarm" if alarms else "No alarms"
+            f"{alarms:,} of {formatting.plural(regions, 'region')} in alarm"
+            if alarms
+            else "No alarms"
         )
         title += f" for {view.stream}" * (len(view.result.data.counts.streams) > 1)
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
     if policy := view.policy:
         remarks.append(html.Span(f"policy “{policy.name}”", title=policy.evidence or None))
-    return headline(title, [words.when(view), *remarks, *_other_streams(view)], _numbers(view))
+    return headline(title, [formatting.when(view), *remarks, *_other_streams(view)], _numbers(view))
 
 
 def _other_streams(view: View) -> list[Any]:
     counts = view.all_alarms[view.period].sum(axis=0)
     return [
-        view_link(f"{stream}: {words.plural(count, 'alarm')}", stream=stream, date=view.date)
+        view_link(f"{stream}: {formatting.plural(count, 'alarm')}", stream=stream, date=view.date)
         for stream, count in zip(view.result.data.counts.streams, counts, strict=True)
         if count and stream != view.stream
     ]
@@ -126,21 +128,21 @@ def _numbers(view: View) -> list[html.Div]:
     reported = ~np.isnan(observed)
     if not reported.any():
         return []
-    partly = "" if reported.all() else f" by {words.plural(reported.sum(), 'region')}"
-    numbers = [stat(words.number(observed[reported].sum()), f"Reported{partly}")]
+    partly = "" if reported.all() else f" by {formatting.plural(reported.sum(), 'region')}"
+    numbers = [stat(formatting.number(observed[reported].sum()), f"Reported{partly}")]
     if not np.isnan(expected := view.cells("expected")[view.period, reported].sum()):
-        numbers.append(stat(words.number(expected), "Expected"))
-    return [*numbers, *_chances(view)]
+        numbers.append(stat(formatting.number(expected), "Expected"))
+    return [*numbers, *_probabilities(view)]
 
 
-def _chances(view: View) -> list[html.Div]:
+def _probabilities(view: View) -> list[html.Div]:
     """What the model says of the whole area, if it does."""
     periods, numbers = view.table("periods", date=view.date), []
     if periods is None:
         return []
-    for chance in periods.get("p_any", ()):
-        if not np.isnan(chance):
-            numbers.append(stat(words.percent(chance), "Chance of any outbreak"))
+    for probability in periods.get("p_any", ()):
+        if not np.isnan(probability):
+            numbers.append(stat(formatting.percent(probability), "Chance of any outbreak"))
     scores, alarms = view.cells("score")[view.period], view.alarms[view.period]
     if "expected_false_alarms" in periods and alarms.any():
         # Summed here, so that it is of the alarms on screen whatever rule raised them.

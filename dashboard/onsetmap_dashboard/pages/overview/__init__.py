@@ -5,11 +5,11 @@ from typing import Any
 from dash import Input, Output, html
 
 from onsetmap_dashboard.components import card, region_map, timeline, timing_badge
+from onsetmap_dashboard.core.callbacks import Site, go
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
-from onsetmap_dashboard.pages.overview import alarm_list, glance, models
-from onsetmap_dashboard.site import Site, go
+from onsetmap_dashboard.pages.overview import alarm_list, key_figures, models
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
-from onsetmap_dashboard.view import View
 
 _MAP_HELP = (
     "Darker regions have higher scores, and a black outline is an alarm. With several streams, a "
@@ -69,11 +69,11 @@ def _on_its_date(view: View) -> tuple[Any, ...]:
     known = as_known(view)
     situation = situation_of(known)
     return (
-        glance.top(view, known, situation),
+        key_figures.top(view, known, situation),
         known.geometry,
-        glance.frame(situation),
+        key_figures.frame(situation),
         alarm_list.listing(known, situation),
-        [timing_badge(False), " ", glance.map_subtitle(situation)],
+        [timing_badge(False), " ", key_figures.map_subtitle(situation)],
     )
 
 
@@ -93,7 +93,7 @@ def _register(site: Site) -> None:
     def open_region(view: View, code: str | None) -> None:
         if code:
             known = as_known(dated(view))
-            go(path="/map", **glance.evidence_for(known, code))
+            go(path="/map", **key_figures.evidence_for(known, code))
 
     alarm_list.register(site)
     models.register(site)

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from dash import dcc, html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import badge, download_link, empty_state, table, view_link
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.sparklines import sparkline
-from onsetmap_dashboard.pages.overview.glance import TONES
-from onsetmap_dashboard.site import Site
+from onsetmap_dashboard.pages.overview.key_figures import TONES
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
 from onsetmap_dashboard.situation.summary import STATUSES, Alarm, Cell, Situation
-from onsetmap_dashboard.view import View
 
 DOWNLOAD = download_link("CSV", "situation.csv")
 _MOST_LISTED = {"new": 10, "ongoing": 12, "ended": 4}
@@ -67,13 +67,13 @@ def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
     result, cell = situation.result, alarm.cell
     counts = result.observed[situation.recent, *cell]
     image = sparkline(counts, situation.rule_met[situation.recent, *cell])
-    span = words.plural(len(counts), situation.unit)
+    span = formatting.plural(len(counts), situation.unit)
     status = f"{sentences.STATUS_MARKS[alarm.status]} {alarm.status.capitalize()}"
     return {
         "Status": badge(status, TONES[alarm.status]),
         "Where": _evidence_link(view, situation, cell),
         "Since": situation.day(alarm.declared if alarm.ended is None else alarm.ended),
-        "Chance" if situation.is_chance else "Score": html.Strong(_score(situation, cell)),
+        "Chance" if situation.is_probability else "Score": html.Strong(_score(situation, cell)),
         "Count": counts[-1],
         "Expected": result.expected[situation.period][cell],
         f"Last {span}": html.Img(src=image, alt=f"Counts for {span}", className="sparkline"),
@@ -90,7 +90,7 @@ def _score(situation: Situation, cell: Cell) -> str:
     score = float(situation.scores[cell])
     if np.isnan(score):
         return "No score"
-    return words.percent(score) if situation.is_chance else words.number(score)
+    return formatting.percent(score) if situation.is_probability else formatting.number(score)
 
 
 def _nothing(view: View, situation: Situation) -> html.Div:
@@ -98,7 +98,7 @@ def _nothing(view: View, situation: Situation) -> html.Div:
         return empty_state("Nothing can be said of this date", sentences.coverage(situation))
     region, stream = np.unravel_index(np.nanargmax(situation.scores), situation.scores.shape)
     cell = (int(region), int(stream))
-    what = "chance" if situation.is_chance else "score"
+    what = "chance" if situation.is_probability else "score"
     text = [
         f"The highest {what} is {_score(situation, cell)}, in ",
         _evidence_link(view, situation, cell),

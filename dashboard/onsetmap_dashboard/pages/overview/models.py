@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 from dash import Output, dcc, html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, download_link, table
-from onsetmap_dashboard.site import ACTIVITY, Site
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.situation.agreement import Opinion, Place, flagged, opinions
 from onsetmap_dashboard.situation.as_known import as_known, dated
-from onsetmap_dashboard.view import View
 
 _MOST_LISTED = 8
 _HOW_TO_READ = (
@@ -53,16 +53,16 @@ def register(site: Site) -> None:
 def summary(found: list[Opinion]) -> str:
     if len(found) < 2:
         return f"{'Only one' if found else 'No'} model has scores for this date."
-    places, names = flagged(found), words.series([_title(each) for each in found], len(found))
+    places, names = flagged(found), formatting.series([_title(each) for each in found], len(found))
     if not places:
         return f"{names} agree that there are no alarms."
     agreed = sum(votes == len(found) for _, votes, _ in places)
-    return f"{names} agree on {agreed:,} of {words.plural(len(places), 'alarm')}."
+    return f"{names} agree on {agreed:,} of {formatting.plural(len(places), 'alarm')}."
 
 
 def comparison(view: View) -> list[Any]:
     found = opinions(view)
-    text = f"{words.when(view)}: {summary(found)}"
+    text = f"{formatting.when(view)}: {summary(found)}"
     if len(found) < 2:
         return [html.P([text, " ", dcc.Link("Fit another", view.href("/runs")), " to compare."])]
     if not (places := flagged(found)):
@@ -81,7 +81,7 @@ def comparison(view: View) -> list[Any]:
 
 
 def _title(opinion: Opinion) -> str:
-    title = words.model_title(opinion.run.request.model)
+    title = formatting.model_title(opinion.run.request.model)
     return f"{title} (failed a check)" if opinion.run.trustworthy is False else title
 
 
@@ -89,7 +89,9 @@ def label(view: View, place: Place) -> str:
     assert view.dataset
     regions, (code, stream) = view.result.data.regions, place
     name = (
-        words.region_labels(regions)[regions.position[code]] if code in regions.position else code
+        formatting.region_labels(regions)[regions.position[code]]
+        if code in regions.position
+        else code
     )
     return f"{name} ({stream})" if len(view.dataset.streams) > 1 else name
 

@@ -7,11 +7,11 @@ from dash import State, dcc, html
 from onsetmap import InputError
 from onsetmap.store import BatchRecord
 from onsetmap_dashboard.components import heading
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.performance import findings, listing, new_study
-from onsetmap_dashboard.site import ACTIVITY, Site, go
-from onsetmap_dashboard.studies import all_studies
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.pages.studies import all_studies
 
 
 def chosen_study(view: View) -> BatchRecord | None:

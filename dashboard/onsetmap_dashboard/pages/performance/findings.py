@@ -12,7 +12,6 @@ from onsetmap.evaluation.report import study_tables
 from onsetmap.evaluation.wording import background_text, counted
 from onsetmap.spreadsheet import write_csv
 from onsetmap.store import BatchRecord
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     awaited,
     badge,
@@ -23,12 +22,13 @@ from onsetmap_dashboard.components import (
     notice,
     segmented,
 )
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, curves
 from onsetmap_dashboard.pages.performance import question as asked
 from onsetmap_dashboard.pages.performance import tables
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.studies import all_studies, outcome_of
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.pages.studies import all_studies, outcome_of
 
 _DRAWN = State("study-drawn", "data")
 _JUDGING = ("rate", "signal", "hold", "among")
@@ -38,7 +38,7 @@ _INTERVALS = "Bands are 95% intervals over the outbreaks."
 def layout(view: View, study: BatchRecord) -> list[Any]:
     outcome = outcome_of(view.library, study.id)
     values, setting = asked.control_values(view, outcome), outcome.setting
-    label = words.SIMULATED if setting.simulated else "Simulated outbreaks in real counts"
+    label = formatting.SIMULATED if setting.simulated else "Simulated outbreaks in real counts"
     links: list[Any] = [
         html.A("Download every table", href=f"/download/study.zip?study={study.id}")
     ]
@@ -76,7 +76,7 @@ def _controls(outcome: Outcome, values: dict[str, str]) -> html.Div:
 def _warnings(outcome: Outcome) -> Any:
     if not outcome.warnings:
         return None
-    title = html.Summary(f"{words.plural(len(outcome.warnings), 'caution')} about this study")
+    title = html.Summary(f"{formatting.plural(len(outcome.warnings), 'caution')} about this study")
     notices = html.Div(
         [notice(text, tone="warning") for text in outcome.warnings], className="stack"
     )
@@ -146,13 +146,13 @@ def _regional_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Secti
     }
     bands = outcome.tables["calibration"]
     # A score that is no probability keeps its place, and so its colour, with nothing drawn.
-    chances = {
+    probabilities = {
         title: bands[(bands["detector"] == title) & (title in outcome.probabilities)]
         for title in outcome.signals
     }
     calibrated: Any = empty_state("None of these detectors gives a probability")
     if outcome.probabilities:
-        calibrated = chart("study-calibration", curves.calibration_curves(chances))
+        calibrated = chart("study-calibration", curves.calibration_curves(probabilities))
     return [
         card(
             "Is it found in the right place?",

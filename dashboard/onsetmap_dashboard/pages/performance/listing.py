@@ -6,7 +6,6 @@ import pandas as pd
 from dash import ALL, Input, Output, ctx, dcc, html
 
 from onsetmap.store import BatchRecord
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     awaited,
     button,
@@ -19,9 +18,10 @@ from onsetmap_dashboard.components import (
     table,
     view_link,
 )
-from onsetmap_dashboard.site import ACTIVITY, PROGRESS, Site, go, may_change, notify
-from onsetmap_dashboard.studies import all_studies
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import ACTIVITY, PROGRESS, Site, go, may_change, notify
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.pages.studies import all_studies
 
 _MOST_LISTED = 25
 # Choices that belong to one study.
@@ -57,7 +57,7 @@ def register(site: Site) -> None:
         columns = {
             "Study": [view_link(s.spec["name"], study=s.id, redraw=True, **FRESH) for s in studies],
             "State": [*map(_state, studies)],
-            "Asked for": [words.moment(study.created) for study in studies],
+            "Asked for": [formatting.moment(study.created) for study in studies],
             "Action": [*map(_actions, studies)],
         }
         return table(pd.DataFrame(columns))

@@ -9,12 +9,13 @@ from onsetmap import InputError
 from onsetmap.evaluation.plan import HORIZON
 from onsetmap.evaluation.study import OutbreakGroup, Study, bundled_studies
 from onsetmap.jobs.studies import submit_study
-from onsetmap_dashboard import studies, words
 from onsetmap_dashboard.components import button, card, field, notice, pressed
 from onsetmap_dashboard.components.settings_form import SettingsForm
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site, go
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.pages import studies
 from onsetmap_dashboard.pages.performance.listing import FRESH
-from onsetmap_dashboard.site import Site, go
-from onsetmap_dashboard.view import View
 
 _FORM = SettingsForm("study")
 _FAST = ("cusum", "ears")
@@ -43,7 +44,7 @@ def form_card(view: View) -> html.Section | None:
     data = view.library.data(dataset.snapshot_id)
     used = [run.request.model for run in view.runs if run.has_result]
     offered = list(dict.fromkeys([*used, *studies.suitable_models(data)]))
-    models: Any = [{"value": name, "label": words.model_title(name)} for name in offered]
+    models: Any = [{"value": name, "label": formatting.model_title(name)} for name in offered]
     ticked = [name for name in offered if name in (*used[:1], *_FAST)]
     stream = (view.run and view.run.request.stream) or dataset.streams[0]
     quiet = studies.suggested_quiet(data, stream, studies.training_length(view))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import cast
 
 from onsetmap import InputError
-from onsetmap.evaluation.amoc import Comparison, factor_levels, varied_factors
+from onsetmap.evaluation.measures.amoc import Comparison, factor_levels, varied_factors
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.study import Signal
 from onsetmap.evaluation.wording import usual_rate
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core.view import View
 
 SIGNALS = {"region": "In the right place", "map": "Anywhere", "disease": "Right disease"}
 MEASURES = {"overlap": "Overlap", "precision": "Precision", "recall": "Spatial recall"}

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from onsetmap.evaluation.amoc import Comparison
+from onsetmap.evaluation.measures.amoc import Comparison
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.wording import counted, share_text
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import table
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.pages.performance.question import Question
 
 _CONVINCING = 0.95
@@ -26,10 +26,10 @@ def headline(question: Question) -> str:
     if len(ranked) == 1:
         return f"{at} has {delay}."
     second = ranked.iloc[1].detector
-    chances = question.first.significance(question.rate).set_index(["detector", "other"])
-    chance = chances.loc[(best.detector, second), "p_faster"]
-    if chance >= _CONVINCING:
-        beats = f"The chance that it beats {second} is {words.percent(chance)}."
+    probabilities = question.first.significance(question.rate).set_index(["detector", "other"])
+    probability = probabilities.loc[(best.detector, second), "p_faster"]
+    if probability >= _CONVINCING:
+        beats = f"The chance that it beats {second} is {formatting.percent(probability)}."
         return f"{at} is fastest: {delay}. {beats}"
     return f"{at} has {delay}. This study cannot tell it from {second}."
 
@@ -48,13 +48,15 @@ def summary_table(question: Question) -> html.Div:
 
 def significance_table(comparison: Comparison, rate: float) -> html.Div:
     titles = list(comparison.summary(rate).sort_values("delay", kind="stable")["detector"])
-    chances = comparison.significance(rate).set_index(["detector", "other"])["p_faster"]
+    probabilities = comparison.significance(rate).set_index(["detector", "other"])["p_faster"]
 
     def cell(one: str, other: str) -> Any:
         if one == other:
             return "–"
-        chance = chances[one, other]
-        return (html.Strong if chance >= _CONVINCING else html.Span)(words.percent(chance))
+        probability = probabilities[one, other]
+        return (html.Strong if probability >= _CONVINCING else html.Span)(
+            formatting.percent(probability)
+        )
 
     columns = {f"than {other}": [cell(one, other) for one in titles] for other in titles}
     return table(pd.DataFrame({"Faster": titles} | columns))
@@ -68,7 +70,7 @@ def regional_rows(outcome: Outcome, rate: float) -> tuple[float, pd.DataFrame]:
 
 def whole_periods(delay: float) -> str:
     if math.isnan(delay):
-        return words.NO_VALUE
+        return formatting.NO_VALUE
     return "never" if math.isinf(delay) else f"{delay:.0f}"
 
 
@@ -85,7 +87,7 @@ def regional_table(rows: pd.DataFrame, period: str) -> html.Div:
 def _with_interval(rows: pd.DataFrame, name: str, say: Callable[[float], str]) -> list[Any]:
     def cell(value: float, low: float, high: float) -> Any:
         if math.isnan(value):
-            return words.NO_VALUE
+            return formatting.NO_VALUE
         interval = "" if math.isnan(low) or low == high else f" ({say(low)} to {say(high)})"
         return html.Span([say(value), html.Small(interval)])
 

@@ -5,11 +5,11 @@ from typing import Any
 from dash import html
 
 from onsetmap_dashboard.components import empty_state, heading
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages.examples import example_gallery
 from onsetmap_dashboard.pages.runs import diagnostics, listing, new_fit
-from onsetmap_dashboard.shell.examples import example_gallery
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.view import View
 
 
 def _layout(view: View) -> list[Any]:

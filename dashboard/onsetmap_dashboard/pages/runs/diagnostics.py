@@ -8,13 +8,13 @@ from dash import Output, State, dcc, html, no_update
 
 from onsetmap import Result
 from onsetmap.store import RunRecord
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import badge, button, card, chart, download_link, notice, table
 from onsetmap_dashboard.components.settings_form import written
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.cache import remembered
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, posteriors
-from onsetmap_dashboard.library import remembered
-from onsetmap_dashboard.site import ACTIVITY, Site
-from onsetmap_dashboard.view import View
 
 
 def placeholder() -> list[Any]:
@@ -35,7 +35,7 @@ def register(site: Site) -> None:
 
 
 def _details(view: View, run: RunRecord) -> list[Any]:
-    question = f"Delete {words.run_title(run)} and its result? This cannot be undone."
+    question = f"Delete {formatting.run_title(run)} and its result? This cannot be undone."
     delete = dcc.ConfirmDialogProvider(
         button("Delete this run", "delete-run-button", changes=True, disabled=run.active),
         id="delete-run",
@@ -43,7 +43,9 @@ def _details(view: View, run: RunRecord) -> list[Any]:
     )
     cards = [*(_diagnostics(view) if run.has_result else ()), *_provenance(view, run)]
     return [
-        html.Div([html.H2(words.run_title(run)), delete], className="page-heading run-heading"),
+        html.Div(
+            [html.H2(formatting.run_title(run)), delete], className="page-heading run-heading"
+        ),
         _verdict(view, run),
         html.Div(cards, className="columns"),
     ]
@@ -54,7 +56,7 @@ def _verdict(view: View, run: RunRecord) -> html.Div:
         return notice(html.Strong("This run failed."), run.message, tone="bad")
     if run.state != "done":
         early = " What follows describes its early results." if run.has_result else ""
-        return notice(f"This run is {words.RUN_STATES[run.state].lower()}.{early}")
+        return notice(f"This run is {formatting.RUN_STATES[run.state].lower()}.{early}")
     result = view.result
     return notice(result.verdict, tone="good" if result.trustworthy else "warning")
 
@@ -148,7 +150,7 @@ def _fit_to_data(view: View) -> Iterator[html.Section]:
 def _provenance(view: View, run: RunRecord) -> list[html.Section]:
     request, given = run.request, dict(_flattened(run.request.settings))
     facts = {
-        "Model": words.model_title(request.model),
+        "Model": formatting.model_title(request.model),
         "Stream": request.stream or "All",
         "Data up to": request.as_of or "The latest",
         "Seed": str(request.seed),
@@ -158,10 +160,10 @@ def _provenance(view: View, run: RunRecord) -> list[html.Section]:
         provenance, data = view.result.provenance, view.result.data
         settings = dict(_flattened(provenance.settings))
         facts |= {
-            "Data up to": words.day(data.calendar.iso_dates[-1], data.calendar.period),
-            "Size": f"{words.plural(len(data.regions), 'region')}, "
-            f"{words.plural(len(data.calendar), data.calendar.period)}",
-            "Fitting time": words.duration(provenance.seconds),
+            "Data up to": formatting.day(data.calendar.iso_dates[-1], data.calendar.period),
+            "Size": f"{formatting.plural(len(data.regions), 'region')}, "
+            f"{formatting.plural(len(data.calendar), data.calendar.period)}",
+            "Fitting time": formatting.duration(provenance.seconds),
             "onsetmap": provenance.version,
             "Data hash": provenance.data_hash[:16],
         }
@@ -197,7 +199,7 @@ def _label(name: str) -> str:
 
 
 def _ranges(rows: pd.DataFrame) -> pd.Series:
-    return rows["lower"].map(words.number) + " to " + rows["upper"].map(words.number)
+    return rows["lower"].map(formatting.number) + " to " + rows["upper"].map(formatting.number)
 
 
 def _parameter_rows(parameters: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,6 @@ import pandas as pd
 from dash import ALL, Input, Output, ctx, dcc, html
 
 from onsetmap.store import RunRecord
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     awaited,
     badge,
@@ -19,8 +18,9 @@ from onsetmap_dashboard.components import (
     table,
     view_link,
 )
-from onsetmap_dashboard.site import ACTIVITY, PROGRESS, Site, go, notify
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import ACTIVITY, PROGRESS, Site, go, notify
+from onsetmap_dashboard.core.view import View
 
 _MOST_LISTED = 12
 
@@ -70,18 +70,22 @@ def _listing(view: View) -> list[Any]:
         {
             "Run": [
                 view_link(
-                    words.run_title(run), "link current" if run == view.run else "link", run=run.id
+                    formatting.run_title(run),
+                    "link current" if run == view.run else "link",
+                    run=run.id,
                 )
                 for run in listed
             ],
             "State": [*map(_state, listed)],
-            "Asked for": [words.moment(run.created) for run in listed],
+            "Asked for": [formatting.moment(run.created) for run in listed],
             "Took": [*map(_took, listed)],
             "Action": [_action(view, run) for run in listed],
         }
     )
     older = len(view.runs) - len(listed)
-    more = html.Small(f"{words.plural(older, 'older run')} can be chosen in the Run menu above.")
+    more = html.Small(
+        f"{formatting.plural(older, 'older run')} can be chosen in the Run menu above."
+    )
     return [table(rows), more if older else None]
 
 
@@ -96,7 +100,7 @@ def _state(run: RunRecord) -> Any:
 def _took(run: RunRecord) -> str:
     if not (run.started and run.finished):
         return ""
-    return words.duration((run.finished - run.started).total_seconds())
+    return formatting.duration((run.finished - run.started).total_seconds())
 
 
 def _action(view: View, run: RunRecord) -> Any:

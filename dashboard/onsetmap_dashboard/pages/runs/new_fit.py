@@ -10,12 +10,12 @@ from onsetmap.configuration import configure
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.models.registry import all_models, find_model
 from onsetmap.store import RunRequest
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import button, card, field, notice
 from onsetmap_dashboard.components.settings_form import SettingsForm
-from onsetmap_dashboard.library import remembered
-from onsetmap_dashboard.site import Site, go, notify
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.cache import remembered
+from onsetmap_dashboard.core.callbacks import Site, go, notify
+from onsetmap_dashboard.core.view import View
 
 _FORM = SettingsForm("fit")
 _LARGEST_SEED = 2**31 - 1
@@ -98,7 +98,7 @@ def register(site: Site) -> None:
             run = site.jobs.submit(view.dataset, request)
         except InputError as error:
             return notice(str(error), tone="bad")
-        notify(f"{words.run_title(run)} is queued.")
+        notify(f"{formatting.run_title(run)} is queued.")
         go(run=run.id, model=name)
         return None
 
@@ -126,7 +126,7 @@ def _require_suitable(data: Dataset, request: RunRequest) -> None:
 
 
 def _as_of(text: str | None) -> str | None:
-    return words.read_date(text).isoformat() if text and text.strip() else None
+    return formatting.read_date(text).isoformat() if text and text.strip() else None
 
 
 def _seed(text: str | None) -> int:

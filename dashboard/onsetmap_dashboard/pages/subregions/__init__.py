@@ -5,10 +5,10 @@ from typing import Any
 from dash import Input, Output, html
 
 from onsetmap_dashboard.components import needs_model, timeline
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.subregions import comparison, evidence, place, text_mapping
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.view import View
 
 _MODELS = ("pcts", "pcs", "pct", "pc", "scan", "bayes-scan")
 

@@ -7,8 +7,10 @@ from dash import Input, Output, dcc, html
 from dash.exceptions import PreventUpdate
 
 from onsetmap.store import RunRecord
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, field, region_map
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours, maps
 from onsetmap_dashboard.pages.subregions import place
 from onsetmap_dashboard.pages.subregions.found import (
@@ -17,12 +19,12 @@ from onsetmap_dashboard.pages.subregions.found import (
     members_of,
     stands_out,
 )
-from onsetmap_dashboard.site import Site
-from onsetmap_dashboard.view import View
 
 
 def chooser(view: View) -> html.Div:
-    options: Any = [{"value": str(r.id), "label": words.run_title(r)} for r in _other_runs(view)]
+    options: Any = [
+        {"value": str(r.id), "label": formatting.run_title(r)} for r in _other_runs(view)
+    ]
     dropdown = dcc.Dropdown(
         options,
         view.params["versus"] if _versus(view) else None,
@@ -43,7 +45,7 @@ def register(site: Site) -> None:
         if (other := _versus(view)) is None or other.run is None:
             return None
         return card(
-            f"Compared with {words.run_title(other.run)}",
+            f"Compared with {formatting.run_title(other.run)}",
             region_map(
                 "sub-versus-map", other.geometry, _frame(view, other), height=place.MAP_HEIGHT
             ),
@@ -68,7 +70,7 @@ def register(site: Site) -> None:
 
 def agreement(view: View, other: View) -> str:
     if other.date != view.date or not is_scored(other):
-        return f"This run has no scores for {words.when(view)}."
+        return f"This run has no scores for {formatting.when(view)}."
     first, second = _flagged(view), _flagged(other)
     if not first and not second:
         return "Neither method has a signal."
@@ -76,7 +78,7 @@ def agreement(view: View, other: View) -> str:
         return f"Only {'this' if second else 'the other'} method has a signal."
     return (
         f"The two signals share {len(first & second):,} of their "
-        f"{words.plural(len(first | second), 'region')}."
+        f"{formatting.plural(len(first | second), 'region')}."
     )
 
 
@@ -93,11 +95,11 @@ def _frame(view: View, other: View) -> maps.Frame:
     if other.date == view.date:
         return place.frame(other)
     nothing = np.full(len(other.result.data.regions), np.nan)
-    return maps.value_frame(nothing, colours.PROBABILITY, f"No scores for {words.when(view)}")
+    return maps.value_frame(nothing, colours.PROBABILITY, f"No scores for {formatting.when(view)}")
 
 
 def _subtitle(view: View, other: View) -> Any:
-    return place.map_subtitle(other) if other.date == view.date else words.when(view)
+    return place.map_subtitle(other) if other.date == view.date else formatting.when(view)
 
 
 def _other_runs(view: View) -> list[RunRecord]:

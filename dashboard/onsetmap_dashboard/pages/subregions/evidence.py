@@ -7,13 +7,13 @@ import pandas as pd
 from dash import Input, Output, html
 from dash.exceptions import PreventUpdate
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, chart, timing_badge
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site, go
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours
 from onsetmap_dashboard.pages.subregions.found import is_scored, rows_today
 from onsetmap_dashboard.pages.subregions.place import MAP_HEIGHT
-from onsetmap_dashboard.site import Site, go
-from onsetmap_dashboard.view import View
 
 _MOST_DISEASES = 4
 _UNSEEN = 0.05
@@ -75,7 +75,10 @@ def register(site: Site) -> None:
     # These wait for the slider to rest, so each names its own date.
     for id, draw in (("sub-drivers", drivers_figure), ("sub-size", size_figure)):
         site.reads(Output(id, "figure"), Output(f"{id}-when", "children"), on=["date"])(
-            lambda view, draw=draw: (draw(view), [timing_badge(False), f" {words.when(view)} · "])
+            lambda view, draw=draw: (
+                draw(view),
+                [timing_badge(False), f" {formatting.when(view)} · "],
+            )
         )
 
     @site.reads(Input("sub-course", "clickData"), prevent_initial_call=True)
@@ -98,7 +101,7 @@ def course_figure(view: View) -> charts.Figure:
     else:
         name, values = view.result.layers[0].title, signals["score"]
         axis = {"title": {"text": name}, "rangemode": "tozero"}
-        said = charts.hover_texts(values, words.number)
+        said = charts.hover_texts(values, formatting.number)
         shapes.append(charts.rule("y", view.threshold, colours.REAL_TIME, "dash"))
     traces = [] if diseases is None else _disease_areas(diseases)
     traces.append(charts.line(dates, values.tolist(), name, colours.INK, mode=mode, **said))
@@ -112,7 +115,9 @@ def _disease_areas(diseases: pd.DataFrame) -> list[charts.Trace]:
     wide = diseases.pivot(index="date", columns="disease", values="probability")
     peaks = wide.max().sort_values(ascending=False)
     named = peaks.index[: np.clip((peaks > _UNSEEN).sum(), 1, _MOST_DISEASES)]
-    areas = [(words.spoken(n), wide[n], c) for n, c in zip(named, colours.CATEGORIES, strict=False)]
+    areas = [
+        (formatting.spoken(n), wide[n], c) for n, c in zip(named, colours.CATEGORIES, strict=False)
+    ]
     if len(named) < len(peaks):
         areas.append(("The rest", wide.drop(columns=named).sum(axis=1), colours.OBSERVED))
     dates = wide.index.tolist()
@@ -127,7 +132,7 @@ def drivers_figure(view: View) -> charts.Figure:
     drivers = rows_today(view, "drivers")
     if drivers.empty:
         return charts.message("Nothing is above expectation." if is_scored(view) else _NO_SCORES)
-    names = [charts.plain(words.spoken(finding)) for finding in drivers["finding"]]
+    names = [charts.plain(formatting.spoken(finding)) for finding in drivers["finding"]]
     traces = [
         _bars(drivers[column].round(1).tolist(), names, column.title(), colour, orientation="h")
         for column, colour in (("observed", colours.REAL_TIME), ("expected", colours.OBSERVED))
@@ -148,7 +153,9 @@ def size_figure(view: View) -> charts.Figure:
     severity, duration = rows_today(view, "severity"), rows_today(view, "duration")
     if severity.empty:
         return charts.message(_NO_SCORES)
-    sizes = [f"+{words.number(float(f'{100 * share:.2g}'))}%" for share in severity["extra_share"]]
+    sizes = [
+        f"+{formatting.number(float(f'{100 * share:.2g}'))}%" for share in severity["extra_share"]
+    ]
     traces = [_bars(sizes, severity["probability"].tolist(), "Extra visits", colours.EXPECTED)]
     layout: dict[str, Any] = {
         "xaxis": {"type": "category", "title": {"text": "Extra visits in the subregion"}},
@@ -156,8 +163,8 @@ def size_figure(view: View) -> charts.Figure:
     }
     if len(duration) > 1:
         title = f"{view.result.data.calendar.period.title()}s into it"
-        ages, chances = duration["periods"].tolist(), duration["probability"].tolist()
-        traces.append(_bars(ages, chances, title, colours.EXPECTED, xaxis="x2"))
+        ages, probabilities = duration["periods"].tolist(), duration["probability"].tolist()
+        traces.append(_bars(ages, probabilities, title, colours.EXPECTED, xaxis="x2"))
         layout["xaxis"]["domain"] = [0, 0.66]
         layout["xaxis2"] = {"domain": [0.72, 1], "type": "category", "title": {"text": title}}
     said = (trace | charts.hover_texts(trace["y"]) | {"textposition": "none"} for trace in traces)

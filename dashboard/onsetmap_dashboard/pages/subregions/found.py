@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onsetmap_dashboard.highlights import regions_named
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core.ranking import regions_named
+from onsetmap_dashboard.core.view import View
 
 
 def rows_today(view: View, name: str) -> pd.DataFrame:

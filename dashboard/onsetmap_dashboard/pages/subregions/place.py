@@ -7,7 +7,6 @@ import pandas as pd
 from dash import html
 
 from onsetmap.errors import listing
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import (
     card,
     download_link,
@@ -18,6 +17,8 @@ from onsetmap_dashboard.components import (
     timing_badge,
     view_link,
 )
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import layer_frame, map_layers
 from onsetmap_dashboard.figures.maps import Frame, value_frame
 from onsetmap_dashboard.pages.subregions.found import (
@@ -28,7 +29,6 @@ from onsetmap_dashboard.pages.subregions.found import (
     rows_today,
     stands_out,
 )
-from onsetmap_dashboard.view import View
 
 MAP_HEIGHT = "clamp(340px, 100vh - 420px, 55vw)"
 _FEED = {"down": "the feed was down", "short": "far fewer visits arrived than usual"}
@@ -57,7 +57,7 @@ _RANKING_HELP = [
 def map_card(view: View) -> html.Section:
     selected = view.params.get("region")
     return card(
-        f"Detected subregion: {words.model_title(view.result.provenance.model)}",
+        f"Detected subregion: {formatting.model_title(view.result.provenance.model)}",
         region_map("sub-map", view.geometry, frame(view), selected=selected, height=MAP_HEIGHT),
         subtitle=html.Span(map_subtitle(view), id="sub-subtitle"),
         pin="",
@@ -69,7 +69,9 @@ def map_card(view: View) -> html.Section:
 def map_subtitle(view: View) -> list[Any]:
     layer = view.result.layers[0]
     several = len(view.result.data.counts.streams) > 1 and view.table("clusters") is not None
-    text = f" {words.when(view)} · {layer.title} · {layer.subtitle}{' · all streams' * several}"
+    text = (
+        f" {formatting.when(view)} · {layer.title} · {layer.subtitle}{' · all streams' * several}"
+    )
     return [timing_badge(False), text]
 
 
@@ -99,25 +101,31 @@ def frame(view: View) -> Frame:
     return value_frame(
         np.fmax.reduce(result.score[view.period], axis=1),
         layer.scale,
-        f"{layer.title} (real-time), {words.when(view)}",
+        f"{layer.title} (real-time), {formatting.when(view)}",
         outlined=members_of(view, cluster) if cluster else None,
         outline_means=means,
-        details=[f"Reported: {words.number(a)}; expected: {words.number(b)}" for a, b in counts],
+        details=[
+            f"Reported: {formatting.number(a)}; expected: {formatting.number(b)}" for a, b in counts
+        ],
     )
 
 
 def summary(view: View) -> html.Div:
     signals, top = rows_today(view, "signals"), next(iter(clusters_today(view)), None)
     signal = signals.iloc[0].to_dict() if len(signals) else {}
-    remarks, numbers = [words.when(view)], []
+    remarks, numbers = [formatting.when(view)], []
     if "probability" in signal:
-        numbers.append(stat(words.percent(signal["probability"]), "Chance of any outbreak"))
+        numbers.append(stat(formatting.percent(signal["probability"]), "Chance of any outbreak"))
     if not is_scored(view):
         title = "No scores for this date"
         remarks.append("the model was still learning, or this date was not analysed")
     elif top and stands_out(view, top):
         members = members_of(view, top)
-        where = "across the map" if members.all() else f"in {words.plural(members.sum(), 'region')}"
+        where = (
+            "across the map"
+            if members.all()
+            else f"in {formatting.plural(members.sum(), 'region')}"
+        )
         title = f"A signal {where}"
         remarks.append(f"since {_start(view, top)}")
         remarks += [] if is_in_alarm(view, top) else ["no region there meets the alarm rule"]
@@ -136,14 +144,17 @@ def _strength(view: View, top: dict[str, Any]) -> list[html.Div]:
     if len(diseases := rows_today(view, "diseases")) > 1:
         likeliest = diseases.loc[diseases["log_odds"].idxmax()]
         numbers.append(
-            stat(words.percent(likeliest["probability"]), words.spoken(likeliest["disease"]))
+            stat(
+                formatting.percent(likeliest["probability"]),
+                formatting.spoken(likeliest["disease"]),
+            )
         )
     if not np.isnan(top.get("p_value", np.nan)):
-        numbers.append(stat(words.number(top["p_value"]), "p-value"))
+        numbers.append(stat(formatting.number(top["p_value"]), "p-value"))
     return [
         *numbers,
-        stat(words.number(top["observed"]), "Observed since its start"),
-        stat(words.number(top["expected"]), "Expected"),
+        stat(formatting.number(top["observed"]), "Observed since its start"),
+        stat(formatting.number(top["expected"]), "Expected"),
     ]
 
 
@@ -167,7 +178,7 @@ def ranking(view: View) -> Any:
 
 def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
     members = members_of(view, cluster)
-    names = np.array(words.region_labels(view.result.data.regions))[members]
+    names = np.array(formatting.region_labels(view.result.data.regions))[members]
     said = "The whole map" if members.all() else listing(names, most=4)
     row = {
         "Rank": view_link(str(cluster["rank"]), rank=str(cluster["rank"])),
@@ -178,10 +189,10 @@ def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
         "Evidence": cluster["score"],
     }
     if "disease" in cluster:
-        row["Best fit"] = words.spoken(cluster["disease"])
+        row["Best fit"] = formatting.spoken(cluster["disease"])
     if "probability" in cluster:
-        row["Chance: any of these"] = words.percent(cluster["p_overlap"])
-        row["Chance: best shape"] = words.percent(cluster["probability"])
+        row["Chance: any of these"] = formatting.percent(cluster["p_overlap"])
+        row["Chance: best shape"] = formatting.percent(cluster["probability"])
     elif not np.isnan(cluster["p_value"]):
         row["p-value"] = cluster["p_value"]
         row["Recurrence"] = _interval(cluster["recurrence_days"])
@@ -195,8 +206,8 @@ def _start(view: View, cluster: dict[str, Any]) -> str:
     window = 1 if made.model in ("pc", "pcs") else own.get("window", 1)
     earliest = calendar.iso_dates[max(view.period + 1 - window, 0)]
     open_ended = cluster["start"] <= earliest and own.get("analysis") != "spatial"
-    return words.date_only(cluster["start"], calendar.period) + " or earlier" * open_ended
+    return formatting.date_only(cluster["start"], calendar.period) + " or earlier" * open_ended
 
 
 def _interval(days: float) -> str:
-    return words.plural(round(days), "day") if days < 730 else f"{days / 365.25:,.1f} years"
+    return formatting.plural(round(days), "day") if days < 730 else f"{days / 365.25:,.1f} years"

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 from dash import html
 
-from onsetmap_dashboard import words
 from onsetmap_dashboard.components import card, grid, table
-from onsetmap_dashboard.site import may_change
-from onsetmap_dashboard.view import View
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import may_change
+from onsetmap_dashboard.core.view import View
 
 _ROWS = 8
 _UNMATCHED_SHOWN = 20
@@ -53,7 +53,7 @@ _COLUMNS: list[dict[str, Any]] = [
 def _by_finding(mapping: pd.DataFrame) -> pd.DataFrame:
     rows = [
         (
-            words.spoken(str(finding)),
+            formatting.spoken(str(finding)),
             int(part["visits"].sum()),
             ", ".join(f"{row.phrase} {row.visits:,}" for row in part.itertuples()),
         )

@@ -4,10 +4,10 @@ A file becomes a `Table` of text (`tables`), its columns are identified (`column
 becomes one list of records (`records`), and those are tallied on a calendar (`assembly`).
 """
 
+from onsetmap.data.reading.files.source import Source
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.report import Question, Report
 from onsetmap.data.reading.reader import Reading, examine, read_dataset, read_regions
-from onsetmap.data.reading.report import Question, Report
-from onsetmap.data.reading.source import Source
 from onsetmap.data.reading.update import read_update
 
 __all__ = [

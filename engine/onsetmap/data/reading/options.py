@@ -16,8 +16,8 @@ from pydantic import (
 )
 
 from onsetmap.data.calendar import Period
-from onsetmap.data.reading.attached import AttachedTable
-from onsetmap.data.reading.numbers import meaning_of
+from onsetmap.data.reading.files.attached import AttachedTable
+from onsetmap.data.reading.parsing.numbers import meaning_of
 from onsetmap.settings import Settings
 
 Layout = Literal["long", "cases", "dates-across", "regions-across"]

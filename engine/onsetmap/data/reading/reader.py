@@ -10,19 +10,19 @@ from jaxtyping import Bool
 
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.reading.assembly import assemble
-from onsetmap.data.reading.boundaries import Boundaries, MapSource
-from onsetmap.data.reading.bundled import suggest_map
+from onsetmap.data.reading.counts.assembly import assemble
+from onsetmap.data.reading.files.read import is_satscan, read_table
+from onsetmap.data.reading.files.source import Source, open_source
+from onsetmap.data.reading.files.table import Table
+from onsetmap.data.reading.layout.reshape import stacked
+from onsetmap.data.reading.maps.boundaries import Boundaries, MapSource
+from onsetmap.data.reading.maps.bundled import suggest_map
+from onsetmap.data.reading.maps.population import read_population
+from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.places import Places
-from onsetmap.data.reading.population import read_population
-from onsetmap.data.reading.report import Report, about
-from onsetmap.data.reading.source import Source, open_source
-from onsetmap.data.reading.stacking import stacked
-from onsetmap.data.reading.table import Table
-from onsetmap.data.reading.tables import is_satscan, read_table
-from onsetmap.data.reading.text import Column
-from onsetmap.data.reading.vocabulary import role_of
+from onsetmap.data.reading.parsing.report import Report, about
+from onsetmap.data.reading.parsing.synonyms import role_of
+from onsetmap.data.reading.parsing.text import Column
 from onsetmap.data.regions import Regions
 
 DataSource = str | Path | Source

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.reading.report import plural
+from onsetmap.data.reading.parsing.report import plural
 from onsetmap.errors import listing
 from onsetmap.spreadsheet import write_csv
 

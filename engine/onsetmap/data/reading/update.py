@@ -6,11 +6,11 @@ import numpy as np
 
 from onsetmap.data.counts import Counts
 from onsetmap.data.dataset import Dataset
+from onsetmap.data.reading.files.source import Source, open_source
+from onsetmap.data.reading.layout.filters import FILTERED, NothingSelected, filters_keep_the_dates
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.report import Report, SetAside, about, quoted
 from onsetmap.data.reading.reader import DataSource, Reading, examine
-from onsetmap.data.reading.report import Report, SetAside, about, quoted
-from onsetmap.data.reading.selection import FILTERED, NothingSelected, filters_keep_the_dates
-from onsetmap.data.reading.source import Source, open_source
 from onsetmap.errors import InputError, listing
 
 

@@ -8,23 +8,23 @@ from scipy.special import expit
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.bayes_scan.scoring import score_period, series_of
 from onsetmap.models.bayes_scan.settings import BayesScanSettings, baseline_and_gap
-from onsetmap.models.cluster_tables import (
-    CLUSTER_COLUMNS,
-    DRIVER_COLUMNS,
-    SIGNAL_COLUMNS,
-    typed_table,
-)
-from onsetmap.models.interface import Model, Progress
-from onsetmap.models.resuming import spliced
-from onsetmap.models.trailing import (
+from onsetmap.models.common.moving_baseline import (
     filled_counts,
     periods_seen,
     too_short,
     trailing_baseline,
     unscored_checks,
 )
-from onsetmap.models.zone_report import probability_result, zone_checks
-from onsetmap.models.zones import zones_for
+from onsetmap.models.common.resuming import spliced
+from onsetmap.models.interface import Model, Progress
+from onsetmap.models.zones.candidates import zones_for
+from onsetmap.models.zones.report import probability_result, zone_checks
+from onsetmap.models.zones.tables import (
+    CLUSTER_COLUMNS,
+    DRIVER_COLUMNS,
+    SIGNAL_COLUMNS,
+    typed_table,
+)
 from onsetmap.results.result import Check, Result
 
 _MOST_DISPERSION = 1.6

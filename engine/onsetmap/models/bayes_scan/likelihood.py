@@ -7,7 +7,7 @@ from jaxtyping import Float
 from scipy.special import gammaln
 
 from onsetmap.data.counts import Cells
-from onsetmap.models.zones import Zones
+from onsetmap.models.zones.candidates import Zones
 
 _LEAST_VARIANCE = 1e-6
 

@@ -10,21 +10,12 @@ from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.bayes_scan.likelihood import Series, regional_ratios, shared_ratios, zone_sums
 from onsetmap.models.bayes_scan.settings import BayesScanSettings, baseline_and_gap
-from onsetmap.models.cluster_tables import (
-    driver_rows,
-    joined_codes,
-)
-from onsetmap.models.edges import leading, ragged_log_odds
-from onsetmap.models.swings import swing_factor, usual_swing
-from onsetmap.models.trailing import (
-    filled_counts,
-)
-from onsetmap.models.zone_posterior import (
-    detected_zones,
-    log_sum,
-    region_log_odds,
-)
-from onsetmap.models.zones import Zones
+from onsetmap.models.common.common_trend import trend_deviation, trend_factor
+from onsetmap.models.common.moving_baseline import filled_counts
+from onsetmap.models.zones.candidates import Zones
+from onsetmap.models.zones.membership import leading, ragged_log_odds
+from onsetmap.models.zones.posterior import detected_zones, log_sum, region_log_odds
+from onsetmap.models.zones.tables import driver_rows, joined_codes
 
 # To count as affected, a region gains at least the cases that the effect would add to this mean.
 # Otherwise an empty region of a sparse map says nothing, and takes its neighbour's outbreak.
@@ -52,8 +43,8 @@ def series_of(
     # One region's swings are already in its own variance.
     if settings.seasons and len(data.regions) > 1:
         for period in range(max(first, 0), len(values)):
-            swing = usual_swing(observed, expected, data.calendar, period)
-            factor[period] = swing_factor(observed[period], expected[period], swing)
+            common_trend = trend_deviation(observed, expected, data.calendar, period)
+            factor[period] = trend_factor(observed[period], expected[period], common_trend)
     return Series(cases, forecast * factor[:, None], spread * factor[:, None] ** 2, forecast)
 
 

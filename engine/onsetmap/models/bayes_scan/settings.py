@@ -5,13 +5,9 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from onsetmap.data.dataset import Dataset
+from onsetmap.models.common.moving_baseline import FEWEST_PERIODS, USUAL_GAP, USUAL_LENGTH
 from onsetmap.models.complaints.tally import SyndromeSettings
-from onsetmap.models.trailing import (
-    FEWEST_PERIODS,
-    USUAL_GAP,
-    USUAL_LENGTH,
-)
-from onsetmap.models.zones import ZoneSettings
+from onsetmap.models.zones.candidates import ZoneSettings
 
 
 class BayesScanSettings(ZoneSettings, SyndromeSettings):

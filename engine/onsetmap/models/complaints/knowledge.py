@@ -120,9 +120,9 @@ def _parsed(name: str, document: dict[str, Any]) -> Knowledge:
             raise InputError(f"diseases.{UNLISTED} clashes with [{UNLISTED}]. Rename it.")
         table = _table(document[UNLISTED], UNLISTED, ("prior", "groups"))
         groups = _unlisted_profiles(table.get("groups"), list(phrases))
-        chance = _probability(table.get("prior"), f"{UNLISTED}.prior", positive=True)
+        probability = _probability(table.get("prior"), f"{UNLISTED}.prior", positive=True)
         profiles += groups
-        prior += [chance / len(groups)] * len(groups)
+        prior += [probability / len(groups)] * len(groups)
         owner += [len(diseases)] * len(groups)
         diseases.append(UNLISTED)
     priors = (

@@ -80,8 +80,8 @@ def add_visits(
         raise InputError(f"{data.name} is not a list of visits, so visits cannot be added to it.")
     extra = np.where(np.isnan(data.counts.values[:, :, 0]), 0, extra)
     period, region = (np.repeat(index, extra[extra > 0]) for index in np.nonzero(extra > 0))
-    texts, chance = _wordings(knowledge or read_knowledge(), profile)
-    drawn = rng.choice(len(texts), len(period), p=chance)
+    texts, probability = _wordings(knowledge or read_knowledge(), profile)
+    drawn = rng.choice(len(texts), len(period), p=probability)
     complaints = sorted({*visits.complaints, *(texts[at] for at in np.unique(drawn))})
     position = {text: at for at, text in enumerate(complaints)}
 
@@ -104,15 +104,15 @@ def _wordings(
     knowledge: Knowledge, profile: Float[np.ndarray, "finding"]
 ) -> tuple[list[str], Float[np.ndarray, "text"]]:
     """Texts that map back to their finding, and the chance of each."""
-    texts, chance = [], []
+    texts, probability = [], []
     for index, (finding, phrases) in enumerate(knowledge.phrases.items()):
         usual = [form.format(phrase) for phrase in phrases[:_PHRASES_USED] for form in _WORDINGS]
         options = _ORDINARY if index == len(profile) - 1 else usual
         sound = [text for text in options if knowledge.match(text).finding == index] or [finding]
         weight = 1 / np.arange(1, len(sound) + 1)
         texts += sound
-        chance.append(profile[index] * weight / weight.sum())
-    return texts, np.concatenate(chance) / profile.sum()
+        probability.append(profile[index] * weight / weight.sum())
+    return texts, np.concatenate(probability) / profile.sum()
 
 
 def _merged(old: _Rows, new: _Rows, shape: tuple[int, ...]) -> _Rows:

@@ -13,10 +13,10 @@ from pydantic import Field, field_validator, model_validator
 
 from onsetmap.data.counts import Counts
 from onsetmap.data.dataset import Dataset
-from onsetmap.models.cluster_tables import typed_table
+from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.complaints.knowledge import Knowledge, read_knowledge, require_among
 from onsetmap.models.complaints.matching import UNMATCHED, Match
-from onsetmap.models.trailing import filled_counts
+from onsetmap.models.zones.tables import typed_table
 from onsetmap.settings import AttachedFile, Settings
 
 _LONGEST_PHRASE = 60

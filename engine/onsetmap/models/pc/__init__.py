@@ -3,12 +3,12 @@
 import numpy as np
 
 from onsetmap.data.dataset import Dataset
+from onsetmap.models.common.moving_baseline import too_short
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.matching import OTHER
 from onsetmap.models.interface import Model, Progress
 from onsetmap.models.pc.background import known_population
 from onsetmap.models.pc.settings import PcSettings
-from onsetmap.models.trailing import too_short
 from onsetmap.results.result import Result
 
 

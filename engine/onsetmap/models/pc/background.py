@@ -7,11 +7,11 @@ from jaxtyping import Float
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
+from onsetmap.models.common.moving_baseline import FEWEST_PERIODS
+from onsetmap.models.common.overdispersion import dispersion_within
 from onsetmap.models.complaints.knowledge import shares
 from onsetmap.models.complaints.tally import Tally
-from onsetmap.models.dispersion import dispersion_within
 from onsetmap.models.pc.settings import PcSettings
-from onsetmap.models.trailing import FEWEST_PERIODS
 
 # The thesis's extra visits a day, where 577 were usual with a standard deviation of 54.
 _THESIS_CASES = np.array([5, 10, 15, 20, 25, *range(50, 276, 25)])

@@ -74,9 +74,9 @@ class Evidence:
     def day(self, period: int) -> Day:
         counts, p_other = self._tally.counts(period), self._background.p_other
         seen = np.isnan(counts) @ self._counted == 0
-        level = swing = np.ones(counts.shape[1])
+        level = common_trend = np.ones(counts.shape[1])
         if self.seasons:
-            level, swing = self.seasons.levels[period], self.seasons.swings(period)
+            level, common_trend = self.seasons.levels[period], self.seasons.common_trend(period)
         rates = p_other * self._background.mix * level
         reported = (~np.isnan(counts) * rates).sum(axis=1)
         counts = np.nan_to_num(counts)
@@ -91,12 +91,15 @@ class Evidence:
             feed, seen = "down", np.zeros_like(seen)
         elif self._learnt and is_short(visits.sum(), due):
             feed, people = "short", people * visits.sum() / due
-            swing = np.ones_like(swing)
+            common_trend = np.ones_like(common_trend)
         observed = counts @ self._counted * seen
         expected = people[:, None] * rates @ self._channel_of * seen
         # More visits are more people monitored, so that a chance of visiting stays a chance.
-        busy = (rates * swing).sum(axis=1) / p_other
-        people, well = people * busy, (rates * swing / busy[:, None]) @ self._channel_of * seen
+        busy = (rates * common_trend).sum(axis=1) / p_other
+        people, well = (
+            people * busy,
+            (rates * common_trend / busy[:, None]) @ self._channel_of * seen,
+        )
 
         region, channel = np.nonzero(observed)
         lift = self._ill[channel] / well[region, channel, None] - 1

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from onsetmap.data.dataset import Dataset
+from onsetmap.models.common.resuming import spliced
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.tally import Tally
 from onsetmap.models.interface import Progress
@@ -14,9 +15,8 @@ from onsetmap.models.pc.background import Background, fit_background
 from onsetmap.models.pc.evidence import Evidence
 from onsetmap.models.pc.scoring import posteriors
 from onsetmap.models.pc.settings import PcSettings
-from onsetmap.models.resuming import spliced
-from onsetmap.models.zone_report import probability_result, zone_checks
-from onsetmap.models.zones import whole_map, zones_for
+from onsetmap.models.zones.candidates import whole_map, zones_for
+from onsetmap.models.zones.report import probability_result, zone_checks
 from onsetmap.results.result import Result
 
 

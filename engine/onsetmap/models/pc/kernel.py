@@ -16,8 +16,8 @@ from jaxtyping import Array, Float, Int
 from scipy import sparse
 
 import onsetmap.models.jax_setup  # noqa: F401
-from onsetmap.models.zone_posterior import log_sum
-from onsetmap.models.zones import Zones
+from onsetmap.models.zones.candidates import Zones
+from onsetmap.models.zones.posterior import log_sum
 
 _BLOCK = 128
 # Rows are added this many at a time, so that every day runs the same compiled code.
@@ -82,9 +82,9 @@ class Window:
             np.log(prior / (length * len(severities)))[:, None], self._shape
         )
         self._flat_prior = jax.device_put(self.log_prior.ravel().astype(np.float32))
-        chances = np.outer(shares, np.tile(severities, len(prior))).astype(np.float32)
-        self._chances = jax.device_put(chances)
-        self._blank = np.zeros((zones.members.shape[1], *chances.shape), np.float32)
+        probabilities = np.outer(shares, np.tile(severities, len(prior))).astype(np.float32)
+        self._probabilities = jax.device_put(probabilities)
+        self._blank = np.zeros((zones.members.shape[1], *probabilities.shape), np.float32)
         self._days = deque([jax.device_put(self._blank)] * length, maxlen=length)
 
     def add(
@@ -102,10 +102,10 @@ class Window:
         total = jax.device_put(self._blank.copy())
         for start in range(0, padded, _ROWS):
             rows = slice(start, start + _ROWS)
-            total = _add_rows(total, cell[rows], count[rows], lifts[rows], self._chances)
+            total = _add_rows(total, cell[rows], count[rows], lifts[rows], self._probabilities)
         self._days.appendleft(total)
 
-    def chances(
+    def probabilities(
         self, duration: Int[np.ndarray, "hypothesis"], severity: Int[np.ndarray, "hypothesis"]
     ) -> Float[np.ndarray, "lag hypothesis"]:
         """The chance of visiting with the disease today, yesterday and so on."""
@@ -141,9 +141,9 @@ def _add_rows(
     cell: Int[Array, "row"],
     people: Float[Array, "row"],
     lift: Float[Array, "row size"],
-    chances: Float[Array, "step size"],
+    probabilities: Float[Array, "step size"],
 ) -> Float[Array, "cell step size"]:
-    return total.at[cell].add(people[:, None, None] * jnp.log1p(lift[:, None] * chances))
+    return total.at[cell].add(people[:, None, None] * jnp.log1p(lift[:, None] * probabilities))
 
 
 @jax.jit(static_argnums=1, compiler_options=_OPTIONS)

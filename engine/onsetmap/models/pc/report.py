@@ -9,7 +9,15 @@ import pandas as pd
 from scipy.special import expit
 
 from onsetmap.errors import listing
-from onsetmap.models.cluster_tables import (
+from onsetmap.models.complaints.matching import EMPTY, OTHER
+from onsetmap.models.complaints.tally import Tally, mapping_table, unmatched_table
+from onsetmap.models.pc.background import Background, known_population
+from onsetmap.models.pc.evidence import Day, Evidence
+from onsetmap.models.pc.scoring import Posterior
+from onsetmap.models.pc.seasons import MOST_LEVEL, Seasons
+from onsetmap.models.pc.settings import PcSettings
+from onsetmap.models.zones.candidates import Zones
+from onsetmap.models.zones.tables import (
     CLUSTER_COLUMNS,
     DRIVER_COLUMNS,
     SIGNAL_COLUMNS,
@@ -18,14 +26,6 @@ from onsetmap.models.cluster_tables import (
     joined_codes,
     typed_table,
 )
-from onsetmap.models.complaints.matching import EMPTY, OTHER
-from onsetmap.models.complaints.tally import Tally, mapping_table, unmatched_table
-from onsetmap.models.pc.background import Background, known_population
-from onsetmap.models.pc.evidence import Day, Evidence
-from onsetmap.models.pc.scoring import Posterior
-from onsetmap.models.pc.seasons import MOST_LEVEL, Seasons
-from onsetmap.models.pc.settings import PcSettings
-from onsetmap.models.zones import Zones
 from onsetmap.results.result import Check
 
 _DATED: dict[str, Columns] = {
@@ -74,7 +74,9 @@ def dated_tables(
         odds = zip(evidence.diseases, expit(found.diseases), found.diseases, strict=True)
         rows["diseases"] += [(date, *row) for row in odds]
         rows["severity"] += [(date, *a, b) for a, b in zip(sizes, found.severity, strict=True)]
-        rows["duration"] += [(date, age + 1, chance) for age, chance in enumerate(found.duration)]
+        rows["duration"] += [
+            (date, age + 1, probability) for age, probability in enumerate(found.duration)
+        ]
         rows["drivers"] += driver_rows(date, evidence.channels, top.observed, top.expected)
     return {name: typed_table(rows[name], columns) for name, columns in _DATED.items()}
 

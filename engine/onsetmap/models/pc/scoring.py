@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import logit
 
-from onsetmap.models.edges import leading, ragged_log_odds
 from onsetmap.models.pc.evidence import Day, Evidence
 from onsetmap.models.pc.kernel import Window
 from onsetmap.models.pc.settings import PcSettings
-from onsetmap.models.zone_posterior import Detected, detected_zones, log_sum, region_log_odds
-from onsetmap.models.zones import Zones
+from onsetmap.models.zones.candidates import Zones
+from onsetmap.models.zones.membership import leading, ragged_log_odds
+from onsetmap.models.zones.posterior import Detected, detected_zones, log_sum, region_log_odds
 
 
 class Cluster(NamedTuple):
@@ -73,8 +73,8 @@ def _posterior(
     outbreak = float(log_sum(joint))
     given = np.exp(sums.hypotheses - log_sum(sums.hypotheses))
 
-    def by_disease(chances: np.ndarray) -> np.ndarray:
-        return np.bincount(evidence.disease, chances.sum(axis=(0, 2)))
+    def by_disease(probabilities: np.ndarray) -> np.ndarray:
+        return np.bincount(evidence.disease, probabilities.sum(axis=(0, 2)))
 
     share = np.maximum(by_disease(given), np.finfo(float).tiny)
     with np.errstate(divide="ignore"):
@@ -111,6 +111,8 @@ def _regional_ratios(
     """What the kernel adds up by cell, for each region and only a few hypotheses."""
     duration, profile, severity = hypotheses
     ratios = np.zeros((len(days[0].usual), len(profile)))
-    for day, chance in zip(days, window.chances(duration, severity), strict=False):
-        np.add.at(ratios, day.region, day.people[:, None] * np.log1p(chance * day.lift[:, profile]))
+    for day, probability in zip(days, window.probabilities(duration, severity), strict=False):
+        np.add.at(
+            ratios, day.region, day.people[:, None] * np.log1p(probability * day.lift[:, profile])
+        )
     return ratios

@@ -4,10 +4,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from onsetmap.models.common.common_trend import (
+    MOST_RISE,
+    Totals,
+    recent_levels,
+    trend_deviation,
+    trend_factor,
+)
+from onsetmap.models.common.moving_baseline import USUAL_LENGTH
 from onsetmap.models.complaints.tally import Tally
 from onsetmap.models.pc.background import Background, is_down, is_short, weekdays_of
-from onsetmap.models.swings import MOST_RISE, Totals, recent_levels, swing_factor, usual_swing
-from onsetmap.models.trailing import USUAL_LENGTH
 
 # However long it lasts, a finding's rise beyond this never becomes background.
 MOST_LEVEL = 2.0
@@ -38,13 +44,13 @@ class Seasons:
         self._totals = _all(observed), _all(self._expected)
         self._by_share = _rescaled(self._expected, observed)
 
-    def swings(self, period: int) -> Float[np.ndarray, "finding"]:
+    def common_trend(self, period: int) -> Float[np.ndarray, "finding"]:
         """The part of the period's own departure from its level that is usual."""
-        swing = usual_swing(*self._totals, self._calendar, period)
+        common_trend = trend_deviation(*self._totals, self._calendar, period)
         visits, usual = self._totals
-        volume = swing_factor(visits[period], usual[period], swing)
-        swing = usual_swing(self._observed, self._by_share, self._calendar, period)
-        own = swing_factor(self._observed[period], self._expected[period] * volume, swing)
+        volume = trend_factor(visits[period], usual[period], common_trend)
+        common_trend = trend_deviation(self._observed, self._by_share, self._calendar, period)
+        own = trend_factor(self._observed[period], self._expected[period] * volume, common_trend)
         return np.minimum(volume * own, MOST_RISE)
 
 

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from onsetmap.data.calendar import Calendar
+from onsetmap.models.common.moving_baseline import FEWEST_PERIODS, USUAL_LENGTH
 from onsetmap.models.complaints.knowledge import read_knowledge, require_among, shares
 from onsetmap.models.complaints.tally import KnowledgeSettings
-from onsetmap.models.trailing import FEWEST_PERIODS, USUAL_LENGTH
-from onsetmap.models.zones import ZoneSettings
+from onsetmap.models.zones.candidates import ZoneSettings
 from onsetmap.settings import Settings
 
 Chance = Annotated[float, Field(gt=0, lt=1)]

@@ -8,7 +8,13 @@ import pandas as pd
 
 from onsetmap.data.calendar import DAYS_IN
 from onsetmap.data.dataset import Dataset
-from onsetmap.models.cluster_tables import (
+from onsetmap.models.common.moving_baseline import filled_counts
+from onsetmap.models.common.resuming import spliced
+from onsetmap.models.interface import Model, Progress
+from onsetmap.models.scan.analysis import Analysis, Cluster, Scanner, exposure_of, trials_of
+from onsetmap.models.scan.checks import scan_checks
+from onsetmap.models.scan.settings import ScanSettings
+from onsetmap.models.zones.tables import (
     CLUSTER_COLUMNS,
     DRIVER_COLUMNS,
     SIGNAL_COLUMNS,
@@ -16,12 +22,6 @@ from onsetmap.models.cluster_tables import (
     joined_codes,
     typed_table,
 )
-from onsetmap.models.interface import Model, Progress
-from onsetmap.models.resuming import spliced
-from onsetmap.models.scan.analysis import Analysis, Cluster, Scanner, exposure_of, trials_of
-from onsetmap.models.scan.checks import scan_checks
-from onsetmap.models.scan.settings import ScanSettings
-from onsetmap.models.trailing import filled_counts
 from onsetmap.results.result import Layer, Result
 
 _MOST_CIRCLES = 30_000_000

@@ -8,6 +8,7 @@ from jaxtyping import Bool, Float, Int
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
+from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.scan.nulls import Null, bernoulli_null, permutation_null, poisson_null
 from onsetmap.models.scan.search import (
     TIE,
@@ -17,8 +18,7 @@ from onsetmap.models.scan.search import (
     stream_ratio,
 )
 from onsetmap.models.scan.settings import ScanSettings
-from onsetmap.models.trailing import filled_counts
-from onsetmap.models.zones import closes_circle, nearest_regions
+from onsetmap.models.zones.candidates import closes_circle, nearest_regions
 
 
 class Cluster(NamedTuple):

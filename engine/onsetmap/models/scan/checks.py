@@ -4,13 +4,13 @@ import numpy as np
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import listing
-from onsetmap.models.dispersion import dispersion_within
+from onsetmap.models.common.moving_baseline import filled_counts
+from onsetmap.models.common.overdispersion import dispersion_within
 from onsetmap.models.scan.analysis import (
     base_of,
     exposure_of,
 )
 from onsetmap.models.scan.settings import ScanSettings
-from onsetmap.models.trailing import filled_counts
 from onsetmap.results.result import Check, Result
 
 _CHECKED_PERIODS, _MOST_DISPERSION = 56, 1.2

@@ -80,8 +80,8 @@ def poisson_null(cases: Grid, exposure: Grid, window: int, lumped: bool) -> Null
 
     def draw(rng: np.random.Generator, replicas: int) -> Replicas:
         sizes = rng.binomial(int(total), in_window, replicas)
-        chances = recent.ravel() / (recent.sum() or 1)
-        return rng.multinomial(sizes, chances).reshape(replicas, *recent.shape)
+        probabilities = recent.ravel() / (recent.sum() or 1)
+        return rng.multinomial(sizes, probabilities).reshape(replicas, *recent.shape)
 
     observed, base = _added(_recent(cases, window, lumped)), _added(recent * total)
     return Null(observed, base, total, total, False, share.sum(axis=0), present.any(axis=0), draw)

@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from onsetmap.models.disease_mapping.baseline import baseline_obstacle
 from onsetmap.models.interface import Model
-from onsetmap.models.shared_component.baseline import baseline_obstacle
 from onsetmap.models.shared_component.detector import fit_ordinates
 from onsetmap.models.shared_component.settings import MscpoSettings, ScpoSettings
 

@@ -8,11 +8,11 @@ import pandas as pd
 from jaxtyping import Float
 
 from onsetmap.data.counts import Cells
-from onsetmap.models.shared_component.baseline import Baseline
-from onsetmap.models.shared_component.likelihood import log_density, log_mean_exp
-from onsetmap.models.shared_component.posterior import RiskModel
+from onsetmap.models.disease_mapping.baseline import RiskBaseline
+from onsetmap.models.disease_mapping.likelihood import log_density, log_mean_exp
+from onsetmap.models.disease_mapping.posterior import RiskModel
+from onsetmap.models.disease_mapping.structures import TITLES, build_structure
 from onsetmap.models.shared_component.settings import MscpoSettings
-from onsetmap.models.shared_component.structures import TITLES, build_structure
 
 _DRAWS = 1000
 
@@ -40,7 +40,7 @@ def information_criteria(
 
 
 def compare_models(
-    baseline: Baseline, settings: MscpoSettings, report: Callable[[str], None]
+    baseline: RiskBaseline, settings: MscpoSettings, report: Callable[[str], None]
 ) -> pd.DataFrame:
     """One row for each model, with and without ψ, and each stream."""
     history, span, streams = (

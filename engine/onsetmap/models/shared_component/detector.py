@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.data.dataset import Dataset
+from onsetmap.models.disease_mapping.baseline import RiskBaseline, nothing_new
+from onsetmap.models.disease_mapping.report import baseline_result
+from onsetmap.models.disease_mapping.structures import Structure, build_structure
 from onsetmap.models.interface import Progress
-from onsetmap.models.shared_component.baseline import Baseline, nothing_new
 from onsetmap.models.shared_component.comparison import compare_models
 from onsetmap.models.shared_component.fields import field_tables
 from onsetmap.models.shared_component.ordinates import Ordinates, scaled_ordinates
-from onsetmap.models.shared_component.report import baseline_result
 from onsetmap.models.shared_component.settings import MscpoSettings, ScpoSettings
-from onsetmap.models.shared_component.structures import Structure, build_structure
 from onsetmap.results.result import Layer, Result
 
 # Indicators move more slowly than risks, so the fields shown come from a longer run.
@@ -49,7 +49,7 @@ def fit_ordinates(
 ) -> Result:
     if whole := nothing_new(data, previous):
         return whole
-    baseline = Baseline(data, settings, _structure(data, settings), seed, previous)
+    baseline = RiskBaseline(data, settings, _structure(data, settings), seed, previous)
     threshold, is_joint = float(-np.log10(settings.alpha)), isinstance(settings, MscpoSettings)
 
     def score(period: int) -> dict[str, np.ndarray]:
@@ -113,7 +113,7 @@ def _joint_columns(ordinates: Ordinates, threshold: float) -> dict[str, np.ndarr
     }
 
 
-def _joint_tables(baseline: Baseline, progress: Progress) -> dict[str, pd.DataFrame]:
+def _joint_tables(baseline: RiskBaseline, progress: Progress) -> dict[str, pd.DataFrame]:
     data, settings, model = baseline.data, baseline.settings, baseline.model
     if not isinstance(settings, MscpoSettings):
         return {}

@@ -7,8 +7,8 @@ import pandas as pd
 from jaxtyping import Float
 from scipy.optimize import linear_sum_assignment
 
-from onsetmap.models.shared_component.posterior import Posterior
-from onsetmap.models.shared_component.structures import Basis
+from onsetmap.models.disease_mapping.posterior import Posterior
+from onsetmap.models.disease_mapping.structures import Basis
 
 Loadings = Float[np.ndarray, "draw field stream"]
 Modes = Float[np.ndarray, "draw field mode"]

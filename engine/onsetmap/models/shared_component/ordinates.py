@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from onsetmap.models.shared_component.likelihood import Forecast, Slice, log_density, log_mean_exp
+from onsetmap.models.disease_mapping.likelihood import Forecast, Slice, log_density, log_mean_exp
 
 
 class Ordinates(NamedTuple):

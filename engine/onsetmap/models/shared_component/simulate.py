@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from onsetmap.data.counts import Cells
-from onsetmap.models.shared_component.structures import car_basis
+from onsetmap.models.disease_mapping.structures import car_basis
 
 
 class Outbreak(NamedTuple):

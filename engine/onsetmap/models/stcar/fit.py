@@ -12,9 +12,9 @@ from onsetmap.models.interface import Progress
 from onsetmap.models.stcar.diagnostics import diagnose_filter, diagnose_sampler
 from onsetmap.models.stcar.episodes import outbreak_tables
 from onsetmap.models.stcar.forecast import forecast_table
-from onsetmap.models.stcar.operational import Operational
+from onsetmap.models.stcar.operational.preset import Operational
 from onsetmap.models.stcar.preset import Posterior, Preset
-from onsetmap.models.stcar.published import Published
+from onsetmap.models.stcar.published.preset import Published
 from onsetmap.models.stcar.settings import StcarSettings
 from onsetmap.results.result import Layer, Result
 

@@ -5,8 +5,9 @@ import pandas as pd
 from scipy.special import expit
 
 from onsetmap.data.dataset import Dataset
-from onsetmap.models.stcar import counts, particles
+from onsetmap.models.stcar import counts
 from onsetmap.models.stcar.design import Grid, contagion_weights
+from onsetmap.models.stcar.inference import particle_filter
 from onsetmap.models.stcar.preset import BAND, Outlook, Preset
 from onsetmap.models.stcar.simulate import onset_chance
 
@@ -21,7 +22,7 @@ def forecast_table(data: Dataset, preset: Preset) -> pd.DataFrame:
     horizon, random = preset.settings.forecast, preset.random(3)
     rates, weights = preset.rates, contagion_weights(data, preset.settings)
     futures = int(np.clip(_CELLS_SIMULATED // preset.regions, 200, 2000))
-    on = particles.equally_weighted(preset.belief, futures, random)
+    on = particle_filter.equally_weighted(preset.belief, futures, random)
     excess, sizes = _outbreak_sizes(preset)
     continuing = on & np.isfinite(sizes[-1])[:, None]
     dates = data.calendar.resized(preset.periods + horizon).iso_dates[preset.periods :]

@@ -11,13 +11,14 @@ import numpy as np
 from jaxtyping import Float, UInt8
 
 from onsetmap.data.dataset import Dataset
-from onsetmap.models.jax_setup import random_key
-from onsetmap.models.stcar import counts, particles
+from onsetmap.models.common.jax_setup import random_key
+from onsetmap.models.stcar import counts
 from onsetmap.models.stcar.design import Grid, build_design, contagion_weights
-from onsetmap.models.stcar.graph import build_graph, colour_classes, random_partitions
+from onsetmap.models.stcar.inference import particle_filter
+from onsetmap.models.stcar.inference.graph import build_graph, colour_classes, random_partitions
+from onsetmap.models.stcar.inference.transitions import Numeric, Rates
 from onsetmap.models.stcar.parameters import Space, earlier_posterior
 from onsetmap.models.stcar.settings import StcarSettings
-from onsetmap.models.stcar.transitions import Numeric, Rates
 from onsetmap.results.result import Check
 
 BAND = (0.025, 0.975)
@@ -98,8 +99,8 @@ class Preset(ABC):
         self.links = data.regions.neighbours
         self.graph = jax.device_put(build_graph(contagion_weights(data, settings)))
         self.partitions = jax.device_put(random_partitions(self.links, seed))
-        self.particle_count = settings.particles or particles.suitable_count(self.regions)
-        self.belief = particles.no_outbreak(self.regions, self.particle_count)
+        self.particle_count = settings.particles or particle_filter.suitable_count(self.regions)
+        self.belief = particle_filter.no_outbreak(self.regions, self.particle_count)
         self.track = Track(
             *np.full((6, self.periods, self.regions), np.nan, np.float32),
             *np.full((2, self.periods), np.nan, np.float32),
@@ -153,9 +154,9 @@ class Preset(ABC):
         """Randomness that depends on its purpose alone, never on what ran before."""
         return np.random.default_rng([self.seed, *purpose])
 
-    def filter(self, period: int, log_ratio: np.ndarray) -> particles.Summary:
+    def filter(self, period: int, log_ratio: np.ndarray) -> particle_filter.Summary:
         partition = self.partitions[period % len(self.partitions)]
-        self.belief, summary = particles.advance(
+        self.belief, summary = particle_filter.advance(
             self.key,
             np.int32(period),
             self.belief,
@@ -166,7 +167,7 @@ class Preset(ABC):
         )
         return summary
 
-    def note(self, period: int, summary: particles.Summary) -> None:
+    def note(self, period: int, summary: particle_filter.Summary) -> None:
         self.track.log_odds[period] = self.belief.log_odds
         self.track.p_any[period], self.track.effective_particles[period] = summary
 
@@ -200,7 +201,7 @@ class Preset(ABC):
         for name, array in vars(self.track).items():
             array[:periods] = state[name]
         on = np.unpackbits(state["particles"], axis=1, count=self.particle_count)
-        self.belief = particles.Belief(*jax.device_put((on.astype(bool), state["odds"])))
+        self.belief = particle_filter.Belief(*jax.device_put((on.astype(bool), state["odds"])))
         self.latest = state["latest"]
         self._relearn(state, periods)
         return periods

@@ -1,0 +1,80 @@
+"""The closing slides: the rule in force, and the caveats."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+
+import numpy as np
+
+from onsetmap.data.calendar import DAYS_IN
+from onsetmap_dashboard.briefing.deck import Sentences, Slide
+from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.situation import sentences
+from onsetmap_dashboard.situation.summary import Situation
+
+_UNMEASURED = (
+    "Its false alarms and delay have not been measured. A study on the Decisions page does that."
+)
+
+
+def rule_slide(situation: Situation, costs: Sequence[str | None]) -> Slide:
+    model = formatting.model_title(situation.result.provenance.model)
+    layer = situation.result.layers[0]
+    score = layer.subtitle if layer.title.startswith(model) else layer.title
+    streams: dict[str, list[str]] = {}
+    for (index, name), cost in zip_longest(enumerate(situation.streams), costs):
+        policy = situation.policy(index)
+        streams.setdefault((policy and policy.evidence) or cost or _UNMEASURED, []).append(name)
+    lines = [f"Alarms follow {rule}." for rule in sentences.rules(situation)]
+    for cost, names in streams.items():
+        lines.append(cost if len(streams) == 1 else f"For {formatting.series(names)}: {cost}")
+    return Slide(
+        title="The rule in force, and its cost in false alarms",
+        subtitle=f"{model} · {score}",
+        main=Sentences(lines=[*lines, *_track_record(situation), *_false_today(situation)]),
+    )
+
+
+def caveats_slide(panels: Panels, cautions: Sequence[str]) -> Slide:
+    """Checks are only named: their messages may quote counts."""
+    situation, lines = panels.situation, []
+    result = situation.result
+    if result.data.simulated:
+        lines.append("The counts are simulated. They describe no real people.")
+    if failed := [
+        f"“{formatting.spoken(check.name)}”" for check in result.checks if not check.passed
+    ]:
+        names = formatting.series([*dict.fromkeys(failed)])
+        lines.append(f"The fit failed its checks ({names}). Treat its numbers with caution.")
+    lines += cautions
+    if gaps := sentences.coverage(situation):
+        lines.append(f"{gaps} No score is not the same as calm.")
+    lines += [
+        "An alarm is a reason to investigate, not a confirmed outbreak.",
+        "Recent counts may rise as late reports arrive.",
+        panels.suppression.statement,
+    ]
+    return Slide(title="Caveats", main=Sentences(lines=lines))
+
+
+def _track_record(situation: Situation) -> list[str]:
+    year = slice(-max(round(DAYS_IN["year"] / DAYS_IN[situation.unit]), 1), None)
+    scores = situation.result.score[: situation.period + 1][year]
+    scored = int((~np.isnan(scores)).any(axis=(1, 2)).sum())
+    alarmed = int(situation.rule_met[year].any(axis=(1, 2)).sum())
+    span = formatting.plural(scored, f"scored {situation.unit}")
+    text = f"Somewhere was in alarm in {alarmed:,} of the last {span}, rightly or not."
+    return [text] if scored > 1 else []
+
+
+def _false_today(situation: Situation) -> list[str]:
+    """From a model whose chances add up to this. It is rounded, as a lone chance would be."""
+    met = situation.rule_met[-1]
+    periods = situation.result.tables.get("periods")
+    if periods is None or "expected_false_alarms" not in periods or not met.any():
+        return []
+    false = float((1 - situation.scores[met]).sum())
+    about = "fewer than 1" if false < 1 else f"about {false:,.0f}"
+    return [
+        f"Of {formatting.plural(met.sum(), 'alarm')} on this date, the model expects {about} false."
+    ]

@@ -1,0 +1,44 @@
+"""What the slides of several pages are made from."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from onsetmap import InputError
+from onsetmap_dashboard.briefing.compose import Sourced
+from onsetmap_dashboard.briefing.deck import Sentences, Table
+from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.briefing.suppression import Suppression
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.situation.as_known import situation_of
+
+Maker = Callable[[View, Suppression], Sourced]
+
+MOST_ROWS = 7
+
+
+def panels_of(view: View, suppression: Suppression) -> Panels:
+    return Panels(situation_of(view, suppression.size), suppression)
+
+
+def latest_panels(view: View, suppression: Suppression) -> Panels:
+    """For what was worked out from all the data, whatever date its page showed."""
+    return panels_of(view.changed(date=view.result.data.calendar.iso_dates[-1]), suppression)
+
+
+def needed_table(view: View, name: str, **matching: str) -> pd.DataFrame:
+    table = view.table(name, **matching)
+    if table is None or table.empty:
+        raise InputError("The run has nothing to show for it.")
+    return table
+
+
+def short_table(head: list[str], rows: list[list[str]], empty: str = "None.") -> Table | Sentences:
+    if len(rows) > MOST_ROWS:
+        rest = f"and {len(rows) - MOST_ROWS + 1:,} more"
+        rows = [*rows[: MOST_ROWS - 1], [rest, *[""] * (len(head) - 1)]]
+    return Table(head=head, rows=rows) if rows else Sentences(lines=[empty])
+
+
+def naming_stream(view: View, title: str) -> str:
+    return f"{title}: {view.stream}" if len(view.result.data.counts.streams) > 1 else title

@@ -1,0 +1,1 @@
+"""What every page builds on: the view, callbacks, cached results and formatting."""

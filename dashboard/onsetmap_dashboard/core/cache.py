@@ -1,0 +1,56 @@
+"""Stored results and data sets, kept in memory between requests."""
+
+import threading
+from collections.abc import Callable, Hashable
+from functools import lru_cache, wraps
+from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
+
+from onsetmap import Dataset, InputError, Result
+from onsetmap.store import RunRecord, Store
+from onsetmap.store.alarms.policies import alarms_under
+
+_KEPT = 6
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Library:
+    """What it returns is shared between viewers, and must not be changed."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._result = lru_cache(_KEPT)(self._load_result)
+        self._data = lru_cache(_KEPT)(store.datasets.load)
+        # A page's callbacks arrive together; only the first should unpack the result.
+        self._locks: dict[int, threading.Lock] = {}
+
+    def result(self, run: RunRecord) -> Result:
+        with self._locks.setdefault(run.id, threading.Lock()):
+            return self._result(run.id, run.revision)
+
+    def data(self, snapshot_id: int) -> Dataset:
+        return self._data(snapshot_id)
+
+    def _load_result(self, run_id: int, revision: int) -> Result:
+        result = self.store.runs.result(run_id)
+        if result is None:
+            raise InputError(f"Run {run_id} has no result. Choose another run.")
+        return result
+
+
+def remembered(function: F) -> F:
+    """Cache a function for as long as its first argument, such as a `Result`, lives."""
+    answers: WeakKeyDictionary[Any, dict[Hashable, Any]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def recall(owner: Any, *arguments: Hashable) -> Any:
+        known = answers.setdefault(owner, {})
+        if arguments not in known:
+            known[arguments] = function(owner, *arguments)
+        return known[arguments]
+
+    return cast(F, recall)
+
+
+alarms_in_force = remembered(alarms_under)

@@ -1,0 +1,183 @@
+"""What the URL asks for, resolved against the store."""
+
+import datetime as dt
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+from urllib.parse import urlencode
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+
+from onsetmap import InputError, Result
+from onsetmap.store import DatasetRecord, RunRecord
+from onsetmap.store.alarms.policies import Policy, governing
+from onsetmap_dashboard.core.cache import Library, alarms_in_force, remembered
+from onsetmap_dashboard.core.ranking import period_worth_seeing
+
+SHARED_KEYS = ("data", "run", "stream", "date", "region")
+
+
+class View:
+    """One request's choice of data set, run, stream, date and region, with defaults filled in.
+
+    Attributes:
+        params: The URL's query as text, and its `path`. Pages may keep their own keys in it.
+    """
+
+    def __init__(self, library: Library, params: Mapping[str, Any]) -> None:
+        self.library, self.store = library, library.store
+        self.params = {key: str(value) for key, value in params.items() if value not in (None, "")}
+
+    @cached_property
+    def datasets(self) -> list[DatasetRecord]:
+        return self.store.datasets.all()
+
+    @cached_property
+    def dataset(self) -> DatasetRecord | None:
+        """The named run's, or the named one, or the one most recently added."""
+        wanted = str(self._named_run.dataset_id) if self._named_run else self.params.get("data")
+        named = (dataset for dataset in self.datasets if str(dataset.id) == wanted)
+        return next(named, self.datasets[-1] if self.datasets else None)
+
+    @cached_property
+    def runs(self) -> list[RunRecord]:
+        """The data set's runs, newest first."""
+        return self.store.runs.all(self.dataset.id) if self.dataset else []
+
+    @cached_property
+    def run(self) -> RunRecord | None:
+        """The named run, or the newest with something to show, preferring a policy's model."""
+        if self._named_run:
+            return self._named_run
+        chosen = {policy.model for policy in self.policies}
+        return max(self.runs, key=lambda run: _usefulness(run, chosen), default=None)
+
+    @cached_property
+    def result(self) -> Result:
+        if self.run is None:
+            raise InputError("There is no run to show. Start one on the Runs page.")
+        return self.library.result(self.run)
+
+    @cached_property
+    def stream(self) -> str:
+        streams = self.result.data.counts.streams
+        return self.params["stream"] if self.params.get("stream") in streams else streams[0]
+
+    @property
+    def stream_index(self) -> int:
+        return self.result.data.counts.streams.index(self.stream)
+
+    @cached_property
+    def period(self) -> int:
+        """The index of the period that holds the date. Else a feed's last, or one worth seeing."""
+        calendar = self.result.data.calendar
+        with suppress(KeyError, ValueError):
+            return max(calendar.periods_through(dt.date.fromisoformat(self.params["date"])) - 1, 0)
+        if self.run and self.run.watch_id is not None:
+            return len(calendar) - 1
+        return period_worth_seeing(self.result, self.stream_index)
+
+    @property
+    def date(self) -> str:
+        return self.result.data.calendar.iso_dates[self.period]
+
+    @property
+    def region(self) -> int | None:
+        """The chosen region's index."""
+        return self.result.data.regions.position.get(self.params.get("region", ""))
+
+    @cached_property
+    def policies(self) -> tuple[Policy, ...]:
+        """The data set's alarm policies in force."""
+        return self.store.policies.in_force(self.dataset.id) if self.dataset else ()
+
+    @property
+    def policy(self) -> Policy | None:
+        """The policy that decides this run's alarms in this stream. With none, the model does."""
+        return governing(self.policies, self.result.provenance, self.stream)
+
+    @property
+    def threshold(self) -> float:
+        """The threshold of the rule in force."""
+        return self.policy.threshold if self.policy else self.result.threshold
+
+    @cached_property
+    def all_alarms(self) -> Bool[np.ndarray, "period region stream"]:
+        """Where the rule in force is met. Every page takes its alarms from here."""
+        return alarms_in_force(self.result, self.policies) if self.policies else self.result.alarm
+
+    @property
+    def alarms(self) -> Bool[np.ndarray, "period region"]:
+        return self.all_alarms[:, :, self.stream_index]
+
+    @property
+    def geometry(self) -> str:
+        """The address of the result's shapes, for `region_map`."""
+        return f"/geometry/run/{self.pins['run']}"
+
+    @property
+    def pins(self) -> dict[str, str | None]:
+        """The keys that tie a link to this very data set and run."""
+        return {
+            "data": str(self.dataset.id) if self.dataset else None,
+            "run": str(self.run.id) if self.run else None,
+            "stream": self.params.get("stream"),
+        }
+
+    def cells(self, column: str) -> Float[np.ndarray, "period region"]:
+        """A column of the result, for the chosen stream."""
+        return self.result.cells(column)[:, :, self.stream_index]
+
+    def table(self, name: str, **matching: str) -> pd.DataFrame | None:
+        """An optional table's rows for the chosen stream; None if the model has no such table.
+
+        `matching` keeps only the rows with these values, such as `region="37183"`.
+        """
+        if name not in self.result.tables:
+            return None
+        # Pandas copies on write, so a caller cannot change what the next one is given.
+        return _rows(self.result, name, self.stream, *matching.items()).copy(deep=False)
+
+    def changed(self, **changes: Any) -> "View":
+        return View(self.library, self.params | changes)
+
+    def href(self, path: str, **changes: Any) -> str:
+        """A link that keeps the shared choices. None removes a key."""
+        shared = {key: self.params.get(key) for key in SHARED_KEYS} | self.pins
+        query = {key: value for key, value in (shared | changes).items() if value is not None}
+        return f"{path}?{urlencode(query)}" if query else path
+
+    @property
+    def missing_thing(self) -> str | None:
+        """What the URL names that does not exist."""
+        if "run" in self.params:
+            return None if self._named_run else "run"
+        return "data set" if self.params.get("data") not in (None, self.pins["data"]) else None
+
+    def require_named_things(self) -> None:
+        """Refuse to show something else in place of what a link names."""
+        if self.missing_thing:
+            raise InputError(f"That {self.missing_thing} does not exist. It may have been deleted.")
+
+    @cached_property
+    def _named_run(self) -> RunRecord | None:
+        text = self.params.get("run", "")
+        return self.store.runs.get(int(text)) if text.isdecimal() and len(text) < 10 else None
+
+
+@remembered
+def _rows(result: Result, name: str, stream: str, *matching: tuple[str, str]) -> pd.DataFrame:
+    if matching:
+        table, (column, value) = _rows(result, name, stream, *matching[:-1]), matching[-1]
+        return table[table[column] == value]
+    table = result.tables[name]
+    return table[table["stream"] == stream].drop(columns="stream") if "stream" in table else table
+
+
+def _usefulness(run: RunRecord, chosen_models: set[str]) -> tuple[int, ...]:
+    sound = run.active or run.state == "done"
+    is_chosen = run.request.model in chosen_models
+    return sound and run.has_result, sound, run.has_result, run.snapshot_id, is_chosen, run.id

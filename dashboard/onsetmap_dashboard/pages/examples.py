@@ -1,0 +1,52 @@
+"""The bundled examples, one click away."""
+
+from typing import Any
+
+from dash import ALL, Input, ctx, html
+
+from onsetmap.examples import Example, all_examples
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site, go, may_change
+from onsetmap_dashboard.core.view import View
+
+
+def example_menu() -> html.Details | None:
+    if not may_change():
+        return None
+    entries = [_entry(example, "menu") for example in all_examples().values()]
+    panel = html.Div(entries, className="menu-panel")
+    return html.Details([html.Summary("Examples"), panel], className="menu examples")
+
+
+def example_gallery(view: View) -> html.Div | None:
+    """The examples other than the one on screen."""
+    shown = view.dataset.example if view.dataset else None
+    others = [_entry(e, "gallery") for e in all_examples().values() if e.name != shown]
+    if not others or not may_change():
+        return None
+    return html.Div([html.H2("Examples"), html.Div(others)], className="gallery")
+
+
+def register(site: Site) -> None:
+    def open_example(_clicks: list[Any]) -> None:
+        # Drawing the buttons also calls this.
+        if not any(trigger["value"] for trigger in ctx.triggered):
+            return
+        run = site.jobs.open_example(ctx.triggered_id["example"])
+        go(path="/map", data=run.dataset_id, run=run.id)
+
+    buttons = Input({"example": ALL, "place": ALL}, "n_clicks")
+    site.declare("analyst", open_example, buttons, prevent_initial_call=True)
+
+
+def _entry(example: Example, place: str) -> html.Button:
+    return html.Button(
+        [
+            html.Strong(example.title),
+            html.Span(example.summary),
+            html.Small(f"Model: {formatting.model_title(example.model)}"),
+        ],
+        id={"example": example.name, "place": place},
+        type="button",
+        className="example",
+    )

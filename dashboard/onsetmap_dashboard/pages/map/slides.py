@@ -1,0 +1,150 @@
+"""Slides pinned on the Map page."""
+
+import numpy as np
+
+from onsetmap import InputError
+from onsetmap_dashboard.briefing import places
+from onsetmap_dashboard.briefing.compose import Sourced, playing_slide, sourced
+from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide
+from onsetmap_dashboard.briefing.panels import Panels, frame, keys
+from onsetmap_dashboard.briefing.pinned import (
+    MOST_ROWS,
+    Maker,
+    latest_panels,
+    naming_stream,
+    needed_table,
+    panels_of,
+    short_table,
+)
+from onsetmap_dashboard.briefing.suppression import Suppression
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.figures import colours
+from onsetmap_dashboard.figures.layers import chosen_layer
+from onsetmap_dashboard.pages.map.region import nearest_outbreak, subject
+
+
+def layer_slide(view: View, suppression: Suppression) -> Sourced:
+    panels, (_, layer) = panels_of(view, suppression), chosen_layer(view)
+    shown = _layer_map(view, panels)
+    shown.title = formatting.day(view.date, panels.situation.unit)
+    slide = Slide(title=naming_stream(view, layer.title), subtitle=layer.subtitle, main=shown)
+    return sourced(slide, panels, layer.hindsight)
+
+
+def _layer_map(view: View, panels: Panels) -> Map:
+    name, layer = chosen_layer(view)
+    if name == "score":
+        return panels.score_map([view.period], view.stream_index)
+    is_probability = layer.scale is colours.PROBABILITY
+    return panels.layer_map(
+        layer.title, layer.values[view.period], view.stream_index, is_probability
+    )
+
+
+def _page(view: View, suppression: Suppression) -> Sourced:
+    return (layer_slide if view.region is None else _region)(view, suppression)
+
+
+def _region(view: View, suppression: Suppression) -> Sourced:
+    panels, (name, layer) = panels_of(view, suppression), chosen_layer(view)
+    slide = places.region_slide(panels, (subject(view), view.stream_index))
+    if name != "score":
+        slide.side = _layer_map(view, panels)
+        slide.subtitle = f"Only the map is {formatting.RETROSPECTIVE.lower()}" * layer.hindsight
+    return sourced(slide, panels, layer.hindsight)
+
+
+def _area(view: View, suppression: Suppression) -> Sourced:
+    panels = panels_of(view, suppression)
+    cells = range(len(view.result.data.regions)), [view.stream_index]
+    slide = Slide(
+        title=naming_stream(view, "The whole area"),
+        main=panels.trend(*cells),
+        numbers=panels.counts(*cells),
+        side=panels.score_map([view.period], view.stream_index),
+    )
+    return sourced(slide, panels)
+
+
+def _leading(view: View, suppression: Suppression) -> Sourced:
+    panels, stream = panels_of(view, suppression), view.stream_index
+    situation, labels = panels.situation, formatting.region_labels(view.result.data.regions)
+    scored = np.flatnonzero(~np.isnan(situation.scores[:, stream])).tolist()
+    rows = [
+        [
+            "● " * bool(view.alarms[view.period, region]) + labels[region],
+            panels.score((region, stream)),
+            *(text for _, text in panels.counts([region], [stream])),
+        ]
+        for region in sorted(scored, key=lambda r: situation.urgency((r, stream)))[:MOST_ROWS]
+    ]
+    head = ["Where (● in alarm)", panels.score_name, "Reported", "Expected"]
+    table = short_table(head, rows, "No scores for this date.")
+    return sourced(Slide(title=naming_stream(view, "Leading regions"), main=table), panels)
+
+
+def _spread(view: View, suppression: Suppression) -> Sourced:
+    panels = panels_of(view, suppression)
+    slide = playing_slide(panels, view.stream_index)
+    slide.title = naming_stream(view, slide.title)
+    return sourced(slide, panels)
+
+
+def _outbreak(view: View, suppression: Suppression) -> Sourced:
+    needed_table(view, "outbreaks")
+    panels, region = latest_panels(view, suppression), subject(view)
+    if (found := nearest_outbreak(view, region)) is None:
+        raise InputError("With hindsight, the model finds no outbreak in that region.")
+    onset, earliest, latest, end = (
+        found[key] and formatting.date_only(found[key], panels.situation.unit)
+        for key in ("onset", "onset_lower", "onset_upper", "end")
+    )
+    excess = suppression.say_range(found["excess_lower"], found["excess_upper"]).lower()
+    lines = [
+        f"It most likely began on {onset} ({earliest} to {latest}).",
+        f"It lasted until {end}." if end else "It had not ended by the latest data.",
+        f"Excess cases: {excess}.",
+    ]
+    title = f"Onset and size in {formatting.region_labels(view.result.data.regions)[region]}"
+    classes = (np.arange(len(view.result.data.regions)) != region).astype(int)
+    legend = keys({"This region": colours.WARM[5], "Others": colours.ABSENT})
+    where = Map(title="Where", legend=legend, frames=[frame("", classes)], circled=[region])
+    slide = Slide(title=naming_stream(view, title), main=Sentences(lines=lines), side=where)
+    return sourced(slide, panels, hindsight=True)
+
+
+def _forecast(view: View, suppression: Suppression) -> Sourced:
+    panels, region, regions = (
+        latest_panels(view, suppression),
+        subject(view),
+        view.result.data.regions,
+    )
+    last_count = view.cells("observed")[-1:, region]
+    rows = [
+        [
+            formatting.date_only(row.date, panels.situation.unit),
+            suppression.say_range(row.lower, row.upper),
+            panels.probability(row.probability, last_count),
+        ]
+        for row in needed_table(view, "forecast", region=regions.codes[region]).itertuples()
+    ]
+    slide = Slide(
+        title=naming_stream(view, f"Forecast for {formatting.region_labels(regions)[region]}"),
+        subtitle="Projected from the latest data, not observed",
+        main=panels.trend([region], [view.stream_index]),
+        side=short_table(["Date", "Count", "Chance"], rows),
+    )
+    return sourced(slide, panels)
+
+
+SLIDES: dict[str, Maker] = {
+    "": _page,
+    "layer": layer_slide,
+    "region": _region,
+    "area": _area,
+    "leading": _leading,
+    "spread": _spread,
+    "outbreak": _outbreak,
+    "forecast": _forecast,
+}

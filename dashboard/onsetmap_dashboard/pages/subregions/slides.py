@@ -1,0 +1,74 @@
+"""Slides pinned on the Subregions page. Complaints have none."""
+
+import numpy as np
+
+from onsetmap import InputError
+from onsetmap_dashboard.briefing import places
+from onsetmap_dashboard.briefing.bands import PROBABILITIES
+from onsetmap_dashboard.briefing.compose import Sourced, sourced
+from onsetmap_dashboard.briefing.deck import Slide
+from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.briefing.pinned import Maker, needed_table, panels_of, short_table
+from onsetmap_dashboard.briefing.suppression import Suppression
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.view import View
+
+
+def _clusters(view: View, panels: Panels) -> list[places.Cluster]:
+    found = places.clusters_of(panels.situation)
+    found = [cluster for cluster in found if cluster.get("stream", view.stream) == view.stream]
+    if not found:
+        raise InputError("This run has no subregion on that date.")
+    return found
+
+
+def _subregion(view: View, suppression: Suppression) -> Sourced:
+    panels = panels_of(view, suppression)
+    found = _clusters(view, panels)
+    named = (cluster for cluster in found if str(cluster["rank"]) == view.params.get("rank"))
+    return sourced(places.cluster_slide(panels, next(named, found[0])), panels)
+
+
+def _ranking(view: View, suppression: Suppression) -> Sourced:
+    panels, labels = (
+        panels_of(view, suppression),
+        formatting.region_labels(view.result.data.regions),
+    )
+    found = _clusters(view, panels)
+    rows = [
+        [
+            formatting.series(
+                [labels[region] for region in places.members(panels.situation, cluster)]
+            ),
+            *(text for _, text in places.cluster_numbers(panels, cluster)),
+        ]
+        for cluster in found
+    ]
+    head = ["Regions", *(name for name, _ in places.cluster_numbers(panels, found[0]))]
+    subtitle = f"Counts are for this {panels.situation.unit} alone"
+    slide = Slide(title="Ranked subregions", subtitle=subtitle, main=short_table(head, rows))
+    return sourced(slide, panels)
+
+
+def _diseases(view: View, suppression: Suppression) -> Sourced:
+    panels = panels_of(view, suppression)
+    ranked = needed_table(view, "diseases", date=view.date).sort_values("log_odds", ascending=False)
+    # Naming anthrax on a slide, at next to no chance, would only alarm the room.
+    named = ranked[ranked["probability"] > PROBABILITIES.edges[0]]
+    # These rest on counts of single complaints, which are small.
+    rows = [
+        [formatting.spoken(row.disease), panels.probability(row.probability, np.zeros(1))]
+        for row in named.itertuples()
+    ]
+    if len(named) < len(ranked):
+        rows.append(["Any other one" if rows else "Any one disease", PROBABILITIES.keys[0].label])
+    slide = Slide(
+        title="Which disease",
+        subtitle="The model can name only those in its knowledge file",
+        main=panels.score_map([view.period]),
+        side=short_table(["Disease", "Chance"], rows),
+    )
+    return sourced(slide, panels)
+
+
+SLIDES: dict[str, Maker] = {"": _subregion, "ranking": _ranking, "diseases": _diseases}

@@ -1,0 +1,1 @@
+"""Routes that serve data, not pages."""

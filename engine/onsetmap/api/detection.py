@@ -1,0 +1,168 @@
+"""Running a model on a data set."""
+
+import datetime as dt
+import time
+from dataclasses import replace
+from importlib.metadata import version
+from numbers import Integral
+from typing import Any
+
+from onsetmap.configuration import (
+    Configuration,
+    SettingsSource,
+    as_configuration,
+)
+from onsetmap.data.dataset import Dataset
+from onsetmap.data.network import NetworkSettings, apply_network
+from onsetmap.errors import InputError
+from onsetmap.models.interface import Model, Progress, no_progress
+from onsetmap.models.registry import find_model
+from onsetmap.results.result import Provenance, Result
+from onsetmap.results.streams import join_streams, one_stream
+from onsetmap.settings import Settings
+
+_SEED_LIMIT = 2**31
+
+
+def detect(
+    data: Dataset,
+    model: str = "stcar",
+    settings: SettingsSource = None,
+    *,
+    stream: str | None = None,
+    as_of: dt.date | str | None = None,
+    seed: int = 0,
+    progress: Progress = no_progress,
+    previous: Result | None = None,
+) -> Result:
+    """Score every period and region.
+
+    Args:
+        settings: A TOML file, or a mapping such as `{"stcar.retrospective": False}`.
+        stream: Use this stream only.
+        as_of: Ignore later periods.
+        previous: An earlier result to carry on from. It saves time and never changes a score:
+            if its data, settings or seed differ, the fit starts afresh.
+    """
+    started = time.perf_counter()
+    method, configuration = find_model(model), as_configuration(settings)
+    own = configuration.table(method.section, method.settings)
+    network = configuration.table("network", NetworkSettings)
+    if not isinstance(data, Dataset):
+        raise InputError("Read the data with `onsetmap.load`, and give `detect` what that returns.")
+    if not (isinstance(seed, Integral) and 0 <= (seed := int(seed)) < _SEED_LIMIT):
+        raise InputError(f"The seed is a whole number from 0 to {_SEED_LIMIT - 1}, not {seed!r}.")
+    if stream is not None:
+        data = data.only(stream)
+    if as_of is not None:
+        data = data.as_of(as_date(as_of))
+    data = apply_network(data, network)
+    if reason := method.why_unsuitable(data, own):
+        raise InputError(f"{model} cannot score {data.name}. {reason}")
+
+    provenance = Provenance(
+        model=model,
+        settings={
+            "network": network.model_dump(mode="json"),
+            method.section: own.model_dump(mode="json"),
+        },
+        seed=seed,
+        data_hash=data.fingerprint(),
+        version=version("onsetmap"),
+    )
+
+    def stamped(result: Result) -> Result:
+        now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
+        record = replace(provenance, finished=now, seconds=time.perf_counter() - started)
+        return replace(result, provenance=record)
+
+    def report(done: float, message: str, interim: Result | None = None) -> None:
+        progress(done, message, interim and stamped(interim))
+
+    if previous and not _carries_on(previous, data, provenance):
+        previous = None
+    return stamped(carry_on(data, model, configuration, seed, report, previous))
+
+
+def carry_on(
+    data: Dataset,
+    model: str,
+    configuration: Configuration,
+    seed: int,
+    progress: Progress,
+    previous: Result | None,
+) -> Result:
+    """The fit without `detect`'s checks and provenance, which a study's short runs cannot afford.
+
+    The caller vouches that `previous` is this model's result for the first periods of `data`.
+    """
+    method = find_model(model)
+    run = _fit_each_stream if method.one_stream else _fit
+    own = configuration.table(method.section, method.settings)
+
+    def report(done: float, message: str, interim: Result | None = None) -> None:
+        progress(done, message, interim and _without_visits(interim))
+
+    return _without_visits(run(method, data, own, seed, report, previous))
+
+
+def as_date(value: dt.date | str) -> dt.date:
+    try:
+        return value if isinstance(value, dt.date) else dt.date.fromisoformat(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{value!r} is not a date. Write it like 2015-07-31.") from error
+
+
+def _without_visits(result: Result) -> Result:
+    return replace(result, data=replace(result.data, visits=None))
+
+
+def _fit(
+    method: Model[Any],
+    data: Dataset,
+    settings: Settings,
+    seed: int,
+    progress: Progress,
+    previous: Result | None,
+) -> Result:
+    if previous and method.resume:
+        return method.resume(data, settings, seed, progress, previous)
+    return method.fit(data, settings, seed, progress)
+
+
+def _fit_each_stream(
+    method: Model[Any],
+    data: Dataset,
+    settings: Settings,
+    seed: int,
+    progress: Progress,
+    previous: Result | None,
+) -> Result:
+    streams = data.counts.streams
+    parts: list[Result] = []
+
+    def report(done: float, message: str, interim: Result | None = None) -> None:
+        is_last = len(parts) == len(streams) - 1
+        progress(
+            (len(parts) + done) / len(streams),
+            f"{streams[len(parts)]}: {message}" if len(streams) > 1 else message,
+            join_streams(data, [*parts, interim]) if interim and is_last else None,
+        )
+
+    for stream in streams:
+        earlier = previous and one_stream(previous, stream)
+        parts.append(_fit(method, data.only(stream), settings, seed, report, earlier))
+    return join_streams(data, parts)
+
+
+def _carries_on(previous: Result, data: Dataset, now: Provenance) -> bool:
+    """Whether `previous` is what this run would have given on the first periods of `data`."""
+    then, periods = previous.provenance, len(previous.data.calendar)
+    return (
+        all(
+            getattr(then, key) == getattr(now, key)
+            for key in ("model", "settings", "seed", "version")
+        )
+        and periods <= len(data.calendar)
+        and then.data_hash == data.head(periods).fingerprint()
+    )

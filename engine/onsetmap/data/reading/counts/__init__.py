@@ -1,0 +1,1 @@
+"""From records to a grid of counts."""

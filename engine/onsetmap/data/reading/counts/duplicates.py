@@ -1,0 +1,283 @@
+"""Several rows for one date, region and stream: parts to add, totals, or duplicates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from jaxtyping import Float, Int
+
+from onsetmap.data.reading.counts.values import Values
+from onsetmap.data.reading.files.table import Table
+from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.maps.region_matching import ZIP_PLUS_FOUR
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.numbers import is_number
+from onsetmap.data.reading.parsing.overlaps import find_overlap
+from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted
+from onsetmap.data.reading.parsing.synonyms import role_of, says
+from onsetmap.data.reading.parsing.text import Column, is_total
+from onsetmap.errors import listing
+
+Keys = Int[np.ndarray, "record"]
+
+_DUPLICATES = "duplicates of other rows"
+_MOST_KINDS = 8
+
+
+def drop_repeated_cases(records: Records, options: ReadOptions, report: Report) -> None:
+    """Two alike rows in a list are two cases, unless they share an identifier too."""
+    table = records.table
+    identifiers = [
+        name
+        for name in table.names
+        if says(name, "(case|visit|record|encounter) (id|no|number)") or name.lower() == "id"
+    ]
+    if (
+        not identifiers
+        or options.duplicates == "sum"
+        or _are_distinct_numbers(table, identifiers[0])
+    ):
+        return
+    identifier = table.column(identifiers[0])
+    if len(identifier.texts) < 0.3 * len(table):
+        return
+    repeated = identifier.frequencies(records.live) > 1
+    repeated[identifier.texts.index("").as_py()] &= identifier.texts.index("").as_py() < 0
+    rows = np.flatnonzero(repeated[identifier.codes] & records.live)
+    if not len(rows):
+        return
+    compared = identifiers[:1] if options.duplicates else table.names
+    alike = pd.DataFrame({name: table.column(name).codes[rows] for name in compared})
+    extra = alike.duplicated(keep=options.duplicates or "first").to_numpy()
+    records.set_aside(rows[extra], _DUPLICATES)
+    if again := int(alike[identifiers[0]][~extra].duplicated().sum()):
+        report.warnings.append(
+            f"{quoted(identifiers[0])} repeats in {plural(again, 'row')} with other details, each "
+            "counted as a case. data.duplicates = 'last' counts each once."
+        )
+
+
+def _are_distinct_numbers(table: Table, name: str) -> bool:
+    """Sorting numbers is far quicker than hashing millions of different texts."""
+    try:
+        numbers = table.cells[table.position[name]].cast(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return False
+    return bool(np.diff(np.sort(numbers)).all())
+
+
+def resolve_repeats(
+    records: Records,
+    cell: Keys,
+    values: Values,
+    has_times: bool,
+    options: ReadOptions,
+    report: Report,
+) -> None:
+    """Set records aside until those left in each cell can be added up."""
+    live = records.live
+    crowded = np.bincount(cell[live]) > 1
+    if not crowded.any():
+        return
+    rows = np.flatnonzero(live)[crowded[cell[live]]]
+    names = [name for name in records.table.names if name not in records.columns.used]
+    others = {name: records.other(name) for name in names}
+    others = {
+        name: column for name, column in others.items() if _varies(cell[rows], column.codes[rows])
+    }
+    parts = {
+        name: column for name, column in others.items() if role_of(name) in ("stratum", "region")
+    }
+    if has_times:
+        parts["the time of day"] = records.when
+    if options.rename or any(map(ZIP_PLUS_FOUR.fullmatch, records.where.labels)):
+        parts["the region's labels"] = records.where
+    labelling = {
+        name: column
+        for name, column in others.items()
+        if role_of(name) not in ("rate", "tally", "count")
+    }
+    for name, column in labelling.items():
+        if _has_totals(column, rows, cell, values):
+            rows = _prefer_totals(records, rows, cell, name, column, parts, report)
+    if options.duplicates != "sum":
+        groups = {name: parts[name].take(rows) for name in parts if name in others}
+        _require_no_overlap(groups, cell[rows], values.cases[rows], options)
+    else:
+        _flag_overlap(labelling, rows, cell, values, report)
+    key = _combined(cell[rows], [column.codes[rows] for column in parts.values()])
+    if added := [name for name in parts if _varies(cell[rows], parts[name].codes[rows])]:
+        report.assumptions.append(f"Added up the rows that differ in {listing(added)}.")
+        sizes = np.bincount(cell[records.live])
+        if (values.low[live] == 0).any() and len(np.unique(sizes[sizes > 0])) > 1 and not has_times:
+            report.warnings.append(
+                f"Not every date and region has the same rows for {listing(added)}, so some sums "
+                "may be incomplete."
+            )
+    # A negative row beside a positive one is a correction to it.
+    is_count = ~(values.low[rows] < 0)
+    rows, key = rows[is_count], key[is_count]
+    clashing = np.bincount(key)[key] > 1
+    if clashing.any():
+        rest = {name: column for name, column in others.items() if name not in parts}
+        _settle_duplicates(records, rows[clashing], key[clashing], values, rest, options, report)
+
+
+def _varies(key: Keys, codes: np.ndarray) -> bool:
+    """Whether any two records with the same key have different codes."""
+    if not len(key):
+        return False
+    one = np.zeros(key.max() + 1, codes.dtype)
+    one[key] = codes
+    return bool((one[key] != codes).any())
+
+
+def _combined(key: Keys, more: list[np.ndarray]) -> Keys:
+    for codes in more:
+        key = pd.factorize(key.astype(np.int64) * (int(codes.max()) + 1) + codes)[0]
+    return key
+
+
+def _has_totals(column: Column, rows: Keys, cell: Keys, values: Values) -> bool:
+    """`Total Care Clinic` is no total: it is often less than another row."""
+    if len(column.texts) > 100_000:
+        return False
+    total = column.where(is_total)[rows]
+    if not total.any() or total.all():
+        return False
+    counts = pd.Series(values.low[rows])
+    totals, groups = (counts.where(part).groupby(cell[rows]).max() for part in (total, ~total))
+    return (totals < groups).sum() <= (totals >= groups).sum()
+
+
+def _prefer_totals(
+    records: Records,
+    rows: Keys,
+    cell: Keys,
+    name: str,
+    column: Column,
+    parts: dict[str, Column],
+    report: Report,
+) -> Keys:
+    """Where `All ages` stands beside age groups, use it alone: groups omit unknown ages."""
+    total = column.where(is_total)[rows]
+    # Each hospital may have a total of its own. A column that merely recodes this one has no
+    # value that a total and a group share.
+    codes = (other.codes[rows] for other in parts.values())
+    crossed = [
+        own
+        for own, other in zip(codes, parts.values(), strict=True)
+        if np.isin(own[total], own[~total]).any() and not any(map(is_total, other.labels))
+    ]
+    key = _combined(cell[rows], crossed)
+    covered = (np.bincount(key, total) > 0)[key] & ~total
+    records.set_aside(rows[covered], f"groups of {quoted(name)} that a total row already counts")
+    report.assumptions.append(
+        f"Used the rows where {quoted(name)} is {quoted(column[rows[total][0]])}, not their groups."
+    )
+    return rows[~covered]
+
+
+def _require_no_overlap(
+    groups: dict[str, Column], cell: Keys, cases: Float[np.ndarray, "record"], options: ReadOptions
+) -> None:
+    if overlap := find_overlap(groups, cell, cases):
+        cause, total = overlap
+        raise Question(
+            f"{cause}, so adding them would count cases twice. Keep one kind with data.filter or "
+            "data.exclude. If nobody is in two groups, set data.duplicates = 'sum'.",
+            "filter",
+            otherwise=_keeping_only(total, options),
+        )
+
+
+def _flag_overlap(
+    columns: dict[str, Column], rows: Keys, cell: Keys, values: Values, report: Report
+) -> None:
+    groups = {
+        name: column.take(rows) for name, column in columns.items() if len(column.texts) < 200
+    }
+    if overlap := find_overlap(groups, cell[rows], values.cases[rows]):
+        report.warnings.append(
+            f"{overlap[0]}, and they are added as data.duplicates says. If that counts cases "
+            "twice, keep one kind with data.filter."
+        )
+
+
+def _keeping_only(labels: dict[str, str], options: ReadOptions) -> dict[str, tuple[str, Any]]:
+    return {
+        f"Keep only {quoted(label)}": ("filter", {**options.filter, name: [label]})
+        for name, label in labels.items()
+    }
+
+
+def _settle_duplicates(
+    records: Records,
+    rows: Keys,
+    key: Keys,
+    values: Values,
+    others: dict[str, Column],
+    options: ReadOptions,
+    report: Report,
+) -> None:
+    counts = values.low[records.live]
+    rule = options.duplicates
+    differing = [
+        name
+        for name, column in others.items()
+        if _varies(key, column.codes[rows]) and records.table.heading(name)
+    ]
+    written = np.nan_to_num(values.low[rows], nan=-1)
+    if rule is None and (counts == 1).all():
+        report.assumptions.append("Every count is 1, so each row is one case.")
+        return
+    # In a table that lists only the cells with cases, two alike rows may well be two reports.
+    is_full = not ((counts > 0).all() and counts.min() <= 2)
+    is_full &= records.columns.layout != "regions-across"
+    if rule is None and is_full and not differing and not _varies(key, written):
+        rule = "first"
+        report.warnings.append(
+            f"Some rows appear more than once, such as row {records.row(rows[0])}, and are counted "
+            "once. data.duplicates = 'sum' adds them."
+        )
+    if rule is None:
+        for codes in [*(others[name].codes[rows] for name in differing), written]:
+            if (unlike := pd.Series(codes).groupby(key).transform("nunique").to_numpy() > 1).any():
+                rows, key = rows[unlike], key[unlike]
+                break
+        raise _question(records, rows[key == key[0]], differing, others, options)
+    if rule != "sum":
+        records.set_aside(rows[pd.Series(key).duplicated(keep=rule).to_numpy()], _DUPLICATES)
+
+
+def _question(
+    records: Records,
+    clash: Keys,
+    differing: list[str],
+    others: dict[str, Column],
+    options: ReadOptions,
+) -> Question:
+    first, second = clash[:2]
+    labels = [name for name in differing if not is_number(others[name][first])] or differing
+    advice = "Set data.duplicates"
+    otherwise: dict[str, tuple[str, Any]] = {}
+    if labels and role_of(labels[0]) != "id" and len(clash) <= _MOST_KINDS:
+        kinds = dict.fromkeys(others[labels[0]][row] for row in clash)
+        for kind in kinds:
+            otherwise |= _keeping_only({labels[0]: kind}, options)
+        if not records.columns.stream:
+            otherwise[f"A stream for each {quoted(labels[0])}"] = ("stream", labels[0])
+    if labels:
+        advice = (
+            f"They differ in {listing(map(quoted, labels))}: keep one kind with data.filter, name "
+            "that column in data.stream or data.region, or set data.duplicates"
+        )
+    return Question(
+        f"{records.place_of(first)} and {records.place_of(second).replace('Row', 'row', 1)} "
+        f"are both for {quoted(records.where[first])} on {quoted(records.when[first])}. "
+        f"{advice} to sum, first or last.",
+        "duplicates",
+        {"Add them up": "sum", "Keep the first": "first", "Keep the last": "last"},
+        otherwise,
+    )

@@ -1,0 +1,89 @@
+"""What it means when a file has no row for a date or a region."""
+
+from collections import deque
+
+import numpy as np
+from jaxtyping import Bool
+
+from onsetmap.data.calendar import Calendar
+from onsetmap.data.reading.counts.tally import CellMask, Tally
+from onsetmap.data.reading.parsing.report import Report, plural
+from onsetmap.errors import listing
+
+Periods = Bool[np.ndarray, "period"]
+
+# With this many in a usual period, none at all means that nothing was sent.
+_BUSY_CASES, _BUSY_VISITS = 20, 5
+_RECENT_PERIODS = 14
+
+
+def omits_zeros(tally: Tally, listed: CellMask) -> bool:
+    """Whether a table has rows only where there were cases, as a database's grouping gives."""
+    counts = tally.high[listed]
+    possible = listed.any(axis=(1, 2)).sum() * listed.any(axis=0).sum()
+    return bool(not (counts == 0).any() and (counts <= 2).any() and listed.sum() < 0.95 * possible)
+
+
+def feed_was_down(tally: Tally, covered: Periods, are_visits: bool) -> Periods:
+    """The empty periods of a list that are too unlikely to be true, judged by earlier ones."""
+    down = np.zeros(len(covered), bool)
+    recent: deque[float] = deque(maxlen=_RECENT_PERIODS)
+    for period, total in enumerate(tally.held.sum(axis=(1, 2))):
+        if not covered[period] and len(recent) > (0 if are_visits else 2):
+            down[period] = np.median(recent) >= (_BUSY_VISITS if are_visits else _BUSY_CASES)
+        if not down[period]:
+            recent.append(total)
+    return down
+
+
+def describe_gaps(
+    calendar: Calendar,
+    names: tuple[str, ...],
+    listed: CellMask,
+    covered: Periods,
+    down: Periods,
+    rows_are_zero: bool,
+    report: Report,
+) -> None:
+    def dates(periods: Periods) -> str:
+        found = [calendar.iso_dates[period] for period in np.flatnonzero(periods)]
+        return f"{plural(len(found), calendar.period)} ({listing(found, 3)})"
+
+    if down.any():
+        report.warnings.append(
+            f"No rows at all for {dates(down)}: treated as missing. If there were no cases, set "
+            "data.absent_dates = 'zero'."
+        )
+    if (quiet := ~covered & ~down).any():
+        report.assumptions.append(
+            f"No rows at all for {dates(quiet)}: counted as zero. If nothing was reported, set "
+            "data.absent_dates = 'missing'."
+        )
+    seen = listed.any(axis=(0, 2))
+    meaning, other = ("zero", "missing") if rows_are_zero else ("missing", "zero")
+    lines = report.assumptions if rows_are_zero else report.warnings
+    if not seen.all():
+        unseen = [names[region] for region in np.flatnonzero(~seen)]
+        lines.append(
+            f"No rows for {plural(len(unseen), 'region')} of the map ({listing(unseen, 3)}): "
+            f"treated as {meaning}. data.crop = true leaves them out."
+        )
+    if holes := int((~listed[covered][:, seen]).sum()):
+        lines.append(
+            f"{plural(holes, 'cell')} had no row on a date when others did: treated as {meaning}. "
+            f"data.absent_rows = '{other}' changes that."
+        )
+
+
+def flag_thin_ending(calendar: Calendar, tally: Tally, report: Report) -> None:
+    """Warn when the last period has far less than every one of those before it."""
+    totals = tally.held[-8:].sum(axis=(1, 2))
+    if len(totals) < 4 or np.isnan(tally.low[-1]).all():
+        return
+    usual = totals[:-1].min()
+    if usual >= _BUSY_CASES and totals[-1] < usual / 2:
+        report.warnings.append(
+            f"The last {calendar.period} ({calendar.iso_dates[-1]}) may be partial: it has "
+            f"{plural(int(totals[-1]), 'case')}, and each of the {len(totals) - 1} before had at "
+            f"least {int(usual):,}. data.end leaves it out."
+        )

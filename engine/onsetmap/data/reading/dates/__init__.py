@@ -1,0 +1,1 @@
+"""From a column of dates to periods on a calendar."""

@@ -1,0 +1,162 @@
+"""Reading a column of dates as a whole, so that every row is read the same way."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from jaxtyping import Bool, Int
+
+from onsetmap.data.calendar import Period
+from onsetmap.data.reading.dates.ambiguity import Conventions
+from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.date_formats import TIME_OF_DAY, spelled
+from onsetmap.data.reading.parsing.numbers import is_mark, is_number
+from onsetmap.data.reading.parsing.report import Report, plural, quoted
+from onsetmap.data.reading.parsing.seasons import NOT_A_PERIOD, names_a_quarter, season_start
+from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
+from onsetmap.errors import InputError
+
+NO_DAY = np.iinfo(np.int32).min
+EPOCH = dt.date(1970, 1, 1)
+
+_ZONED = r"(?i):\d\d(\.\d+)? ?(z|utc|gmt|[+-]\d\d:?(\d\d)?)$"
+_IN_UTC = r"(?i):\d\d(\.\d+)? ?(z|utc|gmt|\+00:?(00)?)$"
+_MOST_DATES = 200_000
+
+
+class Dates(NamedTuple):
+    """Days since 1970 for each record, and the period that the spelling names."""
+
+    day: Int[np.ndarray, "record"]
+    written: Period
+    has_times: bool
+
+
+def read_dates(records: Records, options: ReadOptions, report: Report) -> Dates:
+    """Rows with no date are set aside. A date that cannot be read is refused."""
+    column = _without_times(records.when, options, report)
+    has_times = len(column.texts) < len(records.when.texts)
+    hint = options.source_period if options.source_period != "day" else None
+    hint = records.hint or hint
+    if hint is None and options.weeks and not options.period:
+        hint = "week"
+    labels = column.labels[:_MOST_DATES]
+    if hint is None and options.year is None and _are_excel_months(labels):
+        hint = "month"
+    parsed = [spelled(text, hint) for text in labels] + [None] * (len(column.texts) - len(labels))
+    _set_aside_undated(records, column, np.array([bool(found) for found in parsed]), report)
+    live = records.live
+    used = {int(at): found for at in pd.unique(column.codes[live]) if (found := parsed[at])}
+
+    def cite(label: int) -> str:
+        record = int(((column.codes == label) & live).argmax())
+        return f"{records.place_of(record)}: {quoted(records.when[record])}"
+
+    conventions = Conventions(used, column.labels, cite, options, report)
+    context = " | ".join([*records.table.names[:60], records.table.title[:500]])
+    written = conventions.settle(context)
+    days = np.full(len(parsed), NO_DAY, np.int32)
+    for label, found in enumerate(parsed):
+        if date := found and conventions.date(label, found):
+            days[label] = (date - EPOCH).days
+        elif label in used:
+            raise InputError(f"{cite(label)} is not in the calendar. Correct the date.")
+    return Dates(days[column.codes], written, has_times)
+
+
+def _are_excel_months(labels: list[str]) -> bool:
+    """`Mar-24` is a month if the number changes only once a year; otherwise it may be a day."""
+    found = [text for text in labels if re.fullmatch(r"[^\W\d]{3}-\d\d", text)]
+    return len(found) > 1 and len({text[-2:] for text in found}) <= len(found) // 12 + 1 + (
+        len(found) > 3
+    )
+
+
+def _without_times(column: Column, options: ReadOptions, report: Report) -> Column:
+    texts = column.texts
+    if not pc.any(pc.match_substring(texts, ":")).as_py():
+        return column
+    dates = pc.replace_substring_regex(texts, TIME_OF_DAY, "")
+    if options.timezone:
+        zoned = pc.match_substring_regex(texts, _ZONED)
+        moments = pd.to_datetime(
+            pc.replace_substring_regex(texts.filter(zoned), "(?i) ?(utc|gmt)$", "Z").to_pandas(),
+            utc=True,
+            format="ISO8601",
+            errors="coerce",
+        )
+        local = moments.dt.tz_convert(options.timezone).dt.tz_localize(None)
+        days = np.where(
+            local.isna(), "not an ISO time", local.to_numpy("datetime64[D]").astype(str)
+        )
+        dates = pc.replace_with_mask(dates, zoned, days.tolist()) if len(days) else dates
+    else:
+        in_utc = texts.filter(pc.match_substring_regex(texts, _IN_UTC))
+        if len(in_utc) and not pc.all(pc.match_substring(in_utc, "00:00:00")).as_py():
+            report.warnings.append(
+                "The times are in UTC, and so are the days. data.timezone gives local days."
+            )
+    return column.relabelled(dates)
+
+
+def _set_aside_undated(
+    records: Records, column: Column, readable: Bool[np.ndarray, "label"], report: Report
+) -> None:
+    dated = readable[column.codes]
+    undated = np.flatnonzero(records.live & ~dated)
+    if not len(undated):
+        return
+    if not (dated & records.live).any():
+        text = records.when[undated[0]]
+        remedy = "Write dates like 2024-03-04, or choose the column with data.date."
+        if names_a_quarter(text) or season_start(text):
+            remedy = NOT_A_PERIOD
+        elif text.isdigit() and len(text) < 3:
+            remedy += " If these are numbers of weeks or months, set data.source_period."
+        raise InputError(
+            f"{records.place_of(undated[0])}: {quoted(text)} is not a date, nor is any other "
+            f"row's. {remedy}"
+        )
+    rows = records.source[dated]
+    outside = (records.source[undated] < rows.min()) | (records.source[undated] > rows.max())
+
+    def having(cells: Column, test: Callable[[str], object]) -> Bool[np.ndarray, "undated"]:
+        labels, inverse = np.unique(cells.codes[undated], return_inverse=True)
+        return np.array([bool(test(text)) for text in cells.texts.take(labels).to_pylist()])[
+            inverse
+        ]
+
+    total = (
+        having(column, is_total) | having(records.where, is_total) | having(records.what, is_total)
+    )
+    if records.columns.complaint:
+        total |= outside & having(records.other(records.columns.complaint), is_total)
+    blank = having(column, lambda text: is_unknown(text) or is_mark(text))
+    mistyped = having(column, lambda text: re.match(r"\d+[-/.]\w|\d+$", text))
+    if records.value is None:
+        placed = having(records.where, lambda text: text and not text.startswith("("))
+        note = ~mistyped & np.where(blank, outside & ~placed, outside | ~placed)
+    else:
+        note = ~mistyped & ~having(records.value, is_number)
+    records.set_aside(undated[total], TOTAL_ROWS)
+    records.set_aside(undated[note], NOTE_ROWS)
+    if len(wrong := undated[~(total | note | blank)]):
+        raise InputError(
+            f"{records.place_of(wrong[0])}: {quoted(records.when[wrong[0]])} is not a date. "
+            "Write it like 2024-03-04, or leave the row out with data.exclude."
+        )
+    if len(lost := undated[blank & ~total & ~note]):
+        if records.value is not None and len(lost) > 0.3 * records.live.sum():
+            raise InputError(
+                f"{records.place_of(lost[0])} and {len(lost) - 1:,} more have a count but no date. "
+                "Fill in the date on every row; in a pivot table, repeat the item labels."
+            )
+        records.set_aside(lost, "no date")
+        report.warnings.append(
+            f"No date in {plural(len(lost), 'row')}, first in row {records.row(lost[0])}."
+        )

@@ -1,0 +1,89 @@
+"""Whether each row's count is for one period, and not for a longer stretch."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from onsetmap.data.calendar import DAYS_IN, Period
+from onsetmap.data.reading.dates.parse import NO_DAY, Dates, read_dates
+from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing import limits
+from onsetmap.data.reading.parsing.report import Question, Report, quoted
+from onsetmap.data.reading.parsing.synonyms import heading_words, role_of, says
+from onsetmap.errors import InputError
+
+_SAYS_STANDING = r"rolling\w*|moving|active(?! (tb|tuberculosis|surveillance))|currently|prevalent"
+_ENDS = (r"(start|begin)\w*", r"end(ing|ed|date)?")
+
+
+def require_even_spans(
+    records: Records, dates: Dates, period: Period, options: ReadOptions, report: Report
+) -> None:
+    """A file with a first and a last day on each row may mix weeks with months or years."""
+    name = _other_end(records)
+    if name is None or dates.written != "day" or options.cumulative:
+        return
+    theirs = replace(
+        records, when=records.other(name), fate=records.fate.copy(), reasons=[*records.reasons]
+    )
+    try:
+        other = read_dates(theirs, options.settled(**report.choices), Report())
+    except InputError:
+        return
+    known = records.live & (other.day != NO_DAY)
+    days = np.abs(other.day.astype(np.int64) - dates.day) + 1
+    too_long = known & (days > 1.5 * DAYS_IN[period] + 1)
+    if other.written != "day" or not too_long.any():
+        return
+    at = int(too_long.argmax())
+    cause = f"{records.place_of(at)} covers {days[at]:,} days, going by {quoted(name)}"
+    if (known & ~too_long).any():
+        raise InputError(
+            f"{cause}, but others cover a {period}. Keep one kind of row with data.filter or "
+            "data.exclude."
+        )
+    report.warnings.append(f"{cause}, but is counted as one {period}.")
+
+
+def _other_end(records: Records) -> str | None:
+    columns = records.columns
+    if columns.is_list or len(columns.date) != 1:
+        return None
+    for ours, theirs in (_ENDS, _ENDS[::-1]):
+        for name in records.table.names[:60] if says(columns.date[0], ours) else ():
+            if name not in columns.used and says(name, theirs) and role_of(name) == "date":
+                return name
+    return None
+
+
+def require_own_period(
+    records: Records, period: Period, options: ReadOptions, report: Report
+) -> None:
+    """A 7-day sum on every day, or those ill at present, holds each case many times over."""
+    columns = records.columns
+    if columns.is_list:
+        return
+    names = list(columns.counts) if columns.layout == "long" else []
+    if columns.stream:
+        streams = np.flatnonzero(records.what.frequencies(records.live))
+        names += [records.what.labels[at] for at in streams[: limits.STREAMS]]
+    for name in names:
+        days = re.search(
+            r"(\d+) ?(?:days?|d|tage?|jours?|dias)\b|last ?(\d+)$", heading_words(name)
+        )
+        if days:
+            is_longer = int(days[1] or days[2]) > DAYS_IN[period] + 1
+        else:
+            is_longer = says(name, _SAYS_STANDING)
+        if not is_longer:
+            continue
+        cause = (
+            f"By its name, {quoted(name)} holds the same cases {period} after {period}. The models "
+            f"need each {period}'s new cases, and would be too sure of any rise"
+        )
+        if name in names and not options.count:
+            message = f"{cause}. Name the right column with data.count, or this one to use it."
+            raise Question(message, "count", {"Use it all the same": name})
+        report.warnings.append(f"{cause}.")

@@ -1,0 +1,127 @@
+"""Giving each record its period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from onsetmap.data.calendar import Calendar
+from onsetmap.data.reading.dates.calendar import (
+    Binning,
+    day_of,
+    require_plausible,
+    require_summable,
+    spacing,
+)
+from onsetmap.data.reading.dates.parse import NO_DAY, Dates
+from onsetmap.data.reading.layout.filters import FILTERED, filters_keep_the_dates
+from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.report import Report, quoted
+from onsetmap.data.reading.parsing.synonyms import says
+from onsetmap.errors import InputError
+
+OUT_OF_SPAN = "dated before data.start or after data.end"
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Records are tallied on the `fine` calendar, which is then summed to `calendar`.
+
+    Attributes:
+        period: Each record's position in `fine`.
+        covered: The periods of `fine` that the file has any row for.
+        starts: Where each period of `calendar` begins in `fine`; None if the two are one.
+        partial: The periods of `calendar` that the file covers only in part.
+        starts_late: The file misses the beginning of the first period.
+    """
+
+    fine: Calendar
+    calendar: Calendar
+    period: Int[np.ndarray, "record"]
+    covered: Bool[np.ndarray, "fine"]
+    starts: Int[np.ndarray, "period"] | None
+    partial: Bool[np.ndarray, "period"]
+    starts_late: bool
+
+
+def lay_out_time(
+    records: Records, dates: Dates, options: ReadOptions, continuing: bool, report: Report
+) -> Timeline:
+    """A file that is `continuing` an earlier one does not claim to reach back to `start`."""
+    day, is_list = dates.day, records.columns.is_list
+    witnesses = records.live
+    if is_list and filters_keep_the_dates(options):
+        # Cases of another disease show that the list goes on, so this one's zeros are kept.
+        witnesses |= records.aside_as(FILTERED) & (day != NO_DAY)
+    opening, closing = (
+        None if date is None else day_of(date) for date in (options.start, options.end)
+    )
+    outside = np.zeros(len(day), bool)
+    if opening is not None:
+        is_long = dates.written in ("month", "year")
+        binning = Binning(dates.written if is_long else "day")
+        outside |= day < binning.first_day(binning.number(opening))
+    is_cut = bool((outside & witnesses).any())
+    if closing is not None:
+        outside |= day > closing
+    records.set_aside(outside, OUT_OF_SPAN)
+    witnesses &= ~outside
+    if not records.live.any():
+        raise InputError("No row is dated between data.start and data.end.")
+    days = np.unique(day[witnesses])
+
+    def cite(one_day: int) -> str:
+        record = int((witnesses & (day == one_day)).argmax())
+        return f"{records.place_of(record)}: {quoted(records.when[record])}"
+
+    require_plausible(days, dates.written, options, cite)
+    source = dates.written
+    if source == "day" and options.source_period:
+        source = options.source_period
+    elif source == "day" and options.period != "day" and not dates.has_times:
+        says_week = any(says(name, r"week\w*") for name in records.columns.date)
+        is_sparse = is_list or options.absent_dates == "zero"
+        source = spacing(days, is_sparse, says_week or options.period == "week", cite)
+    if options.source_period not in (None, source):
+        raise InputError(
+            f"{cite(days[0])} is a {source}, but each row should be a {options.source_period} "
+            "(data.source_period)."
+        )
+    target = options.period or source
+    require_summable(source, target)
+    report.choices |= {"source_period": source, "period": target}
+    first = int(days[0]) if opening is None or (continuing and not is_cut) else opening
+    last = int(days[-1]) if closing is None else closing
+    fine = coarse = Binning.around(source, days)
+    if source == "week":
+        # Only weeks dated within the span belong to it.
+        first, last = min(first + 3, int(days[0])), max(last - 3, int(days[-1]))
+    partial = np.zeros(2, bool)
+    if target != source:
+        weeks = options.weeks or "iso"
+        coarse = Binning.summing_to(target, weeks)
+        edges = fine.first_day(fine.number(np.array([first, last])) + np.array([0, 1]))
+        partial = coarse.first_day(coarse.number(edges)) != edges
+        how = ""
+        if target == "week":
+            report.choices["weeks"] = weeks
+            how = " (Monday to Sunday, dated by the Monday; data.weeks = 'mmwr' starts on Sunday)"
+            how = how if weeks == "iso" else " (Sunday to Saturday, dated by the Saturday)"
+        report.assumptions.append(f"Summed {source}s to {target}s{how}.")
+    if is_list:
+        fine = coarse
+    origin = int(fine.number(first))
+    fine_calendar = fine.calendar(origin, int(fine.number(last)))
+    calendar = coarse.calendar(int(coarse.number(first)), int(coarse.number(last)))
+    covered = np.zeros(len(fine_calendar), bool)
+    covered[fine.number(days) - origin] = True
+    starts = None
+    if fine != coarse:
+        belongs_to = coarse.number(fine.first_day(origin + np.arange(len(fine_calendar))))
+        starts = np.unique(belongs_to, return_index=True)[1]
+    flags = np.zeros(len(calendar), bool)
+    flags[0] |= partial[0]
+    flags[-1] |= partial[1]
+    period = (fine.number(np.where(witnesses, day, first)) - origin).astype(np.int32)
+    return Timeline(fine_calendar, calendar, period, covered, starts, flags, bool(partial[0]))

@@ -1,0 +1,118 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import python_calamine as calamine
+
+from onsetmap.data.reading.files.header import SAMPLE_ROWS, find_header
+from onsetmap.data.reading.files.sheet_sizes import require_small_sheets
+from onsetmap.data.reading.files.source import ZIP_MARK, Zip, choose_part
+from onsetmap.data.reading.files.table import Table, cell_text, end_to_end, table_of_rows
+from onsetmap.data.reading.parsing.date_formats import looks_like_date
+from onsetmap.data.reading.parsing.numbers import is_number
+from onsetmap.data.reading.parsing.report import Question, Report, quoted
+from onsetmap.data.reading.parsing.synonyms import role_of
+from onsetmap.errors import InputError, listing
+
+OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+# No sheet can have this name.
+ALL_SHEETS = "*"
+
+
+def is_workbook(archive: Zip) -> bool:
+    return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.names))
+
+
+def read_workbook(
+    content: bytes, sheet: str | None, header_row: int | None, report: Report
+) -> Table:
+    if content.startswith(ZIP_MARK):
+        require_small_sheets(Zip(content))
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if sheet in (None, ALL_SHEETS):
+            names = [
+                about.name
+                for about in book.sheets_metadata
+                if about.typ == calamine.SheetTypeEnum.WorkSheet
+                and about.visible == calamine.SheetVisibleEnum.Visible
+            ]
+            if len(names) > 1:
+                merits = {name: _merit(_rows(book, name, SAMPLE_ROWS)) for name in names}
+                names = [name for name in names if merits[name] == max(merits.values())]
+        else:
+            names = [choose_part(book.sheet_names, sheet, "sheet", "sheet")]
+        if sheet is None and len(names) > 1:
+            raise Question(
+                f"There is more than one sheet: {listing(names, 10)}. Choose one with data.sheet, "
+                f"or all with {ALL_SHEETS!r}.",
+                "sheet",
+                {name: name for name in names[:10]} | {"All of them": ALL_SHEETS},
+            )
+        tables = {name: _table(_rows(book, name), header_row) for name in names}
+    except calamine.PasswordError as error:
+        raise InputError("The workbook has a password. Save a copy without one.") from error
+    except BaseException as error:
+        # A damaged workbook can make calamine panic, which is raised as no ordinary exception.
+        if (
+            not isinstance(error, calamine.CalamineError | OSError)
+            and "Panic" not in type(error).__name__
+        ):
+            raise
+        raise InputError(f"The workbook cannot be read ({error}). Save it again.") from error
+    if not tables:
+        raise InputError("The file holds no sheet.")
+    if len(book.sheet_names) > 1 and sheet in (None, ALL_SHEETS):
+        read = f"sheet{'s' * (len(names) > 1)} {listing(map(quoted, names))}"
+        report.assumptions.append(f"Read the {read}; data.sheet chooses another.")
+    return _one_below_another(tables) if sheet == ALL_SHEETS else tables[names[0]]
+
+
+def _one_below_another(sheets: dict[str, Table]) -> Table:
+    """With a column `sheet`, since a sheet's name is often its year, region or disease."""
+    names, tables = list(sheets), [table.trimmed() for table in sheets.values()]
+    for name, table in zip(names, tables, strict=True):
+        if table.headings != tables[0].headings:
+            raise InputError(
+                f"The sheets {quoted(names[0])} and {quoted(name)} have different columns. Choose "
+                "one with data.sheet."
+            )
+    named = [pa.repeat(name, len(table)) for name, table in zip(names, tables, strict=True)]
+    cells = [*zip(*(table.cells for table in tables), strict=True), named]
+    rows = np.concatenate([table.rows for table in tables])
+    return Table([*tables[0].headings, "sheet"], [*map(end_to_end, cells)], rows)
+
+
+def _table(rows: list[list[str]], header_row: int | None) -> Table:
+    skipped, headings = find_header(rows[: SAMPLE_ROWS + (header_row or 0)], header_row)
+    title = " ".join(cell for row in rows[: max(skipped - 1, 0)] for cell in row)
+    return replace(table_of_rows(headings, rows[skipped:], skipped + 1), title=title)
+
+
+def _rows(book: calamine.CalamineWorkbook, name: str, most: int | None = None) -> list[list[str]]:
+    sheet = book.get_sheet_by_name(name)
+    values = sheet.to_python(skip_empty_area=False, nrows=most) if sheet.height else []
+    rows = [[cell_text(value) for value in row] for row in values]
+    # A label merged down several rows belongs to each of them; a merged count does not.
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        if (
+            top < len(rows)
+            and left < len(rows[top])
+            and (left < 2 or not is_number(rows[top][left]))
+        ):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    return rows
+
+
+def _merit(rows: list[list[str]]) -> int:
+    """How much a sheet looks like a table of data and not like notes."""
+    skipped, headings = find_header(rows, None)
+    body = [row for row in rows[skipped:] if sum(map(bool, row)) > 1]
+    roles = {role_of(heading) for heading in headings}
+    dated = sum(any(map(looks_like_date, row[:20])) for row in body) > len(body) / 2
+    has_time = dated or any(map(looks_like_date, headings)) or roles & {"week", "month", "year"}
+    return bool(body) * (1 + bool(has_time))

@@ -1,0 +1,1 @@
+"""What each column of a table holds, and any layout as one list of records."""

@@ -1,0 +1,131 @@
+"""Working out a table's layout, and what each column holds."""
+
+from dataclasses import dataclass
+
+from onsetmap.data.reading.files.table import Table
+from onsetmap.data.reading.layout.count_columns import guess_count
+from onsetmap.data.reading.layout.date_columns import dates_across, guess_date
+from onsetmap.data.reading.layout.profile import Survey, ask
+from onsetmap.data.reading.layout.region_columns import guess_region, guess_state, regions_across
+from onsetmap.data.reading.maps.region_matching import Places
+from onsetmap.data.reading.options import Layout, ReadOptions
+from onsetmap.data.reading.parsing.date_formats import spelled
+from onsetmap.data.reading.parsing.report import Report
+from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, names_a_count, says
+from onsetmap.data.reading.parsing.text import words
+from onsetmap.errors import InputError
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Column names by what they hold.
+
+    Attributes:
+        counts: In a wide layout, the columns that run across. Empty for a list of cases.
+        region: None when the regions run across, or there is only one.
+        state: Tells apart US counties of the same name.
+    """
+
+    layout: Layout
+    date: tuple[str, ...]
+    region: str | None
+    state: str | None
+    counts: tuple[str, ...]
+    stream: str | None
+    complaint: str | None
+    covariates: dict[str, str]
+
+    @property
+    def used(self) -> set[str]:
+        singles = filter(None, (self.region, self.stream, self.complaint))
+        return {*self.date, *self.counts, *singles, *self.covariates.values()}
+
+    @property
+    def is_list(self) -> bool:
+        """Whether the file lists cases or visits, so that what is absent did not happen."""
+        return self.layout == "cases" or self.complaint is not None
+
+
+def choose_columns(
+    table: Table, options: ReadOptions, places: Places | None, report: Report
+) -> Columns:
+    """Each choice is recorded in the report as it is made."""
+    survey, choices = Survey(table, options, places, report), report.choices
+    date, region = survey.named("date"), survey.named("region")
+    counts, stream, complaint = map(survey.named, ("count", "stream", "complaint"))
+    covariates = {
+        name: table.find(column, "covariates") for name, column in options.covariates.items()
+    }
+    survey.claim(covariates.values())
+    layout = options.layout
+    across = dates_across(survey) if layout in (None, "dates-across") and not counts else []
+    if across:
+        layout, counts = "dates-across", survey.claim(across)
+        if all((spelled(table.heading(name), "week") or [0, 0])[1] is None for name in across):
+            date = date or survey.claim(survey.having("year")[:1])
+    elif layout == "dates-across":
+        raise InputError("data.layout is dates-across, but no column is named by a date.")
+    else:
+        date = date or survey.claim(guess_date(survey))
+    choices["date"] = date or None
+    may_run_across = layout == "regions-across" or not (layout or region or counts)
+    if may_run_across and (across := regions_across(survey, required=layout is not None)):
+        layout, counts = "regions-across", survey.claim(across)
+    elif layout == "regions-across":
+        raise InputError("data.layout is regions-across, but no column holds counts.")
+    if layout != "regions-across" and options.region is None:
+        region = survey.claim(guess_region(survey))
+    choices["region"] = region[0] if region else None
+    if layout in (None, "long", "cases") and options.complaint is None and not stream:
+        complaint = survey.claim(_complaint(survey))
+    if options.stream is None and not complaint:
+        stream = survey.claim(_stream(survey))
+    choices["stream"], choices["complaint"] = "".join(stream), "".join(complaint)
+    if complaint and stream:
+        raise InputError("Visits with complaints have no streams. Unset one of the two.")
+    if layout in (None, "long") and not counts:
+        counts = survey.claim(guess_count(survey, [*date, *region, *stream], bool(complaint)))
+    if layout == "cases":
+        counts = ()
+    layout = layout or ("long" if counts else "cases")
+    choices["layout"] = layout
+    if layout == "long":
+        choices["count"] = counts
+    if layout == "long" and not complaint:
+        for name in MEANINGFUL_COVARIATES:
+            found = [column for column in survey.having(name) if survey.is_numeric(column)]
+            if len(found) == 1 and (name != "population" or len(words(found[0]).split()) == 1):
+                covariates.setdefault(name, found[0])
+    return Columns(
+        layout=layout,
+        date=date,
+        region=region[0] if region else None,
+        state=guess_state(survey),
+        counts=counts,
+        stream=stream[0] if stream else None,
+        complaint=complaint[0] if complaint else None,
+        covariates=covariates,
+    )
+
+
+def _complaint(survey: Survey) -> list[str]:
+    found = [name for name in survey.having("complaint") if not survey.is_numeric(name)]
+    found = [name for name in found if words(name) == "complaint"] or found
+    if len(found) > 1:
+        raise ask("Which column holds the complaints", "complaint", found)
+    return found
+
+
+def _stream(survey: Survey) -> list[str]:
+    found = [
+        name
+        for name in survey.having("stream")
+        if words(name) == "stream"
+        or (not survey.holds_counts(name) and survey.share(name, names_a_count) < 1)
+    ]
+
+    def merit(name: str) -> tuple[bool, ...]:
+        varies = survey.variety(name) > 1
+        return words(name) == "stream", varies, says(name, "disease|syndrome|pathogen")
+
+    return [max(found, key=merit)] if found else []

@@ -1,0 +1,138 @@
+"""Which column holds the counts, if any does."""
+
+import re
+
+import numpy as np
+
+from onsetmap.data.reading.layout.profile import Survey, ask
+from onsetmap.data.reading.parsing.report import Question, quoted
+from onsetmap.data.reading.parsing.synonyms import (
+    heading_words,
+    is_usual_name,
+    mentions_a_tally,
+    names_a_count,
+    says,
+)
+from onsetmap.data.reading.parsing.text import words
+from onsetmap.errors import InputError, listing
+
+_TALLIES = ("count", "tally")
+_CASES = "counts?|cases?|casos|casi|fae?lle"
+_NEW = "new|daily|weekly|monthly|neu|nuovi|nuevos|novos"
+# With these words alone, a name speaks of all cases and not of some kind.
+_NEUTRAL = re.compile(
+    rf"({_CASES}|{_NEW}|totale?|tot|reported|n|no|num|number|of|sum|anzahl|cantidad|numero|de)"
+)
+_NOT_PEOPLE = r"cod|code|codice|codigo|id|snomed|sort|order|version|week number"
+_OR_CASES = " Each one named is a stream. If a row is one case, set data.layout = 'cases'."
+
+
+def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[str]:
+    """No column means that each row is one case."""
+    sure = [name for name in survey.having("count") if not _numbers_rows(survey, name)]
+    sure = [name for name in sure if survey.holds_counts(name)] or sure
+    if has_complaints:
+        return [name for name in sure if names_a_count(name) or says(name, "count|visits")][:1]
+    numeric = [n for n in survey.free if survey.may_be_counts(n) and not _numbers_rows(survey, n)]
+    timely = [n for n in survey.having("date", "week", "month", "year", "other") if n in numeric]
+    tallies = [
+        name
+        for name in numeric
+        if survey.roles[name] in _TALLIES or (name in timely and mentions_a_tally(name))
+    ]
+    new = [name for name in tallies if says(name, "new|daily")]
+    sure = (
+        [name for name in sure if words(name) == "count"]
+        or [name for name in sure if name in new]
+        or (sure if not any(says(name, "cases") for name in new) else [])
+    )
+    personal = survey.having("id") or any(
+        words(name) == "age" and survey.is_numeric(name) for name in survey.free
+    )
+    if len(sure) == 1:
+        # In a list of people, a "value" is as likely to be a test result.
+        vague = words(sure[0]) in ("value", "numvalue", "number", "num", "obs")
+        if vague and personal and not _is_one_row_a_cell(survey, keys):
+            raise ask("Which column holds the counts", "count", sure, _OR_CASES)
+        return sure
+    if len(new) == 1 and all(says(name, r"cum\w*|total") for name in tallies if name not in new):
+        tallies = new
+    plain = _plainly_cases([name for name in numeric if survey.roles[name] in (None, *_TALLIES)])
+    is_table = _is_one_row_a_cell(survey, keys)
+    if plain and (is_table or not personal):
+        tallies = plain
+    axes = {"x", "y"}
+    unknown = [
+        name
+        for name in numeric
+        if name not in tallies
+        and not says(name, _NOT_PEOPLE)
+        and not (words(name) in axes and axes <= set(map(words, numeric)))
+        and (survey.roles[name] is None or (name in timely and not is_usual_name(name)))
+    ]
+    rates = [name for name in survey.having("rate") if survey.is_numeric(name)]
+    is_named = len(tallies) == 1 and says(tallies[0], f"{_CASES}|visits")
+    candidates = tallies if is_named else tallies + unknown
+    if len(candidates) == 1 and not (rates and not tallies):
+        only = candidates[0]
+        unnamed = not survey.table.heading(only)
+        varied = not set(survey.sample(only).labels) <= {"", "0", "1"}
+        if is_table or (not personal and (unnamed or is_named or (tallies and varied))):
+            survey.report.assumptions.append(f"Counts are taken from {quoted(only)}.")
+            return candidates
+    if rates and not tallies:
+        raise InputError(
+            f"The file has rates or percentages ({listing(map(quoted, rates))}) but no column "
+            "that is plainly a count. The models need numbers of cases: export those, or "
+            "name their column with data.count."
+        )
+    if candidates and (is_table or not survey.having("id")):
+        raise ask("Which column holds the counts", "count", tallies + unknown, _OR_CASES)
+    if survey.options.layout == "long" or (is_table and len(survey.table) > 8):
+        raise Question(
+            "There is one row for each date and region, but no column of counts. Name it with "
+            "data.count; or, if each row is one case, set data.layout = 'cases'.",
+            "layout",
+            {"Each row is one case": "cases"},
+        )
+    survey.report.assumptions.append("There is no count column, so each row is one case.")
+    return []
+
+
+def _plainly_cases(names: list[str]) -> list[str]:
+    """The one column of new cases among deaths, tests and running totals, if there is one."""
+    found = [
+        name
+        for name in names
+        if says(name, _CASES) and all(map(_NEUTRAL.fullmatch, heading_words(name).split()))
+    ]
+    found = (
+        [name for name in found if says(name, _NEW)]
+        or [name for name in found if not says(name, "totale?|tot|sum")]
+        or found
+    )
+    # A plain total may be a running one, beside new cases under a longer name.
+    has_rival = any(says(name, _NEW) and says(name, _CASES) for name in names)
+    return found if len(found) == 1 and (says(found[0], _NEW) or not has_rival) else []
+
+
+def _numbers_rows(survey: Survey, name: str) -> bool:
+    """Whether the column only numbers the rows, as R and pandas exports do."""
+    cells = survey.table.cells[survey.table.position[name]][:50].to_pylist()
+    if len(cells) < 3 or not all(cell.isascii() and cell.isdigit() for cell in cells):
+        return False
+    rising = (np.diff([float(cell) for cell in cells]) > 0).all()
+    return bool(rising) and (survey.table.position[name] == 0 or says(name, "id|no"))
+
+
+def _is_one_row_a_cell(survey: Survey, keys: list[str]) -> bool:
+    """Whether dates, regions and streams make a nearly full grid with no repeats."""
+    if len(survey.table) > 100_000 and (survey.having("id") or not survey.having(None, "tally")):
+        return False
+    cell, sizes = np.zeros(len(survey.table), np.int64), []
+    for name in keys:
+        column = survey.table.column(name)
+        cell = np.unique(cell * len(column.texts) + column.codes, return_inverse=True)[1]
+        sizes.append(len(column.texts))
+    distinct = int(cell.max()) + 1
+    return distinct >= 0.98 * len(cell) and distinct >= 0.6 * np.prod(sizes, dtype=float)

@@ -1,0 +1,1 @@
+"""Boundaries, populations, and matching a file's labels to regions."""

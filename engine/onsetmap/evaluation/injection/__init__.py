@@ -1,0 +1,1 @@
+"""A study's background, and the outbreaks that are added to it."""

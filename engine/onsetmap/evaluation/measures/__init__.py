@@ -1,0 +1,1 @@
+"""False alarms, delay and accuracy, with their intervals."""

@@ -1,0 +1,1 @@
+"""Baselines, densities and set-up that several models share."""

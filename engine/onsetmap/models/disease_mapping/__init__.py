@@ -1,0 +1,1 @@
+"""The BYM risk model that SCPO, the residuals and the alarm function score against."""

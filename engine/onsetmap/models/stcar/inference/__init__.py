@@ -1,0 +1,1 @@
+"""The sampler and the filter, and the map and transitions that they work on."""

@@ -1,0 +1,1 @@
+"""The models of Zou, Karr and colleagues, as published."""

@@ -1,0 +1,1 @@
+"""Candidate subregions, and the posterior and tables of models that sum over them."""

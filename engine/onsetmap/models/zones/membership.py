@@ -1,0 +1,56 @@
+"""Each region's chance of being in an outbreak that need not fill its subregion.
+
+A rectangle or a circle only roughly fits a real outbreak. Taken literally, it gives near certainty
+to every quiet region inside it and none to a raised one outside. Here each region inside is
+affected with some chance, its fill, and each one outside with a small one. Regions are still
+independent given the subregion, so the sum over all subregions stays exact.
+"""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from onsetmap.models.zones.candidates import Zones
+from onsetmap.models.zones.posterior import log_sum
+
+FILLS = np.array([0.25, 0.5, 0.75, 0.95])
+_HYPOTHESES = 8
+# How many regions outside its subregion an outbreak reaches, and a cap on each one's chance.
+_STRAYS, _MOST_STRAY = 0.5, 0.02
+
+
+def stray_probability(regions: int) -> float:
+    return min(_STRAYS / regions, _MOST_STRAY)
+
+
+def leading(log_posterior: np.ndarray) -> tuple[Int[np.ndarray, "hypothesis"], ...]:
+    """Where the few likeliest kinds of outbreak are. Only they are summed over again."""
+    order = np.argsort(-log_posterior, axis=None, kind="stable")[:_HYPOTHESES]
+    return np.unravel_index(order, log_posterior.shape)
+
+
+def ragged_log_odds(
+    zones: Zones,
+    outbreak: float,
+    ratios: Float[np.ndarray, "region hypothesis"],
+    log_prior: Float[np.ndarray, "hypothesis"],
+) -> Float[np.ndarray, "region"]:
+    """The log odds that each region is affected.
+
+    Args:
+        outbreak: The log odds that there is an outbreak at all.
+        ratios: log P(the region's data | affected) / P(the same | not affected).
+    """
+    fill, stray = np.tile(FILLS, ratios.shape[1]), stray_probability(len(ratios))
+    ratios = np.repeat(ratios, len(FILLS), axis=1)
+    inside, outside = (np.logaddexp(np.log1p(-c), np.log(c) + ratios) for c in (fill, stray))
+    logs = zones.members @ (zones.gather @ (inside - outside))
+    logs += outside.sum(axis=0) + np.repeat(log_prior, len(FILLS))
+    logs -= logs.max()
+    mass = np.exp(logs, out=logs)
+    mass *= zones.prior[:, None]
+    held, total = (zones.members.T @ mass)[zones.cell], mass.sum(axis=0)
+    with np.errstate(divide="ignore"):
+        within, beyond = np.log(held) - inside, np.log(np.maximum(total - held, 0)) - outside
+    affected = log_sum(np.logaddexp(within + np.log(fill), beyond + np.log(stray)) + ratios, axis=1)
+    spared = log_sum(np.logaddexp(within + np.log1p(-fill), beyond + np.log1p(-stray)), axis=1)
+    return affected - np.logaddexp(spared, np.log(total.sum()) - outbreak)

@@ -1,0 +1,1 @@
+"""The stored record of alarms, their reviews, and the policies that raise them."""

@@ -1,0 +1,179 @@
+"""Reading and reviewing the alarms that watched models have raised."""
+
+import datetime as dt
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from onsetmap.errors import InputError
+from onsetmap.store.query_cache import until_changed
+from onsetmap.store.schema import alarm_reviews, alarms, now, watches
+
+Status = Literal["new", "ongoing", "ended"]
+Review = Literal["acknowledged", "dismissed"]
+
+LONGEST_NOTE = 2000
+
+
+@dataclass(frozen=True)
+class AlarmRecord:
+    """One spell of alarm. Dates are ISO text and times are UTC.
+
+    Attributes:
+        status: `new` until a later period arrives, then `ongoing` until one is scored as calm.
+        run_id: The run that raised it, unless that has been deleted.
+        known: The data's last date when it was raised. Late reports put it after `declared`.
+        score: With `observed` and `expected`, that of the `declared` period, as it stood then.
+        last: The last period in alarm.
+        ended: The first calm period.
+        withdrawn: It ended because revised counts, or a new rule, no longer support it.
+        backfilled: It was found in the history when the model was first watched.
+    """
+
+    id: int
+    dataset_id: int
+    watch_id: int
+    run_id: int | None
+    model: str
+    region: str
+    region_name: str
+    stream: str
+    status: Status
+    start: str
+    declared: str
+    known: str
+    last: str
+    ended: str | None
+    withdrawn: bool
+    score: float | None
+    observed: float | None
+    expected: float | None
+    rule: str
+    trustworthy: bool
+    backfilled: bool
+    raised: dt.datetime
+    review: Review | None
+    note: str
+    reviewer: str | None
+    reviewed: dt.datetime | None
+
+
+@dataclass(frozen=True)
+class ReviewRecord:
+    review: Review | None
+    note: str
+    reviewer: str | None
+    reviewed: dt.datetime
+
+
+_REVIEW = alarm_reviews.c["review", "note", "reviewer", "reviewed"]
+_reviews = alarm_reviews.alias()
+_LATEST_REVIEW = (
+    sa.select(sa.func.max(_reviews.c.id))
+    .where(_reviews.c.alarm_id == alarms.c.id)
+    .correlate(alarms)
+)
+_RECORDS = (
+    sa.select(alarms, *watches.c["dataset_id", "request", "scored_through"], *_REVIEW)
+    .select_from(alarms.join(watches))
+    .outerjoin(alarm_reviews, alarm_reviews.c.id == _LATEST_REVIEW.scalar_subquery())
+    .order_by(alarms.c.known.desc(), alarms.c.declared.desc(), alarms.c.id)
+)
+_FIELDS = [field.name for field in fields(AlarmRecord)]
+
+
+class Alarms:
+    def __init__(self, engine: sa.Engine) -> None:
+        self._engine = engine
+
+    @until_changed
+    def all(
+        self,
+        dataset_id: int,
+        watch_id: int | None = None,
+        as_of: str | None = None,
+        since: str | None = None,
+    ) -> list[AlarmRecord]:
+        """Newest first.
+
+        Args:
+            watch_id: By default, every model that is still watched.
+            as_of: Show them as they stood when the data ended on this date. Reviews are today's.
+            since: Leave out those that had been raised, and had ended, before this date.
+        """
+        query = _RECORDS.where(watches.c.dataset_id == dataset_id)
+        query = query.where(watches.c.active if watch_id is None else watches.c.id == watch_id)
+        if as_of:
+            query = query.where(alarms.c.known <= as_of)
+        if since and not as_of:
+            ended = alarms.c.ended
+            query = query.where(ended.is_(None) | (ended >= since) | (alarms.c.known >= since))
+        with self._engine.connect() as connection:
+            found = [_record(row, as_of) for row in connection.execute(query)]
+        return [a for a in found if not (since and a.ended and max(a.ended, a.known) < since)]
+
+    def get(self, alarm_id: int) -> AlarmRecord | None:
+        with self._engine.connect() as connection:
+            row = connection.execute(_RECORDS.where(alarms.c.id == alarm_id)).first()
+        return None if row is None else _record(row, None)
+
+    def review(
+        self, alarm_id: int, review: Review | None, note: str = "", reviewer: str | None = None
+    ) -> None:
+        """Acknowledge or dismiss an alarm, or with None reopen it. Earlier reviews are kept."""
+        note = note.replace("\0", "").strip()
+        if review not in ("acknowledged", "dismissed", None):
+            raise InputError(f"An alarm can be acknowledged or dismissed, not {review!r}.")
+        if review == "dismissed" and not note:
+            raise InputError("Say in a note why the alarm is dismissed.")
+        if len(note) > LONGEST_NOTE:
+            raise InputError(f"Keep the note within {LONGEST_NOTE:,} characters.")
+        row = {"review": review, "note": note, "reviewer": reviewer, "reviewed": now()}
+        try:
+            with self._engine.begin() as connection:
+                connection.execute(alarm_reviews.insert().values(alarm_id=alarm_id, **row))
+        except sa.exc.IntegrityError as error:
+            raise InputError(f"There is no alarm {alarm_id}.") from error
+
+    def reviews(self, alarm_id: int) -> list[ReviewRecord]:
+        """Newest first."""
+        query = sa.select(*_REVIEW).where(alarm_reviews.c.alarm_id == alarm_id)
+        with self._engine.connect() as connection:
+            rows = connection.execute(query.order_by(alarm_reviews.c.id.desc()))
+            return [ReviewRecord(*row) for row in rows]
+
+    def take_announcement(self, retry_after: dt.timedelta) -> AlarmRecord | None:
+        """An alarm that is due to be announced. It falls due again unless `announced` follows."""
+        due = alarms.c.announce_at <= now()
+        while True:
+            with self._engine.connect() as connection:
+                alarm_id = connection.scalar(sa.select(sa.func.min(alarms.c.id)).where(due))
+            if alarm_id is None:
+                return None
+            if self._set_announcement(due & (alarms.c.id == alarm_id), now() + retry_after):
+                return self.get(alarm_id)
+
+    def announced(self, alarm_id: int) -> None:
+        self._set_announcement(alarms.c.id == alarm_id, None)
+
+    def _set_announcement(self, which: sa.ColumnElement[bool], time: dt.datetime | None) -> bool:
+        with self._engine.begin() as connection:
+            update = alarms.update().where(which).values(announce_at=time)
+            return connection.execute(update).rowcount > 0
+
+
+def _record(row: sa.Row[Any], as_of: str | None) -> AlarmRecord:
+    today = min(as_of or row.scored_through, row.scored_through)
+    # A backfilled alarm's first entry is later than its dates, so it is cut short at `today`.
+    course = ([row.history[0]] + [entry for entry in row.history if entry["known"] <= today])[-1]
+    ended = course["ended"] if course["ended"] and course["ended"] <= today else None
+    values: dict[str, Any] = row._asdict() | {
+        "model": row.request["model"],
+        "status": "ended" if ended else "new" if row.known == today else "ongoing",
+        "last": min(course["last"], today),
+        "ended": ended,
+        "withdrawn": course["withdrawn"],
+        "note": row.note or "",
+    }
+    return AlarmRecord(**{name: values[name] for name in _FIELDS})

@@ -1,0 +1,1 @@
+"""Versions of counts and results, stored as differences from a base."""

@@ -1,0 +1,8 @@
+"""How a feed takes in its updates."""
+
+revision = "0004"
+down_revision = "0003"
+
+
+def upgrade() -> None:
+    pass

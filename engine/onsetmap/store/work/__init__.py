@@ -1,0 +1,1 @@
+"""Runs, batches and watched models, and the workers that carry them out."""

@@ -1,1 +1,0 @@
-from tests.dashboard.stores import jobs  # noqa: F401

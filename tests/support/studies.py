@@ -1,0 +1,33 @@
+"""Small studies for tests."""
+
+import numpy as np
+
+from onsetmap.evaluation.gather import run_study
+from onsetmap.evaluation.plan import plan_study
+from onsetmap.evaluation.study import parse_study
+from tests.support.builders import dataset, grid_regions
+
+
+def quiet_counts(periods=240, seed=0, **more):
+    counts = np.random.default_rng(seed).poisson(8, (periods, 9))
+    return dataset(counts, grid_regions(3, 3), **more)
+
+
+def design(*models, outbreaks=None, background=None, **more):
+    detectors = [model if isinstance(model, dict) else {"model": model} for model in models]
+    return parse_study(
+        {
+            "background": {"dataset": "test"} | (background or {}),
+            "outbreaks": [{"count": 12} | (outbreaks or {})],
+            "detectors": detectors or [{"model": "cusum"}],
+        }
+        | more
+    )
+
+
+def planned(*models, data=None, **more):
+    return plan_study(design(*models, **more), data or quiet_counts())
+
+
+def outcome_of(*models, **more):
+    return run_study(planned(*models, **more))
