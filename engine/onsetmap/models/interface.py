@@ -38,6 +38,7 @@ class Model(Generic[S]):
         one_stream: `obstacle`, `fit` and `resume` are given each stream in turn.
         resume: Like `fit`, given also the result for the first periods of the same data, with
             the same settings and seed. It returns the same scores as `fit`, sooner.
+        allows_for_delay: It reads the data's reporting triangle itself.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Model(Generic[S]):
     fit: Callable[[Dataset, S, int, Progress], Result]
     one_stream: bool = False
     resume: Callable[[Dataset, S, int, Progress, Result], Result] | None = None
+    allows_for_delay: bool = False
 
     def why_unsuitable(self, data: Dataset, settings: S) -> str | None:
         streams = data.counts.streams
