@@ -14,7 +14,7 @@ from onsetmap.models.disease_mapping.likelihood import Forecast, Slice, log_mean
 from onsetmap.models.disease_mapping.report import baseline_result
 from onsetmap.models.disease_mapping.settings import BaselineSettings
 from onsetmap.models.disease_mapping.structures import build_structure
-from onsetmap.models.interface import Model, Progress
+from onsetmap.models.interface import Model, Offer, Progress
 from onsetmap.results.result import Layer, Result
 
 Ratios = Float[np.ndarray, "period jump region stream"]
@@ -184,5 +184,6 @@ MODELS = (
         obstacle=lambda data, settings: baseline_obstacle(data, settings, "bayes_alarm"),
         fit=_fit,
         resume=_fit,
+        offers=(Offer.USUAL_RISKS,),
     ),
 )

@@ -109,5 +109,6 @@ MODELS = (
         obstacle=_obstacle,
         fit=_fit,
         resume=_fit,
+        quick=True,
     ),
 )

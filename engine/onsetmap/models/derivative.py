@@ -19,7 +19,7 @@ from onsetmap.data.regions import Regions
 from onsetmap.errors import listing
 from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.disease_mapping.expected import at_risk, weekday_factors
-from onsetmap.models.interface import Model, Progress
+from onsetmap.models.interface import Model, Offer, Progress
 from onsetmap.results.result import Check, Layer, Result
 from onsetmap.settings import Settings
 
@@ -286,5 +286,6 @@ MODELS = (
         settings=DerivativeSettings,
         obstacle=_obstacle,
         fit=_fit,
+        offers=(Offer.TREND,),
     ),
 )

@@ -1,12 +1,13 @@
 """The CDC's Early Aberration Reporting System: C1, C2 and C3, for each region by itself."""
 
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 from scipy.special import ndtri
 
+from onsetmap.data.calendar import Calendar, Period
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.common.moving_baseline import (
@@ -26,6 +27,7 @@ from onsetmap.settings import Settings
 _GAP = {"C1": 0, "C2": 2, "C3": 2}
 _C3_PERIODS = 3
 _FLAT_DEVIATION = 0.2
+_STUDY_BASELINE: dict[Period, int] = {"day": 28, "week": 26, "month": 12, "year": 5}
 
 
 class EarsSettings(Settings):
@@ -125,6 +127,12 @@ def _fit(
     return replace(result, checks=tuple(unscored_checks(data, result.expected, "ears.baseline")))
 
 
+def _study_settings(calendar: Calendar) -> dict[str, Any]:
+    """Seven periods with no floor on the deviation would spend every false alarm on zeros."""
+    baseline = min(_STUDY_BASELINE[calendar.period], max(len(calendar) // 4, FEWEST_PERIODS))
+    return {"method": "C2", "baseline": baseline, "min_deviation": 1.0}
+
+
 MODELS = (
     Model(
         name="ears",
@@ -135,5 +143,8 @@ MODELS = (
         obstacle=_obstacle,
         fit=_fit,
         resume=_fit,
+        scale=lambda settings: "C3" if settings.method == "C3" else "C1 or C2",
+        study_settings=_study_settings,
+        quick=True,
     ),
 )

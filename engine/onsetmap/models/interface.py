@@ -1,9 +1,11 @@
 """What a model must provide."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Generic, Protocol, TypeVar
 
+from onsetmap.data.calendar import Calendar
 from onsetmap.data.dataset import Dataset
 from onsetmap.results.result import Result
 from onsetmap.settings import Settings
@@ -24,6 +26,16 @@ def no_progress(done: float, message: str, interim: Result | None = None) -> Non
     """Report to nobody."""
 
 
+class Offer(StrEnum):
+    """What a model gives beyond a score for each cell. A value reads as part of a sentence."""
+
+    SUBREGIONS = "ranked subregions"
+    DISEASE_NAMES = "the disease behind the chief complaints"
+    USUAL_RISKS = "a map of usual risks"
+    SHARED_COMPONENTS = "the components that diseases share"
+    TREND = "the whole map's trend"
+
+
 @dataclass(frozen=True)
 class Model(Generic[S]):
     """A detection method.
@@ -39,6 +51,16 @@ class Model(Generic[S]):
         resume: Like `fit`, given also the result for the first periods of the same data, with
             the same settings and seed. It returns the same scores as `fit`, sooner.
         allows_for_delay: It reads the data's reporting triangle itself.
+        offers: What it gives beyond a score for each cell.
+        scale: Names the score that these settings give, if the model has several. A threshold
+            suits only one. Saved policies hold the name, so it must never change.
+        window: The most periods back that it can date an outbreak's start; None for no limit.
+        study_settings: Its settings in a study for which nobody chose any, so that a comparator
+            is not beaten merely for its defaults.
+        study_shortcuts: Settings that skip work which a study does not read. They change no score.
+        target: The settings that aim it at one disease, if it reads complaints itself.
+        quick: It scores a usual data set in a few seconds, so a study may add it unasked.
+        revision: It rises when the scores change meaning, so that old thresholds no longer hold.
     """
 
     name: str
@@ -51,6 +73,14 @@ class Model(Generic[S]):
     one_stream: bool = False
     resume: Callable[[Dataset, S, int, Progress, Result], Result] | None = None
     allows_for_delay: bool = False
+    offers: tuple[Offer, ...] = ()
+    scale: Callable[[S], str] = lambda settings: ""
+    window: Callable[[S], int | None] = lambda settings: None
+    study_settings: Callable[[Calendar], Mapping[str, Any]] = lambda calendar: {}
+    study_shortcuts: Mapping[str, Any] = field(default_factory=dict)
+    target: Callable[[str], Mapping[str, Any]] | None = None
+    quick: bool = False
+    revision: int = 1
 
     def why_unsuitable(self, data: Dataset, settings: S) -> str | None:
         streams = data.counts.streams

@@ -18,7 +18,7 @@ from onsetmap.models.disease_mapping.likelihood import Forecast, Slice, log_dens
 from onsetmap.models.disease_mapping.report import baseline_result
 from onsetmap.models.disease_mapping.settings import BaselineSettings
 from onsetmap.models.disease_mapping.structures import build_structure
-from onsetmap.models.interface import Model, Progress
+from onsetmap.models.interface import Model, Offer, Progress
 from onsetmap.results.result import Layer, Result
 
 ByStream = Float[np.ndarray, "stream"]
@@ -170,5 +170,6 @@ MODELS = (
         obstacle=lambda data, settings: baseline_obstacle(data, settings, "residuals"),
         fit=_fit,
         resume=_fit,
+        offers=(Offer.USUAL_RISKS,),
     ),
 )

@@ -16,7 +16,7 @@ from onsetmap.models.common.moving_baseline import (
     unscored_checks,
 )
 from onsetmap.models.common.resuming import spliced
-from onsetmap.models.interface import Model, Progress
+from onsetmap.models.interface import Model, Offer, Progress
 from onsetmap.models.zones.candidates import zones_for
 from onsetmap.models.zones.report import probability_result, zone_checks
 from onsetmap.models.zones.tables import (
@@ -113,5 +113,9 @@ MODELS = (
         obstacle=_obstacle,
         fit=_fit,
         resume=_fit,
+        offers=(Offer.SUBREGIONS,),
+        window=lambda settings: settings.window,
+        study_shortcuts={"clusters": 1},
+        quick=True,
     ),
 )

@@ -6,7 +6,7 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.models.common.moving_baseline import too_short
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.matching import OTHER
-from onsetmap.models.interface import Model, Progress
+from onsetmap.models.interface import Model, Offer, Progress
 from onsetmap.models.pc.background import known_population
 from onsetmap.models.pc.settings import PcSettings
 from onsetmap.results.result import Result
@@ -44,7 +44,20 @@ def _member(name: str, summary: str, *, spatial: bool, temporal: bool) -> Model[
 
         return fit(data, settings, progress, previous, spatial=spatial, temporal=temporal)
 
-    return Model(name, name.upper(), summary, "pc", PcSettings, _obstacle, run, resume=run)
+    return Model(
+        name=name,
+        title=name.upper(),
+        summary=summary,
+        section="pc",
+        settings=PcSettings,
+        obstacle=_obstacle,
+        fit=run,
+        resume=run,
+        offers=(Offer.DISEASE_NAMES, Offer.SUBREGIONS) if spatial else (Offer.DISEASE_NAMES,),
+        window=lambda settings: settings.window if temporal else 1,
+        study_shortcuts={"clusters": 1, "unmatched_phrases": 0},
+        target=lambda disease: {"binary": disease},
+    )
 
 
 MODELS = (

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onsetmap.data.calendar import DAYS_IN
+from onsetmap.data.calendar import DAYS_IN, Calendar, Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.common.resuming import spliced
-from onsetmap.models.interface import Model, Progress
+from onsetmap.models.interface import Model, Offer, Progress
 from onsetmap.models.scan.analysis import Analysis, Cluster, Scanner, exposure_of, trials_of
 from onsetmap.models.scan.checks import scan_checks
 from onsetmap.models.scan.settings import ScanSettings
@@ -27,6 +27,9 @@ from onsetmap.results.result import Layer, Result
 _MOST_CIRCLES = 30_000_000
 # With no replications: roughly a p-value of 0.01 on a map of a hundred regions.
 _RATIO_THRESHOLD = 9.0
+_STUDY_WINDOW: dict[Period, int] = {"day": 7, "week": 6, "month": 3, "year": 2}
+_STUDY_HISTORY: dict[Period, int] = {"day": 91, "week": 52, "month": 36, "year": 10}
+_STUDY_REGIONS = 8
 _CLUSTER_COLUMNS = {
     **CLUSTER_COLUMNS,
     "p_value": float,
@@ -165,6 +168,16 @@ def _tables(
     return tables | ({"drivers": typed_table(drivers, DRIVER_COLUMNS)} if len(streams) > 1 else {})
 
 
+def _study_settings(calendar: Calendar) -> dict[str, Any]:
+    """Monte Carlo p-values would take minutes, and a study sets the threshold itself."""
+    return {
+        "replications": 0,
+        "window": _STUDY_WINDOW[calendar.period],
+        "history": _STUDY_HISTORY[calendar.period],
+        "max_regions": _STUDY_REGIONS,
+    }
+
+
 MODELS = (
     Model(
         name="scan",
@@ -175,5 +188,10 @@ MODELS = (
         obstacle=_obstacle,
         fit=_fit,
         resume=_fit,
+        offers=(Offer.SUBREGIONS,),
+        scale=lambda settings: "p-value" if settings.replications else "likelihood ratio",
+        window=lambda settings: None if settings.analysis == "spatial" else settings.window,
+        study_settings=_study_settings,
+        study_shortcuts={"last": None},
     ),
 )

@@ -3,7 +3,7 @@
 from functools import partial
 
 from onsetmap.models.disease_mapping.baseline import baseline_obstacle
-from onsetmap.models.interface import Model
+from onsetmap.models.interface import Model, Offer
 from onsetmap.models.shared_component.detector import fit_ordinates
 from onsetmap.models.shared_component.settings import MscpoSettings, ScpoSettings
 
@@ -17,6 +17,7 @@ MODELS = (
         obstacle=partial(baseline_obstacle, section="scpo"),
         fit=fit_ordinates,
         resume=fit_ordinates,
+        offers=(Offer.USUAL_RISKS,),
     ),
     Model(
         name="mscpo",
@@ -27,5 +28,7 @@ MODELS = (
         obstacle=partial(baseline_obstacle, section="mscpo"),
         fit=fit_ordinates,
         resume=fit_ordinates,
+        offers=(Offer.USUAL_RISKS, Offer.SHARED_COMPONENTS),
+        study_shortcuts={"compare": False},
     ),
 )
