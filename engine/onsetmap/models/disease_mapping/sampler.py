@@ -16,7 +16,7 @@ from jax.scipy.special import betaln
 from numpyro.infer.hmc_util import velocity_verlet
 from numpyro.infer.util import log_density
 
-import onsetmap.models.jax_setup  # noqa: F401
+import onsetmap.models.common.jax_setup  # noqa: F401
 from onsetmap.models.disease_mapping.model import (
     Problem,
     Sites,

@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy import sparse
 
-import onsetmap.models.jax_setup  # noqa: F401
+import onsetmap.models.common.jax_setup  # noqa: F401
 from onsetmap.models.zones.candidates import Zones
 from onsetmap.models.zones.posterior import log_sum
 

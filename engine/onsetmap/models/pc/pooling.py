@@ -13,7 +13,7 @@ import numpyro.distributions as dist
 from jaxtyping import Float
 from numpyro.infer.util import log_density
 
-import onsetmap.models.jax_setup  # noqa: F401
+import onsetmap.models.common.jax_setup  # noqa: F401
 
 _LOG_GRID = np.linspace(-5, 18, 93)
 _CONCENTRATIONS = np.exp(_LOG_GRID)
