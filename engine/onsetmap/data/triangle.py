@@ -1,25 +1,31 @@
 """The reporting triangle: counts by date and by the date when they became known."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Float, Int
 
-from onsetmap.data.counts import Cells
+from onsetmap.data.counts import Cells, Counts, Intervals
 from onsetmap.data.sparse import Rows, summed_rows
+
+# The columns of `Triangle.earlier`.
+UNTIL, PERIOD, REGION, STREAM, LOWER, UPPER = range(6)
 
 
 @dataclass(frozen=True, eq=False)
 class Triangle:
     """Changes to the counts, sorted by `reported`, `period`, `region` and `stream`.
 
-    A cell's rows add up to its count. Missing and suppressed cells have no rows.
+    A cell's rows add up to its count, or to nothing if it is missing or suppressed.
 
     Attributes:
         reported: The period in which the change became known. It is never before `period`.
         count: Negative where cases were withdrawn, and never zero.
         since: The first period whose reports were seen as they came. What was known before it is
             one snapshot, whose rows have `reported == period` and say nothing of delays.
+        earlier: A row for each time that a cell stopped or began being missing or suppressed:
+            the period when that was reported, the cell, and its bounds until then. They are NaN
+            for a missing count and 0 for a plain one. Sorted by the first four columns.
     """
 
     reported: Rows
@@ -28,6 +34,7 @@ class Triangle:
     stream: Rows
     count: Rows
     since: int = 0
+    earlier: Float[np.ndarray, "change 6"] = field(default_factory=lambda: np.zeros((0, 6)))
 
     @classmethod
     def of(
@@ -43,34 +50,90 @@ class Triangle:
     def delay(self) -> Rows:
         return self.reported - self.period
 
+    def with_earlier(self, rows: Float[np.ndarray, "change 6"]) -> "Triangle":
+        """With these rows as `earlier`. The first for each cell and report period stays."""
+        order = np.lexsort(rows[:, STREAM::-1].T)
+        keys = rows[order, :LOWER]
+        is_first = np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)][: len(rows)]
+        return replace(self, earlier=rows[order[is_first]])
+
     def head(self, periods: int) -> "Triangle":
         """What had been reported by the end of the first `periods` periods."""
-        kept = slice(int(np.searchsorted(self.reported, periods)))
-        return replace(self._rows(kept), since=min(self.since, periods))
+        kept = self._rows(slice(int(np.searchsorted(self.reported, periods))))
+        earlier = self.earlier[self.earlier[:, UNTIL] < periods]
+        return replace(kept, since=min(self.since, periods), earlier=earlier)
 
     def only(self, stream: int) -> "Triangle":
-        own = self._rows(self.stream == stream)
-        return replace(own, stream=np.zeros_like(own.stream))
+        own, earlier = self._rows(self.stream == stream), self.earlier
+        earlier = earlier[earlier[:, STREAM] == stream]
+        earlier[:, STREAM] = 0
+        return replace(own, stream=np.zeros_like(own.stream), earlier=earlier)
 
     def merged(self, group_of: Int[np.ndarray, "region"]) -> "Triangle":
+        """A group's count was missing for as long as a member's was missing or suppressed."""
         region = group_of[self.region]
-        return Triangle.of(self.reported, self.period, region, self.stream, self.count, self.since)
+        rows = Triangle.of(self.reported, self.period, region, self.stream, self.count, self.since)
+        earlier = self.earlier[self.earlier[:, UPPER] != 0]
+        earlier[:, REGION] = group_of[earlier[:, REGION].astype(int)]
+        earlier[:, LOWER:] = np.nan
+        return rows.with_earlier(earlier)
 
     def totals(self, like: Cells, longest_delay: int | None = None) -> Cells:
         """The counts, missing where `like` is. A delay of 0 gives each as its own period ended.
 
-        Withdrawals can outrun the cases known so far. Such a count is 0.
+        Withdrawals can outrun the cases known so far. Such a count is 0. One that was still
+        missing or suppressed after `longest_delay` periods is NaN.
         """
-        rows = self if longest_delay is None else self._rows(self.delay <= longest_delay)
-        cell = np.ravel_multi_index((rows.period, rows.region, rows.stream), like.shape)
-        sums = np.bincount(cell, rows.count, like.size).reshape(like.shape)
-        return np.where(np.isnan(like), np.nan, np.maximum(sums, 0))
+        if longest_delay is None:
+            return np.where(np.isnan(like), np.nan, self._sums(like.shape))
+        sums = self._rows(self.delay <= longest_delay)._sums(like.shape)
+        return np.where(self.unknown_after(longest_delay, like), np.nan, sums)
+
+    def unknown_after(self, delay: int, like: Cells) -> Bool[np.ndarray, "period region stream"]:
+        """The counts that were missing or suppressed `delay` periods after their own ended.
+
+        `like` holds the counts as they stand now.
+        """
+        unknown, earlier = np.isnan(like), self.earlier
+        cells, _, upper = _next_changes(earlier[earlier[:, UNTIL] > earlier[:, PERIOD] + delay])
+        unknown[cells] = upper != 0
+        return unknown
+
+    def counts_then(self, counts: Counts, periods: int) -> Counts:
+        """The first periods of this triangle's counts, as they were when the last one ended."""
+        first, earlier = counts.head(periods), self.earlier
+        since_then = (earlier[:, UNTIL] >= periods) & (earlier[:, PERIOD] < periods)
+        cells, lower, upper = _next_changes(earlier[since_then])
+        unknown, ranges = np.isnan(first.values), first.suppressed
+        unknown[cells] = upper != 0
+        if ranges or (upper > 0).any():
+            blank = np.full(unknown.shape, np.nan)
+            ranges = Intervals(*(bound.copy() for bound in ranges or (blank, blank)))
+            for bound, then in zip(ranges, (lower, upper), strict=True):
+                bound[cells] = np.where(upper > 0, then, np.nan)
+            ranges = None if np.isnan(ranges.upper).all() else ranges
+        values = np.where(unknown, np.nan, self.head(periods)._sums(unknown.shape))
+        return replace(first, values=values, suppressed=ranges)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Every field, for storage and for fingerprints."""
         return {name: np.asarray(value) for name, value in vars(self).items()}
 
+    def _sums(self, shape: tuple[int, ...]) -> Cells:
+        cell = np.ravel_multi_index((self.period, self.region, self.stream), shape)
+        return np.maximum(np.bincount(cell, self.count, int(np.prod(shape))).reshape(shape), 0)
+
     def _rows(self, which: slice | np.ndarray) -> "Triangle":
         columns = (self.reported, self.period, self.region, self.stream, self.count)
         reported, period, region, stream, count = (column[which] for column in columns)
-        return Triangle(reported, period, region, stream, count, self.since)
+        return Triangle(reported, period, region, stream, count, self.since, self.earlier)
+
+
+def _next_changes(
+    rows: Float[np.ndarray, "change 6"],
+) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
+    """The cells that these rows of `earlier` are about, and the bounds in each one's first row."""
+    cells = rows[:, PERIOD:LOWER].astype(np.int64)
+    shape = cells.max(axis=0, initial=0) + 1
+    first = np.unique(np.ravel_multi_index(tuple(cells.T), shape), return_index=True)[1]
+    return tuple(cells[first].T), rows[first, LOWER], rows[first, UPPER]
