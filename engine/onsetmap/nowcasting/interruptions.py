@@ -1,0 +1,64 @@
+"""Breaks in the flow of reports: a region that has stalled, and a backlog that lands at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.special import expit
+
+from onsetmap.nowcasting.reports import ByMorning
+from onsetmap.nowcasting.sums import shifted, trailing
+
+_STALL_STARTS = 0.005
+_STALL_GOES_ON = 0.75
+# A stalled region still sends this share of its usual reports.
+_TRICKLE = 0.01
+# The negative binomial size of one morning's number of reports.
+_SIZE = 4.0
+# One morning's late reports swing by about this share in the ordinary way.
+_ORDINARY_SWING = 0.3
+_BACKLOG_DEVIATIONS = 3.5
+
+
+class Stalls(NamedTuple):
+    """The probability that reports have stopped, and the likeliest length of the stop."""
+
+    probability: ByMorning
+    length: Int[np.ndarray, "morning column"]
+
+
+def find_stalls(arrived: ByMorning, weekday: Float[np.ndarray, "morning"], span: int) -> Stalls:
+    """Weigh each run of near silence, up to twice `span` long, against the usual flow.
+
+    Args:
+        arrived: The cases reported on each morning, whatever their dates.
+        weekday: How busy each morning's weekday is, relative to the mean.
+    """
+    busy = weekday[:, None]
+    usual = busy * shifted(trailing(arrived, span) / np.maximum(trailing(busy, span), 1)) + 1e-3
+    evidence = _log_mass(arrived, _TRICKLE * usual) - _log_mass(arrived, usual)
+    # Reports on a morning when none were expected show a flow, though neither mean foresaw them.
+    evidence = np.clip(evidence, -30, 12)
+    run = np.full_like(evidence, np.log(_STALL_STARTS / _STALL_GOES_ON))
+    odds, best = np.zeros_like(run), np.full_like(run, -np.inf)
+    length = np.zeros(run.shape, int)
+    for mornings in range(1, 2 * span + 1):
+        run += shifted(evidence, mornings - 1) + np.log(_STALL_GOES_ON)
+        odds += np.exp(run)
+        length[run > best] = mornings
+        np.maximum(best, run, out=best)
+    # The prior's own few percent are left out: a region that is always quiet is not behind.
+    probability = np.maximum(odds / (1 + odds) - 0.1, 0) / 0.9
+    return Stalls(probability, np.where(probability > 0, length, 0))
+
+
+def backlog_probability(late: ByMorning, expected: ByMorning) -> ByMorning:
+    """The probability that a morning's late reports are a backlog and not the ordinary flow."""
+    variance = 2 + np.maximum(late + expected, 0) / 2 + (_ORDINARY_SWING * expected) ** 2
+    deviations = (late - expected) / np.sqrt(variance)
+    return np.maximum(expit(2 * (deviations - _BACKLOG_DEVIATIONS)) - 0.05, 0) / 0.95
+
+
+def _log_mass(count: ByMorning, mean: ByMorning) -> ByMorning:
+    """The negative binomial's log mass, without the terms that do not hold the mean."""
+    return count * np.log(mean) - (count + _SIZE) * np.log(mean + _SIZE)

@@ -1,0 +1,157 @@
+"""The share of each recent period's final count that is known, for a run of mornings."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from onsetmap.nowcasting.delays import Delays, bands, learn_delays
+from onsetmap.nowcasting.regional import Habits, learn_habits
+from onsetmap.nowcasting.reports import ByLag, ByMorning, Reports
+
+# A period counts as settled once the map's count is expected to move by less than this share.
+SETTLED_WITHIN = 0.01
+# The size of the arrays that are worked on at once.
+_BLOCK_CELLS = 2_000_000
+
+
+class Shares(NamedTuple):
+    """One stream on consecutive mornings. See `Completeness` for the meaning of each field."""
+
+    known: ByLag
+    share: ByLag
+    variance: ByLag
+    behind: ByMorning
+    stalled_for: Int[np.ndarray, "morning column"]
+    backlog: ByMorning
+    window: Int[np.ndarray, "morning"]
+
+
+class DelayModel:
+    """The delays of one stream. Any morning can be asked for, and none depends on a later one."""
+
+    def __init__(self, reports: Reports) -> None:
+        self.reports = reports
+
+    @cached_property
+    def delays(self) -> Delays:
+        return learn_delays(self.reports)
+
+    def blocks(self, first: int, stop: int, lags: int | None = None) -> Iterator[Shares]:
+        """Give `shares` in pieces small enough to hold in memory."""
+        size = max(_BLOCK_CELLS // ((self.reports.regions + 1) * max(lags or 0, 32)), 48)
+        for start in range(first, stop, size):
+            yield self.shares(start, min(start + size, stop), lags)
+
+    def shares(self, first: int, stop: int, lags: int | None = None) -> Shares:
+        """Estimate the mornings from `first` up to `stop`, by default for the longest window."""
+        reports = self.reports
+        if stop <= reports.first_late:
+            known = reports.known(first, stop, lags or 0)
+            none = np.zeros((stop - first, reports.regions + 1))
+            whole = (np.ones_like(known), np.zeros_like(known))
+            return Shares(known, *whole, none, none.astype(int), none, np.zeros(len(none), int))
+
+        # A backlog that landed on one of these earlier mornings still bears on today's shares.
+        start = max(first - reports.scales.level, 0)
+        own = slice(first - start, None)
+        habits = learn_habits(reports, self.delays, start, stop)
+        growth, kept = self.delays.growth_to_come(start, stop), self.delays.kept(start, stop)
+        of_map = np.exp(-np.cumsum(growth, axis=0)[-1]) / kept
+        late = (np.arange(start, stop) >= reports.first_late)[:, None]
+        behind, stalled_for = (each[own] * late[own] for each in habits.stalls)
+
+        unsettled = np.abs(of_map[own] - 1) > SETTLED_WITHIN
+        window = (unsettled * np.arange(1, of_map.shape[1] + 1)).max(axis=1)
+        window = window + (stalled_for * (behind > 0.5)).max(axis=1)
+        window = np.minimum(window, np.arange(first, stop) + 1)
+        lags = int(window.max()) if lags is None else lags
+
+        share, variance = _usual_shares(growth[:, own], kept[own], habits, own, lags)
+        backlog = self._backlog_or_first_versions(habits, start, stop) * late
+        cleared = backlog * self._cleared(of_map, habits.level, start, stop)
+        _allow_for_backlogs(share, variance, backlog, cleared, reports.scales.level)
+        _allow_for_stalls(share, variance, behind, stalled_for)
+        share[~late[own, 0]], variance[~late[own, 0]] = 1, 0
+        known = reports.known(first, stop, lags)
+        landed = (habits.backlog * late)[own]
+        return Shares(known, share, variance, behind, stalled_for, landed, window)
+
+    def _backlog_or_first_versions(self, habits: Habits, start: int, stop: int) -> ByMorning:
+        """A feed's first versions may each be a batch, for all that can yet be told."""
+        seen = self.delays.seen[start:stop, None]
+        return np.maximum(habits.backlog, np.where(seen > 0, 0.5 ** (seen - 1.0), 0).round(2))
+
+    def _cleared(
+        self, of_map: Float[np.ndarray, "morning lag"], level: ByMorning, start: int, stop: int
+    ) -> ByMorning:
+        """If a morning brought a backlog, the share of the usual shortfall that came with it."""
+        lags = min(self.reports.scales.level // 2, of_map.shape[1])
+        known = self.reports.known(start, stop, lags)
+        surplus, room = np.zeros_like(level), np.zeros_like(level)
+        for lag in range(lags):
+            missing = np.maximum(1 - of_map[:, lag, None], 0)
+            surplus += missing * (known[:, lag] - level * of_map[:, lag, None])
+            room += missing**2 * level
+        return np.clip((surplus + 0.5) / (room + 1), 0, 1)
+
+
+def _usual_shares(
+    growth: Float[np.ndarray, "band morning lag"],
+    kept: Float[np.ndarray, "morning lag"],
+    habits: Habits,
+    own: slice,
+    lags: int,
+) -> tuple[ByLag, ByLag]:
+    """The mean and variance of the share while reports flow as usual."""
+    odds_ratio, spread = habits.odds_ratio[own], habits.variance[own]
+    factor = np.ones((len(kept), lags, odds_ratio.shape[2]))
+    log_variance = np.zeros_like(factor)
+    for band, (_, end) in enumerate(bands(kept.shape[1] - 1)):
+        ahead = slice(min(end - 1, lags))
+        odds = np.expm1(growth[band, :, ahead, None]) * odds_ratio[:, None, band]
+        factor[:, ahead] *= 1 + odds
+        log_variance[:, ahead] += (odds / (1 + odds)) ** 2 * spread[:, None, band]
+    withdrawals = slice(min(kept.shape[1], lags))
+    factor[:, withdrawals] *= kept[:, withdrawals, None]
+    log_variance[:, withdrawals] += ((1 - kept[:, withdrawals, None]) / 2) ** 2
+    share = 1 / factor
+    return share, share**2 * np.minimum(log_variance, 2)
+
+
+def _allow_for_backlogs(
+    share: ByLag, variance: ByLag, backlog: ByMorning, cleared: ByMorning, span: int
+) -> None:
+    """Raise, in place, the shares of the periods that a backlog may have completed."""
+    mornings, lags, _ = share.shape
+    probability, part = np.zeros((2, mornings, share.shape[2]))
+    for lag in range(lags):
+        if lag < min(span, len(backlog)):
+            # The first mornings of all have no morning that long before them.
+            rows = min(mornings, len(backlog) - lag)
+            then = slice(len(backlog) - lag - rows, len(backlog) - lag)
+            np.maximum(probability[-rows:], backlog[then], out=probability[-rows:])
+            np.maximum(part[-rows:], cleared[then], out=part[-rows:])
+        missing = np.maximum(1 - share[:, lag], 0)
+        share[:, lag] += part * missing
+        variance[:, lag] += probability * (missing / 4) ** 2
+
+
+def _allow_for_stalls(
+    share: ByLag, variance: ByLag, behind: ByMorning, stalled_for: Int[np.ndarray, "morning column"]
+) -> None:
+    """Mix in, in place, the shares as they stood when a region's reports stopped."""
+    morning, column = np.nonzero(behind)
+    usual, spread = share[morning, :, column], variance[morning, :, column]
+    then = np.arange(share.shape[1]) - stalled_for[morning, column, None]
+    stalled, stalled_spread = (
+        np.take_along_axis(each, np.maximum(then, 0), axis=1) * (then >= 0)
+        for each in (usual, spread)
+    )
+    weight = np.minimum(behind[morning, column, None], 0.99)
+    share[morning, :, column] = usual + weight * (stalled - usual)
+    variance[morning, :, column] = (
+        spread + weight * (stalled_spread - spread) + weight * (1 - weight) * (usual - stalled) ** 2
+    )
