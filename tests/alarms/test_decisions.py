@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import onsetmap
-from onsetmap.decisions import find_episodes, in_alarm
+from onsetmap.alarms.episodes import find_episodes, in_alarm
 from tests.support.builders import scored
 
 SERIES = [0.1, 0.6, 0.9, 0.5, 0.7, np.nan, 0.8, 0.9, 0.95]

@@ -8,8 +8,8 @@ import typer
 
 import onsetmap
 from onsetmap import InputError, Result
+from onsetmap.alarms.decide import require_valid_rules
 from onsetmap.api.detection import as_date
-from onsetmap.decisions import require_valid_rules
 from onsetmap_dashboard.briefing.suppression import USUAL_SIZE, Suppression
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def brief(
 ) -> None:
     """Write a briefing as one self-contained HTML file or a PDF."""
     # Imported here, so that other commands start without them.
-    from onsetmap.store.alarms.policies import Policy
+    from onsetmap.alarms.rules import Policy
     from onsetmap_dashboard.briefing.changes import standing_before
     from onsetmap_dashboard.briefing.compose import compose
     from onsetmap_dashboard.briefing.panels import Panels

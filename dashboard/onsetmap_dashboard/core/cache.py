@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 from onsetmap import Dataset, InputError, Result
+from onsetmap.alarms.rules import alarms_under
 from onsetmap.store import RunRecord, Store
-from onsetmap.store.alarms.policies import alarms_under
 
 _KEPT = 6
 

@@ -12,8 +12,8 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from onsetmap import InputError, Result
+from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.store import DatasetRecord, RunRecord
-from onsetmap.store.alarms.policies import Policy, governing
 from onsetmap_dashboard.core.cache import Library, alarms_in_force, remembered
 from onsetmap_dashboard.core.ranking import period_worth_seeing
 
@@ -97,7 +97,7 @@ class View:
     @property
     def policy(self) -> Policy | None:
         """The policy that decides this run's alarms in this stream. With none, the model does."""
-        return governing(self.policies, self.result.provenance, self.stream)
+        return policy_for(self.result, self.policies, self.stream)
 
     @property
     def threshold(self) -> float:

@@ -9,10 +9,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from onsetmap import Result
+from onsetmap.alarms.history import Status, episodes_of
+from onsetmap.alarms.rules import Policy, governing
 from onsetmap.data.calendar import Period
-from onsetmap.store.alarms.episodes import episodes_of
-from onsetmap.store.alarms.policies import Policy, governing
-from onsetmap.store.alarms.queries import Status
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import alarms_in_force, remembered
 from onsetmap_dashboard.core.ranking import graded, is_bystander

@@ -19,6 +19,7 @@ _MODULES = (
     "bayes_scan",
     "cusum",
     "ears",
+    "farrington",
 )
 
 

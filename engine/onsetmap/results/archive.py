@@ -9,6 +9,10 @@ _TABLE_PREFIX = "result/"
 
 
 def result_to_bytes(result: Result) -> bytes:
+    return pack_result(result).to_bytes()
+
+
+def pack_result(result: Result) -> Archive:
     archive = pack_dataset(result.data)
     archive.facts["result"] = {
         "threshold": result.threshold,
@@ -21,7 +25,7 @@ def result_to_bytes(result: Result) -> bytes:
     archive.add_group("columns", result.columns)
     archive.add_group("state", result.state)
     archive.tables |= {_TABLE_PREFIX + name: table for name, table in result.tables.items()}
-    return archive.to_bytes()
+    return archive
 
 
 def result_from_bytes(content: bytes, what: str = "The stored result") -> Result:

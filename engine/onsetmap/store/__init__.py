@@ -8,6 +8,7 @@ from onsetmap.store import schema
 from onsetmap.store.accounts import Accounts
 from onsetmap.store.alarms.policies import Policies
 from onsetmap.store.alarms.queries import AlarmRecord, Alarms
+from onsetmap.store.alarms.recording import alarm_recorder
 from onsetmap.store.briefings import Briefings
 from onsetmap.store.database import StoreError, connect
 from onsetmap.store.datasets import DatasetRecord, Datasets
@@ -58,7 +59,7 @@ class Store:
         self.tasks = Tasks(self.engine)
         self.accounts = Accounts(self.engine)
         self.workers = Workers(self.engine)
-        self.policies = Policies(self.engine)
+        self.policies = Policies(self.engine, self._apply_policies)
         self.briefings = Briefings(self.engine)
 
     def freshness(self, dataset: DatasetRecord, today: dt.date | None = None) -> Freshness:
@@ -72,6 +73,15 @@ class Store:
 
     def close(self) -> None:
         self.engine.dispose()
+
+    def _apply_policies(self, dataset_id: int, model: str) -> None:
+        """A rule is in force once it is saved, so the record does not wait for the next update."""
+        for watch in self.watches.all(dataset_id):
+            run = self.runs.get(watch.run_id) if watch.run_id else None
+            if run and watch.request.model == model and (result := self.runs.result(run.id)):
+                record = alarm_recorder(run, result, self.policies.in_force(dataset_id))
+                with self.engine.begin() as connection:
+                    record(connection)
 
     @until_changed
     def _newest_entries(self) -> tuple[int | None, ...]:

@@ -7,12 +7,12 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from onsetmap.alarms.history import Status
+from onsetmap.alarms.rules import alarms_under
 from onsetmap.api.detection import as_date
 from onsetmap.errors import InputError, suggestion
 from onsetmap.results.result import Result
 from onsetmap.store import DatasetRecord, RunRecord, Store
-from onsetmap.store.alarms.policies import alarms_under
-from onsetmap.store.alarms.queries import Status
 
 DATASET_COLUMNS = (
     *("id", "name", "simulated", "period", "first_date", "last_date", "region_count", "streams"),

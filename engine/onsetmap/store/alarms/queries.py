@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
+from onsetmap.alarms.history import Alarm, Course, Status, state_on
 from onsetmap.errors import InputError
 from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import alarm_reviews, alarms, now, watches
 
-Status = Literal["new", "ongoing", "ended"]
 Review = Literal["acknowledged", "dismissed"]
 
 LONGEST_NOTE = 2000
@@ -18,17 +18,19 @@ LONGEST_NOTE = 2000
 
 @dataclass(frozen=True)
 class AlarmRecord:
-    """One spell of alarm. Dates are ISO text and times are UTC.
+    """One row of the record. Dates are ISO text and times are UTC.
 
     Attributes:
-        status: `new` until a later period arrives, then `ongoing` until one is scored as calm.
+        status: `new` on the date that it comes to light or comes back, then `ongoing` until a
+            period is scored as calm.
         run_id: The run that raised it, unless that has been deleted.
         known: The data's last date when it was raised. Late reports put it after `declared`.
         score: With `observed` and `expected`, that of the `declared` period, as it stood then.
         last: The last period in alarm.
         ended: The first calm period.
         withdrawn: It ended because revised counts, or a new rule, no longer support it.
-        backfilled: It was found in the history when the model was first watched.
+        backfilled: It was found in old data, when the model was first watched or its rule changed.
+        reopened: The data's last date when it last came back, after it had ended.
     """
 
     id: int
@@ -57,6 +59,7 @@ class AlarmRecord:
     note: str
     reviewer: str | None
     reviewed: dt.datetime | None
+    reopened: str | None = None
 
 
 @dataclass(frozen=True)
@@ -113,6 +116,13 @@ class Alarms:
             found = [_record(row, as_of) for row in connection.execute(query)]
         return [a for a in found if not (since and a.ended and max(a.ended, a.known) < since)]
 
+    @until_changed
+    def history(self, watch_id: int) -> tuple[Alarm, ...]:
+        """A watched model's whole record, in the order raised."""
+        query = sa.select(alarms).where(alarms.c.watch_id == watch_id).order_by(alarms.c.id)
+        with self._engine.connect() as connection:
+            return tuple(map(as_alarm, connection.execute(query)))
+
     def get(self, alarm_id: int) -> AlarmRecord | None:
         with self._engine.connect() as connection:
             row = connection.execute(_RECORDS.where(alarms.c.id == alarm_id)).first()
@@ -163,17 +173,13 @@ class Alarms:
             return connection.execute(update).rowcount > 0
 
 
+def as_alarm(row: sa.Row[Any]) -> Alarm:
+    history = tuple(Course(**course) for course in row.history)
+    return Alarm(row.region, row.stream, row.start, row.declared, row.known, history, row.id)
+
+
 def _record(row: sa.Row[Any], as_of: str | None) -> AlarmRecord:
-    today = min(as_of or row.scored_through, row.scored_through)
-    # A backfilled alarm's first entry is later than its dates, so it is cut short at `today`.
-    course = ([row.history[0]] + [entry for entry in row.history if entry["known"] <= today])[-1]
-    ended = course["ended"] if course["ended"] and course["ended"] <= today else None
-    values: dict[str, Any] = row._asdict() | {
-        "model": row.request["model"],
-        "status": "ended" if ended else "new" if row.known == today else "ongoing",
-        "last": min(course["last"], today),
-        "ended": ended,
-        "withdrawn": course["withdrawn"],
-        "note": row.note or "",
-    }
+    state = state_on(as_alarm(row), min(as_of or row.scored_through, row.scored_through))
+    values = row._asdict() | state._asdict()
+    values |= {"model": row.request["model"], "note": row.note or ""}
     return AlarmRecord(**{name: values[name] for name in _FIELDS})

@@ -1,156 +1,147 @@
-"""Bringing the record of alarms up to date with a watched model's latest result.
+"""Writing what `onsetmap.alarms.record` decides into a watched model's record."""
 
-What was raised is never rewritten or removed. A revision can only end an alarm, prolong it, or
-raise one that late reports have revealed.
-"""
-
+import hashlib
+import json
 import math
-from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
-from onsetmap.data.calendar import Period
+from onsetmap.alarms.history import Course
+from onsetmap.alarms.record import Raised, Update, findings_of
+from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.results.result import Result
-from onsetmap.store.alarms.episodes import Episode, episodes_of
-from onsetmap.store.alarms.policies import Policy, governing
+from onsetmap.store.alarms.queries import as_alarm
+from onsetmap.store.alarms.tables import recorded_rules
 from onsetmap.store.schema import alarms, now, watches
 from onsetmap.store.work.runs import RunRecord
-
-# How many periods back a revision can still raise or prolong an alarm.
-LOOKBACK: dict[Period, int] = {"day": 14, "week": 4, "month": 2, "year": 1}
 
 
 def alarm_recorder(
     run: RunRecord, result: Result, policies: tuple[Policy, ...]
 ) -> Callable[[sa.Connection], None]:
     """A step for the transaction that finishes the run. The slow part is done beforehand."""
-    episodes = episodes_of(result, policies)
+    findings, today = findings_of(result, policies), result.data.calendar.iso_dates[-1]
+    rules = {stream: _basis(result, policies, stream) for stream in result.data.counts.streams}
 
     def record(connection: sa.Connection) -> None:
-        watch = watches.c.id == run.watch_id
-        before = connection.scalar(sa.select(watches.c.scored_through).where(watch))
-        update = _Update(connection, run, result, policies, before)
-        update.apply(episodes)
-        connection.execute(watches.update().where(watch).values(scored_through=update.dates[-1]))
+        watch = watches.update().where(watches.c.id == run.watch_id)
+        # Writing first locks the record, against a policy that is being saved.
+        locked = watch.values(active=watches.c.active).returning(watches.c.scored_through)
+        before = connection.scalar(locked)
+        if before and before > today:
+            return
+        update = Update(findings, before, _note_rules(connection, run, rules))
+        recent = alarms.c.ended.is_(None) | (alarms.c.ended >= update.needs_record_since)
+        query = sa.select(alarms).where(alarms.c.watch_id == run.watch_id, recent)
+        rows = connection.execute(query.order_by(alarms.c.declared, alarms.c.id)).all()
+        recorded = [as_alarm(row) for row in rows]
+        changes = update.changes(recorded)
+        for alarm in recorded:
+            if course := changes.courses.get(alarm.id):
+                values = _course_columns([*alarm.history, course])
+                values |= {"announce_at": now()} if alarm.id in changes.reopened else {}
+                connection.execute(alarms.update().where(alarms.c.id == alarm.id).values(values))
+        if changes.raised:
+            fresh = [_row(each, run, result, policies) for each in changes.raised]
+            connection.execute(alarms.insert(), fresh)
+        connection.execute(watch.values(scored_through=today))
 
     return record
 
 
-@dataclass(frozen=True)
-class _Update:
-    """`before` is the last date that had been scored until now, if any had."""
+def withdraw_after(connection: sa.Connection, dataset_id: int, last_date: str) -> None:
+    """Wind the records back, when an update is undone and the data ends on `last_date` again.
 
-    connection: sa.Connection
-    run: RunRecord
-    result: Result
-    policies: tuple[Policy, ...]
-    before: str | None
-
-    @property
-    def dates(self) -> list[str]:
-        return self.result.data.calendar.iso_dates
-
-    def apply(self, episodes: list[Episode]) -> None:
-        data, dates = self.result.data, self.dates
-        frontier = dates.index(self.before) if self.before else 0
-        earliest = max(frontier - LOOKBACK[data.calendar.period], 0)
-        recorded = self._recorded_since(dates[earliest])
-        fresh, continued = [], {}
-        for episode in episodes:
-            if episode.ended is not None and episode.ended <= earliest:
-                continue
-            series = recorded[
-                data.regions.codes[episode.region], data.counts.streams[episode.stream]
-            ]
-            same = [alarm for alarm in series if self._is_part_of(episode, alarm, frontier)]
-            if same:
-                continued[same[-1].id] = episode
-            else:
-                fresh.append(self._raised(episode))
-        for series in recorded.values():
-            for alarm in series:
-                self._follow(alarm, continued.get(alarm.id), frontier)
-        if fresh:
-            self.connection.execute(alarms.insert(), sorted(fresh, key=lambda row: row["declared"]))
-
-    def _recorded_since(self, date: str) -> dict[tuple[str, str], list[sa.Row]]:
-        recent = alarms.c.ended.is_(None) | (alarms.c.ended >= date)
-        query = sa.select(alarms).where(alarms.c.watch_id == self.run.watch_id, recent)
-        found = defaultdict(list)
-        for row in self.connection.execute(query.order_by(alarms.c.declared, alarms.c.id)):
-            found[row.region, row.stream].append(row)
-        return found
-
-    def _is_part_of(self, episode: Episode, alarm: sa.Row, frontier: int) -> bool:
-        """Whether they overlap, or the episode takes up where an open alarm stood."""
-        reach = alarm.last if alarm.ended else self._date_or_last(frontier + 1)
-        is_over_first = episode.ended is not None and self.dates[episode.ended] <= alarm.declared
-        return self.dates[episode.declared] <= reach and not is_over_first
-
-    def _follow(self, alarm: sa.Row, episode: Episode | None, frontier: int) -> None:
-        if episode and self._outlasts(episode, alarm, frontier):
-            last, ended = max(alarm.last, self.dates[episode.last]), self._date(episode.ended)
-            course = {"ended": ended, "withdrawn": False}
-        elif alarm.ended is None:
-            last, course = (
-                alarm.last,
-                {"ended": self._date_or_last(frontier + 1), "withdrawn": True},
-            )
+    An alarm that only the undone periods raised stays, with its reviews, as withdrawn.
+    """
+    ahead = (watches.c.dataset_id == dataset_id) & (watches.c.scored_through > last_date)
+    query = sa.select(alarms).join(watches).where(ahead)
+    for alarm in map(as_alarm, connection.execute(query).all()):
+        history = [course for course in alarm.history if course.known <= last_date]
+        values: dict[str, Any] = {}
+        if alarm.known > last_date:
+            history = [Course(alarm.known, alarm.declared, alarm.known, withdrawn=True)]
+            values["announce_at"] = None
         else:
-            return
-        history = [*alarm.history, course | {"last": last, "known": self.dates[-1]}]
-        changes = {"last": last, "ended": course["ended"], "history": history}
-        self.connection.execute(alarms.update().where(alarms.c.id == alarm.id).values(changes))
+            course = (history or alarm.history)[-1]
+            ended = course.ended if (course.ended or "") <= last_date else None
+            cut = course._replace(last=min(course.last, last_date), ended=ended)
+            history[-1:] = [cut._replace(known=min(course.known, last_date))]
+        if tuple(history) != alarm.history:
+            values |= _course_columns(history)
+            connection.execute(alarms.update().where(alarms.c.id == alarm.id).values(values))
+    connection.execute(watches.update().where(ahead).values(scored_through=last_date))
 
-    def _outlasts(self, episode: Episode, alarm: sa.Row, frontier: int) -> bool:
-        if episode.ended is None:
-            return True
-        if alarm.ended is None:
-            return episode.ended > frontier
-        return self.dates[episode.last] > alarm.last
 
-    def _raised(self, episode: Episode) -> dict[str, Any]:
-        result, dates = self.result, self.dates
-        cell = (episode.declared, episode.region, episode.stream)
-        stream = result.data.counts.streams[episode.stream]
-        course: dict[str, Any] = {"last": dates[episode.last], "ended": self._date(episode.ended)}
-        backfilled = self.before is None and episode.declared < len(dates) - 1
-        return {
-            "watch_id": self.run.watch_id,
-            "run_id": self.run.id,
-            "raised": now(),
-            "region": result.data.regions.codes[episode.region],
-            "region_name": result.data.regions.names[episode.region],
-            "stream": stream,
-            "start": dates[episode.start],
-            "declared": dates[episode.declared],
-            "known": dates[episode.declared] if backfilled else dates[-1],
-            "score": _finite(result.score[cell]),
-            "observed": _finite(result.observed[cell]),
-            "expected": _finite(result.expected[cell]),
-            "rule": self._rule(stream),
-            "trustworthy": result.trustworthy,
-            "backfilled": backfilled,
-            **course,
-            "history": [course | {"withdrawn": False, "known": dates[-1]}],
-            "announce_at": None if backfilled else now(),
-        }
+def _basis(result: Result, policies: tuple[Policy, ...], stream: str) -> str:
+    """It changes with anything but the counts that decides a stream's alarms."""
+    made, policy = result.provenance, policy_for(result, policies, stream)
+    facts = [made.version, made.settings, policy and [*policy.rule, policy.column]]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
-    def _rule(self, stream: str) -> str:
-        policy = governing(self.policies, self.result.provenance, stream)
-        if policy is None:
-            return f"The model's own rule: above {self.result.threshold:.4g}"
-        periods = self.result.data.calendar.period + "s" * (policy.days != 1)
-        return f"{policy.name}: above {policy.threshold:.4g} for {policy.days} {periods}"
 
-    def _date(self, period: int | None) -> str | None:
-        return None if period is None else self.dates[period]
+def _note_rules(connection: sa.Connection, run: RunRecord, rules: dict[str, str]) -> set[str]:
+    """Returns the streams whose rule is not the one noted last time."""
+    own = recorded_rules.c.watch_id == run.watch_id
+    earlier = connection.scalar(sa.select(recorded_rules.c.rules).where(own)) or {}
+    if earlier != rules:
+        connection.execute(recorded_rules.delete().where(own))
+        connection.execute(recorded_rules.insert().values(watch_id=run.watch_id, rules=rules))
+    return {stream for stream, rule in rules.items() if earlier.get(stream) != rule}
 
-    def _date_or_last(self, period: int) -> str:
-        return self.dates[min(period, len(self.dates) - 1)]
+
+def _course_columns(history: list[Course]) -> dict[str, Any]:
+    courses = [course._asdict() for course in history]
+    return {"last": history[-1].last, "ended": history[-1].ended, "history": courses}
+
+
+def _row(
+    raised: Raised, run: RunRecord, result: Result, policies: tuple[Policy, ...]
+) -> dict[str, Any]:
+    alarm, episode = raised.alarm, raised.episode
+    cell = (episode.declared, episode.region, episode.stream)
+    policy, score, observed = (
+        policy_for(result, policies, alarm.stream),
+        result.score,
+        result.observed,
+    )
+    if "score_revised" in result.columns:
+        if alarm.known == alarm.declared:
+            observed = result.columns["reported_then"]
+        elif result.columns["score_revised"][cell] > score[cell] or math.isnan(score[cell]):
+            score = result.columns["score_revised"]
+    if policy and policy.column != "score":
+        score = result.columns[policy.column]
+    return {
+        "watch_id": run.watch_id,
+        "run_id": run.id,
+        "raised": now(),
+        "region": alarm.region,
+        "region_name": result.data.regions.names[episode.region],
+        "stream": alarm.stream,
+        "start": alarm.start,
+        "declared": alarm.declared,
+        "known": alarm.known,
+        "score": _finite(score[cell]),
+        "observed": _finite(observed[cell]),
+        "expected": _finite(result.expected[cell]),
+        "rule": _rule_text(result, policy),
+        "trustworthy": result.trustworthy,
+        "backfilled": raised.backfilled,
+        **_course_columns(list(alarm.history)),
+        "announce_at": None if raised.backfilled else now(),
+    }
+
+
+def _rule_text(result: Result, policy: Policy | None) -> str:
+    if policy is None:
+        return f"The model's own rule: above {result.threshold:.4g}"
+    periods = result.data.calendar.period + "s" * (policy.days != 1)
+    column = "" if policy.column == "score" else f"{policy.column} "
+    cases = f", with at least {policy.min_cases} cases" if policy.min_cases else ""
+    return f"{policy.name}: {column}above {policy.threshold:.4g} for {policy.days} {periods}{cases}"
 
 
 def _finite(value: float) -> float | None:

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from onsetmap import InputError
+from onsetmap.alarms.rules import Policy
 from onsetmap.results.result import Provenance
 from onsetmap.store import RunRequest, Store
-from onsetmap.store.alarms.policies import Policy
 from onsetmap.store.alarms.recording import alarm_recorder
 from tests.support.builders import dataset, scored
 from tests.support.feeds import day
@@ -70,8 +70,14 @@ class Record:
         ([".X", ".XX", ".X.."], [("withdrawn", 1, 2)]),
         ([".X.", "...."], [("ended", 1, 1)]),
         (["...", ".XXX"], [("new", 1, 3)]),
-        (["...", ".X.."], [("ended", 1, 1)]),
-        ([".X.", ".XX.", ".XXXX"], [("ongoing", 1, 4)]),
+        (["...", ".X.."], [("new", 1, 1)]),
+        (["...", ".X..", ".X.."], [("new", 1, 1)]),
+        (["...", ".X..", "...."], [("withdrawn", 1, 1)]),
+        (["...", ".X..", ".X..."], [("ended", 1, 1)]),
+        (["..", "..X."], [("ended", 2, 2)]),
+        (["..", "..X.", "..X."], [("ended", 2, 2)]),
+        ([".X.", ".XX.", ".XXXX"], [("new", 1, 4)]),
+        ([".X.", ".XXX", ".XXXX"], [("ongoing", 1, 4)]),
         (["." * 20, ".X" + "." * 19], []),
     ],
 )
@@ -95,6 +101,7 @@ def test_the_saved_policy_is_the_rule(store):
     assert alarm.rule == "Two days: above 0.5 for 2 days"
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(st.lists(st.text("X.?X.", min_size=7, max_size=7), min_size=6, max_size=6))
 def test_no_revision_rewrites_what_was_known(store, drafts):
@@ -102,7 +109,11 @@ def test_no_revision_rewrites_what_was_known(store, drafts):
     for today, draft in enumerate(drafts, 1):
         record.score(view := draft[: today + 1])
         known.append(record.alarms())
-        assert sum(not alarm.ended for alarm in known[-1]) == view.rstrip("?").endswith("X")
+        still_open = [alarm.status for alarm in known[-1] if not alarm.ended]
+        if view.rstrip("?").endswith("X"):
+            assert len(still_open) == 1
+        else:
+            assert still_open in ([], ["new"])
     for today, then in enumerate(known, 1):
         assert record.alarms(as_of=day(today)) == then
         for before, now in zip(then, known[-1], strict=False):

@@ -1,0 +1,238 @@
+"""Bringing a watched model's record of alarms up to date with its latest result.
+
+What was raised is never rewritten or removed. A revision can only end an alarm, prolong it, bring
+it back, or raise one that late reports have revealed.
+"""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from onsetmap.alarms.history import Alarm, Course, Episode, courses_of, episodes_in
+from onsetmap.alarms.rules import Policy, Verdicts, revised_verdicts, verdicts
+from onsetmap.data.calendar import Period
+from onsetmap.results.result import Result
+
+# How many periods back a revision can still raise or prolong an alarm.
+LOOKBACK: dict[Period, int] = {"day": 14, "week": 4, "month": 2, "year": 1}
+
+Series = tuple[str, str]
+
+
+class Findings(NamedTuple):
+    """A result's episodes by region and stream. Working them out is the slow part of an update.
+
+    Attributes:
+        revised: On the counts as they stand now. None for a result with no report dates.
+    """
+
+    result: Result
+    verdicts: Verdicts
+    real_time: dict[Series, list[Episode]]
+    revised: dict[Series, list[Episode]] | None
+
+
+class Raised(NamedTuple):
+    """An alarm for the record. A backfilled one was found in old data, and is not announced."""
+
+    alarm: Alarm
+    episode: Episode
+    backfilled: bool
+
+
+@dataclass
+class Changes:
+    """What an update adds to the record.
+
+    Attributes:
+        courses: The next course of a recorded alarm, by its id.
+        reopened: The ids of those that have come back, and must be announced again.
+    """
+
+    raised: list[Raised] = field(default_factory=list)
+    courses: dict[int | None, Course] = field(default_factory=dict)
+    reopened: set[int | None] = field(default_factory=set)
+
+
+def findings_of(result: Result, policies: tuple[Policy, ...]) -> Findings:
+    data = result.data
+
+    def by_series(found: Verdicts) -> dict[Series, list[Episode]]:
+        grouped = defaultdict(list)
+        for each in episodes_in(found, data.calendar.period):
+            grouped[data.regions.codes[each.region], data.counts.streams[each.stream]].append(each)
+        return grouped
+
+    now, revised = verdicts(result, policies), revised_verdicts(result, policies)
+    return Findings(result, now, by_series(now), revised and by_series(revised))
+
+
+@dataclass(frozen=True)
+class Update:
+    """One step of the record.
+
+    Attributes:
+        before: The last date that had been scored until now, if any had.
+        rule_changed: The streams whose model, settings or rule differ from the last update's.
+            What the new rule finds in the periods already scored is not news, unless it goes on.
+    """
+
+    findings: Findings
+    before: str | None
+    rule_changed: Collection[str] = ()
+
+    @property
+    def dates(self) -> list[str]:
+        return self.findings.result.data.calendar.iso_dates
+
+    @property
+    def frontier(self) -> int:
+        return max(bisect_right(self.dates, self.before) - 1, 0) if self.before else 0
+
+    @property
+    def earliest(self) -> int:
+        """An episode that had ended by this period is left alone."""
+        return max(self.frontier - self._lookback, 0)
+
+    @property
+    def needs_record_since(self) -> str:
+        """Recorded alarms that had ended before this date cannot change."""
+        everything = (self.findings.real_time, self.findings.revised or {})
+        firsts = (e.declared for s in everything for own in s.values() for e in self._recent(own))
+        return self.dates[min(self.earliest, min(firsts, default=self.earliest))]
+
+    def changes(self, recorded: Iterable[Alarm]) -> Changes:
+        """`recorded` is in order of `declared`."""
+        by_series, changes = defaultdict(list), Changes()
+        for alarm in recorded:
+            by_series[alarm.region, alarm.stream].append(alarm)
+        for series in sorted(
+            {*by_series, *self.findings.real_time, *(self.findings.revised or ())}
+        ):
+            alarms, continued = by_series[series], {}
+            for episode in self._episodes(series, alarms):
+                if same := [alarm for alarm in alarms if self._is_part_of(episode, alarm)]:
+                    continued[same[-1].id] = episode
+                else:
+                    changes.raised.append(self._raised(series, episode))
+            for alarm in alarms:
+                self._follow(alarm, continued.get(alarm.id), changes)
+        changes.raised.sort(key=lambda each: (each.alarm.known, each.alarm.declared))
+        return changes
+
+    @property
+    def _lookback(self) -> int:
+        return LOOKBACK[self.findings.result.data.calendar.period]
+
+    def _recent(self, episodes: list[Episode]) -> list[Episode]:
+        earliest = self.earliest
+        return [each for each in episodes if each.ended is None or each.ended > earliest]
+
+    def _is_history(self, stream: str) -> bool:
+        return self.before is None or stream in self.rule_changed
+
+    def _episodes(self, series: Series, alarms: list[Alarm]) -> list[Episode]:
+        """The real-time episodes, and the latest that late reports have revealed or keep open."""
+        today, revised = len(self.dates) - 1, self.findings.revised
+        episodes = self._recent(self.findings.real_time.get(series, []))
+        latest = episodes[-1:] if revised is None else revised.get(series, [])[-1:]
+        if not latest or (episodes and episodes[-1].ended is None):
+            return episodes
+        [late], others = latest, episodes[:-1] if revised is None else episodes
+        if late.ended is None:
+            # The periods since are too incomplete to end it.
+            if others and others[-1].last >= late.declared:
+                return [*others[:-1], others[-1]._replace(ended=None)]
+            return [*others, late]
+        is_told = any(each.last >= late.declared for each in others) or any(
+            alarm.history[-1].last >= self.dates[late.declared] and not self._is_fresh(alarm)
+            for alarm in alarms
+        )
+        if is_told or late.ended <= (self.earliest if self.before else today - self._lookback):
+            return episodes
+        if self._is_history(series[1]) or late.declared > self.frontier:
+            return [*others, late]
+        # Nobody has seen it yet, so it is open on the date that it comes to light.
+        return [*others, late._replace(ended=None)]
+
+    def _is_fresh(self, alarm: Alarm) -> bool:
+        """It came to light on today's date, and has not run its course."""
+        course = alarm.history[-1]
+        is_over = course.ended and not course.withdrawn
+        return self.dates[-1] in (alarm.known, course.reopened) and not is_over
+
+    def _is_part_of(self, episode: Episode, alarm: Alarm) -> bool:
+        """Whether they overlap, or the episode takes up where an open alarm stood."""
+        course = alarm.history[-1]
+        reach = course.last if course.ended else self._next_date
+        is_over_first = episode.ended is not None and self.dates[episode.ended] <= alarm.declared
+        is_a_new_rise = self._follows_at_once(episode, alarm)
+        return self.dates[episode.declared] <= reach and not is_over_first and not is_a_new_rise
+
+    def _follows_at_once(self, episode: Episode, alarm: Alarm) -> bool:
+        """The alarm's level was still raised, and this episode is a fresh rise from it."""
+        earlier = self.findings.real_time.get((alarm.region, alarm.stream), [])
+        return alarm.history[-1].last < self.dates[episode.declared] and any(
+            each.ended == episode.declared for each in earlier
+        )
+
+    @property
+    def _next_date(self) -> str:
+        return self.dates[min(self.frontier + 1, len(self.dates) - 1)]
+
+    def _follow(self, alarm: Alarm, episode: Episode | None, changes: Changes) -> None:
+        old, today = alarm.history[-1], self.dates[-1]
+        if episode and self._outlasts(episode, old):
+            ended = None if episode.ended is None else self.dates[episode.ended]
+            last = max(old.last, self.dates[episode.last])
+            is_withdrawn = bool(ended) and not self._is_supported(alarm, episode)
+            new = Course(today, last, ended, is_withdrawn, old.reopened)
+            if not ended and self._had_ended(alarm) and not self._is_history(alarm.stream):
+                new = new._replace(reopened=today)
+                changes.reopened.add(alarm.id)
+        elif old.ended is None:
+            is_withdrawn = not self._is_supported(alarm, episode)
+            new = Course(today, old.last, self._next_date, is_withdrawn, old.reopened)
+        else:
+            return
+        changes.courses[alarm.id] = new
+
+    def _had_ended(self, alarm: Alarm) -> bool:
+        """Before today, that is. A correction and its own correction on one date are no news."""
+        today, newest = self.dates[-1], alarm.history[-1]
+        earlier = [each for each in alarm.history if each.known != today]
+        return bool(newest.ended and newest.reopened != today and earlier and earlier[-1].ended)
+
+    def _outlasts(self, episode: Episode, course: Course) -> bool:
+        if episode.ended is None:
+            return True
+        if course.ended is None:
+            return episode.ended > self.frontier
+        return self.dates[episode.last] > course.last
+
+    def _is_supported(self, alarm: Alarm, episode: Episode | None) -> bool:
+        """Whether an alarm that is ending still holds, on the counts as they are now."""
+        if self.findings.revised is None:
+            return episode is not None and self.dates[episode.last] >= alarm.history[-1].last
+        # A real-time score can speak of an earlier period, whose reports had just filled in.
+        since = bisect_right(self.dates, alarm.start) - 1 - self._lookback
+        own = self.findings.revised.get((alarm.region, alarm.stream), [])
+        return bool(own) and own[-1].last >= since
+
+    def _raised(self, series: Series, episode: Episode) -> Raised:
+        dates, today = self.dates, len(self.dates) - 1
+        ended = None if episode.ended is None else dates[episode.ended]
+        history: tuple[Course, ...] = (Course(dates[-1], dates[episode.last], ended),)
+        known, is_old = dates[-1], episode.ended is not None and episode.ended <= self.frontier
+        backfilled = is_old and self._is_history(series[1])
+        if self.before is None:
+            backfilled = episode.declared < today
+            if episode in self.findings.real_time.get(series, []):
+                alarm = self.findings.verdicts.alarm[:, episode.region, episode.stream]
+                known, history = dates[episode.declared], courses_of(episode, alarm, dates)
+            elif self.findings.verdicts.alarm[episode.declared, episode.region, episode.stream]:
+                known = dates[episode.declared]
+        found = Alarm(*series, dates[episode.start], dates[episode.declared], known, history)
+        return Raised(found, episode, backfilled)
