@@ -10,12 +10,14 @@ from onsetmap.data.reading import ReadOptions, read_dataset
 from onsetmap.errors import InputError
 
 
-def load(data: str | Path, regions: str | Path, settings: SettingsSource = None) -> Dataset:
+def load(
+    data: str | Path, regions: str | Path | None = None, settings: SettingsSource = None
+) -> Dataset:
     """Read and validate counts or visits, and their map.
 
     Args:
         regions: A boundary file, a table of points, or a bundled name such as
-            `us-counties/north-carolina`.
+            `us-counties/north-carolina`. A single series needs none.
         settings: A TOML file, or a mapping of the same keys. Its `data` table is used.
     """
     for name, given in (("data", data), ("regions", regions)):

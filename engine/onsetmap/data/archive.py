@@ -49,11 +49,12 @@ class Archive:
     def group(self, group: str) -> dict[str, np.ndarray]:
         return arrays_under(group, self.arrays)
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, compress: bool = True) -> bytes:
         index = {"format_version": FORMAT_VERSION, "facts": self.facts}
         index |= {"arrays": list(self.arrays), "tables": list(self.tables)}
         buffer = io.BytesIO()
-        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as members:
+        method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+        with zipfile.ZipFile(buffer, "w", method, compresslevel=1) as members:
             members.writestr("index.json", json.dumps(index))
             for number, array in enumerate(self.arrays.values()):
                 with members.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:

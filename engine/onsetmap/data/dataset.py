@@ -47,15 +47,16 @@ class Dataset:
 
     def head(self, periods: int) -> "Dataset":
         """The first periods, as they were known when the last of them ended."""
-        counts, triangle = self.counts.head(periods), self.triangle and self.triangle.head(periods)
-        if triangle:
-            counts = replace(counts, values=triangle.totals(counts.values))
+        triangle = self.triangle
+        counts = (
+            triangle.counts_then(self.counts, periods) if triangle else self.counts.head(periods)
+        )
         last = self.calendar.iso_dates[:periods][-1] if periods and self.known_outbreaks else ""
         return replace(
             self,
             counts=counts,
             visits=self.visits and self.visits.head(periods),
-            triangle=triangle,
+            triangle=triangle and triangle.head(periods),
             strata=self.strata and self.strata.head(periods),
             known_outbreaks=tuple(each for each in self.known_outbreaks if each.marked < last),
         )

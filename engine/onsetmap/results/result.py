@@ -30,11 +30,16 @@ class Layer:
 
 @dataclass(frozen=True)
 class Check:
-    """One diagnostic. The message says, in plain words, what was found and what to do."""
+    """One diagnostic. The message says, in plain words, what was found and what to do.
+
+    Attributes:
+        advice: The message is worth saying although the check passed.
+    """
 
     name: str
     passed: bool
     message: str
+    advice: bool = False
 
     def __post_init__(self) -> None:
         # NumPy's booleans are not JSON.
@@ -43,7 +48,11 @@ class Check:
 
 @dataclass(frozen=True)
 class Provenance:
-    """How a result was made. `detect` fills it in; models leave it alone."""
+    """How a result was made. `detect` fills it in; models leave it alone.
+
+    Attributes:
+        revision: The model's revision when the run was made.
+    """
 
     model: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -52,6 +61,7 @@ class Provenance:
     version: str = ""
     finished: str = ""
     seconds: float = 0.0
+    revision: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +106,12 @@ class Result:
         """The diagnostics in one plain paragraph."""
         if not self.checks:
             return "This method has no diagnostics to fail."
-        if self.trustworthy:
-            return "The fit passed all its checks."
-        problems = " ".join(check.message for check in self.checks if not check.passed)
-        return f"Treat these numbers with caution. {problems}"
+        problems = [check.message for check in self.checks if not check.passed]
+        advice = [check.message for check in self.checks if check.passed and check.advice]
+        opening = (
+            "Treat these numbers with caution." if problems else "The fit passed all its checks."
+        )
+        return " ".join([opening, *problems, *advice])
 
     def cells(self, column: str) -> Cells:
         """Any column of `scores.csv` as an array."""

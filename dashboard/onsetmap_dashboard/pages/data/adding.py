@@ -11,6 +11,7 @@ from onsetmap.data.reading import Question, Reading, ReadOptions, Report, Source
 from onsetmap.data.reading.files.attached import AttachedTable
 from onsetmap.data.reading.maps.bundled import bundled_maps
 from onsetmap.jobs import updates
+from onsetmap.models.choosing import recommend
 from onsetmap.store import RunRequest
 from onsetmap_dashboard.components import button, card, field, notice
 from onsetmap_dashboard.components.settings_form import written
@@ -197,28 +198,32 @@ def _previewed(*given: Any) -> list[Any]:
             reading = replace(request, options=skipping).read(report)
     except InputError as error:
         problem = error
+    is_placed = has_map or (reading is not None and len(reading.dataset.regions) == 1)
     shown = [
         preview.problem_notice(problem) if problem else None,
-        preview.map_notice(report, has_map or reading is None),
+        *preview.offer_notices(report),
+        preview.map_notice(report, is_placed or reading is None),
         preview.summary_card(reading.dataset, report, has_map)
         if reading
         else preview.first_rows_card(report),
         preview.unmatched_card(report),
         preview.quality_card(report) if reading else None,
     ]
-    found = suitability.obstacles(reading.dataset) if reading and has_map and not problem else {}
+    found = suitability.obstacles(reading.dataset) if reading and is_placed and not problem else {}
     suitable = [name for name, obstacle in found.items() if obstacle is None]
+    best = recommend(reading.dataset) if reading and found else None
     if found:
         shown.append(
             card(
                 "Which models suit it",
                 suitability.models_table(found),
+                subtitle=best
+                and f"{formatting.model_title(best.model)} is recommended. {best.reason}",
                 holds=None,
                 id="data-models",
             )
         )
-    if reading and reading.dataset.visits:
-        suitable.sort(key=lambda name: name != "pcts")
+    suitable.sort(key=lambda name: best is not None and name != best.model)
     return [
         False,
         shown,
@@ -241,9 +246,9 @@ def _store(site: Site, request: _Request, name: str | None, model: str | None, f
     name = " ".join((name or "").split())[:_LONGEST_NAME]
     if not name:
         raise InputError("Give the data set a name.")
-    if request.regions is None:
-        raise InputError("Choose a map first.")
     reading = request.read()
+    if request.regions is None and len(reading.dataset.regions) > 1:
+        raise InputError("Choose a map first.")
     if fit and suitability.obstacles(reading.dataset).get(model or "", "unknown"):
         raise InputError("No model suits this data with its defaults. Save it, then see Runs.")
     watched = [RunRequest(model)] if fit and model else []

@@ -13,12 +13,14 @@ from onsetmap_dashboard.components.settings_form import SettingsForm
 
 _COLUMNS = {
     "date": "Date",
+    "report_date": "Report date",
     "region": "Region",
     "count": "Count",
     "stream": "Disease or syndrome",
     "complaint": "Chief complaint",
+    "strata": "Groups, such as age and sex",
 }
-_SEVERAL = ("date", "count")
+_SEVERAL = ("date", "count", "strata")
 _OPTIONAL = ("stream", "complaint")
 _NO_COLUMN = "(none)"
 _LISTS: dict[str, tuple[str, dict[str, str]]] = {
@@ -107,6 +109,8 @@ def guesses(report: Report) -> list[Any]:
         )
         if across and not found and key in (across, "count"):
             return "The headings" if key == across else "The cells under them"
+        if key in ("report_date", "strata"):
+            return "Not kept"
         if not found:
             return "None" if "layout" in report.choices else "Not yet known"
         return found if isinstance(found, str) else " and ".join(found)

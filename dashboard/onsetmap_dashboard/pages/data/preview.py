@@ -10,6 +10,7 @@ from dash import html
 from onsetmap import Dataset, InputError
 from onsetmap.data.reading import Question, Report
 from onsetmap.data.reading.maps.bundled import bundled_maps
+from onsetmap.errors import listing
 from onsetmap_dashboard.components import button, card, chart, notice, region_map, stat, table
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import charts, colours, maps
@@ -30,6 +31,20 @@ def problem_notice(error: InputError) -> html.Div:
     buttons += [answer_button(label, error.option, value) for label, value in error.answers.items()]
     where = [] if buttons else [html.Strong(f"Set {error.option} under More options.")]
     return notice(html.Span(str(error)), *buttons, *where, tone="warning")
+
+
+def offer_notices(report: Report) -> list[html.Div]:
+    """Report dates and groups are kept only when asked for."""
+    notices = []
+    if column := report.offers.get("report_date"):
+        text = f"If “{column}” is when each case became known, alarms can allow for late reports."
+        keep = answer_button("Keep report dates", "report_date", column, primary=True)
+        notices.append(notice(html.Span(text), keep))
+    if columns := report.offers.get("strata"):
+        text = f"Keeping {listing(f'“{name}”' for name in columns)} shows who is affected."
+        keep = answer_button("Keep these groups", "strata", columns, primary=True)
+        notices.append(notice(html.Span(text), keep))
+    return notices
 
 
 def first_rows_card(report: Report) -> html.Section | None:

@@ -7,7 +7,13 @@ becomes one list of records (`records`), and those are tallied on a calendar (`a
 from onsetmap.data.reading.files.source import Source
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Question, Report
-from onsetmap.data.reading.reader import Reading, examine, read_dataset, read_regions
+from onsetmap.data.reading.reader import (
+    Reading,
+    examine,
+    read_dataset,
+    read_regions,
+    require_single_series,
+)
 from onsetmap.data.reading.update import read_update
 
 __all__ = [
@@ -20,4 +26,5 @@ __all__ = [
     "read_dataset",
     "read_regions",
     "read_update",
+    "require_single_series",
 ]

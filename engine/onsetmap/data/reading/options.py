@@ -55,10 +55,18 @@ class ReadOptions(Settings):
 
     layout: Layout | None = _option("What a row and a column stand for.")
     date: Texts | None = _option("The date column, or the year column and the week or month.")
-    region: str | None = _option("The column of region codes or names.")
+    region: str | None = _option("The column of region codes or names; '' for one series.")
     count: Texts | None = _option("The count column. Several columns make several streams.")
     stream: str | None = _option("The column that names the disease or syndrome; '' for none.")
     complaint: str | None = _option("The column of free-text complaints; '' for none.")
+    report_date: str | None = _option("The column of dates on which the cases became known.")
+    report_counts: Literal["new", "so-far"] | None = _option(
+        "With report dates, a row holds the newly reported cases, or its date's count so far."
+    )
+    strata: Texts | None = _option("Columns of groups to keep, such as age and sex.")
+    age_bands: tuple[Annotated[int, Field(ge=0, le=120)], ...] | None = _option(
+        "The age at which each age group begins, like [0, 5, 18, 65]."
+    )
     covariates: dict[str, str] = _option("Columns to keep: a list, or name = column.", {})
     filter: dict[str, Texts] = _option("Keep only rows with these values; * is a wildcard.", {})
     exclude: dict[str, Texts] = _option("Leave out rows with these values.", {})
@@ -98,6 +106,7 @@ class ReadOptions(Settings):
     @field_validator(
         *("layout", "date_order", "weeks", "period", "source_period", "partial", "negatives"),
         *("duplicates", "absent_rows", "absent_dates", "unmatched", "blanks", "crs"),
+        "report_counts",
         mode="before",
     )
     @classmethod

@@ -14,16 +14,18 @@ from onsetmap.data.reading.counts.assembly import assemble
 from onsetmap.data.reading.files.read import is_satscan, read_table
 from onsetmap.data.reading.files.source import Source, open_source
 from onsetmap.data.reading.files.table import Table
+from onsetmap.data.reading.layout.offers import describe_offers
 from onsetmap.data.reading.layout.reshape import stacked
 from onsetmap.data.reading.maps.boundaries import Boundaries, MapSource
 from onsetmap.data.reading.maps.bundled import suggest_map
-from onsetmap.data.reading.maps.population import read_population
+from onsetmap.data.reading.maps.population import read_group_populations, read_population
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.report import Report, about
+from onsetmap.data.reading.parsing.report import Question, Report, about
 from onsetmap.data.reading.parsing.synonyms import role_of
 from onsetmap.data.reading.parsing.text import Column
 from onsetmap.data.regions import Regions
+from onsetmap.errors import InputError, listing
 
 DataSource = str | Path | Source
 
@@ -51,9 +53,24 @@ def read_regions(source: MapSource, options: ReadOptions | None = None) -> Regio
 
 
 def read_dataset(
-    data: DataSource, regions: MapSource | Regions, options: ReadOptions | None = None
+    data: DataSource, regions: MapSource | Regions | None = None, options: ReadOptions | None = None
 ) -> Dataset:
-    return examine(data, regions, options).dataset
+    """Read a table and its map. A single series needs no map."""
+    reading = examine(data, regions, options)
+    if regions is None:
+        require_single_series(reading)
+    return reading.dataset
+
+
+def require_single_series(reading: Reading) -> None:
+    """Refuse a file of several regions that was read with no map, since models need neighbours."""
+    codes, fitting = reading.dataset.regions.codes, reading.report.suggested_map
+    if len(codes) > 1:
+        raise InputError(
+            f"The data has {len(codes):,} regions ({listing(codes, 3)}), so it needs a map. Give "
+            f"one as the regions{f', such as {fitting}' if fitting else ''}, or keep one region "
+            "with data.filter."
+        )
 
 
 def examine(
@@ -99,14 +116,23 @@ def examine(
         if boundaries:
             regions = boundaries.regions(_possible_labels(table, options))
         places = Places(regions.codes, regions.names, options.rename) if regions else None
-        places, kept, counts, visits, starts_late = assemble(
-            table, places, options, continuing, report
-        )
+        try:
+            places, kept, counts, visits, starts_late, triangle, strata = assemble(
+                table, places, options, continuing, report
+            )
+        except Question as question:
+            question.args = (" ".join([str(question), *describe_offers(report)]),)
+            raise
+    report.assumptions += describe_offers(report)
     if regions is None:
         report.suggested_map = suggest_map(list(places.codes), report.choices.get("region") or "")
         row = shapely.points(np.arange(len(kept)), 0)
         regions = Regions(tuple(places.codes), tuple(places.codes), row, planar=True)
     regions, by_period = _populated(regions, counts.calendar, options, report)
+    if strata and options.population:
+        places = Places(regions.codes, regions.names)
+        people = read_group_populations(options.population, places, strata, options.decimal)
+        strata = replace(strata, population={name: own[kept] for name, own in people.items()})
     regions, covariates = _cropped(regions, kept), dict(counts.covariates)
     if by_period is not None:
         covariates["population"] = np.repeat(by_period[:, kept, None], len(counts.streams), axis=2)
@@ -114,6 +140,7 @@ def examine(
         regions = replace(regions, population=_first_known(covariates["population"]))
     counts = replace(counts, covariates=covariates)
     dataset = Dataset(source.stem, regions, counts, visits, options.simulated, report.notes())
+    dataset = replace(dataset, triangle=triangle, strata=strata)
     return Reading(dataset, report, options.settled(**report.choices), starts_late)
 
 
@@ -133,7 +160,9 @@ def _populated(
     if options.population is None:
         return regions, None
     places = Places(regions.codes, regions.names)
-    people = read_population(options.population, places, calendar, options.decimal, report)
+    people = read_population(
+        options.population, places, calendar, options.decimal, report, options.strata or ()
+    )
     return replace(regions, population=people.mean(axis=0)), people if len(people) > 1 else None
 
 

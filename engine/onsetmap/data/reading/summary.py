@@ -21,6 +21,10 @@ def describe(data: Dataset) -> str:
     )
     if data.visits:
         text += f", {plural(len(data.visits.complaints), 'different complaint')}"
+    if data.triangle:
+        text += ", with report dates"
+    if data.strata:
+        text += f", by {listing(data.strata.groups)}"
     if data.counts.covariates:
         text += f"; also {listing(data.counts.covariates)}"
     return f"{text}."

@@ -1,5 +1,6 @@
 """Counting visits by finding, and showing how their text was mapped."""
 
+import copy
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from pydantic import Field, field_validator, model_validator
 
 from onsetmap.data.counts import Counts
@@ -73,6 +74,12 @@ class Tally:
         self.matches = [knowledge.match(text) for text in self.texts]
         self.finding = np.array([match.finding for match in self.matches], int)
         self._values = filled_counts(data.counts)
+
+    def without(self, cells: Bool[np.ndarray, "period region"]) -> "Tally":
+        """The same tally, as if these regions had not reported in these periods."""
+        other = copy.copy(self)
+        other._values = np.where(cells[:, :, None], np.nan, self._values)
+        return other
 
     @property
     def recorded(self) -> np.ndarray:
@@ -169,7 +176,7 @@ def finding_counts(data: Dataset, findings: Sequence[str], knowledge: Knowledge)
     shared |= {n: c[:, :, :1] for n, c in data.counts.covariates.items() if n in _SHARED_COVARIATES}
     covariates = {name: np.broadcast_to(cells, values.shape) for name, cells in shared.items()}
     counts = Counts(data.calendar, tuple(streams), values, covariates=covariates)
-    return replace(data, counts=counts, visits=None)
+    return replace(_with_other_streams(data, counts), visits=None)
 
 
 def summed_streams(data: Dataset) -> Dataset:
@@ -180,4 +187,12 @@ def summed_streams(data: Dataset) -> Dataset:
     }
     values = filled_counts(data.counts).sum(axis=2, keepdims=True)
     stream = "+".join(data.counts.streams)
-    return replace(data, counts=Counts(data.calendar, (stream,), values, covariates=covariates))
+    return _with_other_streams(
+        data, Counts(data.calendar, (stream,), values, covariates=covariates)
+    )
+
+
+def _with_other_streams(data: Dataset, counts: Counts) -> Dataset:
+    """Tables that are indexed by the old streams cannot be kept."""
+    known = tuple(replace(outbreak, stream=None) for outbreak in data.known_outbreaks)
+    return replace(data, counts=counts, triangle=None, strata=None, known_outbreaks=known)

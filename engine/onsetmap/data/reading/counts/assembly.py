@@ -1,18 +1,25 @@
 """The steps from a table of text to counts on a calendar, in order."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool
 
 from onsetmap.data.counts import Counts
-from onsetmap.data.reading.counts import duplicates, gaps, labels
+from onsetmap.data.reading.counts import duplicates, gaps, labels, stratifying, triangles
 from onsetmap.data.reading.counts.covariates import read_covariates, tally_visits
-from onsetmap.data.reading.counts.cumulative import differenced, is_cumulative
+from onsetmap.data.reading.counts.cumulative import (
+    differenced,
+    is_cumulative,
+    names_a_running_total,
+)
+from onsetmap.data.reading.counts.groups import read_variables
 from onsetmap.data.reading.counts.tally import CellMask, Tally
 from onsetmap.data.reading.counts.values import Values, read_values
 from onsetmap.data.reading.dates.parse import Dates, read_dates
+from onsetmap.data.reading.dates.reports import read_report_dates
 from onsetmap.data.reading.dates.spans import require_even_spans, require_own_period
 from onsetmap.data.reading.dates.timeline import OUT_OF_SPAN, Timeline, lay_out_time
 from onsetmap.data.reading.files.table import Table
@@ -32,6 +39,8 @@ from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.overlaps import sum_to
 from onsetmap.data.reading.parsing.report import Report, SetAside, quoted
 from onsetmap.data.reading.parsing.synonyms import names_a_rate, role_of
+from onsetmap.data.strata import Strata
+from onsetmap.data.triangle import Triangle
 from onsetmap.data.visits import Visits
 from onsetmap.errors import InputError, listing
 
@@ -44,6 +53,8 @@ class Assembled(NamedTuple):
     counts: Counts
     visits: Visits | None
     starts_late: bool
+    triangle: Triangle | None
+    strata: Strata | None
 
 
 def assemble(
@@ -53,7 +64,10 @@ def assemble(
     columns = records.columns
     dates = read_dates(records, options, report)
     _require_even_rows(records)
-    timeline = lay_out_time(records, dates, options, continuing, report)
+    reported = read_report_dates(records, options, report)
+    if reported:
+        options = _for_report_dates(options)
+    timeline = lay_out_time(records, dates, reported, options, continuing, report)
     labels.require_labels(records, options)
     require_even_spans(records, dates, timeline.fine.period, options, report)
     require_own_period(records, timeline.fine.period, options, report)
@@ -78,10 +92,17 @@ def assemble(
         "Use data.crop, data.start or data.filter, or a smaller map.",
     )
     cell = (timeline.period * shape[1] + region) * shape[2] + stream
+    grouped = stratifying.rows_without_totals(records, cell, values, dates.has_times, options)
     if columns.is_list:
         duplicates.drop_repeated_cases(records, options, report)
     else:
         duplicates.resolve_repeats(records, cell, values, dates.has_times, options, report)
+    since = 0
+    if reported and triangles.holds_versions(records, cell, reported.day, values, options, report):
+        values = triangles.as_changes(records, cell, reported.day, values)
+        timeline, since = _with_first_version_as_snapshot(timeline, records.live)
+        # Only the rows in use were turned into changes.
+        grouped = None
 
     live = records.live
     tally = Tally.of(cell[live], Values(*(part[live] for part in values)), shape)
@@ -108,7 +129,55 @@ def assemble(
             records, columns.complaint, counted, timeline.period, region, values.cases
         )
     counts = Counts(timeline.calendar, streams, plain, ranges, covariates)
-    return Assembled(places, kept, counts, visits, timeline.starts_late)
+    triangle = strata = None
+    if columns.splitting:
+        period = timeline.summed_period()
+        summed_cell = (period * shape[1] + region) * shape[2] + stream
+        known = period if timeline.reported is None else timeline.reported
+    if reported:
+        parts = (known[live], summed_cell[live], values.cases[live])
+        triangle = triangles.triangle_of(*parts, plain, since)
+    if columns.strata:
+        used, cases = live if grouped is None else grouped, values.cases
+        variables = read_variables(records, used, dates.day, options, report)
+        if cumulative:
+            exact = used & (values.low == values.high)
+            cases = stratifying.rises_by_group(cases, exact, cell, plain[0].size, variables)
+        strata = stratifying.strata_of(
+            variables, used, known, summed_cell, cases, plain, triangle, report
+        )
+        if "population" in columns.covariates and not columns.is_list:
+            people = _population_on_each_row(records, used, options)
+            by_group = stratifying.people_by_group(people, used, cell, shape, variables, strata)
+            strata = replace(strata, population=by_group)
+    return Assembled(places, kept, counts, visits, timeline.starts_late, triangle, strata)
+
+
+def _for_report_dates(options: ReadOptions) -> ReadOptions:
+    """A triangle has no row where nothing was reported, and withdrawals can outrun its cases."""
+    if options.cumulative:
+        raise InputError(
+            "Running totals are not read by report date. If each row holds its own date's count "
+            "as then known, set data.report_counts = 'so-far' in place of data.cumulative."
+        )
+    options = options.settled(absent_rows="zero", absent_dates="zero")
+    return options.model_copy(update={"negatives": "zero"})
+
+
+def _with_first_version_as_snapshot(timeline: Timeline, live: np.ndarray) -> tuple[Timeline, int]:
+    """The first version holds all that came before it, and so says nothing of delays."""
+    assert timeline.reported is not None
+    since = int(timeline.reported[live].min())
+    reported = np.where(timeline.reported == since, timeline.summed_period(), timeline.reported)
+    return replace(timeline, reported=reported), since
+
+
+def _population_on_each_row(records: Records, used: np.ndarray, options: ReadOptions) -> np.ndarray:
+    wanted = np.bincount(records.source[used], minlength=len(records.table)) > 0
+    people = np.full(len(wanted), np.nan)
+    column = records.columns.covariates["population"]
+    people[wanted] = records.table.take(wanted).numbers(column, True, options.decimal)
+    return people[records.source]
 
 
 def _records(table: Table, places: Places | None, options: ReadOptions, report: Report) -> Records:
@@ -119,6 +188,11 @@ def _records(table: Table, places: Places | None, options: ReadOptions, report: 
         numeric = any(all(map(is_number, table.sample(name, 20).labels)) for name in unused[:20])
         advice = " data.covariates keeps numeric ones." if numeric and not columns.is_list else ""
         report.assumptions.append(f"Columns not kept: {listing(map(quoted, unused), 8)}.{advice}")
+    report.offers = {
+        option: value
+        for option, value in report.offers.items()
+        if {*([value] if isinstance(value, str) else value)} <= {*unused}
+    }
     if columns.layout == "dates-across":
         _flag_stray_dates(table, columns, unused, report)
     if columns.layout == "cases" and not columns.complaint:
@@ -175,6 +249,13 @@ def _is_cumulative(
         if options.cumulative:
             raise InputError("data.cumulative is set, but the file lists cases and has no totals.")
         return False
+    if columns.report_date:
+        if not options.report_counts and names_a_running_total(columns.counts[0]):
+            raise InputError(
+                f"By its name, {quoted(columns.counts[0])} holds running totals. If each is its "
+                "own date's count as then known, set data.report_counts = 'so-far'."
+            )
+        return False
     if options.cumulative is not None:
         return options.cumulative
     exact = np.where(listed & (tally.low == tally.high), tally.low, np.nan)
@@ -220,8 +301,10 @@ def _fill_gaps(
     elif not rows_are_zero:
         tally.blank(absent)
     tally.blank(down)
-    if columns.is_list and rows_are_zero:
+    if columns.omits_zeros and rows_are_zero:
         listed = np.broadcast_to(listed.any(axis=(0, 2), keepdims=True), listed.shape)
+    if columns.report_date and not down.any():
+        covered = np.ones_like(covered)
     gaps.describe_gaps(timeline.fine, names, listed, covered, down, rows_are_zero, report)
 
 
@@ -289,6 +372,6 @@ def _by_period(
         )
     if options.partial == "missing":
         tally.discard(timeline.partial, f"in a partial {calendar.period}", report)
-    if not timeline.partial[-1]:
+    if not timeline.partial[-1] and timeline.reported is None:
         gaps.flag_thin_ending(calendar, tally, report)
     return tally

@@ -11,6 +11,10 @@ from onsetmap.data.reading.parsing.synonyms import says
 _SAYS_CUMULATIVE = r"cum|cumul\w*|kumul\w*|acumul\w*|to date|ytd|running total"
 
 
+def names_a_running_total(label: str) -> bool:
+    return says(label, _SAYS_CUMULATIVE)
+
+
 def is_cumulative(exact: Cells, streams: tuple[str, ...], heading: str, report: Report) -> bool:
     """`exact` is NaN where a count is not a plain number."""
     verdicts = {
@@ -40,7 +44,7 @@ def is_cumulative(exact: Cells, streams: tuple[str, ...], heading: str, report: 
 
 
 def _verdict(counts: np.ndarray, label: str) -> str:
-    if says(label, _SAYS_CUMULATIVE):
+    if names_a_running_total(label):
         return "surely"
     if says(label, "new|daily|incident|neu|nuovi|nuevos|novos"):
         return "no"

@@ -15,7 +15,7 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.overlaps import find_overlap
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted
-from onsetmap.data.reading.parsing.synonyms import role_of, says
+from onsetmap.data.reading.parsing.synonyms import names_a_group, role_of, says
 from onsetmap.data.reading.parsing.text import Column, is_total
 from onsetmap.errors import listing
 
@@ -77,17 +77,23 @@ def resolve_repeats(
 ) -> None:
     """Set records aside until those left in each cell can be added up."""
     live = records.live
+    if name := records.columns.report_date:
+        # Each report of a cell has its own totals and its own duplicates.
+        cell = _combined(cell, [records.other(name).codes])
     crowded = np.bincount(cell[live]) > 1
     if not crowded.any():
         return
     rows = np.flatnonzero(live)[crowded[cell[live]]]
-    names = [name for name in records.table.names if name not in records.columns.used]
+    columns = records.columns
+    names = [name for name in records.table.names if name not in columns.used - {*columns.strata}]
     others = {name: records.other(name) for name in names}
     others = {
         name: column for name, column in others.items() if _varies(cell[rows], column.codes[rows])
     }
     parts = {
-        name: column for name, column in others.items() if role_of(name) in ("stratum", "region")
+        name: column
+        for name, column in others.items()
+        if role_of(name) in ("stratum", "region") or name in columns.strata or names_a_group(name)
     }
     if has_times:
         parts["the time of day"] = records.when
@@ -107,7 +113,8 @@ def resolve_repeats(
     else:
         _flag_overlap(labelling, rows, cell, values, report)
     key = _combined(cell[rows], [column.codes[rows] for column in parts.values()])
-    if added := [name for name in parts if _varies(cell[rows], parts[name].codes[rows])]:
+    unkept = [name for name in parts if name not in columns.strata]
+    if added := [name for name in unkept if _varies(cell[rows], parts[name].codes[rows])]:
         report.assumptions.append(f"Added up the rows that differ in {listing(added)}.")
         sizes = np.bincount(cell[records.live])
         if (values.low[live] == 0).any() and len(np.unique(sizes[sizes > 0])) > 1 and not has_times:
@@ -234,7 +241,7 @@ def _settle_duplicates(
         return
     # In a table that lists only the cells with cases, two alike rows may well be two reports.
     is_full = not ((counts > 0).all() and counts.min() <= 2)
-    is_full &= records.columns.layout != "regions-across"
+    is_full &= records.columns.layout != "regions-across" and not records.columns.report_date
     if rule is None and is_full and not differing and not _varies(key, written):
         rule = "first"
         report.warnings.append(

@@ -12,6 +12,7 @@ from jaxtyping import Bool, Int
 
 from onsetmap.data.calendar import Period
 from onsetmap.data.reading.dates.ambiguity import Conventions
+from onsetmap.data.reading.layout.date_columns import period_hint
 from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import TIME_OF_DAY, spelled
@@ -67,6 +68,32 @@ def read_dates(records: Records, options: ReadOptions, report: Report) -> Dates:
         elif label in used:
             raise InputError(f"{cite(label)} is not in the calendar. Correct the date.")
     return Dates(days[column.codes], written, has_times)
+
+
+def read_other_dates(
+    records: Records, name: str, options: ReadOptions, report: Report
+) -> tuple[Dates, Bool[np.ndarray, "record"]]:
+    """A further column of dates, `NO_DAY` where it has none, and the records it is wrong in."""
+    options, own = options.settled(**report.choices), Report()
+    column, live = _without_times(records.other(name), options, own), records.live
+    hint = period_hint(name) or (options.source_period if options.source_period != "day" else None)
+    parsed = [spelled(text, hint) for text in column.labels]
+    used = {int(at): found for at in pd.unique(column.codes[live]) if (found := parsed[at])}
+
+    def cite(label: int) -> str:
+        record = int(((column.codes == label) & live).argmax())
+        return f"{records.place_of(record)}: {quoted(column[record])} in {quoted(name)}"
+
+    conventions = Conventions(used, column.labels, cite, options, own)
+    written = conventions.settle(name) if used else "day"
+    report.choices = own.choices | report.choices
+    days = np.full(len(parsed), NO_DAY, np.int32)
+    for label, found in enumerate(parsed):
+        if date := found and conventions.date(label, found):
+            days[label] = (date - EPOCH).days
+    blank = column.where(lambda text: is_unknown(text) or is_mark(text))
+    day = np.where(blank, NO_DAY, days[column.codes])
+    return Dates(day, written, False), live & (day == NO_DAY) & ~blank
 
 
 def _are_excel_months(labels: list[str]) -> bool:

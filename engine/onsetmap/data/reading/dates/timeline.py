@@ -1,11 +1,12 @@
 """Giving each record its period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Bool, Int
 
 from onsetmap.data.calendar import Calendar
+from onsetmap.data.reading.dates import reports
 from onsetmap.data.reading.dates.calendar import (
     Binning,
     day_of,
@@ -34,6 +35,7 @@ class Timeline:
         starts: Where each period of `calendar` begins in `fine`; None if the two are one.
         partial: The periods of `calendar` that the file covers only in part.
         starts_late: The file misses the beginning of the first period.
+        reported: The period of `calendar` in which each record became known, if the file says.
     """
 
     fine: Calendar
@@ -43,15 +45,27 @@ class Timeline:
     starts: Int[np.ndarray, "period"] | None
     partial: Bool[np.ndarray, "period"]
     starts_late: bool
+    reported: Int[np.ndarray, "record"] | None
+
+    def summed_period(self) -> Int[np.ndarray, "record"]:
+        """Each record's position in `calendar`."""
+        if self.starts is None:
+            return self.period
+        return np.searchsorted(self.starts, self.period, "right") - 1
 
 
 def lay_out_time(
-    records: Records, dates: Dates, options: ReadOptions, continuing: bool, report: Report
+    records: Records,
+    dates: Dates,
+    reported: Dates | None,
+    options: ReadOptions,
+    continuing: bool,
+    report: Report,
 ) -> Timeline:
     """A file that is `continuing` an earlier one does not claim to reach back to `start`."""
     day, is_list = dates.day, records.columns.is_list
     witnesses = records.live
-    if is_list and filters_keep_the_dates(options):
+    if records.columns.omits_zeros and filters_keep_the_dates(options):
         # Cases of another disease show that the list goes on, so this one's zeros are kept.
         witnesses |= records.aside_as(FILTERED) & (day != NO_DAY)
     opening, closing = (
@@ -66,6 +80,9 @@ def lay_out_time(
     if closing is not None:
         outside |= day > closing
     records.set_aside(outside, OUT_OF_SPAN)
+    if reported and closing is not None:
+        outside |= reported.day > closing
+        records.set_aside(outside, reports.REPORTED_LATER)
     witnesses &= ~outside
     if not records.live.any():
         raise InputError("No row is dated between data.start and data.end.")
@@ -82,6 +99,8 @@ def lay_out_time(
     elif source == "day" and options.period != "day" and not dates.has_times:
         says_week = any(says(name, r"week\w*") for name in records.columns.date)
         is_sparse = is_list or options.absent_dates == "zero"
+        if reported and not is_list and 1 < len(days) < 5:
+            says_week |= not ((reported.day[witnesses] - days[0]) % 7).any()
         source = spacing(days, is_sparse, says_week or options.period == "week", cite)
     if options.source_period not in (None, source):
         raise InputError(
@@ -98,6 +117,16 @@ def lay_out_time(
         # Only weeks dated within the span belong to it.
         first, last = min(first + 3, int(days[0])), max(last - 3, int(days[-1]))
     partial = np.zeros(2, bool)
+    if reported:
+        reports.require_fine_enough(reported, target)
+        known = np.where(reported.day == NO_DAY, day, reported.day)
+        known = np.where(witnesses, known, first)
+        if source == "week":
+            weekly = fine.opening + fine.shift
+            known, partial[1] = reports.dated_as_weeks(known, weekly, records, options, report)
+        if closing is None:
+            reports.flag_distant_ending(known[witnesses], report)
+        last = max(last, int(known[witnesses].max()))
     if target != source:
         weeks = options.weeks or "iso"
         coarse = Binning.summing_to(target, weeks)
@@ -124,4 +153,11 @@ def lay_out_time(
     flags[0] |= partial[0]
     flags[-1] |= partial[1]
     period = (fine.number(np.where(witnesses, day, first)) - origin).astype(np.int32)
-    return Timeline(fine_calendar, calendar, period, covered, starts, flags, bool(partial[0]))
+    timeline = Timeline(
+        fine_calendar, calendar, period, covered, starts, flags, bool(partial[0]), None
+    )
+    if not reported:
+        return timeline
+    own, became_known = timeline.summed_period(), coarse.number(known) - coarse.number(first)
+    reports.flag_odd_reports(records, reported.day == NO_DAY, became_known < own, report)
+    return replace(timeline, reported=np.maximum(became_known, own).astype(np.int32))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.count_columns import guess_count
 from onsetmap.data.reading.layout.date_columns import dates_across, guess_date
+from onsetmap.data.reading.layout.offers import note_offers
 from onsetmap.data.reading.layout.profile import Survey, ask
 from onsetmap.data.reading.layout.region_columns import guess_region, guess_state, regions_across
 from onsetmap.data.reading.maps.region_matching import Places
@@ -34,11 +35,23 @@ class Columns:
     stream: str | None
     complaint: str | None
     covariates: dict[str, str]
+    report_date: str | None
+    strata: tuple[str, ...]
 
     @property
     def used(self) -> set[str]:
         singles = filter(None, (self.region, self.stream, self.complaint))
-        return {*self.date, *self.counts, *singles, *self.covariates.values()}
+        return {*self.date, *self.counts, *singles, *self.covariates.values(), *self.splitting}
+
+    @property
+    def splitting(self) -> tuple[str, ...]:
+        """The columns that the user named as telling apart the rows of one cell."""
+        return (*filter(None, [self.report_date]), *self.strata)
+
+    @property
+    def omits_zeros(self) -> bool:
+        """Whether a cell with no row surely had no cases."""
+        return self.is_list or self.report_date is not None
 
     @property
     def is_list(self) -> bool:
@@ -57,6 +70,8 @@ def choose_columns(
         name: table.find(column, "covariates") for name, column in options.covariates.items()
     }
     survey.claim(covariates.values())
+    report_date, strata = survey.named("report_date"), survey.named("strata")
+    note_offers(survey)
     layout = options.layout
     across = dates_across(survey) if layout in (None, "dates-across") and not counts else []
     if across:
@@ -75,6 +90,8 @@ def choose_columns(
         raise InputError("data.layout is regions-across, but no column holds counts.")
     if layout != "regions-across" and options.region is None:
         region = survey.claim(guess_region(survey))
+    if options.region == "" and places and len(places.codes) > 1 and layout != "regions-across":
+        raise InputError("data.region = '' makes one series. Leave the map out.")
     choices["region"] = region[0] if region else None
     if layout in (None, "long", "cases") and options.complaint is None and not stream:
         complaint = survey.claim(_complaint(survey))
@@ -83,6 +100,11 @@ def choose_columns(
     choices["stream"], choices["complaint"] = "".join(stream), "".join(complaint)
     if complaint and stream:
         raise InputError("Visits with complaints have no streams. Unset one of the two.")
+    if complaint and report_date:
+        raise InputError(
+            "Complaints are not kept by report date. Unset data.report_date, or count only the "
+            "visits with data.complaint = ''."
+        )
     if layout in (None, "long") and not counts:
         counts = survey.claim(guess_count(survey, [*date, *region, *stream], bool(complaint)))
     if layout == "cases":
@@ -105,6 +127,8 @@ def choose_columns(
         stream=stream[0] if stream else None,
         complaint=complaint[0] if complaint else None,
         covariates=covariates,
+        report_date=report_date[0] if report_date else None,
+        strata=strata,
     )
 
 

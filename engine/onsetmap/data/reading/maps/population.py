@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,14 @@ from onsetmap.data.reading.files.read import is_satscan
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.maps.region_matching import NOWHERE, Places, with_state
 from onsetmap.data.reading.maps.us_states import state_code
+from onsetmap.data.reading.parsing import ages
 from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.overlaps import find_overlap
 from onsetmap.data.reading.parsing.report import Report, about, plural, quoted
 from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import Column, is_total, words
+from onsetmap.data.strata import Strata
 from onsetmap.errors import InputError, listing
 
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
@@ -34,13 +36,14 @@ def read_population(
     calendar: Calendar | None,
     decimal: str | None,
     report: Report,
+    variables: Collection[str] = (),
 ) -> Float[np.ndarray, "period region"]:
     """A row for each period if the table has several years; otherwise a single row.
 
     A year's figure stands for 1 July, and days between are interpolated, as SaTScan does.
     """
     with about(file.name):
-        rows = _rows(file.table(), places, decimal, is_satscan(file.source), report)
+        rows = _rows(file.table(), places, decimal, is_satscan(file.source), report, variables)
     census = rows.groupby(["day", "region"])["people"].sum(skipna=False).unstack()
     census = census.reindex(columns=range(len(places.codes)))
     if unknown := [places.names[region] for region in np.flatnonzero(census.isna().all()).tolist()]:
@@ -60,9 +63,81 @@ def read_population(
     return means
 
 
-def _rows(
-    table: Table, places: Places, decimal: str | None, may_repeat: bool, report: Report
-) -> pd.DataFrame:
+def read_group_populations(
+    file: AttachedTable, places: Places, strata: Strata, decimal: str | None
+) -> dict[str, Float[np.ndarray, "region group"]]:
+    """The latest figures, for each variable that the table is split by too."""
+    if is_satscan(file.source):
+        return {}
+    with about(file.name):
+        rows, table, _ = _listed(file.table(), places, decimal, False, Report(), strata.groups)
+        rows, found = rows[rows["day"] == rows["day"].max()], {}
+        splitting = _splitting(table, strata.groups)
+        for variable, groups in strata.groups.items():
+            if not (name := next((n for n in splitting if _are_alike(n, variable)), None)):
+                continue
+            column = table.column(name)
+            group = _groups_of(column.labels, groups, variable in strata.ordered)
+            group = group[column.codes[rows.index]]
+            own = rows.assign(region=rows["region"] * len(groups) + group)[group != NOWHERE]
+            if len(own):
+                others = {other: table.column(other) for other in splitting if other != name}
+                people = _each_person_once(own, others).groupby("region")["people"]
+                cells = range(len(places.codes) * len(groups))
+                figures = people.sum(skipna=False).reindex(cells).to_numpy(copy=True)
+                found[variable] = figures.reshape(-1, len(groups))
+    return found
+
+
+def _are_alike(one: str, other: str) -> bool:
+    tests = (ages.names_an_age, ages.names_a_sex)
+    return words(one) == words(other) or any(test(one) and test(other) for test in tests)
+
+
+def _splitting(table: Table, variables: Collection[str]) -> list[str]:
+    """The columns that split a region's people into groups."""
+    return [
+        name
+        for name in table.names
+        if role_of(table.heading(name)) == "stratum" or words(name) in map(words, variables)
+    ]
+
+
+def _groups_of(labels: list[str], groups: tuple[str, ...], are_ages: bool) -> np.ndarray:
+    """Each label's group. Finer ages count only if together they make up the whole group."""
+
+    def key(label: str) -> str:
+        return {"m": "male", "f": "female"}.get(label.casefold(), label.casefold())
+
+    index = np.full(len(labels), NOWHERE)
+    spans = [ages.age_span(label) if are_ages else None for label in labels]
+    for at, group in enumerate(groups):
+        whole = ages.age_span(group) if are_ages else None
+        parts = [i for i, label in enumerate(labels) if key(label) == key(group)]
+        parts = parts or [i for i, span in enumerate(spans) if whole and span == whole]
+        if whole and not parts:
+            inside = {
+                i: span
+                for i, span in enumerate(spans)
+                if span and whole.low <= span.low and span.high <= whole.high
+            }
+            years = sorted(y for span in inside.values() for y in range(span.low, span.high + 1))
+            # A census by single years stops at about 100.
+            last = whole.high if whole.high < ages.OLDEST else max([85, *years])
+            parts = list(inside) if years == list(range(whole.low, last + 1)) else []
+        index[parts] = at
+    return index
+
+
+def _listed(
+    table: Table,
+    places: Places,
+    decimal: str | None,
+    may_repeat: bool,
+    report: Report,
+    variables: Collection[str],
+) -> tuple[pd.DataFrame, Table, list[str]]:
+    """The figures as listed, the table that their index is into, and its columns of groups."""
     roles = {name: role_of(table.heading(name)) for name in table.names}
     year = next((name for name in roles if roles[name] in ("year", "date")), None)
     name, region = _regions(table, places, [name for name in roles if name != year])
@@ -73,7 +148,7 @@ def _rows(
     table, region = table.take(kept), region[kept]
     if people != ["population"] and not may_repeat:
         report.assumptions.append(f"Populations are taken from {listing(map(quoted, people))}.")
-    strata = [name for name in roles if roles[name] == "stratum" and name not in people]
+    strata = [name for name in _splitting(table, variables) if name not in people]
     parts = []
     for name in people:
         figures = table.numbers(name, not may_repeat, decimal)
@@ -82,15 +157,26 @@ def _rows(
         unit = 1000 if says(name, "thousands?|000s|1000s") else 1
         day = _days(table.column(year)) if year else _days(Column.of([_year_in(name) or "2000"]))[0]
         parts.append(pd.DataFrame({"region": region, "day": day, "people": figures * unit}))
-    rows = pd.concat(parts)
+    return pd.concat(parts), table, strata
+
+
+def _rows(
+    table: Table,
+    places: Places,
+    decimal: str | None,
+    may_repeat: bool,
+    report: Report,
+    variables: Collection[str],
+) -> pd.DataFrame:
+    rows, table, strata = _listed(table, places, decimal, may_repeat, report, variables)
     if not may_repeat:
         rows = _each_person_once(rows, {name: table.column(name) for name in strata})
         keys = [table.column(name).codes[rows.index] for name in strata]
         repeats = pd.MultiIndex.from_arrays([rows["region"], rows["day"], *keys]).duplicated()
         if repeats.any():
-            row = rows.index[repeats][0]
+            row, region = rows.index[repeats][0], rows["region"][repeats].iloc[0]
             raise InputError(
-                f"Row {table.rows[row]} gives {quoted(places.names[region[row]])} a second "
+                f"Row {table.rows[row]} gives {quoted(places.names[region])} a second "
                 "population. Keep one row for each region, or for each region and year."
             )
     return rows
@@ -116,6 +202,8 @@ def _regions(table: Table, places: Places, names: list[str]) -> tuple[str, np.nd
         if role_of(name) not in ("stratum", "population") and not _year_in(name[:4])
     }
     if not (best := max(shares.values(), default=0)):
+        if len(places.codes) == 1 and not any(role_of(n) in ("region", "state") for n in names):
+            return "", np.zeros(len(table), np.int32)
         raise InputError("No column holds the map's region codes or names.")
     name = max(shares, key=lambda n: (shares[n] > 0.9 * best, role_of(n) == "region", shares[n]))
     return name, places.find_all(labels(name, table.column))

@@ -56,6 +56,7 @@ class Report:
         columns: The file's column names.
         first_rows: A few cells, by their row's number. They may hold names, so are never stored.
         choices: The options that were worked out from the file.
+        offers: Values for `report_date` and `strata` that the file's columns would allow.
         warnings: What could change a conclusion.
         assumptions: How the file was understood.
     """
@@ -63,6 +64,7 @@ class Report:
     columns: list[str] = field(default_factory=list)
     first_rows: dict[int, list[str]] = field(default_factory=dict, repr=False)
     choices: dict[str, Any] = field(default_factory=dict)
+    offers: dict[str, Any] = field(default_factory=dict)
     rows_read: int = 0
     cases_read: int = 0
     cases_used: int = 0

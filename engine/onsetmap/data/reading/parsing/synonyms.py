@@ -134,5 +134,10 @@ def names_a_rate(text: str) -> bool:
     return "%" in text or says(text, rf"{_RATE}|(?<!heart )rates?|incidence(?! num)|n 100\d*")
 
 
+def names_a_group(heading: str) -> bool:
+    """Whether a column says what kind of person each case is, other than by age or sex."""
+    return says(heading, r"race|ethnic\w*|origin|imported|travel\w*|vaccin\w* status|occupation")
+
+
 def names_a_count(text: str) -> bool:
     return words(text) in ("n", "number", "count", "counts", "cases", "persons", "nr")

@@ -34,6 +34,7 @@ UNKNOWNS = re.compile(
     r"|blank|(.* )?unallocated|onbekend|sin dato|em branco( ign)?|(.* )?municipio ignorado( .*)?"
     r"|desconocido|ignorado|0{4,}|9{5}|0000 00 00|0001 01 01|不明|不詳"
 )
+_EVERY_AGE = ("0+", "00+", "A00+")
 
 
 def tidy(text: str) -> str:
@@ -59,7 +60,7 @@ def words(text: str) -> str:
 
 
 def is_total(text: str) -> bool:
-    return bool(TOTALS.fullmatch(words(text)))
+    return bool(TOTALS.fullmatch(words(text))) or text in _EVERY_AGE
 
 
 def is_unknown(text: str) -> bool:
