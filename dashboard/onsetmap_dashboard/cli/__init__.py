@@ -1,44 +1,47 @@
-"""The `onsetmap` command."""
+"""The `onsetmap` command. Only the module of the command that is run gets imported."""
 
 import sys
+from importlib import import_module
 from typing import Annotated, NoReturn
 
 import typer
 
-from onsetmap import InputError, __version__
-from onsetmap_dashboard.cli import (
-    alarms,
-    brief,
-    check,
-    daily,
-    decide,
-    detect,
-    evaluate,
-    knowledge,
-    serve,
-    upkeep,
-    users,
-)
+import onsetmap
+from onsetmap import InputError
+
+# Each command's module in this package, what it is called there, and its line in `--help`.
+COMMANDS = {
+    "serve": ("serve", "serve", "Run the dashboard and one worker."),
+    "check": ("check", "check", "Print a table as it was understood."),
+    "detect": ("detect", "detect", "Fit a model, and write its scores into a folder."),
+    "decide": ("decide", "decide", "Print the alarm episodes under each threshold and rule."),
+    "evaluate": ("evaluate", "evaluate", "Measure detectors on simulated outbreaks."),
+    "brief": ("brief", "brief", "Write a briefing as one HTML file or a PDF."),
+    "knowledge": ("knowledge", "knowledge", "Check, try or learn a file of complaint phrases."),
+    "add": ("daily", "add", "Register a data set, and score it."),
+    "update": ("daily", "update", "Add new periods and revised counts, and rescore."),
+    "watch": ("daily", "watch", "Choose the models that rescore a data set."),
+    "alarms": ("alarms", "alarms", "Print the alarms that watched models have raised."),
+    "review": ("alarms", "review", "Acknowledge, dismiss or reopen an alarm."),
+    "status": ("daily", "status", "Print each data set's dates, freshness and models."),
+    "worker": ("serve", "worker", "Carry out queued fits and studies, until stopped."),
+    "backup": ("upkeep", "backup", "Write everything in the store to one file."),
+    "restore": ("upkeep", "restore", "Load a backup into the store."),
+    "prune": ("upkeep", "prune", "Delete watched models' superseded runs."),
+    "delete": ("upkeep", "delete", "Delete a data set, with all that belongs to it."),
+    "migrate": ("upkeep", "migrate", "Bring the store's schema up to date."),
+    "user": ("users", "app", "Manage who can sign in."),
+}
 
 _HELP = ("--help", "-h")
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"onsetmap {__version__}")
+        typer.echo(f"onsetmap {onsetmap.__version__}")
         raise typer.Exit
 
 
-app = typer.Typer(
-    help="Where an outbreak has begun, and how sure that is. With no command, runs `serve`.",
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": _HELP},
-)
-
-
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
@@ -47,29 +50,26 @@ def _options(
     pass
 
 
-for command in (
-    serve.serve,
-    check.check,
-    detect.detect,
-    decide.decide,
-    evaluate.evaluate,
-    brief.brief,
-    knowledge.knowledge,
-    daily.add,
-    daily.update,
-    daily.watch,
-    alarms.alarms,
-    alarms.review,
-    daily.status,
-    serve.worker,
-    upkeep.backup,
-    upkeep.restore,
-    upkeep.prune,
-    upkeep.delete,
-    upkeep.migrate,
-):
-    app.command()(command)
-app.add_typer(users.app, name="user")
+def _application(chosen: str) -> typer.Typer:
+    """The chosen command, with the others' names for `--help` and for correcting a typo."""
+    app = typer.Typer(
+        help="Where an outbreak has begun, and how sure that is. With no command, runs `serve`.",
+        callback=_options,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": _HELP},
+    )
+    for name, (module, attribute, summary) in COMMANDS.items():
+        if name != chosen:
+            app.command(name, short_help=summary)(lambda: None)
+            continue
+        command = getattr(import_module(f"{__name__}.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -82,7 +82,7 @@ def main(arguments: list[str] | None = None) -> None:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(encoding="utf-8")
     try:
-        app(arguments, prog_name="onsetmap")
+        _application(arguments[0])(arguments, prog_name="onsetmap")
     except InputError as error:
         _fail(str(error))
     except MemoryError:
