@@ -3,15 +3,27 @@ import pandas as pd
 import pytest
 
 import onsetmap
-from tests.support.builders import dataset
+from tests.support.builders import ROOT, dataset
 
 
 def ears(values, **settings):
     return onsetmap.detect(dataset(np.array(values, float)[:, None]), "ears", {"ears": settings})
 
 
+def test_bounds_and_alarms_match_r_surveillance():
+    folder, keys = ROOT / "tests/references/ears", ["method", "baseline", "min_deviation", "alpha"]
+    counts, answers = (pd.read_csv(folder / name) for name in ("counts.csv", "expected.csv"))
+    assert answers["alarm"].sum() > 20
+    for (series, *values), known in answers.groupby(["series", *keys]):
+        scored = ears(counts[series], **dict(zip(keys, values, strict=True))).to_frame()
+        scored = scored.dropna(subset="score")
+        np.testing.assert_array_equal(scored.index + 1, known["week"])
+        np.testing.assert_allclose(scored["upper_bound"], known["upper_bound"], atol=1e-8)
+        np.testing.assert_array_equal(scored["alarm"], known["alarm"])
+
+
 @pytest.mark.parametrize("method", ["C1", "C2"])
-def test_bounds_and_alarms_match_r_surveillance(reference_data, method):
+def test_they_match_on_real_counts_too(reference_data, method):
     folder = reference_data / "known-answers" / "ears"
     counts = pd.read_csv(folder / "salmonella_newport_input.csv")["observed"]
     known = pd.read_csv(folder / f"salmonella_newport_ears_{method.lower()}.csv")

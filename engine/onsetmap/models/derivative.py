@@ -17,8 +17,9 @@ from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.regions import Regions
 from onsetmap.errors import listing
+from onsetmap.models.common.day_of_week import running_weekday_factors
 from onsetmap.models.common.moving_baseline import filled_counts
-from onsetmap.models.disease_mapping.expected import at_risk, weekday_factors
+from onsetmap.models.disease_mapping.expected import at_risk
 from onsetmap.models.interface import Model, Offer, Progress
 from onsetmap.results.result import Check, Layer, Result
 from onsetmap.settings import Settings
@@ -206,7 +207,7 @@ def _people(data: Dataset, settings: DerivativeSettings, cases: Cells) -> Cells:
     if controls == "none" or people is None:
         people = np.full_like(cases, _MULTITUDE)
     if data.calendar.period == "day":
-        people = people * weekday_factors(cases, people, training)
+        people = people * running_weekday_factors(cases, people, training)
     return np.where(people > 0, np.maximum(people, cases), np.nan)
 
 

@@ -13,8 +13,9 @@ from scipy.special import betainc, gammainc, log_softmax, ndtri, softmax
 
 from onsetmap.data.archive import arrays_under
 from onsetmap.data.dataset import Dataset
+from onsetmap.models.common.negative_binomial import log_density
 from onsetmap.models.disease_mapping.baseline import RiskBaseline, baseline_obstacle, nothing_new
-from onsetmap.models.disease_mapping.likelihood import Forecast, Slice, log_density, log_mean_exp
+from onsetmap.models.disease_mapping.likelihood import Forecast, Slice, log_mean_exp
 from onsetmap.models.disease_mapping.report import baseline_result
 from onsetmap.models.disease_mapping.settings import BaselineSettings
 from onsetmap.models.disease_mapping.structures import build_structure

@@ -9,7 +9,7 @@ from scipy import stats
 import onsetmap
 from onsetmap.models.scan import nulls, search
 from onsetmap.models.zones.candidates import nearest_regions
-from tests.support.builders import dataset, grid_regions
+from tests.support.builders import ROOT, dataset, grid_regions
 from tests.support.pc_summation import scattered, visit_list
 
 STATISTICS = ("permutation", "poisson", "bernoulli")
@@ -221,7 +221,21 @@ def test_satscans_clusters_are_matched(reference_data, run, settings):
         equal = np.full(len(data.regions), 10_000.0)
         data = replace(data, regions=replace(data.regions, population=equal))
     known = pd.read_csv(reference_data / "known-answers/scan/expected.csv").query("run == @run")
-    found = scan(data, **settings).tables["clusters"].head(len(known))
+    assert_same_clusters(scan(data, **settings), known)
+
+
+def test_satscans_clusters_in_tainan_are_matched(tmp_path):
+    folder = ROOT / "tests/references/scan-tainan"
+    counts = pd.read_csv(ROOT / "shapefiles/dengue-tainan/counts.csv")
+    counts[counts["date"].between("2015-06-01", "2015-08-31")].to_csv(
+        tmp_path / "c.csv", index=False
+    )
+    data = onsetmap.load(tmp_path / "c.csv", folder / "points.csv")
+    assert_same_clusters(scan(data), pd.read_csv(folder / "expected.csv"))
+
+
+def assert_same_clusters(result, known):
+    found = result.tables["clusters"].head(len(known))
     assert found["regions"].tolist() == [
         "|".join(sorted(row.split())) for row in known["locations"]
     ]

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 from scipy.special import gammaln
 
+from onsetmap.models.common.negative_binomial import log_density
 from onsetmap.models.disease_mapping.expected import expected_counts
 from onsetmap.models.disease_mapping.history import History
-from onsetmap.models.disease_mapping.likelihood import Forecast, log_density
+from onsetmap.models.disease_mapping.likelihood import Forecast
 from onsetmap.models.disease_mapping.settings import BaselineSettings
 from onsetmap.models.shared_component.comparison import information_criteria
 from onsetmap.models.shared_component.ordinates import scaled_ordinates

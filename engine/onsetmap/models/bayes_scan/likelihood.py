@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import gammaln
 
 from onsetmap.data.counts import Cells
+from onsetmap.models.common.negative_binomial import log_gamma_poisson
 from onsetmap.models.zones.candidates import Zones
 
 _LEAST_VARIANCE = 1e-6
@@ -16,7 +16,7 @@ class Series(NamedTuple):
     """All 0 where a count or its baseline is missing.
 
     Attributes:
-        base: The forecast, times the part of the whole map's swing that is usual.
+        base: The forecast, times the part of the whole map's common trend that is usual.
         spread: The variance beyond Poisson's.
     """
 
@@ -37,13 +37,7 @@ def gamma_poisson(
     The risk is Gamma(effect / variance, 1 / variance): with no effect, it has mean 1.
     """
     rate = 1 / np.maximum(variance, _LEAST_VARIANCE)
-    shape = effect * rate
-    return (
-        gammaln(shape + cases)
-        - gammaln(shape)
-        - shape * np.log1p(base / rate)
-        - cases * np.log(rate + base)
-    )
+    return log_gamma_poisson(cases, base, effect * rate, rate)
 
 
 def _relative(spread: np.ndarray, squares: np.ndarray) -> np.ndarray:

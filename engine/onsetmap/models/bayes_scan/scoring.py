@@ -43,8 +43,8 @@ def series_of(
     # One region's swings are already in its own variance.
     if settings.seasons and len(data.regions) > 1:
         for period in range(max(first, 0), len(values)):
-            common_trend = trend_deviation(observed, expected, data.calendar, period)
-            factor[period] = trend_factor(observed[period], expected[period], common_trend)
+            deviation = trend_deviation(observed, expected, data.calendar, period)
+            factor[period] = trend_factor(observed[period], expected[period], deviation)
     return Series(cases, forecast * factor[:, None], spread * factor[:, None] ** 2, forecast)
 
 

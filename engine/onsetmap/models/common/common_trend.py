@@ -15,7 +15,7 @@ Totals = Float[np.ndarray, "period series"]
 
 _MEMORY: dict[Period, int] = {"day": 365, "week": 104, "month": 36, "year": 12}
 # No real total is steadier than this share of itself, however large it is.
-_LEAST_SWING = 0.03
+_LEAST_DEVIATION = 0.03
 # A rise beyond this many of its standard deviations is left as evidence. So is one beyond this
 # factor, however usual: an influenza wave comes every year, and is still an outbreak.
 _WIDEST_TREND, MOST_RISE = 3.0, 1.3
@@ -46,7 +46,7 @@ def trend_deviation(
     seen, due = observed[past], expected[past]
     known = due > 0
     if not known.any():
-        return np.full(observed.shape[1], _LEAST_SWING)
+        return np.full(observed.shape[1], _LEAST_DEVIATION)
     periods, series = known.sum(axis=0), np.arange(observed.shape[1])
     # Unknown periods sort last.
     squares = np.sort(np.where(known, (seen - due) ** 2 / np.where(known, due, 1), np.inf), axis=0)
@@ -54,15 +54,15 @@ def trend_deviation(
     typical = np.where(periods > 0, due.sum(axis=0) / np.maximum(periods, 1), 1)
     by_chance = 1 + _ERRORS * _DISPERSION_ERROR / np.sqrt(np.maximum(periods, 1))
     extra = np.where(periods > 0, dispersion - by_chance, 0) / np.maximum(typical, 1)
-    return np.sqrt(np.maximum(extra, _LEAST_SWING**2))
+    return np.sqrt(np.maximum(extra, _LEAST_DEVIATION**2))
 
 
 def trend_factor(
     observed: Float[np.ndarray, "series"],
     expected: Float[np.ndarray, "series"],
-    common_trend: Float[np.ndarray, "series"],
+    deviation: Float[np.ndarray, "series"],
 ) -> Float[np.ndarray, "series"]:
     """What one period's baseline is multiplied by: a gamma factor's posterior mean, capped."""
-    shape, widest = common_trend**-2, np.minimum(1 + _WIDEST_TREND * common_trend, MOST_RISE)
+    shape, widest = deviation**-2, np.minimum(1 + _WIDEST_TREND * deviation, MOST_RISE)
     # A fall is never evidence of an outbreak, so only a rise is capped.
     return np.minimum((shape + observed) / (shape + expected), widest)

@@ -9,6 +9,7 @@ from onsetmap.data.calendar import Period
 from onsetmap.data.counts import Cells, Counts
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import listing
+from onsetmap.models.common.day_of_week import window_weekday_factors
 from onsetmap.results.result import Check
 
 USUAL_LENGTH: dict[Period, int] = {"day": 28, "week": 8, "month": 6, "year": 4}
@@ -17,8 +18,6 @@ FEWEST_PERIODS = 3
 
 # Half a case, so that a region with an empty baseline can still be scored.
 _PRIOR_CASES = 0.5
-# Pulls a weekday's factor towards 1 when the whole map has few cases.
-_WEEKDAY_PRIOR_CASES = 10.0
 
 
 class MovingBaseline(NamedTuple):
@@ -67,7 +66,7 @@ def trailing_baseline(counts: Counts, length: int, gap: int, first: int = 0) -> 
     weekdays = counts.calendar.period == "day" and length >= 14
     for period in range(max(length + gap, first), len(values)):
         past = values[period - gap - length : period - gap]
-        factor = _weekday_factors(past) if weekdays else np.ones((7, values.shape[2]))
+        factor = window_weekday_factors(past) if weekdays else np.ones((7, values.shape[2]))
         weight = factor[np.arange(length) % 7, None] * ~np.isnan(past)
         past = np.nan_to_num(past)
         exposure = np.where(np.isnan(seen[period]), np.nan, weight.sum(axis=0))
@@ -79,16 +78,6 @@ def trailing_baseline(counts: Counts, length: int, gap: int, first: int = 0) -> 
         dispersion = np.maximum(pearson / (seen[period] - 1), 1)
         variance[period] = dispersion * mean[period] * (1 + today / exposure)
     return MovingBaseline(mean, variance)
-
-
-def _weekday_factors(past: Cells) -> Float[np.ndarray, "weekday stream"]:
-    """Observed over expected for the whole map, with weekdays counted from the first period."""
-    present = ~np.isnan(past)
-    level = np.nansum(past, axis=0) / np.maximum(present.sum(axis=0), 1)
-    by_weekday = np.arange(7)[:, None] == np.arange(len(past)) % 7
-    observed = by_weekday @ np.nansum(past, axis=1)
-    expected = by_weekday @ (present * level).sum(axis=1)
-    return (observed + _WEEKDAY_PRIOR_CASES) / (expected + _WEEKDAY_PRIOR_CASES)
 
 
 def unscored_checks(data: Dataset, mean: Cells, setting: str) -> list[Check]:

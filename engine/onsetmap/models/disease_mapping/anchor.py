@@ -31,10 +31,10 @@ class Totals(NamedTuple):
 class Anchor(NamedTuple):
     """The log likelihood at `log_risk + d`, less that at `log_risk`, is exactly
 
-        linear · x − trials · log1p(chance · expm1(x)),  with x = side · d.
+        linear · x − trials · log1p(probability · expm1(x)),  with x = side · d.
 
-    `side` swaps the roles of count and size so that `chance` is at most a half, which keeps
-    single precision accurate for counts in the millions.
+    `side` swaps the roles of count and size so that `probability` is at most a half, which
+    keeps single precision accurate for counts in the millions.
 
     Attributes:
         slope, curvature: Its first derivative, and minus its second, at d = 0.

@@ -4,11 +4,12 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import listing, suggestion
+from onsetmap.models.common.day_of_week import running_weekday_factors
 from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.disease_mapping.settings import BaselineSettings
 
@@ -16,9 +17,6 @@ Source = Literal["supplied", "population", "internal"]
 
 # Half a case, so that a disease unseen in training still has a rate.
 _PRIOR_CASES = 0.5
-# One week can move the weekday pattern no more than this many cases would.
-_MOST_WEEK_CASES = 500
-_WEEKDAY_PRIOR_CASES = 70
 
 
 def expected_source(data: Dataset, settings: BaselineSettings) -> Source:
@@ -48,7 +46,7 @@ def expected_counts(data: Dataset, settings: BaselineSettings) -> Cells:
     people = at_risk(data, training) if source == "population" else None
     size = _relative_size(values, training) if people is None else people
     if data.calendar.period == "day":
-        size = size * weekday_factors(values, size, training)
+        size = size * running_weekday_factors(values, size, training)
     seen = ~np.isnan(values[:training])
     cases = np.maximum(np.nansum(values[:training], axis=(0, 1)), _PRIOR_CASES)
     rate = cases / np.nansum(size[:training] * seen, axis=(0, 1))
@@ -121,24 +119,3 @@ def _relative_size(values: Cells, training: int) -> Cells:
     usual = np.nansum(values[:training], axis=(0, 1)) / seen.sum(axis=(0, 1))
     size = (np.nansum(values[:training], axis=(0, 2)) + 1) / (seen.sum(axis=0) @ usual + 1)
     return np.broadcast_to(size[:, None], values.shape)
-
-
-def weekday_factors(
-    values: Cells, size: Cells, training: int
-) -> Float[np.ndarray, "period 1 stream"]:
-    """The whole map's weekly rhythm, from the complete weeks before each day, or in training."""
-    days, _, streams = values.shape
-    weeks = days // 7
-    cases = np.nansum(values, axis=1)[: weeks * 7].reshape(weeks, 7, streams)
-    covered = np.nansum(size * ~np.isnan(values), axis=1)[: weeks * 7].reshape(cases.shape)
-    # A denominator that has the rhythm already leaves these rates flat.
-    rate = np.divide(cases, covered, out=np.zeros_like(cases), where=covered > 0)
-    level = cases.sum(axis=1, keepdims=True) / np.maximum(
-        covered.sum(axis=1, keepdims=True), 1e-300
-    )
-    ratio = np.divide(rate, level, out=np.ones_like(rate), where=level > 0)
-    weight = np.minimum(cases.sum(axis=1, keepdims=True), _MOST_WEEK_CASES) * (covered > 0)
-    prior = np.full((1, 7, streams), _WEEKDAY_PRIOR_CASES / 7)
-    above, below = (np.concatenate([prior, x]).cumsum(axis=0) for x in (weight * ratio, weight))
-    day = np.arange(days)
-    return (above / below)[np.maximum(day, training) // 7, day % 7][:, None]

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Bool, Float
-from scipy.special import gammaln, softmax
+from scipy.special import softmax
 
 from onsetmap.data.counts import Cells
+from onsetmap.models.common.negative_binomial import log_rising
 from onsetmap.models.disease_mapping.anchor import Totals
 from onsetmap.models.disease_mapping.likelihood import Slice
 
@@ -84,5 +85,5 @@ def _rising(count: Slice, weight: Slice) -> Float[np.ndarray, "stream size"]:
     region, stream = np.nonzero(count > 0)
     size = weight[region, stream, None] * _SIZES
     total = np.zeros((count.shape[1], len(_SIZES)))
-    np.add.at(total, stream, gammaln(count[region, stream, None] + size) - gammaln(size))
+    np.add.at(total, stream, log_rising(count[region, stream, None], size))
     return total

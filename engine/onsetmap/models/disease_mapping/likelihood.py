@@ -1,11 +1,10 @@
-"""Poisson and negative-binomial densities, at whole and fractional counts."""
+"""The predictive distribution of one period's counts, as a mixture over posterior draws."""
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 from jaxtyping import Float
-from scipy.special import gammaln, xlogy
 
 Slice = Float[np.ndarray, "region stream"]
 
@@ -38,15 +37,6 @@ class Forecast(NamedTuple):
     def thinned(self, draws: int) -> "Forecast":
         """Evenly spaced draws. An odd stride keeps every chain."""
         return self._replace(means=self.means[:: max(len(self.means) // draws, 1) | 1])
-
-
-def log_density(count: np.ndarray, mean: np.ndarray, size: np.ndarray | None) -> np.ndarray:
-    """Poisson when `size` is None. Factorials are gamma functions."""
-    if size is None:
-        return xlogy(count, mean) - mean - gammaln(count + 1)
-    constant = gammaln(count + size) - gammaln(size) - gammaln(count + 1)
-    odds = mean / size
-    return constant + xlogy(count, odds) - (count + size) * np.log1p(odds)
 
 
 def log_mean_exp(by_draw: np.ndarray) -> np.ndarray:

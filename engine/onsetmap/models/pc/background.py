@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
+from onsetmap.models.common.day_of_week import weekdays_of
 from onsetmap.models.common.moving_baseline import FEWEST_PERIODS
 from onsetmap.models.common.overdispersion import dispersion_within
 from onsetmap.models.complaints.knowledge import shares
@@ -53,12 +54,6 @@ def is_short(visits: np.ndarray | float, usual: np.ndarray | float) -> np.ndarra
 
 def is_down(visits: np.ndarray | float, usual: np.ndarray | float) -> np.ndarray:
     return np.logical_and(visits == 0, usual >= _SURELY_SOME)
-
-
-def weekdays_of(data: Dataset) -> np.ndarray:
-    calendar = data.calendar
-    step = 1 if calendar.period == "day" else 0
-    return (calendar.start.weekday() + step * np.arange(len(calendar))) % 7
 
 
 def known_population(data: Dataset) -> Float[np.ndarray, "region"]:
@@ -114,7 +109,7 @@ def _quiet_counts(tally: Tally, quiet: range) -> tuple[np.ndarray, np.ndarray, n
             f"The quiet period, {dates[quiet[0]]} to {dates[quiet[-1]]}, has too few visits to "
             "learn from. Move it with pc.training_start, or lengthen it with pc.training."
         )
-    return counts[sound], reported[sound], weekdays_of(tally.data)[quiet][sound]
+    return counts[sound], reported[sound], weekdays_of(tally.data.calendar)[quiet][sound]
 
 
 def _learnt_mix(counts: np.ndarray, recorded: np.ndarray, regional: bool) -> np.ndarray:

@@ -11,8 +11,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from onsetmap.errors import InputError
+from onsetmap.models.common.day_of_week import weekdays_of
 from onsetmap.models.complaints.tally import Tally
-from onsetmap.models.pc.background import Background, is_down, is_short, weekdays_of
+from onsetmap.models.pc.background import Background, is_down, is_short
 from onsetmap.models.pc.seasons import Seasons
 from onsetmap.models.pc.settings import PcSettings
 
@@ -41,7 +42,7 @@ class Evidence:
     def __init__(self, tally: Tally, background: Background, settings: PcSettings) -> None:
         knowledge, recorded = tally.knowledge, tally.recorded
         self._tally, self._background = tally, background
-        self._weekday = background.weekday[weekdays_of(tally.data)]
+        self._weekday = background.weekday[weekdays_of(tally.data.calendar)]
         self._learnt = settings.fixed.p_other is None
         first = settings.quiet_periods(tally.data.calendar).start
         self.seasons = Seasons(tally, background, first) if settings.follows_seasons else None

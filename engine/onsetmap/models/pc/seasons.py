@@ -11,9 +11,10 @@ from onsetmap.models.common.common_trend import (
     trend_deviation,
     trend_factor,
 )
+from onsetmap.models.common.day_of_week import weekdays_of
 from onsetmap.models.common.moving_baseline import USUAL_LENGTH
 from onsetmap.models.complaints.tally import Tally
-from onsetmap.models.pc.background import Background, is_down, is_short, weekdays_of
+from onsetmap.models.pc.background import Background, is_down, is_short
 
 # However long it lasts, a finding's rise beyond this never becomes background.
 MOST_LEVEL = 2.0
@@ -32,7 +33,7 @@ class Seasons:
         usual = background.p_other * background.people[:, None] * background.mix
         self.usual = np.nansum(usual, axis=0)
         observed, expected = tally.map_totals(usual)
-        expected *= background.weekday[weekdays_of(tally.data), None]
+        expected *= background.weekday[weekdays_of(tally.data.calendar), None]
         sound = _full_feed(_all(observed), _all(expected), USUAL_LENGTH[calendar.period])
         sound[:first] = False
         observed, expected = observed * sound, expected * sound
@@ -46,11 +47,11 @@ class Seasons:
 
     def common_trend(self, period: int) -> Float[np.ndarray, "finding"]:
         """The part of the period's own departure from its level that is usual."""
-        common_trend = trend_deviation(*self._totals, self._calendar, period)
+        deviation = trend_deviation(*self._totals, self._calendar, period)
         visits, usual = self._totals
-        volume = trend_factor(visits[period], usual[period], common_trend)
-        common_trend = trend_deviation(self._observed, self._by_share, self._calendar, period)
-        own = trend_factor(self._observed[period], self._expected[period] * volume, common_trend)
+        volume = trend_factor(visits[period], usual[period], deviation)
+        deviation = trend_deviation(self._observed, self._by_share, self._calendar, period)
+        own = trend_factor(self._observed[period], self._expected[period] * volume, deviation)
         return np.minimum(volume * own, MOST_RISE)
 
 

@@ -12,13 +12,13 @@ from onsetmap.models.complaints.tally import KnowledgeSettings
 from onsetmap.models.zones.candidates import ZoneSettings
 from onsetmap.settings import Settings
 
-Chance = Annotated[float, Field(gt=0, lt=1)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
 
 
 class FixedRates(Settings):
     """Background rates that are given, not learnt. With both, there is no training period."""
 
-    p_other: Chance | None = Field(
+    p_other: Probability | None = Field(
         None, description="The chance that a person visits in one period with no outbreak."
     )
     background: dict[str, float] | None = Field(
@@ -35,15 +35,15 @@ class PcSettings(ZoneSettings, KnowledgeSettings):
     growth: Literal["linear", "step"] = Field(
         "linear", description="Whether an outbreak rises steadily to today's size, or jumps to it."
     )
-    p_outbreak: Chance = Field(0.05, description="The prior chance of an outbreak on any day.")
-    severities: tuple[Chance, ...] | None = Field(
+    p_outbreak: Probability = Field(0.05, description="The prior chance of an outbreak on any day.")
+    severities: tuple[Probability, ...] | None = Field(
         None,
         min_length=1,
         max_length=50,
         description="Equally likely chances that a person in the outbreak visits with the disease "
         "today. By default 15, from 0.1 to 5 standard deviations of the map's visits.",
     )
-    threshold: Chance = Field(0.5, description="A region alarms above this probability.")
+    threshold: Probability = Field(0.5, description="A region alarms above this probability.")
     training: int | None = Field(
         None,
         ge=FEWEST_PERIODS,

@@ -8,8 +8,9 @@ import pandas as pd
 from jaxtyping import Float
 
 from onsetmap.data.counts import Cells
+from onsetmap.models.common.negative_binomial import log_density
 from onsetmap.models.disease_mapping.baseline import RiskBaseline
-from onsetmap.models.disease_mapping.likelihood import log_density, log_mean_exp
+from onsetmap.models.disease_mapping.likelihood import log_mean_exp
 from onsetmap.models.disease_mapping.posterior import RiskModel
 from onsetmap.models.disease_mapping.structures import TITLES, build_structure
 from onsetmap.models.shared_component.settings import MscpoSettings

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from onsetmap.models.disease_mapping.likelihood import Forecast, Slice, log_density, log_mean_exp
+from onsetmap.models.common.negative_binomial import log_density
+from onsetmap.models.disease_mapping.likelihood import Forecast, Slice, log_mean_exp
 
 
 class Ordinates(NamedTuple):
