@@ -62,5 +62,6 @@ MODELS = (
         fit=_fit,
         one_stream=True,
         resume=_fit,
+        study_shortcuts={"retrospective": False, "forecast": 0},
     ),
 )
