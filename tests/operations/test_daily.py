@@ -72,7 +72,10 @@ def test_a_revision_carries_on_from_before_it_and_keeps_what_was_known(jobs, res
     send(jobs, dataset, [[5, 40, 5, 5]], 21)
     delivery = send(jobs, dataset, [[5, 6, 5, 5], [5, 5, 5, 5]], 21)
     assert "Added 1 day and revised 1 count" in delivery.message
-    assert resumed_from[-1] == 21
+    send(jobs, dataset, [[5, 7, 5, 5], [5, 5, 5, 5]], 22)
+    send(jobs, dataset, [[5, 8, 5, 5]], 22)
+    # The first revision brings a triangle, which the earlier runs did not have.
+    assert resumed_from[-3:] == [None, 23, 23]
     then = store.watches.run_known_on(store.watches.all(dataset.id)[0].id, day(21))
     assert store.runs.result(then.id).observed[21, 1] == 40
     [alarm] = store.alarms.all(dataset.id)

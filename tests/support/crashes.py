@@ -10,9 +10,9 @@ import numpy as np
 import psutil
 
 from onsetmap import detect
+from onsetmap.alarms.history import episodes_of
 from onsetmap.jobs.updates import update
 from onsetmap.store import RunRequest
-from onsetmap.store.alarms.episodes import episodes_of
 from tests.support.feeds import counts_file, scored_feed
 from tests.support.processes import ONSETMAP, Started, is_gone, runner_of, until
 

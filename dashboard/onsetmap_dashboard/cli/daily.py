@@ -1,10 +1,8 @@
-"""The daily routine: `onsetmap add`, `update`, `watch` and `status`."""
+"""The daily routine: `onsetmap add`, `watch` and `status`, and waiting for the scores."""
 
 import sys
 from collections import Counter
-from contextlib import suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import pandas as pd
 import typer
@@ -12,10 +10,10 @@ import typer
 from onsetmap import InputError
 from onsetmap.api.loading import read_options
 from onsetmap.configuration import Configuration, read_configuration
-from onsetmap.data.reading import examine
+from onsetmap.data.reading import examine, require_single_series
 from onsetmap.data.reading.files.source import open_source
 from onsetmap.data.reading.summary import describe
-from onsetmap.errors import listing
+from onsetmap.models.choosing import DEFAULT_MODEL, recommend
 from onsetmap.models.registry import find_model
 from onsetmap.spreadsheet import write_csv
 from onsetmap_dashboard.cli.detect import progress_on_stderr
@@ -31,6 +29,7 @@ from onsetmap_dashboard.cli.options import (
 )
 
 if TYPE_CHECKING:
+    from onsetmap.data.dataset import Dataset
     from onsetmap.jobs import Jobs
     from onsetmap.store import RunRequest
 
@@ -39,6 +38,13 @@ ModelsOption = Annotated[
 ]
 NoWaitOption = Annotated[
     bool, typer.Option("--no-wait", help="Leave the scoring to a worker, and return at once.")
+]
+ModeOption = Annotated[
+    Literal["replace", "append"] | None,
+    typer.Option(
+        help="Files restate their dates' counts (replace, at first), or hold only newly reported "
+        "cases (append). It is remembered."
+    ),
 ]
 SeedOption = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Seeds every run.")]
 StaleOption = Annotated[
@@ -50,68 +56,36 @@ StaleOption = Annotated[
 def add(
     name: NameArgument,
     data: DataArgument,
-    regions: Annotated[str, typer.Option(help=REGIONS_HELP)],
+    regions: Annotated[str | None, typer.Option(help=REGIONS_HELP)] = None,
     models: ModelsOption = None,
     config: ConfigOption = None,
     overrides: SetOption = None,
     stream: StreamOption = None,
     seed: SeedOption = 0,
     stale_after: StaleOption = None,
+    mode: ModeOption = None,
     no_wait: NoWaitOption = False,
 ) -> None:
-    """Register a data set, and score it. With no --model, stcar watches counts and pcts visits."""
+    """Register a data set, and score it. With no --model, the recommended one watches it."""
     from onsetmap.jobs.updates import register, unused_name, why_unwatchable
 
-    jobs = _scoring_jobs()
+    jobs = scoring_jobs()
     name = unused_name(jobs.store, name)
     settings, source = read_configuration(config, overrides or ()), open_source(data)
     reading = examine(source, regions, read_options(settings))
-    requests = _requests(
-        models or ["pcts" if reading.dataset.visits else "stcar"], settings, stream, seed
-    )
+    if regions is None:
+        require_single_series(reading)
+    requests = _requests(models or [_usual_model(reading.dataset)], settings, stream, seed)
     _require_used(overrides, requests, "data")
     say(describe(reading.dataset), *reading.dataset.notes)
     # The default model may only need more history, which later files will bring.
     if not models and (obstacle := why_unwatchable(reading.dataset, requests[0])):
         requests = []
         say(f"Warning: {obstacle}")
-    dataset = register(jobs, name, reading, source, requests)
+    dataset = register(jobs, name, reading, source, requests, mode=mode or "replace")
     jobs.store.datasets.set_stale_after(dataset.id, stale_after)
     say(f"Added {dataset.name}.")
-    _score(jobs, dataset.name, no_wait)
-
-
-def update(
-    name: NameArgument,
-    data: Annotated[
-        list[Path], typer.Argument(metavar="DATA", help="A later file, or several, oldest first.")
-    ],
-    force: Annotated[
-        bool, typer.Option("--force", help="Take a file again, or one with far later dates.")
-    ] = False,
-    no_wait: NoWaitOption = False,
-) -> None:
-    """Add new periods and revised counts, and rescore every watched model."""
-    from onsetmap.jobs import updates
-    from onsetmap.store import StoreError
-
-    jobs = _scoring_jobs()
-    dataset = jobs.store.datasets.require(name)
-    sources = [open_source(path) for path in data]
-    for taken, source in enumerate(sources):
-        try:
-            delivery = updates.update(jobs, dataset.id, source, force=force)
-        except InputError as error:
-            # An alarm in the files before it must not wait for this one to be mended.
-            if taken and not isinstance(error, StoreError):
-                with suppress(InputError):
-                    _score(jobs, name, no_wait)
-            if rest := [each.name for each in sources[taken + 1 :]]:
-                raise InputError(f"{error} Not read after it: {listing(rest)}.") from error
-            raise
-        say(f"{source.name}: {delivery.message}")
-    jobs.catch_up(dataset.id)
-    _score(jobs, name, no_wait)
+    score(jobs, dataset.name, no_wait)
 
 
 def watch(
@@ -135,7 +109,7 @@ def watch(
     settings = read_configuration(config, overrides or ())
     requests = _requests(models or [], settings, stream, seed)
     _require_used(overrides, requests)
-    jobs = _scoring_jobs()
+    jobs = scoring_jobs()
     dataset = jobs.store.datasets.require(name)
     if stop:
         watches = [
@@ -153,7 +127,7 @@ def watch(
     if stale_after:
         jobs.store.datasets.set_stale_after(dataset.id, stale_after)
     jobs.catch_up(dataset.id)
-    _score(jobs, name, no_wait)
+    score(jobs, name, no_wait)
 
 
 def status() -> None:
@@ -169,7 +143,7 @@ def status() -> None:
     write_csv(pd.DataFrame(joined, columns=list(DATASET_COLUMNS)), sys.stdout)
 
 
-def _scoring_jobs() -> "Jobs":
+def scoring_jobs() -> "Jobs":
     """A mistake in the environment is found here, before anything is stored."""
     from onsetmap.jobs import Jobs
     from onsetmap.jobs.limits import Limits
@@ -178,6 +152,12 @@ def _scoring_jobs() -> "Jobs":
     Limits.from_environment()
     Webhook.from_environment()
     return Jobs(open_store())
+
+
+def _usual_model(data: "Dataset") -> str:
+    """A stand-in for a history that is still too short would go on watching it for good."""
+    advice = recommend(data) if data.visits else None
+    return advice.model if advice else DEFAULT_MODEL
 
 
 def _require_used(overrides: list[str] | None, requests: list["RunRequest"], *also: str) -> None:
@@ -204,7 +184,7 @@ def _requests(
     return [RunRequest(model, own(model), stream, seed=seed) for model in models]
 
 
-def _score(jobs: "Jobs", name: str, no_wait: bool) -> None:
+def score(jobs: "Jobs", name: str, no_wait: bool) -> None:
     """Wait for the watched models, then say how things stand."""
     from onsetmap.jobs.webhook import Webhook
 
@@ -238,3 +218,11 @@ def _score(jobs: "Jobs", name: str, no_wait: bool) -> None:
         reasons = {run.request.model: run.message for run in failed}
         detail = " ".join(f"{model}: {reason}" for model, reason in reasons.items())
         raise InputError(f"The counts are stored, but were not scored. {detail}")
+
+
+def __getattr__(name: str) -> object:
+    if name != "update":
+        raise AttributeError(name)
+    from onsetmap_dashboard.cli.feed import update
+
+    return update

@@ -86,6 +86,7 @@ class WatchedFolder:
             return False
         if len(source.content) != min(size, limits.FILE_BYTES + 1):
             return False
+        # That includes one that was undone, which is still in the folder.
         if self._jobs.store.deliveries.of_file(dataset.id, digest(source)):
             return True
         try:

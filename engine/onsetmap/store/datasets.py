@@ -12,6 +12,8 @@ from onsetmap.data.archive import dataset_from_bytes, dataset_to_bytes
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
+from onsetmap.data.updating import Mode
+from onsetmap.data.updating.versions import replayed
 from onsetmap.errors import InputError, suggestion
 from onsetmap.store.deltas.bases import unpack
 from onsetmap.store.query_cache import until_changed
@@ -20,7 +22,7 @@ from onsetmap.store.schema import datasets, now, snapshots
 _LATEST = sa.select(sa.func.max(snapshots.c.id)).group_by(snapshots.c.dataset_id).correlate(None)
 _RECORDS = (
     sa.select(
-        *datasets.c["id", "name", "example", "stale_after"],
+        *datasets.c["id", "name", "example", "stale_after", "mode"],
         snapshots.c.id.label("snapshot_id"),
         snapshots.c.created.label("updated"),
         *snapshots.c["fingerprint", "summary"],
@@ -39,6 +41,8 @@ class DatasetRecord:
         updated: When the snapshot was stored, in UTC.
         last_reported: The last period with any count, if there is one.
         stale_after: Days without news before it is stale, if not the default.
+        mode: Whether a file's counts replace the stored ones, or are added to them.
+        has_triangle: Whether the snapshot has a reporting triangle. None for one stored by 0.1.0.
     """
 
     id: int
@@ -56,6 +60,8 @@ class DatasetRecord:
     has_visits: bool
     last_reported: str | None
     stale_after: int | None
+    mode: Mode = "replace"
+    has_triangle: bool | None = None
 
 
 class Datasets:
@@ -102,6 +108,17 @@ class Datasets:
         update = datasets.update().where(datasets.c.id == dataset_id).values(stale_after=days)
         with self._engine.begin() as connection:
             connection.execute(update)
+
+    def set_mode(self, dataset_id: int, mode: Mode) -> None:
+        with self._engine.begin() as connection:
+            connection.execute(datasets.update().filter_by(id=dataset_id).values(mode=mode))
+
+    def with_triangle(self, dataset: DatasetRecord) -> Dataset:
+        """Its data. A feed last updated by 0.1.0 gets the triangle that its versions make."""
+        if dataset.has_triangle is not None or dataset.has_visits:
+            return self.load(dataset.snapshot_id)
+        stored = (version.snapshot_id for version in self.versions(dataset.id))
+        return replayed(self.load(each) for each in stored if each <= dataset.snapshot_id)
 
     def load(self, snapshot_id: int) -> Dataset:
         content = unpack(self._engine, snapshots, snapshots.c.id == snapshot_id)
@@ -170,6 +187,7 @@ def snapshot_row(data: Dataset) -> dict[str, Any]:
         "regions": len(data.regions),
         "streams": data.counts.streams,
         "has_visits": data.visits is not None,
+        "has_triangle": data.triangle is not None,
     }
     content = dataset_to_bytes(data)
     return {"fingerprint": data.fingerprint(), "summary": summary, "content": content}

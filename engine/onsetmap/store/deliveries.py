@@ -1,14 +1,16 @@
 """The files that a data set has been sent, and what each one changed."""
 
 import datetime as dt
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
+from onsetmap.data.updating import Mode
+from onsetmap.store.alarms.recording import withdraw_after
 from onsetmap.store.datasets import (
     DatasetRecord,
     insert_dataset,
@@ -18,24 +20,35 @@ from onsetmap.store.datasets import (
 )
 from onsetmap.store.deltas.bases import pack
 from onsetmap.store.query_cache import until_changed
-from onsetmap.store.schema import deliveries, now
+from onsetmap.store.schema import datasets, deliveries, now, snapshots
 from onsetmap.store.work.runs import RunRequest
 from onsetmap.store.work.watches import put_watch, queue_unscored
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """One file. Only its name and SHA-256 `digest` are kept."""
+    """One file, or another change to a data set. Only a file's name and SHA-256 are kept.
+
+    Attributes:
+        problem: Why cases may be missing although the file was taken.
+        facts: What later files are compared with, and the `mode` that an undo goes back to.
+    """
 
     name: str
     digest: str
-    outcome: Literal["applied", "unchanged", "refused"]
+    outcome: Literal["applied", "unchanged", "refused", "undone"]
     message: str
     sender: str | None = None
     received: dt.datetime = field(default_factory=now)
+    problem: str | None = None
+    facts: Mapping[str, Any] | None = None
+
+    @property
+    def is_taken(self) -> bool:
+        return self.outcome in ("applied", "unchanged")
 
 
-_COLUMNS = deliveries.c["name", "digest", "outcome", "message", "sender", "received"]
+_COLUMNS = [deliveries.c[each.name] for each in fields(Delivery)]
 
 
 class Deliveries:
@@ -50,15 +63,23 @@ class Deliveries:
         data: Dataset,
         options: ReadOptions,
         watched: Iterable[RunRequest],
+        mode: Mode = "replace",
     ) -> None:
         with self._engine.begin() as connection:
             dataset_id, _ = insert_dataset(connection, data, None, options)
             connection.execute(_insert(dataset_id, delivery))
+            connection.execute(_set_mode(dataset_id, mode))
             for request in watched:
                 put_watch(connection, dataset_id, request)
             queue_unscored(connection, dataset_id)
 
-    def add(self, delivery: Delivery, dataset: DatasetRecord, data: Dataset | None = None) -> bool:
+    def add(
+        self,
+        delivery: Delivery,
+        dataset: DatasetRecord,
+        data: Dataset | None = None,
+        mode: Mode | None = None,
+    ) -> bool:
         """Record a file, with the data it led to. False if `dataset` has changed meanwhile."""
         snapshot = data and snapshot_row(data)
         packed = snapshot and pack(self._engine, snapshot["content"], dataset.id)
@@ -66,9 +87,32 @@ class Deliveries:
             if lock_dataset(connection, dataset.id) != dataset.snapshot_id:
                 return False
             connection.execute(_insert(dataset.id, delivery))
+            if mode:
+                connection.execute(_set_mode(dataset.id, mode))
             if snapshot and packed:
                 insert_snapshot(connection, dataset.id, snapshot | packed.columns(connection))
                 queue_unscored(connection, dataset.id)
+        return True
+
+    def undo(self, dataset: DatasetRecord, restored: DatasetRecord) -> bool:
+        """Go back to the version before, with its runs and alarms. False if it has changed.
+
+        Every watched model scores that version again, so that its alarms follow.
+        """
+        own = deliveries.c.dataset_id == dataset.id
+        applied = sa.select(deliveries).where(own, deliveries.c.outcome == "applied")
+        with self._engine.begin() as connection:
+            if lock_dataset(connection, dataset.id) != dataset.snapshot_id:
+                return False
+            if last := connection.execute(applied.order_by(deliveries.c.id.desc())).first():
+                # A file that held nothing new then may hold something now.
+                since = own & (deliveries.c.id >= last.id) & (deliveries.c.outcome != "refused")
+                connection.execute(deliveries.update().where(since).values(outcome="undone"))
+                mode = (last.facts or {}).get("mode_before", dataset.mode)
+                connection.execute(_set_mode(dataset.id, mode))
+            connection.execute(snapshots.delete().filter_by(id=dataset.snapshot_id))
+            withdraw_after(connection, dataset.id, restored.last_date)
+            queue_unscored(connection, dataset.id, again=True)
         return True
 
     @until_changed
@@ -85,6 +129,10 @@ class Deliveries:
         query = sa.select(*_COLUMNS).where(which).order_by(deliveries.c.id.desc()).limit(most)
         with self._engine.connect() as connection:
             return [Delivery(*row) for row in connection.execute(query)]
+
+
+def _set_mode(dataset_id: int, mode: Mode) -> sa.Update:
+    return datasets.update().filter_by(id=dataset_id).values(mode=mode)
 
 
 def _insert(dataset_id: int, delivery: Delivery) -> sa.Insert:

@@ -7,10 +7,14 @@ from typing import Literal
 from onsetmap.data.calendar import Calendar, Period
 from onsetmap.store.datasets import DatasetRecord
 from onsetmap.store.deliveries import Delivery
+from onsetmap.store.schema import now
 from onsetmap.store.work.runs import RunRecord
 
 # Days from the end of the last reported period: the next period, and time to report it.
 STALE_AFTER: dict[Period, int] = {"day": 3, "week": 14, "month": 62, "year": 550}
+_LOSS_SHOWN_FOR = dt.timedelta(days=7)
+_MOST_FILES_SHOWN = 3
+_NOT_SCORED = "has not scored the latest counts."
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,7 @@ class Freshness:
         age_days: Since the end of the last reported period.
         updated: When its counts last changed, in UTC.
         scores_behind: A watched model has not scored the latest counts.
-        problem: Why the latest file was refused, or could not be scored.
+        problem: Why a file was refused or may lack cases, a model failed, or a notice is stuck.
     """
 
     state: Literal["fresh", "stale", "static"]
@@ -37,7 +41,7 @@ class Freshness:
         found = [self.sentence] if self.state == "stale" else []
         if self.problem:
             found.append(self.problem)
-        elif self.scores_behind:
+        if self.scores_behind and _NOT_SCORED not in (self.problem or ""):
             found.append("The latest counts have not been scored yet.")
         return found
 
@@ -58,6 +62,7 @@ def judge_freshness(
     deliveries: list[Delivery],
     latest_runs: list[RunRecord | None],
     today: dt.date,
+    undelivered: str | None = None,
 ) -> Freshness:
     """Takes the newest deliveries first, and each watched model's newest run."""
     age = None
@@ -67,12 +72,8 @@ def judge_freshness(
         age = max((today - following).days + 1, 0)
     is_feed = bool(latest_runs) or len(deliveries) > 1
     is_stale = age is None or age > (dataset.stale_after or STALE_AFTER[dataset.period])
-    problems = [
-        f"{delivery.name} was refused. {delivery.message}"
-        for delivery in deliveries[:1]
-        if delivery.outcome == "refused"
-    ] + [
-        f"{run.request.model} has not scored the latest counts. {run.message.rstrip('.')}."
+    problems = _problems_with_files(deliveries) + [
+        f"{run.request.model} {_NOT_SCORED} {run.message.rstrip('.')}."
         for run in latest_runs
         if run and run.state in ("failed", "cancelled")
     ]
@@ -85,5 +86,25 @@ def judge_freshness(
             not run or run.state != "done" or run.snapshot_id != dataset.snapshot_id
             for run in latest_runs
         ),
-        problem=" ".join(problems) or None,
+        problem=" ".join([*problems, *filter(None, [undelivered])]) or None,
     )
+
+
+def _problems_with_files(deliveries: list[Delivery]) -> list[str]:
+    """A later file mends a replacement, but brings none of the cases of a file to append."""
+    standing = [each for each in deliveries if each.outcome != "undone"]
+    found: list[str] = []
+    for age, delivery in enumerate(standing):
+        facts = delivery.facts or {}
+        is_lost = facts.get("mode") == "append" and (delivery.problem or facts.get("is_unread"))
+        is_resent = any(
+            later.name == delivery.name or later.digest == delivery.digest
+            for later in standing[:age]
+        )
+        if age and (not is_lost or is_resent or now() - delivery.received > _LOSS_SHOWN_FOR):
+            continue
+        if delivery.outcome == "refused":
+            found.append(f"{delivery.name} was refused. {delivery.message}")
+        elif delivery.problem:
+            found.append(f"{delivery.name} was taken, but cases may be missing. {delivery.problem}")
+    return found[:_MOST_FILES_SHOWN]

@@ -57,6 +57,7 @@ datasets = _numbered(
     sa.Column("example", sa.Text),
     _required("read_options", sa.JSON),
     sa.Column("stale_after", sa.Integer),
+    _required("mode", sa.Text, server_default="replace"),
 )
 
 snapshots = _numbered(
@@ -77,6 +78,8 @@ deliveries = _numbered(
     _required("outcome", sa.Text),
     _required("message", sa.Text),
     sa.Column("sender", sa.Text),
+    sa.Column("problem", sa.Text),
+    sa.Column("facts", sa.JSON),
 )
 
 watches = _numbered(

@@ -4,43 +4,86 @@ from dataclasses import replace
 
 import numpy as np
 
-from onsetmap.data.counts import Counts
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.files.source import Source, open_source
 from onsetmap.data.reading.layout.filters import FILTERED, NothingSelected, filters_keep_the_dates
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Report, SetAside, about, quoted
 from onsetmap.data.reading.reader import DataSource, Reading, examine
+from onsetmap.data.triangle import Triangle
 from onsetmap.errors import InputError, listing
 
+_BUSY_CASES = 20
 
-def read_update(data: DataSource, stored: Dataset, options: ReadOptions | None = None) -> Reading:
+
+def read_update(
+    data: DataSource, stored: Dataset, options: ReadOptions | None = None, append: bool = False
+) -> Reading:
     """Read a file the way that `stored` was read, given the options of its `Reading`.
 
     The result has the stored regions and streams, in their order. Its calendar is in step with
     the stored one, and spans only the file's own dates. A cell that is NaN and has no range is
     one that the file says nothing about.
+
+    Args:
+        append: The file holds only newly reported cases, so part of a period is enough.
     """
-    calendar = stored.calendar
+    calendar, source = stored.calendar, open_source(data)
     saved = (options or ReadOptions()).settled(period=calendar.period)
     # The end of an earlier file must not shut out the rows that follow it.
     is_past = saved.end and saved.end < calendar.resized(len(calendar) + 1).dates[-1].date()
     options = saved.model_copy(update={"crop": False, "end": None if is_past else saved.end})
-    continuing = not options.start or calendar.periods_through(options.start) <= 1
-    source = open_source(data)
+    is_sparse = append and (options.absent_rows == "zero" or _is_summed(options))
+    if is_sparse:
+        zeros = {"absent_rows": "zero", "absent_dates": "zero", "partial": "keep"}
+        options = options.model_copy(update=zeros)
+    reading = _examined(source, stored, options)
+    with about(source.name):
+        _require_alike(reading.dataset, stored)
+        new = _in_stored_streams(reading.dataset, stored, reading.options)
+        if is_sparse and not new.triangle and saved.absent_dates != "zero":
+            new = _without_silent_periods(new, stored, reading.report)
+        elif reading.starts_late and not (append or new.triangle):
+            new = _without_the_tail_of_a_period(new, stored, reading.report)
+    new = replace(new, name=stored.name, regions=stored.regions, notes=reading.report.notes())
+    return replace(reading, dataset=new, options=saved)
+
+
+def listed_cells(data: DataSource, stored: Dataset, options: ReadOptions) -> np.ndarray:
+    """Which of `read_update`'s cells have a row, in a table that leaves its zeros out."""
+    strict = options.model_copy(update={"absent_rows": "missing", "absent_dates": "missing"})
+    return read_update(data, stored, strict).dataset.counts.reported
+
+
+def blanked(data: Dataset, cells: np.ndarray) -> Dataset:
+    """A file's data, saying nothing about these cells."""
+    cells = np.broadcast_to(cells, data.counts.values.shape)
+    visits, strata = data.visits, data.strata
+    if visits:
+        kept = ~cells.all(axis=2)[visits.period, visits.region]
+        parts = {
+            name: getattr(visits, name)[kept] for name in ("period", "region", "complaint", "count")
+        }
+        visits = replace(visits, **parts).head(len(data.calendar))
+    if strata:
+        count = np.where(cells[strata.period, strata.region, strata.stream], 0, strata.count)
+        strata = replace(strata, count=count).tidied()
+    counts = data.counts.transformed(lambda values: np.where(cells, np.nan, values))
+    return replace(data, counts=counts, visits=visits, strata=strata)
+
+
+def _is_summed(options: ReadOptions) -> bool:
+    return options.source_period not in (None, options.period)
+
+
+def _examined(source: Source, stored: Dataset, options: ReadOptions) -> Reading:
+    continuing = not options.start or stored.calendar.periods_through(options.start) <= 1
     try:
-        reading = examine(source, stored.regions, options, continuing=continuing)
+        return examine(source, stored.regions, options, continuing=continuing)
     except NothingSelected:
         if options.layout != "cases" or stored.visits or not filters_keep_the_dates(options):
             raise
-        reading = _with_no_cases(source, stored, options, continuing)
-    new = replace(reading.dataset, name=stored.name, regions=stored.regions)
-    with about(source.name):
-        _require_alike(new, stored)
-        new = replace(new, counts=_in_stored_streams(new.counts, stored, reading.options))
-        if reading.starts_late:
-            new = _without_the_tail_of_a_period(new, stored, reading.report)
-    return replace(reading, dataset=replace(new, notes=reading.report.notes()), options=saved)
+        return _with_no_cases(source, stored, options, continuing)
 
 
 def _with_no_cases(
@@ -54,7 +97,9 @@ def _with_no_cases(
     report.set_aside = [SetAside(FILTERED, report.rows_read, report.cases_read)]
     report.cases_used = 0
     counts = replace(counts, values=counts.values * 0, streams=stored.counts.streams[:1])
-    return replace(reading, dataset=replace(reading.dataset, counts=counts))
+    triangle, strata = reading.dataset.triangle, reading.dataset.strata
+    empty = {"triangle": triangle and triangle.head(0), "strata": strata and strata.head(0)}
+    return replace(reading, dataset=replace(reading.dataset, counts=counts, **empty))
 
 
 def _require_alike(new: Dataset, stored: Dataset) -> None:
@@ -70,17 +115,18 @@ def _require_alike(new: Dataset, stored: Dataset) -> None:
         raise InputError(f"It {has} complaints, unlike {stored.name}. Export it the same way.")
 
 
-def _in_stored_streams(counts: Counts, stored: Dataset, options: ReadOptions) -> Counts:
-    streams = stored.counts.streams
+def _in_stored_streams(new: Dataset, stored: Dataset, options: ReadOptions) -> Dataset:
+    counts, streams = new.counts, stored.counts.streams
     position = {stream.casefold(): at for at, stream in enumerate(streams)}
     if len(streams) == len(counts.streams) == 1 and not options.stream:
         position = {counts.streams[0].casefold(): 0}
     if foreign := [stream for stream in counts.streams if stream.casefold() not in position]:
         raise InputError(
             f"{stored.name} has no stream {listing(map(quoted, foreign))}, only "
-            f"{listing(map(quoted, streams))}. Remove those rows, or add the data set again."
+            f"{listing(map(quoted, streams))}. Add it with `onsetmap extend` or on the Data page, "
+            "or remove those rows."
         )
-    order = [position[stream.casefold()] for stream in counts.streams]
+    order = np.array([position[stream.casefold()] for stream in counts.streams])
 
     def widened(cells: np.ndarray) -> np.ndarray:
         wide = np.full((*cells.shape[:2], len(streams)), np.nan)
@@ -92,7 +138,26 @@ def _in_stored_streams(counts: Counts, stored: Dataset, options: ReadOptions) ->
         reported = ~np.isnan(counts.values).all(axis=(1, 2))
         unlisted = np.setdiff1d(range(len(streams)), order)
         wide.values[np.ix_(reported, np.arange(len(stored.regions)), unlisted)] = 0
-    return wide
+    triangle, strata = new.triangle, new.strata
+    if triangle:
+        cell = (triangle.period, triangle.region, order[triangle.stream])
+        triangle = Triangle.of(triangle.reported, *cell, triangle.count, triangle.since)
+    strata = strata and replace(strata, stream=order[strata.stream]).tidied()
+    return replace(new, counts=wide, triangle=triangle, strata=strata)
+
+
+def _without_silent_periods(new: Dataset, stored: Dataset, report: Report) -> Dataset:
+    """A period with no new case adds nothing to a stored one, and fills in no missing one.
+
+    A later one is zero, unless the feed is so busy that its file must have gone astray.
+    """
+    dates, totals = np.array(new.calendar.iso_dates), np.nansum(new.counts.values, axis=(1, 2))
+    is_later = dates > stored.calendar.iso_dates[-1]
+    is_busy = np.median(np.nansum(stored.counts.values[-14:], axis=(1, 2))) >= _BUSY_CASES
+    is_silent = (totals == 0) & (~is_later | is_busy)
+    if len(lost := dates[is_silent & is_later]):
+        report.warnings.append(f"No case is dated {listing(lost, 3)}: missing, not zero.")
+    return blanked(new, is_silent[:, None, None])
 
 
 def _without_the_tail_of_a_period(new: Dataset, stored: Dataset, report: Report) -> Dataset:
@@ -114,16 +179,4 @@ def _without_the_tail_of_a_period(new: Dataset, stored: Dataset, report: Report)
     )
     report.set_aside.append(SetAside(f"in a {period} that the file starts within", 0, cases))
     report.cases_used -= cases
-
-    def blanked(cells: np.ndarray) -> np.ndarray:
-        return np.concatenate([np.full_like(cells[:1], np.nan), cells[1:]])
-
-    visits = new.visits
-    if visits:
-        later = visits.period > 0
-        parts = {
-            name: getattr(visits, name)[later]
-            for name in ("period", "region", "complaint", "count")
-        }
-        visits = replace(visits, **parts).head(len(new.calendar))
-    return replace(new, counts=new.counts.transformed(blanked), visits=visits)
+    return blanked(new, (np.arange(len(new.calendar)) == 0)[:, None, None])

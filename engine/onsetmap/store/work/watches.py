@@ -140,14 +140,15 @@ def put_watch(connection: sa.Connection, dataset_id: int, request: RunRequest) -
     return connection.execute(insert.returning(watches.c.id)).scalar_one()
 
 
-def queue_unscored(connection: sa.Connection, dataset_id: int) -> int:
+def queue_unscored(connection: sa.Connection, dataset_id: int, again: bool = False) -> int:
+    """Queue the watches that lack a run on the latest counts. With `again`, a finished one too."""
     snapshot_id, queued = lock_dataset(connection, dataset_id), 0
     watched = sa.select(watches).filter_by(dataset_id=dataset_id, active=True)
     for watch in connection.execute(watched.order_by(watches.c.id)).all():
         sound = sa.select(runs.c.request).where(
             runs.c.watch_id == watch.id,
             runs.c.snapshot_id == snapshot_id,
-            runs.c.state.in_((*ACTIVE, "done")),
+            runs.c.state.in_(ACTIVE if again else (*ACTIVE, "done")),
         )
         if connection.scalar(sound.order_by(runs.c.id.desc()).limit(1)) != watch.request:
             connection.execute(new_run(dataset_id, snapshot_id, watch.request, watch.id))

@@ -1,0 +1,100 @@
+"""The reporting triangle of a feed that has no report dates, built from its own versions."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from onsetmap.data.counts import Cells, Counts
+from onsetmap.data.dataset import Dataset
+from onsetmap.data.strata import Strata
+from onsetmap.data.triangle import Triangle
+from onsetmap.data.updating.grids import at_rows, on_calendar, stacked
+
+
+def seen_since(lengths: Sequence[int]) -> int:
+    """`Triangle.since` for a feed whose versions had these numbers of periods and no revision.
+
+    A file of several periods that revised nothing is history, and says nothing of delays.
+    """
+    steps = zip([-1, *lengths], lengths, strict=False)
+    return max((after for before, after in steps if after - before > 1), default=lengths[0])
+
+
+def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
+    """`later`, with what changed since `earlier` reported in its last period.
+
+    A feed has no triangle until a change reaches back past that period. Nor has a feed of visits,
+    whose complaints could not be wound back with its counts.
+
+    Args:
+        later: It has the same first period, regions, streams and groups.
+        since: For the triangle, if this is the feed's first revision.
+    """
+    stored, last = len(earlier.calendar), len(later.calendar) - 1
+    before = on_calendar(earlier, later.calendar)
+    old, new = before.counts, later.counts
+    # The history of a region or a stream that was only just added is not a late report.
+    is_live = np.broadcast_to(old.reported.any(axis=0), new.values.shape)
+    is_live = is_live | ~new.reported[:stored].any(axis=0)
+    change = np.nan_to_num(new.values) - np.nan_to_num(old.values)
+    restated = _differ(_bounds(old), _bounds(new)) & is_live
+    regrouped = before.strata and later.strata and _difference(before.strata, later.strata)
+    past = min(stored, last)
+    is_revised = ((change != 0) & is_live | restated)[:past].any() or (
+        regrouped and (at_rows(is_live, regrouped) & (regrouped.period < past)).any()
+    )
+    if later.visits or not (before.triangle or is_revised):
+        return replace(later, triangle=None)
+
+    def reported(table: Triangle | Strata) -> np.ndarray:
+        return np.where(at_rows(is_live, table), last, table.period)
+
+    changes = _snapshot(change)
+    triangle = before.triangle or replace(_snapshot(np.nan_to_num(old.values)), since=since)
+    triangle = stacked(triangle, replace(changes, reported=reported(changes)))
+    cells = np.nonzero(restated[:last])
+    rows = np.column_stack(
+        [np.full(len(cells[0]), last), *cells, *(b[cells] for b in _bounds(old))]
+    )
+    strata = None
+    if before.strata and regrouped:
+        strata = stacked(before.strata, replace(regrouped, reported=reported(regrouped)))
+    if new.suppressed and np.isnan(new.suppressed.upper).all():
+        new = replace(new, suppressed=None)
+    triangle = triangle.with_earlier(np.concatenate([triangle.earlier, rows]))
+    return replace(later, counts=new, triangle=triangle, strata=strata)
+
+
+def replayed(versions: Iterable[Dataset]) -> Dataset:
+    """The last of a feed's versions, with the triangle that they all make."""
+    remaining = iter(versions)
+    data = next(remaining)
+    lengths = [len(data.calendar)]
+    for version in remaining:
+        data = followed_by(data, version, seen_since(lengths))
+        lengths.append(len(data.calendar))
+    return data
+
+
+def _snapshot(cases: Cells) -> Triangle:
+    period, region, stream = (axis.astype(np.int32) for axis in np.nonzero(cases))
+    return Triangle(period, period, region, stream, cases[period, region, stream].astype(np.int64))
+
+
+def _difference(old: Strata, new: Strata) -> Strata:
+    """What must be added to the one to give the other, whenever each was reported."""
+    undone = replace(old, reported=old.period, count=-old.count)
+    return stacked(replace(new, reported=new.period), undone)
+
+
+def _bounds(counts: Counts) -> tuple[Cells, Cells]:
+    """Each cell's state, as `Triangle.earlier` writes it."""
+    lower, upper = counts.suppressed or (np.nan, np.nan)
+    is_plain = ~np.isnan(counts.values)
+    return np.where(is_plain, 0, lower), np.where(is_plain, 0, upper)
+
+
+def _differ(old: tuple[Cells, Cells], new: tuple[Cells, Cells]) -> np.ndarray:
+    pairs = zip(old, new, strict=True)
+    return np.logical_or.reduce([(a != b) & ~(np.isnan(a) & np.isnan(b)) for a, b in pairs])

@@ -1,0 +1,259 @@
+"""Working out what a file would do to a feed, and whether it is safe to take."""
+
+import datetime as dt
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from onsetmap.data.calendar import DAYS_IN
+from onsetmap.data.dataset import Dataset
+from onsetmap.data.reading import Reading, ReadOptions, Source, read_update
+from onsetmap.data.reading.parsing.report import Unmatched, plural, quoted
+from onsetmap.data.reading.update import blanked, listed_cells
+from onsetmap.data.updating import Merger, Mode, merge, safeguards
+from onsetmap.data.updating.grids import on_calendar, periods_between
+from onsetmap.errors import InputError, listing
+from onsetmap.store.deliveries import Delivery
+
+# A longer silence is more likely a mistyped date, which would stretch the calendar for good.
+_LONGEST_GAP_DAYS, _LONGEST_GAP_PERIODS = 90, 3
+_FILES_THAT_SET_A_HABIT = 5
+_FORCE = "If it is right as it is, take it with `--force`."
+_APPEND = "If it holds only newly reported cases, use `--mode append`."
+
+
+class Doubtful(InputError):
+    """A file that can be read, but is taken only if it is forced."""
+
+
+@dataclass(frozen=True)
+class Intake:
+    """A file merged with the stored data. Nothing is stored yet.
+
+    Attributes:
+        objections: Why it is refused, unless it is forced.
+        problems: Why cases may be missing once it is taken. The pages and `status` show them.
+        cautions: What else its sender should know.
+        accounts: Where its cases went, if any were set aside.
+        facts: To keep with its `Delivery`.
+    """
+
+    merger: Merger
+    objections: list[str]
+    problems: list[str]
+    cautions: list[str]
+    accounts: list[str]
+    facts: dict[str, Any]
+
+    def message(self, is_done: bool, is_news: bool) -> str:
+        """What it adds, revises and removes, and every warning."""
+        warnings = [f"Warning: {text}" for text in (*self.problems, *self.cautions)]
+        summary = self._summary(is_done) if is_news else "It holds nothing new."
+        return " ".join([summary, *warnings, *self.accounts])
+
+    def _summary(self, is_done: bool) -> str:
+        merger, calendar = self.merger, self.merger.data.calendar
+        add, revise, run = ("Added", "revised", "now runs")
+        if not is_done:
+            add, revise, run = ("It would add", "revise", "would run")
+        after = int(np.nansum(merger.data.counts.values))
+        return (
+            f"{add} {plural(merger.added, calendar.period)} and {revise} "
+            f"{plural(merger.revised, 'count')}; the data {run} to {calendar.iso_dates[-1]}. "
+            f"Cases: {after - merger.cases_added + merger.cases_removed:,} before, {after:,} after "
+            f"({merger.cases_added:,} added, {merger.cases_removed:,} removed)."
+        )
+
+
+def facts_of(source: Source, reading: Reading) -> dict[str, Any]:
+    """What a later file is compared with. None of it gives a row away."""
+    # Two days of one week can have the same counts by chance.
+    by_rows = reading.options.source_period != reading.options.period
+    cases = (
+        safeguards.lines_digest(source) if by_rows else safeguards.counts_digest(reading.dataset)
+    )
+    return {
+        "bytes": len(source.content),
+        "ends_with_a_line": safeguards.ends_with_a_line(source),
+        "cases": cases,
+        "off_the_map": [_key(item) for item in reading.report.unmatched],
+    }
+
+
+def read_file(source: Source, stored: Dataset, options: ReadOptions, mode: Mode) -> Reading:
+    if mode == "append" and (options.cumulative or options.report_counts == "so-far"):
+        raise InputError("Its counts are totals so far, so they cannot be appended. Use replace.")
+    return read_update(source, stored, options, append=mode == "append")
+
+
+def take_in(
+    source: Source,
+    reading: Reading,
+    stored: Dataset,
+    mode: Mode,
+    earlier: Sequence[Delivery],
+    since: int,
+) -> Intake:
+    """`earlier` has the files that were taken before, newest first."""
+    options, report, new = reading.options, reading.report, reading.dataset
+    so_far = bool(new.triangle) and options.report_counts == "so-far"
+    omits_zeros, cautions = options.absent_rows == "zero", []
+    is_table = options.layout != "cases"
+    is_written_out = so_far or (is_table and not omits_zeros)
+    if so_far:
+        new = blanked(new, ~listed_cells(source, stored, options) & (new.counts.values == 0))
+    elif mode == "replace" and is_table and omits_zeros and not new.triangle:
+        new, is_written_out, cautions = _as_corrections(source, reading, stored)
+    merger = merge(stored, new, mode, since, so_far)
+    facts = facts_of(source, reading)
+
+    cuts = list(_signs_of_a_cut(facts, earlier, stored, new, merger, omits_zeros))
+    objections = list(_unlikely_dates(stored, merger))
+    if mode == "append":
+        objections += _repeats(source, facts, earlier, merger)
+        last, is_summed = stored.calendar.iso_dates[-1], options.source_period != options.period
+        is_old = new.calendar.iso_dates[-1] < last if is_summed else not merger.added
+        if merger.cases_added and is_old:
+            cautions.append(f"It has nothing after {last}: check that it was not sent before.")
+        elif safeguards.holds_the_stored_cases(merger):
+            cautions.append(
+                "It has at least as many cases as are stored for its dates. If it is a new "
+                "export, those cases are now counted twice: undo it, and use `--mode replace`."
+            )
+    elif removal := safeguards.removal(merger):
+        # One row of several that are added together does not give a whole count.
+        is_whole = is_written_out and options.duplicates != "sum" and not new.strata
+        if not is_written_out:
+            cuts += filter(None, [safeguards.lowers_its_last_period(stored, new, merger)])
+        if cuts:
+            objections.append(f"It looks cut short: {cuts[0]}. It would remove {removal}.")
+        elif notable := safeguards.notable_removal(merger, is_whole):
+            objections.append(
+                f"It would remove {notable}. {_APPEND} If it was cut short, export it again."
+            )
+        cautions.append(f"It removes {removal}.")
+    problems = [f"It looks cut short: {cut}." for cut in cuts[:1]]
+    if merger.left_out:
+        problems.append(
+            f"{plural(merger.left_out, 'case')} before {stored.calendar.start}, where the data set "
+            "starts, cannot be kept."
+        )
+    if strays := _new_strays(reading, earlier):
+        cases = sum(item.cases for item in strays)
+        problem = (
+            f"{cases:,} of its {plural(report.cases_read, 'case')} cannot be counted, since the "
+            f"map has no {listing(quoted(item.label) for item in strays)}."
+        )
+        if safeguards.is_notable(cases, report.cases_used + cases):
+            objections.append(f"{problem} Add them with `onsetmap extend`, or on the Data page.")
+        problems.append(problem)
+    cautions += [*merger.warnings, *report.warnings]
+    accounts = report.accounts() if report.set_aside else []
+    return Intake(merger, objections, problems, cautions, accounts, facts)
+
+
+def require_safe(intake: Intake) -> None:
+    if intake.objections:
+        raise Doubtful(" ".join([*intake.objections, _FORCE]))
+
+
+def _as_corrections(
+    source: Source, reading: Reading, stored: Dataset
+) -> tuple[Dataset, bool, list[str]]:
+    """A table that omits zeros may restate whole periods, or only correct a few of their counts.
+
+    Returns:
+        Its data, whether every count that it lowers has a row, and what to tell its sender.
+    """
+    new = reading.dataset
+    offset = periods_between(stored.calendar, new.calendar)
+    reach = new.calendar.resized(max(len(new.calendar), len(stored.calendar) - offset))
+    if offset >= len(stored.calendar):
+        return new, True, []
+    before = on_calendar(stored, reach).counts.values[: len(new.calendar)]
+    after, held = new.counts.values, before > 0
+    if not (held & (after == 0)).any():
+        return new, True, []
+    is_stored = (np.arange(len(after)) + offset < len(stored.calendar))[:, None, None]
+    listed = (after > 0) & is_stored
+    changes = np.count_nonzero(listed & (after != before))
+    restates_most = 2 * np.count_nonzero(listed & held) > np.count_nonzero(held & (after >= 0))
+    if restates_most or 2 * changes < np.count_nonzero(listed):
+        return new, False, []
+    unlisted = (after == 0) & is_stored & ~listed_cells(source, stored, reading.options)
+    kept = np.count_nonzero(unlisted & held)
+    note = f"It is read as corrections, so {plural(kept, 'stored count')} that it omits will stay."
+    return blanked(new, unlisted), True, [note] if kept else []
+
+
+def _signs_of_a_cut(
+    facts: dict[str, Any],
+    earlier: Sequence[Delivery],
+    stored: Dataset,
+    new: Dataset,
+    merger: Merger,
+    omits_zeros: bool,
+) -> Iterator[str]:
+    habits = [(each.facts or {}).get("ends_with_a_line") for each in earlier]
+    # Many programs never finish the last line, so only a change of habit tells.
+    known = [habit for habit in habits if habit is not None][:_FILES_THAT_SET_A_HABIT]
+    if facts["ends_with_a_line"] is False and (any(known) or not known):
+        yield "its last line is unfinished"
+    if merger.added and (sign := safeguards.missing_regions(stored, new, omits_zeros)):
+        yield sign
+
+
+def _repeats(
+    source: Source, facts: dict[str, Any], earlier: Sequence[Delivery], merger: Merger
+) -> Iterator[str]:
+    """Why appending the file would count some cases twice."""
+    for delivery in earlier:
+        theirs = delivery.facts or {}
+        size = theirs.get("bytes", 0)
+        is_prefix = 0 < size <= facts["bytes"] and (
+            hashlib.sha256(memoryview(source.content)[:size]).hexdigest() == delivery.digest
+        )
+        is_same = theirs.get("cases") == facts["cases"]
+        if is_prefix or (is_same and merger.cases_added >= safeguards.FEW_CASES):
+            yield (
+                f"It holds all of {delivery.name}, taken on {delivery.received:%Y-%m-%d}, whose "
+                "cases would be counted twice. Undo that first, or send only the new rows."
+            )
+            return
+    if same := safeguards.restated_cases(merger):
+        yield (
+            f"It repeats counts that are stored, so {plural(same, 'case')} would be counted twice. "
+            "If it is a new export of those dates, use `--mode replace`."
+        )
+
+
+def _new_strays(reading: Reading, earlier: Sequence[Delivery]) -> list[Unmatched]:
+    """The places with cases that are off the map, less those that it was agreed to leave out."""
+    agreed = {
+        label
+        for delivery in earlier
+        if (delivery.facts or {}).get("is_agreed")
+        for label in (delivery.facts or {}).get("off_the_map", ())
+    }
+    return [item for item in reading.report.unmatched if item.cases and _key(item) not in agreed]
+
+
+def _key(place: Unmatched) -> str:
+    """A label that is on no map could be anything that was typed in the wrong column."""
+    return hashlib.sha256(place.label.encode(errors="replace")).hexdigest()[:12]
+
+
+def _unlikely_dates(stored: Dataset, merger: Merger) -> Iterator[str]:
+    calendar = merger.data.calendar
+    # A week may be dated by its last day, and the sender's clock may be a day ahead.
+    horizon = str(dt.date.today() + dt.timedelta(days=7 if calendar.period == "week" else 1))
+    if stored.calendar.iso_dates[-1] <= horizon < calendar.iso_dates[-1]:
+        yield f"It runs to {calendar.iso_dates[-1]}, which is in the future."
+    elif merger.gap > max(_LONGEST_GAP_DAYS / DAYS_IN[calendar.period], _LONGEST_GAP_PERIODS):
+        yield (
+            f"It starts {plural(merger.gap, calendar.period)} after the stored counts end, on "
+            f"{stored.calendar.iso_dates[-1]}."
+        )
