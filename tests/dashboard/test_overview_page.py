@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from onsetmap.results.result import Provenance
-from onsetmap.store.alarms.policies import Policy
+from onsetmap.alarms.rules import Policy
 from onsetmap_dashboard.pages.overview import PAGE, alarm_list, key_figures, models
 from onsetmap_dashboard.situation.agreement import flagged, opinions
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
@@ -61,10 +61,13 @@ def test_the_policy_decides_but_only_for_its_own_model():
         (("..", ".."), "All quiet: no alarms in any of the 2 regions."),
         (("..", ".?"), "No alarms where there are scores. 1 of 2 regions has no score."),
         (("??", "??"), "No scores for this date."),
-        (("#?", ".?"), "No scores for this date. 1 alarm is not known to have ended."),
-        ((".#", "##"), "New alarm: R000. Another is ongoing."),
-        (("..", "##"), "Nothing new. 1 alarm is ongoing in R001 since 1 Jan 2024."),
-        ((".+", ".#", ".+", ".+"), "4 new alarms: R001, R000 and 2 more."),
+        (("#?", ".?"), "No scores for this date. 1 signal is not known to have ended."),
+        ((".#", "..", "##"), "New signal: R000. 1 other signal is open."),
+        ((".#", ".#", "..", ".#"), "2 new signals: R000 and R003."),
+        ((".#", "##"), "Spreading: the signal from R001 has reached R000."),
+        (("#.#", "..."), "Back in alarm: R000."),
+        (("..", "##"), "Nothing new. 1 signal is ongoing in R001 since 1 Jan 2024."),
+        ((".+", ".+", ".+", ".+"), "New signal: R000, R001 and 2 more."),
     ],
 )
 def test_the_headline(regions, sentence):
@@ -136,4 +139,4 @@ def test_a_bystander_in_a_joint_alarm_is_marked_and_comes_last():
     }
     situation = Situation(scored([[[0.9, 0.9]]], columns=columns), (), 0)
     labels = [situation.label(alarm.cell) for alarm in situation.alarms]
-    assert labels == ["R000 (s1)", "R000 (s0, a bystander)"]
+    assert labels == ["R000 (s1)", "R000 (s0, barely raised)"]

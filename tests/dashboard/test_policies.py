@@ -3,7 +3,8 @@ import pytest
 
 from onsetmap import InputError
 from onsetmap.results.result import Provenance
-from onsetmap.store.alarms.policies import Policy, governing, score_scale
+from onsetmap.alarms.rules import Policy, governing
+from onsetmap.models.choosing import score_scale
 from tests.support.builders import scored
 from tests.support.stores import finished_run, view_of
 

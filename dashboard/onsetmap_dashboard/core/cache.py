@@ -1,13 +1,14 @@
 """Stored results and data sets, kept in memory between requests."""
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 from onsetmap import Dataset, InputError, Result
-from onsetmap.alarms.rules import alarms_under
+from onsetmap.alarms.rules import CellMask, Policy
+from onsetmap.alarms.history import Alarm, alarms_of, open_cells
 from onsetmap.store import RunRecord, Store
 
 _KEPT = 6
@@ -53,4 +54,19 @@ def remembered(function: F) -> F:
     return cast(F, recall)
 
 
-alarms_in_force = remembered(alarms_under)
+_own_alarms = remembered(alarms_of)
+_OPEN_CELLS: WeakKeyDictionary[Result, tuple[Sequence[Alarm], CellMask]] = WeakKeyDictionary()
+
+
+def alarms_for(
+    result: Result, policies: tuple[Policy, ...], record: Sequence[Alarm] | None = None
+) -> Sequence[Alarm]:
+    """A watched model's record is the last word. Any other run's alarms come from its scores."""
+    return _own_alarms(result, policies) if record is None else record
+
+
+def cells_in_alarm(result: Result, alarms: Sequence[Alarm]) -> CellMask:
+    kept = _OPEN_CELLS.get(result)
+    if kept is None or kept[0] is not alarms:
+        kept = _OPEN_CELLS[result] = (alarms, open_cells(alarms, result.data))
+    return kept[1]

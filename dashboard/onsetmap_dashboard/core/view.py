@@ -13,8 +13,10 @@ from jaxtyping import Bool, Float
 
 from onsetmap import InputError, Result
 from onsetmap.alarms.rules import Policy, policy_for
+from onsetmap.alarms.history import Alarm
+from onsetmap.alarms.reviews import Review
 from onsetmap.store import DatasetRecord, RunRecord
-from onsetmap_dashboard.core.cache import Library, alarms_in_force, remembered
+from onsetmap_dashboard.core.cache import Library, alarms_for, cells_in_alarm, remembered
 from onsetmap_dashboard.core.ranking import period_worth_seeing
 
 SHARED_KEYS = ("data", "run", "stream", "date", "region")
@@ -106,8 +108,18 @@ class View:
 
     @cached_property
     def all_alarms(self) -> Bool[np.ndarray, "period region stream"]:
-        """Where the rule in force is met. Every page takes its alarms from here."""
-        return alarms_in_force(self.result, self.policies) if self.policies else self.result.alarm
+        """Where an alarm was open, as each date saw it. Every map takes its outlines from here."""
+        return cells_in_alarm(self.result, alarms_for(self.result, self.policies, self.record))
+
+    @cached_property
+    def record(self) -> tuple[Alarm, ...] | None:
+        """The alarms that the run's watched model has raised, if it has one."""
+        last = self.result.data.calendar.iso_dates[-1]
+        return self.run and self.store.record_of(self.run, last)
+
+    @cached_property
+    def reviews(self) -> tuple[Review, ...]:
+        return self.store.signals.reviews(self.dataset.id) if self.dataset else ()
 
     @property
     def alarms(self) -> Bool[np.ndarray, "period region"]:

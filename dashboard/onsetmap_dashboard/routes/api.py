@@ -14,7 +14,7 @@ from onsetmap import InputError
 from onsetmap.errors import suggestion
 from onsetmap.spreadsheet import write_csv
 from onsetmap.store import DatasetRecord, StoreError
-from onsetmap.store.exports import alarm_table, describe_dataset, score_table
+from onsetmap.store.exports import alarm_table, describe_dataset, score_table, stored_signal_table
 from onsetmap_dashboard.core.callbacks import Site
 
 _ROOT = "/api/v1/datasets"
@@ -40,6 +40,8 @@ def register(site: Site) -> None:
     scores = partial(score_table, store, result_of=site.library.result)
     _serve_table(site, "scores", scores, ("model", "since"))
     _serve_table(site, "alarms", partial(alarm_table, store), ("model", "status", "since", "as_of"))
+    signals = partial(stored_signal_table, store, result_of=site.library.result)
+    _serve_table(site, "signals", signals, ("model", "status", "as_of"))
 
 
 def _serve_table(

@@ -7,7 +7,7 @@ import numpy as np
 
 from onsetmap.store import RunRecord
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.situation.as_known import first_run_to_see
+from onsetmap_dashboard.situation.as_known import run_as_known, situation_of
 from onsetmap_dashboard.situation.summary import Situation
 
 # With the run on show, no more than the library keeps in memory.
@@ -42,12 +42,12 @@ def opinions(view: View, ranked_from: int = 0) -> list[Opinion]:
     for run in view.runs:
         if run.state == "done" and run.request.model != view.run.request.model:
             newest.setdefault(run.request.model, run)
-    others = [first_run_to_see(view, run, view.date) for run in [*newest.values()][:_MOST_OTHERS]]
+    others = [run_as_known(view, run, view.date) for run in [*newest.values()][:_MOST_OTHERS]]
     found = []
     for run in [view.run, *others]:
         result = view.library.result(run)
-        if view.date in (dates := result.data.calendar.iso_dates):
-            situation = Situation(result, view.policies, dates.index(view.date), (), ranked_from)
+        if view.date in result.data.calendar.iso_dates:
+            situation = situation_of(view.changed(run=run.id, date=view.date), ranked_from)
             found.append(Opinion(run, verdicts(situation)))
     return [opinion for opinion in found if opinion.verdicts]
 

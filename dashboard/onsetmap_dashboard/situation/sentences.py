@@ -2,35 +2,77 @@
 
 import numpy as np
 
+from onsetmap.alarms.signals import Signal
 from onsetmap.evaluation.wording import counted, rule_text, threshold_text
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.situation.summary import LATELY, STATUSES, Alarm, Situation
 
 STATUS_MARKS = {"new": "▲", "ongoing": "●", "ended": "○"}
+_TRENDS = {"growing": "Growing", "falling": "Falling", "steady": "No clear change"}
 
 
 def headline(situation: Situation) -> str:
-    new, ongoing = situation.with_status("new"), situation.with_status("ongoing")
-    unscored = np.isnan(situation.scores)
+    """What is new, or else what is spreading, back or going on. Dismissed signals are left out."""
+    signals, unscored = situation.open_signals, np.isnan(situation.scores)
+    if news := _news(situation):
+        sentence, told = news
+        more = len(signals) - told
+        return sentence + (f" {_counted(more, 'other signal')} open." if more else "")
     if unscored.all():
-        still = f" {_alarms(ongoing)} not known to have ended." if ongoing else ""
+        still = f" {_counted(len(signals), 'signal')} not known to have ended." if signals else ""
         return f"No scores for this date.{still}"
-    if new:
-        names = formatting.series([situation.label(a.cell) for a in new], _most_named(situation))
-        lead = "New alarm" if len(new) == 1 else formatting.plural(len(new), "new alarm")
-        others = "Another is" if len(ongoing) == 1 else f"Another {len(ongoing):,} are"
-        more = f" {others} ongoing." if ongoing else ""
-        return f"{lead}: {names}.{more}"
-    if ongoing:
-        first = ongoing[0]
-        where = f"{situation.label(first.cell)} since {situation.day(first.declared)}"
-        link = " in" if len(ongoing) == 1 else ", led by"
-        return f"Nothing new. {_alarms(ongoing)} ongoing{link} {where}."
+    if signals:
+        since = formatting.date_only(signals[0].declared, situation.unit)
+        state = "still raised" if all(each.status == "raised" for each in signals) else "ongoing"
+        link = " in" if len(signals) == 1 else ", led by"
+        where = f"{situation.place(signals[0], 2)} since {since}"
+        return f"Nothing new. {_counted(len(signals), 'signal')} {state}{link} {where}."
+    if dismissed := sum(not signal.ended for signal in situation.dismissed):
+        return f"Nothing to investigate. {_counted(dismissed, 'dismissed signal')} still in alarm."
     if unscored.any():
         return f"No alarms where there are scores. {coverage(situation)}"
     regions = len(situation.scores)
     where = f" in any of the {regions:,} regions" if regions > 1 else ""
     return f"All quiet: no alarms{where}."
+
+
+def status_of(situation: Situation, signal: Signal) -> str:
+    """In a word or two, to stand by itself."""
+    if not signal.ended and situation.decision(signal) == "returned":
+        return "Worse since dismissed"
+    return "Still raised" if signal.status == "raised" else signal.status.capitalize()
+
+
+def growth_of(signal: Signal) -> str:
+    """Empty once it has ended, or where too little has been reported to compare."""
+    return _TRENDS[signal.trend.direction] if signal.trend else ""
+
+
+def _news(situation: Situation) -> tuple[str, int] | None:
+    """The most pressing kind of news, and how many signals it speaks of."""
+    signals, most = situation.open_signals, _most_named(situation)
+    if new := [signal for signal in signals if signal.status == "new"]:
+        if len(new) == 1:
+            return f"New signal: {situation.place(new[0], most)}.", 1
+        names = formatting.series([_origin(situation, signal) for signal in new], most)
+        return f"{len(new):,} new signals: {names}.", len(new)
+    if spreading := [signal for signal in signals if signal.status == "spreading"]:
+        first, labels = spreading[0], formatting.region_labels(situation.result.data.regions)
+        reached = formatting.series([labels[region] for region in first.joined], most)
+        return f"Spreading: the signal from {_origin(situation, first)} has reached {reached}.", 1
+    if worse := [signal for signal in signals if situation.decision(signal) == "returned"]:
+        return f"Worse since it was dismissed: {situation.place(worse[0], most)}.", 1
+    if back := situation.with_status("new"):
+        names = formatting.series([situation.label(alarm.cell) for alarm in back], most)
+        told = sum(any(state.status == "new" for state in signal.alarms) for signal in signals)
+        return f"Back in alarm: {names}.", told
+    return None
+
+
+def _origin(situation: Situation, signal: Signal) -> str:
+    if signal.is_widespread:
+        return situation.place(signal)
+    return situation.label((int(signal.regions[0]), signal.stream_index))
 
 
 def coverage(situation: Situation) -> str:
@@ -52,7 +94,7 @@ def tallies(situation: Situation) -> list[tuple[str, str]]:
     span = f"this {situation.unit}" if periods == 1 else f"in {counted(periods, situation.unit)}"
     counts = (len(situation.with_status(status)) for status in STATUSES)
     texts = ("–" if is_blind and not count else f"{count:,}" for count in counts)
-    return list(zip(("New", "Ongoing", f"Ended {span}"), texts, strict=True))
+    return list(zip(("New alarms", "Ongoing", f"Ended {span}"), texts, strict=True))
 
 
 def rule(situation: Situation, stream: int) -> str:
@@ -89,5 +131,5 @@ def _most_named(situation: Situation) -> int:
     return 3 if len(situation.streams) == 1 else 2
 
 
-def _alarms(alarms: list[Alarm]) -> str:
-    return f"{formatting.plural(len(alarms), 'alarm')} {'is' if len(alarms) == 1 else 'are'}"
+def _counted(count: int, noun: str) -> str:
+    return f"{formatting.plural(count, noun)} {'is' if count == 1 else 'are'}"

@@ -1,6 +1,6 @@
 """What is new, ongoing and ended in a result. Nothing here looks past the date."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,10 +10,13 @@ from jaxtyping import Bool, Float, Int
 
 from onsetmap import Result
 from onsetmap.alarms.history import Status, episodes_of
-from onsetmap.alarms.rules import Policy, governing
+from onsetmap.alarms import history
+from onsetmap.alarms.reviews import Decision, Review, decision_on
+from onsetmap.alarms.rules import Policy, policy_for
+from onsetmap.alarms.signals import AsKnown, Signal, most_urgent_first
 from onsetmap.data.calendar import Period
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import alarms_in_force, remembered
+from onsetmap_dashboard.core.cache import alarms_for, cells_in_alarm, remembered
 from onsetmap_dashboard.core.ranking import graded, is_bystander
 
 STATUSES: tuple[Status, ...] = ("new", "ongoing", "ended")
@@ -26,11 +29,12 @@ Cell = tuple[int, int]
 
 
 class Alarm(NamedTuple):
-    """One region's and stream's latest spell of alarm, as indices.
+    """One region's and stream's latest alarm, as indices.
 
     Attributes:
         declared: The period when the rule was met.
-        ended: The first period scored as calm, if there has been one.
+        ended: The period that ended it, if one has.
+        still_raised: It is ongoing only because the level has stayed up.
     """
 
     region: int
@@ -38,6 +42,7 @@ class Alarm(NamedTuple):
     status: Status
     declared: int
     ended: int | None
+    still_raised: bool = False
 
     @property
     def cell(self) -> Cell:
@@ -49,25 +54,56 @@ class Situation:
     """A result on one of its dates, under the policies in force.
 
     Attributes:
-        raised_late: Alarms that late reports brought to light on this date. They are new.
         ranked_from: Counts under this play no part in the order of the alarms.
+        record: The alarms that were raised, if the model is watched.
+        reviews: What analysts have decided. A dismissed signal and its alarms are left out.
     """
 
     result: Result
     policies: tuple[Policy, ...]
     period: int
-    raised_late: Collection[Cell] = ()
     ranked_from: int = 0
+    record: Sequence[history.Alarm] | None = None
+    reviews: tuple[Review, ...] = ()
+    raised_late: tuple[()] = ()
+
+    @cached_property
+    def known(self) -> AsKnown:
+        alarms = alarms_for(self.result, self.policies, self.record)
+        return AsKnown(self.result, alarms, self.period, self.policies)
+
+    @cached_property
+    def signals(self) -> list[Signal]:
+        """Those that are open or lately ended, and not dismissed. The most urgent come first."""
+        kept = (signal for signal in self._current if self.decision(signal) != "dismissed")
+        return most_urgent_first(kept, self.ranked_from)
+
+    @property
+    def open_signals(self) -> list[Signal]:
+        return [signal for signal in self.signals if not signal.ended]
+
+    @cached_property
+    def dismissed(self) -> list[Signal]:
+        """Those that would otherwise be among `signals`."""
+        if not self.reviews:
+            return []
+        return [signal for signal in self._current if self.decision(signal) == "dismissed"]
+
+    def decision(self, signal: Signal) -> Decision | None:
+        if signal not in self._decisions:
+            self._decisions[signal] = decision_on(signal, self.reviews) if self.reviews else None
+        return self._decisions[signal]
 
     @cached_property
     def alarms(self) -> list[Alarm]:
         """New, then ongoing, then lately ended; within each, the gravest first."""
-        spells, lately = spells_of(self.result, self.policies), LATELY[self.unit]
-        current = (spells[:, 2] <= self.period) & (spells[:, 3] > self.period - lately)
-        # Spells are in order of date, so a later one replaces an earlier.
-        latest = {(r, s): (declared, end) for r, s, declared, end in spells[current].tolist()}
-        found = [self._alarm(cell, *dates) for cell, dates in latest.items()]
-        return sorted(found, key=lambda a: (STATUSES.index(a.status), *self.gravity(a)))
+        hidden = {id(state) for signal in self.dismissed for state in signal.members}
+        current = (state for state in self.known.states if self._is_current(state.ended))
+        # Of a place's alarms the open one speaks for it, or else the last to end.
+        ordered = sorted(current, key=lambda state: (not state.ended, state.ended or ""))
+        found = (self._alarm(state) for state in ordered if id(state) not in hidden)
+        latest = {alarm.cell: alarm for alarm in found}.values()
+        return sorted(latest, key=lambda a: (STATUSES.index(a.status), *self.gravity(a)))
 
     def with_status(self, *statuses: Status) -> list[Alarm]:
         return [alarm for alarm in self.alarms if alarm.status in statuses]
@@ -94,8 +130,8 @@ class Situation:
 
     @property
     def rule_met(self) -> Bool[np.ndarray, "period region stream"]:
-        """Up to the date."""
-        return alarms_in_force(self.result, self.policies)[: self.period + 1]
+        """Where an alarm was open, up to the date."""
+        return cells_in_alarm(self.result, self.known.alarms)[: self.period + 1]
 
     @property
     def recent(self) -> slice:
@@ -118,7 +154,7 @@ class Situation:
         return self.result.data.counts.streams
 
     def policy(self, stream: int) -> Policy | None:
-        return governing(self.policies, self.result.provenance, self.streams[stream])
+        return policy_for(self.result, self.policies, self.streams[stream])
 
     def threshold(self, stream: int) -> float:
         policy = self.policy(stream)
@@ -127,8 +163,15 @@ class Situation:
     def label(self, cell: Cell) -> str:
         """The region's name, and the stream's where there are several."""
         name = formatting.region_labels(self.result.data.regions)[cell[0]]
-        aside = ", a bystander" if self.is_bystander(cell) else ""
+        aside = ", barely raised" if self.is_bystander(cell) else ""
         return f"{name} ({self.streams[cell[1]]}{aside})" if len(self.streams) > 1 else name
+
+    def place(self, signal: Signal, most: int = 3) -> str:
+        """A signal's regions, from where it began, and its stream where there are several."""
+        labels = formatting.region_labels(self.result.data.regions)
+        names = formatting.series([labels[region] for region in signal.regions], most)
+        where = "the whole map" if signal.is_widespread else names
+        return f"{where} ({signal.stream})" if len(self.streams) > 1 else where
 
     def day(self, period: int) -> str:
         return formatting.date_only(self.result.data.calendar.iso_dates[period], self.unit)
@@ -139,15 +182,31 @@ class Situation:
 
     @cached_property
     def _excess(self) -> Float[np.ndarray, "region stream"]:
-        observed = self.result.observed[self.period]
+        observed = self.known.data.counts.values[self.period]
         excess = np.nan_to_num(observed - self.result.expected[self.period])
         return np.where(observed >= self.ranked_from, excess, -np.inf)
 
-    def _alarm(self, cell: Cell, declared: int, end: int) -> Alarm:
-        if end <= self.period:
-            return Alarm(*cell, "ended", declared, end)
-        is_new = declared == self.period or cell in self.raised_late
-        return Alarm(*cell, "new" if is_new else "ongoing", declared, None)
+    @cached_property
+    def _decisions(self) -> dict[Signal, Decision | None]:
+        return {}
+
+    @cached_property
+    def _current(self) -> list[Signal]:
+        return [signal for signal in self.known.signals if self._is_current(signal.ended)]
+
+    def _is_current(self, ended: str | None) -> bool:
+        return not ended or self.known.period_of[ended] > self.period - LATELY[self.unit]
+
+    def _alarm(self, state: history.AlarmState) -> Alarm:
+        alarm, index = state.alarm, self.known.period_of
+        return Alarm(
+            region=self.result.data.regions.position[alarm.region],
+            stream=self.streams.index(alarm.stream),
+            status=state.status,
+            declared=index[alarm.declared],
+            ended=index[state.ended] if state.ended else None,
+            still_raised=self.known.is_still_raised(state),
+        )
 
 
 @remembered

@@ -1,5 +1,8 @@
 """An alarm's course through time, and how it stood on any date. Dates are ISO text."""
 
+from bisect import bisect_left
+from itertools import pairwise
+from onsetmap.data.dataset import Dataset
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -8,11 +11,13 @@ import numpy as np
 
 from onsetmap.alarms.episodes import episodes_between, run_lengths
 from onsetmap.alarms.grouping import GRACE
-from onsetmap.alarms.rules import Policy, Verdicts, verdicts
+from onsetmap.alarms.rules import CellMask, Policy, Verdicts, verdicts
 from onsetmap.data.calendar import Period
 from onsetmap.results.result import Result
 
 Status = Literal["new", "ongoing", "ended"]
+
+_NEVER = "9999"
 
 
 class Episode(NamedTuple):
@@ -89,6 +94,21 @@ def state_on(alarm: Alarm, date: str) -> AlarmState:
 def states_on(alarms: Iterable[Alarm], date: str) -> list[AlarmState]:
     """Those that had been raised by the date."""
     return [state_on(alarm, date) for alarm in alarms if alarm.known <= date]
+
+
+def open_cells(alarms: Iterable[Alarm], data: Dataset) -> CellMask:
+    """Where an alarm was new or ongoing, as each date saw it."""
+    dates, position, streams = data.calendar.iso_dates, data.regions.position, data.counts.streams
+    cells = np.zeros(data.counts.values.shape, bool)
+    for alarm in alarms:
+        if alarm.region in position and alarm.stream in streams:
+            own = cells[:, position[alarm.region], streams.index(alarm.stream)]
+            firsts = [bisect_left(dates, course.known) for course in alarm.history[1:]]
+            spans = pairwise([bisect_left(dates, alarm.known), *firsts, len(dates)])
+            for course, (first, stop) in zip(alarm.history, spans, strict=True):
+                if not course.withdrawn:
+                    own[first : min(stop, bisect_left(dates, course.ended or _NEVER))] = True
+    return cells
 
 
 def episodes_in(found: Verdicts, period: Period) -> list[Episode]:

@@ -99,11 +99,17 @@ def counts_then(result: Result) -> Cells:
     return result.columns.get("reported_then", result.observed)
 
 
+def raised_levels(result: Result, periods: slice = slice(None)) -> CellMask:
+    """Where the level has stayed up, for a model that can tell."""
+    if (p_raised := result.columns.get("p_raised")) is None:
+        return np.zeros_like(result.alarm[periods])
+    up = p_raised[periods] + result.score[periods]
+    return (p_raised[periods] > _PARTLY_RAISED) & (up > _LIKELY_UP)
+
+
 def verdicts(result: Result, policies: tuple[Policy, ...] = ()) -> Verdicts:
     """In real time: by the policy in each stream that has one, and else by the model's own rule."""
-    raised = np.zeros_like(result.alarm)
-    if (p_raised := result.columns.get("p_raised")) is not None:
-        raised = (p_raised > _PARTLY_RAISED) & (p_raised + result.score > _LIKELY_UP)
+    raised = raised_levels(result)
     return _judged(result, policies, result.score, result.alarm, counts_then(result), raised)
 
 

@@ -41,6 +41,10 @@ def save_result(result: Result, folder: str | Path) -> None:
         raise InputError(f"Cannot write into {folder}: {error.strerror}.") from error
 
 
+def is_result_folder(folder: Path) -> bool:
+    return (folder / _ARCHIVE).is_file()
+
+
 def open_result(folder: str | Path) -> Result:
     """Read back what `save_result` or `onsetmap detect` wrote."""
     path = Path(folder) / _ARCHIVE

@@ -4,11 +4,15 @@ import datetime as dt
 
 import sqlalchemy as sa
 
+from onsetmap.alarms.history import Alarm
 from onsetmap.store import schema
 from onsetmap.store.accounts import Accounts
+from onsetmap.store.alarms.known_outbreaks import KnownOutbreaks
 from onsetmap.store.alarms.policies import Policies
 from onsetmap.store.alarms.queries import AlarmRecord, Alarms
 from onsetmap.store.alarms.recording import alarm_recorder
+from onsetmap.store.alarms.signals import Signals
+from onsetmap.store.alarms.tables import known_outbreaks, signal_reviews
 from onsetmap.store.briefings import Briefings
 from onsetmap.store.database import StoreError, connect
 from onsetmap.store.datasets import DatasetRecord, Datasets
@@ -37,8 +41,15 @@ __all__ = [
 _NEWEST_ENTRIES = sa.select(
     *(
         sa.select(sa.func.max(table.c.id)).scalar_subquery()
-        for table in (schema.policy_changes, schema.alarm_reviews, schema.deliveries)
-    )
+        for table in (
+            schema.policy_changes,
+            schema.alarm_reviews,
+            schema.deliveries,
+            signal_reviews,
+            known_outbreaks,
+        )
+    ),
+    sa.select(sa.func.count(known_outbreaks.c.removed)).scalar_subquery(),
 )
 
 
@@ -55,6 +66,8 @@ class Store:
         self.deliveries = Deliveries(self.engine)
         self.watches = Watches(self.engine)
         self.alarms = Alarms(self.engine)
+        self.signals = Signals(self.engine)
+        self.known_outbreaks = KnownOutbreaks(self.engine)
         self.batches = Batches(self.engine)
         self.tasks = Tasks(self.engine)
         self.accounts = Accounts(self.engine)
@@ -66,6 +79,13 @@ class Store:
         latest_runs = [self.watches.latest_run(watch.id) for watch in self.watches.all(dataset.id)]
         deliveries = self.deliveries.all(dataset.id, most=2)
         return judge_freshness(dataset, deliveries, latest_runs, today or dt.date.today())
+
+    def record_of(self, run: RunRecord, date: str) -> tuple[Alarm, ...] | None:
+        """The record behind a watched model's run, if it has been brought up to the date."""
+        watch = next((w for w in self.watches.all(run.dataset_id) if w.id == run.watch_id), None)
+        if watch is None or (watch.scored_through or "") < date:
+            return None
+        return self.alarms.history(watch.id)
 
     def revision(self) -> tuple[object, ...]:
         """Changes with any policy, review or file, and each day, when a feed may turn stale."""

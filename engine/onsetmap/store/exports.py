@@ -7,9 +7,12 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from onsetmap.alarms.history import Status
+from onsetmap.alarms.history import Status, alarms_of
 from onsetmap.alarms.rules import alarms_under
+from onsetmap.alarms.signal_table import signal_table
+from onsetmap.alarms.signals import AsKnown
 from onsetmap.api.detection import as_date
+from onsetmap.api.signals import period_as_of
 from onsetmap.errors import InputError, suggestion
 from onsetmap.results.result import Result
 from onsetmap.store import DatasetRecord, RunRecord, Store
@@ -69,6 +72,39 @@ def alarm_table(
     ]
     table = pd.DataFrame(rows, columns=list(ALARM_COLUMNS))
     return table.astype({"observed": "Int64", "run_id": "Int64"})
+
+
+def signals_now(
+    store: Store,
+    dataset: DatasetRecord,
+    result_of: Callable[[RunRecord], Result],
+    model: str | None = None,
+    as_of: str | None = None,
+) -> list[AsKnown]:
+    """For each watched model, or with none for each model's latest finished run."""
+    runs, policies, found = _latest_runs(store, dataset), store.policies.in_force(dataset.id), []
+    if not runs:
+        raise InputError(f"No model has scored {dataset.name} yet. See `onsetmap watch`.")
+    _require_among(model, {run.request.model for run in runs}, "finished model")
+    for run in (run for run in runs if model in (None, run.request.model)):
+        result = result_of(run)
+        period = period_as_of(result.data, as_of)
+        record = store.record_of(run, result.data.calendar.iso_dates[period])
+        alarms = alarms_of(result, policies) if record is None else record
+        found.append(AsKnown(result, alarms, period, policies))
+    return found
+
+
+def stored_signal_table(
+    store: Store,
+    dataset: DatasetRecord,
+    result_of: Callable[[RunRecord], Result],
+    model: str | None = None,
+    status: str | None = None,
+    as_of: str | None = None,
+) -> pd.DataFrame:
+    found = signals_now(store, dataset, result_of, model, as_of)
+    return signal_table(found, store.signals.reviews(dataset.id), status)
 
 
 def score_table(

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from onsetmap.alarms.history import Alarm, Course, Status, state_on
 from onsetmap.errors import InputError
+from onsetmap.store.alarms.tables import recorded_rules
 from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import alarm_reviews, alarms, now, watches
 
@@ -86,9 +87,34 @@ _RECORDS = (
 _FIELDS = [field.name for field in fields(AlarmRecord)]
 
 
-class Alarms:
+class Announcements:
+    """The rows of a table that are announced at least once, when their `announce_at` is due."""
+
+    def __init__(self, engine: sa.Engine, table: sa.Table) -> None:
+        self._engine, self._table = engine, table
+
+    def announced(self, row_id: int) -> None:
+        self._set_due(self._table.c.id == row_id, None)
+
+    def _take(self, retry_after: dt.timedelta) -> int | None:
+        table = self._table.c
+        due = table.announce_at <= now()
+        while True:
+            with self._engine.connect() as connection:
+                row_id = connection.scalar(sa.select(sa.func.min(table.id)).where(due))
+            if row_id is None or self._set_due(due & (table.id == row_id), now() + retry_after):
+                return row_id
+
+    def _set_due(self, which: sa.ColumnElement[bool], time: dt.datetime | None) -> bool:
+        with self._engine.begin() as connection:
+            update = self._table.update().where(which).values(announce_at=time)
+            return connection.execute(update).rowcount > 0
+
+
+class Alarms(Announcements):
     def __init__(self, engine: sa.Engine) -> None:
-        self._engine = engine
+        super().__init__(engine, alarms)
+        self._histories: dict[int, tuple[str | None, tuple[Alarm, ...]]] = {}
 
     @until_changed
     def all(
@@ -116,12 +142,20 @@ class Alarms:
             found = [_record(row, as_of) for row in connection.execute(query)]
         return [a for a in found if not (since and a.ended and max(a.ended, a.known) < since)]
 
-    @until_changed
     def history(self, watch_id: int) -> tuple[Alarm, ...]:
-        """A watched model's whole record, in the order raised."""
-        query = sa.select(alarms).where(alarms.c.watch_id == watch_id).order_by(alarms.c.id)
+        """A watched model's whole record, in the order raised. It is read only when it changes."""
+        stamp, kept = self.stamp(watch_id), self._histories.get(watch_id)
+        if not (stamp and kept and kept[0] == stamp):
+            with self._engine.connect() as connection:
+                kept = self._histories[watch_id] = (stamp, whole_record(connection, watch_id))
+        return kept[1]
+
+    @until_changed
+    def stamp(self, watch_id: int) -> str | None:
+        """It changes with the record. One that version 0.1.0 last wrote to has none."""
+        query = sa.select(recorded_rules.c.stamp).filter_by(watch_id=watch_id)
         with self._engine.connect() as connection:
-            return tuple(map(as_alarm, connection.execute(query)))
+            return connection.scalar(query)
 
     def get(self, alarm_id: int) -> AlarmRecord | None:
         with self._engine.connect() as connection:
@@ -132,13 +166,11 @@ class Alarms:
         self, alarm_id: int, review: Review | None, note: str = "", reviewer: str | None = None
     ) -> None:
         """Acknowledge or dismiss an alarm, or with None reopen it. Earlier reviews are kept."""
-        note = note.replace("\0", "").strip()
+        note = checked_note(note)
         if review not in ("acknowledged", "dismissed", None):
             raise InputError(f"An alarm can be acknowledged or dismissed, not {review!r}.")
         if review == "dismissed" and not note:
             raise InputError("Say in a note why the alarm is dismissed.")
-        if len(note) > LONGEST_NOTE:
-            raise InputError(f"Keep the note within {LONGEST_NOTE:,} characters.")
         row = {"review": review, "note": note, "reviewer": reviewer, "reviewed": now()}
         try:
             with self._engine.begin() as connection:
@@ -155,22 +187,20 @@ class Alarms:
 
     def take_announcement(self, retry_after: dt.timedelta) -> AlarmRecord | None:
         """An alarm that is due to be announced. It falls due again unless `announced` follows."""
-        due = alarms.c.announce_at <= now()
-        while True:
-            with self._engine.connect() as connection:
-                alarm_id = connection.scalar(sa.select(sa.func.min(alarms.c.id)).where(due))
-            if alarm_id is None:
-                return None
-            if self._set_announcement(due & (alarms.c.id == alarm_id), now() + retry_after):
-                return self.get(alarm_id)
+        alarm_id = self._take(retry_after)
+        return None if alarm_id is None else self.get(alarm_id)
 
-    def announced(self, alarm_id: int) -> None:
-        self._set_announcement(alarms.c.id == alarm_id, None)
 
-    def _set_announcement(self, which: sa.ColumnElement[bool], time: dt.datetime | None) -> bool:
-        with self._engine.begin() as connection:
-            update = alarms.update().where(which).values(announce_at=time)
-            return connection.execute(update).rowcount > 0
+def checked_note(note: str) -> str:
+    if len(note := note.replace("\0", "").strip()) > LONGEST_NOTE:
+        raise InputError(f"Keep the note within {LONGEST_NOTE:,} characters.")
+    return note
+
+
+def whole_record(connection: sa.Connection, watch_id: int | None) -> tuple[Alarm, ...]:
+    columns = alarms.c["id", "region", "stream", "start", "declared", "known", "history"]
+    query = sa.select(*columns).where(alarms.c.watch_id == watch_id).order_by(alarms.c.id)
+    return tuple(map(as_alarm, connection.execute(query)))
 
 
 def as_alarm(row: sa.Row[Any]) -> Alarm:

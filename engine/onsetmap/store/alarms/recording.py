@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import uuid
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +12,11 @@ import sqlalchemy as sa
 from onsetmap.alarms.history import Course
 from onsetmap.alarms.record import Raised, Update, findings_of
 from onsetmap.alarms.rules import Policy, policy_for
+from onsetmap.alarms.signals import AsKnown
 from onsetmap.results.result import Result
-from onsetmap.store.alarms.queries import as_alarm
+from onsetmap.store.alarms.known_outbreaks import follow_confirmed
+from onsetmap.store.alarms.queries import as_alarm, whole_record
+from onsetmap.store.alarms.signals import queue_announcements
 from onsetmap.store.alarms.tables import recorded_rules
 from onsetmap.store.schema import alarms, now, watches
 from onsetmap.store.work.runs import RunRecord
@@ -47,6 +51,10 @@ def alarm_recorder(
             fresh = [_row(each, run, result, policies) for each in changes.raised]
             connection.execute(alarms.insert(), fresh)
         connection.execute(watch.values(scored_through=today))
+        last = len(result.data.calendar) - 1
+        known = AsKnown(result, whole_record(connection, run.watch_id), last, policies)
+        queue_announcements(connection, run, known, before)
+        follow_confirmed(connection, run.dataset_id, known)
 
     return record
 
@@ -72,6 +80,8 @@ def withdraw_after(connection: sa.Connection, dataset_id: int, last_date: str) -
         if tuple(history) != alarm.history:
             values |= _course_columns(history)
             connection.execute(alarms.update().where(alarms.c.id == alarm.id).values(values))
+    wound_back = recorded_rules.c.watch_id.in_(sa.select(watches.c.id).where(ahead))
+    connection.execute(recorded_rules.update().where(wound_back).values(stamp=uuid.uuid4().hex))
     connection.execute(watches.update().where(ahead).values(scored_through=last_date))
 
 
@@ -86,9 +96,9 @@ def _note_rules(connection: sa.Connection, run: RunRecord, rules: dict[str, str]
     """Returns the streams whose rule is not the one noted last time."""
     own = recorded_rules.c.watch_id == run.watch_id
     earlier = connection.scalar(sa.select(recorded_rules.c.rules).where(own)) or {}
-    if earlier != rules:
-        connection.execute(recorded_rules.delete().where(own))
-        connection.execute(recorded_rules.insert().values(watch_id=run.watch_id, rules=rules))
+    connection.execute(recorded_rules.delete().where(own))
+    row = {"watch_id": run.watch_id, "rules": rules, "stamp": uuid.uuid4().hex}
+    connection.execute(recorded_rules.insert().values(row))
     return {stream for stream, rule in rules.items() if earlier.get(stream) != rule}
 
 

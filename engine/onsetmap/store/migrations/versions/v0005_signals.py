@@ -1,4 +1,4 @@
-"""Signals' reviews, known outbreaks, and the rules behind each record of alarms."""
+"""Signals' reviews and announcements, known outbreaks, and the rules behind each record."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -12,6 +12,7 @@ def upgrade() -> None:
         "recorded_rules",
         sa.Column("watch_id", sa.Integer(), nullable=False),
         sa.Column("rules", sa.JSON(), nullable=False),
+        sa.Column("stamp", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(["watch_id"], ["watches.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("watch_id"),
     )
@@ -31,6 +32,14 @@ def upgrade() -> None:
         sa.Column("author", sa.Text(), nullable=True),
         sa.Column("created", sa.DateTime(), nullable=False),
         sa.Column("removed", sa.DateTime(), nullable=True),
+    )
+    _create_for_data_sets(
+        "signal_announcements",
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("event", sa.Text(), nullable=False),
+        sa.Column("facts", sa.JSON(), nullable=False),
+        sa.Column("raised", sa.DateTime(), nullable=False),
+        sa.Column("announce_at", sa.DateTime(), nullable=True),
     )
 
 

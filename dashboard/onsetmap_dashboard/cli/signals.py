@@ -1,0 +1,89 @@
+"""`onsetmap signals`, and `signal` to review one."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from onsetmap.errors import InputError
+from onsetmap_dashboard.cli.options import NameArgument, open_store, say
+
+if TYPE_CHECKING:
+    from onsetmap.alarms.reviews import Action
+    from onsetmap.results.result import Result
+    from onsetmap.store import RunRecord, Store
+
+_ACTIONS: dict[str, "Action"] = {
+    "investigate": "investigating",
+    "confirm": "confirmed",
+    "dismiss": "dismissed",
+    "reopen": "reopened",
+    "note": "note",
+}
+
+
+def signals(
+    source: Annotated[
+        str, typer.Argument(metavar="DIR|NAME", help="A folder from `detect`, or a data set.")
+    ],
+    status: Annotated[
+        str | None,
+        typer.Option(help="Any of new,spreading,ongoing,raised,ended,open, or of the reviews."),
+    ] = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Show them as they were known then.")
+    ] = None,
+    model: Annotated[str | None, typer.Option(help="Only this model's.")] = None,
+) -> None:
+    """Print the signals, which are alarms that touch in space and time, as CSV."""
+    from onsetmap.api.signals import signals as signals_of
+    from onsetmap.results.folder import is_result_folder, open_result
+    from onsetmap.spreadsheet import write_csv
+
+    if is_result_folder(Path(source)):
+        result = open_result(source)
+        if model not in (None, result.provenance.model):
+            raise InputError(f"{source} holds a result of {result.provenance.model}, not {model}.")
+        write_csv(signals_of(result, status=status, as_of=as_of), sys.stdout)
+        if not result.trustworthy:
+            say(result.verdict)
+        return
+
+    from onsetmap.store.exports import stored_signal_table
+
+    store = open_store()
+    if Path(source).is_dir() and store.datasets.named(source) is None:
+        raise InputError(f"{source} is not a folder that `onsetmap detect` wrote, nor a data set.")
+    dataset = store.datasets.require(source)
+    table = stored_signal_table(store, dataset, partial(_result, store), model, status, as_of)
+    write_csv(table, sys.stdout)
+    say(*store.freshness(dataset).cautions)
+
+
+def signal(
+    name: NameArgument,
+    signal_id: Annotated[str, typer.Argument(metavar="ID", help="From `onsetmap signals`.")],
+    action: Annotated[
+        Literal["investigate", "confirm", "dismiss", "reopen", "note"],
+        typer.Argument(metavar="ACTION"),
+    ],
+    note: Annotated[str, typer.Option(help="What was found. Dismissing needs one.")] = "",
+) -> None:
+    """Investigate, confirm, dismiss or reopen a signal, or add a note to it."""
+    from onsetmap.store.exports import signals_now
+
+    store = open_store()
+    dataset = store.datasets.require(name)
+    runs = signals_now(store, dataset, partial(_result, store))
+    if (found := next(filter(None, (known.find(signal_id) for known in runs)), None)) is None:
+        raise InputError(f"{dataset.name} has no signal {signal_id}. See `onsetmap signals`.")
+    store.signals.review(dataset, found, _ACTIONS[action], note, "command line")
+    say("The note is kept." if action == "note" else f"Signal {found.id}: {_ACTIONS[action]}.")
+
+
+def _result(store: "Store", run: "RunRecord") -> "Result":
+    if (result := store.runs.result(run.id)) is None:
+        raise InputError(f"Run {run.id} was deleted meanwhile. Try again.")
+    return result

@@ -1,0 +1,104 @@
+"""What analysts have decided of a signal, and whether a dismissal still holds."""
+
+import datetime as dt
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from onsetmap.alarms.signals import Signal, alarm_key
+
+Action = Literal["investigating", "confirmed", "dismissed", "reopened", "note"]
+Decision = Literal["investigating", "confirmed", "dismissed", "returned"]
+
+_WORSE, _DEVIATIONS, _MORE_REGIONS = 2, 3, 2
+
+
+class Extent(NamedTuple):
+    """A signal as its reviewer saw it.
+
+    Attributes:
+        date: The date on show.
+        ids: Those of its alarms.
+        excess: The most cases above those expected in any one period. None if it was not noted.
+    """
+
+    date: str
+    ids: tuple[str, ...]
+    excess: float | None = None
+
+
+@dataclass(frozen=True)
+class Review:
+    """One dated entry. `signal` is the id that it had then, and `reviewed` is in UTC.
+
+    Attributes:
+        of_alarm: It was said of one of the signal's alarms alone.
+    """
+
+    signal: str
+    action: Action
+    note: str
+    reviewer: str | None
+    reviewed: dt.datetime
+    extent: Extent
+    of_alarm: bool = False
+
+
+def extent_of(signal: Signal) -> Extent:
+    return Extent(signal.known.date, signal.ids, float(signal.excess.max()))
+
+
+def reviews_of(signal: Signal, reviews: Iterable[Review]) -> list[Review]:
+    """Oldest first, with those of every signal that has merged into it."""
+    own = [review for review in reviews if review.signal in signal.ids]
+    return sorted(own, key=lambda review: review.reviewed)
+
+
+def decision_on(signal: Signal, reviews: Iterable[Review]) -> Decision | None:
+    """`returned` means that it was dismissed, and has clearly worsened since."""
+    said = [review for review in reviews_of(signal, reviews) if review.action != "note"]
+    if whole := [review for review in said if not review.of_alarm]:
+        latest = whole[-1].action
+        if latest != "dismissed":
+            return latest if latest in ("investigating", "confirmed") else None
+        standing = {review.signal: review for review in whole}.values()
+    else:
+        standing = {review.signal: review for review in said}.values()
+        if any(review.action == "investigating" for review in standing):
+            return "investigating"
+        if sum(review.action == "dismissed" for review in standing) < len(signal.ids):
+            return None
+    dismissals = [review.extent for review in standing if review.action == "dismissed"]
+    return "returned" if _has_worsened(signal, dismissals) else "dismissed"
+
+
+def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
+    """Its worst period has doubled, it covers twice the regions, or it has met another signal."""
+    seen = {key for extent in dismissals for key in extent.ids}
+    date = max(extent.date for extent in dismissals)
+    members = zip(signal.ids, signal.members, strict=True)
+    regions = len({state.alarm.region for key, state in members if key in seen})
+    now = len({state.alarm.region for state in signal.members})
+    if now >= max(_WORSE * regions, regions + _MORE_REGIONS):
+        return True
+    excess, noted = signal.excess, [extent.excess for extent in dismissals]
+    if None in noted:
+        dates = signal.known.result.data.calendar.iso_dates[signal.span]
+        noted = [value for day, value in zip(dates, excess, strict=True) if day <= date]
+    then = max([1.0, *filter(None, noted)])
+    noise = math.sqrt(then + signal.expected / len(excess))
+    if excess.max() >= max(_WORSE * then, then + _DEVIATIONS * noise):
+        return True
+    return _met_another(signal, seen, date)
+
+
+def _met_another(signal: Signal, seen: set[str], since: str) -> bool:
+    """Whether on any date some of its alarms stood apart from all those that were dismissed."""
+    model = signal.known.result.provenance.model
+    for date in {max(state.alarm.known, since) for state in signal.members}:
+        so_far = [state for state in signal.members if state.alarm.known <= date]
+        for group in signal.known.grouped(so_far):
+            if seen.isdisjoint(alarm_key(model, state.alarm) for state in group):
+                return True
+    return False

@@ -1,0 +1,52 @@
+"""Signals as the table that the command, the Python API and the HTTP API give."""
+
+from collections.abc import Sequence
+from typing import Any, get_args
+
+import pandas as pd
+
+from onsetmap.alarms.reviews import Decision, Review, decision_on
+from onsetmap.alarms.signals import AsKnown, Signal, SignalStatus
+from onsetmap.errors import InputError, suggestion
+
+SIGNAL_COLUMNS = (
+    *("id", "stream", "regions", "start", "declared", "last", "ended", "status"),
+    *("observed", "expected", "peak_score", "model", "alarms", "trend", "review"),
+)
+STATUS_WORDS = (*get_args(SignalStatus), "open", *get_args(Decision))
+
+
+def signal_table(
+    runs: Sequence[AsKnown], reviews: Sequence[Review] = (), status: str | None = None
+) -> pd.DataFrame:
+    """Newest first.
+
+    Args:
+        status: Keep only these, joined by commas. Beside a status it takes a review, or `open`
+            for those that have neither ended nor been dismissed.
+    """
+    wanted = set(status.replace(",", " ").split()) if status else set()
+    for word in wanted.difference(STATUS_WORDS):
+        raise InputError(f"There is no status {word!r}. {suggestion(word, STATUS_WORDS)}")
+    rows = []
+    for signal in (signal for known in runs for signal in reversed(known.signals)):
+        decision = decision_on(signal, reviews)
+        is_open = not signal.ended and decision != "dismissed"
+        if not wanted or wanted & {signal.status, decision, "open" if is_open else None}:
+            rows.append(_row(signal, decision))
+    table = pd.DataFrame(rows, columns=list(SIGNAL_COLUMNS))
+    table = table.astype({"observed": "Int64", "alarms": "Int64", "ended": "str"})
+    return table.sort_values("declared", ascending=False, kind="stable", ignore_index=True)
+
+
+def _row(signal: Signal, decision: Decision | None) -> dict[str, Any]:
+    own = ("id", "stream", "start", "declared", "last", "ended", "status")
+    return {
+        name: getattr(signal, name) for name in (*own, "observed", "expected", "peak_score")
+    } | {
+        "regions": "|".join(signal.codes),
+        "model": signal.known.result.provenance.model,
+        "alarms": len(signal.alarms),
+        "trend": signal.trend and signal.trend.direction,
+        "review": decision,
+    }

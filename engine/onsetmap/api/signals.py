@@ -1,0 +1,45 @@
+"""The signals of a result."""
+
+import datetime as dt
+
+import pandas as pd
+
+from onsetmap.alarms.history import alarms_of
+from onsetmap.alarms.signal_table import signal_table
+from onsetmap.alarms.signals import AsKnown
+from onsetmap.api.detection import as_date
+from onsetmap.data.dataset import Dataset
+from onsetmap.errors import InputError
+from onsetmap.results.result import Result
+
+
+def signals(
+    result: Result, *, status: str | None = None, as_of: dt.date | str | None = None
+) -> pd.DataFrame:
+    """Group a result's alarms into things to investigate, newest first.
+
+    Args:
+        status: Keep only `new`, `spreading`, `ongoing`, `raised`, `ended` or `open` ones.
+        as_of: Show them as they stood on this date.
+
+    Returns:
+        Columns `id, stream, regions, start, declared, last, ended, status, observed, expected,
+        peak_score, model, alarms, trend, review`. Region codes are joined by `|`, starting with
+        where the signal began.
+    """
+    if not isinstance(result, Result):
+        raise InputError("Give `signals` what `onsetmap.detect` or `open_result` returns.")
+    known = AsKnown(result, alarms_of(result), period_as_of(result.data, as_of))
+    return signal_table([known], status=status)
+
+
+def period_as_of(data: Dataset, as_of: dt.date | str | None) -> int:
+    """The last period dated on or before `as_of`; with no date, the last of all."""
+    calendar = data.calendar
+    if as_of is None:
+        return len(calendar) - 1
+    if not (periods := calendar.periods_through(date := as_date(as_of))):
+        raise InputError(
+            f"{data.name} starts on {calendar.start}, after {date}. Choose a later date."
+        )
+    return periods - 1

@@ -1,0 +1,166 @@
+"""Signals' reviews and announcements. The signals themselves are worked out from the alarms."""
+
+import datetime as dt
+from bisect import bisect_right
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import sqlalchemy as sa
+
+from onsetmap.alarms.history import Alarm
+from onsetmap.alarms.reviews import Action, Extent, Review, decision_on, extent_of, reviews_of
+from onsetmap.alarms.signals import AsKnown, Signal, alarm_key
+from onsetmap.errors import InputError
+from onsetmap.store.alarms.known_outbreaks import confirm, unconfirm
+from onsetmap.store.alarms.queries import Announcements, checked_note
+from onsetmap.store.alarms.tables import signal_announcements, signal_reviews
+from onsetmap.store.datasets import DatasetRecord
+from onsetmap.store.query_cache import until_changed
+from onsetmap.store.schema import alarm_reviews, alarms, now, snapshots, watches
+from onsetmap.store.work.runs import RunRecord
+
+_FROM_ALARMS: dict[str | None, Action] = {
+    "acknowledged": "investigating",
+    "dismissed": "dismissed",
+    None: "reopened",
+}
+
+
+@dataclass(frozen=True)
+class SignalAnnouncement:
+    """A signal that has just appeared, or returned after it was dismissed.
+
+    Attributes:
+        facts: Its `id, model, stream, regions, region_names, status, start, declared, known,
+            ended, widespread, trustworthy` at that time. None of them is a count or a score.
+    """
+
+    id: int
+    dataset_id: int
+    event: Literal["new", "returned"]
+    facts: dict[str, Any]
+    raised: dt.datetime
+
+
+class Signals(Announcements):
+    def __init__(self, engine: sa.Engine) -> None:
+        super().__init__(engine, signal_announcements)
+
+    @until_changed
+    def reviews(self, dataset_id: int) -> tuple[Review, ...]:
+        """Of every signal, with those that were made of single alarms."""
+        with self._engine.connect() as connection:
+            return _reviews(connection, dataset_id)
+
+    def review(
+        self,
+        dataset: DatasetRecord,
+        signal: Signal,
+        action: Action,
+        note: str = "",
+        reviewer: str | None = None,
+    ) -> None:
+        """Add a decision or a note. While it stands confirmed, it is a known outbreak."""
+        if action not in get_args(Action):
+            raise InputError(f"A signal cannot be {action!r}.")
+        note = checked_note(note)
+        if not note and action in ("dismissed", "note"):
+            raise InputError(
+                "Write the note first." if action == "note" else "Say why it is dismissed."
+            )
+        row = {"signal": signal.id, "action": action, "note": note, "reviewer": reviewer}
+        insert = signal_reviews.insert().values(
+            dataset_id=dataset.id, reviewed=now(), extent=extent_of(signal)._asdict(), **row
+        )
+        try:
+            with self._engine.begin() as connection:
+                connection.execute(insert)
+                if action == "confirmed":
+                    confirm(connection, dataset, signal, reviewer)
+                elif action != "note":
+                    unconfirm(connection, dataset.id, signal)
+        except sa.exc.IntegrityError as error:
+            raise InputError("That data set has been deleted.") from error
+
+    def take_announcement(self, retry_after: dt.timedelta) -> SignalAnnouncement | None:
+        """One that is due. It falls due again unless `announced` follows."""
+        taken = self._take(retry_after)
+        query = sa.select(*signal_announcements.c["id", "dataset_id", "event", "facts", "raised"])
+        with self._engine.connect() as connection:
+            row = connection.execute(query.filter_by(id=taken)).first()
+        return None if row is None else SignalAnnouncement(*row)
+
+
+def queue_announcements(
+    connection: sa.Connection, run: RunRecord, known: AsKnown, before: str | None
+) -> None:
+    """For the signals that came to light since `before`, and dismissed ones that have returned."""
+    reviews, due = _reviews(connection, run.dataset_id), {}
+    quiet = sa.select(alarms.c.id).filter_by(
+        watch_id=run.watch_id, known=known.date, backfilled=True
+    )
+    backfilled = set(connection.scalars(quiet))
+    for signal in known.signals:
+        first = signal.members[0].alarm
+        if first.known == known.date or (before and first.known > before):
+            if any(state.alarm.id not in backfilled for state in signal.members):
+                due[signal.id] = ("new", signal)
+        elif reviews and not signal.ended and decision_on(signal, reviews) == "returned":
+            dismissal = [r for r in reviews_of(signal, reviews) if r.action == "dismissed"][-1]
+            due[f"{signal.id} {dismissal.reviewed.isoformat()}"] = ("returned", signal)
+    table = signal_announcements
+    sent = sa.select(table.c.key).where(table.c.dataset_id == run.dataset_id, table.c.key.in_(due))
+    for key in sorted(due.keys() - set(connection.scalars(sent))):
+        event, signal = due[key]
+        row = {"key": key, "event": event, "facts": _facts(signal), "raised": now()}
+        connection.execute(
+            table.insert().values(dataset_id=run.dataset_id, announce_at=now(), **row)
+        )
+
+
+def _facts(signal: Signal) -> dict[str, Any]:
+    result = signal.known.result
+    # Those of a thin rise are chosen by their counts, which a notice must not give away.
+    regions = sorted({result.data.regions.position[each.alarm.region] for each in signal.alarms})
+    own = ("id", "stream", "status", "start", "declared", "ended")
+    return {name: getattr(signal, name) for name in own} | {
+        "model": result.provenance.model,
+        "regions": [result.data.regions.codes[region] for region in regions],
+        "region_names": [result.data.regions.names[region] for region in regions],
+        "known": signal.known.date,
+        "widespread": signal.is_widespread,
+        "trustworthy": result.trustworthy,
+    }
+
+
+def _reviews(connection: sa.Connection, dataset_id: int) -> tuple[Review, ...]:
+    query = sa.select(signal_reviews).filter_by(dataset_id=dataset_id).order_by(signal_reviews.c.id)
+    own = (
+        Review(
+            *(row.signal, row.action, row.note, row.reviewer, row.reviewed),
+            extent=Extent(**row.extent | {"ids": tuple(row.extent["ids"])}),
+        )
+        for row in connection.execute(query).all()
+    )
+    return (*own, *_alarm_reviews(connection, dataset_id))
+
+
+def _alarm_reviews(connection: sa.Connection, dataset_id: int) -> list[Review]:
+    columns = (*alarms.c["region", "stream", "start", "declared", "known"], watches.c.request)
+    query = (
+        sa.select(alarm_reviews, *columns)
+        .select_from(alarm_reviews.join(alarms).join(watches))
+        .where(watches.c.dataset_id == dataset_id)
+    )
+    if not (rows := connection.execute(query.order_by(alarm_reviews.c.id)).all()):
+        return []
+    stored = sa.select(snapshots.c.created, snapshots.c.summary["last_date"].as_string())
+    versions = connection.execute(stored.filter_by(dataset_id=dataset_id).order_by("id")).all()
+    times, found = [version[0] for version in versions], []
+    for row in rows:
+        alarm = Alarm(row.region, row.stream, row.start, row.declared, row.known, ())
+        key = alarm_key(row.request["model"], alarm)
+        date = max(versions[max(bisect_right(times, row.reviewed) - 1, 0)][1], row.known)
+        said = (_FROM_ALARMS[row.review], row.note, row.reviewer, row.reviewed)
+        found.append(Review(key, *said, Extent(date, (key,)), of_alarm=True))
+    return found
