@@ -31,7 +31,11 @@
   }
 
   /** The view, tied to the data set and run on screen. */
-  const current = () => ({ ...filled(pins), ...fromUrl() });
+  const current = () => ({
+    ...filled(pins),
+    ...fromUrl(),
+    ...(pins.home_run && only(pins, ["run", "home_run"])),
+  });
 
   function publish(view, redraw) {
     if (redraw) {
@@ -57,6 +61,8 @@
     let kept = before;
     if (differs("data")) kept = only(before, ["path"]);
     else if (differs("path") || differs("run")) kept = only(before, ["path", ...SHARED]);
+    // A page that picked a run for itself hands back the one that it found.
+    if (differs("path") && !differs("data") && before.home_run) kept.run = before.home_run;
     const view = filled({ ...kept, ...changes });
     const isStep = ["path", "data", "run", "region"].some(differs);
     history[isStep ? "pushState" : "replaceState"](null, "", address(view));
@@ -82,7 +88,7 @@
     fromControl: (value, { view_key: key }) => change({ [key]: value }),
     fromChooser(value, id) {
       const key = id.replace("choose-", "");
-      if (value !== current()[key]) change({ [key]: value });
+      if (value !== current()[key]) change({ [key]: value, ...(key === "run" && { chosen: 1 }) });
     },
     toControl(text, value, { view_key: key }) {
       if (asText(text) === asText(value)) return dash.no_update;

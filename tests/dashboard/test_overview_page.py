@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from onsetmap.results.result import Provenance
 from onsetmap.alarms.rules import Policy
+from onsetmap.results.result import Provenance
 from onsetmap_dashboard.pages.overview import PAGE, alarm_list, key_figures, models
 from onsetmap_dashboard.situation.agreement import flagged, opinions
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of

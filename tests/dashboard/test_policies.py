@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from onsetmap import InputError
-from onsetmap.results.result import Provenance
 from onsetmap.alarms.rules import Policy, governing
 from onsetmap.models.choosing import score_scale
+from onsetmap.results.result import Provenance
 from tests.support.builders import scored
 from tests.support.stores import finished_run, view_of
 

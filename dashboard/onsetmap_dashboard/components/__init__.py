@@ -29,6 +29,7 @@ from onsetmap_dashboard.components.displays import (
 from onsetmap_dashboard.components.states import (
     awaited,
     empty_state,
+    fit_button,
     needs_model,
     progress_bar,
     state_badge,
@@ -46,6 +47,7 @@ __all__ = [
     "download_link",
     "empty_state",
     "field",
+    "fit_button",
     "grid",
     "heading",
     "headline",

@@ -6,6 +6,7 @@ from typing import Any
 from dash import dcc, html
 
 from onsetmap_dashboard.components.cards import Tone, badge
+from onsetmap_dashboard.components.controls import button
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 
@@ -38,7 +39,7 @@ def state_badge(state: str, message: str) -> html.Span:
 
 
 def needs_model(view: View, title: str, text: str, models: Sequence[str]) -> html.Div:
-    """For a page that the chosen run cannot fill: links to runs of `models`, or to start one."""
+    """For a page that the chosen run cannot fill: runs of `models`, or a button for the first."""
     here = view.params.get("path", "/")
     suitable = [
         run for run in view.runs if run.request.model in models and (run.active or run.has_result)
@@ -49,9 +50,10 @@ def needs_model(view: View, title: str, text: str, models: Sequence[str]) -> htm
         )
         for run in suitable[:3]
     ]
-    start = dcc.Link(
-        f"Fit {formatting.model_title(models[0])}",
-        view.href("/runs", model=models[0]),
-        className="button primary",
-    )
-    return empty_state(title, text, *links, start)
+    return empty_state(title, text, *links, *([] if suitable else [fit_button(models[0])]))
+
+
+def fit_button(model: str) -> html.Button:
+    """Starts the model on the data set on show, with its usual settings, and shows its progress."""
+    label = f"Fit {formatting.model_title(model)}"
+    return button(label, {"start_fit": model}, primary=True, changes=True)

@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 from onsetmap import Dataset, InputError, Result
-from onsetmap.alarms.rules import CellMask, Policy
 from onsetmap.alarms.history import Alarm, alarms_of, open_cells
+from onsetmap.alarms.rules import CellMask, Policy
 from onsetmap.store import RunRecord, Store
 
 _KEPT = 6

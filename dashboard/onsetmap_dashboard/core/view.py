@@ -12,9 +12,9 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from onsetmap import InputError, Result
-from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.alarms.history import Alarm
 from onsetmap.alarms.reviews import Review
+from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.store import DatasetRecord, RunRecord
 from onsetmap_dashboard.core.cache import Library, alarms_for, cells_in_alarm, remembered
 from onsetmap_dashboard.core.ranking import period_worth_seeing

@@ -1,7 +1,7 @@
 """The pages. Each module or package here offers one as `PAGE`."""
 
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -10,6 +10,9 @@ from typing import Any
 
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
+
+# The navigation's groups, by the `order` at which each begins.
+GROUPS = {0: "Each morning", 30: "Look closer", 50: "Set the alarms", 70: "Present", 80: "Set up"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Page:
         needs_result: The shell shows the empty, waiting and failed states in its place until the
             run has a result, and redraws it when the result changes.
         choosers: Which of `data`, `run` and `stream` the shell offers above it.
+        wants: The models whose runs answer its question, best first; none if the run on show does.
+            The shell then shows the newest run of one of them in its place, and says so.
+        listed: It has an entry in the navigation.
     """
 
     path: str
@@ -32,6 +38,12 @@ class Page:
     register: Callable[[Site], None]
     needs_result: bool = True
     choosers: tuple[str, ...] = ("data", "run", "stream")
+    wants: Callable[[View], Sequence[str]] = lambda view: ()
+    listed: bool = True
+
+    @property
+    def group(self) -> str:
+        return GROUPS[max(order for order in GROUPS if order <= self.order)]
 
     @property
     def slides(self) -> Mapping[str, Callable[..., Any]]:

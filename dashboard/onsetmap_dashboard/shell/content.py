@@ -13,8 +13,8 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, PROGRESS, Site, go
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page, find_page
-from onsetmap_dashboard.pages.examples import example_gallery
 from onsetmap_dashboard.shell.frame import navigation
+from onsetmap_dashboard.shell.waiting import no_result
 from onsetmap_dashboard.situation.feeds import feed_notices
 
 BUSY_MILLISECONDS, _IDLE_MILLISECONDS = 2000, 5000
@@ -28,6 +28,8 @@ def register(site: Site) -> None:
         page = find_page(view.params.get("path", "/"))
         # A link to something that is gone gets no status of the run that would stand in for it.
         is_found = page is not None and view.missing_thing is None
+        if page and is_found:
+            view = _on_the_run_it_wants(view, page)
         drawn = {
             "needs_result": bool(page and is_found and page.needs_result),
             "choosers": page.choosers if page and is_found else (),
@@ -35,7 +37,12 @@ def register(site: Site) -> None:
         }
         # A fresh key remounts the page, so that no control keeps the last run's state.
         content = html.Div(_content(view, page), key=view.params.get("nonce"), className="page")
-        return content, navigation(page), view.pins, drawn
+        return (
+            content,
+            navigation(page),
+            view.pins | {"home_run": view.params.get("home_run")},
+            drawn,
+        )
 
     def take_pulse(_ticks: int, _shown: Any, *before: Any) -> list[Any]:
         runs, datasets = site.store.runs.all(), site.store.datasets.all()
@@ -86,6 +93,17 @@ def register(site: Site) -> None:
     site.declare("viewer", show_status, Output("run-status", "children"), PROGRESS, *on_screen)
 
 
+def _on_the_run_it_wants(view: View, page: Page) -> View:
+    """`home_run` keeps the run that was on show, for the next page."""
+    if "chosen" in view.params or view.run is None or not view.run.has_result:
+        return view
+    for model in page.wants(view):
+        own = (run for run in view.runs if run.request.model == model)
+        if run := next((run for run in own if run.active or run.state == "done"), None):
+            return view.changed(run=run.id, home_run=view.params.get("home_run", view.run.id))
+    return view
+
+
 def _digest(*things: Any) -> str:
     return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
 
@@ -103,7 +121,7 @@ def _content(view: View, page: Page | None) -> Any:
     try:
         view.require_named_things()
         if page.needs_result and not (view.run and view.run.has_result):
-            return _no_result(view)
+            return no_result(view)
         return page.layout(view)
     except InputError as error:
         return empty_state("This cannot be shown", str(error), home)
@@ -113,34 +131,16 @@ def _content(view: View, page: Page | None) -> Any:
         return html.Div(empty_state("This page failed", text, home), className="fault")
 
 
-def _no_result(view: View) -> list[Any]:
-    run, dataset = view.run, view.dataset
-    runs = dcc.Link("Go to Runs", view.href("/runs"), className="button primary")
-    if dataset is None:
-        own = dcc.Link("Load your own data", "/data", className="button primary")
-        state = empty_state("There is no data yet", "Open an example, or load a file.", own)
-    elif run is None:
-        state = empty_state(f"{dataset.name} has no runs yet", "Fit a model to see its map.", runs)
-    elif run.active:
-        state = empty_state(
-            f"Fitting {formatting.model_title(run.request.model)} to {dataset.name}",
-            "Results appear here as soon as they are ready. You can close this tab: "
-            "the fit carries on.",
-        )
-    elif run.state == "failed":
-        state = empty_state(f"{formatting.run_title(run)} failed", run.message, runs)
-    else:
-        state = empty_state(
-            f"{formatting.run_title(run)} was cancelled", "It left no result.", runs
-        )
-    return [state, example_gallery(view)]
-
-
 def _status(view: View) -> list[Any]:
     """Whatever a reader must know before trusting the page."""
     run, notices = view.run, feed_notices(view)
     if run is None:
         return notices
+    home = next((r for r in view.runs if str(r.id) == view.params.get("home_run")), None)
+    if home and home.request.model != run.request.model:
+        here, there = (formatting.model_title(each.request.model) for each in (run, home))
+        text = f"This page shows {here}. The others show {there}, whose alarms can differ."
+        notices.append(notice(text))
     if run.active:
         lead = html.Strong("Early results: the fit is still running.") if run.has_result else None
         notices.append(notice(lead, progress_bar(run.progress, run.message)))

@@ -1,6 +1,7 @@
 """The fixed layout, and the stores that mirror the URL."""
 
 import json
+from itertools import groupby
 from typing import Any
 
 from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
@@ -35,14 +36,15 @@ def layout(site: Site) -> html.Div:
     )
 
 
-def navigation(current: Page | None) -> list[html.A]:
+def navigation(current: Page | None) -> list[html.Div]:
     def link(page: Page) -> html.A:
         attributes: dict[str, Any] = data_attributes(view=json.dumps({"path": page.path}))
         if page is current:
             attributes["aria-current"] = "page"
         return html.A(page.title, href=page.path, **attributes)
 
-    return [link(page) for page in all_pages()]
+    groups = groupby((page for page in all_pages() if page.listed), lambda page: page.group)
+    return [html.Div([html.Span(name), html.Div([*map(link, pages)])]) for name, pages in groups]
 
 
 def register_view(site: Site) -> None:

@@ -2,7 +2,7 @@
 
 from onsetmap.store import RunRecord
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.situation.summary import Cell, Situation
+from onsetmap_dashboard.situation.summary import Situation
 
 
 def dated(view: View) -> View:
@@ -32,5 +32,3 @@ def situation_of(view: View, ranked_from: int = 0) -> Situation:
 def is_latest(view: View) -> bool:
     assert view.dataset
     return view.date >= view.dataset.last_date
-
-

@@ -5,7 +5,7 @@ import numpy as np
 from onsetmap.alarms.signals import Signal
 from onsetmap.evaluation.wording import counted, rule_text, threshold_text
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.situation.summary import LATELY, STATUSES, Alarm, Situation
+from onsetmap_dashboard.situation.summary import LATELY, STATUSES, Situation
 
 STATUS_MARKS = {"new": "▲", "ongoing": "●", "ended": "○"}
 _TRENDS = {"growing": "Growing", "falling": "Falling", "steady": "No clear change"}

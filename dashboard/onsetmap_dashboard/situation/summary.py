@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from onsetmap import Result
-from onsetmap.alarms.history import Status, episodes_of
 from onsetmap.alarms import history
+from onsetmap.alarms.history import Status, episodes_of
 from onsetmap.alarms.reviews import Decision, Review, decision_on
 from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.alarms.signals import AsKnown, Signal, most_urgent_first

@@ -1,10 +1,9 @@
 """An alarm's course through time, and how it stood on any date. Dates are ISO text."""
 
 from bisect import bisect_left
-from itertools import pairwise
-from onsetmap.data.dataset import Dataset
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from onsetmap.alarms.episodes import episodes_between, run_lengths
 from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.rules import CellMask, Policy, Verdicts, verdicts
 from onsetmap.data.calendar import Period
+from onsetmap.data.dataset import Dataset
 from onsetmap.results.result import Result
 
 Status = Literal["new", "ongoing", "ended"]
