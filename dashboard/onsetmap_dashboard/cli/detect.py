@@ -11,6 +11,7 @@ import typer
 
 import onsetmap
 from onsetmap.configuration import read_configuration
+from onsetmap.models.choosing import DEFAULT_MODEL
 from onsetmap.models.interface import Progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.folder import require_usable_folder
@@ -25,9 +26,9 @@ from onsetmap_dashboard.cli.options import (
 
 def detect(
     data: DataArgument,
-    regions: Annotated[str, typer.Option(help=REGIONS_HELP)],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")],
-    model: Annotated[str, typer.Option(help="The detection method.")] = "stcar",
+    regions: Annotated[str | None, typer.Option(help=REGIONS_HELP)] = None,
+    model: Annotated[str, typer.Option(help="The detection method.")] = DEFAULT_MODEL,
     config: ConfigOption = None,
     overrides: SetOption = None,
     stream: StreamOption = None,

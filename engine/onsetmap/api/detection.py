@@ -15,6 +15,7 @@ from onsetmap.configuration import (
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.errors import InputError
+from onsetmap.models.choosing import DEFAULT_MODEL
 from onsetmap.models.interface import Model, Progress, no_progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Provenance, Result
@@ -26,7 +27,7 @@ _SEED_LIMIT = 2**31
 
 def detect(
     data: Dataset,
-    model: str = "stcar",
+    model: str = DEFAULT_MODEL,
     settings: SettingsSource = None,
     *,
     stream: str | None = None,
@@ -69,6 +70,7 @@ def detect(
         seed=seed,
         data_hash=data.fingerprint(),
         version=version("onsetmap"),
+        revision=method.revision,
     )
 
     def stamped(result: Result) -> Result:
@@ -161,7 +163,7 @@ def _carries_on(previous: Result, data: Dataset, now: Provenance) -> bool:
     return (
         all(
             getattr(then, key) == getattr(now, key)
-            for key in ("model", "settings", "seed", "version")
+            for key in ("model", "settings", "seed", "version", "revision")
         )
         and periods <= len(data.calendar)
         and then.data_hash == data.head(periods).fingerprint()

@@ -23,7 +23,7 @@ BAND_STARTS = (1, 2, 3, 4, 6, 8, 15, 29, 57)
 _DELAY_PRIOR = 2.0
 _WEEKDAY_PRIOR = 3.0
 _WEEKDAY_BAND_PRIOR = 10.0
-_DRIFT_PRIOR = 20.0
+_DRIFT_PRIOR = 40.0
 # Before any evidence, this share of what is known at delay 1 came at delay 1, and later delays
 # bring this much of the one before.
 _FIRST_STEP = 0.3
@@ -87,12 +87,13 @@ def learn_delays(reports: Reports) -> Delays:
     """Estimate the delays as of every morning. Each row uses no later report."""
     scales = reports.scales
     added, withdrawn, before, reach = _by_morning(reports)
-    seen = np.maximum(np.arange(reports.periods) - reports.since + 1, 0)
+    seen = np.maximum(np.arange(reports.periods) - max(reports.since, reports.first_report) + 1, 0)
     sums = [decayed(each, scales.slow) for each in (added, before, withdrawn)]
     step = _lasting_steps(sums[0], sums[1], seen) * reach
     odds = step / (1 - step)
 
     busy = _busy_weekdays(added.sum(axis=1), scales.slow, scales.cycle)
+    busy[: reports.first_report] = 0
     weekday = _weekday_effects(added, before, step, scales.slow, scales.cycle)
     step = odds * weekday / (1 + odds * weekday)
 
@@ -135,11 +136,13 @@ def _by_morning(reports: Reports) -> tuple[ByDelay, ByDelay, ByDelay, ByDelay]:
     before = np.zeros(net.shape)
     for at in range(1, width):
         before[1:, at] = before[:-1, at - 1] + net[:-1, at - 1]
-    watched = (np.arange(reports.periods) >= reports.since)[:, None]
-    delay = np.arange(width)
+    morning, delay = np.arange(reports.periods)[:, None], np.arange(width)
     longest = np.maximum.accumulate(((added + withdrawn > 0) * delay).max(axis=1))[:, None]
     reach = (delay > 0) & (delay <= longest + _BEYOND_SEEN) & (longest > 0)
-    return added, withdrawn * watched, np.maximum(before, 0) * watched, reach
+    # A period from before the first report lacks its early cases, so it would seem slow.
+    whole = morning - delay >= reports.first_report
+    watched = whole & (morning >= reports.since)
+    return added * whole, withdrawn * watched, np.maximum(before, 0) * watched, reach
 
 
 def _lasting_steps(added: ByDelay, before: ByDelay, seen: Int[np.ndarray, "morning"]) -> ByDelay:
@@ -147,7 +150,9 @@ def _lasting_steps(added: ByDelay, before: ByDelay, seen: Int[np.ndarray, "morni
     steps = np.zeros(added.shape[::-1])
     prior = np.full(len(added), _FIRST_STEP)
     for delay, (new, old) in enumerate(zip(added.T[1:], before.T[1:], strict=True), 1):
-        steps[delay] = (new + _DELAY_PRIOR * prior) / (new + old + _DELAY_PRIOR)
+        # Long delays differ little from their neighbours, and one stray case must not set them.
+        worth = max(_DELAY_PRIOR, delay / 2)
+        steps[delay] = (new + worth * prior) / (new + old + worth)
         prior = _TAIL * np.minimum(steps[delay], _FIRST_STEP)
     # A few versions, however many cases they hold, cannot show that the newest period is whole.
     steps[1] = np.maximum(steps[1], _FIRST_STEP * 0.5**seen)

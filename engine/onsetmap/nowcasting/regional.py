@@ -14,7 +14,7 @@ ByBand = Float[np.ndarray, "morning band column"]
 
 # Priors, each worth this many late cases.
 _REGION_PRIOR = 15.0
-_BAND_PRIOR = 15.0
+_BAND_PRIOR = 40.0
 # The variance of the log odds from one morning to the next, before any evidence.
 _SWING = 0.1
 # Mornings with more late cases than this all say about as much of that variance.
@@ -59,7 +59,9 @@ def learn_habits(reports: Reports, delays: Delays, first: int, stop: int) -> Hab
     backlog = _backlogs(all_late, all_expected * shifted(usual, fill=1.0))
 
     # An outage must not teach that a region is slow: its next ordinary counts would look high.
-    ordinary = ((1 - stalls.probability) * (1 - backlog))[:, None]
+    # The longest delays always come in lumps, so there the lumps are the lesson.
+    is_short = np.array(BAND_STARTS[: late.shape[1]])[:, None] <= scales.level // 2
+    ordinary = np.where(is_short, ((1 - stalls.probability) * (1 - backlog))[:, None], 1)
     recent_late, recent_expected = (trailing(each * ordinary, *spans) for each in (late, expected))
     overall = _ratio(_over_bands(recent_late), _over_bands(recent_expected), _REGION_PRIOR)[:, None]
     odds_ratio = overall * _ratio(recent_late, recent_expected * overall, _BAND_PRIOR)
@@ -72,7 +74,7 @@ def learn_habits(reports: Reports, delays: Delays, first: int, stop: int) -> Hab
     unlearnt[:, :, -1] = 0
     widths = np.diff([*BAND_STARTS, scales.longest_delay])[: late.shape[1], None]
     shared = delays.uncertainty[first:stop, :, None] + _DRIFT
-    mornings = np.minimum(np.arange(first, stop) + 1, scales.level)[:, None]
+    mornings = np.clip(np.arange(first, stop) - reports.first_report + 1, 1, scales.level)[:, None]
     return Habits(
         odds_ratio=odds_ratio[own],
         variance=swing / np.abs(widths) + unlearnt + shared,
@@ -94,7 +96,8 @@ def _late_and_expected(
 
     which = reports.between(start - longest, stop)
     oldest = start - longest
-    delay = np.where(reports.period[which] >= oldest, reports.delay[which], longest + 1)
+    whole = reports.period[which] >= max(oldest, reports.first_report)
+    delay = np.where(whole, reports.delay[which], longest + 1)
     delay = np.minimum(delay, longest + 1).astype(np.uint8)
     order = np.argsort(delay, kind="stable") + which.start
     ends = np.cumsum(np.bincount(delay, minlength=longest + 2))
@@ -125,7 +128,8 @@ def _backlogs(late: ByMorning, expected: ByMorning) -> ByMorning:
     rest = (
         ((1 - own[:, :-1]) * each[:, :-1]).sum(axis=1, keepdims=True) for each in (late, expected)
     )
-    return np.maximum(own, backlog_probability(*rest))
+    np.maximum(own[:, :-1], backlog_probability(*rest), out=own[:, :-1])
+    return own
 
 
 def _swings(late: ByBand, expected: ByBand, span: int) -> ByBand:

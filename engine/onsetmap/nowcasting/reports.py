@@ -26,6 +26,7 @@ class Scales(NamedTuple):
         slow: The half-life of the lasting delay distribution.
         fast: The half-life of its drift.
         level: The span that gives a region's usual number of reports.
+        curve: How many periods the expected curve is drawn through.
         errors: How many past nowcasts set the width of the intervals.
     """
 
@@ -34,14 +35,15 @@ class Scales(NamedTuple):
     slow: int
     fast: int
     level: int
+    curve: int
     errors: int
 
 
 SCALES: dict[Period, Scales] = {
-    "day": Scales(cycle=7, longest_delay=140, slow=90, fast=14, level=14, errors=120),
-    "week": Scales(cycle=1, longest_delay=26, slow=52, fast=6, level=4, errors=104),
-    "month": Scales(cycle=1, longest_delay=12, slow=24, fast=6, level=4, errors=48),
-    "year": Scales(cycle=1, longest_delay=6, slow=10, fast=4, level=3, errors=20),
+    "day": Scales(cycle=7, longest_delay=182, slow=90, fast=14, level=14, curve=28, errors=120),
+    "week": Scales(cycle=1, longest_delay=26, slow=52, fast=6, level=4, curve=12, errors=104),
+    "month": Scales(cycle=1, longest_delay=12, slow=24, fast=6, level=4, curve=8, errors=48),
+    "year": Scales(cycle=1, longest_delay=6, slow=10, fast=4, level=3, curve=6, errors=20),
 }
 
 
@@ -94,6 +96,18 @@ class Reports:
         late = (self.delay > 0) & (self.revision != 0)
         return int(self.reported[late.argmax()]) if late.any() else self.periods
 
+    @property
+    def first_report(self) -> int:
+        """Time is counted from here, since a late report can move the calendar's start back."""
+        return int(self.reported[0]) if len(self.reported) else self.periods
+
+    @cached_property
+    def earliest(self) -> Int[np.ndarray, "morning"]:
+        """The earliest period that had been reported on, as of each morning."""
+        earliest = np.full(self.periods, self.periods, self.period.dtype)
+        np.minimum.at(earliest, self.reported, self.period)
+        return np.minimum.accumulate(earliest)
+
     def grouped(self, group_of: Int[np.ndarray, "region"]) -> "Reports":
         """Treat each group of regions as one region."""
         return replace(self, region=group_of[self.region], regions=int(group_of.max()) + 1)
@@ -128,15 +142,18 @@ class Reports:
         return known
 
 
-def unknown_on(data: Dataset, morning: int, lags: int) -> Bool[np.ndarray, "lag region stream"]:
+def unknown_on(
+    data: Dataset, stream: int, morning: int, lags: int
+) -> Bool[np.ndarray, "lag region"]:
     """The counts that were missing or suppressed on a morning, or lie before the data's start."""
     period = morning - np.arange(lags)
-    unknown = np.isnan(data.counts.values[np.maximum(period, 0)]) | (period < 0)[:, None, None]
+    unknown = np.isnan(data.counts.values[np.maximum(period, 0), :, stream]) | (period < 0)[:, None]
     if data.triangle and len(changes := data.triangle.earlier):
         lag = morning - changes[:, PERIOD]
-        changes = changes[(changes[:, UNTIL] > morning) & (lag >= 0) & (lag < lags)]
+        later = (changes[:, UNTIL] > morning) & (changes[:, STREAM] == stream)
+        changes = changes[later & (lag >= 0) & (lag < lags)]
         # A cell's first change after that morning says what it was until then.
-        cells, first = np.unique(changes[:, PERIOD : STREAM + 1], axis=0, return_index=True)
-        dated, region, stream = cells.astype(int).T
-        unknown[morning - dated, region, stream] = changes[first, UPPER] != 0
+        cells, first = np.unique(changes[:, PERIOD:STREAM], axis=0, return_index=True)
+        dated, region = cells.astype(int).T
+        unknown[morning - dated, region] = changes[first, UPPER] != 0
     return unknown

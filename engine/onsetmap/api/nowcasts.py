@@ -1,0 +1,94 @@
+"""Nowcasts as a table."""
+
+import datetime as dt
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from onsetmap.api.detection import as_date
+from onsetmap.data.dataset import Dataset
+from onsetmap.errors import InputError
+from onsetmap.nowcasting.nowcaster import Nowcaster
+from onsetmap.nowcasting.reports import SCALES
+
+WHOLE_MAP = "all"
+QUANTILE_COLUMNS = ("q025", "q10", "q25", "q50", "q75", "q90", "q975")
+
+
+def nowcast(
+    data: Dataset,
+    *,
+    stream: str | None = None,
+    as_of: dt.date | str | None = None,
+    since: dt.date | str | None = None,
+    periods: int | None = None,
+    summed: int = 1,
+) -> pd.DataFrame:
+    """Estimate what the last periods' counts will come to once every report is in.
+
+    Args:
+        data: Counts with report dates, or a feed that has been revised.
+        stream: Use this stream only.
+        as_of: Use only what had been reported by this date.
+        since: Repeat the nowcast as of every period from this date, each from what was known then.
+        periods: How many periods each nowcast covers. By default 28 days, 12 weeks, 8 months or
+            6 years.
+        summed: Give the sum of this many periods ending on each date.
+
+    Returns:
+        A row for each `as_of`, `date`, `region` and `stream`, with the count `reported` by then and
+        the quantiles `q025` to `q975` of the final count. The region `all` is the whole map.
+    """
+    if not isinstance(data, Dataset):
+        raise InputError(
+            "Read the data with `onsetmap.load`, and give `nowcast` what that returns."
+        )
+    if data.triangle is None:
+        raise InputError(
+            f"{data.name} has no report dates, so its delays are unknown. Name their column with "
+            'data.report_date = "COLUMN". A feed without one can be nowcast once an update has '
+            "revised it."
+        )
+    periods = SCALES[data.calendar.period].curve if periods is None else periods
+    for what, number in (("The number of periods", periods), ("The length of a sum", summed)):
+        if not isinstance(number, Integral) or number < 1:
+            raise InputError(f"{what} is a whole number, 1 or more, not {number!r}.")
+    data = data if stream is None else data.only(stream)
+    data = data if as_of is None else data.as_of(as_date(as_of))
+    length, last = len(data.calendar), data.calendar.iso_dates[-1]
+    if summed > length:
+        raise InputError(f"There are only {length} periods up to {last}, too few to sum {summed}.")
+    first = length - 1 if since is None else _first_morning(data, as_date(since))
+    return _table(data, max(first, summed - 1), min(periods, length - summed + 1), summed)
+
+
+def _first_morning(data: Dataset, since: dt.date) -> int:
+    first = int(data.calendar.dates.searchsorted(pd.Timestamp(since)))
+    if first == len(data.calendar):
+        last = data.calendar.iso_dates[-1]
+        raise InputError(f"{since} is after the last period, {last}. Start from an earlier date.")
+    return first
+
+
+def _table(data: Dataset, first: int, lags: int, summed: int) -> pd.DataFrame:
+    stop, streams = len(data.calendar), data.counts.streams
+    codes = (*data.regions.codes, WHOLE_MAP)
+    values = np.empty((stop - first, lags, len(codes), len(streams), 1 + len(QUANTILE_COLUMNS)))
+    for stream in range(len(streams)):
+        for each in Nowcaster(data, stream).each_morning(first, stop, lags, summed):
+            # The rows run from the oldest date to the newest.
+            values[each.morning - first, ::-1, :, stream] = np.dstack(each[1:])
+    morning, row, region, stream_of = np.indices(values.shape[:-1], np.int32).reshape(4, -1)
+    period = first + morning - (lags - 1 - row)
+    kept, dates = period >= summed - 1, np.array(data.calendar.iso_dates, object)
+    labels = {
+        "as_of": dates[first + morning[kept]],
+        "date": dates[period[kept]],
+        "region": np.array(codes, object)[region[kept]],
+        "stream": np.array(streams, object)[stream_of[kept]],
+    }
+    numbers = pd.DataFrame(
+        values.reshape(len(kept), -1)[kept], columns=["reported", *QUANTILE_COLUMNS]
+    )
+    return pd.concat([pd.DataFrame(labels), numbers.astype("Int64")], axis=1)

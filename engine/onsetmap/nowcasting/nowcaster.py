@@ -1,0 +1,104 @@
+"""Nowcasts of one stream, for its regions or groups of them and for the whole map."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from onsetmap.data.dataset import Dataset
+from onsetmap.nowcasting.curve import smooth_rates
+from onsetmap.nowcasting.intervals import Remainders, inflation, quantiles
+from onsetmap.nowcasting.reports import ByLag, Reports, unknown_on
+from onsetmap.nowcasting.shares import DelayModel, Shares
+
+
+class Nowcast(NamedTuple):
+    """One morning's nowcast. The last column is the whole map, and lag 0 the morning's period.
+
+    Attributes:
+        reported: The counts as they stood. Where one is NaN, so are its quantiles.
+        quantiles: Of the final count, at `intervals.LEVELS`.
+    """
+
+    morning: int
+    reported: Float[np.ndarray, "lag column"]
+    quantiles: Float[np.ndarray, "lag column level"]
+
+
+class Nowcaster:
+    """Gives any morning's nowcast, from what had been reported by then.
+
+    With `group_of`, each group of regions is one column.
+    """
+
+    def __init__(
+        self, data: Dataset, stream: int, group_of: Int[np.ndarray, "region"] | None = None
+    ) -> None:
+        reports = Reports.of(data, stream)
+        self.model = DelayModel(reports if group_of is None else reports.grouped(group_of))
+        self._data, self._stream = data, stream
+        self._group_of = np.arange(reports.regions) if group_of is None else group_of
+
+    def each_morning(self, first: int, stop: int, lags: int, summed: int = 1) -> Iterator[Nowcast]:
+        """Nowcast the last `lags` periods, or the sums of `summed` periods that end in them."""
+        scales = self.model.reports.scales
+        start = max(first - scales.errors, min(self.model.reports.first_late, first))
+        # Judging past errors takes today's view of every period that they were about.
+        reach = lags + scales.errors
+        past = list(self._remainders(start, first, lags, summed))
+        morning = first
+        for block in self._remainders(first, stop, reach, summed):
+            newest = block.at(np.s_[:, :lags])
+            known = Remainders(*map(np.concatenate, zip(*past, newest, strict=True)))
+            for row, at in enumerate(range(len(known.known) - len(block.known), len(known.known))):
+                count = min(morning - self.model.reports.first_late, scales.errors)
+                before = known.at(np.s_[at - max(count, 0) : at])
+                factor = inflation(before, block.at(row), scales.errors / 3)
+                yield Nowcast(morning, newest.known[row], quantiles(newest.at(row), factor))
+                morning += 1
+            past = [known.at(np.s_[-scales.errors :])]
+
+    def _remainders(self, first: int, stop: int, lags: int, summed: int) -> Iterator[Remainders]:
+        width = max(lags + summed - 1, self.model.reports.scales.curve)
+        for shares in self.model.blocks(first, stop, width):
+            single = self._of_single_periods(shares, first)
+            first += len(shares.known)
+            # Errors in neighbouring periods' rates go together, so their deviations add.
+            yield Remainders(
+                *(sum(each[:, back : back + lags] for back in range(summed)) for each in single)
+            )
+
+    def _of_single_periods(self, shares: Shares, first: int) -> Remainders:
+        reports = self.model.reports
+        known, share, variance = self._with_gaps(shares.known, first), shares.share, shares.variance
+        rate, log_variance = known / share, 1 / (known + 1) + variance / share**2
+        kept = np.ones((*known.shape[:2], 1))
+        if first + len(known) > reports.first_late:
+            recent = np.s_[:, : reports.scales.curve]
+            mornings = np.arange(first, first + len(known))
+            lags = np.arange(reports.scales.curve)
+            begun = (lags <= (mornings - reports.earliest[mornings])[:, None])[:, :, None]
+            counts = np.where(begun, known[recent], np.nan)
+            curve = smooth_rates(counts, share[recent], variance[recent], reports.scales.cycle)
+            rate[recent], log_variance[recent] = curve.mean * begun, curve.log_variance
+            lasting = self.model.delays.kept(first, first + len(known))[:, : known.shape[1]]
+            kept[:, : lasting.shape[1], 0] = lasting
+        added = rate * np.maximum(1 - share * kept, 0)
+        deviation = np.sqrt(added**2 * log_variance + rate**2 * variance)
+        oldest = share[:, reports.scales.curve - 1, None]
+        distant = rate * np.maximum(1 - np.maximum(share, oldest), 0)
+        return Remainders(known, added, known * (1 - kept), deviation, distant)
+
+    def _with_gaps(self, known: ByLag, first: int) -> ByLag:
+        """Blank, in place, the columns in which no region had a count."""
+        data, (mornings, lags, columns) = self._data, known.shape
+        ever_missing = data.triangle and len(data.triangle.earlier)
+        if ever_missing or np.isnan(data.counts.values[:, :, self._stream]).any():
+            for row in range(mornings):
+                lag, region = np.nonzero(~unknown_on(data, self._stream, first + row, lags))
+                present = np.zeros((lags, columns), bool)
+                present[lag, self._group_of[region]] = present[lag, -1] = True
+                present[first + row + 1 :] = True
+                known[row, ~present] = np.nan
+        return known

@@ -1,0 +1,17 @@
+"""How good a nowcast was, once the final count is known."""
+
+import numpy as np
+
+from onsetmap.nowcasting.intervals import LEVELS
+
+
+def weighted_interval_score(quantiles: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Twice the mean pinball loss over the last axis. For a single guess it is its error."""
+    error = quantiles - truth[..., None]
+    return np.asarray((2 * ((error > 0) - np.array(LEVELS)) * error).mean(axis=-1))
+
+
+def covered(quantiles: np.ndarray, truth: np.ndarray, width: float = 0.95) -> np.ndarray:
+    """Whether the central interval with this probability holds the truth."""
+    lower = LEVELS.index(round((1 - width) / 2, 3))
+    return np.asarray((quantiles[..., lower] <= truth) & (truth <= quantiles[..., -1 - lower]))
