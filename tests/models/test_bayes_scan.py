@@ -23,7 +23,7 @@ def test_regional_risks_agree_with_a_sum_of_negative_binomials(streams):
     counts = rng.poisson(6, (10, 6, streams))
     counts[-1, 2] += 7
     data = dataset(counts, scattered(rng))
-    mean, variance = trailing_baseline(data.counts, 6, 1)
+    mean, variance = trailing_baseline(data, 6, 1)
     size, probability = mean**2 / (variance - mean), mean / variance
     rectangles = all_rectangles(data.regions)
     events = [[0]] if streams == 1 else [[0], [1], [0, 1]]
@@ -48,7 +48,7 @@ def test_a_shared_risk_agrees_with_numerical_integration():
     counts = np.random.default_rng(0).poisson(9, (8, 3))
     counts[-1, 0] += 15
     data = dataset(counts)
-    mean, variance = (part[-1, :, 0] for part in trailing_baseline(data.counts, 6, 1))
+    mean, variance = (part[-1, :, 0] for part in trailing_baseline(data, 6, 1))
 
     def marginal(area, effect):
         rate = mean[area].sum() ** 2 / (variance - mean)[area].sum()

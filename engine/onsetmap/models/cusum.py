@@ -73,7 +73,7 @@ def _fit(
     previous: Result | None = None,
 ) -> Result:
     first = len(previous.data.calendar) if previous else 0
-    baseline = trailing_baseline(data.counts, _baseline_length(data, settings), settings.gap, first)
+    baseline = trailing_baseline(data, _baseline_length(data, settings), settings.gap, first)
     deviation = np.maximum(np.sqrt(baseline.variance), settings.min_deviation)
     residuals = (filled_counts(data.counts) - baseline.mean) / deviation
     if previous:

@@ -18,6 +18,7 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.data.regions import Regions
 from onsetmap.errors import listing
 from onsetmap.models.common.day_of_week import running_weekday_factors
+from onsetmap.models.common.known_outbreaks import as_known_then
 from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.disease_mapping.expected import at_risk
 from onsetmap.models.interface import Model, Offer, Progress
@@ -217,7 +218,9 @@ def _fit(data: Dataset, settings: DerivativeSettings, seed: int, progress: Progr
     seen = ~np.isnan(cases + people)
     cases, people = np.where(seen, cases, 0), np.where(seen, people, 0)
     kernel = space_kernel(data.regions, settings.space_bandwidth)
-    dispersion = _dispersion(cases, people) if settings.overdispersion else 1.0
+    dispersion: Cells | float = 1.0
+    if settings.overdispersion:
+        dispersion = as_known_then(data, lambda known: _dispersion(cases * ~known, people * ~known))
     probability, derivative, error = estimate_surface(cases, people, kernel, bandwidth, dispersion)
     seen[: _training(data, settings)] = False
     # With no cases, or one period, within reach there is no trend.

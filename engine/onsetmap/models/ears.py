@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from onsetmap.data.calendar import Calendar, Period
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
+from onsetmap.models.common.known_outbreaks import known_stretches, with_earlier_counts
 from onsetmap.models.common.moving_baseline import (
     FEWEST_PERIODS,
     filled_counts,
@@ -54,9 +55,10 @@ class _Statistic(NamedTuple):
     upper_bound: Cells
 
 
-def _standardised(values: Cells, gap: int, settings: EarsSettings) -> _Statistic:
-    seen = periods_seen(values, settings.baseline, gap)
-    total, squares = (trailing_sum(values**power, settings.baseline, gap) for power in (1, 2))
+def _standardised(values: Cells, past: Cells, gap: int, settings: EarsSettings) -> _Statistic:
+    """`past` holds the counts that baselines are made of."""
+    seen = periods_seen(past, settings.baseline, gap)
+    total, squares = (trailing_sum(past**power, settings.baseline, gap) for power in (1, 2))
     variance = np.maximum(seen * squares - total**2, 0) / (seen * (seen - 1))
     deviation = np.maximum(np.sqrt(variance), settings.min_deviation)
     mean, limit = total / seen, -ndtri(settings.alpha)
@@ -87,9 +89,16 @@ def _fit(
     values = filled_counts(data.counts)
     first = len(previous.data.calendar) if previous else 0
     skipped = max(first - settings.baseline - _GAP["C3"] - _C3_PERIODS, 0)
-    blank = np.full_like(values[:skipped], np.nan)
-    recent = (_standardised(values[skipped:], _GAP[name], settings) for name in ("C1", "C2"))
-    c1, c2 = (_Statistic(*(np.concatenate([blank, part]) for part in found)) for found in recent)
+    c1, c2 = (_Statistic(*np.full((3, *values.shape), np.nan)) for _ in range(2))
+    for periods, known in known_stretches(data, skipped):
+        past, read = (
+            with_earlier_counts(values, known, settings.baseline),
+            slice(skipped, periods.stop),
+        )
+        for whole, name in ((c1, "C1"), (c2, "C2")):
+            found = _standardised(values[read], past[read], _GAP[name], settings)
+            for column, part in zip(whole, found, strict=True):
+                column[periods.start : periods.stop] = part[periods.start - skipped :]
     c3 = _Statistic(_c3(c2.score), c2.mean, np.full_like(values, np.nan))
     chosen = {"C1": c1, "C2": c2, "C3": c3}[settings.method]
     if settings.method == "C3":

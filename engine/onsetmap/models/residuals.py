@@ -109,7 +109,7 @@ def _fit(
 
     def learn(period: int, effect: TimeEffect, risk: Slice | float) -> TimeEffect:
         counts, usual = baseline.learnable[period], baseline.expected[period] * risk
-        seen = ~np.isnan(counts) & (usual > 0)
+        seen = ~np.isnan(counts) & (usual > 0) & ~baseline.in_known_outbreak(period)
         effect = effect.updated(counts.sum(axis=0, where=seen), usual.sum(axis=0, where=seen))
         baseline.learn(period, effect.factor)
         return effect

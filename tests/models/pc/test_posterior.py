@@ -107,7 +107,7 @@ def test_counts_by_complaint_give_the_same_answer_as_visits():
     streams = dataset(counts, regions, streams=("Cough", "diarrhea", "other"))
     by_stream = onsetmap.detect(streams, "pcts", tiny.settings())
     by_visit = onsetmap.detect(tiny.visit_list(counts, regions), "pcts", tiny.settings())
-    np.testing.assert_allclose(by_stream.score[:, :, :1], by_visit.score)
+    np.testing.assert_allclose(by_stream.score.max(axis=2), by_visit.score[:, :, 0])
     np.testing.assert_allclose(by_stream.expected.sum(axis=2), by_visit.expected[:, :, 0])
 
 

@@ -8,6 +8,7 @@ from scipy.special import expit
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.bayes_scan.scoring import score_period, series_of
 from onsetmap.models.bayes_scan.settings import BayesScanSettings, baseline_and_gap
+from onsetmap.models.common.known_outbreaks import as_known_then, with_earlier_counts
 from onsetmap.models.common.moving_baseline import (
     filled_counts,
     periods_seen,
@@ -18,6 +19,7 @@ from onsetmap.models.common.moving_baseline import (
 from onsetmap.models.common.resuming import spliced
 from onsetmap.models.interface import Model, Offer, Progress
 from onsetmap.models.zones.candidates import zones_for
+from onsetmap.models.zones.core import with_cores
 from onsetmap.models.zones.report import probability_result, zone_checks
 from onsetmap.models.zones.tables import (
     CLUSTER_COLUMNS,
@@ -48,19 +50,23 @@ def _fit(
     length, gap = baseline_and_gap(data, settings)
     first = len(previous.data.calendar) if previous else length + gap
     # A period with no feed, or no baseline after a long outage, leans on the one before it.
-    down = np.isnan(values + periods_seen(values, length, gap)).all(axis=(1, 2))
+    seen = as_known_then(
+        data, lambda known: periods_seen(with_earlier_counts(values, known, length), length, gap)
+    )
+    down = np.isnan(values + seen).all(axis=(1, 2))
     while length + gap < first < len(values) and down[first]:
         first -= 1
     needed = first - settings.window - (length if settings.risk == "shared" else 0)
-    mean, variance = trailing_baseline(data.counts, length, gap, needed)
+    mean, variance = trailing_baseline(data, length, gap, needed)
     if previous:
         mean[:first] = previous.expected[:first]
     series = series_of(data, mean, variance, settings, needed)
 
     log_odds, latest = np.full_like(values, np.nan), None
     clusters, signals, drivers = [], [], []
+    known_from = data.known_outbreak_from()
     for period, date in list(enumerate(data.calendar.iso_dates))[first:]:
-        found = score_period(data, series, zones, settings, period)
+        found = score_period(data, series, known_from, zones, settings, period)
         if not down[period] or latest is None or found.outbreak > latest.outbreak:
             latest = found
         log_odds[period] = latest.regions
@@ -79,6 +85,7 @@ def _fit(
     result = probability_result(data, mean, log_odds, settings.threshold, tables, zones)
     if previous:
         result = spliced(previous, result, first)
+    result = with_cores(result, first)
     checks = zone_checks(result, zones, settings.p_outbreak, ragged=settings.edges != "sharp")
     if settings.risk == "shared":
         checks.append(_poisson_check(mean[-1], variance[-1]))

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from scipy.special import logit
 
 from onsetmap.data.counts import Cells
@@ -11,9 +11,10 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.models.bayes_scan.likelihood import Series, regional_ratios, shared_ratios, zone_sums
 from onsetmap.models.bayes_scan.settings import BayesScanSettings, baseline_and_gap
 from onsetmap.models.common.common_trend import trend_deviation, trend_factor
+from onsetmap.models.common.known_outbreaks import known_stretches
 from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.zones.candidates import Zones
-from onsetmap.models.zones.membership import leading, ragged_log_odds
+from onsetmap.models.zones.membership import leading, only_raised_streams, ragged_log_odds
 from onsetmap.models.zones.posterior import detected_zones, log_sum, region_log_odds
 from onsetmap.models.zones.tables import driver_rows, joined_codes
 
@@ -38,18 +39,24 @@ def series_of(
     values = filled_counts(data.counts)
     unusable = np.isnan(values + mean)
     cases, forecast, spread = (np.where(unusable, 0, x) for x in (values, mean, variance - mean))
-    observed, expected = cases.sum(axis=1), forecast.sum(axis=1)
-    factor = np.ones_like(expected)
-    # One region's swings are already in its own variance.
+    factor = np.ones_like(cases[:, 0])
+    # One region's common trend is already in its own variance.
     if settings.seasons and len(data.regions) > 1:
-        for period in range(max(first, 0), len(values)):
-            deviation = trend_deviation(observed, expected, data.calendar, period)
-            factor[period] = trend_factor(observed[period], expected[period], deviation)
+        for periods, known in known_stretches(data, max(first, 0)):
+            observed, expected = (part.sum(axis=1, where=~known) for part in (cases, forecast))
+            for period in periods:
+                deviation = trend_deviation(observed, expected, data.calendar, period)
+                factor[period] = trend_factor(observed[period], expected[period], deviation)
     return Series(cases, forecast * factor[:, None], spread * factor[:, None] ** 2, forecast)
 
 
 def score_period(
-    data: Dataset, series: Series, zones: Zones, settings: BayesScanSettings, period: int
+    data: Dataset,
+    series: Series,
+    known_from: Int[np.ndarray, "period region stream"],
+    zones: Zones,
+    settings: BayesScanSettings,
+    period: int,
 ) -> Posterior:
     start, effects = period + 1 - settings.window, np.array(settings.effects)
     recent = series.between(start, period + 1)
@@ -57,7 +64,8 @@ def score_period(
     if settings.risk == "regional":
         ratios = zone_sums(zones, regional_ratios(recent, effects))
     else:
-        past = series.between(start - baseline_and_gap(data, settings)[0], max(start, 0))
+        span = slice(max(start - baseline_and_gap(data, settings)[0], 0), max(start, 0))
+        past = Series(*(part[span] * (known_from[span] > period) for part in series))
         ratios = shared_ratios(recent, past, zones, effects)
     events = _events(len(data.counts.streams))
     # Zones go last, so that the sums below run over long rows.
@@ -91,7 +99,12 @@ def score_period(
         if rank == 1:
             drivers = driver_rows(dates[period], data.counts.streams, observed, expected)
     drivers = [row[1:] for row in drivers]
-    return Posterior(float(log_sum(joint)), np.column_stack(regions), clusters, drivers)
+    log_odds = np.column_stack(regions)
+    if len(data.counts.streams) > 1:
+        span = slice(dates.index(clusters[0][2]), period + 1)
+        observed, expected = (part[span].sum(axis=0) for part in (series.cases, series.forecast))
+        log_odds = only_raised_streams(log_odds, observed, expected, settings.p_outbreak)
+    return Posterior(float(log_sum(joint)), log_odds, clusters, drivers)
 
 
 def _events(streams: int) -> Float[np.ndarray, "stream event"]:

@@ -10,6 +10,7 @@ from onsetmap.data.counts import Cells, Counts
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import listing
 from onsetmap.models.common.day_of_week import window_weekday_factors
+from onsetmap.models.common.known_outbreaks import known_stretches, with_earlier_counts
 from onsetmap.results.result import Check
 
 USUAL_LENGTH: dict[Period, int] = {"day": 28, "week": 8, "month": 6, "year": 4}
@@ -53,31 +54,39 @@ def periods_seen(values: Cells, length: int, gap: int) -> Cells:
     return np.where(seen >= max(FEWEST_PERIODS, length / 2), seen, np.nan)
 
 
-def trailing_baseline(counts: Counts, length: int, gap: int, first: int = 0) -> MovingBaseline:
+def trailing_baseline(data: Dataset, length: int, gap: int, first: int = 0) -> MovingBaseline:
     """Each cell's recent level, times the whole map's recent weekday pattern in daily data.
 
     The variance is quasi-Poisson, and includes the error in the level. Periods before `first`
-    are skipped.
+    are skipped. Known outbreaks are left out.
     """
-    values = filled_counts(counts)
-    seen = periods_seen(values, length, gap)
-    mean = np.full_like(values, np.nan)
-    variance = mean.copy()
-    weekdays = counts.calendar.period == "day" and length >= 14
-    for period in range(max(length + gap, first), len(values)):
-        past = values[period - gap - length : period - gap]
-        factor = window_weekday_factors(past) if weekdays else np.ones((7, values.shape[2]))
-        weight = factor[np.arange(length) % 7, None] * ~np.isnan(past)
-        past = np.nan_to_num(past)
-        exposure = np.where(np.isnan(seen[period]), np.nan, weight.sum(axis=0))
-        level = np.maximum(past.sum(axis=0), _PRIOR_CASES) / exposure
-        fitted = level * weight
-        pearson = ((past - fitted) ** 2 / np.where(weight > 0, fitted, 1)).sum(axis=0)
-        today = factor[(length + gap) % 7]
-        mean[period] = level * today
-        dispersion = np.maximum(pearson / (seen[period] - 1), 1)
-        variance[period] = dispersion * mean[period] * (1 + today / exposure)
+    counts = filled_counts(data.counts)
+    mean, variance = np.full((2, *counts.shape), np.nan)
+    weekdays = data.calendar.period == "day" and length >= 14
+    lag = -(-length // 7) * 7 if weekdays else length
+    for periods, known in known_stretches(data, max(length + gap, first)):
+        values = with_earlier_counts(counts, known, lag)
+        seen = periods_seen(values, length, gap)
+        for period in periods:
+            past = values[period - gap - length : period - gap]
+            mean[period], variance[period] = _forecast(past, seen[period], gap, weekdays)
     return MovingBaseline(mean, variance)
+
+
+def _forecast(
+    past: Cells, seen: Float[np.ndarray, "region stream"], gap: int, weekdays: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of the count that comes `gap` + 1 periods after `past`."""
+    factor = window_weekday_factors(past) if weekdays else np.ones((7, past.shape[2]))
+    weight = factor[np.arange(len(past)) % 7, None] * ~np.isnan(past)
+    past = np.nan_to_num(past)
+    exposure = np.where(np.isnan(seen), np.nan, weight.sum(axis=0))
+    level = np.maximum(past.sum(axis=0), _PRIOR_CASES) / exposure
+    fitted = level * weight
+    pearson = ((past - fitted) ** 2 / np.where(weight > 0, fitted, 1)).sum(axis=0)
+    today = factor[(len(past) + gap) % 7]
+    mean, dispersion = level * today, np.maximum(pearson / (seen - 1), 1)
+    return mean, dispersion * mean * (1 + today / exposure)
 
 
 def unscored_checks(data: Dataset, mean: Cells, setting: str) -> list[Check]:

@@ -67,7 +67,8 @@ class RiskBaseline:
         first: The first period still to be scored.
         posterior, sizes: Of the latest refit.
         informed: The cells with a count in that refit. The others' risks have only a prior,
-            with no finite mean, so they are neither scored nor reported.
+            with no finite mean, so they are neither scored nor reported. After a refit that
+            failed there are none.
     """
 
     posterior: Posterior
@@ -93,6 +94,7 @@ class RiskBaseline:
         self.history = History.empty(periods, _reference(self.expected[: self.training]))
         self.refits = np.full((periods, 2), np.nan)
         self._chains: State | None = None
+        self._known_from = data.known_outbreak_from() if data.known_outbreaks else None
         if previous is None:
             self.model = RiskModel(structure, car_basis(data.regions.neighbours))
             for period in range(self.training):
@@ -117,14 +119,33 @@ class RiskBaseline:
         delay = self.settings.withheld_periods(self.data.calendar)
         if 0 < delay < period:
             self.history.readmit(period - delay - 1)
+        self._leave_out_known(period)
         self.sizes = self.history.sizes(self.span(period))
         self.informed = ~np.isnan(self.history.counts[self.span(period)]).all(axis=0)
         fit = self.sample(period, self.rng(period), self.settings.draws)
+        if fit.failed:
+            self.informed = np.zeros_like(self.informed)
+        else:
+            self._chains = fit.state
         self.posterior = fit._replace(log_risk=np.where(self.informed, fit.log_risk, 0))
         unknown = ~self.informed & (self.expected[period] != 0)
         self.observed[period, unknown] = np.nan
-        self._chains = self.posterior.state
         self.refits[period] = self.posterior.r_hat.max(), len(self.posterior.log_risk)
+
+    def _leave_out_known(self, period: int) -> None:
+        """Take out the learnt counts that this period is the first to know as an outbreak."""
+        if self._known_from is None:
+            return
+        learnt = np.maximum(np.arange(1, period + 1), self.training)[:, None, None]
+        due = np.maximum(self._known_from[:period], learnt) == period
+        for past in np.flatnonzero(due.any(axis=(1, 2))):
+            self.history.leave_out(past, due[past], self.settings.window)
+
+    def in_known_outbreak(self, period: int) -> Bool[np.ndarray, "region stream"]:
+        """The period's cells that were already known to be in an outbreak."""
+        if self._known_from is None:
+            return np.zeros(self.observed.shape[1:], bool)
+        return self._known_from[period] <= period
 
     def sample(self, period: int, rng: np.random.Generator, draws: int) -> Posterior:
         """Draws from the latest refit's posterior. The saved chains do not move."""

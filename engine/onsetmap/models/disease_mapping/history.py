@@ -55,6 +55,17 @@ class History:
         self.waiting[period] = np.where(flagged, np.minimum(counts, cap), np.nan)
         self._store(period, np.where(flagged, np.nan, counts))
 
+    def leave_out(
+        self, period: int, cells: Bool[np.ndarray, "region stream"], window: int | None
+    ) -> None:
+        """Forget these counts for good. A sliding window keeps those that they pushed out of it."""
+        self.waiting[period, cells] = np.nan
+        counts = np.where(cells, np.nan, self.counts[period])
+        if window and period >= window:
+            counts[cells] = self.counts[period - window, cells]
+            self.expected[period, cells] = self.expected[period - window, cells]
+        self._store(period, counts)
+
     def readmit(self, period: int) -> None:
         self._store(period, np.fmax(self.counts[period], self.waiting[period]))
 

@@ -21,6 +21,8 @@ State = Mapping[str, np.ndarray]
 
 CHAINS = 4
 R_HAT_LIMIT = 1.05
+# Beyond this the draws are not from the posterior at all, and nothing may be made of them.
+R_HAT_FAILED = 1.1
 
 _BLOCK = 25
 _COLD_BLOCKS = 12
@@ -29,6 +31,7 @@ _MOST_EXTENSION = 16
 _R_HAT_AIM = 1.04
 _TRAJECTORY = 1.7
 _LEAPFROGS = (4, 64)
+_LONGEST_STRETCH = 4.0
 
 
 class Posterior(NamedTuple):
@@ -44,6 +47,11 @@ class Posterior(NamedTuple):
     modes: Float[np.ndarray, "draw field mode"]
     r_hat: Float[np.ndarray, "region stream"]
     state: State
+
+    @property
+    def failed(self) -> bool:
+        """The chains did not agree. An R-hat of NaN counts as that."""
+        return not (self.r_hat < R_HAT_FAILED).all()
 
 
 @dataclass(frozen=True)
@@ -62,9 +70,13 @@ class RiskModel:
     def sample(
         self, totals: Totals, rng: np.random.Generator, draws: int, start: State | None = None
     ) -> Posterior:
-        """At least `draws` draws, and more if the chains disagree."""
-        from numpyro.diagnostics import split_gelman_rubin
+        """At least `draws` draws, and more if the chains disagree. A failure is tried afresh."""
+        posterior = self._sample(totals, rng, draws, start)
+        return self._sample(totals, rng, draws, None) if posterior.failed else posterior
 
+    def _sample(
+        self, totals: Totals, rng: np.random.Generator, draws: int, start: State | None
+    ) -> Posterior:
         state = start or self._cold_start(totals, rng)
         for block in range(1 if start else _COLD_BLOCKS):
             rate = 0.1 if start or block >= _COLD_BLOCKS - 2 else 0.4
@@ -77,9 +89,7 @@ class RiskModel:
                 state, drawn = self._advance(prepared, state, rng)
                 blocks.append(drawn)
             log_risk = np.concatenate([block.log_risk for block in blocks]).astype(float)
-            # A risk that is pinned, as on an island without ψ, has no R-hat.
-            with np.errstate(invalid="ignore", divide="ignore"):
-                r_hat = np.nan_to_num(split_gelman_rubin(log_risk.swapaxes(0, 1)), nan=1.0)
+            r_hat = split_r_hat(log_risk)
             if r_hat.max() < _R_HAT_AIM or wanted >= fewest * _MOST_EXTENSION:
                 break
             wanted = min(wanted + (wanted + 1) // 2, fewest * _MOST_EXTENSION)
@@ -107,7 +117,7 @@ class RiskModel:
             "loading": rng.normal(0.2, 0.05, (CHAINS, fields, streams)),
             "log_field_precision": rng.normal(usual, 0.5, (CHAINS, fields)),
             "log_noise_precision": rng.normal(usual, 0.5, (CHAINS, streams)),
-            "modes": rng.normal(0, 1, (CHAINS, fields, modes)),
+            "modes": rng.normal(0, 1, (CHAINS, fields, modes)) / np.sqrt(self.basis.precision + 1),
             "noise": rng.normal(0, 1, (CHAINS, streams, regions)),
         }
         return {f"position/{name}": _single(value) for name, value in position.items()} | {
@@ -126,7 +136,8 @@ class RiskModel:
 
         anchor = find_anchor(totals, state["smooth"], state["noise_sd"])
         information, spread = self._scales(anchor, state)
-        leapfrogs = np.clip(np.ceil(_TRAJECTORY / np.median(state["step"])), *_LEAPFROGS)
+        trajectory = _TRAJECTORY * _unevenness(anchor, state["noise_sd"])
+        leapfrogs = np.clip(np.ceil(trajectory / np.median(state["step"])), *_LEAPFROGS)
         tuning = Tuning(information, spread, np.int32(leapfrogs), np.float32(adaptation))
         return jax.tree.map(_single, (Problem(self.structure, self.basis, anchor), tuning))
 
@@ -191,6 +202,25 @@ class RiskModel:
             _single(rng.beta(1 + members, rank + streams - members, beta)),
             rng.standard_normal(spare, np.float32),
         ]
+
+
+def _unevenness(anchor: Anchor, noise_sd: Float[np.ndarray, "stream"]) -> float:
+    """How much wider a field ranges among sparse regions than its scaling by the average allows.
+
+    Trajectories must be that much longer to cross it.
+    """
+    by_cell = anchor.curvature / (1 + noise_sd[:, None] ** 2 * anchor.curvature)
+    ratio = by_cell.mean(axis=1) / np.maximum(np.quantile(by_cell, 0.25, axis=1), 1e-9)
+    return float(np.clip(np.sqrt(ratio.max()), 1, _LONGEST_STRETCH))
+
+
+def split_r_hat(draws: Float[np.ndarray, "draw chain *rest"]) -> Float[np.ndarray, "*rest"]:
+    """NaN where a draw is not finite. A pinned risk, as on an island without ψ, has 1."""
+    from numpyro.diagnostics import split_gelman_rubin
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        r_hat = split_gelman_rubin(draws.swapaxes(0, 1))
+        return np.where(np.ptp(draws, axis=(0, 1)) == 0, 1.0, r_hat)
 
 
 def _single(value: Any) -> np.ndarray:

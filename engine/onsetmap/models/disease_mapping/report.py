@@ -9,7 +9,7 @@ from onsetmap.data.counts import Cells
 from onsetmap.errors import listing
 from onsetmap.models.disease_mapping.baseline import RiskBaseline
 from onsetmap.models.disease_mapping.expected import expected_source, has_known_level
-from onsetmap.models.disease_mapping.posterior import R_HAT_LIMIT
+from onsetmap.models.disease_mapping.posterior import R_HAT_FAILED, R_HAT_LIMIT
 from onsetmap.results.result import Check, Layer, Result
 
 # Counts whose variance is this many times their mean are not Poisson.
@@ -118,18 +118,29 @@ def _streams(baseline: RiskBaseline) -> pd.DataFrame:
     )
 
 
+def _convergence_check(baseline: RiskBaseline, section: str) -> Check:
+    r_hat = baseline.refits[baseline.training :, 0]
+    dates = np.array(baseline.data.calendar.iso_dates[baseline.training :])
+    if (failed := ~(r_hat < R_HAT_FAILED)).any():
+        message = (
+            f"The fit did not converge for {listing(dates[failed][::-1])}. Those periods have no "
+            f"score, and could not alarm. Raise {section}.draws."
+        )
+        return Check("convergence", False, message)
+    found = f"The largest R-hat of a relative risk is {r_hat.max():.3f}"
+    if r_hat.max() < R_HAT_LIMIT:
+        return Check("convergence", True, f"{found}, over all refits.")
+    return Check(
+        "convergence", False, f"{found}, for {dates[r_hat.argmax()]}. Raise {section}.draws."
+    )
+
+
 def _checks(
     baseline: RiskBaseline, score: Cells, alarm: np.ndarray, section: str
 ) -> Iterator[Check]:
     data = baseline.data
-    streams, r_hat = np.array(data.counts.streams), baseline.refits[:, 0]
-    worst = int(np.nanargmax(r_hat))
-    found = f"The largest R-hat of a relative risk is {r_hat[worst]:.3f}"
-    if r_hat[worst] < R_HAT_LIMIT:
-        yield Check("convergence", True, f"{found}, over all refits.")
-    else:
-        date = data.calendar.iso_dates[worst]
-        yield Check("convergence", False, f"{found}, for {date}. Raise {section}.draws.")
+    streams = np.array(data.counts.streams)
+    yield _convergence_check(baseline, section)
 
     if baseline.likelihood_sizes is None:
         wide = streams[_variance_ratio(baseline) > _OVERDISPERSED]

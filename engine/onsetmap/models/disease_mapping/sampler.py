@@ -2,8 +2,9 @@
 
 Counts run from none to millions, so neither a centred nor a non-centred form mixes everywhere.
 The chain holds `noise` and `modes` standardised by their approximate conditional posterior,
-which is the first form where data are rich and the second where they are sparse. Those
-coordinates also carry over from one refit to the next as a warm start.
+which is the first form where data are rich and the second where they are sparse. Between blocks
+`noise` stays standardised, so that it follows new counts. `modes` do not: their scale changes with
+the tuning, and a strong field that is rescaled with it throws the chain far from the posterior.
 """
 
 from typing import Any, NamedTuple
@@ -215,4 +216,12 @@ def run_block(
         loadings = effective_loadings(problem.structure, chain.active, sites)
         return chain, Draw(smooth + sd * sites["noise"], smooth, sd[:, 0], loadings, sites["modes"])
 
-    return jax.lax.scan(jax.vmap(iterate), chains, random)
+    def rescaled(chain: Chain, power: int) -> Chain:
+        sd = _mode_sd(problem, tuning, chain.active, chain.position)
+        return chain._replace(
+            position=chain.position | {"modes": chain.position["modes"] * sd**power}
+        )
+
+    chains = jax.vmap(lambda chain: rescaled(chain, -1))(chains)
+    chains, draws = jax.lax.scan(jax.vmap(iterate), chains, random)
+    return jax.vmap(lambda chain: rescaled(chain, 1))(chains), draws

@@ -3,23 +3,47 @@
 import numpy as np
 
 from onsetmap.data.dataset import Dataset
+from onsetmap.errors import listing
 from onsetmap.models.common.moving_baseline import too_short
-from onsetmap.models.complaints.knowledge import read_knowledge
-from onsetmap.models.complaints.matching import OTHER
+from onsetmap.models.complaints.knowledge import Knowledge, read_knowledge
+from onsetmap.models.complaints.matching import OTHER, UNMATCHED
 from onsetmap.models.interface import Model, Offer, Progress
 from onsetmap.models.pc.background import known_population
 from onsetmap.models.pc.settings import PcSettings
 from onsetmap.results.result import Result
 
 
+def _why_not_complaints(streams: tuple[str, ...], knowledge: Knowledge) -> str | None:
+    """A list of diagnoses matches a phrase here and there, as "whooping cough" does."""
+    matches = {name: knowledge.match(name) for name in streams}
+    strangers = [
+        name
+        for name, match in matches.items()
+        if match.phrase == UNMATCHED or "_".join(name.casefold().split()) in knowledge.diseases
+    ]
+    findings = [
+        name
+        for name, match in matches.items()
+        if name not in strangers and knowledge.findings[match.finding] != OTHER
+    ]
+    if len(findings) > len(strangers):
+        return None
+    reason = (
+        "It needs chief complaints: a list of visits with a complaint column, or counts whose "
+        "streams are named for the knowledge file's findings."
+    )
+    if len(streams) > 1 and strangers:
+        reason += (
+            f" These streams are not: {listing(strangers)}. For diagnosed diseases use mscpo or "
+            "bayes-scan. If they are complaints, add them to the knowledge file's phrases."
+        )
+    return reason
+
+
 def _obstacle(data: Dataset, settings: PcSettings) -> str | None:
     knowledge = read_knowledge(settings.knowledge)
-    named = {knowledge.findings[knowledge.match(name).finding] for name in data.counts.streams}
-    if data.visits is None and named == {OTHER}:
-        return (
-            "It needs chief complaints: a list of visits with a complaint column, or counts whose "
-            "streams are named for the knowledge file's findings."
-        )
+    if data.visits is None and (reason := _why_not_complaints(data.counts.streams, knowledge)):
+        return reason
     if settings.fixed.p_other is not None and np.isnan(known_population(data)).all():
         return "pc.fixed.p_other needs populations. Add them to the map, or leave it to be learnt."
     quiet, last = settings.quiet_periods(data.calendar), data.calendar.iso_dates[-1]

@@ -37,6 +37,7 @@ class Background(NamedTuple):
         weekday: Multiplies `people`, Monday first.
         mix: Each finding's share of a region's visits.
         dispersion: How much more than Poisson the quiet period's counts varied; NaN if given.
+        left_out: How many of the quiet period's cells were in known outbreaks.
     """
 
     p_other: Float[np.ndarray, ""]
@@ -45,6 +46,7 @@ class Background(NamedTuple):
     mix: Float[np.ndarray, "region finding"]
     severities: Float[np.ndarray, "severity"]
     dispersion: Float[np.ndarray, ""]
+    left_out: Float[np.ndarray, ""] = np.array(0)
 
 
 def is_short(visits: np.ndarray | float, usual: np.ndarray | float) -> np.ndarray:

@@ -39,13 +39,16 @@ class Day(NamedTuple):
 class Evidence:
     """The channels and diseases of one run, and each period's rows."""
 
-    def __init__(self, tally: Tally, background: Background, settings: PcSettings) -> None:
+    def __init__(
+        self, tally: Tally, usual: Tally, background: Background, settings: PcSettings
+    ) -> None:
+        """`usual` is `tally` without its known outbreaks."""
         knowledge, recorded = tally.knowledge, tally.recorded
         self._tally, self._background = tally, background
         self._weekday = background.weekday[weekdays_of(tally.data.calendar)]
         self._learnt = settings.fixed.p_other is None
         first = settings.quiet_periods(tally.data.calendar).start
-        self.seasons = Seasons(tally, background, first) if settings.follows_seasons else None
+        self.seasons = Seasons(usual, background, first) if settings.follows_seasons else None
         self._dispersion = np.fmax(background.dispersion, 1) if settings.overdispersion else 1
         findings = np.array(knowledge.findings)
         if settings.binary is None:

@@ -14,6 +14,7 @@ from onsetmap.models.interface import Model, Offer, Progress
 from onsetmap.models.scan.analysis import Analysis, Cluster, Scanner, exposure_of, trials_of
 from onsetmap.models.scan.checks import scan_checks
 from onsetmap.models.scan.settings import ScanSettings
+from onsetmap.models.zones.core import with_cores
 from onsetmap.models.zones.tables import (
     CLUSTER_COLUMNS,
     DRIVER_COLUMNS,
@@ -91,6 +92,7 @@ def _fit(
     result = _result(data, settings, analyses)
     if previous and not settings.last:
         result = spliced(previous, result, first)
+    result = with_cores(result, first)
     return replace(result, checks=scan_checks(result, settings, scanner.too_large(stop - 1)))
 
 

@@ -79,6 +79,7 @@ class Scanner:
         self._settings, self._cases = settings, filled_counts(data.counts)
         self._strata = 7 if settings.weekdays and data.calendar.period == "day" else 1
         self._base = base_of(data, settings)
+        self._known_from = data.known_outbreak_from() if data.known_outbreaks else None
         if self._base is None and settings.chosen_statistic != "permutation":
             raise InputError(
                 "The expected counts or controls are not by finding. Clear scan.findings, or set "
@@ -147,6 +148,13 @@ class Scanner:
 
     def _null(self, study: slice, stream: int, window: int) -> Null:
         cases, settings = self._cases[study, :, stream], self._settings
+        # The window is what is being judged. A spatial analysis has nothing before it.
+        if self._known_from is not None and settings.analysis == "prospective":
+            known = self._known_from[study, :, stream] < study.stop
+            known[len(known) - window :] = False
+            cases = np.where(known, np.nan, cases)
+            if self._base is None:
+                cases = np.where(known, _usual_counts(cases[: len(cases) - window], known), cases)
         if self._base is None:
             return permutation_null(cases, window, self._strata)
         build = poisson_null if settings.chosen_statistic == "poisson" else bernoulli_null
@@ -157,6 +165,18 @@ class Scanner:
         limit = at_risk.sum() * (self._settings.max_share + TIE)
         small = at_risk[self._order].cumsum(axis=1) <= limit
         return Circles(self._order, self._possible & small)
+
+
+def _usual_counts(
+    history: Float[np.ndarray, "period region"], known: Bool[np.ndarray, "study region"]
+) -> Float[np.ndarray, "study region"]:
+    """Whole counts for the known cells, at each region's mean over the rest of its history.
+
+    Permutation needs a complete table, and would drop a region with many blanks.
+    """
+    seen = (~np.isnan(history)).sum(axis=0)
+    mean = np.nansum(history, axis=0) / np.where(seen > 0, seen, np.nan)
+    return np.diff(np.round(known.cumsum(axis=0) * mean), axis=0, prepend=0)
 
 
 def _at_risk(nulls: list[Null]) -> Float[np.ndarray, "region"]:

@@ -123,7 +123,9 @@ def _joint_tables(baseline: RiskBaseline, progress: Progress) -> dict[str, pd.Da
         # The last period has been learned, but lies outside its own fit's span.
         posterior = baseline.sample(last, baseline.rng(last, 1), max(settings.draws, _FIELD_DRAWS))
     codes, streams = data.regions.codes, data.counts.streams
-    tables = field_tables(posterior, model.basis, model.structure.selects, codes, streams)
+    tables = {}
+    if not posterior.failed:
+        tables = field_tables(posterior, model.basis, model.structure.selects, codes, streams)
     if settings.compare and len(streams) > 1:
         tables["comparison"] = (
             baseline.previous.tables["comparison"]

@@ -8,6 +8,7 @@ independent given the subregion, so the sum over all subregions stays exact.
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy.special import expit, logit
 
 from onsetmap.models.zones.candidates import Zones
 from onsetmap.models.zones.posterior import log_sum
@@ -16,6 +17,7 @@ FILLS = np.array([0.25, 0.5, 0.75, 0.95])
 _HYPOTHESES = 8
 # How many regions outside its subregion an outbreak reaches, and a cap on each one's chance.
 _STRAYS, _MOST_STRAY = 0.5, 0.02
+_CLEAR_DEVIATIONS = 2.0
 
 
 def stray_probability(regions: int) -> float:
@@ -54,3 +56,22 @@ def ragged_log_odds(
     affected = log_sum(np.logaddexp(within + np.log(fill), beyond + np.log(stray)) + ratios, axis=1)
     spared = log_sum(np.logaddexp(within + np.log1p(-fill), beyond + np.log1p(-stray)), axis=1)
     return affected - np.logaddexp(spared, np.log(total.sum()) - outbreak)
+
+
+def only_raised_streams(
+    log_odds: Float[np.ndarray, "region stream"],
+    observed: Float[np.ndarray, "region stream"],
+    expected: Float[np.ndarray, "region stream"],
+    p_outbreak: float,
+) -> Float[np.ndarray, "region stream"]:
+    """Joint odds, held to the prior in the streams that have no part in the excess.
+
+    A stream has a part where its count is raised, if it is clearly raised over the outbreak as a
+    whole. A region with no such stream keeps its odds in the most raised one.
+    """
+    weight, excess = expit(log_odds), observed - expected
+    spread = np.sqrt(np.maximum((weight**2 * expected).sum(axis=0), 1e-300))
+    deviations = (weight * excess).sum(axis=0) / spread
+    raised = (excess > 0) & (deviations >= min(deviations.max(), _CLEAR_DEVIATIONS))
+    raised[~raised.any(axis=1), deviations.argmax()] = True
+    return np.where(raised, log_odds, np.minimum(log_odds, logit(p_outbreak)))
