@@ -52,7 +52,7 @@
     return { width, height, svg: parts.join("") };
   }
 
-  const ink = { text: "#55636f", border: "#7d8994", alarm: "#17242f", chosen: "#0a84c6" };
+  const ink = { text: "#55636f", border: "#7d8994", alarm: "#17242f", chosen: "#0a84c6", area: "#00796b" };
   window.onsetmapWidgets = {};
   window.onsetmap = { ...window.onsetmap, drawing: { useShapes, pictureOf, stacked, ink } };
 })();

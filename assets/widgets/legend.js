@@ -33,15 +33,17 @@
   function Legend({ legend, width }) {
     const id = useId().replace(/\W/g, "");
     const entries = (legend.swatches ?? []).map(([label, fill]) => ({ label, fill }));
-    if (legend.outline) entries.push({ label: legend.outline, fill: "white", bold: true });
+    if (legend.outline) entries.push({ label: legend.outline, fill: "white", stroke: ink.alarm });
+    if (legend.area) entries.push({ label: legend.area, fill: "white", stroke: ink.area, dashes: "4 3" });
+    if (legend.chosen) entries.push({ label: "Selected", fill: "white", stroke: ink.chosen });
     if (legend.missing) entries.push({ label: legend.missing, fill: `url(#hatch${id})` });
     let [x, y] = [legend.ramp ? RAMP_WIDTH + 26 : 2, 2];
-    const swatches = entries.map(({ label, fill, bold }) => {
+    const swatches = entries.map(({ label, fill, stroke, dashes }) => {
       const length = 36 + label.length * LETTER_WIDTH;
       if (x > 2 && x + length > width) [x, y] = [2, y + (legend.ramp && y === 2 ? 38 : 22)];
       const transform = `translate(${x} ${y})`;
       x += length;
-      const edge = { stroke: bold ? ink.alarm : "#aab3bb", strokeWidth: bold ? 2 : 1 };
+      const edge = { stroke: stroke ?? "#aab3bb", strokeWidth: stroke ? 2 : 1, strokeDasharray: dashes };
       return h(
         "g",
         { key: label, transform },

@@ -1,7 +1,7 @@
 // The choropleth. Shapes are drawn once; a new frame changes only the fills that differ.
 (() => {
   const { createElement: h, useEffect, useId, useLayoutEffect, useMemo, useRef, useState } = React;
-  const { Legend, hatch, ink, pictureOf, stacked, useShapes, useSize } = window.onsetmap.drawing;
+  const { Labels, Legend, hatch, ink, pictureOf, stacked, useShapes, useSize } = window.onsetmap.drawing;
   const WHOLE = { zoom: 1, x: 0.5, y: 0.5 };
   const MOST_ZOOM = 32;
   const DRAG_PIXELS = 4;
@@ -146,9 +146,13 @@
           ),
           outline(frame.outlined, "white", 4 * line),
           outline(frame.outlined, ink.alarm, 1.8 * line, "outlined"),
+          frame.area && h("path", { d: frame.area, stroke: "white", strokeWidth: 6 * camera.unit }),
+          frame.area &&
+            h("path", { d: frame.area, stroke: ink.area, strokeWidth: 3 * camera.unit, strokeDasharray: `${7 * camera.unit} ${4 * camera.unit}`, className: "area" }),
           outline(chosen, "white", 6.5),
           outline(chosen, ink.chosen, 3.5, "selected"),
         ),
+        h(Labels, { regions: [...new Set([...chosen, ...(frame.labelled ?? [])])], shapes, camera }),
       );
 
     return h(
@@ -166,7 +170,7 @@
           zoomButton("−", "Zoom out", 0.5, camera.zoom === 1),
         ),
       ),
-      frame && h(Legend, { legend: { ...frame.legend, missing: frame.fills.missing && frame.legend.missing }, width: size.width }),
+      frame && h(Legend, { legend: { ...frame.legend, chosen: chosen.length > 0, missing: frame.fills.missing && frame.legend.missing }, width: size.width }),
     );
   }
 

@@ -11,12 +11,13 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from onsetmap import InputError
+from onsetmap.results.suppression import USUAL_SIZE
 from onsetmap_dashboard.core import formatting
 
-USUAL_SIZE = 5
 LARGEST_SIZE = 1000
 
 Counts = Float[np.ndarray, "*cell"]
+Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Suppression:
         capped = min(int(small.sum()), (len(small) - 1) * (self.size - 1))
         return shown + capped // self.size * self.size
 
-    def expected(self, value: float) -> tuple[float, float] | None:
+    def expected(self, value: float) -> Range | None:
         """A range that holds an expected count."""
         if not math.isfinite(value):
             return None
@@ -58,6 +59,31 @@ class Suppression:
             return value, value
         low = max(value, 0) // self.size * self.size
         return low, low + self.size
+
+    def pooled_expected(self, values: Float[np.ndarray, "bar"]) -> list[Range | None]:
+        """A range for each of a chart's expected counts. The small ones share one, as an average.
+
+        One by one, an expected 0.03 could only be drawn as anything up to the size.
+        """
+        small = self.hidden(values)
+        low, high = self.expected(float(values[small].sum())) or (0, 0)
+        return [
+            (low / small.sum(), high / small.sum()) if is_small else self.expected(value)
+            for value, is_small in zip(values.tolist(), small, strict=True)
+        ]
+
+    def parts(self, counts: Float[np.ndarray, "part"], total: int) -> list[int]:
+        """Lower bounds on the parts of a total that is shown; 0 for one that is hidden.
+
+        They never use the total up, so that what is left over could be anything hidden.
+        """
+        if not self.size:
+            return counts.astype(int).tolist()
+        bounds, room = np.zeros(len(counts), int), total - (self.size - 1)
+        for part in np.argsort(-(counts // self.size), kind="stable"):
+            bounds[part] = max(min(counts[part], room), 0) // self.size * self.size
+            room -= bounds[part]
+        return bounds.tolist()
 
     def say_total(self, counts: Counts) -> str:
         total, hidden = self.total(counts), self.hidden(counts)
@@ -98,5 +124,6 @@ class Suppression:
             return "Small counts are not hidden. Take care where this is shown."
         return (
             f"Counts under {self.size} are hidden. So that they cannot be worked out, totals are "
-            "lower bounds (+), and expected counts and scores are ranges."
+            "lower bounds (+), expected counts are ranges, and a place with a hidden count shows "
+            "only whether it is in alarm."
         )

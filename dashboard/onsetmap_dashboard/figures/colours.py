@@ -18,6 +18,8 @@ EXPECTED_BAND = "rgba(15, 106, 139, 0.18)"
 REAL_TIME = "#c2410c"
 RETROSPECTIVE = "#542788"
 ALARM_BAND = "rgba(244, 150, 70, 0.18)"
+# The dashed line around a subregion or a signal. A solid dark one always means an alarm.
+AREA = "#00796b"
 MISSING = "#d5dade"
 ABSENT = "#f4f5f7"
 # Okabe and Ito's palette, for things with no order.

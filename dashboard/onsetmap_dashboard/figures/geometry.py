@@ -1,9 +1,11 @@
 """Regions flattened onto a page, for the browser's maps and for static ones."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from jaxtyping import Float
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -51,25 +53,46 @@ def drawing(regions: Regions) -> Drawing:
 
 @remembered
 def svg_geometry(regions: Regions) -> dict[str, Any]:
-    """What `region_map` draws: an SVG path, a code and a name for each region."""
+    """What `region_map` draws: an SVG path, an anchor, a code and a name for each region."""
     page = drawing(regions)
-    parts, owner = shapely.get_parts(page.shapes, return_index=True)
-    rings, part = shapely.get_rings(parts, return_index=True)
-    points = shapely.get_coordinates(rings).round().astype(int)
-    steps = list(map(str, np.diff(points, axis=0).ravel().tolist()))
-    ends = np.cumsum(shapely.get_num_coordinates(rings)).tolist()
-    paths = [""] * len(regions)
-    for region, start, end in zip(owner[part].tolist(), [0, *ends], ends, strict=False):
-        x, y = points[start]
-        paths[region] += f"M{x} {y}l{' '.join(steps[2 * start : 2 * end - 4])}z"
     return {
         "width": round(page.width),
         "height": round(page.height),
         "insets": np.round(page.insets).tolist(),
-        "paths": paths,
+        "paths": _svg_paths(page.shapes),
+        "anchors": anchors(regions).round().astype(int).tolist(),
         "codes": regions.codes,
         "names": formatting.region_labels(regions),
     }
+
+
+@remembered
+def anchors(regions: Regions) -> Float[np.ndarray, "region 2"]:
+    """A point inside each region, for its label."""
+    shapes = drawing(regions).shapes
+    middles = shapely.centroid(shapes)
+    points = np.where(shapely.contains(shapes, middles), middles, shapely.point_on_surface(shapes))
+    return np.nan_to_num(shapely.bounds(points)[:, :2])
+
+
+def boundary_path(regions: Regions, members: Sequence[int]) -> str:
+    """The SVG path around a group of regions, without the borders between them."""
+    # Shapes were simplified one by one, so neighbours are grown until their slivers close.
+    grown = shapely.buffer(drawing(regions).shapes[list(members)], 4 * _DETAIL, quad_segs=1)
+    return _svg_paths(np.array([shapely.simplify(shapely.union_all(grown), 4 * _DETAIL)]))[0]
+
+
+def _svg_paths(shapes: np.ndarray) -> list[str]:
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    points = shapely.get_coordinates(rings).round().astype(int)
+    steps = list(map(str, np.diff(points, axis=0).ravel().tolist()))
+    ends = np.cumsum(shapely.get_num_coordinates(rings)).tolist()
+    paths = [""] * len(shapes)
+    for shape, start, end in zip(owner[part].tolist(), [0, *ends], ends, strict=False):
+        x, y = points[start]
+        paths[shape] += f"M{x} {y}l{' '.join(steps[2 * start : 2 * end - 4])}z"
+    return paths
 
 
 def _flatten(shapes: np.ndarray, centres: np.ndarray, planar: bool) -> np.ndarray:

@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from onsetmap.data.regions import Regions
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures.colours import ABSENT, Scale
+from onsetmap_dashboard.figures.geometry import boundary_path
 
 Frame = dict[str, Any]
+
+_MOST_LABELS, _HIGHEST_LABELLED = 12, 5
 
 
 def value_frame(
@@ -27,7 +31,8 @@ def value_frame(
 
     Args:
         title: Names the values in tooltips and downloads, and to screen readers.
-        outlined: A mask of the regions to outline.
+        outlined: A mask of the regions in alarm, which are outlined and named. With no mask, the
+            highest values are named. To mark out a group of regions, use `with_area`.
         absent: A mask of regions known to have nothing to show, which are left plain grey.
         details: A second line for each region's tooltip.
     """
@@ -38,7 +43,13 @@ def value_frame(
         for region in np.flatnonzero(absent):
             fills[region], texts[region] = ABSENT, absent_means
     frame = _frame(fills, texts, title, legend, outlined, outline_means)
+    order = np.argsort(-values, kind="stable")
+    if outlined is None:
+        labelled = order[values[order] > max(np.fmin.reduce(values), 0)][:_HIGHEST_LABELLED]
+    else:
+        labelled = order[outlined[order]][:_MOST_LABELS]
     return frame | {
+        "labelled": labelled.tolist(),
         "values": [float(f"{value:.6g}") for value in values.tolist()],
         "details": details,
     }
@@ -58,6 +69,18 @@ def category_frame(
     texts = [label or formatting.NO_VALUE for label in labels]
     legend = {"swatches": list(palette.items()), "missing": formatting.NO_VALUE}
     return _frame(fills, texts, title, legend, outlined, outline_means) | {"details": details}
+
+
+def with_area(frame: Frame, regions: Regions, members: Sequence[int], means: str) -> Frame:
+    """The frame with a dashed line around a group of regions, which are named first, in order."""
+    if not len(members):
+        return frame
+    labelled = dict.fromkeys([*map(int, members), *frame["labelled"]])
+    return frame | {
+        "area": boundary_path(regions, members),
+        "labelled": list(labelled)[:_MOST_LABELS],
+        "legend": frame["legend"] | {"area": means},
+    }
 
 
 def scale_legend(scale: Scale, missing_means: str | None = None) -> dict[str, Any]:
@@ -80,10 +103,12 @@ def _frame(
     outlined: np.ndarray | None,
     outline_means: str,
 ) -> Frame:
+    marked = [] if outlined is None else np.flatnonzero(outlined).tolist()
     return {
         "title": title,
         "fills": fills_by_colour(colours),
         "texts": texts,
-        "outlined": [] if outlined is None else np.flatnonzero(outlined).tolist(),
+        "outlined": marked,
+        "labelled": marked[:_MOST_LABELS],
         "legend": legend | {"outline": None if outlined is None else outline_means},
     }

@@ -6,8 +6,8 @@ import flask
 from dash import Input, Output, State, ctx, dcc, html, no_update
 
 from onsetmap import InputError
+from onsetmap.results.suppression import USUAL_SIZE
 from onsetmap_dashboard.briefing.html_file import as_html
-from onsetmap_dashboard.briefing.suppression import USUAL_SIZE
 from onsetmap_dashboard.components import button, card, field, heading, notice, timeline
 from onsetmap_dashboard.components.cards import data_attributes
 from onsetmap_dashboard.core.callbacks import Site, notify
@@ -26,7 +26,8 @@ _HOW_TO_READ = [
     ),
     html.P(
         "Small counts are taken out of the slides and the files, not merely covered. Totals are "
-        "lower bounds, and expected counts and scores are ranges, so they cannot be worked out."
+        "lower bounds, expected counts are ranges, and a place with a hidden count shows only "
+        "whether it is in alarm. Sparse counts are added up over weeks until they can be shown."
     ),
 ]
 # The size comes from its box, as the address may not have caught up with it.

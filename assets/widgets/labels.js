@@ -1,0 +1,60 @@
+// Names on a map, placed so that none overlaps. `figures/labels.py` does the same for slides.
+(() => {
+  const { createElement: h } = React;
+  const { ink } = window.onsetmap.drawing;
+  const [SIZE, LINE] = [12, 15];
+  // How far a label may stand off its region, in lines, and in which directions.
+  const DISTANCES = [0.6, 1.8, 3.2];
+  const DIRECTIONS = [[-1, 0], [1, 0], [0, -1], [0, 1], [-1, -1], [1, -1], [-1, 1], [1, 1]];
+  const pen = document.createElement("canvas").getContext("2d");
+
+  const covers = (box, x, y, width = 0, height = 0) =>
+    Math.abs(x - box.x) < (width + box.width) / 2 && Math.abs(y - box.y) < (height + box.height) / 2;
+  const within = (value, middle, length) => Math.min(Math.max(value, middle - length / 2), middle + length / 2);
+  /** Where a line from the region's anchor meets the label. */
+  const leader = ({ at, x, y, width, height }) => [within(at[0], x, width), within(at[1], y, height)];
+
+  function crosses(box, label) {
+    const [[x, y], [endX, endY]] = [label.at, leader(label)];
+    return [0, 0.2, 0.4, 0.6, 0.8].some((along) => covers(box, x + along * (endX - x), y + along * (endY - y)));
+  }
+
+  /** Earlier regions get the best places, and one that fits nowhere is left out. */
+  function placed(regions, shapes, { unit, box: [left, top, across, down] }) {
+    pen.font = `600 ${SIZE}px ${getComputedStyle(document.body).fontFamily}`;
+    const page = { x: left + across / 2, y: top + down / 2, width: across, height: down };
+    const seen = regions.filter((region) => covers(page, ...shapes.anchors[region]));
+    const labels = [];
+    for (const region of seen) {
+      const [text, at] = [shapes.names[region], shapes.anchors[region]];
+      const [width, height] = [(pen.measureText(text).width + 6) * unit, LINE * unit];
+      const offsets = DISTANCES.flatMap((away) =>
+        DIRECTIONS.map(([x, y]) => [x * (width / 2 + away * height), y * (height / 2 + away * height)]),
+      );
+      const isClear = (label) =>
+        covers(page, label.x, label.y, -width, -height) &&
+        !seen.some((other) => other !== region && covers(label, ...shapes.anchors[other])) &&
+        !labels.some((other) => covers(other, label.x, label.y, width, height) || crosses(other, label) || crosses(label, other));
+      const options = [[0, 0], ...offsets].map(([x, y]) => ({ text, at, x: at[0] + x, y: at[1] + y, width, height }));
+      labels.push(...options.filter(isClear).slice(0, 1));
+    }
+    return labels;
+  }
+
+  function Labels({ regions, shapes, camera }) {
+    const { unit } = camera;
+    const labels = shapes.anchors ? placed(regions, shapes, camera) : [];
+    const line = (label, stroke, pixels) =>
+      h("path", { d: `M${label.at}L${leader(label)}`, stroke, strokeWidth: pixels * unit, strokeLinecap: "round" });
+    const name = ({ text, x, y }) =>
+      h("text", { key: text, x, y, stroke: "white", strokeWidth: 3.5 * unit, paintOrder: "stroke", dominantBaseline: "central" }, text);
+    return h(
+      "g",
+      { className: "map-labels", pointerEvents: "none", fontSize: SIZE * unit, fontWeight: 600, textAnchor: "middle", fill: ink.alarm },
+      labels.map((label) => !covers(label, ...label.at) && h("g", { key: label.text }, line(label, "white", 3), line(label, ink.text, 1))),
+      h("g", null, labels.map(name)),
+    );
+  }
+
+  window.onsetmap.drawing.Labels = Labels;
+})();
