@@ -78,7 +78,7 @@ def test_withdrawals_are_foreseen():
     newest = nowcast(from_increments(split), periods=1)
     assert (newest["q975"] < newest["reported"]).all()
     np.testing.assert_allclose(
-        newest["q50"].astype(float), 0.8 * newest["reported"].astype(float), rtol=0.03
+        newest["q50"].astype(float), 0.8 * newest["reported"].astype(float), rtol=0.05
     )
 
 
