@@ -13,46 +13,10 @@ from onsetmap.store import RunRequest, Store
 from onsetmap.store.alarms.recording import alarm_recorder
 from tests.support.builders import dataset, scored
 from tests.support.feeds import day
+from tests.support.records import Record
+from onsetmap.store.alarms.recording import withdraw_after
 
-SCORES = {".": 0.1, "X": 0.9, "?": np.nan}
 AS_RAISED = ("id", "region", "start", "declared", "known", "score", "rule", "raised", "run_id")
-
-
-@pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    return Store(f"sqlite:///{tmp_path_factory.mktemp('alarms') / 'onsetmap.db'}")
-
-
-class Record:
-    """One region's record, fed with each day's view of its whole history, such as `..XX?`."""
-
-    def __init__(self, store, *views, policies=()):
-        self.store, self.policies = store, policies
-        self.dataset = store.datasets.add(replace(dataset([[1]]), name=uuid.uuid4().hex))
-        for view in views:
-            self.score(view)
-
-    def score(self, view):
-        runs = self.store.runs
-        self.store.watches.add(
-            self.dataset.id, RunRequest("ears", seed=len(runs.all(self.dataset.id)))
-        )
-        run = runs.get(runs.take("worker"))
-        result = scored(np.c_[[SCORES[mark] for mark in view]], provenance=Provenance("ears"))
-        runs.finish(run.id, result, "worker", alarm_recorder(run, result, self.policies))
-
-    def alarms(self, **options):
-        return sorted(self.store.alarms.all(self.dataset.id, **options), key=lambda a: a.id)
-
-    def summary(self, **options):
-        return [
-            (
-                "withdrawn" if a.withdrawn else a.status,
-                int(a.declared[-2:]) - 1,
-                int(a.last[-2:]) - 1,
-            )
-            for a in self.alarms(**options)
-        ]
 
 
 @pytest.mark.parametrize(
@@ -81,21 +45,21 @@ class Record:
         (["." * 20, ".X" + "." * 19], []),
     ],
 )
-def test_the_course_of_an_alarm(store, views, expected):
-    assert Record(store, *views).summary() == expected
+def test_the_course_of_an_alarm(record_store, views, expected):
+    assert Record(record_store, *views).summary() == expected
 
 
-def test_history_is_backfilled_and_can_be_wound_back(store):
-    record = Record(store, ".XX..X")
+def test_history_is_backfilled_and_can_be_wound_back(record_store):
+    record = Record(record_store, ".XX..X")
     assert [alarm.backfilled for alarm in record.alarms()] == [True, False]
     wound_back = [record.summary(as_of=day(index)) for index in range(4)]
     assert wound_back == [[], [("new", 1, 1)], [("ongoing", 1, 2)], [("ended", 1, 2)]]
     assert record.summary(since=day(4)) == [("new", 5, 5)]
 
 
-def test_the_saved_policy_is_the_rule(store):
+def test_the_saved_policy_is_the_rule(record_store):
     [alarm] = Record(
-        store, ".X.X", ".X.XX", policies=(Policy("Two days", "ears", 0.5, 2),)
+        record_store, ".X.X", ".X.XX", policies=(Policy("Two days", "ears", 0.5, 2),)
     ).alarms()
     assert (alarm.start, alarm.declared) == (day(3), day(4))
     assert alarm.rule == "Two days: above 0.5 for 2 days"
@@ -104,8 +68,8 @@ def test_the_saved_policy_is_the_rule(store):
 @pytest.mark.slow
 @settings(max_examples=30)
 @given(st.lists(st.text("X.?X.", min_size=7, max_size=7), min_size=6, max_size=6))
-def test_no_revision_rewrites_what_was_known(store, drafts):
-    record, known = Record(store), []
+def test_no_revision_rewrites_what_was_known(record_store, drafts):
+    record, known = Record(record_store), []
     for today, draft in enumerate(drafts, 1):
         record.score(view := draft[: today + 1])
         known.append(record.alarms())
@@ -131,3 +95,86 @@ def test_reviews_are_kept_and_survive_updates(jobs):
     record.score(".XX")
     assert (alarms.get(1).review, alarms.get(1).note) == ("dismissed", "A duplicate batch")
     assert [each.review for each in alarms.reviews(1)] == ["dismissed", "acknowledged"]
+
+
+def test_a_missing_score_does_not_split_an_alarm_under_a_policy_of_two_days(record_store):
+    views, policies = [".XX?XX"[:days] for days in range(1, 7)], (Policy("Two", "ears", 0.5, 2),)
+    for record in (Record(record_store, *v, policies=policies) for v in (views, views[-1:])):
+        assert record.summary() == [("ongoing", 2, 5)]
+
+
+def test_a_rule_can_ask_for_a_least_number_of_cases(record_store):
+    record = Record(record_store, policies=(Policy("Five", "ears", 0.5, 1, min_cases=5),))
+    record.score("XX.XXXX", counts=[[2, 2, 9, 2, 2, 1, 0]])
+    assert [(a.start, a.declared, a.last) for a in record.alarms()] == [(day(3), day(5), day(6))]
+
+
+def test_a_policy_for_another_model_neither_drops_this_one_nor_posts_old_alarms(record_store):
+    record = Record(record_store, ".+.+.", policies=(Policy("Strict", "ears", 0.8, 1),))
+    record_store.policies.save(record.dataset.id, Policy("Other", "cusum", 4, 1))
+    record.score(".+.+..")
+    assert [p.model for p in record_store.policies.in_force(record.dataset.id)] == ["ears", "cusum"]
+    assert record.alarms() == record.announced() == []
+
+
+def test_a_new_rule_applies_at_once_and_announces_only_what_goes_on(record_store):
+    record = Record(record_store, ".+..++", policies=(Policy("Strict", "ears", 0.8, 1),))
+    record_store.policies.withdraw(record.dataset.id)
+    assert record.summary() == [("ended", 1, 1), ("new", 4, 5)]
+    assert record.summary(as_of=day(4)) == []
+    record.score(".+..+++")
+    assert [alarm.declared for alarm in record.announced()] == [day(4)]
+
+
+def test_an_alarm_that_reopens_is_announced_again_but_not_twice_in_a_day(record_store):
+    record = Record(record_store, ".X", ".X.")
+    assert len(record.announced()) == 1
+    record.score(".XXX")
+    assert [(alarm.status, alarm.reopened) for alarm in record.announced()] == [("new", day(3))]
+    for view in (".X..", ".XXX", ".XXXX"):
+        record.score(view)
+    assert record.announced() == [] and record.summary() == [("ongoing", 1, 4)]
+
+
+@pytest.mark.parametrize(
+    ("mornings", "expected"),
+    [
+        # Each morning's real-time scores, and the same periods as their counts stand then.
+        ([("...", "..?"), ("....", "..X?")], [("new", 2, 2)]),
+        ([("...", "..?"), ("....", "..X?"), (".....", "..XX?")], [("ongoing", 2, 3)]),
+        ([("...", "..?"), ("....", "..X?"), (".....", "..X.?")], [("ended", 2, 2)]),
+        ([("...", "..?"), ("...X", "..X?"), ("...X.", "..X.?")], [("ended", 3, 3)]),
+        ([("....", "...?"), (".....", ".X..?")], [("new", 1, 1)]),
+        ([("....", "...?"), (".....", ".X..?"), ("......", ".X...?")], [("ended", 1, 1)]),
+        ([("..X", "..X"), ("..X.", "....")], [("withdrawn", 2, 2)]),
+        ([("..X", "..X"), ("..X.", "..X?")], [("ongoing", 2, 2)]),
+    ],
+)
+def test_late_reports_raise_an_alarm_and_incomplete_periods_end_none(record_store, mornings, expected):
+    record = Record(record_store)
+    for real_time, revised in mornings:
+        record.score(real_time, revised=[revised])
+    assert record.summary() == expected
+    assert len(record.announced()) == 1
+
+
+def test_a_fresh_rise_on_a_raised_level_is_a_new_alarm(record_store):
+    marks = "XRRRRRRRRX"
+    record = Record(record_store, *(marks[:days] for days in range(1, 10)))
+    assert record.summary() == [("ongoing", 0, 0)]
+    record.score(marks)
+    record.score(marks + "X")
+    assert record.summary() == [("ended", 0, 0), ("ongoing", 9, 10)]
+
+
+def test_an_undone_update_withdraws_its_alarms_and_restores_the_others(record_store):
+    record = Record(record_store)
+    record.score(".X", "..")
+    record.score(".X.", "..X")
+    with record_store.engine.begin() as connection:
+        withdraw_after(connection, record.dataset.id, day(1))
+    assert record.summary() == [("new", 1, 1), ("withdrawn", 2, 2)]
+    assert [alarm.region for alarm in record.announced()] == ["R000"]
+    record.score(".XX", "..X")
+    assert record.summary() == [("ongoing", 1, 2), ("new", 2, 2)]
+    assert [alarm.region for alarm in record.announced()] == ["R001"]

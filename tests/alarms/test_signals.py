@@ -1,0 +1,148 @@
+import io
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import onsetmap
+from onsetmap.alarms.grouping import group_alarms, label_signals
+from onsetmap.alarms.growth import trend_of
+from onsetmap.alarms.history import alarms_of
+from onsetmap.alarms.rules import Policy
+from onsetmap.alarms.signals import AsKnown
+from onsetmap.api.signals import signals
+from onsetmap.data.triangle import Triangle
+from tests.support.builders import dataset, grid_regions, run_cli
+from tests.support.feeds import day
+from tests.support.records import Record, drawn
+
+
+def summary(result, **options):
+    table = signals(result, **options)
+    return [(row.regions.replace("R00", ""), row.status) for row in table[::-1].itertuples()]
+
+
+@given(st.lists(st.tuples(st.integers(0, 8), st.integers(0, 40), st.integers(0, 9)), min_size=1))
+def test_groups_match_a_comparison_of_every_pair(alarms):
+    neighbours, grace = grid_regions(3, 3).neighbours, 3
+    region, declared, length = np.transpose(alarms)
+    last, label = declared + length, np.arange(len(alarms))
+    for a, b in combinations(range(len(alarms)), 2):
+        near = region[a] == region[b] or neighbours[region[a], region[b]]
+        if near and max(declared[a], declared[b]) <= min(last[a], last[b]) + grace:
+            label[label == label[b]] = label[a]
+    found = group_alarms(region, declared, last, neighbours, grace)
+    assert ((found[:, None] == found) == (label[:, None] == label)).all()
+
+
+def test_cells_are_labelled_by_their_signal():
+    alarm = np.array([[1, 0, 1], [0, 0, 0], [1, 0, 0], [0, 0, 0], [0, 0, 1]], bool)
+    labels = label_signals(alarm, grid_regions(3).neighbours, 2)
+    assert labels[alarm].tolist() == [0, 1, 0, 2] and (labels[~alarm] == -1).all()
+
+
+@pytest.mark.parametrize(
+    ("regions", "expected"),
+    [
+        (("..X", "...", "..X"), [("0", "new"), ("2", "new")]),
+        (("..X", ".XX"), [("1|0", "spreading")]),
+        (("XXX", "..X", ".XX"), [("0|2|1", "spreading")]),
+        (("X......X",), [("0", "ongoing")]),
+        (("X.......X",), [("0", "ended"), ("0", "new")]),
+        (("X??",), [("0", "ongoing")]),
+        (("XXRR",), [("0", "raised")]),
+        (("XR.",), [("0", "ended")]),
+        (("XRRX",), [("0", "ongoing")]),
+        (("XRRRRRRRRX",), [("0", "ended"), ("0", "new")]),
+    ],
+)
+def test_the_status_of_a_signal(regions, expected):
+    assert sorted(summary(drawn(*regions))) == sorted(expected)
+
+
+def test_cases_are_summed_over_its_cells_as_they_were_known():
+    result = drawn(".XXX", "..X.", "....")
+    rows = [(1, 1, 0, 4), (2, 2, 0, 5), (2, 2, 1, 6), (3, 3, 0, 7), (3, 1, 0, 10), (3, 3, 1, 50)]
+    reported, period, region, count = np.transpose(rows)
+    triangle = Triangle.of(reported, period, region, 0 * region, count)
+    data = replace(dataset(triangle.totals(np.zeros((4, 3, 1)))), triangle=triangle)
+    result = replace(result, data=data)
+    totals = [signals(result, as_of=day(d))[["observed", "expected"]].iloc[0] for d in (2, 3)]
+    assert [each.tolist() for each in totals] == [[15, 3], [32, 4]]
+
+
+def test_a_thin_rise_is_a_signal_that_later_alarms_join():
+    def with_rise(*regions, rise):
+        result = drawn(*regions)
+        table = {"date": result.data.calendar.iso_dates, "p_widespread": rise, "stream": "cases"}
+        data = dataset([[1, 1, 1], [2, 1, 3], [2, 0, 2], [9, 1, 1]])
+        return replace(result, data=data, tables={"periods": pd.DataFrame(table)})
+
+    thin = with_rise("...X", "....", "....", rise=[0.1, 0.9, 0.9, 0.9])
+    assert summary(thin, as_of=day(0)) == []
+    assert summary(thin, as_of=day(1)) == [("2|0", "new")]
+    assert signals(thin)["id"].tolist() == signals(thin, as_of=day(1))["id"].tolist()
+    assert signals(thin)["alarms"].tolist() == [1]
+    assert summary(with_rise("X...", "....", "....", rise=[0.1, 0.9, 0.9, 0.9])) == [("0", "ended")]
+    strict = (Policy("Strict", "ears", 0.95, 1),)
+    assert AsKnown(thin, alarms_of(thin, strict), 3, strict).signals == []
+
+
+@pytest.mark.parametrize(("earlier", "recent"), [(10, 20), (10, 19), (30, 12), (0, 5), (0, 4)])
+def test_growth_is_a_one_sided_binomial_test(earlier, recent):
+    counts = np.zeros((14, 1))
+    counts[0], counts[7] = earlier, recent
+    clear = stats.binomtest(max(earlier, recent), earlier + recent, alternative="greater").pvalue
+    expected = "steady" if clear > 0.05 else "growing" if recent > earlier else "falling"
+    assert trend_of(dataset(counts), np.array([0]), 0).direction == expected
+
+
+def test_late_reports_do_not_make_steady_counts_look_falling():
+    period, delay = np.repeat(np.arange(30), 2), np.tile([0, 6], 30)
+    seen = period + delay < 30
+    columns = (period + delay, period, 0 * period, 0 * period, np.where(delay, 90, 10))
+    triangle = Triangle.of(*(column[seen] for column in columns))
+    counts = dataset(triangle.totals(np.zeros((30, 1, 1))))
+    assert trend_of(counts, np.array([0]), 0).direction == "falling"
+    assert trend_of(replace(counts, triangle=triangle), np.array([0]), 0)[:3] == ("steady", 160, 160)
+
+
+@pytest.mark.slow
+@settings(max_examples=15)
+@given(st.integers(0, 10**6))
+def test_every_alarm_is_in_one_signal_whose_id_survives_revisions_and_merges(record_store, seed):
+    rng, record = np.random.default_rng(seed), Record(record_store)
+    marks, told = rng.choice(list(".X?"), (5, 40), p=[0.9, 0.07, 0.03]), {}
+    for today in np.sort(rng.integers(1, 40, 14)):
+        revised = rng.random((5, today + 1)) < 0.02
+        marks[:, : today + 1][revised] = rng.choice(list(".X"), revised.sum())
+        record.score(*map("".join, marks[:, : today + 1]))
+        known = record.known()
+        members = sorted(state.alarm.id for signal in known.signals for state in signal.alarms)
+        assert members == [alarm.id for alarm in record.alarms()]
+        for signal_id, alarms in told.items():
+            assert alarms <= {state.alarm.id for state in known.find(signal_id).alarms}
+        for signal in known.signals:
+            earlier = [signal_id for signal_id in told if signal_id in signal.ids]
+            assert signal.id in earlier or not earlier
+            told[signal.id] = {state.alarm.id for state in signal.alarms}
+
+
+def test_a_folder_and_a_watched_feed_give_the_same_signals(jobs, tmp_path):
+    regions = ("XX..........X.", ".XX...........", "..............", "......XXXXXXXX")
+    record = Record(jobs.store)
+    for today in (4, 9, 10, 11, 12, 13, 14):
+        record.score(*(marks[:today] for marks in regions))
+    onsetmap.save_result(drawn(*regions), tmp_path)
+    folder, feed = (run_cli("signals", source).out for source in (tmp_path, record.dataset.name))
+    assert folder == feed
+    table = pd.read_csv(io.StringIO(feed))
+    assert table["regions"].tolist() == ["R000", "R003", "R000|R001"]
+    assert len(run_cli("signals", tmp_path, "--status", "open").out.splitlines()) == 2
+    assert "ongoing" in run_cli("signals", tmp_path, "--status", "ongoig").err
+    assert "starts on" in run_cli("signals", tmp_path, "--as-of", "2020-01-01").err
