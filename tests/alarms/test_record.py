@@ -1,20 +1,14 @@
-import uuid
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from onsetmap import InputError
 from onsetmap.alarms.rules import Policy
-from onsetmap.results.result import Provenance
-from onsetmap.store import RunRequest, Store
-from onsetmap.store.alarms.recording import alarm_recorder
-from tests.support.builders import dataset, scored
+from onsetmap.store.alarms.recording import withdraw_after
 from tests.support.feeds import day
 from tests.support.records import Record
-from onsetmap.store.alarms.recording import withdraw_after
 
 AS_RAISED = ("id", "region", "start", "declared", "known", "score", "rule", "raised", "run_id")
 
@@ -150,7 +144,9 @@ def test_an_alarm_that_reopens_is_announced_again_but_not_twice_in_a_day(record_
         ([("..X", "..X"), ("..X.", "..X?")], [("ongoing", 2, 2)]),
     ],
 )
-def test_late_reports_raise_an_alarm_and_incomplete_periods_end_none(record_store, mornings, expected):
+def test_late_reports_raise_an_alarm_and_incomplete_periods_end_none(
+    record_store, mornings, expected
+):
     record = Record(record_store)
     for real_time, revised in mornings:
         record.score(real_time, revised=[revised])

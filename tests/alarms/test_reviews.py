@@ -12,7 +12,9 @@ from tests.support.records import Record
 
 class Reviewed(Record):
     def review(self, action, note="A batch", which=0):
-        self.store.signals.review(self.dataset, self.known().signals[which], action, note, "analyst")
+        self.store.signals.review(
+            self.dataset, self.known().signals[which], action, note, "analyst"
+        )
 
     def decisions(self):
         reviews = self.store.signals.reviews(self.dataset.id)
@@ -37,13 +39,17 @@ def feed(record_store):
         ((".XXX", "..XX", "...X"), [1, 8, 8, 8], "returned"),
     ],
 )
-def test_a_dismissed_signal_returns_only_if_it_clearly_worsens(feed, regions, first_counts, decision):
+def test_a_dismissed_signal_returns_only_if_it_clearly_worsens(
+    feed, regions, first_counts, decision
+):
     feed.announced("signals")
     feed.review("dismissed")
     for _ in range(2):
         feed.score(*regions, "....", "....", counts=[first_counts, *[[1] * 4] * 4])
     assert feed.decisions() == [decision]
-    assert [due.event for due in feed.announced("signals")] == ["returned"] * (decision == "returned")
+    assert [due.event for due in feed.announced("signals")] == ["returned"] * (
+        decision == "returned"
+    )
     feed.review("dismissed")
     assert feed.decisions() == ["dismissed"]
 
@@ -67,7 +73,10 @@ def test_notes_outlive_merges_and_the_runs_that_they_were_made_on(feed):
     feed.score(".XXX", "...X", "..XX", "....", "....")
     [merged] = feed.known().signals
     notes = [r.note for r in reviews_of(merged, feed.store.signals.reviews(feed.dataset.id))]
-    assert (notes, feed.decisions()) == (["Called the clinic", "A school is shut"], ["investigating"])
+    assert (notes, feed.decisions()) == (
+        ["Called the clinic", "A school is shut"],
+        ["investigating"],
+    )
     for action in ("dismissed", "note"):
         with pytest.raises(InputError):
             feed.review(action, " ")

@@ -109,7 +109,11 @@ def test_late_reports_do_not_make_steady_counts_look_falling():
     triangle = Triangle.of(*(column[seen] for column in columns))
     counts = dataset(triangle.totals(np.zeros((30, 1, 1))))
     assert trend_of(counts, np.array([0]), 0).direction == "falling"
-    assert trend_of(replace(counts, triangle=triangle), np.array([0]), 0)[:3] == ("steady", 160, 160)
+    assert trend_of(replace(counts, triangle=triangle), np.array([0]), 0)[:3] == (
+        "steady",
+        160,
+        160,
+    )
 
 
 @pytest.mark.slow

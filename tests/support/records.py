@@ -17,7 +17,9 @@ SCORES = {".": 0.1, "+": 0.6, "X": 0.9, "?": np.nan, "R": 0.1}
 
 
 def _cells(regions, values):
-    return np.array([[values.get(mark, 0) for mark in marks] for marks in regions], float).T[..., None]
+    return np.array([[values.get(mark, 0) for mark in marks] for marks in regions], float).T[
+        ..., None
+    ]
 
 
 def drawn(*regions, model="ears", counts=None, revised=None, **changes):
@@ -53,7 +55,9 @@ class Record:
             for policy in self._policies:
                 store.policies.save(self.dataset.id, policy)
         else:
-            store.deliveries.add(Delivery("file", uuid.uuid4().hex, "applied", ""), self.dataset, data)
+            store.deliveries.add(
+                Delivery("file", uuid.uuid4().hex, "applied", ""), self.dataset, data
+            )
         self.dataset = store.datasets.get(self.dataset.id)
         self.watch = store.watches.add(self.dataset.id, RunRequest(model))
         run = store.runs.get(store.runs.take("worker"))
@@ -70,7 +74,11 @@ class Record:
     def summary(self, **options):
         """Each alarm's status, and the days of January on which it was declared and last held."""
         return [
-            ("withdrawn" if a.withdrawn else a.status, int(a.declared[-2:]) - 1, int(a.last[-2:]) - 1)
+            (
+                "withdrawn" if a.withdrawn else a.status,
+                int(a.declared[-2:]) - 1,
+                int(a.last[-2:]) - 1,
+            )
             for a in self.alarms(**options)
         ]
 

@@ -21,7 +21,9 @@ def observed_against_expected(table: pd.DataFrame, variable: str) -> charts.Figu
         if table[column].notna().any()
     ]
     axis = {"type": "category", "title": {"text": charts.plain(variable)}}
-    return charts.figure(bars, xaxis=axis, yaxis=charts.COUNT_AXIS, barmode="group", showlegend=True)
+    return charts.figure(
+        bars, xaxis=axis, yaxis=charts.COUNT_AXIS, barmode="group", showlegend=True
+    )
 
 
 def pyramid(cases: pd.DataFrame) -> charts.Figure:

@@ -59,7 +59,9 @@ def who_is_affected(signal: Signal) -> Affected | None:
         )
         groups[variable] = table[observed + before > 0].reset_index(drop=True)
         if before.sum() >= _FEWEST_USUAL:
-            findings.append(_finding(variable, groups[variable], before[observed + before > 0], strata))
+            findings.append(
+                _finding(variable, groups[variable], before[observed + before > 0], strata)
+            )
     return Affected(groups, _pyramid(strata, inside), _sentence(findings))
 
 
@@ -76,7 +78,9 @@ def _finding(
     named = len(names) - (UNKNOWN_GROUP in names)
     runs = [slice(group, group + 1) for group in range(len(names))]
     if variable in strata.ordered:
-        runs += [slice(first, stop) for first in range(named) for stop in range(first + 2, named + 1)]
+        runs += [
+            slice(first, stop) for first in range(named) for stop in range(first + 2, named + 1)
+        ]
     now, then = (np.array([counts[run].sum() for run in runs]) for counts in (observed, before))
     cells = np.array([[now, observed.sum() - now], [then, before.sum() - then]])
     fitted = cells.sum(axis=0) * cells.sum(axis=1, keepdims=True) / cells.sum(axis=(0, 1))

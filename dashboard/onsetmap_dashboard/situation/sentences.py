@@ -3,7 +3,7 @@
 import numpy as np
 
 from onsetmap.alarms.signals import Signal
-from onsetmap.evaluation.wording import counted, rule_text, threshold_text
+from onsetmap.evaluation.wording import counted, rule_text
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.situation.summary import LATELY, STATUSES, Situation
 
@@ -102,7 +102,8 @@ def rule(situation: Situation, stream: int) -> str:
     if policy := situation.policy(stream):
         text = rule_text(policy.threshold, policy.days, situation.unit)
         return f"the policy “{policy.name}”: {text}"
-    return f"the model's own rule (threshold {threshold_text(situation.result.threshold)})"
+    above = f" (a chance above {situation.result.threshold:.0%})"
+    return f"the model's own rule{above if situation.is_probability else ''}"
 
 
 def rules(situation: Situation) -> list[str]:

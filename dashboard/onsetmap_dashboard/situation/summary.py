@@ -169,7 +169,16 @@ class Situation:
     def place(self, signal: Signal, most: int = 3) -> str:
         """A signal's regions, from where it began, and its stream where there are several."""
         labels = formatting.region_labels(self.result.data.regions)
-        names = formatting.series([labels[region] for region in signal.regions], most)
+        counts = self.known.data.counts.values[signal.span, :, signal.stream_index]
+        totals = np.nansum(counts, axis=0, where=signal.cells)
+        # Regions come largest first, which must not rank the counts that are hidden.
+        place = {
+            r: (date, r if totals[r] < self.ranked_from else -1)
+            for r, date in signal.reached.items()
+        }
+        names = formatting.series(
+            [labels[region] for region in sorted(place, key=place.__getitem__)], most
+        )
         where = "the whole map" if signal.is_widespread else names
         return f"{where} ({signal.stream})" if len(self.streams) > 1 else where
 

@@ -84,11 +84,10 @@ def state_on(alarm: Alarm, date: str) -> AlarmState:
         (each for each in reversed(alarm.history) if each.known <= date), alarm.history[0]
     )
     ended = course.ended if course.withdrawn or (course.ended or "") <= date else None
+    last = max(min(course.last, date), alarm.declared)
     is_new = date in (alarm.known, course.reopened)
     status: Status = "ended" if ended else "new" if is_new else "ongoing"
-    return AlarmState(
-        alarm, status, min(course.last, date), ended, course.withdrawn, course.reopened
-    )
+    return AlarmState(alarm, status, last, ended, course.withdrawn, course.reopened)
 
 
 def states_on(alarms: Iterable[Alarm], date: str) -> list[AlarmState]:

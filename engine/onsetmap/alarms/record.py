@@ -147,8 +147,9 @@ class Update:
                 return [*others[:-1], others[-1]._replace(ended=None)]
             return [*others, late]
         is_told = any(each.last >= late.declared for each in others) or any(
-            alarm.history[-1].last >= self.dates[late.declared] and not self._is_fresh(alarm)
+            not alarm.history[-1].ended or alarm.history[-1].last >= self.dates[late.declared]
             for alarm in alarms
+            if not self._is_fresh(alarm)
         )
         if is_told or late.ended <= (self.earliest if self.before else today - self._lookback):
             return episodes
