@@ -12,6 +12,7 @@ import typer
 import onsetmap
 from onsetmap.configuration import read_configuration
 from onsetmap.models.choosing import DEFAULT_MODEL
+from onsetmap.models.common.late_passes import LATE_CHECK
 from onsetmap.models.interface import Progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.folder import require_usable_folder
@@ -21,6 +22,7 @@ from onsetmap_dashboard.cli.options import (
     DataArgument,
     SetOption,
     StreamOption,
+    say,
 )
 
 
@@ -58,6 +60,7 @@ def detect(
             previous=onsetmap.open_result(previous) if previous else None,
         )
     onsetmap.save_result(result, out)
+    say(*(check.message for check in result.checks if check.name == LATE_CHECK))
     typer.echo(f"{result.verdict}\nWrote {out} in {result.provenance.seconds:.1f} s.", err=True)
 
 

@@ -16,6 +16,7 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.errors import InputError
 from onsetmap.models.choosing import DEFAULT_MODEL
+from onsetmap.models.common.late_reports import allowing_for_delay
 from onsetmap.models.interface import Model, Progress, no_progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Provenance, Result
@@ -127,9 +128,26 @@ def _fit(
     progress: Progress,
     previous: Result | None,
 ) -> Result:
-    if previous and method.resume:
-        return method.resume(data, settings, seed, progress, previous)
-    return method.fit(data, settings, seed, progress)
+    def run(data: Dataset, progress: Progress, previous: Result | None) -> Result:
+        if previous and method.resume:
+            return method.resume(data, settings, seed, progress, previous)
+        return method.fit(data, settings, seed, progress)
+
+    if not _needs_help_with_delay(method, data):
+        return run(data, progress, previous)
+    return allowing_for_delay(
+        run,
+        data,
+        progress,
+        previous,
+        obstacle=lambda counts: method.obstacle(counts, settings),
+        # Fitting a quick model again costs less than storing both of its passes.
+        resumes=method.resume is not None and not method.quick,
+    )
+
+
+def _needs_help_with_delay(method: Model[Any], data: Dataset) -> bool:
+    return data.triangle is not None and not method.allows_for_delay
 
 
 def _fit_each_stream(
