@@ -32,7 +32,7 @@ def test_the_view_takes_its_alarms_from_the_policy_until_it_is_withdrawn(jobs):
 
 
 def test_a_policy_governs_only_its_own_model_whose_run_becomes_the_default(jobs):
-    own, other = finished_run(jobs, two_streams()), finished_run(jobs, two_streams("ears"))
+    other, own = finished_run(jobs, two_streams("ears")), finished_run(jobs, two_streams())
     assert view_of(jobs).run.id == other.id
     jobs.store.policies.save(own.dataset_id, STRICT)
     assert view_of(jobs).run.id == own.id

@@ -11,8 +11,9 @@ from onsetmap.alarms.history import Alarm, alarms_of, open_cells
 from onsetmap.alarms.rules import CellMask, Policy
 from onsetmap.store import RunRecord, Store
 
-_KEPT = 6
+_KEPT, _SUMMARIES_KEPT = 6, 512
 
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -25,6 +26,7 @@ class Library:
         self._data = lru_cache(_KEPT)(store.datasets.load)
         # A page's callbacks arrive together; only the first should unpack the result.
         self._locks: dict[int, threading.Lock] = {}
+        self._summaries: dict[Hashable, Any] = {}
 
     def result(self, run: RunRecord) -> Result:
         with self._locks.setdefault(run.id, threading.Lock()):
@@ -32,6 +34,15 @@ class Library:
 
     def data(self, snapshot_id: int) -> Dataset:
         return self._data(snapshot_id)
+
+    def summary(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Something small that is made from a result, and kept after the result has gone."""
+        kept = self._summaries
+        if key not in kept:
+            if len(kept) >= _SUMMARIES_KEPT:
+                kept = self._summaries = {}
+            kept[key] = make()
+        return kept[key]
 
     def _load_result(self, run_id: int, revision: int) -> Result:
         result = self.store.runs.result(run_id)

@@ -1,7 +1,7 @@
 """What the URL asks for, resolved against the store."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,10 @@ from onsetmap import InputError, Result
 from onsetmap.alarms.history import Alarm
 from onsetmap.alarms.reviews import Review
 from onsetmap.alarms.rules import Policy, policy_for
+from onsetmap.alarms.signals import AsKnown
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.store import DatasetRecord, RunRecord
+from onsetmap_dashboard.core.attention import Urgency, urgency_of
 from onsetmap_dashboard.core.cache import Library, alarms_for, cells_in_alarm, remembered
 from onsetmap_dashboard.core.ranking import period_worth_seeing
 
@@ -39,10 +42,10 @@ class View:
 
     @cached_property
     def dataset(self) -> DatasetRecord | None:
-        """The named run's, or the named one, or the one most recently added."""
+        """The named run's, or the named one, or the one that most needs attention."""
         wanted = str(self._named_run.dataset_id) if self._named_run else self.params.get("data")
         named = (dataset for dataset in self.datasets if str(dataset.id) == wanted)
-        return next(named, self.datasets[-1] if self.datasets else None)
+        return next(named, None) or self._most_urgent_dataset()
 
     @cached_property
     def runs(self) -> list[RunRecord]:
@@ -51,11 +54,15 @@ class View:
 
     @cached_property
     def run(self) -> RunRecord | None:
-        """The named run, or the newest with something to show, preferring a policy's model."""
+        """The named run, or the newest of the data set's own model with something to show.
+
+        That is a policy's model, or else a watched one, or else the one that was fitted first.
+        """
         if self._named_run:
             return self._named_run
         chosen = {policy.model for policy in self.policies}
-        return max(self.runs, key=lambda run: _usefulness(run, chosen), default=None)
+        first = {run.request.model: -run.id for run in self.runs if run.has_result}
+        return max(self.runs, key=lambda run: _usefulness(run, chosen, first), default=None)
 
     @cached_property
     def result(self) -> Result:
@@ -65,8 +72,35 @@ class View:
 
     @cached_property
     def stream(self) -> str:
+        """The named one, or the one that most needs attention on the run's last date."""
         streams = self.result.data.counts.streams
-        return self.params["stream"] if self.params.get("stream") in streams else streams[0]
+        if self.params.get("stream") in streams:
+            return self.params["stream"]
+        return streams[0] if len(streams) == 1 else max(streams, key=self.urgencies.__getitem__)
+
+    @cached_property
+    def urgencies(self) -> dict[str, Urgency]:
+        """Of each stream, on the run's last date."""
+
+        def judge() -> dict[str, Urgency]:
+            result, policies = self.result, self.policies
+            alarms = alarms_for(result, policies, self.record)
+            signals = AsKnown(result, alarms, len(result.data.calendar) - 1, policies).signals
+            return {
+                stream: urgency_of(
+                    (each for each in signals if each.stream == stream), self.reviews
+                )
+                for stream in result.data.counts.streams
+            }
+
+        return self.library.summary(("urgencies", self.alarm_basis), judge)
+
+    @property
+    def alarm_basis(self) -> Hashable:
+        """It changes whenever the run's alarms, or what was decided of them, may have."""
+        assert self.run
+        stamp = self.run.watch_id and self.store.alarms.stamp(self.run.watch_id)
+        return self.run.id, self.run.revision, self.policies, stamp, len(self.reviews)
 
     @property
     def stream_index(self) -> int:
@@ -121,6 +155,12 @@ class View:
     def reviews(self) -> tuple[Review, ...]:
         return self.store.signals.reviews(self.dataset.id) if self.dataset else ()
 
+    @cached_property
+    def known_outbreaks(self) -> tuple[KnownOutbreak, ...]:
+        """Those that charts shade. A result holds only the ones that its model was given."""
+        records = self.store.known_outbreaks.all(self.dataset.id) if self.dataset else []
+        return tuple(record.whole for record in records)
+
     @property
     def alarms(self) -> Bool[np.ndarray, "period region"]:
         return self.all_alarms[:, :, self.stream_index]
@@ -174,6 +214,19 @@ class View:
         if self.missing_thing:
             raise InputError(f"That {self.missing_thing} does not exist. It may have been deleted.")
 
+    def _most_urgent_dataset(self) -> DatasetRecord | None:
+        """Of equals, the one most recently added. An example stands in only for want of another."""
+        if not (own := [each for each in self.datasets if not each.example]):
+            return next(iter(self.datasets), None)
+
+        def pressing(dataset: DatasetRecord) -> int:
+            view = View(self.library, {"data": dataset.id})
+            if self.store.watches.all(dataset.id) and view.run and view.run.has_result:
+                return max(view.urgencies.values()).pressing
+            return 0
+
+        return own[0] if len(own) == 1 else max(reversed(own), key=pressing)
+
     @cached_property
     def _named_run(self) -> RunRecord | None:
         text = self.params.get("run", "")
@@ -189,7 +242,9 @@ def _rows(result: Result, name: str, stream: str, *matching: tuple[str, str]) ->
     return table[table["stream"] == stream].drop(columns="stream") if "stream" in table else table
 
 
-def _usefulness(run: RunRecord, chosen_models: set[str]) -> tuple[int, ...]:
-    sound = run.active or run.state == "done"
-    is_chosen = run.request.model in chosen_models
-    return sound and run.has_result, sound, run.has_result, run.snapshot_id, is_chosen, run.id
+def _usefulness(run: RunRecord, chosen: set[str], earliness: dict[str, int]) -> tuple[int, ...]:
+    sound, model = run.active or run.state == "done", run.request.model
+    shows = (sound and run.has_result, sound, run.has_result, run.snapshot_id)
+    is_whole = run.request.stream is None and run.request.as_of is None
+    is_own = (model in chosen, run.watch_id is not None, is_whole, earliness.get(model, -run.id))
+    return *shows, *is_own, run.id

@@ -38,13 +38,13 @@ def register(site: Site) -> None:
         return {"error": "The API is read-only. Use GET."}, 405, {"Allow": "GET, HEAD"}
 
     scores = partial(score_table, store, result_of=site.library.result)
-    _serve_table(site, "scores", scores, ("model", "since"))
-    _serve_table(site, "alarms", partial(alarm_table, store), ("model", "status", "since", "as_of"))
+    serve_table(site, "scores", scores, ("model", "since"))
+    serve_table(site, "alarms", partial(alarm_table, store), ("model", "status", "since", "as_of"))
     signals = partial(stored_signal_table, store, result_of=site.library.result)
-    _serve_table(site, "signals", signals, ("model", "status", "as_of"))
+    serve_table(site, "signals", signals, ("model", "status", "as_of"))
 
 
-def _serve_table(
+def serve_table(
     site: Site, what: str, make: Callable[..., pd.DataFrame], keys: tuple[str, ...]
 ) -> None:
     @site.route(f"{_ROOT}/<path:name>/{what}.<any(json, csv):form>")

@@ -25,8 +25,8 @@ def run_as_known(view: View, run: RunRecord, date: str) -> RunRecord:
 
 
 def situation_of(view: View, ranked_from: int = 0) -> Situation:
-    record, reviews = view.record, view.reviews
-    return Situation(view.result, view.policies, view.period, ranked_from, record, reviews)
+    stored = (view.record, view.reviews, view.known_outbreaks)
+    return Situation(view.result, view.policies, view.period, ranked_from, *stored)
 
 
 def is_latest(view: View) -> bool:

@@ -15,6 +15,7 @@ from onsetmap.alarms.reviews import Decision, Review, decision_on
 from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.alarms.signals import AsKnown, Signal, most_urgent_first
 from onsetmap.data.calendar import Period
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import alarms_for, cells_in_alarm, remembered
 from onsetmap_dashboard.core.ranking import graded, is_bystander
@@ -57,6 +58,7 @@ class Situation:
         ranked_from: Counts under this play no part in the order of the alarms.
         record: The alarms that were raised, if the model is watched.
         reviews: What analysts have decided. A dismissed signal and its alarms are left out.
+        known_outbreaks: Those that its charts shade.
     """
 
     result: Result
@@ -65,6 +67,7 @@ class Situation:
     ranked_from: int = 0
     record: Sequence[history.Alarm] | None = None
     reviews: tuple[Review, ...] = ()
+    known_outbreaks: tuple[KnownOutbreak, ...] = ()
     raised_late: tuple[()] = ()
 
     @cached_property

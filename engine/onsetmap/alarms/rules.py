@@ -95,8 +95,9 @@ def policy_for(result: Result, policies: Iterable[Policy], stream: str) -> Polic
 
 
 def counts_then(result: Result) -> Cells:
-    """Each count as it stood when its own period ended."""
-    return result.columns.get("reported_then", result.observed)
+    """The count behind each real-time score, which later reports do not change."""
+    columns = result.columns
+    return columns.get("scored_count", columns.get("reported_then", result.observed))
 
 
 def raised_levels(result: Result, periods: slice = slice(None)) -> CellMask:

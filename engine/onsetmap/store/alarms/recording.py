@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from onsetmap.alarms.history import Course
 from onsetmap.alarms.record import Raised, Update, findings_of
-from onsetmap.alarms.rules import Policy, policy_for
+from onsetmap.alarms.rules import Policy, counts_then, policy_for
 from onsetmap.alarms.signals import AsKnown
 from onsetmap.results.result import Result
 from onsetmap.store.alarms.known_outbreaks import follow_confirmed
@@ -119,7 +119,7 @@ def _row(
     )
     if "score_revised" in result.columns:
         if alarm.known == alarm.declared:
-            observed = result.columns["reported_then"]
+            observed = counts_then(result)
         elif result.columns["score_revised"][cell] > score[cell] or math.isnan(score[cell]):
             score = result.columns["score_revised"]
     if policy and policy.column != "score":
@@ -135,7 +135,7 @@ def _row(
         "declared": alarm.declared,
         "known": alarm.known,
         "score": _finite(score[cell]),
-        "observed": _finite(observed[cell]),
+        "observed": _finite(observed[cell].round()),
         "expected": _finite(result.expected[cell]),
         "rule": _rule_text(result, policy),
         "trustworthy": result.trustworthy,
