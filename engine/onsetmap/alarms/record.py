@@ -203,8 +203,8 @@ class Update:
     def _had_ended(self, alarm: Alarm) -> bool:
         """Before today, that is. A correction and its own correction on one date are no news."""
         today, newest = self.dates[-1], alarm.history[-1]
-        earlier = [each for each in alarm.history if each.known != today]
-        return bool(newest.ended and newest.reopened != today and earlier and earlier[-1].ended)
+        earlier = [each for each in alarm.history if each.known != today] or alarm.history[:1]
+        return bool(newest.ended and newest.reopened != today and earlier[-1].ended)
 
     def _outlasts(self, episode: Episode, course: Course) -> bool:
         if episode.ended is None:
