@@ -155,5 +155,6 @@ MODELS = (
         scale=lambda settings: "C3" if settings.method == "C3" else "C1 or C2",
         study_settings=_study_settings,
         quick=True,
+        streams_apart=True,
     ),
 )

@@ -51,6 +51,8 @@ class Model(Generic[S]):
         resume: Like `fit`, given also the result for the first periods of the same data, with
             the same settings and seed. It returns the same scores as `fit`, sooner.
         allows_for_delay: It reads the data's reporting triangle itself.
+        streams_apart: Each stream's scores are the same when it is scored alone, so under late
+            reports a slow stream need not hold up the others.
         offers: What it gives beyond a score for each cell.
         scale: Names the score that these settings give, if the model has several. A threshold
             suits only one. Saved policies hold the name, so it must never change.
@@ -81,6 +83,7 @@ class Model(Generic[S]):
     target: Callable[[str], Mapping[str, Any]] | None = None
     quick: bool = False
     revision: int = 1
+    streams_apart: bool = False
 
     def why_unsuitable(self, data: Dataset, settings: S) -> str | None:
         streams = data.counts.streams

@@ -3,13 +3,16 @@
 The best rectangle or circle takes in quiet regions on the way between raised ones.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 from scipy.special import expit, xlogy
 
+from onsetmap.data.regions import Regions
 from onsetmap.results import tables
 from onsetmap.results.result import Result
 
@@ -40,16 +43,37 @@ def with_cores(result: Result, first: int) -> Result:
     table, regions = result.tables[tables.CLUSTERS], result.data.regions
     dates = result.data.calendar.iso_dates
     period_of = {date: period for period, date in enumerate(dates)}
-    index_of = {code: index for index, code in enumerate(regions.codes)}
     cores = table["core"].tolist() if "core" in table else [""] * len(table)
     rows = zip(*(table[name].tolist() for name in ("date", "start", "regions")), strict=True)
     for row, (date, start, codes) in enumerate(rows):
         if period_of[date] >= first:
-            members = np.array([index_of[code] for code in codes.split("|")])
+            members = regions_listed(regions, codes)
             core = core_of(result, members, period_of[start], period_of[date])
             cores[row] = "|".join(regions.codes[member] for member in core)
     table = table.assign(core=pd.array(cores, dtype="str"))
     return replace(result, tables={**result.tables, tables.CLUSTERS: table})
+
+
+def listed_core(result: Result, cluster: Mapping[str, Any]) -> list[int]:
+    """The core of a row of `clusters`. It is worked out for a result that was stored without."""
+    regions, dates = result.data.regions, result.data.calendar.iso_dates
+    if core := cluster.get("core"):
+        return regions_listed(regions, core).tolist()
+    start, period = dates.index(cluster["start"]), dates.index(cluster["date"])
+    return core_of(result, regions_listed(regions, cluster["regions"]), start, period).tolist()
+
+
+def regions_listed(regions: Regions, joined: str) -> Members:
+    """The regions whose codes are joined by bars, in that order. A code may itself hold a bar."""
+    members, code = [], ""
+    for part in joined.split("|"):
+        code += part
+        if code in regions.position:
+            members.append(regions.position[code])
+            code = ""
+        else:
+            code += "|"
+    return np.array(members, int)
 
 
 def _evidence(
