@@ -29,16 +29,21 @@ class Nowcast(NamedTuple):
 class Nowcaster:
     """Gives any morning's nowcast, from what had been reported by then.
 
-    With `group_of`, each group of regions is one column.
+    With `group_of`, each group of regions is one column. `model` is the stream's delay model, if
+    it has been made already.
     """
 
     def __init__(
-        self, data: Dataset, stream: int, group_of: Int[np.ndarray, "region"] | None = None
+        self,
+        data: Dataset,
+        stream: int,
+        group_of: Int[np.ndarray, "region"] | None = None,
+        model: DelayModel | None = None,
     ) -> None:
-        reports = Reports.of(data, stream)
-        self.model = DelayModel(reports if group_of is None else reports.grouped(group_of))
+        model = model or DelayModel(Reports.of(data, stream))
+        self.model = model if group_of is None else model.grouped(group_of)
         self._data, self._stream = data, stream
-        self._group_of = np.arange(reports.regions) if group_of is None else group_of
+        self._group_of = np.arange(len(data.regions)) if group_of is None else group_of
 
     def each_morning(self, first: int, stop: int, lags: int, summed: int = 1) -> Iterator[Nowcast]:
         """Nowcast the last `lags` periods, or the sums of `summed` periods that end in them."""

@@ -39,6 +39,13 @@ class DelayModel:
     def delays(self) -> Delays:
         return learn_delays(self.reports)
 
+    def grouped(self, group_of: Int[np.ndarray, "region"]) -> "DelayModel":
+        """Treat each group of regions as one region. The map's delays are learnt only once."""
+        model = DelayModel(self.reports.grouped(group_of))
+        if self.reports.first_late < self.reports.periods:
+            model.delays = self.delays
+        return model
+
     def blocks(self, first: int, stop: int, lags: int | None = None) -> Iterator[Shares]:
         """Give `shares` in pieces small enough to hold in memory."""
         size = max(_BLOCK_CELLS // ((self.reports.regions + 1) * max(lags or 0, 32)), 48)

@@ -1,0 +1,136 @@
+"""The counts of any set of regions as they were known on a date, with their nowcast."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from onsetmap import Dataset
+from onsetmap.data.calendar import Calendar
+from onsetmap.nowcasting.nowcaster import Nowcaster
+from onsetmap.nowcasting.reports import Reports, unknown_on
+from onsetmap.nowcasting.shares import DelayModel
+from onsetmap_dashboard.core.cache import remembered
+
+Series = Float[np.ndarray, "period"]
+T = TypeVar("T")
+
+# Enough for a board of many diseases, while a slider dragged through years leaves little behind.
+_KEPT = 256
+
+
+@dataclass(frozen=True, eq=False)
+class EpidemicCurve:
+    """A set of regions' counts at the end of period `as_of`. Each series spans the whole calendar.
+
+    Attributes:
+        reported: Summed over the regions that had a count. NaN if none had, and after `as_of`.
+        latest: The same sum with every report up to the data's end.
+        incomplete: The periods up to `as_of` that could still change. Only these have a `share`,
+            a `median` and an interval.
+        share: The estimated share of the final count that was known.
+        low: With `high`, the nowcast's 95% interval.
+        known_outbreak: The periods in which one of the regions is in a known outbreak.
+    """
+
+    calendar: Calendar
+    as_of: int
+    reported: Series
+    latest: Series
+    incomplete: Bool[np.ndarray, "period"]
+    share: Series
+    low: Series
+    median: Series
+    high: Series
+    known_outbreak: Bool[np.ndarray, "period"]
+
+
+def epidemic_curve(
+    data: Dataset, stream: int, regions: Iterable[int] | None = None, as_of: int | None = None
+) -> EpidemicCurve:
+    """The curve of some regions, or of the whole map, by default as of the last period.
+
+    The regions are nowcast as one, against the rest of the map. The answer is shared between
+    viewers, and must not be changed.
+    """
+    chosen = tuple(range(len(data.regions)) if regions is None else sorted(set(map(int, regions))))
+    as_of = len(data.calendar) - 1 if as_of is None else as_of
+    return recent_answer(data, (stream, chosen, as_of), lambda: _curve(data, stream, chosen, as_of))
+
+
+def counts_known(data: Dataset, stream: int, as_of: int) -> Float[np.ndarray, "period region"]:
+    """The counts of the periods up to `as_of`, as they stood at its end."""
+    if data.triangle is None or as_of == len(data.calendar) - 1:
+        return data.counts.values[: as_of + 1, :, stream]
+    reports = delay_model(data, stream).reports
+    rows = reports.between(0, as_of + 1)
+    counts = reports.table(reports.period[rows], as_of + 1, rows, reports.count[rows])[:, :-1]
+    unknown = unknown_on(data, stream, as_of, as_of + 1)[::-1]
+    return np.where(unknown, np.nan, np.maximum(counts, 0))
+
+
+def summed(cells: Float[np.ndarray, "period region"], where: np.ndarray | None = None) -> Series:
+    """Sum the regions that have a value, or those in `where`. With none, the sum is NaN."""
+    where = ~np.isnan(cells) if where is None else where
+    return np.where(where.any(axis=1), cells.sum(axis=1, where=where), np.nan)
+
+
+@remembered
+def delay_model(data: Dataset, stream: int) -> DelayModel:
+    return DelayModel(Reports.of(data, stream))
+
+
+def recent_answer(data: Dataset, key: Hashable, work_out: Callable[[], T]) -> T:
+    """Cache an answer about `data` until it is no longer among the latest."""
+    answers = _answers(data)
+    if (answer := answers.get(key)) is None:
+        answer = answers[key] = work_out()
+        for old in list(answers)[:-_KEPT]:
+            answers.pop(old, None)
+    return answer
+
+
+@remembered
+def _answers(data: Dataset) -> dict[Hashable, Any]:
+    return {}
+
+
+def _curve(data: Dataset, stream: int, regions: tuple[int, ...], as_of: int) -> EpidemicCurve:
+    reported, share, low, median, high = np.full((5, len(data.calendar)), np.nan)
+    reported[: as_of + 1] = summed(counts_known(data, stream, as_of)[:, regions])
+    if data.triangle is not None and regions:
+        group_of = np.ones(len(data.regions), int)
+        group_of[list(regions)] = 0
+        nowcaster = Nowcaster(data, stream, group_of, delay_model(data, stream))
+        shares = nowcaster.model.shares(as_of, as_of + 1)
+        if window := int(shares.window[0]):
+            (found,) = nowcaster.each_morning(as_of, as_of + 1, window)
+            periods, column = as_of - np.arange(window), 0 if group_of.any() else -1
+            share[periods] = shares.share[0, :, column]
+            low[periods], median[periods], high[periods] = found.quantiles[:, column, [0, 3, -1]].T
+    return EpidemicCurve(
+        calendar=data.calendar,
+        as_of=as_of,
+        reported=reported,
+        latest=summed(data.counts.values[:, regions, stream]),
+        incomplete=~np.isnan(share),
+        share=share,
+        low=low,
+        median=median,
+        high=high,
+        known_outbreak=_in_known_outbreak(data, stream, regions),
+    )
+
+
+def _in_known_outbreak(data: Dataset, stream: int, regions: tuple[int, ...]) -> np.ndarray:
+    inside = np.zeros(len(data.calendar), bool)
+    for outbreak in data.known_outbreaks:
+        is_here = not outbreak.regions or any(
+            data.regions.codes[r] in outbreak.regions for r in regions
+        )
+        if is_here and outbreak.stream in (None, data.counts.streams[stream]):
+            dates = np.array(data.calendar.iso_dates)
+            inside |= (dates >= outbreak.start) & (dates <= outbreak.end)
+    return inside

@@ -1,0 +1,153 @@
+"""Epidemic curves: counts against what is expected, with what is still to be reported."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from onsetmap.data.calendar import DAYS_IN, Calendar
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.nowcasts import EpidemicCurve, Series
+from onsetmap_dashboard.figures import charts, colours
+from onsetmap_dashboard.figures.charts import Figure, Trace
+
+Shape = dict[str, Any]
+
+NOWCAST = "#17242f"
+NOWCAST_BAND = "rgba(23, 36, 47, 0.16)"
+INCOMPLETE_BAND = "rgba(110, 125, 138, 0.14)"
+KNOWN_OUTBREAK_BAND = "rgba(204, 121, 167, 0.16)"
+_LATER = "#dbe2e8"
+_MOST_BARS = 200
+# Whole weeks, so that earlier years' weekdays line up.
+_PERIODS_A_YEAR = {"day": 364, "week": 52, "month": 12, "year": 1}
+
+
+def epidemic_chart(
+    curve: EpidemicCurve,
+    expected: Series | None = None,
+    periods: slice | None = None,
+    earlier_years: int = 0,
+) -> Figure:
+    """Draw a curve by itself. See `curve_marks` for the arguments."""
+    traces, shapes = curve_marks(curve, expected, periods, earlier_years)
+    return charts.figure(
+        traces,
+        xaxis=charts.DATE_AXIS,
+        yaxis=charts.COUNT_AXIS,
+        shapes=shapes,
+        hovermode="x unified",
+        barmode="overlay",
+        bargap=0.1,
+    )
+
+
+def curve_marks(
+    curve: EpidemicCurve,
+    expected: Series | None = None,
+    periods: slice | None = None,
+    earlier_years: int = 0,
+) -> tuple[list[Trace], list[Shape]]:
+    """The traces and shading of a curve, for a figure whose `barmode` is `overlay`.
+
+    Args:
+        expected: The count expected with no outbreak, for every period of the calendar.
+        periods: By default, all up to the curve's date. If they run past it, what was reported
+            later is drawn faintly behind.
+        earlier_years: Draw the same dates of this many years before, where there are counts.
+    """
+    periods = slice(curve.as_of + 1) if periods is None else periods
+    dates, index = curve.calendar.iso_dates[periods], np.arange(len(curve.calendar))[periods]
+    is_known = index <= curve.as_of
+    traces = []
+    if not is_known.all():
+        traces.append(_bars(dates, curve.latest[periods], "With later reports", _LATER, _LATER))
+    traces.append(
+        _bars(dates, curve.reported[periods], "Reported", colours.OBSERVED, colours.MUTED)
+    )
+    traces += _earlier_years(curve, dates, index, earlier_years)
+    if expected is not None:
+        line = charts.line(dates, expected[periods], "Expected", colours.EXPECTED)
+        traces.append(line | {"hovertemplate": "%{y:,.3~r}"})
+    traces += _nowcast(curve, index[~np.isnan(curve.median[periods])])
+    has_none = np.isnan(np.where(is_known, curve.reported[periods], curve.latest[periods]))
+    if gaps := [date for date, is_gap in zip(dates, has_none, strict=True) if is_gap]:
+        marker = {"symbol": "x-thin", "size": 5, "line": {"width": 1, "color": colours.INK}}
+        crosses = {"type": "scatter", "mode": "markers", "marker": marker, "cliponaxis": False}
+        place = {"x": gaps, "y": [0] * len(gaps), "meta": {"decoration": True}}
+        traces.append(crosses | place | {"name": "No count", "hoverinfo": "name"})
+    return traces, [
+        *shading(
+            curve.calendar, periods, curve.known_outbreak, "Known outbreak", KNOWN_OUTBREAK_BAND
+        ),
+        *shading(curve.calendar, periods, curve.incomplete, "Incomplete", INCOMPLETE_BAND),
+    ]
+
+
+def shading(
+    calendar: Calendar, periods: slice, marked: np.ndarray, name: str, colour: str
+) -> list[Shape]:
+    """A band behind each run of marked periods. `marked` spans the whole calendar."""
+    dates, half = calendar.dates[periods], _half(calendar)
+    edges = np.flatnonzero(np.diff(marked[periods], prepend=False, append=False)).reshape(-1, 2)
+    shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    shade |= {"fillcolor": colour, "line": {"width": 0}, "name": name}
+    return [
+        shade
+        | {"x0": str(dates[start] - half), "x1": str(dates[stop - 1] + half)}
+        | {"showlegend": index == 0}
+        for index, (start, stop) in enumerate(edges)
+    ]
+
+
+def _half(calendar: Calendar) -> pd.Timedelta:
+    return pd.Timedelta(days=DAYS_IN[calendar.period] / 2)
+
+
+def _bars(dates: list[str], counts: np.ndarray, name: str, fill: str, outline: str) -> Trace:
+    """Bars or, when there are too many to see, their outline."""
+    look: Trace = {"type": "bar", "marker": {"color": fill}}
+    if len(dates) > _MOST_BARS:
+        style = {"color": outline, "width": 1, "shape": "hvh"}
+        look = {"type": "scatter", "mode": "lines", "line": style}
+    return look | {"x": dates, "y": counts, "name": name}
+
+
+def _nowcast(curve: EpidemicCurve, periods: np.ndarray) -> list[Trace]:
+    if not len(periods):
+        return []
+    run = slice(periods[0], periods[-1] + 1)
+    dates, half = curve.calendar.dates[run], _half(curve.calendar)
+    # The band is stepped, so that a single incomplete period has a width.
+    edges = [str(date + side) for date in dates for side in (-half, half)]
+    low, high = (np.repeat(bound[run], 2) for bound in (curve.low, curve.high))
+    said = [
+        f"{median:,.0f} (95%: {lowest:,.0f} to {highest:,.0f})"
+        if median >= 0
+        else formatting.NO_VALUE
+        for median, lowest, highest in zip(
+            curve.median[run], curve.low[run], curve.high[run], strict=True
+        )
+    ]
+    line = charts.line(curve.calendar.iso_dates[run], curve.median[run], "Nowcast", NOWCAST, "dot")
+    if len(dates) == 1:
+        line |= {"mode": "lines+markers", "marker": {"size": 5}}
+    return [
+        *charts.band(edges, low, high, "95% interval", NOWCAST_BAND),
+        line | {"text": said, "hovertemplate": "%{text}"},
+    ]
+
+
+def _earlier_years(
+    curve: EpidemicCurve, dates: list[str], index: np.ndarray, years: int
+) -> list[Trace]:
+    traces = []
+    for back in range(1, years + 1):
+        then = index - back * _PERIODS_A_YEAR[curve.calendar.period]
+        counts = np.where(then >= 0, curve.reported[np.maximum(then, 0)], np.nan)
+        if not np.isnan(counts).all():
+            name = f"{formatting.plural(back, 'year')} before"
+            line = charts.line(dates, counts, name, colours.RETROSPECTIVE, opacity=0.6 / back**0.7)
+            line["line"]["width"] = 1
+            traces.append(line)
+    return traces
