@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from onsetmap.alarms.decide import decide
     from onsetmap.api.detection import detect
     from onsetmap.api.loading import load
+    from onsetmap.api.nowcasts import nowcast
+    from onsetmap.api.signals import signals
     from onsetmap.data.dataset import Dataset
     from onsetmap.results.folder import open_result, save_result
     from onsetmap.results.result import Result
@@ -22,8 +24,10 @@ __all__ = [
     "decide",
     "detect",
     "load",
+    "nowcast",
     "open_result",
     "save_result",
+    "signals",
 ]
 
 # Each name is imported when it is first used, so that a command loads only what it needs.
@@ -33,8 +37,10 @@ _MODULE_OF = {
     "decide": "alarms.decide",
     "detect": "api.detection",
     "load": "api.loading",
+    "nowcast": "api.nowcasts",
     "open_result": "results.folder",
     "save_result": "results.folder",
+    "signals": "api.signals",
 }
 
 if not TYPE_CHECKING:

@@ -23,6 +23,7 @@ def check(
     reading = examine(data, regions, options)
     report = reading.report
     lines = [
+        report.columns_used,
         describe(reading.dataset),
         *report.accounts(),
         *report.assumptions,

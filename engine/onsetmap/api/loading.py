@@ -6,24 +6,43 @@ import pandas as pd
 
 from onsetmap.configuration import Configuration, SettingsSource, as_configuration
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.reading import ReadOptions, read_dataset
+from onsetmap.data.reading import ReadOptions, Source, read_dataset
+from onsetmap.data.reading.files.frames import has_shapes, map_source, table_source
 from onsetmap.errors import InputError
 
 
 def load(
-    data: str | Path, regions: str | Path | None = None, settings: SettingsSource = None
+    data: str | Path | pd.DataFrame,
+    regions: str | Path | pd.DataFrame | None = None,
+    settings: SettingsSource = None,
 ) -> Dataset:
     """Read and validate counts or visits, and their map.
 
     Args:
-        regions: A boundary file, a table of points, or a bundled name such as
+        data: A file or a data frame. A GeoDataFrame of areas can be its own map.
+        regions: A boundary file, a GeoDataFrame, a table of points, or a bundled name such as
             `us-counties/north-carolina`. A single series needs none.
         settings: A TOML file, or a mapping of the same keys. Its `data` table is used.
     """
-    for name, given in (("data", data), ("regions", regions)):
-        if isinstance(given, pd.DataFrame):
-            raise InputError(f"`{name}` is a file's path. Save the data frame to a file first.")
-    return read_dataset(data, regions, read_options(as_configuration(settings)))
+    return read_dataset(*as_sources(data, regions), read_options(as_configuration(settings)))
+
+
+def as_sources(
+    data: str | Path | pd.DataFrame, regions: str | Path | pd.DataFrame | None
+) -> tuple[str | Path | Source, str | Path | Source | None]:
+    """A table and its map as the reader takes them."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame("count" if data.name is None else data.name)
+    for name, given in (("data", data), ("regions", "" if regions is None else regions)):
+        if not isinstance(given, str | Path | Source | pd.DataFrame):
+            raise InputError(
+                f"`{name}` must be a path or a pandas data frame, not a {type(given).__name__}."
+            )
+    if isinstance(data, pd.DataFrame):
+        if regions is None and has_shapes(data) and data.geom_type.str.contains("Polygon").any():
+            regions = data[~data.geometry.to_wkb().duplicated().to_numpy()]
+        data = table_source(data)
+    return data, map_source(regions) if isinstance(regions, pd.DataFrame) else regions
 
 
 def read_options(configuration: Configuration) -> ReadOptions:

@@ -7,6 +7,7 @@ import numpy as np
 
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.dataset import Dataset
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.reading import ReadOptions, read_regions
 from onsetmap.examples import Example
 from onsetmap.models.complaints.knowledge import read_knowledge
@@ -27,17 +28,20 @@ def _load() -> Dataset:
     regions = read_regions("us-zips/allegheny", ReadOptions())
     data = simulate_visits(regions, _CALENDAR, rng)
     usual, notes = data.counts.values[:, :, 0].mean(axis=0), []
+    dates, known = _CALENDAR.iso_dates, []
     for disease, centre, size, start, curve in _OUTBREAKS:
         members = np.sort(nearest_regions(regions, size)[0][regions.position[centre]])
         extra = np.zeros((len(_CALENDAR), len(regions)), int)
         share = usual[members] / usual[members].sum()
         extra[start : start + len(curve), members] = rng.multinomial(curve, share)
         data = add_visits(data, extra, read_knowledge().profile_of(disease), rng)
-        codes = ", ".join(regions.codes[member] for member in members)
+        codes = tuple(regions.codes[member] for member in members)
+        span = dates[start], dates[start + len(curve) - 1]
+        known.append(KnownOutbreak(f"Simulated {disease}", *span, codes, marked=dates[-1]))
         notes.append(
-            f"A simulated outbreak of {disease} starts on {_CALENDAR.iso_dates[start]} in {codes}."
+            f"A simulated outbreak of {disease} starts on {dates[start]} in {', '.join(codes)}."
         )
-    return replace(data, name=EXAMPLE.title, notes=tuple(notes))
+    return replace(data, name=EXAMPLE.title, notes=tuple(notes), known_outbreaks=tuple(known))
 
 
 EXAMPLE = Example(

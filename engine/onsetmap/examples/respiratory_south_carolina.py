@@ -7,6 +7,7 @@ import numpy as np
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Counts
 from onsetmap.data.dataset import Dataset
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.reading import read_regions
 from onsetmap.data.regions import Regions
 from onsetmap.examples import Example
@@ -47,7 +48,9 @@ def simulate(regions: Regions, seed: int = 2009) -> Simulation:
 def _load() -> Dataset:
     regions = read_regions("us-counties/south-carolina")
     counts = Counts(CALENDAR, STREAMS, simulate(regions).counts)
-    return Dataset(EXAMPLE.title, regions, counts, simulated=True)
+    dates = CALENDAR.iso_dates
+    waves = KnownOutbreak("Simulated influenza waves", dates[7], dates[-1], marked=dates[-1])
+    return Dataset(EXAMPLE.title, regions, counts, simulated=True, known_outbreaks=(waves,))
 
 
 EXAMPLE = Example(

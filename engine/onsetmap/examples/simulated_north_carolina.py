@@ -1,10 +1,12 @@
 """An outbreak spreading from Wake County, drawn from the STCAR model."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 
 from onsetmap.data.dataset import Dataset
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.reading import read_regions
 from onsetmap.examples import Example
 from onsetmap.models.stcar.simulate import Simulation, Truth, simulate
@@ -35,7 +37,10 @@ def _load() -> Dataset:
         for days, source in ((_QUIET_DAYS, None), (_OUTBREAK_DAYS, regions.position[_WAKE]))
     ]
     whole = Simulation(*map(np.concatenate, zip(*parts, strict=True)))
-    return whole.dataset(regions, dt.date(2024, 9, 2), EXAMPLE.title)
+    data = whole.dataset(regions, dt.date(2024, 9, 2), EXAMPLE.title)
+    start, last = data.calendar.iso_dates[_QUIET_DAYS], data.calendar.iso_dates[-1]
+    outbreak = KnownOutbreak("Simulated outbreak from Wake", start, last, marked=last)
+    return replace(data, known_outbreaks=(outbreak,))
 
 
 EXAMPLE = Example(

@@ -132,7 +132,12 @@ def test_every_case_is_accounted_for(cells, cumulative, negatives, period):
     rows = [(f"2024-03-{day + 1:02}", "A", cell) for day, cell in enumerate(cells)]
     rows += [(day, "B", 0) for day, _, _ in rows]
     content = written([("date", "region", "count"), *rows])
-    reading = read(content, cumulative=cumulative, negatives=negatives, period=period)
+    try:
+        reading = read(content, cumulative=cumulative, negatives=negatives, period=period)
+    except InputError as error:
+        assert "No case can be used" in str(error) or "of the cases are lost" in str(error)
+        assert {"", "*", "<5"} & set(cells)
+        return
     counts = reading.dataset.counts
     assert not (counts.values < 0).any()
     if not cumulative:

@@ -190,7 +190,7 @@ def _previewed(*given: Any) -> list[Any]:
         try:
             reading = request.read(report)
         except Question as question:
-            if question.option != "unmatched":
+            if question.option != "unmatched" or question.further:
                 raise
             # The map helps to answer this one, so it is drawn without those rows.
             problem, report = question, Report()
@@ -200,7 +200,7 @@ def _previewed(*given: Any) -> list[Any]:
         problem = error
     is_placed = has_map or (reading is not None and len(reading.dataset.regions) == 1)
     shown = [
-        preview.problem_notice(problem) if problem else None,
+        *(preview.problem_notices(problem) if problem else ()),
         *preview.offer_notices(report),
         preview.map_notice(report, is_placed or reading is None),
         preview.summary_card(reading.dataset, report, has_map)

@@ -24,13 +24,18 @@ def answer_button(label: str, option: str, value: Any, primary: bool = False) ->
     return button(label, {"data_answer": json.dumps([option, value])}, primary=primary)
 
 
-def problem_notice(error: InputError) -> html.Div:
+def problem_notices(error: InputError) -> list[html.Div]:
+    """A refusal, or every question that the file raises with its own answers."""
     if not isinstance(error, Question):
-        return notice(str(error), tone="bad")
+        return [notice(str(error), tone="bad")]
+    return [*map(_question_notice, (error, *error.further))]
+
+
+def _question_notice(error: Question) -> html.Div:
     buttons = [answer_button(label, *answer) for label, answer in error.otherwise.items()]
     buttons += [answer_button(label, error.option, value) for label, value in error.answers.items()]
     where = [] if buttons else [html.Strong(f"Set {error.option} under More options.")]
-    return notice(html.Span(str(error)), *buttons, *where, tone="warning")
+    return notice(html.Span(error.wording), *buttons, *where, tone="warning")
 
 
 def offer_notices(report: Report) -> list[html.Div]:
@@ -165,6 +170,7 @@ def quality_card(report: Report) -> html.Section:
     assumed = [html.Li(line) for line in report.assumptions]
     return card(
         "Data quality",
+        html.P(report.columns_used),
         *(notice(warning, tone="warning") for warning in report.warnings),
         table(accounts),
         html.Ul(assumed, className="notes") if assumed else None,

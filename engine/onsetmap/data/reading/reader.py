@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -24,6 +25,7 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Question, Report, about
 from onsetmap.data.reading.parsing.synonyms import role_of
 from onsetmap.data.reading.parsing.text import Column
+from onsetmap.data.reading.questions import ask_together, further_questions
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError, listing
 
@@ -90,39 +92,58 @@ def examine(
         continuing: The file follows an earlier one, so it need not reach back to `options.start`.
     """
     options, report = options or ReadOptions(), report or Report()
-    source = open_source(data)
-    if is_satscan(source):
+    file = _File(data)
+    if is_satscan(file.source):
         options = options.settled(
             duplicates="sum", absent_rows="zero", absent_dates="zero", cumulative=False
         )
+    try:
+        return _read(file, regions, options, report, continuing)
+    except Question as question:
+        further = further_questions(
+            question, options, lambda trial: _read(file, regions, trial, Report(), continuing)
+        )
+        ask_together(question, further, report)
+        raise
+
+
+class _File:
+    """A file that is parsed once, however many times it is read on trial."""
+
+    def __init__(self, data: DataSource):
+        self._data, self.source = data, open_source(data)
+        self._parsed: tuple[dict[str, Any], Table] | None = None
+
+    def table(self, options: ReadOptions, expected: list[str], report: Report) -> Table:
+        how = options.model_dump(include={"sheet", "encoding", "separator", "header_row"})
+        if self._parsed is None or self._parsed[0] != how:
+            source = self.source if self.source.content else open_source(self._data)
+            self._parsed = how, read_table(source, report, **how, expected=expected)
+            # The file's bytes can take more memory than all that follows.
+            self.source = replace(source, content=b"")
+        return self._parsed[1]
+
+
+def _read(
+    file: _File,
+    regions: MapSource | Regions | None,
+    options: ReadOptions,
+    report: Report,
+    continuing: bool,
+) -> Reading:
     boundaries, expected = None, list(regions.names) if isinstance(regions, Regions) else []
     if regions is not None and not isinstance(regions, Regions):
         boundaries, regions = Boundaries(regions, options, report), None
         expected = boundaries.texts
-    with about(source.name):
-        table = read_table(
-            source,
-            report,
-            sheet=options.sheet,
-            encoding=options.encoding,
-            separator=options.separator,
-            header_row=options.header_row,
-            expected=expected,
-        )
-        # The file's bytes can take more memory than all that follows.
-        source = replace(source, content=b"")
-        table = stacked(table, options)
+    with about(file.source.name):
+        table = stacked(file.table(options, expected, report), options)
         report.columns, report.first_rows = table.names, table.corner(8, 30)
         if boundaries:
             regions = boundaries.regions(_possible_labels(table, options))
         places = Places(regions.codes, regions.names, options.rename) if regions else None
-        try:
-            places, kept, counts, visits, starts_late, triangle, strata = assemble(
-                table, places, options, continuing, report
-            )
-        except Question as question:
-            question.args = (" ".join([str(question), *describe_offers(report)]),)
-            raise
+        places, kept, counts, visits, starts_late, triangle, strata = assemble(
+            table, places, options, continuing, report
+        )
     report.assumptions += describe_offers(report)
     if regions is None:
         report.suggested_map = suggest_map(list(places.codes), report.choices.get("region") or "")
@@ -139,7 +160,7 @@ def examine(
     elif regions.population is None and "population" in covariates:
         regions = replace(regions, population=_first_known(covariates["population"]))
     counts = replace(counts, covariates=covariates)
-    dataset = Dataset(source.stem, regions, counts, visits, options.simulated, report.notes())
+    dataset = Dataset(file.source.stem, regions, counts, visits, options.simulated, report.notes())
     dataset = replace(dataset, triangle=triangle, strata=strata)
     return Reading(dataset, report, options.settled(**report.choices), starts_late)
 

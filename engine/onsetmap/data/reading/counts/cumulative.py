@@ -2,20 +2,21 @@
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Int
 
+from onsetmap.data.calendar import Period
 from onsetmap.data.counts import Cells
-from onsetmap.data.reading.counts.tally import Tally
-from onsetmap.data.reading.parsing.report import Question, Report, quoted
-from onsetmap.data.reading.parsing.synonyms import says
+from onsetmap.data.reading.counts.tally import CellMask, Tally
+from onsetmap.data.reading.layout.columns import Columns
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted
+from onsetmap.data.reading.parsing.synonyms import names_a_running_total, says
+from onsetmap.errors import InputError
 
-_SAYS_CUMULATIVE = r"cum|cumul\w*|kumul\w*|acumul\w*|to date|ytd|running total"
+ADDED_IN_A_GAP = "added to a running total during a gap"
 
 
-def names_a_running_total(label: str) -> bool:
-    return says(label, _SAYS_CUMULATIVE)
-
-
-def is_cumulative(exact: Cells, streams: tuple[str, ...], heading: str, report: Report) -> bool:
+def _look_cumulative(exact: Cells, streams: tuple[str, ...], heading: str, report: Report) -> bool:
     """`exact` is NaN where a count is not a plain number."""
     verdicts = {
         name: _verdict(exact[:, :, at], f"{heading} | {name}") for at, name in enumerate(streams)
@@ -64,6 +65,25 @@ def _verdict(counts: np.ndarray, label: str) -> str:
     return "no" if falls else "perhaps"
 
 
+def last_of_each_period(
+    totals: Tally, starts: Int[np.ndarray, "period"], period: Period, report: Report
+) -> Tally:
+    """Each longer period's last total, on whichever of its days that was given."""
+    days = np.arange(len(totals.low))[:, None, None]
+    last = np.maximum.reduceat(np.where(np.isnan(totals.low), -1, days), starts)
+    given = last >= 0
+    last = np.where(given, last, starts[:, None, None])
+    early = np.append(starts[1:], len(days))[:, None, None] - 1 - last
+    uneven = (np.abs(np.diff(early, axis=0)) > 1) & given[1:] & given[:-1]
+    if uneven[:-1].any():
+        report.warnings.append(
+            f"A {period}'s last running total is not always given on the same day, so "
+            f"{plural(int(uneven[:-1].sum()), 'count')} cover more or less than a {period}."
+        )
+    parts = (totals.low, totals.high, totals.held)
+    return Tally(*(np.take_along_axis(part, last, axis=0) for part in parts))
+
+
 def differenced(totals: Tally, report: Report) -> Tally:
     """A rise is known only between two consecutive totals, or when the total is still zero."""
     exact = np.where(totals.low == totals.high, totals.low, np.nan)
@@ -75,6 +95,40 @@ def differenced(totals: Tally, report: Report) -> Tally:
         held=np.diff(latest, axis=0, prepend=0).reshape(exact.shape),
     )
     report.cases_read += int(latest[-1].sum())
-    reason = "already in the first running total, or added during a gap"
-    rises.discard(np.isnan(rises.low), reason, report)
+    unknown, begun = np.isnan(rises.low), np.logical_or.accumulate(np.isfinite(exact))
+    in_a_gap = unknown & np.concatenate([np.zeros_like(begun[:1]), begun[:-1]])
+    rises.discard(in_a_gap, ADDED_IN_A_GAP, report)
+    rises.discard(unknown, "already in the first running total", report)
+    if in_a_gap.any():
+        report.warnings.append(
+            f"{plural(int(in_a_gap.sum()), 'count')} in or just after a gap in the running totals: "
+            "treated as missing, since a rise needs two totals in a row."
+        )
     return rises
+
+
+def holds_running_totals(
+    tally: Tally,
+    listed: CellMask,
+    streams: tuple[str, ...],
+    columns: Columns,
+    options: ReadOptions,
+    report: Report,
+) -> bool:
+    if columns.is_list:
+        if options.cumulative:
+            raise InputError("data.cumulative is set, but the file lists cases and has no totals.")
+        return False
+    if columns.report_date:
+        if not options.report_counts and names_a_running_total(columns.counts[0]):
+            raise InputError(
+                f"By its name, {quoted(columns.counts[0])} holds running totals. If each is its "
+                "own date's count as then known, set data.report_counts = 'so-far'."
+            )
+        return False
+    if options.cumulative is not None:
+        return options.cumulative
+    exact = np.where(listed & (tally.low == tally.high), tally.low, np.nan)
+    heading = columns.counts[0] if len(columns.counts) == 1 else ""
+    report.choices["cumulative"] = _look_cumulative(exact, streams, heading, report)
+    return report.choices["cumulative"]

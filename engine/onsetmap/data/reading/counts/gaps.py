@@ -7,6 +7,9 @@ from jaxtyping import Bool
 
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.reading.counts.tally import CellMask, Tally
+from onsetmap.data.reading.dates.timeline import Timeline
+from onsetmap.data.reading.layout.columns import Columns
+from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Report, plural
 from onsetmap.errors import listing
 
@@ -87,3 +90,49 @@ def flag_thin_ending(calendar: Calendar, tally: Tally, report: Report) -> None:
             f"{plural(int(totals[-1]), 'case')}, and each of the {len(totals) - 1} before had at "
             f"least {int(usual):,}. data.end leaves it out."
         )
+
+
+def fill_gaps(
+    tally: Tally,
+    listed: CellMask,
+    timeline: Timeline,
+    names: tuple[str, ...],
+    columns: Columns,
+    cumulative: bool,
+    options: ReadOptions,
+    report: Report,
+) -> None:
+    """Make the cells that have no row zero or missing, and say which."""
+    covered = timeline.covered
+    if options.absent_rows:
+        rows_are_zero = options.absent_rows == "zero"
+    elif cumulative:
+        # A file that never writes a zero lists a region from its first case on.
+        rows_are_zero = not (tally.high[listed] == 0).any()
+    else:
+        rows_are_zero = columns.is_list or (columns.layout == "long" and omits_zeros(tally, listed))
+    report.choices["absent_rows"] = "zero" if rows_are_zero else "missing"
+    if options.absent_dates == "zero" and not cumulative:
+        down = np.zeros_like(covered)
+    elif options.absent_dates is None and columns.is_list:
+        down = feed_was_down(tally, covered, columns.complaint is not None)
+    else:
+        down = ~covered
+    absent = ~listed & covered[:, None, None]
+    if cumulative and rows_are_zero:
+        not_yet = ~np.logical_or.accumulate(listed) & listed.any(axis=0)
+        tally.blank(absent & ~not_yet)
+        if (absent & not_yet).any():
+            report.assumptions.append("A running total is zero until a region's first row.")
+        listed, rows_are_zero = listed | not_yet, False
+    elif not rows_are_zero:
+        tally.blank(absent)
+    tally.blank(down)
+    if columns.omits_zeros and rows_are_zero:
+        listed = np.broadcast_to(listed.any(axis=(0, 2), keepdims=True), listed.shape)
+    if columns.report_date and not down.any():
+        covered = np.ones_like(covered)
+    if cumulative:
+        # The days between running totals are accounted for when the totals become rises.
+        listed, covered, down = listed[covered], covered[covered], down[covered]
+    describe_gaps(timeline.fine, names, listed, covered, down, rows_are_zero, report)

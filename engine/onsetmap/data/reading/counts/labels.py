@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from onsetmap.data.counts import DEFAULT_STREAM
-from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records
-from onsetmap.data.reading.maps.bundled import suggest_map
+from onsetmap.data.reading.layout.records import TOTAL_ROWS, Records
+from onsetmap.data.reading.maps.countries import country_code
 from onsetmap.data.reading.maps.region_matching import (
     NOWHERE,
     ZIP_PLUS_FOUR,
@@ -22,8 +22,7 @@ from onsetmap.data.reading.maps.region_matching import (
 from onsetmap.data.reading.maps.us_states import state_code
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing import limits
-from onsetmap.data.reading.parsing.numbers import is_number
-from onsetmap.data.reading.parsing.report import Question, Report, Unmatched, plural, quoted
+from onsetmap.data.reading.parsing.report import Question, Report, quoted
 from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown, plain, words
 from onsetmap.errors import InputError, listing
@@ -33,28 +32,6 @@ Index = Int[np.ndarray, "record"]
 UNKNOWN_REGION = "region unknown or blank"
 NO_STREAM = "no stream named"
 OFF_THE_MAP = "region not on the map"
-
-# Beyond this share of rows, the likelier cause is the wrong map or the wrong column.
-_MOST_UNMATCHED = 0.25
-_MOST_SUGGESTIONS = 50
-_NOTE = r"^$|:|^[*†‡]|^\d\. "
-
-
-def set_aside_notes(records: Records) -> None:
-    """Rows that have a date, or stand under dates, but neither a region nor a number."""
-    if records.value is None:
-        return
-    if records.columns.layout == "long" and records.columns.region:
-        empty = [
-            column.codes == column.texts.index("").as_py()
-            for column in (records.where, records.value)
-        ]
-        records.set_aside(empty[0] & empty[1], NOTE_ROWS)
-    if records.columns.layout != "dates-across":
-        return
-    has_number = np.bincount(records.source, records.value.where(is_number)) > 0
-    prose = records.where.where(lambda text: len(text.split()) > 5 or re.search(_NOTE, text))
-    records.set_aside(prose & ~has_number[records.source], NOTE_ROWS)
 
 
 def places_in_file(records: Records, options: ReadOptions) -> Places:
@@ -72,6 +49,8 @@ def places_in_file(records: Records, options: ReadOptions) -> Places:
         if frequencies[at]
     ]
     labels = [label for label in used if not is_total(label) and not is_unknown(label)]
+    if sum(bool(country_code(label)) - bool(state_code(label)) for label in labels[:300]) > 0:
+        labels += [label for label in used if is_total(label) and country_code(label)]
     # NA is also Namibia, Navarre and Naples.
     initials = [label for label in labels if re.fullmatch("[A-Z]{1,2}", label)]
     if "NA" in used and len(initials) > len(labels) / 2 and not all(map(state_code, initials)):
@@ -173,63 +152,6 @@ def judge_namesakes(records: Records, region: Index, options: ReadOptions, repor
                 message = f"{cause}. If they are one, set data.duplicates = 'sum'."
                 raise Question(message, "duplicates", {"They are one place": "sum"})
             report.warnings.append(f"{cause}: they are now counted as one.")
-
-
-def judge_unmatched(
-    records: Records,
-    region: Index,
-    cases: Float[np.ndarray, "record"],
-    places: Places,
-    options: ReadOptions,
-    report: Report,
-) -> None:
-    """List the labels that are not on the map, and refuse if that looks like a mistake."""
-    off, where = records.aside_as(OFF_THE_MAP), records.where
-    if not off.any():
-        return
-    rows = where.frequencies(off)
-    totals = np.bincount(where.codes[off], cases[off], len(rows))
-    order = [at for at in np.lexsort((-rows, -totals)) if rows[at]]
-    present = set(np.unique(region[records.live]))
-    misspelt = []
-    for rank, at in enumerate(order[: limits.REGIONS]):
-        label = where.labels[at]
-        near = places.nearest(label) if rank < _MOST_SUGGESTIONS else None
-        code, name = (None, None) if near is None else (places.codes[near], places.names[near])
-        report.unmatched.append(Unmatched(label, int(rows[at]), int(totals[at]), code, name))
-        if near is not None and near not in present:
-            misspelt.append(report.unmatched[-1])
-
-    def described(item: Unmatched) -> str:
-        if len(several := places.candidates(item.label)) > 1:
-            return f"{quoted(item.label)} (fits {listing((places.codes[at] for at in several), 3)})"
-        hint = f" (did you mean {quoted(item.nearest_name)}?)" if item.nearest_name else ""
-        return quoted(item.label) + hint
-
-    shown = [*misspelt, *(item for item in report.unmatched[:60] if item not in misspelt)][:5]
-    more = f" and {len(order) - len(shown):,} more" if len(order) > len(shown) else ""
-    summary = (
-        f"Not on the map, in {plural(int(off.sum()), 'row')} from row {records.row(off.argmax())}: "
-        f"{', '.join(map(described, shown))}{more}."
-    )
-    too_many = off.sum() > _MOST_UNMATCHED * (off.sum() + records.live.sum())
-    if too_many:
-        labels = [where.labels[at] for at in np.flatnonzero(where.frequencies(off | records.live))]
-        report.suggested_map = suggest_map(labels, records.columns.region or "")
-    advice = f" The bundled map {report.suggested_map} fits." if report.suggested_map else ""
-    if not present:
-        raise InputError(
-            f"{summary} No row is on the map, whose regions are {listing(places.codes, 3)}. Check "
-            f"the map, data.region and data.map_code.{advice}"
-        )
-    if options.unmatched == "error" or (options.unmatched is None and (too_many or misspelt)):
-        raise Question(
-            f"{summary} Give each its region with data.rename, or leave them out with "
-            f"data.unmatched = 'skip'.{advice}",
-            "unmatched",
-            {"Leave these rows out": "skip"},
-        )
-    report.warnings.append(f"{summary} data.rename places them.")
 
 
 def _stream_key(label: str) -> str:

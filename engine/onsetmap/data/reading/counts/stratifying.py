@@ -143,3 +143,11 @@ def people_by_group(
         sums = np.where(np.bincount(at, minlength=size), np.bincount(at, figures, size), np.nan)
         found[variable.name] = sums.reshape(shape[1], -1)[:, : len(strata.groups[variable.name])]
     return found
+
+
+def population_on_each_row(records: Records, used: np.ndarray, options: ReadOptions) -> np.ndarray:
+    wanted = np.bincount(records.source[used], minlength=len(records.table)) > 0
+    people = np.full(len(wanted), np.nan)
+    column = records.columns.covariates["population"]
+    people[wanted] = records.table.take(wanted).numbers(column, True, options.decimal)
+    return people[records.source]

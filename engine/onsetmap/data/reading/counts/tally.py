@@ -11,6 +11,8 @@ from onsetmap.data.reading.parsing.report import Report, SetAside, plural
 
 CellMask = Bool[np.ndarray, "period region stream"]
 
+PARTS_MISSING = "part of a count whose other parts are missing"
+
 
 @dataclass(eq=False)
 class Tally:
@@ -72,6 +74,6 @@ class Tally:
         if ranged.any():
             ranges = Intervals(*(np.where(ranged, part, np.nan) for part in (self.low, self.high)))
         self.discard(ranged, "added to a suppressed count, and kept in its range", report)
-        self.discard(np.isnan(self.low), "part of a count whose other parts are missing", report)
+        self.discard(np.isnan(self.low), PARTS_MISSING, report)
         report.cases_used = int(np.nansum(self.low))
         return self.low, ranges

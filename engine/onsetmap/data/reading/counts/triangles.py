@@ -1,14 +1,18 @@
 """The reporting triangle of a file that has report dates."""
 
+from dataclasses import replace
+
 import numpy as np
 from jaxtyping import Float, Int
 
 from onsetmap.data.counts import Cells
 from onsetmap.data.reading.counts.values import Values
+from onsetmap.data.reading.dates.timeline import Timeline
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Question, Report
 from onsetmap.data.triangle import Triangle
+from onsetmap.errors import InputError
 
 Index = Int[np.ndarray, "record"]
 Amounts = Float[np.ndarray, "record"]
@@ -83,3 +87,22 @@ def triangle_of(
     known = np.isfinite(counts.ravel()[cell])
     period, region, stream = np.unravel_index(cell[known], counts.shape)
     return Triangle.of(reported[known], period, region, stream, cases[known], since)
+
+
+def triangle_options(options: ReadOptions) -> ReadOptions:
+    """A triangle has no row where nothing was reported, and withdrawals can outrun its cases."""
+    if options.cumulative:
+        raise InputError(
+            "Running totals are not read by report date. If each row holds its own date's count "
+            "as then known, set data.report_counts = 'so-far' in place of data.cumulative."
+        )
+    options = options.settled(absent_rows="zero", absent_dates="zero")
+    return options.model_copy(update={"negatives": "zero"})
+
+
+def with_first_version_as_snapshot(timeline: Timeline, live: np.ndarray) -> tuple[Timeline, int]:
+    """The first version holds all that came before it, and so says nothing of delays."""
+    assert timeline.reported is not None
+    since = int(timeline.reported[live].min())
+    reported = np.where(timeline.reported == since, timeline.summed_period(), timeline.reported)
+    return replace(timeline, reported=reported), since

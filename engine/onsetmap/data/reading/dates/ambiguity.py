@@ -181,7 +181,7 @@ class Conventions:
         named: list[Weeks] = []
         if says(context, r"mmwr\w*|cdc|ilitotal"):
             named = ["mmwr"]
-        elif says(context, r"iso ?(week|year|woche)?|kw|\w*woche") or (
+        elif says(context, r"iso ?(week|year|woche)?|kw|\w*woche|org(ani[sz]ation)? ?unit\w*") or (
             all(re.fullmatch(r"\d{4}-?K?W\d\d", self.labels[label]) for label in self.used)
             and not says(context, "epi|epiweek")
         ):

@@ -151,7 +151,8 @@ def _require_one_rhythm(days: Days, cite: Cite) -> None:
         raise Question(
             f"The dates are a day apart in one part of the file, and a week apart around "
             f"{cite(days[weekly.argmax() + 1]).replace('Row', 'row', 1)}. Keep one part with "
-            "data.start or data.end. If every row is one day, set data.source_period = 'day'.",
+            "data.start or data.end. If every row is one day, set data.source_period = 'day'. "
+            "Running totals are read whole with data.cumulative = true and data.period = 'week'.",
             "source_period",
             {"Every row is one day": "day"},
         )

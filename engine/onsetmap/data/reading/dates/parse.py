@@ -23,6 +23,7 @@ from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import InputError
 
 NO_DAY = np.iinfo(np.int32).min
+NO_DATE = "no date"
 EPOCH = dt.date(1970, 1, 1)
 
 _ZONED = r"(?i):\d\d(\.\d+)? ?(z|utc|gmt|[+-]\d\d:?(\d\d)?)$"
@@ -183,7 +184,7 @@ def _set_aside_undated(
                 f"{records.place_of(lost[0])} and {len(lost) - 1:,} more have a count but no date. "
                 "Fill in the date on every row; in a pivot table, repeat the item labels."
             )
-        records.set_aside(lost, "no date")
+        records.set_aside(lost, NO_DATE)
         report.warnings.append(
             f"No date in {plural(len(lost), 'row')}, first in row {records.row(lost[0])}."
         )

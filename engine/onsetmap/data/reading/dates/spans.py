@@ -1,6 +1,5 @@
 """Whether each row's count is for one period, and not for a longer stretch."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,8 @@ from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing import limits
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
-from onsetmap.data.reading.parsing.synonyms import heading_words, role_of, says
+from onsetmap.data.reading.parsing.synonyms import role_of, says
+from onsetmap.data.reading.parsing.windows import window_in_days
 from onsetmap.errors import InputError
 
 _SAYS_STANDING = r"rolling\w*|moving|active(?! (tb|tuberculosis|surveillance))|currently|prevalent"
@@ -70,11 +70,8 @@ def require_own_period(
         streams = np.flatnonzero(records.what.frequencies(records.live))
         names += [records.what.labels[at] for at in streams[: limits.STREAMS]]
     for name in names:
-        days = re.search(
-            r"(\d+) ?(?:days?|d|tage?|jours?|dias)\b|last ?(\d+)$", heading_words(name)
-        )
-        if days:
-            is_longer = int(days[1] or days[2]) > DAYS_IN[period] + 1
+        if days := window_in_days(name):
+            is_longer = days > 1.1 * DAYS_IN[period] + 0.9
         else:
             is_longer = says(name, _SAYS_STANDING)
         if not is_longer:

@@ -19,7 +19,7 @@ from onsetmap.data.reading.layout.filters import FILTERED, filters_keep_the_date
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Report, quoted
-from onsetmap.data.reading.parsing.synonyms import says
+from onsetmap.data.reading.parsing.synonyms import names_a_running_total, says
 from onsetmap.errors import InputError
 
 OUT_OF_SPAN = "dated before data.start or after data.end"
@@ -101,6 +101,14 @@ def lay_out_time(
         is_sparse = is_list or options.absent_dates == "zero"
         if reported and not is_list and 1 < len(days) < 5:
             says_week |= not ((reported.day[witnesses] - days[0]) % 7).any()
+        # Running totals can be summed from whichever days they are given on.
+        is_sparse |= (
+            options.period is not None
+            and bool(
+                options.cumulative or names_a_running_total(" | ".join(records.columns.counts[:1]))
+            )
+            and len(days) > 4
+        )
         source = spacing(days, is_sparse, says_week or options.period == "week", cite)
     if options.source_period not in (None, source):
         raise InputError(

@@ -11,10 +11,10 @@ from onsetmap.data.reading.layout.region_columns import guess_region, guess_stat
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import Layout, ReadOptions
 from onsetmap.data.reading.parsing.date_formats import spelled
-from onsetmap.data.reading.parsing.report import Report
+from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, names_a_count, says
 from onsetmap.data.reading.parsing.text import words
-from onsetmap.errors import InputError
+from onsetmap.errors import InputError, listing
 
 
 @dataclass(frozen=True)
@@ -84,12 +84,12 @@ def choose_columns(
         date = date or survey.claim(guess_date(survey))
     choices["date"] = date or None
     may_run_across = layout == "regions-across" or not (layout or region or counts)
-    if may_run_across and (across := regions_across(survey, required=layout is not None)):
+    if may_run_across and (across := regions_across(survey, date, required=layout is not None)):
         layout, counts = "regions-across", survey.claim(across)
     elif layout == "regions-across":
         raise InputError("data.layout is regions-across, but no column holds counts.")
     if layout != "regions-across" and options.region is None:
-        region = survey.claim(guess_region(survey))
+        region = survey.claim(guess_region(survey, date))
     if options.region == "" and places and len(places.codes) > 1 and layout != "regions-across":
         raise InputError("data.region = '' makes one series. Leave the map out.")
     choices["region"] = region[0] if region else None
@@ -130,6 +130,27 @@ def choose_columns(
         report_date=report_date[0] if report_date else None,
         strata=strata,
     )
+
+
+def describe_columns(columns: Columns) -> str:
+    """Which column was used for what."""
+
+    def named(*names: str | None) -> str:
+        return listing(quoted(name) for name in names if name)
+
+    across = columns.layout.endswith("across")
+    uses = {
+        "date": named(*columns.date),
+        "report date": named(columns.report_date),
+        "region": named(columns.region, columns.region and columns.state),
+        "stream": named(columns.stream),
+        "complaint": named(columns.complaint),
+        "count": "the cells" if across else named(*columns.counts) or "one for each row",
+        "groups": named(*columns.strata),
+    } | {name: named(column) for name, column in columns.covariates.items()}
+    if across:
+        uses["date" if columns.layout == "dates-across" else "region"] = "the headings"
+    return f"Columns used: {'; '.join(f'{use} = {names}' for use, names in uses.items() if names)}."
 
 
 def _complaint(survey: Survey) -> list[str]:

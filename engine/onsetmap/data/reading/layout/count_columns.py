@@ -88,7 +88,8 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         )
     if candidates and (is_table or not survey.having("id")):
         raise ask("Which column holds the counts", "count", tallies + unknown, _OR_CASES)
-    if survey.options.layout == "long" or (is_table and len(survey.table) > 8):
+    lists_cases = any(says(name, "case|patient|visit|person") for name in survey.having("id"))
+    if survey.options.layout == "long" or (is_table and len(survey.table) > 8 and not lists_cases):
         raise Question(
             "There is one row for each date and region, but no column of counts. Name it with "
             "data.count; or, if each row is one case, set data.layout = 'cases'.",

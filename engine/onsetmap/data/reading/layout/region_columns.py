@@ -1,14 +1,18 @@
 """Which columns hold the regions."""
 
+import numpy as np
+
+from onsetmap.data.reading.layout.place_choice import best_on_map
 from onsetmap.data.reading.layout.profile import EDGE_COLUMNS, Survey, ask
 from onsetmap.data.reading.maps import us_states
-from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
+from onsetmap.data.reading.maps.region_matching import NOWHERE
 from onsetmap.data.reading.parsing.report import quoted
 from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, says
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
+from onsetmap.errors import InputError
 
 
-def regions_across(survey: Survey, required: bool) -> list[str]:
+def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> list[str]:
     free = set(survey.free) | set(survey.table.names[EDGE_COLUMNS:-EDGE_COLUMNS])
     names = [name for name in survey.table.names if name in free]
     on_map = {
@@ -35,23 +39,57 @@ def regions_across(survey: Survey, required: bool) -> list[str]:
         return []
     if any(not survey.holds_counts(name) for name in survey.having(None)):
         return []
-    return numeric if on_map & set(numeric) or (len(places) > 1 and not survey.places) else []
+    if on_map & set(numeric) or not survey.places:
+        return numeric if on_map or len(places) > 1 else []
+    # With one row for each date there can be no column of regions, whatever its numbers match.
+    is_wide = len(places) > 1 and len(survey.places.codes) > 1 and _is_key(survey, date)
+    return numeric if is_wide else []
 
 
-def guess_region(survey: Survey) -> list[str]:
+def _is_key(survey: Survey, names: tuple[str, ...]) -> bool:
+    """Whether these columns tell the rows apart."""
+    rows = np.stack([survey.sample(name).codes for name in names], axis=1) if names else []
+    return len(rows) > 2 and len(np.unique(rows, axis=0)) == len(rows)
+
+
+def _may_be_codes(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
+    """Small numbers fit any map that numbers its regions, so their pattern must say so too."""
+    column = survey.sample(name)
+    if survey.roles[name] not in (None, "id") or survey.places is None:
+        return False
+    if survey.places.share_found(column) < 0.5:
+        return False
+    is_counting = len(column.texts) == len(column.codes)
+    if all(len(label) > 3 for label in column.labels if label):
+        return survey.roles[name] is None or not is_counting
+    if is_counting and (not date or survey.variety(date[-1]) > 1):
+        return False
+    rivals = [other for other in survey.having(None) if other != name and survey.variety(other) > 1]
+    return not rivals or (_is_key(survey, (*date, name)) and all(map(survey.is_numeric, rivals)))
+
+
+def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
     named = survey.having("region", "state")
     if survey.places:
         others = [
             name
             for name in survey.having(None, "id", "stream", "stratum")
-            if not named or not survey.is_numeric(name)
+            if not survey.is_numeric(name) or (not named and _may_be_codes(survey, name, date))
         ]
-        for candidates in (named, others):
-            if on_map := _best_on_map(survey, candidates, survey.places):
-                return on_map
+        if on_map := best_on_map(survey, [*named, *others], survey.places):
+            return [on_map]
+    if (state := guess_state(survey)) and named == [state] and not survey.having(None):
+        raise InputError(
+            f"{quoted(state)} holds states, and the map is of counties. Use the map us-states, or "
+            "export a column of counties."
+        )
+    named = [name for name in named if name != state]
     named = [name for name in named if any(survey.sample(name).labels)] or named
     if named:
         codes = [name for name in survey.having("region") if says(name, "fips|geoid|zip|code|id")]
+        # A code is preferred to a name, but not a wider area's code to a finer area's name.
+        most = max(map(survey.variety, named), default=0)
+        codes = [name for name in codes if survey.variety(name) >= 0.5 * most]
         likely = [name for name in named if name in codes or words(name) == "region" or not codes]
         best = max(
             likely or named, key=lambda name: (survey.variety(name), words(name) == "region")
@@ -76,23 +114,6 @@ def _note_the_choice(survey: Survey, name: str) -> None:
     survey.report.assumptions.append(
         f"Regions are taken from {quoted(name)}; data.region chooses another column."
     )
-
-
-def _best_on_map(survey: Survey, names: list[str], places: Places) -> list[str]:
-    found = {name: places.find_all(survey.sample(name)) for name in names}
-    shares = {name: (regions != NOWHERE).mean() for name, regions in found.items()}
-    if not any(shares.values()):
-        return []
-    best = max(
-        names, key=lambda name: (round(shares[name], 1), words(name) == "region", shares[name])
-    )
-    for name in names:
-        both = (found[name] != NOWHERE) & (found[best] != NOWHERE)
-        disagree = (found[name] != found[best])[both].sum() > 0.05 * both.sum()
-        rival = shares[name] > 0.7 * shares[best] and survey.roles[name] == survey.roles[best]
-        if disagree and rival and words(best) != "region":
-            raise ask("Which place should cases be counted by", "region", [best, name])
-    return [best]
 
 
 def guess_state(survey: Survey) -> str | None:

@@ -28,7 +28,7 @@ def bundled_maps() -> dict[str, str]:
     states = {name: us_states.NAMES[code] for name, code in _STATE_OF.items()}
     counties = {name: title for name, title in states.items() if name != "puerto-rico"}
     areas = {"us-counties": counties, "us-zips": _LOCAL_ZIPS | states}
-    return {"us-states": _FAMILIES["us-states"]} | {
+    return {"countries": "Countries of the world", "us-states": _FAMILIES["us-states"]} | {
         f"{family}/{name}": f"{_FAMILIES[family]}: {title}"
         for family, titles in areas.items()
         for name, title in ({"all-us": "United States"} | titles).items()
@@ -37,7 +37,7 @@ def bundled_maps() -> dict[str, str]:
 
 def bundled_name(text: str) -> str | None:
     name = text.strip().lower().replace("\\", "/").replace(" ", "-").replace("_", "-")
-    name = {"us-states/all-us": "us-states"}.get(name, name)
+    name = {"us-states/all-us": "us-states", "world": "countries"}.get(name, name)
     return next((known for known in (name, f"{name}/all-us") if known in bundled_maps()), None)
 
 
@@ -51,7 +51,7 @@ def _file(name: str) -> Features | None:
 def bundled_features(name: str) -> Features:
     """A state with no file of its own is cut from the national one."""
     family, _, area = name.partition("/")
-    features = _file(f"{family}/{area or 'all-us'}")
+    features = _file("countries/world" if name == "countries" else f"{family}/{area or 'all-us'}")
     if features is None:
         whole = bundled_features(f"{family}/all-us")
         kept = _states_of(whole) == _STATE_OF[area]
@@ -87,23 +87,30 @@ def _places(name: str) -> Places:
     return Places(codes, names)
 
 
-def suggest_map(labels: list[str], heading: str) -> str | None:
-    """The smallest bundled map that holds most of these region labels, if any does."""
-    if not labels:
-        return None
+def suggest_map(labels: list[str], heading: str, in_use: Places | None = None) -> str | None:
+    """The smallest bundled map that holds most of these labels, and more than the map in use."""
     sample = Column.of(labels[:: len(labels) // 1000 + 1])
-    families = ["us-states", "us-counties", "us-zips"]
+    name = _best_fit(sample, len(labels), heading) if labels else None
+    if name and in_use and _places(name).share_found(sample) <= in_use.share_found(sample):
+        return None
+    return name
+
+
+def _best_fit(sample: Column, regions: int, heading: str) -> str | None:
+    families = ["us-states", "countries", "us-counties", "us-zips"]
     if says(heading, r"zip\w*|\w*zcta\d*|postal"):
         families = ["us-zips"]
     elif says(heading, "county|fips|parish"):
-        families.remove("us-zips")
+        families = ["us-states", "us-counties"]
+    elif says(heading, r"countr\w*|iso\d?"):
+        families = ["countries"]
     fits = {}
     for family in families:
-        name = family if family == "us-states" else f"{family}/all-us"
+        name = family if family in ("us-states", "countries") else f"{family}/all-us"
         found = [_places(name).candidates(label) for label in sample.labels]
         if family == "us-states" and all(label.isdigit() for label in sample.labels):
             # Any small numbers look like state codes.
-            found = found if len(labels) > 40 or says(heading, "state|fips") else [[]]
+            found = found if regions > 40 or says(heading, "state|fips") else [[]]
         fits[family] = (sum(map(bool, found)) / len(found), found)
         if fits[family][0] == 1:
             break
@@ -111,7 +118,7 @@ def suggest_map(labels: list[str], heading: str) -> str | None:
     share, found = fits[family]
     if share < _GOOD_FIT:
         return None
-    if family == "us-states":
+    if family in ("us-states", "countries"):
         return family
     for area in _LOCAL_ZIPS if family == "us-zips" else ():
         if (_places(f"us-zips/{area}").find_all(sample) != NOWHERE).mean() >= 0.9 * share:

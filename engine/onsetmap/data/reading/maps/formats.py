@@ -223,7 +223,7 @@ def _points(source: Source, options: ReadOptions, report: Report) -> Features:
     table = read_table(source, report, encoding=options.encoding)
     for name in table.names[:2]:
         if role_of(name) in ("region", "state", "id"):
-            table = table.take(~table.column(name).where(is_total))
+            table = table.take(~table.column(name).where(_is_not_a_place))
     if not len(table):
         raise InputError("The map has no regions.")
     drawn = [name for name in table.names if re.match(_WKT, table.sample(name, 1)[0])]
@@ -256,6 +256,11 @@ def _points(source: Source, options: ReadOptions, report: Report) -> Features:
     points = shapely.points(np.nan_to_num(np.c_[x, y]))
     points[absent] = None
     return Features(table, points)
+
+
+def _is_not_a_place(label: str) -> bool:
+    """A spreadsheet's last row may be a total. `US` and `Alle` are places if a map lists them."""
+    return is_total(label) and says(label, r"(sub)?total\w*|sum|summe|\w*gesamt|overall")
 
 
 def _axis(table: Table, role: str, flat: str) -> str | None:

@@ -94,10 +94,14 @@ def _fitting(
         places = Places([codes[at] for at in first], [names[at] for at in first])
         found = {heading: places.find_all(cells) for heading, cells in labels.items()}
         shares_of = {heading: (found[heading] != NOWHERE).mean() for heading in found}
-        heading = max(found, key=shares_of.__getitem__)
+        # Numbers fit by chance, so text that fits comes first.
+        named = [
+            h for h in found if shares_of[h] > 0.5 and labels[h].where(is_number).mean() <= 0.5
+        ]
+        heading = max(named or found, key=shares_of.__getitem__)
         shares[column] = shares_of[heading]
         placed[column] = heading, np.append(first, NOWHERE)[found[heading]]
-        if shares[column] > 0.5 and not labels[heading].where(is_number).mean() > 0.5:
+        if named:
             return column
         if words(heading) == words(column):
             alike.append(column)

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -10,6 +10,8 @@ import numpy as np
 from jaxtyping import Int
 
 from onsetmap.data.reading.maps import us_states
+from onsetmap.data.reading.maps.countries import country_code
+from onsetmap.data.reading.maps.us_counties import OTHER_CODE
 from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown, plain, tidy, words
 from onsetmap.errors import InputError
 
@@ -21,9 +23,20 @@ _KINDS = {
     "county": "county|co|parish|landkreis|kreis|lk",
     "city": "city of|city|kreisfreie stadt|stadtkreis|stadt|sk",
     "": "city and borough|borough of|borough|census area|municipality|municipio|district|province"
-    "|prefecture|township|region|the",
+    "|prefecture|township|region|the|(?:province|state|region|department|canton) of|department"
+    "|governorate|canton|kanton|oblast|voivodeship|kommune?|gemeente|gemeinde|bezirk|fylke"
+    "|(?:provincia|departamento|departement|comuna|comune|distrito)(?: d[eiu])?",
 }
-_AFFIXES = {kind: re.compile(rf"^(?:{text}) | (?:{text})$") for kind, text in _KINDS.items()}
+# These only ever follow a name. Chinese, Japanese and Korean put no space before them.
+_ENDINGS = {
+    "county": " (?:ken|fu|to|do|gun|xian|sheng)|(?<=..)[県府都縣县省郡도군]",
+    "city": " (?:shi|si)|(?<=..)[市시]",
+    "": " (?:ku|gu|qu|lan|megye|kraj|ili)|(?<=..)[区區구]",
+}
+_AFFIXES = {
+    kind: re.compile(rf"^(?:{text}) | (?:{text})$|(?:{_ENDINGS[kind]})$")
+    for kind, text in _KINDS.items()
+}
 _SPELT_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
 
 
@@ -69,6 +82,10 @@ def _name_keys(name: str) -> list[tuple[str, str]]:
     return [key for key in keys if key[0]]
 
 
+def _says_its_kind(word: str) -> bool:
+    return len(_name_keys(f"name {word}")) > 1 or len(_name_keys(f"{word} name")) > 1
+
+
 def _has_check_digit(code: str) -> bool:
     """Whether this is a municipality's code as IBGE writes it: six digits and Luhn's check."""
     if not re.fullmatch(r"[1-5][0-9]{6}", code):
@@ -99,6 +116,9 @@ class Places:
         index = defaultdict(list)
         for region, code in enumerate(self.codes):
             index[code_key(code)].append(region)
+        for code, other in OTHER_CODE.items() if self.are_us_counties else ():
+            if other in self._exact and code not in self._exact:
+                index[code_key(code)].append(self._exact[other])
         # Brazil's health records leave off the check digit that its maps have.
         if sum(map(_has_check_digit, self.codes)) > 0.95 * len(self.codes) > 1:
             for region, code in enumerate(self.codes):
@@ -113,7 +133,25 @@ class Places:
                 if not spelling.isdigit():
                     for key, kind in _name_keys(spelling):
                         index[key].append((region, kind))
+        # A word that ends or opens most names says what kind of place they all are.
+        split = [words(name).split() for name in self.names[:5000]]
+        for edge, rest in ((-1, slice(-1)), (0, slice(1, None))):
+            edges = Counter(parts[edge] for parts in split if len(parts) > 1)
+            for word, times in edges.most_common(1):
+                is_generic = times > max(2, len(split) / 2) and not _says_its_kind(word)
+                for region, parts in enumerate(split) if is_generic else ():
+                    if len(parts) > 1 and parts[edge] == word:
+                        index["".join(parts[rest])].append((region, ""))
         return index
+
+    @cached_property
+    def _by_country(self) -> dict[str, int]:
+        if len(self.names) > 300:
+            return {}
+        found = [*map(country_code, self.names)]
+        if sum(map(bool, found)) < 0.8 * len(found) or self._by_state:
+            return {}
+        return {code: at for at, code in enumerate(found) if code and found.count(code) == 1}
 
     @cached_property
     def _by_state(self) -> dict[str, int]:
@@ -156,6 +194,8 @@ class Places:
             return []
         if (state := us_states.state_code(label)) in self._by_state:
             return [self._by_state[str(state)]]
+        if self._by_country and (country := country_code(label)) in self._by_country:
+            return [self._by_country[str(country)]]
         return self._named(label) or self._in_state(label) or self._coded_and_named(label)
 
     def _named(self, label: str, prefix: str = "") -> list[int]:

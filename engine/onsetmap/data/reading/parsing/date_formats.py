@@ -49,6 +49,11 @@ _REMARK = re.compile(
     r" ?([*†‡§¶]+|\((p|prov\w*|prelim\w*|partial|incomplete)\b[a-z ,.]*\))$"
     r"|^(\d{4} )?week \d\d?,? ending "
 )
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_DHIS2_WEEK = re.compile(rf"([12]\d{{3}})({'|'.join(_WEEKDAYS)})w(\d\d?)")
+_NUMBER_BEFORE_A_SPAN = re.compile(
+    rf"^(?:\d{{4}}[ -]?)?{_WEEK_WORD} ?\d\d?[:,]? \(?(?=\d.{{5,}} (?:-|–|to) \d)|(?<=\d)\)$"
+)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 Hint = Literal["week", "month", "year"] | None
@@ -83,6 +88,9 @@ def spelled(text: str, hint: Hint = None) -> Spelled | None:
         return None
     text = re.sub(TIME_OF_DAY, "", _REMARK.sub("", plain(text))).strip()
     text = re.sub(r"(?:(\d{4})[年년] ?)?第?(\d\d?)[週周주]", r"\1w\2", text)
+    if week := _DHIS2_WEEK.fullmatch(text):
+        return _closing_day(int(week[1]), _WEEKDAYS.index(week[2]), int(week[3]))
+    text = _NUMBER_BEFORE_A_SPAN.sub("", text)
     # A span is dated by its last day.
     if span := re.fullmatch(r"(.*\d.{2,}) (?:-|–|to) (.*\d.{5,})", text):
         return spelled(span[1]) and spelled(span[2])
@@ -132,6 +140,13 @@ def _from_number(text: str, hint: Hint) -> Spelled | None:
 
 def _day(date: dt.date) -> Spelled:
     return Spelled("day", date.year, date.month, date.day)
+
+
+def _closing_day(year: int, weekday: int, week: int) -> Spelled | None:
+    """DHIS2's weeks may open on any weekday. The first is the one that holds 4 January."""
+    fourth = dt.date(year, 1, 4)
+    closing = fourth + dt.timedelta(7 * week - 1 - (fourth.weekday() - weekday) % 7)
+    return _day(closing) if (closing - dt.timedelta(3)).year == year else None
 
 
 def _numbered(year: int | None, number: int, hint: Hint) -> Spelled:

@@ -10,8 +10,10 @@ from jaxtyping import Bool, Float, Int
 
 from onsetmap.data.reading.parsing.numbers import is_mark
 from onsetmap.data.reading.parsing.report import quoted
+from onsetmap.data.reading.parsing.subtotals import find_subtotal
 from onsetmap.data.reading.parsing.synonyms import says
 from onsetmap.data.reading.parsing.text import Column
+from onsetmap.errors import listing
 
 Cells = Int[np.ndarray, "row"]
 Amounts = Float[np.ndarray, "row"]
@@ -54,6 +56,12 @@ def find_overlap(
             return cause, {name: label}
         if _each_cell_has_a_total(column, cell, amounts):
             return f"Among the rows that differ in {quoted(name)}, one equals all the others", {}
+        if found := _subtotal(column, cell, amounts):
+            whole, parts = found
+            cause = (
+                f"The rows where {quoted(name)} is {quoted(whole)} equal {listing(parts)} together"
+            )
+            return cause, {}
         is_age = says(name, r"ages?\d*|age(group|grp|cat)|dim2value|alter\w*|edad|idade")
         if is_age and (pair := _overlapping_ages(column, cell)):
             return f"The groups {' and '.join(map(quoted, pair))} in {quoted(name)} overlap", {}
@@ -106,6 +114,17 @@ def _each_cell_has_a_total(column: Column, cell: Cells, amounts: Amounts) -> boo
     telling = (total > 2) & (rest > 0)
     is_enough = telling.sum() > 2 and total[telling].sum() >= _ENOUGH
     return is_enough and sum_to(total[telling], rest[telling], slack=0)
+
+
+def _subtotal(column: Column, cell: Cells, amounts: Amounts) -> tuple[str, list[str]] | None:
+    labels, label = np.unique(column.codes, return_inverse=True)
+    size = (cell.max() + 1) * len(labels)
+    if len(labels) < 4 or size > 10 * _SAMPLE_ROWS:
+        return None
+    series = np.bincount(cell * len(labels) + label, amounts, size).reshape(-1, len(labels))
+    found = find_subtotal(series)
+    texts = column.texts.take(labels).to_pylist()
+    return found and (texts[found.whole], [quoted(texts[at]) for at in found.parts])
 
 
 def _overlapping_ages(column: Column, cell: Cells) -> tuple[str, str] | None:

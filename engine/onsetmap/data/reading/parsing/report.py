@@ -14,6 +14,7 @@ class Question(InputError):
     Attributes:
         answers: A value for `option`, by its label.
         otherwise: Another option and its value, by their label.
+        further: The other questions that the file raises. The message holds theirs too.
     """
 
     def __init__(
@@ -27,6 +28,8 @@ class Question(InputError):
         self.option = option
         self.answers = dict(answers or {})
         self.otherwise = dict(otherwise or {})
+        self.further: list[Question] = []
+        self.wording = message
 
 
 class SetAside(NamedTuple):
@@ -54,6 +57,7 @@ class Report:
 
     Attributes:
         columns: The file's column names.
+        columns_used: A sentence that says which column was used for what.
         first_rows: A few cells, by their row's number. They may hold names, so are never stored.
         choices: The options that were worked out from the file.
         offers: Values for `report_date` and `strata` that the file's columns would allow.
@@ -62,6 +66,7 @@ class Report:
     """
 
     columns: list[str] = field(default_factory=list)
+    columns_used: str = ""
     first_rows: dict[int, list[str]] = field(default_factory=dict, repr=False)
     choices: dict[str, Any] = field(default_factory=dict)
     offers: dict[str, Any] = field(default_factory=dict)
@@ -90,7 +95,8 @@ class Report:
     def notes(self) -> tuple[str, ...]:
         """Everything worth keeping with the data. A clean file has none."""
         accounts = self.accounts() if self.set_aside else []
-        return (*self.warnings, *self.assumptions, *accounts)
+        notes = (*self.warnings, *self.assumptions, *accounts)
+        return (self.columns_used, *notes) if notes and self.columns_used else notes
 
 
 def plural(number: int, noun: str) -> str:

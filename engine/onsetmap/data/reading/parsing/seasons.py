@@ -12,7 +12,7 @@ from onsetmap.errors import InputError
 NOT_A_PERIOD = "Counts must be by day, week, month or calendar year: export them so."
 
 _SEASON = re.compile(r"(\d{4}) ?[-–/] ?(?:\d\d)?(\d\d)")
-_QUARTER = re.compile(r"(?<![a-z])(q ?[1-4](?!\d)|qtr|quarter|quartal|trimest)")
+_QUARTER = re.compile(r"(?<![a-z])(q ?[1-4](?!\d)|qtr|quarter|quartal|trimest|biw ?\d|bi-?week \d)")
 # A season opens somewhere between these weeks, and agencies differ on where.
 _EARLIEST_OPENING, _LATEST_OPENING = 26, 40
 

@@ -139,5 +139,9 @@ def names_a_group(heading: str) -> bool:
     return says(heading, r"race|ethnic\w*|origin|imported|travel\w*|vaccin\w* status|occupation")
 
 
+def names_a_running_total(text: str) -> bool:
+    return says(text, r"cum|cumul\w*|kumul\w*|acumul\w*|to date|ytd|running total")
+
+
 def names_a_count(text: str) -> bool:
     return words(text) in ("n", "number", "count", "counts", "cases", "persons", "nr")

@@ -1,0 +1,85 @@
+"""A region whose cases are already counted in others."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.parsing.overlaps import sum_to
+from onsetmap.data.reading.parsing.report import Report, quoted
+from onsetmap.data.reading.parsing.subtotals import Subtotal, find_subtotal
+from onsetmap.data.reading.parsing.synonyms import role_of
+from onsetmap.errors import listing
+
+Index = Int[np.ndarray, "record"]
+ByRegion = Float[np.ndarray, "period region"]
+
+_ENOUGH_CASES = 100
+_SAMPLE_ROWS = 100_000
+
+
+def flag_subtotals(
+    records: Records,
+    region: Index,
+    cases: ByRegion,
+    codes: Sequence[str],
+    names: Sequence[str],
+    report: Report,
+) -> None:
+    if records.columns.is_list or len(codes) < 3:
+        return
+    # The first rows of a wide table's every column are as good as all of them.
+    rows = np.flatnonzero(records.live[:_SAMPLE_ROWS])
+    in_file_order = pd.unique(np.r_[region[rows], np.arange(len(codes))])
+    found = next(
+        (
+            Subtotal(whole, parts)
+            for whole, parts in _families(records, rows, region, cases, codes)
+            if _nearly_adds_up(cases, whole, parts)
+        ),
+        None,
+    )
+    if not found and (exact := find_subtotal(cases[:, in_file_order])):
+        found = Subtotal(in_file_order[exact.whole], in_file_order[exact.parts].tolist())
+    if found:
+        is_whole = len(found.parts) == len(codes) - 1
+        parts = "the other regions" if is_whole else listing(names[at] for at in found.parts)
+        report.warnings.append(
+            f"{quoted(names[found.whole])} equals {parts} together. If it is their total, "
+            f"{'every case is' if is_whole else 'those cases are'} counted twice: leave it out "
+            "with data.exclude."
+        )
+
+
+def _nearly_adds_up(cases: ByRegion, whole: int, parts: list[int]) -> bool:
+    total = cases[:, whole]
+    if total.sum() < _ENOUGH_CASES or (len(parts) < cases.shape[1] - 1 and (total > 0).sum() < 5):
+        return False
+    return sum_to(total[total > 0], cases[total > 0][:, parts].sum(axis=1))
+
+
+def _families(
+    records: Records, rows: Index, region: Index, cases: ByRegion, codes: Sequence[str]
+) -> Iterator[tuple[int, list[int]]]:
+    """Regions that belong together, as the largest and the rest. Its parts may miss a few cases."""
+    families: dict[object, list[int]] = defaultdict(list)
+    if len(codes) > 3:
+        families["all"] = list(range(len(codes)))
+    stems = {code.rstrip("0") or code for code in codes}
+    for at, code in enumerate(codes):
+        for stem in {code[:length] for length in range(1, len(code) + 1)} & stems:
+            families[stem].append(at)
+    for name in records.table.names[:30]:
+        if name not in records.columns.used and role_of(name) in ("region", "state"):
+            wider = records.table.column(name).codes[records.source[rows]]
+            for label, at in np.unique(np.stack([wider, region[rows]]), axis=1).T.tolist():
+                families[name, label].append(at)
+    totals = cases.sum(axis=0)
+    for members in families.values():
+        if len(members) > 2:
+            whole = max(members, key=totals.__getitem__)
+            if abs(totals[members].sum() - 2 * totals[whole]) < 0.1 * totals[whole]:
+                yield whole, [at for at in members if at != whole]

@@ -1,0 +1,204 @@
+"""The last step: what was read, checked against the file."""
+
+import numpy as np
+from jaxtyping import Int
+
+from onsetmap.data.calendar import Period
+from onsetmap.data.reading.counts.cumulative import ADDED_IN_A_GAP
+from onsetmap.data.reading.counts.labels import NO_STREAM, OFF_THE_MAP, UNKNOWN_REGION
+from onsetmap.data.reading.counts.tally import PARTS_MISSING
+from onsetmap.data.reading.counts.values import Values
+from onsetmap.data.reading.dates.parse import NO_DATE, Dates
+from onsetmap.data.reading.dates.timeline import OUT_OF_SPAN
+from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records
+from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.report import Question, Report, SetAside, plural, quoted
+from onsetmap.data.reading.parsing.synonyms import role_of
+from onsetmap.data.reading.parsing.text import is_total, is_unknown
+from onsetmap.errors import InputError, listing
+
+Index = Int[np.ndarray, "record"]
+
+_UNPLACED = (UNKNOWN_REGION, OFF_THE_MAP, NO_STREAM)
+_FEWEST_CASES = 10
+# A missing part spoils a whole sum, so a few blanks can hold most of a small file's cases.
+_FEWEST_IN_SPOILT_SUMS = 50
+_NEARLY_ALL = 0.95
+_SAMPLE_ROWS = 20_000
+
+
+def account_for_rows(
+    records: Records, values: Values, dates: Dates, cumulative: bool, report: Report
+) -> np.ndarray:
+    """Record what became of every row, and return the cases that each record was read as."""
+    cases = values.cases
+    if cumulative:
+        # A running total counts the same cases again each day, so only the last day's are read.
+        # Those of the rows in use are added when they are turned into rises.
+        final = dates.day == dates.day[records.live].max()
+        cases = np.where(final & ~records.live & ~records.aside_as(OUT_OF_SPAN), cases, 0)
+    rows = np.bincount(records.fate, minlength=len(records.reasons) + 1)
+    totals = np.bincount(records.fate, cases, len(rows))
+    report.rows_read, report.cases_read = len(cases), int(cases.sum())
+    for fate, reason in enumerate(records.reasons, 1):
+        if reason == NOTE_ROWS:
+            found = np.unique(records.table.rows[records.source[records.fate == fate]])
+            report.assumptions.append(f"Skipped as notes, not data: row {listing(found)}.")
+        else:
+            report.set_aside.append(SetAside(reason, int(rows[fate]), int(totals[fate])))
+        if reason in (UNKNOWN_REGION, NO_STREAM) and not cumulative:
+            share = totals[fate] / max(totals[fate] + totals[0], 1)
+            if share > 0.1 and totals[fate] > 20:
+                report.warnings.append(f"{share:.0%} of the cases are not counted: {reason}.")
+    if cumulative and report.unmatched:
+        latest = np.bincount(records.where.codes, cases)
+        by_label = dict(zip(records.where.labels, latest, strict=False))
+        report.unmatched = [
+            item._replace(cases=int(by_label[item.label])) for item in report.unmatched
+        ]
+    return cases
+
+
+def check_outcome(
+    records: Records,
+    region: Index,
+    places: Places,
+    period: Period,
+    options: ReadOptions,
+    continuing: bool,
+    report: Report,
+) -> None:
+    """Refuse a reading that lost much of the file, or that put nearly all of it in one region.
+
+    A file that is `continuing` a feed keeps the feed's choices, and so is refused only if
+    nothing in it can be used.
+    """
+    aside: dict[str, int] = {}
+    for reason, _, cases in report.set_aside:
+        aside[reason] = aside.get(reason, 0) + max(cases, 0)
+    losses = (*_UNPLACED, NO_DATE, ADDED_IN_A_GAP, PARTS_MISSING)
+    lost = {reason: aside[reason] for reason in losses if aside.get(reason)}
+    if lost.get(PARTS_MISSING, 0) < _FEWEST_IN_SPOILT_SUMS:
+        lost.pop(PARTS_MISSING, None)
+    usable = report.cases_used + sum(lost.values())
+    is_empty = not report.cases_used
+    if not is_empty:
+        lost = {reason: cases for reason, cases in lost.items() if not _accepted(reason, options)}
+    total = sum(lost.values())
+    # Totals that skip weekends lose three days in seven, and summing to weeks loses none.
+    is_large = total > usable / 2 or lost.get(ADDED_IN_A_GAP, 0) > usable / 4
+    is_large &= total >= _FEWEST_CASES
+    if is_large or (is_empty and total and not continuing):
+        amount = (
+            "No case can be used" if is_empty else f"{total / usable:.0%} of the cases are lost"
+        )
+        causes = "; ".join(f"{cases:,} {reason}" for reason, cases in lost.items())
+        summary = f"{amount} ({causes})."
+        if is_empty or not continuing:
+            raise _remedy(
+                summary, max(lost, key=lost.__getitem__), records, period, options, report
+            )
+        report.warnings.append(summary)
+    if options.region is None and not continuing:
+        _require_spread(records, region, places)
+
+
+def _accepted(reason: str, options: ReadOptions) -> bool:
+    """Whether the user has already said what is to become of such cases."""
+    if reason in _UNPLACED:
+        return options.unmatched == "skip"
+    if reason == ADDED_IN_A_GAP:
+        return options.period is not None
+    said = options.absent_dates or options.absent_rows or options.marks
+    return reason == PARTS_MISSING and bool(said or "blanks" in options.model_fields_set)
+
+
+def _remedy(
+    summary: str,
+    reason: str,
+    records: Records,
+    period: Period,
+    options: ReadOptions,
+    report: Report,
+) -> InputError:
+    if reason in _UNPLACED:
+        about = [w for w in report.warnings if w.startswith(("Not on the map", "Set aside, with"))]
+        advice = "Check data.region and the map, or accept it with data.unmatched = 'skip'."
+        if not report.cases_used:
+            return InputError(" ".join([summary, *about, "Check data.region and the map."]))
+        message = " ".join([summary, *about, advice])
+        return Question(message, "unmatched", {"Leave these rows out": "skip"})
+    if reason == ADDED_IN_A_GAP:
+        longer = {"day": "week", "month": "year"}.get(period)
+        keep = f" data.period = '{period}' reads it as it is." if report.cases_used else ""
+        cause = f"{summary} The running totals skip some {period}s, whose rises cannot be told."
+        answers = {f"Keep {period}s": period} if keep else {}
+        if longer:
+            cause += f" Set data.period = '{longer}' to use each {longer}'s last total."
+            answers = {f"Count by {longer}": longer} | answers
+        return Question(cause + keep, "period", answers)
+    if reason == NO_DATE:
+        name = records.columns.date[0]
+        return Question(
+            f"{summary} Choose a fuller column with data.date, or leave those rows out with "
+            f'data.exclude = {{ "{name}" = "" }}.',
+            "exclude",
+            {"Leave these rows out": {**options.exclude, name: _undated(records, name)}},
+        )
+    return Question(
+        f"{summary} A sum is missing when any of its parts is. Say what a blank or an absent row "
+        "means with data.blanks, data.absent_rows or data.absent_dates.",
+        "absent_dates",
+        {"A date with no rows had no cases": "zero", "Keep them missing": "missing"},
+    )
+
+
+def _undated(records: Records, name: str) -> list[str]:
+    column = records.other(name)
+    return [column.labels[at] for at in np.unique(column.codes[records.aside_as(NO_DATE)])]
+
+
+def _require_spread(records: Records, region: Index, places: Places) -> None:
+    """A country or a state may be on the map too, and is the same on every row."""
+    chosen = records.columns.region
+    rows = np.flatnonzero(records.live)
+    rows = rows[:: len(rows) // _SAMPLE_ROWS + 1]
+    by_region = np.bincount(region[rows])
+    if not chosen or len(places.codes) == 1 or by_region.max() < _NEARLY_ALL * len(rows):
+        return
+    rows = rows[region[rows] == by_region.argmax()]
+    for name in records.table.names[:60]:
+        if name in records.columns.used or role_of(name) not in (None, "region"):
+            continue
+        column = records.table.column(name).take(records.source[rows])
+        labels, sizes = np.unique(column.codes, return_counts=True)
+        texts = column.texts.take(labels).to_pylist()
+        named = np.array([not is_unknown(text) and not is_total(text) for text in texts])
+        if role_of(name) is None:
+            named &= [not text.isdigit() and places.find(text) != NOWHERE for text in texts]
+        if named.sum() > 1 and sizes[named].sum() - sizes[named].max() > 0.2 * len(rows):
+            raise Question(
+                f"By {quoted(chosen)}, nearly every row is in one region, "
+                f"{quoted(places.names[by_region.argmax()])}, although {quoted(name)} holds "
+                f"{plural(int(named.sum()), 'place')} there. Use a map of those places and name "
+                f"that column in data.region, or set data.region = {chosen!r} if this is meant.",
+                "region",
+                {name: name, chosen: chosen},
+            )
+
+
+def flag_large_totals(records: Records, cases: np.ndarray, report: Report) -> None:
+    """A row that is far more than the others together is not merely their total."""
+    totals = records.aside_as(TOTAL_ROWS) if TOTAL_ROWS in records.reasons else None
+    if totals is None or not records.columns.region:
+        return
+    where = records.where
+    by_label = np.bincount(where.codes[totals], cases[totals], len(where.texts))
+    largest, rest = int(by_label.argmax()), cases[~totals].sum()
+    if is_total(where.labels[largest]) and by_label[largest] > 1.25 * rest + _FEWEST_CASES:
+        report.warnings.append(
+            f"{quoted(where.labels[largest])} is set aside as a total, but has "
+            f"{plural(int(by_label[largest]), 'case')} and the other rows only {int(rest):,}. "
+            "Some places are missing from the file, or it is a place that the map lacks."
+        )

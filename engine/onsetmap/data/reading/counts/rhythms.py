@@ -1,0 +1,94 @@
+"""Signs, in the numbers themselves, that a period's count is not that period's new cases."""
+
+import numpy as np
+from jaxtyping import Float
+
+from onsetmap.data.calendar import Calendar
+from onsetmap.data.counts import Cells
+from onsetmap.data.reading.parsing.report import Report, quoted
+
+Series = Float[np.ndarray, "period series"]
+
+# Six zeros are hardly chance before a day with this many cases.
+_BATCH = 14
+_WINDOWS = {"day": (7, 14, 28), "week": (3, 4, 6, 8, 12, 13), "month": (3, 6, 12)}
+_MOST_SERIES, _FEWEST_STEPS = 40, 100
+
+
+def flag_weekly_batches(
+    calendar: Calendar, cases: Cells, names: tuple[str, ...], cumulative: bool, report: Report
+) -> None:
+    """A feed that turns weekly but keeps its daily rows has six false zeros, then a false peak."""
+    if calendar.period != "day" or len(calendar) < 14:
+        return
+    by_region = cases.sum(axis=2)
+    whole, subject = _first_batch(by_region.sum(axis=1, keepdims=True), 2), ""
+    found = whole or _first_batch(by_region, 3)
+    if found is None:
+        return
+    if not whole:
+        subject = f" of {quoted(names[found[1]])}"
+    change = f"totals{subject} change" if cumulative else f"cases{subject} come"
+    report.warnings.append(
+        f"The {change} only every 7 days from {calendar.iso_dates[found[0]]}. Read by day, each "
+        "week's cases look like one day's outbreak: set data.period = 'week'."
+    )
+
+
+def _first_batch(series: Series, weeks: int) -> tuple[int, int] | None:
+    """The day and series at which `weeks` batches in a row begin."""
+    day, own = np.nonzero(series[6 : len(series) - 7 * (weeks - 1)] >= _BATCH)
+    day += 6
+    for week in range(0, 7 * weeks, 7):
+        for back in range(7):
+            cases = series[day + week - back, own]
+            fits = cases == 0 if back else cases >= _BATCH
+            day, own = day[fits], own[fits]
+    return (int(day[0]), int(own[0])) if len(day) else None
+
+
+def flag_trailing_sums(
+    calendar: Calendar, counts: Cells, streams: tuple[str, ...], report: Report
+) -> None:
+    """In a sum over k periods, each chance rise is undone exactly k periods later."""
+    for at, stream in enumerate(streams[:_MOST_SERIES]):
+        own = counts[:, :, at]
+        largest = np.argsort(-np.nansum(own, axis=0))[:_MOST_SERIES]
+        if window := _window_of(own[:, largest], _WINDOWS.get(calendar.period, ())):
+            which = f" of {quoted(stream)}" if len(streams) > 1 else ""
+            report.warnings.append(
+                f"The counts{which} move like sums over the last {window} {calendar.period}s. If "
+                f"they are, each case is counted {window} times and the models will be too sure "
+                f"of any rise: export each {calendar.period}'s new cases."
+            )
+            return
+
+
+def _window_of(series: Series, windows: tuple[int, ...]) -> int | None:
+    # Square roots even out the variance, and second differences take out the trend.
+    steps, bends = (_tamed(np.diff(np.sqrt(series + 1), order, axis=0)) for order in (1, 2))
+    # New counts zigzag, while a sum's steps do not undo each other at once.
+    if np.count_nonzero(bends) < _FEWEST_STEPS or _correlation(steps, 1) < -0.1:
+        return None
+
+    def dip(lag: int) -> float:
+        """For a sum over k periods, the correlation is -1/2 at lag k and 1/4 on either side."""
+        before, at, after = (_correlation(bends, lag + offset) for offset in (-1, 0, 1))
+        return min(before, after) - at
+
+    dips = {window: dip(window) for window in windows if len(bends) > 2 * window + 20}
+    window = max(dips, key=dips.__getitem__, default=None)
+    return window if window and dips[window] > 0.4 else None
+
+
+def _tamed(changes: Series) -> Series:
+    """A few corrections or backlogs must not decide a correlation."""
+    changes = np.where(np.isfinite(changes), changes, 0)
+    limit = np.quantile(np.abs(changes[changes != 0]), 0.9) if changes.any() else 0
+    return changes.clip(-limit, limit)
+
+
+def _correlation(changes: Series, lag: int) -> float:
+    earlier, later = changes[:-lag], changes[lag:]
+    scale = np.sqrt((earlier**2).sum() * (later**2).sum())
+    return float((earlier * later).sum() / scale) if scale else 0.0

@@ -1,0 +1,102 @@
+"""From a table to the records that may hold cases."""
+
+import re
+
+import numpy as np
+
+from onsetmap.data.reading.files.table import Table
+from onsetmap.data.reading.layout.columns import Columns, choose_columns, describe_columns
+from onsetmap.data.reading.layout.filters import (
+    FILTERED,
+    NOT_COUNTS,
+    filtered_out,
+    rate_rows,
+    require_only_cases,
+)
+from onsetmap.data.reading.layout.records import NOTE_ROWS, Records, records_of
+from onsetmap.data.reading.maps.region_matching import Places
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.numbers import is_number
+from onsetmap.data.reading.parsing.report import Report, quoted
+from onsetmap.data.reading.parsing.synonyms import names_a_rate, role_of
+from onsetmap.errors import InputError, listing
+
+_NOTE = r"^$|:|^[*†‡]|^\d\. "
+
+
+def select_records(
+    table: Table, places: Places | None, options: ReadOptions, report: Report
+) -> Records:
+    """Identify the columns, and set aside the rows that are filtered out or are not counts."""
+    unwanted = filtered_out(table, options, report)
+    rates = rate_rows(table, unwanted)
+    columns = choose_columns(table.take(~unwanted & ~rates), options, places, report)
+    report.columns_used = describe_columns(columns)
+    if unused := [name for name in table.names if name not in {*columns.used, columns.state}]:
+        numeric = any(all(map(is_number, table.sample(name, 20).labels)) for name in unused[:20])
+        advice = " data.covariates keeps numeric ones." if numeric and not columns.is_list else ""
+        report.assumptions.append(f"Columns not kept: {listing(map(quoted, unused), 8)}.{advice}")
+    report.offers = {
+        option: value
+        for option, value in report.offers.items()
+        if {*([value] if isinstance(value, str) else value)} <= {*unused}
+    }
+    if columns.layout == "dates-across":
+        _flag_stray_dates(table, columns, unused, report)
+    if columns.layout == "cases" and not columns.complaint:
+        require_only_cases(table, unused, options)
+    if columns.layout.endswith("across") and names_a_rate(table.title):
+        report.warnings.append("The title speaks of rates or percentages. Are these truly counts?")
+    records = records_of(table, columns)
+    records.set_aside(unwanted[records.source], FILTERED)
+    records.set_aside(rates[records.source], NOT_COUNTS)
+    _set_aside_notes(records)
+    if not records.live.any():
+        raise InputError("There are no rows of data below the column names.")
+    return records
+
+
+def _flag_stray_dates(table: Table, columns: Columns, unused: list[str], report: Report) -> None:
+    first = table.position[columns.counts[0]]
+    if strays := [
+        name
+        for name in unused
+        if table.position[name] > first
+        and re.search(r"\d|^$", table.heading(name))
+        and role_of(name) in (None, "week", "month", "date")
+        and any(map(is_number, table.sample(name, 20).labels))
+    ]:
+        report.warnings.append(
+            f"Left out, since the heading is not a date: {listing(map(quoted, strays))}. If those "
+            "are counts for a period, correct the heading."
+        )
+
+
+def require_even_rows(records: Records) -> None:
+    """Spare fields shift the columns, unless they are the commas of a closing complaint."""
+    table = records.table
+    if not table.overlong or records.columns.complaint == table.names[-1]:
+        return
+    uneven = np.isin(table.rows, table.overlong)[records.source] & records.live
+    if uneven.any():
+        raise InputError(
+            f"Row {records.row(uneven.argmax())} has more fields than there are column names. Put "
+            f"quotation marks around any value that contains {table.separator!r}."
+        )
+
+
+def _set_aside_notes(records: Records) -> None:
+    """Rows that have a date, or stand under dates, but neither a region nor a number."""
+    if records.value is None:
+        return
+    if records.columns.layout == "long" and records.columns.region:
+        empty = [
+            column.codes == column.texts.index("").as_py()
+            for column in (records.where, records.value)
+        ]
+        records.set_aside(empty[0] & empty[1], NOTE_ROWS)
+    if records.columns.layout != "dates-across":
+        return
+    has_number = np.bincount(records.source, records.value.where(is_number)) > 0
+    prose = records.where.where(lambda text: len(text.split()) > 5 or re.search(_NOTE, text))
+    records.set_aside(prose & ~has_number[records.source], NOTE_ROWS)
