@@ -90,7 +90,7 @@ def test_nothing_after_the_date_changes_what_is_shown(days):
         result = scored(score[:periods], data=data, provenance=Provenance("stcar"))
         situation = Situation(result, policies, period)
         table = alarm_list.whole_table(situation).to_csv()
-        return headline(situation), table, repr(key_figures.frame(situation))
+        return headline(situation), table, repr(key_figures.frame(situation, 1))
 
     for period in range(30):
         assert shown(30, period) == shown(period + 1, period)
@@ -125,7 +125,7 @@ def test_a_late_report_is_new_when_it_arrives_and_absent_before(jobs):
         return [(alarm.status, situation.day(alarm.declared)) for alarm in situation.alarms]
 
     feed = scored_feed(jobs, quiet(13))
-    send(jobs, feed, [[20, 5, 5, 5], [200, 5, 5, 5]], first=12)
+    send(jobs, feed, [[20, 5, 5, 5], [5, 5, 5, 5]], first=12)
     assert statuses() == [("new", "13 Jan 2024")]
     assert statuses(date="2024-01-13") == []
     send(jobs, feed, quiet(1), first=14)

@@ -4,7 +4,7 @@ import pytest
 from onsetmap import InputError
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.ranking import period_worth_seeing, ranked_regions
-from onsetmap_dashboard.figures import colours, histories
+from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import layer_frame, map_layers
 from tests.support.builders import dataset, grid_regions, scored
 from tests.support.stores import finished_run, started_run, view_of
@@ -57,7 +57,6 @@ def test_missing_is_never_drawn_as_zero(jobs):
     assert layer_frame(view, layers["counts"])["texts"] == ["4", "No value", "0"]
     assert layer_frame(view, layers["rates"])["texts"] == ["200", "No value", "No value"]
     assert layer_frame(view, layers["ratio"])["fills"]["missing"] == [1]
-    np.testing.assert_array_equal(histories.area_totals(view), [[4, np.nan], [2, np.nan]])
 
 
 def test_the_probability_scale_is_fixed_and_darkens_steadily():

@@ -84,8 +84,14 @@ class Record:
 
     def announced(self, kind="alarms"):
         """Takes what is due, of the `alarms` or of the `signals`."""
-        source, found = getattr(self.store, kind), []
-        while due := source.take_announcement(dt.timedelta(days=1)):
-            source.announced(due.id)
-            found += [due] if due.dataset_id == self.dataset.id else []
-        return found
+        due = announced(getattr(self.store, kind))
+        return [each for each in due if each.dataset_id == self.dataset.id]
+
+
+def announced(source):
+    """Takes everything that is due from a store's `alarms` or `signals`."""
+    found = []
+    while due := source.take_announcement(dt.timedelta(days=1)):
+        source.announced(due.id)
+        found.append(due)
+    return found

@@ -8,6 +8,8 @@ import pandas as pd
 from dash import Input, Output, State, ctx, dcc, html
 
 from onsetmap import InputError
+from onsetmap.alarms.reviews import decision_on
+from onsetmap.alarms.signals import alarm_key
 from onsetmap.data.calendar import DAYS_IN
 from onsetmap.store import AlarmRecord, DatasetRecord
 from onsetmap.store.alarms.queries import LONGEST_NOTE, Review
@@ -23,11 +25,13 @@ from onsetmap_dashboard.components import (
     segmented,
     stat,
     timing_badge,
+    view_link,
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, notify
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.situation.as_known import situation_of
 from onsetmap_dashboard.situation.feeds import feed_notices
 
 _LISTS = {"open": "To review", "current": "New and ongoing", "recent": "Last 30 periods"}
@@ -42,10 +46,11 @@ _ACTIONS: dict[str, tuple[str, Review | None]] = {
 _WIDTHS = {"Region": 150, "Stream": 110, "Status": 90, "Review": 130, "Model": 75}
 _WIDTHS |= {"Raised": 100, "Ended": 100, "Observed": 90, "Expected": 90}
 _HOW_TO_READ = (
-    "An alarm is new until a later period arrives, then ongoing until a period is scored as "
-    "calm. Observed and expected are for the period that met the rule, as they stood when it was "
-    "raised: a revision never changes them. Withdrawn means that revised counts, or a new rule, "
-    "no longer support it. Caution means that the fit failed one of its checks."
+    "An alarm is new on the date that it comes to light, then ongoing until a period is scored as "
+    "calm. One whose signal has been decided on needs no review of its own. Observed and expected "
+    "are for the period that met the rule, as they stood when it was raised: a revision never "
+    "changes them. Withdrawn means that revised counts, or a new rule, no longer support it. "
+    "Caution means that the fit failed one of its checks."
 )
 
 
@@ -53,8 +58,9 @@ def _layout(view: View) -> list[Any]:
     title = heading("Alarms", "What the watched models have raised, and what was done about it.")
     if view.dataset is None or not view.store.watches.all(view.dataset.id):
         link = dcc.Link("Choose a model on Data", view.href("/data"), className="button primary")
+        signals = dcc.Link("See this run's signals", view.href("/signal"), className="button")
         text = "A watched model scores each update, and its alarms are kept here for review."
-        return [title, empty_state("No model is watching this data set", text, link)]
+        return [title, empty_state("No model is watching this data set", text, link, signals)]
     options: dict[str, Any] = {
         "rowSelection": {"mode": "multiRow", "enableClickSelection": True},
         "localeText": {"noRowsToShow": "There are none."},
@@ -115,15 +121,13 @@ def _register(site: Site) -> None:
         Output("alarms-grid", "rowData"),
         Output("alarms-more", "children"),
         ACTIVITY,
-        on=["alarms"],
+        on=["alarms", "date"],
     )
     def show_alarms(view: View, _activity: str) -> tuple[Any, ...]:
-        dataset = _dataset(view)
-        recent = view.store.alarms.all(dataset.id, since=_recent_start(dataset))
-        listed = _listed(recent, _chosen_list(view))
+        listed = _listed(view, _chosen_list(view))
         more = len(listed) - _MOST_LISTED
         return (
-            [*feed_notices(view), _numbers(view, recent)],
+            [*feed_notices(view), numbers(view)],
             [_row(alarm) for alarm in listed[:_MOST_LISTED]],
             f"{more:,} more are in the download." if more > 0 else None,
         )
@@ -168,32 +172,61 @@ def _chosen_list(view: View) -> str:
     return view.params["alarms"] if view.params.get("alarms") in _LISTS else "open"
 
 
-def _recent_start(dataset: DatasetRecord) -> str:
+def _as_of(view: View) -> str | None:
+    """The period that the view is wound back to, if it is."""
+    dataset = _dataset(view)
+    if "date" not in view.params:
+        return None
+    calendar = view.library.data(dataset.snapshot_id).calendar
+    periods = calendar.periods_through(formatting.read_date(view.params["date"]))
+    return calendar.iso_dates[max(periods - 1, 0)] if periods < len(calendar) else None
+
+
+def _listed(view: View, which: str) -> list[AlarmRecord]:
+    dataset, as_of = _dataset(view), _as_of(view)
     span = dt.timedelta(days=_RECENT_PERIODS * DAYS_IN[dataset.period])
-    return str(dt.date.fromisoformat(dataset.last_date) - span)
-
-
-def _listed(alarms: list[AlarmRecord], which: str) -> list[AlarmRecord]:
+    since = str(dt.date.fromisoformat(as_of or dataset.last_date) - span)
+    alarms = view.store.alarms.all(dataset.id, as_of=as_of, since=since)
     if which == "current":
         return [alarm for alarm in alarms if not alarm.ended]
     if which == "open":
         # One that came and went over a weekend still needs a look; old history does not.
-        return [a for a in alarms if a.review is None and not (a.backfilled and a.ended)]
+        unseen = [a for a in alarms if a.review is None and not (a.backfilled and a.ended)]
+        decided = _decided(view) if unseen else set()
+        return [alarm for alarm in unseen if alarm.id not in decided]
     return alarms
 
 
-def _numbers(view: View, alarms: list[AlarmRecord]) -> html.Div:
-    dataset = _dataset(view)
+def _watched(view: View) -> list[View]:
+    watches = view.store.watches.all(_dataset(view).id)
+    return [view.changed(run=watch.run_id, date=None) for watch in watches if watch.run_id]
+
+
+def _decided(view: View) -> set[int | None]:
+    """The alarms of the signals that have been decided on as a whole."""
+    whole = tuple(review for review in view.reviews if not review.of_alarm)
+    return {
+        state.alarm.id
+        for own in (_watched(view) if whole else [])
+        for signal in situation_of(own).known.signals
+        if decision_on(signal, whole) not in (None, "returned")
+        for state in signal.alarms
+    }
+
+
+def numbers(view: View) -> html.Div:
+    dataset, alarms, as_of = _dataset(view), _listed(view, "current"), _as_of(view)
     dates = [watch.scored_through for watch in view.store.watches.all(dataset.id)]
     if not any(dates):
         return html.Div()
     new, ongoing = (sum(a.status == status for a in alarms) for status in ("new", "ongoing"))
-    scored = formatting.date_only(min(filter(None, dates)), dataset.period)
+    scored = formatting.date_only(min(filter(None, [*dates, as_of])), dataset.period)
+    latest = view_link("Go to the latest", date=None) if as_of else None
     parts = [
-        stat(f"{new:,}", "New", tone="bad" if new else "plain"),
+        stat(f"{new:,}", "New alarms", tone="bad" if new else "plain"),
         stat(f"{ongoing:,}", "Ongoing", tone="warning" if ongoing else "plain"),
-        stat(f"{len(_listed(alarms, 'open')):,}", "To review"),
-        stat(scored, "Scored to"),
+        stat(f"{len(_listed(view, 'open')):,}", "To review"),
+        stat(scored, "Wound back to" if as_of else "Scored to", latest),
     ]
     return html.Div(parts, className="stats")
 
@@ -220,6 +253,8 @@ def _details(view: View, alarm: AlarmRecord) -> list[Any]:
     late = f", seen once the data ran to {formatting.date_only(alarm.known, period)}"
     place = {"date": alarm.declared, "region": alarm.region, "stream": alarm.stream}
     evidence = dcc.Link("See it on the map", view.href("/map", run=alarm.run_id, **place))
+    key = alarm_key(alarm.model, alarm.stream, alarm.region, alarm.declared)
+    signal = dcc.Link("See its signal", view.href("/signal", signal=key, run=None, date=None))
     return [
         html.H3(f"{alarm.region_name}: {alarm.stream}"),
         html.P(
@@ -227,7 +262,7 @@ def _details(view: View, alarm: AlarmRecord) -> list[Any]:
             f"{formatting.date_only(alarm.declared, period)}"
             f"{late if alarm.known > alarm.declared else ''}. {alarm.rule}."
         ),
-        evidence if alarm.run_id else None,
+        html.Div([signal, evidence if alarm.run_id else None], className="row"),
         *(
             html.Small(
                 f"{(each.review or 'reopened').capitalize()}"

@@ -111,7 +111,12 @@ def _digest(*things: Any) -> str:
 def _stage(view: View) -> str:
     """Changes whenever a page that shows the run should be redrawn."""
     run = view.run
-    return _digest(view.pins["data"], run and (run.id, run.revision, run.active), view.policies)
+    return _digest(
+        view.pins["data"],
+        run and (run.id, run.revision, run.active),
+        view.policies,
+        len(view.reviews),
+    )
 
 
 def _content(view: View, page: Page | None) -> Any:

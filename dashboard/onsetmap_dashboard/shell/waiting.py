@@ -13,6 +13,7 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import value_frame
 from onsetmap_dashboard.pages.examples import example_gallery
+from onsetmap_dashboard.pages.overview.tour import tour_links
 
 
 def no_result(view: View) -> list[Any]:
@@ -22,7 +23,7 @@ def no_result(view: View) -> list[Any]:
         return [state, example_gallery(view)]
     state = html.Div(_state(view, view.dataset), className="card span-5")
     counts = _counts_card(view, view.dataset)
-    return [html.Div([counts, state], className="columns"), example_gallery(view)]
+    return [tour_links(view), html.Div([counts, state], className="columns"), example_gallery(view)]
 
 
 def _state(view: View, dataset: DatasetRecord) -> html.Div:

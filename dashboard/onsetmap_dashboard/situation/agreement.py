@@ -1,10 +1,12 @@
 """What each model that has scored a data set says of the same date."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.store import RunRecord
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.situation.as_known import run_as_known, situation_of
@@ -24,6 +26,23 @@ class Opinion(NamedTuple):
     verdicts: dict[Place, bool]
 
 
+class Catch(NamedTuple):
+    """What a run's real-time alarms made of some dates and regions.
+
+    Attributes:
+        first: The first date on which an alarm was open there, `delay` periods after their start.
+        regions: How many of them had one.
+        already: One was open from before they began, so it is no detection.
+        scored: The run has any score there.
+    """
+
+    first: str | None
+    delay: int
+    regions: int
+    already: bool
+    scored: bool
+
+
 def verdicts(situation: Situation) -> dict[Place, bool]:
     """The gravest alarms come first."""
     codes, met = situation.result.data.regions.codes, situation.rule_met[-1]
@@ -35,16 +54,38 @@ def verdicts(situation: Situation) -> dict[Place, bool]:
     }
 
 
-def opinions(view: View, ranked_from: int = 0) -> list[Opinion]:
-    """The run on show, then the newest finished run of each other model that scored the date."""
-    assert view.run
+def newest_of_each_model(view: View) -> list[RunRecord]:
+    """Finished runs, newest first."""
     newest: dict[str, RunRecord] = {}
     for run in view.runs:
-        if run.state == "done" and run.request.model != view.run.request.model:
+        if run.state == "done":
             newest.setdefault(run.request.model, run)
-    others = [run_as_known(view, run, view.date) for run in [*newest.values()][:_MOST_OTHERS]]
+    return list(newest.values())
+
+
+def other_runs(view: View) -> list[RunRecord]:
+    shown = view.run and view.run.request.model
+    return [run for run in newest_of_each_model(view) if run.request.model != shown][:_MOST_OTHERS]
+
+
+def catch_of(view: View, outbreak: KnownOutbreak) -> Catch:
+    data = replace(view.result.data, known_outbreaks=(outbreak,))
+    inside = data.in_known_outbreak()
+    periods = np.flatnonzero(inside.any(axis=(1, 2)))
+    alarms, scored = view.all_alarms & inside, bool((inside & ~np.isnan(view.result.score)).any())
+    if not alarms.any():
+        return Catch(None, 0, 0, False, scored)
+    first, start = int(alarms.any(axis=(1, 2)).argmax()), int(periods[0])
+    already = start > 0 and bool((view.all_alarms[start - 1] & alarms[start]).any())
+    regions = int(alarms.any(axis=(0, 2)).sum())
+    return Catch(data.calendar.iso_dates[first], first - start, regions, already, scored)
+
+
+def opinions(view: View, ranked_from: int = 0) -> list[Opinion]:
+    """The run on show, then the newest finished run of each other model that scored the date."""
+    others = [run_as_known(view, run, view.date) for run in other_runs(view)]
     found = []
-    for run in [view.run, *others]:
+    for run in filter(None, [view.run, *others]):
         result = view.library.result(run)
         if view.date in result.data.calendar.iso_dates:
             situation = situation_of(view.changed(run=run.id, date=view.date), ranked_from)

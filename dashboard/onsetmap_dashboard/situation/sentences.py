@@ -116,6 +116,11 @@ def rules(situation: Situation) -> list[str]:
     return [f"{text}, for {formatting.series(names)}" for text, names in streams.items()]
 
 
+def policy_caveats(situation: Situation) -> list[str]:
+    policies = filter(None, map(situation.policy, range(len(situation.streams))))
+    return list(dict.fromkeys(policy.caveat for policy in policies if policy.caveat))
+
+
 def likeliest_disease(situation: Situation) -> tuple[str, float] | None:
     """Its name and chance, while there is an alarm, from a model that names diseases."""
     table = situation.result.tables.get("diseases")

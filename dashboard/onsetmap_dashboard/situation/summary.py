@@ -169,7 +169,7 @@ class Situation:
         aside = ", barely raised" if self.is_bystander(cell) else ""
         return f"{name} ({self.streams[cell[1]]}{aside})" if len(self.streams) > 1 else name
 
-    def place(self, signal: Signal, most: int = 3) -> str:
+    def place(self, signal: Signal, most: int = 3, named_stream: bool = True) -> str:
         """A signal's regions, from where it began, and its stream where there are several."""
         labels = formatting.region_labels(self.result.data.regions)
         counts = self.known.data.counts.values[signal.span, :, signal.stream_index]
@@ -183,7 +183,7 @@ class Situation:
             [labels[region] for region in sorted(place, key=place.__getitem__)], most
         )
         where = "the whole map" if signal.is_widespread else names
-        return f"{where} ({signal.stream})" if len(self.streams) > 1 else where
+        return f"{where} ({signal.stream})" if named_stream and len(self.streams) > 1 else where
 
     def day(self, period: int) -> str:
         return formatting.date_only(self.result.data.calendar.iso_dates[period], self.unit)

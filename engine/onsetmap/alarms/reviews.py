@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from onsetmap.alarms.signals import Signal, alarm_key
+from onsetmap.alarms.signals import Signal
 
 Action = Literal["investigating", "confirmed", "dismissed", "reopened", "note"]
 Decision = Literal["investigating", "confirmed", "dismissed", "returned"]
@@ -95,10 +95,9 @@ def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
 
 def _met_another(signal: Signal, seen: set[str], since: str) -> bool:
     """Whether on any date some of its alarms stood apart from all those that were dismissed."""
-    model = signal.known.result.provenance.model
     for date in {max(state.alarm.known, since) for state in signal.members}:
         so_far = [state for state in signal.members if state.alarm.known <= date]
         for group in signal.known.grouped(so_far):
-            if seen.isdisjoint(alarm_key(model, state.alarm) for state in group):
+            if seen.isdisjoint(map(signal.key_of, group)):
                 return True
     return False

@@ -130,12 +130,15 @@ class Signal:
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
-        model = self.known.result.provenance.model
-        return tuple(alarm_key(model, state.alarm) for state in self.members)
+        return tuple(map(self.key_of, self.members))
+
+    def key_of(self, state: AlarmState) -> str:
+        model, alarm = self.known.result.provenance.model, state.alarm
+        return alarm_key(model, alarm.stream, alarm.region, alarm.declared)
 
     @property
     def id(self) -> str:
-        return alarm_key(self.known.result.provenance.model, self.members[0].alarm)
+        return self.key_of(self.members[0])
 
     @property
     def stream(self) -> str:
@@ -266,10 +269,10 @@ class Signal:
         return np.where(self.cells, np.nan_to_num(self._counts - self._expected), 0)
 
 
-def alarm_key(model: str, alarm: Alarm) -> str:
+def alarm_key(model: str, stream: str, region: str, declared: str) -> str:
     """The same for the same alarm in every run of the model, watched or not."""
-    digest = hashlib.sha256("\0".join([model, alarm.stream, alarm.region]).encode()).hexdigest()
-    return f"{alarm.declared.replace('-', '')}-{digest[:8]}"
+    digest = hashlib.sha256("\0".join([model, stream, region]).encode()).hexdigest()
+    return f"{declared.replace('-', '')}-{digest[:8]}"
 
 
 def most_urgent_first(signals: Iterable[Signal], least_count: int = 0) -> list[Signal]:

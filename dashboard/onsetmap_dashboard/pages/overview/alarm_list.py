@@ -17,19 +17,20 @@ from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
 from onsetmap_dashboard.situation.summary import STATUSES, Alarm, Cell, Situation
 
 DOWNLOAD = download_link("CSV", "situation.csv")
-_MOST_LISTED = {"new": 10, "ongoing": 12, "ended": 4}
+_MOST_LISTED = {"new": 10, "ongoing": 6, "ended": 3}
 _LONG_LIST = 200
 _COLUMNS = ["status", "region", "name", "stream", "declared", "ended"]
 
 
-def listing(view: View, situation: Situation) -> list[Any]:
-    few = [a for s in STATUSES for a in situation.with_status(s)[: _MOST_LISTED[s]]]
+def listing(view: View, situation: Situation, stream: int) -> list[Any]:
+    own = [alarm for alarm in situation.alarms if alarm.stream == stream]
+    few = [a for s in STATUSES for a in [a for a in own if a.status == s][: _MOST_LISTED[s]]]
     is_long = view.params.get("list") == "long"
-    shown = situation.alarms[:_LONG_LIST] if is_long else few
+    shown = own[:_LONG_LIST] if is_long else few
     if not shown:
-        return [_nothing(view, situation)]
+        return [_nothing(view, situation, stream)]
     parts: list[Any] = [table(pd.DataFrame([_row(view, situation, alarm) for alarm in shown]))]
-    if more := len(situation.alarms) - len(shown):
+    if more := len(own) - len(shown):
         rest = html.Small(f"{more:,} more {'is' if more == 1 else 'are'} in the download.")
         longer = min(more, _LONG_LIST - len(shown))
         parts.append(rest if is_long else view_link(f"Show {longer:,} more", list="long"))
@@ -56,7 +57,8 @@ def whole_table(situation: Situation) -> pd.DataFrame:
             *(alarm.status, regions.codes[alarm.region], regions.names[alarm.region]),
             *(situation.streams[alarm.stream], dates[alarm.declared]),
             None if alarm.ended is None else dates[alarm.ended],
-            *(result.cells(name)[situation.period][alarm.cell] for name in columns),
+            situation.known.data.counts.values[situation.period][alarm.cell],
+            *(result.cells(name)[situation.period][alarm.cell] for name in columns[1:]),
         )
         for alarm in situation.alarms
     ]
@@ -65,16 +67,17 @@ def whole_table(situation: Situation) -> pd.DataFrame:
 
 def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
     result, cell = situation.result, alarm.cell
-    counts = result.observed[situation.recent, *cell]
+    counts = situation.known.data.counts.values[situation.recent, *cell]
     image = sparkline(counts, situation.rule_met[situation.recent, *cell])
     span = formatting.plural(len(counts), situation.unit)
-    status = f"{sentences.STATUS_MARKS[alarm.status]} {alarm.status.capitalize()}"
+    word = "Still raised" if alarm.still_raised else alarm.status.capitalize()
+    status = f"{sentences.STATUS_MARKS[alarm.status]} {word}"
     return {
         "Status": badge(status, TONES[alarm.status]),
         "Where": _evidence_link(view, situation, cell),
         "Since": situation.day(alarm.declared if alarm.ended is None else alarm.ended),
         "Chance" if situation.is_probability else "Score": html.Strong(_score(situation, cell)),
-        "Count": counts[-1],
+        "Count so far" if result.data.triangle else "Count": counts[-1],
         "Expected": result.expected[situation.period][cell],
         f"Last {span}": html.Img(src=image, alt=f"Counts for {span}", className="sparkline"),
     }
@@ -93,19 +96,19 @@ def _score(situation: Situation, cell: Cell) -> str:
     return formatting.percent(score) if situation.is_probability else formatting.number(score)
 
 
-def _nothing(view: View, situation: Situation) -> html.Div:
-    if np.isnan(situation.scores).all():
-        return empty_state("Nothing can be said of this date", sentences.coverage(situation))
-    region, stream = np.unravel_index(np.nanargmax(situation.scores), situation.scores.shape)
-    cell = (int(region), int(stream))
+def _nothing(view: View, situation: Situation, stream: int) -> html.Div:
+    if np.isnan(scores := situation.scores[:, stream]).all():
+        text = "The model was still learning, or too little had been reported."
+        return empty_state("Nothing can be said of this date", text)
+    cell = (int(np.nanargmax(scores)), stream)
     what = "chance" if situation.is_probability else "score"
-    text = [
+    parts: list[Any] = [
         f"The highest {what} is {_score(situation, cell)}, in ",
         _evidence_link(view, situation, cell),
         ".",
     ]
-    if len(earlier := np.flatnonzero(situation.rule_met.any(axis=(1, 2)))):
+    if len(earlier := np.flatnonzero(situation.rule_met[:, :, stream].any(axis=1))):
         last = int(earlier[-1])
         link = view.href("/", date=situation.result.data.calendar.iso_dates[last])
-        text += [" The last alarm was on ", dcc.Link(situation.day(last), link), "."]
-    return empty_state("No alarms to follow up", text)
+        parts += [" The last alarm was on ", dcc.Link(situation.day(last), link), "."]
+    return empty_state("No alarms to follow up", parts)

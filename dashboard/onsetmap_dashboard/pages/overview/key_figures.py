@@ -12,8 +12,9 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import ALARM_MEANS
 from onsetmap_dashboard.figures.maps import Frame, value_frame
+from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES
 from onsetmap_dashboard.situation import sentences
-from onsetmap_dashboard.situation.as_known import is_latest, situation_of
+from onsetmap_dashboard.situation.as_known import is_latest
 from onsetmap_dashboard.situation.summary import STATUSES, Situation
 
 TONES: dict[str, Tone] = {"new": "bad", "ongoing": "warning", "ended": "plain"}
@@ -35,50 +36,33 @@ def top(view: View, known: View, situation: Situation) -> html.Div:
         html.H1(sentences.headline(situation)),
         html.P(lead, className="lead"),
         html.P(_freshness(view, situation), className="lead"),
+        *(html.P(caveat, className="lead") for caveat in sentences.policy_caveats(situation)),
     ]
     parts = [html.Div(text), html.Div(numbers, className="figures")]
     return html.Div(parts, className=f"glance {_tone(view, situation)}")
 
 
-def frame(situation: Situation) -> Frame:
-    layer, highest = situation.result.layers[0], np.fmax.reduce(situation.scores, axis=1)
-    known_so_far = situation.result.score[: situation.period + 1]
-    streams, met = np.array(situation.streams), situation.rule_met[-1]
+def frame(situation: Situation, stream: int) -> Frame:
+    layer = situation.result.layers[0]
+    known_so_far = situation.result.score[: situation.period + 1, :, stream]
     return value_frame(
-        highest,
+        known_so_far[-1],
         colours.score_scale(layer.kind, known_so_far, situation.result.threshold),
         f"{layer.title} (real-time), {formatting.day(situation.date, situation.unit)}",
-        outlined=met.any(axis=1),
+        outlined=situation.rule_met[-1, :, stream],
         outline_means=ALARM_MEANS,
-        details=[", ".join(streams[row]) for row in met] if len(streams) > 1 else None,
     )
-
-
-def map_subtitle(situation: Situation) -> str:
-    when = formatting.day(situation.date, situation.unit)
-    streams = len(situation.streams)
-    return f"{when} · the highest of {streams} streams" if streams > 1 else when
-
-
-def evidence_for(view: View, code: str) -> dict[str, Any]:
-    """The keys of the URL that open a region on its gravest stream."""
-    situation, region = situation_of(view), view.result.data.regions.position.get(code)
-    keys: dict[str, Any] = {"run": view.pins["run"], "region": code, "date": view.date}
-    if region is not None and len(situation.streams) > 1:
-        highest = int(np.argmax(np.nan_to_num(situation.scores[region], nan=-np.inf)))
-        stream = next((a.stream for a in situation.active if a.region == region), highest)
-        keys["stream"] = situation.streams[stream]
-    return keys
 
 
 def _tone(view: View, situation: Situation) -> Tone:
     """Green needs a sound fit, a score everywhere, and a feed that is up to date."""
     assert view.dataset
-    if situation.active:
-        return TONES[situation.active[0].status]
+    if signals := situation.open_signals:
+        tones = {SIGNAL_TONES[sentences.status_of(situation, signal)] for signal in signals}
+        return "bad" if "bad" in tones else "warning"
     is_behind = is_latest(view) and view.store.freshness(view.dataset).cautions
     is_uncertain = np.isnan(situation.scores).any() or not situation.result.trustworthy or is_behind
-    return "plain" if is_uncertain else "good"
+    return "plain" if is_uncertain or situation.rule_met[-1].any() else "good"
 
 
 def _freshness(view: View, situation: Situation) -> list[Any]:

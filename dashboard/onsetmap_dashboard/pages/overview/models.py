@@ -29,7 +29,6 @@ def agreement_card() -> html.Section:
         how_to_read=_HOW_TO_READ,
         holds=None,
         downloads=[download_link("CSV", "agreement.csv")],
-        span=5,
     )
 
 

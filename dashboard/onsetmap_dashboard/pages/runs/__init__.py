@@ -9,7 +9,7 @@ from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.examples import example_gallery
-from onsetmap_dashboard.pages.runs import diagnostics, listing, new_fit
+from onsetmap_dashboard.pages.runs import diagnostics, known_outbreaks, listing, new_fit
 
 
 def _layout(view: View) -> list[Any]:
@@ -17,11 +17,12 @@ def _layout(view: View) -> list[Any]:
     if view.dataset is None:
         return [title, empty_state("There is no data yet"), example_gallery(view)]
     cards = [listing.runs_card(view), new_fit.form_card(view)]
-    return [title, html.Div(cards, className="columns"), *diagnostics.placeholder()]
+    outbreaks = known_outbreaks.outbreaks_card(view)
+    return [title, html.Div(cards, className="columns"), *diagnostics.placeholder(), outbreaks]
 
 
 def _register(site: Site) -> None:
-    for part in (listing, new_fit, diagnostics):
+    for part in (listing, new_fit, diagnostics, known_outbreaks):
         part.register(site)
 
 

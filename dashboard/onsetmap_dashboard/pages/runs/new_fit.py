@@ -8,6 +8,7 @@ from dash import Input, Output, State, dcc, html
 from onsetmap import Dataset, InputError
 from onsetmap.configuration import configure
 from onsetmap.data.network import NetworkSettings, apply_network
+from onsetmap.models.choosing import recommend
 from onsetmap.models.registry import all_models, find_model
 from onsetmap.store import RunRequest
 from onsetmap_dashboard.components import button, card, field, notice
@@ -25,16 +26,18 @@ def form_card(view: View) -> html.Section:
     assert view.dataset
     data, models = view.library.data(view.dataset.snapshot_id), all_models()
     suitable = [name for name in models if not _obstacle(data, name)]
+    advice = recommend(data)
     options: Any = [
         {
             "value": name,
             "label": model.title
+            + (" (recommended)" if advice and name == advice.model else "")
             + ("" if name in suitable else " (its defaults do not suit this data)"),
         }
         for name, model in models.items()
     ]
     wanted = view.params.get("model")
-    chosen = wanted if wanted in models else [*suitable, *models][0]
+    chosen = wanted if wanted in models else advice.model if advice else [*suitable, *models][0]
     scope = [
         field("Stream", dcc.Dropdown(view.dataset.streams, id="fit-stream", placeholder="All")),
         field("Use data up to", dcc.Input(id="fit-as-of", placeholder=view.dataset.last_date)),
@@ -45,6 +48,7 @@ def form_card(view: View) -> html.Section:
         field(
             "Model",
             dcc.Dropdown(options, chosen, id="fit-model", clearable=False, searchable=False),
+            advice and advice.reason,
         ),
         html.Div(id="fit-about", className="stack"),
         _section("Model settings", html.Div(id="fit-settings")),

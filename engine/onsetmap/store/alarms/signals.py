@@ -7,7 +7,6 @@ from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 
-from onsetmap.alarms.history import Alarm
 from onsetmap.alarms.reviews import Action, Extent, Review, decision_on, extent_of, reviews_of
 from onsetmap.alarms.signals import AsKnown, Signal, alarm_key
 from onsetmap.errors import InputError
@@ -146,7 +145,7 @@ def _reviews(connection: sa.Connection, dataset_id: int) -> tuple[Review, ...]:
 
 
 def _alarm_reviews(connection: sa.Connection, dataset_id: int) -> list[Review]:
-    columns = (*alarms.c["region", "stream", "start", "declared", "known"], watches.c.request)
+    columns = (*alarms.c["region", "stream", "declared", "known"], watches.c.request)
     query = (
         sa.select(alarm_reviews, *columns)
         .select_from(alarm_reviews.join(alarms).join(watches))
@@ -158,8 +157,7 @@ def _alarm_reviews(connection: sa.Connection, dataset_id: int) -> list[Review]:
     versions = connection.execute(stored.filter_by(dataset_id=dataset_id).order_by("id")).all()
     times, found = [version[0] for version in versions], []
     for row in rows:
-        alarm = Alarm(row.region, row.stream, row.start, row.declared, row.known, ())
-        key = alarm_key(row.request["model"], alarm)
+        key = alarm_key(row.request["model"], row.stream, row.region, row.declared)
         date = max(versions[max(bisect_right(times, row.reviewed) - 1, 0)][1], row.known)
         said = (_FROM_ALARMS[row.review], row.note, row.reviewer, row.reviewed)
         found.append(Review(key, *said, Extent(date, (key,)), of_alarm=True))

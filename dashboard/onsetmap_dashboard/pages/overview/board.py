@@ -1,0 +1,174 @@
+"""The board: a row for each disease in every data set."""
+
+import math
+from typing import Any
+
+import pandas as pd
+from dash import Output, dcc, html
+
+from onsetmap.evaluation.wording import counted
+from onsetmap.store import Freshness
+from onsetmap_dashboard.components import badge, card, table, view_link
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES
+from onsetmap_dashboard.situation.as_known import dated
+from onsetmap_dashboard.situation.board import Figures, Line, board_lines, nowcast_of
+
+# Rows with a signal, or with a feed that is in doubt, are never left out.
+_ROWS_AT_FIRST = 8
+_ARROWS = {"growing": "▲", "falling": "▼", "steady": ""}
+_HOW_TO_READ = [
+    html.P(
+        "Each row is one disease over its whole map. Cases are those reported for the latest "
+        "period. Where more reports are due, the nowcast gives the likely final count and its 95% "
+        "interval."
+    ),
+    html.P(
+        "Change compares the latest periods with as many before them, as those stood when they "
+        "were equally fresh. An arrow marks a change that chance would seldom give. Last year is "
+        "the final count of the same periods. The trend line is shaded while any region was in "
+        "alarm."
+    ),
+]
+
+
+def board_card(view: View) -> html.Section:
+    return card(
+        "Every disease, most urgent first",
+        html.Div(_rows(view), id="board", className="stack"),
+        how_to_read=_HOW_TO_READ,
+        holds="table",
+    )
+
+
+def register(site: Site) -> None:
+    @site.reads(Output("board", "children"), ACTIVITY, on=["date", "board"])
+    def follow(view: View, _activity: str) -> list[Any]:
+        return _rows(dated(view), with_nowcasts=True)
+
+
+def _rows(view: View, with_nowcasts: bool = False) -> list[Any]:
+    """The page is first drawn without the nowcasts, which take a moment each."""
+    lines, is_long = board_lines(view), view.params.get("board") == "all"
+    feeds = {dataset.id: view.store.freshness(dataset) for dataset in view.datasets}
+    shown = [
+        line
+        for place, line in enumerate(lines)
+        if is_long
+        or place < _ROWS_AT_FIRST
+        or not _is_calm(line, feeds[line.dataset.id])
+        or _is_chosen(view, line)
+    ]
+    rows = [
+        _row(
+            view,
+            line,
+            feeds[line.dataset.id],
+            nowcast_of(view.library, line) if with_nowcasts else None,
+        )
+        for line in shown
+    ]
+    parts: list[Any] = [table(pd.DataFrame(rows))]
+    if more := len(lines) - len(shown):
+        parts.append(view_link(f"Show {more:,} more, with no open signal", board="all"))
+    elif is_long and len(lines) > _ROWS_AT_FIRST:
+        parts.append(view_link("Show fewer", board=None))
+    return parts
+
+
+def _is_calm(line: Line, feed: Freshness) -> bool:
+    return not (line.figures and line.figures.signals) and not feed.cautions
+
+
+def _is_chosen(view: View, line: Line) -> bool:
+    return str(line.dataset.id) == view.pins["data"] and line.stream == view.stream
+
+
+def _row(
+    view: View, line: Line, feed: Freshness, nowcast: tuple[float, ...] | None
+) -> dict[str, Any]:
+    row: dict[str, Any] = {"Disease": _name(view, line), "Open signals": badge("Not scored")}
+    row |= dict.fromkeys(("Cases", "Change", "Last year", "Trend"), "")
+    if figures := line.figures:
+        row |= {
+            "Open signals": _signals(line, figures),
+            "Cases": _cases(figures, nowcast),
+            "Change": _change(line, figures),
+            "Last year": "–"
+            if math.isnan(figures.last_year)
+            else formatting.number(figures.last_year),
+            "Trend": html.Img(src=figures.sparkline, alt="Recent counts", className="sparkline"),
+        }
+    return row | {"Data": _freshness(line, feed)}
+
+
+def _name(view: View, line: Line) -> html.Span:
+    dataset, is_shown = line.dataset, str(line.dataset.id) == view.pins["data"]
+    date = view.params.get("date") if is_shown else None
+    link = view.href(
+        "/", data=dataset.id, run=line.run_id, stream=line.stream, date=date, region=None
+    )
+    has_several = len(dataset.streams) > 1
+    parts = [
+        dcc.Link(line.stream if has_several else dataset.name, link),
+        html.Small(f" {dataset.name}") if has_several and len(view.datasets) > 1 else None,
+        html.Small(" (simulated)")
+        if dataset.simulated and "imulated" not in dataset.name
+        else None,
+    ]
+    return html.Span(parts, className="chosen" if _is_chosen(view, line) else None)
+
+
+def _signals(line: Line, figures: Figures) -> html.Span:
+    order = sorted(figures.signals, key=list(SIGNAL_TONES).index)
+    parts = [badge(f"{figures.signals[s]:,} {s.lower()}", SIGNAL_TONES[s]) for s in order]
+    if figures.unscored >= line.dataset.regions:
+        parts.append(badge("No scores"))
+    elif not parts:
+        gaps = f" ({figures.unscored:,} regions unscored)" if figures.unscored else ""
+        parts.append(html.Span(f"None{gaps}", className="muted"))
+    if not line.trustworthy:
+        parts.append(html.Small("failed a check"))
+    return html.Span(parts, className="row")
+
+
+def _cases(figures: Figures, nowcast: tuple[float, ...] | None) -> html.Span:
+    if math.isnan(figures.cases):
+        return html.Span("None reported", className="muted")
+    parts: list[Any] = [html.Strong(formatting.number(figures.cases))]
+    if figures.may_be_late:
+        parts.append(html.Small(" so far"))
+    if nowcast:
+        low, middle, high = (formatting.number(round(value)) for value in nowcast)
+        parts.append(html.Small(f"; nowcast {middle} ({low} to {high})"))
+    if figures.lacking:
+        parts.append(html.Small(f" ({formatting.plural(figures.lacking, 'region')} with no count)"))
+    return html.Span(parts)
+
+
+def _change(line: Line, figures: Figures) -> Any:
+    if (trend := figures.trend) is None:
+        return "–"
+    recent, earlier = formatting.number(trend.recent), formatting.number(trend.earlier)
+    share = "" if math.isnan(trend.change) else f"{trend.change:+,.0%}".replace("-", "−")
+    span = counted(trend.periods, line.dataset.period)
+    lead = html.Span(f"{_ARROWS[trend.direction]} {share}".strip(), className=trend.direction)
+    return html.Span([lead, html.Small(f" {recent} in {span}, from {earlier}")])
+
+
+def _freshness(line: Line, feed: Freshness) -> html.Span:
+    dataset = line.dataset
+    date = line.figures.date if line.figures else dataset.last_date
+    if dataset.example or feed.state == "static":
+        label = badge("Example" if dataset.example else "Not a live feed")
+    elif feed.state == "stale":
+        label = badge("Stale", "warning", feed.sentence)
+    elif feed.cautions:
+        label = badge("Needs a look", "warning", " ".join(feed.cautions))
+    elif date < dataset.last_date:
+        label = badge("Wound back")
+    else:
+        label = badge("Up to date", "good")
+    return html.Span([label, " ", formatting.date_only(date, dataset.period)])

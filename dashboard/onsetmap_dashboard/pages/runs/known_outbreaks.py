@@ -1,0 +1,168 @@
+"""Known outbreaks: marking one on the curve, and when each model would have caught it."""
+
+from typing import Any
+
+import flask
+import numpy as np
+import pandas as pd
+from dash import ALL, Input, Output, State, dcc, html, no_update
+
+from onsetmap import InputError
+from onsetmap.data.known_outbreaks import KnownOutbreak
+from onsetmap.evaluation.wording import counted
+from onsetmap.store import DatasetRecord, RunRecord
+from onsetmap.store.alarms.known_outbreaks import LONGEST_NAME, OutbreakRecord
+from onsetmap_dashboard.components import awaited, button, card, chart, field, pressed, table
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, notify
+from onsetmap_dashboard.core.nowcasts import epidemic_curve
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.figures import charts
+from onsetmap_dashboard.figures.epidemic_curves import epidemic_chart
+from onsetmap_dashboard.situation.agreement import catch_of, newest_of_each_model
+
+_SELECTABLE = {
+    "type": "scatter",
+    "mode": "markers",
+    "opacity": 0,
+    "showlegend": False,
+    "hoverinfo": "skip",
+    "meta": {"decoration": True},
+}
+_HOW_TO_READ = (
+    "A known outbreak is shaded on every curve, and stays out of baselines and quiet periods from "
+    "the next period on. It changes nothing that was said at the time. Each model's newest run is "
+    "judged in real time, by the first date on which it had an alarm open in those regions."
+)
+
+
+def outbreaks_card(view: View) -> html.Section:
+    assert view.dataset
+    regions, streams = view.library.data(view.dataset.snapshot_id).regions, view.dataset.streams
+    named = sorted(zip(formatting.region_labels(regions), regions.codes, strict=True))
+    options: Any = [{"label": label, "value": code} for label, code in named]
+    stream = view.params.get("stream") if view.params.get("stream") in streams else streams[0]
+    chosen = [code for code in [view.params.get("region")] if code in regions.position]
+    fields = [
+        field("Name", dcc.Input(id="outbreak-name", maxLength=LONGEST_NAME)),
+        field("Stream", dcc.Dropdown(streams, stream, id="outbreak-stream", clearable=False)),
+        field(
+            "Regions",
+            dcc.Dropdown(options, chosen, id="outbreak-regions", multi=True, placeholder="All"),
+        ),
+        field("From", dcc.Input(id="outbreak-start", placeholder=view.dataset.first_date)),
+        field("To", dcc.Input(id="outbreak-end", placeholder=view.dataset.last_date)),
+    ]
+    return card(
+        "Known outbreaks",
+        awaited("known-outbreaks"),
+        html.H3("Mark one: drag across its dates on the curve, or type them"),
+        chart("outbreak-curve", height=200),
+        html.Div(fields, className="fields"),
+        html.Div(button("Mark as a known outbreak", "outbreak-mark", changes=True)),
+        subtitle="When each model would have caught each one. Confirming a signal adds it here.",
+        how_to_read=_HOW_TO_READ,
+        id="outbreaks",
+    )
+
+
+def register(site: Site) -> None:
+    @site.reads(Output("known-outbreaks", "children"), ACTIVITY)
+    def show(view: View, _activity: str) -> Any:
+        if not (records := view.store.known_outbreaks.all(_dataset(view).id)):
+            return html.P("None is marked.", className="muted")
+        runs = newest_of_each_model(view)
+        return table(pd.DataFrame([_row(view, record, runs) for record in records]))
+
+    @site.reads(
+        Output("outbreak-curve", "figure"),
+        Input("outbreak-stream", "value"),
+        Input("outbreak-regions", "value"),
+    )
+    def draw(view: View, stream: str, codes: list[str] | None) -> charts.Figure:
+        return _curve(view, stream, codes or [])
+
+    @site.reads(
+        Output("outbreak-start", "value"),
+        Output("outbreak-end", "value"),
+        Input("outbreak-curve", "selectedData"),
+        prevent_initial_call=True,
+    )
+    def take_dates(_view: View, selected: dict[str, Any] | None) -> tuple[Any, ...]:
+        if not (ends := (selected or {}).get("range", {}).get("x")):
+            return no_update, no_update
+        first, last = sorted(map(pd.Timestamp, ends))
+        return f"{first.ceil('D'):%Y-%m-%d}", f"{last.floor('D'):%Y-%m-%d}"
+
+    names = ("name", "start", "end", "regions", "stream")
+
+    @site.changes(
+        Input("outbreak-mark", "n_clicks"), *(State(f"outbreak-{n}", "value") for n in names)
+    )
+    def mark(view: View, clicks: int | None, name: str | None, *chosen: Any) -> None:
+        start, end, codes, stream = chosen
+        if not clicks:
+            return
+        if not (start and end):
+            raise InputError(
+                "Drag across the outbreak on the curve, or type its first and last dates."
+            )
+        first, last = (formatting.read_date(str(text)).isoformat() for text in (start, end))
+        known = view.library.data(_dataset(view).snapshot_id).regions.position
+        if unknown := [code for code in codes or () if code not in known]:
+            raise InputError(f"The map has no region {unknown[0]!r}.")
+        outbreak = KnownOutbreak(
+            str(name or f"From {first}"), first, last, tuple(codes or ()), stream
+        )
+        site.store.known_outbreaks.mark(_dataset(view), outbreak, flask.g.get("user"))
+        notify("Marked. It stays out of baselines from the next period on.")
+        go(redraw=True)
+
+    @site.changes(Input({"remove_outbreak": ALL}, "n_clicks"))
+    def remove(view: View, _clicks: list[Any]) -> None:
+        if which := pressed():
+            site.store.known_outbreaks.remove(_dataset(view).id, int(which["remove_outbreak"]))
+            go(redraw=True)
+
+
+def _dataset(view: View) -> DatasetRecord:
+    if view.dataset is None:
+        raise InputError("There is no data yet.")
+    return view.dataset
+
+
+def _curve(view: View, stream: str, codes: list[str]) -> charts.Figure:
+    data = view.library.data(_dataset(view).snapshot_id)
+    if stream not in data.counts.streams:
+        raise InputError(f"{data.name} has no stream {stream!r}.")
+    index = data.counts.streams.index(stream)
+    regions = np.flatnonzero(np.isin(data.regions.codes, codes or data.regions.codes))
+    curve = epidemic_curve(data, index, regions, known_outbreaks=view.known_outbreaks)
+    figure = epidemic_chart(curve)
+    # Plotly selects only on a chart that has marks, which a long curve's outline lacks.
+    figure["data"].append(_SELECTABLE | {"x": data.calendar.iso_dates[:1], "y": [0]})
+    figure["layout"] |= {"dragmode": "select", "selectdirection": "h"}
+    return figure
+
+
+def _row(view: View, record: OutbreakRecord, runs: list[RunRecord]) -> dict[str, Any]:
+    outbreak, dataset = record.whole, _dataset(view)
+    first, last = (formatting.date_only(d, dataset.period) for d in (outbreak.start, outbreak.end))
+    where = formatting.plural(len(outbreak.regions), "region") if outbreak.regions else "All"
+    name = outbreak.name + (
+        f" ({outbreak.stream})" if outbreak.stream and len(dataset.streams) > 1 else ""
+    )
+    row: dict[str, Any] = {"Outbreak": name, "Dates": f"{first} to {last}", "Regions": where}
+    for run in runs:
+        catch = catch_of(view.changed(run=run.id), outbreak)
+        text = "Missed" if catch.scored else "No scores"
+        if catch.first:
+            delay = f"{counted(catch.delay, dataset.period)} in" if catch.delay else "at its start"
+            text = f"{formatting.date_only(catch.first, dataset.period)}, {delay}"
+        row[formatting.model_title(run.request.model)] = (
+            "Already in alarm" if catch.already else text
+        )
+    if record.signal:
+        link = view.href("/signal", signal=record.signal, run=None, date=None)
+        return row | {"Source": dcc.Link("A confirmed signal", link)}
+    return row | {"Source": button("Remove", {"remove_outbreak": record.id}, changes=True)}

@@ -1,0 +1,67 @@
+"""What analysts have decided of a signal."""
+
+from typing import Any
+
+import flask
+from dash import ALL, Input, State, dcc, html
+
+from onsetmap.alarms.reviews import Action, Review, reviews_of
+from onsetmap.store.alarms.queries import LONGEST_NOTE
+from onsetmap_dashboard.components import button, card, field, pressed
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.pages.signal.subject import Subject, required_subject
+
+# Each button's label, and what is said once it has been pressed.
+_ACTIONS: dict[Action, tuple[str, str]] = {
+    "investigating": ("Investigate", "Marked as under investigation."),
+    "confirmed": (
+        "Confirm",
+        "Confirmed. It is a known outbreak, kept out of baselines from now on.",
+    ),
+    "dismissed": ("Dismiss", "Dismissed. It returns if it clearly worsens."),
+    "reopened": ("Reopen", "Reopened."),
+    "note": ("Add the note", "The note is kept."),
+}
+
+
+def review_card(subject: Subject) -> html.Section:
+    _, situation, signal = subject
+    decision = situation.decision(signal)
+    left_out = decision or "reopened"
+    buttons = [
+        button(label, {"signal_action": action}, primary=action == "investigating", changes=True)
+        for action, (label, _) in _ACTIONS.items()
+        if action != left_out
+    ]
+    note = dcc.Textarea(id="signal-note", maxLength=LONGEST_NOTE, disabled=not may_change())
+    entries = [_entry(review) for review in reviews_of(signal, situation.reviews)[::-1]]
+    return card(
+        "What we decided",
+        field("Note", note, "Needed to dismiss. Viewers can read it, so name no patient."),
+        html.Div(buttons, className="row"),
+        html.Ul(entries, className="notes") if entries else html.Small("Nothing is decided yet."),
+        holds=None,
+        span=5,
+    )
+
+
+def register(site: Site) -> None:
+    @site.changes(Input({"signal_action": ALL}, "n_clicks"), State("signal-note", "value"))
+    def decide(view: View, _clicks: list[Any], note: str | None) -> None:
+        if not (which := pressed()) or view.dataset is None:
+            return
+        action, signal = which["signal_action"], required_subject(view).signal
+        site.store.signals.review(
+            view.dataset, signal, action, str(note or ""), flask.g.get("user")
+        )
+        notify(_ACTIONS[action][1])
+        go(redraw=True)
+
+
+def _entry(review: Review) -> html.Li:
+    what = review.action.capitalize() + (" (one alarm)" if review.of_alarm else "")
+    who = f" by {review.reviewer}" if review.reviewer else ""
+    when = html.Small(f"{who}, {formatting.moment(review.reviewed)}")
+    return html.Li([html.Strong(what), when, html.P(review.note) if review.note else None])

@@ -1,0 +1,133 @@
+"""One line for each disease in every data set."""
+
+import datetime as dt
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from onsetmap.alarms.growth import Trend, trend_of
+from onsetmap.store import DatasetRecord
+from onsetmap_dashboard.core.attention import Urgency, urgency_of
+from onsetmap_dashboard.core.cache import Library
+from onsetmap_dashboard.core.nowcasts import epidemic_curve, summed
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.figures.sparklines import sparkline
+from onsetmap_dashboard.situation import sentences
+from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
+from onsetmap_dashboard.situation.summary import Situation
+
+# A year earlier, on the same weekday.
+PERIODS_A_YEAR = {"day": 364, "week": 52, "month": 12, "year": 1}
+
+
+class Figures(NamedTuple):
+    """A disease's whole map on one date, as it was known then.
+
+    Attributes:
+        cases: Reported for the period. NaN if no region has a count.
+        lacking: How many regions have no count in it.
+        may_be_late: The data has report dates, so more cases may be on their way.
+        last_year: The cases of `trend`'s recent periods, a year earlier. NaN if unknown.
+        signals: How many open signals have each status, in words.
+        unscored: How many regions have no score.
+    """
+
+    date: str
+    cases: float
+    lacking: int
+    may_be_late: bool
+    trend: Trend | None
+    last_year: float
+    sparkline: str
+    signals: dict[str, int]
+    unscored: int
+    urgency: Urgency
+
+
+class Line(NamedTuple):
+    """`figures` is None until a model has scored the disease."""
+
+    dataset: DatasetRecord
+    stream: str
+    run_id: int | None
+    figures: Figures | None
+    trustworthy: bool = True
+
+
+def board_lines(view: View) -> list[Line]:
+    """Most urgent first, with the examples last.
+
+    The data set on show is taken on the view's date, and the others on their latest.
+    """
+    lines = []
+    for dataset in view.datasets:
+        is_shown = view.dataset is not None and dataset.id == view.dataset.id
+        lines += _lines_of(view if is_shown else View(view.library, {"data": dataset.id}), dataset)
+
+    def urgency(line: Line) -> tuple[bool, Urgency]:
+        found = line.figures.urgency if line.figures else Urgency()
+        return not line.dataset.example, found if found.pressing else Urgency()
+
+    return sorted(lines, key=urgency, reverse=True)
+
+
+def nowcast_of(library: Library, line: Line) -> tuple[float, ...] | None:
+    """The final count's 2.5%, 50% and 97.5% points, while reports are still to come."""
+    if not (figures := line.figures) or not figures.may_be_late:
+        return None
+
+    def work_out() -> tuple[float, ...] | None:
+        data = library.data(line.dataset.snapshot_id)
+        period = data.calendar.periods_through(dt.date.fromisoformat(figures.date)) - 1
+        curve = epidemic_curve(data, data.counts.streams.index(line.stream), as_of=period)
+        points = tuple(float(each[period]) for each in (curve.low, curve.median, curve.high))
+        return None if np.isnan(points).any() else points
+
+    return library.summary(
+        ("nowcast", line.dataset.snapshot_id, line.stream, figures.date), work_out
+    )
+
+
+def _lines_of(view: View, dataset: DatasetRecord) -> list[Line]:
+    """A stream that the run leaves out is taken from the newest run that has it."""
+    found: dict[str, Line] = {}
+    for run in filter(None, [view.run, *view.runs]):
+        wanted = [run.request.stream] if run.request.stream else dataset.streams
+        if run.has_result and (run is view.run or run.state == "done") and set(wanted) - set(found):
+            for stream, figures in _figures(view.changed(run=run.id)).items():
+                line = Line(dataset, stream, run.id, figures, run.trustworthy is not False)
+                found.setdefault(stream, line)
+    return [found.get(stream) or Line(dataset, stream, None, None) for stream in dataset.streams]
+
+
+def _figures(view: View) -> dict[str, Figures]:
+    def work_out() -> dict[str, Figures]:
+        situation = situation_of(as_known(dated(view)))
+        return {name: _of_stream(situation, index) for index, name in enumerate(situation.streams)}
+
+    return view.library.summary(("board", view.alarm_basis, view.params.get("date")), work_out)
+
+
+def _of_stream(situation: Situation, stream: int) -> Figures:
+    data, recent = situation.known.data, situation.recent
+    counts = data.counts.values[:, :, stream]
+    trend = trend_of(data, np.arange(len(data.regions)), stream)
+    signals = [signal for signal in situation.open_signals if signal.stream_index == stream]
+    stop = len(counts) - PERIODS_A_YEAR[situation.unit]
+    year_ago = (
+        counts[stop - trend.periods : stop] if trend and stop >= trend.periods else counts[:0]
+    )
+    totals = summed(counts[recent])
+    return Figures(
+        date=situation.date,
+        cases=totals[-1],
+        lacking=int(np.isnan(counts[-1]).sum()),
+        may_be_late=data.triangle is not None,
+        trend=trend,
+        last_year=float(year_ago.sum()) if year_ago.size else np.nan,
+        sparkline=sparkline(totals, situation.rule_met[recent, :, stream].any(axis=1)),
+        signals=Counter(sentences.status_of(situation, signal) for signal in signals),
+        unscored=int(np.isnan(situation.scores[:, stream]).sum()),
+        urgency=urgency_of(signals, situation.reviews),
+    )

@@ -1,0 +1,15 @@
+"""The fits that show a new user what onsetmap does. They give way to the user's own work."""
+
+from onsetmap.jobs.queue import FIRST_EXAMPLE, Jobs
+
+DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE = "respiratory-south-carolina", "allegheny"
+TOUR = (FIRST_EXAMPLE, DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE)
+
+
+def start_tour(jobs: Jobs) -> None:
+    """Give an empty store something to show."""
+    store = jobs.store
+    if store.runs.all() or any(each.example != FIRST_EXAMPLE for each in store.datasets.all()):
+        return
+    for name in TOUR:
+        jobs.open_example(name)
