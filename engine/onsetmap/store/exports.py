@@ -82,7 +82,7 @@ def signals_now(
     as_of: str | None = None,
 ) -> list[AsKnown]:
     """For each watched model, or with none for each model's latest finished run."""
-    runs, policies, found = _latest_runs(store, dataset), store.policies.in_force(dataset.id), []
+    runs, policies, found = latest_runs(store, dataset), store.policies.in_force(dataset.id), []
     if not runs:
         raise InputError(f"No model has scored {dataset.name} yet. See `onsetmap watch`.")
     _require_among(model, {run.request.model for run in runs}, "finished model")
@@ -115,7 +115,7 @@ def score_table(
     since: str | None = None,
 ) -> pd.DataFrame:
     """Real-time scores from each model's latest finished run: its last period, or all `since`."""
-    since, runs = _iso(since), _latest_runs(store, dataset)
+    since, runs = _iso(since), latest_runs(store, dataset)
     _require_among(model, {run.request.model for run in runs}, "finished model")
     policies = store.policies.in_force(dataset.id)
     tables: list[pd.DataFrame] = []
@@ -145,7 +145,7 @@ def _utc(time: dt.datetime | None) -> str | None:
     return None if time is None else f"{time:%Y-%m-%dT%H:%M:%SZ}"
 
 
-def _latest_runs(store: Store, dataset: DatasetRecord) -> list[RunRecord]:
+def latest_runs(store: Store, dataset: DatasetRecord) -> list[RunRecord]:
     """Those of the watched models, so that an analyst's experiment is not passed off as news."""
     # Read first, or a run that finishes between the two reads would leave its model out.
     watches = store.watches.all(dataset.id)
