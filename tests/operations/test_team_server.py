@@ -21,9 +21,17 @@ from onsetmap.jobs.studies import study_outcome, submit_study
 from onsetmap.jobs.updates import update
 from onsetmap.store import Store, StoreError
 from onsetmap.store.backup import back_up, restore
+from onsetmap.store.deltas import pieces
 from onsetmap.store.schema import metadata, tasks
 from tests.support.builders import ROOT
-from tests.support.feeds import contents, counts_file, day, scored_feed, send
+from tests.support.feeds import (
+    check_values_in_pieces,
+    contents,
+    counts_file,
+    day,
+    scored_feed,
+    send,
+)
 from tests.support.processes import (
     Started,
     frozen,
@@ -186,3 +194,8 @@ def test_a_laptops_store_moves_to_postgres_and_back(jobs, team, tmp_path):
     back_up(shared.store.engine, tmp_path / "team.zip")
     restore(jobs.store.engine, tmp_path / "team.zip", replace=True)
     assert contents(jobs.store) == contents(shared.store)
+
+
+def test_postgres_gives_back_a_value_that_is_kept_in_pieces(team, monkeypatch, tmp_path):
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 1000)
+    check_values_in_pieces(team.jobs(), tmp_path / "backup.zip")

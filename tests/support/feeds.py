@@ -4,9 +4,11 @@ import datetime as dt
 
 import numpy as np
 
+from onsetmap import detect
 from onsetmap.data.reading import Source, examine
 from onsetmap.jobs.updates import register, update
-from onsetmap.store import RunRequest
+from onsetmap.store import RunRequest, TaskPlan
+from onsetmap.store.backup import back_up, restore
 from onsetmap.store.schema import metadata
 from tests.support.builders import MONDAY
 
@@ -62,3 +64,25 @@ def contents(store):
 def written(source, folder):
     (folder / source.name).write_bytes(source.content)
     return folder / source.name
+
+
+def check_values_in_pieces(jobs, backup):
+    """With small pieces: counts, results and a batch's values, through a backup and a delete."""
+    store, values = jobs.store, np.random.default_rng(0).poisson(50, (301, 4))
+    dataset, noise = scored_feed(jobs, values[:300]), np.random.default_rng(0).bytes(2500)
+    send(jobs, dataset, values[300:], 300)
+    batch = jobs.submit_batch("none", {}, [TaskPlan({}), TaskPlan({})], dataset, noise)
+    store.tasks.finish(store.tasks.take("one"), noise[::-1], "one")
+    back_up(store.engine, backup)
+    restore(store.engine, backup, replace=True)
+    assert max(len(row.content) for row in contents(store)["results"]) <= 1000
+    assert (store.batches.attachment(batch.id), store.batches.outputs(batch.id, 0)) == (
+        noise,
+        [noise[::-1]],
+    )
+    latest = store.runs.all()[0]
+    data = store.datasets.load(latest.snapshot_id)
+    np.testing.assert_array_equal(data.counts.values[:, :, 0], values)
+    assert store.runs.result(latest.id).to_frame().equals(detect(data, "ears").to_frame())
+    store.datasets.delete(dataset.id)
+    assert contents(store)["pieces"] == []

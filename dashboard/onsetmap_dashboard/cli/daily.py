@@ -197,7 +197,7 @@ def score(jobs: "Jobs", name: str, no_wait: bool) -> None:
         say("A worker will do any scoring: run `onsetmap` or `onsetmap worker` if none is up.")
         return
     with progress_on_stderr() as progress:
-        runs = jobs.finish_runs(dataset.id, progress=progress)
+        runs = jobs.finish_runs(dataset.id, jobs.useful_workers(dataset), progress)
     if webhook:
         webhook.announce(store)
     for each in store.watches.all(dataset.id):

@@ -6,21 +6,26 @@ import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import sqlalchemy as sa
 
 from onsetmap.errors import InputError
-from onsetmap.jobs.fitting import execute_run
+from onsetmap.jobs.fitting import execute_part, execute_run
 from onsetmap.jobs.tasks import execute_task
 from onsetmap.models.interface import Progress
 from onsetmap.results.result import Result
 from onsetmap.store import Store, StoreError
 from onsetmap.store.database import StoreUnreachable
-from onsetmap.store.schema import runs, tasks
+from onsetmap.store.schema import batches, datasets, run_parts, runs, tasks
 from onsetmap.store.work.job_states import Ledger
 
 _REPORT_SECONDS = 0.5
 
 log = logging.getLogger(__name__)
+
+
+Kind = Literal["run", "part", "task"]
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class Scope:
 
 
 class Assignment(NamedTuple):
-    kind: Literal["run", "task"]
+    kind: Kind
     id: int
     worker: str
 
@@ -40,7 +45,7 @@ class Assignment(NamedTuple):
         return f"{self.kind.capitalize()} {self.id}"
 
     def ledger(self, store: Store) -> Ledger:
-        return store.runs if self.kind == "run" else store.tasks
+        return {"run": store.runs, "part": store.runs.parts, "task": store.tasks}[self.kind]
 
 
 class Outcome(NamedTuple):
@@ -55,13 +60,22 @@ class _Unwanted(Exception):
 
 
 def take_next(store: Store, worker: str, scope: Scope | None = None) -> Assignment | None:
-    """Runs go first, so that the morning's scores never wait for a study."""
-    own_runs = [runs.c.id.in_(scope.runs)] if scope else []
-    if run_id := store.runs.take(worker, *own_runs):
-        return Assignment("run", run_id, worker)
-    own_tasks = [tasks.c.batch_id.in_(scope.batches)] if scope else []
-    if task_id := store.tasks.take(worker, *own_tasks):
-        return Assignment("task", task_id, worker)
+    """Runs go first, so that the morning's scores never wait for a study. Examples go last."""
+    examples = sa.select(datasets.c.id).where(datasets.c.example.is_not(None))
+    example_runs = sa.select(runs.c.id).where(runs.c.dataset_id.in_(examples)).correlate(None)
+    example_batches = sa.select(batches.c.id).where(batches.c.dataset_id.in_(examples))
+    kinds: tuple[tuple[Kind, sa.Column[int], Any, Collection[int] | None], ...] = (
+        ("run", runs.c.id, example_runs, scope.runs if scope else None),
+        ("part", run_parts.c.run_id, example_runs, scope.runs if scope else None),
+        ("task", tasks.c.batch_id, example_batches, scope.batches if scope else None),
+    )
+    for is_example in (False, True):
+        for kind, parent, of_examples, own in kinds:
+            conditions = [parent.in_(of_examples) if is_example else parent.not_in(of_examples)]
+            conditions += [] if own is None else [parent.in_(own)]
+            work = Assignment(kind, 0, worker)
+            if taken := work.ledger(store).take(worker, *conditions):
+                return work._replace(id=taken)
     return None
 
 
@@ -69,9 +83,9 @@ def carry_out(store: Store, work: Assignment) -> Outcome:
     def report(done: float, message: str, interim: Result | None) -> bool:
         if work.kind == "run":
             return store.runs.report(work.id, done, message, interim, work.worker)
-        return store.tasks.report(work.id, done, message, work.worker)
+        return work.ledger(store).note_progress(work.id, done, message, work.worker)
 
-    execute = execute_run if work.kind == "run" else execute_task
+    execute = {"run": execute_run, "part": execute_part, "task": execute_task}[work.kind]
     try:
         with suppress(_Unwanted):
             execute(store, work.id, work.worker, _throttled(report))

@@ -12,6 +12,8 @@ from onsetmap.errors import InputError
 
 MEGABYTE = 2**20
 _SHARE_OF_MEMORY = 0.8
+_BYTES_TO_A_WORKER = 2048 * MEGABYTE
+_MOST_WORKERS = 8
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,13 @@ class Limits:
                 "regions, or raise ONSETMAP_MAX_SECONDS."
             )
         return None
+
+
+def room_for_workers() -> int:
+    """How many fits this machine's cores and memory can take at once."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    memory = min(psutil.virtual_memory().available, _memory())
+    return min(cores or 1, memory // _BYTES_TO_A_WORKER, _MOST_WORKERS)
 
 
 def _memory() -> int:

@@ -10,7 +10,7 @@ from onsetmap.configuration import configure
 from onsetmap.errors import InputError
 from onsetmap.examples import find_example
 from onsetmap.jobs.assignments import Scope, carry_out, record, take_next
-from onsetmap.jobs.limits import Limits
+from onsetmap.jobs.limits import Limits, room_for_workers
 from onsetmap.jobs.wakeup import Wakeup
 from onsetmap.jobs.worker import leased_name, recover, working
 from onsetmap.models.interface import Progress, no_progress
@@ -27,6 +27,7 @@ from onsetmap.store import (
 
 FIRST_EXAMPLE = "dengue-tainan"
 _LOOK_SECONDS = 0.2
+_FIRST_REFUSAL_SECONDS = 1.5
 
 
 class Jobs:
@@ -114,8 +115,25 @@ class Jobs:
                 progress(done, f"{active[0].request.model}: {active[0].message}")
             return bool(active)
 
-        self._work_while(remains, Scope(runs=awaited), workers)
+        # A worker that is already up has the models compiled, so it has the first refusal.
+        hire_at = time.monotonic() + (_FIRST_REFUSAL_SECONDS if self.store.workers.alive() else 0)
+
+        def needs_hands() -> bool:
+            work = [*current(), *self.store.runs.parts.of(awaited)]
+            return time.monotonic() >= hire_at and any(each.state == "queued" for each in work)
+
+        self._work_while(remains, Scope(runs=awaited), workers, needs_hands)
         return current()
+
+    def useful_workers(self, dataset: DatasetRecord) -> int:
+        """How many workers its watched models can keep busy on this machine."""
+        requests = [watch.request for watch in self.store.watches.all(dataset.id)]
+        pieces = sum(
+            len(dataset.streams) if model.one_stream and request.stream is None else 1
+            for request in requests
+            if not (model := find_model(request.model)).quick
+        )
+        return max(min(pieces, room_for_workers()), 1)
 
     def open_example(self, name: str) -> RunRecord:
         """The example's latest useful run, storing its data and queueing a fit if need be."""
@@ -148,11 +166,22 @@ class Jobs:
     def _stored(self, example: str) -> DatasetRecord | None:
         return next((each for each in self.store.datasets.all() if each.example == example), None)
 
-    def _work_while(self, remains: Callable[[], bool], scope: Scope, workers: int) -> None:
+    def _work_while(
+        self,
+        remains: Callable[[], bool],
+        scope: Scope,
+        workers: int,
+        needs_hands: Callable[[], bool] = lambda: True,
+    ) -> None:
         with ExitStack() as running:
-            for _ in range(workers if remains() else 0):
-                running.enter_context(working(self.store, scope))
+            unhired = workers
             while remains():
+                if unhired and needs_hands():
+                    for _ in range(unhired):
+                        running.enter_context(working(self.store, scope))
+                    unhired = 0
+                if unhired:
+                    recover(self.store)
                 if workers:
                     time.sleep(_LOOK_SECONDS)
                 elif not self.work_once(scope):

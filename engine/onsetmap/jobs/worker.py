@@ -13,6 +13,7 @@ from onsetmap.jobs.limits import Limits
 from onsetmap.jobs.periodic import Chore, Outages
 from onsetmap.jobs.runner import Runner
 from onsetmap.jobs.wakeup import Wakeup
+from onsetmap.models.registry import find_model
 from onsetmap.store import Store, StoreError
 
 _WATCH_SECONDS = 0.25
@@ -67,8 +68,9 @@ def recovery(store: Store, worker: str | None = None) -> Chore:
 def recover(store: Store, worker: str | None = None) -> None:
     """Queue again, or fail, whatever dead workers were doing."""
     store.workers.forget_dead(worker)
-    if lost := store.runs.recover() + store.tasks.recover():
+    if lost := store.runs.recover() + store.runs.parts.recover() + store.tasks.recover():
         log.warning("Took back %d runs or tasks from workers that have gone", lost)
+    store.runs.parts.drop_orphans()
 
 
 class _Worker:
@@ -79,7 +81,7 @@ class _Worker:
         self._scope, self._stop = scope, stop
         self._bell, self._outages = Wakeup(), Outages("Working")
         self._started: Runner | None = None
-        self._warm_at = time.monotonic() + _WARM_UP_AFTER_SECONDS
+        self._warm_at = time.monotonic() + (0 if scope else _WARM_UP_AFTER_SECONDS)
 
     def run(self) -> None:
         try:
@@ -103,14 +105,22 @@ class _Worker:
         if time.monotonic() > self._warm_at:
             self._live_runner()
         # A claim may have been stored although its answer was lost with the connection.
-        for ledger in (self._store.runs, self._store.tasks):
+        for ledger in (self._store.runs, self._store.runs.parts, self._store.tasks):
             ledger.recover(idle_worker=self._name)
         if work := take_next(self._store, self._name, self._scope):
             self._do(work)
         elif self._scope:
             self._stop.wait(_WATCH_SECONDS)
         else:
+            if self._started and not self._started.is_warm and self._expects_a_slow_model():
+                self._started.warm_up()
             self._bell.wait(_IDLE_SECONDS, self._stop)
+
+    def _expects_a_slow_model(self) -> bool:
+        watches = (
+            w for each in self._store.datasets.all() for w in self._store.watches.all(each.id)
+        )
+        return any(not find_model(watch.request.model).quick for watch in watches)
 
     def _do(self, work: Assignment) -> None:
         log.info("%s started on %s", work, self._name)

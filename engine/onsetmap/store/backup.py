@@ -23,7 +23,8 @@ from onsetmap.store import migrations
 from onsetmap.store.database import is_sqlite
 from onsetmap.store.schema import metadata, now
 
-_NOT_KEPT = ("workers", "sign_in_attempts")
+# These last only minutes. An upload may hold names.
+_NOT_KEPT = ("workers", "sign_in_attempts", "uploads", "upload_parts")
 _ROWS_AT_ONCE = 1000
 
 

@@ -22,7 +22,6 @@ _SQLITE_PROBLEMS = {
     sqlite3.SQLITE_CANTOPEN: "The store cannot be opened. Check its folder's permissions and "
     "free space, or set ONSETMAP_HOME to another.",
     sqlite3.SQLITE_BUSY: "Another program has kept the store locked. Close it and try again.",
-    sqlite3.SQLITE_TOOBIG: "This is over 1 GB, too large to store. Use fewer periods or streams.",
     **dict.fromkeys(
         (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT),
         "The store is damaged. Move the onsetmap.db files aside, then run `onsetmap restore` on "

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from onsetmap.data.archive import dataset_from_bytes, dataset_to_bytes
+from onsetmap.data.archive import dataset_from_bytes, pack_dataset
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
 from onsetmap.data.updating import Mode
 from onsetmap.data.updating.versions import replayed
 from onsetmap.errors import InputError, suggestion
-from onsetmap.store.deltas.bases import unpack
+from onsetmap.store.deltas.bases import Packed, unpack, whole
 from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import datasets, now, snapshots
 
@@ -43,6 +43,7 @@ class DatasetRecord:
         stale_after: Days without news before it is stale, if not the default.
         mode: Whether a file's counts replace the stored ones, or are added to them.
         has_triangle: Whether the snapshot has a reporting triangle. None for one stored by 0.1.0.
+        cases: All that it holds. None for one stored by 0.1.0.
     """
 
     id: int
@@ -62,6 +63,7 @@ class DatasetRecord:
     stale_after: int | None
     mode: Mode = "replace"
     has_triangle: bool | None = None
+    cases: int | None = None
 
 
 class Datasets:
@@ -146,7 +148,7 @@ def insert_dataset(
     connection: sa.Connection, data: Dataset, example: str | None, options: ReadOptions | None
 ) -> tuple[int, int]:
     """The ids of the new data set and its first snapshot."""
-    snapshot = snapshot_row(data)
+    snapshot, packed = snapshot_row(data), whole(pack_dataset(data))
     document = options.model_dump(mode="json", exclude_unset=True) if options else {}
     insert = datasets.insert().values(name=data.name, example=example, read_options=document)
     try:
@@ -155,7 +157,7 @@ def insert_dataset(
         raise InputError(
             f"There is already a data set named {data.name!r}. Choose another name."
         ) from error
-    return dataset_id, insert_snapshot(connection, dataset_id, snapshot)
+    return dataset_id, insert_snapshot(connection, dataset_id, snapshot, packed)
 
 
 def lock_dataset(connection: sa.Connection, dataset_id: int) -> int:
@@ -169,9 +171,17 @@ def lock_dataset(connection: sa.Connection, dataset_id: int) -> int:
     return snapshot_id
 
 
-def insert_snapshot(connection: sa.Connection, dataset_id: int, row: Mapping[str, Any]) -> int:
-    insert = snapshots.insert().values(dataset_id=dataset_id, created=now(), **row)
-    return connection.execute(insert.returning(snapshots.c.id)).scalar_one()
+def insert_snapshot(
+    connection: sa.Connection, dataset_id: int, row: Mapping[str, Any], packed: Packed
+) -> int:
+    return packed.insert(connection, snapshots, dataset_id=dataset_id, created=now(), **row)
+
+
+def running_totals(data: Dataset) -> np.ndarray:
+    """How many cases had been reported by the end of each period."""
+    if rows := data.triangle:
+        return np.bincount(rows.reported, rows.count, len(data.calendar)).cumsum()
+    return np.nansum(data.counts.values, axis=(1, 2)).cumsum()
 
 
 def snapshot_row(data: Dataset) -> dict[str, Any]:
@@ -188,6 +198,6 @@ def snapshot_row(data: Dataset) -> dict[str, Any]:
         "streams": data.counts.streams,
         "has_visits": data.visits is not None,
         "has_triangle": data.triangle is not None,
+        "cases": int(running_totals(data)[-1]),
     }
-    content = dataset_to_bytes(data)
-    return {"fingerprint": data.fingerprint(), "summary": summary, "content": content}
+    return {"fingerprint": data.fingerprint(), "summary": summary}

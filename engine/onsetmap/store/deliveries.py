@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
+from onsetmap.data.archive import pack_dataset
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
 from onsetmap.data.updating import Mode
@@ -20,7 +21,7 @@ from onsetmap.store.datasets import (
 )
 from onsetmap.store.deltas.bases import pack
 from onsetmap.store.query_cache import until_changed
-from onsetmap.store.schema import datasets, deliveries, now, snapshots
+from onsetmap.store.schema import datasets, deliveries, notices, now, snapshots
 from onsetmap.store.work.runs import RunRequest
 from onsetmap.store.work.watches import put_watch, queue_unscored
 
@@ -82,7 +83,7 @@ class Deliveries:
     ) -> bool:
         """Record a file, with the data it led to. False if `dataset` has changed meanwhile."""
         snapshot = data and snapshot_row(data)
-        packed = snapshot and pack(self._engine, snapshot["content"], dataset.id)
+        packed = data and pack(self._engine, pack_dataset(data), dataset.id)
         with self._engine.begin() as connection:
             if lock_dataset(connection, dataset.id) != dataset.snapshot_id:
                 return False
@@ -90,7 +91,7 @@ class Deliveries:
             if mode:
                 connection.execute(_set_mode(dataset.id, mode))
             if snapshot and packed:
-                insert_snapshot(connection, dataset.id, snapshot | packed.columns(connection))
+                insert_snapshot(connection, dataset.id, snapshot, packed)
                 queue_unscored(connection, dataset.id)
         return True
 
@@ -111,6 +112,8 @@ class Deliveries:
                 mode = (last.facts or {}).get("mode_before", dataset.mode)
                 connection.execute(_set_mode(dataset.id, mode))
             connection.execute(snapshots.delete().filter_by(id=dataset.snapshot_id))
+            late = (notices.c.dataset_id == dataset.id) & (notices.c.known > restored.last_date)
+            connection.execute(notices.delete().where(late))
             withdraw_after(connection, dataset.id, restored.last_date)
             queue_unscored(connection, dataset.id, again=True)
         return True

@@ -172,6 +172,64 @@ tasks = _numbered(
     sa.Column("output", sa.LargeBinary),
 )
 
+run_parts = _numbered(
+    "run_parts",
+    belongs_to("run_id", "runs"),
+    _required("stream", sa.Text),
+    *_work_columns(),
+    sa.Column("output", sa.LargeBinary),
+)
+
+# The rest of a value that is too large for one row. Each column is named after its owner's table.
+pieces = _numbered(
+    "pieces",
+    *(
+        belongs_to(parent, parent, nullable=True)
+        for parent in ("snapshots", "bases", "batches", "tasks", "run_parts")
+    ),
+    sa.Column(
+        "results", sa.Integer, sa.ForeignKey("results.run_id", ondelete="CASCADE"), index=True
+    ),
+    _required("content", sa.LargeBinary),
+)
+
+notices = _numbered(
+    "notices",
+    belongs_to("dataset_id", "datasets"),
+    _required("channel", sa.Text),
+    _required("known", sa.Text),
+    _required("body", sa.JSON),
+    _required("created", sa.DateTime),
+    sa.Column("due", sa.DateTime, index=True),
+    sa.Column("problem", sa.Text),
+)
+
+notice_channels = sa.Table(
+    "notice_channels",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    _required("free_at", sa.DateTime),
+)
+
+uploads = sa.Table(
+    "uploads",
+    metadata,
+    sa.Column("token", sa.Text, primary_key=True),
+    _required("size", sa.BigInteger),
+    _required("used", sa.DateTime),
+    _required("message", sa.Text),
+)
+
+upload_parts = sa.Table(
+    "upload_parts",
+    metadata,
+    sa.Column(
+        "token", sa.Text, sa.ForeignKey("uploads.token", ondelete="CASCADE"), primary_key=True
+    ),
+    sa.Column("start", sa.BigInteger, primary_key=True),
+    _required("content", sa.LargeBinary),
+)
+
 workers = sa.Table(
     "workers",
     metadata,

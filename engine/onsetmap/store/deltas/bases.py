@@ -12,8 +12,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from onsetmap.data.archive import Archive
 from onsetmap.errors import InputError
 from onsetmap.store.deltas.differences import difference, rebuilt
+from onsetmap.store.deltas.pieces import add_rest, first_piece, read_whole
 from onsetmap.store.schema import bases, results, snapshots
 
 # Differences grow by a period each time. With a year or two of history, this takes least room.
@@ -28,41 +30,63 @@ class Packed:
     base_id: int | None = None
     new_base: dict[str, Any] | None = None
 
-    def columns(self, connection: sa.Connection) -> dict[str, Any]:
-        """Its `content` and `base_id`, for a row that is inserted in the same transaction."""
+    def insert(self, connection: sa.Connection, table: sa.Table, **columns: Any) -> int:
+        """Add it to `snapshots` or `results`, and return the row's key."""
         base_id = self.base_id
         if self.new_base:
-            base_id = connection.scalar(bases.insert().values(self.new_base).returning(bases.c.id))
-        return {"content": self.content, "base_id": base_id}
+            base_id = _insert(connection, bases, **self.new_base)
+        return _insert(connection, table, self.content, base_id=base_id, **columns)
 
 
-def pack(engine: sa.Engine, content: bytes, dataset_id: int, watch_id: int | None = None) -> Packed:
+def whole(archive: Archive) -> Packed:
+    """A version that stands alone."""
+    return Packed(difference(archive.to_bytes(compress=False)))
+
+
+def pack(
+    engine: sa.Engine, archive: Archive, dataset_id: int, watch_id: int | None = None
+) -> Packed:
     """The next version of a series. Slow, so best done before any lock is taken."""
     series = {"dataset_id": dataset_id, "watch_id": watch_id}
-    table = snapshots if watch_id is None else results
+    table, content = snapshots if watch_id is None else results, archive.to_bytes(compress=False)
     uses = sa.select(sa.func.count()).where(table.c.base_id == bases.c.id).scalar_subquery()
     newest = sa.select(sa.func.max(bases.c.id)).filter_by(**series).correlate(None)
-    query = sa.select(bases.c.id, bases.c.content).where(
+    query = sa.select(bases.c.id).where(
         bases.c.id == newest.scalar_subquery(), uses < VERSIONS_TO_A_BASE
     )
     with engine.connect() as connection:
-        base = connection.execute(query).first()
-    if base is None:
-        return Packed(difference(content, content), new_base=series | {"content": content})
-    return Packed(difference(content, base.content), base.id)
+        base_id = connection.scalar(query)
+        base = base_id and read_whole(connection, bases.c.content, bases.c.id == base_id)
+    if not base:
+        first = series | {"content": difference(content)}
+        return Packed(difference(content, content), new_base=first)
+    return Packed(difference(content, base), base_id)
 
 
 def unpack(engine: sa.Engine, table: sa.Table, which: sa.ColumnElement[bool]) -> bytes | None:
     """The whole content of a row of `snapshots` or `results`, if there is such a row."""
-    query = sa.select(table.c.content, bases.c.content.label("base")).where(which)
     with engine.connect() as connection:
-        row = connection.execute(query.select_from(table.outerjoin(bases))).first()
-    if row is None or row.base is None:
-        return None if row is None else row.content
+        while True:
+            if (row := connection.execute(sa.select(table.c.base_id).where(which)).first()) is None:
+                return None
+            # An interim result may give way to the final one, which has a base, between the reads.
+            unchanged = which & (table.c.base_id == row.base_id)
+            base = row.base_id and read_whole(
+                connection, bases.c.content, bases.c.id == row.base_id
+            )
+            if (content := read_whole(connection, table.c.content, unchanged)) is not None:
+                break
     try:
-        return rebuilt(row.content, row.base)
-    except (zipfile.BadZipFile, zlib.error, KeyError) as error:
+        return rebuilt(content, base)
+    except (zipfile.BadZipFile, zlib.error, KeyError, OSError) as error:
         raise InputError("What was stored is damaged. Restore a backup.") from error
+
+
+def _insert(connection: sa.Connection, table: sa.Table, content: bytes, **columns: Any) -> int:
+    insert = table.insert().values(content=first_piece(content), **columns)
+    key = connection.execute(insert.returning(*table.primary_key)).scalar_one()
+    add_rest(connection, table, key, content)
+    return key
 
 
 def drop_unused(connection: sa.Connection) -> None:

@@ -8,8 +8,9 @@ from typing import Any, get_args
 import sqlalchemy as sa
 
 from onsetmap.store.datasets import DatasetRecord
+from onsetmap.store.deltas.pieces import add_rest, first_piece, read_whole
 from onsetmap.store.query_cache import until_changed
-from onsetmap.store.schema import batches, now, tasks
+from onsetmap.store.schema import batches, now, pieces, tasks
 from onsetmap.store.work.job_states import ACTIVE, WAITING, Ledger, State, ending
 
 _OWN = [column for column in batches.c if column.name != "attachment"]
@@ -83,10 +84,11 @@ class Batches:
         row: dict[str, Any] = {"kind": kind, "key": key, "spec": spec, "created": now()}
         if dataset:
             row |= {"dataset_id": dataset.id, "snapshot_id": dataset.snapshot_id}
-        insert = batches.insert().values(attachment=attachment, **row)
+        insert = batches.insert().values(attachment=attachment and first_piece(attachment), **row)
         try:
             with self._engine.begin() as connection:
-                batch_id = connection.scalar(insert.returning(batches.c.id))
+                batch_id = connection.execute(insert.returning(batches.c.id)).scalar_one()
+                add_rest(connection, batches, batch_id, attachment or b"")
                 start = WAITING | {"batch_id": batch_id, "interruptions": 0}
                 rows = [start | asdict(plan) | {"position": at} for at, plan in enumerate(plans)]
                 connection.execute(tasks.insert(), rows)
@@ -108,16 +110,16 @@ class Batches:
 
     def attachment(self, batch_id: int) -> bytes | None:
         with self._engine.connect() as connection:
-            query = sa.select(batches.c.attachment).where(batches.c.id == batch_id)
-            return connection.scalar(query)
+            return read_whole(connection, batches.c.attachment, batches.c.id == batch_id)
 
     def outputs(self, batch_id: int, stage: int) -> list[bytes]:
         """Those of a stage's finished tasks, in the order planned."""
-        query = sa.select(tasks.c.output).where(
+        query = sa.select(tasks.c.id).where(
             tasks.c.batch_id == batch_id, tasks.c.stage == stage, tasks.c.state == "done"
         )
         with self._engine.connect() as connection:
-            return list(connection.scalars(query.order_by(tasks.c.position)))
+            done = connection.scalars(query.order_by(tasks.c.position)).all()
+            return [read_whole(connection, tasks.c.output, tasks.c.id == at) or b"" for at in done]
 
     def output(self, batch_id: int, position: int) -> bytes | None:
         """One task's, by its place in the plan. Negative places count from the end."""
@@ -125,8 +127,7 @@ class Batches:
         with self._engine.connect() as connection:
             if position < 0:
                 position += connection.scalar(sa.select(sa.func.count()).where(of_batch)) or 0
-            query = sa.select(tasks.c.output).where(of_batch, tasks.c.position == position)
-            return connection.scalar(query)
+            return read_whole(connection, tasks.c.output, of_batch & (tasks.c.position == position))
 
     def cancel(self, batch_id: int) -> bool:
         return self._change_tasks(batch_id, ACTIVE, ending("cancelled"))
@@ -183,24 +184,26 @@ class Tasks(Ledger):
             row = connection.execute(query).first()
         return None if row is None else (row.batch_id, row.arguments)
 
-    def report(self, task_id: int, done: float, message: str, worker: str) -> bool:
-        return self._update(self._held(task_id, worker), progress=float(done), message=message)
-
     def finish(self, task_id: int, output: bytes, worker: str) -> bool:
         """A finished batch keeps only its last stage's outputs: the rest may hold complaints."""
         update = tasks.update().where(self._held(task_id, worker))
-        update = update.values(output=output, **ending("done")).returning(
+        update = update.values(output=first_piece(output), **ending("done")).returning(
             *tasks.c["batch_id", "stage"]
         )
         with self._engine.begin() as connection:
             if (task := connection.execute(update).first()) is None:
                 return False
+            add_rest(connection, tasks, task_id, output)
             of_batch = tasks.c.batch_id == task.batch_id
             if not connection.scalar(
                 sa.select(sa.exists().where(of_batch, tasks.c.state != "done"))
             ):
-                earlier = tasks.update().where(of_batch, tasks.c.stage < task.stage)
-                connection.execute(earlier.values(output=None))
+                earlier = of_batch & (tasks.c.stage < task.stage)
+                connection.execute(tasks.update().where(earlier).values(output=None))
+                spent = pieces.c.tasks.in_(sa.select(tasks.c.id).where(earlier))
+                connection.execute(
+                    pieces.delete().where(spent | (pieces.c.batches == task.batch_id))
+                )
                 connection.execute(
                     batches.update().filter_by(id=task.batch_id).values(attachment=None)
                 )

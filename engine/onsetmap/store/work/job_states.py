@@ -37,6 +37,10 @@ class Ledger:
         with self._engine.connect() as connection:
             return connection.scalar(query) is not None
 
+    def note_progress(self, row_id: int, done: float, message: str, worker: str | None) -> bool:
+        """False means that the work is no longer wanted."""
+        return self._update(self._held(row_id, worker), progress=float(done), message=message)
+
     def fail(self, row_id: int, reason: str, worker: str | None = None) -> bool:
         which = self._held(row_id, worker) if worker else self._active(row_id)
         with self._engine.begin() as connection:

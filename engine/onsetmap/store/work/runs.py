@@ -7,13 +7,14 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from onsetmap.results.archive import result_from_bytes, result_to_bytes
+from onsetmap.results.archive import pack_result, result_from_bytes
 from onsetmap.results.result import Result
 from onsetmap.store.datasets import DatasetRecord
-from onsetmap.store.deltas.bases import Packed, drop_unused, pack, unpack
+from onsetmap.store.deltas.bases import drop_unused, pack, unpack, whole
 from onsetmap.store.query_cache import until_changed
-from onsetmap.store.schema import now, results, runs
+from onsetmap.store.schema import now, results, run_parts, runs
 from onsetmap.store.work.job_states import ACTIVE, WAITING, Ledger, State, ending
+from onsetmap.store.work.parts import Parts
 
 _IS_ACTIVE = runs.c.state.in_(ACTIVE)
 _ACTIVE_RUNS, _ENDED_RUNS = sa.select(runs).where(_IS_ACTIVE), sa.select(runs).where(~_IS_ACTIVE)
@@ -74,6 +75,7 @@ class RunRecord:
 class Runs(Ledger):
     def __init__(self, engine: sa.Engine) -> None:
         super().__init__(engine, runs)
+        self.parts = Parts(engine)
         self._ended: tuple[object, list[RunRecord]] = (None, [])
 
     def add(self, dataset: DatasetRecord, request: RunRequest) -> RunRecord:
@@ -114,10 +116,9 @@ class Runs(Ledger):
         worker: str | None = None,
     ) -> bool:
         """Record progress. False means the run is no longer wanted."""
-        values = {"progress": float(done), "message": message}
         if interim is None:
-            return self._update(self._held(run_id, worker), **values)
-        return self._keep(run_id, worker, interim, values)
+            return self.note_progress(run_id, done, message, worker)
+        return self._keep(run_id, worker, interim, {"progress": float(done), "message": message})
 
     def finish(
         self,
@@ -161,16 +162,19 @@ class Runs(Ledger):
         also: Callable[[sa.Connection], None] | None = None,
     ) -> bool:
         """Update a run and its result in one transaction."""
-        packed, run = Packed(result_to_bytes(result)), self.get(run_id)
+        archive, run = pack_result(result), self.get(run_id)
         if run and run.watch_id and values.get("state") == "done":
-            packed = pack(self._engine, packed.content, run.dataset_id, run.watch_id)
+            packed = pack(self._engine, archive, run.dataset_id, run.watch_id)
+        else:
+            packed = whole(archive)
         values = values | {"revision": runs.c.revision + 1, "trustworthy": result.trustworthy}
         update = runs.update().where(self._held(run_id, worker)).values(values)
         with self._engine.begin() as connection:
             if not connection.execute(update).rowcount:
                 return False
             connection.execute(results.delete().where(results.c.run_id == run_id))
-            connection.execute(results.insert().values(run_id=run_id, **packed.columns(connection)))
+            packed.insert(connection, results, run_id=run_id)
+            connection.execute(run_parts.delete().filter_by(run_id=run_id))
             if also:
                 also(connection)
         return True

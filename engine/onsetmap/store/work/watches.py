@@ -79,14 +79,15 @@ class Watches:
 
     @until_changed
     def run_known_on(self, watch_id: int, date: str) -> RunRecord | None:
-        """The first finished run that saw this date, and so saw no later revision of it."""
+        """The last finished run on the earliest data that reached this date."""
+        last_date = snapshots.c.summary["last_date"].as_string()
         query = (
             sa.select(runs)
             .join(snapshots)
             .where(runs.c.watch_id == watch_id, runs.c.state == "done")
-            .where(snapshots.c.summary["last_date"].as_string() >= date)
+            .where(last_date >= date)
         )
-        return self._first(query.order_by(runs.c.id))
+        return self._first(query.order_by(last_date, runs.c.id.desc()))
 
     def prune(self, before: dt.datetime) -> int:
         """Delete watched models' superseded runs from before a time. Returns how many.

@@ -1,0 +1,104 @@
+"""A run of a one-stream model is shared among workers, a stream at a time."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from onsetmap import detect
+from onsetmap.data.updating.extending import extended
+from onsetmap.jobs.assignments import carry_out, record, take_next
+from onsetmap.jobs.worker import recover
+from onsetmap.models import registry
+from onsetmap.store import RunRequest, TaskPlan
+from onsetmap.store.deliveries import Delivery
+from tests.support.builders import dataset
+from tests.support.processes import until
+
+DATA = dataset(np.random.default_rng(0).poisson(5, (30, 3, 3)))
+
+
+@pytest.fixture
+def fits(monkeypatch):
+    """EARS as a one-stream model. Each fit is listed, and first calls any hook for its stream."""
+    ears, calls = registry.find_model("ears"), Fits()
+
+    def fit(data, settings, seed, progress, previous=None):
+        [stream] = data.counts.streams
+        calls.append((stream, previous and len(previous.data.calendar)))
+        calls.hooks.pop(stream, lambda: None)()
+        return ears.fit(data, settings, seed, progress)
+
+    def obstacle(data, _settings):
+        return "It has no counts." if np.isnan(data.counts.values).all() else None
+
+    own = replace(ears, one_stream=True, fit=fit, resume=fit, obstacle=obstacle)
+    monkeypatch.setitem(registry.all_models(), "ears", own)
+    return calls
+
+
+class Fits(list):
+    def __init__(self):
+        self.hooks = {}
+
+
+def help_once(store, name="helper"):
+    work = take_next(store, name)
+    record(store, work, carry_out(store, work))
+    return work
+
+
+def store_version(jobs, data):
+    jobs.store.deliveries.add(Delivery("", "", "applied", ""), jobs.store.datasets.get(1), data)
+    [run] = jobs.finish_runs(1, workers=0)
+    return jobs.store.runs.result(run.id)
+
+
+def test_a_shared_run_equals_one_fit_although_a_helper_dies(jobs, fits):
+    store, helped = jobs.store, []
+    run = jobs.submit(store.datasets.add(DATA), RunRequest("ears"))
+    fits.hooks["s0"] = lambda: helped.extend([help_once(store), take_next(store, "gone")])
+    owner = threading.Thread(target=jobs.work_once)
+    owner.start()
+    until(lambda: len(helped) == 2, "the helpers")
+    recover(store)
+    owner.join()
+    assert [work.kind for work in helped] == ["part", "part"]
+    assert fits == [("s0", None), ("s1", None), ("s2", None)]
+    shared, whole = store.runs.result(run.id), detect(DATA, "ears")
+    assert shared.to_frame().equals(whole.to_frame())
+    assert (shared.checks, shared.provenance.data_hash) == (whole.checks, DATA.fingerprint())
+    assert store.runs.parts.of([run.id]) == []
+
+
+def test_a_part_that_fails_fails_its_run(jobs, fits):
+    run = jobs.submit(jobs.store.datasets.add(DATA), RunRequest("ears"))
+    fits.hooks = {"s0": lambda: help_once(jobs.store), "s1": lambda: 1 / 0}
+    jobs.work_once()
+    assert "s1: It stopped with ZeroDivisionError" in jobs.store.runs.get(run.id).message
+    recover(jobs.store)
+    assert jobs.store.runs.parts.of([run.id]) == []
+
+
+def test_each_stream_carries_on_by_itself_and_a_new_one_holds_none_up(jobs, fits):
+    jobs.watch(jobs.store.datasets.add(DATA.head(28)), RunRequest("ears"))
+    jobs.finish_runs(1, workers=0)
+    store_version(jobs, DATA.head(29))
+    assert fits[3:] == [("s0", 28), ("s1", 28), ("s2", 28)]
+    changed = extended(DATA, streams=["new"])
+    changed.counts.values[3, 0, 1] += 1
+    result = store_version(jobs, changed)
+    assert fits[6:] == [("s0", None), ("s1", 29), ("s2", 29)]
+    assert np.isnan(result.score[-1]).all(axis=0).tolist() == [True, False, False, False]
+    assert "new: It is not scored" in result.checks[0].message
+
+
+def test_examples_give_way_to_the_users_own_work(jobs):
+    store = jobs.store
+    example, own = store.datasets.add(DATA, "demo"), store.datasets.add(replace(DATA, name="own"))
+    for each in (example, own):
+        jobs.submit_batch("study", {}, [TaskPlan({})], each)
+        jobs.submit(each, RunRequest("ears"))
+    order = [take_next(store, "one")[:2] for _ in range(4)]
+    assert order == [("run", 2), ("task", 2), ("run", 1), ("task", 1)]
