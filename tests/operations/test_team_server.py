@@ -85,6 +85,7 @@ def team(postgres, tmp_path):
         yield Team(stack, tmp_path, postgres.new_database())
 
 
+@pytest.mark.slow
 def test_two_workers_share_a_study_and_survive_the_loss_of_either(jobs, team):
     study = parse_study(STUDY)
     alone = jobs.finish_batch(submit_study(jobs, study).id, workers=0)
@@ -133,6 +134,7 @@ def test_two_workers_share_a_study_and_survive_the_loss_of_either(jobs, team):
         assert len(finished(batch)) == 30
 
 
+@pytest.mark.slow
 def test_the_procfile_serves_a_team_and_outlives_redis_and_the_database(team, postgres):
     assert team.start("release").process.wait() == 0
     place = {"PORT": "0", "ONSETMAP_BIND": "127.0.0.1", "WEB_CONCURRENCY": "1"}
@@ -172,7 +174,11 @@ def test_the_procfile_serves_a_team_and_outlives_redis_and_the_database(team, po
     assert browser.get(f"{site}/api/v1/datasets").status_code == 503
     with pytest.raises(StoreError, match="not available"):
         jobs.store.runs.all()
+    [process] = web.process.children()
+    process.kill()
+    assert browser.get(f"{site}/health").json()["status"] == "down"
     postgres.start()
+    until(lambda: health()["database"], "the new web process to open the store")
     scores(22)
     worker.process.terminate()
     assert (worker.process.wait(240), jobs.store.workers.alive()) == (0, [])

@@ -135,3 +135,20 @@ def test_a_new_store_can_be_opened_by_several_at_once(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         stores = list(pool.map(Store, [f"sqlite:///{tmp_path / 'new.db'}"] * 4))
     assert [store.datasets.all() for store in stores] == [[]] * 4
+
+
+def test_a_restore_revives_no_removed_user_or_token_unasked(store, tmp_path):
+    for name in ("leaver", "stayer"):
+        store.accounts.add(name, "analyst", "correct horse")
+    old_token = run_cli("user", "token", "stayer").out.strip()
+    backup.back_up(store.engine, file := tmp_path / "b.zip")
+    store.accounts.remove("leaver")
+    new_token = run_cli("user", "token", "stayer").out.strip()
+
+    def holders():
+        return [bool(store.accounts.holder(token, "api")) for token in (old_token, new_token)]
+
+    assert "stay as they were" in run_cli("restore", file, "--replace").err
+    assert ([user.name for user in store.accounts.all()], holders()) == (["stayer"], [False, True])
+    assert "leaver, stayer" in run_cli("restore", file, "--replace", "--accounts").err
+    assert holders() == [True, False]

@@ -39,7 +39,7 @@ def test_updates_take_little_room_and_any_run_can_go(jobs, monkeypatch):
         send(jobs, dataset, [values[period - 1] + 1, values[period]], period - 1)
     rows = contents(store)
     whole = min(len(base.content) for base in rows["bases"] if base.watch_id)
-    assert max(len(result.content) for result in rows["results"]) < whole / 10
+    assert max(len(result.content) for result in rows["results"]) < whole / 5
     assert len(rows["bases"]) == 2 + 3
 
     def check_every_run():

@@ -1,4 +1,4 @@
-"""The daily routine: `onsetmap add`, `watch` and `status`, and waiting for the scores."""
+"""The daily routine: `onsetmap add`, `watch`, `status` and `notices`."""
 
 import sys
 from collections import Counter
@@ -143,14 +143,42 @@ def status() -> None:
     write_csv(pd.DataFrame(joined, columns=list(DATASET_COLUMNS)), sys.stdout)
 
 
+def notices(
+    retry: Annotated[bool, typer.Option("--retry", help="Send them again now.")] = False,
+    discard: Annotated[bool, typer.Option("--discard", help="Drop them unsent.")] = False,
+) -> None:
+    """Print the notices that have not been delivered, as CSV."""
+    from onsetmap.jobs.notices import Notifier
+    from onsetmap.store.outbox import Outbox
+
+    if retry and discard:
+        raise InputError("Choose one of --retry and --discard.")
+    store = open_store()
+    outbox = Outbox(store.engine)
+    if retry:
+        outbox.retry()
+        if notifier := Notifier.from_environment():
+            notifier.announce_all(store)
+    waiting = outbox.all()
+    rows = [
+        (n.id, n.channel, f"{n.created:%Y-%m-%dT%H:%M:%SZ}", not n.due, n.problem, n.body["text"])
+        for n in waiting
+    ]
+    columns = ["id", "channel", "created_at", "given_up", "problem", "text"]
+    write_csv(pd.DataFrame(rows, columns=columns), sys.stdout)
+    if discard:
+        outbox.remove([notice.id for notice in waiting])
+        say(f"Notices discarded: {len(waiting):,}.")
+
+
 def scoring_jobs() -> "Jobs":
     """A mistake in the environment is found here, before anything is stored."""
     from onsetmap.jobs import Jobs
     from onsetmap.jobs.limits import Limits
-    from onsetmap.jobs.webhook import Webhook
+    from onsetmap.jobs.notices import Notifier
 
     Limits.from_environment()
-    Webhook.from_environment()
+    Notifier.from_environment()
     return Jobs(open_store())
 
 
@@ -186,9 +214,10 @@ def _requests(
 
 def score(jobs: "Jobs", name: str, no_wait: bool) -> None:
     """Wait for the watched models, then say how things stand."""
-    from onsetmap.jobs.webhook import Webhook
+    from onsetmap.jobs.notices import Notifier
+    from onsetmap.store.outbox import Outbox
 
-    store, webhook = jobs.store, Webhook.from_environment()
+    store, notifier = jobs.store, Notifier.from_environment()
     dataset = store.datasets.require(name)
     if not store.watches.all(dataset.id):
         say("No model is watching it, so nothing was scored. See `onsetmap watch`.")
@@ -198,8 +227,6 @@ def score(jobs: "Jobs", name: str, no_wait: bool) -> None:
         return
     with progress_on_stderr() as progress:
         runs = jobs.finish_runs(dataset.id, jobs.useful_workers(dataset), progress)
-    if webhook:
-        webhook.announce(store)
     for each in store.watches.all(dataset.id):
         run = store.runs.get(each.run_id) if each.run_id else None
         if run is not None:
@@ -211,6 +238,10 @@ def score(jobs: "Jobs", name: str, no_wait: bool) -> None:
                 f"{found['ongoing']} ongoing, {found['ended']} ended."
                 + ("" if run.trustworthy else " Treat it with caution: the fit failed a check.")
             )
+    if notifier:
+        notifier.announce_all(store)
+    if trouble := Outbox(store.engine).trouble(dataset.id):
+        say(f"Warning: {trouble}")
     freshness = store.freshness(store.datasets.require(name))
     if freshness.state == "stale":
         say(freshness.sentence)
@@ -218,11 +249,3 @@ def score(jobs: "Jobs", name: str, no_wait: bool) -> None:
         reasons = {run.request.model: run.message for run in failed}
         detail = " ".join(f"{model}: {reason}" for model, reason in reasons.items())
         raise InputError(f"The counts are stored, but were not scored. {detail}")
-
-
-def __getattr__(name: str) -> object:
-    if name != "update":
-        raise AttributeError(name)
-    from onsetmap_dashboard.cli.feed import update
-
-    return update

@@ -3,6 +3,7 @@
 import gc
 import logging
 import signal
+import socket
 import time
 import webbrowser
 from collections.abc import Iterator
@@ -63,8 +64,7 @@ def serve(
     try:
         server = waitress.create_server(
             app,
-            host="127.0.0.1" if host == "localhost" else host,
-            port=port,
+            sockets=[listening_socket(host, port)],
             threads=_THREADS,
             connection_limit=_CONNECTIONS,
             max_request_body_size=LARGEST_REQUEST,
@@ -89,6 +89,23 @@ def serve(
         server.run()
 
 
+def listening_socket(host: str, port: int) -> socket.socket:
+    """Waitress's own would let a second program bind the same port on Windows."""
+    name = {"localhost": "127.0.0.1", "*": "0.0.0.0"}.get(host, host.strip("[]"))
+    family, kind, _, _, address = socket.getaddrinfo(name, port, type=socket.SOCK_STREAM)[0]
+    listener = socket.socket(family, kind)
+    try:
+        # Elsewhere, SO_REUSEADDR only lets a restart take the port at once.
+        option = getattr(socket, "SO_EXCLUSIVEADDRUSE", socket.SO_REUSEADDR)
+        listener.setsockopt(socket.SOL_SOCKET, option, 1)
+        listener.bind(address)
+        listener.listen()
+    except OSError:
+        listener.close()
+        raise
+    return listener
+
+
 def worker(watch_folder: FolderOption = None) -> None:
     """Carry out queued fits and studies, until stopped. Any number can run at once."""
     from onsetmap.jobs import Jobs
@@ -104,9 +121,9 @@ def worker(watch_folder: FolderOption = None) -> None:
 
 @contextmanager
 def _in_the_background(jobs: "Jobs", folder: Path | None) -> Iterator[None]:
-    """A worker, the webhook and the watched folder, until the block ends or is interrupted."""
+    """A worker, the notices and the watched folder, until the block ends or is interrupted."""
     from onsetmap.jobs.inbox import watching
-    from onsetmap.jobs.webhook import announcing
+    from onsetmap.jobs.notices import announcing
     from onsetmap.jobs.worker import working
 
     # Only a courtesy, which hands work back sooner. It is recovered however the process ends.

@@ -30,6 +30,9 @@ def restore(
     replace: Annotated[
         bool, typer.Option("--replace", help="Discard what the store now holds.")
     ] = False,
+    accounts: Annotated[
+        bool, typer.Option("--accounts", help="Replace the users and tokens with the backup's too.")
+    ] = False,
 ) -> None:
     """Load a backup into the store. Stop the dashboard and the workers first."""
     from onsetmap.store.backup import restore as load
@@ -37,8 +40,14 @@ def restore(
     store = open_store()
     if store.workers.alive():
         raise InputError("A worker is using this store. Stop the dashboard and the workers first.")
-    load(store.engine, file, replace)
+    kept_accounts = load(store.engine, file, replace, accounts)
     typer.echo(f"Restored {file}: {_contents()}.", err=True)
+    if kept_accounts:
+        text = "Users and tokens stay as they were before it. --accounts takes the backup's."
+        typer.echo(text, err=True)
+    elif names := [user.name for user in open_store().accounts.all()]:
+        text = "These users can sign in, with the passwords and tokens that they had then: "
+        typer.echo(f"{text}{', '.join(names)}.", err=True)
 
 
 def prune(

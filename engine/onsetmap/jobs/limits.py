@@ -25,9 +25,9 @@ class Limits:
     @classmethod
     def from_environment(cls) -> "Limits":
         return cls(
-            _positive("ONSETMAP_MAX_SECONDS", 2 * 3600),
-            _positive("ONSETMAP_MAX_MEMORY_MB", _SHARE_OF_MEMORY * _memory() / MEGABYTE),
-            _positive("ONSETMAP_LEASE_SECONDS", 30),
+            positive_number("ONSETMAP_MAX_SECONDS", 2 * 3600),
+            positive_number("ONSETMAP_MAX_MEMORY_MB", _SHARE_OF_MEMORY * _memory() / MEGABYTE),
+            positive_number("ONSETMAP_LEASE_SECONDS", 30),
         )
 
     def breach(self, seconds: float, megabytes: float) -> str | None:
@@ -60,7 +60,7 @@ def _memory() -> int:
     return total
 
 
-def _positive(variable: str, default: float) -> float:
+def positive_number(variable: str, default: float) -> float:
     text = os.environ.get(variable)
     with suppress(ValueError):
         if 0 < (value := float(text or default)) < math.inf:

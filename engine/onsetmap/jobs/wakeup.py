@@ -3,12 +3,16 @@
 import os
 import threading
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from huey.storage import BaseStorage, RedisStorage, SqliteStorage
 
 from onsetmap.errors import InputError
 from onsetmap.jobs.periodic import Outages
 from onsetmap.resources import home_folder
+
+if TYPE_CHECKING:
+    from redis import ConnectionPool
 
 _MOST_WAITING = 64
 _LOOK_SECONDS = 0.1
@@ -50,6 +54,22 @@ class Wakeup:
 
             waits = dict.fromkeys(("socket_timeout", "socket_connect_timeout"), _PATIENCE_SECONDS)
             pool = ConnectionPool.from_url(self._url, **waits)
+            if self._url.startswith("rediss://"):
+                _require_trusted(pool)
             return RedisStorage("onsetmap", blocking=False, connection_pool=pool)
         self._home.mkdir(mode=0o700, parents=True, exist_ok=True)
         return SqliteStorage("onsetmap", filename=str(self._home / "queue.db"))
+
+
+def _require_trusted(pool: "ConnectionPool") -> None:
+    from redis import Redis, RedisError
+
+    try:
+        Redis(connection_pool=pool).ping()
+    except RedisError as error:
+        if "CERTIFICATE_VERIFY_FAILED" not in str(error):
+            raise
+        raise InputError(
+            "Redis's certificate is not trusted. If it is self-signed, end REDIS_URL with "
+            "?ssl_ca_certs=FILE.pem, or with ?ssl_cert_reqs=none to skip the check."
+        ) from error

@@ -21,7 +21,7 @@ from onsetmap.data.archive import FORMAT_VERSION, require_known_format
 from onsetmap.errors import InputError
 from onsetmap.store import migrations
 from onsetmap.store.database import is_sqlite
-from onsetmap.store.schema import metadata, now
+from onsetmap.store.schema import metadata, now, tokens, users
 
 # These last only minutes. An upload may hold names.
 _NOT_KEPT = ("workers", "sign_in_attempts", "uploads", "upload_parts")
@@ -47,8 +47,18 @@ def back_up(engine: sa.Engine, target: Path) -> None:
         raise InputError(f"Cannot write {target}: {error.strerror}.") from error
 
 
-def restore(engine: sa.Engine, source: Path, replace: bool = False) -> None:
-    """Make the store what the backup holds, in one transaction."""
+def restore(engine: sa.Engine, source: Path, replace: bool = False, accounts: bool = False) -> bool:
+    """Make the store what the backup holds, in one transaction.
+
+    A store that has had users keeps its own, so that no removed user, old password or revoked
+    token works again.
+
+    Args:
+        accounts: Take the backup's users and tokens even so.
+
+    Returns:
+        Whether the store kept its own users and tokens.
+    """
     try:
         with zipfile.ZipFile(source) as members:
             index = json.loads(members.read("index.json"))
@@ -56,10 +66,13 @@ def restore(engine: sa.Engine, source: Path, replace: bool = False) -> None:
             migrations.require_known_revision(index["schema"], str(source))
             with migrations.schema_change(engine) as connection:
                 given_out = _last_ids(connection)
+                own = _accounts(connection) if given_out.get("users") and not accounts else {}
                 _clear(connection, replace)
                 migrations.upgrade(connection, index["schema"])
                 _read(connection, members, index)
                 migrations.upgrade(connection)
+                if own:
+                    _put_back(connection, own)
                 # A webhook's receiver would drop a new alarm that had the id of a discarded one.
                 for name, last_id in _last_ids(connection).items():
                     if given_out.get(name, 0) > last_id:
@@ -72,6 +85,22 @@ def restore(engine: sa.Engine, source: Path, replace: bool = False) -> None:
         raise InputError(
             f"{source} is damaged, or is not an onsetmap backup. Nothing was changed."
         ) from error
+    return bool(own)
+
+
+def _accounts(connection: sa.Connection) -> dict[sa.Table, list[dict[str, Any]]]:
+    return {
+        table: [row._asdict() for row in connection.execute(table.select())]
+        for table in (users, tokens)
+    }
+
+
+def _put_back(connection: sa.Connection, rows: dict[sa.Table, list[dict[str, Any]]]) -> None:
+    for table in reversed(rows):
+        connection.execute(table.delete())
+    for table, own in rows.items():
+        if own:
+            connection.execute(table.insert(), own)
 
 
 def _is_backup(path: Path) -> bool:

@@ -5,6 +5,7 @@ Double precision stays off for the process; a model that needs it works inside
 """
 
 import contextlib
+from pathlib import Path
 
 import jax
 
@@ -12,6 +13,24 @@ from onsetmap.resources import cache_folder
 
 # For kernels that take longer to compile than further optimising would save.
 QUICK_TO_COMPILE = {"xla_backend_optimization_level": 1}
+
+CACHE_BYTES = 500_000_000
+
+
+def trim_cache(folder: Path, most: int) -> None:
+    """Delete the compiled code that was used longest ago, until `most` bytes are left.
+
+    JAX's own limit locks the folder on every read, and cannot count what was cached without it.
+    """
+    entries = []
+    for path in folder.glob("*-cache"):
+        with contextlib.suppress(OSError):
+            facts = path.stat()
+            entries.append((max(facts.st_atime, facts.st_mtime), facts.st_size, path))
+    for _, size, path in sorted(entries, reverse=True):
+        if (most := most - size) < 0:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 def _keep_compiled_code() -> None:
@@ -23,6 +42,13 @@ def _keep_compiled_code() -> None:
         folder.mkdir(parents=True, exist_ok=True)
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+        def make_room(event: str, **_: str | int) -> None:
+            # JAX reports this just before it adds to the cache.
+            if event == "/jax/compilation_cache/cache_misses":
+                trim_cache(folder, CACHE_BYTES)
+
+        jax.monitoring.register_event_listener(make_room)
 
 
 _keep_compiled_code()

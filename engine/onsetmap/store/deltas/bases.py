@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from onsetmap.data.archive import Archive
 from onsetmap.errors import InputError
-from onsetmap.store.deltas.differences import difference, rebuilt
+from onsetmap.store.deltas.differences import difference, member_count, rebuilt
 from onsetmap.store.deltas.pieces import add_rest, first_piece, read_whole
 from onsetmap.store.schema import bases, results, snapshots
 
@@ -57,7 +57,8 @@ def pack(
     with engine.connect() as connection:
         base_id = connection.scalar(query)
         base = base_id and read_whole(connection, bases.c.content, bases.c.id == base_id)
-    if not base:
+    # Members are numbered, so one more or less, such as a first triangle, shifts all the rest.
+    if not base or member_count(base) != member_count(content):
         first = series | {"content": difference(content)}
         return Packed(difference(content, content), new_base=first)
     return Packed(difference(content, base), base_id)

@@ -41,6 +41,10 @@ def rebuilt(changes: bytes, base: bytes | None = None) -> bytes:
     return whole.getvalue()
 
 
+def member_count(content: bytes) -> int:
+    return len(_Members(content).names)
+
+
 class _Members:
     """A ZIP file's members, however each is compressed."""
 

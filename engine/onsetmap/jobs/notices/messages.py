@@ -1,0 +1,73 @@
+"""What a notice says. It has no counts: a chat channel is a wider audience than the dashboard's."""
+
+from typing import Any
+from urllib.parse import urlencode
+
+from onsetmap.errors import listing
+from onsetmap.results.result import Result
+from onsetmap.results.suppression import tellable_score
+from onsetmap.store import AlarmRecord, DatasetRecord
+from onsetmap.store.alarms.signals import SignalAnnouncement
+
+_FIELDS = (
+    *("id", "model", "region", "region_name", "stream", "status"),
+    *("start", "declared", "known", "ended", "reopened", "rule", "trustworthy"),
+)
+
+
+def alarm_notice(
+    alarm: AlarmRecord, dataset: DatasetRecord, result: Result | None, site: str
+) -> dict[str, Any]:
+    """`result` is that of the run that raised the alarm, and `site` the dashboard's address."""
+    event = "reopened" if alarm.reopened else "new"
+    text = (
+        f"{event} {alarm.model} alarm for {alarm.stream} in {alarm.region_name}, on "
+        f"{alarm.reopened or alarm.declared}."
+    )
+    facts = {name: getattr(alarm, name) for name in _FIELDS} | {"score": _score(alarm, result)}
+    link = site and f"{site}/alarms?{urlencode({'data': dataset.id})}"
+    return _notice("alarm", event, text, facts, dataset, link)
+
+
+def signal_notice(signal: SignalAnnouncement, dataset: DatasetRecord, site: str) -> dict[str, Any]:
+    facts = dict(signal.facts)
+    # A widespread signal's regions are those that had a case.
+    pairs = [] if facts["widespread"] else zip(facts["regions"], facts["region_names"], strict=True)
+    names = dict(sorted(pairs))
+    facts["regions"], facts["region_names"] = list(names), list(names.values())
+    where = f"in {listing(names.values(), 3)}" if names else "across the map"
+    what = f"{facts['model']} signal for {facts['stream']} {where}"
+    text = f"new {what}, on {facts['declared']}."
+    if signal.event == "returned":
+        text = f"a dismissed {what} has worsened."
+    link = site and f"{site}/signal?{urlencode({'data': dataset.id, 'signal': facts['id']})}"
+    return _notice("signal", signal.event, text, facts, dataset, link)
+
+
+def _notice(
+    kind: str, event: str, text: str, facts: dict[str, Any], dataset: DatasetRecord, link: str
+) -> dict[str, Any]:
+    text = f"{dataset.name}{' (simulated data)' if dataset.simulated else ''}: {text}"
+    if facts["ended"]:
+        text += f" It ended on {facts['ended']}."
+    if not facts["trustworthy"]:
+        text += " Treat it with caution: the fit failed a check."
+    return {
+        "event": f"{kind}.{event}",
+        # Chat services read <...> as a link or a mention.
+        "text": text.replace("<", "‹").replace(">", "›"),
+        "dataset": {"id": dataset.id, "name": dataset.name, "simulated": dataset.simulated},
+        kind: facts,
+    } | ({"url": link} if link else {})
+
+
+def _score(alarm: AlarmRecord, result: Result | None) -> float | None:
+    if result is None:
+        return None
+    data = result.data
+    period = data.calendar.iso_dates.index(alarm.declared)
+    region, stream = data.regions.position[alarm.region], data.counts.streams.index(alarm.stream)
+    # An alarm that late reports revealed was raised on another score than its period's own.
+    if alarm.score != result.score[period, region, stream]:
+        return None
+    return tellable_score(result, period, region, stream)
