@@ -21,6 +21,7 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from onsetmap.jobs import Jobs
+from onsetmap.jobs.queue import FIRST_EXAMPLE
 from onsetmap.store import RunRequest, Store
 from onsetmap_dashboard.shell.content import BUSY_MILLISECONDS
 from tests.support.driving import chromium_path, settle
@@ -163,7 +164,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         use_only(options.home or scratch)
         jobs = Jobs(Store())
-        jobs.welcome()
+        jobs.open_example(FIRST_EXAMPLE)
         if not jobs.store.accounts.all():
             jobs.store.accounts.add("viewer", "viewer", PASSWORD)
         with Started([*ONSETMAP, "--port", "0", "--no-browser"]) as server:

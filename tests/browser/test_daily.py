@@ -31,6 +31,7 @@ def sign_in(page, name):
     settle(page)
 
 
+@pytest.mark.slow
 def test_an_analyst_drops_a_file_and_dismisses_its_alarm(jobs, team_dashboard, page, tmp_path):
     scored_feed(jobs, requests=())
     page.goto(f"{team_dashboard}/data")
@@ -42,6 +43,8 @@ def test_an_analyst_drops_a_file_and_dismisses_its_alarm(jobs, team_dashboard, p
         settle(page)
         file = written(counts_file([[5, counts, 5, 5]], 20), tmp_path)
         page.locator("#update-file input").set_input_files(file)
+        if outcome != "Refused":
+            page.get_by_role("button", name="Take this file").click()
         expect(page.locator("#feed-state")).to_contain_text(outcome)
     assert jobs.work_once() and jobs.work_once()
 
@@ -73,6 +76,7 @@ def test_an_analyst_drops_a_file_and_dismisses_its_alarm(jobs, team_dashboard, p
             settle(page)
 
 
+@pytest.mark.slow
 def test_the_alarms_do_not_read_as_none_while_they_load(jobs, dashboard, page):
     scored_feed(jobs)
 

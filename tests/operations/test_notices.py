@@ -102,6 +102,8 @@ def test_a_failure_is_shown_until_it_is_delivered(jobs, outbreak, receiver, monk
     announce(jobs)
     assert "2 notices not delivered. The webhook answered 302." in trouble(jobs)
     assert "secret-path" not in caplog.text
+    assert "2 notices not delivered" in run_cli("status").out
+    assert 'answered 500.,"flu: new ears alarm' in run_cli("notices").out
     monkeypatch.setattr(sending, "_GIVE_UP_AFTER", dt.timedelta(0))
     receiver.answers += [(500, {})]
     Outbox(jobs.store.engine).retry()

@@ -41,7 +41,7 @@ def update(
     if dry_run:
         if len(sources) > 1:
             raise InputError("--dry-run takes one file, since each changes what the next would do.")
-        preview = updates.preview(jobs.store, dataset.id, sources[0], mode)
+        preview = updates.preview(jobs, dataset.id, sources[0], mode)
         say(f"{sources[0].name}: {preview.message}")
         if preview.objection and not force:
             raise InputError(f"It would not be taken without --force. {preview.objection}")

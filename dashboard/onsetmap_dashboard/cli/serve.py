@@ -48,6 +48,7 @@ def serve(
     import waitress
 
     from onsetmap.jobs import Jobs
+    from onsetmap.jobs.tour import start_tour
     from onsetmap.store import Store, StoreError
     from onsetmap_dashboard.access.guard import LARGEST_REQUEST
     from onsetmap_dashboard.access.rules import AccessRules, is_loopback
@@ -77,7 +78,7 @@ def serve(
         ) from error
     with _in_the_background(jobs, watch_folder):
         try:
-            jobs.welcome()
+            start_tour(jobs)
         except StoreError as error:
             log.warning("The example was not added. %s", error)
         name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)

@@ -150,12 +150,6 @@ class Jobs:
                 return run
         return self.submit(dataset, RunRequest(example.model, example.settings))
 
-    def welcome(self) -> None:
-        """Give an empty store something to show."""
-        datasets = self.store.datasets.all()
-        if all(each.example == FIRST_EXAMPLE for each in datasets) and not self.store.runs.all():
-            self.open_example(FIRST_EXAMPLE)
-
     def work_once(self, scope: Scope | None = None) -> bool:
         """Do the next run or task in this process, with no limits. False if there was none."""
         with leased_name(self.store, Limits.from_environment()) as name:

@@ -88,15 +88,20 @@ class Runner:
         self._pipe.close()
 
 
-def _serve(store_url: str, polite: bool, pipe: Connection) -> None:
+def become_helper() -> None:
+    """Make this spawned process last only as long as the one that started it."""
     # Ctrl+C reaches every process in the console. The worker decides what follows.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     start_logging()
+
+
+def _serve(store_url: str, polite: bool, pipe: Connection) -> None:
+    become_helper()
     with suppress(EOFError, OSError, StoreError):
         store = Store(store_url)
         if polite:
-            _lower_priority()
+            lower_priority()
         pipe.send(_READY)
         while True:
             if (work := pipe.recv()) == _WARM_UP:
@@ -106,7 +111,7 @@ def _serve(store_url: str, polite: bool, pipe: Connection) -> None:
                 pipe.send(carry_out(store, work))
 
 
-def _lower_priority() -> None:
+def lower_priority() -> None:
     with suppress(psutil.Error, OSError):
         if sys.platform == "win32":
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)

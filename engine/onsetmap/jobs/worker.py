@@ -15,6 +15,7 @@ from onsetmap.jobs.runner import Runner
 from onsetmap.jobs.wakeup import Wakeup
 from onsetmap.models.registry import find_model
 from onsetmap.store import Store, StoreError
+from onsetmap.store.uploads import Uploads
 
 _WATCH_SECONDS = 0.25
 _IDLE_SECONDS = 1.0
@@ -66,11 +67,12 @@ def recovery(store: Store, worker: str | None = None) -> Chore:
 
 
 def recover(store: Store, worker: str | None = None) -> None:
-    """Queue again, or fail, whatever dead workers were doing."""
+    """Queue again, or fail, whatever dead workers were doing, and clear away what was left."""
     store.workers.forget_dead(worker)
     if lost := store.runs.recover() + store.runs.parts.recover() + store.tasks.recover():
         log.warning("Took back %d runs or tasks from workers that have gone", lost)
     store.runs.parts.drop_orphans()
+    Uploads(store.engine).delete_unused()
 
 
 class _Worker:

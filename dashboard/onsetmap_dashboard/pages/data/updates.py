@@ -4,27 +4,45 @@ from typing import Any
 
 import flask
 import pandas as pd
-from dash import ALL, Input, Output, State, ctx, dcc, html
+from dash import ALL, ClientsideFunction, Input, Output, State, ctx, dcc, html
 
 from onsetmap import InputError
-from onsetmap.jobs.updates import require_watchable, update
+from onsetmap.data.reading.maps.bundled import bundled_maps
+from onsetmap.data.updating import MODES, Mode
+from onsetmap.jobs import updates
+from onsetmap.jobs.uploads import with_file
 from onsetmap.models.registry import all_models
 from onsetmap.store import RunRequest, WatchRecord
-from onsetmap_dashboard.components import badge, button, field, table
+from onsetmap_dashboard.components import badge, button, field, notice, segmented, table
 from onsetmap_dashboard.components.cards import Tone
+from onsetmap_dashboard.components.controls import pressed
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, notify
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded
+from onsetmap_dashboard.pages.data import uploads
+from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded, uploaded_map
 from onsetmap_dashboard.situation.feeds import feed_notices
 
 _MOST_FILES = 8
-_TONES: dict[str, Tone] = {"applied": "good", "unchanged": "plain", "refused": "bad"}
+_AS_WRITTEN = "As the files write them, with ; between."
+_WHICH_REGIONS = "Codes or names, with ; between. Left empty, every new region of the map."
+_TONES: dict[str, Tone] = {
+    "applied": "good",
+    "unchanged": "plain",
+    "refused": "bad",
+    "undone": "plain",
+}
+_MODES = {"replace": "All the cases for its dates", "append": "Only newly reported cases"}
 
 
 def section(view: View) -> html.Div:
-    hint = "New periods are added and revised counts replaced. Watched models then score it."
-    drop = drop_zone("update-file", "Drop this data set's next file", hint)
+    assert view.dataset
+    hint = "You see what it adds, revises and removes before anything is stored."
+    sending = [
+        field("Each file holds", segmented("update-mode", _MODES, view.dataset.mode)),
+        drop_zone("update-file", "Drop this data set's next file", hint),
+        html.Div(id="update-preview", className="stack", role="status"),
+    ]
     models: Any = [{"value": name, "label": model.title} for name, model in all_models().items()]
     chooser = dcc.Dropdown(models, id="watch-model", placeholder="Choose a model")
     adding = html.Div(
@@ -36,32 +54,38 @@ def section(view: View) -> html.Div:
     )
     return html.Div(
         [
-            drop if may_change() else None,
+            *(sending if may_change() else []),
             html.Div(id="feed-state", className="stack"),
-            adding if may_change() else None,
+            *([adding, _extending()] if may_change() else []),
         ],
         className="stack",
     )
 
 
+def _extending() -> html.Details:
+    bundled: Any = [{"value": name, "label": title} for name, title in bundled_maps().items()]
+    history = {"missing": "Missing", "zero": "Zero"}
+    fields = [
+        field("Diseases", dcc.Input(id="extend-streams", type="text"), _AS_WRITTEN),
+        field("Regions", dcc.Input(id="extend-codes", type="text"), _WHICH_REGIONS),
+        field("Their map", dcc.Dropdown(bundled, id="extend-bundled", placeholder="A bundled map")),
+        drop_zone(
+            "extend-map", "Or drop your own map", "Only its new regions are used", multiple=True
+        ),
+        field("Their counts so far", segmented("extend-history", history, "missing")),
+        html.Div(button("Add", "extend-start"), className="row"),
+    ]
+    parts = [html.Summary("Add a region or a disease"), html.Div(fields, className="stack")]
+    return html.Details(parts, className="section")
+
+
 def register(site: Site) -> None:
+    uploads.register(site)
+    _register_changes(site)
+
     @site.reads(Output("feed-state", "children"), ACTIVITY)
     def show_feed(view: View, _activity: str) -> list[Any]:
-        return [*feed_notices(view, link=False), *_files(view), *_watches(view)]
-
-    @site.changes(
-        Input("update-file", "contents"),
-        State("update-file", "filename"),
-        running=[(Output("update-file", "disabled"), True, False)],
-    )
-    def take_file(view: View, contents: str | None, name: str) -> None:
-        if not contents or view.dataset is None:
-            return
-        # Redrawing empties the drop, so that a mended file of the same name can be dropped.
-        go(data=view.dataset.id, run=None, redraw=True)
-        delivery = update(site.jobs, view.dataset.id, uploaded(name, contents), flask.g.get("user"))
-        site.jobs.catch_up(view.dataset.id)
-        notify(delivery.message)
+        return [*feed_notices(view, link=False), *_files(view), _undo_button(view), *_watches(view)]
 
     @site.changes(Input("watch-start", "n_clicks"), State("watch-model", "value"))
     def start(view: View, clicks: int | None, model: str | None) -> None:
@@ -71,7 +95,7 @@ def register(site: Site) -> None:
             raise InputError("Choose a model first.")
         tried = (r.request for r in view.runs if r.request.model == model and r.state == "done")
         request = next(tried, RunRequest(model))
-        require_watchable(view.library.data(view.dataset.snapshot_id), [request])
+        updates.require_watchable(view.library.data(view.dataset.snapshot_id), [request])
         site.jobs.watch(view.dataset, request)
         notify(
             f"{formatting.model_title(model)} now scores {view.dataset.name} after every update."
@@ -84,6 +108,133 @@ def register(site: Site) -> None:
             site.store.watches.stop(ctx.triggered_id["stop_watch"])
             notify("It is no longer watched. Watch it again to get its alarms back.")
             go(redraw=True)
+
+
+def _register_changes(site: Site) -> None:
+    dropped = (State("update-file", "filename"), State("update-mode", "value"))
+    for zone in ("update-file", "extend-map"):
+        site.app.clientside_callback(
+            ClientsideFunction("data", "label"),
+            Output(f"{zone}-label", "children"),
+            Input(zone, "filename"),
+            prevent_initial_call=True,
+        )
+
+    def take(view: View, contents: str, name: str, mode: Mode, force: bool = False) -> None:
+        assert view.dataset
+        # Redrawing empties the drop, so that a mended file of the same name can be dropped.
+        go(data=view.dataset.id, run=None, redraw=True)
+        choices = {"sender": flask.g.get("user"), "force": force, "mode": mode}
+        file = uploaded(name, contents)
+        delivery = with_file(site.jobs, file, updates.update, dataset_id=view.dataset.id, **choices)
+        site.jobs.catch_up(view.dataset.id)
+        notify(delivery.message)
+
+    @site.changes(
+        Output("update-preview", "children"),
+        Input("update-file", "contents"),
+        Input("update-mode", "value"),
+        State("update-file", "filename"),
+    )
+    def show_preview(view: View, contents: str | None, mode: Mode, name: str) -> Any:
+        if view.dataset is None or mode not in MODES:
+            return None
+        if not contents:
+            if mode != view.dataset.mode:
+                site.store.datasets.set_mode(view.dataset.id, mode)
+                notify(f"From now on, each file holds {_MODES[mode].lower()}.")
+            return None
+        file = uploaded(name, contents)
+        try:
+            found = with_file(
+                site.jobs, file, updates.preview, dataset_id=view.dataset.id, mode=mode
+            )
+        except updates.Unreadable:
+            # Sending it records the refusal, as for any other file.
+            return take(view, contents, name, mode)
+        return _preview(found)
+
+    @site.changes(
+        Input({"take_file": ALL}, "n_clicks"),
+        State("update-file", "contents"),
+        *dropped,
+        running=[(Output("update-preview", "hidden"), True, False)],
+    )
+    def decide(view: View, _clicks: list[Any], contents: str, name: str, mode: Mode) -> None:
+        if not (choice := pressed()) or mode not in MODES:
+            return
+        if choice["take_file"] == "no":
+            go(redraw=True)
+        else:
+            take(view, contents, name, mode, force=choice["take_file"] == "anyway")
+
+    @site.changes(Input({"undo_version": ALL}, "submit_n_clicks"))
+    def undo(view: View, _clicks: list[Any]) -> None:
+        if view.dataset and (choice := pressed()):
+            notify(updates.undo(site.jobs, view.dataset.id, choice["undo_version"]))
+            go(data=view.dataset.id, run=None, date=None, region=None, stream=None, redraw=True)
+
+    @site.changes(
+        Input("extend-start", "n_clicks"),
+        *(State(f"extend-{name}", "value") for name in ("streams", "codes", "bundled", "history")),
+        State("extend-map", "filename"),
+        State("extend-map", "contents"),
+    )
+    def extend(view: View, clicks: int | None, *form: Any) -> None:
+        if not clicks or view.dataset is None:
+            return
+        streams, codes = (
+            [*filter(None, map(str.strip, (text or "").split(";")))] for text in form[:2]
+        )
+        bundled, history, names, contents = form[2:]
+        # Any other text would be opened as a path on the server.
+        if bundled and bundled not in bundled_maps():
+            raise InputError("Choose one of the bundled maps.")
+        regions = uploaded_map(names, contents) if contents else bundled or None
+        if regions is None and (codes or not streams):
+            raise InputError("Name a disease, or choose the map that holds the new regions.")
+        zeros, sender = history == "zero", flask.g.get("user")
+        added = updates.extend(site.jobs, view.dataset.id, regions, codes, streams, zeros, sender)
+        notify(added.message)
+        go(data=view.dataset.id, run=None, redraw=True)
+
+
+def _preview(found: updates.Preview) -> list[Any]:
+    summary, *warnings = found.message.split(" Warning: ")
+    take = button("Take this file", {"take_file": "yes"}, primary=True)
+    if found.objection:
+        warnings = [
+            text for text in warnings if text.removeprefix("It removes") not in found.objection
+        ]
+        take = button("Take it anyway", {"take_file": "anyway"})
+    return [
+        notice(html.Span(summary)),
+        notice(html.Span(_for_the_page(found.objection)), tone="bad") if found.objection else None,
+        html.Ul([html.Li(text) for text in warnings], className="notes") if warnings else None,
+        html.Div([take, button("Cancel", {"take_file": "no"})], className="row"),
+    ]
+
+
+def _for_the_page(advice: str) -> str:
+    """The same advice, naming the page's controls in place of the command's options."""
+    for mode, label in _MODES.items():
+        advice = advice.replace(f"use `--mode {mode}`", f"choose “{label}”")
+    return advice
+
+
+def _undo_button(view: View) -> Any:
+    if (
+        not (view.dataset and may_change())
+        or len(view.store.datasets.versions(view.dataset.id)) < 2
+    ):
+        return None
+    question = "Go back to the counts as they were before the last update? Its runs are deleted."
+    confirmed = dcc.ConfirmDialogProvider(
+        button("Undo the last update", "update-undo"),
+        id={"undo_version": view.dataset.snapshot_id},
+        message=question,
+    )
+    return html.Div(confirmed, className="row")
 
 
 def _files(view: View) -> list[Any]:

@@ -1,0 +1,153 @@
+"""Taking in a feed's later files."""
+
+import hashlib
+import logging
+from bisect import bisect_right
+from typing import NamedTuple
+
+from onsetmap.data.reading import Source
+from onsetmap.data.reading.files.source import open_source
+from onsetmap.data.updating import Mode
+from onsetmap.data.updating.versions import seen_since
+from onsetmap.errors import InputError
+from onsetmap.jobs.queue import Jobs
+from onsetmap.jobs.updates.intake import (
+    Doubtful,
+    Intake,
+    read_file,
+    require_safe,
+    take_in,
+)
+from onsetmap.store import DatasetRecord, Store, StoreError
+from onsetmap.store.deliveries import Delivery
+
+log = logging.getLogger(__name__)
+
+
+def update(
+    jobs: Jobs,
+    dataset_id: int,
+    source: Source,
+    sender: str | None = None,
+    force: bool = False,
+    mode: Mode | None = None,
+) -> Delivery:
+    """Add a file's periods and revisions, and queue every watched model.
+
+    A file that cannot be used is recorded as refused, and raises `InputError`.
+
+    Args:
+        force: Take it even if it was taken before, or looks like a mistake.
+        mode: For this file and later ones. By default, the data set's.
+    """
+    store, content = jobs.store, digest(source)
+    while True:
+        base = require_dataset(store, dataset_id)
+        if not force and (repeat := _taken_before(store, base, source, sender)):
+            store.datasets.set_mode(dataset_id, mode or base.mode)
+            return repeat
+        facts = {"mode": mode or base.mode, "mode_before": base.mode}
+        try:
+            intake = examine_update(store, base, source, mode)
+            if not force:
+                require_safe(intake)
+        except StoreError:
+            raise
+        except InputError as error:
+            reason = _reason(error, source)
+            facts["is_unread"] = not isinstance(error, Doubtful)
+            refusal = Delivery(source.name, content, "refused", reason, sender, facts=facts)
+            store.deliveries.add(refusal, base)
+            raise InputError(f"{source.name}: {reason}") from error
+        is_news = _is_news(intake, base)
+        delivery = Delivery(
+            source.name,
+            content,
+            "applied" if is_news else "unchanged",
+            intake.message(is_done=True, is_news=is_news),
+            sender,
+            problem=" ".join(intake.problems) or None,
+            facts=intake.facts | facts | {"is_agreed": force},
+        )
+        # If another update has landed meanwhile, merge with that one instead.
+        if store.deliveries.add(delivery, base, intake.merger.data if is_news else None, mode):
+            log.info("Data set %d: a file was %s", dataset_id, delivery.outcome)
+            jobs.wakeup.ring()
+            return delivery
+
+
+class Unreadable(InputError):
+    """A file that `update` would refuse even if it were forced."""
+
+
+class Preview(NamedTuple):
+    """What `update` would do. With an `objection`, it takes the file only if it is forced."""
+
+    message: str
+    objection: str | None
+
+
+def preview(jobs: Jobs, dataset_id: int, source: Source, mode: Mode | None = None) -> Preview:
+    """Store nothing. A file that cannot be read raises `Unreadable`."""
+    store = jobs.store
+    base = require_dataset(store, dataset_id)
+    try:
+        intake = examine_update(store, base, source, mode)
+    except StoreError:
+        raise
+    except InputError as error:
+        raise Unreadable(f"{source.name}: {_reason(error, source)}") from error
+    repeat = _taken_before(store, base, source, None)
+    objection = repeat.message if repeat else " ".join(intake.objections) or None
+    return Preview(intake.message(is_done=False, is_news=_is_news(intake, base)), objection)
+
+
+def examine_update(store: Store, base: DatasetRecord, source: Source, mode: Mode | None) -> Intake:
+    source, stored = open_source(source), store.datasets.with_triangle(base)
+    reading = read_file(source, stored, store.datasets.read_options(base.id), mode or base.mode)
+    earlier = [each for each in store.deliveries.all(base.id) if each.is_taken]
+    since = 0
+    if stored.triangle is None:
+        dates, versions = stored.calendar.iso_dates, store.datasets.versions(base.id)
+        since = seen_since([bisect_right(dates, version.last_date) for version in versions])
+    return take_in(source, reading, stored, mode or base.mode, earlier, since)
+
+
+def digest(source: Source) -> str:
+    """Of the content, so that neither a new name nor gzip makes a file new."""
+    try:
+        return hashlib.sha256(open_source(source).content).hexdigest()
+    except InputError:
+        return hashlib.sha256(source.content).hexdigest()
+
+
+def require_dataset(store: Store, dataset_id: int) -> DatasetRecord:
+    if record := store.datasets.get(dataset_id):
+        return record
+    raise InputError("That data set has been deleted.")
+
+
+def _taken_before(
+    store: Store, base: DatasetRecord, source: Source, sender: str | None
+) -> Delivery | None:
+    """Taking a file again could undo the revisions that have come since, or double its cases."""
+    for earlier in store.deliveries.of_file(base.id, digest(source)):
+        if earlier.is_taken:
+            message = f"This file was already taken in, on {earlier.received:%Y-%m-%d}."
+            return Delivery(source.name, earlier.digest, "unchanged", message, sender)
+    return None
+
+
+def _is_news(intake: Intake, base: DatasetRecord) -> bool:
+    merger = intake.merger
+    return bool(merger.added or merger.revised) or merger.data.fingerprint() != base.fingerprint
+
+
+def _reason(error: InputError, source: Source) -> str:
+    reason = str(error).removeprefix(f"{source.name}: ")
+    reason = reason.removeprefix(f"{source.name.removesuffix('.gz')}: ")
+    if reason.startswith("Not on the map"):
+        # A feed's options are fixed, so the reader's advice on them does not apply.
+        found = reason.partition(" Give each its region")[0].partition(" Check the map")[0]
+        return f"{found} Correct the file, or add the region with `onsetmap extend`."
+    return reason
