@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import onsetmap
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.grouping import group_alarms, label_signals
 from onsetmap.alarms.growth import trend_of
 from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.rules import Policy
-from onsetmap.alarms.signals import AsKnown
 from onsetmap.api.signals import signals
 from onsetmap.data.triangle import Triangle
 from tests.support.builders import dataset, grid_regions, run_cli

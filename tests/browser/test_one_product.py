@@ -19,7 +19,7 @@ def test_every_page_is_reached_by_keyboard_passes_axe_and_fits_a_tablet(jobs, da
         finished_run(jobs, rich_result())
     page.set_viewport_size({"width": 768, "height": 1024})
     page.goto(dashboard)
-    for each in all_pages():
+    for each in (each for each in all_pages() if each.listed):
         link = page.locator("#navigation").get_by_role("link", name=each.title)
         link.press("Enter")
         expect(link).to_have_attribute("aria-current", "page")

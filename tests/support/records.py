@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from onsetmap.alarms.signals import AsKnown
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.results.result import Provenance
 from onsetmap.store import RunRequest
 from onsetmap.store.alarms.recording import alarm_recorder

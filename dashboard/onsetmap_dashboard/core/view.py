@@ -12,10 +12,10 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from onsetmap import InputError, Result
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.history import Alarm
 from onsetmap.alarms.reviews import Review
 from onsetmap.alarms.rules import Policy, policy_for
-from onsetmap.alarms.signals import AsKnown
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.store import DatasetRecord, RunRecord
 from onsetmap_dashboard.core.attention import Urgency, urgency_of

@@ -10,10 +10,11 @@ from jaxtyping import Bool, Float, Int
 
 from onsetmap import Result
 from onsetmap.alarms import history
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.history import Status, episodes_of
 from onsetmap.alarms.reviews import Decision, Review, decision_on
 from onsetmap.alarms.rules import Policy, policy_for
-from onsetmap.alarms.signals import AsKnown, Signal, most_urgent_first
+from onsetmap.alarms.signals import Signal, most_urgent_first
 from onsetmap.data.calendar import Period
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap_dashboard.core import formatting
@@ -25,6 +26,8 @@ STATUSES: tuple[Status, ...] = ("new", "ongoing", "ended")
 LATELY: dict[Period, int] = {"day": 7, "week": 1, "month": 1, "year": 1}
 # Periods in a trend line.
 RECENT: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
+
+_NEARLY_ALL = 0.9
 
 Cell = tuple[int, int]
 
@@ -156,6 +159,15 @@ class Situation:
     def streams(self) -> tuple[str, ...]:
         return self.result.data.counts.streams
 
+    def incomplete(self, stream: int) -> int:
+        """How many of the last periods await reports: the delay of nine in ten recent cases."""
+        if not (rows := self.result.data.triangle):
+            return 0
+        own = slice(*np.searchsorted(rows.reported, [self.recent.start, self.period + 1]))
+        cases = np.where(rows.stream[own] == stream, np.maximum(rows.count[own], 0), 0)
+        by_delay = np.bincount(rows.reported[own] - rows.period[own], cases, 1).cumsum()
+        return int(np.searchsorted(by_delay, _NEARLY_ALL * by_delay[-1]))
+
     def policy(self, stream: int) -> Policy | None:
         return policy_for(self.result, self.policies, self.streams[stream])
 
@@ -163,11 +175,12 @@ class Situation:
         policy = self.policy(stream)
         return policy.threshold if policy else self.result.threshold
 
-    def label(self, cell: Cell) -> str:
+    def label(self, cell: Cell, named_stream: bool = True) -> str:
         """The region's name, and the stream's where there are several."""
         name = formatting.region_labels(self.result.data.regions)[cell[0]]
-        aside = ", barely raised" if self.is_bystander(cell) else ""
-        return f"{name} ({self.streams[cell[1]]}{aside})" if len(self.streams) > 1 else name
+        stream = [self.streams[cell[1]]] if named_stream and len(self.streams) > 1 else []
+        remarks = ", ".join([*stream, *["barely raised"] * self.is_bystander(cell)])
+        return f"{name} ({remarks})" if remarks else name
 
     def place(self, signal: Signal, most: int = 3, named_stream: bool = True) -> str:
         """A signal's regions, from where it began, and its stream where there are several."""

@@ -5,8 +5,9 @@ from typing import Any, get_args
 
 import pandas as pd
 
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.reviews import Decision, Review, decision_on
-from onsetmap.alarms.signals import AsKnown, Signal, SignalStatus
+from onsetmap.alarms.signals import Signal, SignalStatus
 from onsetmap.errors import InputError, suggestion
 
 SIGNAL_COLUMNS = (

@@ -5,115 +5,22 @@ takes its id from the first of its alarms to be raised, and answers to those of 
 """
 
 import hashlib
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from scipy import sparse
 
-from onsetmap.alarms.grouping import GRACE, group_alarms
 from onsetmap.alarms.growth import Trend, trend_of
-from onsetmap.alarms.history import Alarm, AlarmState, states_on
-from onsetmap.alarms.rules import Policy, raised_levels
-from onsetmap.alarms.widespread import WHOLE_MAP, widespread_alarms
-from onsetmap.data.dataset import Dataset
-from onsetmap.results.result import Result
+from onsetmap.alarms.history import AlarmState
+from onsetmap.alarms.widespread import WHOLE_MAP
+
+if TYPE_CHECKING:
+    from onsetmap.alarms.as_known import AsKnown
 
 SignalStatus = Literal["new", "spreading", "ongoing", "raised", "ended"]
-
-
-@dataclass(frozen=True, eq=False)
-class AsKnown:
-    """A result and its alarms on one date. Nothing here looks past that date.
-
-    Attributes:
-        alarms: A watched model's record, or else `alarms_of(result, policies)`.
-    """
-
-    result: Result
-    alarms: Sequence[Alarm]
-    period: int
-    policies: tuple[Policy, ...] = ()
-
-    @property
-    def date(self) -> str:
-        return self.result.data.calendar.iso_dates[self.period]
-
-    @cached_property
-    def data(self) -> Dataset:
-        """The counts as they had been reported by the date."""
-        whole = self.result.data
-        return whole if self.period + 1 == len(whole.calendar) else whole.head(self.period + 1)
-
-    @cached_property
-    def states(self) -> list[AlarmState]:
-        """Every alarm raised by the date, in the regions and streams that the result has."""
-        regions, streams = self.result.data.regions.position, set(self.result.data.counts.streams)
-        own = (
-            alarm for alarm in self.alarms if alarm.region in regions and alarm.stream in streams
-        )
-        return states_on(own, self.date)
-
-    @cached_property
-    def signals(self) -> list["Signal"]:
-        """Every signal so far, oldest first."""
-        by_stream = defaultdict(list)
-        widespread = widespread_alarms(self.result, self.policies, self.states, self.period)
-        for state in [*self.states, *states_on(widespread, self.date)]:
-            by_stream[state.alarm.stream].append(state)
-        found = [
-            Signal(self, tuple(sorted(members, key=_order_raised)))
-            for states in by_stream.values()
-            for members in self.grouped(states)
-        ]
-        return sorted(found, key=lambda signal: _order_raised(signal.members[0]))
-
-    def find(self, signal_id: str) -> "Signal | None":
-        """By its id, or by that of a signal which has since merged into it."""
-        return next((signal for signal in self.signals if signal_id in signal.ids), None)
-
-    def grouped(self, states: Sequence[AlarmState]) -> list[list[AlarmState]]:
-        """Alarms of one stream, in the groups that touch."""
-        regions, index = self.result.data.regions, self.period_of
-        place = [regions.position.get(state.alarm.region, len(regions)) for state in states]
-        labels = group_alarms(
-            np.array(place, int),
-            np.array([index[state.alarm.declared] for state in states], int),
-            np.array([index[state.last] for state in states], int),
-            self._neighbours,
-            GRACE[self.result.data.calendar.period],
-        )
-        groups = defaultdict(list)
-        for label, state in zip(labels.tolist(), states, strict=True):
-            groups[label].append(state)
-        return list(groups.values())
-
-    def is_still_raised(self, state: AlarmState) -> bool:
-        """The alarm is open only because its level has stayed up."""
-        data, alarm = self.result.data, state.alarm
-        if state.ended or state.last == self.date or alarm.region == WHOLE_MAP:
-            return False
-        cell = data.regions.position[alarm.region], data.counts.streams.index(alarm.stream)
-        return bool(self._raised[cell])
-
-    @cached_property
-    def period_of(self) -> dict[str, int]:
-        return {date: period for period, date in enumerate(self.result.data.calendar.iso_dates)}
-
-    @cached_property
-    def _raised(self) -> Bool[np.ndarray, "region stream"]:
-        return raised_levels(self.result, slice(self.period, self.period + 1))[0]
-
-    @cached_property
-    def _neighbours(self) -> sparse.csr_array:
-        """With the whole map as one more region, beside every other."""
-        links = self.result.data.regions.neighbours
-        every = np.ones((links.shape[0], 1))
-        return sparse.csr_array(sparse.block_array([[links, every], [every.T, None]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +32,7 @@ class Signal:
             region in alarm is a member whose region is `WHOLE_MAP`.
     """
 
-    known: AsKnown
+    known: "AsKnown"
     members: tuple[AlarmState, ...]
 
     @cached_property
@@ -159,7 +66,8 @@ class Signal:
 
     @property
     def start(self) -> str:
-        return min(state.alarm.start for state in self.members)
+        """The first period whose cases raised it."""
+        return self.known.result.data.calendar.iso_dates[min(self._first_periods)]
 
     @property
     def declared(self) -> str:
@@ -218,16 +126,18 @@ class Signal:
     def span(self) -> slice:
         """Its periods. A level that is still raised counts up to the date."""
         index = self.known.period_of
-        return slice(index[self.start], (index[self.last] if self.ended else self.known.period) + 1)
+        return slice(
+            min(self._first_periods), (index[self.last] if self.ended else self.known.period) + 1
+        )
 
     @cached_property
     def cells(self) -> Bool[np.ndarray, "span region"]:
         """Where it was, in each period of `span`."""
         regions, index, span = self.known.result.data.regions, self.known.period_of, self.span
         cells = np.zeros((span.stop - span.start, len(regions)), bool)
-        for state in self.members:
+        for state, first in zip(self.members, self._first_periods, strict=True):
             stop = index[state.last] + 1 if state.ended else span.stop
-            rows = slice(index[state.alarm.start] - span.start, stop - span.start)
+            rows = slice(first - span.start, stop - span.start)
             cells[rows, regions.position.get(state.alarm.region, slice(None))] = True
         return cells
 
@@ -255,6 +165,10 @@ class Signal:
     def trend(self) -> Trend | None:
         """Whether its regions' counts are growing. None once it has ended."""
         return None if self.ended else trend_of(self.known.data, self.regions, self.stream_index)
+
+    @cached_property
+    def _first_periods(self) -> list[int]:
+        return [self.known.first_period(state.alarm) for state in self.members]
 
     @property
     def _counts(self) -> Float[np.ndarray, "span region"]:
@@ -288,8 +202,3 @@ def most_urgent_first(signals: Iterable[Signal], least_count: int = 0) -> list[S
         return signal.ended is not None, -size * (2 if is_growing and size > 0 else 1)
 
     return sorted(signals, key=urgency)
-
-
-def _order_raised(state: AlarmState) -> tuple[str, int, str, str]:
-    alarm = state.alarm
-    return alarm.known, alarm.id or 0, alarm.declared, alarm.region

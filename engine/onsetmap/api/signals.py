@@ -4,9 +4,9 @@ import datetime as dt
 
 import pandas as pd
 
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.signal_table import signal_table
-from onsetmap.alarms.signals import AsKnown
 from onsetmap.api.detection import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError

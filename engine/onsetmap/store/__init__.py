@@ -19,6 +19,7 @@ from onsetmap.store.datasets import DatasetRecord, Datasets
 from onsetmap.store.deliveries import Deliveries
 from onsetmap.store.freshness import Freshness, judge_freshness
 from onsetmap.store.migrations import migrate
+from onsetmap.store.outbox import Outbox
 from onsetmap.store.query_cache import remember_reads, until_changed
 from onsetmap.store.work.batches import Batches, BatchRecord, TaskPlan, Tasks
 from onsetmap.store.work.runs import RunRecord, RunRequest, Runs
@@ -68,6 +69,7 @@ class Store:
         self.alarms = Alarms(self.engine)
         self.signals = Signals(self.engine)
         self.known_outbreaks = KnownOutbreaks(self.engine)
+        self.outbox = Outbox(self.engine)
         self.batches = Batches(self.engine)
         self.tasks = Tasks(self.engine)
         self.accounts = Accounts(self.engine)
@@ -77,8 +79,14 @@ class Store:
 
     def freshness(self, dataset: DatasetRecord, today: dt.date | None = None) -> Freshness:
         latest_runs = [self.watches.latest_run(watch.id) for watch in self.watches.all(dataset.id)]
-        deliveries = self.deliveries.all(dataset.id, most=2)
-        return judge_freshness(dataset, deliveries, latest_runs, today or dt.date.today())
+        deliveries = self.deliveries.all(dataset.id, most=20)
+        return judge_freshness(
+            dataset,
+            deliveries,
+            latest_runs,
+            today or dt.date.today(),
+            self.outbox.trouble(dataset.id),
+        )
 
     def record_of(self, run: RunRecord, date: str) -> tuple[Alarm, ...] | None:
         """The record behind a watched model's run, if it has been brought up to the date."""
@@ -88,8 +96,9 @@ class Store:
         return self.alarms.history(watch.id)
 
     def revision(self) -> tuple[object, ...]:
-        """Changes with any policy, review or file, and each day, when a feed may turn stale."""
-        return (*self._newest_entries(), dt.date.today())
+        """Changes with any policy, review, file or notice, and each day, when a feed may turn stale."""
+        stuck = (self.outbox.trouble(each.id) for each in self.datasets.all())
+        return (*self._newest_entries(), *stuck, dt.date.today())
 
     def close(self) -> None:
         self.engine.dispose()

@@ -7,10 +7,10 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.history import Status, alarms_of
 from onsetmap.alarms.rules import alarms_under
 from onsetmap.alarms.signal_table import signal_table
-from onsetmap.alarms.signals import AsKnown
 from onsetmap.api.detection import as_date
 from onsetmap.api.signals import period_as_of
 from onsetmap.errors import InputError, suggestion

@@ -68,7 +68,9 @@ def whole_table(situation: Situation) -> pd.DataFrame:
 def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
     result, cell = situation.result, alarm.cell
     counts = situation.known.data.counts.values[situation.recent, *cell]
-    image = sparkline(counts, situation.rule_met[situation.recent, *cell])
+    image = sparkline(
+        counts, situation.rule_met[situation.recent, *cell], situation.incomplete(alarm.stream)
+    )
     span = formatting.plural(len(counts), situation.unit)
     word = "Still raised" if alarm.still_raised else alarm.status.capitalize()
     status = f"{sentences.STATUS_MARKS[alarm.status]} {word}"
@@ -86,7 +88,9 @@ def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
 def _evidence_link(view: View, situation: Situation, cell: Cell) -> dcc.Link:
     code = situation.result.data.regions.codes[cell[0]]
     stream = situation.streams[cell[1]] if len(situation.streams) > 1 else None
-    return dcc.Link(situation.label(cell), view.href("/map", region=code, stream=stream))
+    return dcc.Link(
+        situation.label(cell, named_stream=False), view.href("/map", region=code, stream=stream)
+    )
 
 
 def _score(situation: Situation, cell: Cell) -> str:

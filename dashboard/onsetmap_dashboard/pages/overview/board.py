@@ -29,7 +29,7 @@ _HOW_TO_READ = [
         "Change compares the latest periods with as many before them, as those stood when they "
         "were equally fresh. An arrow marks a change that chance would seldom give. Last year is "
         "the final count of the same periods. The trend line is shaded while any region was in "
-        "alarm."
+        "alarm, and dotted where reports are still due."
     ),
 ]
 
@@ -96,9 +96,7 @@ def _row(
             "Open signals": _signals(line, figures),
             "Cases": _cases(figures, nowcast),
             "Change": _change(line, figures),
-            "Last year": "–"
-            if math.isnan(figures.last_year)
-            else formatting.number(figures.last_year),
+            "Last year": _last_year(line, figures),
             "Trend": html.Img(src=figures.sparkline, alt="Recent counts", className="sparkline"),
         }
     return row | {"Data": _freshness(line, feed)}
@@ -156,6 +154,13 @@ def _change(line: Line, figures: Figures) -> Any:
     span = counted(trend.periods, line.dataset.period)
     lead = html.Span(f"{_ARROWS[trend.direction]} {share}".strip(), className=trend.direction)
     return html.Span([lead, html.Small(f" {recent} in {span}, from {earlier}")])
+
+
+def _last_year(line: Line, figures: Figures) -> Any:
+    if figures.trend is None or math.isnan(figures.last_year):
+        return "–"
+    span = counted(figures.trend.periods, line.dataset.period)
+    return html.Span([formatting.number(figures.last_year), html.Small(f" in {span}")])
 
 
 def _freshness(line: Line, feed: Freshness) -> html.Span:

@@ -5,7 +5,8 @@ from dataclasses import asdict, dataclass, replace
 
 import sqlalchemy as sa
 
-from onsetmap.alarms.signals import AsKnown, Signal
+from onsetmap.alarms.as_known import AsKnown
+from onsetmap.alarms.signals import Signal
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.errors import InputError
 from onsetmap.store.alarms.tables import known_outbreaks

@@ -9,10 +9,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.history import Course
 from onsetmap.alarms.record import Raised, Update, findings_of
 from onsetmap.alarms.rules import Policy, counts_then, policy_for
-from onsetmap.alarms.signals import AsKnown
 from onsetmap.results.result import Result
 from onsetmap.store.alarms.known_outbreaks import follow_confirmed
 from onsetmap.store.alarms.queries import as_alarm, whole_record

@@ -7,8 +7,9 @@ from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.reviews import Action, Extent, Review, decision_on, extent_of, reviews_of
-from onsetmap.alarms.signals import AsKnown, Signal, alarm_key
+from onsetmap.alarms.signals import Signal, alarm_key
 from onsetmap.errors import InputError
 from onsetmap.store.alarms.known_outbreaks import confirm, unconfirm
 from onsetmap.store.alarms.queries import Announcements, checked_note
