@@ -96,7 +96,7 @@ class Store:
         return self.alarms.history(watch.id)
 
     def revision(self) -> tuple[object, ...]:
-        """Changes with any policy, review, file or notice, and each day, when a feed may turn stale."""
+        """Changes with any policy, review, file or notice, and daily, as a feed may turn stale."""
         stuck = (self.outbox.trouble(each.id) for each in self.datasets.all())
         return (*self._newest_entries(), *stuck, dt.date.today())
 
