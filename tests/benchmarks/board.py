@@ -70,9 +70,8 @@ def main(count=50):
                 link = page.locator("#overview-signals td a").first
                 signal.append(seconds_until(page, "#signal-map .regions path[fill]", link.click))
     for name, times in (("The board", board), ("A signal's page", signal)):
-        print(
-            f"{name}: {times[0]:.2f} s at first, then a median of {statistics.median(times[1:]):.2f} s"
-        )
+        later = statistics.median(times[1:])
+        print(f"{name}: {times[0]:.2f} s at first, then a median of {later:.2f} s")
 
 
 if __name__ == "__main__":
