@@ -80,6 +80,7 @@ def test_a_morning_at_a_time_gives_one_run(model):
     assert result.alarm[-3:, 2].any()
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 1000), st.integers(20, 69), st.sampled_from(["day", "week"]), st.booleans())
 def test_deleting_later_reports_changes_no_real_time_score_or_nowcast(seed, kept, period, is_feed):
@@ -130,3 +131,18 @@ def test_a_count_that_was_suppressed_on_release_stays_so_in_real_time():
 def test_data_that_is_too_short_once_incomplete_periods_wait_is_refused_with_the_reason():
     with pytest.raises(onsetmap.InputError, match="too incomplete"):
         onsetmap.detect(rising([20]).head(8), "ears")
+
+
+def test_a_slow_stream_does_not_hold_up_a_fast_one():
+    split = np.zeros((40, 2, 2, 4), int)
+    split[:, :, 0, 0], split[:, :, 1, 3] = steady(9, 40, 2), steady(9, 40, 2, seed=1)
+    data = from_increments(split)
+    result = onsetmap.detect(data, "ears", previous=onsetmap.detect(data.head(38), "ears"))
+    assert result.columns["scored_lag"][-1, 0].tolist() == [0, 3]
+    np.testing.assert_array_equal(result.score, onsetmap.detect(data, "ears").score)
+
+
+def test_a_feed_with_few_versions_says_so():
+    result = onsetmap.detect(reported_late(steady(20), DELAYS, since=117), "ears")
+    assert "only 3 days" in result.checks[-1].message
+    assert np.isnan(result.columns["score_revised"][-1]).all()

@@ -11,7 +11,7 @@ from onsetmap.nowcasting.intervals import LEVELS, Remainders, quantiles
 from onsetmap.nowcasting.nowcaster import Nowcaster
 from onsetmap.nowcasting.scoring import covered, weighted_interval_score
 from tests.support.builders import dataset
-from tests.support.triangles import from_increments, reported_late, steady
+from tests.support.triangles import from_increments, outage, reported_late, steady
 
 DELAYS = np.array([0.15, 0.35, 0.25, 0.15, 0.1])
 QUANTILES = list(QUANTILE_COLUMNS)
@@ -132,3 +132,13 @@ def test_a_bad_request_names_its_cause(options, message):
 def test_data_without_report_dates_is_refused():
     with pytest.raises(InputError, match=r"data\.report_date"):
         nowcast(dataset(steady(5)))
+
+
+@pytest.mark.parametrize("group_of", [None, np.array([0, 0, 0, 1, 1, 1])])
+def test_the_whole_maps_nowcast_allows_for_its_stalled_regions(group_of):
+    final = steady(100)
+    data = reported_late(final, DELAYS, arrives=outage([0, 1], 115, 125))
+    (found,) = Nowcaster(data, 0, group_of).each_morning(119, 120, 8)
+    np.testing.assert_allclose(found.quantiles[:, -1, 3], final[:-9:-1].sum(axis=1), rtol=0.12)
+    if group_of is not None:
+        np.testing.assert_allclose(found.quantiles[:, 0, 3], 300, rtol=0.2)

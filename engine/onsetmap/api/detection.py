@@ -100,7 +100,13 @@ def carry_on(
     The caller vouches that `previous` is this model's result for the first periods of `data`.
     """
     method = find_model(model)
-    run = _fit_each_stream if method.one_stream else _fit
+    # Streams that are scored together are released together, at the pace of the slowest.
+    goes_apart = (
+        method.streams_apart
+        and _needs_help_with_delay(method, data)
+        and len(data.counts.streams) > 1
+    )
+    run = _fit_each_stream if method.one_stream or goes_apart else _fit
     own = configuration.table(method.section, method.settings)
 
     def report(done: float, message: str, interim: Result | None = None) -> None:

@@ -6,19 +6,23 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.nowcasting.reports import SCALES
 
 
-def versions_seen(data: Dataset) -> int:
-    """How many periods' reports were seen as they came."""
-    if data.triangle is None:
-        return 0
-    reported = data.triangle.reported
-    return int(np.count_nonzero(np.bincount(reported[reported >= data.triangle.since])))
+def cautions(data: Dataset, morning: int | None = None, stream: int | None = None) -> list[str]:
+    """Say if no report had been late, or if the delays came from only a few versions.
 
-
-def cautions(data: Dataset) -> list[str]:
-    """Say if no report has been late, or if the delays come from only a few versions."""
-    if data.triangle is None or not data.triangle.delay.any():
+    By default this is about the last morning and every stream.
+    """
+    triangle = data.triangle
+    if triangle and morning is not None:
+        if morning < triangle.since - 1:
+            first = data.calendar.iso_dates[triangle.since - 1]
+            return [f"The first version of these counts runs to {first}. No earlier one was seen."]
+        triangle = triangle.head(morning + 1)
+    if triangle and stream is not None:
+        triangle = triangle.only(stream)
+    if triangle is None or not triangle.delay.any():
         return ["No report has been late so far, so the counts are taken as complete."]
-    seen, period = versions_seen(data), data.calendar.period
+    watched = triangle.reported[triangle.reported >= triangle.since]
+    seen, period = int(np.count_nonzero(np.bincount(watched))), data.calendar.period
     if seen >= SCALES[period].fast:
         return []
     return [

@@ -28,7 +28,7 @@ class Stalls(NamedTuple):
 
 
 def find_stalls(arrived: ByMorning, weekday: Float[np.ndarray, "morning"], span: int) -> Stalls:
-    """Weigh each run of near silence, up to twice `span` long, against the usual flow.
+    """Weigh each run of near silence, up to about twice `span` long, against the usual flow.
 
     Args:
         arrived: The cases reported on each morning, whatever their dates.
@@ -39,14 +39,15 @@ def find_stalls(arrived: ByMorning, weekday: Float[np.ndarray, "morning"], span:
     evidence = _log_mass(arrived, _TRICKLE * usual) - _log_mass(arrived, usual)
     # Reports on a morning when none were expected show a flow, though neither mean foresaw them.
     evidence = np.clip(evidence, -30, 12)
-    run = np.full_like(evidence, np.log(_STALL_STARTS / _STALL_GOES_ON))
-    odds, best = np.zeros_like(run), np.full_like(run, -np.inf)
-    length = np.zeros(run.shape, int)
-    for mornings in range(1, 2 * span + 1):
-        run += shifted(evidence, mornings - 1) + np.log(_STALL_GOES_ON)
-        odds += np.exp(run)
-        length[run > best] = mornings
-        np.maximum(best, run, out=best)
+    # The odds of runs up to `reach` long are built from those half as long.
+    whole = _STALL_GOES_ON * np.exp(evidence)
+    odds = best = whole * (_STALL_STARTS / _STALL_GOES_ON)
+    length, reach = np.ones(odds.shape, int), 1
+    while reach < 2 * span:
+        longer = whole * shifted(best, reach)
+        length = np.where(longer > best, reach + shifted(length, reach), length)
+        odds, best = odds + whole * shifted(odds, reach), np.maximum(best, longer)
+        whole, reach = whole * shifted(whole, reach), 2 * reach
     # The prior's own few percent are left out: a region that is always quiet is not behind.
     probability = np.maximum(odds / (1 + odds) - 0.1, 0) / 0.9
     return Stalls(probability, np.where(probability > 0, length, 0))

@@ -47,22 +47,22 @@ class Nowcaster:
 
     def each_morning(self, first: int, stop: int, lags: int, summed: int = 1) -> Iterator[Nowcast]:
         """Nowcast the last `lags` periods, or the sums of `summed` periods that end in them."""
-        scales = self.model.reports.scales
-        start = max(first - scales.errors, min(self.model.reports.first_late, first))
-        # Judging past errors takes today's view of every period that they were about.
-        reach = lags + scales.errors
-        past = list(self._remainders(start, first, lags, summed))
-        morning = first
-        for block in self._remainders(first, stop, reach, summed):
+        errors, first_late = self.model.reports.scales.errors, self.model.reports.first_late
+        start = max(first - errors, min(first_late, first))
+        # Judging past errors takes today's view of every period that they were about. The past
+        # mornings need fewer lags, but with few columns one pass costs less than two.
+        morning = start if self.model.reports.regions <= 2 else first
+        past = list(self._remainders(start, morning, lags, summed))
+        for block in self._remainders(morning, stop, lags + errors, summed):
             newest = block.at(np.s_[:, :lags])
-            known = Remainders(*map(np.concatenate, zip(*past, newest, strict=True)))
-            for row, at in enumerate(range(len(known.known) - len(block.known), len(known.known))):
-                count = min(morning - self.model.reports.first_late, scales.errors)
-                before = known.at(np.s_[at - max(count, 0) : at])
-                factor = inflation(before, block.at(row), scales.errors / 3)
-                yield Nowcast(morning, newest.known[row], quantiles(newest.at(row), factor))
-                morning += 1
-            past = [known.at(np.s_[-scales.errors :])]
+            so_far = Remainders(*map(np.concatenate, zip(*past, newest, strict=True)))
+            earlier = len(so_far.known) - len(block.known)
+            for row in range(max(first - morning, 0), len(block.known)):
+                judged = min(max(morning + row - first_late, 0), errors)
+                before = so_far.at(np.s_[earlier + row - judged : earlier + row])
+                factor = inflation(before, block.at(row), errors / 3)
+                yield Nowcast(morning + row, newest.known[row], quantiles(newest.at(row), factor))
+            morning, past = morning + len(block.known), [so_far.at(np.s_[-errors:])]
 
     def _remainders(self, first: int, stop: int, lags: int, summed: int) -> Iterator[Remainders]:
         width = max(lags + summed - 1, self.model.reports.scales.curve)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from onsetmap.nowcasting.delays import BAND_STARTS, Delays, bands
 from onsetmap.nowcasting.interruptions import Stalls, backlog_probability, find_stalls
@@ -44,15 +44,10 @@ def learn_habits(reports: Reports, delays: Delays, first: int, stop: int) -> Hab
     """Estimate the habits on the mornings from `first` up to `stop`, from a bounded past."""
     scales = reports.scales
     spans = (scales.fast, 2 * scales.fast, 4 * scales.fast)
-    start = max(first - spans[-1] - max(spans[1], 3 * scales.level) - spans[1] - 2, 0)
+    start = max(first - spans[-1] - max(spans[1], 4 * scales.level) - spans[1] - 2, 0)
     late, expected = _late_and_expected(reports, delays, start, stop)
 
-    which = reports.between(start, stop)
-    row, added = reports.reported[which] - start, np.maximum(reports.count[which], 0)
-    arrived = reports.table(row, stop - start, which, added)
-    stalls = find_stalls(arrived, delays.busy[start:stop], scales.level)
-    everywhere = stalls.probability[:, -1:] > stalls.probability
-    stalls = Stalls(*(np.where(everywhere, each[:, -1:], each) for each in stalls))
+    arrived, stalls = _flow(reports, delays, start, stop)
 
     all_late, all_expected = _over_bands(late), _over_bands(expected)
     usual = _ratio(trailing(all_late, spans[1]), trailing(all_expected, spans[1]), 2.0)
@@ -82,6 +77,37 @@ def learn_habits(reports: Reports, delays: Delays, first: int, stop: int) -> Hab
         backlog=backlog[own],
         level=trailing(arrived, scales.level)[own] / mornings,
     )
+
+
+def held_back(
+    reports: Reports, delays: Delays, group_of: Int[np.ndarray, "region"], first: int, stop: int
+) -> Float[np.ndarray, "length morning column"]:
+    """The share of each group's usual reports, and the map's, that is stalled for each length."""
+    span = 4 * reports.scales.level
+    start = max(first - span, 0)
+    arrived, stalls = _flow(reports, delays, start, stop)
+    usual = trailing(arrived, span)[first - start :, :-1]
+    probability, length = (each[first - start :, :-1] for each in stalls)
+    columns = int(group_of.max()) + 2
+    held = np.zeros((length.max() + 1, stop - first, columns))
+    totals = np.full(held.shape[1:], 1e-9)
+    morning, region = np.nonzero(probability)
+    for column_of in (group_of, np.full_like(group_of, columns - 1)):
+        cells = (length[morning, region], morning, column_of[region])
+        np.add.at(held, cells, (usual * probability)[morning, region])
+        for column in np.unique(column_of[region]):
+            totals[:, column] = np.maximum(usual[:, column_of == column].sum(axis=1), 1e-9)
+    return held / totals
+
+
+def _flow(reports: Reports, delays: Delays, start: int, stop: int) -> tuple[ByMorning, Stalls]:
+    """Each morning's reports and stalls. A stall of the whole map is one in every region."""
+    which = reports.between(start, stop)
+    row, added = reports.reported[which] - start, np.maximum(reports.count[which], 0)
+    arrived = reports.table(row, stop - start, which, added)
+    stalls = find_stalls(arrived, delays.busy[start:stop], reports.scales.level)
+    everywhere = stalls.probability[:, -1:] > stalls.probability
+    return arrived, Stalls(*(np.where(everywhere, each[:, -1:], each) for each in stalls))
 
 
 def _late_and_expected(

@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from onsetmap.nowcasting.delays import Delays, bands, learn_delays
-from onsetmap.nowcasting.regional import Habits, learn_habits
+from onsetmap.nowcasting.regional import Habits, held_back, learn_habits
 from onsetmap.nowcasting.reports import ByLag, ByMorning, Reports
+from onsetmap.nowcasting.sums import shifted
 
 # A period counts as settled once the map's count is expected to move by less than this share.
 SETTLED_WITHIN = 0.01
@@ -34,6 +35,7 @@ class DelayModel:
 
     def __init__(self, reports: Reports) -> None:
         self.reports = reports
+        self._members, self._group_of = reports, np.zeros(reports.regions, int)
 
     @cached_property
     def delays(self) -> Delays:
@@ -42,6 +44,7 @@ class DelayModel:
     def grouped(self, group_of: Int[np.ndarray, "region"]) -> "DelayModel":
         """Treat each group of regions as one region. The map's delays are learnt only once."""
         model = DelayModel(self.reports.grouped(group_of))
+        model._members, model._group_of = self.reports, group_of
         if self.reports.first_late < self.reports.periods:
             model.delays = self.delays
         return model
@@ -72,7 +75,11 @@ class DelayModel:
 
         unsettled = np.abs(of_map[own] - 1) > SETTLED_WITHIN
         window = (unsettled * np.arange(1, of_map.shape[1] + 1)).max(axis=1)
-        window = window + (stalled_for * (behind > 0.5)).max(axis=1)
+        held = self._held_back(first, stop) * late[own] * (1 - behind)
+        partly_stalled_for = (np.arange(len(held))[:, None, None] * (held > SETTLED_WITHIN)).max(
+            axis=0
+        )
+        window = window + np.hstack([stalled_for * (behind > 0.5), partly_stalled_for]).max(axis=1)
         window = np.minimum(window, np.arange(first, stop) + 1)
         lags = int(window.max()) if lags is None else lags
 
@@ -80,11 +87,22 @@ class DelayModel:
         backlog = self._backlog_or_first_versions(habits, start, stop) * late
         cleared = backlog * self._cleared(of_map, habits.level, start, stop)
         _allow_for_backlogs(share, variance, backlog, cleared, reports.scales.level)
+        _allow_for_stalled_members(share, variance, held)
         _allow_for_stalls(share, variance, behind, stalled_for)
         share[~late[own, 0]], variance[~late[own, 0]] = 1, 0
         known = reports.known(first, stop, lags)
         landed = (habits.backlog * late)[own]
         return Shares(known, share, variance, behind, stalled_for, landed, window)
+
+    def _held_back(self, first: int, stop: int) -> Float[np.ndarray, "length morning column"]:
+        """`held_back`, for the columns that hold several regions."""
+        several = np.bincount(self._group_of) > 1
+        found = held_back(self._members, self.delays, self._group_of, first, stop)
+        held = np.zeros((*found.shape[:2], self.reports.regions + 1))
+        held[:, :, -1] = found[:, :, -1] * (self._members.regions > 1)
+        if self._members is not self.reports:
+            held[:, :, :-1] = found[:, :, :-1] * several
+        return held
 
     def _backlog_or_first_versions(self, habits: Habits, start: int, stop: int) -> ByMorning:
         """A feed's first versions may each be a batch, for all that can yet be told."""
@@ -133,17 +151,31 @@ def _allow_for_backlogs(
 ) -> None:
     """Raise, in place, the shares of the periods that a backlog may have completed."""
     mornings, lags, _ = share.shape
-    probability, part = np.zeros((2, mornings, share.shape[2]))
-    for lag in range(lags):
-        if lag < min(span, len(backlog)):
-            # The first mornings of all have no morning that long before them.
-            rows = min(mornings, len(backlog) - lag)
-            then = slice(len(backlog) - lag - rows, len(backlog) - lag)
-            np.maximum(probability[-rows:], backlog[then], out=probability[-rows:])
-            np.maximum(part[-rows:], cleared[then], out=part[-rows:])
-        missing = np.maximum(1 - share[:, lag], 0)
-        share[:, lag] += part * missing
-        variance[:, lag] += probability * (missing / 4) ** 2
+    # A backlog bears on the periods that had ended when it landed.
+    landed = np.arange(len(backlog) - mornings, len(backlog))[:, None] - np.arange(min(span, lags))
+    missing = np.maximum(1 - share, 0)
+    for values, target, size in (
+        (cleared, share, missing),
+        (backlog, variance, (missing / 4) ** 2),
+    ):
+        most = np.maximum.accumulate(values[np.maximum(landed, 0)], axis=1)
+        target[:, :span] += most * size[:, :span]
+        if lags > span:
+            target[:, span:] += most[:, -1:] * size[:, span:]
+
+
+def _allow_for_stalled_members(
+    share: ByLag, variance: ByLag, held: Float[np.ndarray, "length morning column"]
+) -> None:
+    """Lower, in place, the shares of the map or a group by what its stalled regions owe."""
+    columns = np.flatnonzero(held.any(axis=(0, 1)))
+    usual = share[:, :, columns]
+    owed = np.zeros_like(usual)
+    for length in np.flatnonzero(held.any(axis=(1, 2))):
+        then = shifted(usual.swapaxes(0, 1), length).swapaxes(0, 1)
+        owed += 0.99 * held[length][:, None, columns] * (usual - then)
+    share[:, :, columns] -= owed
+    variance[:, :, columns] += (owed / 3) ** 2
 
 
 def _allow_for_stalls(

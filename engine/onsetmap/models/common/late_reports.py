@@ -180,7 +180,9 @@ def _with_earlier_evidence(result: Result, previous: Result, done: int) -> Resul
     """A resumed pass has evidence only for its new periods. The rest is in `previous`."""
     last = result.data.calendar.iso_dates[done - 1] if done else ""
     joined = {
-        name: pd.concat([old[old["date"] <= last], new[new["date"] > last]], ignore_index=True)
+        name: pd.concat([old[old["date"] <= last], new[new["date"] > last]], ignore_index=True)[
+            new.columns
+        ]
         for name, new in result.tables.items()
         if "scored_date" in new and "scored_date" in (old := previous.tables.get(name, ()))
     }
