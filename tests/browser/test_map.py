@@ -13,6 +13,8 @@ from tests.support.driving import choose, download, settle
 from tests.support.holding import holding
 from tests.support.stores import finished_run, started_run
 
+pytestmark = pytest.mark.slow
+
 PALEST, DARKEST = "#fdf6e7", "#590d2b"
 
 

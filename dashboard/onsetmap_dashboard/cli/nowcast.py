@@ -83,4 +83,4 @@ def _stored(name: str) -> Dataset:
         hint = suggestion(name, names) if names else ""
         raise InputError(f"There is no file or data set {name!r}. {hint}".strip())
     say(*store.freshness(record).cautions)
-    return store.datasets.load(record.snapshot_id)
+    return store.datasets.with_triangle(record)

@@ -1,14 +1,16 @@
 """The counts of any set of regions as they were known on a date, with their nowcast."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from onsetmap import Dataset
+from onsetmap import Dataset, Result
 from onsetmap.data.calendar import Calendar
+from onsetmap.data.counts import Cells
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.nowcasting.nowcaster import Nowcaster
 from onsetmap.nowcasting.reports import Reports, unknown_on
 from onsetmap.nowcasting.shares import DelayModel
@@ -48,16 +50,75 @@ class EpidemicCurve:
 
 
 def epidemic_curve(
-    data: Dataset, stream: int, regions: Iterable[int] | None = None, as_of: int | None = None
+    data: Dataset,
+    stream: int,
+    regions: Iterable[int] | None = None,
+    as_of: int | None = None,
+    known_outbreaks: Iterable[KnownOutbreak] | None = None,
 ) -> EpidemicCurve:
     """The curve of some regions, or of the whole map, by default as of the last period.
 
     The regions are nowcast as one, against the rest of the map. The answer is shared between
     viewers, and must not be changed.
+
+    Args:
+        known_outbreaks: To mark in place of the data's own.
     """
     chosen = tuple(range(len(data.regions)) if regions is None else sorted(set(map(int, regions))))
     as_of = len(data.calendar) - 1 if as_of is None else as_of
-    return recent_answer(data, (stream, chosen, as_of), lambda: _curve(data, stream, chosen, as_of))
+    curve = recent_answer(
+        data, (stream, chosen, as_of), lambda: _curve(data, stream, chosen, as_of)
+    )
+    if known_outbreaks is None:
+        return curve
+    return replace(curve, known_outbreak=_within(known_outbreaks, data, stream, chosen))
+
+
+def newest_nowcast(data: Dataset, stream: int, as_of: int) -> tuple[float, float, float] | None:
+    """The whole map's `low`, `median` and `high` for the period `as_of`, sooner than its curve.
+
+    It is None where the count is missing, or is expected to stay as it is.
+    """
+    if data.triangle is None:
+        return None
+
+    def work_out() -> np.ndarray:
+        nowcaster, column = nowcaster_of(data, stream, tuple(range(len(data.regions))))
+        (found,) = nowcaster.each_morning(as_of, as_of + 1, 1)
+        return np.append(found.quantiles[0, column, [0, 3, -1]], found.reported[0, column])
+
+    low, median, high, reported = recent_answer(data, ("newest", stream, as_of), work_out).tolist()
+    return None if np.isnan(reported) or low == high == reported else (low, median, high)
+
+
+def first_counts(result: Result) -> Cells:
+    """Each count as it stood at the end of its own period."""
+    return result.columns.get("reported_then", result.observed)
+
+
+@remembered
+def scored_counts(result: Result, stream: int) -> tuple[np.ndarray, np.ndarray]:
+    """By period and region, the count behind each real-time score and what it was compared with."""
+    expected, columns = result.expected[:, :, stream], result.columns
+    if "scored_lag" in columns:
+        lag = columns["scored_lag"][:, :, stream]
+        period = np.arange(len(lag))[:, None] - np.nan_to_num(lag).astype(int)
+        expected = np.where(np.isnan(lag), np.nan, np.take_along_axis(expected, period, axis=0))
+        return columns["scored_count"][:, :, stream], expected
+    if "reported_share" in columns:
+        expected = expected * columns["reported_share"][:, :, stream]
+    return first_counts(result)[:, :, stream], expected
+
+
+def expected_then(result: Result, stream: int, period: int) -> Float[np.ndarray, "region"]:
+    """A period's expected counts, or NaN if the model scored it only on a later morning."""
+    expected = result.expected[period, :, stream]
+    if (
+        "scored_lag" in result.columns
+        and not (result.columns["scored_lag"][period, :, stream] == 0).any()
+    ):
+        return np.full_like(expected, np.nan)
+    return expected
 
 
 def counts_known(data: Dataset, stream: int, as_of: int) -> Float[np.ndarray, "period region"]:
@@ -75,6 +136,13 @@ def summed(cells: Float[np.ndarray, "period region"], where: np.ndarray | None =
     """Sum the regions that have a value, or those in `where`. With none, the sum is NaN."""
     where = ~np.isnan(cells) if where is None else where
     return np.where(where.any(axis=1), cells.sum(axis=1, where=where), np.nan)
+
+
+def nowcaster_of(data: Dataset, stream: int, regions: tuple[int, ...]) -> tuple[Nowcaster, int]:
+    """A nowcaster that treats these regions as one, and the column in which it gives them."""
+    group_of = np.ones(len(data.regions), int)
+    group_of[list(regions)] = 0
+    return Nowcaster(data, stream, group_of, delay_model(data, stream)), 0 if group_of.any() else -1
 
 
 @remembered
@@ -101,13 +169,11 @@ def _curve(data: Dataset, stream: int, regions: tuple[int, ...], as_of: int) -> 
     reported, share, low, median, high = np.full((5, len(data.calendar)), np.nan)
     reported[: as_of + 1] = summed(counts_known(data, stream, as_of)[:, regions])
     if data.triangle is not None and regions:
-        group_of = np.ones(len(data.regions), int)
-        group_of[list(regions)] = 0
-        nowcaster = Nowcaster(data, stream, group_of, delay_model(data, stream))
+        nowcaster, column = nowcaster_of(data, stream, regions)
         shares = nowcaster.model.shares(as_of, as_of + 1)
         if window := int(shares.window[0]):
             (found,) = nowcaster.each_morning(as_of, as_of + 1, window)
-            periods, column = as_of - np.arange(window), 0 if group_of.any() else -1
+            periods = as_of - np.arange(window)
             share[periods] = shares.share[0, :, column]
             low[periods], median[periods], high[periods] = found.quantiles[:, column, [0, 3, -1]].T
     return EpidemicCurve(
@@ -120,16 +186,17 @@ def _curve(data: Dataset, stream: int, regions: tuple[int, ...], as_of: int) -> 
         low=low,
         median=median,
         high=high,
-        known_outbreak=_in_known_outbreak(data, stream, regions),
+        known_outbreak=_within(data.known_outbreaks, data, stream, regions),
     )
 
 
-def _in_known_outbreak(data: Dataset, stream: int, regions: tuple[int, ...]) -> np.ndarray:
+def _within(
+    outbreaks: Iterable[KnownOutbreak], data: Dataset, stream: int, regions: tuple[int, ...]
+) -> Bool[np.ndarray, "period"]:
     inside = np.zeros(len(data.calendar), bool)
-    for outbreak in data.known_outbreaks:
-        is_here = not outbreak.regions or any(
-            data.regions.codes[r] in outbreak.regions for r in regions
-        )
+    for outbreak in outbreaks:
+        codes = {data.regions.codes[region] for region in regions}
+        is_here = not outbreak.regions or not codes.isdisjoint(outbreak.regions)
         if is_here and outbreak.stream in (None, data.counts.streams[stream]):
             dates = np.array(data.calendar.iso_dates)
             inside |= (dates >= outbreak.start) & (dates <= outbreak.end)

@@ -13,8 +13,8 @@ from onsetmap_dashboard.figures.charts import Figure, Trace
 
 Shape = dict[str, Any]
 
-NOWCAST = "#17242f"
-NOWCAST_BAND = "rgba(23, 36, 47, 0.16)"
+NOWCAST = "#00704f"
+NOWCAST_BAND = "rgba(0, 158, 115, 0.25)"
 INCOMPLETE_BAND = "rgba(110, 125, 138, 0.14)"
 KNOWN_OUTBREAK_BAND = "rgba(204, 121, 167, 0.16)"
 _LATER = "#dbe2e8"
@@ -61,7 +61,9 @@ def curve_marks(
     is_known = index <= curve.as_of
     traces = []
     if not is_known.all():
-        traces.append(_bars(dates, curve.latest[periods], "With later reports", _LATER, _LATER))
+        traces.append(
+            _bars(dates, curve.latest[periods], "With later reports", _LATER, colours.OBSERVED)
+        )
     traces.append(
         _bars(dates, curve.reported[periods], "Reported", colours.OBSERVED, colours.MUTED)
     )
@@ -129,7 +131,7 @@ def _nowcast(curve: EpidemicCurve, periods: np.ndarray) -> list[Trace]:
             curve.median[run], curve.low[run], curve.high[run], strict=True
         )
     ]
-    line = charts.line(curve.calendar.iso_dates[run], curve.median[run], "Nowcast", NOWCAST, "dot")
+    line = charts.line(curve.calendar.iso_dates[run], curve.median[run], "Nowcast", NOWCAST)
     if len(dates) == 1:
         line |= {"mode": "lines+markers", "marker": {"size": 5}}
     return [

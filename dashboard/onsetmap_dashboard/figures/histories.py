@@ -3,117 +3,133 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from jaxtyping import Bool, Float
 
+from onsetmap import Dataset, Result
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import remembered
-from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.core.nowcasts import EpidemicCurve, Series, summed
 from onsetmap_dashboard.figures import charts, colours
-from onsetmap_dashboard.figures.charts import Figure, Trace
-from onsetmap_dashboard.figures.layers import MapLayer, map_layers, retrospective_layer
+from onsetmap_dashboard.figures.charts import Figure
+from onsetmap_dashboard.figures.epidemic_curves import curve_marks, shading
+from onsetmap_dashboard.figures.layers import MapLayer, map_layers
+
+Alarms = Bool[np.ndarray, "period region"]
 
 HEAT_MAP_ROWS = 40
 _BEFORE, _AFTER = 90, 45
-_MOST_BARS = 200
+_SHARED_DATES: dict[str, Any] = {
+    "xaxis": charts.DATE_AXIS | {"anchor": "y2"},
+    "hovermode": "x unified",
+    "hoversubplots": "axis",
+    "barmode": "overlay",
+    "bargap": 0.1,
+}
 
 
-def around(view: View) -> slice:
-    """The periods near the view's date."""
-    length = len(view.result.data.calendar)
-    start = max(min(view.period - _BEFORE, length - _BEFORE - _AFTER), 0)
+def periods_near(period: int, length: int) -> slice:
+    """The stretch of a calendar of this length to show around one period."""
+    start = max(min(period - _BEFORE, length - _BEFORE - _AFTER), 0)
     return slice(start, min(start + _BEFORE + _AFTER, length))
 
 
-def area_totals(view: View) -> tuple[np.ndarray, np.ndarray]:
-    """Observed and expected for each period, both over the regions that reported."""
-    observed = view.cells("observed")
-    reported = ~np.isnan(observed)
-    silent = np.where(reported.any(axis=1), 0, np.nan)
-    return (
-        observed.sum(axis=1, where=reported) + silent,
-        view.cells("expected").sum(axis=1, where=reported) + silent,
-    )
+def around(view: Any) -> slice:
+    return periods_near(view.period, len(view.result.data.calendar))
 
 
-def region_history(view: View, region: int, periods: slice) -> Figure:
+def area_totals(view: Any) -> tuple[np.ndarray, np.ndarray]:
+    return summed(view.cells("observed")), area_expected(view.result, view.stream_index)
+
+
+def area_expected(result: Result, stream: int) -> Series:
+    """The expected count of each period, over the regions that reported."""
+    return summed(result.expected[:, :, stream], ~np.isnan(result.observed[:, :, stream]))
+
+
+def region_history(
+    result: Result,
+    stream: int,
+    region: int,
+    curve: EpidemicCurve,
+    *,
+    alarms: Alarms,
+    threshold: float,
+    periods: slice,
+    date: str,
+) -> Figure:
     """Counts against their baseline, above the real-time and retrospective scores."""
-    result, calendar = view.result, view.result.data.calendar
+    calendar, layers = result.data.calendar, map_layers(result, stream)
     dates = calendar.iso_dates[periods]
-
-    def series(column: str) -> np.ndarray:
-        return view.cells(column)[periods, region]
-
-    traces = _counts(dates, series("observed"), series("expected"))
+    traces, shapes = curve_marks(curve, result.expected[:, region, stream], periods)
     if {"expected_low", "expected_high"} <= result.columns.keys():
-        low, high = series("expected_low"), series("expected_high")
+        low, high = (
+            result.columns[f"expected_{end}"][periods, region, stream] for end in ("low", "high")
+        )
         traces += charts.band(dates, low, high, "Usual range", colours.EXPECTED_BAND)
-    score = map_layers(result, view.stream_index)["score"]
-    for layer, name, colour, dash in (
-        (score, formatting.REAL_TIME, colours.REAL_TIME, "solid"),
-        (retrospective_layer(view), formatting.RETROSPECTIVE, colours.RETROSPECTIVE, "dot"),
+    hindsight = layers.get("p_retrospective") or layers.get("score_revised")
+    for layer, colour, dash in (
+        (layers["score"], colours.REAL_TIME, "solid"),
+        (hindsight, colours.RETROSPECTIVE, "dot"),
     ):
         if layer:
             values = layer.values[periods, region]
+            name = layer.label if layer.hindsight else formatting.REAL_TIME
             said = charts.hover_texts(values, layer.scale.say)
             traces.append(charts.line(dates, values, name, colour, dash, yaxis="y2", **said))
-    is_probability = score.scale is colours.PROBABILITY
+    is_probability = layers["score"].scale is colours.PROBABILITY
     lower_axis = charts.PERCENT_AXIS if is_probability else {}
     return charts.figure(
         traces,
-        xaxis=charts.DATE_AXIS | {"anchor": "y2"},
         yaxis={"domain": [0.4, 1]} | charts.COUNT_AXIS,
         yaxis2={"domain": [0, 0.32], "title": {"text": "Chance" if is_probability else "Score"}}
         | lower_axis,
         shapes=[
-            *_alarm_shading(calendar.dates[periods], view.alarms[periods, region]),
-            charts.rule("x", view.date),
-            charts.rule("y2", view.threshold, colours.MUTED, "dash"),
+            *shapes,
+            *shading(calendar, periods, alarms[:, region], "In alarm", colours.ALARM_BAND),
+            charts.rule("x", date),
+            charts.rule("y2", threshold, colours.MUTED, "dash"),
         ],
-        hovermode="x unified",
-        hoversubplots="axis",
-        bargap=0.1,
+        **_SHARED_DATES,
     )
 
 
-def area_history(view: View) -> Figure:
+def area_history(
+    result: Result, stream: int, curve: EpidemicCurve, alarms: Alarms, date: str
+) -> Figure:
     """The whole area's curve, above the number of regions in alarm."""
-    dates = view.result.data.calendar.iso_dates
-    scored = ~np.isnan(view.cells("score")).all(axis=1)
-    alarms = np.where(scored, view.alarms.sum(axis=1), np.nan)
-    lower = charts.line(dates, alarms, "Regions in alarm", colours.REAL_TIME, yaxis="y2")
+    scored = ~np.isnan(result.score[:, :, stream]).all(axis=1) | alarms.any(axis=1)
+    in_alarm = np.where(scored, alarms.sum(axis=1), np.nan)
+    dates = result.data.calendar.iso_dates
+    lower = charts.line(dates, in_alarm, "Regions in alarm", colours.REAL_TIME, yaxis="y2")
     lower["line"] |= {"shape": "hvh", "width": 1.5}
+    traces, shapes = curve_marks(curve, area_expected(result, stream), slice(None))
     return charts.figure(
-        [*_counts(dates, *area_totals(view)), lower],
-        xaxis=charts.DATE_AXIS | {"anchor": "y2"},
+        [*traces, lower],
         yaxis={"domain": [0.34, 1]} | charts.COUNT_AXIS,
         yaxis2={"domain": [0, 0.26], "title": {"text": "Alarms"}, "rangemode": "tozero"},
-        shapes=[charts.rule("x", view.date)],
-        hovermode="x unified",
-        hoversubplots="axis",
-        bargap=0.1,
+        shapes=[*shapes, charts.rule("x", date)],
+        **_SHARED_DATES,
     )
 
 
-def heat_map_rows(view: View, periods: slice) -> np.ndarray:
+def heat_map_rows(
+    alarms: Alarms, scores: Float[np.ndarray, "period region"], chosen: int | None
+) -> np.ndarray:
     """The most alarming regions, and the chosen one, in order of their first alarm."""
-    alarms = view.alarms[periods]
-    peak = np.nan_to_num(np.fmax.reduce(view.cells("score")[periods]), nan=-np.inf)
-    chosen = np.arange(len(peak)) == view.region
-    rows = np.lexsort((-peak, -alarms.sum(axis=0), ~chosen))[:HEAT_MAP_ROWS]
+    peak = np.nan_to_num(np.fmax.reduce(scores), nan=-np.inf)
+    rows = np.lexsort((-peak, -alarms.sum(axis=0), np.arange(len(peak)) != chosen))[:HEAT_MAP_ROWS]
     first = np.where(alarms.any(axis=0), alarms.argmax(axis=0), len(alarms))
     return rows[np.argsort(first[rows], kind="stable")]
 
 
-def heat_map(view: View, layer: MapLayer, periods: slice) -> Figure:
-    rows, scale = heat_map_rows(view, periods), layer.scale
-    values, labels = (
-        layer.values[periods][:, rows].T,
-        formatting.region_labels(view.result.data.regions),
-    )
+def heat_map(data: Dataset, layer: MapLayer, rows: np.ndarray, periods: slice, date: str) -> Figure:
+    """A layer by region and date, with a line at `date`."""
+    scale, values = layer.scale, layer.values[periods][:, rows].T
+    labels = formatting.region_labels(data.regions)
     cells = {
         "type": "heatmap",
         "name": layer.title,
-        "x": view.result.data.calendar.iso_dates[periods],
+        "x": data.calendar.iso_dates[periods],
         "y": [charts.plain(labels[row]) for row in rows],
         # The colours follow the map's scale, which need not be linear.
         "z": scale.positions(values).round(3),
@@ -142,41 +158,10 @@ def heat_map(view: View, layer: MapLayer, periods: slice) -> Figure:
         xaxis=charts.DATE_AXIS | {"side": "top"},
         yaxis=rows_axis | {"tickfont": {"size": 11}, "ticklabelstandoff": 4},
         plot_bgcolor=colours.MISSING,
-        shapes=[charts.rule("x", view.date)],
+        shapes=[charts.rule("x", date)],
     )
 
 
 @remembered
 def _said(layer: MapLayer, region: int) -> list[str]:
     return [*map(layer.scale.say, layer.values[:, region].tolist())]
-
-
-def _counts(dates: list[str], observed: np.ndarray, expected: np.ndarray) -> list[Trace]:
-    """Bars or, when there are too many to see, their outline. Gaps are marked."""
-    reported: Trace = {"type": "bar", "marker": {"color": colours.OBSERVED}}
-    if len(dates) > _MOST_BARS:
-        style = {"color": colours.MUTED, "width": 1, "shape": "hvh"}
-        reported = {"type": "scatter", "mode": "lines", "line": style}
-    traces = [
-        reported | {"x": dates, "y": observed, "name": "Reported"},
-        charts.line(dates, expected, "Expected", colours.EXPECTED, hovertemplate="%{y:,.3~r}"),
-    ]
-    if gaps := [date for date, count in zip(dates, observed, strict=True) if np.isnan(count)]:
-        marker = {"symbol": "x-thin", "size": 5, "line": {"width": 1, "color": colours.INK}}
-        crosses = {"type": "scatter", "mode": "markers", "marker": marker, "cliponaxis": False}
-        place = {"x": gaps, "y": [0] * len(gaps), "meta": {"decoration": True}}
-        traces.append(crosses | place | {"name": "No count", "hoverinfo": "name"})
-    return traces
-
-
-def _alarm_shading(dates: pd.DatetimeIndex, alarms: np.ndarray) -> list[dict[str, Any]]:
-    half = (dates[1] - dates[0]) / 2 if len(dates) > 1 else pd.Timedelta(hours=12)
-    edges = np.flatnonzero(np.diff(alarms, prepend=False, append=False)).reshape(-1, 2)
-    shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
-    shade |= {"fillcolor": colours.ALARM_BAND, "line": {"width": 0}, "name": "In alarm"}
-    return [
-        shade
-        | {"x0": str(dates[start] - half), "x1": str(dates[stop - 1] + half)}
-        | {"showlegend": index == 0}
-        for index, (start, stop) in enumerate(edges)
-    ]

@@ -6,9 +6,11 @@ import numpy as np
 from jaxtyping import Float
 
 from onsetmap import Result
+from onsetmap.nowcasting.shares import SETTLED_WITHIN
 from onsetmap.results.result import Layer
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import remembered
+from onsetmap_dashboard.core.nowcasts import expected_then, first_counts, scored_counts
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import Frame, value_frame
@@ -42,27 +44,35 @@ def map_layers(result: Result, stream: int) -> dict[str, MapLayer]:
         if layer.column == "score" or not np.isnan(result.cells(layer.column)).all()
     }
     data, period = result.data, result.data.calendar.period
-    observed, expected = result.observed[:, :, stream], result.expected[:, :, stream]
-    common = {
-        "counts": MapLayer(
-            "Counts", "Reported count", f"Each {period}", observed, colours.amount_scale(observed)
-        )
-    }
+    latest, observed = result.observed[:, :, stream], first_counts(result)[:, :, stream]
+    each, ratio = f"each {period}", "The count divided by the count expected with no outbreak"
+    if has_report_dates := "reported_then" in result.columns:
+        each = f"as known at the end of each {period}"
+        ratio = "The count that was scored, divided by the count that it was compared with"
+    # One scale lets the counts as first known be compared with what they came to.
+    amounts = colours.amount_scale(np.fmax(latest, observed))
+    common = {"counts": MapLayer("Counts", "Reported count", each.capitalize(), observed, amounts)}
     people = data.counts.covariates.get("population")
     people = data.regions.population if people is None else people[:, :, stream]
     if people is not None:
         rates = _divided(observed * _PER_PEOPLE, people)
-        unit = f"For every {_PER_PEOPLE:,} people, each {period}"
+        unit = f"For every {_PER_PEOPLE:,} people, {each}"
         common["rates"] = MapLayer(
             "Rates", "Reported rate", unit, rates, colours.amount_scale(rates)
         )
     common["ratio"] = MapLayer(
         "Observed/expected",
         "Observed against expected",
-        "The count divided by the count expected with no outbreak",
-        _divided(observed, expected),
+        ratio,
+        _divided(*scored_counts(result, stream)),
         colours.RATIO,
     )
+    if has_report_dates:
+        later = "With every report received since"
+        common["counts_now"] = MapLayer("Counts now", "Count now", later, latest, amounts, True)
+        score, revised = own["score"], result.columns["score_revised"][:, :, stream]
+        title = f"{score.title}, revised"
+        common["score_revised"] = MapLayer("Revised", title, later, revised, score.scale, True)
     return own | common
 
 
@@ -71,10 +81,6 @@ def chosen_layer(view: View) -> tuple[str, MapLayer]:
     layers = map_layers(view.result, view.stream_index)
     name = view.params["layer"] if view.params.get("layer") in layers else "score"
     return name, layers[name]
-
-
-def retrospective_layer(view: View) -> MapLayer | None:
-    return map_layers(view.result, view.stream_index).get("p_retrospective")
 
 
 def layer_frame(view: View, layer: MapLayer) -> Frame:
@@ -87,25 +93,30 @@ def layer_frame(view: View, layer: MapLayer) -> Frame:
         f"{layer.title} ({timing.lower()}), {when}",
         outlined=view.alarms[view.period],
         outline_means=ALARM_MEANS,
-        details=[
-            reported
-            if np.isnan(expected)
-            else f"{reported}; {formatting.number(expected)} expected"
-            for reported, expected in zip(
-                _reported(view), view.cells("expected")[view.period].tolist(), strict=True
-            )
-        ],
+        details=_details(view.result, view.period, view.stream_index),
     )
 
 
-def _reported(view: View) -> list[str]:
-    counts = view.cells("observed")[view.period].tolist()
-    texts = ["Not reported" if np.isnan(count) else f"{count:,.0f} reported" for count in counts]
-    if suppressed := view.result.data.counts.suppressed:
-        lower, upper = (bound[view.period, :, view.stream_index] for bound in suppressed)
-        for region in np.flatnonzero(~np.isnan(lower)):
+def _details(result: Result, period: int, stream: int) -> list[str]:
+    """Each region's count as it was known at the period's end, and what was expected."""
+    counts = first_counts(result)[period, :, stream]
+    texts = [
+        "Not reported" if np.isnan(count) else f"{count:,.0f} reported" for count in counts.tolist()
+    ]
+    if (shares := result.columns.get("reported_share")) is not None:
+        share = shares[period, :, stream]
+        for region in np.flatnonzero((share < 1 - SETTLED_WITHIN) & ~np.isnan(counts)):
+            texts[region] += f" so far (about {formatting.percent(share[region])} of all)"
+    if suppressed := result.data.counts.suppressed:
+        lower, upper = (bound[period, :, stream] for bound in suppressed)
+        for region in np.flatnonzero(~np.isnan(lower) & np.isnan(counts)):
             texts[region] = f"Suppressed ({lower[region]:.0f} to {upper[region]:.0f})"
-    return texts
+    return [
+        text if np.isnan(expected) else f"{text}; {formatting.number(expected)} expected"
+        for text, expected in zip(
+            texts, expected_then(result, stream, period).tolist(), strict=True
+        )
+    ]
 
 
 def _model_layer(result: Result, stream: int, layer: Layer) -> MapLayer:
@@ -113,6 +124,8 @@ def _model_layer(result: Result, stream: int, layer: Layer) -> MapLayer:
     short_labels = {
         "score": formatting.REAL_TIME if layer.kind == "probability" else "Score",
         "p_retrospective": formatting.RETROSPECTIVE,
+        "p_local": "Local",
+        "p_raised": "Raised level",
     }
     scale = colours.score_scale(layer.kind, values, result.threshold if is_score else None)
     label = short_labels.get(layer.column, layer.title)

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.core.nowcasts import EpidemicCurve, Series
 from onsetmap_dashboard.figures import charts, colours
 from onsetmap_dashboard.figures.charts import Figure
+from onsetmap_dashboard.figures.epidemic_curves import curve_marks
 
 _LEAD_IN = 21
 
@@ -27,10 +28,10 @@ def onset_chart(onsets: pd.DataFrame) -> Figure:
     )
 
 
-def forecast_chart(view: View, region: int, forecast: pd.DataFrame) -> Figure:
+def forecast_chart(curve: EpidemicCurve, score: Series, forecast: pd.DataFrame) -> Figure:
     """The last counts and real-time chances, carried on by the forecast."""
-    past, ahead = view.result.data.calendar.iso_dates[-_LEAD_IN:], forecast["date"].tolist()
-    observed, score = (view.cells(column)[-_LEAD_IN:, region] for column in ("observed", "score"))
+    past, ahead = curve.calendar.iso_dates[-_LEAD_IN:], forecast["date"].tolist()
+    counts, shapes = curve_marks(curve, periods=slice(-_LEAD_IN, None))
     mean, low, high, probability = (
         forecast[name].to_numpy(float) for name in ("mean", "lower", "upper", "probability")
     )
@@ -39,19 +40,18 @@ def forecast_chart(view: View, region: int, forecast: pd.DataFrame) -> Figure:
         said = charts.hover_texts(values)
         return charts.line(dates, values, name, colours.REAL_TIME, dash, yaxis="y2", **said)
 
-    bars = {"type": "bar", "name": "Reported", "marker": {"color": colours.OBSERVED}}
     return charts.figure(
         [
-            bars | {"x": past, "y": observed},
+            *counts,
             *charts.band(ahead, low, high, "Forecast range", colours.EXPECTED_BAND),
             charts.line(ahead, mean, "Forecast", colours.EXPECTED, "dash", yhoverformat=",.3~r"),
-            probabilities(past, score, formatting.REAL_TIME, "solid"),
+            probabilities(past, score[-_LEAD_IN:], formatting.REAL_TIME, "solid"),
             probabilities(ahead, probability, "Forecast chance", "dash"),
         ],
         xaxis=charts.DATE_AXIS | {"anchor": "y2"},
         yaxis={"domain": [0.4, 1]} | charts.COUNT_AXIS,
         yaxis2={"domain": [0, 0.3], "title": {"text": "Chance"}} | charts.PERCENT_AXIS,
-        shapes=[charts.rule("x", past[-1])],
+        shapes=[*shapes, charts.rule("x", past[-1])],
         hovermode="x unified",
         hoversubplots="axis",
     )

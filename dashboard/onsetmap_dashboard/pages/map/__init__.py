@@ -14,7 +14,7 @@ def _layout(view: View) -> list[Any]:
     cards = [
         situation.map_card(view),
         region.history_card(view),
-        *course.summary_cards(),
+        *course.summary_cards(view),
         *region.outlook_cards(view),
         *course.spread_cards(view),
     ]

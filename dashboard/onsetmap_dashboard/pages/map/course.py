@@ -19,25 +19,27 @@ from onsetmap_dashboard.components import (
 from onsetmap_dashboard.components.widgets import AfterMap, MapCalendar
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go
+from onsetmap_dashboard.core.nowcasts import scored_counts
 from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS, is_bystander, ranked_regions
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.layers import chosen_layer, map_layers
 from onsetmap_dashboard.figures.small_maps import small_maps
-from onsetmap_dashboard.pages.map.region import shown_periods
+from onsetmap_dashboard.pages.map.region import LATE_REPORTS_MEAN, curve_on_date, shown_periods
 
 _LEADING = 7
 _ROW_PIXELS = 15
 
 
-def summary_cards() -> list[html.Section]:
+def summary_cards(view: View) -> list[html.Section]:
     return [
         card(
             "The whole area",
             chart_after_map("area-history", height=280),
             subtitle="Counts summed over the regions that reported, and real-time alarms",
             pin="area",
-            how_to_read="The dotted line is the map's date. Click the chart to go to another.",
+            how_to_read="The dotted line is the map's date. Click the chart to go to another."
+            + LATE_REPORTS_MEAN * bool(view.result.data.triangle),
             span=7,
         ),
         card(
@@ -83,8 +85,11 @@ def register(site: Site) -> None:
         on=["date"],
     )
     def summary(view: View) -> tuple[Any, ...]:
-        when = formatting.when(view)
-        return histories.area_history(view), _leading(view), [timing_badge(False), f" {when}"]
+        curve = curve_on_date(view)
+        figure = histories.area_history(
+            view.result, view.stream_index, curve, view.alarms, view.date
+        )
+        return figure, _leading(view), [timing_badge(False), f" {_dates_scored(view)}"]
 
     @site.reads(
         Output("heat-map", "figure"),
@@ -96,7 +101,11 @@ def register(site: Site) -> None:
         subtitle = [timing_badge(layer.hindsight), f" {layer.title}"]
         if (regions := len(view.result.data.regions)) > histories.HEAT_MAP_ROWS:
             subtitle.append(f" · the {histories.HEAT_MAP_ROWS} leading regions of {regions:,}")
-        return histories.heat_map(view, layer, shown_periods(view)), subtitle
+        periods = shown_periods(view)
+        rows = histories.heat_map_rows(
+            view.alarms[periods], view.cells("score")[periods], view.region
+        )
+        return histories.heat_map(view.result.data, layer, rows, periods, view.date), subtitle
 
     @site.reads(
         Output("small-maps", "calendar"),
@@ -127,7 +136,7 @@ def _status(view: View, region: int) -> Any:
     if not view.alarms[view.period, region]:
         return ""
     if is_bystander(view.result, view.period, region, view.stream_index):
-        return badge("Bystander", "plain", BYSTANDER_MEANS)
+        return badge("Barely raised", "plain", BYSTANDER_MEANS)
     return badge("Alarm", "bad")
 
 
@@ -144,7 +153,28 @@ def _leading(view: View) -> Any:
             layer.scale.say(score) for score in scores[leading]
         ],
         "Status": [_status(view, region) for region in leading],
-        "Reported": view.cells("observed")[view.period, leading],
-        "Expected": view.cells("expected")[view.period, leading],
+        **_evidence(view, leading),
     }
     return table(pd.DataFrame({name: pd.Series(cells) for name, cells in rows.items()}))
+
+
+def _evidence(view: View, regions: np.ndarray) -> dict[str, np.ndarray]:
+    """The counts that these regions' scores rest on, and what they were compared with."""
+    names = ("Reported", "Expected")
+    if "scored_lag" in view.result.columns:
+        names = ("Scaled count", "Expected")
+    elif "reported_then" in view.result.columns:
+        names = ("Reported so far", "Expected so far")
+    pair = scored_counts(view.result, view.stream_index)
+    return {name: cells[view.period, regions] for name, cells in zip(names, pair, strict=True)}
+
+
+def _dates_scored(view: View) -> str:
+    """The date of the view, with those of the counts if the scores are of earlier ones."""
+    said, calendar = formatting.when(view), view.result.data.calendar
+    lags = view.cells("scored_lag")[view.period] if "scored_lag" in view.result.columns else []
+    periods = sorted({view.period - int(lag) for lag in lags if lag >= 0})
+    if periods in ([], [view.period]):
+        return said
+    dates = [formatting.date_only(calendar.iso_dates[at], calendar.period) for at in periods]
+    return f"{said} · counts of {' to '.join(dict.fromkeys([dates[0], dates[-1]]))}"

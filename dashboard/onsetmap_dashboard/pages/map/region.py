@@ -21,15 +21,28 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.nowcasts import EpidemicCurve, epidemic_curve
 from onsetmap_dashboard.core.ranking import ranked_regions
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import histories, outlook
 
 _SPANS = {"near": "Near this date", "all": "All dates"}
+LATE_REPORTS_MEAN = (
+    " The counts are as they were known on the map's date, with later reports drawn faintly. Grey "
+    "shading marks counts that were incomplete, and the nowcast is their likely final size."
+)
 
 
 def shown_periods(view: View) -> slice:
-    return slice(None) if view.params.get("span") == "all" else histories.around(view)
+    near = histories.periods_near(view.period, len(view.result.data.calendar))
+    return slice(None) if view.params.get("span") == "all" else near
+
+
+def curve_on_date(view: View, regions: list[int] | None = None) -> EpidemicCurve:
+    """The counts as known on the view's date. Without report dates there is only one version."""
+    data = view.result.data
+    as_of = view.period if data.triangle else None
+    return epidemic_curve(data, view.stream_index, regions, as_of, view.known_outbreaks)
 
 
 def history_card(view: View) -> html.Section:
@@ -44,8 +57,10 @@ def history_card(view: View) -> html.Section:
         subtitle=html.Span(id="region-subtitle"),
         pin="region",
         how_to_read="Above, the region's counts against what is expected with no outbreak. Below, "
-        "the model's score. Shading marks alarms, the dashed line the threshold, and the dotted "
-        "line the map's date. Drag to zoom; double-click to zoom out.",
+        "the model's score. Orange shading marks alarms, the dashed line the threshold, and the "
+        "dotted line the map's date. Drag to zoom; double-click to zoom out."
+        + LATE_REPORTS_MEAN
+        * bool(view.result.data.triangle),
         span=5,
     )
 
@@ -103,7 +118,17 @@ def register(site: Site) -> None:
             when = formatting.date_only(view.date, view.result.data.calendar.period)
             is_scored = not np.isnan(view.cells("score")[view.period, region])
             why = f"The leading region for {when}. " * is_scored + "Click the map for another."
-        return histories.region_history(view, region, shown_periods(view)), name, why
+        figure = histories.region_history(
+            view.result,
+            view.stream_index,
+            region,
+            curve_on_date(view, [region]),
+            alarms=view.alarms,
+            threshold=view.threshold,
+            periods=shown_periods(view),
+            date=view.date,
+        )
+        return figure, name, why
 
     @site.reads(
         Output("outbreak-title", "children"),
@@ -122,7 +147,9 @@ def register(site: Site) -> None:
     def forecast(view: View) -> tuple[Any, ...]:
         region, name = _named_subject(view)
         rows = _rows(view, "forecast", region)
-        return f"Forecast for {name}", outlook.forecast_chart(view, region, rows)
+        curve = epidemic_curve(view.result.data, view.stream_index, [region])
+        figure = outlook.forecast_chart(curve, view.cells("score")[:, region], rows)
+        return f"Forecast for {name}", figure
 
 
 def subject(view: View) -> int:

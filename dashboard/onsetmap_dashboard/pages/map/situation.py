@@ -18,6 +18,7 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.nowcasts import expected_then, first_counts, newest_nowcast
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import MapLayer, chosen_layer, layer_frame, map_layers
 
@@ -98,9 +99,10 @@ def _subtitle(view: View, layer: MapLayer) -> list[Any]:
 def _headline(view: View) -> html.Div:
     scored = int((~np.isnan(view.cells("score")[view.period])).sum())
     alarms, regions = int(view.alarms[view.period].sum()), len(view.result.data.regions)
-    if not scored:
+    if not scored and not alarms:
         title = "No scores for this date"
-        remarks: list[Any] = ["the model was still learning, or nothing was reported"]
+        too_few = "too little" if view.result.data.triangle else "nothing"
+        remarks: list[Any] = [f"the model was still learning, or {too_few} was reported"]
     else:
         title = (
             f"{alarms:,} of {formatting.plural(regions, 'region')} in alarm"
@@ -109,9 +111,21 @@ def _headline(view: View) -> html.Div:
         )
         title += f" for {view.stream}" * (len(view.result.data.counts.streams) > 1)
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
+    remarks += _scored_dates(view)
     if policy := view.policy:
         remarks.append(html.Span(f"policy “{policy.name}”", title=policy.evidence or None))
     return headline(title, [formatting.when(view), *remarks, *_other_streams(view)], _numbers(view))
+
+
+def _scored_dates(view: View) -> list[str]:
+    """Say so if the scores are those of an earlier period, this one being too incomplete."""
+    if "scored_lag" not in view.result.columns:
+        return []
+    lag, calendar = np.fmin.reduce(view.cells("scored_lag")[view.period]), view.result.data.calendar
+    if not lag > 0:
+        return []
+    last = formatting.date_only(calendar.iso_dates[view.period - int(lag)], calendar.period)
+    return [f"counts after {last} were too incomplete to score"]
 
 
 def _other_streams(view: View) -> list[Any]:
@@ -124,15 +138,25 @@ def _other_streams(view: View) -> list[Any]:
 
 
 def _numbers(view: View) -> list[html.Div]:
-    observed = view.cells("observed")[view.period]
+    observed = first_counts(view.result)[view.period, :, view.stream_index]
     reported = ~np.isnan(observed)
     if not reported.any():
         return []
     partly = "" if reported.all() else f" by {formatting.plural(reported.sum(), 'region')}"
-    numbers = [stat(formatting.number(observed[reported].sum()), f"Reported{partly}")]
-    if not np.isnan(expected := view.cells("expected")[view.period, reported].sum()):
+    nowcast = _nowcast(view)
+    label = f"Reported{partly}{' so far' * bool(nowcast)}"
+    numbers = [stat(formatting.number(observed[reported].sum()), label), *nowcast]
+    expected = expected_then(view.result, view.stream_index, view.period)[reported].sum()
+    if not np.isnan(expected):
         numbers.append(stat(formatting.number(expected), "Expected"))
     return [*numbers, *_probabilities(view)]
+
+
+def _nowcast(view: View) -> list[html.Div]:
+    if not (found := newest_nowcast(view.result.data, view.stream_index, view.period)):
+        return []
+    low, median, high = map(formatting.number, found)
+    return [stat(median, f"Nowcast (95%: {low} to {high})")]
 
 
 def _probabilities(view: View) -> list[html.Div]:

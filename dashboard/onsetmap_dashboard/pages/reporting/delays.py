@@ -1,0 +1,140 @@
+"""The delay distribution, and the regions that are behind."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import Output, html
+
+from onsetmap.nowcasting import review
+from onsetmap.nowcasting.cautions import cautions
+from onsetmap_dashboard.components import (
+    awaited,
+    card,
+    chart,
+    dates_in_words,
+    grid,
+    headline,
+    notice,
+    stat,
+)
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.nowcasts import delay_model, recent_answer
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.figures.nowcast_charts import delay_chart
+from onsetmap_dashboard.situation.as_known import dated
+
+# A region is called slow when it has less than this part of the share that the map has.
+_SLOW = 0.75
+_PERCENT = {"function": "Math.round(100 * params.value) + '%'"}
+
+
+def summary(view: View) -> list[Any]:
+    """The headline for the view's date, and any caution about how little it rests on."""
+    data, shares = view.result.data, _shares(view)
+    unit = data.calendar.period
+    notes = [
+        notice(text, tone="warning") for text in cautions(data, view.period, view.stream_index)
+    ]
+    if len(shares) == 1:
+        return [headline("The counts are taken as complete", [formatting.when(view)]), *notes]
+    half, most = (int(np.argmax(shares >= level)) for level in (0.5, 0.9))
+    if shares[0] > 1:
+        title = "First counts tend to be revised down"
+    elif half:
+        title = f"Half of the cases are in within {formatting.plural(half, unit)}"
+    else:
+        title = f"Most cases are in by the end of their own {unit}"
+    stalled = int(np.count_nonzero(_standing(view).stalled_for[:-1]))
+    numbers = [
+        stat(f"{shares[0]:.0%}", f"Known the same {unit}"),
+        stat(formatting.plural(most, unit), "Until 90% are known"),
+        stat(f"{stalled:,}", f"Region{'s' * (stalled != 1)} stalled"),
+    ]
+    return [headline(title, [formatting.when(view)], numbers), *notes]
+
+
+def cards() -> list[html.Section]:
+    return [
+        card(
+            "Reporting delay",
+            chart("delay-chart", height=330),
+            subtitle="For the whole map, as estimated on this date",
+            how_to_read="The bars are the share of a period's final count that is reported at each "
+            "delay, and the line is their running total. Recent reports count for more than old "
+            "ones. A bar below zero is cases being withdrawn.",
+            span=5,
+        ),
+        card(
+            "Which regions are behind",
+            awaited("regions-behind"),
+            subtitle=html.Span(id="behind-subtitle"),
+            how_to_read="A region has stalled when it has sent almost nothing for longer than "
+            "chance would explain. Cases may really have stopped: the counts alone cannot tell. It "
+            f"is slow when its share known is under {_SLOW:.0%} of the map's. A backlog is far "
+            "more late reports at once than usual. Regions with few cases are given about the "
+            "map's share.",
+            holds="table",
+        ),
+    ]
+
+
+def register(site: Site) -> None:
+    @site.reads(
+        Output("reporting-headline", "children"),
+        Output("delay-chart", "figure"),
+        Output("regions-behind", "children"),
+        Output("behind-subtitle", "children"),
+        on=["date"],
+    )
+    def show(view: View) -> tuple[Any, ...]:
+        view = dated(view)
+        unit, found = view.result.data.calendar.period, _standing(view)
+        about = (
+            f"About {found.share[-1]:.0%} of the whole map's cases of the last "
+            f"{formatting.plural(found.periods, unit)} were known"
+        )
+        return summary(view), delay_chart(_shares(view), unit), _regions(view, found), about
+
+
+def _shares(view: View) -> np.ndarray:
+    return review.usual_shares(delay_model(view.result.data, view.stream_index), view.period)
+
+
+def _standing(view: View) -> review.Standing:
+    data, stream, morning = view.result.data, view.stream_index, view.period
+    key = ("standing", stream, morning)
+    return recent_answer(data, key, lambda: review.standing(delay_model(data, stream), morning))
+
+
+def _regions(view: View, found: review.Standing) -> Any:
+    data, unit = view.result.data, view.result.data.calendar.period
+    dates = data.calendar.iso_dates
+
+    def status(region: int) -> str:
+        if stalled := found.stalled_for[region]:
+            return f"Stalled for {formatting.plural(stalled, unit)}"
+        if (ago := found.backlog_ago[region]) >= 0:
+            return f"Backlog on {formatting.date_only(dates[view.period - ago], unit)}"
+        return "Slow" if found.share[region] < _SLOW * found.share[-1] else "As usual"
+
+    order = np.lexsort((found.share[:-1], found.stalled_for[:-1] == 0))
+    rows = pd.DataFrame(
+        {
+            "region": np.array(formatting.region_labels(data.regions))[order],
+            "status": [*map(status, order)],
+            "share": found.share[order].round(3),
+            "reported": found.reported[order],
+            "last": [dates[at] if at >= 0 else "" for at in found.last_report[order]],
+        }
+    )
+    span = f"last {formatting.plural(found.periods, unit)}"
+    columns = [
+        {"field": "region", "headerName": "Region"},
+        {"field": "status", "headerName": "Reporting"},
+        {"field": "share", "headerName": f"Share known, {span}", "valueFormatter": _PERCENT},
+        {"field": "reported", "headerName": f"Reported, {span}"},
+        {"field": "last", "headerName": "Last report"} | dates_in_words(unit, "None yet"),
+    ]
+    return grid("behind-grid", rows, columns, most_rows=7)
