@@ -2,6 +2,7 @@
 (() => {
   const PICTURE_SCALE = 2;
   const CAPTION_HEIGHT = 56;
+  const LAYER_FORMATS = ["gpkg", "geojson"];
 
   function saveBlob(name, blob) {
     const href = URL.createObjectURL(blob);
@@ -77,15 +78,20 @@
     }).filter(Boolean);
   }
 
-  /** A picture leaves the page, so it takes along what it shows and any label on the data. */
-  function captioned(pictures, card) {
-    const words = (element) => element?.innerText.replace(/\s+/g, " ").trim();
+  const words = (element) => element?.innerText.replace(/\s+/g, " ").trim();
+
+  /** A picture or a layer leaves the page, so it takes along what it shows and any label on the data. */
+  function contextOf(card) {
     const context = [
       card.querySelector(".subtitle"),
       ...document.querySelectorAll("#choosers .dash-dropdown-value, #choosers .badge"),
     ];
     const caution = document.querySelector("#run-status .warning") && "Treat with caution";
-    const subtitle = [...context.map(words), caution].filter(Boolean).join(" · ");
+    return [...context.map(words), caution].filter(Boolean).join(" · ");
+  }
+
+  function captioned(pictures, card) {
+    const subtitle = contextOf(card);
     const width = Math.max(subtitle.length * 6.4 + 24, ...pictures.map((p) => p.width));
     let height = CAPTION_HEIGHT;
     const parts = pictures.map((picture) => {
@@ -110,9 +116,26 @@
     return new Promise((resolve) => canvas.toBlob(resolve));
   }
 
+  /** The server joins each map's values to its regions' full outlines. */
+  async function saveLayers(name, format, card) {
+    const drawn = Array.from(card.querySelectorAll(".region-map"), (map) => map.exporter);
+    const maps = drawn.filter((map) => typeof map?.geometry === "string");
+    // A calendar of small maps has no one set of values, so it gives the chosen date's scores.
+    if (!maps.length) return saveFromServer(`scores.${format}`);
+    for (const map of maps) {
+      const request = {
+        method: "POST",
+        headers: { "Content-Type": "application/json" },
+        body: JSON.stringify({ rows: map.rows(), about: contextOf(card) }),
+      };
+      await saveAnswer(name, await fetch(`${map.geometry.split("?")[0]}/layer.${format}`, request));
+    }
+  }
+
   async function saveCard(card, format) {
     const title = card.querySelector("h2").textContent.toLowerCase();
     const name = `${title.replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "")}.${format}`;
+    if (LAYER_FORMATS.includes(format)) return saveLayers(name, format, card);
     const displays = displaysIn(card);
     const figures = displays.filter((display) => display.picture);
     if (!(format === "csv" ? displays : figures).length) {
@@ -130,7 +153,10 @@
 
   async function saveFromServer(name) {
     const { view } = window.onsetmap;
-    const response = await fetch(view.address({ ...view.current(), path: `/download/${name}` }));
+    await saveAnswer(name, await fetch(view.address({ ...view.current(), path: `/download/${name}` })));
+  }
+
+  async function saveAnswer(name, response) {
     if (response.ok) return saveBlob(name, await response.blob());
     const message = response.status === 400 ? await response.text() : "The download failed.";
     window.onsetmap.notify(message, "problem");

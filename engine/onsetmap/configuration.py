@@ -13,11 +13,11 @@ from pydantic import BaseModel, ValidationError
 from onsetmap.data.network import NetworkSettings
 from onsetmap.data.reading import ReadOptions
 from onsetmap.errors import InputError, suggestion
-from onsetmap.models.registry import all_models
 from onsetmap.settings import AttachedFile, Settings
 
 S = typing.TypeVar("S", bound=Settings)
 
+_OWN_TABLES: dict[str, type[Settings]] = {"data": ReadOptions, "network": NetworkSettings}
 _TOML_SLIPS = {
     r"= *[“”„‘]": " Use straight quotation marks.",
     r'= *"[^"\n]*\\': " Write a path with / or in single quotation marks.",
@@ -49,17 +49,17 @@ SettingsSource = Configuration | Mapping[str, Any] | str | Path | None
 
 def configure(document: Mapping[str, Any], folder: Path | None = None) -> Configuration:
     """Check nested or dotted settings. With no `folder` to resolve them in, paths are refused."""
-    kinds = _table_kinds()
     tables = {}
     for name, values in _nested(document).items():
-        if name not in kinds:
-            known = [*kinds, *(key for n, kind in kinds.items() for key in _keys(kind, n))]
+        if (kind := _table_kind(name)) is None:
+            kinds = _table_kinds()
+            known = [*kinds, *(key for n, each in kinds.items() for key in _keys(each, n))]
             word = next((key for key in known if key.endswith(f".{name}")), name)
             raise InputError(f"Unknown setting {name!r}. {suggestion(word, known)}")
         try:
-            tables[name] = kinds[name].model_validate(values, context={"folder": folder})
+            tables[name] = kind.model_validate(values, context={"folder": folder})
         except ValidationError as error:
-            raise InputError(_explained(error, name, kinds[name])) from error
+            raise InputError(_explained(error, name, kind)) from error
     return Configuration(tables)
 
 
@@ -99,15 +99,26 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _from_working_folder(key: str, value: Any) -> Any:
-    kinds = _table_kinds()
-    name = key.partition(".")[0]
-    names_a_file = name in kinds and f"{key}.text" in _keys(kinds[name], name)
+    kind = _table_kind(name := key.partition(".")[0])
+    names_a_file = kind is not None and f"{key}.text" in _keys(kind, name)
     return Path(value).absolute() if names_a_file and isinstance(value, str) else value
 
 
+def _table_kind(name: str) -> type[Settings] | None:
+    """Only as many models are imported as it takes to find the table's."""
+    if name in _OWN_TABLES:
+        return _OWN_TABLES[name]
+    from onsetmap.models.registry import named_like
+
+    sections = {model.section: model.settings for model in named_like(name).values()}
+    return sections.get(name) or _table_kinds().get(name)
+
+
 def _table_kinds() -> dict[str, type[Settings]]:
+    from onsetmap.models.registry import all_models
+
     models = {model.section: model.settings for model in all_models().values()}
-    return {"data": ReadOptions, "network": NetworkSettings, **models}
+    return _OWN_TABLES | models
 
 
 def _assignment(text: str) -> tuple[str, Any]:

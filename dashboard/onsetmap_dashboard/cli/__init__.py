@@ -1,7 +1,9 @@
 """The `onsetmap` command. Only the module of the command that is run gets imported."""
 
+import gc
 import sys
 from importlib import import_module
+from types import ModuleType
 from typing import Annotated, NoReturn
 
 import typer
@@ -29,6 +31,8 @@ COMMANDS = {
     "signals": ("signals", "signals", "Print the alarms that touch in space and time."),
     "signal": ("signals", "signal", "Investigate, confirm, dismiss or annotate a signal."),
     "status": ("daily", "status", "Print each data set's dates, freshness and models."),
+    "notices": ("daily", "notices", "Print the notices that have not been delivered."),
+    "export": ("export", "export", "Print the stored counts, or write scores as a GIS layer."),
     "worker": ("serve", "worker", "Carry out queued fits and studies, until stopped."),
     "backup": ("upkeep", "backup", "Write everything in the store to one file."),
     "restore": ("upkeep", "restore", "Load a backup into the store."),
@@ -55,6 +59,15 @@ def _options(
     pass
 
 
+def _imported(module: str) -> ModuleType:
+    """Imports make many lasting objects and no garbage, so collecting among them wastes time."""
+    gc.disable()
+    try:
+        return import_module(f"{__name__}.{module}")
+    finally:
+        gc.enable()
+
+
 def _application(chosen: str) -> typer.Typer:
     """The chosen command, with the others' names for `--help` and for correcting a typo."""
     app = typer.Typer(
@@ -69,7 +82,7 @@ def _application(chosen: str) -> typer.Typer:
         if name != chosen:
             app.command(name, short_help=summary)(lambda: None)
             continue
-        command = getattr(import_module(f"{__name__}.{module}"), attribute)
+        command = getattr(_imported(module), attribute)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:

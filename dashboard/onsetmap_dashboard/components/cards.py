@@ -10,6 +10,7 @@ from onsetmap_dashboard.core import formatting
 Tone = Literal["plain", "good", "info", "warning", "bad", "hindsight"]
 
 _FORMATS = {"figure": ("PNG", "SVG", "CSV"), "table": ("CSV",), None: ()}
+_LAYER_FORMATS = {"GeoPackage": "gpkg", "GeoJSON": "geojson"}
 
 
 def heading(title: Any, lead: Any = None, *actions: Any) -> html.Div:
@@ -50,6 +51,12 @@ def card(
         html.Button(kind, type="button", **data_attributes(save=kind.lower()))
         for kind in _FORMATS[holds]
     ]
+    if holds == "figure":
+        # `assets/data.css` shows these only in a card that has a map.
+        entries += [
+            html.Button(kind, type="button", className="for-maps", **data_attributes(save=ending))
+            for kind, ending in _LAYER_FORMATS.items()
+        ]
     entries += downloads
     menus = [
         _menu("How to read this", how_to_read, "help") if how_to_read is not None else None,

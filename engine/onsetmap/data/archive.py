@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import shapely
-from scipy import sparse
 
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Counts, Intervals
@@ -132,7 +132,7 @@ def unpack_dataset(archive: Archive) -> Dataset:
     links = None
     if edges := archive.group("links"):
         entries = (edges["weight"], (edges["from"], edges["to"]))
-        links = sparse.csr_array(entries, shape=(len(table), len(table)))
+        links = scipy.sparse.csr_array(entries, shape=(len(table), len(table)))
     regions = Regions(
         codes=tuple(table["code"]),
         names=tuple(table["name"]),

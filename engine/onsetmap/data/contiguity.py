@@ -1,10 +1,9 @@
 """Which regions are next to each other."""
 
 import numpy as np
+import scipy
 import shapely
 from jaxtyping import Float, Int, Shaped
-from scipy import sparse
-from scipy.spatial import KDTree
 
 Shapes = Shaped[np.ndarray, "region"]
 Pairs = tuple[Int[np.ndarray, "pair"], Int[np.ndarray, "pair"]]
@@ -19,7 +18,7 @@ _CORNER_SLIVERS = 8
 _CANDIDATES = 24
 
 
-def natural_neighbours(shapes: Shapes, planar: bool = False) -> sparse.csr_array:
+def natural_neighbours(shapes: Shapes, planar: bool = False) -> "scipy.sparse.csr_array":
     """A symmetric 0/1 matrix of the regions that are next to each other.
 
     Areas are neighbours when they share a stretch of border, overlap, or run along each other
@@ -27,13 +26,13 @@ def natural_neighbours(shapes: Shapes, planar: bool = False) -> sparse.csr_array
     lies in the circle that has them at the ends of a diameter (the Gabriel graph).
     """
     if len(shapes) < 2:
-        return sparse.csr_array((len(shapes),) * 2)
+        return scipy.sparse.csr_array((len(shapes),) * 2)
     if (shapely.get_dimensions(shapes) == 2).all():
         first, second = _sharing_a_border(shapes)
     else:
         centres = shapely.get_coordinates(shapely.centroid(shapes))
         first, second = _gabriel_pairs(centres if planar else on_sphere(centres))
-    links = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(len(shapes),) * 2)
+    links = scipy.sparse.csr_array((np.ones(len(first)), (first, second)), shape=(len(shapes),) * 2)
     return (links + links.T).sign().sorted_indices()
 
 
@@ -73,7 +72,7 @@ def _gabriel_pairs(points: Float[np.ndarray, "region axis"]) -> Pairs:
     """Points at one spot are neighbours of each other, and share that spot's neighbours."""
     spots, spot_of = np.unique(points, axis=0, return_inverse=True)
     count = min(_CANDIDATES + 1, len(spots))
-    nearest = KDTree(spots).query(spots, k=list(range(1, count + 1)))[1]
+    nearest = scipy.spatial.KDTree(spots).query(spots, k=list(range(1, count + 1)))[1]
     offsets = spots[nearest] - spots[:, None]
     squared = (offsets**2).sum(axis=2)
     clear = np.ones(nearest.shape, bool)
@@ -85,7 +84,11 @@ def _gabriel_pairs(points: Float[np.ndarray, "region axis"]) -> Pairs:
             squared[:, rank] <= squared[:, 1]
         )
     spot = np.nonzero(clear)[0]
-    linked = sparse.csr_array((np.ones(len(spot)), (spot, nearest[clear])), shape=(len(spots),) * 2)
-    member = sparse.csr_array((np.ones(len(points)), (np.arange(len(points)), spot_of.ravel())))
+    linked = scipy.sparse.csr_array(
+        (np.ones(len(spot)), (spot, nearest[clear])), shape=(len(spots),) * 2
+    )
+    member = scipy.sparse.csr_array(
+        (np.ones(len(points)), (np.arange(len(points)), spot_of.ravel()))
+    )
     first, second = (member @ linked @ member.T).nonzero()
     return first[first != second], second[first != second]

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Int
 
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Counts
+from onsetmap.data.facts import as_html, as_text, dataset_facts
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.regions import Regions
 from onsetmap.data.strata import Strata
@@ -40,6 +41,12 @@ class Dataset:
     triangle: Triangle | None = None
     strata: Strata | None = None
     known_outbreaks: tuple[KnownOutbreak, ...] = ()
+
+    def __repr__(self) -> str:
+        return as_text("onsetmap.Dataset", dataset_facts(self), self.notes)
+
+    def _repr_html_(self) -> str:
+        return as_html("onsetmap.Dataset", dataset_facts(self), self.notes)
 
     @property
     def calendar(self) -> Calendar:

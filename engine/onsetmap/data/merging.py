@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import scipy
 import shapely
-from scipy import sparse
 
 from onsetmap.data.counts import Cells, Counts, Intervals
 from onsetmap.data.dataset import Dataset
@@ -19,7 +19,7 @@ _ADDED_UP = ("expected", "population", "controls", "denominator")
 def merge_regions(data: Dataset, groups: Sequence[str]) -> Dataset:
     """`groups` names the new region of each old one."""
     codes, group_of = np.unique(groups, return_inverse=True)
-    members = sparse.csr_array((np.ones(len(groups)), (group_of, np.arange(len(groups)))))
+    members = scipy.sparse.csr_array((np.ones(len(groups)), (group_of, np.arange(len(groups)))))
     counts = _merged_counts(data.counts, members, data.regions.population)
     new_code = dict(zip(data.regions.codes, groups, strict=True))
     notes = [f"Merged {len(groups):,} regions into {len(codes):,}."]
@@ -44,13 +44,13 @@ def merge_regions(data: Dataset, groups: Sequence[str]) -> Dataset:
     )
 
 
-def _summed(members: sparse.csr_array, cells: Cells) -> Cells:
+def _summed(members: "scipy.sparse.csr_array", cells: Cells) -> Cells:
     """NaN wherever a member is NaN."""
     return np.dstack([(members @ stream).T for stream in cells.T])
 
 
 def _merged_counts(
-    counts: Counts, members: sparse.csr_array, population: np.ndarray | None
+    counts: Counts, members: "scipy.sparse.csr_array", population: np.ndarray | None
 ) -> Counts:
     values, suppressed = _summed(members, counts.values), None
     if counts.suppressed:
@@ -58,8 +58,8 @@ def _merged_counts(
         totals = (np.where(np.isnan(values), _summed(members, b), np.nan) for b in bounds)
         suppressed = Intervals(*totals)
     by_people = population is not None and (population > 0).all()
-    weights = members @ sparse.diags_array(population) if by_people else members
-    shares = sparse.csr_array(sparse.diags_array(1 / weights.sum(axis=1)) @ weights)
+    weights = members @ scipy.sparse.diags_array(population) if by_people else members
+    shares = scipy.sparse.csr_array(scipy.sparse.diags_array(1 / weights.sum(axis=1)) @ weights)
     covariates = {
         name: _summed(members if name in _ADDED_UP else shares, cells)
         for name, cells in counts.covariates.items()
@@ -68,7 +68,10 @@ def _merged_counts(
 
 
 def _merged_regions(
-    regions: Regions, codes: tuple[str, ...], group_of: np.ndarray, members: sparse.csr_array
+    regions: Regions,
+    codes: tuple[str, ...],
+    group_of: np.ndarray,
+    members: "scipy.sparse.csr_array",
 ) -> Regions:
     parts = (shapely.make_valid(regions.shapes[group_of == group]) for group in range(len(codes)))
     shapes = np.array([shapely.union_all(part) for part in parts])
@@ -80,7 +83,7 @@ def _merged_regions(
         names=codes,
         shapes=shapely.centroid(shapes) if regions.are_points else shapes,
         population=None if regions.population is None else members @ regions.population,
-        links=sparse.csr_array(touching.astype(float)),
+        links=scipy.sparse.csr_array(touching.astype(float)),
     )
 
 

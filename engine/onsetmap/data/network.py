@@ -4,9 +4,8 @@ from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
+import scipy
 from pydantic import Field, model_validator
-from scipy import sparse
-from scipy.spatial import KDTree
 
 from onsetmap.data.contiguity import EARTH_RADIUS_KM, on_sphere
 from onsetmap.data.dataset import Dataset
@@ -68,11 +67,11 @@ def apply_network(data: Dataset, settings: NetworkSettings) -> Dataset:
     return replace(data, regions=replace(data.regions, links=links))
 
 
-def _tree(regions: Regions) -> KDTree:
-    return KDTree(regions.centres if regions.planar else on_sphere(regions.centres))
+def _tree(regions: Regions) -> "scipy.spatial.KDTree":
+    return scipy.spatial.KDTree(regions.centres if regions.planar else on_sphere(regions.centres))
 
 
-def _within(regions: Regions, distance: float) -> sparse.csr_array:
+def _within(regions: Regions, distance: float) -> "scipy.sparse.csr_array":
     tree = _tree(regions)
     reach = distance if regions.planar else 2 * np.sin(min(distance / EARTH_RADIUS_KM, np.pi) / 2)
     _require_few(tree.count_neighbors(tree, reach), "distance_km")
@@ -80,7 +79,7 @@ def _within(regions: Regions, distance: float) -> sparse.csr_array:
     return _linked(one, other, len(regions))
 
 
-def _nearest(regions: Regions, k: int) -> sparse.csr_array:
+def _nearest(regions: Regions, k: int) -> "scipy.sparse.csr_array":
     """A link counts both ways, so a region may end up with more than `k`."""
     if k >= len(regions):
         raise InputError(f"network.k is {k}, but there are only {len(regions)} regions. Lower it.")
@@ -97,6 +96,6 @@ def _require_few(links: int, key: str) -> None:
         raise InputError(f"network.{key} would make over {_MOST_LINKS:,} links. Lower it.")
 
 
-def _linked(one: np.ndarray, other: np.ndarray, regions: int) -> sparse.csr_array:
-    links = sparse.csr_array((np.ones(len(one)), (one, other)), (regions, regions))
-    return sparse.csr_array(links.maximum(links.T))
+def _linked(one: np.ndarray, other: np.ndarray, regions: int) -> "scipy.sparse.csr_array":
+    links = scipy.sparse.csr_array((np.ones(len(one)), (one, other)), (regions, regions))
+    return scipy.sparse.csr_array(links.maximum(links.T))

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 import shapely
 from jaxtyping import Float, Shaped
-from scipy import sparse
 
 from onsetmap.data.contiguity import natural_neighbours
 
@@ -29,7 +29,7 @@ class Regions:
     population: Float[np.ndarray, "region"] | None = None
     planar: bool = False
     outline: shapely.Geometry | None = None
-    links: sparse.csr_array | None = None
+    links: "scipy.sparse.csr_array | None" = None
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -37,6 +37,11 @@ class Regions:
     @cached_property
     def position(self) -> dict[str, int]:
         return {code: index for index, code in enumerate(self.codes)}
+
+    @property
+    def is_single_series(self) -> bool:
+        """Whether this only stands in for the map of a series that was read without one."""
+        return len(self) == 1 and self.planar and self.are_points
 
     @property
     def are_points(self) -> bool:
@@ -47,7 +52,7 @@ class Regions:
         return shapely.get_coordinates(shapely.centroid(self.shapes))
 
     @cached_property
-    def neighbours(self) -> sparse.csr_array:
+    def neighbours(self) -> "scipy.sparse.csr_array":
         """Symmetric weights with an empty diagonal. An island's row is empty."""
         if self.links is not None:
             return self.links

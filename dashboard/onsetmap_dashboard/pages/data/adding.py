@@ -7,10 +7,11 @@ import flask
 from dash import ALL, ClientsideFunction, Input, Output, State, ctx, dcc, html, no_update
 
 from onsetmap import InputError
-from onsetmap.data.reading import Question, Reading, ReadOptions, Report, Source, examine
+from onsetmap.data.reading import Question, Reading, ReadOptions, Report, Source
 from onsetmap.data.reading.files.attached import AttachedTable
 from onsetmap.data.reading.maps.bundled import bundled_maps
 from onsetmap.jobs import updates
+from onsetmap.jobs.uploads import examined
 from onsetmap.models.choosing import recommend
 from onsetmap.store import RunRequest
 from onsetmap_dashboard.components import button, card, field, notice
@@ -60,7 +61,7 @@ class _Request:
         return cls(uploaded(table_name, table), regions, options)
 
     def read(self, report: Report | None = None) -> Reading:
-        return examine(self.table, self.regions, self.options, report)
+        return examined(self.table, self.regions, self.options, report)
 
 
 def layout() -> list[Any]:

@@ -109,7 +109,7 @@ def guesses(report: Report) -> list[Any]:
         )
         if across and not found and key in (across, "count"):
             return "The headings" if key == across else "The cells under them"
-        if key in ("report_date", "strata"):
+        if key in ("report_date", "strata") and not found:
             return "Not kept"
         if not found:
             return "None" if "layout" in report.choices else "Not yet known"

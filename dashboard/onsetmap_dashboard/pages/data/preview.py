@@ -42,8 +42,8 @@ def offer_notices(report: Report) -> list[html.Div]:
     """Report dates and groups are kept only when asked for."""
     notices = []
     if column := report.offers.get("report_date"):
-        text = f"If “{column}” is when each case became known, alarms can allow for late reports."
-        keep = answer_button("Keep report dates", "report_date", column, primary=True)
+        text = f"If “{column}” is when each case became known, the last counts can be nowcast."
+        keep = answer_button("Allow for late reports", "report_date", column, primary=True)
         notices.append(notice(html.Span(text), keep))
     if columns := report.offers.get("strata"):
         text = f"Keeping {listing(f'“{name}”' for name in columns)} shows who is affected."
@@ -104,7 +104,8 @@ def summary_card(data: Dataset, report: Report, has_map: bool) -> html.Section:
         html.Div(numbers, className="stats"),
         drawn,
         chart("data-curve", _curve(data), height=170),
-        subtitle="All cases in the file, by region and over time",
+        subtitle="All cases in the file, by region and over time"
+        + (". The last periods are still being reported." if data.triangle else ""),
         holds=None,
     )
 

@@ -14,7 +14,9 @@ Words = tuple[str, ...]
 _TOKEN = re.compile(r"[^\W\d_]+|\d+|[,;.\n]")
 _SHORTHAND = re.compile(r"\b(?:w/o|c/o|w/)")
 _SPELLED_OUT = {"w/o": " without ", "c/o": " reports ", "w/": " with "}
+_INITIALS = re.compile(r"\b(?:[a-z]\.)+[a-z]\b")
 _SHORTEST_STEM = 4
+_LONGEST_ABBREVIATION = 4
 
 
 @lru_cache(maxsize=1 << 18)
@@ -32,6 +34,8 @@ def words_of(text: str) -> Words:
         letters = unicodedata.normalize("NFKD", text)
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
     text = text.replace("'", "").replace("’", "").replace("+", " reports ")
+    if "." in text:
+        text = _INITIALS.sub(lambda found: found[0].replace(".", ""), text)
     if "/" in text:
         text = _SHORTHAND.sub(lambda found: _SPELLED_OUT[found[0]], text)
     return tuple(map(_stem, _TOKEN.findall(text)))
@@ -50,6 +54,14 @@ _TURNS = _STOPS | frozenset(
     )
 )
 _ALTERNATIVES = frozenset(["or", "nor"])
+_LINKS = frozenset([",", "in", "of", "to", "on"])
+_BREAKS = _TURNS | frozenset([",", "and", "or", "x", "for"])
+_FILLERS = frozenset(
+    words_of(
+        "the my his her left right l r lt rt bilateral both upper lower low mid side sided general "
+        "generalized generalised diffuse central"
+    )
+)
 
 
 class Match(NamedTuple):
@@ -59,49 +71,117 @@ class Match(NamedTuple):
     phrase: str
 
 
+class _Form(NamedTuple):
+    """One way to write a phrase. A form that the file lists is preferred to one derived from it."""
+
+    words: Words
+    match: Match
+    is_listed: bool
+
+
+class _Span(NamedTuple):
+    start: int
+    end: int
+    form: _Form
+
+
 class Matcher:
     """Maps a complaint to the first finding, in the given order, that it affirms.
 
-    A phrase inside a longer one does not count, so "vomiting blood" is not "vomit".
+    Where phrases overlap, only the longest counts, so "vomiting blood" is not "vomit".
     """
 
     def __init__(self, phrases: Mapping[str, Iterable[str]], negations: Iterable[str] = ()) -> None:
         """`phrases` lists each finding's search phrases, and includes `OTHER`."""
         self._other = list(phrases).index(OTHER)
         self._negations = _NEGATIONS.union(*map(words_of, negations))
-        known = {words_of(name): Match(index, name) for index, name in enumerate(phrases)}
-        for index, listed in enumerate(phrases.values()):
-            known |= {words_of(phrase): Match(index, phrase) for phrase in listed}
+        self._triggers = self._negations | _DENIALS
         self._names = {name: Match(index, name) for index, name in enumerate(phrases)}
-        self._starting: dict[str, list[tuple[Words, Match]]] = {}
-        for words in sorted(filter(None, known), key=len, reverse=True):
-            self._starting.setdefault(words[0], []).append((words, known[words]))
-        self._notable = self._negations.union(_DENIALS, self._starting)
+        matches = [*self._names.values()]
+        matches += [
+            Match(at, text) for at, listed in enumerate(phrases.values()) for text in listed
+        ]
+        forms = {
+            words: _Form(words, match, False)
+            for match in matches
+            for words in _derived_forms(match.phrase, self._triggers)
+        }
+        forms |= {(words := words_of(m.phrase)): _Form(words, m, True) for m in matches}
+        self._starting: dict[str, list[_Form]] = {}
+        for words in filter(None, forms):
+            self._starting.setdefault(words[0], []).append(forms[words])
 
     def __call__(self, text: str) -> Match:
         if text in self._names:
             return self._names[text]
         words = words_of(text)
-        affirmed: list[Match] = []
-        denied, covered, trigger = False, 0, None
-        for at, word in enumerate(words):
-            if word not in self._notable or at < covered:
-                continue
-            for phrase, match in self._starting.get(word, ()):
-                if words[at : at + len(phrase)] == phrase:
-                    covered = at + len(phrase)
-                    negated = trigger is not None and at < _end_of_negation(words, trigger)
-                    if negated or _denied_afterwards(words, covered):
-                        denied = True
-                    else:
-                        affirmed.append(match)
-                    break
-            else:
-                if word in _DENIALS or word in self._negations:
-                    trigger = at
+        spans = self._longest_spans(words)
+        inside = {at for span in spans for at in range(span.start, span.end)}
+        triggers = [at for at, w in enumerate(words) if w in self._triggers and at not in inside]
+        # The full stop of an abbreviation ends no sentence, and so no negation.
+        words = tuple("" if at in inside and w in ".," else w for at, w in enumerate(words))
+        affirmed = []
+        for start, end, form in spans:
+            trigger = max((at for at in triggers if at < start), default=None)
+            negated = trigger is not None and start < _end_of_negation(words, trigger)
+            if not negated and not _denied_afterwards(words, end):
+                affirmed.append((form.match.finding, start, form.match))
         if affirmed:
-            return min(affirmed, key=lambda match: match.finding)
-        return Match(self._other, NEGATED if denied else UNMATCHED if text.strip() else EMPTY)
+            return min(affirmed)[2]
+        return Match(self._other, NEGATED if spans else UNMATCHED if text.strip() else EMPTY)
+
+    def _longest_spans(self, words: Words) -> list[_Span]:
+        present = set(words)
+        found = [
+            _Span(start, end, form)
+            for start, word in enumerate(words)
+            for form in self._starting.get(word, ())
+            if form.words[-1] in present and (end := _end_of(form, words, start))
+        ]
+        found.sort(key=lambda span: (-_length(span.form), not span.form.is_listed))
+        kept: list[_Span] = []
+        for span in found:
+            if all(span.end <= other.start or other.end <= span.start for other in kept):
+                kept.append(span)
+        return kept
+
+
+def _length(form: _Form) -> int:
+    return sum(word not in _LINKS for word in form.words)
+
+
+def _derived_forms(phrase: str, triggers: frozenset[str]) -> list[Words]:
+    """The phrase run together, and with its last word first: "pain, chest" and "pain in chest"."""
+    words = words_of(phrase)
+    if len(words) < 2 or min(map(len, words)) < 2 or triggers.intersection(words):
+        return []
+    joined = words_of(re.sub(r"[\s_-]", "", phrase))
+    *rest, last = words
+    if _LINKS.intersection(words):
+        return [joined]
+    return [joined, (last, *rest), *((last, link, *rest) for link in _LINKS)]
+
+
+def _end_of(form: _Form, words: Words, start: int) -> int | None:
+    """Where the form ends, if it begins at `start`. Words such as "left" may stand inside it."""
+    at = start + 1
+    for wanted in form.words[1:]:
+        while at < len(words) and words[at] != wanted and _may_be_skipped(words, at):
+            at += 1
+        if at == len(words) or words[at] != wanted:
+            return None
+        at += 1
+    if form.is_listed or len(form.words) == 1 or _LINKS.intersection(form.words) - {","}:
+        return at
+    # In "leg pain, back injury", the two words only happen to meet.
+    opens = start == 0 or words[start - 1] in _BREAKS
+    return at if opens or at == len(words) or words[at] in _BREAKS or words[at].isdigit() else None
+
+
+def _may_be_skipped(words: Words, at: int) -> bool:
+    return words[at] in _FILLERS or (
+        words[at] == "." and len(words[at - 1]) <= _LONGEST_ABBREVIATION
+    )
 
 
 def _denied_afterwards(words: Words, end: int) -> bool:

@@ -2,9 +2,13 @@
 
 import csv
 import io
-from typing import Self
+from typing import Any, Self
+
+import pandas as pd
+from pydantic import model_validator
 
 from onsetmap.data.reading.files.encodings import to_utf8
+from onsetmap.data.reading.files.frames import table_source
 from onsetmap.data.reading.files.read import is_binary, read_table
 from onsetmap.data.reading.files.source import Source, open_source
 from onsetmap.data.reading.files.table import Table
@@ -30,6 +34,14 @@ class AttachedTable(AttachedFile):
                 return cls(name=source.name, text=_as_text(source))
             except Question as question:
                 raise InputError(_REMEDIES[question.option]) from question
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_frame(cls, value: Any) -> Any:
+        if not isinstance(value, pd.DataFrame):
+            return value
+        source = table_source(value)
+        return cls.of(source.name, source.content).model_dump()
 
     @property
     def source(self) -> Source:

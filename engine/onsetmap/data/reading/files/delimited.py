@@ -105,7 +105,11 @@ def _likeliest_separator(head: str) -> str:
     best = max(_SEPARATORS, key=merit)
     if merit(best)[0]:
         return best
-    return next((mark for mark in _SEPARATORS if mark in head[:1000]), " ")
+    # Lines of words without numbers are one column of text.
+    lines = head.split("\n")[:SAMPLE_ROWS]
+    has_numbers = sum(bool(re.search(r"\d", line)) for line in lines) > len(lines) / 4
+    otherwise = " " if has_numbers else "\t"
+    return next((mark for mark in _SEPARATORS if mark in head[:1000]), otherwise)
 
 
 def _parsed(

@@ -4,8 +4,6 @@ import codecs
 import re
 from collections.abc import Collection
 
-import charset_normalizer
-
 from onsetmap.data.reading.parsing.report import Question, Report
 from onsetmap.data.reading.parsing.synonyms import role_of
 from onsetmap.data.reading.parsing.text import words
@@ -124,6 +122,8 @@ def _code_page(fields: list[bytes], expected: Collection[str], line: int) -> str
     for page, texts in readings.items():
         if sum(not text[:1].isascii() and bool(role_of(text)) for text in texts[:20]) >= 2:
             return page
+    import charset_normalizer
+
     ranked = charset_normalizer.from_bytes(sample, cp_isolation=list(readings))
     likely = [match.encoding for match in ranked if match.encoding in readings]
     if likely and sum(byte > 127 for byte in sample) >= _ENOUGH_FOREIGN_BYTES:

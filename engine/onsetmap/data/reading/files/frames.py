@@ -1,6 +1,7 @@
 """Data frames as files in memory, so that they pass through the same checks."""
 
 import io
+import math
 
 import pandas as pd
 import pyarrow as pa
@@ -69,7 +70,7 @@ def _cells(column: pd.Series) -> pa.Array:
         )
     if isinstance(column.dtype, pd.IntervalDtype):
         return pa.array(column.map(_age_group, na_action="ignore").astype("str"), pa.string())
-    if isinstance(column.dtype, pd.PeriodDtype) and column.dt.freq.name.startswith("W"):
+    if isinstance(column.dtype, pd.PeriodDtype) and column.dt.freq.rule_code.startswith("W"):
         column = column.dt.start_time
     elif isinstance(column.dtype, pd.PeriodDtype) or column.dtype.kind in "Ocm":
         is_text = isinstance(column.dtype, pd.StringDtype)
@@ -80,7 +81,9 @@ def _cells(column: pd.Series) -> pa.Array:
 
 def _age_group(interval: pd.Interval) -> str:
     """What `pandas.cut` makes of whole numbers, written as a file would have it."""
-    low = max(interval.left // 1 + (interval.open_left or interval.left % 1 > 0), 0)
-    high = interval.right // 1 - (interval.open_right and interval.right % 1 == 0)
-    low = low if low == low else 0
-    return f"{low:.0f}-{high:.0f}" if interval.right < float("inf") else f"{low:.0f}+"
+    low = 0 if interval.left < 0 else math.ceil(interval.left)
+    low += low not in interval
+    if math.isinf(interval.right):
+        return f"{low}+"
+    high = math.floor(interval.right)
+    return f"{low}-{high - (high not in interval)}"

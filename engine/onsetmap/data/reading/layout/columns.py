@@ -71,6 +71,7 @@ def choose_columns(
     }
     survey.claim(covariates.values())
     report_date, strata = survey.named("report_date"), survey.named("strata")
+    choices["report_date"], choices["strata"] = "".join(report_date) or None, strata or None
     note_offers(survey)
     layout = options.layout
     across = dates_across(survey) if layout in (None, "dates-across") and not counts else []

@@ -1,7 +1,7 @@
 """The lookup table and the edge list that `[network]` names."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from onsetmap.data.reading.files.attached import AttachedTable
 from onsetmap.data.reading.files.table import Table
@@ -32,7 +32,7 @@ def read_groups(file: AttachedTable, regions: Regions) -> list[str]:
     return groups
 
 
-def read_edges(file: AttachedTable, regions: Regions) -> sparse.csr_array:
+def read_edges(file: AttachedTable, regions: Regions) -> "scipy.sparse.csr_array":
     """Links count both ways. One listed in both directions takes the mean of its weights."""
     table = file.table()
     with about(file.name):
@@ -47,10 +47,10 @@ def read_edges(file: AttachedTable, regions: Regions) -> sparse.csr_array:
             raise InputError(f"Row {table.rows[repeats[0]]} repeats an earlier link. Keep one.")
     kept, shape = one != other, (len(regions),) * 2
     total, listed = (
-        sparse.csr_array((values[kept], (one[kept], other[kept])), shape)
+        scipy.sparse.csr_array((values[kept], (one[kept], other[kept])), shape)
         for values in (weights, np.ones(len(table)))
     )
-    links = sparse.csr_array((total + total.T).multiply((listed + listed.T).power(-1)))
+    links = scipy.sparse.csr_array((total + total.T).multiply((listed + listed.T).power(-1)))
     links.eliminate_zeros()
     return links
 
