@@ -35,7 +35,9 @@
         covers(page, label.x, label.y, -width, -height) &&
         !seen.some((other) => other !== region && covers(label, ...shapes.anchors[other])) &&
         !labels.some((other) => covers(other, label.x, label.y, width, height) || crosses(other, label) || crosses(label, other));
-      const options = [[0, 0], ...offsets].map(([x, y]) => ({ text, at, x: at[0] + x, y: at[1] + y, width, height }));
+      // A name that is longer than its region would cover it up.
+      offsets.splice(width < shapes.widths[region] ? 0 : offsets.length, 0, [0, 0]);
+      const options = offsets.map(([x, y]) => ({ text, at, x: at[0] + x, y: at[1] + y, width, height }));
       labels.push(...options.filter(isClear).slice(0, 1));
     }
     return labels;

@@ -90,6 +90,7 @@
     }, [shapes, frame]);
     useEffect(() => {
       root.current.exporter = frame && {
+        geometry,
         rows: () => rowsOf(shapes, frame),
         picture: () => stacked(Array.from(root.current.querySelectorAll("svg"), pictureOf)),
       };

@@ -7,10 +7,10 @@ import pytest
 import shapely
 
 import onsetmap
+from onsetmap.alarms.rules import Policy
 from onsetmap.jobs.studies import submit_study
 from onsetmap.results.folder import save_result
 from onsetmap.results.result import Provenance
-from onsetmap.store.alarms.policies import Policy
 from onsetmap_dashboard.app import create_app
 from onsetmap_dashboard.briefing.bands import PROBABILITIES
 from onsetmap_dashboard.briefing.html_file import as_html
@@ -40,9 +40,9 @@ def test_the_command_writes_one_page_that_needs_nothing_else(folder, tmp_path):
     assert outcome.status == 0 and "more zeros" in outcome.err
     page = out.read_text(encoding="utf-8")
     assert re.findall("<h1>(.*)</h1>", page) == [
-        "New alarm: R001.",
+        "New signal: R001.",
+        "R001: new, no clear change",
         "The last 21 days",
-        "R001: new alarm",
         "What has changed since 14 Jan 2024",
         "The rule in force, and its cost in false alarms",
         "Caveats",
@@ -116,9 +116,14 @@ def test_changes_are_since_the_last_saved_briefing(jobs):
         save(jobs, view_of(jobs, date=date))
     slide = draft(view_of(jobs), "", None).deck.slides[-3]
     assert slide.title == "What has changed since the briefing of 3 Jan 2024"
-    assert slide.side.lines == ["Newly in alarm: R003.", "Ended: R001.", "Came and went: R002."]
+    assert slide.side.lines == ["Ongoing, began since: R003.", "Ended since then: R001 and R002."]
     kinds = [slide.main.legend[int(digit)].label for digit in slide.main.frames[0].classes]
-    assert kinds == ["Still in alarm", "Ended", "Came and went", "Newly in alarm", "No alarm"]
+    assert kinds == [
+        "Ongoing since before",
+        *["Ended since then"] * 2,
+        "Ongoing, began since",
+        "No change",
+    ]
 
 
 def test_pins_from_a_study_and_a_rule_and_pins_that_cannot_be_shown(jobs):
@@ -158,7 +163,12 @@ def test_a_region_inside_another_keeps_its_own_colour_in_the_pdf(jobs):
     regions = replace(grid_regions(2), shapes=np.array([ring, inner]))
     finished_run(jobs, scored([[0.99, 0.1]], data=dataset([[9, 9]], regions)))
     deck, canvas = draft(view_of(jobs), "", None).deck, Canvas(fonts_for(frozenset("a")))
-    draw_map(canvas, Area(0, 0, 1280, 720), deck.slides[0].main, Atlas(deck.shapes[0]))
+    draw_map(
+        canvas,
+        Area(0, 0, 1280, 720),
+        deck.slides[0].side.model_copy(update={"labels": []}),
+        Atlas(deck.shapes[0]),
+    )
     (picture := FigureCanvasAgg(canvas.figure)).draw()
     pixels = np.asarray(picture.buffer_rgba())
     middle = pixels[len(pixels) // 2, pixels.shape[1] // 2, :3]

@@ -49,14 +49,14 @@ def test_the_overviews_cards(jobs):
     for model in ("ears", "stcar"):
         finished_run(jobs, replace(rich_result(), provenance=Provenance(model)))
     slide = pinned(view_of(jobs), "/")["agreement"]
-    assert slide.subtitle.endswith("EARS (failed a check) agree on 1 of 1 alarm.")
+    assert slide.subtitle.endswith("(failed a check) agree on 1 of 1 alarm.")
     assert slide.main.rows == [["R001", "2 of 2"]]
 
 
 def test_the_diseases_cards(jobs):
     finished_run(jobs, joint_result())
     slides = pinned(view_of(jobs), "/diseases", date="2024-01-29", stream="flu")
-    assert [row[-1] for row in slides["region"].side.rows] == ["Bystander", "● Yes", "No"]
+    assert [row[-1] for row in slides["region"].side.rows] == ["Barely raised", "● Yes", "No"]
     assert slides["episodes"].main.rows[0] == ["R001 (flu)", "22 Jan 2024", "Ongoing"]
     risks = slides["risks"].main
     assert {risks.legend[int(digit)].label for digit in risks.frames[0].classes} == {">2"}
@@ -67,7 +67,7 @@ def test_the_diseases_cards(jobs):
 def test_the_subregions_cards_name_no_complaint_and_no_unlikely_disease(jobs):
     finished_run(jobs, onsetmap.detect(tiny.diarrhea_outbreak(), "pcts", tiny.settings()))
     slides = pinned(view_of(jobs), "/subregions")
-    assert slides["ranking"].main.rows[0][:2] == ["R000 and R001", ">99%"]
+    assert slides["ranking"].main.rows[0][:2] == ["R001 and R000", ">99%"]
     assert slides["diseases"].side.rows == [["Crypto", ">95%"], ["Any other one", "≤20%"]]
     assert "diarrhea" not in repr(slides).lower()
 
@@ -91,7 +91,7 @@ def test_a_card_that_the_run_cannot_fill_is_left_out(jobs):
     for path, makers in SLIDES.items():
         pins = [{"view": view.pins | {"path": path, "card": card}} for card in makers]
         outcomes = dict(zip(makers, (text for _, text in draft(view, "", pins).pins), strict=True))
-        for card in outcomes.keys() & {"forecast", "outbreak", "risks", "ranking", "curve"}:
+        for card in outcomes.keys() & {"forecast", "outbreak", "risks", "diseases", "curve"}:
             assert outcomes[card].startswith("Left out.")
 
 

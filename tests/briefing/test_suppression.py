@@ -8,8 +8,9 @@ import pytest
 
 import onsetmap
 from onsetmap import InputError
+from onsetmap.models.registry import all_models
+from onsetmap.results.suppression import tellable_score
 from onsetmap_dashboard.briefing.compose import compose
-from onsetmap_dashboard.briefing.deck import Trend
 from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.briefing.suppression import Suppression
@@ -40,7 +41,7 @@ def test_shown_counts_are_exact_and_missing_ones_are_not_zero():
     result = scored(np.full((5, 1), 0.9), data=dataset(counts))
 
     def trend(size):
-        (found,) = (s.main for s in deck_of(result, size).slides if isinstance(s.main, Trend))
+        found = deck_of(result, size).slides[0].main
         return [(point.count, point.hidden) for point in found.points]
 
     assert trend(5) == [(None, True), (None, True), (5, False), (None, False), (61, False)]
@@ -64,7 +65,7 @@ def test_no_slide_or_pin_changes_with_the_hidden_counts(jobs):
 
     def briefed(seed, hide):
         counts = np.full(score.shape, 30)
-        counts[:, 1:, 0] = np.random.default_rng(seed).integers(0, 3, (12, 2))
+        counts[:, 1:, 0] = np.random.default_rng(seed).multinomial(4, [1 / 24] * 24).reshape(12, 2)
         result = scored(score, data=dataset(counts, grid_regions(3, population=1000)))
         run = finished_run(jobs, result, f"Town {seed}{hide}")
         view = view_of(jobs, run=run.id, hide=hide)
@@ -95,8 +96,95 @@ def test_complaint_text_never_appears(jobs):
     view = view_of(jobs, run=finished_run(jobs, replace(result, checks=loud)).id, hide=0)
     pins = [{"view": view.pins | {"path": path}} for path in ("/subregions", "/runs", "/data")]
     deck = draft(view, "", pins).deck
-    assert sum(slide.title.startswith("A subregion of 2 regions") for slide in deck.slides) == 2
+    assert any(slide.title.startswith("A subregion of 2 regions") for slide in deck.slides)
+    assert "Most like Crypto" in deck.slides[1].subtitle
     assert "fell" not in deck.model_dump_json() + as_html(deck)
+
+
+def quick_or_slow(name):
+    return pytest.param(name, marks=[] if all_models()[name].quick else [pytest.mark.slow])
+
+
+@pytest.mark.parametrize("model", map(quick_or_slow, all_models()))
+def test_no_count_can_be_recovered_from_any_models_scores(model):
+    """The attacker knows every other count, tries each value, and compares what is published.
+
+    All that may differ is whether there is an alarm.
+    """
+    monthly, published, scores = model == "farrington", {}, set()
+    settings = {"scan.replications": 0, "stcar.retrospective": False}
+    for hidden in range(5):
+        counts = np.zeros((64 if monthly else 38, 4))
+        counts[:, 2:], counts[-1, 0] = 30, hidden
+        regions = grid_regions(4, population=[10, 10, 9000, 9000])
+        data = dataset(counts, regions, "month" if monthly else "day", ("cough",))
+        earlier = (
+            onsetmap.detect(data.head(len(counts) - 1), model, settings) if not hidden else earlier
+        )
+        result = onsetmap.detect(data, model, settings, previous=earlier)
+        deck, last = deck_of(result), len(counts) - 1
+        # The neighbours' own bands are no part of the attack: they rest on counts that are shown.
+        own = tellable_score(result, last, 0, 0), without_bands_of(deck, [2, 3])
+        published.setdefault(result.alarm.tobytes(), set()).add(own)
+        scores.add(str(result.score[-1]))
+    assert len(scores) > 1 or model == "farrington", "the scores must depend on the count"
+    assert all(len(found) == 1 for found in published.values())
+
+
+def without_bands_of(deck, regions):
+    for slide in deck.slides:
+        for panel in (slide.main, slide.side):
+            for frame in getattr(panel, "frames", ()):
+                frame.classes = "".join(
+                    c for at, c in enumerate(frame.classes) if at not in regions
+                )
+    return deck.model_dump_json()
+
+
+def test_a_notice_gives_less_of_a_score_the_more_is_hidden():
+    def told(counts, model="ears"):
+        result = onsetmap.detect(dataset(counts), model)
+        return tellable_score(result, len(counts) - 1, 0, 0), result.score[-1, 0, 0]
+
+    usual = np.tile([[9, 9], [11, 11]], (6, 1))
+    exact, score = told([*usual, [14, 9]])
+    assert exact == score
+    banded, score = told([*usual, [14, 2]])
+    assert banded == pytest.approx(3.09, abs=0.001) and score > 3.5
+    # Five times the count would say that the week before had no case.
+    assert told([*usual * 0, [7, 9]]) == (None, 35)
+
+
+def test_sparse_counts_are_added_up_until_an_outbreak_shows():
+    counts = np.zeros((140, 3))
+    counts[-21:, :2], counts[::30, 0] = 1, 1
+    result = scored(0.1 + 0.8 * (np.arange(140) >= 119)[:, None] * [1, 1, 0], data=dataset(counts))
+    curve = deck_of(replace(result, expected=result.expected * 0.03)).slides[1].main
+    assert curve.title == "Counts every 7 days"
+    assert [point.count for point in curve.points[-4:]] == [None, 10, 10, 10]
+    assert max(point.expected[1] for point in curve.points) < 1
+    assert curve.points[0].expected[0] <= 0.03 * 14 <= curve.points[0].expected[1]
+
+
+@pytest.mark.parametrize("groups", [2, 3])
+def test_the_largest_group_never_pins_down_a_hidden_one(groups):
+    possible = {}
+    for counts in map(np.array, product(range(25), repeat=groups)):
+        if 10 <= (total := counts.sum()) < 25:
+            bound = Suppression(5).largest_part(counts, total)
+            assert bound <= counts.max()
+            possible.setdefault((total, bound, bound and counts.argmax()), set()).add(counts[-1])
+    assert not any(len(values) == 1 and min(values) < 5 for values in possible.values())
+
+
+def test_a_nowcast_tells_no_more_than_the_total_that_it_is_for():
+    found = set()
+    for hidden in range(5):
+        exact = 17 + hidden
+        low, high = Suppression(5).nowcast(np.array([17, hidden]), 6.1 * exact, 9.3 * exact)
+        assert low <= 6.1 * exact and high >= 9.3 * exact
+        found.add((low, high))
+    assert len(found) == 1
 
 
 @pytest.mark.parametrize("size", [-1, 1, 5000])

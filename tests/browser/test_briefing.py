@@ -8,9 +8,9 @@ from tests.support.stores import finished_run, rich_result
 def test_from_the_overview_to_the_evidence_and_a_saved_briefing(jobs, dashboard, page):
     finished_run(jobs, rich_result())
     page.goto(dashboard)
-    expect(page.locator("h1")).to_contain_text("1 alarm is ongoing in R001 since 21 Jan 2024")
+    expect(page.locator("h1")).to_contain_text("1 signal is ongoing in R001 since 21 Jan 2024")
     page.get_by_label("Go to a date").fill("2024-01-21")
-    expect(page.locator("h1")).to_have_text("New alarm: R001.")
+    expect(page.locator("h1")).to_have_text("New signal: R001.")
     page.wait_for_url("**/*date=2024-01-21*")
     assert "new,R001" in download(page, "Alarms, new ones first", "CSV").read_text()
 
@@ -39,6 +39,8 @@ def test_from_the_overview_to_the_evidence_and_a_saved_briefing(jobs, dashboard,
     page.wait_for_function(
         "document.fullscreenElement && document.activeElement.tagName == 'IFRAME'"
     )
+    page.keyboard.press("ArrowRight")
+    expect(slides.locator(".shown .label")).to_have_text("R001")
     page.keyboard.press("ArrowRight")
     expect(slides.locator(".shown h1")).to_have_text("The last 21 days")
     expect(slides.locator(".clock")).not_to_contain_text("21 Jan")

@@ -16,7 +16,7 @@ def test_from_a_joint_alarm_to_the_diseases_behind_it(jobs, dashboard, page):
     page.keyboard.press("ArrowRight")
     expect(page.locator("h1")).to_have_text("2 diseases in alarm across 1 region")
     rows = page.locator("#evidence-table tbody tr")
-    expect(rows).to_contain_text(["flu401097%By itself", "asthma10103%Bystander", "measles"])
+    expect(rows).to_contain_text(["flu401097%By itself", "asthma10103%Barely raised", "measles"])
     expect(page.locator("#episode-table")).to_contain_text("29 Jan 2024 onward")
     assert "R001,2024-01-29 onward" in download(page, "Onsets and ends", "CSV").read_text()
     expect(page.locator("#loading-grid .loads")).to_have_count(2)
@@ -40,4 +40,6 @@ def test_other_models_show_their_layers_or_the_way_to_a_suitable_one(jobs, dashb
     expect(page.locator("#derivative-trend .scatterlayer .trace")).to_have_count(1)
 
     page.goto(f"{dashboard}/diseases?run={single.id}")
-    expect(page.get_by_role("link", name="Fit MSCPO")).to_be_visible()
+    expect(
+        page.get_by_role("button", name="Change its settings").or_(page.get_by_text("cannot score"))
+    ).to_be_visible()

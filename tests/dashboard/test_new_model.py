@@ -44,4 +44,4 @@ def test_it_is_fitted_shown_on_every_page_and_briefed(registered, jobs):
         pages = {page.title: str(page.layout(view)) for page in all_pages()}
     assert "1 of 2 regions in alarm" in pages["Map"] and "Fixed limit" in pages["Runs"]
     slide = draft(view, "", None).deck.slides[0]
-    assert slide.title == "New alarm: R001." and "Fixed limit" in slide.source
+    assert slide.title == "New signal: R001." and "Fixed limit" in slide.source

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 import onsetmap
-from onsetmap.store.alarms.policies import Policy
+from onsetmap.alarms.rules import Policy
 from onsetmap_dashboard.pages.subregions import PAGE, comparison, evidence, place
 from tests.support import pc_summation as tiny
-from tests.support.builders import dataset
+from tests.support.builders import dataset, grid_regions
 from tests.support.stores import finished_run, view_of
 
 
@@ -39,7 +39,7 @@ def test_patient_text_is_not_sent_to_viewers(jobs):
 def test_every_model_fills_the_page(jobs, model, settings, title, outlined):
     view = shown(jobs, tiny.diarrhea_outbreak(), model, settings, date="2024-01-10")
     assert title in drawn(view)
-    assert place.frame(view)["outlined"] == outlined
+    assert sorted(place.frame(view)["labelled"]) == outlined and place.frame(view)["area"]
     assert evidence.course_figure(view)["data"][-1]["x"][-1] == "2024-01-10"
 
 
@@ -59,19 +59,32 @@ def test_the_map_shows_a_cluster_in_any_stream_and_the_chosen_rank(jobs):
     counts[-1, 0, 1], counts[-1, 8, 1] = 60, 40
     view = shown(jobs, dataset(counts), "scan", {"scan.replications": 0}, stream="s0", rank=2)
     frame = place.frame(view.changed(date="2024-01-10"))
-    assert (frame["outlined"], np.argmax(frame["values"])) == ([8], 0)
+    assert (frame["labelled"][0], np.argmax(frame["values"])) == (8, 0)
+    assert frame["outlined"] == [0] and frame["legend"]["area"] == "Subregion 2"
     assert frame["values"][0] > 0
 
 
-def test_a_run_without_subregions_is_explained_and_can_be_compared_with(jobs):
+def test_a_run_without_subregions_shows_its_signals_and_can_be_compared_with(jobs):
     scan = shown(
         jobs, tiny.diarrhea_outbreak(), "scan", {"scan.replications": 0}, date="2024-01-09"
     )
     ears = shown(jobs, tiny.diarrhea_outbreak(), "ears", date="2024-01-09")
     short = shown(jobs, tiny.diarrhea_outbreak().head(8), "ears", date="2024-01-09")
-    assert "This run has no subregions" in drawn(ears)
+    assert "A signal in 2 regions" in drawn(ears) and "/signal?" in drawn(ears)
+    assert sorted(place.frame(ears)["labelled"]) == [0, 1] and place.frame(ears)["area"]
     assert comparison.agreement(scan, ears) == "The two signals share 2 of their 2 regions."
     assert comparison.agreement(scan, short) == "This run has no scores for 9 Jan 2024."
+
+
+def test_only_the_core_is_named_and_with_the_maps_own_probabilities(jobs):
+    counts = np.random.default_rng(0).poisson(8, (45, 25))
+    counts[-3:, [11, 13]] += [22, 30]
+    view = shown(jobs, dataset(counts, grid_regions(5, 5)), "bayes-scan", date="2024-02-14")
+    frame, row = place.frame(view), place._row(view, place.clusters_today(view)[0])
+    assert row["Whole shape"] == "3 regions" and frame["labelled"] == [13, 11]
+    assert (
+        row["Strongest regions"].children == f"R013 {frame['texts'][13]}, R011 {frame['texts'][11]}"
+    )
 
 
 def test_no_tooltip_rounds_a_chance_to_certainty(jobs):

@@ -1,14 +1,17 @@
 """Five steps of colour. They survive video compression, and say less than an exact score."""
 
-import math
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from onsetmap import Result
+from onsetmap.results.suppression import PROBABILITY_EDGES, band_edges
 from onsetmap_dashboard.briefing.deck import Key
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
+
+_LEVELS = ["Usual", "Raised", "High", "Very high", "Extreme"]
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,11 @@ def numbered_bands(edges: list[float], ramp: tuple[str, ...] = colours.WARM) -> 
     return _bands(edges, [f"≤{texts[0]}", *between, f">{texts[-1]}"], ramp)
 
 
-def score_bands(kind: str, threshold: float) -> Bands:
-    if kind == "probability":
+def score_bands(result: Result) -> Bands:
+    """A score that is not a probability means nothing to a room, so its bands are words."""
+    if result.layers[0].kind == "probability":
         return PROBABILITIES
-    unit = threshold if 0 < threshold < math.inf else 1
-    return numbered_bands([unit * multiple for multiple in (0.5, 1, 2, 4)])
+    return _bands(list(band_edges(result)), _LEVELS, colours.WARM)
 
 
 def _bands(edges: list[float], labels: list[str], ramp: tuple[str, ...]) -> Bands:
@@ -52,5 +55,5 @@ def _bands(edges: list[float], labels: list[str], ramp: tuple[str, ...]) -> Band
 
 
 PROBABILITIES = _bands(
-    [0.2, 0.5, 0.8, 0.95], ["≤20%", "20–50%", "50–80%", "80–95%", ">95%"], colours.WARM
+    list(PROBABILITY_EDGES), ["≤20%", "20–50%", "50–80%", "80–95%", ">95%"], colours.WARM
 )

@@ -6,6 +6,7 @@ from itertools import zip_longest
 import numpy as np
 
 from onsetmap.data.calendar import DAYS_IN
+from onsetmap.results import tables
 from onsetmap_dashboard.briefing.deck import Sentences, Slide
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.core import formatting
@@ -17,21 +18,20 @@ _UNMEASURED = (
 )
 
 
-def rule_slide(situation: Situation, costs: Sequence[str | None]) -> Slide:
+def rule_slide(panels: Panels, costs: Sequence[str | None]) -> Slide:
+    situation = panels.situation
     model = formatting.model_title(situation.result.provenance.model)
-    layer = situation.result.layers[0]
-    score = layer.subtitle if layer.title.startswith(model) else layer.title
     streams: dict[str, list[str]] = {}
     for (index, name), cost in zip_longest(enumerate(situation.streams), costs):
         policy = situation.policy(index)
         streams.setdefault((policy and policy.evidence) or cost or _UNMEASURED, []).append(name)
-    lines = [f"Alarms follow {rule}." for rule in sentences.rules(situation)]
+    lines = _plain_rules(situation)
     for cost, names in streams.items():
         lines.append(cost if len(streams) == 1 else f"For {formatting.series(names)}: {cost}")
     return Slide(
         title="The rule in force, and its cost in false alarms",
-        subtitle=f"{model} · {score}",
-        main=Sentences(lines=[*lines, *_track_record(situation), *_false_today(situation)]),
+        subtitle=model,
+        main=Sentences(lines=[*lines, *_track_record(situation), *_false_today(panels)]),
     )
 
 
@@ -47,14 +47,40 @@ def caveats_slide(panels: Panels, cautions: Sequence[str]) -> Slide:
         names = formatting.series([*dict.fromkeys(failed)])
         lines.append(f"The fit failed its checks ({names}). Treat its numbers with caution.")
     lines += cautions
+    if dismissed := sum(not signal.ended for signal in situation.dismissed):
+        were = "was dismissed, and is" if dismissed == 1 else "were dismissed, and are"
+        lines.append(f"{formatting.plural(dismissed, 'signal')} {were} left out.")
     if gaps := sentences.coverage(situation):
         lines.append(f"{gaps} No score is not the same as calm.")
     lines += [
         "An alarm is a reason to investigate, not a confirmed outbreak.",
-        "Recent counts may rise as late reports arrive.",
+        "Shaded counts are still being reported. Their likely final counts are a 95% range."
+        if situation.known.data.triangle
+        else "Recent counts may rise as late reports arrive.",
         panels.suppression.statement,
     ]
     return Slide(title="Caveats", main=Sentences(lines=lines))
+
+
+def _plain_rules(situation: Situation) -> list[str]:
+    """The rules in force. A threshold is given only if it is a probability."""
+    streams: dict[str, list[str]] = {}
+    for index, name in enumerate(situation.streams):
+        policy, threshold = situation.policy(index), situation.threshold(index)
+        layers = {layer.column: layer for layer in situation.result.layers}
+        layer = layers.get(policy.column if policy else "score", situation.result.layers[0])
+        text = "the counts are unusually high"
+        if layer.kind == "probability":
+            text = f"the {layer.title[:1].lower()}{layer.title[1:]} is above {100 * threshold:.4g}%"
+        if policy and policy.days > 1:
+            text += f" for {formatting.plural(policy.days, situation.unit)} in a row"
+        if policy and policy.min_cases:
+            text += f", with at least {formatting.plural(policy.min_cases, 'case')}"
+        owner = f"the policy “{policy.name}”" if policy else "the model's own rule"
+        streams.setdefault(f"Under {owner}, a region is in alarm when {text}", []).append(name)
+    if len(streams) == 1:
+        return [f"{text}." for text in streams]
+    return [f"{text} ({formatting.series(names)})." for text, names in streams.items()]
 
 
 def _track_record(situation: Situation) -> list[str]:
@@ -67,11 +93,16 @@ def _track_record(situation: Situation) -> list[str]:
     return [text] if scored > 1 else []
 
 
-def _false_today(situation: Situation) -> list[str]:
+def _false_today(panels: Panels) -> list[str]:
     """From a model whose chances add up to this. It is rounded, as a lone chance would be."""
-    met = situation.rule_met[-1]
-    periods = situation.result.tables.get("periods")
+    situation, met = panels.situation, np.zeros_like(panels.in_alarm[-1])
+    for alarm in situation.active:
+        met[alarm.cell] = not alarm.still_raised
+    met &= ~np.isnan(situation.scores)
+    periods = situation.result.tables.get(tables.PERIODS)
     if periods is None or "expected_false_alarms" not in periods or not met.any():
+        return []
+    if met.sum() < len(situation.active) or not panels.detail(situation.period)[met].all():
         return []
     false = float((1 - situation.scores[met]).sum())
     about = "fewer than 1" if false < 1 else f"about {false:,.0f}"

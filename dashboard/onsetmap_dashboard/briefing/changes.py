@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide, Standing
-from onsetmap_dashboard.briefing.panels import frame, keys
+from onsetmap_dashboard.briefing.panels import Panels, frame, keys
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.situation import sentences
@@ -14,10 +14,10 @@ from onsetmap_dashboard.situation.summary import LATELY, Cell, Situation
 
 # From the least pressing to the most, which is how a region with several streams is coloured.
 _KINDS = {
-    "Came and went": colours.COOL[1],
-    "Ended": colours.COOL[3],
-    "Still in alarm": colours.WARM[2],
-    "Newly in alarm": colours.WARM[4],
+    "Ended since then": colours.COOL[3],
+    "Ongoing since before": colours.WARM[1],
+    "Ongoing, began since": colours.WARM[3],
+    "New": colours.WARM[5],
 }
 
 
@@ -33,39 +33,47 @@ def standing(situation: Situation) -> Standing:
 def standing_before(situation: Situation, period: int | None = None) -> Standing:
     """For want of an earlier briefing: by default, a week or a period ago."""
     period = max(situation.period - LATELY[situation.unit], 0) if period is None else period
-    return standing(replace(situation, period=period, raised_late=()))
+    return standing(replace(situation, period=period))
 
 
-def changes(situation: Situation, earlier: Standing) -> dict[str, list[Cell]]:
-    """The cells of each kind of change. Those that this result does not cover are left out."""
+def changes(panels: Panels, earlier: Standing) -> dict[str, list[Cell]]:
+    """The situation's new, ongoing and ended alarms, with the ongoing ones split at `earlier`."""
+    situation = panels.situation
     position, streams = situation.result.data.regions.position, situation.streams
     then = {
         (position[code], streams.index(stream))
         for code, stream in earlier.alarms
         if code in position and stream in streams
     }
-    now = [alarm.cell for alarm in situation.active]
     after = situation.result.data.calendar.periods_through(dt.date.fromisoformat(earlier.date))
-    between = {(r, s) for r, s in np.argwhere(situation.rule_met[after:].any(axis=0)).tolist()}
+    between = {(r, s) for r, s in np.argwhere(panels.in_alarm[after:].any(axis=0)).tolist()}
+    # An alarm that is open but dismissed has not ended.
+    still = {(r, s) for r, s in np.argwhere(situation.rule_met[-1]).tolist()}
+    dismissed = {(r, each.stream_index) for each in situation.dismissed for r in each.reached}
+    ongoing = [alarm.cell for alarm in situation.with_status("ongoing")]
     groups = (
-        sorted(between - then - set(now)),
-        sorted(then - set(now)),
-        [cell for cell in now if cell in then],
-        [cell for cell in now if cell not in then],
+        sorted((between | (then - dismissed)) - still),
+        [cell for cell in ongoing if cell in then],
+        [cell for cell in ongoing if cell not in then],
+        [alarm.cell for alarm in situation.with_status("new")],
     )
     return dict(zip(_KINDS, groups, strict=True))
 
 
-def changes_slide(situation: Situation, earlier: Standing, was_briefed: bool) -> Slide:
-    found = changes(situation, earlier)
+def changes_slide(panels: Panels, earlier: Standing, was_briefed: bool) -> Slide:
+    situation, found = panels.situation, changes(panels, earlier)
     classes = np.where(np.isnan(situation.scores).all(axis=1), len(found) + 1, 0)
     for place, cells in enumerate(found.values(), 1):
         classes[[region for region, _ in cells]] = place
-    kinds = {"No alarm": colours.ABSENT, **_KINDS, "No score": None}
+    kinds = {"No change": colours.ABSENT, **_KINDS, "No score": None}
+    told = {
+        kind: cells
+        for kind, cells in reversed(found.items())
+        if cells and kind != "Ongoing since before"
+    }
     lines = [
         f"{kind}: {formatting.series([situation.label(cell) for cell in cells])}."
-        for kind, cells in reversed(found.items())
-        if cells and kind != "Still in alarm"
+        for kind, cells in told.items()
     ] or ["No alarm is known to have begun or ended."]
     if earlier.basis != standing(situation).basis:
         lines.append("The model or the rule has changed, which may explain some of this.")
@@ -75,8 +83,9 @@ def changes_slide(situation: Situation, earlier: Standing, was_briefed: bool) ->
         main=Map(
             title="Alarms then and now",
             legend=keys(kinds),
-            frames=[frame("", classes, np.asarray(situation.rule_met[-1].any(axis=1)))],
+            frames=[frame("", classes, np.asarray(panels.in_alarm[-1].any(axis=1)))],
+            named=list(dict.fromkeys(region for cells in told.values() for region, _ in cells)),
         ),
-        numbers=[(kind, f"{len(found[kind]):,}") for kind in list(found)[:0:-1]],
+        numbers=sentences.tallies(situation),
         side=Sentences(lines=lines),
     )

@@ -1,5 +1,6 @@
 """Charts as plain marks on a small canvas, so that HTML and PDF draw the same picture."""
 
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from onsetmap_dashboard.figures import colours
 WIDTH, HEIGHT, TEXT_SIZE = 580, 440, 21
 _LEFT, _RIGHT, _TOP, _BOTTOM = 92, 572, 14, 376
 _BAR, _ALARM, _EXPECTED = "#34495b", "#fde3c8", "#4db3dc"
+_NOWCAST, _INCOMPLETE, _KNOWN = "#8e6bbf", "#c3c9cf", "#009e73"
 _DASHES = ((), (10, 5), (3, 4), (12, 4, 3, 4))
 
 
@@ -52,47 +54,65 @@ class Sketch(NamedTuple):
 def sketch(panel: Trend | Curves) -> Sketch:
     if isinstance(panel, Curves):
         return _curves(panel)
-    return _counts(panel) if any(point.count for point in panel.points) else _scores(panel)
+    has_count = any(point.count for point in panel.points)
+    return _counts(panel) if has_count or not panel.bands else _scores(panel)
 
 
 def map_legend(panel: Map) -> list[Key]:
-    """A scale is shown whole; other entries only where they are used."""
-    used = set().union(*(frame.classes for frame in panel.frames))
+    """A scale is shown whole if any of it is used; other entries only where they are."""
+    used = {int(digit) for frame in panel.frames for digit in set(frame.classes)}
     scale = next((place for place, key in enumerate(panel.legend) if key.colour is None), 0)
-    is_scale = panel.legend[0].label.startswith("≤")
-    return [k for at, k in enumerate(panel.legend) if str(at) in used or (is_scale and at < scale)]
+    if panel.legend[0].label.startswith("≤") and min(used) < scale:
+        used |= set(range(scale))
+    return [key for place, key in enumerate(panel.legend) if place in used]
+
+
+def outline_means(panel: Map) -> str | None:
+    """The legend's entry for the solid outline, which never means anything else."""
+    return "In alarm" if any(frame.outlined for frame in panel.frames) else None
 
 
 def _counts(trend: Trend) -> Sketch:
     points = trend.points
-    reach = [point.expected[1] for point in points if point.expected]
-    top = _round_up(max(2, *reach, *(point.count or 0 for point in points)))
+    reach = [span[1] for point in points for span in (point.expected, point.nowcast) if span]
+    is_blank = any(point.hidden for point in points)
+    top = _round_up(
+        max(2 * trend.hide_under * is_blank, 2, *reach, *(point.count or 0 for point in points))
+    )
     (lines, texts), (boxes, dates, step) = _scale(top), _calendar(trend)
-    marks = {"?": "no count", "×": f"under {trend.hide_under}"}
+    small = "too few to show" if trend.counts_mean == "At least" else f"under {trend.hide_under}"
+    marks = {"?": "no count", "×": small}
 
     def down(value: float) -> float:
         return _BOTTOM - value / top * (_BOTTOM - _TOP)
 
     for index, point in enumerate(points):
         x = _LEFT + index * step
-        if point.expected:
-            low, high = map(down, point.expected)
-            boxes.append(Box(x, high, step, max(low - high, 3), _EXPECTED, 0.45))
+        if point.nowcast:
+            low, high = map(down, point.nowcast)
+            boxes.append(Box(x + 0.2 * step, high, 0.6 * step, max(low - high, 3), _NOWCAST))
         if point.count is None:
-            texts.append(Text(x + step / 2, _BOTTOM - 12, "×" if point.hidden else "?"))
+            texts.append(Text(x + step / 2, _BOTTOM - 22, "×" if point.hidden else "?"))
         else:
             tall = max(_BOTTOM - down(point.count), 2)
             boxes.append(Box(x + 0.2 * step, _BOTTOM - tall, 0.6 * step, tall, _BAR))
+        if point.expected:
+            low, high = map(down, point.expected)
+            boxes.append(Box(x, min(high, low - 4), step, max(low - high, 4), _EXPECTED, 0.6))
         if point.band is not None:
             boxes.append(Box(x, _BOTTOM + 6, step + 0.5, 18, str(trend.bands[point.band].colour)))
-    legend = [Key(label=trend.counts_mean, colour=_BAR)]
-    legend += [Key(label="Expected", colour=_EXPECTED)] if reach else []
+    drawn = {box.colour for box in boxes}
+    kinds = {
+        trend.counts_mean: _BAR,
+        "Likely final count": _NOWCAST,
+        trend.expected_means: _EXPECTED,
+    }
+    legend = [Key(label=label, colour=colour) for label, colour in kinds.items() if colour in drawn]
     used = [f"{m} {means}" for m, means in marks.items() if any(text.text == m for text in texts)]
-    texts += [
-        Text(_LEFT - 8, _BOTTOM + 19, "Score", "end"),
-        Text((_LEFT + _RIGHT) / 2, _BOTTOM + 46, "  ".join(used)),
-    ]
-    return Sketch(trend.title, boxes, lines, texts + dates, legend + _alarm_key(trend))
+    if trend.bands:
+        texts.append(Text(_LEFT - 8, _BOTTOM + 19, "Score", "end"))
+    texts.append(Text((_LEFT + _RIGHT) / 2, _BOTTOM + (46 if trend.bands else 18), "  ".join(used)))
+    return Sketch(trend.title, boxes, lines, texts + dates, legend + _shading_keys(trend))
 
 
 def _scores(trend: Trend) -> Sketch:
@@ -114,24 +134,39 @@ def _scores(trend: Trend) -> Sketch:
     lines += [Line(points, colours.REAL_TIME, 6) for points in steps if points]
     if any(point.hidden for point in trend.points):
         texts.append(Text((_LEFT + _RIGHT) / 2, _BOTTOM + 20, "The counts are too small to show"))
-    return Sketch(trend.score_title, boxes, lines, texts, _alarm_key(trend))
+    return Sketch(trend.score_title, boxes, lines, texts, _shading_keys(trend))
 
 
 def _calendar(trend: Trend) -> tuple[list[Box], list[Text], float]:
-    """The shading of alarms, the first and last dates, and the width of a period."""
-    points = trend.points
-    step = (_RIGHT - _LEFT) / len(points)
-    shading = [
-        Box(_LEFT + index * step, _TOP, step + 0.5, _BOTTOM - _TOP, _ALARM)
-        for index, point in enumerate(points)
-        if point.alarm
-    ]
+    """The shading of the periods, the first and last dates, and the width of a period."""
+    points, tall = trend.points, _BOTTOM - _TOP
+    step, shading = (_RIGHT - _LEFT) / len(points), []
+    # These can fall together, so they are a ground, a veil over it, and a strip along the top.
+    for flags, height, colour, opacity in (
+        ([point.alarm for point in points], tall, _ALARM, 1),
+        ([point.incomplete for point in points], tall, _INCOMPLETE, 0.55),
+        ([point.known_outbreak for point in points], tall, _KNOWN, 0.12),
+        ([point.known_outbreak for point in points], 10, _KNOWN, 1),
+    ):
+        start = 0
+        for is_shaded, run in groupby(flags):
+            length = len(list(run))
+            if is_shaded:
+                shading.append(
+                    Box(_LEFT + start * step, _TOP, length * step, height, colour, opacity)
+                )
+            start += length
     first = Text(_LEFT - 40, _BOTTOM + 46, points[0].label, "start")
     return shading, [first, Text(_RIGHT, _BOTTOM + 46, points[-1].label, "end")], step
 
 
-def _alarm_key(trend: Trend) -> list[Key]:
-    return [Key(label="In alarm", colour=_ALARM)] if any(p.alarm for p in trend.points) else []
+def _shading_keys(trend: Trend) -> list[Key]:
+    kinds = (
+        ("In alarm", _ALARM, any(point.alarm for point in trend.points)),
+        ("Still being reported", _INCOMPLETE, any(point.incomplete for point in trend.points)),
+        ("Known outbreak", _KNOWN, any(point.known_outbreak for point in trend.points)),
+    )
+    return [Key(label=label, colour=colour) for label, colour, is_used in kinds if is_used]
 
 
 def _curves(curves: Curves) -> Sketch:

@@ -6,15 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from onsetmap import InputError, Result
+from onsetmap.data.regions import Regions
 from onsetmap_dashboard.briefing import caveats, changes, places
-from onsetmap_dashboard.briefing.deck import Deck, Map, Sentences, Shapes, Slide, Standing, Table
+from onsetmap_dashboard.briefing.deck import Deck, Map, Shapes, Slide, Standing, short_table
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.formatting import LONGEST_NOTE
-from onsetmap_dashboard.figures.geometry import svg_geometry
+from onsetmap_dashboard.figures.geometry import anchors, svg_geometry, widths
+from onsetmap_dashboard.figures.labels import place_labels
 from onsetmap_dashboard.situation import sentences
 
-_MOST_ROWS = 5
+_MOST_LABELS = 8
+# The least room that a map has on a slide, and the size of its labels there, in pixels.
+_MAP_WIDTH, _MAP_HEIGHT, _LABEL_SIZE = 570, 330, 19
 
 
 class Sourced(NamedTuple):
@@ -44,12 +48,14 @@ def compose(
     situation = panels.situation
     opening = situation_slide(panels)
     opening.note = checked_note(note)
-    story = [opening, playing_slide(panels), *places.leading_slides(panels)]
+    story = [opening, *places.signal_slides(panels)]
+    story += [signals_slide(panels)] if len(situation.open_signals) > 1 else []
+    story.append(playing_slide(panels))
     if situation.period:
         earlier = earlier or changes.standing_before(situation)
-        story.append(changes.changes_slide(situation, earlier, was_briefed))
+        story.append(changes.changes_slide(panels, earlier, was_briefed))
     closing = [
-        caveats.rule_slide(situation, costs),
+        caveats.rule_slide(panels, costs),
         caveats.caveats_slide(panels, cautions),
     ]
     own = [sourced(slide, panels) for slide in [*story, *closing]]
@@ -67,30 +73,59 @@ def compose(
 
 
 def situation_slide(panels: Panels) -> Slide:
+    """The whole area's curve for the disease that matters most, beside the map."""
+    situation, everywhere = panels.situation, range(len(panels.situation.scores))
+    signals, stream = situation.open_signals, _leading_stream(panels)
+    (_, reported), (_, expected) = panels.counts(everywhere, [stream])
+    of_stream = f" ({situation.streams[stream]})" * (len(situation.streams) > 1)
+    curve = panels.trend(everywhere, [stream])
+    last = curve.points[-1]
+    if last.nowcast and curve.periods_a_bar == 1:
+        low, high = last.nowcast
+        reported += f" so far, likely {low:,.0f} to {high:,.0f} in the end"
+    elif last.incomplete:
+        reported += " so far"
+    facts = [
+        formatting.day(situation.date, situation.unit),
+        f"Reported{of_stream}: {reported.lower()}",
+    ]
+    facts += [f"Expected: {expected.lower()}"] * (expected != formatting.NO_VALUE)
+    if disease := sentences.likeliest_disease(situation):
+        facts.append(f"Best fit: {disease[0]}")
+    title, subtitle = sentences.headline(situation), " · ".join(facts)
+    # The news is often a small new signal, or none, which must not keep a large one from the title.
+    is_growing = signals and signals[0].trend and signals[0].trend.direction == "growing"
+    if signals and signals[0].status != "new" and (is_growing or situation.with_status("new")):
+        largest, growth = places.signal_name(panels, signals[0]), sentences.growth_of(signals[0])
+        lead = f"Largest signal: {largest}." + f" {growth}." * bool(growth)
+        title, subtitle = lead, f"{title} {subtitle}"
+    curve.title = f"The whole area{of_stream}: {curve.title[:1].lower()}{curve.title[1:]}"
+    return Slide(
+        title=title,
+        subtitle=subtitle,
+        main=curve,
+        numbers=sentences.tallies(situation),
+        side=panels.score_map([situation.period]),
+    )
+
+
+def signals_slide(panels: Panels) -> Slide:
+    """Every open signal in one table."""
     situation = panels.situation
     rows = [
         [
-            f"{sentences.STATUS_MARKS[alarm.status]} {situation.label(alarm.cell)}",
-            "New" if alarm.status == "new" else situation.day(alarm.declared),
-            panels.score(alarm.cell),
+            places.signal_name(panels, signal, 2),
+            formatting.date_only(signal.start, situation.unit),
+            sentences.status_of(situation, signal),
+            sentences.growth_of(signal),
+            *(text for _, text in places.signal_numbers(panels, signal)),
         ]
-        for alarm in situation.active[:_MOST_ROWS]
+        for signal in situation.open_signals
     ]
-    if len(situation.active) > _MOST_ROWS:
-        rows[-1] = [f"and {len(situation.active) - _MOST_ROWS + 1:,} more", "", ""]
-    facts = [formatting.day(situation.date, situation.unit)]
-    if len(situation.streams) == 1:
-        (_, reported), (_, expected) = panels.counts(range(len(situation.scores)), [0])
-        facts += [f"Reported: {reported.lower()}", f"Expected: {expected.lower()}"]
-    if disease := sentences.likeliest_disease(situation):
-        facts.append(f"Best fit: {disease[0]}")
-    calm = Sentences(lines=[sentences.coverage(situation) or "Every region has a score."])
     return Slide(
-        title=sentences.headline(situation),
-        subtitle=" · ".join(facts),
-        main=panels.score_map([situation.period]),
-        numbers=sentences.tallies(situation),
-        side=Table(head=["Where", "Since", panels.score_name], rows=rows) if rows else calm,
+        title=f"{formatting.plural(len(rows), 'open signal')}",
+        subtitle="By size and growth",
+        main=short_table(["Where", "Since", "Status", "Trend", "Count", "Expected"], rows),
     )
 
 
@@ -121,7 +156,7 @@ def playing_slide(panels: Panels, stream: int | None = None) -> Slide:
 
     def alarmed(period: int) -> str:
         is_blind = np.isnan(situation.result.score[period, :, own]).all()
-        regions = situation.rule_met[period, :, own].any(axis=1).sum()
+        regions = panels.in_alarm[period, :, own].any(axis=1).sum()
         count = "not known" if is_blind else f"{regions:,}"
         return f"{count} ({situation.day(period)})"
 
@@ -141,4 +176,33 @@ def _gather_shapes(slides: list[Sourced]) -> list[Shapes]:
                 shapes = Shapes(**svg_geometry(result.data.regions))
                 found += [] if shapes in found else [shapes]
                 panel.shapes = found.index(shapes)
+                _label(panel, shapes, result.data.regions)
     return found
+
+
+def _label(panel: Map, shapes: Shapes, regions: Regions) -> None:
+    if not (named := panel.named[:_MOST_LABELS]):
+        return
+    unit = max(shapes.width / _MAP_WIDTH, shapes.height / _MAP_HEIGHT)
+    panel.label_size = round(_LABEL_SIZE * unit)
+    panel.margin = round((_MAP_WIDTH * unit - shapes.width) / 2)
+    names, page = (
+        formatting.region_labels(regions),
+        (-panel.margin, 0, shapes.width + panel.margin, shapes.height),
+    )
+    panel.labels = place_labels(
+        [names[region] for region in named],
+        anchors(regions)[named].round(),
+        widths(regions)[named],
+        panel.label_size,
+        page,
+    )
+
+
+def _leading_stream(panels: Panels) -> int:
+    """That of the most urgent signal, or else the one with the most recent cases."""
+    situation = panels.situation
+    if situation.open_signals:
+        return situation.open_signals[0].stream_index
+    recent = np.moveaxis(panels.observed[situation.recent], 2, 0)
+    return int(np.argmax([panels.suppression.total(counts) or 0 for counts in recent]))

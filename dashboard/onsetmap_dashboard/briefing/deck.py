@@ -5,6 +5,16 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
+from onsetmap_dashboard.figures.labels import Label
+
+MOST_ROWS = 7
+
+
+def rings_of(path: str) -> list[np.ndarray]:
+    """The points of each closed line in an SVG path."""
+    texts = path.replace("l", " ").replace("z", "").split("M")[1:]
+    return [np.array(text.split(), float).reshape(-1, 2).cumsum(axis=0) for text in texts]
+
 
 class Shapes(BaseModel):
     """An SVG path for each region, and frames (x, y, width, height) around far-off ones."""
@@ -15,9 +25,7 @@ class Shapes(BaseModel):
     insets: list[list[float]]
 
     def rings(self, region: int) -> list[np.ndarray]:
-        """The points of each closed line in a region's path."""
-        texts = self.paths[region].replace("l", " ").replace("z", "").split("M")[1:]
-        return [np.array(text.split(), float).reshape(-1, 2).cumsum(axis=0) for text in texts]
+        return rings_of(self.paths[region])
 
     def circle(self, regions: list[int]) -> tuple[float, float, float] | None:
         """The centre and radius of a circle around regions too small to find without one."""
@@ -44,7 +52,13 @@ class MapFrame(BaseModel):
 
 
 class Map(BaseModel):
-    """With several frames, it plays. `shapes` is a place in the deck's list."""
+    """With several frames, it plays. `shapes` is a place in the deck's list.
+
+    Attributes:
+        named: The regions to label, the most important first. `compose` turns them into `labels`.
+        area: An SVG path for the dashed line around a group of regions, and its legend entry.
+        margin: Room to the left and right of the shapes, for labels.
+    """
 
     kind: Literal["map"] = "map"
     title: str
@@ -52,15 +66,21 @@ class Map(BaseModel):
     legend: list[Key]
     frames: list[MapFrame]
     circled: list[int] = []
+    named: list[int] = []
+    labels: list[Label] = []
+    label_size: float = 0
+    margin: float = 0
+    area: tuple[str, str] | None = None
 
 
 class Point(BaseModel):
-    """One period of a trend.
+    """One bar of an epidemic curve.
 
     Attributes:
         count: None if it is hidden or missing.
         expected: A range that holds the expected count.
         band: The score's place in the trend's `bands`. None if there was no score.
+        nowcast: A range for the final count, if reports are still coming in and it can be told.
     """
 
     label: str
@@ -69,9 +89,14 @@ class Point(BaseModel):
     expected: tuple[float, float] | None
     band: int | None
     alarm: bool
+    incomplete: bool = False
+    nowcast: tuple[float, float] | None = None
+    known_outbreak: bool = False
 
 
 class Trend(BaseModel):
+    """An epidemic curve. It has no `bands` where the scores could give a hidden count away."""
+
     kind: Literal["trend"] = "trend"
     title: str
     counts_mean: str
@@ -79,6 +104,8 @@ class Trend(BaseModel):
     bands: list[Key]
     hide_under: int
     points: list[Point]
+    periods_a_bar: int = 1
+    expected_means: str = "Expected"
 
 
 class Curves(BaseModel):
@@ -99,6 +126,13 @@ class Table(BaseModel):
 class Sentences(BaseModel):
     kind: Literal["sentences"] = "sentences"
     lines: list[str]
+
+
+def short_table(head: list[str], rows: list[list[str]], empty: str = "None.") -> Table | Sentences:
+    if len(rows) > MOST_ROWS:
+        rest = f"and {len(rows) - MOST_ROWS + 1:,} more"
+        rows = [*rows[: MOST_ROWS - 1], [rest, *[""] * (len(head) - 1)]]
+    return Table(head=head, rows=rows) if rows else Sentences(lines=[empty])
 
 
 Panel = Annotated[Map | Trend | Curves | Table | Sentences, Field(discriminator="kind")]

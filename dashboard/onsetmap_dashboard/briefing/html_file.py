@@ -54,7 +54,8 @@ def _described(panel: Any) -> str:
         last = panel.frames[-1]
         tally = Counter(panel.legend[int(digit)].label for digit in sorted(last.classes))
         parts = [f"{label}: {formatting.plural(count, 'region')}" for label, count in tally.items()]
-        return f"Map. {panel.title}. {'; '.join(parts)}."
+        names = [f"Named: {', '.join(label.text for label in panel.labels)}"] * bool(panel.labels)
+        return f"Map. {panel.title}. {'; '.join([*parts, *names])}."
     if isinstance(panel, Trend):
         counts = (
             "hidden" if point.hidden else "none given" if point.count is None else str(point.count)

@@ -1,140 +1,209 @@
-"""The maps, trends and numbers of one situation. Every count and score leaves through here."""
+"""The maps, curves and numbers of one situation. Every count and score leaves through here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
+from onsetmap.data.counts import Cells
+from onsetmap.results.suppression import Detail, score_detail
 from onsetmap_dashboard.briefing.bands import PROBABILITIES, Bands, numbered_bands, score_bands
-from onsetmap_dashboard.briefing.deck import Key, Map, MapFrame, Point, Trend
+from onsetmap_dashboard.briefing.deck import Key, Map, MapFrame, Trend
+from onsetmap_dashboard.briefing.epidemic_curve import SlideCurve
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
+from onsetmap_dashboard.figures.geometry import boundary_path
 from onsetmap_dashboard.situation.summary import Cell, Situation
+
+HIDDEN = "Hidden"
 
 
 @dataclass(frozen=True)
 class Panels:
     situation: Situation
     suppression: Suppression
+    _details: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def bands(self) -> Bands:
-        result = self.situation.result
-        return score_bands(result.layers[0].kind, result.threshold)
+        return score_bands(self.situation.result)
+
+    @property
+    def observed(self) -> Cells:
+        """The counts as they were known on the date."""
+        return self.situation.known.data.counts.values
 
     @property
     def score_name(self) -> str:
-        return "Chance" if self.situation.is_probability else "Score"
+        return "Chance" if self.situation.is_probability else "Level"
+
+    @property
+    def score_title(self) -> str:
+        situation = self.situation
+        plain = "How unusual the counts are"
+        return situation.result.layers[0].title if situation.is_probability else plain
+
+    def detail(self, period: int) -> Int[np.ndarray, "region stream"]:
+        """How much may be told of each of a period's scores."""
+        if period not in self._details:
+            result, size = self.situation.result, self.suppression.size
+            self._details[period] = score_detail(result, period, size, self.observed)
+        return self._details[period]
 
     def score(self, cell: Cell) -> str:
         situation = self.situation
-        value = float(situation.scores[cell])
+        value, detail = float(situation.scores[cell]), self.detail(situation.period)[cell]
         if np.isnan(value):
             return "No score"
-        if situation.is_probability:
-            return self.probability(value, situation.result.observed[situation.period][cell])
-        # Other scores are simple functions of earlier counts too, which may be hidden.
-        return self.bands.key(value).label if self.suppression.size else formatting.number(value)
+        if detail == Detail.ALARM_ONLY:
+            return HIDDEN
+        is_exact = detail == Detail.EXACT and situation.is_probability
+        return formatting.percent(value) if is_exact else self.bands.key(value).label
 
     def probability(self, value: float, counts: np.ndarray) -> str:
-        """A probability that rests on `counts`."""
-        is_telling = self.suppression.hidden(counts).any()
-        return PROBABILITIES.key(value).label if is_telling else formatting.percent(value)
+        """Any other probability, which rests mainly on `counts`."""
+        if self.suppression.hidden(counts).any():
+            return HIDDEN
+        is_exact = (self.detail(self.situation.period) == Detail.EXACT).all()
+        return formatting.percent(value) if is_exact else PROBABILITIES.key(value).label
 
     def counts(self, regions: Sequence[int], streams: Sequence[int]) -> list[tuple[str, str]]:
         """Reported and expected on the date, added up."""
-        observed, expected = self._cells(self.situation.period, regions, streams)
+        curve, period = self._curve(regions, streams), self.situation.period
         return [
-            ("Reported", self.suppression.say_total(observed)),
-            ("Expected", self.suppression.say_expected(expected)),
+            ("Reported", self.suppression.say_total(curve.observed[period])),
+            ("Expected", self.suppression.say_expected(curve.expected(slice(period, period + 1)))),
         ]
 
+    def trend(
+        self, regions: Sequence[int], streams: Sequence[int], since: int | None = None
+    ) -> Trend:
+        """Recent counts, added up over the cells. It reaches back to the period `since`."""
+        situation, cells = self.situation, np.ix_(regions, streams)
+
+        def band(period: int) -> int | None:
+            score = np.fmax.reduce(situation.result.score[period][cells], axis=None)
+            return None if np.isnan(score) else int(self.bands.classes(score))
+
+        trend = self._curve(regions, streams).trend(since)
+        trend.score_title = self.score_title
+        periods = range(situation.period + 1 - len(trend.points), situation.period + 1)
+        if trend.periods_a_bar == 1 and all(self.detail(period)[cells].all() for period in periods):
+            trend.bands = list(self.bands.keys)
+            for point, period in zip(trend.points, periods, strict=True):
+                point.band = band(period)
+        return trend
+
     def score_map(self, periods: Sequence[int], stream: int | None = None) -> Map:
-        """With no stream, each region's highest score."""
-        situation = self.situation
-        chosen = slice(None) if stream is None else slice(stream, stream + 1)
-        frames = [
-            frame(
-                self._when(period),
-                self.bands.classes(np.fmax.reduce(situation.result.score[period, :, chosen], 1)),
-                np.asarray(situation.rule_met[period, :, chosen].any(axis=1)),
-            )
-            for period in periods
-        ]
-        return Map(title=situation.result.layers[0].title, legend=self.bands.legend, frames=frames)
+        """With no stream, each region's highest score. A single date names its alarms."""
+        streams = list(range(len(self.situation.streams))) if stream is None else [stream]
+        calm, alarmed = "No alarm, score hidden", "In alarm, score hidden"
+        more = {calm: colours.ABSENT, alarmed: colours.SCORE_HIDDEN, "Dismissed": colours.COOL[1]}
+        named = (alarm.region for alarm in self.situation.active if alarm.stream in streams)
+        return Map(
+            title=self.score_title,
+            legend=[*self.bands.legend, *keys(more)],
+            frames=[self._score_frame(period, streams) for period in periods],
+            named=self.largest_first(list(dict.fromkeys(named)), streams) * (len(periods) == 1),
+        )
+
+    def area_map(self, regions: Sequence[int], stream: int | None, means: str) -> Map:
+        """Each region's own score, with a dashed line around `regions`, which are named."""
+        found = self.score_map([self.situation.period], stream)
+        places = self.situation.result.data.regions
+        if len(regions) < len(places):
+            found.named, found.area = list(regions), (boundary_path(places, regions), means)
+        return found
 
     def locator(self, regions: Sequence[int], streams: Sequence[int], name: str) -> Map:
         """Where some regions lie, among the date's other alarms."""
         situation = self.situation
         unscored = np.isnan(situation.scores[:, streams]).all(axis=1)
-        classes = np.select([situation.rule_met[-1][:, streams].any(axis=1), unscored], [1, 3], 2)
+        classes = np.select([self.in_alarm[-1][:, streams].any(axis=1), unscored], [1, 3], 2)
         classes[list(regions)] = 0
         kinds = {name: colours.WARM[5], "Other alarms": colours.WARM[1]}
-        legend = keys({**kinds, "No alarm": colours.ABSENT, "No score": None})
-        return Map(title="Where", legend=legend, frames=[frame("", classes)], circled=list(regions))
+        legend = keys({**kinds, "Elsewhere": colours.ABSENT, "No score": None})
+        places = list(regions)
+        return Map(
+            title="Where", legend=legend, frames=[frame("", classes)], circled=places, named=places
+        )
 
     def layer_map(
         self, title: str, values: Float[np.ndarray, "region"], stream: int, is_probability: bool
     ) -> Map:
-        """Any other layer. Apart from a chance, it is left blank where the count is hidden."""
+        """Any other layer. It is left blank where the count is hidden."""
         situation = self.situation
-        hidden = self.suppression.hidden(situation.result.observed[situation.period, :, stream])
+        hidden = self.suppression.hidden(self.observed[situation.period, :, stream])
         bands = PROBABILITIES
         if not is_probability:
             shown = values[~hidden & np.isfinite(values)]
             edges = np.quantile(shown, (0.2, 0.4, 0.6, 0.8), method="lower") if len(shown) else [0]
-            bands = numbered_bands([float(f"{edge:.2g}") for edge in edges], colours.COOL[1:])
-        classes = np.where(hidden & (not is_probability), len(bands.legend), bands.classes(values))
-        blank = Key(label=f"Count under {self.suppression.size}", colour=colours.ABSENT)
-        only = frame(self._when(situation.period), classes, situation.rule_met[-1, :, stream])
-        return Map(title=title, legend=[*bands.legend, blank], frames=[only])
-
-    def trend(self, regions: Sequence[int], streams: Sequence[int]) -> Trend:
-        """Recent counts, added up over the cells, against those expected."""
-        situation, points, is_bound = self.situation, [], False
-        cells, is_single = np.ix_(regions, streams), len(regions) * len(streams) == 1
-        for period in range(situation.recent.start, situation.recent.stop):
-            observed, expected = self._cells(period, regions, streams)
-            hidden = bool(self.suppression.hidden(observed).any())
-            is_bound |= not is_single and bool(hidden or np.isnan(observed).any())
-            score = float(np.fmax.reduce(situation.result.score[period][cells], axis=None))
-            points.append(
-                Point(
-                    label=situation.day(period),
-                    count=None if hidden and is_single else self.suppression.total(observed),
-                    hidden=hidden and is_single,
-                    # With no score, the baseline may have been fitted to later periods.
-                    expected=None if np.isnan(score) else self.suppression.expected(expected),
-                    band=None if np.isnan(score) else int(self.bands.classes(np.array(score))),
-                    alarm=bool(situation.rule_met[period][cells].any()),
-                )
+            bands = numbered_bands(
+                [self.suppression.edge(edge) for edge in edges], colours.COOL[1:]
             )
-        what = "Visits for any reason," if "diseases" in situation.result.tables else "Counts"
-        return Trend(
-            title=f"{what} each {situation.unit}",
-            counts_mean="At least" if is_bound else "Reported",
-            score_title=situation.result.layers[0].title,
-            bands=list(self.bands.keys),
-            hide_under=self.suppression.size,
-            points=points,
+        classes = np.where(hidden, len(bands.legend), bands.classes(values))
+        blank = Key(label=f"Count under {self.suppression.size}", colour=colours.ABSENT)
+        alarms = self.in_alarm[-1, :, stream]
+        return Map(
+            title=title,
+            legend=[*bands.legend, blank],
+            frames=[frame(self._when(situation.period), classes, alarms)],
+            named=self.largest_first(np.flatnonzero(alarms).tolist(), [stream]),
         )
 
-    def _cells(
-        self, period: int, regions: Sequence[int], streams: Sequence[int]
-    ) -> tuple[np.ndarray, float]:
-        """The counts, and the sum expected of those that were reported."""
-        result, cells = self.situation.result, np.ix_(regions, streams)
-        observed, expected = result.observed[period][cells], result.expected[period][cells]
-        reported = ~np.isnan(observed)
-        return observed, float(expected[reported].sum() if reported.any() else expected.sum())
+    def largest_first(
+        self, regions: Sequence[int], streams: Sequence[int], since: int | None = None
+    ) -> list[int]:
+        """By their cases from `since`, or on the date. Hidden counts play no part in the order."""
+        counts = self.observed[self.situation.period if since is None else since :]
+        return sorted(
+            regions, key=lambda r: (-(self.suppression.total(counts[:, r, streams]) or 0), r)
+        )
+
+    @cached_property
+    def in_alarm(self) -> Bool[np.ndarray, "period region stream"]:
+        """Where an alarm was open, apart from the signals that have been dismissed."""
+        return self.situation.rule_met & ~self._dismissed
+
+    @cached_property
+    def _dismissed(self) -> Bool[np.ndarray, "period region stream"]:
+        cells = np.zeros_like(self.situation.rule_met)
+        for signal in self.situation.dismissed:
+            cells[signal.span, :, signal.stream_index] |= signal.cells
+        return cells & self.situation.rule_met
+
+    def _score_frame(self, period: int, streams: list[int]) -> MapFrame:
+        scores, alarms, dismissed, detail = (
+            cells[:, streams]
+            for cells in (
+                self.situation.result.score[period],
+                self.in_alarm[period],
+                self._dismissed[period],
+                self.detail(period),
+            )
+        )
+        told, first_extra = (detail > Detail.ALARM_ONLY) & ~dismissed, len(self.bands.legend)
+        highest = np.fmax.reduce(np.where(told, scores, np.nan), axis=1)
+        classes = np.select(
+            [
+                (alarms & ~told).any(axis=1) & ~(alarms & told).any(axis=1),
+                dismissed.any(axis=1) & ~alarms.any(axis=1),
+                np.isnan(highest) & ~np.isnan(scores).all(axis=1),
+            ],
+            [first_extra + 1, first_extra + 2, first_extra],
+            self.bands.classes(highest),
+        )
+        return frame(self._when(period), classes, np.asarray(alarms.any(axis=1)))
+
+    def _curve(self, regions: Sequence[int], streams: Sequence[int]) -> SlideCurve:
+        return SlideCurve(self.situation, self.suppression, self.in_alarm, regions, streams)
 
     def _when(self, period: int) -> str:
-        return formatting.day(
-            self.situation.result.data.calendar.iso_dates[period], self.situation.unit
-        )
+        dates = self.situation.result.data.calendar.iso_dates
+        return formatting.day(dates[period], self.situation.unit)
 
 
 def keys(kinds: Mapping[str, str | None]) -> list[Key]:

@@ -1,12 +1,16 @@
 """Maps and charts on a PDF page."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from onsetmap_dashboard.briefing import chart_marks
-from onsetmap_dashboard.briefing.deck import Curves, Key, Map, MapFrame, Shapes, Trend
+from onsetmap_dashboard.briefing.deck import Curves, Key, Map, MapFrame, Shapes, Trend, rings_of
 from onsetmap_dashboard.briefing.pdf_canvas import POINTS, Area, Canvas
 from onsetmap_dashboard.figures import colours
 
@@ -15,6 +19,9 @@ _STILLS = 6
 _CROWDED = 800
 _BORDER = "#66727d"
 _HATCHED = {"hatch": "////", "hatchcolor": "#98a3ad"}
+_THIN: dict[str, Any] = {"edgecolor": _BORDER, "linewidth": 0.6}
+_DASHED = (0, (2.2, 1.3))
+_HALO = [withStroke(linewidth=3.5, foreground="white")]
 _ALIGNMENTS = {"start": "left", "middle": "center", "end": "right"}
 
 
@@ -31,15 +38,16 @@ class Atlas:
 
 def draw_map(canvas: Canvas, area: Area, panel: Map, atlas: Atlas) -> None:
     """One that plays becomes a few stills, ending on its last frame."""
-    outline = "In alarm" if any(frame.outlined for frame in panel.frames) else None
-    area = _framed(canvas, area, panel.title, chart_marks.map_legend(panel), outline)
+    lines = {"black": chart_marks.outline_means(panel), colours.AREA: panel.area and panel.area[1]}
+    area = _framed(canvas, area, panel.title, chart_marks.map_legend(panel), lines)
     if len(panel.frames) == 1:
-        _draw_frame(canvas, area, panel.frames[0], panel.legend, atlas)
-        if circle := atlas.shapes.circle(panel.circled):
-            zoom, fit = _fitted(area, atlas.shapes.width, atlas.shapes.height)
-            x, y = fit.transform(circle[:2])
-            ring = Circle((x, y), circle[2] * zoom, fill=False, color=colours.WARM[5], linewidth=3)
-            canvas.axes.add_artist(ring)
+        shapes = atlas.shapes
+        zoom = _fitted(area, shapes.width + 2 * panel.margin, shapes.height)[0]
+        inner = area._replace(
+            x=area.x + panel.margin * zoom, width=area.width - 2 * panel.margin * zoom
+        )
+        _draw_frame(canvas, inner, panel.frames[0], panel.legend, atlas)
+        _draw_marks(canvas, inner, panel, shapes)
         return
     picks = np.unique(np.linspace(0, len(panel.frames) - 1, _STILLS).round().astype(int))
     width, height = area.width / (_STILLS // 2), area.height / 2
@@ -54,7 +62,7 @@ def draw_map(canvas: Canvas, area: Area, panel: Map, atlas: Atlas) -> None:
 
 def draw_chart(canvas: Canvas, area: Area, panel: Trend | Curves) -> None:
     marks = chart_marks.sketch(panel)
-    area = _framed(canvas, area, marks.title, marks.legend, None)
+    area = _framed(canvas, area, marks.title, marks.legend, {})
     zoom, place = _fitted(area, chart_marks.WIDTH, chart_marks.HEIGHT)
     for box in marks.boxes:
         x, y = place.transform((box.x, box.y))
@@ -69,6 +77,31 @@ def draw_chart(canvas: Canvas, area: Area, panel: Trend | Curves) -> None:
         canvas.text(
             x, y, text.text, 0.92 * chart_marks.TEXT_SIZE * zoom, ha=_ALIGNMENTS[text.anchor]
         )
+
+
+def _draw_marks(canvas: Canvas, area: Area, panel: Map, shapes: Shapes) -> None:
+    """The dashed line, the circle and the labels."""
+    zoom, place = _fitted(area, shapes.width, shapes.height)
+    if panel.area:
+        path = _path(rings_of(panel.area[0])).transformed(place)
+        canvas.axes.add_artist(PathPatch(path, fill=False, color="white", linewidth=4.5))
+        canvas.axes.add_artist(
+            PathPatch(path, fill=False, color=colours.AREA, linewidth=3, linestyle=_DASHED)
+        )
+    if circle := shapes.circle(panel.circled):
+        x, y = place.transform(circle[:2])
+        ring = Circle((x, y), circle[2] * zoom, fill=False, color=colours.WARM[5], linewidth=3)
+        canvas.axes.add_artist(ring)
+    for label in panel.labels:
+        if label.leader:
+            across, down = place.transform([label.at, label.leader]).T
+            canvas.axes.plot(across, down, color=colours.INK, linewidth=1, path_effects=_HALO)
+    for label in panel.labels:
+        x, y = place.transform((label.x, label.y))
+        size = min(panel.label_size * zoom, label.width * zoom / canvas.width(label.text, 1))
+        # Text with an effect becomes a drawing, so the searchable name goes over its halo.
+        canvas.text(x, y, label.text, size, ha="center", color="white", path_effects=_HALO)
+        canvas.text(x, y, label.text, size, ha="center")
 
 
 def _draw_frame(
@@ -94,11 +127,22 @@ def _draw_frame(
         canvas.box(inset, "none", edgecolor=_BORDER, linewidth=0.3)
 
 
-def _framed(canvas: Canvas, area: Area, title: str, keys: list[Key], outline: str | None) -> Area:
-    """Draw the caption and the legend. Returns what is left between them."""
+def _framed(
+    canvas: Canvas, area: Area, title: str, keys: list[Key], lines: Mapping[str, str | None]
+) -> Area:
+    """Draw the caption, and the legend of colours and lines. Returns what is left between them."""
     canvas.paragraph(area._replace(height=_CAPTION), title, 20, bold=True)
-    entries = [(key.label, key.colour or colours.ABSENT, key.colour is None) for key in keys]
-    entries += [(outline, "none", False)] if outline else []
+    entries = [
+        (key.label, key.colour or colours.ABSENT, _THIN | ({} if key.colour else _HATCHED))
+        for key in keys
+    ]
+    for colour, label in lines.items():
+        style = {
+            "edgecolor": colour,
+            "linewidth": 2,
+            "linestyle": "-" if colour == "black" else _DASHED,
+        }
+        entries += [(label, "none", style)] if label else []
     x, row, places = 0.0, 0, []
     for label, _, _ in entries:
         width = _SWATCH + 6 + canvas.width(label, _LEGEND_TEXT)
@@ -106,12 +150,9 @@ def _framed(canvas: Canvas, area: Area, title: str, keys: list[Key], outline: st
         places.append((x, row))
         x += width + 14
     top = area.y + area.height - (row + 1) * _LEGEND_ROW
-    for (label, colour, is_hatched), (x, row) in zip(entries, places, strict=True):
+    for (label, colour, style), (x, row) in zip(entries, places, strict=True):
         swatch = Area(area.x + x, top + row * _LEGEND_ROW + 4, _SWATCH, _SWATCH)
-        edge, width = ("black", 2) if colour == "none" else (_BORDER, 0.6)
-        canvas.box(
-            swatch, colour, edgecolor=edge, linewidth=width, **(_HATCHED if is_hatched else {})
-        )
+        canvas.box(swatch, colour, **style)
         canvas.text(swatch.x + _SWATCH + 6, swatch.y + _SWATCH / 2, label, _LEGEND_TEXT)
     return area._replace(height=top - area.y - 8).below(_CAPTION)
 

@@ -6,15 +6,23 @@ import pandas as pd
 
 from onsetmap import InputError
 from onsetmap_dashboard.briefing.compose import Sourced
-from onsetmap_dashboard.briefing.deck import Sentences, Table
+from onsetmap_dashboard.briefing.deck import MOST_ROWS, short_table
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.situation.as_known import situation_of
 
-Maker = Callable[[View, Suppression], Sourced]
+__all__ = [
+    "MOST_ROWS",
+    "Maker",
+    "latest_panels",
+    "naming_stream",
+    "needed_table",
+    "panels_of",
+    "short_table",
+]
 
-MOST_ROWS = 7
+Maker = Callable[[View, Suppression], Sourced]
 
 
 def panels_of(view: View, suppression: Suppression) -> Panels:
@@ -31,13 +39,6 @@ def needed_table(view: View, name: str, **matching: str) -> pd.DataFrame:
     if table is None or table.empty:
         raise InputError("The run has nothing to show for it.")
     return table
-
-
-def short_table(head: list[str], rows: list[list[str]], empty: str = "None.") -> Table | Sentences:
-    if len(rows) > MOST_ROWS:
-        rest = f"and {len(rows) - MOST_ROWS + 1:,} more"
-        rows = [*rows[: MOST_ROWS - 1], [rest, *[""] * (len(head) - 1)]]
-    return Table(head=head, rows=rows) if rows else Sentences(lines=[empty])
 
 
 def naming_stream(view: View, title: str) -> str:

@@ -1,37 +1,104 @@
-"""A slide for a region, or for a subregion that a scan found."""
+"""A slide for a signal, a region, or a subregion that a scan found."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from onsetmap.alarms.signals import Signal
+from onsetmap.models.zones.core import listed_core
+from onsetmap.results import tables
+from onsetmap.results.suppression import Detail
 from onsetmap_dashboard.briefing.deck import Slide
-from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.briefing.panels import HIDDEN, Panels
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.ranking import regions_named
+from onsetmap_dashboard.situation import sentences
+from onsetmap_dashboard.situation.affected import who_is_affected
 from onsetmap_dashboard.situation.summary import Cell, Situation
 
 _MOST_SLIDES = 4
-_MOST_NEW = 2
+_MOST_VARIABLES = 3
 _P_VALUES = (0.001, 0.01, 0.05)
 
 Cluster = dict[str, Any]
 
 
-def leading_slides(panels: Panels) -> list[Slide]:
-    """Subregions in alarm, then regions outside them: the gravest new ones, and the gravest."""
+def signal_slides(panels: Panels) -> list[Slide]:
+    """The open signals by size and growth, with room kept for the largest new one."""
+    signals = panels.situation.open_signals
+    chosen = signals[:_MOST_SLIDES]
+    new = [signal for signal in signals if signal.status == "new"]
+    if new and new[0] not in chosen:
+        chosen[-1] = new[0]
+    return [signal_slide(panels, signal) for signal in chosen]
+
+
+def signal_slide(panels: Panels, signal: Signal) -> Slide:
+    situation, stream = panels.situation, signal.stream_index
+    regions = signal_regions(panels, signal)
+    growth = sentences.growth_of(signal).lower()
+    state = ", ".join(filter(None, [sentences.status_of(situation, signal).lower(), growth]))
+    facts = [f"Since {formatting.date_only(signal.start, situation.unit)}"]
+    if len(regions) > 1 and not signal.is_widespread:
+        still = {alarm.alarm.region for alarm in signal.alarms if not alarm.ended}
+        facts.append(f"{len(still):,} of its {len(regions):,} regions in alarm")
+    for cluster in clusters_of(situation)[:1]:
+        if cluster.get("disease") and set(members(situation, cluster)) & set(regions):
+            facts.append(f"Most like {formatting.spoken(cluster['disease'])}")
+    facts += filter(None, [_who(panels, signal)])
+    return Slide(
+        title=f"{signal_name(panels, signal)}: {state}",
+        subtitle=" · ".join(facts),
+        main=panels.trend(regions, [stream], signal.span.start),
+        numbers=signal_numbers(panels, signal),
+        side=panels.area_map(regions, stream, "This signal"),
+    )
+
+
+def signal_regions(panels: Panels, signal: Signal) -> list[int]:
+    """The largest first. Those of a thin rise would be the ones with a case, so it takes all."""
+    if len(signal.alarms) < len(signal.members):
+        return list(range(len(panels.situation.result.data.regions)))
+    return panels.largest_first(signal.regions.tolist(), [signal.stream_index], signal.span.start)
+
+
+def signal_name(panels: Panels, signal: Signal, most: int = 3) -> str:
     situation = panels.situation
-    uncovered = situation.active
-    slides: list[Slide] = []
-    for cluster in clusters_of(situation):
-        inside = members(situation, cluster)
-        streams = _streams(situation, cluster)
-        rest = [a for a in uncovered if a.region not in inside or a.stream not in streams]
-        if len(inside) > 1 and len(rest) < len(uncovered) and len(slides) < _MOST_SLIDES:
-            uncovered = rest
-            slides.append(cluster_slide(panels, cluster))
-    new = [alarm for alarm in uncovered if alarm.status == "new"][:_MOST_NEW]
-    leaders = [*dict.fromkeys([*new, *sorted(uncovered, key=situation.gravity)])]
-    return slides + [region_slide(panels, a.cell) for a in leaders[: _MOST_SLIDES - len(slides)]]
+    labels = formatting.region_labels(situation.result.data.regions)
+    alarmed = {situation.result.data.regions.position[each.alarm.region] for each in signal.alarms}
+    regions = panels.largest_first([*alarmed], [signal.stream_index], signal.span.start)
+    names = formatting.series([labels[region] for region in regions], most)
+    where = "Across the map" if signal.is_widespread else names
+    return f"{where} ({signal.stream})" if len(situation.streams) > 1 else where
+
+
+def signal_numbers(panels: Panels, signal: Signal) -> list[tuple[str, str]]:
+    counts = panels.observed[signal.span, :, signal.stream_index][signal.cells]
+    return [
+        ("Count so far", panels.suppression.say_total(counts)),
+        ("Expected", panels.suppression.say_expected(signal.expected)),
+    ]
+
+
+def _who(panels: Panels, signal: Signal) -> str:
+    """The groups that stand out, and the largest ones. Too few cases would point to people."""
+    suppression = panels.suppression
+    total = suppression.total(panels.observed[signal.span, :, signal.stream_index][signal.cells])
+    if (affected := who_is_affected(signal)) is None or not total:
+        return ""
+    if total < 2 * suppression.size:
+        return "Too few cases to say who is affected."
+    largest = []
+    for variable, groups in affected.groups.items():
+        counts = groups["observed"].to_numpy()
+        if len(counts) and (bound := suppression.largest_part(counts, total)):
+            count = f"{bound:,}{'+' * bool(suppression.size)}"
+            largest.append(f"{variable} {groups['group'][int(counts.argmax())]} ({count})")
+    has_usual = any(groups["expected"].notna().any() for groups in affected.groups.values())
+    said = [affected.sentence] if has_usual or not largest else []
+    said += [f"Largest groups: {', '.join(largest[:_MOST_VARIABLES])}."] if largest else []
+    return " ".join(said)
 
 
 def region_slide(panels: Panels, cell: Cell) -> Slide:
@@ -39,10 +106,13 @@ def region_slide(panels: Panels, cell: Cell) -> Slide:
     alarm = next((alarm for alarm in situation.alarms if alarm.cell == cell), None)
     if alarm is None:
         state = "no score" if np.isnan(situation.scores[cell]) else "not in alarm"
+        state = "alarm dismissed" if situation.rule_met[-1][cell] else state
     elif alarm.ended is not None:
         state = f"calm from {situation.day(alarm.ended)}"
     elif alarm.status == "new":
         state = "new alarm"
+    elif alarm.still_raised:
+        state = f"still raised, in alarm since {situation.day(alarm.declared)}"
     else:
         state = f"in alarm since {situation.day(alarm.declared)}"
     return Slide(
@@ -53,50 +123,57 @@ def region_slide(panels: Panels, cell: Cell) -> Slide:
     )
 
 
-def cluster_numbers(panels: Panels, cluster: Cluster) -> list[tuple[str, str]]:
+def cluster_regions(panels: Panels, cluster: Cluster) -> list[int]:
+    """Its core, strongest first, as far as that says nothing of a hidden count."""
     situation = panels.situation
-    inside, streams = members(situation, cluster), _streams(situation, cluster)
-    # Not the table's own `observed`: it adds up days, and for visits, only some complaints.
-    counts = situation.result.observed[situation.period][np.ix_(inside, streams)]
-    numbers = panels.counts(inside, streams)
-    if "p_overlap" in cluster:
-        numbers.insert(0, ("Chance", panels.probability(cluster["p_overlap"], counts)))
-    elif not np.isnan(p_value := cluster.get("p_value", np.nan)):
+    result, inside = situation.result, members(situation, cluster)
+    start = situation.known.period_of[cluster["start"]]
+    core = listed_core(result, cluster)
+    detail = panels.detail(situation.period)
+    if (detail[inside] == Detail.EXACT).all():
+        return core
+    alarmed = [region for region in inside if situation.rule_met[-1, region].any()]
+    told = [region for region in core if detail[region].any()]
+    regions = {*told, *(region for region in alarmed if not detail[region].any())}
+    return panels.largest_first([*regions] or inside, range(len(situation.streams)), start)
+
+
+def cluster_numbers(panels: Panels, cluster: Cluster) -> list[tuple[str, str]]:
+    """The highest score among its regions, as the map has it, and their counts on the date."""
+    situation, regions = panels.situation, cluster_regions(panels, cluster)
+    streams = range(len(situation.streams))
+    detail, scores = panels.detail(situation.period), np.nan_to_num(situation.scores, nan=-np.inf)
+    top = max(product(regions, streams), key=lambda cell: (detail[cell] > 0, scores[cell]))
+    strength = (f"Highest {panels.score_name.lower()}", panels.score(top))
+    if not np.isnan(p_value := cluster.get("p_value", np.nan)):
         level = next((f"≤{edge}" for edge in _P_VALUES if p_value <= edge), f">{_P_VALUES[-1]}")
-        numbers.insert(0, ("p-value", level))
-    return numbers
+        strength = ("p-value", level if detail[top] else HIDDEN)
+    # Not the table's own `observed`: it adds up days, and for visits, only some complaints.
+    return [strength, *panels.counts(regions, streams)]
 
 
 def cluster_slide(panels: Panels, cluster: Cluster) -> Slide:
-    situation = panels.situation
-    inside, streams = members(situation, cluster), _streams(situation, cluster)
-    labels = formatting.region_labels(situation.result.data.regions)
-    start = formatting.date_only(cluster["start"], situation.unit)
-    disease = (
-        f", most like {formatting.spoken(cluster['disease'])}" if cluster.get("disease") else ""
-    )
-    alarmed = situation.rule_met[-1][np.ix_(inside, streams)].any(axis=1).sum()
+    situation, regions = panels.situation, cluster_regions(panels, cluster)
+    labels, streams = formatting.region_labels(situation.result.data.regions), situation.streams
+    disease = cluster.get("disease")
+    like = f", most like {formatting.spoken(disease)}" if disease else ""
+    alarmed = panels.in_alarm[-1, regions].any(axis=1).sum()
     added = f" · {len(streams)} streams added up" if len(streams) > 1 else ""
     return Slide(
-        title=f"A subregion of {formatting.plural(len(inside), 'region')}{disease}",
-        subtitle=formatting.series([labels[region] for region in inside], 4)
-        + f" · {alarmed} in alarm · judged from {start}{added}",
-        main=panels.trend(inside, streams),
+        title=f"A subregion of {formatting.plural(len(regions), 'region')}{like}",
+        subtitle=formatting.series([labels[region] for region in regions], 4)
+        + f" · {alarmed} in alarm{added}",
+        main=panels.trend(regions, range(len(streams))),
         numbers=cluster_numbers(panels, cluster),
-        side=panels.locator(inside, streams, "Subregion"),
+        side=panels.area_map(regions, None, "This subregion"),
     )
 
 
 def clusters_of(situation: Situation) -> list[Cluster]:
-    table = situation.result.tables.get("clusters")
+    table = situation.result.tables.get(tables.CLUSTERS)
     return [] if table is None else table[table["date"] == situation.date].to_dict("records")
 
 
 def members(situation: Situation, cluster: Cluster) -> list[int]:
     inside = regions_named(situation.result.data.regions, cluster["regions"])
     return np.flatnonzero(inside).tolist()
-
-
-def _streams(situation: Situation, cluster: Cluster) -> list[int]:
-    names = situation.streams
-    return [index for index, name in enumerate(names) if cluster.get("stream", name) == name]

@@ -72,18 +72,33 @@ class Suppression:
             for value, is_small in zip(values.tolist(), small, strict=True)
         ]
 
-    def parts(self, counts: Float[np.ndarray, "part"], total: int) -> list[int]:
-        """Lower bounds on the parts of a total that is shown; 0 for one that is hidden.
+    def largest_part(self, counts: Float[np.ndarray, "part"], total: int) -> int:
+        """A lower bound on the largest part of a total that is shown, or 0 if none is safe.
 
-        They never use the total up, so that what is left over could be anything hidden.
+        It never uses the total up, so that what is left over could be anything hidden.
         """
         if not self.size:
-            return counts.astype(int).tolist()
-        bounds, room = np.zeros(len(counts), int), total - (self.size - 1)
-        for part in np.argsort(-(counts // self.size), kind="stable"):
-            bounds[part] = max(min(counts[part], room), 0) // self.size * self.size
-            room -= bounds[part]
-        return bounds.tolist()
+            return int(counts.max())
+        bound = int(min(counts.max(), total - self.size + 1)) // self.size * self.size
+        return bound if bound >= 2 * self.size else 0
+
+    def nowcast(self, counts: Counts, low: float, high: float) -> Range:
+        """The range for a total's final count, moved so that it tells no more than the total."""
+        if not self.size:
+            return low, high
+        total, exact = self.total(counts) or 0, np.nansum(counts)
+        slack = (self.size - 1) * self.hidden(counts).any()
+        low, high = low * total / exact, high * (total + slack) / exact
+        return low // self.size * self.size, math.ceil(high / self.size) * self.size
+
+    def edge(self, value: float) -> float:
+        """A round number near `value`, for a legend. With hiding, only 1, 2 and 5 are round."""
+        if not self.size or not value:
+            return float(f"{value:.2g}")
+        unit = 10.0 ** math.floor(math.log10(abs(value)))
+        return math.copysign(
+            max(step for step in (1, 2, 5) if step <= abs(value) / unit + 1e-9) * unit, value
+        )
 
     def say_total(self, counts: Counts) -> str:
         total, hidden = self.total(counts), self.hidden(counts)

@@ -10,7 +10,7 @@ import onsetmap
 from onsetmap import InputError, Result
 from onsetmap.alarms.decide import require_valid_rules
 from onsetmap.api.detection import as_date
-from onsetmap_dashboard.briefing.suppression import USUAL_SIZE, Suppression
+from onsetmap.results.suppression import USUAL_SIZE
 
 if TYPE_CHECKING:
     from onsetmap_dashboard.briefing.deck import Deck
@@ -42,6 +42,7 @@ def brief(
     from onsetmap_dashboard.briefing.changes import standing_before
     from onsetmap_dashboard.briefing.compose import compose
     from onsetmap_dashboard.briefing.panels import Panels
+    from onsetmap_dashboard.briefing.suppression import Suppression
     from onsetmap_dashboard.situation.summary import Situation
 
     if out.suffix.lower() not in (".html", ".htm", ".pdf"):

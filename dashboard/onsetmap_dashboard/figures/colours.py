@@ -20,6 +20,8 @@ RETROSPECTIVE = "#542788"
 ALARM_BAND = "rgba(244, 150, 70, 0.18)"
 # The dashed line around a subregion or a signal. A solid dark one always means an alarm.
 AREA = "#00796b"
+# In alarm, on a slide that may not show the score.
+SCORE_HIDDEN = "#d268b0"
 MISSING = "#d5dade"
 ABSENT = "#f4f5f7"
 # Okabe and Ito's palette, for things with no order.

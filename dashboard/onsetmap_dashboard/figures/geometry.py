@@ -53,7 +53,7 @@ def drawing(regions: Regions) -> Drawing:
 
 @remembered
 def svg_geometry(regions: Regions) -> dict[str, Any]:
-    """What `region_map` draws: an SVG path, an anchor, a code and a name for each region."""
+    """What `region_map` draws: an SVG path, a label's place, a code and a name by region."""
     page = drawing(regions)
     return {
         "width": round(page.width),
@@ -61,6 +61,7 @@ def svg_geometry(regions: Regions) -> dict[str, Any]:
         "insets": np.round(page.insets).tolist(),
         "paths": _svg_paths(page.shapes),
         "anchors": anchors(regions).round().astype(int).tolist(),
+        "widths": widths(regions).round().astype(int).tolist(),
         "codes": regions.codes,
         "names": formatting.region_labels(regions),
     }
@@ -73,6 +74,11 @@ def anchors(regions: Regions) -> Float[np.ndarray, "region 2"]:
     middles = shapely.centroid(shapes)
     points = np.where(shapely.contains(shapes, middles), middles, shapely.point_on_surface(shapes))
     return np.nan_to_num(shapely.bounds(points)[:, :2])
+
+
+def widths(regions: Regions) -> Float[np.ndarray, "region"]:
+    """Roughly how broad each region is. A longer label would cover it up."""
+    return np.sqrt(shapely.area(drawing(regions).shapes))
 
 
 def boundary_path(regions: Regions, members: Sequence[int]) -> str:

@@ -43,24 +43,27 @@ class Label(NamedTuple):
 def place_labels(
     names: Sequence[str],
     anchors: Float[np.ndarray, "label 2"],
+    breadths: Float[np.ndarray, "label"],
     size: float,
     page: tuple[float, float, float, float],
 ) -> list[Label]:
     """Earlier names get the best places, and one that fits nowhere is left out.
 
     Args:
+        breadths: Of the regions. A name that is longer stands beside its region if it can.
         size: Of the type, in the anchors' units.
         page: The left, top, right and bottom that labels stay within.
     """
     placed: list[Label] = []
     points, height = anchors.tolist(), size * _LINE_HEIGHT
-    for name, (x, y) in zip(names, points, strict=True):
+    for name, (x, y), breadth in zip(names, points, breadths, strict=True):
         width = size * text_width(name)
         others = [point for point in points if point != [x, y]]
-        offsets = [(0.0, 0.0)] + [
+        offsets = [
             (right * (width / 2 + away * height), down * (height / 2 + away * height))
             for away, (right, down) in product(_DISTANCES, _DIRECTIONS)
         ]
+        offsets.insert(0 if width < breadth else len(offsets), (0, 0))
         for across, down in offsets:
             label = Label(name, x + across, y + down, width, height, (x, y))
             if _is_clear(label, placed, others, page):

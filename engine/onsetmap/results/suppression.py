@@ -10,6 +10,7 @@ from enum import IntEnum
 import numpy as np
 from jaxtyping import Int
 
+from onsetmap.data.counts import Cells
 from onsetmap.results.result import Result
 
 USUAL_SIZE = 5
@@ -26,16 +27,19 @@ class Detail(IntEnum):
 
 
 def score_detail(
-    result: Result, period: int, size: int = USUAL_SIZE
+    result: Result, period: int, size: int = USUAL_SIZE, counts: Cells | None = None
 ) -> Int[np.ndarray, "region stream"]:
     """The `Detail` of each of a period's scores, when counts under `size` are hidden.
 
     A score is exact only if no count on the map has been hidden so far. It has no band where the
     count itself is hidden. Unless it is a probability, it also has none for a year after a hidden
     count in its own cell, since such scores are simple functions of their baselines.
+
+    Args:
+        counts: The counts that are shown beside it, if not the result's own.
     """
     past = slice(period + 1)
-    hidden = result.observed[past] < size
+    hidden = (result.observed if counts is None else counts)[past] < size
     if (then := result.columns.get("reported_then")) is not None:
         hidden |= then[past] < size
     if not hidden.any():

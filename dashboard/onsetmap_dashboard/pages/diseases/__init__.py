@@ -2,25 +2,58 @@
 
 from typing import Any
 
-from dash import html
+from dash import dcc, html
 
-from onsetmap_dashboard.components import needs_model
+from onsetmap.models.choosing import models_offering
+from onsetmap.models.interface import Offer
+from onsetmap.models.registry import find_model
+from onsetmap.results import tables
+from onsetmap_dashboard.components import empty_state, needs_model
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.diseases import alarms, episodes, profiles, risks, structure
 
 
+def _wanted_offers(view: View) -> tuple[Offer, ...]:
+    """What the page lacks on the run on show. Several diseases call for what they share."""
+    assert view.dataset
+    found = view.result.tables
+    if tables.TREND in found or tables.LOADINGS in found or tables.COMPARISON in found:
+        return ()
+    if len(view.dataset.streams) > 1:
+        return (Offer.SHARED_COMPONENTS,)
+    return () if tables.RISKS in found else (Offer.USUAL_RISKS,)
+
+
+def _wants(view: View) -> list[str]:
+    assert view.run
+    models = models_offering(*_wanted_offers(view))
+    return [] if view.run.request.model in models else models
+
+
+def _way_on(view: View) -> html.Div | None:
+    """The button that fits the model which would fill the page, or why none can."""
+    assert view.dataset
+    if not (wanted := _wants(view)):
+        return None
+    (offer,), data = _wanted_offers(view), view.library.data(view.dataset.snapshot_id)
+    title = f"This run does not give {offer}"
+    if suitable := models_offering(offer, data=data):
+        return needs_model(view, title, find_model(suitable[0]).summary, suitable)
+    model = find_model(wanted[0])
+    obstacle = model.why_unsuitable(data, model.settings())
+    reason = f"{model.title} would, but cannot score these data. {obstacle}"
+    settings = dcc.Link(
+        "Change its settings", view.href("/runs", model=model.name), className="button"
+    )
+    return empty_state(title, reason, settings)
+
+
 def _layout(view: View) -> Any:
-    result = view.result
-    if len(result.data.counts.streams) == 1 and not {"risks", "trend"} & result.tables.keys():
-        return needs_model(
-            view,
-            "This run has one disease and no map of usual risks",
-            "This page compares the diseases of a file that has a stream column. "
-            "With one disease, SCPO still maps its relative risk.",
-            ["mscpo", "scpo"],
-        )
+    way_on = _way_on(view)
+    if way_on and len(view.result.data.counts.streams) == 1:
+        return way_on
     cards = [
         alarms.map_card(view),
         profiles.evidence_card(view),
@@ -29,7 +62,7 @@ def _layout(view: View) -> Any:
         *risks.cards(view),
         *structure.cards(view),
     ]
-    return [*alarms.top(view), html.Div(cards, className="columns")]
+    return [*alarms.top(view), html.Div(cards, className="columns"), way_on]
 
 
 def _register(site: Site) -> None:
@@ -37,4 +70,4 @@ def _register(site: Site) -> None:
         part.register(site)
 
 
-PAGE = Page("/diseases", "Diseases", 30, _layout, _register)
+PAGE = Page("/diseases", "Diseases", 30, _layout, _register, wants=_wants)

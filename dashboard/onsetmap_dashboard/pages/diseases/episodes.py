@@ -19,7 +19,8 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.situation.summary import Cell, spells_of
+from onsetmap_dashboard.situation.as_known import situation_of
+from onsetmap_dashboard.situation.summary import Cell
 
 _KINDS = {"latest": "Latest", "longest": "Longest", "first": "First"}
 _ONGOING = " onward"
@@ -72,20 +73,27 @@ def _grid(view: View) -> Any:
     return grid("episode-grid", rows, columns, most_rows=10)
 
 
-def chosen_spells(view: View) -> dict[Cell, tuple[int, int | None]]:
-    """Each region's and stream's spell of the chosen kind: its first period, and last if over."""
-    spells = spells_of(view.result, view.policies)
-    spells = spells[spells[:, 2] <= view.period]
-    began, calm = spells[:, 2], np.minimum(spells[:, 3], view.period + 1)
-    rank = {"latest": began, "longest": calm - began, "first": -began}[_kind(view)]
-    best = {(r, s): (a, b) for r, s, a, b in spells[np.argsort(rank, kind="stable")].tolist()}
+def chosen_episodes(view: View) -> dict[Cell, tuple[int, int | None]]:
+    """Each region's and stream's alarm of the chosen kind: its first period, and last if over."""
+    known, data = situation_of(view).known, view.result.data
+    episodes = [
+        (
+            (
+                data.regions.position[state.alarm.region],
+                data.counts.streams.index(state.alarm.stream),
+            ),
+            known.period_of[state.alarm.declared],
+            known.period_of[state.last] if state.ended else None,
+        )
+        for state in known.states
+    ]
 
-    def last(cell: Cell, first: int, ended: int) -> int | None:
-        if ended > view.period:
-            return None
-        return first + int(np.flatnonzero(view.all_alarms[first:ended, *cell])[-1])
+    def rank(episode: tuple[Cell, int, int | None]) -> tuple[int, int]:
+        _, first, last = episode
+        length = (view.period if last is None else last) - first
+        return {"latest": first, "longest": length, "first": -first}[_kind(view)], first
 
-    return {cell: (first, last(cell, first, ended)) for cell, (first, ended) in best.items()}
+    return {cell: (first, last) for cell, first, last in sorted(episodes, key=rank)}
 
 
 def onsets_and_ends(view: View) -> pd.DataFrame:
@@ -93,7 +101,7 @@ def onsets_and_ends(view: View) -> pd.DataFrame:
     result = view.result
     dates, (_, regions, streams) = result.data.calendar.iso_dates, result.score.shape
     cells, ongoing = np.full((regions, streams), "", object), np.zeros((regions, streams), bool)
-    for cell, (first, last) in chosen_spells(view).items():
+    for cell, (first, last) in chosen_episodes(view).items():
         end = _ONGOING if last is None else f" to {dates[last]}" * (last > first)
         cells[cell], ongoing[cell] = dates[first] + end, last is None
     rows = pd.DataFrame(cells, columns=[str(index) for index in range(streams)])

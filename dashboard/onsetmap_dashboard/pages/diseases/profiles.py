@@ -38,7 +38,7 @@ def evidence_card(view: View) -> html.Section:
     joint = (
         " A joint alarm names every disease that is above expectation, however slightly, so look "
         "at the share: each disease's part of the region's surprise. By itself means it would have "
-        "alarmed alone; Together, that it needed the others; Bystander, that it has under "
+        "alarmed alone; Together, that it needed the others; Barely raised, that it has under "
         f"{BYSTANDER_SHARE:.0%} of the evidence too."
     )
     return card(
@@ -208,5 +208,5 @@ def _verdict(named: bool, alone: bool, share: float) -> Any:
     if alone:
         return badge("By itself", "bad", "It would have alarmed by itself")
     if share < BYSTANDER_SHARE:
-        return badge("Bystander", "plain", BYSTANDER_MEANS)
+        return badge("Barely raised", "plain", BYSTANDER_MEANS)
     return badge("Together", "warning", "It alarms only with the other diseases")

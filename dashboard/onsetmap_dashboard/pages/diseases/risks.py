@@ -3,6 +3,7 @@
 import numpy as np
 from dash import html
 
+from onsetmap.results import tables
 from onsetmap_dashboard.components import card, chart, region_map, timing_badge, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
@@ -26,7 +27,7 @@ def cards(view: View) -> list[html.Section]:
 
 def compared_with(view: View) -> str:
     """What a relative risk of 1 means."""
-    about = view.result.tables["streams"].set_index("stream").loc[view.stream]
+    about = view.result.tables[tables.STREAMS].set_index("stream").loc[view.stream]
     if about["expected_from"] == "internal" and len(view.result.data.counts.streams) == 1:
         return "the average region; with no populations, it reflects size too"
     if about["expected_from"] == "population" and about["known_level"]:
@@ -35,8 +36,8 @@ def compared_with(view: View) -> str:
 
 
 def _risk_cards(view: View) -> list[html.Section]:
-    risks, streams = view.table("risks"), view.result.data.counts.streams
-    if risks is None or "streams" not in view.result.tables:
+    risks, streams = view.table(tables.RISKS), view.result.data.counts.streams
+    if risks is None or tables.STREAMS not in view.result.tables:
         return []
     details = [
         "No counts in the baseline"
@@ -83,7 +84,7 @@ def titled_map(id: str, view: View, title: str, frame: dict) -> html.Div:
 
 
 def _trend_cards(view: View) -> list[html.Section]:
-    trend = view.table("trend")
+    trend = view.table(tables.TREND)
     if trend is None or "mean_score" not in trend:
         return []
     dates = view.result.data.calendar.iso_dates

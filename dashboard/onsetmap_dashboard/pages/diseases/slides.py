@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from onsetmap.results import tables
 from onsetmap_dashboard.briefing.bands import numbered_bands
 from onsetmap_dashboard.briefing.compose import Sourced, sourced
 from onsetmap_dashboard.briefing.deck import Map, Slide
@@ -48,7 +49,7 @@ def _region(view: View, suppression: Suppression) -> Sourced:
 
     def verdict(stream: int) -> str:
         if met[stream]:
-            return "Bystander" if situation.is_bystander((region, stream)) else "● Yes"
+            return "Barely raised" if situation.is_bystander((region, stream)) else "● Yes"
         return "No score" if np.isnan(situation.scores[region, stream]) else "No"
 
     rows = [
@@ -65,8 +66,8 @@ def _region(view: View, suppression: Suppression) -> Sourced:
 
 def _episodes(view: View, suppression: Suppression) -> Sourced:
     panels = panels_of(view, suppression)
-    situation, spells = panels.situation, episodes.chosen_spells(view)
-    order = sorted(spells, key=lambda cell: (-(spells[cell][1] or np.inf), spells[cell][0]))
+    situation, found = panels.situation, episodes.chosen_episodes(view)
+    order = sorted(found, key=lambda cell: (-(found[cell][1] or np.inf), found[cell][0]))
     rows = [
         [
             situation.label(cell),
@@ -74,14 +75,14 @@ def _episodes(view: View, suppression: Suppression) -> Sourced:
             "Ongoing" if last is None else situation.day(last),
         ]
         for cell in order
-        for first, last in [spells[cell]]
+        for first, last in [found[cell]]
     ]
     table = short_table(["Where", "From", "To"], rows, "No alarms up to this date.")
     return sourced(Slide(title="Onsets and ends", main=table), panels)
 
 
 def _risks(view: View, suppression: Suppression) -> Sourced:
-    classes = _RISKS.classes(needed_table(view, "risks")["mean"].to_numpy())
+    classes = _RISKS.classes(needed_table(view, tables.RISKS)["mean"].to_numpy())
     slide = Slide(
         title=f"Usual relative risk of {view.stream}",
         subtitle=f"With no outbreak, against {risks.compared_with(view)}",
@@ -91,7 +92,7 @@ def _risks(view: View, suppression: Suppression) -> Sourced:
 
 
 def _fields(view: View, suppression: Suppression) -> Sourced:
-    loadings = view.result.tables.get("loadings")
+    loadings = view.result.tables.get(tables.LOADINGS)
     fields = [] if loadings is None else loadings[loadings["probability"] > 0.5].groupby("field")
     rows = [
         [row.stream, f"Field {number}", formatting.percent(row.probability)]
@@ -104,8 +105,10 @@ def _fields(view: View, suppression: Suppression) -> Sourced:
 
 
 def _comparison(view: View, suppression: Suppression) -> Sourced:
-    needed_table(view, "comparison")
-    fits = view.result.tables["comparison"].groupby(["model", "heterogeneity"])[["dic", "waic"]]
+    needed_table(view, tables.COMPARISON)
+    fits = view.result.tables[tables.COMPARISON].groupby(["model", "heterogeneity"])[
+        ["dic", "waic"]
+    ]
     rows = [
         [structure.MODELS[model], "Yes" if regional else "No", f"{dic:,.0f}", f"{waic:,.0f}"]
         for model, regional, dic, waic in fits.sum().sort_values("dic").reset_index().to_numpy()

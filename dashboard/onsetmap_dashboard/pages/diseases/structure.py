@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from dash import html
 
+from onsetmap.results import tables
 from onsetmap_dashboard.components import badge, card, empty_state, notice, table, timing_badge
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
@@ -24,12 +25,12 @@ _R_HAT_LIMIT = 1.05
 
 
 def cards(view: View) -> list[html.Section]:
-    tables, found = view.result.tables, []
-    if "loadings" in tables:
+    fitted, found = view.result.tables, []
+    if tables.LOADINGS in fitted:
         found.append(
             card(
                 "Patterns that diseases share",
-                *_fields(view, tables["fields"], tables["loadings"]),
+                *_fields(view, fitted[tables.FIELDS], fitted[tables.LOADINGS]),
                 subtitle=[timing_badge(True), " The latest baseline's latent fields"],
                 pin="fields",
                 how_to_read="Each field is a smooth pattern of usual risk: red is high and blue is "
@@ -39,11 +40,11 @@ def cards(view: View) -> list[html.Section]:
                 "poverty or reporting habits; two smooth maps can also look alike by chance.",
             )
         )
-    if "comparison" in tables:
+    if tables.COMPARISON in fitted:
         found.append(
             card(
                 "Which model describes the usual counts best?",
-                *_comparison(tables["comparison"]),
+                *_comparison(fitted[tables.COMPARISON]),
                 subtitle="On the training periods. DIC (pD) for each disease; lower is better",
                 pin="comparison",
                 how_to_read="DIC and WAIC reward fit and charge for complexity, which pD counts. "

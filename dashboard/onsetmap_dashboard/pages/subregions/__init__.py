@@ -4,25 +4,23 @@ from typing import Any
 
 from dash import Input, Output, html
 
-from onsetmap_dashboard.components import needs_model, timeline
+from onsetmap.models.choosing import models_offering
+from onsetmap.models.interface import Offer
+from onsetmap.results import tables
+from onsetmap_dashboard.components import timeline
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.subregions import comparison, evidence, place, text_mapping
+from onsetmap_dashboard.pages.subregions.found import has_clusters
 
-_MODELS = ("pcts", "pcs", "pct", "pc", "scan", "bayes-scan")
+
+def _wants(view: View) -> list[str]:
+    """Only the PC family can say which disease chief complaints point to."""
+    return [] if has_clusters(view) else models_offering(Offer.DISEASE_NAMES)
 
 
 def _layout(view: View) -> Any:
-    if view.table("clusters") is None:
-        has_complaints = any(run.request.model.startswith("pc") for run in view.runs)
-        return needs_model(
-            view,
-            "This run has no subregions",
-            "The scans look for groups of regions in any counts. PCS and PCTS also name the "
-            "disease, from a list of visits with chief complaints.",
-            _MODELS if has_complaints else _MODELS[::-1],
-        )
     cards = [
         place.map_card(view),
         html.Div(id="sub-versus", className="span-6"),
@@ -57,9 +55,9 @@ def _register(site: Site) -> None:
         painting = place.frame(view), place.map_subtitle(view)
         return *painting, cursor, place.summary(view), place.ranking(view)
 
-    site.download("clusters.csv")(lambda view: view.table("clusters"))
+    site.download("clusters.csv")(lambda view: view.table(tables.CLUSTERS))
     for part in (comparison, evidence):
         part.register(site)
 
 
-PAGE = Page("/subregions", "Subregions", 40, _layout, _register)
+PAGE = Page("/subregions", "Subregions", 40, _layout, _register, wants=_wants)

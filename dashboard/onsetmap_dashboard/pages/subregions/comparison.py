@@ -7,7 +7,7 @@ from dash import Input, Output, dcc, html
 from dash.exceptions import PreventUpdate
 
 from onsetmap.store import RunRecord
-from onsetmap_dashboard.components import card, field, region_map
+from onsetmap_dashboard.components import card, field, fit_button, region_map
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
@@ -15,9 +15,11 @@ from onsetmap_dashboard.figures import colours, maps
 from onsetmap_dashboard.pages.subregions import place
 from onsetmap_dashboard.pages.subregions.found import (
     clusters_today,
+    core_regions,
+    has_clusters,
     is_scored,
-    members_of,
     stands_out,
+    subregion_models,
 )
 
 
@@ -33,7 +35,10 @@ def chooser(view: View) -> html.Div:
         disabled=not options,
         searchable=False,
     )
-    fit = dcc.Link("Fit another method", view.href("/runs"), className="link")
+    fitted = {run.request.model for run in view.runs if run.active or run.has_result}
+    lacking = [] if fitted & set(scans := subregion_models(view)) else scans[:1]
+    another = dcc.Link("Fit another method", view.href("/runs"), className="link")
+    fit = fit_button(lacking[0]) if lacking else another
     return html.Div([field("Compare with", dropdown), fit], className="sub-compare")
 
 
@@ -83,11 +88,11 @@ def agreement(view: View, other: View) -> str:
 
 
 def _flagged(view: View) -> set[str]:
-    """The detected subregion, or the regions in alarm of a method that has none."""
-    members = view.alarms[view.period]
-    if view.table("clusters") is not None:
+    """The detected subregion's core, or the regions in alarm of a method that has none."""
+    members = np.flatnonzero(view.alarms[view.period]).tolist()
+    if has_clusters(view):
         top = next(iter(clusters_today(view)), None)
-        members = members_of(view, top if top and stands_out(view, top) else None)
+        members = core_regions(view, top) if top and stands_out(view, top) else []
     return set(np.array(view.result.data.regions.codes)[members])
 
 

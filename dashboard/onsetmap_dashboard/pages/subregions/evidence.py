@@ -7,12 +7,14 @@ import pandas as pd
 from dash import Input, Output, html
 from dash.exceptions import PreventUpdate
 
+from onsetmap.results import tables
 from onsetmap_dashboard.components import card, chart, timing_badge
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours
-from onsetmap_dashboard.pages.subregions.found import is_scored, rows_today
+from onsetmap_dashboard.pages.subregions import signals
+from onsetmap_dashboard.pages.subregions.found import has_clusters, is_scored, rows_today
 from onsetmap_dashboard.pages.subregions.place import MAP_HEIGHT
 
 _MOST_DISEASES = 4
@@ -22,9 +24,12 @@ _NO_SCORES = "There are no scores for this date."
 
 def course_card(view: View) -> html.Section:
     notices = [check.message for check in view.result.checks if check.name == "knowledge"]
-    names_diseases = view.table("diseases") is not None
+    names_diseases = view.table(tables.DISEASES) is not None
+    title = (
+        "The strongest subregion over time" if has_clusters(view) else "Regions in alarm over time"
+    )
     return card(
-        "Which disease" if names_diseases else "The strongest signal over time",
+        "Which disease" if names_diseases else title,
         chart("sub-course", height=MAP_HEIGHT),
         *(html.P(notice, className="muted") for notice in notices),
         subtitle=[timing_badge(False), " Click the chart to go to a date."],
@@ -38,8 +43,8 @@ def course_card(view: View) -> html.Section:
 
 
 def detail_cards(view: View) -> list[html.Section]:
-    cards, has_size = [], view.table("severity") is not None
-    if view.table("drivers") is not None:
+    cards, has_size = [], view.table(tables.SEVERITY) is not None
+    if view.table(tables.DRIVERS) is not None:
         cards.append(
             card(
                 "What drives the signal",
@@ -89,17 +94,19 @@ def register(site: Site) -> None:
 
 
 def course_figure(view: View) -> charts.Figure:
-    signals, diseases = view.table("signals"), view.table("diseases")
-    if signals is None or signals.empty:
+    if not has_clusters(view):
+        return signals.course_figure(view)
+    best, diseases = view.table(tables.TOP_SCORES), view.table(tables.DISEASES)
+    if best is None or best.empty:
         return charts.message("Nothing was scored.")
-    dates, shapes = signals["date"].tolist(), [charts.rule("x", view.date)]
+    dates, shapes = best["date"].tolist(), [charts.rule("x", view.date)]
     mode = "lines" if len(dates) > 1 else "markers"
     axis: dict[str, Any]
-    if "probability" in signals:
-        name, values = "Any outbreak", signals["probability"]
+    if "probability" in best:
+        name, values = "Any outbreak", best["probability"]
         axis, said = charts.PERCENT_AXIS, charts.hover_texts(values)
     else:
-        name, values = view.result.layers[0].title, signals["score"]
+        name, values = view.result.layers[0].title, best["score"]
         axis = {"title": {"text": name}, "rangemode": "tozero"}
         said = charts.hover_texts(values, formatting.number)
         shapes.append(charts.rule("y", view.threshold, colours.REAL_TIME, "dash"))
@@ -129,7 +136,7 @@ def _disease_areas(diseases: pd.DataFrame) -> list[charts.Trace]:
 
 
 def drivers_figure(view: View) -> charts.Figure:
-    drivers = rows_today(view, "drivers")
+    drivers = rows_today(view, tables.DRIVERS)
     if drivers.empty:
         return charts.message("Nothing is above expectation." if is_scored(view) else _NO_SCORES)
     names = [charts.plain(formatting.spoken(finding)) for finding in drivers["finding"]]
@@ -150,7 +157,7 @@ def drivers_figure(view: View) -> charts.Figure:
 
 
 def size_figure(view: View) -> charts.Figure:
-    severity, duration = rows_today(view, "severity"), rows_today(view, "duration")
+    severity, duration = rows_today(view, tables.SEVERITY), rows_today(view, tables.DURATION)
     if severity.empty:
         return charts.message(_NO_SCORES)
     sizes = [

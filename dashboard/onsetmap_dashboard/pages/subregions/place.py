@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from dash import html
 
-from onsetmap.errors import listing
+from onsetmap.models.choosing import outbreak_window
+from onsetmap.results import tables
 from onsetmap_dashboard.components import (
     card,
     download_link,
@@ -19,13 +20,19 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.figures.layers import layer_frame, map_layers
-from onsetmap_dashboard.figures.maps import Frame, value_frame
+from onsetmap_dashboard.figures.layers import ALARM_MEANS, map_layers
+from onsetmap_dashboard.figures.maps import Frame, value_frame, with_area
+from onsetmap_dashboard.pages.subregions import signals
 from onsetmap_dashboard.pages.subregions.found import (
     clusters_today,
+    core_regions,
+    described,
+    has_clusters,
+    highest_scores,
     is_in_alarm,
     is_scored,
     members_of,
+    named_regions,
     rows_today,
     stands_out,
 )
@@ -33,19 +40,19 @@ from onsetmap_dashboard.pages.subregions.found import (
 MAP_HEIGHT = "clamp(340px, 100vh - 420px, 55vw)"
 _FEED = {"down": "the feed was down", "short": "far fewer visits arrived than usual"}
 _MAP_HELP = (
-    "The outline is the subregion that best explains the data. There is usually one even on a "
-    "quiet day, so read it with the colours beneath. Its edge is approximate: only certain "
-    "shapes are tried, and a region may be inside just because it lies between others."
+    "The dashed line is the core of the subregion that best explains the data: its regions that "
+    "carry the evidence. There is usually one even on a quiet day, so read it with the colours "
+    "beneath. A solid line marks a region in alarm."
 )
 _RANKING_HELP = [
     html.P(
-        "Each subregion overlaps none above it. Observed and expected are added up from its "
-        "start. Evidence is the log likelihood ratio against no outbreak."
+        "The model tries rectangles or circles, and each one listed overlaps none above it. Only "
+        "its core is named, strongest first, and each region's chance is the one on the map. "
+        "Observed and expected are for the whole shape, from its start."
     ),
     html.P(
-        "Many similar shapes share the probability, so the chance that this one fits best can be "
-        "small when an outbreak somewhere in it is nearly certain. The Bayesian models "
-        "allow one outbreak at a time: a second shows as strong evidence with a low chance."
+        "Evidence is the log likelihood ratio against no outbreak. The Bayesian models allow one "
+        "outbreak at a time: a second shows as strong evidence with a low chance."
     ),
     html.P(
         "A p-value is how often chance alone gives a cluster this strong anywhere on the map. "
@@ -61,14 +68,14 @@ def map_card(view: View) -> html.Section:
         region_map("sub-map", view.geometry, frame(view), selected=selected, height=MAP_HEIGHT),
         subtitle=html.Span(map_subtitle(view), id="sub-subtitle"),
         pin="",
-        how_to_read=_MAP_HELP,
+        how_to_read=_MAP_HELP if has_clusters(view) else signals.HELP,
         span=6,
     )
 
 
 def map_subtitle(view: View) -> list[Any]:
     layer = view.result.layers[0]
-    several = len(view.result.data.counts.streams) > 1 and view.table("clusters") is not None
+    several = len(view.result.data.counts.streams) > 1 and has_clusters(view)
     text = (
         f" {formatting.when(view)} · {layer.title} · {layer.subtitle}{' · all streams' * several}"
     )
@@ -83,36 +90,36 @@ def outlined_cluster(view: View) -> dict[str, Any] | None:
 
 
 def frame(view: View) -> Frame:
-    """The scores, with the subregion outlined. A method that finds none shows its alarms."""
-    layer = map_layers(view.result, view.stream_index)["score"]
-    if view.table("clusters") is None:
-        return layer_frame(view, layer)
-    cluster, means = outlined_cluster(view), ""
-    if cluster and cluster["rank"] > 1:
-        means = f"Subregion {cluster['rank']}"
-    elif cluster:
-        means = "Detected subregion" if stands_out(view, cluster) else "Best candidate (no alarm)"
-    result = view.result
+    """The scores, with a dashed line around the subregion's core, or else around a signal."""
+    if not has_clusters(view):
+        return signals.frame(view)
+    result, layer = view.result, map_layers(view.result, view.stream_index)["score"]
     counts = zip(
         *(cells[view.period].sum(axis=1) for cells in (result.observed, result.expected)),
         strict=True,
     )
-    # A subregion is found in all streams together, so the map shows the highest of them.
-    return value_frame(
-        np.fmax.reduce(result.score[view.period], axis=1),
+    scores = value_frame(
+        highest_scores(view),
         layer.scale,
         f"{layer.title} (real-time), {formatting.when(view)}",
-        outlined=members_of(view, cluster) if cluster else None,
-        outline_means=means,
+        outlined=view.all_alarms[view.period].any(axis=1),
+        outline_means=ALARM_MEANS,
         details=[
             f"Reported: {formatting.number(a)}; expected: {formatting.number(b)}" for a, b in counts
         ],
     )
+    if (cluster := outlined_cluster(view)) is None:
+        return scores
+    means = "Detected subregion" if stands_out(view, cluster) else "Best candidate (no alarm)"
+    means = means if cluster["rank"] == 1 else f"Subregion {cluster['rank']}"
+    return with_area(scores, result.data.regions, core_regions(view, cluster), means)
 
 
 def summary(view: View) -> html.Div:
-    signals, top = rows_today(view, "signals"), next(iter(clusters_today(view)), None)
-    signal = signals.iloc[0].to_dict() if len(signals) else {}
+    if not has_clusters(view):
+        return signals.summary(view)
+    best, top = rows_today(view, tables.TOP_SCORES), next(iter(clusters_today(view)), None)
+    signal = best.iloc[0].to_dict() if len(best) else {}
     remarks, numbers = [formatting.when(view)], []
     if "probability" in signal:
         numbers.append(stat(formatting.percent(signal["probability"]), "Chance of any outbreak"))
@@ -120,13 +127,8 @@ def summary(view: View) -> html.Div:
         title = "No scores for this date"
         remarks.append("the model was still learning, or this date was not analysed")
     elif top and stands_out(view, top):
-        members = members_of(view, top)
-        where = (
-            "across the map"
-            if members.all()
-            else f"in {formatting.plural(members.sum(), 'region')}"
-        )
-        title = f"A signal {where}"
+        title, strongest = described(view, core_regions(view, top))
+        remarks += strongest
         remarks.append(f"since {_start(view, top)}")
         remarks += [] if is_in_alarm(view, top) else ["no region there meets the alarm rule"]
         numbers += _strength(view, top)
@@ -141,7 +143,7 @@ def summary(view: View) -> html.Div:
 
 def _strength(view: View, top: dict[str, Any]) -> list[html.Div]:
     numbers = []
-    if len(diseases := rows_today(view, "diseases")) > 1:
+    if len(diseases := rows_today(view, tables.DISEASES)) > 1:
         likeliest = diseases.loc[diseases["log_odds"].idxmax()]
         numbers.append(
             stat(
@@ -153,7 +155,7 @@ def _strength(view: View, top: dict[str, Any]) -> list[html.Div]:
         numbers.append(stat(formatting.number(top["p_value"]), "p-value"))
     return [
         *numbers,
-        stat(formatting.number(top["observed"]), "Observed since its start"),
+        stat(formatting.number(top["observed"]), "Observed in its shape"),
         stat(formatting.number(top["expected"]), "Expected"),
     ]
 
@@ -164,25 +166,26 @@ def ranking_card(view: View) -> html.Section:
         html.Div(ranking(view), id="sub-ranking"),
         subtitle="Choose a rank to outline it on the map.",
         pin="ranking",
-        how_to_read=_RANKING_HELP,
+        how_to_read=_RANKING_HELP if has_clusters(view) else signals.HELP,
         holds="table",
-        downloads=[download_link("CSV of all dates", "clusters.csv")],
+        downloads=[download_link("CSV of all dates", "clusters.csv")] * has_clusters(view),
     )
 
 
 def ranking(view: View) -> Any:
+    if not has_clusters(view):
+        return signals.ranking(view)
     if not (clusters := clusters_today(view)):
         return html.P("There is no subregion to list on this date.", className="muted")
     return table(pd.DataFrame([_row(view, cluster) for cluster in clusters]))
 
 
 def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
-    members = members_of(view, cluster)
-    names = np.array(formatting.region_labels(view.result.data.regions))[members]
-    said = "The whole map" if members.all() else listing(names, most=4)
+    core, size = core_regions(view, cluster), members_of(view, cluster).sum()
     row = {
         "Rank": view_link(str(cluster["rank"]), rank=str(cluster["rank"])),
-        "Regions": html.Span(said, title=listing(names, most=200)),
+        "Strongest regions": named_regions(view, core, highest_scores(view)),
+        "Whole shape": formatting.plural(size, "region"),
         "Start": _start(view, cluster),
         "Observed": cluster["observed"],
         "Expected": cluster["expected"],
@@ -190,10 +193,7 @@ def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
     }
     if "disease" in cluster:
         row["Best fit"] = formatting.spoken(cluster["disease"])
-    if "probability" in cluster:
-        row["Chance: any of these"] = formatting.percent(cluster["p_overlap"])
-        row["Chance: best shape"] = formatting.percent(cluster["probability"])
-    elif not np.isnan(cluster["p_value"]):
+    if not np.isnan(cluster.get("p_value", np.nan)):
         row["p-value"] = cluster["p_value"]
         row["Recurrence"] = _interval(cluster["recurrence_days"])
     return row
@@ -201,12 +201,11 @@ def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
 
 def _start(view: View, cluster: dict[str, Any]) -> str:
     """A model cannot date an outbreak further back than its window."""
-    calendar, made = view.result.data.calendar, view.result.provenance
-    own: dict[str, Any] = next((table for table in made.settings.values() if "window" in table), {})
-    window = 1 if made.model in ("pc", "pcs") else own.get("window", 1)
-    earliest = calendar.iso_dates[max(view.period + 1 - window, 0)]
-    open_ended = cluster["start"] <= earliest and own.get("analysis") != "spatial"
-    return formatting.date_only(cluster["start"], calendar.period) + " or earlier" * open_ended
+    calendar, window = view.result.data.calendar, outbreak_window(view.result.provenance)
+    open_ended = window and cluster["start"] <= calendar.iso_dates[max(view.period + 1 - window, 0)]
+    return formatting.date_only(cluster["start"], calendar.period) + " or earlier" * bool(
+        open_ended
+    )
 
 
 def _interval(days: float) -> str:

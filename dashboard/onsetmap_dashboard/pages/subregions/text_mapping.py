@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from dash import html
 
+from onsetmap.results import tables
 from onsetmap_dashboard.components import card, grid, table
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import may_change
@@ -15,7 +16,7 @@ _UNMATCHED_SHOWN = 20
 
 
 def cards(view: View) -> list[html.Section]:
-    if (mapping := view.table("mapping")) is None:
+    if (mapping := view.table(tables.MAPPING)) is None:
         return []
     summary = next((check.message for check in view.result.checks if check.name == "mapping"), None)
     return [
@@ -30,9 +31,9 @@ def cards(view: View) -> list[html.Section]:
         ),
         card(
             "Commonest unmatched phrases",
-            _unmatched(view.table("unmatched")),
+            _unmatched(view.table(tables.UNMATCHED)),
             subtitle="Add those that matter to the knowledge file, and fit again.",
-            holds="table" if may_change() and view.table("unmatched") is not None else None,
+            holds="table" if may_change() and view.table(tables.UNMATCHED) is not None else None,
             span=4,
         ),
     ]

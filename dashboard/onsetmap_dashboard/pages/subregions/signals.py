@@ -1,0 +1,120 @@
+"""The page for a model that ranks no subregions of its own: its open signals are those."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from dash import dcc, html
+
+from onsetmap.alarms.signals import Signal
+from onsetmap.results import tables
+from onsetmap_dashboard.components import headline, stat, table, view_link
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.ranking import ranked_regions
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.figures import charts, colours
+from onsetmap_dashboard.figures.layers import layer_frame, map_layers
+from onsetmap_dashboard.figures.maps import Frame, with_area
+from onsetmap_dashboard.pages.subregions.found import described, named_regions, rows_today
+from onsetmap_dashboard.situation import sentences
+from onsetmap_dashboard.situation.as_known import situation_of
+from onsetmap_dashboard.situation.summary import Situation
+
+HELP = (
+    "This model scores each region, so its subregions are its open signals: alarms that touch in "
+    "space and time, ranked by size and growth. The dashed line is around the signal's regions "
+    "that are in alarm on this date, which are named strongest first. Observed and expected are "
+    "added up over all its alarms so far."
+)
+
+
+def ranked(view: View, situation: Situation) -> list[Signal]:
+    """The chosen stream's open signals."""
+    return [signal for signal in situation.open_signals if signal.stream == view.stream]
+
+
+def chosen(view: View, situation: Situation) -> Signal | None:
+    """The one whose rank the URL names, or the first."""
+    by_rank = {str(rank): signal for rank, signal in enumerate(ranked(view, situation), 1)}
+    return by_rank.get(view.params.get("rank", ""), by_rank.get("1"))
+
+
+def core(view: View, signal: Signal) -> list[int]:
+    """Its regions that are in alarm on the date, strongest first. A thin rise has none."""
+    position = view.result.data.regions.position
+    alarmed = {position[state.alarm.region] for state in signal.alarms if not state.ended}
+    order = ranked_regions(view.result, view.period, signal.stream_index).tolist()
+    return [region for region in order if region in (alarmed or signal.reached)]
+
+
+def frame(view: View) -> Frame:
+    scores = layer_frame(view, map_layers(view.result, view.stream_index)["score"])
+    situation = situation_of(view)
+    if (signal := chosen(view, situation)) is None:
+        return scores
+    rank = ranked(view, situation).index(signal) + 1
+    means = "Detected subregion" if rank == 1 else f"Subregion {rank}"
+    return with_area(scores, view.result.data.regions, core(view, signal), means)
+
+
+def summary(view: View) -> html.Div:
+    situation = situation_of(view)
+    signals, remarks, numbers = ranked(view, situation), [formatting.when(view)], []
+    if len(periods := rows_today(view, tables.PERIODS)) and "p_any" in periods:
+        numbers.append(stat(formatting.percent(periods["p_any"].iloc[0]), "Chance of any outbreak"))
+    if signals:
+        top = signals[0]
+        title, strongest = described(view, core(view, top))
+        title = title if any(not a.ended for a in top.alarms) else "A thin rise across the map"
+        remarks += strongest
+        remarks.append(f"since {formatting.date_only(top.start, situation.unit)}")
+        remarks += filter(None, [sentences.growth_of(top).lower()])
+        numbers += [
+            stat(formatting.number(top.observed), "Observed since its start"),
+            stat(formatting.number(top.expected), "Expected"),
+        ]
+    elif np.isnan(view.cells("score")[view.period]).all():
+        title = "No scores for this date"
+        remarks.append("the model was still learning, or nothing was reported")
+    else:
+        title = "No subregion stands out"
+    if dismissed := sum(not s.ended and s.stream == view.stream for s in situation.dismissed):
+        remarks.append(f"{formatting.plural(dismissed, 'dismissed signal')} left out")
+    return headline(title, remarks, numbers)
+
+
+def ranking(view: View) -> Any:
+    situation = situation_of(view)
+    if not (signals := ranked(view, situation)):
+        return html.P("No signal is open on this date.", className="muted")
+    scores = view.cells("score")[view.period]
+    rows = [
+        {
+            "Rank": view_link(str(rank), rank=str(rank)),
+            "Strongest regions": named_regions(view, core(view, signal), scores),
+            "Start": formatting.date_only(signal.start, situation.unit),
+            "Observed": signal.observed,
+            "Expected": signal.expected,
+            "Status": sentences.status_of(situation, signal),
+            "Trend": sentences.growth_of(signal),
+            "Signal": dcc.Link("Open", view.href("/signal", signal=signal.id), className="link"),
+        }
+        for rank, signal in enumerate(signals, 1)
+    ]
+    return table(pd.DataFrame(rows))
+
+
+def course_figure(view: View) -> charts.Figure:
+    """How many regions were in alarm on each date."""
+    scored = ~np.isnan(view.cells("score")).all(axis=1)
+    counts = np.where(scored, view.alarms.sum(axis=1), np.nan)
+    dates = view.result.data.calendar.iso_dates
+    trace = charts.line(dates, counts.tolist(), "Regions in alarm", colours.REAL_TIME)
+    return charts.figure(
+        [trace],
+        xaxis=charts.DATE_AXIS,
+        yaxis={"title": {"text": "Regions in alarm"}, "rangemode": "tozero"},
+        shapes=[charts.rule("x", view.date)],
+        showlegend=False,
+        hovermode="x unified",
+    )

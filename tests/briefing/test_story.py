@@ -1,0 +1,107 @@
+"""What a deck leads with, and what its maps and curves must show."""
+
+import datetime as dt
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+
+from onsetmap.alarms.reviews import Review, extent_of
+from onsetmap.data.known_outbreaks import KnownOutbreak
+from onsetmap.data.strata import Strata
+from onsetmap_dashboard.briefing.compose import compose
+from onsetmap_dashboard.briefing.html_file import as_html
+from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.briefing.suppression import Suppression
+from onsetmap_dashboard.figures.labels import place_labels
+from onsetmap_dashboard.situation.summary import Situation
+from tests.support.builders import dataset, scored
+from tests.support.triangles import reported_late, steady
+
+
+def two_signals():
+    """A large one in R000 and R001, a new one of three cases in R005, and one that has ended."""
+    counts, score = np.zeros((30, 8)), np.full((30, 8), 0.1)
+    counts[20:, :2], score[20:, :2] = np.outer(np.arange(1, 11), [4, 6]), 0.99
+    counts[-1, 5], score[-1, 5], score[25, 3] = 3, 0.7, 0.7
+    return scored(score, data=dataset(counts))
+
+
+def deck_of(result, period=29, size=5, **more):
+    return compose(Panels(Situation(result, (), period, size, **more), Suppression(size)))
+
+
+def test_the_whole_area_and_the_largest_signal_come_before_a_small_new_one():
+    first, large, small, *others = deck_of(two_signals()).slides
+    assert first.title == "Largest signal: R001 and R000. Growing."
+    assert first.subtitle.startswith("New signal: R005.")
+    assert first.main.title.startswith("The whole area") and first.main.points[-1].count == 100
+    assert large.title.startswith("R001 and R000") and small.title.startswith("R005: new")
+    assert [label.text for label in large.side.labels] == ["R001", "R000"]
+    (changes,) = (slide for slide in others if slide.title.startswith("What has changed"))
+    assert changes.numbers == first.numbers and [n for _, n in first.numbers] == ["1", "2", "1"]
+    assert changes.side.lines == ["New: R005.", "Ended since then: R003."]
+
+
+def test_a_dismissed_signal_is_named_nowhere():
+    result = two_signals()
+    (signal,) = (each for each in Situation(result, (), 29).signals if each.status == "new")
+    review = Review(signal.id, "dismissed", "", None, dt.datetime.now(dt.UTC), extent_of(signal))
+    page = as_html(deck_of(result, reviews=(review,)))
+    assert "R005" not in page and "1 signal was dismissed" in page
+    assert "R005" in as_html(deck_of(result))
+
+
+def test_a_curve_has_the_counts_known_on_its_date_with_their_nowcast():
+    final = steady(40, periods=70, regions=2)
+    data = reported_late(final, [0.2, 0.3, 0.3, 0.2])
+    first = deck_of(scored(np.full(final.shape, 0.1), data=data), period=59).slides[0]
+    old, *_, last = first.main.points
+    assert (old.count, old.incomplete, old.nowcast) == (final[32].sum(), False, None)
+    assert last.incomplete and last.count == data.head(60).counts.values[-1].sum() < 30
+    assert last.nowcast[0] <= final[59].sum() <= last.nowcast[1] < 150
+    assert "so far, likely" in first.subtitle
+
+
+def test_a_signals_slide_says_who_is_affected_unless_they_are_few():
+    result = two_signals()
+    counts = result.observed.astype(int)
+    period, region, stream = np.nonzero(counts)
+    group = np.ones((1, len(period)), int)
+    rows = period, period, region, stream, group, counts[period, region, stream]
+    strata = Strata({"age": ("0-4", "5-14")}, ("age",), *rows, {})
+    slides = deck_of(replace(result, data=replace(result.data, strata=strata))).slides
+    assert slides[1].subtitle.endswith("Largest groups: age 5-14 (540+).")
+    assert "5-14" not in slides[2].subtitle
+
+
+def test_a_known_outbreak_is_shaded_where_it_was():
+    known = (KnownOutbreak("", "2024-01-25", "2024-01-27", ("R005",)),)
+    area, large, small = (
+        s.main for s in deck_of(two_signals(), size=0, known_outbreaks=known).slides[:3]
+    )
+    for curve, days in ((area, 3), (large, 0), (small, 3)):
+        assert [point.label[:2] for point in curve.points if point.known_outbreak] == [
+            "25",
+            "26",
+            "27",
+        ][:days]
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 300), st.integers(0, 200)), min_size=1, max_size=10, unique=True
+    )
+)
+def test_labels_never_overlap_or_leave_the_page(points):
+    names = [f"{'Wm' * (index % 4)} place {index}" for index in range(len(points))]
+    labels = place_labels(
+        names, np.array(points, float), np.full(len(points), 70), 12, (-80, -20, 380, 220)
+    )
+    assert labels
+    boxes = [shapely.box(x - w / 2, y - h / 2, x + w / 2, y + h / 2) for _, x, y, w, h, _ in labels]
+    assert all(a.intersection(b).area < 1e-6 for a, b in combinations(boxes, 2))
+    assert shapely.box(-80, -20, 380, 220).buffer(1e-6).contains(shapely.union_all(boxes))
