@@ -41,5 +41,5 @@ def test_other_models_show_their_layers_or_the_way_to_a_suitable_one(jobs, dashb
 
     page.goto(f"{dashboard}/diseases?run={single.id}")
     expect(
-        page.get_by_role("button", name="Change its settings").or_(page.get_by_text("cannot score"))
+        page.get_by_text("cannot score")
     ).to_be_visible()

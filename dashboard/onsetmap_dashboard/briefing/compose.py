@@ -184,8 +184,8 @@ def _label(panel: Map, shapes: Shapes, regions: Regions) -> None:
     if not (named := panel.named[:_MOST_LABELS]):
         return
     unit = max(shapes.width / _MAP_WIDTH, shapes.height / _MAP_HEIGHT)
-    panel.label_size = round(_LABEL_SIZE * unit)
-    panel.margin = round((_MAP_WIDTH * unit - shapes.width) / 2)
+    panel.label_size = round(_LABEL_SIZE * unit, 0)
+    panel.margin = round((_MAP_WIDTH * unit - shapes.width) / 2, 0)
     names, page = (
         formatting.region_labels(regions),
         (-panel.margin, 0, shapes.width + panel.margin, shapes.height),

@@ -68,8 +68,8 @@ class Map(BaseModel):
     circled: list[int] = []
     named: list[int] = []
     labels: list[Label] = []
-    label_size: float = 0
-    margin: float = 0
+    label_size: float = 0.0
+    margin: float = 0.0
     area: tuple[str, str] | None = None
 
 
