@@ -24,12 +24,16 @@
     pen.font = `600 ${SIZE}px ${getComputedStyle(document.body).fontFamily}`;
     const page = { x: left + across / 2, y: top + down / 2, width: across, height: down };
     const seen = regions.filter((region) => covers(page, ...shapes.anchors[region]));
+    const middle = [0, 1].map((axis) => seen.reduce((sum, region) => sum + shapes.anchors[region][axis], 0) / seen.length);
     const labels = [];
     for (const region of seen) {
       const [text, at] = [shapes.names[region], shapes.anchors[region]];
       const [width, height] = [(pen.measureText(text).width + 6) * unit, LINE * unit];
+      // Leaning away from the other names keeps labels off the regions that matter.
+      const outward = ([x, y]) => (x * (at[0] - middle[0]) + y * (at[1] - middle[1])) / Math.hypot(x, y);
+      const directions = [...DIRECTIONS].sort((a, b) => outward(b) - outward(a));
       const offsets = DISTANCES.flatMap((away) =>
-        DIRECTIONS.map(([x, y]) => [x * (width / 2 + away * height), y * (height / 2 + away * height)]),
+        directions.map(([x, y]) => [x * (width / 2 + away * height), y * (height / 2 + away * height)]),
       );
       const isClear = (label) =>
         covers(page, label.x, label.y, -width, -height) &&

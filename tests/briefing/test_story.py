@@ -36,7 +36,7 @@ def deck_of(result, period=29, size=5, **more):
 
 def test_the_whole_area_and_the_largest_signal_come_before_a_small_new_one():
     first, large, small, *others = deck_of(two_signals()).slides
-    assert first.title == "Largest signal: R001 and R000. Growing."
+    assert first.title == "Largest signal: R001 and R000, growing."
     assert first.subtitle.startswith("New signal: R005.")
     assert first.main.title.startswith("The whole area") and first.main.points[-1].count == 100
     assert large.title.startswith("R001 and R000") and small.title.startswith("R005: new")

@@ -40,6 +40,9 @@ def test_other_models_show_their_layers_or_the_way_to_a_suitable_one(jobs, dashb
     expect(page.locator("#derivative-trend .scatterlayer .trace")).to_have_count(1)
 
     page.goto(f"{dashboard}/diseases?run={single.id}")
-    expect(
-        page.get_by_text("cannot score")
-    ).to_be_visible()
+    expect(page.get_by_text("SCPO would, but cannot score these data")).to_be_visible()
+    longer = finished_run(jobs, scored(np.zeros((20, 2))), "longer")
+    page.goto(f"{dashboard}/diseases?run={longer.id}")
+    page.get_by_role("button", name="Fit SCPO").click()
+    expect(page.get_by_role("button", name="Fit SCPO")).to_have_count(0)
+    assert [run.request.model for run in jobs.store.runs.all(longer.dataset_id)][0] == "scpo"

@@ -59,10 +59,10 @@ def sketch(panel: Trend | Curves) -> Sketch:
 
 
 def map_legend(panel: Map) -> list[Key]:
-    """A scale is shown whole if any of it is used; other entries only where they are."""
+    """A scale is shown whole if any of it is used, unless labels need the room."""
     used = {int(digit) for frame in panel.frames for digit in set(frame.classes)}
     scale = next((place for place, key in enumerate(panel.legend) if key.colour is None), 0)
-    if panel.legend[0].label.startswith("≤") and min(used) < scale:
+    if panel.legend[0].label.startswith("≤") and min(used) < scale and not panel.labels:
         used |= set(range(scale))
     return [key for place, key in enumerate(panel.legend) if place in used]
 

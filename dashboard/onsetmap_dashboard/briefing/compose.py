@@ -97,7 +97,7 @@ def situation_slide(panels: Panels) -> Slide:
     is_growing = signals and signals[0].trend and signals[0].trend.direction == "growing"
     if signals and signals[0].status != "new" and (is_growing or situation.with_status("new")):
         largest, growth = places.signal_name(panels, signals[0]), sentences.growth_of(signals[0])
-        lead = f"Largest signal: {largest}." + f" {growth}." * bool(growth)
+        lead = f"Largest signal: {largest}" + f", {growth.lower()}" * bool(growth) + "."
         title, subtitle = lead, f"{title} {subtitle}"
     curve.title = f"The whole area{of_stream}: {curve.title[:1].lower()}{curve.title[1:]}"
     return Slide(
@@ -114,7 +114,7 @@ def signals_slide(panels: Panels) -> Slide:
     situation = panels.situation
     rows = [
         [
-            places.signal_name(panels, signal, 2),
+            places.signal_name(panels, signal),
             formatting.date_only(signal.start, situation.unit),
             sentences.status_of(situation, signal),
             sentences.growth_of(signal),

@@ -63,12 +63,12 @@ def signal_regions(panels: Panels, signal: Signal) -> list[int]:
     return panels.largest_first(signal.regions.tolist(), [signal.stream_index], signal.span.start)
 
 
-def signal_name(panels: Panels, signal: Signal, most: int = 3) -> str:
+def signal_name(panels: Panels, signal: Signal) -> str:
     situation = panels.situation
     labels = formatting.region_labels(situation.result.data.regions)
     alarmed = {situation.result.data.regions.position[each.alarm.region] for each in signal.alarms}
     regions = panels.largest_first([*alarmed], [signal.stream_index], signal.span.start)
-    names = formatting.series([labels[region] for region in regions], most)
+    names = formatting.series([labels[region] for region in regions], 2)
     where = "Across the map" if signal.is_widespread else names
     return f"{where} ({signal.stream})" if len(situation.streams) > 1 else where
 

@@ -59,9 +59,12 @@ def place_labels(
     for name, (x, y), breadth in zip(names, points, breadths, strict=True):
         width = size * text_width(name)
         others = [point for point in points if point != [x, y]]
+        # Leaning away from the other names keeps labels off the regions that matter.
+        outward = np.array([x, y]) - anchors.mean(axis=0)
+        directions = sorted(_DIRECTIONS, key=lambda way: -(outward @ way) / np.hypot(*way))
         offsets = [
             (right * (width / 2 + away * height), down * (height / 2 + away * height))
-            for away, (right, down) in product(_DISTANCES, _DIRECTIONS)
+            for away, (right, down) in product(_DISTANCES, directions)
         ]
         offsets.insert(0 if width < breadth else len(offsets), (0, 0))
         for across, down in offsets:

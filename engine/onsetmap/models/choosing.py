@@ -11,7 +11,7 @@ from onsetmap.settings import Settings
 DEFAULT_MODEL = "stcar"
 
 # Where several models answer a question, the ones that say most come first.
-_PREFERRED = (DEFAULT_MODEL, "pcts", "pcs", "pct", "pc", "mscpo", "scpo", "bayes-scan", "scan")
+_PREFERRED = (DEFAULT_MODEL, "pcts", "pcs", "pct", "pc", "scpo", "mscpo", "bayes-scan", "scan")
 
 
 class Recommendation(NamedTuple):

@@ -40,7 +40,13 @@ def score_detail(
     """
     past = slice(period + 1)
     hidden = (result.observed if counts is None else counts)[past] < size
-    if (then := result.columns.get("reported_then")) is not None:
+    if (lag := result.columns.get("scored_lag")) is not None:
+        # Under late reports, the score is about an earlier period's count, scaled up.
+        about = np.arange(period + 1)[:, None, None] - np.nan_to_num(lag[past]).astype(int)
+        hidden = np.take_along_axis(hidden, about, 0) | (
+            result.columns["scored_count"][past] < size
+        )
+    elif (then := result.columns.get("reported_then")) is not None:
         hidden |= then[past] < size
     if not hidden.any():
         return np.full(hidden.shape[1:], Detail.EXACT)

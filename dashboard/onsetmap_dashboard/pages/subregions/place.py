@@ -74,7 +74,7 @@ def map_card(view: View) -> html.Section:
 
 
 def map_subtitle(view: View) -> list[Any]:
-    layer = view.result.layers[0]
+    layer = map_layers(view.result, view.stream_index)["score"]
     several = len(view.result.data.counts.streams) > 1 and has_clusters(view)
     text = (
         f" {formatting.when(view)} · {layer.title} · {layer.subtitle}{' · all streams' * several}"
