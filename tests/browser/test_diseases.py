@@ -45,4 +45,4 @@ def test_other_models_show_their_layers_or_the_way_to_a_suitable_one(jobs, dashb
     page.goto(f"{dashboard}/diseases?run={longer.id}")
     page.get_by_role("button", name="Fit SCPO").click()
     expect(page.get_by_role("button", name="Fit SCPO")).to_have_count(0)
-    assert [run.request.model for run in jobs.store.runs.all(longer.dataset_id)][0] == "scpo"
+    assert jobs.store.runs.all(longer.dataset_id)[0].request.model == "scpo"
