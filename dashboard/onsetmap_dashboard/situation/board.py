@@ -10,7 +10,7 @@ from onsetmap.alarms.growth import Trend, trend_of
 from onsetmap.store import DatasetRecord
 from onsetmap_dashboard.core.attention import Urgency, urgency_of
 from onsetmap_dashboard.core.cache import Library
-from onsetmap_dashboard.core.nowcasts import epidemic_curve, summed
+from onsetmap_dashboard.core.nowcasts import newest_nowcast, summed
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.situation import sentences
@@ -80,9 +80,7 @@ def nowcast_of(library: Library, line: Line) -> tuple[float, ...] | None:
     def work_out() -> tuple[float, ...] | None:
         data = library.data(line.dataset.snapshot_id)
         period = data.calendar.periods_through(dt.date.fromisoformat(figures.date)) - 1
-        curve = epidemic_curve(data, data.counts.streams.index(line.stream), as_of=period)
-        points = tuple(float(each[period]) for each in (curve.low, curve.median, curve.high))
-        return None if np.isnan(points).any() else points
+        return newest_nowcast(data, data.counts.streams.index(line.stream), period)
 
     return library.summary(
         ("nowcast", line.dataset.snapshot_id, line.stream, figures.date), work_out

@@ -4,6 +4,7 @@ import numpy as np
 
 from onsetmap.alarms.signals import Signal
 from onsetmap.evaluation.wording import counted, rule_text
+from onsetmap.results import tables
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.situation.summary import LATELY, STATUSES, Situation
 
@@ -123,7 +124,7 @@ def policy_caveats(situation: Situation) -> list[str]:
 
 def likeliest_disease(situation: Situation) -> tuple[str, float] | None:
     """Its name and chance, while there is an alarm, from a model that names diseases."""
-    table = situation.result.tables.get("diseases")
+    table = situation.result.tables.get(tables.DISEASES)
     if table is None or not situation.active:
         return None
     rows = table[table["date"] == situation.date].dropna(subset="probability")

@@ -176,7 +176,14 @@ class Signal:
 
     @property
     def _expected(self) -> Float[np.ndarray, "span region"]:
-        return self.known.result.expected[self.span, :, self.stream_index]
+        result, span = self.known.result, self.span
+        expected = result.expected[span, :, self.stream_index]
+        if "scored_lag" not in result.columns:
+            return expected
+        # A period's expected count exists only once the period is complete enough to be scored.
+        lag = result.columns["scored_lag"][: self.known.period + 1, :, self.stream_index]
+        scored = np.fmax.reduce(np.arange(len(lag))[:, None] - lag, axis=0)
+        return np.where(np.arange(span.start, span.stop)[:, None] <= scored, expected, np.nan)
 
     @property
     def _excess_cells(self) -> Float[np.ndarray, "span region"]:

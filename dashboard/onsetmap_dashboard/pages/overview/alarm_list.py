@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from dash import dcc, html
 
+from onsetmap.results import tables
 from onsetmap_dashboard.components import badge, download_link, empty_state, table, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.nowcasts import expected_then, scored_counts
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.pages.overview.key_figures import TONES
@@ -36,7 +38,13 @@ def listing(view: View, situation: Situation, stream: int) -> list[Any]:
         parts.append(rest if is_long else view_link(f"Show {longer:,} more", list="long"))
     if len(shown) > len(few):
         parts.append(view_link("Show fewer", list=None))
-    if "mapping" in situation.result.tables:
+    if "scored_lag" in situation.result.columns:
+        parts.append(html.Small("Counts are of the latest period scored, scaled for late reports."))
+    elif "reported_share" in situation.result.columns:
+        parts.append(
+            html.Small("Counts are those reported so far, against as many as usually are.")
+        )
+    if tables.MAPPING in situation.result.tables:
         text = "Counts are visits for any reason. The alarms rest on the complaints: "
         parts.append(html.Small([text, dcc.Link("see which", view.href("/subregions")), "."]))
     if view.run and view.run.watch_id is not None:
@@ -58,7 +66,8 @@ def whole_table(situation: Situation) -> pd.DataFrame:
             *(situation.streams[alarm.stream], dates[alarm.declared]),
             None if alarm.ended is None else dates[alarm.ended],
             situation.known.data.counts.values[situation.period][alarm.cell],
-            *(result.cells(name)[situation.period][alarm.cell] for name in columns[1:]),
+            expected_then(result, alarm.stream, situation.period)[alarm.region],
+            situation.scores[alarm.cell],
         )
         for alarm in situation.alarms
     ]
@@ -71,6 +80,7 @@ def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
     image = sparkline(
         counts, situation.rule_met[situation.recent, *cell], situation.incomplete(alarm.stream)
     )
+    count, expected = scored_counts(result, alarm.stream)
     span = formatting.plural(len(counts), situation.unit)
     word = "Still raised" if alarm.still_raised else alarm.status.capitalize()
     status = f"{sentences.STATUS_MARKS[alarm.status]} {word}"
@@ -79,8 +89,8 @@ def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
         "Where": _evidence_link(view, situation, cell),
         "Since": situation.day(alarm.declared if alarm.ended is None else alarm.ended),
         "Chance" if situation.is_probability else "Score": html.Strong(_score(situation, cell)),
-        "Count so far" if result.data.triangle else "Count": counts[-1],
-        "Expected": result.expected[situation.period][cell],
+        "Count": count[situation.period, alarm.region],
+        "Expected": expected[situation.period, alarm.region],
         f"Last {span}": html.Img(src=image, alt=f"Counts for {span}", className="sparkline"),
     }
 
