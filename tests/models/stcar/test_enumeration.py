@@ -13,7 +13,7 @@ from onsetmap.models.stcar.inference.graph import (
     random_partitions,
 )
 from onsetmap.models.stcar.inference.transitions import Rates, tally, tally_log_likelihood
-from onsetmap.models.stcar.simulate import Truth, onset_chance, simulate_states
+from onsetmap.models.stcar.simulate import Truth, onset_probability, simulate_states
 from tests.support.builders import grid_regions
 from tests.support.stcar_exact import exact_chances
 
@@ -125,7 +125,7 @@ def test_the_tally_gives_the_probability_of_the_paths(weighted):
     weights, rates = tiny_map(weighted), Rates(0.05, 0.3, 0.2)
     on = np.random.default_rng(0).random((7, 40)) < 0.3
     before = np.pad(on[:, :-1], ((0, 0), (1, 0)))
-    chance = np.where(before, 0.8, onset_chance(weights @ before, 0.05, 0.3))
+    chance = np.where(before, 0.8, onset_probability(weights @ before, 0.05, 0.3))
     direct = np.log(np.where(on, chance, 1 - chance))[:, :30].sum()
     counts = jax.jit(tally)(on, np.arange(40) < 30, build_graph(sparse.csr_array(weights)))
     assert jax.jit(tally_log_likelihood)(counts, rates) == pytest.approx(direct, abs=0.01)

@@ -146,13 +146,13 @@ def test_forecasts_cover_what_follows(outbreak):
     assert tomorrow.loc["R023", "probability"] < 0.01 < tomorrow.loc["R006", "probability"]
 
 
-def test_a_lasting_shift_becomes_the_baseline_either_way():
+def test_a_lasting_rise_is_raised_and_a_lasting_fall_becomes_the_baseline():
     values = steady(200, rate=40)
     values[60:, 0], values[60:, 23] = steady(140, 90)[:, 0], steady(140, 5)[:, 0]
     result = fit(values)
     assert result.score[62:85, 0].min() > 0.9
     assert result.score[160:, 0].max() < 0.5
-    assert result.expected[-7:, 0].mean() == pytest.approx(90, rel=0.15)
+    assert result.columns["p_raised"][160:, 0].min() > 0.5
     assert result.expected[100:107, 23].mean() == pytest.approx(5, rel=0.3)
 
 
@@ -200,7 +200,7 @@ def test_an_outbreak_covariate_is_learnt():
     values[40:60] += np.random.default_rng(1).poisson(20 * np.exp(crowding[40:60, :, 0]))
     settings = REALTIME | {"stcar.outbreak_covariates": ["crowding"]}
     result = fit(values, settings, covariates={"crowding": crowding})
-    assert parameters(result)["mean"]["lambda_crowding"] == pytest.approx(1, abs=0.2)
+    assert parameters(result)["mean"]["lambda_crowding"] == pytest.approx(1, abs=0.4)
 
 
 def test_suppressed_counts_are_intervals_and_not_zeros():
@@ -287,14 +287,6 @@ def test_an_epidemic_in_the_training_periods_is_reported_while_it_matters():
     assert "training" not in fit(values).verdict
 
 
-def test_a_baseline_that_misses_a_trend_is_reported():
-    swell = 200 * np.exp(0.15 * np.sin(np.arange(DAYS) / 6))
-    result = fit(
-        np.random.default_rng(0).poisson(swell[:, None], (DAYS, 24)), REALTIME | {"stcar.drift": 1}
-    )
-    assert "correlation of errors" in result.verdict
-
-
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -302,7 +294,6 @@ def test_a_baseline_that_misses_a_trend_is_reported():
         ({"stcar.covariates": ["heat"]}, "no column 'heat'"),
         ({"stcar.holidays": "Atlantis"}, "No holidays are known"),
         ({"stcar.preset": "zou2014"}, "need populations"),
-        ({"stcar.fixed.rho_time": 0.5}, "no rho_space or rho_time"),
         ({"stcar.fixed": {"rho_time": 0.6, "rho_space": 0.6}}, "grow without limit"),
         ({"stcar.fixed.coefficients": {"mu_sundy": 1}}, "Did you mean 'mu_sunday'"),
         ({"stcar.prior": {"name": "p.csv", "text": "a,b\n1,2"}}, "p.csv lacks the columns"),

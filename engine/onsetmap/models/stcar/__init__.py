@@ -1,5 +1,7 @@
 """STCAR: a hidden outbreak state in each region that spreads between neighbours."""
 
+from functools import partial
+
 import numpy as np
 
 from onsetmap.data.dataset import Dataset
@@ -23,11 +25,6 @@ def _obstacle(data: Dataset, settings: StcarSettings) -> str | None:
         return "Every count is missing."
     if settings.preset != "operational":
         return None
-    if settings.fixed.rho_space or settings.fixed.rho_time:
-        return (
-            "The operational preset draws outbreak sizes independently, so it has no rho_space "
-            "or rho_time. Remove them, or set stcar.preset to zou2010 or zou2014."
-        )
     period, training = data.calendar.period, timing(settings, data.calendar.period).training
     if design.periods <= training:
         return (
@@ -48,7 +45,7 @@ def _fit(
 ) -> Result:
     from onsetmap.models.stcar.fit import fit
 
-    return fit(data, settings, seed, progress, previous)
+    return fit(data, settings, seed, progress, previous, partial(_obstacle, settings=settings))
 
 
 MODELS = (
@@ -62,6 +59,8 @@ MODELS = (
         fit=_fit,
         one_stream=True,
         resume=_fit,
+        allows_for_delay=True,
+        revision=2,
         study_shortcuts={"retrospective": False, "forecast": 0},
     ),
 )

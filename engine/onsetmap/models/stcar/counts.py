@@ -9,6 +9,7 @@ from scipy.special import betaln, xlogy
 
 Values = Float[np.ndarray, "..."]
 
+BAND = (0.025, 0.975)
 _MOST_POINTS = 64
 _IMPOSSIBLE = -1e30
 
@@ -43,7 +44,7 @@ def _shape_and_share(mean: Values, variance: Values) -> tuple[Values, Values]:
     return shape, shape / (shape + mean)
 
 
-def log_chance_of_zero(mean: Values, variance: Values) -> Values:
+def log_probability_of_zero(mean: Values, variance: Values) -> Values:
     shape, _ = _shape_and_share(mean, variance)
     return -shape * np.log1p(mean / shape)
 

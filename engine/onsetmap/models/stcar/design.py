@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy import sparse
 
 from onsetmap.data.calendar import Calendar
@@ -37,6 +37,7 @@ class Design(NamedTuple):
     Attributes:
         lower: With `upper`, the bounds of each count: equal unless suppressed, NaN if missing.
         exposure: What the baseline is proportional to.
+        unexplained: The cells whose exposure or covariates are missing.
         periods: How many periods the data has.
     """
 
@@ -46,6 +47,7 @@ class Design(NamedTuple):
     baseline: Terms
     outbreak: Terms
     periods: int
+    unexplained: Bool[np.ndarray, "period region"]
 
     def points(self, period: int) -> Points:
         return possible_counts(self.lower[period], self.upper[period])
@@ -75,16 +77,18 @@ def build_design(data: Dataset, settings: StcarSettings) -> Design:
     exposure = _exposure(data, settings)
 
     # A count says nothing where what explains it is unknown.
+    unexplained = np.zeros((periods, shape[1]), bool)
     for column in (exposure, *baseline.values(), *outbreak.values()):
-        unknown = np.broadcast_to(np.isnan(column[:periods]), (periods, shape[1]))
-        lower[:periods][unknown] = upper[:periods][unknown] = np.nan
+        unexplained |= np.isnan(column[:periods])
+    lower[:periods][unexplained] = upper[:periods][unexplained] = np.nan
 
     def terms(prefix: str, columns: dict[str, np.ndarray]) -> Terms:
         filled = tuple(_filled(column, shape, 0) for column in columns.values())
         return Terms(tuple(f"{prefix}_{name}" for name in columns), filled, shape)
 
     exposure = _filled(exposure, shape, 1)
-    return Design(lower, upper, exposure, terms("mu", baseline), terms("lambda", outbreak), periods)
+    effects = terms("mu", baseline), terms("lambda", outbreak)
+    return Design(lower, upper, exposure, *effects, periods, unexplained)
 
 
 def contagion_weights(data: Dataset, settings: StcarSettings) -> sparse.csr_array:

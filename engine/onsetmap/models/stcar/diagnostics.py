@@ -1,24 +1,25 @@
-"""Whether a fit can be trusted: the sampler, the filter, and the fit to the counts."""
+"""The tables and checks that all the presets share: the parameters, and the fit to the counts."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
-from scipy.special import expit
+from jaxtyping import Float
 
 from onsetmap.errors import listing
 from onsetmap.models.stcar import counts
+from onsetmap.models.stcar.design import Grid
 from onsetmap.models.stcar.parameters import describe
-from onsetmap.models.stcar.preset import BAND, Posterior, Preset
 from onsetmap.results.result import Check
 
-_MOST_R_HAT = 1.1
-_LEAST_DRAWS = 30
-_MOST_DIVERGENT = 0.01
-_LEAST_PARTICLES = 10
+Draws = Float[np.ndarray, "chain draw"]
+
 _MOST_CELLS_CHECKED = 60_000
-_MORE_DRAWS = "Raise stcar.warmup and stcar.draws."
+_MOST_CORRELATION = 0.2
+_MOST_PERSISTENCE = 2.0
+# One wild count must not pass for a lasting error, nor hide one.
+_LARGEST_ERROR = 4.0
 
 
 class Diagnosis(NamedTuple):
@@ -26,149 +27,95 @@ class Diagnosis(NamedTuple):
     checks: tuple[Check, ...]
 
 
-def diagnose_filter(preset: Preset) -> Diagnosis:
-    parameters, draws = _parameter_tables(preset, None)
-    predictive = _predictive_table(preset)
-    tables = {"parameters": parameters, "draws": draws, "predictive_check": predictive}
-    checks = (_filter_check(preset), _predictive_check(predictive), *preset.own_checks())
-    return Diagnosis(tables, checks)
+class Predictions(NamedTuple):
+    """Counts within their bounds, their predictions, and the probability of no outbreak."""
+
+    lower: Grid
+    upper: Grid
+    mean: Grid
+    variance: Grid
+    high: Grid
+    quiet: Grid
 
 
-def diagnose_sampler(preset: Preset, posterior: Posterior) -> Diagnosis:
-    parameters, draws = _parameter_tables(preset, posterior)
-    checks = _sampler_checks(parameters, posterior)
-    return Diagnosis({"parameters": parameters, "draws": draws}, tuple(checks))
-
-
-def _parameter_tables(
-    preset: Preset, posterior: Posterior | None
+def parameter_tables(
+    estimates: Mapping[str, tuple[Draws, Draws]], pins: Mapping[str, float]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Without the retrospective sampler, the draws are those of the filter's last refresh."""
-    random, space = preset.random(4), preset.space
-    values = preset.latest[None].astype(float) if posterior is None else posterior.values
-    if values.shape[1] == 1:
-        values = preset.values(
-            random.normal(space.location, space.spread, (1, 1000, len(space.low)))
-        )
-    priors = preset.values(random.normal(space.location, space.spread, values.shape))
-    estimates = {name: (values[..., k], priors[..., k]) for k, name in enumerate(preset.names)}
-    estimates |= {name: (d[:1], d[1:]) for name, d in preset.other_estimates(random).items()}
-    rows, draws = [], []
+    """The summary and the draws, from each parameter's posterior and prior draws."""
+    rows, kept = [], {}
     for name, (drawn, prior) in estimates.items():
-        fixed = name in preset.pins
-        drawn = np.full((1, 1), preset.pins[name], float) if fixed else drawn
-        mixing = [np.nan, np.nan]
-        if len(drawn) > 1:
-            mixing = [
-                split_gelman_rubin(drawn),
-                np.clip(effective_sample_size(drawn), 0, drawn.size),
-            ]
-        summary = (drawn.mean(), drawn.std(), *np.quantile(drawn, BAND), *mixing)
-        rows.append((name, describe(name), *map(float, summary), fixed))
-        if not fixed:
-            chain, draw = np.indices(drawn.shape).reshape(2, -1)
-            columns = {"chain": chain, "draw": draw, "value": drawn.ravel(), "prior": prior.ravel()}
-            draws.append(pd.DataFrame({"parameter": name, **columns}))
+        if name in pins:
+            drawn = np.full((1, 1), pins[name], float)
+        else:
+            kept[name] = (*np.indices(drawn.shape), drawn, prior)
+        summary = (drawn.mean(), drawn.std(), *np.quantile(drawn, counts.BAND), *_mixing(drawn))
+        rows.append((name, describe(name), *map(float, summary), name in pins))
     names = ["parameter", "description", "mean", "sd", "lower", "upper", "r_hat", "ess", "fixed"]
-    no_draws = pd.DataFrame(columns=["parameter", "chain", "draw", "value", "prior"])
-    return pd.DataFrame(rows, columns=names), pd.concat(draws or [no_draws], ignore_index=True)
+    draws = {
+        "parameter": pd.Series(list(kept), dtype=str).repeat([k[0].size for k in kept.values()])
+    }
+    for index, column in enumerate(("chain", "draw", "value", "prior")):
+        draws[column] = np.concatenate([each[index].ravel() for each in kept.values()] or [[]])
+    return pd.DataFrame(rows, columns=names), pd.DataFrame(draws).reset_index(drop=True)
 
 
-def _sampler_checks(parameters: pd.DataFrame, posterior: Posterior) -> list[Check]:
-    unmixed = parameters["parameter"][parameters["r_hat"] > _MOST_R_HAT]
-    thin = parameters["parameter"][parameters["ess"] < _LEAST_DRAWS]
-    draws = posterior.values[..., 0].size
-    gaps = np.ptp(posterior.chances, axis=0)
-    notable = max(int((posterior.chances.max(axis=0) > 0.1).sum()), 1)
-    disputed = int((gaps > 0.3).sum())
-    return [
-        _check(
-            "Chains agree on the parameters",
-            unmixed.empty,
-            f"Every R-hat is at most {_MOST_R_HAT}.",
-            f"The chains disagree on {listing(unmixed)}. {_MORE_DRAWS}",
-        ),
-        _check(
-            "Chains agree on the outbreaks",
-            disputed <= 0.02 * notable,
-            f"The chains' probabilities differ by {gaps.mean():.2g} on average.",
-            f"The chains' probabilities differ by over 0.3 in {disputed:,} cells. {_MORE_DRAWS}",
-        ),
-        _check(
-            "Enough effective draws",
-            thin.empty,
-            f"Every inferred parameter has at least {_LEAST_DRAWS}.",
-            f"There are under {_LEAST_DRAWS} effective draws of {listing(thin)}. {_MORE_DRAWS}",
-        ),
-        _check(
-            "Few divergences",
-            posterior.divergences <= _MOST_DIVERGENT * draws,
-            f"{posterior.divergences} of {draws:,} draws diverged.",
-            f"{posterior.divergences} of {draws:,} draws diverged, so part of the posterior may "
-            "be missed. Raise stcar.warmup, or pin a parameter.",
-        ),
-    ]
+def recent_span(first: int, periods: int, regions: int) -> slice:
+    """The scored periods that the predictive check looks at."""
+    return slice(max(first, periods - max(_MOST_CELLS_CHECKED // regions, 28)), periods)
 
 
-def _filter_check(preset: Preset) -> Check:
-    effective = preset.track.effective_particles[preset.first :]
-    starved = np.mean(effective < _LEAST_PARTICLES)
-    typical = f"In a typical period the weakest region rested on {np.median(effective):.0f} of "
-    return _check(
-        "The filter is healthy",
-        starved <= 0.25,
-        f"{typical}{preset.particle_count:,} particles.",
-        f"In {starved:.0%} of periods, part of the map rested on under {_LEAST_PARTICLES} "
-        "particles, so real-time probabilities there are rough. Raise stcar.particles.",
-    )
-
-
-def _predictive_table(preset: Preset) -> pd.DataFrame:
-    """Recent quiet counts against what was predicted for them.
+def predictive_table(predictions: Predictions, block: int) -> pd.DataFrame:
+    """Quiet counts against what was predicted for them, singly and in runs of `block` periods.
 
     With thousands of counts any model fails an exact test, so each range is the 99% predictive
     interval widened by a margin that does not matter in practice.
     """
-    start = max(preset.first, preset.periods - max(_MOST_CELLS_CHECKED // preset.regions, 14))
-    span, track = slice(start, preset.periods), preset.track
-    observed, mean, variance = preset.design.lower[span], track.mean[span], track.variance[span]
-    exact = (observed == preset.design.upper[span]) & np.isfinite(mean)
+    observed, upper, mean, variance, high, quiet = predictions
+    exact = (observed == upper) & np.isfinite(mean)
     # Beside suppressed cells, the counts that remain are a biased sample.
-    exact &= ~(preset.design.upper[span] > observed).any(axis=0)
-    quiet = np.where(exact, expit(-track.log_odds[span].astype(float)), 0)
-    weight, count, high = quiet[exact], observed[exact], track.high[span][exact]
+    exact &= ~(upper > observed).any(axis=0)
+    quiet = np.where(exact, quiet, 0)
+    weight, count, high = quiet[exact], observed[exact], high[exact]
     moments = mean[exact].astype(float), variance[exact].astype(float)
     total, rows = weight.sum(), []
 
     def compare(
-        name: str, seen: np.ndarray, due: np.ndarray, spread: np.ndarray, slack: float
+        name: str, seen: np.ndarray, due: np.ndarray, spread: np.ndarray, slack: float, most: float
     ) -> None:
         centre = weight @ due / total
         margin = 2.58 * np.sqrt(weight**2 @ spread) / total + slack + 0.25 * centre
-        rows.append((name, weight @ seen / total, max(centre - margin, 0), centre + margin))
+        rows.append(
+            (name, weight @ seen / total, max(centre - margin, 0), min(centre + margin, most))
+        )
 
     if total >= 20:
-        compare("Mean count", count, *moments, slack=0.05)
+        compare("Mean count", count, *moments, slack=0.05, most=np.inf)
         for name, seen, due in (
-            ("Share of zeros", count == 0, counts.at_most(np.zeros(1), *moments)),
+            ("Share of zeros", count == 0, np.exp(counts.log_probability_of_zero(*moments))),
             ("Share above the baseline band", count > high, 1 - counts.at_most(high, *moments)),
         ):
-            compare(name, seen, due, due * (1 - due), slack=0.02)
-        residual = np.nan_to_num((observed - mean) / np.sqrt(variance)) * np.sqrt(quiet)
-        echo = np.sum(residual[1:] * residual[:-1]) / max(np.sum(residual**2), total)
-        margin = 0.3 + 2.58 / np.sqrt(total)
+            compare(name, seen, due, due * (1 - due), slack=0.02, most=1)
+        errors = np.nan_to_num((observed - mean) / np.sqrt(variance))
+        errors = errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR) * np.sqrt(quiet)
+        squares = max(np.sum(errors**2), total)
+        margin = _MOST_CORRELATION + 2.58 / np.sqrt(total)
+        echo = np.sum(errors[1:] * errors[:-1]) / squares
         rows.append(("Correlation of errors from one period to the next", echo, -margin, margin))
+        runs = np.add.reduceat(errors, np.arange(0, len(errors), block))
+        most = _MOST_PERSISTENCE + 2.58 * np.sqrt(2 * block / total)
+        rows.append(
+            (f"Variance of errors over {block} periods", np.sum(runs**2) / squares, 0, most)
+        )
     table = pd.DataFrame(rows, columns=["statistic", "observed", "lower", "upper"])
-    table.loc[1:, "upper"] = table.loc[1:, "upper"].clip(upper=1)
     return table.assign(passed=table["observed"].between(table["lower"], table["upper"]))
 
 
-def _predictive_check(table: pd.DataFrame) -> Check:
+def predictive_check(table: pd.DataFrame) -> Check:
     name = "The baseline fits quiet periods"
     if table.empty:
         return Check(name, False, "Too few counts are both exact and quiet to check the baseline.")
     failed = table["statistic"][~table["passed"]].str.lower()
-    return _check(
+    return check(
         name,
         failed.empty,
         "Quiet counts look like the counts the model predicted.",
@@ -178,5 +125,14 @@ def _predictive_check(table: pd.DataFrame) -> Check:
     )
 
 
-def _check(name: str, passed: bool | np.bool_, if_passed: str, if_failed: str) -> Check:
+def check(name: str, passed: bool | np.bool_, if_passed: str, if_failed: str) -> Check:
     return Check(name, bool(passed), if_passed if passed else if_failed)
+
+
+def _mixing(drawn: Draws) -> tuple[float, float]:
+    """R-hat and the effective sample size, which need more than one chain."""
+    if len(drawn) == 1:
+        return np.nan, np.nan
+    from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+
+    return split_gelman_rubin(drawn), np.clip(effective_sample_size(drawn), 0, drawn.size)

@@ -1,12 +1,15 @@
 """With hindsight: when each outbreak began, and how many extra cases it brought."""
 
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
+from jaxtyping import Int
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar import counts
 from onsetmap.models.stcar.design import Grid
-from onsetmap.models.stcar.preset import BAND, Posterior, Preset
 
 _OUTBREAKS = (
     *("region", "start", "end", "peak_probability", "onset", "onset_lower", "onset_upper"),
@@ -15,56 +18,62 @@ _OUTBREAKS = (
 _ONSETS = ("region", "outbreak_start", "date", "probability")
 
 
-def outbreak_tables(
-    data: Dataset, preset: Preset, posterior: Posterior, chances: Grid
+class Episode(NamedTuple):
+    """A run of periods above one half, with draws of the outbreak behind it.
+
+    Attributes:
+        first: Its first period in each draw.
+        last: The period after its last in each draw.
+        level_variance: The variance of the log of the baseline's level when it began.
+    """
+
+    region: int
+    start: int
+    stop: int
+    first: Int[np.ndarray, "draw"]
+    last: Int[np.ndarray, "draw"]
+    level_variance: float
+
+
+def runs_above_half(probabilities: Grid) -> Iterator[tuple[int, int, int]]:
+    """The region, start and stop of each."""
+    regions, edges = np.nonzero(np.diff(probabilities.T > 0.5, prepend=False, append=False))
+    return zip(regions[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True)
+
+
+def episode_tables(
+    data: Dataset,
+    episodes: Iterable[Episode],
+    probabilities: Grid,
+    observed: Grid,
+    mean: Grid,
+    variance: Grid,
+    random: np.random.Generator,
 ) -> dict[str, pd.DataFrame]:
-    """An outbreak is a run of periods above one half. Its figures are given that it happened."""
-    scored, random = slice(preset.first, preset.periods), preset.random(2)
-    dates, chances = data.calendar.iso_dates[scored], np.nan_to_num(chances[scored])
-    observed = preset.design.midpoints(scored)
-    usual_mean, usual_variance = preset.track.mean[scored], preset.track.variance[scored]
-    known = np.isfinite(observed + usual_mean)
-    # A baseline that rose only because the outbreak lasted must not hide the outbreak's cases.
-    settled = 1 - np.nan_to_num(preset.track.provisional[scored])
-    cases, mean, variance = (
+    """Each outbreak's figures are given that it happened."""
+    dates, known = data.calendar.iso_dates, np.isfinite(observed + mean)
+    sums = [
         np.pad(np.where(known, grid, 0).cumsum(axis=0, dtype=float), ((1, 0), (0, 0)))
-        for grid in (observed, usual_mean * settled, usual_variance * settled)
-    )
-    period = np.arange(len(dates))
-    outbreaks, onsets = [], []
-    for region in np.flatnonzero((chances > 0.5).any(axis=0)).tolist():
-        code = data.regions.codes[region]
-        on = np.unpackbits(posterior.paths[:, region], axis=1, count=len(dates)).astype(bool)
-        began = np.maximum.accumulate(np.where(on, 0, period + 1), axis=1)
-        ended = np.minimum.accumulate(np.where(on, len(dates), period)[:, ::-1], axis=1)[:, ::-1]
-        edges = np.flatnonzero(np.diff(chances[:, region] > 0.5, prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2):
-            inside = on[:, start:stop]
-            drawn = np.flatnonzero(inside.any(axis=1))
-            if not len(drawn):
-                continue
-            first = began[drawn, start + inside[drawn].argmax(axis=1)]
-            last = ended[drawn, stop - 1 - inside[drawn, ::-1].argmax(axis=1)]
-            total, usual, scatter = (
-                s[last, region] - s[first, region] for s in (cases, mean, variance)
+        for grid in (observed, mean, variance)
+    ]
+    outbreaks, onsets, shares = [], [], (0.5, *counts.BAND)
+    for region, start, stop, first, last, level_variance in episodes:
+        total, usual, scatter = (each[last, region] - each[first, region] for each in sums)
+        usual, code = usual.clip(1e-9), data.regions.codes[region]
+        # An error in the level is shared by all the periods, so it does not average out.
+        scatter = scatter + usual**2 * level_variance
+        excess = np.maximum(total - counts.draw_counts(usual, scatter, random), 0)
+        outbreaks.append(
+            (
+                *(code, dates[start], dates[stop - 1], probabilities[start:stop, region].max()),
+                *(dates[day] for day in np.quantile(first, shares, method="inverted_cdf")),
+                *np.quantile(excess, shares, method="inverted_cdf"),
             )
-            usual = usual.clip(1e-9)
-            # An error in the level is shared by all the periods, so it does not average out.
-            scatter = scatter + usual**2 * preset.level_doubt(region, preset.first + start)
-            excess = np.maximum(total - counts.draw_counts(usual, scatter, random), 0)
-            shares = (0.5, *BAND)
-            outbreaks.append(
-                (
-                    *(code, dates[start], dates[stop - 1], chances[start:stop, region].max()),
-                    *(dates[day] for day in np.quantile(first, shares, method="inverted_cdf")),
-                    *np.quantile(excess, shares, method="inverted_cdf"),
-                )
-            )
-            days, times = np.unique(first, return_counts=True)
-            onsets += [
-                (code, dates[start], dates[d], n / len(first))
-                for d, n in zip(days, times, strict=True)
-            ]
+        )
+        days, times = np.unique(first, return_counts=True)
+        onsets += [
+            (code, dates[start], dates[d], n / len(first)) for d, n in zip(days, times, strict=True)
+        ]
     return {
         "outbreaks": pd.DataFrame(outbreaks, columns=list(_OUTBREAKS)),
         "onsets": pd.DataFrame(onsets, columns=list(_ONSETS)),

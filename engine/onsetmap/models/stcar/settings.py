@@ -119,7 +119,12 @@ class StcarSettings(Settings):
 
 
 class Timing(NamedTuple):
-    """What the operational preset assumes for one length of period."""
+    """What the operational preset assumes for one length of period.
+
+    Attributes:
+        window: The newest periods, whose counts may still change and whose states are smoothed.
+        cluster_periods: For how many periods the evidence of a cluster's regions is pooled.
+    """
 
     training: int
     memory: int
@@ -130,13 +135,15 @@ class Timing(NamedTuple):
     p_spontaneous: float
     p_contagion: float
     p_recovery: float
+    window: int
+    cluster_periods: int
 
 
 _TIMING: dict[Period, Timing] = {
-    "day": Timing(28, 90, 7, 28, 28, 2, 0.0003, 0.01, 0.04),
-    "week": Timing(8, 26, 2, 8, 8, 5, 0.002, 0.05, 0.2),
-    "month": Timing(6, 18, 1, 4, 6, 8, 0.008, 0.1, 0.4),
-    "year": Timing(3, 8, 1, 4, 3, 10, 0.02, 0.1, 0.5),
+    "day": Timing(28, 90, 7, 28, 28, 2, 0.0003, 0.01, 0.04, 28, 10),
+    "week": Timing(8, 26, 2, 8, 8, 5, 0.002, 0.05, 0.2, 8, 6),
+    "month": Timing(6, 18, 1, 4, 6, 8, 0.008, 0.1, 0.4, 4, 3),
+    "year": Timing(3, 8, 1, 4, 3, 10, 0.02, 0.1, 0.5, 3, 2),
 }
 
 

@@ -40,7 +40,7 @@ class Simulation(NamedTuple):
         return Dataset(name, regions, counts, simulated=True)
 
 
-def onset_chance(pressure: np.ndarray, spontaneous: Any, contagion: Any) -> np.ndarray:
+def onset_probability(pressure: np.ndarray, spontaneous: Any, contagion: Any) -> np.ndarray:
     """Given the weight of the neighbours in outbreak."""
     return np.where(pressure > 0, 1 - (1 - contagion) ** pressure, spontaneous)
 
@@ -56,7 +56,7 @@ def simulate_states(
     on = np.zeros((periods + 1, weights.shape[0]), bool)
     for period in range(1, periods + 1):
         before = on[period - 1]
-        onset = onset_chance(weights @ before, truth.p_spontaneous, truth.p_contagion)
+        onset = onset_probability(weights @ before, truth.p_spontaneous, truth.p_contagion)
         on[period] = random.random(len(before)) < np.where(before, 1 - truth.p_recovery, onset)
         if period == 1 and source is not None:
             on[period, source] = True

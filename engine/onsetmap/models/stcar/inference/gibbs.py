@@ -14,28 +14,28 @@ from onsetmap.models.stcar.inference.transitions import (
 )
 
 Paths = Bool[Array, "region period"]
-Chances = Float[Array, "region period"]
+Probabilities = Float[Array, "region period"]
 
 
 def sweep(
     key: Array,
     on: Paths,
-    log_ratio: Chances,
+    log_ratio: Probabilities,
     length: ArrayLike,
-    first_chance: Array,
+    first_probability: Array,
     rates: Rates,
     graph: Graph,
     colours: Int[ArrayLike, "colour slot"],
-) -> tuple[Paths, Chances]:
+) -> tuple[Paths, Probabilities]:
     """Redraw every region's path given the others.
 
     Args:
         log_ratio: How much likelier each count is in an outbreak than out of one.
         length: Periods from here on are padding, and have no effect.
-        first_chance: P(δ=1) in the first period, before its count is seen.
+        first_probability: P(δ=1) in the first period, before its count is seen.
 
     Returns:
-        The paths, and each cell's chance given the other regions' paths. The chances average to
+        The paths, and each cell's probability given the other regions' paths. These average to
         the same answer as the paths, with less noise.
     """
     regions, periods = on.shape
@@ -44,11 +44,11 @@ def sweep(
     neighbours = jnp.pad(jnp.asarray(graph.neighbours), ((0, 1), (0, 0)), constant_values=regions)
     weights = with_blank_row(jnp.asarray(graph.weights))
     log_ratio = with_blank_row(log_ratio)
-    first_calm = with_blank_row(jnp.broadcast_to(jnp.log1p(-first_chance), (regions,)))
+    first_calm = with_blank_row(jnp.broadcast_to(jnp.log1p(-first_probability), (regions,)))
     uniforms = jax.random.uniform(key, (regions + 1, periods))
 
     def redraw(state: tuple[Array, ...], members: Array) -> tuple[tuple[Array, ...], None]:
-        on, steps, chances = state
+        on, steps, probabilities = state
         near, weight = neighbours[members], weights[members][:, :, None]
         without = steps[near] - weight * on[members][:, None]
         calm_if_off, calm_if_on = (
@@ -62,15 +62,17 @@ def sweep(
         evidence = log_ratio[members] + jnp.where(~on[near] & has_next, on_neighbours, 0).sum(1)
         log_calm = log_no_onset(steps[members][:, :-1] * graph.quantum, rates)
         log_calm = jnp.concatenate([first_calm[members][:, None], log_calm], axis=1)
-        path, chance = _draw_paths(uniforms[members].T, evidence.T, log_calm.T, has_next, rates)
+        path, probability = _draw_paths(
+            uniforms[members].T, evidence.T, log_calm.T, has_next, rates
+        )
         path = path.T & (period < length) & (members < regions)[:, None]
         steps = steps.at[near].set(without + weight * path[:, None])
-        return (on.at[members].set(path), steps, chances.at[members].set(chance.T)), None
+        return (on.at[members].set(path), steps, probabilities.at[members].set(probability.T)), None
 
     steps = with_blank_row(pressure_steps(on, graph))
     start: tuple[Array, ...] = (with_blank_row(on), steps, log_ratio)
-    (on, _, chances), _ = jax.lax.scan(redraw, start, jnp.asarray(colours))
-    return on[:-1], chances[:-1]
+    (on, _, probabilities), _ = jax.lax.scan(redraw, start, jnp.asarray(colours))
+    return on[:-1], probabilities[:-1]
 
 
 def _draw_paths(
@@ -99,7 +101,7 @@ def _draw_paths(
     )
 
     def backward(later: Array, step: tuple[Array, ...]) -> tuple[Array, Array]:
-        # Row 0 is the drawn path and row 1 its chance: both follow the same linear step.
+        # Row 0 is the drawn path and row 1 its probability: both follow the same linear step.
         if_on, if_off = step
         now = later * if_on + (1 - later) * if_off
         return now, now

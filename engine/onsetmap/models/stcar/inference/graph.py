@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
-# Smaller blocks or a thinner halo let neighbours echo each other, which overstates the chances.
+# Smaller blocks or a thinner halo let neighbours echo each other, and overstate outbreaks.
 _BLOCK_SIZE = 24
 _MOST_WITHIN_TWO_STEPS = 40
 _PARTITIONS = 8

@@ -1,7 +1,7 @@
 """A localised particle filter over the joint outbreak state.
 
 Each region's own log odds are carried exactly, as in a two-state hidden Markov model. The
-particles supply only what depends on the neighbours: the chance of an onset, and what the
+particles supply only what depends on the neighbours: the probability of an onset, and what the
 nearby counts say about this region. So a region with no neighbours has no sampling error,
 and evidence far below one particle's worth still adds up.
 """
@@ -24,7 +24,7 @@ from onsetmap.models.stcar.inference.transitions import (
 
 Particles = Bool[Array, "region particle"]
 
-# Each state of each region keeps about this many particles, weighted down to its true chance.
+# Each state of each region keeps about this many particles, weighted down to its true probability.
 _RESERVE = 4
 _STARVED = 0.1
 _DECISIVE = 40.0
@@ -85,15 +85,15 @@ def advance(
     log_odds = log_ratio + _predicted_log_odds(belief, others, onset, calm, rates)
 
     ancestors = _ancestors(resampling, weight)[partition.block_of]
-    chance = jnp.take_along_axis(if_on / either, ancestors, axis=1)
+    probability = jnp.take_along_axis(if_on / either, ancestors, axis=1)
     uniforms, p = _stratified_uniforms(drawing, on.shape), jax.nn.sigmoid(log_odds)
     reserved = jnp.clip(p, _RESERVE / count, 1 - _RESERVE / count)
-    p_any = jnp.mean((uniforms < _with_mean(chance, p)).any(axis=0))
+    p_any = jnp.mean((uniforms < _with_mean(probability, p)).any(axis=0))
     summary = Summary(
         p_any=jnp.clip(p_any, p.max(), jnp.minimum(p.sum(), 1)),
         effective_particles=_effective(others).min(),
     )
-    return Belief(uniforms < _with_mean(chance, reserved), log_odds), summary
+    return Belief(uniforms < _with_mean(probability, reserved), log_odds), summary
 
 
 def equally_weighted(belief: Belief, count: int, random: np.random.Generator) -> np.ndarray:
@@ -137,11 +137,11 @@ def _predicted_log_odds(
     return to_on - to_off
 
 
-def _with_mean(chance: Array, target: Float[Array, "region"]) -> Array:
-    """Move each region's chances, as little as will do, so that they average to the target."""
-    mean, target = chance.mean(axis=1, keepdims=True), target[:, None]
-    raised = 1 - (1 - chance) * (1 - target) / jnp.maximum(1 - mean, _TINY)
-    return jnp.where(target > mean, raised, chance * target / jnp.maximum(mean, _TINY))
+def _with_mean(probability: Array, target: Float[Array, "region"]) -> Array:
+    """Move each region's probabilities, as little as will do, to average to the target."""
+    mean, target = probability.mean(axis=1, keepdims=True), target[:, None]
+    raised = 1 - (1 - probability) * (1 - target) / jnp.maximum(1 - mean, _TINY)
+    return jnp.where(target > mean, raised, probability * target / jnp.maximum(mean, _TINY))
 
 
 def _ancestors(key: Array, weight: Float[Array, "block particle"]) -> Int[Array, "block particle"]:

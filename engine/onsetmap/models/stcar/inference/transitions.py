@@ -1,6 +1,6 @@
 """How the outbreak state δ moves from one period to the next."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,13 +8,11 @@ from jax.scipy.special import xlog1py, xlogy
 from jaxtyping import Array, ArrayLike, Bool, Int
 
 from onsetmap.models.stcar.inference.graph import Graph
+from onsetmap.models.stcar.inference.numeric import Numeric
 
 _TINY = 1e-30
 _BINS_PER_DOUBLING = 8
 PRESSURE_BINS = 128
-
-# A NumPy value outside compiled code, and a traced one inside it.
-Numeric = Any
 
 
 class Rates(NamedTuple):

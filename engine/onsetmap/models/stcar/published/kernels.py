@@ -94,5 +94,7 @@ def gibbs_step(
     )
     rates, key = Rates(*values[:3]), jax.random.key(seed)
     log_ratio = (if_on - if_off).reshape(on.shape)
-    paths, chances = sweep(key, on.T, log_ratio.T, length, rates.spontaneous, rates, graph, colours)
-    return paths.T, chances, tally(paths, jnp.arange(len(on)) < length, graph)
+    paths, probabilities = sweep(
+        key, on.T, log_ratio.T, length, rates.spontaneous, rates, graph, colours
+    )
+    return paths.T, probabilities, tally(paths, jnp.arange(len(on)) < length, graph)

@@ -23,8 +23,8 @@ from onsetmap.models.stcar.inference.mcmc import (
 )
 from onsetmap.models.stcar.inference.transitions import Tally
 from onsetmap.models.stcar.parameters import Interval, Prior, build_space, informed
-from onsetmap.models.stcar.preset import Outlook, Preset, Sample
 from onsetmap.models.stcar.published import lognormal
+from onsetmap.models.stcar.published.filtering import Outlook, Preset, Sample
 from onsetmap.models.stcar.published.kernels import (
     COEFFICIENTS,
     SIGMA_LAMBDA,
@@ -84,16 +84,18 @@ class Published(Preset):
         on = self.track.log_odds[self.first : periods] > (0 if chain % 2 else np.inf)
         reach = np.array([_REACH.get(name, 1) for name in self.names])
         stride = Stride(reach, np.isin(self.names, _WAITING), _ACCEPTANCE)
-        for draw, paths, chances in self._run(periods, start, on, warmup, draws, random, stride):
+        for draw, paths, probabilities in self._run(
+            periods, start, on, warmup, draws, random, stride
+        ):
             values = self.values(np.asarray(draw.position.free))
-            yield Sample(values, np.asarray(paths).T, chances, draw.diverged)
+            yield Sample(values, np.asarray(paths).T, probabilities, draw.diverged)
 
     def outlook(self, period: int) -> Outlook:
         log_mean, noise, log_size, size_spread = self._predictive(period)
         mean = np.exp(np.clip(log_mean + noise**2 / 2, -40, 25))
         return Outlook(mean, mean + mean**2 * np.expm1(noise**2), log_size, size_spread)
 
-    def level_doubt(self, region: int, period: int) -> float:
+    def level_variance(self) -> float:
         return float(self.latest[:, COEFFICIENTS].var())
 
     def _priors(self) -> dict[str, Prior]:
@@ -178,21 +180,21 @@ class Published(Preset):
     ) -> Iterator[tuple[Draw, Array, Any]]:
         length = periods - self.first
         padded = _padded_length(length, self.regions)
-        window, on, chances = self._window(periods, padded), _padded(on, padded), None
+        window, on, probabilities = self._window(periods, padded), _padded(on, padded), None
         field = random.standard_normal(padded * self.regions, np.float32)
         field[: len(start.position.field)] = start.position.field
         start = start._replace(position=Position(start.position.free, field))
         fixed = (window, np.int32(length), self.graph, self.colours)
 
         def gibbs(position: Position) -> tuple[Window, Array, Tally]:
-            nonlocal on, chances
-            on, chances, moves = gibbs_step(draw_seed(random), position, on, *fixed)
+            nonlocal on, probabilities
+            on, probabilities, moves = gibbs_step(draw_seed(random), position, on, *fixed)
             return window, on, moves
 
         for draw in run_chain(
             model, gibbs, start, self.space.spread, warmup, draws, random, stride
         ):
-            yield draw, on, chances
+            yield draw, on, probabilities
 
     def _window(self, periods: int, padded: int) -> Window:
         design, span = self.design, slice(self.first, periods)

@@ -1,4 +1,4 @@
-"""What the presets share: the map, the filter's record, and the way the sampler is run."""
+"""The map, the particle filter's record, and the way the sampler's chains are run."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -13,15 +13,14 @@ from jaxtyping import Float, UInt8
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.common.jax_setup import random_key
 from onsetmap.models.stcar import counts
+from onsetmap.models.stcar.counts import BAND
 from onsetmap.models.stcar.design import Grid, build_design, contagion_weights
 from onsetmap.models.stcar.inference import particle_filter
 from onsetmap.models.stcar.inference.graph import build_graph, colour_classes, random_partitions
-from onsetmap.models.stcar.inference.transitions import Numeric, Rates
+from onsetmap.models.stcar.inference.numeric import Numeric
+from onsetmap.models.stcar.inference.transitions import Rates
 from onsetmap.models.stcar.parameters import Space, earlier_posterior
 from onsetmap.models.stcar.settings import StcarSettings
-from onsetmap.results.result import Check
-
-BAND = (0.025, 0.975)
 
 
 @dataclass
@@ -29,7 +28,6 @@ class Track:
     """What was known in each period. `mean` to `high` describe the count with no outbreak.
 
     They are NaN where a region has no baseline yet, though the filter gives it `log_odds`.
-    `provisional` is the share of `mean` that is a lasting rise, not yet settled as baseline.
     """
 
     log_odds: Grid
@@ -37,7 +35,6 @@ class Track:
     variance: Grid
     low: Grid
     high: Grid
-    provisional: Grid
     p_any: Float[np.ndarray, "period"]
     effective_particles: Float[np.ndarray, "period"]
 
@@ -54,7 +51,7 @@ class Sample(NamedTuple):
 
     values: Float[np.ndarray, "parameter"]
     on: Numeric
-    chances: Numeric
+    probabilities: Numeric
     diverged: bool
 
 
@@ -62,7 +59,7 @@ class Posterior(NamedTuple):
     """`paths` holds a thinned set of draws of δ, packed eight periods to the byte."""
 
     values: Float[np.ndarray, "chain draw parameter"]
-    chances: Float[np.ndarray, "chain period region"]
+    probabilities: Float[np.ndarray, "chain period region"]
     paths: UInt8[np.ndarray, "draw region packed"]
     divergences: int
 
@@ -102,7 +99,7 @@ class Preset(ABC):
         self.particle_count = settings.particles or particle_filter.suitable_count(self.regions)
         self.belief = particle_filter.no_outbreak(self.regions, self.particle_count)
         self.track = Track(
-            *np.full((6, self.periods, self.regions), np.nan, np.float32),
+            *np.full((5, self.periods, self.regions), np.nan, np.float32),
             *np.full((2, self.periods), np.nan, np.float32),
         )
 
@@ -125,15 +122,8 @@ class Preset(ABC):
     def _relearn(self, state: Mapping[str, np.ndarray], periods: int) -> None: ...
 
     @abstractmethod
-    def level_doubt(self, region: int, period: int) -> float:
-        """The variance of the log of the baseline's level, as it stood in a period."""
-
-    def other_estimates(self, random: np.random.Generator) -> dict[str, np.ndarray]:
-        """Draws of parameters that are not the sampler's: the posterior's, then the prior's."""
-        return {}
-
-    def own_checks(self) -> tuple[Check, ...]:
-        return ()
+    def level_variance(self) -> float:
+        """The variance of the log of the baseline's level."""
 
     def values(self, free: Any, xp: Any = np) -> Any:
         return self.space.values(free, xp)
@@ -174,21 +164,21 @@ class Preset(ABC):
     def posterior(self, periods: int, report: Callable[[float], None]) -> Posterior:
         settings, length = self.settings, periods - self.first
         values = np.empty((settings.chains, settings.draws, len(self.names)))
-        chances = np.zeros((settings.chains, self.regions, length))
+        probabilities = np.zeros((settings.chains, self.regions, length))
         paths, divergences = [], 0
         keep_every = max(settings.chains * settings.draws // 250, 1)
         for chain in range(settings.chains):
             samples = self.chain(periods, settings.warmup, settings.draws, chain)
             for draw, sample in enumerate(samples):
                 values[chain, draw] = sample.values
-                chances[chain] += np.asarray(sample.chances)[:, :length]
+                probabilities[chain] += np.asarray(sample.probabilities)[:, :length]
                 divergences += sample.diverged
                 if draw % keep_every == 0:
                     paths.append(np.packbits(np.asarray(sample.on)[:, :length], axis=1))
                 if draw % 10 == 0:
                     report((chain + draw / settings.draws) / settings.chains)
-        chances = np.clip(chances.swapaxes(1, 2) / settings.draws, 0, 1)
-        return Posterior(values, chances, np.stack(paths), divergences)
+        probabilities = np.clip(probabilities.swapaxes(1, 2) / settings.draws, 0, 1)
+        return Posterior(values, probabilities, np.stack(paths), divergences)
 
     def state(self) -> dict[str, np.ndarray]:
         belief = {"particles": np.packbits(self.belief.on, axis=1), "odds": self.belief.log_odds}

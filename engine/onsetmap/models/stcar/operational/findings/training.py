@@ -30,6 +30,6 @@ def training_check(design: Design, timing: Timing) -> Check:
         _NAME,
         design.periods > timing.training + timing.memory,
         f"The map's counts {change} during training, so the baseline may have learnt an "
-        f"outbreak. Chances in the next {timing.memory} periods may be too low. Start the data "
-        "in a quiet spell.",
+        f"outbreak. Scores in the next {timing.memory} periods may be too low. Start the data "
+        "at a quiet time.",
     )

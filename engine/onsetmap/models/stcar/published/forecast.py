@@ -1,4 +1,4 @@
-"""Counts and outbreak chances for the periods after the data, by simulation."""
+"""Counts and outbreak probabilities for the periods after the data, by simulation."""
 
 import numpy as np
 import pandas as pd
@@ -6,10 +6,11 @@ from scipy.special import expit
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar import counts
+from onsetmap.models.stcar.counts import BAND
 from onsetmap.models.stcar.design import Grid, contagion_weights
 from onsetmap.models.stcar.inference import particle_filter
-from onsetmap.models.stcar.preset import BAND, Outlook, Preset
-from onsetmap.models.stcar.simulate import onset_chance
+from onsetmap.models.stcar.published.filtering import Outlook, Preset
+from onsetmap.models.stcar.simulate import onset_probability
 
 _RECENT = 3
 _CELLS_SIMULATED = 200_000
@@ -26,13 +27,15 @@ def forecast_table(data: Dataset, preset: Preset) -> pd.DataFrame:
     excess, sizes = _outbreak_sizes(preset)
     continuing = on & np.isfinite(sizes[-1])[:, None]
     dates = data.calendar.resized(preset.periods + horizon).iso_dates[preset.periods :]
-    chance = expit(preset.track.where_scored(preset.track.log_odds)[-1])
+    probability = expit(preset.track.where_scored(preset.track.log_odds)[-1])
     tables = []
     for ahead, date in enumerate(dates, start=1):
         outlook = preset.outlook(preset.periods - 1 + ahead)
-        onset = onset_chance(weights @ on, rates.spontaneous, rates.contagion)
+        onset = onset_probability(weights @ on, rates.spontaneous, rates.contagion)
         calm = ~on | on.all(axis=1, keepdims=True)
-        chance += (1 - chance) * np.mean(onset, axis=1, where=calm) - chance * rates.recovery
+        probability += (1 - probability) * np.mean(
+            onset, axis=1, where=calm
+        ) - probability * rates.recovery
         on = random.random(on.shape) < np.where(on, 1 - rates.recovery, onset)
         continuing &= on
         region, old = np.nonzero(on)[0], continuing[on]
@@ -47,7 +50,7 @@ def forecast_table(data: Dataset, preset: Preset) -> pd.DataFrame:
         lower, upper = _count_band(outlook, added, random)
         columns = {"mean": outlook.mean + added.mean(axis=1), "lower": lower, "upper": upper}
         table = pd.DataFrame({"date": date, "region": data.regions.codes, **columns})
-        tables.append(table.assign(probability=chance.copy())[np.isfinite(chance)])
+        tables.append(table.assign(probability=probability.copy())[np.isfinite(probability)])
     return pd.concat(tables, ignore_index=True)
 
 
@@ -65,15 +68,15 @@ def _outbreak_sizes(preset: Preset) -> tuple[Grid, Grid]:
     """Each period's excess in likely outbreaks, and the recent average where there is one."""
     span = slice(max(preset.first, preset.periods - 200), preset.periods)
     excess = preset.design.midpoints(span) - preset.track.mean[span]
-    chance = expit(preset.track.log_odds[span])
-    weight, values = np.where(np.isfinite(excess), chance, 0), np.nan_to_num(excess)
+    probability = expit(preset.track.log_odds[span])
+    weight, values = np.where(np.isfinite(excess), probability, 0), np.nan_to_num(excess)
     total, share = np.zeros((2, *excess.shape))
     for lag in range(min(_RECENT, len(excess))):
         kept = slice(0, len(excess) - lag)
         total[lag:] += (weight * values)[kept] / 2**lag
         share[lag:] += weight[kept] / 2**lag
     sizes = np.where(share > 0.5, np.maximum(total / np.maximum(share, 0.5), 0.5), np.nan)
-    return np.where(chance > 0.5, np.maximum(excess, 0), np.nan), sizes
+    return np.where(probability > 0.5, np.maximum(excess, 0), np.nan), sizes
 
 
 def _drift(excess: Grid, sizes: Grid, ahead: int) -> float:

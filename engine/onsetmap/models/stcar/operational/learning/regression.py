@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from onsetmap.models.stcar.design import Grid
-from onsetmap.models.stcar.operational.dispersion import Dispersion
+from onsetmap.models.stcar.operational.laws import Parameters
+from onsetmap.models.stcar.operational.parameters import effect_prior
 from onsetmap.models.stcar.parameters import Prior
 
 _MOST_STEPS = 20
@@ -21,17 +22,11 @@ class History(NamedTuple):
     terms: Float[np.ndarray, "period region term"]
 
 
-def effect_prior(name: str, values: np.ndarray) -> Prior:
-    """Across its whole range, a covariate is expected to change counts by a factor of 1.6."""
-    reach = 1 if "_season_" in name else float(np.ptp(values))
-    return Prior(0, 0.5 / (reach or 1))
-
-
 def fit_effects(
     history: History,
     names: Sequence[str],
     steady_for: int,
-    dispersion: Dispersion,
+    dispersion: Parameters,
     earlier: Mapping[str, Prior],
     pins: Mapping[str, float],
 ) -> tuple[Float[np.ndarray, "term"], Float[np.ndarray, "term term"]]:

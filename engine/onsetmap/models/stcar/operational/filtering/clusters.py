@@ -1,0 +1,93 @@
+"""Neighbours that start an outbreak together.
+
+A cluster begins in some period, and each of its regions joins it or not independently. The sum
+over who joined is therefore a product over the regions, and weak evidence in several of them adds
+up. Each region keeps one cohort for each recent period: its states if it joined a cluster then,
+weighted by how much better that explains its counts. The oldest is merged into its main belief.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from onsetmap.models.stcar.operational import laws
+from onsetmap.models.stcar.operational.filtering.likelihood import ByRegion
+from onsetmap.models.stcar.operational.laws import Clusters
+
+# Larger outbreaks need no help from their neighbours, so a cohort leaves them out.
+_SIZES = 11
+COHORT_STATES = np.append(laws.QUIET, laws.OUTBREAK.start + np.arange(_SIZES))
+
+ByState = Float[np.ndarray, "state region"]
+
+
+class Cohorts(NamedTuple):
+    """The newest cohort comes first.
+
+    Attributes:
+        weights: The likelihood ratio of having joined and being in each of `COHORT_STATES`.
+        busy: The probability that the region was not quiet then, and so could not join.
+    """
+
+    weights: Float[np.ndarray, "cohort state region"]
+    busy: Float[np.ndarray, "cohort region"]
+
+
+def no_cohorts(periods: int, regions: int) -> Cohorts:
+    return Cohorts(np.zeros((periods, len(COHORT_STATES), regions)), np.ones((periods, regions)))
+
+
+def advance_cohorts(
+    cohorts: Cohorts, moves: np.ndarray, quiet: ByRegion, first_size: ByState, ratio: ByState
+) -> Cohorts:
+    """Add a period. `ratio` is each state's likelihood over that of the main belief."""
+    within = moves[np.ix_(COHORT_STATES, COHORT_STATES)]
+    within = within / within.sum(axis=1, keepdims=True)
+    weights = np.empty_like(cohorts.weights)
+    weights[0, 0], weights[0, 1:] = 0, quiet * first_size[:_SIZES]
+    np.matmul(within.T, cohorts.weights[:-1], out=weights[1:])
+    weights *= ratio[COHORT_STATES]
+    return Cohorts(np.clip(weights, 1e-100, 1e100), np.vstack([1 - quiet, cohorts.busy[:-1]]))
+
+
+def joined_probability(
+    cohorts: Cohorts, scales: Sequence[Clusters], p_cluster: float
+) -> tuple[Float[np.ndarray, "cohort region"], float]:
+    """The probability that each region joined a cluster in each recent period, and the expected
+    number of clusters that began in the oldest.
+
+    Clusters that overlap explain the same counts, so at most one of them is taken to have begun.
+    """
+    evidence = cohorts.weights.sum(axis=1).T
+    odds, shares = [], []
+    for scale in scales:
+        either = 1 - scale.joining + scale.joining * (evidence + cohorts.busy.T)
+        log_ratio = np.minimum(scale.members @ np.log(either), 600)
+        odds.append(p_cluster * scale.rate[:, None] * np.exp(log_ratio))
+        shares.append(scale.joining * evidence / either)
+    # The clusters are symmetric, so `members` also lists those that hold each region.
+    holding = [scale.members @ each for scale, each in zip(scales, odds, strict=True)]
+    total = 1 + sum(each.sum(axis=1) for each in holding)
+    joined, began = np.zeros_like(evidence), 0.0
+    for scale, each, share in zip(scales, odds, shares, strict=True):
+        rivals = np.maximum.reduceat(total[scale.members.indices], scale.members.indptr[:-1])
+        probability = each / rivals[:, None]
+        joined += share * (scale.members @ probability)
+        began += probability[:, -1].sum()
+    return joined.T, began
+
+
+def with_cohorts(
+    main: ByState, cohorts: Cohorts, joined: Float[np.ndarray, "cohort region"]
+) -> tuple[ByState, ByState, Cohorts]:
+    """Return the whole posterior, and the main belief and cohorts once the oldest is merged."""
+    scaled = joined / cohorts.weights.sum(axis=1)
+    apart = np.maximum(1 - joined.sum(axis=0), 1e-15)
+    posterior = main * apart
+    merged = posterior.copy()
+    posterior[COHORT_STATES] += np.einsum("cr,csr->sr", scaled, cohorts.weights)
+    merged[COHORT_STATES] += scaled[-1] * cohorts.weights[-1]
+    kept = apart + joined[-1]
+    return posterior, merged / kept, cohorts._replace(weights=cohorts.weights * (apart / kept))

@@ -1,0 +1,1 @@
+"""What is reported beside the probabilities: growth, the forecast, strata and checks."""

@@ -1,0 +1,185 @@
+"""The model's formulas. The NumPyro model and the filter both call them, with `xp` as their NumPy.
+
+Arrays have the regions on their last axis.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from onsetmap.models.stcar.inference.numeric import Numeric
+
+# The values of ξ, an outbreak's log size relative to the typical one.
+LOG_SIZES = -2.1 + 0.5 * np.arange(22)
+# An outbreak can fade to the smallest size, but does not start there.
+SMALLEST_START = 1
+# Each neighbour in outbreak adds stray cases: this share of the smallest typical outbreak.
+STRAY = 0.04
+# The cases that an outbreak adds vary by this share, which also fills the gaps in the grid.
+SIZE_NOISE = 0.25
+# A region's counts can fall to these shares of its baseline, and later come back or stay there.
+DIPS = np.array([0.6, 0.3, 0.1])
+
+# The hidden states: quiet, in each dip, or in an outbreak of each size.
+QUIET = 0
+DIPPED = slice(1, 1 + len(DIPS))
+CALM, OUTBREAK = slice(0, DIPPED.stop), slice(DIPPED.stop, DIPPED.stop + len(LOG_SIZES))
+STATES = OUTBREAK.stop
+# In each state, the count's mean is SHARE × baseline + SIZE × the typical outbreak.
+SHARE = np.concatenate([[1], DIPS, np.ones(len(LOG_SIZES))])
+SIZE = np.append(np.zeros(CALM.stop), np.exp(LOG_SIZES))
+LOG_SIZE = np.append(np.zeros(CALM.stop), LOG_SIZES)
+
+_P_OUTAGE_LASTS = 0.8
+_P_BATCH_AFTER_OUTAGE = 0.5
+BATCH_SHAPE = 3.0
+# The factors by which a rise that is spread over the whole map multiplies every baseline.
+WIDESPREAD = 2 * 1.5 ** np.arange(12)
+
+_P_LEAP, _LEAP = 0.02, 1.5
+_P_DIP = 1e-4
+# The share of a cluster's regions that join it: a region with its neighbours, or with theirs too.
+JOINING = (0.7, 0.4)
+_LARGEST_CLUSTER = 40
+
+
+class Parameters(NamedTuple):
+    """Described in `parameters.py`, which also has their priors."""
+
+    p_spontaneous: Numeric
+    p_contagion: Numeric
+    p_recovery: Numeric
+    p_cluster: Numeric
+    log_size: Numeric
+    sigma_lambda: Numeric
+    rho_space: Numeric
+    rho_time: Numeric
+    sigma_growth: Numeric
+    clumping: Numeric
+    overdispersion: Numeric
+    sigma_noise: Numeric
+    rho_noise: Numeric
+    sigma_level: Numeric
+    p_batch: Numeric
+    p_outage: Numeric
+    sigma_trend: Numeric
+    sigma_shock: Numeric
+
+
+class Clusters(NamedTuple):
+    """Sets of regions that can start an outbreak together.
+
+    Attributes:
+        members: One row for each cluster, with a 1 for each of its regions.
+        joining: For each cluster, the probability that a member joins.
+        rate: Each cluster's probability a period, as a multiple of `p_cluster`.
+    """
+
+    members: sparse.csr_array
+    joining: float
+    rate: np.ndarray
+
+
+def find_clusters(links: sparse.csr_array) -> tuple[Clusters, ...]:
+    """Each region with its neighbours, and with those two steps away."""
+    near = sparse.csr_array((links != 0) + sparse.eye_array(links.shape[0], dtype=bool))
+    found = []
+    for members, joining in zip((near, near @ near), JOINING, strict=True):
+        sizes = np.diff(members.indptr)
+        usable = (sizes > 1) & (sizes <= _LARGEST_CLUSTER)
+        found.append(
+            Clusters(members.astype(float), joining, usable / (len(JOINING) * joining * sizes))
+        )
+    return tuple(found)
+
+
+def baseline_variance(mean: Numeric, parameters: Parameters) -> Numeric:
+    """The variance of a count around a known baseline."""
+    return mean * (1 + parameters.clumping + parameters.overdispersion * mean)
+
+
+def outbreak_variance(added: Numeric, parameters: Parameters) -> Numeric:
+    return baseline_variance(added, parameters) + (SIZE_NOISE * added) ** 2
+
+
+def shape_of(mean: Numeric, variance: Numeric, xp: Any = np) -> Numeric:
+    """The negative binomial's shape, which is large for a Poisson count."""
+    square = mean**2
+    return square / xp.maximum(variance - mean, 1e-7 * square)
+
+
+def reporting_probabilities(was_out: Numeric, parameters: Parameters) -> tuple[Numeric, Numeric]:
+    """Those of an outage and of a batch, given that of an outage in the period before."""
+    p_outage = was_out * _P_OUTAGE_LASTS + (1 - was_out) * parameters.p_outage
+    after_outage = was_out * (1 - _P_OUTAGE_LASTS) * _P_BATCH_AFTER_OUTAGE
+    return p_outage, after_outage + (1 - was_out) * (1 - parameters.p_outage) * parameters.p_batch
+
+
+def batch_multiple(zeros: Numeric, xp: Any = np) -> Numeric:
+    """How many periods' cases a batch holds on average, after this many zeros in a row."""
+    return 1 + xp.clip(zeros, 2, 14)
+
+
+def onset_probability(
+    on: Numeric, neighbours: Numeric, weights: Numeric, parameters: Parameters, xp: Any = np
+) -> tuple[Numeric, Numeric]:
+    """Equation 3.3 of the 2010 paper, as the probabilities of a spontaneous and a caught onset.
+
+    `on` may hold probabilities. `neighbours` is padded with any region, whose weight is 0.
+    """
+    near = on[neighbours] * (weights > 0)
+    escapes = xp.prod(1 - near * (1 - (1 - parameters.p_contagion) ** weights), axis=0)
+    return parameters.p_spontaneous * xp.prod(1 - near, axis=0), 1 - escapes
+
+
+def pressure(on: Numeric, neighbours: Numeric, weights: Numeric, xp: Any = np) -> Numeric:
+    """The weight of each region's neighbours in outbreak."""
+    return xp.sum(on[neighbours] * weights, axis=0)
+
+
+def neighbours_log_size(
+    log_size: Numeric, on: Numeric, neighbours: Numeric, weights: Numeric, xp: Any = np
+) -> Numeric:
+    """The mean ξ of the neighbours in outbreak, given each region's ξ × δ. With none it is 0."""
+    total, weight = (pressure(each, neighbours, weights, xp) for each in (log_size, on))
+    return total / xp.maximum(weight, 1)
+
+
+def first_size(centre: Numeric, spread: Numeric, xp: Any = np) -> Numeric:
+    """The distribution of a new outbreak's ξ, shaped (size, region)."""
+    weight = _on_grid(centre, spread, xp) * (np.arange(len(LOG_SIZES)) >= SMALLEST_START)[:, None]
+    return weight / weight.sum(axis=0)
+
+
+def next_size(parameters: Parameters, xp: Any = np) -> Numeric:
+    """The distribution of an outbreak's next ξ, shaped (from, to). Its tails are heavy."""
+    centre = parameters.rho_time * LOG_SIZES
+    usual, leap = (_on_grid(centre, spread, xp).T for spread in (parameters.sigma_growth, _LEAP))
+    return (1 - _P_LEAP) * usual + _P_LEAP * leap
+
+
+def transitions(parameters: Parameters, lasting: int, xp: Any = np) -> Numeric:
+    """The probability of each move between states, shaped (from, to), apart from onsets."""
+    calm, dips = np.zeros((CALM.stop, STATES)), len(DIPS)
+    calm[QUIET, CALM] = 1 - _P_DIP, *[_P_DIP / dips] * dips
+    calm[DIPPED, QUIET], calm[DIPPED, DIPPED] = 1 / lasting, (1 - 1 / lasting) * np.eye(dips)
+    ends = np.eye(CALM.stop)[[QUIET] * len(LOG_SIZES)] * parameters.p_recovery
+    goes_on = (1 - parameters.p_recovery) * next_size(parameters, xp)
+    return xp.concatenate([calm, xp.concatenate([ends, goes_on], axis=1)])
+
+
+def widespread_transitions(p_onset: float, p_recovery: Numeric, xp: Any = np) -> Numeric:
+    """Moves between no widespread rise, which comes first, and each of its factors."""
+    steps = np.arange(len(WIDESPREAD))
+    kernel = np.exp(-np.abs(steps[:, None] - steps) * 1.5)
+    kernel /= kernel.sum(axis=1, keepdims=True)
+    first = 0.6**steps / np.sum(0.6**steps)
+    rising = xp.concatenate([xp.ones((len(steps), 1)) * p_recovery, (1 - p_recovery) * kernel], 1)
+    return xp.concatenate([np.append(1 - p_onset, p_onset * first)[None], rising])
+
+
+def _on_grid(centre: Numeric, spread: Numeric, xp: Any) -> Numeric:
+    exponent = -0.5 * ((LOG_SIZES[:, None] - centre) / xp.maximum(spread, 0.05)) ** 2
+    weight = xp.exp(xp.maximum(exponent - exponent.max(axis=0), -200))
+    return weight / weight.sum(axis=0)
