@@ -6,19 +6,19 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from onsetmap import Result
 from onsetmap.alarms import history
 from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.history import Status, episodes_of
+from onsetmap.alarms.history import Status
 from onsetmap.alarms.reviews import Decision, Review, decision_on
 from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.alarms.signals import Signal, most_urgent_first
 from onsetmap.data.calendar import Period
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import alarms_for, cells_in_alarm, remembered
+from onsetmap_dashboard.core.cache import alarms_for, cells_in_alarm
 from onsetmap_dashboard.core.ranking import graded, is_bystander
 
 STATUSES: tuple[Status, ...] = ("new", "ongoing", "ended")
@@ -71,7 +71,6 @@ class Situation:
     record: Sequence[history.Alarm] | None = None
     reviews: tuple[Review, ...] = ()
     known_outbreaks: tuple[KnownOutbreak, ...] = ()
-    raised_late: tuple[()] = ()
 
     @cached_property
     def known(self) -> AsKnown:
@@ -203,7 +202,10 @@ class Situation:
 
     @cached_property
     def _graded(self) -> Float[np.ndarray, "region stream"]:
-        return graded(self.result, self.period)
+        # A score can give its count away, so those of hidden counts tie.
+        hidden = self.known.data.counts.values[self.period] < self.ranked_from
+        tied = np.where(self.rule_met[-1], self.result.threshold, -np.inf)
+        return np.where(hidden, tied, graded(self.result, self.period))
 
     @cached_property
     def _excess(self) -> Float[np.ndarray, "region stream"]:
@@ -232,19 +234,3 @@ class Situation:
             ended=index[state.ended] if state.ended else None,
             still_raised=self.known.is_still_raised(state),
         )
-
-
-@remembered
-def spells_of(result: Result, policies: tuple[Policy, ...]) -> Int[np.ndarray, "spell 4"]:
-    """Region, stream, declared and ended. One that has not ended does so after the data."""
-    never = len(result.data.calendar)
-    rows = [
-        (
-            episode.region,
-            episode.stream,
-            episode.declared,
-            never if episode.ended is None else episode.ended,
-        )
-        for episode in episodes_of(result, policies)
-    ]
-    return np.array(rows, int).reshape(-1, 4)
