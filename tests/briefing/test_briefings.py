@@ -55,6 +55,7 @@ def test_the_command_writes_one_page_that_needs_nothing_else(folder, tmp_path):
     assert "<h1>All quiet" in out.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_pdf_page_for_each_slide(folder, tmp_path):
     outcome = run_cli("brief", folder, "--note", r"$\x$ " + "w" * 200, "--out", tmp_path / "b.PDF")
     assert "Wrote 6 slides for 2024-02-09" in outcome.err
@@ -126,6 +127,7 @@ def test_changes_are_since_the_last_saved_briefing(jobs):
     ]
 
 
+@pytest.mark.slow
 def test_pins_from_a_study_and_a_rule_and_pins_that_cannot_be_shown(jobs):
     finished_run(jobs, onsetmap.detect(quiet_counts(), "ears"))
     jobs.finish_batch(submit_study(jobs, design("ears", "cusum")).id, workers=0)
@@ -175,6 +177,7 @@ def test_a_region_inside_another_keeps_its_own_colour_in_the_pdf(jobs):
     assert f"#{middle.tobytes().hex()}" == PROBABILITIES.keys[0].colour
 
 
+@pytest.mark.slow
 def test_the_manuals_commands_run(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "shapefiles/dengue-tainan", tmp_path / "shapefiles/dengue-tainan")
     monkeypatch.chdir(tmp_path)

@@ -64,6 +64,7 @@ def test_the_diseases_cards(jobs):
     assert slides["comparison"].main.rows[0] == ["Shared components", "Yes", "300", "297"]
 
 
+@pytest.mark.slow
 def test_the_subregions_cards_name_no_complaint_and_no_unlikely_disease(jobs):
     finished_run(jobs, onsetmap.detect(tiny.diarrhea_outbreak(), "pcts", tiny.settings()))
     slides = pinned(view_of(jobs), "/subregions")
@@ -72,6 +73,7 @@ def test_the_subregions_cards_name_no_complaint_and_no_unlikely_disease(jobs):
     assert "diarrhea" not in repr(slides).lower()
 
 
+@pytest.mark.slow
 def test_the_cards_of_a_study(jobs):
     finished_run(jobs, onsetmap.detect(quiet_counts(), "ears"))
     jobs.finish_batch(submit_study(jobs, design("ears", "cusum")).id, workers=0)

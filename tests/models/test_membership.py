@@ -57,6 +57,7 @@ def test_the_pc_family_gives_each_region_its_own_evidence():
 
 
 @pytest.mark.parametrize(("model", "section"), [("pcts", "pc"), ("bayes-scan", "bayes_scan")])
+@pytest.mark.slow
 def test_a_quiet_region_inside_the_best_rectangle_is_not_accused(model, section):
     ring = np.arange(9) != 4
     means = np.ones((40, 9, 1)) * [10, 40]

@@ -27,6 +27,7 @@ def p_any(result):
 
 
 @MODELS
+@pytest.mark.slow
 def test_a_season_is_no_outbreak_and_does_not_hide_one(model, section):
     means = steady(200) * np.exp(-0.3 * np.cos(np.arange(200) * 2 * np.pi / 365))[:, None, None]
     means[-3:, 0, 0] *= 2.5
@@ -42,6 +43,7 @@ def test_a_sudden_rise_over_the_whole_map_is_still_an_outbreak(model, section):
     assert p_any(detect(means, model, section))[-1] > 0.99
 
 
+@pytest.mark.slow
 def test_a_large_wave_never_becomes_background_and_a_small_one_is_named():
     for rise, is_outbreak in [(4, True), (1.8, False)]:
         means = steady(100)

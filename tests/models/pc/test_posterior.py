@@ -37,6 +37,7 @@ def assert_agrees(result, known):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("model", ["pc", "pcs", "pct", "pcts"])
+@pytest.mark.slow
 def test_the_fast_code_agrees_with_plain_summation(model, seed):
     counts, regions = case(seed)
     growth = "step" if seed == 3 else "linear"

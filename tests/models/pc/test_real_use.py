@@ -33,6 +33,7 @@ def p_any(result):
     return result.tables["signals"]["probability"].to_numpy()
 
 
+@pytest.mark.slow
 def test_coverage_weekdays_and_local_complaints_are_learnt(rng, regions):
     weekday = np.resize([1.4, 1.1, 1, 1, 1, 0.8, 0.7], 70)[:, None, None]
     usual = 10 * regions.population[:, None] * tiny.P_OTHER * tiny.BACKGROUND
@@ -186,6 +187,7 @@ def test_plain_counts_are_refused():
         onsetmap.detect(dataset(np.ones((40, 2))), "pcts")
 
 
+@pytest.mark.slow
 def test_the_examples_outbreaks_are_named_and_placed_and_so_is_an_unlisted_one(rng):
     example, knowledge = find_example("allegheny"), read_knowledge()
     data = example.load()

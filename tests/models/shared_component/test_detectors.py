@@ -12,6 +12,8 @@ from onsetmap.data.counts import Intervals
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
 from tests.support.builders import dataset, grid_regions
 
+pytestmark = pytest.mark.slow
+
 REGIONS = grid_regions(6, 6, population=10_000)
 SEQUENTIAL = ("scpo", "mscpo", "residuals", "bayes-alarm")
 QUICK = {"mscpo.compare": False}

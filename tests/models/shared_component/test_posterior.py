@@ -12,6 +12,8 @@ from onsetmap.models.shared_component.fields import align, field_tables
 from onsetmap.models.shared_component.simulate import simulate_shared
 from tests.support.builders import grid_regions
 
+pytestmark = pytest.mark.slow
+
 # Three regions in a row, and an island.
 LINKS = np.array([[0, 1, 0, 0], [1, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, 0.0]])
 COUNT = np.array([[7, 2, 0, 2], [5, 1, 0, 0.0]])

@@ -29,6 +29,6 @@ MODELS = (
         fit=fit_ordinates,
         resume=fit_ordinates,
         offers=(Offer.USUAL_RISKS, Offer.SHARED_COMPONENTS),
-        study_shortcuts={"compare": False},
+        study_shortcuts={"compare": False, "field_maps": False},
     ),
 )

@@ -118,13 +118,13 @@ def _joint_tables(baseline: RiskBaseline, progress: Progress) -> dict[str, pd.Da
     if not isinstance(settings, MscpoSettings):
         return {}
     posterior, last = baseline.posterior, len(data.calendar) - 1
-    if model.structure.selects:
+    if settings.field_maps and model.structure.selects:
         progress(0.95, "Selecting the fields")
         # The last period has been learned, but lies outside its own fit's span.
         posterior = baseline.sample(last, baseline.rng(last, 1), max(settings.draws, _FIELD_DRAWS))
     codes, streams = data.regions.codes, data.counts.streams
     tables = {}
-    if not posterior.failed:
+    if settings.field_maps and not posterior.failed:
         tables = field_tables(posterior, model.basis, model.structure.selects, codes, streams)
     if settings.compare and len(streams) > 1:
         tables["comparison"] = (

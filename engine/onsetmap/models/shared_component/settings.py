@@ -39,6 +39,9 @@ class MscpoSettings(ScpoSettings):
     loading_sd: float = Field(
         10.0, ge=0.01, le=100, description="Prior spread of a field's effect on a disease."
     )
+    field_maps: bool = Field(
+        True, description="Draw the last fit again, for the maps of its fields and their loadings."
+    )
     compare: bool = Field(
         True, description="Compare the three models on the training periods by DIC and WAIC."
     )
