@@ -3,9 +3,15 @@ import pandas as pd
 import pytest
 
 from onsetmap import InputError, decide
+from onsetmap.alarms.rules import Rule
 from onsetmap.results.result import Layer
 from onsetmap_dashboard.pages.decisions import displays
-from onsetmap_dashboard.pages.decisions.rules import Rule, control_values, declare, read_question
+from onsetmap_dashboard.pages.decisions.rules import (
+    control_values,
+    declare,
+    read_question,
+    rule_key,
+)
 from tests.support.builders import scored
 from tests.support.stores import finished_run, view_of
 
@@ -27,7 +33,7 @@ def ask(jobs):
 
 def cells(answer, threshold, days):
     table = displays.start_table(*answer).sort_values("code")
-    return list(table[Rule(threshold, days).key])
+    return list(table[rule_key(Rule(threshold, days))])
 
 
 def test_first_starts_with_brief_alarms_marked_but_not_ongoing_ones(ask):
@@ -41,6 +47,10 @@ def test_the_date_the_rule_was_met(ask):
     assert cells(ask(lasting=3, show="declared"), 0.5, 3)[0] == "2024-01-07"
 
 
+def test_a_least_number_of_cases_puts_off_the_date(ask):
+    assert cells(ask(lasting=3, show="declared", cases=4), 0.5, 1)[:2] == ["2024-01-08", ""]
+
+
 def test_an_alarm_already_under_way_keeps_its_true_start(ask):
     assert cells(ask(lasting=3, **{"from": "2024-01-08"}), 0.5, 1)[0] == "2024-01-05"
 
@@ -49,7 +59,7 @@ def test_the_map_tells_no_alarm_from_no_score(ask):
     view, question, answers = ask(rule="0.5x1")
     frame = displays.dates_frame(view, question, answers[question.chosen])
     assert frame["texts"] == ["2 Jan 2024", "10 Jan 2024", "No alarm", "No score"]
-    assert frame["outlined"] == [0]
+    assert frame["labelled"] == [0, 1] and frame["legend"]["area"] == "Did not last"
     assert frame["fills"]["missing"] == [3]
 
 
@@ -84,6 +94,7 @@ def test_it_opens_on_the_wave_around_the_date(ask):
         ({"thresholds": "nan"}, "finite"),
         ({"days": "1.5"}, "whole number"),
         ({"days": "1 2 3 4 5 6 7"}, "at most 6"),
+        ({"cases": "few"}, "least number of cases"),
         ({"lasting": "-1"}, "whole number"),
         ({"from": "2024-01-09", "to": "2024-01-02"}, "backwards"),
         ({"from": "2025-01-01", "to": "2025-02-01"}, "The data runs from"),
@@ -103,5 +114,5 @@ def test_a_threshold_shown_short_raises_the_models_own_alarms(jobs):
     view = view_of(jobs)
     shown = control_values(view)["thresholds"]
     question = read_question(view.changed(thresholds=shown))
-    assert len(shown) < 12 and question.chosen == (exact, 1)
+    assert len(shown) < 12 and question.chosen == (exact, 1, 0)
     assert declare(view, question, question.chosen).episodes.region.tolist() == [1]

@@ -114,7 +114,7 @@ def test_a_fresh_year_falls_in_the_stated_range_even_when_alarms_come_in_runs(me
     for series in signal.lfilter([1], [1, -memory], noise)[:, 100:]:
         quiet = Quiet(series[:365], "day")
         threshold = quiet.threshold_for(6)
-        _, low, high = quiet.rates(np.array([threshold])).iloc[0]
+        _, (low,), (high,) = quiet.rate_columns(np.array([threshold])).values()
         within.append(low <= (series[365:] > threshold).sum() <= high)
         widths.append(high - low)
     assert np.mean(within) >= 0.93

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from onsetmap import InputError
 from onsetmap.data.counts import Intervals
-from onsetmap.evaluation.injection.background import calmest_stretch, simulated_background
+from onsetmap.evaluation.injection.background import simulated_background
 from onsetmap.evaluation.injection.epidemic_curves import (
     epidemic_curve,
     kullback_leibler,
@@ -124,11 +124,9 @@ def test_injected_visits_follow_their_own_profile():
     assert np.abs(plan.outbreaks.profile[0] - knowledge.profile_of("influenza")).max() > 0.16
 
 
-def test_a_surge_is_avoided_when_dates_are_suggested_and_warned_of_when_it_is_not():
+def test_a_surge_in_the_quiet_period_is_warned_of():
     data = quiet_counts()
     data.counts.values[90:110] *= 10
-    first, last = calmest_stretch(data.counts, 56)
-    assert 110 <= first <= 120 and last == 239
     assert "may hold a real outbreak" in planned(data=data).warnings[0]
     assert not planned().warnings
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from onsetmap import InputError, detect
-from onsetmap.decisions import in_alarm
+from onsetmap.alarms.episodes import in_alarm
 from onsetmap.evaluation import scoring
 from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.injection.background import simulated_background
@@ -45,6 +45,7 @@ def outcome(plan):
     return run_study(plan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "detector",
     [
@@ -68,7 +69,9 @@ def test_rescoring_gives_what_a_full_run_would(detector, monkeypatch):
     # With no room for states, a batch walks on from its first.
     for room in (scoring._MOST_STATE_BYTES, 0):
         monkeypatch.setattr(scoring, "_MOST_STATE_BYTES", room)
-        baseline = scoring.Baseline.from_bytes(scoring.score_background(plan, arm).to_bytes())
+        baseline = scoring.BackgroundScores.from_bytes(
+            scoring.score_background(plan, arm).to_bytes()
+        )
         *_, last = scoring.rescored(plan, arm, baseline, np.arange(3))
         np.testing.assert_array_equal(last.score, wanted)
 
@@ -86,6 +89,7 @@ def test_only_the_background_and_the_injected_periods_are_scored(monkeypatch):
     assert sum(scored) == 240 + 12 * 15
 
 
+@pytest.mark.slow
 def test_outbreaks_do_not_move_thresholds_or_each_other(plan, outcome):
     extra = plan.outbreaks.extra.copy()
     extra[:-1] *= 50
@@ -104,8 +108,10 @@ def test_rules_measure_what_the_alarm_rule_would_have_done(plan, outcome, arm, t
     each = [full_run(plan, arm, index).score[:, :, 0] for index in range(12)]
     for days in (1, 3):
         false_alarms = in_alarm(background, threshold, days)[plan.quiet].any(axis=1).sum()
+        anyway = in_alarm(background, threshold, days)
         hits = [
             (in_alarm(scores, threshold, days)[-15:] & affected).any(axis=1)
+            & ~(anyway[len(scores) - 15 : len(scores)] & affected).any(axis=1)
             for scores, affected in zip(each, plan.outbreaks.affected, strict=True)
         ]
         delays = np.array([hit.argmax() + 1 if hit.any() else 16 for hit in hits])
@@ -114,14 +120,12 @@ def test_rules_measure_what_the_alarm_rule_would_have_done(plan, outcome, arm, t
         assert (rule.delay, rule.missed) == pytest.approx((delays.mean(), (delays == 16).mean()))
 
 
-def test_budgets_and_costs_pick_the_best_rule(outcome):
+def test_a_budget_of_periods_in_alarm_picks_the_fastest_rule(outcome):
     rules = tuning.all_candidates(outcome)
     best = tuning.best_within_budget(outcome, rules, 12)
     # Twelve a year is six in these 184 days, and one is kept in hand.
     assert best.alarms <= 5
     assert best.delay == rules.query("alarms <= 5")["delay"].min()
-    dear, cheap = (tuning.best_for_cost(outcome, rules, cost, 3) for cost in (1000, 1e-6))
-    assert dear.false_alarms == 0 and cheap.delay == rules["delay"].min() < dear.delay
     with pytest.raises(InputError, match="too short"):
         tuning.best_within_budget(outcome, rules, 2)
 
@@ -135,6 +139,7 @@ def test_a_tuned_rule_keeps_its_rate_on_a_fresh_period():
     assert rule.false_alarms_low <= alarms.sum() / 3 <= rule.false_alarms_high < 40
 
 
+@pytest.mark.slow
 def test_visits_are_judged_by_disease_and_targeted_detectors_by_their_own_complaints():
     diseases = ["influenza", "cryptosporidium"]
     plan = visits_plan(
@@ -152,6 +157,7 @@ def test_visits_are_judged_by_disease_and_targeted_detectors_by_their_own_compla
     assert study_tables(outcome)["subregions"]["overlap"].min() > 0.7
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_resumes_to_the_same_outcome(jobs, plan, outcome):
     dataset = jobs.store.datasets.add(quiet_counts())
     study = submit_study(jobs, plan.study)

@@ -5,6 +5,7 @@ import numpy as np
 from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.plan import plan_study
 from onsetmap.evaluation.study import parse_study
+from onsetmap.models.registry import find_model
 from tests.support.builders import dataset, grid_regions
 
 
@@ -14,7 +15,11 @@ def quiet_counts(periods=240, seed=0, **more):
 
 
 def design(*models, outbreaks=None, background=None, **more):
-    detectors = [model if isinstance(model, dict) else {"model": model} for model in models]
+    """A model that is given by name keeps its own defaults, as a run of it would."""
+    detectors = [
+        {"model": m, "settings": {find_model(m).section: {}}} if isinstance(m, str) else m
+        for m in models
+    ]
     return parse_study(
         {
             "background": {"dataset": "test"} | (background or {}),

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.data.calendar import Period
+from onsetmap.evaluation.measures.false_alarms import NOUN
+from onsetmap.evaluation.study import RATE_COLUMN, Counting
 from onsetmap.evaluation.wording import share_text
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import charts, colours
@@ -14,7 +16,8 @@ from onsetmap_dashboard.figures import charts, colours
 Tables = Mapping[str, pd.DataFrame]
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
-_FALSE_ALARMS = {"title": {"text": "False alarms a year"}, "rangemode": "tozero"}
+# A point's facts, which a click on it hands back.
+_POINT = ["missed", "threshold", "days", "min_cases", "column"]
 
 
 def styles(names: Any) -> dict[str, tuple[str, str]]:
@@ -42,21 +45,30 @@ def banded_lines(
         bands += charts.band(edges, low, high, f"{label}, 95%", shade, showlegend=False, **group)
         if "missed" in table:
             trace["text"] = [*map(share_text, table["missed"])]
-            trace["customdata"] = (
-                table.reindex(columns=["missed", "threshold", "days"]).to_numpy().tolist()
-            )
+            trace["customdata"] = table.reindex(columns=_POINT).to_numpy().tolist()
         lines.append(trace | {"hovertemplate": hover, "showlegend": True})
     return [*bands, *lines]
 
 
+def rate_title(counting: Counting, period: Period) -> str:
+    return "False signals a year" if counting == "signals" else f"False alarm-{period}s a year"
+
+
 def delay_curves(
-    tables: Tables, period: Period, rate: float | None, reach: float | None = None, **more: Any
+    tables: Tables,
+    period: Period,
+    counting: Counting,
+    rate: float | None,
+    reach: float | None = None,
+    **more: Any,
 ) -> charts.Figure:
     """AMOC curves, with a line at `rate`. They are steps: no threshold lies between two points."""
-    hover = f"%{{x:.1f}} false alarms a year<br>mean delay %{{y:.2f}} {period}s<br>%{{text}} missed"
+    hover = f"%{{x:.1f}} {NOUN[counting]}s a year<br>mean delay %{{y:.2f}} {period}s"
+    hover += "<br>%{text} missed"
+    across = {"title": {"text": rate_title(counting, period)}, "rangemode": "tozero"}
     return charts.figure(
-        banded_lines(tables, "false_alarms", "delay", hover, stepped=True, **more),
-        xaxis=_FALSE_ALARMS | ({"range": [-0.02 * reach, reach]} if reach else {}),
+        banded_lines(tables, RATE_COLUMN[counting], "delay", hover, stepped=True, **more),
+        xaxis=across | ({"range": [-0.02 * reach, reach]} if reach else {}),
         yaxis={"title": {"text": f"Mean delay ({period}s)"}},
         shapes=[] if rate is None else [charts.rule("x", rate)],
         hovermode="closest",

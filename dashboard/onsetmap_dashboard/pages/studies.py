@@ -4,26 +4,23 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-from dash import dcc, html
+from dash import Input, dcc, html
 
 from onsetmap import Dataset, InputError
 from onsetmap.configuration import configure
 from onsetmap.data.network import NetworkSettings
-from onsetmap.evaluation.injection.background import TRAINING, calmest_stretch
 from onsetmap.evaluation.outcome import Outcome
-from onsetmap.evaluation.plan import SHORTCUTS
 from onsetmap.evaluation.study import Detector, Study, parse_study
-from onsetmap.jobs.studies import KIND, study_outcome
+from onsetmap.jobs.studies import KIND, study_outcome, submit_default_study
+from onsetmap.models.choosing import recommend
 from onsetmap.models.registry import all_models, find_model
-from onsetmap.store import BatchRecord, RunRecord
-from onsetmap_dashboard.components import field
+from onsetmap.store import BatchRecord, RunRecord, RunRequest
+from onsetmap_dashboard.components import button, field
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import Library, remembered
+from onsetmap_dashboard.core.callbacks import Site, go
 from onsetmap_dashboard.core.view import View
 
-# Monte Carlo p-values would take minutes, and a study sets the threshold itself.
-_WITHOUT_A_RUN: dict[str, dict[str, Any]] = {"scan": {"replications": 0}}
 _UNREAD = "threshold"
 
 
@@ -52,7 +49,7 @@ def scores_alike(study: Study, detector: Detector, run: RunRecord, streams: int)
         return False
     model, background = find_model(detector.model), study.background
     ours, theirs = configure(detector.settings), configure(run.request.settings)
-    ignored = {*SHORTCUTS.get(model.section, ()), _UNREAD}
+    ignored = {*model.study_shortcuts, _UNREAD}
     first, second = (
         each.table(model.section, model.settings).model_dump(exclude=ignored)
         for each in (ours, theirs)
@@ -66,10 +63,10 @@ def scores_alike(study: Study, detector: Detector, run: RunRecord, streams: int)
 
 
 def detector_for(model: str, runs: Iterable[RunRecord]) -> dict[str, Any]:
-    """A study's entry for a model, with the settings of its first run among `runs`."""
+    """A study's entry for a model, with the settings of its first run among `runs`, if any."""
     section = find_model(model).section
     used = (run.request.settings.get(section, {}) for run in runs if run.request.model == model)
-    return {"model": model, "settings": {section: next(used, _WITHOUT_A_RUN.get(section, {}))}}
+    return {"model": model, "settings": next(({section: own} for own in used), {})}
 
 
 @remembered
@@ -78,19 +75,27 @@ def suitable_models(data: Dataset) -> list[str]:
     return [name for name, model in models if not model.why_unsuitable(data, model.settings())]
 
 
-def suggested_quiet(data: Dataset, stream: str | None, trained: int = 0) -> tuple[str, str]:
-    """The calmest stretch after `trained` periods, and after any model's default training."""
-    data = data.only(stream) if stream in data.counts.streams else data
-    first = min(max(trained, TRAINING[data.calendar.period]), len(data.calendar) - 1)
-    start, end = calmest_stretch(data.counts, first)
-    return data.calendar.iso_dates[start], data.calendar.iso_dates[end]
+def start_button(view: View) -> html.Button:
+    """Queues the data set's default study, after a fit of the recommended model if it has none."""
+    label = "Compare the detectors" if _sound_run(view) else "Fit a model and compare it"
+    return button(label, "study-default", primary=True, changes=True)
 
 
-def training_length(view: View) -> int:
-    """How many periods the run on show takes to give its first score."""
-    if not (view.run and view.run.has_result):
-        return 0
-    return int(np.argmax(~np.isnan(view.result.score).all(axis=(1, 2))))
+def register(site: Site) -> None:
+    @site.changes(Input("study-default", "n_clicks"))
+    def start(view: View, clicks: int) -> None:
+        if not (clicks and view.dataset):
+            return
+        if (run := _sound_run(view)) is None:
+            if (advice := recommend(view.library.data(view.dataset.snapshot_id))) is None:
+                raise InputError(f"No model can score {view.dataset.name} yet. Add more history.")
+            run = site.jobs.submit(view.dataset, RunRequest(advice.model))
+        study = submit_default_study(site.jobs, run, view.params.get("stream"))
+        go(study=study.id, redraw=True)
+
+
+def _sound_run(view: View) -> RunRecord | None:
+    return view.run if view.run and (view.run.active or view.run.state == "done") else None
 
 
 def quiet_fields(prefix: str, dates: tuple[str, str]) -> list[html.Div]:

@@ -1,18 +1,24 @@
 """Putting the scores of a study's tasks together."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from onsetmap.evaluation.measures.false_alarms import Quiet
+from onsetmap.data.archive import arrays_under
+from onsetmap.errors import InputError
 from onsetmap.evaluation.measures.regional import calibration, regional_measures, subregion_accuracy
+from onsetmap.evaluation.measures.rules import candidate_rules
+from onsetmap.evaluation.measures.tuning import tunable
 from onsetmap.evaluation.outcome import Outcome, Setting, Signals
 from onsetmap.evaluation.plan import Arm, Plan
 from onsetmap.evaluation.readings import Reading, held
+from onsetmap.evaluation.recording import Recording
 from onsetmap.evaluation.scoring import Traces, score_background, score_outbreaks
+from onsetmap.evaluation.study import RATE_COLUMN, Counting
 from onsetmap.results.result import Result
 
 _TENTHS = [tenth / 10 for tenth in range(1, 10)]
@@ -21,7 +27,9 @@ _TENTHS = [tenth / 10 for tenth in range(1, 10)]
 class _Scored(NamedTuple):
     background: Result
     signals: Signals
+    recording: Recording
     strength: np.ndarray
+    untouched: np.ndarray
 
 
 def run_study(plan: Plan) -> Outcome:
@@ -39,14 +47,6 @@ def assemble(plan: Plan, arms: Iterable[tuple[Result, Sequence[Traces]]]) -> Out
     by_title: dict[str, list[_Scored]] = {}
     for arm, (background, batches) in zip(plan.arms, arms, strict=True):
         by_title.setdefault(arm.detector.title, []).append(_joined(plan, arm, background, batches))
-    tables = {
-        name: pd.concat(
-            {title: measure(plan, own) for title, own in by_title.items()}, names=["detector", None]
-        )
-        .reset_index(level=0)
-        .reset_index(drop=True)
-        for name, measure in (("regions", _regional_table), ("calibration", _calibration_table))
-    }
     data, quiet = plan.data, np.flatnonzero(plan.quiet)
     first, last = (data.calendar.iso_dates[period] for period in quiet[[0, -1]])
     cautions = (
@@ -55,7 +55,7 @@ def assemble(plan: Plan, arms: Iterable[tuple[Result, Sequence[Traces]]]) -> Out
         for scored in own
         if not scored.background.trustworthy
     )
-    return Outcome(
+    outcome = Outcome(
         plan.study,
         Setting(
             data.name,
@@ -65,20 +65,49 @@ def assemble(plan: Plan, arms: Iterable[tuple[Result, Sequence[Traces]]]) -> Out
             first,
             last,
             len(quiet),
+            plan.fitted_periods,
         ),
         plan.outbreaks.table,
         {title: tuple(scored.signals for scored in own) for title, own in by_title.items()},
         tuple(
             title for title, own in by_title.items() if Reading(own[0].background).is_probability
         ),
-        tables,
+        {},
         (*plan.warnings, *dict.fromkeys(cautions)),
+        {title: tuple(scored.recording for scored in own) for title, own in by_title.items()},
+    )
+    tables = {
+        "regions": {
+            t: _regional_table(plan, outcome, t, a, "periods") for t, a in by_title.items()
+        },
+        "regions_signals": {
+            t: _regional_table(plan, outcome, t, a, "signals") for t, a in by_title.items()
+        },
+        "calibration": {title: _calibration_table(plan, own) for title, own in by_title.items()},
+    }
+    candidates = [candidate_rules(outcome, title) for title in tunable(outcome)]
+    return replace(
+        outcome,
+        tables={name: stacked("detector", parts) for name, parts in tables.items()},
+        candidates=pd.concat(candidates or [pd.DataFrame()], ignore_index=True),
     )
 
 
+def stacked(name: str, parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table, whose first column says which part each row is from."""
+    return pd.concat(parts, names=[name, None]).reset_index(level=0).reset_index(drop=True)
+
+
 def _joined(plan: Plan, arm: Arm, background: Result, batches: Sequence[Traces]) -> _Scored:
+    if not all("untouched/held" in batch for batch in batches):
+        raise InputError("An earlier version began this study. Delete it and start it again.")
     traces = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
-    reading, stream, own = Reading(background), plan.study.background.stream, plan.outbreaks_of(arm)
+    untouched = arrays_under("untouched", traces)
+    reading, stream, own = (
+        Reading(background),
+        plan.study.background.watched,
+        plan.outbreaks_of(arm),
+    )
     strength = reading.strength(stream)
     # A period that the detector could not score is no evidence of its calm.
     counted = plan.quiet & reading.scored(stream)
@@ -95,8 +124,24 @@ def _joined(plan: Plan, arm: Arm, background: Result, batches: Sequence[Traces])
         traces["map"],
         traces["disease"],
         subregion_accuracy(plan.outbreaks.affected[own], traces["subregion"]),
+        *(untouched[name] for name in ("held", "map", "disease") if plan.study.fair_detection),
     )
-    return _Scored(background, signals, traces["strength"])
+    outbreak, region = np.nonzero(plan.outbreaks.affected[own].any(axis=1))
+    injected, before = (
+        {name: cells.T for name, cells in arrays_under("members", each).items()}
+        for each in (traces, untouched)
+    )
+    recording = Recording(
+        reading.columns(stream),
+        counted,
+        plan.data.regions.neighbours,
+        reading.raised(stream),
+        outbreak,
+        plan.outbreaks.affected[own][outbreak, :, region].T,
+        injected,
+        before,
+    )
+    return _Scored(background, signals, recording, traces["strength"], untouched["strength"])
 
 
 def _cells(plan: Plan, arms: list[_Scored]) -> tuple[np.ndarray, np.ndarray]:
@@ -104,20 +149,23 @@ def _cells(plan: Plan, arms: list[_Scored]) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([arm.strength for arm in arms]), plan.outbreaks.affected[own]
 
 
-def _regional_table(plan: Plan, arms: list[_Scored]) -> pd.DataFrame:
+def _regional_table(
+    plan: Plan, outcome: Outcome, title: str, arms: list[_Scored], counting: Counting
+) -> pd.DataFrame:
     """A row for each of the study's rates, then for each of the model's own thresholds."""
     background, (strength, affected) = arms[0].background, _cells(plan, arms)
     is_probability, rows = Reading(background).is_probability, []
-    quiet = [Quiet(arm.signals.quiet_held[0], plan.data.calendar.period) for arm in arms]
+    quiet = [channel.quiet for channel in outcome.channels(title, "region", counting)]
 
     def measure(rate: float, shown: float, levels: list[float]) -> None:
-        alarm = np.concatenate(
-            [arm.strength > level for arm, level in zip(arms, levels, strict=True)]
-        )
+        pairs = list(zip(arms, levels, strict=True))
+        alarm = np.concatenate([arm.strength > level for arm, level in pairs])
+        if plan.study.fair_detection:
+            alarm &= ~(affected & np.concatenate([arm.untouched > level for arm, level in pairs]))
         found = regional_measures(strength, alarm, affected, plan.study.penalty or 0)
-        rows.append({"false_alarms": rate, "threshold": shown} | found)
+        rows.append({RATE_COLUMN[counting]: rate, "threshold": shown} | found)
 
-    for rate in plan.study.false_alarms or ():
+    for rate in plan.study.rates:
         levels = [one.threshold_for(rate) for one in quiet]
         level = levels[0] if len(levels) == 1 else np.nan
         measure(rate, expit(level) if is_probability else level, levels)

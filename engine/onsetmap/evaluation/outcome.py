@@ -1,19 +1,23 @@
 """What a finished study keeps: enough to redraw any curve and try any rule, without scoring."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
-from scipy.special import expit
+from scipy import sparse
+from scipy.special import expit, logit
 
 from onsetmap.data.archive import Archive
 from onsetmap.data.calendar import Period
+from onsetmap.errors import InputError
 from onsetmap.evaluation.measures.false_alarms import Quiet
-from onsetmap.evaluation.study import Signal, Study, parse_study
+from onsetmap.evaluation.measures.false_signals import QuietSignals
+from onsetmap.evaluation.recording import LOG_ODDS, Recording
+from onsetmap.evaluation.study import Counting, Signal, Study, parse_study
 
 
 class Channel(NamedTuple):
@@ -22,6 +26,7 @@ class Channel(NamedTuple):
     quiet: Quiet
     outbreaks: Int[np.ndarray, "outbreak"]
     signal: Float[np.ndarray, "outbreak day"]
+    untouched: Float[np.ndarray, "outbreak day"] | None
 
 
 class Signals(NamedTuple):
@@ -32,6 +37,8 @@ class Signals(NamedTuple):
         quiet_held: For rules of 1, 2, 3… periods, the threshold below which some region alarms.
         held: The same, among the regions that the outbreak has reached.
         accuracy: Overlap, precision and spatial recall.
+        untouched_held: With the next two, the same periods with nothing injected. They are None
+            where a detection need not be fair.
     """
 
     outbreaks: Int[np.ndarray, "outbreak"]
@@ -42,11 +49,18 @@ class Signals(NamedTuple):
     map: Float[np.ndarray, "outbreak day"]
     disease: Float[np.ndarray, "outbreak day"]
     accuracy: Float[np.ndarray, "outbreak day measure"]
+    untouched_held: Float[np.ndarray, "outbreak days day"] | None = None
+    untouched_map: Float[np.ndarray, "outbreak day"] | None = None
+    untouched_disease: Float[np.ndarray, "outbreak day"] | None = None
 
 
 @dataclass(frozen=True)
 class Setting:
-    """The background of a study, in brief. Dates bound the quiet period."""
+    """The background of a study, in brief. Dates bound the quiet period.
+
+    Attributes:
+        fitted_periods: For a lengthened background, the real periods that it was simulated from.
+    """
 
     data: str
     simulated: bool
@@ -55,6 +69,7 @@ class Setting:
     first_date: str
     last_date: str
     quiet_periods: int
+    fitted_periods: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +79,8 @@ class Outcome:
     Attributes:
         probabilities: The detectors whose score is a probability.
         tables: The measures that need every region's score, which is not kept.
+        recordings: Empty for a study of version 0.1.0, which cannot count signals.
+        candidates: The rules to choose among, from `measures.rules.candidate_rules`.
     """
 
     study: Study
@@ -73,6 +90,8 @@ class Outcome:
     probabilities: tuple[str, ...]
     tables: Mapping[str, pd.DataFrame]
     warnings: tuple[str, ...]
+    recordings: Mapping[str, tuple[Recording, ...]] = field(default_factory=dict)
+    candidates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def horizon(self) -> int:
@@ -84,7 +103,7 @@ class Outcome:
 
     @property
     def rates(self) -> tuple[float, ...]:
-        return self.study.false_alarms or ()
+        return self.study.rates
 
     @cached_property
     def diseases(self) -> list[str]:
@@ -94,18 +113,52 @@ class Outcome:
         """Back on the scale of the model's `score`."""
         return expit(strength) if detector in self.probabilities else strength
 
-    def channels(self, detector: str, signal: Signal) -> Iterator[Channel]:
+    @property
+    def countings(self) -> tuple[Counting, ...]:
+        return ("signals", "periods") if self.recordings else ("periods",)
+
+    def channels(self, detector: str, signal: Signal, counting: Counting) -> list[Channel]:
+        if counting not in self.countings:
+            raise InputError("This study is too old to count signals. Run it again.")
+        if (key := (detector, signal, counting)) not in self._channels:
+            self._channels[key] = list(self._channels_of(*key))
+        return self._channels[key]
+
+    @cached_property
+    def _channels(self) -> dict[tuple[str, Signal, Counting], list[Channel]]:
+        """Kept, since finding the thresholds for false signals takes a moment."""
+        return {}
+
+    def _channels_of(self, detector: str, signal: Signal, counting: Counting) -> Iterator[Channel]:
         period = self.setting.period
-        for arm in self.signals[detector]:
+
+        def quiet(series: np.ndarray, recording: Recording | None = None) -> Quiet:
+            if counting == "periods":
+                return Quiet(series, period)
+            if recording is None:
+                return QuietSignals(series, period, series[:, None, None], sparse.csr_array((1, 1)))
+            cells = recording.background["score"]
+            if detector in self.probabilities:
+                cells = recording.background.get(LOG_ODDS["score"], logit(cells))
+            return QuietSignals(series, period, cells, recording.neighbours, recording.raised)
+
+        for number, arm in enumerate(self.signals[detector]):
             if signal == "region":
-                yield Channel(Quiet(arm.quiet_held[0], period), arm.outbreaks, arm.held[:, 0])
+                recording = self.recordings[detector][number] if self.recordings else None
+                untouched = None if arm.untouched_held is None else arm.untouched_held[:, 0]
+                calm = quiet(arm.quiet_held[0], recording)
+                yield Channel(calm, arm.outbreaks, arm.held[:, 0], untouched)
             elif signal == "map":
-                yield Channel(Quiet(arm.quiet_map, period), arm.outbreaks, arm.map)
+                yield Channel(quiet(arm.quiet_map), arm.outbreaks, arm.map, arm.untouched_map)
             else:
                 injected = self.outbreaks["disease"].to_numpy()[arm.outbreaks]
-                for disease, quiet in zip(self.diseases, arm.quiet_disease, strict=True):
+                for disease, series in zip(self.diseases, arm.quiet_disease, strict=True):
                     if (own := injected == disease).any():
-                        yield Channel(Quiet(quiet, period), arm.outbreaks[own], arm.disease[own])
+                        before = arm.untouched_disease
+                        untouched = None if before is None else before[own]
+                        yield Channel(
+                            quiet(series), arm.outbreaks[own], arm.disease[own], untouched
+                        )
 
     def to_bytes(self) -> bytes:
         facts = {
@@ -116,25 +169,35 @@ class Outcome:
             "warnings": self.warnings,
         }
         archive = Archive(facts, tables={"outbreaks": self.outbreaks, **self.tables})
-        for number, arms in enumerate(self.signals.values()):
+        for number, (title, arms) in enumerate(self.signals.items()):
             for index, arm in enumerate(arms):
-                archive.add_group(f"{number}.{index}", arm._asdict())
+                kept = {name: array for name, array in arm._asdict().items() if array is not None}
+                archive.add_group(f"{number}.{index}", kept)
+            for index, recording in enumerate(self.recordings.get(title, ())):
+                archive.add_group(f"recording {number}.{index}", recording.arrays())
+        if len(self.candidates):
+            archive.tables["candidates"] = self.candidates
         return archive.to_bytes()
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Outcome":
         archive = Archive.from_bytes(content, "The stored study")
         facts, outbreaks = archive.facts, archive.tables.pop("outbreaks")
-        signals = {
-            title: tuple(Signals(**archive.group(f"{number}.{index}")) for index in range(arms))
-            for number, (title, arms) in enumerate(facts["arms"])
-        }
+        candidates = archive.tables.pop("candidates", pd.DataFrame())
+        signals, recordings, study = {}, {}, facts["study"]
+        for number, (title, count) in enumerate(facts["arms"]):
+            names = [f"{number}.{index}" for index in range(count)]
+            signals[title] = tuple(Signals(**archive.group(name)) for name in names)
+            if any(groups := [archive.group(f"recording {name}") for name in names]):
+                recordings[title] = tuple(map(Recording.from_arrays, groups))
         return cls(
-            parse_study(facts["study"]),
+            parse_study(study if recordings else study | {"fair_detection": False}),
             Setting(**facts["setting"]),
             outbreaks,
             signals,
             tuple(facts["probabilities"]),
             archive.tables,
             tuple(facts["warnings"]),
+            recordings,
+            candidates,
         )

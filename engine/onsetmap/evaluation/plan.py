@@ -15,28 +15,29 @@ from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import apply_network
 from onsetmap.errors import InputError
-from onsetmap.evaluation.injection.background import Periods, quiet_periods, surges
+from onsetmap.evaluation.injection.background import (
+    TRAINING,
+    Periods,
+    calm_periods,
+    quiet_periods,
+    stream_places,
+)
+from onsetmap.evaluation.injection.lengthening import lengthened
 from onsetmap.evaluation.injection.outbreaks import Outbreaks, draw_outbreaks
+from onsetmap.evaluation.injection.reporting import with_reporting_delay
 from onsetmap.evaluation.measures.false_alarms import (
     FEWEST_ALARMS,
     allowed_alarms,
     require_supported_rate,
 )
-from onsetmap.evaluation.study import Detector, Study, parse_study
+from onsetmap.evaluation.quiet_period import surges
+from onsetmap.evaluation.study import RATE_COLUMN, Detector, Study, parse_study
 from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.tally import finding_counts, summed_streams
 from onsetmap.models.registry import find_model
 
 HORIZON: dict[Period, int] = {"day": 15, "week": 6, "month": 4, "year": 2}
-# These skip work that a study does not read. None of them changes a score.
-SHORTCUTS: dict[str, dict[str, object]] = {
-    "stcar": {"retrospective": False, "forecast": 0},
-    "mscpo": {"compare": False},
-    "pc": {"clusters": 1, "unmatched_phrases": 0},
-    "bayes_scan": {"clusters": 1},
-    "scan": {"last": None},
-}
 
 _RATES: dict[Period, tuple[float, ...]] = {
     "day": (3, 6, 12, 24),
@@ -57,21 +58,26 @@ class Arm(NamedTuple):
 
     @property
     def configuration(self) -> Configuration:
-        section = find_model(self.detector.model).section
-        own = self.detector.settings.get(section, {}) | SHORTCUTS.get(section, {})
-        binary = {"binary": self.disease} if self.disease and section == "pc" else {}
-        return configure({section: own | binary})
+        model = find_model(self.detector.model)
+        own = self.detector.settings.get(model.section, {}) | dict(model.study_shortcuts)
+        aimed = model.target(self.disease) if model.target and self.disease else {}
+        return configure({model.section: own | dict(aimed)})
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Every default of `study` that depends on the data has been filled in."""
+    """Every default of `study` that depends on the data has been filled in.
+
+    Attributes:
+        fitted_periods: For a lengthened background, the real periods that it was simulated from.
+    """
 
     study: Study
     data: Dataset
     quiet: Periods
     outbreaks: Outbreaks
     warnings: tuple[str, ...] = ()
+    fitted_periods: int = 0
 
     @cached_property
     def diseases(self) -> list[str]:
@@ -84,6 +90,10 @@ class Plan:
             for detector in self.study.detectors
             for disease in (self.diseases if detector.targeted else [None])
         ]
+
+    @property
+    def revisions(self) -> dict[str, int]:
+        return {each.model: find_model(each.model).revision for each in self.study.detectors}
 
     def outbreaks_of(self, arm: Arm) -> np.ndarray:
         diseases = self.outbreaks.table["disease"].to_numpy()
@@ -98,7 +108,7 @@ class Plan:
         model, stream = find_model(arm.detector.model), self.study.background.stream
         if stream and model.one_stream:
             data = data.only(stream)
-        if arm.disease is None or model.section == "pc":
+        if arm.disease is None or model.target:
             return data
         knowledge = read_knowledge(self.study.knowledge)
         usual = knowledge.background
@@ -112,12 +122,14 @@ class Plan:
 
     def key(self) -> str:
         """Plans with the same key have the same outcome."""
-        parts = [self.study.to_document(), self.data.fingerprint(), version("onsetmap")]
+        quiet, release = np.flatnonzero(self.quiet).tolist(), version("onsetmap")
+        parts = [self.study.to_document(), self.data.fingerprint(), quiet, self.revisions, release]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     def to_bytes(self) -> bytes:
         archive = pack_dataset(self.data)
         archive.facts["plan"] = {"study": self.study.to_document(), "warnings": self.warnings}
+        archive.facts["plan"]["fitted_periods"] = self.fitted_periods
         archive.arrays["quiet"] = self.quiet
         archive.add_group("outbreaks", {name: getattr(self.outbreaks, name) for name in _ARRAYS})
         archive.tables["outbreaks"] = self.outbreaks.table
@@ -129,15 +141,28 @@ class Plan:
         facts = archive.facts["plan"]
         outbreaks = Outbreaks(archive.tables["outbreaks"], **archive.group("outbreaks"))
         study, data = parse_study(facts["study"]), unpack_dataset(archive)
-        return cls(study, data, archive.arrays["quiet"], outbreaks, tuple(facts["warnings"]))
+        notes = tuple(facts["warnings"]), facts.get("fitted_periods", 0)
+        return cls(study, data, archive.arrays["quiet"], outbreaks, *notes)
 
 
 def plan_study(study: Study, data: Dataset) -> Plan:
     """Draw the outbreaks. Whatever can be refused without scoring is refused here."""
     background, period = study.background, data.calendar.period
-    watched = data.only(background.stream) if background.stream else data
-    quiet = quiet_periods(data.calendar, background)
-    reported = quiet & ~np.isnan(filled_counts(watched.counts)).all(axis=(1, 2))
+    for stream in background.watched:
+        data.only(stream)
+    if background.stream and not background.other_streams:
+        data = data.only(background.stream)
+    rng, fitted = np.random.default_rng([study.seed, 3]), 0
+    quiet = (calm_periods if background.lengthen else quiet_periods)(data, background)
+    warnings = _surge_warnings(data, background.watched, quiet)
+    if background.lengthen:
+        training, fitted = background.training or TRAINING[period], int(quiet.sum())
+        data = lengthened(data, quiet, training + background.lengthen, rng)
+        quiet = np.arange(len(data.calendar)) >= training
+    if background.reporting_delay:
+        data = with_reporting_delay(data, background.reporting_delay, rng)
+    watched = filled_counts(data.counts)[:, :, stream_places(data, background.watched)]
+    reported = quiet & ~np.isnan(watched).all(axis=(1, 2))
     if not reported.any():
         raise InputError(
             f"No quiet period is left after the training: {data.name} runs from "
@@ -147,11 +172,11 @@ def plan_study(study: Study, data: Dataset) -> Plan:
     assert study.horizon
     if sum(g.count for g in study.outbreaks) * study.horizon * len(data.regions) > _MOST_CELLS:
         raise InputError("That is too much to hold. Lower outbreaks.count or horizon.")
-    warnings = _surge_warnings(watched, reported)
     stop = int(np.flatnonzero(reported)[-1]) + 1
-    data = apply_network((data if background.other_streams else watched).head(stop), study.network)
+    data = apply_network(data.head(stop), study.network)
+    study = _with_study_settings(study, data, int(reported.argmax()))
     outbreaks = draw_outbreaks(study, data, quiet[:stop], study.horizon)
-    plan = Plan(study, data, reported[:stop], outbreaks, warnings)
+    plan = Plan(study, data, reported[:stop], outbreaks, warnings, fitted)
     for arm in plan.arms:
         _require_suitable(plan, arm)
     return plan
@@ -159,9 +184,9 @@ def plan_study(study: Study, data: Dataset) -> Plan:
 
 def _with_defaults(study: Study, periods: int, period: Period) -> Study:
     usual = [r for r in _RATES[period] if allowed_alarms(r, periods, period) >= FEWEST_ALARMS]
-    rates = tuple(sorted(set(study.false_alarms or usual or _RATES[period][-1:])))
+    rates = tuple(sorted(set(study.rates or usual or _RATES[period][-1:])))
     for rate in rates:
-        require_supported_rate(rate, periods, period)
+        require_supported_rate(rate, periods, period, study.counting)
     horizon = study.horizon or HORIZON[period]
     penalty = study.penalty or horizon + 1
     if penalty < horizon:
@@ -170,12 +195,26 @@ def _with_defaults(study: Study, periods: int, period: Period) -> Study:
         raise InputError(
             f"An alarm cannot hold for longer than the horizon, {horizon}. Lower hold."
         )
-    filled = {"horizon": horizon, "penalty": penalty, "false_alarms": rates}
+    filled = {"horizon": horizon, "penalty": penalty, RATE_COLUMN[study.counting]: rates}
     return parse_study(study.to_document() | filled)
 
 
-def _surge_warnings(data: Dataset, quiet: Periods) -> tuple[str, ...]:
-    high = np.flatnonzero(surges(data.counts, quiet))
+def _with_study_settings(study: Study, data: Dataset, training: int) -> Study:
+    """Give each detector whose settings nobody chose those that its model declares for studies."""
+    document, first = study.to_document(), data.head(training + 1)
+    for detector, entry in zip(study.detectors, document["detectors"], strict=True):
+        model = find_model(detector.model)
+        # Settings for a shorter calendar have shorter baselines, which may fit the training.
+        for length in np.geomspace(len(data.calendar), 1, 40 * detector.is_unset).astype(int):
+            own = dict(model.study_settings(data.calendar.resized(int(length))))
+            if not own or not model.why_unsuitable(first, model.settings(**own)):
+                entry["settings"] = {model.section: own}
+                break
+    return parse_study(document)
+
+
+def _surge_warnings(data: Dataset, streams: tuple[str, ...], quiet: Periods) -> tuple[str, ...]:
+    high = np.flatnonzero(surges(data, streams, quiet))
     if not len(high):
         return ()
     first, last = (data.calendar.iso_dates[period] for period in high[[0, -1]])

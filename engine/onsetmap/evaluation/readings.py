@@ -8,7 +8,15 @@ import pandas as pd
 from jaxtyping import Bool, Float
 from scipy.special import logit
 
+from onsetmap.alarms.rules import CellMask, counts_then, raised_levels
+from onsetmap.data.counts import Cells
+from onsetmap.evaluation.injection.background import stream_places
+from onsetmap.evaluation.recording import CASES, LOG_ODDS
+from onsetmap.results import tables
 from onsetmap.results.result import Result
+
+# One stream, or several. If the result has none of them, all of its own.
+Streams = str | tuple[str, ...]
 
 # Rules of up to this many periods in a row can be tuned.
 LONGEST_RULE = 14
@@ -34,29 +42,40 @@ class Reading:
     def is_probability(self) -> bool:
         return self.result.layers[0].kind == "probability"
 
-    def strength(self, stream: str | None) -> Float[np.ndarray, "period region stream"]:
-        """One stream's, or all if the result has no such stream."""
-        cells, streams = self.result.score[self.first :], self.result.data.counts.streams
+    def strength(self, streams: Streams) -> Cells:
+        cells = self.result.score
         if self.is_probability:
-            odds = self.result.columns.get("log_odds")
-            cells = logit(cells) if odds is None else odds[self.first :]
-        return cells[:, :, [streams.index(stream)]] if stream in streams else cells
+            odds = self.result.columns.get(LOG_ODDS["score"])
+            return logit(self._part(cells, streams)) if odds is None else self._part(odds, streams)
+        return self._part(cells, streams)
 
-    def scored(self, stream: str | None) -> Bool[np.ndarray, "period"]:
-        return ~np.isnan(self.strength(stream)).all(axis=(1, 2))
+    def columns(self, streams: Streams) -> dict[str, Cells]:
+        """The columns that a rule may use."""
+        offered = {"score": self.result.score, **self.result.columns}
+        found = {name: offered[name] for name in (*LOG_ODDS, *LOG_ODDS.values()) if name in offered}
+        if not self.is_probability:
+            found.pop(LOG_ODDS["score"], None)
+        found[CASES] = counts_then(self.result)
+        return {name: self._part(cells, streams) for name, cells in found.items()}
 
-    def regional(self, stream: str | None) -> Float[np.ndarray, "period region"]:
-        return np.fmax.reduce(self.strength(stream), axis=2)
+    def raised(self, streams: Streams) -> CellMask:
+        return self._part(raised_levels(self.result), streams)
 
-    def whole_map(self, stream: str | None) -> Float[np.ndarray, "period"]:
+    def scored(self, streams: Streams) -> Bool[np.ndarray, "period"]:
+        return ~np.isnan(self.strength(streams)).all(axis=(1, 2))
+
+    def regional(self, streams: Streams) -> Float[np.ndarray, "period region"]:
+        return np.fmax.reduce(self.strength(streams), axis=2)
+
+    def whole_map(self, streams: Streams) -> Float[np.ndarray, "period"]:
         """The model's own signal for the map, or else its highest region's."""
-        signals, streams = self._rows("signals"), self.result.data.counts.streams
-        if signals is None or (stream in streams and len(streams) > 1):
-            return np.fmax.reduce(self.regional(stream), axis=1)
+        signals, every = self._rows(tables.TOP_SCORES), self.result.data.counts.streams
+        if signals is None or len(stream_places(self.result.data, streams)) < len(every):
+            return np.fmax.reduce(self.regional(streams), axis=1)
         return self._by_period(signals, "score")
 
     def for_disease(self, disease: str) -> Float[np.ndarray, "period"]:
-        rows = self._rows("diseases")
+        rows = self._rows(tables.DISEASES)
         if rows is None or not (own := rows["disease"] == disease).any():
             return self.whole_map(disease)
         return self._by_period(rows[own], "log_odds")
@@ -64,8 +83,8 @@ class Reading:
     def subregion(self, stream: str) -> Bool[np.ndarray, "period region"]:
         """A cluster method's best subregion; else the regions in alarm, or the highest one."""
         strength, position = self.regional(stream), self.result.data.regions.position
-        found, signals = np.zeros(strength.shape, bool), self._rows("signals")
-        if signals is not None and "clusters" in self.result.tables:
+        found, signals = np.zeros(strength.shape, bool), self._rows(tables.TOP_SCORES)
+        if signals is not None and tables.CLUSTERS in self.result.tables:
             for date, codes in zip(signals["date"], signals["regions"], strict=True):
                 members = [position[code] for code in codes.split("|") if code in position]
                 found[self._dates.index(date), members] = True
@@ -74,6 +93,9 @@ class Reading:
         highest = np.nan_to_num(strength, nan=-np.inf).argmax(axis=1)
         found[np.arange(len(found)), highest] = True
         return (found & ~np.isnan(strength)) | (strength > threshold)
+
+    def _part(self, cells: np.ndarray, streams: Streams) -> np.ndarray:
+        return cells[self.first :, :, stream_places(self.result.data, streams)]
 
     @cached_property
     def _dates(self) -> list[str]:

@@ -12,27 +12,41 @@ import pandas as pd
 
 from onsetmap.data.archive import FORMAT_VERSION
 from onsetmap.errors import InputError
+from onsetmap.evaluation.gather import stacked
+from onsetmap.evaluation.measures import rules as whole_rules
 from onsetmap.evaluation.measures.amoc import Comparison, varied_factors
 from onsetmap.evaluation.measures.tuning import all_candidates, best_within_budget
 from onsetmap.evaluation.outcome import Outcome
+from onsetmap.evaluation.study import Counting
 from onsetmap.spreadsheet import write_csv
 
 
 def study_tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
-    """Every table, by the name of its file."""
+    """Every table, by the name of its file. Those that count signals end in `_signals`."""
+    first = Comparison(outcome, outcome.study.signal)
+    tables = _compared(outcome, "periods") | _rules_by_periods(outcome) | dict(outcome.tables)
+    tables["subregions"] = stacked("detector", {t: first.accuracy(t) for t in outcome.signals})
+    tables["outbreaks"] = outcome.outbreaks
+    if "signals" in outcome.countings:
+        by_signals = _compared(outcome, "signals") | _rules_by_signals(outcome)
+        tables |= {f"{name}_signals": table for name, table in by_signals.items()}
+    return tables
+
+
+def _compared(outcome: Outcome, counting: Counting) -> dict[str, pd.DataFrame]:
     study, rates = outcome.study, outcome.rates
-    first = Comparison(outcome, study.signal)
-    lasting = Comparison(outcome, study.signal, maintain=True, hold=study.hold)
+    first = Comparison(outcome, study.signal, counting=counting)
+    lasting = Comparison(outcome, study.signal, maintain=True, hold=study.hold, counting=counting)
 
     def by_detector(measure: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
-        return _stacked("detector", {title: measure(title) for title in outcome.signals})
+        return stacked("detector", {title: measure(title) for title in outcome.signals})
 
     def by_curve(measure: Callable[[Comparison, float], pd.DataFrame]) -> pd.DataFrame:
         curves = {"amoc": first, "amoc_m": lasting}
         parts = {
             name: pd.concat([measure(c, rate) for rate in rates]) for name, c in curves.items()
         }
-        return _stacked("curve", parts)
+        return stacked("curve", parts)
 
     def detections(title: str) -> pd.DataFrame:
         def delays(comparison: Comparison) -> pd.api.extensions.ExtensionArray:
@@ -40,27 +54,45 @@ def study_tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
             return pd.array(np.where(np.isinf(found), np.nan, found), dtype="Int64")
 
         index = pd.MultiIndex.from_product(
-            [rates, outcome.outbreaks["outbreak"]], names=["false_alarms", "outbreak"]
+            [rates, outcome.outbreaks["outbreak"]], names=[first.rate_column, "outbreak"]
         )
         return index.to_frame(index=False).assign(delay=delays(first), maintained=delays(lasting))
 
-    factors, rules = varied_factors(outcome) or ["disease"], all_candidates(outcome)
-    best = [best_within_budget(outcome, rules, rate) for rate in rates if len(rules)]
-    hidden = ["alarms", "periods"]
+    factors = varied_factors(outcome) or ["disease"]
     return {
         "summary": by_curve(Comparison.summary),
         "amoc": by_detector(first.curve),
         "amoc_m": by_detector(lasting.curve),
         "significance": by_curve(Comparison.significance),
         "breakdown": pd.concat([first.breakdown(f, rate) for f in factors for rate in rates]),
-        "subregions": by_detector(first.accuracy),
-        **outcome.tables,
-        "rules": rules.drop(columns=hidden, errors="ignore"),
-        "best_rules": pd.DataFrame(best, index=pd.Index(rates[: len(best)], name="budget"))
-        .drop(columns=hidden, errors="ignore")
-        .reset_index(),
-        "outbreaks": outcome.outbreaks,
         "detections": by_detector(detections),
+    }
+
+
+def _rules_by_periods(outcome: Outcome) -> dict[str, pd.DataFrame]:
+    rules = all_candidates(outcome)
+    best = [best_within_budget(outcome, rules, rate) for rate in outcome.rates if len(rules)]
+    return _rule_tables(outcome, rules, best)
+
+
+def _rules_by_signals(outcome: Outcome) -> dict[str, pd.DataFrame]:
+    rules = outcome.candidates
+    best = [
+        whole_rules.best_within_budget(outcome, rules[rules["watches"] == "score"], rate)
+        for rate in outcome.rates
+        if len(rules)
+    ]
+    return _rule_tables(outcome, rules, best)
+
+
+def _rule_tables(
+    outcome: Outcome, rules: pd.DataFrame, best: list[pd.Series]
+) -> dict[str, pd.DataFrame]:
+    hidden = ["alarms", "periods", "signals", "charged", "years", "delays", "watches"]
+    chosen = pd.DataFrame(best, index=pd.Index(outcome.rates[: len(best)], name="budget"))
+    return {
+        "rules": rules.drop(columns=hidden, errors="ignore"),
+        "best_rules": chosen.drop(columns=hidden, errors="ignore").reset_index(),
     }
 
 
@@ -85,7 +117,3 @@ def save_outcome(outcome: Outcome, folder: Path) -> None:
                 Path(staging, name).replace(folder / name)
     except OSError as error:
         raise InputError(f"Cannot write into {folder}: {error.strerror}.") from error
-
-
-def _stacked(name: str, parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(parts, names=[name, None]).reset_index(level=0).reset_index(drop=True)

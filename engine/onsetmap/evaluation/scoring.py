@@ -63,10 +63,10 @@ class BackgroundScores:
 
 def score_background(plan: Plan, arm: Arm, progress: Progress = no_progress) -> BackgroundScores:
     baseline = _walk(plan, arm, progress)
-    periods = int(Reading(baseline.result).scored(plan.study.background.stream)[plan.quiet].sum())
+    periods = int(Reading(baseline.result).scored(plan.study.background.watched)[plan.quiet].sum())
     try:
         require_supported_rate(
-            min(plan.study.false_alarms or ()), periods, plan.data.calendar.period
+            min(plan.study.rates), periods, plan.data.calendar.period, plan.study.counting
         )
     except InputError as error:
         raise InputError(f"{arm.detector.title} leaves some periods unscored. {error}") from error
@@ -112,24 +112,37 @@ def score_outbreaks(
     batch: np.ndarray,
     progress: Progress = no_progress,
 ) -> Traces:
-    """Arrays with a row for each outbreak of the batch."""
+    """Arrays with a row for each outbreak of the batch, or for each region of each outbreak."""
     rows = []
     for index, result in zip(batch, rescored(plan, arm, baseline, batch), strict=True):
         start, disease = plan.outbreaks.start[index], plan.outbreaks.table["disease"].iat[index]
-        reading, affected = Reading(result, start), plan.outbreaks.affected[index]
-        lead_in = Reading(result, max(start - LONGEST_RULE, 0)).regional(disease)
-        levels = held(lead_in)[:, -len(affected) :]
-        rows.append(
-            {
-                "strength": reading.regional(disease),
-                "subregion": reading.subregion(disease),
-                "held": np.max(levels, axis=2, where=affected, initial=-np.inf),
-                "map": reading.whole_map(plan.study.background.stream),
-                "disease": reading.for_disease(disease),
-            }
-        )
+        row = {"subregion": Reading(result, start).subregion(disease)[None]}
+        row |= _traces(plan, index, result)
+        untouched = _traces(plan, index, baseline.result)
+        rows.append(row | {f"untouched/{name}": cells for name, cells in untouched.items()})
         progress(len(rows) / len(batch), "Scoring outbreaks")
-    return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+    return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+
+
+def _traces(plan: Plan, index: int, result: Result) -> Traces:
+    """What a result says of one outbreak's periods and regions."""
+    start, disease = plan.outbreaks.start[index], plan.outbreaks.table["disease"].iat[index]
+    affected = plan.outbreaks.affected[index]
+    days, lead = len(affected), min(LONGEST_RULE, start)
+    reading, lead_in = Reading(result, start), Reading(result, start - lead)
+    levels = held(lead_in.regional(disease)[: lead + days])[:, -days:]
+    whole = {
+        "strength": reading.regional(disease)[:days],
+        "held": np.max(levels, axis=2, where=affected, initial=-np.inf),
+        "map": reading.whole_map(plan.study.background.watched)[:days],
+        "disease": reading.for_disease(disease)[:days],
+    }
+    traces = {name: cells[None] for name, cells in whole.items()}
+    for name, cells in lead_in.columns(disease).items():
+        members = np.fmax.reduce(cells[: lead + days, affected.any(axis=0)], axis=2).T
+        missing = ((0, 0), (LONGEST_RULE - lead, 0))
+        traces[f"members/{name}"] = np.pad(members, missing, constant_values=np.nan)
+    return traces
 
 
 def rescored(

@@ -28,7 +28,19 @@ from onsetmap.models.registry import find_model
 from onsetmap.settings import AttachedFile, Settings
 
 T = TypeVar("T")
-Growth = Literal["linear", "quadratic", "cubic", "step", "stcar", "shared-component"]
+Growth = Literal[
+    "linear",
+    "quadratic",
+    "cubic",
+    "step",
+    "exponential",
+    "point-source",
+    "stcar",
+    "shared-component",
+]
+# What a yearly rate counts: investigations, or as in Jiang's thesis, periods in alarm.
+Counting = Literal["signals", "periods"]
+RATE_COLUMN: dict[Counting, str] = {"signals": "false_signals", "periods": "false_alarms"}
 Signal = Literal["region", "map", "disease"]
 # One value, or a list whose values are used equally often.
 Choices = Annotated[
@@ -51,6 +63,13 @@ class Background(Settings):
     regions: str | None = Field(None, description="The map, for `data` and `simulate`.")
     stream: str | None = Field(None, description="Inject into and watch this stream only.")
     other_streams: bool = Field(False, description="Still show detectors the other streams.")
+    watch: Choices[str] | None = Field(None, description="Several streams that share a budget.")
+    lengthen: int | None = Field(
+        None, ge=2, le=20_000, description="Simulate so many periods from the fitted baseline."
+    )
+    reporting_delay: float | None = Field(
+        None, gt=0, le=100, description="Report every case late, by this much on average."
+    )
     training: PositiveInt | None = Field(None, description="First periods, used only to learn.")
     start: dt.date | None = Field(None, description="The quiet period's first date.")
     end: dt.date | None = Field(None, description="The quiet period's last date.")
@@ -70,10 +89,17 @@ class Background(Settings):
         unused = self.model_fields_set & {"period", "periods", "mean", "streams"}
         if unused and self.simulate is None:
             raise ValueError(f"{min(unused)} applies only with simulate")
+        if self.stream and self.watch:
+            raise ValueError("give stream, for one, or watch, for several, but not both")
         for first, last in (*self.exclude, (self.start or dt.date.min, self.end or dt.date.max)):
             if first > last:
                 raise ValueError(f"the dates run backwards, from {first} to {last}; swap them")
         return self
+
+    @property
+    def watched(self) -> tuple[str, ...]:
+        """The streams that outbreaks go into and alarms are counted in. With none, all."""
+        return (self.stream,) if self.stream else self.watch or ()
 
 
 class OutbreakGroup(Settings):
@@ -84,13 +110,24 @@ class OutbreakGroup(Settings):
         None, description="Streams or, for visits, diseases of the knowledge file."
     )
     growth: Choices[Growth] = Field(
-        ("linear",), description="linear, quadratic, cubic, step, stcar or shared-component."
+        ("linear",),
+        description="linear, quadratic, cubic, step, exponential, point-source, stcar or "
+        "shared-component.",
     )
     severity: Choices[Annotated[float, Field(gt=0, le=1000)]] = Field(
         (2.0, 4.0), description="Mean added cases, in standard deviations of a cell's counts."
     )
     duration: Choices[Annotated[int, Field(ge=1, le=1000)]] | None = Field(
         None, description="Periods of rise and fall. By default, twice as long as it is watched."
+    )
+    doubling: PositiveFloat | None = Field(
+        None, description="For exponential growth. By default, a twelfth of the duration."
+    )
+    stratum: Choices[str] | None = Field(
+        None, description="Put every case in one group, like age=5-14. With age, in each in turn."
+    )
+    reporting_delay: Choices[Annotated[float, Field(ge=0, le=100)]] | None = Field(
+        None, description="Mean periods until a case is reported. By default, as in the data."
     )
     dip: Choices[Annotated[float, Field(ge=0, le=1)]] = Field(
         (1.0,), description="Every second period falls to this share of the last. 1 is no dip."
@@ -152,6 +189,11 @@ class Detector(Settings):
         return self
 
     @property
+    def is_unset(self) -> bool:
+        """Nobody chose its settings. An empty table chooses the model's defaults."""
+        return not self.settings
+
+    @property
     def title(self) -> str:
         return self.name or find_model(self.model).title
 
@@ -162,7 +204,9 @@ class Study(KnowledgeSettings):
     Attributes:
         horizon: How many periods each outbreak is watched.
         penalty: The delay counted for a missed outbreak. By default one more than the horizon.
-        false_alarms: The yearly rates at which detectors are compared.
+        false_signals: The yearly rates at which detectors are compared.
+        false_alarms: The same, for a study that counts periods in alarm.
+        fair_detection: An alarm that the background raises by itself detects nothing.
         hold: For AMOC-M, how long an alarm must hold. By default, to the end of the horizon.
     """
 
@@ -171,7 +215,9 @@ class Study(KnowledgeSettings):
     seed: int = Field(0, ge=0, lt=2**31)
     horizon: int | None = Field(None, ge=1, le=366)
     penalty: PositiveFloat | None = None
+    false_signals: Choices[PositiveFloat] | None = None
     false_alarms: Choices[PositiveFloat] | None = None
+    fair_detection: bool = True
     signal: Signal = "region"
     hold: PositiveInt | None = None
     background: Background
@@ -182,12 +228,22 @@ class Study(KnowledgeSettings):
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:
+        if self.false_signals and self.false_alarms:
+            raise ValueError("give false_signals, or false_alarms to count periods, but not both")
         titles = [detector.title for detector in self.detectors]
         if twice := next((title for title in titles if titles.count(title) > 1), None):
             raise ValueError(f"two detectors are called {twice!r}; give each its own name")
         if not 2 <= sum(group.count for group in self.outbreaks) <= _MOST_OUTBREAKS:
             raise ValueError(f"a study needs from 2 to {_MOST_OUTBREAKS:,} outbreaks")
         return self
+
+    @property
+    def counting(self) -> Counting:
+        return "periods" if self.false_alarms else "signals"
+
+    @property
+    def rates(self) -> tuple[float, ...]:
+        return self.false_signals or self.false_alarms or ()
 
     def to_document(self) -> dict[str, Any]:
         """The keys that were set, as JSON that `parse_study` accepts again."""

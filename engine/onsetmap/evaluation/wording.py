@@ -7,7 +7,9 @@ import pandas as pd
 
 from onsetmap.data.calendar import Period
 from onsetmap.evaluation.measures.amoc import Comparison
+from onsetmap.evaluation.measures.false_alarms import NOUN
 from onsetmap.evaluation.outcome import Outcome
+from onsetmap.evaluation.recording import watched_column
 
 _USUAL_RATE = 6
 
@@ -47,17 +49,24 @@ def counted(value: float, noun: str) -> str:
     return f"{amount(value)} {noun}{'s' * (amount(value) != '1')}"
 
 
-def rule_text(threshold: float, days: int, period: Period) -> str:
-    return (
-        f"above {threshold_text(threshold)} for {counted(days, period)}{' in a row' * (days > 1)}"
-    )
+def rule_text(
+    threshold: float, days: int, period: Period, min_cases: int = 0, column: str = "score"
+) -> str:
+    """A rule in words, to follow a model's name."""
+    watched = watched_column(column)
+    subject = {"score": "", "p_local": "local chance "}.get(watched, f"{watched} ")
+    if column != watched:
+        subject = f"{'local ' * (watched != 'score')}log odds "
+    run = f"{counted(days, period)}{' in a row' * (days > 1)}"
+    cases = f", with at least {counted(min_cases, 'case')}" * (min_cases > 0)
+    return f"{subject}above {threshold_text(threshold)} for {run}{cases}"
 
 
 def consequences(rule: pd.Series, period: Period) -> str:
     """What a study found of a rule, to follow "it gave"."""
     return (
-        f"{counted(rule.false_alarms, 'false alarm')} a year "
-        f"(expect {rule.false_alarms_low:.0f} to {rule.false_alarms_high:.0f} in any one year), "
+        f"{counted(rule.false_signals, 'false signal')} a year "
+        f"({rule.false_signals_low:.0f} to {rule.false_signals_high:.0f} in nine years of ten), "
         f"a mean delay of {counted(rule.delay, period)} "
         f"({amount(rule.delay_low)} to {amount(rule.delay_high)}) "
         f"and {share_text(rule.missed)} of outbreaks missed "
@@ -66,13 +75,21 @@ def consequences(rule: pd.Series, period: Period) -> str:
 
 
 def background_text(outcome: Outcome) -> str:
-    setting, stream = outcome.setting, outcome.study.background.stream
+    setting, period = outcome.setting, outcome.setting.period
     label = " (simulated)" if setting.simulated and "imulated" not in setting.data else ""
+    streams = "".join(f", {stream}" for stream in outcome.study.background.watched)
+    where = (
+        f"{setting.quiet_periods:,} quiet {period}s of {setting.data}{label}{streams}, "
+        f"{_date_text(setting.first_date)} to {_date_text(setting.last_date)}"
+    )
+    if setting.fitted_periods:
+        where = (
+            f"{setting.quiet_periods:,} {period}s simulated from the baseline of "
+            f"{setting.fitted_periods:,} quiet {period}s of {setting.data}{streams}"
+        )
     return (
         f"{len(outcome.outbreaks):,} simulated outbreaks, each watched for "
-        f"{counted(outcome.horizon, setting.period)}, in {setting.quiet_periods:,} quiet "
-        f"{setting.period}s of {setting.data}{label}{f', {stream}' if stream else ''}, "
-        f"{_date_text(setting.first_date)} to {_date_text(setting.last_date)}. "
+        f"{counted(outcome.horizon, period)}, in {where}. "
         f"A miss counts as a delay of {counted(outcome.penalty, setting.period)}."
     )
 
@@ -82,7 +99,7 @@ def verdict(outcome: Outcome) -> str:
     comparison, lines = Comparison(outcome, outcome.study.signal), [background_text(outcome)]
     width = max(map(len, outcome.signals))
     for rate in outcome.rates:
-        lines += ["", f"At most {counted(rate, 'false alarm')} a year:"]
+        lines += ["", f"At most {counted(rate, NOUN[comparison.counts])} a year:"]
         lines += [
             f"  {row.detector:{width}}  mean delay {row.delay:5.2f} ({row.delay_low:.2f} to "
             f"{row.delay_high:.2f}), {share_text(row.missed)} missed"

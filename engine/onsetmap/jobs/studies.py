@@ -1,20 +1,24 @@
 """A study as a batch: tasks for the backgrounds, for the outbreaks, and to gather them."""
 
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from onsetmap.data.archive import Archive
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError, suggestion
+from onsetmap.evaluation.default_study import Subject
 from onsetmap.evaluation.gather import assemble
-from onsetmap.evaluation.injection.background import load_background
+from onsetmap.evaluation.injection.background import calm_periods, load_background
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.plan import Plan, plan_study
+from onsetmap.evaluation.quiet_period import stretches
 from onsetmap.evaluation.scoring import BackgroundScores, score_background, score_outbreaks
 from onsetmap.evaluation.study import Study
 from onsetmap.jobs.queue import Jobs
 from onsetmap.jobs.tasks import Task
-from onsetmap.store import BatchRecord, DatasetRecord, Store, TaskPlan
+from onsetmap.store import BatchRecord, DatasetRecord, RunRecord, Store, TaskPlan
 
 KIND = "study"
 
@@ -33,8 +37,35 @@ def submit_study(
         for earlier in jobs.store.batches.all(KIND):
             if earlier.key == key:
                 jobs.store.batches.delete(earlier.id)
-    spec = {"study": plan.study.to_document(), "name": study.name, "data": data.name}
+    spec: dict[str, Any] = {
+        "study": plan.study.to_document(),
+        "name": study.name,
+        "data": data.name,
+    }
+    dates, calm = data.calendar.iso_dates, stretches(calm_periods(data, study.background))
+    spec |= {"revisions": plan.revisions, "calm": [(dates[a], dates[b]) for a, b in calm]}
     return jobs.submit_batch(KIND, spec, _tasks(plan), dataset, plan.to_bytes(), key)
+
+
+def submit_default_study(jobs: Jobs, run: RunRecord, stream: str | None = None) -> BatchRecord:
+    """Queue the study that the Decisions page proposes for a run, which need not have finished."""
+    dataset = next((each for each in jobs.store.datasets.all() if each.id == run.dataset_id), None)
+    if dataset is None:
+        raise InputError("That data set has been deleted.")
+    streams = (run.request.stream or (stream if stream in dataset.streams else dataset.streams[0]),)
+    return submit_study(jobs, subject_of(run, stored_data(jobs.store, dataset), streams).study())
+
+
+def subject_of(run: RunRecord, data: Dataset, streams: tuple[str, ...]) -> Subject:
+    request = run.request
+    return Subject(data, request.model, request.settings, streams, request.stream is not None)
+
+
+def stored_data(store: Store, dataset: DatasetRecord) -> Dataset:
+    """A data set's newest counts, with the outbreaks that users have marked in it."""
+    data = store.datasets.load(dataset.snapshot_id)
+    known = dict.fromkeys((*data.known_outbreaks, *store.known_outbreaks.of(dataset.id)))
+    return replace(data, name=dataset.name, known_outbreaks=tuple(known))
 
 
 def study_outcome(store: Store, study_id: int) -> Outcome:
@@ -65,7 +96,7 @@ def _background(store: Store, study: Study, folder: Path) -> tuple[Dataset, Data
         fingerprint = data.fingerprint()
         return data, next((each for each in stored if each.fingerprint == fingerprint), None)
     if dataset := store.datasets.named(name):
-        return store.datasets.load(dataset.snapshot_id), dataset
+        return stored_data(store, dataset), dataset
     hint = suggestion(name, [each.name for each in stored]) if stored else "Add it first."
     raise InputError(f"There is no stored data set named {name!r}. {hint}")
 

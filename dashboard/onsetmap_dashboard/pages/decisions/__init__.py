@@ -1,4 +1,4 @@
-"""The Decisions page: when each threshold and run length would have declared an outbreak."""
+"""The Decisions page: four steps to an alarm rule, and a table of other rules below them."""
 
 from typing import Any
 
@@ -22,8 +22,17 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
-from onsetmap_dashboard.pages.decisions import displays, measuring, policy, tuning
-from onsetmap_dashboard.pages.decisions.evidence import find_evidence
+from onsetmap_dashboard.pages.decisions import (
+    budget,
+    comparing,
+    displays,
+    measuring,
+    policy,
+    quiet,
+    replay,
+    trade_off,
+)
+from onsetmap_dashboard.pages.decisions.choices import Choices, find_evidence
 from onsetmap_dashboard.pages.decisions.rules import (
     Question,
     control_values,
@@ -31,7 +40,7 @@ from onsetmap_dashboard.pages.decisions.rules import (
     read_question,
 )
 
-_TEXT_KEYS = ("thresholds", "days", "lasting")
+_TEXT_KEYS = ("thresholds", "days", "cases", "lasting")
 _DATE_KEYS = ("from", "to")
 
 
@@ -44,8 +53,8 @@ def _layout(view: View) -> list[Any]:
         how_to_read="A rule raises an alarm once a region's real-time score has been above the "
         "threshold for so many periods in a row. Stricter rules raise fewer alarms that do not "
         "last, and raise the others later. An alarm that did not last may still have been real. "
-        "Once the rules are measured, each cell also gives its false alarms a year, with the range "
-        "for any one year, and its mean delay and share missed on simulated outbreaks.",
+        "Once the rules are measured, each cell also gives its false signals a year, "
+        "and its mean delay and share missed on simulated outbreaks.",
         holds="table",
         span=7,
     )
@@ -69,9 +78,20 @@ def _layout(view: View) -> list[Any]:
         holds="table",
         downloads=[download_link("CSV of every alarm", "episodes.csv")],
     )
+    choices = Choices(view)
+    steps = [
+        measuring.watcher(view),
+        quiet.step(choices),
+        budget.step(choices),
+        comparing.step(),
+        replay.replay_card(),
+        trade_off.curve_card(),
+    ]
     return [
         heading("Which rule should raise the alarm?", "Changing a rule refits nothing."),
-        tuning.layout(view),
+        policy.caveat(view),
+        html.Div(steps, className="columns"),
+        html.H2("Other rules, and when each would have alarmed", className="decide-part"),
         _controls(view),
         html.Div(id="decide-problem"),
         html.Div(
@@ -95,6 +115,7 @@ def _controls(view: View) -> html.Div:
     controls = [
         field("Thresholds", text("thresholds")),
         field(f"{calendar.period.capitalize()}s in a row", text("days")),
+        field("Least cases", text("cases")),
         field(f"Mark if shorter than ({calendar.period}s)", text("lasting")),
         field("From", date("from")),
         field("To", date("to")),
@@ -115,7 +136,7 @@ def _dates(view: View, question: Question) -> str:
 
 
 def _register(site: Site) -> None:
-    for part in (measuring, tuning, policy):
+    for part in (measuring, quiet, budget, comparing, replay, trade_off, policy):
         part.register(site)
     for key in (*_TEXT_KEYS, "show"):
         site.bind(f"decide-{key}", "value", key)
@@ -129,23 +150,24 @@ def _register(site: Site) -> None:
         Output("declared-map", "frame"),
         Output("declared-rule", "children"),
         Output("policy-rule", "children"),
-        on=[*_TEXT_KEYS, *_DATE_KEYS, "show", "rule"],
+        Input("tune-evidence", "data"),
+        on=[*_TEXT_KEYS, *_DATE_KEYS, "show", "rule", "watch"],
     )
-    def answer(view: View) -> tuple[Any, ...]:
+    def answer(view: View, _study: int | None) -> tuple[Any, ...]:
         try:
             question, answers = _answers(view)
         except InputError as error:
             return notice(str(error), tone="bad"), True, *[no_update] * 4
         kind = displays.DATE_KINDS[displays.date_kind(view)]
         evidence = find_evidence(view)
-        measured = evidence.measured(question.thresholds, question.days) if evidence else {}
+        measured = evidence.measured(question.rules, question.column) if evidence else {}
         return (
             None,
             False,
             displays.rule_matrix(view, question, answers, measured),
             displays.dates_frame(view, question, answers[question.chosen]),
-            f"{displays.rule_in_words(view, question.chosen)} · {kind} · {_dates(view, question)}",
-            f"Saves the rule on the map: {displays.rule_in_words(view, question.chosen).lower()}",
+            f"{displays.rule_in_words(view, question)} · {kind} · {_dates(view, question)}",
+            f"The rule on the map is {displays.rule_in_words(view, question).lower()}",
         )
 
     # The grid is slow to draw, so it follows the answer instead of holding it up.

@@ -6,26 +6,36 @@ import numpy as np
 import pandas as pd
 from dash import html
 
-from onsetmap.evaluation.wording import amount, counted, rule_text, share_text, threshold_text
+from onsetmap.alarms.rules import Rule
+from onsetmap.evaluation.wording import counted, rule_text, share_text, threshold_text
 from onsetmap_dashboard.components import dates_in_words, grid, table, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.figures.maps import Frame, value_frame
-from onsetmap_dashboard.pages.decisions.rules import NEVER, Declarations, Question, Rule, has_scores
+from onsetmap_dashboard.figures.maps import Frame, value_frame, with_area
+from onsetmap_dashboard.pages.decisions.rules import (
+    NEVER,
+    Declarations,
+    Question,
+    has_scores,
+    rule_key,
+)
 
 Answers = dict[Rule, Declarations]
 
 DATE_KINDS = {"start": "First above the threshold", "declared": "Rule met"}
 _UNSCORED = "No score"
+_MOST_NAMED = 5
 
 
 def date_kind(view: View) -> str:
     return "declared" if view.params.get("show") == "declared" else "start"
 
 
-def rule_in_words(view: View, rule: Rule) -> str:
-    return rule_text(*rule, view.result.data.calendar.period).capitalize()
+def rule_in_words(view: View, question: Question) -> str:
+    """The rule on the map."""
+    (threshold, days, cases), period = question.chosen, view.result.data.calendar.period
+    return rule_text(threshold, days, period, cases, question.column).capitalize()
 
 
 def rule_matrix(
@@ -37,12 +47,12 @@ def rule_matrix(
         "In a row": [formatting.plural(n, period) for n in question.days]
     }
     for threshold in question.thresholds:
-        rules = (Rule(threshold, days) for days in question.days)
+        rules = (rule for rule in question.rules if rule.threshold == threshold)
         columns[f"Above {threshold_text(threshold)}"] = [
             view_link(
                 [*_rule_summary(view, answers[rule]), *_rule_costs(view, measured.get(rule))],
                 "rule chosen" if rule == question.chosen else "rule",
-                rule=rule.key,
+                rule=rule_key(rule),
             )
             for rule in rules
         ]
@@ -64,14 +74,15 @@ def dates_frame(view: View, question: Question, found: Declarations) -> Frame:
     frame = value_frame(
         periods,
         scale,
-        f"{DATE_KINDS[date_kind(view)]}: {rule_in_words(view, question.chosen).lower()}",
-        outlined=found.for_regions(found.brief, False),
-        outline_means="Did not last",
+        f"{DATE_KINDS[date_kind(view)]}: {rule_in_words(view, question).lower()}",
         missing_means=_UNSCORED,
         absent=(found.earliest == NEVER) & has_scores(view, question),
         absent_means="No alarm",
     )
-    return frame | {"values": None}
+    brief = np.flatnonzero(found.for_regions(found.brief, False))
+    earliest = np.argsort(periods, kind="stable")[: min(len(known), _MOST_NAMED)].tolist()
+    frame = with_area(frame, view.result.data.regions, brief, "Did not last")
+    return frame | {"values": None, "labelled": earliest}
 
 
 def start_table(view: View, question: Question, answers: Answers) -> pd.DataFrame:
@@ -81,7 +92,7 @@ def start_table(view: View, question: Question, answers: Answers) -> pd.DataFram
     nothing = np.where(has_scores(view, question), "", _UNSCORED)
     for rule, found in answers.items():
         marked = dates[getattr(found.episodes, date_kind(view))] + np.where(found.brief, "*", "")
-        columns[rule.key] = np.where(
+        columns[rule_key(rule)] = np.where(
             found.earliest == NEVER, nothing, found.for_regions(marked, "")
         )
     chosen = answers[question.chosen]
@@ -94,7 +105,7 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
     def column(rule: Rule) -> dict[str, Any]:
         classes = ["group-start"] * (rule.threshold == question.thresholds[0])
         return {
-            "field": rule.key,
+            "field": rule_key(rule),
             "headerName": f"Above {threshold_text(rule.threshold)}",
             "minWidth": 114,
             "cellClass": classes + ["chosen"] * (rule == question.chosen),
@@ -104,7 +115,7 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
     groups = [
         {
             "headerName": f"{formatting.plural(days, view.result.data.calendar.period)} in a row",
-            "children": [column(Rule(threshold, days)) for threshold in question.thresholds],
+            "children": [column(rule) for rule in question.rules if rule.days == days],
         }
         for days in question.days
     ]
@@ -151,8 +162,7 @@ def _rule_costs(view: View, rule: pd.Series | None) -> list[Any]:
     if rule is None:
         return []
     lines = (
-        f"{amount(rule.false_alarms)} false a year "
-        f"({rule.false_alarms_low:.0f}–{rule.false_alarms_high:.0f}) ",
+        f"{counted(rule.false_signals, 'false signal')} a year ",
         f"{counted(rule.delay, view.result.data.calendar.period)} delay ",
         f"{share_text(rule.missed)} missed",
     )

@@ -1,19 +1,25 @@
 """Saving the rule on the map as the data set's alarm policy, and the record of changes."""
 
+from dataclasses import replace
 from typing import Any
 
 import flask
 import pandas as pd
 from dash import Input, State, dcc, html
 
+from onsetmap.alarms.rules import Policy, Rule
 from onsetmap.evaluation.wording import consequences, rule_text
-from onsetmap.store.alarms.policies import Policy, PolicyChange, score_scale
+from onsetmap.models.choosing import score_scale
+from onsetmap.store.alarms.policies import PolicyChange
 from onsetmap_dashboard.components import button, card, field, grid, notice
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go, notify
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.pages.decisions.evidence import find_evidence
+from onsetmap_dashboard.pages.decisions.choices import find_evidence
+from onsetmap_dashboard.pages.decisions.evidence import Evidence
 from onsetmap_dashboard.pages.decisions.rules import read_question
+
+_USUAL_NAME = "Chosen from the table"
 
 
 def policy_card(view: View) -> html.Section:
@@ -22,10 +28,12 @@ def policy_card(view: View) -> html.Section:
     every: Any = [{"value": "yes", "label": "For every stream"}]
     scope = dcc.Checklist(every, [], id="policy-every")
     controls = [
-        field("Name", dcc.Input(id="policy-name", type="text", placeholder="Winter policy")),
+        field("Name", dcc.Input(id="policy-name", type="text", placeholder=_USUAL_NAME)),
         html.Div(scope, hidden=len(view.dataset.streams) == 1),
-        button("Save as the alarm policy", "policy-save", primary=True, changes=True),
-        button("Withdraw it", "policy-withdraw", changes=True, disabled=_present(view) is None),
+        button("Adopt the rule on the map", "policy-save", changes=True),
+        button(
+            "Withdraw the policy", "policy-withdraw", changes=True, disabled=_present(view) is None
+        ),
     ]
     record = pd.DataFrame([_line(view, change) for change in history])
     return card(
@@ -54,14 +62,23 @@ _COLUMNS = [
 ]
 
 
+def caveat(view: View) -> html.Div | None:
+    """Says when the evidence for the policy in force predates the model."""
+    return (
+        notice(view.policy.caveat, tone="warning") if view.policy and view.policy.caveat else None
+    )
+
+
 def _present(view: View) -> Policy | None:
-    """The policy of this stream, whichever model it is for."""
-    by_stream = {policy.stream: policy for policy in view.policies}
+    """This model's policy for this stream, even if it is for another kind of score."""
+    own = (policy for policy in view.policies if policy.model == view.result.provenance.model)
+    by_stream = {policy.stream: policy for policy in own}
     return view.policy or by_stream.get(view.stream) or by_stream.get(None)
 
 
 def _described(view: View, policy: Policy) -> str:
-    rule = rule_text(policy.threshold, policy.days, view.result.data.calendar.period)
+    period = view.result.data.calendar.period
+    rule = rule_text(policy.threshold, policy.days, period, policy.min_cases, policy.column)
     stream = f", for {policy.stream}" if policy.stream else ""
     scale = f" ({policy.scale})" if policy.scale else ""
     return f"{formatting.model_title(policy.model)}{scale} {rule}{stream}"
@@ -70,7 +87,7 @@ def _described(view: View, policy: Policy) -> str:
 def _status(view: View) -> html.Div:
     policy = _present(view)
     if policy is None:
-        return notice("No policy is saved, so each model's own threshold decides.", tone="plain")
+        return notice("This model has no policy, so its own threshold decides.", tone="plain")
     text: list[Any] = [
         html.Strong(policy.name),
         f" is in force: {_described(view, policy)}. {policy.evidence}",
@@ -91,23 +108,35 @@ def _line(view: View, change: PolicyChange) -> dict[str, str]:
     }
 
 
-def chosen_policy(view: View, name: str, every_stream: bool) -> Policy:
-    """The rule on the map, with what its study found."""
-    assert view.run and view.dataset
-    question, evidence, found = read_question(view), find_evidence(view), ""
-    if evidence and (rule := evidence.measure(question.chosen)) is not None:
-        setting, watched = evidence.outcome.setting, evidence.outcome.study.background.stream
+def policy_of(
+    view: View, name: str, rule: Rule, column: str, stream: str | None, evidence: Evidence | None
+) -> Policy:
+    """A rule for the run on show, with what a study found of it."""
+    run, found = view.result.provenance, ""
+    if evidence and (measured := evidence.measure(rule, column)) is not None:
+        setting, watched = evidence.outcome.setting, evidence.design.background.watched
         first, last = (
             formatting.date_only(d, setting.period) for d in (setting.first_date, setting.last_date)
         )
+        where = "in a simulated background" if setting.fitted_periods else f"from {first} to {last}"
+        diseases = f" of {formatting.series(watched)}" if watched else ""
+        together = " between them" * (len(evidence.streams) > 1)
         found = (
-            f"With simulated outbreaks{f' of {watched}' if watched else ''} from "
-            f"{first} to {last}, it gave "
-            f"{consequences(rule, setting.period)}."
+            f"With simulated outbreaks{diseases} {where}, it gave{together} "
+            f"{consequences(measured, setting.period)}."
         )
-    stream = None if every_stream or len(view.dataset.streams) == 1 else view.stream
-    scale = score_scale(view.result.provenance)
-    return Policy(name, view.run.request.model, *question.chosen, stream, found, scale)
+    facts = (stream, found, score_scale(run), rule.min_cases, column, run.revision)
+    return Policy(name, run.model, rule.threshold, rule.days, *facts)
+
+
+def adopt(view: View, policies: list[Policy]) -> None:
+    """Put one rule in force, in each of its streams."""
+    assert view.dataset
+    for policy in policies:
+        view.store.policies.save(view.dataset.id, policy, _author())
+    shown = replace(policies[0], stream=formatting.series([p.stream or "" for p in policies]))
+    notify(f"Adopted. Every page now uses {_described(view, shown)}.")
+    go(redraw=True, rule=None, thresholds=None, days=None, cases=None)
 
 
 def register(site: Site) -> None:
@@ -118,15 +147,16 @@ def register(site: Site) -> None:
     )
     def save(view: View, clicks: int, name: str | None, every_stream: list[str]) -> None:
         if clicks and view.dataset:
-            policy = chosen_policy(view, name or "", bool(every_stream))
-            site.store.policies.save(view.dataset.id, policy, _author())
-            notify(f"Saved. Every page now uses {_described(view, policy)}.")
-            go(redraw=True)
+            asked, has_one = read_question(view), len(view.dataset.streams) == 1
+            stream = None if every_stream or has_one else view.stream
+            name = (name or "").strip() or _USUAL_NAME
+            rule = (asked.chosen, asked.column, stream)
+            adopt(view, [policy_of(view, name, *rule, find_evidence(view))])
 
     @site.changes(Input("policy-withdraw", "n_clicks"))
     def withdraw(view: View, clicks: int) -> None:
         if clicks and view.dataset and (policy := _present(view)):
-            site.store.policies.withdraw(view.dataset.id, policy.stream, _author())
+            site.store.policies.withdraw(view.dataset.id, policy.stream, _author(), policy.model)
             notify(f"{policy.name} is withdrawn.")
             go(redraw=True)
 

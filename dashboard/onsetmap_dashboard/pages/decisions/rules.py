@@ -3,13 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Int
 
 from onsetmap import InputError
-from onsetmap.decisions import Episodes, find_episodes, require_valid_rules
+from onsetmap.alarms.decide import require_valid_rules
+from onsetmap.alarms.episodes import Episodes, find_episodes
+from onsetmap.alarms.rules import Rule, counts_then
+from onsetmap.evaluation.recording import watched_column
 from onsetmap.evaluation.wording import threshold_text
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
@@ -20,14 +23,18 @@ _MOST_CHOICES = 6
 N = TypeVar("N", int, float)
 
 
-class Rule(NamedTuple):
-    threshold: float
-    days: int
+WATCHES = {"score": "Any outbreak", "p_local": "Only local ones"}
 
-    @property
-    def key(self) -> str:
-        """How the URL names it."""
-        return f"{self.threshold!r}x{self.days}"
+
+def rule_key(rule: Rule) -> str:
+    """How the URL names a cell of the table."""
+    return f"{rule.threshold!r}x{rule.days}"
+
+
+def watched_by_rules(view: View) -> str:
+    """The column that the page's rules apply to: the URL's, or else the policy's."""
+    wanted = view.params.get("watch", watched_column(column_in_force(view)))
+    return wanted if wanted in WATCHES and wanted in view.result.columns else "score"
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,8 @@ class Question:
     Attributes:
         first: With `last`, the inclusive range of periods under study.
         lasting: An alarm that ended after fewer periods than this did not last.
-        chosen: The rule on the map.
+        chosen: The rule on the map. Every rule of the table asks for as many cases.
+        column: What the thresholds apply to.
     """
 
     thresholds: list[float]
@@ -46,10 +54,12 @@ class Question:
     last: int
     lasting: int
     chosen: Rule
+    column: str
 
     @property
     def rules(self) -> list[Rule]:
-        return [Rule(threshold, days) for days, threshold in product(self.days, self.thresholds)]
+        pairs = product(self.days, self.thresholds)
+        return [Rule(threshold, days, self.chosen.min_cases) for days, threshold in pairs]
 
 
 @dataclass(frozen=True)
@@ -75,6 +85,7 @@ def control_values(view: View) -> dict[str, str]:
     defaults = {
         "thresholds": _listed_thresholds(view, _standing_thresholds(view)),
         "days": _listed({1, 2, 3, rule_in_force(view).days}),
+        "cases": str(rule_in_force(view).min_cases),
         "from": calendar.iso_dates[first],
         "to": calendar.iso_dates[last],
         "lasting": "7" if calendar.period == "day" else "2",
@@ -93,6 +104,8 @@ def read_question(view: View) -> Question:
         raise InputError(
             f"Write how long an alarm must last as a whole number of {calendar.period}s."
         )
+    if not values["cases"].isdecimal() or len(values["cases"]) > 9:
+        raise InputError("Write the least number of cases as a whole number, or 0 for none.")
     start, end = formatting.read_date(values["from"]), formatting.read_date(values["to"])
     if start > end:
         raise InputError(f"The dates run backwards, from {start} to {end}. Swap them.")
@@ -100,12 +113,14 @@ def read_question(view: View) -> Question:
         raise InputError(f"The data runs from {calendar.start} to {calendar.iso_dates[-1]}.")
     first, last = (max(calendar.periods_through(date) - 1, 0) for date in (start, end))
     named = {
-        Rule(t, n).key: Rule(_exact(view, t), n) for t, n in product([*typed, *thresholds], days)
+        rule_key(Rule(t, n)): Rule(_exact(view, t), n)
+        for t, n in product([*typed, *thresholds], days)
     }
-    in_force = rule_in_force(view)
-    usual = Rule(_nearest(thresholds, in_force.threshold)[0], _nearest(days, in_force.days)[0])
-    chosen = named.get(view.params.get("rule", ""), usual)
-    return Question(thresholds, sorted(set(days)), first, last, int(values["lasting"]), chosen)
+    nearest = _nearest(thresholds, _threshold_in_force(view))[0]
+    usual = Rule(nearest, _nearest(days, rule_in_force(view).days)[0])
+    chosen = named.get(view.params.get("rule", ""), usual)._replace(min_cases=int(values["cases"]))
+    lasting, column = int(values["lasting"]), watched_by_rules(view)
+    return Question(thresholds, sorted(set(days)), first, last, lasting, chosen, column)
 
 
 def applying(view: View, rule: Rule) -> dict[str, str]:
@@ -116,14 +131,16 @@ def applying(view: View, rule: Rule) -> dict[str, str]:
     thresholds = _nearest({*kept, rule.threshold}, rule.threshold)[:_MOST_CHOICES]
     days = _nearest({*question.days, rule.days}, rule.days)[:_MOST_CHOICES]
     return {
-        "rule": rule.key,
+        "rule": rule_key(rule),
+        "cases": str(rule.min_cases),
         "thresholds": _listed_thresholds(view, thresholds),
         "days": _listed(days),
     }
 
 
 def declare(view: View, question: Question, rule: Rule) -> Declarations:
-    found = find_episodes(view.cells("score"), *rule)
+    scores, counts = view.cells(question.column), counts_then(view.result)[:, :, view.stream_index]
+    found = find_episodes(scores, rule.threshold, rule.days, "end", counts, rule.min_cases)
     within = (found.last >= question.first) & (found.declared <= question.last)
     episodes = Episodes(*(column[within] for column in found))
     brief = ~episodes.ongoing & (episodes.last - episodes.start + 1 < question.lasting)
@@ -138,17 +155,28 @@ def has_scores(view: View, question: Question) -> Bool[np.ndarray, "region"]:
 
 
 def rule_in_force(view: View) -> Rule:
-    return Rule(view.threshold, view.policy.days if view.policy else 1)
+    """It applies to `column_in_force`."""
+    return view.policy.rule if view.policy else Rule(view.result.threshold, 1)
+
+
+def column_in_force(view: View) -> str:
+    return view.policy.column if view.policy else "score"
+
+
+def _threshold_in_force(view: View) -> float:
+    """The model's own, if the policy's is on another scale than the table."""
+    is_alike = column_in_force(view) == watched_by_rules(view)
+    return rule_in_force(view).threshold if is_alike else view.result.threshold
 
 
 def _standing_thresholds(view: View) -> set[float]:
     """The model's suggestions, and the threshold in force."""
-    return {float(threshold) for threshold in (*view.result.thresholds, view.threshold)}
+    return {float(threshold) for threshold in (*view.result.thresholds, _threshold_in_force(view))}
 
 
 def _exact(view: View, typed: float) -> float:
     """A standing threshold is shown short, but must raise the same alarms as on other pages."""
-    standing = [view.threshold, *view.result.thresholds]
+    standing = [_threshold_in_force(view), *view.result.thresholds]
     return next((float(t) for t in standing if typed in (t, float(threshold_text(t)))), typed)
 
 
@@ -176,7 +204,7 @@ def _numbers(text: str, what: str, example: str) -> list[float]:
 
 
 def _wave(view: View) -> tuple[int, int]:
-    """The run of alarms around the view's date, with a quiet spell on either side; else all."""
+    """The run of alarms around the view's date, with a quiet stretch on either side; else all."""
     calendar = view.result.data.calendar
     quiet = 28 if calendar.period == "day" else 4
     alarmed = np.flatnonzero(view.alarms.any(axis=1))

@@ -3,6 +3,9 @@
 import numpy as np
 
 from onsetmap import InputError
+from onsetmap.alarms.rules import Rule
+from onsetmap.evaluation.measures.false_alarms import NOUN
+from onsetmap.evaluation.measures.rules import rule_of
 from onsetmap.evaluation.wording import (
     amount,
     background_text,
@@ -19,16 +22,25 @@ from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.pages.decisions import evidence, rules, tuning
+from onsetmap_dashboard.pages.decisions import rules, trade_off
+from onsetmap_dashboard.pages.decisions.choices import Choices, find_evidence
 from onsetmap_dashboard.pages.performance.slides import delay_panel, study_slide
 
 
-def measured_cost(view: View, rule: rules.Rule) -> str | None:
-    """What a finished study of the run's detector found of a rule."""
-    study, unit = evidence.find_evidence(view), view.result.data.calendar.period
-    if study is None or (found := study.measure(rule)) is None:
+def measured_cost(view: View, rule: Rule, column: str | None = None) -> str | None:
+    """What a finished study found of a rule. By default it is on the policy's column."""
+    study, column = find_evidence(view), column or rules.column_in_force(view)
+    if study is None or (found := study.measure(rule, column)) is None:
         return None
-    return f"In simulations, alarming {rule_text(*rule, unit)} gave {consequences(found, unit)}."
+    unit = view.result.data.calendar.period
+    return (
+        f"In simulations, alarming {_worded(view, rule, column)} gave {consequences(found, unit)}."
+    )
+
+
+def _worded(view: View, rule: Rule, column: str) -> str:
+    period = view.result.data.calendar.period
+    return rule_text(rule.threshold, rule.days, period, rule.min_cases, column)
 
 
 def _asked(view: View, suppression: Suppression) -> tuple[rules.Question, Panels]:
@@ -53,8 +65,9 @@ def _first_alarms(view: View, suppression: Suppression) -> Sourced:
     classes = np.where(declared < 0, len(kinds) + ~rules.has_scores(view, asked), classes)
     rows = [[labels[region], day(declared[region])] for region in order]
     slide = Slide(
-        title=f"If the rule were “{rule_text(*asked.chosen, panels.situation.unit)}”",
-        subtitle=measured_cost(view, asked.chosen) or "Its false alarms have not been measured.",
+        title=f"If the rule were “{_worded(view, asked.chosen, asked.column)}”",
+        subtitle=measured_cost(view, asked.chosen, asked.column)
+        or "Its false signals have not been measured.",
         main=Map(
             title=naming_stream(view, f"First alarm, {day(asked.first)} to {day(asked.last)}"),
             legend=keys(kinds | {"No alarm": colours.ABSENT, "No score": None}),
@@ -67,27 +80,27 @@ def _first_alarms(view: View, suppression: Suppression) -> Sourced:
 
 def _rules(view: View, suppression: Suppression) -> Sourced:
     """Those beside the chosen rule: its run length at each threshold, and the reverse."""
-    (asked, panels), study = _asked(view, suppression), evidence.find_evidence(view)
+    (asked, panels), study = _asked(view, suppression), find_evidence(view)
     unit, day, chosen = panels.situation.unit, panels.situation.day, asked.chosen
-    measured = study.measured(asked.thresholds, asked.days) if study else {}
+    measured = study.measured(asked.rules, asked.column) if study else {}
 
-    def row(rule: rules.Rule) -> list[str]:
+    def row(rule: Rule) -> list[str]:
         declared, cost = rules.declare(view, asked, rule).episodes.declared, measured.get(rule)
         cells = [
-            rule_text(*rule, unit).capitalize(),
+            _worded(view, rule, asked.column).capitalize(),
             day(declared.min()) if len(declared) else "Never",
         ]
         if cost is None:
             return cells + ["–"] * 3 * bool(measured)
         return [
             *cells,
-            amount(cost.false_alarms),
+            amount(cost.false_signals),
             counted(cost.delay, unit),
             share_text(cost.missed),
         ]
 
     near = [r for r in asked.rules if r.days == chosen.days or r.threshold == chosen.threshold]
-    head = ["Rule", "First met", *["False a year", "Delay", "Missed"] * bool(measured)]
+    head = ["Rule", "First met", *["False signals a year", "Delay", "Missed"] * bool(measured)]
     costs = "Costs are from simulated outbreaks" if measured else "Their costs are not measured"
     slide = Slide(
         title=naming_stream(view, "The rules compared"),
@@ -97,16 +110,20 @@ def _rules(view: View, suppression: Suppression) -> Sourced:
     return sourced(slide, panels)
 
 
-def _curve(view: View, _disclosure: Suppression) -> Sourced:
-    if evidence.find_evidence(view) is None:
+def _curve(view: View, _suppression: Suppression) -> Sourced:
+    choices = Choices(view)
+    if (study := choices.evidence) is None:
         raise InputError("The study behind it has been deleted.")
-    study, asked, advice = tuning.advised(view)
-    lines, _ = tuning.curve_lines(study, asked, advice)
+    best, period = choices.best(study, study.detector), choices.period
+    advice = (
+        f"{choices.aim}, alarm {_worded(view, rule_of(best), best['column'])}: in the study it "
+        f"gave {consequences(best, period)}."
+    )
     slide = Slide(
-        title=f"False alarms against delay: {study.detector}",
+        title=f"{NOUN[choices.counting].capitalize()}s against delay: {study.detector}",
         subtitle=background_text(study.outcome),
-        main=delay_panel(lines, study.outcome),
-        side=Sentences(lines=[advice.sentence(advice.own, study.outcome)]),
+        main=delay_panel(trade_off.lines(choices, study, best)[0], study.outcome, choices.counting),
+        side=Sentences(lines=[advice]),
     )
     return study_slide(slide, study.outcome)
 

@@ -1,4 +1,4 @@
-"""The Performance page: how soon each detector finds simulated outbreaks, at equal false alarms."""
+"""The Performance page: how soon each detector finds simulated outbreaks, on equal terms."""
 
 from typing import Any
 
@@ -9,27 +9,27 @@ from onsetmap.store import BatchRecord
 from onsetmap_dashboard.components import heading
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages import Page, studies
 from onsetmap_dashboard.pages.performance import findings, listing, new_study
 from onsetmap_dashboard.pages.studies import all_studies
 
 
 def chosen_study(view: View) -> BatchRecord | None:
-    """The named study, or else this data set's newest, or else the newest of all."""
-    studies = all_studies(view)
+    """The named study, or else this data set's newest. With no data set, the newest of all."""
+    every = all_studies(view)
     if "study" in view.params:
-        if named := next((s for s in studies if str(s.id) == view.params["study"]), None):
+        if named := next((s for s in every if str(s.id) == view.params["study"]), None):
             return named
         raise InputError("That study does not exist. It may have been deleted.")
-    own = view.dataset and view.dataset.id
-    return max(studies, key=lambda s: (s.state == "done", s.dataset_id == own, s.id), default=None)
+    own = (study for study in every if not view.dataset or study.dataset_id == view.dataset.id)
+    return max(own, key=lambda study: (study.state == "done", study.id), default=None)
 
 
 def _layout(view: View) -> list[Any]:
     study = chosen_study(view)
     drawn = {"id": study.id, "state": study.state} if study else None
     if study is None:
-        shown: list[Any] = []
+        shown: list[Any] = [new_study.first_study(view)]
     elif study.state == "done":
         shown = findings.layout(view, study)
     else:
@@ -37,7 +37,7 @@ def _layout(view: View) -> list[Any]:
     cards = [new_study.bundled_card(), listing.studies_card(), new_study.form_card(view)]
     return [
         heading(
-            "Which detector is fastest, at equal false alarms?",
+            "Which detector is fastest, at equal false signals?",
             "Outbreaks are simulated and added to a quiet period, so that the truth is known.",
         ),
         dcc.Store(id="study-drawn", data=drawn),
@@ -47,7 +47,7 @@ def _layout(view: View) -> list[Any]:
 
 
 def _register(site: Site) -> None:
-    for part in (findings, listing, new_study):
+    for part in (findings, listing, new_study, studies):
         part.register(site)
 
     @site.reads(ACTIVITY, State("study-drawn", "data", allow_optional=True))

@@ -7,6 +7,7 @@ from typing import Any
 from dash import Output, State, dcc, html, no_update
 
 from onsetmap import InputError
+from onsetmap.evaluation.measures.false_alarms import NOUN
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.report import study_tables
 from onsetmap.evaluation.wording import background_text, counted
@@ -31,7 +32,7 @@ from onsetmap_dashboard.pages.performance import tables
 from onsetmap_dashboard.pages.studies import all_studies, outcome_of
 
 _DRAWN = State("study-drawn", "data")
-_JUDGING = ("rate", "signal", "hold", "among")
+_JUDGING = ("rate", "count", "signal", "hold", "among")
 _INTERVALS = "Bands are 95% intervals over the outbreaks."
 
 
@@ -42,8 +43,11 @@ def layout(view: View, study: BatchRecord) -> list[Any]:
     links: list[Any] = [
         html.A("Download every table", href=f"/download/study.zip?study={study.id}")
     ]
-    if study.dataset_id is not None:
-        links.append(dcc.Link("Choose a rule", f"/decisions?data={study.dataset_id}"))
+    if view.dataset and study.dataset_id == view.dataset.id:
+        links.append(dcc.Link("Choose a rule", view.href("/decisions")))
+    elif study.dataset_id is not None:
+        text = f"Switch to {setting.data} and choose a rule"
+        links.append(dcc.Link(text, f"/decisions?data={study.dataset_id}"))
     about = card(
         outcome.study.name,
         _controls(outcome, values),
@@ -65,7 +69,8 @@ def _controls(outcome: Outcome, values: dict[str, str]) -> html.Div:
         )
 
     controls = [
-        field("False alarms a year", dcc.Input(values["rate"], id="study-rate", debounce=True)),
+        field("Budget a year", dcc.Input(values["rate"], id="study-rate", debounce=True)),
+        field("Counted in", choice("count", asked.countings(outcome))),
         field("An alarm counts if", choice("signal", asked.SIGNALS)),
         field("Outbreaks", choice("among", asked.subsets(outcome))),
         field("For AMOC-M, it must hold", choice("hold", asked.holds(outcome))),
@@ -91,9 +96,9 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             chart("study-amoc", height=320),
             subtitle="AMOC curves: lower is better",
             pin="",
-            how_to_read=f"Each point is a threshold. A false alarm is a quiet {period} with an "
-            f"alarm anywhere on the map. An alarm on the outbreak's first {period} is a delay of "
-            f"1. {_INTERVALS}",
+            how_to_read=f"Each point is a threshold. A false signal is one investigation opened "
+            f"in a quiet period; a false alarm is a quiet {period} with an alarm anywhere on the "
+            f"map. An alarm on the outbreak's first {period} is a delay of 1. {_INTERVALS}",
             span=6,
         ),
         card(
@@ -106,7 +111,7 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             span=6,
         ),
         card(
-            "At this false-alarm rate",
+            "At this budget",
             awaited("study-summary"),
             subtitle="Fastest first",
             pin="",
@@ -222,19 +227,25 @@ def register(site: Site) -> None:
             return notice(str(error), tone="bad"), True, *[no_update] * 7
         outcome, rate = question.first.outcome, question.rate
         parts = question.first.breakdown(question.factor, rate).groupby("detector", sort=False)
-        period, (nearest, regional) = outcome.setting.period, tables.regional_rows(outcome, rate)
+        period, (nearest, regional) = (
+            outcome.setting.period,
+            tables.regional_rows(question.first, rate),
+        )
+        counting = question.first.counts
         return (
             headline,
             False,
             *(
-                curves.delay_curves({t: each.curve(t, rate) for t in outcome.signals}, period, rate)
+                curves.delay_curves(
+                    {t: each.curve(t, rate) for t in outcome.signals}, period, counting, rate
+                )
                 for each in (question.first, question.lasting)
             ),
             tables.summary_table(question),
             tables.significance_table(question.compared, rate),
             curves.grouped_delays(dict(list(parts)), asked.FACTORS[question.factor], period),
             tables.regional_table(regional, period),
-            f"All outbreaks, at {counted(nearest, 'false alarm')} a year",
+            f"All outbreaks, at {counted(nearest, NOUN[counting])} a year",
         )
 
     @site.reads(Output("study-accuracy", "figure"), _DRAWN, on=["among", "measure"])

@@ -25,7 +25,7 @@ from onsetmap_dashboard.pages.studies import all_studies
 
 _MOST_LISTED = 25
 # Choices that belong to one study.
-FRESH: dict[str, Any] = dict.fromkeys(("rate", "signal", "hold", "among", "factor"))
+FRESH: dict[str, Any] = dict.fromkeys(("rate", "count", "signal", "hold", "among", "factor"))
 
 
 def live_progress(study: BatchRecord, place: str) -> html.Div:

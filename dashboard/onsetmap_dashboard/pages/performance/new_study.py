@@ -6,10 +6,14 @@ from typing import Any
 from dash import ALL, Input, Output, State, dcc, html
 
 from onsetmap import InputError
+from onsetmap.evaluation.default_study import Subject
 from onsetmap.evaluation.plan import HORIZON
+from onsetmap.evaluation.quiet_period import stretches
 from onsetmap.evaluation.study import OutbreakGroup, Study, bundled_studies
-from onsetmap.jobs.studies import submit_study
-from onsetmap_dashboard.components import button, card, field, notice, pressed
+from onsetmap.jobs.studies import stored_data, submit_study
+from onsetmap.models.choosing import DEFAULT_MODEL
+from onsetmap.models.registry import find_model
+from onsetmap_dashboard.components import button, card, empty_state, field, notice, pressed
 from onsetmap_dashboard.components.settings_form import SettingsForm
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go
@@ -18,7 +22,6 @@ from onsetmap_dashboard.pages import studies
 from onsetmap_dashboard.pages.performance.listing import FRESH
 
 _FORM = SettingsForm("study")
-_FAST = ("cusum", "ears")
 _bundled = cache(bundled_studies)
 
 
@@ -37,6 +40,30 @@ def bundled_card() -> html.Section:
     return card("Bundled studies", *rows, subtitle=lead, holds=None, span=5)
 
 
+def first_study(view: View) -> html.Div | None:
+    """The one button for a data set that no study has measured."""
+    if view.dataset is None:
+        return None
+    text = (
+        "A study adds simulated outbreaks to its quiet periods, and finds how soon its model and "
+        "the usual methods detect them."
+    )
+    start = studies.start_button(view)
+    return empty_state(f"{view.dataset.name} has no study yet", text, start)
+
+
+def _suggested_quiet(view: View, stream: str | None) -> tuple[str, str]:
+    """The longest stretch after the training that has no surge."""
+    assert view.dataset
+    data, request = stored_data(view.store, view.dataset), view.run and view.run.request
+    model, settings = (request.model, request.settings) if request else (DEFAULT_MODEL, {})
+    subject = Subject(data, model, settings, (stream,) if stream else ())
+    last = len(data.calendar) - 1
+    quiet = stretches(subject.quiet(subject.calm((0, last), subject.surges))) or [(0, last)]
+    first, last = max(quiet, key=lambda stretch: stretch[1] - stretch[0])
+    return data.calendar.iso_dates[first], data.calendar.iso_dates[last]
+
+
 def form_card(view: View) -> html.Section | None:
     dataset = view.dataset
     if dataset is None:
@@ -45,9 +72,9 @@ def form_card(view: View) -> html.Section | None:
     used = [run.request.model for run in view.runs if run.has_result]
     offered = list(dict.fromkeys([*used, *studies.suitable_models(data)]))
     models: Any = [{"value": name, "label": formatting.model_title(name)} for name in offered]
-    ticked = [name for name in offered if name in (*used[:1], *_FAST)]
+    ticked = [name for name in offered if name in used[:1] or find_model(name).quick]
     stream = (view.run and view.run.request.stream) or dataset.streams[0]
-    quiet = studies.suggested_quiet(data, stream, studies.training_length(view))
+    quiet = _suggested_quiet(view, stream)
     scope = [
         field(
             "Stream", dcc.Dropdown(dataset.streams, stream, id="study-stream", placeholder="All")
@@ -65,13 +92,13 @@ def form_card(view: View) -> html.Section | None:
         field(
             "Detectors",
             dcc.Checklist(models, ticked, id="study-models", inline=True),
-            "Each takes the settings of its latest run on this data set.",
+            "Each takes the settings of its latest run on this data set, if it has one.",
         ),
         html.Div(scope, className="fields"),
         html.Details(outbreaks, className="section"),
         html.Div(id="study-problem"),
         html.Div(button("Start the study", "study-start", primary=True, changes=True)),
-        subtitle="The dates are the longest stretch with no surge in the counts. "
+        subtitle="The dates are the longest stretch with no surge or known outbreak. "
         "Change them to a time that you know had no outbreak.",
         holds=None,
     )
@@ -93,9 +120,7 @@ def register(site: Site) -> None:
         prevent_initial_call=True,
     )
     def suggest_dates(view: View, stream: str | None) -> tuple[str, str]:
-        assert view.dataset
-        data = view.library.data(view.dataset.snapshot_id)
-        return studies.suggested_quiet(data, stream, studies.training_length(view))
+        return _suggested_quiet(view, stream)
 
     @site.changes(
         Output("study-problem", "children"),

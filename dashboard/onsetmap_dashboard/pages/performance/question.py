@@ -1,12 +1,12 @@
 """How the URL asks for a study to be judged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 from onsetmap import InputError
 from onsetmap.evaluation.measures.amoc import Comparison, factor_levels, varied_factors
 from onsetmap.evaluation.outcome import Outcome
-from onsetmap.evaluation.study import Signal
+from onsetmap.evaluation.study import Counting, Signal
 from onsetmap.evaluation.wording import usual_rate
 from onsetmap_dashboard.core.view import View
 
@@ -20,6 +20,8 @@ FACTORS = {
     "dip": "Dip",
     "duration": "Duration",
     "concentration": "Concentration",
+    "stratum": "Group",
+    "reporting_delay": "Reporting delay",
 }
 CURVES = {"first": "First alarm", "lasting": "Alarm that holds"}
 TO_THE_END, EVERY = "end", "all"
@@ -45,6 +47,11 @@ def holds(outcome: Outcome) -> dict[str, str]:
     }
 
 
+def countings(outcome: Outcome) -> dict[str, str]:
+    titles = {"signals": "False signals", "periods": f"{outcome.setting.period.title()}s in alarm"}
+    return {counting: titles[counting] for counting in outcome.countings}
+
+
 def factors(outcome: Outcome) -> dict[str, str]:
     varied = varied_factors(outcome) or ["growth"]
     return {factor: title for factor, title in FACTORS.items() if factor in varied}
@@ -62,6 +69,7 @@ def control_values(view: View, outcome: Outcome) -> dict[str, str]:
     """The URL's choices where this study offers them, and else its own."""
     offered = {
         "signal": (SIGNALS, outcome.study.signal),
+        "count": (countings(outcome), outcome.study.counting),
         "hold": (holds(outcome), str(outcome.study.hold or TO_THE_END)),
         "among": (subsets(outcome), EVERY),
         "curve": (CURVES, "first"),
@@ -79,16 +87,14 @@ def read_question(view: View, outcome: Outcome) -> Question:
     try:
         rate = float(values["rate"])
     except ValueError as error:
-        raise InputError(
-            f"Write the false alarms a year like 6, not {values['rate']!r}."
-        ) from error
+        raise InputError(f"Write the yearly rate like 6, not {values['rate']!r}.") from error
     if values["among"] != EVERY:
         factor, _, label = values["among"].partition(":")
         column = outcome.outbreaks[factor]
         among = (column.map(factor_levels(column)) == label).to_numpy()
     signal = cast(Signal, values["signal"])
     hold = None if values["hold"] == TO_THE_END else int(values["hold"])
-    first = Comparison(outcome, signal, among=among)
-    lasting = Comparison(outcome, signal, maintain=True, hold=hold, among=among)
+    first = Comparison(outcome, signal, among=among, counting=cast(Counting, values["count"]))
+    lasting = replace(first, maintain=True, hold=hold)
     compared = lasting if values["curve"] == "lasting" else first
     return Question(rate, first, lasting, compared, values["measure"], values["factor"])

@@ -9,7 +9,9 @@ import pandas as pd
 
 from onsetmap import InputError
 from onsetmap.evaluation.measures.amoc import Comparison
+from onsetmap.evaluation.measures.false_alarms import NOUN
 from onsetmap.evaluation.outcome import Outcome
+from onsetmap.evaluation.study import RATE_COLUMN, Counting
 from onsetmap.evaluation.wording import background_text, counted, share_text
 from onsetmap_dashboard.briefing.compose import Sourced
 from onsetmap_dashboard.briefing.deck import Curves, Slide
@@ -18,6 +20,7 @@ from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.charts import stairs
+from onsetmap_dashboard.figures.curves import rate_title
 from onsetmap_dashboard.pages.performance import chosen_study, question, tables
 from onsetmap_dashboard.pages.performance.question import Question
 from onsetmap_dashboard.pages.studies import outcome_of
@@ -31,18 +34,20 @@ def study_slide(slide: Slide, outcome: Outcome) -> Sourced:
     return Sourced(slide, None)
 
 
-def delay_panel(curves: Mapping[str, pd.DataFrame], outcome: Outcome) -> Curves:
+def delay_panel(curves: Mapping[str, pd.DataFrame], outcome: Outcome, counting: Counting) -> Curves:
     lines = {
         name: list(
-            zip(*stairs(curve["false_alarms"].tolist(), curve["delay"].tolist()), strict=True)
+            zip(
+                *stairs(curve[RATE_COLUMN[counting]].tolist(), curve["delay"].tolist()), strict=True
+            )
         )
         for name, curve in islice(curves.items(), MOST_ROWS)
     }
     title = f"Mean delay ({outcome.setting.period}s)"
-    return Curves(title=title, across="False alarms a year", lines=lines)
+    return Curves(title=title, across=rate_title(counting, outcome.setting.period), lines=lines)
 
 
-def _slide(make: Callable[[Question], Slide], view: View, _disclosure: Suppression) -> Sourced:
+def _slide(make: Callable[[Question], Slide], view: View, _suppression: Suppression) -> Sourced:
     study = chosen_study(view)
     if study is None or study.state != "done":
         raise InputError("It has no finished study.")
@@ -64,8 +69,8 @@ def _fastest_first(comparison: Comparison, rate: float) -> pd.DataFrame:
     return comparison.summary(rate).sort_values("delay", kind="stable")
 
 
-def _at(rate: float) -> str:
-    return f"with at most {counted(rate, 'false alarm')} a year"
+def _at(asked: Question, rate: float | None = None) -> str:
+    return f"with at most {counted(rate or asked.rate, NOUN[asked.first.counts])} a year"
 
 
 def _delays(asked: Question, lasting: bool = False) -> Slide:
@@ -73,8 +78,12 @@ def _delays(asked: Question, lasting: bool = False) -> Slide:
     summary, outcome = _fastest_first(compared, asked.rate), compared.outcome
     rows = [[r.detector, f"{r.delay:.1f}", share_text(r.missed)] for r in summary.itertuples()]
     return Slide(
-        title=f"Delay{' to an alarm that holds,' * lasting} {_at(asked.rate)}",
-        main=delay_panel({t: compared.curve(t, asked.rate) for t in summary["detector"]}, outcome),
+        title=f"Delay{' to an alarm that holds,' * lasting} {_at(asked)}",
+        main=delay_panel(
+            {t: compared.curve(t, asked.rate) for t in summary["detector"]},
+            outcome,
+            compared.counts,
+        ),
         side=short_table(["Detector", f"Delay ({outcome.setting.period}s)", "Missed"], rows),
     )
 
@@ -90,7 +99,7 @@ def _significance(asked: Question) -> Slide:
     ]
     holds = " to an alarm that holds" * (asked.compared is asked.lasting)
     return Slide(
-        title=f"Chance that one is faster{holds}, {_at(asked.rate)}",
+        title=f"Chance that one is faster{holds}, {_at(asked)}",
         main=short_table(["Faster", *(f"than {title}" for title in titles)], rows),
     )
 
@@ -106,7 +115,7 @@ def _breakdown(asked: Question) -> Slide:
         for value, part in parts.groupby("value", sort=False)
     ]
     return Slide(
-        title=f"Mean delay in {unit}s, {_at(asked.rate)}",
+        title=f"Mean delay in {unit}s, {_at(asked)}",
         main=short_table([question.FACTORS[asked.factor], *titles], rows),
     )
 
@@ -128,7 +137,7 @@ def _accuracy(asked: Question) -> Slide:
 
 def _regions(asked: Question) -> Slide:
     outcome = asked.first.outcome
-    rate, found = tables.regional_rows(outcome, asked.rate)
+    rate, found = tables.regional_rows(asked.first, asked.rate)
 
     def share(value: float, decimals: int = 0) -> str:
         return formatting.NO_VALUE if np.isnan(value) else share_text(value, decimals)
@@ -144,7 +153,7 @@ def _regions(asked: Question) -> Slide:
     ]
     head = ["Detector", "Sensitivity", "Specificity", f"Median delay ({outcome.setting.period}s)"]
     return Slide(
-        title=f"Region by region, {_at(rate)}",
+        title=f"Region by region, {_at(asked, rate)}",
         subtitle=background_text(outcome),
         main=short_table(head, rows),
     )

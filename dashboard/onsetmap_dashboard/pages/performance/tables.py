@@ -8,7 +8,7 @@ import pandas as pd
 from dash import html
 
 from onsetmap.evaluation.measures.amoc import Comparison
-from onsetmap.evaluation.outcome import Outcome
+from onsetmap.evaluation.measures.false_alarms import NOUN
 from onsetmap.evaluation.wording import counted, share_text
 from onsetmap_dashboard.components import table
 from onsetmap_dashboard.core import formatting
@@ -20,7 +20,7 @@ _CONVINCING = 0.95
 def headline(question: Question) -> str:
     ranked = question.first.summary(question.rate).sort_values("delay", kind="stable")
     best, period = ranked.iloc[0], question.first.outcome.setting.period
-    at = f"At {counted(question.rate, 'false alarm')} a year, {best.detector}"
+    at = f"At {counted(question.rate, NOUN[question.first.counts])} a year, {best.detector}"
     missed = share_text(best.missed)
     delay = f"a mean delay of {counted(best.delay, period)}, missing {missed} of outbreaks"
     if len(ranked) == 1:
@@ -62,10 +62,12 @@ def significance_table(comparison: Comparison, rate: float) -> html.Div:
     return table(pd.DataFrame({"Faster": titles} | columns))
 
 
-def regional_rows(outcome: Outcome, rate: float) -> tuple[float, pd.DataFrame]:
+def regional_rows(comparison: Comparison, rate: float) -> tuple[float, pd.DataFrame]:
     """The nearest rate at which the study measured each region, and what it found."""
-    nearest, rows = min(outcome.rates, key=lambda r: abs(r - rate)), outcome.tables["regions"]
-    return nearest, rows[rows["false_alarms"] == nearest].reset_index(drop=True)
+    outcome = comparison.outcome
+    rows = outcome.tables["regions_signals" if comparison.counts == "signals" else "regions"]
+    nearest = min(outcome.rates, key=lambda r: abs(r - rate))
+    return nearest, rows[rows[comparison.rate_column] == nearest].reset_index(drop=True)
 
 
 def whole_periods(delay: float) -> str:

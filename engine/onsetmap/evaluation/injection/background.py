@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from jaxtyping import Bool
-from scipy.ndimage import uniform_filter1d
 
+from onsetmap.alarms.grouping import GRACE
 from onsetmap.data.calendar import Calendar, Period
 from onsetmap.data.counts import Counts
 from onsetmap.data.dataset import Dataset
@@ -16,7 +16,7 @@ from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError
 from onsetmap.evaluation.study import Background, Study
 from onsetmap.examples import find_example
-from onsetmap.models.common.moving_baseline import filled_counts
+from onsetmap.models.common.moving_baseline import trailing_sum
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.complaints.simulate import simulate_visits
 from onsetmap.models.shared_component.simulate import simulate_shared
@@ -31,7 +31,6 @@ _FIRST_DATE = dt.date(2024, 1, 1)
 _MEAN_CASES = 5.0
 _SHARED_LOADING = 0.3
 _MOST_CELLS = 50_000_000
-_SMOOTHING: dict[Period, int] = {"day": 14, "week": 3, "month": 1, "year": 1}
 
 
 def load_background(study: Study, folder: Path = Path()) -> Dataset:
@@ -74,8 +73,21 @@ def simulated_background(study: Study, regions: Regions) -> Dataset:
     return Dataset("Simulated counts", replace(regions, population=None), counts, simulated=True)
 
 
-def quiet_periods(calendar: Calendar, background: Background) -> Periods:
-    """After the training, within the dates, and outside every known outbreak."""
+def stream_places(data: Dataset, streams: str | tuple[str, ...]) -> list[int]:
+    """The indices of these streams, or of all if the data have none of them."""
+    wanted, own = {streams} if isinstance(streams, str) else set(streams), data.counts.streams
+    return [at for at, stream in enumerate(own) if stream in wanted] or list(range(len(own)))
+
+
+def known_periods(data: Dataset, streams: tuple[str, ...]) -> Periods:
+    """Those of a known outbreak anywhere on the map, and the few after, while alarms die down."""
+    known = data.in_known_outbreak()[:, :, stream_places(data, streams)].any(axis=(1, 2))
+    return known | (trailing_sum(known, GRACE[data.calendar.period]) > 0)
+
+
+def calm_periods(data: Dataset, background: Background) -> Periods:
+    """Those within the study's dates, and outside every known outbreak."""
+    calendar = data.calendar
 
     def between(first: dt.date, last: dt.date) -> Periods:
         index = np.arange(len(calendar))
@@ -83,27 +95,15 @@ def quiet_periods(calendar: Calendar, background: Background) -> Periods:
         begins = len(calendar) if first >= after_end else calendar.periods_through(first) - 1
         return (index >= begins) & (index < calendar.periods_through(last))
 
-    quiet = between(background.start or calendar.start, background.end or calendar.dates[-1].date())
-    if background.training or not background.start:
-        quiet[: background.training or TRAINING[calendar.period]] = False
+    calm = between(background.start or calendar.start, background.end or calendar.dates[-1].date())
     for first, last in background.exclude:
-        quiet &= ~between(first, last)
+        calm &= ~between(first, last)
+    return calm & ~known_periods(data, background.watched)
+
+
+def quiet_periods(data: Dataset, background: Background) -> Periods:
+    """The calm periods after the training."""
+    quiet = calm_periods(data, background)
+    if background.training or not background.start:
+        quiet[: background.training or TRAINING[data.calendar.period]] = False
     return quiet
-
-
-def surges(counts: Counts, among: Periods) -> Periods:
-    """Where the map's smoothed total is several times its median over `among`."""
-    totals = np.nansum(filled_counts(counts), axis=(1, 2))
-    smooth = uniform_filter1d(totals, _SMOOTHING[counts.calendar.period], mode="nearest")
-    return among & (smooth > 3 * np.median(smooth[among]) + 3)
-
-
-def calmest_stretch(counts: Counts, first: int) -> tuple[int, int]:
-    """The longest run of periods from `first` with no surge, inclusive.
-
-    It reads only the counts: choosing by a detector's alarms would hide its false ones.
-    """
-    later = np.arange(len(counts.calendar)) >= first
-    runs = np.flatnonzero(np.diff(later & ~surges(counts, later), prepend=False, append=False))
-    start, stop = max(runs.reshape(-1, 2), key=lambda run: run[1] - run[0])
-    return int(start), int(stop) - 1

@@ -4,18 +4,31 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import log_softmax
+from scipy.special import log_softmax, ndtr
 
 POWERS = {"step": 0, "linear": 1, "quadratic": 2, "cubic": 3}
+CURVES = (*POWERS, "exponential", "point-source")
+# Incubation periods are about log-normal. This is the deviation of their logs.
+_INCUBATION_SPREAD = 0.5
 
 
-def epidemic_curve(growth: str, duration: int, horizon: int) -> Float[np.ndarray, "day"]:
+def epidemic_curve(
+    growth: str, duration: int, horizon: int, doubling: float | None = None
+) -> Float[np.ndarray, "day"]:
     """A rise to half way and its mirror image, with a mean of 1 over the duration.
 
-    Times the severity and a cell's deviation, the first value is Jiang's Δ (section 4.3.1).
+    Times the severity and a cell's deviation, the first value is Jiang's Δ (section 4.3.1). A
+    point source is skewed instead: half its cases come in the first quarter.
     """
     day = np.arange(1.0, duration + 1)
-    curve = np.minimum(day, day[::-1]) ** POWERS[growth]
+    height = np.minimum(day, day[::-1])
+    if growth == "point-source":
+        logs = np.log(day / (duration / 4)) / _INCUBATION_SPREAD
+        curve = np.diff(ndtr(logs), prepend=0)
+    elif growth == "exponential":
+        curve = np.exp2((height - height.max()) / (doubling or duration / 12))
+    else:
+        curve = height ** POWERS[growth]
     return np.pad(curve / curve.mean(), (0, horizon))[:horizon]
 
 

@@ -14,11 +14,18 @@ from onsetmap.errors import InputError, suggestion
 from onsetmap.evaluation.injection.areas import Area, Areas, History, deviation
 from onsetmap.evaluation.injection.background import Periods
 from onsetmap.evaluation.injection.epidemic_curves import (
-    POWERS,
+    CURVES,
     Profile,
     epidemic_curve,
     perturbed_profile,
     with_dips,
+)
+from onsetmap.evaluation.injection.reporting import (
+    geometric_delays,
+    named_groups,
+    reported_late,
+    usual_delays,
+    with_cases,
 )
 from onsetmap.evaluation.study import OutbreakGroup, Study
 from onsetmap.models.common.moving_baseline import filled_counts
@@ -29,6 +36,7 @@ from onsetmap.models.stcar import simulate as stcar
 from onsetmap.models.zones.tables import joined_codes
 
 _USUAL_DISEASE = "influenza"
+_EVERYONE = "everyone"
 _FIELD_LOADING = 0.3
 _MOST_VISITS, _MOST_CASES = 1e7, 1e15
 
@@ -76,10 +84,13 @@ def draw_outbreaks(study: Study, data: Dataset, quiet: Periods, horizon: int) ->
         rng = np.random.default_rng([study.seed, 1, number])
         places = (rng.permutation(group.count) + rng.random(group.count)) / group.count
         starts += room[(places * len(room)).astype(int)].tolist()
-        drawn += _group(study, group, data, quiet, horizon, rng)
+        own = list(_group(study, group, data, quiet, horizon, rng))
+        drawn += _reported(own, group, data, rng)
     order = np.argsort(starts, kind="stable")
     facts, *arrays = zip(*(drawn[index] for index in order), strict=True)
     table = pd.DataFrame(list(facts))
+    if "stratum" in table:
+        table["stratum"] = table["stratum"].fillna(_EVERYONE)
     table.insert(0, "start", [data.calendar.iso_dates[starts[index]] for index in order])
     table.insert(0, "outbreak", np.arange(len(order)) + 1)
     return Outbreaks(table, np.array(starts)[order], *map(np.stack, arrays))
@@ -90,21 +101,41 @@ def injected(
 ) -> Dataset:
     """The background up to the end of one outbreak, with that outbreak alone added."""
     start, cases = outbreaks.start[index], outbreaks.extra[index]
+    facts, rng = outbreaks.table.iloc[index], np.random.default_rng([seed, 2, index])
+    mean_delay = facts.get("reporting_delay", np.nan)
+    delays = usual_delays(data) if np.isnan(mean_delay) else geometric_delays(mean_delay)
+    stratum = facts["stratum"] if facts.get("stratum", _EVERYONE) != _EVERYONE else ""
     data = data.head(start + len(cases))
-    extra = np.pad(cases, ((start, 0), (0, 0)))
+    counts, extra = data.counts, np.pad(cases, ((start, 0), (0, 0)))
     if data.visits is not None:
-        rng = np.random.default_rng([seed, 2, index])
-        return add_visits(data, extra, outbreaks.profile[index], rng, knowledge)
-    counts = data.counts
-    added = extra[:, :, None] * (np.array(counts.streams) == outbreaks.table["disease"].iat[index])
+        visits = add_visits(data, extra, outbreaks.profile[index], rng, knowledge).visits
+        return replace(
+            with_cases(data, extra[:, :, None], np.ones(1), rng, stratum=stratum), visits=visits
+        )
+    added = extra[:, :, None] * (np.array(counts.streams) == facts["disease"])
     covariates = dict(counts.covariates)
     if "denominator" in covariates:
         covariates["denominator"] = covariates["denominator"] + extra[:, :, None]
     suppressed = counts.suppressed and Intervals(*(bound + added for bound in counts.suppressed))
-    counts = replace(
-        counts, values=counts.values + added, suppressed=suppressed, covariates=covariates
-    )
-    return replace(data, counts=counts, simulated=True)
+    data = replace(data, counts=replace(counts, suppressed=suppressed, covariates=covariates))
+    return with_cases(data, added, delays, rng, stratum=stratum)
+
+
+def _reported(
+    drawn: list[_Drawn], group: OutbreakGroup, data: Dataset, rng: np.random.Generator
+) -> Iterator[_Drawn]:
+    """Give each outbreak its stratum and its reporting delay, if the group has any."""
+    strata = [name for stratum in group.stratum or () for name in named_groups(data, stratum)]
+    for key, choices in (("stratum", strata), ("reporting_delay", group.reporting_delay)):
+        for one, choice in zip(
+            drawn, _balanced(choices, len(drawn), rng) if choices else (), strict=False
+        ):
+            one.facts[key] = choice
+    is_dated_by_report = data.triangle is None or data.visits is not None
+    for one in drawn:
+        if is_dated_by_report and (mean := one.facts.get("reporting_delay")):
+            one = one._replace(extra=reported_late(one.extra, geometric_delays(mean), rng))
+        yield one
 
 
 def _group(
@@ -136,7 +167,7 @@ def _group(
             course = _stcar_course(data, group, places.source(rng), horizon, rng)
         else:
             area = (places.rectangle if group.rectangle else places.connected)(extent, rng)
-            course = _course(data, growth, area, duration, horizon, rng)
+            course = _course(data, growth, area, duration, horizon, group.doubling, rng)
             course *= np.arange(horizon)[:, None] >= group.spread * np.arange(len(area))
         course[duration:] = 0
         deviations = np.fmax([deviation(history, cell) for cell in area], group.min_deviation)
@@ -172,9 +203,7 @@ def _balanced(choices: Sequence[Any], count: int, rng: np.random.Generator) -> l
 
 def _diseases(study: Study, group: OutbreakGroup, data: Dataset) -> tuple[str, ...]:
     if data.visits is None:
-        known = usual = (
-            (study.background.stream,) if study.background.stream else data.counts.streams
-        )
+        known = usual = study.background.watched or data.counts.streams
     else:
         known = read_knowledge(study.knowledge).diseases
         usual = (_USUAL_DISEASE if _USUAL_DISEASE in known else known[0],)
@@ -201,10 +230,16 @@ def _profiles(
 
 
 def _course(
-    data: Dataset, growth: str, area: Area, duration: int, horizon: int, rng: np.random.Generator
+    data: Dataset,
+    growth: str,
+    area: Area,
+    duration: int,
+    horizon: int,
+    doubling: float | None,
+    rng: np.random.Generator,
 ) -> Float[np.ndarray, "day cell"]:
-    if growth in POWERS:
-        return np.tile(epidemic_curve(growth, duration, horizon)[:, None], len(area))
+    if growth in CURVES:
+        return np.tile(epidemic_curve(growth, duration, horizon, doubling)[:, None], len(area))
     usual, centres = np.ones((horizon, len(data.regions), 1)), [int(cell[0]) for cell in area]
     rise = shared.Outbreak(centres, stream=0, start=0, rise=1.0)
     draw = shared.simulate_shared(

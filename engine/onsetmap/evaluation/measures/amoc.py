@@ -10,22 +10,39 @@ from jaxtyping import Bool, Float
 from onsetmap.evaluation.measures.false_alarms import Thresholds, allowed_alarms
 from onsetmap.evaluation.measures.intervals import mean_of, probability_faster, share_of
 from onsetmap.evaluation.measures.regional import ACCURACY
-from onsetmap.evaluation.outcome import Outcome
-from onsetmap.evaluation.study import Signal
+from onsetmap.evaluation.outcome import Channel, Outcome
+from onsetmap.evaluation.study import RATE_COLUMN, Counting, Signal
 
 Course = Float[np.ndarray, "outbreak day"]
 Delays = Float[np.ndarray, "outbreak *threshold"]
 
-FACTORS = ("disease", "growth", "severity", "area", "dip", "duration", "concentration")
+FACTORS = (
+    "disease",
+    "growth",
+    "severity",
+    "area",
+    "dip",
+    "duration",
+    "concentration",
+    "stratum",
+    "reporting_delay",
+)
 # A curve goes on until this share of quiet periods is in alarm.
 _REACH = 0.14
 
 
-def detection_delays(signal: Course, thresholds: Thresholds) -> Delays:
-    """The first day strictly above each threshold, counted from 1. Infinite if there is none."""
-    peak = np.maximum.accumulate(np.where(np.isnan(signal), -np.inf, signal), axis=1)
-    calm = (peak[:, :, None] <= thresholds).sum(axis=1)
-    return np.where(calm < signal.shape[1], calm + 1.0, np.inf)
+def detection_delays(
+    signal: Course, thresholds: Thresholds, untouched: Course | None = None
+) -> Delays:
+    """The first day strictly above each threshold, counted from 1. Infinite if there is none.
+
+    Args:
+        untouched: The signal with nothing injected. A day on which it is above too does not count.
+    """
+    hit = signal[:, :, None] > thresholds
+    if untouched is not None:
+        hit &= ~(untouched[:, :, None] > thresholds)
+    return np.where(hit.any(axis=1), hit.argmax(axis=1) + 1.0, np.inf)
 
 
 def maintained(signal: Course, hold: int | None = None) -> Course:
@@ -63,6 +80,7 @@ class Comparison:
     Attributes:
         maintain: Count an alarm only once it holds, for `hold` periods or to the end (AMOC-M).
         among: The outbreaks that count. By default, all.
+        counting: What a yearly rate counts. By default, what the study does.
     """
 
     outcome: Outcome
@@ -70,11 +88,20 @@ class Comparison:
     maintain: bool = False
     hold: int | None = None
     among: Bool[np.ndarray, "outbreak"] | None = None
+    counting: Counting | None = None
+
+    @property
+    def counts(self) -> Counting:
+        return self.counting or self.outcome.study.counting
+
+    @property
+    def rate_column(self) -> str:
+        return RATE_COLUMN[self.counts]
 
     def curve(self, detector: str, rate: float = 0) -> pd.DataFrame:
         """A point for each distinct one of the highest quiet scores, as far as `rate` at least."""
         setting = self.outcome.setting
-        quiet = [channel.quiet for channel in self.outcome.channels(detector, self.signal)]
+        quiet = [channel.quiet for channel in self._channels(detector)]
         periods = min(len(one.ranked) for one in quiet)
         asked = allowed_alarms(max(*self.outcome.rates, rate), periods, setting.period)
         ranks = np.arange(min(max(asked, int(_REACH * periods)) + 1, periods))
@@ -82,7 +109,7 @@ class Comparison:
         ranks = ranks[np.any([one.alarms(one.at_rank(ranks)) == ranks for one in quiet], axis=0)]
         levels = [one.at_rank(ranks) for one in quiet]
         columns = {
-            "false_alarms": ranks / min(one.years for one in quiet),
+            self.rate_column: ranks / min(one.years for one in quiet),
             "threshold": self.outcome.as_score(detector, levels[0]) if len(levels) == 1 else np.nan,
         }
         delays = self._delays(detector, levels)
@@ -90,7 +117,7 @@ class Comparison:
 
     def delays(self, detector: str, rate: float) -> Delays:
         """Each outbreak's delay, with at most `rate` false alarms a year."""
-        channels = self.outcome.channels(detector, self.signal)
+        channels = self._channels(detector)
         levels = [np.array([channel.quiet.threshold_for(rate)]) for channel in channels]
         return self._delays(detector, levels)[:, 0]
 
@@ -99,7 +126,7 @@ class Comparison:
         for title in self.outcome.signals:
             delays = self.delays(title, rate)
             found = delay_columns(delays, self.outcome.penalty, self._plausible(title, rate))
-            keys = {"detector": title, "false_alarms": rate, "outbreaks": len(delays)}
+            keys = {"detector": title, self.rate_column: rate, "outbreaks": len(delays)}
             rows.append(keys | {name: float(value) for name, value in found.items()})
         return pd.DataFrame(rows)
 
@@ -119,7 +146,7 @@ class Comparison:
             )
             gain = mean_of(delays[other] - delays[one], shared=shared)
             rows.append((one, other, rate, probability, *map(float, gain), paired))
-        names = ["detector", "other", "false_alarms", "p_faster", "gain", "gain_low", "gain_high"]
+        names = ["detector", "other", self.rate_column, "p_faster", "gain", "gain_low", "gain_high"]
         return pd.DataFrame(rows, columns=[*names, "p_paired"])
 
     def breakdown(self, factor: str, rate: float) -> pd.DataFrame:
@@ -149,16 +176,21 @@ class Comparison:
     def _chosen(self) -> Bool[np.ndarray, "outbreak"]:
         return np.ones(len(self.outcome.outbreaks), bool) if self.among is None else self.among
 
+    def _channels(self, detector: str) -> list[Channel]:
+        return self.outcome.channels(detector, self.signal, self.counts)
+
     def _plausible(self, detector: str, rate: float) -> Delays:
-        channels = self.outcome.channels(detector, self.signal)
+        channels = self._channels(detector)
         return self._delays(detector, [one.quiet.plausible_thresholds(rate) for one in channels])
 
     def _delays(self, detector: str, levels: list[Thresholds]) -> Delays:
         delays = np.empty((len(self.outcome.outbreaks), len(levels[0])))
-        for channel, own in zip(self.outcome.channels(detector, self.signal), levels, strict=True):
+        for channel, own in zip(self._channels(detector), levels, strict=True):
             signal = maintained(channel.signal, self.hold) if self.maintain else channel.signal
             distinct, place = np.unique(own, return_inverse=True)
-            delays[channel.outbreaks] = detection_delays(signal, distinct)[:, place]
+            delays[channel.outbreaks] = detection_delays(signal, distinct, channel.untouched)[
+                :, place
+            ]
         return delays[self._chosen]
 
 
@@ -171,4 +203,5 @@ def factor_levels(values: pd.Series) -> dict[object, str]:
 
 
 def varied_factors(outcome: Outcome) -> list[str]:
-    return [factor for factor in FACTORS if outcome.outbreaks[factor].nunique() > 1]
+    table = outcome.outbreaks
+    return [factor for factor in FACTORS if factor in table and table[factor].nunique() > 1]

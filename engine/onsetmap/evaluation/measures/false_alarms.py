@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Float, Int
 from scipy.special import nbdtrik
 
 from onsetmap.data.calendar import DAYS_IN, Period
 from onsetmap.errors import InputError
+from onsetmap.evaluation.study import Counting
 
 Thresholds = Float[np.ndarray, "threshold"]
 
@@ -19,8 +20,9 @@ FEWEST_ALARMS = 3
 # Lets 365 days, or 52 weeks, count as a year.
 _SLACK = 1.005
 # Alarms this many periods apart may share a cause.
-_CLUSTER_SPAN: dict[Period, int] = {"day": 14, "week": 4, "month": 2, "year": 1}
+CLUSTER_SPAN: dict[Period, int] = {"day": 14, "week": 4, "month": 2, "year": 1}
 _RESAMPLES = 400
+NOUN: dict[Counting, str] = {"signals": "false signal", "periods": "false alarm"}
 
 
 def periods_a_year(period: Period) -> float:
@@ -32,25 +34,36 @@ def allowed_alarms(rate: float, periods: int, period: Period) -> int:
     return math.floor(min(rate, periods_a_year(period)) * periods / periods_a_year(period) * _SLACK)
 
 
-def require_supported_rate(rate: float, periods: int, period: Period) -> None:
-    most = periods_a_year(period)
+def lowest_rate(periods: int, period: Period) -> float:
+    """The lowest yearly rate, to a tenth, that so many quiet periods can measure."""
+    return math.ceil(FEWEST_ALARMS * periods_a_year(period) / periods / _SLACK * 10) / 10
+
+
+def require_supported_rate(
+    rate: float, periods: int, period: Period, counting: Counting = "periods"
+) -> None:
+    most, noun = periods_a_year(period), NOUN[counting]
     if not 0 < rate * _SLACK < most:
         raise InputError(
-            f"A false alarm is a {period} in alarm, so give a yearly rate above 0 and below "
+            f"A year has {most:.0f} {period}s, so give a yearly rate above 0 and below "
             f"{most:.0f}, not {rate:g}."
         )
     if allowed_alarms(rate, periods, period) >= FEWEST_ALARMS:
         return
     needed = math.ceil(min(FEWEST_ALARMS * most / rate / _SLACK, 1e9))
-    remedy = "Use a longer quiet period"
+    remedy = "Use a longer quiet period or a simulated background"
     if periods > 2 * FEWEST_ALARMS:
-        lowest = math.ceil(FEWEST_ALARMS * most / periods / _SLACK * 10) / 10
-        remedy += f", or ask for {lowest:g} a year or more"
+        remedy += f", or ask for {lowest_rate(periods, period):g} a year or more"
     raise InputError(
-        f"The quiet period is too short to measure {rate:g} false alarm{'s' * (rate != 1)} a year: "
+        f"The quiet period is too short to measure {rate:g} {noun}{'s' * (rate != 1)} a year: "
         f"it has {periods:,} {period}{'s' * (periods != 1)}, and that rate needs {needed:,}. "
         f"{remedy}."
     )
+
+
+def block_weights(blocks: int) -> Float[np.ndarray, "block resample"]:
+    """A Bayesian bootstrap's weights. They depend only on the date, so detectors are paired."""
+    return np.random.default_rng(0).exponential(size=(blocks, _RESAMPLES))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +72,7 @@ class Quiet:
 
     signal: Float[np.ndarray, "period"]
     period: Period
+    counting: ClassVar[Counting] = "periods"
 
     @cached_property
     def ranked(self) -> Thresholds:
@@ -77,23 +91,22 @@ class Quiet:
 
     def threshold_for(self, rate: float) -> float:
         """The lowest threshold that stays within a yearly rate."""
-        require_supported_rate(rate, len(self.ranked), self.period)
+        require_supported_rate(rate, len(self.ranked), self.period, self.counting)
         return float(self.at_rank(np.array(allowed_alarms(rate, len(self.ranked), self.period))))
 
     def plausible_thresholds(self, rate: float) -> Thresholds:
         """What other quiet periods might have given for `threshold_for`: a Bayesian bootstrap.
 
-        Neighbouring periods share a weight, since alarms come in runs. The weights depend only on
-        the date, so two detectors' thresholds are paired.
+        Neighbouring periods share a weight, since alarms come in runs.
         """
         highest = np.argsort(-self.signal, kind="stable")[: len(self.ranked)]
         allowed = allowed_alarms(rate, len(self.ranked), self.period)
-        span = _CLUSTER_SPAN[self.period]
+        span = CLUSTER_SPAN[self.period]
         blocks = highest[: 4 * (allowed + span) + 20] // span
-        weights = np.random.default_rng(0).exponential(size=(blocks.max() + 1, _RESAMPLES))
+        weights = block_weights(blocks.max() + 1)
         return self.at_rank((weights[blocks].cumsum(axis=0) < allowed + 0.5).sum(axis=0))
 
-    def rates(self, thresholds: Thresholds) -> pd.DataFrame:
+    def rate_columns(self, thresholds: Thresholds) -> dict[str, np.ndarray]:
         """False alarms a year, and the range that 95% of fresh years should fall within.
 
         The range allows for the quiet period's length, a year's own chance, and alarms that come
@@ -109,18 +122,16 @@ class Quiet:
         low = np.ceil(nbdtrik(0.025, np.maximum(alarms / run, 1e-9), probability)) * run
         high = np.ceil(nbdtrik(0.975, alarms / run + 1, probability)) * run
         rate = alarms / self.years
-        return pd.DataFrame(
-            {
-                "false_alarms": rate,
-                "false_alarms_low": np.floor(np.minimum(low, rate)),
-                "false_alarms_high": np.ceil(np.clip(high, rate, periods_a_year(self.period))),
-            }
-        )
+        return {
+            "false_alarms": rate,
+            "false_alarms_low": np.floor(np.minimum(low, rate)),
+            "false_alarms_high": np.ceil(np.clip(high, rate, periods_a_year(self.period))),
+        }
 
     def _clustering(self, thresholds: Thresholds) -> Float[np.ndarray, "threshold"]:
         """The variance of a count of alarms over its mean, from their autocovariance."""
         alarm = self.signal > thresholds[:, None]
-        count, span = alarm.sum(axis=1), _CLUSTER_SPAN[self.period]
+        count, span = alarm.sum(axis=1), CLUSTER_SPAN[self.period]
         pairs = sum((alarm[:, lag:] & alarm[:, :-lag]).sum(axis=1) for lag in range(1, span + 1))
         by_chance = span * count * (count - 1) / len(self.ranked)
         return np.maximum(1 + 2 * (pairs - by_chance) / np.maximum(count, 1), 1)

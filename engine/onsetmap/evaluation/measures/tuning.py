@@ -1,4 +1,4 @@
-"""Threshold-by-N rules measured on a study, and the best of them for a budget or a cost."""
+"""Threshold-by-N rules under the thesis's count of periods in alarm, as `rules.csv` lists them."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -29,10 +29,15 @@ def measure_rules(
     """False alarms, delay and share missed. Thresholds are on the scale of the model's score."""
     levels = np.array(thresholds, float)
     quiet = _quiet(outcome, detector, days)
-    held = outcome.as_score(detector, outcome.signals[detector][0].held[:, days - 1])
+    arm = outcome.signals[detector][0]
+    held, untouched = (
+        None if course is None else outcome.as_score(detector, course[:, days - 1])
+        for course in (arm.held, arm.untouched_held)
+    )
+    assert held is not None
     rule = {"detector": detector, "threshold": levels, "days": days, "alarms": quiet.alarms(levels)}
-    delays = delay_columns(detection_delays(held, levels), outcome.penalty)
-    return pd.DataFrame(rule | dict(quiet.rates(levels)) | delays | {"periods": len(quiet.ranked)})
+    delays = delay_columns(detection_delays(held, levels, untouched), outcome.penalty)
+    return pd.DataFrame(rule | quiet.rate_columns(levels) | delays | {"periods": len(quiet.ranked)})
 
 
 def candidate_rules(outcome: Outcome, detector: str, days: int) -> pd.DataFrame:
@@ -75,23 +80,10 @@ def best_within_budget(outcome: Outcome, rules: pd.DataFrame, budget: float) -> 
     periods, period = int(rules["periods"].min()), outcome.setting.period
     require_supported_rate(budget, periods, period)
     allowed = [allowed_alarms(budget, own, period) for own in rules["periods"]]
-    return _best(rules[rules["alarms"] < allowed], "delay")
-
-
-def best_for_cost(
-    outcome: Outcome, rules: pd.DataFrame, cost: float, outbreaks_a_year: float
-) -> pd.Series:
-    """The rule with the least yearly cost, when a false alarm is worth `cost` periods of delay."""
-    if not (0 < cost < math.inf and 0 < outbreaks_a_year < math.inf):
-        raise InputError("Give a cost and a number of outbreaks a year that are above 0.")
-    yearly = cost * rules["false_alarms"] + outbreaks_a_year * rules["delay"]
-    return _best(rules.assign(cost=yearly), "cost")
-
-
-def _best(rules: pd.DataFrame, measure: str) -> pd.Series:
-    if rules.empty:
+    within = rules[rules["alarms"] < allowed]
+    if within.empty:
         raise InputError("None of these rules stays within that budget.")
-    return rules.sort_values([measure, "missed", "false_alarms", "days"], kind="stable").iloc[0]
+    return within.sort_values(["delay", "missed", "false_alarms", "days"], kind="stable").iloc[0]
 
 
 def _quiet(outcome: Outcome, detector: str, days: int) -> Quiet:

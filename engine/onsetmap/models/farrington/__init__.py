@@ -133,5 +133,6 @@ MODELS = (
         fit=_fit,
         resume=_fit,
         quick=True,
+        streams_apart=True,
     ),
 )
