@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import onsetmap
+from onsetmap_dashboard.app import create_app
 from tests.support.builders import run_cli
 from tests.support.triangles import reported_late, steady
 
@@ -39,3 +40,20 @@ def test_a_stored_data_set_is_nowcast_by_name(data, jobs):
     assert run_cli("nowcast", "test").out == as_csv(onsetmap.nowcast(data))
     assert "no file or data set 'tset'" in run_cli("nowcast", "tset").err
     assert "leave out --regions" in run_cli("nowcast", "test", *REPORT_DATE).err
+
+
+def test_the_http_api_gives_the_same_table_and_names_a_bad_parameter(data, jobs):
+    jobs.store.datasets.add(data)
+    client, root = create_app(jobs).server.test_client(), "/api/v1/datasets/test/nowcast"
+    table = onsetmap.nowcast(data, as_of="2024-02-03", periods=2, summed=7)
+    query = "?as_of=2024-02-03&periods=2&sum=7"
+    assert client.get(f"{root}.json{query}").json["nowcast"] == table.to_dict("records")
+    assert client.get(f"{root}.csv{query}").text.startswith(HEADER)
+    for query, cause in (
+        ("periods=few", "whole number"),
+        ("sum=0", "1 or more"),
+        ("since=x", "date"),
+    ):
+        answer = client.get(f"{root}.json?{query}")
+        assert answer.status_code == 400
+        assert cause in answer.json["error"]

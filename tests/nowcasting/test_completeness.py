@@ -122,3 +122,23 @@ def test_a_gap_that_is_filled_was_missing_then_and_is_no_late_report():
     np.testing.assert_array_equal(before.known[:, 1, 0], [9, np.nan, 9])
     np.testing.assert_array_equal(after.known[:, 1, 0], [9, 9, 9])
     assert (after.share == 1).all()
+
+
+@pytest.mark.parametrize(
+    "arrives",
+    [
+        outage(range(8), 100, 106),
+        outage([0, 1], 100, 108),
+        lambda reported, region: reported + -reported % 7,
+        lambda reported, region: np.where(region < 2, reported + -reported % 7, reported),
+    ],
+    ids=["the map is out", "regions are out", "a weekly feed", "weekly regions"],
+)
+def test_large_steady_counts_never_look_high_however_the_reports_bunch(arrives):
+    data = reported_late(steady(100, regions=8), DELAYS, arrives=arrives)
+    deviations = [
+        (each.known - 100 * each.share) / np.sqrt(100 * each.share + 100**2 * each.variance + 1)
+        for each in each_morning(data, 95, lags=7)
+    ]
+    assert np.max(deviations) < 4
+    assert abs(np.mean(deviations)) < 0.3

@@ -37,10 +37,6 @@ def around(view: Any) -> slice:
     return periods_near(view.period, len(view.result.data.calendar))
 
 
-def area_totals(view: Any) -> tuple[np.ndarray, np.ndarray]:
-    return summed(view.cells("observed")), area_expected(view.result, view.stream_index)
-
-
 def area_expected(result: Result, stream: int) -> Series:
     """The expected count of each period, over the regions that reported."""
     return summed(result.expected[:, :, stream], ~np.isnan(result.observed[:, :, stream]))

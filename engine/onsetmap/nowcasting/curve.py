@@ -33,12 +33,14 @@ class Rates(NamedTuple):
 def smooth_rates(known: ByLag, share: ByLag, variance: ByLag, cycle: int) -> Rates:
     """Filter each morning's counts from the oldest lag to the newest. NaN counts are skipped."""
     present = ~np.isnan(known)
-    seen = (np.where(present, known, 0), np.where(present, share, 0), variance / share**2)
-    of_map = [each[:, :, -1:] for each in seen]
-    whole = _filter(*of_map, _weekdays(*of_map[:2], cycle), _SLOPE_STEP)
+    noise = variance / share**2
+    known, share = np.where(present, known, 0), np.where(present, share, 0)
+    last, rest = np.s_[:, :, -1:], np.s_[:, :, :-1]
+    weekdays = _weekdays(known[last], share[last], cycle)
+    whole = _filter(known[last], share[last], noise[last], weekdays, _SLOPE_STEP)
     if known.shape[2] == 2:
         return Rates(*(np.repeat(each, 2, axis=2) for each in whole))
-    own = _filter(*(each[:, :, :-1] for each in seen), whole.mean, 0.0)
+    own = _filter(known[rest], share[rest], noise[rest], whole.mean, 0.0)
     return Rates(*(np.concatenate(pair, axis=2) for pair in zip(own, whole, strict=True)))
 
 

@@ -23,6 +23,7 @@ BAND_STARTS = (1, 2, 3, 4, 6, 8, 15, 29, 57)
 _DELAY_PRIOR = 2.0
 _WEEKDAY_PRIOR = 3.0
 _WEEKDAY_BAND_PRIOR = 10.0
+_WEEKDAY_DELAY_PRIOR = 30.0
 _DRIFT_PRIOR = 40.0
 # Before any evidence, this share of what is known at delay 1 came at delay 1, and later delays
 # bring this much of the one before.
@@ -101,10 +102,10 @@ def learn_delays(reports: Reports) -> Delays:
     late, expected = (_in_bands(each).cumsum(1)[:, -1:] for each in _terms(added, before, step))
     stalls = find_stalls(added.sum(axis=1, keepdims=True), busy, scales.level)
     ordinary = (1 - stalls.probability) * (1 - backlog_probability(late, expected))
-    recent = (decayed(each * ordinary, scales.fast, scales.cycle) for each in (added, before))
+    new, old = (decayed(each * ordinary, scales.fast, scales.cycle) for each in (added, before))
     late, expected = (
-        sum(shifted(terms, back) * 0.5 ** (back / scales.fast) for back in range(scales.cycle))
-        for terms in map(_in_bands, _terms(*recent, step))
+        _over_a_week(_in_bands(terms), scales.cycle, scales.fast)
+        for terms in _terms(new, old, step)
     )
     drift = (late + _DRIFT_PRIOR) / (expected + _DRIFT_PRIOR)
 
@@ -161,7 +162,7 @@ def _lasting_steps(added: ByDelay, before: ByDelay, seen: Int[np.ndarray, "morni
 
 def _busy_weekdays(arrived: np.ndarray, half_life: int, cycle: int) -> Float[np.ndarray, "morning"]:
     """Each morning's usual share of its week's reports, times the length of the week."""
-    week = sum(shifted(arrived, back) for back in range(cycle)) / cycle
+    week = _over_a_week(arrived, cycle) / cycle
     own, mean = (shifted(decayed(each, half_life, cycle), cycle) for each in (arrived, week))
     return (own + _WEEKDAY_PRIOR) / (mean + _WEEKDAY_PRIOR)
 
@@ -171,13 +172,24 @@ def _weekday_effects(
 ) -> ByDelay:
     if cycle == 1:
         return np.ones_like(step)
-    sums = (decayed(each, half_life, cycle) for each in (added, before))
-    late, expected = map(_in_bands, _terms(*sums, step))
-    overall = (late.cumsum(1)[:, -1:] + _WEEKDAY_PRIOR) / (
-        expected.cumsum(1)[:, -1:] + _WEEKDAY_PRIOR
+    new, old = (decayed(each, half_life, cycle) for each in (added, before))
+    late, expected = _terms(new, old, step)
+    band_late, band_expected = _in_bands(late), _in_bands(expected)
+    all_late, all_expected = (each.cumsum(axis=1)[:, -1:] for each in (band_late, band_expected))
+    # Each effect is shrunk to a coarser one: a delay's to its band's, a band's to the weekday's.
+    effect = (all_late + _WEEKDAY_PRIOR) / (all_expected + _WEEKDAY_PRIOR)
+    effect = (
+        effect * (band_late + _WEEKDAY_BAND_PRIOR) / (band_expected * effect + _WEEKDAY_BAND_PRIOR)
     )
-    within = (late + _WEEKDAY_BAND_PRIOR) / (expected * overall + _WEEKDAY_BAND_PRIOR)
-    return _by_delay(overall * within, step)
+    effect = _by_delay(effect, step)
+    return effect * (late + _WEEKDAY_DELAY_PRIOR) / (expected * effect + _WEEKDAY_DELAY_PRIOR)
+
+
+def _over_a_week(values: np.ndarray, cycle: int, half_life: float = np.inf) -> np.ndarray:
+    total = values.copy()
+    for back in range(1, cycle):
+        total += shifted(values, back) * 0.5 ** (back / half_life)
+    return total
 
 
 def _terms(added: ByDelay, before: ByDelay, step: ByDelay) -> tuple[ByDelay, ByDelay]:

@@ -11,6 +11,9 @@ from onsetmap.nowcasting.sums import shifted, trailing
 
 _STALL_STARTS = 0.005
 _STALL_GOES_ON = 0.75
+# The odds that a certain stall lasts one more morning, and the log likelihood ratio that ends one.
+_SUREST_ODDS = 20.0
+_FLOWING = -5.0
 # A stalled region still sends this share of its usual reports.
 _TRICKLE = 0.01
 # The negative binomial size of one morning's number of reports.
@@ -37,10 +40,10 @@ def find_stalls(arrived: ByMorning, weekday: Float[np.ndarray, "morning"], span:
     busy = weekday[:, None]
     usual = busy * shifted(trailing(arrived, span) / np.maximum(trailing(busy, span), 1)) + 1e-3
     evidence = _log_mass(arrived, _TRICKLE * usual) - _log_mass(arrived, usual)
-    # Reports on a morning when none were expected show a flow, though neither mean foresaw them.
-    evidence = np.clip(evidence, -30, 12)
+    # However long the silence, a morning on which reports clearly flow ends it.
+    ratio = np.exp(np.minimum(evidence, 12)) * (evidence > _FLOWING)
     # The odds of runs up to `reach` long are built from those half as long.
-    whole = _STALL_GOES_ON * np.exp(evidence)
+    whole = _STALL_GOES_ON * ratio
     odds = best = whole * (_STALL_STARTS / _STALL_GOES_ON)
     length, reach = np.ones(odds.shape, int), 1
     while reach < 2 * span:
@@ -48,6 +51,7 @@ def find_stalls(arrived: ByMorning, weekday: Float[np.ndarray, "morning"], span:
         length = np.where(longer > best, reach + shifted(length, reach), length)
         odds, best = odds + whole * shifted(odds, reach), np.maximum(best, longer)
         whole, reach = whole * shifted(whole, reach), 2 * reach
+    odds = np.minimum(odds, _SUREST_ODDS * ratio)
     # The prior's own few percent are left out: a region that is always quiet is not behind.
     probability = np.maximum(odds / (1 + odds) - 0.1, 0) / 0.9
     return Stalls(probability, np.where(probability > 0, length, 0))

@@ -1,6 +1,7 @@
 """Nowcasts of one stream, for its regions or groups of them and for the whole map."""
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -70,9 +71,8 @@ class Nowcaster:
             single = self._of_single_periods(shares, first)
             first += len(shares.known)
             # Errors in neighbouring periods' rates go together, so their deviations add.
-            yield Remainders(
-                *(sum(each[:, back : back + lags] for back in range(summed)) for each in single)
-            )
+            parts = (single.at(np.s_[:, back : back + lags]) for back in range(summed))
+            yield reduce(lambda total, part: Remainders(*map(np.add, total, part)), parts)
 
     def _of_single_periods(self, shares: Shares, first: int) -> Remainders:
         reports = self.model.reports

@@ -75,18 +75,21 @@ class DelayModel:
 
         unsettled = np.abs(of_map[own] - 1) > SETTLED_WITHIN
         window = (unsettled * np.arange(1, of_map.shape[1] + 1)).max(axis=1)
+        surely_stalled_for = stalled_for * (behind > 0.5)
         held = self._held_back(first, stop) * late[own] * (1 - behind)
         partly_stalled_for = (np.arange(len(held))[:, None, None] * (held > SETTLED_WITHIN)).max(
             axis=0
         )
-        window = window + np.hstack([stalled_for * (behind > 0.5), partly_stalled_for]).max(axis=1)
+        window = window + np.hstack([surely_stalled_for, partly_stalled_for]).max(axis=1)
         window = np.minimum(window, np.arange(first, stop) + 1)
         lags = int(window.max()) if lags is None else lags
 
         share, variance = _usual_shares(growth[:, own], kept[own], habits, own, lags)
         backlog = self._backlog_or_first_versions(habits, start, stop) * late
         cleared = backlog * self._cleared(of_map, habits.level, start, stop)
-        _allow_for_backlogs(share, variance, backlog, cleared, reports.scales.level)
+        _allow_for_backlogs(
+            share, variance, backlog, cleared, surely_stalled_for, reports.scales.level
+        )
         _allow_for_stalled_members(share, variance, held)
         _allow_for_stalls(share, variance, behind, stalled_for)
         share[~late[own, 0]], variance[~late[own, 0]] = 1, 0
@@ -147,21 +150,34 @@ def _usual_shares(
 
 
 def _allow_for_backlogs(
-    share: ByLag, variance: ByLag, backlog: ByMorning, cleared: ByMorning, span: int
+    share: ByLag,
+    variance: ByLag,
+    backlog: ByMorning,
+    cleared: ByMorning,
+    stalled_for: Int[np.ndarray, "morning column"],
+    span: int,
 ) -> None:
-    """Raise, in place, the shares of the periods that a backlog may have completed."""
+    """Raise, in place, the shares of the periods that a backlog may have completed.
+
+    A backlog bears on the periods that had ended when it landed, for `span` mornings. A stalled
+    region's lags count from its last reports, since `_allow_for_stalls` moves them on.
+    """
     mornings, lags, _ = share.shape
-    # A backlog bears on the periods that had ended when it landed.
-    landed = np.arange(len(backlog) - mornings, len(backlog))[:, None] - np.arange(min(span, lags))
-    missing = np.maximum(1 - share, 0)
-    for values, target, size in (
-        (cleared, share, missing),
-        (backlog, variance, (missing / 4) ** 2),
-    ):
-        most = np.maximum.accumulate(values[np.maximum(landed, 0)], axis=1)
-        target[:, :span] += most * size[:, :span]
-        if lags > span:
-            target[:, span:] += most[:, -1:] * size[:, span:]
+    columns = np.flatnonzero(backlog.any(axis=0))
+    ago = np.arange(min(span, lags))[:, None] + stalled_for[:, None, columns]
+    landed = np.maximum(np.arange(len(backlog) - mornings, len(backlog))[:, None, None] - ago, 0)
+    probability, part = (
+        np.maximum.accumulate(each[landed, columns] * (ago < span), axis=1)[
+            :, np.minimum(np.arange(lags), span - 1)
+        ]
+        for each in (backlog, cleared)
+    )
+    # Having caught up, a region is at least as far on as the map.
+    raised = share[:, :, columns]
+    raised += probability * np.maximum(share[:, :, -1:] - raised, 0)
+    missing = np.maximum(1 - raised, 0)
+    share[:, :, columns] = raised + part * missing
+    variance[:, :, columns] += probability * (missing / 4) ** 2
 
 
 def _allow_for_stalled_members(
@@ -171,7 +187,7 @@ def _allow_for_stalled_members(
     columns = np.flatnonzero(held.any(axis=(0, 1)))
     usual = share[:, :, columns]
     owed = np.zeros_like(usual)
-    for length in np.flatnonzero(held.any(axis=(1, 2))):
+    for length in np.flatnonzero(held.any(axis=(1, 2))).tolist():
         then = shifted(usual.swapaxes(0, 1), length).swapaxes(0, 1)
         owed += 0.99 * held[length][:, None, columns] * (usual - then)
     share[:, :, columns] -= owed

@@ -130,7 +130,7 @@ def _regions(view: View, found: review.Standing) -> Any:
         }
     )
     span = f"last {formatting.plural(found.periods, unit)}"
-    columns = [
+    columns: list[dict[str, Any]] = [
         {"field": "region", "headerName": "Region"},
         {"field": "status", "headerName": "Reporting"},
         {"field": "share", "headerName": f"Share known, {span}", "valueFormatter": _PERCENT},

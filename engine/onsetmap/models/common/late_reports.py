@@ -158,7 +158,8 @@ def _strongest(
 def _moved_evidence(data: Dataset, found: Release, real_time: Result) -> dict[str, pd.DataFrame]:
     """The evidence for each morning's strongest period, dated by that morning."""
     dates, peak = data.calendar.iso_dates, np.fmax.reduce(real_time.score, axis=(1, 2))
-    source = _strongest(found.morning, len(dates), peak, real_time.alarm.any(axis=(1, 2)))
+    alarm = np.asarray(real_time.alarm.any(axis=(1, 2)))
+    source = _strongest(found.morning, len(dates), peak, alarm)
     morning_of = {dates[period]: dates[at] for at, period in enumerate(source) if period >= 0}
     moved = {}
     for name, table in real_time.tables.items():
