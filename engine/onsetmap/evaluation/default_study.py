@@ -60,7 +60,7 @@ class Subject:
     def rivals(self) -> dict[str, tuple[dict[str, Any], int]]:
         """The quick models that train on a small part of the data, with settings and training."""
         found, calendar = {}, self.data.calendar
-        longest = min(max(TRAINING[calendar.period], len(calendar) // 3), len(calendar) - 1)
+        longest = min(max(TRAINING[calendar.period], len(calendar) // 4 + 3), len(calendar) - 1)
         for name, model in all_models().items():
             if model.quick and name != self.model:
                 settings = {model.section: dict(model.study_settings(calendar))}

@@ -32,17 +32,19 @@ class _Scored(NamedTuple):
     untouched: np.ndarray
 
 
-def run_study(plan: Plan) -> Outcome:
-    """Every task in turn, in this process."""
+def run_study(plan: Plan, with_rules: bool = True) -> Outcome:
+    """Every task in turn, in this process. A comparison of detectors needs no rules."""
 
     def scored(arm: Arm) -> tuple[Result, list[Traces]]:
         baseline = score_background(plan, arm)
         return baseline.result, [score_outbreaks(plan, arm, baseline, b) for b in plan.batches(arm)]
 
-    return assemble(plan, map(scored, plan.arms))
+    return assemble(plan, map(scored, plan.arms), with_rules)
 
 
-def assemble(plan: Plan, arms: Iterable[tuple[Result, Sequence[Traces]]]) -> Outcome:
+def assemble(
+    plan: Plan, arms: Iterable[tuple[Result, Sequence[Traces]]], with_rules: bool = True
+) -> Outcome:
     """`arms` gives each of the plan's arms' background result, and its batches in order."""
     by_title: dict[str, list[_Scored]] = {}
     for arm, (background, batches) in zip(plan.arms, arms, strict=True):
@@ -85,7 +87,7 @@ def assemble(plan: Plan, arms: Iterable[tuple[Result, Sequence[Traces]]]) -> Out
         },
         "calibration": {title: _calibration_table(plan, own) for title, own in by_title.items()},
     }
-    candidates = [candidate_rules(outcome, title) for title in tunable(outcome)]
+    candidates = [candidate_rules(outcome, title) for title in tunable(outcome) if with_rules]
     return replace(
         outcome,
         tables={name: stacked("detector", parts) for name, parts in tables.items()},

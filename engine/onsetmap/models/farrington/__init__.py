@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from onsetmap.data.calendar import Period
+from onsetmap.data.calendar import Calendar, Period
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.common.moving_baseline import filled_counts, trailing_sum, unscored_checks
@@ -122,6 +122,12 @@ def _fit(
     return replace(result, checks=tuple(unscored_checks(data, result.expected, "farrington.years")))
 
 
+def _study_settings(calendar: Calendar) -> dict[str, int]:
+    """Look back no further than half the data, so that the other half can be judged."""
+    years = len(calendar) // 2 // PERIODS_A_YEAR[calendar.period]
+    return {"years": min(max(years, 1), FarringtonSettings().years)}
+
+
 MODELS = (
     Model(
         name="farrington",
@@ -132,6 +138,7 @@ MODELS = (
         obstacle=_obstacle,
         fit=_fit,
         resume=_fit,
+        study_settings=_study_settings,
         quick=True,
         streams_apart=True,
     ),
