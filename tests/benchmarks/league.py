@@ -196,7 +196,8 @@ def injected_row(files):
     comparison, rate = Comparison(outcome, "region"), outcome.rates[0]
     summary = comparison.summary(rate).set_index("detector")
     best = summary["delay"].idxmin()
-    beaten = comparison.significance(rate).query("detector == @best and p_faster >= 0.95")["other"]
+    pairs = comparison.significance(rate)
+    beaten = pairs["other"][(pairs["detector"] == best) & (pairs["p_faster"] >= 0.95)]
     return {
         title: f"{mark}{row.delay:.1f}{mark} ({row.missed:.0%})"
         for title, row in summary.iterrows()

@@ -1,89 +1,44 @@
-"""The long studies, run through the command line with a store of their own.
+"""The thesis's main study as the thesis ran it, and what onsetmap's own allowances change.
 
-python -m tests.benchmarks.studies thesis|thesis-rivals|salmonella --out DIR [--data FOLDER]
+python -m tests.benchmarks.studies thesis|swings|thesis-rivals --out DIR
 """
 
 import argparse
-import os
-import resource
-import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 
 import pandas as pd
 
-# Two known outbreaks are left out: Moenchengladbach with Heinsberg, and Hagen.
-SALMONELLA = """
-name = "Salmonella in North Rhine-Westphalia"
-seed = {seed}
-horizon = 6
-false_alarms = [1, 3, 6, 12]
+from onsetmap.evaluation.gather import run_study
+from onsetmap.evaluation.injection.background import load_background
+from onsetmap.evaluation.plan import plan_study
+from onsetmap.evaluation.report import save_outcome
+from onsetmap.evaluation.study import bundled_studies, parse_study
 
-[background]
-data = '{folder}/counts.csv'
-regions = '{folder}/regions.geojson'
-stream = "salmonella"
-training = 52
-exclude = [[2014-11-03, 2014-12-28], [2018-04-16, 2018-05-27]]
 
-[[outbreaks]]
-count = 100
-growth = ["linear", "quadratic", "step"]
-severity = [2, 3, 4]
-size = [1, 2, 4]
-
-[[detectors]]
-model = "stcar"
-
-[[detectors]]
-model = "scpo"
-
-[[detectors]]
-model = "scan"
-settings.scan = {{ replications = 0, window = 4, history = 52 }}
-
-[[detectors]]
-model = "cusum"
-settings.cusum.baseline = 26
-
-[[detectors]]
-model = "ears"
-"""
+def swings():
+    """The thesis's study of `pc` and `pct` as shipped, and without the same-day swing."""
+    detectors = [
+        {"model": model, "name": f"{model}{label}", "settings": {"pc": {"training": 182} | more}}
+        for model in ("pc", "pct")
+        for label, more in (("", {}), (", no swing", {"seasons": False}))
+    ]
+    return parse_study(bundled_studies()["thesis"].to_document() | {"detectors": detectors})
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["thesis", "thesis-rivals", "salmonella"])
+    parser.add_argument("study", choices=["thesis", "swings", "thesis-rivals"])
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--data", type=Path, help="holds counts.csv and regions.geojson")
-    parser.add_argument("--workers", default="2")
-    parser.add_argument("--seed", type=int, default=0, help="of the salmonella study")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as home:
-        study = options.study
-        if study == "salmonella":
-            if options.data is None:
-                parser.error("salmonella needs --data")
-            study = Path(home, "study.toml")
-            study.write_text(SALMONELLA.format(folder=options.data.resolve(), seed=options.seed))
-        command = ["evaluate", study, "--out", options.out, "--workers", options.workers]
-        alone = {k: v for k, v in os.environ.items() if k not in ("DATABASE_URL", "REDIS_URL")}
-        started = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-m", "onsetmap_dashboard", *command],
-            env=alone | {"ONSETMAP_HOME": home},
-            check=True,
-        )
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    print(
-        f"\nWall {time.perf_counter() - started:.0f} s, CPU {used.ru_utime + used.ru_stime:.0f} s"
-    )
-    probabilities = pd.read_csv(options.out / "significance.csv")
-    print("\nThe chance that each detector is faster than each other, by false alarms a year")
-    by_rate = probabilities.pivot(index=["curve", "detector", "other"], columns="false_alarms")
-    print(by_rate["p_faster"].round(3).to_string())
+    wall, cpu = time.perf_counter(), time.process_time()
+    study = swings() if options.study == "swings" else bundled_studies()[options.study]
+    save_outcome(run_study(plan_study(study, load_background(study)), False), options.out)
+    print(f"Wall {time.perf_counter() - wall:.0f} s, CPU {time.process_time() - cpu:.0f} s")
+    for name, rows, value in (("summary", [], "delay"), ("significance", ["other"], "p_faster")):
+        table = pd.read_csv(options.out / f"{name}.csv")
+        by_rate = table.pivot(index=["curve", "detector", *rows], columns="false_alarms")
+        print(f"\n{value}\n{by_rate[value].round(2).to_string()}")
 
 
 if __name__ == "__main__":

@@ -1,35 +1,37 @@
-"""Whether tuned rules keep their false-alarm rate, and how soon the tuning controls answer.
+"""Whether tuned rules keep their budget, and how soon the Decisions page answers.
 
-python -m tests.benchmarks.tuning [fresh] [controls]
+python -m tests.benchmarks.tuning [fresh] [first] [controls] [--models MODEL...] [--pairs N]
 """
 
+import argparse
 import os
-import sys
 import tempfile
 import time
-from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from onsetmap import detect
+from onsetmap.alarms.as_known import AsKnown
+from onsetmap.alarms.history import alarms_of
+from onsetmap.alarms.rules import Policy
 from onsetmap.data.reading import read_regions
-from onsetmap.decisions import in_alarm
 from onsetmap.evaluation.gather import run_study
-from onsetmap.evaluation.injection.background import simulated_background
-from onsetmap.evaluation.measures.tuning import all_candidates, best_within_budget
+from onsetmap.evaluation.measures.rules import best_within_budget, rule_of
 from onsetmap.evaluation.plan import plan_study
-from onsetmap.evaluation.study import bundled_studies, parse_study
+from onsetmap.evaluation.study import parse_study
 from onsetmap.jobs import Jobs
-from onsetmap.jobs.studies import submit_study
+from onsetmap.jobs.studies import submit_default_study
 from onsetmap.store import RunRequest, Store
 from tests.benchmarks.dashboard import cpu_seconds, new_page
+from tests.support.builders import dataset
 from tests.support.driving import serving, settle
 
 MAP = "us-counties/south-carolina"
 TRAINING, YEAR, BUDGET, STEPS = 56, 365, 6, 15
-REPLICATES = {"cusum": 40, "ears": 40, "stcar": 3}
 
 # From a key press or a click to the frame after the element's text has changed.
 RECORD = """(selector) => {
@@ -42,40 +44,64 @@ RECORD = """(selector) => {
 }"""
 
 
-def fresh():
-    """Tune on one simulated year; count false alarms in the next."""
+def persistent_counts(regions, days, seed):
+    """Poisson counts around log-normal noise that lasts for weeks, by county and map-wide."""
+    rng = np.random.default_rng([seed, 16])
+    own, shared = (
+        lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], rng.standard_normal((days + 50, n)), axis=0)[50:]
+        for n in (len(regions), 1)
+    )
+    mean = regions.population * 5e-5 * np.exp(0.2 * own + 0.1 * shared)
+    return dataset(rng.poisson(mean), regions)
+
+
+def fresh(options):
+    """Tune on one simulated year, then count the signals that the product opens in the next."""
     regions, rows = read_regions(MAP), []
-    for model, replicates in REPLICATES.items():
-        for seed in range(replicates):
-            background = {"simulate": "shared-component", "regions": MAP, "periods": 2 * YEAR}
-            study = parse_study(
-                {
-                    "seed": seed,
-                    "background": background,
-                    "outbreaks": [{"count": 10}],
-                    "detectors": [{"model": model}],
-                }
-            )
-            data = simulated_background(study, regions)
-            plan = plan_study(study, data.head(TRAINING + YEAR))
-            outcome = run_study(plan)
-            rule = best_within_budget(outcome, all_candidates(outcome), BUDGET)
-            score = detect(data, model, plan.arms[0].configuration, seed=seed).score[:, :, 0]
-            later = in_alarm(score, rule.threshold, rule.days)[-YEAR:].any(axis=1).sum()
-            low, high = rule.false_alarms_low, rule.false_alarms_high
-            rows.append((model, rule.false_alarms, low, high, later, low <= later <= high))
-    table = pd.DataFrame(rows, columns=["model", "stated", "low", "high", "fresh", "within"])
-    print(table.groupby("model").mean().assign(years=table["model"].value_counts()).round(2))
+    for model, seed in product(options.models, range(options.pairs)):
+        data = persistent_counts(regions, TRAINING + 2 * YEAR, seed)
+        study = {
+            "seed": seed,
+            "background": {"dataset": data.name},
+            "outbreaks": [{"count": 24, "growth": ["linear", "exponential", "point-source"]}],
+            "detectors": [{"model": model}],
+        }
+        plan = plan_study(parse_study(study), data.head(TRAINING + YEAR))
+        outcome = run_study(plan)
+        offered = outcome.candidates[outcome.candidates["watches"] == "score"]
+        rule = best_within_budget(outcome, offered, BUDGET)
+        (threshold, days, cases), column = rule_of(rule), rule["column"]
+        policies = (Policy("", model, threshold, days, min_cases=cases, column=column),)
+        result = detect(data, model, plan.arms[0].configuration, seed=seed)
+        known = AsKnown(result, alarms_of(result, policies), len(data.calendar) - 1, policies)
+        later = [s for s in known.signals if known.period_of[s.declared] >= TRAINING + YEAR]
+        low, high = rule.false_signals_low, rule.false_signals_high
+        found = (len(later), sum(s.is_widespread for s in later), low <= len(later) <= high)
+        rows.append((model, rule.false_signals, low, high, *found))
+    names = ["model", "stated", "low", "high", "fresh", "widespread", "within"]
+    print(pd.DataFrame(rows, columns=names).groupby("model").mean().round(2))
 
 
-def controls():
+def first(options):
+    """From pressing the button on Tainan's Decisions page to the proposed rule."""
+    with tempfile.TemporaryDirectory() as home, serving(Path(home)) as address, new_page() as page:
+        page.set_default_timeout(600_000)
+        page.goto(f"{address}/decisions")
+        page.wait_for_selector("#tune-start:visible")
+        settle(page)
+        wall, cpu = time.perf_counter(), cpu_seconds()
+        page.click("#tune-start")
+        page.wait_for_selector("#tune-table")
+        wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
+        print(f"First answer: {wall:.0f} s; {cpu:.0f} s of CPU, all processes")
+        print(page.inner_text("#tune-advice"))
+
+
+def controls(options):
     with tempfile.TemporaryDirectory() as home:
         os.environ["ONSETMAP_HOME"] = home
-        jobs, study = Jobs(Store()), bundled_studies()["quick"]
-        data = replace(simulated_background(study, read_regions(MAP)), name="Counts")
-        jobs.submit(jobs.store.datasets.add(data), RunRequest("cusum"))
-        own = study.to_document() | {"background": {"dataset": data.name}}
-        submit_study(jobs, parse_study(own))
+        jobs, data = Jobs(Store()), persistent_counts(read_regions(MAP), TRAINING + YEAR, 0)
+        submit_default_study(jobs, jobs.submit(jobs.store.datasets.add(data), RunRequest("cusum")))
         while jobs.work_once():
             pass
         with serving(Path(home)) as address, new_page() as page:
@@ -101,7 +127,12 @@ def controls():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["fresh", "controls"]:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["fresh", "first", "controls"])
+    parser.add_argument("--models", nargs="+", default=["stcar", "cusum", "ears"])
+    parser.add_argument("--pairs", type=int, default=20)
+    arguments = parser.parse_args()
+    for part in arguments.parts:
         wall, cpu = time.perf_counter(), time.process_time()
-        {"fresh": fresh, "controls": controls}[part]()
+        {"fresh": fresh, "first": first, "controls": controls}[part](arguments)
         print(f"Wall {time.perf_counter() - wall:.0f} s, CPU {time.process_time() - cpu:.0f} s")
