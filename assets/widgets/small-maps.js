@@ -63,7 +63,6 @@
       const canvases = sheet.current.querySelectorAll("canvas");
       days.forEach((day, index) => brush.paint(canvases[index], day));
       root.current.exporter = brush && {
-        geometry,
         rows: () => [["date", "summary"], ...days.map(({ date, note }) => [date, note])],
         picture: () => stacked([pictureOfDays(sheet.current), pictureOf(root.current.lastChild)]),
       };

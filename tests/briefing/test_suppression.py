@@ -112,33 +112,23 @@ def test_no_count_can_be_recovered_from_any_models_scores(model):
     All that may differ is whether there is an alarm.
     """
     monthly, published, scores = model == "farrington", {}, set()
-    settings = {"scan.replications": 0, "stcar.retrospective": False}
+    settings = {"scan.replications": 0, "stcar.retrospective": False, "farrington.min_cases": 0}
+    counts = np.zeros((64 if monthly else 38, 4))
+    counts[:, 2:], regions = 30, grid_regions(4, population=[10, 10, 9000, 9000])
+
+    def detected(counts, earlier=None):
+        data = dataset(counts.copy(), regions, "month" if monthly else "day", ("cough",))
+        return onsetmap.detect(data, model, settings, previous=earlier)
+
+    earlier = detected(counts[:-1])
     for hidden in range(5):
-        counts = np.zeros((64 if monthly else 38, 4))
-        counts[:, 2:], counts[-1, 0] = 30, hidden
-        regions = grid_regions(4, population=[10, 10, 9000, 9000])
-        data = dataset(counts, regions, "month" if monthly else "day", ("cough",))
-        earlier = (
-            onsetmap.detect(data.head(len(counts) - 1), model, settings) if not hidden else earlier
-        )
-        result = onsetmap.detect(data, model, settings, previous=earlier)
-        deck, last = deck_of(result), len(counts) - 1
-        # The neighbours' own bands are no part of the attack: they rest on counts that are shown.
-        own = tellable_score(result, last, 0, 0), without_bands_of(deck, [2, 3])
-        published.setdefault(result.alarm.tobytes(), set()).add(own)
-        scores.add(str(result.score[-1]))
-    assert len(scores) > 1 or model == "farrington", "the scores must depend on the count"
-    assert all(len(found) == 1 for found in published.values())
-
-
-def without_bands_of(deck, regions):
-    for slide in deck.slides:
-        for panel in (slide.main, slide.side):
-            for frame in getattr(panel, "frames", ()):
-                frame.classes = "".join(
-                    c for at, c in enumerate(frame.classes) if at not in regions
-                )
-    return deck.model_dump_json()
+        counts[-1, 0] = hidden
+        result = detected(counts, earlier)
+        told = tellable_score(result, len(counts) - 1, 0, 0), deck_of(result).model_dump_json()
+        published.setdefault(result.alarm.tobytes(), set()).add(told)
+        scores.add(result.score[-1].tobytes())
+    assert len(scores) > 2, "the scores themselves must give the count away"
+    assert len(published) <= 2 and all(len(found) == 1 for found in published.values())
 
 
 def test_a_notice_gives_less_of_a_score_the_more_is_hidden():

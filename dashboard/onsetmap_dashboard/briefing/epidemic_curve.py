@@ -143,4 +143,4 @@ class SlideCurve:
             point.nowcast = self.suppression.nowcast(self.observed[bar], low, high)
 
     def _own(self, cells: np.ndarray) -> np.ndarray:
-        return cells[:, *np.ix_(self.regions, self.streams)]
+        return cells.take(self.regions, axis=1).take(self.streams, axis=2)

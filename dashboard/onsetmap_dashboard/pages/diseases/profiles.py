@@ -127,7 +127,10 @@ def evidence(view: View, region: int) -> pd.DataFrame:
 
 
 def profiles(view: View, region: int) -> Figure:
-    result, periods = view.result, histories.around(view)
+    result, periods = (
+        view.result,
+        histories.periods_near(view.period, len(view.result.data.calendar)),
+    )
     dates, streams = np.array(result.data.calendar.iso_dates[periods]), result.data.counts.streams
     marks = {"Alarm": (view.all_alarms, _DOT)}
     if _is_joint(view):

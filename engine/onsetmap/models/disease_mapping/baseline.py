@@ -138,7 +138,7 @@ class RiskBaseline:
             return
         learnt = np.maximum(np.arange(1, period + 1), self.training)[:, None, None]
         due = np.maximum(self._known_from[:period], learnt) == period
-        for past in np.flatnonzero(due.any(axis=(1, 2))):
+        for past in np.flatnonzero(due.any(axis=(1, 2))).tolist():
             self.history.leave_out(past, due[past], self.settings.window)
 
     def in_known_outbreak(self, period: int) -> Bool[np.ndarray, "region stream"]:

@@ -49,7 +49,7 @@ def fit(
     log_odds, expected = np.full((2, *data.counts.values.shape), np.nan)
     length, dated = settings.window if temporal else 1, []
     for periods, known in known_stretches(data, first):
-        cells = known.any(axis=2)
+        cells = np.asarray(known.any(axis=2))
         usual = tally.without(cells) if cells.any() else tally
         left_out = cells[settings.quiet_periods(data.calendar)].sum()
         if background is None or background.left_out != left_out:

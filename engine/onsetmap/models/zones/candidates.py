@@ -8,11 +8,11 @@ from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 import shapely
 from jaxtyping import Bool, Float, Int
 from pydantic import Field
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from onsetmap.data.regions import Regions
 from onsetmap.settings import Settings
@@ -20,6 +20,8 @@ from onsetmap.settings import Settings
 EARTH_RADIUS_KM = 6367.0  # SaTScan's sphere
 # Distances closer than this, relatively, are equal.
 _TIE = 1e-9
+# Up to here, finding every distance takes less time than importing a tree.
+_FEW_REGIONS = 500
 
 
 class ZoneSettings(Settings):
@@ -165,7 +167,13 @@ def nearest_regions(
 ) -> tuple[Int[np.ndarray, "centre rank"], Float[np.ndarray, "centre rank"]]:
     """Each region's nearest regions, and their distances in km, or in a plain map's own units."""
     points = _points(regions)
-    distance, order = KDTree(points).query(points, k=np.arange(min(most, len(points))) + 1)
+    if len(points) > _FEW_REGIONS:
+        ranks = np.arange(min(most, len(points))) + 1
+        distance, order = scipy.spatial.KDTree(points).query(points, k=ranks)
+    else:
+        gaps = np.linalg.norm(points[:, None] - points, axis=2)
+        order = np.argsort(gaps, axis=1, kind="stable")[:, :most]
+        distance = np.take_along_axis(gaps, order, 1)
     if not regions.planar:
         distance = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(distance / 2, 1))
     return order, distance

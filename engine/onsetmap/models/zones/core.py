@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from jaxtyping import Float, Int
-from scipy.special import expit, xlogy
 
 from onsetmap.data.regions import Regions
 from onsetmap.results import tables
@@ -29,7 +29,7 @@ def core_of(result: Result, members: Members, start: int, period: int) -> Member
     if "log_odds" in result.columns:
         log_odds = np.fmax.reduce(result.columns["log_odds"][period, members], axis=1)
         order = np.argsort(-np.nan_to_num(log_odds, nan=-np.inf), kind="stable")
-        probability = expit(log_odds[order])
+        probability = scipy.special.expit(log_odds[order])
         size = (probability >= _OF_STRONGEST * probability[0]).sum()
     else:
         evidence = _evidence(result, members, start, period)
@@ -86,5 +86,7 @@ def _evidence(
     expected = np.where(np.isnan(expected), expected[-1], expected)
     seen = ~np.isnan(counts + expected)
     observed, usual = counts.sum(axis=0, where=seen), expected.sum(axis=0, where=seen)
-    ratio = xlogy(observed, observed / np.maximum(usual, 1e-9)) - observed + usual
+    ratio = (
+        observed * np.log(np.maximum(observed, 1e-9) / np.maximum(usual, 1e-9)) - observed + usual
+    )
     return ratio.sum(axis=1, where=observed > usual)

@@ -7,8 +7,8 @@ independent given the subregion, so the sum over all subregions stays exact.
 """
 
 import numpy as np
+import scipy
 from jaxtyping import Float, Int
-from scipy.special import expit, logit
 
 from onsetmap.models.zones.candidates import Zones
 from onsetmap.models.zones.posterior import log_sum
@@ -69,9 +69,9 @@ def only_raised_streams(
     A stream has a part where its count is raised, if it is clearly raised over the outbreak as a
     whole. A region with no such stream keeps its odds in the most raised one.
     """
-    weight, excess = expit(log_odds), observed - expected
+    weight, excess = scipy.special.expit(log_odds), observed - expected
     spread = np.sqrt(np.maximum((weight**2 * expected).sum(axis=0), 1e-300))
     deviations = (weight * excess).sum(axis=0) / spread
     raised = (excess > 0) & (deviations >= min(deviations.max(), _CLEAR_DEVIATIONS))
     raised[~raised.any(axis=1), deviations.argmax()] = True
-    return np.where(raised, log_odds, np.minimum(log_odds, logit(p_outbreak)))
+    return np.where(raised, log_odds, np.minimum(log_odds, scipy.special.logit(p_outbreak)))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+import scipy
 
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
@@ -36,7 +36,7 @@ def probability_result(
     tables: Mapping[str, pd.DataFrame],
     zones: Zones,
 ) -> Result:
-    score = expit(log_odds)
+    score = scipy.special.expit(log_odds)
     periods = tables["signals"][["date", "probability"]].rename(columns={"probability": "p_any"})
     return Result(
         data=data,

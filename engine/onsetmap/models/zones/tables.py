@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from scipy.special import xlogy
 
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
@@ -58,7 +57,7 @@ def driver_rows(
     """The findings or streams most in excess, by their Poisson log likelihood ratio."""
     high = np.flatnonzero((observed > expected) & (expected > 0))
     seen, usual = observed[high], expected[high]
-    evidence = xlogy(seen, seen / usual) - seen + usual
+    evidence = seen * np.log(seen / usual) - seen + usual
     order = np.argsort(-evidence, kind="stable")[:_MOST_DRIVERS]
     return [(date, names[high[at]], seen[at], usual[at], evidence[at]) for at in order]
 
