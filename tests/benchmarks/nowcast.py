@@ -2,24 +2,30 @@
 
     python -m tests.benchmarks.nowcast [--triangles FOLDER] [NAME...]
 
-`hub` is the German nowcast hub's task. The others are compared with a plain chain ladder.
+`hub` is the German nowcast hub's task. `speed` times simulated data. The others are compared
+with a plain chain ladder.
 """
 
 import argparse
 import time
 from dataclasses import replace
+from functools import reduce
+from operator import add
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+import onsetmap
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.triangle import Triangle
+from onsetmap.nowcasting.completeness import completeness, each_morning
 from onsetmap.nowcasting.nowcaster import Nowcaster
 from onsetmap.nowcasting.reports import Reports
 from onsetmap.nowcasting.scoring import covered, weighted_interval_score
 from tests.support.builders import ROOT, dataset, grid_regions
+from tests.support.triangles import reported_late, steady
 
 HUB = "nowcast-germany-covid-hosp"
 TAINAN = "../bundle/dengue-tainan/cases.csv"
@@ -55,6 +61,9 @@ TASKS = {
     "covid-age": Task(
         f"{HUB}/triangle-state-age.csv.gz", "day", "2021-11-22", "2022-04-29", 14, "age"
     ),
+    "covid-both": Task(
+        f"{HUB}/triangle-state-age.csv.gz", "day", "2021-07-01", "2021-11-21", 14, "region age"
+    ),
 }
 
 
@@ -65,7 +74,7 @@ def read(path: Path, period: str, region: str = "region", date: str = "date") ->
     dated, reported = (
         ((rows[at] - start).dt.days // days).to_numpy() for at in (date, "report_date")
     )
-    index, codes = pd.factorize(rows[region].astype(str), sort=True)
+    index, codes = pd.factorize(reduce(add, (rows[name] for name in region.split())), sort=True)
     triangle = Triangle.of(reported, dated, index, 0 * index, rows["count"].to_numpy())
     counts = triangle.totals(np.zeros((reported.max() + 1, len(codes), 1)))
     regions = replace(grid_regions(len(codes)), codes=tuple(codes))
@@ -135,6 +144,34 @@ def hub(folder: Path) -> None:
         )
 
 
+def speed() -> None:
+    """Time the shares known, the nowcast, and EARS with and without report dates."""
+    delays = 0.7 ** np.arange(15) / np.sum(0.7 ** np.arange(15))
+    city, state, country = (
+        reported_late(steady(3, periods, regions), delays)
+        for periods, regions in ((1186, 37), (730, 100), (730, 3142))
+    )
+    yesterday = onsetmap.detect(state.head(729), "ears")
+    for title, work in {
+        "shares, 37 regions, 1,186 mornings": lambda: list(each_morning(city)),
+        "shares, 3,142 regions, one morning": lambda: completeness(country),
+        "nowcast, 100 regions": lambda: onsetmap.nowcast(state),
+        "nowcast, 3,142 regions": lambda: onsetmap.nowcast(country),
+        "ears, 100 regions, no triangle": lambda: onsetmap.detect(
+            replace(state, triangle=None), "ears"
+        ),
+        "ears, 100 regions": lambda: onsetmap.detect(state, "ears"),
+        "ears, 100 regions, one more morning": lambda: onsetmap.detect(
+            state, "ears", previous=yesterday
+        ),
+    }.items():
+        wall, cpu = time.perf_counter(), time.process_time()
+        work()
+        print(
+            f"{title:37}{time.perf_counter() - wall:.2f} s, {time.process_time() - cpu:.2f} CPU s"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=["hub", *TASKS])
@@ -144,6 +181,8 @@ def main() -> None:
         wall, cpu = time.perf_counter(), time.process_time()
         if name == "hub":
             hub(arguments.triangles)
+        elif name == "speed":
+            speed()
         else:
             against_chain_ladder(arguments.triangles, name)
         print(f"{'':11}{time.perf_counter() - wall:.1f} s, {time.process_time() - cpu:.1f} CPU s")

@@ -11,8 +11,10 @@ from hypothesis import strategies as st
 import onsetmap
 from onsetmap.api.nowcasts import nowcast
 from onsetmap.data.counts import Intervals
+from onsetmap.models.common.late_reports import allowing_for_delay
+from onsetmap.models.interface import no_progress
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
-from tests.support.builders import grid_regions
+from tests.support.builders import grid_regions, scored
 from tests.support.triangles import from_increments, outage, reported_late, steady
 
 DELAYS = [0.15, 0.3, 0.3, 0.15, 0.1]
@@ -146,3 +148,21 @@ def test_a_feed_with_few_versions_says_so():
     result = onsetmap.detect(reported_late(steady(20), DELAYS, since=117), "ears")
     assert "only 3 days" in result.checks[-1].message
     assert np.isnan(result.columns["score_revised"][-1]).all()
+
+
+def test_a_model_with_state_resumes_in_real_time_and_is_never_wound_back():
+    resumed_from = []
+
+    def running_total(data, progress, previous):
+        done = len(previous.score) if previous else 0
+        resumed_from.append(done)
+        so_far = previous.state["total"] if previous else 0
+        new = so_far + np.nancumsum(data.counts.values[done:], axis=0)
+        score = np.concatenate([previous.score, new]) if previous else new
+        return scored(score, data=data, state={"total": score[-1]})
+
+    data = reported_late(steady(20, 60), DELAYS)
+    yesterday = allowing_for_delay(running_total, data.head(59), no_progress)
+    today = allowing_for_delay(running_total, data, no_progress, yesterday)
+    assert resumed_from == [0, 0, 57, 0]
+    assert_same(today, allowing_for_delay(running_total, data, no_progress))

@@ -30,6 +30,14 @@ class Shares(NamedTuple):
     window: Int[np.ndarray, "morning"]
 
 
+class _Backlogs(NamedTuple):
+    """The probability of a backlog, and that times what it cleared, and times that of a stall."""
+
+    probability: ByMorning
+    cleared: ByMorning
+    after_stall: ByMorning
+
+
 class DelayModel:
     """The delays of one stream. Any morning can be asked for, and none depends on a later one."""
 
@@ -87,9 +95,8 @@ class DelayModel:
         share, variance = _usual_shares(growth[:, own], kept[own], habits, own, lags)
         backlog = self._backlog_or_first_versions(habits, start, stop) * late
         cleared = backlog * self._cleared(of_map, habits.level, start, stop)
-        _allow_for_backlogs(
-            share, variance, backlog, cleared, surely_stalled_for, reports.scales.level
-        )
+        backlogs = _Backlogs(backlog, cleared, backlog * shifted(habits.stalls.probability))
+        _allow_for_backlogs(share, variance, backlogs, surely_stalled_for, reports.scales.level)
         _allow_for_stalled_members(share, variance, held)
         _allow_for_stalls(share, variance, behind, stalled_for)
         share[~late[own, 0]], variance[~late[own, 0]] = 1, 0
@@ -152,8 +159,7 @@ def _usual_shares(
 def _allow_for_backlogs(
     share: ByLag,
     variance: ByLag,
-    backlog: ByMorning,
-    cleared: ByMorning,
+    backlogs: _Backlogs,
     stalled_for: Int[np.ndarray, "morning column"],
     span: int,
 ) -> None:
@@ -162,19 +168,19 @@ def _allow_for_backlogs(
     A backlog bears on the periods that had ended when it landed, for `span` mornings. A stalled
     region's lags count from its last reports, since `_allow_for_stalls` moves them on.
     """
-    mornings, lags, _ = share.shape
+    (mornings, lags, _), backlog = share.shape, backlogs.probability
     columns = np.flatnonzero(backlog.any(axis=0))
     ago = np.arange(min(span, lags))[:, None] + stalled_for[:, None, columns]
     landed = np.maximum(np.arange(len(backlog) - mornings, len(backlog))[:, None, None] - ago, 0)
-    probability, part = (
+    probability, part, caught_up = (
         np.maximum.accumulate(each[landed, columns] * (ago < span), axis=1)[
             :, np.minimum(np.arange(lags), span - 1)
         ]
-        for each in (backlog, cleared)
+        for each in backlogs
     )
-    # Having caught up, a region is at least as far on as the map.
+    # A region that has caught up after a stall is at least as far on as the map.
     raised = share[:, :, columns]
-    raised += probability * np.maximum(share[:, :, -1:] - raised, 0)
+    raised[:, :span] += (caught_up * np.maximum(share[:, :, -1:] - raised, 0))[:, :span]
     missing = np.maximum(1 - raised, 0)
     share[:, :, columns] = raised + part * missing
     variance[:, :, columns] += probability * (missing / 4) ** 2

@@ -26,6 +26,7 @@ from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.layers import chosen_layer, map_layers
 from onsetmap_dashboard.figures.small_maps import small_maps
 from onsetmap_dashboard.pages.map.region import LATE_REPORTS_MEAN, curve_on_date, shown_periods
+from onsetmap_dashboard.situation.as_known import situation_of
 
 _LEADING = 7
 _ROW_PIXELS = 15
@@ -132,9 +133,11 @@ def register(site: Site) -> None:
             )
 
 
-def _status(view: View, region: int) -> Any:
+def _status(view: View, region: int, still_raised: set[int]) -> Any:
     if not view.alarms[view.period, region]:
         return ""
+    if region in still_raised:
+        return badge("Still raised", "warning", "In alarm because the level has stayed up")
     if is_bystander(view.result, view.period, region, view.stream_index):
         return badge("Barely raised", "plain", BYSTANDER_MEANS)
     return badge("Alarm", "bad")
@@ -147,12 +150,14 @@ def _leading(view: View) -> Any:
     leading = ranked[~np.isnan(scores[ranked])][:_LEADING]
     if not len(leading):
         return empty_state("No scores for this date")
+    held = situation_of(view).alarms if "p_raised" in view.result.columns else ()
+    still_raised = {a.region for a in held if a.still_raised and a.stream == view.stream_index}
     rows = {
         "Region": [view_link(labels[region], region=regions.codes[region]) for region in leading],
         "Chance" if layer.scale is colours.PROBABILITY else "Score": [
             layer.scale.say(score) for score in scores[leading]
         ],
-        "Status": [_status(view, region) for region in leading],
+        "Status": [_status(view, region, still_raised) for region in leading],
         **_evidence(view, leading),
     }
     return table(pd.DataFrame({name: pd.Series(cells) for name, cells in rows.items()}))

@@ -185,6 +185,10 @@ def nearest_outbreak(view: View, region: int) -> dict[str, Any] | None:
     return min(outbreaks, key=distance, default=None)
 
 
+def _rounded(periods: float) -> str:
+    return f"{periods:.1f}" if periods < 10 else f"{periods:,.0f}"
+
+
 def _outbreak(view: View, region: int) -> Any:
     nearest, calendar = nearest_outbreak(view, region), view.result.data.calendar
     if nearest is None:
@@ -209,6 +213,10 @@ def _outbreak(view: View, region: int) -> Any:
             f"Peak chance {formatting.percent(nearest['peak_probability'])}",
         ),
     ]
+    if (doubling := nearest.get("doubling_time", np.nan)) > 0:
+        slowest, fastest = (np.log(2) / nearest[f"growth_{end}"] for end in ("lower", "upper"))
+        span = f"{_rounded(fastest)} to {_rounded(slowest)}, until its peak"
+        numbers.append(stat(f"{_rounded(doubling)} {calendar.period}s", "Doubling time", span))
     parts: list[Any] = [html.Div(numbers, className="stats")]
     if "onsets" in view.result.tables:
         onsets = _rows(view, "onsets", region, outbreak_start=nearest["start"])

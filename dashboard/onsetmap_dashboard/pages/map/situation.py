@@ -169,8 +169,10 @@ def _probabilities(view: View) -> list[html.Div]:
             numbers.append(stat(formatting.percent(probability), "Chance of any outbreak"))
     scores, alarms = view.cells("score")[view.period], view.alarms[view.period]
     if "expected_false_alarms" in periods and alarms.any():
+        if "p_raised" in view.result.columns:
+            scores = scores + view.cells("p_raised")[view.period]
         # Summed here, so that it is of the alarms on screen whatever rule raised them.
-        false_alarms = float((1 - scores[alarms]).sum())
+        false_alarms = float(np.nansum(1 - scores[alarms]))
         said = "<0.1" if false_alarms < 0.1 else f"{false_alarms:.1f}"
         numbers.append(stat(said, "False alarms expected"))
     return numbers
