@@ -54,10 +54,10 @@ def test_from_the_board_to_a_signal_that_is_dismissed_and_leaves_the_briefing(
     counts = pd.read_csv(download(page, "Epidemic curve", "Its counts by region (CSV)"))
     assert counts[["region", "observed"]].to_numpy().tolist() == [["R001", 34]]
 
-    page.get_by_role("button", name="Dismiss").click()
+    page.locator("#page").get_by_role("button", name="Dismiss").click()
     expect(page.locator("#toast")).to_contain_text("Say why")
     page.get_by_label("Note", exact=True).fill("One batch, entered twice")
-    page.get_by_role("button", name="Dismiss").click()
+    page.locator("#page").get_by_role("button", name="Dismiss").click()
     expect(page.locator(".notes")).to_contain_text("One batch, entered twice")
 
     page.get_by_role("link", name="Overview").click()

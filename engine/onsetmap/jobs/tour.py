@@ -1,6 +1,7 @@
 """The fits that show a new user what onsetmap does. They give way to the user's own work."""
 
 from onsetmap.jobs.queue import FIRST_EXAMPLE, Jobs
+from onsetmap.jobs.studies import submit_default_study
 
 DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE = "respiratory-south-carolina", "allegheny"
 TOUR = (FIRST_EXAMPLE, DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE)
@@ -11,5 +12,5 @@ def start_tour(jobs: Jobs) -> None:
     store = jobs.store
     if store.runs.all() or any(each.example != FIRST_EXAMPLE for each in store.datasets.all()):
         return
-    for name in TOUR:
-        jobs.open_example(name)
+    runs = [jobs.open_example(name) for name in TOUR]
+    submit_default_study(jobs, runs[0])

@@ -41,7 +41,7 @@ def outbreaks_card(view: View) -> html.Section:
     regions, streams = view.library.data(view.dataset.snapshot_id).regions, view.dataset.streams
     named = sorted(zip(formatting.region_labels(regions), regions.codes, strict=True))
     options: Any = [{"label": label, "value": code} for label, code in named]
-    stream = view.params.get("stream") if view.params.get("stream") in streams else streams[0]
+    stream = view.stream if view.run and view.run.has_result else streams[0]
     chosen = [code for code in [view.params.get("region")] if code in regions.position]
     fields = [
         field("Name", dcc.Input(id="outbreak-name", maxLength=LONGEST_NAME)),

@@ -48,7 +48,6 @@ def form_card(view: View) -> html.Section:
         field(
             "Model",
             dcc.Dropdown(options, chosen, id="fit-model", clearable=False, searchable=False),
-            advice and advice.reason,
         ),
         html.Div(id="fit-about", className="stack"),
         _section("Model settings", html.Div(id="fit-settings")),
