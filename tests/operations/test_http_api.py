@@ -3,9 +3,9 @@ import io
 import pandas as pd
 import pytest
 
+from onsetmap.alarms.rules import Policy
 from onsetmap.jobs.updates import update
 from onsetmap.store import RunRequest
-from onsetmap.store.alarms.policies import Policy
 from onsetmap_dashboard.app import create_app
 from tests.support.feeds import counts_file, day, scored_feed, send
 

@@ -101,7 +101,9 @@ def tallies(situation: Situation) -> list[tuple[str, str]]:
 def rule(situation: Situation, stream: int) -> str:
     """The rule that raises one stream's alarms, to follow "under"."""
     if policy := situation.policy(stream):
-        text = rule_text(policy.threshold, policy.days, situation.unit, policy.min_cases, policy.column)
+        text = rule_text(
+            policy.threshold, policy.days, situation.unit, policy.min_cases, policy.column
+        )
         return f"the policy “{policy.name}”: {text}"
     above = f" (a chance above {situation.result.threshold:.0%})"
     return f"the model's own rule{above if situation.is_probability else ''}"

@@ -7,14 +7,11 @@ from dataclasses import asdict, dataclass, replace
 
 import sqlalchemy as sa
 
-from onsetmap.alarms.rules import LONGEST_RUN, Policy, governing
+from onsetmap.alarms.rules import LONGEST_RUN, Policy
 from onsetmap.errors import InputError
-from onsetmap.models.choosing import score_scale
 from onsetmap.models.registry import find_model
 from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import now, policy_changes
-
-__all__ = ["Policies", "Policy", "PolicyChange", "governing", "score_scale"]
 
 _LONGEST_NAME = 80
 
