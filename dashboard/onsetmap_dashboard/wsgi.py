@@ -16,6 +16,7 @@ from onsetmap.store import Store
 from onsetmap.store.database import StoreUnreachable
 from onsetmap_dashboard.access import AccessRules
 from onsetmap_dashboard.app import create_app
+from onsetmap_dashboard.shell.warming import warming
 
 # On this status gunicorn gives up, instead of starting the process again and again.
 _CANNOT_LOAD = 4
@@ -36,10 +37,11 @@ def application() -> flask.Flask:
 
 def _dashboard() -> flask.Flask:
     jobs = Jobs(Store())
-    server = create_app(jobs, AccessRules.from_environment(jobs.store, exposed=True)).server
+    app = create_app(jobs, AccessRules.from_environment(jobs.store, exposed=True))
+    warming(app).start()
     # Even with every worker gone, nothing is left marked as running.
     recovery(jobs.store).start()
-    return server
+    return app.server
 
 
 def _stand_in() -> flask.Flask:

@@ -1,4 +1,4 @@
-"""Twenty kills at random points: `python -m tests.benchmarks.kills [KILLS [SEED]]`."""
+"""A hundred kills at random points: `python -m tests.benchmarks.kills [KILLS [SEED]]`."""
 
 import os
 import sys
@@ -11,13 +11,15 @@ from tests.support.crashes import survive_kills
 from tests.support.processes import use_only
 
 
-def main(kills=20, seed=0):
+def main(kills=100, seed=0):
     with tempfile.TemporaryDirectory() as home:
         use_only(home)
         started = time.perf_counter()
         found = survive_kills(Jobs(Store()), kills, seed)
+    during = ", ".join(f"{found[key]} {key}" for key in sorted(found) if key.startswith("during"))
     print(
-        f"{kills} kills: {found['done']} runs finished, whole and equal to an undisturbed fit; "
+        f"{kills} kills ({during}). {found['updates']} updates, {found['notes']} reviews and "
+        f"{found['done']} finished runs are whole, and equal to those of an undisturbed store; "
         f"{found['retried']} retries; {found['failed']} failed after three interruptions; "
         f"{found['running'] + found['queued']} stuck. {time.perf_counter() - started:.0f} s wall, "
         f"{sum(os.times()[:4]):.0f} s CPU."

@@ -1,6 +1,6 @@
-"""Twenty viewers while a fit runs: `python -m tests.benchmarks.viewers [--home DIR]`.
+"""Fifty viewers while a fit runs: `python -m tests.benchmarks.viewers [--home DIR]`.
 
-One viewer's callbacks are recorded from Chromium, signed in, on the Tainan example. Twenty then
+One viewer's callbacks are recorded from Chromium, signed in, on the Tainan example. Fifty then
 replay them, each with its own dates, a step's callbacks all at once as a browser sends them.
 """
 
@@ -157,7 +157,7 @@ def measure(jobs, server, crowd, viewers, seconds, pause):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--home", type=Path, help="Keeps the example's fit for next time.")
-    parser.add_argument("--viewers", type=int, default=20)
+    parser.add_argument("--viewers", type=int, default=50)
     parser.add_argument("--seconds", type=int, default=40)
     parser.add_argument("--pauses", type=float, nargs="+", default=[3, 1])
     options = parser.parse_args()

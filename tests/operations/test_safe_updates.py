@@ -52,6 +52,7 @@ def problem(jobs):
     return jobs.store.freshness(jobs.store.datasets.require("flu")).problem or ""
 
 
+@pytest.mark.slow
 def test_one_late_case_among_todays_is_refused_then_appended(jobs, tmp_path):
     feed(jobs, cases(busy(range(20))))
     late = written(cases([(12, "B"), *busy([20])]), tmp_path)
@@ -139,6 +140,15 @@ def test_a_new_region_is_refused_until_it_is_added(jobs):
     np.testing.assert_array_equal(counts(jobs)[19:, :3], [[5, np.nan, 5], [5, 300, 5]])
     update(jobs, flu, table([*rows([21], [*"ABCD", "AA"]), (21, "E", 1)]))
     assert "1 of its 321 cases cannot be counted" in problem(jobs)
+
+
+def test_cases_with_no_place_or_before_the_start_are_flagged(jobs):
+    flu = feed(jobs, cases(busy(range(3, 20))))
+    update(jobs, flu, cases([*busy([20]), *[(20, "unknown")] * 9, (1, "A")]), mode="append")
+    assert "9 of its 34 cases cannot be counted: region unknown" in problem(jobs)
+    # A later file of new cases does not bring them.
+    update(jobs, flu, cases(busy([21]), "next.csv"))
+    assert f"1 case before {day(3)}" in problem(jobs)
 
 
 def test_a_new_disease_is_refused_until_it_is_added(jobs):

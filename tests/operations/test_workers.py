@@ -32,8 +32,10 @@ def stuck_run(jobs, data):
     return run, until(lambda: runner_of(psutil.Process()), "its process")
 
 
-def test_kills_lose_no_finished_run_and_leave_none_stuck(jobs):
-    assert survive_kills(jobs, kills=3).keys() <= {"done", "retried", "failed"}
+@pytest.mark.slow
+def test_kills_lose_nothing_and_leave_no_run_stuck(jobs):
+    found = survive_kills(jobs, kills=3)
+    assert (found["done"] > 2, found["notes"] > 0, found["running"] + found["queued"]) == (1, 1, 0)
 
 
 def test_a_run_is_finished_with_its_result_and_alarms_or_not_at_all(jobs):
@@ -47,6 +49,7 @@ def test_a_run_is_finished_with_its_result_and_alarms_or_not_at_all(jobs):
     assert (runs.get(run.id), runs.result(run.id)) == (run, None)
 
 
+@pytest.mark.slow
 def test_a_fit_that_is_cancelled_or_too_large_ends_alone(jobs, monkeypatch):
     monkeypatch.setenv("ONSETMAP_MAX_MEMORY_MB", "600")
     small = jobs.store.datasets.add(SMALL)
@@ -67,6 +70,7 @@ def test_a_fit_that_is_cancelled_or_too_large_ends_alone(jobs, monkeypatch):
     assert (run.state, run.interruptions, is_gone(runner)) == ("queued", 0, True)
 
 
+@pytest.mark.slow
 def test_a_fit_that_takes_too_long_fails_with_the_reason(jobs, monkeypatch):
     monkeypatch.setenv("ONSETMAP_MAX_SECONDS", "0.01")
     data = jobs.store.datasets.add(dataset(np.random.default_rng(0).poisson(5, (400, 3))))

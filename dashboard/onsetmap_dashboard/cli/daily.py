@@ -77,7 +77,7 @@ def add(
         require_single_series(reading)
     requests = _requests(models or [_usual_model(reading.dataset)], settings, stream, seed)
     _require_used(overrides, requests, "data")
-    say(describe(reading.dataset), *reading.dataset.notes)
+    say(reading.report.columns_used, describe(reading.dataset), *reading.dataset.notes)
     # The default model may only need more history, which later files will bring.
     if not models and (obstacle := why_unwatchable(reading.dataset, requests[0])):
         requests = []

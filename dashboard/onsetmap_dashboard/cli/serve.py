@@ -53,18 +53,19 @@ def serve(
     from onsetmap_dashboard.access.guard import LARGEST_REQUEST
     from onsetmap_dashboard.access.rules import AccessRules, is_loopback
     from onsetmap_dashboard.app import create_app
+    from onsetmap_dashboard.shell.warming import warming
 
     start_logging()
     # A page's first burst of requests always queues for a moment.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     jobs = Jobs(Store())
     rules = AccessRules.from_environment(jobs.store, exposed=not is_loopback(host))
-    app = create_app(jobs, rules).server
+    app = create_app(jobs, rules)
     # Otherwise every full collection walks all the imported libraries while viewers wait.
     gc.freeze()
     try:
         server = waitress.create_server(
-            app,
+            app.server,
             sockets=[listening_socket(host, port)],
             threads=_THREADS,
             connection_limit=_CONNECTIONS,
@@ -76,7 +77,7 @@ def serve(
         raise InputError(
             f"Cannot listen on {host}:{port}: {error}. Choose another --host or --port."
         ) from error
-    with _in_the_background(jobs, watch_folder):
+    with _in_the_background(jobs, watch_folder), warming(app):
         try:
             start_tour(jobs)
         except StoreError as error:

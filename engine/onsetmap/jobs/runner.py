@@ -12,7 +12,6 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from importlib import import_module
 from multiprocessing.connection import Connection, wait
 
 import psutil
@@ -22,7 +21,7 @@ from onsetmap.jobs.limits import MEGABYTE
 from onsetmap.logs import start_logging
 from onsetmap.store import Store, StoreError
 
-_READY, _WARM_UP = "ready", "warm up"
+_READY = "ready"
 
 
 class Runner:
@@ -30,7 +29,6 @@ class Runner:
 
     def __init__(self, store_url: str, polite: bool) -> None:
         self._ready = self._begun = math.inf
-        self.is_warm = False
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
         self._process = context.Process(
@@ -54,12 +52,6 @@ class Runner:
     def seconds(self) -> float:
         """Spent on this assignment, leaving out the process's own start."""
         return max(time.monotonic() - max(self._ready, self._begun), 0.0)
-
-    def warm_up(self) -> None:
-        """Load the inference libraries now, so that the morning's first fit need not."""
-        self.is_warm = True
-        with suppress(OSError):
-            self._pipe.send(_WARM_UP)
 
     def begin(self, work: Assignment) -> None:
         self._begun = time.monotonic()
@@ -101,17 +93,13 @@ def _serve(store_url: str, polite: bool, pipe: Connection) -> None:
     with suppress(EOFError, OSError, StoreError):
         store = Store(store_url)
         if polite:
-            lower_priority()
+            _lower_priority()
         pipe.send(_READY)
         while True:
-            if (work := pipe.recv()) == _WARM_UP:
-                for module in ("onsetmap.models.common.jax_setup", "numpyro"):
-                    import_module(module)
-            else:
-                pipe.send(carry_out(store, work))
+            pipe.send(carry_out(store, pipe.recv()))
 
 
-def lower_priority() -> None:
+def _lower_priority() -> None:
     with suppress(psutil.Error, OSError):
         if sys.platform == "win32":
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)

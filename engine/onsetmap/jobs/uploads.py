@@ -20,7 +20,7 @@ from onsetmap.data.reading import Reading, ReadOptions, Report, Source, examine
 from onsetmap.errors import InputError
 from onsetmap.jobs.limits import MEGABYTE, Limits
 from onsetmap.jobs.queue import Jobs
-from onsetmap.jobs.runner import become_helper, lower_priority
+from onsetmap.jobs.runner import become_helper
 from onsetmap.store import Store, StoreError
 from onsetmap.store.uploads import Uploads
 
@@ -121,7 +121,6 @@ def _work(
 ) -> None:
     """It sends the stage that it has reached, as text, and at last its answer with its report."""
     become_helper()
-    lower_priority()
     report, done = arguments.get("report"), threading.Event()
 
     def tell_stages() -> None:

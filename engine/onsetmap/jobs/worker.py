@@ -13,7 +13,6 @@ from onsetmap.jobs.limits import Limits
 from onsetmap.jobs.periodic import Chore, Outages
 from onsetmap.jobs.runner import Runner
 from onsetmap.jobs.wakeup import Wakeup
-from onsetmap.models.registry import find_model
 from onsetmap.store import Store, StoreError
 from onsetmap.store.uploads import Uploads
 
@@ -114,15 +113,7 @@ class _Worker:
         elif self._scope:
             self._stop.wait(_WATCH_SECONDS)
         else:
-            if self._started and not self._started.is_warm and self._expects_a_slow_model():
-                self._started.warm_up()
             self._bell.wait(_IDLE_SECONDS, self._stop)
-
-    def _expects_a_slow_model(self) -> bool:
-        watches = (
-            w for each in self._store.datasets.all() for w in self._store.watches.all(each.id)
-        )
-        return any(not find_model(watch.request.model).quick for watch in watches)
 
     def _do(self, work: Assignment) -> None:
         log.info("%s started on %s", work, self._name)

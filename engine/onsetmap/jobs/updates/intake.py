@@ -11,11 +11,12 @@ import numpy as np
 from onsetmap.data.calendar import DAYS_IN
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import Reading, ReadOptions, Source, read_update
-from onsetmap.data.reading.parsing.report import Unmatched, plural, quoted
+from onsetmap.data.reading.parsing.report import plural
 from onsetmap.data.reading.update import blanked, listed_cells
 from onsetmap.data.updating import Merger, Mode, merge, safeguards
 from onsetmap.data.updating.grids import on_calendar, periods_between
-from onsetmap.errors import InputError, listing
+from onsetmap.errors import InputError
+from onsetmap.jobs.updates.losses import facts_of_losses, uncounted
 from onsetmap.store.deliveries import Delivery
 
 # A longer silence is more likely a mistyped date, which would stretch the calendar for good.
@@ -79,8 +80,7 @@ def facts_of(source: Source, reading: Reading) -> dict[str, Any]:
         "bytes": len(source.content),
         "ends_with_a_line": safeguards.ends_with_a_line(source),
         "cases": cases,
-        "off_the_map": [_key(item) for item in reading.report.unmatched],
-    }
+    } | facts_of_losses(reading.report)
 
 
 def read_file(source: Source, stored: Dataset, options: ReadOptions, mode: Mode) -> Reading:
@@ -136,20 +136,10 @@ def take_in(
             )
         cautions.append(f"It removes {removal}.")
     problems = [f"It looks cut short: {cut}." for cut in cuts[:1]]
-    if merger.left_out:
-        problems.append(
-            f"{plural(merger.left_out, 'case')} before {stored.calendar.start}, where the data set "
-            "starts, cannot be kept."
-        )
-    if strays := _new_strays(reading, earlier):
-        cases = sum(item.cases for item in strays)
-        problem = (
-            f"{cases:,} of its {plural(report.cases_read, 'case')} cannot be counted, since the "
-            f"map has no {listing(quoted(item.label) for item in strays)}."
-        )
-        if safeguards.is_notable(cases, report.cases_used + cases):
-            objections.append(f"{problem} Add them with `onsetmap extend`, or on the Data page.")
-        problems.append(problem)
+    lost, is_grave = uncounted(reading, merger, earlier)
+    problems += lost
+    if is_grave:
+        objections.append(f"{lost[0]} Add them with `onsetmap extend`, or on the Data page.")
     cautions += [*merger.warnings, *report.warnings]
     accounts = report.accounts() if report.set_aside else []
     return Intake(merger, objections, problems, cautions, accounts, facts)
@@ -228,22 +218,6 @@ def _repeats(
             f"It repeats counts that are stored, so {plural(same, 'case')} would be counted twice. "
             "If it is a new export of those dates, use `--mode replace`."
         )
-
-
-def _new_strays(reading: Reading, earlier: Sequence[Delivery]) -> list[Unmatched]:
-    """The places with cases that are off the map, less those that it was agreed to leave out."""
-    agreed = {
-        label
-        for delivery in earlier
-        if (delivery.facts or {}).get("is_agreed")
-        for label in (delivery.facts or {}).get("off_the_map", ())
-    }
-    return [item for item in reading.report.unmatched if item.cases and _key(item) not in agreed]
-
-
-def _key(place: Unmatched) -> str:
-    """A label that is on no map could be anything that was typed in the wrong column."""
-    return hashlib.sha256(place.label.encode(errors="replace")).hexdigest()[:12]
 
 
 def _unlikely_dates(stored: Dataset, merger: Merger) -> Iterator[str]:
