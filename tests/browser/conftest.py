@@ -40,3 +40,9 @@ def page(browser, pytestconfig):
     found = list(problems)
     context.close()
     assert not found
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)

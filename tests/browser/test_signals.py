@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pytest
 from playwright.sync_api import expect
 
 from onsetmap.data.strata import Strata
@@ -11,8 +10,6 @@ from tests.support.builders import dataset
 from tests.support.driving import download, settle
 from tests.support.records import drawn
 from tests.support.stores import finished_run
-
-pytestmark = pytest.mark.slow
 
 
 def two_diseases():

@@ -15,6 +15,7 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page, find_page
 from onsetmap_dashboard.shell.frame import navigation
 from onsetmap_dashboard.shell.waiting import no_result
+from onsetmap_dashboard.situation.checks import failing_streams, failures_of
 from onsetmap_dashboard.situation.feeds import feed_notices
 
 BUSY_MILLISECONDS, _IDLE_MILLISECONDS = 2000, 5000
@@ -136,6 +137,17 @@ def _content(view: View, page: Page | None) -> Any:
         return html.Div(empty_state("This page failed", text, home), className="fault")
 
 
+def _caution(view: View) -> str:
+    """The failures of the stream on show in full, and the others by name."""
+    own, others = failures_of(view.result, view.stream), failing_streams(view.result)
+    if len(view.result.data.counts.streams) == 1:
+        return " ".join(["Treat these numbers with caution.", *own])
+    if not own:
+        return f"The fit failed a check for {formatting.series(others)}, but not for {view.stream}."
+    lead = f"Treat the numbers for {formatting.series(others)} with caution."
+    return " ".join([lead, f"For {view.stream}:", *own] if len(others) > 1 else [lead, *own])
+
+
 def _status(view: View) -> list[Any]:
     """Whatever a reader must know before trusting the page."""
     run, notices = view.run, feed_notices(view)
@@ -156,7 +168,7 @@ def _status(view: View) -> list[Any]:
         notices.append(notice(text, tone="warning"))
     if run.has_result and not view.result.trustworthy:
         details = dcc.Link("See the diagnostics", view.href("/runs"))
-        notices.append(notice(html.Span(view.result.verdict), details, tone="warning"))
+        notices.append(notice(html.Span(_caution(view)), details, tone="warning"))
     newer = (
         other
         for other in view.runs

@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float
 from scipy.special import chdtrc, xlogy
 
 from onsetmap.alarms.signals import Signal
-from onsetmap.data.reading.parsing.ages import names_a_sex, names_an_age
+from onsetmap.data.reading.parsing.ages import age_span, names_a_sex, names_an_age
 from onsetmap.data.strata import UNKNOWN_GROUP, Strata
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import cells_in_alarm
@@ -91,12 +91,16 @@ def _finding(
         return None
     run = runs[int(deviance.argmax())]
     excess = (table["observed"] - table["expected"]).to_numpy()
-    label = formatting.series(names[run], 2) if len(names[run]) <= 2 else _range_of(names[run])
+    label = _label(names[run])
     return f"{variable} {label}", excess[run].sum() > _MOSTLY * max(excess.sum(), 0)
 
 
-def _range_of(names: list[str]) -> str:
-    return f"{names[0]} to {names[-1]}"
+def _label(names: list[str]) -> str:
+    """One group, or a run of adjacent ones."""
+    first, last = age_span(names[0]), age_span(names[-1])
+    if len(names) == 1 or not (first and last):
+        return formatting.series(names, len(names))
+    return f"{first[0]} and over" if names[-1].endswith("+") else f"{first[0]} to {last[1]}"
 
 
 def _sentence(findings: list[tuple[str, bool] | None]) -> str:

@@ -15,6 +15,7 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
+from onsetmap_dashboard.situation.checks import failures_of
 from onsetmap_dashboard.situation.summary import Situation
 
 # A year earlier, on the same weekday.
@@ -42,6 +43,7 @@ class Figures(NamedTuple):
     sparkline: str
     signals: dict[str, int]
     unscored: int
+    trustworthy: bool
     urgency: Urgency
 
 
@@ -52,7 +54,6 @@ class Line(NamedTuple):
     stream: str
     run_id: int | None
     figures: Figures | None
-    trustworthy: bool = True
 
 
 def board_lines(view: View) -> list[Line]:
@@ -94,7 +95,7 @@ def _lines_of(view: View, dataset: DatasetRecord) -> list[Line]:
         wanted = [run.request.stream] if run.request.stream else dataset.streams
         if run.has_result and (run is view.run or run.state == "done") and set(wanted) - set(found):
             for stream, figures in _figures(view.changed(run=run.id)).items():
-                line = Line(dataset, stream, run.id, figures, run.trustworthy is not False)
+                line = Line(dataset, stream, run.id, figures)
                 found.setdefault(stream, line)
     return [found.get(stream) or Line(dataset, stream, None, None) for stream in dataset.streams]
 
@@ -129,5 +130,6 @@ def _of_stream(situation: Situation, stream: int) -> Figures:
         ),
         signals=Counter(sentences.status_of(situation, signal) for signal in signals),
         unscored=int(np.isnan(situation.scores[:, stream]).sum()),
+        trustworthy=not failures_of(situation.result, situation.streams[stream]),
         urgency=urgency_of(signals, situation.reviews),
     )

@@ -60,7 +60,8 @@ def _news(situation: Situation) -> tuple[str, int] | None:
     if spreading := [signal for signal in signals if signal.status == "spreading"]:
         first, labels = spreading[0], formatting.region_labels(situation.result.data.regions)
         reached = formatting.series([labels[region] for region in first.joined], most)
-        return f"Spreading: the signal from {_origin(situation, first)} has reached {reached}.", 1
+        what = "rise across" if first.is_widespread else "signal from"
+        return f"Spreading: the {what} {_origin(situation, first)} has reached {reached}.", 1
     if worse := [signal for signal in signals if situation.decision(signal) == "returned"]:
         return f"Worse since it was dismissed: {situation.place(worse[0], most)}.", 1
     if back := situation.with_status("new"):

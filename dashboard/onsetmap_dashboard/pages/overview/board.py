@@ -127,8 +127,8 @@ def _signals(line: Line, figures: Figures) -> html.Span:
     elif not parts:
         gaps = f" ({figures.unscored:,} regions unscored)" if figures.unscored else ""
         parts.append(html.Span(f"None{gaps}", className="muted"))
-    if not line.trustworthy:
-        parts.append(html.Small("failed a check"))
+    if not figures.trustworthy:
+        parts.append(html.Small("(failed a check)"))
     return html.Span(parts, className="row")
 
 
@@ -153,7 +153,7 @@ def _change(line: Line, figures: Figures) -> Any:
     share = "" if math.isnan(trend.change) else f"{trend.change:+,.0%}".replace("-", "−")
     span = counted(trend.periods, line.dataset.period)
     lead = html.Span(f"{_ARROWS[trend.direction]} {share}".strip(), className=trend.direction)
-    return html.Span([lead, html.Small(f" {recent} in {span}, from {earlier}")])
+    return html.Span([lead, html.Small(f" {earlier} → {recent} in {span}")])
 
 
 def _last_year(line: Line, figures: Figures) -> Any:

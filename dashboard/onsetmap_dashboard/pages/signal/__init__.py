@@ -31,8 +31,7 @@ def _layout(view: View) -> Any:
         evidence.curve_card(subject),
         evidence.spread_card(subject),
         people.affected_card(subject),
-        review.review_card(subject),
-        evidence.models_card(),
+        html.Div([review.review_card(subject), evidence.models_card()], className="stack span-5"),
     ]
     return [story.top(subject), html.Div(cards, className="columns")]
 

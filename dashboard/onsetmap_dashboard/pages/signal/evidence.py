@@ -48,7 +48,7 @@ def curve_card(subject: Subject) -> html.Section:
     where = "the whole map" if signal.is_widespread else "its regions"
     return card(
         "Epidemic curve",
-        chart_after_map("signal-curve", figure, 340),
+        chart_after_map("signal-curve", figure, 390),
         subtitle=f"Every case in {where}, in alarm or not, as reported by {formatting.when(view)}",
         downloads=[download_link("Its counts by region (CSV)", "signal-counts.csv")],
         span=7,
@@ -149,19 +149,16 @@ def _models(subject: Subject) -> Any:
     for run in filter(None, [view.run, *others]):
         catch = catch_of(view.changed(run=run.id), extent)
         link = view.href("/map", run=run.id, date=catch.first or end, region=None)
+        title = formatting.model_title(run.request.model)
+        caution = html.Small(" (failed a check)") if run.trustworthy is False else None
+        first = "None" if catch.scored else "No scores there"
         rows.append(
             {
-                "Model": dcc.Link(formatting.run_title(run), link),
-                "Agrees": "Yes"
-                if catch.first
-                else "No"
-                if catch.scored
-                else "It has no scores there",
+                "Model": html.Span([dcc.Link(title, link), caution]),
                 "First alarm": formatting.date_only(catch.first, situation.unit)
                 if catch.first
-                else "",
+                else first,
                 "Regions in alarm": f"{catch.regions:,} of {len(signal.regions):,}",
-                "Checks": "Failed one" if run.trustworthy is False else "Passed",
             }
         )
     return table(pd.DataFrame(rows))

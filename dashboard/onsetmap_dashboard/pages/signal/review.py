@@ -43,7 +43,6 @@ def review_card(subject: Subject) -> html.Section:
         html.Div(buttons, className="row"),
         html.Ul(entries, className="notes") if entries else html.Small("Nothing is decided yet."),
         holds=None,
-        span=5,
     )
 
 

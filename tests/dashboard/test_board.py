@@ -1,0 +1,113 @@
+from dataclasses import replace
+
+import flask
+import numpy as np
+import pytest
+
+from onsetmap.data.known_outbreaks import KnownOutbreak
+from onsetmap.data.strata import Strata
+from onsetmap.results.result import Check
+from onsetmap_dashboard.pages import overview, signal
+from onsetmap_dashboard.situation.affected import who_is_affected
+from onsetmap_dashboard.situation.agreement import catch_of
+from onsetmap_dashboard.situation.board import board_lines
+from onsetmap_dashboard.situation.summary import Situation
+from tests.support.builders import dataset, scored
+from tests.support.feeds import day
+from tests.support.records import Record, drawn
+from tests.support.stores import finished_run, view_of
+
+
+def drawn_page(page, view):
+    with flask.Flask(__name__).app_context():
+        return str(page.PAGE.layout(view))
+
+
+def diseases(*lines, **changes):
+    """One region, with a line of marks for each stream."""
+    score = np.dstack([drawn(line).score for line in lines])
+    return scored(score, **changes)
+
+
+def test_diseases_come_most_urgent_first_and_pages_open_on_that_one(jobs):
+    failed = (Check("Fit", False, "s0: Too many zeros."),)
+    finished_run(jobs, diseases("...", "XXX", "..X", "X..", checks=failed))
+    view = view_of(jobs)
+    lines = board_lines(view)
+    assert [(line.stream, line.figures.signals) for line in lines] == [
+        ("s2", {"New": 1}),
+        ("s1", {"Ongoing": 1}),
+        ("s0", {}),
+        ("s3", {}),
+    ]
+    assert [line.stream for line in lines if not line.figures.trustworthy] == ["s0"]
+    assert view.stream == "s2"
+
+
+def test_no_disease_with_a_signal_is_folded_away(jobs):
+    finished_run(jobs, diseases(*["..", ".X"] * 12))
+    page = drawn_page(overview, view_of(jobs))
+    assert page.count("'1 new'") == 12 and "Show 12 more" in page
+
+
+def test_pages_open_on_the_feed_with_news_until_it_is_dismissed(jobs):
+    urgent, calm = Record(jobs.store, ".X"), Record(jobs.store, "..")
+    assert view_of(jobs).dataset.id == urgent.dataset.id
+    jobs.store.signals.review(urgent.dataset, urgent.known().signals[0], "dismissed", "A batch")
+    assert view_of(jobs).dataset.id == calm.dataset.id
+
+
+def test_a_row_compares_with_the_week_before_and_with_last_year(jobs):
+    counts = np.arange(400.0)[:, None] * [1, 2]
+    counts[-1, 1] = np.nan
+    finished_run(jobs, scored(np.zeros((400, 2)), data=dataset(counts)))
+    [line] = board_lines(view_of(jobs))
+    assert (line.figures.cases, line.figures.lacking) == (399, 1)
+    # The missing count's twin a week earlier is left out too.
+    assert line.figures.trend[1:3] == (
+        3 * sum(range(393, 400)) - 798,
+        3 * sum(range(386, 393)) - 784,
+    )
+    assert line.figures.last_year == 3 * sum(range(29, 36))
+
+
+def test_a_level_that_stayed_up_reads_still_raised_and_never_ended(jobs):
+    finished_run(jobs, drawn(".XXRRR"))
+    view = view_of(jobs)
+    home = drawn_page(overview, view)
+    assert "1 signal is still raised" in home and "● Still raised" in home and "○" not in home
+    [found] = Situation(view.result, (), 5).signals
+    assert "is still raised" in drawn_page(signal, view_of(jobs, signal=found.id))
+
+
+@pytest.mark.parametrize(
+    ("marks", "expected"),
+    [("...X.", (day(3), 1, False)), (".XXX.", (day(2), 0, True)), ("X...X", (None, 0, False))],
+)
+def test_when_a_model_would_have_caught_a_known_outbreak(jobs, marks, expected):
+    finished_run(jobs, drawn(marks, "XXXXX"))
+    catch = catch_of(view_of(jobs), KnownOutbreak("", day(2), day(3), ("R000",)))
+    assert (catch.first, catch.delay, catch.already) == expected
+
+
+@pytest.mark.parametrize(
+    ("extra", "sentence"),
+    [
+        ([0, 40, 0, 0], "Most of the extra cases are in age 5-14."),
+        ([0, 0, 50, 50], "Most of the extra cases are in age 15 and over."),
+        ([10, 10, 10, 10], "No group has clearly more than its usual share."),
+    ],
+)
+def test_the_group_behind_a_signal_is_named(extra, sentence):
+    by_age = np.full((30, 1, 1, 4), 3)
+    by_age[-1] += extra
+    period, region, stream, age = np.nonzero(by_age)
+    rows = (period, period, region, stream, age[None], by_age.ravel())
+    strata = Strata({"age": ("0-4", "5-14", "15-64", "65+")}, ("age",), *rows, {})
+    data = replace(dataset(by_age.sum(axis=3)), strata=strata)
+    result = replace(drawn("." * 29 + "X"), data=data, expected=np.full((30, 1, 1), 12.0))
+    found = who_is_affected(Situation(result, (), 29).signals[0])
+    assert found.sentence == sentence
+    np.testing.assert_allclose(
+        found.groups["age"][["observed", "expected"]].T, [by_age[-1, 0, 0], [3] * 4]
+    )
