@@ -41,6 +41,7 @@ def test_the_whole_area_and_the_largest_signal_come_before_a_small_new_one():
     assert first.main.title.startswith("The whole area") and first.main.points[-1].count == 100
     assert large.title.startswith("R001 and R000") and small.title.startswith("R005: new")
     assert [label.text for label in large.side.labels] == ["R001", "R000"]
+    assert small.main.kind == "map" and "too few cases to chart" in small.side.lines[0]
     (changes,) = (slide for slide in others if slide.title.startswith("What has changed"))
     assert changes.numbers == first.numbers and [n for _, n in first.numbers] == ["1", "2", "1"]
     assert changes.side.lines == ["New: R005.", "Ended since then: R003."]

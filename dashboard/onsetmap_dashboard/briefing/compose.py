@@ -9,7 +9,7 @@ from onsetmap import InputError, Result
 from onsetmap.data.regions import Regions
 from onsetmap_dashboard.briefing import caveats, changes, places
 from onsetmap_dashboard.briefing.deck import Deck, Map, Shapes, Slide, Standing, short_table
-from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.briefing.panels import HIDDEN, Panels
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.formatting import LONGEST_NOTE
 from onsetmap_dashboard.figures.geometry import anchors, svg_geometry, widths
@@ -84,7 +84,7 @@ def situation_slide(panels: Panels) -> Slide:
         low, high = last.nowcast
         reported += f" so far, likely {low:,.0f} to {high:,.0f} in the end"
     elif last.incomplete:
-        reported += " so far"
+        reported = f"{'too few' if reported == HIDDEN else reported} so far"
     facts = [
         formatting.day(situation.date, situation.unit),
         f"Reported{of_stream}: {reported.lower()}",

@@ -9,7 +9,7 @@ from onsetmap.alarms.signals import Signal
 from onsetmap.models.zones.core import listed_core
 from onsetmap.results import tables
 from onsetmap.results.suppression import Detail
-from onsetmap_dashboard.briefing.deck import Slide
+from onsetmap_dashboard.briefing.deck import Sentences, Slide, Trend
 from onsetmap_dashboard.briefing.panels import HIDDEN, Panels
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.ranking import regions_named
@@ -37,7 +37,8 @@ def signal_slides(panels: Panels) -> list[Slide]:
 def signal_slide(panels: Panels, signal: Signal) -> Slide:
     situation, stream = panels.situation, signal.stream_index
     regions = signal_regions(panels, signal)
-    growth = sentences.growth_of(signal).lower()
+    is_changing = signal.trend and signal.trend.direction != "steady"
+    growth = sentences.growth_of(signal).lower() if is_changing else ""
     state = ", ".join(filter(None, [sentences.status_of(situation, signal).lower(), growth]))
     facts = [f"Since {formatting.date_only(signal.start, situation.unit)}"]
     if len(regions) > 1 and not signal.is_widespread:
@@ -47,13 +48,32 @@ def signal_slide(panels: Panels, signal: Signal) -> Slide:
         if cluster.get("disease") and set(members(situation, cluster)) & set(regions):
             facts.append(f"Most like {formatting.spoken(cluster['disease'])}")
     facts += filter(None, [_who(panels, signal)])
-    return Slide(
+    slide = Slide(
         title=f"{signal_name(panels, signal)}: {state}",
         subtitle=" · ".join(facts),
         main=panels.trend(regions, [stream], signal.span.start),
         numbers=signal_numbers(panels, signal),
         side=panels.area_map(regions, stream, "This signal"),
     )
+    return _without_blank_curve(slide)
+
+
+def _without_blank_curve(slide: Slide) -> Slide:
+    """Where no sum is large enough to show, say so, and give the map the curve's room."""
+    curve = slide.main
+    if not isinstance(curve, Trend) or slide.side is None:
+        return slide
+    if any(point.count for point in curve.points) or not any(
+        point.hidden for point in curve.points
+    ):
+        return slide
+    lines = ["There are too few cases to chart, even when several periods are added up."]
+    if any(point.alarm for point in curve.points):
+        lines.append("A few cases can raise an alarm where hardly any are expected.")
+    if curve.points[-1].incomplete:
+        lines.append("Reports for the latest dates are still coming in.")
+    slide.main, slide.side = slide.side, Sentences(lines=lines)
+    return slide
 
 
 def signal_regions(panels: Panels, signal: Signal) -> list[int]:
@@ -69,7 +89,7 @@ def signal_name(panels: Panels, signal: Signal) -> str:
     alarmed = {situation.result.data.regions.position[each.alarm.region] for each in signal.alarms}
     regions = panels.largest_first([*alarmed], [signal.stream_index], signal.span.start)
     names = formatting.series([labels[region] for region in regions], 2)
-    where = "Across the map" if signal.is_widespread else names
+    where = "The whole area" if signal.is_widespread or len(labels) == 1 else names
     return f"{where} ({signal.stream})" if len(situation.streams) > 1 else where
 
 
@@ -115,12 +135,13 @@ def region_slide(panels: Panels, cell: Cell) -> Slide:
         state = f"still raised, in alarm since {situation.day(alarm.declared)}"
     else:
         state = f"in alarm since {situation.day(alarm.declared)}"
-    return Slide(
+    slide = Slide(
         title=f"{situation.label(cell)}: {state}",
         main=panels.trend([region], [stream]),
         numbers=[(panels.score_name, panels.score(cell)), *panels.counts([region], [stream])],
         side=panels.locator([region], [stream], "This region"),
     )
+    return _without_blank_curve(slide)
 
 
 def cluster_regions(panels: Panels, cluster: Cluster) -> list[int]:
