@@ -26,6 +26,15 @@ from tests.support.driving import PATIENCE, chromium_path, serving, settle
 from tests.support.stores import finished_run
 
 PAINTED_MAP = "#map .regions path[fill]"
+# Each link on the home page, and what shows that it has arrived.
+TOUR = {
+    "Map of P": PAINTED_MAP,
+    "Threshold-by-N-day table": "#rule-matrix table",
+    "A detected subregion": "#sub-map .regions path[fill]",
+    "Shared components": ":text('Patterns that diseases share')",
+    "Diseases from complaints": "#sub-course .scatterlayer .trace",
+    "AMOC curve": "#study-amoc .scatterlayer .trace",
+}
 STEPS = 20
 FIT_MILLISECONDS = 1_200_000
 
@@ -93,15 +102,14 @@ def first_start(home):
     with new_page() as page:
         lap = stopwatch()
         with serving(home) as address:
-            page.goto(f"{address}/map")
-            page.wait_for_selector("#run-status progress")
-            lap("First start, to the page with progress")
-            page.wait_for_selector(PAINTED_MAP, timeout=FIT_MILLISECONDS)
-            lap("First start, to the real-time map")
-            page.wait_for_selector(
-                "#run-status progress", state="detached", timeout=FIT_MILLISECONDS
-            )
-            lap("First start, to the finished fit")
+            page.goto(address)
+            page.wait_for_selector("#counts-map .regions path[fill]")
+            lap("First start, to the map of counts")
+            for link, shown in TOUR.items():
+                page.goto(address)
+                page.locator(".tour").get_by_role("link", name=link).click()
+                page.wait_for_selector(shown, timeout=FIT_MILLISECONDS)
+                lap(f"First start, to {link}")
     with new_page() as page:
         lap = stopwatch()
         with serving(home) as address:

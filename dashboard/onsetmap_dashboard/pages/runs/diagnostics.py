@@ -67,7 +67,14 @@ def _passed(passed: bool) -> html.Span:
 
 def _diagnostics(view: View) -> Iterator[html.Section]:
     if checks := view.result.checks:
-        rows = [(_label(check.name), _passed(check.passed), check.message) for check in checks]
+        rows = [
+            (
+                _label(check.name),
+                badge("Advice", "info") if check.advice else _passed(check.passed),
+                check.message,
+            )
+            for check in checks
+        ]
         shown = table(pd.DataFrame(rows, columns=["Check", "Result", "Finding"]))
         yield card(
             "Checks",
@@ -81,27 +88,29 @@ def _diagnostics(view: View) -> Iterator[html.Section]:
         yield card(
             "Parameters",
             table(_parameter_rows(parameters)),
-            how_to_read="The range is a credible interval. R-hat compares the chains: near 1, "
-            "they agree. ESS is the number of independent draws that the sample is worth.",
+            how_to_read="The range is a credible interval. For a sampled model, R-hat compares the "
+            "chains (near 1, they agree), and ESS is how many independent draws they are worth.",
             holds="table",
             downloads=[download_link("parameters.csv, for use as a prior", "parameters.csv")],
         )
     if (draws := _filled(view, "draws")) is not None:
         densities, chains = _draw_figures(view.result, view.stream)
+        is_sampled = draws["chain"].nunique() > 1
         height = posteriors.panel_rows(draws) * posteriors.PANEL_PIXELS + 50
         yield card(
             "Posteriors against priors",
             chart("run-posteriors", densities, height),
             how_to_read="What was assumed (dotted) and what is believed after the data (solid), "
             "each scaled to its own peak. Where they match, the data said little.",
-            span=6,
+            span=6 if is_sampled else 12,
         )
-        yield card(
-            "Traces",
-            chart("run-traces", chains, height),
-            how_to_read="Each chain's draws in order. They should overlap, with no trend.",
-            span=6,
-        )
+        if is_sampled:
+            yield card(
+                "Traces",
+                chart("run-traces", chains, height),
+                how_to_read="Each chain's draws in order. They should overlap, with no trend.",
+                span=6,
+            )
     yield from _fit_to_data(view)
 
 
@@ -204,7 +213,7 @@ def _ranges(rows: pd.DataFrame) -> pd.Series:
 
 def _parameter_rows(parameters: pd.DataFrame) -> pd.DataFrame:
     fixed = parameters["fixed"].astype(bool)
-    return pd.DataFrame(
+    rows = pd.DataFrame(
         {
             "Parameter": parameters["parameter"],
             "Meaning": parameters["description"],
@@ -215,6 +224,7 @@ def _parameter_rows(parameters: pd.DataFrame) -> pd.DataFrame:
             "ESS": parameters["ess"].mask(fixed).round(),
         }
     )
+    return rows if parameters["r_hat"].notna().any() else rows.drop(columns=["R-hat", "ESS"])
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
