@@ -113,6 +113,7 @@ def so_far(rows):
 
 
 @pytest.mark.parametrize("sent", ["appended", "new rows", "everything", "a window", "versions"])
+@pytest.mark.slow
 def test_a_triangle_fed_each_morning_is_the_one_read_whole(jobs, sent):
     rows = so_far(reports(1)) if sent == "versions" else reports(1)
     kind = "so-far" if sent == "versions" else "new"
@@ -122,7 +123,8 @@ def test_a_triangle_fed_each_morning_is_the_one_read_whole(jobs, sent):
     for morning in range(10, 16):
         oldest = {"everything": 0, "a window": morning - 2}.get(sent, morning)
         today = file_of([row for row in rows if oldest <= row[1] <= morning])
-        update(jobs, flu, today, mode="append" if sent == "appended" else "replace")
+        taken = update(jobs, flu, today, mode="append" if sent == "appended" else "replace")
+        assert "negative" not in taken.message
         whole = examine(file_of([row for row in rows if row[1] <= morning]), POINTS, options)
         np.testing.assert_array_equal(latest(jobs).counts.values, whole.dataset.counts.values)
         assert latest(jobs).strata.groups == whole.dataset.strata.groups

@@ -38,6 +38,8 @@ def read_update(
         zeros = {"absent_rows": "zero", "absent_dates": "zero", "partial": "keep"}
         options = options.model_copy(update=zeros)
     reading = _examined(source, stored, options)
+    if reading.dataset.triangle:
+        _count_withdrawals(reading.report)
     with about(source.name):
         _require_alike(reading.dataset, stored)
         new = _in_stored_streams(reading.dataset, stored, reading.options)
@@ -70,6 +72,14 @@ def blanked(data: Dataset, cells: np.ndarray) -> Dataset:
         strata = replace(strata, count=count).tidied()
     counts = data.counts.transformed(lambda values: np.where(cells, np.nan, values))
     return replace(data, counts=counts, visits=visits, strata=strata)
+
+
+def _count_withdrawals(report: Report) -> None:
+    """Read alone, a file's withdrawals can outrun its cases. They are taken off the stored ones."""
+    unused = [item for item in report.set_aside if item.reason == "negative corrections"]
+    report.cases_used += sum(item.cases for item in unused)
+    report.set_aside = [item for item in report.set_aside if item not in unused]
+    report.warnings = [text for text in report.warnings if "(corrections)" not in text]
 
 
 def _is_summed(options: ReadOptions) -> bool:

@@ -1,7 +1,7 @@
 """Moving a data set's counts, and the tables beside them, to another calendar or a larger grid."""
 
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,8 @@ def on_calendar(data: Dataset, calendar: Calendar) -> Dataset:
         return grid
 
     def moved(table: Table) -> Table:
+        if not shift:
+            return table
         kept = rows_of(table, table.period + shift >= 0)
         return replace(kept, period=kept.period + shift, reported=kept.reported + shift)
 
@@ -110,19 +112,32 @@ def on_grid(
     )
 
 
-def rows_of(table: Table, which: np.ndarray) -> Table:
+def rows_of(table: Table, which: np.ndarray | slice) -> Table:
     return replace(table, **{name: getattr(table, name)[..., which] for name in _columns(table)})
 
 
-def stacked(first: Table, *others: Table) -> Table:
+def stacked(first: Table, second: Table) -> Table:
     """All the rows, sorted, with those that differ only in their counts added."""
-    rows = {
-        name: np.concatenate([getattr(table, name) for table in (first, *others)], axis=-1)
-        for name in _columns(first)
-    }
+    rows = _joined(first, second)
     if isinstance(first, Strata):
         return replace(first, **rows).tidied()
     return replace(Triangle.of(**rows, since=first.since), earlier=first.earlier)
+
+
+def extended_by(history: Table, news: Table) -> Table:
+    """As `stacked`, for a `history` that is sorted already. Only its end is sorted again."""
+    if not len(news.count):
+        return history
+    settled = int(np.searchsorted(history.reported, news.reported.min()))
+    end = stacked(rows_of(history, slice(settled, None)), news)
+    return replace(history, **_joined(rows_of(history, slice(settled)), end))
+
+
+def _joined(first: Table, second: Table) -> dict[str, Any]:
+    return {
+        name: np.concatenate([getattr(first, name), getattr(second, name)], axis=-1)
+        for name in _columns(first)
+    }
 
 
 def at_rows(cells: np.ndarray, table: Triangle | Strata) -> np.ndarray:

@@ -8,7 +8,15 @@ from onsetmap.data.counts import Intervals
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.strata import Strata
 from onsetmap.data.triangle import Triangle
-from onsetmap.data.updating.grids import Overlap, Table, at_rows, cases_in, rows_of, stacked
+from onsetmap.data.updating.grids import (
+    Overlap,
+    Table,
+    at_rows,
+    cases_in,
+    extended_by,
+    rows_of,
+    stacked,
+)
 
 
 def merged_reports(
@@ -24,7 +32,7 @@ def merged_reports(
         return at_rows(told, table) & (table.reported >= first) & (table.reported < file_end)
 
     def merged(before: Table, after: Table) -> Table:
-        return stacked(before if append else rows_of(before, ~is_restated(before)), after)
+        return extended_by(before if append else rows_of(before, ~is_restated(before)), after)
 
     overlap = Overlap(
         cases_in(rows_of(old.triangle, is_restated(old.triangle)), shape),

@@ -9,7 +9,7 @@ from onsetmap.data.counts import Cells, Counts
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.strata import Strata
 from onsetmap.data.triangle import Triangle
-from onsetmap.data.updating.grids import at_rows, on_calendar, stacked
+from onsetmap.data.updating.grids import at_rows, extended_by, on_calendar, stacked
 
 
 def seen_since(lengths: Sequence[int]) -> int:
@@ -52,14 +52,14 @@ def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
 
     changes = _snapshot(change)
     triangle = before.triangle or replace(_snapshot(np.nan_to_num(old.values)), since=since)
-    triangle = stacked(triangle, replace(changes, reported=reported(changes)))
+    triangle = extended_by(triangle, replace(changes, reported=reported(changes)))
     cells = np.nonzero(restated[:last])
     rows = np.column_stack(
         [np.full(len(cells[0]), last), *cells, *(b[cells] for b in _bounds(old))]
     )
     strata = None
     if before.strata and regrouped:
-        strata = stacked(before.strata, replace(regrouped, reported=reported(regrouped)))
+        strata = extended_by(before.strata, replace(regrouped, reported=reported(regrouped)))
     if new.suppressed and np.isnan(new.suppressed.upper).all():
         new = replace(new, suppressed=None)
     triangle = triangle.with_earlier(np.concatenate([triangle.earlier, rows]))
