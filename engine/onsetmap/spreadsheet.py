@@ -1,24 +1,42 @@
 """Writing CSV that a spreadsheet will not run."""
 
+import re
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
 import pandas as pd
 
-_FORMULA_START = r"[=+\-@\t\r]"
-_PLAIN_NUMBER = r"[+-]?\d+(?:\.\d+)?"
+_FORMULA = re.compile(r"(?![+-]?\d+(?:\.\d+)?\Z)[=+\-@\t\r]")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
+_ROWS_AT_A_TIME = 100_000
 
 
 def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
     """Write a table. Text that would be read as a formula gets a leading apostrophe."""
-    safe = table.apply(_defused) if len(table) else table
-    header = list(_defused(pd.Series(table.columns, dtype=str)))
-    safe.to_csv(target, index=False, header=header, lineterminator="\n")
+    if isinstance(target, Path):
+        with target.open("w", encoding="utf-8", newline="") as file:
+            write_csv(table, file)
+        return
+    target.write(",".join(_safe(str(name)) for name in table.columns) + "\n")
+    for start in range(0, len(table), _ROWS_AT_A_TIME):
+        rows = table.iloc[start : start + _ROWS_AT_A_TIME]
+        cells = zip(*(_written(column) for _, column in rows.items()), strict=True)
+        # An empty line would be skipped by whatever reads the file.
+        target.write("\n".join([",".join(row) or '""' for row in cells]) + "\n")
 
 
-def _defused(column: pd.Series) -> pd.Series:
-    if pd.api.types.is_numeric_dtype(column) or pd.api.types.is_datetime64_any_dtype(column):
-        return column
-    text = column.astype("str")
-    risky = text.str.match(_FORMULA_START) & ~text.str.fullmatch(_PLAIN_NUMBER)
-    return text.mask(risky, "'" + text) if risky.any() else column
+def _written(column: pd.Series) -> list[str]:
+    """Each different value is formatted once, which is several times quicker than `to_csv`."""
+    is_number = pd.api.types.is_numeric_dtype(column)
+    codes, values = pd.factorize(column if is_number else column.astype("str"))
+    if column.dtype == np.float64:
+        texts = [*map(repr, values.tolist())]
+    else:
+        texts = [str(value) if is_number else _safe(value) for value in values.to_numpy()]
+    return np.array([*texts, ""], object)[codes].tolist()
+
+
+def _safe(text: str) -> str:
+    text = f"'{text}" if _FORMULA.match(text) else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -3,12 +3,16 @@
 import datetime as dt
 import re
 
+import geopandas
 import numpy as np
 from playwright.sync_api import expect
 
+import onsetmap
 from onsetmap.data.archive import Archive, dataset_to_bytes
+from onsetmap.examples import find_example
 from onsetmap.models.registry import find_model
-from tests.support.driving import choose
+from onsetmap.store import RunRequest
+from tests.support.driving import choose, settle
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -117,3 +121,42 @@ def test_answers_add_up_and_end_with_their_file(dashboard, page):
     expect(preview.locator(".stat").first).to_contain_text("7of 7 read")
     expect(made).to_have_text("Start again")
     expect(page.locator("#data-name")).to_have_value("next")
+
+
+def test_report_dates_and_groups_are_offered_and_a_single_series_needs_no_map(
+    jobs, dashboard, page
+):
+    page.goto(f"{dashboard}/data")
+    preview = page.locator("#data-preview")
+    rows = (f"2024-03-{13 + n % 9},2024-03-{15 + n % 9},{n},{'FM'[n % 2]}" for n in range(60))
+    drop(page, "table", "cases.csv", "\n".join(["onset,report date,age,sex", *rows]))
+    preview.get_by_role("button", name="Allow for late reports").click()
+    expect(page.locator("#data-answered")).to_contain_text("report_date")
+    preview.get_by_role("button", name="Keep these groups").click()
+    expect(preview).to_contain_text("report date = 'report date'; count = one for each row; groups")
+    expect(page.locator("#data-strata")).to_contain_text("age and sex")
+    page.locator("#data-save").click()
+    expect(page.locator(".stored")).to_be_visible()
+    data = jobs.store.datasets.load(jobs.store.datasets.all()[0].snapshot_id)
+    assert set(data.triangle.delay) == {2} and list(data.strata.groups) == ["age", "sex"]
+
+
+def test_a_map_downloads_as_a_layer(jobs, dashboard, page, tmp_path):
+    data = find_example("simulated-north-carolina").load()
+    jobs.submit(jobs.store.datasets.add(data), RunRequest("ears"))
+    while jobs.work_once():
+        pass
+    page.goto(f"{dashboard}/map?date=2024-11-05")
+    settle(page)
+    card = page.locator(".card", has=page.locator("#map"))
+    for entry in ("GeoPackage", "GeoJSON"):
+        card.get_by_text("Download", exact=True).click()
+        with page.expect_download() as saved:
+            card.get_by_role("button", name=entry).click()
+        saved.value.save_as(file := tmp_path / saved.value.suggested_filename)
+        layer = geopandas.read_file(file)
+        assert tuple(layer["region"]) == data.regions.codes and layer.crs == "EPSG:4326"
+        scores = onsetmap.detect(data, "ears").to_geodataframe("2024-11-05")["score"]
+        np.testing.assert_allclose(layer.iloc[:, 2], scores, rtol=1e-5)
+        assert "simulated" in layer["about"][0].lower()
+    expect(page.locator(".card:not(:has(.widget)) .for-maps").first).to_have_css("display", "none")

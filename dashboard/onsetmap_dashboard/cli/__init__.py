@@ -1,5 +1,6 @@
 """The `onsetmap` command. Only the module of the command that is run gets imported."""
 
+import atexit
 import gc
 import sys
 from importlib import import_module
@@ -91,7 +92,10 @@ def _application(chosen: str) -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Python would otherwise search every imported module for garbage as it exits.
+        atexit.register(gc.freeze)
     if not arguments or (
         arguments[0].startswith("-") and arguments[0] not in (*_HELP, "--version")
     ):

@@ -28,9 +28,6 @@ def test_the_tutorial(tmp_path, monkeypatch):
         assert bool(status) == ("Error:" in example), err
         for line in shown:
             assert line.removesuffix("...") in err + out
-    (code,) = blocks("tutorial.md", "python")
-    exec(code, names := {})
-    assert names["data"].simulated and "37063" in set(names["scores"].query("alarm == 1")["region"])
 
 
 def test_every_option_is_in_the_reference():

@@ -174,3 +174,8 @@ def test_every_option_that_a_file_needs_is_asked_for_at_once():
     assert all(f"data.{key}" in message for key in ("date_order", "decimal", "rename"))
     options = {"date_order": "month-first", "decimal": ",", "rename": {"Birhc": "B"}}
     assert read(table, regions, date="onset", **options).report.cases_used == 1239
+
+
+def test_a_column_that_names_the_window_is_heeded():
+    table = wide(poisson(6, A=9, B=9).to_numpy(), "7D", window="Last 4 weeks")
+    assert "'Last 4 weeks' holds the same cases" in refusal(table)

@@ -134,3 +134,26 @@ def test_the_map_in_use_is_never_advised():
     table = "\n".join(["date,county,cases", *rows])
     message = refusal(table, "us-counties/north-carolina", rename={"Gotham": "Dare"})
     assert "'Oz' with 8 cases" in message and "bundled map" not in message
+
+
+def test_labels_that_only_happen_to_be_on_the_map_are_not_taken():
+    people = zip(
+        ("Lee", "Moore", "Jones", "Wilson"), ("Wake", "Wake", "Durham", "Wake"), strict=True
+    )
+    rows = [f"2024-03-13,{surname},{county}" for surname, county in people]
+    for heading in ("surname", "informant"):
+        cases = "\n".join([f"date,{heading},county", *rows])
+        reading = read(cases, "us-counties/north-carolina", crop=True)
+        assert totals(reading) == {"37063": 1, "37183": 3}
+    table = "date,county,state,cases\n2024-03-13,Ohio,Indiana,4\n2024-03-13,Delaware,Ohio,5"
+    assert totals(read(table, "us-states", crop=True)) == {"18": 4, "39": 5}
+    table = "date,zip,county,cases\n2024-03-13,37001,Wake,4\n2024-03-13,37003,Dare,5"
+    assert totals(read(table, "us-counties/north-carolina", crop=True)) == {"37055": 5, "37183": 4}
+
+
+def test_a_numbered_map_takes_ids_beside_dates_across_but_not_a_single_series():
+    regions = places(_1="Alder", _2="Birch", _3="Cedar")
+    across = "id,2024-03-01,2024-03-02,2024-03-03\n1,1,2,3\n2,5,5,5\n3,7,0,7"
+    assert totals(read(across, regions)) == {"1": 6, "2": 15, "3": 14}
+    single = "date,cases,recovered\n2024-03-01,10,1\n2024-03-02,14,2\n2024-03-03,12,2"
+    assert "Which column holds the regions" in refusal(single, regions)

@@ -49,8 +49,10 @@ def places_in_file(records: Records, options: ReadOptions) -> Places:
         if frequencies[at]
     ]
     labels = [label for label in used if not is_total(label) and not is_unknown(label)]
-    if sum(bool(country_code(label)) - bool(state_code(label)) for label in labels[:300]) > 0:
-        labels += [label for label in used if is_total(label) and country_code(label)]
+    # The United States is a total beside its states, and a place beside other countries.
+    nations = [label for label in used if is_total(label) and country_code(label)]
+    if nations and sum(bool(country_code(t)) - bool(state_code(t)) for t in labels[:300]) > 0:
+        labels += nations
     # NA is also Namibia, Navarre and Naples.
     initials = [label for label in labels if re.fullmatch("[A-Z]{1,2}", label)]
     if "NA" in used and len(initials) > len(labels) / 2 and not all(map(state_code, initials)):

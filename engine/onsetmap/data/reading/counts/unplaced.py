@@ -101,7 +101,7 @@ def name_the_uncoded(records: Records, cases: Float[np.ndarray, "record"], repor
     unknown = records.aside_as(UNKNOWN_REGION)
     regions = np.count_nonzero(records.where.frequencies(records.live))
     for name in records.table.names[:60]:
-        if name in records.columns.used or role_of(name) not in ("region", "state"):
+        if name in records.columns.used or role_of(name) != "region":
             continue
         column = records.other(name)
         # Only a column with about one label for each region names the same kind of place.

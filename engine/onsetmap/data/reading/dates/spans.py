@@ -15,6 +15,7 @@ from onsetmap.data.reading.parsing.windows import window_in_days
 from onsetmap.errors import InputError
 
 _SAYS_STANDING = r"rolling\w*|moving|active(?! (tb|tuberculosis|surveillance))|currently|prevalent"
+_DESCRIBES_THE_WINDOW = "window|time ?frame|(time|reporting) period|period type|aggregation"
 _ENDS = (r"(start|begin)\w*", r"end(ing|ed|date)?")
 
 
@@ -69,6 +70,11 @@ def require_own_period(
     if columns.stream:
         streams = np.flatnonzero(records.what.frequencies(records.live))
         names += [records.what.labels[at] for at in streams[: limits.STREAMS]]
+    for name in records.table.names[:60]:
+        if name not in columns.used and says(name, _DESCRIBES_THE_WINDOW):
+            column = records.other(name)
+            used = np.flatnonzero(column.frequencies(records.live))
+            names += [column.labels[at] for at in used] if len(used) < 6 else []
     for name in names:
         if days := window_in_days(name):
             is_longer = days > 1.1 * DAYS_IN[period] + 0.9
@@ -80,7 +86,7 @@ def require_own_period(
             f"By its name, {quoted(name)} holds the same cases {period} after {period}. The models "
             f"need each {period}'s new cases, and would be too sure of any rise"
         )
-        if name in names and not options.count:
+        if not options.count:
             message = f"{cause}. Name the right column with data.count, or this one to use it."
-            raise Question(message, "count", {"Use it all the same": name})
+            raise Question(message, "count", {"Use it all the same": list(columns.counts)})
         report.warnings.append(f"{cause}.")

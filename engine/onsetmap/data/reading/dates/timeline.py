@@ -98,6 +98,7 @@ def lay_out_time(
         source = options.source_period
     elif source == "day" and options.period != "day" and not dates.has_times:
         says_week = any(says(name, r"week\w*") for name in records.columns.date)
+        says_week |= not is_list and says(" | ".join(records.columns.counts[:1]), "weekly")
         is_sparse = is_list or options.absent_dates == "zero"
         if reported and not is_list and 1 < len(days) < 5:
             says_week |= not ((reported.day[witnesses] - days[0]) % 7).any()

@@ -37,16 +37,13 @@ class _Candidate:
 def best_on_map(survey: Survey, names: list[str], places: Places) -> str | None:
     """The finest column that fits the map. Two that place cases differently are asked about."""
     states = [name for name in names if places.are_us_counties and _holds_states(survey, name)]
-    # Iowa, New York and Washington are counties too, but a column of states does not mean those.
-    candidates = [
-        _candidate(survey, name, states[:1], places) for name in names if name not in states
-    ]
+    names = [name for name in names if name not in states and not _is_other_kind(name, places)]
+    candidates = [_candidate(survey, name, states[:1], places) for name in names]
     candidates = [each for each in candidates if each.fit]
     if not candidates:
         return None
-    named = [each for each in candidates if survey.roles[each.name] in ("region", "state")]
-    # A column that is not named as a place, such as a surname, must fit well to compete.
-    candidates = [each for each in candidates if not named or each in named or each.fit > 0.8]
+    if named := [each for each in candidates if survey.roles[each.name] in ("region", "state")]:
+        candidates = [each for each in candidates if each in named or _may_compete(survey, each)]
     good = 0.6 * max(each.fit for each in candidates)
     candidates = [each for each in candidates if each.fit >= good]
     finest = [
@@ -70,12 +67,28 @@ def best_on_map(survey: Survey, names: list[str], places: Places) -> str | None:
                 f"{quoted(other.name)} is on the map too, but {quoted(best.name)} is finer; "
                 "data.region chooses another column."
             )
-        elif words(best.name) != "region" and survey.roles[other.name] == survey.roles[best.name]:
+        elif words(best.name) != "region" and (other in named) == (best in named):
             best = _of_two(survey, best, other)
     return best.name
 
 
+def _may_compete(survey: Survey, candidate: _Candidate) -> bool:
+    """A column that is not named as a place must fit well, and repeat itself as surnames do not."""
+    repeats = len(candidate.region) >= 2 * len(np.unique(candidate.region))
+    return survey.roles[candidate.name] is None and candidate.fit > 0.8 and repeats
+
+
+def _is_other_kind(name: str, places: Places) -> bool:
+    """ZIP codes look like county codes, and many counties are named after states."""
+    if places.are_us_counties:
+        return says(name, r"zip\w*|postal|\w*zcta\d*")
+    return (
+        places.are_us_states and says(name, "county|parish|city|town") and not says(name, "state")
+    )
+
+
 def _holds_states(survey: Survey, name: str) -> bool:
+    """Iowa and New York are counties too, but a column of states does not mean those."""
     is_named = survey.roles[name] == "state"
     if survey.is_numeric(name) and not is_named:
         return False

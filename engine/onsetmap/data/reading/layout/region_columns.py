@@ -62,7 +62,10 @@ def _may_be_codes(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
     is_counting = len(column.texts) == len(column.codes)
     if all(len(label) > 3 for label in column.labels if label):
         return survey.roles[name] is None or not is_counting
-    if is_counting and (not date or survey.variety(date[-1]) > 1):
+    if not date:
+        # With the dates across, codes and row numbers look alike. Names would say more.
+        return all(map(survey.holds_counts, survey.having(None, "id")))
+    if (is_counting and survey.variety(date[-1]) > 1) or _is_key(survey, date):
         return False
     rivals = [other for other in survey.having(None) if other != name and survey.variety(other) > 1]
     return not rivals or (_is_key(survey, (*date, name)) and all(map(survey.is_numeric, rivals)))

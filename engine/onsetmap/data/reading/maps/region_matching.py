@@ -4,7 +4,7 @@ import difflib
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from jaxtyping import Int
@@ -68,6 +68,7 @@ def with_state(where: Column, state: Column) -> Column:
     return both.relabelled([*map(written, both.labels)])
 
 
+@lru_cache(maxsize=1 << 16)
 def _name_keys(name: str) -> list[tuple[str, str]]:
     """The name whole, then without a word like County, each with the kind of place it says."""
     keys = []
@@ -146,10 +147,10 @@ class Places:
 
     @cached_property
     def _by_country(self) -> dict[str, int]:
-        if len(self.names) > 300:
+        if len(self.names) > 300 or self.are_us_counties or self._by_state:
             return {}
         found = [*map(country_code, self.names)]
-        if sum(map(bool, found)) < 0.8 * len(found) or self._by_state:
+        if sum(map(bool, found)) < 0.8 * len(found):
             return {}
         return {code: at for at, code in enumerate(found) if code and found.count(code) == 1}
 
@@ -166,6 +167,10 @@ class Places:
     @cached_property
     def are_us_counties(self) -> bool:
         return all(len(code) == 5 and code[:2] in us_states.NAMES for code in self.codes)
+
+    @property
+    def are_us_states(self) -> bool:
+        return bool(self._by_state)
 
     def is_whole_state(self, label: str) -> bool:
         """Whether the label is the state that all these counties are in."""
@@ -194,9 +199,18 @@ class Places:
             return []
         if (state := us_states.state_code(label)) in self._by_state:
             return [self._by_state[str(state)]]
-        if self._by_country and (country := country_code(label)) in self._by_country:
-            return [self._by_country[str(country)]]
-        return self._named(label) or self._in_state(label) or self._coded_and_named(label)
+        return (
+            self._named(label)
+            or self._in_state(label)
+            or self._coded_and_named(label)
+            or self._as_country(label)
+        )
+
+    def _as_country(self, label: str) -> list[int]:
+        if not label or not self._by_country:
+            return []
+        code = country_code(label)
+        return [self._by_country[code]] if code in self._by_country else []
 
     def _named(self, label: str, prefix: str = "") -> list[int]:
         for key, kind in _name_keys(label):

@@ -18,6 +18,7 @@ _UNSEEN = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u00ad\u200b\u200e\
 # Quotes that the parser left, and the two ways to make a spreadsheet keep a leading zero.
 _WRAPPED = re.compile(r"""=?"([^"]*)"|'([\d=+\-@][^']*)""")
 _MAY_NEED_TIDYING = r"""[^ -~]|^[ "'=]| $|  """
+_ASCII_WORDS = "".join(c.lower() if c.isalnum() else " " for c in map(chr, range(128)))
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe"})
 
 TOTALS = re.compile(
@@ -56,6 +57,8 @@ def plain(text: str) -> str:
 
 def words(text: str) -> str:
     """The plain words, with one space for whatever stood between them."""
+    if text.isascii():
+        return " ".join(text.translate(_ASCII_WORDS).split())
     return " ".join(re.findall(r"(?:[^\W_]|[\u0900-\u0e7f])+", plain(text)))
 
 

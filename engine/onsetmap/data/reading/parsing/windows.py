@@ -3,7 +3,7 @@
 import re
 
 from onsetmap.data.calendar import DAYS_IN
-from onsetmap.data.reading.parsing.synonyms import heading_words
+from onsetmap.data.reading.parsing.synonyms import heading_words, is_usual_name
 
 _UNITS = {
     "days?|d|tagen?|tag|jours?|dias|giorni|dagen": DAYS_IN["day"],
@@ -22,6 +22,8 @@ _AN_AGE = r"(<|\b(under|aged?|ages|over|than|infants?|gestation\w*)\b|\d ?(-|–
 def window_in_days(name: str) -> float | None:
     """The days in the window of a name such as `cases_7d` or `Cases, last four weeks`."""
     text = heading_words(name)
+    if is_usual_name(name):
+        return None
     has_age = re.search(_AN_AGE, name.lower().replace("_", " "))
     for unit, days in _UNITS.items():
         before = rf"(?:{_LAST}) ?" if has_age and days > 1 else ""
