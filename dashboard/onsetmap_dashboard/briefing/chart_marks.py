@@ -75,7 +75,7 @@ def outline_means(panel: Map) -> str | None:
 def _counts(trend: Trend) -> Sketch:
     points = trend.points
     reach = [span[1] for point in points for span in (point.expected, point.nowcast) if span]
-    is_blank = any(point.hidden for point in points)
+    is_blank = not any(point.count for point in points)
     top = _round_up(
         max(2 * trend.hide_under * is_blank, 2, *reach, *(point.count or 0 for point in points))
     )
