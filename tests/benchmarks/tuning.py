@@ -63,7 +63,9 @@ def fresh(options):
         study = {
             "seed": seed,
             "background": {"dataset": data.name},
-            "outbreaks": [{"count": 24, "growth": ["linear", "exponential", "point-source"]}],
+            "outbreaks": [
+                {"count": 12, "starts": 3, "growth": ["linear", "exponential", "point-source"]}
+            ],
             "detectors": [{"model": model}],
         }
         plan = plan_study(parse_study(study), data.head(TRAINING + YEAR))
@@ -78,6 +80,7 @@ def fresh(options):
         low, high = rule.false_signals_low, rule.false_signals_high
         found = (len(later), sum(s.is_widespread for s in later), low <= len(later) <= high)
         rows.append((model, rule.false_signals, low, high, *found))
+        print(*rows[-1], flush=True)
     names = ["model", "stated", "low", "high", "fresh", "widespread", "within"]
     print(pd.DataFrame(rows, columns=names).groupby("model").mean().round(2))
 

@@ -31,7 +31,8 @@ def measure(jobs, page, label):
 @pytest.fixture
 def small_studies(monkeypatch):
     """Fewer outbreaks and the shortest simulated background, to save time."""
-    monkeypatch.setitem(default_study._OUTBREAKS, "count", 3)
+    monkeypatch.setitem(default_study._OUTBREAKS, "count", 4)
+    monkeypatch.setitem(default_study._OUTBREAKS, "starts", 1)
     monkeypatch.setattr(default_study, "_SIMULATED_YEARS", 0)
 
 
@@ -98,7 +99,7 @@ def test_adjusting_the_quiet_period_and_the_budget(jobs, dashboard, page, small_
     assert f"data={dataset.id}" in page.url
 
 
-def test_one_button_starts_a_study_whose_findings_can_be_questioned(jobs, dashboard, page):
+def test_one_button_starts_a_study_to_question(jobs, dashboard, page, small_studies):
     jobs.submit(jobs.store.datasets.add(quiet_counts(56 + 200)), RunRequest("cusum"))
     page.goto(f"{dashboard}/performance")
     page.get_by_role("button", name="Compare the detectors").click()

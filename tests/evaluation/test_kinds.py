@@ -34,6 +34,11 @@ def with_outbreak(plan, index=0):
     return after, plan.data.head(len(after.calendar))
 
 
+def test_outbreaks_can_share_a_few_start_dates():
+    dates, counts = np.unique(planned(outbreaks={"starts": 3}).outbreaks.start, return_counts=True)
+    assert counts.tolist() == [4, 4, 4] and np.diff(dates).min() > 50
+
+
 def test_the_new_shapes():
     doubling = epidemic_curve("exponential", 30, 15, doubling=3)
     np.testing.assert_allclose(doubling[3:] / doubling[:-3], 2)

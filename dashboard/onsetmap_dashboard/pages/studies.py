@@ -29,6 +29,11 @@ def all_studies(view: View, dataset_id: int | None = None) -> list[BatchRecord]:
     return view.store.batches.all(KIND, dataset_id)
 
 
+def compares(study: BatchRecord) -> bool:
+    """Whether it has more than one detector."""
+    return len(study.spec["study"]["detectors"]) > 1
+
+
 @remembered
 def outcome_of(library: Library, study_id: int) -> Outcome:
     return study_outcome(library.store, study_id)

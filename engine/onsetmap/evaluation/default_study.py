@@ -21,7 +21,7 @@ from onsetmap.evaluation.study import Study, parse_study
 from onsetmap.models.registry import all_models, find_model
 
 USUAL_BUDGET: dict[Period, float] = {"day": 6, "week": 6, "month": 1, "year": 0.2}
-_OUTBREAKS = {"count": 48, "growth": ["linear", "exponential", "point-source"]}
+_OUTBREAKS = {"count": 36, "starts": 12, "growth": ["linear", "exponential", "point-source"]}
 _SIMULATED_YEARS = 2
 
 
@@ -100,7 +100,9 @@ class Subject:
         allowed = allowed_alarms(budget or USUAL_BUDGET[period], int(quiet.sum()), period)
         return has_room and allowed >= FEWEST_ALARMS
 
-    def study(self, calm: Periods | None = None, budget: float | None = None) -> Study:
+    def study(
+        self, calm: Periods | None = None, budget: float | None = None, with_rivals: bool = True
+    ) -> Study:
         """Design the study. It simulates a background only if the history is too short."""
         calendar, section = self.data.calendar, find_model(self.model).section
         calm = self.calm(self.proposed, self.surges) if calm is None else calm
@@ -115,7 +117,8 @@ class Subject:
             background |= {"stream": self.streams[0], "other_streams": not self.alone}
         elif several:
             background["watch"] = self.streams
-        detectors = {self.model: {section: own}} | {n: s for n, (s, _) in self.rivals.items()}
+        detectors = {self.model: {section: own}}
+        detectors |= {name: each for name, (each, _) in self.rivals.items() if with_rivals}
         document = {
             "name": ", ".join([self.data.name, *self.streams * several])[:120],
             "background": background,

@@ -106,6 +106,9 @@ class OutbreakGroup(Settings):
     """Outbreaks drawn alike. A cell is one region, or one square of a rectangle."""
 
     count: PositiveInt = Field(60, description="How many outbreaks.")
+    starts: PositiveInt | None = Field(
+        None, description="Start them on only so many dates, which is quicker to score."
+    )
     disease: Choices[str] | None = Field(
         None, description="Streams or, for visits, diseases of the knowledge file."
     )

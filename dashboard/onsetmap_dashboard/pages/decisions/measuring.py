@@ -27,7 +27,8 @@ def register(site: Site) -> None:
     def measure(view: View, clicks: int) -> None:
         if clicks:
             choices = Choices(view)
-            submit_study(site.jobs, choices.subject.study(choices.calm, choices.budget))
+            study = choices.subject.study(choices.calm, choices.budget, with_rivals=False)
+            submit_study(site.jobs, study)
             go(redraw=True)
 
     @site.reads(ACTIVITY, State("tune-drawn", "data", allow_optional=True))

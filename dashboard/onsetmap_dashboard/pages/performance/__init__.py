@@ -11,18 +11,18 @@ from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page, studies
 from onsetmap_dashboard.pages.performance import findings, listing, new_study
-from onsetmap_dashboard.pages.studies import all_studies
+from onsetmap_dashboard.pages.studies import all_studies, compares
 
 
 def chosen_study(view: View) -> BatchRecord | None:
-    """The named study, or else this data set's newest. With no data set, the newest of all."""
+    """The named study, or else this data set's newest, preferring a finished comparison."""
     every = all_studies(view)
     if "study" in view.params:
         if named := next((s for s in every if str(s.id) == view.params["study"]), None):
             return named
         raise InputError("That study does not exist. It may have been deleted.")
     own = (study for study in every if not view.dataset or study.dataset_id == view.dataset.id)
-    return max(own, key=lambda study: (study.state == "done", study.id), default=None)
+    return max(own, key=lambda s: (s.state == "done", compares(s), s.id), default=None)
 
 
 def _layout(view: View) -> list[Any]:
@@ -31,7 +31,7 @@ def _layout(view: View) -> list[Any]:
     if study is None:
         shown: list[Any] = [new_study.first_study(view)]
     elif study.state == "done":
-        shown = findings.layout(view, study)
+        shown = [new_study.comparison_offer(view, study), *findings.layout(view, study)]
     else:
         shown = [listing.waiting_card(study)]
     cards = [new_study.bundled_card(), listing.studies_card(), new_study.form_card(view)]

@@ -13,6 +13,7 @@ from onsetmap.evaluation.study import OutbreakGroup, Study, bundled_studies
 from onsetmap.jobs.studies import stored_data, submit_study
 from onsetmap.models.choosing import DEFAULT_MODEL
 from onsetmap.models.registry import find_model
+from onsetmap.store import BatchRecord
 from onsetmap_dashboard.components import button, card, empty_state, field, notice, pressed
 from onsetmap_dashboard.components.settings_form import SettingsForm
 from onsetmap_dashboard.core import formatting
@@ -50,6 +51,13 @@ def first_study(view: View) -> html.Div | None:
     )
     start = studies.start_button(view)
     return empty_state(f"{view.dataset.name} has no study yet", text, start)
+
+
+def comparison_offer(view: View, study: BatchRecord) -> html.Div | None:
+    """The same button, above a study of this data set that has only one detector."""
+    if studies.compares(study) or not view.dataset or study.dataset_id != view.dataset.id:
+        return None
+    return notice(html.Span("This study has one detector."), studies.start_button(view))
 
 
 def _suggested_quiet(view: View, stream: str | None) -> tuple[str, str]:

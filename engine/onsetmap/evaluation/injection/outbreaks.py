@@ -83,6 +83,8 @@ def draw_outbreaks(study: Study, data: Dataset, quiet: Periods, horizon: int) ->
     for number, group in enumerate(study.outbreaks, 1):
         rng = np.random.default_rng([study.seed, 1, number])
         places = (rng.permutation(group.count) + rng.random(group.count)) / group.count
+        if group.starts:
+            places = (np.floor(places * group.starts) + 0.5) / group.starts
         starts += room[(places * len(room)).astype(int)].tolist()
         own = list(_group(study, group, data, quiet, horizon, rng))
         drawn += _reported(own, group, data, rng)
