@@ -87,7 +87,7 @@ class Choices:
         if (text := self.view.params.get("leave_out")) is None:
             return self._usual[1]
         pairs = (part.partition("_") for part in text.split(",") if part != _NOTHING)
-        return tuple((self.period_of(first), self._period_of(last)) for first, _, last in pairs)
+        return tuple((self.period_of(first), self.period_of(last)) for first, _, last in pairs)
 
     @cached_property
     def calm(self) -> Periods:
