@@ -55,7 +55,9 @@ def test_the_chart_shades_what_is_incomplete_and_what_is_a_known_outbreak():
     traces = named(chart["data"])
     assert list(traces) == ["Reported", "Expected", "95% interval", "Nowcast"]
     assert traces["Nowcast"]["x"] == ["2024-03-28", "2024-03-29", "2024-03-30"]
-    assert "With later reports" in named(epidemic_chart(curve, periods=slice(None))["data"])
+    whole = epidemic_chart(curve, periods=slice(None))
+    assert "With later reports" in named(whole["data"])
+    assert whole["layout"]["shapes"][-1]["x1"] == "2024-04-29 12:00:00"
 
 
 def test_earlier_years_are_drawn_on_the_same_dates():

@@ -142,3 +142,21 @@ def test_large_steady_counts_never_look_high_however_the_reports_bunch(arrives):
     ]
     assert np.max(deviations) < 4
     assert abs(np.mean(deviations)) < 0.3
+
+
+@pytest.mark.parametrize("since", [0, 45])
+def test_a_rise_just_as_reports_become_late_is_not_taken_for_fast_reporting(since):
+    final = np.full((48, 4), 20)
+    final[45:, 0] = 49, 70, 70
+    early = np.where(np.arange(48)[:, None] >= 44, np.rint(0.15 * final), final).astype(int)
+    data = from_increments(np.stack([early, final - early], axis=2)[:, :, None], since=since)
+    for found in each_morning(data, 45, lags=1):
+        assert found.share[0, 0, 0] < 1.15 * found.share[0, 1, 0]
+
+
+def test_the_first_weekly_version_is_not_scaled_up_as_if_more_were_due_each_day():
+    data = reported_late(
+        steady(100, 113), [0.9, 0.1], arrives=lambda at, _: at + -at % 7, since=106
+    )
+    found = completeness(data, lags=6)
+    assert (found.known / found.share).max() < 160

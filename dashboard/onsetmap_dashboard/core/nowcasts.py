@@ -13,6 +13,7 @@ from onsetmap.data.counts import Cells
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.nowcasting.nowcaster import Nowcaster
 from onsetmap.nowcasting.reports import Reports, unknown_on
+from onsetmap.nowcasting.review import usual_shares
 from onsetmap.nowcasting.shares import DelayModel
 from onsetmap_dashboard.core.cache import remembered
 
@@ -32,6 +33,7 @@ class EpidemicCurve:
         latest: The same sum with every report up to the data's end.
         incomplete: The periods up to `as_of` that could still change. Only these have a `share`,
             a `median` and an interval.
+        still_incomplete: The periods that can still change at the data's end.
         share: The estimated share of the final count that was known.
         low: With `high`, the nowcast's 95% interval.
         known_outbreak: The periods in which one of the regions is in a known outbreak.
@@ -42,6 +44,7 @@ class EpidemicCurve:
     reported: Series
     latest: Series
     incomplete: Bool[np.ndarray, "period"]
+    still_incomplete: Bool[np.ndarray, "period"]
     share: Series
     low: Series
     median: Series
@@ -182,12 +185,20 @@ def _curve(data: Dataset, stream: int, regions: tuple[int, ...], as_of: int) -> 
         reported=reported,
         latest=summed(data.counts.values[:, regions, stream]),
         incomplete=~np.isnan(share),
+        still_incomplete=np.arange(len(share))[::-1] < _usual_window(data, stream),
         share=share,
         low=low,
         median=median,
         high=high,
         known_outbreak=_within(data.known_outbreaks, data, stream, regions),
     )
+
+
+@remembered
+def _usual_window(data: Dataset, stream: int) -> int:
+    if data.triangle is None:
+        return 0
+    return len(usual_shares(delay_model(data, stream), len(data.calendar) - 1)) - 1
 
 
 def _within(

@@ -78,11 +78,13 @@ def curve_marks(
         crosses = {"type": "scatter", "mode": "markers", "marker": marker, "cliponaxis": False}
         place = {"x": gaps, "y": [0] * len(gaps), "meta": {"decoration": True}}
         traces.append(crosses | place | {"name": "No count", "hoverinfo": "name"})
+    later = np.arange(len(curve.calendar)) > curve.as_of
+    incomplete = curve.incomplete | (later & curve.still_incomplete)
     return traces, [
         *shading(
             curve.calendar, periods, curve.known_outbreak, "Known outbreak", KNOWN_OUTBREAK_BAND
         ),
-        *shading(curve.calendar, periods, curve.incomplete, "Incomplete", INCOMPLETE_BAND),
+        *shading(curve.calendar, periods, incomplete, "Incomplete", INCOMPLETE_BAND),
     ]
 
 

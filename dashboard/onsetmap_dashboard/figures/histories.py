@@ -33,10 +33,6 @@ def periods_near(period: int, length: int) -> slice:
     return slice(start, min(start + _BEFORE + _AFTER, length))
 
 
-def around(view: Any) -> slice:
-    return periods_near(view.period, len(view.result.data.calendar))
-
-
 def area_expected(result: Result, stream: int) -> Series:
     """The expected count of each period, over the regions that reported."""
     return summed(result.expected[:, :, stream], ~np.isnan(result.observed[:, :, stream]))

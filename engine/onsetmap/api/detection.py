@@ -16,7 +16,6 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.errors import InputError
 from onsetmap.models.choosing import DEFAULT_MODEL
-from onsetmap.models.common.late_reports import allowing_for_delay
 from onsetmap.models.interface import Model, Progress, no_progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Provenance, Result
@@ -141,6 +140,9 @@ def _fit(
 
     if not _needs_help_with_delay(method, data):
         return run(data, progress, previous)
+    # The import waits until now, so that a run without report dates starts sooner.
+    from onsetmap.models.common.late_reports import allowing_for_delay
+
     return allowing_for_delay(
         run,
         data,

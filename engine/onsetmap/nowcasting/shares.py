@@ -93,8 +93,13 @@ class DelayModel:
         lags = int(window.max()) if lags is None else lags
 
         share, variance = _usual_shares(growth[:, own], kept[own], habits, own, lags)
-        backlog = self._backlog_or_first_versions(habits, start, stop) * late
-        cleared = backlog * self._cleared(of_map, habits.level, start, stop)
+        batch = self._first_batches(start, stop)[:, None]
+        backlog = np.maximum(habits.backlog, batch) * late
+        # A backlog that most regions share is measured on the map, where no one region's outbreak
+        # can pass for fast reporting.
+        shared = np.minimum(backlog, np.median(backlog[:, :-1], axis=1, keepdims=True))
+        part = self._cleared(of_map, habits.level, start, stop)
+        cleared = (backlog - shared) * part + shared * part[:, -1:]
         backlogs = _Backlogs(backlog, cleared, backlog * shifted(habits.stalls.probability))
         _allow_for_backlogs(share, variance, backlogs, surely_stalled_for, reports.scales.level)
         _allow_for_stalled_members(share, variance, held)
@@ -114,10 +119,14 @@ class DelayModel:
             held[:, :, :-1] = found[:, :, :-1] * several
         return held
 
-    def _backlog_or_first_versions(self, habits: Habits, start: int, stop: int) -> ByMorning:
-        """A feed's first versions may each be a batch, for all that can yet be told."""
-        seen = self.delays.seen[start:stop, None]
-        return np.maximum(habits.backlog, np.where(seen > 0, 0.5 ** (seen - 1.0), 0).round(2))
+    def _first_batches(self, start: int, stop: int) -> Float[np.ndarray, "morning"]:
+        """A first version that follows a silence is a batch, before any delay can show it."""
+        reports = self.reports
+        edges = np.arange(stop + 1, dtype=reports.reported.dtype)
+        brought_any = np.diff(np.searchsorted(reports.reported, edges)) > 0
+        is_version = brought_any & (self.delays.seen[:stop] > 0)
+        probability = np.round(0.5 ** (np.cumsum(is_version) - 1.0), 2)
+        return (probability * is_version * ~shifted(brought_any))[start:]
 
     def _cleared(
         self, of_map: Float[np.ndarray, "morning lag"], level: ByMorning, start: int, stop: int
