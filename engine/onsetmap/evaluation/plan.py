@@ -169,13 +169,14 @@ def plan_study(study: Study, data: Dataset) -> Plan:
             f"{data.calendar.start} to {data.calendar.iso_dates[-1]}. Check the background's dates."
         )
     study = _with_defaults(study, int(reported.sum()), period)
-    assert study.horizon
-    if sum(g.count for g in study.outbreaks) * study.horizon * len(data.regions) > _MOST_CELLS:
+    horizon = study.horizon
+    assert horizon
+    if sum(g.count for g in study.outbreaks) * horizon * len(data.regions) > _MOST_CELLS:
         raise InputError("That is too much to hold. Lower outbreaks.count or horizon.")
     stop = int(np.flatnonzero(reported)[-1]) + 1
     data = apply_network(data.head(stop), study.network)
     study = _with_study_settings(study, data, int(reported.argmax()))
-    outbreaks = draw_outbreaks(study, data, quiet[:stop], study.horizon)
+    outbreaks = draw_outbreaks(study, data, quiet[:stop], horizon)
     plan = Plan(study, data, reported[:stop], outbreaks, warnings, fitted)
     for arm in plan.arms:
         _require_suitable(plan, arm)

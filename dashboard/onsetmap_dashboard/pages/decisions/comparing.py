@@ -77,8 +77,8 @@ def _rule_in_force(choices: Choices) -> tuple[Rule, str] | None:
 def _answer(choices: Choices) -> _Answer:
     latest, evidence = next(iter(choices.studies), None), choices.evidence
     if running := next((each for each in choices.studies if each.study.active), None):
-        text = html.P("Adding simulated outbreaks to the quiet period, to measure each rule.")
-        return _Answer([text, live_progress(running.study, "decisions")])
+        doing = html.P("Adding simulated outbreaks to the quiet period, to measure each rule.")
+        return _Answer([doing, live_progress(running.study, "decisions")])
     has_failed = latest and latest.study.state == "failed"
     notes = [notice(latest.study.message, tone="bad")] if latest and has_failed else []
     budget = choices.budget

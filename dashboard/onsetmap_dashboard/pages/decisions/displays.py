@@ -79,7 +79,7 @@ def dates_frame(view: View, question: Question, found: Declarations) -> Frame:
         absent=(found.earliest == NEVER) & has_scores(view, question),
         absent_means="No alarm",
     )
-    brief = np.flatnonzero(found.for_regions(found.brief, False))
+    brief = np.flatnonzero(found.for_regions(found.brief, False)).tolist()
     earliest = np.argsort(periods, kind="stable")[: min(len(known), _MOST_NAMED)].tolist()
     frame = with_area(frame, view.result.data.regions, brief, "Did not last")
     return frame | {"values": None, "labelled": earliest}

@@ -43,8 +43,8 @@ def replayed(
         if signal.stream_index in places:
             where = formatting.series([labels[region] for region in signal.regions])
             what = f"{signal.stream} in " * (len(places) > 1)
-            ends = (known.period_of[date] for date in (signal.declared, signal.last))
-            spans.append(timelines.Span(*ends, f"{what}{where}"))  # type: ignore[call-arg]
+            first, last = known.period_of[signal.declared], known.period_of[signal.last]
+            spans.append(timelines.Span(first, last, f"{what}{where}"))
     return spans
 
 

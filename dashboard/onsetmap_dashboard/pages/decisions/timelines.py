@@ -60,7 +60,7 @@ def replay_figure(
         style = {"yaxis": "y3", "showlegend": False, "name": list(signals)[row]}
         ends = [at for span in spans for at in (dates[span.first], dates[span.last], None)]
         lasting = charts.line(ends, [row] * len(ends), "", colour, hoverinfo="skip") | style
-        lasting["line"]["width"] = 5
+        lasting |= {"line": {"color": colour, "width": 5}}
         opened = {
             "x": [dates[span.first] for span in spans],
             "y": [row] * len(spans),

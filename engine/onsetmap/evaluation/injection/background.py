@@ -82,7 +82,7 @@ def stream_places(data: Dataset, streams: str | tuple[str, ...]) -> list[int]:
 def known_periods(data: Dataset, streams: tuple[str, ...]) -> Periods:
     """Those of a known outbreak anywhere on the map, and the few after, while alarms die down."""
     known = data.in_known_outbreak()[:, :, stream_places(data, streams)].any(axis=(1, 2))
-    return known | (trailing_sum(known, GRACE[data.calendar.period]) > 0)
+    return known | (trailing_sum(np.asarray(known, float), GRACE[data.calendar.period]) > 0)
 
 
 def calm_periods(data: Dataset, background: Background) -> Periods:

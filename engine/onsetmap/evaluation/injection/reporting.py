@@ -134,7 +134,7 @@ def with_reporting_delay(data: Dataset, mean: float, rng: np.random.Generator) -
     period, region, stream = (index[row] for index in cells)
     if strata:
         rows = {"period": period, "region": region, "stream": stream, "count": count}
-        strata = replace(strata, reported=period + delay, group=strata.group[:, row], **rows)  # type: ignore[arg-type]
+        strata = replace(strata, reported=period + delay, group=strata.group[:, row], **rows)
     triangle = Triangle.of(period + delay, period, region, stream, count)
     late = replace(data, triangle=triangle, strata=strata and strata.tidied(), simulated=True)
     return late.head(len(values))

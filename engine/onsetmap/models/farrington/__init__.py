@@ -94,7 +94,9 @@ def _fit(
 
     def cells(flat: np.ndarray) -> Cells:
         whole = np.full_like(values, np.nan)
-        whole[first:].flat = np.where(np.isnan(predicted.mean), np.nan, flat)
+        whole[first:] = np.where(np.isnan(predicted.mean), np.nan, flat).reshape(
+            whole[first:].shape
+        )
         return whole
 
     recent = values + trailing_sum(values, RECENT[period] - 1)

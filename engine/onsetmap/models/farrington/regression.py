@@ -135,7 +135,8 @@ def predict(
         trend_level: The p-value below which a trend is kept. With None, none is tried.
     """
     used, counts = 1.0 * ~np.isnan(baselines), np.nan_to_num(baselines)
-    found = Prediction(*np.full((3, len(counts)), np.nan), np.zeros(len(counts), bool))
+    blank = np.full(len(counts), np.nan)
+    found = Prediction(blank, blank.copy(), blank.copy(), np.zeros(len(counts), bool))
     left = np.flatnonzero(used @ design.season[:, 0] > 0)
     for trend in (False,) if trend_level is None else (True, False):
         y, first = counts[left], fit_poisson(counts[left], used[left], design, trend)
