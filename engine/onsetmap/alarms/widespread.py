@@ -4,16 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from onsetmap.alarms.episodes import episodes_between, in_alarm
+from onsetmap.alarms.episodes import Mask, Scores, episodes_between, in_alarm
 from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.history import Alarm, AlarmState, Episode, courses_of
-from onsetmap.alarms.rules import Policy, policy_for
+from onsetmap.alarms.rules import Policy, Rule, policy_for
 from onsetmap.results import tables
 from onsetmap.results.result import Result
 
 # No region has an empty code.
 WHOLE_MAP = ""
-_COLUMN, _THRESHOLD = "p_widespread", 0.8
+COLUMN, _THRESHOLD = "p_widespread", 0.8
+
+
+def widespread_mask(probability: Scores, rule: Rule | None, column: str = "score") -> Mask:
+    """Where a rise over the whole map meets the rule. It meets no rule on a local column."""
+    strictest = max(_THRESHOLD, rule.threshold if rule and column == "score" else 0)
+    return in_alarm(probability, strictest, rule.days if rule else 1) & ("local" not in column)
 
 
 def widespread_alarms(
@@ -21,21 +27,19 @@ def widespread_alarms(
 ) -> list[Alarm]:
     """Those declared up to `period` while no region's alarm already spoke for the rise."""
     table = result.tables.get(tables.PERIODS)
-    if table is None or _COLUMN not in table:
+    if table is None or COLUMN not in table:
         return []
     calendar, found = result.data.calendar, []
     dates, grace = calendar.iso_dates, GRACE[calendar.period]
-    likely = table[table[_COLUMN] > _THRESHOLD]
+    likely = table[table[COLUMN] > _THRESHOLD]
     by_stream = likely.groupby("stream") if "stream" in likely else []
     for stream, rows in by_stream:
         policy = policy_for(result, policies, stream)
-        if policy and "local" in policy.column:
-            continue
         probability = np.zeros((len(dates), 1))
-        probability[np.searchsorted(dates, rows["date"]), 0] = rows[_COLUMN]
+        probability[np.searchsorted(dates, rows["date"]), 0] = rows[COLUMN]
         days = policy.days if policy else 1
-        strictest = max(_THRESHOLD, policy.threshold if policy and policy.column == "score" else 0)
-        alarm = in_alarm(probability[: period + 1], strictest, days)
+        rule, column = (policy.rule, policy.column) if policy else (None, "score")
+        alarm = widespread_mask(probability[: period + 1], rule, column)
         own = [state for state in states if state.alarm.stream == stream]
         for declared, last, ended in np.column_stack(episodes_between(alarm, ~alarm)[2:5]).tolist():
             date, lately = dates[declared], dates[max(declared - grace, 0)]

@@ -31,11 +31,11 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, notify
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages.alarms.listing import dataset_of, listed_alarms, numbers
 from onsetmap_dashboard.situation.as_known import situation_of
 from onsetmap_dashboard.situation.feeds import feed_notices
 
 _LISTS = {"open": "To review", "current": "New and ongoing", "recent": "Last 30 periods"}
-_RECENT_PERIODS = 30
 _MOST_LISTED = 2000
 _MOST_DETAILED = 5
 _ACTIONS: dict[str, tuple[str, Review | None]] = {
@@ -124,7 +124,7 @@ def _register(site: Site) -> None:
         on=["alarms", "date"],
     )
     def show_alarms(view: View, _activity: str) -> tuple[Any, ...]:
-        listed = _listed(view, _chosen_list(view))
+        listed = listed_alarms(view, _chosen_list(view))
         more = len(listed) - _MOST_LISTED
         return (
             [*feed_notices(view), numbers(view)],
@@ -159,76 +159,11 @@ def _register(site: Site) -> None:
         go(redraw=True)
         return ""
 
-    site.download("alarms.csv")(lambda view: alarm_table(view.store, _dataset(view)))
-
-
-def _dataset(view: View) -> DatasetRecord:
-    if view.dataset is None:
-        raise InputError("There is no data yet.")
-    return view.dataset
+    site.download("alarms.csv")(lambda view: alarm_table(view.store, dataset_of(view)))
 
 
 def _chosen_list(view: View) -> str:
     return view.params["alarms"] if view.params.get("alarms") in _LISTS else "open"
-
-
-def _as_of(view: View) -> str | None:
-    """The period that the view is wound back to, if it is."""
-    dataset = _dataset(view)
-    if "date" not in view.params:
-        return None
-    calendar = view.library.data(dataset.snapshot_id).calendar
-    periods = calendar.periods_through(formatting.read_date(view.params["date"]))
-    return calendar.iso_dates[max(periods - 1, 0)] if periods < len(calendar) else None
-
-
-def _listed(view: View, which: str) -> list[AlarmRecord]:
-    dataset, as_of = _dataset(view), _as_of(view)
-    span = dt.timedelta(days=_RECENT_PERIODS * DAYS_IN[dataset.period])
-    since = str(dt.date.fromisoformat(as_of or dataset.last_date) - span)
-    alarms = view.store.alarms.all(dataset.id, as_of=as_of, since=since)
-    if which == "current":
-        return [alarm for alarm in alarms if not alarm.ended]
-    if which == "open":
-        # One that came and went over a weekend still needs a look; old history does not.
-        unseen = [a for a in alarms if a.review is None and not (a.backfilled and a.ended)]
-        decided = _decided(view) if unseen else set()
-        return [alarm for alarm in unseen if alarm.id not in decided]
-    return alarms
-
-
-def _watched(view: View) -> list[View]:
-    watches = view.store.watches.all(_dataset(view).id)
-    return [view.changed(run=watch.run_id, date=None) for watch in watches if watch.run_id]
-
-
-def _decided(view: View) -> set[int | None]:
-    """The alarms of the signals that have been decided on as a whole."""
-    whole = tuple(review for review in view.reviews if not review.of_alarm)
-    return {
-        state.alarm.id
-        for own in (_watched(view) if whole else [])
-        for signal in situation_of(own).known.signals
-        if decision_on(signal, whole) not in (None, "returned")
-        for state in signal.alarms
-    }
-
-
-def numbers(view: View) -> html.Div:
-    dataset, alarms, as_of = _dataset(view), _listed(view, "current"), _as_of(view)
-    dates = [watch.scored_through for watch in view.store.watches.all(dataset.id)]
-    if not any(dates):
-        return html.Div()
-    new, ongoing = (sum(a.status == status for a in alarms) for status in ("new", "ongoing"))
-    scored = formatting.date_only(min(filter(None, [*dates, as_of])), dataset.period)
-    latest = view_link("Go to the latest", date=None) if as_of else None
-    parts = [
-        stat(f"{new:,}", "New alarms", tone="bad" if new else "plain"),
-        stat(f"{ongoing:,}", "Ongoing", tone="warning" if ongoing else "plain"),
-        stat(f"{len(_listed(view, 'open')):,}", "To review"),
-        stat(scored, "Wound back to" if as_of else "Scored to", latest),
-    ]
-    return html.Div(parts, className="stats")
 
 
 def _row(alarm: AlarmRecord) -> dict[str, Any]:
@@ -249,7 +184,7 @@ def _row(alarm: AlarmRecord) -> dict[str, Any]:
 
 
 def _details(view: View, alarm: AlarmRecord) -> list[Any]:
-    period = _dataset(view).period
+    period = dataset_of(view).period
     late = f", seen once the data ran to {formatting.date_only(alarm.known, period)}"
     place = {"date": alarm.declared, "region": alarm.region, "stream": alarm.stream}
     evidence = dcc.Link("See it on the map", view.href("/map", run=alarm.run_id, **place))
