@@ -1,6 +1,5 @@
 """The alarms that watched models have raised, to acknowledge or dismiss."""
 
-import datetime as dt
 from typing import Any
 
 import flask
@@ -8,10 +7,8 @@ import pandas as pd
 from dash import Input, Output, State, ctx, dcc, html
 
 from onsetmap import InputError
-from onsetmap.alarms.reviews import decision_on
 from onsetmap.alarms.signals import alarm_key
-from onsetmap.data.calendar import DAYS_IN
-from onsetmap.store import AlarmRecord, DatasetRecord
+from onsetmap.store import AlarmRecord
 from onsetmap.store.alarms.queries import LONGEST_NOTE, Review
 from onsetmap.store.exports import alarm_table
 from onsetmap_dashboard.components import (
@@ -23,16 +20,13 @@ from onsetmap_dashboard.components import (
     grid,
     heading,
     segmented,
-    stat,
     timing_badge,
-    view_link,
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, notify
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.alarms.listing import dataset_of, listed_alarms, numbers
-from onsetmap_dashboard.situation.as_known import situation_of
 from onsetmap_dashboard.situation.feeds import feed_notices
 
 _LISTS = {"open": "To review", "current": "New and ongoing", "recent": "Last 30 periods"}
