@@ -41,7 +41,7 @@ def test_the_command_writes_one_page_that_needs_nothing_else(folder, tmp_path):
     page = out.read_text(encoding="utf-8")
     assert re.findall("<h1>(.*)</h1>", page) == [
         "New signal: R001.",
-        "R001: new, no clear change",
+        "R001: new",
         "The last 21 days",
         "What has changed since 14 Jan 2024",
         "The rule in force, and its cost in false alarms",
@@ -141,7 +141,7 @@ def test_pins_from_a_study_and_a_rule_and_pins_that_cannot_be_shown(jobs):
     ]
     found = draft(view, "", pins)
     assert [outcome for _, outcome in found.pins] == [
-        "Delay with at most 12 false alarms a year",
+        "Delay with at most 12 false signals a year",
         "If the rule were “above 3 for 1 day”",
         "Left out. That run does not exist. It may have been deleted.",
     ]
