@@ -15,7 +15,7 @@ import onsetmap
 from onsetmap.examples import find_example
 
 
-def chances(data, stream=None):
+def probabilities(data, stream=None):
     started = time.process_time()
     result = onsetmap.detect(data, "stcar", {"stcar.retrospective": False}, stream=stream)
     print(f"\n{data.name} {stream or ''} ({time.process_time() - started:.0f} CPU s)")
@@ -50,7 +50,7 @@ def by_month(p):
 
 
 def tainan(_):
-    p = chances(find_example("dengue-tainan").load())
+    p = probabilities(find_example("dengue-tainan").load())
     above = p["2015-06-01":] > 0.5
     day = above.any(axis=1).idxmax()
     print(f"  first from June 2015: {', '.join(above.columns[above.loc[day]])} on {day.date()}")
@@ -61,20 +61,20 @@ def tainan(_):
 
 
 def measles(folder):
-    p = chances(load(folder / "nrw-notifiable"), "measles")
+    p = probabilities(load(folder / "nrw-notifiable"), "measles")
     first(p, "05112", "2017-01-01")
     share("overall", p)
 
 
 def salmonella(folder):
-    p = chances(load(folder / "nrw-notifiable"), "salmonella")
+    p = probabilities(load(folder / "nrw-notifiable"), "salmonella")
     for region, week in (("05116", "2014-11-10"), ("05370", "2014-11-24"), ("05914", "2018-04-23")):
         print(f"  {region} in the week of {week}: {p.loc[week, region]:.2f}")
     share("overall", p)
 
 
 def influenza(folder):
-    p = chances(load(folder / "flu-southern-germany"))
+    p = probabilities(load(folder / "flu-southern-germany"))
     most = {
         year: (p[f"{year}-01" : f"{year}-04"] > 0.5).sum(axis=1).max() for year in range(2003, 2009)
     }
@@ -83,7 +83,7 @@ def influenza(folder):
 
 
 def emergency_visits(folder):
-    p = chances(load(folder / "nyc-ed-syndromic"), "ili")
+    p = probabilities(load(folder / "nyc-ed-syndromic"), "ili")
     for borough in p:
         first(p, borough, "2017-09-01")
     print(f"  boroughs on 2018-01-15: {(p.loc['2018-01-15'] > 0.5).sum()}")
@@ -92,14 +92,14 @@ def emergency_visits(folder):
 
 
 def covid_new_york(folder):
-    p = chances(load(folder / "covid-nyc-zip", {"data.blanks": "0-4"}))
+    p = probabilities(load(folder / "covid-nyc-zip", {"data.blanks": "0-4"}))
     for area in ("11230", "11223", "11219", "11204", "11691", "11211", "11367"):
         first(p, area, "2020-08-01")
     by_month(p)
 
 
 def covid_north_carolina(folder):
-    p = chances(load(folder / "covid-north-carolina"))
+    p = probabilities(load(folder / "covid-north-carolina"))
     wayne = p.loc["2020-04-16":"2020-04-17", "37191"]
     print(f"  Wayne on 2020-04-16 and 17: {wayne.round(2).tolist()}")
     share("June to August", p["2020-06":"2020-08"])

@@ -21,17 +21,17 @@ from tests.support.stcar_simulations import PAPER, SIZES, calibration, quiet_cou
 WELL_FILLED = 200
 
 
-def report(label, chances, on):
-    chances, on = np.array(chances), np.array(on)
-    cells, stated, observed = calibration(chances, on)
+def report(label, probabilities, on):
+    probabilities, on = np.array(probabilities), np.array(on)
+    cells, stated, observed = calibration(probabilities, on)
     gap = np.abs(stated - observed)[cells >= WELL_FILLED].max()
-    print(f"\n{label}, {len(on)} replicates: Brier {np.mean((chances - on) ** 2):.4f}")
+    print(f"\n{label}, {len(on)} replicates: Brier {np.mean((probabilities - on) ** 2):.4f}")
     print(f"  largest calibration gap in a bin of {WELL_FILLED} or more cells: {gap:.3f}")
     for row in zip(cells, stated, observed, strict=True):
         print("  {:7,} cells: stated {:.3f}, observed {:.3f}".format(*row))
     print("  threshold, false alarms a replicate (regions), longest delay (days)")
     for threshold in np.arange(1, 10) / 10:
-        above = chances > threshold
+        above = probabilities > threshold
         false_alarms = (above & ~on).any(axis=1).sum(axis=1).mean()
         # An outbreak that is never detected counts its delay to the end of the data.
         delays = (on & ~np.logical_or.accumulate(above & on, axis=1)).sum(axis=1).max(axis=1)

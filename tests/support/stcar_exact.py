@@ -5,13 +5,13 @@ from itertools import product
 import numpy as np
 
 
-def exact_chances(weights, log_ratio, spontaneous, contagion, recovery):
-    """Real-time and retrospective chances shaped like `log_ratio`, and the real-time P(any)."""
+def exact_probabilities(weights, log_ratio, spontaneous, contagion, recovery):
+    """Real-time and retrospective probabilities shaped like `log_ratio`, and the real-time P(any)."""
     states = np.array(list(product((0, 1), repeat=len(weights))))
     pressure = states @ weights.T
     onset = spontaneous * (pressure == 0) + 1 - (1 - contagion) ** pressure
-    chance = np.where(states == 1, 1 - recovery, onset)[:, None]
-    move = np.where(states[None] == 1, chance, 1 - chance).prod(axis=2)
+    probability = np.where(states == 1, 1 - recovery, onset)[:, None]
+    move = np.where(states[None] == 1, probability, 1 - probability).prod(axis=2)
     log_likelihood = log_ratio @ states.T
     likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     forward, backward = [np.eye(len(states))[0]], [np.ones(len(states))]

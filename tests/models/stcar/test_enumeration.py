@@ -15,7 +15,7 @@ from onsetmap.models.stcar.inference.graph import (
 from onsetmap.models.stcar.inference.transitions import Rates, tally, tally_log_likelihood
 from onsetmap.models.stcar.simulate import Truth, onset_probability, simulate_states
 from tests.support.builders import grid_regions
-from tests.support.stcar_exact import exact_chances
+from tests.support.stcar_exact import exact_probabilities
 
 PERIODS = 12
 
@@ -51,8 +51,10 @@ def filtered(weights, log_ratio, rates, partitions=None):
 @jax.jit
 def sampled(log_ratio, length, rates, graph, colours):
     def step(on, key):
-        on, chances = sweep(key, on, log_ratio.T, length, rates.spontaneous, rates, graph, colours)
-        return on, (on, chances)
+        on, probabilities = sweep(
+            key, on, log_ratio.T, length, rates.spontaneous, rates, graph, colours
+        )
+        return on, (on, probabilities)
 
     keys = jax.random.split(jax.random.key(0), 8000)
     _, draws = jax.lax.scan(step, np.zeros(log_ratio.T.shape, bool), keys)
@@ -69,7 +71,7 @@ CASES = pytest.mark.parametrize(
 def test_the_filter_matches_enumeration(rates, weighted, seed):
     weights = tiny_map(weighted)
     log_ratio = evidence(weights, rates, seed)
-    realtime, _, p_any = exact_chances(weights, log_ratio, *rates)
+    realtime, _, p_any = exact_probabilities(weights, log_ratio, *rates)
     log_odds, found_any = filtered(weights, log_ratio, rates)
     error = np.abs(expit(log_odds) - realtime)
     assert error.max() < 0.06
@@ -82,7 +84,7 @@ def test_the_filter_matches_enumeration(rates, weighted, seed):
 def test_the_sampler_matches_enumeration_and_ignores_padding(rates, weighted, seed):
     weights = tiny_map(weighted)
     log_ratio, links = evidence(weights, rates, seed), sparse.csr_array(weights)
-    _, retrospective, _ = exact_chances(weights, log_ratio[:-2], *rates)
+    _, retrospective, _ = exact_probabilities(weights, log_ratio[:-2], *rates)
     both = sampled(
         log_ratio, PERIODS - 2, Rates(*np.float32(rates)), build_graph(links), colour_classes(links)
     )
@@ -97,7 +99,7 @@ def test_resampling_blocks_apart_stays_close_to_enumeration(recovery):
         np.repeat(np.arange(3), 3), np.array([[0, 1, 2, 3, 9], [2, 3, 4, 5, 6], [5, 6, 7, 8, 9]])
     )
     log_ratio = evidence(weights, rates, 2)
-    realtime, _, _ = exact_chances(weights, log_ratio, *rates)
+    realtime, _, _ = exact_probabilities(weights, log_ratio, *rates)
     error = np.abs(expit(filtered(weights, log_ratio, rates, [thirds])[0]) - realtime)
     assert error.max() < 0.08
     assert error.mean() < 0.008
@@ -106,7 +108,7 @@ def test_resampling_blocks_apart_stays_close_to_enumeration(recovery):
 def test_a_certain_outbreak_is_given_up_when_later_counts_refute_it():
     log_ratio = np.full((PERIODS, 7), -4, np.float32)
     log_ratio[2, 1] = 22
-    realtime, _, _ = exact_chances(tiny_map(False), log_ratio, 0.02, 0.2, 0)
+    realtime, _, _ = exact_probabilities(tiny_map(False), log_ratio, 0.02, 0.2, 0)
     assert realtime[2, 1] > 0.9999
     assert realtime[-1, 1] < 0.01
     log_odds, _ = filtered(tiny_map(False), log_ratio, (0.02, 0.2, 0))
@@ -125,8 +127,8 @@ def test_the_tally_gives_the_probability_of_the_paths(weighted):
     weights, rates = tiny_map(weighted), Rates(0.05, 0.3, 0.2)
     on = np.random.default_rng(0).random((7, 40)) < 0.3
     before = np.pad(on[:, :-1], ((0, 0), (1, 0)))
-    chance = np.where(before, 0.8, onset_probability(weights @ before, 0.05, 0.3))
-    direct = np.log(np.where(on, chance, 1 - chance))[:, :30].sum()
+    probability = np.where(before, 0.8, onset_probability(weights @ before, 0.05, 0.3))
+    direct = np.log(np.where(on, probability, 1 - probability))[:, :30].sum()
     counts = jax.jit(tally)(on, np.arange(40) < 30, build_graph(sparse.csr_array(weights)))
     assert jax.jit(tally_log_likelihood)(counts, rates) == pytest.approx(direct, abs=0.01)
 

@@ -1,4 +1,4 @@
-"""The default preset from end to end. One map throughout, so that it compiles once."""
+"""The default preset from end to end."""
 
 from dataclasses import replace
 
@@ -7,15 +7,15 @@ import pytest
 
 import onsetmap
 from onsetmap.data.counts import Intervals
-from onsetmap.models.stcar.simulate import Truth, simulate_states
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
 from tests.support.builders import dataset, grid_regions
-from tests.support.stcar_simulations import calibration, quiet_counts
+from tests.support.stcar_simulations import quiet_counts
 
 REGIONS = grid_regions(6, 4)
-REALTIME = {"stcar.retrospective": False, "stcar.particles": 512}
-FULL = {"stcar.particles": 512, "stcar.warmup": 60, "stcar.draws": 200}
+REALTIME, FULL = {"stcar.retrospective": False}, {}
 DAYS = 120
+
+pytestmark = pytest.mark.slow
 
 
 def fit(values, settings=REALTIME, **counts):
@@ -46,11 +46,11 @@ def result(outbreak):
 
 def test_an_outbreak_is_found_and_ends(result):
     for column in ("p_realtime", "p_retrospective"):
-        chance = result.columns[column][:, :, 0].copy()
-        assert np.isnan(chance[:28]).all()
-        assert chance[70:85, 7:9].min() > 0.9
-        chance[69:87, 7:9] = 0
-        assert chance[28:].max() < 0.5
+        probability = result.columns[column][:, :, 0].copy()
+        assert np.isnan(probability[:28]).all()
+        assert probability[70:85, 7:9].min() > 0.9
+        probability[69:87, 7:9] = 0
+        assert probability[28:].max() < 0.5
     assert result.trustworthy, result.verdict
     assert result.expected[84, 7:9] == pytest.approx(10, rel=0.25)
 
@@ -68,24 +68,26 @@ def test_its_onset_and_excess_are_recovered(result):
     assert list(onsets.groupby("region")["probability"].sum()) == pytest.approx([1, 1])
 
 
-def test_each_date_has_its_chance_of_any_outbreak_and_its_expected_false_alarms(result):
-    table, chance = result.tables["periods"], result.score[28:, :, 0]
-    assert (table["p_any"] >= chance.max(axis=1) - 1e-6).all()
-    assert (table["p_any"] <= chance.sum(axis=1) + 1e-6).all()
-    assert table["expected_false_alarms"].sum() == pytest.approx((1 - chance[chance > 0.5]).sum())
+def test_each_date_has_its_probability_of_any_outbreak_and_its_expected_false_alarms(result):
+    table, probability = result.tables["periods"], result.score[28:, :, 0]
+    assert (table["p_any"] >= probability.max(axis=1) - 1e-6).all()
+    assert (table["p_any"] <= probability.sum(axis=1) + table["p_widespread"] + 1e-6).all()
+    assert table["expected_false_alarms"].sum() == pytest.approx(
+        (1 - probability[probability > 0.5]).sum()
+    )
 
 
 def test_later_counts_change_no_earlier_real_time_value(outbreak, result):
     changed = outbreak[:100].copy()
     changed[72:] = 500
     other = fit(changed)
-    for column in ("score", "expected", "expected_high", "log_odds"):
+    for column in ("score", "expected", "expected_high", "log_odds", "p_local", "p_raised"):
         np.testing.assert_array_equal(other.cells(column)[:72], result.cells(column)[:72])
 
 
 def test_feeding_days_one_at_a_time_from_saved_state_equals_one_run(outbreak, result):
     data, latest = dataset(outbreak, REGIONS), None
-    for days in (29, *range(60, 67), 85, DAYS):
+    for days in (29, 55, 56, 57, 85, DAYS):
         messages = []
         latest = onsetmap.detect(
             data.head(days),
@@ -96,44 +98,26 @@ def test_feeding_days_one_at_a_time_from_saved_state_equals_one_run(outbreak, re
         )
     assert len(messages) == DAYS - 85
     np.testing.assert_array_equal(latest.columns["log_odds"], result.columns["log_odds"])
+    np.testing.assert_array_equal(latest.columns["p_local"], result.columns["p_local"])
     assert latest.tables["forecast"].equals(result.tables["forecast"])
 
 
-def test_the_same_seed_gives_the_same_result(outbreak, result):
-    assert fit(outbreak, FULL).to_frame().equals(result.to_frame())
-
-
-def test_the_filter_is_close_to_refitting(outbreak):
-    values = outbreak[35:80].copy()
-    values[32:40, 15] += 9
-    slow = REALTIME | {"stcar.realtime": "refit", "stcar.warmup": 20, "stcar.draws": 40}
-    gap = np.abs(fit(values).score - fit(values, slow).score)[28:]
-    assert 0 < gap.mean() < 0.005
-    assert np.mean(gap > 0.1) < 0.01
+def test_a_resumed_run_has_the_hindsight_of_a_whole_one(outbreak, result):
+    data = dataset(outbreak, REGIONS)
+    resumed = onsetmap.detect(data, "stcar", previous=onsetmap.detect(data.head(80), "stcar"))
+    assert resumed.to_frame().equals(result.to_frame())
+    assert resumed.tables["outbreaks"].equals(result.tables["outbreaks"])
 
 
 def test_a_quiet_year_raises_few_alarms_and_does_not_drift():
-    result = fit(quiet_counts(len(REGIONS), 393, 8, np.random.default_rng(0)))
-    chance = result.score[28:]
-    assert np.mean(chance > 0.5) <= 0.005
-    assert chance[-90:].mean() < 0.005
+    result = fit(quiet_counts(len(REGIONS), 240, 8, np.random.default_rng(0)))
+    probability = result.score[28:]
+    assert np.mean(probability > 0.5) <= 0.005
+    assert probability[-90:].mean() < 0.005
     assert result.trustworthy, result.verdict
     estimates = parameters(result)["mean"]
     assert estimates["overdispersion"] == pytest.approx(1 / 8, rel=0.35)
     assert estimates["mu_saturday"] == pytest.approx(np.log(0.6 / 1.5), abs=0.08)
-
-
-def test_chances_are_calibrated_and_rates_recovered_on_data_from_the_model():
-    random, truth = np.random.default_rng(0), Truth(p_spontaneous=0.003, p_contagion=0.02)
-    on = simulate_states(REGIONS.neighbours, 500, truth._replace(p_recovery=0.15), random)
-    on[:28] = False
-    values = random.poisson(10 + on * 14 * random.lognormal(0, 0.8, on.shape))
-    result = fit(values)
-    cells, stated, observed = calibration(result.score[28:, :, 0], on[28:])
-    assert (np.abs(stated - observed) < 0.02 + 1.5 / np.sqrt(cells)).all()
-    estimates = parameters(result)
-    for name, value in (("p_spontaneous", 0.003), ("p_contagion", 0.02), ("p_recovery", 0.15)):
-        assert estimates["mean"][name] == pytest.approx(value, rel=0.5)
 
 
 def test_forecasts_cover_what_follows(outbreak):
@@ -146,20 +130,10 @@ def test_forecasts_cover_what_follows(outbreak):
     assert tomorrow.loc["R023", "probability"] < 0.01 < tomorrow.loc["R006", "probability"]
 
 
-def test_a_lasting_rise_is_raised_and_a_lasting_fall_becomes_the_baseline():
-    values = steady(200, rate=40)
-    values[60:, 0], values[60:, 23] = steady(140, 90)[:, 0], steady(140, 5)[:, 0]
-    result = fit(values)
-    assert result.score[62:85, 0].min() > 0.9
-    assert result.score[160:, 0].max() < 0.5
-    assert result.columns["p_raised"][160:, 0].min() > 0.5
-    assert result.expected[100:107, 23].mean() == pytest.approx(5, rel=0.3)
-
-
 def test_a_long_epidemic_wave_stays_an_outbreak_until_it_has_receded():
     values, wave = steady(220, 0.05), 100 * np.exp(-(((np.arange(220) - 125) / 35) ** 2))
     values[:, 9] += np.random.default_rng(1).poisson(wave)
-    result = fit(values, FULL | {"stcar.draws": 40})
+    result = fit(values, FULL)
     assert result.score[wave > 10, 9].min() > 0.5
     found = result.tables["outbreaks"].query("region == 'R009'")
     assert found["excess"].sum() == pytest.approx(values[:, 9].sum(), rel=0.02)

@@ -41,9 +41,9 @@ def test_the_2010_study_with_true_parameters(truth, limit):
         (onsetmap.detect(data, "stcar", settings).score[:, :, 0], on)
         for _, on, data in replicates(truth, 20)
     ]
-    chances, on = map(np.array, zip(*runs, strict=True))
-    assert np.mean((chances - on) ** 2) <= limit
-    cells, stated, observed = calibration(chances, on)
+    probabilities, on = map(np.array, zip(*runs, strict=True))
+    assert np.mean((probabilities - on) ** 2) <= limit
+    cells, stated, observed = calibration(probabilities, on)
     assert (np.abs(stated - observed) < 0.06 + 1 / np.sqrt(cells + 1)).all()
 
 

@@ -22,9 +22,9 @@ RATE_NAMES = ("p_spontaneous", "p_contagion", "p_recovery")
 
 _Z95 = 1.96
 _DESCRIPTIONS = {
-    "p_spontaneous": "Chance a period of an onset with no neighbour in outbreak",
-    "p_contagion": "Chance a period of catching an outbreak from one neighbour",
-    "p_recovery": "Chance a period that an outbreak ends",
+    "p_spontaneous": "Probability a period of an onset with no neighbour in outbreak",
+    "p_contagion": "Probability a period of catching an outbreak from one neighbour",
+    "p_recovery": "Probability a period that an outbreak ends",
     "beta_mu": "Log of the baseline count",
     "beta_lambda": "Log of the cases an outbreak adds in a period",
     "log_size": "Log of outbreak size, as a multiple of the typical size in the settings",

@@ -29,13 +29,34 @@ class FixedParameters(Settings):
         None, ge=-1, le=1, description="How much of an outbreak's size carries to the next period."
     )
     p_spontaneous: float | None = Field(
-        None, gt=0, lt=1, description="Chance a period of an onset with no neighbour in outbreak."
+        None, gt=0, lt=1, description="Probability a period of an onset with no neighbour in one."
     )
     p_contagion: float | None = Field(
-        None, ge=0, lt=1, description="Chance a period of catching an outbreak from a neighbour."
+        None, ge=0, lt=1, description="Probability a period of catching one from a neighbour."
     )
     p_recovery: float | None = Field(
-        None, ge=0, lt=1, description="Chance a period that an outbreak ends."
+        None, ge=0, lt=1, description="Probability a period that an outbreak ends."
+    )
+    p_cluster: float | None = Field(
+        None, ge=0, lt=0.1, description="Probability a period of an onset with nearby regions."
+    )
+    sigma_growth: float | None = Field(
+        None, ge=0, le=3, description="How far an outbreak's log size moves in a period."
+    )
+    sigma_noise: float | None = Field(
+        None, ge=0, le=2, description="Noise in a region's log baseline that persists."
+    )
+    rho_noise: float | None = Field(
+        None, ge=0, lt=1, description="How much of that noise carries to the next period."
+    )
+    sigma_level: float | None = Field(
+        None, ge=0, le=1, description="How far a region's log level wanders in a period."
+    )
+    p_batch: float | None = Field(
+        None, ge=0, le=0.2, description="Probability that a count holds several periods' cases."
+    )
+    p_outage: float | None = Field(
+        None, ge=0, le=0.5, description="Probability a period that a region's reports stop."
     )
     coefficients: dict[str, float] = Field(
         {}, description="Coefficients by their name in parameters.csv, such as mu_holiday."

@@ -73,7 +73,7 @@ def _realtime(run: Run, previous: Result | None) -> Result:
         columns={**result.columns, **{n: c.astype(float)[:, :, None] for n, c in columns.items()}},
         tables={**result.tables, **tables, **diagnosis.tables},
         checks=checks,
-        state=run.state(),
+        state=run.state,
     )
 
 

@@ -37,10 +37,11 @@ BATCH_SHAPE = 3.0
 # The factors by which a rise that is spread over the whole map multiplies every baseline.
 WIDESPREAD = 2 * 1.5 ** np.arange(12)
 
-_P_LEAP, _LEAP = 0.02, 1.5
+# An outbreak's ξ sometimes leaps, by about this much.
+_P_LEAP, _LEAP = 0.02, 1.2
 _P_DIP = 1e-4
 # The share of a cluster's regions that join it: a region with its neighbours, or with theirs too.
-JOINING = (0.7, 0.4)
+JOINING = (0.85, 0.7)
 _LARGEST_CLUSTER = 40
 
 
@@ -153,10 +154,10 @@ def first_size(centre: Numeric, spread: Numeric, xp: Any = np) -> Numeric:
 
 
 def next_size(parameters: Parameters, xp: Any = np) -> Numeric:
-    """The distribution of an outbreak's next ξ, shaped (from, to). Its tails are heavy."""
+    """The distribution of an outbreak's next ξ, shaped (from, to)."""
     centre = parameters.rho_time * LOG_SIZES
-    usual, leap = (_on_grid(centre, spread, xp).T for spread in (parameters.sigma_growth, _LEAP))
-    return (1 - _P_LEAP) * usual + _P_LEAP * leap
+    usual = _on_grid(centre, parameters.sigma_growth, xp)
+    return ((1 - _P_LEAP) * usual + _P_LEAP * _on_grid(centre + _LEAP, _LEAP, xp)).T
 
 
 def transitions(parameters: Parameters, lasting: int, xp: Any = np) -> Numeric:
@@ -183,3 +184,7 @@ def _on_grid(centre: Numeric, spread: Numeric, xp: Any) -> Numeric:
     exponent = -0.5 * ((LOG_SIZES[:, None] - centre) / xp.maximum(spread, 0.05)) ** 2
     weight = xp.exp(xp.maximum(exponent - exponent.max(axis=0), -200))
     return weight / weight.sum(axis=0)
+
+
+# The outbreaks of a cluster start smaller than those that begin alone.
+CLUSTER_FIRST_SIZE = first_size(-1.3, 0.8)

@@ -16,7 +16,7 @@ from numpyro.contrib.control_flow import scan
 
 from onsetmap.models.stcar.inference.mcmc import sample_parameters
 from onsetmap.models.stcar.operational import laws
-from onsetmap.models.stcar.operational.laws import CALM, QUIET
+from onsetmap.models.stcar.operational.laws import CALM, OUTBREAK, QUIET
 from onsetmap.models.stcar.operational.parameters import Specification, effect_prior, named
 from onsetmap.models.stcar.parameters import build_space
 
@@ -25,6 +25,7 @@ class Latent(NamedTuple):
     """What one period hands to the next."""
 
     state: Array
+    bound_for: Array
     level: Array
     noise: Array
     trend: Array
@@ -53,20 +54,28 @@ def model(specification: Specification, first_level: Float[np.ndarray, "region"]
     def one_period(last: Latent, given: tuple[Array, Array, Array]) -> tuple[Latent, None]:
         offset, size_offset, is_scored = given
 
-        # δ: an outbreak begins by itself, from a neighbour (equation 3.3), or with a cluster.
-        on = (last.state >= CALM.stop).astype(float)
-        stays_quiet = 1 - sum(laws.onset_probability(on, *links, p, jnp))
-        for scale, clusters in enumerate(specification.clusters):
-            began = numpyro.sample(f"clusters{scale}", dist.Bernoulli(p.p_cluster * clusters.rate))
-            stays_quiet *= (1 - clusters.joining) ** (clusters.members.toarray() @ began)
-        onset = (1 - stays_quiet) * (last.state == QUIET) * is_scored
+        # δ: an outbreak begins with a cluster, or alone: by itself or from a neighbour.
+        on, can_start = (last.state >= CALM.stop).astype(float), (last.state == QUIET) & is_scored
+        left_out = jnp.ones(regions)
+        for scale, cluster in enumerate(specification.clusters):
+            began = numpyro.sample(f"clusters{scale}", dist.Bernoulli(p.p_cluster * cluster.rate))
+            left_out *= (1 - cluster.joining) ** (cluster.members.toarray() @ began)
+        joins = numpyro.sample("joins", dist.Bernoulli((1 - left_out) * can_start))
+        alone = can_start * sum(laws.onset_probability(on, *links, p, jnp))
+        bound_for = jnp.where(joins, timing.cluster_periods, last.bound_for - 1)
 
         # ξ: its log size starts near that of its neighbours, then carries over and wanders.
+        # A cluster's outbreaks start small, and cannot end while they are bound to it.
         nearby = laws.neighbours_log_size(jnp.asarray(laws.LOG_SIZE)[last.state], on, *links, jnp)
-        centre = p.log_size + p.rho_space * nearby + size_offset
-        first = jnp.pad(laws.first_size(centre, p.sigma_lambda, jnp), ((CALM.stop, 0), (0, 0)))
-        next_state = (1 - onset) * moves[last.state].T + onset * first
-        state = numpyro.sample("state", dist.Categorical(next_state.T))
+        first = laws.first_size(
+            p.log_size + p.rho_space * nearby + size_offset, p.sigma_lambda, jnp
+        )
+        weights = ((1 - alone) * moves[last.state].T).at[OUTBREAK].add(alone * first)
+        weights = weights.at[OUTBREAK].set(
+            jnp.where(joins, laws.CLUSTER_FIRST_SIZE, weights[OUTBREAK])
+        )
+        weights = weights.at[CALM].multiply(bound_for <= 0)
+        state = numpyro.sample("state", dist.Categorical((weights / weights.sum(axis=0)).T))
 
         # The baseline. Half of the dips that end have become the region's level.
         settles = numpyro.sample("settles", dist.Bernoulli(0.5 * (state == QUIET)))
@@ -99,11 +108,11 @@ def model(specification: Specification, first_level: Float[np.ndarray, "region"]
         )
         count = numpyro.sample("count", dist.NegativeBinomial2(mean, shape))
         zeros, outage = (last.zeros + 1) * (count == 0), (kind == 2).astype(float)
-        return Latent(state, level, noise, trend, widespread, outage, zeros), None
+        return Latent(state, bound_for, level, noise, trend, widespread, outage, zeros), None
 
     none, noise = jnp.zeros(regions), p.sigma_noise * standard_normal("first_noise", regions)
     start = Latent(
-        none.astype(int), jnp.asarray(first_level), noise, none[0], jnp.int32(0), none, none
+        none.astype(int), none, jnp.asarray(first_level), noise, none[0], jnp.int32(0), none, none
     )
     scan(one_period, start, (offset, size_offset, jnp.arange(design.periods) >= timing.training))
 

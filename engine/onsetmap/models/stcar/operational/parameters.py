@@ -116,11 +116,11 @@ def _priors(lengths: Timing) -> dict[str, Prior]:
     # A random walk with steps of this size moves by 1 in `memory` periods.
     walk = lengths.memory**-0.5
     return {
-        "p_spontaneous": Prior(lengths.p_spontaneous, 0.75, 0, 1),
+        "p_spontaneous": Prior(lengths.p_spontaneous / 2, 0.75, 0, 1),
         "p_contagion": Prior(lengths.p_contagion, 0.75, 0, 1),
         "p_recovery": Prior(lengths.p_recovery, 0.75, 0, 1),
-        "p_cluster": Prior(lengths.p_spontaneous, 0.75, 0, 1),
-        "log_size": Prior(-0.4, 1, -1, 0.7),
+        "p_cluster": Prior(lengths.p_spontaneous / 2, 0.75, 0, 1),
+        "log_size": Prior(-0.5, 0.7, -1.3, 0.7),
         "sigma_lambda": Prior(0.8, 1, 0.5, 1.5),
         "rho_space": Prior(0.2, 1, 0, 0.6),
         "rho_time": Prior(0.98, 1, 0.8, 1),
@@ -144,7 +144,7 @@ def _local_priors(lengths: Timing) -> dict[str, Prior]:
         "p_spontaneous": Prior(lengths.p_spontaneous / 4, 0.75, 0, 1),
         "p_contagion": Prior(lengths.p_contagion / 10, 0.75, 0, 1),
         "p_recovery": Prior(1 - (1 - lengths.p_recovery) ** 3, 0.75, 0, 1),
-        "p_cluster": Prior(lengths.p_spontaneous / 4, 0.75, 0, 1),
+        "p_cluster": Prior(lengths.p_spontaneous / 10, 0.75, 0, 1),
         "sigma_growth": Prior(0.7, 1, 0.15, 1),
         "sigma_noise": Prior(0.15, 1.5, 0, 2),
         "sigma_level": Prior(0.1 * walk, 1.5, 0, 2 * walk),

@@ -63,8 +63,9 @@ class Run:
         self.reports = Reports(data, self.design, self.timing.window)
         self.hypotheses = list_hypotheses(data.strata)
         self.tracker = Tracker(usual, self.reports, self.hypotheses)
-        self.local = Tracker(local, self.reports, self.hypotheses)
+        self.local = Tracker(local, self.reports, list_hypotheses(None))
         self.groups = GroupLog(self.hypotheses)
+        self.state: dict[str, np.ndarray] = {}
         periods = self.design.periods
         self.said = Said(
             *np.full((8, periods, usual.regions), np.nan, np.float32),
@@ -72,7 +73,7 @@ class Run:
         )
 
     def finish(self, after_morning: Callable[[int], None]) -> None:
-        """Take every morning that is left."""
+        """Take every morning that is left, keep the state, and then take up every last revision."""
         for morning, changed in self.reports.mornings():
             for tracker in (self.tracker, self.local):
                 tracker.take_morning(morning, changed)
@@ -84,12 +85,15 @@ class Run:
             if morning >= self.timing.training:
                 self._note(self.tracker.steps[-1])
             after_morning(morning)
+        self.state = self._state()
+        if (changed := self.reports.catch_up()) is not None:
+            self.tracker.catch_up(changed)
         for step in self.tracker.steps:
             self._note_revised(step)
 
-    def state(self) -> dict[str, np.ndarray]:
+    def _state(self) -> dict[str, np.ndarray]:
         parts = {
-            "said": vars(self.said),
+            "said": vars(self.said) | {"revised": self.said.revised.copy()},
             "reports": self.reports.state(),
             "usual": self.tracker.state(),
             "groups": self.groups.state(),

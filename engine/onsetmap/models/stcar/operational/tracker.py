@@ -76,6 +76,10 @@ class Tracker:
         if age % stride == 0:
             self._settle(morning - timing.window + stride)
 
+    def catch_up(self, changed: int) -> None:
+        """Filter the window again, from a period whose reports have changed since its morning."""
+        self._run(changed, self.reports.morning + 1)
+
     def conditions(self, period: int) -> Conditions:
         """A period after the data is judged like the last."""
         epoch = next(each for each in reversed(self.epochs) if each.start <= period)
@@ -105,7 +109,7 @@ class Tracker:
         recent = self.learner.history + self.timing.learning_lag + 2 * self.timing.lasting
         recent += self.timing.window
         record = {
-            f"record.{name}": grid if name in _KEPT_WHOLE else grid[-recent:]
+            f"record.{name}": np.array(grid if name in _KEPT_WHOLE else grid[-recent:])
             for name, grid in self.record._asdict().items()
         }
         return {
@@ -138,8 +142,13 @@ class Tracker:
 
     def _refresh(self, morning: int) -> None:
         learner, stop = self.learner, max(morning - self.timing.learning_lag, self.timing.training)
-        epoch = learner.with_effects(self.epochs[-1], stop)
-        epoch = learner.with_noise(epoch, stop, _REFRESH_STEPS)
+        epoch, count = self.epochs[-1], (morning - self.timing.training) // self.timing.refresh
+        # Once the history is full, the baseline's parameters wait until a third of it is new.
+        if (
+            morning <= learner.history
+            or count % -(-learner.history // (3 * self.timing.refresh)) == 0
+        ):
+            epoch = learner.with_noise(learner.with_effects(epoch, stop), stop, _REFRESH_STEPS)
         if not self.specification.is_local:
             epoch = learner.with_outbreaks(epoch, self.moves)
         self.epochs.append(epoch._replace(start=morning))
@@ -163,7 +172,7 @@ class Tracker:
         record, reports = self.record, self.reports
         for period in range(first, stop):
             conditions = self.conditions(period)
-            counts = (reports.report(period), reports.groups(period))
+            counts = (reports.report(period), reports.groups(period)[: len(self.hypotheses.groups)])
             after, onsets, prediction = advance(
                 belief, *counts, conditions, self.specification, self.hypotheses
             )

@@ -3,7 +3,8 @@
 A cluster begins in some period, and each of its regions joins it or not independently. The sum
 over who joined is therefore a product over the regions, and weak evidence in several of them adds
 up. Each region keeps one cohort for each recent period: its states if it joined a cluster then,
-weighted by how much better that explains its counts. The oldest is merged into its main belief.
+weighted by how much better that explains its counts. The oldest is merged into its main belief,
+and only from then on can its outbreak end.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from onsetmap.models.stcar.operational.laws import Clusters
 
 # Larger outbreaks need no help from their neighbours, so a cohort leaves them out.
 _SIZES = 11
-COHORT_STATES = np.append(laws.QUIET, laws.OUTBREAK.start + np.arange(_SIZES))
+COHORT_STATES = slice(laws.OUTBREAK.start, laws.OUTBREAK.start + _SIZES)
 
 ByState = Float[np.ndarray, "state region"]
 
@@ -36,18 +37,17 @@ class Cohorts(NamedTuple):
 
 
 def no_cohorts(periods: int, regions: int) -> Cohorts:
-    return Cohorts(np.zeros((periods, len(COHORT_STATES), regions)), np.ones((periods, regions)))
+    return Cohorts(np.zeros((periods, _SIZES, regions)), np.ones((periods, regions)))
 
 
 def advance_cohorts(
-    cohorts: Cohorts, moves: np.ndarray, quiet: ByRegion, first_size: ByState, ratio: ByState
+    cohorts: Cohorts, moves: np.ndarray, quiet: ByRegion, ratio: ByState
 ) -> Cohorts:
     """Add a period. `ratio` is each state's likelihood over that of the main belief."""
-    within = moves[np.ix_(COHORT_STATES, COHORT_STATES)]
-    within = within / within.sum(axis=1, keepdims=True)
+    within = moves[COHORT_STATES, COHORT_STATES]
     weights = np.empty_like(cohorts.weights)
-    weights[0, 0], weights[0, 1:] = 0, quiet * first_size[:_SIZES]
-    np.matmul(within.T, cohorts.weights[:-1], out=weights[1:])
+    weights[0] = quiet * laws.CLUSTER_FIRST_SIZE[:_SIZES]
+    np.matmul(within.T / within.sum(axis=1), cohorts.weights[:-1], out=weights[1:])
     weights *= ratio[COHORT_STATES]
     return Cohorts(np.clip(weights, 1e-100, 1e100), np.vstack([1 - quiet, cohorts.busy[:-1]]))
 

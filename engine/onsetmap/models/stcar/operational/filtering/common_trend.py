@@ -114,7 +114,8 @@ def _widespread(predicted: np.ndarray, cases: float, due: float, spread: float) 
     if due < 1e-6:
         return predicted
     shape = 1 / np.append(spread, np.full(len(laws.WIDESPREAD), spread + laws.SIZE_NOISE**2))
-    total = np.array([cases])
+    # A rise is the more variable state, so a sharp fall would otherwise count in its favour.
+    total = np.array([max(cases, due)])
     means = due * np.append(1, laws.WIDESPREAD)
     fit, _ = within_bounds(total, total, means, np.minimum(shape, 1e7))
     joint = predicted * np.exp(np.maximum(fit - fit.max(), -200))

@@ -214,9 +214,7 @@ def advance(
 
     main = np.maximum(predicted * ratio, _FLOOR)
     could_join = belief.main[QUIET] * can_start
-    cohorts = clusters.advance_cohorts(
-        belief.cohorts, conditions.moves, could_join, onsets.first_size, ratio
-    )
+    cohorts = clusters.advance_cohorts(belief.cohorts, conditions.moves, could_join, ratio)
     joined, began = clusters.joined_probability(
         cohorts, specification.clusters, parameters.p_cluster
     )

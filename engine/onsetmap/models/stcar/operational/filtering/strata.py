@@ -14,7 +14,7 @@ ByHypothesis = Float[np.ndarray, "hypothesis region"]
 EVERYONE = "all"
 _P_EVERYONE = 0.6
 # The share of such an outbreak's cases that fall in its groups on top of their usual share.
-_FOCUS = 0.9
+_FOCUS = 0.65
 _LONGEST_RUN = 4
 # The probability a period that an outbreak moves on to other groups.
 _P_MOVES_ON = 0.02
@@ -111,12 +111,15 @@ def weighted_ratios(
     alike = np.maximum(mix.excess, 0) / (mix.pairs + _PRIOR_PAIRS)
     # Cases that are alike, or shares that rest on few cases, count for less.
     worth = 1 / (1 + np.maximum(total - 1, 0) * (alike[:, None] + 1 / behind))
-    focused = _FOCUS * part
-    log_ratio = (worth * inside)[:, None] * np.log1p(focused * (1 / share - 1)[:, None])
-    log_ratio += (worth * (total - inside))[:, None] * np.log1p(-focused)
     fresh = np.clip(is_new, _P_MOVES_ON, 1)
-    weights = (1 - fresh) * mix.affected[:, None] + fresh * hypotheses.prior[:, None]
-    return weights * np.exp(np.clip(log_ratio, -100, 100))
+    ratios = mix.affected[:, None] + fresh * (hypotheses.prior - mix.affected)[:, None]
+    cased = np.flatnonzero(counts.any(axis=0))
+    worth, inside, total, share = (each[:, None, cased] for each in (worth, inside, total, share))
+    focused = _FOCUS * part[:, cased]
+    log_ratio = worth * inside * np.log1p(focused * (1 / share - 1))
+    log_ratio += worth * (total - inside) * np.log1p(-focused)
+    ratios[:, :, cased] *= np.exp(np.clip(log_ratio, -100, 100))
+    return ratios
 
 
 def learnt_mix(

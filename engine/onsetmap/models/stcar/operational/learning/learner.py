@@ -17,6 +17,8 @@ from onsetmap.models.stcar.parameters import build_space
 
 # These bound the work of a refresh, however large the map and long the history.
 _MOST_CELLS, _MOST_REGIONS = 12_000, 200
+# Fewer quiet cases than this say nothing about the baseline's variances.
+_FEWEST_CASES = 30
 # Local outbreaks are rare by definition: past this share of the cells, they are the usual noise.
 _MOST_LOCAL = 0.02
 
@@ -132,8 +134,10 @@ class Learner:
     def with_noise(self, epoch: Epoch, stop: int, steps: int) -> Epoch:
         """Fit the baseline's variances to the latest quiet counts before period `stop`."""
         record, span = self.record, slice(max(0, stop - self.history), stop)
-        likelihood = partial(noise.regional_log_likelihood, counts=self.quiet_counts(epoch, stop))
-        epoch = self._refined(epoch, noise.REGIONAL, likelihood, steps, tolerance=3)
+        counts = self.quiet_counts(epoch, stop)
+        if np.nansum(counts.quiet * counts.reports.upper) >= _FEWEST_CASES:
+            likelihood = partial(noise.regional_log_likelihood, counts=counts)
+            epoch = self._refined(epoch, noise.REGIONAL, likelihood, steps, tolerance=3)
         likelihood = partial(
             noise.common_log_likelihood,
             observed=record.observed[span].astype(float),

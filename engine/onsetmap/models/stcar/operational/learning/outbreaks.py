@@ -69,7 +69,8 @@ def count_moves(
     flows = moves * (before @ gain.T)
     was_quiet = per_onset * onsets.probability
     was_quiet += before[QUIET] * (1 - onsets.probability) * (moves[QUIET] @ gain)
-    alone = per_onset - pooled.joined / np.maximum(onsets.probability, 1e-300)
+    apart = 1 - pooled.joined / np.maximum(per_onset * onsets.probability, pooled.joined + 1e-300)
+    alone = per_onset * apart
     happened = (
         alone @ onsets.spontaneous,
         alone @ onsets.caught,
@@ -83,7 +84,9 @@ def count_moves(
         cluster_rate,
     )
     terms = np.column_stack([np.ones(len(per_onset)), onsets.neighbours_size, covariates])
-    count, total, squares = laws.LOG_SIZES ** np.arange(3)[:, None] @ (by_size * onsets.probability)
+    count, total, squares = laws.LOG_SIZES ** np.arange(3)[:, None] @ (
+        by_size * apart * onsets.probability
+    )
     cross = total @ terms
     return Moves(
         np.array(happened),
@@ -95,7 +98,7 @@ def count_moves(
 
 def rates_log_likelihood(values: Trials, moves: Moves) -> Float[np.ndarray, "trial 1"]:
     rates, missed = values[: len(RATES)].T, np.maximum(moves.occasions - moves.happened, 0)
-    terms = xlogy(moves.happened.clip(0), rates.clip(1e-300)) + xlog1py(missed, -rates)
+    terms = xlogy(moves.happened, rates.clip(1e-300)) + xlog1py(missed, -rates)
     return terms.sum(axis=1, keepdims=True)
 
 

@@ -1,0 +1,120 @@
+"""STCAR against a tuned scan on outbreaks injected into real weekly counts, at equal signals.
+
+    python -m tests.benchmarks.stcar_against_scan FOLDER [--count N] [--seed N] [STREAM ...]
+
+FOLDER holds counts.csv and regions.geojson for North Rhine-Westphalia. A detection is a score
+above the threshold in a region that the outbreak has reached, where the background alone stays
+below it. A miss counts as one week more than the outbreak is watched for.
+"""
+
+import argparse
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import onsetmap
+from onsetmap.alarms.grouping import GRACE, label_signals
+from onsetmap.api.detection import carry_on
+from onsetmap.configuration import as_configuration
+from onsetmap.models.interface import no_progress
+
+STREAMS = ("salmonella", "campylobacter", "pertussis")
+SHAPES = ("point-source", "growing", "spreading", "diffuse")
+RATES, TRAINING, WEEKS = (3, 6, 12), 52, 6
+DETECTORS = {
+    "stcar": ("log_odds", {"stcar": {"retrospective": False, "forecast": 0}}),
+    "scan": ("score", {"scan": {"replications": 0, "window": 6, "history": 52, "max_regions": 8}}),
+}
+
+
+class Outbreak(NamedTuple):
+    shape: str
+    start: int
+    means: np.ndarray
+    cases: np.ndarray
+
+
+def draw_outbreaks(data, count, seed):
+    """`count` of each shape. Sizes are in standard deviations of each district's counts."""
+    random, links = np.random.default_rng(seed), data.regions.neighbours
+    deviations, week = data.counts.values[:, :, 0].std(axis=0).clip(1), np.arange(WEEKS)[:, None]
+    starts = random.integers(TRAINING, len(data.calendar) - WEEKS, count * len(SHAPES))
+    for shape, start in zip(random.permutation(SHAPES * count), np.sort(starts), strict=True):
+        sizes = {"point-source": (1, 2), "growing": (1, 3), "spreading": (3, 6), "diffuse": (6, 12)}
+        area = [random.integers(len(deviations))]
+        for _ in range(random.integers(*sizes[shape], endpoint=True) - 1):
+            area.append(random.choice(np.setdiff1d(links[area].indices, area)))
+        curve = {
+            "point-source": np.array([3, 5, 2.5, 1, 0.3, 0])[:, None],
+            "growing": 0.7 * 1.6**week,
+            "spreading": np.clip(week + 1 - 0.75 * np.arange(len(area)), 0, 3),
+            "diffuse": np.ones((WEEKS, 1)),
+        }[shape]
+        means = np.zeros((WEEKS, len(deviations)))
+        means[:, area] = random.uniform(0.7, 1.4) * curve * deviations[area]
+        yield Outbreak(str(shape), int(start), means, random.poisson(means))
+
+
+def score(data, model, outbreaks):
+    """The scores of the background, and of each outbreak's weeks with that outbreak added."""
+    column, settings = DETECTORS[model]
+    configuration, before, during = as_configuration(settings), None, []
+    for outbreak in outbreaks:
+        if not before or len(before.data.calendar) < outbreak.start:
+            before = carry_on(
+                data.head(outbreak.start), model, configuration, 0, no_progress, before
+            )
+        head = data.head(outbreak.start + WEEKS)
+        values = head.counts.values.copy()
+        values[outbreak.start :, :, 0] += outbreak.cases
+        head = replace(head, counts=replace(head.counts, values=values))
+        result = carry_on(head, model, configuration, 0, no_progress, before)
+        during.append(result.cells(column)[outbreak.start :, :, 0])
+    whole = carry_on(data, model, configuration, 0, no_progress, before)
+    return whole.cells(column)[:, :, 0], np.array(during)
+
+
+def delays(data, outbreaks, background, during):
+    """Weeks to detection, shaped (rate, outbreak)."""
+    quiet, links = np.nan_to_num(background[TRAINING:], nan=-np.inf), data.regions.neighbours
+    levels = np.unique(quiet)[::-1][:2000]
+    signals = np.array([label_signals(quiet > x, links, GRACE["week"]).max() + 1 for x in levels])
+    without = np.array([background[each.start : each.start + WEEKS] for each in outbreaks])
+    reached = np.logical_or.accumulate(np.array([each.means > 0 for each in outbreaks]), axis=1)
+    found = []
+    for rate in RATES:
+        threshold = levels[np.argmax(np.append(signals, np.inf) > rate * len(quiet) / 52.18) - 1]
+        hit = (reached & (during > threshold) & ~(without > threshold)).any(axis=2)
+        found.append(np.where(hit.any(axis=1), hit.argmax(axis=1) + 1, WEEKS + 1))
+    return np.array(found)
+
+
+def report(stream, outbreaks, ours, theirs):
+    shapes, gaps = np.array([each.shape for each in outbreaks]), ours - theirs
+    for rate, one, other, gap in zip(RATES, ours, theirs, gaps, strict=True):
+        error = gap.std() / len(gap) ** 0.5 / other.mean()
+        by_shape = (f"{s} {gap[shapes == s].sum() / other[shapes == s].sum():+.0%}" for s in SHAPES)
+        print(
+            f"{stream}, {rate:2} a year: {one.mean():.2f} against {other.mean():.2f} weeks, "
+            f"{gap.mean() / other.mean():+.1%} (standard error {error:.1%}); {', '.join(by_shape)}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("streams", nargs="*", default=STREAMS)
+    parser.add_argument("--count", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_intermixed_args()
+    everything = onsetmap.load(options.folder / "counts.csv", options.folder / "regions.geojson")
+    for stream in options.streams:
+        data, started = everything.only(stream), time.process_time()
+        outbreaks = list(draw_outbreaks(data, options.count, options.seed))
+        found = (delays(data, outbreaks, *score(data, model, outbreaks)) for model in DETECTORS)
+        report(stream, outbreaks, *found)
+        print(f"({time.process_time() - started:.0f} CPU s)")
