@@ -129,9 +129,7 @@ def strata(count=5):
             for day, place in np.argwhere(results[0].alarm[:, :, 0] & on[:, :, 0]):
                 named.append(affected[data.calendar.iso_dates[day], MAP.codes[place]])
         for way, (days, week, false) in zip(("with", "without"), np.mean(rows, 0), strict=True):
-            print(
-                f"In {label}, {way} strata: {days:.2f} days, {week:.0%} in a week, {false:.3%} false"
-            )
+            print(f"In {label}, {way} strata: {days:.2f} days, {week:.0%} by 7, {false:.3%} false")
         print("  named:", pd.Series(named).value_counts(normalize=True).head(2).round(2).to_dict())
 
 

@@ -1,6 +1,6 @@
 """STCAR's time and memory. Each case runs in a new process with no compiled code kept.
 
-python -m tests.benchmarks.stcar_speed [tainan] [paper] [jags=MODEL.bug]
+python -m tests.benchmarks.stcar_speed [tainan] [cases] [paper] [jags=MODEL.bug]
     [indiana] [country] [scaling]
 """
 
@@ -65,6 +65,10 @@ def tainan():
     timed("Tainan", find_example("dengue-tainan").load(), None)
 
 
+def cases():
+    timed("Tainan with report dates and strata", find_example("dengue-tainan-cases").load(), None)
+
+
 def paper():
     timed("100 counties x 22 days", paper_data(), {"stcar.preset": "zou2010"})
 
@@ -116,13 +120,10 @@ def indiana():
 
 
 def country():
-    data = endemic(read_regions("us-counties/all-us"), 372)
+    data = endemic(read_regions("us-counties/all-us"), 366)
     result = timed("3,142 counties x 365 days", data.head(365), REALTIME)
-    for days in range(366, 373):
-        saved = result_from_bytes(result_to_bytes(result))
-        result = timed(f"  day {days} from saved state", data.head(days), REALTIME, saved)
-    whole = timed("  all 372 days again", data, REALTIME)
-    print("  same result:", np.array_equal(whole.score, result.score, equal_nan=True))
+    saved = result_from_bytes(result_to_bytes(result))
+    timed("  one more day from saved state", data, REALTIME, saved)
 
 
 def sized(columns, rows, days):

@@ -1,7 +1,7 @@
 """The simulation study of Zou and colleagues (2010), and the filter's other proofs.
 
 python -m tests.benchmarks.stcar_study [known[=N]] [inferred[=N]] [stationary[=N]]
-    [refit[=N]] [refit_operational] [null[=N]]
+    [refit[=N]] [null[=N]]
 
 N is the number of replicates.
 """
@@ -13,7 +13,6 @@ import numpy as np
 
 import onsetmap
 from onsetmap.data.reading import read_regions
-from onsetmap.examples import find_example
 from onsetmap.models.stcar.simulate import Truth
 from tests.support.builders import dataset
 from tests.support.stcar_simulations import PAPER, SIZES, calibration, quiet_counts, replicates
@@ -83,16 +82,6 @@ def refit(count=3):
         print(f"Filter against refit, {label}: mean gap {np.mean(gaps):.4f} ({each})")
 
 
-def refit_operational():
-    data = find_example("simulated-north-carolina").load()
-    settings = {"stcar.retrospective": False, "stcar.warmup": 40, "stcar.draws": 100}
-    quick, slow = (
-        onsetmap.detect(data, "stcar", settings | {"stcar.realtime": way}).score
-        for way in ("filter", "refit")
-    )
-    print(f"Filter against refit, operational: mean gap {np.nanmean(np.abs(quick - slow)):.4f}")
-
-
 def null(count=1):
     regions = read_regions("us-counties/north-carolina")
     for shape in (50, 10, 3):
@@ -109,7 +98,7 @@ def null(count=1):
 
 
 if __name__ == "__main__":
-    everything = ("known", "inferred", "stationary", "refit", "refit_operational", "null")
+    everything = ("known", "inferred", "stationary", "refit", "null")
     for word in sys.argv[1:] or everything:
         name, *rest = word.split("=")
         started = time.process_time()

@@ -6,7 +6,7 @@ import numpy as np
 
 
 def exact_probabilities(weights, log_ratio, spontaneous, contagion, recovery):
-    """Real-time and retrospective probabilities shaped like `log_ratio`, and the real-time P(any)."""
+    """Real-time and retrospective P(δ=1), shaped like `log_ratio`, and the real-time P(any)."""
     states = np.array(list(product((0, 1), repeat=len(weights))))
     pressure = states @ weights.T
     onset = spontaneous * (pressure == 0) + 1 - (1 - contagion) ** pressure

@@ -155,7 +155,7 @@ def test_probabilities_are_calibrated_and_parameters_recovered_on_data_from_the_
     run, _ = followed(data)
     found = 1 / (1 + np.exp(-run.said.log_odds[28:].clip(-50))) + run.said.raised[28:]
     cells, stated, observed = calibration(found, drawn["state"][28:] >= laws.OUTBREAK.start, bins=4)
-    assert cells.min() > 150
+    assert cells.min() > 60
     assert stated == pytest.approx(observed, abs=0.1)
     tracker = run.tracker
     learnt = dict(

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 from jaxtyping import Float
-from scipy.special import betaln, xlogy
+from scipy.special import betainc, betaln, xlogy
 
 Values = Float[np.ndarray, "..."]
 
 BAND = (0.025, 0.975)
 _MOST_POINTS = 64
+_MOST_ADDED = 150
 _IMPOSSIBLE = -1e30
 
 
@@ -63,21 +64,29 @@ def log_likelihood(points: Points, mean: Values, variance: Values) -> Values:
     return np.where(points.seen, np.logaddexp.reduce(each), 0)
 
 
-def likely_count(points: Points, mean: Values, variance: Values) -> Values:
-    """The count itself or, if it is suppressed, its mean within the interval."""
-    if len(points.counts) == 1:
-        return np.where(points.seen, points.counts[0], np.nan)
-    log_weight = points.log_weight + log_probability(points.counts, mean, variance)
-    weight = np.exp(log_weight - log_weight.max(axis=0))
-    return np.where(points.seen, np.average(points.counts, axis=0, weights=weight), np.nan)
-
-
 def quantile(share: float, mean: Values, variance: Values) -> Values:
-    return scipy.stats.nbinom.ppf(share, *_shape_and_share(mean, variance))
+    """Small counts are added up one by one, which is many times quicker than SciPy's search."""
+    mean, variance = np.broadcast_arrays(np.asarray(mean, float), np.asarray(variance, float))
+    shape, success = (each.ravel() for each in _shape_and_share(mean, variance))
+    found = np.full(mean.size, np.nan)
+    is_small = (mean + 2 * np.sqrt(variance) < _MOST_ADDED).ravel()
+    cells = np.flatnonzero(is_small)
+    term = np.exp(log_probability_of_zero(mean, variance)).ravel()[cells]
+    total, count = term, 0
+    while len(cells) and count < 2 * _MOST_ADDED:
+        short = total < share
+        found[cells[~short]] = count
+        cells, term, total = cells[short], term[short], total[short]
+        term = term * (shape[cells] + count) / (count + 1) * (1 - success[cells])
+        total, count = total + term, count + 1
+    if (left := np.isnan(found) & np.isfinite(shape)).any():
+        found[left] = scipy.stats.nbinom.ppf(share, shape[left], success[left])
+    return found.reshape(mean.shape)
 
 
 def at_most(count: Values, mean: Values, variance: Values) -> Values:
-    return scipy.stats.nbinom.cdf(count, *_shape_and_share(mean, variance))
+    shape, success = _shape_and_share(mean, variance)
+    return betainc(shape, count + 1, success)
 
 
 def draw_counts(mean: Values, variance: Values, random: np.random.Generator) -> Values:

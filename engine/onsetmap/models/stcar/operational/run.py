@@ -1,6 +1,7 @@
 """Running the operational preset over the mornings, and keeping what was said on each."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -27,6 +28,8 @@ _IMPOSSIBLE = -25.0
 _NOTABLE = 0.2
 # Each of the reference sampler's chains is run as this many shorter ones, side by side.
 _SIDE_BY_SIDE = 10
+# From here on NumPy works long enough outside the interpreter for the two filters to overlap.
+_REGIONS_FOR_THREADS = 500
 
 
 @dataclass
@@ -74,17 +77,19 @@ class Run:
 
     def finish(self, after_morning: Callable[[int], None]) -> None:
         """Take every morning that is left, keep the state, and then take up every last revision."""
-        for morning, changed in self.reports.mornings():
-            for tracker in (self.tracker, self.local):
-                tracker.take_morning(morning, changed)
-            report = self.reports.report(morning)
-            self.said.share[morning] = report.share
-            self.said.reported[morning] = np.where(
-                report.lower == report.upper, report.lower, np.nan
-            )
-            if morning >= self.timing.training:
-                self._note(self.tracker.steps[-1])
-            after_morning(morning)
+        with ThreadPoolExecutor(1) as beside:
+            for morning, changed in self.reports.mornings():
+                if len(self.data.regions) >= _REGIONS_FOR_THREADS:
+                    local = beside.submit(self.local.take_morning, morning, changed)
+                    self.tracker.take_morning(morning, changed)
+                    local.result()
+                else:
+                    self.local.take_morning(morning, changed)
+                    self.tracker.take_morning(morning, changed)
+                self._note_reports(morning)
+                if morning >= self.timing.training:
+                    self._note(self.tracker.steps[-1])
+                after_morning(morning)
         self.state = self._state()
         if (changed := self.reports.catch_up()) is not None:
             self.tracker.catch_up(changed)
@@ -113,6 +118,11 @@ class Run:
         self.local.restore(arrays_under("local", previous.state))
         self.groups.restore(arrays_under("groups", previous.state))
         self.restored = earlier.periods
+
+    def _note_reports(self, morning: int) -> None:
+        lower, upper, share, _ = self.reports.report(morning)
+        self.said.share[morning] = share
+        self.said.reported[morning] = np.where(lower == upper, lower, np.nan)
 
     def _note(self, step: Step) -> None:
         said, period, prediction = self.said, step.period, step.prediction

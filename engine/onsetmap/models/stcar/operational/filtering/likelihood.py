@@ -181,5 +181,7 @@ def within_bounds(
 
 def _log_probability(count: np.ndarray, mean: Stacked, shape: Stacked | float) -> Stacked:
     ratio = mean / shape
+    if not count.any():
+        return -shape * np.log1p(ratio)
     ways = gammaln(count + shape) - gammaln(shape) - gammaln(count + 1)
     return ways + count * np.log(ratio) - (count + shape) * np.log1p(ratio)
