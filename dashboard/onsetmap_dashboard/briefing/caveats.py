@@ -1,5 +1,6 @@
 """The closing slides: the rule in force, and the caveats."""
 
+import re
 from collections.abc import Sequence
 from itertools import zip_longest
 
@@ -16,6 +17,8 @@ from onsetmap_dashboard.situation.summary import Situation
 _UNMEASURED = (
     "Its false alarms and delay have not been measured. A study on the Decisions page does that."
 )
+# Saved evidence repeats the threshold, which the line above it has put into words.
+_RESTATED_RULE = re.compile(r"alarming above .*?(?= gave )")
 
 
 def rule_slide(panels: Panels, costs: Sequence[str | None]) -> Slide:
@@ -26,7 +29,8 @@ def rule_slide(panels: Panels, costs: Sequence[str | None]) -> Slide:
         policy = situation.policy(index)
         streams.setdefault((policy and policy.evidence) or cost or _UNMEASURED, []).append(name)
     lines = _plain_rules(situation)
-    for cost, names in streams.items():
+    for evidence, names in streams.items():
+        cost = _RESTATED_RULE.sub("this rule", evidence)
         lines.append(cost if len(streams) == 1 else f"For {formatting.series(names)}: {cost}")
     return Slide(
         title="The rule in force, and its cost in false alarms",
