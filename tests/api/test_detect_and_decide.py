@@ -43,7 +43,7 @@ def test_detect_writes_scores_and_provenance_and_decide_reads_them(counts, tmp_p
     ]
     assert scores.query("alarm == 1")["date"].tolist() == ["2024-01-19", "2024-01-20"]
     record = json.loads((tmp_path / "run.json").read_text())
-    assert (record["model"], record["seed"], record["format_version"]) == ("ears", 7, 1)
+    assert (record["model"], record["seed"], record["format_version"]) == ("ears", 7, 2)
     assert run_cli("decide", tmp_path, "--threshold", "3", "--days", "2,3").out.splitlines() == [
         "region,threshold,days,start,declared,end",
         "37183,3.0,2,2024-01-19,2024-01-20,",
