@@ -1,7 +1,7 @@
 """A result's summary, map and curve, for a notebook."""
 
 import datetime as dt
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -90,7 +90,7 @@ def draw_curve(
         ax.plot(dates[alarm], observed[alarm], "o", color=_ALARM, markersize=3.5, label="In alarm")
     if np.isnan(observed).any():
         missing = dates[np.isnan(observed)]
-        marks = {"color": _INK, "markersize": 3, "clip_on": False}
+        marks: dict[str, Any] = {"color": _INK, "markersize": 3, "clip_on": False}
         ax.plot(missing, np.zeros(len(missing)), "x", label="Missing or suppressed", **marks)
     if data.triangle and (unfinished := _incomplete_periods(result, at)):
         span = dates[max(len(dates) - unfinished - 1, 0)], dates[-1]

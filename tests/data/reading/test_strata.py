@@ -23,7 +23,7 @@ def people(heading, *values):
 
 
 def test_ages_are_banded_and_a_missing_age_is_a_group():
-    ages = people("age", 4, 5, "14.9", "18 months", "<1", "90+", "", 999)
+    ages = people("age", 4, 5, "1.49E+01", "18 months", "<1", "90+", "", 999)
     reading = read(ages, strata="age")
     assert groups(reading) == {"0-4": 3, "5-14": 2, "65+": 1, "unknown": 2}
     assert "'999'" in said(reading) and reading.dataset.strata.ordered == ("age",)
@@ -44,8 +44,10 @@ def test_a_birth_date_gives_the_age_on_the_date(born):
 def test_labels_are_kept_in_order_with_their_spellings_merged():
     reading = read(people("age group", "65+", "5-14", "<5", "15 to 64", "NA"), strata="age group")
     assert list(groups(reading, "age group")) == ["<5", "5-14", "15 to 64", "65+", "unknown"]
-    reading = read(people("sex", "Male", "Male", "M", "female", "Other", "U"), strata="sex")
-    assert groups(reading, "sex") == {"female": 1, "Male": 3, "Other": 1, "unknown": 1}
+    reading = read(
+        people("sex", "Male", "Male", "Ｍａｌｅ.", "M", "female", "Other", "U"), strata="sex"
+    )
+    assert groups(reading, "sex") == {"female": 1, "Male": 4, "Other": 1, "unknown": 1}
     assert reading.dataset.strata.ordered == ()
 
 

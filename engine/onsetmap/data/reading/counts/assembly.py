@@ -104,8 +104,11 @@ def assemble(
         grouped = None
 
     live = records.live
-    tally = Tally.of(cell[live], Values(*(part[live] for part in values)), shape)
-    listed = (np.bincount(cell[live], minlength=tally.low.size) > 0).reshape(shape)
+    # A slice copies nothing, which counts when there are millions of rows.
+    rows = slice(None) if live.all() else live
+    tally = Tally.of(cell[rows], Values(*(part[rows] for part in values)), shape)
+    listed = np.zeros(shape, bool)
+    listed.ravel()[cell[rows]] = True
     cumulative = holds_running_totals(tally, listed, streams, columns, options, report)
     names = tuple(compress(places.names, kept))
     gaps.fill_gaps(tally, listed, timeline, names, columns, cumulative, options, report)
@@ -140,20 +143,18 @@ def assemble(
     triangle = strata = None
     if columns.splitting:
         period = timeline.summed_period()
-        summed_cell = (period * shape[1] + region) * shape[2] + stream
         known = period if timeline.reported is None else timeline.reported
+        placed = stratifying.Placed(cell, (period * shape[1] + region) * shape[2] + stream, known)
     if reported:
-        parts = (known[live], summed_cell[live], values.cases[live])
+        parts = (known[live], placed.cell[live], values.cases[live])
         triangle = triangles.triangle_of(*parts, plain, since)
     if columns.strata:
-        used, cases = live if grouped is None else grouped, values.cases
+        used = live if grouped is None else grouped
         variables = read_variables(records, used, dates.day, options, report)
+        cases = values.cases
         if cumulative:
-            exact = used & (values.low == values.high)
-            cases = stratifying.rises_by_group(cases, exact, cell, plain[0].size, variables)
-        strata = stratifying.strata_of(
-            variables, used, known, summed_cell, cases, plain, triangle, report
-        )
+            cases = stratifying.rises_by_group(values, used, placed, plain[0].size, variables)
+        strata = stratifying.strata_of(variables, used, placed, cases, plain, triangle, report)
         if "population" in columns.covariates and not columns.is_list:
             people = stratifying.population_on_each_row(records, used, options)
             by_group = stratifying.people_by_group(people, used, cell, shape, variables, strata)

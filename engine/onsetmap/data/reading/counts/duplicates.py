@@ -93,7 +93,9 @@ def resolve_repeats(
     parts = {
         name: column
         for name, column in others.items()
-        if role_of(name) in ("stratum", "region") or name in columns.strata or names_a_group(name)
+        if role_of(name) in ("stratum", "region")
+        or name in columns.strata
+        or (names_a_group(name) and options.duplicates in (None, "sum"))
     }
     if has_times:
         parts["the time of day"] = records.when

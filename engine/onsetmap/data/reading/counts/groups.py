@@ -12,7 +12,7 @@ from onsetmap.data.reading.parsing import ages, limits
 from onsetmap.data.reading.parsing.numbers import is_mark
 from onsetmap.data.reading.parsing.report import Report, plural, quoted
 from onsetmap.data.reading.parsing.synonyms import says
-from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown, words
+from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown, plain, words
 from onsetmap.data.strata import UNKNOWN_GROUP
 from onsetmap.errors import InputError, listing
 
@@ -143,13 +143,13 @@ def _note_bands(
 
 
 def _from_labels(name: str, column: Column, used: Mask) -> Variable:
-    """Spellings that differ only in case are one group, under the commonest of them."""
+    """Spellings that differ only in case or accents are one group, under the commonest of them."""
     frequencies = column.frequencies(used)
     present = np.argsort(-frequencies, kind="stable")[: np.count_nonzero(frequencies)]
     limits.require_at_most(
         len(present), limits.GROUPS, f"groups in {quoted(name)}", "Is data.strata right?"
     )
-    keys = {at: column.labels[at].casefold() for at in present}
+    keys = {at: plain(column.labels[at]).rstrip(".") for at in present}
     if ages.names_a_sex(name):
         initials = {"m": "male", "f": "female", "u": ""}
         keys = {at: initials.get(key, key) for at, key in keys.items()}

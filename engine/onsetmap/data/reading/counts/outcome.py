@@ -133,7 +133,7 @@ def _remedy(
         longer = {"day": "week", "month": "year"}.get(period)
         keep = f" data.period = '{period}' reads it as it is." if report.cases_used else ""
         cause = f"{summary} The running totals skip some {period}s, whose rises cannot be told."
-        answers = {f"Keep {period}s": period} if keep else {}
+        answers: dict[str, str] = {f"Keep {period}s": period} if keep else {}
         if longer:
             cause += f" Set data.period = '{longer}' to use each {longer}'s last total."
             answers = {f"Count by {longer}": longer} | answers
@@ -180,7 +180,7 @@ def _require_spread(records: Records, region: Index, places: Places) -> None:
         if named.sum() > 1 and sizes[named].sum() - sizes[named].max() > 0.2 * len(rows):
             raise Question(
                 f"By {quoted(chosen)}, nearly every row is in one region, "
-                f"{quoted(places.names[by_region.argmax()])}, although {quoted(name)} holds "
+                f"{quoted(places.names[int(by_region.argmax())])}, although {quoted(name)} holds "
                 f"{plural(int(named.sum()), 'place')} there. Use a map of those places and name "
                 f"that column in data.region, or set data.region = {chosen!r} if this is meant.",
                 "region",

@@ -1,6 +1,7 @@
 """The counts by group, made to add up to the counts themselves."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -23,6 +24,20 @@ Index = Int[np.ndarray, "record"]
 Amounts = Float[np.ndarray, "record"]
 
 
+class Placed(NamedTuple):
+    """Where each record is counted.
+
+    Attributes:
+        fine_cell: Its position in the flattened grid of the file's own periods.
+        cell: The same, once those are summed to the data set's periods.
+        reported: The period in which it became known.
+    """
+
+    fine_cell: Index
+    cell: Index
+    reported: Index
+
+
 def rows_without_totals(
     records: Records, cell: Index, values: Values, has_times: bool, options: ReadOptions
 ) -> Mask | None:
@@ -34,7 +49,7 @@ def rows_without_totals(
     if not totals.any():
         return None
     finest = replace(records, fate=records.fate.copy(), reasons=[*records.reasons])
-    finest.set_aside(totals.any(axis=0), TOTAL_ROWS)
+    finest.set_aside(np.flatnonzero(totals.any(axis=0)), TOTAL_ROWS)
     if not finest.live.any():
         raise InputError(
             f"Every row is a total in one of {listing(map(quoted, names))}. Name in data.strata "
@@ -45,10 +60,11 @@ def rows_without_totals(
 
 
 def rises_by_group(
-    totals: Amounts, used: Mask, fine_cell: Index, cells_a_period: int, variables: list[Variable]
+    values: Values, used: Mask, placed: Placed, cells_a_period: int, variables: list[Variable]
 ) -> Amounts:
     """Each group's running total as its rises."""
-    period, series = np.divmod(fine_cell[used], cells_a_period)
+    totals, used = values.cases, used & (values.low == values.high)
+    period, series = np.divmod(placed.fine_cell[used], cells_a_period)
     for variable in variables:
         series = series.astype(np.int64) * len(variable.groups) + variable.group[used]
     keys, first, inverse = np.unique(
@@ -62,15 +78,14 @@ def rises_by_group(
 def strata_of(
     variables: list[Variable],
     used: Mask,
-    reported: Index,
-    cell: Index,
+    placed: Placed,
     cases: Amounts,
     counts: Cells,
     triangle: Triangle | None,
     report: Report,
 ) -> Strata:
     """Whatever part of a count its groups do not explain goes to the unknown group."""
-    flat = counts.ravel()
+    flat, cell, reported = counts.ravel(), placed.cell, placed.reported
     rows = np.flatnonzero(used)
     rows = rows[np.isfinite(flat[cell[rows]])]
     keys = [reported[rows], cell[rows], *(variable.group[rows] for variable in variables)]
@@ -96,7 +111,7 @@ def strata_of(
         np.r_[own, np.full(len(rest), len(variable.groups) - 1)]
         for own, variable in zip(group, variables, strict=True)
     ]
-    period, region, stream = np.unravel_index(np.r_[where, rest_where], counts.shape)
+    period, region, stream = np.unravel_index(np.concatenate([where, rest_where]), counts.shape)
     strata = Strata(
         groups={variable.name: variable.groups for variable in variables},
         ordered=tuple(variable.name for variable in variables if variable.ordered),

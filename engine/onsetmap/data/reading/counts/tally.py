@@ -28,7 +28,14 @@ class Tally:
     @classmethod
     def of(cls, cell: np.ndarray, values: Values, shape: tuple[int, int, int]) -> "Tally":
         size = int(np.prod(shape))
-        return cls(*(np.bincount(cell, part, size).astype(float).reshape(shape) for part in values))
+
+        def summed(part: np.ndarray) -> Cells:
+            return np.bincount(cell, part, size).astype(float, copy=False).reshape(shape)
+
+        held = summed(values.cases)
+        if np.array_equal(values.low, values.high) and np.array_equal(values.low, values.cases):
+            return cls(held.copy(), held.copy(), held)
+        return cls(summed(values.low), summed(values.high), held)
 
     def blank(self, cells: np.ndarray) -> None:
         self.low[cells] = self.high[cells] = np.nan

@@ -86,7 +86,10 @@ def require_own_period(
             f"By its name, {quoted(name)} holds the same cases {period} after {period}. The models "
             f"need each {period}'s new cases, and would be too sure of any rise"
         )
-        if not options.count:
+        if columns.layout == "long" and not options.count:
             message = f"{cause}. Name the right column with data.count, or this one to use it."
             raise Question(message, "count", {"Use it all the same": list(columns.counts)})
+        if columns.layout != "long" and not options.layout:
+            message = f"{cause}. To use it all the same, set data.layout = '{columns.layout}'."
+            raise Question(message, "layout", {"Use it all the same": columns.layout})
         report.warnings.append(f"{cause}.")

@@ -3,9 +3,9 @@
 import datetime as dt
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -115,9 +115,10 @@ class Table:
 
     def trimmed(self) -> "Table":
         """Without empty rows, repeats of the header, or columns with no name and no values."""
-        spare = self._rows_equal_to([""] * len(self.cells))
+        stripped = cache(lambda at: _stripped(self.cells[at]))
+        spare = self._rows_equal_to([""] * len(self.cells), stripped)
         if any(self.headings):
-            spare |= self._rows_equal_to(self.headings)
+            spare |= self._rows_equal_to(self.headings, stripped)
         table = self.take(~spare)
         kept = [
             index
@@ -127,12 +128,12 @@ class Table:
         headings, cells = ([part[i] for i in kept] for part in (table.headings, table.cells))
         return replace(table, headings=headings, cells=cells)
 
-    def _rows_equal_to(self, texts: list[str]) -> np.ndarray:
+    def _rows_equal_to(self, texts: list[str], stripped: Callable[[int], Texts]) -> np.ndarray:
         equal = np.ones(len(self), bool)
-        for cells, text in zip(self.cells, texts, strict=True):
+        for at, text in enumerate(texts):
             if not equal.any():
                 break
-            equal &= pc.equal(_stripped(cells), text).to_numpy(zero_copy_only=False)
+            equal &= pc.equal(stripped(at), text).to_numpy(zero_copy_only=False)
         return equal
 
 

@@ -1,7 +1,5 @@
 """Which columns hold the regions."""
 
-import numpy as np
-
 from onsetmap.data.reading.layout.place_choice import best_on_map
 from onsetmap.data.reading.layout.profile import EDGE_COLUMNS, Survey, ask
 from onsetmap.data.reading.maps import us_states
@@ -48,8 +46,8 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
 
 def _is_key(survey: Survey, names: tuple[str, ...]) -> bool:
     """Whether these columns tell the rows apart."""
-    rows = np.stack([survey.sample(name).codes for name in names], axis=1) if names else []
-    return len(rows) > 2 and len(np.unique(rows, axis=0)) == len(rows)
+    rows = list(zip(*(survey.sample(name).codes.tolist() for name in names), strict=True))
+    return len(rows) > 2 and len(set(rows)) == len(rows)
 
 
 def _may_be_codes(survey: Survey, name: str, date: tuple[str, ...]) -> bool:

@@ -72,7 +72,7 @@ def with_state(where: Column, state: Column) -> Column:
 def _name_keys(name: str) -> list[tuple[str, str]]:
     """The name whole, then without a word like County, each with the kind of place it says."""
     keys = []
-    for spelling in dict.fromkeys([name, name.lower().translate(_SPELT_OUT)]):
+    for spelling in dict.fromkeys([name.lower(), name.lower().translate(_SPELT_OUT)]):
         text = re.sub(r"\bsaint(e?)\b", r"st\1", words(spelling))
         # Spaces in names come and go (De Kalb), but 1-11 is not 11-1.
         keys.append((re.sub(r"(?<!\d) | (?!\d)", "", text), "whole"))

@@ -11,7 +11,9 @@ from onsetmap.data.reading.parsing.text import plain
 AGE_BANDS = (0, 5, 15, 25, 45, 65)
 OLDEST = 120
 
-_AGE = re.compile(r"(?:aged? ?|[ay](?=\d))?(\d+(?:[.,]\d+)?) ?([a-z]*)\.?(?: old)?")
+_AGE = re.compile(
+    r"(?:aged? ?|[ay](?=\d))?(\d{1,9}(?:[.,]\d+)?(?:e[+-]\d\d)?) ?([a-z]*)\.?(?: old)?"
+)
 _UNITS_IN_A_YEAR = {
     r"|y|yo|yrs?|years?|a|ans?|an[on]s?|anni|j|jahre?": 1.0,
     r"m|mos?|mths?|months?|mes|meses|mois|monate?": 12.0,

@@ -63,7 +63,7 @@ def _among_its_parts(series: Series) -> Subtotal | None:
     order = np.argsort(series.sum(axis=0), kind="stable")
     busiest = np.argsort(-series.sum(axis=1))[:_MOST_SOLVED_OBSERVATIONS]
     sample = series[busiest][:, order]
-    dependent = np.abs(np.linalg.qr(sample, mode="r").diagonal()) < 1e-6
+    dependent = np.abs(np.diagonal(np.linalg.qr(sample, mode="r"))) < 1e-6
     large = sample.sum(axis=0) >= _ENOUGH_CASES
     for at in np.flatnonzero(dependent & large)[:3]:
         weights = np.linalg.lstsq(sample[:, :at], sample[:, at])[0]
