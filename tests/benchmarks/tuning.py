@@ -19,10 +19,10 @@ from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.rules import Policy
 from onsetmap.data.reading import read_regions
+from onsetmap.evaluation.default_study import Subject
 from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.measures.rules import best_within_budget, rule_of
 from onsetmap.evaluation.plan import plan_study
-from onsetmap.evaluation.study import parse_study
 from onsetmap.jobs import Jobs
 from onsetmap.jobs.studies import submit_default_study
 from onsetmap.store import RunRequest, Store
@@ -56,19 +56,13 @@ def persistent_counts(regions, days, seed):
 
 
 def fresh(options):
-    """Tune on one simulated year, then count the signals that the product opens in the next."""
+    """Tune on one simulated year as Decisions does, then count the signals opened in the next."""
     regions, rows = read_regions(MAP), []
     for model, seed in product(options.models, range(options.pairs)):
         data = persistent_counts(regions, TRAINING + 2 * YEAR, seed)
-        study = {
-            "seed": seed,
-            "background": {"dataset": data.name},
-            "outbreaks": [
-                {"count": 12, "starts": 3, "growth": ["linear", "exponential", "point-source"]}
-            ],
-            "detectors": [{"model": model}],
-        }
-        plan = plan_study(parse_study(study), data.head(TRAINING + YEAR))
+        year = data.head(TRAINING + YEAR)
+        study = Subject(year, model, {}, ()).study(with_rivals=False)
+        plan = plan_study(study.model_copy(update={"seed": seed}), year)
         outcome = run_study(plan)
         offered = outcome.candidates[outcome.candidates["watches"] == "score"]
         rule = best_within_budget(outcome, offered, BUDGET)
@@ -132,7 +126,7 @@ def controls(options):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["fresh", "first", "controls"])
-    parser.add_argument("--models", nargs="+", default=["stcar", "cusum", "ears"])
+    parser.add_argument("--models", nargs="+", default=["cusum", "stcar"])
     parser.add_argument("--pairs", type=int, default=20)
     arguments = parser.parse_args()
     for part in arguments.parts:

@@ -12,11 +12,13 @@ from onsetmap import InputError, detect
 from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.rules import Policy, Rule
+from onsetmap.alarms.widespread import widespread_mask
 from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.measures import rules
 from onsetmap.evaluation.measures.amoc import Comparison
 from onsetmap.evaluation.measures.false_signals import QuietSignals, Tally
 from onsetmap.evaluation.outcome import Outcome
+from onsetmap.evaluation.readings import Reading
 from onsetmap.evaluation.report import study_tables
 from tests.support.builders import grid_regions, scored
 from tests.support.studies import planned
@@ -71,14 +73,20 @@ def test_a_studys_signals_are_the_products(plan, outcome, rule):
     assert measured.false_signals == pytest.approx(measured.signals * 365.25 / 184)
 
 
-def test_a_raised_level_and_a_gap_hold_a_signal_open_as_in_the_product():
+def test_raised_levels_gaps_and_widespread_rises_count_as_in_the_product():
     rng = np.random.default_rng(0)
-    score = rng.random((400, 5, 1)) ** 40
+    score, everywhere = rng.random((400, 5, 1)) ** 80, rng.random(400) ** 8
     score[rng.random(score.shape) < 0.2] = np.nan
-    raised, quiet = rng.random(score.shape) < 0.9, np.ones(400, bool)
-    result = scored(score, columns={"p_raised": 0.9 * raised})
-    rung = Tally(LINE, quiet, "day", raised).rung(0.5, score > 0.5, score <= 0.5)
-    assert rung.opened.sum() == product_signals(result, Policy("", "", 0.5, 1), quiet) > 5
+    result = scored(score, columns={"p_raised": 0.9 * (rng.random(score.shape) < 0.9)})
+    dates, quiet = result.data.calendar.iso_dates, np.ones(400, bool)
+    periods = pd.DataFrame({"date": dates, "stream": "cases", "p_widespread": everywhere})
+    found = []
+    for each in (result, replace(result, tables={"periods": periods})):
+        reading = Reading(each)
+        masks = score > 0.5, score <= 0.5, widespread_mask(reading.widespread(()), Rule(0.5, 1))
+        found.append(Tally(LINE, quiet, "day", reading.raised(())).rung(0.5, *masks).opened.sum())
+        assert found[-1] == product_signals(each, Policy("", "", 0.5, 1), quiet)
+    assert 5 < found[0] < found[1]
 
 
 @pytest.mark.parametrize("seed", range(3))

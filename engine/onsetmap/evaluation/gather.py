@@ -138,6 +138,7 @@ def _joined(plan: Plan, arm: Arm, background: Result, batches: Sequence[Traces])
         counted,
         plan.data.regions.neighbours,
         reading.raised(stream),
+        reading.widespread(stream),
         outbreak,
         plan.outbreaks.affected[own][outbreak, :, region].T,
         injected,

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 from scipy.special import logit
 
 from onsetmap.alarms.rules import CellMask, counts_then, raised_levels
+from onsetmap.alarms.widespread import COLUMN as WIDESPREAD
 from onsetmap.data.counts import Cells
 from onsetmap.evaluation.injection.background import stream_places
 from onsetmap.evaluation.recording import CASES, LOG_ODDS
@@ -60,6 +61,15 @@ class Reading:
 
     def raised(self, streams: Streams) -> CellMask:
         return self._part(raised_levels(self.result), streams)
+
+    def widespread(self, streams: Streams) -> Float[np.ndarray, "period stream"]:
+        """The probability of a rise over the whole map, or 0 where the model gives none."""
+        rows, data = self._rows(tables.PERIODS), self.result.data
+        names = [data.counts.streams[place] for place in stream_places(data, streams)]
+        if rows is None or not {WIDESPREAD, "stream"} <= set(rows):
+            return np.zeros((len(self._dates), len(names)))
+        own = [self._by_period(rows[rows["stream"] == name], WIDESPREAD) for name in names]
+        return np.nan_to_num(np.stack(own, axis=1))
 
     def scored(self, streams: Streams) -> Bool[np.ndarray, "period"]:
         return ~np.isnan(self.strength(streams)).all(axis=(1, 2))

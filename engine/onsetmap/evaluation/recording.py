@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import sparse
 
-from onsetmap.alarms.episodes import in_alarm
+from onsetmap.alarms.episodes import Mask, in_alarm
 from onsetmap.alarms.rules import CellMask, Rule
+from onsetmap.alarms.widespread import widespread_mask
 from onsetmap.data.archive import arrays_under
 from onsetmap.data.counts import Cells
 
@@ -19,6 +20,7 @@ CASES = "cases"
 
 Windows = Mapping[str, Float[np.ndarray, "window member"]]
 
+_ARRAYS = ("raised", "widespread", "outbreak", "affected")
 _GROUPS = ("background", "injected", "untouched")
 
 
@@ -40,6 +42,7 @@ class Recording:
     Attributes:
         quiet: The periods in which an alarm is false.
         raised: Where the background's level has stayed up.
+        widespread: The probability of a rise over the whole map; 0 if the model gives none.
         outbreak: Each member's outbreak, as a place among the arm's own.
         injected: The periods that lead up to the outbreak, then those in which it is watched.
         untouched: The same periods with nothing injected.
@@ -49,14 +52,16 @@ class Recording:
     quiet: Bool[np.ndarray, "period"]
     neighbours: sparse.csr_array
     raised: CellMask
+    widespread: Float[np.ndarray, "period stream"]
     outbreak: Int[np.ndarray, "member"]
     affected: Bool[np.ndarray, "day member"]
     injected: Windows
     untouched: Windows
 
-    def judged(self, column: str, rule: Rule) -> tuple[CellMask, CellMask]:
-        """Return where the background is in alarm, and where it is at or below the threshold."""
-        return alarms_of(self.background, column, rule), self.background[column] <= rule.threshold
+    def judged(self, column: str, rule: Rule) -> tuple[CellMask, CellMask, Mask]:
+        """Return where the background is in alarm, is calm, and has a widespread rise."""
+        alarm, scores = alarms_of(self.background, column, rule), self.background[column]
+        return alarm, scores <= rule.threshold, widespread_mask(self.widespread, rule, column)
 
     def delays(
         self, column: str, rule: Rule, outbreaks: int, fair: bool
@@ -77,7 +82,7 @@ class Recording:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Return every field, for storage."""
-        flat = {name: getattr(self, name) for name in ("quiet", "raised", "outbreak", "affected")}
+        flat = {name: getattr(self, name) for name in ("quiet", *_ARRAYS)}
         flat["neighbours"] = np.stack(self.neighbours.nonzero())
         for group in _GROUPS:
             flat |= {f"{group}/{name}": cells for name, cells in getattr(self, group).items()}
@@ -88,5 +93,6 @@ class Recording:
         background, injected, untouched = (arrays_under(group, arrays) for group in _GROUPS)
         pairs, regions = arrays["neighbours"], background[CASES].shape[1]
         links = sparse.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(regions, regions))
-        rest = arrays["raised"], arrays["outbreak"], arrays["affected"]
+        raised, widespread, outbreak, affected = (arrays[name] for name in _ARRAYS)
+        rest = raised, widespread, outbreak, affected
         return cls(background, arrays["quiet"], links, *rest, injected, untouched)

@@ -3,6 +3,7 @@
 import json
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -71,25 +72,25 @@ def _compared(outcome: Outcome, counting: Counting) -> dict[str, pd.DataFrame]:
 
 def _rules_by_periods(outcome: Outcome) -> dict[str, pd.DataFrame]:
     rules = all_candidates(outcome)
-    best = [best_within_budget(outcome, rules, rate) for rate in outcome.rates if len(rules)]
-    return _rule_tables(outcome, rules, best)
+    best = {rate: best_within_budget(outcome, rules, rate) for rate in outcome.rates if len(rules)}
+    return _rule_tables(rules, best)
 
 
 def _rules_by_signals(outcome: Outcome) -> dict[str, pd.DataFrame]:
     rules = outcome.candidates
-    best = [
-        whole_rules.best_within_budget(outcome, rules[rules["watches"] == "score"], rate)
-        for rate in outcome.rates
-        if len(rules)
-    ]
-    return _rule_tables(outcome, rules, best)
+    best = {}
+    for rate in outcome.rates if len(rules) else ():
+        # Widespread rises can leave no rule within a small budget.
+        with suppress(InputError):
+            best[rate] = whole_rules.best_within_budget(
+                outcome, rules[rules["watches"] == "score"], rate
+            )
+    return _rule_tables(rules, best)
 
 
-def _rule_tables(
-    outcome: Outcome, rules: pd.DataFrame, best: list[pd.Series]
-) -> dict[str, pd.DataFrame]:
+def _rule_tables(rules: pd.DataFrame, best: dict[float, pd.Series]) -> dict[str, pd.DataFrame]:
     hidden = ["alarms", "periods", "signals", "charged", "years", "delays", "watches"]
-    chosen = pd.DataFrame(best, index=pd.Index(outcome.rates[: len(best)], name="budget"))
+    chosen = pd.DataFrame(list(best.values()), index=pd.Index(list(best), name="budget"))
     return {
         "rules": rules.drop(columns=hidden, errors="ignore"),
         "best_rules": chosen.drop(columns=hidden, errors="ignore").reset_index(),

@@ -1,5 +1,6 @@
 """Every measured rule as a curve of false signals against delay, and any faster detector."""
 
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -59,8 +60,10 @@ def lines(
 def faster_rival(choices: Choices, evidence: Evidence) -> pd.Series | None:
     """The best rule of another detector, if it is convincingly faster within the same budget."""
     outcome, own = evidence.outcome, choices.best(evidence, evidence.detector)
-    others = (t for t in tunable(outcome) if len(choices.candidates(evidence, t)))
-    best = min((choices.best(evidence, title) for title in others), key=lambda rule: rule.delay)
+    best = own
+    for title in tunable(outcome):
+        with suppress(InputError):
+            best = min(best, choices.best(evidence, title), key=lambda rule: rule.delay)
     delays = (rule.delays.clip(max=outcome.penalty) for rule in (best, own))
     return best if choices.budget and probability_faster(*delays) >= _CONVINCING else None
 

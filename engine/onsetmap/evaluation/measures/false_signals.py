@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.ndimage import maximum_filter1d
 from scipy.special import nbdtrik
 
+from onsetmap.alarms.episodes import Mask, episodes_between
 from onsetmap.alarms.grouping import GRACE, group_alarms
 from onsetmap.alarms.history import episodes_in
 from onsetmap.alarms.rules import CellMask, Verdicts
@@ -26,6 +27,8 @@ from onsetmap.evaluation.measures.false_alarms import (
 )
 
 Openings = Int[np.ndarray, "rule period"]
+# Its stream, its region, the period when it was declared, and its last.
+_Alarm = tuple[int, int, int, int]
 
 # The share of years that a stated range should hold.
 RANGE_COVERS = 0.9
@@ -59,22 +62,47 @@ class Tally:
     def years(self) -> float:
         return int(self.quiet.sum()) / periods_a_year(self.period)
 
-    def rung(self, threshold: float, alarm: CellMask, calm: CellMask) -> Rung:
-        """Count the signals that open in each quiet period. One that began earlier is not new."""
+    def rung(
+        self, threshold: float, alarm: CellMask, calm: CellMask, widespread: Mask | None = None
+    ) -> Rung:
+        """Count the signals that open in each quiet period. One that began earlier is not new.
+
+        Args:
+            widespread: By period and stream, where a rise over the whole map meets the rule.
+        """
         opened, regions = np.zeros(len(alarm), int), np.flatnonzero(alarm.any(axis=(0, 2)))
         alarm, calm = alarm[:, regions], calm[:, regions]
         raised = np.zeros_like(calm) if self.raised is None else calm & self.raised[:, regions]
         verdicts = Verdicts(alarm, calm & ~raised, raised, np.ones(alarm.shape, np.int8))
-        episodes = [each[:5] for each in episodes_in(verdicts, self.period)] if len(regions) else []
-        rows = np.array(episodes, int).reshape(-1, 5)
-        for stream in np.unique(rows[:, 1]):
-            region, _, _, declared, last = rows[rows[:, 1] == stream].T
-            grace = GRACE[self.period]
-            signal = group_alarms(regions[region], declared, last, self.neighbours, grace)
+        episodes = episodes_in(verdicts, self.period) if len(regions) else []
+        rows = [(e.stream, regions[e.region], e.declared, e.last) for e in episodes]
+        if widespread is not None and widespread.any():
+            rows += self._unspoken(widespread, rows)
+        table, grace = np.array(rows, int).reshape(-1, 4), GRACE[self.period]
+        for stream in np.unique(table[:, 0]):
+            _, region, declared, last = table[table[:, 0] == stream].T
+            signal = group_alarms(region, declared, last, self._with_whole_map, grace)
             first = np.full(signal.max() + 1, len(alarm))
             np.minimum.at(first, signal, declared)
             np.add.at(opened, first, 1)
         return Rung(threshold, opened * self.quiet, alarm.any(axis=(1, 2)) & self.quiet)
+
+    def _unspoken(self, widespread: Mask, regional: list[_Alarm]) -> list[_Alarm]:
+        """Return the whole map's alarms for rises that no region's alarm already spoke for."""
+        found, whole_map = episodes_between(widespread, ~widespread), self.neighbours.shape[0]
+        return [
+            (stream, whole_map, declared, last)
+            for stream, declared, last in zip(found.region, found.declared, found.last, strict=True)
+            if not any(
+                own == stream and since <= declared <= until + GRACE[self.period]
+                for own, _, since, until in regional
+            )
+        ]
+
+    @cached_property
+    def _with_whole_map(self) -> sparse.csr_array:
+        every = np.ones((self.neighbours.shape[0], 1))
+        return sparse.csr_array(sparse.block_array([[self.neighbours, every], [every.T, None]]))
 
     def peaks(self, levels: Cells) -> Thresholds:
         """Return the levels, highest first, of the quiet cells that no cell near them exceeds.
@@ -91,9 +119,9 @@ class Tally:
         return np.unique(np.append(peaks, levels[np.isfinite(levels)].min(initial=np.inf)))[::-1]
 
     def descend(
-        self, thresholds: Thresholds, judge: Callable[[float], tuple[CellMask, CellMask]]
+        self, thresholds: Thresholds, judge: Callable[[float], tuple[np.ndarray, ...]]
     ) -> Iterator[Rung]:
-        """Try ever lower thresholds, until alarms are too common. `judge` gives alarm and calm."""
+        """Try ever lower thresholds until alarms are too common. `judge` gives the masks."""
         for threshold in thresholds.tolist():
             rung = self.rung(threshold, *judge(threshold))
             if rung.in_alarm.sum() > _MOST_IN_ALARM * self.quiet.sum():

@@ -85,7 +85,10 @@ def best_within_budget(
     spent = rules["charged" if counting == "signals" else "alarms"]
     within = rules[spent < allowed_alarms(budget, periods, period)]
     if within.empty:
-        raise InputError("None of these rules stays within that budget.")
+        raise InputError(
+            "Rises over the whole map use up that budget by themselves. Raise it, leave those "
+            "dates out, or alarm only on local outbreaks."
+        )
     delays = np.minimum(np.stack(list(within["delays"])), outcome.penalty)
     fastest = delays[delays.mean(axis=1).argmin()]
     alike = within[[probability_faster(fastest, own) < _CONVINCING for own in delays]]
