@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 from onsetmap.models.stcar import counts
 from onsetmap.models.stcar.field import find_modes
+from onsetmap.models.stcar.operational.filtering.likelihood import within_bounds
 from onsetmap.models.stcar.published import lognormal
 from onsetmap.models.stcar.published.kernels import field_from_noise
 from onsetmap.models.stcar.simulate import Truth, simulate_field
@@ -89,15 +90,20 @@ def test_the_outbreak_ratio_matches_summation(lower, upper):
 def test_a_suppressed_count_has_the_probability_of_its_interval(mean, inflation, lower, width):
     law = stats.nbinom(mean / (inflation - 1), 1 / inflation)
     values = np.arange(lower, lower + width + 1)
-    points = counts.possible_counts(np.array([lower], float), np.array([lower + width], float))
-    moments, each = (np.array([mean]), np.array([mean * inflation])), law.logpmf(values)
-    assert counts.log_likelihood(points, *moments)[0] == pytest.approx(logsumexp(each), abs=1e-5)
-    within = np.exp(each - logsumexp(each)) @ values
-    assert counts.likely_count(points, *moments)[0] == pytest.approx(within, abs=1e-5)
+    each, bounds = law.logpmf(values), np.array([[lower], [lower + width]], float)
+    fit, count = within_bounds(*bounds, np.array([mean]), mean / (inflation - 1))
+    assert fit[0] == pytest.approx(logsumexp(each), abs=1e-5)
+    assert count[0] == pytest.approx(np.exp(each - logsumexp(each)) @ values, abs=1e-5)
 
 
 @pytest.mark.parametrize("mean", [0.2, 5, 400])
 def test_a_very_wide_interval_is_covered_in_strides(mean):
-    points = counts.possible_counts(np.array([0.0]), np.array([999.0]))
-    found = counts.log_likelihood(points, np.array([mean]), np.array([3.0 * mean]))
-    assert found[0] == pytest.approx(0, abs=0.03)
+    fit, _ = within_bounds(np.zeros(1), np.array([999.0]), np.array([mean], float), mean / 2)
+    assert fit[0] == pytest.approx(0, abs=0.03)
+
+
+@pytest.mark.parametrize("share", counts.BAND)
+def test_quantiles_are_scipy_s(share):
+    mean, inflation = np.random.default_rng(0).lognormal([[2], [0]], [[3], [1.5]], (2, 2000))
+    expected = stats.nbinom.ppf(share, mean / inflation, 1 / (1 + inflation))
+    np.testing.assert_array_equal(counts.quantile(share, mean, mean * (1 + inflation)), expected)

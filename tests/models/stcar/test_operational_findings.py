@@ -156,15 +156,17 @@ def test_a_yearly_season_is_pointed_out_until_the_baseline_has_one():
 
 
 def test_noise_that_persists_is_reported_when_the_model_is_denied_it():
-    data, _ = troubled_counts(REGIONS, 120, ("persistent",))
-    fixed = {"sigma_noise": 0, "sigma_level": 0}
-    assert "baseline fits" in failed(onsetmap.detect(data, "stcar", {"stcar.fixed": fixed}))
+    mean = 50 * np.exp(
+        uniform_filter1d(np.random.default_rng(1).normal(0, 0.5, (90, 24)), 14, axis=0)
+    )
+    assert not failed(fit(mean))
+    assert "baseline fits" in failed(fit(mean, fixed={"sigma_noise": 0, "sigma_level": 0}))
 
 
 def test_a_parameter_against_its_bound_is_reported():
-    steps = np.random.default_rng(1).normal(0, 6, (60, 24))
-    noise = np.exp(uniform_filter1d(steps, 10, axis=0))
-    assert "sigma_noise" in fit(50 * noise).verdict
+    mean = np.full((60, 60), 20.0)
+    mean[12 + np.arange(60) % 30, np.arange(60)] = 3000
+    assert "sigma_lambda against a bound" in fit(mean, grid_regions(60), "week").verdict
 
 
 def test_an_epidemic_that_outruns_the_filter_is_reported():

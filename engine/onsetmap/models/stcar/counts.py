@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 from jaxtyping import Float
-from scipy.special import betainc, betaln, xlogy
+from scipy.special import betainc
 
 Values = Float[np.ndarray, "..."]
 
@@ -48,20 +48,6 @@ def _shape_and_share(mean: Values, variance: Values) -> tuple[Values, Values]:
 def log_probability_of_zero(mean: Values, variance: Values) -> Values:
     shape, _ = _shape_and_share(mean, variance)
     return -shape * np.log1p(mean / shape)
-
-
-def log_probability(count: Values, mean: Values, variance: Values) -> Values:
-    """Negative binomial, and Poisson in the limit."""
-    shape, _ = _shape_and_share(mean, variance)
-    ways = -betaln(count + 1, shape) - np.log(count + shape)
-    return ways - shape * np.log1p(mean / shape) + xlogy(count, mean / (shape + mean))
-
-
-def log_likelihood(points: Points, mean: Values, variance: Values) -> Values:
-    """Of each count, summed over its possible values. It is 0 where the count is missing."""
-    pairs = zip(points.counts, points.log_weight, strict=True)
-    each = [weight + log_probability(count, mean, variance) for count, weight in pairs]
-    return np.where(points.seen, np.logaddexp.reduce(each), 0)
 
 
 def quantile(share: float, mean: Values, variance: Values) -> Values:

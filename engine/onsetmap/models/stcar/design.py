@@ -10,7 +10,6 @@ from scipy import sparse
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError, listing, suggestion
-from onsetmap.models.stcar.counts import Points, possible_counts
 from onsetmap.models.stcar.settings import LOG_POPULATION, StcarSettings
 
 Grid = Float[np.ndarray, "period region"]
@@ -48,9 +47,6 @@ class Design(NamedTuple):
     outbreak: Terms
     periods: int
     unexplained: Bool[np.ndarray, "period region"]
-
-    def points(self, period: int) -> Points:
-        return possible_counts(self.lower[period], self.upper[period])
 
     def midpoints(self, periods: int | slice) -> Float[np.ndarray, "*period region"]:
         return (self.lower[periods] + self.upper[periods]) / 2

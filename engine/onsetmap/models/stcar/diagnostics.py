@@ -16,8 +16,8 @@ from onsetmap.results.result import Check
 Draws = Float[np.ndarray, "chain draw"]
 
 _MOST_CELLS_CHECKED = 60_000
-_MOST_CORRELATION = 0.2
-_MOST_PERSISTENCE = 2.0
+_MOST_CORRELATION = 0.12
+_MOST_PERSISTENCE = 1.4
 # One wild count must not pass for a lasting error, nor hide one.
 _LARGEST_ERROR = 4.0
 

@@ -114,12 +114,14 @@ class StcarSettings(Settings):
         None, gt=0, le=100, description="A typical outbreak's size, in baseline deviations."
     )
     training: int | None = Field(None, ge=2, description="First periods, used only to learn.")
-    memory: int | None = Field(None, ge=2, description="Periods the baseline remembers.")
+    memory: int | None = Field(None, ge=2, description="Periods over which a region's level holds.")
     learning_lag: int | None = Field(
-        None, ge=1, description="Periods to wait before a count may move the baseline."
+        None, ge=1, description="Periods to wait before a count may teach the parameters."
     )
     lasting: int | None = Field(
-        None, ge=2, description="After this many periods, a steady rise starts to become baseline."
+        None,
+        ge=2,
+        description="A rise that is steady for twice this many periods counts as raised.",
     )
     drift: float = Field(
         1.5, ge=1, le=10, description="Usual map-wide swings up to this factor are baseline."
@@ -127,7 +129,10 @@ class StcarSettings(Settings):
     refresh: int | None = Field(None, ge=2, description="Periods between parameter updates.")
     forecast: int = Field(7, ge=0, le=60, description="Periods to forecast.")
     particles: int | None = Field(
-        None, ge=64, le=65536, description="In the filter: 1,024, or up to 4,096 on a small map."
+        None,
+        ge=64,
+        le=65536,
+        description="In the published presets' filter; in operational, the forecast's draws.",
     )
     chains: int = Field(2, ge=2, le=8, description="Independent runs of the sampler.")
     warmup: int = Field(80, ge=20, description="Draws a chain discards.")

@@ -23,7 +23,7 @@ from onsetmap.results.result import Check
 
 _DRAWS = 1000
 # A posterior median this near a bound, as a share of the range, is piled against it.
-_PILED = 0.02
+_PILED = 0.05
 _MOST_LOST = 2
 _SETTLED = 0.95
 
@@ -97,6 +97,6 @@ def _bounds_check(run: Run) -> Check:
         not len(piled),
         "The counts place every parameter inside its range.",
         f"The counts push {listing(piled.tolist())} against a bound, so they vary in a way that "
-        "the model does not allow, and probabilities may be too sure. If the baseline moves "
-        "quickly, try stcar.season or a shorter stcar.memory.",
+        "the model does not allow. For a baseline that moves quickly, try stcar.season or a "
+        "shorter stcar.memory; for outbreaks of another size, stcar.outbreak_deviations.",
     )

@@ -171,7 +171,7 @@ class Learner:
         start = slice(span.start, min(span.start + self.specification.timing.training, stop))
         return noise.QuietCounts(
             Report(*(grid[:, sample] for grid in self._reports(span))),
-            self._weights(span)[:, sample],
+            self._weights(span)[:, sample] * self._is_ordinary(span)[:, None],
             (self.offset(epoch, span) + record.common[span])[:, sample],
             (self.offset_variance(epoch, span) + record.common_variance[span])[:, sample],
             epoch.widening[sample],
@@ -191,6 +191,11 @@ class Learner:
         start = Estimate(epoch.mode, epoch.covariance)
         estimate = refined(start, indices, likelihood, self.space, steps, tolerance)
         return epoch._replace(**estimate._asdict())
+
+    def _is_ordinary(self, span: slice) -> np.ndarray:
+        """In a wave over the whole map, regions drift apart far more than they otherwise do."""
+        common = self.record.common[span].mean(axis=1)
+        return common <= np.quantile(common, 0.25) + 2 * np.log(self.specification.drift) + 1e-6
 
     def _reports(self, span: slice) -> Report:
         reports = self.reports
