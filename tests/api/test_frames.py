@@ -32,6 +32,7 @@ FORMS = {
     "periods": LONG.assign(date=LONG["date"].dt.to_period("D")),
     "local time": LONG.assign(date=LONG["date"].dt.tz_localize("Asia/Tokyo")),
     "regions across": LONG.pivot(index="date", columns="region", values="count"),
+    "unstacked": LONG.set_index(["date", "region"]).unstack(),
     "dates across": LONG.pivot(index="region", columns="date", values="count"),
 }
 
@@ -76,6 +77,10 @@ def test_weeks_and_age_groups_that_pandas_made():
         (LONG.assign(region="Cedar"), "Not on the map"),
         (LONG[:0], "empty"),
         (LONG.rename(columns={"region": "count"}), "two columns named 'count'"),
+        (
+            geopandas.GeoDataFrame(LONG[["date"]], geometry=[shapely.Point(0, 0)] * 6),
+            "^[^\n]*sjoin",
+        ),
         ([1, 2], "not a list"),
     ],
 )

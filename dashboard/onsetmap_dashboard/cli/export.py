@@ -50,7 +50,8 @@ def export(
         layer = result.to_geodataframe(date, stream)
         out.write_bytes(layer_to_bytes(layer, ending, out.stem))
         say(f"Wrote {result.provenance.model}'s scores of {layer['date'].iloc[0]} to {out}.")
-        say(*[result.verdict] * (not result.trustworthy))
+        if not result.trustworthy:
+            say(result.verdict)
         return
     data = _dataset(source)
     data = data.only(stream) if stream else data
@@ -63,7 +64,12 @@ def export(
         write_long_form(data, target, period)
     if out and isinstance(target, io.StringIO):
         out.write_text(target.getvalue(), "utf-8", newline="")
-    say(*["These counts are simulated."] * data.simulated)
+    if data.triangle and not report_dates:
+        say("--report-dates splits these counts by report date.")
+    if data.strata and not strata:
+        say(f"--strata splits these counts by {listing(data.strata.groups)}.")
+    if data.simulated:
+        say("These counts are simulated.")
 
 
 def _dataset(source: str) -> Dataset:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from onsetmap.configuration import Configuration, SettingsSource, as_configuration
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.reading import ReadOptions, Source, read_dataset
+from onsetmap.data.reading import Question, ReadOptions, Source, read_dataset
 from onsetmap.data.reading.files.frames import has_shapes, map_source, table_source
 from onsetmap.errors import InputError
 
@@ -24,7 +24,13 @@ def load(
             `us-counties/north-carolina`. A single series needs none.
         settings: A TOML file, or a mapping of the same keys. Its `data` table is used.
     """
-    return read_dataset(*as_sources(data, regions), read_options(as_configuration(settings)))
+    try:
+        return read_dataset(*as_sources(data, regions), read_options(as_configuration(settings)))
+    except Question as question:
+        if question.option == "region" and isinstance(data, pd.DataFrame) and has_shapes(data):
+            hint = "Cases are not placed by their points: add a region with `geopandas.sjoin`."
+            question.args = (f"{question} {hint}",)
+        raise
 
 
 def as_sources(

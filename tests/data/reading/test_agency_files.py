@@ -52,6 +52,7 @@ def test_fluview(export):
     assert (dates(reading)[0], len(dates(reading))) == ("2020-10-03", 260)
 
 
+@pytest.mark.slow
 def test_survstat(export):
     source, rows = export("rki-survstat-measles-2015.csv", "utf-16", "\t")
     reading = read(source, year=2015, blanks="zero")
@@ -68,6 +69,7 @@ def test_epiquery(export, outside):
     assert dates(reading)[0] == "2024-09-19"
 
 
+@pytest.mark.slow
 def test_johns_hopkins(export):
     source, rows = export("jhu-confirmed-US-wide.csv")
     reading = read(source, "us-counties/all-us", crop=True)
@@ -92,6 +94,7 @@ def test_vaccination_percentages_are_turned_down(export):
     assert "percentages" in refusal(export("ecdc-atlas-measles.csv")[0])
 
 
+@pytest.mark.slow
 def test_every_tidy_data_set(outside):
     paths = sorted(outside.glob("*/counts.csv"))
     assert paths

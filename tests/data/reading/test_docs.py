@@ -5,6 +5,8 @@ import shlex
 import shutil
 import tomllib
 
+import pytest
+
 from onsetmap.configuration import configure
 from onsetmap.data.reading import ReadOptions
 from tests.support.builders import ROOT, run_cli
@@ -16,6 +18,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text("utf-8"), re.M | re.S)
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(DOCS / "tutorial", tmp_path / "tutorial"))
     monkeypatch.setenv("ONSETMAP_HOME", str(tmp_path / "home"))

@@ -179,3 +179,9 @@ def test_every_option_that_a_file_needs_is_asked_for_at_once():
 def test_a_column_that_names_the_window_is_heeded():
     table = wide(poisson(6, A=9, B=9).to_numpy(), "7D", window="Last 4 weeks")
     assert "'Last 4 weeks' holds the same cases" in refusal(table)
+
+
+def test_a_stream_that_is_the_sum_of_others_is_noticed():
+    counts = poisson(12, A=5, B=8, C=6).assign(D=lambda own: own["A"] + own["B"])
+    table = wide(counts.to_numpy()).replace("region", "stream")
+    assert "The stream '3' equals '0', '1' together" in said(read(table))

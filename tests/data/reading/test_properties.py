@@ -7,6 +7,7 @@ import io
 from collections import Counter
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -27,6 +28,7 @@ def written(rows, separator=",", **style):
     return text.getvalue()
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(
     counts=arrays(int, (15, 3), elements=st.integers(0, 3000)),
@@ -122,6 +124,7 @@ def test_numbered_weeks_follow_their_definitions(day, system):
     ]
 
 
+@pytest.mark.slow
 @given(
     cells=st.lists(st.sampled_from(["0", "3", "20", "-4", "<5", "", "*"]), min_size=8, max_size=25),
     cumulative=st.booleans(),
@@ -147,6 +150,7 @@ def test_every_case_is_accounted_for(cells, cumulative, negatives, period):
         assert ((lower >= 0) & (lower < upper)).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.lists(

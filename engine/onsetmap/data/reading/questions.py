@@ -30,6 +30,8 @@ def further_questions(first: Question, options: ReadOptions, attempt: Attempt) -
 
 def ask_together(question: Question, further: list[Question], report: Report) -> None:
     """Put the further questions, and the columns that could be kept, into the first's message."""
+    # A trial answer can take away a column whose use was already plain.
+    further = [each for each in further if not report.choices.get(each.option)]
     if "report_date" in report.offers:
         # Rows that differ in their report date are no longer duplicates once it is kept.
         further = [each for each in further if each.option != "duplicates"]

@@ -25,7 +25,7 @@ from onsetmap.data.reading.counts.cumulative import (
     last_of_each_period,
 )
 from onsetmap.data.reading.counts.groups import read_variables
-from onsetmap.data.reading.counts.nesting import flag_subtotals
+from onsetmap.data.reading.counts.nesting import flag_stream_subtotals, flag_subtotals
 from onsetmap.data.reading.counts.tally import Tally
 from onsetmap.data.reading.counts.values import Values, read_values
 from onsetmap.data.reading.dates.parse import read_dates
@@ -118,6 +118,7 @@ def assemble(
         outcome.flag_large_totals(records, cases_read, report)
     codes = tuple(compress(places.codes, kept))
     flag_subtotals(records, region, tally.held.sum(axis=2), codes, names, report)
+    flag_stream_subtotals(tally.held, streams, report)
     tally = _by_period(tally, timeline, cumulative, options, report)
     plain, ranges = tally.finished(report)
     calendar = timeline.calendar

@@ -1,4 +1,4 @@
-"""A region whose cases are already counted in others."""
+"""A region or a stream whose cases are already counted in others."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from onsetmap.data.counts import Cells
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.parsing.overlaps import sum_to
 from onsetmap.data.reading.parsing.report import Report, quoted
@@ -51,6 +52,15 @@ def flag_subtotals(
             f"{quoted(names[found.whole])} equals {parts} together. If it is their total, "
             f"{'every case is' if is_whole else 'those cases are'} counted twice: leave it out "
             "with data.exclude."
+        )
+
+
+def flag_stream_subtotals(cases: Cells, streams: Sequence[str], report: Report) -> None:
+    if len(streams) > 2 and (found := find_subtotal(cases.sum(axis=1))):
+        parts = listing(quoted(streams[at]) for at in found.parts)
+        report.warnings.append(
+            f"The stream {quoted(streams[found.whole])} equals {parts} together, so the same cases "
+            "can raise alarms twice. data.exclude leaves it out."
         )
 
 

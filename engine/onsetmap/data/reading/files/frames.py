@@ -15,6 +15,9 @@ from onsetmap.errors import InputError
 
 def table_source(frame: pd.DataFrame) -> Source:
     """A table's columns, with its index if that means something, and without any geometry."""
+    # `unstack` leaves the name of the values as a level above every heading.
+    while frame.columns.nlevels > 1 and len(frame.columns.unique(0)) == 1:
+        frame = frame.droplevel(0, axis=1)
     frame = _with_index(frame)
     kept = [at for at, kind in enumerate(frame.dtypes) if kind.name != "geometry"]
     if not kept or not len(frame):
