@@ -211,7 +211,7 @@ def labelled_row(files):
         delays = json.loads(file.read_text()).get("delays")
         found = [delay for delay in delays or () if delay]
         mean = f", {np.mean(found):.1f}" if found else ""
-        row[model] = "too short" if delays is None else f"{len(found)}/{len(delays)}{mean}"
+        row[model] = "cannot" if delays is None else f"{len(found)}/{len(delays)}{mean}"
     return row
 
 

@@ -41,7 +41,7 @@ def policy_card(view: View) -> html.Section:
         _status(view),
         html.Div(controls, className="row tune-form"),
         html.H3("Record of changes") if history else None,
-        grid("policy-record", record, _COLUMNS, most_rows=5) if history else None,
+        grid("policy-record", record, _COLUMNS, **_RECORD) if history else None,
         subtitle=html.Span(id="policy-rule"),
         how_to_read="Every page takes its alarms from the saved policy, for past dates too. A "
         "threshold means nothing to another model, so runs of other models keep their own rule.",
@@ -49,6 +49,7 @@ def policy_card(view: View) -> html.Section:
     )
 
 
+_RECORD: dict[str, Any] = {"most_rows": 5, "suppressContentVisibilityAuto": True}
 _COLUMNS = [
     {"field": name, "flex": share, "tooltipField": name}
     for name, share in {
