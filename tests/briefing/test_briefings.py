@@ -94,6 +94,7 @@ def test_a_wound_back_briefing_is_the_one_that_was_possible_then(jobs):
     assert briefed(50) == briefed(32)
 
 
+@pytest.mark.slow
 def test_a_link_outlives_the_run_and_the_policy(jobs):
     run = finished_run(jobs, replace(rich_result(), provenance=Provenance("stcar")))
     client = create_app(jobs).server.test_client()

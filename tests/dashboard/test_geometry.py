@@ -50,6 +50,7 @@ def test_a_map_across_the_date_line_stays_in_one_piece():
     assert west.bounds[2] == pytest.approx(east.bounds[0], abs=2)
 
 
+@pytest.mark.slow
 def test_alaska_and_hawaii_are_inset_and_a_states_islands_are_not():
     page = drawing(read_regions("us-counties/all-us"))
     assert len(page.insets) == 2

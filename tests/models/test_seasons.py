@@ -61,6 +61,7 @@ def test_a_week_of_short_feed_does_not_lower_the_background():
     np.testing.assert_allclose(result.expected[52:], means[52:], rtol=0.1)
 
 
+@pytest.mark.slow
 def test_overdispersed_visits_weaken_the_evidence():
     means = steady(90) * np.random.default_rng(1).gamma(8, 1 / 8, (90, 9, 2))
     weakened, literal = (detect(means, "pcts", "pc", overdispersion=on) for on in (True, False))

@@ -134,6 +134,7 @@ def test_log_odds_keep_their_order_when_probabilities_saturate():
 
 
 @pytest.mark.parametrize("model", ["pc", "pcs", "pct", "pcts"])
+@pytest.mark.slow
 def test_the_known_answers_are_matched(reference_data, tmp_path, model):
     folder = reference_data / "known-answers" / "pc"
     outcome = run_cli(

@@ -58,6 +58,7 @@ def test_alike_regions_are_pooled(rng, regions):
     assert np.std(pooled) < 0.5 * np.std(own / own.mean())
 
 
+@pytest.mark.slow
 def test_probabilities_are_calibrated_on_the_models_own_outbreaks(rng, regions):
     days, rectangles = 600, tiny.all_rectangles(regions)
     counts, truth = tiny.quiet_counts(rng, regions, days), np.zeros((days, 6))

@@ -119,6 +119,7 @@ def test_replicas_follow_the_null_distribution(statistic, rate):
 
 
 @pytest.mark.parametrize("statistic", ["permutation", "poisson"])
+@pytest.mark.slow
 def test_p_values_are_uniform_with_no_outbreak(statistic):
     results = (scan(random_data(n), n, statistic=statistic, replications=99) for n in range(80))
     p_values = [result.tables["clusters"]["p_value"].min() for result in results]
@@ -211,6 +212,7 @@ def test_what_cannot_be_scanned_is_refused(settings, message):
         ("nm_prospective", {"statistic": "poisson", "window": 9}),
     ],
 )
+@pytest.mark.slow
 def test_satscans_clusters_are_matched(reference_data, run, settings):
     folder = reference_data / "data" / "outside" / "satscan-samples"
     if run.startswith("nm"):
