@@ -150,3 +150,14 @@ def test_a_folder_and_a_watched_feed_give_the_same_signals(jobs, tmp_path):
     assert len(run_cli("signals", tmp_path, "--status", "open").out.splitlines()) == 2
     assert "ongoing" in run_cli("signals", tmp_path, "--status", "ongoig").err
     assert "starts on" in run_cli("signals", tmp_path, "--as-of", "2020-01-01").err
+
+
+def test_expected_cases_are_only_those_that_would_have_been_reported_by_now():
+    period, delay = np.repeat(np.arange(60), 2), np.tile([0, 1], 60)
+    columns = (period + delay, period, 0 * period, 0 * period, np.where(delay, 75, 25))
+    triangle = Triangle.of(*(column[period + delay < 60] for column in columns))
+    data = replace(dataset(triangle.totals(np.zeros((60, 1, 1)))), triangle=triangle)
+    result = replace(drawn("." * 59 + "X"), data=data, expected=np.full((60, 1, 1), 100.0))
+    [signal] = signals(result).itertuples()
+    assert (signal.start, signal.observed) == (day(58), 125)
+    assert signal.expected == pytest.approx(125, rel=0.03)

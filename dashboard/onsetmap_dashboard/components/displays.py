@@ -72,6 +72,8 @@ def grid(
             "rowHeight": _ROW_HEIGHT,
             "headerHeight": _ROW_HEIGHT,
             "suppressFieldDotNotation": True,
+            # Else a grid below the fold is empty to a screen reader, and to a download.
+            "suppressContentVisibilityAuto": True,
             **options,
         },
         style={"height": (shown + header_rows) * _ROW_HEIGHT + 6},

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 from scipy import sparse
 
 from onsetmap.alarms.grouping import GRACE, group_alarms
@@ -15,6 +15,8 @@ from onsetmap.alarms.rules import Policy, raised_levels
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.widespread import WHOLE_MAP, widespread_alarms
 from onsetmap.data.dataset import Dataset
+from onsetmap.nowcasting.reports import SCALES, Reports
+from onsetmap.nowcasting.shares import DelayModel
 from onsetmap.results.result import Result
 
 
@@ -107,6 +109,30 @@ class AsKnown:
         if "scored_lag" in self.result.columns:
             first = np.fmin(first, start - self.result.columns["scored_lag"][start, region, stream])
         return int(first)
+
+    def expected(self, stream: int, span: slice) -> Float[np.ndarray, "span region"]:
+        """The cases expected with no outbreak, of which as many as usual have been reported."""
+        expected, columns = self.result.expected[span, :, stream], self.result.columns
+        period = np.arange(span.start, span.stop)
+        if "scored_lag" in columns:
+            # A period has an expected count of its own only once it is complete enough to score.
+            lag = columns["scored_lag"][: self.period + 1, :, stream]
+            scored = np.nan_to_num(np.fmax.reduce(np.arange(len(lag))[:, None] - lag, axis=0))
+            latest = np.minimum(period[:, None], scored.astype(int))
+            expected = np.take_along_axis(self.result.expected[:, :, stream], latest, axis=0)
+        lag = self.period - period
+        if self.result.data.triangle is None or lag[-1] >= SCALES[self.data.calendar.period].curve:
+            return expected
+        if stream not in self._shares:
+            model = DelayModel(Reports.of(self.result.data, stream))
+            share = model.shares(self.period, self.period + 1).share[0, :, :-1]
+            self._shares[stream] = np.vstack([share, np.ones(expected.shape[1])])
+        return expected * self._shares[stream][np.minimum(lag, len(self._shares[stream]) - 1)]
+
+    @cached_property
+    def _shares(self) -> dict[int, Float[np.ndarray, "lag region"]]:
+        """By stream, the share of each recent period that is known, ending in a row of ones."""
+        return {}
 
     @cached_property
     def period_of(self) -> dict[str, int]:

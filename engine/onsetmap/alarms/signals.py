@@ -148,7 +148,7 @@ class Signal:
 
     @property
     def expected(self) -> float:
-        """With no outbreak, in those of its cells that have a count."""
+        """The cases that would have been reported by the date with no outbreak."""
         return float(np.nansum(self._expected, where=self.cells & ~np.isnan(self._counts)))
 
     @property
@@ -174,16 +174,9 @@ class Signal:
     def _counts(self) -> Float[np.ndarray, "span region"]:
         return self.known.data.counts.values[self.span, :, self.stream_index]
 
-    @property
+    @cached_property
     def _expected(self) -> Float[np.ndarray, "span region"]:
-        result, span = self.known.result, self.span
-        expected = result.expected[span, :, self.stream_index]
-        if "scored_lag" not in result.columns:
-            return expected
-        # A period's expected count exists only once the period is complete enough to be scored.
-        lag = result.columns["scored_lag"][: self.known.period + 1, :, self.stream_index]
-        scored = np.fmax.reduce(np.arange(len(lag))[:, None] - lag, axis=0)
-        return np.where(np.arange(span.start, span.stop)[:, None] <= scored, expected, np.nan)
+        return self.known.expected(self.stream_index, self.span)
 
     @property
     def _excess_cells(self) -> Float[np.ndarray, "span region"]:

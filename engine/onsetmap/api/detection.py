@@ -16,6 +16,7 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.errors import InputError
 from onsetmap.models.choosing import DEFAULT_MODEL
+from onsetmap.models.common.usual_groups import with_strata_table
 from onsetmap.models.interface import Model, Progress, no_progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Provenance, Result
@@ -83,7 +84,7 @@ def detect(
 
     if previous and not _carries_on(previous, data, provenance):
         previous = None
-    return stamped(carry_on(data, model, configuration, seed, report, previous))
+    return stamped(with_strata_table(carry_on(data, model, configuration, seed, report, previous)))
 
 
 def carry_on(

@@ -1,0 +1,49 @@
+"""The table of groups for a model that does not itself look at them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from onsetmap.results import tables
+from onsetmap.results.result import Result
+
+_COLUMNS = ["date", "region", "variable", "group", "observed", "expected", "stream"]
+
+
+def with_strata_table(result: Result) -> Result:
+    """Each cell in alarm by group, against the map's shares outside alarms until then."""
+    data = result.data
+    if (strata := data.strata) is None or tables.STRATA in result.tables:
+        return result
+    cells, parts = np.nonzero(result.alarm), []
+    period, region, stream = cells
+    periods, _, streams = shape = result.alarm.shape
+    at = (strata.period, strata.region, strata.stream)
+    in_alarm = result.alarm[at]
+    row = np.searchsorted(np.ravel_multi_index(cells, shape), np.ravel_multi_index(at, shape))
+    for group, (variable, names) in zip(strata.group, strata.groups.items(), strict=True):
+        observed, usual = (
+            np.zeros((len(period), len(names))),
+            np.zeros((periods + 1, streams, len(names))),
+        )
+        np.add.at(observed, (row[in_alarm], group[in_alarm]), strata.count[in_alarm])
+        np.add.at(usual, (strata.reported + 1, strata.stream, group), strata.count * ~in_alarm)
+        before = usual.cumsum(axis=0)[period, stream].clip(0) + 0.5
+        expected = result.expected[cells][:, None] * before / before.sum(axis=1, keepdims=True)
+        labels = (data.calendar.iso_dates, data.regions.codes, data.counts.streams)
+        date, code, name = (
+            np.repeat(np.array(own)[at], len(names)) for own, at in zip(labels, cells, strict=True)
+        )
+        values = (
+            date,
+            code,
+            variable,
+            np.tile(names, len(period)),
+            observed.clip(0).ravel().astype(int),
+            expected.ravel(),
+            name,
+        )
+        parts.append(pd.DataFrame(dict(zip(_COLUMNS, values, strict=True))))
+    table = pd.concat(parts).sort_values(["date", "region"], kind="stable", ignore_index=True)
+    return replace(result, tables={**result.tables, tables.STRATA: table})
