@@ -17,7 +17,7 @@ def with_strata_table(result: Result) -> Result:
     if (strata := data.strata) is None or tables.STRATA in result.tables:
         return result
     cells, parts = np.nonzero(result.alarm), []
-    period, region, stream = cells
+    period, _, stream = cells
     periods, _, streams = shape = result.alarm.shape
     at = (strata.period, strata.region, strata.stream)
     in_alarm = result.alarm[at]
