@@ -3,6 +3,7 @@
 import sys
 import threading
 import time
+from typing import Any
 
 import flask
 
@@ -50,7 +51,7 @@ def _stand_in() -> flask.Flask:
     queue = Wakeup()
 
     @server.before_request
-    def unavailable() -> tuple[object, int]:
+    def unavailable() -> tuple[dict[str, Any], int]:
         if flask.request.path == "/health":
             parts = {"database": False, "worker": False, "queue": queue.is_reachable()}
             return {"status": "down", **parts}, 503

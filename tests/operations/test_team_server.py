@@ -19,8 +19,9 @@ from onsetmap.evaluation.study import parse_study
 from onsetmap.jobs import Jobs
 from onsetmap.jobs.studies import study_outcome, submit_study
 from onsetmap.jobs.updates import update
-from onsetmap.store import Store, StoreError
+from onsetmap.store import Store, StoreError, migrations
 from onsetmap.store.backup import back_up, restore
+from onsetmap.store.database import connect
 from onsetmap.store.deltas import pieces
 from onsetmap.store.schema import metadata, tasks
 from tests.support.builders import ROOT
@@ -205,3 +206,21 @@ def test_a_laptops_store_moves_to_postgres_and_back(jobs, team, tmp_path):
 def test_postgres_gives_back_a_value_that_is_kept_in_pieces(team, monkeypatch, tmp_path):
     monkeypatch.setattr(pieces, "PIECE_BYTES", 1000)
     check_values_in_pieces(team.jobs(), tmp_path / "backup.zip")
+
+
+@pytest.mark.slow
+def test_a_value_too_large_for_postgres_is_split_when_the_store_is_upgraded(postgres):
+    url, repeats = postgres.new_database(), 90_000_000
+    with migrations.schema_change(engine := connect(url)) as connection:
+        migrations.upgrade(connection, "0003")
+        connection.exec_driver_sql(
+            "INSERT INTO batches (kind, spec, created, attachment) "
+            f"VALUES ('study', '{{}}', now(), convert_to(repeat('abc', {repeats}), 'UTF8'))"
+        )
+    engine.dispose()
+    store = Store(url)
+    with store.engine.connect() as connection:
+        assert connection.exec_driver_sql("SELECT count(*) FROM pieces").scalar() == 8
+    is_whole = store.batches.attachment(1) == b"abc" * repeats
+    store.close()
+    assert is_whole

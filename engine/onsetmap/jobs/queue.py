@@ -119,8 +119,9 @@ class Jobs:
         hire_at = time.monotonic() + (_FIRST_REFUSAL_SECONDS if self.store.workers.alive() else 0)
 
         def needs_hands() -> bool:
-            work = [*current(), *self.store.runs.parts.of(awaited)]
-            return time.monotonic() >= hire_at and any(each.state == "queued" for each in work)
+            states = {run.state for run in current()}
+            states |= {part.state for part in self.store.runs.parts.of(awaited)}
+            return time.monotonic() >= hire_at and "queued" in states
 
         self._work_while(remains, Scope(runs=awaited), workers, needs_hands)
         return current()

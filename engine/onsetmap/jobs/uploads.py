@@ -41,7 +41,7 @@ class Streamed(Source):
         vars(self).update(name=name, store=store, token=token)
 
     @cached_property
-    def content(self) -> bytes:  # type: ignore[override]
+    def content(self) -> bytes:
         return Uploads(self.store.engine).content(self.token)
 
 

@@ -62,7 +62,7 @@ def blanked(data: Dataset, cells: np.ndarray) -> Dataset:
     cells = np.broadcast_to(cells, data.counts.values.shape)
     visits, strata = data.visits, data.strata
     if visits:
-        kept = ~cells.all(axis=2)[visits.period, visits.region]
+        kept = ~cells[visits.period, visits.region, 0]
         parts = {
             name: getattr(visits, name)[kept] for name in ("period", "region", "complaint", "count")
         }
@@ -108,8 +108,9 @@ def _with_no_cases(
     report.cases_used = 0
     counts = replace(counts, values=counts.values * 0, streams=stored.counts.streams[:1])
     triangle, strata = reading.dataset.triangle, reading.dataset.strata
-    empty = {"triangle": triangle and triangle.head(0), "strata": strata and strata.head(0)}
-    return replace(reading, dataset=replace(reading.dataset, counts=counts, **empty))
+    triangle, strata = triangle and triangle.head(0), strata and strata.head(0)
+    empty = replace(reading.dataset, counts=counts, triangle=triangle, strata=strata)
+    return replace(reading, dataset=empty)
 
 
 def _require_alike(new: Dataset, stored: Dataset) -> None:

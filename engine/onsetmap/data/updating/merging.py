@@ -114,7 +114,7 @@ def _merged_counts(old: Dataset, new: Dataset, mode: Mode) -> tuple[Dataset, Ove
         strata = grids.stacked(replace(kept, reported=kept.period), new.strata)
         strata = grids.rows_of(strata, ~np.isnan(grids.at_rows(counts.values, strata)))
     if old.visits and new.visits:
-        visits = _merged_visits(old.visits, new.visits, replaced.any(axis=(1, 2)))
+        visits = _merged_visits(old.visits, new.visits, np.asarray(replaced.any(axis=(1, 2))))
     # A count that has become suppressed has lost only what its range rules out.
     both = told & old.counts.reported
     held = np.where(both, _range(old.counts)[0], 0)

@@ -89,8 +89,8 @@ def counts_digest(data: Dataset) -> str:
     """The same for two files with the same counts, however they are sorted or written."""
     cases = np.nan_to_num(data.counts.values)
     digest = hashlib.sha256(str(data.calendar).encode() + cases.tobytes())
-    for table in filter(None, (data.triangle, data.strata)):
-        digest.update(table.reported.tobytes() + table.count.tobytes())
+    for table in (data.triangle, data.strata):
+        digest.update(table.reported.tobytes() + table.count.tobytes() if table else b"")
     return digest.hexdigest()
 
 
@@ -106,7 +106,7 @@ def missing_regions(stored: Dataset, update: Dataset, omits_zeros: bool) -> str 
     """How a file shows that it was sorted by region and lacks its last rows, if it does."""
     recent = np.nansum(stored.counts.values[-_RECENT_PERIODS:], axis=(0, 2))
     cases, regions = np.nansum(update.counts.values, axis=(0, 2)), stored.regions
-    has_rows = cases > 0 if omits_zeros else update.counts.reported.any(axis=(0, 2))
+    has_rows = (cases if omits_zeros else update.counts.reported.sum(axis=(0, 2))) > 0
     for order in (np.arange(len(regions)), np.argsort(regions.names)):
         tail = order[len(order) - int(np.argmax(has_rows[order][::-1])) :]
         expected = cases.sum() * recent[tail].sum() / max(recent.sum() - recent[tail].sum(), 1)

@@ -45,7 +45,8 @@ class Notifier:
 
     @classmethod
     def from_environment(cls) -> "Notifier | None":
-        channels = tuple(filter(None, (Webhook.from_environment(), Email.from_environment())))
+        given: list[Webhook | Email | None] = [Webhook.from_environment(), Email.from_environment()]
+        channels = tuple(filter(None, given))
         kinds = tuple(os.environ.get("ONSETMAP_NOTICES", "").lower().replace(",", " ").split())
         if not set(kinds) <= set(_KINDS):
             raise InputError("ONSETMAP_NOTICES is alarms, signals or alarms,signals.")

@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from bisect import bisect_right
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from onsetmap.data.reading import Source
 from onsetmap.data.reading.files.source import open_source
@@ -46,7 +46,7 @@ def update(
         if not force and (repeat := _taken_before(store, base, source, sender)):
             store.datasets.set_mode(dataset_id, mode or base.mode)
             return repeat
-        facts = {"mode": mode or base.mode, "mode_before": base.mode}
+        facts: dict[str, Any] = {"mode": mode or base.mode, "mode_before": base.mode}
         try:
             intake = examine_update(store, base, source, mode)
             if not force:

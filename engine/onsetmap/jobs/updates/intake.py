@@ -100,8 +100,8 @@ def take_in(
     """`earlier` has the files that were taken before, newest first."""
     options, report, new = reading.options, reading.report, reading.dataset
     so_far = bool(new.triangle) and options.report_counts == "so-far"
-    omits_zeros, cautions = options.absent_rows == "zero", []
-    is_table = options.layout != "cases"
+    omits_zeros, is_table = options.absent_rows == "zero", options.layout != "cases"
+    cautions: list[str] = []
     is_written_out = so_far or (is_table and not omits_zeros)
     if so_far:
         new = blanked(new, ~listed_cells(source, stored, options) & (new.counts.values == 0))
@@ -174,7 +174,7 @@ def _as_corrections(
     if restates_most or 2 * changes < np.count_nonzero(listed):
         return new, False, []
     unlisted = (after == 0) & is_stored & ~listed_cells(source, stored, reading.options)
-    kept = np.count_nonzero(unlisted & held)
+    kept = int((unlisted & held).sum())
     note = f"It is read as corrections, so {plural(kept, 'stored count')} that it omits will stay."
     return blanked(new, unlisted), True, [note] if kept else []
 
