@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from onsetmap import detect
+from onsetmap.api import detection
 from onsetmap.data.updating.extending import extended
+from onsetmap.jobs import fitting
 from onsetmap.jobs.assignments import carry_out, record, take_next
 from onsetmap.jobs.worker import recover
 from onsetmap.models import registry
@@ -34,7 +36,8 @@ def fits(monkeypatch):
         return "It has no counts." if np.isnan(data.counts.values).all() else None
 
     own = replace(ears, one_stream=True, fit=fit, resume=fit, obstacle=obstacle)
-    monkeypatch.setitem(registry.all_models(), "ears", own)
+    for module in (detection, fitting):
+        monkeypatch.setattr(module, "find_model", lambda _name: own)
     return calls
 
 

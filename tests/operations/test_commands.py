@@ -51,6 +51,7 @@ def test_a_mistake_is_named_and_changes_nothing(jobs, command, monkeypatch):
         assert contents(jobs.store) == before
 
 
+@pytest.mark.slow
 def test_the_files_before_a_refused_one_are_scored(jobs, command):
     outcome = command("update flu outbreak.csv bad.csv later.csv")
     assert outcome.status == 1
@@ -58,6 +59,7 @@ def test_the_files_before_a_refused_one_are_scored(jobs, command):
     assert jobs.store.watches.all(1)[0].scored_through == day(20)
 
 
+@pytest.mark.slow
 def test_reviewing_stopping_and_deleting(jobs, command):
     command("update flu outbreak.csv")
     assert command("review 1 dismiss --note 'Sent twice'").status == 0
@@ -84,5 +86,5 @@ def test_the_version_and_a_failure_to_print(jobs, monkeypatch):
         raise OSError(28, "No space left on device")
 
     assert run_cli("--version").out == f"onsetmap {onsetmap.__version__}\n"
-    monkeypatch.setattr("onsetmap_dashboard.cli.alarms.write_csv", full)
+    monkeypatch.setattr("onsetmap_dashboard.cli.daily.write_csv", full)
     assert run_cli("status").err.endswith("Error: No space left on device.\n")

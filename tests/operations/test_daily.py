@@ -38,6 +38,7 @@ def resumed_from(monkeypatch):
     return offered
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "request_",
     [RunRequest("ears"), RunRequest("stcar", {"stcar.retrospective": False}, seed=3)],
@@ -72,14 +73,14 @@ def test_a_revision_carries_on_from_before_it_and_keeps_what_was_known(jobs, res
     send(jobs, dataset, [[5, 40, 5, 5]], 21)
     delivery = send(jobs, dataset, [[5, 6, 5, 5], [5, 5, 5, 5]], 21)
     assert "Added 1 day and revised 1 count" in delivery.message
-    send(jobs, dataset, [[5, 7, 5, 5], [5, 5, 5, 5]], 22)
-    send(jobs, dataset, [[5, 8, 5, 5]], 22)
-    # The first revision brings a triangle, which the earlier runs did not have.
-    assert resumed_from[-3:] == [None, 23, 23]
     then = store.watches.run_known_on(store.watches.all(dataset.id)[0].id, day(21))
     assert store.runs.result(then.id).observed[21, 1] == 40
     [alarm] = store.alarms.all(dataset.id)
     assert (alarm.observed, alarm.declared, alarm.withdrawn) == (40, day(21), True)
+    send(jobs, dataset, [[5, 7, 5, 5], [5, 5, 5, 5]], 22)
+    send(jobs, dataset, [[5, 8, 5, 5]], 22)
+    # The first revision brings a triangle, which the earlier runs did not have.
+    assert resumed_from[-3:] == [None, 23, 23]
 
 
 def test_the_same_file_twice_changes_nothing_even_after_a_revision(jobs):
@@ -177,6 +178,7 @@ def test_the_watched_folder_takes_whole_files_once_and_in_order(jobs, tmp_path):
     assert len(list(folder.iterdir())) == 5
 
 
+@pytest.mark.slow
 def test_the_commands_of_a_morning(jobs, tmp_path):
     first, points = written(counts_file(quiet(20)), tmp_path), written(POINTS, tmp_path)
     adding = ("add", "flu", first, "--regions", points, "--no-wait", "--model", "ears")

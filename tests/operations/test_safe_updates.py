@@ -151,6 +151,33 @@ def test_cases_with_no_place_or_before_the_start_are_flagged(jobs):
     assert f"1 case before {day(3)}" in problem(jobs)
 
 
+@pytest.mark.parametrize("mode", ["replace", "append"])
+def test_a_file_sent_again_brings_only_the_regions_added_since(jobs, mode):
+    flu, today = feed(jobs, cases(busy(range(20)))), cases([*busy([20]), (20, "E"), (20, "E")])
+    update(jobs, flu, today, mode=mode)
+    assert "onsetmap extend" in problem(jobs)
+    extend(jobs, flu, WIDER, ["E"])
+    for _ in range(2):
+        update(jobs, flu, today)
+        assert (counts(jobs)[20].tolist(), problem(jobs)) == ([6, 6, 6, 6, 2], "")
+
+
+def test_a_rare_disease_keeps_its_few_cases_and_its_quiet_days(jobs):
+    flu = feed(jobs, cases([(0, "A"), (0, "A"), (1, "B"), (4, "B")]), period="day")
+    with pytest.raises(InputError, match="remove 2 of the 2 cases"):
+        update(jobs, flu, cases([(1, "C"), (5, "A")]))
+    for name in ("monday.csv", "tuesday.csv"):
+        update(jobs, flu, cases([(7, "A")], name), mode="append")
+    assert counts(jobs).sum(axis=1)[4:].tolist() == [1, 0, 0, 1]
+    assert "tuesday.csv may be missing. This file was already taken" in problem(jobs)
+
+
+def test_an_export_with_each_row_twice_is_refused(jobs):
+    flu = feed(jobs, cases(busy(range(20))))
+    with pytest.raises(InputError, match="exactly twice"):
+        update(jobs, flu, cases(busy(range(10, 21)) * 2))
+
+
 def test_a_new_disease_is_refused_until_it_is_added(jobs):
     head = "date,region,disease"
     first = file(head, [(at, "A", name) for at in range(9) for name in ("flu", "rsv")])
@@ -185,6 +212,8 @@ def test_cases_are_not_appended_twice(jobs, rows, reason):
 
 def test_days_appended_to_a_week_add_up(jobs):
     flu = feed(jobs, cases(busy(range(17))), period="week")
+    with pytest.raises(InputError, match="96 cases would be left out"):
+        update(jobs, flu, cases(busy(range(17, 23))))
     for at in range(17, 22):
         update(jobs, flu, cases(busy([at])), mode="append")
     assert counts(jobs)[:, 0].tolist() == [42, 42, 42, 6]

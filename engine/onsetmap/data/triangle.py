@@ -26,6 +26,7 @@ class Triangle:
         earlier: A row for each time that a cell stopped or began being missing or suppressed:
             the period when that was reported, the cell, and its bounds until then. They are NaN
             for a missing count and 0 for a plain one. Sorted by the first four columns.
+        elapsed: The share of the last reporting period that had passed when the counts were taken.
     """
 
     reported: Rows
@@ -35,6 +36,7 @@ class Triangle:
     count: Rows
     since: int = 0
     earlier: Float[np.ndarray, "change 6"] = field(default_factory=lambda: np.zeros((0, 6)))
+    elapsed: float = 1.0
 
     @classmethod
     def of(
@@ -61,7 +63,8 @@ class Triangle:
         """What had been reported by the end of the first `periods` periods."""
         kept = self._rows(slice(int(np.searchsorted(self.reported, periods))))
         earlier = self.earlier[self.earlier[:, UNTIL] < periods]
-        return replace(kept, since=min(self.since, periods), earlier=earlier)
+        elapsed = self.elapsed if len(kept.count) == len(self.count) else 1.0
+        return replace(kept, since=min(self.since, periods), earlier=earlier, elapsed=elapsed)
 
     def only(self, stream: int) -> "Triangle":
         own, earlier = self._rows(self.stream == stream), self.earlier
@@ -76,7 +79,7 @@ class Triangle:
         earlier = self.earlier[self.earlier[:, UPPER] != 0]
         earlier[:, REGION] = group_of[earlier[:, REGION].astype(int)]
         earlier[:, LOWER:] = np.nan
-        return rows.with_earlier(earlier)
+        return replace(rows.with_earlier(earlier), elapsed=self.elapsed)
 
     def totals(self, like: Cells, longest_delay: int | None = None) -> Cells:
         """The counts, missing where `like` is. A delay of 0 gives each as its own period ended.
@@ -117,7 +120,8 @@ class Triangle:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Every field, for storage and for fingerprints."""
-        return {name: np.asarray(value) for name, value in vars(self).items()}
+        fields = {name: np.asarray(value) for name, value in vars(self).items()}
+        return {name: v for name, v in fields.items() if name != "elapsed" or self.elapsed < 1}
 
     def _sums(self, shape: tuple[int, ...]) -> Cells:
         cell = np.ravel_multi_index((self.period, self.region, self.stream), shape)
@@ -126,7 +130,9 @@ class Triangle:
     def _rows(self, which: slice | np.ndarray) -> "Triangle":
         columns = (self.reported, self.period, self.region, self.stream, self.count)
         reported, period, region, stream, count = (column[which] for column in columns)
-        return Triangle(reported, period, region, stream, count, self.since, self.earlier)
+        return Triangle(
+            reported, period, region, stream, count, self.since, self.earlier, self.elapsed
+        )
 
 
 def _next_changes(

@@ -87,7 +87,11 @@ class WatchedFolder:
         if len(source.content) != min(size, limits.FILE_BYTES + 1):
             return False
         # That includes one that was undone, which is still in the folder.
-        if self._jobs.store.deliveries.of_file(dataset.id, digest(source)):
+        sent = self._jobs.store.deliveries.of_file(dataset.id, digest(source))
+        names = (path.name, path.name.removesuffix(".gz"))
+        if any(
+            dataset.mode == "replace" or not each.is_taken or each.name in names for each in sent
+        ):
             return True
         try:
             update(self._jobs, dataset.id, source, "watched folder")

@@ -106,5 +106,5 @@ def _problems_with_files(deliveries: list[Delivery]) -> list[str]:
         if delivery.outcome == "refused":
             found.append(f"{delivery.name} was refused. {delivery.message}")
         elif delivery.problem:
-            found.append(f"{delivery.name} was taken, but cases may be missing. {delivery.problem}")
+            found.append(f"Cases from {delivery.name} may be missing. {delivery.problem}")
     return found[:_MOST_FILES_SHOWN]

@@ -13,6 +13,7 @@ from onsetmap.data.reading.reader import DataSource, Reading, examine
 from onsetmap.data.triangle import Triangle
 from onsetmap.errors import InputError, listing
 
+STARTS_WITHIN = "in a {} that the file starts within"
 _BUSY_CASES = 20
 
 
@@ -45,7 +46,7 @@ def read_update(
         new = _in_stored_streams(reading.dataset, stored, reading.options)
         if is_sparse and not new.triangle and saved.absent_dates != "zero":
             new = _without_silent_periods(new, stored, reading.report)
-        elif reading.starts_late and not (append or new.triangle):
+        elif reading.starts_late and not append and _restates_its_first_period(new, stored):
             new = _without_the_tail_of_a_period(new, stored, reading.report)
     new = replace(new, name=stored.name, regions=stored.regions, notes=reading.report.notes())
     return replace(reading, dataset=new, options=saved)
@@ -60,7 +61,7 @@ def listed_cells(data: DataSource, stored: Dataset, options: ReadOptions) -> np.
 def blanked(data: Dataset, cells: np.ndarray) -> Dataset:
     """A file's data, saying nothing about these cells."""
     cells = np.broadcast_to(cells, data.counts.values.shape)
-    visits, strata = data.visits, data.strata
+    visits, strata, triangle = data.visits, data.strata, data.triangle
     if visits:
         kept = ~cells[visits.period, visits.region, 0]
         parts = {
@@ -71,7 +72,11 @@ def blanked(data: Dataset, cells: np.ndarray) -> Dataset:
         count = np.where(cells[strata.period, strata.region, strata.stream], 0, strata.count)
         strata = replace(strata, count=count).tidied()
     counts = data.counts.transformed(lambda values: np.where(cells, np.nan, values))
-    return replace(data, counts=counts, visits=visits, strata=strata)
+    if rows := triangle:
+        cell = (rows.period, rows.region, rows.stream)
+        kept_rows = Triangle.of(rows.reported, *cell, np.where(cells[cell], 0, rows.count))
+        triangle = replace(kept_rows, since=rows.since, elapsed=rows.elapsed)
+    return replace(data, counts=counts, visits=visits, strata=strata, triangle=triangle)
 
 
 def _count_withdrawals(report: Report) -> None:
@@ -80,6 +85,19 @@ def _count_withdrawals(report: Report) -> None:
     report.cases_used += sum(item.cases for item in unused)
     report.set_aside = [item for item in report.set_aside if item not in unused]
     report.warnings = [text for text in report.warnings if "(corrections)" not in text]
+
+
+def is_busy(data: Dataset) -> bool:
+    """Whether a period with no case at all would be too unlikely to be true."""
+    return bool(np.median(np.nansum(data.counts.values[-14:], axis=(1, 2))) >= _BUSY_CASES)
+
+
+def _restates_its_first_period(new: Dataset, stored: Dataset) -> bool:
+    """A file with report dates may begin with a late report instead, or with the whole history."""
+    if new.triangle is None:
+        return True
+    dates, first = new.calendar.iso_dates, new.triangle.reported.min(initial=len(new.calendar) - 1)
+    return stored.calendar.iso_dates[0] < dates[0] and dates[first] < stored.calendar.iso_dates[-1]
 
 
 def _is_summed(options: ReadOptions) -> bool:
@@ -152,7 +170,8 @@ def _in_stored_streams(new: Dataset, stored: Dataset, options: ReadOptions) -> D
     triangle, strata = new.triangle, new.strata
     if triangle:
         cell = (triangle.period, triangle.region, order[triangle.stream])
-        triangle = Triangle.of(triangle.reported, *cell, triangle.count, triangle.since)
+        rows = Triangle.of(triangle.reported, *cell, triangle.count, triangle.since)
+        triangle = replace(rows, elapsed=triangle.elapsed)
     strata = strata and replace(strata, stream=order[strata.stream]).tidied()
     return replace(new, counts=wide, triangle=triangle, strata=strata)
 
@@ -164,8 +183,7 @@ def _without_silent_periods(new: Dataset, stored: Dataset, report: Report) -> Da
     """
     dates, totals = np.array(new.calendar.iso_dates), np.nansum(new.counts.values, axis=(1, 2))
     is_later = dates > stored.calendar.iso_dates[-1]
-    is_busy = np.median(np.nansum(stored.counts.values[-14:], axis=(1, 2))) >= _BUSY_CASES
-    is_silent = (totals == 0) & (~is_later | is_busy)
+    is_silent = (totals == 0) & (~is_later | is_busy(stored))
     if len(lost := dates[is_silent & is_later]):
         report.warnings.append(f"No case is dated {listing(lost, 3)}: missing, not zero.")
     return blanked(new, is_silent[:, None, None])
@@ -183,11 +201,12 @@ def _without_the_tail_of_a_period(new: Dataset, stored: Dataset, report: Report)
     if len(new.calendar) == 1:
         raise InputError(
             f"The file has only the end of the {period} of {start}, and would replace what is "
-            f"stored for it. Export from the first day of that {period}."
+            f"stored for it. Export from the first day of that {period}, or use `--mode append` "
+            "if it holds only new cases."
         )
     report.warnings.append(
         f"The file starts within the {period} of {start}, which stays as stored."
     )
-    report.set_aside.append(SetAside(f"in a {period} that the file starts within", 0, cases))
+    report.set_aside.append(SetAside(STARTS_WITHIN.format(period), 0, cases))
     report.cases_used -= cases
     return blanked(new, (np.arange(len(new.calendar)) == 0)[:, None, None])

@@ -94,8 +94,8 @@ def on_grid(
         for axis, places in ((REGION, region_at), (STREAM, stream_at)):
             earlier[:, axis] = places[earlier[:, axis].astype(int)]
         cell = (triangle.period, region_at[triangle.region], stream_at[triangle.stream])
-        triangle = Triangle.of(triangle.reported, *cell, triangle.count, triangle.since)
-        triangle = triangle.with_earlier(earlier)
+        rows = Triangle.of(triangle.reported, *cell, triangle.count, triangle.since)
+        triangle = replace(rows.with_earlier(earlier), elapsed=triangle.elapsed)
     if strata:
         strata = replace(
             strata,
@@ -121,7 +121,9 @@ def stacked(first: Table, second: Table) -> Table:
     rows = _joined(first, second)
     if isinstance(first, Strata):
         return replace(first, **rows).tidied()
-    return replace(Triangle.of(**rows, since=first.since), earlier=first.earlier)
+    return replace(
+        Triangle.of(**rows, since=first.since), earlier=first.earlier, elapsed=first.elapsed
+    )
 
 
 def extended_by(history: Table, news: Table) -> Table:

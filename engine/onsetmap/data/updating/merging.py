@@ -81,6 +81,8 @@ def merge(
     else:
         data, overlap = _merged_counts(old, new, mode)
         data = followed_by(stored, data, len(calendar) if since is None else since)
+    if data.triangle and new.triangle and offset + len(update.calendar) >= len(calendar):
+        data = replace(data, triangle=replace(data.triangle, elapsed=new.triangle.elapsed))
     data = replace(data, counts=replace(data.counts, covariates=_covariates(old, new)))
     change = np.nan_to_num(data.counts.values) - np.nan_to_num(old.counts.values)
     gap = max(offset - len(calendar), 0)

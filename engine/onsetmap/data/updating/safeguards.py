@@ -19,6 +19,7 @@ _SHARE_THAT_NO_CORRECTION_REMOVES = 0.25
 _RECENT_PERIODS = 28
 # No case where this many are expected has a Poisson probability of 1 in 22,000.
 _TOO_MANY_TO_MISS = 10
+_TOO_MANY_TO_DOUBLE = 20
 _NOT_TEXT = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0")
 
 
@@ -51,7 +52,9 @@ def notable_removal(merger: Merger, is_written_out: bool) -> str | None:
     is_modest = fall.sum() <= _SHARE_THAT_NO_CORRECTION_REMOVES * everything
     if is_written_out and np.count_nonzero(fall) <= _FEW_COUNTS and is_modest:
         return None
-    if is_notable(fall.sum(), stored.sum()):
+    # A rare disease has few cases to lose, so losing most of them is notable too.
+    lost, held = fall.sum(axis=(0, 1)), stored.sum(axis=(0, 1))
+    if is_notable(fall.sum(), stored.sum()) or ((lost > 1) & (lost > 0.75 * held)).any():
         return removal(merger)
     for axes, labels, when in (
         ((0, 2), data.regions.names, " on its dates"),
@@ -64,6 +67,11 @@ def notable_removal(merger: Merger, is_written_out: bool) -> str | None:
             names = listing(labels[at] for at in emptied)
             return f"all {int(held[emptied].sum()):,} cases stored for {names}{when}"
     return None
+
+
+def doubles_every_count(merger: Merger) -> bool:
+    stored, file = (cases[merger.overlap.stored > 0] for cases in merger.overlap)
+    return len(stored) >= _TOO_MANY_TO_DOUBLE and bool(np.mean(file == 2 * stored) > 0.9)
 
 
 def restated_cases(merger: Merger) -> int:

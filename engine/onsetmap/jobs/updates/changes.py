@@ -56,6 +56,7 @@ def extend(
                 "data set of its own."
             )
         data = extended(stored, source, codes, streams, zeros)
+        added = [code for code in data.regions.codes if code not in stored.regions.position]
         pairs = zip(data.regions.codes, data.regions.names, strict=True)
         names = [name for code, name in pairs if code not in stored.regions.position]
         message = (
@@ -63,7 +64,7 @@ def extend(
             f"up to {base.last_date}."
         )
         name = "New regions" if names else "New streams"
-        delivery = Delivery(name, "", "applied", message, sender)
+        delivery = Delivery(name, "", "applied", message, sender, facts={"regions": added})
         if store.deliveries.add(delivery, base, data):
             jobs.wakeup.ring()
             return delivery

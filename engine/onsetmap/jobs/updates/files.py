@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from bisect import bisect_right
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from onsetmap.data.reading import Source
@@ -17,6 +18,7 @@ from onsetmap.jobs.updates.intake import (
     read_file,
     require_safe,
     take_in,
+    take_in_regions,
 )
 from onsetmap.store import DatasetRecord, Store, StoreError
 from onsetmap.store.deliveries import Delivery
@@ -44,6 +46,8 @@ def update(
     while True:
         base = require_dataset(store, dataset_id)
         if not force and (repeat := _taken_before(store, base, source, sender)):
+            if (mode or base.mode) == "append":
+                repeat = _flagged_repeat(store, base, repeat)
             store.datasets.set_mode(dataset_id, mode or base.mode)
             return repeat
         facts: dict[str, Any] = {"mode": mode or base.mode, "mode_before": base.mode}
@@ -110,6 +114,8 @@ def examine_update(store: Store, base: DatasetRecord, source: Source, mode: Mode
     if stored.triangle is None:
         dates, versions = stored.calendar.iso_dates, store.datasets.versions(base.id)
         since = seen_since([bisect_right(dates, version.last_date) for version in versions])
+    if late := _regions_added_since(store, base, source):
+        return take_in_regions(source, reading, stored, mode or base.mode, late, since)
     return take_in(source, reading, stored, mode or base.mode, earlier, since)
 
 
@@ -131,11 +137,34 @@ def _taken_before(
     store: Store, base: DatasetRecord, source: Source, sender: str | None
 ) -> Delivery | None:
     """Taking a file again could undo the revisions that have come since, or double its cases."""
+    if _regions_added_since(store, base, source):
+        return None
     for earlier in store.deliveries.of_file(base.id, digest(source)):
         if earlier.is_taken:
             message = f"This file was already taken in, on {earlier.received:%Y-%m-%d}."
             return Delivery(source.name, earlier.digest, "unchanged", message, sender)
     return None
+
+
+def _flagged_repeat(store: Store, base: DatasetRecord, repeat: Delivery) -> Delivery:
+    """Two mornings can bring the same few rows, so a repeat under another name is put on record."""
+    advice = "If these are new cases, take it with `--force`."
+    repeat = replace(repeat, message=f"{repeat.message} {advice}")
+    if all(each.name != repeat.name for each in store.deliveries.of_file(base.id, repeat.digest)):
+        repeat = replace(repeat, problem=repeat.message, facts={"mode": "append"})
+        store.deliveries.add(repeat, base)
+    return repeat
+
+
+def _regions_added_since(store: Store, base: DatasetRecord, source: Source) -> list[str]:
+    """Those added since this file was last taken, if some of its rows were then off the map."""
+    content, codes = digest(source), list[str]()
+    for delivery in (each for each in store.deliveries.all(base.id) if each.is_taken):
+        facts = delivery.facts or {}
+        if delivery.digest == content and "off_the_map" in facts:
+            return codes if facts["off_the_map"] else []
+        codes += facts.get("regions", [])
+    return []
 
 
 def _is_news(intake: Intake, base: DatasetRecord) -> bool:

@@ -12,9 +12,9 @@ from onsetmap.data.calendar import DAYS_IN
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import Reading, ReadOptions, Source, read_update
 from onsetmap.data.reading.parsing.report import plural
-from onsetmap.data.reading.update import blanked, listed_cells
+from onsetmap.data.reading.update import STARTS_WITHIN, blanked, is_busy, listed_cells
 from onsetmap.data.updating import Merger, Mode, merge, safeguards
-from onsetmap.data.updating.grids import on_calendar, periods_between
+from onsetmap.data.updating.grids import on_calendar, periods_between, started_earlier
 from onsetmap.errors import InputError
 from onsetmap.jobs.updates.losses import facts_of_losses, uncounted
 from onsetmap.store.deliveries import Delivery
@@ -107,11 +107,13 @@ def take_in(
         new = blanked(new, ~listed_cells(source, stored, options) & (new.counts.values == 0))
     elif mode == "replace" and is_table and omits_zeros and not new.triangle:
         new, is_written_out, cautions = _as_corrections(source, reading, stored)
+    elif mode == "append" and omits_zeros and not (new.triangle or is_busy(stored)):
+        new, cautions = _with_quiet_periods(new, stored)
     merger = merge(stored, new, mode, since, so_far)
     facts = facts_of(source, reading)
 
     cuts = list(_signs_of_a_cut(facts, earlier, stored, new, merger, omits_zeros))
-    objections = list(_unlikely_dates(stored, merger))
+    objections = [*_unlikely_dates(stored, merger), *_rest_of_a_period(reading, stored)]
     if mode == "append":
         objections += _repeats(source, facts, earlier, merger)
         last, is_summed = stored.calendar.iso_dates[-1], options.source_period != options.period
@@ -123,6 +125,8 @@ def take_in(
                 "It has at least as many cases as are stored for its dates. If it is a new "
                 "export, those cases are now counted twice: undo it, and use `--mode replace`."
             )
+    elif safeguards.doubles_every_count(merger):
+        objections.append("It has exactly twice each stored count, as if its rows were repeated.")
     elif removal := safeguards.removal(merger):
         # One row of several that are added together does not give a whole count.
         is_whole = is_written_out and options.duplicates != "sum" and not new.strata
@@ -139,15 +143,46 @@ def take_in(
     lost, is_grave = uncounted(reading, merger, earlier)
     problems += lost
     if is_grave:
-        objections.append(f"{lost[0]} Add them with `onsetmap extend`, or on the Data page.")
+        objections.append(lost[0])
     cautions += [*merger.warnings, *report.warnings]
     accounts = report.accounts() if report.set_aside else []
     return Intake(merger, objections, problems, cautions, accounts, facts)
 
 
+def take_in_regions(
+    source: Source, reading: Reading, stored: Dataset, mode: Mode, codes: Sequence[str], since: int
+) -> Intake:
+    """A file that was taken before these regions were added. Only their rows are news."""
+    new, is_old = reading.dataset, ~np.isin(stored.regions.codes, codes)[:, None]
+    # A later export may have given their counts already.
+    new = blanked(new, is_old if mode == "append" else is_old | (_stored_beside(new, stored) > 0))
+    so_far = bool(new.triangle) and reading.options.report_counts == "so-far"
+    merger = merge(stored, new, "replace" if so_far else "append", since, so_far)
+    caution = "It was taken before, so only the rows of the regions added since then count."
+    return Intake(merger, [], [], [caution], [], facts_of(source, reading))
+
+
 def require_safe(intake: Intake) -> None:
     if intake.objections:
         raise Doubtful(" ".join([*intake.objections, _FORCE]))
+
+
+def _with_quiet_periods(new: Dataset, stored: Dataset) -> tuple[Dataset, list[str]]:
+    """A rare disease's feed sends no file on a day with no case."""
+    gap = periods_between(stored.calendar, new.calendar) - len(stored.calendar)
+    period, last = stored.calendar.period, stored.calendar.iso_dates[-1]
+    if not 0 < gap <= _LONGEST_GAP_DAYS / DAYS_IN[period]:
+        return new, []
+    new = on_calendar(new, started_earlier(new.calendar, gap))
+    new.counts.values[:gap] = 0
+    return new, [f"No case was reported for {plural(gap, period)} after {last}: counted as zero."]
+
+
+def _stored_beside(new: Dataset, stored: Dataset) -> np.ndarray:
+    """The stored counts for a file's periods."""
+    reach = len(stored.calendar) - periods_between(stored.calendar, new.calendar)
+    calendar = new.calendar.resized(max(len(new.calendar), reach))
+    return on_calendar(stored, calendar).counts.values[: len(new.calendar)]
 
 
 def _as_corrections(
@@ -160,10 +195,9 @@ def _as_corrections(
     """
     new = reading.dataset
     offset = periods_between(stored.calendar, new.calendar)
-    reach = new.calendar.resized(max(len(new.calendar), len(stored.calendar) - offset))
     if offset >= len(stored.calendar):
         return new, True, []
-    before = on_calendar(stored, reach).counts.values[: len(new.calendar)]
+    before = _stored_beside(new, stored)
     after, held = new.counts.values, before > 0
     if not (held & (after == 0)).any():
         return new, True, []
@@ -210,13 +244,26 @@ def _repeats(
         if is_prefix or (is_same and merger.cases_added >= safeguards.FEW_CASES):
             yield (
                 f"It holds all of {delivery.name}, taken on {delivery.received:%Y-%m-%d}, whose "
-                "cases would be counted twice. Undo that first, or send only the new rows."
+                "cases would be counted twice. If it is a new export, use `--mode replace`; "
+                "otherwise send only the new rows."
             )
             return
     if same := safeguards.restated_cases(merger):
         yield (
             f"It repeats counts that are stored, so {plural(same, 'case')} would be counted twice. "
             "If it is a new export of those dates, use `--mode replace`."
+        )
+
+
+def _rest_of_a_period(reading: Reading, stored: Dataset) -> Iterator[str]:
+    """A file that starts within the last stored period may hold cases of it that are not stored."""
+    period, last = stored.calendar.period, stored.calendar.iso_dates[-1]
+    reason = STARTS_WITHIN.format(period)
+    cases = sum(item.cases for item in reading.report.set_aside if item.reason == reason)
+    if cases and reading.dataset.calendar.iso_dates[0] == last:
+        yield (
+            f"It starts within the {period} of {last}, so {plural(cases, 'case')} would be left "
+            f"out. Export from the first day of that {period}. {_APPEND}"
         )
 
 

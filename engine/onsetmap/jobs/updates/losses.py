@@ -34,7 +34,8 @@ def uncounted(
     if strays := [item for item in report.unmatched if item.cases and _key(item) not in agreed]:
         cases, labels = sum(item.cases for item in strays), (quoted(i.label) for i in strays)
         found.append(
-            f"{cases:,} of its {whole} cannot be counted, since the map has no {listing(labels)}."
+            f"{cases:,} of its {whole} cannot be counted, since the map has no {listing(labels)}. "
+            "Add new regions with `onsetmap extend` or on the Data page, then send the file again."
         )
         is_grave = is_notable(cases, report.cases_used + cases)
     cases = sum(item.cases for item in _incomplete(report))
@@ -45,7 +46,7 @@ def uncounted(
     if merger.left_out:
         found.append(
             f"{plural(merger.left_out, 'case')} before {merger.data.calendar.start}, where the "
-            "data set starts, cannot be kept."
+            "data set starts, cannot be kept. To keep them, add it anew from a longer export."
         )
     return found, is_grave
 
