@@ -139,3 +139,22 @@ def test_the_two_tainan_examples_hold_the_same_cases():
     by_report = np.zeros((len(cases.calendar) + 10, len(cases.regions)))
     np.add.at(by_report, (cases.triangle.reported, cases.triangle.region), cases.triangle.count)
     assert np.array_equal(by_report[5:], counts.counts.values[:, :, 0])
+
+
+@pytest.mark.parametrize(
+    ("dated_by", "last", "options", "elapsed"),
+    [
+        ("D", "2024-03-13", {"period": "week"}, 3 / 5),
+        ("D", "2024-03-15", {"period": "week"}, 1),
+        ("D", "2024-03-15", {"period": "week", "end": "2024-03-12"}, 2 / 5),
+        ("W", "2024-03-13", {}, 3 / 5),
+        ("M", "2024-03-13", {}, 13 / 31),
+        ("D", "2024-03-13", {}, 1),
+    ],
+)
+def test_a_file_that_stops_within_a_period_says_how_far_it_got(dated_by, last, options, elapsed):
+    reported = pd.bdate_range("2023-10-02", last)
+    table = {"date": reported.to_period(dated_by).start_time, "reported": reported, "count": 1}
+    reading = read(pd.DataFrame(table).to_csv(index=False), report_date="reported", **options)
+    assert reading.dataset.triangle.elapsed == pytest.approx(elapsed)
+    assert elapsed == 1 or "is partial" in said(reading)

@@ -120,6 +120,8 @@ def assemble(
     flag_subtotals(records, region, tally.held.sum(axis=2), codes, names, report)
     flag_stream_subtotals(tally.held, streams, report)
     tally = _by_period(tally, timeline, cumulative, options, report)
+    if not (timeline.partial[-1] or reported or continuing):
+        gaps.flag_thin_ending(timeline.calendar, tally, report)
     plain, ranges = tally.finished(report)
     calendar = timeline.calendar
     rhythms.flag_weekly_batches(calendar, tally.held, names, cumulative, report)
@@ -149,6 +151,7 @@ def assemble(
     if reported:
         parts = (known[live], placed.cell[live], values.cases[live])
         triangle = triangles.triangle_of(*parts, plain, since)
+        triangle = replace(triangle, elapsed=timeline.elapsed)
     if columns.strata:
         used = live if grouped is None else grouped
         variables = read_variables(records, used, dates.day, options, report)
@@ -184,6 +187,4 @@ def _by_period(
         )
     if options.partial == "missing":
         tally.discard(timeline.partial, f"in a partial {calendar.period}", report)
-    if not timeline.partial[-1] and timeline.reported is None:
-        gaps.flag_thin_ending(calendar, tally, report)
     return tally

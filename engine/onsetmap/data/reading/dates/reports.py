@@ -54,14 +54,14 @@ def require_fine_enough(reported: Dates, target: Period) -> None:
 
 def dated_as_weeks(
     reported: Days, weekly: int, records: Records, options: ReadOptions, report: Report
-) -> tuple[Days, bool]:
-    """Each report date as the date of its week, and whether the last week's reports stop early.
+) -> Days:
+    """Each report date as the date of its week.
 
     `weekly` is any one day that a week of the file is dated by.
     """
     after = (reported - weekly) % 7
     if not after[records.live].any():
-        return reported - after, False
+        return reported - after
     weekday, headings = date_of(weekly).weekday(), " | ".join(records.columns.date)
     if says(headings, r"(week)?end\w*|(week)?(start|begin|commenc)\w*"):
         begins = not says(headings, r"(week)?end\w*")
@@ -73,9 +73,21 @@ def dated_as_weeks(
         f"{date_of(weekly):%A} they are dated by.{'' if begins else remedy}"
     )
     into_week = after if begins else (after - 1) % 7
-    dated, live = reported - into_week + (0 if begins else 6), records.live
-    in_last = live & (dated == dated[live].max())
-    return dated, bool(into_week[in_last].max() < into_week[live].max())
+    return reported - into_week + (0 if begins else 6)
+
+
+def share_elapsed(into_period: Days, reached: int) -> float:
+    """The share of the last period's reporting days that the file covers.
+
+    Args:
+        into_period: For each report, the days since some fixed day of its period.
+        reached: The same for the file's last day. Reports that always stop on a Friday are
+            complete on a Friday.
+    """
+    first, last = int(into_period.min()), int(into_period.max())
+    if first == last:
+        return 1.0
+    return float(np.clip((reached - first + 1) / (last - first + 1), 1 / (last - first + 1), 1))
 
 
 def flag_odd_reports(records: Records, blank: Mask, early: Mask, report: Report) -> None:

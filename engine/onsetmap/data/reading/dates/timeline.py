@@ -36,6 +36,7 @@ class Timeline:
         partial: The periods of `calendar` that the file covers only in part.
         starts_late: The file misses the beginning of the first period.
         reported: The period of `calendar` in which each record became known, if the file says.
+        elapsed: The share of the last period's reporting days that the file covers.
     """
 
     fine: Calendar
@@ -46,6 +47,7 @@ class Timeline:
     partial: Bool[np.ndarray, "period"]
     starts_late: bool
     reported: Int[np.ndarray, "record"] | None
+    elapsed: float = 1.0
 
     def summed_period(self) -> Int[np.ndarray, "record"]:
         """Each record's position in `calendar`."""
@@ -129,10 +131,10 @@ def lay_out_time(
     if reported:
         reports.require_fine_enough(reported, target)
         known = np.where(reported.day == NO_DAY, day, reported.day)
-        known = np.where(witnesses, known, first)
+        known = report_day = np.where(witnesses, known, first)
         if source == "week":
             weekly = fine.opening + fine.shift
-            known, partial[1] = reports.dated_as_weeks(known, weekly, records, options, report)
+            known = reports.dated_as_weeks(known, weekly, records, options, report)
         if closing is None:
             reports.flag_distant_ending(known[witnesses], report)
         last = max(last, int(known[witnesses].max()))
@@ -169,4 +171,13 @@ def lay_out_time(
         return timeline
     own, became_known = timeline.summed_period(), coarse.number(known) - coarse.number(first)
     reports.flag_odd_reports(records, reported.day == NO_DAY, became_known < own, report)
-    return replace(timeline, reported=np.maximum(became_known, own).astype(np.int32))
+    opened = coarse.first_day(coarse.number(known))
+    reached = int(report_day[witnesses].max()) if closing is None else closing
+    given = witnesses & (reported.day != NO_DAY)
+    elapsed = 1.0
+    if target != "day" and given.any():
+        last_opened = int(coarse.first_day(coarse.number(last)))
+        elapsed = reports.share_elapsed((report_day - opened)[given], reached - last_opened)
+        flags[-1] |= elapsed < 1
+    known_in = np.maximum(became_known, own).astype(np.int32)
+    return replace(timeline, reported=known_in, elapsed=elapsed)
