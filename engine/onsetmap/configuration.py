@@ -52,7 +52,7 @@ def configure(document: Mapping[str, Any], folder: Path | None = None) -> Config
     tables = {}
     for name, values in _nested(document).items():
         if (kind := _table_kind(name)) is None:
-            kinds = _table_kinds()
+            kinds = table_kinds()
             known = [*kinds, *(key for n, each in kinds.items() for key in _keys(each, n))]
             word = next((key for key in known if key.endswith(f".{name}")), name)
             raise InputError(f"Unknown setting {name!r}. {suggestion(word, known)}")
@@ -111,10 +111,11 @@ def _table_kind(name: str) -> type[Settings] | None:
     from onsetmap.models.registry import named_like
 
     sections = {model.section: model.settings for model in named_like(name).values()}
-    return sections.get(name) or _table_kinds().get(name)
+    return sections.get(name) or table_kinds().get(name)
 
 
-def _table_kinds() -> dict[str, type[Settings]]:
+def table_kinds() -> dict[str, type[Settings]]:
+    """Every table that a settings file may have."""
     from onsetmap.models.registry import all_models
 
     models = {model.section: model.settings for model in all_models().values()}

@@ -17,6 +17,7 @@ COMMANDS = {
     "serve": ("serve", "serve", "Run the dashboard and one worker."),
     "check": ("check", "check", "Print a table as it was understood."),
     "detect": ("detect", "detect", "Fit a model, and write its scores into a folder."),
+    "settings": ("settings", "settings", "Print a model's settings, with their defaults."),
     "nowcast": ("nowcast", "nowcast", "Print what the last periods' counts will come to."),
     "decide": ("decide", "decide", "Print the alarm episodes under each threshold and rule."),
     "evaluate": ("evaluate", "evaluate", "Measure detectors on simulated outbreaks."),

@@ -173,8 +173,8 @@ def unpack_dataset(archive: Archive) -> Dataset:
 def _unpack_triangle(archive: Archive) -> Triangle | None:
     if not (rows := archive.group("triangle")):
         return None
-    since = int(rows.pop("since"))
-    return Triangle(**rows, since=since)
+    since, elapsed = int(rows.pop("since")), float(rows.pop("elapsed", 1))
+    return Triangle(**rows, since=since, elapsed=elapsed)
 
 
 def _unpack_strata(archive: Archive) -> Strata | None:

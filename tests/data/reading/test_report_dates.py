@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import onsetmap
+from onsetmap.data.archive import dataset_from_bytes, dataset_to_bytes
 from onsetmap.examples import find_example
 from tests.support.files import dates, places, read, refusal, said, series, set_aside
 
@@ -156,5 +157,7 @@ def test_a_file_that_stops_within_a_period_says_how_far_it_got(dated_by, last, o
     reported = pd.bdate_range("2023-10-02", last)
     table = {"date": reported.to_period(dated_by).start_time, "reported": reported, "count": 1}
     reading = read(pd.DataFrame(table).to_csv(index=False), report_date="reported", **options)
-    assert reading.dataset.triangle.elapsed == pytest.approx(elapsed)
+    assert dataset_from_bytes(dataset_to_bytes(reading.dataset)).triangle.elapsed == pytest.approx(
+        elapsed
+    )
     assert elapsed == 1 or "is partial" in said(reading)
