@@ -17,13 +17,15 @@ from onsetmap.evaluation.study import bundled_studies, parse_study
 
 
 def swings():
-    """The thesis's study of `pc` and `pct` as shipped, and without the same-day swing."""
+    """A quarter of the thesis's study, of `pc` and `pct` with the same-day swing and without."""
     detectors = [
         {"model": model, "name": f"{model}{label}", "settings": {"pc": {"training": 182} | more}}
         for model in ("pc", "pct")
         for label, more in (("", {}), (", no swing", {"seasons": False}))
     ]
-    return parse_study(bundled_studies()["thesis"].to_document() | {"detectors": detectors})
+    thesis = bundled_studies()["thesis"].to_document()
+    outbreaks = [group | {"count": 20} for group in thesis["outbreaks"]]
+    return parse_study(thesis | {"detectors": detectors, "outbreaks": outbreaks})
 
 
 def main():
