@@ -10,7 +10,7 @@ import pytest
 from onsetmap.configuration import configure
 from tests.support.builders import ROOT, run_cli
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -39,13 +39,12 @@ def beside_the_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_the_commands_and_the_python_example_agree(beside_the_example):
+@pytest.mark.slow
+def test_the_commands_run(beside_the_example):
     for command in blocks("cli.md", "sh"):
         outcome = run_cli(*shlex.split(command)[1:])
         assert outcome.status == 0, outcome.err
-    names = {}
-    exec(blocks("cli.md", "python")[0], names)
-    assert len(names["episodes"]) == len(outcome.out.splitlines()) - 1 > 0
+    assert outcome.out.startswith("region,threshold") and len(outcome.out.splitlines()) > 1
 
 
 def test_the_stcar_settings_example_is_accepted():

@@ -54,6 +54,7 @@ class Reports:
     Attributes:
         revision: The same as `count`, but 0 where a count stopped or began being missing. A gap
             that is filled does not show that the counts which were there are incomplete.
+        elapsed: The share of the last reporting period that the reports cover.
     """
 
     reported: Rows
@@ -65,6 +66,7 @@ class Reports:
     periods: int
     regions: int
     scales: Scales
+    elapsed: float = 1.0
 
     @classmethod
     def of(cls, data: Dataset, stream: int) -> "Reports":
@@ -84,7 +86,7 @@ class Reports:
             sizes = (periods, periods, regions)
             gap_cells = np.ravel_multi_index(tuple(gaps.T), sizes)
             revision = np.where(np.isin(np.ravel_multi_index(keys, sizes), gap_cells), 0, count)
-        return cls(*keys, count, revision, int(rows.since), *shape)
+        return cls(*keys, count, revision, int(rows.since), *shape, rows.elapsed)
 
     @cached_property
     def delay(self) -> Rows:

@@ -89,6 +89,8 @@ class DelayModel:
             axis=0
         )
         window = window + np.hstack([surely_stalled_for, partly_stalled_for]).max(axis=1)
+        is_unfinished = stop == reports.periods and reports.elapsed < 1
+        window[-1] += is_unfinished
         window = np.minimum(window, np.arange(first, stop) + 1)
         lags = int(window.max()) if lags is None else lags
 
@@ -104,6 +106,8 @@ class DelayModel:
         _allow_for_backlogs(share, variance, backlogs, surely_stalled_for, reports.scales.level)
         _allow_for_stalled_members(share, variance, held)
         _allow_for_stalls(share, variance, behind, stalled_for)
+        if is_unfinished:
+            _allow_for_an_unfinished_period(share[-1], variance[-1], reports.elapsed)
         share[~late[own, 0]], variance[~late[own, 0]] = 1, 0
         known = reports.known(first, stop, lags)
         landed = (habits.backlog * late)[own]
@@ -163,6 +167,23 @@ def _usual_shares(
     log_variance[:, withdrawals] += ((1 - kept[:, withdrawals, None]) / 2) ** 2
     share = 1 / factor
     return share, share**2 * np.minimum(log_variance, 2)
+
+
+def _allow_for_an_unfinished_period(
+    share: Float[np.ndarray, "lag column"],
+    variance: Float[np.ndarray, "lag column"],
+    elapsed: float,
+) -> None:
+    """Lower, in place, the last morning's shares, when its reports stop before its period ends.
+
+    Late cases come mostly early in a period, and its own cases mostly late in it.
+    """
+    step = np.diff(share, axis=0, prepend=0)
+    part = np.full((len(share), 1), elapsed**0.7)
+    part[:1] = elapsed**1.4
+    variance *= ((share - (1 - part) * step) / share) ** 2
+    share -= (1 - part) * step
+    variance += (step * part * (1 - part)) ** 2
 
 
 def _allow_for_backlogs(
