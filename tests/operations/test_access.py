@@ -263,6 +263,7 @@ def test_only_the_trusted_proxy_can_name_a_user(jobs, monkeypatch):
     assert rules.client_address("192.0.2.1", "made up, 192.0.2.77, 192.0.2.2") == "192.0.2.77"
 
 
+@pytest.mark.slow
 def test_no_page_download_or_route_shows_a_viewer_patient_text(jobs, app):
     complaint, counts = "fell off zebra", np.tile([1.0, 0, 9], (10, 4, 1))
     counts[8:, :2, 1] = 25

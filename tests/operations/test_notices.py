@@ -63,6 +63,7 @@ def test_each_new_alarm_is_announced_once_and_signed(jobs, outbreak, receiver, m
     assert headers["X-Onsetmap-Signature"] == "sha256=" + hmac.digest(b"key", body, "sha256").hex()
 
 
+@pytest.mark.slow
 def test_a_score_does_not_give_a_small_count_away(jobs, receiver):
     for count in (1, 2, 3, 4):
         send(jobs, scored_feed(jobs, quiet(20) * 0, name=f"{count}"), [[0, count, 0, 0]], 20)

@@ -185,6 +185,7 @@ def test_the_procfile_serves_a_team_and_outlives_redis_and_the_database(team, po
     assert (worker.process.wait(240), jobs.store.workers.alive()) == (0, [])
 
 
+@pytest.mark.slow
 def test_a_laptops_store_moves_to_postgres_and_back(jobs, team, tmp_path):
     send(jobs, scored_feed(jobs), [[5, 40, 5, 5]], 20)
     jobs.store.alarms.review(1, "acknowledged", "Seen 看")
@@ -203,6 +204,7 @@ def test_a_laptops_store_moves_to_postgres_and_back(jobs, team, tmp_path):
     assert contents(jobs.store) == contents(shared.store)
 
 
+@pytest.mark.slow
 def test_postgres_gives_back_a_value_that_is_kept_in_pieces(team, monkeypatch, tmp_path):
     monkeypatch.setattr(pieces, "PIECE_BYTES", 1000)
     check_values_in_pieces(team.jobs(), tmp_path / "backup.zip")

@@ -32,6 +32,7 @@ def altered(source, target, change):
     return target
 
 
+@pytest.mark.slow
 def test_a_backup_restores_every_row(jobs, store, tmp_path, monkeypatch):
     assert run_cli("backup", tmp_path / "b.zip").status == 0
     assert "--replace" in run_cli("restore", tmp_path / "b.zip").err
@@ -137,6 +138,7 @@ def test_a_new_store_can_be_opened_by_several_at_once(tmp_path):
     assert [store.datasets.all() for store in stores] == [[]] * 4
 
 
+@pytest.mark.slow
 def test_a_restore_revives_no_removed_user_or_token_unasked(store, tmp_path):
     for name in ("leaver", "stayer"):
         store.accounts.add(name, "analyst", "correct horse")
