@@ -46,6 +46,7 @@ def test_a_study_speaks_only_for_runs_that_score_as_its_detector_did(jobs):
     assert find_evidence(view_of(jobs, run=finished_run(jobs, newer).id)) is None
 
 
+@pytest.mark.slow
 def test_a_shared_budget_is_adopted_for_each_disease_and_replays_within_it(jobs):
     counts = np.random.default_rng(0).poisson(8, (300, 9, 3))
     fitted(jobs, dataset(counts, grid_regions(3, 3)))
@@ -63,6 +64,7 @@ def test_a_shared_budget_is_adopted_for_each_disease_and_replays_within_it(jobs)
     assert 0 < sum(quiet[span.first] for span in spans) == best.signals < 8
 
 
+@pytest.mark.slow
 def test_marking_an_outbreak_or_moving_the_dates_outdates_a_study(jobs):
     run = fitted(jobs, quiet_counts(300))
     measured(jobs, design("cusum", background={"exclude": [["2024-05-01"] * 2]}))

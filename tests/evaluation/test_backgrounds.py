@@ -106,6 +106,7 @@ def test_a_comparator_gets_its_study_settings_unless_some_were_chosen():
     assert 3 <= weekly.arms[0].detector.settings["ears"]["baseline"] <= 14
 
 
+@pytest.mark.slow
 def test_streams_that_share_a_budget_are_the_only_ones_injected_into_and_counted():
     counts = np.random.default_rng(0).poisson(8, (240, 9, 3))
     found = outcome_of(data=dataset(counts, grid_regions(3, 3)), background={"watch": ["s0", "s2"]})

@@ -88,6 +88,7 @@ def test_with_report_dates_cases_keep_their_date_and_arrive_as_late_as_the_feeds
     assert after.head(start).fingerprint() == before.head(start).fingerprint()
 
 
+@pytest.mark.slow
 def test_under_late_reports_rescoring_gives_what_a_full_run_would():
     plan = planned("cusum", outbreaks=BIG | {"severity": 3}, background={"reporting_delay": 2})
     arm = plan.arms[0]

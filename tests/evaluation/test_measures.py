@@ -139,6 +139,7 @@ def two_alike_detectors(rng, memory):
 
 
 @pytest.mark.parametrize("memory", [0, 0.7])
+@pytest.mark.slow
 def test_intervals_and_chances_allow_for_the_luck_of_the_quiet_year(memory):
     rng = np.random.default_rng(0)
     studies = [two_alike_detectors(rng, memory) for _ in range(150)]

@@ -116,6 +116,7 @@ def test_the_range_is_the_negative_binomials_and_widens_for_bursts():
     assert found["false_signals_high"][1] > 1.5 * wanted[1]
 
 
+@pytest.mark.slow
 def test_with_nothing_injected_nothing_is_detected_unless_the_study_says_otherwise(plan):
     empty = replace(plan, outbreaks=replace(plan.outbreaks, extra=0 * plan.outbreaks.extra))
     lenient = replace(empty, study=plan.study.model_copy(update={"fair_detection": False}))
@@ -166,12 +167,14 @@ def test_probabilities_that_round_to_one_lose_no_rule(outcome):
     assert best.delay == pytest.approx(usual.delay, abs=0.3) and best.missed < 0.5
 
 
+@pytest.mark.slow
 def test_rules_on_the_local_probability_are_measured_on_that_column(outcome):
     both = with_background(outcome, score=lambda s: 0 * s, p_local=lambda s: expit(s - 4))
     offered = rules.candidate_rules(both, "CUSUM").groupby("watches")["missed"].min()
     assert offered["score"] == 1 and offered["p_local"] < 0.5
 
 
+@pytest.mark.slow
 def test_the_released_files_count_periods_and_the_new_ones_signals(outcome):
     tables = study_tables(outcome)
     for name in ("summary", "amoc", "significance", "breakdown", "detections", "regions"):

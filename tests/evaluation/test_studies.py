@@ -76,6 +76,7 @@ def test_rescoring_gives_what_a_full_run_would(detector, monkeypatch):
         np.testing.assert_array_equal(last.score, wanted)
 
 
+@pytest.mark.slow
 def test_only_the_background_and_the_injected_periods_are_scored(monkeypatch):
     plan, scored, real = planned("ears"), [], scoring.carry_on
 
@@ -102,6 +103,7 @@ def test_outbreaks_do_not_move_thresholds_or_each_other(plan, outcome):
 
 
 @pytest.mark.parametrize(("arm", "threshold"), [(0, 2.5), (1, 0.01)])
+@pytest.mark.slow
 def test_rules_measure_what_the_alarm_rule_would_have_done(plan, outcome, arm, threshold):
     arm = plan.arms[arm]
     background = full_run(plan, arm).score[:, :, 0]
@@ -120,6 +122,7 @@ def test_rules_measure_what_the_alarm_rule_would_have_done(plan, outcome, arm, t
         assert (rule.delay, rule.missed) == pytest.approx((delays.mean(), (delays == 16).mean()))
 
 
+@pytest.mark.slow
 def test_a_budget_of_periods_in_alarm_picks_the_fastest_rule(outcome):
     rules = tuning.all_candidates(outcome)
     best = tuning.best_within_budget(outcome, rules, 12)
@@ -130,6 +133,7 @@ def test_a_budget_of_periods_in_alarm_picks_the_fastest_rule(outcome):
         tuning.best_within_budget(outcome, rules, 2)
 
 
+@pytest.mark.slow
 def test_a_tuned_rule_keeps_its_rate_on_a_fresh_period():
     tuned = outcome_of("cusum", "ears", data=quiet_counts(56 + 365))
     rule = tuning.best_within_budget(tuned, tuning.all_candidates(tuned), 6)
@@ -188,6 +192,7 @@ model = "ears"
 """
 
 
+@pytest.mark.slow
 def test_the_command_writes_its_tables_or_nothing(jobs, tmp_path):
     counts = detect(quiet_counts(), "ears").to_frame().rename(columns={"observed": "count"})
     counts[["date", "region", "count"]].to_csv(tmp_path / "counts.csv", index=False)
