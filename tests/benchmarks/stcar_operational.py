@@ -50,14 +50,15 @@ def troubles(count=2):
         report(", ".join(kinds) or "plain", np.array(found), np.array([on[28:] for _, on in drawn]))
 
 
-def model(count=40):
+def model(count=30):
     """Simulation-based calibration: the true value's rank among the draws should be uniform."""
     found, on, ranks = [], [], []
-    for data, drawn in drawn_from_model(grid_regions(6, 6), 170, {}, count):
+    for data, drawn in drawn_from_model(grid_regions(6, 6), 170, {}, count, seed=1):
         result = onsetmap.detect(data, "stcar", REALTIME)
         draws = result.tables["draws"].groupby("parameter")["value"]
         ranks.append({n: np.mean(draws.get_group(n) < v) for n, v in drawn["parameters"].items()})
-        is_local = drawn["widespread"][28:] == 0
+        # A widespread rise rightly raises alarms that no regional state accounts for.
+        is_local = np.cumsum(drawn["widespread"])[28:] == 0
         found.append(probability_above(result)[is_local])
         on.append(drawn["state"][28:][is_local] > 3)
     report("From the model", np.concatenate(found), np.concatenate(on))

@@ -169,12 +169,14 @@ def test_a_seasonal_baseline_expects_the_winter_it_has_seen():
 
 
 def test_an_outbreak_covariate_is_learnt():
-    values, crowding = steady(DAYS), np.zeros((DAYS, 24, 1))
+    values, crowding = steady(70), np.zeros((70, 24, 1))
     crowding[:, ::2] = 1
-    values[40:60] += np.random.default_rng(1).poisson(20 * np.exp(crowding[40:60, :, 0]))
+    for week in range(10, 58):
+        region = week * 7 % 24
+        values[week : week + 3, region] += round(18 * np.exp(crowding[0, region, 0]))
     settings = REALTIME | {"stcar.outbreak_covariates": ["crowding"]}
-    result = fit(values, settings, covariates={"crowding": crowding})
-    assert parameters(result)["mean"]["lambda_crowding"] == pytest.approx(1, abs=0.4)
+    result = fit(values, settings, period="week", covariates={"crowding": crowding})
+    assert parameters(result)["mean"]["lambda_crowding"] == pytest.approx(1, abs=0.3)
 
 
 def test_suppressed_counts_are_intervals_and_not_zeros():

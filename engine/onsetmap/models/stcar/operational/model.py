@@ -29,6 +29,7 @@ class Latent(NamedTuple):
     level: Array
     noise: Array
     trend: Array
+    usual_trend: Array
     widespread: Array
     outage: Array
     zeros: Array
@@ -83,8 +84,10 @@ def model(specification: Specification, first_level: Float[np.ndarray, "region"]
         level += p.sigma_level * standard_normal("level", regions)
         noise = p.rho_noise * last.noise
         noise += p.sigma_noise * jnp.sqrt(1 - p.rho_noise**2) * standard_normal("noise", regions)
-        trend = last.trend + p.sigma_trend * standard_normal("trend")
-        common = trend + p.sigma_shock * standard_normal("shock")
+        ceiling = last.usual_trend + np.log(specification.drift)
+        trend = jnp.minimum(last.trend + p.sigma_trend * standard_normal("trend"), ceiling)
+        common = jnp.minimum(trend + p.sigma_shock * standard_normal("shock"), ceiling)
+        usual_trend = last.usual_trend + (trend - last.usual_trend) / timing.memory
         widespread = numpyro.sample("widespread", dist.Categorical(map_moves[last.widespread]))
         widespread *= is_scored
         usual = (
@@ -108,11 +111,21 @@ def model(specification: Specification, first_level: Float[np.ndarray, "region"]
         )
         count = numpyro.sample("count", dist.NegativeBinomial2(mean, shape))
         zeros, outage = (last.zeros + 1) * (count == 0), (kind == 2).astype(float)
-        return Latent(state, bound_for, level, noise, trend, widespread, outage, zeros), None
+        return Latent(
+            state, bound_for, level, noise, trend, usual_trend, widespread, outage, zeros
+        ), None
 
     none, noise = jnp.zeros(regions), p.sigma_noise * standard_normal("first_noise", regions)
     start = Latent(
-        none.astype(int), none, jnp.asarray(first_level), noise, none[0], jnp.int32(0), none, none
+        none.astype(int),
+        none,
+        jnp.asarray(first_level),
+        noise,
+        none[0],
+        none[0],
+        jnp.int32(0),
+        none,
+        none,
     )
     scan(one_period, start, (offset, size_offset, jnp.arange(design.periods) >= timing.training))
 

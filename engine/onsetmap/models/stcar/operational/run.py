@@ -91,8 +91,8 @@ class Run:
                     self._note(self.tracker.steps[-1])
                 after_morning(morning)
         self.state = self._state()
-        if (changed := self.reports.catch_up()) is not None:
-            self.tracker.catch_up(changed)
+        if (revised := self.reports.catch_up()) is not None:
+            self.tracker.catch_up(revised)
         for step in self.tracker.steps:
             self._note_revised(step)
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from onsetmap.models.stcar.design import Grid
 from onsetmap.models.stcar.operational import laws
-from onsetmap.models.stcar.operational.filtering.smoother import Passage, Smoothed, smooth
-from onsetmap.models.stcar.operational.filtering.step import (
+from onsetmap.models.stcar.operational.filtering.belief import (
     Belief,
     Conditions,
     Prediction,
-    advance,
     first_belief,
 )
+from onsetmap.models.stcar.operational.filtering.smoother import Passage, Smoothed, smooth
+from onsetmap.models.stcar.operational.filtering.step import advance
 from onsetmap.models.stcar.operational.filtering.strata import Hypotheses
 from onsetmap.models.stcar.operational.laws import OUTBREAK, QUIET
 from onsetmap.models.stcar.operational.learning.learner import Epoch, Learner, Record
@@ -115,7 +115,9 @@ class Tracker:
         return {
             **record,
             **flattened("belief", self.steps[0].before),
-            **flattened("epochs", Epoch(*map(np.stack, zip(*self.epochs, strict=True)))),
+            **{
+                f"epochs.{n}": np.array([getattr(e, n) for e in self.epochs]) for n in Epoch._fields
+            },
             **flattened("moves", self.moves),
             "first_level": self._first_level,
         }
@@ -126,7 +128,8 @@ class Tracker:
         for name, grid in self.record._asdict().items():
             saved = state[f"record.{name}"]
             grid[stop - len(saved) : stop] = saved
-        self.epochs = [Epoch(*row) for row in zip(*rebuilt("epochs", Epoch, state), strict=True)]
+        columns = (state[f"epochs.{name}"] for name in Epoch._fields)
+        self.epochs = [Epoch(*row) for row in zip(*columns, strict=True)]
         self.moves, self._first_level = rebuilt("moves", Moves, state), state["first_level"]
         self._filter(rebuilt("belief", Belief, state), max(stop - self.timing.window, 0), stop)
 

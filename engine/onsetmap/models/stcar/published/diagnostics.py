@@ -30,7 +30,8 @@ def diagnose_filter(preset: Preset) -> Diagnosis:
     track, span = preset.track, recent_span(preset.first, preset.periods, preset.regions)
     grids = (preset.design.lower, preset.design.upper, track.mean, track.variance, track.high)
     quiet = expit(-track.log_odds[span].astype(float))
-    predictive = predictive_table(Predictions(*(grid[span] for grid in grids), quiet), _BLOCK)
+    predictions = Predictions._make([*(grid[span] for grid in grids), quiet])
+    predictive = predictive_table(predictions, _BLOCK)
     tables = {"parameters": parameters, "draws": draws, "predictive_check": predictive}
     return Diagnosis(tables, (_filter_check(preset), predictive_check(predictive)))
 

@@ -55,9 +55,9 @@ def advance_cohorts(
 def joined_probability(
     cohorts: Cohorts, scales: Sequence[Clusters], p_cluster: float
 ) -> tuple[Float[np.ndarray, "cohort region"], float]:
-    """The probability that each region joined a cluster in each recent period, and the expected
-    number of clusters that began in the oldest.
+    """The probability that each region joined a cluster in each recent period.
 
+    Also returns the expected number of clusters that began in the oldest of them.
     Clusters that overlap explain the same counts, so at most one of them is taken to have begun.
     """
     evidence = cohorts.weights.sum(axis=1).T
@@ -69,7 +69,7 @@ def joined_probability(
         shares.append(scale.joining * evidence / either)
     # The clusters are symmetric, so `members` also lists those that hold each region.
     holding = [scale.members @ each for scale, each in zip(scales, odds, strict=True)]
-    total = 1 + sum(each.sum(axis=1) for each in holding)
+    total = 1 + np.sum(holding, axis=(0, 2))
     joined, began = np.zeros_like(evidence), 0.0
     for scale, each, share in zip(scales, odds, shares, strict=True):
         rivals = np.maximum.reduceat(total[scale.members.indices], scale.members.indptr[:-1])

@@ -13,7 +13,7 @@ from onsetmap.models.stcar.operational.laws import Parameters
 ByRegion = Float[np.ndarray, "region"]
 Stacked = Float[np.ndarray, "... region"]
 
-# A level that no count has informed is worth half a case.
+# The variance of a log level that no count has informed. It is worth half a case.
 UNKNOWN_LEVEL = 4.0
 _TINY = 1e-12
 
@@ -109,14 +109,14 @@ class Reporting(NamedTuple):
 class Fit(NamedTuple):
     """A count's likelihood is exp(`scale`) × (`regular` + `batch` + `outage`).
 
-    `count` is the count itself or, if it is suppressed, its mean within its bounds.
+    `cases` is the count itself or, if it is suppressed, its mean within its bounds.
     """
 
     scale: Stacked
     regular: Stacked
     batch: Stacked
     outage: Stacked
-    count: Stacked
+    cases: Stacked
 
 
 def fit_of(

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from onsetmap.models.stcar.operational.filtering.belief import Onsets
 from onsetmap.models.stcar.operational.filtering.clusters import ByState
-from onsetmap.models.stcar.operational.filtering.step import Onsets, predicted_states
+from onsetmap.models.stcar.operational.filtering.moves import predicted_states
 from onsetmap.models.stcar.operational.laws import OUTBREAK, QUIET
 
 

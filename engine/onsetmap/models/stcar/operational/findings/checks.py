@@ -53,7 +53,7 @@ def _estimates(run: Run, random: np.random.Generator) -> dict[str, tuple[np.ndar
     for k, name in enumerate(terms.names):
         before = specification.effect_priors.get(name) or effect_prior(name, terms.columns[k])
         moments = (epoch.effects[k], epoch.effect_covariance[k, k] ** 0.5), before[:2]
-        after, earlier = (random.normal(*each, (1, _DRAWS)) for each in moments)
+        after, earlier = (random.normal(mean, sd, (1, _DRAWS)) for mean, sd in moments)
         estimates[name] = after, earlier
     return estimates
 
@@ -67,9 +67,9 @@ def _predictive_table(run: Run, high: Grid) -> pd.DataFrame:
     )
     quiet = (1 - tracker.record.above[span].astype(float)).clip(0) * ~run.reports.excluded(span)
     quiet *= expit(-run.said.revised[span].astype(float))
-    moments = (grid[span].astype(float) for grid in (run.said.mean, run.said.variance))
+    mean, variance = (grid[span].astype(float) for grid in (run.said.mean, run.said.variance))
     block = max(run.timing.lasting // 2, 2)
-    return predictive_table(Predictions(lower, upper, *moments, high[span], quiet), block)
+    return predictive_table(Predictions(lower, upper, mean, variance, high[span], quiet), block)
 
 
 def _filter_check(run: Run) -> Check:
@@ -86,10 +86,10 @@ def _filter_check(run: Run) -> Check:
 
 
 def _bounds_check(run: Run) -> Check:
-    """No noise at all, and a size that carries over in full, are limits of nature and pass."""
+    """No noise at all, and a value that carries over in full, are natural limits and pass."""
     space, names = run.tracker.learner.space, np.array(list(run.tracker.specification.priors))
     share = expit(run.tracker.epochs[-1].mode)
-    at_top = (share > 1 - _PILED) & (names != "rho_time")
+    at_top = (share > 1 - _PILED) & ~np.isin(names, ("rho_time", "rho_noise"))
     at_bottom = (share < _PILED) & (space.low != 0) & (names != "sigma_growth")
     piled = names[space.bounded & np.isnan(space.pinned) & (at_top | at_bottom)]
     return check(

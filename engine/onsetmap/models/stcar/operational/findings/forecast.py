@@ -7,7 +7,7 @@ from onsetmap.models.stcar import counts
 from onsetmap.models.stcar.counts import BAND
 from onsetmap.models.stcar.operational import laws
 from onsetmap.models.stcar.operational.filtering.likelihood import ByRegion, RegionalLevel
-from onsetmap.models.stcar.operational.filtering.step import onsets_after, predicted_states
+from onsetmap.models.stcar.operational.filtering.moves import onsets_after, predicted_states
 from onsetmap.models.stcar.operational.findings.growth import Growth, Indices
 from onsetmap.models.stcar.operational.run import Run
 

@@ -32,11 +32,13 @@ def refined(
     space: Space,
     steps: int,
     tolerance: float = 0.01,
+    worth: float = 1.0,
 ) -> Estimate:
     """Take Newton steps in the given parameters, until one gains less than `tolerance`.
 
     With many terms, the curvature across parameters comes from the products of their slopes,
-    which needs fewer trials than differences do.
+    which needs fewer trials than differences do. A likelihood of imputed states overstates what
+    the counts know, so for the covariance its curvature is multiplied by `worth`.
     """
     free = [index for index in indices if np.isnan(space.pinned[index])]
     mode, covariance = estimate.mode.copy(), estimate.covariance.copy()
@@ -72,7 +74,7 @@ def refined(
             longest = min(longest, np.abs(last).max()) / 2
         last = step * min(1, longest / max(np.abs(step).max(), 1e-12))
         mode[free] += last
-        covariance[np.ix_(free, free)] = inverse
+        covariance[np.ix_(free, free)] = np.linalg.inv(worth * curvature + np.diag(prior))
         if step @ pull / 2 < tolerance:
             break
     return Estimate(mode, covariance)

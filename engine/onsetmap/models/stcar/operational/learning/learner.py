@@ -21,6 +21,15 @@ _MOST_CELLS, _MOST_REGIONS = 12_000, 200
 _FEWEST_CASES = 30
 # Local outbreaks are rare by definition: past this share of the cells, they are the usual noise.
 _MOST_LOCAL = 0.02
+# The share of each likelihood's information that the counts themselves supply, by its first
+# parameter. It widens only the intervals, and was set by simulation-based calibration.
+_WORTH = {
+    noise.REGIONAL[0]: 0.4,
+    noise.COMMON[0]: 0.25,
+    outbreaks.RATES[0]: 0.4,
+    outbreaks.FIRST_SIZE[0]: 0.6,
+    outbreaks.GROWTH[0]: 0.03,
+}
 
 
 class Epoch(NamedTuple):
@@ -90,7 +99,7 @@ class Learner:
         factor = np.exp(self.offset(epoch, periods) + self.record.common[periods])
         cases = np.nansum(counts * weight, axis=0)
         exposure = (factor * weight * self.reports.share[periods]).sum(axis=0)
-        pooled = (cases.sum() + 0.5) / (exposure.sum() + 1e-9)
+        pooled = (cases.sum() + 0.5) / (exposure.sum() or 1)
         own = (cases + 0.5) / (exposure + 0.5 / pooled)
         return np.log(np.maximum(own, cases / (exposure + 1e-9)))[regions]
 
@@ -113,11 +122,12 @@ class Learner:
         sample = slice(None, None, -(-specification.regions // _MOST_REGIONS))
         exposure = design.exposure[span] * self.reports.share[span]
         grids = (np.nan_to_num(self.reports.midpoints(span)), self._weights(span), exposure)
+        counts, weights, exposure = (grid[:, sample] for grid in grids)
         terms = np.stack([column[span, sample] for column in design.baseline.columns], axis=-1)
         # A season shows only across a level that is held for years.
         has_season = any(name.startswith("mu_season") for name in names)
         effects, covariance = fit_effects(
-            History(*(grid[:, sample] for grid in grids), terms),
+            History(counts, weights, exposure, terms),
             names,
             stop if has_season else timing.lasting,
             named(self.values(epoch)),
@@ -147,9 +157,9 @@ class Learner:
         if "sigma_mu" in self.specification.pins or self.specification.regions == 1:
             return epoch
         span = slice(max(span.start, stop - self.specification.timing.memory), stop)
-        moments = (grid[span].astype(float) for grid in (record.mean, record.uncertainty))
+        mean, uncertainty = (grid[span].astype(float) for grid in (record.mean, record.uncertainty))
         widening = noise.regional_widening(
-            self._reports(span), self._weights(span), *moments, named(self.values(epoch))
+            self._reports(span), self._weights(span), mean, uncertainty, named(self.values(epoch))
         )
         return epoch._replace(widening=widening)
 
@@ -189,7 +199,9 @@ class Learner:
     ) -> Epoch:
         indices = [list(self.specification.priors).index(name) for name in names]
         start = Estimate(epoch.mode, epoch.covariance)
-        estimate = refined(start, indices, likelihood, self.space, steps, tolerance)
+        estimate = refined(
+            start, indices, likelihood, self.space, steps, tolerance, _WORTH[names[0]]
+        )
         return epoch._replace(**estimate._asdict())
 
     def _is_ordinary(self, span: slice) -> np.ndarray:

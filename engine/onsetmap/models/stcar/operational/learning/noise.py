@@ -79,7 +79,7 @@ def regional_log_likelihood(
         either, weight = fit.regular + fit.batch + fit.outage, quiet * np.isfinite(report.lower)
         terms.append(weight * (fit.scale + np.log(either)))
         levels = levels.updated(
-            spread, fit.count - mean, mean, scatter, weight * fit.regular / either
+            spread, fit.cases - mean, mean, scatter, weight * fit.regular / either
         )
         loosened = np.minimum(levels.level_variance + lost[period], UNKNOWN_LEVEL)
         levels = levels._replace(level_variance=np.maximum(loosened, levels.level_variance))

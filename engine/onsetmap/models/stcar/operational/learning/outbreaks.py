@@ -7,8 +7,8 @@ from jaxtyping import Float
 from scipy.special import logsumexp, xlog1py, xlogy
 
 from onsetmap.models.stcar.operational import laws
+from onsetmap.models.stcar.operational.filtering.belief import Prediction
 from onsetmap.models.stcar.operational.filtering.smoother import Passage, Smoothed
-from onsetmap.models.stcar.operational.filtering.step import Prediction
 from onsetmap.models.stcar.operational.laws import OUTBREAK, QUIET, Parameters
 from onsetmap.models.stcar.operational.parameters import named
 

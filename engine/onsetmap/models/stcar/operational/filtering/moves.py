@@ -1,0 +1,60 @@
+"""Carrying a belief into the next period, before its counts are seen."""
+
+import numpy as np
+
+from onsetmap.models.stcar.operational import laws
+from onsetmap.models.stcar.operational.filtering.belief import FLOOR, Belief, Conditions, Onsets
+from onsetmap.models.stcar.operational.filtering.clusters import ByState
+from onsetmap.models.stcar.operational.filtering.likelihood import (
+    RegionalLevel,
+)
+from onsetmap.models.stcar.operational.laws import OUTBREAK, QUIET
+from onsetmap.models.stcar.operational.parameters import Specification
+
+
+def onsets_after(
+    posterior: ByState, conditions: Conditions, specification: Specification
+) -> Onsets:
+    """Each neighbour counts by its probability of being in outbreak."""
+    parameters, links = conditions.parameters, (specification.neighbours, specification.weights)
+    on = posterior[OUTBREAK].sum(axis=0).clip(max=1)
+    spontaneous, caught = laws.onset_probability(on, *links, parameters)
+    nearby = laws.neighbours_log_size(laws.LOG_SIZE @ posterior, on, *links)
+    centre = parameters.log_size + parameters.rho_space * nearby + conditions.size_offset
+    pressure = laws.pressure(on, *links)
+    return Onsets(
+        spontaneous, caught, pressure, nearby, laws.first_size(centre, parameters.sigma_lambda)
+    )
+
+
+def predicted_states(states: ByState, onsets: Onsets, moves: np.ndarray) -> ByState:
+    starting = states[QUIET] * onsets.probability
+    predicted = moves.T @ states - moves[QUIET, :, None] * starting
+    predicted[OUTBREAK] += starting * onsets.first_size
+    return np.maximum(predicted, FLOOR)
+
+
+def mixed_levels(
+    belief: Belief, onsets: Onsets, moves: np.ndarray, is_pinned: bool
+) -> RegionalLevel:
+    """The level's moments given the next state, from those given the last."""
+    a, u, aa, au, uu = belief.levels
+    centre = a[QUIET]
+    a = a - centre
+    moments = np.stack([np.ones_like(a), a, u, aa + a * a, au + a * u, uu + u * u])
+    starting = belief.main[QUIET] * onsets.probability
+    staying = belief.main.copy()
+    staying[QUIET] -= starting
+    mixed = moves.T @ (moments * staying)
+    mixed[:, OUTBREAK] += moments[:, QUIET, None] * (starting * onsets.first_size)
+    if not is_pinned:
+        # Half of the dips that end have become the region's level.
+        fall = np.log(laws.DIPS)[:, None]
+        flow = moves[laws.DIPPED, QUIET, None] * belief.main[laws.DIPPED] * fall / 2
+        mixed[1, QUIET] += flow.sum(axis=0)
+        mixed[3, QUIET] += (flow * (2 * a[laws.DIPPED] + fall)).sum(axis=0)
+        mixed[4, QUIET] += (flow * u[laws.DIPPED]).sum(axis=0)
+    a, u, aa, au, uu = mixed[1:] / mixed[0]
+    return RegionalLevel(
+        a + centre, u, np.maximum(aa - a * a, 0), au - a * u, np.maximum(uu - u * u, 0)
+    )
