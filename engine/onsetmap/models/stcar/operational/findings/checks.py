@@ -17,6 +17,7 @@ from onsetmap.models.stcar.diagnostics import (
 )
 from onsetmap.models.stcar.operational.findings.season import season_advice
 from onsetmap.models.stcar.operational.findings.training import training_check
+from onsetmap.models.stcar.operational.learning.outbreaks import GROWTH
 from onsetmap.models.stcar.operational.parameters import effect_prior
 from onsetmap.models.stcar.operational.run import Run
 from onsetmap.results.result import Check
@@ -86,11 +87,11 @@ def _filter_check(run: Run) -> Check:
 
 
 def _bounds_check(run: Run) -> Check:
-    """No noise at all, and a value that carries over in full, are natural limits and pass."""
+    """No noise, noise that carries over in full, and a steady outbreak size do no harm, and pass."""
     space, names = run.tracker.learner.space, np.array(list(run.tracker.specification.priors))
     share = expit(run.tracker.epochs[-1].mode)
     at_top = (share > 1 - _PILED) & ~np.isin(names, ("rho_time", "rho_noise"))
-    at_bottom = (share < _PILED) & (space.low != 0) & (names != "sigma_growth")
+    at_bottom = (share < _PILED) & (space.low != 0) & ~np.isin(names, GROWTH)
     piled = names[space.bounded & np.isnan(space.pinned) & (at_top | at_bottom)]
     return check(
         "No parameter is against its bound",
