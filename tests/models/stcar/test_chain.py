@@ -9,6 +9,8 @@ from onsetmap.models.stcar.inference.mcmc import Draw, Position, Stride, run_cha
 
 MEANS, SPREADS = np.array([1.0, -2.0]), np.array([0.1, 0.5])
 
+pytestmark = pytest.mark.slow
+
 
 def normal(_):
     numpyro.sample("free", dist.Normal(MEANS, SPREADS))

@@ -29,6 +29,7 @@ def dense_covariance(sigma, rho_space, rho_time):
     return np.linalg.solve(steps, np.linalg.solve(steps, noise).T)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parameters", [(0.4, 0.4, 0.3), (0.5, 0.5, 0.5), (1.0, -0.3, -0.6)])
 def test_the_field_has_the_density_of_a_dense_multivariate_normal(parameters):
     modes, covariance = find_modes(sparse.csr_array(LINKS)), dense_covariance(*parameters)
@@ -48,6 +49,7 @@ def test_the_field_has_the_density_of_a_dense_multivariate_normal(parameters):
     assert np.ravel(variances) == pytest.approx(np.diag(covariance))
 
 
+@pytest.mark.slow
 def test_simulated_fields_have_that_covariance():
     random, links = np.random.default_rng(0), sparse.csr_array(LINKS)
     fields = [simulate_field(links, PERIODS, Truth(), random)[1:].ravel() for _ in range(3000)]
@@ -61,6 +63,7 @@ def by_summation(values, mean, noise, added):
     return logsumexp(each + stats.norm.logpdf(z), axis=-1) + np.log(z[1] - z[0])
 
 
+@pytest.mark.slow
 @given(
     mean=st.floats(0.01, 5000),
     noise=st.floats(0, 0.6),
@@ -74,6 +77,7 @@ def test_the_poisson_lognormal_likelihood_matches_summation(mean, noise, added, 
     assert found[0] == pytest.approx(by_summation([count], mean, noise, mean * added)[0], abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lower", "upper"), [(0, 0), (5, 5), (14, 14), (0, 4), (np.nan, np.nan)])
 def test_the_outbreak_ratio_matches_summation(lower, upper):
     points = lognormal.poisson_points(np.array([lower], float), np.array([upper], float))

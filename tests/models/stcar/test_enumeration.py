@@ -19,6 +19,8 @@ from tests.support.stcar_exact import exact_probabilities
 
 PERIODS = 12
 
+pytestmark = pytest.mark.slow
+
 
 def tiny_map(weighted):
     """Two rows of three, and an island."""

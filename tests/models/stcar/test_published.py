@@ -16,6 +16,8 @@ from tests.support.stcar_simulations import PAPER, SIZES, calibration, labour_ma
 QUICK = PAPER | {"stcar.warmup": 40, "stcar.draws": 100}
 REALTIME = PAPER | {"stcar.retrospective": False}
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_known_answer_is_matched_whatever_the_order_of_the_rows(reference_data, tmp_path):
     known = reference_data / "known-answers" / "stcar"

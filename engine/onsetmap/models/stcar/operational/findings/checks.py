@@ -87,7 +87,7 @@ def _filter_check(run: Run) -> Check:
 
 
 def _bounds_check(run: Run) -> Check:
-    """No noise, noise that carries over in full, and a steady outbreak size do no harm, and pass."""
+    """No noise, noise that carries over in full, and a steady outbreak size are harmless."""
     space, names = run.tracker.learner.space, np.array(list(run.tracker.specification.priors))
     share = expit(run.tracker.epochs[-1].mode)
     at_top = (share > 1 - _PILED) & ~np.isin(names, ("rho_time", "rho_noise"))
