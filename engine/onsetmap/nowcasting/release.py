@@ -13,6 +13,7 @@ from jaxtyping import Int
 from onsetmap.data.counts import Cells, Counts, Intervals
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.triangle import LOWER, PERIOD, UNTIL, UPPER
+from onsetmap.nowcasting.reports import ByLag
 from onsetmap.nowcasting.shares import DelayModel, Shares
 
 # A period waits until this share of the whole map's count is known.
@@ -21,6 +22,8 @@ ENOUGH_OF_MAP = 0.5
 ENOUGH_OF_REGION = 0.25
 # A count's usual level is the median of this many earlier ones, on the same weekday.
 _EARLIER = 3
+# A share is raised by this many times whatever its deviation has beyond a harmless part of it.
+_DEVIATIONS, _HARMLESS = 4, 0.08
 
 
 class Release(NamedTuple):
@@ -55,6 +58,7 @@ def release(models: list[DelayModel], earlier: Release | None = None) -> Release
     for blocks in zip(*(model.blocks(morning, stop, lags) for model in models), strict=True):
         known, share, of_map = _by_stream(blocks)
         shares.append(share[:, 0])
+        share = np.stack([_highest_plausible(block) for block in blocks], axis=3)
         for row in range(len(known)):
             enough = np.append(of_map[row, :longest_wait] >= ENOUGH_OF_MAP, True)
             due = np.arange(morning - released, enough.argmax() - 1, -1)
@@ -93,7 +97,7 @@ def present_counts(data: Dataset, models: list[DelayModel], released: int) -> Co
     known = counts.values[::-1]
     share = np.ones_like(known)
     for stream, block in enumerate(blocks):
-        share[: block.window[0], :, stream] = block.share[0, :, :-1]
+        share[: block.window[0], :, stream] = _highest_plausible(block)[0]
     recent = np.arange(max(block.window[0] for block in blocks))
     values = counts.values.copy()
     values[stop - 1 - recent] = _scaled(known, share, recent, stop - 1, scales.cycle)
@@ -108,6 +112,13 @@ def _by_stream(blocks: tuple[Shares, ...]) -> tuple[np.ndarray, np.ndarray, np.n
     known = np.stack([block.known[:, :, :-1] for block in blocks], axis=3)
     share = np.stack([block.share for block in blocks], axis=3)
     return known, share[:, :, :-1], share[:, :, -1].min(axis=2)
+
+
+def _highest_plausible(block: Shares) -> ByLag:
+    """The regions' shares to scale by, so that an uncertain delay raises no alarm by itself."""
+    share, variance = block.share[:, :, :-1], block.variance[:, :, :-1]
+    margin = _DEVIATIONS * np.maximum(np.sqrt(variance) - _HARMLESS * share, 0)
+    return np.minimum(share + margin, np.maximum(share, 1))
 
 
 def _scaled(
