@@ -118,7 +118,8 @@ def _highest_plausible(block: Shares) -> ByLag:
     """The regions' shares to scale by, so that an uncertain delay raises no alarm by itself."""
     share, variance = block.share[:, :, :-1], block.variance[:, :, :-1]
     margin = _DEVIATIONS * np.maximum(np.sqrt(variance) - _HARMLESS * share, 0)
-    return np.minimum(share + margin, np.maximum(share, 1))
+    highest = np.minimum(share + margin, np.maximum(share, 1))
+    return np.where(share < ENOUGH_OF_REGION, share, highest)
 
 
 def _scaled(
