@@ -1,7 +1,8 @@
 """How soon the board and a signal's page open: `python -m tests.benchmarks.board [DISEASES]`.
 
 One watched data set has 50 diseases in 100 counties over two years, with 14 days of late reports.
-Each time is in Chromium, from the request until the page's content is on screen.
+`cusum` scores it, since the pages do the same work for any model. Each time is in Chromium, from
+the request until the page's content is on screen.
 """
 
 import os
@@ -55,7 +56,7 @@ def main(count=50):
         jobs = Jobs(Store())
         if not jobs.store.datasets.all():
             record = jobs.store.datasets.add(diseases(int(count)))
-            jobs.watch(record, RunRequest("stcar", {"stcar.retrospective": False}))
+            jobs.watch(record, RunRequest("cusum"))
             jobs.finish_runs(record.id, workers=2)
         with serving(home) as address, sync_playwright() as playwright:
             page = playwright.chromium.launch(executable_path=chromium_path()).new_page()

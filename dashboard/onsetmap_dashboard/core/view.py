@@ -149,7 +149,7 @@ class View:
     def record(self) -> tuple[Alarm, ...] | None:
         """The alarms that the run's watched model has raised, if it has one."""
         last = self.result.data.calendar.iso_dates[-1]
-        return self.run and self.store.record_of(self.run, last)
+        return self.store.record_of(self.run, last) if self.run else None
 
     @cached_property
     def reviews(self) -> tuple[Review, ...]:

@@ -126,7 +126,9 @@ def _of_stream(situation: Situation, stream: int) -> Figures:
         trend=trend,
         last_year=float(year_ago.sum()) if year_ago.size else np.nan,
         sparkline=sparkline(
-            totals, situation.rule_met[recent, :, stream].any(axis=1), situation.incomplete(stream)
+            totals,
+            situation.rule_met[recent, :, stream].sum(axis=1) > 0,
+            situation.incomplete(stream),
         ),
         signals=Counter(sentences.status_of(situation, signal) for signal in signals),
         unscored=int(np.isnan(situation.scores[:, stream]).sum()),

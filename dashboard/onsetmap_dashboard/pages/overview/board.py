@@ -121,7 +121,9 @@ def _name(view: View, line: Line) -> html.Span:
 
 def _signals(line: Line, figures: Figures) -> html.Span:
     order = sorted(figures.signals, key=list(SIGNAL_TONES).index)
-    parts = [badge(f"{figures.signals[s]:,} {s.lower()}", SIGNAL_TONES[s]) for s in order]
+    parts: list[Any] = [
+        badge(f"{figures.signals[s]:,} {s.lower()}", SIGNAL_TONES[s]) for s in order
+    ]
     if figures.unscored >= line.dataset.regions:
         parts.append(badge("No scores"))
     elif not parts:

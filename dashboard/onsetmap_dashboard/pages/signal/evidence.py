@@ -138,8 +138,8 @@ def counts_of(subject: Subject) -> pd.DataFrame:
 def _models(subject: Subject) -> Any:
     view, situation, signal = subject
     if not (others := other_runs(view)):
-        link = dcc.Link("Fit another", view.href("/runs"))
-        return html.P(["Only one model has scored this data set. ", link, " to compare."])
+        more = dcc.Link("Fit another", view.href("/runs"))
+        return html.P(["Only one model has scored this data set. ", more, " to compare."])
     dates = situation.result.data.calendar.iso_dates
     start, end = (
         dates[max(signal.span.start - GRACE[situation.unit], 0)],
