@@ -121,11 +121,8 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
     ]
     name = {"field": "name", "headerName": "Region", "pinned": "left", "width": 170, "flex": 0}
     rows = start_table(view, question, answers)
-    columns = [name | {"filter": True}, *groups]
-    # It lies below the fold, where AG Grid would leave it undrawn for screen readers and printing.
-    return grid(
-        "starts", rows, columns, most_rows=15, header_rows=2, suppressContentVisibilityAuto=True
-    )
+    columns: list[dict[str, Any]] = [name | {"filter": True}, *groups]
+    return grid("starts", rows, columns, most_rows=15, header_rows=2)
 
 
 def episode_table(view: View, answers: Answers) -> pd.DataFrame:
