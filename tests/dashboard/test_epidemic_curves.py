@@ -9,7 +9,8 @@ from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap_dashboard.core.nowcasts import counts_known, epidemic_curve, newest_nowcast
 from onsetmap_dashboard.figures import histories
 from onsetmap_dashboard.figures.epidemic_curves import epidemic_chart
-from onsetmap_dashboard.figures.layers import layer_frame, map_layers
+from onsetmap_dashboard.figures.layers import map_layers
+from onsetmap_dashboard.situation.map_layers import layer_frame
 from tests.support.builders import dataset, scored
 from tests.support.stores import finished_run, view_of
 from tests.support.triangles import reported_late, steady

@@ -5,7 +5,8 @@ from onsetmap import InputError
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.ranking import period_worth_seeing, ranked_regions
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.figures.layers import layer_frame, map_layers
+from onsetmap_dashboard.figures.layers import map_layers
+from onsetmap_dashboard.situation.map_layers import layer_frame
 from tests.support.builders import dataset, grid_regions, scored
 from tests.support.stores import finished_run, started_run, view_of
 

@@ -11,7 +11,6 @@ from onsetmap.results.result import Layer
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.nowcasts import expected_then, first_counts, scored_counts
-from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import Frame, value_frame
 
@@ -76,24 +75,20 @@ def map_layers(result: Result, stream: int) -> dict[str, MapLayer]:
     return own | common
 
 
-def chosen_layer(view: View) -> tuple[str, MapLayer]:
-    """The layer that the URL's `layer` names, or the score."""
-    layers = map_layers(view.result, view.stream_index)
-    name = view.params["layer"] if view.params.get("layer") in layers else "score"
-    return name, layers[name]
-
-
-def layer_frame(view: View, layer: MapLayer) -> Frame:
-    """A layer on the view's date, with alarms outlined."""
-    when = formatting.when(view)
+def frame_of(
+    result: Result, layer: MapLayer, in_alarm: np.ndarray, period: int, stream: int
+) -> Frame:
+    """A layer in one period, with the regions that are `in_alarm` outlined."""
+    calendar = result.data.calendar
+    when = formatting.day(calendar.iso_dates[period], calendar.period)
     timing = formatting.RETROSPECTIVE if layer.hindsight else formatting.REAL_TIME
     return value_frame(
-        layer.values[view.period],
+        layer.values[period],
         layer.scale,
         f"{layer.title} ({timing.lower()}), {when}",
-        outlined=view.alarms[view.period],
+        outlined=in_alarm,
         outline_means=ALARM_MEANS,
-        details=_details(view.result, view.period, view.stream_index),
+        details=_details(result, period, stream),
     )
 
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from onsetmap.alarms.episodes import Mask
+from onsetmap.data.calendar import Calendar
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import ALARM_MEANS, MapLayer
 from onsetmap_dashboard.figures.maps import fills_by_colour, scale_legend
@@ -13,37 +14,35 @@ from onsetmap_dashboard.figures.maps import fills_by_colour, scale_legend
 _COLUMNS, _ROWS = 7, 4
 
 
-def small_maps(view: View, layer: MapLayer) -> dict[str, Any]:
-    """The `calendar` of a `MapCalendar`. Its last row holds the view's date.
+def small_maps(calendar: Calendar, layer: MapLayer, alarms: Mask, last: int) -> dict[str, Any]:
+    """The `calendar` of a `MapCalendar`. Its last row holds the period `last`.
 
     Days fall in columns from Monday to Sunday; longer periods simply fill the rows.
     """
-    calendar = view.result.data.calendar
     is_daily = calendar.period == "day"
-    column = calendar.dates[view.period].weekday() if is_daily else _COLUMNS - 1
-    start = max(view.period - column - _COLUMNS * (_ROWS - 1), 0)
+    column = calendar.dates[last].weekday() if is_daily else _COLUMNS - 1
+    start = max(last - column - _COLUMNS * (_ROWS - 1), 0)
     first_column = calendar.dates[start].weekday() if is_daily else 0
     stop = min(start + _COLUMNS * _ROWS - first_column, len(calendar))
     legend = scale_legend(layer.scale) | {"outline": ALARM_MEANS}
     if np.isnan(layer.values[start:stop]).any():
         legend["swatches"] = [(formatting.NO_VALUE, colours.MISSING)]
     return {
-        "date": view.date,
+        "date": calendar.iso_dates[last],
         "firstColumn": first_column + 1,
-        "days": [_small_map(view, layer, period) for period in range(start, stop)],
+        "days": [_small_map(calendar, layer, alarms, period) for period in range(start, stop)],
         "legend": legend,
     }
 
 
-def _small_map(view: View, layer: MapLayer, period: int) -> dict[str, Any]:
-    calendar = view.result.data.calendar
+def _small_map(calendar: Calendar, layer: MapLayer, alarms: Mask, period: int) -> dict[str, Any]:
     date, iso = calendar.dates[period], calendar.iso_dates[period]
     label = formatting.date_only(iso, calendar.period)
     fills = fills_by_colour(layer.scale.colours(layer.values[period]))
     # Most regions share one colour, which need not be listed.
     background = max(fills, key=lambda colour: len(fills[colour]))
     del fills[background]
-    outlined = np.flatnonzero(view.alarms[period]).tolist()
+    outlined = np.flatnonzero(alarms[period]).tolist()
     return {
         "date": iso,
         "label": f"{date:%a} {date.day} {date:%b}" if calendar.period == "day" else label,

@@ -16,7 +16,7 @@ ByBand = Float[np.ndarray, "morning band column"]
 _REGION_PRIOR = 15.0
 _BAND_PRIOR = 40.0
 # The variance of the log odds from one morning to the next, before any evidence.
-_SWING = 0.1
+_PRIOR_EXTRA_VARIANCE = 0.1
 # Mornings with more late cases than this all say about as much of that variance.
 _WELL_MEASURED = 10.0
 # The variance of the log odds that persists however much has been seen, because delays drift.
@@ -64,7 +64,9 @@ def learn_habits(reports: Reports, delays: Delays, first: int, stop: int) -> Hab
 
     own = slice(first - start, None)
     recent = slice(max(first - start - spans[1], 0), None)
-    swing = _swings(late[recent], expected[recent] * odds_ratio[recent], spans[1])[first - stop :]
+    extra_variance = _extra_variance(late[recent], expected[recent] * odds_ratio[recent], spans[1])[
+        first - stop :
+    ]
     unlearnt = 1 / (_BAND_PRIOR + recent_expected[own]) * (reports.regions > 1)
     unlearnt[:, :, -1] = 0
     widths = np.diff([*BAND_STARTS, scales.longest_delay])[: late.shape[1], None]
@@ -72,7 +74,7 @@ def learn_habits(reports: Reports, delays: Delays, first: int, stop: int) -> Hab
     mornings = np.clip(np.arange(first, stop) - reports.first_report + 1, 1, scales.level)[:, None]
     return Habits(
         odds_ratio=odds_ratio[own],
-        variance=swing / np.abs(widths) + unlearnt + shared,
+        variance=extra_variance / np.abs(widths) + unlearnt + shared,
         stalls=Stalls(*(each[own] for each in stalls)),
         backlog=backlog[own],
         level=trailing(arrived, scales.level)[own] / mornings,
@@ -158,14 +160,14 @@ def _backlogs(late: ByMorning, expected: ByMorning) -> ByMorning:
     return own
 
 
-def _swings(late: ByBand, expected: ByBand, span: int) -> ByBand:
+def _extra_variance(late: ByBand, expected: ByBand, span: int) -> ByBand:
     """The variance of a morning's log odds beyond chance, each region shrunk to the others."""
-    chance = (np.maximum(late, 0) + expected) / 2
-    weight = 1 / (chance + _WELL_MEASURED) ** 2
-    excess = trailing(np.minimum(((late - expected) ** 2 - chance) * weight, 4), span)
-    information = trailing(chance**2 * weight, span)
-    pooled = np.full_like(excess, _SWING)
-    pooled[:, :, :-1] = (excess[:, :, :-1].sum(axis=2, keepdims=True) + _SWING) / (
+    poisson_variance = (np.maximum(late, 0) + expected) / 2
+    weight = 1 / (poisson_variance + _WELL_MEASURED) ** 2
+    excess = trailing(np.minimum(((late - expected) ** 2 - poisson_variance) * weight, 4), span)
+    information = trailing(poisson_variance**2 * weight, span)
+    pooled = np.full_like(excess, _PRIOR_EXTRA_VARIANCE)
+    pooled[:, :, :-1] = (excess[:, :, :-1].sum(axis=2, keepdims=True) + _PRIOR_EXTRA_VARIANCE) / (
         information[:, :, :-1].sum(axis=2, keepdims=True) + 1
     )
     return np.maximum((excess + 2 * pooled) / (information + 2), 0)

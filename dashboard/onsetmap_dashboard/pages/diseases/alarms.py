@@ -10,8 +10,9 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.figures.layers import MapLayer, layer_frame, map_layers
+from onsetmap_dashboard.figures.layers import MapLayer, map_layers
 from onsetmap_dashboard.figures.maps import Frame, category_frame
+from onsetmap_dashboard.situation.map_layers import layer_frame
 from onsetmap_dashboard.situation.sentences import coverage
 from onsetmap_dashboard.situation.summary import Situation
 

@@ -23,10 +23,11 @@ from onsetmap_dashboard.core.nowcasts import scored_counts
 from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS, is_bystander, ranked_regions
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, histories
-from onsetmap_dashboard.figures.layers import chosen_layer, map_layers
+from onsetmap_dashboard.figures.layers import map_layers
 from onsetmap_dashboard.figures.small_maps import small_maps
 from onsetmap_dashboard.pages.map.region import LATE_REPORTS_MEAN, curve_on_date, shown_periods
 from onsetmap_dashboard.situation.as_known import situation_of
+from onsetmap_dashboard.situation.map_layers import chosen_layer
 
 _LEADING = 7
 _ROW_PIXELS = 15
@@ -115,7 +116,8 @@ def register(site: Site) -> None:
     )
     def calendar(view: View) -> tuple[Any, ...]:
         _, layer = chosen_layer(view)
-        return small_maps(view, layer), [timing_badge(layer.hindsight), f" {layer.title}"]
+        maps = small_maps(view.result.data.calendar, layer, view.alarms, view.period)
+        return maps, [timing_badge(layer.hindsight), f" {layer.title}"]
 
     @site.reads(Input("area-history", "clickData"), prevent_initial_call=True)
     def go_to_date(view: View, click: dict[str, Any] | None) -> None:

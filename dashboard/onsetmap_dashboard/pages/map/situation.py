@@ -20,7 +20,8 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.nowcasts import expected_then, first_counts, newest_nowcast
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.figures.layers import MapLayer, chosen_layer, layer_frame, map_layers
+from onsetmap_dashboard.figures.layers import MapLayer, map_layers
+from onsetmap_dashboard.situation.map_layers import chosen_layer, layer_frame
 
 _MOST_LETTERS_IN_A_ROW = 64
 _HOW_TO_READ = [

@@ -20,8 +20,8 @@ from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.figures.layers import chosen_layer
 from onsetmap_dashboard.pages.map.region import nearest_outbreak, subject
+from onsetmap_dashboard.situation.map_layers import chosen_layer
 
 
 def layer_slide(view: View, suppression: Suppression) -> Sourced:

@@ -13,11 +13,12 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.ranking import ranked_regions
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours
-from onsetmap_dashboard.figures.layers import layer_frame, map_layers
+from onsetmap_dashboard.figures.layers import map_layers
 from onsetmap_dashboard.figures.maps import Frame, with_area
 from onsetmap_dashboard.pages.subregions.found import described, named_regions, rows_today
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.as_known import situation_of
+from onsetmap_dashboard.situation.map_layers import layer_frame
 from onsetmap_dashboard.situation.summary import Situation
 
 HELP = (

@@ -1,0 +1,16 @@
+"""The map layer that a view asks for, on its date."""
+
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.figures.layers import MapLayer, frame_of, map_layers
+from onsetmap_dashboard.figures.maps import Frame
+
+
+def chosen_layer(view: View) -> tuple[str, MapLayer]:
+    """The layer that the URL's `layer` names, or the score."""
+    layers = map_layers(view.result, view.stream_index)
+    name = view.params["layer"] if view.params.get("layer") in layers else "score"
+    return name, layers[name]
+
+
+def layer_frame(view: View, layer: MapLayer) -> Frame:
+    return frame_of(view.result, layer, view.alarms[view.period], view.period, view.stream_index)
