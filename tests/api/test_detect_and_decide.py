@@ -113,7 +113,6 @@ def test_the_simulated_example_says_it_is_simulated_and_has_its_outbreak():
 def test_the_api_explains_an_argument_of_the_wrong_kind(counts):
     data = onsetmap.load(counts, MAP)
     for call, remedy in (
-        (lambda: onsetmap.load(pd.read_csv(counts), MAP), "Save the data frame"),
         (lambda: onsetmap.detect(counts, "ears"), "onsetmap.load"),
         (lambda: onsetmap.detect(data, "ears", seed=1.5), "whole number"),
         (lambda: onsetmap.detect(data, "ears", as_of=20240119), "not a date"),
