@@ -34,6 +34,7 @@ def test_it_is_new_when_it_comes_to_light_stays_open_and_is_announced(jobs, mode
     assert [alarm.region for alarm in announced(jobs.store.alarms)] == ["A"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days_back", [1, 3, 6])
 def test_one_regions_correction_raises_its_own_alarm_and_no_other(jobs, days_back):
     final = quiet(21)

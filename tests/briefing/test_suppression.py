@@ -85,6 +85,7 @@ def test_no_slide_or_pin_changes_with_the_hidden_counts(jobs):
     assert briefed(1, 0) != briefed(2, 0)
 
 
+@pytest.mark.slow
 def test_complaint_text_never_appears(jobs):
     counts = np.tile([1.0, 0, 9], (10, 9, 1))
     counts[8:, :2, 1] = 25

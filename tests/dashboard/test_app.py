@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from dash import Input
 
 from onsetmap_dashboard.app import create_app
@@ -25,6 +26,7 @@ print(sorted({"jax", "jaxlib", "numpyro"} & set(sys.modules)))
 """
 
 
+@pytest.mark.slow
 def test_the_web_process_never_imports_jax(jobs):
     finished_run(jobs, rich_result())
     command, root = [sys.executable, "-c", DRAW_EVERY_PAGE], Path(__file__).parents[2]

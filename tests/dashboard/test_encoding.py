@@ -4,6 +4,7 @@ import json
 import numpy as np
 import orjson
 import pandas as pd
+import pytest
 from dash import Patch, html
 from plotly.utils import PlotlyJSONEncoder
 
@@ -18,6 +19,7 @@ def assert_as_dash_writes_it(value):
     assert json.loads(own) == json.loads(usual)
 
 
+@pytest.mark.slow
 def test_every_page_is_written_as_dash_would_write_it(jobs):
     finished_run(jobs, rich_result())
     with create_app(jobs).server.test_request_context():

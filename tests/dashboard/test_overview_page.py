@@ -78,6 +78,7 @@ def test_with_no_scores_the_large_numbers_are_not_zeros():
     assert [text for _, text in tallies(on_last_day("#?", ".?"))] == ["–", "1", "–"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [1, 3])
 def test_nothing_after_the_date_changes_what_is_shown(days):
     rng = np.random.default_rng(days)

@@ -27,6 +27,7 @@ def test_patient_text_is_not_sent_to_viewers(jobs):
     assert "fell at home" not in drawn(view, "viewer")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "settings", "title", "outlined"),
     [
@@ -43,6 +44,7 @@ def test_every_model_fills_the_page(jobs, model, settings, title, outlined):
     assert evidence.course_figure(view)["data"][-1]["x"][-1] == "2024-01-10"
 
 
+@pytest.mark.slow
 def test_dates_with_no_score_or_no_feed_do_not_read_as_calm(jobs):
     counts = np.full((10, 4), 9.0)
     counts[7] = np.nan

@@ -88,6 +88,7 @@ def test_lengthened_visits_keep_each_regions_complaints():
     )
 
 
+@pytest.mark.slow
 def test_a_short_history_is_lengthened_and_says_so():
     with pytest.raises(InputError, match=r"simulated background, or ask for 24\.8 a year"):
         planned(data=quiet_counts(100), false_signals=6)

@@ -64,6 +64,7 @@ def test_signals_by_hand():
     assert rung.in_alarm.sum() == 4 + 5 + 1 + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [Rule(2.5, 1), Rule(1.5, 3), Rule(2, 1, 40)])
 def test_a_studys_signals_are_the_products(plan, outcome, rule):
     result = detect(plan.data, "cusum", plan.arms[0].configuration)

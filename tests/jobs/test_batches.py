@@ -46,6 +46,7 @@ def test_a_failed_batch_says_why_and_resumes_without_redoing_anything(jobs, batc
     assert (done, jobs.store.batches.output(batch.id, 0)) == ([1, 2, 3], b"14")
 
 
+@pytest.mark.slow
 def test_a_cancelled_batch_takes_no_more_output(jobs, batch):
     task = jobs.store.tasks.take("a")
     assert jobs.cancel_batch(batch.id)

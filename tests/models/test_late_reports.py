@@ -63,6 +63,7 @@ def test_a_rise_is_in_alarm_once_it_can_be_seen_and_a_part_reported_day_ends_not
     assert "2024-02-09" in result.checks[-1].message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ears", "cusum", "scan", "bayes-scan"])
 def test_while_nothing_is_late_the_scores_are_those_without_a_triangle(model):
     data = reported_late(steady(12, 70, 4), [1.0], regions=grid_regions(2, 2, 1000))
@@ -72,6 +73,7 @@ def test_while_nothing_is_late_the_scores_are_those_without_a_triangle(model):
     np.testing.assert_array_equal(with_dates.columns["score_revised"], with_dates.score)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ears", "cusum", "scan", "bayes-scan"])
 def test_a_morning_at_a_time_gives_one_run(model):
     data, result = with_weekends(), None

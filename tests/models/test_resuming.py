@@ -27,6 +27,7 @@ def assert_same(found, expected):
         pd.testing.assert_frame_equal(found.tables[name], table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "settings"), RUNS, ids=[model for model, _ in RUNS])
 def test_resuming_repeats_a_whole_run_and_no_score_uses_later_data(model, settings):
     rng = np.random.default_rng(0)

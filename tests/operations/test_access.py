@@ -88,6 +88,7 @@ def every_request(app, view=None):
         yield "POST", CALLBACKS, {"json": pressing(app, output, view)}
 
 
+@pytest.mark.slow
 def test_a_visitor_who_is_not_signed_in_gets_nothing(jobs, app):
     client, answered = app.server.test_client(), set()
     forged = {"X-Forwarded-User": "analyst", "Authorization": "Bearer guess"}
@@ -103,6 +104,7 @@ def test_a_visitor_who_is_not_signed_in_gets_nothing(jobs, app):
     assert NAME in signed_in(app, "viewer").get(DATASETS).text
 
 
+@pytest.mark.slow
 def test_a_viewer_can_change_nothing(jobs, app):
     client, before = signed_in(app, "viewer"), contents(jobs.store)
     access = site_of(app).callback_access
@@ -150,6 +152,7 @@ def test_requests_from_other_sites_are_refused(jobs, app):
     assert not jobs.store.datasets.get(1)
 
 
+@pytest.mark.slow
 def test_guessing_is_stopped_without_locking_the_owner_out(app):
     client = app.server.test_client()
 

@@ -67,6 +67,7 @@ def test_thirty_days_one_at_a_time_score_as_one_run(jobs, request_, resumed_from
     assert recorded == {(day(int(t)), "ABCD"[r]) for t, r, _ in np.argwhere(whole.alarm)}
 
 
+@pytest.mark.slow
 def test_a_revision_carries_on_from_before_it_and_keeps_what_was_known(jobs, resumed_from):
     dataset, store = scored_feed(jobs), jobs.store
     send(jobs, dataset, [[5, 5, 5, 5]], 20)
@@ -104,6 +105,7 @@ def test_updates_sent_together_are_all_kept(jobs):
     assert stored_counts(jobs, dataset)[20:, 0].tolist() == [20, 21, 22, 23]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "reason"),
     [

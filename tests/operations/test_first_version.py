@@ -20,6 +20,7 @@ from tests.support.feeds import day, send
 FILES = Path(__file__).with_name("first_version")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept_as", ["store", "backup"])
 def test_the_first_versions_work_opens_and_carries_on(kept_as, tmp_path, monkeypatch):
     monkeypatch.setenv("ONSETMAP_HOME", str(tmp_path))

@@ -36,6 +36,7 @@ def test_the_latest_scores_are_the_watched_models(jobs, client):
     assert not any(r["alarm"] for r in client.get("/api/v1/datasets/1/scores.json").json["scores"])
 
 
+@pytest.mark.slow
 def test_a_run_that_finishes_during_a_request_leaves_no_gap(jobs, client, monkeypatch):
     update(jobs, 1, counts_file([[5, 5, 5, 5]], 21))
     runs = jobs.store.runs.all()
@@ -67,6 +68,7 @@ def test_a_bad_request_says_why(client):
     assert (refused.status_code, "read-only" in refused.json["error"]) == (405, True)
 
 
+@pytest.mark.slow
 def test_an_empty_table_still_says_that_its_feed_is_stale(client):
     answer = client.get(f"{FLU}/alarms.csv?status=ongoing")
     assert (len(answer.text.splitlines()), answer.headers["X-Onsetmap-Freshness"]) == (1, "stale")

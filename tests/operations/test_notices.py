@@ -81,6 +81,7 @@ def test_update_waits_until_a_slow_receiver_has_every_notice(jobs, receiver, mon
     assert [status for status, *_ in receiver.calls] == [200] * 8
 
 
+@pytest.mark.slow
 def test_two_workers_keep_one_pace(jobs, outbreak, receiver, monkeypatch):
     monkeypatch.setenv("ONSETMAP_NOTICE_SECONDS", "0.2")
     receiver.gap = 0.2
@@ -89,6 +90,7 @@ def test_two_workers_keep_one_pace(jobs, outbreak, receiver, monkeypatch):
     assert [status for status, *_ in receiver.calls] == [200] * 2
 
 
+@pytest.mark.slow
 def test_retry_after_is_obeyed_in_seconds_or_as_a_date(jobs, outbreak, receiver):
     later = email.utils.format_datetime(dt.datetime.now(dt.UTC) + dt.timedelta(hours=1), True)
     receiver.answers += [(429, {"Retry-After": "1"}), (200, {}), (503, {"Retry-After": later})]
@@ -140,6 +142,7 @@ def use_mail(monkeypatch, url, to="a@example.org,b@example.org"):
         monkeypatch.setenv(f"ONSETMAP_{name}", value)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
 def test_a_mornings_notices_make_one_email(jobs, outbreak, monkeypatch, tmp_path):
     certificate, key = self_signed(tmp_path)
@@ -156,6 +159,7 @@ def test_a_mornings_notices_make_one_email(jobs, outbreak, monkeypatch, tmp_path
     assert server.commands.index("STARTTLS") < server.commands.index(sign_in)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("user", "to", "reason"),
     [("map:secret@", "a@example.org", "no TLS"), ("", "a@example.org,nobody@x", "refused 1 of")],

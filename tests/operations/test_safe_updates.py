@@ -219,6 +219,7 @@ def test_days_appended_to_a_week_add_up(jobs):
     assert counts(jobs)[:, 0].tolist() == [42, 42, 42, 6]
 
 
+@pytest.mark.slow
 def test_an_undo_takes_back_counts_runs_alarms_and_mode(jobs):
     dataset, store = scored_feed(jobs), jobs.store
     with pytest.raises(InputError, match="no update to undo"):

@@ -51,6 +51,7 @@ def test_a_backup_restores_every_row(jobs, store, tmp_path, monkeypatch):
     assert restored.datasets.add(replace(store.datasets.load(1), name="next")).id == 4
 
 
+@pytest.mark.slow
 def test_a_damaged_or_newer_backup_changes_nothing(store, tmp_path):
     before, good = contents(store), tmp_path / "good.zip"
     backup.back_up(store.engine, good)
@@ -86,6 +87,7 @@ def test_a_backup_replaces_only_a_backup_and_only_with_a_whole_one(store, tmp_pa
     assert (target.read_bytes(), list(tmp_path.glob("*.partial"))) == (whole, [])
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing_and_work_goes_on_afterwards(jobs, store):
     def cap(connection, _record):
         connection.execute("PRAGMA max_page_count=1")

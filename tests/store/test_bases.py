@@ -3,6 +3,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -30,6 +31,7 @@ def test_a_difference_gives_back_every_byte(shared, these, those):
         assert {name: file.read(name) for name in file.namelist()} == new
 
 
+@pytest.mark.slow
 def test_updates_take_little_room_and_any_run_can_go(jobs, monkeypatch):
     monkeypatch.setattr(bases, "VERSIONS_TO_A_BASE", 3)
     store, values = jobs.store, np.random.default_rng(0).poisson(50, (706, 4))

@@ -51,6 +51,7 @@ TWICE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("habit", TWICE)
 def test_rows_that_are_not_parts_of_one_count_are_not_added(habit):
     assert "data.filter" in refusal(TWICE[habit], region=TWICE[habit].split(",")[1])

@@ -102,6 +102,7 @@ SAVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mapped", [False, True])
 @pytest.mark.parametrize("way", SAVED)
 def test_reads_as_the_clean_file(way, mapped):

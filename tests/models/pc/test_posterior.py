@@ -77,6 +77,7 @@ def test_other_shapes_agree_with_plain_summation(shape):
     assert_agrees(result, tiny.summed(counts, regions, subregions, 3, weights=zones.prior))
 
 
+@pytest.mark.slow
 def test_zones_in_several_blocks_agree_with_plain_summation():
     rng = np.random.default_rng(0)
     regions = tiny.scattered(rng, 24)
