@@ -11,7 +11,7 @@ from onsetmap.alarms.history import Alarm, alarms_of, open_cells
 from onsetmap.alarms.rules import CellMask, Policy
 from onsetmap.store import RunRecord, Store
 
-_KEPT, _SUMMARIES_KEPT = 6, 512
+_KEPT, _SUMMARIES_KEPT, _RECENT_KEPT = 6, 512, 4
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -27,6 +27,7 @@ class Library:
         # A page's callbacks arrive together; only the first should unpack the result.
         self._locks: dict[int, threading.Lock] = {}
         self._summaries: dict[Hashable, Any] = {}
+        self._recent: dict[Hashable, Any] = {}
 
     def result(self, run: RunRecord) -> Result:
         with self._locks.setdefault(run.id, threading.Lock()):
@@ -43,6 +44,13 @@ class Library:
                 kept = self._summaries = {}
             kept[key] = make()
         return kept[key]
+
+    def recent(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Something that holds on to a result, so that only the latest few are kept."""
+        if (found := self._recent.get(key)) is None:
+            found = make()
+            self._recent = dict([*self._recent.items(), (key, found)][-_RECENT_KEPT:])
+        return found
 
     def _load_result(self, run_id: int, revision: int) -> Result:
         result = self.store.runs.result(run_id)

@@ -26,7 +26,11 @@ def run_as_known(view: View, run: RunRecord, date: str) -> RunRecord:
 
 def situation_of(view: View, ranked_from: int = 0) -> Situation:
     stored = (view.record, view.reviews, view.known_outbreaks)
-    return Situation(view.result, view.policies, view.period, ranked_from, *stored)
+    # A page's callbacks all ask for the same one, and grouping a long record takes a while.
+    key = (view.alarm_basis, view.period, ranked_from, view.record is None, view.known_outbreaks)
+    return view.library.recent(
+        key, lambda: Situation(view.result, view.policies, view.period, ranked_from, *stored)
+    )
 
 
 def is_latest(view: View) -> bool:
