@@ -106,7 +106,7 @@ def quick_or_slow(name):
     return pytest.param(name, marks=[] if all_models()[name].quick else [pytest.mark.slow])
 
 
-@pytest.mark.parametrize("model", map(quick_or_slow, all_models()))
+@pytest.mark.parametrize("model", list(map(quick_or_slow, all_models())))
 def test_no_count_can_be_recovered_from_any_models_scores(model):
     """The attacker knows every other count, tries each value, and compares what is published.
 
