@@ -20,7 +20,7 @@ KNOWN_OUTBREAK_BAND = "rgba(204, 121, 167, 0.16)"
 _LATER = "#dbe2e8"
 _MOST_BARS = 200
 # Whole weeks, so that earlier years' weekdays line up.
-_PERIODS_A_YEAR = {"day": 364, "week": 52, "month": 12, "year": 1}
+PERIODS_A_YEAR = {"day": 364, "week": 52, "month": 12, "year": 1}
 
 
 def epidemic_chart(
@@ -147,7 +147,7 @@ def _earlier_years(
 ) -> list[Trace]:
     traces = []
     for back in range(1, years + 1):
-        then = index - back * _PERIODS_A_YEAR[curve.calendar.period]
+        then = index - back * PERIODS_A_YEAR[curve.calendar.period]
         counts = np.where(then >= 0, curve.reported[np.maximum(then, 0)], np.nan)
         if not np.isnan(counts).all():
             name = f"{formatting.plural(back, 'year')} before"

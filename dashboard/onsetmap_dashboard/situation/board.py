@@ -12,14 +12,12 @@ from onsetmap_dashboard.core.attention import Urgency, urgency_of
 from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.nowcasts import newest_nowcast, summed
 from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.figures.epidemic_curves import PERIODS_A_YEAR
 from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
 from onsetmap_dashboard.situation.checks import failures_of
 from onsetmap_dashboard.situation.summary import Situation
-
-# A year earlier, on the same weekday.
-PERIODS_A_YEAR = {"day": 364, "week": 52, "month": 12, "year": 1}
 
 
 class Figures(NamedTuple):

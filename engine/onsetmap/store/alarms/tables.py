@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from onsetmap.store.schema import belongs_to, metadata
+from onsetmap.store.schema import belongs_to, metadata, numbered, required
 
 # What decided each stream's alarms at a watched model's last update. `stamp` changes with
 # the record.
@@ -10,48 +10,39 @@ recorded_rules = sa.Table(
     "recorded_rules",
     metadata,
     belongs_to("watch_id", "watches", primary_key=True),
-    sa.Column("rules", sa.JSON, nullable=False),
-    sa.Column("stamp", sa.Text, nullable=False),
+    required("rules", sa.JSON),
+    required("stamp", sa.Text),
 )
 
 # Rows are only ever added. They belong to the data set, so deleting a run loses none.
-signal_reviews = sa.Table(
+signal_reviews = numbered(
     "signal_reviews",
-    metadata,
-    sa.Column("id", sa.Integer, primary_key=True),
     belongs_to("dataset_id", "datasets"),
-    sa.Column("signal", sa.Text, nullable=False),
-    sa.Column("action", sa.Text, nullable=False),
-    sa.Column("note", sa.Text, nullable=False),
+    required("signal", sa.Text),
+    required("action", sa.Text),
+    required("note", sa.Text),
     sa.Column("reviewer", sa.Text),
-    sa.Column("reviewed", sa.DateTime, nullable=False),
-    sa.Column("extent", sa.JSON, nullable=False),
-    sqlite_autoincrement=True,
+    required("reviewed", sa.DateTime),
+    required("extent", sa.JSON),
 )
 
-known_outbreaks = sa.Table(
+known_outbreaks = numbered(
     "known_outbreaks",
-    metadata,
-    sa.Column("id", sa.Integer, primary_key=True),
     belongs_to("dataset_id", "datasets"),
-    sa.Column("parts", sa.JSON, nullable=False),
+    required("parts", sa.JSON),
     sa.Column("signal", sa.Text),
     sa.Column("author", sa.Text),
-    sa.Column("created", sa.DateTime, nullable=False),
+    required("created", sa.DateTime),
     sa.Column("removed", sa.DateTime),
-    sqlite_autoincrement=True,
 )
 
 # `key` is the signal's id, with the dismissal that it came back from if it did.
-signal_announcements = sa.Table(
+signal_announcements = numbered(
     "signal_announcements",
-    metadata,
-    sa.Column("id", sa.Integer, primary_key=True),
     belongs_to("dataset_id", "datasets"),
-    sa.Column("key", sa.Text, nullable=False),
-    sa.Column("event", sa.Text, nullable=False),
-    sa.Column("facts", sa.JSON, nullable=False),
-    sa.Column("raised", sa.DateTime, nullable=False),
+    required("key", sa.Text),
+    required("event", sa.Text),
+    required("facts", sa.JSON),
+    required("raised", sa.DateTime),
     sa.Column("announce_at", sa.DateTime),
-    sqlite_autoincrement=True,
 )
