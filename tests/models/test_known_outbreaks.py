@@ -1,12 +1,16 @@
 """Known outbreaks stay out of every baseline, but only from the period after they were marked."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
 
 from onsetmap import detect
+from onsetmap.data.calendar import Calendar
 from onsetmap.data.known_outbreaks import KnownOutbreak
+from onsetmap.models.disease_mapping.expected import expected_counts
+from onsetmap.models.disease_mapping.settings import BaselineSettings
 from tests.support.builders import dataset, grid_regions
 
 OUTBREAK, MARKED = slice(12, 26), 40
@@ -26,9 +30,9 @@ MODELS = [
 ]
 
 
-def with_outbreak(span=OUTBREAK, marked=MARKED, periods=44):
+def with_outbreak(span=OUTBREAK, marked=MARKED, periods=44, extra=40):
     counts = np.random.default_rng(0).poisson(10, (periods, 6))
-    counts[span, 0] += 40
+    counts[span, 0] += extra
     data = dataset(counts, grid_regions(3, 2, 10_000), streams=("cough",))
     dates = data.calendar.iso_dates
     known = KnownOutbreak("", dates[span][0], dates[span][-1], ("R000",), marked=dates[marked])
@@ -45,6 +49,35 @@ def test_the_baseline_drops_it_once_marked_and_earlier_scores_stand(model, setti
         earlier = detect(with_outbreak()[1].head(periods), model, settings)
         resumed = detect(with_outbreak()[1], model, settings, previous=earlier)
         np.testing.assert_allclose(resumed.score, marked.score, atol=1e-6)
+
+
+@slow
+@pytest.mark.parametrize("model", ["scpo", "residuals"])
+def test_a_marked_banquet_no_longer_makes_its_weekday_look_busy(model):
+    plain, marked = (
+        detect(data, model, {f"{model}.training": 35})
+        for data in with_outbreak(slice(12, 14), periods=49, extra=400)
+    )
+    np.testing.assert_array_equal(marked.score[: MARKED + 1], plain.score[: MARKED + 1])
+    # The other regions had no outbreak, and ten cases on every day of the week.
+    before, after = (
+        x.expected[-2:, 1:].mean() / x.expected[-7:-2, 1:].mean() for x in (plain, marked)
+    )
+    assert before > 1.5 and after == pytest.approx(1, abs=0.2)
+    assert marked.expected[-7:, 1:].mean() == pytest.approx(10, abs=1)
+
+
+def test_the_training_rate_is_that_of_the_cells_outside_it():
+    _, data = with_outbreak()
+    data = replace(
+        data, counts=replace(data.counts, calendar=Calendar(date(2024, 1, 1), "week", 44))
+    )
+    known, settings = np.zeros((44, 6, 1), bool), BaselineSettings(training=30)
+    known[OUTBREAK, 0] = True
+    rest = data.counts.values[:30][~known[:30]].mean()
+    np.testing.assert_allclose(expected_counts(data, settings, known), rest)
+    everything = expected_counts(data, settings, known | True)
+    np.testing.assert_allclose(everything, data.counts.values[:30].mean())
 
 
 @pytest.mark.parametrize("model", ["ears", "cusum", "bayes-scan"])

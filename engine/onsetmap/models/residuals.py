@@ -105,7 +105,8 @@ def _fit(
     if whole := nothing_new(data, previous):
         return whole
     streams = len(data.counts.streams)
-    baseline = RiskBaseline(data, settings, build_structure("convolution", streams), seed, previous)
+    structure = build_structure("convolution", streams)
+    baseline = RiskBaseline(data, settings, structure, seed, previous, has_time_effect=True)
 
     def learn(period: int, effect: TimeEffect, risk: Slice | float) -> TimeEffect:
         counts, usual = baseline.learnable[period], baseline.expected[period] * risk

@@ -63,7 +63,8 @@ class RiskBaseline:
     Attributes:
         observed: The counts to score. A suppressed one is taken at its least.
         learnable: The counts to fit. A suppressed one is taken at the middle of its range.
-        expected: Expected counts before relative risks.
+        expected: Expected counts before relative risks, given the outbreaks known so far.
+        has_time_effect: The caller follows each stream's overall level, which must then not jump.
         first: The first period still to be scored.
         posterior, sizes: Of the latest refit.
         informed: The cells with a count in that refit. The others' risks have only a prior,
@@ -82,11 +83,14 @@ class RiskBaseline:
         structure: Structure,
         seed: int,
         previous: Result | None,
+        has_time_effect: bool = False,
     ) -> None:
         counts, periods = data.counts, len(data.calendar)
         self.data, self.settings, self.seed, self.previous = data, settings, seed, previous
         self.first = self.training = settings.training_periods(data.calendar)
-        self.expected = expected_counts(data, settings)
+        self.has_time_effect = has_time_effect
+        self._known_from = data.known_outbreak_from() if data.known_outbreaks else None
+        self.expected = self._expected_at(len(previous.score) - 1 if previous else self.training)
         self.learnable = filled_counts(counts)
         least = counts.suppressed.lower if counts.suppressed else np.nan
         self.observed = np.where(np.isnan(counts.values), least, counts.values)
@@ -94,7 +98,6 @@ class RiskBaseline:
         self.history = History.empty(periods, _reference(self.expected[: self.training]))
         self.refits = np.full((periods, 2), np.nan)
         self._chains: State | None = None
-        self._known_from = data.known_outbreak_from() if data.known_outbreaks else None
         if previous is None:
             self.model = RiskModel(structure, car_basis(data.regions.neighbours))
             for period in range(self.training):
@@ -136,10 +139,32 @@ class RiskBaseline:
         """Take out the learnt counts that this period is the first to know as an outbreak."""
         if self._known_from is None:
             return
+        if period > self.training and (self._known_from == period).any():
+            self._expect(self._expected_at(period), period)
         learnt = np.maximum(np.arange(1, period + 1), self.training)[:, None, None]
         due = np.maximum(self._known_from[:period], learnt) == period
         for past in np.flatnonzero(due.any(axis=(1, 2))).tolist():
             self.history.leave_out(past, due[past], self.settings.window)
+
+    def _expected_at(self, period: int) -> Cells:
+        """The expected counts, learnt without the outbreaks that this period knows of."""
+        known = None if self._known_from is None else self._known_from <= period
+        expected = expected_counts(self.data, self.settings, known)
+        if known is None or not self.has_time_effect:
+            return expected
+        plain, own = (
+            np.nansum(each[: self.training], axis=(0, 1))
+            for each in (expected_counts(self.data, self.settings), expected)
+        )
+        return expected * (plain / own)
+
+    def _expect(self, expected: Cells, period: int) -> None:
+        """Judge the periods already learnt, and those to come, against new expected counts."""
+        old, new = self.expected[:period], expected[:period]
+        if not np.array_equal(old, new, equal_nan=True):
+            ratio = np.divide(new, old, out=np.ones_like(new), where=old > 0)
+            self.history.rescale(ratio, _reference(expected[: self.training]))
+        self.expected = expected
 
     def in_known_outbreak(self, period: int) -> Bool[np.ndarray, "region stream"]:
         """The period's cells that were already known to be in an outbreak."""

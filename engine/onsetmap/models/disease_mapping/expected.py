@@ -10,6 +10,7 @@ from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import listing, suggestion
 from onsetmap.models.common.day_of_week import running_weekday_factors
+from onsetmap.models.common.known_outbreaks import Known
 from onsetmap.models.common.moving_baseline import filled_counts
 from onsetmap.models.disease_mapping.settings import BaselineSettings
 
@@ -37,22 +38,30 @@ def has_known_level(data: Dataset, settings: BaselineSettings) -> Bool[np.ndarra
     return np.array([supplied or stream in settings.rates for stream in data.counts.streams])
 
 
-def expected_counts(data: Dataset, settings: BaselineSettings) -> Cells:
-    """After training, a period's values use nothing later. NaN where a supplied one is unknown."""
+def expected_counts(data: Dataset, settings: BaselineSettings, known: Known | None = None) -> Cells:
+    """After training, a period's values use nothing later. NaN where a supplied one is unknown.
+
+    The rate, the regions' sizes and the weekday pattern are learnt without the `known` cells.
+    """
     training, source = settings.training_periods(data.calendar), expected_source(data, settings)
     if source == "supplied":
         return _carried_forward(data.counts.covariates["expected"], training)
-    values = filled_counts(data.counts)
+    values = weekly = filled_counts(data.counts)
+    if known is not None:
+        weekly = np.where(_whole_weeks(known), np.nan, values)
+        rest = np.where(known, np.nan, values)
+        # A stream whose whole training was an outbreak has no other source for its rate.
+        values = np.where(np.isnan(rest[:training]).all(axis=(0, 1)), values, rest)
     people = at_risk(data, training) if source == "population" else None
     size = _relative_size(values, training) if people is None else people
     if data.calendar.period == "day":
-        size = size * running_weekday_factors(values, size, training)
+        size = size * running_weekday_factors(weekly, size, training)
     seen = ~np.isnan(values[:training])
     cases = np.maximum(np.nansum(values[:training], axis=(0, 1)), _PRIOR_CASES)
     rate = cases / np.nansum(size[:training] * seen, axis=(0, 1))
-    for stream, known in settings.rates.items():
+    for stream, given in settings.rates.items():
         if stream in data.counts.streams:
-            rate[data.counts.streams.index(stream)] = known / 100_000
+            rate[data.counts.streams.index(stream)] = given / 100_000
     return size * rate
 
 
@@ -105,6 +114,12 @@ def _carried_forward(cells: Cells, training: int) -> Cells:
     table = pd.DataFrame(cells.reshape(len(cells), -1)).ffill()
     table.iloc[:training] = table.iloc[:training].bfill()
     return table.to_numpy().reshape(cells.shape)
+
+
+def _whole_weeks(known: Known) -> Known:
+    """Leaving a busy region out on some days of a week would make those days look quiet."""
+    weeks = np.logical_or.reduceat(known, np.arange(0, len(known), 7))
+    return np.repeat(weeks, 7, axis=0)[: len(known)]
 
 
 def _relative_size(values: Cells, training: int) -> Cells:

@@ -66,6 +66,13 @@ class History:
             self.expected[period, cells] = self.expected[period - window, cells]
         self._store(period, counts)
 
+    def rescale(self, ratio: Cells, reference: Slice) -> None:
+        """Multiply the expected counts of the first periods, as many as `ratio` has."""
+        self.expected[: len(ratio)] *= ratio
+        self.reference[:] = reference
+        for period in range(len(ratio)):
+            self._store(period, self.counts[period])
+
     def readmit(self, period: int) -> None:
         self._store(period, np.fmax(self.counts[period], self.waiting[period]))
 
