@@ -91,7 +91,7 @@ def _track_record(situation: Situation) -> list[str]:
     year = slice(-max(round(DAYS_IN["year"] / DAYS_IN[situation.unit]), 1), None)
     scores = situation.result.score[: situation.period + 1][year]
     scored = int((~np.isnan(scores)).any(axis=(1, 2)).sum())
-    alarmed = int(situation.rule_met[year].any(axis=(1, 2)).sum())
+    alarmed = int(situation.in_alarm[year].any(axis=(1, 2)).sum())
     span = formatting.plural(scored, f"scored {situation.unit}")
     text = f"Somewhere was in alarm in {alarmed:,} of the last {span}, rightly or not."
     return [text] if scored > 1 else []

@@ -48,7 +48,7 @@ def changes(panels: Panels, earlier: Standing) -> dict[str, list[Cell]]:
     after = situation.result.data.calendar.periods_through(dt.date.fromisoformat(earlier.date))
     between = {(r, s) for r, s in np.argwhere(panels.in_alarm[after:].any(axis=0)).tolist()}
     # An alarm that is open but dismissed has not ended.
-    still = {(r, s) for r, s in np.argwhere(situation.rule_met[-1]).tolist()}
+    still = {(r, s) for r, s in np.argwhere(situation.in_alarm[-1]).tolist()}
     dismissed = {(r, each.stream_index) for each in situation.dismissed for r in each.reached}
     ongoing = [alarm.cell for alarm in situation.with_status("ongoing")]
     groups = (

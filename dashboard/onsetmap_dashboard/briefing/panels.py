@@ -166,14 +166,14 @@ class Panels:
     @cached_property
     def in_alarm(self) -> Bool[np.ndarray, "period region stream"]:
         """Where an alarm was open, apart from the signals that have been dismissed."""
-        return self.situation.rule_met & ~self._dismissed
+        return self.situation.in_alarm & ~self._dismissed
 
     @cached_property
     def _dismissed(self) -> Bool[np.ndarray, "period region stream"]:
-        cells = np.zeros_like(self.situation.rule_met)
+        cells = np.zeros_like(self.situation.in_alarm)
         for signal in self.situation.dismissed:
             cells[signal.span, :, signal.stream_index] |= signal.cells
-        return cells & self.situation.rule_met
+        return cells & self.situation.in_alarm
 
     def _score_frame(self, period: int, streams: list[int]) -> MapFrame:
         scores, alarms, dismissed, detail = (

@@ -126,7 +126,7 @@ def region_slide(panels: Panels, cell: Cell) -> Slide:
     alarm = next((alarm for alarm in situation.alarms if alarm.cell == cell), None)
     if alarm is None:
         state = "no score" if np.isnan(situation.scores[cell]) else "not in alarm"
-        state = "alarm dismissed" if situation.rule_met[-1][cell] else state
+        state = "alarm dismissed" if situation.in_alarm[-1][cell] else state
     elif alarm.ended is not None:
         state = f"calm from {situation.day(alarm.ended)}"
     elif alarm.status == "new":
@@ -153,7 +153,7 @@ def cluster_regions(panels: Panels, cluster: Cluster) -> list[int]:
     detail = panels.detail(situation.period)
     if (detail[inside] == Detail.EXACT).all():
         return core
-    alarmed = [region for region in inside if situation.rule_met[-1, region].any()]
+    alarmed = [region for region in inside if situation.in_alarm[-1, region].any()]
     told = [region for region in core if detail[region].any()]
     regions = {*told, *(region for region in alarmed if not detail[region].any())}
     return panels.largest_first([*regions] or inside, range(len(situation.streams)), start)

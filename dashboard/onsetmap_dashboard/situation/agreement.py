@@ -45,7 +45,7 @@ class Catch(NamedTuple):
 
 def verdicts(situation: Situation) -> dict[Place, bool]:
     """The gravest alarms come first."""
-    codes, met = situation.result.data.regions.codes, situation.rule_met[-1]
+    codes, met = situation.result.data.regions.codes, situation.in_alarm[-1]
     known = map(tuple, np.argwhere(met | ~np.isnan(situation.scores)).tolist())
     gravest = sorted((a for a in situation.active if met[a.cell]), key=situation.gravity)
     return {

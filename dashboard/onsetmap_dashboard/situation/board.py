@@ -125,7 +125,7 @@ def _of_stream(situation: Situation, stream: int) -> Figures:
         last_year=float(year_ago.sum()) if year_ago.size else np.nan,
         sparkline=sparkline(
             totals,
-            situation.rule_met[recent, :, stream].sum(axis=1) > 0,
+            situation.in_alarm[recent, :, stream].sum(axis=1) > 0,
             situation.incomplete(stream),
         ),
         signals=Counter(sentences.status_of(situation, signal) for signal in signals),

@@ -127,14 +127,14 @@ class Situation:
         return -float(self._graded[cell]), -float(self._excess[cell])
 
     def is_bystander(self, cell: Cell) -> bool:
-        return bool(self.rule_met[-1][cell]) and is_bystander(self.result, self.period, *cell)
+        return bool(self.in_alarm[-1][cell]) and is_bystander(self.result, self.period, *cell)
 
     @property
     def scores(self) -> Float[np.ndarray, "region stream"]:
         return self.result.score[self.period]
 
     @property
-    def rule_met(self) -> Bool[np.ndarray, "period region stream"]:
+    def in_alarm(self) -> Bool[np.ndarray, "period region stream"]:
         """Where an alarm was open, up to the date."""
         return cells_in_alarm(self.result, self.known.alarms)[: self.period + 1]
 
@@ -204,7 +204,7 @@ class Situation:
     def _graded(self) -> Float[np.ndarray, "region stream"]:
         # A score can give its count away, so those of hidden counts tie.
         hidden = self.known.data.counts.values[self.period] < self.ranked_from
-        tied = np.where(self.rule_met[-1], self.result.threshold, -np.inf)
+        tied = np.where(self.in_alarm[-1], self.result.threshold, -np.inf)
         return np.where(hidden, tied, graded(self.result, self.period))
 
     @cached_property

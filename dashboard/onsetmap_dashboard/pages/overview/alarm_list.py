@@ -78,7 +78,7 @@ def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
     result, cell = situation.result, alarm.cell
     counts = situation.known.data.counts.values[situation.recent, *cell]
     image = sparkline(
-        counts, situation.rule_met[situation.recent, *cell], situation.incomplete(alarm.stream)
+        counts, situation.in_alarm[situation.recent, *cell], situation.incomplete(alarm.stream)
     )
     count, expected = scored_counts(result, alarm.stream)
     span = formatting.plural(len(counts), situation.unit)
@@ -121,7 +121,7 @@ def _nothing(view: View, situation: Situation, stream: int) -> html.Div:
         _evidence_link(view, situation, cell),
         ".",
     ]
-    if len(earlier := np.flatnonzero(situation.rule_met[:, :, stream].any(axis=1))):
+    if len(earlier := np.flatnonzero(situation.in_alarm[:, :, stream].any(axis=1))):
         last = int(earlier[-1])
         link = view.href("/", date=situation.result.data.calendar.iso_dates[last])
         parts += [" The last alarm was on ", dcc.Link(situation.day(last), link), "."]

@@ -49,7 +49,7 @@ def frame(situation: Situation, stream: int) -> Frame:
         known_so_far[-1],
         colours.score_scale(layer.kind, known_so_far, situation.result.threshold),
         f"{layer.title} (real-time), {formatting.day(situation.date, situation.unit)}",
-        outlined=situation.rule_met[-1, :, stream],
+        outlined=situation.in_alarm[-1, :, stream],
         outline_means=ALARM_MEANS,
     )
 
@@ -62,7 +62,7 @@ def _tone(view: View, situation: Situation) -> Tone:
         return "bad" if "bad" in tones else "warning"
     is_behind = is_latest(view) and view.store.freshness(view.dataset).cautions
     is_uncertain = np.isnan(situation.scores).any() or not situation.result.trustworthy or is_behind
-    return "plain" if is_uncertain or situation.rule_met[-1].any() else "good"
+    return "plain" if is_uncertain or situation.in_alarm[-1].any() else "good"
 
 
 def _freshness(view: View, situation: Situation) -> list[Any]:
