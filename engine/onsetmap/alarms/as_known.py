@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 from scipy import sparse
 
 from onsetmap.alarms.grouping import GRACE, group_alarms
@@ -103,7 +103,7 @@ class AsKnown:
             data.regions.position[alarm.region],
             data.counts.streams.index(alarm.stream),
         )
-        own = slice(*np.searchsorted(rows.reported, [start, start + 1]))
+        own = rows.between(start, start + 1)
         late = (rows.region[own] == region) & (rows.stream[own] == stream) & (rows.count[own] > 0)
         first = max(rows.period[own][late].min(initial=start), start - GRACE[data.calendar.period])
         if "scored_lag" in self.result.columns:
@@ -116,9 +116,7 @@ class AsKnown:
         period = np.arange(span.start, span.stop)
         if "scored_lag" in columns:
             # A period has an expected count of its own only once it is complete enough to score.
-            lag = columns["scored_lag"][: self.period + 1, :, stream]
-            scored = np.nan_to_num(np.fmax.reduce(np.arange(len(lag))[:, None] - lag, axis=0))
-            latest = np.minimum(period[:, None], scored.astype(int))
+            latest = np.minimum(period[:, None], self._last_scored[:, stream])
             expected = np.take_along_axis(self.result.expected[:, :, stream], latest, axis=0)
         lag = self.period - period
         if self.result.data.triangle is None or lag[-1] >= SCALES[self.data.calendar.period].curve:
@@ -128,6 +126,12 @@ class AsKnown:
             share = model.shares(self.period, self.period + 1).share[0, :, :-1]
             self._shares[stream] = np.vstack([share, np.ones(expected.shape[1])])
         return expected * self._shares[stream][np.minimum(lag, len(self._shares[stream]) - 1)]
+
+    @cached_property
+    def _last_scored(self) -> Int[np.ndarray, "region stream"]:
+        lag = self.result.columns["scored_lag"][: self.period + 1]
+        scored = np.fmax.reduce(np.arange(len(lag))[:, None, None] - lag, axis=0)
+        return np.nan_to_num(scored).astype(int)
 
     @cached_property
     def _shares(self) -> dict[int, Float[np.ndarray, "lag region"]]:

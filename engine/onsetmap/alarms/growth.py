@@ -45,7 +45,7 @@ def trend_of(
         return None
     both = data.counts.values[end - 2 * periods :, :, stream].copy()
     if rows := data.triangle:
-        first = int(np.searchsorted(rows.reported, end - periods))
+        first = rows.between(end - periods, end).start
         period, region, count = rows.period[first:], rows.region[first:], rows.count[first:]
         late = (rows.stream[first:] == stream) & (period >= end - 2 * periods)
         late &= period < end - periods

@@ -77,7 +77,7 @@ class Signal:
     def last(self) -> str:
         return max(state.last for state in self.members)
 
-    @cached_property
+    @property
     def ended(self) -> str | None:
         ends = [state.ended or "" for state in self.members]
         return max(ends) if all(ends) else None
@@ -122,7 +122,7 @@ class Signal:
         fresh = (state.alarm.region for state in self.alarms if not state.ended)
         return [position[code] for code in dict.fromkeys(fresh) if code not in earlier]
 
-    @property
+    @cached_property
     def span(self) -> slice:
         """Its periods. A level that is still raised counts up to the date."""
         index = self.known.period_of
@@ -141,12 +141,12 @@ class Signal:
             cells[rows, regions.position.get(state.alarm.region, slice(None))] = True
         return cells
 
-    @property
+    @cached_property
     def observed(self) -> float:
         """Its cases, as reported by the date."""
         return float(np.nansum(self._counts, where=self.cells))
 
-    @property
+    @cached_property
     def expected(self) -> float:
         """The cases that would have been reported by the date with no outbreak."""
         return float(np.nansum(self._expected, where=self.cells & ~np.isnan(self._counts)))

@@ -59,9 +59,15 @@ class Triangle:
         is_first = np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)][: len(rows)]
         return replace(self, earlier=rows[order[is_first]])
 
+    def between(self, first: int, stop: int) -> slice:
+        """The rows reported in the periods from `first` up to, but not including, `stop`."""
+        # Given any other type, NumPy would convert the whole column for each search.
+        ends = np.array([first, stop], self.reported.dtype)
+        return slice(*self.reported.searchsorted(ends).tolist())
+
     def head(self, periods: int) -> "Triangle":
         """What had been reported by the end of the first `periods` periods."""
-        kept = self._rows(slice(int(np.searchsorted(self.reported, periods))))
+        kept = self._rows(self.between(0, periods))
         earlier = self.earlier[self.earlier[:, UNTIL] < periods]
         elapsed = self.elapsed if len(kept.count) == len(self.count) else 1.0
         return replace(kept, since=min(self.since, periods), earlier=earlier, elapsed=elapsed)
