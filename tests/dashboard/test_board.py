@@ -6,11 +6,11 @@ import pytest
 
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.strata import Strata
-from onsetmap.results.result import Check
+from onsetmap.results.result import Check, Provenance
 from onsetmap_dashboard.pages import overview, signal
 from onsetmap_dashboard.situation.affected import who_is_affected
 from onsetmap_dashboard.situation.agreement import catch_of
-from onsetmap_dashboard.situation.board import board_lines
+from onsetmap_dashboard.situation.board import board_lines, dissent
 from onsetmap_dashboard.situation.summary import Situation
 from tests.support.builders import dataset, scored
 from tests.support.feeds import day
@@ -55,6 +55,33 @@ def test_pages_open_on_the_feed_with_news_until_it_is_dismissed(jobs):
     assert view_of(jobs).dataset.id == urgent.dataset.id
     jobs.store.signals.review(urgent.dataset, urgent.known().signals[0], "dismissed", "A batch")
     assert view_of(jobs).dataset.id == calm.dataset.id
+
+
+def test_a_row_names_a_model_that_disagrees_on_its_date(jobs):
+    for model, lines in (("ears", ("..", ".X", ".X")), ("cusum", (".X", "..", "XX"))):
+        finished_run(jobs, diseases(*lines, provenance=Provenance(model)))
+    finished_run(jobs, diseases("..", "??", "??", provenance=Provenance("scan")))
+    view = view_of(jobs, date=day(1))
+    assert dissent(view, board_lines(view)) == {(1, "s0"): {"cusum": 1}, (1, "s1"): {"cusum": 0}}
+    view = view.changed(date=day(0))
+    assert dissent(view, board_lines(view)) == {(1, "s2"): {"cusum": 1}}
+
+
+def test_own_data_leads_and_then_the_example_on_show(jobs):
+    for name, marks in (("shown", ".."), ("other", ".X"), ("own", "..")):
+        result = drawn(marks)
+        jobs.store.datasets.add(replace(result.data, name=name), example=name * (name != "own"))
+        finished_run(jobs, result, name)
+    lines = board_lines(view_of(jobs, data=1))
+    assert [line.dataset.name for line in lines] == ["own", "shown", "other"]
+
+
+def test_with_nothing_open_pages_open_on_the_disease_with_most_past_excess(jobs):
+    counts = np.ones((3, 1, 3))
+    counts[0, 0], counts[1, 0, 2] = [5, 9, 2], 50
+    result = diseases("X..", "X..", "X..", data=dataset(counts), expected=np.ones((3, 1, 3)))
+    finished_run(jobs, result)
+    assert view_of(jobs).stream == "s1"
 
 
 def test_a_row_compares_with_the_week_before_and_with_last_year(jobs):

@@ -74,6 +74,15 @@ def test_the_headline(regions, sentence):
     assert headline(on_last_day(*regions)) == sentence
 
 
+@pytest.mark.parametrize(("rise", "state"), [(10, "Growing"), (0, "Ongoing")])
+def test_a_region_back_in_alarm_does_not_hide_a_larger_signal(rise, state):
+    counts = np.ones((14, 3))
+    counts[:, 2] = 30 + rise * np.arange(14)
+    result = drawn("." * 11 + "#.#", "." * 14, "#" * 14)
+    result = replace(result, data=dataset(counts), expected=np.ones((14, 3, 1)))
+    assert headline(Situation(result, (), 13)) == f"{state}: R002. Back in alarm: R000."
+
+
 def test_with_no_scores_the_large_numbers_are_not_zeros():
     assert [text for _, text in tallies(on_last_day("#?", ".?"))] == ["–", "1", "–"]
 

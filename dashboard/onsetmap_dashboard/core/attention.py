@@ -3,10 +3,14 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.reviews import Review, decision_on
 from onsetmap.alarms.signals import Signal
+from onsetmap_dashboard.core.cache import cells_in_alarm
 
-_PRESSING = {"new": 4, "spreading": 3, "ongoing": 2, "raised": 1, "ended": 0}
+_PRESSING = {"new": 4, "spreading": 3, "ongoing": 2, "raised": 1}
 
 
 class Urgency(NamedTuple):
@@ -14,7 +18,7 @@ class Urgency(NamedTuple):
 
     Attributes:
         pressing: Of its most pressing signal: new, spreading, ongoing, still raised, or 0.
-        excess: The cases above those expected in its open signals; with none, in its ended ones.
+        excess: The cases above those expected in its open signals; with none, in its past alarms.
     """
 
     pressing: int = 0
@@ -22,15 +26,31 @@ class Urgency(NamedTuple):
 
 
 def pressing(signal: Signal, reviews: Sequence[Review]) -> int:
+    if signal.ended:
+        return 0
     decision = decision_on(signal, reviews) if reviews else None
     if decision == "dismissed":
         return 0
-    return _PRESSING["new" if decision == "returned" and not signal.ended else signal.status]
+    return _PRESSING["new" if decision == "returned" else signal.status]
 
 
 def urgency_of(signals: Iterable[Signal], reviews: Sequence[Review]) -> Urgency:
     """Of one stream's signals."""
-    ranked = [(pressing(signal, reviews), signal) for signal in signals]
-    most = max((rank for rank, _ in ranked), default=0)
-    counted = (signal for rank, signal in ranked if rank or not most)
-    return Urgency(most, sum(signal.observed - signal.expected for signal in counted))
+    ranks = {signal: rank for signal in signals if (rank := pressing(signal, reviews))}
+    excess = sum(signal.observed - signal.expected for signal in ranks)
+    return Urgency(max(ranks.values(), default=0), excess)
+
+
+def urgencies_of(known: AsKnown, reviews: Sequence[Review]) -> dict[str, Urgency]:
+    """Of each stream. Past alarms count only on a date when nothing is pressing."""
+    result, unended = known.result, [signal for signal in known.signals if not signal.ended]
+    found = {
+        stream: urgency_of((each for each in unended if each.stream == stream), reviews)
+        for stream in result.data.counts.streams
+    }
+    if any(urgency.pressing for urgency in found.values()):
+        return found
+    cells = np.nonzero(cells_in_alarm(result, known.alarms)[: known.period + 1])
+    excess = np.nan_to_num(result.observed[cells] - result.expected[cells])
+    totals = np.bincount(cells[2], excess, len(found)).tolist()
+    return {stream: Urgency(0, total) for stream, total in zip(found, totals, strict=True)}

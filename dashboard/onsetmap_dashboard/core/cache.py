@@ -1,8 +1,7 @@
 """Stored results and data sets, kept in memory between requests."""
 
-import threading
 from collections.abc import Callable, Hashable, Sequence
-from functools import lru_cache, wraps
+from functools import wraps
 from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
@@ -10,8 +9,9 @@ from onsetmap import Dataset, InputError, Result
 from onsetmap.alarms.history import Alarm, alarms_of, open_cells
 from onsetmap.alarms.rules import CellMask, Policy
 from onsetmap.store import RunRecord, Store
+from onsetmap_dashboard.core.memory import Memo
 
-_KEPT, _SUMMARIES_KEPT, _RECENT_KEPT = 6, 512, 4
+_KEPT, _SUMMARIES_KEPT, _RECENT_KEPT = 6, 2048, 8
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,37 +22,24 @@ class Library:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self._result = lru_cache(_KEPT)(self._load_result)
-        self._data = lru_cache(_KEPT)(store.datasets.load)
-        # A page's callbacks arrive together; only the first should unpack the result.
-        self._locks: dict[int, threading.Lock] = {}
-        self._summaries: dict[Hashable, Any] = {}
-        self._recent: dict[Hashable, Any] = {}
+        self._results, self._data = Memo(_KEPT), Memo(_KEPT)
+        self._summaries, self._recent = Memo(_SUMMARIES_KEPT), Memo(_RECENT_KEPT)
 
     def result(self, run: RunRecord) -> Result:
-        with self._locks.setdefault(run.id, threading.Lock()):
-            return self._result(run.id, run.revision)
+        return self._results.recall((run.id, run.revision), lambda: self._load_result(run.id))
 
     def data(self, snapshot_id: int) -> Dataset:
-        return self._data(snapshot_id)
+        return self._data.recall(snapshot_id, lambda: self.store.datasets.load(snapshot_id))
 
     def summary(self, key: Hashable, make: Callable[[], T]) -> T:
         """Something small that is made from a result, and kept after the result has gone."""
-        kept = self._summaries
-        if key not in kept:
-            if len(kept) >= _SUMMARIES_KEPT:
-                kept = self._summaries = {}
-            kept[key] = make()
-        return kept[key]
+        return self._summaries.recall(key, make)
 
     def recent(self, key: Hashable, make: Callable[[], T]) -> T:
         """Something that holds on to a result, so that only the latest few are kept."""
-        if (found := self._recent.get(key)) is None:
-            found = make()
-            self._recent = dict([*self._recent.items(), (key, found)][-_RECENT_KEPT:])
-        return found
+        return self._recent.recall(key, make)
 
-    def _load_result(self, run_id: int, revision: int) -> Result:
+    def _load_result(self, run_id: int) -> Result:
         result = self.store.runs.result(run_id)
         if result is None:
             raise InputError(f"Run {run_id} has no result. Choose another run.")

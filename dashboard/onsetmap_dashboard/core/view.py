@@ -1,9 +1,8 @@
 """What the URL asks for, resolved against the store."""
 
 import datetime as dt
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 from urllib.parse import urlencode
 
@@ -18,8 +17,9 @@ from onsetmap.alarms.reviews import Review
 from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.store import DatasetRecord, RunRecord
-from onsetmap_dashboard.core.attention import Urgency, urgency_of
+from onsetmap_dashboard.core.attention import Urgency, urgencies_of
 from onsetmap_dashboard.core.cache import Library, alarms_for, cells_in_alarm, remembered
+from onsetmap_dashboard.core.memory import lazy
 from onsetmap_dashboard.core.ranking import period_worth_seeing
 
 SHARED_KEYS = ("data", "run", "stream", "date", "region")
@@ -36,23 +36,23 @@ class View:
         self.library, self.store = library, library.store
         self.params = {key: str(value) for key, value in params.items() if value not in (None, "")}
 
-    @cached_property
+    @lazy
     def datasets(self) -> list[DatasetRecord]:
         return self.store.datasets.all()
 
-    @cached_property
+    @lazy
     def dataset(self) -> DatasetRecord | None:
         """The named run's, or the named one, or the one that most needs attention."""
         wanted = str(self._named_run.dataset_id) if self._named_run else self.params.get("data")
         named = (dataset for dataset in self.datasets if str(dataset.id) == wanted)
         return next(named, None) or self._most_urgent_dataset()
 
-    @cached_property
+    @lazy
     def runs(self) -> list[RunRecord]:
         """The data set's runs, newest first."""
         return self.store.runs.all(self.dataset.id) if self.dataset else []
 
-    @cached_property
+    @lazy
     def run(self) -> RunRecord | None:
         """The named run, or the newest of the data set's own model with something to show.
 
@@ -64,13 +64,13 @@ class View:
         first = {run.request.model: -run.id for run in self.runs if run.has_result}
         return max(self.runs, key=lambda run: _usefulness(run, chosen, first), default=None)
 
-    @cached_property
+    @lazy
     def result(self) -> Result:
         if self.run is None:
             raise InputError("There is no run to show. Start one on the Runs page.")
         return self.library.result(self.run)
 
-    @cached_property
+    @lazy
     def stream(self) -> str:
         """The named one, or the one that most needs attention on the run's last date."""
         streams = self.result.data.counts.streams
@@ -78,35 +78,32 @@ class View:
             return self.params["stream"]
         return streams[0] if len(streams) == 1 else max(streams, key=self.urgencies.__getitem__)
 
-    @cached_property
+    @lazy
     def urgencies(self) -> dict[str, Urgency]:
         """Of each stream, on the run's last date."""
 
         def judge() -> dict[str, Urgency]:
-            result, policies = self.result, self.policies
-            alarms = alarms_for(result, policies, self.record)
-            signals = AsKnown(result, alarms, len(result.data.calendar) - 1, policies).signals
-            return {
-                stream: urgency_of(
-                    (each for each in signals if each.stream == stream), self.reviews
-                )
-                for stream in result.data.counts.streams
-            }
+            return urgencies_of(self.known_on(len(self.result.data.calendar) - 1), self.reviews)
 
         return self.library.summary(("urgencies", self.alarm_basis), judge)
+
+    def known_on(self, period: int) -> AsKnown:
+        """The run's alarms and signals on a date. Viewers share it, since grouping is slow."""
+        key = ("known", self._record_basis, period)
+        return self.library.recent(
+            key, lambda: AsKnown(self.result, self._alarm_list, period, self.policies)
+        )
 
     @property
     def alarm_basis(self) -> Hashable:
         """It changes whenever the run's alarms, or what was decided of them, may have."""
-        assert self.run
-        stamp = self.run.watch_id and self.store.alarms.stamp(self.run.watch_id)
-        return self.run.id, self.run.revision, self.policies, stamp, len(self.reviews)
+        return self._record_basis, len(self.reviews)
 
     @property
     def stream_index(self) -> int:
         return self.result.data.counts.streams.index(self.stream)
 
-    @cached_property
+    @lazy
     def period(self) -> int:
         """The index of the period that holds the date. Else a feed's last, or one worth seeing."""
         calendar = self.result.data.calendar
@@ -125,7 +122,7 @@ class View:
         """The chosen region's index."""
         return self.result.data.regions.position.get(self.params.get("region", ""))
 
-    @cached_property
+    @lazy
     def policies(self) -> tuple[Policy, ...]:
         """The data set's alarm policies in force."""
         return self.store.policies.in_force(self.dataset.id) if self.dataset else ()
@@ -140,22 +137,23 @@ class View:
         """The threshold of the rule in force."""
         return self.policy.threshold if self.policy else self.result.threshold
 
-    @cached_property
+    @lazy
     def all_alarms(self) -> Bool[np.ndarray, "period region stream"]:
         """Where an alarm was open, as each date saw it. Every map takes its outlines from here."""
-        return cells_in_alarm(self.result, alarms_for(self.result, self.policies, self.record))
+        return cells_in_alarm(self.result, self._alarm_list)
 
-    @cached_property
+    @lazy
     def record(self) -> tuple[Alarm, ...] | None:
         """The alarms that the run's watched model has raised, if it has one."""
         last = self.result.data.calendar.iso_dates[-1]
-        return self.store.record_of(self.run, last) if self.run else None
+        # The stamp is read first, so that an older record is never kept under a newer stamp.
+        return self.store.record_of(self.run, last) if self.run and self._record_basis else None
 
-    @cached_property
+    @lazy
     def reviews(self) -> tuple[Review, ...]:
         return self.store.signals.reviews(self.dataset.id) if self.dataset else ()
 
-    @cached_property
+    @lazy
     def known_outbreaks(self) -> tuple[KnownOutbreak, ...]:
         """Those that charts shade. A result holds only the ones that its model was given."""
         records = self.store.known_outbreaks.all(self.dataset.id) if self.dataset else []
@@ -214,6 +212,17 @@ class View:
         if self.missing_thing:
             raise InputError(f"That {self.missing_thing} does not exist. It may have been deleted.")
 
+    @lazy
+    def _record_basis(self) -> Hashable:
+        assert self.run
+        watches = (each.id for each in self.store.watches.all(self.run.dataset_id))
+        stamp = self.run.watch_id in watches and self.store.alarms.stamp(self.run.watch_id)
+        return self.run.id, self.run.revision, self.policies, stamp
+
+    @property
+    def _alarm_list(self) -> Sequence[Alarm]:
+        return alarms_for(self.result, self.policies, self.record)
+
     def _most_urgent_dataset(self) -> DatasetRecord | None:
         """Of equals, the one most recently added. An example stands in only for want of another."""
         if not (own := [each for each in self.datasets if not each.example]):
@@ -227,7 +236,7 @@ class View:
 
         return own[0] if len(own) == 1 else max(reversed(own), key=pressing)
 
-    @cached_property
+    @lazy
     def _named_run(self) -> RunRecord | None:
         text = self.params.get("run", "")
         return self.store.runs.get(int(text)) if text.isdecimal() and len(text) < 10 else None

@@ -1,27 +1,38 @@
-"""Working out the board when a run finishes, so that the morning's first viewer need not wait."""
+"""Working out the board as soon as anything changes, so that the next viewer need not wait."""
 
 from dash import Dash
 
 from onsetmap.jobs.periodic import Chore
+from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.callbacks import site_of
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.situation.as_known import dated
-from onsetmap_dashboard.situation.board import board_lines, nowcast_of
+from onsetmap_dashboard.situation.as_known import dated, situation_of
+from onsetmap_dashboard.situation.board import board_lines, dissent, nowcast_of
 
-_SECONDS = 3.0
+_SECONDS = 1.0
 
 
 def warming(app: Dash) -> Chore:
-    library, done = site_of(app).library, set[int]()
+    library, prepared = site_of(app).library, None
 
-    def warm() -> None:
-        watched = {run.id for run in library.store.runs.all() if run.watch_id and not run.active}
-        if watched <= done:
-            return
-        done.update(watched)
-        view = View(library, {})
-        if view.run and view.run.has_result:
-            for line in board_lines(dated(view).changed(stream=view.stream)):
-                nowcast_of(library, line)
+    def keep_up() -> None:
+        nonlocal prepared
+        store = library.store
+        watched = [run.id for run in store.runs.all() if run.watch_id and not run.active]
+        if watched and (state := (watched, store.revision())) != prepared:
+            prepared = state
+            prepare_board(library)
 
-    return Chore("Preparing the board", warm, _SECONDS)
+    return Chore("Preparing the board", keep_up, _SECONDS)
+
+
+def prepare_board(library: Library) -> None:
+    """Work out what the home page shows, in the order in which it is drawn."""
+    view = View(library, {})
+    if view.run and view.run.has_result:
+        view = dated(view).changed(stream=view.stream)
+        lines = board_lines(view)
+        situation_of(view).with_status("new")
+        for line in lines:
+            nowcast_of(library, line)
+        dissent(view, lines)

@@ -13,7 +13,7 @@ from onsetmap_dashboard.situation.as_known import run_as_known, situation_of
 from onsetmap_dashboard.situation.summary import Situation
 
 # With the run on show, no more than the library keeps in memory.
-_MOST_OTHERS = 4
+MOST_OTHERS = 4
 
 # A region's code and a stream's name, which mean the same in every run.
 Place = tuple[str, str]
@@ -65,7 +65,7 @@ def newest_of_each_model(view: View) -> list[RunRecord]:
 
 def other_runs(view: View) -> list[RunRecord]:
     shown = view.run and view.run.request.model
-    return [run for run in newest_of_each_model(view) if run.request.model != shown][:_MOST_OTHERS]
+    return [run for run in newest_of_each_model(view) if run.request.model != shown][:MOST_OTHERS]
 
 
 def catch_of(view: View, outbreak: KnownOutbreak) -> Catch:

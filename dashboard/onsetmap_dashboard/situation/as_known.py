@@ -25,12 +25,14 @@ def run_as_known(view: View, run: RunRecord, date: str) -> RunRecord:
 
 
 def situation_of(view: View, ranked_from: int = 0) -> Situation:
-    stored = (view.record, view.reviews, view.known_outbreaks)
-    # A page's callbacks all ask for the same one, and grouping a long record takes a while.
-    key = (view.alarm_basis, view.period, ranked_from, view.record is None, view.known_outbreaks)
-    return view.library.recent(
-        key, lambda: Situation(view.result, view.policies, view.period, ranked_from, *stored)
-    )
+    """A page's callbacks, and all viewers of a date, share one."""
+
+    def work_out() -> Situation:
+        stored = (view.record, view.reviews, view.known_outbreaks, view.known_on(view.period))
+        return Situation(view.result, view.policies, view.period, ranked_from, *stored)
+
+    key = ("situation", view.alarm_basis, view.period, ranked_from, view.known_outbreaks)
+    return view.library.recent(key, work_out)
 
 
 def is_latest(view: View) -> bool:

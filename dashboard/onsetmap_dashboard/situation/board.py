@@ -8,6 +8,7 @@ import numpy as np
 
 from onsetmap.alarms.growth import Trend, trend_of
 from onsetmap.store import DatasetRecord
+from onsetmap.store.exports import latest_runs
 from onsetmap_dashboard.core.attention import Urgency, urgency_of
 from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.nowcasts import newest_nowcast, summed
@@ -15,6 +16,7 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.epidemic_curves import PERIODS_A_YEAR
 from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.situation import sentences
+from onsetmap_dashboard.situation.agreement import MOST_OTHERS
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
 from onsetmap_dashboard.situation.checks import failures_of
 from onsetmap_dashboard.situation.summary import Situation
@@ -55,18 +57,15 @@ class Line(NamedTuple):
 
 
 def board_lines(view: View) -> list[Line]:
-    """Most urgent first, with the examples last.
+    """Most urgent first. The examples come last, led by the one on show.
 
     The data set on show is taken on the view's date, and the others on their latest.
     """
-    lines = []
-    for dataset in view.datasets:
-        is_shown = view.dataset is not None and dataset.id == view.dataset.id
-        lines += _lines_of(view if is_shown else View(view.library, {"data": dataset.id}), dataset)
+    lines = [line for each in view.datasets for line in _lines_of(_view_of(view, each), each)]
 
-    def urgency(line: Line) -> tuple[bool, Urgency]:
-        found = line.figures.urgency if line.figures else Urgency()
-        return not line.dataset.example, found if found.pressing else Urgency()
+    def urgency(line: Line) -> tuple[bool, bool, Urgency]:
+        is_own, found = not line.dataset.example, line.figures and line.figures.urgency
+        return is_own, is_own or line.dataset == view.dataset, found or Urgency()
 
     return sorted(lines, key=urgency, reverse=True)
 
@@ -84,6 +83,36 @@ def nowcast_of(library: Library, line: Line) -> tuple[float, ...] | None:
     return library.summary(
         ("nowcast", line.dataset.snapshot_id, line.stream, figures.date), work_out
     )
+
+
+def dissent(view: View, lines: list[Line]) -> dict[tuple[int, str], dict[str, int]]:
+    """The other models that differ from a line on whether any signal is open, with how many are.
+
+    They are the watched ones, or with none, those that have been fitted. The keys are a data set's
+    id and a stream, and then a model's name.
+    """
+    found: dict[tuple[int, str], dict[str, int]] = {}
+    for dataset in view.datasets:
+        base, own = _view_of(view, dataset), [each for each in lines if each.dataset == dataset]
+        shown = {run.request.model for run in base.runs if run.id in {e.run_id for e in own}}
+        others = [run for run in latest_runs(view.store, dataset) if run.request.model not in shown]
+        for run in others[:MOST_OTHERS]:
+            theirs = _figures(base.changed(run=run.id))
+            for line in own:
+                ours, other = line.figures, theirs.get(line.stream)
+                if ours and other and _differ(ours, other, dataset.regions):
+                    counts = found.setdefault((dataset.id, line.stream), {})
+                    counts[run.request.model] = sum(other.signals.values())
+    return found
+
+
+def _differ(ours: Figures, other: Figures, regions: int) -> bool:
+    has_a_say = other.date == ours.date and other.unscored < regions
+    return has_a_say and bool(other.signals) != bool(ours.signals)
+
+
+def _view_of(view: View, dataset: DatasetRecord) -> View:
+    return view if dataset == view.dataset else View(view.library, {"data": dataset.id})
 
 
 def _lines_of(view: View, dataset: DatasetRecord) -> list[Line]:
@@ -110,7 +139,8 @@ def _of_stream(situation: Situation, stream: int) -> Figures:
     data, recent = situation.known.data, situation.recent
     counts = data.counts.values[:, :, stream]
     trend = trend_of(data, np.arange(len(data.regions)), stream)
-    signals = [signal for signal in situation.open_signals if signal.stream_index == stream]
+    name = situation.streams[stream]
+    signals = [signal for signal in situation.open_signals if signal.stream == name]
     stop = len(counts) - PERIODS_A_YEAR[situation.unit]
     year_ago = (
         counts[stop - trend.periods : stop] if trend and stop >= trend.periods else counts[:0]
@@ -130,6 +160,6 @@ def _of_stream(situation: Situation, stream: int) -> Figures:
         ),
         signals=Counter(sentences.status_of(situation, signal) for signal in signals),
         unscored=int(np.isnan(situation.scores[:, stream]).sum()),
-        trustworthy=not failures_of(situation.result, situation.streams[stream]),
+        trustworthy=not failures_of(situation.result, name),
         urgency=urgency_of(signals, situation.reviews),
     )

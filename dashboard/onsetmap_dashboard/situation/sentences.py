@@ -66,8 +66,14 @@ def _news(situation: Situation) -> tuple[str, int] | None:
         return f"Worse since it was dismissed: {situation.place(worse[0], most)}.", 1
     if back := situation.with_status("new"):
         names = formatting.series([situation.label(alarm.cell) for alarm in back], most)
-        told = sum(any(state.status == "new" for state in signal.alarms) for signal in signals)
-        return f"Back in alarm: {names}.", told
+        told = {s for s in signals if any(state.status == "new" for state in s.alarms)}
+        # One region that flickers must not hide a signal that matters more.
+        lead = signals[0]
+        is_growing = lead.trend is not None and lead.trend.direction == "growing"
+        if lead in told and (len(lead.reached) == 1 or not is_growing):
+            return f"Back in alarm: {names}.", len(told)
+        state = "Growing" if is_growing else status_of(situation, lead)
+        return f"{state}: {situation.place(lead, 2)}. Back in alarm: {names}.", len(told | {lead})
     return None
 
 

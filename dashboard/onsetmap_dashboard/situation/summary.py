@@ -62,6 +62,7 @@ class Situation:
         record: The alarms that were raised, if the model is watched.
         reviews: What analysts have decided. A dismissed signal and its alarms are left out.
         known_outbreaks: Those that its charts shade.
+        grouped: Its `known`, if that is already at hand.
     """
 
     result: Result
@@ -71,11 +72,12 @@ class Situation:
     record: Sequence[history.Alarm] | None = None
     reviews: tuple[Review, ...] = ()
     known_outbreaks: tuple[KnownOutbreak, ...] = ()
+    grouped: AsKnown | None = None
 
     @cached_property
     def known(self) -> AsKnown:
         alarms = alarms_for(self.result, self.policies, self.record)
-        return AsKnown(self.result, alarms, self.period, self.policies)
+        return self.grouped or AsKnown(self.result, alarms, self.period, self.policies)
 
     @cached_property
     def signals(self) -> list[Signal]:
@@ -162,7 +164,7 @@ class Situation:
         """How many of the last periods await reports: the delay of nine in ten recent cases."""
         if not (rows := self.result.data.triangle):
             return 0
-        own = slice(*np.searchsorted(rows.reported, [self.recent.start, self.period + 1]))
+        own = rows.between(self.recent.start, self.period + 1)
         cases = np.where(rows.stream[own] == stream, np.maximum(rows.count[own], 0), 0)
         by_delay = np.bincount(rows.reported[own] - rows.period[own], cases, 1).cumsum()
         return int(np.searchsorted(by_delay, _NEARLY_ALL * by_delay[-1]))

@@ -14,7 +14,7 @@ from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES
 from onsetmap_dashboard.situation.as_known import dated
-from onsetmap_dashboard.situation.board import Figures, Line, board_lines, nowcast_of
+from onsetmap_dashboard.situation.board import Figures, Line, board_lines, dissent, nowcast_of
 
 # Rows with a signal, or with a feed that is in doubt, are never left out.
 _ROWS_AT_FIRST = 8
@@ -29,7 +29,8 @@ _HOW_TO_READ = [
         "Change compares the latest periods with as many before them, as those stood when they "
         "were equally fresh. An arrow marks a change that chance would seldom give. Last year is "
         "the final count of the same periods. The trend line is shaded while any region was in "
-        "alarm, and dotted where reports are still due."
+        "alarm, and dotted where reports are still due. The signals are one model's; another is "
+        "named where it disagrees on whether any is open."
     ),
 ]
 
@@ -46,19 +47,21 @@ def board_card(view: View) -> html.Section:
 def register(site: Site) -> None:
     @site.reads(Output("board", "children"), ACTIVITY, on=["date", "board"])
     def follow(view: View, _activity: str) -> list[Any]:
-        return _rows(dated(view), with_nowcasts=True)
+        return _rows(dated(view), in_full=True)
 
 
-def _rows(view: View, with_nowcasts: bool = False) -> list[Any]:
-    """The page is first drawn without the nowcasts, which take a moment each."""
+def _rows(view: View, in_full: bool = False) -> list[Any]:
+    """The page is first drawn without the nowcasts and the other models, which take a moment."""
     lines, is_long = board_lines(view), view.params.get("board") == "all"
     feeds = {dataset.id: view.store.freshness(dataset) for dataset in view.datasets}
+    others = dissent(view, lines) if in_full else {}
     shown = [
         line
         for place, line in enumerate(lines)
         if is_long
         or place < _ROWS_AT_FIRST
         or not _is_calm(line, feeds[line.dataset.id])
+        or (line.dataset.id, line.stream) in others
         or _is_chosen(view, line)
     ]
     rows = [
@@ -66,7 +69,8 @@ def _rows(view: View, with_nowcasts: bool = False) -> list[Any]:
             view,
             line,
             feeds[line.dataset.id],
-            nowcast_of(view.library, line) if with_nowcasts else None,
+            nowcast_of(view.library, line) if in_full else None,
+            others.get((line.dataset.id, line.stream), {}),
         )
         for line in shown
     ]
@@ -87,13 +91,17 @@ def _is_chosen(view: View, line: Line) -> bool:
 
 
 def _row(
-    view: View, line: Line, feed: Freshness, nowcast: tuple[float, ...] | None
+    view: View,
+    line: Line,
+    feed: Freshness,
+    nowcast: tuple[float, ...] | None,
+    others: dict[str, int],
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"Disease": _name(view, line), "Open signals": badge("Not scored")}
     row |= dict.fromkeys(("Cases", "Change", "Last year", "Trend"), "")
     if figures := line.figures:
         row |= {
-            "Open signals": _signals(line, figures),
+            "Open signals": _signals(line, figures, others),
             "Cases": _cases(figures, nowcast),
             "Change": _change(line, figures),
             "Last year": _last_year(line, figures),
@@ -119,7 +127,7 @@ def _name(view: View, line: Line) -> html.Span:
     return html.Span(parts, className="chosen" if _is_chosen(view, line) else None)
 
 
-def _signals(line: Line, figures: Figures) -> html.Span:
+def _signals(line: Line, figures: Figures, others: dict[str, int]) -> html.Span:
     order = sorted(figures.signals, key=list(SIGNAL_TONES).index)
     parts: list[Any] = [
         badge(f"{figures.signals[s]:,} {s.lower()}", SIGNAL_TONES[s]) for s in order
@@ -131,6 +139,9 @@ def _signals(line: Line, figures: Figures) -> html.Span:
         parts.append(html.Span(f"None{gaps}", className="muted"))
     if not figures.trustworthy:
         parts.append(html.Small("(failed a check)"))
+    for model, count in others.items():
+        text = f"{formatting.model_title(model)} has {f'{count:,} open' if count else 'none'}"
+        parts.append(badge(text, "warning" if count else "plain", "Another model disagrees"))
     return html.Span(parts, className="row")
 
 

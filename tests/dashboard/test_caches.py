@@ -1,0 +1,95 @@
+"""What the server keeps between requests must never outlive what it was made from."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import flask
+import pytest
+
+from onsetmap.alarms.rules import Policy
+from onsetmap.jobs.updates import undo
+from onsetmap_dashboard.core.cache import Library
+from onsetmap_dashboard.core.memory import Memo
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.pages import overview
+from onsetmap_dashboard.shell.warming import prepare_board
+from onsetmap_dashboard.situation.as_known import dated, situation_of
+from tests.support.feeds import scored_feed, send
+from tests.support.records import Record
+
+
+def home_page(library):
+    with flask.Flask(__name__).app_context():
+        return str(overview.PAGE.layout(View(library, {})))
+
+
+def test_the_home_page_follows_an_update_a_review_a_policy_and_an_undo(jobs):
+    store, feed, kept = jobs.store, scored_feed(jobs), Library(jobs.store)
+
+    def review(action):
+        [signal] = situation_of(dated(View(kept, {}))).known.signals
+        store.signals.review(store.datasets.get(feed.id), signal, action, "A batch")
+
+    def take_back():
+        undo(jobs, feed.id)
+        assert home_page(kept) == home_page(Library(store))
+        jobs.finish_runs(feed.id, workers=0)
+
+    steps = [
+        (lambda: send(jobs, feed, [[40, 5, 6, 5]], 20), "New signal: A."),
+        (lambda: review("dismissed"), "Nothing to investigate."),
+        (lambda: review("reopened"), "New signal: A."),
+        (lambda: send(jobs, feed, [[40, 5, 6, 55]], 20), "106"),
+        (take_back, "New signal: A."),
+        (take_back, "All quiet"),
+        (lambda: send(jobs, feed, [[4, 41, 6, 5]], 20), "New signal: B"),
+        (lambda: store.policies.save(feed.id, Policy("Strict", "ears", 1e6, 1)), "All quiet"),
+    ]
+    for change, words in steps:
+        prepare_board(kept)
+        before = home_page(kept)
+        change()
+        assert before != home_page(kept) == home_page(Library(store))
+        assert words in home_page(kept)
+
+
+def test_a_record_that_changes_during_a_request_is_not_kept_as_the_new_one(jobs):
+    feed, kept = Record(jobs.store, ".X"), Library(jobs.store)
+    slow = View(kept, {})
+    assert slow.record and slow.policies == ()
+    jobs.store.policies.save(feed.dataset.id, Policy("Strict", "ears", 0.95, 1))
+    jobs.store.policies.withdraw(feed.dataset.id, None, "", "ears")
+    situation_of(slow)
+    assert View(kept, {}).known_on(1).alarms == feed.known().alarms != slow.record
+
+
+def test_one_viewer_does_not_wait_for_anothers_result(jobs, monkeypatch):
+    first, second = (Record(jobs.store, "..").dataset.id for _ in range(2))
+    library, loading, loaded = Library(jobs.store), threading.Event(), threading.Event()
+    ready, load = View(library, {"data": second}).result, jobs.store.runs.result
+
+    def held_up(run_id):
+        loading.set()
+        assert loaded.wait(10)
+        return load(run_id)
+
+    monkeypatch.setattr(jobs.store.runs, "result", held_up)
+    with ThreadPoolExecutor() as threads:
+        waiting = threads.submit(lambda: View(library, {"data": first}).result)
+        assert loading.wait(10) and View(library, {"data": second}).result is ready
+        loaded.set()
+        waiting.result()
+
+
+def test_a_memo_works_out_once_forgets_the_least_used_and_keeps_no_failure():
+    memo, calls, start = Memo(2), [], threading.Barrier(4)
+
+    def ask(key):
+        return memo.recall(key, lambda: (calls.append(key), threading.Event().wait(0.01), key)[2])
+
+    with ThreadPoolExecutor(4) as threads:
+        assert [*threads.map(lambda key: (start.wait(), ask(key))[1], "aaaa")] == [*"aaaa"]
+    assert [*map(ask, "bacab")] == [*"bacab"] and calls == [*"abcb"]
+    with pytest.raises(ZeroDivisionError):
+        memo.recall("d", lambda: 1 / 0)
+    assert ask("d") == "d"
