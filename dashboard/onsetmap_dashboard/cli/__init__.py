@@ -2,9 +2,9 @@
 
 import atexit
 import gc
+import os
 import sys
 from importlib import import_module
-from types import ModuleType
 from typing import Annotated, NoReturn
 
 import typer
@@ -47,27 +47,22 @@ COMMANDS = {
 _HELP = ("--help", "-h")
 
 
-def _print_version(wanted: bool) -> None:
+def _print_version() -> None:
+    typer.echo(f"onsetmap {onsetmap.__version__}")
+
+
+def _on_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"onsetmap {onsetmap.__version__}")
+        _print_version()
         raise typer.Exit
 
 
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+        bool, typer.Option("--version", callback=_on_version, help="Show the version.")
     ] = False,
 ) -> None:
     pass
-
-
-def _imported(module: str) -> ModuleType:
-    """Imports make many lasting objects and no garbage, so collecting among them wastes time."""
-    gc.disable()
-    try:
-        return import_module(f"{__name__}.{module}")
-    finally:
-        gc.enable()
 
 
 def _application(chosen: str) -> typer.Typer:
@@ -84,7 +79,7 @@ def _application(chosen: str) -> typer.Typer:
         if name != chosen:
             app.command(name, short_help=summary)(lambda: None)
             continue
-        command = getattr(_imported(module), attribute)
+        command = getattr(import_module(f"{__name__}.{module}"), attribute)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
@@ -92,11 +87,23 @@ def _application(chosen: str) -> typer.Typer:
     return app
 
 
+def _prepare_process() -> None:
+    """Spare a command's own process the work that slows its start and its exit."""
+    # Imports make many lasting objects and no garbage, so collecting among them wastes time.
+    gc.disable()
+    atexit.register(gc.freeze)
+    # Pydantic would search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+
+
 def main(arguments: list[str] | None = None) -> None:
+    is_whole_process = arguments is None
     if arguments is None:
         arguments = sys.argv[1:]
-        # Python would otherwise search every imported module for garbage as it exits.
-        atexit.register(gc.freeze)
+        _prepare_process()
+    # Typer imports Pydantic to read any option, which would double the time that this takes.
+    if arguments == ["--version"]:
+        return _print_version()
     if not arguments or (
         arguments[0].startswith("-") and arguments[0] not in (*_HELP, "--version")
     ):
@@ -105,7 +112,11 @@ def main(arguments: list[str] | None = None) -> None:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(encoding="utf-8")
     try:
-        _application(arguments[0])(arguments, prog_name="onsetmap")
+        app = _application(arguments[0])
+        if is_whole_process:
+            gc.freeze()
+            gc.enable()
+        app(arguments, prog_name="onsetmap")
     except InputError as error:
         _fail(str(error))
     except MemoryError:

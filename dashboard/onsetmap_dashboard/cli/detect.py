@@ -1,12 +1,11 @@
 """`onsetmap detect`."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
-import rich.console
-import rich.progress
 import typer
 
 import onsetmap
@@ -67,22 +66,33 @@ def detect(
 @contextmanager
 def progress_on_stderr() -> Iterator[Progress]:
     """A bar in a terminal; in a log, a line for each tenth of the work."""
-    console = rich.console.Console(stderr=True)
+    if not sys.stderr.isatty():
+        yield _logged_progress()
+        return
+    import rich.console
+    import rich.progress
+
     columns = (
         rich.progress.BarColumn(),
         rich.progress.TaskProgressColumn(),
         rich.progress.TextColumn("{task.description}", markup=False),
     )
-    with rich.progress.Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    console = rich.console.Console(stderr=True)
+    with rich.progress.Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task("Starting", total=1)
-        logged_tenths: set[int] = set()
 
         def report(done: float, message: str, interim: onsetmap.Result | None = None) -> None:
             bar.update(task, completed=done, description=message)
-            if not console.is_terminal and int(done * 10) not in logged_tenths:
-                logged_tenths.add(int(done * 10))
-                typer.echo(f"{done:4.0%} {message}", err=True)
 
         yield report
+
+
+def _logged_progress() -> Progress:
+    logged_tenths: set[int] = set()
+
+    def report(done: float, message: str, interim: onsetmap.Result | None = None) -> None:
+        if int(done * 10) not in logged_tenths:
+            logged_tenths.add(int(done * 10))
+            typer.echo(f"{done:4.0%} {message}", err=True)
+
+    return report

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy
 import shapely
-from jaxtyping import Float, Int, Shaped
+
+from onsetmap.axes import Float, Int, Shaped
 
 Shapes = Shaped[np.ndarray, "region"]
 Pairs = tuple[Int[np.ndarray, "pair"], Int[np.ndarray, "pair"]]
@@ -18,22 +19,23 @@ _CORNER_SLIVERS = 8
 _CANDIDATES = 24
 
 
-def natural_neighbours(shapes: Shapes, planar: bool = False) -> "scipy.sparse.csr_array":
-    """A symmetric 0/1 matrix of the regions that are next to each other.
+def neighbouring_pairs(shapes: Shapes, planar: bool = False) -> Pairs:
+    """The regions that are next to each other, sorted, with each pair both ways round.
 
     Areas are neighbours when they share a stretch of border, overlap, or run along each other
     across a sliver. Meeting at a corner is not enough. Points are neighbours when no third point
     lies in the circle that has them at the ends of a diameter (the Gabriel graph).
     """
     if len(shapes) < 2:
-        return scipy.sparse.csr_array((len(shapes),) * 2)
+        return np.zeros(0, np.int32), np.zeros(0, np.int32)
     if (shapely.get_dimensions(shapes) == 2).all():
         first, second = _sharing_a_border(shapes)
     else:
         centres = shapely.get_coordinates(shapely.centroid(shapes))
         first, second = _gabriel_pairs(centres if planar else on_sphere(centres))
-    links = scipy.sparse.csr_array((np.ones(len(first)), (first, second)), shape=(len(shapes),) * 2)
-    return (links + links.T).sign().sorted_indices()
+    both_ways = np.array([np.r_[first, second], np.r_[second, first]], np.int32)
+    first, second = np.unique(both_ways, axis=1)
+    return first, second
 
 
 def _sharing_a_border(shapes: Shapes) -> Pairs:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
 
+from onsetmap.axes import Bool, Float
 from onsetmap.data.calendar import Calendar
 
 Cells = Float[np.ndarray, "period region stream"]

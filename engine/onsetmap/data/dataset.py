@@ -6,8 +6,8 @@ import json
 from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import Bool, Int
 
+from onsetmap.axes import Bool, Int
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Counts
 from onsetmap.data.facts import as_html, as_text, dataset_facts
@@ -115,8 +115,7 @@ class Dataset:
         counts, regions, visits = self.counts, self.regions, self.visits
         covariates = sorted(counts.covariates)
         labels = [str(self.calendar), regions.codes, counts.streams, covariates]
-        links = regions.neighbours.sorted_indices()
-        arrays = [counts.values, regions.centres, links.indptr, links.indices, links.data]
+        arrays = [counts.values, regions.centres, *regions.neighbour_rows]
         arrays += [*(counts.suppressed or ()), *(counts.covariates[name] for name in covariates)]
         if regions.population is not None:
             arrays.append(regions.population)

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import scipy
 import shapely
-from jaxtyping import Float, Shaped
 
-from onsetmap.data.contiguity import natural_neighbours
+from onsetmap.axes import Float, Shaped
+from onsetmap.data.contiguity import neighbouring_pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,4 +56,15 @@ class Regions:
         """Symmetric weights with an empty diagonal. An island's row is empty."""
         if self.links is not None:
             return self.links
-        return natural_neighbours(self.shapes, self.planar)
+        starts, columns, weights = self.neighbour_rows
+        return scipy.sparse.csr_array((weights, columns, starts), (len(self),) * 2, copy=True)
+
+    @cached_property
+    def neighbour_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`neighbours` as its row starts, sorted columns and weights, without importing SciPy."""
+        if self.links is not None:
+            links = self.links.sorted_indices()
+            return links.indptr, links.indices, links.data
+        first, second = neighbouring_pairs(self.shapes, self.planar)
+        starts = np.searchsorted(first, np.arange(len(self) + 1)).astype(np.int32)
+        return starts, second, np.ones(len(second))

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Int
+
+from onsetmap.axes import Int
 
 Rows = Int[np.ndarray, "row"]
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
-from jaxtyping import Int
+
+from onsetmap.axes import Int
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import onsetmap
-from onsetmap.data.contiguity import natural_neighbours
+from onsetmap.data.contiguity import neighbouring_pairs
 from onsetmap.data.reading import ReadOptions, Source, read_regions
 from onsetmap.data.reading.files.attached import AttachedTable
 from onsetmap.data.reading.maps.bundled import bundled_maps
@@ -105,13 +105,14 @@ def test_untidy_shapes():
 def test_slivers_and_overlaps_are_borders_but_corners_and_water_are_not():
     others = [(1.0005, 0, 2, 1), (0, 0.999, 0.9, 2), (-1, -1, 0, 0), (0.2, -1.1, 1, -0.1)]
     shapes = np.array([shapely.box(*bounds) for bounds in [(0, 0, 1, 1), *others]])
-    assert natural_neighbours(shapes).toarray()[0].tolist() == [0, 1, 1, 0, 0]
+    first, second = neighbouring_pairs(shapes)
+    assert second[first == 0].tolist() == [1, 2]
 
 
 def test_a_grid_of_points_has_rook_neighbours():
     grid = np.array([(x, y) for x in range(4) for y in range(4)])
     adjacent = np.abs(grid[:, None] - grid).sum(axis=2) == 1
-    assert (natural_neighbours(shapely.points(grid), planar=True).toarray() == adjacent).all()
+    assert np.array_equal(neighbouring_pairs(shapely.points(grid), planar=True), adjacent.nonzero())
 
 
 def test_a_map_across_the_date_line_stays_in_one_piece():

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import shapely
-from jaxtyping import Bool
 
+from onsetmap.axes import Bool
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.counts.assembly import assemble

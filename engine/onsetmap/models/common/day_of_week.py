@@ -1,8 +1,8 @@
 """The whole map's weekly rhythm in daily counts."""
 
 import numpy as np
-from jaxtyping import Float, Int
 
+from onsetmap.axes import Float, Int
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Cells
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
-from jaxtyping import Bool
 
+from onsetmap.axes import Bool
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
+from onsetmap.axes import Float
 from onsetmap.data.calendar import Period
 from onsetmap.data.counts import Cells, Counts
 from onsetmap.data.dataset import Dataset

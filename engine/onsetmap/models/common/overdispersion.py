@@ -1,7 +1,8 @@
 """How much more than Poisson counts the regions vary, apart from what the whole map does."""
 
 import numpy as np
-from jaxtyping import Float
+
+from onsetmap.axes import Float
 
 Table = Float[np.ndarray, "period region series"]
 

@@ -10,8 +10,8 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
 
+from onsetmap.axes import Float, Int
 from onsetmap.errors import InputError, listing, suggestion
 from onsetmap.models.complaints.matching import OTHER, Matcher, Words, words_of
 from onsetmap.settings import AttachedFile

@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
 from pydantic import Field, field_validator, model_validator
 
+from onsetmap.axes import Bool, Float
 from onsetmap.data.counts import Counts
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.common.moving_baseline import filled_counts

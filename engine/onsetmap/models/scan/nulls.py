@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from jaxtyping import Bool, Float, Int
+
+from onsetmap.axes import Bool, Float, Int
 
 Grid = Float[np.ndarray, "period region"]
 Replicas = Int[np.ndarray, "replica lag region"]

@@ -10,16 +10,17 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
 
+from onsetmap.axes import Bool, Float, Int
 from onsetmap.models.scan.nulls import Null
 
 Counted = Int[np.ndarray, "region window replica"]
 
 _CENTRES_AT_ONCE = 48
 _CELLS_AT_ONCE = 4_000_000
-# A few replicas are searched in full first, to learn how low a replica's best ratio tends to be.
+# A few replicas are searched first, to learn how low a replica's best ratio tends to be.
 _PILOTS = 8
+_PILOT_FLOOR = 2.0
 _FLOOR_SHARE = 0.75
 # Ratios closer than this are equal.
 TIE = 1e-9
@@ -97,16 +98,16 @@ def highest_ratios(
     nulls: Sequence[Null], drawn: Sequence[Counted], circles: Circles, min_cases: int
 ) -> Float[np.ndarray, "replica"]:
     def search(chosen: np.ndarray, floor: float) -> np.ndarray:
+        """Any floor gives the same answer. Replicas that stay under it are searched again."""
         subset = [np.ascontiguousarray(counts[:, :, chosen]) for counts in drawn]
-        return _highest_above(floor, nulls, subset, circles, min_cases)
+        maxima = _highest_above(floor, nulls, subset, circles, min_cases)
+        if len(low := np.flatnonzero(maxima < floor)):
+            maxima[low] = search(chosen[low], floor / 2 if floor > _PILOT_FLOOR else 0.0)
+        return maxima
 
     everyone = np.arange(drawn[0].shape[2])
-    pilots = search(everyone[:_PILOTS], 0.0)
-    floor = _FLOOR_SHARE * float(np.quantile(pilots, 0.25))
-    maxima = search(everyone, floor)
-    if len(low := np.flatnonzero(maxima < floor)):
-        maxima[low] = search(low, 0.0)
-    return maxima
+    pilots = search(everyone[:_PILOTS], _PILOT_FLOOR)
+    return search(everyone, _FLOOR_SHARE * float(np.quantile(pilots, 0.25)))
 
 
 def _counted(drawn: Int[np.ndarray, "replica lag region"]) -> Counted:

@@ -10,10 +10,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy
 import shapely
-from jaxtyping import Bool, Float, Int
 from pydantic import Field
-from scipy import sparse
 
+from onsetmap.axes import Bool, Float, Int
 from onsetmap.data.regions import Regions
 from onsetmap.settings import Settings
 
@@ -68,7 +67,7 @@ class Zones:
     """
 
     cell: Int[np.ndarray, "region"]
-    members: sparse.csr_array
+    members: "scipy.sparse.csr_array"
     prior: Float[np.ndarray, "zone"]
     summed_area: SummedArea | None = None
 
@@ -76,10 +75,10 @@ class Zones:
         return len(self.prior)
 
     @cached_property
-    def gather(self) -> sparse.csr_array:
+    def gather(self) -> "scipy.sparse.csr_array":
         """Multiplying by this adds up regions into cells."""
         regions = np.arange(len(self.cell))
-        return sparse.csr_array((np.ones(len(regions)), (self.cell, regions)))
+        return scipy.sparse.csr_array((np.ones(len(regions)), (self.cell, regions)))
 
     @cached_property
     def sizes(self) -> Float[np.ndarray, "zone"]:
@@ -120,7 +119,7 @@ def rectangles(regions: Regions, grid: int) -> Zones:
     columns, rows = (np.packbits((first <= at) & (at <= last), axis=1) for at in occupied.T)
     packed = (columns[:, None] & rows).reshape(-1, columns.shape[1])
     distinct, example, copies = np.unique(packed, axis=0, return_index=True, return_counts=True)
-    members = sparse.csr_array(np.unpackbits(distinct, axis=1, count=len(occupied)))
+    members = scipy.sparse.csr_array(np.unpackbits(distinct, axis=1, count=len(occupied)))
     across, up = np.divmod(example, len(first))
     lines = np.arange(grid + 1)[:, None]
     below = (occupied[:, 0] < lines)[:, None] & (occupied[:, 1] < lines)
@@ -200,4 +199,4 @@ def _with_whole_map(groups: Iterable[Iterable[int]], regions: int) -> Zones:
     ends = np.cumsum([0, *map(len, copies)])
     entries = (np.ones(ends[-1]), np.concatenate(list(copies)), ends)
     weight = np.array(list(copies.values()), float)
-    return Zones(np.arange(regions), sparse.csr_array(entries), weight / weight.sum())
+    return Zones(np.arange(regions), scipy.sparse.csr_array(entries), weight / weight.sum())

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy
-from jaxtyping import Float, Int
 
+from onsetmap.axes import Float, Int
 from onsetmap.data.regions import Regions
 from onsetmap.results import tables
 from onsetmap.results.result import Result

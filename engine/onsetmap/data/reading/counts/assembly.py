@@ -5,8 +5,8 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool
 
+from onsetmap.axes import Bool
 from onsetmap.data.counts import Counts
 from onsetmap.data.reading.counts import (
     duplicates,

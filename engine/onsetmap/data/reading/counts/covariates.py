@@ -2,8 +2,8 @@
 
 import numpy as np
 import pyarrow.compute as pc
-from jaxtyping import Int
 
+from onsetmap.axes import Int
 from onsetmap.data.counts import Cells
 from onsetmap.data.reading.layout.records import Mask, Records
 from onsetmap.data.reading.options import ReadOptions

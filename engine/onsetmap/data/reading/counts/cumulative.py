@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
 
+from onsetmap.axes import Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.counts import Cells
 from onsetmap.data.reading.counts.tally import CellMask, Tally

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from jaxtyping import Float, Int
 
+from onsetmap.axes import Float, Int
 from onsetmap.data.reading.counts.values import Values
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.records import Records

@@ -3,8 +3,8 @@
 from collections import deque
 
 import numpy as np
-from jaxtyping import Bool
 
+from onsetmap.axes import Bool
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.reading.counts.tally import CellMask, Tally
 from onsetmap.data.reading.dates.timeline import Timeline

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
 
+from onsetmap.axes import Int
 from onsetmap.data.reading.dates.parse import NO_DAY, read_other_dates
 from onsetmap.data.reading.layout.records import Mask, Records
 from onsetmap.data.reading.options import ReadOptions

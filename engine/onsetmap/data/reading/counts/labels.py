@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
 
+from onsetmap.axes import Int
 from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.data.reading.layout.records import TOTAL_ROWS, Records
 from onsetmap.data.reading.maps.countries import country_code

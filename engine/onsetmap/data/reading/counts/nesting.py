@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
 
+from onsetmap.axes import Float, Int
 from onsetmap.data.counts import Cells
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.parsing.overlaps import sum_to

@@ -1,8 +1,8 @@
 """The last step: what was read, checked against the file."""
 
 import numpy as np
-from jaxtyping import Int
 
+from onsetmap.axes import Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.reading.counts.cumulative import ADDED_IN_A_GAP
 from onsetmap.data.reading.counts.labels import NO_STREAM, OFF_THE_MAP, UNKNOWN_REGION

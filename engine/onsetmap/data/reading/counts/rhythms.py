@@ -1,8 +1,8 @@
 """Signs, in the numbers themselves, that a period's count is not that period's new cases."""
 
 import numpy as np
-from jaxtyping import Float
 
+from onsetmap.axes import Float
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Cells
 from onsetmap.data.reading.parsing.report import Report, quoted

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
 
+from onsetmap.axes import Float, Int
 from onsetmap.data.counts import Cells
 from onsetmap.data.reading.counts import duplicates
 from onsetmap.data.reading.counts.groups import Variable

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Bool, Int
 
+from onsetmap.axes import Bool, Int
 from onsetmap.data.counts import Cells, Intervals
 from onsetmap.data.reading.counts.values import Values
 from onsetmap.data.reading.parsing.report import Report, SetAside, plural

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float, Int
 
+from onsetmap.axes import Float, Int
 from onsetmap.data.counts import Cells
 from onsetmap.data.reading.counts.values import Values
 from onsetmap.data.reading.dates.timeline import Timeline

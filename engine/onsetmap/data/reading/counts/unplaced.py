@@ -1,8 +1,8 @@
 """Naming the places whose rows are set aside."""
 
 import numpy as np
-from jaxtyping import Float, Int
 
+from onsetmap.axes import Float, Int
 from onsetmap.data.reading.counts.labels import OFF_THE_MAP, UNKNOWN_REGION
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.maps.bundled import suggest_map

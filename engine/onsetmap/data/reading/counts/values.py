@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
+from onsetmap.axes import Float
 from onsetmap.data.reading.layout.filters import NOT_COUNTS
 from onsetmap.data.reading.layout.records import NOTE_ROWS, Records
 from onsetmap.data.reading.options import ReadOptions

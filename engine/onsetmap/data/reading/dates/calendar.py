@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Int
 
+from onsetmap.axes import Int
 from onsetmap.data.calendar import DAYS_IN, Calendar, Period
 from onsetmap.data.reading.dates.parse import EPOCH
 from onsetmap.data.reading.options import ReadOptions, Weeks

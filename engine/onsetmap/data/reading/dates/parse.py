@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
-from jaxtyping import Bool, Int
 
+from onsetmap.axes import Bool, Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.reading.dates.ambiguity import Conventions
 from onsetmap.data.reading.layout.date_columns import period_hint

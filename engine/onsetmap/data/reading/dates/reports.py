@@ -3,8 +3,8 @@
 import datetime as dt
 
 import numpy as np
-from jaxtyping import Int
 
+from onsetmap.axes import Int
 from onsetmap.data.calendar import DAYS_IN, Period
 from onsetmap.data.reading.dates.calendar import date_of, day_of
 from onsetmap.data.reading.dates.parse import NO_DAY, Dates, read_other_dates

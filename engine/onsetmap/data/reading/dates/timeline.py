@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import Bool, Int
 
+from onsetmap.axes import Bool, Int
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.reading.dates import reports
 from onsetmap.data.reading.dates.calendar import (

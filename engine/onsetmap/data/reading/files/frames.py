@@ -5,7 +5,6 @@ import math
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet
 
 from onsetmap.data.reading.files.header import LEVELS
 from onsetmap.data.reading.files.source import Source
@@ -26,7 +25,9 @@ def table_source(frame: pd.DataFrame) -> Source:
     if repeated := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"The data frame has two columns named {repeated[0]!r}. Rename one.")
     table = pa.table([_cells(frame.iloc[:, at]) for at in kept], names)
-    pa.parquet.write_table(table, buffer := io.BytesIO(), compression="none")
+    import pyarrow.parquet as pq
+
+    pq.write_table(table, buffer := io.BytesIO(), compression="none")
     return Source("data frame", buffer.getvalue())
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet
 
 from onsetmap.data.reading.files.dbase import as_tab_separated, is_dbase
 from onsetmap.data.reading.files.delimited import read_delimited
@@ -88,8 +87,10 @@ def _read_satscan(content: bytes, suffix: str, report: Report) -> Table:
 
 
 def _read_parquet(content: bytes) -> Table:
+    import pyarrow.parquet as pq
+
     try:
-        about_file = pa.parquet.read_metadata(pa.BufferReader(content))
+        about_file = pq.read_metadata(pa.BufferReader(content))
         rows, remedy = about_file.num_rows, "Export less at a time."
         limits.require_at_most(rows, limits.ROWS, "rows", remedy)
         limits.require_at_most(rows * about_file.num_columns, limits.TABLE_CELLS, "cells", remedy)
@@ -98,7 +99,7 @@ def _read_parquet(content: bytes) -> Table:
         schema = about_file.schema.to_arrow_schema()
         flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
         # Text stays in its dictionary until its full size is known.
-        file = pa.parquet.ParquetFile(pa.BufferReader(content), read_dictionary=flat)
+        file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=flat)
         parsed = file.read(flat, use_threads=False)
         parsed.validate(full=True)
         require_unzipped_size(sum(map(_text_bytes, parsed.columns)))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from jaxtyping import Int
 
+from onsetmap.axes import Int
 from onsetmap.data.reading.parsing.numbers import decimal_mark, is_mark, number
 from onsetmap.data.reading.parsing.report import quoted
 from onsetmap.data.reading.parsing.text import Column, Texts, tidy, words

@@ -4,8 +4,8 @@ import difflib
 import re
 
 import numpy as np
-from jaxtyping import Bool
 
+from onsetmap.axes import Bool
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.maps.region_matching import code_key
 from onsetmap.data.reading.options import ReadOptions

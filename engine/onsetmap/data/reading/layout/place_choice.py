@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
 
+from onsetmap.axes import Int
 from onsetmap.data.reading.layout.profile import Survey, ask
 from onsetmap.data.reading.maps.region_matching import NOWHERE, Places, with_state
 from onsetmap.data.reading.maps.us_states import state_code

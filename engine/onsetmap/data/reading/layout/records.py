@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from jaxtyping import Bool, Int
 
+from onsetmap.axes import Bool, Int
 from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.data.reading.files.table import Table, end_to_end
 from onsetmap.data.reading.layout.columns import Columns

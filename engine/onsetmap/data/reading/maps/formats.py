@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import shapely
-from jaxtyping import Shaped
 
+from onsetmap.axes import Shaped
 from onsetmap.data.reading.files.encodings import to_utf8
 from onsetmap.data.reading.files.read import is_satscan, read_table
 from onsetmap.data.reading.files.source import ZIP_MARK, Source, Zip, choose_part

@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
+from onsetmap.axes import Float
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.reading.files.attached import AttachedTable
 from onsetmap.data.reading.files.read import is_satscan

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
-from jaxtyping import Int
 
+from onsetmap.axes import Int
 from onsetmap.data.reading.maps import us_states
 from onsetmap.data.reading.maps.countries import country_code
 from onsetmap.data.reading.maps.us_counties import OTHER_CODE

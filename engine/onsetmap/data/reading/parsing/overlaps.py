@@ -6,8 +6,8 @@ from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
 
+from onsetmap.axes import Bool, Float, Int
 from onsetmap.data.reading.parsing.numbers import is_mark
 from onsetmap.data.reading.parsing.report import quoted
 from onsetmap.data.reading.parsing.subtotals import find_subtotal

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+
+from onsetmap.axes import Float
 
 Series = Float[np.ndarray, "observation series"]
 

@@ -10,7 +10,8 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from jaxtyping import Bool, Int
+
+from onsetmap.axes import Bool, Int
 
 Texts: TypeAlias = pa.Array | pa.ChunkedArray
 
