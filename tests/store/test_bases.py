@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from onsetmap import detect
+from onsetmap import InputError, detect
+from onsetmap.data.archive import Archive
 from onsetmap.store.deltas import bases
-from onsetmap.store.deltas.differences import difference, rebuilt
+from onsetmap.store.deltas.differences import Rebuilt, difference, rebuilt_archive
 from onsetmap.store.schema import now
 from tests.support.feeds import contents, scored_feed, send
 
@@ -23,12 +24,33 @@ def zipped(members):
     return content.getvalue()
 
 
-@given(st.binary(max_size=60), MEMBERS, MEMBERS)
-def test_a_difference_gives_back_every_byte(shared, these, those):
+@given(st.binary(max_size=60), MEMBERS, MEMBERS, st.booleans())
+def test_a_difference_gives_back_every_byte(shared, these, those, is_plain_zip):
     new, old = ({name: shared + end for name, end in each.items()} for each in (these, those))
-    whole = rebuilt(difference(zipped(new), zipped(old)), zipped(old))
-    with zipfile.ZipFile(io.BytesIO(whole)) as file:
-        assert {name: file.read(name) for name in file.namelist()} == new
+    base = zipped(old) if is_plain_zip else difference(in_parts(old))
+    whole = Rebuilt(difference(in_parts(new), base), base)
+    assert {name: whole.open(name).read() for name in new} == new
+
+
+def in_parts(members):
+    return {name: [memoryview(each[:7]), memoryview(each[7:])] for name, each in members.items()}
+
+
+def test_arrays_of_many_blocks_come_back_whole_and_a_small_change_takes_little_room():
+    rng = np.random.default_rng(0)
+    cells = rng.random((700, 1000))
+    old = {"grows": cells[:690], "shrinks": cells, "turned": cells.T, "noise": cells[:200]}
+    new = old | {"grows": cells.copy(), "shrinks": cells[:300], "noise": rng.random((20, 1000))}
+    new["grows"][350] = np.nan
+    new |= {"strided": (cells > 0.5)[:, ::2], "one": np.array(3), "none": cells[:0]}
+    base = difference(Archive(arrays=old).members())
+    changes = difference(Archive(arrays=new).members(), base)
+    found = rebuilt_archive(changes, base, "It").arrays
+    for name, array in new.items():
+        np.testing.assert_array_equal(found[name], array, strict=True)
+    assert len(changes) < len(base) / 20
+    with pytest.raises(InputError, match="damaged"):
+        rebuilt_archive(changes, base[:5000] + b"?" + base[5001:], "It")
 
 
 @pytest.mark.slow

@@ -172,10 +172,12 @@ def _fit_each_stream(
 
     def report(done: float, message: str, interim: Result | None = None) -> None:
         is_last = len(parts) == len(streams) - 1
+        # A run that carries on is soon done, and storing an interim result would only delay it.
+        is_wanted = is_last and previous is None
         progress(
             (len(parts) + done) / len(streams),
             f"{streams[len(parts)]}: {message}" if len(streams) > 1 else message,
-            join_streams(data, [*parts, interim]) if interim and is_last else None,
+            join_streams(data, [*parts, interim]) if interim and is_wanted else None,
         )
 
     for stream in streams:

@@ -4,9 +4,10 @@ import datetime as dt
 import io
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,14 @@ from onsetmap.errors import InputError
 
 FORMAT_VERSION = 2
 _VISIT_ARRAYS = ("period", "region", "complaint", "count")
+# Smaller arrays are copied whole, and smaller archives are not worth a thread.
+_LARGE_BYTES = 2**20
+_THREADS = 4
+
+# A member's bytes, in parts that may share their memory with an array.
+Member = Sequence[memoryview]
+Opener = Callable[[str], IO[bytes]]
+T = TypeVar("T")
 
 
 def require_known_format(version: int, what: str) -> None:
@@ -49,37 +58,64 @@ class Archive:
     def group(self, group: str) -> dict[str, np.ndarray]:
         return arrays_under(group, self.arrays)
 
-    def to_bytes(self, compress: bool = True) -> bytes:
+    def members(self) -> dict[str, Member]:
         index = {"format_version": FORMAT_VERSION, "facts": self.facts}
         index |= {"arrays": list(self.arrays), "tables": list(self.tables)}
+        members: dict[str, Member] = {"index.json": [memoryview(json.dumps(index).encode())]}
+        for number, array in enumerate(self.arrays.values()):
+            members[f"arrays/{number}.npy"] = _as_npy(np.asarray(array))
+        for number, table in enumerate(self.tables.values()):
+            members[f"tables/{number}.parquet"] = [memoryview(table.to_parquet(index=False))]
+        return members
+
+    def to_bytes(self) -> bytes:
         buffer = io.BytesIO()
-        method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
-        with zipfile.ZipFile(buffer, "w", method, compresslevel=1) as members:
-            members.writestr("index.json", json.dumps(index))
-            for number, array in enumerate(self.arrays.values()):
-                with members.open(f"arrays/{number}.npy", "w", force_zip64=True) as member:
-                    np.save(member, array, allow_pickle=False)
-            for number, table in enumerate(self.tables.values()):
-                members.writestr(f"tables/{number}.parquet", table.to_parquet(index=False))
+        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file:
+            for name, parts in self.members().items():
+                with file.open(name, "w", force_zip64=True) as member:
+                    member.writelines(parts)
         return buffer.getvalue()
+
+    @classmethod
+    def from_members(cls, open_member: Opener, what: str, size: int) -> "Archive":
+        """`size` is roughly how many bytes there are to read."""
+        index = json.loads(open_member("index.json").read())
+        require_known_format(index["format_version"], what)
+        files = [f"arrays/{number}.npy" for number in range(len(index["arrays"]))]
+        arrays = side_by_side(lambda name: np.lib.format.read_array(open_member(name)), files, size)
+        tables = {
+            name: pd.read_parquet(io.BytesIO(open_member(f"tables/{number}.parquet").read()))
+            for number, name in enumerate(index["tables"])
+        }
+        return cls(index["facts"], dict(zip(index["arrays"], arrays, strict=True)), tables)
 
     @classmethod
     def from_bytes(cls, content: bytes, what: str) -> "Archive":
         try:
-            with zipfile.ZipFile(io.BytesIO(content)) as members:
-                index = json.loads(members.read("index.json"))
-                require_known_format(index["format_version"], what)
-                arrays = {
-                    name: np.load(io.BytesIO(members.read(f"arrays/{number}.npy")))
-                    for number, name in enumerate(index["arrays"])
-                }
-                tables = {
-                    name: pd.read_parquet(io.BytesIO(members.read(f"tables/{number}.parquet")))
-                    for number, name in enumerate(index["tables"])
-                }
+            with zipfile.ZipFile(io.BytesIO(content)) as file:
+                return cls.from_members(lambda name: io.BytesIO(file.read(name)), what, 0)
         except (zipfile.BadZipFile, KeyError) as error:
             raise InputError(f"{what} is damaged, or is not onsetmap's: {error}") from error
-        return cls(index["facts"], arrays, tables)
+
+
+def side_by_side(work: Callable[[str], T], names: Sequence[str], size: int) -> list[T]:
+    """Work on each member, in threads if `size` bytes repay them. Compression frees the GIL."""
+    if size < 4 * _LARGE_BYTES:
+        return [work(name) for name in names]
+    with ThreadPoolExecutor(_THREADS) as threads:
+        return list(threads.map(work, names))
+
+
+def _as_npy(array: np.ndarray) -> Member:
+    """What `numpy.save` would write, without copying a large array."""
+    start = io.BytesIO()
+    if array.nbytes < _LARGE_BYTES:
+        np.save(start, array, allow_pickle=False)
+        return [start.getbuffer()]
+    header = np.lib.format.header_data_from_array_1_0(array)
+    np.lib.format.write_array_header_1_0(start, header)
+    cells = array.ravel("F" if header["fortran_order"] else "C")
+    return [start.getbuffer(), cells.view(np.uint8).data]
 
 
 def arrays_under(group: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

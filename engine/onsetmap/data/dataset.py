@@ -18,6 +18,8 @@ from onsetmap.data.triangle import Triangle
 from onsetmap.data.visits import Visits
 from onsetmap.errors import InputError, suggestion
 
+_HASHED_AT_ONCE = 2**16
+
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
@@ -82,12 +84,15 @@ class Dataset:
         if stream not in streams:
             raise InputError(f"{self.name} has no stream {stream!r}. {suggestion(stream, streams)}")
         index = streams.index(stream)
+        outbreaks = tuple(each for each in self.known_outbreaks if each.stream in (None, stream))
+        if len(streams) == 1:
+            return replace(self, known_outbreaks=outbreaks)
         return replace(
             self,
             counts=self.counts.only(stream),
             triangle=self.triangle and self.triangle.only(index),
             strata=self.strata and self.strata.only(index),
-            known_outbreaks=tuple(k for k in self.known_outbreaks if k.stream in (None, stream)),
+            known_outbreaks=outbreaks,
         )
 
     def in_known_outbreak(self) -> Bool[np.ndarray, "period region stream"]:
@@ -131,6 +136,11 @@ class Dataset:
             labels.append([str(replace(each, name="")) for each in self.known_outbreaks])
         digest = hashlib.sha256(json.dumps(labels).encode())
         for array in arrays:
-            # NaN has many bit patterns.
-            digest.update(np.where(np.isnan(array), -np.inf, array).astype("<f8").tobytes())
+            flat = np.ravel(array)
+            for start in range(0, len(flat), _HASHED_AT_ONCE):
+                part = flat[start : start + _HASHED_AT_ONCE].astype("<f8")
+                if flat.dtype.kind == "f":
+                    # NaN has many bit patterns.
+                    part[np.isnan(part)] = -np.inf
+                digest.update(part.data)
         return digest.hexdigest()

@@ -1,14 +1,14 @@
 """The map: region codes in a fixed order, with shapes, populations and neighbours."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
 import shapely
 
 from onsetmap.axes import Float, Shaped
-from onsetmap.data.contiguity import neighbouring_pairs
+from onsetmap.data.contiguity import Pairs, neighbouring_pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,12 @@ class Regions:
         if self.links is not None:
             links = self.links.sorted_indices()
             return links.indptr, links.indices, links.data
-        first, second = neighbouring_pairs(self.shapes, self.planar)
+        first, second = _pairs_of(tuple(shapely.to_wkb(self.shapes)), self.planar)
         starts = np.searchsorted(first, np.arange(len(self) + 1)).astype(np.int32)
         return starts, second, np.ones(len(second))
+
+
+@lru_cache(maxsize=4)
+def _pairs_of(outlines: tuple[bytes, ...], planar: bool) -> Pairs:
+    """Every version of a feed brings its own copy of the same map."""
+    return neighbouring_pairs(shapely.from_wkb(np.array(outlines, object)), planar)

@@ -29,7 +29,10 @@ def pack_result(result: Result) -> Archive:
 
 
 def result_from_bytes(content: bytes, what: str = "The stored result") -> Result:
-    archive = Archive.from_bytes(content, what)
+    return unpack_result(Archive.from_bytes(content, what))
+
+
+def unpack_result(archive: Archive) -> Result:
     facts = archive.facts["result"]
     return Result(
         data=unpack_dataset(archive),

@@ -20,11 +20,11 @@ def join_streams(data: Dataset, parts: Sequence[Result]) -> Result:
     return replace(
         parts[0],
         data=data,
-        expected=np.dstack([part.expected for part in parts]),
-        score=np.dstack([part.score for part in parts]),
-        alarm=np.dstack([part.alarm for part in parts]),
+        expected=_stacked([part.expected for part in parts]),
+        score=_stacked([part.score for part in parts]),
+        alarm=_stacked([part.alarm for part in parts]),
         columns={
-            name: np.dstack([part.columns.get(name, blank) for part in parts]) for name in columns
+            name: _stacked([part.columns.get(name, blank) for part in parts]) for name in columns
         },
         tables={
             name: pd.concat(
@@ -46,17 +46,23 @@ def join_streams(data: Dataset, parts: Sequence[Result]) -> Result:
     )
 
 
+def _stacked(cells: list[np.ndarray]) -> np.ndarray:
+    return np.atleast_3d(cells[0]) if len(cells) == 1 else np.dstack(cells)
+
+
 def one_stream(result: Result, stream: str) -> Result:
     """The part of a joined result that belongs to one stream, without its checks."""
     data = result.data.only(stream)
     index = result.data.counts.streams.index(stream)
+    # A slice copies nothing, and a list leaves the other streams' memory free to go.
+    own = slice(None) if len(result.data.counts.streams) == 1 else [index]
     return replace(
         result,
         data=data,
-        expected=result.expected[:, :, [index]],
-        score=result.score[:, :, [index]],
-        alarm=result.alarm[:, :, [index]],
-        columns={name: cells[:, :, [index]] for name, cells in result.columns.items()},
+        expected=result.expected[:, :, own],
+        score=result.score[:, :, own],
+        alarm=result.alarm[:, :, own],
+        columns={name: cells[:, :, own] for name, cells in result.columns.items()},
         tables={
             name: table[table["stream"] == stream].drop(columns="stream")
             for name, table in result.tables.items()

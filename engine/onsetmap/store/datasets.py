@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from onsetmap.data.archive import dataset_from_bytes, pack_dataset
+from onsetmap.data.archive import pack_dataset, unpack_dataset
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
@@ -123,10 +123,10 @@ class Datasets:
         return replayed(self.load(each) for each in stored if each <= dataset.snapshot_id)
 
     def load(self, snapshot_id: int) -> Dataset:
-        content = unpack(self._engine, snapshots, snapshots.c.id == snapshot_id)
-        if content is None:
+        archive = unpack(self._engine, snapshots, snapshots.c.id == snapshot_id)
+        if archive is None:
             raise InputError("That data set has been deleted.")
-        return dataset_from_bytes(content)
+        return unpack_dataset(archive)
 
     def delete(self, dataset_id: int) -> None:
         """Remove it with all its snapshots and runs."""

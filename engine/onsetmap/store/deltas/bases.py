@@ -5,16 +5,13 @@ whole, as a base. Each version is stored as its difference from one base, and so
 version: any can be deleted.
 """
 
-import zipfile
-import zlib
 from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
 from onsetmap.data.archive import Archive
-from onsetmap.errors import InputError
-from onsetmap.store.deltas.differences import difference, member_count, rebuilt
+from onsetmap.store.deltas.differences import difference, member_count, rebuilt_archive
 from onsetmap.store.deltas.pieces import add_rest, first_piece, read_whole
 from onsetmap.store.schema import bases, results, snapshots
 
@@ -40,7 +37,7 @@ class Packed:
 
 def whole(archive: Archive) -> Packed:
     """A version that stands alone."""
-    return Packed(difference(archive.to_bytes(compress=False)))
+    return Packed(difference(archive.members()))
 
 
 def pack(
@@ -48,7 +45,7 @@ def pack(
 ) -> Packed:
     """The next version of a series. Slow, so best done before any lock is taken."""
     series = {"dataset_id": dataset_id, "watch_id": watch_id}
-    table, content = snapshots if watch_id is None else results, archive.to_bytes(compress=False)
+    table, members = snapshots if watch_id is None else results, archive.members()
     uses = sa.select(sa.func.count()).where(table.c.base_id == bases.c.id).scalar_subquery()
     newest = sa.select(sa.func.max(bases.c.id)).filter_by(**series).correlate(None)
     query = sa.select(bases.c.id).where(
@@ -58,13 +55,13 @@ def pack(
         base_id = connection.scalar(query)
         base = base_id and read_whole(connection, bases.c.content, bases.c.id == base_id)
     # Members are numbered, so one more or less, such as a first triangle, shifts all the rest.
-    if not base or member_count(base) != member_count(content):
-        first = series | {"content": difference(content)}
-        return Packed(difference(content, content), new_base=first)
-    return Packed(difference(content, base), base_id)
+    if not base or member_count(base) != len(members):
+        base = difference(members)
+        return Packed(difference(members, base), new_base=series | {"content": base})
+    return Packed(difference(members, base), base_id)
 
 
-def unpack(engine: sa.Engine, table: sa.Table, which: sa.ColumnElement[bool]) -> bytes | None:
+def unpack(engine: sa.Engine, table: sa.Table, which: sa.ColumnElement[bool]) -> Archive | None:
     """The whole content of a row of `snapshots` or `results`, if there is such a row."""
     with engine.connect() as connection:
         while True:
@@ -77,10 +74,8 @@ def unpack(engine: sa.Engine, table: sa.Table, which: sa.ColumnElement[bool]) ->
             )
             if (content := read_whole(connection, table.c.content, unchanged)) is not None:
                 break
-    try:
-        return rebuilt(content, base)
-    except (zipfile.BadZipFile, zlib.error, KeyError, OSError) as error:
-        raise InputError("What was stored is damaged. Restore a backup.") from error
+    what = "The stored data set" if table is snapshots else "The stored result"
+    return rebuilt_archive(content, base, what)
 
 
 def _insert(connection: sa.Connection, table: sa.Table, content: bytes, **columns: Any) -> int:

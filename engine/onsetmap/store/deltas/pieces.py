@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from onsetmap.store.schema import pieces
 
-PIECE_BYTES = 32 * 2**20
+PIECE_BYTES = 8 * 2**20
 
 
 def first_piece(content: bytes) -> bytes:

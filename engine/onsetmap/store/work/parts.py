@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from onsetmap.results.archive import pack_result, result_from_bytes
+from onsetmap.results.archive import pack_result, unpack_result
 from onsetmap.results.result import Result
 from onsetmap.store.deltas.bases import whole
-from onsetmap.store.deltas.differences import rebuilt
+from onsetmap.store.deltas.differences import rebuilt_archive
 from onsetmap.store.deltas.pieces import add_rest, first_piece, read_whole
 from onsetmap.store.schema import run_parts, runs
 from onsetmap.store.work.job_states import WAITING, Ledger, State, ending
@@ -59,7 +59,9 @@ class Parts(Ledger):
     def result(self, part_id: int) -> Result | None:
         with self._engine.connect() as connection:
             content = read_whole(connection, run_parts.c.output, run_parts.c.id == part_id)
-        return result_from_bytes(rebuilt(content)) if content else None
+        return (
+            unpack_result(rebuilt_archive(content, None, "The stored result")) if content else None
+        )
 
     def drop_orphans(self) -> None:
         """Delete the parts of runs that have ended, or lost their worker."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from onsetmap.results.archive import pack_result, result_from_bytes
+from onsetmap.results.archive import pack_result, unpack_result
 from onsetmap.results.result import Result
 from onsetmap.store.datasets import DatasetRecord
 from onsetmap.store.deltas.bases import drop_unused, pack, unpack, whole
@@ -100,8 +100,8 @@ class Runs(Ledger):
         return None if row is None else run_record(row)
 
     def result(self, run_id: int) -> Result | None:
-        content = unpack(self._engine, results, results.c.run_id == run_id)
-        return None if content is None else result_from_bytes(content)
+        archive = unpack(self._engine, results, results.c.run_id == run_id)
+        return None if archive is None else unpack_result(archive)
 
     def claim(self, run_id: int, worker: str | None = None) -> RunRecord | None:
         """Start a queued run. None if another worker has it, or it was cancelled."""
