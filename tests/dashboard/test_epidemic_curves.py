@@ -6,7 +6,7 @@ import numpy as np
 
 import onsetmap
 from onsetmap.data.known_outbreaks import KnownOutbreak
-from onsetmap_dashboard.core.nowcasts import counts_known, epidemic_curve, newest_nowcast
+from onsetmap_dashboard.core.nowcasts import epidemic_curve, newest_nowcast
 from onsetmap_dashboard.figures import histories
 from onsetmap_dashboard.figures.epidemic_curves import epidemic_chart
 from onsetmap_dashboard.figures.layers import map_layers
@@ -27,7 +27,6 @@ def test_a_curve_on_a_date_is_the_curve_of_the_data_cut_there():
     then, cut = epidemic_curve(data, 0, [4, 1], 89), epidemic_curve(data.head(90), 0, [1, 4])
     for name in ("reported", "incomplete", "share", "low", "median", "high"):
         np.testing.assert_array_equal(getattr(then, name)[:90], getattr(cut, name))
-    np.testing.assert_array_equal(counts_known(data, 0, 89), data.head(90).counts.values[:, :, 0])
     assert np.flatnonzero(then.incomplete).tolist() == [87, 88, 89]
     assert np.isnan(then.reported[90:]).all()
     assert then.reported[89] < then.low[89] <= then.latest[89] <= then.high[89]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from onsetmap.api.detection import as_date
 from onsetmap.spreadsheet import write_csv
 from onsetmap_dashboard.cli.options import (
     NameArgument,
@@ -39,6 +40,7 @@ def alarms(
     store = open_store()
     dataset = store.datasets.require(name)
     write_csv(alarm_table(store, dataset, model, status, since, as_of), sys.stdout)
+    say(*filter(None, [as_of and dataset.known_on(as_date(as_of))[1]]))
     say(*store.freshness(dataset).cautions)
 
 

@@ -81,7 +81,8 @@ def _period(result: Result, text: str | None) -> tuple[int, list[str]]:
     if date >= calendar.resized(len(calendar) + 1).dates[-1].date():
         last = calendar.iso_dates[-1]
         return len(calendar) - 1, [f"The counts end on {last}, so nothing is known of {date}."]
-    return calendar.periods_through(date) - 1, []
+    rounding = result.data.triangle and result.data.rounding_of(date)
+    return result.data.periods_known_on(date) - 1, [rounding] if rounding else []
 
 
 def _rendered(deck: "Deck", out: Path) -> bytes:

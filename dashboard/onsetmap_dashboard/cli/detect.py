@@ -9,7 +9,10 @@ from typing import Annotated
 import typer
 
 import onsetmap
+from onsetmap.api.detection import as_date
+from onsetmap.api.loading import read_options
 from onsetmap.configuration import read_configuration
+from onsetmap.data.reading import examine_as_of, require_single_series
 from onsetmap.models.choosing import DEFAULT_MODEL
 from onsetmap.models.common.late_passes import LATE_CHECK
 from onsetmap.models.interface import Progress
@@ -44,7 +47,13 @@ def detect(
     find_model(model)
     require_usable_folder(out)
     settings = read_configuration(config, overrides or ())
-    dataset = onsetmap.load(data, regions, settings)
+    if as_of is None:
+        dataset = onsetmap.load(data, regions, settings)
+    else:
+        reading = examine_as_of(data, regions, read_options(settings), as_date(as_of))
+        if regions is None:
+            require_single_series(reading)
+        dataset = reading.dataset
     for note in dataset.notes:
         typer.echo(note, err=True)
     with progress_on_stderr() as progress:
@@ -53,7 +62,6 @@ def detect(
             model,
             settings,
             stream=stream,
-            as_of=as_of,
             seed=seed,
             progress=progress,
             previous=onsetmap.open_result(previous) if previous else None,

@@ -11,7 +11,7 @@ from onsetmap.api.detection import as_date
 from onsetmap.api.loading import read_options
 from onsetmap.configuration import read_configuration
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.reading import examine
+from onsetmap.data.reading import examine, examine_as_of
 from onsetmap.errors import InputError, suggestion
 from onsetmap.nowcasting.cautions import cautions
 from onsetmap.spreadsheet import write_csv
@@ -56,11 +56,17 @@ def nowcast(
     describes_a_file = bool(regions or config or overrides)
     if describes_a_file or Path(source).is_file():
         options = read_options(read_configuration(config, overrides or ()))
-        data = examine(_existing(source), regions, options).dataset
+        file = _existing(source)
+        if as_of is None:
+            data = examine(file, regions, options).dataset
+        else:
+            data = examine_as_of(file, regions, options, as_date(as_of)).dataset
         say(*data.notes)
     else:
         data = _stored(source)
-    data = data if as_of is None else data.as_of(as_date(as_of))
+        if as_of is not None:
+            say(*filter(None, [data.rounding_of(as_date(as_of))]))
+            data = data.as_of(as_date(as_of))
     table = nowcasts.nowcast(data, stream=stream, since=since, periods=periods, summed=summed)
     write_csv(table, sys.stdout)
     say(*cautions(data))

@@ -38,6 +38,7 @@ def signals(
     model: Annotated[str | None, typer.Option(help="Only this model's.")] = None,
 ) -> None:
     """Print the signals, which are alarms that touch in space and time, as CSV."""
+    from onsetmap.api.detection import as_date
     from onsetmap.api.signals import signals as signals_of
     from onsetmap.results.folder import is_result_folder, open_result
     from onsetmap.spreadsheet import write_csv
@@ -47,6 +48,8 @@ def signals(
         if model not in (None, result.provenance.model):
             raise InputError(f"{source} holds a result of {result.provenance.model}, not {model}.")
         write_csv(signals_of(result, status=status, as_of=as_of), sys.stdout)
+        if as_of and result.data.triangle:
+            say(*filter(None, [result.data.rounding_of(as_date(as_of))]))
         if not result.trustworthy:
             say(result.verdict)
         return
@@ -59,6 +62,7 @@ def signals(
     dataset = store.datasets.require(source)
     table = stored_signal_table(store, dataset, partial(_result, store), model, status, as_of)
     write_csv(table, sys.stdout)
+    say(*filter(None, [as_of and dataset.known_on(as_date(as_of))[1]]))
     say(*store.freshness(dataset).cautions)
 
 

@@ -12,7 +12,7 @@ from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Cells
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.nowcasting.nowcaster import Nowcaster
-from onsetmap.nowcasting.reports import Reports, unknown_on
+from onsetmap.nowcasting.reports import Reports
 from onsetmap.nowcasting.review import usual_shares
 from onsetmap.nowcasting.shares import DelayModel
 from onsetmap_dashboard.core.cache import remembered
@@ -124,17 +124,6 @@ def expected_then(result: Result, stream: int, period: int) -> Float[np.ndarray,
     return expected
 
 
-def counts_known(data: Dataset, stream: int, as_of: int) -> Float[np.ndarray, "period region"]:
-    """The counts of the periods up to `as_of`, as they stood at its end."""
-    if data.triangle is None or as_of == len(data.calendar) - 1:
-        return data.counts.values[: as_of + 1, :, stream]
-    reports = delay_model(data, stream).reports
-    rows = reports.between(0, as_of + 1)
-    counts = reports.table(reports.period[rows], as_of + 1, rows, reports.count[rows])[:, :-1]
-    unknown = unknown_on(data, stream, as_of, as_of + 1)[::-1]
-    return np.where(unknown, np.nan, np.maximum(counts, 0))
-
-
 def summed(cells: Float[np.ndarray, "period region"], where: np.ndarray | None = None) -> Series:
     """Sum the regions that have a value, or those in `where`. With none, the sum is NaN."""
     where = ~np.isnan(cells) if where is None else where
@@ -170,7 +159,7 @@ def _answers(data: Dataset) -> dict[Hashable, Any]:
 
 def _curve(data: Dataset, stream: int, regions: tuple[int, ...], as_of: int) -> EpidemicCurve:
     reported, share, low, median, high = np.full((5, len(data.calendar)), np.nan)
-    reported[: as_of + 1] = summed(counts_known(data, stream, as_of)[:, regions])
+    reported[: as_of + 1] = summed(data.head(as_of + 1).counts.values[:, regions, stream])
     if data.triangle is not None and regions:
         nowcaster, column = nowcaster_of(data, stream, regions)
         shares = nowcaster.model.shares(as_of, as_of + 1)

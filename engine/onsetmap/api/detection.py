@@ -195,5 +195,5 @@ def _carries_on(previous: Result, data: Dataset, now: Provenance) -> bool:
             for key in ("model", "settings", "seed", "version", "revision")
         )
         and periods <= len(data.calendar)
-        and then.data_hash == data.head(periods).fingerprint()
+        and then.data_hash == data.fingerprint_of_first(periods)
     )

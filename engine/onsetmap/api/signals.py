@@ -34,12 +34,5 @@ def signals(
 
 
 def period_as_of(data: Dataset, as_of: dt.date | str | None) -> int:
-    """The last period dated on or before `as_of`; with no date, the last of all."""
-    calendar = data.calendar
-    if as_of is None:
-        return len(calendar) - 1
-    if not (periods := calendar.periods_through(date := as_date(as_of))):
-        raise InputError(
-            f"{data.name} starts on {calendar.start}, after {date}. Choose a later date."
-        )
-    return periods - 1
+    """The last period that was known on `as_of`; with no date, the last of all."""
+    return (len(data.calendar) if as_of is None else data.periods_known_on(as_date(as_of))) - 1

@@ -139,6 +139,7 @@ def pack_dataset(data: Dataset) -> Archive:
         "complaints": data.visits.complaints if data.visits else None,
         "strata": data.strata
         and {"groups": dict(data.strata.groups), "ordered": data.strata.ordered},
+        "last_day": data.last_day and data.last_day.isoformat(),
         "known_outbreaks": [asdict(outbreak) for outbreak in data.known_outbreaks],
     }
     archive.tables["regions"] = pd.DataFrame(
@@ -197,6 +198,7 @@ def unpack_dataset(archive: Archive) -> Dataset:
         visits=Visits(tuple(facts["complaints"]), **visits) if visits else None,
         simulated=facts["simulated"],
         notes=tuple(facts["notes"]),
+        last_day=dt.date.fromisoformat(facts["last_day"]) if facts.get("last_day") else None,
         triangle=_unpack_triangle(archive),
         strata=_unpack_strata(archive),
         known_outbreaks=tuple(

@@ -40,6 +40,32 @@ class Calendar:
         """How many periods are dated on or before `date`."""
         return int(self.dates.searchsorted(pd.Timestamp(date), side="right"))
 
+    def periods_known_on(self, date: dt.date, last_day: dt.date | None) -> int:
+        """How many periods hold nothing that came after `date`. See `Dataset.last_day`."""
+        if last_day is None or date >= last_day:
+            return self.periods_through(date)
+        longer = self.resized(self.length + 1)
+        return min(max(longer.periods_through(date + dt.timedelta(days=1)) - 1, 0), self.length - 1)
+
+    def rounding_of(self, date: dt.date, last_day: dt.date | None, has_reports: bool) -> str | None:
+        """A sentence on what stands in for `date`, if the periods cannot be cut exactly there."""
+        periods = self.periods_known_on(date, last_day if has_reports else None)
+        if self.period == "day" or not periods or date >= (last_day or self.dates[-1].date()):
+            return None
+        end = min(last_day, self.eve_of(periods)) if last_day else self.dates[periods - 1].date()
+        if end < date and has_reports:
+            return f"Reports are kept by {self.period}, so this is what was known on {end}."
+        if end > date:
+            return (
+                f"The {self.period} of {self.iso_dates[periods - 1]} is taken whole, to {end}. "
+                f"data.end = {date} stops within it."
+            )
+        return None
+
+    def eve_of(self, period: int) -> dt.date:
+        """The day before a period's date. The period may be the one after the last."""
+        return self.resized(period + 1).dates[-1].date() - dt.timedelta(days=1)
+
     def resized(self, length: int) -> "Calendar":
         """The same start, cut short or extended."""
         return replace(self, length=length)

@@ -4,6 +4,7 @@ import datetime as dt
 import hashlib
 import json
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class Dataset:
         notes: What the reader assumed, one sentence each.
         triangle: When each count became known, if that was kept.
         strata: The counts by age group, sex and so on, if they were kept.
+        last_day: The last day that it covers, if its weeks, months or years are dated by their
+            first day and hold what came on the days after.
     """
 
     name: str
@@ -43,6 +46,7 @@ class Dataset:
     triangle: Triangle | None = None
     strata: Strata | None = None
     known_outbreaks: tuple[KnownOutbreak, ...] = ()
+    last_day: dt.date | None = None
 
     def __repr__(self) -> str:
         return as_text("onsetmap.Dataset", dataset_facts(self), self.notes)
@@ -68,16 +72,28 @@ class Dataset:
             triangle=triangle and triangle.head(periods),
             strata=self.strata and self.strata.head(periods),
             known_outbreaks=tuple(each for each in self.known_outbreaks if each.marked < last),
+            last_day=self.last_day and min(self.last_day, self.calendar.eve_of(periods)),
         )
 
     def as_of(self, date: dt.date) -> "Dataset":
-        """Only the periods dated on or before `date`, with what had been reported by then."""
-        periods = self.calendar.periods_through(date)
+        """What had been reported by `date`. A note says so if its periods are too long to tell."""
+        periods = self.periods_known_on(date)
+        notes = filter(None, [self.rounding_of(date)])
+        return replace(self.head(periods), notes=(*self.notes, *notes))
+
+    def periods_known_on(self, date: dt.date) -> int:
+        """With report dates, those that hold no later report. Otherwise, those dated by then."""
+        periods = self.calendar.periods_known_on(date, self.last_day if self.triangle else None)
         if periods == 0:
+            begun = "and has no whole period by" if date >= self.calendar.start else "after"
             raise InputError(
-                f"{self.name} starts on {self.calendar.start}, after {date}. Choose a later date."
+                f"{self.name} starts on {self.calendar.start}, {begun} {date}. Choose a later date."
             )
-        return self.head(periods)
+        return periods
+
+    def rounding_of(self, date: dt.date) -> str | None:
+        """What to tell someone who asks for a date that lies within a period."""
+        return self.calendar.rounding_of(date, self.last_day, bool(self.triangle))
 
     def only(self, stream: str) -> "Dataset":
         streams = self.counts.streams
@@ -114,6 +130,16 @@ class Dataset:
             )
             first[cells] = np.minimum(first[cells], np.sum(dates <= outbreak.marked))
         return first
+
+    def fingerprint_of_first(self, periods: int) -> str:
+        """That of `head`, which a run asks for twice: to choose its start, and to check it."""
+        if periods not in self._fingerprints:
+            self._fingerprints[periods] = self.head(periods).fingerprint()
+        return self._fingerprints[periods]
+
+    @cached_property
+    def _fingerprints(self) -> dict[int, str]:
+        return {}
 
     def fingerprint(self) -> str:
         """A SHA-256 hash of all that can change a result."""

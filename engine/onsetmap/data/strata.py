@@ -43,7 +43,9 @@ class Strata:
 
     def head(self, periods: int) -> "Strata":
         """What had been reported by the end of the first `periods` periods."""
-        return self._rows(slice(int(np.searchsorted(self.reported, periods))))
+        return self._rows(
+            slice(int(np.searchsorted(self.reported, self.reported.dtype.type(periods))))
+        )
 
     def only(self, stream: int) -> "Strata":
         own = self._rows(self.stream == stream)

@@ -3,13 +3,16 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
 
+from onsetmap.axes import Bool, Float, Int
 from onsetmap.data.counts import Cells, Counts, Intervals
 from onsetmap.data.sparse import Rows, summed_rows
 
 # The columns of `Triangle.earlier`.
 UNTIL, PERIOD, REGION, STREAM, LOWER, UPPER = range(6)
+
+# One morning for every period, or each period's own.
+Mornings = int | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,24 +99,26 @@ class Triangle:
         if longest_delay is None:
             return np.where(np.isnan(like), np.nan, self._sums(like.shape))
         sums = self._rows(self.delay <= longest_delay)._sums(like.shape)
-        return np.where(self.unknown_after(longest_delay, like), np.nan, sums)
+        return np.where(self.unknown_on(np.arange(len(like)) + longest_delay, like), np.nan, sums)
 
-    def unknown_after(self, delay: int, like: Cells) -> Bool[np.ndarray, "period region stream"]:
-        """The counts that were missing or suppressed `delay` periods after their own ended.
+    def unknown_on(
+        self, morning: Mornings, like: Cells, first_period: int = 0, first_stream: int = 0
+    ) -> Bool[np.ndarray, "period region stream"]:
+        """The counts that were missing or suppressed at the end of the period `morning`.
 
-        `like` holds the counts as they stand now.
+        Args:
+            like: The counts as they stand now, from `first_period` and `first_stream` on.
         """
-        unknown, earlier = np.isnan(like), self.earlier
-        cells, _, upper = _next_changes(earlier[earlier[:, UNTIL] > earlier[:, PERIOD] + delay])
-        unknown[cells] = upper != 0
+        unknown = np.isnan(like)
+        if len(self.earlier):
+            cells, _, upper = self._changes_after(morning, like.shape, first_period, first_stream)
+            unknown[cells] = upper != 0
         return unknown
 
-    def counts_then(self, counts: Counts, periods: int) -> Counts:
-        """The first periods of this triangle's counts, as they were when the last one ended."""
-        first, earlier = counts.head(periods), self.earlier
-        since_then = (earlier[:, UNTIL] >= periods) & (earlier[:, PERIOD] < periods)
-        cells, lower, upper = _next_changes(earlier[since_then])
-        unknown, ranges = np.isnan(first.values), first.suppressed
+    def with_gaps_on(self, morning: Mornings, counts: Counts, values: Cells) -> Counts:
+        """`values`, missing or suppressed where today's `counts` were so on `morning`."""
+        cells, lower, upper = self._changes_after(morning, values.shape)
+        unknown, ranges = np.isnan(counts.values), counts.suppressed
         unknown[cells] = upper != 0
         if ranges or (upper > 0).any():
             blank = np.full(unknown.shape, np.nan)
@@ -121,8 +126,19 @@ class Triangle:
             for bound, then in zip(ranges, (lower, upper), strict=True):
                 bound[cells] = np.where(upper > 0, then, np.nan)
             ranges = None if np.isnan(ranges.upper).all() else ranges
-        values = np.where(unknown, np.nan, self.head(periods)._sums(unknown.shape))
-        return replace(first, values=values, suppressed=ranges)
+        return replace(counts, values=np.where(unknown, np.nan, values), suppressed=ranges)
+
+    def counts_then(self, counts: Counts, periods: int) -> Counts:
+        """The first periods of this triangle's counts, as they were when the last one ended."""
+        first, stop = counts.head(periods), self.between(0, periods).stop
+        # Only the periods that have changed since then need adding up again.
+        restated = self.earlier[self.earlier[:, UNTIL] >= periods, PERIOD]
+        start = int(min(self.period[stop:].min(initial=periods), restated.min(initial=periods)))
+        recent = self._rows(self.between(start, periods))
+        recent = recent._rows(recent.period >= start)
+        values = first.values.copy()
+        values[start:] = replace(recent, period=recent.period - start)._sums(values[start:].shape)
+        return self.with_gaps_on(periods - 1, first, values)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Every field, for storage and for fingerprints."""
@@ -140,12 +156,19 @@ class Triangle:
             reported, period, region, stream, count, self.since, self.earlier, self.elapsed
         )
 
-
-def _next_changes(
-    rows: Float[np.ndarray, "change 6"],
-) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
-    """The cells that these rows of `earlier` are about, and the bounds in each one's first row."""
-    cells = rows[:, PERIOD:LOWER].astype(np.int64)
-    shape = cells.max(axis=0, initial=0) + 1
-    first = np.unique(np.ravel_multi_index(tuple(cells.T), shape), return_index=True)[1]
-    return tuple(cells[first].T), rows[first, LOWER], rows[first, UPPER]
+    def _changes_after(
+        self,
+        morning: Mornings,
+        shape: tuple[int, ...],
+        first_period: int = 0,
+        first_stream: int = 0,
+    ) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
+        """The cells of a block that have changed kind since `morning`, and their bounds then."""
+        corner = np.array([first_period, 0, first_stream])
+        cells = self.earlier[:, PERIOD:LOWER].astype(np.int64) - corner
+        rows = np.flatnonzero(((cells >= 0) & (cells < shape)).all(axis=1))
+        rows = rows[self.earlier[rows, UNTIL] > np.broadcast_to(morning, shape[0])[cells[rows, 0]]]
+        # A cell's first change after that morning says what it was until then.
+        flat = np.ravel_multi_index(tuple(cells[rows].T), shape)
+        rows = rows[np.unique(flat, return_index=True)[1]]
+        return tuple(cells[rows].T), self.earlier[rows, LOWER], self.earlier[rows, UPPER]

@@ -36,8 +36,9 @@ class _Inputs:
     def of(cls, store: Store, run: RunRecord) -> "_Inputs":
         data = store.datasets.load(run.snapshot_id)
         previous = _saved_state(store, run, data)
-        known = (*data.known_outbreaks, *store.known_outbreaks.of(run.dataset_id))
-        return cls(run, replace(data, known_outbreaks=known), previous)
+        if marked := store.known_outbreaks.of(run.dataset_id):
+            data = replace(data, known_outbreaks=(*data.known_outbreaks, *marked))
+        return cls(run, data, previous)
 
     def fit(self, progress: Progress, stream: str | None = None) -> Result:
         request, previous = self.run.request, self.previous
@@ -188,7 +189,7 @@ def _saved_state(store: Store, run: RunRecord, data: Dataset) -> Result | None:
         periods = bisect_right(data.calendar.iso_dates, version.last_date)
         # The totals rule out most versions without hashing every count.
         is_possible = version.cases == totals[periods - 1]
-        if is_possible and data.head(periods).fingerprint() == version.fingerprint:
+        if is_possible and data.fingerprint_of_first(periods) == version.fingerprint:
             return store.runs.result(earlier.id)
     # One stream's history may have changed, and not the others'.
     return store.runs.result(finished[0].id) if finished and _has_parts(run, data) else None

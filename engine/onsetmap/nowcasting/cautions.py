@@ -19,10 +19,11 @@ def cautions(data: Dataset, morning: int | None = None, stream: int | None = Non
         triangle = triangle.head(morning + 1)
     if triangle and stream is not None:
         triangle = triangle.only(stream)
-    if triangle is None or not triangle.delay.any():
+    if triangle is None or np.array_equal(triangle.reported, triangle.period):
         return ["No report has been late so far, so the counts are taken as complete."]
-    watched = triangle.reported[triangle.reported >= triangle.since]
-    seen, period = int(np.count_nonzero(np.bincount(watched))), data.calendar.period
+    edges = np.arange(triangle.since, len(data.calendar) + 1, dtype=triangle.reported.dtype)
+    seen = int(np.count_nonzero(np.diff(np.searchsorted(triangle.reported, edges))))
+    period = data.calendar.period
     if seen >= SCALES[period].fast:
         return []
     return [

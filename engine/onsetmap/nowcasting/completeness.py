@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from onsetmap.data.dataset import Dataset
-from onsetmap.nowcasting.reports import Reports, unknown_on
+from onsetmap.nowcasting.reports import Reports, unknown_by_lag
 from onsetmap.nowcasting.shares import DelayModel, Shares
 
 
@@ -77,7 +77,7 @@ def each_morning(
                 known[:, :, stream] = reports.known(morning, morning + 1, width)[0, :, :-1]
             else:
                 known[:, :, stream] = part.known[:width, :-1]
-            known[unknown_on(data, stream, morning, width), stream] = np.nan
+            known[unknown_by_lag(data, stream, morning, width), stream] = np.nan
         behind = np.stack([part.behind[:-1] for part in parts], axis=1)
         backlog = np.stack([part.backlog[:-1] for part in parts], axis=1)
         yield Completeness(morning, known, share, variance, window, behind, backlog)

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from onsetmap.data.dataset import Dataset
 from onsetmap.nowcasting.curve import smooth_rates
 from onsetmap.nowcasting.intervals import Remainders, inflation, quantiles
-from onsetmap.nowcasting.reports import ByLag, Reports, unknown_on
+from onsetmap.nowcasting.reports import ByLag, Reports, unknown_by_lag
 from onsetmap.nowcasting.shares import DelayModel, Shares
 
 
@@ -101,7 +101,7 @@ class Nowcaster:
         ever_missing = data.triangle and len(data.triangle.earlier)
         if ever_missing or np.isnan(data.counts.values[:, :, self._stream]).any():
             for row in range(mornings):
-                lag, region = np.nonzero(~unknown_on(data, self._stream, first + row, lags))
+                lag, region = np.nonzero(~unknown_by_lag(data, self._stream, first + row, lags))
                 present = np.zeros((lags, columns), bool)
                 present[lag, self._group_of[region]] = present[lag, -1] = True
                 present[first + row + 1 :] = True

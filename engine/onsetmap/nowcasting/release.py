@@ -12,7 +12,6 @@ from jaxtyping import Int
 
 from onsetmap.data.counts import Cells, Counts, Intervals
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.triangle import LOWER, PERIOD, UNTIL, UPPER
 from onsetmap.nowcasting.reports import ByLag
 from onsetmap.nowcasting.shares import DelayModel, Shares
 
@@ -70,23 +69,9 @@ def release(models: list[DelayModel], earlier: Release | None = None) -> Release
 
 def released_counts(data: Dataset, found: Release) -> Counts:
     """The released periods, missing or suppressed where they were so on release."""
+    assert data.triangle
     counts = data.counts.head(len(found.morning))
-    unknown = np.isnan(counts.values)
-    blank = np.full(unknown.shape, np.nan)
-    bounds = np.stack(counts.suppressed or (blank, blank))
-    changes = data.triangle.earlier if data.triangle else np.zeros((0, 6))
-    changes = changes[changes[:, PERIOD] < len(found.morning)]
-    changes = changes[changes[:, UNTIL] > found.morning[changes[:, PERIOD].astype(int)]]
-    # A cell's first change after its release says what it was until then.
-    cells, first = np.unique(changes[:, PERIOD:LOWER].astype(int), axis=0, return_index=True)
-    lower, upper = changes[first, LOWER], changes[first, UPPER]
-    unknown[*cells.T] = upper != 0
-    bounds[:, *cells.T] = np.where(upper > 0, [lower, upper], np.nan)
-    return replace(
-        counts,
-        values=np.where(unknown, np.nan, found.values),
-        suppressed=None if np.isnan(bounds).all() else Intervals(*bounds),
-    )
+    return data.triangle.with_gaps_on(found.morning, counts, found.values)
 
 
 def present_counts(data: Dataset, models: list[DelayModel], released: int) -> Counts:

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.sparse import Rows
-from onsetmap.data.triangle import PERIOD, STREAM, UNTIL, UPPER
+from onsetmap.data.triangle import STREAM
 
 # A column is a region or, last of all, the whole map. Lag 0 is the morning's own period.
 ByLag = Float[np.ndarray, "morning lag column"]
@@ -144,18 +144,15 @@ class Reports:
         return known
 
 
-def unknown_on(
+def unknown_by_lag(
     data: Dataset, stream: int, morning: int, lags: int
 ) -> Bool[np.ndarray, "lag region"]:
     """The counts that were missing or suppressed on a morning, or lie before the data's start."""
-    period = morning - np.arange(lags)
-    unknown = np.isnan(data.counts.values[np.maximum(period, 0), :, stream]) | (period < 0)[:, None]
-    if data.triangle and len(changes := data.triangle.earlier):
-        lag = morning - changes[:, PERIOD]
-        later = (changes[:, UNTIL] > morning) & (changes[:, STREAM] == stream)
-        changes = changes[later & (lag >= 0) & (lag < lags)]
-        # A cell's first change after that morning says what it was until then.
-        cells, first = np.unique(changes[:, PERIOD:STREAM], axis=0, return_index=True)
-        dated, region = cells.astype(int).T
-        unknown[morning - dated, region] = changes[first, UPPER] != 0
+    first = max(morning + 1 - lags, 0)
+    like = data.counts.values[first : morning + 1, :, stream : stream + 1]
+    own = (
+        data.triangle.unknown_on(morning, like, first, stream) if data.triangle else np.isnan(like)
+    )
+    unknown = np.ones((lags, like.shape[1]), bool)
+    unknown[: len(own)] = own[::-1, :, 0]
     return unknown

@@ -9,7 +9,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from onsetmap.data.archive import pack_dataset, unpack_dataset
-from onsetmap.data.calendar import Period
+from onsetmap.data.calendar import DAYS_IN, Calendar, Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
 from onsetmap.data.updating import Mode
@@ -44,6 +44,7 @@ class DatasetRecord:
         mode: Whether a file's counts replace the stored ones, or are added to them.
         has_triangle: Whether the snapshot has a reporting triangle. None for one stored by 0.1.0.
         cases: All that it holds. None for one stored by 0.1.0.
+        last_day: As in `Dataset`.
     """
 
     id: int
@@ -64,6 +65,18 @@ class DatasetRecord:
     mode: Mode = "replace"
     has_triangle: bool | None = None
     cases: int | None = None
+    last_day: str | None = None
+
+    def known_on(self, date: dt.date) -> tuple[str, str | None]:
+        """The date to wind its records back to, and a sentence if that is not exact."""
+        if not self.has_triangle or self.period == "day":
+            return date.isoformat(), None
+        start, last = map(dt.date.fromisoformat, (self.first_date, self.last_date))
+        length = round((last - start).days / DAYS_IN[self.period]) + 1
+        calendar = Calendar(start, self.period, length)
+        last_day = dt.date.fromisoformat(self.last_day) if self.last_day else None
+        until = calendar.eve_of(calendar.periods_known_on(date, last_day))
+        return min(date, until).isoformat(), calendar.rounding_of(date, last_day, True)
 
 
 class Datasets:
@@ -180,7 +193,9 @@ def insert_snapshot(
 def running_totals(data: Dataset) -> np.ndarray:
     """How many cases had been reported by the end of each period."""
     if rows := data.triangle:
-        return np.bincount(rows.reported, rows.count, len(data.calendar)).cumsum()
+        ends = np.arange(1, len(data.calendar) + 1, dtype=rows.reported.dtype)
+        parts = np.split(rows.count, np.searchsorted(rows.reported, ends))[:-1]
+        return np.cumsum([part.sum() for part in parts])
     return np.nansum(data.counts.values, axis=(1, 2)).cumsum()
 
 
@@ -198,6 +213,7 @@ def snapshot_row(data: Dataset) -> dict[str, Any]:
         "streams": data.counts.streams,
         "has_visits": data.visits is not None,
         "has_triangle": data.triangle is not None,
+        "last_day": data.last_day and data.last_day.isoformat(),
         "cases": int(running_totals(data)[-1]),
     }
     return {"fingerprint": data.fingerprint(), "summary": summary}

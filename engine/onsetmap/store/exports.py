@@ -64,7 +64,9 @@ def alarm_table(
             f"No model watches {dataset.name}, so no alarms are recorded. See `onsetmap watch`."
         )
     _require_among(model, watched, "watched model")
-    alarms = store.alarms.all(dataset.id, as_of=_iso(as_of), since=_iso(since))
+    alarms = store.alarms.all(
+        dataset.id, as_of=as_of and dataset.known_on(as_date(as_of))[0], since=_iso(since)
+    )
     rows = [
         vars(alarm) | {"raised_at": _utc(alarm.raised), "reviewed_at": _utc(alarm.reviewed)}
         for alarm in alarms

@@ -10,6 +10,7 @@ from onsetmap.data.reading.parsing.report import Question, Report
 from onsetmap.data.reading.reader import (
     Reading,
     examine,
+    examine_as_of,
     read_dataset,
     read_regions,
     require_single_series,
@@ -23,6 +24,7 @@ __all__ = [
     "Report",
     "Source",
     "examine",
+    "examine_as_of",
     "read_dataset",
     "read_regions",
     "read_update",

@@ -1,5 +1,6 @@
 """Reading a table together with its map."""
 
+import datetime as dt
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -62,6 +63,19 @@ def read_dataset(
     if regions is None:
         require_single_series(reading)
     return reading.dataset
+
+
+def examine_as_of(
+    data: DataSource, regions: MapSource | None, options: ReadOptions, date: dt.date
+) -> Reading:
+    """Read only what had been reported by `date`, even if that lies within a week or a month."""
+    source = open_source(data)
+    reading = examine(source, regions, options)
+    whole, chosen = reading.dataset, reading.options
+    has_days = whole.last_day or chosen.source_period == "day"
+    if whole.triangle and has_days and whole.rounding_of(date):
+        return examine(source, regions, options.model_copy(update={"end": date}))
+    return replace(reading, dataset=whole.as_of(date))
 
 
 def require_single_series(reading: Reading) -> None:
@@ -141,7 +155,7 @@ def _read(
         if boundaries:
             regions = boundaries.regions(_possible_labels(table, options))
         places = Places(regions.codes, regions.names, options.rename) if regions else None
-        places, kept, counts, visits, starts_late, triangle, strata = assemble(
+        places, kept, counts, visits, timeline, triangle, strata = assemble(
             table, places, options, continuing, report
         )
     report.assumptions += describe_offers(report)
@@ -161,8 +175,8 @@ def _read(
         regions = replace(regions, population=_first_known(covariates["population"]))
     counts = replace(counts, covariates=covariates)
     dataset = Dataset(file.source.stem, regions, counts, visits, options.simulated, report.notes())
-    dataset = replace(dataset, triangle=triangle, strata=strata)
-    return Reading(dataset, report, options.settled(**report.choices), starts_late)
+    dataset = replace(dataset, triangle=triangle, strata=strata, last_day=timeline.last_day)
+    return Reading(dataset, report, options.settled(**report.choices), timeline.starts_late)
 
 
 def _possible_labels(table: Table, options: ReadOptions) -> dict[str, Column]:

@@ -84,6 +84,8 @@ def merge(
     if data.triangle and new.triangle and offset + len(update.calendar) >= len(calendar):
         data = replace(data, triangle=replace(data.triangle, elapsed=new.triangle.elapsed))
     data = replace(data, counts=replace(data.counts, covariates=_covariates(old, new)))
+    if days := [day for day in (stored.last_day, update.last_day) if day]:
+        data = replace(data, last_day=max(*days, whole.dates[-1].date()))
     change = np.nan_to_num(data.counts.values) - np.nan_to_num(old.counts.values)
     gap = max(offset - len(calendar), 0)
     return Merger(

@@ -38,7 +38,10 @@ def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
     is_live = np.broadcast_to(old.reported.any(axis=0), new.values.shape)
     is_live = is_live | ~new.reported[:stored].any(axis=0)
     change = np.nan_to_num(new.values) - np.nan_to_num(old.values)
-    restated = _differ(_bounds(old), _bounds(new)) & is_live
+    restated = np.isnan(old.values) != np.isnan(new.values)
+    if old.suppressed or new.suppressed:
+        restated = _differ(_bounds(old), _bounds(new))
+    restated &= is_live
     regrouped = before.strata and later.strata and _difference(before.strata, later.strata)
     past = min(stored, last)
     is_revised = ((change != 0) & is_live | restated)[:past].any() or (
@@ -54,9 +57,8 @@ def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
     triangle = before.triangle or replace(_snapshot(np.nan_to_num(old.values)), since=since)
     triangle = extended_by(triangle, replace(changes, reported=reported(changes)))
     cells = np.nonzero(restated[:last])
-    rows = np.column_stack(
-        [np.full(len(cells[0]), last), *cells, *(b[cells] for b in _bounds(old))]
-    )
+    bounds = _bounds(old.transformed(lambda grid: grid[cells]))
+    rows = np.column_stack([np.full(len(cells[0]), last), *cells, *bounds])
     strata = None
     if before.strata and regrouped:
         strata = extended_by(before.strata, replace(regrouped, reported=reported(regrouped)))

@@ -51,7 +51,7 @@ class Assembled(NamedTuple):
     kept: Bool[np.ndarray, "region"]
     counts: Counts
     visits: Visits | None
-    starts_late: bool
+    timeline: Timeline
     triangle: Triangle | None
     strata: Strata | None
 
@@ -163,7 +163,7 @@ def assemble(
             people = stratifying.population_on_each_row(records, used, options)
             by_group = stratifying.people_by_group(people, used, cell, shape, variables, strata)
             strata = replace(strata, population=by_group)
-    return Assembled(places, kept, counts, visits, timeline.starts_late, triangle, strata)
+    return Assembled(places, kept, counts, visits, timeline, triangle, strata)
 
 
 def _by_period(

@@ -1,5 +1,6 @@
 """Giving each record its period."""
 
+import datetime as dt
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from onsetmap.data.calendar import Calendar
 from onsetmap.data.reading.dates import reports
 from onsetmap.data.reading.dates.calendar import (
     Binning,
+    date_of,
     day_of,
     require_plausible,
     require_summable,
@@ -37,6 +39,7 @@ class Timeline:
         starts_late: The file misses the beginning of the first period.
         reported: The period of `calendar` in which each record became known, if the file says.
         elapsed: The share of the last period's reporting days that the file covers.
+        last_day: As in `Dataset`.
     """
 
     fine: Calendar
@@ -48,6 +51,7 @@ class Timeline:
     starts_late: bool
     reported: Int[np.ndarray, "record"] | None
     elapsed: float = 1.0
+    last_day: dt.date | None = None
 
     def summed_period(self) -> Int[np.ndarray, "record"]:
         """Each record's position in `calendar`."""
@@ -167,6 +171,8 @@ def lay_out_time(
     timeline = Timeline(
         fine_calendar, calendar, period, covered, starts, flags, bool(partial[0]), None
     )
+    if source == "day" != target and not coarse.shift:
+        timeline = replace(timeline, last_day=date_of(last))
     if not reported:
         return timeline
     own, became_known = timeline.summed_period(), coarse.number(known) - coarse.number(first)
@@ -179,5 +185,7 @@ def lay_out_time(
         last_opened = int(coarse.first_day(coarse.number(last)))
         elapsed = reports.share_elapsed((report_day - opened)[given], reached - last_opened)
         flags[-1] |= elapsed < 1
+        if (report_day > opened + coarse.shift)[given].any():
+            timeline = replace(timeline, last_day=date_of(max(reached, last)))
     known_in = np.maximum(became_known, own).astype(np.int32)
     return replace(timeline, reported=known_in, elapsed=elapsed)
