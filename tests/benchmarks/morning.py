@@ -3,12 +3,16 @@
 A simulated feed has two years of daily counts, and each morning's file revises its last 14 days.
 The time runs from reading the file until the scores and alarms are stored, with real workers that
 have already scored the mornings before.
+
+With `--home FOLDER` each case's store is kept there. A later run undoes the mornings and takes them
+again, and so skips the first fit. Delete the folder once the model's saved state has changed.
 """
 
 import argparse
 import tempfile
 import time
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +20,7 @@ import psutil
 
 from onsetmap.data.reading import Source, examine, read_regions
 from onsetmap.jobs import Jobs
-from onsetmap.jobs.updates import update
+from onsetmap.jobs.updates import undo, update
 from onsetmap.models.choosing import DEFAULT_MODEL
 from onsetmap.store import RunRequest, Store
 from tests.support.processes import ONSETMAP, Started, use_only
@@ -59,8 +63,12 @@ def cpu_seconds():
 
 def measure(name, model, workers, mornings):
     data, jobs = simulated(*CASES[name], DAYS + mornings), Jobs(Store())
+    kept = jobs.store.datasets.all()
     options = examine(morning_file(data, DAYS), data.regions).options
-    feed = jobs.store.datasets.add(data.head(DAYS), options=options)
+    feed = kept[0] if kept else jobs.store.datasets.add(data.head(DAYS), options=options)
+
+    for _ in jobs.store.datasets.versions(feed.id)[1:]:
+        undo(jobs, feed.id)
 
     def timed(label, start):
         wall, cpu = time.perf_counter(), cpu_seconds()
@@ -78,7 +86,7 @@ def measure(name, model, workers, mornings):
     with ExitStack() as running:
         for _ in range(workers):
             running.enter_context(Started([*ONSETMAP, "worker"]))
-        timed("first fit", lambda: jobs.watch(feed, RunRequest(model)))
+        timed("winding back" if kept else "first fit", lambda: jobs.watch(feed, RunRequest(model)))
         for morning in range(1, mornings + 1):
             file = morning_file(data, DAYS + morning)
             timed(f"morning {morning}", lambda file=file: update(jobs, feed.id, file))
@@ -93,10 +101,11 @@ def main():
     parser.add_argument("--model", default=DEFAULT_MODEL)
     parser.add_argument("--workers", type=int, help="By default, two for several diseases.")
     parser.add_argument("--mornings", type=int, default=3)
+    parser.add_argument("--home", type=Path, help="Keep the stores here, and use them again.")
     options = parser.parse_args()
     for name in options.cases or CASES:
         with tempfile.TemporaryDirectory() as home:
-            use_only(home)
+            use_only(options.home / f"{name}-{options.model}" if options.home else home)
             workers = options.workers or min(CASES[name][1], 2)
             measure(name, options.model, workers, options.mornings)
 

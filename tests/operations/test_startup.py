@@ -41,7 +41,7 @@ def test_check_imports_nothing_heavy():
 
 @pytest.mark.slow
 def test_a_scan_imports_no_other_model_and_nothing_heavy(tmp_path):
-    settings = ["--set", "scan.last=1", "--set", "scan.history=28"]
+    settings = ["--set", "scan.last=1", "--set", "scan.statistic=poisson"]
     modules = imported_by("detect", *TABLE, "--model", "scan", "--out", tmp_path, *settings)
     assert "onsetmap.models.scan" in modules
     assert not modules & {*HEAVY, "onsetmap.models.stcar", "onsetmap.nowcasting"}
