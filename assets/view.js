@@ -70,6 +70,17 @@
     publish(view, redraws);
   }
 
+  /** Scrolls, once, to the card that the address names with `at`, when the page has settled. */
+  function reveal(tries = 40) {
+    const { at, ...view } = fromUrl();
+    if (!at || !tries) return;
+    const target = document.getElementById(at)?.closest(".card");
+    const isBusy = document.querySelector("._dash-loading-callback, .redrawing");
+    if (!target || (isBusy && tries > 1)) return void setTimeout(reveal, 150, tries - 1);
+    history.replaceState(null, "", address(view));
+    target.scrollIntoView({ block: "center" });
+  }
+
   dash.view = {
     start: () => [fromUrl(), pageRequest(fromUrl())],
     split: (view, ids, values) =>
@@ -79,6 +90,7 @@
     pin(shown) {
       pins = shown;
       document.body.classList.remove("redrawing");
+      setTimeout(reveal, 300);
       requestAnimationFrame(() => {
         const page = document.querySelector("#navigation [aria-current]");
         document.title = page ? `${page.textContent} · onsetmap` : "onsetmap";

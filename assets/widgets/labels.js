@@ -4,7 +4,9 @@
   const { ink } = window.onsetmap.drawing;
   const [SIZE, LINE] = [12, 15];
   // How far a label may stand off its region, in lines, and in which directions.
-  const DISTANCES = [0.6, 1.8, 3.2];
+  const DISTANCES = [0.6, 1.8, 3.2, 4.6];
+  // A label that lay wholly on named regions would be as bad as one this many lines further off.
+  const COVERING_COST = 5;
   const DIRECTIONS = [[-1, 0], [1, 0], [0, -1], [0, 1], [-1, -1], [1, -1], [-1, 1], [1, 1]];
   const pen = document.createElement("canvas").getContext("2d");
 
@@ -19,6 +21,24 @@
     return [0, 0.2, 0.4, 0.6, 0.8].some((along) => covers(box, x + along * (endX - x), y + along * (endY - y)));
   }
 
+  function leadersMeet(first, second) {
+    const side = ([ax, ay], [bx, by], [x, y]) => (bx - ax) * (y - ay) - (by - ay) * (x - ax);
+    const splits = (a, b) => side(a.at, leader(a), b.at) * side(a.at, leader(a), leader(b)) < 0;
+    return splits(first, second) && splits(second, first);
+  }
+
+  /** Its leader's length, and how much of it hides the named regions, each taken as a square. */
+  function cost(label, region, named, { anchors, widths }) {
+    const isOnIt = covers(label, ...label.at);
+    const shared = (gap, length, side) => Math.max(Math.min((length + side) / 2 - Math.abs(gap), length, side), 0) / length;
+    const hiding = (other) =>
+      shared(label.x - anchors[other][0], label.width, widths[other]) * shared(label.y - anchors[other][1], label.height, widths[other]);
+    const hidden = named.reduce((sum, other) => (isOnIt && other === region ? sum : sum + hiding(other)), 0);
+    if (isOnIt) return COVERING_COST * (hidden + (label.width >= widths[region]));
+    const [x, y] = leader(label);
+    return Math.round(10 * (Math.hypot(x - label.at[0], y - label.at[1]) / label.height + COVERING_COST * Math.min(hidden, 1))) / 10;
+  }
+
   /** Earlier regions get the best places, and one that fits nowhere is left out. */
   function placed(regions, shapes, { unit, box: [left, top, across, down] }) {
     pen.font = `600 ${SIZE}px ${getComputedStyle(document.body).fontFamily}`;
@@ -27,7 +47,8 @@
     const middle = [0, 1].map((axis) => seen.reduce((sum, region) => sum + shapes.anchors[region][axis], 0) / seen.length);
     const labels = [];
     for (const region of seen) {
-      const [text, at] = [shapes.names[region], shapes.anchors[region]];
+      const [name, at] = [shapes.names[region], shapes.anchors[region]];
+      const text = shapes.ending && name.endsWith(shapes.ending) ? name.slice(0, -shapes.ending.length) : name;
       const [width, height] = [(pen.measureText(text).width + 6) * unit, LINE * unit];
       // Leaning away from the other names keeps labels off the regions that matter.
       const outward = ([x, y]) => (x * (at[0] - middle[0]) + y * (at[1] - middle[1])) / Math.hypot(x, y);
@@ -38,11 +59,11 @@
       const isClear = (label) =>
         covers(page, label.x, label.y, -width, -height) &&
         !seen.some((other) => other !== region && covers(label, ...shapes.anchors[other])) &&
-        !labels.some((other) => covers(other, label.x, label.y, width, height) || crosses(other, label) || crosses(label, other));
-      // A name that is longer than its region would cover it up.
-      offsets.splice(width < shapes.widths[region] ? 0 : offsets.length, 0, [0, 0]);
-      const options = offsets.map(([x, y]) => ({ text, at, x: at[0] + x, y: at[1] + y, width, height }));
-      labels.push(...options.filter(isClear).slice(0, 1));
+        !labels.some((other) => covers(other, label.x, label.y, width, height) || crosses(other, label) || crosses(label, other) || leadersMeet(label, other));
+      const options = [...offsets, [0, 0]].map(([x, y]) => ({ text, at, x: at[0] + x, y: at[1] + y, width, height }));
+      for (const option of options) option.cost = cost(option, region, seen, shapes);
+      const best = options.sort((a, b) => a.cost - b.cost).find(isClear);
+      if (best) labels.push(best);
     }
     return labels;
   }

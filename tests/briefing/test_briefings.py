@@ -149,7 +149,7 @@ def test_pins_from_a_study_and_a_rule_and_pins_that_cannot_be_shown(jobs):
     study, rule = found.deck.slides[-4:-2]
     assert study.note == "Look" and [row[0] for row in study.side.rows] == ["CUSUM", "EARS"]
     assert "false signals a year" in rule.subtitle
-    assert "In simulations, this rule gave" in found.deck.slides[-2].main.lines[1]
+    assert "In a study, this rule gave" in found.deck.slides[-2].main.lines[1]
     assert as_pdf(found.deck.model_copy(update={"slides": [study]})).startswith(b"%PDF")
 
 

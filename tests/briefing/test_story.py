@@ -17,6 +17,7 @@ from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.figures.labels import place_labels
+from onsetmap_dashboard.situation.sentences import headline
 from onsetmap_dashboard.situation.summary import Situation
 from tests.support.builders import dataset, scored
 from tests.support.triangles import reported_late, steady
@@ -36,7 +37,7 @@ def deck_of(result, period=29, size=5, **more):
 
 def test_the_whole_area_and_the_largest_signal_come_before_a_small_new_one():
     first, large, small, *others = deck_of(two_signals()).slides
-    assert first.title == "Largest signal: R001 and R000, growing."
+    assert first.title == "Main signal: R001 and R000, growing."
     assert first.subtitle.startswith("New signal: R005.")
     assert first.main.title.startswith("The whole area") and first.main.points[-1].count == 100
     assert large.title.startswith("R001 and R000") and small.title.startswith("R005: new")
@@ -45,6 +46,36 @@ def test_the_whole_area_and_the_largest_signal_come_before_a_small_new_one():
     (changes,) = (slide for slide in others if slide.title.startswith("What has changed"))
     assert changes.numbers == first.numbers and [n for _, n in first.numbers] == ["1", "2", "1"]
     assert changes.side.lines == ["New: R005.", "Ended since then: R003."]
+
+
+def test_a_map_whose_scores_are_hidden_shows_sums_and_how_long_alarms_lasted():
+    counts, score = np.zeros((30, 4)), np.full((30, 4), 0.1)
+    counts[10:, 0], counts[-4:, 1], counts[-1, 2] = 2, 2, 1
+    score[10:, 0], score[-4:, 1], score[-1, 2] = 0.99, 0.9, 0.6
+    slides = deck_of(scored(score, data=dataset(counts))).slides
+
+    def painted(panel):
+        return [panel.legend[int(digit)].label for digit in panel.frames[-1].classes]
+
+    assert painted(slides[0].side) == ["20+", "5+", "Too few to show", "Too few to show"]
+    assert slides[0].side.frames[0].outlined == [0, 1, 2]
+    (playing,) = (slide.main for slide in slides if slide.title == "The last 28 days")
+    assert painted(playing) == ["Longer", "Up to 7 days", "First day", "No alarm"]
+    shown = deck_of(scored(score, data=dataset(counts + 5))).slides[0].side
+    assert painted(shown) == [">95%", "80–95%", "50–80%", "≤20%"]
+
+
+def test_a_rare_disease_that_erupts_outranks_a_common_one_that_is_a_little_up():
+    counts, expected, score = np.zeros((30, 3)), np.full((30, 3), 0.01), np.full((30, 3), 0.1)
+    counts[:, 0], expected[:, 0], score[20:, 0] = 26, 14, 0.9
+    counts[-3:, 2], score[-3:, 2] = [2, 9, 17], 0.9
+    result = replace(scored(score, data=dataset(counts)), expected=expected[:, :, None])
+    assert deck_of(result).slides[0].title == "Main signal: R002, growing."
+
+
+def test_the_headline_names_the_main_signal_beside_a_small_new_one():
+    said = headline(Situation(two_signals(), (), 29))
+    assert said == "New signal: R005. 1 other signal is open in R001."
 
 
 def test_a_dismissed_signal_is_named_nowhere():
@@ -105,4 +136,6 @@ def test_labels_never_overlap_or_leave_the_page(points):
     assert labels
     boxes = [shapely.box(x - w / 2, y - h / 2, x + w / 2, y + h / 2) for _, x, y, w, h, _ in labels]
     assert all(a.intersection(b).area < 1e-6 for a, b in combinations(boxes, 2))
+    leaders = [shapely.LineString([each.at, each.leader]) for each in labels if each.leader]
+    assert not any(a.crosses(b) for a, b in combinations(leaders, 2))
     assert shapely.box(-80, -20, 380, 220).buffer(1e-6).contains(shapely.union_all(boxes))

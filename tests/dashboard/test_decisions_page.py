@@ -59,7 +59,7 @@ def test_the_map_tells_no_alarm_from_no_score(ask):
     view, question, answers = ask(rule="0.5x1")
     frame = displays.dates_frame(view, question, answers[question.chosen])
     assert frame["texts"] == ["2 Jan 2024", "10 Jan 2024", "No alarm", "No score"]
-    assert frame["labelled"] == [0, 1] and frame["legend"]["area"] == "Did not last"
+    assert frame["labelled"] == [0, 1] and "It did not last" in frame["details"]
     assert frame["fills"]["missing"] == [3]
 
 

@@ -62,7 +62,7 @@ def test_the_policy_decides_but_only_for_its_own_model():
         (("..", ".?"), "No alarms where there are scores. 1 of 2 regions has no score."),
         (("??", "??"), "No scores for this date."),
         (("#?", ".?"), "No scores for this date. 1 signal is not known to have ended."),
-        ((".#", "..", "##"), "New signal: R000. 1 other signal is open."),
+        ((".#", "..", "##"), "New signal: R000. 1 other signal is open in R002."),
         ((".#", ".#", "..", ".#"), "2 new signals: R000 and R003."),
         ((".#", "##"), "Spreading: the signal from R001 has reached R000."),
         (("#.#", "..."), "Back in alarm: R000."),

@@ -15,8 +15,9 @@ from onsetmap_dashboard.core.formatting import LONGEST_NOTE
 from onsetmap_dashboard.figures.geometry import anchors, svg_geometry, widths
 from onsetmap_dashboard.figures.labels import place_labels
 from onsetmap_dashboard.situation import sentences
+from onsetmap_dashboard.situation.checks import failing_streams
 
-_MOST_LABELS = 8
+_MOST_LABELS, _MOST_FAILING = 8, 2
 # The least room that a map has on a slide, and the size of its labels there, in pixels.
 _MAP_WIDTH, _MAP_HEIGHT, _LABEL_SIZE = 570, 330, 19
 
@@ -97,15 +98,15 @@ def situation_slide(panels: Panels) -> Slide:
     is_growing = signals and signals[0].trend and signals[0].trend.direction == "growing"
     if signals and signals[0].status != "new" and (is_growing or situation.with_status("new")):
         largest, growth = places.signal_name(panels, signals[0]), sentences.growth_of(signals[0])
-        lead = f"Largest signal: {largest}" + f", {growth.lower()}" * bool(growth) + "."
-        title, subtitle = lead, f"{title} {subtitle}"
+        title = f"Main signal: {largest}" + f", {growth.lower()}" * bool(growth) + "."
+        subtitle = f"{sentences.headline(situation, names_main=False)} {subtitle}"
     curve.title = f"The whole area{of_stream}: {curve.title[:1].lower()}{curve.title[1:]}"
     return Slide(
         title=title,
         subtitle=subtitle,
         main=curve,
         numbers=sentences.tallies(situation),
-        side=panels.score_map([situation.period]),
+        side=panels.todays_map(),
     )
 
 
@@ -139,7 +140,10 @@ def sourced(slide: Slide, panels: Panels, hindsight: bool = False) -> Sourced:
     )
     slide.labels = [formatting.RETROSPECTIVE if hindsight else formatting.REAL_TIME]
     slide.labels += [formatting.SIMULATED] if result.data.simulated else []
-    slide.labels += [] if result.trustworthy else ["Failed a check"]
+    if not result.trustworthy:
+        streams = failing_streams(result)
+        is_some = 0 < len(streams) < min(len(situation.streams), _MOST_FAILING + 1)
+        slide.labels.append("Failed a check" + f": {formatting.series(streams)}" * is_some)
     return Sourced(slide, result)
 
 
@@ -163,7 +167,7 @@ def playing_slide(panels: Panels, stream: int | None = None) -> Slide:
     return Slide(
         title=f"The last {formatting.plural(len(periods), situation.unit)}",
         subtitle=f"Regions in alarm: {alarmed(periods[0])}, then {alarmed(periods[-1])}",
-        main=panels.score_map(periods, stream),
+        main=panels.playing_map(periods, stream),
     )
 
 
@@ -187,7 +191,7 @@ def _label(panel: Map, shapes: Shapes, regions: Regions) -> None:
     panel.label_size = round(_LABEL_SIZE * unit, 0)
     panel.margin = round((_MAP_WIDTH * unit - shapes.width) / 2, 0)
     names, page = (
-        formatting.region_labels(regions),
+        formatting.map_labels(regions),
         (-panel.margin, 0, shapes.width + panel.margin, shapes.height),
     )
     panel.labels = place_labels(

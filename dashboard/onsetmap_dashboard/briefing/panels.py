@@ -12,6 +12,7 @@ from onsetmap.results.suppression import Detail, score_detail
 from onsetmap_dashboard.briefing.bands import PROBABILITIES, Bands, numbered_bands, score_bands
 from onsetmap_dashboard.briefing.deck import Key, Map, MapFrame, Trend
 from onsetmap_dashboard.briefing.epidemic_curve import SlideCurve
+from onsetmap_dashboard.briefing.sparse_maps import lasting_classes, summed_classes
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
@@ -19,6 +20,7 @@ from onsetmap_dashboard.figures.geometry import boundary_path
 from onsetmap_dashboard.situation.summary import Cell, Situation
 
 HIDDEN = "Hidden"
+_ANY = ", for any disease"
 
 
 @dataclass(frozen=True)
@@ -99,23 +101,52 @@ class Panels:
 
     def score_map(self, periods: Sequence[int], stream: int | None = None) -> Map:
         """With no stream, each region's highest score. A single date names its alarms."""
-        streams = list(range(len(self.situation.streams))) if stream is None else [stream]
+        streams = self._streams(stream)
         calm, alarmed = "No alarm, score hidden", "In alarm, score hidden"
         more = {calm: colours.ABSENT, alarmed: colours.SCORE_HIDDEN, "Dismissed": colours.COOL[1]}
         named = (alarm.region for alarm in self.situation.active if alarm.stream in streams)
         return Map(
-            title=self.score_title,
+            title=self.score_title + _ANY * (len(streams) > 1),
             legend=[*self.bands.legend, *keys(more)],
             frames=[self._score_frame(period, streams) for period in periods],
             named=self.largest_first(list(dict.fromkeys(named)), streams) * (len(periods) == 1),
         )
 
+    def todays_map(self, stream: int | None = None, regions: Sequence[int] | None = None) -> Map:
+        """The scores, unless most in `regions` are hidden: then each region's recent counts."""
+        situation, streams = self.situation, self._streams(stream)
+        found = self.score_map([situation.period], stream)
+        if len(streams) == 1 and self._is_mostly_hidden([situation.period], streams, regions):
+            counts = self.observed[situation.recent, :, streams[0]]
+            found.legend, classes = summed_classes(counts, self.suppression)
+            found.title = f"Counts in the last {formatting.plural(len(counts), situation.unit)}"
+            found.frames[0].classes = frame("", classes).classes
+        return found
+
+    def playing_map(self, periods: Sequence[int], stream: int | None = None) -> Map:
+        """The scores, unless most are hidden: then how long each alarm had lasted."""
+        situation, streams = self.situation, self._streams(stream)
+        if not self._is_mostly_hidden(periods, streams):
+            return self.score_map(periods, stream)
+        alarms = np.asarray(self.in_alarm[:, :, streams].any(axis=2))
+        unscored = np.isnan(situation.result.score[: len(alarms), :, streams]).all(axis=2)
+        legend, classes = lasting_classes(alarms, unscored, situation.unit)
+        return Map(
+            title="How long in alarm" + _ANY * (len(streams) > 1),
+            legend=legend,
+            frames=[frame(self._when(each), classes[each], alarms[each]) for each in periods],
+        )
+
     def area_map(self, regions: Sequence[int], stream: int | None, means: str) -> Map:
-        """Each region's own score, with a dashed line around `regions`, which are named."""
-        found = self.score_map([self.situation.period], stream)
+        """Today's map, with a dashed line around `regions`. Those in alarm are named first."""
         places = self.situation.result.data.regions
-        if len(regions) < len(places):
-            found.named, found.area = list(regions), (boundary_path(places, regions), means)
+        if len(regions) == len(places):
+            return self.todays_map(stream)
+        alarmed = self.in_alarm[-1][:, self._streams(stream)].any(axis=1)
+        named = [region for region in regions if alarmed[region]] or list(regions)
+        found = self.todays_map(stream, named)
+        found.named, found.area = named, (boundary_path(places, regions), means)
+        found.circled = list(regions)
         return found
 
     def locator(self, regions: Sequence[int], streams: Sequence[int], name: str) -> Map:
@@ -174,6 +205,19 @@ class Panels:
         for signal in self.situation.dismissed:
             cells[signal.span, :, signal.stream_index] |= signal.cells
         return cells & self.situation.in_alarm
+
+    def _streams(self, stream: int | None) -> list[int]:
+        return list(range(len(self.situation.streams))) if stream is None else [stream]
+
+    def _is_mostly_hidden(
+        self, periods: Sequence[int], streams: list[int], regions: Sequence[int] | None = None
+    ) -> bool:
+        """Of the scores in alarm, or of all where there is no alarm."""
+        places = range(self.observed.shape[1]) if regions is None else regions
+        cells = np.ix_(places, streams)
+        hidden = np.array([self.detail(period)[cells] == Detail.ALARM_ONLY for period in periods])
+        alarms = np.array([self.in_alarm[period][cells] for period in periods])
+        return bool((hidden[alarms] if alarms.any() else hidden).mean() > 0.5)
 
     def _score_frame(self, period: int, streams: list[int]) -> MapFrame:
         scores, alarms, dismissed, detail = (

@@ -21,7 +21,8 @@ _BORDER = "#66727d"
 _HATCHED = {"hatch": "////", "hatchcolor": "#98a3ad"}
 _THIN: dict[str, Any] = {"edgecolor": _BORDER, "linewidth": 0.6}
 _DASHED = (0, (2.2, 1.3))
-_HALO = [withStroke(linewidth=3.5, foreground="white")]
+_HALO = [withStroke(linewidth=2, foreground="white")]
+_PLATE = {"facecolor": "white", "alpha": 0.88, "linewidth": 0, "pad": 1}
 _ALIGNMENTS = {"start": "left", "middle": "center", "end": "right"}
 
 
@@ -99,9 +100,7 @@ def _draw_marks(canvas: Canvas, area: Area, panel: Map, shapes: Shapes) -> None:
     for label in panel.labels:
         x, y = place.transform((label.x, label.y))
         size = min(panel.label_size * zoom, label.width * zoom / canvas.width(label.text, 1))
-        # Text with an effect becomes a drawing, so the searchable name goes over its halo.
-        canvas.text(x, y, label.text, size, ha="center", color="white", path_effects=_HALO)
-        canvas.text(x, y, label.text, size, ha="center")
+        canvas.text(x, y, label.text, size, ha="center", bbox=_PLATE)
 
 
 def _draw_frame(

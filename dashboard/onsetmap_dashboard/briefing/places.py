@@ -43,7 +43,8 @@ def signal_slide(panels: Panels, signal: Signal) -> Slide:
     facts = [f"Since {formatting.date_only(signal.start, situation.unit)}"]
     if len(regions) > 1 and not signal.is_widespread:
         still = {alarm.alarm.region for alarm in signal.alarms if not alarm.ended}
-        facts.append(f"{len(still):,} of its {len(regions):,} regions in alarm")
+        share = "All" if len(still) == len(regions) else f"{len(still):,} of"
+        facts.append(f"{share} its {len(regions):,} regions in alarm")
     for cluster in clusters_of(situation)[:1]:
         if cluster.get("disease") and set(members(situation, cluster)) & set(regions):
             facts.append(f"Most like {formatting.spoken(cluster['disease'])}")
@@ -86,8 +87,13 @@ def signal_regions(panels: Panels, signal: Signal) -> list[int]:
 def signal_name(panels: Panels, signal: Signal) -> str:
     situation = panels.situation
     labels = formatting.region_labels(situation.result.data.regions)
-    alarmed = {situation.result.data.regions.position[each.alarm.region] for each in signal.alarms}
+    position, alarms = situation.result.data.regions.position, signal.alarms
+    still = {position[each.alarm.region] for each in alarms if not each.ended}
+    alarmed = {
+        position[each.alarm.region] for each in alarms if not each.withdrawn
+    } or signal.reached
     regions = panels.largest_first([*alarmed], [signal.stream_index], signal.span.start)
+    regions.sort(key=lambda region: region not in still)
     names = formatting.series([labels[region] for region in regions], 2)
     where = "The whole area" if signal.is_widespread or len(labels) == 1 else names
     return f"{where} ({signal.stream})" if len(situation.streams) > 1 else where

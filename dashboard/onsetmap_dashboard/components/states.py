@@ -38,7 +38,7 @@ def state_badge(state: str, message: str) -> html.Span:
     return badge(formatting.RUN_STATES[state], _TONES.get(state, "plain"), message)
 
 
-def needs_model(view: View, title: str, text: str, models: Sequence[str]) -> html.Div:
+def needs_model(view: View, title: str, text: Any, models: Sequence[str]) -> html.Div:
     """For a page that the chosen run cannot fill: runs of `models`, or a button for the first."""
     here = view.params.get("path", "/")
     suitable = [

@@ -18,11 +18,11 @@ class Urgency(NamedTuple):
 
     Attributes:
         pressing: Of its most pressing signal: new, spreading, ongoing, still raised, or 0.
-        excess: The cases above those expected in its open signals; with none, in its past alarms.
+        size: The weight of its open signals; with none, the excess cases of its past alarms.
     """
 
     pressing: int = 0
-    excess: float = 0
+    size: float = 0
 
 
 def pressing(signal: Signal, reviews: Sequence[Review]) -> int:
@@ -37,8 +37,7 @@ def pressing(signal: Signal, reviews: Sequence[Review]) -> int:
 def urgency_of(signals: Iterable[Signal], reviews: Sequence[Review]) -> Urgency:
     """Of one stream's signals."""
     ranks = {signal: rank for signal in signals if (rank := pressing(signal, reviews))}
-    excess = sum(signal.observed - signal.expected for signal in ranks)
-    return Urgency(max(ranks.values(), default=0), excess)
+    return Urgency(max(ranks.values(), default=0), sum(signal.weight for signal in ranks))
 
 
 def urgencies_of(known: AsKnown, reviews: Sequence[Review]) -> dict[str, Urgency]:

@@ -107,6 +107,20 @@ def region_labels(regions: Regions) -> list[str]:
     return [name if uses[name] == 1 else f"{name} ({code})" for name, code in pairs]
 
 
+@remembered
+def shared_ending(regions: Regions) -> str:
+    """A last word that most names have, such as ` County`. Labels on a map leave it out."""
+    labels = region_labels(regions)
+    word, uses = Counter(label.rpartition(" ")[2] for label in labels).most_common(1)[0]
+    short = {label.removesuffix(f" {word}") for label in labels}
+    return f" {word}" if uses > max(len(labels) / 2, 1) and len(short) == len(labels) else ""
+
+
+def map_labels(regions: Regions) -> list[str]:
+    ending = shared_ending(regions)
+    return [label.removesuffix(ending) for label in region_labels(regions)]
+
+
 def spoken(name: str) -> str:
     """A knowledge file's key as a label."""
     if name == "unlisted":
@@ -120,4 +134,5 @@ def series(items: Sequence[str], most: int = 3) -> str:
     named = list(items)
     if len(named) > most:
         named[most - 1 :] = [f"{len(named) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(named[:-1]), *named[-1:]]))
+    comma = "; " if any(", " in name for name in named) else ", "
+    return " and ".join(filter(None, [comma.join(named[:-1]), *named[-1:]]))

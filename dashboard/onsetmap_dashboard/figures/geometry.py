@@ -64,6 +64,7 @@ def svg_geometry(regions: Regions) -> dict[str, Any]:
         "widths": widths(regions).round().astype(int).tolist(),
         "codes": regions.codes,
         "names": formatting.region_labels(regions),
+        "ending": formatting.shared_ending(regions),
     }
 
 

@@ -1,16 +1,20 @@
 """Placing names on a static map so that none overlaps. `assets/widgets/labels.js` does it live."""
 
+import math
 import unicodedata
 from collections.abc import Sequence
-from itertools import product
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from jaxtyping import Float
 
 _LINE_HEIGHT = 1.25
 # How far a label may stand off its region, in lines, and in which directions.
-_DISTANCES = (0.5, 1.6, 3.0)
+_DISTANCES = (0.5, 1.6, 3.0, 4.5)
+# A label that lay wholly on named regions would be as bad as one this many lines further off.
+_COVERING_COST = 5
 _DIRECTIONS = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (1, -1), (-1, 1), (1, 1))
 
 
@@ -56,7 +60,7 @@ def place_labels(
     """
     placed: list[Label] = []
     points, height = anchors.tolist(), size * _LINE_HEIGHT
-    for name, (x, y), breadth in zip(names, points, breadths, strict=True):
+    for name, (x, y) in zip(names, points, strict=True):
         width = size * text_width(name)
         others = [point for point in points if point != [x, y]]
         # Leaning away from the other names keeps labels off the regions that matter.
@@ -66,13 +70,23 @@ def place_labels(
             (right * (width / 2 + away * height), down * (height / 2 + away * height))
             for away, (right, down) in product(_DISTANCES, directions)
         ]
-        offsets.insert(0 if width < breadth else len(offsets), (0, 0))
-        for across, down in offsets:
-            label = Label(name, x + across, y + down, width, height, (x, y))
-            if _is_clear(label, placed, others, page):
-                placed.append(label)
-                break
+        offsets.append((0, 0))
+        options = [Label(name, x + dx, y + dy, width, height, (x, y)) for dx, dy in offsets]
+        options.sort(key=lambda label: _cost(label, anchors, breadths))
+        placed += islice((each for each in options if _is_clear(each, placed, others, page)), 1)
     return placed
+
+
+def _cost(label: Label, anchors: np.ndarray, breadths: np.ndarray) -> float:
+    """Its leader's length, and how much of it hides the named regions, each taken as a square."""
+    size, is_own = np.array([label.width, label.height]), (anchors == label.at).all(axis=1)
+    gaps, sides = np.abs(anchors - (label.x, label.y)), breadths[:, None]
+    shared = np.clip((size + sides) / 2 - gaps, 0, np.minimum(size, sides)).prod(axis=1)
+    if label.leader is None:
+        fits = label.width < breadths[is_own].max()
+        return _COVERING_COST * (shared[~is_own].sum() / size.prod() + (not fits))
+    length = math.dist(label.at, label.leader) / label.height
+    return round(length + _COVERING_COST * min(shared.sum() / size.prod(), 1), 1)
 
 
 def text_width(text: str) -> float:
@@ -102,10 +116,11 @@ def _is_clear(
 
 
 def _clash(first: Label, second: Label) -> bool:
-    """Their boxes meet, or one's leader runs through the other's box."""
-    return first.covers(second.x, second.y, second.width, second.height) or any(
-        box.covers(*point)
-        for box, line in ((first, second), (second, first))
-        if line.leader
-        for point in np.linspace(line.at, line.leader, 8).tolist()
-    )
+    """Their boxes or their leaders meet."""
+    return any(a.intersects(b) for a, b in product(_ink(first), _ink(second)))
+
+
+def _ink(label: Label) -> list[shapely.Geometry]:
+    across, down = label.width / 2, label.height / 2
+    box = shapely.box(label.x - across, label.y - down, label.x + across, label.y + down)
+    return [box, shapely.LineString([label.at, label.leader])] if label.leader else [box]

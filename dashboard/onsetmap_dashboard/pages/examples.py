@@ -5,6 +5,7 @@ from typing import Any
 from dash import ALL, Input, ctx, html
 
 from onsetmap.examples import Example, all_examples
+from onsetmap_dashboard.components import button
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go, may_change
 from onsetmap_dashboard.core.view import View
@@ -27,13 +28,18 @@ def example_gallery(view: View) -> html.Div | None:
     return html.Div([html.H2("Examples"), html.Div(others)], className="gallery")
 
 
+def example_button(name: str, label: str) -> html.Button:
+    return button(label, {"example": name, "place": "page"}, changes=True)
+
+
 def register(site: Site) -> None:
     def open_example(_clicks: list[Any]) -> None:
         # Drawing the buttons also calls this.
         if not any(trigger["value"] for trigger in ctx.triggered):
             return
         run = site.jobs.open_example(ctx.triggered_id["example"])
-        go(path="/map", data=run.dataset_id, run=run.id)
+        stays = ctx.triggered_id["place"] == "page"
+        go(data=run.dataset_id, run=run.id, **({} if stays else {"path": "/map"}))
 
     buttons = Input({"example": ALL, "place": ALL}, "n_clicks")
     site.declare("analyst", open_example, buttons, prevent_initial_call=True)

@@ -52,7 +52,7 @@ def _counts_card(view: View, dataset: DatasetRecord) -> html.Section:
         formatting.date_only(d, dataset.period) for d in (dataset.first_date, dataset.last_date)
     )
     streams = f", all {len(dataset.streams)} streams added up" if len(dataset.streams) > 1 else ""
-    frame = value_frame(totals, colours.score_scale("positive", totals), title)
+    frame = value_frame(totals, colours.amount_scale(totals), title)
     return card(
         title,
         region_map("counts-map", f"/geometry/snapshot/{dataset.snapshot_id}", frame, height=380),

@@ -12,13 +12,22 @@ STATUS_MARKS = {"new": "▲", "ongoing": "●", "ended": "○"}
 _TRENDS = {"growing": "Growing", "falling": "Falling", "steady": "No clear change"}
 
 
-def headline(situation: Situation) -> str:
-    """What is new, or else what is spreading, back or going on. Dismissed signals are left out."""
+def headline(situation: Situation, names_main: bool = True) -> str:
+    """What is new, or else what is spreading, back or going on. Dismissed signals are left out.
+
+    Args:
+        names_main: Also say where the main signal is, if the news is of a lesser one.
+    """
     signals, unscored = situation.open_signals, np.isnan(situation.scores)
     if news := _news(situation):
         sentence, told = news
-        more = len(signals) - told
-        return sentence + (f" {_counted(more, 'other signal')} open." if more else "")
+        if not (more := len(signals) - len(told)):
+            return sentence
+        where = ""
+        if names_main and signals[0] not in told:
+            link = " in" if more == 1 else ", led by"
+            where = f"{link} {_origin(situation, signals[0])}"
+        return f"{sentence} {_counted(more, 'other signal')} open{where}."
     if unscored.all():
         still = f" {_counted(len(signals), 'signal')} not known to have ended." if signals else ""
         return f"No scores for this date.{still}"
@@ -49,21 +58,21 @@ def growth_of(signal: Signal) -> str:
     return _TRENDS[signal.trend.direction] if signal.trend else ""
 
 
-def _news(situation: Situation) -> tuple[str, int] | None:
-    """The most pressing kind of news, and how many signals it speaks of."""
+def _news(situation: Situation) -> tuple[str, list[Signal]] | None:
+    """The most pressing kind of news, and the signals that it speaks of."""
     signals, most = situation.open_signals, _most_named(situation)
     if new := [signal for signal in signals if signal.status == "new"]:
         if len(new) == 1:
-            return f"New signal: {situation.place(new[0], most)}.", 1
+            return f"New signal: {situation.place(new[0], most)}.", new
         names = formatting.series([_origin(situation, signal) for signal in new], most)
-        return f"{len(new):,} new signals: {names}.", len(new)
+        return f"{len(new):,} new signals: {names}.", new
     if spreading := [signal for signal in signals if signal.status == "spreading"]:
         first, labels = spreading[0], formatting.region_labels(situation.result.data.regions)
         reached = formatting.series([labels[region] for region in first.joined], most)
         what = "rise across" if first.is_widespread else "signal from"
-        return f"Spreading: the {what} {_origin(situation, first)} has reached {reached}.", 1
+        return f"Spreading: the {what} {_origin(situation, first)} has reached {reached}.", [first]
     if worse := [signal for signal in signals if situation.decision(signal) == "returned"]:
-        return f"Worse since it was dismissed: {situation.place(worse[0], most)}.", 1
+        return f"Worse since it was dismissed: {situation.place(worse[0], most)}.", worse[:1]
     if back := situation.with_status("new"):
         names = formatting.series([situation.label(alarm.cell) for alarm in back], most)
         told = {s for s in signals if any(state.status == "new" for state in s.alarms)}
@@ -71,16 +80,16 @@ def _news(situation: Situation) -> tuple[str, int] | None:
         lead = signals[0]
         is_growing = lead.trend is not None and lead.trend.direction == "growing"
         if lead in told and (len(lead.reached) == 1 or not is_growing):
-            return f"Back in alarm: {names}.", len(told)
+            return f"Back in alarm: {names}.", [*told]
         state = "Growing" if is_growing else status_of(situation, lead)
-        return f"{state}: {situation.place(lead, 2)}. Back in alarm: {names}.", len(told | {lead})
+        return f"{state}: {situation.place(lead, 2)}. Back in alarm: {names}.", [*told | {lead}]
     return None
 
 
 def _origin(situation: Situation, signal: Signal) -> str:
     if signal.is_widespread:
         return situation.place(signal)
-    return situation.label((int(signal.regions[0]), signal.stream_index))
+    return situation.label((situation.regions_of(signal)[0], signal.stream_index))
 
 
 def coverage(situation: Situation) -> str:

@@ -183,9 +183,10 @@ class Situation:
         remarks = ", ".join([*stream, *["barely raised"] * self.is_bystander(cell)])
         return f"{name} ({remarks})" if remarks else name
 
-    def place(self, signal: Signal, most: int = 3, named_stream: bool = True) -> str:
-        """A signal's regions, from where it began, and its stream where there are several."""
-        labels = formatting.region_labels(self.result.data.regions)
+    def regions_of(self, signal: Signal) -> list[int]:
+        """From where it began. Those whose alarms were all withdrawn go, if any others remain."""
+        position = self.result.data.regions.position
+        standing = {position[each.alarm.region] for each in signal.alarms if not each.withdrawn}
         counts = self.known.data.counts.values[signal.span, :, signal.stream_index]
         totals = np.nansum(counts, axis=0, where=signal.cells)
         # Regions come largest first, which must not rank the counts that are hidden.
@@ -193,9 +194,13 @@ class Situation:
             r: (date, r if totals[r] < self.ranked_from else -1)
             for r, date in signal.reached.items()
         }
-        names = formatting.series(
-            [labels[region] for region in sorted(place, key=place.__getitem__)], most
-        )
+        ordered = sorted(place, key=place.__getitem__)
+        return [region for region in ordered if region in standing] or ordered
+
+    def place(self, signal: Signal, most: int = 3, named_stream: bool = True) -> str:
+        """A signal's regions, and its stream where there are several."""
+        labels = formatting.region_labels(self.result.data.regions)
+        names = formatting.series([labels[region] for region in self.regions_of(signal)], most)
         where = "the whole map" if signal.is_widespread else names
         return f"{where} ({signal.stream})" if named_stream and len(self.streams) > 1 else where
 

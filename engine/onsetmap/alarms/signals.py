@@ -5,6 +5,7 @@ takes its id from the first of its alarms to be raised, and answers to those of 
 """
 
 import hashlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
     from onsetmap.alarms.as_known import AsKnown
 
 SignalStatus = Literal["new", "spreading", "ongoing", "raised", "ended"]
+
+# A tinier expected count would let one or two cases outweigh an epidemic.
+_LEAST_EXPECTED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +170,18 @@ class Signal:
         """Whether its regions' counts are growing. None once it has ended."""
         return None if self.ended else trend_of(self.known.data, self.regions, self.stream_index)
 
+    @property
+    def weight(self) -> float:
+        """The Poisson log likelihood ratio of its cases, counted twice while they grow.
+
+        By their excess alone, a common disease a little up would outrank a rare one that erupts.
+        """
+        observed, expected = self.observed, max(self.expected, _LEAST_EXPECTED)
+        if observed <= expected:
+            return 0.0
+        is_growing = self.trend is not None and self.trend.direction == "growing"
+        return (observed * math.log(observed / expected) - observed + expected) * (1 + is_growing)
+
     @cached_property
     def _first_periods(self) -> list[int]:
         return [self.known.first_period(state.alarm) for state in self.members]
@@ -190,15 +206,16 @@ def alarm_key(model: str, stream: str, region: str, declared: str) -> str:
 
 
 def most_urgent_first(signals: Iterable[Signal], least_count: int = 0) -> list[Signal]:
-    """Open before ended; then by the cases above those expected, counted twice if still growing.
+    """Open before ended; then by weight.
 
     Args:
         least_count: A total under this plays no part, so that the order cannot give it away.
     """
 
     def urgency(signal: Signal) -> tuple[bool, float]:
-        size = signal.observed - signal.expected if signal.observed >= least_count else -np.inf
-        is_growing = signal.trend is not None and signal.trend.direction == "growing"
-        return signal.ended is not None, -size * (2 if is_growing and size > 0 else 1)
+        return (
+            signal.ended is not None,
+            -signal.weight if signal.observed >= least_count else np.inf,
+        )
 
     return sorted(signals, key=urgency)

@@ -4,6 +4,7 @@ from onsetmap.jobs.queue import FIRST_EXAMPLE, Jobs
 from onsetmap.jobs.studies import submit_default_study
 
 DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE = "respiratory-south-carolina", "allegheny"
+REPORTS_EXAMPLE = "dengue-tainan-cases"
 TOUR = (FIRST_EXAMPLE, DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE)
 
 

@@ -37,8 +37,8 @@ _ACTIONS: dict[str, tuple[str, Review | None]] = {
     "alarms-dismiss": ("Dismiss", "dismissed"),
     "alarms-reopen": ("Reopen", None),
 }
-_WIDTHS = {"Region": 150, "Stream": 110, "Status": 90, "Review": 130, "Model": 75}
-_WIDTHS |= {"Raised": 100, "Ended": 100, "Observed": 90, "Expected": 90}
+_WIDTHS = {"Region": 150, "Stream": 100, "Status": 140, "Raised": 100, "Observed": 90}
+_WIDTHS |= {"Expected": 90, "Review": 110, "Model": 75, "Ended": 100}
 _HOW_TO_READ = (
     "An alarm is new on the date that it comes to light, then ongoing until a period is scored as "
     "calm. One whose signal has been decided on needs no review of its own. Observed and expected "
@@ -51,10 +51,7 @@ _HOW_TO_READ = (
 def _layout(view: View) -> list[Any]:
     title = heading("Alarms", "What the watched models have raised, and what was done about it.")
     if view.dataset is None or not view.store.watches.all(view.dataset.id):
-        link = dcc.Link("Choose a model on Data", view.href("/data"), className="button primary")
-        signals = dcc.Link("See this run's signals", view.href("/signal"), className="button")
-        text = "A watched model scores each update, and its alarms are kept here for review."
-        return [title, empty_state("No model is watching this data set", text, link, signals)]
+        return [title, _unwatched(view)]
     options: dict[str, Any] = {
         "rowSelection": {"mode": "multiRow", "enableClickSelection": True},
         "localeText": {"noRowsToShow": "There are none."},
@@ -89,6 +86,17 @@ def _layout(view: View) -> list[Any]:
             className="columns",
         ),
     ]
+
+
+def _unwatched(view: View) -> html.Div:
+    text = "A watched model scores each update, and its alarms are kept here for review."
+    ways: list[Any] = [dcc.Link("Choose a model on Data", view.href("/data"), className="button")]
+    if view.run and view.run.state == "done":
+        model = view.run.request.model
+        label = f"Watch it with {formatting.model_title(model)}"
+        ways.insert(0, button(label, {"start_watch": model}, primary=True, changes=True))
+        ways.append(dcc.Link("See the signals so far", view.href("/signal"), className="button"))
+    return empty_state("No model is watching this data set", text, *ways)
 
 
 def _review_card() -> html.Section:

@@ -217,7 +217,7 @@ def _previewed(*given: Any) -> list[Any]:
         shown.append(
             card(
                 "Which models suit it",
-                suitability.models_table(found),
+                suitability.models_table(found, best.model if best else None),
                 subtitle=best
                 and f"{formatting.model_title(best.model)} is recommended. {best.reason}",
                 holds=None,

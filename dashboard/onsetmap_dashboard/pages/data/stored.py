@@ -5,7 +5,9 @@ from typing import Any
 import pandas as pd
 from dash import Input, dcc, html
 
+from onsetmap import Dataset
 from onsetmap.data.reading.summary import describe
+from onsetmap.models.choosing import recommend
 from onsetmap.store import DatasetRecord
 from onsetmap_dashboard.components import badge, button, card, table, view_link
 from onsetmap_dashboard.core import formatting
@@ -14,7 +16,11 @@ from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.data import suitability
 
-_obstacles = remembered(suitability.obstacles)
+
+@remembered
+def _verdicts(data: Dataset) -> tuple[dict[str, str | None], str | None]:
+    best = recommend(data)
+    return suitability.obstacles(data), best.model if best else None
 
 
 def listing_card(view: View) -> html.Section:
@@ -50,7 +56,7 @@ def detail_card(view: View, *more: Any) -> html.Section:
         view.dataset.name,
         *more,
         _section("How it was read", notes if data.notes else "Nothing had to be assumed."),
-        _section("Which models suit it", suitability.models_table(_obstacles(data))),
+        _section("Which models suit it", suitability.models_table(*_verdicts(data))),
         html.Div([fit, delete], className="row") if may_change() else None,
         subtitle=f"{describe(data)} Stored {formatting.moment(view.dataset.updated)}.",
         holds="table",

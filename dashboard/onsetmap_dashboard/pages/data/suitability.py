@@ -16,14 +16,16 @@ def obstacles(data: Dataset) -> dict[str, str | None]:
     return dict(sorted(found.items(), key=lambda item: item[1] is not None))
 
 
-def models_table(found: dict[str, str | None]) -> html.Div:
-    models = all_models()
-    rows = [
-        {
-            "Model": models[name].title,
-            "Suits": badge("No", "warning") if obstacle else badge("Yes", "good"),
-            "What it does, or why not": obstacle or models[name].summary,
-        }
-        for name, obstacle in found.items()
-    ]
-    return table(pd.DataFrame(rows))
+def models_table(found: dict[str, str | None], best: str | None) -> html.Div:
+    """The recommended model leads, and those with the same obstacle share a row."""
+    models, rows = all_models(), dict[str, tuple[list[str], html.Span]]()
+    for name in sorted(found, key=lambda name: name != best):
+        verdict = badge("Recommended", "good") if name == best else badge("Can run")
+        row: tuple[list[str], html.Span] = (
+            [],
+            badge("Cannot run", "warning") if found[name] else verdict,
+        )
+        rows.setdefault(found[name] or models[name].summary, row)[0].append(models[name].title)
+    columns = ["Model", "Verdict", "What it does, or why not"]
+    cells = [(", ".join(titles), verdict, text) for text, (titles, verdict) in rows.items()]
+    return table(pd.DataFrame(cells, columns=columns))

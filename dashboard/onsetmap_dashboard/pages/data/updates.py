@@ -12,7 +12,7 @@ from onsetmap.data.updating import MODES, Mode
 from onsetmap.jobs import updates
 from onsetmap.jobs.uploads import with_file
 from onsetmap.models.registry import all_models
-from onsetmap.store import RunRequest, WatchRecord
+from onsetmap.store import WatchRecord
 from onsetmap_dashboard.components import badge, button, field, notice, segmented, table
 from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.components.controls import pressed
@@ -21,6 +21,7 @@ from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, no
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.data import uploads
 from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded, uploaded_map
+from onsetmap_dashboard.pages.starting import start_watching
 from onsetmap_dashboard.situation.feeds import feed_notices
 
 _MOST_FILES = 8
@@ -93,14 +94,7 @@ def register(site: Site) -> None:
             return
         if not model:
             raise InputError("Choose a model first.")
-        tried = (r.request for r in view.runs if r.request.model == model and r.state == "done")
-        request = next(tried, RunRequest(model))
-        updates.require_watchable(view.library.data(view.dataset.snapshot_id), [request])
-        site.jobs.watch(view.dataset, request)
-        notify(
-            f"{formatting.model_title(model)} now scores {view.dataset.name} after every update."
-        )
-        go(redraw=True)
+        start_watching(site, view, model)
 
     @site.changes(Input({"stop_watch": ALL}, "n_clicks"))
     def stop(view: View, _clicks: list[Any]) -> None:

@@ -12,7 +12,7 @@ from onsetmap_dashboard.components import dates_in_words, grid, table, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.figures.maps import Frame, value_frame, with_area
+from onsetmap_dashboard.figures.maps import Frame, value_frame
 from onsetmap_dashboard.pages.decisions.rules import (
     NEVER,
     Declarations,
@@ -60,7 +60,7 @@ def rule_matrix(
 
 
 def dates_frame(view: View, question: Question, found: Declarations) -> Frame:
-    """Each region's first alarm. The earliest are darkest; brief ones are outlined."""
+    """Each region's first alarm. The earliest are darkest."""
     calendar = view.result.data.calendar
     periods = found.for_regions(getattr(found.episodes, date_kind(view)), np.nan)
     known = periods[~np.isnan(periods)]
@@ -78,10 +78,9 @@ def dates_frame(view: View, question: Question, found: Declarations) -> Frame:
         missing_means=_UNSCORED,
         absent=(found.earliest == NEVER) & has_scores(view, question),
         absent_means="No alarm",
+        details=np.where(found.for_regions(found.brief, False), "It did not last", "").tolist(),
     )
-    brief = np.flatnonzero(found.for_regions(found.brief, False)).tolist()
     earliest = np.argsort(periods, kind="stable")[: min(len(known), _MOST_NAMED)].tolist()
-    frame = with_area(frame, view.result.data.regions, brief, "Did not last")
     return frame | {"values": None, "labelled": earliest}
 
 

@@ -33,9 +33,7 @@ def measured_cost(view: View, rule: Rule, column: str | None = None) -> str | No
     if study is None or (found := study.measure(rule, column)) is None:
         return None
     unit = view.result.data.calendar.period
-    return (
-        f"In simulations, alarming {_worded(view, rule, column)} gave {consequences(found, unit)}."
-    )
+    return f"In a study, alarming {_worded(view, rule, column)} gave {consequences(found, unit)}."
 
 
 def _worded(view: View, rule: Rule, column: str) -> str:

@@ -97,9 +97,11 @@ def _curve(calendar: Calendar, totals: Totals) -> tuple[charts.Trace, dict[str, 
 
 def _axes(calendar: Calendar, counts: dict[str, Any]) -> dict[str, Any]:
     ends = calendar.resized(len(calendar) + 1).iso_dates
+    # An axis that lies over another would otherwise copy its ticks, such as 65.3.
+    ticks = "array" if "tickvals" in counts else "auto"
     return {
         "xaxis": charts.DATE_AXIS | {"range": [ends[0], ends[-1]]},
-        "yaxis": counts | {"fixedrange": True, "overlaying": "y2"},
+        "yaxis": counts | {"fixedrange": True, "overlaying": "y2", "tickmode": ticks},
         "yaxis2": {"visible": False, "range": [0, 1], "fixedrange": True}
         | {"domain": counts.get("domain", [0, 1])},
         "showlegend": True,

@@ -5,7 +5,7 @@ from typing import Any
 from dash import dcc, html
 
 from onsetmap.models.choosing import models_offering
-from onsetmap.models.interface import Offer
+from onsetmap.models.interface import Model, Offer
 from onsetmap.models.registry import find_model
 from onsetmap.results import tables
 from onsetmap_dashboard.components import empty_state, needs_model
@@ -40,7 +40,7 @@ def _way_on(view: View) -> html.Div | None:
     (offer,), data = _wanted_offers(view), view.library.data(view.dataset.snapshot_id)
     title = f"This run does not give {offer}"
     if suitable := models_offering(offer, data=data):
-        return needs_model(view, title, find_model(suitable[0]).summary, suitable)
+        return needs_model(view, title, _offer(view, find_model(suitable[0])), suitable)
     model = find_model(wanted[0])
     obstacle = model.why_unsuitable(data, model.settings())
     reason = f"{model.title} would, but cannot score these data. {obstacle}"
@@ -48,6 +48,18 @@ def _way_on(view: View) -> html.Div | None:
         "Change its settings", view.href("/runs", model=model.name), className="button"
     )
     return empty_state(title, reason, settings)
+
+
+def _offer(view: View, model: Model) -> list[Any]:
+    text: list[Any] = [f"{model.title} does. {model.summary}"]
+    if len(view.result.data.counts.streams) == 1:
+        text.insert(0, "This page compares diseases, and the data set has one series of counts. ")
+    if tables.DISEASES in view.result.tables:
+        text += [
+            " ",
+            dcc.Link("See which disease the complaints suggest", view.href("/subregions")),
+        ]
+    return text
 
 
 def _layout(view: View) -> Any:

@@ -17,7 +17,7 @@ from onsetmap_dashboard.situation.sentences import coverage
 from onsetmap_dashboard.situation.summary import Situation
 
 _COUNT, _COUNT_TITLE = "count", "Diseases in alarm"
-_MOST_SHADES = 6
+_MOST_SHADES, _MOST_NAMED = 6, 8
 
 
 def top(view: View) -> list[Any]:
@@ -87,15 +87,18 @@ def count_frame(view: View) -> Frame:
     scale = colours.Scale(colours.WARM, (0, 1), ("", ""))
     shades = scale.colours(np.concatenate([[0], np.linspace(1, 0.25, most)[::-1]]))
     unscored = np.isnan(view.result.score[view.period]).all(axis=1)
-    return category_frame(
+    counts = alarms.sum(axis=1)
+    frame = category_frame(
         [
             None if blank else labels[min(count, most)]
-            for count, blank in zip(alarms.sum(axis=1), unscored, strict=True)
+            for count, blank in zip(counts, unscored, strict=True)
         ],
         dict(zip(labels, map(str, shades), strict=True)),
         f"{_COUNT_TITLE} (real-time), {formatting.when(view)}",
         details=[", ".join(streams[named]) for named in alarms],
     )
+    worst = np.argsort(-counts, kind="stable")[:_MOST_NAMED]
+    return frame | {"labelled": worst[counts[worst] > 0].tolist()}
 
 
 def _layers(view: View) -> dict[str, MapLayer]:

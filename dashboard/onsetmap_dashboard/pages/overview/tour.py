@@ -9,10 +9,10 @@ from onsetmap_dashboard.core.view import View
 
 _STOPS = (
     ("Map of P(δ=1|Y)", "/map", FIRST_EXAMPLE),
-    ("Threshold-by-N-day table", "/decisions", FIRST_EXAMPLE),
+    ("Threshold-by-N-day table", "/decisions?at=rule-matrix", FIRST_EXAMPLE),
     ("AMOC curve", "/performance", FIRST_EXAMPLE),
     ("A detected subregion", "/subregions", FIRST_EXAMPLE),
-    ("Shared components", "/diseases", DISEASES_EXAMPLE),
+    ("Shared components", "/diseases?at=loading-grid", DISEASES_EXAMPLE),
     ("Diseases from complaints", "/subregions", COMPLAINTS_EXAMPLE),
 )
 
@@ -23,7 +23,11 @@ def tour_links(view: View) -> html.Nav | None:
         return None
     stored = {dataset.example: dataset for dataset in view.datasets}
     links: list[Any] = [
-        dcc.Link(label, f"{path}?data={stored[name].id}", title=f"Opens {stored[name].name}")
+        dcc.Link(
+            label,
+            f"{path}{'&' if '?' in path else '?'}data={stored[name].id}",
+            title=f"Opens {stored[name].name}",
+        )
         for label, path, name in _STOPS
         if name in stored
     ]

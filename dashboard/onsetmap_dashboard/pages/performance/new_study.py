@@ -49,6 +49,11 @@ def first_study(view: View) -> html.Div | None:
         "A study adds simulated outbreaks to its quiet periods, and finds how soon its model and "
         "the usual methods detect them."
     )
+    if len(streams := view.dataset.streams) > 1:
+        named = view.params.get("stream")
+        text += (
+            f" This one is of {named if named in streams else streams[0]}; see the form for others."
+        )
     start = studies.start_button(view)
     return empty_state(f"{view.dataset.name} has no study yet", text, start)
 

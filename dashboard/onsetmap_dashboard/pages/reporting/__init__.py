@@ -4,10 +4,12 @@ from typing import Any
 
 from dash import dcc, html
 
+from onsetmap.jobs.tour import REPORTS_EXAMPLE
 from onsetmap_dashboard.components import empty_state, heading, timeline
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages.examples import example_button
 from onsetmap_dashboard.pages.reporting import delays, nowcasts
 from onsetmap_dashboard.situation.as_known import dated
 
@@ -32,9 +34,10 @@ def _without_report_dates(view: View) -> list[Any]:
         "versions."
     )
     link = dcc.Link("Go to the Data page", view.href("/data"), className="button")
+    example = example_button(REPORTS_EXAMPLE, "Open an example that has them")
     return [
         heading("Reporting", "How late cases arrive, and what the newest counts will come to."),
-        empty_state("This run's data has no report dates", ways, link),
+        empty_state("This run's data has no report dates", ways, link, example),
     ]
 
 

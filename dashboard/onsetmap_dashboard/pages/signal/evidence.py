@@ -45,11 +45,12 @@ def curve_card(subject: Subject) -> html.Section:
     figure["layout"]["shapes"][:0] = shading(
         curve.calendar, periods, during, "This signal", colours.ALARM_BAND
     )
+    today = situation.day(situation.period)
     where = "the whole map" if signal.is_widespread else "its regions"
     return card(
         "Epidemic curve",
         chart_after_map("signal-curve", figure, 390),
-        subtitle=f"Every case in {where}, in alarm or not, as reported by {formatting.when(view)}",
+        subtitle=f"Every case in {where}, in alarm or not, as known on {today}",
         downloads=[download_link("Its counts by region (CSV)", "signal-counts.csv")],
         span=7,
     )
@@ -59,9 +60,10 @@ def spread_card(subject: Subject) -> html.Section:
     view, situation, signal = subject
     regions, index = situation.result.data.regions, situation.known.period_of
     after = np.full(len(regions), np.nan)
-    after[signal.regions] = [
-        index[date] - index[signal.declared] for date in signal.reached.values()
-    ]
+    # A thin rise dates no region, so those that went on to alarm are the ones to show.
+    alarmed = {regions.position[each.alarm.region] for each in signal.alarms}
+    shown = [region for region in signal.reached if region in alarmed or not alarmed]
+    after[shown] = [index[signal.reached[region]] - index[signal.declared] for region in shown]
     reach = max(int(np.ceil(np.nanmax(after, initial=0) / 4)), 1)
     steps = tuple(range(0, 4 * reach + 1, reach))
     scale = colours.Scale(
@@ -81,9 +83,10 @@ def spread_card(subject: Subject) -> html.Section:
         outlined=in_alarm,
         outline_means=ALARM_MEANS,
         absent=np.isnan(after),
-        absent_means="Not in it",
+        absent_means="No alarm of its own" if len(shown) < len(signal.reached) else "Not in it",
     )
     frame = with_area(frame, regions, signal.regions.tolist(), "This signal")
+    frame["labelled"] = shown[: len(frame["labelled"])]
     return card(
         "Where it has spread",
         region_map("signal-map", view.geometry, frame, height=340),

@@ -21,7 +21,7 @@ _HOW_TO_READ = (
 def affected_card(subject: Subject) -> html.Section:
     if (found := who_is_affected(subject.signal)) is None:
         link = dcc.Link("Add a file on Data", subject.view.href("/data"), className="button")
-        text = "Keep the age, sex or other columns when the file is added, with data.strata."
+        text = "If the file has age, sex or other columns, add it again and choose them as Groups."
         state = empty_state("This data set keeps no groups", text, link)
         return card("Who is affected", state, holds=None, span=7)
     panels: list[Any] = [

@@ -66,7 +66,10 @@ def summary(view: View) -> html.Div:
     if signals:
         top = signals[0]
         title, strongest = described(view, core(view, top))
-        title = title if any(not a.ended for a in top.alarms) else "A thin rise across the map"
+        if all(state.ended for state in top.alarms):
+            title = "A thin rise across the map"
+        elif len(core(view, top)) < len(top.regions):
+            title += f" now, of {len(top.regions):,} so far"
         remarks += strongest
         remarks.append(f"since {formatting.date_only(top.start, situation.unit)}")
         remarks += filter(None, [sentences.growth_of(top).lower()])
