@@ -25,6 +25,7 @@ _WEEKDAY_PRIOR = 3.0
 _WEEKDAY_BAND_PRIOR = 10.0
 _WEEKDAY_DELAY_PRIOR = 30.0
 _DRIFT_PRIOR = 40.0
+_DRIFT_DEVIATIONS = 4.0
 # Before any evidence, this share of what is known at delay 1 came at delay 1, and later delays
 # bring this much of the one before.
 _FIRST_STEP = 0.3
@@ -107,7 +108,10 @@ def learn_delays(reports: Reports) -> Delays:
         _over_a_week(_in_bands(terms), scales.cycle, scales.fast)
         for terms in _terms(new, old, step)
     )
-    drift = (late + _DRIFT_PRIOR) / (expected + _DRIFT_PRIOR)
+    # The prior has heavy tails, so that it gives way to a change far beyond chance.
+    surprise = (late - expected) ** 2 / (late + expected + 1) / _DRIFT_DEVIATIONS**2
+    prior = _DRIFT_PRIOR / (1 + surprise**2)
+    drift = (late + prior + 1) / (expected + prior + 1)
 
     information = _in_bands(sums[0] * sums[1] / (sums[0] + sums[1] + 1))
     return Delays(

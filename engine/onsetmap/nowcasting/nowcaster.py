@@ -87,7 +87,7 @@ class Nowcaster:
             counts = np.where(begun, known[recent], np.nan)
             curve = smooth_rates(counts, share[recent], variance[recent], reports.scales.cycle)
             rate[recent], log_variance[recent] = curve.mean * begun, curve.log_variance
-            lasting = self.model.delays.kept(first, first + len(known))[:, : known.shape[1]]
+            lasting = self.model.kept(first, first + len(known))[:, : known.shape[1]]
             kept[:, : lasting.shape[1], 0] = lasting
         added = rate * np.maximum(1 - share * kept, 0)
         deviation = np.sqrt(added**2 * log_variance + rate**2 * variance)

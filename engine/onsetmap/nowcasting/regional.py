@@ -44,7 +44,7 @@ def learn_habits(reports: Reports, delays: Delays, first: int, stop: int) -> Hab
     """Estimate the habits on the mornings from `first` up to `stop`, from a bounded past."""
     scales = reports.scales
     spans = (scales.fast, 2 * scales.fast, 4 * scales.fast)
-    start = max(first - spans[-1] - max(spans[1], 4 * scales.level) - spans[1] - 2, 0)
+    start = max(first - spans[-1] - max(spans[1], 4 * scales.level) - spans[1] - 12, 0)
     late, expected = _late_and_expected(reports, delays, start, stop)
 
     arrived, stalls = _flow(reports, delays, start, stop)
@@ -58,6 +58,8 @@ def learn_habits(reports: Reports, delays: Delays, first: int, stop: int) -> Hab
     is_short = np.array(BAND_STARTS[: late.shape[1]])[:, None] <= scales.level // 2
     ordinary = np.where(is_short, ((1 - stalls.probability) * (1 - backlog))[:, None], 1)
     recent_late, recent_expected = (trailing(each * ordinary, *spans) for each in (late, expected))
+    # What the whole map has gained on its past odds is in today's odds already.
+    recent_expected *= np.maximum(_ratio(recent_late, recent_expected, _BAND_PRIOR)[:, :, -1:], 1)
     overall = _ratio(_over_bands(recent_late), _over_bands(recent_expected), _REGION_PRIOR)[:, None]
     odds_ratio = overall * _ratio(recent_late, recent_expected * overall, _BAND_PRIOR)
     odds_ratio[:, :, -1] = 1

@@ -46,9 +46,10 @@ def usual_shares(model: DelayModel, morning: int) -> Float[np.ndarray, "delay"]:
     """
     if morning < model.reports.first_late:
         return np.ones(1)
-    first = max(morning + 1 - model.delays.cycle, model.reports.first_late)
-    growth = model.delays.growth_to_come(first, morning + 1).sum(axis=0)
-    shares = (np.exp(-growth) / model.delays.kept(first, morning + 1)).mean(axis=0)
+    delays = model.delays_on(morning)
+    first = max(morning + 1 - delays.cycle, model.reports.first_late)
+    growth = delays.growth_to_come(first, morning + 1).sum(axis=0)
+    shares = (np.exp(-growth) / delays.kept(first, morning + 1)).mean(axis=0)
     unsettled = np.flatnonzero(np.abs(shares - 1) > SETTLED_WITHIN)
     return shares[: unsettled.max(initial=-1) + 2]
 

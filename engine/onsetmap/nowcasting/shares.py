@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from onsetmap.nowcasting.corrections import Corrections, find_corrections
 from onsetmap.nowcasting.delays import Delays, bands, learn_delays
 from onsetmap.nowcasting.regional import Habits, held_back, learn_habits
 from onsetmap.nowcasting.reports import ByLag, ByMorning, Reports
@@ -44,17 +46,29 @@ class DelayModel:
     def __init__(self, reports: Reports) -> None:
         self.reports = reports
         self._members, self._group_of = reports, np.zeros(reports.regions, int)
+        # By how many corrections had been made. A model of groups shares its regions'.
+        self._delays: dict[int, Delays] = {}
 
     @cached_property
-    def delays(self) -> Delays:
-        return learn_delays(self.reports)
+    def _corrections(self) -> Corrections:
+        return find_corrections(self._members)
+
+    def delays_on(self, morning: int) -> Delays:
+        """The map's delays, leaving out the mistakes that had been corrected by this morning."""
+        made = int(np.searchsorted(self._corrections.morning, morning, "right"))
+        if made not in self._delays:
+            self._delays[made] = learn_delays(self._corrections.applied(self._members, morning))
+        return self._delays[made]
+
+    def kept(self, first: int, stop: int) -> Float[np.ndarray, "morning lag"]:
+        """The share of each lag's cases that will never be withdrawn."""
+        return np.vstack([self.delays_on(a).kept(a, b) for a, b in self._stretches(first, stop)])
 
     def grouped(self, group_of: Int[np.ndarray, "region"]) -> "DelayModel":
         """Treat each group of regions as one region. The map's delays are learnt only once."""
         model = DelayModel(self.reports.grouped(group_of))
         model._members, model._group_of = self.reports, group_of
-        if self.reports.first_late < self.reports.periods:
-            model.delays = self.delays
+        model._delays, model._corrections = self._delays, self._corrections
         return model
 
     def blocks(self, first: int, stop: int, lags: int | None = None) -> Iterator[Shares]:
@@ -72,11 +86,18 @@ class DelayModel:
             whole = (np.ones_like(known), np.zeros_like(known))
             return Shares(known, *whole, none, none.astype(int), none, np.zeros(len(none), int))
 
+        if len(stretches := self._stretches(first, stop)) > 1:
+            if lags is None:
+                lags = max(int(self.shares(*each, 1).window.max()) for each in stretches)
+            parts = [self.shares(*each, lags) for each in stretches]
+            return Shares(*map(np.concatenate, zip(*parts, strict=True)))
+
         # A backlog that landed on one of these earlier mornings still bears on today's shares.
         start = max(first - reports.scales.level, 0)
         own = slice(first - start, None)
-        habits = learn_habits(reports, self.delays, start, stop)
-        growth, kept = self.delays.growth_to_come(start, stop), self.delays.kept(start, stop)
+        delays, corrected = self.delays_on(first), self._corrections.applied(reports, first)
+        habits = learn_habits(corrected, delays, start, stop)
+        growth, kept = delays.growth_to_come(start, stop), delays.kept(start, stop)
         of_map = np.exp(-np.cumsum(growth, axis=0)[-1]) / kept
         late = (np.arange(start, stop) >= reports.first_late)[:, None]
         behind, stalled_for = (each[own] * late[own] for each in habits.stalls)
@@ -113,10 +134,15 @@ class DelayModel:
         landed = (habits.backlog * late)[own]
         return Shares(known, share, variance, behind, stalled_for, landed, window)
 
+    def _stretches(self, first: int, stop: int) -> list[tuple[int, int]]:
+        """These mornings, split wherever a correction changes what the past has to teach."""
+        mornings = np.unique(self._corrections.morning).tolist()
+        return list(pairwise([first, *(at for at in mornings if first < at < stop), stop]))
+
     def _held_back(self, first: int, stop: int) -> Float[np.ndarray, "length morning column"]:
         """`held_back`, for the columns that hold several regions."""
         several = np.bincount(self._group_of) > 1
-        found = held_back(self._members, self.delays, self._group_of, first, stop)
+        found = held_back(self._members, self.delays_on(first), self._group_of, first, stop)
         held = np.zeros((*found.shape[:2], self.reports.regions + 1))
         held[:, :, -1] = found[:, :, -1] * (self._members.regions > 1)
         if self._members is not self.reports:
@@ -128,7 +154,7 @@ class DelayModel:
         reports = self.reports
         edges = np.arange(stop + 1, dtype=reports.reported.dtype)
         brought_any = np.diff(np.searchsorted(reports.reported, edges)) > 0
-        is_version = brought_any & (self.delays.seen[:stop] > 0)
+        is_version = brought_any & (self.delays_on(stop - 1).seen[:stop] > 0)
         probability = np.round(0.5 ** (np.cumsum(is_version) - 1.0), 2)
         return (probability * is_version * ~shifted(brought_any))[start:]
 
