@@ -52,6 +52,9 @@ def register(site: Site, rules: AccessRules) -> None:
         if response.status_code >= 400 or not flask.request.path.startswith(_SHIPPED_FILES):
             response.headers.setdefault("Cache-Control", "no-store")
             response.cache_control.private = True
+        elif flask.request.path.startswith("/assets/") and "m" in flask.request.args:
+            # The address holds the file's time, so each page need not ask after all of them again.
+            response.headers["Cache-Control"] = "private, max-age=86400"
         if is_https(rules):
             response.headers["Strict-Transport-Security"] = "max-age=15552000"
         return response

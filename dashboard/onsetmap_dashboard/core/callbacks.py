@@ -162,12 +162,13 @@ def _encoding(function: Callable[..., Any], outputs: list[Output]) -> Callable[.
     # Dash must be able to take apart the list for an output that matches several components.
     if not outputs or any(output.has_wildcard() for output in outputs):
         return function
+    are_children = [output.component_property == "children" for output in outputs]
 
     def answer(*values: Any) -> Any:
         result = function(*values)
         if len(outputs) == 1:
-            return encoded(result)
-        return [*map(encoded, result)] if isinstance(result, list | tuple) else result
+            return encoded(result, *are_children)
+        return [*map(encoded, result, are_children)] if isinstance(result, list | tuple) else result
 
     return answer
 

@@ -163,7 +163,7 @@ def _change(line: Line, figures: Figures) -> Any:
     if (trend := figures.trend) is None:
         return "–"
     recent, earlier = formatting.number(trend.recent), formatting.number(trend.earlier)
-    share = "" if math.isnan(trend.change) else f"{trend.change:+,.0%}".replace("-", "−")
+    share = "" if math.isnan(trend.change) else f"{trend.change:+z,.0%}".replace("-", "−")
     span = counted(trend.periods, line.dataset.period)
     lead = html.Span(f"{_ARROWS[trend.direction]} {share}".strip(), className=trend.direction)
     return html.Span([lead, html.Small(f" {earlier} → {recent} in {span}")])
