@@ -74,6 +74,7 @@ def test_own_data_leads_and_then_the_example_on_show(jobs):
         finished_run(jobs, result, name)
     lines = board_lines(view_of(jobs, data=1))
     assert [line.dataset.name for line in lines] == ["own", "shown", "other"]
+    assert "Show 1 more, from the examples" in drawn_page(overview, view_of(jobs, data=1))
 
 
 def test_with_nothing_open_pages_open_on_the_disease_with_most_past_excess(jobs):

@@ -1,6 +1,7 @@
 """Charts and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import dash_ag_grid
@@ -39,13 +40,22 @@ def chart_after_map(id: Any, figure: Any = None, height: int | str = 280) -> Aft
     return AfterMap(children=chart(id, figure, height), height=height)
 
 
-def table(rows: pd.DataFrame) -> html.Div:
-    """A short table. Cells may be components; numbers are rounded for reading."""
-    kinds = ["number" if pd.api.types.is_numeric_dtype(kind) else None for kind in rows.dtypes]
-    head = [html.Th(name, className=kind) for name, kind in zip(rows, kinds, strict=True)]
+def table(rows: pd.DataFrame | Sequence[Mapping[str, Any]]) -> html.Div:
+    """A short table. Cells may be components; numbers are rounded for reading.
+
+    A list of rows, each with the same keys, is quicker than a frame.
+    """
+    if isinstance(rows, pd.DataFrame):
+        names, cells = list(rows), rows.to_numpy(object).tolist()
+        numeric = [*map(pd.api.types.is_numeric_dtype, rows.dtypes)]
+    else:
+        names, cells = list(rows[0]), [list(row.values()) for row in rows]
+        numeric = [isinstance(value, Real) for value in cells[0]]
+    kinds = ["number" if is_number else None for is_number in numeric]
+    head = [html.Th(name, className=kind) for name, kind in zip(names, kinds, strict=True)]
     body = [
         html.Tr([_cell(value, kind) for value, kind in zip(row, kinds, strict=True)])
-        for row in rows.itertuples(index=False)
+        for row in cells
     ]
     content = html.Table([html.Thead(html.Tr(head)), html.Tbody(body)])
     return html.Div(content, className="table", tabIndex=0)
@@ -87,6 +97,6 @@ def dates_in_words(period: Period, blank: str = "") -> dict[str, Any]:
 
 
 def _cell(value: Any, kind: str | None) -> html.Td:
-    if kind:
-        value = "" if pd.isna(value) else formatting.number(float(value))
-    return html.Td(value, className=kind)
+    if kind is None:
+        return html.Td(value)
+    return html.Td("" if pd.isna(value) else formatting.number(float(value)), className=kind)

@@ -17,7 +17,10 @@ class _Widget(Component):
         self._type = type(self).__name__
         self._prop_names = self.available_properties = ["id", *self.props]
         self._valid_wildcard_attributes = self.available_wildcard_properties = []
-        super().__init__(**values)
+        # Dash's own constructor would search the disk for a package of this name, for each value.
+        if unknown := values.keys() - set(self._prop_names):
+            raise TypeError(f"{self._type} has no property {unknown.pop()!r}.")
+        vars(self).update(values)
 
 
 class RegionMap(_Widget):

@@ -11,7 +11,7 @@ from onsetmap.alarms.rules import CellMask, Policy
 from onsetmap.store import RunRecord, Store
 from onsetmap_dashboard.core.memory import Memo
 
-_KEPT, _SUMMARIES_KEPT, _RECENT_KEPT = 6, 2048, 8
+_KEPT, _SUMMARIES_KEPT, _RECENT_KEPT, _ANSWERS_KEPT = 6, 2048, 8, 256
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -24,6 +24,7 @@ class Library:
         self.store = store
         self._results, self._data = Memo(_KEPT), Memo(_KEPT)
         self._summaries, self._recent = Memo(_SUMMARIES_KEPT), Memo(_RECENT_KEPT)
+        self.answers = Memo(_ANSWERS_KEPT)
 
     def result(self, run: RunRecord) -> Result:
         return self._results.recall((run.id, run.revision), lambda: self._load_result(run.id))

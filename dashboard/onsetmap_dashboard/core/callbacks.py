@@ -2,7 +2,7 @@
 
 import io
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Literal, TypeVar
 
 import flask
@@ -180,6 +180,19 @@ def site_of(app: Dash) -> Site:
 def may_change() -> bool:
     """Whether to offer this visitor the controls that change things."""
     return flask.g.get("role") != "viewer"
+
+
+def shared(view: View, draw: Callable[..., Any], *arguments: Hashable) -> Any:
+    """`draw(view, *arguments)` as one whole output, drawn and encoded once for all viewers.
+
+    It may use the view's run, result and stream, and nothing else that is not among the arguments.
+    """
+    run = view.run
+    basis = run and (run.id, run.state, run.revision, run.has_result and view.stream)
+    return view.library.answers.recall(
+        (draw, basis, may_change(), arguments),
+        lambda: encoded(draw(view, *arguments), is_children=True),
+    )
 
 
 def go(**changes: Any) -> None:

@@ -24,7 +24,7 @@ def encoded(value: Any, is_children: bool = False) -> Any:
     In children, each stretch of HTML that has no id becomes one `Plain` widget. The browser's time
     to answer any control grows with the number of components on the page.
     """
-    if isinstance(value, type(no_update)):
+    if isinstance(value, type(no_update) | orjson.Fragment):
         return value
     if is_children:
         value, is_plain = _simplified(value)
@@ -38,6 +38,8 @@ def encoded(value: Any, is_children: bool = False) -> Any:
 
 def _simplified(node: Any) -> tuple[Any, bool]:
     """The node as JSON, and whether all of it is plain. If not, its plain parts are widgets."""
+    if node is None or type(node) is str:
+        return node, True
     if isinstance(node, list | tuple):
         parts = [*map(_simplified, node)]
         if all(is_plain for _, is_plain in parts):
@@ -49,7 +51,7 @@ def _simplified(node: Any) -> tuple[Any, bool]:
         return merged, False
     if not isinstance(node, Component):
         return node, not isinstance(node, dict)
-    written = _as_json(node)
+    written = _written(node)
     props = written["props"]
     if node._namespace != _HTML and not (node._type == "Link" and props.keys() <= _LINK_PROPS):
         return written, False
@@ -69,11 +71,15 @@ def _as_one(tree: Any) -> Any:
     return widget if _has_elements(tree) else tree
 
 
+def _written(component: Component) -> dict[str, Any]:
+    """Its own method looks for each of the dozens of properties that it could have had."""
+    props = {key: each for key, each in vars(component).items() if not key.startswith(_NOT_PROPS)}
+    return {"props": props, "type": component._type, "namespace": component._namespace}
+
+
 def _as_json(value: Any) -> Any:
     if isinstance(value, Component):
-        # Its own method looks for each of the dozens of properties that it could have had.
-        props = {key: each for key, each in vars(value).items() if not key.startswith(_NOT_PROPS)}
-        return {"props": props, "type": value._type, "namespace": value._namespace}
+        return _written(value)
     if isinstance(value, np.ndarray) and not value.flags.c_contiguous:
         return np.ascontiguousarray(value)
     return PlotlyJSONEncoder().default(value)

@@ -1,9 +1,9 @@
 """What the URL asks for, resolved against the store."""
 
 import datetime as dt
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 import numpy as np
@@ -23,6 +23,8 @@ from onsetmap_dashboard.core.memory import lazy
 from onsetmap_dashboard.core.ranking import period_worth_seeing
 
 SHARED_KEYS = ("data", "run", "stream", "date", "region")
+
+T = TypeVar("T")
 
 
 class View:
@@ -190,6 +192,11 @@ class View:
             return None
         # Pandas copies on write, so a caller cannot change what the next one is given.
         return _rows(self.result, name, self.stream, *matching.items()).copy(deep=False)
+
+    def recall(self, key: Hashable, work_out: Callable[[], T]) -> T:
+        """Share something small that depends only on the key, the result and the stream."""
+        assert self.run
+        return self.library.summary((key, self.run.id, self.run.revision, self.stream), work_out)
 
     def changed(self, **changes: Any) -> "View":
         return View(self.library, self.params | changes)

@@ -1,5 +1,6 @@
 """Four weeks of small maps, laid out as a calendar (Zou and others 2014, figure 4)."""
 
+import datetime as dt
 from typing import Any
 
 import numpy as np
@@ -27,22 +28,26 @@ def small_maps(calendar: Calendar, layer: MapLayer, alarms: Mask, last: int) -> 
     legend = scale_legend(layer.scale) | {"outline": ALARM_MEANS}
     if np.isnan(layer.values[start:stop]).any():
         legend["swatches"] = [(formatting.NO_VALUE, colours.MISSING)]
+    painted = np.array(layer.scale.colours(layer.values[start:stop].ravel()), object)
+    days = zip(range(start, stop), painted.reshape(stop - start, -1).tolist(), strict=True)
     return {
         "date": calendar.iso_dates[last],
         "firstColumn": first_column + 1,
-        "days": [_small_map(calendar, layer, alarms, period) for period in range(start, stop)],
+        "days": [_small_map(calendar, period, own, alarms[period]) for period, own in days],
         "legend": legend,
     }
 
 
-def _small_map(calendar: Calendar, layer: MapLayer, alarms: Mask, period: int) -> dict[str, Any]:
-    date, iso = calendar.dates[period], calendar.iso_dates[period]
+def _small_map(
+    calendar: Calendar, period: int, painted: list[str | None], alarms: np.ndarray
+) -> dict[str, Any]:
+    iso, fills = calendar.iso_dates[period], fills_by_colour(painted)
+    date = dt.date.fromisoformat(iso)
     label = formatting.date_only(iso, calendar.period)
-    fills = fills_by_colour(layer.scale.colours(layer.values[period]))
     # Most regions share one colour, which need not be listed.
     background = max(fills, key=lambda colour: len(fills[colour]))
     del fills[background]
-    outlined = np.flatnonzero(alarms[period]).tolist()
+    outlined = alarms.nonzero()[0].tolist()
     return {
         "date": iso,
         "label": f"{date:%a} {date.day} {date:%b}" if calendar.period == "day" else label,

@@ -1,5 +1,6 @@
 """Trend lines the size of a word."""
 
+import math
 from urllib.parse import quote
 
 import numpy as np
@@ -42,7 +43,7 @@ def sparkline(
 
 def _path(across: np.ndarray, down: np.ndarray) -> str:
     line, pen = "", "M"
-    for x, y in zip(across, down, strict=True):
-        line += "" if np.isnan(y) else f"{pen}{x:.1f} {y:.1f}h0"
-        pen = "M" if np.isnan(y) else "L"
+    for x, y in zip(across.tolist(), down.tolist(), strict=True):
+        line += "" if math.isnan(y) else f"{pen}{x:.1f} {y:.1f}h0"
+        pen = "M" if math.isnan(y) else "L"
     return line

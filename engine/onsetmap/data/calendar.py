@@ -30,7 +30,7 @@ class Calendar:
 
     @cached_property
     def iso_dates(self) -> list[str]:
-        return list(self.dates.strftime("%Y-%m-%d"))
+        return self.dates.to_numpy("datetime64[D]").astype(str).tolist()
 
     @property
     def periods_per_year(self) -> float:

@@ -139,8 +139,14 @@ def applying(view: View, rule: Rule) -> dict[str, str]:
 
 
 def declare(view: View, question: Question, rule: Rule) -> Declarations:
-    scores, counts = view.cells(question.column), counts_then(view.result)[:, :, view.stream_index]
-    found = find_episodes(scores, rule.threshold, rule.days, "end", counts, rule.min_cases)
+    def over_all_dates() -> Episodes:
+        scores, counts = (
+            view.cells(question.column),
+            counts_then(view.result)[..., view.stream_index],
+        )
+        return find_episodes(scores, rule.threshold, rule.days, "end", counts, rule.min_cases)
+
+    found = view.recall(("episodes", question.column, rule), over_all_dates)
     within = (found.last >= question.first) & (found.declared <= question.last)
     episodes = Episodes(*(column[within] for column in found))
     brief = ~episodes.ongoing & (episodes.last - episodes.start + 1 < question.lasting)

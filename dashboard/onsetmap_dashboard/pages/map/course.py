@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from dash import Input, Output, html
 
 from onsetmap_dashboard.components import (
@@ -152,9 +151,10 @@ def _leading(view: View) -> Any:
     leading = ranked[~np.isnan(scores[ranked])][:_LEADING]
     if not len(leading):
         return empty_state("No scores for this date")
-    held = situation_of(view).alarms if "p_raised" in view.result.columns else ()
+    may_be_held = "p_raised" in view.result.columns and view.alarms[view.period, leading].any()
+    held = situation_of(view).alarms if may_be_held else ()
     still_raised = {a.region for a in held if a.still_raised and a.stream == view.stream_index}
-    rows = {
+    columns = {
         "Region": [view_link(labels[region], region=regions.codes[region]) for region in leading],
         "Chance" if layer.scale is colours.PROBABILITY else "Score": [
             layer.scale.say(score) for score in scores[leading]
@@ -162,7 +162,9 @@ def _leading(view: View) -> Any:
         "Status": [_status(view, region, still_raised) for region in leading],
         **_evidence(view, leading),
     }
-    return table(pd.DataFrame({name: pd.Series(cells) for name, cells in rows.items()}))
+    return table(
+        [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    )
 
 
 def _evidence(view: View, regions: np.ndarray) -> dict[str, np.ndarray]:

@@ -20,11 +20,11 @@ from onsetmap_dashboard.components import (
     timing_badge,
 )
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.callbacks import Site, shared
 from onsetmap_dashboard.core.nowcasts import EpidemicCurve, epidemic_curve
 from onsetmap_dashboard.core.ranking import ranked_regions
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.figures import histories, outlook
+from onsetmap_dashboard.figures import charts, histories, outlook
 
 _SPANS = {"near": "Near this date", "all": "All dates"}
 LATE_REPORTS_MEAN = (
@@ -137,7 +137,10 @@ def register(site: Site) -> None:
     )
     def outbreak(view: View) -> tuple[Any, ...]:
         region, name = _named_subject(view)
-        return f"Onset and size in {name}", _outbreak(view, region)
+        nearest = nearest_outbreak(view, region)
+        return f"Onset and size in {name}", shared(
+            view, _outbreak, region, nearest and nearest["start"]
+        )
 
     @site.reads(
         Output("forecast-title", "children"),
@@ -146,10 +149,13 @@ def register(site: Site) -> None:
     )
     def forecast(view: View) -> tuple[Any, ...]:
         region, name = _named_subject(view)
-        rows = _rows(view, "forecast", region)
-        curve = epidemic_curve(view.result.data, view.stream_index, [region])
-        figure = outlook.forecast_chart(curve, view.cells("score")[:, region], rows)
-        return f"Forecast for {name}", figure
+        return f"Forecast for {name}", shared(view, _forecast, region)
+
+
+def _forecast(view: View, region: int) -> charts.Figure:
+    rows = _rows(view, "forecast", region)
+    curve = epidemic_curve(view.result.data, view.stream_index, [region])
+    return outlook.forecast_chart(curve, view.cells("score")[:, region], rows)
 
 
 def subject(view: View) -> int:
@@ -174,23 +180,31 @@ def _rows(view: View, name: str, region: int, **matching: str) -> pd.DataFrame:
 def nearest_outbreak(view: View, region: int) -> dict[str, Any] | None:
     """To the view's date. Its `end` is None unless it is over."""
     last, day = view.result.data.calendar.iso_dates[-1], dt.date.fromisoformat
-    outbreaks = [
-        row | {"end": None if pd.isna(row["end"]) or row["end"] >= last else row["end"]}
-        for row in _rows(view, "outbreaks", region).to_dict("records")
-    ]
 
     def distance(row: dict[str, Any]) -> dt.timedelta:
         return max(day(row["start"]) - day(view.date), day(view.date) - day(row["end"] or last))
 
-    return min(outbreaks, key=distance, default=None)
+    return min(_outbreaks(view, region), key=distance, default=None)
+
+
+def _outbreaks(view: View, region: int) -> list[dict[str, Any]]:
+    def listed() -> list[dict[str, Any]]:
+        last = view.result.data.calendar.iso_dates[-1]
+        return [
+            row | {"end": None if pd.isna(row["end"]) or row["end"] >= last else row["end"]}
+            for row in _rows(view, "outbreaks", region).to_dict("records")
+        ]
+
+    return view.recall(("outbreaks", region), listed)
 
 
 def _rounded(periods: float) -> str:
     return f"{periods:.1f}" if periods < 10 else f"{periods:,.0f}"
 
 
-def _outbreak(view: View, region: int) -> Any:
-    nearest, calendar = nearest_outbreak(view, region), view.result.data.calendar
+def _outbreak(view: View, region: int, start: str | None) -> Any:
+    calendar = view.result.data.calendar
+    nearest = next((row for row in _outbreaks(view, region) if row["start"] == start), None)
     if nearest is None:
         return empty_state(
             "No outbreak here", "With hindsight, the model finds none in this region."

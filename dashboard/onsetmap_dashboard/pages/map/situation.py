@@ -84,6 +84,7 @@ def register(site: Site) -> None:
         Output("map-subtitle", "children"),
         Input("map-timeline", "cursor"),
         on=["layer"],
+        prevent_initial_call=True,
     )
     def step(view: View, cursor: str) -> tuple[Any, ...]:
         view = view.changed(date=cursor)
@@ -160,14 +161,23 @@ def _nowcast(view: View) -> list[html.Div]:
     return [stat(median, f"Nowcast (95%: {low} to {high})")]
 
 
+def _any_outbreak(view: View) -> dict[str, float]:
+    """Its probability by date."""
+    rows = view.table("periods")
+    if rows is None or "p_any" not in rows:
+        return {}
+    return dict(zip(rows["date"], rows["p_any"], strict=True))
+
+
 def _probabilities(view: View) -> list[html.Div]:
     """What the model says of the whole area, if it does."""
-    periods, numbers = view.table("periods", date=view.date), []
-    if periods is None:
+    if (periods := view.result.tables.get("periods")) is None:
         return []
-    for probability in periods.get("p_any", ()):
-        if not np.isnan(probability):
-            numbers.append(stat(formatting.percent(probability), "Chance of any outbreak"))
+    numbers = []
+    if not np.isnan(
+        probability := view.recall("p_any", lambda: _any_outbreak(view)).get(view.date, np.nan)
+    ):
+        numbers.append(stat(formatting.percent(probability), "Chance of any outbreak"))
     scores, alarms = view.cells("score")[view.period], view.alarms[view.period]
     if "expected_false_alarms" in periods and alarms.any():
         if "p_raised" in view.result.columns:

@@ -107,6 +107,7 @@ def _register(site: Site) -> None:
         *(Output(*target) for target in _FOLLOWING_THE_DATE),
         Input("overview-timeline", "cursor"),
         on=["list"],
+        prevent_initial_call=True,
     )
     def step(view: View, cursor: str) -> tuple[Any, ...]:
         return cursor, *_on_its_date(view.changed(date=cursor))

@@ -31,7 +31,7 @@ def listing(view: View, situation: Situation, stream: int) -> list[Any]:
     shown = own[:_LONG_LIST] if is_long else few
     if not shown:
         return [_nothing(view, situation, stream)]
-    parts: list[Any] = [table(pd.DataFrame([_row(view, situation, alarm) for alarm in shown]))]
+    parts: list[Any] = [table([_row(view, situation, alarm) for alarm in shown])]
     if more := len(own) - len(shown):
         rest = html.Small(f"{more:,} more {'is' if more == 1 else 'are'} in the download.")
         longer = min(more, _LONG_LIST - len(shown))

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import pandas as pd
 from dash import Output, dcc, html
 
 from onsetmap.evaluation.wording import counted
@@ -16,7 +15,7 @@ from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES
 from onsetmap_dashboard.situation.as_known import dated
 from onsetmap_dashboard.situation.board import Figures, Line, board_lines, dissent, nowcast_of
 
-# Rows with a signal, or with a feed that is in doubt, are never left out.
+# The user's own rows with a signal, or with a feed that is in doubt, are never left out.
 _ROWS_AT_FIRST = 8
 _ARROWS = {"growing": "▲", "falling": "▼", "steady": ""}
 _HOW_TO_READ = [
@@ -55,15 +54,17 @@ def _rows(view: View, in_full: bool = False) -> list[Any]:
     lines, is_long = board_lines(view), view.params.get("board") == "all"
     feeds = {dataset.id: view.store.freshness(dataset) for dataset in view.datasets}
     others = dissent(view, lines) if in_full else {}
-    shown = [
-        line
-        for place, line in enumerate(lines)
-        if is_long
-        or place < _ROWS_AT_FIRST
-        or not _is_calm(line, feeds[line.dataset.id])
-        or (line.dataset.id, line.stream) in others
-        or _is_chosen(view, line)
-    ]
+    has_own = any(not dataset.example for dataset in view.datasets)
+
+    def is_listed(place: int, line: Line) -> bool:
+        if has_own and line.dataset.example and line.dataset != view.dataset:
+            return False
+        is_news = (line.dataset.id, line.stream) in others or not _is_calm(
+            line, feeds[line.dataset.id]
+        )
+        return place < _ROWS_AT_FIRST or is_news or _is_chosen(view, line)
+
+    shown = [line for place, line in enumerate(lines) if is_long or is_listed(place, line)]
     rows = [
         _row(
             view,
@@ -74,10 +75,15 @@ def _rows(view: View, in_full: bool = False) -> list[Any]:
         )
         for line in shown
     ]
-    parts: list[Any] = [table(pd.DataFrame(rows))]
+    parts: list[Any] = [table(rows)]
     if more := len(lines) - len(shown):
-        parts.append(view_link(f"Show {more:,} more, with no open signal", board="all"))
-    elif is_long and len(lines) > _ROWS_AT_FIRST:
+        kinds = {
+            "from the examples" if has_own and line.dataset.example else "with no open signal"
+            for line in lines
+            if not any(line is each for each in shown)
+        }
+        parts.append(view_link(f"Show {more:,} more, {' or '.join(sorted(kinds))}", board="all"))
+    elif is_long and not all(is_listed(*each) for each in enumerate(lines)):
         parts.append(view_link("Show fewer", board=None))
     return parts
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
 from dash import dcc, html
 
 from onsetmap.alarms.signals import Signal
@@ -43,7 +42,7 @@ def listing(view: View, situation: Situation, stream: int) -> list[Any]:
 
 
 def signal_rows(view: View, situation: Situation, signals: Sequence[Signal]) -> html.Div:
-    return table(pd.DataFrame([_row(view, situation, signal) for signal in signals]))
+    return table([_row(view, situation, signal) for signal in signals])
 
 
 def status_badges(situation: Situation, signal: Signal) -> list[html.Span]:

@@ -6,13 +6,11 @@ from typing import Any
 import pandas as pd
 from dash import Output, State, dcc, html, no_update
 
-from onsetmap import Result
 from onsetmap.store import RunRecord
 from onsetmap_dashboard.components import badge, button, card, chart, download_link, notice, table
 from onsetmap_dashboard.components.settings_form import written
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
-from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, shared
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, posteriors
 
@@ -31,10 +29,12 @@ def register(site: Site) -> None:
     def show(view: View, _activity: str, drawn: str | None) -> tuple[Any, ...]:
         run = view.run
         stage = run and f"{run.id} {run.state} {run.revision}"
-        return (no_update, no_update) if stage == drawn else (run and _details(view, run), stage)
+        return (no_update, no_update) if stage == drawn else (run and shared(view, _details), stage)
 
 
-def _details(view: View, run: RunRecord) -> list[Any]:
+def _details(view: View) -> list[Any]:
+    run = view.run
+    assert run
     question = f"Delete {formatting.run_title(run)} and its result? This cannot be undone."
     delete = dcc.ConfirmDialogProvider(
         button("Delete this run", "delete-run-button", changes=True, disabled=run.active),
@@ -94,7 +94,7 @@ def _diagnostics(view: View) -> Iterator[html.Section]:
             downloads=[download_link("parameters.csv, for use as a prior", "parameters.csv")],
         )
     if (draws := _filled(view, "draws")) is not None:
-        densities, chains = _draw_figures(view.result, view.stream)
+        densities, chains = posteriors.posteriors(draws), posteriors.chains(draws)
         is_sampled = draws["chain"].nunique() > 1
         height = posteriors.panel_rows(draws) * posteriors.PANEL_PIXELS + 50
         yield card(
@@ -112,13 +112,6 @@ def _diagnostics(view: View) -> Iterator[html.Section]:
                 span=6,
             )
     yield from _fit_to_data(view)
-
-
-@remembered
-def _draw_figures(result: Result, stream: str) -> tuple[charts.Figure, charts.Figure]:
-    draws = result.tables["draws"]
-    draws = draws[draws["stream"] == stream] if "stream" in draws else draws
-    return posteriors.posteriors(draws), posteriors.chains(draws)
 
 
 def _fit_to_data(view: View) -> Iterator[html.Section]:

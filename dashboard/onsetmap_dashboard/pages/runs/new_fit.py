@@ -15,18 +15,20 @@ from onsetmap_dashboard.components import button, card, field, notice
 from onsetmap_dashboard.components.settings_form import SettingsForm
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import remembered
-from onsetmap_dashboard.core.callbacks import Site, go, notify
+from onsetmap_dashboard.core.callbacks import Site, go, notify, shared
 from onsetmap_dashboard.core.view import View
 
 _FORM = SettingsForm("fit")
 _LARGEST_SEED = 2**31 - 1
+
+_advice = remembered(recommend)
 
 
 def form_card(view: View) -> html.Section:
     assert view.dataset
     data, models = view.library.data(view.dataset.snapshot_id), all_models()
     suitable = [name for name in models if not _obstacle(data, name)]
-    advice = recommend(data)
+    advice = _advice(data)
     options: Any = [
         {
             "value": name,
@@ -76,8 +78,7 @@ def register(site: Site) -> None:
         about: list[Any] = [html.P(model.summary, className="muted")]
         if obstacle := _obstacle(view.library.data(view.dataset.snapshot_id), name):
             about.append(notice(obstacle, tone="warning"))
-        # The key keeps one model's entries from being carried into another's fields.
-        return about, html.Div(_FORM.fields(model.section, model.settings), key=model.section)
+        return about, shared(view, _fields, name)
 
     @site.changes(
         Output("fit-problem", "children"),
@@ -108,6 +109,12 @@ def register(site: Site) -> None:
 
 def _section(title: str, content: Any) -> html.Details:
     return html.Details([html.Summary(title), content], className="section")
+
+
+def _fields(view: View, name: str) -> html.Div:
+    """The key keeps one model's entries from being carried into another's fields."""
+    model = find_model(name)
+    return html.Div(_FORM.fields(model.section, model.settings), key=model.section)
 
 
 @remembered
