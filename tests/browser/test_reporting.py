@@ -17,7 +17,7 @@ def test_the_page_names_a_stalled_region_and_winds_back(jobs, dashboard, page):
     data = reported_late(steady(20), DELAYS, arrives=outage([2], 116, 130))
     finished_run(jobs, onsetmap.detect(data, "ears"))
     page.goto(f"{dashboard}/reporting")
-    expect(page.locator("h1")).to_have_text("Half of the cases are in within 2 days")
+    expect(page.locator("h1")).to_have_text("Half of the cases are reported within 2 days")
     first_row = page.locator("#behind-grid [row-index='0']")
     expect(first_row).to_contain_text("R002")
     expect(first_row).to_contain_text("Stalled for 4 days")

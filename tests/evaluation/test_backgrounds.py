@@ -12,8 +12,10 @@ from onsetmap.data.calendar import Calendar
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.evaluation.default_study import Subject
 from onsetmap.evaluation.injection.lengthening import lengthened
+from onsetmap.evaluation.injection.reporting import with_reporting_delay
 from onsetmap.evaluation.plan import plan_study
 from onsetmap.evaluation.quiet_period import likely_clusters
+from onsetmap.evaluation.study import parse_study
 from onsetmap.evaluation.wording import background_text
 from onsetmap.examples import all_examples
 from onsetmap.models.complaints.simulate import simulate_visits
@@ -113,6 +115,17 @@ def test_streams_that_share_a_budget_are_the_only_ones_injected_into_and_counted
     found = outcome_of(data=dataset(counts, grid_regions(3, 3)), background={"watch": ["s0", "s2"]})
     assert found.diseases == ["s0", "s2"]
     assert found.recordings["CUSUM"][0].background["score"].shape[2] == 2
+
+
+def test_a_model_that_takes_streams_apart_is_given_only_those_that_share_the_budget():
+    counts = np.random.default_rng(0).poisson([2, 8, 20], (240, 9, 3))
+    data = with_reporting_delay(dataset(counts, grid_regions(3, 3)), 1, np.random.default_rng(0))
+    study = {"background": {"dataset": "any", "watch": ["s2", "s0"]}, "outbreaks": [{"count": 2}]}
+    plan = plan_study(parse_study(study | {"detectors": [{"model": "stcar"}]}), data)
+    seen, kept = plan.seen_by(plan.arms[0], data), data.counts.values[:, :, [0, 2]]
+    assert seen.counts.streams == ("s0", "s2")
+    np.testing.assert_array_equal(seen.counts.values, kept)
+    np.testing.assert_array_equal(seen.triangle.totals(kept), kept)
 
 
 @pytest.mark.slow

@@ -116,7 +116,7 @@ def signals_slide(panels: Panels) -> Slide:
     rows = [
         [
             places.signal_name(panels, signal),
-            formatting.date_only(signal.start, situation.unit),
+            formatting.date_only(signal.declared, situation.unit),
             sentences.status_of(situation, signal),
             sentences.growth_of(signal),
             *(text for _, text in places.signal_numbers(panels, signal)),

@@ -40,7 +40,7 @@ def signal_slide(panels: Panels, signal: Signal) -> Slide:
     is_changing = signal.trend and signal.trend.direction != "steady"
     growth = sentences.growth_of(signal).lower() if is_changing else ""
     state = ", ".join(filter(None, [sentences.status_of(situation, signal).lower(), growth]))
-    facts = [f"Since {formatting.date_only(signal.start, situation.unit)}"]
+    facts = [f"Since {formatting.date_only(signal.declared, situation.unit)}"]
     if len(regions) > 1 and not signal.is_widespread:
         still = {alarm.alarm.region for alarm in signal.alarms if not alarm.ended}
         share = "All" if len(still) == len(regions) else f"{len(still):,} of"

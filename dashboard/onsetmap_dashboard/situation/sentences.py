@@ -19,7 +19,7 @@ def headline(situation: Situation, names_main: bool = True) -> str:
         names_main: Also say where the main signal is, if the news is of a lesser one.
     """
     signals, unscored = situation.open_signals, np.isnan(situation.scores)
-    if news := _news(situation):
+    if news := _news(situation, names_main):
         sentence, told = news
         if not (more := len(signals) - len(told)):
             return sentence
@@ -58,7 +58,7 @@ def growth_of(signal: Signal) -> str:
     return _TRENDS[signal.trend.direction] if signal.trend else ""
 
 
-def _news(situation: Situation) -> tuple[str, list[Signal]] | None:
+def _news(situation: Situation, names_main: bool) -> tuple[str, list[Signal]] | None:
     """The most pressing kind of news, and the signals that it speaks of."""
     signals, most = situation.open_signals, _most_named(situation)
     if new := [signal for signal in signals if signal.status == "new"]:
@@ -79,7 +79,7 @@ def _news(situation: Situation) -> tuple[str, list[Signal]] | None:
         # One region that flickers must not hide a signal that matters more.
         lead = signals[0]
         is_growing = lead.trend is not None and lead.trend.direction == "growing"
-        if lead in told and (len(lead.reached) == 1 or not is_growing):
+        if not names_main or (lead in told and (len(lead.reached) == 1 or not is_growing)):
             return f"Back in alarm: {names}.", [*told]
         state = "Growing" if is_growing else status_of(situation, lead)
         return f"{state}: {situation.place(lead, 2)}. Back in alarm: {names}.", [*told | {lead}]

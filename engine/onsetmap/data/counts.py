@@ -55,6 +55,6 @@ class Counts:
         cut = self.transformed(lambda cells: cells[:periods])
         return replace(cut, calendar=self.calendar.resized(periods))
 
-    def only(self, stream: str) -> "Counts":
-        index = self.streams.index(stream)
-        return replace(self.transformed(lambda cells: cells[:, :, [index]]), streams=(stream,))
+    def only(self, *streams: str) -> "Counts":
+        indices = [self.streams.index(stream) for stream in streams]
+        return replace(self.transformed(lambda cells: cells[:, :, indices]), streams=streams)

@@ -95,19 +95,21 @@ class Dataset:
         """What to tell someone who asks for a date that lies within a period."""
         return self.calendar.rounding_of(date, self.last_day, bool(self.triangle))
 
-    def only(self, stream: str) -> "Dataset":
-        streams = self.counts.streams
-        if stream not in streams:
-            raise InputError(f"{self.name} has no stream {stream!r}. {suggestion(stream, streams)}")
-        index = streams.index(stream)
-        outbreaks = tuple(each for each in self.known_outbreaks if each.stream in (None, stream))
-        if len(streams) == 1:
+    def only(self, stream: str, *more: str) -> "Dataset":
+        """Those streams, in the data's own order."""
+        streams, wanted = self.counts.streams, (stream, *more)
+        for name in wanted:
+            if name not in streams:
+                raise InputError(f"{self.name} has no stream {name!r}. {suggestion(name, streams)}")
+        indices = [index for index, name in enumerate(streams) if name in wanted]
+        outbreaks = tuple(each for each in self.known_outbreaks if each.stream in (None, *wanted))
+        if len(streams) == len(indices):
             return replace(self, known_outbreaks=outbreaks)
         return replace(
             self,
-            counts=self.counts.only(stream),
-            triangle=self.triangle and self.triangle.only(index),
-            strata=self.strata and self.strata.only(index),
+            counts=self.counts.only(*(streams[index] for index in indices)),
+            triangle=self.triangle and self.triangle.only(*indices),
+            strata=self.strata and self.strata.only(*indices),
             known_outbreaks=outbreaks,
         )
 

@@ -47,9 +47,10 @@ class Strata:
             slice(int(np.searchsorted(self.reported, self.reported.dtype.type(periods))))
         )
 
-    def only(self, stream: int) -> "Strata":
-        own = self._rows(self.stream == stream)
-        return replace(own, stream=np.zeros_like(own.stream))
+    def only(self, *streams: int) -> "Strata":
+        """The streams must be in rising order."""
+        own = self._rows(np.isin(self.stream, streams))
+        return replace(own, stream=np.searchsorted(streams, own.stream).astype(own.stream.dtype))
 
     def merged(self, group_of: Int[np.ndarray, "region"]) -> "Strata":
         members = np.arange(group_of.max() + 1)[:, None] == group_of

@@ -75,11 +75,13 @@ class Triangle:
         elapsed = self.elapsed if len(kept.count) == len(self.count) else 1.0
         return replace(kept, since=min(self.since, periods), earlier=earlier, elapsed=elapsed)
 
-    def only(self, stream: int) -> "Triangle":
-        own, earlier = self._rows(self.stream == stream), self.earlier
-        earlier = earlier[earlier[:, STREAM] == stream]
-        earlier[:, STREAM] = 0
-        return replace(own, stream=np.zeros_like(own.stream), earlier=earlier)
+    def only(self, *streams: int) -> "Triangle":
+        """The streams must be in rising order."""
+        own, earlier = self._rows(np.isin(self.stream, streams)), self.earlier
+        earlier = earlier[np.isin(earlier[:, STREAM], streams)]
+        earlier[:, STREAM] = np.searchsorted(streams, earlier[:, STREAM])
+        stream = np.searchsorted(streams, own.stream).astype(own.stream.dtype)
+        return replace(own, stream=stream, earlier=earlier)
 
     def merged(self, group_of: Int[np.ndarray, "region"]) -> "Triangle":
         """A group's count was missing for as long as a member's was missing or suppressed."""

@@ -105,9 +105,9 @@ class Plan:
         return np.split(own, range(_BATCH, len(own), _BATCH))
 
     def seen_by(self, arm: Arm, data: Dataset) -> Dataset:
-        model, stream = find_model(arm.detector.model), self.study.background.stream
-        if stream and model.one_stream:
-            data = data.only(stream)
+        model, watched = find_model(arm.detector.model), self.study.background.watched
+        if watched and (model.one_stream or model.streams_apart):
+            data = data.only(*watched)
         if arm.disease is None or model.target:
             return data
         knowledge = read_knowledge(self.study.knowledge)

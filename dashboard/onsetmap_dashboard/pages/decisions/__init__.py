@@ -161,10 +161,14 @@ def _register(site: Site) -> None:
         kind = displays.DATE_KINDS[displays.date_kind(view)]
         evidence = find_evidence(view)
         measured = evidence.measured(question.rules, question.column) if evidence else {}
+        shared = None
+        if evidence and measured and len(evidence.streams) > 1:
+            together = formatting.series(evidence.streams, 6)
+            shared = html.Small(f"Below each line, the figures are for {together} together.")
         return (
             None,
             False,
-            displays.rule_matrix(view, question, answers, measured),
+            [displays.rule_matrix(view, question, answers, measured), shared],
             displays.dates_frame(view, question, answers[question.chosen]),
             f"{displays.rule_in_words(view, question)} · {kind} · {_dates(view, question)}",
             f"The rule on the map is {displays.rule_in_words(view, question).lower()}",

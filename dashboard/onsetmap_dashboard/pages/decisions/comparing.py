@@ -8,6 +8,7 @@ from dash import Input, Output, State, dcc, html, no_update
 from onsetmap import InputError
 from onsetmap.alarms.rules import Policy, Rule, policy_for
 from onsetmap.evaluation.measures.rules import rule_of
+from onsetmap.evaluation.study import RATE_COLUMN
 from onsetmap.evaluation.wording import amount, background_text, counted, rule_text, share_text
 from onsetmap_dashboard.components import awaited, badge, button, card, notice
 from onsetmap_dashboard.core.callbacks import Site
@@ -18,6 +19,7 @@ from onsetmap_dashboard.pages.decisions.evidence import Evidence
 from onsetmap_dashboard.pages.performance.listing import live_progress
 
 _ADOPT = "4. Adopt the proposed rule"
+_UNDER_BUDGET = "No rule that uses more of the budget was clearly faster."
 _SIMULATE = "Measure on a simulated background"
 
 
@@ -105,6 +107,9 @@ def _answer(choices: Choices) -> _Answer:
         *notes,
         html.P(f"{choices.aim}, alarm on {subject}{_worded(choices, best)}.", className="finding"),
         _table(choices, evidence.measure(*in_force) if in_force else None, best),
+        html.P(_UNDER_BUDGET)
+        if budget and best[RATE_COLUMN[choices.counting]] < budget / 2
+        else None,
         _source(choices.view, evidence),
         *(notice(text, tone="warning") for text in cautions),
         notice("The proposed rule is in force.", tone="good") if is_adopted else None,

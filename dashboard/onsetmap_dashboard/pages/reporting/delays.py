@@ -43,7 +43,7 @@ def summary(view: View) -> list[Any]:
     if shares[0] > 1:
         title = "First counts tend to be revised down"
     elif half:
-        title = f"Half of the cases are in within {formatting.plural(half, unit)}"
+        title = f"Half of the cases are reported within {formatting.plural(half, unit)}"
     else:
         title = f"Most cases are in by the end of their own {unit}"
     stalled = int(np.count_nonzero(_standing(view).stalled_for[:-1]))

@@ -71,10 +71,10 @@ def summary(view: View) -> html.Div:
         elif len(core(view, top)) < len(top.regions):
             title += f" now, of {len(top.regions):,} so far"
         remarks += strongest
-        remarks.append(f"since {formatting.date_only(top.start, situation.unit)}")
+        remarks.append(f"since {formatting.date_only(top.declared, situation.unit)}")
         remarks += filter(None, [sentences.growth_of(top).lower()])
         numbers += [
-            stat(formatting.number(top.observed), "Observed since its start"),
+            stat(formatting.number(top.observed), "Observed so far"),
             stat(formatting.number(top.expected), "Expected"),
         ]
     elif np.isnan(view.cells("score")[view.period]).all():
