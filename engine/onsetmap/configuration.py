@@ -79,6 +79,13 @@ def read_configuration(path: Path | None, overrides: Iterable[str] = ()) -> Conf
         raise InputError(f"{path}{' or --set' if changes else ''}: {error}") from error
 
 
+def typed_options(lines: str) -> ReadOptions:
+    """The `data` table from a form's lines of `KEY=VALUE`. It can name no file."""
+    pairs = (_assignment(line) for line in lines.splitlines() if line.strip())
+    document = {f"data.{key.removeprefix('data.')}": value for key, value in pairs}
+    return configure(document).table("data", ReadOptions)
+
+
 def as_configuration(settings: SettingsSource) -> Configuration:
     """Settings in any of the forms that the Python API takes."""
     if isinstance(settings, Configuration):

@@ -17,6 +17,8 @@ from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.rules import Policy
 from onsetmap.api.signals import signals
 from onsetmap.data.triangle import Triangle
+from onsetmap.store.alarms.queries import read_record
+from onsetmap.store.alarms.recording import recent_signals
 from tests.support.builders import dataset, grid_regions, run_cli
 from tests.support.feeds import day
 from tests.support.records import Record, drawn
@@ -161,3 +163,22 @@ def test_expected_cases_are_only_those_that_would_have_been_reported_by_now():
     [signal] = signals(result).itertuples()
     assert (signal.start, signal.observed) == (day(58), 125)
     assert signal.expected == pytest.approx(125, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_recent_signals_are_whole_without_reading_the_old_ones(jobs, seed):
+    store = jobs.store
+    rng = np.random.default_rng(seed)
+    marks = np.where(rng.random((6, 300)) < 0.05, "X", ".")
+    marks[:, 100:110], marks[0, -1] = ".", "X"
+    record = Record(store)
+    record.score(*map("".join, marks))
+    [watch], since = store.watches.all(record.dataset.id), day(290)
+    with store.engine.connect() as connection:
+        whole = AsKnown(record.result, read_record(connection, watch.id), 299)
+        part = recent_signals(connection, watch.id, record.result, (), since)
+    current = [signal for signal in whole.signals if (signal.ended or since) >= since]
+    assert current
+    assert all(part.find(signal.id).members == signal.members for signal in current)
+    if min(signal.declared for signal in current) > day(250):
+        assert len(part.alarms) < len(whole.alarms) / 2

@@ -169,7 +169,7 @@ def test_a_rare_disease_keeps_its_few_cases_and_its_quiet_days(jobs):
     for name in ("monday.csv", "tuesday.csv"):
         update(jobs, flu, cases([(7, "A")], name), mode="append")
     assert counts(jobs).sum(axis=1)[4:].tolist() == [1, 0, 0, 1]
-    assert "tuesday.csv may be missing. This file was already taken" in problem(jobs)
+    assert "tuesday.csv may be wrong. This file was already taken" in problem(jobs)
 
 
 def test_an_export_with_each_row_twice_is_refused(jobs):

@@ -10,6 +10,7 @@ import typer
 from onsetmap import InputError
 from onsetmap.api.loading import read_options
 from onsetmap.configuration import Configuration, read_configuration
+from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.reading import examine, require_single_series
 from onsetmap.data.reading.files.source import open_source
 from onsetmap.data.reading.summary import describe
@@ -72,7 +73,7 @@ def add(
     jobs = scoring_jobs()
     name = unused_name(jobs.store, name)
     settings, source = read_configuration(config, overrides or ()), open_source(data)
-    reading = examine(source, regions, read_options(settings))
+    reading = examine(source, regions, read_options(settings), known_cases=CaseIds())
     if regions is None:
         require_single_series(reading)
     requests = _requests(models or [_usual_model(reading.dataset)], settings, stream, seed)

@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 
 from onsetmap import InputError
-from onsetmap.data.reading import Source
+from onsetmap.configuration import read_configuration
+from onsetmap.data.reading import ReadOptions, Source
 from onsetmap.data.reading.files.source import open_source
 from onsetmap.data.reading.parsing import limits
 from onsetmap.errors import listing
 from onsetmap_dashboard.cli.daily import ModeOption, NoWaitOption, score, scoring_jobs
-from onsetmap_dashboard.cli.options import NameArgument, say
+from onsetmap_dashboard.cli.options import ConfigOption, NameArgument, SetOption, say
 
 DryRunOption = Annotated[
     bool, typer.Option("--dry-run", help="Say what it would change, and change nothing.")
@@ -25,32 +26,44 @@ def update(
         list[Path], typer.Argument(metavar="DATA", help="A later file, or several, oldest first.")
     ],
     mode: ModeOption = None,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
     force: Annotated[
         bool, typer.Option("--force", help="Take a file again, or one that looks like a mistake.")
     ] = False,
     dry_run: DryRunOption = False,
     no_wait: NoWaitOption = False,
 ) -> None:
-    """Add new periods and revised counts, and rescore every watched model."""
+    """Add new periods and revised counts, and rescore every watched model.
+
+    --set and --config change how this file and later ones are read.
+    """
     from onsetmap.jobs import updates
     from onsetmap.store import StoreError
 
+    if others := [text for text in overrides or () if not text.lstrip().startswith("data.")]:
+        raise InputError(f"`update` sets only data keys, not {others[0]}. See `onsetmap watch`.")
+    changes = read_configuration(config, overrides or ()).table("data", ReadOptions)
     jobs = scoring_jobs()
     dataset = jobs.store.datasets.require(name)
     sources = [_as_sent(path) for path in data]
     if dry_run:
         if len(sources) > 1:
             raise InputError("--dry-run takes one file, since each changes what the next would do.")
-        preview = updates.preview(jobs, dataset.id, sources[0], mode)
+        preview = updates.preview(jobs, dataset.id, sources[0], mode, changes)
         say(f"{sources[0].name}: {preview.message}")
         if preview.objection and not force:
             raise InputError(f"It would not be taken without --force. {preview.objection}")
         return
     if mode and mode != dataset.mode:
         say(f"Once a file is taken, later ones use --mode {mode} too.")
+    if keys := sorted(changes.model_fields_set):
+        say(f"Once a file is taken, later ones use this {listing(f'data.{k}' for k in keys)} too.")
     for taken, source in enumerate(sources):
         try:
-            delivery = updates.update(jobs, dataset.id, source, force=force, mode=mode)
+            delivery = updates.update(
+                jobs, dataset.id, source, force=force, mode=mode, changes=changes
+            )
         except InputError as error:
             # An alarm in the files before it must not wait for this one to be mended.
             if taken and not isinstance(error, StoreError):

@@ -15,6 +15,7 @@ import scipy
 import shapely
 
 from onsetmap.data.calendar import Calendar
+from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.counts import Counts, Intervals
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.known_outbreaks import KnownOutbreak
@@ -156,6 +157,8 @@ def pack_dataset(data: Dataset) -> Archive:
         archive.add_group("suppressed", counts.suppressed._asdict())
     if data.visits:
         archive.add_group("visits", {name: getattr(data.visits, name) for name in _VISIT_ARRAYS})
+    if data.case_ids:
+        archive.add_group("case_ids", vars(data.case_ids))
     if data.triangle:
         archive.add_group("triangle", data.triangle.arrays())
     if data.strata:
@@ -199,6 +202,7 @@ def unpack_dataset(archive: Archive) -> Dataset:
         simulated=facts["simulated"],
         notes=tuple(facts["notes"]),
         last_day=dt.date.fromisoformat(facts["last_day"]) if facts.get("last_day") else None,
+        case_ids=CaseIds(**ids) if (ids := archive.group("case_ids")) else None,
         triangle=_unpack_triangle(archive),
         strata=_unpack_strata(archive),
         known_outbreaks=tuple(

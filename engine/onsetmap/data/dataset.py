@@ -10,6 +10,7 @@ import numpy as np
 
 from onsetmap.axes import Bool, Int
 from onsetmap.data.calendar import Calendar
+from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.counts import Counts
 from onsetmap.data.facts import as_html, as_text, dataset_facts
 from onsetmap.data.known_outbreaks import KnownOutbreak
@@ -35,6 +36,7 @@ class Dataset:
         strata: The counts by age group, sex and so on, if they were kept.
         last_day: The last day that it covers, if its weeks, months or years are dated by their
             first day and hold what came on the days after.
+        case_ids: Kept for a feed whose lists of cases have ids. No model is given them.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Dataset:
     strata: Strata | None = None
     known_outbreaks: tuple[KnownOutbreak, ...] = ()
     last_day: dt.date | None = None
+    case_ids: CaseIds | None = None
 
     def __repr__(self) -> str:
         return as_text("onsetmap.Dataset", dataset_facts(self), self.notes)

@@ -34,7 +34,7 @@ class _Inputs:
 
     @classmethod
     def of(cls, store: Store, run: RunRecord) -> "_Inputs":
-        data = store.datasets.load(run.snapshot_id)
+        data = replace(store.datasets.load(run.snapshot_id), case_ids=None)
         previous = _saved_state(store, run, data)
         if marked := store.known_outbreaks.of(run.dataset_id):
             data = replace(data, known_outbreaks=(*data.known_outbreaks, *marked))

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 import psutil
 
+from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.reading import Reading, ReadOptions, Report, Source, examine
 from onsetmap.errors import InputError
 from onsetmap.jobs.limits import MEGABYTE, Limits
@@ -58,7 +59,7 @@ def examined(
 ) -> Reading:
     """As `examine`, in another process if the file is large."""
     if not isinstance(source, Streamed):
-        return examine(source, regions, options, report)
+        return examine(source, regions, options, report, known_cases=CaseIds())
     arguments = {"regions": regions, "options": options, "report": Report()}
     return _apart(source, _examine, arguments, report)
 
@@ -66,7 +67,7 @@ def examined(
 def _examine(
     _jobs: Jobs, source: Source, regions: Source | str | None, options: ReadOptions, report: Report
 ) -> Reading:
-    return examine(source, regions, options, report)
+    return examine(source, regions, options, report, known_cases=CaseIds())
 
 
 def _apart(

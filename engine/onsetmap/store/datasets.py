@@ -162,7 +162,7 @@ def insert_dataset(
 ) -> tuple[int, int]:
     """The ids of the new data set and its first snapshot."""
     snapshot, packed = snapshot_row(data), whole(pack_dataset(data))
-    document = options.model_dump(mode="json", exclude_unset=True) if options else {}
+    document = options_document(options) if options else {}
     insert = datasets.insert().values(name=data.name, example=example, read_options=document)
     try:
         dataset_id = connection.execute(insert.returning(datasets.c.id)).scalar_one()
@@ -171,6 +171,10 @@ def insert_dataset(
             f"There is already a data set named {data.name!r}. Choose another name."
         ) from error
     return dataset_id, insert_snapshot(connection, dataset_id, snapshot, packed)
+
+
+def options_document(options: ReadOptions) -> dict[str, Any]:
+    return options.model_dump(mode="json", exclude_unset=True)
 
 
 def lock_dataset(connection: sa.Connection, dataset_id: int) -> int:

@@ -17,6 +17,7 @@ from onsetmap.store.datasets import (
     insert_dataset,
     insert_snapshot,
     lock_dataset,
+    options_document,
     snapshot_row,
 )
 from onsetmap.store.deltas.bases import pack
@@ -31,8 +32,8 @@ class Delivery:
     """One file, or another change to a data set. Only a file's name and SHA-256 are kept.
 
     Attributes:
-        problem: Why cases may be missing although the file was taken.
-        facts: What later files are compared with, and the `mode` that an undo goes back to.
+        problem: Why counts may be wrong although the file was taken.
+        facts: What later files are compared with, and the mode and options for an undo.
     """
 
     name: str
@@ -80,6 +81,7 @@ class Deliveries:
         dataset: DatasetRecord,
         data: Dataset | None = None,
         mode: Mode | None = None,
+        options: ReadOptions | None = None,
     ) -> bool:
         """Record a file, with the data it led to. False if `dataset` has changed meanwhile."""
         snapshot = data and snapshot_row(data)
@@ -90,6 +92,8 @@ class Deliveries:
             connection.execute(_insert(dataset.id, delivery))
             if mode:
                 connection.execute(_set_mode(dataset.id, mode))
+            if options:
+                connection.execute(_set_options(dataset.id, options_document(options)))
             if snapshot and packed:
                 insert_snapshot(connection, dataset.id, snapshot, packed)
                 queue_unscored(connection, dataset.id)
@@ -108,6 +112,10 @@ class Deliveries:
             if last := connection.execute(applied.order_by(deliveries.c.id.desc())).first():
                 # A file that held nothing new then may hold something now.
                 since = own & (deliveries.c.id >= last.id) & (deliveries.c.outcome != "refused")
+                undone = sa.select(deliveries.c.facts).where(since).order_by(deliveries.c.id.desc())
+                for facts in connection.scalars(undone).all():
+                    if before := (facts or {}).get("options_before"):
+                        connection.execute(_set_options(dataset.id, before))
                 connection.execute(deliveries.update().where(since).values(outcome="undone"))
                 mode = (last.facts or {}).get("mode_before", dataset.mode)
                 connection.execute(_set_mode(dataset.id, mode))
@@ -136,6 +144,10 @@ class Deliveries:
 
 def _set_mode(dataset_id: int, mode: Mode) -> sa.Update:
     return datasets.update().filter_by(id=dataset_id).values(mode=mode)
+
+
+def _set_options(dataset_id: int, document: Mapping[str, Any]) -> sa.Update:
+    return datasets.update().filter_by(id=dataset_id).values(read_options=document)
 
 
 def _insert(dataset_id: int, delivery: Delivery) -> sa.Insert:

@@ -19,13 +19,13 @@ _NOT_SCORED = "has not scored the latest counts."
 
 @dataclass(frozen=True)
 class Freshness:
-    """A `static` data set is not a feed: nothing watches it and it has never been updated.
+    """A `static` data set is not a feed: it was never updated, and is an example or unwatched.
 
     Attributes:
         age_days: Since the end of the last reported period.
         updated: When its counts last changed, in UTC.
         scores_behind: A watched model has not scored the latest counts.
-        problem: Why a file was refused or may lack cases, a model failed, or a notice is stuck.
+        problem: Why a file was refused or may be wrong, a model failed, or a notice is stuck.
     """
 
     state: Literal["fresh", "stale", "static"]
@@ -70,7 +70,7 @@ def judge_freshness(
         last = dt.date.fromisoformat(dataset.last_reported)
         following = Calendar(last, dataset.period, 2).dates[1].date()
         age = max((today - following).days + 1, 0)
-    is_feed = bool(latest_runs) or len(deliveries) > 1
+    is_feed = bool(deliveries) if dataset.example else bool(latest_runs) or len(deliveries) > 1
     is_stale = age is None or age > (dataset.stale_after or STALE_AFTER[dataset.period])
     problems = _problems_with_files(deliveries) + [
         f"{run.request.model} {_NOT_SCORED} {run.message.rstrip('.')}."
@@ -106,5 +106,5 @@ def _problems_with_files(deliveries: list[Delivery]) -> list[str]:
         if delivery.outcome == "refused":
             found.append(f"{delivery.name} was refused. {delivery.message}")
         elif delivery.problem:
-            found.append(f"Cases from {delivery.name} may be missing. {delivery.problem}")
+            found.append(f"The counts from {delivery.name} may be wrong. {delivery.problem}")
     return found[:_MOST_FILES_SHOWN]

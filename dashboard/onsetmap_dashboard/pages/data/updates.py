@@ -1,5 +1,6 @@
 """A stored data set's feed: the drop for its next file, its watched models, and its past files."""
 
+import re
 from typing import Any
 
 import flask
@@ -7,6 +8,7 @@ import pandas as pd
 from dash import ALL, ClientsideFunction, Input, Output, State, ctx, dcc, html
 
 from onsetmap import InputError
+from onsetmap.configuration import typed_options
 from onsetmap.data.reading.maps.bundled import bundled_maps
 from onsetmap.data.updating import MODES, Mode
 from onsetmap.jobs import updates
@@ -41,6 +43,7 @@ def section(view: View) -> html.Div:
     hint = "You see what it adds, revises and removes before anything is stored."
     sending = [
         field("Each file holds", segmented("update-mode", _MODES, view.dataset.mode)),
+        _changed_options(),
         drop_zone("update-file", "Drop this data set's next file", hint),
         html.Div(id="update-preview", className="stack", role="status"),
     ]
@@ -61,6 +64,12 @@ def section(view: View) -> html.Div:
         ],
         className="stack",
     )
+
+
+def _changed_options() -> html.Details:
+    hint = "One to a line, like data.count=Cases. They are kept for later files."
+    lines = field("Options", dcc.Textarea(id="update-options", rows=2), hint)
+    return html.Details([html.Summary("Read files differently"), lines], className="section")
 
 
 def _extending() -> html.Details:
@@ -105,7 +114,11 @@ def register(site: Site) -> None:
 
 
 def _register_changes(site: Site) -> None:
-    dropped = (State("update-file", "filename"), State("update-mode", "value"))
+    dropped = (
+        State("update-file", "filename"),
+        State("update-mode", "value"),
+        State("update-options", "value"),
+    )
     for zone in ("update-file", "extend-map"):
         site.app.clientside_callback(
             ClientsideFunction("data", "label"),
@@ -114,11 +127,18 @@ def _register_changes(site: Site) -> None:
             prevent_initial_call=True,
         )
 
-    def take(view: View, contents: str, name: str, mode: Mode, force: bool = False) -> None:
+    def take(
+        view: View, contents: str, name: str, mode: Mode, options: str | None, force: bool = False
+    ) -> None:
         assert view.dataset
         # Redrawing empties the drop, so that a mended file of the same name can be dropped.
         go(data=view.dataset.id, run=None, redraw=True)
-        choices = {"sender": flask.g.get("user"), "force": force, "mode": mode}
+        choices = {
+            "sender": flask.g.get("user"),
+            "force": force,
+            "mode": mode,
+            "changes": typed_options(options or ""),
+        }
         file = uploaded(name, contents)
         delivery = with_file(site.jobs, file, updates.update, dataset_id=view.dataset.id, **choices)
         site.jobs.catch_up(view.dataset.id)
@@ -128,9 +148,13 @@ def _register_changes(site: Site) -> None:
         Output("update-preview", "children"),
         Input("update-file", "contents"),
         Input("update-mode", "value"),
+        Input("update-options", "n_blur"),
         State("update-file", "filename"),
+        State("update-options", "value"),
     )
-    def show_preview(view: View, contents: str | None, mode: Mode, name: str) -> Any:
+    def show_preview(
+        view: View, contents: str | None, mode: Mode, _left: int, name: str, options: str | None
+    ) -> Any:
         if view.dataset is None or mode not in MODES:
             return None
         if not contents:
@@ -138,14 +162,19 @@ def _register_changes(site: Site) -> None:
                 site.store.datasets.set_mode(view.dataset.id, mode)
                 notify(f"From now on, each file holds {_MODES[mode].lower()}.")
             return None
-        file = uploaded(name, contents)
+        file, changes = uploaded(name, contents), typed_options(options or "")
         try:
             found = with_file(
-                site.jobs, file, updates.preview, dataset_id=view.dataset.id, mode=mode
+                site.jobs,
+                file,
+                updates.preview,
+                dataset_id=view.dataset.id,
+                mode=mode,
+                changes=changes,
             )
         except updates.Unreadable:
             # Sending it records the refusal, as for any other file.
-            return take(view, contents, name, mode)
+            return take(view, contents, name, mode, options)
         return _preview(found)
 
     @site.changes(
@@ -154,13 +183,15 @@ def _register_changes(site: Site) -> None:
         *dropped,
         running=[(Output("update-preview", "hidden"), True, False)],
     )
-    def decide(view: View, _clicks: list[Any], contents: str, name: str, mode: Mode) -> None:
+    def decide(
+        view: View, _clicks: list[Any], contents: str, name: str, mode: Mode, options: str | None
+    ) -> None:
         if not (choice := pressed()) or mode not in MODES:
             return
         if choice["take_file"] == "no":
             go(redraw=True)
         else:
-            take(view, contents, name, mode, force=choice["take_file"] == "anyway")
+            take(view, contents, name, mode, options, force=choice["take_file"] == "anyway")
 
     @site.changes(Input({"undo_version": ALL}, "submit_n_clicks"))
     def undo(view: View, _clicks: list[Any]) -> None:
@@ -213,7 +244,7 @@ def _for_the_page(advice: str) -> str:
     """The same advice, naming the page's controls in place of the command's options."""
     for mode, label in _MODES.items():
         advice = advice.replace(f"use `--mode {mode}`", f"choose “{label}”")
-    return advice
+    return re.sub("with `--set (.*?)`", r"with `\1` under “Read files differently”", advice)
 
 
 def _undo_button(view: View) -> Any:

@@ -11,6 +11,7 @@ import shapely
 
 from onsetmap.axes import Bool
 from onsetmap.data.calendar import Calendar
+from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.counts.assembly import assemble
 from onsetmap.data.reading.files.read import is_satscan, read_table
@@ -96,6 +97,7 @@ def examine(
     report: Report | None = None,
     *,
     continuing: bool = False,
+    known_cases: CaseIds | None = None,
 ) -> Reading:
     """Read a table of counts, cases or visits.
 
@@ -104,6 +106,8 @@ def examine(
             checking a file, but not for fitting a model.
         report: Pass one to see how far the reader got, should it refuse the file.
         continuing: The file follows an earlier one, so it need not reach back to `options.start`.
+        known_cases: Those to set aside, since a feed has counted them. If it is given, even empty,
+            the data set keeps the ids of its own cases.
     """
     options, report = options or ReadOptions(), report or Report()
     file = _File(data)
@@ -112,10 +116,12 @@ def examine(
             duplicates="sum", absent_rows="zero", absent_dates="zero", cumulative=False
         )
     try:
-        return _read(file, regions, options, report, continuing)
+        return _read(file, regions, options, report, continuing, known_cases)
     except Question as question:
         further = further_questions(
-            question, options, lambda trial: _read(file, regions, trial, Report(), continuing)
+            question,
+            options,
+            lambda trial: _read(file, regions, trial, Report(), continuing, known_cases),
         )
         ask_together(question, further, report)
         raise
@@ -144,6 +150,7 @@ def _read(
     options: ReadOptions,
     report: Report,
     continuing: bool,
+    known_cases: CaseIds | None,
 ) -> Reading:
     boundaries, expected = None, list(regions.names) if isinstance(regions, Regions) else []
     if regions is not None and not isinstance(regions, Regions):
@@ -155,8 +162,8 @@ def _read(
         if boundaries:
             regions = boundaries.regions(_possible_labels(table, options))
         places = Places(regions.codes, regions.names, options.rename) if regions else None
-        places, kept, counts, visits, timeline, triangle, strata = assemble(
-            table, places, options, continuing, report
+        places, kept, counts, visits, timeline, triangle, strata, case_ids = assemble(
+            table, places, options, continuing, known_cases, report
         )
     report.assumptions += describe_offers(report)
     if regions is None:
@@ -175,7 +182,9 @@ def _read(
         regions = replace(regions, population=_first_known(covariates["population"]))
     counts = replace(counts, covariates=covariates)
     dataset = Dataset(file.source.stem, regions, counts, visits, options.simulated, report.notes())
-    dataset = replace(dataset, triangle=triangle, strata=strata, last_day=timeline.last_day)
+    dataset = replace(
+        dataset, triangle=triangle, strata=strata, last_day=timeline.last_day, case_ids=case_ids
+    )
     return Reading(dataset, report, options.settled(**report.choices), timeline.starts_late)
 
 

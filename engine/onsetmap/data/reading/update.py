@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.files.source import Source, open_source
 from onsetmap.data.reading.layout.filters import FILTERED, NothingSelected, filters_keep_the_dates
@@ -15,6 +16,7 @@ from onsetmap.errors import InputError, listing
 
 STARTS_WITHIN = "in a {} that the file starts within"
 _BUSY_CASES = 20
+_COLUMNS = ("date", "region", "count", "stream")
 
 
 def read_update(
@@ -38,7 +40,7 @@ def read_update(
     if is_sparse:
         zeros = {"absent_rows": "zero", "absent_dates": "zero", "partial": "keep"}
         options = options.model_copy(update=zeros)
-    reading = _examined(source, stored, options)
+    reading = _examined(source, stored, options, (append and stored.case_ids) or CaseIds())
     if reading.dataset.triangle:
         _count_withdrawals(reading.report)
     with about(source.name):
@@ -49,7 +51,10 @@ def read_update(
         elif reading.starts_late and not append and _restates_its_first_period(new, stored):
             new = _without_the_tail_of_a_period(new, stored, reading.report)
     new = replace(new, name=stored.name, regions=stored.regions, notes=reading.report.notes())
-    return replace(reading, dataset=new, options=saved)
+    worked_out = {key: getattr(reading.options, key) for key in _COLUMNS}
+    if not is_sparse:
+        worked_out["absent_rows"] = reading.options.absent_rows
+    return replace(reading, dataset=new, options=saved.settled(**worked_out))
 
 
 def listed_cells(data: DataSource, stored: Dataset, options: ReadOptions) -> np.ndarray:
@@ -104,10 +109,10 @@ def _is_summed(options: ReadOptions) -> bool:
     return options.source_period not in (None, options.period)
 
 
-def _examined(source: Source, stored: Dataset, options: ReadOptions) -> Reading:
+def _examined(source: Source, stored: Dataset, options: ReadOptions, known: CaseIds) -> Reading:
     continuing = not options.start or stored.calendar.periods_through(options.start) <= 1
     try:
-        return examine(source, stored.regions, options, continuing=continuing)
+        return examine(source, stored.regions, options, continuing=continuing, known_cases=known)
     except NothingSelected:
         if options.layout != "cases" or stored.visits or not filters_keep_the_dates(options):
             raise

@@ -21,6 +21,10 @@ class Overlap(NamedTuple):
     stored: Cells
     file: Cells
 
+    @property
+    def fall(self) -> Cells:
+        return np.maximum(self.stored - self.file, 0)
+
 
 def periods_between(first: Calendar, second: Calendar) -> int:
     """How many periods later the second calendar starts."""

@@ -5,6 +5,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.counts import Cells, Counts, Intervals
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.parsing import limits
@@ -86,6 +87,10 @@ def merge(
     data = replace(data, counts=replace(data.counts, covariates=_covariates(old, new)))
     if days := [day for day in (stored.last_day, update.last_day) if day]:
         data = replace(data, last_day=max(*days, whole.dates[-1].date()))
+    if update.case_ids:
+        replacing = mode == "replace" and not update.triangle
+        ids = (stored.case_ids or CaseIds()).followed_by(update.case_ids, replacing)
+        data = replace(data, case_ids=ids)
     change = np.nan_to_num(data.counts.values) - np.nan_to_num(old.counts.values)
     gap = max(offset - len(calendar), 0)
     return Merger(

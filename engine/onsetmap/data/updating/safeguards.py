@@ -1,4 +1,4 @@
-"""Telling when a file would lose stored cases, count some twice, or has been cut short."""
+"""Telling when a file would lose stored cases, or count some twice."""
 
 import hashlib
 
@@ -16,11 +16,7 @@ NOTABLE_SHARE = 0.1
 # A table that writes out this few lower counts is correcting them.
 _FEW_COUNTS = 2
 _SHARE_THAT_NO_CORRECTION_REMOVES = 0.25
-_RECENT_PERIODS = 28
-# No case where this many are expected has a Poisson probability of 1 in 22,000.
-_TOO_MANY_TO_MISS = 10
 _TOO_MANY_TO_DOUBLE = 20
-_NOT_TEXT = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0")
 
 
 def is_notable(cases: float, of: float) -> bool:
@@ -29,7 +25,7 @@ def is_notable(cases: float, of: float) -> bool:
 
 def removal(merger: Merger) -> str | None:
     """Which stored cases a replacement removes, if it removes any."""
-    fall = _fall(merger)
+    fall = merger.overlap.fall
     if not fall.any():
         return None
     data = merger.data
@@ -47,7 +43,7 @@ def notable_removal(merger: Merger, is_written_out: bool) -> str | None:
     Args:
         is_written_out: Each lower count is a row of the file, and not the lack of rows.
     """
-    (stored, file), fall, data = merger.overlap, _fall(merger), merger.data
+    (stored, file), fall, data = merger.overlap, merger.overlap.fall, merger.data
     everything = np.nansum(data.counts.values) + merger.cases_removed - merger.cases_added
     is_modest = fall.sum() <= _SHARE_THAT_NO_CORRECTION_REMOVES * everything
     if is_written_out and np.count_nonzero(fall) <= _FEW_COUNTS and is_modest:
@@ -100,45 +96,3 @@ def counts_digest(data: Dataset) -> str:
     for table in (data.triangle, data.strata):
         digest.update(table.reported.tobytes() + table.count.tobytes() if table else b"")
     return digest.hexdigest()
-
-
-def ends_with_a_line(source: Source) -> bool | None:
-    """Whether a text file's last line is finished. None for other kinds of file."""
-    if source.content.startswith(_NOT_TEXT) or source.suffix == ".dbf":
-        return None
-    # In UTF-16, a zero byte may follow the line's end.
-    return source.content[-4:].rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
-
-
-def missing_regions(stored: Dataset, update: Dataset, omits_zeros: bool) -> str | None:
-    """How a file shows that it was sorted by region and lacks its last rows, if it does."""
-    recent = np.nansum(stored.counts.values[-_RECENT_PERIODS:], axis=(0, 2))
-    cases, regions = np.nansum(update.counts.values, axis=(0, 2)), stored.regions
-    has_rows = (cases if omits_zeros else update.counts.reported.sum(axis=(0, 2))) > 0
-    for order in (np.arange(len(regions)), np.argsort(regions.names)):
-        tail = order[len(order) - int(np.argmax(has_rows[order][::-1])) :]
-        expected = cases.sum() * recent[tail].sum() / max(recent.sum() - recent[tail].sum(), 1)
-        if expected >= _TOO_MANY_TO_MISS and len(tail) > 1:
-            names = listing((regions.names[at] for at in tail), 3)
-            return (
-                f"it has nothing for the last {len(tail):,} regions ({names}), where about "
-                f"{expected:,.0f} cases would be usual"
-            )
-    return None
-
-
-def lowers_its_last_period(stored: Dataset, update: Dataset, merger: Merger) -> str | None:
-    """How a file shows that it was sorted by date and lacks its last rows, if it does."""
-    last, end = update.calendar.iso_dates[-1], stored.calendar.iso_dates[-1]
-    dates = merger.data.calendar.iso_dates
-    if (
-        len(update.calendar) > 1
-        and dates[0] <= last < end
-        and _fall(merger)[dates.index(last)].any()
-    ):
-        return f"it ends partway through {last}, and the stored counts run to {end}"
-    return None
-
-
-def _fall(merger: Merger) -> np.ndarray:
-    return np.maximum(merger.overlap.stored - merger.overlap.file, 0)

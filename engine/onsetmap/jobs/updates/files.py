@@ -6,9 +6,10 @@ from bisect import bisect_right
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from onsetmap.data.reading import Source
+from onsetmap.data.reading import ReadOptions, Source
 from onsetmap.data.reading.files.source import open_source
 from onsetmap.data.updating import Mode
+from onsetmap.data.updating.read_options import changed_options
 from onsetmap.data.updating.versions import seen_since
 from onsetmap.errors import InputError
 from onsetmap.jobs.queue import Jobs
@@ -21,7 +22,10 @@ from onsetmap.jobs.updates.intake import (
     take_in_regions,
 )
 from onsetmap.store import DatasetRecord, Store, StoreError
+from onsetmap.store.datasets import options_document
 from onsetmap.store.deliveries import Delivery
+
+_SET = "A feed keeps the options that it is given, with `--set` or on the Data page."
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +37,7 @@ def update(
     sender: str | None = None,
     force: bool = False,
     mode: Mode | None = None,
+    changes: ReadOptions | None = None,
 ) -> Delivery:
     """Add a file's periods and revisions, and queue every watched model.
 
@@ -41,18 +46,21 @@ def update(
     Args:
         force: Take it even if it was taken before, or looks like a mistake.
         mode: For this file and later ones. By default, the data set's.
+        changes: Options to read this file and later ones with, in place of the data set's.
     """
     store, content = jobs.store, digest(source)
     while True:
         base = require_dataset(store, dataset_id)
-        if not force and (repeat := _taken_before(store, base, source, sender)):
+        before, options = _options(store, base, changes)
+        repeat = _repeat(store, base, source, sender, mode, options != before)
+        if repeat and not force:
             if (mode or base.mode) == "append":
                 repeat = _flagged_repeat(store, base, repeat)
             store.datasets.set_mode(dataset_id, mode or base.mode)
             return repeat
         facts: dict[str, Any] = {"mode": mode or base.mode, "mode_before": base.mode}
         try:
-            intake = examine_update(store, base, source, mode)
+            intake = examine_update(store, base, source, mode, options)
             if not force:
                 require_safe(intake)
         except StoreError:
@@ -64,6 +72,9 @@ def update(
             store.deliveries.add(refusal, base)
             raise InputError(f"{source.name}: {reason}") from error
         is_news = _is_news(intake, base)
+        kept = None if options == before else intake.options
+        if kept:
+            facts["options_before"] = options_document(before)
         delivery = Delivery(
             source.name,
             content,
@@ -74,7 +85,9 @@ def update(
             facts=intake.facts | facts | {"is_agreed": force},
         )
         # If another update has landed meanwhile, merge with that one instead.
-        if store.deliveries.add(delivery, base, intake.merger.data if is_news else None, mode):
+        if store.deliveries.add(
+            delivery, base, intake.merger.data if is_news else None, mode, kept
+        ):
             log.info("Data set %d: a file was %s", dataset_id, delivery.outcome)
             jobs.wakeup.ring()
             return delivery
@@ -91,24 +104,33 @@ class Preview(NamedTuple):
     objection: str | None
 
 
-def preview(jobs: Jobs, dataset_id: int, source: Source, mode: Mode | None = None) -> Preview:
+def preview(
+    jobs: Jobs,
+    dataset_id: int,
+    source: Source,
+    mode: Mode | None = None,
+    changes: ReadOptions | None = None,
+) -> Preview:
     """Store nothing. A file that cannot be read raises `Unreadable`."""
     store = jobs.store
     base = require_dataset(store, dataset_id)
+    before, options = _options(store, base, changes)
     try:
-        intake = examine_update(store, base, source, mode)
+        intake = examine_update(store, base, source, mode, options)
     except StoreError:
         raise
     except InputError as error:
         raise Unreadable(f"{source.name}: {_reason(error, source)}") from error
-    repeat = _taken_before(store, base, source, None)
+    repeat = _repeat(store, base, source, None, mode, options != before)
     objection = repeat.message if repeat else " ".join(intake.objections) or None
     return Preview(intake.message(is_done=False, is_news=_is_news(intake, base)), objection)
 
 
-def examine_update(store: Store, base: DatasetRecord, source: Source, mode: Mode | None) -> Intake:
+def examine_update(
+    store: Store, base: DatasetRecord, source: Source, mode: Mode | None, options: ReadOptions
+) -> Intake:
     source, stored = open_source(source), store.datasets.with_triangle(base)
-    reading = read_file(source, stored, store.datasets.read_options(base.id), mode or base.mode)
+    reading = read_file(source, stored, options, mode or base.mode)
     earlier = [each for each in store.deliveries.all(base.id) if each.is_taken]
     since = 0
     if stored.triangle is None:
@@ -131,6 +153,34 @@ def require_dataset(store: Store, dataset_id: int) -> DatasetRecord:
     if record := store.datasets.get(dataset_id):
         return record
     raise InputError("That data set has been deleted.")
+
+
+def _options(
+    store: Store, base: DatasetRecord, changes: ReadOptions | None
+) -> tuple[ReadOptions, ReadOptions]:
+    """The feed's options before and after the changes."""
+    before = store.datasets.read_options(base.id)
+    return before, changed_options(before, changes) if changes else before
+
+
+def _repeat(
+    store: Store,
+    base: DatasetRecord,
+    source: Source,
+    sender: str | None,
+    mode: Mode | None,
+    is_read_anew: bool,
+) -> Delivery | None:
+    """With other options, the newest file may replace its own counts. No other is taken twice."""
+    repeat = _taken_before(store, base, source, sender)
+    if not (repeat and is_read_anew):
+        return repeat
+    newest = next(each for each in store.deliveries.all(base.id) if each.is_taken)
+    if newest.digest != repeat.digest or (mode or base.mode) == "append":
+        raise InputError(
+            f"{source.name}: {repeat.message} To read it with other options, undo it first."
+        )
+    return None
 
 
 def _taken_before(
@@ -176,7 +226,5 @@ def _reason(error: InputError, source: Source) -> str:
     reason = str(error).removeprefix(f"{source.name}: ")
     reason = reason.removeprefix(f"{source.name.removesuffix('.gz')}: ")
     if reason.startswith("Not on the map"):
-        # A feed's options are fixed, so the reader's advice on them does not apply.
-        found = reason.partition(" Give each its region")[0].partition(" Check the map")[0]
-        return f"{found} Correct the file, or add the region with `onsetmap extend`."
-    return reason
+        return f"{reason} A new region is added with `onsetmap extend`. {_SET}"
+    return f"{reason} {_SET}" if "data." in reason and "--set" not in reason else reason

@@ -147,7 +147,7 @@ class Alarms(Announcements):
         stamp, kept = self.stamp(watch_id), self._histories.get(watch_id)
         if not (stamp and kept and kept[0] == stamp):
             with self._engine.connect() as connection:
-                kept = self._histories[watch_id] = (stamp, whole_record(connection, watch_id))
+                kept = self._histories[watch_id] = (stamp, read_record(connection, watch_id))
         return kept[1]
 
     @until_changed
@@ -197,9 +197,15 @@ def checked_note(note: str) -> str:
     return note
 
 
-def whole_record(connection: sa.Connection, watch_id: int | None) -> tuple[Alarm, ...]:
+def read_record(
+    connection: sa.Connection, watch_id: int | None, since: str = ""
+) -> tuple[Alarm, ...]:
+    """A watched model's alarms, less those that were known and over before `since`."""
     columns = alarms.c["id", "region", "stream", "start", "declared", "known", "history"]
     query = sa.select(*columns).where(alarms.c.watch_id == watch_id).order_by(alarms.c.id)
+    if since:
+        is_open = alarms.c.ended.is_(None)
+        query = query.where(is_open | (alarms.c.ended >= since) | (alarms.c.known >= since))
     return tuple(map(as_alarm, connection.execute(query)))
 
 

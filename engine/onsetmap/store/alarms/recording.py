@@ -4,18 +4,20 @@ import hashlib
 import json
 import math
 import uuid
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import Any
 
 import sqlalchemy as sa
 
 from onsetmap.alarms.as_known import AsKnown
+from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.history import Course
 from onsetmap.alarms.record import Raised, Update, findings_of
 from onsetmap.alarms.rules import Policy, counts_then, policy_for
 from onsetmap.results.result import Result
 from onsetmap.store.alarms.known_outbreaks import follow_confirmed
-from onsetmap.store.alarms.queries import as_alarm, whole_record
+from onsetmap.store.alarms.queries import as_alarm, read_record
 from onsetmap.store.alarms.signals import queue_announcements
 from onsetmap.store.alarms.tables import recorded_rules
 from onsetmap.store.schema import alarms, now, watches
@@ -37,7 +39,8 @@ def alarm_recorder(
         if before and before > today:
             return
         update = Update(findings, before, _note_rules(connection, run, rules))
-        recent = alarms.c.ended.is_(None) | (alarms.c.ended >= update.needs_record_since)
+        since = update.needs_record_since
+        recent = alarms.c.ended.is_(None) | (alarms.c.ended >= since)
         query = sa.select(alarms).where(alarms.c.watch_id == run.watch_id, recent)
         rows = connection.execute(query.order_by(alarms.c.declared, alarms.c.id)).all()
         recorded = [as_alarm(row) for row in rows]
@@ -51,12 +54,38 @@ def alarm_recorder(
             fresh = [_row(each, run, result, policies) for each in changes.raised]
             connection.execute(alarms.insert(), fresh)
         connection.execute(watch.values(scored_through=today))
-        last = len(result.data.calendar) - 1
-        known = AsKnown(result, whole_record(connection, run.watch_id), last, policies)
+        known = recent_signals(connection, run.watch_id, result, policies, since)
         queue_announcements(connection, run, known, before)
         follow_confirmed(connection, run.dataset_id, known)
 
     return record
+
+
+def recent_signals(
+    connection: sa.Connection,
+    watch_id: int | None,
+    result: Result,
+    policies: tuple[Policy, ...],
+    since: str,
+) -> AsKnown:
+    """As much of the record as holds, whole, every signal that is open or has run since a date.
+
+    An update's work then grows with the age of its signals, and not with that of the feed.
+    """
+    dates, grace = result.data.calendar.iso_dates, GRACE[result.data.calendar.period]
+    last, first = len(dates) - 1, bisect_left(dates, since)
+    while True:
+        first = max(first - grace - (last - first), 0)
+        record = read_record(connection, watch_id, dates[first] if first else "")
+        known = AsKnown(result, record, last, policies)
+        begun = [
+            min(each.alarm.declared for each in signal.members)
+            for signal in known.signals
+            if any(max(each.ended or since, each.alarm.known) >= since for each in signal.members)
+        ]
+        # An alarm that was left out can touch only those declared within the grace of `first`.
+        if not first or all(known.period_of[date] > first + grace for date in begun):
+            return known
 
 
 def withdraw_after(connection: sa.Connection, dataset_id: int, last_date: str) -> None:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from onsetmap.axes import Bool
+from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.counts import Counts
 from onsetmap.data.reading.counts import (
+    case_lists,
     duplicates,
     gaps,
     labels,
@@ -54,10 +56,16 @@ class Assembled(NamedTuple):
     timeline: Timeline
     triangle: Triangle | None
     strata: Strata | None
+    case_ids: CaseIds | None
 
 
 def assemble(
-    table: Table, places: Places | None, options: ReadOptions, continuing: bool, report: Report
+    table: Table,
+    places: Places | None,
+    options: ReadOptions,
+    continuing: bool,
+    known_cases: CaseIds | None,
+    report: Report,
 ) -> Assembled:
     records = select_records(table, places, options, report)
     columns = records.columns
@@ -79,6 +87,20 @@ def assemble(
         raise InputError(f"No row can be used. They are: {listing(records.reasons)}.")
     labels.judge_namesakes(records, region, options, report)
 
+    case_ids = None
+    if columns.is_list:
+        case_lists.drop_repeated_cases(records, options, report)
+    if columns.is_list and known_cases is not None:
+        case_ids = case_lists.drop_known_cases(
+            records,
+            dates.day,
+            (places.codes, region),
+            (streams, stream),
+            known_cases,
+            options,
+            report,
+        )
+
     kept = np.ones(len(places.codes), bool)
     if options.crop:
         kept = np.bincount(region[records.live], minlength=len(kept)) > 0
@@ -92,9 +114,7 @@ def assemble(
     )
     cell = (timeline.period * shape[1] + region) * shape[2] + stream
     grouped = stratifying.rows_without_totals(records, cell, values, dates.has_times, options)
-    if columns.is_list:
-        duplicates.drop_repeated_cases(records, options, report)
-    else:
+    if not columns.is_list:
         duplicates.resolve_repeats(records, cell, values, dates.has_times, options, report)
     since = 0
     if reported and triangles.holds_versions(records, cell, reported.day, values, options, report):
@@ -163,7 +183,7 @@ def assemble(
             people = stratifying.population_on_each_row(records, used, options)
             by_group = stratifying.people_by_group(people, used, cell, shape, variables, strata)
             strata = replace(strata, population=by_group)
-    return Assembled(places, kept, counts, visits, timeline, triangle, strata)
+    return Assembled(places, kept, counts, visits, timeline, triangle, strata, case_ids)
 
 
 def _by_period(

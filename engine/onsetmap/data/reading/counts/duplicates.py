@@ -4,67 +4,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from onsetmap.axes import Float, Int
 from onsetmap.data.reading.counts.values import Values
-from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.maps.region_matching import ZIP_PLUS_FOUR
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.overlaps import find_overlap
-from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted
-from onsetmap.data.reading.parsing.synonyms import names_a_group, role_of, says
+from onsetmap.data.reading.parsing.report import Question, Report, quoted
+from onsetmap.data.reading.parsing.synonyms import names_a_group, role_of
 from onsetmap.data.reading.parsing.text import Column, is_total
 from onsetmap.errors import listing
 
 Keys = Int[np.ndarray, "record"]
 
-_DUPLICATES = "duplicates of other rows"
+DUPLICATES = "duplicates of other rows"
 _MOST_KINDS = 8
-
-
-def drop_repeated_cases(records: Records, options: ReadOptions, report: Report) -> None:
-    """Two alike rows in a list are two cases, unless they share an identifier too."""
-    table = records.table
-    identifiers = [
-        name
-        for name in table.names
-        if says(name, "(case|visit|record|encounter) (id|no|number)") or name.lower() == "id"
-    ]
-    if (
-        not identifiers
-        or options.duplicates == "sum"
-        or _are_distinct_numbers(table, identifiers[0])
-    ):
-        return
-    identifier = table.column(identifiers[0])
-    if len(identifier.texts) < 0.3 * len(table):
-        return
-    repeated = identifier.frequencies(records.live) > 1
-    repeated[identifier.texts.index("").as_py()] &= identifier.texts.index("").as_py() < 0
-    rows = np.flatnonzero(repeated[identifier.codes] & records.live)
-    if not len(rows):
-        return
-    compared = identifiers[:1] if options.duplicates else table.names
-    alike = pd.DataFrame({name: table.column(name).codes[rows] for name in compared})
-    extra = alike.duplicated(keep=options.duplicates or "first").to_numpy()
-    records.set_aside(rows[extra], _DUPLICATES)
-    if again := int(alike[identifiers[0]][~extra].duplicated().sum()):
-        report.warnings.append(
-            f"{quoted(identifiers[0])} repeats in {plural(again, 'row')} with other details, each "
-            "counted as a case. data.duplicates = 'last' counts each once."
-        )
-
-
-def _are_distinct_numbers(table: Table, name: str) -> bool:
-    """Sorting numbers is far quicker than hashing millions of different texts."""
-    try:
-        numbers = table.cells[table.position[name]].cast(pa.int64()).to_numpy()
-    except pa.ArrowInvalid:
-        return False
-    return bool(np.diff(np.sort(numbers)).all())
 
 
 def resolve_repeats(
@@ -257,7 +213,7 @@ def _settle_duplicates(
                 break
         raise _question(records, rows[key == key[0]], differing, others, options)
     if rule != "sum":
-        records.set_aside(rows[pd.Series(key).duplicated(keep=rule).to_numpy()], _DUPLICATES)
+        records.set_aside(rows[pd.Series(key).duplicated(keep=rule).to_numpy()], DUPLICATES)
 
 
 def _question(

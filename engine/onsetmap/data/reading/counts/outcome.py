@@ -41,6 +41,8 @@ def account_for_rows(
     rows = np.bincount(records.fate, minlength=len(records.reasons) + 1)
     totals = np.bincount(records.fate, cases, len(rows))
     report.rows_read, report.cases_read = len(cases), int(cases.sum())
+    if fate := records.fate[len(records.table) - 1]:
+        report.has_footer = records.reasons[fate - 1] in (NOTE_ROWS, TOTAL_ROWS)
     for fate, reason in enumerate(records.reasons, 1):
         if reason == NOTE_ROWS:
             found = np.unique(records.table.rows[records.source[records.fate == fate]])

@@ -63,6 +63,7 @@ class Report:
         offers: Values for `report_date` and `strata` that the file's columns would allow.
         warnings: What could change a conclusion.
         assumptions: How the file was understood.
+        has_footer: Its last row is a total or a note.
     """
 
     columns: list[str] = field(default_factory=list)
@@ -78,6 +79,7 @@ class Report:
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     suggested_map: str | None = None
+    has_footer: bool = False
 
     def accounts(self) -> list[str]:
         """Where every case went."""

@@ -1,0 +1,116 @@
+"""Cases that a list holds twice, or that a feed has counted before, as told by their ids."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from onsetmap.data.case_ids import CaseIds
+from onsetmap.data.reading.counts.duplicates import DUPLICATES
+from onsetmap.data.reading.files.table import Table
+from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.maps.region_matching import code_key
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.report import Report, plural, quoted
+from onsetmap.data.reading.parsing.synonyms import says
+from onsetmap.data.reading.parsing.text import is_unknown
+
+ALREADY_COUNTED = "the same id, date and region as a stored case"
+
+# A column with fewer different values than this share of the rows does not name cases.
+_DISTINCT = 0.3
+
+# Some labels, and each record's position among them.
+Labelled = tuple[Sequence[str], np.ndarray]
+
+
+def drop_repeated_cases(records: Records, options: ReadOptions, report: Report) -> None:
+    """Two alike rows in a list are two cases, unless they share an identifier too."""
+    table = records.table
+    identifiers = _id_columns(table)
+    if (
+        not identifiers
+        or options.duplicates == "sum"
+        or _are_distinct_numbers(table, identifiers[0])
+    ):
+        return
+    identifier = table.column(identifiers[0])
+    if len(identifier.texts) < _DISTINCT * len(table):
+        return
+    repeated = identifier.frequencies(records.live) > 1
+    repeated[identifier.texts.index("").as_py()] &= identifier.texts.index("").as_py() < 0
+    rows = np.flatnonzero(repeated[identifier.codes] & records.live)
+    if not len(rows):
+        return
+    compared = identifiers[:1] if options.duplicates else table.names
+    alike = pd.DataFrame({name: table.column(name).codes[rows] for name in compared})
+    extra = alike.duplicated(keep=options.duplicates or "first").to_numpy()
+    records.set_aside(rows[extra], DUPLICATES)
+    if again := int(alike[identifiers[0]][~extra].duplicated().sum()):
+        report.warnings.append(
+            f"{quoted(identifiers[0])} repeats in {plural(again, 'row')} with other details, each "
+            "counted as a case. data.duplicates = 'last' counts each once."
+        )
+
+
+def _are_distinct_numbers(table: Table, name: str) -> bool:
+    """Sorting numbers is far quicker than hashing millions of different texts."""
+    try:
+        numbers = table.cells[table.position[name]].cast(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return False
+    return bool(np.diff(np.sort(numbers)).all())
+
+
+def drop_known_cases(
+    records: Records,
+    day: np.ndarray,
+    region: Labelled,
+    stream: Labelled,
+    known: CaseIds,
+    options: ReadOptions,
+    report: Report,
+) -> CaseIds | None:
+    """Set aside the cases that are among the `known`, and return the ids of the others."""
+    names = _id_columns(records.table)
+    if not names or options.duplicates == "sum":
+        return None
+    column = records.table.column(names[0])
+    if len(column.texts) < _DISTINCT * len(records.table):
+        return None
+    rows = np.flatnonzero(records.live & ~column.where(lambda text: not text or is_unknown(text)))
+
+    def hashed(labels: Sequence[str], index: np.ndarray) -> np.ndarray:
+        keys = np.array([*map(code_key, labels)], object)
+        return pd.util.hash_array(keys, categorize=False)[index[rows]]
+
+    case = _combined(hashed(column.labels, column.codes), hashed(*stream))
+    details = _combined(_combined(case, hashed(*region)), day[rows].astype(np.uint64))
+    found = CaseIds(case, details, day[rows])
+    is_same = np.isin(details, known.details)
+    is_moved = np.isin(case, known.case) & ~is_same
+    if is_moved.sum() > max(len(rows) / 2, 1):
+        report.warnings.append(
+            f"Most of {quoted(names[0])} repeats earlier files' ids, for other dates or regions, "
+            "so it is taken to number the rows. Cases are not checked against the stored ones."
+        )
+        return None
+    records.set_aside(rows[is_same], ALREADY_COUNTED)
+    if is_moved.any():
+        report.warnings.append(
+            f"In {plural(int(is_moved.sum()), 'row')}, first in row "
+            f"{records.row(rows[is_moved][0])}, {quoted(names[0])} is a stored case's, but the "
+            "date or the region differs. If those are corrections, the cases are now counted "
+            "twice: send their dates again with `--mode replace`."
+        )
+    return found.rows(~is_same)
+
+
+def _id_columns(table: Table) -> list[str]:
+    kinds = "(case|visit|record|encounter|notification) (id|no|number)|caseid"
+    return [name for name in table.names if says(name, kinds) or name.lower() == "id"]
+
+
+def _combined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return pd.util.hash_array(first ^ pd.util.hash_array(second))
