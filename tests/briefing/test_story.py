@@ -48,6 +48,14 @@ def test_the_whole_area_and_the_largest_signal_come_before_a_small_new_one():
     assert changes.side.lines == ["New: R005.", "Ended since then: R003."]
 
 
+def test_changes_are_from_the_earlier_date_though_todays_signals_were_at_hand():
+    counts, score = np.full((30, 3), 9), np.full((30, 3), 0.1)
+    score[26:, 0] = 0.9
+    result = scored(score, data=dataset(counts))
+    slides = deck_of(result, grouped=Situation(result, (), 29).known).slides
+    assert slides[-3].side.lines == ["Ongoing, began since: R000."]
+
+
 def test_a_map_whose_scores_are_hidden_shows_sums_and_how_long_alarms_lasted():
     counts, score = np.zeros((30, 4)), np.full((30, 4), 0.1)
     counts[10:, 0], counts[-4:, 1], counts[-1, 2] = 2, 2, 1

@@ -75,6 +75,19 @@ def test_a_lengthened_background_has_the_levels_weekdays_and_lasting_noise_of_th
     np.testing.assert_allclose(features(drawn), features(real[calm]), rtol=0.2)
 
 
+def test_heavy_noise_does_not_raise_a_lengthened_backgrounds_level():
+    rng = np.random.default_rng(0)
+    real = rng.poisson(20 * np.exp(0.7 * rng.standard_normal((400, 10))))
+    drawn = lengthened(dataset(real), np.ones(400, bool), 2000, rng).counts.values
+    assert drawn.mean() == pytest.approx(real.mean(), rel=0.05)
+
+
+def test_a_wave_over_the_whole_map_is_no_local_cluster():
+    wave = 5 + 40 * np.exp(-(((np.arange(2000) - 1000) / 10) ** 2))
+    counts = np.random.default_rng(0).poisson(wave[:, None], (2000, 20))
+    assert likely_clusters(dataset(counts), (), np.ones(2000, bool)) == []
+
+
 def test_lengthened_visits_keep_each_regions_complaints():
     rng = np.random.default_rng(0)
     data = simulate_visits(grid_regions(2), Calendar(MONDAY, "day", 30), rng, visits_per_day=40)

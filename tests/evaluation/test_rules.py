@@ -108,6 +108,19 @@ def test_a_threshold_so_low_that_everything_is_one_signal_is_never_chosen():
     assert (cells > threshold).any(axis=1).mean() <= 0.5
 
 
+def test_a_region_that_is_always_high_is_not_left_in_alarm_to_spend_the_budget():
+    cells = np.zeros((365, 5, 1))
+    cells[:, 0], cells[20::40, 4, 0] = 1, np.linspace(0.1, 0.9, 9)
+    assert QuietSignals(cells.max(axis=(1, 2)), "day", cells, LINE).threshold_for(6) == 1
+
+
+def test_signals_that_merge_at_a_lower_threshold_are_still_charged():
+    cells = np.zeros((365, 5, 1))
+    cells[10, :, 0], cells[[60, 110, 160, 210], 0, 0] = [6, 3.5, 5, 3.5, 4], [3.8, 3, 2, 1]
+    # Above 3.8 there are three signals, and above 3 only two.
+    assert QuietSignals(cells.max(axis=(1, 2)), "day", cells, LINE).ranked[2] == 4
+
+
 def test_the_range_is_the_negative_binomials_and_widens_for_bursts():
     spread, burst = np.zeros((2, 365), int)
     spread[::60], burst[100:107] = 1, 1
@@ -140,6 +153,9 @@ def test_a_whole_rule_is_as_slow_as_the_curve_says(outcome):
 def test_a_budget_keeps_one_signal_in_hand(outcome):
     for budget, allowed in ((6, 3), (12, 6), (24, 12)):
         assert rules.best_within_budget(outcome, outcome.candidates, budget).signals < allowed
+    delays = [np.full(20, 5.0), np.full(20, 1.0)]
+    offered = outcome.candidates.iloc[:2].assign(charged=[5, 6], delays=delays)
+    assert rules.best_within_budget(outcome, offered, 12).charged == 5
     by_periods = rules.best_within_budget(outcome, outcome.candidates, 12, "periods")
     assert by_periods.alarms < 6
     with pytest.raises(InputError, match=r"2 false signals a year.*ask for 6 a year"):

@@ -76,6 +76,9 @@ def test_few_cases_raise_no_alarm_unless_that_rule_is_off():
     counts[-4:, 0] = [2, 0, 2, 1]
     assert scored(counts).alarm[-4:, 0, 0].tolist() == [0, 0, 0, 1]
     assert scored(counts, min_cases=0).alarm[-4:, 0, 0].tolist() == [1, 0, 1, 1]
+    # Cases of five weeks ago no longer count.
+    counts[-5:, 0] = [2, 0, 0, 2, 1]
+    assert not scored(counts).alarm[-1].any() and scored(counts, min_cases=3).alarm[-1].all()
 
 
 def test_a_known_outbreak_leaves_the_baseline_once_it_is_marked():

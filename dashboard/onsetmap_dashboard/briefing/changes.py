@@ -33,7 +33,7 @@ def standing(situation: Situation) -> Standing:
 def standing_before(situation: Situation, period: int | None = None) -> Standing:
     """For want of an earlier briefing: by default, a week or a period ago."""
     period = max(situation.period - LATELY[situation.unit], 0) if period is None else period
-    return standing(replace(situation, period=period))
+    return standing(replace(situation, period=period, grouped=None))
 
 
 def changes(panels: Panels, earlier: Standing) -> dict[str, list[Cell]]:

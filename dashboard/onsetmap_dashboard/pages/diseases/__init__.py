@@ -53,7 +53,7 @@ def _way_on(view: View) -> html.Div | None:
 def _offer(view: View, model: Model) -> list[Any]:
     text: list[Any] = [f"{model.title} does. {model.summary}"]
     if len(view.result.data.counts.streams) == 1:
-        text.insert(0, "This page compares diseases, and the data set has one series of counts. ")
+        text.append(" With several diseases, this page also compares them.")
     if tables.DISEASES in view.result.tables:
         text += [
             " ",
