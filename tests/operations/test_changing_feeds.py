@@ -84,6 +84,28 @@ def test_a_list_that_lacks_most_of_its_new_day_is_flagged(feed, mode):
     assert "has 8 cases" in feed.send(cases(listed([39])[:8]), mode=mode).problem
 
 
+def test_an_appended_list_that_lacks_its_new_day_is_flagged(feed):
+    feed.add(cases(listed(range(30))), "--mode", "append")
+    for at in range(30, 35):
+        feed.send(cases(listed([at])))
+    late = [(33, "A", f"late {number}") for number in range(6)]
+    assert f"nothing after {day(34)}" in feed.send(cases(late)).problem
+
+
+def test_a_mistyped_count_does_not_shut_out_the_file_that_corrects_it(feed):
+    feed.add(table(range(30)))
+    feed.send(table([30], COUNTS + np.array([4000, 0, 0, 0])))
+    assert "removes 4,000" in feed.send(table(range(25, 32))).message
+    np.testing.assert_array_equal(feed.counts, COUNTS[:32])
+
+
+def test_late_cases_appended_to_a_whole_week_do_not_make_it_partial(feed):
+    feed.add(cases(listed(range(30))), "--mode", "append", "--set", "data.period=week")
+    message = feed.send(cases([(17, "A", "late"), *listed([30])])).message
+    assert message.count("is partial") == 1
+    assert f"({day(28)}) is partial" in message
+
+
 def test_appended_cases_that_are_stored_already_count_once(feed):
     feed.add(cases(listed(range(30))), "--mode", "append")
     late = [(25, "A", "late")]

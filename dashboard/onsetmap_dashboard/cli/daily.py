@@ -78,7 +78,8 @@ def add(
         require_single_series(reading)
     requests = _requests(models or [_usual_model(reading.dataset)], settings, stream, seed)
     _require_used(overrides, requests, "data")
-    say(reading.report.columns_used, describe(reading.dataset), *reading.dataset.notes)
+    opening = reading.report.columns_used
+    say(opening, describe(reading.dataset), *(n for n in reading.dataset.notes if n != opening))
     # The default model may only need more history, which later files will bring.
     if not models and (obstacle := why_unwatchable(reading.dataset, requests[0])):
         requests = []

@@ -21,7 +21,6 @@ _SIZE = 4.0
 # One morning's late reports swing by about this share in the ordinary way.
 _ORDINARY_SWING = 0.3
 _BACKLOG_DEVIATIONS = 3.5
-_LASTING = 5
 
 
 class Stalls(NamedTuple):
@@ -61,11 +60,15 @@ def find_stalls(arrived: ByMorning, weekday: Float[np.ndarray, "morning"], span:
 def backlog_probability(late: ByMorning, expected: ByMorning) -> ByMorning:
     """The probability that a morning's late reports are a backlog and not the ordinary flow.
 
-    An excess that most of the last few mornings had too is a slower flow, and no backlog.
+    An excess that most of the last five mornings had too is a slower flow, and no backlog.
     """
     ratio = (np.maximum(late, 0) + 1) / (np.maximum(expected, 0) + 1)
-    lately = [shifted(ratio, back + 1, fill=1.0) for back in range(_LASTING)]
-    expected = (expected + 1) * np.maximum(np.median(lately, axis=0), 1) - 1
+    a, b, c, d, e = (shifted(ratio, back, fill=1.0) for back in range(1, 6))
+    # The median of the five, without sorting.
+    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    lately = np.clip(e, np.minimum(low, high), np.maximum(low, high))
+    expected = (expected + 1) * np.maximum(lately, 1) - 1
     variance = 2 + np.maximum(late + expected, 0) / 2 + (_ORDINARY_SWING * expected) ** 2
     deviations = (late - expected) / np.sqrt(variance)
     return np.maximum(expit(2 * (deviations - _BACKLOG_DEVIATIONS)) - 0.05, 0) / 0.95

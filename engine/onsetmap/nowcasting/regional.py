@@ -1,5 +1,6 @@
 """How each region's reporting differs from the map's, over the last few weeks."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -176,7 +177,7 @@ def _extra_variance(late: ByBand, expected: ByBand, span: int) -> ByBand:
 
 
 def _over_bands(values: ByBand) -> ByMorning:
-    return np.cumsum(values, axis=1)[:, -1]
+    return reduce(np.add, values.swapaxes(0, 1))
 
 
 def _ratio(late: np.ndarray, expected: np.ndarray, prior: float) -> np.ndarray:

@@ -1,11 +1,15 @@
 """Running sums along the first axis, whose bits do not depend on how much was computed at once."""
 
+from itertools import pairwise
+
 import numpy as np
 
 # Multiples of this add up without rounding, so a sum is the same wherever the running total began.
 _GRAIN = 2.0**-16
 # Rescaling this often keeps the weights of `decayed` within floating point's range.
 _STRETCH = 256
+# Rows as wide as this are quicker to add one by one than with `cumsum`.
+_WIDE = 500
 
 
 def decayed(values: np.ndarray, half_life: float, stride: int = 1) -> np.ndarray:
@@ -27,11 +31,17 @@ def decayed(values: np.ndarray, half_life: float, stride: int = 1) -> np.ndarray
 
 def trailing(values: np.ndarray, *spans: int) -> np.ndarray:
     """Sum the rows up to and including each one, averaged over windows of the given lengths."""
-    running = np.cumsum(np.rint(values / _GRAIN), axis=0)
+    running = np.rint(values / _GRAIN, order="C")
+    if running[:1].size < _WIDE:
+        np.cumsum(running, axis=0, out=running)
+    else:
+        for before, row in pairwise(running):
+            row += before
     total = running * len(spans)
     for span in spans:
         total[span:] -= running[:-span]
-    return total * (_GRAIN / len(spans))
+    total *= _GRAIN / len(spans)
+    return total
 
 
 def shifted(values: np.ndarray, rows: int = 1, fill: float = 0.0) -> np.ndarray:

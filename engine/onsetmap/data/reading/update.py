@@ -43,6 +43,8 @@ def read_update(
     reading = _examined(source, stored, options, (append and stored.case_ids) or CaseIds())
     if reading.dataset.triangle:
         _count_withdrawals(reading.report)
+    if append:
+        _drop_warnings_of_partial_periods(reading, stored)
     with about(source.name):
         _require_alike(reading.dataset, stored)
         new = _in_stored_streams(reading.dataset, stored, reading.options)
@@ -90,6 +92,13 @@ def _count_withdrawals(report: Report) -> None:
     report.cases_used += sum(item.cases for item in unused)
     report.set_aside = [item for item in report.set_aside if item not in unused]
     report.warnings = [text for text in report.warnings if "(corrections)" not in text]
+
+
+def _drop_warnings_of_partial_periods(reading: Reading, stored: Dataset) -> None:
+    """A file to append adds to the stored periods, so only the feed's newest can be partial."""
+    report, dates = reading.report, reading.dataset.calendar.iso_dates
+    whole = [f"({date}) is partial" for date in dates if date < stored.calendar.iso_dates[-1]]
+    report.warnings = [text for text in report.warnings if not any(own in text for own in whole)]
 
 
 def is_busy(data: Dataset) -> bool:

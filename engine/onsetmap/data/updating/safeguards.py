@@ -17,6 +17,7 @@ NOTABLE_SHARE = 0.1
 _FEW_COUNTS = 2
 _SHARE_THAT_NO_CORRECTION_REMOVES = 0.25
 _TOO_MANY_TO_DOUBLE = 20
+_OUTLYING = 10
 
 
 def is_notable(cases: float, of: float) -> bool:
@@ -46,7 +47,8 @@ def notable_removal(merger: Merger, is_written_out: bool) -> str | None:
     (stored, file), fall, data = merger.overlap, merger.overlap.fall, merger.data
     everything = np.nansum(data.counts.values) + merger.cases_removed - merger.cases_added
     is_modest = fall.sum() <= _SHARE_THAT_NO_CORRECTION_REMOVES * everything
-    if is_written_out and np.count_nonzero(fall) <= _FEW_COUNTS and is_modest:
+    is_few = is_written_out and np.count_nonzero(fall) <= _FEW_COUNTS
+    if is_few and (is_modest or _lowers_only_outliers(merger)):
         return None
     # A rare disease has few cases to lose, so losing most of them is notable too.
     lost, held = fall.sum(axis=(0, 1)), stored.sum(axis=(0, 1))
@@ -63,6 +65,13 @@ def notable_removal(merger: Merger, is_written_out: bool) -> str | None:
             names = listing(labels[at] for at in emptied)
             return f"all {int(held[emptied].sum()):,} cases stored for {names}{when}"
     return None
+
+
+def _lowers_only_outliers(merger: Merger) -> bool:
+    """Whether each count that falls was far above all the rest, as a mistyped one is."""
+    lowered = merger.overlap.fall > 0
+    highest = np.nanmax(merger.data.counts.values, initial=1)
+    return bool((merger.overlap.stored[lowered] >= _OUTLYING * highest).all())
 
 
 def doubles_every_count(merger: Merger) -> bool:

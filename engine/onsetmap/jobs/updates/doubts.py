@@ -50,9 +50,14 @@ def hint_of_a_cut(
     """What a holiday or a late region could also explain, and so never has a file refused."""
     if options.source_period != options.period or (new.triangle and new.triangle.elapsed < 1):
         return None
+    if not merger.added and mode == "append":
+        is_usual = _habit(earlier, "is_later").count(True) == _FILES_THAT_SET_A_HABIT
+        unit, last = stored.calendar.period, stored.calendar.iso_dates[-1]
+        hint = f"it has nothing after {last}, and each recent file brought a new {unit}"
+        return hint if is_usual and merger.cases_added >= safeguards.FEW_CASES else None
     if not merger.added:
         before = next(iter(_habit(earlier, "periods")), None)
-        return cuts.stops_early(stored, new, before) if mode == "replace" else None
+        return cuts.stops_early(stored, new, before)
     lists_zeros = options.absent_rows != "zero" or bool(options.cumulative)
     rows = cuts.missing_last_rows(stored, new) if lists_zeros else None
     return rows or cuts.thin_last_period(stored, new)

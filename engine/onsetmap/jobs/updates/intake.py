@@ -110,7 +110,7 @@ def take_in(
     elif mode == "append" and omits_zeros and not (new.triangle or is_busy(stored)):
         new, cautions = _with_quiet_periods(new, stored)
     merger = merge(stored, new, mode, since, so_far)
-    facts = facts_of(source, reading)
+    facts = facts_of(source, reading) | {"is_later": merger.added > 0}
 
     signs = list(doubts.signs_of_a_cut(facts, earlier, stored, new, merger, omits_zeros))
     objections = [*doubts.unlikely_dates(stored, merger), *doubts.rest_of_a_period(reading, stored)]
@@ -126,7 +126,9 @@ def take_in(
         if not is_written_out:
             signs += filter(None, [cuts.lowers_its_last_period(stored, new, merger)])
         if signs:
-            objections.append(f"It looks cut short: {signs[0]}. It would remove {removal}.")
+            objections.append(
+                f"It looks cut short, or is an old export: {signs[0]}. It would remove {removal}."
+            )
         elif notable := safeguards.notable_removal(merger, is_whole):
             objections.append(
                 f"It would remove {notable}. {doubts.APPEND} If it was cut short, export it again."

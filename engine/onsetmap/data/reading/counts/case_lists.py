@@ -96,6 +96,7 @@ def drop_known_cases(
             "so it is taken to number the rows. Cases are not checked against the stored ones."
         )
         return None
+    report.assumptions.append(f"{quoted(names[0])} is kept as a hash, to tell a case sent again.")
     records.set_aside(rows[is_same], ALREADY_COUNTED)
     if is_moved.any():
         report.warnings.append(
