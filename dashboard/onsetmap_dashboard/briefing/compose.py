@@ -185,7 +185,9 @@ def _gather_shapes(slides: list[Sourced]) -> list[Shapes]:
 
 
 def _label(panel: Map, shapes: Shapes, regions: Regions) -> None:
-    if not (named := panel.named[:_MOST_LABELS]):
+    # Where much of the map is in alarm, names would only hide it.
+    most = _MOST_LABELS if len(panel.named) <= 2 * _MOST_LABELS else _MOST_LABELS // 2
+    if not (named := panel.named[:most]):
         return
     unit = max(shapes.width / _MAP_WIDTH, shapes.height / _MAP_HEIGHT)
     panel.label_size = round(_LABEL_SIZE * unit, 0)

@@ -20,7 +20,7 @@ from onsetmap_dashboard.figures.geometry import boundary_path
 from onsetmap_dashboard.situation.summary import Cell, Situation
 
 HIDDEN = "Hidden"
-_ANY = ", for any disease"
+_ANY = ", for any of the diseases"
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Panels:
         more = {calm: colours.ABSENT, alarmed: colours.SCORE_HIDDEN, "Dismissed": colours.COOL[1]}
         named = (alarm.region for alarm in self.situation.active if alarm.stream in streams)
         return Map(
-            title=self.score_title + _ANY * (len(streams) > 1),
+            title=self.score_title if len(streams) == 1 else f"{self.score_name}{_ANY}",
             legend=[*self.bands.legend, *keys(more)],
             frames=[self._score_frame(period, streams) for period in periods],
             named=self.largest_first(list(dict.fromkeys(named)), streams) * (len(periods) == 1),
