@@ -6,6 +6,7 @@
   const dash = (window.dash_clientside ??= {});
   let pins = {};
   let requests = 0;
+  let watched = new Map();
 
   const fromUrl = () => ({
     ...Object.fromEntries(new URLSearchParams(location.search)),
@@ -44,6 +45,13 @@
       dash.set_props("page-request", { data: pageRequest(view) });
     }
     dash.set_props("view", { data: view });
+    // Set here, and not by a callback on the view, each key's callbacks start one round sooner.
+    for (const [key, before] of watched) {
+      const data = view[key] ?? null;
+      if (data === before) continue;
+      watched.set(key, data);
+      dash.set_props({ view_key: key }, { data });
+    }
   }
 
   function change({ redraw, ...wanted }) {
@@ -82,11 +90,11 @@
   }
 
   dash.view = {
-    start: () => [fromUrl(), pageRequest(fromUrl())],
-    split: (view, ids, values) =>
-      ids.map(({ view_key: key }, index) =>
-        (view[key] ?? null) === (values[index] ?? null) ? dash.no_update : (view[key] ?? null),
-      ),
+    start(_shell, ids) {
+      const view = fromUrl();
+      watched = new Map(ids.map(({ view_key: key }) => [key, view[key] ?? null]));
+      return [view, pageRequest(view), [...watched.values()].map((value) => value ?? dash.no_update)];
+    },
     pin(shown) {
       pins = shown;
       document.body.classList.remove("redrawing");

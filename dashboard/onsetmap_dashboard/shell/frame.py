@@ -53,14 +53,10 @@ def register_view(site: Site) -> None:
 
     every_key = {"view_key": ALL}
     in_browser(
-        "start", Output("view", "data"), Output("page-request", "data"), Input("shell", "id")
-    )
-    in_browser(
-        "split",
-        Output(every_key, "data"),
-        Input("view", "data"),
+        "start",
+        *(Output(store, "data") for store in ("view", "page-request", every_key)),
+        Input("shell", "id"),
         State(every_key, "id"),
-        State(every_key, "data"),
     )
     in_browser("fromServer", Input("view-change", "data"), prevent_initial_call=True)
     in_browser("pin", Input("shown", "data"), prevent_initial_call=True)
