@@ -1,4 +1,5 @@
 import io
+import json
 
 import pandas as pd
 import pytest
@@ -7,7 +8,10 @@ from onsetmap.alarms.rules import Policy
 from onsetmap.jobs.updates import update
 from onsetmap.store import RunRequest
 from onsetmap_dashboard.app import create_app
+from tests.support.builders import run_cli
 from tests.support.feeds import counts_file, day, scored_feed, send
+from tests.support.records import Record
+from tests.support.stores import view_of
 
 FLU = "/api/v1/datasets/flu/ILI"
 
@@ -34,6 +38,21 @@ def test_the_latest_scores_are_the_watched_models(jobs, client):
     assert (len(table), set(table["freshness"])) == (8, {"stale"})
     jobs.store.policies.save(1, Policy("Deaf", "ears", 1000, 1))
     assert not any(r["alarm"] for r in client.get("/api/v1/datasets/1/scores.json").json["scores"])
+
+
+def test_a_late_alarm_is_open_in_the_scores_and_the_layer_as_on_the_pages(jobs, tmp_path):
+    record = Record(jobs.store)
+    record.score("...", "...", revised=["..?", "..?"])
+    record.score("....", "....", revised=["..X?", "...?"])
+    assert view_of(jobs).alarms[-1].tolist() == [True, False]
+    text = create_app(jobs).server.test_client().get("/api/v1/datasets/1/scores.csv").text
+    table = pd.read_csv(io.StringIO(text))
+    assert table[["alarm", "alarm_open"]].to_numpy().tolist() == [[0, 1], [0, 0]]
+    assert list(table)[-5:-1] == ["run_id", "simulated", "freshness", "scores_behind"]
+    out = tmp_path / "scores.geojson"
+    run_cli("export", record.dataset.name, "--out", out)
+    features = json.loads(out.read_text())["features"]
+    assert [each["properties"]["alarm"] for each in features] == [1, 0]
 
 
 @pytest.mark.slow

@@ -86,18 +86,18 @@ def _result(source: str, model: str | None) -> Result:
             raise InputError(f"{source} holds a result of {result.provenance.model}, not {model}.")
         return result
 
-    from onsetmap.alarms.rules import alarms_under
-    from onsetmap.store.exports import latest_runs
+    from onsetmap.alarms.history import open_cells
+    from onsetmap.store.exports import alarms_raised, latest_runs
 
     store = open_store()
     dataset = store.datasets.require(source)
     runs = {run.request.model: run for run in latest_runs(store, dataset)}
     if model and runs and model not in runs:
         raise InputError(f"{model} has not scored {dataset.name}. {suggestion(model, runs)}")
-    stored = store.runs.result(runs[model or next(iter(runs))].id) if runs else None
-    if stored is None:
+    run = runs.get(model or next(iter(runs), ""))
+    if run is None or (stored := store.runs.result(run.id)) is None:
         raise InputError(f"No model has scored {dataset.name} yet. See `onsetmap watch`.")
     if len(runs) > 1 and not model:
         say(f"--model chooses among {listing(runs)}.")
     say(*store.freshness(dataset).cautions)
-    return replace(stored, alarm=alarms_under(stored, store.policies.in_force(dataset.id)))
+    return replace(stored, alarm=open_cells(alarms_raised(store, run, stored), stored.data))

@@ -18,6 +18,7 @@ from onsetmap.store.exports import alarm_table, describe_dataset, score_table, s
 from onsetmap_dashboard.core.callbacks import Site
 
 _ROOT = "/api/v1/datasets"
+_ADDED_COLUMNS = ("alarm_open",)
 
 
 def register(site: Site) -> None:
@@ -66,7 +67,9 @@ def serve_table(
         if form == "json":
             return {"dataset": about, what: _records(table)}
         labels = {key: about[key] for key in ("simulated", "freshness", "scores_behind")}
-        write_csv(table.assign(**labels), text := io.StringIO())
+        # Released columns keep their places.
+        added = {name: table.pop(name) for name in _ADDED_COLUMNS if name in table}
+        write_csv(table.assign(**labels, **added), text := io.StringIO())
         # With no rows to label, a silent feed would look like calm.
         headers = {
             "X-Onsetmap-Freshness": about["freshness"],

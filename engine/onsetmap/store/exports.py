@@ -1,14 +1,14 @@
 """The latest scores, the alarms and the state of each feed, as the API and commands give them."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.history import Status, alarms_of
+from onsetmap.alarms.history import Alarm, Status, alarms_of, open_cells
 from onsetmap.alarms.rules import alarms_under
 from onsetmap.alarms.signal_table import signal_table
 from onsetmap.api.detection import as_date
@@ -28,7 +28,7 @@ ALARM_COLUMNS = (
 )
 SCORE_COLUMNS = (
     *("model", "date", "region", "region_name", "stream", "observed", "expected", "score"),
-    *("alarm", "trustworthy", "run_id"),
+    *("alarm", "trustworthy", "run_id", "alarm_open"),
 )
 _MOST_SCORES = 500_000
 
@@ -91,10 +91,16 @@ def signals_now(
     for run in (run for run in runs if model in (None, run.request.model)):
         result = result_of(run)
         period = period_as_of(result.data, as_of)
-        record = store.record_of(run, result.data.calendar.iso_dates[period])
-        alarms = alarms_of(result, policies) if record is None else record
-        found.append(AsKnown(result, alarms, period, policies))
+        found.append(AsKnown(result, alarms_raised(store, run, result, period), period, policies))
     return found
+
+
+def alarms_raised(
+    store: Store, run: RunRecord, result: Result, period: int = -1
+) -> Sequence[Alarm]:
+    """As the pages have them: the record if it reaches the period, and else from the scores."""
+    record = store.record_of(run, result.data.calendar.iso_dates[period])
+    return alarms_of(result, store.policies.in_force(run.dataset_id)) if record is None else record
 
 
 def stored_signal_table(
@@ -127,6 +133,7 @@ def score_table(
         first = int(np.searchsorted(dates, since or dates[-1]))
         if result.score[first:].size + sum(map(len, tables)) > _MOST_SCORES:
             raise InputError(f"That is over {_MOST_SCORES:,} scores. Choose a later `since`.")
+        is_open = open_cells(alarms_raised(store, run, result), result.data)[first:]
         axes = [dates[first:], regions.codes, result.data.counts.streams]
         table = pd.MultiIndex.from_product(axes, names=["date", "region", "stream"]).to_frame(False)
         table = table.assign(
@@ -138,6 +145,7 @@ def score_table(
             alarm=alarms_under(result, policies)[first:].ravel().astype(int),
             trustworthy=result.trustworthy,
             run_id=run.id,
+            alarm_open=is_open.ravel().astype(int),
         )
         tables.append(table[list(SCORE_COLUMNS)])
     return pd.concat(tables) if tables else pd.DataFrame(columns=list(SCORE_COLUMNS))
