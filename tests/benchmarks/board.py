@@ -10,6 +10,7 @@ import statistics
 import sys
 import tempfile
 import time
+import uuid
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from onsetmap.data.reading import read_regions
 from onsetmap.data.triangle import Triangle
 from onsetmap.jobs import Jobs
 from onsetmap.store import RunRequest, Store
+from onsetmap.store.deliveries import Delivery
 from tests.support.builders import dataset
 from tests.support.driving import chromium_path, serving
 
@@ -49,6 +51,35 @@ def seconds_until(page, selector, action):
     return time.perf_counter() - started
 
 
+def fetch_scripts(page, address):
+    """The browser's own scripts are fetched once, whatever the data."""
+    page.goto(f"{address}/nowhere")
+    page.wait_for_selector(".empty-state")
+
+
+def visit(page, address):
+    """The seconds until the board is on screen, and then its first signal's page."""
+    board = seconds_until(page, "#board tbody tr", lambda: page.goto(address))
+    page.wait_for_selector("#board :text('nowcast')", timeout=120_000)
+    link = page.locator("#overview-signals td a").first
+    return board, seconds_until(page, "#signal-map .regions path[fill]", link.click)
+
+
+def update(jobs):
+    """Add a case to the last count, and wait until the server's worker has scored it."""
+    [record] = jobs.store.datasets.all()
+    data = jobs.store.datasets.load(record.snapshot_id)
+    count = data.triangle.count.copy()
+    count[-1] += 1
+    triangle = replace(data.triangle, count=count)
+    counts = replace(data.counts, values=triangle.totals(data.counts.values))
+    delivery = Delivery("morning.csv", uuid.uuid4().hex, "applied", "")
+    jobs.store.deliveries.add(delivery, record, replace(data, counts=counts, triangle=triangle))
+    while jobs.store.runs.all()[0].active:
+        time.sleep(0.05)
+    assert jobs.store.runs.all()[0].snapshot_id > record.snapshot_id
+
+
 def main(count=50):
     with tempfile.TemporaryDirectory() as folder:
         home = Path(os.environ.get("BOARD_HOME", folder))
@@ -58,21 +89,23 @@ def main(count=50):
             record = jobs.store.datasets.add(diseases(int(count)))
             jobs.watch(record, RunRequest("cusum"))
             jobs.finish_runs(record.id, workers=2)
-        with serving(home) as address, sync_playwright() as playwright:
+        with sync_playwright() as playwright:
             page = playwright.chromium.launch(executable_path=chromium_path()).new_page()
-            # The browser's own scripts are fetched once, whatever the data.
-            page.goto(f"{address}/nowhere")
-            page.wait_for_selector(".empty-state")
-            page.wait_for_timeout(10_000)
-            board, signal = [], []
-            for _ in range(OPENINGS):
-                board.append(seconds_until(page, "#board tbody tr", lambda: page.goto(address)))
-                page.wait_for_selector("#board :text('nowcast')", timeout=120_000)
-                link = page.locator("#overview-signals td a").first
-                signal.append(seconds_until(page, "#signal-map .regions path[fill]", link.click))
-    for name, times in (("The board", board), ("A signal's page", signal)):
-        later = statistics.median(times[1:])
-        print(f"{name}: {times[0]:.2f} s at first, then a median of {later:.2f} s")
+            with serving(home) as address:
+                fetch_scripts(page, address)
+                print(f"The board, as soon as the server is up: {visit(page, address)[0]:.2f} s")
+            with serving(home) as address:
+                fetch_scripts(page, address)
+                page.wait_for_timeout(10_000)
+                board, signal = zip(*(visit(page, address) for _ in range(OPENINGS)), strict=True)
+                for name, times in (("The board", board), ("A signal's page", signal)):
+                    later = statistics.median(times[1:])
+                    print(f"{name}: {times[0]:.2f} s at first, then a median of {later:.2f} s")
+                for wait in (0, 10):
+                    page.goto("about:blank")
+                    update(jobs)
+                    time.sleep(wait)
+                    print(f"The board, {wait} s after an update: {visit(page, address)[0]:.2f} s")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import argparse
 import os
 import tempfile
 import time
+from contextlib import ExitStack
 from itertools import product
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.measures.rules import best_within_budget, rule_of
 from onsetmap.evaluation.plan import plan_study
 from onsetmap.jobs import Jobs
+from onsetmap.jobs.queue import FIRST_EXAMPLE
 from onsetmap.jobs.studies import submit_default_study
 from onsetmap.store import RunRequest, Store
 from tests.benchmarks.dashboard import cpu_seconds, new_page
@@ -80,8 +82,15 @@ def fresh(options):
 
 
 def first(options):
-    """From pressing the button on Tainan's Decisions page to the proposed rule."""
-    with tempfile.TemporaryDirectory() as home, serving(Path(home)) as address, new_page() as page:
+    """From pressing the button on Tainan's Decisions page to the proposed rule.
+
+    The example is fitted beforehand, since the tour of an empty store would start the study itself.
+    """
+    with tempfile.TemporaryDirectory() as home, ExitStack() as stack:
+        os.environ["ONSETMAP_HOME"] = home
+        jobs = Jobs(Store())
+        jobs.finish_runs(jobs.open_example(FIRST_EXAMPLE).dataset_id, workers=0)
+        address, page = stack.enter_context(serving(Path(home))), stack.enter_context(new_page())
         page.set_default_timeout(600_000)
         page.goto(f"{address}/decisions")
         page.wait_for_selector("#tune-start:visible")

@@ -1,6 +1,7 @@
 """Regions flattened onto a page, for the browser's maps and for static ones."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,6 +85,11 @@ def widths(regions: Regions) -> Float[np.ndarray, "region"]:
 
 def boundary_path(regions: Regions, members: Sequence[int]) -> str:
     """The SVG path around a group of regions, without the borders between them."""
+    return _boundary_path(regions, tuple(sorted(map(int, members))))
+
+
+@lru_cache(maxsize=64)
+def _boundary_path(regions: Regions, members: tuple[int, ...]) -> str:
     # Shapes were simplified one by one, so neighbours are grown until their slivers close.
     grown = shapely.buffer(drawing(regions).shapes[list(members)], 4 * _DETAIL, quad_segs=1)
     return _svg_paths(np.array([shapely.simplify(shapely.union_all(grown), 4 * _DETAIL)]))[0]

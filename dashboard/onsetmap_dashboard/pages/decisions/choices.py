@@ -143,9 +143,13 @@ class Choices:
         offered = self.candidates(evidence, detector)
         if offered.empty:
             raise InputError("The quiet period has too few cases to measure such a rule.")
-        if self.budget:
-            return rules.best_within_budget(evidence.outcome, offered, self.budget, self.counting)
-        return rules.best_for_cost(offered, *self._costs)
+        if not (budget := self.budget):
+            return rules.best_for_cost(offered, *self._costs)
+        # The answer and both of its charts ask for the same one.
+        return self.view.library.summary(
+            ("best rule", evidence.study.id, detector, *self.values.items()),
+            lambda: rules.best_within_budget(evidence.outcome, offered, budget, self.counting),
+        )
 
     @property
     def aim(self) -> str:
