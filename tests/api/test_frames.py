@@ -79,7 +79,7 @@ def test_weeks_and_age_groups_that_pandas_made():
         (LONG.rename(columns={"region": "count"}), "two columns named 'count'"),
         (
             geopandas.GeoDataFrame(LONG[["date"]], geometry=[shapely.Point(0, 0)] * 6),
-            "^[^\n]*sjoin",
+            "No point lies on the map",
         ),
         ([1, 2], "not a list"),
     ],
@@ -87,3 +87,22 @@ def test_weeks_and_age_groups_that_pandas_made():
 def test_a_faulty_frame_is_refused_with_its_cause(data, cause):
     with pytest.raises(onsetmap.InputError, match=cause):
         onsetmap.load(data, AREAS)
+
+
+def test_cases_are_placed_by_their_points():
+    areas = geopandas.GeoDataFrame(
+        {"region": ["A", "B"]}, geometry=shapely.box([0, 1], 0, [1, 2], 1), crs=4326
+    )
+    points = shapely.points([0.5, 1.5, 1.6, 9], 0.5)
+    cases = geopandas.GeoDataFrame({"date": ["2024-03-04"] * 4}, geometry=points, crs=4326)
+    data = onsetmap.load(cases.to_crs(3857), areas)
+    assert data.counts.values.ravel().tolist() == [1, 2]
+    assert "Set aside 1 case" in " ".join(data.notes)
+    assert "the points are not used" in onsetmap.load(cases).notes[-1]
+
+
+def test_sites_with_points_are_their_own_map():
+    table = {"date": ["2024-03-04"] * 2 + ["2024-03-05"] * 2, "site": [*"ABAB"]}
+    frame = geopandas.GeoDataFrame(table, geometry=shapely.points([0, 1, 0, 1], 5), crs=4326)
+    data = onsetmap.load(frame.assign(cases=[3, 4, 5, 6]))
+    assert data.counts.values[:, :, 0].tolist() == [[3, 4], [5, 6]]

@@ -29,7 +29,7 @@ def test_a_corrected_mistake_leaves_the_nowcast_where_it_was(since, period, dela
         onsetmap.nowcast(from_increments(each, since=since), periods=2)
         for each in (split, mistyped(split, period, delay))
     )
-    np.testing.assert_allclose(mended["q50"].to_numpy(float), right["q50"].to_numpy(float), 0.15)
+    np.testing.assert_allclose(mended["q50"].to_numpy(float), right["q50"].to_numpy(float), 0.1, 1)
 
 
 def test_mornings_around_a_correction_are_the_same_alone_and_without_later_reports():

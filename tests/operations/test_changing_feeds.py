@@ -100,7 +100,8 @@ def test_a_mistyped_count_does_not_shut_out_the_file_that_corrects_it(feed):
 
 
 def test_late_cases_appended_to_a_whole_week_do_not_make_it_partial(feed):
-    feed.add(cases(listed(range(30))), "--mode", "append", "--set", "data.period=week")
+    weekly = ["--set", "data.period=week", "--set", "ears.baseline=3"]
+    feed.add(cases(listed(range(30))), "--mode", "append", *weekly)
     message = feed.send(cases([(17, "A", "late"), *listed([30])])).message
     assert message.count("is partial") == 1
     assert f"({day(28)}) is partial" in message

@@ -1,13 +1,15 @@
 """Reading a data set."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from onsetmap.configuration import Configuration, SettingsSource, as_configuration
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.reading import Question, ReadOptions, Source, read_dataset
+from onsetmap.data.reading import Question, ReadOptions, Source, read_dataset, read_regions
 from onsetmap.data.reading.files.frames import has_shapes, map_source, table_source
+from onsetmap.data.reading.maps.located import PLACED, are_points, own_map, placed_by_points
 from onsetmap.errors import InputError
 
 
@@ -19,18 +21,28 @@ def load(
     """Read and validate counts or visits, and their map.
 
     Args:
-        data: A file or a data frame. A GeoDataFrame of areas can be its own map.
+        data: A file or a data frame. A GeoDataFrame of areas or sites can be its own map, and one
+            of cases is placed by its points if no column names their regions.
         regions: A boundary file, a GeoDataFrame, a table of points, or a bundled name such as
             `us-counties/north-carolina`. A single series needs none.
         settings: A TOML file, or a mapping of the same keys. Its `data` table is used.
     """
+    options = read_options(as_configuration(settings))
+    table, boundaries = as_sources(data, regions)
+    has_points = isinstance(data, pd.DataFrame) and are_points(data)
     try:
-        return read_dataset(*as_sources(data, regions), read_options(as_configuration(settings)))
+        dataset = read_dataset(table, boundaries, options)
     except Question as question:
-        if question.option == "region" and isinstance(data, pd.DataFrame) and has_shapes(data):
-            hint = "Cases are not placed by their points: add a region with `geopandas.sjoin`."
-            question.args = (f"{question} {hint}",)
-        raise
+        if not (has_points and boundaries and question.option == "region"):
+            raise
+        assert isinstance(data, pd.DataFrame)
+        placed = placed_by_points(data, read_regions(boundaries, options))
+        options = options.model_copy(update={"region": PLACED})
+        return read_dataset(table_source(placed), boundaries, options)
+    if has_points and boundaries is None:
+        note = "With no map, the points are not used. Give areas as `regions` to count by place."
+        return replace(dataset, notes=(*dataset.notes, note))
+    return dataset
 
 
 def as_sources(
@@ -45,8 +57,8 @@ def as_sources(
                 f"`{name}` must be a path or a pandas data frame, not a {type(given).__name__}."
             )
     if isinstance(data, pd.DataFrame):
-        if regions is None and has_shapes(data) and data.geom_type.str.contains("Polygon").any():
-            regions = data[~data.geometry.to_wkb().duplicated().to_numpy()]
+        if regions is None and has_shapes(data):
+            regions = own_map(data)
         data = table_source(data)
     return data, map_source(regions) if isinstance(regions, pd.DataFrame) else regions
 

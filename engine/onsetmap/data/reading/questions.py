@@ -32,8 +32,8 @@ def ask_together(question: Question, further: list[Question], report: Report) ->
     """Put the further questions, and the columns that could be kept, into the first's message."""
     # A trial answer can take away a column whose use was already plain.
     further = [each for each in further if not report.choices.get(each.option)]
-    if "report_date" in report.offers:
-        # Rows that differ in their report date are no longer duplicates once it is kept.
+    if "report_date" in report.offers or "layout = 'cases'" in question.wording:
+        # Rows are no longer duplicates once their report dates are kept, or each is a case.
         further = [each for each in further if each.option != "duplicates"]
     question.further, offers = further, describe_offers(report)
     if not further:

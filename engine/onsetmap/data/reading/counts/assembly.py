@@ -22,6 +22,7 @@ from onsetmap.data.reading.counts import (
 )
 from onsetmap.data.reading.counts.covariates import read_covariates, tally_visits
 from onsetmap.data.reading.counts.cumulative import (
+    continued_over_new_years,
     differenced,
     holds_running_totals,
     last_of_each_period,
@@ -138,7 +139,7 @@ def assemble(
         outcome.flag_large_totals(records, cases_read, report)
     codes = tuple(compress(places.codes, kept))
     flag_subtotals(records, region, tally.held.sum(axis=2), codes, names, report)
-    flag_stream_subtotals(tally.held, streams, report)
+    flag_stream_subtotals(tally, streams, report)
     tally = _by_period(tally, timeline, cumulative, options, report)
     if not (timeline.partial[-1] or reported or continuing):
         gaps.flag_thin_ending(timeline.calendar, tally, report)
@@ -194,7 +195,7 @@ def _by_period(
     if cumulative:
         if starts is not None:
             tally = last_of_each_period(tally, starts, calendar.period, report)
-        tally = differenced(tally, report)
+        tally = differenced(continued_over_new_years(tally, calendar, report), report)
     elif starts is not None:
         tally = tally.summed(starts)
     tally.settle_negatives(options.negatives, report)

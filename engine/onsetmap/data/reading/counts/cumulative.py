@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.axes import Int
-from onsetmap.data.calendar import Period
+from onsetmap.data.calendar import Calendar, Period
 from onsetmap.data.counts import Cells
 from onsetmap.data.reading.counts.tally import CellMask, Tally
 from onsetmap.data.reading.layout.columns import Columns
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted
 from onsetmap.data.reading.parsing.synonyms import names_a_running_total, says
-from onsetmap.errors import InputError
+from onsetmap.errors import InputError, listing
 
 _FOR_GAPS = " Running totals that skip days also need data.period = 'week'."
+_TURN_DAYS, _FEWEST_IN_A_YEAR = 14, 10
 ADDED_IN_A_GAP = "added to a running total during a gap"
 
 
@@ -52,7 +53,8 @@ def _verdict(counts: np.ndarray, label: str) -> str:
     if says(label, "new|daily|incident|neu|nuovi|nuevos|novos"):
         return "no"
     counts = counts[~np.isnan(counts).all(axis=1)]
-    steps = np.diff(counts, axis=0)
+    # Regions may each give their totals on days of their own.
+    steps = counts[1:] - _latest(counts)[:-1]
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     if rises + falls < 4:
         return "flat"
@@ -86,15 +88,41 @@ def last_of_each_period(
     return Tally(*(np.take_along_axis(part, last, axis=0) for part in parts))
 
 
+def _latest(totals: np.ndarray) -> np.ndarray:
+    """Each series' last known value, as of each period."""
+    if not np.isnan(totals).any():
+        return totals
+    return pd.DataFrame(totals.reshape(len(totals), -1)).ffill().to_numpy().reshape(totals.shape)
+
+
+def continued_over_new_years(totals: Tally, calendar: Calendar, report: Report) -> Tally:
+    """Totals for the year to date, as totals that never start again."""
+    dates, restarts = calendar.dates, []
+    at_the_turn = (dates.day_of_year <= _TURN_DAYS) | (dates.day_of_year > 366 - _TURN_DAYS / 2)
+    latest = np.nan_to_num(_latest(np.where(totals.low == totals.high, totals.low, np.nan)))
+    for at in np.flatnonzero(at_the_turn[1:]) + 1 if calendar.period != "year" else ():
+        given = ~np.isnan(totals.low[at])
+        before = latest[at - 1] * given
+        if before.sum() >= _FEWEST_IN_A_YEAR and (totals.low[at][given].sum() < before.sum() / 2):
+            restarts.append((at, latest[at - 1]))
+    for at, carried in restarts:
+        for part in (totals.low, totals.high, totals.held):
+            part[at:] += carried
+    if restarts:
+        days = listing((calendar.iso_dates[at] for at, _ in restarts), 3)
+        report.assumptions.append(f"The running totals start again with the year, on {days}.")
+    return totals
+
+
 def differenced(totals: Tally, report: Report) -> Tally:
     """A rise is known only between two consecutive totals, or when the total is still zero."""
     exact = np.where(totals.low == totals.high, totals.low, np.nan)
-    latest = pd.DataFrame(exact.reshape(len(exact), -1)).ffill().fillna(0).to_numpy()
+    latest = np.nan_to_num(_latest(exact))
     before = np.where(totals.high[:1] == 0, 0, np.nan)
     rises = Tally(
         low=totals.low - np.concatenate([before, totals.high[:-1]]),
         high=totals.high - np.concatenate([before, totals.low[:-1]]),
-        held=np.diff(latest, axis=0, prepend=0).reshape(exact.shape),
+        held=np.diff(latest, axis=0, prepend=0),
     )
     report.cases_read += int(latest[-1].sum())
     unknown, begun = np.isnan(rises.low), np.logical_or.accumulate(np.isfinite(exact))

@@ -13,7 +13,7 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.overlaps import find_overlap
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
-from onsetmap.data.reading.parsing.synonyms import names_a_group, role_of
+from onsetmap.data.reading.parsing.synonyms import names_a_count, names_a_group, role_of
 from onsetmap.data.reading.parsing.text import Column, is_total
 from onsetmap.errors import listing
 
@@ -238,10 +238,17 @@ def _question(
             f"They differ in {listing(map(quoted, labels))}: keep one kind with data.filter, name "
             "that column in data.stream or data.region, or set data.duplicates"
         )
+    counted = records.columns.counts
+    as_list = ""
+    if records.columns.layout == "long" and not (
+        labels or options.count or names_a_count(counted[0])
+    ):
+        as_list = f" If {quoted(counted[0])} is not a count, set data.layout = 'cases'."
+        otherwise["Each row is one case"] = ("layout", "cases")
     return Question(
         f"{records.place_of(first)} and {records.place_of(second).replace('Row', 'row', 1)} "
         f"are both for {quoted(records.where[first])} on {quoted(records.when[first])}. "
-        f"{advice} to sum, first or last.",
+        f"{advice} to sum, first or last.{as_list}",
         "duplicates",
         {"Add them up": "sum", "Keep the first": "first", "Keep the last": "last"},
         otherwise,

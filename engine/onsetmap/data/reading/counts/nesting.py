@@ -7,19 +7,20 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.axes import Float, Int
-from onsetmap.data.counts import Cells
+from onsetmap.data.reading.counts.tally import Tally
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.parsing.overlaps import sum_to
 from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.subtotals import Subtotal, find_subtotal
-from onsetmap.data.reading.parsing.synonyms import role_of
+from onsetmap.data.reading.parsing.synonyms import role_of, says
+from onsetmap.data.reading.parsing.text import words
 from onsetmap.errors import listing
 
 Index = Int[np.ndarray, "record"]
 ByRegion = Float[np.ndarray, "period region"]
 
 _ENOUGH_CASES = 100
-_SAMPLE_ROWS = 100_000
+_SAMPLE_ROWS, _SAMPLE_CELLS = 100_000, 5000
 
 
 def flag_subtotals(
@@ -48,20 +49,48 @@ def flag_subtotals(
     if found:
         is_whole = len(found.parts) == len(codes) - 1
         parts = "the other regions" if is_whole else listing(names[at] for at in found.parts)
+        is_exact = cases[:, found.whole].sum() == cases[:, found.parts].sum()
+        verb = "equals" if is_exact else "nearly equals"
         report.warnings.append(
-            f"{quoted(names[found.whole])} equals {parts} together. If it is their total, "
+            f"{quoted(names[found.whole])} {verb} {parts} together. If it is their total, "
             f"{'every case is' if is_whole else 'those cases are'} counted twice: leave it out "
             "with data.exclude."
         )
 
 
-def flag_stream_subtotals(cases: Cells, streams: Sequence[str], report: Report) -> None:
-    if len(streams) > 2 and (found := find_subtotal(cases.sum(axis=1))):
+def flag_stream_subtotals(tally: Tally, streams: Sequence[str], report: Report) -> None:
+    if len(streams) < 3:
+        return
+    cases = tally.held.reshape(-1, len(streams))
+    cases = cases[(tally.low == tally.high).all(axis=2).ravel() & cases.any(axis=1)]
+    cases = cases[:: len(cases) // _SAMPLE_CELLS + 1]
+    found = find_subtotal(tally.held.sum(axis=1)) or find_subtotal(cases)
+    if found := found or _named_as_a_total(cases, streams):
         parts = listing(quoted(streams[at]) for at in found.parts)
+        whole = cases[:, found.whole]
+        verb = "equals" if whole.sum() == cases[:, found.parts].sum() else "seems to include"
         report.warnings.append(
-            f"The stream {quoted(streams[found.whole])} equals {parts} together, so the same cases "
+            f"The stream {quoted(streams[found.whole])} {verb} {parts} together, so the same cases "
             "can raise alarms twice. data.exclude leaves it out."
         )
+
+
+def _named_as_a_total(cases: np.ndarray, streams: Sequence[str]) -> Subtotal | None:
+    """Too few cases show nothing by their numbers, but `Hepatitis, total` has its name."""
+    for whole, name in enumerate(streams):
+        if not says(name, "totals?|all|any|combined"):
+            continue
+        own = {word for word in words(name).split() if len(word) > 2} - {"total", "all", "cases"}
+        parts = [
+            at
+            for at, other in enumerate(streams)
+            if at != whole
+            and own & {*words(other).split()}
+            and (cases[:, at] <= cases[:, whole]).all()
+        ]
+        if len(parts) > 1 and cases[:, parts].any():
+            return Subtotal(whole, parts)
+    return None
 
 
 def _nearly_adds_up(cases: ByRegion, whole: int, parts: list[int]) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from onsetmap.axes import Float
-from onsetmap.data.calendar import Calendar
+from onsetmap.data.calendar import Calendar, Period
 from onsetmap.data.counts import Cells
 from onsetmap.data.reading.parsing.report import Report, quoted
 
@@ -11,7 +11,8 @@ Series = Float[np.ndarray, "period series"]
 
 # Six zeros are hardly chance before a day with this many cases.
 _BATCH = 14
-_WINDOWS = {"day": (7, 14, 28), "week": (3, 4, 6, 8, 12, 13), "month": (3, 6, 12)}
+_USUAL_WINDOWS = {"day": (7, 14, 28), "week": (3, 4, 6, 8, 12, 13), "month": (3, 6, 12)}
+_LONGEST_WINDOW = 60
 _MOST_SERIES, _FEWEST_STEPS = 40, 100
 
 
@@ -54,7 +55,7 @@ def flag_trailing_sums(
     for at, stream in enumerate(streams[:_MOST_SERIES]):
         own = counts[:, :, at]
         largest = np.argsort(-np.nansum(own, axis=0))[:_MOST_SERIES]
-        if window := _window_of(own[:, largest], _WINDOWS.get(calendar.period, ())):
+        if window := _window_of(own[:, largest], calendar.period):
             which = f" of {quoted(stream)}" if len(streams) > 1 else ""
             report.warnings.append(
                 f"The counts{which} move like sums over the last {window} {calendar.period}s. If "
@@ -64,7 +65,7 @@ def flag_trailing_sums(
             return
 
 
-def _window_of(series: Series, windows: tuple[int, ...]) -> int | None:
+def _window_of(series: Series, period: Period) -> int | None:
     # Square roots even out the variance, and second differences take out the trend.
     steps, bends = (_tamed(np.diff(np.sqrt(series + 1), order, axis=0)) for order in (1, 2))
     # New counts zigzag, while a sum's steps do not undo each other at once.
@@ -76,9 +77,25 @@ def _window_of(series: Series, windows: tuple[int, ...]) -> int | None:
         before, at, after = (_correlation(bends, lag + offset) for offset in (-1, 0, 1))
         return min(before, after) - at
 
-    dips = {window: dip(window) for window in windows if len(bends) > 2 * window + 20}
-    window = max(dips, key=dips.__getitem__, default=None)
-    return window if window and dips[window] > 0.4 else None
+    def margin(window: int) -> float:
+        """How far its dip is beyond what chance, or the days of the week, would make."""
+        pairs = np.count_nonzero(bends[window + 1 :])
+        is_usual = window in _USUAL_WINDOWS.get(period, ())
+        if pairs < _FEWEST_STEPS / 2 or len(bends) < window + 10:
+            return -1
+        if is_usual and len(bends) > 2 * window + 20:
+            return dip(window) - 0.4
+        if period == "day" and window % 7 and max(dip(window + 7), dip(window + 14)) > 0.25:
+            return -1
+        return dip(window) - max(0.5, (5.5 if is_usual else 9) / np.sqrt(pairs))
+
+    margins = {window: margin(window) for window in range(3, _LONGEST_WINDOW + 1)}
+    window = max(margins, key=margins.__getitem__)
+    if margins[window] > 0:
+        return window
+    # In a sum of two, the dip at lag 2 merges with the zigzag at lag 1, so the steps must tell.
+    is_undone = _correlation(steps, 2) < -max(0.35, 6 / np.sqrt(np.count_nonzero(steps)))
+    return 2 if is_undone and max(abs(_correlation(steps, lag)) for lag in (3, 7)) < 0.2 else None
 
 
 def _tamed(changes: Series) -> Series:

@@ -54,7 +54,7 @@ def _other_end(records: Records) -> str | None:
         return None
     for ours, theirs in (_ENDS, _ENDS[::-1]):
         for name in records.table.names[:60] if says(columns.date[0], ours) else ():
-            if name not in columns.used and says(name, theirs) and role_of(name) == "date":
+            if name not in columns.used and says(name, theirs) and role_of(name) in ("date", None):
                 return name
     return None
 
@@ -75,6 +75,7 @@ def require_own_period(
             column = records.other(name)
             used = np.flatnonzero(column.frequencies(records.live))
             names += [column.labels[at] for at in used] if len(used) < 6 else []
+    _flag_window_in_title(records, period, report)
     for name in names:
         if days := window_in_days(name):
             is_longer = days > 1.1 * DAYS_IN[period] + 0.9
@@ -93,3 +94,17 @@ def require_own_period(
             message = f"{cause}. To use it all the same, set data.layout = '{columns.layout}'."
             raise Question(message, "layout", {"Use it all the same": columns.layout})
         report.warnings.append(f"{cause}.")
+
+
+def _flag_window_in_title(records: Records, period: Period, report: Report) -> None:
+    """A title's `last 14 days` may only say how far back the table goes, unless it goes further."""
+    span = np.count_nonzero(records.when.frequencies(records.live)) * DAYS_IN[period]
+    texts = {records.table.title[:300]: span} | dict.fromkeys(records.columns.date, np.inf)
+    for text, longest in texts.items():
+        days = window_in_days(text) or 0
+        if 1.1 * DAYS_IN[period] + 0.9 < days < longest - 2 * DAYS_IN[period]:
+            report.warnings.append(
+                f"Going by {quoted(text.strip())}, each count may be a sum over {days:,.0f} days. "
+                f"If so, each case is counted many times: export each {period}'s new cases."
+            )
+            return

@@ -68,7 +68,17 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         if name not in tallies
         and not says(name, _NOT_PEOPLE)
         and not (words(name) in axes and axes <= set(map(words, numeric)))
-        and (survey.roles[name] is None or (name in timely and not is_usual_name(name)))
+        and (
+            survey.roles[name] is None
+            or (name in timely and not is_usual_name(name))
+            # With one row for each cell, `Lab-reported` cannot be what splits a count.
+            or (
+                is_table
+                and survey.roles[name] == "stratum"
+                and not is_usual_name(name)
+                and survey.variety(name) > 2
+            )
+        )
     ]
     rates = [name for name in survey.having("rate") if survey.is_numeric(name)]
     is_named = len(tallies) == 1 and says(tallies[0], f"{_CASES}|visits")
@@ -77,7 +87,8 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         only = candidates[0]
         unnamed = not survey.table.heading(only)
         varied = not set(survey.sample(only).labels) <= {"", "0", "1"}
-        if is_table or (not personal and (unnamed or is_named or (tallies and varied))):
+        is_likely = unnamed or is_named or (tallies and varied)
+        if is_table or (not personal and is_likely and not _describes_cases(survey, only, keys)):
             survey.report.assumptions.append(f"Counts are taken from {quoted(only)}.")
             return candidates
     if rates and not tallies:
@@ -124,6 +135,16 @@ def _numbers_rows(survey: Survey, name: str) -> bool:
         return False
     rising = (np.diff([float(cell) for cell in cells]) > 0).all()
     return bool(rising) and (survey.table.position[name] == 0 or says(name, "id|no"))
+
+
+def _describes_cases(survey: Survey, name: str, keys: list[str]) -> bool:
+    """A table that omits most cells omits its zeros. A list's doses or contacts do not."""
+    if "0" not in survey.sample(name).labels or not survey.table.heading(name):
+        return False
+    columns = [survey.table.column(key) for key in keys]
+    cells = len(np.unique(np.stack([column.codes for column in columns]), axis=1).T) if keys else 1
+    is_sparse = cells < 0.6 * np.prod([len(column.texts) for column in columns], dtype=float)
+    return bool(is_sparse) and not says(name, _CASES)
 
 
 def _is_one_row_a_cell(survey: Survey, keys: list[str]) -> bool:

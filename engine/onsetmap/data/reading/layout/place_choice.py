@@ -15,6 +15,8 @@ from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown, wor
 
 _HOME = r"resid\w*|res|home|patient|wohn\w*|domicil\w*"
 _SAMPLE = 2000
+# With this share on the map, a column holds places whatever its heading.
+_SURELY_PLACES = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,9 @@ def best_on_map(survey: Survey, names: list[str], places: Places) -> str | None:
                 f"{quoted(other.name)} is on the map too, but {quoted(best.name)} is finer; "
                 "data.region chooses another column."
             )
-        elif words(best.name) != "region" and (other in named) == (best in named):
+        elif words(best.name) != "region" and (
+            (other in named) == (best in named) or other.fit > _SURELY_PLACES
+        ):
             best = _of_two(survey, best, other)
     return best.name
 

@@ -65,6 +65,9 @@ def _may_be_codes(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
         return all(map(survey.holds_counts, survey.having(None, "id")))
     if (is_counting and survey.variety(date[-1]) > 1) or _is_key(survey, date):
         return False
+    # Household sizes or doses fit only the first few of a map's codes.
+    if len(column.texts) < min(len(survey.places.codes), len(column.codes) / 10) / 2:
+        return False
     rivals = [other for other in survey.having(None) if other != name and survey.variety(other) > 1]
     return not rivals or (_is_key(survey, (*date, name)) and all(map(survey.is_numeric, rivals)))
 

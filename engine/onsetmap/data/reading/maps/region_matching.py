@@ -23,7 +23,7 @@ _KINDS = {
     "county": "county|co|parish|landkreis|kreis|lk",
     "city": "city of|city|kreisfreie stadt|stadtkreis|stadt|sk",
     "": "city and borough|borough of|borough|census area|municipality|municipio|district|province"
-    "|prefecture|township|region|the|(?:province|state|region|department|canton) of|department"
+    "|prefecture|pref|township|region|the|(?:province|state|region|department|canton) of|department"
     "|governorate|canton|kanton|oblast|voivodeship|kommune?|gemeente|gemeinde|bezirk|fylke"
     "|(?:provincia|departamento|departement|comuna|comune|distrito)(?: d[eiu])?",
 }
@@ -214,6 +214,9 @@ class Places:
 
     def _named(self, label: str, prefix: str = "") -> list[int]:
         for key, kind in _name_keys(label):
+            # Kansas City is not Kansas, nor is Panama City Panama.
+            if kind == "city" and (self._by_state or self._by_country):
+                continue
             found = [
                 hit for hit in self._by_name.get(key, ()) if self.codes[hit[0]].startswith(prefix)
             ]

@@ -11,10 +11,12 @@ Series = Float[np.ndarray, "observation series"]
 # With fewer cases or observations than these, series may well add up by chance.
 _ENOUGH_CASES, _ENOUGH_OBSERVATIONS = 40, 4
 _MOST_SOLVED_SERIES, _MOST_SOLVED_OBSERVATIONS = 400, 1000
+# Against a sum of independent counts, a series varies as much as Poisson counts do, or more.
+_SHARE_OF_CHANCE, _SPARE_OBSERVATIONS = 0.1, 12
 
 
 class Subtotal(NamedTuple):
-    """The positions of a series, and of the two or more that add up to it exactly."""
+    """The positions of a series, and of the two or more that add up to it, or nearly."""
 
     whole: int
     parts: list[int]
@@ -26,7 +28,7 @@ def find_subtotal(series: Series) -> Subtotal | None:
     if len(used) < 3:
         return None
     own = series if len(used) == series.shape[1] else series[:, used]
-    found = _beside_its_parts(own) or _among_its_parts(own)
+    found = _beside_its_parts(own) or _among_its_parts(own) or _nearly_its_parts(own)
     return found and Subtotal(int(used[found.whole]), used[found.parts].tolist())
 
 
@@ -71,4 +73,31 @@ def _among_its_parts(series: Series) -> Subtotal | None:
         parts = sorted(order[:at][weights > 0.5].tolist())
         if _holds(series, order[at], parts):
             return Subtotal(int(order[at]), parts)
+    return None
+
+
+def _nearly_its_parts(series: Series) -> Subtotal | None:
+    """A subtotal may also hold a few cases that are in none of its parts, such as untyped ones."""
+    if not series.shape[1] <= min(len(series) - _SPARE_OBSERVATIONS, _MOST_SOLVED_SERIES):
+        return None
+    sample = series[np.argsort(-series.sum(axis=1))[:_MOST_SOLVED_OBSERVATIONS]]
+    # Row j holds the weights of the regression of series j on all the others.
+    products = sample.T @ sample
+    precision = np.linalg.inv(products + 1e-9 * np.diag(products.diagonal() + 1))
+    weights = -precision / precision.diagonal()[:, None]
+    for whole in np.argsort(sample.sum(axis=0)).tolist():
+        parts, total = np.flatnonzero(weights[whole] > 0.5), sample[:, whole]
+        shared = ((sample[:, parts] > 0).sum(axis=1) > 1).sum()
+        if shared < _SPARE_OBSERVATIONS or total.sum() < _ENOUGH_CASES:
+            continue
+        rest = total - sample[:, parts].sum(axis=1)
+        chance = 2 * total.sum()
+        unexplained = ((rest - total * rest.sum() / total.sum()) ** 2).sum()
+        # A part must matter, or two series that are merely alike would pass with any small third.
+        is_split = sample[:, parts].sum(axis=0).max() < 0.95 * (total - rest).sum()
+        # Running totals rise together, and a few of them can match for a long time by chance.
+        steps = np.diff(sample[:, parts][np.lexsort((*sample[:, parts].T, total))], axis=0)
+        zigzags = (steps < 0).sum() > 0.1 * (steps > 0).sum()
+        if (rest >= 0).all() and unexplained < _SHARE_OF_CHANCE * chance and is_split and zigzags:
+            return Subtotal(whole, parts.tolist())
     return None

@@ -9,14 +9,14 @@ from onsetmap.data.reading.parsing.text import words
 _NAMES = {
     "date": "date|day|time|period|dt|ds|datum|fecha|data|dia|jour|tag|datetime|timestamp|日期|日付"
     "|날짜|дата|meldedatum|refdatum|weekend|weekending|weekendingdate|weekstart|time value|onset"
-    "|time period|aika",
+    "|time period|aika|pe",
     "week": "week|wk|kw|epiweek|mmwrweek|isoweek|yearweek|woche|meldewoche|kalenderwoche|semana"
     "|semaine|settimana|se|vecka|uke|uge|viikko|週|周|週別|發病週別",
     "month": "month|mon|monat|mes|mois|mese|yearmonth",
     "year": "year|yr|jahr|meldejahr|ano|anio|annee|anno|mmwryear|epiyear|isoyear|年|年份|發病年份",
     "region": "region|geoid|geo|geo value|dim1value|location|area|place|geography|jurisdiction"
     "|code|dep|地区|地區|區域|地域|지역|регион|район|都道府県|縣市|georegion|ubigeo"
-    "|alue",
+    "|alue|ou",
     "state": "state|st|state name|state abbr|state code|state fips|statefp|province state|stusps"
     "|state abbreviation|res state|bundesland|country|country region|stname|country name"
     "|country code|uf|sigla uf",

@@ -8,6 +8,8 @@ from onsetmap.data.reading.parsing.synonyms import heading_words, is_usual_name
 _UNITS = {
     "days?|d|tagen?|tag|jours?|dias|giorni|dagen": DAYS_IN["day"],
     "weeks?|wks?|w|wochen?|semanas?|semaines?|settimane|weken": DAYS_IN["week"],
+    "hours?|hrs?|h|stunden|horas|heures": DAYS_IN["day"] / 24,
+    "quarters?": 3 * DAYS_IN["month"],
     "fortnights?": 2 * DAYS_IN["week"],
     "months?|mths?|mos?|monaten?|meses|mois|mesi": DAYS_IN["month"],
 }
