@@ -13,6 +13,7 @@ _ENOUGH_CASES, _ENOUGH_OBSERVATIONS = 40, 4
 _MOST_SOLVED_SERIES, _MOST_SOLVED_OBSERVATIONS = 400, 1000
 # Against a sum of independent counts, a series varies as much as Poisson counts do, or more.
 _SHARE_OF_CHANCE, _SPARE_OBSERVATIONS = 0.1, 12
+_MOST_OF_ITS_OWN = 0.2
 
 
 class Subtotal(NamedTuple):
@@ -95,6 +96,7 @@ def _nearly_its_parts(series: Series) -> Subtotal | None:
         unexplained = ((rest - total * rest.sum() / total.sum()) ** 2).sum()
         # A part must matter, or two series that are merely alike would pass with any small third.
         is_split = sample[:, parts].sum(axis=0).max() < 0.95 * (total - rest).sum()
+        is_split &= rest.sum() < _MOST_OF_ITS_OWN * total.sum()
         # Running totals rise together, and a few of them can match for a long time by chance.
         steps = np.diff(sample[:, parts][np.lexsort((*sample[:, parts].T, total))], axis=0)
         zigzags = (steps < 0).sum() > 0.1 * (steps > 0).sum()
