@@ -4,6 +4,7 @@ from onsetmap.configuration import configure, read_configuration
 from onsetmap.data.network import NetworkSettings
 from onsetmap.errors import InputError
 from onsetmap.models.stcar.settings import StcarSettings
+from onsetmap.settings import AttachedFile
 
 
 def test_overrides_win_and_leave_the_rest_of_the_file(tmp_path):
@@ -59,3 +60,7 @@ def test_a_slip_in_a_settings_file_is_explained(tmp_path, value, hint):
 def test_pasted_spaces_in_a_settings_file(tmp_path):
     (tmp_path / "a.toml").write_bytes('[data]\rregion\xa0= "Zip"\r'.encode())
     assert read_configuration(tmp_path / "a.toml").to_document() == {"data": {"region": "Zip"}}
+
+
+def test_any_toml_file_may_be_pasted_from_a_web_page():
+    assert AttachedFile(name="a", text="a\xa0= 1\rb = 2\r").as_toml() == {"a": 1, "b": 2}

@@ -1,6 +1,5 @@
 """Settings files, `--set` overrides and settings given in Python, checked in one place."""
 
-import re
 import tomllib
 import typing
 from collections.abc import Iterable, Mapping
@@ -18,11 +17,6 @@ from onsetmap.settings import AttachedFile, Settings
 S = typing.TypeVar("S", bound=Settings)
 
 _OWN_TABLES: dict[str, type[Settings]] = {"data": ReadOptions, "network": NetworkSettings}
-_TOML_SLIPS = {
-    r"= *[“”„‘]": " Use straight quotation marks.",
-    r'= *"[^"\n]*\\': " Write a path with / or in single quotation marks.",
-    r"(?m)= *(?!true|false)[A-Za-z][^\n\"']*$": " Put text in quotation marks.",
-}
 
 
 @dataclass(frozen=True)
@@ -71,7 +65,7 @@ def read_configuration(path: Path | None, overrides: Iterable[str] = ()) -> Conf
     changes = dict(map(_assignment, overrides))
     if path is None:
         return configure(changes, Path())
-    document = read_toml(path)
+    document = AttachedFile.read(path).as_toml()
     changes = {key: _from_working_folder(key, value) for key, value in changes.items()}
     try:
         return configure({**document, **changes}, path.parent)
@@ -93,16 +87,6 @@ def as_configuration(settings: SettingsSource) -> Configuration:
     if isinstance(settings, str | Path):
         return read_configuration(Path(settings))
     return configure(settings or {}, Path())
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    # Text pasted from a web page or an email brings no-break spaces with it.
-    text = re.sub(r"\r\n?", "\n", AttachedFile.read(path).text.replace("\xa0", " "))
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        hints = (hint for pattern, hint in _TOML_SLIPS.items() if re.search(pattern, text))
-        raise InputError(f"{path} is not valid TOML: {error}.{next(hints, '')}") from error
 
 
 def _from_working_folder(key: str, value: Any) -> Any:

@@ -1,11 +1,19 @@
 """Building blocks for typed settings."""
 
+import re
+import tomllib
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, model_validator
 
 from onsetmap.errors import InputError
+
+_TOML_SLIPS = {
+    r"= *[“”„‘]": " Use straight quotation marks.",
+    r'= *"[^"\n]*\\': " Write a path with / or in single quotation marks.",
+    r"(?m)= *(?!true|false)[A-Za-z][^\n\"']*$": " Put text in quotation marks.",
+}
 
 
 class Settings(BaseModel):
@@ -43,6 +51,15 @@ class AttachedFile(Settings):
             return cls.of(path.name, path.read_bytes())
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
+    def as_toml(self) -> dict[str, Any]:
+        # Text pasted from a web page or an email brings no-break spaces with it.
+        text = re.sub(r"\r\n?", "\n", self.text.replace("\xa0", " "))
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            hints = (hint for pattern, hint in _TOML_SLIPS.items() if re.search(pattern, text))
+            raise InputError(f"{self.name} is not valid TOML: {error}.{next(hints, '')}") from error
 
     @model_validator(mode="before")
     @classmethod

@@ -271,11 +271,9 @@ def parse_study(document: Mapping[str, Any], folder: Path | None = None) -> Stud
 
 def read_study(path: Path) -> Study:
     """Paths in the file are relative to it."""
-    text = AttachedFile.read(path).text
+    document = AttachedFile.read(path).as_toml()
     try:
-        return parse_study({"name": path.stem} | tomllib.loads(text), path.parent)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from error
+        return parse_study({"name": path.stem} | document, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 

@@ -100,3 +100,10 @@ def test_a_rival_column_is_asked_about_whatever_its_heading():
 def test_a_city_is_not_the_state_of_its_name():
     table = long_form(poisson(6, (9, 4)), names=["Ohio", "Texas", "Iowa", "Kansas City"])
     assert "'Kansas City'" in refusal(csv(table), "us-states")
+
+
+@pytest.mark.parametrize("mark", ",. ")
+def test_codes_may_have_any_thousands_mark(mark):
+    table = long_form([[3, 4]], names=[f"35{mark}013", f"35{mark}028"])
+    reading = read(csv(table), places(_35013="Doña Ana", _35028="Los Alamos"))
+    assert series(reading) == {"35013": [3], "35028": [4]}

@@ -2,7 +2,6 @@
 
 import math
 import re
-import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
@@ -79,10 +78,9 @@ def shipped_file() -> AttachedFile:
 def read_knowledge(file: AttachedFile | None = None) -> Knowledge:
     """Check a knowledge file; by default, the shipped one."""
     file = file or shipped_file()
+    document = file.as_toml()
     try:
-        return _parsed(file.name, tomllib.loads(file.text))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{file.name} is not valid TOML: {error}.") from error
+        return _parsed(file.name, document)
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from error
 

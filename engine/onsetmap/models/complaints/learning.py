@@ -1,7 +1,6 @@
 """Learning how diseases present from visits that have been labelled."""
 
 import json
-import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -21,7 +20,7 @@ def learnt_knowledge(labelled: Iterable[tuple[str, str]], file: AttachedFile | N
     A new disease starts from an even profile and an average prior. Visits with no label, or
     labelled "other", are not an outbreak disease's and are left out.
     """
-    knowledge, document = read_knowledge(file), tomllib.loads((file or shipped_file()).text)
+    knowledge, document = read_knowledge(file), (file or shipped_file()).as_toml()
     findings, diseases = knowledge.findings, document["diseases"]
     named = {_key(name): name for name in diseases}
     seen: dict[str, np.ndarray] = {}

@@ -18,7 +18,7 @@ from onsetmap.errors import InputError
 NOWHERE = -1
 ZIP_PLUS_FOUR = re.compile(r"(\d{3,5})[- ]\d{4}|(\d{5})(?:\d{4}|-)")
 
-_WHOLE_NUMBER = re.compile(r"(?:\d{7}us|usa-)?(\d{1,3}(?:,\d{3})+|\d+)(?:[.,]0{1,2}|\.0+)?")
+_WHOLE_NUMBER = re.compile(r"(?:\d{7}us|usa-)?(\d{1,3}(?:[, ]\d{3})+|\d+)(?:[.,]0{1,2}|\.0+)?")
 _KINDS = {
     "county": "county|co|parish|landkreis|kreis|lk",
     "city": "city of|city|kreisfreie stadt|stadtkreis|stadt|sk",
@@ -44,7 +44,7 @@ def written_code(label: str) -> str:
     """A code without what a spreadsheet added to it: `1001.0` is 1001."""
     text = plain(label)
     if number := _WHOLE_NUMBER.fullmatch(text):
-        return number[1].replace(",", "")
+        return re.sub("[, ]", "", number[1])
     if re.fullmatch(r"\d\.\d+e\+\d\d", text) and len(text) - 5 > int(text[-2:]):
         return str(round(float(text)))
     return label
@@ -192,6 +192,8 @@ class Places:
             return [self._exact[label]]
         if key in self._by_code:
             return self._by_code[key]
+        if re.fullmatch(r"\d{1,3}(\.\d{3})+", key):
+            return self._by_code.get(key.replace(".", ""), [])
         if longer := ZIP_PLUS_FOUR.fullmatch(plain(written_code(label))):
             zip_code = (longer[1] or longer[2]).zfill(5)
             return [self._exact[zip_code]] if zip_code in self._exact else []
