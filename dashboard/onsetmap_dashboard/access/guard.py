@@ -19,6 +19,7 @@ _LARGEST_BY_ROLE = {None: 10_000, "viewer": 20_000_000, "analyst": LARGEST_REQUE
 _CALLBACKS = "/_dash-update-component"
 _OPEN_ROUTES = ("/health", SIGN_IN, SIGN_OUT)
 _SHIPPED_FILES = ("/assets/", "/_dash-component-suites/")
+_ICON = "/assets/icon.svg"
 _ONLY_ANALYSTS = "Only analysts can do this."
 _HEADERS = {
     # Dash and Plotly need inline scripts and styles. The policy's job is that nothing calls out.
@@ -52,8 +53,8 @@ def register(site: Site, rules: AccessRules) -> None:
         if response.status_code >= 400 or not flask.request.path.startswith(_SHIPPED_FILES):
             response.headers.setdefault("Cache-Control", "no-store")
             response.cache_control.private = True
-        elif flask.request.path.startswith("/assets/") and "m" in flask.request.args:
-            # The address holds the file's time, so each page need not ask after all of them again.
+        elif "m" in flask.request.args or flask.request.path == _ICON:
+            # `m` is the file's time. The icon would be asked after at each change of the address.
             response.headers["Cache-Control"] = "private, max-age=86400"
         if is_https(rules):
             response.headers["Strict-Transport-Security"] = "max-age=15552000"

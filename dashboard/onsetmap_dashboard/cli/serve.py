@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 # More threads only fight over Python's lock, and answer later.
 _THREADS = 4
 _CONNECTIONS = 400
+# Python's own 700 would have it search a long record of alarms for cycles again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 FolderOption = Annotated[
     Path | None,
@@ -63,6 +65,7 @@ def serve(
     app = create_app(jobs, rules)
     # Otherwise every full collection walks all the imported libraries while viewers wait.
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         server = waitress.create_server(
             app.server,

@@ -1,6 +1,7 @@
 """The frame around every figure and table, and the labels that go with it."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, Literal
 
 from dash import html
@@ -47,17 +48,7 @@ def card(
         downloads: More entries for that menu, from `download_link`.
         pin: Which of its page's slides, in `pages/briefing/pins`, stands for it in a briefing.
     """
-    entries = [
-        html.Button(kind, type="button", **data_attributes(save=kind.lower()))
-        for kind in _FORMATS[holds]
-    ]
-    if holds == "figure":
-        # `assets/data.css` shows these only in a card that has a map.
-        entries += [
-            html.Button(kind, type="button", className="for-maps", **data_attributes(save=ending))
-            for kind, ending in _LAYER_FORMATS.items()
-        ]
-    entries += downloads
+    entries = [*_save_buttons(holds), *downloads]
     menus = [
         _menu("How to read this", how_to_read, "help") if how_to_read is not None else None,
         _menu("Download", entries, "downloads") if entries else None,
@@ -70,6 +61,7 @@ def card(
     return html.Section([header, *body], className=f"card span-{span}", **attributes)
 
 
+@cache
 def pin_menu(card: str | None = None) -> html.Details:
     """Adds the page, or one of its cards, to the briefing; see `assets/briefing.js`."""
     note = html.Label(["Note (optional)", html.Textarea(maxLength=formatting.LONGEST_NOTE, rows=3)])
@@ -95,6 +87,7 @@ def badge(text: str, tone: Tone = "plain", meaning: str | None = None) -> html.S
     return html.Span(text, className=f"badge {tone}", title=meaning)
 
 
+@cache
 def timing_badge(hindsight: bool) -> html.Span:
     """Whether the numbers beside it used later data."""
     if hindsight:
@@ -109,6 +102,21 @@ def notice(*content: Any, tone: Tone = "info") -> html.Div:
 def data_attributes(**values: str) -> dict[str, Any]:
     """`data-*` attributes, which the scripts in `assets` act on."""
     return {f"data-{name}": value for name, value in values.items()}
+
+
+@cache
+def _save_buttons(holds: Literal["figure", "table"] | None) -> list[html.Button]:
+    entries = [
+        html.Button(kind, type="button", **data_attributes(save=kind.lower()))
+        for kind in _FORMATS[holds]
+    ]
+    if holds == "figure":
+        # `assets/data.css` shows these only in a card that has a map.
+        entries += [
+            html.Button(kind, type="button", className="for-maps", **data_attributes(save=ending))
+            for kind, ending in _LAYER_FORMATS.items()
+        ]
+    return entries
 
 
 def _menu(label: Any, content: Any, kind: str) -> html.Details:

@@ -71,10 +71,10 @@ def grid(
     **options: Any,
 ) -> dash_ag_grid.AgGrid:
     """A sortable table of any length. `columns` and `options` are AG Grid's own."""
-    shown = min(max(len(rows), 2), most_rows)
+    shown, names = min(max(len(rows), 2), most_rows), list(rows)
     return dash_ag_grid.AgGrid(
         id=id,
-        rowData=rows.to_dict("records"),
+        rowData=[dict(zip(names, row, strict=True)) for row in rows.to_numpy(object).tolist()],
         columnDefs=list(columns or ({"field": name, "headerName": name} for name in rows)),
         defaultColDef={"flex": 1, "minWidth": 100, "cellDataType": False},
         dashGridOptions={

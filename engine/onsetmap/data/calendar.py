@@ -1,6 +1,7 @@
 """An unbroken run of days, weeks, months or years."""
 
 import datetime as dt
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -38,7 +39,7 @@ class Calendar:
 
     def periods_through(self, date: dt.date) -> int:
         """How many periods are dated on or before `date`."""
-        return int(self.dates.searchsorted(pd.Timestamp(date), side="right"))
+        return bisect_right(self.iso_dates, date.isoformat())
 
     def periods_known_on(self, date: dt.date, last_day: dt.date | None) -> int:
         """How many periods hold nothing that came after `date`. See `Dataset.last_day`."""
