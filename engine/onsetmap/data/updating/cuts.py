@@ -56,7 +56,7 @@ def lowers_its_last_period(stored: Dataset, update: Dataset, merger: Merger) -> 
 
 def missing_last_rows(stored: Dataset, update: Dataset) -> str | None:
     """How a table that lists its zeros shows that the rows at one of its ends are missing."""
-    usual = stored.counts.reported[-_PERIODS_THAT_SET_A_HABIT:].all(axis=0)
+    usual = np.asarray(stored.counts.reported[-_PERIODS_THAT_SET_A_HABIT:].all(axis=0))
     lacking = usual & ~update.counts.reported & update.counts.reported.any(axis=(0, 1))
     if not lacking[-1].any():
         return None

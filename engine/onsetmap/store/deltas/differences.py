@@ -116,9 +116,9 @@ def _mixed(member: Member, base: IO[bytes]) -> bytes | None:
     frames, changed, filled = [], 0, 0
     for block in _blocks(member):
         mixed = _xor(block, base.read(len(block)))
-        changes = np.count_nonzero(mixed)
+        changes = int(np.count_nonzero(mixed))
         frames.append(_compressed(mixed) if changes or len(block) < _BLOCK_BYTES else _UNCHANGED)
-        changed, filled = changed + changes, filled + np.count_nonzero(block)
+        changed, filled = changed + changes, filled + int(np.count_nonzero(block))
     return b"".join(frames) if 2 * changed < filled else None
 
 
