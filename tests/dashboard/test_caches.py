@@ -4,18 +4,22 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import flask
+import numpy as np
 import pytest
 
 from onsetmap.alarms.rules import Policy
 from onsetmap.jobs.updates import undo
 from onsetmap_dashboard.core.cache import Library
+from onsetmap_dashboard.core.callbacks import shared
 from onsetmap_dashboard.core.memory import Memo
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import overview
 from onsetmap_dashboard.shell.warming import prepare_board
 from onsetmap_dashboard.situation.as_known import dated, situation_of
+from tests.support.builders import scored
 from tests.support.feeds import scored_feed, send
 from tests.support.records import Record
+from tests.support.stores import started_run
 
 
 def home_page(library):
@@ -79,6 +83,31 @@ def test_one_viewer_does_not_wait_for_anothers_result(jobs, monkeypatch):
         assert loading.wait(10) and View(library, {"data": second}).result is ready
         loaded.set()
         waiting.result()
+
+
+def test_a_shared_answer_follows_the_run_the_stream_and_the_role(jobs):
+    result, kept, calls = scored(np.zeros((3, 1, 2))), Library(jobs.store), []
+    run = started_run(jobs, result.data)
+
+    def draw(view):
+        calls.append((view.run.revision, view.stream, flask.g.role))
+
+    def ask(stream, role):
+        with flask.Flask(__name__).app_context():
+            flask.g.role = role
+            shared(View(kept, {"stream": stream}), draw)
+
+    jobs.store.runs.report(run.id, 0.5, "", result)
+    for visit in [("s0", "analyst"), ("s0", "viewer"), ("s1", "viewer")] * 2:
+        ask(*visit)
+    jobs.store.runs.finish(run.id, result)
+    ask("s1", "viewer")
+    assert calls == [
+        (1, "s0", "analyst"),
+        (1, "s0", "viewer"),
+        (1, "s1", "viewer"),
+        (2, "s1", "viewer"),
+    ]
 
 
 def test_a_memo_works_out_once_forgets_the_least_used_and_keeps_no_failure():

@@ -222,8 +222,8 @@ class View:
     @lazy
     def _record_basis(self) -> Hashable:
         assert self.run
-        watches = (each.id for each in self.store.watches.all(self.run.dataset_id))
-        stamp = self.run.watch_id in watches and self.store.alarms.stamp(self.run.watch_id)
+        watches = self.store.watches.all(self.run.dataset_id)
+        stamp = tuple(self.store.alarms.stamp(w.id) for w in watches if w.id == self.run.watch_id)
         return self.run.id, self.run.revision, self.policies, stamp
 
     @property

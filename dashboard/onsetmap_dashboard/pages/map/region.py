@@ -138,9 +138,8 @@ def register(site: Site) -> None:
     def outbreak(view: View) -> tuple[Any, ...]:
         region, name = _named_subject(view)
         nearest = nearest_outbreak(view, region)
-        return f"Onset and size in {name}", shared(
-            view, _outbreak, region, nearest and nearest["start"]
-        )
+        start = nearest["start"] if nearest else None
+        return f"Onset and size in {name}", shared(view, _outbreak, region, start)
 
     @site.reads(
         Output("forecast-title", "children"),
