@@ -1,9 +1,12 @@
 """What must hold on every page."""
 
+import numpy as np
 from playwright.sync_api import expect
 
+from onsetmap import detect
 from onsetmap_dashboard.pages import all_pages
 from tests.support.accessibility import accessibility_faults
+from tests.support.builders import dataset
 from tests.support.driving import settle
 from tests.support.holding import holding
 from tests.support.stores import finished_run, rich_result
@@ -34,6 +37,16 @@ def test_every_page_is_reached_by_keyboard_passes_axe_and_fits_a_tablet(jobs, da
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), each.title
         if each.path == "/map":
             choose_a_run_and_a_layer(page)
+
+
+def test_a_link_can_open_on_a_card_and_the_empty_alarms_page_starts_a_watch(jobs, dashboard, page):
+    finished_run(jobs, detect(dataset(np.full((40, 3), 9)), "ears"))
+    page.goto(f"{dashboard}/decisions?at=rule-matrix")
+    expect(page.locator("#rule-matrix table")).to_be_in_viewport()
+    page.get_by_role("link", name="Alarms", exact=True).click()
+    page.get_by_role("button", name="Watch it with EARS").click()
+    expect(page.locator("#alarms-grid")).to_be_visible()
+    assert [watch.request.model for watch in jobs.store.watches.all(1)] == ["ears"]
 
 
 def test_a_page_whose_answers_are_held_up_says_loading_and_claims_nothing(jobs, dashboard, page):

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import pytest
 
 from onsetmap.evaluation.wording import share_text
 from onsetmap_dashboard.core import formatting
+from tests.support.builders import grid_regions
 
 
 @pytest.mark.parametrize(
@@ -30,3 +33,19 @@ def test_numbers_are_written_out():
         "41,697",
         "0",
     ]
+
+
+@pytest.mark.parametrize(
+    ("names", "labels"),
+    [
+        (("Wake County", "Lee County", "Baltimore city"), ["Wake", "Lee", "Baltimore city"]),
+        (("Wake County", "Lee County", "Lee"), ["Wake County", "Lee County", "Lee"]),
+        (("Wake County", "Unna", "Soest"), ["Wake County", "Unna", "Soest"]),
+    ],
+)
+def test_labels_drop_a_usual_ending_unless_two_would_then_be_alike(names, labels):
+    assert formatting.map_labels(replace(grid_regions(3), names=names)) == labels
+
+
+def test_names_that_hold_commas_are_kept_apart():
+    assert formatting.series(["Köln, Stadt", "Unna", "Soest"]) == "Köln, Stadt; Unna and Soest"
