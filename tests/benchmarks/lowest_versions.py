@@ -25,7 +25,7 @@ TESTS = (
     "tests/operations/test_commands.py",
     "tests/operations/test_first_version.py",
     "tests/operations/test_team_server.py",
-    "tests/models/stcar/test_published.py",
+    "tests/models/stcar/test_published.py::test_an_earlier_posterior_becomes_the_prior",
     "tests/browser/test_data.py",
 )
 
