@@ -12,7 +12,7 @@ from scipy import sparse
 from onsetmap.alarms.grouping import GRACE, group_alarms
 from onsetmap.alarms.history import Alarm, AlarmState, states_on
 from onsetmap.alarms.rules import Policy, raised_levels
-from onsetmap.alarms.signals import Signal
+from onsetmap.alarms.signals import Signal, declared_date
 from onsetmap.alarms.widespread import WHOLE_MAP, widespread_alarms
 from onsetmap.data.dataset import Dataset
 from onsetmap.nowcasting.reports import SCALES, Reports
@@ -68,7 +68,11 @@ class AsKnown:
 
     def find(self, signal_id: str) -> Signal | None:
         """By its id, or by that of a signal which has since merged into it."""
-        return next((signal for signal in self.signals if signal_id in signal.ids), None)
+        declared = declared_date(signal_id)
+        likely = (
+            s for s in self.signals for state in s.members if state.alarm.declared == declared
+        )
+        return next((signal for signal in likely if signal_id in signal.ids), None)
 
     def grouped(self, states: Sequence[AlarmState]) -> list[list[AlarmState]]:
         """Alarms of one stream, in the groups that touch."""

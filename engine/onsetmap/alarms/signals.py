@@ -205,6 +205,11 @@ def alarm_key(model: str, stream: str, region: str, declared: str) -> str:
     return f"{declared.replace('-', '')}-{digest[:8]}"
 
 
+def declared_date(key: str) -> str:
+    """The date in an `alarm_key`. It spares a search from working out every alarm's key."""
+    return f"{key[:4]}-{key[4:6]}-{key[6:8]}"
+
+
 def most_urgent_first(signals: Iterable[Signal], least_count: int = 0) -> list[Signal]:
     """Open before ended; then by weight.
 
