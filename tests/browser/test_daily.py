@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
+from onsetmap.data.reading import Source
 from onsetmap_dashboard.access import AccessRules
 from onsetmap_dashboard.app import create_app
 from tests.support.driving import choose, settle
@@ -91,3 +92,18 @@ def test_the_alarms_do_not_read_as_none_while_they_load(jobs, dashboard, page):
     # Lifting the route lets the held requests go on.
     page.unroute_all()
     expect(page.locator("#alarms-grid")).to_contain_text("There are none")
+
+
+@pytest.mark.slow
+def test_an_analyst_says_that_a_column_has_been_renamed(jobs, team_dashboard, page, tmp_path):
+    feed = scored_feed(jobs, requests=())
+    page.goto(f"{team_dashboard}/data")
+    sign_in(page, "analyst-1")
+    page.get_by_text("Read files differently").click()
+    page.locator("#update-options").fill("data.count=Cases")
+    renamed = counts_file([[5, 6, 5, 5]], 20).content.replace(b"count", b"Cases")
+    page.locator("#update-file input").set_input_files(written(Source("a.csv", renamed), tmp_path))
+    expect(page.locator("#update-preview")).to_contain_text("It would add 1 day")
+    page.get_by_role("button", name="Take this file").click()
+    expect(page.locator("#feed-state")).to_contain_text("Added 1 day")
+    assert jobs.store.datasets.read_options(feed.id).count == ("Cases",)
