@@ -14,7 +14,7 @@ from onsetmap.models.stcar.settings import LOG_POPULATION, StcarSettings
 
 Grid = Float[np.ndarray, "period region"]
 
-_WEEKDAYS = ("tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEKDAYS = ("tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DENOMINATORS = ("denominator", "expected")
 
 
@@ -141,7 +141,7 @@ def _calendar_terms(calendar: Calendar, settings: StcarSettings) -> dict[str, np
     dates = calendar.dates
     terms: dict[str, np.ndarray] = {}
     if settings.preset == "operational" and calendar.period == "day":
-        terms |= {name: dates.day_of_week == day for day, name in enumerate(_WEEKDAYS, start=1)}
+        terms |= {name: dates.day_of_week == day for day, name in enumerate(WEEKDAYS, start=1)}
     if settings.holidays or settings.holiday_dates:
         terms["holiday"] = _holidays_in(calendar, settings)
     if settings.season * 2 >= calendar.periods_per_year:

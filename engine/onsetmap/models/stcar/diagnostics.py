@@ -120,8 +120,8 @@ def predictive_check(table: pd.DataFrame) -> Check:
         failed.empty,
         "Quiet counts look like the counts the model predicted.",
         f"Quiet counts differ from what the model predicted ({listing(failed)}), so probabilities "
-        "may be too sure. A trend or season is the usual cause: try the operational preset with "
-        "stcar.season, a denominator or a shorter stcar.memory.",
+        "may be too sure. A trend or season is the usual cause: try a denominator or, in the "
+        "default preset, stcar.season or a shorter stcar.memory.",
     )
 
 

@@ -15,6 +15,7 @@ from jaxtyping import Bool, Float
 from scipy.special import logit
 
 from onsetmap.errors import InputError, suggestion
+from onsetmap.models.stcar.design import WEEKDAYS
 from onsetmap.settings import AttachedFile
 
 # The sampler's vector starts with these, in this order.
@@ -22,9 +23,9 @@ RATE_NAMES = ("p_spontaneous", "p_contagion", "p_recovery")
 
 _Z95 = 1.96
 _DESCRIPTIONS = {
-    "p_spontaneous": "Probability a period of an onset with no neighbour in outbreak",
-    "p_contagion": "Probability a period of catching an outbreak from one neighbour",
-    "p_recovery": "Probability a period that an outbreak ends",
+    "p_spontaneous": "Probability per period of an onset with no neighbour in outbreak",
+    "p_contagion": "Probability per period of catching an outbreak from one neighbour",
+    "p_recovery": "Probability per period that an outbreak ends",
     "beta_mu": "Log of the baseline count",
     "beta_lambda": "Log of the cases an outbreak adds in a period",
     "log_size": "Log of outbreak size, as a multiple of the typical size in the settings",
@@ -32,7 +33,7 @@ _DESCRIPTIONS = {
     "sigma_lambda": "Noise in the log outbreak size",
     "rho_space": "How alike neighbours' outbreak sizes are",
     "rho_time": "How much of an outbreak's size carries to the next period",
-    "p_cluster": "Probability a period of an onset together with nearby regions",
+    "p_cluster": "Probability per period of an onset together with nearby regions",
     "sigma_growth": "How far an outbreak's log size moves in a period",
     "sigma_noise": "Noise in a region's log baseline that persists",
     "rho_noise": "How much of that noise carries to the next period",
@@ -40,7 +41,7 @@ _DESCRIPTIONS = {
     "sigma_trend": "How far the map's common trend moves in a period",
     "sigma_shock": "Noise in the log baseline that the whole map shares",
     "p_batch": "Probability that a count is a batch of several periods' cases",
-    "p_outage": "Probability a period that a region's reports stop",
+    "p_outage": "Probability per period that a region's reports stop",
     "clumping": "Extra baseline variance for each expected case",
     "overdispersion": "Extra baseline variance for each squared expected case",
 }
@@ -90,7 +91,8 @@ def build_space(priors: Mapping[str, Prior], pins: Mapping[str, float]) -> Space
 def describe(name: str) -> str:
     part, _, term = name.partition("_")
     effect = "baseline" if part == "mu" else "outbreak size"
-    return _DESCRIPTIONS.get(name, f"Change in the log {effect} with {term.replace('_', ' ')}")
+    when = f"on {term.title()}s" if term in WEEKDAYS else f"with {term.replace('_', ' ')}"
+    return _DESCRIPTIONS.get(name, f"Change in the log {effect} {when}")
 
 
 def require_known_coefficients(pinned: Sequence[str], known: Sequence[str]) -> None:

@@ -29,16 +29,16 @@ class FixedParameters(Settings):
         None, ge=-1, le=1, description="How much of an outbreak's size carries to the next period."
     )
     p_spontaneous: float | None = Field(
-        None, gt=0, lt=1, description="Probability a period of an onset with no neighbour in one."
+        None, gt=0, lt=1, description="Probability per period of an onset with no neighbour in one."
     )
     p_contagion: float | None = Field(
-        None, ge=0, lt=1, description="Probability a period of catching one from a neighbour."
+        None, ge=0, lt=1, description="Probability per period of catching one from a neighbour."
     )
     p_recovery: float | None = Field(
-        None, ge=0, lt=1, description="Probability a period that an outbreak ends."
+        None, ge=0, lt=1, description="Probability per period that an outbreak ends."
     )
     p_cluster: float | None = Field(
-        None, ge=0, lt=0.1, description="Probability a period of an onset with nearby regions."
+        None, ge=0, lt=0.1, description="Probability per period of an onset with nearby regions."
     )
     sigma_growth: float | None = Field(
         None, ge=0, le=3, description="How far an outbreak's log size moves in a period."
@@ -56,7 +56,7 @@ class FixedParameters(Settings):
         None, ge=0, le=0.2, description="Probability that a count holds several periods' cases."
     )
     p_outage: float | None = Field(
-        None, ge=0, le=0.5, description="Probability a period that a region's reports stop."
+        None, ge=0, le=0.5, description="Probability per period that a region's reports stop."
     )
     coefficients: dict[str, float] = Field(
         {}, description="Coefficients by their name in parameters.csv, such as mu_holiday."
@@ -144,6 +144,22 @@ class StcarSettings(Settings):
         return tuple(name for name in named if name and name != LOG_POPULATION)
 
 
+class Rates(NamedTuple):
+    """The prior medians of what can happen in one period.
+
+    Attributes:
+        rare: The probability of an event that comes once in ten years.
+        spread: The priors' standard deviation, in log odds.
+    """
+
+    spontaneous: float
+    contagion: float
+    recovery: float
+    cluster: float
+    rare: float
+    spread: float
+
+
 class Timing(NamedTuple):
     """What the operational preset assumes for one length of period.
 
@@ -158,18 +174,18 @@ class Timing(NamedTuple):
     lasting: int
     refresh: int
     smallest_outbreak: float
-    p_spontaneous: float
-    p_contagion: float
-    p_recovery: float
     window: int
     cluster_periods: int
+    rates: Rates
 
 
+# What spreads from day to day has, in weeks, mostly begun in several regions together. There the
+# priors are firm too, or noise that persists would be learnt as many weak outbreaks.
 _TIMING: dict[Period, Timing] = {
-    "day": Timing(28, 90, 7, 28, 28, 2, 0.0003, 0.01, 0.04, 28, 10),
-    "week": Timing(8, 26, 2, 8, 8, 5, 0.002, 0.05, 0.2, 8, 6),
-    "month": Timing(6, 18, 1, 4, 6, 8, 0.008, 0.1, 0.4, 4, 3),
-    "year": Timing(3, 8, 1, 4, 3, 10, 0.02, 0.1, 0.5, 3, 2),
+    "day": Timing(28, 90, 7, 28, 28, 2, 28, 10, Rates(0.00015, 0.01, 0.04, 0.00015, 0.0003, 0.75)),
+    "week": Timing(8, 26, 2, 8, 8, 5, 8, 6, Rates(0.0001, 0.003, 0.45, 0.005, 0.002, 0.22)),
+    "month": Timing(6, 18, 1, 4, 6, 8, 4, 3, Rates(0.004, 0.02, 0.45, 0.01, 0.008, 0.5)),
+    "year": Timing(3, 8, 1, 4, 3, 10, 3, 2, Rates(0.01, 0.05, 0.5, 0.02, 0.02, 0.5)),
 }
 
 

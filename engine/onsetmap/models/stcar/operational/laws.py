@@ -14,6 +14,8 @@ from onsetmap.models.stcar.inference.numeric import Numeric
 LOG_SIZES = -2.1 + 0.5 * np.arange(22)
 # An outbreak can fade to the smallest size, but does not start there.
 SMALLEST_START = 1
+# An outbreak of many times the typical size fades before it ends: `p_recovery` is scaled by this.
+ENDS_AT_ONCE = np.exp(-1.5 * np.maximum(LOG_SIZES - 1, 0))
 # Each neighbour in outbreak adds stray cases: this share of the smallest typical outbreak.
 STRAY = 0.04
 # The cases that an outbreak adds vary by this share, which also fills the gaps in the grid.
@@ -41,7 +43,7 @@ WIDESPREAD = 2 * 1.5 ** np.arange(12)
 _P_LEAP, _LEAP = 0.02, 1.2
 _P_DIP = 1e-4
 # The share of a cluster's regions that join it: a region with its neighbours, or with theirs too.
-JOINING = (0.85, 0.7)
+JOINING = (0.8, 0.65)
 _LARGEST_CLUSTER = 40
 
 
@@ -165,8 +167,9 @@ def transitions(parameters: Parameters, lasting: int, xp: Any = np) -> Numeric:
     calm, dips = np.zeros((CALM.stop, STATES)), len(DIPS)
     calm[QUIET, CALM] = 1 - _P_DIP, *[_P_DIP / dips] * dips
     calm[DIPPED, QUIET], calm[DIPPED, DIPPED] = 1 / lasting, (1 - 1 / lasting) * np.eye(dips)
-    ends = np.eye(CALM.stop)[[QUIET] * len(LOG_SIZES)] * parameters.p_recovery
-    goes_on = (1 - parameters.p_recovery) * next_size(parameters, xp)
+    p_ends = parameters.p_recovery * ENDS_AT_ONCE[:, None]
+    ends = np.eye(CALM.stop)[[QUIET] * len(LOG_SIZES)] * p_ends
+    goes_on = (1 - p_ends) * next_size(parameters, xp)
     return xp.concatenate([calm, xp.concatenate([ends, goes_on], axis=1)])
 
 
@@ -187,4 +190,4 @@ def _on_grid(centre: Numeric, spread: Numeric, xp: Any) -> Numeric:
 
 
 # The outbreaks of a cluster start smaller than those that begin alone.
-CLUSTER_FIRST_SIZE = first_size(-1.3, 0.8)
+CLUSTER_FIRST_SIZE = first_size(-1.5, 0.5)

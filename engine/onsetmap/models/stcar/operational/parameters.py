@@ -45,6 +45,7 @@ class Specification(NamedTuple):
     deviations: float
     smallest: float
     drift: float
+    periods_per_year: float
 
     @property
     def regions(self) -> int:
@@ -55,9 +56,14 @@ class Specification(NamedTuple):
         return math.isinf(self.drift)
 
     @property
+    def has_ceiling(self) -> bool:
+        """Whether there is a common trend, and it may not follow the map's counts freely."""
+        return not self.is_local and "sigma_trend" not in self.pins
+
+    @property
     def p_widespread(self) -> float:
         """The prior probability a period that a rise spread over the whole map begins."""
-        return self.timing.p_spontaneous * (self.regions > 1 and not self.is_local)
+        return self.timing.rates.rare * (self.regions > 1 and not self.is_local)
 
     def typical_outbreak(
         self, mean: Numeric, widening: Numeric, parameters: Parameters, xp: Any = np
@@ -91,6 +97,7 @@ def specify(data: Dataset, settings: StcarSettings) -> tuple[Specification, Spec
         0 if is_sized else settings.outbreak_deviations or TYPICAL_DEVIATIONS,
         math.exp(pins["beta_lambda"]) if is_sized else lengths.smallest_outbreak,
         settings.drift,
+        data.calendar.periods_per_year,
     )
     local = usual._replace(
         priors=_priors(lengths) | _local_priors(lengths) | sizes,
@@ -114,13 +121,13 @@ def named(values: np.ndarray) -> Parameters:
 
 def _priors(lengths: Timing) -> dict[str, Prior]:
     # A random walk with steps of this size moves by 1 in `memory` periods.
-    walk = lengths.memory**-0.5
+    walk, rates = lengths.memory**-0.5, lengths.rates
     return {
-        "p_spontaneous": Prior(lengths.p_spontaneous / 2, 0.75, 0, 1),
-        "p_contagion": Prior(lengths.p_contagion, 0.75, 0, 1),
-        "p_recovery": Prior(lengths.p_recovery, 0.75, 0, 1),
-        "p_cluster": Prior(lengths.p_spontaneous / 2, 0.75, 0, 1),
-        "log_size": Prior(-0.5, 0.7, -1.3, 0.7),
+        "p_spontaneous": Prior(rates.spontaneous, rates.spread, 0, 1),
+        "p_contagion": Prior(rates.contagion, rates.spread, 0, 1),
+        "p_recovery": Prior(rates.recovery, rates.spread, 0, 1),
+        "p_cluster": Prior(rates.cluster, rates.spread, 0, 1),
+        "log_size": Prior(-0.5, 1.25 * rates.spread**2, -1.3, 0.7),
         "sigma_lambda": Prior(0.8, 1, 0.5, 1.5),
         "rho_space": Prior(0.2, 1, 0, 0.6),
         "rho_time": Prior(0.98, 1, 0.8, 1),
@@ -139,12 +146,12 @@ def _priors(lengths: Timing) -> dict[str, Prior]:
 
 def _local_priors(lengths: Timing) -> dict[str, Prior]:
     """In an epidemic the map's counts move freely, and the regions' shares of them wander."""
-    walk = lengths.memory**-0.5
+    walk, rates = lengths.memory**-0.5, lengths.rates
     return {
-        "p_spontaneous": Prior(lengths.p_spontaneous / 4, 0.75, 0, 1),
-        "p_contagion": Prior(lengths.p_contagion / 10, 0.75, 0, 1),
-        "p_recovery": Prior(1 - (1 - lengths.p_recovery) ** 3, 0.75, 0, 1),
-        "p_cluster": Prior(lengths.p_spontaneous / 10, 0.75, 0, 1),
+        "p_spontaneous": Prior(rates.rare / 4, 0.75, 0, 1),
+        "p_contagion": Prior(rates.rare * 3, 0.75, 0, 1),
+        "p_recovery": Prior(min(3 * rates.recovery, 0.5), 0.75, 0, 1),
+        "p_cluster": Prior(rates.rare / 10, 0.75, 0, 1),
         "sigma_growth": Prior(0.7, 1, 0.15, 1),
         "sigma_noise": Prior(0.15, 1.5, 0, 2),
         "sigma_level": Prior(0.1 * walk, 1.5, 0, 2 * walk),

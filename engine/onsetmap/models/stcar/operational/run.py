@@ -15,6 +15,7 @@ from onsetmap.models.stcar.inference.graph import colour_classes
 from onsetmap.models.stcar.operational.filtering.strata import list_hypotheses
 from onsetmap.models.stcar.operational.findings.groups import GroupLog
 from onsetmap.models.stcar.operational.findings.raised import judge
+from onsetmap.models.stcar.operational.laws import OUTBREAK
 from onsetmap.models.stcar.operational.parameters import specify
 from onsetmap.models.stcar.operational.refit import sampled_states
 from onsetmap.models.stcar.operational.reports import Reports
@@ -133,9 +134,8 @@ class Run:
         said.mean[period] = np.where(prediction.is_ready, prediction.mean, np.nan)
         said.variance[period] = np.where(prediction.is_ready, prediction.variance, np.nan)
         calm = step.after.trend.widespread[0]
-        log_none = -np.logaddexp(0, np.nan_to_num(said.log_odds[period], nan=-np.inf), dtype=float)
         said.p_widespread[period] = 1 - calm
-        said.p_any[period] = 1 - min(calm, np.exp(log_none.sum()))
+        said.p_any[period] = max(1 - calm, _any_regional(step, said.log_odds[period]))
         fits = np.maximum(
             prediction.log_likelihood, self.tracker.steps[-2].prediction.log_likelihood
         )
@@ -169,3 +169,11 @@ class Run:
             (settings.warmup // _SIDE_BY_SIDE, settings.draws // _SIDE_BY_SIDE),
             np.random.default_rng([self.seed, 1, period]),
         )
+
+
+def _any_regional(step: Step, log_odds: np.ndarray) -> float:
+    """The probability of an outbreak in some region. The regions of a cluster count as one."""
+    outbreak = np.nan_to_num(expit(log_odds.astype(float)))
+    apart = np.minimum(step.after.main[OUTBREAK].sum(axis=0), outbreak)
+    none = np.prod(1 - apart) * np.exp(-step.prediction.clusters[:-1].sum())
+    return max(1 - none, outbreak.max())

@@ -128,7 +128,7 @@ class Tracker:
         for name, grid in self.record._asdict().items():
             saved = state[f"record.{name}"]
             grid[stop - len(saved) : stop] = saved
-        columns = (state[f"epochs.{name}"] for name in Epoch._fields)
+        columns = (state[f"epochs.{name}"] for name in Epoch._fields if f"epochs.{name}" in state)
         self.epochs = [Epoch(*row) for row in zip(*columns, strict=True)]
         self.moves, self._first_level = rebuilt("moves", Moves, state), state["first_level"]
         self._filter(rebuilt("belief", Belief, state), max(stop - self.timing.window, 0), stop)
@@ -146,12 +146,17 @@ class Tracker:
     def _refresh(self, morning: int) -> None:
         learner, stop = self.learner, max(morning - self.timing.learning_lag, self.timing.training)
         epoch, count = self.epochs[-1], (morning - self.timing.training) // self.timing.refresh
+        since = max(int(epoch.start) - self.timing.learning_lag, self.timing.training)
         # Once the history is full, the baseline's parameters wait until a third of it is new.
         if (
             morning <= learner.history
             or count % -(-learner.history // (3 * self.timing.refresh)) == 0
         ):
             epoch = learner.with_noise(learner.with_effects(epoch, stop), stop, _REFRESH_STEPS)
+        epoch = learner.with_new_normal(epoch, since, stop)
+        if epoch.new_normal > 1:
+            # What was counted as outbreaks was the new normal.
+            self.moves = no_moves(len(self.specification.design.outbreak.names))
         if not self.specification.is_local:
             epoch = learner.with_outbreaks(epoch, self.moves)
         self.epochs.append(epoch._replace(start=morning))

@@ -91,7 +91,7 @@ class Prediction(NamedTuple):
         log_likelihood: That of each count, given the earlier ones.
         likelihood: The same in each state, as a share of the best.
         joined: The probability that a region joined a cluster in the oldest cohort's period.
-        clusters: How many clusters are expected to have begun then.
+        clusters: How many clusters are expected to have begun in each cohort's period.
     """
 
     mean: ByRegion
@@ -103,7 +103,7 @@ class Prediction(NamedTuple):
     log_likelihood: ByRegion
     likelihood: Float[np.ndarray, "state region"]
     joined: ByRegion
-    clusters: float
+    clusters: Float[np.ndarray, "cohort"]
 
 
 def first_belief(

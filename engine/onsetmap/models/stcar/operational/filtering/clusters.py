@@ -54,10 +54,10 @@ def advance_cohorts(
 
 def joined_probability(
     cohorts: Cohorts, scales: Sequence[Clusters], p_cluster: float
-) -> tuple[Float[np.ndarray, "cohort region"], float]:
+) -> tuple[Float[np.ndarray, "cohort region"], Float[np.ndarray, "cohort"]]:
     """The probability that each region joined a cluster in each recent period.
 
-    Also returns the expected number of clusters that began in the oldest of them.
+    Also returns the expected number of clusters that began in each of them.
     Clusters that overlap explain the same counts, so at most one of them is taken to have begun.
     """
     evidence = cohorts.weights.sum(axis=1).T
@@ -70,12 +70,12 @@ def joined_probability(
     # The clusters are symmetric, so `members` also lists those that hold each region.
     holding = [scale.members @ each for scale, each in zip(scales, odds, strict=True)]
     total = 1 + np.sum(holding, axis=(0, 2))
-    joined, began = np.zeros_like(evidence), 0.0
+    joined, began = np.zeros_like(evidence), np.zeros(len(cohorts.busy))
     for scale, each, share in zip(scales, odds, shares, strict=True):
         rivals = np.maximum.reduceat(total[scale.members.indices], scale.members.indptr[:-1])
         probability = each / rivals[:, None]
         joined += share * (scale.members @ probability)
-        began += probability[:, -1].sum()
+        began += probability.sum(axis=0)
     return joined.T, began
 
 

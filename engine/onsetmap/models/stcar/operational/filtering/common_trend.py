@@ -11,7 +11,7 @@ from onsetmap.models.stcar.operational.filtering.likelihood import ByRegion, wit
 from onsetmap.models.stcar.operational.laws import Parameters
 from onsetmap.models.stcar.operational.parameters import Specification
 
-# An ordinary move of g, and a count that informs it in full, lie within this many deviations.
+# An ordinary fall of g, and a count that informs it in full, lie within this many deviations.
 _ORDINARY = 3.0
 # Counts are trimmed more tightly as the estimate of g settles.
 _TRIMMING_SLACK = (1.0, 0.3, 0.1, 0.0)
@@ -67,7 +67,7 @@ def advance_trend(
     spread = lasting + parameters.sigma_shock**2 + 1e-12
     reach = math.inf if specification.is_local else _ORDINARY * math.sqrt(spread)
     room = max(math.log(specification.drift) - (trend.mean - trend.usual), 0)
-    most = math.exp(min(reach, room, 50))
+    most = math.exp(min(room, 50))
 
     prior = 1 / spread
     others = prior + all_cases - cases
@@ -92,7 +92,7 @@ def advance_trend(
     precision = (all_cases + all_due) / 2
     error = math.log((all_cases + 0.5) / (all_due + 0.5))
     limit = _ORDINARY / math.sqrt(precision + 1e-9)
-    error = min(max(error, -reach - limit), min(reach + limit, room + limit))
+    error = min(max(error, -reach - limit), room + limit)
     return after, Shared(factor, 1 / others, trend.mean + error, precision)
 
 

@@ -36,6 +36,7 @@ def diagnose(run: Run, high: Grid, seed: int) -> Diagnosis:
     checks = [_filter_check(run), predictive_check(predictive), _bounds_check(run)]
     if run.settings.fixed.beta_mu is None:
         checks.append(training_check(run.design, run.timing))
+    checks += _new_normals(run)
     if not run.settings.season:
         checks += season_advice(run.data, run.design)
     tables = {"parameters": parameters, "draws": draws, "predictive_check": predictive}
@@ -84,6 +85,23 @@ def _filter_check(run: Run) -> Check:
         "expected counts and outbreak sizes there are wrong. Check those counts, or raise "
         "stcar.smallest_outbreak.",
     )
+
+
+def _new_normals(run: Run) -> list[Check]:
+    """The latest one. It stays in the verdict for `memory` periods."""
+    dates = run.data.calendar.iso_dates
+    return [
+        Check(
+            "The whole map has a new usual level",
+            True,
+            "The map's counts had stayed up for too long to be a wave, so from "
+            f"{dates[epoch.start]} about {epoch.new_normal:.1f} times as many cases are expected. "
+            "If that rise is an outbreak, set stcar.drift = 1 to keep the old level.",
+            advice=bool(len(dates) - epoch.start <= run.timing.memory),
+        )
+        for epoch in run.tracker.epochs
+        if epoch.new_normal > 1
+    ][-1:]
 
 
 def _bounds_check(run: Run) -> Check:

@@ -25,6 +25,7 @@ def forecast_table(run: Run, growing: Indices, growth: Growth, seed: int) -> pd.
     )
     levels = RegionalLevel(*((states * moment).sum(axis=0) for moment in last.after.levels))
     goes_on = states[laws.OUTBREAK].sum(axis=0)
+    lasts = 1 - parameters.p_recovery * (laws.ENDS_AT_ONCE @ states[laws.OUTBREAK]) / goes_on
     is_raised = run.said.raised[-1].astype(float)
     futures = run.settings.particles or int(np.clip(_CELLS_SIMULATED // regions, 400, 2000))
     dates = run.data.calendar.resized(last.period + 1 + run.settings.forecast).iso_dates
@@ -37,7 +38,7 @@ def forecast_table(run: Run, growing: Indices, growth: Growth, seed: int) -> pd.
             predicted_states(states, onsets, conditions.moves),
             levels.predicted(parameters),
         )
-        goes_on, is_raised = (each * (1 - parameters.p_recovery) for each in (goes_on, is_raised))
+        goes_on, is_raised = goes_on * lasts, is_raised * lasts
         log_level, spread = levels.as_gamma()
         mean = np.exp(log_level + conditions.offset + last.after.trend.mean) * (laws.SHARE @ states)
         spread += conditions.offset_variance + last.after.trend.variance

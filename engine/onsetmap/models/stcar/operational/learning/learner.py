@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from onsetmap.models.stcar.design import Grid
 from onsetmap.models.stcar.operational.filtering.likelihood import ByRegion, Report
-from onsetmap.models.stcar.operational.learning import noise, outbreaks
+from onsetmap.models.stcar.operational.learning import new_normal, noise, outbreaks
 from onsetmap.models.stcar.operational.learning.laplace import Estimate, prior_estimate, refined
 from onsetmap.models.stcar.operational.learning.regression import History, fit_effects
 from onsetmap.models.stcar.operational.parameters import Specification, named
@@ -40,6 +40,8 @@ class Epoch(NamedTuple):
         centre: The covariates' recent average, at which the level is known best.
         shift: Added to the log baseline, so that a change of `effects` does not move it.
         widening: The factor on each region's variance.
+        risen: For how many periods the map's counts had been above their baseline's reach.
+        new_normal: The factor by which this refresh raised the map's baseline to meet them.
     """
 
     start: int
@@ -50,6 +52,8 @@ class Epoch(NamedTuple):
     centre: Float[np.ndarray, "region term"]
     shift: ByRegion
     widening: ByRegion
+    risen: int = 0
+    new_normal: float = 1.0
 
 
 class Record(NamedTuple):
@@ -173,6 +177,23 @@ class Learner:
             epoch = self._refined(epoch, names, partial(likelihood, moves=moves), 10, 0.05)
         return epoch
 
+    def with_new_normal(self, epoch: Epoch, since: int, stop: int) -> Epoch:
+        """Follow a rise of the whole map through periods `since` to `stop`, and adopt it if due."""
+        specification, timing = self.specification, self.specification.timing
+        if not specification.has_ceiling:
+            return epoch
+        drift, year = specification.drift, specification.periods_per_year
+        is_up = new_normal.is_up(self._beside_baseline(slice(since, stop)), drift)
+        risen = (epoch.risen + stop - since) * is_up
+        epoch = epoch._replace(risen=risen, new_normal=1.0)
+        if risen < 2 * timing.lasting or not new_normal.has_lasted(risen, stop, year):
+            return epoch
+        counts = self._beside_baseline(slice(stop - min(risen, timing.memory), stop))
+        if (rise := new_normal.log_rise(counts, timing.refresh // 2, drift)) is None:
+            return epoch
+        factor = np.average(np.exp(rise), weights=counts.due.sum(axis=0))
+        return epoch._replace(shift=epoch.shift + rise, risen=0, new_normal=factor)
+
     def quiet_counts(self, epoch: Epoch, stop: int) -> noise.QuietCounts:
         """The latest periods before `stop`, in an evenly spaced sample of the regions."""
         record, span = self.record, slice(max(0, stop - self.history), stop)
@@ -203,6 +224,12 @@ class Learner:
             start, indices, likelihood, self.space, steps, tolerance, _WORTH[names[0]]
         )
         return epoch._replace(**estimate._asdict())
+
+    def _beside_baseline(self, span: slice) -> new_normal.Counts:
+        reports = self.reports
+        usable = np.isfinite(reports.lower[span]) & ~reports.excluded(span)
+        grids = reports.midpoints(span), self.record.mean[span] * reports.share[span].astype(float)
+        return new_normal.Counts(*(np.where(usable, grid, 0) for grid in grids))
 
     def _is_ordinary(self, span: slice) -> np.ndarray:
         """In a wave over the whole map, regions drift apart far more than they otherwise do."""

@@ -71,16 +71,18 @@ def count_moves(
     was_quiet += before[QUIET] * (1 - onsets.probability) * (moves[QUIET] @ gain)
     apart = 1 - pooled.joined / np.maximum(per_onset * onsets.probability, pooled.joined + 1e-300)
     alone = per_onset * apart
+    # Small outbreaks are hardly seen, and may be bound to a cluster, so they do not teach recovery.
+    is_clear = laws.LOG_SIZES > -0.2
     happened = (
         alone @ onsets.spontaneous,
         alone @ onsets.caught,
-        flows[OUTBREAK, QUIET].sum(),
-        pooled.clusters,
+        flows[OUTBREAK, QUIET] @ is_clear,
+        pooled.clusters[-1],
     )
     occasions = (
         was_quiet @ onsets.spontaneous / parameters.p_spontaneous,
         was_quiet @ onsets.caught / max(parameters.p_contagion, 1e-300),
-        flows[OUTBREAK].sum(),
+        flows[OUTBREAK].sum(axis=1) @ (is_clear * laws.ENDS_AT_ONCE),
         cluster_rate,
     )
     terms = np.column_stack([np.ones(len(per_onset)), onsets.neighbours_size, covariates])
