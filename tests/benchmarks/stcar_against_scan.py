@@ -112,9 +112,15 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_intermixed_args()
     everything = onsetmap.load(options.folder / "counts.csv", options.folder / "regions.geojson")
+    pooled = []
     for stream in options.streams:
         data, started = everything.only(stream), time.process_time()
         outbreaks = list(draw_outbreaks(data, options.count, options.seed))
-        found = (delays(data, outbreaks, *score(data, model, outbreaks)) for model in DETECTORS)
+        found = [delays(data, outbreaks, *score(data, model, outbreaks)) for model in DETECTORS]
         report(stream, outbreaks, *found)
         print(f"({time.process_time() - started:.0f} CPU s)")
+        pooled.append((outbreaks, np.array(found)))
+    every, found = zip(*pooled, strict=True)
+    ours, theirs = np.concatenate(found, axis=2)
+    report("all", [outbreak for each in every for outbreak in each], ours, theirs)
+    print(f"all, at every rate: {ours.mean() / theirs.mean() - 1:+.1%}")

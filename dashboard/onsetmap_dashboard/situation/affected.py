@@ -36,6 +36,14 @@ class Affected(NamedTuple):
     sentence: str
 
 
+class Finding(NamedTuple):
+    """The groups that are above their usual share, and any of them that outdo the rest."""
+
+    groups: str
+    holds_most_excess: bool
+    steepest: str | None
+
+
 def who_is_affected(signal: Signal) -> Affected | None:
     """None if the data keeps no groups."""
     known, span, stream = signal.known, signal.span, signal.stream_index
@@ -70,17 +78,26 @@ def _totals(strata: Strata, variable: str, rows: RowMask) -> Groups:
     return np.bincount(group[rows], strata.count[rows], len(strata.groups[variable])).clip(0)
 
 
-def _finding(
-    variable: str, table: pd.DataFrame, before: Groups, strata: Strata
-) -> tuple[str, bool] | None:
-    """The group, or run of ages, furthest above its usual share, and if it holds most excess."""
+def _finding(variable: str, table: pd.DataFrame, before: Groups, strata: Strata) -> Finding | None:
     observed, names = table["observed"].to_numpy(), list(table["group"])
-    named = len(names) - (UNKNOWN_GROUP in names)
-    runs = [slice(group, group + 1) for group in range(len(names))]
-    if variable in strata.ordered:
-        runs += [
-            slice(first, stop) for first in range(named) for stop in range(first + 2, named + 1)
-        ]
+    ordered = (len(names) - (UNKNOWN_GROUP in names)) * (variable in strata.ordered)
+    if (run := _outstanding(observed, before, ordered)) is None:
+        return None
+    excess, within = (table["observed"] - table["expected"]).to_numpy(), names[run]
+    core = _outstanding(observed[run], before[run], len(within))
+    return Finding(
+        f"{variable} {_label(within)}",
+        excess[run].sum() > _MOSTLY * max(excess.sum(), 0),
+        f"{variable} {_label(within[core])}" if core else None,
+    )
+
+
+def _outstanding(observed: Groups, before: Groups, ordered: int) -> slice | None:
+    """The group, or run among the first `ordered`, that is furthest above its usual share."""
+    if not observed.any() or not before.any():
+        return None
+    runs = [slice(group, group + 1) for group in range(len(observed))]
+    runs += [slice(a, b) for a in range(ordered) for b in range(a + 2, ordered + 1)]
     now, then = (np.array([counts[run].sum() for run in runs]) for counts in (observed, before))
     cells = np.array([[now, observed.sum() - now], [then, before.sum() - then]])
     fitted = cells.sum(axis=0) * cells.sum(axis=1, keepdims=True) / cells.sum(axis=(0, 1))
@@ -89,10 +106,7 @@ def _finding(
     deviance = np.where(a * d >= _LEAST_ODDS_RATIO * b * c, np.maximum(deviance, 0), 0)
     if chdtrc(1, deviance.max()) * len(runs) > _SIGNIFICANCE:
         return None
-    run = runs[int(deviance.argmax())]
-    excess = (table["observed"] - table["expected"]).to_numpy()
-    label = _label(names[run])
-    return f"{variable} {label}", excess[run].sum() > _MOSTLY * max(excess.sum(), 0)
+    return runs[int(deviance.argmax())]
 
 
 def _label(names: list[str]) -> str:
@@ -103,13 +117,16 @@ def _label(names: list[str]) -> str:
     return f"{first[0]} and over" if names[-1].endswith("+") else f"{first[0]} to {last[1]}"
 
 
-def _sentence(findings: list[tuple[str, bool] | None]) -> str:
+def _sentence(findings: list[Finding | None]) -> str:
     if not findings:
         return "There were too few cases before it to know each group's usual share."
-    mostly, also = ([f[0] for f in findings if f and f[1] == most] for most in (True, False))
+    found = [each for each in findings if each]
+    mostly, also = ([f.groups for f in found if f.holds_most_excess == x] for x in (True, False))
+    steepest = [each.steepest for each in found if each.steepest]
     sentences = [
         f"Most of the extra cases are in {'; '.join(mostly)}." if mostly else "",
         f"More than the usual share are in {'; '.join(also)}." if also else "",
+        f"The steepest rise is in {'; '.join(steepest)}." if steepest else "",
     ]
     return " ".join(filter(None, sentences)) or "No group has clearly more than its usual share."
 

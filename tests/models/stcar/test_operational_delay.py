@@ -8,7 +8,7 @@ import pytest
 import onsetmap
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
 from tests.support.builders import grid_regions
-from tests.support.triangles import outage, reported_late, steady
+from tests.support.triangles import from_increments, outage, reported_late, steady
 
 REGIONS = grid_regions(4, 3)
 DELAYS = (0.15, 0.35, 0.25, 0.15, 0.1)
@@ -35,6 +35,17 @@ def test_a_backlog_raises_nothing_and_a_half_reported_day_ends_nothing(result):
     first = result.data.triangle.totals(result.observed, 0)
     np.testing.assert_array_equal(result.columns["reported_then"], first)
     assert result.trustworthy, result.verdict
+
+
+def test_a_large_outbreak_does_not_end_on_a_morning_with_none_of_its_cases_yet():
+    final = steady(0.1, 62, len(REGIONS))
+    final[48:, 0] += 25
+    by_delay = np.random.default_rng(0).multinomial(final[:, :, None], DELAYS)
+    by_delay[-1, 0, 0, 0] = 0
+    data = from_increments(by_delay, regions=REGIONS)
+    result = onsetmap.detect(data, "stcar", {"stcar.retrospective": False})
+    assert result.columns["reported_then"][-1, 0, 0] == 0
+    assert result.score[-1, 0, 0] > 0.9
 
 
 def test_revised_scores_date_the_outbreak_from_its_first_day(result):

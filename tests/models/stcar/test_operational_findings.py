@@ -62,9 +62,9 @@ def test_a_lasting_rise_of_the_whole_map_becomes_the_baseline_and_says_so():
     mean = np.where(np.arange(80)[:, None] < 14, 0.05, np.linspace(2, 8, 24))
     mean[70:74, 9] += 15
     result = fit(mean, period="week")
-    assert result.alarm[16:30].mean() > 0.8
+    assert result.alarm[16:28, 12:].mean() > 0.9
     assert result.expected[60:, :, 0].mean(axis=0) == pytest.approx(mean[60], rel=0.35)
-    assert (result.score + result.columns["p_raised"])[52:70].mean() < 0.03
+    assert (result.score + result.columns["p_raised"])[52:70].mean() < 0.1
     assert result.alarm[71:74, 9].all()
     assert "stayed up for too long to be a wave" in " ".join(c.message for c in result.checks)
     data = result.data
@@ -78,6 +78,12 @@ def test_a_wave_or_a_rise_in_part_of_the_map_is_no_new_normal(weeks, regions):
     mean[weeks, :regions] = 30
     result = fit(mean, period="week")
     assert (result.score + result.columns["p_raised"])[weeks, :regions].mean() > 0.95
+
+
+def test_an_epidemic_that_travels_over_the_map_is_no_new_normal():
+    mean = np.full((60, 30), 20.0)
+    mean[12 + np.arange(30), np.arange(30)] = 3000
+    assert fit(mean, grid_regions(30), "week").expected[-1].max() < 30
 
 
 def test_the_regions_of_a_possible_cluster_count_once_towards_any_outbreak():

@@ -189,5 +189,5 @@ def _on_grid(centre: Numeric, spread: Numeric, xp: Any) -> Numeric:
     return weight / weight.sum(axis=0)
 
 
-# The outbreaks of a cluster start smaller than those that begin alone.
-CLUSTER_FIRST_SIZE = first_size(-1.5, 0.5)
+# Most outbreaks of a cluster start smaller than those that begin alone.
+CLUSTER_FIRST_SIZE = 0.88 * first_size(-1.5, 0.45) + 0.12 * first_size(-0.3, 0.8)

@@ -127,7 +127,7 @@ def _priors(lengths: Timing) -> dict[str, Prior]:
         "p_contagion": Prior(rates.contagion, rates.spread, 0, 1),
         "p_recovery": Prior(rates.recovery, rates.spread, 0, 1),
         "p_cluster": Prior(rates.cluster, rates.spread, 0, 1),
-        "log_size": Prior(-0.5, 1.25 * rates.spread**2, -1.3, 0.7),
+        "log_size": Prior(-0.5, 0.7, rates.least_log_size, 0.7),
         "sigma_lambda": Prior(0.8, 1, 0.5, 1.5),
         "rho_space": Prior(0.2, 1, 0, 0.6),
         "rho_time": Prior(0.98, 1, 0.8, 1),

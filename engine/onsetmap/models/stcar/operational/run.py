@@ -19,6 +19,7 @@ from onsetmap.models.stcar.operational.laws import OUTBREAK
 from onsetmap.models.stcar.operational.parameters import specify
 from onsetmap.models.stcar.operational.refit import sampled_states
 from onsetmap.models.stcar.operational.reports import Reports
+from onsetmap.models.stcar.operational.saving import LAYOUT
 from onsetmap.models.stcar.operational.tracker import Step, Tracker
 from onsetmap.models.stcar.settings import StcarSettings
 from onsetmap.results.result import Result
@@ -99,6 +100,7 @@ class Run:
 
     def _state(self) -> dict[str, np.ndarray]:
         parts = {
+            "run": {"layout": np.array(LAYOUT)},
             "said": vars(self.said) | {"revised": self.said.revised.copy()},
             "reports": self.reports.state(),
             "usual": self.tracker.state(),
@@ -109,8 +111,9 @@ class Run:
 
     def restore(self, previous: Result) -> None:
         """Take up the result for the first periods of the same data, if this model made it."""
-        if not (said := arrays_under("said", previous.state)):
+        if previous.state.get("run/layout") != LAYOUT:
             return
+        said = arrays_under("said", previous.state)
         for field in fields(Said):
             getattr(self.said, field.name)[: len(said[field.name])] = said[field.name]
         earlier = build_design(previous.data, self.settings)
@@ -176,4 +179,4 @@ def _any_regional(step: Step, log_odds: np.ndarray) -> float:
     outbreak = np.nan_to_num(expit(log_odds.astype(float)))
     apart = np.minimum(step.after.main[OUTBREAK].sum(axis=0), outbreak)
     none = np.prod(1 - apart) * np.exp(-step.prediction.clusters[:-1].sum())
-    return max(1 - none, outbreak.max())
+    return np.clip(1 - none, outbreak.max(), outbreak.sum())

@@ -22,7 +22,7 @@ from onsetmap.models.stcar.operational.learning.learner import Epoch, Learner, R
 from onsetmap.models.stcar.operational.learning.outbreaks import Moves, count_moves, no_moves
 from onsetmap.models.stcar.operational.parameters import Specification, named
 from onsetmap.models.stcar.operational.reports import Reports
-from onsetmap.models.stcar.operational.saving import flattened, rebuilt
+from onsetmap.models.stcar.operational.saving import as_ring, flattened, from_ring, rebuilt
 
 # Newton steps for the baseline's parameters: in each round of training, and in a refresh.
 _TRAINING_STEPS, _REFRESH_STEPS = (5, 3), 3
@@ -109,7 +109,7 @@ class Tracker:
         recent = self.learner.history + self.timing.learning_lag + 2 * self.timing.lasting
         recent += self.timing.window
         record = {
-            f"record.{name}": np.array(grid if name in _KEPT_WHOLE else grid[-recent:])
+            f"record.{name}": as_ring(grid, len(grid) if name in _KEPT_WHOLE else recent)
             for name, grid in self.record._asdict().items()
         }
         return {
@@ -127,8 +127,8 @@ class Tracker:
         stop = self.reports.morning + 1
         for name, grid in self.record._asdict().items():
             saved = state[f"record.{name}"]
-            grid[stop - len(saved) : stop] = saved
-        columns = (state[f"epochs.{name}"] for name in Epoch._fields if f"epochs.{name}" in state)
+            grid[stop - len(saved) : stop] = from_ring(saved, stop)
+        columns = (state[f"epochs.{name}"] for name in Epoch._fields)
         self.epochs = [Epoch(*row) for row in zip(*columns, strict=True)]
         self.moves, self._first_level = rebuilt("moves", Moves, state), state["first_level"]
         self._filter(rebuilt("belief", Belief, state), max(stop - self.timing.window, 0), stop)
@@ -155,7 +155,8 @@ class Tracker:
             epoch = learner.with_noise(learner.with_effects(epoch, stop), stop, _REFRESH_STEPS)
         epoch = learner.with_new_normal(epoch, since, stop)
         if epoch.new_normal > 1:
-            # What was counted as outbreaks was the new normal.
+            # Neither the old quiet counts nor the supposed outbreaks say anything about it.
+            self.record.quiet[:stop] = 0
             self.moves = no_moves(len(self.specification.design.outbreak.names))
         if not self.specification.is_local:
             epoch = learner.with_outbreaks(epoch, self.moves)

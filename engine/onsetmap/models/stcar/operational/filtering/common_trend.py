@@ -13,6 +13,8 @@ from onsetmap.models.stcar.operational.parameters import Specification
 
 # An ordinary fall of g, and a count that informs it in full, lie within this many deviations.
 _ORDINARY = 3.0
+# A rise may be this many times as large, as when reports catch up after a holiday.
+_REBOUND = 2
 # Counts are trimmed more tightly as the estimate of g settles.
 _TRIMMING_SLACK = (1.0, 0.3, 0.1, 0.0)
 
@@ -67,7 +69,8 @@ def advance_trend(
     spread = lasting + parameters.sigma_shock**2 + 1e-12
     reach = math.inf if specification.is_local else _ORDINARY * math.sqrt(spread)
     room = max(math.log(specification.drift) - (trend.mean - trend.usual), 0)
-    most = math.exp(min(room, 50))
+    # In training no outbreak can take a sudden rise, which would distort the regions' levels.
+    most = math.exp(min(_REBOUND * reach if is_scored else math.inf, room, 50))
 
     prior = 1 / spread
     others = prior + all_cases - cases
@@ -92,7 +95,7 @@ def advance_trend(
     precision = (all_cases + all_due) / 2
     error = math.log((all_cases + 0.5) / (all_due + 0.5))
     limit = _ORDINARY / math.sqrt(precision + 1e-9)
-    error = min(max(error, -reach - limit), room + limit)
+    error = min(max(error, -reach - limit), min(_REBOUND * reach, room) + limit)
     return after, Shared(factor, 1 / others, trend.mean + error, precision)
 
 

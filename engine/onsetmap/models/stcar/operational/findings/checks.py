@@ -105,11 +105,11 @@ def _new_normals(run: Run) -> list[Check]:
 
 
 def _bounds_check(run: Run) -> Check:
-    """No noise, noise that carries over in full, and a steady outbreak size are harmless."""
+    """No noise, noise that carries over in full, and small or steady outbreaks are harmless."""
     space, names = run.tracker.learner.space, np.array(list(run.tracker.specification.priors))
     share = expit(run.tracker.epochs[-1].mode)
     at_top = (share > 1 - _PILED) & ~np.isin(names, ("rho_time", "rho_noise"))
-    at_bottom = (share < _PILED) & (space.low != 0) & ~np.isin(names, GROWTH)
+    at_bottom = (share < _PILED) & (space.low != 0) & ~np.isin(names, (*GROWTH, "log_size"))
     piled = names[space.bounded & np.isnan(space.pinned) & (at_top | at_bottom)]
     return check(
         "No parameter is against its bound",

@@ -38,9 +38,10 @@ def has_lasted(risen: int, periods: int, periods_per_year: float) -> bool:
 
 
 def log_rise(counts: Counts, block: int, factor: float) -> ByRegion | None:
-    """How far each baseline must rise. It is None if only part of the map has risen."""
+    """How far each baseline must rise. It is None unless most of the map stayed up throughout."""
     cases, due = counts.cases.sum(axis=0), counts.due.sum(axis=0)
-    if due @ (cases > factor * due) <= due.sum() / 2:
+    halves = [np.add.reduceat(grid, [0, len(grid) // 2]) for grid in counts]
+    if due @ (halves[0] > factor * halves[1]).all(axis=0) <= due.sum() / 2:
         return None
     overall = cases.sum() / due.sum()
     edges = np.arange(0, len(counts.cases), block)
