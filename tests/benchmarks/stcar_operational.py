@@ -1,7 +1,7 @@
 """The operational preset on simulated counts.
 
 python -m tests.benchmarks.stcar_operational [troubles[=N]] [model[=N]] [delay[=N]] [strata[=N]]
-    [refit]
+    [weekly[=N]] [refit]
 
 N is the number of replicates.
 """
@@ -48,6 +48,23 @@ def troubles(count=2):
         drawn = [troubled_counts(regions, 393, kinds, seed + 1) for seed in range(count)]
         found = [probability_above(onsetmap.detect(data, "stcar", REALTIME)) for data, _ in drawn]
         report(", ".join(kinds) or "plain", np.array(found), np.array([on[28:] for _, on in drawn]))
+
+
+def weekly(count=4):
+    """Outbreaks of four weeks in single counties, which the weekly priors do not favour."""
+    regions, found, truth = read_regions("us-counties/north-carolina"), [], []
+    for random in map(np.random.default_rng, range(count)):
+        usual, noise = random.lognormal(2, 1, len(regions)), np.zeros((132, len(regions)))
+        for week in range(1, len(noise)):
+            noise[week] = 0.8 * noise[week - 1] + 0.09 * random.normal(size=len(regions))
+        on = np.zeros(noise.shape, bool)
+        for start in random.integers(28, len(on) - 4, 20):
+            on[start : start + 4, random.integers(len(regions))] = True
+        added = on * np.maximum(3.5 * np.sqrt(usual + (0.15 * usual) ** 2), 4)
+        data = dataset(random.poisson(usual * np.exp(noise) + added), regions, "week")
+        found.append(probability_above(onsetmap.detect(data, "stcar", REALTIME)))
+        truth.append(on[28:])
+    report("weekly, in single counties", np.array(found), np.array(truth))
 
 
 def model(count=30):
@@ -147,7 +164,7 @@ def refit():
 
 
 if __name__ == "__main__":
-    for word in sys.argv[1:] or ("troubles", "model", "delay", "strata", "refit"):
+    for word in sys.argv[1:] or ("troubles", "model", "delay", "strata", "weekly", "refit"):
         name, *rest = word.split("=")
         started = time.process_time()
         globals()[name](*map(int, rest))
