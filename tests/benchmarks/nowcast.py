@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 import onsetmap
+from onsetmap.api.detection import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.triangle import Triangle
 from onsetmap.nowcasting.completeness import completeness, each_morning
@@ -102,7 +103,9 @@ def chain_ladder(data: Dataset, first: int, stop: int, lags: int, memory: int) -
 def against_chain_ladder(folder: Path, name: str) -> None:
     task = TASKS[name]
     data = read(folder / task.file, task.period, task.region, task.date)
-    first, last = (data.calendar.periods_through(date) - 1 for date in (task.first, task.last))
+    first, last = (
+        data.calendar.periods_through(as_date(date)) - 1 for date in (task.first, task.last)
+    )
     final = data.counts.values[:, :, 0]
     final = np.column_stack([final, final.sum(axis=1)])
     truth = final[np.arange(first, last + 1)[:, None] - np.arange(task.lags)]
