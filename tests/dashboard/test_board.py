@@ -63,6 +63,8 @@ def test_a_row_names_a_model_that_disagrees_on_its_date(jobs):
     finished_run(jobs, diseases("..", "??", "??", provenance=Provenance("scan")))
     view = view_of(jobs, date=day(1))
     assert dissent(view, board_lines(view)) == {(1, "s0"): {"cusum": 1}, (1, "s1"): {"cusum": 0}}
+    rows = str(overview.board._rows(view, in_full=True))
+    assert "CUSUM has 1 open" in rows and "CUSUM has none" in rows
     view = view.changed(date=day(0))
     assert dissent(view, board_lines(view)) == {(1, "s2"): {"cusum": 1}}
 
