@@ -62,7 +62,7 @@ def missing_last_rows(stored: Dataset, update: Dataset) -> str | None:
         return None
     regions = lacking[-1].any(axis=1)
     for order in (np.arange(len(regions)), np.argsort(stored.regions.names)):
-        own = regions[order][usual.any(axis=1)[order]]
+        own = regions[order][usual[order].any(axis=1)]
         if own[own.argmax() :].all():
             names = listing((stored.regions.names[at] for at in order[regions[order]]), 3)
             return f"its rows for {update.calendar.iso_dates[-1]} stop before {names}"
