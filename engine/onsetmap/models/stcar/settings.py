@@ -149,7 +149,7 @@ class Rates(NamedTuple):
 
     Attributes:
         rare: The probability of an event that comes once in ten years.
-        spread: The priors' standard deviation, in log odds.
+        spread: The standard deviation of the onsets' priors, in log odds.
         least_log_size: The floor under `log_size`.
     """
 
@@ -184,7 +184,7 @@ class Timing(NamedTuple):
 # What spreads from day to day has, in weeks, mostly begun in several regions together. There the
 # priors are firm too, or noise that persists would be learnt as many weak outbreaks.
 _DAILY = Rates(0.00015, 0.01, 0.04, 0.00015, 0.0003, 0.75, -1.3)
-_WEEKLY = Rates(0.00015, 0.002, 0.45, 0.005, 0.002, 0.22, -0.7)
+_WEEKLY = Rates(0.00015, 0.002, 0.3, 0.005, 0.002, 0.22, -0.7)
 _MONTHLY = Rates(0.004, 0.02, 0.45, 0.01, 0.008, 0.5, -1.0)
 _YEARLY = Rates(0.01, 0.05, 0.5, 0.02, 0.02, 0.5, -1.0)
 _TIMING: dict[Period, Timing] = {

@@ -125,7 +125,7 @@ def _priors(lengths: Timing) -> dict[str, Prior]:
     return {
         "p_spontaneous": Prior(rates.spontaneous, rates.spread, 0, 1),
         "p_contagion": Prior(rates.contagion, rates.spread, 0, 1),
-        "p_recovery": Prior(rates.recovery, rates.spread, 0, 1),
+        "p_recovery": Prior(rates.recovery, 0.75, 0, 1),
         "p_cluster": Prior(rates.cluster, rates.spread, 0, 1),
         "log_size": Prior(-0.5, 0.7, rates.least_log_size, 0.7),
         "sigma_lambda": Prior(0.8, 1, 0.5, 1.5),
