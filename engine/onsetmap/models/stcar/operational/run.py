@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass, fields
 
 import numpy as np
 from jaxtyping import Float
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 from onsetmap.data.archive import arrays_under
 from onsetmap.data.dataset import Dataset
@@ -79,9 +81,12 @@ class Run:
 
     def finish(self, after_morning: Callable[[int], None]) -> None:
         """Take every morning that is left, keep the state, and then take up every last revision."""
-        with ThreadPoolExecutor(1) as beside:
+        is_large = len(self.data.regions) >= _REGIONS_FOR_THREADS
+        # BLAS's own threads would spin on the cores that the two filters need.
+        one_each = threadpool_limits(1, "blas") if is_large else nullcontext()
+        with one_each, ThreadPoolExecutor(1) as beside:
             for morning, changed in self.reports.mornings():
-                if len(self.data.regions) >= _REGIONS_FOR_THREADS:
+                if is_large:
                     local = beside.submit(self.local.take_morning, morning, changed)
                     self.tracker.take_morning(morning, changed)
                     local.result()
