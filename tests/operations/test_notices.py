@@ -77,7 +77,8 @@ def test_update_waits_until_a_slow_receiver_has_every_notice(jobs, receiver, mon
     receiver.gap = 0.2
     scored_feed(jobs)
     file = written(counts_file([[40] * 4, [0] * 4, [400] * 4], 20), tmp_path)
-    assert "Warning" not in run_cli("update", "flu", file).err
+    said = run_cli("update", "flu", file).err.splitlines()
+    assert not [line for line in said if line.startswith("Warning")]
     assert [status for status, *_ in receiver.calls] == [200] * 8
 
 

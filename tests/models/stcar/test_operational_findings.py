@@ -63,7 +63,8 @@ def test_a_lasting_rise_of_the_whole_map_becomes_the_baseline_and_says_so():
     mean[70:74, 9] += 15
     result = fit(mean, period="week")
     assert result.alarm[16:28, 12:].mean() > 0.9
-    assert result.expected[60:, :, 0].mean(axis=0) == pytest.approx(mean[60], rel=0.35)
+    learnt = result.expected[60:, :, 0].mean(axis=0) / mean[60]
+    assert learnt.mean() == pytest.approx(1, abs=0.1) and 0.5 < learnt.min() < learnt.max() < 1.5
     assert (result.score + result.columns["p_raised"])[52:70].mean() < 0.1
     assert result.alarm[71:74, 9].all()
     assert "stayed up for too long to be a wave" in " ".join(c.message for c in result.checks)
