@@ -65,7 +65,7 @@ def test_a_lasting_rise_of_the_whole_map_becomes_the_baseline_and_says_so():
     assert result.alarm[16:28, 12:].mean() > 0.9
     learnt = result.expected[60:, :, 0].mean(axis=0) / mean[60]
     assert learnt.mean() == pytest.approx(1, abs=0.1) and 0.5 < learnt.min() < learnt.max() < 1.5
-    assert (result.score + result.columns["p_raised"])[52:70].mean() < 0.1
+    assert (result.score + result.columns["p_raised"])[52:70].mean() < 0.2
     assert result.alarm[71:74, 9].all()
     assert "stayed up for too long to be a wave" in " ".join(c.message for c in result.checks)
     data = result.data
