@@ -17,6 +17,7 @@ from onsetmap.models.stcar.diagnostics import (
 )
 from onsetmap.models.stcar.operational.findings.season import season_advice
 from onsetmap.models.stcar.operational.findings.training import training_check
+from onsetmap.models.stcar.operational.learning.learner import Epoch
 from onsetmap.models.stcar.operational.learning.outbreaks import GROWTH
 from onsetmap.models.stcar.operational.parameters import effect_prior
 from onsetmap.models.stcar.operational.run import Run
@@ -36,7 +37,8 @@ def diagnose(run: Run, high: Grid, seed: int) -> Diagnosis:
     checks = [_filter_check(run), predictive_check(predictive), _bounds_check(run)]
     if run.settings.fixed.beta_mu is None:
         checks.append(training_check(run.design, run.timing))
-    checks += _new_normals(run)
+    if adopted := [epoch for epoch in run.tracker.epochs if epoch.new_normal > 1]:
+        checks.append(_new_normal_check(run, adopted[-1]))
     if not run.settings.season:
         checks += season_advice(run.data, run.design)
     tables = {"parameters": parameters, "draws": draws, "predictive_check": predictive}
@@ -87,21 +89,17 @@ def _filter_check(run: Run) -> Check:
     )
 
 
-def _new_normals(run: Run) -> list[Check]:
-    """The latest one. It stays in the verdict for `memory` periods."""
+def _new_normal_check(run: Run, epoch: Epoch) -> Check:
+    """It stays in the verdict for `memory` periods."""
     dates = run.data.calendar.iso_dates
-    return [
-        Check(
-            "The whole map has a new usual level",
-            True,
-            "The map's counts had stayed up for too long to be a wave, so from "
-            f"{dates[epoch.start]} about {epoch.new_normal:.1f} times as many cases are expected. "
-            "If that rise is an outbreak, set stcar.drift = 1 to keep the old level.",
-            advice=bool(len(dates) - epoch.start <= run.timing.memory),
-        )
-        for epoch in run.tracker.epochs
-        if epoch.new_normal > 1
-    ][-1:]
+    return Check(
+        "The whole map has a new usual level",
+        True,
+        "The map's counts had stayed up for too long to be a wave, so from "
+        f"{dates[epoch.start]} about {epoch.new_normal:.1f} times as many cases are expected. "
+        "If that rise is an outbreak, set stcar.drift = 1 to keep the old level.",
+        advice=bool(len(dates) - epoch.start <= run.timing.memory),
+    )
 
 
 def _bounds_check(run: Run) -> Check:

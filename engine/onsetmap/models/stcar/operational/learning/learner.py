@@ -226,8 +226,7 @@ class Learner:
         return epoch._replace(**estimate._asdict())
 
     def _beside_baseline(self, span: slice) -> new_normal.Counts:
-        reports = self.reports
-        usable = np.isfinite(reports.lower[span]) & ~reports.excluded(span)
+        reports, usable = self.reports, self._usable(span)
         grids = reports.midpoints(span), self.record.mean[span] * reports.share[span].astype(float)
         return new_normal.Counts(*(np.where(usable, grid, 0) for grid in grids))
 
@@ -241,10 +240,12 @@ class Learner:
         grids = (reports.lower, reports.upper, reports.share, reports.share_variance)
         return Report(*(grid[span].astype(float) for grid in grids))
 
+    def _usable(self, span: slice) -> np.ndarray:
+        """The counts that were reported, and are in no known outbreak."""
+        return np.isfinite(self.reports.lower[span]) & ~self.reports.excluded(span)
+
     def _weights(self, span: slice) -> Grid:
-        reports = self.reports
-        usable = np.isfinite(reports.lower[span]) & ~reports.excluded(span)
         quiet = self.record.quiet[span].astype(float)
         if self.specification.is_local:
             quiet = 1 - (1 - quiet) * min(1, _MOST_LOCAL / max(1 - quiet.mean(), 1e-9))
-        return quiet * usable
+        return quiet * self._usable(span)
