@@ -151,6 +151,7 @@ class Rates(NamedTuple):
         rare: The probability of an event that comes once in ten years.
         spread: The standard deviation of the onsets' priors, in log odds.
         least_log_size: The floor under `log_size`.
+        level: How far a region's log level moves in `memory`.
     """
 
     spontaneous: float
@@ -160,6 +161,7 @@ class Rates(NamedTuple):
     rare: float
     spread: float
     least_log_size: float
+    level: float
 
 
 class Timing(NamedTuple):
@@ -183,13 +185,13 @@ class Timing(NamedTuple):
 
 # What spreads from day to day has, in weeks, mostly begun in several regions together. There the
 # priors are firm too, or noise that persists would be learnt as many weak outbreaks.
-_DAILY = Rates(0.00015, 0.01, 0.04, 0.00015, 0.0003, 0.75, -1.3)
-_WEEKLY = Rates(0.00015, 0.002, 0.3, 0.005, 0.002, 0.22, -0.7)
-_MONTHLY = Rates(0.004, 0.02, 0.45, 0.01, 0.008, 0.5, -1.0)
-_YEARLY = Rates(0.01, 0.05, 0.5, 0.02, 0.02, 0.5, -1.0)
+_DAILY = Rates(0.00015, 0.01, 0.04, 0.00015, 0.0003, 0.75, -1.3, 0.07)
+_WEEKLY = Rates(0.00015, 0.002, 0.3, 0.005, 0.002, 0.22, -0.7, 0.11)
+_MONTHLY = Rates(0.004, 0.02, 0.45, 0.01, 0.008, 0.5, -1.0, 0.15)
+_YEARLY = Rates(0.01, 0.05, 0.5, 0.02, 0.02, 0.5, -1.0, 0.2)
 _TIMING: dict[Period, Timing] = {
     "day": Timing(28, 90, 7, 28, 28, 2, 28, 10, _DAILY),
-    "week": Timing(8, 26, 2, 8, 8, 5, 8, 6, _WEEKLY),
+    "week": Timing(8, 26, 2, 8, 8, 5, 9, 8, _WEEKLY),
     "month": Timing(6, 18, 1, 4, 6, 8, 4, 3, _MONTHLY),
     "year": Timing(3, 8, 1, 4, 3, 10, 3, 2, _YEARLY),
 }

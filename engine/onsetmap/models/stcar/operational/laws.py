@@ -6,7 +6,6 @@ Arrays have the regions on their last axis.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from onsetmap.models.stcar.inference.numeric import Numeric
 
@@ -42,9 +41,6 @@ WIDESPREAD = 2 * 1.5 ** np.arange(12)
 # An outbreak's ξ sometimes leaps, by about this much.
 _P_LEAP, _LEAP = 0.02, 1.2
 _P_DIP = 1e-4
-# The share of a cluster's regions that join it: a region with its neighbours, or with theirs too.
-JOINING = (0.8, 0.65)
-_LARGEST_CLUSTER = 40
 
 
 class Parameters(NamedTuple):
@@ -68,33 +64,6 @@ class Parameters(NamedTuple):
     p_outage: Numeric
     sigma_trend: Numeric
     sigma_shock: Numeric
-
-
-class Clusters(NamedTuple):
-    """Sets of regions that can start an outbreak together.
-
-    Attributes:
-        members: One row for each cluster, with a 1 for each of its regions.
-        joining: For each cluster, the probability that a member joins.
-        rate: Each cluster's probability a period, as a multiple of `p_cluster`.
-    """
-
-    members: sparse.csr_array
-    joining: float
-    rate: np.ndarray
-
-
-def find_clusters(links: sparse.csr_array) -> tuple[Clusters, ...]:
-    """Each region with its neighbours, and with those two steps away."""
-    near = sparse.csr_array((links != 0) + sparse.eye_array(links.shape[0], dtype=bool))
-    found = []
-    for members, joining in zip((near, near @ near), JOINING, strict=True):
-        sizes = np.diff(members.indptr)
-        usable = (sizes > 1) & (sizes <= _LARGEST_CLUSTER)
-        found.append(
-            Clusters(members.astype(float), joining, usable / (len(JOINING) * joining * sizes))
-        )
-    return tuple(found)
 
 
 def baseline_variance(mean: Numeric, parameters: Parameters) -> Numeric:
@@ -190,4 +159,4 @@ def _on_grid(centre: Numeric, spread: Numeric, xp: Any) -> Numeric:
 
 
 # Most outbreaks of a cluster start smaller than those that begin alone.
-CLUSTER_FIRST_SIZE = 0.88 * first_size(-1.5, 0.45) + 0.12 * first_size(-0.3, 0.8)
+CLUSTER_FIRST_SIZE = 0.95 * first_size(-1.5, 0.45) + 0.05 * first_size(-0.3, 0.8)

@@ -44,7 +44,7 @@ def model(specification: Specification, first_level: Float[np.ndarray, "region"]
     links, periods = (specification.neighbours, specification.weights), slice(0, design.periods)
     values = sample_parameters(build_space(specification.priors, specification.pins))
     p = named(numpyro.deterministic("parameters", values))
-    terms = design.baseline
+    terms, clusters = design.baseline, specification.clusters
     spreads = jnp.array([effect_prior(*each).spread for each in zip(*terms[:2], strict=True)])
     beta = numpyro.sample("beta", dist.Normal(0, spreads))
     offset = np.log(design.exposure[periods]) + terms.at(periods) @ beta
@@ -57,11 +57,8 @@ def model(specification: Specification, first_level: Float[np.ndarray, "region"]
 
         # δ: an outbreak begins with a cluster, or alone: by itself or from a neighbour.
         on, can_start = (last.state >= CALM.stop).astype(float), (last.state == QUIET) & is_scored
-        left_out = jnp.ones(regions)
-        for scale, cluster in enumerate(specification.clusters):
-            began = numpyro.sample(f"clusters{scale}", dist.Bernoulli(p.p_cluster * cluster.rate))
-            left_out *= (1 - cluster.joining) ** (cluster.members.toarray() @ began)
-        joins = numpyro.sample("joins", dist.Bernoulli((1 - left_out) * can_start))
+        began = numpyro.sample("clusters", dist.Bernoulli(p.p_cluster * clusters.rate))
+        joins = can_start & (clusters.holding.toarray() @ began > 0)
         alone = can_start * sum(laws.onset_probability(on, *links, p, jnp))
         bound_for = jnp.where(joins, timing.cluster_periods, last.bound_for - 1)
 

@@ -11,12 +11,8 @@ from scipy import sparse
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar.design import Design, build_design
 from onsetmap.models.stcar.inference.numeric import Numeric
-from onsetmap.models.stcar.operational.laws import (
-    Clusters,
-    Parameters,
-    baseline_variance,
-    find_clusters,
-)
+from onsetmap.models.stcar.operational.cluster_shapes import Clusters, find_clusters
+from onsetmap.models.stcar.operational.laws import Parameters, baseline_variance
 from onsetmap.models.stcar.parameters import Prior, earlier_posterior, informed
 from onsetmap.models.stcar.settings import StcarSettings, Timing, timing
 
@@ -41,7 +37,7 @@ class Specification(NamedTuple):
     pins: Mapping[str, float]
     neighbours: Int[np.ndarray, "slot region"]
     weights: Float[np.ndarray, "slot region"]
-    clusters: tuple[Clusters, ...]
+    clusters: Clusters
     deviations: float
     smallest: float
     drift: float
@@ -136,7 +132,8 @@ def _priors(lengths: Timing) -> dict[str, Prior]:
         "overdispersion": Prior(0.01, 2, 0, 3),
         "sigma_noise": Prior(0.08, 1, 0, 1),
         "rho_noise": Prior(0.8, 1, 0.3, 0.97),
-        "sigma_level": Prior(0.05 * walk, 1, 0, 0.4 * walk),
+        # Firm, as a level's largest moves pass for outbreaks, and the rest understate its pace.
+        "sigma_level": Prior(rates.level * walk, 0.3, 0, 0.4 * walk),
         "p_batch": Prior(2e-5, 2.5, 0, 0.2),
         "p_outage": Prior(1e-4, 2.5, 0, 0.5),
         "sigma_trend": Prior(0.1 * walk, 1.5, 0, walk),

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Bool, Float
 
-from onsetmap.models.stcar.operational import laws
 from onsetmap.models.stcar.operational.filtering.clusters import ByState, joined_probability
 from onsetmap.models.stcar.operational.laws import CALM, OUTBREAK, QUIET
 from onsetmap.models.stcar.operational.parameters import Specification
@@ -129,6 +128,6 @@ def _cluster_hazards(steps: Sequence[Step], specification: Specification) -> np.
         cohorts, rate = step.after.cohorts, step.conditions.parameters.p_cluster
         joined, _ = joined_probability(cohorts, specification.clusters, rate)
         odds = joined / cohorts.weights.sum(axis=1) / np.maximum(1 - joined.sum(axis=0), 1e-15)
-        latest = (odds / (1 + odds)).clip(max=max(laws.JOINING))[: index + 1]
+        latest = (odds / (1 + odds))[: index + 1]
         hazards[index + 1 - len(latest) : index + 1] = latest[::-1]
     return hazards

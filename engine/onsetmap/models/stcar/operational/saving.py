@@ -8,7 +8,7 @@ import numpy as np
 T = TypeVar("T")
 
 # Raise this when the state's arrays or their meaning change. Another layout is fitted afresh.
-LAYOUT = 2
+LAYOUT = 3
 
 
 def flattened(prefix: str, value: Any) -> dict[str, np.ndarray]:

@@ -60,7 +60,7 @@ class Tracker:
         self._first_level = np.zeros(specification.regions)
         self._transitions: tuple[Epoch, np.ndarray] | None = None
         self._size_centre = design.outbreak.at(slice(0, self.timing.training)).mean(axis=(0, 1))
-        self._cluster_rate = sum(each.rate.sum() for each in specification.clusters)
+        self._cluster_rate = specification.clusters.rate.sum()
 
     def take_morning(self, morning: int, changed: int) -> None:
         """Score a new period, given the earliest one whose reports have changed."""
@@ -94,6 +94,7 @@ class Tracker:
             self.learner.offset_variance(epoch, period),
             self._size_terms(period) @ values[len(parameters) :],
             epoch.widening,
+            epoch.most_usual,
             self.reports.excluded(min(period, self.reports.morning)),
             period >= self.timing.training,
         )
@@ -153,7 +154,7 @@ class Tracker:
             or count % -(-learner.history // (3 * self.timing.refresh)) == 0
         ):
             epoch = learner.with_noise(learner.with_effects(epoch, stop), stop, _REFRESH_STEPS)
-        epoch = learner.with_new_normal(epoch, since, stop)
+        epoch = learner.with_new_normal(learner.with_usual_trend(epoch, stop), since, stop)
         if epoch.new_normal > 1:
             # Neither the old quiet counts nor the supposed outbreaks say anything about it.
             self.record.quiet[:stop] = 0

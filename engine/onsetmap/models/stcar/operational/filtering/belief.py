@@ -54,6 +54,7 @@ class Conditions(NamedTuple):
         offset: The log of the exposure times the covariates' effects.
         size_offset: The outbreak covariates' effect on a new outbreak's ξ.
         widening: The factor on each region's variance.
+        most_usual: A bound on the common trend's usual level, after a wave in training.
         excluded: The cells of known outbreaks, which must not teach the baseline.
     """
 
@@ -63,6 +64,7 @@ class Conditions(NamedTuple):
     offset_variance: ByRegion
     size_offset: ByRegion
     widening: ByRegion
+    most_usual: float
     excluded: Bool[np.ndarray, "region"]
     is_scored: bool
 

@@ -1,21 +1,20 @@
 """Neighbours that start an outbreak together.
 
-A cluster begins in some period, and each of its regions joins it or not independently. The sum
-over who joined is therefore a product over the regions, and weak evidence in several of them adds
-up. Each region keeps one cohort for each recent period: its states if it joined a cluster then,
+A cluster begins in some period, in all of its regions that are quiet. Its likelihood ratio is
+therefore a product over the regions, and weak evidence in several of them adds up.
+Each region keeps one cohort for each recent period: its states if it joined a cluster then,
 weighted by how much better that explains its counts. The oldest is merged into its main belief,
 and only from then on can its outbreak end.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from onsetmap.models.stcar.operational import laws
+from onsetmap.models.stcar.operational.cluster_shapes import Clusters
 from onsetmap.models.stcar.operational.filtering.likelihood import ByRegion
-from onsetmap.models.stcar.operational.laws import Clusters
 
 # Larger outbreaks need no help from their neighbours, so a cohort leaves them out.
 _SIZES = 11
@@ -53,7 +52,7 @@ def advance_cohorts(
 
 
 def joined_probability(
-    cohorts: Cohorts, scales: Sequence[Clusters], p_cluster: float
+    cohorts: Cohorts, clusters: Clusters, p_cluster: float
 ) -> tuple[Float[np.ndarray, "cohort region"], Float[np.ndarray, "cohort"]]:
     """The probability that each region joined a cluster in each recent period.
 
@@ -61,22 +60,13 @@ def joined_probability(
     Clusters that overlap explain the same counts, so at most one of them is taken to have begun.
     """
     evidence = cohorts.weights.sum(axis=1).T
-    odds, shares = [], []
-    for scale in scales:
-        either = 1 - scale.joining + scale.joining * (evidence + cohorts.busy.T)
-        log_ratio = np.minimum(scale.members @ np.log(either), 600)
-        odds.append(p_cluster * scale.rate[:, None] * np.exp(log_ratio))
-        shares.append(scale.joining * evidence / either)
-    # The clusters are symmetric, so `members` also lists those that hold each region.
-    holding = [scale.members @ each for scale, each in zip(scales, odds, strict=True)]
-    total = 1 + np.sum(holding, axis=(0, 2))
-    joined, began = np.zeros_like(evidence), np.zeros(len(cohorts.busy))
-    for scale, each, share in zip(scales, odds, shares, strict=True):
-        rivals = np.maximum.reduceat(total[scale.members.indices], scale.members.indptr[:-1])
-        probability = each / rivals[:, None]
-        joined += share * (scale.members @ probability)
-        began += probability.sum(axis=0)
-    return joined.T, began
+    either = evidence + cohorts.busy.T
+    log_ratio = np.clip(clusters.members @ np.log(either), -200, 600)
+    odds = p_cluster * clusters.rate[:, None] * np.exp(log_ratio)
+    total = 1 + clusters.holding @ odds.sum(axis=1)
+    rivals = np.maximum.reduceat(total[clusters.members.indices], clusters.members.indptr[:-1])
+    probability = odds / rivals[:, None]
+    return (evidence / either * (clusters.holding @ probability)).T, probability.sum(axis=0)
 
 
 def with_cohorts(

@@ -162,7 +162,7 @@ def _common_trend(
     in_outage = np.where(report.upper == 0, p_outage / (p_outage + p_zero), was_out / 2)
     weight = belief.posterior[QUIET] * (1 - in_outage) * (np.isfinite(count) & ~conditions.excluded)
     return advance_trend(
-        belief.trend,
+        belief.trend._replace(usual=min(belief.trend.usual, conditions.most_usual)),
         np.nan_to_num(count),
         mean,
         variance,

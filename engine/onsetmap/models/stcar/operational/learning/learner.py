@@ -42,6 +42,7 @@ class Epoch(NamedTuple):
         widening: The factor on each region's variance.
         risen: For how many periods the map's counts had been above their baseline's reach.
         new_normal: The factor by which this refresh raised the map's baseline to meet them.
+        most_usual: A bound on the common trend's usual level, after a wave in training.
     """
 
     start: int
@@ -54,6 +55,7 @@ class Epoch(NamedTuple):
     widening: ByRegion
     risen: int = 0
     new_normal: float = 1.0
+    most_usual: float = np.inf
 
 
 class Record(NamedTuple):
@@ -177,6 +179,15 @@ class Learner:
             epoch = self._refined(epoch, names, partial(likelihood, moves=moves), 10, 0.05)
         return epoch
 
+    def with_usual_trend(self, epoch: Epoch, stop: int) -> Epoch:
+        """If training now proves to have been a wave, measure `drift` from the periods since."""
+        specification, timing = self.specification, self.specification.timing
+        if not specification.has_ceiling or stop > min(2 * timing.memory, self.history):
+            return epoch._replace(most_usual=np.inf)
+        common = self.record.common[:stop].mean(axis=1, dtype=float)
+        level = new_normal.level_after_wave(common, timing.training, specification.drift)
+        return epoch._replace(most_usual=level)
+
     def with_new_normal(self, epoch: Epoch, since: int, stop: int) -> Epoch:
         """Follow a rise of the whole map through periods `since` to `stop`, and adopt it if due."""
         specification, timing = self.specification, self.specification.timing
@@ -200,9 +211,11 @@ class Learner:
         cells = self.specification.regions * (span.stop - span.start)
         sample = slice(None, None, -(-cells // _MOST_CELLS))
         start = slice(span.start, min(span.start + self.specification.timing.training, stop))
+        quiet = self._weights(span)[:, sample] * self._is_ordinary(span)[:, None]
         return noise.QuietCounts(
             Report(*(grid[:, sample] for grid in self._reports(span))),
-            self._weights(span)[:, sample] * self._is_ordinary(span)[:, None],
+            quiet,
+            np.minimum(record.above[span, sample], 1 - quiet) * (quiet > 0),
             (self.offset(epoch, span) + record.common[span])[:, sample],
             (self.offset_variance(epoch, span) + record.common_variance[span])[:, sample],
             epoch.widening[sample],

@@ -7,6 +7,7 @@ so a rise that has outlasted any wave is learnt here, as the training periods we
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from onsetmap.models.stcar.design import Grid
 from onsetmap.models.stcar.operational.filtering.likelihood import ByRegion
@@ -49,3 +50,9 @@ def log_rise(counts: Counts, block: int, factor: float) -> ByRegion | None:
     ratios = in_blocks[0][in_blocks[1] > 0] / in_blocks[1][in_blocks[1] > 0]
     quieter = min(np.quantile(ratios, _QUIETER) / overall, 1)
     return np.log(np.maximum(quieter * (cases + _POOLING) / (due + _POOLING / overall), 1))
+
+
+def level_after_wave(common: Float[np.ndarray, "period"], training: int, factor: float) -> float:
+    """The log level of the map's quiet periods, or infinity unless training was far above it."""
+    quiet = np.median(common[common <= np.quantile(common, _QUIETER) + np.log(factor)])
+    return float(quiet if np.median(common[:training]) > quiet + 2 * np.log(factor) else np.inf)

@@ -27,7 +27,7 @@ REGIONAL = (
 COMMON = ("sigma_trend", "sigma_shock")
 
 _SETTLING_COUNTS = 3
-# A period that was not quiet may have moved the level, as a dip that lasts does.
+# A dip, or a stretch with no usable count, may have moved the level by this variance a period.
 _LEVEL_LOST = 0.03
 # Most regions scatter as the map does. These are the factors on the variance of the others.
 _WIDENINGS = np.array([1, 1.6, 2.5, 4.5, 9, 20])
@@ -38,12 +38,14 @@ class QuietCounts(NamedTuple):
     """Recent counts, each with the probability that it was quiet.
 
     Attributes:
+        outbreak: The probability of an outbreak, which leaves the level alone.
         offset: The log of all that multiplies a region's level.
         level: Each region's log level: exact if `is_pinned`, and otherwise a first guess.
     """
 
     reports: Report
     quiet: Grid
+    outbreak: Grid
     offset: Grid
     offset_variance: Grid
     widening: ByRegion
@@ -66,7 +68,7 @@ def regional_log_likelihood(
         zero + parameters.sigma_noise**2,
     )
     reporting, seen, terms = Reporting(zero, zero[0]), zero[0], []
-    lost = (not counts.is_pinned) * _LEVEL_LOST * (1 - counts.quiet) ** 2
+    lost = (not counts.is_pinned) * _LEVEL_LOST * (1 - counts.quiet - counts.outbreak) ** 2
     for period, quiet in enumerate(counts.quiet):
         report = Report(*(grid[period] for grid in counts.reports))
         levels = levels.predicted(parameters)
