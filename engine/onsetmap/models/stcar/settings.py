@@ -185,7 +185,7 @@ class Timing(NamedTuple):
 
 # What spreads from day to day has, in weeks, mostly begun in several regions together. There the
 # priors are firm too, or noise that persists would be learnt as many weak outbreaks.
-_DAILY = Rates(0.00015, 0.01, 0.04, 0.00015, 0.0003, 0.75, -1.3, 0.07)
+_DAILY = Rates(0.00015, 0.01, 0.05, 0.00015, 0.0003, 0.75, -1.3, 0.07)
 _WEEKLY = Rates(0.00015, 0.002, 0.3, 0.005, 0.002, 0.22, -0.7, 0.11)
 _MONTHLY = Rates(0.004, 0.02, 0.45, 0.01, 0.008, 0.5, -1.0, 0.15)
 _YEARLY = Rates(0.01, 0.05, 0.5, 0.02, 0.02, 0.5, -1.0, 0.2)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from onsetmap.models.stcar.inference.numeric import Numeric
+from onsetmap.models.stcar.settings import Timing
 
 # The values of ξ, an outbreak's log size relative to the typical one.
 LOG_SIZES = -2.1 + 0.5 * np.arange(22)
@@ -15,6 +16,8 @@ LOG_SIZES = -2.1 + 0.5 * np.arange(22)
 SMALLEST_START = 1
 # An outbreak of many times the typical size fades before it ends: `p_recovery` is scaled by this.
 ENDS_AT_ONCE = np.exp(-1.5 * np.maximum(LOG_SIZES - 1, 0))
+# The smallest end at least at this share of the prior's rate, however long clear ones have lasted.
+_FADES_OUT = np.append([1, 0.5, 0.25], np.zeros(len(LOG_SIZES) - 3))
 # Each neighbour in outbreak adds stray cases: this share of the smallest typical outbreak.
 STRAY = 0.04
 # The cases that an outbreak adds vary by this share, which also fills the gaps in the grid.
@@ -131,12 +134,18 @@ def next_size(parameters: Parameters, xp: Any = np) -> Numeric:
     return ((1 - _P_LEAP) * usual + _P_LEAP * _on_grid(centre + _LEAP, _LEAP, xp)).T
 
 
-def transitions(parameters: Parameters, lasting: int, xp: Any = np) -> Numeric:
+def end_probability(parameters: Parameters, timing: Timing, xp: Any = np) -> Numeric:
+    """That of an outbreak of each size. With `p_recovery` pinned to 0, none ends."""
+    fades = (parameters.p_recovery > 0) * timing.rates.recovery * _FADES_OUT
+    return xp.maximum(parameters.p_recovery * ENDS_AT_ONCE, fades)
+
+
+def transitions(parameters: Parameters, timing: Timing, xp: Any = np) -> Numeric:
     """The probability of each move between states, shaped (from, to), apart from onsets."""
-    calm, dips = np.zeros((CALM.stop, STATES)), len(DIPS)
+    calm, dips, lasting = np.zeros((CALM.stop, STATES)), len(DIPS), timing.lasting
     calm[QUIET, CALM] = 1 - _P_DIP, *[_P_DIP / dips] * dips
     calm[DIPPED, QUIET], calm[DIPPED, DIPPED] = 1 / lasting, (1 - 1 / lasting) * np.eye(dips)
-    p_ends = parameters.p_recovery * ENDS_AT_ONCE[:, None]
+    p_ends = end_probability(parameters, timing, xp)[:, None]
     ends = np.eye(CALM.stop)[[QUIET] * len(LOG_SIZES)] * p_ends
     goes_on = (1 - p_ends) * next_size(parameters, xp)
     return xp.concatenate([calm, xp.concatenate([ends, goes_on], axis=1)])

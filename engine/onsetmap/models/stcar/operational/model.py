@@ -49,7 +49,7 @@ def model(specification: Specification, first_level: Float[np.ndarray, "region"]
     beta = numpyro.sample("beta", dist.Normal(0, spreads))
     offset = np.log(design.exposure[periods]) + terms.at(periods) @ beta
     size_offset = design.outbreak.at(periods) @ values[len(p) :]
-    moves = laws.transitions(p, timing.lasting, jnp)
+    moves = laws.transitions(p, timing, jnp)
     map_moves = laws.widespread_transitions(specification.p_widespread, p.p_recovery, jnp)
 
     def one_period(last: Latent, given: tuple[Array, Array, Array]) -> tuple[Latent, None]:

@@ -127,7 +127,7 @@ def _priors(lengths: Timing) -> dict[str, Prior]:
         "sigma_lambda": Prior(0.8, 1, 0.5, 1.5),
         "rho_space": Prior(0.2, 1, 0, 0.6),
         "rho_time": Prior(0.98, 1, 0.8, 1),
-        "sigma_growth": Prior(0.35, 1, 0.15, 1),
+        "sigma_growth": Prior(0.27, 1, 0.15, 1),
         "clumping": Prior(0.1, 1.5, 0, 100),
         "overdispersion": Prior(0.01, 2, 0, 3),
         "sigma_noise": Prior(0.08, 1, 0, 1),

@@ -86,7 +86,7 @@ class Tracker:
         values = self.learner.values(epoch)
         parameters = named(values)
         if not self._transitions or self._transitions[0] is not epoch:
-            self._transitions = epoch, laws.transitions(parameters, self.timing.lasting)
+            self._transitions = epoch, laws.transitions(parameters, self.timing)
         return Conditions(
             parameters,
             self._transitions[1],

@@ -76,11 +76,14 @@ def advance_trend(
     others = prior + all_cases - cases
     factor = np.minimum(others / (prior + all_due - due), most)
     move = math.log(min((prior + all_cases) / (prior + all_due), most))
-    if move < -reach:
-        # Such a fall is a gap in the reports, and says nothing of the regions that do not show it.
+    # In an epidemic the few regions that seem quiet took some of it for baseline, and fall with it.
+    quiet_share = float(weight @ mean / mean.sum())
+    deepest = reach if specification.is_local else reach * min(2 * quiet_share, 1) ** 2
+    if move < -deepest:
+        # Such a fall, or a gap in the reports, says nothing of the regions that do not show it.
         factor = np.maximum(factor, np.minimum(count / mean, 1))
     gain = lasting / spread
-    mean_now = trend.mean + gain * max(move, -reach)
+    mean_now = trend.mean + gain * max(move, -deepest)
     remaining = min(1 / (prior + all_cases), spread)
     widespread = trend.widespread
     if is_scored and specification.p_widespread:

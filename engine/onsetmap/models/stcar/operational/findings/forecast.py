@@ -25,7 +25,7 @@ def forecast_table(run: Run, growing: Indices, growth: Growth, seed: int) -> pd.
     )
     levels = RegionalLevel(*((states * moment).sum(axis=0) for moment in last.after.levels))
     goes_on = states[laws.OUTBREAK].sum(axis=0)
-    lasts = 1 - parameters.p_recovery * (laws.ENDS_AT_ONCE @ states[laws.OUTBREAK]) / goes_on
+    lasts = 1 - laws.end_probability(parameters, run.timing) @ states[laws.OUTBREAK] / goes_on
     is_raised = run.said.raised[-1].astype(float)
     futures = run.settings.particles or int(np.clip(_CELLS_SIMULATED // regions, 400, 2000))
     dates = run.data.calendar.resized(last.period + 1 + run.settings.forecast).iso_dates
