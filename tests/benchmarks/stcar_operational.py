@@ -16,6 +16,7 @@ import pandas as pd
 import onsetmap
 from onsetmap.data.reading import read_regions
 from onsetmap.examples import find_example
+from onsetmap.models.stcar.operational.laws import OUTBREAK
 from tests.support.builders import dataset, grid_regions
 from tests.support.stcar_simulations import AGES, by_age, drawn_from_model, troubled_counts
 from tests.support.triangles import outage, reported_late
@@ -77,7 +78,7 @@ def model(count=30):
         # A widespread rise rightly raises alarms that no regional state accounts for.
         is_local = np.cumsum(drawn["widespread"])[28:] == 0
         found.append(probability_above(result)[is_local])
-        on.append(drawn["state"][28:][is_local] > 3)
+        on.append(drawn["state"][28:][is_local] >= OUTBREAK.start)
     report("From the model", np.concatenate(found), np.concatenate(on))
     table = pd.DataFrame(ranks)
     summary = {

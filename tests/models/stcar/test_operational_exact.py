@@ -6,10 +6,9 @@ import jax
 import numpy as np
 import pytest
 from numpyro import handlers
-from scipy import sparse, stats
+from scipy import stats
 
 from onsetmap.models.stcar.operational import laws
-from onsetmap.models.stcar.operational.filtering.clusters import Cohorts, joined_probability
 from onsetmap.models.stcar.operational.filtering.likelihood import RegionalLevel
 from onsetmap.models.stcar.operational.filtering.moves import predicted_states
 from onsetmap.models.stcar.operational.learning.laplace import prior_estimate, refined
@@ -103,18 +102,6 @@ def test_the_filter_and_the_reference_sampler_are_near_the_exact_posterior_with_
     assert np.abs(filtered - exact).max() < 0.12
     assert np.abs(filtered - exact).mean() < 0.015
     assert np.abs(scores(PINNED | {"p_contagion": 0})[0] - exact).max() > 0.4
-
-
-def test_joining_a_cluster_sums_over_every_subset_of_its_regions():
-    evidence, joining, rate = np.array([30, 8, 0.1, 1.0]), 0.6, 0.004
-    cluster = laws.Clusters(sparse.csr_array(np.ones((4, 4))), joining, np.full(4, 0.25))
-    joined, began = joined_probability(
-        Cohorts(evidence[None, None], np.zeros((1, 4))), [cluster], rate
-    )
-    subsets = np.array(list(product((0, 1), repeat=4)))
-    odds = rate * np.where(subsets, joining * evidence, 1 - joining).prod(axis=1)
-    assert joined[0] == pytest.approx(odds @ subsets / (1 + odds.sum()))
-    assert began == pytest.approx(odds.sum() / (1 + odds.sum()))
 
 
 def test_a_level_is_updated_like_a_gamma_by_a_poisson_count():

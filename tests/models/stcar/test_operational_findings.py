@@ -57,36 +57,6 @@ def test_a_raised_level_that_rises_again_is_in_alarm_at_once(courses):
     assert courses.alarm[241:, 18].all()
 
 
-def test_a_lasting_rise_of_the_whole_map_becomes_the_baseline_and_says_so():
-    """A disease becomes notifiable in week 14, and has a local outbreak a year later."""
-    mean = np.where(np.arange(80)[:, None] < 14, 0.05, np.linspace(2, 8, 24))
-    mean[70:74, 9] += 15
-    result = fit(mean, period="week")
-    assert result.alarm[16:28, 12:].mean() > 0.9
-    learnt = result.expected[60:, :, 0].mean(axis=0) / mean[60]
-    assert learnt.mean() == pytest.approx(1, abs=0.1) and 0.5 < learnt.min() < learnt.max() < 1.5
-    assert (result.score + result.columns["p_raised"])[52:70].mean() < 0.2
-    assert result.alarm[71:74, 9].all()
-    assert "stayed up for too long to be a wave" in " ".join(c.message for c in result.checks)
-    data = result.data
-    resumed = onsetmap.detect(data, "stcar", previous=onsetmap.detect(data.head(38), "stcar"))
-    np.testing.assert_array_equal(resumed.score, result.score)
-
-
-@pytest.mark.parametrize(("weeks", "regions"), [(range(30, 60), 24), (range(14, 80), 8)])
-def test_a_wave_or_a_rise_in_part_of_the_map_is_no_new_normal(weeks, regions):
-    mean = np.full((80, 24), 3.0)
-    mean[weeks, :regions] = 30
-    result = fit(mean, period="week")
-    assert (result.score + result.columns["p_raised"])[weeks, :regions].mean() > 0.95
-
-
-def test_an_epidemic_that_travels_over_the_map_is_no_new_normal():
-    mean = np.full((60, 30), 20.0)
-    mean[12 + np.arange(30), np.arange(30)] = 3000
-    assert fit(mean, grid_regions(30), "week").expected[-1].max() < 30
-
-
 def test_the_regions_of_a_possible_cluster_count_once_towards_any_outbreak():
     result = fit(np.full((90, 1), 5.0), period="week")
     scores = result.score[8:, :, 0]

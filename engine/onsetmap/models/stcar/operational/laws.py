@@ -24,14 +24,17 @@ STRAY = 0.04
 SIZE_NOISE = 0.25
 # A region's counts can fall to these shares of its baseline, and later come back or stay there.
 DIPS = np.array([0.6, 0.3, 0.1])
+# The log level also moves by about this much in each period of a dip, and as it comes back.
+DIP_STEP, BACK_STEP = 0.08, 0.25
 
-# The hidden states: quiet, in each dip, or in an outbreak of each size.
+# The hidden states: quiet, in each dip, just back from one, or in an outbreak of each size.
+# Coming back is a state of its own so that the old level is not blended with a dip that stayed.
 QUIET = 0
-DIPPED = slice(1, 1 + len(DIPS))
-CALM, OUTBREAK = slice(0, DIPPED.stop), slice(DIPPED.stop, DIPPED.stop + len(LOG_SIZES))
+DIPPED, BACK = slice(1, 1 + len(DIPS)), 1 + len(DIPS)
+CALM, OUTBREAK = slice(0, BACK + 1), slice(BACK + 1, BACK + 1 + len(LOG_SIZES))
 STATES = OUTBREAK.stop
 # In each state, the count's mean is SHARE × baseline + SIZE × the typical outbreak.
-SHARE = np.concatenate([[1], DIPS, np.ones(len(LOG_SIZES))])
+SHARE = np.concatenate([[1], DIPS, [1], np.ones(len(LOG_SIZES))])
 SIZE = np.append(np.zeros(CALM.stop), np.exp(LOG_SIZES))
 LOG_SIZE = np.append(np.zeros(CALM.stop), LOG_SIZES)
 
@@ -43,7 +46,7 @@ WIDESPREAD = 2 * 1.5 ** np.arange(12)
 
 # An outbreak's ξ sometimes leaps, by about this much.
 _P_LEAP, _LEAP = 0.02, 1.2
-_P_DIP = 1e-4
+_P_DIP, _P_STILL_BACK = 1e-4, 0.8
 
 
 class Parameters(NamedTuple):
@@ -74,8 +77,9 @@ def baseline_variance(mean: Numeric, parameters: Parameters) -> Numeric:
     return mean * (1 + parameters.clumping + parameters.overdispersion * mean)
 
 
-def outbreak_variance(added: Numeric, parameters: Parameters) -> Numeric:
-    return baseline_variance(added, parameters) + (SIZE_NOISE * added) ** 2
+def outbreak_variance(added: Numeric, parameters: Parameters, widening: Numeric = 1) -> Numeric:
+    """Its cases scatter as the region's others do, or steady counts would be evidence for it."""
+    return widening * baseline_variance(added, parameters) + (SIZE_NOISE * added) ** 2
 
 
 def shape_of(mean: Numeric, variance: Numeric, xp: Any = np) -> Numeric:
@@ -143,8 +147,10 @@ def end_probability(parameters: Parameters, timing: Timing, xp: Any = np) -> Num
 def transitions(parameters: Parameters, timing: Timing, xp: Any = np) -> Numeric:
     """The probability of each move between states, shaped (from, to), apart from onsets."""
     calm, dips, lasting = np.zeros((CALM.stop, STATES)), len(DIPS), timing.lasting
-    calm[QUIET, CALM] = 1 - _P_DIP, *[_P_DIP / dips] * dips
-    calm[DIPPED, QUIET], calm[DIPPED, DIPPED] = 1 / lasting, (1 - 1 / lasting) * np.eye(dips)
+    calm[QUIET, QUIET], calm[QUIET, DIPPED] = 1 - _P_DIP, _P_DIP / dips
+    calm[DIPPED, DIPPED] = (1 - 1 / lasting) * np.eye(dips)
+    calm[DIPPED, QUIET] = calm[DIPPED, BACK] = 0.5 / lasting
+    calm[BACK, QUIET], calm[BACK, BACK] = 1 - _P_STILL_BACK, _P_STILL_BACK
     p_ends = end_probability(parameters, timing, xp)[:, None]
     ends = np.eye(CALM.stop)[[QUIET] * len(LOG_SIZES)] * p_ends
     goes_on = (1 - p_ends) * next_size(parameters, xp)

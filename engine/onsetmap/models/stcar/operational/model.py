@@ -75,10 +75,11 @@ def model(specification: Specification, first_level: Float[np.ndarray, "region"]
         weights = weights.at[CALM].multiply(bound_for <= 0)
         state = numpyro.sample("state", dist.Categorical((weights / weights.sum(axis=0)).T))
 
-        # The baseline. Half of the dips that end have become the region's level.
-        settles = numpyro.sample("settles", dist.Bernoulli(0.5 * (state == QUIET)))
-        level = last.level + settles * jnp.log(laws.SHARE)[last.state]
-        level += p.sigma_level * standard_normal("level", regions)
+        # The baseline. A dip that turns quiet without coming back has become the region's level.
+        level = last.level + (state == QUIET) * jnp.log(laws.SHARE)[last.state]
+        is_back = (state == laws.BACK) & (last.state != laws.BACK)
+        step = laws.DIP_STEP * (jnp.asarray(laws.SHARE)[state] < 1) + laws.BACK_STEP * is_back
+        level += jnp.hypot(p.sigma_level, step) * standard_normal("level", regions)
         noise = p.rho_noise * last.noise
         noise += p.sigma_noise * jnp.sqrt(1 - p.rho_noise**2) * standard_normal("noise", regions)
         ceiling = last.usual_trend + np.log(specification.drift)

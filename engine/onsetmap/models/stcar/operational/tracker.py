@@ -18,6 +18,7 @@ from onsetmap.models.stcar.operational.filtering.smoother import Passage, Smooth
 from onsetmap.models.stcar.operational.filtering.step import advance
 from onsetmap.models.stcar.operational.filtering.strata import Hypotheses
 from onsetmap.models.stcar.operational.laws import OUTBREAK, QUIET
+from onsetmap.models.stcar.operational.learning import new_normal
 from onsetmap.models.stcar.operational.learning.learner import Epoch, Learner, Record
 from onsetmap.models.stcar.operational.learning.outbreaks import Moves, count_moves, no_moves
 from onsetmap.models.stcar.operational.parameters import Specification, named
@@ -87,14 +88,16 @@ class Tracker:
         parameters = named(values)
         if not self._transitions or self._transitions[0] is not epoch:
             self._transitions = epoch, laws.transitions(parameters, self.timing)
+        moves, is_new_normal = self._transitions[1], period == epoch.start and epoch.new_normal > 1
         return Conditions(
             parameters,
-            self._transitions[1],
+            new_normal.all_ending(moves) if is_new_normal else moves,
             self.learner.offset(epoch, period),
             self.learner.offset_variance(epoch, period),
             self._size_terms(period) @ values[len(parameters) :],
             epoch.widening,
             epoch.most_usual,
+            is_new_normal * new_normal.LEVEL_LOST,
             self.reports.excluded(min(period, self.reports.morning)),
             period >= self.timing.training,
         )
@@ -204,7 +207,9 @@ class Tracker:
         for step, smoothed in zip(self.steps, self._smoothed(), strict=True):
             self.record.quiet[step.period] = smoothed.states[QUIET]
             self.record.above[step.period] = smoothed.states[OUTBREAK].sum(axis=0)
-            if self.timing.training <= step.period <= last and not self.specification.is_local:
+            # Outbreaks that gave way to a new normal did not recover.
+            teaches = not (self.specification.is_local or step.conditions.level_lost)
+            if teaches and self.timing.training <= step.period <= last:
                 given = (step.conditions.parameters, self._size_terms(step.period))
                 lag = step.period - self.steps[0].period + self.timing.cluster_periods - 1
                 pooled = self.steps[min(lag, len(self.steps) - 1)].prediction

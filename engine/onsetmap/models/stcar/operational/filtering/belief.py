@@ -55,6 +55,7 @@ class Conditions(NamedTuple):
         size_offset: The outbreak covariates' effect on a new outbreak's ξ.
         widening: The factor on each region's variance.
         most_usual: A bound on the common trend's usual level, after a wave in training.
+        level_lost: Added to the variance of every level, as a new normal begins.
         excluded: The cells of known outbreaks, which must not teach the baseline.
     """
 
@@ -65,6 +66,7 @@ class Conditions(NamedTuple):
     size_offset: ByRegion
     widening: ByRegion
     most_usual: float
+    level_lost: float
     excluded: Bool[np.ndarray, "region"]
     is_scored: bool
 

@@ -8,8 +8,10 @@ from onsetmap.models.stcar.operational.filtering.clusters import ByState
 from onsetmap.models.stcar.operational.filtering.likelihood import (
     RegionalLevel,
 )
-from onsetmap.models.stcar.operational.laws import OUTBREAK, QUIET
+from onsetmap.models.stcar.operational.laws import BACK, DIPPED, OUTBREAK, QUIET
 from onsetmap.models.stcar.operational.parameters import Specification
+
+_LIKELY_DIP = 0.01
 
 
 def onsets_after(
@@ -48,12 +50,16 @@ def mixed_levels(
     mixed = moves.T @ (moments * staying)
     mixed[:, OUTBREAK] += moments[:, QUIET, None] * (starting * onsets.first_size)
     if not is_pinned:
-        # Half of the dips that end have become the region's level.
+        # A dip that turns quiet without coming back has become the region's level.
         fall = np.log(laws.DIPS)[:, None]
-        flow = moves[laws.DIPPED, QUIET, None] * belief.main[laws.DIPPED] * fall / 2
+        flow = moves[DIPPED, QUIET, None] * belief.main[DIPPED] * fall
         mixed[1, QUIET] += flow.sum(axis=0)
-        mixed[3, QUIET] += (flow * (2 * a[laws.DIPPED] + fall)).sum(axis=0)
-        mixed[4, QUIET] += (flow * u[laws.DIPPED]).sum(axis=0)
+        mixed[3, QUIET] += (flow * (2 * a[DIPPED] + fall)).sum(axis=0)
+        mixed[4, QUIET] += (flow * u[DIPPED]).sum(axis=0)
+        # Without `is_likely`, a dip that never was could drift up to any level and explain a rise.
+        is_likely = np.minimum(belief.posterior[DIPPED].sum(axis=0) / _LIKELY_DIP, 1)
+        mixed[3, DIPPED] += is_likely * laws.DIP_STEP**2 * mixed[0, DIPPED]
+        mixed[3, BACK] += is_likely * laws.BACK_STEP**2 * (moves[DIPPED, BACK] @ staying[DIPPED])
     a, u, aa, au, uu = mixed[1:] / mixed[0]
     return RegionalLevel(
         a + centre, u, np.maximum(aa - a * a, 0), au - a * u, np.maximum(uu - u * u, 0)

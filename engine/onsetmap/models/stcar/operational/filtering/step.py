@@ -59,6 +59,7 @@ def advance(
     )
     predicted = predicted_states(belief.main, onsets, conditions.moves)
     levels = mixed_levels(belief, onsets, conditions.moves, is_pinned).predicted(parameters)
+    levels = levels._replace(level_variance=levels.level_variance + conditions.level_lost)
 
     # The count's mean and variance in each state.
     log_level, spread = levels.as_gamma()
@@ -73,9 +74,8 @@ def advance(
     common = shared.variance + conditions.offset_variance
     scatter = conditions.widening * laws.baseline_variance(baseline, parameters)
     scatter += common * baseline**2
-    mean, noise = report.thinned(
-        baseline + added, scatter + laws.outbreak_variance(added, parameters)
-    )
+    scatter += laws.outbreak_variance(added, parameters, conditions.widening)
+    mean, noise = report.thinned(baseline + added, scatter)
     known = report.share * baseline
     fit = fit_of(report, mean, noise + spread * known**2, belief.reporting, parameters, is_ready)
 

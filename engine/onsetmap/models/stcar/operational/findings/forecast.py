@@ -66,7 +66,8 @@ def forecast_table(run: Run, growing: Indices, growth: Growth, seed: int) -> pd.
         sizes[has_curve] = np.where(is_same & (sizes[has_curve] > 0), curves, sizes[has_curve])
         total = (
             mean[moved, None] + sizes,
-            variance[moved, None] + laws.outbreak_variance(sizes, parameters),
+            variance[moved, None]
+            + laws.outbreak_variance(sizes, parameters, conditions.widening[moved, None]),
         )
         band[:, moved] = np.quantile(
             counts.draw_counts(*total, random), BAND, axis=1, method="inverted_cdf"

@@ -49,7 +49,8 @@ def fit_growth(run: Run, regions: Indices, starts: Indices, stops: Indices) -> G
         for grid in (counts, run.said.mean[cells], run.said.variance[cells])
     )
     share, unsettled = run.reports.share[cells], run.reports.share_variance[cells]
-    parameters = run.tracker.steps[-1].conditions.parameters
+    conditions = run.tracker.steps[-1].conditions
+    parameters, widening = conditions.parameters, conditions.widening[regions, None]
     excess = ((counts - share * usual) * used).sum(axis=1) / (share * used).sum(axis=1).clip(1e-3)
     centre = np.column_stack([np.log(excess.clip(0.1)), np.zeros(len(regions))])
     prior = np.diag([1 / 9, run.timing.lasting / _PRIOR_SPREAD**2])
@@ -58,7 +59,7 @@ def fit_growth(run: Run, regions: Indices, starts: Indices, stops: Indices) -> G
     for _ in range(_STEPS):
         added = np.exp(np.clip(mean @ terms.T, -20, 25))
         total = usual + added
-        extra = scatter + laws.outbreak_variance(added, parameters) - total
+        extra = scatter + laws.outbreak_variance(added, parameters, widening) - total
         variance = share * total + share**2 * extra + unsettled * total**2
         errors, gain = counts - share * total, used * share * added / variance
         information = np.einsum("op,pi,pj->oij", gain * share * added, terms, terms)

@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from onsetmap.models.stcar.design import Grid
 from onsetmap.models.stcar.operational.filtering.likelihood import ByRegion
+from onsetmap.models.stcar.operational.laws import OUTBREAK, QUIET
 
 # A rise is the new normal after a year, or half a year if it is this many times the history before.
 _TIMES_THE_HISTORY = 2
@@ -18,6 +19,8 @@ _TIMES_THE_HISTORY = 2
 _QUIETER = 0.25
 # A region's own rise is pooled with the map's, which is worth this many cases.
 _POOLING = 2
+# The variance of a region's new log level, which its next counts then settle.
+LEVEL_LOST = 0.1
 
 
 class Counts(NamedTuple):
@@ -50,6 +53,14 @@ def log_rise(counts: Counts, block: int, factor: float) -> ByRegion | None:
     ratios = in_blocks[0][in_blocks[1] > 0] / in_blocks[1][in_blocks[1] > 0]
     quieter = min(np.quantile(ratios, _QUIETER) / overall, 1)
     return np.log(np.maximum(quieter * (cases + _POOLING) / (due + _POOLING / overall), 1))
+
+
+def all_ending(moves: Float[np.ndarray, "state state"]) -> Float[np.ndarray, "state state"]:
+    """The moves into a new normal: an outbreak goes on only if its counts clearly ask for it."""
+    ending = moves.copy()
+    ending[OUTBREAK] *= 1e-3
+    ending[OUTBREAK, QUIET] += 1 - 1e-3
+    return ending
 
 
 def level_after_wave(common: Float[np.ndarray, "period"], training: int, factor: float) -> float:

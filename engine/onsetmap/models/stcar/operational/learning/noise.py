@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from scipy.special import expit
 
 from onsetmap.models.stcar.design import Grid
 from onsetmap.models.stcar.operational import laws
@@ -118,10 +119,14 @@ def regional_widening(
     floor = np.log(
         np.where(lower == 0, parameters.p_outage, parameters.p_batch / (6 * mean + 6)) + 1e-9
     )
-    evidence = []
+    fits = []
     for factor in _WIDENINGS:
         known, variance = reports.thinned(mean, factor * scatter + uncertainty * mean**2)
-        fit, _ = within_bounds(lower, upper, known, laws.shape_of(known, variance))
-        evidence.append((quiet * seen * np.maximum(fit, floor)).sum(axis=0))
+        fits.append(within_bounds(lower, upper, known, laws.shape_of(known, variance))[0])
+    # Nor must the rest of an outage, or the backlog that ends it.
+    was_out = (seen & (upper == 0)) * expit(floor - fits[0])
+    weight = quiet * seen
+    weight[1:] *= 1 - was_out[:-1]
+    evidence = [(weight * np.maximum(fit, floor)).sum(axis=0) for fit in fits]
     weights = _WIDENING_PRIOR[:, None] * np.exp(evidence - np.max(evidence, axis=0))
     return _WIDENINGS @ weights / weights.sum(axis=0)

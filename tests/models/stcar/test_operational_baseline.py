@@ -1,0 +1,95 @@
+"""The default preset's baseline through dips, outages, waves and lasting changes."""
+
+import numpy as np
+import pytest
+
+import onsetmap
+from tests.support.builders import dataset, grid_regions
+
+REGIONS = grid_regions(6, 4)
+
+pytestmark = pytest.mark.slow
+
+
+def fit(mean, period="week", regions=REGIONS):
+    values = np.random.default_rng(0).poisson(mean * np.ones(len(regions)))
+    return onsetmap.detect(dataset(values, regions, period), "stcar")
+
+
+def above(result):
+    return (result.score + result.columns["p_raised"])[:, :, 0]
+
+
+@pytest.mark.parametrize(("period", "lengths"), [("day", (14, 28, 56)), ("week", (6, 12, 20))])
+def test_counts_that_come_back_from_a_dip_are_no_outbreak(period, lengths):
+    mean = np.full((130, 24), 60.0)
+    for region, length in enumerate(lengths * 3):
+        mean[40 : 40 + length, 2 * region] *= (0.6, 0.4, 0.15)[region // 3]
+    mean[120:, 8] *= 2
+    result = fit(mean, period)
+    assert np.sum(above(result)[40:120] > 0.5) <= 5
+    assert result.alarm[122:, 8].all()
+
+
+def test_an_outage_in_training_neither_blinds_a_region_nor_puts_it_in_outbreak():
+    mean = np.full((150, 24), 10.0)
+    mean[14:28, 0] = mean[21:35, 3] = mean[16:26, 14] = 0
+    mean[45:50, 14] = 30
+    result = fit(mean, "day")
+    assert above(result)[28:, [0, 3]].max() < 0.5
+    assert result.alarm[46:50, 14].all()
+
+
+def test_a_region_that_stops_scattering_is_in_no_outbreak():
+    mean = np.full((150, 24), 30.0)
+    mean[:28, ::6] *= np.random.default_rng(1).gamma(1.5, 1 / 1.5, (28, 4))
+    assert np.mean(above(fit(mean, "day"))[28:, ::6] > 0.5) < 0.02
+
+
+def waves(*knots):
+    weeks, levels = zip(*knots, strict=True)
+    return np.exp(np.interp(np.arange(weeks[-1]), weeks, np.log(levels)))[:, None]
+
+
+def test_a_wave_in_training_does_not_make_the_next_wave_ordinary():
+    result = fit(waves((0, 300), (5, 300), (14, 15), (27, 15), (36, 60)))
+    assert result.alarm[18:27].mean() < 0.02
+    assert result.alarm[34:].mean() > 0.9
+
+
+def test_alarms_end_with_a_long_epidemic_and_the_baseline_has_not_fallen_with_it():
+    mean = waves((0, 15), (20, 15), (28, 300), (50, 300), (58, 15), (68, 15))
+    result = fit(mean * np.random.default_rng(1).lognormal(0, 0.25, (68, 24)))
+    assert above(result)[27:54].min() > 0.5
+    assert result.expected[50:].mean(axis=1).min() > 12
+    assert np.mean(above(result)[62:] > 0.5) < 0.05
+
+
+def test_a_lasting_rise_of_the_whole_map_becomes_the_baseline_and_says_so():
+    """A disease becomes notifiable in week 14, and has a local outbreak a year later."""
+    mean = np.where(np.arange(80)[:, None] < 14, 0.05, np.linspace(2, 8, 24))
+    mean[70:74, 9] += 15
+    result = fit(mean)
+    assert result.alarm[16:28, 12:].mean() > 0.9
+    learnt = result.expected[60:, :, 0].mean(axis=0) / mean[60]
+    assert learnt.mean() == pytest.approx(1, abs=0.1) and 0.7 < learnt.min() < learnt.max() < 1.3
+    assert above(result)[52:70].mean() < 0.05
+    assert result.alarm[71:74, 9].all()
+    assert "stayed up for too long to be a wave" in " ".join(c.message for c in result.checks)
+    data = result.data
+    resumed = onsetmap.detect(data, "stcar", previous=onsetmap.detect(data.head(38), "stcar"))
+    np.testing.assert_array_equal(resumed.score, result.score)
+
+
+@pytest.mark.parametrize(("weeks", "regions"), [(range(30, 60), 24), (range(14, 80), 8)])
+def test_a_wave_or_a_rise_in_part_of_the_map_is_no_new_normal(weeks, regions):
+    mean = np.full((80, 24), 3.0)
+    mean[weeks, :regions] = 30
+    result = fit(mean)
+    assert above(result)[weeks, :regions].mean() > 0.95
+
+
+def test_an_epidemic_that_travels_over_the_map_is_no_new_normal():
+    mean = np.full((60, 30), 20.0)
+    mean[12 + np.arange(30), np.arange(30)] = 3000
+    assert fit(mean, regions=grid_regions(30)).expected[-1].max() < 30
