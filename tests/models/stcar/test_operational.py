@@ -174,7 +174,7 @@ def test_an_outbreak_covariate_is_learnt():
     for week in range(10, 58):
         region = week * 7 % 24
         values[week : week + 3, region] += round(18 * np.exp(crowding[0, region, 0]))
-    settings = REALTIME | {"stcar.outbreak_covariates": ["crowding"]}
+    settings = REALTIME | {"stcar.outbreak_covariates": ["crowding"], "stcar.fixed.p_cluster": 0}
     result = fit(values, settings, period="week", covariates={"crowding": crowding})
     assert parameters(result)["mean"]["lambda_crowding"] == pytest.approx(1, abs=0.3)
 

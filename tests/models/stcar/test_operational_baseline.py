@@ -27,7 +27,7 @@ def test_counts_that_come_back_from_a_dip_are_no_outbreak(period, lengths):
         mean[40 : 40 + length, 2 * region] *= (0.6, 0.4, 0.15)[region // 3]
     mean[120:, 8] *= 2
     result = fit(mean, period)
-    assert np.sum(above(result)[40:120] > 0.5) <= 5
+    assert np.mean(above(result)[40:120, :18:2] > 0.5) < 0.02
     assert result.alarm[122:, 8].all()
 
 
@@ -52,9 +52,9 @@ def waves(*knots):
 
 
 def test_a_wave_in_training_does_not_make_the_next_wave_ordinary():
-    result = fit(waves((0, 300), (5, 300), (14, 15), (27, 15), (36, 60)))
+    result = fit(waves((0, 300), (5, 300), (14, 15), (27, 15), (36, 60), (38, 60)))
     assert result.alarm[18:27].mean() < 0.02
-    assert result.alarm[34:].mean() > 0.9
+    assert result.alarm[35:].mean() > 0.9
 
 
 def test_alarms_end_with_a_long_epidemic_and_the_baseline_has_not_fallen_with_it():

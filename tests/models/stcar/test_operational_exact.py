@@ -138,11 +138,13 @@ def test_probabilities_are_calibrated_and_parameters_recovered_on_data_from_the_
     rates = {"p_spontaneous": 0.001, "p_contagion": 0.01, "p_recovery": 0.08, "p_cluster": 2e-4}
     noise = {"sigma_noise": 0.15, "rho_noise": 0.85, "p_outage": 0.002, "sigma_level": 0.004}
     truth = {"drift": 1, "fixed": rates | noise}
-    ((data, drawn),) = drawn_from_model(grid_regions(12, 10), 300, truth, 1)
-    run, _ = followed(data)
-    found = 1 / (1 + np.exp(-run.said.log_odds[28:].clip(-50))) + run.said.raised[28:]
-    cells, stated, observed = calibration(found, drawn["state"][28:] >= laws.OUTBREAK.start, bins=4)
-    assert cells.min() > 60
+    found, on = [], []
+    for data, drawn in drawn_from_model(grid_regions(12, 10), 300, truth, 3):
+        run, _ = followed(data)
+        found.append(1 / (1 + np.exp(-run.said.log_odds[28:].clip(-50))) + run.said.raised[28:])
+        on.append(drawn["state"][28:] >= laws.OUTBREAK.start)
+    cells, stated, observed = calibration(np.array(found), np.array(on), bins=4)
+    assert cells.min() > 200
     assert stated == pytest.approx(observed, abs=0.1)
     tracker = run.tracker
     learnt = dict(

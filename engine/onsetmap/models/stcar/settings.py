@@ -170,6 +170,7 @@ class Timing(NamedTuple):
     Attributes:
         window: The newest periods, whose counts may still change and whose states are smoothed.
         cluster_periods: For how many periods the evidence of a cluster's regions is pooled.
+        blending: The share of the differences between states that widens a calm level's belief.
     """
 
     training: int
@@ -180,6 +181,7 @@ class Timing(NamedTuple):
     smallest_outbreak: float
     window: int
     cluster_periods: int
+    blending: float
     rates: Rates
 
 
@@ -190,10 +192,10 @@ _WEEKLY = Rates(0.00015, 0.002, 0.3, 0.005, 0.002, 0.22, -0.7, 0.11)
 _MONTHLY = Rates(0.004, 0.02, 0.45, 0.01, 0.008, 0.5, -1.0, 0.15)
 _YEARLY = Rates(0.01, 0.05, 0.5, 0.02, 0.02, 0.5, -1.0, 0.2)
 _TIMING: dict[Period, Timing] = {
-    "day": Timing(28, 90, 7, 28, 28, 2, 28, 10, _DAILY),
-    "week": Timing(8, 26, 2, 8, 8, 5, 9, 8, _WEEKLY),
-    "month": Timing(6, 18, 1, 4, 6, 8, 4, 3, _MONTHLY),
-    "year": Timing(3, 8, 1, 4, 3, 10, 3, 2, _YEARLY),
+    "day": Timing(28, 90, 7, 28, 28, 2, 28, 10, 0.5, _DAILY),
+    "week": Timing(8, 26, 2, 8, 8, 5, 9, 8, 1, _WEEKLY),
+    "month": Timing(6, 18, 1, 4, 6, 8, 4, 3, 1, _MONTHLY),
+    "year": Timing(3, 8, 1, 4, 3, 10, 3, 2, 1, _YEARLY),
 }
 
 

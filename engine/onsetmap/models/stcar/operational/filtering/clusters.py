@@ -61,12 +61,14 @@ def joined_probability(
     """
     evidence = cohorts.weights.sum(axis=1).T
     either = evidence + cohorts.busy.T
-    log_ratio = np.clip(clusters.members @ np.log(either), -200, 600)
-    odds = p_cluster * clusters.rate[:, None] * np.exp(log_ratio)
-    total = 1 + clusters.holding @ odds.sum(axis=1)
+    # A large map has many clusters, so one array serves as log ratio, ratio and probability.
+    table = clusters.members @ np.log(either)
+    np.exp(table.clip(-200, 600, out=table), out=table)
+    prior = p_cluster * clusters.rate
+    total = 1 + clusters.holding @ (prior * (table @ np.ones(table.shape[1])))
     rivals = np.maximum.reduceat(total[clusters.members.indices], clusters.members.indptr[:-1])
-    probability = odds / rivals[:, None]
-    return (evidence / either * (clusters.holding @ probability)).T, probability.sum(axis=0)
+    table *= (prior / rivals)[:, None]
+    return (evidence / either * (clusters.holding @ table)).T, np.ones(len(table)) @ table
 
 
 def with_cohorts(

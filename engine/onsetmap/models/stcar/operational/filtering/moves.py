@@ -8,10 +8,10 @@ from onsetmap.models.stcar.operational.filtering.clusters import ByState
 from onsetmap.models.stcar.operational.filtering.likelihood import (
     RegionalLevel,
 )
-from onsetmap.models.stcar.operational.laws import BACK, DIPPED, OUTBREAK, QUIET
+from onsetmap.models.stcar.operational.laws import BACK, CALM, DIPPED, OUTBREAK, QUIET
 from onsetmap.models.stcar.operational.parameters import Specification
 
-_LIKELY_DIP = 0.01
+_LIKELY_DIP = 0.02
 
 
 def onsets_after(
@@ -37,30 +37,40 @@ def predicted_states(states: ByState, onsets: Onsets, moves: np.ndarray) -> BySt
 
 
 def mixed_levels(
-    belief: Belief, onsets: Onsets, moves: np.ndarray, is_pinned: bool
+    belief: Belief, onsets: Onsets, moves: np.ndarray, specification: Specification
 ) -> RegionalLevel:
-    """The level's moments given the next state, from those given the last."""
+    """The level's moments given the next state, from those given the last.
+
+    A normal belief that widens to take in a lower level can also climb to a higher one. Over many
+    short periods that would absorb steady growth, so calm states widen only by `blending`.
+    """
     a, u, aa, au, uu = belief.levels
-    centre = a[QUIET]
+    centre, can_move = a[QUIET], "beta_mu" not in specification.pins
     a = a - centre
     moments = np.stack([np.ones_like(a), a, u, aa + a * a, au + a * u, uu + u * u])
     starting = belief.main[QUIET] * onsets.probability
     staying = belief.main.copy()
     staying[QUIET] -= starting
-    mixed = moves.T @ (moments * staying)
-    mixed[:, OUTBREAK] += moments[:, QUIET, None] * (starting * onsets.first_size)
-    if not is_pinned:
-        # A dip that turns quiet without coming back has become the region's level.
-        fall = np.log(laws.DIPS)[:, None]
-        flow = moves[DIPPED, QUIET, None] * belief.main[DIPPED] * fall
-        mixed[1, QUIET] += flow.sum(axis=0)
-        mixed[3, QUIET] += (flow * (2 * a[DIPPED] + fall)).sum(axis=0)
-        mixed[4, QUIET] += (flow * u[DIPPED]).sum(axis=0)
-        # Without `is_likely`, a dip that never was could drift up to any level and explain a rise.
-        is_likely = np.minimum(belief.posterior[DIPPED].sum(axis=0) / _LIKELY_DIP, 1)
-        mixed[3, DIPPED] += is_likely * laws.DIP_STEP**2 * mixed[0, DIPPED]
-        mixed[3, BACK] += is_likely * laws.BACK_STEP**2 * (moves[DIPPED, BACK] @ staying[DIPPED])
-    a, u, aa, au, uu = mixed[1:] / mixed[0]
-    return RegionalLevel(
-        a + centre, u, np.maximum(aa - a * a, 0), au - a * u, np.maximum(uu - u * u, 0)
-    )
+    started = moments[:, QUIET] * starting
+    moments *= staying
+    mixed = moves.T @ moments
+    for moment, part in zip(mixed[:, OUTBREAK], started, strict=True):
+        moment += part * onsets.first_size
+    # A dip that turns quiet without coming back has become the region's level.
+    fall = can_move * np.log(laws.DIPS)[:, None]
+    flow = moves[DIPPED, QUIET, None] * staying[DIPPED] * fall
+    mixed[1, QUIET] += flow.sum(axis=0)
+    mixed[3, QUIET] += (flow * (2 * a[DIPPED] + fall)).sum(axis=0)
+    mixed[4, QUIET] += (flow * u[DIPPED]).sum(axis=0)
+
+    a, u, aa, au, uu = np.divide(mixed[1:], mixed[0], out=mixed[1:])
+    spreads = np.maximum(aa - a * a, 0), au - a * u, np.maximum(uu - u * u, 0)
+    for spread, before in zip(spreads, belief.levels[2:], strict=True):
+        unwidened = moves[:, CALM].T @ (before * staying) / mixed[0, CALM]
+        spread[CALM] = unwidened + specification.timing.blending * (spread[CALM] - unwidened)
+    # Without `is_likely`, a dip that never was could drift up to any level and explain a rise.
+    is_likely = can_move * np.minimum(belief.posterior[DIPPED].sum(axis=0) / _LIKELY_DIP, 1)
+    is_just_back = moves[DIPPED, BACK] @ staying[DIPPED] / mixed[0, BACK]
+    spreads[0][DIPPED] += is_likely * laws.DIP_STEP**2
+    spreads[0][BACK] += is_likely * is_just_back * laws.BACK_STEP**2
+    return RegionalLevel(a + centre, u, *spreads)

@@ -58,7 +58,7 @@ def advance(
         spontaneous=onsets.spontaneous * can_start, caught=onsets.caught * can_start
     )
     predicted = predicted_states(belief.main, onsets, conditions.moves)
-    levels = mixed_levels(belief, onsets, conditions.moves, is_pinned).predicted(parameters)
+    levels = mixed_levels(belief, onsets, conditions.moves, specification).predicted(parameters)
     levels = levels._replace(level_variance=levels.level_variance + conditions.level_lost)
 
     # The count's mean and variance in each state.
