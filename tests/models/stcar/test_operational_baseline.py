@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import onsetmap
+from onsetmap.models.stcar.operational.filtering.common_trend import advance_trend, no_trend
+from onsetmap.models.stcar.operational.parameters import named, specify
+from onsetmap.models.stcar.settings import StcarSettings
 from tests.support.builders import dataset, grid_regions
 
 REGIONS = grid_regions(6, 4)
@@ -11,9 +14,9 @@ REGIONS = grid_regions(6, 4)
 pytestmark = pytest.mark.slow
 
 
-def fit(mean, period="week", regions=REGIONS):
+def fit(mean, period="week", regions=REGIONS, **settings):
     values = np.random.default_rng(0).poisson(mean * np.ones(len(regions)))
-    return onsetmap.detect(dataset(values, regions, period), "stcar")
+    return onsetmap.detect(dataset(values, regions, period), "stcar", {"stcar": settings})
 
 
 def above(result):
@@ -57,12 +60,25 @@ def test_a_wave_in_training_does_not_make_the_next_wave_ordinary():
     assert result.alarm[35:].mean() > 0.9
 
 
-def test_alarms_end_with_a_long_epidemic_and_the_baseline_has_not_fallen_with_it():
-    mean = waves((0, 15), (20, 15), (28, 300), (50, 300), (58, 15), (68, 15))
-    result = fit(mean * np.random.default_rng(1).lognormal(0, 0.25, (68, 24)))
-    assert above(result)[27:54].min() > 0.5
-    assert result.expected[50:].mean(axis=1).min() > 12
-    assert np.mean(above(result)[62:] > 0.5) < 0.05
+def test_alarms_end_with_an_epidemic_even_where_outbreaks_are_known_to_last():
+    mean = waves(
+        (0, 15), (4, 9), (8, 20), (12, 10), (20, 15), (28, 300), (50, 300), (58, 15), (72, 15)
+    )
+    result = fit(mean, fixed={"sigma_noise": 0.4, "rho_noise": 0.9, "p_recovery": 0.005})
+    assert above(result)[30:50].min() > 0.5
+    assert np.mean(above(result)[64:] > 0.5) < 0.05
+
+
+@pytest.mark.parametrize(("quiet", "fall"), [(24, np.log(0.7)), (1, 0)])
+def test_the_common_trend_falls_with_the_map_but_not_with_the_few_regions_left_quiet(quiet, fall):
+    specification, _ = specify(dataset(np.zeros((20, 24)), REGIONS, "week"), StcarSettings())
+    parameters = named(np.zeros(30))._replace(sigma_trend=0.2)
+    usual, is_quiet = np.full(24, 1000.0), np.arange(24) < quiet
+    counts = np.where(is_quiet, 700, 9000)
+    trend, _ = advance_trend(
+        no_trend(), counts, usual, usual, is_quiet, parameters, specification, False
+    )
+    assert trend.mean == pytest.approx(fall, abs=0.01)
 
 
 def test_a_lasting_rise_of_the_whole_map_becomes_the_baseline_and_says_so():
@@ -93,3 +109,10 @@ def test_an_epidemic_that_travels_over_the_map_is_no_new_normal():
     mean = np.full((60, 30), 20.0)
     mean[12 + np.arange(30), np.arange(30)] = 3000
     assert fit(mean, regions=grid_regions(30)).expected[-1].max() < 30
+
+
+def test_steady_growth_from_few_cases_in_several_regions_is_not_absorbed():
+    growing, mean = [0, 3, 6, 24, 27, 30], np.full((260, 48), 3.0)
+    mean[60:, growing] *= 2 ** (np.arange(200)[:, None] / 60)
+    result = fit(mean, "day", grid_regions(8, 6))
+    assert result.alarm[160:, growing].mean(axis=0).min() > 0.85
