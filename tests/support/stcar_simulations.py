@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.signal import lfilter
 
+import onsetmap
 from onsetmap.data.merging import merge_regions
 from onsetmap.data.reading import read_regions
 from onsetmap.data.strata import Strata
@@ -53,6 +54,12 @@ def calibration(probabilities, on, bins=10):
     cells = np.bincount(index, minlength=bins)
     totals = (np.bincount(index, values.ravel(), bins) for values in (probabilities, on))
     return cells, *(total / np.maximum(cells, 1) for total in totals)
+
+
+def fitted_to_poisson(mean, regions, period, **settings):
+    """The default preset's result for seeded Poisson counts with this mean."""
+    values = np.random.default_rng(0).poisson(mean * np.ones(len(regions)))
+    return onsetmap.detect(dataset(values, regions, period), "stcar", {"stcar": settings})
 
 
 def quiet_counts(regions, days, shape, random):

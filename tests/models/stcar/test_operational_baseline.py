@@ -8,6 +8,7 @@ from onsetmap.models.stcar.operational.filtering.common_trend import advance_tre
 from onsetmap.models.stcar.operational.parameters import named, specify
 from onsetmap.models.stcar.settings import StcarSettings
 from tests.support.builders import dataset, grid_regions
+from tests.support.stcar_simulations import fitted_to_poisson
 
 REGIONS = grid_regions(6, 4)
 
@@ -15,8 +16,7 @@ pytestmark = pytest.mark.slow
 
 
 def fit(mean, period="week", regions=REGIONS, **settings):
-    values = np.random.default_rng(0).poisson(mean * np.ones(len(regions)))
-    return onsetmap.detect(dataset(values, regions, period), "stcar", {"stcar": settings})
+    return fitted_to_poisson(mean, regions, period, **settings)
 
 
 def above(result):

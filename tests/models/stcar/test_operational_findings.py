@@ -8,8 +8,8 @@ from scipy.ndimage import uniform_filter1d
 
 import onsetmap
 from onsetmap.data.known_outbreaks import KnownOutbreak
-from tests.support.builders import dataset, grid_regions
-from tests.support.stcar_simulations import AGES, by_age, troubled_counts
+from tests.support.builders import grid_regions
+from tests.support.stcar_simulations import AGES, by_age, fitted_to_poisson, troubled_counts
 
 REGIONS = grid_regions(6, 4)
 
@@ -17,8 +17,7 @@ pytestmark = pytest.mark.slow
 
 
 def fit(mean, regions=REGIONS, period="day", **settings):
-    values = np.random.default_rng(0).poisson(mean * np.ones(len(regions)))
-    return onsetmap.detect(dataset(values, regions, period), "stcar", {"stcar": settings})
+    return fitted_to_poisson(mean, regions, period, **settings)
 
 
 def failed(result):

@@ -48,7 +48,8 @@ def find_clusters(links: sparse.csr_array) -> Clusters:
     members = sparse.vstack([regions for regions, _ in shapes], format="csr", dtype=float)
     sizes, shares = np.diff(members.indptr), np.concatenate([share for _, share in shapes])
     kept = sizes <= _LARGEST
-    return Clusters(members[kept], members[kept].T.tocsr(), (shares / sizes)[kept])
+    members = members[kept]
+    return Clusters(members, members.T.tocsr(), (shares / sizes)[kept])
 
 
 def _link_shares(is_linked: sparse.csr_array) -> sparse.coo_array:
