@@ -1,19 +1,23 @@
 """STCAR against a tuned scan on outbreaks injected into real weekly counts, at equal signals.
 
-    python -m tests.benchmarks.stcar_against_scan FOLDER [--count N] [--seed N] [STREAM ...]
+    python -m tests.benchmarks.stcar_against_scan FOLDER... [--count N] [--seed N] [--set-aside]
 
-FOLDER holds counts.csv and regions.geojson for North Rhine-Westphalia. A detection is a score
-above the threshold in a region that the outbreak has reached, where the background alone stays
-below it. A miss counts as one week more than the outbreak is watched for.
+Each FOLDER holds counts.csv and regions.geojson for a German state. A detection is a score above
+the threshold in a region that the outbreak has reached, where the background alone stays below
+it. A miss counts as one week more than the outbreak is watched for.
+
+`--set-aside` draws outbreaks from a second generator. Choose no default while looking at those.
 """
 
 import argparse
-import time
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
+from scipy.ndimage import uniform_filter1d
 
 import onsetmap
 from onsetmap.alarms.grouping import GRACE, label_signals
@@ -55,6 +59,29 @@ def draw_outbreaks(data, count, seed):
         }[shape]
         means = np.zeros((WEEKS, len(deviations)))
         means[:, area] = random.uniform(0.7, 1.4) * curve * deviations[area]
+        yield Outbreak(str(shape), int(start), means, random.poisson(means))
+
+
+def draw_set_aside(data, count, seed):
+    """Areas are discs, not chains of neighbours, and sizes follow each season's own counts."""
+    random, centres = np.random.default_rng(seed), data.regions.centres
+    usual = uniform_filter1d(data.counts.values[:, :, 0], 27, axis=0)
+    deviations, week = np.sqrt(usual + 0.1 * usual**2).clip(1), np.arange(WEEKS)[:, None]
+    starts = random.integers(TRAINING, len(data.calendar) - WEEKS, count * len(SHAPES))
+    for shape, start in zip(random.permutation(SHAPES * count), np.sort(starts), strict=True):
+        sizes = {"point-source": (1, 1), "growing": (1, 4), "spreading": (4, 8), "diffuse": (5, 10)}
+        away = np.linalg.norm(centres - centres[random.integers(len(centres))], axis=1)
+        area = np.argsort(away)[: random.integers(*sizes[shape], endpoint=True)]
+        incubation = stats.lognorm(0.6, scale=random.uniform(0.8, 2))
+        curve = {
+            "point-source": 11 * (incubation.cdf(week + 1) - incubation.cdf(week)),
+            "growing": 0.8 * (week + 1),
+            "spreading": 3.5
+            / (1 + np.exp(1.5 - week + 3 * away[area] / away[area[-1]].clip(1e-9))),
+            "diffuse": 1.6 * np.sin(np.pi * (week + 1) / (WEEKS + 2)),
+        }[shape]
+        means = np.zeros((WEEKS, len(centres)))
+        means[:, area] = random.lognormal(0, 0.3) * curve * deviations[start, area]
         yield Outbreak(str(shape), int(start), means, random.poisson(means))
 
 
@@ -106,21 +133,24 @@ def report(stream, outbreaks, ours, theirs):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("streams", nargs="*", default=STREAMS)
+    parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--count", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
-    options = parser.parse_intermixed_args()
-    everything = onsetmap.load(options.folder / "counts.csv", options.folder / "regions.geojson")
-    pooled = []
-    for stream in options.streams:
-        data, started = everything.only(stream), time.process_time()
-        outbreaks = list(draw_outbreaks(data, options.count, options.seed))
+    parser.add_argument("--set-aside", action="store_true")
+    options, pooled = parser.parse_args(), []
+    draw = draw_set_aside if options.set_aside else draw_outbreaks
+    for folder, stream in product(options.folders, STREAMS):
+        data = onsetmap.load(folder / "counts.csv", folder / "regions.geojson").only(stream)
+        outbreaks = list(draw(data, options.count, options.seed + 1000 * len(pooled)))
         found = [delays(data, outbreaks, *score(data, model, outbreaks)) for model in DETECTORS]
-        report(stream, outbreaks, *found)
-        print(f"({time.process_time() - started:.0f} CPU s)")
+        report(f"{folder.name}, {stream}", outbreaks, *found)
         pooled.append((outbreaks, np.array(found)))
     every, found = zip(*pooled, strict=True)
-    ours, theirs = np.concatenate(found, axis=2)
-    report("all", [outbreak for each in every for outbreak in each], ours, theirs)
-    print(f"all, at every rate: {ours.mean() / theirs.mean() - 1:+.1%}")
+    outbreaks, found = [each for own in every for each in own], np.concatenate(found, axis=2)
+    report("all", outbreaks, *found)
+    for shape in ("all", *SHAPES):
+        ours, theirs = found.mean(axis=1)[:, [shape in ("all", each.shape) for each in outbreaks]]
+        error = np.std(ours - theirs) / len(ours) ** 0.5 / theirs.mean()
+        print(
+            f"{shape}, at every rate: {ours.mean() / theirs.mean():.3f} ± {error:.3f} of the scan"
+        )

@@ -1,4 +1,4 @@
-"""A store, a backup and a result folder as release 0.1.0 wrote them. Never write these again.
+"""A store, a backup and a result folder as each release wrote them. Never write these again.
 
 `stcar` and `ears` watch 57 days of four made-up regions, one count of which was revised. A had an
 outbreak from day 44 to 49, and C has had one since day 54.
@@ -20,7 +20,9 @@ from tests.support.builders import run_cli
 from tests.support.feeds import day, send
 from tests.support.records import announced
 
-FILES = Path(__file__).with_name("released")
+RELEASES = Path(__file__).with_name("released")
+# The id and review of C's alarm under `stcar`.
+ONGOING = {"0.1.0": (9, "acknowledged"), "0.2.1": (3, "")}
 
 
 def printed(*arguments):
@@ -29,55 +31,60 @@ def printed(*arguments):
     return pd.read_csv(io.StringIO(outcome.out))
 
 
+@pytest.fixture(params=ONGOING)
+def files(request):
+    return RELEASES / request.param
+
+
 @pytest.fixture(params=["store", "backup"])
-def store(request, tmp_path, monkeypatch):
+def store(request, files, tmp_path, monkeypatch):
     monkeypatch.setenv("ONSETMAP_HOME", str(tmp_path))
     if request.param == "store":
         (tmp_path / "onsetmap.db").write_bytes(
-            gzip.decompress((FILES / "onsetmap.db.gz").read_bytes())
+            gzip.decompress((files / "onsetmap.db.gz").read_bytes())
         )
     else:
-        assert run_cli("restore", FILES / "backup.zip").status == 0
+        assert run_cli("restore", files / "backup.zip").status == 0
     store = Store()
     yield store
     store.close()
 
 
-def test_its_alarms_reviews_and_policy_are_as_they_were(store):
-    then = pd.read_csv(FILES / "alarms.csv")
+def test_its_alarms_reviews_and_policy_are_as_they_were(store, files):
+    then = pd.read_csv(files / "alarms.csv")
     pd.testing.assert_frame_equal(printed("alarms", "flu")[then.columns], then)
     signals = printed("signals", "flu", "--model", "stcar")
     assert signals["review"].tolist() == ["investigating"] and signals["alarms"].tolist() == [2]
-    # That release had replaced a policy for cusum with this one.
+    # Release 0.1.0 had replaced a policy for cusum with this one.
     [policy] = store.policies.in_force(1)
     assert (policy.name, policy.rule) == ("Two days", (0.8, 2, 0))
     assert "predates" in policy.caveat
 
 
 @pytest.mark.slow
-def test_the_feed_carries_on_and_announces_no_old_alarm(store):
+def test_the_feed_carries_on_and_announces_no_old_alarm(store, files):
     feed = store.datasets.require("flu")
     for offset, counts in enumerate([[4, 5, 31, 5], [5, 3, 29, 5]]):
         send(Jobs(store), feed, [counts], 57 + offset)
     assert {run.state for run in store.runs.all()} == {"done"}
     assert announced(store.alarms) == announced(store.signals) == []
     ongoing = printed("alarms", "flu", "--status", "new,ongoing", "--model", "stcar")
-    assert ongoing[["id", "region", "last", "review"]].to_numpy().tolist() == [
-        [9, "C", day(58), "acknowledged"]
-    ]
+    assert ongoing[["region", "last", "id", "review"]].astype(object).fillna(
+        ""
+    ).to_numpy().tolist() == [["C", day(58), *ONGOING[files.name]]]
 
 
 @pytest.mark.slow
-def test_its_result_folder_opens_whole_and_can_be_carried_on_from(tmp_path):
+def test_its_result_folder_opens_whole_and_can_be_carried_on_from(files, tmp_path):
     result, scores = (
-        onsetmap.open_result(FILES / "result"),
-        pd.read_csv(FILES / "result/scores.csv"),
+        onsetmap.open_result(files / "result"),
+        pd.read_csv(files / "result/scores.csv"),
     )
-    assert result.provenance.version == "0.1.0"
+    assert result.provenance.version == files.name
     np.testing.assert_allclose(result.to_frame()["score"], scores["score"], rtol=1e-4)
-    assert printed("decide", FILES / "result")["region"].unique().tolist() == ["A", "C"]
-    assert printed("signals", FILES / "result")["alarms"].sum() == 2
-    assert run_cli("brief", FILES / "result", "--out", tmp_path / "deck.html").status == 0
+    assert printed("decide", files / "result")["region"].unique().tolist() == ["A", "C"]
+    assert printed("signals", files / "result")["alarms"].sum() == 2
+    assert run_cli("brief", files / "result", "--out", tmp_path / "deck.html").status == 0
 
     settings = {"stcar.retrospective": False}
     again = onsetmap.detect(result.data, "stcar", settings, previous=result)
