@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import onsetmap
-from onsetmap.models.stcar.operational.filtering.common_trend import advance_trend, no_trend
-from onsetmap.models.stcar.operational.parameters import named, specify
 from onsetmap.models.stcar.settings import StcarSettings
 from tests.support.builders import dataset, grid_regions
 from tests.support.stcar_simulations import fitted_to_poisson

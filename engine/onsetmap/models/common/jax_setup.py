@@ -14,6 +14,20 @@ from onsetmap.resources import cache_folder
 # For kernels that take longer to compile than further optimising would save.
 QUICK_TO_COMPILE = {"xla_backend_optimization_level": 1}
 
+# For loops over small arrays: XLA's plain code generator, and a call compiled as a single kernel.
+# These switches are not a stable interface, so other releases of JAX get its slower defaults.
+_IS_TESTED = jax.__version_info__[:2] == (0, 10)
+SMALL_ARRAYS: dict[str, str | bool] = (
+    {
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_enable_fast_min_max": True,
+    }
+    if _IS_TESTED
+    else {}
+)
+ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"} if _IS_TESTED else {}
+
 CACHE_BYTES = 500_000_000
 
 

@@ -60,7 +60,7 @@ MODELS = (
         one_stream=True,
         resume=_fit,
         allows_for_delay=True,
-        revision=2,
+        revision=3,
         study_shortcuts={"retrospective": False, "forecast": 0},
     ),
 )

@@ -144,6 +144,9 @@ def _calendar_terms(calendar: Calendar, settings: StcarSettings) -> dict[str, np
         terms |= {name: dates.day_of_week == day for day, name in enumerate(WEEKDAYS, start=1)}
     if settings.holidays or settings.holiday_dates:
         terms["holiday"] = _holidays_in(calendar, settings)
+        if settings.preset == "operational" and calendar.period == "day":
+            # Reports catch up on the day after.
+            terms["after_holiday"] = np.diff(terms["holiday"], prepend=0) < 0
     if settings.season * 2 >= calendar.periods_per_year:
         raise InputError(f"A {calendar.period} is too long to show a season. Unset stcar.season.")
     years = (dates - pd.Timestamp("2000-01-01")).days.to_numpy() / 365.25

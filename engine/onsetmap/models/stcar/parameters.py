@@ -39,8 +39,10 @@ _DESCRIPTIONS = {
     "rho_noise": "How much of that noise carries to the next period",
     "sigma_level": "How far a region's log level wanders in a period",
     "sigma_trend": "How far the map's common trend moves in a period",
+    "sigma_swing": "Noise in the log of the map's total that persists",
+    "sigma_scatter": "How much regions differ in their scatter",
     "sigma_shock": "Noise in the log baseline that the whole map shares",
-    "p_batch": "Probability that a count is a batch of several periods' cases",
+    "p_batch": "Probability per period that a region's reports are held for a batch",
     "p_outage": "Probability per period that a region's reports stop",
     "clumping": "Extra baseline variance for each expected case",
     "overdispersion": "Extra baseline variance for each squared expected case",
@@ -83,7 +85,7 @@ def build_space(priors: Mapping[str, Prior], pins: Mapping[str, float]) -> Space
         (p.free(p.median), p.spread, *((0, 0) if math.isinf(p.low) else (p.low, p.high - p.low)))
         for p in priors.values()
     ]
-    location, spread, low, width = np.array(rows, np.float32).T
+    location, spread, low, width = np.array(rows, np.float32).reshape(-1, 4).T
     pinned = np.array([pins.get(name, np.nan) for name in priors], np.float32)
     return Space(location, spread, low, width, width > 0, pinned)
 

@@ -43,6 +43,9 @@ class FixedParameters(Settings):
     sigma_growth: float | None = Field(
         None, ge=0, le=3, description="How far an outbreak's log size moves in a period."
     )
+    sigma_scatter: float | None = Field(
+        None, ge=0, le=3, description="How much regions differ in their scatter."
+    )
     sigma_noise: float | None = Field(
         None, ge=0, le=2, description="Noise in a region's log baseline that persists."
     )
@@ -53,7 +56,7 @@ class FixedParameters(Settings):
         None, ge=0, le=1, description="How far a region's log level wanders in a period."
     )
     p_batch: float | None = Field(
-        None, ge=0, le=0.2, description="Probability that a count holds several periods' cases."
+        None, ge=0, le=0.2, description="Probability per period that reports are held for a batch."
     )
     p_outage: float | None = Field(
         None, ge=0, le=0.5, description="Probability per period that a region's reports stop."
@@ -84,7 +87,11 @@ class StcarSettings(Settings):
         "zou2010 and zou2014 are the models as published.",
     )
     realtime: Literal["filter", "refit"] = Field(
-        "filter", description="refit runs the sampler again for every period: a slow reference."
+        "filter", description="refit infers everything again for every period: a slow reference."
+    )
+    inference: Literal["laplace", "nuts"] = Field(
+        "laplace",
+        description="How the operational preset's posterior is found. nuts is a slow check.",
     )
     retrospective: bool = Field(True, description="Also compute probabilities with hindsight.")
     threshold: float = Field(0.5, gt=0, lt=1, description="Alarm above this probability.")
@@ -121,12 +128,14 @@ class StcarSettings(Settings):
     lasting: int | None = Field(
         None,
         ge=2,
-        description="A rise that is steady for twice this many periods counts as raised.",
+        description="A rise that is steady for about twice this many periods counts as raised.",
     )
     drift: float = Field(
         1.5, ge=1, le=10, description="Usual map-wide swings up to this factor are baseline."
     )
-    refresh: int | None = Field(None, ge=2, description="Periods between parameter updates.")
+    refresh: int | None = Field(
+        None, ge=2, description="The most periods between parameter updates."
+    )
     forecast: int = Field(7, ge=0, le=60, description="Periods to forecast.")
     particles: int | None = Field(
         None,
@@ -145,23 +154,23 @@ class StcarSettings(Settings):
 
 
 class Rates(NamedTuple):
-    """The prior medians of what can happen in one period.
+    """What can happen in one period. The first four are prior medians, and the rest are fixed.
 
     Attributes:
-        rare: The probability of an event that comes once in ten years.
         spread: The standard deviation of the onsets' priors, in log odds.
-        least_log_size: The floor under `log_size`.
         level: How far a region's log level moves in `memory`.
+        wave: The probability that the map's total starts to rise.
+        dip: The probability that a region's reports dip.
     """
 
     spontaneous: float
     contagion: float
     recovery: float
     cluster: float
-    rare: float
     spread: float
-    least_log_size: float
     level: float
+    wave: float
+    dip: float
 
 
 class Timing(NamedTuple):
@@ -169,8 +178,7 @@ class Timing(NamedTuple):
 
     Attributes:
         window: The newest periods, whose counts may still change and whose states are smoothed.
-        cluster_periods: For how many periods the evidence of a cluster's regions is pooled.
-        blending: The share of the differences between states that widens a calm level's belief.
+        fading: The periods over which an outbreak's growth rate is taken to hold.
     """
 
     training: int
@@ -180,22 +188,20 @@ class Timing(NamedTuple):
     refresh: int
     smallest_outbreak: float
     window: int
-    cluster_periods: int
-    blending: float
+    fading: int
     rates: Rates
 
 
-# What spreads from day to day has, in weeks, mostly begun in several regions together. There the
-# priors are firm too, or noise that persists would be learnt as many weak outbreaks.
-_DAILY = Rates(0.00015, 0.01, 0.05, 0.00015, 0.0003, 0.75, -1.3, 0.07)
-_WEEKLY = Rates(0.00015, 0.002, 0.3, 0.005, 0.002, 0.22, -0.7, 0.11)
-_MONTHLY = Rates(0.004, 0.02, 0.45, 0.01, 0.008, 0.5, -1.0, 0.15)
-_YEARLY = Rates(0.01, 0.05, 0.5, 0.02, 0.02, 0.5, -1.0, 0.2)
+# What spreads from day to day has, in weeks, mostly begun in several regions together.
+_DAILY = Rates(0.0002, 0.01, 0.05, 0.0001, 0.75, 0.07, 0.002, 0.001)
+_WEEKLY = Rates(0.0006, 0.003, 0.25, 0.002, 0.4, 0.13, 0.008, 0.002)
+_MONTHLY = Rates(0.006, 0.02, 0.45, 0.005, 0.5, 0.15, 0.02, 0.004)
+_YEARLY = Rates(0.01, 0.05, 0.5, 0.01, 0.5, 0.2, 0.03, 0.01)
 _TIMING: dict[Period, Timing] = {
-    "day": Timing(28, 90, 7, 28, 28, 2, 28, 10, 0.5, _DAILY),
-    "week": Timing(8, 26, 2, 8, 8, 5, 9, 8, 1, _WEEKLY),
-    "month": Timing(6, 18, 1, 4, 6, 8, 4, 3, 1, _MONTHLY),
-    "year": Timing(3, 8, 1, 4, 3, 10, 3, 2, 1, _YEARLY),
+    "day": Timing(28, 90, 7, 24, 182, 2, 28, 28, _DAILY),
+    "week": Timing(8, 26, 2, 3, 52, 5, 9, 8, _WEEKLY),
+    "month": Timing(6, 18, 1, 4, 24, 8, 4, 4, _MONTHLY),
+    "year": Timing(3, 8, 1, 4, 6, 10, 3, 4, _YEARLY),
 }
 
 

@@ -1,132 +1,129 @@
-"""The operational preset as one generative model.
+"""The NumPyro model of the parameters, and its posterior: by Laplace's method, or by NUTS.
 
-The filter and the learner compute this model's posterior from the same formulas in `laws.py`.
-Running it forward simulates the data on which their calibration is measured.
+The filter integrates out every hidden state, so the model is the priors and one factor.
 """
 
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-import numpyro.distributions as dist
 from jaxtyping import Array, Float
-from numpyro.contrib.control_flow import scan
+from numpyro.infer import NUTS
+from numpyro.infer.util import log_density
 
+from onsetmap.models.common.jax_setup import SMALL_ARRAYS
 from onsetmap.models.stcar.inference.mcmc import sample_parameters
-from onsetmap.models.stcar.operational import laws
-from onsetmap.models.stcar.operational.laws import CALM, OUTBREAK, QUIET
-from onsetmap.models.stcar.operational.parameters import Specification, effect_prior, named
-from onsetmap.models.stcar.parameters import build_space
+from onsetmap.models.stcar.parameters import Space
+
+Point = Float[np.ndarray, "parameter"]
+# The log likelihood of each count given the earlier ones, for each of several points.
+Terms = Callable[[Sequence[Point]], Float[np.ndarray, "point count"]]
+
+_MOST_STEPS = 8
+# A Newton step that promises less than this gain in log density is the last.
+_CLOSE = 2.0
+# The scores are differences over this many posterior deviations.
+_STRIDE = 0.2
+# No step moves a parameter by more than this many prior deviations.
+_LONGEST_STEP = 2.0
 
 
-class Latent(NamedTuple):
-    """What one period hands to the next."""
-
-    state: Array
-    bound_for: Array
-    level: Array
-    noise: Array
-    trend: Array
-    usual_trend: Array
-    widespread: Array
-    outage: Array
-    zeros: Array
+class Normal(NamedTuple):
+    mode: Point
+    covariance: Float[np.ndarray, "parameter parameter"]
 
 
-def model(specification: Specification, first_level: Float[np.ndarray, "region"]) -> None:
-    """y ~ NegBin(e · exp(x'β + g + a + u) + δ · c · exp(ξ)), with batches and outages.
+def model(space: Space, log_likelihood: Callable[[Array], Array]) -> None:
+    numpyro.factor("counts", log_likelihood(sample_parameters(space)))
 
-    No outbreak begins in the training periods. Each region's slow level a starts at `first_level`.
+
+@jax.jit
+@jax.value_and_grad
+def _log_density(free: Array, space: Space, log_likelihood: Array) -> Array:
+    """The gradient is the prior's, since the filter has been run already."""
+    return log_density(model, (space, lambda _: log_likelihood), {}, {"free": free})[0]
+
+
+def laplace(space: Space, terms: Terms, start: Normal) -> Normal:
+    """Climb to the mode by Fisher scoring, and take the curvature there.
+
+    Differentiating the filter would take longer to compile than a whole fit takes. So each count's
+    score is a finite difference, and the sum of their squares estimates the Fisher information.
     """
-    design, timing, regions = specification.design, specification.timing, len(first_level)
-    links, periods = (specification.neighbours, specification.weights), slice(0, design.periods)
-    values = sample_parameters(build_space(specification.priors, specification.pins))
-    p = named(numpyro.deterministic("parameters", values))
-    terms, clusters = design.baseline, specification.clusters
-    spreads = jnp.array([effect_prior(*each).spread for each in zip(*terms[:2], strict=True)])
-    beta = numpyro.sample("beta", dist.Normal(0, spreads))
-    offset = np.log(design.exposure[periods]) + terms.at(periods) @ beta
-    size_offset = design.outbreak.at(periods) @ values[len(p) :]
-    moves = laws.transitions(p, timing, jnp)
-    map_moves = laws.widespread_transitions(specification.p_widespread, p.p_recovery, jnp)
+    point, covariance = start
+    (here,) = terms([point])
 
-    def one_period(last: Latent, given: tuple[Array, Array, Array]) -> tuple[Latent, None]:
-        offset, size_offset, is_scored = given
+    def density(point: Point, own: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = _log_density(np.float32(point), space, np.float32((own - here).sum()))
+        return float(np.nan_to_num(value, nan=-np.inf)), np.asarray(slope, float)
 
-        # δ: an outbreak begins with a cluster, or alone: by itself or from a neighbour.
-        on, can_start = (last.state >= CALM.stop).astype(float), (last.state == QUIET) & is_scored
-        began = numpyro.sample("clusters", dist.Bernoulli(p.p_cluster * clusters.rate))
-        joins = can_start & (clusters.holding.toarray() @ began > 0)
-        alone = can_start * sum(laws.onset_probability(on, *links, p, jnp))
-        bound_for = jnp.where(joins, timing.cluster_periods, last.bound_for - 1)
+    for _ in range(_MOST_STEPS):
+        strides = _STRIDE * np.minimum(np.sqrt(np.diag(covariance)), space.spread / 3)
+        scores = (terms(list(point + np.diag(strides))) - here) / strides[:, None]
+        information = np.einsum("ic,jc->ij", *[np.nan_to_num(scores)] * 2)
+        best, slope = density(point, here)
+        # A forward difference falls short of the slope by half its stride times the curvature.
+        slope = slope + np.nansum(scores, axis=1) + strides / 2 * np.diag(information)
+        covariance = np.linalg.inv(information + np.diag(space.spread**-2.0))
+        step = covariance @ slope
+        if step @ slope / 2 < _CLOSE / 10:
+            return Normal(point + step, covariance)
+        step /= max(np.abs(step / space.spread).max() / _LONGEST_STEP, 1)
+        gain, origin = 0.0, (point, here)
+        for lengths in ((0.5, 1.2), (2.5, 5), (0.05, 0.2)):
+            trials = [origin[0] + length * step for length in lengths]
+            values = [
+                (density(t, own)[0] - best, t, own)
+                for t, own in zip(trials, terms(trials), strict=True)
+            ]
+            top = max(values, key=lambda each: each[0])
+            if top[0] > gain:
+                gain, chosen, is_longest = top[0], top[1:], top is values[-1]
+            if gain > 0 and not (lengths[0] == 0.5 and is_longest and gain > _CLOSE):
+                break
+        if gain > 0:
+            point, here = chosen
+        if gain < _CLOSE:
+            break
+    return Normal(point, covariance)
 
-        # ξ: its log size starts near that of its neighbours, then carries over and wanders.
-        # A cluster's outbreaks start small, and cannot end while they are bound to it.
-        nearby = laws.neighbours_log_size(jnp.asarray(laws.LOG_SIZE)[last.state], on, *links, jnp)
-        first = laws.first_size(
-            p.log_size + p.rho_space * nearby + size_offset, p.sigma_lambda, jnp
-        )
-        weights = ((1 - alone) * moves[last.state].T).at[OUTBREAK].add(alone * first)
-        weights = weights.at[OUTBREAK].set(
-            jnp.where(joins, laws.CLUSTER_FIRST_SIZE, weights[OUTBREAK])
-        )
-        weights = weights.at[CALM].multiply(bound_for <= 0)
-        state = numpyro.sample("state", dist.Categorical((weights / weights.sum(axis=0)).T))
 
-        # The baseline. A dip that turns quiet without coming back has become the region's level.
-        level = last.level + (state == QUIET) * jnp.log(laws.SHARE)[last.state]
-        is_back = (state == laws.BACK) & (last.state != laws.BACK)
-        step = laws.DIP_STEP * (jnp.asarray(laws.SHARE)[state] < 1) + laws.BACK_STEP * is_back
-        level += jnp.hypot(p.sigma_level, step) * standard_normal("level", regions)
-        noise = p.rho_noise * last.noise
-        noise += p.sigma_noise * jnp.sqrt(1 - p.rho_noise**2) * standard_normal("noise", regions)
-        ceiling = last.usual_trend + np.log(specification.drift)
-        trend = jnp.minimum(last.trend + p.sigma_trend * standard_normal("trend"), ceiling)
-        common = jnp.minimum(trend + p.sigma_shock * standard_normal("shock"), ceiling)
-        usual_trend = last.usual_trend + (trend - last.usual_trend) / timing.memory
-        widespread = numpyro.sample("widespread", dist.Categorical(map_moves[last.widespread]))
-        widespread *= is_scored
-        usual = (
-            jnp.exp(offset + common + level + noise) * jnp.append(1, laws.WIDESPREAD)[widespread]
-        )
-        baseline = numpyro.deterministic("baseline", usual * jnp.asarray(laws.SHARE)[state])
+def nuts(
+    space: Space,
+    log_likelihood: Callable[[Array], Array],
+    near: Normal,
+    sizes: tuple[int, int, int],
+    seed: int,
+    after_draw: Callable[[float], None],
+) -> tuple[Float[np.ndarray, "chain draw parameter"], float]:
+    """The draws on the free scale, and the share that diverged. `sizes`: chains, warm-up, draws.
 
-        # What outbreaks add: the region's own, in units of c, and its neighbours' stray cases.
-        added = jnp.asarray(laws.SIZE)[state] * specification.typical_outbreak(usual, 1, p, jnp)
-        added += laws.STRAY * specification.smallest * laws.pressure(on, *links, jnp)
-        mean = baseline + added
-        variance = laws.baseline_variance(baseline, p) + laws.outbreak_variance(added, p)
-
-        # The report: regular, a batch of several periods' cases, or a zero in an outage.
-        p_outage, p_batch = laws.reporting_probabilities(last.outage, p)
-        kinds = jnp.stack([1 - p_outage - p_batch, p_batch, p_outage], axis=1)
-        kind = numpyro.sample("kind", dist.Categorical(kinds))
-        shape = jnp.where(kind == 1, laws.BATCH_SHAPE, laws.shape_of(mean, variance, jnp))
-        mean = jnp.select(
-            [kind == 1, kind == 2], [mean * laws.batch_multiple(last.zeros, jnp), 1e-9], mean
-        )
-        count = numpyro.sample("count", dist.NegativeBinomial2(mean, shape))
-        zeros, outage = (last.zeros + 1) * (count == 0), (kind == 2).astype(float)
-        return Latent(
-            state, bound_for, level, noise, trend, usual_trend, widespread, outage, zeros
-        ), None
-
-    none, noise = jnp.zeros(regions), p.sigma_noise * standard_normal("first_noise", regions)
-    start = Latent(
-        none.astype(int),
-        none,
-        jnp.asarray(first_level),
-        noise,
-        none[0],
-        none[0],
-        jnp.int32(0),
-        none,
-        none,
+    Here the gradient is JAX's own. The normal approximation only starts and scales the chains.
+    """
+    chains, warmup, draws = sizes
+    kernel = NUTS(
+        potential_fn=lambda free: (
+            -log_density(model, (space, log_likelihood), {}, {"free": free})[0]
+        ),
+        step_size=0.5,
+        inverse_mass_matrix=jnp.asarray(near.covariance),
+        dense_mass=True,
+        adapt_mass_matrix=False,
+        max_tree_depth=5,
     )
-    scan(one_period, start, (offset, size_offset, jnp.arange(design.periods) >= timing.training))
-
-
-def standard_normal(name: str, *shape: int) -> jax.Array:
-    return jnp.asarray(numpyro.sample(name, dist.Normal().expand(shape)))
+    starts = np.random.default_rng([seed, 5]).multivariate_normal(*near, chains).astype(np.float32)
+    begin = jax.jit(lambda key, at: kernel.init(key, warmup, at), compiler_options=SMALL_ARRAYS)
+    advance = jax.jit(lambda state: kernel.sample(state, (), {}), compiler_options=SMALL_ARRAYS)
+    states, kept = list(map(begin, jax.random.split(jax.random.key(seed), chains), starts)), []
+    states = list(map(advance, states))
+    with ThreadPoolExecutor(2) as pool:
+        for done in range(warmup + draws):
+            states = list(pool.map(lambda state: jax.block_until_ready(advance(state)), states))
+            kept.append([np.append(state.z, state.diverging) for state in states])
+            after_draw(done / (warmup + draws))
+    table = np.array(kept[warmup:], float).swapaxes(0, 1)
+    return table[..., :-1], float(table[..., -1].mean())

@@ -1,187 +1,285 @@
-"""Running the operational preset over the mornings, and keeping what was said on each."""
+"""Running the filters over the mornings, and keeping what was said on each.
+
+On every morning the window of recent periods is filtered with that morning's reports and
+parameters, from a checkpoint before it. A stretch whose inputs have not changed is not run again,
+and the checkpoint is all that a later run needs.
+"""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
-from dataclasses import dataclass, fields
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 from scipy.special import expit
-from threadpoolctl import threadpool_limits
 
 from onsetmap.data.archive import arrays_under
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar.design import Grid, build_design
-from onsetmap.models.stcar.inference.graph import colour_classes
-from onsetmap.models.stcar.operational.filtering.strata import list_hypotheses
+from onsetmap.models.stcar.operational.filtering.step import Belief, Findings
+from onsetmap.models.stcar.operational.filters import Each, Estimate, Filters
 from onsetmap.models.stcar.operational.findings.groups import GroupLog
-from onsetmap.models.stcar.operational.findings.raised import judge
-from onsetmap.models.stcar.operational.laws import OUTBREAK
-from onsetmap.models.stcar.operational.parameters import specify
-from onsetmap.models.stcar.operational.refit import sampled_states
-from onsetmap.models.stcar.operational.reports import Reports
-from onsetmap.models.stcar.operational.saving import LAYOUT
-from onsetmap.models.stcar.operational.tracker import Step, Tracker
+from onsetmap.models.stcar.operational.learning import refresh_mornings
+from onsetmap.models.stcar.operational.reports import Counts, Reports
+from onsetmap.models.stcar.operational.saving import flattened, rebuilt
+from onsetmap.models.stcar.operational.series import Values, belief_at, findings_in
 from onsetmap.models.stcar.settings import StcarSettings
+from onsetmap.nowcasting.completeness import Completeness
 from onsetmap.results.result import Result
 
+# Raise this when the state's arrays or their meaning change. Another layout is fitted afresh.
+_LAYOUT = 4
 # A count this unlikely under every state has left the model behind.
 _IMPOSSIBLE = -25.0
 # Cells above this probability have their groups recorded, so that lenient rules find them too.
 _NOTABLE = 0.2
-# Each of the reference sampler's chains is run as this many shorter ones, side by side.
-_SIDE_BY_SIDE = 10
-# From here on NumPy works long enough outside the interpreter for the two filters to overlap.
-_REGIONS_FOR_THREADS = 500
+# With less than this share of its cases known, a period is too incomplete for a late alarm.
+_LEAST_SHARE = 0.05
+# Mornings with no revision are filtered together, up to this many cells.
+_MOST_CELLS = 200_000
 
 
-@dataclass
-class Said:
-    """What could be said about each period on its own morning. It is NaN where there is no score.
-
-    Attributes:
-        mean: With `variance`, the final count if there is no outbreak.
-        revised: The log odds on the last morning when the period was in the window.
-        reported: With `share`, the count as it was known, and the share that should have been.
-        lost: How many regions had two counts in a row that no state explains, or the largest size.
-    """
+class Said(NamedTuple):
+    """What was said of each cell, by the name of its column. It is NaN where there is no score."""
 
     log_odds: Grid
-    raised: Grid
-    local: Grid
-    mean: Grid
-    variance: Grid
-    revised: Grid
-    reported: Grid
-    share: Grid
+    log_odds_local: Grid
+    p_raised: Grid
+    expected: Grid
+    reported_then: Grid
+    reported_share: Grid
+    score_revised: Grid
+
+
+class SaidOfMap(NamedTuple):
+    """The same for each period. `lost` counts the regions whose count no state explains."""
+
     p_any: Float[np.ndarray, "period"]
     p_widespread: Float[np.ndarray, "period"]
+    p_wave: Float[np.ndarray, "period"]
     lost: Float[np.ndarray, "period"]
 
 
 class Run:
-    """One stream, followed by two filters: one for `p_realtime`, and one for `p_local`."""
+    """One stream, from its first morning or from where an earlier result stopped.
+
+    Attributes:
+        variance: With `said.expected`, the final count if there is no outbreak.
+        chain: For hindsight: the probability of an outbreak or raised level in each period, and
+            that of one in the period before, if there is one now and if there is none.
+        counts: The window as it was known on the last morning, when `latest` was found of it.
+    """
+
+    estimate: Estimate
+    counts: Counts
+    latest: Findings
 
     def __init__(self, data: Dataset, settings: StcarSettings, seed: int) -> None:
         self.data, self.settings, self.seed, self.restored = data, settings, seed, 0
-        usual, local = specify(data, settings)
-        self.design, self.timing = usual.design, usual.timing
-        self.reports = Reports(data, self.design, self.timing.window)
-        self.hypotheses = list_hypotheses(data.strata)
-        self.tracker = Tracker(usual, self.reports, self.hypotheses)
-        self.local = Tracker(local, self.reports, list_hypotheses(None))
-        self.groups = GroupLog(self.hypotheses)
-        self.state: dict[str, np.ndarray] = {}
-        periods = self.design.periods
-        self.said = Said(
-            *np.full((8, periods, usual.regions), np.nan, np.float32),
-            *np.full((3, periods), np.nan, np.float32),
-        )
+        self.design = design = build_design(data, settings)
+        self.reports, self.filters = Reports(data, design), Filters(data, design, settings)
+        self.timing, self.groups = self.filters.timing, GroupLog(data, self.filters.hypotheses)
+        blank = np.full((design.periods, len(data.regions)), np.nan, np.float32)
+        self.said = Said(*(blank.copy() for _ in Said._fields))
+        self.said_of_map = SaidOfMap(*np.full((4, design.periods), np.nan, np.float32))
+        self.variance, self.chain = blank, np.zeros((3, *blank.shape), np.float32)
+        self.resumed_from = 0
+        self._stride = max(self.timing.window // 4, 1)
+        self._checkpoints: dict[int, Each[Belief] | None] = {0: None}
 
     def finish(self, after_morning: Callable[[int], None]) -> None:
-        """Take every morning that is left, keep the state, and then take up every last revision."""
-        is_large = len(self.data.regions) >= _REGIONS_FOR_THREADS
-        # BLAS's own threads would spin on the cores that the two filters need.
-        one_each = threadpool_limits(1, "blas") if is_large else nullcontext()
-        with one_each, ThreadPoolExecutor(1) as beside:
-            for morning, changed in self.reports.mornings():
-                if is_large:
-                    local = beside.submit(self.local.take_morning, morning, changed)
-                    self.tracker.take_morning(morning, changed)
-                    local.result()
-                else:
-                    self.local.take_morning(morning, changed)
-                    self.tracker.take_morning(morning, changed)
-                self._note_reports(morning)
-                if morning >= self.timing.training:
-                    self._note(self.tracker.steps[-1])
+        training, periods = self.timing.training, self.design.periods
+        # The last morning is always filtered, since the forecast starts from it.
+        first, markings = min(self.restored, periods - 1), self.reports.markings()
+        refreshes = refresh_mornings(self.timing, periods)
+        if self.settings.realtime == "refit":
+            refreshes = list(range(training, periods))
+        together = 1 if self.data.triangle else _MOST_CELLS // len(self.data.regions) + 1
+        starts = {*range(first, periods, together), *refreshes, *markings}
+        lateness = self.reports.lateness(first, self.timing.window + self._stride)
+        for start, stop in pairwise([*sorted(at for at in starts if at >= first), periods]):
+            late = next(lateness) if self.data.triangle else None
+            if stop <= training:
+                self._note_reports(self.reports.known(start, stop - 1, late), start)
+                continue
+            is_new = start >= self.restored
+            if is_new and markings.get(start, start) < min(self._checkpoints):
+                self._checkpoints, self.resumed_from = {0: None}, 0
+            if is_new and start in refreshes:
+                self._refresh(start)
+            self._take(start, stop, late, is_fresh=start in refreshes or start in markings)
+            for morning in range(start, stop):
                 after_morning(morning)
-        self.state = self._state()
-        if (revised := self.reports.catch_up()) is not None:
-            self.tracker.catch_up(revised)
-        for step in self.tracker.steps:
-            self._note_revised(step)
 
-    def _state(self) -> dict[str, np.ndarray]:
+    @cached_property
+    def values(self) -> Values:
+        """The regions' parameters on the last morning."""
+        return self.filters.values(self.estimate).regional
+
+    @cached_property
+    def final(self) -> Counts:
+        """Every period as it is known on the last morning. Only the window's are incomplete."""
+        whole, first = (
+            self.reports.complete(slice(0, self.design.periods)),
+            max(self.design.periods - self.timing.window + 1, 0),
+        )
+        recent = self.counts.between(first, self.design.periods)
+        whole.share[first:], whole.share_variance[first:] = recent.share, recent.share_variance
+        return whole
+
+    def taught(self, morning: int) -> Counts:
+        """The counts that a refresh on this morning learns from."""
+        stop = max(morning - self.timing.learning_lag, self.timing.training)
+        first = max(stop - self.filters.history, 0)
+        return self.reports.known(first, morning).between(first, stop)
+
+    def ahead(self) -> Findings:
+        """The periods after the data, filtered with no counts."""
+        periods = self.design.periods
+        future = self.reports.complete(slice(periods, None))
+        groups = self.reports.groups(future, periods) if self.data.strata else None
+        stops = [periods + len(future.lower)]
+        found = self.filters.run(self._checkpoints[periods], future, groups, self.estimate, stops)
+        return findings_in(found[1].regional)
+
+    def state(self) -> dict[str, np.ndarray]:
+        start = min(self._checkpoints)
         parts = {
-            "run": {"layout": np.array(LAYOUT)},
-            "said": vars(self.said) | {"revised": self.said.revised.copy()},
-            "reports": self.reports.state(),
-            "usual": self.tracker.state(),
-            "groups": self.groups.state(),
-            "local": self.local.state(),
+            "layout": _LAYOUT,
+            "start": start,
+            "checkpoint": self._checkpoints[start],
+            "estimate": self.estimate,
+            "variance": self.variance,
+            "map": self.said_of_map,
+            "chain": self.chain[:, max(start - self.timing.window, 0) : start],
+            "groups": self.groups.notes,
         }
-        return {f"{part}/{name}": a for part, own in parts.items() for name, a in own.items()}
+        return {f"run/{name}": array for name, array in flattened(parts).items()}
 
     def restore(self, previous: Result) -> None:
         """Take up the result for the first periods of the same data, if this model made it."""
-        if previous.state.get("run/layout") != LAYOUT:
+        state = arrays_under("run", previous.state)
+        if state.get("layout") != _LAYOUT:
             return
-        said = arrays_under("said", previous.state)
-        for field in fields(Said):
-            getattr(self.said, field.name)[: len(said[field.name])] = said[field.name]
-        earlier = build_design(previous.data, self.settings)
-        self.reports.restore(arrays_under("reports", previous.state), earlier)
-        self.tracker.restore(arrays_under("usual", previous.state))
-        self.local.restore(arrays_under("local", previous.state))
-        self.groups.restore(arrays_under("groups", previous.state))
-        self.restored = earlier.periods
-
-    def _note_reports(self, morning: int) -> None:
-        lower, upper, share, _ = self.reports.report(morning)
-        self.said.share[morning] = share
-        self.said.reported[morning] = np.where(lower == upper, lower, np.nan)
-
-    def _note(self, step: Step) -> None:
-        said, period, prediction = self.said, step.period, step.prediction
-        if self.settings.realtime == "refit":
-            step = step._replace(after=step.after._replace(posterior=self._refitted(period)))
-        said.log_odds[period], said.raised[period] = judge(self.tracker, step)
-        said.local[period] = judge(self.local, self.local.steps[-1]).log_odds
-        said.mean[period] = np.where(prediction.is_ready, prediction.mean, np.nan)
-        said.variance[period] = np.where(prediction.is_ready, prediction.variance, np.nan)
-        calm = step.after.trend.widespread[0]
-        said.p_widespread[period] = 1 - calm
-        said.p_any[period] = max(1 - calm, _any_regional(step, said.log_odds[period]))
-        fits = np.maximum(
-            prediction.log_likelihood, self.tracker.steps[-2].prediction.log_likelihood
+        self.restored, start = len(previous.score), int(state["start"])
+        blank, values = Each(0, 0, 0), {"sigma_noise": 0, "sigma_trend": 0}
+        beliefs = Each(*(belief_at(0, values, 1, each.hypotheses) for each in self.filters.series))
+        like = {"estimate": Estimate(0, np.zeros(0), blank, blank), "map": self.said_of_map}
+        saved = rebuilt(
+            like | {"groups": self.groups.notes, "checkpoint": beliefs if start else None}, state
         )
-        is_lost = (fits < _IMPOSSIBLE) | (step.after.posterior[-1] > 0.9)
-        said.lost[period] = np.sum(is_lost & prediction.is_ready)
-        said.revised[period] = said.log_odds[period]
-        self._note_groups(step)
-        self._note_revised(self.tracker.steps[0])
+        self.estimate, self._checkpoints = saved["estimate"], {start: saved["checkpoint"]}
+        self.groups.notes, self.resumed_from = saved["groups"], start
+        columns = {**previous.columns, "expected": previous.expected}
+        pairs = [
+            (grid, columns[n][:, :, 0]) for n, grid in self.said._asdict().items() if n in columns
+        ]
+        pairs += [
+            (self.variance, state["variance"]),
+            *zip(self.said_of_map, saved["map"], strict=True),
+        ]
+        for grid, earlier in pairs:
+            grid[: self.restored] = earlier
+        self.chain[:, max(start - self.timing.window, 0) : start] = state["chain"]
 
-    def _note_revised(self, step: Step) -> None:
-        if self.data.triangle and step.period >= self.timing.training:
-            self.said.revised[step.period] = judge(self.tracker, step).log_odds
-            self._note_groups(step)
+    def _refresh(self, morning: int) -> None:
+        counts, earlier = self.taught(morning), getattr(self, "estimate", None)
+        self.estimate = self.filters.learn(counts, morning, earlier)
+        start, stop = min(self._checkpoints), counts.first + len(counts.lower)
+        if (beliefs := self._checkpoints[start]) and earlier:
+            recent = counts.between(max(stop - self.timing.window, counts.first), stop)
+            beliefs = self.filters.carried_over(beliefs, recent, earlier, self.estimate)
+        self._checkpoints = {start: beliefs}
 
-    def _note_groups(self, step: Step) -> None:
+    def _take(self, start: int, stop: int, late: Completeness | None, is_fresh: bool) -> None:
+        """Score the mornings from `start` up to `stop`, on none of which anything is revised."""
+        oldest, before = min(self._checkpoints), getattr(self, "counts", None)
+        self.counts = self.reports.known(oldest, stop - 1, late)
+        changed = oldest if is_fresh or before is None else _first_change(before, self.counts)
+        if self.data.strata and self.data.triangle:
+            changed = min(changed, self.reports.earliest_group_change(start))
+        first = max(at for at in self._checkpoints if at <= max(changed, oldest))
+        # The first belief is made from the training periods, so it changes with any of them.
+        first *= oldest > 0 or changed >= self.timing.training
+        needed = max((stop + 1 - self.timing.window) // self._stride * self._stride, oldest)
+        stops = [*(at for at in range(needed, stop, self._stride) if at > first), stop]
+        if not self.data.triangle:
+            stops = [at for at in stops if at in (needed, stop)]
+        counts = self.counts.between(first, stop)
+        groups = self.reports.groups(counts, stop - 1) if self.data.strata else None
+        beliefs, found = self.filters.run(
+            self._checkpoints[first], counts, groups, self.estimate, stops
+        )
+        kept = {
+            at: each
+            for at, each in self._checkpoints.items()
+            if at <= first and at % self._stride == 0
+        }
+        kept |= dict(zip(stops, beliefs, strict=True))
+        self._checkpoints = {at: each for at, each in kept.items() if at >= needed}
+        self._note_reports(counts, start)
+        self._note(counts, start, found)
+
+    def _note_reports(self, counts: Counts, start: int) -> None:
+        own, span = (
+            slice(start - counts.first, None),
+            slice(start, counts.first + len(counts.lower)),
+        )
+        self.said.reported_share[span] = counts.share[own]
+        self.said.reported_then[span] = np.where(
+            counts.lower == counts.upper, counts.lower, np.nan
+        )[own]
+
+    def _note(self, counts: Counts, start: int, found: Each[np.ndarray]) -> None:
+        """Record the periods from `start` on as real-time, and all of them as revised."""
+        total, regional, local = map(findings_in, found)
+        said, stop = self.said, counts.first + len(counts.lower)
+        self.latest = Findings(*(grid[-1] for grid in regional))
+        is_ready = regional.seen >= min(self.timing.training, self.timing.memory) / 2
+        is_ready |= self.settings.fixed.beta_mu is not None
+        is_ready &= np.arange(counts.first, stop)[:, None] >= self.timing.training
+        outbreak = np.where(is_ready, expit(regional.log_odds), np.nan)
+
+        own, span = (
+            slice(max(start, self.restored) - counts.first, None),
+            slice(max(start, self.restored), stop),
+        )
+        grids = (*said[:4], self.variance)
+        values = (
+            regional.log_odds,
+            local.log_odds,
+            regional.raised,
+            regional.mean,
+            regional.variance,
+        )
+        for grid, value in zip(grids, values, strict=True):
+            grid[span] = np.where(is_ready[own], value[own], np.nan)
+        widespread = total.doubled[own, 0].clip(max=1) * (len(self.data.regions) > 1)
+        scores, none = (
+            np.nan_to_num(outbreak[own]),
+            np.prod(1 - regional.begun[own].clip(max=1), axis=1),
+        )
+        p_any = np.maximum(np.clip(1 - none, scores.max(axis=1), scores.sum(axis=1)), widespread)
+        lost = ((regional.log_likelihood < _IMPOSSIBLE) | (regional.lost > 0.9)) & is_ready
+        values = p_any, widespread, expit(total.log_odds[own, 0]), lost[own].sum(axis=1)
+        for row, value in zip(self.said_of_map, values, strict=True):
+            row[span] = value
+
+        span = slice(counts.first, stop)
+        said.score_revised[span] = np.where(counts.share >= _LEAST_SHARE, outbreak, np.nan)
+        up = (expit(regional.log_odds) + regional.raised).clip(max=1)
+        self.chain[:, span] = up, regional.up_before.clip(0, 1), regional.up_ended
         if self.data.strata:
-            said, period = self.said, step.period
-            odds = np.max(
-                [grid[period] for grid in (said.log_odds, said.revised, said.local)], axis=0
+            odds = np.fmax(said.log_odds[span], said.log_odds_local[span])
+            notable = np.fmax(expit(odds), outbreak) + regional.raised
+            self.groups.note(
+                counts.first, found.regional, notable >= min(_NOTABLE, self.settings.threshold)
             )
-            least = min(_NOTABLE, self.settings.threshold)
-            self.groups.note(step, expit(odds.astype(float)) + said.raised[period] >= least)
-
-    def _refitted(self, period: int) -> np.ndarray:
-        settings, regions = self.settings, len(self.data.regions)
-        return sampled_states(
-            list(self.tracker.steps),
-            self.tracker.specification,
-            [each[each < regions] for each in colour_classes(self.data.regions.neighbours)],
-            settings.chains * _SIDE_BY_SIDE,
-            (settings.warmup // _SIDE_BY_SIDE, settings.draws // _SIDE_BY_SIDE),
-            np.random.default_rng([self.seed, 1, period]),
-        )
 
 
-def _any_regional(step: Step, log_odds: np.ndarray) -> float:
-    """The probability of an outbreak in some region. The regions of a cluster count as one."""
-    outbreak = np.nan_to_num(expit(log_odds.astype(float)))
-    apart = np.minimum(step.after.main[OUTBREAK].sum(axis=0), outbreak)
-    none = np.prod(1 - apart) * np.exp(-step.prediction.clusters[:-1].sum())
-    return np.clip(1 - none, outbreak.max(), outbreak.sum())
+def _first_change(before: Counts, now: Counts) -> int:
+    stop = before.first + len(before.lower)
+    old, new = before.between(now.first, stop), now.between(now.first, stop)
+    same = [(a == b) | (np.isnan(a) & np.isnan(b)) for a, b in zip(old[1:5], new[1:5], strict=True)]
+    return now.first + int(np.append(np.all(same, axis=(0, 2)), False).argmin())

@@ -1,1 +1,1 @@
-"""The filter that turns each period's counts into probabilities, and its smoother."""
+"""The model's laws and its filter, as pure JAX functions. Regions lie along each last axis."""

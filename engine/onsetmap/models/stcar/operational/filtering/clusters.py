@@ -1,85 +1,127 @@
-"""Neighbours that start an outbreak together.
+"""Neighbours that start small outbreaks together, so that their weak evidence adds up.
 
-A cluster begins in some period, in all of its regions that are quiet. Its likelihood ratio is
-therefore a product over the regions, and weak evidence in several of them adds up.
-Each region keeps one cohort for each recent period: its states if it joined a cluster then,
-weighted by how much better that explains its counts. The oldest is merged into its main belief,
-and only from then on can its outbreak end.
+A cluster begins at a centre, and each region around it joins by itself. The sum over all sets of
+members is therefore a product over the regions. For `PERIODS` periods a cluster's outbreaks end
+together, and each region keeps a cohort for every date on which it may have joined.
 """
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
-from onsetmap.models.stcar.operational import laws
-from onsetmap.models.stcar.operational.cluster_shapes import Clusters
-from onsetmap.models.stcar.operational.filtering.likelihood import ByRegion
+from onsetmap.models.stcar.operational.filtering.laws import (
+    FLOOR,
+    BySize,
+    ByRegion,
+    Parameters,
+)
+from onsetmap.models.stcar.operational.filtering.neighbours import SHAPES, Network
 
-# Larger outbreaks need no help from their neighbours, so a cohort leaves them out.
-_SIZES = 11
-COHORT_STATES = slice(laws.OUTBREAK.start, laws.OUTBREAK.start + _SIZES)
+ByCohort = Float[Array, "cohort region"]
 
-ByState = Float[np.ndarray, "state region"]
+PERIODS = 8
+# Larger outbreaks need no help from their neighbours, so a cohort has only the smallest sizes.
+FIRST_SIZE = np.array([0.7, 0.2, 0.07, 0.03, 0, 0], np.float32)[:, None]
+SIZES = len(FIRST_SIZE)
+# These keep likelihood ratios within single precision.
+_MOST_EVIDENCE, _MOST_LOG_ODDS = 1e8, 35
 
 
 class Cohorts(NamedTuple):
     """The newest cohort comes first.
 
     Attributes:
-        weights: The likelihood ratio of having joined and being in each of `COHORT_STATES`.
-        busy: The probability that the region was not quiet then, and so could not join.
+        sizes: The distribution of the outbreak's size, if the region joined.
+        evidence: The likelihood ratio of having joined, times the probability that it could.
+        busy: The probability that the region could not join, being in outbreak already.
+        ended: The odds that a cluster began at this centre, and has ended.
+        joined: The probability that the region joined, and is still in outbreak.
     """
 
-    weights: Float[np.ndarray, "cohort state region"]
-    busy: Float[np.ndarray, "cohort region"]
+    sizes: Float[Array, "size cohort region"]
+    evidence: ByCohort
+    busy: ByCohort
+    ended: ByCohort
+    joined: ByCohort
 
 
-def no_cohorts(periods: int, regions: int) -> Cohorts:
-    return Cohorts(np.zeros((periods, _SIZES, regions)), np.ones((periods, regions)))
+class Verdict(NamedTuple):
+    """What the clusters add to one period.
+
+    Attributes:
+        apart: The probability that the region is in no cluster.
+        likelihood: The factor by which clusters make the region's count likelier.
+        left: The probability that the region's cluster has just ended.
+        centres: The probability that a cluster with this centre is under way.
+    """
+
+    apart: ByRegion
+    likelihood: ByRegion
+    left: ByRegion
+    centres: ByRegion
+
+
+def no_cohorts(regions: int) -> Cohorts:
+    none = np.zeros((PERIODS, regions), np.float32)
+    return Cohorts(FIRST_SIZE[:, None] + none, none, none + 1, none, none)  # type: ignore[arg-type]
+
+
+def bound_growth(growth: Float[Array, "to from"]) -> Float[Array, "to from"]:
+    return growth[:SIZES, :SIZES] / growth[:SIZES, :SIZES].sum(axis=0)
 
 
 def advance_cohorts(
-    cohorts: Cohorts, moves: np.ndarray, quiet: ByRegion, ratio: ByState
-) -> Cohorts:
-    """Add a period. `ratio` is each state's likelihood over that of the main belief."""
-    within = moves[COHORT_STATES, COHORT_STATES]
-    weights = np.empty_like(cohorts.weights)
-    weights[0] = quiet * laws.CLUSTER_FIRST_SIZE[:_SIZES]
-    np.matmul(within.T / within.sum(axis=1), cohorts.weights[:-1], out=weights[1:])
-    weights *= ratio[COHORT_STATES]
-    return Cohorts(np.clip(weights, 1e-100, 1e100), np.vstack([1 - quiet, cohorts.busy[:-1]]))
+    cohorts: Cohorts,
+    free: ByRegion,
+    ratio: BySize,
+    growth: Float[Array, "to from"],
+    network: Network,
+    p: Parameters,
+) -> tuple[Cohorts, Verdict]:
+    """Add a period.
 
-
-def joined_probability(
-    cohorts: Cohorts, clusters: Clusters, p_cluster: float
-) -> tuple[Float[np.ndarray, "cohort region"], Float[np.ndarray, "cohort"]]:
-    """The probability that each region joined a cluster in each recent period.
-
-    Also returns the expected number of clusters that began in each of them.
-    Clusters that overlap explain the same counts, so at most one of them is taken to have begun.
+    Args:
+        free: The probability that the region can join a new cluster.
+        ratio: The count's likelihood for each size, over that with no cluster.
     """
-    evidence = cohorts.weights.sum(axis=1).T
-    either = evidence + cohorts.busy.T
-    # A large map has many clusters, so one array serves as log ratio, ratio and probability.
-    table = clusters.members @ np.log(either)
-    np.exp(table.clip(-200, 600, out=table), out=table)
-    prior = p_cluster * clusters.rate
-    total = 1 + clusters.holding @ (prior * (table @ np.ones(table.shape[1])))
-    rivals = np.maximum.reduceat(total[clusters.members.indices], clusters.members.indptr[:-1])
-    table *= (prior / rivals)[:, None]
-    return (evidence / either * (clusters.holding @ table)).T, np.ones(len(table)) @ table
 
+    def older(newest: Array, rest: Array) -> Array:
+        return jnp.concatenate([newest[..., None, :], rest[..., :-1, :]], axis=-2)
 
-def with_cohorts(
-    main: ByState, cohorts: Cohorts, joined: Float[np.ndarray, "cohort region"]
-) -> tuple[ByState, ByState, Cohorts]:
-    """Return the whole posterior, and the main belief and cohorts once the oldest is merged."""
-    scaled = joined / cohorts.weights.sum(axis=1)
-    apart = np.maximum(1 - joined.sum(axis=0), 1e-15)
-    posterior = main * apart
-    merged = posterior.copy()
-    posterior[COHORT_STATES] += np.einsum("cr,csr->sr", scaled, cohorts.weights)
-    merged[COHORT_STATES] += scaled[-1] * cohorts.weights[-1]
-    kept = apart + joined[-1]
-    return posterior, merged / kept, cohorts._replace(weights=cohorts.weights * (apart / kept))
+    grown = jnp.tensordot(bound_growth(growth), cohorts.sizes, 1)
+    sizes = older(FIRST_SIZE + 0 * free, grown) * (ratio[:SIZES, None] + FLOOR)
+    step = sizes.sum(axis=0) + FLOOR
+    evidence = jnp.minimum(older(free, cohorts.evidence) * step, _MOST_EVIDENCE)
+    busy, lasts = older(1 - free, cohorts.busy), 1 - p.p_recovery
+
+    # Each region's factor in a cluster's likelihood ratio, if it joins with each probability.
+    either = evidence + busy + FLOOR
+    (_, tight, _), (_, wide, outer) = SHAPES
+    factors = jnp.stack([1 + share * (either - 1) for share in (tight, wide, outer)])
+    logs = jnp.log(factors)
+    log_ratio = network.near.sum(logs[:2].reshape(2 * PERIODS, -1)).reshape(2, PERIODS, -1)
+    log_ratio = log_ratio.at[1].add(network.far.sum(logs[2])) + jnp.log(either)
+    prior = p.p_cluster * network.rate[:, None] * lasts[0] ** np.arange(PERIODS)[:, None]
+    odds = prior * jnp.exp(jnp.minimum(log_ratio, _MOST_LOG_ODDS))
+
+    # Clusters that could hold a region are rivals for its counts, so at most one has begun.
+    ended = older(0 * free, cohorts.ended)
+    idle = ended.sum(axis=0)[None]
+    near = network.near.sum(jnp.concatenate([*odds, idle]))
+    far = network.far.sum(jnp.concatenate([odds[1], idle]))
+    reach = jnp.stack([near[:PERIODS], near[PERIODS:-1], far[:-1]]) / factors
+    shares, centred = np.array([tight, wide, outer])[:, None, None], odds.sum(axis=0)
+    invited = centred / either + (shares * reach).sum(axis=0)
+    outside = (invited * busy + ((1 - shares) * reach).sum(axis=0)).sum(axis=0)
+    outside += 1 + idle[0] + near[-1] + far[-1]
+    total = outside + (invited * evidence).sum(axis=0)
+    joined = invited * evidence / total
+
+    before = older(p.p_cluster * free, cohorts.joined * lasts)
+    likelihood = jnp.maximum(1 + (before * (step - 1)).sum(axis=0), FLOOR)
+    left = cohorts.joined[:-1].sum(axis=0) * p.p_recovery / likelihood
+    verdict = Verdict(outside / total, likelihood, left, (centred / total).sum(axis=0))
+    ended += centred * p.p_recovery
+    return Cohorts(sizes / step, evidence, busy, ended, joined), verdict

@@ -1,6 +1,5 @@
 """Who is affected: the notable cells' cases by group, and the likeliest hypothesis about them."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,49 +8,38 @@ from jaxtyping import Bool, Float, Int
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar.design import Grid
-from onsetmap.models.stcar.operational.filtering.strata import Hypotheses, usual_cases
-from onsetmap.models.stcar.operational.saving import flattened, rebuilt
-from onsetmap.models.stcar.operational.tracker import Step
+from onsetmap.models.stcar.operational.filtering.step import Findings
+from onsetmap.models.stcar.operational.filtering.strata import list_groups
 
 
 class Notes(NamedTuple):
-    """What was found about some cells. `shares` are each group's usual share of the cases."""
+    """Some cells in order of date. `rows` are those that the filter adds to its findings."""
 
     period: Int[np.ndarray, "cell"]
     region: Int[np.ndarray, "cell"]
-    hypothesis: Int[np.ndarray, "cell"]
-    probability: Float[np.ndarray, "cell"]
-    shares: Float[np.ndarray, "cell group"]
-
-    def rows(self, which: np.ndarray) -> "Notes":
-        return Notes(*(column[which] for column in self))
+    rows: Float[np.ndarray, "cell row"]
 
 
 class GroupLog:
-    def __init__(self, hypotheses: Hypotheses) -> None:
-        self.hypotheses = hypotheses
+    def __init__(self, data: Dataset, hypotheses: list[tuple[str, str]]) -> None:
+        self.data, self.hypotheses = data, hypotheses
+        self.groups = list_groups(data.strata) if data.strata else []
         none = np.zeros(0, int)
-        self._restored = Notes(none, none, none, np.zeros(0), np.zeros((0, len(hypotheses.groups))))
-        self._by_period: dict[int, Notes] = {}
+        self.notes = Notes(none, none, np.zeros((0, 2 + len(self.groups)), np.float32))
 
-    def note(self, step: Step, notable: Bool[np.ndarray, "region"]) -> None:
-        """Replace what was noted about the step's period."""
-        regions, usual = np.flatnonzero(notable), usual_cases(step.before.mix, self.hypotheses)
-        usual, affected = usual[:, regions], step.after.mix.affected[:, regions]
-        shares = usual / (self.hypotheses.same_variable @ usual)
-        period = np.full(len(regions), step.period)
-        found = (affected.argmax(axis=0), affected.max(axis=0))
-        self._by_period[step.period] = Notes(period, regions, *found, shares.T)
+    def note(
+        self, first: int, rows: np.ndarray, notable: Bool[np.ndarray, "period region"]
+    ) -> None:
+        """Replace what was noted about the periods from `first` on."""
+        (period, region), kept = np.nonzero(notable), self.notes.period < first
+        new = first + period, region, rows[period, len(Findings._fields) :, region]
+        self.notes = Notes(
+            *(np.concatenate([a[kept], b]) for a, b in zip(self.notes, new, strict=True))
+        )
 
-    def state(self) -> dict[str, np.ndarray]:
-        return flattened("notes", self._notes())
-
-    def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        self._restored = rebuilt("notes", Notes, state)
-
-    def tables(self, data: Dataset, expected: Grid) -> dict[str, pd.DataFrame]:
+    def tables(self, expected: Grid) -> dict[str, pd.DataFrame]:
+        data, notes, (variables, groups) = self.data, self.notes, np.array(self.groups).T
         assert data.strata
-        notes, (variables, groups) = self._notes(), np.array(self.hypotheses.groups).T
         dates, codes = np.array(data.calendar.iso_dates), np.array(data.regions.codes)
         cells, shape = (notes.period, notes.region), data.counts.values.shape
         observed = np.hstack(
@@ -63,13 +51,12 @@ class GroupLog:
             "variable": np.tile(variables, len(notes.period)),
             "group": np.tile(groups, len(notes.period)),
             "observed": observed.ravel(),
-            "expected": (notes.shares * expected[cells][:, None]).ravel(),
+            "expected": (notes.rows[:, 2:] * expected[cells][:, None]).ravel(),
         }
-        variable, named = np.array(self.hypotheses.names)[notes.hypothesis].T
-        affected = where | {"variable": variable, "groups": named, "probability": notes.probability}
-        return {"strata": pd.DataFrame(strata), "affected": pd.DataFrame(affected)}
-
-    def _notes(self) -> Notes:
-        kept = self._restored.rows(~np.isin(self._restored.period, list(self._by_period)))
-        notes = Notes(*map(np.concatenate, zip(kept, *self._by_period.values(), strict=True)))
-        return notes.rows(np.lexsort((notes.region, notes.period)))
+        variable, named = np.array(self.hypotheses)[notes.rows[:, 0].astype(int)].T
+        found = {
+            "variable": variable,
+            "groups": named,
+            "probability": notes.rows[:, 1].astype(float),
+        }
+        return {"strata": pd.DataFrame(strata), "affected": pd.DataFrame(where | found)}

@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 from scipy.special import expit
 
-from onsetmap.models.stcar.operational import laws
+from onsetmap.models.stcar.operational.filtering.laws import SIZE_NOISE
 from onsetmap.models.stcar.operational.run import Run
 
 Indices = Int[np.ndarray, "outbreak"]
@@ -15,9 +15,9 @@ Indices = Int[np.ndarray, "outbreak"]
 _Z95 = 1.96
 _STEPS = 30
 _LONGEST = 240
-# The prior deviation of the growth over `lasting` periods, per square root of a period.
+# The prior deviation of the growth over `fading` periods, per square root of a period.
 _PRIOR_SPREAD = 1.4
-# The spans that the latest growth is sought in, as multiples of `lasting`.
+# The spans that the latest growth is sought in, as multiples of `fading`.
 _SPANS = (0.5, 1, 2)
 
 
@@ -37,29 +37,33 @@ class Growth(NamedTuple):
         }
 
 
+def outbreak_variance(added: np.ndarray, run: Run, scatter: np.ndarray) -> np.ndarray:
+    """The variance of the cases that an outbreak adds, around their mean."""
+    extra = run.values["clumping"] + run.values["overdispersion"] * added
+    return added * (1 + scatter * extra) + (SIZE_NOISE * added) ** 2
+
+
 def fit_growth(run: Run, regions: Indices, starts: Indices, stops: Indices) -> Growth:
     """Fisher scoring, with the variance raised where the counts stray from the curve."""
     back = -np.arange(min(np.max(stops - starts, initial=1), _LONGEST))
     periods = stops[:, None] - 1 + back
     cells = (periods.clip(0), regions[:, None])
-    counts = (run.reports.lower[cells] + run.reports.upper[cells]) / 2
-    used = (periods >= starts[:, None]) & np.isfinite(counts + run.said.mean[cells])
+    counts = (run.final.lower[cells] + run.final.upper[cells]) / 2
+    used = (periods >= starts[:, None]) & np.isfinite(counts + run.said.expected[cells])
     counts, usual, scatter = (
         np.where(used, grid, 1).astype(float)
-        for grid in (counts, run.said.mean[cells], run.said.variance[cells])
+        for grid in (counts, run.said.expected[cells], run.variance[cells])
     )
-    share, unsettled = run.reports.share[cells], run.reports.share_variance[cells]
-    conditions = run.tracker.steps[-1].conditions
-    parameters, widening = conditions.parameters, conditions.widening[regions, None]
+    share, unsettled = run.final.share[cells], run.final.share_variance[cells]
     excess = ((counts - share * usual) * used).sum(axis=1) / (share * used).sum(axis=1).clip(1e-3)
     centre = np.column_stack([np.log(excess.clip(0.1)), np.zeros(len(regions))])
-    prior = np.diag([1 / 9, run.timing.lasting / _PRIOR_SPREAD**2])
+    prior = np.diag([1 / 9, run.timing.fading / _PRIOR_SPREAD**2])
     terms, mean = np.column_stack([np.ones(len(back)), back]), centre.copy()
     reach = np.maximum(stops - starts, 2)
     for _ in range(_STEPS):
         added = np.exp(np.clip(mean @ terms.T, -20, 25))
         total = usual + added
-        extra = scatter + laws.outbreak_variance(added, parameters, widening) - total
+        extra = scatter + outbreak_variance(added, run, run.latest.scatter[regions, None]) - total
         variance = share * total + share**2 * extra + unsettled * total**2
         errors, gain = counts - share * total, used * share * added / variance
         information = np.einsum("op,pi,pj->oij", gain * share * added, terms, terms)
@@ -74,15 +78,15 @@ def fit_growth(run: Run, regions: Indices, starts: Indices, stops: Indices) -> G
 
 def latest_growth(run: Run) -> tuple[Indices, Growth]:
     """For each region now in outbreak or raised, over the longest span whose rate is the latest."""
-    stop, said, lasting = run.design.periods, run.said, run.timing.lasting
-    recent = slice(max(stop - int(_SPANS[-1] * lasting), 0), stop)
-    odds = np.fmax(said.log_odds[recent], said.revised[recent])
-    is_up = expit(odds) + said.raised[recent] > min(run.settings.threshold, 0.5)
+    stop, said, fading = run.design.periods, run.said, run.timing.fading
+    recent = slice(max(stop - int(_SPANS[-1] * fading), 0), stop)
+    outbreak = np.fmax(expit(said.log_odds[recent]), said.score_revised[recent])
+    is_up = outbreak + said.p_raised[recent] > min(run.settings.threshold, 0.5)
     regions = np.flatnonzero(is_up[-1])
     lengths = np.logical_and.accumulate(is_up[::-1, regions]).sum(axis=0)
     stops = np.full(len(regions), stop)
     chosen, *longer = (
-        fit_growth(run, regions, stop - np.minimum(lengths, max(int(span * lasting), 3)), stops)
+        fit_growth(run, regions, stop - np.minimum(lengths, max(int(span * fading), 3)), stops)
         for span in _SPANS
     )
     agrees = np.ones(len(regions), bool)

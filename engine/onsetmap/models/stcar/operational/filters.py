@@ -1,0 +1,168 @@
+"""One filter at two levels: the map's total, and then the regions against it."""
+
+from collections.abc import Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from jaxtyping import Float
+from scipy import sparse
+
+from onsetmap.data.dataset import Dataset
+from onsetmap.models.stcar.design import Design
+from onsetmap.models.stcar.operational import learning
+from onsetmap.models.stcar.operational.filtering.neighbours import MOST_DENSE, padded_size
+from onsetmap.models.stcar.operational.filtering.step import Belief
+from onsetmap.models.stcar.operational.filtering.strata import list_hypotheses
+from onsetmap.models.stcar.operational.learning import Lesson
+from onsetmap.models.stcar.operational.parameters import calendar_terms, follows_trend, specify
+from onsetmap.models.stcar.operational.reports import Counts
+from onsetmap.models.stcar.operational.series import (
+    Backdrop,
+    Series,
+    Values,
+    findings_in,
+    points_for,
+    rebased,
+)
+from onsetmap.models.stcar.settings import StcarSettings, timing
+
+T = TypeVar("T")
+
+
+class Each(NamedTuple, Generic[T]):
+    """One for each series: those behind `p_wave`, `score` and `p_local`."""
+
+    total: T
+    regional: T
+    local: T
+
+
+class Estimate(NamedTuple):
+    """What the latest refresh learnt. `rates` weight the regions in the map's total."""
+
+    morning: int
+    rates: Float[np.ndarray, "region"]
+    modes: Each[np.ndarray]
+    covariances: Each[np.ndarray]
+
+
+class Filters:
+    def __init__(self, data: Dataset, design: Design, settings: StcarSettings) -> None:
+        self.specifications = Each(*specify(data, design, settings))
+        self.timing = lengths = timing(settings, data.calendar.period)
+        self._follows_trend, self._calendar = follows_trend(data, settings), calendar_terms(design)
+        self._is_pinned = settings.fixed.beta_mu is not None
+        links, people, regions = data.regions.neighbours, data.regions.population, len(data.regions)
+        weights = np.ones(regions)
+        if people is not None and (people > 0).all() and not any(design.exposure.strides):
+            weights = people / people.mean()
+        size, points = padded_size(regions), points_for(design.lower, design.upper)
+        self.hypotheses, groups = list_hypotheses(data.strata) if data.strata else ([], None)
+        plain = Series(links, size, lengths, weights, points)
+        self._patch: slice | np.ndarray = slice(None)
+        self._taught = plain
+        if size > MOST_DENSE:
+            self._patch = own = learning.patches(links)
+            self._taught = Series(
+                links[own][:, own], padded_size(len(own)), lengths, weights[own], points
+            )
+        total = Series(sparse.csr_array((1, 1)), self._taught.size, lengths, None)
+        regional = Series(links, size, lengths, weights, points, groups) if groups else plain
+        self.series = Each(total, regional, plain)
+        # A season or a holiday comes too seldom for the usual window. The total can afford more.
+        is_yearly = settings.season or settings.holidays or settings.holiday_dates
+        self.history = max(learning.history(lengths), 12 * lengths.memory * bool(is_yearly))
+
+    def values(self, estimate: Estimate) -> Each[Values]:
+        total, *rest = (
+            s.named(m) for s, m in zip(self.specifications, estimate.modes, strict=True)
+        )
+        return Each(total, *(self._shared(total) | own for own in rest))
+
+    def run(
+        self,
+        beliefs: Each[Belief] | None,
+        counts: Counts,
+        groups: np.ndarray | None,
+        estimate: Estimate,
+        stops: Sequence[int],
+    ) -> tuple[list[Each[Belief]], Each[np.ndarray]]:
+        """Filter all of `counts`. Returns the beliefs at `stops`, the last of which is its end."""
+        backdrop, kept, found = Backdrop(), [], []
+        edges = np.array([counts.first, *stops]) - counts.first
+        each = zip(self.series, self.values(estimate), beliefs or [None] * 3, strict=True)
+        for index, (series, values, belief) in enumerate(each):
+            own = counts if index else counts.total(estimate.rates)
+            given = series.given(own, values, backdrop)
+            belief, beliefs_at, rows = belief or series.first_belief(given, values), [], []
+            for span in map(slice, edges[:-1], edges[1:]):
+                by_group = groups[span] if groups is not None and series.hypotheses else None
+                belief, part = series.run(belief, given[span], values, by_group)
+                beliefs_at.append(belief)
+                rows.append(part)
+            kept.append(beliefs_at)
+            found.append(np.concatenate(rows))
+            backdrop = self._backdrop(found[0], is_local=index > 0)
+        return list(map(Each, *kept)), Each(*found)
+
+    def learn(self, counts: Counts, morning: int, earlier: Estimate | None) -> Estimate:
+        """The total comes first, since the regions are judged against it."""
+        from onsetmap.models.stcar.operational.model import Normal, laplace
+
+        rates, found = counts.rates(), list[Normal]()
+        for index, (priors, _) in enumerate(self.specifications):
+            if index < 2:
+                lessons = self.lessons(counts, rates, found[0].mode if found else None)
+            lesson, space = lessons[index], self.specifications[index].space
+            start = Normal(space.location.astype(float), np.diag(space.spread**2.0))
+            if earlier:
+                start = Normal(earlier.modes[index], earlier.covariances[index])
+            elif index == 0:
+                start = start._replace(
+                    mode=learning.starting_effects(lesson.counts, lesson.specification)
+                )
+            found.append(laplace(space, lesson.terms, start) if priors else start)
+        return Estimate(morning, rates, *(Each(*part) for part in zip(*found, strict=True)))
+
+    def lessons(self, counts: Counts, rates: np.ndarray, mode: np.ndarray | None) -> list[Lesson]:
+        """The total's likelihood and, given its `mode`, those of the regions."""
+        specification = self.specifications.total
+        total = Lesson(specification, self.series.total, counts.total(rates), Backdrop(), {})
+        if mode is None:
+            return [total]
+        values, stop = specification.named(mode), counts.first + len(counts.lower)
+        first = max(stop - learning.history(self.timing), counts.first)
+        rows, recent = (
+            total.filtered(values)[first - stop :],
+            counts.between(first, stop, self._patch),
+        )
+        return [total] + [
+            Lesson(own, self._taught, recent, self._backdrop(rows, is_local), self._shared(values))
+            for own, is_local in zip(self.specifications[1:], (False, True), strict=True)
+        ]
+
+    def carried_over(
+        self, beliefs: Each[Belief], counts: Counts, old: Estimate, new: Estimate
+    ) -> Each[Belief]:
+        """Move the levels, so that new effects and rates leave the baseline of `counts` alone."""
+
+        def levels(estimate: Estimate) -> list[np.ndarray]:
+            total = counts.total(estimate.rates * (old.rates > 0) * (new.rates > 0))
+            return [
+                np.log(np.exp(np.log(own.exposure) + own.effect(values, "mu_")).mean(axis=0))
+                for own, values in zip((total, counts, counts), self.values(estimate), strict=True)
+            ]
+
+        total, regional, local = map(np.subtract, levels(old), levels(new))
+        regional = regional * (not self._is_pinned) - total * self._follows_trend
+        return Each(*map(rebased, beliefs, (total, regional, local * (not self._is_pinned))))
+
+    def _shared(self, total: Values) -> dict:
+        return {name: total[name] for name in self._calendar}
+
+    def _backdrop(self, rows: np.ndarray, is_local: bool) -> Backdrop:
+        found = findings_in(rows[:, :, :1])
+        backdrop = Backdrop(short=found.short * (self.series.local.regions > 1))
+        if is_local or not self._follows_trend:
+            return backdrop
+        return Backdrop(found.trend, found.trend_variance, found.short, found.quiet)

@@ -1,0 +1,115 @@
+"""The parameters' posterior at the latest refresh, beside their priors."""
+
+import numpy as np
+from scipy.special import expit
+
+from onsetmap.errors import listing
+from onsetmap.models.interface import Progress
+from onsetmap.models.stcar.diagnostics import Diagnosis, check, parameter_tables
+from onsetmap.models.stcar.operational.filtering.laws import Parameters
+from onsetmap.models.stcar.operational.parameters import MAP_NAMES, follows_trend
+from onsetmap.models.stcar.operational.run import Run
+from onsetmap.results.result import Check, Result
+
+_DRAWS = 1000
+# A mode this near its upper bound, as a share of the range, is piled against it.
+_PILED = 0.05
+# Laplace's mode must lie within this many posterior deviations of NUTS's mean.
+_MOST_APART = 1.0
+_MOST_R_HAT, _MOST_DIVERGED = 1.1, 0.01
+
+
+def posterior(
+    run: Run, previous: Result | None, progress: Progress
+) -> tuple[Diagnosis, dict[str, np.ndarray]]:
+    """The tables and checks, and the draws to keep if they were costly."""
+    random, estimate = np.random.default_rng([run.seed, 4]), run.estimate
+    total, regional, _ = run.filters.specifications
+    state = _sampled(run, previous, progress) if run.settings.inference == "nuts" else {}
+    found, apart = [], []
+    for index, specification in enumerate((total, regional)):
+        space, mode = specification.space, estimate.modes[index]
+        if (free := state.get(f"nuts/{index}")) is None:
+            spread = np.linalg.cholesky(estimate.covariances[index])
+            free = mode + random.standard_normal((1, _DRAWS, len(mode))) @ spread.T
+        prior = random.normal(space.location, space.spread, free.shape)
+        pairs = zip(
+            *(np.moveaxis(space.values(each), -1, 0) for each in (free, prior)), strict=True
+        )
+        found.append(dict(zip(specification.priors, pairs, strict=True)))
+        gaps = np.abs(free.mean(axis=(0, 1)) - mode) / free.std(axis=(0, 1))
+        apart += np.array(list(specification.priors))[gaps > _MOST_APART].tolist()
+
+    pins = {name: value for name, value in regional.pins.items() if name != "sigma_trend"}
+    known = {n: pair for n, pair in found[0].items() if n.startswith("mu_")} | found[1]
+    for own, name in MAP_NAMES.items():
+        known[name] = found[0][own]
+        pins |= {} if follows_trend(run.data, run.settings) else {name: 0.0}
+    listed = Parameters._fields[: Parameters._fields.index("sigma_shock") + 1]
+    names = [*listed, "sigma_swing", *run.design.outbreak.names, *run.design.baseline.names]
+    unused = (np.zeros((1, 1)),) * 2
+    parameters, draws = parameter_tables({name: known.get(name, unused) for name in names}, pins)
+    checks = [_bounds_check(run)]
+    if state:
+        checks += _sampler_checks(float(parameters["r_hat"].max()), state["nuts/diverged"], apart)
+    return Diagnosis({"parameters": parameters, "draws": draws}, tuple(checks)), state
+
+
+def _sampled(run: Run, previous: Result | None, progress: Progress) -> dict[str, np.ndarray]:
+    """NUTS's draws for the total and the regions. They change only at a refresh."""
+    from onsetmap.models.stcar.operational.model import Normal, nuts
+
+    estimate, settings = run.estimate, run.settings
+    if previous and run.restored > estimate.morning:
+        return {name: array for name, array in previous.state.items() if name.startswith("nuts/")}
+    lessons = run.filters.lessons(
+        run.taught(int(estimate.morning)), estimate.rates, estimate.modes.total
+    )
+    state, diverged = {}, 0.0
+    for index, lesson in enumerate(lessons[:2]):
+        if lesson.specification.priors:
+            state[f"nuts/{index}"], share = nuts(
+                lesson.specification.space,
+                lesson.log_likelihood,
+                Normal(estimate.modes[index], estimate.covariances[index]),
+                (settings.chains, settings.warmup, settings.draws),
+                run.seed,
+                lambda done, part=index: progress(0.05 + 0.45 * (part + done), "Sampling by NUTS"),  # type: ignore[misc]
+            )
+            diverged = max(diverged, share)
+    return state | {"nuts/diverged": np.array(diverged)}
+
+
+def _sampler_checks(r_hat: float, diverged: np.ndarray, apart: list[str]) -> list[Check]:
+    return [
+        check(
+            "The chains agree",
+            r_hat <= _MOST_R_HAT and diverged <= _MOST_DIVERGED,
+            f"The largest R-hat is {r_hat:.2f}, and {diverged:.1%} of the draws diverged.",
+            f"The sampler has not settled: the largest R-hat is {r_hat:.2f}, and {diverged:.1%} of "
+            "the draws diverged. Raise stcar.warmup and stcar.draws.",
+        ),
+        check(
+            "Laplace's method agrees with NUTS",
+            not apart,
+            "The values that the scores use lie within one deviation of the posterior means.",
+            f"The scores use values of {listing(apart)} that lie over one deviation from the "
+            "posterior means, so probabilities may be too sure.",
+        ),
+    ]
+
+
+def _bounds_check(run: Run) -> Check:
+    """No noise, noise that carries over in full, and small or steady outbreaks are harmless."""
+    specification, share = run.filters.specifications.regional, expit(run.estimate.modes.regional)
+    names = np.array(list(specification.priors))
+    matters = specification.space.bounded & ~np.isin(names, ("rho_time", "rho_noise"))
+    piled = names[matters & (share > 1 - _PILED)]
+    return check(
+        "No parameter is against its bound",
+        not len(piled),
+        "The counts place every parameter inside its range.",
+        f"The counts push {listing(piled.tolist())} against a bound, so they vary in a way that "
+        "the model does not allow. For a baseline that moves quickly, try stcar.season or a "
+        "shorter stcar.memory; for outbreaks of another size, stcar.outbreak_deviations.",
+    )

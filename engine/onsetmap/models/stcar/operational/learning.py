@@ -1,0 +1,105 @@
+"""Learning the parameters from a window of earlier periods, on a fixed calendar."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from onsetmap.models.stcar.operational.filtering.step import filter_periods
+from onsetmap.models.stcar.operational.parameters import Specification
+from onsetmap.models.stcar.operational.reports import Counts
+from onsetmap.models.stcar.operational.series import Backdrop, Series, Values, findings_in
+from onsetmap.models.stcar.settings import Timing
+
+# A larger map is learnt from this many regions, in connected patches of this size.
+MOST_REGIONS, _PATCH = 96, 12
+_LONGEST_HISTORY = 182
+
+
+class Lesson(NamedTuple):
+    """The likelihood of one series on a window of counts. `shared` are the total's values."""
+
+    specification: Specification
+    series: Series
+    counts: Counts
+    backdrop: Backdrop
+    shared: Values
+
+    def filtered(self, values: Values) -> np.ndarray:
+        given = self.series.given(self.counts, values := {**self.shared, **values}, self.backdrop)
+        return self.series.run(self.series.first_belief(given, values), given, values)[1]
+
+    def terms(self, points: Sequence[np.ndarray]) -> Float[np.ndarray, "point count"]:
+        """The log likelihood of each count, for each point."""
+        size, named = self.series.size, self.specification.named
+        if self.series.weights is not None:
+            with ThreadPoolExecutor(2) as pool:
+                rows = pool.map(lambda point: self._terms(self.filtered(named(point))), points)
+                return np.array([each.ravel() for each in rows], float)
+        # The total needs only one of the filter's places, so each tries its own point.
+        parts = []
+        for start in range(0, len(points), size):
+            each = [named(point) for point in points[start : start + size]]
+            values = {name: np.resize([one[name] for one in each], size) for name in each[0]}
+            parts.append(findings_in(self.filtered(values)).log_likelihood.T[: len(each)])
+        return np.concatenate(parts, dtype=float)
+
+    def log_likelihood(self, own: Array) -> Array:
+        """The sum of `terms` as a function that JAX can differentiate, on an unpadded map."""
+        old, (priors, pins) = self.series, self.specification
+        series = Series(old.links, self.counts.lower.shape[1], old.timing, old.weights, old.points)
+        values = {**self.shared, **pins, **dict(zip(priors, own, strict=True))}
+        given = series.given(self.counts, values, self.backdrop, jnp)
+        belief, parameters = series.first_belief(given, values, jnp), series.parameters(values, jnp)
+        rest = len(given), parameters, series.network, None, series.points
+        return self._terms(filter_periods(belief, given, None, *rest)[1], jnp).sum()
+
+    def _terms(self, rows: np.ndarray, xp: object = np) -> np.ndarray:
+        found = findings_in(rows)
+        own = found.log_likelihood * self.counts.teaches
+        return xp.concatenate([own, found.shared_log_likelihood[:, :1]], axis=1)  # type: ignore[attr-defined]
+
+
+def refresh_mornings(timing: Timing, periods: int) -> list[int]:
+    """At the end of training, and whenever the data has doubled or gained `refresh` periods."""
+    mornings = [timing.training]
+    while (following := mornings[-1] + min(mornings[-1], timing.refresh)) < periods:
+        mornings.append(following)
+    return mornings
+
+
+def history(timing: Timing) -> int:
+    """How many periods the regions' parameters are learnt from."""
+    return max(min(4 * timing.memory, _LONGEST_HISTORY), timing.training)
+
+
+def patches(links: sparse.csr_array) -> Int[np.ndarray, "region"]:
+    """Connected patches all over the map. Every n-th region would have no neighbours."""
+    regions, chosen = links.shape[0], set[int]()
+    for seed in np.random.default_rng(0).permutation(regions).tolist():
+        if len(chosen) >= min(MOST_REGIONS, regions):
+            break
+        near = breadth_first_order(links, seed, return_predecessors=False)
+        chosen.update(near[: min(_PATCH, MOST_REGIONS - len(chosen))].tolist())
+    return np.array(sorted(chosen))
+
+
+def starting_effects(total: Counts, specification: Specification) -> np.ndarray:
+    """Where to start the search: the effects that explain the changes in the log counts.
+
+    A search from zero could take a strong weekly pattern for dips, and stay there.
+    """
+    space, names = specification.space, list(specification.priors)
+    start, own = space.location.astype(float), [names.index(n) for n in total.terms if n in names]
+    changes = np.diff(np.log((total.lower + 0.5) / total.share / total.exposure)[:, 0])
+    if own and (seen := np.isfinite(changes)).any():
+        terms = np.diff(np.hstack([total.terms[names[at]] for at in own]), axis=0)[seen]
+        errors = changes[seen] - changes[seen].mean() - terms @ start[own]
+        ridge = np.diag((0.3 / space.spread[own]) ** 2)
+        start[own] += np.linalg.solve(terms.T @ terms + ridge, terms.T @ errors)
+    return start

@@ -1,1 +1,0 @@
-"""Posteriors of the parameters, from the periods seen so far."""
