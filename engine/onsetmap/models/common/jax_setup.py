@@ -5,11 +5,17 @@ Double precision stays off for the process; a model that needs it works inside
 """
 
 import contextlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 import jax
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from onsetmap.resources import cache_folder
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 # For kernels that take longer to compile than further optimising would save.
 QUICK_TO_COMPILE = {"xla_backend_optimization_level": 1}
@@ -22,13 +28,25 @@ SMALL_ARRAYS: dict[str, str | bool] = (
         "xla_cpu_experimental_ynn_fusion_type": "",
         "xla_cpu_use_fusion_emitters": False,
         "xla_cpu_enable_fast_min_max": True,
+        "xla_cpu_multi_thread_eigen": False,
     }
     if _IS_TESTED
     else {}
 )
-ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"} if _IS_TESTED else {}
+_ONE_KERNEL = {"xla_cpu_small_call": "true", "inlineable": "false"} if _IS_TESTED else {}
 
 CACHE_BYTES = 500_000_000
+
+
+def as_one_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """For many operations on small arrays, where dispatching each costs more than its work."""
+
+    def call(*arguments: P.args, **options: P.kwargs) -> R:
+        # Marking one result marks the call that made it.
+        (first, *rest), tree = jax.tree.flatten(jax.jit(function)(*arguments, **options))
+        return jax.tree.unflatten(tree, [set_xla_metadata(first, **_ONE_KERNEL), *rest])
+
+    return call
 
 
 def trim_cache(folder: Path, most: int) -> None:

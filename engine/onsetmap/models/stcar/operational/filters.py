@@ -162,7 +162,12 @@ class Filters:
 
     def _backdrop(self, rows: np.ndarray, is_local: bool) -> Backdrop:
         found = findings_in(rows[:, :, :1])
-        backdrop = Backdrop(short=found.short * (self.series.local.regions > 1))
-        if is_local or not self._follows_trend:
-            return backdrop
-        return Backdrop(found.trend, found.trend_variance, found.short, found.quiet)
+        if self.series.local.regions == 1:
+            return Backdrop()
+        if is_local:
+            return Backdrop(
+                found.shift, 0.0, found.short, found.shift, found.deficit, 1 - found.short
+            )
+        if not self._follows_trend:
+            return Backdrop(short=found.short, deficit=found.deficit)
+        return Backdrop(*(getattr(found, name) for name in Backdrop._fields))

@@ -114,7 +114,7 @@ def _regional_priors(lengths: Timing) -> dict[str, Prior]:
         "sigma_scatter": Prior(0.7, 0.7, 0, 2),
         "sigma_noise": Prior(0.08, 1, 0, 1),
         "rho_noise": Prior(0.8, 1, 0.3, 0.97),
-        "sigma_level": Prior(rates.level * walk, 0.5, 0, 0.4 * walk),
+        "sigma_level": Prior(rates.level * walk, 0.7, 0, 2 * rates.level * walk),
         "p_batch": Prior(1e-4, 1.5, 0, 0.2),
         "p_outage": Prior(1e-4, 1.5, 0, 0.5),
         "sigma_shock": Prior(0.03, 1, 0, 0.5),
@@ -127,9 +127,9 @@ def _total_priors(lengths: Timing, drift: float) -> dict[str, Prior]:
     return {
         "clumping": Prior(0.2, 1.5, 0, 100),
         "overdispersion": Prior(0.003, 1.5, 0, 0.5),
-        "sigma_noise": Prior(0.1 * reach, 1, 0, 0.6 * reach),
-        "rho_noise": Prior(0.85, 1, 0.3, 0.97),
-        "sigma_level": Prior(0.2 * reach * walk, 1, 0, 0.6 * reach * walk),
+        "sigma_noise": Prior(0.15 * reach, 1, 0, 0.55 * reach),
+        "rho_noise": Prior(1 - 3 / (lengths.memory + 3), 1, 0.3, 1 - 1 / (lengths.memory + 1)),
+        "sigma_level": Prior(0.1 * reach * walk, 1, 0, 0.25 * reach * walk),
     }
 
 
@@ -140,6 +140,8 @@ def _wave_rates(lengths: Timing) -> dict[str, float]:
         "p_recovery": rates.recovery / 2,
         "p_cluster": 0,
         "log_size": -0.5,
+        "raised_for": lengths.memory,
+        "sigma_drift": 1.2 / lengths.lasting,
         "p_dip": 8 * rates.dip,
         "p_batch": rates.dip,
         "p_outage": rates.dip,
@@ -178,11 +180,13 @@ def _constants(lengths: Timing, settings: StcarSettings) -> dict[str, float]:
         "p_dip": lengths.rates.dip,
         "p_return": 1 / lengths.memory,
         "p_settle": 0.03,
+        "sigma_drift": 0.25 / math.sqrt(lengths.lasting),
         "p_fade": lengths.rates.recovery,
         "deviations": settings.outbreak_deviations or TYPICAL_DEVIATIONS,
         "smallest": lengths.smallest_outbreak,
         "warm_up": max(min(lengths.training, lengths.memory) / 4, 2),
         "raised_for": 4 * lengths.memory,
+        "lowered_for": 2 * lengths.memory,
     }
 
 

@@ -269,7 +269,7 @@ class Run:
         span = slice(counts.first, stop)
         said.score_revised[span] = np.where(counts.share >= _LEAST_SHARE, outbreak, np.nan)
         up = (expit(regional.log_odds) + regional.raised).clip(max=1)
-        self.chain[:, span] = up, regional.up_before.clip(0, 1), regional.up_ended
+        self.chain[:, span] = up, regional.up_before.clip(0, 1), regional.up_ended.clip(0, 1)
         if self.data.strata:
             odds = np.fmax(said.log_odds[span], said.log_odds_local[span])
             notable = np.fmax(expit(odds), outbreak) + regional.raised

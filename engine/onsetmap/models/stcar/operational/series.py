@@ -1,13 +1,12 @@
 """Binding the filter to a map: its first belief, what it is given, and its compiled form."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
-from jaxtyping import Float
+from jaxtyping import Array, Float
 from scipy import sparse
 
 from onsetmap.models.common import jax_setup
@@ -40,6 +39,8 @@ class Backdrop(NamedTuple):
     trend: Numeric = 0.0
     trend_variance: Numeric = 0.0
     short: Numeric = 0.0
+    shift: Numeric = 0.0
+    deficit: Numeric = 0.0
     quiet: Numeric = 1.0
 
 
@@ -85,6 +86,8 @@ class Series:
             rhythm=xp.exp(counts.effect(values, RHYTHM_TERMS)) / week,
             size_offset=counts.effect(values, "lambda_"),
             map_short=backdrop.short,
+            map_shift=backdrop.shift,
+            map_deficit=backdrop.deficit,
             map_quiet=backdrop.quiet,
             tick=np.diff(stage // (2 * self.timing.lasting))[:, None],
         )
@@ -118,8 +121,8 @@ class Series:
         for start in range(0, len(given), length):
             periods = min(length, len(given) - start)
             rows = (self._block(each, start, length) for each in (given, groups))
-            shared = parameters, self.network, self.hypotheses, self.points
-            belief, found = _filter_block(belief, *rows, np.int32(periods), *shared)
+            shared = parameters, self.network, self.hypotheses
+            belief, found = _filter_block(belief, *rows, np.int32(periods), *shared, points=self.points)
             blocks.append((found, periods))
         return belief, np.concatenate([np.asarray(f)[:n, :, : self.regions] for f, n in blocks])
 
@@ -137,7 +140,7 @@ def belief_at(
     """Quiet everywhere. The levels are known if `beta_mu` is pinned, and else only roughly."""
     is_learnt, kinds = "beta_mu" not in values, len(laws.KINDS)
     states, marks, none = (
-        np.zeros((laws.STEADY.stop, size)),
+        np.zeros((laws.SMOOTH.stop, size)),
         np.zeros((4, kinds, size)),
         np.zeros(size),
     )
@@ -149,7 +152,7 @@ def belief_at(
     levels = Levels(
         parts[LEVEL] * level + parts[SHIFT] * silent * _SILENT_SHIFT, parts * variances, marks
     )
-    stages = np.zeros((laws.STAGES, size))
+    stages = np.zeros((1 + laws.STAGES, size))
     belief = Belief(
         states,
         levels,
@@ -159,6 +162,8 @@ def belief_at(
         none,
         none,
         Factor(0.0, _UNKNOWN_LEVEL * xp.any(values["sigma_trend"] > 0)),
+        none,
+        none,
         clusters.no_cohorts(size),
         hypotheses and strata.no_mix(hypotheses, size),
     )
@@ -169,7 +174,7 @@ def rebased(belief: Belief, change: np.ndarray) -> Belief:
     """The same belief about the counts, when the offset of each region falls by `change`."""
     belief = jax.tree.map(np.array, belief)
     change = np.resize(change, len(belief.seen)).astype(np.float32)
-    for log_mean in (belief.levels.mean[LEVEL], belief.steady.log_mean, belief.unit):
+    for log_mean in (belief.levels.mean[LEVEL], belief.smooth.log_mean, belief.unit):
         log_mean += change
     return belief
 
@@ -183,10 +188,6 @@ def points_for(lower: Grid, upper: Grid) -> int:
     return next((points for points in _POINTS if points >= widest), _POINTS[-1])
 
 
-def _as_one_kernel(*arguments: Any) -> Any:
-    """A step is hundreds of small operations, and dispatching each costs more than its work."""
-    with set_xla_metadata(**jax_setup.ONE_KERNEL):
-        return jax.jit(filter_periods, static_argnums=7)(*arguments)
-
-
-_filter_block = jax.jit(_as_one_kernel, static_argnums=7, compiler_options=jax_setup.SMALL_ARRAYS)
+@partial(jax.jit, static_argnames="points", compiler_options=jax_setup.SMALL_ARRAYS)
+def _filter_block(*arguments: Any, points: int) -> tuple[Belief, Array]:
+    return jax_setup.as_one_kernel(partial(filter_periods, points=points))(*arguments)

@@ -11,10 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from onsetmap.models.stcar.operational.filtering import laws
 from onsetmap.models.stcar.operational.filtering.laws import (
     FLOOR,
-    BySize,
     ByRegion,
+    BySize,
+    ByState,
     Parameters,
 )
 from onsetmap.models.stcar.operational.filtering.neighbours import SHAPES, Network
@@ -52,12 +54,16 @@ class Verdict(NamedTuple):
 
     Attributes:
         apart: The probability that the region is in no cluster.
+        sizes: The probability that it is in one, by its outbreak's size.
+        new: The probability that it is in one that has just begun.
         likelihood: The factor by which clusters make the region's count likelier.
         left: The probability that the region's cluster has just ended.
         centres: The probability that a cluster with this centre is under way.
     """
 
     apart: ByRegion
+    sizes: BySize
+    new: ByRegion
     likelihood: ByRegion
     left: ByRegion
     centres: ByRegion
@@ -72,7 +78,29 @@ def bound_growth(growth: Float[Array, "to from"]) -> Float[Array, "to from"]:
     return growth[:SIZES, :SIZES] / growth[:SIZES, :SIZES].sum(axis=0)
 
 
-def advance_cohorts(
+def with_clusters(
+    cohorts: Cohorts,
+    before: ByState,
+    is_ready: ByRegion,
+    after: ByState,
+    ratio: ByState,
+    growth: Float[Array, "to from"],
+    network: Network,
+    p: Parameters,
+) -> tuple[ByState, Cohorts, Verdict]:
+    """Add a period, given the states `before` and `after` it with no cluster.
+
+    The oldest cohort's outbreaks are no longer bound together, so they join those states.
+    """
+    free = before[laws.CALM].sum(axis=0).clip(max=1) * is_ready
+    cohorts, verdict = _advanced(cohorts, free, ratio[laws.SIZES], growth, network, p)
+    apart, freed = verdict.apart + FLOOR, cohorts.sizes[:, -1] * cohorts.joined[-1]
+    kept = apart + cohorts.joined[-1]
+    states = (after * apart).at[laws.SIZES.start : laws.SIZES.start + SIZES].add(freed) / kept
+    return states, cohorts._replace(evidence=cohorts.evidence * apart / kept), verdict
+
+
+def _advanced(
     cohorts: Cohorts,
     free: ByRegion,
     ratio: BySize,
@@ -122,6 +150,9 @@ def advance_cohorts(
     before = older(p.p_cluster * free, cohorts.joined * lasts)
     likelihood = jnp.maximum(1 + (before * (step - 1)).sum(axis=0), FLOOR)
     left = cohorts.joined[:-1].sum(axis=0) * p.p_recovery / likelihood
-    verdict = Verdict(outside / total, likelihood, left, (centred / total).sum(axis=0))
+    by_size = (sizes * joined / step).sum(axis=1)
+    verdict = Verdict(
+        outside / total, by_size, joined[0], likelihood, left, (centred / total).sum(axis=0)
+    )
     ended += centred * p.p_recovery
     return Cohorts(sizes / step, evidence, busy, ended, joined), verdict

@@ -25,18 +25,19 @@ LOG_SIZES = (-1.5 + 0.6 * np.arange(18)).astype(np.float32)
 STAGES = 6
 
 # The states: quiet at the usual level or at a shifted one; reports that dip, are held back for a
-# batch, are out, or catch up; an outbreak of each size; and a steady outbreak in each stage.
+# batch, are out, or catch up; an outbreak of each size on the grid; and an outbreak whose size
+# moves smoothly: it drifts, or it is steady and in one of its stages.
 USUAL, SHIFTED, DIPS = 0, 1, slice(2, 2 + len(DIP_SHARES))
 HELD, OUT, CATCH_UP = range(DIPS.stop, DIPS.stop + 3)
 SIZES = slice(CATCH_UP + 1, CATCH_UP + 1 + len(LOG_SIZES))
-STEADY = slice(SIZES.stop, SIZES.stop + STAGES)
+DRIFTING, SMOOTH = SIZES.stop, slice(SIZES.stop, SIZES.stop + 1 + STAGES)
 QUIET, SHORT, IRREGULAR = slice(0, 2), slice(2, CATCH_UP), slice(2, SIZES.start)
-CALM, OUTBREAK = slice(0, SIZES.start), slice(SIZES.start, STEADY.stop)
+CALM, OUTBREAK = slice(0, SIZES.start), slice(SIZES.start, SMOOTH.stop)
 # The filter keeps one belief about the baseline for each of these kinds of state.
 KINDS = (slice(0, 1), slice(1, 2), IRREGULAR, OUTBREAK)
 KIND_OF = np.repeat(np.arange(len(KINDS)), [kind.stop - kind.start for kind in KINDS])
 # The share of the baseline that is reported in each state.
-SHARE = np.concatenate([[1, 1], DIP_SHARES, [1e-5, 1e-5], np.ones(STEADY.stop - CATCH_UP)])
+SHARE = np.concatenate([[1, 1], DIP_SHARES, [1e-5, 1e-5], np.ones(SMOOTH.stop - CATCH_UP)])
 SHARE = SHARE.astype(np.float32)[:, None]
 
 # Relative deviations: of an outbreak's cases, a dip's depth, a catch-up, and a return from a shift.
@@ -48,14 +49,12 @@ P_ERRATIC = 0.01
 # A dip goes on, stays as a shifted level, or is caught up with these probabilities. Else it ends.
 DIP_LASTS, DIP_STAYS, DIP_CATCHES_UP = 0.35, 0.15, 0.2
 HELD_LASTS, OUT_LASTS = 0.55, 0.8
-# While the map's total is short of reports, each region falls short with this probability.
-SHARES_DIP = 0.8
+# When the map's total falls short or comes back, each region does so too with this probability.
+FOLLOWS_MAP = 0.8
 # An outbreak's ξ sometimes leaps up by about this much, and a new one is sometimes of any size.
 P_LEAP, LEAP, P_ANY_SIZE = 0.02, 1.2, 0.02
 
 _SIZES = LOG_SIZES[:, None]
-# An outbreak of many times the typical size fades before it ends.
-_ENDS_AT_ONCE = np.exp(-np.maximum(_SIZES - 1, 0))
 _ANY_SIZE = np.exp(-0.4 * _SIZES) / np.exp(-0.4 * _SIZES).sum()
 
 
@@ -65,11 +64,13 @@ class Parameters(NamedTuple):
     Attributes:
         p_dip: The probability that a quiet region's reports dip.
         p_return: The probability that a shifted level goes back.
-        p_settle: The probability that an outbreak turns steady, or a steady one moves again.
+        p_settle: The probability of each move between the grid, drifting and steady.
+        sigma_drift: How far a drifting outbreak's log size moves in a period.
         p_fade: The least probability that the smallest outbreak ends.
         deviations: With `smallest`, the size of the typical outbreak.
         warm_up: How many counts a region needs before it can leave the quiet state.
         raised_for: After this many periods a raised level counts as usual.
+        lowered_for: The same for a lowered level, which can then no longer return.
     """
 
     p_spontaneous: ByRegion
@@ -94,11 +95,13 @@ class Parameters(NamedTuple):
     p_dip: ByRegion
     p_return: ByRegion
     p_settle: ByRegion
+    sigma_drift: ByRegion
     p_fade: ByRegion
     deviations: ByRegion
     smallest: ByRegion
     warm_up: ByRegion
     raised_for: ByRegion
+    lowered_for: ByRegion
 
 
 class Given(NamedTuple):
@@ -113,6 +116,8 @@ class Given(NamedTuple):
         rhythm: The weekday's and holiday's factor, which applies to an outbreak's cases too.
         size_offset: The covariates' effect on a new outbreak's ξ.
         map_short: The probability that the map's total is short of reports.
+        map_shift: The lasting shift in the total's log level, which `offset` includes.
+        map_deficit: The share of the total's cases that is missing, by a dip or by a lasting fall.
         map_quiet: The probability that it is quiet. The common shock is allowed in proportion.
         tick: 1 in the periods when steady outbreaks move on to their next stage.
     """
@@ -127,6 +132,8 @@ class Given(NamedTuple):
     rhythm: ByRegion
     size_offset: ByRegion
     map_short: ByRegion
+    map_shift: ByRegion
+    map_deficit: ByRegion
     map_quiet: ByRegion
     tick: ByRegion
 
@@ -138,7 +145,9 @@ class Moves(NamedTuple):
         flows: The probability of each kind of state, by the source of its baseline: one of the
             four kinds, a dip that stayed, a steady outbreak that matured, or a return.
         onsets: The part of each size's probability that is a new outbreak.
-        settling: The probability that an outbreak of each size turns steady.
+        settling: The probability that an outbreak of each size starts to drift, and as much again
+            that it turns steady.
+        steadying: The probability that a drifting outbreak turns steady.
         still_short: The probability that reports were short, and have not been made up for.
     """
 
@@ -146,6 +155,7 @@ class Moves(NamedTuple):
     flows: Float[Array, "kind source region"]
     onsets: BySize
     settling: BySize
+    steadying: ByRegion
     still_short: ByRegion
 
 
@@ -167,13 +177,21 @@ def first_size(nearby: ByRegion, given: Given, p: Parameters) -> BySize:
     return (1 - P_ANY_SIZE) * usual + P_ANY_SIZE * _ANY_SIZE
 
 
+def end_probability(log_size: Stacked, p: Parameters) -> Stacked:
+    """An outbreak of many times the typical size fades before it ends. The smallest end sooner."""
+    at_once = jnp.exp(-jnp.maximum(log_size - 1, 0))
+    return jnp.maximum(p.p_recovery * at_once, p.p_fade * (log_size < LOG_SIZES[1]))
+
+
 def moved(
     states: ByState,
     shifted: Float[Array, "kind region"],
     onset: ByRegion,
     first: BySize,
-    unsettled: BySize,
+    smooth_size: ByRegion,
     is_ready: ByRegion,
+    map_back: ByRegion,
+    can_return: ByRegion,
     growth: Float[Array, "to from"],
     given: Given,
     p: Parameters,
@@ -184,17 +202,22 @@ def moved(
         shifted: The probability of a shifted level in each kind of state. A dip or an outbreak
             ends at the level where it began.
         onset: With `first`, the probability that an outbreak begins, and its size.
-        unsettled: The size from which a steady outbreak would move on.
+        map_back: The share of the total's deficit that has just gone.
+        can_return: 0 once a fall has lasted so long that the old level is forgotten.
+        smooth_size: The ξ of an outbreak that is drifting or steady.
     """
     starting = onset * jnp.stack([states[kind].sum(axis=0) for kind in KINDS[:3]])
     calm = states[CALM] * (1 - onset)
 
     # Reports fall short, and then recover, catch up or stay down.
-    shared = SHARES_DIP * given.map_short / (SHORT.stop - SHORT.start)
+    shared = FOLLOWS_MAP * given.map_short / (SHORT.stop - SHORT.start)
     own = jnp.stack([*[p.p_dip / len(DIP_SHARES)] * len(DIP_SHARES), p.p_batch, p.p_outage])
-    falls = is_ready * (own + shared - own * SHARES_DIP * given.map_short)
+    falls = is_ready * (own + shared - own * FOLLOWS_MAP * given.map_short)
     falling = calm[QUIET] * falls.sum(axis=0)
     usual, away = calm[QUIET] - falling
+    follows = FOLLOWS_MAP * map_back
+    following = follows * calm[SHORT].sum(axis=0)
+    calm = calm.at[SHORT].multiply(1 - follows)
     dipped = calm[DIPS].sum(axis=0)
     lasting = jnp.concatenate(
         [
@@ -203,22 +226,29 @@ def moved(
         ]
     )
     out_ends = (1 - OUT_LASTS) / 2 * calm[OUT]
-    catch_up = DIP_CATCHES_UP * dipped + (1 - HELD_LASTS) * calm[HELD] + out_ends
+    catch_up = DIP_CATCHES_UP * dipped + (1 - HELD_LASTS) * calm[HELD] + out_ends + following / 2
     still_short, staying = lasting.sum(axis=0) + catch_up, DIP_STAYS * dipped
     recovering = (1 - DIP_LASTS - DIP_STAYS - DIP_CATCHES_UP) * dipped + out_ends + calm[CATCH_UP]
+    recovering += following / 2
 
-    # An outbreak ends, changes its size or turns steady. A steady one ages, and at last matures.
-    p_ends = jnp.maximum(p.p_recovery * _ENDS_AT_ONCE, p.p_fade * (_SIZES == LOG_SIZES[0]))
-    goes_on, steady = states[SIZES] * (1 - p_ends), states[STEADY] * (1 - p.p_recovery)
-    ending = (states[SIZES] * p_ends).sum(axis=0) + states[STEADY].sum(axis=0) * p.p_recovery
-    settling, onsets = goes_on * p.p_settle, first * starting.sum(axis=0)
-    moving = goes_on - settling + unsettled * steady.sum(axis=0) * p.p_settle
-    steady = steady * (1 - p.p_settle)
-    maturing = given.tick * steady[-1]
-    steady = aged(steady, given.tick).at[0].add(settling.sum(axis=0))
-    continuing = moving.sum(axis=0) + steady.sum(axis=0)
+    # An outbreak ends, or changes its size or its kind. A steady one ages, and at last matures.
+    grid_ends = states[SIZES] * end_probability(_SIZES, p)
+    smooth_ends = states[SMOOTH] * end_probability(smooth_size, p)
+    grid, smooth = states[SIZES] - grid_ends, states[SMOOTH] - smooth_ends
+    ending, onsets = grid_ends.sum(axis=0) + smooth_ends.sum(axis=0), first * starting.sum(axis=0)
+    settling, steadying = grid * p.p_settle, smooth[0] * p.p_settle
+    moving = grid - 2 * settling + on_grid(smooth_size, 0.4) * smooth.sum(axis=0) * p.p_settle
+    smooth = smooth * (1 - p.p_settle)
+    maturing, entering = given.tick * smooth[-1], settling.sum(axis=0)
+    smooth = (
+        aged(smooth, given.tick).at[:2].add(jnp.stack([entering - steadying, entering + steadying]))
+    )
+    continuing = moving.sum(axis=0) + smooth.sum(axis=0)
 
-    none, back = jnp.zeros_like(onset), away * p.p_return
+    none, back = (
+        jnp.zeros_like(onset),
+        away * can_return * (p.p_return + follows * (1 - p.p_return)),
+    )
     to_shifted = recovering * shifted[2], ending * shifted[3]
     to_usual = recovering - to_shifted[0], ending - to_shifted[1]
     flows = jnp.array(
@@ -234,14 +264,15 @@ def moved(
         lasting + falls * calm[QUIET].sum(axis=0),
         catch_up[None],
         growth @ moving + onsets,
-        steady,
+        smooth,
     )
-    return Moves(jnp.concatenate(after), flows, onsets, settling, still_short)
+    return Moves(jnp.concatenate(after), flows, onsets, settling, steadying, still_short)
 
 
-def aged(by_stage: Stacked, tick: ByRegion) -> Stacked:
-    later = jnp.concatenate([jnp.zeros_like(by_stage[:1]), by_stage[:-1]])
-    return jnp.where(tick > 0, later, by_stage)
+def aged(smooth: Stacked, tick: ByRegion) -> Stacked:
+    """At a tick, the steady rows move on by one stage. The drifting row stays."""
+    later = jnp.concatenate([smooth[:1], jnp.zeros_like(smooth[:1]), smooth[1:-1]])
+    return jnp.where(tick > 0, later, smooth)
 
 
 def extra_variance(mean: Stacked, scatter: ByRegion, p: Parameters) -> Stacked:
@@ -261,7 +292,7 @@ def typical_outbreak(
 def count_moments(
     baseline: ByState,
     typical: ByRegion,
-    steady: Float[Array, "stage region"],
+    smooth: Stacked,
     owed: ByRegion,
     stray: ByRegion,
     scatter: ByRegion,
@@ -269,7 +300,7 @@ def count_moments(
 ) -> tuple[ByState, ByState]:
     """The final count's mean in each state, and its variance beyond Poisson's."""
     none = jnp.zeros_like(baseline[:CATCH_UP])
-    added = jnp.concatenate([none, owed[None], np.exp(_SIZES) * typical, steady])
+    added = jnp.concatenate([none, owed[None], np.exp(_SIZES) * typical, smooth])
     noise = np.zeros_like(SHARE)
     noise[CATCH_UP], noise[SIZES] = CATCH_UP_NOISE, SIZE_NOISE
     rough = (noise * added) ** 2 + (DIP_NOISE * (SHARE < 1) * SHARE * baseline) ** 2

@@ -15,9 +15,9 @@ from onsetmap.models.stcar.operational.filtering.laws import FLOOR, ByRegion, Pa
 
 # The parts of a log baseline: the slow level a, its shift d, and the persistent noise u.
 LEVEL, SHIFT, NOISE = range(3)
-# What is carried along with a baseline: whether it is shifted, whether it is raised, that times
-# the periods for which it has been raised, and whether it was in outbreak or raised a period ago.
-IS_SHIFTED, IS_RAISED, RAISED_AGE, WAS_UP = range(4)
+# What is carried along with a baseline: whether it is shifted, whether it is raised, the first
+# times the periods since the shift, and whether it was in outbreak or raised a period ago.
+IS_SHIFTED, IS_RAISED, SHIFT_AGE, WAS_UP = range(4)
 
 # A raised level that has fallen to within this log factor of the old one is no longer raised.
 _STILL_RAISED = 0.2
@@ -65,7 +65,10 @@ class Levels(NamedTuple):
         mean, marks = ((weight * each[:, None]).sum(axis=2) for each in (self.mean, self.marks))
         away = self.mean[:, None] - mean[:, :, None]
         covariance = (weight * (self.covariance[:, :, None] + away * away[:, None])).sum(axis=3)
-        return Levels(mean, covariance, marks.at[IS_SHIFTED, :2].set(np.arange(2.0)[:, None]))
+        # A quiet state says whether the level is shifted, so its other marks are given that.
+        settled = marks[:WAS_UP, 1] / (marks[IS_SHIFTED, 1] + FLOOR)
+        settled = jnp.stack([0 * settled, settled.at[IS_SHIFTED].set(1)], axis=1)
+        return Levels(mean, covariance, marks.at[:WAS_UP, :2].set(settled))
 
     def drifted(self, p: Parameters) -> "Levels":
         """The level walks and the noise decays. A raised level ages, and at last counts as usual."""
@@ -75,8 +78,9 @@ class Levels(NamedTuple):
         covariance = self.covariance * carry * carry[:, None]
         covariance += (np.eye(3, dtype=np.float32)[:, :, None] * steps)[:, :, None]
         shifted, raised, age, was_up = self.marks
-        is_recent = age <= raised * p.raised_for
-        marks = jnp.stack([shifted, raised * is_recent, (age + raised) * is_recent, was_up])
+        marks = jnp.stack(
+            [shifted, raised * (age <= shifted * p.raised_for), age + shifted, was_up]
+        )
         return Levels(self.mean * carry, covariance, marks)
 
 
@@ -99,13 +103,13 @@ def sources(levels: Levels, depth: Factor, excess: Factor) -> Levels:
     crossed = crossed.at[SHIFT].set((crossed * slopes).sum(axis=0) + noise)
     covariance = covariance.at[SHIFT].set(crossed).at[:, SHIFT].set(crossed)
 
-    raised, age = marks[IS_RAISED], marks[RAISED_AGE]
+    raised = marks[IS_RAISED]
     stays = jnp.clip(shift[0] / _STILL_RAISED - 0.5, 0, 1)
     new_marks = jnp.array(
         [
             [none + 1, none + 1, none],
             [raised[0] * stays, none + 1, none],
-            [age[0] * stays, none, none],
+            [marks[SHIFT_AGE, 0] * raised[0] * stays, none, none],
             [raised[0], none + 1, raised[2]],
         ]
     )

@@ -1,9 +1,10 @@
 """The term g that all regions share: a shock, and for `p_local` a random walk too."""
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
-from onsetmap.models.stcar.operational.filtering.laws import ByRegion, Given, Parameters
+from onsetmap.models.stcar.operational.filtering.laws import FLOOR, ByRegion, Given, Parameters
 from onsetmap.models.stcar.operational.filtering.levels import Factor
 
 # A count that lies this many deviations from the rest of the map has half its weight.
@@ -15,32 +16,40 @@ def common_term(
     count: ByRegion,
     mean: ByRegion,
     variance: ByRegion,
-    quiet: ByRegion,
+    chances: tuple[ByRegion, ...],
     given: Given,
     p: Parameters,
 ) -> tuple[Factor, Factor, Array]:
-    """Take in the counts that are `quiet` with some probability, given their predictions.
+    """Take in the counts, given their predictions. `chances`: quiet, irregular, in outbreak.
 
     Returns exp(g) over its prediction for each region, judged by the other regions' counts; the
     walk after this period; and the log likelihood of the shared move.
     """
-    walking, allowed = walk.spread + p.sigma_trend[0] ** 2, given.map_quiet[0]
-    shock = p.sigma_shock[0] ** 2 + given.offset_variance[0]
-    spread, factor = walking + allowed * shock, jnp.ones(())
+    walking, shock = (
+        walk.spread + p.sigma_trend[0] ** 2,
+        p.sigma_shock[0] ** 2 + given.offset_variance[0],
+    )
+    spread, factor, (quiet, irregular, outbreak) = walking + shock, jnp.ones(()), chances
     relative = (variance - mean) / mean / mean
     for slack in (spread, spread / 8):
         centre = factor * mean
-        errors = (count - centre) ** 2 / (centre + (relative + slack) * centre**2 + 0.2)
+        scatter = centre + (relative + slack) * centre**2 + 0.2
+        errors = (count - centre) ** 2 / scatter
+        # A count weighs by the probability that it is quiet, under roughly the filter's densities.
+        if_quiet = quiet / (1 + errors / 8) ** 4 / jnp.sqrt(2 * np.pi * scatter)
+        if_not = jnp.where(count < centre, irregular, outbreak) / (centre + 4 * jnp.sqrt(scatter))
         # With these weights, overdispersed counts vary like Poisson ones.
-        weight = quiet / (1 + relative * centre) / (1 + errors / _OUTLYING**2)
+        weight = if_quiet / (if_quiet + if_not + FLOOR) / (1 + relative * centre)
+        weight /= 1 + errors / _OUTLYING**2
         cases, due = jnp.stack([count, mean]) @ weight
         factor = (1 + spread * cases) / (1 + spread * due)
-    others = 1 + spread * (cases - weight * count).clip(0)
-    shared = Factor(jnp.log(others / (1 + spread * (due - weight * mean).clip(0))), spread / others)
+    others, allowed = 1 + spread * (cases - weight * count).clip(0), given.map_quiet[0]
+    move = jnp.log(others / (1 + spread * (due - weight * mean).clip(0)))
+    shared = Factor(allowed * move, allowed * (spread / others + (1 - allowed) * move**2))
 
     gain = walking / (spread + 1e-9)
-    left = walking - gain**2 * spread * (1 - 1 / (1 + spread * cases))
-    error, total = jnp.log((cases + 0.5) / (due + 0.5)), walking + shock + 2 / (cases + due + 1)
+    left = walking - allowed * gain**2 * spread * (1 - 1 / (1 + spread * cases))
+    error, total = jnp.log((cases + 0.5) / (due + 0.5)), spread + 2 / (cases + due + 1)
     log_likelihood = -0.5 * (jnp.log(total * (cases + due + 1) / 2) + error**2 / total)
-    log_likelihood *= allowed * (walking + shock > 0)
-    return shared, Factor(walk.log_mean + gain * jnp.log(factor), left), log_likelihood
+    after = Factor(walk.log_mean + allowed * gain * jnp.log(factor), left)
+    return shared, after, log_likelihood * allowed * (spread > 0)
