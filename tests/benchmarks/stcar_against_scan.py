@@ -11,7 +11,7 @@ it. A miss counts as one week more than the outbreak is watched for.
 
 import argparse
 from dataclasses import replace
-from itertools import product
+from itertools import product, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -108,12 +108,14 @@ def delays(data, outbreaks, background, during):
     """Weeks to detection, shaped (rate, outbreak)."""
     quiet, links = np.nan_to_num(background[TRAINING:], nan=-np.inf), data.regions.neighbours
     levels = np.unique(quiet)[::-1][:2000]
-    signals = np.array([label_signals(quiet > x, links, GRACE["week"]).max() + 1 for x in levels])
+    allowed = np.array(RATES) * len(quiet) / 52.18
+    counted = (label_signals(quiet > x, links, GRACE["week"]).max() + 1 for x in levels)
+    signals = np.array(list(takewhile(lambda count: count <= allowed.max(), counted)))
     without = np.array([background[each.start : each.start + WEEKS] for each in outbreaks])
     reached = np.logical_or.accumulate(np.array([each.means > 0 for each in outbreaks]), axis=1)
     found = []
-    for rate in RATES:
-        threshold = levels[np.argmax(np.append(signals, np.inf) > rate * len(quiet) / 52.18) - 1]
+    for most in allowed:
+        threshold = levels[np.argmax(np.append(signals, np.inf) > most) - 1]
         hit = (reached & (during > threshold) & ~(without > threshold)).any(axis=2)
         found.append(np.where(hit.any(axis=1), hit.argmax(axis=1) + 1, WEEKS + 1))
     return np.array(found)

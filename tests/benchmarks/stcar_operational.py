@@ -16,7 +16,7 @@ import pandas as pd
 import onsetmap
 from onsetmap.data.reading import read_regions
 from onsetmap.examples import find_example
-from onsetmap.models.stcar.operational.laws import OUTBREAK
+from onsetmap.models.stcar.operational.filtering.laws import OUTBREAK
 from tests.support.builders import dataset, grid_regions
 from tests.support.stcar_simulations import AGES, by_age, drawn_from_model, troubled_counts
 from tests.support.triangles import outage, reported_late
@@ -71,14 +71,12 @@ def weekly(count=4):
 def model(count=30):
     """Simulation-based calibration: the true value's rank among the draws should be uniform."""
     found, on, ranks = [], [], []
-    for data, drawn in drawn_from_model(grid_regions(6, 6), 170, {}, count, seed=1):
+    for data, drawn in drawn_from_model(grid_regions(6, 6), 230, {}, count, seed=1):
         result = onsetmap.detect(data, "stcar", REALTIME)
         draws = result.tables["draws"].groupby("parameter")["value"]
         ranks.append({n: np.mean(draws.get_group(n) < v) for n, v in drawn["parameters"].items()})
-        # A widespread rise rightly raises alarms that no regional state accounts for.
-        is_local = np.cumsum(drawn["widespread"])[28:] == 0
-        found.append(probability_above(result)[is_local])
-        on.append(drawn["state"][28:][is_local] >= OUTBREAK.start)
+        found.append(result.score[28:, :, 0])
+        on.append(drawn["state"][28:] >= OUTBREAK.start)
     report("From the model", np.concatenate(found), np.concatenate(on))
     table = pd.DataFrame(ranks)
     summary = {

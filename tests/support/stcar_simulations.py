@@ -99,29 +99,35 @@ def troubled_counts(regions, days, troubles, seed=0):
     return dataset(values, regions), on
 
 
-def drawn_from_model(regions, days, settings, count, seed=0):
+def drawn_from_model(regions, days, settings, count, seed=0, period="day"):
     """Data sets from the operational NumPyro model, each with the truth behind it."""
     import jax
     from numpyro import handlers
 
-    from onsetmap.models.stcar.operational.model import model
-    from onsetmap.models.stcar.operational.parameters import specify
+    from onsetmap.models.stcar.operational.parameters import MAP_NAMES
+    from onsetmap.models.stcar.operational.run import Run
+    from onsetmap.models.stcar.operational.simulation import simulate
 
-    blank = dataset(np.zeros((days, len(regions))), regions)
-    specification, _ = specify(blank, StcarSettings(**settings))
+    run = Run(
+        dataset(np.zeros((days, len(regions))), regions, period), StcarSettings(**settings), 0
+    )
     levels = np.random.default_rng(seed).normal(2, 0.8, len(regions))
 
     @partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
     def draw(key):
-        sites = handlers.trace(handlers.seed(model, key)).get_trace(specification, levels)
-        return {
-            name: sites[name]["value"] for name in ("parameters", "state", "widespread", "count")
-        }
+        traced = handlers.trace(handlers.seed(simulate, key))
+        sites = traced.get_trace(run.filters, run.reports.complete(slice(0, days)), levels)
+        return {name: sites[name]["value"] for name in ("total", "regional", "state", "count")}
 
     for key in jax.random.split(jax.random.key(seed), count):
         drawn = jax.device_get(draw(key))
-        drawn["parameters"] = dict(zip(specification.priors, drawn["parameters"], strict=True))
-        yield dataset(drawn["count"], regions), drawn
+        shared = {
+            MAP_NAMES.get(n, n): v
+            for n, v in drawn["total"].items()
+            if n in MAP_NAMES or n[:3] == "mu_"
+        }
+        drawn["parameters"] = drawn["regional"] | shared
+        yield dataset(drawn["count"], regions, period), drawn
 
 
 AGES = {"0-4": 2, "5-14": 2, "15-24": 3, "25-44": 7, "45-64": 6, "65+": 4}

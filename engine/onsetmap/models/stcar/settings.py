@@ -55,6 +55,15 @@ class FixedParameters(Settings):
     sigma_level: float | None = Field(
         None, ge=0, le=1, description="How far a region's log level wanders in a period."
     )
+    sigma_trend: float | None = Field(
+        None, ge=0, le=1, description="How far the map's common trend moves in a period."
+    )
+    sigma_swing: float | None = Field(
+        None, ge=0, le=2, description="Noise in the log of the map's total that persists."
+    )
+    sigma_shock: float | None = Field(
+        None, ge=0, le=2, description="Noise in the log baseline that the whole map shares."
+    )
     p_batch: float | None = Field(
         None, ge=0, le=0.2, description="Probability per period that reports are held for a batch."
     )
@@ -154,10 +163,11 @@ class StcarSettings(Settings):
 
 
 class Rates(NamedTuple):
-    """What can happen in one period. The first four are prior medians, and the rest are fixed.
+    """What can happen in one period. The last two are fixed, and the rest set priors.
 
     Attributes:
         spread: The standard deviation of the onsets' priors, in log odds.
+        growth: How far an outbreak's log size moves.
         level: How far a region's log level moves in `memory`.
         wave: The probability that the map's total starts to rise.
         dip: The probability that a region's reports dip.
@@ -168,6 +178,7 @@ class Rates(NamedTuple):
     recovery: float
     cluster: float
     spread: float
+    growth: float
     level: float
     wave: float
     dip: float
@@ -193,10 +204,10 @@ class Timing(NamedTuple):
 
 
 # What spreads from day to day has, in weeks, mostly begun in several regions together.
-_DAILY = Rates(0.0002, 0.01, 0.05, 0.0001, 0.75, 0.07, 0.002, 0.001)
-_WEEKLY = Rates(0.0006, 0.003, 0.25, 0.002, 0.4, 0.13, 0.008, 0.002)
-_MONTHLY = Rates(0.006, 0.02, 0.45, 0.005, 0.5, 0.15, 0.02, 0.004)
-_YEARLY = Rates(0.01, 0.05, 0.5, 0.01, 0.5, 0.2, 0.03, 0.01)
+_DAILY = Rates(0.0002, 0.01, 0.05, 0.0001, 0.75, 0.32, 0.07, 0.001, 0.001)
+_WEEKLY = Rates(0.0004, 0.003, 0.25, 0.004, 0.4, 0.5, 0.13, 0.003, 0.001)
+_MONTHLY = Rates(0.006, 0.02, 0.45, 0.005, 0.5, 0.5, 0.15, 0.02, 0.004)
+_YEARLY = Rates(0.01, 0.05, 0.5, 0.01, 0.5, 0.5, 0.2, 0.03, 0.01)
 _TIMING: dict[Period, Timing] = {
     "day": Timing(28, 90, 7, 24, 182, 2, 28, 28, _DAILY),
     "week": Timing(8, 26, 2, 3, 52, 5, 9, 8, _WEEKLY),

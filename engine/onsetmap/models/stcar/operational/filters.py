@@ -50,7 +50,7 @@ class Filters:
     def __init__(self, data: Dataset, design: Design, settings: StcarSettings) -> None:
         self.specifications = Each(*specify(data, design, settings))
         self.timing = lengths = timing(settings, data.calendar.period)
-        self._follows_trend, self._calendar = follows_trend(data, settings), calendar_terms(design)
+        self.follows_trend, self._calendar = follows_trend(data, settings), calendar_terms(design)
         self._is_pinned = settings.fixed.beta_mu is not None
         links, people, regions = data.regions.neighbours, data.regions.population, len(data.regions)
         weights = np.ones(regions)
@@ -154,7 +154,7 @@ class Filters:
             ]
 
         total, regional, local = map(np.subtract, levels(old), levels(new))
-        regional = regional * (not self._is_pinned) - total * self._follows_trend
+        regional = regional * (not self._is_pinned) - total * self.follows_trend
         return Each(*map(rebased, beliefs, (total, regional, local * (not self._is_pinned))))
 
     def _shared(self, total: Values) -> dict:
@@ -168,6 +168,6 @@ class Filters:
             return Backdrop(
                 found.shift, 0.0, found.short, found.shift, found.deficit, 1 - found.short
             )
-        if not self._follows_trend:
+        if not self.follows_trend:
             return Backdrop(short=found.short, deficit=found.deficit)
         return Backdrop(*(getattr(found, name) for name in Backdrop._fields))

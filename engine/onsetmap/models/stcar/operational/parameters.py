@@ -12,6 +12,7 @@ from onsetmap.models.stcar.parameters import Prior, Space, build_space, earlier_
 from onsetmap.models.stcar.settings import StcarSettings, Timing, timing
 
 TYPICAL_DEVIATIONS = 4.0
+_LOCAL_SHOCK = 0.15
 WEEKDAY_TERMS = tuple(f"mu_{day}" for day in WEEKDAYS)
 # These say when cases are reported, so they apply to an outbreak's cases too.
 RHYTHM_TERMS = (*WEEKDAY_TERMS, "mu_holiday", "mu_after_holiday")
@@ -59,9 +60,11 @@ def specify(data: Dataset, design: Design, settings: StcarSettings) -> Specifica
     total_pins = _medians(_regional_priors(lengths), total) | dict.fromkeys(sizes, 0.0)
     total_pins |= _constants(lengths, settings) | _wave_rates(lengths) | settings.fixed.coefficients
 
+    total_pins |= {own: fixed.pop(name) for own, name in MAP_NAMES.items() if name in fixed}
+
     local = _local_priors(lengths) | own
     local_pins = _medians(_regional_priors(lengths) | sizes, local) | _local_rates(lengths) | fixed
-    local_pins["deviations"] *= 1.5
+    local_pins |= {"deviations": 1.5 * fixed["deviations"], "sigma_shock": _LOCAL_SHOCK}
     if len(data.regions) == 1:
         local_pins |= {"sigma_trend": 0, "sigma_shock": 0}
     still = {} if follows_trend(data, settings) else {"sigma_shock": 0}
@@ -108,7 +111,7 @@ def _regional_priors(lengths: Timing) -> dict[str, Prior]:
         "sigma_lambda": Prior(0.75, 1, 0.4, 1.5),
         "rho_space": Prior(0.2, 1, 0, 0.6),
         "rho_time": Prior(0.98, 1, 0.8, 1),
-        "sigma_growth": Prior(0.35, 0.7, 0.2, 1),
+        "sigma_growth": Prior(rates.growth, 0.7, 0.2, 1),
         "clumping": Prior(0.1, 1.5, 0, 100),
         "overdispersion": Prior(0.01, 1.5, 0, 3),
         "sigma_scatter": Prior(0.7, 0.7, 0, 2),
@@ -127,9 +130,9 @@ def _total_priors(lengths: Timing, drift: float) -> dict[str, Prior]:
     return {
         "clumping": Prior(0.2, 1.5, 0, 100),
         "overdispersion": Prior(0.003, 1.5, 0, 0.5),
-        "sigma_noise": Prior(0.15 * reach, 1, 0, 0.55 * reach),
+        "sigma_noise": Prior(0.35 * reach, 1, 0, 0.85 * reach),
         "rho_noise": Prior(1 - 3 / (lengths.memory + 3), 1, 0.3, 1 - 1 / (lengths.memory + 1)),
-        "sigma_level": Prior(0.1 * reach * walk, 1, 0, 0.25 * reach * walk),
+        "sigma_level": Prior(0.2 * reach * walk, 1, 0, 0.5 * reach * walk),
     }
 
 
@@ -137,7 +140,7 @@ def _wave_rates(lengths: Timing) -> dict[str, float]:
     rates = lengths.rates
     return {
         "p_spontaneous": rates.wave,
-        "p_recovery": rates.recovery / 2,
+        "p_recovery": rates.recovery * 0.7,
         "p_cluster": 0,
         "log_size": -0.5,
         "raised_for": lengths.memory,
@@ -171,7 +174,6 @@ def _local_rates(lengths: Timing) -> dict[str, float]:
         "p_batch": rates.dip,
         "p_outage": rates.dip,
         "sigma_trend": 2 * walk,
-        "sigma_shock": 0.15,
     }
 
 

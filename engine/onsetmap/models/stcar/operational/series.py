@@ -14,7 +14,15 @@ from onsetmap.models.stcar.design import Grid
 from onsetmap.models.stcar.inference.numeric import Numeric
 from onsetmap.models.stcar.operational.filtering import clusters, laws, strata
 from onsetmap.models.stcar.operational.filtering.laws import Given, Parameters
-from onsetmap.models.stcar.operational.filtering.levels import LEVEL, NOISE, SHIFT, Factor, Levels
+from onsetmap.models.stcar.operational.filtering.levels import (
+    HOME,
+    IS_SHIFTED,
+    LEVEL,
+    MARKS,
+    NOISE,
+    Factor,
+    Levels,
+)
 from onsetmap.models.stcar.operational.filtering.neighbours import Network, build_network
 from onsetmap.models.stcar.operational.filtering.step import Belief, Findings, filter_periods
 from onsetmap.models.stcar.operational.parameters import RHYTHM_TERMS, WEEKDAY_TERMS
@@ -26,7 +34,7 @@ Values = Mapping[str, Numeric]
 # The squared relative deviation of a level that no count has informed.
 _UNKNOWN_LEVEL = 1.5
 # A region may not have begun to report. Its level is then shifted to nothing, until it returns.
-_P_SILENT, _SILENT_SHIFT, _SILENT_LEVEL = 0.002, -10.0, 0.7
+_P_SILENT, _SILENT_SHIFT = 0.002, -10.0
 # The compiled filter takes about this many cells at a time.
 _BLOCK_CELLS = 4096
 # The numbers of values over which a suppressed count may be summed.
@@ -122,7 +130,9 @@ class Series:
             periods = min(length, len(given) - start)
             rows = (self._block(each, start, length) for each in (given, groups))
             shared = parameters, self.network, self.hypotheses
-            belief, found = _filter_block(belief, *rows, np.int32(periods), *shared, points=self.points)
+            belief, found = _filter_block(
+                belief, *rows, np.int32(periods), *shared, points=self.points
+            )
             blocks.append((found, periods))
         return belief, np.concatenate([np.asarray(f)[:n, :, : self.regions] for f, n in blocks])
 
@@ -138,19 +148,18 @@ def belief_at(
     level: Numeric, values: Values, size: int, hypotheses: strata.Hypotheses | None, xp: Any = np
 ) -> Belief:
     """Quiet everywhere. The levels are known if `beta_mu` is pinned, and else only roughly."""
-    is_learnt, kinds = "beta_mu" not in values, len(laws.KINDS)
-    states, marks, none = (
-        np.zeros((laws.SMOOTH.stop, size)),
-        np.zeros((4, kinds, size)),
-        np.zeros(size),
+    is_learnt, none = "beta_mu" not in values, np.zeros(size)
+    states = np.zeros((laws.SMOOTH.stop, size))
+    states[laws.QUIET] = [[1 - is_learnt * _P_SILENT], [is_learnt * _P_SILENT]]
+    silent = np.eye(len(laws.KINDS))[laws.SHIFTED, :, None] + none
+    parts, marks = (np.eye(n)[:, :, None, None] for n in (2, len(MARKS)))
+    variances = (
+        parts[LEVEL] * is_learnt * _UNKNOWN_LEVEL + parts[NOISE] * values["sigma_noise"] ** 2
     )
-    states[laws.QUIET] = np.array([[1 - is_learnt * _P_SILENT], [is_learnt * _P_SILENT]])
-    parts, silent = np.eye(3)[:, :, None, None], np.eye(kinds)[laws.SHIFTED, :, None] + none
-    marks[0] = silent
-    doubt = is_learnt * (_UNKNOWN_LEVEL + silent * (_SILENT_LEVEL - _UNKNOWN_LEVEL))
-    variances = parts[LEVEL] * doubt + parts[NOISE] * values["sigma_noise"] ** 2
     levels = Levels(
-        parts[LEVEL] * level + parts[SHIFT] * silent * _SILENT_SHIFT, parts * variances, marks
+        parts[LEVEL] * (level + silent * _SILENT_SHIFT),
+        parts * (variances + none) + 0 * silent,
+        (marks[IS_SHIFTED] + marks[HOME] * level) * silent,
     )
     stages = np.zeros((1 + laws.STAGES, size))
     belief = Belief(
@@ -176,6 +185,7 @@ def rebased(belief: Belief, change: np.ndarray) -> Belief:
     change = np.resize(change, len(belief.seen)).astype(np.float32)
     for log_mean in (belief.levels.mean[LEVEL], belief.smooth.log_mean, belief.unit):
         log_mean += change
+    belief.levels.marks[HOME] += change * belief.levels.marks[IS_SHIFTED]
     return belief
 
 

@@ -27,6 +27,10 @@ PERIODS = 8
 # Larger outbreaks need no help from their neighbours, so a cohort has only the smallest sizes.
 FIRST_SIZE = np.array([0.7, 0.2, 0.07, 0.03, 0, 0], np.float32)[:, None]
 SIZES = len(FIRST_SIZE)
+# A step up in size is this many times likelier than for other outbreaks, and a step down less so.
+_GROWS = 2.0
+# A cluster ends at this share of a single outbreak's rate.
+ENDS = 0.4
 # These keep likelihood ratios within single precision.
 _MOST_EVIDENCE, _MOST_LOG_ODDS = 1e8, 35
 
@@ -75,7 +79,11 @@ def no_cohorts(regions: int) -> Cohorts:
 
 
 def bound_growth(growth: Float[Array, "to from"]) -> Float[Array, "to from"]:
-    return growth[:SIZES, :SIZES] / growth[:SIZES, :SIZES].sum(axis=0)
+    """A cluster's outbreaks are young, so they tend to grow."""
+    tilted = growth[:SIZES, :SIZES] * _GROWS ** np.sign(
+        np.arange(SIZES)[:, None] - np.arange(SIZES)
+    )
+    return tilted / tilted.sum(axis=0)
 
 
 def with_clusters(
@@ -122,7 +130,7 @@ def _advanced(
     sizes = older(FIRST_SIZE + 0 * free, grown) * (ratio[:SIZES, None] + FLOOR)
     step = sizes.sum(axis=0) + FLOOR
     evidence = jnp.minimum(older(free, cohorts.evidence) * step, _MOST_EVIDENCE)
-    busy, lasts = older(1 - free, cohorts.busy), 1 - p.p_recovery
+    busy, lasts = older(1 - free, cohorts.busy), 1 - ENDS * p.p_recovery
 
     # Each region's factor in a cluster's likelihood ratio, if it joins with each probability.
     either = evidence + busy + FLOOR
@@ -149,10 +157,10 @@ def _advanced(
 
     before = older(p.p_cluster * free, cohorts.joined * lasts)
     likelihood = jnp.maximum(1 + (before * (step - 1)).sum(axis=0), FLOOR)
-    left = cohorts.joined[:-1].sum(axis=0) * p.p_recovery / likelihood
+    left = cohorts.joined[:-1].sum(axis=0) * (1 - lasts) / likelihood
     by_size = (sizes * joined / step).sum(axis=1)
     verdict = Verdict(
         outside / total, by_size, joined[0], likelihood, left, (centred / total).sum(axis=0)
     )
-    ended += centred * p.p_recovery
+    ended += centred * (1 - lasts)
     return Cohorts(sizes / step, evidence, busy, ended, joined), verdict

@@ -41,7 +41,7 @@ SHARE = np.concatenate([[1, 1], DIP_SHARES, [1e-5, 1e-5], np.ones(SMOOTH.stop - 
 SHARE = SHARE.astype(np.float32)[:, None]
 
 # Relative deviations: of an outbreak's cases, a dip's depth, a catch-up, and a return from a shift.
-SIZE_NOISE, DIP_NOISE, CATCH_UP_NOISE, RETURN_NOISE = 0.28, 0.2, 0.35, 0.05
+SIZE_NOISE, DIP_NOISE, CATCH_UP_NOISE, RETURN_NOISE = 0.28, 0.2, 0.35, 0.08
 # Each neighbour in outbreak adds stray cases: this share of the smallest typical outbreak.
 STRAY = 0.04
 # In an outbreak, a report is erratic with this probability: a geometric count with the same mean.

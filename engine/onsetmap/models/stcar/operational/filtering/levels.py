@@ -6,6 +6,7 @@ distribution. A Poisson count then updates it exactly, however few the cases.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -13,15 +14,15 @@ from jaxtyping import Array, Float
 from onsetmap.models.stcar.operational.filtering import laws
 from onsetmap.models.stcar.operational.filtering.laws import FLOOR, ByRegion, Parameters, Stacked
 
-# The parts of a log baseline: the slow level a, its shift d, and the persistent noise u.
-LEVEL, SHIFT, NOISE = range(3)
-# What is carried along with a baseline: whether it is shifted, whether it is raised, the first
-# times the periods since the shift, and whether it was in outbreak or raised a period ago.
-IS_SHIFTED, IS_RAISED, SHIFT_AGE, WAS_UP = range(4)
+# The parts of a log baseline: the slow level a, and the persistent noise u.
+LEVEL, NOISE = range(2)
+# What is carried along with a baseline. The first says whether the level has shifted. It multiplies
+# the next four: the level before, the periods since, whether it is raised, and by what log factor.
+# The last says whether the region was in outbreak or raised a period ago.
+IS_SHIFTED, HOME, SHIFT_AGE, IS_RAISED, RISE, WAS_UP = MARKS = range(6)
 
 # A raised level that has fallen to within this log factor of the old one is no longer raised.
 _STILL_RAISED = 0.2
-_ONLY_SHIFT = np.eye(3, dtype=np.float32)[SHIFT, :, None]
 
 
 class Factor(NamedTuple):
@@ -44,7 +45,7 @@ class Levels(NamedTuple):
 
     @property
     def whole(self) -> Factor:
-        """The belief about exp(a + d + u)."""
+        """The belief about exp(a + u)."""
         return Factor(self.mean.sum(axis=0), self.covariance.sum(axis=(0, 1)).clip(1e-9))
 
     def updated(self, score: Stacked, information: Stacked) -> "Levels":
@@ -72,51 +73,59 @@ class Levels(NamedTuple):
 
     def drifted(self, p: Parameters) -> "Levels":
         """The level walks and the noise decays. A raised level ages, and at last counts as usual."""
-        one, none = jnp.ones_like(p.rho_noise), jnp.zeros_like(p.rho_noise)
-        carry = jnp.stack([one, one, p.rho_noise])[:, None]
-        steps = jnp.stack([p.sigma_level**2, none, p.sigma_noise**2 * (1 - p.rho_noise**2)])
+        carry = jnp.stack([jnp.ones_like(p.rho_noise), p.rho_noise])[:, None]
+        steps = jnp.stack([p.sigma_level**2, p.sigma_noise**2 * (1 - p.rho_noise**2)])
         covariance = self.covariance * carry * carry[:, None]
-        covariance += (np.eye(3, dtype=np.float32)[:, :, None] * steps)[:, :, None]
-        shifted, raised, age, was_up = self.marks
-        marks = jnp.stack(
-            [shifted, raised * (age <= shifted * p.raised_for), age + shifted, was_up]
-        )
-        return Levels(self.mean * carry, covariance, marks)
+        covariance += (np.eye(2, dtype=np.float32)[:, :, None] * steps)[:, :, None]
+        shifted, home, age, raised, rise, was_up = self.marks
+        is_recent = age <= shifted * p.raised_for
+        marks = shifted, home, age + shifted, raised * is_recent, rise * is_recent, was_up
+        return Levels(self.mean * carry, covariance, jnp.stack(marks))
 
 
-def sources(levels: Levels, depth: Factor, excess: Factor) -> Levels:
+def sources(levels: Levels, depth: Factor, excess: Factor, p: Parameters) -> Levels:
     """The baselines of the four kinds, then after a dip stays, an outbreak matures, and a return.
 
     Args:
         depth: The share of the baseline that is left in the dip.
         excess: The steady outbreak's cases, in the baseline's units.
     """
-    mean, covariance, marks = (each[..., np.array([2, 3, 1]), :] for each in levels)
-    gap = excess.log_mean - mean[:, 1].sum(axis=0)
-    rise = jnp.logaddexp(0, gap)
-    part, none = jnp.exp(gap - rise), jnp.zeros_like(gap)
-    shift = jnp.stack([mean[SHIFT, 0] + depth.log_mean, mean[SHIFT, 1] + rise, none])
-    noise = jnp.stack([depth.spread, part**2 * excess.spread, none + laws.RETURN_NOISE**2])
-    # Each new shift is linear in the old parts, or nearly. These are its slopes.
-    slopes = jnp.stack([_ONLY_SHIFT + none, _ONLY_SHIFT - part, 0 * _ONLY_SHIFT + none], axis=1)
-    crossed = (covariance * slopes).sum(axis=1)
-    crossed = crossed.at[SHIFT].set((crossed * slopes).sum(axis=0) + noise)
-    covariance = covariance.at[SHIFT].set(crossed).at[:, SHIFT].set(crossed)
+    _, away, dipped, steady = (Levels(*(each[..., k, :] for each in levels)) for k in range(4))
 
-    raised = marks[IS_RAISED]
-    stays = jnp.clip(shift[0] / _STILL_RAISED - 0.5, 0, 1)
-    new_marks = jnp.array(
-        [
-            [none + 1, none + 1, none],
-            [raised[0] * stays, none + 1, none],
-            [marks[SHIFT_AGE, 0] * raised[0] * stays, none, none],
-            [raised[0], none + 1, raised[2]],
-        ]
+    def shifted(old: Levels, step: ByRegion, spread: ByRegion, *marks: ByRegion | int) -> Levels:
+        """The level moves by `step`, and the whole baseline's spread becomes `spread`."""
+        noise = old.covariance[NOISE, NOISE]
+        covariance = jnp.array([[spread + noise, -noise], [-noise, noise]])
+        return Levels(
+            old.mean.at[LEVEL].add(step), covariance, jnp.stack(jnp.broadcast_arrays(*marks))
+        )
+
+    def home(old: Levels) -> ByRegion:
+        return old.marks[HOME] + (1 - old.marks[IS_SHIFTED]) * old.mean[LEVEL]
+
+    was_raised = dipped.marks[IS_RAISED]
+    rise = (dipped.marks[RISE] + was_raised * depth.log_mean).clip(0)
+    raised = jnp.minimum(was_raised, rise / _STILL_RAISED)
+    marks = 1, home(dipped), dipped.marks[SHIFT_AGE] * raised, raised, rise, was_raised
+    stayed = shifted(dipped, depth.log_mean, dipped.whole.spread + depth.spread, *marks)
+
+    gap = excess.log_mean - steady.whole.log_mean
+    step, part = jnp.logaddexp(0, gap), jax.nn.sigmoid(gap)
+    spread = (1 - part) ** 2 * steady.whole.spread + part**2 * excess.spread
+    matured = shifted(steady, step, spread, 1, home(steady), 0, 1, steady.marks[RISE] + step, 1)
+
+    # The old level has wandered since, and is known the less the further the counts were from it.
+    step = home(away) - away.mean[LEVEL]
+    spread = laws.RETURN_NOISE**2 * (1 + step**2) + away.marks[SHIFT_AGE] * p.sigma_level**2
+    back = shifted(
+        away, step, spread + away.covariance[NOISE, NOISE], 0, 0, 0, 0, 0, away.marks[IS_RAISED]
     )
-    old_marks = levels.marks.at[WAS_UP].set(levels.marks[IS_RAISED].at[3].set(1))
-    new = mean.at[SHIFT].set(shift), covariance, new_marks
-    pairs = zip(levels._replace(marks=old_marks), new, strict=True)
-    return Levels(*(jnp.concatenate(pair, axis=-2) for pair in pairs))
+
+    levels = levels._replace(
+        marks=levels.marks.at[WAS_UP].set(levels.marks[IS_RAISED].at[3].set(1))
+    )
+    each = zip(levels, stayed, matured, back, strict=True)
+    return Levels(*(jnp.concatenate([old, jnp.stack(new, axis=-2)], axis=-2) for old, *new in each))
 
 
 def averaged(weight: Stacked, log_mean: Stacked, spread: Stacked | float) -> Factor:

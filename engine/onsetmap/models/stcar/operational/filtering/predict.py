@@ -94,7 +94,7 @@ def predict(
         p,
     )
     depth = averaged(states[laws.DIPS], np.log(laws.DIP_SHARES)[:, None], laws.DIP_NOISE**2)
-    ways = sources(belief.levels, depth, Factor(smooth.log_mean[-1], smooth.spread[-1]))
+    ways = sources(belief.levels, depth, Factor(smooth.log_mean[-1], smooth.spread[-1]), p)
 
     # Outbreaks that start to drift or turn steady join those that are in that state already.
     entering = averaged(moves.settling, _LOG_SIZES + belief.unit, laws.SIZE_NOISE**2)

@@ -23,10 +23,11 @@ from onsetmap.models.stcar.operational.filtering.laws import (
     Stacked,
 )
 from onsetmap.models.stcar.operational.filtering.levels import (
+    HOME,
     IS_RAISED,
+    IS_SHIFTED,
     LEVEL,
-    NOISE,
-    SHIFT,
+    RISE,
     WAS_UP,
     share_of,
 )
@@ -177,8 +178,7 @@ def _findings(
     )
     new = apart * (ahead.moves.onsets * posterior.ratio[SIZES]).sum(axis=0) + verdict.new
     expected, scatter = mean(baseline.mean) + FLOOR, jnp.exp(belief.scatter.log_mean)
-    fall = levels.mean[SHIFT].clip(max=0)
-    shift = mean(fall + levels.mean[SHIFT].clip(0) * (1 - levels.marks[IS_RAISED]))
+    away = levels.marks[IS_SHIFTED] * levels.mean[LEVEL] - levels.marks[HOME]
     found = Findings(
         log_likelihood=(belief.seen > 0) * (posterior.log_likelihood + jnp.log(verdict.likelihood)),
         shared_log_likelihood=baseline.shared_log_likelihood + 0 * on,
@@ -197,9 +197,9 @@ def _findings(
         quiet=kinds[QUIET].sum(axis=0),
         short=states[SHORT].sum(axis=0),
         doubled=(sizes * (added >= baseline.mean[-1])).sum(axis=0),
-        shift=shift,
-        deficit=1 - jnp.exp(mean(fall)) * (1 - update.missing(states)),
-        trend=mean(levels.mean[LEVEL] + levels.mean[NOISE]) + shift,
+        shift=mean(away - levels.marks[RISE]),
+        deficit=1 - jnp.exp(mean(away.clip(max=0))) * (1 - update.missing(states)),
+        trend=mean(levels.whole.log_mean - levels.marks[RISE]),
         trend_variance=mean(levels.whole.spread),
         lost=states[SIZES.stop - 1],
         seen=belief.seen,

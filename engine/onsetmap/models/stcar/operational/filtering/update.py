@@ -30,6 +30,9 @@ from onsetmap.models.stcar.operational.filtering.shock import common_term
 
 ByKind = Float[Array, "kind region"]
 
+# A region's scatter is drawn afresh this many times in each `memory`.
+SCATTER_RENEWAL = 0.25
+
 _ERRATIC = laws.P_ERRATIC * (len(KINDS) - 1 == KIND_OF).astype(np.float32)[:, None]
 _IMPOSSIBLE = -1e30
 
@@ -259,8 +262,7 @@ def _scatter(
     after = Factor(before.log_mean, prior * before.spread).updated(
         (slope * (error**2 - variance)).sum(axis=0), (slope * noise).sum(axis=0)
     )
-    # The factor is drawn afresh about once in four memories.
-    renewed = p.p_return / 4
+    renewed = p.p_return * SCATTER_RENEWAL
     return Factor(after.log_mean * (1 - renewed), after.spread / prior * (1 - renewed) + renewed)
 
 

@@ -43,7 +43,8 @@ def posterior(
     pins = {name: value for name, value in regional.pins.items() if name != "sigma_trend"}
     known = {n: pair for n, pair in found[0].items() if n.startswith("mu_")} | found[1]
     for own, name in MAP_NAMES.items():
-        known[name] = found[0][own]
+        known |= {name: found[0][own]} if own in found[0] else {}
+        pins |= {name: total.pins[own]} if own in total.pins else {}
         pins |= {} if follows_trend(run.data, run.settings) else {name: 0.0}
     listed = Parameters._fields[: Parameters._fields.index("sigma_shock") + 1]
     names = [*listed, "sigma_swing", *run.design.outbreak.names, *run.design.baseline.names]
