@@ -169,6 +169,7 @@ class Rates(NamedTuple):
         spread: The standard deviation of the onsets' priors, in log odds.
         growth: How far an outbreak's log size moves.
         level: How far a region's log level moves in `memory`.
+        swing: The most that the total's endemic level deviates, as a share of log `drift`.
         wave: The probability that the map's total starts to rise.
         dip: The probability that a region's reports dip.
     """
@@ -180,6 +181,7 @@ class Rates(NamedTuple):
     spread: float
     growth: float
     level: float
+    swing: float
     wave: float
     dip: float
 
@@ -204,10 +206,10 @@ class Timing(NamedTuple):
 
 
 # What spreads from day to day has, in weeks, mostly begun in several regions together.
-_DAILY = Rates(0.0002, 0.01, 0.05, 0.0001, 0.75, 0.32, 0.07, 0.001, 0.001)
-_WEEKLY = Rates(0.0004, 0.003, 0.25, 0.004, 0.4, 0.5, 0.13, 0.003, 0.001)
-_MONTHLY = Rates(0.006, 0.02, 0.45, 0.005, 0.5, 0.5, 0.15, 0.02, 0.004)
-_YEARLY = Rates(0.01, 0.05, 0.5, 0.01, 0.5, 0.5, 0.2, 0.03, 0.01)
+_DAILY = Rates(0.0002, 0.01, 0.05, 0.0001, 0.75, 0.32, 0.07, 0.55, 0.001, 0.001)
+_WEEKLY = Rates(0.0004, 0.003, 0.25, 0.004, 0.4, 0.5, 0.13, 0.85, 0.003, 0.001)
+_MONTHLY = Rates(0.006, 0.02, 0.45, 0.005, 0.5, 0.5, 0.15, 0.85, 0.02, 0.004)
+_YEARLY = Rates(0.01, 0.05, 0.5, 0.01, 0.5, 0.5, 0.2, 0.85, 0.03, 0.01)
 _TIMING: dict[Period, Timing] = {
     "day": Timing(28, 90, 7, 24, 182, 2, 28, 28, _DAILY),
     "week": Timing(8, 26, 2, 3, 52, 5, 9, 8, _WEEKLY),

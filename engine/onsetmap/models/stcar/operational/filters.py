@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from jaxtyping import Float
 from scipy import sparse
+from scipy.special import expit
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar.design import Design
@@ -170,4 +171,5 @@ class Filters:
             )
         if not self.follows_trend:
             return Backdrop(short=found.short, deficit=found.deficit)
-        return Backdrop(*(getattr(found, name) for name in Backdrop._fields))
+        own = (getattr(found, name) for name in Backdrop._fields[:-1])
+        return Backdrop(*own, wave=expit(found.log_odds))

@@ -19,6 +19,8 @@ from onsetmap.models.stcar.settings import Timing
 # A larger map is learnt from this many regions, in connected patches of this size.
 MOST_REGIONS, _PATCH = 96, 12
 _LONGEST_HISTORY = 182
+# A region's terms are added over runs of this many periods, in which the filter's errors cancel.
+_RUN = 7
 
 
 class Lesson(NamedTuple):
@@ -40,7 +42,8 @@ class Lesson(NamedTuple):
         if self.series.weights is not None:
             with ThreadPoolExecutor(2) as pool:
                 rows = pool.map(lambda point: self._terms(self.filtered(named(point))), points)
-                return np.array([each.ravel() for each in rows], float)
+                runs = np.arange(0, len(self.counts.lower), _RUN)
+                return np.array([np.add.reduceat(each, runs, dtype=float).ravel() for each in rows])
         # The total needs only one of the filter's places, so each tries its own point.
         parts = []
         for start in range(0, len(points), size):
@@ -62,7 +65,10 @@ class Lesson(NamedTuple):
     def _terms(self, rows: np.ndarray, xp: object = np) -> np.ndarray:
         found = findings_in(rows)
         own = found.log_likelihood * self.counts.teaches
-        return xp.concatenate([own, found.shared_log_likelihood[:, :1]], axis=1)  # type: ignore[attr-defined]
+        # In a wave the regions' onsets are not as the model has them, so it teaches nothing.
+        return xp.concatenate([own, found.shared_log_likelihood[:, :1]], axis=1) * (
+            1 - self.backdrop.wave
+        )  # type: ignore[attr-defined]
 
 
 def refresh_mornings(timing: Timing, periods: int) -> list[int]:

@@ -26,8 +26,8 @@ Terms = Callable[[Sequence[Point]], Float[np.ndarray, "point count"]]
 _MOST_STEPS = 8
 # A Newton step that promises less than this gain in log density is the last.
 _CLOSE = 2.0
-# The scores are differences over this many posterior deviations.
-_STRIDE = 0.2
+# The scores are differences over half a posterior deviation, within these shares of the prior's.
+_STRIDES = (0.02, 0.25)
 # No step moves a parameter by more than this many prior deviations.
 _LONGEST_STEP = 2.0
 
@@ -62,7 +62,7 @@ def laplace(space: Space, terms: Terms, start: Normal) -> Normal:
         return float(np.nan_to_num(value, nan=-np.inf)), np.asarray(slope, float)
 
     for _ in range(_MOST_STEPS):
-        strides = _STRIDE * np.minimum(np.sqrt(np.diag(covariance)), space.spread / 3)
+        strides = np.clip(np.sqrt(np.diag(covariance)) / 2, *(k * space.spread for k in _STRIDES))
         scores = (terms(list(point + np.diag(strides))) - here) / strides[:, None]
         information = np.einsum("ic,jc->ij", *[np.nan_to_num(scores)] * 2)
         best, slope = density(point, here)

@@ -67,10 +67,12 @@ def specify(data: Dataset, design: Design, settings: StcarSettings) -> Specifica
     local_pins |= {"deviations": 1.5 * fixed["deviations"], "sigma_shock": _LOCAL_SHOCK}
     if len(data.regions) == 1:
         local_pins |= {"sigma_trend": 0, "sigma_shock": 0}
-    still = {} if follows_trend(data, settings) else {"sigma_shock": 0}
+    # The total is weighted towards its largest regions, so the others stray from it together.
+    common = {"sigma_trend": lengths.rates.level * lengths.memory**-0.5 / 3}
+    common = common if follows_trend(data, settings) else {"sigma_trend": 0, "sigma_shock": 0}
     triples = (
         (total, total_pins),
-        (regional, fixed | still | {"sigma_trend": 0}),
+        (regional, fixed | common),
         (local, local_pins),
     )
     return Specifications(
@@ -95,7 +97,7 @@ def _effect_priors(terms: Terms, lengths: Timing) -> dict[str, Prior]:
     priors = {}
     for name, column in zip(terms.names, terms.columns, strict=True):
         reach = 1 if "_season_" in name else float(np.ptp(column[: lengths.training]))
-        priors[name] = Prior(0, 1 if name in RHYTHM_TERMS else 0.5 / (reach or 1))
+        priors[name] = Prior(0, 0.6 if name in RHYTHM_TERMS else 0.5 / (reach or 1))
     return priors
 
 
@@ -112,27 +114,27 @@ def _regional_priors(lengths: Timing) -> dict[str, Prior]:
         "rho_space": Prior(0.2, 1, 0, 0.6),
         "rho_time": Prior(0.98, 1, 0.8, 1),
         "sigma_growth": Prior(rates.growth, 0.7, 0.2, 1),
-        "clumping": Prior(0.1, 1.5, 0, 100),
-        "overdispersion": Prior(0.01, 1.5, 0, 3),
+        "clumping": Prior(0.12, 1, 0, 100),
+        "overdispersion": Prior(0.012, 1.1, 0, 3),
         "sigma_scatter": Prior(0.7, 0.7, 0, 2),
-        "sigma_noise": Prior(0.08, 1, 0, 1),
-        "rho_noise": Prior(0.8, 1, 0.3, 0.97),
+        "sigma_noise": Prior(0.1, 0.7, 0, 1),
+        "rho_noise": Prior(0.8, 0.8, 0.3, 0.97),
         "sigma_level": Prior(rates.level * walk, 0.7, 0, 2 * rates.level * walk),
-        "p_batch": Prior(1e-4, 1.5, 0, 0.2),
-        "p_outage": Prior(1e-4, 1.5, 0, 0.5),
-        "sigma_shock": Prior(0.03, 1, 0, 0.5),
+        "p_batch": Prior(1.5e-4, 1, 0, 0.2),
+        "p_outage": Prior(1.5e-4, 1, 0, 0.5),
+        "sigma_shock": Prior(0.05, 0.7, 0, 0.5),
     }
 
 
 def _total_priors(lengths: Timing, drift: float) -> dict[str, Prior]:
     """What the total does within a factor of `drift` is its endemic level, and beyond it a wave."""
-    walk, reach = lengths.memory**-0.5, max(math.log(drift), 0.05)
+    walk, reach = lengths.memory**-0.5, lengths.rates.swing * max(math.log(drift), 0.05)
     return {
         "clumping": Prior(0.2, 1.5, 0, 100),
         "overdispersion": Prior(0.003, 1.5, 0, 0.5),
-        "sigma_noise": Prior(0.35 * reach, 1, 0, 0.85 * reach),
+        "sigma_noise": Prior(0.4 * reach, 1, 0, reach),
         "rho_noise": Prior(1 - 3 / (lengths.memory + 3), 1, 0.3, 1 - 1 / (lengths.memory + 1)),
-        "sigma_level": Prior(0.2 * reach * walk, 1, 0, 0.5 * reach * walk),
+        "sigma_level": Prior(0.25 * reach * walk, 1, 0, 0.6 * reach * walk),
     }
 
 

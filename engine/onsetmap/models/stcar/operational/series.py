@@ -50,6 +50,7 @@ class Backdrop(NamedTuple):
     shift: Numeric = 0.0
     deficit: Numeric = 0.0
     quiet: Numeric = 1.0
+    wave: Numeric = 0.0
 
 
 class Series:
@@ -97,6 +98,7 @@ class Series:
             map_shift=backdrop.shift,
             map_deficit=backdrop.deficit,
             map_quiet=backdrop.quiet,
+            map_wave=backdrop.wave,
             tick=np.diff(stage // (2 * self.timing.lasting))[:, None],
         )
         shape = (len(counts.lower), self.regions)
@@ -114,11 +116,12 @@ class Series:
         seen = xp.isfinite(first.lower) * first.teaches
         cases = xp.nansum(seen * (first.lower + first.upper) / 2, axis=0)
         due = (seen * first.share * xp.exp(first.offset)).sum(axis=0)
-        if self.weights is None:
-            level = xp.log((cases + 0.5) / (due + 1e-9))
-        else:
+        level = xp.log((cases + 0.5) / (due + 1e-9))
+        if self.weights is not None:
             weights = np.pad(self.weights, (0, self.size - self.regions), constant_values=1)
-            level = xp.log(weights * (cases.sum() + 0.5) / ((weights * due).sum() + 1e-9))
+            pooled = weights * (cases.sum() + 0.5) / ((weights * due).sum() + 1e-9)
+            # A gamma's upper tail is short, so a guess that is too low would hold a level down.
+            level = xp.log(xp.maximum(pooled, cases / (due + 1e-9)))
         return belief_at(values.get("beta_mu", level), values, self.size, self.hypotheses, xp)
 
     def run(

@@ -118,7 +118,7 @@ class Given(NamedTuple):
         map_short: The probability that the map's total is short of reports.
         map_shift: The lasting shift in the total's log level, which `offset` includes.
         map_deficit: The share of the total's cases that is missing, by a dip or by a lasting fall.
-        map_quiet: The probability that it is quiet. The common shock is allowed in proportion.
+        map_quiet: With `map_wave`, the probabilities that the total is quiet and in outbreak.
         tick: 1 in the periods when steady outbreaks move on to their next stage.
     """
 
@@ -135,6 +135,7 @@ class Given(NamedTuple):
     map_shift: ByRegion
     map_deficit: ByRegion
     map_quiet: ByRegion
+    map_wave: ByRegion
     tick: ByRegion
 
 

@@ -180,8 +180,8 @@ def _findings(
     expected, scatter = mean(baseline.mean) + FLOOR, jnp.exp(belief.scatter.log_mean)
     away = levels.marks[IS_SHIFTED] * levels.mean[LEVEL] - levels.marks[HOME]
     found = Findings(
-        log_likelihood=(belief.seen > 0) * (posterior.log_likelihood + jnp.log(verdict.likelihood)),
-        shared_log_likelihood=baseline.shared_log_likelihood + 0 * on,
+        log_likelihood=ahead.is_ready * (posterior.log_likelihood + jnp.log(verdict.likelihood)),
+        shared_log_likelihood=baseline.shared_log_likelihood * ahead.is_ready.max() + 0 * on,
         log_odds=jnp.log(on + FLOOR**3) - jnp.log(apart + FLOOR**3) - log_calm,
         raised=raised,
         mean=expected,
