@@ -206,13 +206,13 @@ class Timing(NamedTuple):
 
 
 # What spreads from day to day has, in weeks, mostly begun in several regions together.
-_DAILY = Rates(0.0002, 0.01, 0.05, 0.0001, 0.75, 0.32, 0.07, 0.55, 0.001, 0.001)
-_WEEKLY = Rates(0.0004, 0.003, 0.25, 0.004, 0.4, 0.5, 0.13, 0.85, 0.003, 0.001)
+_DAILY = Rates(0.0002, 0.01, 0.05, 0.0002, 0.75, 0.32, 0.07, 0.55, 0.001, 0.001)
+_WEEKLY = Rates(0.0004, 0.003, 0.25, 0.004, 0.4, 0.5, 0.13, 0.8, 0.004, 0.001)
 _MONTHLY = Rates(0.006, 0.02, 0.45, 0.005, 0.5, 0.5, 0.15, 0.85, 0.02, 0.004)
 _YEARLY = Rates(0.01, 0.05, 0.5, 0.01, 0.5, 0.5, 0.2, 0.85, 0.03, 0.01)
 _TIMING: dict[Period, Timing] = {
-    "day": Timing(28, 90, 7, 24, 182, 2, 28, 28, _DAILY),
-    "week": Timing(8, 26, 2, 3, 52, 5, 9, 8, _WEEKLY),
+    "day": Timing(28, 90, 7, 25, 182, 2, 28, 28, _DAILY),
+    "week": Timing(8, 26, 2, 2, 52, 5, 9, 8, _WEEKLY),
     "month": Timing(6, 18, 1, 4, 24, 8, 4, 4, _MONTHLY),
     "year": Timing(3, 8, 1, 4, 6, 10, 3, 4, _YEARLY),
 }

@@ -166,10 +166,10 @@ class Filters:
         if self.series.local.regions == 1:
             return Backdrop()
         if is_local:
-            return Backdrop(
-                found.shift, 0.0, found.short, found.shift, found.deficit, 1 - found.short
-            )
+            fall = found.shift.clip(max=0)
+            return Backdrop(fall, 0.0, found.short, fall, found.deficit, 1 - found.short)
         if not self.follows_trend:
             return Backdrop(short=found.short, deficit=found.deficit)
-        own = (getattr(found, name) for name in Backdrop._fields[:-1])
-        return Backdrop(*own, wave=expit(found.log_odds))
+        own = (getattr(found, name) for name in Backdrop._fields[:-2])
+        wave = (expit(found.log_odds) + found.raised).clip(max=1)
+        return Backdrop(*own, (found.quiet - found.raised).clip(0), wave)

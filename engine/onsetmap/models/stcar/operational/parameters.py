@@ -60,6 +60,8 @@ def specify(data: Dataset, design: Design, settings: StcarSettings) -> Specifica
     total_pins = _medians(_regional_priors(lengths), total) | dict.fromkeys(sizes, 0.0)
     total_pins |= _constants(lengths, settings) | _wave_rates(lengths) | settings.fixed.coefficients
 
+    # After half a year as a raised level, the total's new level is the endemic one.
+    total_pins["raised_for"] = data.calendar.periods_per_year / 2 + 2
     total_pins |= {own: fixed.pop(name) for own, name in MAP_NAMES.items() if name in fixed}
 
     local = _local_priors(lengths) | own
@@ -145,8 +147,7 @@ def _wave_rates(lengths: Timing) -> dict[str, float]:
         "p_recovery": rates.recovery * 0.7,
         "p_cluster": 0,
         "log_size": -0.5,
-        "raised_for": lengths.memory,
-        "sigma_drift": 1.2 / lengths.lasting,
+        "sigma_drift": 0.3 / math.sqrt(lengths.lasting),
         "p_dip": 8 * rates.dip,
         "p_batch": rates.dip,
         "p_outage": rates.dip,
@@ -183,7 +184,7 @@ def _constants(lengths: Timing, settings: StcarSettings) -> dict[str, float]:
     return {
         "p_dip": lengths.rates.dip,
         "p_return": 1 / lengths.memory,
-        "p_settle": 0.03,
+        "p_settle": 0.025,
         "sigma_drift": 0.25 / math.sqrt(lengths.lasting),
         "p_fade": lengths.rates.recovery,
         "deviations": settings.outbreak_deviations or TYPICAL_DEVIATIONS,

@@ -33,8 +33,6 @@ Values = Mapping[str, Numeric]
 
 # The squared relative deviation of a level that no count has informed.
 _UNKNOWN_LEVEL = 1.5
-# A region may not have begun to report. Its level is then shifted to nothing, until it returns.
-_P_SILENT, _SILENT_SHIFT = 0.002, -10.0
 # The compiled filter takes about this many cells at a time.
 _BLOCK_CELLS = 4096
 # The numbers of values over which a suppressed count may be summed.
@@ -99,7 +97,7 @@ class Series:
             map_deficit=backdrop.deficit,
             map_quiet=backdrop.quiet,
             map_wave=backdrop.wave,
-            tick=np.diff(stage // (2 * self.timing.lasting))[:, None],
+            tick=np.diff(stage // (2 * self.timing.lasting)).clip(max=1)[:, None],
         )
         shape = (len(counts.lower), self.regions)
         if xp is not np:
@@ -151,22 +149,15 @@ def belief_at(
     level: Numeric, values: Values, size: int, hypotheses: strata.Hypotheses | None, xp: Any = np
 ) -> Belief:
     """Quiet everywhere. The levels are known if `beta_mu` is pinned, and else only roughly."""
-    is_learnt, none = "beta_mu" not in values, np.zeros(size)
-    states = np.zeros((laws.SMOOTH.stop, size))
-    states[laws.QUIET] = [[1 - is_learnt * _P_SILENT], [is_learnt * _P_SILENT]]
-    silent = np.eye(len(laws.KINDS))[laws.SHIFTED, :, None] + none
-    parts, marks = (np.eye(n)[:, :, None, None] for n in (2, len(MARKS)))
-    variances = (
-        parts[LEVEL] * is_learnt * _UNKNOWN_LEVEL + parts[NOISE] * values["sigma_noise"] ** 2
-    )
+    none, by_kind = np.zeros(size), np.zeros((len(laws.KINDS), size))
+    parts, doubt = np.eye(2)[:, :, None, None], _UNKNOWN_LEVEL * ("beta_mu" not in values)
+    variances = parts[LEVEL] * doubt + parts[NOISE] * values["sigma_noise"] ** 2 + by_kind
     levels = Levels(
-        parts[LEVEL] * (level + silent * _SILENT_SHIFT),
-        parts * (variances + none) + 0 * silent,
-        (marks[IS_SHIFTED] + marks[HOME] * level) * silent,
+        parts[LEVEL] * level + by_kind, parts * variances, np.stack([by_kind] * len(MARKS))
     )
     stages = np.zeros((1 + laws.STAGES, size))
     belief = Belief(
-        states,
+        np.eye(laws.SMOOTH.stop, 1) + none,
         levels,
         Factor(stages, stages + 1),
         Factor(none, none + 1),

@@ -22,7 +22,7 @@ DIP_SHARES = np.array([0.7, 0.5, 0.33, 0.18, 0.07], np.float32)
 # The values of ξ, an outbreak's log size relative to the typical one.
 LOG_SIZES = (-1.5 + 0.6 * np.arange(18)).astype(np.float32)
 # A steady outbreak passes through this many stages, and then becomes a raised level.
-STAGES = 6
+STAGES = 5
 
 # The states: quiet at the usual level or at a shifted one; reports that dip, are held back for a
 # batch, are out, or catch up; an outbreak of each size on the grid; and an outbreak whose size
@@ -46,6 +46,8 @@ SIZE_NOISE, DIP_NOISE, CATCH_UP_NOISE, RETURN_NOISE = 0.28, 0.2, 0.35, 0.08
 STRAY = 0.04
 # In an outbreak, a report is erratic with this probability: a geometric count with the same mean.
 P_ERRATIC = 0.01
+# An outbreak on the grid is this many times likelier to turn steady than to start drifting.
+STEADIES = 6
 # A dip goes on, stays as a shifted level, or is caught up with these probabilities. Else it ends.
 DIP_LASTS, DIP_STAYS, DIP_CATCHES_UP = 0.35, 0.15, 0.2
 HELD_LASTS, OUT_LASTS = 0.55, 0.8
@@ -116,9 +118,10 @@ class Given(NamedTuple):
         rhythm: The weekday's and holiday's factor, which applies to an outbreak's cases too.
         size_offset: The covariates' effect on a new outbreak's ξ.
         map_short: The probability that the map's total is short of reports.
-        map_shift: The lasting shift in the total's log level, which `offset` includes.
+        map_shift: The lasting shift in the total's log level. `offset` includes it.
         map_deficit: The share of the total's cases that is missing, by a dip or by a lasting fall.
-        map_quiet: With `map_wave`, the probabilities that the total is quiet and in outbreak.
+        map_quiet: With `map_wave`, the probabilities that the total is quiet, and that it is in
+            outbreak or raised.
         tick: 1 in the periods when steady outbreaks move on to their next stage.
     """
 
@@ -146,8 +149,7 @@ class Moves(NamedTuple):
         flows: The probability of each kind of state, by the source of its baseline: one of the
             four kinds, a dip that stayed, a steady outbreak that matured, or a return.
         onsets: The part of each size's probability that is a new outbreak.
-        settling: The probability that an outbreak of each size starts to drift, and as much again
-            that it turns steady.
+        settling: The probability that an outbreak of each size starts to drift.
         steadying: The probability that a drifting outbreak turns steady.
         still_short: The probability that reports were short, and have not been made up for.
     """
@@ -238,11 +240,17 @@ def moved(
     grid, smooth = states[SIZES] - grid_ends, states[SMOOTH] - smooth_ends
     ending, onsets = grid_ends.sum(axis=0) + smooth_ends.sum(axis=0), first * starting.sum(axis=0)
     settling, steadying = grid * p.p_settle, smooth[0] * p.p_settle
-    moving = grid - 2 * settling + on_grid(smooth_size, 0.4) * smooth.sum(axis=0) * p.p_settle
+    moving = (
+        grid
+        - (1 + STEADIES) * settling
+        + on_grid(smooth_size, 0.4) * smooth.sum(axis=0) * p.p_settle
+    )
     smooth = smooth * (1 - p.p_settle)
     maturing, entering = given.tick * smooth[-1], settling.sum(axis=0)
     smooth = (
-        aged(smooth, given.tick).at[:2].add(jnp.stack([entering - steadying, entering + steadying]))
+        aged(smooth, given.tick)
+        .at[:2]
+        .add(jnp.stack([entering - steadying, STEADIES * entering + steadying]))
     )
     continuing = moving.sum(axis=0) + smooth.sum(axis=0)
 
@@ -267,7 +275,10 @@ def moved(
         growth @ moving + onsets,
         smooth,
     )
-    return Moves(jnp.concatenate(after), flows, onsets, settling, steadying, still_short)
+    # Rounding can leave a difference just below zero.
+    return Moves(
+        jnp.concatenate(after).clip(0), flows.clip(0), onsets, settling, steadying, still_short
+    )
 
 
 def aged(smooth: Stacked, tick: ByRegion) -> Stacked:
@@ -302,8 +313,9 @@ def count_moments(
     """The final count's mean in each state, and its variance beyond Poisson's."""
     none = jnp.zeros_like(baseline[:CATCH_UP])
     added = jnp.concatenate([none, owed[None], np.exp(_SIZES) * typical, smooth])
-    noise = np.zeros_like(SHARE)
-    noise[CATCH_UP], noise[SIZES] = CATCH_UP_NOISE, SIZE_NOISE
+    fixed, is_smooth = np.zeros((2, *SHARE.shape), np.float32)
+    fixed[CATCH_UP], fixed[SIZES], is_smooth[SMOOTH] = CATCH_UP_NOISE, SIZE_NOISE, 1
+    noise = fixed + is_smooth * p.sigma_noise / 2
     rough = (noise * added) ** 2 + (DIP_NOISE * (SHARE < 1) * SHARE * baseline) ** 2
     mean = SHARE * (baseline + stray) + added
     return mean, extra_variance(mean, scatter, p) + rough

@@ -17,12 +17,14 @@ from onsetmap.models.stcar.operational.filtering.laws import FLOOR, ByRegion, Pa
 # The parts of a log baseline: the slow level a, and the persistent noise u.
 LEVEL, NOISE = range(2)
 # What is carried along with a baseline. The first says whether the level has shifted. It multiplies
-# the next four: the level before, the periods since, whether it is raised, and by what log factor.
+# the next three: the level before, the periods since, and whether the shift is a raised level.
 # The last says whether the region was in outbreak or raised a period ago.
-IS_SHIFTED, HOME, SHIFT_AGE, IS_RAISED, RISE, WAS_UP = MARKS = range(6)
+IS_SHIFTED, HOME, SHIFT_AGE, IS_RAISED, WAS_UP = MARKS = range(5)
 
-# A raised level that has fallen to within this log factor of the old one is no longer raised.
+# A raised level that has fallen to within this log factor of the old one, and its noise, has ended.
 _STILL_RAISED = 0.2
+# In a mixture, no level counts as further below the mean than this log factor.
+_MOST_BELOW = 1.5
 
 
 class Factor(NamedTuple):
@@ -48,6 +50,11 @@ class Levels(NamedTuple):
         """The belief about exp(a + u)."""
         return Factor(self.mean.sum(axis=0), self.covariance.sum(axis=(0, 1)).clip(1e-9))
 
+    @property
+    def rise(self) -> Stacked:
+        """How far the log baseline is above the level before its shift, if it has shifted."""
+        return self.mean.sum(axis=0) - share_of(self.marks[HOME], self.marks[IS_SHIFTED])
+
     def updated(self, score: Stacked, information: Stacked) -> "Levels":
         before = self.whole
         after, gain = (
@@ -63,8 +70,15 @@ class Levels(NamedTuple):
         """For each kind of state, the moments of the mixture of its sources."""
         weight = flows + FLOOR * np.eye(*flows.shape[:2], dtype=np.float32)[:, :, None]
         weight /= weight.sum(axis=1, keepdims=True)
-        mean, marks = ((weight * each[:, None]).sum(axis=2) for each in (self.mean, self.marks))
-        away = self.mean[:, None] - mean[:, :, None]
+        # On a log scale, an unlikely source near zero would blur all the others.
+        level = self.mean[LEVEL]
+        lowest = (
+            jnp.log((weight * jnp.exp(level.clip(-30, 30))).sum(axis=1, keepdims=True))
+            - _MOST_BELOW
+        )
+        parts = jnp.stack([jnp.maximum(level, lowest), self.mean[NOISE] + 0 * lowest])
+        mean, marks = (weight * parts).sum(axis=2), (weight * self.marks[:, None]).sum(axis=2)
+        away = parts - mean[:, :, None]
         covariance = (weight * (self.covariance[:, :, None] + away * away[:, None])).sum(axis=3)
         # A quiet state says whether the level is shifted, so its other marks are given that.
         settled = marks[:WAS_UP, 1] / (marks[IS_SHIFTED, 1] + FLOOR)
@@ -77,9 +91,11 @@ class Levels(NamedTuple):
         steps = jnp.stack([p.sigma_level**2, p.sigma_noise**2 * (1 - p.rho_noise**2)])
         covariance = self.covariance * carry * carry[:, None]
         covariance += (np.eye(2, dtype=np.float32)[:, :, None] * steps)[:, :, None]
-        shifted, home, age, raised, rise, was_up = self.marks
-        is_recent = age <= shifted * p.raised_for
-        marks = shifted, home, age + shifted, raised * is_recent, rise * is_recent, was_up
+        shifted, home, age, raised, was_up = self.marks
+        is_up = jnp.clip(2 * self.rise / (_STILL_RAISED + p.sigma_noise) - 1, 0, 1) * (
+            age <= shifted * p.raised_for
+        )
+        marks = shifted, home, age + shifted, raised * is_up, was_up
         return Levels(self.mean * carry, covariance, jnp.stack(marks))
 
 
@@ -103,22 +119,21 @@ def sources(levels: Levels, depth: Factor, excess: Factor, p: Parameters) -> Lev
     def home(old: Levels) -> ByRegion:
         return old.marks[HOME] + (1 - old.marks[IS_SHIFTED]) * old.mean[LEVEL]
 
-    was_raised = dipped.marks[IS_RAISED]
-    rise = (dipped.marks[RISE] + was_raised * depth.log_mean).clip(0)
-    raised = jnp.minimum(was_raised, rise / _STILL_RAISED)
-    marks = 1, home(dipped), dipped.marks[SHIFT_AGE] * raised, raised, rise, was_raised
+    raised = dipped.marks[IS_RAISED]
+    marks = 1, home(dipped), dipped.marks[SHIFT_AGE] * raised, raised, raised
     stayed = shifted(dipped, depth.log_mean, dipped.whole.spread + depth.spread, *marks)
 
     gap = excess.log_mean - steady.whole.log_mean
     step, part = jnp.logaddexp(0, gap), jax.nn.sigmoid(gap)
     spread = (1 - part) ** 2 * steady.whole.spread + part**2 * excess.spread
-    matured = shifted(steady, step, spread, 1, home(steady), 0, 1, steady.marks[RISE] + step, 1)
+    before = steady.mean[LEVEL] - steady.marks[IS_RAISED] * (steady.rise - steady.mean[NOISE])
+    matured = shifted(steady, step, spread, 1, before, 0, 1, 1)
 
     # The old level has wandered since, and is known the less the further the counts were from it.
     step = home(away) - away.mean[LEVEL]
     spread = laws.RETURN_NOISE**2 * (1 + step**2) + away.marks[SHIFT_AGE] * p.sigma_level**2
     back = shifted(
-        away, step, spread + away.covariance[NOISE, NOISE], 0, 0, 0, 0, 0, away.marks[IS_RAISED]
+        away, step, spread + away.covariance[NOISE, NOISE], 0, 0, 0, 0, away.marks[IS_RAISED]
     )
 
     levels = levels._replace(
@@ -135,5 +150,5 @@ def averaged(weight: Stacked, log_mean: Stacked, spread: Stacked | float) -> Fac
     return Factor(mean, (weight * (spread + (log_mean - mean) ** 2)).sum(axis=0))
 
 
-def share_of(part: Stacked, whole: ByRegion) -> Stacked:
+def share_of(part: Stacked, whole: Stacked) -> Stacked:
     return part / (whole + FLOOR)

@@ -102,7 +102,7 @@ def predict(
         Factor(*(laws.aged(each, given.tick) for each in smooth)),
         moves.settling.sum(axis=0),
     )
-    arrivals = jnp.array([[settling, settling], [0 * settling, moves.steadying]])
+    arrivals = jnp.array([[settling, laws.STEADIES * settling], [0 * settling, moves.steadying]])
     weights = jnp.concatenate(
         [(moves.states[SMOOTH][:2] - arrivals.sum(axis=0)).clip(0)[None], arrivals]
     )
@@ -112,8 +112,7 @@ def predict(
     )
     joined = averaged(weights, *parts)
     smooth = Factor(*(a.at[:2].set(b) for a, b in zip(smooth, joined, strict=True)))
-    steps = (
-        p.sigma_level**2 + p.sigma_noise**2 * (1 - p.rho_noise) + _IS_DRIFTING * p.sigma_drift**2
-    )
+    noise = p.sigma_noise**2 * (1 - p.rho_noise)
+    steps = p.sigma_level**2 + noise / 8 + _IS_DRIFTING * (noise + p.sigma_drift**2)
     smooth = smooth._replace(spread=smooth.spread + steps)
     return Prediction(moves, ways, smooth, laws.STRAY * p.smallest * pressure, is_ready)

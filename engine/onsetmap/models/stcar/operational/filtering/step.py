@@ -27,7 +27,7 @@ from onsetmap.models.stcar.operational.filtering.levels import (
     IS_RAISED,
     IS_SHIFTED,
     LEVEL,
-    RISE,
+    NOISE,
     WAS_UP,
     share_of,
 )
@@ -50,8 +50,8 @@ class Findings(NamedTuple):
         begun: The probability of an outbreak that began in this region, alone or as a centre.
         quiet: With `short`, the probabilities of those kinds of state.
         doubled: The probability of an outbreak that adds at least the baseline.
-        trend: With `trend_variance`, the log baseline before these counts. It includes the `shift`
-            of a level that is not raised.
+        trend: With `trend_variance`, the log baseline before these counts. It includes the lasting
+            `shift` of a level, unless that is raised.
         deficit: The share of the cases that is missing, by a dip or by a lasting fall.
         lost: The probability of the largest size, beyond which the model cannot follow.
     """
@@ -197,9 +197,9 @@ def _findings(
         quiet=kinds[QUIET].sum(axis=0),
         short=states[SHORT].sum(axis=0),
         doubled=(sizes * (added >= baseline.mean[-1])).sum(axis=0),
-        shift=mean(away - levels.marks[RISE]),
+        shift=mean(away - levels.marks[IS_RAISED] * (levels.rise - levels.mean[NOISE])),
         deficit=1 - jnp.exp(mean(away.clip(max=0))) * (1 - update.missing(states)),
-        trend=mean(levels.whole.log_mean - levels.marks[RISE]),
+        trend=mean(levels.whole.log_mean - levels.marks[IS_RAISED] * levels.rise),
         trend_variance=mean(levels.whole.spread),
         lost=states[SIZES.stop - 1],
         seen=belief.seen,

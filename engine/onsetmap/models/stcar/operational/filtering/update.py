@@ -24,7 +24,14 @@ from onsetmap.models.stcar.operational.filtering.laws import (
     Parameters,
     Stacked,
 )
-from onsetmap.models.stcar.operational.filtering.levels import Factor, Levels, averaged, share_of
+from onsetmap.models.stcar.operational.filtering.levels import (
+    IS_RAISED,
+    LEVEL,
+    Factor,
+    Levels,
+    averaged,
+    share_of,
+)
 from onsetmap.models.stcar.operational.filtering.predict import Belief, Prediction
 from onsetmap.models.stcar.operational.filtering.shock import common_term
 
@@ -92,6 +99,9 @@ class Posterior(NamedTuple):
 
 def baseline_of(belief: Belief, ahead: Prediction, given: Given, p: Parameters) -> Baseline:
     levels, prior = ahead.sources.mixed(ahead.moves.flows).drifted(p), ahead.moves.flows.sum(axis=1)
+    # A rise that the whole map has come to share is no longer a region's own.
+    shared_rise = given.map_shift.clip(0) - belief.map_shift.clip(0)
+    levels = levels._replace(mean=levels.mean.at[LEVEL].add(-shared_rise * levels.marks[IS_RAISED]))
     is_seen = jnp.isfinite(given.lower) & (ahead.is_ready + given.teaches > 0)
     own, offset = levels.whole, given.offset + belief.walk.log_mean
     quiet = averaged(prior[QUIET], own.log_mean[QUIET], own.spread[QUIET])
@@ -99,6 +109,8 @@ def baseline_of(belief: Belief, ahead: Prediction, given: Given, p: Parameters) 
     due, extra = laws.thinned(
         due, laws.extra_variance(due, scatter, p) + quiet.spread * due**2, given
     )
+    raised = levels.marks[IS_RAISED, laws.SHIFTED].clip(0, 1)
+    ordinary = prior[laws.USUAL] + prior[laws.SHIFTED] * (1 - raised)
     # When the total's level shifts, the regions' own counts say how far theirs have followed.
     leeway = (given.map_shift - belief.map_shift)[0] ** 2
     shared, walk, log_likelihood = common_term(
@@ -106,7 +118,11 @@ def baseline_of(belief: Belief, ahead: Prediction, given: Given, p: Parameters) 
         jnp.clip(due, *_bounds(given, is_seen)),
         due,
         due + extra,
-        (is_seen * given.teaches * prior[QUIET].sum(axis=0), *prior[QUIET.stop :]),
+        (
+            is_seen * given.teaches * ordinary,
+            prior[2],
+            prior[3] + prior[laws.SHIFTED] * raised,
+        ),
         given,
         p,
     )
@@ -210,7 +226,9 @@ def taught(
     return belief._replace(
         levels=levels,
         smooth=ahead.smooth.updated(slope * error[SMOOTH], slope * known),
-        scatter=_scatter(belief.scatter, trust[QUIET] * ahead.is_ready, error[QUIET], *moments, p),
+        scatter=_scatter(
+            belief.scatter, trust[QUIET] * (belief.seen > 0), error[QUIET], *moments, p
+        ),
         owed=owed + share_of(missing(states), states[SHORT].sum(axis=0)) * baseline.mean[2],
         unit=jnp.log(law.typical) - baseline.offset,
         seen=belief.seen + teaches,

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import minimum_filter1d
 from scipy.special import expit
 
 from onsetmap.models.stcar.design import Grid
@@ -39,7 +40,10 @@ def _predictive_table(run: Run, high: Grid) -> pd.DataFrame:
     is_settled = np.abs(counts.share - 1) < _SETTLED
     lower, upper = (np.where(is_settled, bound, np.nan) for bound in (counts.lower, counts.upper))
     outbreak = said.score_revised[span] if run.data.triangle else expit(said.log_odds[span])
-    quiet = np.nan_to_num(1 - outbreak - said.p_raised[span]).clip(0) * counts.teaches
+    quiet = np.nan_to_num(1 - outbreak - said.p_raised[span]).clip(0)
+    # The periods that lead up to an outbreak are seldom quiet, whatever was thought at the time.
+    ahead = max(run.timing.window // 2, 1)
+    quiet = minimum_filter1d(quiet, ahead, axis=0, origin=-(ahead // 2)) * counts.teaches
     mean, variance = (grid[span].astype(float) for grid in (said.expected, run.variance))
     predictions = Predictions(lower, upper, mean, variance, high[span], quiet.astype(float))
     return predictive_table(predictions, max(run.timing.training // 2, 2))
