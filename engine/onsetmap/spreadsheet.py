@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TextIO
 
 import numpy as np
+import orjson
 import pandas as pd
 
 _FORMULA = re.compile(r"(?![+-]?\d+(?:\.\d+)?\Z)[=+\-@\t\r]")
@@ -29,11 +30,12 @@ def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
 def _written(column: pd.Series) -> list[str]:
     """Each different value is formatted once, which is several times quicker than `to_csv`."""
     is_number = pd.api.types.is_numeric_dtype(column)
+    if column.dtype == np.float64 and len(column) and not np.isinf(column).any():
+        # orjson finds the same shortest digits as `repr`, in a tenth of the time.
+        text = orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY)
+        return text[1:-1].replace(b"null", b"").decode().split(",")
     codes, values = pd.factorize(column if is_number else column.astype("str"))
-    if column.dtype == np.float64:
-        texts = [*map(repr, values.tolist())]
-    else:
-        texts = [str(value) if is_number else _safe(value) for value in values.to_numpy()]
+    texts = [str(value) if is_number else _safe(value) for value in values.to_numpy()]
     return np.array([*texts, ""], object)[codes].tolist()
 
 

@@ -23,12 +23,13 @@ QUICK_TO_COMPILE = {"xla_backend_optimization_level": 1}
 # For loops over small arrays: XLA's plain code generator, and a call compiled as a single kernel.
 # These switches are not a stable interface, so other releases of JAX get its slower defaults.
 _IS_TESTED = jax.__version_info__[:2] == (0, 10)
-SMALL_ARRAYS: dict[str, str | bool] = (
+SMALL_ARRAYS: dict[str, str | int] = (
     {
         "xla_cpu_experimental_ynn_fusion_type": "",
         "xla_cpu_use_fusion_emitters": False,
         "xla_cpu_enable_fast_min_max": True,
         "xla_cpu_multi_thread_eigen": False,
+        "xla_backend_optimization_level": 2,
     }
     if _IS_TESTED
     else {}

@@ -122,7 +122,9 @@ class Filters:
                 start = start._replace(
                     mode=learning.starting_effects(lesson.counts, lesson.specification)
                 )
-            found.append(laplace(space, lesson.terms, start) if priors else start)
+            found.append(
+                laplace(space, lesson.terms, start) if priors and lesson.teaches else start
+            )
         return Estimate(morning, rates, *(Each(*part) for part in zip(*found, strict=True)))
 
     def lessons(self, counts: Counts, rates: np.ndarray, mode: np.ndarray | None) -> list[Lesson]:

@@ -18,7 +18,7 @@ from onsetmap.models.stcar.settings import Timing
 
 # A larger map is learnt from this many regions, in connected patches of this size.
 MOST_REGIONS, _PATCH = 96, 12
-_LONGEST_HISTORY = 182
+_LONGEST_HISTORY, _FEWEST_CASES = 182, 30
 # A region's terms are added over runs of this many periods, in which the filter's errors cancel.
 _RUN = 7
 
@@ -31,6 +31,11 @@ class Lesson(NamedTuple):
     counts: Counts
     backdrop: Backdrop
     shared: Values
+
+    @property
+    def teaches(self) -> bool:
+        """A handful of cases would hardly move the parameters, and is not worth the work."""
+        return np.nansum(self.counts.upper * (1 - self.backdrop.wave)) >= _FEWEST_CASES
 
     def filtered(self, values: Values) -> np.ndarray:
         given = self.series.given(self.counts, values := {**self.shared, **values}, self.backdrop)

@@ -23,13 +23,15 @@ Point = Float[np.ndarray, "parameter"]
 # The log likelihood of each count given the earlier ones, for each of several points.
 Terms = Callable[[Sequence[Point]], Float[np.ndarray, "point count"]]
 
-_MOST_STEPS = 8
+_MOST_STEPS, _PADDED = 8, 32
 # A Newton step that promises less than this gain in log density is the last.
 _CLOSE = 2.0
 # The scores are differences over half a posterior deviation, within these shares of the prior's.
 _STRIDES = (0.02, 0.25)
 # No step moves a parameter by more than this many prior deviations.
 _LONGEST_STEP = 2.0
+# These multiples of a step are tried. Far from the mode, squared scores overstate the curvature.
+_LENGTHS = (0.2, 0.7, 1.5, 4.0)
 
 
 class Normal(NamedTuple):
@@ -55,39 +57,36 @@ def laplace(space: Space, terms: Terms, start: Normal) -> Normal:
     score is a finite difference, and the sum of their squares estimates the Fisher information.
     """
     point, covariance = start
-    (here,) = terms([point])
+    # Every series has its own number of parameters, so padding them saves compiling.
+    size = max(len(point), _PADDED)
+    padded = Space(*(np.resize(each, size) for each in space))
 
-    def density(point: Point, own: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slope = _log_density(np.float32(point), space, np.float32((own - here).sum()))
-        return float(np.nan_to_num(value, nan=-np.inf)), np.asarray(slope, float)
+    def density(point: Point, log_likelihood: float) -> tuple[float, np.ndarray]:
+        free = np.append(point, padded.location[len(point) :]).astype(np.float32)
+        value, slope = _log_density(free, padded, np.float32(log_likelihood))
+        return float(np.nan_to_num(value, nan=-np.inf)), np.asarray(slope, float)[: len(point)]
 
     for _ in range(_MOST_STEPS):
         strides = np.clip(np.sqrt(np.diag(covariance)) / 2, *(k * space.spread for k in _STRIDES))
-        scores = (terms(list(point + np.diag(strides))) - here) / strides[:, None]
-        information = np.einsum("ic,jc->ij", *[np.nan_to_num(scores)] * 2)
-        best, slope = density(point, here)
+        here, *around = terms([point, *(point + np.diag(strides))])
+        scores = np.nan_to_num(around - here) / strides[:, None]
+        information = np.einsum("ic,jc->ij", scores, scores)
+        height, slope = density(point, 0)
         # A forward difference falls short of the slope by half its stride times the curvature.
-        slope = slope + np.nansum(scores, axis=1) + strides / 2 * np.diag(information)
+        slope = slope + scores.sum(axis=1) + strides / 2 * np.diag(information)
         covariance = np.linalg.inv(information + np.diag(space.spread**-2.0))
         step = covariance @ slope
-        if step @ slope / 2 < _CLOSE / 10:
+        if step @ slope / 2 < _CLOSE:
             return Normal(point + step, covariance)
         step /= max(np.abs(step / space.spread).max() / _LONGEST_STEP, 1)
-        gain, origin = 0.0, (point, here)
-        for lengths in ((0.5, 1.2), (2.5, 5), (0.05, 0.2)):
-            trials = [origin[0] + length * step for length in lengths]
-            values = [
-                (density(t, own)[0] - best, t, own)
-                for t, own in zip(trials, terms(trials), strict=True)
-            ]
-            top = max(values, key=lambda each: each[0])
-            if top[0] > gain:
-                gain, chosen, is_longest = top[0], top[1:], top is values[-1]
-            if gain > 0 and not (lengths[0] == 0.5 and is_longest and gain > _CLOSE):
-                break
-        if gain > 0:
-            point, here = chosen
-        if gain < _CLOSE:
+        trials = [point + length * step for length in _LENGTHS]
+        gains = [
+            density(*each)[0] - height
+            for each in zip(trials, (terms(trials) - here).sum(axis=1), strict=True)
+        ]
+        if max(gains) > 0:
+            point = trials[int(np.argmax(gains))]
+        if max(gains) < 2 * _CLOSE:
             break
     return Normal(point, covariance)
 

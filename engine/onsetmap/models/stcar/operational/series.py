@@ -1,15 +1,17 @@
 """Binding the filter to a map: its first belief, what it is given, and its compiled form."""
 
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 from scipy import sparse
 
 from onsetmap.models.common import jax_setup
+from onsetmap.models.common.kept_kernels import KeptKernel
 from onsetmap.models.stcar.design import Grid
 from onsetmap.models.stcar.inference.numeric import Numeric
 from onsetmap.models.stcar.operational.filtering import clusters, laws, strata
@@ -131,9 +133,7 @@ class Series:
             periods = min(length, len(given) - start)
             rows = (self._block(each, start, length) for each in (given, groups))
             shared = parameters, self.network, self.hypotheses
-            belief, found = _filter_block(
-                belief, *rows, np.int32(periods), *shared, points=self.points
-            )
+            belief, found = _compiled(self.points)(belief, *rows, np.int32(periods), *shared)
             blocks.append((found, periods))
         return belief, np.concatenate([np.asarray(f)[:n, :, : self.regions] for f, n in blocks])
 
@@ -192,6 +192,8 @@ def points_for(lower: Grid, upper: Grid) -> int:
     return next((points for points in _POINTS if points >= widest), _POINTS[-1])
 
 
-@partial(jax.jit, static_argnames="points", compiler_options=jax_setup.SMALL_ARRAYS)
-def _filter_block(*arguments: Any, points: int) -> tuple[Belief, Array]:
-    return jax_setup.as_one_kernel(partial(filter_periods, points=points))(*arguments)
+@cache
+def _compiled(points: int) -> KeptKernel:
+    function = jax_setup.as_one_kernel(partial(filter_periods, points=points))
+    sources = Path(laws.__file__).parent.glob("*.py")
+    return KeptKernel(f"stcar {points}", function, lambda belief, *_: (belief, 0), sources)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -58,17 +59,17 @@ def build_network(links: sparse.csr_array, size: int) -> Network:
     far = ((among @ among != 0) > (near + sparse.eye_array(size) != 0)).astype(np.float32)
     members = 1 + SHAPES[:, 1:] @ np.stack([near.sum(axis=1), far.sum(axis=1)])
     rate = SHAPES[:, :1] / members * (np.arange(size) < regions)
-    return Network(*map(_ring, (links, near, far)), jnp.asarray(rate.astype(np.float32)))
+    return Network(*map(_ring, (links, near, far)), jax.device_put(rate.astype(np.float32)))
 
 
 def _ring(matrix: sparse.csr_array) -> Ring:
     if matrix.shape[0] <= MOST_DENSE:
-        return Ring(jnp.asarray(matrix.toarray()), None)
+        return Ring(jax.device_put(matrix.toarray()), None)
     lengths = np.diff(matrix.indptr)
     filled = np.arange(-(-max(lengths.max(), 1) // 4) * 4) < lengths[:, None]
     index, weight = np.zeros(filled.shape, np.int32), np.zeros(filled.shape, np.float32)
     index[filled], weight[filled] = matrix.indices, matrix.data
-    return Ring(jnp.asarray(weight.T), jnp.asarray(index.T))
+    return Ring(*jax.device_put((weight.T.copy(), index.T.copy())))
 
 
 def contagion(
