@@ -25,4 +25,12 @@
     }
     return [given, bundled, name, cleared, typed.map(() => cleared), ...picked.map(() => cleared)];
   },
+
+  answerUpdate(_clicks, lines) {
+    const pressed = dash_clientside.callback_context.triggered.find(({ value }) => value);
+    // Drawing the buttons also calls this.
+    if (!pressed) throw dash_clientside.PreventUpdate;
+    const id = JSON.parse(pressed.prop_id.slice(0, pressed.prop_id.lastIndexOf(".")));
+    return [[lines, id.update_answer].filter(Boolean).join("\n"), Date.now()];
+  },
 };

@@ -10,9 +10,11 @@ import openpyxl
 import pytest
 import shapely
 
-from onsetmap.data.reading import ReadOptions, Source, examine
+from onsetmap.data.reading import Question, ReadOptions, Source, examine
+from onsetmap.data.reading.files.source import open_source
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError
+from tests.support.builders import ROOT
 
 
 def file(content, name="cases.csv"):
@@ -114,3 +116,29 @@ def geojson(*features, **members):
     ]
     document = {"type": "FeatureCollection", "features": listed, **members}
     return Source("map.geojson", json.dumps(document).encode())
+
+
+def fault(name):
+    """A small file that was once misread."""
+    return open_source(ROOT / "tests/data/reading/faults" / name)
+
+
+def totals(reading):
+    """The periods, regions, streams and cases."""
+    values = reading.dataset.counts.values
+    return (*values.shape, np.nansum(values))
+
+
+def question(content, regions=None, **options):
+    """What the file is refused with, or else the one warning that an option answers."""
+    try:
+        (doubt,) = read(content, regions, **options).report.doubts
+    except Question as asked:
+        return asked
+    return doubt.question
+
+
+def answered(content, label, regions=None, **options):
+    """The reading after one click on the answer with this label."""
+    option, value = question(content, regions, **options).choices[label]
+    return read(content, regions, **options | {option: value})

@@ -136,6 +136,8 @@ def _parsed(text: str, definition: FieldInfo) -> Any:
     options = list(_options(definition.annotation))
     containers = {typing.get_origin(option) for option in options}
     if containers & {dict, Mapping} and "=" in text:
+        if isinstance(table := _value(f"{{{text.strip('{}')}}}"), dict) and "[" in text:
+            return table
         pairs = (entry.partition("=") for entry in text.strip("{}").split(","))
         return {key.strip(" \"'"): _value(value) for key, _, value in pairs if key.strip()}
     if containers & {list, tuple} and ("," in text or len(options) == 1):

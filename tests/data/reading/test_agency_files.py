@@ -100,7 +100,11 @@ def test_every_tidy_data_set(outside):
     assert paths
     for path in paths:
         with path.open(newline="") as text:
-            cells = [row["count"] for row in csv.DictReader(text)]
-        values = read(open_source(path), path.with_name("regions.geojson")).dataset.counts.values
+            rows = list(csv.DictReader(text))
+        counts = [key for key in rows[0] if key not in ("date", "region", "stream")]
+        cells = [row[key] for row in rows for key in counts]
+        options = {"count": counts} if len(counts) > 1 else {}
+        reading = read(open_source(path), path.with_name("regions.geojson"), **options)
+        values = reading.dataset.counts.values
         assert np.nansum(values) == sum(int(cell or 0) for cell in cells)
         assert np.isfinite(values).sum() == sum(map(bool, cells))

@@ -202,6 +202,7 @@ def _previewed(*given: Any) -> list[Any]:
     is_placed = has_map or (reading is not None and len(reading.dataset.regions) == 1)
     shown = [
         *(preview.problem_notices(problem) if problem else ()),
+        *(preview.doubt_notices(report) if reading else ()),
         *preview.offer_notices(report),
         preview.map_notice(report, is_placed or reading is None),
         preview.summary_card(reading.dataset, report, has_map)

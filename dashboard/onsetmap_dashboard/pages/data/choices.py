@@ -20,7 +20,7 @@ _COLUMNS = {
     "complaint": "Chief complaint",
     "strata": "Groups, such as age and sex",
 }
-_SEVERAL = ("date", "count", "strata")
+_SEVERAL = ("date", "region", "count", "strata")
 _OPTIONAL = ("stream", "complaint")
 _NO_COLUMN = "(none)"
 _LISTS: dict[str, tuple[str, dict[str, str]]] = {
@@ -48,7 +48,7 @@ KEYS = ("layout", *_COLUMNS, "period", "blanks")
 _others: dict[str, Any] = {
     name: (definition.annotation, definition)
     for name, definition in ReadOptions.model_fields.items()
-    if name not in (*KEYS, "population")
+    if name not in (*KEYS, "population", "parents")
 }
 _MoreOptions = create_model("MoreOptions", **_others)
 FORM = SettingsForm("read")

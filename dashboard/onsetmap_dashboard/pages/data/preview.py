@@ -32,10 +32,14 @@ def problem_notices(error: InputError) -> list[html.Div]:
 
 
 def _question_notice(error: Question) -> html.Div:
-    buttons = [answer_button(label, *answer) for label, answer in error.otherwise.items()]
-    buttons += [answer_button(label, error.option, value) for label, value in error.answers.items()]
+    buttons = [answer_button(label, *answer) for label, answer in error.choices.items()]
     where = [] if buttons else [html.Strong(f"Set {error.option} under More options.")]
     return notice(html.Span(error.wording), *buttons, *where, tone="warning")
+
+
+def doubt_notices(report: Report) -> list[html.Div]:
+    """The warnings that a click answers."""
+    return [_question_notice(doubt.question) for doubt in report.doubts]
 
 
 def offer_notices(report: Report) -> list[html.Div]:
@@ -168,11 +172,12 @@ def quality_card(report: Report) -> html.Section:
         ],
         columns=["Every case", "Rows", "Cases"],
     )
+    asked = {doubt.question.wording for doubt in report.doubts}
     assumed = [html.Li(line) for line in report.assumptions]
     return card(
         "Data quality",
         html.P(report.columns_used),
-        *(notice(warning, tone="warning") for warning in report.warnings),
+        *(notice(warning, tone="warning") for warning in report.warnings if warning not in asked),
         table(accounts),
         html.Ul(assumed, className="notes") if assumed else None,
         subtitle=None if report.warnings else "Nothing needs your attention.",

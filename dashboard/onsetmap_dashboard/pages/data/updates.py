@@ -9,7 +9,9 @@ from dash import ALL, ClientsideFunction, Input, Output, State, ctx, dcc, html
 
 from onsetmap import InputError
 from onsetmap.configuration import typed_options
+from onsetmap.data.reading import Question
 from onsetmap.data.reading.maps.bundled import bundled_maps
+from onsetmap.data.reading.parsing.report import setting
 from onsetmap.data.updating import MODES, Mode
 from onsetmap.jobs import updates
 from onsetmap.jobs.uploads import with_file
@@ -44,6 +46,7 @@ def section(view: View) -> html.Div:
     sending = [
         field("Each file holds", segmented("update-mode", _MODES, view.dataset.mode)),
         _changed_options(),
+        dcc.Store(id="update-answered"),
         drop_zone("update-file", "Drop this data set's next file", hint),
         html.Div(id="update-preview", className="stack", role="status"),
     ]
@@ -127,6 +130,15 @@ def _register_changes(site: Site) -> None:
             prevent_initial_call=True,
         )
 
+    site.app.clientside_callback(
+        ClientsideFunction("data", "answerUpdate"),
+        Output("update-options", "value"),
+        Output("update-answered", "data"),
+        Input({"update_answer": ALL}, "n_clicks"),
+        State("update-options", "value"),
+        prevent_initial_call=True,
+    )
+
     def take(
         view: View, contents: str, name: str, mode: Mode, options: str | None, force: bool = False
     ) -> None:
@@ -149,11 +161,18 @@ def _register_changes(site: Site) -> None:
         Input("update-file", "contents"),
         Input("update-mode", "value"),
         Input("update-options", "n_blur"),
+        Input("update-answered", "data"),
         State("update-file", "filename"),
         State("update-options", "value"),
     )
     def show_preview(
-        view: View, contents: str | None, mode: Mode, _left: int, name: str, options: str | None
+        view: View,
+        contents: str | None,
+        mode: Mode,
+        _left: int,
+        _answered: int,
+        name: str,
+        options: str | None,
     ) -> Any:
         if view.dataset is None or mode not in MODES:
             return None
@@ -225,19 +244,32 @@ def _register_changes(site: Site) -> None:
 
 
 def _preview(found: updates.Preview) -> list[Any]:
-    summary, *warnings = found.message.split(" Warning: ")
+    message, objection = found.message, found.objection or ""
+    # Each question is shown once, with its answers.
+    for question in found.questions:
+        message = message.replace(f" Warning: {question.wording}", "")
+        objection = objection.replace(question.wording, "").strip()
+    summary, *warnings = message.split(" Warning: ")
     take = button("Take this file", {"take_file": "yes"}, primary=True)
     if found.objection:
-        warnings = [
-            text for text in warnings if text.removeprefix("It removes") not in found.objection
-        ]
+        warnings = [text for text in warnings if text.removeprefix("It removes") not in objection]
         take = button("Take it anyway", {"take_file": "anyway"})
     return [
         notice(html.Span(summary)),
-        notice(html.Span(_for_the_page(found.objection)), tone="bad") if found.objection else None,
+        notice(html.Span(_for_the_page(objection)), tone="bad") if objection else None,
+        *map(_question_notice, found.questions),
         html.Ul([html.Li(text) for text in warnings], className="notes") if warnings else None,
         html.Div([take, button("Cancel", {"take_file": "no"})], className="row"),
     ]
+
+
+def _question_notice(question: Question) -> html.Div:
+    """An answer becomes a line under “Read files differently”, and so is kept with the feed."""
+    answers = (
+        button(label, {"update_answer": setting(*answer)})
+        for label, answer in question.choices.items()
+    )
+    return notice(html.Span(question.wording), *answers, tone="warning")
 
 
 def _for_the_page(advice: str) -> str:

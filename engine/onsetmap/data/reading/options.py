@@ -23,6 +23,7 @@ from onsetmap.settings import Settings
 Layout = Literal["long", "cases", "dates-across", "regions-across"]
 DateOrder = Literal["day-first", "month-first", "year-first"]
 Weeks = Literal["iso", "mmwr"]
+Across = Literal["groups", "delays", "years"]
 
 
 def _texts(value: Any) -> tuple[str, ...]:
@@ -55,7 +56,13 @@ class ReadOptions(Settings):
 
     layout: Layout | None = _option("What a row and a column stand for.")
     date: Texts | None = _option("The date column, or the year column and the week or month.")
-    region: str | None = _option("The column of region codes or names; '' for one series.")
+    date_fallback: Texts | None = _option("The columns to date a row by if its date is blank.")
+    region: str | tuple[str, ...] | None = _option(
+        "The column of region codes or names, or several, widest first; '' for one series."
+    )
+    latitude: str | None = _option("The column of latitudes that place each case.")
+    longitude: str | None = _option("The column of longitudes that place each case.")
+    across: Across | None = _option("What the headings of several count columns are.")
     count: Texts | None = _option("The count column. Several columns make several streams.")
     stream: str | None = _option("The column that names the disease or syndrome; '' for none.")
     complaint: str | None = _option("The column of free-text complaints; '' for none.")
@@ -67,15 +74,24 @@ class ReadOptions(Settings):
     age_bands: tuple[Annotated[int, Field(ge=0, le=120)], ...] | None = _option(
         "The age at which each age group begins, like [0, 5, 18, 65]."
     )
+    age_unit: str | None = _option("The column that gives each age's unit; '' for none.")
+    age_unit_codes: dict[str, Literal["years", "months", "weeks", "days", "hours"]] = _option(
+        "What the codes in that column mean, like 1 = years, 2 = months.", {}
+    )
     covariates: dict[str, str] = _option("Columns to keep: a list, or name = column.", {})
     filter: dict[str, Texts] = _option("Keep only rows with these values; * is a wildcard.", {})
     exclude: dict[str, Texts] = _option("Leave out rows with these values.", {})
+    known_values: dict[str, Texts] = _option(
+        "Values of an unused column that need no warning; * is a wildcard.", {}
+    )
+    subtotals: Literal["skip", "keep"] | None = _option("Rows that total those indented below.")
 
     date_order: DateOrder | None = _option("How to read 03/04/2024.")
     weeks: Weeks | None = _option("ISO weeks (Monday to Sunday) or MMWR (Sunday to Saturday).")
     year: int | None = _option(
         "The year of the first date, if the file has none.", ge=1800, le=2200
     )
+    era: Literal["common", "buddhist"] | None = _option("The era of years with two digits.")
     timezone: str | None = _option("The zone to move UTC times into, like America/New_York.")
     period: Period | None = _option("Sum the counts to this period.")
     source_period: Period | None = _option("The period that one row of the file covers.")
@@ -94,11 +110,14 @@ class ReadOptions(Settings):
     simulated: bool = _option("The counts are made up, and are to be labelled so.", False)
 
     rename: dict[str, str] = _option("The map's code or name for a label in the file.", {})
+    rename_streams: dict[str, str] = _option("The stream for a label in the file.", {})
     unmatched: Literal["skip", "error"] | None = _option("Regions that are not on the map.")
     crop: bool = _option("Leave out the map's regions that have no rows.", False)
     population: AttachedTable | None = _option("A table of populations by region.")
     map_code: str | None = _option("The map's property that holds region codes.")
     map_name: str | None = _option("The map's property that holds region names.")
+    map_parent: str | None = _option("The map's property that names each region's larger area.")
+    parents: dict[str, str] | None = _option("Each region's larger area, by the region's code.")
     map_population: str | None = _option("The map's property that holds populations.")
     map_layer: str | None = _option("The layer of a map that has several.")
     crs: str | None = _option("The map's coordinate system, like EPSG:2264, or 'planar'.")
@@ -106,12 +125,17 @@ class ReadOptions(Settings):
     @field_validator(
         *("layout", "date_order", "weeks", "period", "source_period", "partial", "negatives"),
         *("duplicates", "absent_rows", "absent_dates", "unmatched", "blanks", "crs"),
-        "report_counts",
+        *("report_counts", "across", "subtotals", "era"),
         mode="before",
     )
     @classmethod
     def _in_any_case(cls, value: Any) -> Any:
         return value.strip().lower() if isinstance(value, str) else value
+
+    @field_validator("region")
+    @classmethod
+    def _one_or_several(cls, value: str | tuple[str, ...] | None) -> str | tuple[str, ...] | None:
+        return "".join(value) if isinstance(value, tuple) and len(value) < 2 else value
 
     @field_validator("covariates", mode="before")
     @classmethod
@@ -155,6 +179,11 @@ class ReadOptions(Settings):
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"start ({self.start}) is after end ({self.end})")
         return self
+
+    @property
+    def region_columns(self) -> tuple[str, ...]:
+        """The columns named in `region`, widest first."""
+        return _texts(self.region) if self.region else ()
 
     def settled(self, **choices: Any) -> Self:
         """A copy with these choices filled in where none was made."""

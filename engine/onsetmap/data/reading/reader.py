@@ -13,21 +13,23 @@ from onsetmap.axes import Bool
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.reading.counts.assembly import assemble
+from onsetmap.data.reading.counts.assembly import Feed, assemble
 from onsetmap.data.reading.files.read import is_satscan, read_table
 from onsetmap.data.reading.files.source import Source, open_source
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.offers import describe_offers
 from onsetmap.data.reading.layout.reshape import stacked
+from onsetmap.data.reading.layout.unpivot import unpivoted
 from onsetmap.data.reading.maps.boundaries import Boundaries, MapSource
 from onsetmap.data.reading.maps.bundled import suggest_map
+from onsetmap.data.reading.maps.located import placed_by_coordinates
 from onsetmap.data.reading.maps.population import read_group_populations, read_population
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.report import Question, Report, about
+from onsetmap.data.reading.parsing.report import Report, about
 from onsetmap.data.reading.parsing.synonyms import role_of
 from onsetmap.data.reading.parsing.text import Column
-from onsetmap.data.reading.questions import ask_together, further_questions
+from onsetmap.data.reading.questions import advised
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError, listing
 
@@ -98,6 +100,7 @@ def examine(
     *,
     continuing: bool = False,
     known_cases: CaseIds | None = None,
+    is_update: bool = False,
 ) -> Reading:
     """Read a table of counts, cases or visits.
 
@@ -108,6 +111,7 @@ def examine(
         continuing: The file follows an earlier one, so it need not reach back to `options.start`.
         known_cases: Those to set aside, since a feed has counted them. If it is given, even empty,
             the data set keeps the ids of its own cases.
+        is_update: The file is for a stored feed, which has settled most questions already.
     """
     options, report = options or ReadOptions(), report or Report()
     file = _File(data)
@@ -115,16 +119,16 @@ def examine(
         options = options.settled(
             duplicates="sum", absent_rows="zero", absent_dates="zero", cumulative=False
         )
+    feed = Feed(continuing, known_cases, is_update)
     try:
-        return _read(file, regions, options, report, continuing, known_cases)
-    except Question as question:
-        further = further_questions(
-            question,
-            options,
-            lambda trial: _read(file, regions, trial, Report(), continuing, known_cases),
+        return _read(file, regions, options, report, feed)
+    except InputError as error:
+        better = advised(
+            error, options, report, lambda trial, own: _read(file, regions, trial, own, feed)
         )
-        ask_together(question, further, report)
-        raise
+        if better is error:
+            raise
+        raise better from error
 
 
 class _File:
@@ -149,8 +153,7 @@ def _read(
     regions: MapSource | Regions | None,
     options: ReadOptions,
     report: Report,
-    continuing: bool,
-    known_cases: CaseIds | None,
+    feed: Feed,
 ) -> Reading:
     boundaries, expected = None, list(regions.names) if isinstance(regions, Regions) else []
     if regions is not None and not isinstance(regions, Regions):
@@ -159,15 +162,24 @@ def _read(
     with about(file.source.name):
         table = stacked(file.table(options, expected, report), options)
         report.columns, report.first_rows = table.names, table.corner(8, 30)
+        report.cells = len(table) * len(table.cells)
         if boundaries:
-            regions = boundaries.regions(_possible_labels(table, options))
+            wider = [table.sample(table.find(n, "region")) for n in options.region_columns[:-1]]
+            regions = boundaries.regions(_possible_labels(table, options), *wider[-1:])
         places = Places(regions.codes, regions.names, options.rename) if regions else None
+        table, own = placed_by_coordinates(table, regions, options, report)
+        table, own = unpivoted(
+            table, places, own.settled(parents=report.choices.get("parents")), report
+        )
         places, kept, counts, visits, timeline, triangle, strata, case_ids = assemble(
-            table, places, options, continuing, known_cases, report
+            table, places, own, feed, report
         )
     report.assumptions += describe_offers(report)
     if regions is None:
-        report.suggested_map = suggest_map(list(places.codes), report.choices.get("region") or "")
+        heading = report.choices.get("region") or ""
+        report.suggested_map = suggest_map(
+            list(places.codes), "".join(heading[-1:]) if isinstance(heading, tuple) else heading
+        )
         row = shapely.points(np.arange(len(kept)), 0)
         regions = Regions(tuple(places.codes), tuple(places.codes), row, planar=True)
     regions, by_period = _populated(regions, counts.calendar, options, report)
@@ -185,13 +197,17 @@ def _read(
     dataset = replace(
         dataset, triangle=triangle, strata=strata, last_day=timeline.last_day, case_ids=case_ids
     )
-    return Reading(dataset, report, options.settled(**report.choices), timeline.starts_late)
+    chosen = options.settled(**report.choices)
+    if known := report.choices.get("known_values"):
+        chosen = chosen.model_copy(update={"known_values": options.known_values | known})
+    return Reading(dataset, report, chosen, timeline.starts_late)
 
 
 def _possible_labels(table: Table, options: ReadOptions) -> dict[str, Column]:
     """Wherever the table's regions might be written. Its headings are under no name."""
-    if options.region:
-        return {options.region: table.sample(table.find(options.region, "region"), 200)}
+    if options.region and not options.latitude:
+        name = options.region_columns[-1]
+        return {name: table.sample(table.find(name, "region"), 200)}
     names = [name for name in table.names[:30] if role_of(name) in ("region", "state")]
     names = names or [name for name in table.names[:4] if role_of(name) in (None, "id")]
     return {"": Column.of(table.headings[:200])} | {name: table.sample(name, 200) for name in names}

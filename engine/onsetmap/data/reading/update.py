@@ -36,6 +36,8 @@ def read_update(
     # The end of an earlier file must not shut out the rows that follow it.
     is_past = saved.end and saved.end < calendar.resized(len(calendar) + 1).dates[-1].date()
     options = saved.model_copy(update={"crop": False, "end": None if is_past else saved.end})
+    # The stored counts were read without these, unless the first file settled them.
+    options = options.settled(age_unit="", subtotals="keep")
     is_sparse = append and (options.absent_rows == "zero" or _is_summed(options))
     if is_sparse:
         zeros = {"absent_rows": "zero", "absent_dates": "zero", "partial": "keep"}
@@ -56,7 +58,11 @@ def read_update(
     worked_out = {key: getattr(reading.options, key) for key in _COLUMNS}
     if not is_sparse:
         worked_out["absent_rows"] = reading.options.absent_rows
-    return replace(reading, dataset=new, options=saved.settled(**worked_out))
+    saved = saved.settled(**worked_out)
+    if known := reading.report.choices.get("known_values"):
+        answered = {name: values for name, values in known.items() if values}
+        saved = saved.model_copy(update={"known_values": saved.known_values | answered})
+    return replace(reading, dataset=new, options=saved)
 
 
 def listed_cells(data: DataSource, stored: Dataset, options: ReadOptions) -> np.ndarray:
@@ -121,7 +127,14 @@ def _is_summed(options: ReadOptions) -> bool:
 def _examined(source: Source, stored: Dataset, options: ReadOptions, known: CaseIds) -> Reading:
     continuing = not options.start or stored.calendar.periods_through(options.start) <= 1
     try:
-        return examine(source, stored.regions, options, continuing=continuing, known_cases=known)
+        return examine(
+            source,
+            stored.regions,
+            options,
+            continuing=continuing,
+            known_cases=known,
+            is_update=True,
+        )
     except NothingSelected:
         if options.layout != "cases" or stored.visits or not filters_keep_the_dates(options):
             raise
@@ -134,7 +147,7 @@ def _with_no_cases(
     """A list of other diseases' cases still shows on which days there were none of this one."""
     everything = {"filter": {}, "exclude": {}, "stream": "", "unmatched": "skip"}
     options = options.model_copy(update=everything)
-    reading = examine(source, stored.regions, options, continuing=continuing)
+    reading = examine(source, stored.regions, options, continuing=continuing, is_update=True)
     report, counts = reading.report, reading.dataset.counts
     report.set_aside = [SetAside(FILTERED, report.rows_read, report.cases_read)]
     report.cases_used = 0
@@ -167,7 +180,8 @@ def _in_stored_streams(new: Dataset, stored: Dataset, options: ReadOptions) -> D
         raise InputError(
             f"{stored.name} has no stream {listing(map(quoted, foreign))}, only "
             f"{listing(map(quoted, streams))}. Add it with `onsetmap extend` or on the Data page, "
-            "or remove those rows."
+            "or remove those rows. If it is a stored one under a new name, join them with "
+            "data.rename_streams."
         )
     order = np.array([position[stream.casefold()] for stream in counts.streams])
 

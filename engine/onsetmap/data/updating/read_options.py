@@ -6,10 +6,10 @@ from onsetmap.errors import InputError, listing
 # These shaped what is stored, so the history would have to be read again.
 _FIXED = (
     *("period", "strata", "age_bands", "simulated", "crop", "population", "crs"),
-    *("map_code", "map_name", "map_population", "map_layer"),
+    *("map_code", "map_name", "map_population", "map_layer", "map_parent"),
 )
 # What was worked out from the first file, and may not hold for a file laid out in another way.
-_FOLLOW_THE_LAYOUT = ("date", "region", "count", "stream", "absent_rows")
+_FOLLOW_THE_LAYOUT = ("date", "region", "count", "stream", "absent_rows", "across")
 
 
 def changed_options(stored: ReadOptions, changes: ReadOptions) -> ReadOptions:
@@ -23,7 +23,9 @@ def changed_options(stored: ReadOptions, changes: ReadOptions) -> ReadOptions:
             f"A feed cannot change {listing(f'data.{key}' for key in fixed)}, which shaped the "
             "stored counts. Add the data set anew, from a file of its whole history."
         )
-    new |= {key: getattr(stored, key) | own for key, own in new.items() if isinstance(own, dict)}
+    new |= {
+        key: (getattr(stored, key) or {}) | own for key, own in new.items() if isinstance(own, dict)
+    }
     if new.get("layout", stored.layout) != stored.layout:
         new = dict.fromkeys(_FOLLOW_THE_LAYOUT) | new
     if new.get("cumulative") and not stored.cumulative:

@@ -6,7 +6,7 @@ from bisect import bisect_right
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from onsetmap.data.reading import ReadOptions, Source
+from onsetmap.data.reading import Question, ReadOptions, Source
 from onsetmap.data.reading.files.source import open_source
 from onsetmap.data.updating import Mode
 from onsetmap.data.updating.read_options import changed_options
@@ -102,6 +102,7 @@ class Preview(NamedTuple):
 
     message: str
     objection: str | None
+    questions: tuple[Question, ...] = ()
 
 
 def preview(
@@ -123,7 +124,8 @@ def preview(
         raise Unreadable(f"{source.name}: {_reason(error, source)}") from error
     repeat = _repeat(store, base, source, None, mode, options != before)
     objection = repeat.message if repeat else " ".join(intake.objections) or None
-    return Preview(intake.message(is_done=False, is_news=_is_news(intake, base)), objection)
+    message = intake.message(is_done=False, is_news=_is_news(intake, base))
+    return Preview(message, objection, intake.questions)
 
 
 def examine_update(

@@ -8,7 +8,7 @@ import numpy as np
 
 from onsetmap.data.calendar import DAYS_IN
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.reading import Reading, ReadOptions, Source, read_update
+from onsetmap.data.reading import Question, Reading, ReadOptions, Source, read_update
 from onsetmap.data.reading.parsing.report import plural
 from onsetmap.data.reading.update import blanked, is_busy, listed_cells
 from onsetmap.data.updating import Merger, Mode, cuts, merge, safeguards
@@ -37,6 +37,7 @@ class Intake:
         accounts: Where its cases went, if any were set aside.
         facts: To keep with its `Delivery`.
         options: How it was read, with every choice filled in.
+        questions: The warnings that an option answers.
     """
 
     merger: Merger
@@ -46,6 +47,7 @@ class Intake:
     accounts: list[str]
     facts: dict[str, Any]
     options: ReadOptions
+    questions: tuple[Question, ...] = ()
 
     def message(self, is_done: bool, is_news: bool) -> str:
         """What it adds, revises and removes, and every warning."""
@@ -148,9 +150,12 @@ def take_in(
     problems += lost
     if is_grave:
         objections.append(lost[0])
-    cautions += [*merger.warnings, *report.warnings]
+    problems += [each.question.wording for each in report.doubts if each.weight != "caution"]
+    objections += [each.question.wording for each in report.doubts if each.weight == "objection"]
+    cautions += [*merger.warnings, *(text for text in report.warnings if text not in problems)]
+    questions = tuple(each.question for each in report.doubts)
     accounts = report.accounts() if report.set_aside else []
-    return Intake(merger, objections, problems, cautions, accounts, facts, options)
+    return Intake(merger, objections, problems, cautions, accounts, facts, options, questions)
 
 
 def take_in_regions(

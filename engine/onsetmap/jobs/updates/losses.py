@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from onsetmap.data.reading import Reading, Report
-from onsetmap.data.reading.counts.labels import NO_STREAM, UNKNOWN_REGION
+from onsetmap.data.reading.counts.labels import UNKNOWN_REGION
+from onsetmap.data.reading.counts.streams import NO_STREAM
 from onsetmap.data.reading.counts.tally import PARTS_MISSING
 from onsetmap.data.reading.dates.parse import NO_DATE
 from onsetmap.data.reading.parsing.report import SetAside, Unmatched, plural, quoted

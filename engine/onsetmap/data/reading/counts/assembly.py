@@ -10,6 +10,7 @@ from onsetmap.axes import Bool
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.counts import Counts
 from onsetmap.data.reading.counts import (
+    amounts,
     case_lists,
     duplicates,
     gaps,
@@ -28,12 +29,21 @@ from onsetmap.data.reading.counts.cumulative import (
     last_of_each_period,
 )
 from onsetmap.data.reading.counts.groups import read_variables
+from onsetmap.data.reading.counts.idle_settings import flag_idle_settings
+from onsetmap.data.reading.counts.indents import set_aside_subtotals
 from onsetmap.data.reading.counts.nesting import flag_stream_subtotals, flag_subtotals
+from onsetmap.data.reading.counts.parents import judge_parents
+from onsetmap.data.reading.counts.statuses import judge_statuses
+from onsetmap.data.reading.counts.streams import flag_handovers, sort_into_streams
 from onsetmap.data.reading.counts.tally import Tally
 from onsetmap.data.reading.counts.values import Values, read_values
 from onsetmap.data.reading.dates.parse import read_dates
 from onsetmap.data.reading.dates.reports import read_report_dates
-from onsetmap.data.reading.dates.spans import require_even_spans, require_own_period
+from onsetmap.data.reading.dates.spans import (
+    require_even_spans,
+    require_one_period,
+    require_own_period,
+)
 from onsetmap.data.reading.dates.timeline import Timeline, lay_out_time
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.selection import require_even_rows, select_records
@@ -45,6 +55,14 @@ from onsetmap.data.strata import Strata
 from onsetmap.data.triangle import Triangle
 from onsetmap.data.visits import Visits
 from onsetmap.errors import InputError, listing
+
+
+class Feed(NamedTuple):
+    """How a file stands to a stored data set. The fields are `examine`'s arguments."""
+
+    continuing: bool
+    known_cases: CaseIds | None
+    is_update: bool
 
 
 class Assembled(NamedTuple):
@@ -64,29 +82,36 @@ def assemble(
     table: Table,
     places: Places | None,
     options: ReadOptions,
-    continuing: bool,
-    known_cases: CaseIds | None,
+    feed: Feed,
     report: Report,
 ) -> Assembled:
-    records = select_records(table, places, options, report)
+    continuing, known_cases, is_update = feed
+    records = select_records(table, places, options, is_update, report)
     columns = records.columns
     dates = read_dates(records, options, report)
     require_even_rows(records)
-    reported = read_report_dates(records, options, report)
+    if not is_update:
+        flag_idle_settings(records, options, report)
+    spans = require_one_period(records, dates, options, report)
+    reported = read_report_dates(records, dates, options, report)
     if reported:
         options = triangles.triangle_options(options)
     timeline = lay_out_time(records, dates, reported, options, continuing, report)
     labels.require_labels(records, options)
-    require_even_spans(records, dates, timeline.fine.period, options, report)
+    require_even_spans(records, spans, timeline.fine.period, options, report)
     require_own_period(records, timeline.fine.period, options, report)
+    set_aside_subtotals(records, places, options, report)
     places = places or labels.places_in_file(records, options)
-    region = labels.place(records, places, report)
-    streams, stream = labels.sort_into_streams(records, report)
+    region = labels.place(records, places, options, report)
+    streams, stream = sort_into_streams(records, options, report)
     values = read_values(records, options, report)
     unplaced.judge_unmatched(records, region, values.cases, places, options, report)
     if not records.live.any():
         raise InputError(f"No row can be used. They are: {listing(records.reasons)}.")
-    labels.judge_namesakes(records, region, options, report)
+    judge_statuses(records, values.cases, options, is_update, report)
+    amounts.judge_counts(records, options, report)
+    amounts.judge_units(records, values.cases, options, report)
+    judge_parents(records, region, values.cases, options, report)
 
     case_ids = None
     if columns.is_list:
@@ -132,13 +157,16 @@ def assemble(
     listed.ravel()[cell[rows]] = True
     cumulative = holds_running_totals(tally, listed, streams, columns, options, report)
     names = tuple(compress(places.names, kept))
+    if len(streams) > 1:
+        present = (listed & ~np.isnan(tally.low)).any(axis=1)
+        flag_handovers(present, streams, timeline.fine, options, report)
     gaps.fill_gaps(tally, listed, timeline, names, columns, cumulative, options, report)
     cases_read = outcome.account_for_rows(records, values, dates, cumulative, report)
     unplaced.name_the_uncoded(records, cases_read, report)
     if not cumulative:
         outcome.flag_large_totals(records, cases_read, report)
     codes = tuple(compress(places.codes, kept))
-    flag_subtotals(records, region, tally.held.sum(axis=2), codes, names, report)
+    flag_subtotals(records, region, tally.held.sum(axis=2), codes, names, options, report)
     flag_stream_subtotals(tally, streams, report)
     tally = _by_period(tally, timeline, cumulative, options, report)
     if not (timeline.partial[-1] or reported or continuing):

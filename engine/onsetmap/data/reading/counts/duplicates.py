@@ -7,9 +7,13 @@ import pandas as pd
 
 from onsetmap.axes import Float, Int
 from onsetmap.data.reading.counts.values import Values
+from onsetmap.data.reading.layout.filters import settings_by_column
 from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.layout.unpivot import GROUP
 from onsetmap.data.reading.maps.region_matching import ZIP_PLUS_FOUR
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing import limits
+from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.overlaps import find_overlap
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
@@ -51,8 +55,16 @@ def resolve_repeats(
         for name, column in others.items()
         if role_of(name) in ("stratum", "region")
         or name in columns.strata
-        or (names_a_group(name) and options.duplicates in (None, "sum"))
+        or (options.duplicates in (None, "sum") and _holds_groups(name, column, options))
     }
+    if options.duplicates is None:
+        # The user has said that no value of these columns makes a difference.
+        known = settings_by_column(records.table, options, "known_values")
+        parts |= {name: others[name] for name in others if known.get(name) == ("*",)}
+    if records.has_split_weeks:
+        parts["the calendar year"] = records.when
+    if options.rename_streams:
+        parts["the stream's labels"] = records.what
     if has_times:
         parts["the time of day"] = records.when
     if options.rename or any(map(ZIP_PLUS_FOUR.fullmatch, records.where.labels)):
@@ -87,6 +99,12 @@ def resolve_repeats(
     if clashing.any():
         rest = {name: column for name, column in others.items() if name not in parts}
         _settle_duplicates(records, rows[clashing], key[clashing], values, rest, options, report)
+
+
+def _holds_groups(name: str, column: Column, options: ReadOptions) -> bool:
+    if names_a_group(name) or (name == GROUP and options.across == "groups"):
+        return True
+    return len(column.texts) <= limits.GROUPS and kind_of(column.labels) in ("sexes", "ages")
 
 
 def _varies(key: Keys, codes: np.ndarray) -> bool:
@@ -207,6 +225,10 @@ def _settle_duplicates(
             "once. data.duplicates = 'sum' adds them."
         )
     if rule is None:
+        # If two places may have been read as one, the clash is only a symptom.
+        for question, _ in report.doubts:
+            if question.option == "region":
+                raise question
         for codes in [*(others[name].codes[rows] for name in differing), written]:
             if (unlike := pd.Series(codes).groupby(key).transform("nunique").to_numpy() > 1).any():
                 rows, key = rows[unlike], key[unlike]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onsetmap.axes import Int
+from onsetmap.data.reading.counts.age_units import with_units
 from onsetmap.data.reading.dates.parse import NO_DAY, read_other_dates
 from onsetmap.data.reading.layout.records import Mask, Records
 from onsetmap.data.reading.options import ReadOptions
@@ -37,6 +38,10 @@ def read_variables(
         column = records.other(name)
         if ages.names_a_birth_date(name):
             variables.append(_from_births(records, name, used, day, options, report))
+        elif ages.names_an_age(name) and (
+            timed := with_units(records, name, used, options, report)
+        ):
+            variables.append(_from_ages(name, timed, used, options, report))
         elif _holds_single_ages(name, column, used, options, report):
             variables.append(_from_ages(name, column, used, options, report))
         else:

@@ -9,9 +9,10 @@ import pandas as pd
 from onsetmap.axes import Float, Int
 from onsetmap.data.reading.counts.tally import Tally
 from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.overlaps import sum_to
-from onsetmap.data.reading.parsing.report import Report, quoted
-from onsetmap.data.reading.parsing.subtotals import Subtotal, find_subtotal
+from onsetmap.data.reading.parsing.report import Question, Report, quoted
+from onsetmap.data.reading.parsing.subtotals import Subtotal, find_subtotal, find_subtotals
 from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import words
 from onsetmap.errors import listing
@@ -29,6 +30,7 @@ def flag_subtotals(
     cases: ByRegion,
     codes: Sequence[str],
     names: Sequence[str],
+    options: ReadOptions,
     report: Report,
 ) -> None:
     if records.columns.is_list or len(codes) < 3:
@@ -36,26 +38,35 @@ def flag_subtotals(
     # The first rows of a wide table's every column are as good as all of them.
     rows = np.flatnonzero(records.live[:_SAMPLE_ROWS])
     in_file_order = pd.unique(np.r_[region[rows], np.arange(len(codes))])
-    found = next(
-        (
-            Subtotal(whole, parts)
-            for whole, parts in _families(records, rows, region, cases, codes)
-            if _nearly_adds_up(cases, whole, parts)
-        ),
-        None,
+    found = {
+        whole: parts
+        for whole, parts in _families(records, rows, region, cases, codes)
+        if _nearly_adds_up(cases, whole, parts)
+    }
+    others = in_file_order[~np.isin(in_file_order, [*found])]
+    for whole, parts in find_subtotals(cases[:, others]):
+        found[others[whole]] = others[parts].tolist()
+    if not found:
+        return
+    (whole, own), *more = found.items()
+    is_whole = len(own) == len(codes) - 1
+    described = "the other regions" if is_whole else listing(names[at] for at in own)
+    verb = "equals" if cases[:, whole].sum() == cases[:, own].sum() else "nearly equals"
+    likewise = f" Likewise {listing((quoted(names[at]) for at, _ in more), 200)}." if more else ""
+    message = (
+        f"{quoted(names[whole])} {verb} {described} together.{likewise} If it is their total, "
+        f"{'every case is' if is_whole else 'those cases are'} counted twice: leave it out "
+        "with data.exclude."
     )
-    if not found and (exact := find_subtotal(cases[:, in_file_order])):
-        found = Subtotal(in_file_order[exact.whole], in_file_order[exact.parts].tolist())
-    if found:
-        is_whole = len(found.parts) == len(codes) - 1
-        parts = "the other regions" if is_whole else listing(names[at] for at in found.parts)
-        is_exact = cases[:, found.whole].sum() == cases[:, found.parts].sum()
-        verb = "equals" if is_exact else "nearly equals"
-        report.warnings.append(
-            f"{quoted(names[found.whole])} {verb} {parts} together. If it is their total, "
-            f"{'every case is' if is_whole else 'those cases are'} counted twice: leave it out "
-            "with data.exclude."
-        )
+    name = records.columns.region
+    if name is None or records.columns.parents:
+        report.warnings.append(message)
+        return
+    column = records.other(name)
+    labels = np.unique(column.codes[records.live & np.isin(region, [*found])])
+    unwanted = [*options.exclude.get(name, ()), *(column.labels[at] for at in labels)]
+    answers = {"Leave them out": {**options.exclude, name: unwanted}}
+    report.doubt(Question(message, "exclude", answers))
 
 
 def flag_stream_subtotals(tally: Tally, streams: Sequence[str], report: Report) -> None:

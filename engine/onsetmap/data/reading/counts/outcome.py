@@ -5,9 +5,11 @@ import numpy as np
 from onsetmap.axes import Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.reading.counts.cumulative import ADDED_IN_A_GAP
-from onsetmap.data.reading.counts.labels import NO_STREAM, OFF_THE_MAP, UNKNOWN_REGION
+from onsetmap.data.reading.counts.labels import OFF_THE_MAP, UNKNOWN_REGION
+from onsetmap.data.reading.counts.streams import NO_STREAM
 from onsetmap.data.reading.counts.tally import PARTS_MISSING
 from onsetmap.data.reading.counts.values import Values
+from onsetmap.data.reading.dates.fallback import fallback_question
 from onsetmap.data.reading.dates.parse import NO_DATE, Dates
 from onsetmap.data.reading.dates.timeline import OUT_OF_SPAN
 from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records
@@ -21,6 +23,7 @@ from onsetmap.errors import InputError, listing
 Index = Int[np.ndarray, "record"]
 
 _UNPLACED = (UNKNOWN_REGION, OFF_THE_MAP, NO_STREAM)
+_LOSSES = (*_UNPLACED, NO_DATE, ADDED_IN_A_GAP, PARTS_MISSING)
 _FEWEST_CASES = 10
 # A missing part spoils a whole sum, so a few blanks can hold most of a small file's cases.
 _FEWEST_IN_SPOILT_SUMS = 50
@@ -79,8 +82,7 @@ def check_outcome(
     aside: dict[str, int] = {}
     for reason, _, cases in report.set_aside:
         aside[reason] = aside.get(reason, 0) + max(cases, 0)
-    losses = (*_UNPLACED, NO_DATE, ADDED_IN_A_GAP, PARTS_MISSING)
-    lost = {reason: aside[reason] for reason in losses if aside.get(reason)}
+    lost = {reason: aside[reason] for reason in _LOSSES if aside.get(reason)}
     if lost.get(PARTS_MISSING, 0) < _FEWEST_IN_SPOILT_SUMS:
         lost.pop(PARTS_MISSING, None)
     usable = report.cases_used + sum(lost.values())
@@ -104,6 +106,12 @@ def check_outcome(
         report.warnings.append(summary)
     if options.region is None and not continuing:
         _require_spread(records, region, places)
+
+
+def cases_lost(report: Report) -> int:
+    """The cases that were set aside though they are cases, and no other row counts them."""
+    losses = (*_LOSSES, OUT_OF_SPAN)
+    return sum(max(cases, 0) for reason, _, cases in report.set_aside if reason in losses)
 
 
 def _accepted(reason: str, options: ReadOptions) -> bool:
@@ -142,11 +150,13 @@ def _remedy(
         return Question(cause + keep, "period", answers)
     if reason == NO_DATE:
         name = records.columns.date[0]
+        offer = fallback_question(records, np.flatnonzero(records.aside_as(NO_DATE)))
         return Question(
-            f"{summary} Choose a fuller column with data.date, or leave those rows out with "
-            f'data.exclude = {{ "{name}" = "" }}.',
+            f"{summary} {offer or 'Choose a fuller column with data.date.'} Or leave those rows "
+            f'out with data.exclude = {{ "{name}" = "" }}.',
             "exclude",
             {"Leave these rows out": {**options.exclude, name: _undated(records, name)}},
+            offer.choices if offer else None,
         )
     return Question(
         f"{summary} A sum is missing when any of its parts is. Say what a blank or an absent row "

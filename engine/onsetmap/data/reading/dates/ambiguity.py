@@ -8,6 +8,7 @@ import epiweeks
 import numpy as np
 
 from onsetmap.data.calendar import Period
+from onsetmap.data.reading.dates.mixtures import Mixture
 from onsetmap.data.reading.options import DateOrder, ReadOptions, Weeks
 from onsetmap.data.reading.parsing.date_formats import Spelled, full_year
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
@@ -57,10 +58,7 @@ class Conventions:
         periods = {self.period(found): label for label, found in reversed(self.used.items())}
         if len(periods) > 1:
             (one, first), (other, second) = list(periods.items())[:2]
-            raise InputError(
-                f"{self.cite(first)} is a {one}, but {self.cite(second)} is a {other}. "
-                "Keep one kind, with data.filter or data.exclude."
-            )
+            raise Mixture(f"{self.cite(first)} is a {one}, but {self.cite(second)} is a {other}.")
         if any(found.kind == "either" for found in self.used.values()):
             self.order = self.report.choices["date_order"] = self.settle_order()
         self.supply_years(context)

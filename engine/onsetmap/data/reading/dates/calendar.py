@@ -83,11 +83,12 @@ def require_plausible(days: Days, written: Period, options: ReadOptions, cite: C
     """Refuse a stray date before any room is made for it. `days` are sorted and distinct."""
     if days[0] < _EARLIEST:
         raise InputError(f"{cite(days[0])} is before 1800. Correct it, or set data.start.")
-    if days[-1] > day_of(dt.date.today()) + 366 and not options.end:
-        raise InputError(
-            f"{cite(days[-1])} is more than a year in the future. Correct it, or set data.end to "
-            "the last true date."
-        )
+    horizon = day_of(dt.date.today()) + 366
+    if days[-1] > horizon and not options.end:
+        remedy = "Correct it, or set data.end to the last true date."
+        if days[0] > horizon:
+            remedy = "So is every other date: check data.date, and write years of the common era."
+        raise InputError(f"{cite(days[-1])} is more than a year in the future. {remedy}")
     gaps = np.diff(days)
     wide = np.flatnonzero(gaps > max(180, 6 * DAYS_IN[written]))
     for at in wide[np.argsort(-gaps[wide])]:

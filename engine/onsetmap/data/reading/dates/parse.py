@@ -12,14 +12,18 @@ import pyarrow.compute as pc
 from onsetmap.axes import Bool, Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.reading.dates.ambiguity import Conventions
+from onsetmap.data.reading.dates.eras import in_common_era
+from onsetmap.data.reading.dates.fallback import fallback_question, note_fallbacks
+from onsetmap.data.reading.dates.mixtures import Mixture, mixed_periods
+from onsetmap.data.reading.dates.week_years import with_week_years
 from onsetmap.data.reading.layout.date_columns import period_hint
-from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records
+from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records, is_undated
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import TIME_OF_DAY, spelled
-from onsetmap.data.reading.parsing.numbers import is_mark, is_number
-from onsetmap.data.reading.parsing.report import Report, plural, quoted
+from onsetmap.data.reading.parsing.numbers import is_number
+from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted
 from onsetmap.data.reading.parsing.seasons import NOT_A_PERIOD, names_a_quarter, season_start
-from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
+from onsetmap.data.reading.parsing.text import Column, is_total
 from onsetmap.errors import InputError
 
 NO_DAY = np.iinfo(np.int32).min
@@ -52,6 +56,9 @@ def read_dates(records: Records, options: ReadOptions, report: Report) -> Dates:
         hint = "month"
     parsed = [spelled(text, hint) for text in labels] + [None] * (len(column.texts) - len(labels))
     _set_aside_undated(records, column, np.array([bool(found) for found in parsed]), report)
+    note_fallbacks(records, report)
+    parsed = in_common_era(parsed, labels, options, report)
+    column, parsed = with_week_years(records, column, parsed, options, report)
     live = records.live
     used = {int(at): found for at in pd.unique(column.codes[live]) if (found := parsed[at])}
 
@@ -61,7 +68,11 @@ def read_dates(records: Records, options: ReadOptions, report: Report) -> Dates:
 
     conventions = Conventions(used, column.labels, cite, options, report)
     context = " | ".join([*records.table.names[:60], records.table.title[:500]])
-    written = conventions.settle(context)
+    try:
+        written = conventions.settle(context)
+    except Mixture as mixture:
+        periods = np.array([conventions.period(found) if found else "" for found in parsed])
+        raise mixed_periods(records, periods[column.codes], str(mixture), options) from mixture
     days = np.full(len(parsed), NO_DAY, np.int32)
     for label, found in enumerate(parsed):
         if date := found and conventions.date(label, found):
@@ -79,6 +90,7 @@ def read_other_dates(
     column, live = _without_times(records.other(name), options, own), records.live
     hint = period_hint(name) or (options.source_period if options.source_period != "day" else None)
     parsed = [spelled(text, hint) for text in column.labels]
+    parsed = in_common_era(parsed, column.labels, options, own)
     used = {int(at): found for at in pd.unique(column.codes[live]) if (found := parsed[at])}
 
     def cite(label: int) -> str:
@@ -92,7 +104,7 @@ def read_other_dates(
     for label, found in enumerate(parsed):
         if date := found and conventions.date(label, found):
             days[label] = (date - EPOCH).days
-    blank = column.where(lambda text: is_unknown(text) or is_mark(text))
+    blank = column.where(is_undated)
     day = np.where(blank, NO_DAY, days[column.codes])
     return Dates(day, written, False), live & (day == NO_DAY) & ~blank
 
@@ -159,13 +171,16 @@ def _set_aside_undated(
             inverse
         ]
 
-    total = (
-        having(column, is_total) | having(records.where, is_total) | having(records.what, is_total)
-    )
+    blank = having(column, is_undated)
+    mistyped = having(column, lambda text: re.match(r"\d+[-/.]\w|\d+$", text))
+    total = having(column, is_total) | having(records.what, is_total)
+    if records.columns.region or records.columns.layout == "regions-across":
+        total |= having(records.where, is_total)
+    else:
+        # With one series, only a table's closing row is a total without saying so.
+        total |= ~mistyped & (~blank | (outside & (records.value is not None)))
     if records.columns.complaint:
         total |= outside & having(records.other(records.columns.complaint), is_total)
-    blank = having(column, lambda text: is_unknown(text) or is_mark(text))
-    mistyped = having(column, lambda text: re.match(r"\d+[-/.]\w|\d+$", text))
     if records.value is None:
         placed = having(records.where, lambda text: text and not text.startswith("("))
         note = ~mistyped & np.where(blank, outside & ~placed, outside | ~placed)
@@ -179,12 +194,18 @@ def _set_aside_undated(
             "Write it like 2024-03-04, or leave the row out with data.exclude."
         )
     if len(lost := undated[blank & ~total & ~note]):
+        offer = fallback_question(records, lost)
         if records.value is not None and len(lost) > 0.3 * records.live.sum():
-            raise InputError(
+            cause = (
                 f"{records.place_of(lost[0])} and {len(lost) - 1:,} more have a count but no date. "
                 "Fill in the date on every row; in a pivot table, repeat the item labels."
             )
+            if offer:
+                raise Question(f"{cause} {offer}", offer.option, offer.answers)
+            raise InputError(cause)
         records.set_aside(lost, NO_DATE)
-        report.warnings.append(
-            f"No date in {plural(len(lost), 'row')}, first in row {records.row(lost[0])}."
-        )
+        cause = f"No date in {plural(len(lost), 'row')}, first in row {records.row(lost[0])}."
+        if offer:
+            report.doubt(Question(f"{cause} {offer}", offer.option, offer.answers))
+        else:
+            report.warnings.append(cause)

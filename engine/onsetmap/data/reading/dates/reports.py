@@ -6,10 +6,11 @@ import numpy as np
 
 from onsetmap.axes import Int
 from onsetmap.data.calendar import DAYS_IN, Period
-from onsetmap.data.reading.dates.calendar import date_of, day_of
+from onsetmap.data.reading.dates.calendar import Binning, date_of, day_of, spacing
 from onsetmap.data.reading.dates.parse import NO_DAY, Dates, read_other_dates
 from onsetmap.data.reading.layout.records import Mask, Records
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.label_kinds import delay_in, kind_of
 from onsetmap.data.reading.parsing.report import Report, plural, quoted
 from onsetmap.data.reading.parsing.synonyms import says
 from onsetmap.errors import InputError
@@ -21,10 +22,16 @@ Days = Int[np.ndarray, "record"]
 _MONDAY, _SUNDAY = 0, 6
 
 
-def read_report_dates(records: Records, options: ReadOptions, report: Report) -> Dates | None:
+def read_report_dates(
+    records: Records, dates: Dates, options: ReadOptions, report: Report
+) -> Dates | None:
     """A blank report date is `NO_DAY`. One that cannot be read is refused."""
     if not (name := records.columns.report_date):
         return None
+    if says(name, "delays?|lags?") or kind_of(records.other(name).labels[:1000]) == "delays":
+        delays = [delay_in(text) for text in records.other(name).labels]
+        if None not in delays:
+            return _after_delays(records, dates, np.array(delays), options, report)
     reported, unreadable = read_other_dates(records, name, options, report)
     if unreadable.any():
         at = unreadable.argmax()
@@ -42,6 +49,24 @@ def read_report_dates(records: Records, options: ReadOptions, report: Report) ->
             "than a year in the future. Correct it, or set data.end to the last true date."
         )
     return reported
+
+
+def _after_delays(
+    records: Records, dates: Dates, delays: np.ndarray, options: ReadOptions, report: Report
+) -> Dates:
+    """Report dates from a column of delays, which are counted in the file's own periods."""
+    name, days = records.columns.report_date or "", np.unique(dates.day[records.live])
+    period = options.source_period or dates.written
+    if period == "day" and not options.source_period:
+        period = spacing(days, True, False, str)
+    periods = Binning.around(period, days)
+    day = np.where(records.live, dates.day, days[0])
+    number = periods.number(day)
+    later = number + delays[records.other(name).codes]
+    # The file has no row for a later date, which must not be read as a date with no cases.
+    later = np.minimum(later, periods.number(days[-1]))
+    report.assumptions.append(f"The delays are counted in {period}s.")
+    return Dates(day + periods.first_day(later) - periods.first_day(number), dates.written, False)
 
 
 def require_fine_enough(reported: Dates, target: Period) -> None:

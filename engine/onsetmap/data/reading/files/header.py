@@ -15,6 +15,7 @@ SAMPLE_ROWS = 120
 # Between a group's heading and a column's own.
 LEVELS = " | "
 _SAMPLE_COLUMNS = 60
+_KEYS, _LABELS = ("date", "week", "month", "year", "region"), ("state", "stream", "stratum")
 
 
 def find_header(sample: list[list[str]], header_row: int | None) -> tuple[int, list[str]]:
@@ -37,7 +38,10 @@ def find_header(sample: list[list[str]], header_row: int | None) -> tuple[int, l
     # A cross table names its first column in the row above.
     if index and not names[0] and sample[index - 1]:
         above = tidy(sample[index - 1][0])
-        if role_of(above) in ("date", "week", "month", "year", "region") and len(above) < 30:
+        is_alone = not any(map(tidy, sample[index - 1][1:]))
+        # Alone in its row, a longer phrase is a title.
+        is_name = role_of(above) in _KEYS or (role_of(above) in _LABELS and is_usual_name(above))
+        if len(above) < 30 and (is_name or not is_alone):
             names[0] = above
     return index + 1, names
 
@@ -98,6 +102,12 @@ def _header_index(sample: list[list[str]]) -> tuple[int, bool]:
     if not used:
         return 0, False
     kinds = [[_kind(cell) for cell in row] for row in rows]
+    dated = [index for index in used if "date" in kinds[index]]
+    # The only row with dates is a header of dates, however few cells are filled in below it.
+    if len(dated) == 1 and used[-1] > (only := dated[0]):
+        is_widest = all(filled[index] < filled[only] for index in range(only))
+        if is_widest and kinds[only].count("date") > max(2, min(filled[only], _SAMPLE_COLUMNS) / 2):
+            return only, True
     body = [index for index in used if {"date", "number"} & set(kinds[index])] or used
     typical = sorted(filled[index] for index in body)[len(body) // 2]
     wide = [index for index in used if filled[index] >= max(2, typical / 2)] or used
@@ -109,7 +119,9 @@ def _header_index(sample: list[list[str]]) -> tuple[int, bool]:
 
     def is_data(index: int) -> bool:
         pairs = zip(kinds[index], expected, strict=False)
-        found = [kind for kind, wanted in pairs if wanted == telling and kind]
+        # In a sparse table, a column may be blank in all the rows that set the expectation.
+        places = (telling, None) if telling == "number" else (telling,)
+        found = [kind for kind, wanted in pairs if wanted in places and kind]
         return bool(found) and all(kind == telling for kind in found)
 
     def merit(index: int) -> tuple[int, int]:
@@ -127,12 +139,16 @@ def _header_index(sample: list[list[str]]) -> tuple[int, bool]:
     # Years, serial dates or region codes as column names look just like data.
     if telling == "number" and _heads_numbers(rows[first]):
         above.append(first)
-    # An empty row parts the titles from the table. In a table of text alone it may lie anywhere.
+    # An empty row parts the titles from the table. In a table of text alone it may lie anywhere,
+    # and a row with far fewer names is no header to part them from.
     above = [
         index
         for index in above
         if not any(data)
-        or not any(later > index and not all(filled[index:later]) for later in above)
+        or not any(
+            later > index and not all(filled[index:later]) and filled[later] > filled[index] / 2
+            for later in above
+        )
     ]
     fullest = max((filled[index] for index in above), default=0)
     above = [index for index in above if filled[index] > fullest / 2]

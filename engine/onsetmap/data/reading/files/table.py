@@ -83,7 +83,7 @@ class Table:
         """Cells from all through the column. The same rows are drawn for every column."""
         cells = self.cells[self.position[name]]
         if len(self) > size:
-            cells = cells.take(np.sort(np.random.default_rng(0).choice(len(self), size, False)))
+            cells = _at(cells, np.sort(np.random.default_rng(0).choice(len(self), size, False)))
         return Column.of(cells)
 
     def numbers(self, name: str, whole: bool = False, decimal: str | None = None) -> np.ndarray:
@@ -113,6 +113,9 @@ class Table:
             self, cells=[cells.filter(mask) for cells in self.cells], rows=self.rows[kept]
         )
 
+    def with_column(self, heading: str, cells: Texts) -> "Table":
+        return replace(self, headings=[*self.headings, heading], cells=[*self.cells, cells])
+
     def trimmed(self) -> "Table":
         """Without empty rows, repeats of the header, or columns with no name and no values."""
         stripped = cache(lambda at: _stripped(self.cells[at]))
@@ -135,6 +138,16 @@ class Table:
                 break
             equal &= pc.equal(stripped(at), text).to_numpy(zero_copy_only=False)
         return equal
+
+
+def _at(cells: Texts, rows: Int[np.ndarray, "some"]) -> Texts:
+    """The cells in these sorted rows. Arrow's own `take` would first copy the whole column."""
+    chunks = getattr(cells, "chunks", [cells])
+    starts = np.cumsum([0, *map(len, chunks)])
+    parts = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+    return end_to_end(
+        chunk.take(own - start) for chunk, own, start in zip(chunks, parts, starts, strict=False)
+    )
 
 
 def _stripped(cells: Texts) -> Texts:

@@ -7,13 +7,19 @@ from onsetmap.data.reading.layout.count_columns import guess_count
 from onsetmap.data.reading.layout.date_columns import dates_across, guess_date
 from onsetmap.data.reading.layout.offers import note_offers
 from onsetmap.data.reading.layout.profile import Survey, ask
-from onsetmap.data.reading.layout.region_columns import guess_region, guess_state, regions_across
+from onsetmap.data.reading.layout.region_columns import (
+    guess_region,
+    guess_state,
+    kind_of_headings,
+    regions_across,
+)
+from onsetmap.data.reading.layout.unpivot import GROUP
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import Layout, ReadOptions
 from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, names_a_count, says
-from onsetmap.data.reading.parsing.text import words
+from onsetmap.data.reading.parsing.text import is_total, words
 from onsetmap.errors import InputError, listing
 
 
@@ -24,6 +30,7 @@ class Columns:
     Attributes:
         counts: In a wide layout, the columns that run across. Empty for a list of cases.
         region: None when the regions run across, or there is only one.
+        parents: The larger areas that a region's label is unique within, widest first.
         state: Tells apart US counties of the same name.
     """
 
@@ -37,11 +44,14 @@ class Columns:
     covariates: dict[str, str]
     report_date: str | None
     strata: tuple[str, ...]
+    parents: tuple[str, ...] = ()
+    date_fallback: tuple[str, ...] = ()
 
     @property
     def used(self) -> set[str]:
         singles = filter(None, (self.region, self.stream, self.complaint))
-        return {*self.date, *self.counts, *singles, *self.covariates.values(), *self.splitting}
+        lists = (self.date, self.date_fallback, self.parents, self.counts, self.splitting)
+        return {*singles, *self.covariates.values()}.union(*lists)
 
     @property
     def splitting(self) -> tuple[str, ...]:
@@ -66,26 +76,37 @@ def choose_columns(
     survey, choices = Survey(table, options, places, report), report.choices
     date, region = survey.named("date"), survey.named("region")
     counts, stream, complaint = map(survey.named, ("count", "stream", "complaint"))
+    date_fallback = survey.named("date_fallback")
+    coordinates = [choices[axis] for axis in ("latitude", "longitude") if axis in choices]
+    survey.claim(coordinates)
     covariates = {
         name: table.find(column, "covariates") for name, column in options.covariates.items()
     }
     survey.claim(covariates.values())
     report_date, strata = survey.named("report_date"), survey.named("strata")
     choices["report_date"], choices["strata"] = "".join(report_date) or None, strata or None
+    if options.across == "groups":
+        survey.roles[GROUP] = "stratum"
     note_offers(survey)
     layout = options.layout
     across = dates_across(survey) if layout in (None, "dates-across") and not counts else []
     if across:
         layout, counts = "dates-across", survey.claim(across)
         if all((spelled(table.heading(name), "week") or [0, 0])[1] is None for name in across):
-            date = date or survey.claim(survey.having("year")[:1])
+            years = [name for name in survey.having(None, "other") if survey.kind(name) == "years"]
+            date = date or survey.claim([*survey.having("year"), *years][:1])
     elif layout == "dates-across":
         raise InputError("data.layout is dates-across, but no column is named by a date.")
     else:
         date = date or survey.claim(guess_date(survey))
     choices["date"] = date or None
     may_run_across = layout == "regions-across" or not (layout or region or counts)
-    if may_run_across and (across := regions_across(survey, date, required=layout is not None)):
+    across = regions_across(survey, date, required=layout is not None) if may_run_across else []
+    kind = None if layout else kind_of_headings(survey, across)
+    if kind == "diseases":
+        counts = survey.claim(name for name in across if not is_total(name))
+        report.assumptions.append("The headings name diseases, so each column is a stream.")
+    elif across and kind is None:
         layout, counts = "regions-across", survey.claim(across)
     elif layout == "regions-across":
         raise InputError("data.layout is regions-across, but no column holds counts.")
@@ -93,11 +114,16 @@ def choose_columns(
         region = survey.claim(guess_region(survey, date))
     if options.region == "" and places and len(places.codes) > 1 and layout != "regions-across":
         raise InputError("data.region = '' makes one series. Leave the map out.")
-    choices["region"] = region[0] if region else None
+    choices["region"] = region if len(region) > 1 else "".join(region) or None
     if layout in (None, "long", "cases") and options.complaint is None and not stream:
         complaint = survey.claim(_complaint(survey))
     if options.stream is None and not complaint:
-        stream = survey.claim(_stream(survey))
+        stream = survey.claim(_stream(survey, is_single=not region and layout != "regions-across"))
+    if not (report_date or region or options.layout or complaint):
+        report_date = survey.claim(
+            [n for n in survey.having(None) if survey.kind(n) == "delays"][:1]
+        )
+        choices["report_date"] = "".join(report_date) or None
     choices["stream"], choices["complaint"] = "".join(stream), "".join(complaint)
     if complaint and stream:
         raise InputError("Visits with complaints have no streams. Unset one of the two.")
@@ -122,14 +148,16 @@ def choose_columns(
     return Columns(
         layout=layout,
         date=date,
-        region=region[0] if region else None,
-        state=guess_state(survey),
+        region=region[-1] if region else None,
+        state=None if len(region) > 1 else guess_state(survey),
         counts=counts,
         stream=stream[0] if stream else None,
         complaint=complaint[0] if complaint else None,
         covariates=covariates,
         report_date=report_date[0] if report_date else None,
         strata=strata,
+        parents=region[:-1],
+        date_fallback=date_fallback,
     )
 
 
@@ -142,8 +170,9 @@ def describe_columns(columns: Columns) -> str:
     across = columns.layout.endswith("across")
     uses = {
         "date": named(*columns.date),
+        "fallback date": named(*columns.date_fallback),
         "report date": named(columns.report_date),
-        "region": named(columns.region, columns.region and columns.state),
+        "region": named(*columns.parents, columns.region, columns.region and columns.state),
         "stream": named(columns.stream),
         "complaint": named(columns.complaint),
         "count": "the cells" if across else named(*columns.counts) or "one for each row",
@@ -162,13 +191,16 @@ def _complaint(survey: Survey) -> list[str]:
     return found
 
 
-def _stream(survey: Survey) -> list[str]:
+def _stream(survey: Survey, is_single: bool) -> list[str]:
+    """`is_single` says that there is one region, so that no column of labels has a use yet."""
     found = [
         name
         for name in survey.having("stream")
         if words(name) == "stream"
         or (not survey.holds_counts(name) and survey.share(name, names_a_count) < 1)
     ]
+    if is_single and not found:
+        found = [n for n in survey.having(None, "region") if survey.kind(n) == "diseases"]
 
     def merit(name: str) -> tuple[bool, ...]:
         varies = survey.variety(name) > 1

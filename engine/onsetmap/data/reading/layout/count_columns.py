@@ -14,6 +14,7 @@ from onsetmap.data.reading.parsing.synonyms import (
     says,
 )
 from onsetmap.data.reading.parsing.text import words
+from onsetmap.data.reading.parsing.verdicts import flag_meaning, names_a_status
 from onsetmap.errors import InputError, listing
 
 _TALLIES = ("count", "tally")
@@ -46,9 +47,7 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         or [name for name in sure if name in new]
         or (sure if not any(says(name, "cases") for name in new) else [])
     )
-    personal = survey.having("id") or any(
-        words(name) == "age" and survey.is_numeric(name) for name in survey.free
-    )
+    personal = survey.having("id") or _lists_people(survey)
     if len(sure) == 1:
         # In a list of people, a "value" is as likely to be a test result.
         vague = words(sure[0]) in ("value", "numvalue", "number", "num", "obs")
@@ -66,7 +65,7 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         name
         for name in numeric
         if name not in tallies
-        and not says(name, _NOT_PEOPLE)
+        and may_count_people(name)
         and not (words(name) in axes and axes <= set(map(words, numeric)))
         and (
             survey.roles[name] is None
@@ -97,9 +96,21 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
             "that is plainly a count. The models need numbers of cases: export those, or "
             "name their column with data.count."
         )
-    if candidates and (is_table or not survey.having("id")):
+    # An outbreak's row has an id too, so a column that is plainly of cases is asked about.
+    is_sum = any(
+        says(name, "cases|casos|casi|fae?lle")
+        and not set(survey.sample(name).labels) <= {"", "0", "1"}
+        for name in plain
+    )
+    if candidates and (
+        is_table or not survey.having("id") or (is_sum and not _lists_people(survey))
+    ):
         raise ask("Which column holds the counts", "count", tallies + unknown, _OR_CASES)
     lists_cases = any(says(name, "case|patient|visit|person") for name in survey.having("id"))
+    # Leaving out the rows that are not cases can leave one for each cell by chance.
+    lists_cases |= any(
+        names_a_status(name) or flag_meaning(name) for name in survey.options.exclude
+    )
     if survey.options.layout == "long" or (is_table and len(survey.table) > 8 and not lists_cases):
         raise Question(
             "There is one row for each date and region, but no column of counts. Name it with "
@@ -109,6 +120,14 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         )
     survey.report.assumptions.append("There is no count column, so each row is one case.")
     return []
+
+
+def may_count_people(name: str) -> bool:
+    return not says(name, _NOT_PEOPLE)
+
+
+def _lists_people(survey: Survey) -> bool:
+    return any(words(name) == "age" and survey.is_numeric(name) for name in survey.free)
 
 
 def _plainly_cases(names: list[str]) -> list[str]:

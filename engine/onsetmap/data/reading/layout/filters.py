@@ -2,6 +2,8 @@
 
 import difflib
 import re
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,9 +11,10 @@ from onsetmap.axes import Bool
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.maps.region_matching import code_key
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.report import Question, Report, quoted
+from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.synonyms import names_a_count, names_a_rate, role_of, says
-from onsetmap.data.reading.parsing.text import tidy, words
+from onsetmap.data.reading.parsing.text import tidy
+from onsetmap.data.reading.parsing.verdicts import flag_meaning, names_a_status
 from onsetmap.errors import InputError, listing, suggestion
 
 Rows = Bool[np.ndarray, "row"]
@@ -19,17 +22,16 @@ Rows = Bool[np.ndarray, "row"]
 FILTERED = "left out by data.filter or data.exclude"
 NOT_COUNTS = "rates or percentages, not counts"
 
-_VERDICT = "results?|resultado|status|classification|cla?ss?ifica(cion|cao)|interpretation"
-_NOT_A_CASE = re.compile(
-    "neg|negativ[eo]?|negatif|not detected|non ?reactive|not a case|discarded|descartado|ruled out"
-)
+_MOST_COMPARED = 5000
 
 
 class NothingSelected(InputError):
     """The filters leave no rows."""
 
 
-def filtered_out(table: Table, options: ReadOptions, report: Report) -> Rows:
+def filtered_out(
+    table: Table, options: ReadOptions, report: Report, is_update: bool = False
+) -> Rows:
     unwanted = np.zeros(len(table), bool)
     for wanted, values in options.filter.items():
         name = table.find(wanted, "filter")
@@ -40,38 +42,73 @@ def filtered_out(table: Table, options: ReadOptions, report: Report) -> Rows:
                 f"{suggestion(''.join(values[:1]), table.sample(name).labels)}"
             )
         unwanted |= ~matching
-    for wanted, values in options.exclude.items():
-        name = table.find(wanted, "exclude")
-        matching = _matching(table, name, values)
-        unwanted |= matching
-        for value in values if not matching.any() else ():
-            if near := difflib.get_close_matches(value, table.sample(name).labels, 1, 0.8):
-                report.warnings.append(
-                    f"data.exclude: no row has {quoted(value)} in {quoted(name)}, but some have "
-                    f"{quoted(near[0])}, and are counted."
-                )
+    for name, values in settings_by_column(table, options, "exclude").items():
+        unwanted |= _matching(table, name, values)
     if unwanted.all():
         raise NothingSelected("No row is left after data.filter and data.exclude.")
+    for option in ("exclude",) if is_update else ("exclude", "filter"):
+        for name, values in settings_by_column(table, options, option).items():
+            labels = table.column(name).labels if values else []
+            idle = [value for value in values if not any(map(matcher((value,)), labels))]
+            others = [text for text in labels[:_MOST_COMPARED] if not matcher(values)(text)]
+            # One day's file may well lack a value, so a feed hears only of a near miss.
+            if idle and (not is_update or (len(idle) == len(values) and _nearest(idle, others))):
+                report.warnings.append(describe_idle(option, idle, f" in {quoted(name)}", others))
     return unwanted
+
+
+def describe_idle(option: str, values: list[str], where: str, labels: list[str]) -> str:
+    """The warning for values of a setting that no row has."""
+    near = _nearest(values, labels[:_MOST_COMPARED])
+    ending = f", but some have {quoted(near)}" if near else ", so that changes nothing"
+    return f"data.{option}: no row has {listing(map(quoted, values))}{where}{ending}."
+
+
+def _nearest(values: list[str], labels: list[str]) -> str | None:
+    matches = (difflib.get_close_matches(value, labels, 1, 0.8) for value in values[:5])
+    return next((near[0] for near in matches if near), None)
 
 
 def filters_keep_the_dates(options: ReadOptions) -> bool:
     """Whether the filters choose kinds of case, so that other rows still show what is covered."""
     names = (*options.filter, *options.exclude)
     return all(
-        role_of(name) in ("stream", "region", "state", "stratum") or says(name, _VERDICT)
+        role_of(name) in ("stream", "region", "state", "stratum")
+        or names_a_status(name)
+        or flag_meaning(name)
         for name in names
     )
 
 
-def _matching(table: Table, name: str, values: tuple[str, ...]) -> Rows:
-    if not values:
-        return np.zeros(len(table), bool)
+def settings_by_column(
+    table: Table, options: ReadOptions, option: str
+) -> dict[str, tuple[str, ...]]:
+    """The values of `filter`, `exclude` or `known_values`, under the file's own column names."""
+    found: dict[str, tuple[str, ...]] = {}
+    for wanted, values in getattr(options, option).items():
+        try:
+            name = table.find(wanted, option)
+        except InputError:
+            # A feed's later file may lack a column that was only being watched.
+            if option != "known_values":
+                raise
+        else:
+            found[name] = (*found.get(name, ()), *values)
+    return found
+
+
+@lru_cache(maxsize=256)
+def matcher(values: tuple[str, ...]) -> Callable[[str], bool]:
+    """A test for any of these values, in any case and with `*` as a wildcard."""
     keys = [code_key(tidy(value)) for value in values]
     pattern = re.compile(
         "|".join(".*".join(map(re.escape, re.split(r"\*+", key, maxsplit=3))) for key in keys)
     )
-    return table.column(name).where(lambda text: pattern.fullmatch(code_key(text)))
+    return lambda text: bool(values and pattern.fullmatch(code_key(text)))
+
+
+def _matching(table: Table, name: str, values: tuple[str, ...]) -> Rows:
+    return table.column(name).where(matcher(values)) if values else np.zeros(len(table), bool)
 
 
 def rate_rows(table: Table, unwanted: Rows) -> Rows:
@@ -95,22 +132,3 @@ def rate_rows(table: Table, unwanted: Rows) -> Rows:
                 "The models need numbers of cases, so export those instead."
             )
     return rates
-
-
-def require_only_cases(table: Table, unused: list[str], options: ReadOptions) -> None:
-    """A list from a laboratory or a registry may hold people who turned out not to be cases."""
-    decided = {words(name) for name in (*options.filter, *options.exclude)}
-    for name in unused:
-        if says(name, _VERDICT) and words(name) not in decided:
-            labels = table.column(name).labels[:1000]
-            if others := [text for text in labels if _NOT_A_CASE.fullmatch(words(text))]:
-                raise Question(
-                    f"Each row would count as a case, but {quoted(name)} is {quoted(others[0])} in "
-                    "some. List the values to leave out in data.exclude, or those to keep in "
-                    "data.filter.",
-                    "exclude",
-                    {
-                        "Leave those out": {**options.exclude, name: others},
-                        "Count every row": {**options.exclude, name: []},
-                    },
-                )

@@ -1,11 +1,9 @@
 """Columns that could be kept as report dates or strata, which is never done unasked."""
 
-import json
-
 from onsetmap.data.reading.layout.profile import Survey
 from onsetmap.data.reading.parsing.ages import names_a_birth_date, names_a_sex, names_an_age
 from onsetmap.data.reading.parsing.date_formats import spelled
-from onsetmap.data.reading.parsing.report import Report
+from onsetmap.data.reading.parsing.report import Report, setting
 from onsetmap.data.reading.parsing.synonyms import mentions_a_tally, names_a_group, says
 
 _REPORTED = (
@@ -48,7 +46,4 @@ def describe_offers(report: Report) -> list[str]:
         "report_date": "keeps when each case became known, to allow for late reports",
         "strata": "keeps the counts by group",
     }
-    return [
-        f"data.{option} = {json.dumps(value, ensure_ascii=False)} {gains[option]}."
-        for option, value in report.offers.items()
-    ]
+    return [f"{setting(option, value)} {gains[option]}." for option, value in report.offers.items()]

@@ -48,6 +48,9 @@ def best_on_map(survey: Survey, names: list[str], places: Places) -> str | None:
         candidates = [each for each in candidates if each in named or _may_compete(survey, each)]
     good = 0.6 * max(each.fit for each in candidates)
     candidates = [each for each in candidates if each.fit >= good]
+    # A finer column is no use if it is nearly blank.
+    fullest = max((c.coverage for c in candidates if len(np.unique(c.region)) > 2), default=0)
+    candidates = [each for each in candidates if each.coverage >= fullest / 2]
     finest = [
         each
         for each in candidates

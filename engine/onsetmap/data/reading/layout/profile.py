@@ -6,10 +6,11 @@ from functools import cache
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.label_kinds import Kind, kind_of
 from onsetmap.data.reading.parsing.numbers import is_mark, is_number
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
 from onsetmap.data.reading.parsing.synonyms import role_of
-from onsetmap.data.reading.parsing.text import Column, is_total
+from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import listing
 
 _SAMPLE = 300
@@ -66,6 +67,13 @@ class Survey:
     def holds_counts(self, name: str) -> bool:
         """Numbers, or nothing but blanks and marks."""
         return self.share(name, lambda text: not is_number(text)) < 0.3
+
+    def kind(self, name: str) -> Kind | None:
+        """What the column's values name, if that is plainly not places."""
+        return kind_of(self.sample(name).labels)
+
+    def filled(self, name: str) -> float:
+        return 1 - float(self.sample(name).where(is_unknown).mean())
 
     def variety(self, name: str) -> int:
         return len(self.sample(name).texts)

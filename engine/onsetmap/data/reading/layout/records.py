@@ -12,8 +12,10 @@ from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.data.reading.files.table import Table, end_to_end
 from onsetmap.data.reading.layout.columns import Columns
 from onsetmap.data.reading.layout.date_columns import period_hint
+from onsetmap.data.reading.maps.nested import within
 from onsetmap.data.reading.maps.region_matching import with_state, written_code
-from onsetmap.data.reading.parsing.date_formats import Hint, full_year
+from onsetmap.data.reading.parsing.date_formats import Hint, full_year, spelled
+from onsetmap.data.reading.parsing.numbers import is_mark
 from onsetmap.data.reading.parsing.report import quoted
 from onsetmap.data.reading.parsing.seasons import calendar_years, season_start
 from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
@@ -36,6 +38,8 @@ class Records:
         source: Each record's position in the table.
         value: None in a list of cases.
         fate: 0 while a record is in use; otherwise one more than its position in `reasons`.
+        fallbacks: The records that each column of `data.date_fallback` gave a date to.
+        has_split_weeks: A week at the turn of the year has rows under each of its two years.
     """
 
     table: Table
@@ -48,6 +52,8 @@ class Records:
     hint: Hint
     fate: Int[np.ndarray, "record"]
     reasons: list[str] = field(default_factory=list)
+    fallbacks: dict[str, Mask] = field(default_factory=dict)
+    has_split_weeks: bool = False
 
     @property
     def live(self) -> Mask:
@@ -100,7 +106,8 @@ def records_of(table: Table, columns: Columns) -> Records:
     if columns.layout == "dates-across":
         parts.append(headings())
         numbers = [int(text) for text in parts[-1].labels if text.isascii() and text.isdigit()]
-        hint = "week" if 31 < max(numbers, default=0) <= 53 else None
+        kinds = {found.kind for found in map(spelled, parts[-1].labels) if found}
+        hint = "week" if 31 < max(numbers, default=0) <= 53 or kinds == {"week"} else None
     if len(parts) > 1 and any(map(season_start, parts[0].labels)):
         if hint != "week" or len(parts) > 2:
             raise InputError(
@@ -111,6 +118,8 @@ def records_of(table: Table, columns: Columns) -> Records:
     where = headings() if columns.layout == "regions-across" else down(columns.region, WHOLE_AREA)
     if columns.state and columns.region:
         where = with_state(where, down(columns.state))
+    for name in reversed(columns.parents):
+        where = within(where, down(name))
     what = down(columns.stream, DEFAULT_STREAM)
     if columns.layout == "long" and across > 1:
         what = what.joined(headings(), " ") if columns.stream else headings()
@@ -121,7 +130,23 @@ def records_of(table: Table, columns: Columns) -> Records:
         cells = (table.cells[table.position[name]] for name in columns.counts)
         value = Column.of(end_to_end(cells))
     fate = np.zeros(len(source), np.int8)
-    return Records(table, columns, source, _one_date(parts), where, what, value, hint, fate)
+    when, fallbacks = _one_date(parts), {}
+    for name in columns.date_fallback:
+        when, fallbacks[name] = _filled(when, read_date(name))
+    return Records(table, columns, source, when, where, what, value, hint, fate, [], fallbacks)
+
+
+def _filled(dates: Column, others: Column) -> tuple[Column, Mask]:
+    """The dates with their blanks taken from the others, and the records where that was done."""
+    used = dates.where(is_undated) & ~others.where(is_undated)
+    codes = np.where(used, others.codes.astype(np.int64) + len(dates.texts), dates.codes)
+    kept, codes = np.unique(codes, return_inverse=True)
+    texts = pa.concat_arrays([dates.texts, others.texts]).take(kept)
+    return Column(codes, texts).relabelled(texts), used
+
+
+def is_undated(text: str) -> bool:
+    return is_unknown(text) or is_mark(text)
 
 
 def _without_seconds(table: Table, name: str) -> Column:

@@ -3,11 +3,16 @@
 from onsetmap.data.reading.layout.place_choice import best_on_map
 from onsetmap.data.reading.layout.profile import EDGE_COLUMNS, Survey, ask
 from onsetmap.data.reading.maps import us_states
-from onsetmap.data.reading.maps.region_matching import NOWHERE
-from onsetmap.data.reading.parsing.report import quoted
+from onsetmap.data.reading.maps.bundled import suggest_map
+from onsetmap.data.reading.maps.region_matching import NOWHERE, names_a_kind_of_place
+from onsetmap.data.reading.parsing.label_kinds import Kind, count_unlike_things, kind_of
+from onsetmap.data.reading.parsing.report import Question, quoted, setting
 from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, says
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
-from onsetmap.errors import InputError
+from onsetmap.data.reading.parsing.verdicts import names_a_status
+from onsetmap.errors import InputError, listing
+
+_NEARLY_BLANK, _FULL = 0.5, 0.8
 
 
 def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> list[str]:
@@ -42,6 +47,45 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
     # With one row for each date there can be no column of regions, whatever its numbers match.
     is_wide = len(places) > 1 and len(survey.places.codes) > 1 and _is_key(survey, date)
     return numeric if is_wide else []
+
+
+def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
+    """What these count columns stand for, if not regions. Doubtful ones are warned of."""
+    if survey.places or not names:
+        return None
+    kind = kind_of(names)
+    if kind in ("diseases", "measures", "statuses"):
+        return kind
+    if not _are_plainly_places(names, ""):
+        if count_unlike_things(names):
+            return "measures"
+        parts = [name for name in names if not is_total(name)]
+        message = (
+            f"The headings {listing(map(quoted, parts))} are read as regions, but "
+            f"{_doubt_about(kind)}. If they are places, give their map, or set data.layout = "
+            "'regions-across'. If they are diseases, name them in data.count; if groups or delays, "
+            "set data.across."
+        )
+        otherwise = {
+            "They are diseases": ("count", parts),
+            "They are groups of people": ("across", "groups"),
+        }
+        survey.report.doubt(
+            Question(message, "layout", {"They are places": "regions-across"}, otherwise)
+        )
+    return None
+
+
+def _are_plainly_places(labels: list[str], heading: str) -> bool:
+    """Whether most of them say what kind of place they are, or are on a bundled map."""
+    labels = [text for text in labels if not is_total(text) and not is_unknown(text)]
+    if len(labels) < 2 or 2 * sum(map(names_a_kind_of_place, labels)) > len(labels):
+        return True
+    return kind_of(labels) is None and suggest_map(labels, heading) is not None
+
+
+def _doubt_about(kind: Kind | None) -> str:
+    return f"they look like {kind}" if kind else "nothing shows that they are places"
 
 
 def _is_key(survey: Survey, names: tuple[str, ...]) -> bool:
@@ -88,30 +132,116 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
             "export a column of counties."
         )
     named = [name for name in named if name != state]
-    named = [name for name in named if any(survey.sample(name).labels)] or named
+    texts = _unnamed_labels(survey, date)
     if named:
-        codes = [name for name in survey.having("region") if says(name, "fips|geoid|zip|code|id")]
-        # A code is preferred to a name, but not a wider area's code to a finer area's name.
-        most = max(map(survey.variety, named), default=0)
-        codes = [name for name in codes if survey.variety(name) >= 0.5 * most]
-        likely = [name for name in named if name in codes or words(name) == "region" or not codes]
-        best = max(
-            likely or named, key=lambda name: (survey.variety(name), words(name) == "region")
-        )
-        if len(named) > 1:
-            _note_the_choice(survey, best)
-        return [best]
-    unknown = [name for name in survey.having(None) if survey.variety(name) > 1]
-    texts = [name for name in unknown if not survey.holds_counts(name)]
+        return [_among_the_named(survey, named, texts, date)]
     is_plain = len(texts) == 1 and not survey.having("stream")
     if is_plain or (not any(survey.table.headings) and len(survey.free) > 1):
-        best = (texts or survey.free)[0]
-        _note_the_choice(survey, best)
-        return [best]
+        return [_on_trust(survey, (texts or survey.free)[0])]
     if texts or (survey.places and len(survey.places.codes) > 1):
         likely_first = dict.fromkeys([*texts, *survey.free] or survey.table.names)
         raise ask("Which column holds the regions", "region", likely_first)
     return []
+
+
+def _unnamed_labels(survey: Survey, date: tuple[str, ...]) -> list[str]:
+    """The columns whose heading says nothing, and whose values could be places."""
+
+    def names_each_row(name: str) -> bool:
+        rows = len(survey.sample(name).codes)
+        return (
+            bool(date)
+            and survey.variety(name) > max(0.9 * rows, 20)
+            and survey.variety(date[-1]) > 1
+        )
+
+    return [
+        name
+        for name in survey.having(None)
+        if survey.variety(name) > 1
+        and not survey.holds_counts(name)
+        and not (survey.kind(name) or names_a_status(name) or names_each_row(name))
+    ]
+
+
+def _among_the_named(
+    survey: Survey, named: list[str], texts: list[str], date: tuple[str, ...]
+) -> str:
+    """A heading is not enough: the column must be filled in, vary, and hold nothing else."""
+    sound = [n for n in named if survey.filled(n) >= _NEARLY_BLANK and not _other_kind(survey, n)]
+    varying = [name for name in sound if survey.variety(name) > 1]
+    full = [name for name in texts if survey.filled(name) >= _FULL]
+    # In a table, a constant region leaves several rows for each date, which some column explains.
+    is_table = bool(survey.having("count", "tally") or survey.options.count) or not date
+    keys = [n for n in full if is_table and _is_key(survey, (*date, n, *survey.having("stream")))]
+    is_ambiguous = (
+        not _is_key(survey, (*date, *survey.having("stream", "stratum"))) if date else True
+    )
+    rivals = full if not sound else keys if is_ambiguous and not survey.options.duplicates else []
+    if rivals and not varying and not survey.places:
+        places = [n for n in rivals if _are_plainly_places(survey.sample(n).labels, n)] or rivals
+        if len({survey.variety(name) for name in places}) > 1:
+            raise ask(
+                f"{_fault_of(survey, named[0])}. Which column holds the regions",
+                "region",
+                [*places, *named],
+            )
+        survey.report.assumptions.append(f"{_fault_of(survey, named[0])}, so it is not the region.")
+        return _on_trust(survey, places[0])
+    named = varying or sound or [n for n in named if any(survey.sample(n).labels)] or named
+    codes = [n for n in named if survey.roles[n] == "region" and says(n, "fips|geoid|zip|code|id")]
+    # A code is preferred to a name, but not a wider area's code to a finer area's name.
+    most = max(map(survey.variety, named))
+    codes = [name for name in codes if survey.variety(name) >= 0.5 * most]
+    likely = [name for name in named if name in codes or words(name) == "region" or not codes]
+    best = max(likely or named, key=lambda name: (survey.variety(name), words(name) == "region"))
+    if len(survey.having("region", "state")) > 1:
+        _note_the_choice(survey, best)
+    finer = [name for name in full if survey.variety(name) > 2 and not varying]
+    if not survey.places and _other_kind(survey, best):
+        _on_trust(survey, best)
+    elif not survey.places and finer:
+        message = (
+            f"{_fault_of(survey, best)}, so there is one region. If {quoted(finer[0])} "
+            f"({listing(survey.sample(finer[0]).labels, 3)}) holds places, set "
+            f"{setting('region', finer[0])}."
+        )
+        answers = {f"Count by {quoted(name)}": name for name in (*finer[:3], best)}
+        survey.report.doubt(Question(message, "region", answers))
+    return best
+
+
+def _other_kind(survey: Survey, name: str) -> Kind | None:
+    """Under a place's heading, numbers and short words are likelier to be codes."""
+    kind = survey.kind(name)
+    return kind if kind in ("sexes", "ages", "diseases", "dates", "statuses") else None
+
+
+def _fault_of(survey: Survey, name: str) -> str:
+    if kind := _other_kind(survey, name):
+        return f"{quoted(name)} holds {kind}"
+    if survey.filled(name) < _NEARLY_BLANK:
+        return f"{quoted(name)} is blank in {1 - survey.filled(name):.0%} of the rows"
+    return f"{quoted(name)} is {quoted(survey.sample(name)[0])} in every row"
+
+
+def _on_trust(survey: Survey, name: str) -> str:
+    """Take a column that no heading or map vouches for, and ask unless its values do."""
+    labels = survey.sample(name).labels
+    if survey.places or _are_plainly_places(labels, name):
+        _note_the_choice(survey, name)
+        return name
+    message = (
+        f"Regions are taken from {quoted(name)} ({listing(map(quoted, labels), 4)}), but "
+        f"{_doubt_about(survey.kind(name))}. If they are places, give their map, or set "
+        f"{setting('region', name)}. Otherwise name the column in data.stream or data.strata."
+    )
+    otherwise = {
+        "They are diseases": ("stream", name),
+        "They are groups of people": ("strata", [name]),
+    }
+    survey.report.doubt(Question(message, "region", {"They are places": name}, otherwise))
+    return name
 
 
 def _note_the_choice(survey: Survey, name: str) -> None:

@@ -11,7 +11,6 @@ from onsetmap.data.reading.layout.filters import (
     NOT_COUNTS,
     filtered_out,
     rate_rows,
-    require_only_cases,
 )
 from onsetmap.data.reading.layout.records import NOTE_ROWS, Records, records_of
 from onsetmap.data.reading.maps.region_matching import Places
@@ -25,10 +24,10 @@ _NOTE = r"^$|:|^[*†‡]|^\d\. "
 
 
 def select_records(
-    table: Table, places: Places | None, options: ReadOptions, report: Report
+    table: Table, places: Places | None, options: ReadOptions, is_update: bool, report: Report
 ) -> Records:
     """Identify the columns, and set aside the rows that are filtered out or are not counts."""
-    unwanted = filtered_out(table, options, report)
+    unwanted = filtered_out(table, options, report, is_update)
     rates = rate_rows(table, unwanted)
     columns = choose_columns(table.take(~unwanted & ~rates), options, places, report)
     report.columns_used = describe_columns(columns)
@@ -43,8 +42,6 @@ def select_records(
     }
     if columns.layout == "dates-across":
         _flag_stray_dates(table, columns, unused, report)
-    if columns.layout == "cases" and not columns.complaint:
-        require_only_cases(table, unused, options)
     if columns.layout.endswith("across") and names_a_rate(table.title):
         report.warnings.append("The title speaks of rates or percentages. Are these truly counts?")
     records = records_of(table, columns)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import shapely
 
 from onsetmap.data.reading.files.source import Source, open_source
@@ -20,7 +21,13 @@ from onsetmap.data.reading.maps.bundled import (
 )
 from onsetmap.data.reading.maps.formats import SHAPEFILE_PARTS, Features, read_features
 from onsetmap.data.reading.maps.geometry import in_degrees, repaired
-from onsetmap.data.reading.maps.properties import guess_code, guess_name, read_people
+from onsetmap.data.reading.maps.nested import within
+from onsetmap.data.reading.maps.properties import (
+    guess_code,
+    guess_name,
+    parent_property,
+    read_people,
+)
 from onsetmap.data.reading.maps.region_matching import written_code
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing import limits
@@ -53,8 +60,15 @@ class Boundaries:
         table = self._features.properties
         return [text for name in table.names[:30] for text in table.sample(name).labels]
 
-    def regions(self, labels: Mapping[str, Column] | None = None) -> Regions:
-        """`labels` are the columns of a table that may hold its regions."""
+    def regions(
+        self, labels: Mapping[str, Column] | None = None, areas: Column | None = None
+    ) -> Regions:
+        """Choose the property of codes, and give each code one shape.
+
+        Args:
+            labels: The columns of a table that may hold its regions.
+            areas: The table's larger areas, if its regions are unique only within those.
+        """
         with about(self._name):
             table, options = self._features.properties, self._options
             name = (
@@ -71,7 +85,13 @@ class Boundaries:
                 )
             if not self._bundled:
                 self._report.choices["map_code"] = code
-            regions = _assembled(self._features, code, name or code, options, self._report)
+            features = self._features
+            if parent := parent_property(table, code, areas, options):
+                features = replace(features, properties=_with_unique_codes(table, code, parent))
+                codes, parents = (features.properties.column(each) for each in (code, parent))
+                by_code = {written_code(codes[at]): parents[at] for at in range(len(table))}
+                self._report.choices |= {"map_parent": parent, "parents": by_code}
+            regions = _assembled(features, code, name or code, options, self._report)
         if self._bundled and (outline := bundled_outline(self._bundled)):
             return replace(regions, outline=in_degrees(np.array([outline]), None, Report())[0][0])
         return regions
@@ -102,6 +122,18 @@ def zipped(name: str, parts: list[Source]) -> Source:
         for suffix, part in {part.suffix: part for part in parts}.items():
             archive.writestr(f"map{suffix}", part.content)
     return Source(name, buffer.getvalue())
+
+
+def _with_unique_codes(table: Table, code: str, parent: str) -> Table:
+    """A code that several larger areas use is written with its area, so its rows are not joined."""
+    codes, parents = table.column(code), table.column(parent)
+    is_shared = pd.Series(parents.codes).groupby(codes.codes).transform("nunique") > 1
+    both = within(codes, parents)
+    cells = [*table.cells]
+    cells[table.position[code]] = pa.array(
+        [(both if shared else codes)[at] for at, shared in enumerate(is_shared)]
+    )
+    return replace(table, cells=cells)
 
 
 def _assembled(
@@ -158,7 +190,8 @@ def _flag_namesakes(table: Table, codes: pd.Series, report: Report) -> None:
                 report.warnings.append(
                     f"The map's rows for {listing(kinds.index[kinds > 1])} differ in "
                     f"{quoted(name)}, but are joined. If they are different places, name a "
-                    "property that tells them apart in data.map_code."
+                    "property that tells them apart in data.map_code, or this one in "
+                    "data.map_parent."
                 )
                 return
 

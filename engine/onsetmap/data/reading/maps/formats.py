@@ -227,7 +227,10 @@ def _points(source: Source, options: ReadOptions, report: Report) -> Features:
     if not len(table):
         raise InputError("The map has no regions.")
     drawn = [name for name in table.names if re.match(_WKT, table.sample(name, 1)[0])]
-    east, north = _axis(table, "longitude", "x|easting"), _axis(table, "latitude", "y|northing")
+    east, north = (
+        axis_column(table, "longitude", "x|easting"),
+        axis_column(table, "latitude", "y|northing"),
+    )
     outlined = [name for name in drawn if "polygon" in table.sample(name, 1)[0][:12].lower()]
     if outlined or (drawn and not (east and north)):
         return _well_known_text(table, (outlined or drawn)[0])
@@ -263,12 +266,13 @@ def _is_not_a_place(label: str) -> bool:
     return is_total(label) and says(label, r"(sub)?total\w*|sum|summe|\w*gesamt|overall")
 
 
-def _axis(table: Table, role: str, flat: str) -> str | None:
+def axis_column(table: Table, role: str, flat: str = "") -> str | None:
+    """The column of latitudes or longitudes, or else one that says a word in `flat`."""
     short = "lat|latitude" if role == "latitude" else "lon|long|lng|longitude"
     found = (
         [name for name in table.names if role_of(name) == role]
         or [name for name in table.names if says(name, short)]
-        or [name for name in table.names if says(name, flat)]
+        or [name for name in table.names if flat and says(name, flat)]
     )
     return found[0] if found else None
 

@@ -123,6 +123,21 @@ def _fitting(
     return best[0] if best else None
 
 
+def parent_property(
+    table: Table, code: str, areas: Column | None, options: ReadOptions
+) -> str | None:
+    """The property that names each region's larger area as the user's table does."""
+    if options.map_parent is not None or areas is None:
+        return table.find(options.map_parent, "map_parent") if options.map_parent else None
+    shares = {}
+    for name in table.names[:100]:
+        labels = table.column(name).labels
+        if name != code and len(labels) < len(table):
+            shares[name] = Places(labels, labels).share_found(areas)
+    best = max(shares, key=shares.__getitem__, default=None)
+    return best if best and shares[best] > 0.5 else None
+
+
 def read_people(table: Table, options: ReadOptions, report: Report) -> np.ndarray | None:
     if options.map_population == "":
         return None

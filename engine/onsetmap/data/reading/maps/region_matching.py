@@ -83,6 +83,11 @@ def _name_keys(name: str) -> list[tuple[str, str]]:
     return [key for key in keys if key[0]]
 
 
+def names_a_kind_of_place(label: str) -> bool:
+    """True of `Wake County` and `LK Berg`."""
+    return any(kind != "whole" for _, kind in _name_keys(label))
+
+
 def _says_its_kind(word: str) -> bool:
     return len(_name_keys(f"name {word}")) > 1 or len(_name_keys(f"{word} name")) > 1
 

@@ -14,12 +14,14 @@ OLDEST = 120
 _AGE = re.compile(
     r"(?:aged? ?|[ay](?=\d))?(\d{1,9}(?:[.,]\d+)?(?:e[+-]\d\d)?) ?([a-z]*)\.?(?: old)?"
 )
-_UNITS_IN_A_YEAR = {
-    r"|y|yo|yrs?|years?|a|ans?|an[on]s?|anni|j|jahre?": 1.0,
-    r"m|mos?|mths?|months?|mes|meses|mois|monate?": 12.0,
-    r"w|wks?|weeks?|semanas?|wochen?": 52.18,
-    r"d|days?|dias?|jours?|tage?": 365.25,
+_UNITS = {
+    "years": r"y|yo|yrs?|years?|a|ans?|an[on]s?|annees?|anni|annual|j|jahre?",
+    "months": r"m|mos?|mths?|months?|mes|meses|mesi|mois|monate?",
+    "weeks": r"w|wks?|weeks?|semanas?|semaines?|wochen?",
+    "days": r"d|days?|dias?|jours?|giorni|tage?",
+    "hours": r"h|hrs?|hours?|horas?|heures?|stunden?",
 }
+_IN_A_YEAR = {"years": 1.0, "months": 12.0, "weeks": 52.18, "days": 365.25, "hours": 8766.0}
 _SPANS = (
     (r"(\d+) ?(?:-|–|_|\.\.|to|a|bis) ?a?(\d+)", lambda low, high: (low, high)),
     (r"(?:<=|≤) ?(\d+)", lambda high: (0, high)),
@@ -51,11 +53,15 @@ def names_a_sex(heading: str) -> bool:
 
 def age_in_years(text: str) -> int | None:
     """The whole years in one person's age, such as `34`, `34 y` or `18 months`."""
-    if found := _AGE.fullmatch(plain(text)):
-        for unit, in_a_year in _UNITS_IN_A_YEAR.items():
-            if re.fullmatch(unit, found[2]):
-                return int(float(found[1].replace(",", ".")) / in_a_year)
+    if (found := _AGE.fullmatch(plain(text))) and (unit := time_unit(found[2] or "years")):
+        return int(float(found[1].replace(",", ".")) / _IN_A_YEAR[unit])
     return None
+
+
+def time_unit(text: str) -> str | None:
+    """`years`, `months`, `weeks`, `days` or `hours`, if the text is one of those and no more."""
+    word = plain(text).removesuffix("(s)").rstrip(". ")
+    return next((unit for unit, pattern in _UNITS.items() if re.fullmatch(pattern, word)), None)
 
 
 def age_span(text: str) -> AgeSpan | None:

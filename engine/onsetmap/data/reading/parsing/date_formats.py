@@ -2,8 +2,11 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
 from functools import lru_cache
 from typing import Literal, NamedTuple
+
+import pandas as pd
 
 from onsetmap.data.reading.parsing.text import plain
 
@@ -54,6 +57,7 @@ _DHIS2_WEEK = re.compile(rf"([12]\d{{3}})({'|'.join(_WEEKDAYS)})w(\d\d?)")
 _NUMBER_BEFORE_A_SPAN = re.compile(
     rf"^(?:\d{{4}}[ -]?)?{_WEEK_WORD} ?\d\d?[:,]? \(?(?=\d.{{5,}} (?:-|–|to) \d)|(?<=\d)\)$"
 )
+_BETWEEN_DATES = re.compile(r" ?(?:--|[/_~–—-]|\b(?:to|bis|au|al?)\b) ?")
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 Hint = Literal["week", "month", "year"] | None
@@ -94,6 +98,8 @@ def spelled(text: str, hint: Hint = None) -> Spelled | None:
     # A span is dated by its last day.
     if span := re.fullmatch(r"(.*\d.{2,}) (?:-|–|to) (.*\d.{5,})", text):
         return spelled(span[1]) and spelled(span[2])
+    if len(text) > 11 and (ends := interval(text)):
+        return ends[1]
     if re.fullmatch(r"[0-9]+([.,][0-9]+)?", text) and (found := _from_number(text, hint)):
         return found
     text = _FILLER.sub("", _WEEKDAY.sub("", text)).strip()
@@ -113,6 +119,37 @@ def spelled(text: str, hint: Hint = None) -> Spelled | None:
         return _from_numbers(numbers, hint)
     if len(names) == 1 and names[0] in _MONTHS:
         return _with_month(_MONTHS[names[0]], numbers, text[0].isdigit(), hint)
+    return None
+
+
+def interval(text: str) -> tuple[Spelled, Spelled] | None:
+    """The first and last day of two whole dates, or of an ISO 8601 interval such as `…/P7D`."""
+    text = plain(text)
+    for mark in _BETWEEN_DATES.finditer(text):
+        before, after = text[: mark.start()], text[mark.end() :]
+        first = spelled(before) if len(before) > 5 else None
+        if not (first and first.year and first.kind in ("day", "either")):
+            continue
+        if mark[0] == "/" and re.fullmatch(r"(\d\d-)?\d\d", after) and before[4] == "-":
+            after = before[: 10 - len(after)] + after
+        last, start = spelled(after) if len(after) > 5 else None, _as_date(first)
+        if start and (length := re.fullmatch(r"p(\d{1,3})([dwmy])", after)):
+            unit = {"d": "days", "w": "weeks", "m": "months", "y": "years"}[length[2]]
+            last = _day(start + pd.DateOffset(**{unit: int(length[1])}) - dt.timedelta(1))
+        if not (last and last.year and last.kind == first.kind):
+            continue
+        end = _as_date(last)
+        # Some programs end an interval at the start of the next one.
+        if start and end and end > start and ((end - start).days == 7 or start.day == end.day):
+            last = _day(end - dt.timedelta(1))
+        return first, last
+    return None
+
+
+def _as_date(found: Spelled) -> dt.date | None:
+    with suppress(ValueError):
+        if found.kind == "day" and found.year and found.year < 9000:
+            return dt.date(found.year, found.first, found.second)
     return None
 
 

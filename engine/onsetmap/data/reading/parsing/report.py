@@ -1,9 +1,10 @@
 """What the reader did with a file, and the questions it cannot answer by itself."""
 
+import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from onsetmap.errors import InputError
 
@@ -30,6 +31,23 @@ class Question(InputError):
         self.otherwise = dict(otherwise or {})
         self.further: list[Question] = []
         self.wording = message
+
+    @property
+    def choices(self) -> dict[str, tuple[str, Any]]:
+        """Every answer as an option and its value, by its label."""
+        return self.otherwise | {label: (self.option, own) for label, own in self.answers.items()}
+
+
+class Doubt(NamedTuple):
+    """A question that does not stop the reading.
+
+    Attributes:
+        weight: What a feed makes of it. A problem shows on its pages, and an objection also has
+            the file refused unless it is forced.
+    """
+
+    question: Question
+    weight: Literal["caution", "problem", "objection"]
 
 
 class SetAside(NamedTuple):
@@ -59,9 +77,11 @@ class Report:
         columns: The file's column names.
         columns_used: A sentence that says which column was used for what.
         first_rows: A few cells, by their row's number. They may hold names, so are never stored.
+        cells: The size of the table.
         choices: The options that were worked out from the file.
         offers: Values for `report_date` and `strata` that the file's columns would allow.
         warnings: What could change a conclusion.
+        doubts: The warnings that an option answers.
         assumptions: How the file was understood.
         has_footer: Its last row is a total or a note.
     """
@@ -69,6 +89,7 @@ class Report:
     columns: list[str] = field(default_factory=list)
     columns_used: str = ""
     first_rows: dict[int, list[str]] = field(default_factory=dict, repr=False)
+    cells: int = 0
     choices: dict[str, Any] = field(default_factory=dict)
     offers: dict[str, Any] = field(default_factory=dict)
     rows_read: int = 0
@@ -77,9 +98,16 @@ class Report:
     set_aside: list[SetAside] = field(default_factory=list)
     unmatched: list[Unmatched] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     suggested_map: str | None = None
     has_footer: bool = False
+
+    def doubt(
+        self, question: Question, weight: Literal["caution", "problem", "objection"] = "caution"
+    ) -> None:
+        self.warnings.append(question.wording)
+        self.doubts.append(Doubt(question, weight))
 
     def accounts(self) -> list[str]:
         """Where every case went."""
@@ -108,6 +136,17 @@ def plural(number: int, noun: str) -> str:
 def quoted(text: str) -> str:
     """A user's text, short enough for a message."""
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def setting(option: str, value: Any) -> str:
+    """An option as it is written in a settings file or after `--set`."""
+
+    def written(item: Any) -> str:
+        if isinstance(item, Mapping):
+            return f"{{ {', '.join(f'{written(k)} = {written(v)}' for k, v in item.items())} }}"
+        return json.dumps(item, ensure_ascii=False, default=str)
+
+    return f"data.{option} = {written(value)}"
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Finding, by the numbers alone, a series that is the sum of some others."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ _MOST_SOLVED_SERIES, _MOST_SOLVED_OBSERVATIONS = 400, 1000
 # Against a sum of independent counts, a series varies as much as Poisson counts do, or more.
 _SHARE_OF_CHANCE, _SPARE_OBSERVATIONS = 0.1, 12
 _MOST_OF_ITS_OWN = 0.2
+_MOST_SEARCHES = 40
 
 
 class Subtotal(NamedTuple):
@@ -24,13 +26,22 @@ class Subtotal(NamedTuple):
 
 
 def find_subtotal(series: Series) -> Subtotal | None:
-    """The series are in the order of the file."""
+    return next(find_subtotals(series), None)
+
+
+def find_subtotals(series: Series) -> Iterator[Subtotal]:
+    """The series are in the order of the file. Those that are found are left out of the search."""
     used = np.flatnonzero(series.any(axis=0))
-    if len(used) < 3:
-        return None
-    own = series if len(used) == series.shape[1] else series[:, used]
-    found = _beside_its_parts(own) or _among_its_parts(own) or _nearly_its_parts(own)
-    return found and Subtotal(int(used[found.whole]), used[found.parts].tolist())
+    for _ in range(_MOST_SEARCHES):
+        if len(used) < 3:
+            return
+        own = series if len(used) == series.shape[1] else series[:, used]
+        found = [*_beside_their_parts(own)] or [_among_its_parts(own) or _nearly_its_parts(own)]
+        for whole, parts in filter(None, found):
+            yield Subtotal(int(used[whole]), used[parts].tolist())
+        if found == [None]:
+            return
+        used = np.delete(used, [each.whole for each in found if each])
 
 
 def _holds(series: Series, whole: int, parts: list[int]) -> bool:
@@ -45,7 +56,7 @@ def _holds(series: Series, whole: int, parts: list[int]) -> bool:
     return bool(shared >= needed and varies and np.array_equal(own.sum(axis=1), total))
 
 
-def _beside_its_parts(series: Series) -> Subtotal | None:
+def _beside_their_parts(series: Series) -> Iterator[Subtotal | None]:
     """Each series is hashed to one number, so that the sum of any run is a difference of two."""
     weights = np.random.default_rng(0).integers(1, 1 << 20, len(series)).astype(float)
     hashes = (weights @ series).astype(np.int64).tolist()
@@ -56,8 +67,8 @@ def _beside_its_parts(series: Series) -> Subtotal | None:
         after = range(whole + 1, position.get(running[whole + 1] + own, whole))
         for run in (before, after):
             if _holds(series, whole, list(run)):
-                return Subtotal(whole, list(run))
-    return None
+                yield Subtotal(whole, list(run))
+                break
 
 
 def _among_its_parts(series: Series) -> Subtotal | None:

@@ -119,6 +119,12 @@ def mentions_a_tally(name: str) -> bool:
     return says(name, _TALLY)
 
 
+def tally_words(name: str) -> frozenset[str]:
+    """What a name says is counted, such as cases or deaths. New York counts nothing."""
+    found = re.findall(rf"\b(?:{_TALLY}|tests|tested|recovered)\b", heading_words(name))
+    return frozenset(found) - {"new", "total", "totals"}
+
+
 def is_usual_name(name: str) -> bool:
     """Whether the whole name is a known one, and does not merely contain a known word."""
     return words(name) in _BY_NAME

@@ -1,0 +1,113 @@
+"""Unused columns that may show that one region's label stands for several places."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from onsetmap.axes import Float, Int
+from onsetmap.data.reading.counts.breakdown import Breakdown
+from onsetmap.data.reading.layout.filters import settings_by_column
+from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.label_kinds import kind_of
+from onsetmap.data.reading.parsing.numbers import is_number
+from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
+from onsetmap.data.reading.parsing.synonyms import role_of, says
+from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
+from onsetmap.data.reading.parsing.verdicts import names_a_status
+
+Index = Int[np.ndarray, "record"]
+
+_FEW = 0.3
+_ELSEWHERE = (
+    r"resid\w*|res|home|report\w*|notif\w*|hospital|facility|treat\w*|exposure|infect\w*|travel\w*"
+    r"|birth|origin|work"
+)
+
+
+def judge_parents(
+    records: Records,
+    region: Index,
+    cases: Float[np.ndarray, "record"],
+    options: ReadOptions,
+    report: Report,
+) -> None:
+    """Two provinces may each have a district of the same name or number."""
+    table, columns = records.table, records.columns
+    if not columns.region or columns.state or options.duplicates == "sum":
+        return
+    answered = settings_by_column(table, options, "known_values")
+    are_numbers = any(re.search(r"\d", label) for label in records.where.labels[:20])
+    for name in table.names[:60]:
+        is_named = role_of(name) in ("region", "state")
+        if (
+            name in columns.used
+            or answered.get(name)
+            or not (is_named or _may_be_areas(records, name))
+        ):
+            continue
+        wider = records.other(name)
+        rows = np.flatnonzero(records.live & ~wider.where(lambda t: is_unknown(t) or is_total(t)))
+        if not 1 < len(wider.texts) < len(records.where.texts) + are_numbers or not len(rows):
+            continue
+        area = wider.relabelled([*map(words, wider.labels)]).codes
+        pairs = pd.Series(region[rows].astype(np.int64) * len(wider.texts) + area[rows], rows)
+        own = pairs.drop_duplicates() // len(wider.texts)
+        again = own[own.duplicated()]
+        if not len(again):
+            continue
+        are_few = len(again) <= _FEW * own.nunique()
+        if is_named:
+            # Districts are often numbered anew in each province, so that all the numbers repeat.
+            is_parent = are_few or (are_numbers and not says(name, _ELSEWHERE))
+            is_parent = is_parent or _is_nested(region[rows], area[rows], len(again), 0.6)
+        else:
+            is_parent = _is_nested(region[rows], area[rows], len(again), _FEW)
+        if not is_parent:
+            continue
+        first = int(again.index[0])
+        shared = records.live & (region == region[first])
+        values = Breakdown.of(records, name, cases, shared)
+        question = _question(records, first, values, again.nunique() - 1, options)
+        is_sure = is_named and are_few and not are_numbers and len(words(name).split()) < 3
+        if is_sure and not columns.is_list:
+            raise question
+        report.doubt(question)
+        return
+
+
+def _may_be_areas(records: Records, name: str) -> bool:
+    if role_of(name) is not None or names_a_status(name):
+        return False
+    labels = records.table.sample(name).labels
+    return 1 < len(labels) < 200 and not all(map(is_number, labels)) and not kind_of(labels)
+
+
+def _is_nested(region: Index, area: Index, repeats: int, share: float) -> bool:
+    """Whether regions have far fewer second areas than they would if the two were unrelated."""
+    rows, shares = np.bincount(region), np.bincount(area) / len(area)
+    rows = rows[rows > 0]
+    by_chance = (1 - (1 - shares[shares > 0, None]) ** rows).sum() - len(rows)
+    return bool(by_chance >= 2.5 and repeats <= share * by_chance)
+
+
+def _question(
+    records: Records, first: int, values: Breakdown, others: int, options: ReadOptions
+) -> Question:
+    columns, name = records.columns, values.name
+    both = [name, *columns.parents, columns.region]
+    more = f" The same goes for {plural(others, 'other label')}." if others else ""
+    accepted = {name: ["*"]}
+    message = (
+        f"{records.place_of(first)}: {quoted(records.where[first])} is in more than one "
+        f"{quoted(name)}: {values.shown()}.{more} If "
+        f"those are different places, {setting('region', both)} tells them apart. If they are "
+        f"one, {setting('known_values', accepted)} counts them together."
+    )
+    return Question(
+        message,
+        "region",
+        {"They are different places": both},
+        {"They are one place": ("known_values", options.known_values | accepted)},
+    )

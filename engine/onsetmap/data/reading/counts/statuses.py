@@ -1,0 +1,218 @@
+"""Unused columns that may say that some rows are not cases."""
+
+import re
+from itertools import filterfalse
+
+import numpy as np
+
+from onsetmap.axes import Float
+from onsetmap.data.reading.counts.breakdown import MOST_VALUES, Breakdown
+from onsetmap.data.reading.layout.filters import FILTERED, matcher, settings_by_column
+from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.label_kinds import kind_of
+from onsetmap.data.reading.parsing.report import Question, Report, quoted, setting
+from onsetmap.data.reading.parsing.synonyms import role_of, says
+from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
+from onsetmap.data.reading.parsing.verdicts import (
+    Verdict,
+    flag_meaning,
+    names_a_classification,
+    names_a_status,
+    names_the_record,
+    verdict_of,
+    verdicts_in,
+)
+
+Cases = Float[np.ndarray, "record"]
+
+_NOT_STATUSES = ("date", "week", "month", "year", "region", "state", "id", "complaint", "rate")
+_MOST_BUTTONS = 6
+# Feeds have always refused a list with these, and must go on doing so.
+_REFUSED_HEADING = "results?|resultado|status|classification|cla?ss?ifica(cion|cao)|interpretation"
+_REFUSED_VALUE = re.compile(
+    "neg|negativ[eo]?|negatif|not detected|non ?reactive|not a case|discarded|descartado|ruled out"
+)
+
+
+def judge_statuses(
+    records: Records, cases: Cases, options: ReadOptions, is_update: bool, report: Report
+) -> None:
+    """Ask about the values that surely are not cases, and warn of those that may not be.
+
+    The values of a column that has been answered are remembered, so that a new one stands out.
+    """
+    table, remembered = records.table, {}
+    known, kept, excluded = (
+        settings_by_column(table, options, option)
+        for option in ("known_values", "filter", "exclude")
+    )
+    names = [
+        name
+        for name in table.names[:300]
+        if name not in records.columns.used
+        and (name in known or _may_be_status(records, name, name in kept or name in excluded))
+    ]
+    # Beside the case's own classification, a single test's result rules nothing out.
+    is_classified = any(map(names_a_classification, names))
+    for name in names:
+        is_answered = name in kept or name in excluded
+        rows = records.live | records.aside_as(FILTERED) if name in kept else records.live
+        values = Breakdown.of(records, name, cases, rows)
+        given = (*known.get(name, ()), *kept.get(name, ()))
+        unseen = [*filterfalse(matcher(given), values.cases)]
+        if known.get(name):
+            _flag_unseen(values, unseen, name in kept, known[name], options, report)
+            continue
+        if len(values.cases) <= MOST_VALUES and (is_answered or name not in known):
+            # An empty list marks a column that is watched, though no value has been answered for.
+            remembered[name] = tuple(unseen) if is_answered else ()
+        if name not in kept and excluded.get(name) != ():
+            is_new = not is_update or name in known
+            _judge(records, values, is_answered, is_classified, is_update, is_new, options, report)
+    report.choices["known_values"] = remembered or None
+
+
+def _may_be_status(records: Records, name: str, is_answered: bool) -> bool:
+    if flag_meaning(name):
+        # In a table, a column called `confirmed` or `discarded` is another count.
+        labels = records.table.sample(name).labels
+        return records.value is None or not any(map(str.isdigit, labels))
+    if role_of(name) in _NOT_STATUSES and not names_a_status(name):
+        return False
+    if names_a_status(name):
+        return True
+    sample = records.table.sample(name)
+    labels = sample.labels
+    if len(labels) > MOST_VALUES:
+        return False
+    # Values are shown and stored, which names and remarks must not be. Those seldom repeat.
+    if 3 * len(labels) > np.count_nonzero(sample.where(bool)):
+        return 2 * sum(bool(verdict_of(text)) for text in labels) >= len(labels)
+    if is_answered and role_of(name) not in ("stream", "stratum"):
+        return True
+    if all(text.isdigit() or not text for text in labels):
+        return False
+    return any(map(verdict_of, records.table.column(name).labels[: 4 * MOST_VALUES]))
+
+
+def _judge(
+    records: Records,
+    values: Breakdown,
+    is_answered: bool,
+    is_classified: bool,
+    is_update: bool,
+    is_watched: bool,
+    options: ReadOptions,
+    report: Report,
+) -> None:
+    name, labels = values.name, [*values.cases][:1000]
+    verdicts = dict(zip(labels, verdicts_in(name, labels), strict=True))
+    is_list, is_own = records.columns.layout == "cases", names_the_record(name)
+    denied = [
+        value
+        for value, verdict in verdicts.items()
+        if verdict not in (None, "case")
+        and values.cases[value]
+        and (verdict == "no case" or is_own or not is_classified)
+    ]
+    was_refused = is_list and not records.columns.complaint and says(name, _REFUSED_HEADING)
+    refused = [v for v in labels if was_refused and _REFUSED_VALUE.fullmatch(words(v))]
+    if denied := denied or refused:
+        question = _question(values, denied, options)
+        is_sure = any(_is_sure(name, verdicts[value]) for value in denied)
+        is_sure &= not is_answered and not records.columns.complaint
+        if (refused and not is_answered) or (is_sure and not is_update):
+            raise question
+        report.doubt(
+            question, "objection" if is_sure and is_watched else "problem" if is_sure else "caution"
+        )
+    elif not is_answered and records.value is None and _is_unclear(name, verdicts, is_classified):
+        report.doubt(_question(values, [], options))
+
+
+def _is_sure(name: str, verdict: Verdict | None) -> bool:
+    if verdict == "no case":
+        return True
+    # A case that is not confirmed may be a suspected one, which many people count.
+    return verdict == "withdrawn" and names_the_record(name)
+
+
+def _is_unclear(name: str, verdicts: dict[str, Verdict | None], is_classified: bool) -> bool:
+    """Whether the column sorts cases into kinds, of which some cannot be understood."""
+    stated = [value for value in verdicts if not is_unknown(value) and not is_total(value)]
+    unclear = [value for value in stated if verdicts[value] is None]
+    if not unclear or not 1 < len(stated) <= MOST_VALUES or kind_of(unclear) == "diseases":
+        return False
+    if names_a_classification(name):
+        return not all(
+            says(value, r"import\w*|local\w*|auto?cht?\w*|travel\w*") for value in unclear
+        )
+    are_codes = all(len(words(value)) < 3 for value in unclear)
+    is_bare = names_a_status(name) and (names_the_record(name) or len(words(name).split()) == 1)
+    is_beside_cases = len(stated) < 7 and any(says(value, r"conf[ie]rm\w*") for value in stated)
+    return not is_classified and ((is_bare and are_codes) or is_beside_cases)
+
+
+def _question(values: Breakdown, denied: list[str], options: ReadOptions) -> Question:
+    name = values.name
+    everything = [*values.cases] if len(values.cases) <= MOST_VALUES else ["*"]
+    accept = {"Count every row": ("known_values", {**options.known_values, name: everything})}
+
+    def without(unwanted: list[str]) -> dict[str, object]:
+        return {**options.exclude, name: [*options.exclude.get(name, ()), *unwanted]}
+
+    keep = f"{setting('known_values', {name: everything})} counts them all"
+    if len(denied) > MOST_VALUES:
+        rest = {name: [value for value in values.cases if value not in {*denied}]}
+        message = (
+            f"Some rows may not be cases: {quoted(name)} is {values.shown(denied)}. "
+            f"{setting('filter', rest)} leaves them out, and {keep}."
+        )
+        return Question(message, "filter", {"Leave those out": options.filter | rest}, accept)
+    if denied:
+        others = [value for value in everything if value in values.cases and value not in denied]
+        message = (
+            f"Some rows may not be cases: {quoted(name)} is {values.shown(denied)}"
+            f"{f', beside {values.shown(others)}' if others else ''}. "
+            f"{setting('exclude', {name: without(denied)[name]})} leaves them out, "
+            f"data.filter keeps only those that you name, and {keep}."
+        )
+        return Question(message, "exclude", {"Leave those out": without(denied)}, accept)
+    message = (
+        f"Every row is counted, whatever its {quoted(name)}: {values.shown()}. List any value that "
+        f'is not a case, like data.exclude = {{ "{name}" = ["…"] }}; {keep}.'
+    )
+    answers = {f"Leave out {quoted(v)}": without([v]) for v in everything[:_MOST_BUTTONS]}
+    return Question(message, "exclude", answers, accept)
+
+
+def _flag_unseen(
+    values: Breakdown,
+    unseen: list[str],
+    is_filtered: bool,
+    known: tuple[str, ...],
+    options: ReadOptions,
+    report: Report,
+) -> None:
+    if not (unseen := [value for value in unseen if values.cases[value]]):
+        return
+    name, unseen = values.name, unseen[:MOST_VALUES]
+    option = "filter" if is_filtered else "exclude"
+    changed = {name: [*getattr(options, option).get(name, ()), *unseen]}
+    accepted = {name: [*known, *unseen]}
+    fate, change = ("left out", "counts") if is_filtered else ("counted", "leaves out")
+    message = (
+        f"{quoted(name)} has a value not seen before, which is {fate}: {values.shown(unseen)}. "
+        f"{setting(option, changed)} {change} those rows, and "
+        f"{setting('known_values', accepted)} accepts this."
+    )
+    labels = ("Count them", "Leave them out")
+    question = Question(
+        message,
+        option,
+        {labels[not is_filtered]: getattr(options, option) | changed},
+        {labels[is_filtered]: ("known_values", options.known_values | accepted)},
+    )
+    is_denied = any(_is_sure(name, own) or own == "negative" for own in verdicts_in(name, unseen))
+    report.doubt(question, "objection" if is_denied and not is_filtered else "problem")

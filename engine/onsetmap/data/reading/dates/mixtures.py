@@ -1,0 +1,52 @@
+"""The refusal of a file whose rows cover periods of different kinds."""
+
+import numpy as np
+
+from onsetmap.axes import Shaped
+from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.date_formats import spelled
+from onsetmap.data.reading.parsing.report import Question, plural, quoted, setting
+from onsetmap.errors import InputError, listing
+
+_MOST_LABELS = 12
+
+
+class Mixture(InputError):
+    """Two dates of one column are periods of different kinds."""
+
+
+def mixed_periods(
+    records: Records, period: Shaped[np.ndarray, "record"], example: str, options: ReadOptions
+) -> InputError:
+    """Offers a filter for each kind of period, if a column tells the kinds apart.
+
+    Args:
+        period: The name of each record's period, or "" if it is unknown.
+    """
+    rows = np.flatnonzero(records.live & (period != ""))
+    kinds, kind, sizes = np.unique(period[rows], return_inverse=True, return_counts=True)
+    order = np.argsort(-sizes, kind="stable")
+    amounts = listing(f"{plural(int(sizes[at]), 'row')} by {kinds[at]}" for at in order)
+    cause = f"Periods are mixed: {amounts}. {example}"
+    free = [name for name in records.table.names[:60] if name not in records.columns.used]
+    free = [name for name in free if len(records.table.sample(name).texts) <= _MOST_LABELS]
+    # A column of dates may tell this file's rows apart, but not the next one's.
+    free = [name for name in free if not any(map(spelled, records.table.sample(name).labels))]
+    for name in (*free, *filter(None, [records.columns.stream, records.columns.region])):
+        column = records.other(name)
+        labels, of_kind = np.unique(np.stack([column.codes[rows], kind]), axis=1)
+        if len(set(labels)) == len(labels) <= _MOST_LABELS:
+            kept = {
+                str(kinds[at]): {name: [column.labels[own] for own in labels[of_kind == at]]}
+                for at in order
+            }
+            return Question(
+                f"{cause} {quoted(name)} tells them apart: keep one kind, as with "
+                f"{setting('filter', next(iter(kept.values())))}.",
+                "filter",
+                {f"Keep the rows by {unit}": options.filter | own for unit, own in kept.items()},
+            )
+    return InputError(
+        f"{cause} Export one kind, or keep one with data.exclude, data.start or data.end."
+    )

@@ -1,0 +1,152 @@
+"""Count columns that are headed by groups, delays or years, turned into rows."""
+
+import datetime as dt
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from onsetmap.data.reading.files.table import Table, end_to_end
+from onsetmap.data.reading.layout.profile import Survey
+from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
+from onsetmap.data.reading.options import Across, ReadOptions
+from onsetmap.data.reading.parsing import limits
+from onsetmap.data.reading.parsing.date_formats import spelled
+from onsetmap.data.reading.parsing.label_kinds import Kind, delay_in, kind_of
+from onsetmap.data.reading.parsing.report import Report, quoted
+from onsetmap.data.reading.parsing.seasons import season_start
+from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, names_a_count
+from onsetmap.data.reading.parsing.text import Column
+from onsetmap.errors import InputError, listing
+
+GROUP, DELAY = "group", "delay"
+
+_ACROSS: dict[Kind | None, Across] = {
+    "sexes": "groups",
+    "ages": "groups",
+    "delays": "delays",
+    "years": "years",
+}
+_YEARS = re.compile(r"\d{4}( ?[-–/] ?\d{2,4})?")
+
+
+def unpivoted(
+    table: Table, places: Places | None, options: ReadOptions, report: Report
+) -> tuple[Table, ReadOptions]:
+    """The table with one column of counts, and the options that say how to read it."""
+    if options.across is None and (options.layout or options.count):
+        return table, options
+    survey = Survey(table, options, places, report)
+    named = {name.casefold() for name in (*(options.date or ()), *options.region_columns)}
+    spare = ("date", "week", "month", "year", "region", "state", "id", "rate")
+    counts = [
+        name
+        for name in table.names[:400]
+        if table.heading(name)
+        and name.casefold() not in named
+        and (survey.roles[name] not in (*spare, *MEANINGFUL_COVARIATES) or re.search(r"\d", name))
+        and survey.holds_counts(name)
+    ]
+    across = options.across or _guess(survey, counts)
+    if across is None:
+        return table, options
+    if across == "years":
+        counts = [name for name in counts if _YEARS.search(name)]
+    elif across == "delays":
+        counts = [name for name in counts if delay_in(name) is not None]
+    if not counts:
+        raise InputError(f"data.across is {across}, but no column of counts is headed by those.")
+    report.choices["across"] = across
+    report.assumptions.append(
+        f"The headings {listing(map(quoted, counts), 3)} are read as {across}; data.across or "
+        "data.layout changes that."
+    )
+    labels = counts
+    heading = {"groups": GROUP, "delays": DELAY, "years": "year"}[across]
+    if across == "years":
+        labels = [found[0] for found in map(_YEARS.search, counts) if found]
+        heading = "season" if season_start(labels[0]) else heading
+    elif across == "groups":
+        labels = ["Total" if names_a_count(name) else name for name in counts]
+    long = _long(table, counts, heading, labels)
+    cells = long.column(long.names[-1])
+    if across == "delays":
+        # A blank is a report that is not yet due.
+        long = long.take(cells.where(bool))
+        options = options.settled(report_date=long.names[-2])
+    elif across == "years":
+        long = long.take(_in_the_calendar(long, cells, _within_a_year(survey, counts), options))
+    return long, options.settled(across=across, count=(long.names[-1],))
+
+
+def _guess(survey: Survey, counts: list[str]) -> Across | None:
+    places = survey.places
+    if places and sum(places.find(name) != NOWHERE for name in counts) > 1:
+        return None
+    across = _ACROSS.get(kind_of(name for name in counts if not names_a_count(name)))
+    if across == "years":
+        return across if _within_a_year(survey, counts) else None
+    has_dates = survey.having("date", "week", "month", "year") or any(
+        survey.share(name, spelled) > 0.5 for name in survey.free if name not in counts
+    )
+    # Beside a column that is plainly the count, the others are only details of it.
+    return across if has_dates and not any(map(names_a_count, counts)) else None
+
+
+def _within_a_year(survey: Survey, counts: list[str]) -> str | None:
+    """The column of weeks or months that have no year of their own."""
+
+    def lacks_a_year(text: str, is_named: bool) -> bool:
+        found = spelled(text, "week" if is_named else None)
+        return found is not None and found.year is None and found.kind != "either"
+
+    for name in survey.free:
+        is_named = survey.roles[name] in ("week", "month")
+        if (
+            name not in counts
+            and survey.share(name, partial(lacks_a_year, is_named=is_named)) > 0.8
+        ):
+            return name
+    return None
+
+
+def _long(table: Table, counts: list[str], heading: str, labels: list[str]) -> Table:
+    others = [name for name in table.names if name not in counts]
+    cells = len(table) * len(counts) * (len(others) + 2)
+    limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Export fewer columns.")
+    parts = [
+        *([table.cells[table.position[name]]] * len(counts) for name in others),
+        [pa.repeat(label, len(table)) for label in labels],
+        [table.cells[table.position[name]] for name in counts],
+    ]
+    return replace(
+        table,
+        headings=[*map(table.heading, others), heading, "count"],
+        cells=[*map(end_to_end, parts)],
+        rows=np.tile(table.rows, len(counts)),
+    )
+
+
+def _in_the_calendar(
+    long: Table, cells: Column, within: str | None, options: ReadOptions
+) -> np.ndarray:
+    """A grid has cells for a week 53 that its year lacks, and for the weeks still to come."""
+    years, blank = long.column(long.names[-2]), ~cells.where(bool)
+    kept = np.ones(len(long), bool)
+    if within:
+        # ISO years have a week 53 if they begin or end on a Thursday, and MMWR on a Wednesday.
+        weekdays = {"iso": {3}, "mmwr": {2}, None: {2, 3}}[options.weeks]
+        is_long = years.where(
+            lambda text: (
+                weekdays
+                & {dt.date(max(int(text[:4]), 1), *day).weekday() for day in ((1, 1), (12, 31))}
+            )
+        )
+        is_empty = blank | (cells.where(lambda text: text in ("0", "-", "NA")) & ~is_long)
+        kept &= ~(long.column(within).where(lambda text: text.endswith("53")) & is_empty)
+    latest = np.flatnonzero(years.codes == years.labels.index(max(years.labels)))
+    if options.blanks == "missing":
+        kept[latest[np.logical_and.accumulate(blank[latest][::-1])[::-1]]] = False
+    return kept
