@@ -5,11 +5,13 @@ import datetime as dt
 import pandas as pd
 import pytest
 
+from onsetmap.data.reading import read_update
 from tests.support.files import (
     answered,
     dated,
     dates,
     fault,
+    file,
     question,
     read,
     refusal,
@@ -116,7 +118,8 @@ def test_a_fallback_date_is_suggested_and_keeps_every_case():
 
 
 def test_fallback_dates_are_tried_in_order():
-    content = "onset,sampled,seen\n2024-03-01,2024-03-02,2024-03-03\n,2024-03-02,2024-03-03\nNA,,2024-03-03\n"
+    rows = ["2024-03-01,2024-03-02,2024-03-03", ",2024-03-02,2024-03-03", "NA,,2024-03-03"]
+    content = "\n".join(["onset,sampled,seen", *rows])
     reading = read(content, date="onset", date_fallback=["sampled", "seen"], layout="cases")
     assert series(reading) == {"all": [1, 1, 1]}
     reading = answered(content, "Date them by 'seen'", date="onset", layout="cases", region="")
@@ -201,11 +204,17 @@ def test_a_calendar_year_beside_an_iso_week(first, last, order):
     assert dates(reading)[0] == first
 
 
-def test_a_month_tells_the_year_of_a_week_in_rows_of_any_order():
-    rows = ["2024,12,1", "2024,1,1", "2024,12,52", "2024,1,2", "2024,12,1", "2024,6,25"]
+def test_a_month_shows_that_unsorted_weeks_may_be_a_year_out():
+    rows = ["2024,12,1", "2024,12,52", "2024,1,2", "2024,1,1", "2024,6,25", "2024,12,1"]
     reading = read("\n".join(["year,month,week", *rows]), weeks="iso", layout="cases")
-    counts = series(reading)["all"]
-    assert (counts[0], counts[-1], dates(reading)[-1]) == (1, 2, "2024-12-30")
+    assert "In 2 rows, first in row 2, the week spans the turn of a year" in said(reading)
+
+
+def test_a_feeds_last_days_of_december_do_not_replace_january():
+    head = "year,week,cases\n"
+    first = read(head + "".join(f"2024,{week},{week % 5}\n" for week in range(1, 53)), weeks="iso")
+    later = read_update(file(f"{head}2024,1,7\n"), first.dataset, first.options)
+    assert dates(later) == ["2024-12-30"]
 
 
 def test_weeks_under_their_own_year_stay_where_they_are():

@@ -101,6 +101,17 @@ def test_seasons_across_are_one_series():
     assert set(missing.isocalendar().week) == set(range(21, 40))
 
 
+@pytest.mark.parametrize("headings", ["21/22,22/23", "Casos 2021-22,Casos 2022-23"])
+def test_seasons_may_be_headed_in_other_ways(headings):
+    reading = read(f"week,{headings}\n51,1,2\n52,3,4\n1,5,6\n2,1,1\n", weeks="iso")
+    assert totals(reading) == (56, 1, 1, 23) and dates(reading)[0] == "2021-12-20"
+
+
+def test_a_triangle_is_known_by_its_shape():
+    reading = read("date,0,1,2\n2024-03-03,1,2,3\n2024-03-10,3,4,\n2024-03-17,3,NA,\n")
+    assert series(reading) == {"all": [6, 7, 3]} and reading.dataset.triangle
+
+
 def test_years_across_or_down_are_one_series():
     reading = read("week,2020,2021\n52,4,5\n53,6,\n", weeks="iso")
     assert totals(reading)[1:] == (1, 1, 15) and dates(reading)[-1] == "2021-12-27"

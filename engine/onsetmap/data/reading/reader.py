@@ -100,7 +100,7 @@ def examine(
     *,
     continuing: bool = False,
     known_cases: CaseIds | None = None,
-    is_update: bool = False,
+    stored_end: dt.date | None = None,
 ) -> Reading:
     """Read a table of counts, cases or visits.
 
@@ -111,7 +111,8 @@ def examine(
         continuing: The file follows an earlier one, so it need not reach back to `options.start`.
         known_cases: Those to set aside, since a feed has counted them. If it is given, even empty,
             the data set keeps the ids of its own cases.
-        is_update: The file is for a stored feed, which has settled most questions already.
+        stored_end: The last date of the feed that the file is for, if any. A feed has settled
+            most questions already.
     """
     options, report = options or ReadOptions(), report or Report()
     file = _File(data)
@@ -119,7 +120,7 @@ def examine(
         options = options.settled(
             duplicates="sum", absent_rows="zero", absent_dates="zero", cumulative=False
         )
-    feed = Feed(continuing, known_cases, is_update)
+    feed = Feed(continuing, known_cases, stored_end)
     try:
         return _read(file, regions, options, report, feed)
     except InputError as error:

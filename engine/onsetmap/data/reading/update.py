@@ -1,5 +1,6 @@
 """Reading a later file for a data set that is already stored."""
 
+import datetime as dt
 from dataclasses import replace
 
 import numpy as np
@@ -133,12 +134,16 @@ def _examined(source: Source, stored: Dataset, options: ReadOptions, known: Case
             options,
             continuing=continuing,
             known_cases=known,
-            is_update=True,
+            stored_end=_end_of(stored),
         )
     except NothingSelected:
         if options.layout != "cases" or stored.visits or not filters_keep_the_dates(options):
             raise
         return _with_no_cases(source, stored, options, continuing)
+
+
+def _end_of(stored: Dataset) -> dt.date:
+    return stored.calendar.dates[-1].date()
 
 
 def _with_no_cases(
@@ -147,7 +152,9 @@ def _with_no_cases(
     """A list of other diseases' cases still shows on which days there were none of this one."""
     everything = {"filter": {}, "exclude": {}, "stream": "", "unmatched": "skip"}
     options = options.model_copy(update=everything)
-    reading = examine(source, stored.regions, options, continuing=continuing, is_update=True)
+    reading = examine(
+        source, stored.regions, options, continuing=continuing, stored_end=_end_of(stored)
+    )
     report, counts = reading.report, reading.dataset.counts
     report.set_aside = [SetAside(FILTERED, report.rows_read, report.cases_read)]
     report.cases_used = 0

@@ -71,7 +71,7 @@ def _looks_like_counts(records: Records, name: str, is_named: bool) -> bool:
     if is_named:
         return True
     is_code = values.min() >= 100 and len(str(values.min())) == len(str(values.max()))
-    is_spread = values.max() >= 2 * max(values.min(), 1) and len(np.unique(values)) > 3
+    is_spread = values.max() >= 4 * max(values.min(), 1) and len(np.unique(values)) > 3
     is_duration = says(name, r"days?|weeks?|months?|hours?|delay|lag|duration|stay|score|doses?")
     return is_spread and (values == 0).mean() < 0.1 and not (is_code or is_duration)
 

@@ -1,5 +1,6 @@
 """The steps from a table of text to counts on a calendar, in order."""
 
+import datetime as dt
 from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
@@ -62,7 +63,7 @@ class Feed(NamedTuple):
 
     continuing: bool
     known_cases: CaseIds | None
-    is_update: bool
+    stored_end: dt.date | None
 
 
 class Assembled(NamedTuple):
@@ -85,10 +86,11 @@ def assemble(
     feed: Feed,
     report: Report,
 ) -> Assembled:
-    continuing, known_cases, is_update = feed
+    continuing, known_cases, stored_end = feed
+    is_update = stored_end is not None
     records = select_records(table, places, options, is_update, report)
     columns = records.columns
-    dates = read_dates(records, options, report)
+    dates = read_dates(records, options, report, stored_end)
     require_even_rows(records)
     if not is_update:
         flag_idle_settings(records, options, report)

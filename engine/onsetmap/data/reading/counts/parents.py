@@ -20,6 +20,7 @@ from onsetmap.data.reading.parsing.verdicts import names_a_status
 Index = Int[np.ndarray, "record"]
 
 _FEW = 0.3
+_WIDE = r"state|country|provinc\w*|prefecture|adm(in)? ?1"
 _ELSEWHERE = (
     r"resid\w*|res|home|report\w*|notif\w*|hospital|facility|treat\w*|exposure|infect\w*|travel\w*"
     r"|birth|origin|work"
@@ -49,7 +50,11 @@ def judge_parents(
             continue
         wider = records.other(name)
         rows = np.flatnonzero(records.live & ~wider.where(lambda t: is_unknown(t) or is_total(t)))
-        if not 1 < len(wider.texts) < len(records.where.texts) + are_numbers or not len(rows):
+        is_wide = (
+            is_named and says(name, _WIDE) and not says(f"{name} {columns.region}", _ELSEWHERE)
+        )
+        is_coarser = len(wider.texts) < len(records.where.texts)
+        if not (len(rows) and (is_coarser or is_wide)):
             continue
         area = wider.relabelled([*map(words, wider.labels)]).codes
         pairs = pd.Series(region[rows].astype(np.int64) * len(wider.texts) + area[rows], rows)
@@ -59,8 +64,8 @@ def judge_parents(
             continue
         are_few = len(again) <= _FEW * own.nunique()
         if is_named:
-            # Districts are often numbered anew in each province, so that all the numbers repeat.
-            is_parent = are_few or (are_numbers and not says(name, _ELSEWHERE))
+            # Every province may have its Centre, or number its districts from 1.
+            is_parent = are_few or is_wide or (are_numbers and not says(name, _ELSEWHERE))
             is_parent = is_parent or _is_nested(region[rows], area[rows], len(again), 0.6)
         else:
             is_parent = _is_nested(region[rows], area[rows], len(again), _FEW)
@@ -71,7 +76,7 @@ def judge_parents(
         values = Breakdown.of(records, name, cases, shared)
         question = _question(records, first, values, again.nunique() - 1, options)
         is_sure = is_named and are_few and not are_numbers and len(words(name).split()) < 3
-        if is_sure and not columns.is_list:
+        if is_sure and is_coarser and not columns.is_list:
             raise question
         report.doubt(question)
         return

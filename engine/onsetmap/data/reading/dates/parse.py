@@ -43,7 +43,9 @@ class Dates(NamedTuple):
     has_times: bool
 
 
-def read_dates(records: Records, options: ReadOptions, report: Report) -> Dates:
+def read_dates(
+    records: Records, options: ReadOptions, report: Report, stored_end: dt.date | None = None
+) -> Dates:
     """Rows with no date are set aside. A date that cannot be read is refused."""
     column = _without_times(records.when, options, report)
     has_times = len(column.texts) < len(records.when.texts)
@@ -58,7 +60,7 @@ def read_dates(records: Records, options: ReadOptions, report: Report) -> Dates:
     _set_aside_undated(records, column, np.array([bool(found) for found in parsed]), report)
     note_fallbacks(records, report)
     parsed = in_common_era(parsed, labels, options, report)
-    column, parsed = with_week_years(records, column, parsed, options, report)
+    column, parsed = with_week_years(records, column, parsed, stored_end, options, report)
     live = records.live
     used = {int(at): found for at in pd.unique(column.codes[live]) if (found := parsed[at])}
 

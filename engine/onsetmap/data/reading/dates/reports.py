@@ -58,7 +58,7 @@ def _after_delays(
     name, days = records.columns.report_date or "", np.unique(dates.day[records.live])
     period = options.source_period or dates.written
     if period == "day" and not options.source_period:
-        period = spacing(days, True, False, str)
+        period = spacing(days, True, len(days) > 1, str)
     periods = Binning.around(period, days)
     day = np.where(records.live, dates.day, days[0])
     number = periods.number(day)

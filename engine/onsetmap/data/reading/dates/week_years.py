@@ -14,7 +14,7 @@ from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import Spelled, spelled
 from onsetmap.data.reading.parsing.report import Report, plural
-from onsetmap.data.reading.parsing.synonyms import role_of
+from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import Column
 
 Numbers = Int[np.ndarray, "record"]
@@ -26,6 +26,7 @@ def with_week_years(
     records: Records,
     column: Column,
     parsed: list[Spelled | None],
+    stored_end: dt.date | None,
     options: ReadOptions,
     report: Report,
 ) -> tuple[Column, list[Spelled | None]]:
@@ -34,15 +35,22 @@ def with_week_years(
         100 * own.year + own.first if own and own.year and own.kind in ("week", "numbered") else 0
         for own in parsed
     ]
-    listed = set(weeks)
+    listed = set(weeks) - {0}
     steps = np.array([_possible_step(week, options) for week in weeks], np.int8)
-    if not steps.any() or not any(week % 100 > 12 for week in listed):
+    are_weeks = any(own and (own.kind == "week" or own.first > 12) for own in parsed)
+    names = records.columns.date
+    is_own_year = len(names) == 2 and says(names[0], r"(iso|epi|mmwr)\w*")
+    if is_own_year or not (are_weeks and steps.any()):
         return column, parsed
     week, step = np.array(weeks)[column.codes], steps[column.codes]
-    moved = _by_month(records, step)
-    if moved is None:
-        strays = [own for own in listed if own and _is_stray(own, listed)]
-        moved = (step != 0) & (np.isin(week, strays) | _by_order(records, week, step))
+    if stored_end:
+        year, last, _ = stored_end.isocalendar()
+        listed.add(100 * year + last)
+    moved = (step != 0) & np.isin(week, [own for own in listed if _is_stray(own, listed)])
+    if (out_of_place := _by_order(records, week, step)) is not None:
+        moved |= (step != 0) & out_of_place
+    elif not moved.any():
+        _flag_by_month(records, step, report)
     if not moved.any():
         return column, parsed
     labels, index = np.unique(column.codes[moved], return_inverse=True)
@@ -72,26 +80,20 @@ def _possible_step(number: int, options: ReadOptions) -> int:
     return 0
 
 
-def _by_month(records: Records, step: Numbers) -> Bool[np.ndarray, "record"] | None:
-    """Week 1 in December is the next year's, and week 52 in January the last year's."""
-    names = [name for name in records.table.names[:60] if role_of(name) == "month"]
-    if len(names) != 1 or len(records.columns.date) != 2:
-        return None
-    column = records.other(names[0])
-    found = [spelled(text, "month") for text in column.labels[:100]]
-    if len(found) < len(column.texts) or not any(found):
-        return None
-    month = np.array([own.first if own else 0 for own in found])[column.codes]
-    moved = ((step > 0) & (month == 12)) | ((step < 0) & (month == 1))
-    # Some files give the week's own year, with the month of the week's first or last day.
-    year = records.other(records.columns.date[0]).codes
-    for own in np.unique(year[moved]):
-        for direction, neighbour in ((1, 12), (-1, 1)):
-            rows = (year == own) & (step == direction)
-            has_others = ((year == own) & (step == 0) & (month == neighbour)).any()
-            if not (has_others and (rows & ~moved).any()):
-                moved &= ~rows
-    return moved if moved.any() else None
+def _flag_by_month(records: Records, step: Numbers, report: Report) -> None:
+    """Week 1 in December could be at either end of its year, and unsorted rows do not say."""
+    for name in records.table.names[:60] if len(records.columns.date) == 2 else ():
+        if role_of(name) == "month":
+            column = records.other(name)
+            found = [spelled(text, "month") for text in column.labels]
+            month = np.array([own.first if own else 0 for own in found])[column.codes]
+            odd = records.live & (((step > 0) & (month == 12)) | ((step < 0) & (month == 1)))
+            if odd.any():
+                report.warnings.append(
+                    f"In {plural(int(odd.sum()), 'row')}, first in row {records.row(odd.argmax())}, "
+                    "the week spans the turn of a year. If the years are calendar years, those "
+                    "rows are a year out: sort the rows by date, or export each week's own year."
+                )
 
 
 def _is_stray(number: int, listed: set[int]) -> bool:
@@ -99,14 +101,16 @@ def _is_stray(number: int, listed: set[int]) -> bool:
     year, week = divmod(number, 100)
     others = {own % 100 for own in listed if own // 100 == year} - {week}
     if week == 1:
-        is_alone = all(own > _MIDYEAR for own in others) and min(listed - {0}) == number
-        return is_alone and {51, 52} <= others
-    is_alone = all(own < _MIDYEAR for own in others) and max(listed) == number
-    return (is_alone and {1, 2} <= others) or (week == 53 and 1 in others and 52 not in others)
+        is_run = others == {*range(max(min(others, default=53), _MIDYEAR), 53)}
+        return is_run and min(listed) == number and (bool(others) or number + 100 in listed)
+    is_run = others == {*range(1, min(max(others, default=0), _MIDYEAR) + 1)}
+    follows = bool(others) or bool({number - 100, number - 101} & listed)
+    # A year whose week 53 is the last year's has none of its own.
+    return (is_run and max(listed) == number and follows) or (week == 53 and 1 in others)
 
 
-def _by_order(records: Records, week: Numbers, step: Numbers) -> Bool[np.ndarray, "record"]:
-    """In rows that run in date order, such a week stands at the wrong end of its year."""
+def _by_order(records: Records, week: Numbers, step: Numbers) -> Bool[np.ndarray, "record"] | None:
+    """The weeks that stand at the wrong end of their year. None if the rows are not in order."""
     opens = np.r_[True, week[1:] != week[:-1]]
     other_series = np.zeros(len(week), bool)
     for codes in (records.where.codes, records.what.codes):
@@ -120,15 +124,17 @@ def _by_order(records: Records, week: Numbers, step: Numbers) -> Bool[np.ndarray
     before[0] = after[-1] = 0
     rising = (own > before)[before > 0]
     if not len(rising) or 1 - _IN_ORDER < rising.mean() < _IN_ORDER:
-        return np.zeros(len(week), bool)
+        return None
     if rising.mean() < 0.5:
         before, after = after, before
-    january = own // 100 * 100
-    is_late, is_early = before - january, after - january
-    follows_december = (is_late >= 50) & (is_late <= 53)
-    precedes_january = (is_early >= 1) & (is_early <= 3)
-    in_first_half = (is_early > 1) & (is_early < _MIDYEAR)
-    in_second_half = (is_late > _MIDYEAR) & (is_late < own % 100)
+    # As weeks of the run's own year; those of other years fall outside 1 to 53.
+    before, after = (other - own // 100 * 100 for other in (before, after))
+    follows_december, precedes_january = (
+        (before >= 50) & (before <= 53),
+        (after >= 1) & (after <= 3),
+    )
+    in_first_half = (after > 1) & (after < _MIDYEAR)
+    in_second_half = (before > _MIDYEAR) & (before < own % 100)
     moved = np.where(
         step[starts] > 0, follows_december & ~in_first_half, precedes_january & ~in_second_half
     )

@@ -15,10 +15,11 @@ from onsetmap.data.reading.options import Across, ReadOptions
 from onsetmap.data.reading.parsing import limits
 from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.label_kinds import Kind, delay_in, kind_of
+from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.seasons import season_start
 from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, names_a_count
-from onsetmap.data.reading.parsing.text import Column
+from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import InputError, listing
 
 GROUP, DELAY = "group", "delay"
@@ -27,9 +28,8 @@ _ACROSS: dict[Kind | None, Across] = {
     "sexes": "groups",
     "ages": "groups",
     "delays": "delays",
-    "years": "years",
 }
-_YEARS = re.compile(r"\d{4}( ?[-–/] ?\d{2,4})?")
+_YEARS = re.compile(r"(19|2[05])\d\d( ?[-–/] ?\d{2,4})?|^\d\d[-–/]\d\d$")
 
 
 def unpivoted(
@@ -53,7 +53,7 @@ def unpivoted(
     if across is None:
         return table, options
     if across == "years":
-        counts = [name for name in counts if _YEARS.search(name)]
+        counts = [name for name in counts if _year_in(name)]
     elif across == "delays":
         counts = [name for name in counts if delay_in(name) is not None]
     if not counts:
@@ -66,7 +66,7 @@ def unpivoted(
     labels = counts
     heading = {"groups": GROUP, "delays": DELAY, "years": "year"}[across]
     if across == "years":
-        labels = [found[0] for found in map(_YEARS.search, counts) if found]
+        labels = [*map(_year_in, counts)]
         heading = "season" if season_start(labels[0]) else heading
     elif across == "groups":
         labels = ["Total" if names_a_count(name) else name for name in counts]
@@ -74,7 +74,7 @@ def unpivoted(
     cells = long.column(long.names[-1])
     if across == "delays":
         # A blank is a report that is not yet due.
-        long = long.take(cells.where(bool))
+        long = long.take(~cells.where(is_unknown))
         options = options.settled(report_date=long.names[-2])
     elif across == "years":
         long = long.take(_in_the_calendar(long, cells, _within_a_year(survey, counts), options))
@@ -85,14 +85,34 @@ def _guess(survey: Survey, counts: list[str]) -> Across | None:
     places = survey.places
     if places and sum(places.find(name) != NOWHERE for name in counts) > 1:
         return None
-    across = _ACROSS.get(kind_of(name for name in counts if not names_a_count(name)))
-    if across == "years":
-        return across if _within_a_year(survey, counts) else None
+    parts = [name for name in counts if not names_a_count(name) and not is_total(name)]
+    if len(parts) < 2:
+        return None
+    if all(map(_year_in, parts)) and len({_YEARS.sub("", name) for name in parts}) == 1:
+        return "years" if _within_a_year(survey, counts) else None
+    across = "delays" if _is_triangle(survey.table, parts) else _ACROSS.get(kind_of(parts))
     has_dates = survey.having("date", "week", "month", "year") or any(
         survey.share(name, spelled) > 0.5 for name in survey.free if name not in counts
     )
     # Beside a column that is plainly the count, the others are only details of it.
     return across if has_dates and not any(map(names_a_count, counts)) else None
+
+
+def _year_in(heading: str) -> str:
+    """The year or the season that a heading names, or else ""."""
+    found = _YEARS.search(heading)
+    text = found[0] if found else ""
+    text = f"20{text}" if len(text) == 5 else text
+    return text if len(text) == 4 or season_start(text) else ""
+
+
+def _is_triangle(table: Table, names: list[str]) -> bool:
+    """Whether the headings count up, and each column's cells stop before those of the last."""
+    delays = [*map(delay_in, names)]
+    if len(names) < 3 or delays not in ([*range(len(names))], [*range(1, len(names) + 1)]):
+        return False
+    filled = np.array([table.column(name).where(is_number) for name in names], int)
+    return bool((np.diff(filled, axis=0) <= 0).all() and (np.diff(filled.sum(axis=1)) < 0).all())
 
 
 def _within_a_year(survey: Survey, counts: list[str]) -> str | None:

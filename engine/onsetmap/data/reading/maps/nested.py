@@ -46,7 +46,7 @@ def find_nested(
         if len(candidates) == 1:
             found[label] = candidates[0]
             by_own_name += [label] if places.codes[candidates[0]] not in parents else []
-    areas_of = defaultdict(set)
+    areas_of: dict[int, set[tuple[str, ...]]] = defaultdict(set)
     for label, (*wider, _) in labels.items():
         areas_of[found[label]] |= {tuple(map(code_key, wider))} if any(wider) else set()
     # If the map has one place of a name and the file several, none is known to be that one.
