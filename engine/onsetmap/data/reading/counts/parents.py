@@ -19,7 +19,7 @@ from onsetmap.data.reading.parsing.verdicts import names_a_status
 
 Index = Int[np.ndarray, "record"]
 
-_FEW = 0.3
+_FEW, _SAMPLE_ROWS = 0.3, 50_000
 _WIDE = r"state|country|provinc\w*|prefecture|adm(in)? ?1"
 _ELSEWHERE = (
     r"resid\w*|res|home|report\w*|notif\w*|hospital|facility|treat\w*|exposure|infect\w*|travel\w*"
@@ -45,7 +45,7 @@ def judge_parents(
         if (
             name in columns.used
             or answered.get(name)
-            or not (is_named or _may_be_areas(records, name))
+            or not (is_named or _may_be_areas(records, columns.region, name))
         ):
             continue
         wider = records.other(name)
@@ -54,7 +54,10 @@ def judge_parents(
             is_named and says(name, _WIDE) and not says(f"{name} {columns.region}", _ELSEWHERE)
         )
         is_coarser = len(wider.texts) < len(records.where.texts)
-        if not (len(rows) and (is_coarser or is_wide)):
+        # A column with the regions' own names is another place for the case, such as its report's.
+        shared = len({*wider.labels} & {*records.where.labels}) / len(wider.texts)
+        is_rival = shared > 0.5 and not are_numbers and not is_wide
+        if is_rival or not (len(rows) and (is_coarser or is_wide)):
             continue
         area = wider.relabelled([*map(words, wider.labels)]).codes
         pairs = pd.Series(region[rows].astype(np.int64) * len(wider.texts) + area[rows], rows)
@@ -72,8 +75,7 @@ def judge_parents(
         if not is_parent:
             continue
         first = int(again.index[0])
-        shared = records.live & (region == region[first])
-        values = Breakdown.of(records, name, cases, shared)
+        values = Breakdown.of(records, name, cases, records.live & (region == region[first]))
         question = _question(records, first, values, again.nunique() - 1, options)
         is_sure = is_named and are_few and not are_numbers and len(words(name).split()) < 3
         if is_sure and is_coarser and not columns.is_list:
@@ -82,11 +84,18 @@ def judge_parents(
         return
 
 
-def _may_be_areas(records: Records, name: str) -> bool:
+def _may_be_areas(records: Records, region: str, name: str) -> bool:
     if role_of(name) is not None or names_a_status(name):
         return False
     labels = records.table.sample(name).labels
-    return 1 < len(labels) < 200 and not all(map(is_number, labels)) and not kind_of(labels)
+    if not 1 < len(labels) < 200 or all(map(is_number, labels)) or kind_of(labels):
+        return False
+    if len(records.table) <= _SAMPLE_ROWS:
+        return True
+    # A sample rules out most columns of a long table.
+    own, wider = (records.table.sample(each, _SAMPLE_ROWS).codes for each in (region, name))
+    repeats = len(np.unique(own.astype(np.int64) * _SAMPLE_ROWS + wider)) - len(np.unique(own))
+    return _is_nested(own, wider, repeats, 2 * _FEW)
 
 
 def _is_nested(region: Index, area: Index, repeats: int, share: float) -> bool:

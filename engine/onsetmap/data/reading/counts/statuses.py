@@ -27,7 +27,7 @@ from onsetmap.data.reading.parsing.verdicts import (
 Cases = Float[np.ndarray, "record"]
 
 _NOT_STATUSES = ("date", "week", "month", "year", "region", "state", "id", "complaint", "rate")
-_MOST_BUTTONS = 6
+_MOST_BUTTONS, _SEARCHED_ROWS = 6, 50_000
 # Feeds have always refused a list with these, and must go on doing so.
 _REFUSED_HEADING = "results?|resultado|status|classification|cla?ss?ifica(cion|cao)|interpretation"
 _REFUSED_VALUE = re.compile(
@@ -93,7 +93,9 @@ def _may_be_status(records: Records, name: str, is_answered: bool) -> bool:
         return True
     if all(text.isdigit() or not text for text in labels):
         return False
-    return any(map(verdict_of, records.table.column(name).labels[: 4 * MOST_VALUES]))
+    return any(
+        map(verdict_of, records.table.sample(name, _SEARCHED_ROWS).labels[: 4 * MOST_VALUES])
+    )
 
 
 def _judge(

@@ -90,9 +90,10 @@ def _flag_by_month(records: Records, step: Numbers, report: Report) -> None:
             odd = records.live & (((step > 0) & (month == 12)) | ((step < 0) & (month == 1)))
             if odd.any():
                 report.warnings.append(
-                    f"In {plural(int(odd.sum()), 'row')}, first in row {records.row(odd.argmax())}, "
-                    "the week spans the turn of a year. If the years are calendar years, those "
-                    "rows are a year out: sort the rows by date, or export each week's own year."
+                    f"In {plural(int(odd.sum()), 'row')}, first in row "
+                    f"{records.row(odd.argmax())}, the week spans the turn of a year. If the years "
+                    "are calendar years, those rows are a year out: sort the rows by date, or "
+                    "export each week's own year."
                 )
 
 

@@ -28,6 +28,7 @@ TOTAL_ROWS = "totals of other rows"
 NOTE_ROWS = "notes, not data"
 
 _LONG_LIST = 200_000
+_ISO_TIME = len("2024-03-04 05:06:07")
 
 
 @dataclass(eq=False)
@@ -152,6 +153,12 @@ def is_undated(text: str) -> bool:
 def _without_seconds(table: Table, name: str) -> Column:
     """Times to the second are nearly all different, which is slow. No time zone needs them."""
     cells = table.cells[table.position[name]]
+    if not any(":" in text for text in table.sample(name).labels):
+        return table.column(name)
+    if pc.all(pc.equal(pc.binary_length(cells), _ISO_TIME)).as_py():
+        colons = pc.binary_slice(cells.cast(pa.binary()), _ISO_TIME - 3, _ISO_TIME - 2)
+        if pc.all(pc.equal(colons, b":")).as_py():
+            return Column.of(pc.binary_replace_slice(cells, _ISO_TIME - 2, _ISO_TIME, "00"))
     return Column.of(
         pc.replace_substring_regex(cells, r"(\d:\d\d):\d\d(?:[.,]\d+)?($|[^:])", r"\1:00\2")
     )

@@ -29,6 +29,8 @@ _ACROSS: dict[Kind | None, Across] = {
     "ages": "groups",
     "delays": "delays",
 }
+# A column for each year of age makes about as many as any of these tables has.
+_WIDEST = 250
 _YEARS = re.compile(r"(19|2[05])\d\d( ?[-–/] ?\d{2,4})?|^\d\d[-–/]\d\d$")
 
 
@@ -36,14 +38,14 @@ def unpivoted(
     table: Table, places: Places | None, options: ReadOptions, report: Report
 ) -> tuple[Table, ReadOptions]:
     """The table with one column of counts, and the options that say how to read it."""
-    if options.across is None and (options.layout or options.count):
+    if options.across is None and (options.layout or options.count or len(table.names) > _WIDEST):
         return table, options
     survey = Survey(table, options, places, report)
     named = {name.casefold() for name in (*(options.date or ()), *options.region_columns)}
     spare = ("date", "week", "month", "year", "region", "state", "id", "rate")
     counts = [
         name
-        for name in table.names[:400]
+        for name in table.names
         if table.heading(name)
         and name.casefold() not in named
         and (survey.roles[name] not in (*spare, *MEANINGFUL_COVARIATES) or re.search(r"\d", name))
@@ -91,6 +93,8 @@ def _guess(survey: Survey, counts: list[str]) -> Across | None:
     if all(map(_year_in, parts)) and len({_YEARS.sub("", name) for name in parts}) == 1:
         return "years" if _within_a_year(survey, counts) else None
     across = "delays" if _is_triangle(survey.table, parts) else _ACROSS.get(kind_of(parts))
+    if across is None:
+        return None
     has_dates = survey.having("date", "week", "month", "year") or any(
         survey.share(name, spelled) > 0.5 for name in survey.free if name not in counts
     )

@@ -17,6 +17,7 @@ from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError
 
 PLACED = "region that holds the point"
+_WIDEST_LIST = 300
 _OUTSIDE = "a point outside every area"
 
 
@@ -55,7 +56,8 @@ def placed_by_coordinates(
 ) -> tuple[Table, ReadOptions]:
     """With a column `PLACED` as the region, if coordinates are named or are all that there is."""
     is_named = bool(options.latitude or options.longitude)
-    if not is_named and (options.region is not None or options.layout == "regions-across"):
+    is_wide = options.layout == "regions-across" or len(table.names) > _WIDEST_LIST
+    if not is_named and (options.region is not None or is_wide):
         return table, options
     if options.region not in (None, PLACED):
         raise InputError("Cases are placed by data.region or by their coordinates. Unset one.")
