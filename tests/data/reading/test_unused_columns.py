@@ -98,6 +98,8 @@ def test_the_usual_details_of_a_case_need_no_warning():
         vaccination_status=["None", "Partial", "Full"],
         household=[1, 2, 5, 3, 7],
         occupation=["Farmer", "Nurse", "Pupil", "Driver", "None"],
+        exposure=["No case contact", "Infirmerie", "Non index case"],
+        case=range(60),
         weight=[14, 70, 82, 61, 25],
     )
     assert not read(content).report.warnings
@@ -107,6 +109,14 @@ def test_a_table_with_discarded_cases_is_asked_about_even_if_its_rows_are_added(
     rows = "2024-03-01,A,Confirmed,4\n2024-03-01,A,Discarded,9\n"
     content = f"date,region,kind,cases\n{rows}"
     assert series(answered(content, "Leave those out", duplicates="sum")) == {"A": [4]}
+
+
+def test_remarks_that_do_not_repeat_are_neither_shown_nor_kept():
+    content = "onset,county,remark\n" + "".join(
+        f"2024-03-01,Wake,{text}\n" for text in ("test", "Ann's son was negative", "Call Bo", "")
+    )
+    reading = read(content, exclude={"remark": "test"})
+    assert "Ann" not in said(reading) + reading.options.model_dump_json()
 
 
 def test_an_outbreaks_row_is_not_one_case():

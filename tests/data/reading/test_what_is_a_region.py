@@ -103,13 +103,42 @@ def test_seasons_across_are_one_series():
 
 @pytest.mark.parametrize("headings", ["21/22,22/23", "Casos 2021-22,Casos 2022-23"])
 def test_seasons_may_be_headed_in_other_ways(headings):
-    reading = read(f"week,{headings}\n51,1,2\n52,3,4\n1,5,6\n2,1,1\n", weeks="iso")
+    reading = read(f"week,{headings}\n51.0,1,2\n52.0,3,4\n1.0,5,6\n2.0,1,1\n", weeks="iso")
     assert totals(reading) == (56, 1, 1, 23) and dates(reading)[0] == "2021-12-20"
 
 
 def test_a_triangle_is_known_by_its_shape():
     reading = read("date,0,1,2\n2024-03-03,1,2,3\n2024-03-10,3,4,\n2024-03-17,3,NA,\n")
     assert series(reading) == {"all": [6, 7, 3]} and reading.dataset.triangle
+
+
+def test_a_blank_inside_a_triangle_is_missing():
+    reading = read("date,d0,d1,d2\n2024-03-01,1,,3\n2024-03-02,3,4,\n2024-03-03,3,,\n")
+    assert series(reading) == {"all": [None, 7, 3]}
+
+
+def test_a_note_under_a_column_of_diseases_is_no_stream():
+    content = fault("non-places-read-as-regions/diseases.tsv").content + b"Quelle: RKI\n"
+    assert totals(read(content)) == (8, 1, 4, 199)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "male cases,female cases,male deaths,female deaths",
+        "0-4,5-14,15+,rainfall",
+        "0-4,5-14,15+,total deaths",
+        "0-4,0-17,18-64,65+",
+    ],
+)
+def test_columns_that_are_not_parts_of_one_count_are_not_added(headings):
+    content = f"date,county,{headings}\n2024-03-01,Wake,1,2,3,9\n2024-03-02,Wake,5,6,2,1\n"
+    assert question(content).option in ("count", "filter")
+
+
+def test_options_saved_for_an_unnamed_first_column_still_find_it():
+    reading = read(fault("non-places-read-as-regions/diseases.tsv"), region="column 1", stream="")
+    assert totals(reading) == (8, 4, 1, 199)
 
 
 def test_years_across_or_down_are_one_series():

@@ -7,6 +7,7 @@ from onsetmap.data.reading.layout.records import Mask, Records
 from onsetmap.data.reading.maps.region_matching import written_code
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.ages import OLDEST, names_a_sex, names_an_age, time_unit
+from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
 from onsetmap.data.reading.parsing.synonyms import says
 from onsetmap.data.reading.parsing.text import Column, is_unknown, words
@@ -57,7 +58,7 @@ def with_units(
 
     def written(text: str) -> str:
         age, unit = text.split("\t")
-        return f"{age} {unit}".strip() if re.fullmatch(r"[\d.,]+", age) else age
+        return f"{age} {unit}".strip() if is_number(age) else age
 
     both = ages.joined(units.relabelled([meaning or "" for meaning in meanings]), "\t")
     return both.relabelled([*map(written, both.labels)])

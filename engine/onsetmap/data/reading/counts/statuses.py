@@ -123,6 +123,7 @@ def _judge(
     if denied := denied or refused:
         question = _question(values, denied, options)
         is_sure = any(_is_sure(name, verdicts[value]) for value in denied)
+        is_sure &= is_own or names_a_status(name) or "case" in verdicts.values()
         is_sure &= not is_answered and not records.columns.complaint
         if (refused and not is_answered) or (is_sure and not is_update):
             raise question

@@ -7,7 +7,7 @@ from itertools import pairwise, zip_longest
 
 from onsetmap.data.reading.parsing.date_formats import looks_like_date, spelled
 from onsetmap.data.reading.parsing.numbers import is_mark, is_number
-from onsetmap.data.reading.parsing.synonyms import is_usual_name, role_of
+from onsetmap.data.reading.parsing.synonyms import LABEL_ROLES, is_usual_name, role_of, says
 from onsetmap.data.reading.parsing.text import tidy
 from onsetmap.errors import InputError
 
@@ -15,7 +15,7 @@ SAMPLE_ROWS = 120
 # Between a group's heading and a column's own.
 LEVELS = " | "
 _SAMPLE_COLUMNS = 60
-_KEYS, _LABELS = ("date", "week", "month", "year", "region"), ("state", "stream", "stratum")
+_KEYS = ("date", "week", "month", "year", "region")
 
 
 def find_header(sample: list[list[str]], header_row: int | None) -> tuple[int, list[str]]:
@@ -38,10 +38,11 @@ def find_header(sample: list[list[str]], header_row: int | None) -> tuple[int, l
     # A cross table names its first column in the row above.
     if index and not names[0] and sample[index - 1]:
         above = tidy(sample[index - 1][0])
-        is_alone = not any(map(tidy, sample[index - 1][1:]))
-        # Alone in its row, a longer phrase is a title.
-        is_name = role_of(above) in _KEYS or (role_of(above) in _LABELS and is_usual_name(above))
-        if len(above) < 30 and (is_name or not is_alone):
+        # `Disease, Measles` describes the table, but `Disease, Week` heads its rows and columns.
+        beside = filter(None, map(tidy, sample[index - 1][1:]))
+        is_label = role_of(above) in LABEL_ROLES and is_usual_name(above)
+        is_label &= all(role_of(cell) in _KEYS or says(cell, r"\w*(woche|jahr)") for cell in beside)
+        if len(above) < 30 and (role_of(above) in _KEYS or is_label):
             names[0] = above
     return index + 1, names
 

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from onsetmap.axes import Int
 from onsetmap.data.reading.parsing.numbers import decimal_mark, is_mark, number
 from onsetmap.data.reading.parsing.report import quoted
+from onsetmap.data.reading.parsing.synonyms import LABEL_ROLES, role_of
 from onsetmap.data.reading.parsing.text import Column, Texts, tidy, words
 from onsetmap.errors import InputError, suggestion
 
@@ -69,6 +70,9 @@ class Table:
             for name in self.position:
                 if fold(name) == fold(tidy(wanted)):
                     return name
+        # Options may have been saved before a cross table's heading in the row above was read.
+        if wanted == "column 1" and self.names and role_of(self.names[0]) in LABEL_ROLES:
+            return self.names[0]
         raise InputError(
             f"data.{option} names the column {wanted!r}, which is not in the file. "
             f"{suggestion(wanted, self.names)}"

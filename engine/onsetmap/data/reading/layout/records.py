@@ -115,7 +115,9 @@ def records_of(table: Table, columns: Columns) -> Records:
                 f"{quoted(columns.date[0])} holds seasons, which are read only with week numbers. "
                 "Export a date or a calendar year too."
             )
-        parts[0] = calendar_years(*parts)
+        parts[0] = calendar_years(
+            parts[0], parts[1].relabelled([*map(written_code, parts[1].labels)])
+        )
     where = headings() if columns.layout == "regions-across" else down(columns.region, WHOLE_AREA)
     if columns.state and columns.region:
         where = with_state(where, down(columns.state))

@@ -10,15 +10,21 @@ import pyarrow as pa
 
 from onsetmap.data.reading.files.table import Table, end_to_end
 from onsetmap.data.reading.layout.profile import Survey
-from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
+from onsetmap.data.reading.maps.region_matching import NOWHERE, Places, written_code
 from onsetmap.data.reading.options import Across, ReadOptions
 from onsetmap.data.reading.parsing import limits
+from onsetmap.data.reading.parsing.ages import age_span
 from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.label_kinds import Kind, delay_in, kind_of
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.seasons import season_start
-from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, names_a_count
+from onsetmap.data.reading.parsing.synonyms import (
+    MEANINGFUL_COVARIATES,
+    names_a_count,
+    names_a_running_total,
+    tally_words,
+)
 from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import InputError, listing
 
@@ -58,6 +64,7 @@ def unpivoted(
         counts = [name for name in counts if _year_in(name)]
     elif across == "delays":
         counts = [name for name in counts if delay_in(name) is not None]
+        counts.sort(key=lambda name: delay_in(name) or 0)
     if not counts:
         raise InputError(f"data.across is {across}, but no column of counts is headed by those.")
     report.choices["across"] = across
@@ -75,8 +82,9 @@ def unpivoted(
     long = _long(table, counts, heading, labels)
     cells = long.column(long.names[-1])
     if across == "delays":
-        # A blank is a report that is not yet due.
-        long = long.take(~cells.where(is_unknown))
+        # The blanks that end a row are reports that are not yet due. Any other is missing.
+        blank = cells.where(is_unknown).reshape(len(counts), -1)
+        long = long.take(~np.logical_and.accumulate(blank[::-1])[::-1].ravel())
         options = options.settled(report_date=long.names[-2])
     elif across == "years":
         long = long.take(_in_the_calendar(long, cells, _within_a_year(survey, counts), options))
@@ -93,13 +101,26 @@ def _guess(survey: Survey, counts: list[str]) -> Across | None:
     if all(map(_year_in, parts)) and len({_YEARS.sub("", name) for name in parts}) == 1:
         return "years" if _within_a_year(survey, counts) else None
     across = "delays" if _is_triangle(survey.table, parts) else _ACROSS.get(kind_of(parts))
-    if across is None:
+    if across is None or survey.having("id") or not _are_parts_of_one_count(survey, counts, parts):
         return None
     has_dates = survey.having("date", "week", "month", "year") or any(
         survey.share(name, spelled) > 0.5 for name in survey.free if name not in counts
     )
     # Beside a column that is plainly the count, the others are only details of it.
     return across if has_dates and not any(map(names_a_count, counts)) else None
+
+
+def _are_parts_of_one_count(survey: Survey, counts: list[str], parts: list[str]) -> bool:
+    """Deaths, rates or rainfall beside the groups must not be added to them."""
+    if len({tally_words(name) - {"cases"} for name in counts}) > 1:
+        return False
+    if any(survey.roles[name] in ("rate", *MEANINGFUL_COVARIATES) for name in parts):
+        return False
+    if kind_of(parts) == "ages" and not all(age_span(name) or is_unknown(name) for name in parts):
+        return False
+    # Beside a column of regions, a total is the count, and its heading may say how to read it.
+    has_total = len(parts) < len(counts) and survey.having("region", "state")
+    return not has_total and not any(map(names_a_running_total, counts))
 
 
 def _year_in(heading: str) -> str:
@@ -169,7 +190,9 @@ def _in_the_calendar(
             )
         )
         is_empty = blank | (cells.where(lambda text: text in ("0", "-", "NA")) & ~is_long)
-        kept &= ~(long.column(within).where(lambda text: text.endswith("53")) & is_empty)
+        kept &= ~(
+            long.column(within).where(lambda text: written_code(text).endswith("53")) & is_empty
+        )
     latest = np.flatnonzero(years.codes == years.labels.index(max(years.labels)))
     if options.blanks == "missing":
         kept[latest[np.logical_and.accumulate(blank[latest][::-1])[::-1]]] = False

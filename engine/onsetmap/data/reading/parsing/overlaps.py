@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.axes import Bool, Float, Int
+from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_mark
 from onsetmap.data.reading.parsing.report import quoted
 from onsetmap.data.reading.parsing.subtotals import find_subtotal
@@ -63,6 +64,7 @@ def find_overlap(
             )
             return cause, {}
         is_age = says(name, r"ages?\d*|age(group|grp|cat)|dim2value|alter\w*|edad|idade")
+        is_age = is_age or (len(column.texts) < 200 and kind_of(column.labels) == "ages")
         if is_age and (pair := _overlapping_ages(column, cell)):
             return f"The groups {' and '.join(map(quoted, pair))} in {quoted(name)} overlap", {}
     return None

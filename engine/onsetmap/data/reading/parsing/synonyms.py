@@ -93,6 +93,7 @@ _BY_NAME = {name: role for role, names in _NAMES.items() for name in names.split
 _BY_WORD = [(role, re.compile(rf"\b(?:{pattern})\b")) for role, pattern in _WORDS]
 
 MEANINGFUL_COVARIATES = ("expected", "denominator", "controls", "population")
+LABEL_ROLES = ("state", "stream", "stratum")
 
 
 def heading_words(name: str) -> str:

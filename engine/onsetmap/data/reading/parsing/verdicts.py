@@ -4,7 +4,7 @@ import re
 from typing import Literal
 
 from onsetmap.data.reading.parsing.synonyms import heading_words, says
-from onsetmap.data.reading.parsing.text import words
+from onsetmap.data.reading.parsing.text import is_unknown, words
 
 # A negative test or a withdrawn record may be about something other than the case itself.
 Verdict = Literal["case", "no case", "negative", "withdrawn"]
@@ -17,8 +17,8 @@ _WITHDRAWN = (
     r"|retract\w+|withdrawn|revoked|denotified|an+ul\w+|elimin\w+|geloscht|storniert|supprim\w+"
 )
 _PATTERNS: dict[Verdict, str] = {
-    "no case": rf"\b({_NOT}) ?(a |an |un |es |e )*(\w+ )?({_CASE})\b|\bruled? out\b"
-    r"|\b(discard|descart|scartat|ecarte|infirme|verworfen|ausgeschlossen)\w*|排除"
+    "no case": rf"\b({_NOT}) ?(es |e )?(un |an? (\w+ )?)?({_CASE})$|\bnot a case\b|\bruled? out\b"
+    r"|\b(discard|descart|scartat|ecarte|infirmee?s?\b|verworfen|ausgeschlossen)\w*|排除"
     rf"|\b({_NOT}) meet",
     "negative": rf"\bneg(ati[vf]\w*)?\b|\b({_NOT}) ?({_CONFIRMED})\b|[陰阴]性",
     "withdrawn": rf"\b({_WITHDRAWN})\b|\bin error\b",
@@ -67,7 +67,9 @@ def verdicts_in(heading: str, labels: list[str]) -> list[Verdict | None]:
         return [codes.get(key) for key in keys]  # type: ignore[misc]
     truths = [*map(truth_of, labels)]
     flag = flag_meaning(heading)
-    if flag == "case" and any(truth is not None for truth in truths):
+    if flag == "case" and all(
+        truth is not None or is_unknown(label) for truth, label in zip(truths, labels, strict=True)
+    ):
         return [None if truth is None else "case" if truth else "negative" for truth in truths]
     if flag and flag != "case":
         # A date or a mark in such a column raises the flag as well as a yes does.
