@@ -109,6 +109,16 @@ def test_advice_that_cannot_work_is_not_offered():
     assert [*asked.choices] == ["Leave it out"] and "would lose 7 of the 30 cases" in str(asked)
 
 
+def test_fractions_under_one_measure_are_refused_with_that_measure():
+    rows = ["detections,4", "share,12.5"]
+    content = "date,what,value\n" + "".join(f"2024-03-0{d},{row}\n" for d in (1, 2) for row in rows)
+    assert series(answered(content, "Leave those rows out", region="")) == {"all": [4, 4]}
+
+
+def test_a_files_only_dates_are_used_whatever_their_heading():
+    assert dates(read(dated("2024-03-01", "2024-03-02", heading="Date as of")))[0] == "2024-03-01"
+
+
 def test_a_fallback_date_is_suggested_and_keeps_every_case():
     content = fault("onset-missing-use-report-date/list.csv")
     assert 'data.date_fallback = ["date_report"]' in said(read(content, date="date_onset"))
@@ -215,6 +225,13 @@ def test_a_feeds_last_days_of_december_do_not_replace_january():
     first = read(head + "".join(f"2024,{week},{week % 5}\n" for week in range(1, 53)), weeks="iso")
     later = read_update(file(f"{head}2024,1,7\n"), first.dataset, first.options)
     assert dates(later) == ["2024-12-30"]
+
+
+def test_a_week_53_that_follows_week_52_is_not_moved_to_the_year_before():
+    rows = [f"{year},{week},{week % 7}" for year in (2015, 2016) for week in range(1, 54)]
+    assert "'2016-53' is not in the calendar" in refusal(
+        "\n".join(["year,week,cases", *rows]), weeks="iso"
+    )
 
 
 def test_weeks_under_their_own_year_stay_where_they_are():

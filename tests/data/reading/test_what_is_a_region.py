@@ -77,7 +77,9 @@ def test_labels_that_are_not_plainly_places_are_asked_about(layout):
 
 
 @LAYOUTS
-@pytest.mark.parametrize("labels", [["Ohio", "Iowa"], ["Peru", "Chad"], ["LK Alt", "SK Dorf"]])
+@pytest.mark.parametrize(
+    "labels", [["Ohio", "Iowa"], ["Peru", "Chad"], ["LK Alt", "SK Dorf"], ["FL_cases", "VA_cases"]]
+)
 def test_plain_places_need_no_warning(labels, layout):
     reading = read(laid_out(labels, layout)[0])
     assert totals(reading)[1] == 2 and not reading.report.warnings
@@ -144,6 +146,8 @@ def test_options_saved_for_an_unnamed_first_column_still_find_it():
 def test_years_across_or_down_are_one_series():
     reading = read("week,2020,2021\n52,4,5\n53,6,\n", weeks="iso")
     assert totals(reading)[1:] == (1, 1, 15) and dates(reading)[-1] == "2021-12-27"
+    assert totals(read("week,2021,2022\n52,4,5\n53,0,\n", weeks="iso")) == (53, 1, 1, 9)
+    assert "52 ISO weeks" in refusal("week,2021,2022\n52,4,5\n53,2,\n", weeks="iso")
     reading = read("Month,2023,2024\nNov,4,5\nDec,6,\n")
     assert totals(reading) == (13, 1, 1, 15)
     reading = read("winter,W51,W52,W01,W02\n2022/23,1,2,3,4\n2023/24,5,6,7,8\n", weeks="iso")
@@ -155,6 +159,30 @@ def test_a_heading_does_not_make_a_constant_or_blank_column_the_region():
     assert totals(reading) == (8, 3, 1, 5496) and reading.options.region == "adm_0_name"
     reading = read(fault("region-chosen-by-heading/mostly-blank.csv"), layout="cases")
     assert totals(reading) == (12, 4, 1, 60) and reading.options.region == "nm_bairro"
+
+
+def test_a_cases_number_is_not_its_region_whatever_its_heading():
+    rows = [f"{DAYS[at % 6]},{at},{'NS'[at % 2]}" for at in range(300)]
+    assert read("\n".join(["date,province_case_id,province", *rows])).options.region == "province"
+
+
+def test_many_places_under_an_unknown_heading_are_not_taken_for_ids():
+    rows = [f"{day},Vila {at},{at % 5}" for day in DAYS for at in range(2000)]
+    assert totals(read("\n".join(["date,nm,cases", *rows])))[1] == 2000
+
+
+def test_labels_that_divide_a_tables_regions_are_the_regions():
+    towns = ["N,Alta,1", "N,Baja,2", "S,Rio,3", "S,Mar,0"]
+    reading = read("\n".join(["date,region,loc,cases", *(f"{d},{t}" for d in DAYS for t in towns)]))
+    assert totals(reading) == (6, 4, 1, 36) and not reading.report.warnings
+
+
+def test_columns_of_places_beside_a_note_are_offered_as_regions():
+    rows = [
+        f"{day},{day.replace('-', '')},{9 - at},{at % 2},see {at}" for at, day in enumerate(DAYS)
+    ]
+    content = "\n".join(["date,YYYYMMDD,EC,FS,source", *rows])
+    assert totals(answered(content, "Each column is a region")) == (6, 2, 1, 42)
 
 
 def test_one_region_beside_another_varying_column_is_still_one_region():

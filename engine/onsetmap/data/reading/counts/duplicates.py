@@ -25,6 +25,7 @@ Keys = Int[np.ndarray, "record"]
 
 DUPLICATES = "duplicates of other rows"
 _MOST_KINDS = 8
+_YEAR, _STREAM = "the calendar year", "the stream's labels"
 
 
 def resolve_repeats(
@@ -62,9 +63,9 @@ def resolve_repeats(
         known = settings_by_column(records.table, options, "known_values")
         parts |= {name: others[name] for name in others if known.get(name) == ("*",)}
     if records.has_split_weeks:
-        parts["the calendar year"] = records.when
+        parts[_YEAR] = records.when
     if options.rename_streams:
-        parts["the stream's labels"] = records.what
+        parts[_STREAM] = records.what
     if has_times:
         parts["the time of day"] = records.when
     if options.rename or any(map(ZIP_PLUS_FOUR.fullmatch, records.where.labels)):
@@ -87,7 +88,8 @@ def resolve_repeats(
     if added := [name for name in unkept if _varies(cell[rows], parts[name].codes[rows])]:
         report.assumptions.append(f"Added up the rows that differ in {listing(added)}.")
         sizes = np.bincount(cell[records.live])
-        if (values.low[live] == 0).any() and len(np.unique(sizes[sizes > 0])) > 1 and not has_times:
+        is_uneven = len(np.unique(sizes[sizes > 0])) > 1 and not {*added} <= {_YEAR, _STREAM}
+        if (values.low[live] == 0).any() and is_uneven and not has_times:
             report.warnings.append(
                 f"Not every date and region has the same rows for {listing(added)}, so some sums "
                 "may be incomplete."

@@ -19,7 +19,7 @@ from onsetmap.data.reading.parsing.verdicts import names_a_status
 
 Index = Int[np.ndarray, "record"]
 
-_FEW, _SAMPLE_ROWS = 0.3, 50_000
+_FEW, _MOST_AREAS, _SAMPLE_ROWS = 0.3, 60, 50_000
 _WIDE = r"state|country|provinc\w*|prefecture|adm(in)? ?1"
 _ELSEWHERE = (
     r"resid\w*|res|home|report\w*|notif\w*|hospital|facility|treat\w*|exposure|infect\w*|travel\w*"
@@ -53,6 +53,7 @@ def judge_parents(
         is_wide = (
             is_named and says(name, _WIDE) and not says(f"{name} {columns.region}", _ELSEWHERE)
         )
+        is_wide = is_wide and len(wider.texts) <= max(len(records.where.texts), _MOST_AREAS)
         is_coarser = len(wider.texts) < len(records.where.texts)
         # A column with the regions' own names is another place for the case, such as its report's.
         shared = len({*wider.labels} & {*records.where.labels}) / len(wider.texts)

@@ -9,12 +9,12 @@ from onsetmap.data.reading.layout.filters import NOT_COUNTS
 from onsetmap.data.reading.layout.records import NOTE_ROWS, Records
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.numbers import MISSING, CountReader, decimal_mark, is_mark
-from onsetmap.data.reading.parsing.report import Report, plural, quoted
-from onsetmap.data.reading.parsing.synonyms import says
+from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
+from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import Column, plain, tidy, words
 from onsetmap.errors import InputError, listing
 
-_MOST_CASES = 1e10
+_MOST_CASES, _MOST_KINDS = 1e10, 25
 _FLAGGED = "flagged as suppressed"
 _HIDDEN = r"suppress\w*|masked|censored|redacted"
 
@@ -62,10 +62,16 @@ def read_values(records: Records, options: ReadOptions, report: Report) -> Value
             "like 'missing' or '1-4'."
         )
     if len(wrong := used[(low == high)[used] & ~exact[used]]):
-        raise InputError(
+        cause = (
             f"{cite(wrong)} is not a whole number of cases. Rates, percentages and averages cannot "
-            "be modelled: export counts, or choose their column with data.count."
+            "be modelled"
         )
+        if kinds := _kinds_with_fractions(records, np.isin(column.codes, wrong)):
+            message = f"{cause}, and {setting('exclude', kinds)} leaves out the rows of that kind."
+            ((name, labels),) = kinds.items()
+            unwanted = options.exclude | {name: (*options.exclude.get(name, ()), *labels)}
+            raise Question(message, "exclude", {"Leave those rows out": unwanted})
+        raise InputError(f"{cause}: export counts, or choose their column with data.count.")
     if records.columns.is_list and len(wrong := used[~exact[used] | (low[used] < 0)]):
         raise InputError(f"{cite(wrong)} is not a number of visits. Correct it.")
 
@@ -88,6 +94,22 @@ def read_values(records: Records, options: ReadOptions, report: Report) -> Value
     cases = np.where(exact, low, 0)[column.codes]
     cases[no_cases] = 0
     return Values(low[column.codes], high[column.codes], cases)
+
+
+def _kinds_with_fractions(records: Records, fractions: np.ndarray) -> dict[str, list[str]]:
+    """The few values of one column that all the fractions stand under, as a measure's rows do."""
+    columns, live, found = records.columns, records.live, {}
+    for name in records.table.names[:60]:
+        is_free = name == columns.stream or (
+            name not in columns.used and role_of(name) in (None, "stream")
+        )
+        if is_free and len(records.table.sample(name).texts) <= _MOST_KINDS:
+            column = records.other(name)
+            rows, own = column.frequencies(live), column.frequencies(live & fractions)
+            labels = np.flatnonzero(own)
+            if len(labels) < np.count_nonzero(rows) and (5 * own[labels] > rows[labels]).all():
+                found[rows[labels].sum()] = {name: [column.labels[at] for at in labels]}
+    return found[min(found)] if found else {}
 
 
 def _flagged(records: Records) -> Column | None:

@@ -20,14 +20,15 @@ from onsetmap.data.reading.layout.date_columns import period_hint
 from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records, is_undated
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import TIME_OF_DAY, spelled
-from onsetmap.data.reading.parsing.numbers import is_number
+from onsetmap.data.reading.parsing.numbers import is_number, number
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted
 from onsetmap.data.reading.parsing.seasons import NOT_A_PERIOD, names_a_quarter, season_start
-from onsetmap.data.reading.parsing.text import Column, is_total
+from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import InputError
 
 NO_DAY = np.iinfo(np.int32).min
 NO_DATE = "no date"
+NO_SUCH_WEEK = "week 53 of a year that has none"
 EPOCH = dt.date(1970, 1, 1)
 
 _ZONED = r"(?i):\d\d(\.\d+)? ?(z|utc|gmt|[+-]\d\d:?(\d\d)?)$"
@@ -79,6 +80,8 @@ def read_dates(
     for label, found in enumerate(parsed):
         if date := found and conventions.date(label, found):
             days[label] = (date - EPOCH).days
+        elif found and label in used and written == "week" and found.first == 53:
+            _set_aside_week_53(records, column.codes == label, cite(label), conventions)
         elif label in used:
             raise InputError(f"{cite(label)} is not in the calendar. Correct the date.")
     return Dates(days[column.codes], written, has_times)
@@ -111,12 +114,31 @@ def read_other_dates(
     return Dates(day, written, False), live & (day == NO_DAY) & ~blank
 
 
+def _set_aside_week_53(
+    records: Records, rows: Bool[np.ndarray, "record"], cited: str, conventions: Conventions
+) -> None:
+    """Some exports have 53 rows for every year. An empty one loses nothing."""
+    cause = f"{cited} is not in the calendar: that year has 52 {conventions.weeks.upper()} weeks."
+    value = records.value
+    if value is None or not value.where(_is_nothing)[rows & records.live].all():
+        raise InputError(f"{cause} Correct the date, or check data.weeks.")
+    if conventions.options.weeks is None:
+        answers = {"ISO weeks": "iso", "MMWR weeks": "mmwr"}
+        advice = "Set data.weeks to iso or mmwr, and an empty week 53 is skipped."
+        raise Question(f"{cause} {advice}", "weeks", answers)
+    records.set_aside(rows, NO_SUCH_WEEK)
+
+
 def _are_excel_months(labels: list[str]) -> bool:
     """`Mar-24` is a month if the number changes only once a year; otherwise it may be a day."""
     found = [text for text in labels if re.fullmatch(r"[^\W\d]{3}-\d\d", text)]
     return len(found) > 1 and len({text[-2:] for text in found}) <= len(found) // 12 + 1 + (
         len(found) > 3
     )
+
+
+def _is_nothing(count: str) -> bool:
+    return is_unknown(count) or count == "-" or number(count) == 0
 
 
 def _without_times(column: Column, options: ReadOptions, report: Report) -> Column:

@@ -44,8 +44,8 @@ def with_week_years(
         return column, parsed
     week, step = np.array(weeks)[column.codes], steps[column.codes]
     if stored_end:
-        year, last, _ = stored_end.isocalendar()
-        listed.add(100 * year + last)
+        recent = ((stored_end - dt.timedelta(days)).isocalendar() for days in (0, 7))
+        listed |= {100 * year + number for year, number, _ in recent}
     moved = (step != 0) & np.isin(week, [own for own in listed if _is_stray(own, listed)])
     if (out_of_place := _by_order(records, week, step)) is not None:
         moved |= (step != 0) & out_of_place
@@ -105,9 +105,8 @@ def _is_stray(number: int, listed: set[int]) -> bool:
         is_run = others == {*range(max(min(others, default=53), _MIDYEAR), 53)}
         return is_run and min(listed) == number and (bool(others) or number + 100 in listed)
     is_run = others == {*range(1, min(max(others, default=0), _MIDYEAR) + 1)}
-    follows = bool(others) or bool({number - 100, number - 101} & listed)
-    # A year whose week 53 is the last year's has none of its own.
-    return (is_run and max(listed) == number and follows) or (week == 53 and 1 in others)
+    follows = bool(others) or {number - 100, number - 101} <= listed
+    return is_run and follows and (max(listed) == number or week == 53)
 
 
 def _by_order(records: Records, week: Numbers, step: Numbers) -> Bool[np.ndarray, "record"] | None:

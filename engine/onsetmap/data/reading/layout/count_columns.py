@@ -26,6 +26,7 @@ _NEUTRAL = re.compile(
 )
 _NOT_PEOPLE = r"cod|code|codice|codigo|id|snomed|sort|order|version|week number"
 _OR_CASES = " Each one named is a stream. If a row is one case, set data.layout = 'cases'."
+_OR_REGIONS = " If each column is a place, set data.layout = 'regions-across'."
 
 
 def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[str]:
@@ -105,7 +106,13 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
     if candidates and (
         is_table or not survey.having("id") or (is_sum and not _lists_people(survey))
     ):
-        raise ask("Which column holds the counts", "count", tallies + unknown, _OR_CASES)
+        names = [name for name in tallies + unknown if not survey.spells_days(name)] or candidates
+        date = [*(survey.report.choices["date"] or ())]
+        if len(unknown) < 2 or survey.options.layout or not _is_one_row_a_cell(survey, date):
+            raise ask("Which column holds the counts", "count", names, _OR_CASES)
+        question = ask("Which column holds the counts", "count", names, _OR_CASES + _OR_REGIONS)
+        question.otherwise = {"Each column is a region": ("layout", "regions-across")}
+        raise question
     lists_cases = any(says(name, "case|patient|visit|person") for name in survey.having("id"))
     # Leaving out the rows that are not cases can leave one for each cell by chance.
     lists_cases |= any(

@@ -1,6 +1,7 @@
 """Which columns hold the dates."""
 
 from onsetmap.data.reading.layout.profile import Survey, ask
+from onsetmap.data.reading.parsing.ages import names_a_birth_date
 from onsetmap.data.reading.parsing.date_formats import Hint, Spelled, looks_like_date, spelled
 from onsetmap.data.reading.parsing.report import quoted
 from onsetmap.data.reading.parsing.seasons import NOT_A_PERIOD, names_a_quarter, season_start
@@ -68,6 +69,11 @@ def guess_date(survey: Survey) -> list[str]:
     if not (week or month or day) and (quarters := _quarters(survey)):
         raise InputError(f"{quoted(quarters[0])} speaks of quarters. {NOT_A_PERIOD}")
     parts = year + (month + day if month and day else week or month or day)
+    # A heading such as `Date as of` is passed over only while there is another date.
+    others = [name for name in survey.having("other") if not names_a_birth_date(name)]
+    others = [n for n in others if survey.share(n, looks_like_date) > 0.9 and survey.variety(n) > 1]
+    if not parts and len(others) == 1:
+        return others
     if not parts:
         raise ask("No dates were found. Which column holds them", "date", survey.table.names)
     return parts

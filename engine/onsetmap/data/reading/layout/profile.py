@@ -6,6 +6,7 @@ from functools import cache
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.label_kinds import Kind, kind_of
 from onsetmap.data.reading.parsing.numbers import is_mark, is_number
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
@@ -71,6 +72,12 @@ class Survey:
     def kind(self, name: str) -> Kind | None:
         """What the column's values name, if that is plainly not places."""
         return kind_of(self.sample(name).labels)
+
+    def spells_days(self, name: str) -> bool:
+        """Whether its numbers are dates like 20240304."""
+        return (
+            self.share(name, lambda t: len(t) == 8 and t[:2] in ("19", "20") and spelled(t)) > 0.9
+        )
 
     def filled(self, name: str) -> float:
         return 1 - float(self.sample(name).where(is_unknown).mean())

@@ -1,5 +1,7 @@
 """Which columns hold the regions."""
 
+import pandas as pd
+
 from onsetmap.data.reading.layout.place_choice import best_on_map
 from onsetmap.data.reading.layout.profile import EDGE_COLUMNS, Survey, ask
 from onsetmap.data.reading.maps import us_states
@@ -7,7 +9,7 @@ from onsetmap.data.reading.maps.bundled import suggest_map
 from onsetmap.data.reading.maps.region_matching import NOWHERE, names_a_kind_of_place
 from onsetmap.data.reading.parsing.label_kinds import Kind, count_unlike_things, kind_of
 from onsetmap.data.reading.parsing.report import Question, quoted, setting
-from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, says
+from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, says, without_tallies
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
 from onsetmap.data.reading.parsing.verdicts import names_a_status
 from onsetmap.errors import InputError, listing
@@ -30,6 +32,7 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
         if survey.table.heading(name)
         and (name in on_map or survey.roles[name] not in spare)
         and (name not in survey.free or survey.holds_counts(name))
+        and (name not in survey.free or not survey.spells_days(name))
     ]
     if required or len(on_map & set(numeric)) > 1:
         return numeric
@@ -79,6 +82,8 @@ def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
 def _are_plainly_places(labels: list[str], heading: str) -> bool:
     """Whether most of them say what kind of place they are, or are on a bundled map."""
     labels = [text for text in labels if not is_total(text) and not is_unknown(text)]
+    if not count_unlike_things(labels):
+        labels = [without_tallies(text) or text for text in labels]
     if len(labels) < 2 or 2 * sum(map(names_a_kind_of_place, labels)) > len(labels):
         return True
     return kind_of(labels) is None and suggest_map(labels, heading) is not None
@@ -146,48 +151,39 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
 
 def _unnamed_labels(survey: Survey, date: tuple[str, ...]) -> list[str]:
     """The columns whose heading says nothing, and whose values could be places."""
-
-    def names_each_row(name: str) -> bool:
-        rows = len(survey.sample(name).codes)
-        return (
-            bool(date)
-            and survey.variety(name) > max(0.9 * rows, 20)
-            and survey.variety(date[-1]) > 1
-        )
-
     return [
         name
         for name in survey.having(None)
         if survey.variety(name) > 1
         and not survey.holds_counts(name)
-        and not (survey.kind(name) or names_a_status(name) or names_each_row(name))
+        and survey.filled(name) >= _NEARLY_BLANK
+        and not (
+            survey.kind(name) or names_a_status(name) or _names_each_row(survey, name, date, 20)
+        )
     ]
+
+
+def _names_each_row(survey: Survey, name: str, date: tuple[str, ...], least: int) -> bool:
+    """Places come again on other dates, and the ids of cases do not."""
+    if not date or survey.variety(name) <= max(0.8 * len(survey.sample(name).codes), least):
+        return False
+    return survey.variety(date[-1]) > 1 and len(survey.table.column(name).texts) > 0.8 * len(
+        survey.table
+    )
 
 
 def _among_the_named(
     survey: Survey, named: list[str], texts: list[str], date: tuple[str, ...]
 ) -> str:
     """A heading is not enough: the column must be filled in, vary, and hold nothing else."""
+    ids = [n for n in named if says(n, "id|no|number") and _names_each_row(survey, n, date, 200)]
+    named = [name for name in named if name not in ids] or named
     sound = [n for n in named if survey.filled(n) >= _NEARLY_BLANK and not _other_kind(survey, n)]
     varying = [name for name in sound if survey.variety(name) > 1]
     full = [name for name in texts if survey.filled(name) >= _FULL]
-    # In a table, a constant region leaves several rows for each date, which some column explains.
-    is_table = bool(survey.having("count", "tally") or survey.options.count) or not date
-    keys = [n for n in full if is_table and _is_key(survey, (*date, n, *survey.having("stream")))]
-    is_ambiguous = (
-        not _is_key(survey, (*date, *survey.having("stream", "stratum"))) if date else True
-    )
-    rivals = full if not sound else keys if is_ambiguous and not survey.options.duplicates else []
-    if rivals and not varying and not survey.places:
-        places = [n for n in rivals if _are_plainly_places(survey.sample(n).labels, n)] or rivals
-        if len({survey.variety(name) for name in places}) > 1:
-            raise ask(
-                f"{_fault_of(survey, named[0])}. Which column holds the regions",
-                "region",
-                [*places, *named],
-            )
-        survey.report.assumptions.append(f"{_fault_of(survey, named[0])}, so it is not the region.")
-        return _on_trust(survey, places[0])
+    keys = _finer_keys(survey, sound, full, date)
+    if not survey.places and (rivals := keys if sound else full):
+        return _in_place_of(survey, named, rivals, is_nested=bool(varying))
     named = varying or sound or [n for n in named if any(survey.sample(n).labels)] or named
     codes = [n for n in named if survey.roles[n] == "region" and says(n, "fips|geoid|zip|code|id")]
     # A code is preferred to a name, but not a wider area's code to a finer area's name.
@@ -209,6 +205,45 @@ def _among_the_named(
         answers = {f"Count by {quoted(name)}": name for name in (*finer[:3], best)}
         survey.report.doubt(Question(message, "region", answers))
     return best
+
+
+def _finer_keys(
+    survey: Survey, named: list[str], texts: list[str], date: tuple[str, ...]
+) -> list[str]:
+    """The columns that divide a table's named regions, if those have several rows for a date."""
+    is_table = survey.having("count", "tally") or survey.options.count or not date
+    if not (is_table and named and texts) or survey.options.duplicates:
+        return []
+    others = [*date, *survey.having("stream", "stratum")]
+    columns = [*others, *named, *texts]
+    rows = pd.DataFrame({name: survey.table.sample(name).codes for name in columns})
+    if not rows.duplicated([*others, *named]).any():
+        return []
+    is_constant = len(rows[named].drop_duplicates()) == 1
+    return [
+        name
+        for name in texts
+        if rows.duplicated([*others, name]).mean() < 0.01
+        and (is_constant or (rows.groupby(name)[named].nunique() == 1).mean(axis=None) > 0.9)
+    ]
+
+
+def _in_place_of(survey: Survey, named: list[str], rivals: list[str], is_nested: bool) -> str:
+    """The column to use where those with a place's heading will not do."""
+    places = [n for n in rivals if _are_plainly_places(survey.sample(n).labels, n)] or rivals
+    cause = (
+        f"{quoted(named[0])} has several rows for a date"
+        if is_nested
+        else _fault_of(survey, named[0])
+    )
+    if len({survey.variety(name) for name in places}) > 1:
+        raise ask(f"{cause}. Which column holds the regions", "region", [*places, *named])
+    survey.report.assumptions.append(f"{cause}, so it is not the region.")
+    if not is_nested:
+        return _on_trust(survey, places[0])
+    # Labels that each lie within one place are places too.
+    _note_the_choice(survey, places[0])
+    return places[0]
 
 
 def _other_kind(survey: Survey, name: str) -> Kind | None:

@@ -1,6 +1,5 @@
 """Count columns that are headed by groups, delays or years, turned into rows."""
 
-import datetime as dt
 import re
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ import pyarrow as pa
 
 from onsetmap.data.reading.files.table import Table, end_to_end
 from onsetmap.data.reading.layout.profile import Survey
-from onsetmap.data.reading.maps.region_matching import NOWHERE, Places, written_code
+from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
 from onsetmap.data.reading.options import Across, ReadOptions
 from onsetmap.data.reading.parsing import limits
 from onsetmap.data.reading.parsing.ages import age_span
@@ -86,8 +85,8 @@ def unpivoted(
         blank = cells.where(is_unknown).reshape(len(counts), -1)
         long = long.take(~np.logical_and.accumulate(blank[::-1])[::-1].ravel())
         options = options.settled(report_date=long.names[-2])
-    elif across == "years":
-        long = long.take(_in_the_calendar(long, cells, _within_a_year(survey, counts), options))
+    elif across == "years" and options.blanks == "missing":
+        long = long.take(~_still_to_come(long.column(long.names[-2]), cells))
     return long, options.settled(across=across, count=(long.names[-1],))
 
 
@@ -174,26 +173,9 @@ def _long(table: Table, counts: list[str], heading: str, labels: list[str]) -> T
     )
 
 
-def _in_the_calendar(
-    long: Table, cells: Column, within: str | None, options: ReadOptions
-) -> np.ndarray:
-    """A grid has cells for a week 53 that its year lacks, and for the weeks still to come."""
-    years, blank = long.column(long.names[-2]), ~cells.where(bool)
-    kept = np.ones(len(long), bool)
-    if within:
-        # ISO years have a week 53 if they begin or end on a Thursday, and MMWR on a Wednesday.
-        weekdays = {"iso": {3}, "mmwr": {2}, None: {2, 3}}[options.weeks]
-        is_long = years.where(
-            lambda text: (
-                weekdays
-                & {dt.date(max(int(text[:4]), 1), *day).weekday() for day in ((1, 1), (12, 31))}
-            )
-        )
-        is_empty = blank | (cells.where(lambda text: text in ("0", "-", "NA")) & ~is_long)
-        kept &= ~(
-            long.column(within).where(lambda text: written_code(text).endswith("53")) & is_empty
-        )
+def _still_to_come(years: Column, cells: Column) -> np.ndarray:
+    """The blanks that end the last year's column."""
     latest = np.flatnonzero(years.codes == years.labels.index(max(years.labels)))
-    if options.blanks == "missing":
-        kept[latest[np.logical_and.accumulate(blank[latest][::-1])[::-1]]] = False
-    return kept
+    later = np.zeros(len(years.codes), bool)
+    later[latest] = np.logical_and.accumulate(cells.where(is_unknown)[latest][::-1])[::-1]
+    return later

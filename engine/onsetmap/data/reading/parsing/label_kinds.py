@@ -10,7 +10,7 @@ from typing import Literal
 from onsetmap.data.reading.parsing.ages import OLDEST, age_span, time_unit
 from onsetmap.data.reading.parsing.date_formats import looks_like_date, spelled
 from onsetmap.data.reading.parsing.seasons import season_start
-from onsetmap.data.reading.parsing.synonyms import heading_words, tally_words
+from onsetmap.data.reading.parsing.synonyms import heading_words, tally_words, without_tallies
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
 from onsetmap.data.reading.parsing.verdicts import truth_of, verdict_of
 
@@ -45,7 +45,7 @@ def kind_of(labels: Iterable[str]) -> Kind | None:
     if share(_is_year) == 1:
         return "years"
     sexes = [words(text) for text in telling if not _OTHER_SEX.fullmatch(words(text))]
-    if 1 < len(sexes) < 7 and all(_SEX.fullmatch(_without_a_tally(text)) for text in sexes):
+    if 1 < len(sexes) < 7 and all(_SEX.fullmatch(without_tallies(text)) for text in sexes):
         return "sexes"
     if share(_is_age_group) > 0.7 and _span_a_life(telling):
         return "ages"
@@ -115,7 +115,3 @@ def _span_a_life(labels: list[str]) -> bool:
     """Codes like `11-12` are ranges too, but age groups start with infants or end open."""
     spans = [*filter(None, map(age_span, labels))]
     return any(span.low == 0 or span.high == OLDEST for span in spans)
-
-
-def _without_a_tally(text: str) -> str:
-    return " ".join(word for word in text.split() if word not in tally_words(text))

@@ -126,6 +126,13 @@ def tally_words(name: str) -> frozenset[str]:
     return frozenset(found) - {"new", "total", "totals"}
 
 
+def without_tallies(name: str) -> str:
+    """`FL_cases` as `FL`, and a name that counts nothing as it is."""
+    if not (tallies := tally_words(name)):
+        return name
+    return " ".join(word for word in heading_words(name).split() if word not in tallies)
+
+
 def is_usual_name(name: str) -> bool:
     """Whether the whole name is a known one, and does not merely contain a known word."""
     return words(name) in _BY_NAME
