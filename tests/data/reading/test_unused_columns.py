@@ -225,3 +225,14 @@ def test_a_state_and_a_county_make_one_region():
     content = "date,st,co,cases\n2024-03-01,37,183,4\n2024-03-01,NC,Durham,2\n"
     reading = read(content, COUNTIES, region=["st", "co"], crop=True)
     assert series(reading) == {"37063": [2], "37183": [4]}
+
+
+def test_two_numbers_are_joined_only_if_the_map_joins_them():
+    content = "date,province,district,cases\n2024-03-01,1,14,4\n2024-03-01,2,15,2\n"
+    region = ["province", "district"]
+    assert series(read(content, places(_1014="A", _2015="B"), region=region)) == {
+        "1014": [4],
+        "2015": [2],
+    }
+    found = series(read(content, places(_14="A", _15="B", _114="C"), region=region, crop=True))
+    assert found == {"14": [4], "15": [2]}

@@ -33,8 +33,7 @@ def filtered_out(
     table: Table, options: ReadOptions, report: Report, is_update: bool = False
 ) -> Rows:
     unwanted = np.zeros(len(table), bool)
-    for wanted, values in options.filter.items():
-        name = table.find(wanted, "filter")
+    for name, values in settings_by_column(table, options, "filter").items():
         matching = _matching(table, name, values)
         if not matching.any():
             raise NothingSelected(

@@ -30,9 +30,14 @@ def find_nested(
     """
     names = sorted({*parents.values()})
     areas = Places(names, names)
+    joined = {label: _by_joined_code(parts, places) for label, parts in labels.items()}
+    # On a map that numbers all its regions, some joined numbers fit by chance.
+    if sum(at != NOWHERE for at in joined.values()) < 0.9 * len(joined):
+        joined = dict.fromkeys(labels, NOWHERE)
     found, by_own_name = {}, []
     for label, (*wider, own) in labels.items():
-        found[label] = _as_written(label, [*wider, own], places)
+        written = (places.find(label), places.find(", ".join([*wider, own])), joined[label])
+        found[label] = next((at for at in written if at != NOWHERE), NOWHERE)
         if found[label] != NOWHERE:
             continue
         named = {names[at] for part in wider for at in areas.candidates(part)}
@@ -53,12 +58,11 @@ def find_nested(
     return found | {label: NOWHERE for label in by_own_name if len(areas_of[found[label]]) > 1}
 
 
-def _as_written(label: str, parts: list[str], places: Places) -> int:
-    """The map may write the parts in either order, or join their numbers into one code."""
-    spellings = [label, ", ".join(parts)]
+def _by_joined_code(parts: Sequence[str], places: Places) -> int:
+    """District 7 of province 14 may be 14007 on the map."""
     codes = [*map(written_code, parts)]
-    if len(codes) == 2 and all(map(str.isdigit, codes)):
-        spellings += [codes[0] + codes[1].zfill(width) for width in range(len(codes[1]), 6)]
-    found = [at for at in map(places.find, spellings) if at != NOWHERE]
-    is_sure = places.find(label) != NOWHERE or len(set(found)) == 1
-    return found[0] if is_sure else NOWHERE
+    if len(codes) != 2 or not all(map(str.isdigit, codes)):
+        return NOWHERE
+    widths = range(max(len(codes[1]), 2), 6)
+    found = {places.find(codes[0] + codes[1].zfill(width)) for width in widths} - {NOWHERE}
+    return found.pop() if len(found) == 1 else NOWHERE
