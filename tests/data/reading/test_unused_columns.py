@@ -1,5 +1,7 @@
 """A column that is not used may still change what a row means."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,6 +63,9 @@ def test_discarded_cases_are_refused_by_column_and_value(name, named, left):
         ("cancelled", ["", "", "X"]),
         ("deleted_at", ["", "", "2024-04-01"]),
         ("is_case", ["TRUE", "TRUE", "FALSE"]),
+        ("active", ["true", "true", "false"]),
+        ("Incluido", ["S", "S", "N"]),
+        ("record_state", ["ACTIVE", "ACTIVE", "INACTIVE"]),
         ("pcr", ["POS", "POS", "NEG"]),
         ("outcome", ["Died", "Recovered", "Did not meet case definition"]),
     ],
@@ -78,6 +83,8 @@ def test_a_value_that_denies_a_case_is_found_under_any_heading(heading, values):
         ("CLASIFICACION_FINAL", ["1", "3", "7"]),
         ("status", ["C", "P", "N"]),
         ("tila", ["Confirmed", "Probable", "Hylätty"]),
+        ("durum", ["Kesin", "Olası", "Vaka değil"]),
+        ("判定", ["確定", "疑い", "除外"]),
     ],
 )
 def test_values_that_cannot_be_understood_are_shown_with_their_cases(heading, values):
@@ -85,6 +92,15 @@ def test_values_that_cannot_be_understood_are_shown_with_their_cases(heading, va
     assert totals(read(content))[-1] == 60
     assert f"{values[-1]!r} (20 cases)" in question(content).wording
     assert totals(answered(content, f"Leave out {values[-1]!r}"))[-1] == 40
+
+
+def test_a_flag_of_noughts_and_ones_is_not_offered_as_the_count():
+    content = pd.read_csv(io.StringIO(cases(is_active=[1, 1, 0]))).drop(columns="id")
+    assert totals(answered(content.to_csv(index=False), "Leave those out"))[-1] == 40
+
+
+def test_a_larger_area_in_another_script_is_no_status():
+    assert not read(cases(地方=np.repeat(["東", "東", "西"], 2))).report.warnings
 
 
 def test_the_usual_details_of_a_case_need_no_warning():
@@ -171,6 +187,21 @@ def test_coded_units_are_asked_for_and_other_units_left_alone():
     assert by_age(reading) == {"0-4": 40, "25-44": 20} and not reading.report.warnings
     content = cases(age=[30], sex=["M"], duration=[3, 2], duration_unit=["days", "weeks"])
     assert by_age(read(content, strata="age")) == {"25-44": 60}
+
+
+def test_an_unknown_unit_shows_by_standing_only_beside_small_ages():
+    content = cases(age=[18, 30, 64], yksikko=["kk", "v", "v"])
+    assert "'yksikko' seems to give the unit" in said(read(content, strata="age"))
+    reading = read(content, strata="age", age_unit_codes={"kk": "months", "v": "years"})
+    assert by_age(reading) == {"0-4": 20, "25-44": 20, "45-64": 20}
+    assert not read(cases(age=[18, 30, 64], grupp=["aa", "bb"]), strata="age").report.warnings
+
+
+def test_one_namesake_among_few_districts_is_noticed():
+    own = ["Bolu,Merkez", "Bolu,Gerede", "Mus,Merkez", "Mus,Varto"]
+    rows = (f"2024-03-{day:02},{place}\n" for day in range(1, 11) for place in own * 2)
+    reading = answered("date,il,district\n" + "".join(rows), "They are different places")
+    assert totals(reading) == (10, 4, 1, 80)
 
 
 def test_a_place_is_its_province_with_its_department():

@@ -241,3 +241,31 @@ def test_points_that_are_absent_or_outside_are_accounted_for():
     assert "a point outside every area" in said(reading)
     assert "swapped" in refusal(content, COUNTIES, latitude="east", longitude="north")
     assert "a map of areas" in refusal(content, latitude="north", longitude="east")
+
+
+@pytest.mark.parametrize(
+    ("labels", "is_asked"),
+    [
+        (["Uusimaa", "Pirkanmaa", "Lappi"], False),
+        (["mazowieckie", "śląskie", "łódzkie"], False),
+        (["North East", "South", "Midlands"], False),
+        (["Alpha", "Delta", "Omicron"], True),
+        (["Masern", "Keuchhusten", "Windpocken"], True),
+    ],
+)
+def test_well_known_places_need_no_map_to_be_believed(labels, is_asked):
+    rows = "".join(f"2024-03-0{day},{label},{9 - day}\n" for day in (1, 2) for label in labels)
+    across = f"date,{','.join(labels)}\n2024-03-01,5,4,7\n2024-03-02,1,2,3\n"
+    for content in (f"date,alue2,cases\n{rows}", across):
+        assert bool(read(content).report.doubts) == is_asked
+
+
+@pytest.mark.parametrize("heading", ["disease", "region"])
+def test_a_closing_line_of_punctuation_is_no_label(heading):
+    content = f"{heading},2024-03-01,2024-03-02,2024-03-03\nA,1,2,1\nB,2,3,0\n```\n"
+    assert read(content).dataset.counts.values.size == 6
+
+
+def test_coordinates_under_unknown_headings_are_pointed_to():
+    content = "date,POINT_X,POINT_Y\n2024-03-01,-78.64,35.78\n2024-03-02,-78.65,35.77\n"
+    assert "data.latitude and data.longitude" in refusal(content, "us-counties/north-carolina")

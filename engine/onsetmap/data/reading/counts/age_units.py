@@ -3,17 +3,20 @@
 import re
 
 from onsetmap.data.reading.counts.breakdown import MOST_VALUES
+from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.records import Mask, Records
 from onsetmap.data.reading.maps.region_matching import written_code
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.ages import OLDEST, names_a_sex, names_an_age, time_unit
+from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
-from onsetmap.data.reading.parsing.synonyms import says
+from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import Column, is_unknown, words
 from onsetmap.errors import listing
 
 _UNIT = r"units?|uni|unid\w*|unite|einheit|uom|type|tipo|tp|medida"
+_MOST_MONTHS = 36
 # Brazil's health records write 9 months as 3009, and 102 years as 4102 or 502.
 _FIRST_DIGIT = {"0": "hours", "1": "hours", "2": "days", "3": "months", "4": "years", "5": "years"}
 
@@ -65,8 +68,8 @@ def with_units(
 
 
 def _unit_column(records: Records, age: str) -> str | None:
-    """By its values, if it is not plainly about something else; otherwise by its heading."""
-    table, by_heading = records.table, None
+    """By its values, if it is not plainly about something else; otherwise by other signs."""
+    table, likely = records.table, None
     names = [name for name in table.names[:300] if name not in records.columns.used]
     for name in sorted(
         names, key=lambda name: abs(table.position[name] - table.position[age] - 0.1)
@@ -83,9 +86,21 @@ def _unit_column(records: Records, age: str) -> str | None:
         if 3 * len(units) > 2 * len(labels) and is_clear:
             return name
         is_unit = says(name, _UNIT) and (is_of_age or (is_beside and says(name, r"uni\w*")))
-        if is_unit and 1 < len(labels) <= MOST_VALUES:
-            by_heading = by_heading or name
-    return by_heading
+        if 1 < len(labels) <= MOST_VALUES and (is_unit or _marks_infants(table, age, name, labels)):
+            likely = likely or name
+    return likely
+
+
+def _marks_infants(table: Table, age: str, name: str, labels: list[str]) -> bool:
+    """Whether abbreviations follow the age, and one of them stands only beside small numbers."""
+    is_next = table.position[name] == table.position[age] + 1 and role_of(name) is None
+    if not is_next or kind_of(labels) or not all(t.isalpha() and len(t) < 4 for t in labels):
+        return False
+    ages, units = table.sample(age), table.sample(name)
+    is_large = ages.where(lambda text: text.isdecimal() and int(text) > _MOST_MONTHS)
+    rows, large = units.frequencies(), units.frequencies(is_large)
+    # Were the column about something else, each common value would have some adults.
+    return bool(((large == 0) & (rows * is_large.mean() > 4) & [*map(bool, units.labels)]).any())
 
 
 def _are_coded(name: str, ages: Column) -> bool:

@@ -32,10 +32,10 @@ def judge_counts(records: Records, options: ReadOptions, report: Report) -> None
         for name in table.names[:200]
     )
     totals = {}
-    for name in table.names[:60]:
+    for name in records.unused:
         is_named = bool(tally_words(name)) or role_of(name) == "count"
         is_open = is_named or (role_of(name) in (None, "tally") and not is_personal)
-        if is_open and name not in columns.used and _looks_like_counts(records, name, is_named):
+        if is_open and _looks_like_counts(records, name, is_named):
             column = records.other(name)
             numbers = np.array([_whole(text) or 0 for text in column.labels])
             totals[name] = int(numbers @ column.frequencies(records.live))
@@ -80,10 +80,10 @@ def judge_units(
     records: Records, cases: Float[np.ndarray, "record"], options: ReadOptions, report: Report
 ) -> None:
     """Warn when a table's counts are in several units, or in thousands."""
-    table, columns = records.table, records.columns
+    table = records.table
     answered = [settings_by_column(table, options, key) for key in ("known_values", "filter")]
-    for name in table.names[:60] if records.value is not None else ():
-        if name in columns.used or any(name in own for own in answered) or names_an_age(name):
+    for name in records.unused if records.value is not None else ():
+        if any(name in own for own in answered) or names_an_age(name):
             continue
         labels = [text for text in table.sample(name).labels if not is_unknown(text)]
         if len(labels) > MOST_VALUES or all(map(is_number, labels)):

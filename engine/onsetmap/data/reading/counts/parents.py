@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.axes import Float, Int
-from onsetmap.data.reading.counts.breakdown import Breakdown
+from onsetmap.data.reading.counts.breakdown import MOST_VALUES, Breakdown
 from onsetmap.data.reading.layout.filters import settings_by_column
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.options import ReadOptions
@@ -15,11 +15,11 @@ from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
 from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
-from onsetmap.data.reading.parsing.verdicts import names_a_status
+from onsetmap.data.reading.parsing.verdicts import names_a_status, verdict_of
 
 Index = Int[np.ndarray, "record"]
 
-_FEW, _MOST_AREAS, _SAMPLE_ROWS = 0.3, 60, 50_000
+_FEW, _MOST_AREAS, _WELL_FILLED, _SAMPLE_ROWS = 0.3, 60, 8, 50_000
 _WIDE = r"state|country|provinc\w*|prefecture|adm(in)? ?1"
 _ELSEWHERE = (
     r"resid\w*|res|home|report\w*|notif\w*|hospital|facility|treat\w*|exposure|infect\w*|travel\w*"
@@ -40,15 +40,13 @@ def judge_parents(
         return
     answered = settings_by_column(table, options, "known_values")
     are_numbers = any(re.search(r"\d", label) for label in records.where.labels[:20])
-    for name in table.names[:60]:
+    for name in records.unused:
         is_named = role_of(name) in ("region", "state")
-        if (
-            name in columns.used
-            or answered.get(name)
-            or not (is_named or _may_be_areas(records, columns.region, name))
-        ):
+        if answered.get(name) or not (is_named or _may_be_areas(records, columns.region, name)):
             continue
         wider = records.other(name)
+        if len(wider.texts) <= MOST_VALUES and any(map(verdict_of, wider.labels)):
+            continue
         rows = np.flatnonzero(records.live & ~wider.where(lambda t: is_unknown(t) or is_total(t)))
         is_wide = (
             is_named and says(name, _WIDE) and not says(f"{name} {columns.region}", _ELSEWHERE)
@@ -104,7 +102,9 @@ def _is_nested(region: Index, area: Index, repeats: int, share: float) -> bool:
     rows, shares = np.bincount(region), np.bincount(area) / len(area)
     rows = rows[rows > 0]
     by_chance = (1 - (1 - shares[shares > 0, None]) ** rows).sum() - len(rows)
-    return bool(by_chance >= 2.5 and repeats <= share * by_chance)
+    # Among a few well-filled regions, one namesake is already a large share.
+    allowed = max(share * by_chance, rows.min() >= _WELL_FILLED)
+    return bool(by_chance >= 2.5 and repeats <= allowed)
 
 
 def _question(

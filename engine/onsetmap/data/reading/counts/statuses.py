@@ -26,8 +26,8 @@ from onsetmap.data.reading.parsing.verdicts import (
 
 Cases = Float[np.ndarray, "record"]
 
-_NOT_STATUSES = ("date", "week", "month", "year", "region", "state", "id", "complaint", "rate")
-_MOST_BUTTONS, _SEARCHED_ROWS = 6, 50_000
+_NOT_STATUSES = ("date", "week", "month", "year", "region", "id", "complaint", "rate")
+_MOST_BUTTONS, _MOST_UNREAD, _SEARCHED_ROWS = 6, 2, 50_000
 # Feeds have always refused a list with these, and must go on doing so.
 _REFUSED_HEADING = "results?|resultado|status|classification|cla?ss?ifica(cion|cao)|interpretation"
 _REFUSED_VALUE = re.compile(
@@ -53,6 +53,11 @@ def judge_statuses(
         if name not in records.columns.used
         and (name in known or _may_be_status(records, name, name in kept or name in excluded))
     ]
+    if records.value is None and not records.columns.complaint and not names:
+        unread = [name for name in records.unused if _is_unread(records, name)]
+        # A warning about each of many columns would not be read.
+        for name in unread if len(unread) <= _MOST_UNREAD else ():
+            report.doubt(_question(Breakdown.of(records, name, cases, records.live), [], options))
     # Beside the case's own classification, a single test's result rules nothing out.
     is_classified = any(map(names_a_classification, names))
     for name in names:
@@ -93,9 +98,22 @@ def _may_be_status(records: Records, name: str, is_answered: bool) -> bool:
         return True
     if all(text.isdigit() or not text for text in labels):
         return False
-    return any(
-        map(verdict_of, records.table.sample(name, _SEARCHED_ROWS).labels[: 4 * MOST_VALUES])
-    )
+    labels = records.table.sample(name, _SEARCHED_ROWS).labels
+    return any(map(verdict_of, labels[: 4 * MOST_VALUES]))
+
+
+def _is_unread(records: Records, name: str) -> bool:
+    """Whether the column sorts the cases into a few kinds, in words that the reader cannot know."""
+    labels = [text for text in records.table.sample(name).labels if not is_unknown(text)]
+    if role_of(name) or not 1 < len(labels) <= min(5, len(records.table) / 3) or kind_of(labels):
+        return False
+    if all(letter.isascii() for letter in "".join([name, *labels]) if letter.isalpha()):
+        return False
+    if not (region := records.columns.region):
+        return True
+    # A column with one value for each region is a larger area.
+    own = records.table.sample(region)
+    return len(own.joined(records.table.sample(name), "\t").texts) > 1.5 * len(own.texts)
 
 
 def _judge(

@@ -99,11 +99,9 @@ def read_values(records: Records, options: ReadOptions, report: Report) -> Value
 def _kinds_with_fractions(records: Records, fractions: np.ndarray) -> dict[str, list[str]]:
     """The few values of one column that all the fractions stand under, as a measure's rows do."""
     columns, live, found = records.columns, records.live, {}
-    for name in records.table.names[:60]:
-        is_free = name == columns.stream or (
-            name not in columns.used and role_of(name) in (None, "stream")
-        )
-        if is_free and len(records.table.sample(name).texts) <= _MOST_KINDS:
+    free = [name for name in records.unused if role_of(name) in (None, "stream")]
+    for name in [*filter(None, [columns.stream]), *free]:
+        if len(records.table.sample(name).texts) <= _MOST_KINDS:
             column = records.other(name)
             rows, own = column.frequencies(live), column.frequencies(live & fractions)
             labels = np.flatnonzero(own)

@@ -29,10 +29,10 @@ def mixed_periods(
     order = np.argsort(-sizes, kind="stable")
     amounts = listing(f"{plural(int(sizes[at]), 'row')} by {kinds[at]}" for at in order)
     cause = f"Periods are mixed: {amounts}. {example}"
-    free = [name for name in records.table.names[:60] if name not in records.columns.used]
-    free = [name for name in free if len(records.table.sample(name).texts) <= _MOST_LABELS]
+    labelled = {name: records.table.sample(name) for name in records.unused}
+    free = [name for name, own in labelled.items() if len(own.texts) <= _MOST_LABELS]
     # A column of dates may tell this file's rows apart, but not the next one's.
-    free = [name for name in free if not any(map(spelled, records.table.sample(name).labels))]
+    free = [name for name in free if not any(map(spelled, labelled[name].labels))]
     for name in (*free, *filter(None, [records.columns.stream, records.columns.region])):
         column = records.other(name)
         labels, of_kind = np.unique(np.stack([column.codes[rows], kind]), axis=1)

@@ -114,11 +114,9 @@ def _written(day: Spelled) -> str:
 
 def _as_named(records: Records) -> Spans | None:
     """From a column that holds only such words as `Week` and `Yearly`, whatever its heading."""
-    for name in records.table.names[:60]:
-        if name in records.columns.used or names_an_age(name):
-            continue
+    for name in records.unused:
         labels = [*filter(None, records.table.sample(name).labels)]
-        if labels and all(map(days_named, labels)):
+        if labels and all(map(days_named, labels)) and not names_an_age(name):
             column = records.other(name)
             return Spans(name, np.array([*map(days_named, column.labels)])[column.codes])
     return None
@@ -129,8 +127,8 @@ def _other_end(records: Records) -> str | None:
     if columns.is_list or len(columns.date) != 1:
         return None
     for ours, theirs in (_ENDS, _ENDS[::-1]):
-        for name in records.table.names[:60] if says(columns.date[0], ours) else ():
-            if name not in columns.used and says(name, theirs) and role_of(name) in ("date", None):
+        for name in records.unused if says(columns.date[0], ours) else ():
+            if says(name, theirs) and role_of(name) in ("date", None):
                 return name
     return None
 
@@ -146,8 +144,8 @@ def require_own_period(
     if columns.stream:
         streams = np.flatnonzero(records.what.frequencies(records.live))
         names += [records.what.labels[at] for at in streams[: limits.STREAMS]]
-    for name in records.table.names[:60]:
-        if name not in columns.used and says(name, _DESCRIBES_THE_WINDOW):
+    for name in records.unused:
+        if says(name, _DESCRIBES_THE_WINDOW):
             column = records.other(name)
             used = np.flatnonzero(column.frequencies(records.live))
             names += [column.labels[at] for at in used] if len(used) < 6 else []

@@ -67,6 +67,7 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         for name in numeric
         if name not in tallies
         and may_count_people(name)
+        and (is_table or not (flag_meaning(name) and _is_binary(survey, name)))
         and not (words(name) in axes and axes <= set(map(words, numeric)))
         and (
             survey.roles[name] is None
@@ -86,8 +87,7 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
     if len(candidates) == 1 and not (rates and not tallies):
         only = candidates[0]
         unnamed = not survey.table.heading(only)
-        varied = not set(survey.sample(only).labels) <= {"", "0", "1"}
-        is_likely = unnamed or is_named or (tallies and varied)
+        is_likely = unnamed or is_named or (tallies and not _is_binary(survey, only))
         if is_table or (not personal and is_likely and not _describes_cases(survey, only, keys)):
             survey.report.assumptions.append(f"Counts are taken from {quoted(only)}.")
             return candidates
@@ -98,11 +98,7 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
             "name their column with data.count."
         )
     # An outbreak's row has an id too, so a column that is plainly of cases is asked about.
-    is_sum = any(
-        says(name, "cases|casos|casi|fae?lle")
-        and not set(survey.sample(name).labels) <= {"", "0", "1"}
-        for name in plain
-    )
+    is_sum = any(says(n, "cases|casos|casi|fae?lle") and not _is_binary(survey, n) for n in plain)
     if candidates and (
         is_table or not survey.having("id") or (is_sum and not _lists_people(survey))
     ):
@@ -131,6 +127,10 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
 
 def may_count_people(name: str) -> bool:
     return not says(name, _NOT_PEOPLE)
+
+
+def _is_binary(survey: Survey, name: str) -> bool:
+    return set(survey.sample(name).labels) <= {"", "0", "1"}
 
 
 def _lists_people(survey: Survey) -> bool:

@@ -12,6 +12,7 @@ from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.data.reading.files.table import Table, end_to_end
 from onsetmap.data.reading.layout.columns import Columns
 from onsetmap.data.reading.layout.date_columns import period_hint
+from onsetmap.data.reading.layout.profile import EDGE_COLUMNS
 from onsetmap.data.reading.maps.nested import within
 from onsetmap.data.reading.maps.region_matching import with_state, written_code
 from onsetmap.data.reading.parsing.date_formats import Hint, full_year, spelled
@@ -59,6 +60,12 @@ class Records:
     @property
     def live(self) -> Mask:
         return self.fate == 0
+
+    @property
+    def unused(self) -> list[str]:
+        """The columns that have no use, short of those far into a wide table."""
+        used = self.columns.used
+        return [name for name in self.table.names[:EDGE_COLUMNS] if name not in used]
 
     def set_aside(self, records: Mask | Int[np.ndarray, "some"], reason: str) -> None:
         """A record keeps the first reason that it was given."""

@@ -1,11 +1,14 @@
 """Which columns hold the regions."""
 
+import re
+
 import pandas as pd
 
 from onsetmap.data.reading.layout.place_choice import best_on_map
 from onsetmap.data.reading.layout.profile import EDGE_COLUMNS, Survey, ask
 from onsetmap.data.reading.maps import us_states
 from onsetmap.data.reading.maps.bundled import suggest_map
+from onsetmap.data.reading.maps.gazetteer import are_known_places
 from onsetmap.data.reading.maps.region_matching import NOWHERE, names_a_kind_of_place
 from onsetmap.data.reading.parsing.label_kinds import Kind, count_unlike_things, kind_of
 from onsetmap.data.reading.parsing.report import Question, quoted, setting
@@ -15,6 +18,8 @@ from onsetmap.data.reading.parsing.verdicts import names_a_status
 from onsetmap.errors import InputError, listing
 
 _NEARLY_BLANK, _FULL = 0.5, 0.8
+_DEGREES = re.compile(r"-?\d{1,3}[.,]\d{2,}")
+_OR_POINTS = " If the rows have coordinates, name them in data.latitude and data.longitude."
 
 
 def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> list[str]:
@@ -86,7 +91,9 @@ def _are_plainly_places(labels: list[str], heading: str) -> bool:
         labels = [without_tallies(text) or text for text in labels]
     if len(labels) < 2 or 2 * sum(map(names_a_kind_of_place, labels)) > len(labels):
         return True
-    return kind_of(labels) is None and suggest_map(labels, heading) is not None
+    return kind_of(labels) is None and bool(
+        suggest_map(labels, heading) or are_known_places(labels)
+    )
 
 
 def _doubt_about(kind: Kind | None) -> str:
@@ -145,7 +152,9 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
         return [_on_trust(survey, (texts or survey.free)[0])]
     if texts or (survey.places and len(survey.places.codes) > 1):
         likely_first = dict.fromkeys([*texts, *survey.free] or survey.table.names)
-        raise ask("Which column holds the regions", "region", likely_first)
+        decimals = [n for n in survey.free if survey.share(n, _DEGREES.fullmatch) > 0.7]
+        more = _OR_POINTS if survey.places and len(decimals) > 1 else ""
+        raise ask("Which column holds the regions", "region", likely_first, more)
     return []
 
 

@@ -20,7 +20,7 @@ from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.synonyms import names_a_rate, role_of
 from onsetmap.errors import InputError, listing
 
-_NOTE = r"^$|:|^[*†‡]|^\d\. "
+_NOTE = r"^[\W_]*$|:|^[*†‡]|^\d\. "
 
 
 def select_records(

@@ -17,7 +17,6 @@ _LIST = (
 _STATES = [entry.split(" ", 2) for entry in _LIST.split(",")]
 
 NAMES = {code: name for code, _, name in _STATES}
-ABBREVIATIONS = {code: short for code, short, _ in _STATES}
 _CODES = {
     words(spelling): code
     for code, short, name in _STATES

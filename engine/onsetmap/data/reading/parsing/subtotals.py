@@ -36,12 +36,13 @@ def find_subtotals(series: Series) -> Iterator[Subtotal]:
         if len(used) < 3:
             return
         own = series if len(used) == series.shape[1] else series[:, used]
-        found = [*_beside_their_parts(own)] or [_among_its_parts(own) or _nearly_its_parts(own)]
-        for whole, parts in filter(None, found):
+        if not (found := [*_beside_their_parts(own)]):
+            if not (one := _among_its_parts(own) or _nearly_its_parts(own)):
+                return
+            found = [one]
+        for whole, parts in found:
             yield Subtotal(int(used[whole]), used[parts].tolist())
-        if found == [None]:
-            return
-        used = np.delete(used, [each.whole for each in found if each])
+        used = np.delete(used, [each.whole for each in found])
 
 
 def _holds(series: Series, whole: int, parts: list[int]) -> bool:
@@ -56,7 +57,7 @@ def _holds(series: Series, whole: int, parts: list[int]) -> bool:
     return bool(shared >= needed and varies and np.array_equal(own.sum(axis=1), total))
 
 
-def _beside_their_parts(series: Series) -> Iterator[Subtotal | None]:
+def _beside_their_parts(series: Series) -> Iterator[Subtotal]:
     """Each series is hashed to one number, so that the sum of any run is a difference of two."""
     weights = np.random.default_rng(0).integers(1, 1 << 20, len(series)).astype(float)
     hashes = (weights @ series).astype(np.int64).tolist()

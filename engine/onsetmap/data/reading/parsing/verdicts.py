@@ -16,11 +16,17 @@ _WITHDRAWN = (
     r"delet\w+|remov\w+|void\w*|cancel\w+|dupli[ck]\w+|dupe?|exclu\w+|reject\w+|invalid\w*"
     r"|retract\w+|withdrawn|revoked|denotified|an+ul\w+|elimin\w+|geloscht|storniert|supprim\w+"
 )
+# A no under one of these may only mean that the patient is well again, so it is never sure.
+_IN_FORCE = (
+    r"a[ck]ti(ve?|vo|va|f)|at+iv[oa]|valid[eoa]?|gultig|inclu(de|ded|ido|s)|counted|countable"
+    r"|enabled|verified|approved|accepted|eligible"
+)
 _PATTERNS: dict[Verdict, str] = {
     "no case": rf"\b({_NOT}) ?(es |e )?(un |an? (\w+ )?)?({_CASE})$|\bnot a case\b|\bruled? out\b"
     r"|\b(discard|descart|scartat|ecarte|infirmee?s?\b|verworfen|ausgeschlossen)\w*|排除"
     rf"|\b({_NOT}) meet",
-    "negative": rf"\bneg(ati[vf]\w*)?\b|\b({_NOT}) ?({_CONFIRMED})\b|[陰阴]性",
+    "negative": rf"\bneg(ati[vf]\w*)?\b|\b({_NOT}) ?({_CONFIRMED})\b|[陰阴]性"
+    rf"|^(in|un|de|({_NOT}) )(?!valid)({_IN_FORCE})d?$",
     "withdrawn": rf"\b({_WITHDRAWN})\b|\bin error\b",
     "case": rf"\b({_CONFIRMED}|prob[aá]\w+|provavel|possible|su?o?spe[cit]\w*|verdacht\w*"
     r"|presumptive|epi\w* link\w*|clinical\w*|compatible)\b",
@@ -28,21 +34,14 @@ _PATTERNS: dict[Verdict, str] = {
 _TRUE, _FALSE = "t|true|y|yes|1|1 0|sim?|s|ja|oui|wahr", "f|false|n|no|0|0 0|nao|nein|non|falsch"
 _STATUS = r"results?|resultado|resultat|ergebnis|\w*status|estado|statut|interpretation"
 _CLASSIFICATION = (
-    rf"[ck]la?ss?i(f\w*)?|caseclass\w*|fallstatus|fall(kategorie|definition)"
+    rf"[ck]la?ss?[iy](f\w*)?|caseclass\w*|fallstatus|fall(kategorie|definition)"
     rf"|({_CASE}) (status|def\w*|class|category)"
 )
 _OF_THE_RECORD = rf"({_CASE}|is|was|record|row|report|entry|flag|final|at|on|date|status|state)"
 # Published code lists, each known by its heading and its codes. This one is SINAN's for dengue
 # and chikungunya; other diseases use the same heading with other codes.
-_CODE_LISTS = {
-    "classi fin": {
-        "5": "no case",
-        "8": None,
-        "10": "case",
-        "11": "case",
-        "12": "case",
-        "13": "case",
-    }
+_CODE_LISTS: dict[str, dict[str, Verdict | None]] = {
+    "classi fin": {"5": "no case", "8": None, **dict.fromkeys(["10", "11", "12", "13"], "case")}
 }
 
 
@@ -64,7 +63,7 @@ def verdicts_in(heading: str, labels: list[str]) -> list[Verdict | None]:
     codes = _CODE_LISTS.get(words(heading), {})
     keys = [label.removesuffix(".0") for label in labels]
     if len({*keys} - {""}) > 1 and {*keys} <= {*codes, ""}:
-        return [codes.get(key) for key in keys]  # type: ignore[misc]
+        return [codes.get(key) for key in keys]
     truths = [*map(truth_of, labels)]
     flag = flag_meaning(heading)
     if flag == "case" and all(
@@ -83,7 +82,9 @@ def verdicts_in(heading: str, labels: list[str]) -> list[Verdict | None]:
 def flag_meaning(heading: str) -> Verdict | None:
     """What a yes under this heading says, if the heading is a verdict and nothing more."""
     own = [w for w in heading_words(heading).split() if not re.fullmatch(_OF_THE_RECORD, w)]
-    if re.fullmatch(rf"(is |meets )?({_CASE})( def\w*)?|(is )?valid", heading_words(heading)):
+    if re.fullmatch(rf"(is |meets )?({_CASE})( def\w*)?", heading_words(heading)):
+        return "case"
+    if len(own) == 1 and re.fullmatch(_IN_FORCE, own[0]) and not says(heading, "date|at|on"):
         return "case"
     whole = verdict_of(heading)
     if whole == "no case" or (whole and len(own) == 1):
