@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -238,3 +239,30 @@ def test_weeks_under_their_own_year_stay_where_they_are():
     rows = [f"2024,{week},{county},{week % 7}" for county in "AB" for week in range(1, 53)]
     reading = read("\n".join(["year,week,county,cases", *rows]), weeks="iso")
     assert series(reading)["B"] == [week % 7 for week in range(1, 53)]
+
+
+def test_a_total_among_regions_that_run_across_can_be_left_out():
+    counts = np.random.default_rng(0).poisson(20, (20, 3))
+    rows = (f"2024-03-{at + 1:02},{a},{b},{c},{a + b + c}\n" for at, (a, b, c) in enumerate(counts))
+    content, options = "date,A,B,C,Land\n" + "".join(rows), {"layout": "regions-across"}
+    assert 'data.exclude = { "Land" = "*" }' in question(content, **options).wording
+    reading = answered(content, "Leave them out", **options)
+    assert totals(reading) == (20, 3, 1, counts.sum()) and not reading.report.warnings
+    assert "No row is left" in refusal(content, exclude={"date": "*"}, **options)
+
+
+def test_weeks_with_no_end_are_all_dated_by_their_start():
+    rows = (
+        f"2024-03-{day:02},{f'2024-03-{day + 6:02}' * (region != 'C')},{region},{30 - day}\n"
+        for day in (4, 11, 18)
+        for region in "ABC"
+    )
+    content = "start date,end date,region,cases\n" + "".join(rows)
+    assert totals(answered(content, "Date every row by 'start date'")) == (3, 3, 1, 171)
+
+
+def test_an_uncoded_running_total_that_stops_early_is_named_with_its_cases():
+    rows = [f"2024-03-0{day},{code},{code}x,{9 * day}" for day in (1, 2, 3) for code in "AB"]
+    rows += ["2024-03-01,,Offshore,4", "2024-03-02,,Offshore,6"]
+    content = "\n".join(["date,area code,area,cases", *rows])
+    assert "'Offshore' (2 rows, 6 cases)" in said(read(content, cumulative=True))

@@ -267,3 +267,13 @@ def test_two_numbers_are_joined_only_if_the_map_joins_them():
     }
     found = series(read(content, places(_14="A", _15="B", _114="C"), region=region, crop=True))
     assert found == {"14": [4], "15": [2]}
+
+
+def test_a_kind_of_case_that_many_regions_have_two_of_is_no_larger_area():
+    kinds = ["private", "public", "army", "mission", "school"]
+    rows = (
+        f"2024-03-{day:02},R{chr(65 + at)},{kinds[(at + (day % 2) * (at % 2)) % 5]}\n"
+        for day in range(1, 11)
+        for at in [*range(20)] * 2
+    )
+    assert not read("date,district,payer\n" + "".join(rows)).report.warnings

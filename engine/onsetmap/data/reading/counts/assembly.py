@@ -164,7 +164,7 @@ def assemble(
         flag_handovers(present, streams, timeline.fine, options, report)
     gaps.fill_gaps(tally, listed, timeline, names, columns, cumulative, options, report)
     cases_read = outcome.account_for_rows(records, values, dates, cumulative, report)
-    unplaced.name_the_uncoded(records, cases_read, report)
+    unplaced.name_the_uncoded(records, values.cases, cumulative, report)
     if not cumulative:
         outcome.flag_large_totals(records, cases_read, report)
     codes = tuple(compress(places.codes, kept))

@@ -11,7 +11,7 @@ from onsetmap.data.reading.counts.tally import Tally
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.overlaps import sum_to
-from onsetmap.data.reading.parsing.report import Question, Report, quoted
+from onsetmap.data.reading.parsing.report import Question, Report, quoted, setting
 from onsetmap.data.reading.parsing.subtotals import Subtotal, find_subtotal, find_subtotals
 from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import words
@@ -59,11 +59,19 @@ def flag_subtotals(
         "with data.exclude."
     )
     name = records.columns.region
+    own_rows = records.live & np.isin(region, [*found])
+    if records.columns.layout == "regions-across":
+        positions = np.unique(np.flatnonzero(own_rows) // len(records.table))
+        whole_columns = {records.columns.counts[at]: "*" for at in positions}
+        message = message.replace("data.exclude", setting("exclude", whole_columns))
+        answers = {"Leave them out": {**options.exclude, **whole_columns}}
+        report.doubt(Question(message, "exclude", answers))
+        return
     if name is None or records.columns.parents:
         report.warnings.append(message)
         return
     column = records.other(name)
-    labels = np.unique(column.codes[records.live & np.isin(region, [*found])])
+    labels = np.unique(column.codes[own_rows])
     unwanted = [*options.exclude.get(name, ()), *(column.labels[at] for at in labels)]
     answers = {"Leave them out": {**options.exclude, name: unwanted}}
     report.doubt(Question(message, "exclude", answers))

@@ -70,7 +70,8 @@ def judge_parents(
             is_parent = are_few or is_wide or (are_numbers and not says(name, _ELSEWHERE))
             is_parent = is_parent or _is_nested(region[rows], area[rows], len(again), 0.6)
         else:
-            is_parent = _is_nested(region[rows], area[rows], len(again), _FEW)
+            is_parent = are_few or len(again) == 1
+            is_parent = is_parent and _is_nested(region[rows], area[rows], len(again), _FEW)
         if not is_parent:
             continue
         first = int(again.index[0])

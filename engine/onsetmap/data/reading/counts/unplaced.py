@@ -94,21 +94,25 @@ def _may_be_running_totals(records: Records, cases: np.ndarray, rows: np.ndarray
     return bool(rising) or names_a_running_total(" | ".join(records.columns.counts[:1]))
 
 
-def name_the_uncoded(records: Records, cases: Float[np.ndarray, "record"], report: Report) -> None:
+def name_the_uncoded(
+    records: Records, cases: Float[np.ndarray, "record"], cumulative: bool, report: Report
+) -> None:
     """A row with no code may still be named in another column, as Kansas City often is."""
     if UNKNOWN_REGION not in records.reasons or not records.columns.region:
         return
     unknown = records.aside_as(UNKNOWN_REGION)
     regions = np.count_nonzero(records.where.frequencies(records.live))
-    for name in records.table.names[:60]:
-        if name in records.columns.used or role_of(name) != "region":
+    for name in records.unused:
+        if role_of(name) != "region":
             continue
         column = records.other(name)
         # Only a column with about one label for each region names the same kind of place.
         if not 0.5 * regions <= np.count_nonzero(column.frequencies(records.live)) <= 1.5 * regions:
             continue
         rows = column.frequencies(unknown)
-        totals = np.bincount(column.codes[unknown], cases[unknown], len(rows))
+        totals = np.zeros(len(rows))
+        # A running total may stop before the file does, so its last day says too little.
+        (np.maximum if cumulative else np.add).at(totals, column.codes[unknown], cases[unknown])
         named = [
             f"{quoted(label)} ({plural(int(rows[at]), 'row')}, {plural(int(totals[at]), 'case')})"
             for at in np.lexsort((-rows, -totals))[: np.count_nonzero(rows)]

@@ -7,9 +7,10 @@ from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.parsing.ages import names_a_birth_date
 from onsetmap.data.reading.parsing.date_formats import looks_like_date, spelled
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
-from onsetmap.data.reading.parsing.synonyms import role_of
+from onsetmap.data.reading.parsing.synonyms import role_of, says
 
 _SAMPLE_ROWS, _MOST_OFFERED = 300, 3
+_ENDS = (r"(start|begin)\w*", r"end(ing|ed|date)?")
 
 
 def fallback_question(records: Records, undated: Int[np.ndarray, "some"]) -> Question | None:
@@ -28,13 +29,29 @@ def fallback_question(records: Records, undated: Int[np.ndarray, "some"]) -> Que
     fullest = sorted(filter(shares.get, shares), key=shares.__getitem__, reverse=True)
     if not fullest:
         return None
+    which = "them" if shares[fullest[0]] == 1 else "some of them"
+    if (name := fullest[0]) == other_end(records):
+        # Weeks dated by their start in some rows and their end in others would be read as days.
+        advice = f"{setting('date', name)} keeps {which}."
+        return Question(advice, "date", {f"Date every row by {quoted(name)}": [name]})
     answers = {
         f"Date them by {quoted(name)}": [*columns.date_fallback, name]
         for name in fullest[:_MOST_OFFERED]
     }
-    which = "them" if shares[fullest[0]] == 1 else "some of them"
     advice = f"{setting('date_fallback', next(iter(answers.values())))} keeps {which}."
     return Question(advice, "date_fallback", answers)
+
+
+def other_end(records: Records) -> str | None:
+    """The column with the start of each row's period, if the date is its end, or the reverse."""
+    columns = records.columns
+    if columns.is_list or len(columns.date) != 1:
+        return None
+    for ours, theirs in (_ENDS, _ENDS[::-1]):
+        for name in records.unused if says(columns.date[0], ours) else ():
+            if says(name, theirs) and role_of(name) in ("date", None):
+                return name
+    return None
 
 
 def note_fallbacks(records: Records, report: Report) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from onsetmap.axes import Int
 from onsetmap.data.calendar import DAYS_IN, Period
 from onsetmap.data.reading.dates.calendar import day_of
+from onsetmap.data.reading.dates.fallback import other_end
 from onsetmap.data.reading.dates.mixtures import mixed_periods
 from onsetmap.data.reading.dates.parse import NO_DAY, Dates, read_dates
 from onsetmap.data.reading.layout.records import Records
@@ -18,13 +19,12 @@ from onsetmap.data.reading.parsing.ages import names_an_age
 from onsetmap.data.reading.parsing.date_formats import Spelled, interval
 from onsetmap.data.reading.parsing.label_kinds import days_named
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
-from onsetmap.data.reading.parsing.synonyms import role_of, says
+from onsetmap.data.reading.parsing.synonyms import says
 from onsetmap.data.reading.parsing.windows import window_in_days
 from onsetmap.errors import InputError
 
 _SAYS_STANDING = r"rolling\w*|moving|active(?! (tb|tuberculosis|surveillance))|currently|prevalent"
 _DESCRIBES_THE_WINDOW = "window|time ?frame|(time|reporting) period|period type|aggregation"
-_ENDS = (r"(start|begin)\w*", r"end(ing|ed|date)?")
 _LONGEST: dict[Period, float] = {period: 1.5 * days + 1 for period, days in DAYS_IN.items()}
 
 
@@ -90,7 +90,7 @@ def _between_two_dates(
     records: Records, dates: Dates, options: ReadOptions, report: Report
 ) -> Spans | None:
     """From a column for the other end of each row's period, or from dates written as intervals."""
-    if name := _other_end(records):
+    if name := other_end(records):
         other_ends = records.other(name)
     elif records.columns.date and interval(records.when[records.live.argmax()]):
         name, ends = records.columns.date[0], map(interval, records.when.labels)
@@ -119,17 +119,6 @@ def _as_named(records: Records) -> Spans | None:
         if labels and all(map(days_named, labels)) and not names_an_age(name):
             column = records.other(name)
             return Spans(name, np.array([*map(days_named, column.labels)])[column.codes])
-    return None
-
-
-def _other_end(records: Records) -> str | None:
-    columns = records.columns
-    if columns.is_list or len(columns.date) != 1:
-        return None
-    for ours, theirs in (_ENDS, _ENDS[::-1]):
-        for name in records.unused if says(columns.date[0], ours) else ():
-            if says(name, theirs) and role_of(name) in ("date", None):
-                return name
     return None
 
 

@@ -21,6 +21,8 @@ Rows = Bool[np.ndarray, "row"]
 
 FILTERED = "left out by data.filter or data.exclude"
 NOT_COUNTS = "rates or percentages, not counts"
+NO_ROW_LEFT = "No row is left after data.filter and data.exclude."
+WHOLE_COLUMN = ("*",)
 
 _MOST_COMPARED = 5000
 
@@ -42,9 +44,10 @@ def filtered_out(
             )
         unwanted |= ~matching
     for name, values in settings_by_column(table, options, "exclude").items():
-        unwanted |= _matching(table, name, values)
+        if values != WHOLE_COLUMN:
+            unwanted |= _matching(table, name, values)
     if unwanted.all():
-        raise NothingSelected("No row is left after data.filter and data.exclude.")
+        raise NothingSelected(NO_ROW_LEFT)
     for option in ("exclude",) if is_update else ("exclude", "filter"):
         for name, values in settings_by_column(table, options, option).items():
             labels = table.column(name).labels if values else []

@@ -8,9 +8,13 @@ from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.columns import Columns, choose_columns, describe_columns
 from onsetmap.data.reading.layout.filters import (
     FILTERED,
+    NO_ROW_LEFT,
     NOT_COUNTS,
+    WHOLE_COLUMN,
+    NothingSelected,
     filtered_out,
     rate_rows,
+    settings_by_column,
 )
 from onsetmap.data.reading.layout.records import NOTE_ROWS, Records, records_of
 from onsetmap.data.reading.maps.region_matching import Places
@@ -46,11 +50,22 @@ def select_records(
         report.warnings.append("The title speaks of rates or percentages. Are these truly counts?")
     records = records_of(table, columns)
     records.set_aside(unwanted[records.source], FILTERED)
+    _set_aside_columns(records, options)
     records.set_aside(rates[records.source], NOT_COUNTS)
     _set_aside_notes(records)
     if not records.live.any():
         raise InputError("There are no rows of data below the column names.")
     return records
+
+
+def _set_aside_columns(records: Records, options: ReadOptions) -> None:
+    """Where the regions run across, a region is left out by excluding all of its column."""
+    columns, rows = records.columns, len(records.table)
+    for name, values in settings_by_column(records.table, options, "exclude").items():
+        if values == WHOLE_COLUMN:
+            if columns.layout != "regions-across" or name not in columns.counts:
+                raise NothingSelected(NO_ROW_LEFT)
+            records.set_aside(columns.counts.index(name) * rows + np.arange(rows), FILTERED)
 
 
 def _flag_stray_dates(table: Table, columns: Columns, unused: list[str], report: Report) -> None:
