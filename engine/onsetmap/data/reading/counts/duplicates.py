@@ -7,9 +7,13 @@ import pandas as pd
 
 from onsetmap.axes import Float, Int
 from onsetmap.data.reading.counts.values import Values
+from onsetmap.data.reading.layout.filters import settings_by_column
 from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.layout.unpivot import GROUP
 from onsetmap.data.reading.maps.region_matching import ZIP_PLUS_FOUR
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing import limits
+from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.overlaps import find_overlap
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
@@ -21,6 +25,7 @@ Keys = Int[np.ndarray, "record"]
 
 DUPLICATES = "duplicates of other rows"
 _MOST_KINDS = 8
+_YEAR, _STREAM = "the calendar year", "the stream's labels"
 
 
 def resolve_repeats(
@@ -51,8 +56,16 @@ def resolve_repeats(
         for name, column in others.items()
         if role_of(name) in ("stratum", "region")
         or name in columns.strata
-        or (names_a_group(name) and options.duplicates in (None, "sum"))
+        or (options.duplicates in (None, "sum") and _holds_groups(name, column, options))
     }
+    if options.duplicates is None:
+        # The user has said that no value of these columns makes a difference.
+        known = settings_by_column(records.table, options, "known_values")
+        parts |= {name: others[name] for name in others if known.get(name) == ("*",)}
+    if records.has_split_weeks:
+        parts[_YEAR] = records.when
+    if options.rename_streams:
+        parts[_STREAM] = records.what
     if has_times:
         parts["the time of day"] = records.when
     if options.rename or any(map(ZIP_PLUS_FOUR.fullmatch, records.where.labels)):
@@ -75,7 +88,8 @@ def resolve_repeats(
     if added := [name for name in unkept if _varies(cell[rows], parts[name].codes[rows])]:
         report.assumptions.append(f"Added up the rows that differ in {listing(added)}.")
         sizes = np.bincount(cell[records.live])
-        if (values.low[live] == 0).any() and len(np.unique(sizes[sizes > 0])) > 1 and not has_times:
+        is_uneven = len(np.unique(sizes[sizes > 0])) > 1 and not {*added} <= {_YEAR, _STREAM}
+        if (values.low[live] == 0).any() and is_uneven and not has_times:
             report.warnings.append(
                 f"Not every date and region has the same rows for {listing(added)}, so some sums "
                 "may be incomplete."
@@ -87,6 +101,12 @@ def resolve_repeats(
     if clashing.any():
         rest = {name: column for name, column in others.items() if name not in parts}
         _settle_duplicates(records, rows[clashing], key[clashing], values, rest, options, report)
+
+
+def _holds_groups(name: str, column: Column, options: ReadOptions) -> bool:
+    if names_a_group(name) or (name == GROUP and options.across == "groups"):
+        return True
+    return len(column.texts) <= limits.GROUPS and kind_of(column.labels) in ("sexes", "ages")
 
 
 def _varies(key: Keys, codes: np.ndarray) -> bool:
@@ -207,6 +227,10 @@ def _settle_duplicates(
             "once. data.duplicates = 'sum' adds them."
         )
     if rule is None:
+        # If two places may have been read as one, the clash is only a symptom.
+        for question, _ in report.doubts:
+            if question.option == "region":
+                raise question
         for codes in [*(others[name].codes[rows] for name in differing), written]:
             if (unlike := pd.Series(codes).groupby(key).transform("nunique").to_numpy() > 1).any():
                 rows, key = rows[unlike], key[unlike]

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from onsetmap.axes import Int
 from onsetmap.data.reading.parsing.numbers import decimal_mark, is_mark, number
 from onsetmap.data.reading.parsing.report import quoted
+from onsetmap.data.reading.parsing.synonyms import LABEL_ROLES, role_of
 from onsetmap.data.reading.parsing.text import Column, Texts, tidy, words
 from onsetmap.errors import InputError, suggestion
 
@@ -69,6 +70,9 @@ class Table:
             for name in self.position:
                 if fold(name) == fold(tidy(wanted)):
                     return name
+        # Options may have been saved before a cross table's heading in the row above was read.
+        if wanted == "column 1" and self.names and role_of(self.names[0]) in LABEL_ROLES:
+            return self.names[0]
         raise InputError(
             f"data.{option} names the column {wanted!r}, which is not in the file. "
             f"{suggestion(wanted, self.names)}"
@@ -83,7 +87,7 @@ class Table:
         """Cells from all through the column. The same rows are drawn for every column."""
         cells = self.cells[self.position[name]]
         if len(self) > size:
-            cells = cells.take(np.sort(np.random.default_rng(0).choice(len(self), size, False)))
+            cells = _at(cells, np.sort(np.random.default_rng(0).choice(len(self), size, False)))
         return Column.of(cells)
 
     def numbers(self, name: str, whole: bool = False, decimal: str | None = None) -> np.ndarray:
@@ -113,6 +117,9 @@ class Table:
             self, cells=[cells.filter(mask) for cells in self.cells], rows=self.rows[kept]
         )
 
+    def with_column(self, heading: str, cells: Texts) -> "Table":
+        return replace(self, headings=[*self.headings, heading], cells=[*self.cells, cells])
+
     def trimmed(self) -> "Table":
         """Without empty rows, repeats of the header, or columns with no name and no values."""
         stripped = cache(lambda at: _stripped(self.cells[at]))
@@ -135,6 +142,16 @@ class Table:
                 break
             equal &= pc.equal(stripped(at), text).to_numpy(zero_copy_only=False)
         return equal
+
+
+def _at(cells: Texts, rows: Int[np.ndarray, "some"]) -> Texts:
+    """The cells in these sorted rows. Arrow's own `take` would first copy the whole column."""
+    chunks = getattr(cells, "chunks", [cells])
+    starts = np.cumsum([0, *map(len, chunks)])
+    parts = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+    return end_to_end(
+        chunk.take(own - start) for chunk, own, start in zip(chunks, parts, starts, strict=False)
+    )
 
 
 def _stripped(cells: Texts) -> Texts:

@@ -14,6 +14,7 @@ from onsetmap.data.reading.parsing.synonyms import (
     says,
 )
 from onsetmap.data.reading.parsing.text import words
+from onsetmap.data.reading.parsing.verdicts import flag_meaning, names_a_status
 from onsetmap.errors import InputError, listing
 
 _TALLIES = ("count", "tally")
@@ -25,6 +26,7 @@ _NEUTRAL = re.compile(
 )
 _NOT_PEOPLE = r"cod|code|codice|codigo|id|snomed|sort|order|version|week number"
 _OR_CASES = " Each one named is a stream. If a row is one case, set data.layout = 'cases'."
+_OR_REGIONS = " If each column is a place, set data.layout = 'regions-across'."
 
 
 def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[str]:
@@ -46,9 +48,7 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         or [name for name in sure if name in new]
         or (sure if not any(says(name, "cases") for name in new) else [])
     )
-    personal = survey.having("id") or any(
-        words(name) == "age" and survey.is_numeric(name) for name in survey.free
-    )
+    personal = survey.having("id") or _lists_people(survey)
     if len(sure) == 1:
         # In a list of people, a "value" is as likely to be a test result.
         vague = words(sure[0]) in ("value", "numvalue", "number", "num", "obs")
@@ -66,7 +66,8 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         name
         for name in numeric
         if name not in tallies
-        and not says(name, _NOT_PEOPLE)
+        and may_count_people(name)
+        and (is_table or not (flag_meaning(name) and _is_binary(survey, name)))
         and not (words(name) in axes and axes <= set(map(words, numeric)))
         and (
             survey.roles[name] is None
@@ -86,8 +87,7 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
     if len(candidates) == 1 and not (rates and not tallies):
         only = candidates[0]
         unnamed = not survey.table.heading(only)
-        varied = not set(survey.sample(only).labels) <= {"", "0", "1"}
-        is_likely = unnamed or is_named or (tallies and varied)
+        is_likely = unnamed or is_named or (tallies and not _is_binary(survey, only))
         if is_table or (not personal and is_likely and not _describes_cases(survey, only, keys)):
             survey.report.assumptions.append(f"Counts are taken from {quoted(only)}.")
             return candidates
@@ -97,9 +97,23 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
             "that is plainly a count. The models need numbers of cases: export those, or "
             "name their column with data.count."
         )
-    if candidates and (is_table or not survey.having("id")):
-        raise ask("Which column holds the counts", "count", tallies + unknown, _OR_CASES)
+    # An outbreak's row has an id too, so a column that is plainly of cases is asked about.
+    is_sum = any(says(n, "cases|casos|casi|fae?lle") and not _is_binary(survey, n) for n in plain)
+    if candidates and (
+        is_table or not survey.having("id") or (is_sum and not _lists_people(survey))
+    ):
+        names = [name for name in tallies + unknown if not survey.spells_days(name)] or candidates
+        date = [*(survey.report.choices["date"] or ())]
+        if len(unknown) < 2 or survey.options.layout or not _is_one_row_a_cell(survey, date):
+            raise ask("Which column holds the counts", "count", names, _OR_CASES)
+        question = ask("Which column holds the counts", "count", names, _OR_CASES + _OR_REGIONS)
+        question.otherwise = {"Each column is a region": ("layout", "regions-across")}
+        raise question
     lists_cases = any(says(name, "case|patient|visit|person") for name in survey.having("id"))
+    # Leaving out the rows that are not cases can leave one for each cell by chance.
+    lists_cases |= any(
+        names_a_status(name) or flag_meaning(name) for name in survey.options.exclude
+    )
     if survey.options.layout == "long" or (is_table and len(survey.table) > 8 and not lists_cases):
         raise Question(
             "There is one row for each date and region, but no column of counts. Name it with "
@@ -109,6 +123,18 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         )
     survey.report.assumptions.append("There is no count column, so each row is one case.")
     return []
+
+
+def may_count_people(name: str) -> bool:
+    return not says(name, _NOT_PEOPLE)
+
+
+def _is_binary(survey: Survey, name: str) -> bool:
+    return set(survey.sample(name).labels) <= {"", "0", "1"}
+
+
+def _lists_people(survey: Survey) -> bool:
+    return any(words(name) == "age" and survey.is_numeric(name) for name in survey.free)
 
 
 def _plainly_cases(names: list[str]) -> list[str]:

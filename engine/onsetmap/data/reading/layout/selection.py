@@ -8,10 +8,13 @@ from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.columns import Columns, choose_columns, describe_columns
 from onsetmap.data.reading.layout.filters import (
     FILTERED,
+    NO_ROW_LEFT,
     NOT_COUNTS,
+    WHOLE_COLUMN,
+    NothingSelected,
     filtered_out,
     rate_rows,
-    require_only_cases,
+    settings_by_column,
 )
 from onsetmap.data.reading.layout.records import NOTE_ROWS, Records, records_of
 from onsetmap.data.reading.maps.region_matching import Places
@@ -21,14 +24,14 @@ from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.synonyms import names_a_rate, role_of
 from onsetmap.errors import InputError, listing
 
-_NOTE = r"^$|:|^[*†‡]|^\d\. "
+_NOTE = r"^[\W_]*$|:|^[*†‡]|^\d\. "
 
 
 def select_records(
-    table: Table, places: Places | None, options: ReadOptions, report: Report
+    table: Table, places: Places | None, options: ReadOptions, is_update: bool, report: Report
 ) -> Records:
     """Identify the columns, and set aside the rows that are filtered out or are not counts."""
-    unwanted = filtered_out(table, options, report)
+    unwanted = filtered_out(table, options, report, is_update)
     rates = rate_rows(table, unwanted)
     columns = choose_columns(table.take(~unwanted & ~rates), options, places, report)
     report.columns_used = describe_columns(columns)
@@ -43,17 +46,26 @@ def select_records(
     }
     if columns.layout == "dates-across":
         _flag_stray_dates(table, columns, unused, report)
-    if columns.layout == "cases" and not columns.complaint:
-        require_only_cases(table, unused, options)
     if columns.layout.endswith("across") and names_a_rate(table.title):
         report.warnings.append("The title speaks of rates or percentages. Are these truly counts?")
     records = records_of(table, columns)
     records.set_aside(unwanted[records.source], FILTERED)
+    _set_aside_columns(records, options)
     records.set_aside(rates[records.source], NOT_COUNTS)
     _set_aside_notes(records)
     if not records.live.any():
         raise InputError("There are no rows of data below the column names.")
     return records
+
+
+def _set_aside_columns(records: Records, options: ReadOptions) -> None:
+    """Where the regions run across, a region is left out by excluding all of its column."""
+    columns, rows = records.columns, len(records.table)
+    for name, values in settings_by_column(records.table, options, "exclude").items():
+        if values == WHOLE_COLUMN:
+            if columns.layout != "regions-across" or name not in columns.counts:
+                raise NothingSelected(NO_ROW_LEFT)
+            records.set_aside(columns.counts.index(name) * rows + np.arange(rows), FILTERED)
 
 
 def _flag_stray_dates(table: Table, columns: Columns, unused: list[str], report: Report) -> None:
@@ -98,5 +110,8 @@ def _set_aside_notes(records: Records) -> None:
     if records.columns.layout != "dates-across":
         return
     has_number = np.bincount(records.source, records.value.where(is_number)) > 0
-    prose = records.where.where(lambda text: len(text.split()) > 5 or re.search(_NOTE, text))
+    labels = (
+        records.what if records.columns.stream and not records.columns.region else records.where
+    )
+    prose = labels.where(lambda text: len(text.split()) > 5 or re.search(_NOTE, text))
     records.set_aside(prose & ~has_number[records.source], NOTE_ROWS)

@@ -93,6 +93,7 @@ _BY_NAME = {name: role for role, names in _NAMES.items() for name in names.split
 _BY_WORD = [(role, re.compile(rf"\b(?:{pattern})\b")) for role, pattern in _WORDS]
 
 MEANINGFUL_COVARIATES = ("expected", "denominator", "controls", "population")
+LABEL_ROLES = ("state", "stream", "stratum")
 
 
 def heading_words(name: str) -> str:
@@ -117,6 +118,19 @@ def role_of(name: str) -> str | None:
 def mentions_a_tally(name: str) -> bool:
     """True of `newCasesByReportDate`, whose role is a date by its name alone."""
     return says(name, _TALLY)
+
+
+def tally_words(name: str) -> frozenset[str]:
+    """What a name says is counted, such as cases or deaths. New York counts nothing."""
+    found = re.findall(rf"\b(?:{_TALLY}|tests|tested|recovered)\b", heading_words(name))
+    return frozenset(found) - {"new", "total", "totals"}
+
+
+def without_tallies(name: str) -> str:
+    """`FL_cases` as `FL`, and a name that counts nothing as it is."""
+    if not (tallies := tally_words(name)):
+        return name
+    return " ".join(word for word in heading_words(name).split() if word not in tallies)
 
 
 def is_usual_name(name: str) -> bool:

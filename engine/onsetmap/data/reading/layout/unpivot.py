@@ -1,0 +1,181 @@
+"""Count columns that are headed by groups, delays or years, turned into rows."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from onsetmap.data.reading.files.table import Table, end_to_end
+from onsetmap.data.reading.layout.profile import Survey
+from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
+from onsetmap.data.reading.options import Across, ReadOptions
+from onsetmap.data.reading.parsing import limits
+from onsetmap.data.reading.parsing.ages import age_span
+from onsetmap.data.reading.parsing.date_formats import spelled
+from onsetmap.data.reading.parsing.label_kinds import Kind, delay_in, kind_of
+from onsetmap.data.reading.parsing.numbers import is_number
+from onsetmap.data.reading.parsing.report import Report, quoted
+from onsetmap.data.reading.parsing.seasons import season_start
+from onsetmap.data.reading.parsing.synonyms import (
+    MEANINGFUL_COVARIATES,
+    names_a_count,
+    names_a_running_total,
+    tally_words,
+)
+from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
+from onsetmap.errors import InputError, listing
+
+GROUP, DELAY = "group", "delay"
+
+_ACROSS: dict[Kind | None, Across] = {
+    "sexes": "groups",
+    "ages": "groups",
+    "delays": "delays",
+}
+# A column for each year of age makes about as many as any of these tables has.
+_WIDEST = 250
+_YEARS = re.compile(r"(19|2[05])\d\d( ?[-–/] ?\d{2,4})?|^\d\d[-–/]\d\d$")
+
+
+def unpivoted(
+    table: Table, places: Places | None, options: ReadOptions, report: Report
+) -> tuple[Table, ReadOptions]:
+    """The table with one column of counts, and the options that say how to read it."""
+    if options.across is None and (options.layout or options.count or len(table.names) > _WIDEST):
+        return table, options
+    survey = Survey(table, options, places, report)
+    named = {name.casefold() for name in (*(options.date or ()), *options.region_columns)}
+    spare = ("date", "week", "month", "year", "region", "state", "id", "rate")
+    counts = [
+        name
+        for name in table.names
+        if table.heading(name)
+        and name.casefold() not in named
+        and (survey.roles[name] not in (*spare, *MEANINGFUL_COVARIATES) or re.search(r"\d", name))
+        and survey.holds_counts(name)
+    ]
+    across = options.across or _guess(survey, counts)
+    if across is None:
+        return table, options
+    if across == "years":
+        counts = [name for name in counts if _year_in(name)]
+    elif across == "delays":
+        counts = [name for name in counts if delay_in(name) is not None]
+        counts.sort(key=lambda name: delay_in(name) or 0)
+    if not counts:
+        raise InputError(f"data.across is {across}, but no column of counts is headed by those.")
+    report.choices["across"] = across
+    report.assumptions.append(
+        f"The headings {listing(map(quoted, counts), 3)} are read as {across}; data.across or "
+        "data.layout changes that."
+    )
+    labels = counts
+    heading = {"groups": GROUP, "delays": DELAY, "years": "year"}[across]
+    if across == "years":
+        labels = [*map(_year_in, counts)]
+        heading = "season" if season_start(labels[0]) else heading
+    elif across == "groups":
+        labels = ["Total" if names_a_count(name) else name for name in counts]
+    long = _long(table, counts, heading, labels)
+    cells = long.column(long.names[-1])
+    if across == "delays":
+        # The blanks that end a row are reports that are not yet due. Any other is missing.
+        blank = cells.where(is_unknown).reshape(len(counts), -1)
+        long = long.take(~np.logical_and.accumulate(blank[::-1])[::-1].ravel())
+        options = options.settled(report_date=long.names[-2])
+    elif across == "years" and options.blanks == "missing":
+        long = long.take(~_still_to_come(long.column(long.names[-2]), cells))
+    return long, options.settled(across=across, count=(long.names[-1],))
+
+
+def _guess(survey: Survey, counts: list[str]) -> Across | None:
+    places = survey.places
+    if places and sum(places.find(name) != NOWHERE for name in counts) > 1:
+        return None
+    parts = [name for name in counts if not names_a_count(name) and not is_total(name)]
+    if len(parts) < 2:
+        return None
+    if all(map(_year_in, parts)) and len({_YEARS.sub("", name) for name in parts}) == 1:
+        return "years" if _within_a_year(survey, counts) else None
+    across = "delays" if _is_triangle(survey.table, parts) else _ACROSS.get(kind_of(parts))
+    if across is None or survey.having("id") or not _are_parts_of_one_count(survey, counts, parts):
+        return None
+    has_dates = survey.having("date", "week", "month", "year") or any(
+        survey.share(name, spelled) > 0.5 for name in survey.free if name not in counts
+    )
+    # Beside a column that is plainly the count, the others are only details of it.
+    return across if has_dates and not any(map(names_a_count, counts)) else None
+
+
+def _are_parts_of_one_count(survey: Survey, counts: list[str], parts: list[str]) -> bool:
+    """Deaths, rates or rainfall beside the groups must not be added to them."""
+    if len({tally_words(name) - {"cases"} for name in counts}) > 1:
+        return False
+    if any(survey.roles[name] in ("rate", *MEANINGFUL_COVARIATES) for name in parts):
+        return False
+    if kind_of(parts) == "ages" and not all(age_span(name) or is_unknown(name) for name in parts):
+        return False
+    # Beside a column of regions, a total is the count, and its heading may say how to read it.
+    has_total = len(parts) < len(counts) and survey.having("region", "state")
+    return not has_total and not any(map(names_a_running_total, counts))
+
+
+def _year_in(heading: str) -> str:
+    """The year or the season that a heading names, or else ""."""
+    found = _YEARS.search(heading)
+    text = found[0] if found else ""
+    text = f"20{text}" if len(text) == 5 else text
+    return text if len(text) == 4 or season_start(text) else ""
+
+
+def _is_triangle(table: Table, names: list[str]) -> bool:
+    """Whether the headings count up, and each column's cells stop before those of the last."""
+    delays = [*map(delay_in, names)]
+    if len(names) < 3 or delays not in ([*range(len(names))], [*range(1, len(names) + 1)]):
+        return False
+    filled = np.array([table.column(name).where(is_number) for name in names], int)
+    return bool((np.diff(filled, axis=0) <= 0).all() and (np.diff(filled.sum(axis=1)) < 0).all())
+
+
+def _within_a_year(survey: Survey, counts: list[str]) -> str | None:
+    """The column of weeks or months that have no year of their own."""
+
+    def lacks_a_year(text: str, is_named: bool) -> bool:
+        found = spelled(text, "week" if is_named else None)
+        return found is not None and found.year is None and found.kind != "either"
+
+    for name in survey.free:
+        is_named = survey.roles[name] in ("week", "month")
+        if (
+            name not in counts
+            and survey.share(name, partial(lacks_a_year, is_named=is_named)) > 0.8
+        ):
+            return name
+    return None
+
+
+def _long(table: Table, counts: list[str], heading: str, labels: list[str]) -> Table:
+    others = [name for name in table.names if name not in counts]
+    cells = len(table) * len(counts) * (len(others) + 2)
+    limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Export fewer columns.")
+    parts = [
+        *([table.cells[table.position[name]]] * len(counts) for name in others),
+        [pa.repeat(label, len(table)) for label in labels],
+        [table.cells[table.position[name]] for name in counts],
+    ]
+    return replace(
+        table,
+        headings=[*map(table.heading, others), heading, "count"],
+        cells=[*map(end_to_end, parts)],
+        rows=np.tile(table.rows, len(counts)),
+    )
+
+
+def _still_to_come(years: Column, cells: Column) -> np.ndarray:
+    """The blanks that end the last year's column."""
+    latest = np.flatnonzero(years.codes == years.labels.index(max(years.labels)))
+    later = np.zeros(len(years.codes), bool)
+    later[latest] = np.logical_and.accumulate(cells.where(is_unknown)[latest][::-1])[::-1]
+    return later
