@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from onsetmap.models.stcar.operational.filtering.step import filter_periods
 from onsetmap.models.stcar.operational.parameters import Specification
 from onsetmap.models.stcar.operational.reports import Counts
 from onsetmap.models.stcar.operational.series import Backdrop, Series, Values, findings_in
@@ -57,23 +55,13 @@ class Lesson(NamedTuple):
             parts.append(findings_in(self.filtered(values)).log_likelihood.T[: len(each)])
         return np.concatenate(parts, dtype=float)
 
-    def log_likelihood(self, own: Array) -> Array:
-        """The sum of `terms` as a function that JAX can differentiate, on an unpadded map."""
-        old, (priors, pins) = self.series, self.specification
-        series = Series(old.links, self.counts.lower.shape[1], old.timing, old.weights, old.points)
-        values = {**self.shared, **pins, **dict(zip(priors, own, strict=True))}
-        given = series.given(self.counts, values, self.backdrop, jnp)
-        belief, parameters = series.first_belief(given, values, jnp), series.parameters(values, jnp)
-        rest = len(given), parameters, series.network, None, series.points
-        return self._terms(filter_periods(belief, given, None, *rest)[1], jnp).sum()
-
-    def _terms(self, rows: np.ndarray, xp: object = np) -> np.ndarray:
+    def _terms(self, rows: np.ndarray) -> np.ndarray:
         found = findings_in(rows)
         own = found.log_likelihood * self.counts.teaches
         # In a wave the regions' onsets are not as the model has them, so it teaches nothing.
-        return xp.concatenate([own, found.shared_log_likelihood[:, :1]], axis=1) * (
+        return np.concatenate([own, found.shared_log_likelihood[:, :1]], axis=1) * (
             1 - self.backdrop.wave
-        )  # type: ignore[attr-defined]
+        )
 
 
 def refresh_mornings(timing: Timing, periods: int) -> list[int]:

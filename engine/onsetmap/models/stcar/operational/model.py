@@ -4,7 +4,6 @@ The filter integrates out every hidden state, so the model is the priors and one
 """
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import jax
@@ -14,8 +13,8 @@ import numpyro
 from jaxtyping import Array, Float
 from numpyro.infer import NUTS
 from numpyro.infer.util import log_density
+from numpyro.util import control_flow_prims_disabled
 
-from onsetmap.models.common.jax_setup import SMALL_ARRAYS
 from onsetmap.models.stcar.inference.mcmc import sample_parameters
 from onsetmap.models.stcar.parameters import Space
 
@@ -32,6 +31,8 @@ _STRIDES = (0.02, 0.25)
 _LONGEST_STEP = 2.0
 # These multiples of a step are tried. Far from the mode, squared scores overstate the curvature.
 _LENGTHS = (0.2, 0.7, 1.5, 4.0)
+# NUTS's step, in posterior deviations.
+_LEAP = 0.55
 
 
 class Normal(NamedTuple):
@@ -50,6 +51,14 @@ def _log_density(free: Array, space: Space, log_likelihood: Array) -> Array:
     return log_density(model, (space, lambda _: log_likelihood), {}, {"free": free})[0]
 
 
+def _density(space: Space, point: Point, log_likelihood: float) -> tuple[float, np.ndarray]:
+    # Every series has its own number of parameters, so padding them saves compiling.
+    padded = Space(*(np.resize(each, max(len(point), _PADDED)) for each in space))
+    free = np.append(point, padded.location[len(point) :]).astype(np.float32)
+    value, slope = _log_density(free, padded, np.float32(log_likelihood))
+    return float(np.nan_to_num(value, nan=-np.inf)), np.asarray(slope, float)[: len(point)]
+
+
 def laplace(space: Space, terms: Terms, start: Normal) -> Normal:
     """Climb to the mode by Fisher scoring, and take the curvature there.
 
@@ -57,21 +66,12 @@ def laplace(space: Space, terms: Terms, start: Normal) -> Normal:
     score is a finite difference, and the sum of their squares estimates the Fisher information.
     """
     point, covariance = start
-    # Every series has its own number of parameters, so padding them saves compiling.
-    size = max(len(point), _PADDED)
-    padded = Space(*(np.resize(each, size) for each in space))
-
-    def density(point: Point, log_likelihood: float) -> tuple[float, np.ndarray]:
-        free = np.append(point, padded.location[len(point) :]).astype(np.float32)
-        value, slope = _log_density(free, padded, np.float32(log_likelihood))
-        return float(np.nan_to_num(value, nan=-np.inf)), np.asarray(slope, float)[: len(point)]
-
     for _ in range(_MOST_STEPS):
         strides = np.clip(np.sqrt(np.diag(covariance)) / 2, *(k * space.spread for k in _STRIDES))
         here, *around = terms([point, *(point + np.diag(strides))])
         scores = np.nan_to_num(around - here) / strides[:, None]
         information = np.einsum("ic,jc->ij", scores, scores)
-        height, slope = density(point, 0)
+        height, slope = _density(space, point, 0)
         # A forward difference falls short of the slope by half its stride times the curvature.
         slope = slope + scores.sum(axis=1) + strides / 2 * np.diag(information)
         covariance = np.linalg.inv(information + np.diag(space.spread**-2.0))
@@ -81,7 +81,7 @@ def laplace(space: Space, terms: Terms, start: Normal) -> Normal:
         step /= max(np.abs(step / space.spread).max() / _LONGEST_STEP, 1)
         trials = [point + length * step for length in _LENGTHS]
         gains = [
-            density(*each)[0] - height
+            _density(space, *each)[0] - height
             for each in zip(trials, (terms(trials) - here).sum(axis=1), strict=True)
         ]
         if max(gains) > 0:
@@ -93,36 +93,44 @@ def laplace(space: Space, terms: Terms, start: Normal) -> Normal:
 
 def nuts(
     space: Space,
-    log_likelihood: Callable[[Array], Array],
+    terms: Terms,
     near: Normal,
     sizes: tuple[int, int, int],
     seed: int,
     after_draw: Callable[[float], None],
-) -> tuple[Float[np.ndarray, "chain draw parameter"], float]:
-    """The draws on the free scale, and the share that diverged. `sizes`: chains, warm-up, draws.
+) -> Float[np.ndarray, "chain draw parameter"]:
+    """Draws on the free scale. `sizes` are the numbers of chains, warm-up draws and kept draws.
 
-    Here the gradient is JAX's own. The normal approximation only starts and scales the chains.
+    Trajectories follow the normal approximation's gradient, which costs nothing, and their points
+    are weighed by the true density. The draws are therefore from the true posterior. Where the
+    approximation is poor they repeat themselves, and R-hat shows it.
     """
-    chains, warmup, draws = sizes
+    (chains, warmup, draws), (at_mode,) = sizes, terms([near.mode])
+    precision = np.linalg.inv(near.covariance).astype(np.float32)
+
+    def with_slope(free: Array) -> tuple[Array, np.ndarray]:
+        point = np.asarray(free, float)
+        height, _ = _density(space, point, (terms([point])[0] - at_mode).sum())
+        return jnp.float32(-height), precision @ np.float32(point - near.mode)
+
+    potential = jax.custom_vjp(lambda free: with_slope(free)[0])
+    potential.defvjp(with_slope, lambda slope, scale: (slope * scale,))
     kernel = NUTS(
-        potential_fn=lambda free: (
-            -log_density(model, (space, log_likelihood), {}, {"free": free})[0]
-        ),
-        step_size=0.5,
-        inverse_mass_matrix=jnp.asarray(near.covariance),
+        potential_fn=potential,
+        step_size=_LEAP,
+        inverse_mass_matrix=jnp.float32(near.covariance),
         dense_mass=True,
+        adapt_step_size=False,
         adapt_mass_matrix=False,
-        max_tree_depth=5,
+        max_tree_depth=3,
     )
-    starts = np.random.default_rng([seed, 5]).multivariate_normal(*near, chains).astype(np.float32)
-    begin = jax.jit(lambda key, at: kernel.init(key, warmup, at), compiler_options=SMALL_ARRAYS)
-    advance = jax.jit(lambda state: kernel.sample(state, (), {}), compiler_options=SMALL_ARRAYS)
-    states, kept = list(map(begin, jax.random.split(jax.random.key(seed), chains), starts)), []
-    states = list(map(advance, states))
-    with ThreadPoolExecutor(2) as pool:
-        for done in range(warmup + draws):
-            states = list(pool.map(lambda state: jax.block_until_ready(advance(state)), states))
-            kept.append([np.append(state.z, state.diverging) for state in states])
-            after_draw(done / (warmup + draws))
-    table = np.array(kept[warmup:], float).swapaxes(0, 1)
-    return table[..., :-1], float(table[..., -1].mean())
+    kept, starts = [], np.random.default_rng([seed, 5]).multivariate_normal(*near, chains)
+    # The density runs the compiled filter, so NUTS itself must not be compiled.
+    with control_flow_prims_disabled():
+        for key, start in zip(jax.random.split(jax.random.key(seed), chains), starts, strict=True):
+            state = kernel.init(key, 0, jnp.float32(start))
+            for _ in range(warmup + draws):
+                state = kernel.sample(state, (), {})
+                kept.append(state.z)
+                after_draw(len(kept) / chains / (warmup + draws))
+    return np.array(kept, float).reshape(chains, warmup + draws, -1)[:, warmup:]

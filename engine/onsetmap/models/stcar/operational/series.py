@@ -110,19 +110,19 @@ class Series:
             packed[:, index, : self.regions] = field
         return packed
 
-    def first_belief(self, given: Numeric, values: Values, xp: Any = np) -> Belief:
+    def first_belief(self, given: np.ndarray, values: Values) -> Belief:
         """Each level starts near the map's in the first periods, and is otherwise unknown."""
         first = Given(*given[: self.timing.training].swapaxes(0, 1))
-        seen = xp.isfinite(first.lower) * first.teaches
-        cases = xp.nansum(seen * (first.lower + first.upper) / 2, axis=0)
-        due = (seen * first.share * xp.exp(first.offset)).sum(axis=0)
-        level = xp.log((cases + 0.5) / (due + 1e-9))
+        seen = np.isfinite(first.lower) * first.teaches
+        cases = np.nansum(seen * (first.lower + first.upper) / 2, axis=0)
+        due = (seen * first.share * np.exp(first.offset)).sum(axis=0)
+        level = np.log((cases + 0.5) / (due + 1e-9))
         if self.weights is not None:
             weights = np.pad(self.weights, (0, self.size - self.regions), constant_values=1)
             pooled = weights * (cases.sum() + 0.5) / ((weights * due).sum() + 1e-9)
             # A gamma's upper tail is short, so a guess that is too low would hold a level down.
-            level = xp.log(xp.maximum(pooled, cases / (due + 1e-9)))
-        return belief_at(values.get("beta_mu", level), values, self.size, self.hypotheses, xp)
+            level = np.log(np.maximum(pooled, cases / (due + 1e-9)))
+        return belief_at(values.get("beta_mu", level), values, self.size, self.hypotheses)
 
     def run(
         self, belief: Belief, given: np.ndarray, values: Values, groups: np.ndarray | None = None

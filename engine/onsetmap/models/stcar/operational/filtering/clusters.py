@@ -30,7 +30,7 @@ SIZES = len(FIRST_SIZE)
 # A step up in size is this many times likelier than for other outbreaks, and a step down less so.
 _GROWS = 2.0
 # A cluster ends at this share of a single outbreak's rate.
-ENDS = 0.4
+ENDS = 0.3
 # These keep likelihood ratios within single precision.
 _MOST_EVIDENCE, _MOST_LOG_ODDS = 1e8, 35
 

@@ -14,13 +14,13 @@ ByState = Float[Array, "state region"]
 BySize = Float[Array, "size region"]
 Stacked = Float[Array, "... region"]
 
-# No probability falls below this. A smaller floor overflows gradients in single precision.
+# No probability falls below this. Its cube still fits in single precision.
 FLOOR = 1e-12
 
 # In a dip, reports fall to one of these shares of the baseline.
 DIP_SHARES = np.array([0.7, 0.5, 0.33, 0.18, 0.07], np.float32)
 # The values of ξ, an outbreak's log size relative to the typical one.
-LOG_SIZES = (-1.5 + 0.6 * np.arange(18)).astype(np.float32)
+LOG_SIZES = (-1.7 + 0.6 * np.arange(18)).astype(np.float32)
 # A steady outbreak passes through this many stages, and then becomes a raised level.
 STAGES = 5
 

@@ -150,7 +150,7 @@ def filter_periods(
     def one_period(before: Belief, row: tuple) -> tuple[Belief, Array]:
         return jax.lax.cond(row[0] < periods, advance, wait, before, *row[1:])
 
-    return jax.lax.scan(jax.checkpoint(one_period), belief, (np.arange(len(given)), given, groups))
+    return jax.lax.scan(one_period, belief, (np.arange(len(given)), given, groups))
 
 
 def _findings(

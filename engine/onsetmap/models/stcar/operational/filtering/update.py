@@ -168,7 +168,7 @@ def posterior_of(
 ) -> Posterior:
     prior = ahead.moves.states + FLOOR
     fits = fits.at[QUIET.stop :].add(_IMPOSSIBLE * (1 - ahead.is_ready))
-    best = jax.lax.stop_gradient(jnp.maximum(fits[CALM].max(axis=0), fits[CALM.stop :].max(axis=0)))
+    best = jnp.maximum(fits[CALM].max(axis=0), fits[CALM.stop :].max(axis=0))
     scaled, affected = jnp.exp(fits - best), None
     regular = (1 - _ERRATIC) * scaled[:-1]
     if groups is not None and hypotheses and belief.mix:

@@ -16,7 +16,7 @@ _DRAWS = 1000
 _PILED = 0.05
 # Laplace's mode must lie within this many posterior deviations of NUTS's mean.
 _MOST_APART = 1.0
-_MOST_R_HAT, _MOST_DIVERGED = 1.1, 0.01
+_MOST_R_HAT = 1.1
 
 
 def posterior(
@@ -52,7 +52,7 @@ def posterior(
     parameters, draws = parameter_tables({name: known.get(name, unused) for name in names}, pins)
     checks = [_bounds_check(run)]
     if state:
-        checks += _sampler_checks(float(parameters["r_hat"].max()), state["nuts/diverged"], apart)
+        checks += _sampler_checks(float(parameters["r_hat"].max()), apart)
     return Diagnosis({"parameters": parameters, "draws": draws}, tuple(checks)), state
 
 
@@ -66,29 +66,28 @@ def _sampled(run: Run, previous: Result | None, progress: Progress) -> dict[str,
     lessons = run.filters.lessons(
         run.taught(int(estimate.morning)), estimate.rates, estimate.modes.total
     )
-    state, diverged = {}, 0.0
+    state = {}
     for index, lesson in enumerate(lessons[:2]):
         if lesson.specification.priors:
-            state[f"nuts/{index}"], share = nuts(
+            state[f"nuts/{index}"] = nuts(
                 lesson.specification.space,
-                lesson.log_likelihood,
+                lesson.terms,
                 Normal(estimate.modes[index], estimate.covariances[index]),
                 (settings.chains, settings.warmup, settings.draws),
                 run.seed,
                 lambda done, part=index: progress(0.05 + 0.45 * (part + done), "Sampling by NUTS"),  # type: ignore[misc]
             )
-            diverged = max(diverged, share)
-    return state | {"nuts/diverged": np.array(diverged)}
+    return state
 
 
-def _sampler_checks(r_hat: float, diverged: np.ndarray, apart: list[str]) -> list[Check]:
+def _sampler_checks(r_hat: float, apart: list[str]) -> list[Check]:
     return [
         check(
             "The chains agree",
-            r_hat <= _MOST_R_HAT and diverged <= _MOST_DIVERGED,
-            f"The largest R-hat is {r_hat:.2f}, and {diverged:.1%} of the draws diverged.",
-            f"The sampler has not settled: the largest R-hat is {r_hat:.2f}, and {diverged:.1%} of "
-            "the draws diverged. Raise stcar.warmup and stcar.draws.",
+            r_hat <= _MOST_R_HAT,
+            f"The largest R-hat is {r_hat:.2f}.",
+            f"The sampler has not settled: the largest R-hat is {r_hat:.2f}. "
+            "Raise stcar.warmup and stcar.draws.",
         ),
         check(
             "Laplace's method agrees with NUTS",
