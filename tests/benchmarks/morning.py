@@ -9,6 +9,8 @@ again, and so skips the first fit. Delete the folder once the model's saved stat
 """
 
 import argparse
+import os
+import subprocess
 import tempfile
 import time
 from contextlib import ExitStack, suppress
@@ -95,9 +97,26 @@ def measure(name, model, workers, mornings):
     jobs.store.close()
 
 
+def command(diseases=60, days=72):
+    """`onsetmap update` on a list of cases in 100 counties. All but a tenth of diseases are rare."""
+    codes = np.array(read_regions(place := CASES["state"][0]).codes)
+    rates = np.where(np.arange(diseases) % 10, 0.004, 2)
+    counts = np.random.default_rng(1).poisson(rates, (days, len(codes), diseases))
+    day, region, disease = (np.repeat(at, counts[counts > 0]) for at in np.nonzero(counts))
+    dates = pd.date_range("2026-03-01", periods=days)[day]
+    cases = pd.DataFrame({"date": dates, "county": codes[region], "disease": [f"d{n}" for n in disease]})
+    file = Path(os.environ["ONSETMAP_HOME"], "cases.csv")
+    for last in range(days - 3, days):
+        cases[day <= last].to_csv(file, index=False)
+        words = ["add", "x", file, "--regions", place] if last == days - 3 else ["update", "x", file]
+        wall, cpu = time.perf_counter(), cpu_seconds()
+        subprocess.run([*ONSETMAP, *words], capture_output=True, check=True)
+        print(f"{words[0]}: {time.perf_counter() - wall:.1f} s wall, {cpu_seconds() - cpu:.1f} s CPU")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join([*CASES, "command"]))
     parser.add_argument("--model", default=DEFAULT_MODEL)
     parser.add_argument("--workers", type=int, help="By default, two for several diseases.")
     parser.add_argument("--mornings", type=int, default=3)
@@ -106,6 +125,9 @@ def main():
     for name in options.cases or CASES:
         with tempfile.TemporaryDirectory() as home:
             use_only(options.home / f"{name}-{options.model}" if options.home else home)
+            if name == "command":
+                command()
+                continue
             workers = options.workers or min(CASES[name][1], 2)
             measure(name, options.model, workers, options.mornings)
 

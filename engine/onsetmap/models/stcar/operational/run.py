@@ -85,7 +85,7 @@ class Run:
         self.said_of_map = SaidOfMap(*np.full((4, design.periods), np.nan, np.float32))
         self.variance, self.chain = blank, np.zeros((3, *blank.shape), np.float32)
         self.resumed_from = 0
-        self._stride = max(self.timing.window // 4, 1)
+        self._stride = max(self.timing.window // 7, 1)
         self._checkpoints: dict[int, Each[Belief] | None] = {0: None}
 
     def finish(self, after_morning: Callable[[int], None]) -> None:

@@ -108,6 +108,14 @@ def with_clusters(
     return states, cohorts._replace(evidence=cohorts.evidence * apart / kept), verdict
 
 
+def without_clusters(
+    cohorts: Cohorts, _: ByState, __: ByRegion, after: ByState, *___: object
+) -> tuple[ByState, Cohorts, Verdict]:
+    """The same when `p_cluster` is 0, with a third less work in the step."""
+    none = jnp.zeros_like(after[0])
+    return after, cohorts, Verdict(none + 1, none + 0 * FIRST_SIZE, none, none + 1, none, none)
+
+
 def _advanced(
     cohorts: Cohorts,
     free: ByRegion,

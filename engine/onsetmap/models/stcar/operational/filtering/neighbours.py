@@ -28,7 +28,14 @@ class Ring(NamedTuple):
     def sum(self, values: Float[Array, "row region"]) -> Float[Array, "row region"]:
         if self.index is None:
             return values @ self.weight
-        return (values.T[self.index] * self.weight[:, :, None]).sum(axis=0).T
+        by_region = values.T
+
+        def add(total: Array, slot: tuple[Array, Array]) -> tuple[Array, None]:
+            return total + by_region.at[slot[0]].get(mode="promise_in_bounds") * slot[1][
+                :, None
+            ], None
+
+        return jax.lax.scan(add, jnp.zeros_like(by_region), (self.index, self.weight))[0].T
 
 
 class Network(NamedTuple):
@@ -66,7 +73,7 @@ def _ring(matrix: sparse.csr_array) -> Ring:
     if matrix.shape[0] <= MOST_DENSE:
         return Ring(jax.device_put(matrix.toarray()), None)
     lengths = np.diff(matrix.indptr)
-    filled = np.arange(-(-max(lengths.max(), 1) // 4) * 4) < lengths[:, None]
+    filled = np.arange(-(-max(lengths.max(), 1) // 2) * 2) < lengths[:, None]
     index, weight = np.zeros(filled.shape, np.int32), np.zeros(filled.shape, np.float32)
     index[filled], weight[filled] = matrix.indices, matrix.data
     return Ring(*jax.device_put((weight.T.copy(), index.T.copy())))

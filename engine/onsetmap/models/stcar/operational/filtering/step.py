@@ -96,7 +96,10 @@ def step(
     fits = update.log_likelihoods(ahead.moves.states, law, baseline.is_seen, given, points)
     posterior = update.posterior_of(belief, ahead, law, *fits, groups, hypotheses)
     after = update.taught(belief, ahead, baseline, law, posterior, given, p)
-    states, cohorts, verdict = clusters.with_clusters(
+    states, cohorts, verdict = jax.lax.cond(
+        p.p_cluster[0] > 0,
+        clusters.with_clusters,
+        clusters.without_clusters,
         belief.cohorts,
         belief.states,
         ahead.is_ready,
