@@ -1,6 +1,6 @@
 """STCAR's time and memory. Each case runs in a new process with no compiled code kept.
 
-python -m tests.benchmarks.stcar_speed [tainan] [cases] [paper] [jags=MODEL.bug]
+python -m tests.benchmarks.stcar_speed [tainan] [command] [cases] [paper] [jags=MODEL.bug]
     [indiana] [country] [scaling]
 """
 
@@ -22,6 +22,7 @@ from onsetmap.examples import find_example
 from onsetmap.models.stcar.simulate import Simulation, Truth, simulate, simulate_states
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
 from tests.support.builders import grid_regions
+from tests.support.processes import ONSETMAP
 from tests.support.stcar_simulations import START, labour_markets
 
 REALTIME = {"stcar.retrospective": False}
@@ -63,6 +64,17 @@ def endemic(regions, days):
 
 def tainan():
     timed("Tainan", find_example("dengue-tainan").load(), None)
+
+
+def command():
+    """The whole command, with nothing compiled and then with the compiled code kept."""
+    folder = Path(onsetmap.__file__).parents[2] / "shapefiles" / "dengue-tainan"
+    words = ["detect", folder / "counts.csv", "--regions", folder / "regions.geojson", "--out"]
+    for label in ("nothing compiled", "compiled before", "compiled before"):
+        with tempfile.TemporaryDirectory() as out:
+            wall = time.perf_counter()
+            subprocess.run([*ONSETMAP, *words, Path(out, "r")], capture_output=True, check=True)
+            print(f"Tainan, whole command, {label}: {time.perf_counter() - wall:.1f} s", flush=True)
 
 
 def cases():

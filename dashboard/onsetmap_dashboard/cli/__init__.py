@@ -11,6 +11,7 @@ import typer
 
 import onsetmap
 from onsetmap import InputError
+from onsetmap.spawning import collect_seldom
 
 # Each command's module in this package, what it is called there, and its line in `--help`.
 COMMANDS = {
@@ -116,6 +117,7 @@ def main(arguments: list[str] | None = None) -> None:
         if is_whole_process:
             gc.freeze()
             gc.enable()
+            collect_seldom()
         app(arguments, prog_name="onsetmap")
     except InputError as error:
         _fail(str(error))

@@ -15,6 +15,7 @@ import typer
 
 from onsetmap import InputError
 from onsetmap.logs import start_logging
+from onsetmap.spawning import collect_seldom
 
 if TYPE_CHECKING:
     from onsetmap.jobs import Jobs
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
 # More threads only fight over Python's lock, and answer later.
 _THREADS = 4
 _CONNECTIONS = 400
-# Python's own 700 would have it search a long record of alarms for cycles again and again.
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 FolderOption = Annotated[
     Path | None,
@@ -65,7 +64,7 @@ def serve(
     app = create_app(jobs, rules)
     # Otherwise every full collection walks all the imported libraries while viewers wait.
     gc.freeze()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    collect_seldom()
     try:
         server = waitress.create_server(
             app.server,

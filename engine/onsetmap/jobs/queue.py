@@ -28,6 +28,8 @@ from onsetmap.store import (
 FIRST_EXAMPLE = "dengue-tainan"
 _LOOK_SECONDS = 0.2
 _FIRST_REFUSAL_SECONDS = 1.5
+# A process takes seconds to start, so one worker finishes a usual morning with the least work.
+_ALONE_SECONDS = 10
 
 
 class Jobs:
@@ -123,7 +125,7 @@ class Jobs:
             states |= {part.state for part in self.store.runs.parts.of(awaited)}
             return time.monotonic() >= hire_at and "queued" in states
 
-        self._work_while(remains, Scope(runs=awaited), workers, needs_hands)
+        self._work_while(remains, Scope(runs=awaited), workers, needs_hands, _ALONE_SECONDS)
         return current()
 
     def useful_workers(self, dataset: DatasetRecord) -> int:
@@ -167,15 +169,16 @@ class Jobs:
         scope: Scope,
         workers: int,
         needs_hands: Callable[[], bool] = lambda: True,
+        alone_seconds: float = 0,
     ) -> None:
+        """The first worker has `alone_seconds` to itself before the others join it."""
         with ExitStack() as running:
-            unhired = workers
+            hired, help_at = 0, 0.0
             while remains():
-                if unhired and needs_hands():
-                    for _ in range(unhired):
-                        running.enter_context(working(self.store, scope))
-                    unhired = 0
-                if unhired:
+                while hired < workers and time.monotonic() >= help_at and needs_hands():
+                    running.enter_context(working(self.store, scope))
+                    hired, help_at = hired + 1, help_at or time.monotonic() + alone_seconds
+                if workers and not hired:
                     recover(self.store)
                 if workers:
                     time.sleep(_LOOK_SECONDS)

@@ -16,6 +16,7 @@ from multiprocessing.connection import Connection, wait
 
 import psutil
 
+from onsetmap import spawning
 from onsetmap.jobs.assignments import Assignment, Outcome, carry_out
 from onsetmap.jobs.limits import MEGABYTE
 from onsetmap.logs import start_logging
@@ -32,7 +33,9 @@ class Runner:
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
         self._process = context.Process(
-            target=_serve, args=(store_url, polite, theirs), daemon=True
+            target=spawning.call,
+ args=(__name__, _serve.__name__, store_url, polite, theirs),
+ daemon=True
         )
         self._process.start()
         theirs.close()

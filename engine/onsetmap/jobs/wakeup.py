@@ -5,13 +5,12 @@ import threading
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from huey.storage import BaseStorage, RedisStorage, SqliteStorage
-
 from onsetmap.errors import InputError
 from onsetmap.jobs.periodic import Outages
 from onsetmap.resources import home_folder
 
 if TYPE_CHECKING:
+    from huey.storage import BaseStorage
     from redis import ConnectionPool
 
 _MOST_WAITING = 64
@@ -48,7 +47,10 @@ class Wakeup:
         return False
 
     @cached_property
-    def _queue(self) -> BaseStorage:
+    def _queue(self) -> "BaseStorage":
+        # Huey imports every driver that it finds, and a worker's own process never needs it.
+        from huey.storage import RedisStorage, SqliteStorage
+
         if self._url:
             from redis import ConnectionPool
 

@@ -27,10 +27,7 @@ def join_streams(data: Dataset, parts: Sequence[Result]) -> Result:
             name: _stacked([part.columns.get(name, blank) for part in parts]) for name in columns
         },
         tables={
-            name: pd.concat(
-                [p.tables[name].assign(stream=stream) for stream, p in named if name in p.tables],
-                ignore_index=True,
-            )
+            name: _labelled({stream: p.tables[name] for stream, p in named if name in p.tables})
             for name in tables
         },
         checks=tuple(
@@ -46,6 +43,24 @@ def join_streams(data: Dataset, parts: Sequence[Result]) -> Result:
     )
 
 
+def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    own = list(tables.values())
+    joined = pd.concat(own, ignore_index=True) if len(own) > 1 else own[0].reset_index(drop=True)
+    joined["stream"] = pd.array(list(tables), dtype=str).repeat([len(table) for table in own])
+    return joined
+
+
+def _rows_of(stream: str, table: pd.DataFrame, is_alone: bool) -> pd.DataFrame:
+    rows = table.copy(deep=False)
+    streams = rows.pop("stream").array
+    if is_alone:
+        return rows
+    own = np.flatnonzero(streams == stream)
+    # A stream's rows lie together unless the table was sorted, and a slice copies nothing.
+    is_run = len(own) and own[-1] - own[0] == len(own) - 1
+    return rows.iloc[own[0] : own[-1] + 1] if is_run else rows.take(own)
+
+
 def _stacked(cells: list[np.ndarray]) -> np.ndarray:
     return np.atleast_3d(cells[0]) if len(cells) == 1 else np.dstack(cells)
 
@@ -55,7 +70,8 @@ def one_stream(result: Result, stream: str) -> Result:
     data = result.data.only(stream)
     index = result.data.counts.streams.index(stream)
     # A slice copies nothing, and a list leaves the other streams' memory free to go.
-    own = slice(None) if len(result.data.counts.streams) == 1 else [index]
+    is_alone = len(result.data.counts.streams) == 1
+    own = slice(None) if is_alone else [index]
     return replace(
         result,
         data=data,
@@ -63,10 +79,7 @@ def one_stream(result: Result, stream: str) -> Result:
         score=result.score[:, :, own],
         alarm=result.alarm[:, :, own],
         columns={name: cells[:, :, own] for name, cells in result.columns.items()},
-        tables={
-            name: table[table["stream"] == stream].drop(columns="stream")
-            for name, table in result.tables.items()
-        },
+        tables={name: _rows_of(stream, table, is_alone) for name, table in result.tables.items()},
         checks=(),
         state=arrays_under(str(index), result.state),
     )

@@ -10,7 +10,7 @@ import math
 import platform
 import tempfile
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,26 @@ from jax.experimental import serialize_executable
 from onsetmap.models.common import jax_setup
 
 _WORTH_CACHING = "jax_persistent_cache_min_compile_time_secs"
-_COMPILING = threading.Lock()
+_USUALLY_WORTH = jax.config.values[_WORTH_CACHING]
+# The threads that are compiling.
+_COMPILING: set[int] = set()
+_MARKING = threading.Lock()
+
+
+@contextlib.contextmanager
+def _outside_jax_cache() -> Iterator[None]:
+    """Code that came out of JAX's own cache cannot be saved again, so it must never get in."""
+
+    def mark(change: Callable[[int], None]) -> None:
+        with _MARKING:
+            change(threading.get_ident())
+            jax.config.update(_WORTH_CACHING, math.inf if _COMPILING else _USUALLY_WORTH)
+
+    mark(_COMPILING.add)
+    try:
+        yield
+    finally:
+        mark(_COMPILING.remove)
 
 
 class KeptKernel:
@@ -44,14 +63,16 @@ class KeptKernel:
         for path in sorted([*sources, Path(jax_setup.__file__)]):
             self._digest.update(path.read_bytes())
         self._loaded: dict[tuple, Any] = {}
+        self._locks: dict[tuple, threading.Lock] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         leaves, tree = jax.tree.flatten(arguments)
-        key = tree, *((leaf.shape, leaf.dtype.name) for leaf in leaves)
-        with _COMPILING:
-            if key not in self._loaded:
-                self._loaded[key] = self._load_or_compile(repr(key), arguments)
-        return self._loaded[key](*arguments)
+        key = tree, *((leaf.shape, leaf.dtype) for leaf in leaves)
+        if (kernel := self._loaded.get(key)) is None:
+            with self._locks.setdefault(key, threading.Lock()):
+                kernel = self._loaded.get(key) or self._load_or_compile(repr(key), arguments)
+                self._loaded[key] = kernel
+        return kernel(*arguments)
 
     def _load_or_compile(self, signature: str, arguments: tuple) -> Any:
         digest, folder = self._digest.copy(), jax.config.values["jax_compilation_cache_dir"]
@@ -65,13 +86,8 @@ class KeptKernel:
             if folder:
                 return serialize_executable.deserialize_and_load(path.read_bytes(), *trees)
         function = jax.jit(self._function, compiler_options=jax_setup.SMALL_ARRAYS)
-        lowered, usual = function.lower(*arguments), jax.config.values[_WORTH_CACHING]
-        # Code that came out of JAX's own cache cannot be saved again, so it must never get in.
-        jax.config.update(_WORTH_CACHING, math.inf)
-        try:
-            compiled = lowered.compile()
-        finally:
-            jax.config.update(_WORTH_CACHING, usual)
+        with _outside_jax_cache():
+            compiled = function.lower(*arguments).compile()
         with contextlib.suppress(OSError):
             if folder:
                 with tempfile.NamedTemporaryFile(dir=folder, suffix="-cache", delete=False) as file:

@@ -103,9 +103,10 @@ def _extended(grid: Grid, periods: int) -> Grid:
 def _filled(column: np.ndarray, shape: tuple[int, int], otherwise: float) -> Grid:
     """Carry the last known value through gaps and into the forecast."""
     column = column.astype(float)
-    if len(column) > 1:
-        column = pd.DataFrame(_extended(column, shape[0])).ffill().to_numpy()
-    return np.broadcast_to(np.nan_to_num(column, nan=otherwise), shape)
+    if 1 < len(column) < shape[0] or np.isnan(column).any():
+        column = _extended(column, shape[0]) if len(column) > 1 else column
+        column = pd.DataFrame(column).ffill().fillna(otherwise).to_numpy()
+    return np.broadcast_to(column, shape)
 
 
 def _column(data: Dataset, name: str) -> np.ndarray:
@@ -141,7 +142,8 @@ def _calendar_terms(calendar: Calendar, settings: StcarSettings) -> dict[str, np
     dates = calendar.dates
     terms: dict[str, np.ndarray] = {}
     if settings.preset == "operational" and calendar.period == "day":
-        terms |= {name: dates.day_of_week == day for day, name in enumerate(WEEKDAYS, start=1)}
+        weekdays = dates.day_of_week.to_numpy()
+        terms |= {name: weekdays == day for day, name in enumerate(WEEKDAYS, start=1)}
     if settings.holidays or settings.holiday_dates:
         terms["holiday"] = _holidays_in(calendar, settings)
         if settings.preset == "operational" and calendar.period == "day":

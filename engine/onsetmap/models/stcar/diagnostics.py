@@ -45,18 +45,17 @@ def parameter_tables(
     rows, kept = [], {}
     for name, (drawn, prior) in estimates.items():
         if name in pins:
-            drawn = np.full((1, 1), pins[name], float)
+            drawn, band = np.full((1, 1), pins[name], float), np.full(2, pins[name])
         else:
             kept[name] = (*np.indices(drawn.shape), drawn, prior)
-        summary = (drawn.mean(), drawn.std(), *np.quantile(drawn, counts.BAND), *_mixing(drawn))
+            band = np.quantile(drawn, counts.BAND)
+        summary = (drawn.mean(), drawn.std(), *band, *_mixing(drawn))
         rows.append((name, describe(name), *map(float, summary), name in pins))
     names = ["parameter", "description", "mean", "sd", "lower", "upper", "r_hat", "ess", "fixed"]
-    draws = {
-        "parameter": pd.Series(list(kept), dtype=str).repeat([k[0].size for k in kept.values()])
-    }
+    draws = {"parameter": pd.array(list(kept), dtype=str).repeat([k[0].size for k in kept.values()])}
     for index, column in enumerate(("chain", "draw", "value", "prior")):
         draws[column] = np.concatenate([each[index].ravel() for each in kept.values()] or [[]])
-    return pd.DataFrame(rows, columns=names), pd.DataFrame(draws).reset_index(drop=True)
+    return pd.DataFrame(rows, columns=names), pd.DataFrame(draws)
 
 
 def recent_span(first: int, periods: int, regions: int) -> slice:

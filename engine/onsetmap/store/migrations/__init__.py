@@ -6,13 +6,11 @@ from functools import cache
 from pathlib import Path
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.script import ScriptDirectory
 
 from onsetmap.errors import InputError
 from onsetmap.store.database import is_sqlite
 
+_FOLDER = Path(__file__).parent
 _POSTGRES_LOCK = int.from_bytes(b"onsetmap")
 
 
@@ -44,7 +42,12 @@ def schema_change(engine: sa.Engine) -> Iterator[sa.Connection]:
 
 
 def upgrade(connection: sa.Connection, revision: str = "head") -> None:
-    config = _config()
+    # Importing Alembic would slow the start of every process.
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
     config.attributes["connection"] = connection
     command.upgrade(config, revision)
 
@@ -57,9 +60,8 @@ def revision_of(connection: sa.Connection) -> str | None:
 
 @cache
 def known_revisions() -> list[str]:
-    """Oldest first."""
-    scripts = ScriptDirectory.from_config(_config()).walk_revisions()
-    return [script.revision for script in scripts][::-1]
+    """Oldest first. Each script is named after its revision."""
+    return sorted(path.name[1:5] for path in _FOLDER.glob("versions/v[0-9]*.py"))
 
 
 def require_known_revision(revision: str | None, what: str) -> None:
@@ -69,9 +71,3 @@ def require_known_revision(revision: str | None, what: str) -> None:
             f"{what} was written by a newer onsetmap (schema {revision}; this one reads up to "
             f"{known[-1]}). Nothing was changed. Upgrade onsetmap to open it."
         )
-
-
-def _config() -> Config:
-    config = Config()
-    config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
-    return config

@@ -1,6 +1,8 @@
 """One filter at two levels: the map's total, and then the regions against it."""
 
 from collections.abc import Sequence
+from itertools import islice
+from threading import Thread
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,7 +17,7 @@ from onsetmap.models.stcar.operational.filtering.neighbours import MOST_DENSE, p
 from onsetmap.models.stcar.operational.filtering.step import Belief
 from onsetmap.models.stcar.operational.filtering.strata import list_hypotheses
 from onsetmap.models.stcar.operational.learning import Lesson
-from onsetmap.models.stcar.operational.parameters import calendar_terms, follows_trend, specify
+from onsetmap.models.stcar.operational.parameters import Specification, calendar_terms, follows_trend, specify
 from onsetmap.models.stcar.operational.reports import Counts
 from onsetmap.models.stcar.operational.series import (
     Backdrop,
@@ -62,23 +64,38 @@ class Filters:
         plain = Series(links, size, lengths, weights, points)
         self._patch: slice | np.ndarray = slice(None)
         self._taught = plain
+        self._named: tuple[Estimate, Each[Values]] | None = None
         if size > MOST_DENSE:
             self._patch = own = learning.patches(links)
             self._taught = Series(
                 links[own][:, own], padded_size(len(own)), lengths, weights[own], points
             )
-        total = Series(sparse.csr_array((1, 1)), self._taught.size, lengths, None)
+        # The total shares a compiled filter, unless the smallest saves more than it takes to compile.
+        least = padded_size(1) if 2 * padded_size(1) < size <= MOST_DENSE else self._taught.size
+        total = Series(sparse.csr_array((1, 1)), least, lengths, None)
         regional = Series(links, size, lengths, weights, points, groups) if groups else plain
         self.series = Each(total, regional, plain)
         # A season or a holiday comes too seldom for the usual window. The total can afford more.
         is_yearly = settings.season or settings.holidays or settings.holiday_dates
         self.history = max(learning.history(lengths), 12 * lengths.memory * bool(is_yearly))
 
+    def start_compiling(self) -> None:
+        """Compile the regions' filter on another core, while the first parameters are learnt."""
+        if self.series.regional.size != self.series.total.size:
+            Thread(target=self.series.regional.compile).start()
+
+    def blanks(self) -> tuple[Each[Belief], Estimate]:
+        """Arrays of the right shapes, for saved ones to be read into."""
+        beliefs = Each(*(series.blank_belief() for series in self.series))
+        modes = Each(*(np.zeros(len(each.priors)) for each in self.specifications))
+        rates = np.zeros(self.series.local.regions)
+        return beliefs, Estimate(0, rates, modes, Each(*map(np.diag, modes)))
+
     def values(self, estimate: Estimate) -> Each[Values]:
-        total, *rest = (
-            s.named(m) for s, m in zip(self.specifications, estimate.modes, strict=True)
-        )
-        return Each(total, *(self._shared(total) | own for own in rest))
+        if self._named is None or self._named[0] is not estimate:
+            total, *rest = map(Specification.named, self.specifications, estimate.modes)
+            self._named = estimate, Each(total, *(self._shared(total) | own for own in rest))
+        return self._named[1]
 
     def run(
         self,
@@ -87,12 +104,16 @@ class Filters:
         groups: np.ndarray | None,
         estimate: Estimate,
         stops: Sequence[int],
-    ) -> tuple[list[Each[Belief]], Each[np.ndarray]]:
-        """Filter all of `counts`. Returns the beliefs at `stops`, the last of which is its end."""
+        levels: int = 3,
+    ) -> tuple[list[Each[Belief]], list[np.ndarray]]:
+        """Filter all of `counts` by the first `levels` series.
+
+        Returns the beliefs at `stops`, the last of which is its end, and each series' findings.
+        """
         backdrop, kept, found = Backdrop(), [], []
         edges = np.array([counts.first, *stops]) - counts.first
         each = zip(self.series, self.values(estimate), beliefs or [None] * 3, strict=True)
-        for index, (series, values, belief) in enumerate(each):
+        for index, (series, values, belief) in enumerate(islice(each, levels)):
             own = counts if index else counts.total(estimate.rates)
             given = series.given(own, values, backdrop)
             belief, beliefs_at, rows = belief or series.first_belief(given, values), [], []
@@ -104,7 +125,7 @@ class Filters:
             kept.append(beliefs_at)
             found.append(np.concatenate(rows))
             backdrop = self._backdrop(found[0], is_local=index > 0)
-        return list(map(Each, *kept)), Each(*found)
+        return list(map(Each, *kept)) if levels == len(Each._fields) else [], found
 
     def learn(self, counts: Counts, morning: int, earlier: Estimate | None) -> Estimate:
         """The total comes first, since the regions are judged against it."""

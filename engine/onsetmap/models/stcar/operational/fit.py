@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from threadpoolctl import ThreadpoolController
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.common.late_passes import LATE_CHECK
@@ -22,6 +23,8 @@ from onsetmap.models.stcar.settings import StcarSettings
 from onsetmap.nowcasting.cautions import cautions
 from onsetmap.results.result import Check, Result
 
+_THREADS = ThreadpoolController()
+
 
 def fit(
     data: Dataset, settings: StcarSettings, seed: int, progress: Progress, previous: Result | None
@@ -30,8 +33,12 @@ def fit(
     if previous:
         run.restore(previous)
     part = 0.95 if settings.inference == "laplace" else 0.05
-    run.finish(lambda t: progress(part * t / len(dates), f"Real-time probabilities: {dates[t]}"))
-    result = _realtime(run, previous, progress)
+    # BLAS's own threads gain nothing on such small matrices, and spin on the filter's cores.
+    with _THREADS.limit(limits=1, user_api="blas"):
+        run.finish(
+            lambda t: progress(part * t / len(dates), f"Real-time probabilities: {dates[t]}")
+        )
+        result = _realtime(run, previous, progress)
     if settings.retrospective:
         progress(0.95, "Retrospective probabilities", replace(result, state={}))
         probabilities = smoothed(run, previous)

@@ -19,11 +19,11 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar.design import Grid, build_design
 from onsetmap.models.stcar.operational.filtering.step import Belief, Findings
 from onsetmap.models.stcar.operational.filters import Each, Estimate, Filters
-from onsetmap.models.stcar.operational.findings.groups import GroupLog
+from onsetmap.models.stcar.operational.findings.groups import GroupLog, Notes
 from onsetmap.models.stcar.operational.learning import refresh_mornings
 from onsetmap.models.stcar.operational.reports import Counts, Reports
-from onsetmap.models.stcar.operational.saving import flattened, rebuilt
-from onsetmap.models.stcar.operational.series import Values, belief_at, findings_in
+from onsetmap.models.stcar.operational.saving import packed, unpacked
+from onsetmap.models.stcar.operational.series import Values, findings_in
 from onsetmap.models.stcar.settings import StcarSettings
 from onsetmap.nowcasting.completeness import Completeness
 from onsetmap.results.result import Result
@@ -90,6 +90,8 @@ class Run:
 
     def finish(self, after_morning: Callable[[int], None]) -> None:
         training, periods = self.timing.training, self.design.periods
+        if not self.restored:
+            self.filters.start_compiling()
         # The last morning is always filtered, since the forecast starts from it.
         first, markings = min(self.restored, periods - 1), self.reports.markings()
         refreshes = refresh_mornings(self.timing, periods)
@@ -140,22 +142,22 @@ class Run:
         future = self.reports.complete(slice(periods, None))
         groups = self.reports.groups(future, periods) if self.data.strata else None
         stops = [periods + len(future.lower)]
-        found = self.filters.run(self._checkpoints[periods], future, groups, self.estimate, stops)
-        return findings_in(found[1].regional)
+        found = self.filters.run(self._last, future, groups, self.estimate, stops, levels=2)
+        return findings_in(found[1][1])
 
     def state(self) -> dict[str, np.ndarray]:
         start = min(self._checkpoints)
         parts = {
             "layout": _LAYOUT,
             "start": start,
-            "checkpoint": self._checkpoints[start],
-            "estimate": self.estimate,
+            "checkpoint": packed(self._checkpoints[start]),
+            "estimate": packed(self.estimate),
             "variance": self.variance,
             "map": self.said_of_map,
             "chain": self.chain[:, max(start - self.timing.window, 0) : start],
-            "groups": self.groups.notes,
+            **self.groups.notes._asdict(),
         }
-        return {f"run/{name}": array for name, array in flattened(parts).items()}
+        return {f"run/{name}": np.array(part) for name, part in parts.items()}
 
     def restore(self, previous: Result) -> None:
         """Take up the result for the first periods of the same data, if this model made it."""
@@ -163,21 +165,17 @@ class Run:
         if state.get("layout") != _LAYOUT:
             return
         self.restored, start = len(previous.score), int(state["start"])
-        blank, values = Each(0, 0, 0), {"sigma_noise": 0, "sigma_trend": 0}
-        beliefs = Each(*(belief_at(0, values, 1, each.hypotheses) for each in self.filters.series))
-        like = {"estimate": Estimate(0, np.zeros(0), blank, blank), "map": self.said_of_map}
-        saved = rebuilt(
-            like | {"groups": self.groups.notes, "checkpoint": beliefs if start else None}, state
-        )
-        self.estimate, self._checkpoints = saved["estimate"], {start: saved["checkpoint"]}
-        self.groups.notes, self.resumed_from = saved["groups"], start
+        beliefs, estimate = self.filters.blanks()
+        self.estimate, self.resumed_from = unpacked(state["estimate"], estimate), start
+        self._checkpoints = {start: unpacked(state["checkpoint"], beliefs) if start else None}
+        self.groups.notes = Notes(*(state[name] for name in Notes._fields))
         columns = {**previous.columns, "expected": previous.expected}
         pairs = [
             (grid, columns[n][:, :, 0]) for n, grid in self.said._asdict().items() if n in columns
         ]
         pairs += [
             (self.variance, state["variance"]),
-            *zip(self.said_of_map, saved["map"], strict=True),
+            *zip(self.said_of_map, state["map"], strict=True),
         ]
         for grid, earlier in pairs:
             grid[: self.restored] = earlier
@@ -203,21 +201,17 @@ class Run:
         # The first belief is made from the training periods, so it changes with any of them.
         first *= oldest > 0 or changed >= self.timing.training
         needed = max((stop + 1 - self.timing.window) // self._stride * self._stride, oldest)
-        stops = [*(at for at in range(needed, stop, self._stride) if at > first), stop]
-        if not self.data.triangle:
-            stops = [at for at in stops if at in (needed, stop)]
+        # Periods that changed this morning will mostly change again, so they get no checkpoints.
+        settled = max(changed + 1, needed) if self.data.triangle else needed
+        stops = [*(at for at in range(needed, stop, self._stride) if first < at <= settled), stop]
         counts = self.counts.between(first, stop)
         groups = self.reports.groups(counts, stop - 1) if self.data.strata else None
         beliefs, found = self.filters.run(
             self._checkpoints[first], counts, groups, self.estimate, stops
         )
-        kept = {
-            at: each
-            for at, each in self._checkpoints.items()
-            if at <= first and at % self._stride == 0
-        }
-        kept |= dict(zip(stops, beliefs, strict=True))
-        self._checkpoints = {at: each for at, each in kept.items() if at >= needed}
+        kept = {at: each for at, each in self._checkpoints.items() if needed <= at <= first}
+        *between, self._last = beliefs
+        self._checkpoints = kept | dict(zip(stops[:-1], between, strict=True))
         self._note_reports(counts, start)
         self._note(counts, start, found)
 
@@ -231,7 +225,7 @@ class Run:
             counts.lower == counts.upper, counts.lower, np.nan
         )[own]
 
-    def _note(self, counts: Counts, start: int, found: Each[np.ndarray]) -> None:
+    def _note(self, counts: Counts, start: int, found: list[np.ndarray]) -> None:
         """Record the periods from `start` on as real-time, and all of them as revised."""
         total, regional, local = map(findings_in, found)
         said, stop = self.said, counts.first + len(counts.lower)
@@ -274,7 +268,7 @@ class Run:
             odds = np.fmax(said.log_odds[span], said.log_odds_local[span])
             notable = np.fmax(expit(odds), outbreak) + regional.raised
             self.groups.note(
-                counts.first, found.regional, notable >= min(_NOTABLE, self.settings.threshold)
+                counts.first, found[1], notable >= min(_NOTABLE, self.settings.threshold)
             )
 
 

@@ -1,19 +1,20 @@
-"""A tree of arrays as one flat mapping, and back."""
+"""A tree of arrays as one vector, and back. Storing many small arrays is slow."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
 
-
-def flattened(tree: Any) -> dict[str, np.ndarray]:
-    return {_key(path): np.array(leaf) for path, leaf in jax.tree.leaves_with_path(tree)}
+Tree = TypeVar("Tree")
 
 
-def rebuilt(like: Any, state: Mapping[str, np.ndarray]) -> Any:
-    return jax.tree.map_with_path(lambda path, _: state[_key(path)], like)
+def packed(tree: object) -> np.ndarray:
+    return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(tree)] or [[]])
 
 
-def _key(path: tuple) -> str:
-    return jax.tree_util.keystr(path, simple=True, separator=".")
+def unpacked(vector: np.ndarray, like: Tree) -> Tree:
+    leaves, structure = jax.tree.flatten(like)
+    parts = np.split(vector, np.cumsum([np.size(leaf) for leaf in leaves])[:-1])
+    shaped = [part.reshape(np.shape(leaf)) for part, leaf in zip(parts, leaves, strict=True)]
+    tree: Tree = structure.unflatten(shaped)
+    return tree

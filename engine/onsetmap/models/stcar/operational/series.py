@@ -1,5 +1,6 @@
 """Binding the filter to a map: its first belief, what it is given, and its compiled form."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -79,8 +80,10 @@ class Series:
         return build_network(self.links, self.size)
 
     def parameters(self, values: Values, xp: Any = np) -> Float[np.ndarray, "parameter region"]:
-        ones = np.ones(self.size, np.float32)
-        return xp.stack([values[name] * ones for name in Parameters._fields]).astype(np.float32)
+        own = [values[name] for name in Parameters._fields]
+        if xp is np and not any(isinstance(value, np.ndarray) for value in own):
+            return np.repeat(np.array(own, np.float32)[:, None], self.size, axis=1)
+        return xp.stack([value * np.ones(self.size) for value in own]).astype(np.float32)
 
     def given(
         self, counts: Counts, values: Values, backdrop: Backdrop, xp: Any = np
@@ -123,6 +126,15 @@ class Series:
             # A gamma's upper tail is short, so a guess that is too low would hold a level down.
             level = np.log(np.maximum(pooled, cases / (due + 1e-9)))
         return belief_at(values.get("beta_mu", level), values, self.size, self.hypotheses)
+
+    def blank_belief(self) -> Belief:
+        return belief_at(0, defaultdict(float), self.size, self.hypotheses)
+
+    def compile(self) -> None:
+        """Filter one blank period."""
+        given = np.ones((1, len(Given._fields), 1))
+        groups = self.hypotheses and np.ones((1, len(self.hypotheses.same_variable), 1))
+        self.run(self.blank_belief(), given, defaultdict(float), groups)
 
     def run(
         self, belief: Belief, given: np.ndarray, values: Values, groups: np.ndarray | None = None

@@ -1,5 +1,6 @@
 """Sums over each region's neighbours, on a map that is padded to one of a few sizes."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import jax
@@ -31,9 +32,8 @@ class Ring(NamedTuple):
         by_region = values.T
 
         def add(total: Array, slot: tuple[Array, Array]) -> tuple[Array, None]:
-            return total + by_region.at[slot[0]].get(mode="promise_in_bounds") * slot[1][
-                :, None
-            ], None
+            index, weight = slot
+            return total + by_region.at[index].get(mode="promise_in_bounds") * weight[:, None], None
 
         return jax.lax.scan(add, jnp.zeros_like(by_region), (self.index, self.weight))[0].T
 
@@ -52,13 +52,22 @@ class Network(NamedTuple):
 
 
 def padded_size(regions: int) -> int:
-    """Each size is compiled once, so there are few: two or three for each doubling."""
-    step = max(2 ** (regions.bit_length() - (2 if regions <= MOST_DENSE else 4)), 8)
-    return max(-(-regions // step) * step, 24) if regions > 40 else 24 + 16 * (regions > 24)
+    """Each size is compiled once, so there are only a few for each doubling."""
+    step = 16 if regions <= MOST_DENSE else 2 ** (regions.bit_length() - 4)
+    return -(-regions // step) * step if regions > 40 else 24 + 16 * (regions > 24)
 
 
 def build_network(links: sparse.csr_array, size: int) -> Network:
-    regions, links = links.shape[0], sparse.csr_array(links, dtype=np.float32, copy=True)
+    parts = links.data.astype(np.float32), links.indices.astype(int), links.indptr.astype(int)
+    return _network(size, *(part.tobytes() for part in parts))
+
+
+# Every disease of a feed has the same map.
+@lru_cache(maxsize=4)
+def _network(size: int, weights: bytes, columns: bytes, rows: bytes) -> Network:
+    parts = np.frombuffer(weights, np.float32), *(np.frombuffer(b, int) for b in (columns, rows))
+    regions = len(parts[-1]) - 1
+    links = sparse.csr_array(parts, shape=(regions, regions), copy=True)
     links.resize(size, size)
     near = (links != 0).astype(np.float32)
     small = sparse.diags_array(near.sum(axis=1) <= _HUB, dtype=np.float32)

@@ -9,7 +9,7 @@ from onsetmap.models.stcar.counts import BAND
 from onsetmap.models.stcar.operational.findings.growth import Growth, Indices, outbreak_variance
 from onsetmap.models.stcar.operational.run import Run
 
-_CELLS_SIMULATED = 200_000
+_CELLS_SIMULATED = 100_000
 _NEGLIGIBLE = 0.005
 
 
@@ -33,6 +33,8 @@ def forecast_table(run: Run, growing: Indices, growth: Growth) -> pd.DataFrame:
     band = np.stack([counts.quantile(share, mean, variance) for share in BAND])
     futures = run.settings.particles or int(np.clip(_CELLS_SIMULATED // on.shape[1], 400, 2000))
     for period, moved in enumerate(on > _NEGLIGIBLE):
+        if not moved.any():
+            continue
         cells, shape = (period, moved, None), (moved.sum(), futures)
         added = size[cells] * random.lognormal(-spread[cells] / 2, np.sqrt(spread[cells]), shape)
         added *= (np.arange(futures) + random.random(shape)) / futures < on[cells]

@@ -60,7 +60,7 @@ def fit_growth(run: Run, regions: Indices, starts: Indices, stops: Indices) -> G
     prior = np.diag([1 / 9, run.timing.fading / _PRIOR_SPREAD**2])
     terms, mean = np.column_stack([np.ones(len(back)), back]), centre.copy()
     reach = np.maximum(stops - starts, 2)
-    for _ in range(_STEPS):
+    for _ in range(_STEPS if len(regions) else 1):
         added = np.exp(np.clip(mean @ terms.T, -20, 25))
         total = usual + added
         extra = scatter + outbreak_variance(added, run, run.latest.scatter[regions, None]) - total

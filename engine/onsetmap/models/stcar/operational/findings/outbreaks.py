@@ -33,7 +33,7 @@ def outbreak_tables(run: Run, probabilities: Grid) -> dict[str, pd.DataFrame]:
     observed = run.design.midpoints(slice(0, run.design.periods))
     # The excess of a raised level is counted from the baseline before it was raised.
     usual, scatter = (
-        pd.DataFrame(grid).mask(run.said.p_raised > 0.01).pipe(_held, max(timing.fading // 4, 1))
+        _held(grid, run.said.p_raised > 0.01, max(timing.fading // 4, 1))
         for grid in (run.said.expected, run.variance)
     )
     excess = np.nan_to_num(observed - share * usual) / share
@@ -56,11 +56,14 @@ def outbreak_tables(run: Run, probabilities: Grid) -> dict[str, pd.DataFrame]:
     return tables | {"outbreaks": tables["outbreaks"].assign(**growth.columns())}
 
 
-def _held(table: pd.DataFrame, periods: int) -> Grid:
-    """Fill each gap with the mean of the periods before it."""
-    return table.fillna(
-        table.rolling(periods, min_periods=1).mean().where(table.notna()).ffill()
-    ).to_numpy(float)
+def _held(grid: Grid, is_held: Grid, periods: int) -> Grid:
+    """Replace each run of held cells by the mean of the periods before it."""
+    grid = grid.astype(float)
+    for region, start, stop in runs_above_half(is_held):
+        before = grid[max(start - periods, 0) : start, region]
+        if np.isfinite(before).any():
+            grid[start:stop, region] = np.nanmean(before)
+    return grid
 
 
 def _drawn_lengths(probabilities: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The parameters' posterior at the latest refresh, beside their priors."""
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from onsetmap.errors import listing
 from onsetmap.models.interface import Progress
@@ -11,7 +11,8 @@ from onsetmap.models.stcar.operational.parameters import MAP_NAMES, follows_tren
 from onsetmap.models.stcar.operational.run import Run
 from onsetmap.results.result import Check, Result
 
-_DRAWS = 1000
+# Each parameter's draws lie at evenly spaced quantiles, so few are needed.
+_SCORES = ndtri((np.arange(250) + 0.5) / 250)
 # A mode this near its upper bound, as a share of the range, is piled against it.
 _PILED = 0.05
 # Laplace's mode must lie within this many posterior deviations of NUTS's mean.
@@ -30,9 +31,9 @@ def posterior(
     for index, specification in enumerate((total, regional)):
         space, mode = specification.space, estimate.modes[index]
         if (free := state.get(f"nuts/{index}")) is None:
-            spread = np.linalg.cholesky(estimate.covariances[index])
-            free = mode + random.standard_normal((1, _DRAWS, len(mode))) @ spread.T
-        prior = random.normal(space.location, space.spread, free.shape)
+            free = _spread_evenly(mode, estimate.covariances[index], random)[None]
+        prior = _spread_evenly(space.location, np.diag(space.spread**2), random)
+        prior = np.resize(prior, free.shape)
         pairs = zip(
             *(np.moveaxis(space.values(each), -1, 0) for each in (free, prior)), strict=True
         )
@@ -54,6 +55,14 @@ def posterior(
     if state:
         checks += _sampler_checks(float(parameters["r_hat"].max()), apart)
     return Diagnosis({"parameters": parameters, "draws": draws}, tuple(checks)), state
+
+
+def _spread_evenly(
+    mean: np.ndarray, covariance: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """Normal draws, each moved to the quantile of its rank. Their correlations stay."""
+    drawn = random.standard_normal((len(_SCORES), len(mean))) @ np.linalg.cholesky(covariance).T
+    return mean + _SCORES[drawn.argsort(axis=0).argsort(axis=0)] * np.sqrt(np.diag(covariance))
 
 
 def _sampled(run: Run, previous: Result | None, progress: Progress) -> dict[str, np.ndarray]:
