@@ -15,6 +15,8 @@ import pandas as pd
 import onsetmap
 from onsetmap.examples import find_example
 
+SALMONELLA = {"05116": "2014-11-10", "05370": "2014-11-24", "05914": "2018-04-23", "05315": "2014-06-23"}
+
 
 def fitted(data, stream=None):
     started = time.process_time()
@@ -100,7 +102,7 @@ def measles(folder):
 
 def salmonella(folder):
     p = probabilities(load(folder / "nrw-notifiable"), "salmonella")
-    for region, week in (("05116", "2014-11-10"), ("05370", "2014-11-24"), ("05914", "2018-04-23")):
+    for region, week in SALMONELLA.items():
         print(f"  {region} in the week of {week}: {p.loc[week, region]:.2f}")
     share("overall", p)
 
@@ -135,7 +137,11 @@ def covid_north_carolina(folder):
 
 
 def covid_indiana(folder):
-    local(fitted(load(folder / "covid-indiana")), _18017="2020-04-18")
+    local(result := fitted(load(folder / "covid-indiana")), _18017="2020-04-18")
+    for name in ("observed", "expected"):
+        april = column(result, name)["2020-04-13":"2020-05-03"].sum(axis=1)
+        weekdays = april.groupby(april.index.day_of_week).mean() / april.mean()
+        print(f"  {name} from Monday to Sunday, over the mean:", weekdays.round(2).tolist())
 
 
 def cholera(folder):

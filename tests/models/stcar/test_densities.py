@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 
 from onsetmap.models.stcar import counts
 from onsetmap.models.stcar.field import find_modes
-from onsetmap.models.stcar.operational.filtering.likelihood import within_bounds
+from onsetmap.models.stcar.operational.filtering.update import within_bounds
 from onsetmap.models.stcar.published import lognormal
 from onsetmap.models.stcar.published.kernels import field_from_noise
 from onsetmap.models.stcar.simulate import Truth, simulate_field
@@ -17,6 +17,7 @@ from tests.support.builders import grid_regions
 LINKS = np.pad(grid_regions(3, 2).neighbours.toarray() * 1.0, (0, 1))
 LINKS[0, 1] = LINKS[1, 0] = 2.5
 PERIODS = 5
+summed_within = jax.jit(within_bounds, static_argnums=4)
 
 
 def dense_covariance(sigma, rho_space, rho_time):
@@ -95,15 +96,17 @@ def test_a_suppressed_count_has_the_probability_of_its_interval(mean, inflation,
     law = stats.nbinom(mean / (inflation - 1), 1 / inflation)
     values = np.arange(lower, lower + width + 1)
     each, bounds = law.logpmf(values), np.array([[lower], [lower + width]], float)
-    fit, count = within_bounds(*bounds, np.array([mean]), mean / (inflation - 1))
-    assert fit[0] == pytest.approx(logsumexp(each), abs=1e-5)
-    assert count[0] == pytest.approx(np.exp(each - logsumexp(each)) @ values, abs=1e-5)
+    fit, count = summed_within(*bounds, *np.array([[[mean]], [[mean / (inflation - 1)]]]), 16)
+    # The filter works in single precision, with Stirling's series for the factorials.
+    assert fit.item() == pytest.approx(logsumexp(each), abs=0.004, rel=1e-4)
+    assert count.item() == pytest.approx(np.exp(each - logsumexp(each)) @ values, abs=0.004)
 
 
 @pytest.mark.parametrize("mean", [0.2, 5, 400])
 def test_a_very_wide_interval_is_covered_in_strides(mean):
-    fit, _ = within_bounds(np.zeros(1), np.array([999.0]), np.array([mean], float), mean / 2)
-    assert fit[0] == pytest.approx(0, abs=0.03)
+    law = np.array([[[mean]], [[mean / 2]]])
+    fit, _ = summed_within(np.zeros(1), np.array([999.0]), *law, 64)
+    assert fit.item() == pytest.approx(0, abs=0.03)
 
 
 @pytest.mark.parametrize("share", counts.BAND)

@@ -67,7 +67,7 @@ def laplace(space: Space, terms: Terms, start: Normal) -> Normal:
     """
     point, covariance = start
     for _ in range(_MOST_STEPS):
-        strides = np.clip(np.sqrt(np.diag(covariance)) / 2, *(k * space.spread for k in _STRIDES))
+        strides = _strides(covariance, space)
         here, *around = terms([point, *(point + np.diag(strides))])
         scores = np.nan_to_num(around - here) / strides[:, None]
         information = np.einsum("ic,jc->ij", scores, scores)
@@ -86,9 +86,14 @@ def laplace(space: Space, terms: Terms, start: Normal) -> Normal:
         ]
         if max(gains) > 0:
             point = trials[int(np.argmax(gains))]
-        if max(gains) < 2 * _CLOSE:
+        # A step can fail because its strides were too long, and then the next may not.
+        if max(gains) < 2 * _CLOSE and (strides < 3 * _strides(covariance, space)).all():
             break
     return Normal(point, covariance)
+
+
+def _strides(covariance: np.ndarray, space: Space) -> Point:
+    return np.clip(np.sqrt(np.diag(covariance)) / 2, *(k * space.spread for k in _STRIDES))
 
 
 def nuts(

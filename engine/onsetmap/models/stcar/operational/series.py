@@ -39,7 +39,7 @@ _UNKNOWN_LEVEL = 1.5
 # The compiled filter takes about this many cells at a time.
 _BLOCK_CELLS = 4096
 # The numbers of values over which a suppressed count may be summed.
-_POINTS = (1, 5, 16)
+_POINTS = (1, 5, 16, 64)
 
 
 class Backdrop(NamedTuple):

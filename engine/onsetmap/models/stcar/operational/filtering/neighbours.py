@@ -59,7 +59,9 @@ def padded_size(regions: int) -> int:
 
 def build_network(links: sparse.csr_array, size: int) -> Network:
     parts = links.data.astype(np.float32), links.indices.astype(int), links.indptr.astype(int)
-    return _network(size, *(part.tobytes() for part in parts))
+    # What is kept must not belong to a caller's trace.
+    with jax.ensure_compile_time_eval():
+        return _network(size, *(part.tobytes() for part in parts))
 
 
 # Every disease of a feed has the same map.

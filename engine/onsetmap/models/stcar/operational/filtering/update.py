@@ -153,7 +153,7 @@ def log_likelihoods(
     erratic = share_of((prior * law.mean)[OUTBREAK].sum(axis=0), prior[OUTBREAK].sum(axis=0))
     means = jnp.concatenate([law.mean, erratic[None]]) + FLOOR
     shapes = jnp.concatenate([laws.shape_of(means[:-1], law.extra), jnp.ones_like(erratic)[None]])
-    fits, count = _within_bounds(*_bounds(given, is_seen), means, shapes, points)
+    fits, count = within_bounds(*_bounds(given, is_seen), means, shapes, points)
     return jnp.where(is_seen, fits, 0), count[:-1]
 
 
@@ -247,7 +247,7 @@ def _bounds(given: Given, is_seen: ByRegion) -> tuple[ByRegion, ByRegion]:
     return jnp.where(is_seen, given.lower, 0), jnp.where(is_seen, given.upper, 0)
 
 
-def _within_bounds(
+def within_bounds(
     lower: ByRegion, upper: ByRegion, mean: ByState, shape: ByState, points: int
 ) -> tuple[ByState, ByState]:
     """The log probability of a count within its bounds, and its mean there."""
@@ -255,7 +255,7 @@ def _within_bounds(
         return laws.log_probability(lower, mean, shape), lower + 0 * mean
     index, width = np.arange(points + 1.0)[:, None, None], upper - lower + 1
     # A wide interval is covered in strides. They start at 1, as small counts are the most peaked.
-    edges = jnp.minimum(index + jnp.round((width - points).clip(0) * (index / points) ** 3), width)
+    edges = jnp.minimum(index + jnp.round((width - points).clip(0) * (index / points) ** 5), width)
     strides = edges[1:] - edges[:-1]
     counts = jnp.minimum(lower + edges[:-1] + (strides - 1) // 2, upper)
     each = laws.log_probability(counts, mean, shape) + jnp.log(strides.clip(1))
