@@ -98,20 +98,26 @@ def measure(name, model, workers, mornings):
 
 
 def command(diseases=60, days=72):
-    """`onsetmap update` on a list of cases in 100 counties. All but a tenth of diseases are rare."""
+    """`onsetmap update` on a list of cases in 100 counties. Nine in ten diseases are rare."""
     codes = np.array(read_regions(place := CASES["state"][0]).codes)
     rates = np.where(np.arange(diseases) % 10, 0.004, 2)
     counts = np.random.default_rng(1).poisson(rates, (days, len(codes), diseases))
     day, region, disease = (np.repeat(at, counts[counts > 0]) for at in np.nonzero(counts))
     dates = pd.date_range("2026-03-01", periods=days)[day]
-    cases = pd.DataFrame({"date": dates, "county": codes[region], "disease": [f"d{n}" for n in disease]})
+    cases = pd.DataFrame(
+        {"date": dates, "county": codes[region], "disease": [f"d{n}" for n in disease]}
+    )
     file = Path(os.environ["ONSETMAP_HOME"], "cases.csv")
     for last in range(days - 3, days):
         cases[day <= last].to_csv(file, index=False)
-        words = ["add", "x", file, "--regions", place] if last == days - 3 else ["update", "x", file]
+        words = (
+            ["add", "x", file, "--regions", place] if last == days - 3 else ["update", "x", file]
+        )
         wall, cpu = time.perf_counter(), cpu_seconds()
         subprocess.run([*ONSETMAP, *words], capture_output=True, check=True)
-        print(f"{words[0]}: {time.perf_counter() - wall:.1f} s wall, {cpu_seconds() - cpu:.1f} s CPU")
+        print(
+            f"{words[0]}: {time.perf_counter() - wall:.1f} s wall, {cpu_seconds() - cpu:.1f} s CPU"
+        )
 
 
 def main():

@@ -15,7 +15,12 @@ import pandas as pd
 import onsetmap
 from onsetmap.examples import find_example
 
-SALMONELLA = {"05116": "2014-11-10", "05370": "2014-11-24", "05914": "2018-04-23", "05315": "2014-06-23"}
+SALMONELLA = {
+    "05116": "2014-11-10",
+    "05370": "2014-11-24",
+    "05914": "2018-04-23",
+    "05315": "2014-06-23",
+}
 
 
 def fitted(data, stream=None):

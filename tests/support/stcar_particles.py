@@ -22,7 +22,7 @@ def _chosen(probabilities, random):
 
 
 def particle_filter(counts, links, p, particles=100_000, seed=0):
-    """Each cell's probability, its baseline given every count but its own, and the log likelihood."""
+    """Each cell's probability, its baseline given all other counts, and the log likelihood."""
     random, shape = np.random.default_rng(seed), (particles, counts.shape[1])
 
     def step(spread, size=shape):
@@ -65,7 +65,9 @@ def particle_filter(counts, links, p, particles=100_000, seed=0):
         weight /= weight.sum()
         found.append(weight @ on)
         baselines.append(np.average(usual, axis=0, weights=weight[:, None] / fits))
-        kept = np.searchsorted(weight.cumsum(), (np.arange(particles) + random.random()) / particles)
+        kept = np.searchsorted(
+            weight.cumsum(), (np.arange(particles) + random.random()) / particles
+        )
         on, size, trend, level, noise = (
             each[kept.clip(max=particles - 1)] for each in (on, size, trend, level, noise)
         )

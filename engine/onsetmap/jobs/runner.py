@@ -34,8 +34,8 @@ class Runner:
         self._pipe, theirs = context.Pipe()
         self._process = context.Process(
             target=spawning.call,
- args=(__name__, _serve.__name__, store_url, polite, theirs),
- daemon=True
+            args=(__name__, _serve.__name__, store_url, polite, theirs),
+            daemon=True,
         )
         self._process.start()
         theirs.close()

@@ -171,9 +171,8 @@ def test_noise_that_persists_is_reported_when_the_model_is_denied_it():
 
 
 def test_a_parameter_against_its_bound_is_reported():
-    mean = np.full((60, 60), 20.0)
-    mean[12 + np.arange(60) % 30, np.arange(60)] = 3000
-    assert "against a bound" in fit(mean, grid_regions(60), "week").verdict
+    mean = 2000 * np.exp(np.random.default_rng(0).normal(0, 0.1, (70, 24)).cumsum(axis=0))
+    assert "push sigma_level against" in fit(mean, period="week", fixed={"sigma_noise": 0}).verdict
 
 
 def test_an_epidemic_that_outruns_the_filter_is_reported():

@@ -78,9 +78,7 @@ class KeptKernel:
         digest, folder = self._digest.copy(), jax.config.values["jax_compilation_cache_dir"]
         digest.update(signature.encode())
         path = Path(folder or "", f"kernel-{digest.hexdigest()}-cache")
-        trees = (
-            jax.tree.structure(each) for each in ((arguments, {}), self._result_like(*arguments))
-        )
+        trees = map(jax.tree.structure, ((arguments, {}), self._result_like(*arguments)))
         # Whatever is wrong with a kept file, compiling again mends it.
         with contextlib.suppress(Exception):
             if folder:

@@ -52,7 +52,9 @@ def parameter_tables(
         summary = (drawn.mean(), drawn.std(), *band, *_mixing(drawn))
         rows.append((name, describe(name), *map(float, summary), name in pins))
     names = ["parameter", "description", "mean", "sd", "lower", "upper", "r_hat", "ess", "fixed"]
-    draws = {"parameter": pd.array(list(kept), dtype=str).repeat([k[0].size for k in kept.values()])}
+    draws = {
+        "parameter": pd.array(list(kept), dtype=str).repeat([k[0].size for k in kept.values()])
+    }
     for index, column in enumerate(("chain", "draw", "value", "prior")):
         draws[column] = np.concatenate([each[index].ravel() for each in kept.values()] or [[]])
     return pd.DataFrame(rows, columns=names), pd.DataFrame(draws)

@@ -17,7 +17,12 @@ from onsetmap.models.stcar.operational.filtering.neighbours import MOST_DENSE, p
 from onsetmap.models.stcar.operational.filtering.step import Belief
 from onsetmap.models.stcar.operational.filtering.strata import list_hypotheses
 from onsetmap.models.stcar.operational.learning import Lesson
-from onsetmap.models.stcar.operational.parameters import Specification, calendar_terms, follows_trend, specify
+from onsetmap.models.stcar.operational.parameters import (
+    Specification,
+    calendar_terms,
+    follows_trend,
+    specify,
+)
 from onsetmap.models.stcar.operational.reports import Counts
 from onsetmap.models.stcar.operational.series import (
     Backdrop,
@@ -70,7 +75,7 @@ class Filters:
             self._taught = Series(
                 links[own][:, own], padded_size(len(own)), lengths, weights[own], points
             )
-        # The total shares a compiled filter, unless the smallest saves more than it takes to compile.
+        # The total shares a compiled filter, unless the smallest one repays its compiling.
         least = padded_size(1) if 2 * padded_size(1) < size <= MOST_DENSE else self._taught.size
         total = Series(sparse.csr_array((1, 1)), least, lengths, None)
         regional = Series(links, size, lengths, weights, points, groups) if groups else plain
@@ -139,13 +144,10 @@ class Filters:
             start = Normal(space.location.astype(float), np.diag(space.spread**2.0))
             if earlier:
                 start = Normal(earlier.modes[index], earlier.covariances[index])
-            elif index == 0:
-                start = start._replace(
-                    mode=learning.starting_effects(lesson.counts, lesson.specification)
-                )
-            found.append(
-                laplace(space, lesson.terms, start) if priors and lesson.teaches else start
-            )
+            if priors and lesson.teaches:
+                others = learning.other_starts(lesson, start.mode) if index == 0 else []
+                start = laplace(space, lesson.terms, start, others)
+            found.append(start)
         return Estimate(morning, rates, *(Each(*part) for part in zip(*found, strict=True)))
 
     def lessons(self, counts: Counts, rates: np.ndarray, mode: np.ndarray | None) -> list[Lesson]:
@@ -193,6 +195,6 @@ class Filters:
             return Backdrop(fall, 0.0, found.short, fall, found.deficit, 1 - found.short)
         if not self.follows_trend:
             return Backdrop(short=found.short, deficit=found.deficit)
-        own = (getattr(found, name) for name in Backdrop._fields[:-2])
+        own = found.trend, found.trend_variance, found.short, found.shift, found.deficit
         wave = (expit(found.log_odds) + found.raised).clip(max=1)
         return Backdrop(*own, (found.quiet - found.raised).clip(0), wave)

@@ -88,17 +88,21 @@ def patches(links: sparse.csr_array) -> Int[np.ndarray, "region"]:
     return np.array(sorted(chosen))
 
 
-def starting_effects(total: Counts, specification: Specification) -> np.ndarray:
-    """Where to start the search: the effects that explain the changes in the log counts.
+def other_starts(total: Lesson, mode: np.ndarray) -> list[np.ndarray]:
+    """`mode` with no effects, and with those that explain the changes in the log counts.
 
-    A search from zero could take a strong weekly pattern for dips, and stay there.
+    The effects have several peaks. A search could take a weekly pattern for dips, or for an
+    outbreak that changes its size, and stay there.
     """
-    space, names = specification.space, list(specification.priors)
-    start, own = space.location.astype(float), [names.index(n) for n in total.terms if n in names]
-    changes = np.diff(np.log((total.lower + 0.5) / total.share / total.exposure)[:, 0])
-    if own and (seen := np.isfinite(changes)).any():
-        terms = np.diff(np.hstack([total.terms[names[at]] for at in own]), axis=0)[seen]
-        errors = changes[seen] - changes[seen].mean() - terms @ start[own]
-        ridge = np.diag((0.3 / space.spread[own]) ** 2)
-        start[own] += np.linalg.solve(terms.T @ terms + ridge, terms.T @ errors)
-    return start
+    counts, space, names = total.counts, total.specification.space, list(total.specification.priors)
+    own = [names.index(name) for name in counts.terms if name in names]
+    changes = np.diff(np.log((counts.lower + 0.5) / counts.share / counts.exposure)[:, 0])
+    if not own or not (seen := np.isfinite(changes)).any():
+        return []
+    plain, fitted = mode.copy(), mode.copy()
+    plain[own] = space.location[own]
+    terms = np.diff(np.hstack([counts.terms[names[at]] for at in own]), axis=0)[seen]
+    errors = changes[seen] - changes[seen].mean() - terms @ plain[own]
+    ridge = np.diag((0.3 / space.spread[own]) ** 2)
+    fitted[own] = plain[own] + np.linalg.solve(terms.T @ terms + ridge, terms.T @ errors)
+    return [start for start in (plain, fitted) if (start != mode).any()]

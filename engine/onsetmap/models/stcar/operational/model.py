@@ -59,12 +59,20 @@ def _density(space: Space, point: Point, log_likelihood: float) -> tuple[float, 
     return float(np.nan_to_num(value, nan=-np.inf)), np.asarray(slope, float)[: len(point)]
 
 
-def laplace(space: Space, terms: Terms, start: Normal) -> Normal:
+def laplace(space: Space, terms: Terms, start: Normal, others: Sequence[Point] = ()) -> Normal:
     """Climb to the mode by Fisher scoring, and take the curvature there.
 
     Differentiating the filter would take longer to compile than a whole fit takes. So each count's
     score is a finite difference, and the sum of their squares estimates the Fisher information.
+    With `others`, it climbs from each of them too, and keeps the highest peak.
     """
+    if others:
+        peaks = [laplace(space, terms, start._replace(mode=at)) for at in (start.mode, *others)]
+        fits = terms([peak.mode for peak in peaks]).sum(axis=1)
+        heights = [
+            _density(space, p.mode, fit - fits.max())[0] for p, fit in zip(peaks, fits, strict=True)
+        ]
+        return peaks[int(np.argmax(heights))]
     point, covariance = start
     for _ in range(_MOST_STEPS):
         strides = _strides(covariance, space)

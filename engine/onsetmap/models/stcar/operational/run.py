@@ -256,8 +256,8 @@ class Run:
         )
         p_any = np.maximum(np.clip(1 - none, scores.max(axis=1), scores.sum(axis=1)), widespread)
         lost = (~(regional.log_likelihood > _IMPOSSIBLE) | (regional.lost > 0.9)) & is_ready
-        values = p_any, widespread, expit(total.log_odds[own, 0]), lost[own].sum(axis=1)
-        for row, value in zip(self.said_of_map, values, strict=True):
+        of_map = p_any, widespread, expit(total.log_odds[own, 0]), lost[own].sum(axis=1)
+        for row, value in zip(self.said_of_map, of_map, strict=True):
             row[span] = value
 
         span = slice(counts.first, stop)

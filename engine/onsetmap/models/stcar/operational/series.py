@@ -92,7 +92,7 @@ class Series:
         # A steady outbreak goes through all its stages in twice `lasting` periods.
         stage = (counts.first + np.arange(len(counts.lower) + 1)) * laws.STAGES
         fields = Given(
-            *counts[1:6],  # type: ignore[arg-type]
+            *counts[1:6],
             offset=np.log(counts.exposure) + counts.effect(values, "mu_") + backdrop.trend,
             offset_variance=backdrop.trend_variance,
             rhythm=xp.exp(counts.effect(values, RHYTHM_TERMS)) / week,

@@ -9,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-ByRegion = Float[Array, "region"]
-ByState = Float[Array, "state region"]
-BySize = Float[Array, "size region"]
-Stacked = Float[Array, "... region"]
+from onsetmap.models.stcar.inference.numeric import Numeric
+
+ByRegion = Float[Numeric, "region"]
+ByState = Float[Numeric, "state region"]
+BySize = Float[Numeric, "size region"]
+Stacked = Float[Numeric, "... region"]
 
 # No probability falls below this. Its cube still fits in single precision.
 FLOOR = 1e-12

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from onsetmap.models.stcar.inference.numeric import Numeric
 from onsetmap.models.stcar.operational.filtering import laws
 from onsetmap.models.stcar.operational.filtering.laws import FLOOR, ByRegion, Parameters, Stacked
 
@@ -41,9 +42,9 @@ class Factor(NamedTuple):
 class Levels(NamedTuple):
     """One belief about the baseline for each kind of state."""
 
-    mean: Float[Array, "part kind region"]
-    covariance: Float[Array, "part part kind region"]
-    marks: Float[Array, "mark kind region"]
+    mean: Float[Numeric, "part kind region"]
+    covariance: Float[Numeric, "part part kind region"]
+    marks: Float[Numeric, "mark kind region"]
 
     @property
     def whole(self) -> Factor:
@@ -86,7 +87,7 @@ class Levels(NamedTuple):
         return Levels(mean, covariance, marks.at[:WAS_UP, :2].set(settled))
 
     def drifted(self, p: Parameters) -> "Levels":
-        """The level walks and the noise decays. A raised level ages, and at last counts as usual."""
+        """The level walks and the noise decays. A raised level ages until it is the usual one."""
         carry = jnp.stack([jnp.ones_like(p.rho_noise), p.rho_noise])[:, None]
         steps = jnp.stack([p.sigma_level**2, p.sigma_noise**2 * (1 - p.rho_noise**2)])
         covariance = self.covariance * carry * carry[:, None]

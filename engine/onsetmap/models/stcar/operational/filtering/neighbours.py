@@ -21,13 +21,13 @@ _HUB = 12
 
 
 class Ring(NamedTuple):
-    """A symmetric matrix: whole if `index` is None, and else as each region's nonzero entries."""
+    """A symmetric matrix: whole if `others` is None, and else as each region's nonzero entries."""
 
     weight: Float[Array, "slot region"]
-    index: Int[Array, "slot region"] | None
+    others: Int[Array, "slot region"] | None
 
     def sum(self, values: Float[Array, "row region"]) -> Float[Array, "row region"]:
-        if self.index is None:
+        if self.others is None:
             return values @ self.weight
         by_region = values.T
 
@@ -35,7 +35,7 @@ class Ring(NamedTuple):
             index, weight = slot
             return total + by_region.at[index].get(mode="promise_in_bounds") * weight[:, None], None
 
-        return jax.lax.scan(add, jnp.zeros_like(by_region), (self.index, self.weight))[0].T
+        return jax.lax.scan(add, jnp.zeros_like(by_region), (self.others, self.weight))[0].T
 
 
 class Network(NamedTuple):
@@ -77,7 +77,7 @@ def _network(size: int, weights: bytes, columns: bytes, rows: bytes) -> Network:
     far = ((among @ among != 0) > (near + sparse.eye_array(size) != 0)).astype(np.float32)
     members = 1 + SHAPES[:, 1:] @ np.stack([near.sum(axis=1), far.sum(axis=1)])
     rate = SHAPES[:, :1] / members * (np.arange(size) < regions)
-    return Network(*map(_ring, (links, near, far)), jax.device_put(rate.astype(np.float32)))
+    return Network(_ring(links), _ring(near), _ring(far), jax.device_put(rate.astype(np.float32)))
 
 
 def _ring(matrix: sparse.csr_array) -> Ring:

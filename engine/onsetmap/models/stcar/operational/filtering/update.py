@@ -40,7 +40,7 @@ ByKind = Float[Array, "kind region"]
 # A region's scatter is drawn afresh this many times in each `memory`.
 SCATTER_RENEWAL = 0.25
 
-_ERRATIC = laws.P_ERRATIC * (len(KINDS) - 1 == KIND_OF).astype(np.float32)[:, None]
+_ERRATIC = laws.P_ERRATIC * np.equal(KIND_OF, len(KINDS) - 1).astype(np.float32)[:, None]
 _IMPOSSIBLE = -1e30
 
 
@@ -84,7 +84,7 @@ class Posterior(NamedTuple):
         ratio: Each state's likelihood over that of all of them.
         regular: The probability of each state together with a report that is not erratic.
         log_usual: The log probability of the first state, which may be too small for `states`.
-        count: The count itself or, if it is suppressed, its mean within its bounds.
+        cases: The count itself or, if it is suppressed, its mean within its bounds.
     """
 
     states: ByState
@@ -93,7 +93,7 @@ class Posterior(NamedTuple):
     regular: ByState
     log_likelihood: ByRegion
     log_usual: ByRegion
-    count: ByState
+    cases: ByState
     affected: strata.ByHypothesis | None
 
 
@@ -170,7 +170,7 @@ def posterior_of(
     fits = fits.at[QUIET.stop :].add(_IMPOSSIBLE * (1 - ahead.is_ready))
     best = jnp.maximum(fits[CALM].max(axis=0), fits[CALM.stop :].max(axis=0))
     scaled, affected = jnp.exp(fits - best), None
-    regular = (1 - _ERRATIC) * scaled[:-1]
+    regular = scaled[:-1] * (1 - _ERRATIC)
     if groups is not None and hypotheses and belief.mix:
         is_new = jnp.zeros_like(prior).at[SIZES].set(ahead.moves.onsets) / prior
         part = 1 - law.usual / law.final
@@ -207,7 +207,7 @@ def taught(
 ) -> Belief:
     """The belief about all but the states: the baseline, a smooth outbreak, the scatter."""
     teaches, states = baseline.is_seen * given.teaches, posterior.states
-    trust, error = teaches * posterior.regular, posterior.count - law.mean
+    trust, error = teaches * posterior.regular, posterior.cases - law.mean
     variance, known = law.mean + law.extra + FLOOR, given.share * law.usual
     slope = trust * known / variance
     levels = baseline.levels.updated(
