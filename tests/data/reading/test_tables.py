@@ -178,12 +178,11 @@ def test_region_codes_across_are_not_serial_dates():
 
 
 def test_several_count_columns_are_asked_about_and_become_streams():
-    content = "date,county,flu,rsv\n2024-03-13,A,1,2\n2024-03-14,A,3,0\n"
+    content = "date,county,flu,rain\n2024-03-13,A,1,2\n2024-03-14,A,3,0\n"
     assert "data.count" in refusal(content)
-    assert series(read(content, count=["Flu", "RSV"])) == {
-        ("A", "flu"): [1, 3],
-        ("A", "rsv"): [2, 0],
-    }
+    content = content.replace("rain", "rsv")
+    expected = {("A", "flu"): [1, 3], ("A", "rsv"): [2, 0]}
+    assert series(read(content, count=["Flu", "RSV"])) == series(read(content)) == expected
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,8 @@ def test_a_value_that_denies_a_case_is_found_under_any_heading(heading, values):
         ("status", ["C", "P", "N"]),
         ("tila", ["Confirmed", "Probable", "Hylätty"]),
         ("durum", ["Kesin", "Olası", "Vaka değil"]),
+        ("status", ["Potvrdeny", "Mozny", "Vyluceny"]),
+        ("luokitus", ["Varma", "Mahdollinen", "Poistettu"]),
         ("判定", ["確定", "疑い", "除外"]),
     ],
 )
@@ -92,6 +94,24 @@ def test_values_that_cannot_be_understood_are_shown_with_their_cases(heading, va
     assert totals(read(content))[-1] == 60
     assert f"{values[-1]!r} (20 cases)" in question(content).wording
     assert totals(answered(content, f"Leave out {values[-1]!r}"))[-1] == 40
+
+
+def test_codes_under_an_unknown_heading_are_shown_without_a_warning():
+    reading = read(cases(luokitus=[1, 1, 9]))
+    assert "'luokitus': '1' (40 cases), '9' (20 cases)" in said(reading)
+    assert not reading.report.warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "values"),
+    [
+        ("status", ["Open", "Closed", "Reopened"]),
+        ("Tipo", ["Importado", "Local"]),
+        ("occupation", ["Farmer", "Nurse", "Pupil"]),
+    ],
+)
+def test_a_detail_is_no_status_in_a_list_that_has_none(heading, values):
+    assert not read(cases(**{heading: values})).report.warnings
 
 
 def test_a_flag_of_noughts_and_ones_is_not_offered_as_the_count():

@@ -91,7 +91,7 @@ def test_a_map_vouches_for_any_label():
 
 
 def test_measures_are_not_regions():
-    content, _ = laid_out(["confirmed", "deaths", "recovered"], "across")
+    content, _ = laid_out(["tests", "deaths", "recovered"], "across")
     assert "Which column holds the counts" in refusal(content)
 
 

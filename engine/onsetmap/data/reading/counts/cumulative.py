@@ -59,10 +59,13 @@ def _verdict(counts: np.ndarray, label: str) -> str:
     if rises + falls < 4:
         return "flat"
     if falls > 0.1 * (rises + falls):
-        return "no"
+        # Large new counts seldom repeat exactly, and what they gain they soon lose again.
+        climbs = rises >= 20 and np.nansum(steps) > 0.8 * np.nansum(np.abs(steps))
+        return "likely" if climbs and ((steps == 0) & (counts[1:] > 20)).sum() > rises / 4 else "no"
     # New counts can climb for weeks, but they do not stand still on the way for months.
     standstills = int(((steps == 0) & (counts[1:] > 0)).sum())
-    if len(counts) >= 60 and rises >= 200 and standstills >= 0.02 * rises:
+    is_long = len(counts) >= 60 and (rises >= 200 or (rises >= 50 and falls <= 0.02 * rises))
+    if is_long and standstills >= 0.02 * rises:
         return "surely"
     if len(counts) >= 7 and rises >= 20:
         return "likely"

@@ -17,7 +17,12 @@ from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.overlaps import find_overlap
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
-from onsetmap.data.reading.parsing.synonyms import names_a_count, names_a_group, role_of
+from onsetmap.data.reading.parsing.synonyms import (
+    names_a_count,
+    names_a_group,
+    role_of,
+    tally_words,
+)
 from onsetmap.data.reading.parsing.text import Column, is_total
 from onsetmap.errors import listing
 
@@ -248,7 +253,8 @@ def _question(
     options: ReadOptions,
 ) -> Question:
     first, second = clash[:2]
-    labels = [name for name in differing if not is_number(others[name][first])] or differing
+    codes = [name for name in differing if not tally_words(name)]
+    labels = [name for name in differing if not is_number(others[name][first])] or codes
     advice = "Set data.duplicates"
     otherwise: dict[str, tuple[str, Any]] = {}
     if labels and role_of(labels[0]) != "id" and len(clash) <= _MOST_KINDS:
@@ -265,7 +271,7 @@ def _question(
     counted = records.columns.counts
     as_list = ""
     if records.columns.layout == "long" and not (
-        labels or options.count or names_a_count(counted[0])
+        differing or options.count or names_a_count(counted[0])
     ):
         as_list = f" If {quoted(counted[0])} is not a count, set data.layout = 'cases'."
         otherwise["Each row is one case"] = ("layout", "cases")

@@ -20,7 +20,7 @@ from onsetmap.errors import listing
 Index = Int[np.ndarray, "record"]
 ByRegion = Float[np.ndarray, "period region"]
 
-_ENOUGH_CASES = 100
+_ENOUGH_CASES, _LONG_RUN = 100, 20
 _SAMPLE_ROWS, _SAMPLE_CELLS = 100_000, 5000
 
 
@@ -116,7 +116,10 @@ def _nearly_adds_up(cases: ByRegion, whole: int, parts: list[int]) -> bool:
     total = cases[:, whole]
     if total.sum() < _ENOUGH_CASES or (len(parts) < cases.shape[1] - 1 and (total > 0).sum() < 5):
         return False
-    return sum_to(total[total > 0], cases[total > 0][:, parts].sum(axis=1))
+    total, rest = total[total > 0], cases[total > 0][:, parts].sum(axis=1)
+    # A whole and its parts may have been exported on different days, so either may be ahead.
+    is_level = len(total) >= _LONG_RUN and np.abs(total - rest).sum() < 0.01 * total.sum()
+    return bool(is_level) or sum_to(total, rest)
 
 
 def _families(

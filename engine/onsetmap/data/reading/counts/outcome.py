@@ -1,6 +1,7 @@
 """The last step: what was read, checked against the file."""
 
 import numpy as np
+import pandas as pd
 
 from onsetmap.axes import Int
 from onsetmap.data.calendar import Period
@@ -37,10 +38,7 @@ def account_for_rows(
     """Record what became of every row, and return the cases that each record was read as."""
     cases = values.cases
     if cumulative:
-        # A running total counts the same cases again each day, so only the last day's are read.
-        # Those of the rows in use are added when they are turned into rises.
-        final = dates.day == dates.day[records.live].max()
-        cases = np.where(final & ~records.live & ~records.aside_as(OUT_OF_SPAN), cases, 0)
+        cases = _last_totals_set_aside(records, values, dates)
     rows = np.bincount(records.fate, minlength=len(records.reasons) + 1)
     totals = np.bincount(records.fate, cases, len(rows))
     report.rows_read, report.cases_read = len(cases), int(cases.sum())
@@ -62,6 +60,21 @@ def account_for_rows(
         report.unmatched = [
             item._replace(cases=int(by_label[item.label])) for item in report.unmatched
         ]
+    return cases
+
+
+def _last_totals_set_aside(records: Records, values: Values, dates: Dates) -> np.ndarray:
+    """A running total counts the same cases again each day, so only each series' last is read.
+
+    The totals of the rows in use are added when they are turned into rises.
+    """
+    aside = ~records.live & ~records.aside_as(OUT_OF_SPAN) & ~np.isnan(values.low)
+    rows = np.flatnonzero(aside & (dates.day <= dates.day[records.live].max()))
+    series = [part[rows] for part in (records.fate, records.where.codes, records.what.codes)]
+    days = pd.Series(dates.day[rows])
+    last = rows[(days == days.groupby(series).transform("max")).to_numpy()]
+    cases = np.zeros_like(values.cases)
+    cases[last] = values.cases[last]
     return cases
 
 

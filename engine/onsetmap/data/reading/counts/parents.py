@@ -58,6 +58,8 @@ def judge_parents(
         is_rival = shared > 0.5 and not are_numbers and not is_wide
         if is_rival or not (len(rows) and (is_coarser or is_wide)):
             continue
+        if columns.is_list and _is_nationality(name, region[rows], wider.codes[rows]):
+            continue
         area = wider.relabelled([*map(words, wider.labels)]).codes
         pairs = pd.Series(region[rows].astype(np.int64) * len(wider.texts) + area[rows], rows)
         own = pairs.drop_duplicates() // len(wider.texts)
@@ -84,11 +86,22 @@ def judge_parents(
         return
 
 
+def _is_nationality(name: str, region: Index, country: Index) -> bool:
+    """One country has most of the cases, and the others have no places of their own."""
+    if not says(name, "country"):
+        return False
+    is_home = country == np.bincount(country).argmax()
+    return (
+        is_home.mean() > 0.8
+        and np.isin(region[~is_home], region[is_home]).sum() >= 0.9 * (~is_home).sum()
+    )
+
+
 def _may_be_areas(records: Records, region: str, name: str) -> bool:
     if role_of(name) is not None or names_a_status(name):
         return False
     labels = records.table.sample(name).labels
-    if not 1 < len(labels) < 200 or all(map(is_number, labels)) or kind_of(labels):
+    if not 1 < len(labels) < 200 or all(map(is_number, filter(None, labels))) or kind_of(labels):
         return False
     if len(records.table) <= _SAMPLE_ROWS:
         return True

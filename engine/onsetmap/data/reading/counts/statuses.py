@@ -10,12 +10,14 @@ from onsetmap.data.reading.counts.breakdown import MOST_VALUES, Breakdown
 from onsetmap.data.reading.layout.filters import FILTERED, matcher, settings_by_column
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.ages import names_an_age
 from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.report import Question, Report, quoted, setting
-from onsetmap.data.reading.parsing.synonyms import role_of, says
+from onsetmap.data.reading.parsing.synonyms import names_a_group, role_of, says
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
 from onsetmap.data.reading.parsing.verdicts import (
     Verdict,
+    describes_a_case,
     flag_meaning,
     names_a_classification,
     names_a_status,
@@ -27,7 +29,15 @@ from onsetmap.data.reading.parsing.verdicts import (
 Cases = Float[np.ndarray, "record"]
 
 _NOT_STATUSES = ("date", "week", "month", "year", "region", "id", "complaint", "rate")
-_MOST_BUTTONS, _MOST_UNREAD, _SEARCHED_ROWS = 6, 2, 50_000
+_MOST_BUTTONS, _MOST_UNREAD, _MOST_SHOWN, _SEARCHED_ROWS = 6, 2, 8, 50_000
+_WORD = re.compile(r"[A-Za-z]{3}|[^\W\x00-\x7f]")
+# What a list usually tells of a case, whatever words or codes it uses for that.
+_DETAILS = (
+    r"outcome|sever\w+|symptom\w*|occupation|job|source|exposure|transmission|setting|contacts?"
+    r"|cluster|outbreak|household|school|vaccin\w*|doses?|pregnan\w+|sero\w+|(sub|geno)type|strain"
+    r"|variant|lineage|specimen|sample|treatment|nationality|language|units?|days?|weeks?|delay"
+    r"|country"
+)
 # Feeds have always refused a list with these, and must go on doing so.
 _REFUSED_HEADING = "results?|resultado|status|classification|cla?ss?ifica(cion|cao)|interpretation"
 _REFUSED_VALUE = re.compile(
@@ -54,10 +64,7 @@ def judge_statuses(
         and (name in known or _may_be_status(records, name, name in kept or name in excluded))
     ]
     if records.value is None and not records.columns.complaint and not names:
-        unread = [name for name in records.unused if _is_unread(records, name)]
-        # A warning about each of many columns would not be read.
-        for name in unread if len(unread) <= _MOST_UNREAD else ():
-            report.doubt(_question(Breakdown.of(records, name, cases, records.live), [], options))
+        _show_unread(records, cases, options, report)
     # Beside the case's own classification, a single test's result rules nothing out.
     is_classified = any(map(names_a_classification, names))
     for name in names:
@@ -102,18 +109,40 @@ def _may_be_status(records: Records, name: str, is_answered: bool) -> bool:
     return any(map(verdict_of, labels[: 4 * MOST_VALUES]))
 
 
+def _show_unread(records: Records, cases: Cases, options: ReadOptions, report: Report) -> None:
+    """Any column that the reader cannot understand may be a status, so its values are shown."""
+    offered = [own for doubt in report.doubts for own in doubt.question.answers.values()]
+    names = [name for name in records.unused if name not in offered and _is_unread(records, name)]
+    unread = [Breakdown.of(records, name, cases, records.live) for name in names[:_MOST_SHOWN]]
+    # Most lists have coded columns, and a warning about each of many columns would not be read.
+    worded = [own for own in unread if any(map(_WORD.search, own.cases))]
+    for values in unread:
+        if values in worded and len(worded) <= _MOST_UNREAD:
+            report.doubt(_question(values, [], options))
+        else:
+            report.assumptions.append(_all_counted(values))
+
+
+def _all_counted(values: Breakdown) -> str:
+    return f"Every row is counted, whatever its {quoted(values.name)}: {values.shown()}."
+
+
 def _is_unread(records: Records, name: str) -> bool:
     """Whether the column sorts the cases into a few kinds, in words that the reader cannot know."""
     labels = [text for text in records.table.sample(name).labels if not is_unknown(text)]
     if role_of(name) or not 1 < len(labels) <= min(5, len(records.table) / 3) or kind_of(labels):
         return False
-    if all(letter.isascii() for letter in "".join([name, *labels]) if letter.isalpha()):
+    if says(name, _DETAILS) or names_a_group(name) or names_an_age(name) or _are_details(labels):
         return False
     if not (region := records.columns.region):
         return True
     # A column with one value for each region is a larger area.
     own = records.table.sample(region)
     return len(own.joined(records.table.sample(name), "\t").texts) > 1.5 * len(own.texts)
+
+
+def _are_details(labels: list[str]) -> bool:
+    return 2 * sum(map(describes_a_case, labels)) >= len(labels)
 
 
 def _judge(
@@ -169,10 +198,9 @@ def _is_unclear(name: str, verdicts: dict[str, Verdict | None], is_classified: b
         return not all(
             says(value, r"import\w*|local\w*|auto?cht?\w*|travel\w*") for value in unclear
         )
-    are_codes = all(len(words(value)) < 3 for value in unclear)
     is_bare = names_a_status(name) and (names_the_record(name) or len(words(name).split()) == 1)
     is_beside_cases = len(stated) < 7 and any(says(value, r"conf[ie]rm\w*") for value in stated)
-    return not is_classified and ((is_bare and are_codes) or is_beside_cases)
+    return not is_classified and ((is_bare and not _are_details(unclear)) or is_beside_cases)
 
 
 def _question(values: Breakdown, denied: list[str], options: ReadOptions) -> Question:
@@ -201,8 +229,8 @@ def _question(values: Breakdown, denied: list[str], options: ReadOptions) -> Que
         )
         return Question(message, "exclude", {"Leave those out": without(denied)}, accept)
     message = (
-        f"Every row is counted, whatever its {quoted(name)}: {values.shown()}. List any value that "
-        f'is not a case, like data.exclude = {{ "{name}" = ["…"] }}; {keep}.'
+        f"{_all_counted(values)} List any value that is not a case, like "
+        f'data.exclude = {{ "{name}" = ["…"] }}; {keep}.'
     )
     answers = {f"Leave out {quoted(v)}": without([v]) for v in everything[:_MOST_BUTTONS]}
     return Question(message, "exclude", answers, accept)

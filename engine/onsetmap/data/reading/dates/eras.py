@@ -1,4 +1,4 @@
-"""Years of the Buddhist era, which Thailand and its neighbours use."""
+"""Years of Thailand's Buddhist era, and of Taiwan's Minguo era."""
 
 import datetime as dt
 import re
@@ -8,7 +8,7 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import Spelled, full_year
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
 
-_AHEAD = 543
+_AHEAD, _MINGUO_BEHIND = 543, 1911
 _RECENT_YEARS = 25
 
 
@@ -17,6 +17,9 @@ def in_common_era(
 ) -> list[Spelled | None]:
     """Four digits tell the era, if most of the column agrees. Two digits need `data.era`."""
     dated = {at: found for at, found in enumerate(parsed) if found and found.year is not None}
+    minguo = {at: year for at, own in dated.items() if 100 <= (year := own.year or 0) < 120}
+    if 2 * len(minguo) > len(dated):
+        return _shifted(parsed, labels, minguo, _MINGUO_BEHIND, "Minguo", report)
     latest = dt.date.today().year + 1 + _AHEAD
     long = {at: year for at, own in dated.items() if 2400 <= (year := own.year or 0) <= latest}
     # One such year among others is a slip, and is refused as one.
@@ -30,14 +33,23 @@ def in_common_era(
         years |= short
     elif options.era is None and short and len(short) == len(dated):
         _question_short_years(short, labels, latest, report)
-    if not years:
-        return parsed
+    return _shifted(parsed, labels, years, -_AHEAD, "Buddhist", report) if years else parsed
+
+
+def _shifted(
+    parsed: list[Spelled | None],
+    labels: Sequence[str],
+    years: dict[int, int],
+    shift: int,
+    era: str,
+    report: Report,
+) -> list[Spelled | None]:
     first = next(iter(years))
     report.assumptions.append(
-        f"Years are in the Buddhist era: {quoted(labels[first])} is in {years[first] - _AHEAD}."
+        f"Years are in the {era} era: {quoted(labels[first])} is in {years[first] + shift}."
     )
     return [
-        dated[at]._replace(year=years[at] - _AHEAD) if at in years else found
+        found._replace(year=years[at] + shift) if found and at in years else found
         for at, found in enumerate(parsed)
     ]
 

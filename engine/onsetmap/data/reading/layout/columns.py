@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from onsetmap.data.reading.files.table import Table
-from onsetmap.data.reading.layout.count_columns import guess_count
+from onsetmap.data.reading.layout.count_columns import DISEASES_ACROSS, guess_count
 from onsetmap.data.reading.layout.date_columns import dates_across, guess_date
 from onsetmap.data.reading.layout.offers import note_offers
 from onsetmap.data.reading.layout.profile import Survey, ask
@@ -105,7 +105,7 @@ def choose_columns(
     kind = None if layout else kind_of_headings(survey, across)
     if kind == "diseases":
         counts = survey.claim(name for name in across if not is_total(name))
-        report.assumptions.append("The headings name diseases, so each column is a stream.")
+        report.assumptions.append(DISEASES_ACROSS)
     elif across and kind is None:
         layout, counts = "regions-across", survey.claim(across)
     elif layout == "regions-across":

@@ -5,6 +5,8 @@ import re
 import numpy as np
 
 from onsetmap.data.reading.layout.profile import Survey, ask
+from onsetmap.data.reading.parsing.ages import names_a_birth_date
+from onsetmap.data.reading.parsing.label_kinds import count_unlike_things, names_a_disease
 from onsetmap.data.reading.parsing.report import Question, quoted
 from onsetmap.data.reading.parsing.synonyms import (
     heading_words,
@@ -13,9 +15,16 @@ from onsetmap.data.reading.parsing.synonyms import (
     names_a_count,
     says,
 )
-from onsetmap.data.reading.parsing.text import words
-from onsetmap.data.reading.parsing.verdicts import flag_meaning, names_a_status
+from onsetmap.data.reading.parsing.text import is_total, words
+from onsetmap.data.reading.parsing.verdicts import (
+    flag_meaning,
+    names_a_status,
+    names_an_outcome,
+    verdict_of,
+)
 from onsetmap.errors import InputError, listing
+
+DISEASES_ACROSS = "The headings name diseases, so each column is a stream."
 
 _TALLIES = ("count", "tally")
 _CASES = "counts?|cases?|casos|casi|fae?lle"
@@ -24,6 +33,9 @@ _NEW = "new|daily|weekly|monthly|neu|nuovi|nuevos|novos"
 _NEUTRAL = re.compile(
     rf"({_CASES}|{_NEW}|totale?|tot|reported|n|no|num|number|of|sum|anzahl|cantidad|numero|de)"
 )
+_CONFIRMED = r"conf[ie]rm\w*|positiv\w+"
+_OF_ALL_CASES = re.compile(rf"{_CONFIRMED}|a?[ck]um(ul\w*)?|todate|tested|s")
+_NOT_NEW_CASES = r"deaths?|fatal\w*|a[ck]ti(ve?|vos)|current\w*|icu|admissions?"
 _NOT_PEOPLE = r"cod|code|codice|codigo|id|snomed|sort|order|version|week number"
 _OR_CASES = " Each one named is a stream. If a row is one case, set data.layout = 'cases'."
 _OR_REGIONS = " If each column is a place, set data.layout = 'regions-across'."
@@ -57,8 +69,11 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         return sure
     if len(new) == 1 and all(says(name, r"cum\w*|total") for name in tallies if name not in new):
         tallies = new
-    plain = _plainly_cases([name for name in numeric if survey.roles[name] in (None, *_TALLIES)])
+    measures = [name for name in numeric if survey.roles[name] in (None, *_TALLIES)]
+    plain = _plainly_cases(measures)
     is_table = _is_one_row_a_cell(survey, keys)
+    if not plain and (is_table or not personal):
+        plain = _only_kind_of_case(survey, measures)
     if plain and (is_table or not personal):
         tallies = plain
     axes = {"x", "y"}
@@ -67,6 +82,7 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         for name in numeric
         if name not in tallies
         and may_count_people(name)
+        and not names_a_birth_date(name)
         and (is_table or not (flag_meaning(name) and _is_binary(survey, name)))
         and not (words(name) in axes and axes <= set(map(words, numeric)))
         and (
@@ -82,8 +98,12 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         )
     ]
     rates = [name for name in survey.having("rate") if survey.is_numeric(name)]
-    is_named = len(tallies) == 1 and says(tallies[0], f"{_CASES}|visits")
+    is_named = len(tallies) == 1 and (tallies == plain or says(tallies[0], f"{_CASES}|visits"))
     candidates = tallies if is_named else tallies + unknown
+    are_diseases = len(candidates) > 1 and all(map(names_a_disease, candidates))
+    if are_diseases and is_table and not count_unlike_things(candidates):
+        survey.report.assumptions.append(DISEASES_ACROSS)
+        return candidates
     if len(candidates) == 1 and not (rates and not tallies):
         only = candidates[0]
         unnamed = not survey.table.heading(only)
@@ -99,9 +119,10 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         )
     # An outbreak's row has an id too, so a column that is plainly of cases is asked about.
     is_sum = any(says(n, "cases|casos|casi|fae?lle") and not _is_binary(survey, n) for n in plain)
-    if candidates and (
-        is_table or not survey.having("id") or (is_sum and not _lists_people(survey))
-    ):
+    has_ids = survey.having("id") or (
+        any(map(names_a_birth_date, survey.free)) and any(says(n, "id") for n in survey.free)
+    )
+    if candidates and (is_table or not has_ids or (is_sum and not _lists_people(survey))):
         names = [name for name in tallies + unknown if not survey.spells_days(name)] or candidates
         date = [*(survey.report.choices["date"] or ())]
         if len(unknown) < 2 or survey.options.layout or not _is_one_row_a_cell(survey, date):
@@ -139,11 +160,38 @@ def _lists_people(survey: Survey) -> bool:
 
 def _plainly_cases(names: list[str]) -> list[str]:
     """The one column of new cases among deaths, tests and running totals, if there is one."""
-    found = [
-        name
+    return _newest([name for name in names if says(name, _CASES) and not _qualifiers(name)], names)
+
+
+def _only_kind_of_case(survey: Survey, names: list[str]) -> list[str]:
+    """`Confirmed` is the count beside deaths or its own parts, but not beside `Suspected`."""
+    kinds = {
+        name: _qualifiers(name)
         for name in names
-        if says(name, _CASES) and all(map(_NEUTRAL.fullmatch, heading_words(name).split()))
+        if says(name, _CASES)
+        or verdict_of(name) == "case"
+        or is_total(name)
+        or names_a_disease(name)
+        if not (says(name, _NOT_NEW_CASES) or names_an_outcome(name))
+    }
+    widest = [
+        name
+        for name, own in kinds.items()
+        if says(name, f"{_CASES}|{_CONFIRMED}")
+        and not _is_binary(survey, name)
+        and all(own <= other for other in kinds.values())
+        and all(_OF_ALL_CASES.fullmatch(word) or names_a_disease(word) for word in own)
     ]
+    return _newest(widest, names)
+
+
+def _qualifiers(name: str) -> set[str]:
+    """The words that narrow a name to some kind of case."""
+    return {word for word in heading_words(name).split() if not _NEUTRAL.fullmatch(word)}
+
+
+def _newest(found: list[str], names: list[str]) -> list[str]:
+    """Of these columns for the same cases, the one that is not their running total."""
     found = (
         [name for name in found if says(name, _NEW)]
         or [name for name in found if not says(name, "totale?|tot|sum")]
@@ -170,7 +218,7 @@ def _describes_cases(survey: Survey, name: str, keys: list[str]) -> bool:
     columns = [survey.table.column(key) for key in keys]
     cells = len(np.unique(np.stack([column.codes for column in columns]), axis=1).T) if keys else 1
     is_sparse = cells < 0.6 * np.prod([len(column.texts) for column in columns], dtype=float)
-    return bool(is_sparse) and not says(name, _CASES)
+    return bool(is_sparse) and not says(name, f"{_CASES}|{_CONFIRMED}")
 
 
 def _is_one_row_a_cell(survey: Survey, keys: list[str]) -> bool:

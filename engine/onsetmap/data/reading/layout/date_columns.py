@@ -1,5 +1,7 @@
 """Which columns hold the dates."""
 
+import re
+
 from onsetmap.data.reading.layout.profile import Survey, ask
 from onsetmap.data.reading.parsing.ages import names_a_birth_date
 from onsetmap.data.reading.parsing.date_formats import Hint, Spelled, looks_like_date, spelled
@@ -55,6 +57,9 @@ def guess_date(survey: Survey) -> list[str]:
     dated = exact or [name for name in daily if not period_hint(name)] or daily or dated
     if all(says(name, r"(start|end|begin)\w*") for name in dated):
         dated = [name for name in dated if says(name, r"end\w*")] or dated
+    ends = [name for name in dated if says(name, r"end\w*")]
+    if len(dated) == 2 and len(ends) == 1 and _go_together(survey, *dated):
+        dated = ends
     if len(dated) > 1 and not _agree(survey, dated):
         raise ask("Which date should cases be counted by", "date", dated)
     if dated:
@@ -64,6 +69,8 @@ def guess_date(survey: Survey) -> list[str]:
         if words(day[0]) == "date":
             return day
         day = []
+    if not year and (week or month):
+        year = [name for name in survey.having(None) if _holds_years(survey, name)][:1]
     if not year and week:
         year = [name for name in survey.free if survey.share(name, season_start) > 0.5][:1]
     if not (week or month or day) and (quarters := _quarters(survey)):
@@ -77,6 +84,19 @@ def guess_date(survey: Survey) -> list[str]:
     if not parts:
         raise ask("No dates were found. Which column holds them", "date", survey.table.names)
     return parts
+
+
+def _holds_years(survey: Survey, name: str) -> bool:
+    """Counts may lie near 2000 too, but do not stay the same from row to row."""
+    is_steady = 4 * survey.variety(name) <= len(survey.sample(name).codes)
+    return is_steady and survey.share(name, re.compile(r"(18|19|20)\d\d").fullmatch) == 1
+
+
+def _go_together(survey: Survey, one: str, other: str) -> bool:
+    """Whether each date has the same partner on all its rows, as the two ends of a period do."""
+    pairs = len(survey.sample(one).joined(survey.sample(other), "\t").texts)
+    is_table = survey.having("count") and not survey.having("id")
+    return bool(is_table) and pairs == survey.variety(one) == survey.variety(other)
 
 
 def _quarters(survey: Survey) -> list[str]:

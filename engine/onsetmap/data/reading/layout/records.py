@@ -178,7 +178,7 @@ def _one_date(parts: list[Column]) -> Column:
     if len(parts) == 1:
         return parts[0]
     parts = [part.relabelled([*map(written_code, part.labels)]) for part in parts]
-    if len(parts) == 3 or any(len(text) == 4 and text.isdigit() for text in parts[0].labels):
+    if len(parts) == 3 or any(len(text) in (3, 4) and text.isdigit() for text in parts[0].labels):
         date = parts[0]
     else:
         years = [text.isascii() and text.isdigit() and int(text) > 12 for text in parts[0].labels]

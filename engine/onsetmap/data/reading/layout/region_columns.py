@@ -49,7 +49,9 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
     if (0 < len(labels) < 3 and not on_map) or survey.having("count", "complaint", "id"):
         return []
     if any(not survey.holds_counts(name) for name in survey.having(None)):
-        return []
+        # With one row for each date, text beside columns of places is only a remark.
+        is_plain = len(places) > 2 and _is_key(survey, date) and _are_plainly_places(places, "")
+        return numeric if is_plain and not survey.places else []
     if on_map & set(numeric) or not survey.places:
         return numeric if on_map or len(places) > 1 else []
     # With one row for each date there can be no column of regions, whatever its numbers match.
@@ -92,7 +94,7 @@ def _are_plainly_places(labels: list[str], heading: str) -> bool:
     if len(labels) < 2 or 2 * sum(map(names_a_kind_of_place, labels)) > len(labels):
         return True
     return kind_of(labels) is None and bool(
-        suggest_map(labels, heading) or are_known_places(labels)
+        suggest_map(labels, heading) or are_known_places(labels, heading)
     )
 
 
@@ -150,6 +152,9 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
     is_plain = len(texts) == 1 and not survey.having("stream")
     if is_plain or (not any(survey.table.headings) and len(survey.free) > 1):
         return [_on_trust(survey, (texts or survey.free)[0])]
+    if texts and not survey.places and (finest := _finest_places(survey, texts, date)):
+        _note_the_choice(survey, finest)
+        return [finest]
     if texts or (survey.places and len(survey.places.codes) > 1):
         likely_first = dict.fromkeys([*texts, *survey.free] or survey.table.names)
         decimals = [n for n in survey.free if survey.share(n, _DEGREES.fullmatch) > 0.7]
@@ -165,11 +170,25 @@ def _unnamed_labels(survey: Survey, date: tuple[str, ...]) -> list[str]:
         for name in survey.having(None)
         if survey.variety(name) > 1
         and not survey.holds_counts(name)
+        and survey.share(name, lambda text: text.endswith("%")) < 0.5
         and survey.filled(name) >= _NEARLY_BLANK
         and not (
             survey.kind(name) or names_a_status(name) or _names_each_row(survey, name, date, 20)
         )
     ]
+
+
+def _finest_places(survey: Survey, texts: list[str], date: tuple[str, ...]) -> str | None:
+    """The column of places that settles all the others, as a name does its code and continent."""
+    rows = pd.DataFrame({name: survey.table.sample(name).codes for name in texts})
+    for name in texts:
+        places = rows[name].nunique()
+        # A label that is never repeated settles any other column.
+        is_repeated = not date or 2 * places <= len(rows)
+        settles = is_repeated and len(rows.drop_duplicates()) == places
+        if settles and _are_plainly_places(survey.sample(name).labels, name):
+            return name
+    return None
 
 
 def _names_each_row(survey: Survey, name: str, date: tuple[str, ...], least: int) -> bool:

@@ -19,6 +19,7 @@ from onsetmap.data.reading.layout.filters import (
 from onsetmap.data.reading.layout.records import NOTE_ROWS, Records, records_of
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
+from onsetmap.data.reading.parsing.date_formats import looks_like_date
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.synonyms import names_a_rate, role_of
@@ -73,7 +74,7 @@ def _flag_stray_dates(table: Table, columns: Columns, unused: list[str], report:
     if strays := [
         name
         for name in unused
-        if table.position[name] > first
+        if (table.position[name] > first or looks_like_date(name.rpartition(" - ")[2]))
         and re.search(r"\d|^$", table.heading(name))
         and role_of(name) in (None, "week", "month", "date")
         and any(map(is_number, table.sample(name, 20).labels))

@@ -58,6 +58,10 @@ _NUMBER_BEFORE_A_SPAN = re.compile(
     rf"^(?:\d{{4}}[ -]?)?{_WEEK_WORD} ?\d\d?[:,]? \(?(?=\d.{{5,}} (?:-|–|to) \d)|(?<=\d)\)$"
 )
 _BETWEEN_DATES = re.compile(r" ?(?:--|[/_~–—-]|\b(?:to|bis|au|al?)\b) ?")
+_MINGUO = re.compile(
+    r"(?:民[國国] ?)?(1[01]\d)(?:[/.年-](\d\d?)[/.月-](\d\d?)日?|(0[1-9]|1[0-2])([0-3]\d))"
+)
+_MINGUO_PERIOD = re.compile(r"(1[01]\d)(?:[/.年-] ?(\d\d?)月?|年)?")
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 Hint = Literal["week", "month", "year"] | None
@@ -94,6 +98,11 @@ def spelled(text: str, hint: Hint = None) -> Spelled | None:
     text = re.sub(r"(?:(\d{4})[年년] ?)?第?(\d\d?)[週周주]", r"\1w\2", text)
     if week := _DHIS2_WEEK.fullmatch(text):
         return _closing_day(int(week[1]), _WEEKDAYS.index(week[2]), int(week[3]))
+    if day := _MINGUO.fullmatch(text):
+        return Spelled("day", *map(int, filter(None, day.groups())))
+    if hint and (part := _MINGUO_PERIOD.fullmatch(text)) and (part[2] or hint == "year"):
+        year = int(part[1])
+        return _numbered(year, int(part[2]), hint) if part[2] else Spelled("year", year)
     text = _NUMBER_BEFORE_A_SPAN.sub("", text)
     # A span is dated by its last day.
     if span := re.fullmatch(r"(.*\d.{2,}) (?:-|–|to) (.*\d.{5,})", text):

@@ -12,7 +12,7 @@ from onsetmap.data.reading.parsing.date_formats import looks_like_date, spelled
 from onsetmap.data.reading.parsing.seasons import season_start
 from onsetmap.data.reading.parsing.synonyms import heading_words, tally_words, without_tallies
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
-from onsetmap.data.reading.parsing.verdicts import truth_of, verdict_of
+from onsetmap.data.reading.parsing.verdicts import names_an_outcome, truth_of, verdict_of
 
 Kind = Literal[
     "years", "dates", "sexes", "ages", "delays", "flags", "statuses", "diseases", "measures"
@@ -56,12 +56,17 @@ def kind_of(labels: Iterable[str]) -> Kind | None:
     if len(telling) < 5 and {*map(truth_of, telling)} == {True, False}:
         return "flags"
     # No list of diseases is complete, but places are hardly ever named like one.
-    diseases = share(lambda text: _DISEASE.search(heading_words(text)))
+    diseases = share(names_a_disease)
     if diseases >= 0.5 and diseases * len(telling) > 1:
         return "diseases"
-    if share(verdict_of) >= 0.5 and share(verdict_of) * len(telling) > 1:
+    statuses = share(lambda text: verdict_of(text) or names_an_outcome(text))
+    if statuses >= 0.5 and statuses * len(telling) > 1:
         return "statuses"
     return "measures" if share(tally_words) >= 0.5 and count_unlike_things(telling) else None
+
+
+def names_a_disease(text: str) -> bool:
+    return bool(_DISEASE.search(heading_words(text)))
 
 
 def count_unlike_things(labels: Iterable[str]) -> bool:

@@ -38,6 +38,15 @@ _CLASSIFICATION = (
     rf"|({_CASE}) (status|def\w*|class|category)"
 )
 _OF_THE_RECORD = rf"({_CASE}|is|was|record|row|report|entry|flag|final|at|on|date|status|state)"
+_OUTCOME = (
+    r"recover\w+|re[ck]uper\w+|cur(ed|ad[oa])|genesen|gueri\w*|released|discharged|isolated|alive"
+    r"|viv[oa]|dead|died|deceased|fallecid[oa]|obitos?|deced\w+|verstorben|hospitali[sz]\w+"
+    r"|admitted|(in|out)patient|mild|moderate|severe|critical|a?s[iy]mptomatic|a?sintomatic[oa]"
+)
+_OTHER_DETAIL = (
+    r"import\w*|local\w*|auto?cht?\w*|travel\w*|contact\w*|community|domestic|urban[oa]?|rural"
+    r"|open|closed|new|active|complete\w*|home|hospital|icu|stable|leve|moderad[oa]|grave"
+)
 # Published code lists, each known by its heading and its codes. This one is SINAN's for dengue
 # and chikungunya; other diseases use the same heading with other codes.
 _CODE_LISTS: dict[str, dict[str, Verdict | None]] = {
@@ -50,6 +59,16 @@ def verdict_of(text: str) -> Verdict | None:
     if len(spaced) > 60:
         return None
     return next((kind for kind, pattern in _PATTERNS.items() if re.search(pattern, spaced)), None)
+
+
+def names_an_outcome(text: str) -> bool:
+    """Whether the text says how a patient fared."""
+    return says(text, _OUTCOME)
+
+
+def describes_a_case(text: str) -> bool:
+    """Whether the text is an outcome, an origin or a stage of work, none of which rules it out."""
+    return says(text, f"{_OUTCOME}|{_OTHER_DETAIL}")
 
 
 def truth_of(text: str) -> bool | None:

@@ -1,0 +1,180 @@
+"""A file with one plain reading needs no question, and its near neighbours still get one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support.files import (
+    answered,
+    dated,
+    dates,
+    places,
+    question,
+    read,
+    refusal,
+    said,
+    series,
+    set_aside,
+    totals,
+)
+
+DAYS = pd.date_range("2024-03-01", periods=4).strftime("%Y-%m-%d")
+STATES = "Abia,Bauchi,Benue,Borno,Cross River,Ebonyi,Ekiti,Enugu,Gombe,Jigawa,Kaduna,Kano"
+DISEASES = (
+    "Tuhkarokko,Sikotauti,Hinkuyskä,Vesirokko,Hepatiitti A,Myyräkuume,Kuppa,Tippuri,Klamydia,"
+    "Jänisrutto,Vihurirokko,Kurkkumätä"
+)
+
+
+def measures(*headings):
+    """Two counties on four days. The columns add up to 28, 56, 84 and so on."""
+    rows = pd.MultiIndex.from_product([DAYS, ["Wake", "Dare"]], names=["date", "county"])
+    counts = np.outer([5, 2, 1, 6, 7, 3, 0, 4], np.arange(len(headings)) + 1)
+    return pd.DataFrame(counts, rows, headings).to_csv()
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        ("Deaths", "Confirmed", "Recovered"),
+        ("total_confirmed", "new_confirmed", "active"),
+        ("confirmed deaths", "confirmed", "confirmed imported"),
+        ("tests", "positive", "hospitalised"),
+        ("Deaths from cholera", "Reported cases of cholera"),
+    ],
+)
+def test_the_only_kind_of_case_is_the_count(headings):
+    reading = read(measures(*headings))
+    assert totals(reading) == (4, 2, 1, 56) and not reading.report.warnings
+    assert f"Counts are taken from {headings[1]!r}" in said(reading)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        ("Confirmed", "Suspected", "Deaths"),
+        ("confirmed cases", "probable cases"),
+        ("positive", "total"),
+        ("flu cases", "covid deaths", "rsv cases"),
+        ("flu", "rsv", "rainfall"),
+        ("confirmed local", "imported", "deaths"),
+    ],
+)
+def test_rival_kinds_of_case_are_asked_about(headings):
+    assert question(measures(*headings)).option == "count"
+
+
+@pytest.mark.parametrize("form", ["{}", "{}_cases"])
+def test_columns_of_diseases_beside_regions_are_streams(form):
+    reading = read(measures(*map(form.format, ("covid", "flu", "rsv"))))
+    assert totals(reading) == (4, 2, 3, 28 + 56 + 84)
+
+
+@pytest.mark.parametrize(("labels", "is_asked"), [(STATES, False), (DISEASES, True)])
+def test_many_proper_names_are_places_unless_one_is_like_a_disease(labels, is_asked):
+    counts = np.random.default_rng(0).integers(1, 30, (4, 12))
+    wide = pd.DataFrame(counts, pd.Index(DAYS, name="date"), pd.Index(labels.split(","), name="x1"))
+    for table in (wide, wide.T, wide.stack().rename("cases")):
+        reading = read(table.to_csv())
+        assert totals(reading) == (4, 12, 1, counts.sum())
+        assert bool(reading.report.doubts) == is_asked
+
+
+def test_a_heading_may_vouch_for_a_few_places():
+    rows = "".join(f"{day},{zone},3\n" for day in DAYS for zone in ("Beni", "Katwa", "Mabalako"))
+    reading = read(f"date,zone_de_sante,cases\n{rows}")
+    assert totals(reading) == (4, 3, 1, 36) and not reading.report.warnings
+
+
+def test_a_remark_beside_columns_of_places_needs_no_question():
+    rows = "".join(f"{day},{9 - at},{at % 2},1,see {at}\n" for at, day in enumerate(DAYS))
+    assert totals(read(f"date,Ohio,Iowa,Utah,source\n{rows}")) == (4, 3, 1, 36)
+
+
+def test_a_name_beside_its_code_and_larger_area_is_one_region():
+    named = ("Africa,TCD,Chad", "Africa,KEN,Kenya", "Asia,NPL,Nepal")
+    rows = "".join(f"{day},{place},2\n" for day in DAYS for place in named)
+    reading = read(f"date,continent,iso,pais,cases\n{rows}")
+    assert totals(reading) == (4, 3, 1, 24) and not reading.report.warnings
+
+
+def test_a_patients_nationality_does_not_split_a_city():
+    rows = [
+        f"{at},{DAYS[at % 4]},{'ABC'[at % 3]},{'Peru' if at % 10 else 'Chad'}" for at in range(60)
+    ]
+    reading = read("\n".join(["id,date,city,country", *rows]))
+    assert totals(reading) == (4, 3, 1, 60) and not reading.report.warnings
+
+
+def test_outcomes_under_the_heading_state_are_not_regions():
+    fates = ["released", "isolated", "deceased"]
+    rows = [f"{at},{DAYS[at % 4]},{'AB'[at // 30]},{fates[at % 3]}" for at in range(60)]
+    assert set(series(read("\n".join(["id,date,province,state", *rows])))) == {"A", "B"}
+
+
+def test_a_year_of_birth_is_no_count():
+    rows = [f"{at},{DAYS[at % 4]},Wake,{1950 + at % 7}" for at in range(20)]
+    assert totals(read("\n".join(["local_id,date,county,birth_year", *rows]))) == (4, 1, 1, 20)
+
+
+def test_the_two_ends_of_a_week_are_one_date():
+    rows = "2024-03-03,2024-03-09,5,7.5%\n2024-03-10,2024-03-16,2,3.1%\n"
+    reading = read(f"date_ini,date_end,cases,uci\n{rows}")
+    assert dates(reading) == ["2024-03-09", "2024-03-16"] and series(reading) == {"all": [5, 2]}
+
+
+def test_years_are_known_by_their_values():
+    rows = "".join(f"1853,6,{day},{day % 3}\n" for day in range(12, 18))
+    assert dates(read(f"aar,month,day,cases\n{rows}"))[0] == "1853-06-12"
+
+
+@pytest.mark.parametrize("form", ["113/03/{}", "11303{}", "民國113年3月{}日"])
+def test_minguo_years_are_read(form):
+    reading = read(dated(*map(form.format, (21, 22, 23))))
+    assert dates(reading) == ["2024-03-21", "2024-03-22", "2024-03-23"]
+    assert "Minguo era" in said(reading)
+
+
+def test_a_minguo_year_may_stand_beside_a_week():
+    reading = read("year,week,cases\n112,52,4\n113,1,2\n113,2,3\n", weeks="iso")
+    assert dates(reading) == ["2023-12-25", "2024-01-01", "2024-01-08"]
+
+
+def test_one_year_of_three_digits_is_a_slip():
+    assert "'113/03/23'" in refusal(dated("2024/03/21", "2024/03/22", "113/03/23"))
+
+
+def test_a_running_total_that_stops_early_is_set_aside_with_its_cases():
+    rows = [f"{day},A,{at}" for at, day in enumerate(DAYS)]
+    rows += [f"{DAYS[0]},Unknown,1", f"{DAYS[1]},Unknown,2", f"{DAYS[3]},Unknown,"]
+    reading = read("\n".join(["date,region,cumulative cases", *rows]), places(A="A"))
+    assert set_aside(reading) == {"region unknown or blank": 2}
+
+
+def one_series(counts):
+    days = pd.date_range("2024-01-01", periods=len(counts), name="date")
+    return pd.Series(counts, days, name="cases").to_csv()
+
+
+def test_one_long_running_total_needs_no_question():
+    rises = np.random.default_rng(0).poisson(2, 90)
+    assert series(read(one_series(np.r_[0, rises.cumsum()]))) == {"all": [0, *rises]}
+
+
+def test_running_totals_with_many_small_corrections_are_asked_about():
+    steps = np.resize([30, 0, 25, -1, 40, 0], 90)
+    assert question(one_series(100 + steps.cumsum())).option == "cumulative"
+
+
+def test_a_whole_that_is_sometimes_behind_its_parts_is_noticed():
+    parts = np.random.default_rng(0).integers(100, 300, (30, 3))
+    days = pd.date_range("2024-01-01", periods=30, name="date")
+    table = pd.DataFrame(parts, days, pd.Index(["BB", "BE", "BW"], name="region"))
+    table["DE"] = parts.sum(axis=1) + np.resize([2, -2], 30)
+    content = table.stack().rename("cases").to_csv()
+    assert totals(answered(content, "Leave them out")) == (30, 3, 1, parts.sum())
+
+
+def test_counts_for_a_period_with_no_start_are_not_dropped_unsaid():
+    content = "region,unknown - 1 March 2024,2024-03-02,2024-03-03,2024-03-04\nA,9,3,1,2\n"
+    assert "'unknown - 1 March 2024'" in " ".join(read(content).report.warnings)
