@@ -4,6 +4,7 @@ import codecs
 import datetime as dt
 import re
 import zoneinfo
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -184,6 +185,11 @@ class ReadOptions(Settings):
     def region_columns(self) -> tuple[str, ...]:
         """The columns named in `region`, widest first."""
         return _texts(self.region) if self.region else ()
+
+    def adding(self, option: str, column: str, values: Iterable[str]) -> dict[str, Any]:
+        """The value of `filter`, `exclude` or `known_values`, with more values for a column."""
+        given = getattr(self, option)
+        return given | {column: [*given.get(column, ()), *values]}
 
     def settled(self, **choices: Any) -> Self:
         """A copy with these choices filled in where none was made."""

@@ -79,7 +79,7 @@ def _unit_column(records: Records, age: str) -> str | None:
         is_bare = all(re.fullmatch(rf"{_UNIT}|med|of|de", word) for word in words(name).split())
         if names_a_sex(name) or not (is_beside or is_of_age or is_bare):
             continue
-        labels = [text for text in table.sample(name).labels if not is_unknown(text)]
+        labels = table.stated(name)
         units = [text for text in labels if time_unit(text)]
         # A column of nothing but Y or M is likelier to be a flag or a sex.
         is_clear = is_of_age or is_bare or len(units) > 1 or any(len(text) > 2 for text in units)

@@ -85,7 +85,7 @@ def judge_units(
     for name in records.unused if records.value is not None else ():
         if any(name in own for own in answered) or names_an_age(name):
             continue
-        labels = [text for text in table.sample(name).labels if not is_unknown(text)]
+        labels = table.stated(name)
         if len(labels) > MOST_VALUES or all(map(is_number, labels)):
             continue
         is_unit = says(name, "units?|unidad|unidade|unite|einheit|uom") and role_of(name) is None

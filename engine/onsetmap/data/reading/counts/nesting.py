@@ -58,23 +58,20 @@ def flag_subtotals(
         f"{'every case is' if is_whole else 'those cases are'} counted twice: leave it out "
         "with data.exclude."
     )
-    name = records.columns.region
-    own_rows = records.live & np.isin(region, [*found])
+    name, own_rows = records.columns.region, records.live & np.isin(region, [*found])
     if records.columns.layout == "regions-across":
         positions = np.unique(np.flatnonzero(own_rows) // len(records.table))
         whole_columns = {records.columns.counts[at]: "*" for at in positions}
         message = message.replace("data.exclude", setting("exclude", whole_columns))
-        answers = {"Leave them out": {**options.exclude, **whole_columns}}
-        report.doubt(Question(message, "exclude", answers))
-        return
-    if name is None or records.columns.parents:
+        unwanted = {**options.exclude, **whole_columns}
+    elif name and not records.columns.parents:
+        column = records.other(name)
+        labels = column.texts.take(np.unique(column.codes[own_rows])).to_pylist()
+        unwanted = options.adding("exclude", name, labels)
+    else:
         report.warnings.append(message)
         return
-    column = records.other(name)
-    labels = np.unique(column.codes[own_rows])
-    unwanted = [*options.exclude.get(name, ()), *(column.labels[at] for at in labels)]
-    answers = {"Leave them out": {**options.exclude, name: unwanted}}
-    report.doubt(Question(message, "exclude", answers))
+    report.doubt(Question(message, "exclude", {"Leave them out": unwanted}))
 
 
 def flag_stream_subtotals(tally: Tally, streams: Sequence[str], report: Report) -> None:

@@ -1,6 +1,7 @@
 """Unused columns that may say that some rows are not cases."""
 
 import re
+from functools import partial
 from itertools import filterfalse
 
 import numpy as np
@@ -129,7 +130,7 @@ def _all_counted(values: Breakdown) -> str:
 
 def _is_unread(records: Records, name: str) -> bool:
     """Whether the column sorts the cases into a few kinds, in words that the reader cannot know."""
-    labels = [text for text in records.table.sample(name).labels if not is_unknown(text)]
+    labels = records.table.stated(name)
     if role_of(name) or not 1 < len(labels) <= min(5, len(records.table) / 3) or kind_of(labels):
         return False
     if says(name, _DETAILS) or names_a_group(name) or names_an_age(name) or _are_details(labels):
@@ -207,10 +208,7 @@ def _question(values: Breakdown, denied: list[str], options: ReadOptions) -> Que
     name = values.name
     everything = [*values.cases] if len(values.cases) <= MOST_VALUES else ["*"]
     accept = {"Count every row": ("known_values", {**options.known_values, name: everything})}
-
-    def without(unwanted: list[str]) -> dict[str, object]:
-        return {**options.exclude, name: [*options.exclude.get(name, ()), *unwanted]}
-
+    without = partial(options.adding, "exclude", name)
     keep = f"{setting('known_values', {name: everything})} counts them all"
     if len(denied) > MOST_VALUES:
         rest = {name: [value for value in values.cases if value not in {*denied}]}
@@ -248,19 +246,19 @@ def _flag_unseen(
         return
     name, unseen = values.name, unseen[:MOST_VALUES]
     option = "filter" if is_filtered else "exclude"
-    changed = {name: [*getattr(options, option).get(name, ()), *unseen]}
+    changed = options.adding(option, name, unseen)
     accepted = {name: [*known, *unseen]}
     fate, change = ("left out", "counts") if is_filtered else ("counted", "leaves out")
     message = (
         f"{quoted(name)} has a value not seen before, which is {fate}: {values.shown(unseen)}. "
-        f"{setting(option, changed)} {change} those rows, and "
+        f"{setting(option, {name: changed[name]})} {change} those rows, and "
         f"{setting('known_values', accepted)} accepts this."
     )
     labels = ("Count them", "Leave them out")
     question = Question(
         message,
         option,
-        {labels[not is_filtered]: getattr(options, option) | changed},
+        {labels[not is_filtered]: changed},
         {labels[is_filtered]: ("known_values", options.known_values | accepted)},
     )
     is_denied = any(_is_sure(name, own) or own == "negative" for own in verdicts_in(name, unseen))

@@ -68,8 +68,7 @@ def read_values(records: Records, options: ReadOptions, report: Report) -> Value
         )
         if kinds := _kinds_with_fractions(records, np.isin(column.codes, wrong)):
             message = f"{cause}, and {setting('exclude', kinds)} leaves out the rows of that kind."
-            ((name, labels),) = kinds.items()
-            unwanted = options.exclude | {name: (*options.exclude.get(name, ()), *labels)}
+            unwanted = options.adding("exclude", *kinds.popitem())
             raise Question(message, "exclude", {"Leave those rows out": unwanted})
         raise InputError(f"{cause}: export counts, or choose their column with data.count.")
     if records.columns.is_list and len(wrong := used[~exact[used] | (low[used] < 0)]):

@@ -19,7 +19,7 @@ from onsetmap.data.reading.dates.week_years import with_week_years
 from onsetmap.data.reading.layout.date_columns import period_hint
 from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records, is_undated
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.date_formats import TIME_OF_DAY, spelled
+from onsetmap.data.reading.parsing.date_formats import TIME_OF_DAY, Spelled, spelled
 from onsetmap.data.reading.parsing.numbers import is_number, number
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted
 from onsetmap.data.reading.parsing.seasons import NOT_A_PERIOD, names_a_quarter, season_start
@@ -62,28 +62,19 @@ def read_dates(
     note_fallbacks(records, report)
     parsed = in_common_era(parsed, labels, options, report)
     column, parsed = with_week_years(records, column, parsed, stored_end, options, report)
-    live = records.live
-    used = {int(at): found for at in pd.unique(column.codes[live]) if (found := parsed[at])}
-
-    def cite(label: int) -> str:
-        record = int(((column.codes == label) & live).argmax())
-        return f"{records.place_of(record)}: {quoted(records.when[record])}"
-
-    conventions = Conventions(used, column.labels, cite, options, report)
+    conventions = _conventions(records, column, parsed, records.when, "", options, report)
     context = " | ".join([*records.table.names[:60], records.table.title[:500]])
     try:
         written = conventions.settle(context)
     except Mixture as mixture:
         periods = np.array([conventions.period(found) if found else "" for found in parsed])
         raise mixed_periods(records, periods[column.codes], str(mixture), options) from mixture
-    days = np.full(len(parsed), NO_DAY, np.int32)
-    for label, found in enumerate(parsed):
-        if date := found and conventions.date(label, found):
-            days[label] = (date - EPOCH).days
-        elif found and label in used and written == "week" and found.first == 53:
-            _set_aside_week_53(records, column.codes == label, cite(label), conventions)
-        elif label in used:
-            raise InputError(f"{cite(label)} is not in the calendar. Correct the date.")
+    days = _days(parsed, conventions)
+    for label, found in sorted(conventions.used.items()):
+        if days[label] == NO_DAY and written == "week" and found.first == 53:
+            _set_aside_week_53(records, column.codes == label, conventions.cite(label), conventions)
+        elif days[label] == NO_DAY:
+            raise InputError(f"{conventions.cite(label)} is not in the calendar. Correct the date.")
     return Dates(days[column.codes], written, has_times)
 
 
@@ -96,22 +87,37 @@ def read_other_dates(
     hint = period_hint(name) or (options.source_period if options.source_period != "day" else None)
     parsed = [spelled(text, hint) for text in column.labels]
     parsed = in_common_era(parsed, column.labels, options, own)
+    conventions = _conventions(records, column, parsed, column, f" in {quoted(name)}", options, own)
+    written = conventions.settle(name) if conventions.used else "day"
+    report.choices = own.choices | report.choices
+    blank = column.where(is_undated)
+    day = np.where(blank, NO_DAY, _days(parsed, conventions)[column.codes])
+    return Dates(day, written, False), live & (day == NO_DAY) & ~blank
+
+
+def _conventions(
+    records: Records,
+    column: Column,
+    parsed: list[Spelled | None],
+    written: Column,
+    where: str,
+    options: ReadOptions,
+    report: Report,
+) -> Conventions:
+    """Messages quote a record's date as it is `written`, followed by `where`."""
+    live = records.live
     used = {int(at): found for at in pd.unique(column.codes[live]) if (found := parsed[at])}
 
     def cite(label: int) -> str:
         record = int(((column.codes == label) & live).argmax())
-        return f"{records.place_of(record)}: {quoted(column[record])} in {quoted(name)}"
+        return f"{records.place_of(record)}: {quoted(written[record])}{where}"
 
-    conventions = Conventions(used, column.labels, cite, options, own)
-    written = conventions.settle(name) if used else "day"
-    report.choices = own.choices | report.choices
-    days = np.full(len(parsed), NO_DAY, np.int32)
-    for label, found in enumerate(parsed):
-        if date := found and conventions.date(label, found):
-            days[label] = (date - EPOCH).days
-    blank = column.where(is_undated)
-    day = np.where(blank, NO_DAY, days[column.codes])
-    return Dates(day, written, False), live & (day == NO_DAY) & ~blank
+    return Conventions(used, column.labels, cite, options, report)
+
+
+def _days(parsed: list[Spelled | None], conventions: Conventions) -> Int[np.ndarray, "label"]:
+    dates = (found and conventions.date(label, found) for label, found in enumerate(parsed))
+    return np.array([(date - EPOCH).days if date else NO_DAY for date in dates], np.int32)
 
 
 def _set_aside_week_53(

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -13,10 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from onsetmap.axes import Int
+from onsetmap.data.reading.parsing import limits
 from onsetmap.data.reading.parsing.numbers import decimal_mark, is_mark, number
 from onsetmap.data.reading.parsing.report import quoted
 from onsetmap.data.reading.parsing.synonyms import LABEL_ROLES, role_of
-from onsetmap.data.reading.parsing.text import Column, Texts, tidy, words
+from onsetmap.data.reading.parsing.text import Column, Texts, is_unknown, tidy, words
 from onsetmap.errors import InputError, suggestion
 
 _SAMPLE = 2000
@@ -89,6 +90,35 @@ class Table:
         if len(self) > size:
             cells = _at(cells, np.sort(np.random.default_rng(0).choice(len(self), size, False)))
         return Column.of(cells)
+
+    def stated(self, name: str) -> list[str]:
+        """The different values in a sample of the column, less blanks and unknowns."""
+        return [text for text in self.sample(name).labels if not is_unknown(text)]
+
+    def stacked(
+        self,
+        others: list[int],
+        heading: str,
+        labels: list[str],
+        values: Mapping[str, list[int | None]],
+    ) -> "Table":
+        """A copy of the `others` for each label, one below another.
+
+        Args:
+            heading: The new column that holds the labels.
+            values: For each further column, the position of its cells under each label, if any.
+        """
+        cells = len(self) * len(labels) * (len(others) + len(values) + 1)
+        limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Export fewer columns.")
+        blank = pa.repeat("", len(self))
+        parts = [
+            *([self.cells[at]] * len(labels) for at in others),
+            [pa.repeat(label, len(self)) for label in labels],
+            *([blank if at is None else self.cells[at] for at in own] for own in values.values()),
+        ]
+        headings = [*(self.headings[at] for at in others), heading, *values]
+        rows = np.tile(self.rows, len(labels))
+        return replace(self, headings=headings, cells=[*map(end_to_end, parts)], rows=rows)
 
     def numbers(self, name: str, whole: bool = False, decimal: str | None = None) -> np.ndarray:
         """A numeric column, with NaN for blanks and marks."""

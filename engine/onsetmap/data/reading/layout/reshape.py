@@ -1,15 +1,10 @@
 """Columns that come in groups, such as cases and a rate under each year."""
 
 import re
-from dataclasses import replace
-
-import numpy as np
-import pyarrow as pa
 
 from onsetmap.data.reading.files.header import LEVELS
-from onsetmap.data.reading.files.table import Table, end_to_end
+from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing import limits
 from onsetmap.data.reading.parsing.date_formats import looks_like_date, spelled
 from onsetmap.data.reading.parsing.synonyms import role_of
 
@@ -33,27 +28,8 @@ def stacked(table: Table, options: ReadOptions) -> Table:
     others = [at for at, part in parts.items() if not part]
     if len(groups) < 2 or len(position) + len(others) < len(parts):
         return table
-    limits.require_at_most(
-        len(table) * len(measures) * (len(others) + len(groups)),
-        limits.TABLE_CELLS,
-        "cells",
-        "Export fewer columns.",
-    )
-    blank = pa.repeat("", len(table))
-    cells = [
-        *([table.cells[at]] * len(measures) for at in others),
-        [pa.repeat(measure, len(table)) for measure in measures],
-        *(
-            [table.cells[position[group, m]] if (group, m) in position else blank for m in measures]
-            for group in groups
-        ),
-    ]
-    return replace(
-        table,
-        headings=[*(table.headings[at] for at in others), MEASURE, *groups],
-        cells=[*map(end_to_end, cells)],
-        rows=np.tile(table.rows, len(measures)),
-    )
+    values = {group: [position.get((group, own)) for own in measures] for group in groups}
+    return table.stacked(others, MEASURE, measures, values)
 
 
 def _holds_the_dates(heading: str) -> bool:

@@ -1,17 +1,14 @@
 """Count columns that are headed by groups, delays or years, turned into rows."""
 
 import re
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pyarrow as pa
 
-from onsetmap.data.reading.files.table import Table, end_to_end
+from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.profile import Survey
 from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
 from onsetmap.data.reading.options import Across, ReadOptions
-from onsetmap.data.reading.parsing import limits
 from onsetmap.data.reading.parsing.ages import age_span
 from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.label_kinds import Kind, delay_in, kind_of
@@ -78,7 +75,8 @@ def unpivoted(
         heading = "season" if season_start(labels[0]) else heading
     elif across == "groups":
         labels = ["Total" if names_a_count(name) else name for name in counts]
-    long = _long(table, counts, heading, labels)
+    others = [at for name, at in table.position.items() if name not in counts]
+    long = table.stacked(others, heading, labels, {"count": [*map(table.position.get, counts)]})
     cells = long.column(long.names[-1])
     if across == "delays":
         # The blanks that end a row are reports that are not yet due. Any other is missing.
@@ -154,23 +152,6 @@ def _within_a_year(survey: Survey, counts: list[str]) -> str | None:
         ):
             return name
     return None
-
-
-def _long(table: Table, counts: list[str], heading: str, labels: list[str]) -> Table:
-    others = [name for name in table.names if name not in counts]
-    cells = len(table) * len(counts) * (len(others) + 2)
-    limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Export fewer columns.")
-    parts = [
-        *([table.cells[table.position[name]]] * len(counts) for name in others),
-        [pa.repeat(label, len(table)) for label in labels],
-        [table.cells[table.position[name]] for name in counts],
-    ]
-    return replace(
-        table,
-        headings=[*map(table.heading, others), heading, "count"],
-        cells=[*map(end_to_end, parts)],
-        rows=np.tile(table.rows, len(counts)),
-    )
 
 
 def _still_to_come(years: Column, cells: Column) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.axes import Bool, Float, Int
+from onsetmap.data.reading.parsing.ages import age_in_years, age_span, names_an_age
 from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_mark
 from onsetmap.data.reading.parsing.report import quoted
@@ -24,12 +25,6 @@ _SAMPLE_ROWS = 200_000
 _ENOUGH = 50
 # Groups leave out those whose age or sex is unknown.
 _SLACK = 0.05
-_AGE_SPANS = (
-    (r"(\d+) ?(?:-|–|to|a|bis) ?a?(\d+)", lambda low, high: (low, high)),
-    (r"(?:<=?|≤|under|less than) ?(\d+)", lambda high: (0, high)),
-    (r"(\d+) ?(?:y[a-z]* )?(?:\+|and|or |plus)", lambda low: (low, 200)),
-    (r"(?:>=?|≥|over) ?(\d+)", lambda low: (low, 200)),
-)
 
 
 def find_overlap(
@@ -63,7 +58,7 @@ def find_overlap(
                 f"The rows where {quoted(name)} is {quoted(whole)} equal {listing(parts)} together"
             )
             return cause, {}
-        is_age = says(name, r"ages?\d*|age(group|grp|cat)|dim2value|alter\w*|edad|idade")
+        is_age = names_an_age(name) or says(name, "dim2value")
         is_age = is_age or (len(column.texts) < 200 and kind_of(column.labels) == "ages")
         if is_age and (pair := _overlapping_ages(column, cell)):
             return f"The groups {' and '.join(map(quoted, pair))} in {quoted(name)} overlap", {}
@@ -135,12 +130,11 @@ def _overlapping_ages(column: Column, cell: Cells) -> tuple[str, str] | None:
         text = column.labels[at].lower()
         if re.search(r"(?<![a-z])(m|mo(nth)?s?|mes(es)?|wks?|weeks?|d[ai][ya]s?)\b", text):
             continue
-        for pattern, span in _AGE_SPANS:
-            if found := re.search(pattern, text):
-                spans[at] = span(*map(int, found.groups()))
-                break
+        # A bare number may be a code.
+        if age_in_years(text) is None and (span := age_span(text)):
+            spans[at] = span
     for one, other in pairwise(sorted(spans, key=spans.__getitem__)):
         together = np.isin(*(cell[column.codes == at] for at in (one, other))).any()
-        if spans[other][0] < spans[one][1] and together:
+        if together and spans[other].low < max(spans[one].high, spans[one].low + 1):
             return column.labels[one], column.labels[other]
     return None
