@@ -160,3 +160,18 @@ def test_a_map_downloads_as_a_layer(jobs, dashboard, page, tmp_path):
         np.testing.assert_allclose(layer.iloc[:, 2], scores, rtol=1e-5)
         assert "simulated" in layer["about"][0].lower()
     expect(page.locator(".card:not(:has(.widget)) .for-maps").first).to_have_css("display", "none")
+
+
+def test_a_warning_about_a_status_is_answered_with_one_click(dashboard, page):
+    page.goto(f"{dashboard}/data")
+    preview = page.locator("#data-preview")
+    statuses = ("Varma", "Varma", "Poistettu")
+    rows = "".join(
+        f"{at},2024-03-{10 + at % 5},{('Wake', 'Dare')[at % 2]},{statuses[at % 3]}\n"
+        for at in range(30)
+    )
+    drop(page, "table", "list.csv", "id,date,county,luokitus\n" + rows)
+    expect(preview.locator(".stat").first).to_contain_text("30of 30 read")
+    preview.get_by_role("button", name="Leave out 'Poistettu'").click()
+    expect(preview.locator(".stat").first).to_contain_text("20of 30 read")
+    expect(preview.get_by_role("button", name="Count every row")).to_have_count(0)

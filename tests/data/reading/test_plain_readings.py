@@ -1,5 +1,7 @@
 """A file with one plain reading needs no question, and its near neighbours still get one."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -178,3 +180,50 @@ def test_a_whole_that_is_sometimes_behind_its_parts_is_noticed():
 def test_counts_for_a_period_with_no_start_are_not_dropped_unsaid():
     content = "region,unknown - 1 March 2024,2024-03-02,2024-03-03,2024-03-04\nA,9,3,1,2\n"
     assert "'unknown - 1 March 2024'" in " ".join(read(content).report.warnings)
+
+
+def test_new_cases_may_be_written_as_one_word():
+    assert totals(read(measures("Total", "newcases", "Ag_Neg"))) == (4, 2, 1, 56)
+
+
+def test_the_same_figures_under_two_names_are_one_count():
+    table = pd.read_csv(io.StringIO(measures("confirmed", "positives")))
+    assert question(table.to_csv(index=False)).option == "count"
+    table["positives"] = table["confirmed"]
+    assert totals(read(table.to_csv(index=False))) == (4, 2, 1, 28)
+
+
+def test_a_long_list_of_places_may_be_in_lower_case():
+    names = [f"{first}a{second}o" for first in "bdgklmn" for second in "bdgklm"]
+    rows = "".join(f"{day},{name},3\n" for day in DAYS for name in names)
+    reading = read(f"date,x1,cases\n{rows}")
+    assert totals(reading) == (4, 42, 1, 504) and not reading.report.warnings
+
+
+def test_a_name_with_few_values_is_a_kind_of_figure():
+    days = pd.date_range("2024-03-01", periods=30).date
+    rows = "".join(f"residents,{day},A,3\nvisitors,{day},A,1\n" for day in days)
+    reading = answered(f"name,date,region,value\n{rows}", "Keep only 'residents'")
+    assert totals(reading) == (30, 1, 1, 90)
+
+
+def test_a_few_journeys_give_neither_the_date_nor_the_place():
+    journeys = {0: "2024-02-01,Spain", 5: "2024-02-09,Italy"}
+    rows = [f"{at},{DAYS[at % 4]},{'ABCDE'[at % 5]},{journeys.get(at, ',')}" for at in range(60)]
+    reading = read("\n".join(["id,date_confirmed,county,travel_date,travel_location", *rows]))
+    assert totals(reading)[::3] == (4, 60) and not reading.report.warnings
+
+
+def test_weeks_under_a_month_are_offered_as_the_date():
+    rows = "".join(f"January 2024,2024,{week},A,{7 - week}\n" for week in (1, 2, 3))
+    content = f"date,year,epi week,region,cases\n{rows}"
+    reading = answered(content, "Date the rows by 'epi week'", weeks="iso")
+    assert series(reading) == {"A": [6, 5, 4]} and dates(reading)[0] == "2024-01-01"
+
+
+def test_an_undated_running_total_is_not_a_loss_of_all_its_cases():
+    rows = [f"{day},A,{10 * at}" for at, day in enumerate(DAYS)]
+    rows.insert(2, ",A,45")
+    assert series(read("\n".join(["date,region,cumulative cases", *rows]))) == {
+        "A": [0, 10, 10, 10]
+    }

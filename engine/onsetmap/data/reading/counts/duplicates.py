@@ -16,11 +16,12 @@ from onsetmap.data.reading.parsing import limits
 from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.overlaps import find_overlap
-from onsetmap.data.reading.parsing.report import Question, Report, quoted
+from onsetmap.data.reading.parsing.report import Question, Report, quoted, setting
 from onsetmap.data.reading.parsing.synonyms import (
     names_a_count,
     names_a_group,
     role_of,
+    says,
     tally_words,
 )
 from onsetmap.data.reading.parsing.text import Column, is_total
@@ -245,6 +246,10 @@ def _settle_duplicates(
         records.set_aside(rows[pd.Series(key).duplicated(keep=rule).to_numpy()], DUPLICATES)
 
 
+def _holds_kinds(name: str, column: Column) -> bool:
+    return role_of(name) != "id" or len(column.texts) <= min(_MOST_KINDS, len(column.codes) / 20)
+
+
 def _question(
     records: Records,
     clash: Keys,
@@ -255,9 +260,18 @@ def _question(
     first, second = clash[:2]
     codes = [name for name in differing if not tally_words(name)]
     labels = [name for name in differing if not is_number(others[name][first])] or codes
+    labels.sort(key=lambda name: others[name][first] == others[name][second])
     advice = "Set data.duplicates"
     otherwise: dict[str, tuple[str, Any]] = {}
-    if labels and role_of(labels[0]) != "id" and len(clash) <= _MOST_KINDS:
+    weeks = [name for name in labels if role_of(name) == "week"]
+    years = [
+        name
+        for name in records.unused
+        if says(name, "year") and records.other(name)[first].isdigit()
+    ]
+    if weeks and years:
+        otherwise[f"Date the rows by {quoted(weeks[0])}"] = ("date", [years[0], weeks[0]])
+    elif labels and _holds_kinds(labels[0], others[labels[0]]) and len(clash) <= _MOST_KINDS:
         kinds = dict.fromkeys(others[labels[0]][row] for row in clash)
         for kind in kinds:
             otherwise |= _keeping_only({labels[0]: kind}, options)
@@ -268,6 +282,8 @@ def _question(
             f"They differ in {listing(map(quoted, labels))}: keep one kind with data.filter, name "
             "that column in data.stream or data.region, or set data.duplicates"
         )
+    if weeks and years:
+        advice = f"{setting('date', [years[0], weeks[0]])} dates them by week. {advice}"
     counted = records.columns.counts
     as_list = ""
     if records.columns.layout == "long" and not (

@@ -6,6 +6,7 @@ import pandas as pd
 from onsetmap.axes import Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.reading.counts.cumulative import ADDED_IN_A_GAP
+from onsetmap.data.reading.counts.duplicates import DUPLICATES
 from onsetmap.data.reading.counts.labels import OFF_THE_MAP, UNKNOWN_REGION
 from onsetmap.data.reading.counts.streams import NO_STREAM
 from onsetmap.data.reading.counts.tally import PARTS_MISSING
@@ -69,7 +70,10 @@ def _last_totals_set_aside(records: Records, values: Values, dates: Dates) -> np
     The totals of the rows in use are added when they are turned into rises.
     """
     aside = ~records.live & ~records.aside_as(OUT_OF_SPAN) & ~np.isnan(values.low)
-    rows = np.flatnonzero(aside & (dates.day <= dates.day[records.live].max()))
+    final = dates.day[records.live].max()
+    # The cases of a repeated or an undated row are in a later total that is used.
+    is_passed = records.aside_as(DUPLICATES, NO_DATE) & (dates.day < final)
+    rows = np.flatnonzero(aside & ~is_passed & (dates.day <= final))
     series = [part[rows] for part in (records.fate, records.where.codes, records.what.codes)]
     days = pd.Series(dates.day[rows])
     last = rows[(days == days.groupby(series).transform("max")).to_numpy()]

@@ -13,7 +13,7 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
-from onsetmap.data.reading.parsing.synonyms import role_of, says
+from onsetmap.data.reading.parsing.synonyms import names_a_place_visited, role_of, says
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
 from onsetmap.data.reading.parsing.verdicts import names_a_status, verdict_of
 
@@ -43,6 +43,8 @@ def judge_parents(
     for name in records.unused:
         is_named = role_of(name) in ("region", "state")
         if answered.get(name) or not (is_named or _may_be_areas(records, columns.region, name)):
+            continue
+        if names_a_place_visited(name) and not names_a_place_visited(columns.region):
             continue
         wider = records.other(name)
         if len(wider.texts) <= MOST_VALUES and any(map(verdict_of, wider.labels)):
@@ -98,7 +100,7 @@ def _is_nationality(name: str, region: Index, country: Index) -> bool:
 
 
 def _may_be_areas(records: Records, region: str, name: str) -> bool:
-    if role_of(name) is not None or names_a_status(name):
+    if role_of(name) is not None or names_a_status(name) or says(name, "type|tipo|kind|category"):
         return False
     labels = records.table.sample(name).labels
     if not 1 < len(labels) < 200 or all(map(is_number, filter(None, labels))) or kind_of(labels):

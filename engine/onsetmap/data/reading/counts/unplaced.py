@@ -11,7 +11,11 @@ from onsetmap.data.reading.maps.us_counties import explain_changes
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing import limits
 from onsetmap.data.reading.parsing.report import Question, Report, Unmatched, plural, quoted
-from onsetmap.data.reading.parsing.synonyms import names_a_running_total, role_of
+from onsetmap.data.reading.parsing.synonyms import (
+    names_a_place_visited,
+    names_a_running_total,
+    role_of,
+)
 from onsetmap.data.reading.parsing.text import is_total, is_unknown
 from onsetmap.errors import InputError, listing
 
@@ -103,7 +107,7 @@ def name_the_uncoded(
     unknown = records.aside_as(UNKNOWN_REGION)
     regions = np.count_nonzero(records.where.frequencies(records.live))
     for name in records.unused:
-        if role_of(name) != "region":
+        if role_of(name) != "region" or names_a_place_visited(name):
             continue
         column = records.other(name)
         # Only a column with about one label for each region names the same kind of place.

@@ -64,7 +64,9 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
     if len(sure) == 1:
         # In a list of people, a "value" is as likely to be a test result.
         vague = words(sure[0]) in ("value", "numvalue", "number", "num", "obs")
-        if vague and personal and not _is_one_row_a_cell(survey, keys):
+        # A heading such as `name` may stand over a few kinds of figure instead.
+        is_each = _lists_people(survey) or any(map(survey.tells_rows_apart, survey.having("id")))
+        if vague and is_each and not _is_one_row_a_cell(survey, keys):
             raise ask("Which column holds the counts", "count", sure, _OR_CASES)
         return sure
     if len(new) == 1 and all(says(name, r"cum\w*|total") for name in tallies if name not in new):
@@ -166,7 +168,7 @@ def _plainly_cases(names: list[str]) -> list[str]:
 def _only_kind_of_case(survey: Survey, names: list[str]) -> list[str]:
     """`Confirmed` is the count beside deaths or its own parts, but not beside `Suspected`."""
     kinds = {
-        name: _qualifiers(name)
+        name: {re.sub(_CONFIRMED, "confirmed", word) for word in _qualifiers(name)}
         for name in names
         if says(name, _CASES)
         or verdict_of(name) == "case"
@@ -182,7 +184,9 @@ def _only_kind_of_case(survey: Survey, names: list[str]) -> list[str]:
         and all(own <= other for other in kinds.values())
         and all(_OF_ALL_CASES.fullmatch(word) or names_a_disease(word) for word in own)
     ]
-    return _newest(widest, names)
+    # Some exports give the same figures under two names.
+    cells = [survey.table.cells[survey.table.position[name]] for name in widest]
+    return _newest(widest[:1] if all(own.equals(cells[0]) for own in cells) else widest, names)
 
 
 def _qualifiers(name: str) -> set[str]:

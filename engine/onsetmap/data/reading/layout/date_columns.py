@@ -11,6 +11,8 @@ from onsetmap.data.reading.parsing.synonyms import mentions_a_tally, role_of, sa
 from onsetmap.data.reading.parsing.text import words
 from onsetmap.errors import InputError
 
+_NEARLY_BLANK, _FULL = 0.05, 0.9
+
 
 def period_hint(heading: str) -> Hint:
     hints: dict[str | None, Hint] = {"week": "week", "month": "month", "year": "year"}
@@ -51,6 +53,8 @@ def guess_date(survey: Survey) -> list[str]:
     dated = _dated(survey)
     # A date that is the same on every row is the day of the export.
     dated = [name for name in dated if survey.variety(name) > 1] or dated
+    if any(survey.filled(name) > _FULL for name in dated):
+        dated = [name for name in dated if survey.filled(name) > _NEARLY_BLANK]
     exact = [name for name in dated if words(name) == "date"]
     # A week or month beside a full date is worked out from it.
     daily = [name for name in dated if survey.share(name, _is_day) > 0.5]

@@ -14,7 +14,7 @@ from onsetmap.data.reading.parsing.synonyms import role_of
 from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import listing
 
-_SAMPLE = 300
+_SAMPLE, _FEW_KINDS = 300, 5
 # Labels stand at the edges of a wide table, so its middle is not searched for them.
 EDGE_COLUMNS = 60
 
@@ -81,6 +81,10 @@ class Survey:
 
     def filled(self, name: str) -> float:
         return 1 - float(self.sample(name).where(is_unknown).mean())
+
+    def tells_rows_apart(self, name: str) -> bool:
+        """Whether the column has more values than a few that come again and again."""
+        return self.variety(name) > min(_FEW_KINDS, len(self.table) / 20)
 
     def variety(self, name: str) -> int:
         return len(self.sample(name).texts)

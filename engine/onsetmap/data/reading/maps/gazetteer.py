@@ -16,7 +16,7 @@ _COMPASS = (
 _AREAS = r"zon[ea]s?|(sub)?division|governorate|oblast|village|territor\w+"
 # Hepatitis and influenza are lettered in every language.
 _LETTERED = re.compile(r"(?<![A-Za-z.-])[ABC](?![A-Za-z.-])")
-_MANY = 12
+_MANY, _VERY_MANY = 12, 40
 
 
 def are_known_places(labels: list[str], heading: str) -> bool:
@@ -41,11 +41,11 @@ def _are_many_proper_names(labels: list[str]) -> bool:
     names = [
         label
         for label in labels
-        if not label[0].islower()
+        if (len(labels) >= _VERY_MANY or not label[0].islower())
         and not re.search(r"\d", label)
         and any(uses[word] == 1 for word in words(label).split())
     ]
-    return len(names) >= 0.8 * len(labels)
+    return 3 * len(names) >= 2 * len(labels)
 
 
 @cache

@@ -97,11 +97,11 @@ LABEL_ROLES = ("state", "stream", "stratum")
 
 
 def heading_words(name: str) -> str:
-    """Like `words`, with CamelCase and `countryname` taken apart."""
+    """Like `words`, with CamelCase, `countryname` and `newcases` taken apart."""
     spaced = words(
         re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[A-Z][a-z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
     )
-    return re.sub(r"(?<=[a-z]{5})(?=(name|code)\b)", " ", spaced)
+    return re.sub(r"(?<=[a-z]{5})(?=(name|code)\b)|(?<=\bnew)(?=(cases|deaths)\b)", " ", spaced)
 
 
 @lru_cache(maxsize=4096)
@@ -151,6 +151,11 @@ def names_a_rate(text: str) -> bool:
 def names_a_group(heading: str) -> bool:
     """Whether a column says what kind of person each case is, other than by age or sex."""
     return says(heading, r"race|ethnic\w*|origin|imported|travel\w*|vaccin\w* status|occupation")
+
+
+def names_a_place_visited(heading: str) -> bool:
+    """Whether a column of places says where a case had been, and not where it is counted."""
+    return says(heading, r"travel\w*|exposure|infect\w*|birth|origin")
 
 
 def names_a_running_total(text: str) -> bool:
