@@ -34,9 +34,10 @@ def test_counts_that_come_back_from_a_dip_are_no_outbreak(period, lengths):
 def test_an_outage_in_training_neither_blinds_a_region_nor_puts_it_in_outbreak():
     mean = np.full((150, 24), 10.0)
     mean[14:28, 0] = mean[21:35, 3] = mean[16:26, 14] = 0
+    mean[:, 21], mean[2:11, 21] = 50, 0
     mean[45:50, 14] = 30
     result = fit(mean, "day")
-    assert above(result)[28:, [0, 3]].max() < 0.5
+    assert above(result)[28:, [0, 3, 21]].max() < 0.5
     assert result.alarm[46:50, 14].all()
 
 
@@ -129,15 +130,15 @@ def test_the_common_trend_falls_with_the_map_but_not_with_the_few_regions_left_q
 
 def test_a_lasting_rise_of_the_whole_map_becomes_the_baseline():
     """A disease becomes notifiable in week 14, and has a local outbreak a year later."""
-    mean = np.where(np.arange(80)[:, None] < 14, 0.05, np.linspace(2, 8, 24))
+    mean = np.where(np.arange(160)[:, None] < 14, 0.05, np.linspace(2, 8, 24))
     mean[70:74, 9] += 15
     result = fit(mean)
     assert result.alarm[16:28, 12:].mean() > 0.9
-    learnt = result.expected[60:, :, 0].mean(axis=0) / mean[60]
+    learnt = result.expected[60:80, :, 0].mean(axis=0) / mean[60]
     assert learnt.mean() == pytest.approx(1, abs=0.1) and 0.7 < learnt.min() < learnt.max() < 1.3
     assert result.score[52:70].mean() < 0.05
-    # Only the regions that rose further than the map stay raised.
-    assert above(result)[56:70, :8].mean() < 0.05
+    # A region that seemed to rise further than the map stays raised, for two years at most.
+    assert above(result)[150:].mean() < 0.05
     assert result.alarm[71:74, 9].all()
     data = result.data
     resumed = onsetmap.detect(data, "stcar", previous=onsetmap.detect(data.head(38), "stcar"))

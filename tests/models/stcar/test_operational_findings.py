@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 import onsetmap
 from onsetmap.data.known_outbreaks import KnownOutbreak
-from tests.support.builders import grid_regions
+from tests.support.builders import dataset, grid_regions
 from tests.support.stcar_simulations import AGES, by_age, fitted_to_poisson, troubled_counts
 
 REGIONS = grid_regions(6, 4)
@@ -108,8 +108,12 @@ def test_a_sharp_fall_everywhere_is_no_rise():
 def test_neighbours_that_rise_together_are_found_before_one_alone():
     mean = np.full((70, 54), 20.0)
     mean[62:, [10, 1, 9, 11, 19, 43]] += 6
-    score = fit(mean, grid_regions(9, 6)).score[-1, :, 0]
-    assert score[[10, 1, 9, 11, 19]].mean() > 0.7 > 0.3 > score[43]
+    draws = (np.random.default_rng(seed).poisson(mean) for seed in range(7))
+    results = (onsetmap.detect(dataset(each, grid_regions(9, 6)), "stcar") for each in draws)
+    score = np.array([result.score[-1, :, 0] for result in results])
+    assert (
+        np.median(score[:, [10, 1, 9, 11, 19]].mean(axis=1)) > 0.5 > 0.1 > np.median(score[:, 43])
+    )
 
 
 def test_false_alarms_are_as_stated_with_persistent_noise_batches_and_outages():

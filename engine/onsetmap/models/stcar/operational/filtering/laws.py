@@ -72,7 +72,7 @@ class Parameters(NamedTuple):
         sigma_drift: How far a drifting outbreak's log size moves in a period.
         p_fade: The least probability that the smallest outbreak ends.
         deviations: With `smallest`, the size of the typical outbreak.
-        warm_up: How many counts a region needs before it can leave the quiet state.
+        warm_up: How many counts a region needs before it can dip or be in outbreak.
         raised_for: After this many periods a raised level counts as usual.
         lowered_for: The same for a lowered level, which can then no longer return.
     """
@@ -217,7 +217,7 @@ def moved(
     # Reports fall short, and then recover, catch up or stay down.
     shared = FOLLOWS_MAP * given.map_short / (SHORT.stop - SHORT.start)
     own = jnp.stack([*[p.p_dip / len(DIP_SHARES)] * len(DIP_SHARES), p.p_batch, p.p_outage])
-    falls = is_ready * (own + shared - own * FOLLOWS_MAP * given.map_short)
+    falls = is_open(is_ready)[SHORT] * (own + shared - own * FOLLOWS_MAP * given.map_short)
     falling = calm[QUIET] * falls.sum(axis=0)
     usual, away = calm[QUIET] - falling
     follows = FOLLOWS_MAP * map_back
@@ -281,6 +281,12 @@ def moved(
     return Moves(
         jnp.concatenate(after).clip(0), flows.clip(0), onsets, settling, steadying, still_short
     )
+
+
+def is_open(is_ready: ByRegion) -> ByState:
+    """The states that a region can be in. Only an outage shows before its baseline is known."""
+    always = np.isin(np.arange(SMOOTH.stop), (USUAL, SHIFTED, OUT, CATCH_UP))
+    return jnp.where(always[:, None], 1, is_ready)
 
 
 def aged(smooth: Stacked, tick: ByRegion) -> Stacked:

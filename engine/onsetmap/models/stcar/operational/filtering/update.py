@@ -167,7 +167,7 @@ def posterior_of(
     hypotheses: strata.Hypotheses | None,
 ) -> Posterior:
     prior = ahead.moves.states + FLOOR
-    fits = fits.at[QUIET.stop :].add(_IMPOSSIBLE * (1 - ahead.is_ready))
+    fits = fits + _IMPOSSIBLE * (1 - jnp.vstack([laws.is_open(ahead.is_ready), ahead.is_ready]))
     best = jnp.maximum(fits[CALM].max(axis=0), fits[CALM.stop :].max(axis=0))
     scaled, affected = jnp.exp(fits - best), None
     regular = scaled[:-1] * (1 - _ERRATIC)
