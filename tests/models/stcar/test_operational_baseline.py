@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import onsetmap
-from tests.support.builders import grid_regions
+from tests.support.builders import dataset, grid_regions
 from tests.support.stcar_simulations import fitted_to_poisson
 
 REGIONS = grid_regions(6, 4)
@@ -81,6 +81,14 @@ def test_a_region_that_starts_to_report_after_zeros_comes_to_expect_its_counts()
     assert result.expected[-1, 5, 0] == pytest.approx(20, rel=0.2)
 
 
+def test_a_long_gap_in_every_region_moves_no_baseline_and_hides_no_outbreak():
+    values = np.random.default_rng(0).poisson(5, (470, 24)).astype(float)
+    values[100:465], values[465:, 0] = np.nan, values[465:, 0] + 20
+    result = onsetmap.detect(dataset(values, REGIONS), "stcar")
+    assert result.expected[100:].mean(axis=1) == pytest.approx(5, rel=0.25)
+    assert result.alarm[467:, 0].all() and not result.alarm[:, 1:].any()
+
+
 def test_growth_in_training_is_not_learnt_as_a_weekly_pattern():
     mean = 0.01 * np.exp(0.25 * np.arange(63).clip(max=30))[:, None]
     mean[22:24] *= [[0.1], [1.7]]
@@ -133,7 +141,7 @@ def test_a_lasting_rise_of_the_whole_map_becomes_the_baseline():
     mean = np.where(np.arange(160)[:, None] < 14, 0.05, np.linspace(2, 8, 24))
     mean[70:74, 9] += 15
     result = fit(mean)
-    assert result.alarm[16:28, 12:].mean() > 0.9
+    assert result.alarm[16:22, 12:].mean() > 0.9 and above(result)[16:28, 12:].mean() > 0.9
     learnt = result.expected[60:80, :, 0].mean(axis=0) / mean[60]
     assert learnt.mean() == pytest.approx(1, abs=0.1) and 0.7 < learnt.min() < learnt.max() < 1.3
     assert result.score[52:70].mean() < 0.05

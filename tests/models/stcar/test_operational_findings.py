@@ -141,6 +141,29 @@ def test_a_known_outbreak_leaves_the_baseline_and_rewrites_no_score():
     np.testing.assert_array_equal(resumed.score, marked.score)
 
 
+@pytest.mark.parametrize("regions", [("R003",), ()])
+def test_a_known_outbreak_may_cover_all_of_training(regions):
+    mean = np.full((100, 24), 5.0)
+    mean[:40, 3] = mean[95:, 3] = 25
+    data = fit(mean).data
+    dates = data.calendar.iso_dates
+    known = KnownOutbreak("From the start", dates[0], dates[39], regions, marked=dates[60])
+    result = onsetmap.detect(replace(data, known_outbreaks=(known,)), "stcar")
+    assert result.expected[61:].mean(axis=0) == pytest.approx(5, rel=0.25)
+    assert result.alarm[96:, 3].all() and result.alarm[61:95].sum() <= 2
+
+
+def test_a_known_outbreak_does_not_become_a_raised_level():
+    mean = np.full((60, 24), 5.0)
+    mean[44:, 3] = 50
+    plain = fit(mean, period="week")
+    dates = plain.data.calendar.iso_dates
+    known = KnownOutbreak("Going on", dates[44], dates[-1], ("R003",), marked=dates[45])
+    marked = onsetmap.detect(replace(plain.data, known_outbreaks=(known,)), "stcar")
+    assert marked.alarm[44:, 3].all() and not plain.alarm[-1, 3]
+    assert marked.expected[-1, 3] == pytest.approx(5, rel=0.3)
+
+
 def test_an_outbreak_in_one_age_group_is_found_and_named():
     mean = np.ones((70, 24, 1)) * list(AGES.values())
     mean[60:, 8, 1] += 5

@@ -13,9 +13,13 @@ pytestmark = pytest.mark.slow
 
 def test_tainan_is_found_by_25_june_after_two_quiet_years():
     data = find_example("dengue-tainan").load()
-    alarm = column(onsetmap.detect(data, "stcar", REALTIME, as_of="2015-06-25")) > 0.5
+    result = onsetmap.detect(data, "stcar", REALTIME, as_of="2015-09-30")
+    alarm = column(result) > 0.5
     assert alarm["2013-04-01":"2015-04-30"].mean(axis=None) <= 0.005
-    assert alarm.loc["2015-06-15":, "67000340"].any()
+    assert alarm.loc["2015-06-15":"2015-06-25", "67000340"].any()
+    # While North District's epidemic grows and peaks, none of it passes for a raised level.
+    assert column(result).loc["2015-08-10":, "67000340"].min() > 0.98
+    assert column(result, "expected").loc["2015-08-10":, "67000340"].max() < 0.5
 
 
 def test_salmonella_s_point_sources_are_found(reference_data):

@@ -13,8 +13,8 @@ from onsetmap.nowcasting.completeness import Completeness, completeness, each_mo
 
 # A share this near to 1 is complete.
 _SETTLED = 0.01
-# The total still teaches its baseline while known outbreaks hold less than this share of it.
-_MOST_KNOWN = 0.1
+# The total leaves out the regions in known outbreaks, unless they hold over this share of it.
+_MOST_KNOWN = 0.8
 
 
 class Counts(NamedTuple):
@@ -54,8 +54,12 @@ class Counts(NamedTuple):
 
     def rates(self) -> Float[np.ndarray, "region"]:
         """Each region's cases for each unit of exposure, or 0 if it has reported nothing."""
-        due = np.where(np.isnan(self.lower), 0, self.share * self.exposure)
-        cases, due = np.nansum(self.midpoints, axis=0), due.sum(axis=0)
+        seen = np.isfinite(self.lower)
+        seen &= self.teaches | ~(seen & self.teaches).any(axis=0)
+        cases, due = (
+            np.where(seen, grid, 0).sum(axis=0)
+            for grid in (self.midpoints, self.share * self.exposure)
+        )
         pooled = (cases.sum() + 0.5) / (due.sum() + 1e-9)
         return (due > 0) * (cases + 0.5) / (due + 0.5 / pooled)
 
@@ -68,11 +72,13 @@ class Counts(NamedTuple):
         def mean(grid: Grid) -> Grid:
             return grid if grid.shape[1] == 1 else (weight * grid).sum(axis=1, keepdims=True)
 
+        teaches = mean(~self.teaches * 1.0) < _MOST_KNOWN
+        seen &= self.teaches | ~teaches
         cases = np.where(seen, self.midpoints, 0).sum(axis=1, keepdims=True)
         cases[~seen.any(axis=1)] = np.nan
         # Regions run late together, and the weight of those that are missing is only a guess.
         doubt = mean(seen * np.sqrt(self.share_variance) + 0.1 * (~seen & (rates > 0))) ** 2
-        share, teaches = mean(seen * self.share).clip(1e-6), mean(~self.teaches * 1.0) < _MOST_KNOWN
+        share = mean(seen * self.share).clip(1e-6)
         terms = {name: mean(grid) for name, grid in self.terms.items()}
         return Counts(self.first, cases, cases, share, doubt, teaches, exposure, terms)
 

@@ -90,6 +90,8 @@ class Series:
     ) -> Float[np.ndarray, "period field region"]:
         week = sum(xp.exp(values.get(name, 0.0)) for name in (*WEEKDAY_TERMS, "mu_monday")) / 7
         # A steady outbreak goes through all its stages in twice `lasting` periods.
+        # Only a count that may teach the baseline brings it nearer to being a raised level.
+        teaches = np.isfinite(counts.lower) & counts.teaches
         stage = (counts.first + np.arange(len(counts.lower) + 1)) * laws.STAGES
         fields = Given(
             *counts[1:6],
@@ -102,7 +104,7 @@ class Series:
             map_deficit=backdrop.deficit,
             map_quiet=backdrop.quiet,
             map_wave=backdrop.wave,
-            tick=np.diff(stage // (2 * self.timing.lasting)).clip(max=1)[:, None],
+            tick=(np.diff(stage // (2 * self.timing.lasting)) > 0)[:, None] & teaches,
         )
         shape = (len(counts.lower), self.regions)
         if xp is not np:
@@ -116,7 +118,9 @@ class Series:
     def first_belief(self, given: np.ndarray, values: Values) -> Belief:
         """Each level starts near the map's in the first periods, and is otherwise unknown."""
         first = Given(*given[: self.timing.training].swapaxes(0, 1))
-        seen = np.isfinite(first.lower) * first.teaches
+        seen = np.isfinite(first.lower)
+        # If nothing else is known, a known outbreak's counts are a better guess than none.
+        seen &= (first.teaches > 0) | ~(seen * first.teaches).any(axis=0)
         cases = np.nansum(seen * (first.lower + first.upper) / 2, axis=0)
         due = (seen * first.share * np.exp(first.offset)).sum(axis=0)
         level = np.log((cases + 0.5) / (due + 1e-9))

@@ -24,8 +24,9 @@ IS_SHIFTED, HOME, SHIFT_AGE, IS_RAISED, WAS_UP = MARKS = range(5)
 
 # A raised level that has fallen to within this log factor of the old one, and its noise, has ended.
 _STILL_RAISED = 0.2
-# In a mixture, no level counts as further below the mean than this log factor.
-_MOST_BELOW = 1.5
+# In a mixture, no level counts as further below the mean than this log factor. It is tighter for a
+# shifted level, which would otherwise stay vague enough to follow a growing outbreak.
+_MOST_BELOW = np.array([1.5, 0.4, 1.5, 1.5], np.float32)[:, None, None]
 
 
 class Factor(NamedTuple):

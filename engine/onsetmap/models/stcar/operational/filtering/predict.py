@@ -86,7 +86,8 @@ def predict(
         onset * is_ready,
         laws.first_size(nearby, given, p),
         smooth_xi,
-        is_ready,
+        # Only a report can fall short.
+        is_ready * jnp.isfinite(given.lower),
         (1 - (given.map_deficit + _SLIGHT) / (belief.map_deficit + _SLIGHT)).clip(0),
         jnp.where(marks[SHIFT_AGE] <= p.lowered_for, 1, marks[IS_RAISED]),
         growth,

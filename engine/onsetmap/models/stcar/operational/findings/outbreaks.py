@@ -39,7 +39,9 @@ def outbreak_tables(run: Run, probabilities: Grid) -> dict[str, pd.DataFrame]:
     excess = np.nan_to_num(observed - share * usual) / share
     episodes, peaks = [], []
     for region, start, stop in runs_above_half(probabilities):
-        own = probabilities[:, region]
+        # The cases of the region's other outbreaks are not this one's too.
+        own = np.where(probabilities[:, region] > 0.5, 0, probabilities[:, region])
+        own[start:stop] = probabilities[start:stop, region]
         surest = start + int(own[start:stop].argmax())
         before = own[max(start - timing.window, 0) : surest + 1][::-1]
         first = surest + 1 - _drawn_lengths(before, random)
