@@ -1,11 +1,17 @@
+from itertools import product
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import onsetmap
-from onsetmap.alarms.episodes import find_episodes, in_alarm
+from onsetmap.alarms.episodes import alarm_levels, find_episodes, in_alarm
+from onsetmap.alarms.history import episodes_of
+from onsetmap.alarms.rules import Policy
 from tests.support.builders import scored
+from tests.support.feeds import day
+from tests.support.records import drawn
 
 SERIES = [0.1, 0.6, 0.9, 0.5, 0.7, np.nan, 0.8, 0.9, 0.95]
 
@@ -60,3 +66,30 @@ def test_days_in_a_row_must_be_in_one_stream_as_under_an_alarm_policy():
     assert found[["start", "declared", "end"]].to_numpy().tolist() == [
         ["2024-01-06", "2024-01-07", "2024-01-08"]
     ]
+
+
+@given(st.lists(st.sampled_from([0.1, 0.6, 0.9, np.nan]), min_size=1))
+@example([0.9, np.nan, 0.9, 0.9, np.nan, 0.9])
+def test_a_study_reads_a_rule_as_the_alarms_do(series):
+    scores = np.reshape(series, (-1, 1))
+    for (days, levels), threshold in product(enumerate(alarm_levels(scores, 3), 1), (0.5, 0.8)):
+        assert ((levels > threshold) == in_alarm(scores, threshold, days, "bridge")).all()
+
+
+@pytest.mark.parametrize("policies", [(), (Policy("Half", "ears", 0.5, 1),)])
+@pytest.mark.parametrize(
+    ("marks", "counts", "expected"),
+    [
+        ("XXX", [0, 0, 0], []),
+        ("XXXX", [0, 0, 2, 0], [(2, 3)]),
+        ("......X", [1, 0, 0, 0, 0, 0, 0], [(6, 6)]),
+        (".......X", [1, 0, 0, 0, 0, 0, 0, 0], []),
+        ("X" * 10, [1] + [0] * 9, [(0, 9)]),
+    ],
+)
+def test_an_alarm_opens_only_on_a_recent_case_but_decide_keeps_the_papers_rule(
+    marks, counts, expected, policies
+):
+    result = drawn(marks, counts=[counts])
+    assert [(each.declared, each.last) for each in episodes_of(result, policies)] == expected
+    assert onsetmap.decide(result, 0.5, 1)["declared"].tolist() == [day(marks.index("X"))]

@@ -117,7 +117,7 @@ def test_rules_measure_what_the_alarm_rule_would_have_done(plan, outcome, arm, t
             for scores, affected in zip(each, plan.outbreaks.affected, strict=True)
         ]
         delays = np.array([hit.argmax() + 1 if hit.any() else 16 for hit in hits])
-        rule = tuning.measure_rules(outcome, arm.detector.title, [threshold], days).iloc[0]
+        rule = tuning.periods_in_alarm(outcome, arm.detector.title, [threshold], days).iloc[0]
         assert rule.false_alarms == pytest.approx(false_alarms * 365.25 / 184)
         assert (rule.delay, rule.missed) == pytest.approx((delays.mean(), (delays == 16).mean()))
 

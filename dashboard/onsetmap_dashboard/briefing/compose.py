@@ -15,7 +15,6 @@ from onsetmap_dashboard.core.formatting import LONGEST_NOTE
 from onsetmap_dashboard.figures.geometry import anchors, svg_geometry, widths
 from onsetmap_dashboard.figures.labels import place_labels
 from onsetmap_dashboard.situation import sentences
-from onsetmap_dashboard.situation.checks import failing_streams
 
 _MOST_LABELS, _MOST_FAILING = 8, 2
 # The least room that a map has on a slide, and the size of its labels there, in pixels.
@@ -141,7 +140,7 @@ def sourced(slide: Slide, panels: Panels, hindsight: bool = False) -> Sourced:
     slide.labels = [formatting.RETROSPECTIVE if hindsight else formatting.REAL_TIME]
     slide.labels += [formatting.SIMULATED] if result.data.simulated else []
     if not result.trustworthy:
-        streams = failing_streams(result)
+        streams = result.failing_streams
         is_some = 0 < len(streams) < min(len(situation.streams), _MOST_FAILING + 1)
         slide.labels.append("Failed a check" + f": {formatting.series(streams)}" * is_some)
     return Sourced(slide, result)

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from onsetmap import InputError
-from onsetmap.results.suppression import USUAL_SIZE
+from onsetmap.results.suppression import USUAL_SIZE, tellable_total
 from onsetmap_dashboard.core import formatting
 
 LARGEST_SIZE = 1000
@@ -37,19 +37,7 @@ class Suppression:
         return counts < self.size
 
     def total(self, counts: Counts) -> int | None:
-        """A lower bound on the sum, which leaves each hidden count free to be anything hidden.
-
-        None if nothing was reported.
-        """
-        if np.isnan(counts).all():
-            return None
-        small = counts[self.hidden(counts)]
-        shown = int(counts[counts >= self.size].sum())
-        if not len(small):
-            return shown
-        # A sum so high that every hidden count must be large would give them away.
-        capped = min(int(small.sum()), (len(small) - 1) * (self.size - 1))
-        return shown + capped // self.size * self.size
+        return tellable_total(counts, self.size)
 
     def expected(self, value: float) -> Range | None:
         """A range that holds an expected count."""

@@ -9,7 +9,6 @@ from jaxtyping import Bool, Float
 
 from onsetmap import Dataset, Result
 from onsetmap.data.calendar import Calendar
-from onsetmap.data.counts import Cells
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.nowcasting.nowcaster import Nowcaster
 from onsetmap.nowcasting.reports import Reports
@@ -94,34 +93,23 @@ def newest_nowcast(data: Dataset, stream: int, as_of: int) -> tuple[float, float
     return None if np.isnan(reported) or low == high == reported else (low, median, high)
 
 
-def first_counts(result: Result) -> Cells:
-    """Each count as it stood at the end of its own period."""
-    return result.columns.get("reported_then", result.observed)
-
-
 @remembered
 def scored_counts(result: Result, stream: int) -> tuple[np.ndarray, np.ndarray]:
     """By period and region, the count behind each real-time score and what it was compared with."""
-    expected, columns = result.expected[:, :, stream], result.columns
-    if "scored_lag" in columns:
-        lag = columns["scored_lag"][:, :, stream]
+    expected, parts = result.expected[:, :, stream], result.parts
+    if parts.scored_lag is not None:
+        lag = parts.scored_lag[:, :, stream]
         period = np.arange(len(lag))[:, None] - np.nan_to_num(lag).astype(int)
         expected = np.where(np.isnan(lag), np.nan, np.take_along_axis(expected, period, axis=0))
-        return columns["scored_count"][:, :, stream], expected
-    if "reported_share" in columns:
-        expected = expected * columns["reported_share"][:, :, stream]
-    return first_counts(result)[:, :, stream], expected
+    elif parts.reported_share is not None:
+        expected = expected * parts.reported_share[:, :, stream]
+    return parts.scored_counts[:, :, stream], expected
 
 
 def expected_then(result: Result, stream: int, period: int) -> Float[np.ndarray, "region"]:
     """A period's expected counts, or NaN if the model scored it only on a later morning."""
-    expected = result.expected[period, :, stream]
-    if (
-        "scored_lag" in result.columns
-        and not (result.columns["scored_lag"][period, :, stream] == 0).any()
-    ):
-        return np.full_like(expected, np.nan)
-    return expected
+    expected, lag = result.expected[period, :, stream], result.parts.scored_lag
+    return expected if lag is None or (lag[period, :, stream] == 0).any() else expected * np.nan
 
 
 def summed(cells: Float[np.ndarray, "period region"], where: np.ndarray | None = None) -> Series:

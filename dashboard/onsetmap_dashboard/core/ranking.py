@@ -32,12 +32,14 @@ def period_worth_seeing(result: Result, stream: int) -> int:
 
 def is_bystander(result: Result, period: int, region: int, stream: int) -> bool:
     """Of a cell in alarm: whether the disease has next to no part in the joint evidence."""
-    at, columns = (period, region, stream), result.columns
-    return bool(
-        "single_score" in columns
-        and columns["single_score"][at] <= result.threshold
-        and columns["evidence_share"][at] < BYSTANDER_SHARE
+    at, alone, share = (
+        (period, region, stream),
+        result.parts.single_score,
+        result.parts.evidence_share,
     )
+    if alone is None or share is None:
+        return False
+    return bool(alone[at] <= result.threshold and share[at] < BYSTANDER_SHARE)
 
 
 def regions_named(regions: Regions, joined: str) -> np.ndarray:

@@ -53,10 +53,8 @@ def region_history(
     calendar, layers = result.data.calendar, map_layers(result, stream)
     dates = calendar.iso_dates[periods]
     traces, shapes = curve_marks(curve, result.expected[:, region, stream], periods)
-    if {"expected_low", "expected_high"} <= result.columns.keys():
-        low, high = (
-            result.columns[f"expected_{end}"][periods, region, stream] for end in ("low", "high")
-        )
+    if usual := result.parts.usual_range:
+        low, high = (end[periods, region, stream] for end in usual)
         traces += charts.band(dates, low, high, "Usual range", colours.EXPECTED_BAND)
     hindsight = layers.get("p_retrospective") or layers.get("score_revised")
     for layer, colour, dash in (

@@ -10,7 +10,7 @@ from onsetmap.nowcasting.shares import SETTLED_WITHIN
 from onsetmap.results.result import Layer
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import remembered
-from onsetmap_dashboard.core.nowcasts import expected_then, first_counts, scored_counts
+from onsetmap_dashboard.core.nowcasts import expected_then, scored_counts
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import Frame, value_frame
 
@@ -43,9 +43,9 @@ def map_layers(result: Result, stream: int) -> dict[str, MapLayer]:
         if layer.column == "score" or not np.isnan(result.cells(layer.column)).all()
     }
     data, period = result.data, result.data.calendar.period
-    latest, observed = result.observed[:, :, stream], first_counts(result)[:, :, stream]
+    latest, observed = result.observed[:, :, stream], result.parts.first_counts[:, :, stream]
     each, ratio = f"each {period}", "The count divided by the count expected with no outbreak"
-    if has_report_dates := "reported_then" in result.columns:
+    if (revised := result.parts.revised_score) is not None:
         each = f"as known at the end of each {period}"
         ratio = "The count that was scored, divided by the count that it was compared with"
     # One scale lets the counts as first known be compared with what they came to.
@@ -66,12 +66,12 @@ def map_layers(result: Result, stream: int) -> dict[str, MapLayer]:
         _divided(*scored_counts(result, stream)),
         colours.RATIO,
     )
-    if has_report_dates:
+    if revised is not None:
         later = "With every report received since"
         common["counts_now"] = MapLayer("Counts now", "Count now", later, latest, amounts, True)
-        score, revised = own["score"], result.columns["score_revised"][:, :, stream]
+        score, now = own["score"], revised[:, :, stream]
         title = f"{score.title}, revised"
-        common["score_revised"] = MapLayer("Revised", title, later, revised, score.scale, True)
+        common["score_revised"] = MapLayer("Revised", title, later, now, score.scale, True)
     return own | common
 
 
@@ -94,11 +94,11 @@ def frame_of(
 
 def _details(result: Result, period: int, stream: int) -> list[str]:
     """Each region's count as it was known at the period's end, and what was expected."""
-    counts = first_counts(result)[period, :, stream]
+    counts = result.parts.first_counts[period, :, stream]
     texts = [
         "Not reported" if np.isnan(count) else f"{count:,.0f} reported" for count in counts.tolist()
     ]
-    if (shares := result.columns.get("reported_share")) is not None:
+    if (shares := result.parts.reported_share) is not None:
         share = shares[period, :, stream]
         for region in np.flatnonzero((share < 1 - SETTLED_WITHIN) & ~np.isnan(counts)):
             texts[region] += f" so far (about {formatting.percent(share[region])} of all)"

@@ -15,7 +15,6 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page, find_page
 from onsetmap_dashboard.shell.frame import navigation
 from onsetmap_dashboard.shell.waiting import no_result
-from onsetmap_dashboard.situation.checks import failing_streams, failures_of
 from onsetmap_dashboard.situation.feeds import feed_notices
 
 BUSY_MILLISECONDS, _IDLE_MILLISECONDS = 2000, 5000
@@ -139,7 +138,7 @@ def _content(view: View, page: Page | None) -> Any:
 
 def _caution(view: View) -> str:
     """The failures of the stream on show in full, and the others by name."""
-    own, others = failures_of(view.result, view.stream), failing_streams(view.result)
+    own, others = view.result.failures(view.stream), view.result.failing_streams
     if len(view.result.data.counts.streams) == 1:
         return " ".join(["Treat these numbers with caution.", *own])
     if not own:

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, xlogy
 
 from onsetmap.alarms.signals import Signal
 from onsetmap.data.reading.parsing.ages import age_span, names_a_sex, names_an_age
-from onsetmap.data.strata import UNKNOWN_GROUP, Strata
+from onsetmap.data.strata import UNKNOWN_GROUP, Strata, shares_of
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import cells_in_alarm
 
@@ -51,15 +51,15 @@ def who_is_affected(signal: Signal) -> Affected | None:
         return None
     cells = np.zeros(known.data.counts.values.shape[:2], bool)
     cells[span] = signal.cells
-    unusual = cells_in_alarm(known.result, known.alarms)[: known.period + 1, :, stream] | cells
-    unusual |= known.data.in_known_outbreak()[:, :, stream]
-    own, at = strata.stream == stream, (strata.period, strata.region)
-    inside, usual = own & cells[at], own & ~unusual[at] & (strata.period < span.start)
+    unusual = cells_in_alarm(known.result, known.alarms)[: known.period + 1] | cells[:, :, None]
+    unusual |= known.data.in_known_outbreak()
+    inside = (strata.stream == stream) & cells[strata.period, strata.region]
 
     groups, findings = {}, []
     for variable, names in strata.groups.items():
-        observed, before = (_totals(strata, variable, rows) for rows in (inside, usual))
-        shares = (before + 0.5) / (before + 0.5).sum() if before.sum() >= _FEWEST_USUAL else np.nan
+        observed = _totals(strata, variable, inside)
+        before = strata.usual_cases(variable, unusual)[span.start, stream]
+        shares = shares_of(before) if before.sum() >= _FEWEST_USUAL else np.nan
         people = strata.population.get(variable)
         table = pd.DataFrame({"group": names, "observed": observed}).assign(
             expected=signal.expected * shares,

@@ -18,7 +18,6 @@ from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.agreement import MOST_OTHERS
 from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
-from onsetmap_dashboard.situation.checks import failures_of
 from onsetmap_dashboard.situation.summary import Situation
 
 
@@ -160,6 +159,6 @@ def _of_stream(situation: Situation, stream: int) -> Figures:
         ),
         signals=Counter(sentences.status_of(situation, signal) for signal in signals),
         unscored=int(np.isnan(situation.scores[:, stream]).sum()),
-        trustworthy=not failures_of(situation.result, name),
+        trustworthy=not situation.result.failures(name),
         urgency=urgency_of(signals, situation.reviews),
     )

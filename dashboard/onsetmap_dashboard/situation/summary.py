@@ -27,7 +27,6 @@ LATELY: dict[Period, int] = {"day": 7, "week": 1, "month": 1, "year": 1}
 # Periods in a trend line.
 RECENT: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
 
-_NEARLY_ALL = 0.9
 
 Cell = tuple[int, int]
 
@@ -162,12 +161,8 @@ class Situation:
 
     def incomplete(self, stream: int) -> int:
         """How many of the last periods await reports: the delay of nine in ten recent cases."""
-        if not (rows := self.result.data.triangle):
-            return 0
-        own = rows.between(self.recent.start, self.period + 1)
-        cases = np.where(rows.stream[own] == stream, np.maximum(rows.count[own], 0), 0)
-        by_delay = np.bincount(rows.reported[own] - rows.period[own], cases, 1).cumsum()
-        return int(np.searchsorted(by_delay, _NEARLY_ALL * by_delay[-1]))
+        rows = self.known.data.triangle
+        return rows.usual_delay(stream, self.recent.start) if rows else 0
 
     def policy(self, stream: int) -> Policy | None:
         return policy_for(self.result, self.policies, self.streams[stream])

@@ -110,15 +110,15 @@ class AsKnown:
         own = rows.between(start, start + 1)
         late = (rows.region[own] == region) & (rows.stream[own] == stream) & (rows.count[own] > 0)
         first = max(rows.period[own][late].min(initial=start), start - GRACE[data.calendar.period])
-        if "scored_lag" in self.result.columns:
-            first = np.fmin(first, start - self.result.columns["scored_lag"][start, region, stream])
+        if (lag := self.result.parts.scored_lag) is not None:
+            first = np.fmin(first, start - lag[start, region, stream])
         return int(first)
 
     def expected(self, stream: int, span: slice) -> Float[np.ndarray, "span region"]:
         """The cases expected with no outbreak, of which as many as usual have been reported."""
-        expected, columns = self.result.expected[span, :, stream], self.result.columns
+        expected = self.result.expected[span, :, stream]
         period = np.arange(span.start, span.stop)
-        if "scored_lag" in columns:
+        if self.result.parts.scored_lag is not None:
             # A period has an expected count of its own only once it is complete enough to score.
             latest = np.minimum(period[:, None], self._last_scored[:, stream])
             expected = np.take_along_axis(self.result.expected[:, :, stream], latest, axis=0)
@@ -133,7 +133,8 @@ class AsKnown:
 
     @cached_property
     def _last_scored(self) -> Int[np.ndarray, "region stream"]:
-        lag = self.result.columns["scored_lag"][: self.period + 1]
+        assert self.result.parts.scored_lag is not None
+        lag = self.result.parts.scored_lag[: self.period + 1]
         scored = np.fmax.reduce(np.arange(len(lag))[:, None, None] - lag, axis=0)
         return np.nan_to_num(scored).astype(int)
 

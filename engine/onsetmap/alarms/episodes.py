@@ -1,4 +1,4 @@
-"""Finding unbroken stretches of alarm. This is the only finder."""
+"""Whether a rule is met, and the unbroken stretches of alarm. Nothing else decides either."""
 
 from typing import Literal, NamedTuple
 
@@ -60,7 +60,28 @@ def in_alarm(
     if min_cases and counts is not None:
         so_far = np.nan_to_num(counts).cumsum(axis=0)
         met &= so_far - np.maximum.accumulate(np.where(above, 0, so_far), axis=0) >= min_cases
-    return met if gaps == "end" else above & (latest(met) > latest(scores <= threshold))
+    return met if gaps == "end" else once_met(met, above, scores <= threshold)
+
+
+def once_met(met: Mask, above: Mask, calm: Mask) -> Mask:
+    """The periods `above` the threshold, from one in which a condition is `met` until calm."""
+    return above & (latest(met) > latest(calm))
+
+
+def alarm_levels(scores: Scores, longest: int) -> Float[np.ndarray, "days period region"]:
+    """For rules of 1 to `longest` periods, the threshold below which a cell is in alarm.
+
+    It is `in_alarm` for every threshold at once, bridging gaps.
+    """
+    missing, levels = np.isnan(scores), np.full((longest, *scores.shape), -np.inf)
+    levels[0] = np.where(missing, -np.inf, scores)
+    for days in range(1, longest):
+        levels[days, 1:] = np.minimum(levels[0, 1:], levels[days - 1, :-1])
+    carried = np.full_like(levels[:, 0], -np.inf)
+    for period, own in enumerate(np.moveaxis(levels, 1, 0)):
+        np.maximum(own, np.minimum(carried, own[0]), out=own)
+        carried = np.where(missing[period], carried, own)
+    return levels
 
 
 def episodes_between(alarm: Mask, calm: Mask, anew: Mask | None = None) -> Episodes:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool
 
-from onsetmap.alarms.episodes import in_alarm, run_lengths
+from onsetmap.alarms.episodes import in_alarm, latest, once_met, run_lengths
+from onsetmap.alarms.grouping import GRACE
 from onsetmap.data.counts import Cells
 from onsetmap.models.choosing import score_scale
 from onsetmap.models.registry import all_models
@@ -26,6 +27,11 @@ class Rule(NamedTuple):
     threshold: float
     days: int
     min_cases: int = 0
+
+    def alarms(self, scores: Cells, counts: Cells, recent: CellMask | np.bool_) -> CellMask:
+        """Where it puts a region in alarm. An alarm opens only where there is a `recent` case."""
+        met = in_alarm(scores, self.threshold, self.days, "bridge", counts, self.min_cases)
+        return once_met(met & recent, met, scores <= self.threshold)
 
 
 @dataclass(frozen=True)
@@ -94,15 +100,25 @@ def policy_for(result: Result, policies: Iterable[Policy], stream: str) -> Polic
     return governing(usable, result.provenance, stream)
 
 
-def counts_then(result: Result) -> Cells:
-    """The count behind each real-time score, which later reports do not change."""
-    columns = result.columns
-    return columns.get("scored_count", columns.get("reported_then", result.observed))
+def recent_cases(result: Result, counts: Cells | None = None) -> CellMask:
+    """Where a region has had a case lately, as known in each period, or among `counts`.
+
+    A score can rise on the neighbours' cases, or on a low baseline, with nobody to investigate.
+    """
+    data = result.data
+    has_case = (result.parts.scored_counts if counts is None else counts) > 0
+    if suppressed := data.counts.suppressed:
+        has_case |= suppressed.upper > 0
+    if counts is None and (rows := data.triangle):
+        added = rows.count > 0
+        has_case[rows.reported[added], rows.region[added], rows.stream[added]] = True
+    last, period = latest(has_case), np.arange(len(has_case), dtype=np.int32)[:, None, None]
+    return (last >= 0) & (period - last < GRACE[data.calendar.period])
 
 
 def raised_levels(result: Result, periods: slice = slice(None)) -> CellMask:
     """Where the level has stayed up, for a model that can tell."""
-    if (p_raised := result.columns.get("p_raised")) is None:
+    if (p_raised := result.parts.p_raised) is None:
         return np.zeros_like(result.alarm[periods])
     up = p_raised[periods] + result.score[periods]
     return (p_raised[periods] > _PARTLY_RAISED) & (up > _LIKELY_UP)
@@ -110,21 +126,19 @@ def raised_levels(result: Result, periods: slice = slice(None)) -> CellMask:
 
 def verdicts(result: Result, policies: tuple[Policy, ...] = ()) -> Verdicts:
     """In real time: by the policy in each stream that has one, and else by the model's own rule."""
-    raised = raised_levels(result)
-    return _judged(result, policies, result.score, result.alarm, counts_then(result), raised)
+    cases = result.parts.scored_counts, recent_cases(result)
+    return _judged(result, policies, result.score, result.alarm, *cases, raised_levels(result))
 
 
 def revised_verdicts(result: Result, policies: tuple[Policy, ...] = ()) -> Verdicts | None:
     """On the counts as they stand now, for a result that had report dates."""
-    if (score := result.columns.get("score_revised")) is None:
+    if (score := result.parts.revised_score) is None:
         return None
-    alarm = result.columns["alarm_revised"] == 1
-    return _judged(result, policies, score, alarm, result.observed, np.zeros_like(alarm))
-
-
-def alarms_under(result: Result, policies: tuple[Policy, ...]) -> CellMask:
-    """Where the rule in force is met."""
-    return verdicts(result, policies).alarm if policies else result.alarm
+    alarm, cases = (
+        np.asarray(result.parts.revised_alarm == 1),
+        (result.observed, recent_cases(result, result.observed)),
+    )
+    return _judged(result, policies, score, alarm, *cases, np.zeros_like(alarm))
 
 
 def _judged(
@@ -133,10 +147,11 @@ def _judged(
     score: Cells,
     own_alarm: CellMask,
     counts: Cells,
+    recent: CellMask,
     raised: CellMask,
 ) -> Verdicts:
-    alarm, raised, run = own_alarm.copy(), raised.copy(), np.ones(score.shape, np.int32)
-    calm = ~alarm & ~np.isnan(score)
+    calm, raised, run = ~own_alarm & ~np.isnan(score), raised.copy(), np.ones(score.shape, np.int32)
+    alarm = once_met(own_alarm & recent, own_alarm, calm)
     for index, stream in enumerate(result.data.counts.streams):
         if (policy := policy_for(result, policies, stream)) is None:
             continue
@@ -145,9 +160,7 @@ def _judged(
             own = result.columns[policy.column][:, :, index]
             # A rise that the whole map shares must not hold a local alarm open.
             raised[:, :, index] &= "local" not in policy.column
-        alarm[:, :, index] = in_alarm(
-            own, policy.threshold, policy.days, "bridge", counts[:, :, index], policy.min_cases
-        )
+        alarm[:, :, index] = policy.rule.alarms(own, counts[:, :, index], recent[:, :, index])
         calm[:, :, index] = own <= policy.threshold
         run[:, :, index] = run_lengths(own > policy.threshold)
     return Verdicts(alarm, calm & ~raised, calm & raised, run)

@@ -12,13 +12,13 @@ from onsetmap.axes import Bool, Int
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.counts import Counts
-from onsetmap.data.facts import as_html, as_text, dataset_facts
+from onsetmap.data.facts import Facts, as_html, as_text
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.regions import Regions
 from onsetmap.data.strata import Strata
 from onsetmap.data.triangle import Triangle
 from onsetmap.data.visits import Visits
-from onsetmap.errors import InputError, suggestion
+from onsetmap.errors import InputError, listing, suggestion
 
 _HASHED_AT_ONCE = 2**16
 
@@ -175,3 +175,28 @@ class Dataset:
                     part[np.isnan(part)] = -np.inf
                 digest.update(part.data)
         return digest.hexdigest()
+
+
+def dataset_facts(data: Dataset) -> Facts:
+    calendar, counts = data.calendar, data.counts
+    dates, missing = calendar.iso_dates, int(np.isnan(counts.values).sum())
+    facts = {
+        "Data": data.name
+        + (" (simulated)" if data.simulated and "imulated" not in data.name else ""),
+        f"{calendar.period.capitalize()}s": f"{len(dates):,}, from {dates[0]} to {dates[-1]}"
+        if dates
+        else "0",
+        "Regions": f"{len(data.regions):,}: {listing(data.regions.names, 3)}",
+        "Streams": listing(counts.streams),
+        "Cases": f"{np.nansum(counts.values):,.0f}"
+        + (
+            f"; {missing:,} of {counts.values.size:,} counts missing or suppressed"
+            if missing
+            else ""
+        ),
+    }
+    if data.triangle:
+        facts["Report dates"] = "Kept"
+    for variable, groups in data.strata.groups.items() if data.strata else ():
+        facts[f"Groups of {variable}"] = listing(groups, 8)
+    return facts

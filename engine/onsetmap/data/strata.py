@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from onsetmap.axes import Float, Int
+from onsetmap.axes import Bool, Float, Int
 from onsetmap.data.sparse import Rows, summed_rows
 
 UNKNOWN_GROUP = "unknown"
@@ -69,6 +69,16 @@ class Strata:
         cell = np.ravel_multi_index((self.period, self.region, self.stream, group), shape)
         return np.bincount(cell, self.count, int(np.prod(shape))).reshape(shape).clip(0)
 
+    def usual_cases(
+        self, variable: str, unusual: Bool[np.ndarray, "period region stream"]
+    ) -> Float[np.ndarray, "period stream group"]:
+        """The whole map's cases outside the `unusual` cells, as reported before each period."""
+        cases = np.zeros((len(unusual) + 1, unusual.shape[2], len(self.groups[variable])))
+        group = self.group[list(self.groups).index(variable)]
+        counts = self.count * ~unusual[self.period, self.region, self.stream]
+        np.add.at(cases, (self.reported + 1, self.stream, group), counts)
+        return cases.cumsum(axis=0)[:-1].clip(0)
+
     def arrays(self) -> dict[str, np.ndarray]:
         """The rows, for storage and for fingerprints."""
         names = ("reported", "period", "region", "stream", "group", "count")
@@ -90,3 +100,8 @@ class Strata:
             count,
             self.population,
         )
+
+
+def shares_of(cases: Float[np.ndarray, "*cell group"]) -> Float[np.ndarray, "*cell group"]:
+    """Each group's share. Half a case is added to each, so that none is taken to be impossible."""
+    return (cases + 0.5) / (cases + 0.5).sum(axis=-1, keepdims=True)

@@ -55,6 +55,13 @@ class Triangle:
     def delay(self) -> Rows:
         return self.reported - self.period
 
+    def usual_delay(self, stream: int, first: int = 0) -> int:
+        """The delay within which nine in ten cases came, of those reported from period `first`."""
+        rows = self._rows(self.between(first, np.iinfo(self.reported.dtype).max))
+        own = (rows.stream == stream) & (rows.period >= self.since)
+        known = np.bincount(rows.delay[own], np.maximum(rows.count[own], 0), 1).cumsum()
+        return int(np.searchsorted(known, 0.9 * known[-1]))
+
     def with_earlier(self, rows: Float[np.ndarray, "change 6"]) -> "Triangle":
         """With these rows as `earlier`. The first for each cell and report period stays."""
         order = np.lexsort(rows[:, STREAM::-1].T)

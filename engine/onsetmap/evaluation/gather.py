@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from onsetmap.alarms.episodes import alarm_levels
 from onsetmap.data.archive import arrays_under
 from onsetmap.errors import InputError
 from onsetmap.evaluation.measures.regional import calibration, regional_measures, subregion_accuracy
@@ -15,7 +16,7 @@ from onsetmap.evaluation.measures.rules import candidate_rules
 from onsetmap.evaluation.measures.tuning import tunable
 from onsetmap.evaluation.outcome import Outcome, Setting, Signals
 from onsetmap.evaluation.plan import Arm, Plan
-from onsetmap.evaluation.readings import Reading, held
+from onsetmap.evaluation.readings import LONGEST_RULE, Reading
 from onsetmap.evaluation.recording import Recording
 from onsetmap.evaluation.scoring import Traces, score_background, score_outbreaks
 from onsetmap.evaluation.study import RATE_COLUMN, Counting
@@ -113,7 +114,9 @@ def _joined(plan: Plan, arm: Arm, background: Result, batches: Sequence[Traces])
     strength = reading.strength(stream)
     # A period that the detector could not score is no evidence of its calm.
     counted = plan.quiet & reading.scored(stream)
-    by_stream = [held(cells).max(axis=2) for cells in np.moveaxis(strength, 2, 0)]
+    by_stream = [
+        alarm_levels(cells, LONGEST_RULE).max(axis=2) for cells in np.moveaxis(strength, 2, 0)
+    ]
     diseases = np.stack([reading.for_disease(disease) for disease in plan.diseases])
     quiet = (np.max(by_stream, axis=0), reading.whole_map(stream), diseases)
     quiet_held, quiet_map, quiet_disease = (np.where(counted, s, np.nan) for s in quiet)

@@ -8,11 +8,11 @@ import pandas as pd
 from jaxtyping import Bool, Float
 from scipy.special import logit
 
-from onsetmap.alarms.rules import CellMask, counts_then, raised_levels
+from onsetmap.alarms.rules import CellMask, raised_levels, recent_cases
 from onsetmap.alarms.widespread import COLUMN as WIDESPREAD
 from onsetmap.data.counts import Cells
 from onsetmap.evaluation.injection.background import stream_places
-from onsetmap.evaluation.recording import CASES, LOG_ODDS
+from onsetmap.evaluation.recording import CASES, LOG_ODDS, RECENT
 from onsetmap.results import tables
 from onsetmap.results.result import Result
 
@@ -21,15 +21,6 @@ Streams = str | tuple[str, ...]
 
 # Rules of up to this many periods in a row can be tuned.
 LONGEST_RULE = 14
-
-
-def held(strength: Float[np.ndarray, "period *rest"]) -> Float[np.ndarray, "days period *rest"]:
-    """The lowest of each period and the 0, 1, 2… before it: a rule is met when this is above."""
-    levels = np.full((LONGEST_RULE, *strength.shape), -np.inf)
-    levels[0] = np.where(np.isnan(strength), -np.inf, strength)
-    for days in range(1, LONGEST_RULE):
-        levels[days, 1:] = np.minimum(levels[0, 1:], levels[days - 1, :-1])
-    return levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +47,8 @@ class Reading:
         found = {name: offered[name] for name in (*LOG_ODDS, *LOG_ODDS.values()) if name in offered}
         if not self.is_probability:
             found.pop(LOG_ODDS["score"], None)
-        found[CASES] = counts_then(self.result)
+        found[CASES] = self.result.parts.scored_counts
+        found[RECENT] = recent_cases(self.result).astype(np.float32)
         return {name: self._part(cells, streams) for name, cells in found.items()}
 
     def raised(self, streams: Streams) -> CellMask:

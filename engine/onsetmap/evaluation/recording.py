@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import sparse
 
-from onsetmap.alarms.episodes import Mask, in_alarm
+from onsetmap.alarms.episodes import Mask
 from onsetmap.alarms.rules import CellMask, Rule
 from onsetmap.alarms.widespread import widespread_mask
 from onsetmap.data.archive import arrays_under
@@ -16,7 +16,7 @@ from onsetmap.data.counts import Cells
 
 # The columns that a rule may watch, each with the one that holds its log odds.
 LOG_ODDS = {"score": "log_odds", "p_local": "log_odds_local"}
-CASES = "cases"
+CASES, RECENT = "cases", "recent_cases"
 
 Windows = Mapping[str, Float[np.ndarray, "window member"]]
 
@@ -31,8 +31,9 @@ def watched_column(column: str) -> str:
 
 def alarms_of(columns: Mapping[str, np.ndarray], column: str, rule: Rule) -> np.ndarray:
     """Return where a policy with this rule would be in alarm."""
-    counts = columns[CASES]
-    return in_alarm(columns[column], rule.threshold, rule.days, "bridge", counts, rule.min_cases)
+    # Older studies did not note which regions had had a recent case.
+    recent = columns[RECENT] > 0 if RECENT in columns else np.True_
+    return rule.alarms(columns[column], columns[CASES], recent)
 
 
 @dataclass(frozen=True, eq=False)

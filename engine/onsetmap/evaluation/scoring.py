@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from onsetmap.alarms.episodes import alarm_levels
 from onsetmap.api.detection import carry_on
 from onsetmap.data.archive import Archive
 from onsetmap.data.dataset import Dataset
@@ -16,7 +17,7 @@ from onsetmap.errors import InputError
 from onsetmap.evaluation.injection.outbreaks import injected
 from onsetmap.evaluation.measures.false_alarms import require_supported_rate
 from onsetmap.evaluation.plan import Arm, Plan, still_training
-from onsetmap.evaluation.readings import LONGEST_RULE, Reading, held
+from onsetmap.evaluation.readings import LONGEST_RULE, Reading
 from onsetmap.models.common.resuming import rewound
 from onsetmap.models.complaints.knowledge import read_knowledge
 from onsetmap.models.interface import Progress, no_progress
@@ -130,7 +131,7 @@ def _traces(plan: Plan, index: int, result: Result) -> Traces:
     affected = plan.outbreaks.affected[index]
     days, lead = len(affected), min(LONGEST_RULE, start)
     reading, lead_in = Reading(result, start), Reading(result, start - lead)
-    levels = held(lead_in.regional(disease)[: lead + days])[:, -days:]
+    levels = alarm_levels(lead_in.regional(disease)[: lead + days], LONGEST_RULE)[:, -days:]
     whole = {
         "strength": reading.regional(disease)[:days],
         "held": np.max(levels, axis=2, where=affected, initial=-np.inf),

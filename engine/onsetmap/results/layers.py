@@ -11,11 +11,10 @@ import pandas as pd
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError, suggestion
+from onsetmap.results.scored import Scored
 
 if TYPE_CHECKING:
     import geopandas
-
-    from onsetmap.results.result import Result
 
 DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON"}
 
@@ -46,7 +45,7 @@ def stream_named(data: Dataset, stream: str) -> int:
 
 
 def scores_layer(
-    result: "Result", date: dt.date | str | None, stream: str | None
+    result: Scored, date: dt.date | str | None, stream: str | None
 ) -> "geopandas.GeoDataFrame":
     data, period = result.data, period_of(result.data, date)
     regions, streams = data.regions, data.counts.streams

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from onsetmap.data.facts import Facts, dataset_facts
+from onsetmap.data.dataset import dataset_facts
+from onsetmap.data.facts import Facts
 from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
 from onsetmap.errors import InputError, listing, suggestion
 from onsetmap.results.layers import on_regions, period_of, stream_named
+from onsetmap.results.scored import Scored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from onsetmap.results.result import Result
-
 _INK, _MUTED, _ALARM = "#17242f", "#9fb0bd", "#c2410c"
 
 
-def result_facts(result: "Result") -> Facts:
+def result_facts(result: Scored) -> Facts:
     data, last = result.data, result.alarm[-1]
     streams, names = data.counts.streams, data.regions.names
     order = np.argsort(-result.score[-1][last], kind="stable")
@@ -41,7 +41,7 @@ def result_facts(result: "Result") -> Facts:
 
 
 def draw_map(
-    result: "Result", date: dt.date | str | None, stream: str | None, column: str, ax: "Axes | None"
+    result: Scored, date: dt.date | str | None, stream: str | None, column: str, ax: "Axes | None"
 ) -> "Axes":
     data, period, at = result.data, period_of(result.data, date), _one_stream(result, stream)
     regions, known = data.regions, ("observed", "expected", "score", *result.columns)
@@ -75,9 +75,7 @@ def draw_map(
     return ax
 
 
-def draw_curve(
-    result: "Result", region: str | None, stream: str | None, ax: "Axes | None"
-) -> "Axes":
+def draw_curve(result: Scored, region: str | None, stream: str | None, ax: "Axes | None") -> "Axes":
     from matplotlib.dates import ConciseDateFormatter
 
     data, at = result.data, _one_stream(result, stream)
@@ -92,7 +90,7 @@ def draw_curve(
         missing = dates[np.isnan(observed)]
         marks: dict[str, Any] = {"color": _INK, "markersize": 3, "clip_on": False}
         ax.plot(missing, np.zeros(len(missing)), "x", label="Missing or suppressed", **marks)
-    if data.triangle and (unfinished := _incomplete_periods(result, at)):
+    if data.triangle and (unfinished := data.triangle.usual_delay(at)):
         span = dates[max(len(dates) - unfinished - 1, 0)], dates[-1]
         ax.axvspan(
             *span, facecolor="none", edgecolor=_MUTED, hatch="//", label="Still being reported"
@@ -106,15 +104,6 @@ def draw_curve(
     return ax
 
 
-def _incomplete_periods(result: "Result", stream: int) -> int:
-    """The delay within which nine cases in ten have been reported."""
-    assert result.data.triangle is not None
-    triangle = result.data.triangle
-    rows = (triangle.stream == stream) & (triangle.period >= triangle.since)
-    known = np.bincount(triangle.delay[rows], triangle.count[rows], 1).cumsum()
-    return int((known >= 0.9 * known[-1]).argmax())
-
-
 def _colour_scale(values: np.ndarray, kind: str) -> dict[str, object]:
     if kind == "probability":
         return {"cmap": "YlOrRd", "vmin": 0, "vmax": 1}
@@ -125,7 +114,7 @@ def _colour_scale(values: np.ndarray, kind: str) -> dict[str, object]:
     return {"cmap": "RdBu_r", "vmin": centre - reach, "vmax": centre + reach}
 
 
-def _title(ax: "Axes", result: "Result", subject: str, *remarks: str) -> None:
+def _title(ax: "Axes", result: Scored, subject: str, *remarks: str) -> None:
     cautions = ["simulated"] * result.data.simulated
     cautions += ["failed its checks"] * (not result.trustworthy)
     details = " · ".join([result.provenance.model, *remarks, *cautions])
@@ -138,14 +127,14 @@ def _new_axes(width: float, height: float) -> "Axes":
     return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def _one_stream(result: "Result", stream: str | None) -> int:
+def _one_stream(result: Scored, stream: str | None) -> int:
     streams = result.data.counts.streams
     if stream is None and len(streams) > 1:
         raise InputError(f"Choose a stream: {listing(streams, 20)}.")
     return 0 if stream is None else stream_named(result.data, stream)
 
 
-def _one_region(result: "Result", region: str | None) -> int:
+def _one_region(result: Scored, region: str | None) -> int:
     regions = result.data.regions
     if region is None:
         if len(regions) > 1:

@@ -1,144 +1,25 @@
 """The one type that pages, decisions and storage know."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import numpy as np
-import pandas as pd
-
-from onsetmap.axes import Bool
-from onsetmap.data.counts import Cells
-from onsetmap.data.dataset import Dataset
 from onsetmap.data.facts import as_html, as_text
 from onsetmap.results import notebook
 from onsetmap.results.layers import scores_layer
+from onsetmap.results.scored import Check, Layer, Provenance, Scored
 
 if TYPE_CHECKING:
     import geopandas
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True)
-class Layer:
-    """How to show one column of cells on a map.
-
-    Attributes:
-        kind: `probability` runs from 0 to 1, `signed` diverges around 0, `ratio` around 1.
-        hindsight: The values use data from after their date.
-    """
-
-    column: str
-    title: str
-    subtitle: str
-    kind: Literal["probability", "positive", "signed", "ratio"]
-    hindsight: bool = False
+__all__ = ["Check", "Layer", "Provenance", "Result"]
 
 
-@dataclass(frozen=True)
-class Check:
-    """One diagnostic. The message says, in plain words, what was found and what to do.
-
-    Attributes:
-        advice: The message is worth saying although the check passed.
-    """
-
-    name: str
-    passed: bool
-    message: str
-    advice: bool = False
-
-    def __post_init__(self) -> None:
-        # NumPy's booleans are not JSON.
-        object.__setattr__(self, "passed", bool(self.passed))
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """How a result was made. `detect` fills it in; models leave it alone.
-
-    Attributes:
-        revision: The model's revision when the run was made.
-    """
-
-    model: str = ""
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    seed: int = 0
-    data_hash: str = ""
-    version: str = ""
-    finished: str = ""
-    seconds: float = 0.0
-    revision: int = 1
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """A model's findings for every period, region and stream.
-
-    Attributes:
-        data: What was scored. It never holds complaint text once `detect` has returned.
-        expected: The count expected with no outbreak.
-        score: Higher is more alarming. It uses no later data, and is NaN during training.
-        alarm: The model's own verdict, usually `score > threshold`.
-        thresholds: Lenient to strict choices to offer for `score`.
-        layers: The columns worth a map. The first describes `score`.
-        columns: The model's own cells, written to `scores.csv` in this order.
-        tables: Further tables, each written to `<name>.csv`. Dates in them are ISO text.
-        state: What the model needs in order to carry on with later periods.
-    """
-
-    data: Dataset
-    expected: Cells
-    score: Cells
-    alarm: Bool[np.ndarray, "period region stream"]
-    threshold: float
-    thresholds: tuple[float, ...]
-    layers: tuple[Layer, ...]
-    columns: Mapping[str, Cells] = field(default_factory=dict)
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    checks: tuple[Check, ...] = ()
-    state: Mapping[str, np.ndarray] = field(default_factory=dict)
-    provenance: Provenance = field(default_factory=Provenance)
-
-    @property
-    def observed(self) -> Cells:
-        return self.data.counts.values
-
-    @property
-    def trustworthy(self) -> bool:
-        return all(check.passed for check in self.checks)
-
-    @property
-    def verdict(self) -> str:
-        """The diagnostics in one plain paragraph."""
-        if not self.checks:
-            return "This method has no diagnostics to fail."
-        problems = [check.message for check in self.checks if not check.passed]
-        advice = [check.message for check in self.checks if check.passed and check.advice]
-        opening = (
-            "Treat these numbers with caution." if problems else "The fit passed all its checks."
-        )
-        return " ".join([opening, *problems, *advice])
-
-    def cells(self, column: str) -> Cells:
-        """Any column of `scores.csv` as an array."""
-        common = {"observed": self.observed, "expected": self.expected, "score": self.score}
-        return {**common, **self.columns}[column]
-
-    def to_frame(self) -> pd.DataFrame:
-        """The table of `scores.csv`: one row for each date, region and stream."""
-        axes = [self.data.calendar.iso_dates, self.data.regions.codes, self.data.counts.streams]
-        return pd.DataFrame(
-            {
-                "observed": pd.array(self.observed.ravel(), dtype="Int64"),
-                "expected": self.expected.ravel(),
-                "score": self.score.ravel(),
-                "alarm": self.alarm.ravel().astype(int),
-                **{name: cells.ravel() for name, cells in self.columns.items()},
-            },
-            index=pd.MultiIndex.from_product(axes, names=["date", "region", "stream"]),
-        ).reset_index()
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Scored):
+    """A model's findings for every period, region and stream. `Scored` lists its attributes."""
 
     def to_geodataframe(
         self, date: dt.date | str | None = None, stream: str | None = None

@@ -40,14 +40,12 @@ def score_detail(
     """
     past = slice(period + 1)
     hidden = (result.observed if counts is None else counts)[past] < size
-    if (lag := result.columns.get("scored_lag")) is not None:
+    if (lag := result.parts.scored_lag) is not None:
         # Under late reports, the score is about an earlier period's count, scaled up.
         about = np.arange(period + 1)[:, None, None] - np.nan_to_num(lag[past]).astype(int)
-        hidden = np.take_along_axis(hidden, about, 0) | (
-            result.columns["scored_count"][past] < size
-        )
-    elif (then := result.columns.get("reported_then")) is not None:
-        hidden |= then[past] < size
+        hidden = np.take_along_axis(hidden, about, 0) | (result.parts.scored_counts[past] < size)
+    else:
+        hidden |= result.parts.first_counts[past] < size
     if not hidden.any():
         return np.full(hidden.shape[1:], Detail.EXACT)
     reach = 1 if _is_probability(result) else math.ceil(result.data.calendar.periods_per_year) + 1
@@ -72,6 +70,22 @@ def tellable_score(
     if detail[region, stream] == Detail.EXACT:
         return float(score)
     return max((edge for edge in band_edges(result) if edge < score), default=None)
+
+
+def tellable_total(counts: np.ndarray, size: int = USUAL_SIZE) -> int | None:
+    """A lower bound on the sum, which leaves each hidden count free to be anything hidden.
+
+    None if nothing was reported.
+    """
+    if np.isnan(counts).all():
+        return None
+    small = counts[counts < size]
+    shown = int(counts[counts >= size].sum())
+    if not len(small):
+        return shown
+    # A sum so high that every hidden count must be large would give them away.
+    capped = min(int(small.sum()), (len(small) - 1) * (size - 1))
+    return shown + capped // size * size
 
 
 def _is_probability(result: Result) -> bool:

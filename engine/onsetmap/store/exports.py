@@ -9,7 +9,7 @@ import pandas as pd
 
 from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.history import Alarm, Status, alarms_of, open_cells
-from onsetmap.alarms.rules import alarms_under
+from onsetmap.alarms.rules import verdicts
 from onsetmap.alarms.signal_table import signal_table
 from onsetmap.api.detection import as_date
 from onsetmap.api.signals import period_as_of
@@ -142,7 +142,7 @@ def score_table(
             observed=pd.array(result.observed[first:].ravel(), dtype="Int64"),
             expected=result.expected[first:].ravel(),
             score=result.score[first:].ravel(),
-            alarm=alarms_under(result, policies)[first:].ravel().astype(int),
+            alarm=verdicts(result, policies).alarm[first:].ravel().astype(int),
             trustworthy=result.trustworthy,
             run_id=run.id,
             alarm_open=is_open.ravel().astype(int),

@@ -50,7 +50,7 @@ def step(choices: Choices) -> html.Section:
         html.Div(html.Div([label, slider], className="field"), id="tune-by-budget"),
         html.Div(costs, id="tune-by-cost", className="row", hidden=True),
         _sharing(choices),
-        html.Div(watch, hidden="p_local" not in choices.view.result.columns),
+        html.Div(watch, hidden=choices.view.result.parts.p_local is None),
         html.Details(
             [html.Summary("More options"), html.Div(more, className="stack")],
             className="section",

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Int
 from onsetmap import InputError
 from onsetmap.alarms.decide import require_valid_rules
 from onsetmap.alarms.episodes import Episodes, find_episodes
-from onsetmap.alarms.rules import Rule, counts_then
+from onsetmap.alarms.rules import Rule
 from onsetmap.evaluation.recording import watched_column
 from onsetmap.evaluation.wording import threshold_text
 from onsetmap_dashboard.core import formatting
@@ -142,7 +142,7 @@ def declare(view: View, question: Question, rule: Rule) -> Declarations:
     def over_all_dates() -> Episodes:
         scores, counts = (
             view.cells(question.column),
-            counts_then(view.result)[..., view.stream_index],
+            view.result.parts.scored_counts[..., view.stream_index],
         )
         return find_episodes(scores, rule.threshold, rule.days, "end", counts, rule.min_cases)
 

@@ -117,8 +117,8 @@ def evidence(view: View, region: int) -> pd.DataFrame:
     )
     verdicts = [badge("Yes", "bad") if alarm else "No" for alarm in named]
     order = np.argsort(~named, kind="stable")
-    if _is_joint(view):
-        shares, alone = result.columns["evidence_share"][at], _alone(view)[at]
+    if result.parts.evidence_share is not None:
+        shares, alone = result.parts.evidence_share[at], _alone(view)[at]
         rows["Share"] = ["" if np.isnan(share) else _share_bar(share) for share in shares]
         verdicts = list(map(_verdict, named, alone, shares))
         order = np.argsort(-shares, kind="stable")
@@ -148,8 +148,8 @@ def profiles(view: View, region: int) -> Figure:
             charts.line(list(dates), observed, "Reported", colours.OBSERVED, mode="lines+markers")
             | {"marker": {"size": 3}},
         ]
-        if "expected_low" in result.columns:
-            low, high = (result.columns[f"expected_{end}"][at] for end in ("low", "high"))
+        if usual := result.parts.usual_range:
+            low, high = (end[at] for end in usual)
             panel = (
                 charts.band(list(dates), low, high, "Usual range", colours.EXPECTED_BAND) + panel
             )
@@ -192,11 +192,12 @@ def _grid(view: View) -> tuple[int, int]:
 
 
 def _is_joint(view: View) -> bool:
-    return "single_score" in view.result.columns
+    return view.result.parts.single_score is not None
 
 
 def _alone(view: View) -> np.ndarray:
-    return view.result.columns["single_score"] > view.result.threshold
+    assert view.result.parts.single_score is not None
+    return view.result.parts.single_score > view.result.threshold
 
 
 def _share_bar(share: float) -> html.Span:

@@ -151,7 +151,7 @@ def _leading(view: View) -> Any:
     leading = ranked[~np.isnan(scores[ranked])][:_LEADING]
     if not len(leading):
         return empty_state("No scores for this date")
-    may_be_held = "p_raised" in view.result.columns and view.alarms[view.period, leading].any()
+    may_be_held = view.result.parts.p_raised is not None and view.alarms[view.period, leading].any()
     held = situation_of(view).alarms if may_be_held else ()
     still_raised = {a.region for a in held if a.still_raised and a.stream == view.stream_index}
     columns = {
@@ -170,9 +170,9 @@ def _leading(view: View) -> Any:
 def _evidence(view: View, regions: np.ndarray) -> dict[str, np.ndarray]:
     """The counts that these regions' scores rest on, and what they were compared with."""
     names = ("Reported", "Expected")
-    if "scored_lag" in view.result.columns:
+    if view.result.parts.scored_lag is not None:
         names = ("Scaled count", "Expected")
-    elif "reported_then" in view.result.columns:
+    elif view.result.data.triangle:
         names = ("Reported so far", "Expected so far")
     pair = scored_counts(view.result, view.stream_index)
     return {name: cells[view.period, regions] for name, cells in zip(names, pair, strict=True)}
@@ -181,7 +181,8 @@ def _evidence(view: View, regions: np.ndarray) -> dict[str, np.ndarray]:
 def _dates_scored(view: View) -> str:
     """The date of the view, with those of the counts if the scores are of earlier ones."""
     said, calendar = formatting.when(view), view.result.data.calendar
-    lags = view.cells("scored_lag")[view.period] if "scored_lag" in view.result.columns else []
+    every = view.result.parts.scored_lag
+    lags = np.zeros(0) if every is None else every[view.period, :, view.stream_index]
     periods = sorted({view.period - int(lag) for lag in lags if lag >= 0})
     if periods in ([], [view.period]):
         return said

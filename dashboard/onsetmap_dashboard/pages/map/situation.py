@@ -18,7 +18,7 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
-from onsetmap_dashboard.core.nowcasts import expected_then, first_counts, newest_nowcast
+from onsetmap_dashboard.core.nowcasts import expected_then, newest_nowcast
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import MapLayer, map_layers
 from onsetmap_dashboard.situation.map_layers import chosen_layer, layer_frame
@@ -121,9 +121,12 @@ def _headline(view: View) -> html.Div:
 
 def _scored_dates(view: View) -> list[str]:
     """Say so if the scores are those of an earlier period, this one being too incomplete."""
-    if "scored_lag" not in view.result.columns:
+    if (lags := view.result.parts.scored_lag) is None:
         return []
-    lag, calendar = np.fmin.reduce(view.cells("scored_lag")[view.period]), view.result.data.calendar
+    lag, calendar = (
+        np.fmin.reduce(lags[view.period, :, view.stream_index]),
+        view.result.data.calendar,
+    )
     if not lag > 0:
         return []
     last = formatting.date_only(calendar.iso_dates[view.period - int(lag)], calendar.period)
@@ -140,7 +143,7 @@ def _other_streams(view: View) -> list[Any]:
 
 
 def _numbers(view: View) -> list[html.Div]:
-    observed = first_counts(view.result)[view.period, :, view.stream_index]
+    observed = view.result.parts.first_counts[view.period, :, view.stream_index]
     reported = ~np.isnan(observed)
     if not reported.any():
         return []
@@ -180,8 +183,8 @@ def _probabilities(view: View) -> list[html.Div]:
         numbers.append(stat(formatting.percent(probability), "Chance of any outbreak"))
     scores, alarms = view.cells("score")[view.period], view.alarms[view.period]
     if "expected_false_alarms" in periods and alarms.any():
-        if "p_raised" in view.result.columns:
-            scores = scores + view.cells("p_raised")[view.period]
+        if (p_raised := view.result.parts.p_raised) is not None:
+            scores = scores + p_raised[view.period, :, view.stream_index]
         # Summed here, so that it is of the alarms on screen whatever rule raised them.
         false_alarms = float(np.nansum(1 - scores[alarms]))
         said = "<0.1" if false_alarms < 0.1 else f"{false_alarms:.1f}"

@@ -38,9 +38,9 @@ def listing(view: View, situation: Situation, stream: int) -> list[Any]:
         parts.append(rest if is_long else view_link(f"Show {longer:,} more", list="long"))
     if len(shown) > len(few):
         parts.append(view_link("Show fewer", list=None))
-    if "scored_lag" in situation.result.columns:
+    if situation.result.parts.scored_lag is not None:
         parts.append(html.Small("Counts are of the latest period scored, scaled for late reports."))
-    elif "reported_share" in situation.result.columns:
+    elif situation.result.parts.reported_share is not None:
         parts.append(
             html.Small("Counts are those reported so far, against as many as usually are.")
         )

@@ -23,7 +23,7 @@ def tunable(outcome: Outcome) -> list[str]:
     return [detector.title for detector in outcome.study.detectors if not detector.targeted]
 
 
-def measure_rules(
+def periods_in_alarm(
     outcome: Outcome, detector: str, thresholds: Sequence[float], days: int
 ) -> pd.DataFrame:
     """False alarms, delay and share missed. Thresholds are on the scale of the model's score."""
@@ -52,7 +52,7 @@ def candidate_rules(outcome: Outcome, detector: str, days: int) -> pd.DataFrame:
     thresholds = [
         short_threshold(float(low), float(high)) for low, high in gaps if np.isfinite(low)
     ]
-    return measure_rules(outcome, detector, thresholds, days)
+    return periods_in_alarm(outcome, detector, thresholds, days)
 
 
 def all_candidates(outcome: Outcome, days: Iterable[int] = (1, 2, 3)) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from onsetmap.data.strata import shares_of
 from onsetmap.results import tables
 from onsetmap.results.result import Result
 
@@ -18,19 +19,15 @@ def with_strata_table(result: Result) -> Result:
         return result
     cells, parts = np.nonzero(result.alarm), []
     period, _, stream = cells
-    periods, _, streams = shape = result.alarm.shape
+    shape = result.alarm.shape
     at = (strata.period, strata.region, strata.stream)
     in_alarm = result.alarm[at]
     row = np.searchsorted(np.ravel_multi_index(cells, shape), np.ravel_multi_index(at, shape))
     for group, (variable, names) in zip(strata.group, strata.groups.items(), strict=True):
-        observed, usual = (
-            np.zeros((len(period), len(names))),
-            np.zeros((periods + 1, streams, len(names))),
-        )
+        observed = np.zeros((len(period), len(names)))
         np.add.at(observed, (row[in_alarm], group[in_alarm]), strata.count[in_alarm])
-        np.add.at(usual, (strata.reported + 1, strata.stream, group), strata.count * ~in_alarm)
-        before = usual.cumsum(axis=0)[period, stream].clip(0) + 0.5
-        expected = result.expected[cells][:, None] * before / before.sum(axis=1, keepdims=True)
+        usual = strata.usual_cases(variable, result.alarm)[period, stream]
+        expected = result.expected[cells][:, None] * shares_of(usual)
         labels = (data.calendar.iso_dates, data.regions.codes, data.counts.streams)
         date, code, name = (
             np.repeat(np.array(own)[at], len(names)) for own, at in zip(labels, cells, strict=True)

@@ -14,7 +14,7 @@ from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.history import Course
 from onsetmap.alarms.record import Raised, Update, findings_of
-from onsetmap.alarms.rules import Policy, counts_then, policy_for
+from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.results.result import Result
 from onsetmap.store.alarms.known_outbreaks import follow_confirmed
 from onsetmap.store.alarms.queries import as_alarm, read_record
@@ -146,11 +146,11 @@ def _row(
         result.score,
         result.observed,
     )
-    if "score_revised" in result.columns:
+    if (revised := result.parts.revised_score) is not None:
         if alarm.known == alarm.declared:
-            observed = counts_then(result)
-        elif result.columns["score_revised"][cell] > score[cell] or math.isnan(score[cell]):
-            score = result.columns["score_revised"]
+            observed = result.parts.scored_counts
+        elif revised[cell] > score[cell] or math.isnan(score[cell]):
+            score = revised
     if policy and policy.column != "score":
         score = result.columns[policy.column]
     return {
@@ -167,7 +167,7 @@ def _row(
         "observed": _finite(observed[cell].round()),
         "expected": _finite(result.expected[cell]),
         "rule": _rule_text(result, policy),
-        "trustworthy": result.trustworthy,
+        "trustworthy": not result.failures(alarm.stream),
         "backfilled": raised.backfilled,
         **_course_columns(list(alarm.history)),
         "announce_at": None if raised.backfilled else now(),

@@ -129,7 +129,7 @@ def _facts(signal: Signal) -> dict[str, Any]:
         "region_names": [result.data.regions.names[region] for region in regions],
         "known": signal.known.date,
         "widespread": signal.is_widespread,
-        "trustworthy": result.trustworthy,
+        "trustworthy": not result.failures(signal.stream),
     }
 
 
