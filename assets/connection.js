@@ -11,6 +11,7 @@
       const response = await send(...request);
       // The sign-in has run out. Loading the page again asks for it.
       if (response.status === 401) location.reload();
+      if (response.status === 403) window.onsetmap.notify(await response.clone().text(), "problem");
       if (response.status === 503) document.body.append(banner);
       else banner.remove();
       return response;

@@ -33,7 +33,7 @@
 
   /** The view, tied to the data set and run on screen. */
   const current = () => ({
-    ...filled(pins),
+    ...filled({ ...pins, follows: null }),
     ...fromUrl(),
     ...(pins.home_run && only(pins, ["run", "home_run"])),
   });
@@ -71,7 +71,9 @@
     else if (differs("path") || differs("run")) kept = only(before, ["path", ...SHARED]);
     // A page that picked a run for itself hands back the one that it found.
     if (differs("path") && !differs("data") && before.home_run) kept.run = before.home_run;
-    const view = filled({ ...kept, ...changes });
+    // A run that nobody chose stays out of the address, so that a link always leads to the newest.
+    const isFollowed = !("run" in changes) && (kept.home_run ?? kept.run) === pins.follows;
+    const view = filled({ ...kept, ...(isFollowed && !kept.chosen && { run: null, home_run: null }), ...changes });
     const isStep = ["path", "data", "run", "region"].some(differs);
     history[isStep ? "pushState" : "replaceState"](null, "", address(view));
     if (differs("path")) scrollTo(0, 0);
@@ -97,6 +99,8 @@
     },
     pin(shown) {
       pins = shown;
+      // The defaults move with the news, and a copied link must not.
+      history.replaceState(null, "", address({ ...only(shown, ["data", "stream"]), ...fromUrl() }));
       document.body.classList.remove("redrawing");
       setTimeout(reveal, 300);
       requestAnimationFrame(() => {
@@ -134,6 +138,11 @@
     if (!control || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
     change(JSON.parse(control.dataset.view));
+  });
+
+  // Dash takes the number typed beside a slider only when its box is left.
+  document.addEventListener("keydown", ({ key, target }) => {
+    if (key === "Enter" && target.matches(".dash-slider-container input")) target.blur();
   });
 
   window.onsetmap = { ...window.onsetmap, view: { current, change, address } };

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from onsetmap.store import RunRequest
-from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
 from onsetmap_dashboard.situation.sentences import headline
 from tests.support.feeds import day, quiet, scored_feed, send
 from tests.support.records import announced
@@ -27,7 +26,7 @@ def test_it_is_new_when_it_comes_to_light_stays_open_and_is_announced(jobs, mode
     headlines = {}
     for today in range(first + 1, rise + 3):
         send(jobs, feed, known_on(today)[-3:], today - 2)
-        headlines[today - rise] = headline(situation_of(as_known(dated(view_of(jobs)))))
+        headlines[today - rise] = headline(view_of(jobs).situation)
     assert "signal" not in headlines[0] or "New signal: A" in headlines[0]
     assert "New signal: A." in (headlines[0], headlines[1])
     assert "1 signal is ongoing in A" in headlines[2]

@@ -1,12 +1,16 @@
 from dataclasses import asdict
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from onsetmap import InputError
 from onsetmap.alarms.rules import Policy
-from onsetmap.store.alarms.recording import withdraw_after
+from onsetmap.results.result import Check
+from onsetmap.store import RunRequest
+from onsetmap.store.alarms.recording import alarm_recorder, withdraw_after
+from tests.support.builders import scored
 from tests.support.feeds import day
 from tests.support.records import Record
 
@@ -174,3 +178,35 @@ def test_an_undone_update_withdraws_its_alarms_and_restores_the_others(record_st
     record.score(".XX", "..X")
     assert record.summary() == [("ongoing", 1, 2), ("new", 2, 2)]
     assert [alarm.region for alarm in record.announced()] == ["R001"]
+
+
+def test_a_file_of_several_days_is_wound_back_to_what_each_days_scores_said(record_store):
+    record = Record(record_store)
+    record.score("..", ".X")
+    record.score("...XX", ".X...")
+    assert record.summary() == [("ended", 1, 1), ("new", 3, 4)]
+    assert record.summary(as_of=day(2)) == [("ended", 1, 1)]
+    assert record.summary(as_of=day(3)) == [("ended", 1, 1), ("new", 3, 3)]
+    assert (record.known().in_alarm == record.result.alarm).all()
+
+
+def test_an_undone_alarm_is_in_no_signal_and_hides_none_that_comes_sooner(record_store):
+    record = Record(record_store, "..", "..XXX")
+    with record_store.engine.begin() as connection:
+        withdraw_after(connection, record.dataset.id, day(1))
+    assert record.announced("signals") == []
+    record.score("..X")
+    assert [signal.status for signal in record.known().every_signal] == ["new"]
+    assert len(record.alarms()) == len(record.announced()) == len(record.announced("signals")) == 1
+
+
+def test_an_alarm_is_marked_with_caution_only_if_its_own_disease_failed_a_check(jobs):
+    result = scored(np.full((1, 1, 2), 0.9), checks=(Check("Fit", False, "s0: Too many zeros."),))
+    stored = jobs.store.datasets.add(result.data)
+    jobs.store.watches.add(stored.id, RunRequest("ears"))
+    run = jobs.store.runs.get(jobs.store.runs.take("worker"))
+    jobs.store.runs.finish(run.id, result, "worker", alarm_recorder(run, result, ()))
+    assert [(a.stream, a.trustworthy) for a in jobs.store.alarms.all(stored.id)] == [
+        ("s0", False),
+        ("s1", True),
+    ]

@@ -13,12 +13,12 @@ from tests.support.records import Record
 class Reviewed(Record):
     def review(self, action, note="A batch", which=0):
         self.store.signals.review(
-            self.dataset, self.known().signals[which], action, note, "analyst"
+            self.dataset, self.known().every_signal[which], action, note, "analyst"
         )
 
     def decisions(self):
         reviews = self.store.signals.reviews(self.dataset.id)
-        return [decision_on(signal, reviews) for signal in self.known().signals]
+        return [decision_on(signal, reviews) for signal in self.known().every_signal]
 
 
 @pytest.fixture
@@ -71,7 +71,7 @@ def test_notes_outlive_merges_and_the_runs_that_they_were_made_on(feed):
     for run in feed.store.runs.all(feed.dataset.id):
         feed.store.runs.delete(run.id)
     feed.score(".XXX", "...X", "..XX", "....", "....")
-    [merged] = feed.known().signals
+    [merged] = feed.known().every_signal
     notes = [r.note for r in reviews_of(merged, feed.store.signals.reviews(feed.dataset.id))]
     assert (notes, feed.decisions()) == (
         ["Called the clinic", "A school is shut"],
@@ -128,7 +128,7 @@ def test_a_marked_outbreak_counts_only_for_later_periods(feed):
 
 def test_the_command_reviews_a_signal(jobs):
     feed = Reviewed(jobs.store, ".X")
-    name, signal = feed.dataset.name, feed.known().signals[0].id
+    name, signal = feed.dataset.name, feed.known().every_signal[0].id
     assert "why" in run_cli("signal", name, signal, "dismiss").err
     assert "no signal" in run_cli("signal", name, "1", "confirm").err
     assert run_cli("signal", name, signal, "dismiss", "--note", "A batch").status == 0

@@ -10,11 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import onsetmap
-from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.grouping import group_alarms, label_signals
 from onsetmap.alarms.growth import trend_of
-from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.rules import Policy
+from onsetmap.alarms.situation import Situation
 from onsetmap.api.signals import signals
 from onsetmap.data.triangle import Triangle
 from onsetmap.store.alarms.queries import read_record
@@ -92,7 +91,7 @@ def test_a_thin_rise_is_a_signal_that_later_alarms_join():
     assert signals(thin)["alarms"].tolist() == [1]
     assert summary(with_rise("X...", "....", "....", rise=[0.1, 0.9, 0.9, 0.9])) == [("0", "ended")]
     strict = (Policy("Strict", "ears", 0.95, 1),)
-    assert AsKnown(thin, alarms_of(thin, strict), 3, strict).signals == []
+    assert Situation(thin, strict, 3).every_signal == []
 
 
 @pytest.mark.parametrize(("earlier", "recent"), [(10, 20), (10, 19), (30, 12), (0, 5), (0, 4)])
@@ -129,11 +128,11 @@ def test_every_alarm_is_in_one_signal_whose_id_survives_revisions_and_merges(rec
         marks[:, : today + 1][revised] = rng.choice(list(".X"), revised.sum())
         record.score(*map("".join, marks[:, : today + 1]))
         known = record.known()
-        members = sorted(state.alarm.id for signal in known.signals for state in signal.alarms)
+        members = sorted(state.alarm.id for signal in known.every_signal for state in signal.alarms)
         assert members == [alarm.id for alarm in record.alarms()]
         for signal_id, alarms in told.items():
             assert alarms <= {state.alarm.id for state in known.find(signal_id).alarms}
-        for signal in known.signals:
+        for signal in known.every_signal:
             earlier = [signal_id for signal_id in told if signal_id in signal.ids]
             assert signal.id in earlier or not earlier
             told[signal.id] = {state.alarm.id for state in signal.alarms}
@@ -175,10 +174,10 @@ def test_recent_signals_are_whole_without_reading_the_old_ones(jobs, seed):
     record.score(*map("".join, marks))
     [watch], since = store.watches.all(record.dataset.id), day(290)
     with store.engine.connect() as connection:
-        whole = AsKnown(record.result, read_record(connection, watch.id), 299)
+        whole = Situation(record.result, (), 299, record=read_record(connection, watch.id))
         part = recent_signals(connection, watch.id, record.result, (), since)
-    current = [signal for signal in whole.signals if (signal.ended or since) >= since]
+    current = [signal for signal in whole.every_signal if (signal.ended or since) >= since]
     assert current
     assert all(part.find(signal.id).members == signal.members for signal in current)
     if min(signal.declared for signal in current) > day(250):
-        assert len(part.alarms) < len(whole.alarms) / 2
+        assert len(part.record) < len(whole.record) / 2

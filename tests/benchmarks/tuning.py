@@ -16,9 +16,8 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from onsetmap import detect
-from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.rules import Policy
+from onsetmap.alarms.situation import Situation
 from onsetmap.data.reading import read_regions
 from onsetmap.evaluation.default_study import Subject
 from onsetmap.evaluation.gather import run_study
@@ -71,8 +70,10 @@ def fresh(options):
         (threshold, days, cases), column = rule_of(rule), rule["column"]
         policies = (Policy("", model, threshold, days, min_cases=cases, column=column),)
         result = detect(data, model, plan.arms[0].configuration, seed=seed)
-        known = AsKnown(result, alarms_of(result, policies), len(data.calendar) - 1, policies)
-        later = [s for s in known.signals if known.period_of[s.declared] >= TRAINING + YEAR]
+        found = Situation(result, policies, len(data.calendar) - 1)
+        later = [
+            s for s in found.every_signal if found.known.period_of[s.declared] >= TRAINING + YEAR
+        ]
         low, high = rule.false_signals_low, rule.false_signals_high
         found = (len(later), sum(s.is_widespread for s in later), low <= len(later) <= high)
         rows.append((model, rule.false_signals, low, high, *found))

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from onsetmap.alarms.reviews import Review, extent_of
+from onsetmap.alarms.situation import Situation
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.strata import Strata
 from onsetmap_dashboard.briefing.compose import compose
@@ -18,7 +19,6 @@ from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.figures.labels import place_labels
 from onsetmap_dashboard.situation.sentences import headline
-from onsetmap_dashboard.situation.summary import Situation
 from tests.support.builders import dataset, scored
 from tests.support.triangles import reported_late, steady
 
@@ -27,7 +27,7 @@ def two_signals():
     """A large one in R000 and R001, a new one of three cases in R005, and one that has ended."""
     counts, score = np.zeros((30, 8)), np.full((30, 8), 0.1)
     counts[20:, :2], score[20:, :2] = np.outer(np.arange(1, 11), [4, 6]), 0.99
-    counts[-1, 5], score[-1, 5], score[25, 3] = 3, 0.7, 0.7
+    counts[-1, 5], counts[25, 3], score[-1, 5], score[25, 3] = 3, 1, 0.7, 0.7
     return scored(score, data=dataset(counts))
 
 
@@ -48,11 +48,11 @@ def test_the_whole_area_and_the_largest_signal_come_before_a_small_new_one():
     assert changes.side.lines == ["New: R005.", "Ended since then: R003."]
 
 
-def test_changes_are_from_the_earlier_date_though_todays_signals_were_at_hand():
+def test_changes_are_from_the_earlier_date():
     counts, score = np.full((30, 3), 9), np.full((30, 3), 0.1)
     score[26:, 0] = 0.9
     result = scored(score, data=dataset(counts))
-    slides = deck_of(result, grouped=Situation(result, (), 29).known).slides
+    slides = deck_of(result).slides
     assert slides[-3].side.lines == ["Ongoing, began since: R000."]
 
 
@@ -83,7 +83,7 @@ def test_a_rare_disease_that_erupts_outranks_a_common_one_that_is_a_little_up():
 
 def test_the_headline_names_the_main_signal_beside_a_small_new_one():
     said = headline(Situation(two_signals(), (), 29))
-    assert said == "New signal: R005. 1 other signal is open in R001."
+    assert said == "Main signal: R001 and R000, growing. New signal: R005."
 
 
 def test_a_dismissed_signal_is_named_nowhere():

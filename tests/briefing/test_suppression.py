@@ -8,6 +8,7 @@ import pytest
 
 import onsetmap
 from onsetmap import InputError
+from onsetmap.alarms.situation import Situation
 from onsetmap.models.registry import all_models
 from onsetmap.results.suppression import tellable_score
 from onsetmap_dashboard.briefing.compose import compose
@@ -15,7 +16,6 @@ from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.pages.briefing.draft import draft
-from onsetmap_dashboard.situation.summary import Situation
 from tests.support import pc_summation as tiny
 from tests.support.builders import dataset, grid_regions, scored
 from tests.support.stores import finished_run, view_of
@@ -65,7 +65,9 @@ def test_no_slide_or_pin_changes_with_the_hidden_counts(jobs):
 
     def briefed(seed, hide):
         counts = np.full(score.shape, 30)
-        counts[:, 1:, 0] = np.random.default_rng(seed).multinomial(4, [1 / 24] * 24).reshape(12, 2)
+        counts[:, 1:, 0] = np.random.default_rng(seed).multinomial(2, [1 / 24] * 24).reshape(12, 2)
+        # Whether a region is in alarm is always told, and an alarm needs a recent case.
+        counts[5, 1:, 0] += 1
         result = scored(score, data=dataset(counts, grid_regions(3, population=1000)))
         run = finished_run(jobs, result, f"Town {seed}{hide}")
         view = view_of(jobs, run=run.id, hide=hide)

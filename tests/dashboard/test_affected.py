@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from onsetmap.alarms.situation import Situation
 from onsetmap.data.strata import Strata
 from onsetmap_dashboard.situation.affected import who_is_affected
-from onsetmap_dashboard.situation.summary import Situation
 from tests.support.builders import dataset
 from tests.support.records import drawn
 

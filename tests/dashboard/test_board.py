@@ -4,6 +4,7 @@ import flask
 import numpy as np
 import pytest
 
+from onsetmap.alarms.situation import Situation
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.strata import Strata
 from onsetmap.results.result import Check, Provenance
@@ -11,9 +12,10 @@ from onsetmap_dashboard.pages import overview, signal
 from onsetmap_dashboard.situation.affected import who_is_affected
 from onsetmap_dashboard.situation.agreement import catch_of
 from onsetmap_dashboard.situation.board import board_lines, dissent
-from onsetmap_dashboard.situation.summary import Situation
+from onsetmap_dashboard.situation.sentences import headline
 from tests.support.builders import dataset, scored
 from tests.support.feeds import day
+from tests.support.pages import text_of
 from tests.support.records import Record, drawn
 from tests.support.stores import finished_run, view_of
 
@@ -53,7 +55,9 @@ def test_no_disease_with_a_signal_is_folded_away(jobs):
 def test_pages_open_on_the_feed_with_news_until_it_is_dismissed(jobs):
     urgent, calm = Record(jobs.store, ".X"), Record(jobs.store, "..")
     assert view_of(jobs).dataset.id == urgent.dataset.id
-    jobs.store.signals.review(urgent.dataset, urgent.known().signals[0], "dismissed", "A batch")
+    jobs.store.signals.review(
+        urgent.dataset, urgent.known().every_signal[0], "dismissed", "A batch"
+    )
     assert view_of(jobs).dataset.id == calm.dataset.id
 
 
@@ -141,3 +145,19 @@ def test_the_group_behind_a_signal_is_named(extra, sentence):
     np.testing.assert_allclose(
         found.groups["age"][["observed", "expected"]].T, [by_age[-1, 0, 0], [3] * 4]
     )
+
+
+def test_many_growing_cases_come_before_a_few_new_ones_everywhere(jobs):
+    counts = np.zeros((14, 1, 2))
+    counts[-1, 0, 0], counts[-3:, 0, 1] = 4, [6, 14, 28]
+    data = dataset(counts, streams=("pertussis", "measles"))
+    finished_run(jobs, diseases("." * 13 + "X", "." * 11 + "XXX", data=data))
+    view = view_of(jobs)
+    assert [line.stream for line in board_lines(view)] == ["measles", "pertussis"]
+    assert view.stream == "measles" and str(overview.signal_list.listing(view)).count("R000") == 2
+    assert (
+        headline(view.situation)
+        == "Main signal: R000 (measles), growing. New signal: R000 (pertussis)."
+    )
+    jobs.store.signals.review(view.dataset, view.situation.signals[0], "dismissed", "A batch")
+    assert "Dismissed: R000" in text_of(overview.board.board_card(view_of(jobs)))

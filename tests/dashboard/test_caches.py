@@ -15,9 +15,9 @@ from onsetmap_dashboard.core.memory import Memo
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import overview
 from onsetmap_dashboard.shell.warming import prepare_board
-from onsetmap_dashboard.situation.as_known import dated, situation_of
 from tests.support.builders import scored
 from tests.support.feeds import scored_feed, send
+from tests.support.pages import text_of
 from tests.support.records import Record
 from tests.support.stores import started_run
 
@@ -27,11 +27,16 @@ def home_page(library):
         return str(overview.PAGE.layout(View(library, {})))
 
 
+def words_on(library):
+    with flask.Flask(__name__).app_context():
+        return text_of(overview.PAGE.layout(View(library, {})))
+
+
 def test_the_home_page_follows_an_update_a_review_a_policy_and_an_undo(jobs):
     store, feed, kept = jobs.store, scored_feed(jobs), Library(jobs.store)
 
     def review(action):
-        [signal] = situation_of(dated(View(kept, {}))).known.signals
+        [signal] = View(kept, {}).situation.every_signal
         store.signals.review(store.datasets.get(feed.id), signal, action, "A batch")
 
     def take_back():
@@ -54,17 +59,18 @@ def test_the_home_page_follows_an_update_a_review_a_policy_and_an_undo(jobs):
         before = home_page(kept)
         change()
         assert before != home_page(kept) == home_page(Library(store))
-        assert words in home_page(kept)
+        assert words in words_on(kept)
 
 
 def test_a_record_that_changes_during_a_request_is_not_kept_as_the_new_one(jobs):
     feed, kept = Record(jobs.store, ".X"), Library(jobs.store)
     slow = View(kept, {})
-    assert slow.record and slow.policies == ()
+    before = slow.situation.record
+    assert before and slow.policies == ()
     jobs.store.policies.save(feed.dataset.id, Policy("Strict", "ears", 0.95, 1))
     jobs.store.policies.withdraw(feed.dataset.id, None, "", "ears")
-    situation_of(slow)
-    assert View(kept, {}).known_on(1).alarms == feed.known().alarms != slow.record
+    assert slow.all_alarms.any()
+    assert View(kept, {}).situation.record == feed.known().record != before
 
 
 def test_one_viewer_does_not_wait_for_anothers_result(jobs, monkeypatch):

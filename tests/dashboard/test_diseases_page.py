@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
-from onsetmap_dashboard.pages.diseases.alarms import count_frame
+from onsetmap_dashboard.pages.diseases.alarms import count_frame, top
 from onsetmap_dashboard.pages.diseases.episodes import onsets_and_ends
 from onsetmap_dashboard.pages.diseases.profiles import profiles
 from tests.support.builders import scored
 from tests.support.disease_runs import joint_result
+from tests.support.pages import text_of
 from tests.support.stores import finished_run, view_of
 
 
@@ -18,8 +19,10 @@ def view(jobs):
 def test_the_map_counts_diseases_and_does_not_draw_missing_as_none(view):
     frame = count_frame(view)
 
-    assert frame["texts"] == ["None", "2", "None", "No value"]
-    assert frame["details"][1] == "asthma, flu"
+    assert frame["texts"] == ["None", "1", "None", "No value"]
+    assert frame["details"][1] == "flu"
+    said = text_of(top(view))
+    assert said.startswith("1 disease in alarm across 1 region") and "barely raised: asthma" in said
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from onsetmap.alarms.rules import Policy
+from onsetmap.alarms.situation import Situation
 from onsetmap.results.result import Provenance
 from onsetmap_dashboard.pages.overview import PAGE, alarm_list, key_figures, models
 from onsetmap_dashboard.situation.agreement import flagged, opinions
-from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
 from onsetmap_dashboard.situation.sentences import headline, tallies
-from onsetmap_dashboard.situation.summary import Situation
 from tests.support.builders import dataset, scored
 from tests.support.feeds import quiet, scored_feed, send
+from tests.support.pages import text_of
 from tests.support.stores import finished_run, rich_result, view_of
 
 SCORES = {"#": 0.9, "+": 0.6, ".": 0.1, "?": np.nan}
@@ -62,25 +62,25 @@ def test_the_policy_decides_but_only_for_its_own_model():
         (("..", ".?"), "No alarms where there are scores. 1 of 2 regions has no score."),
         (("??", "??"), "No scores for this date."),
         (("#?", ".?"), "No scores for this date. 1 signal is not known to have ended."),
-        ((".#", "..", "##"), "New signal: R000. 1 other signal is open in R002."),
-        ((".#", ".#", "..", ".#"), "2 new signals: R000 and R003."),
-        ((".#", "##"), "Spreading: the signal from R001 has reached R000."),
+        ((".#", "..", "##"), "New signal: R000. 1 other signal is open."),
+        ((".#", ".#", "..", ".#"), "2 new signals: R000 and R001; R003."),
+        ((".#", "##"), "Spreading: R000 and R001, newly in R000."),
         (("#.#", "..."), "Back in alarm: R000."),
         (("..", "##"), "Nothing new. 1 signal is ongoing in R001 since 1 Jan 2024."),
-        ((".+", ".+", ".+", ".+"), "New signal: R000, R001 and 2 more."),
+        ((".+", ".+", ".+", ".+"), "New signal: R000 and 3 more."),
     ],
 )
 def test_the_headline(regions, sentence):
     assert headline(on_last_day(*regions)) == sentence
 
 
-@pytest.mark.parametrize(("rise", "state"), [(10, "Growing"), (0, "Ongoing")])
+@pytest.mark.parametrize(("rise", "state"), [(10, ", growing"), (0, "")])
 def test_a_region_back_in_alarm_does_not_hide_a_larger_signal(rise, state):
     counts = np.ones((14, 3))
     counts[:, 2] = 30 + rise * np.arange(14)
     result = drawn("." * 11 + "#.#", "." * 14, "#" * 14)
     result = replace(result, data=dataset(counts), expected=np.ones((14, 3, 1)))
-    assert headline(Situation(result, (), 13)) == f"{state}: R002. Back in alarm: R000."
+    assert headline(Situation(result, (), 13)) == f"Main signal: R002{state}. Back in alarm: R000."
 
 
 def test_with_no_scores_the_large_numbers_are_not_zeros():
@@ -120,7 +120,7 @@ def test_it_opens_on_the_latest_date_and_is_green_only_when_all_is_known(jobs):
 def test_models_agree_only_where_they_have_scores(jobs):
     finished_run(jobs, drawn(".#", ".?", ".#", model="ears"))
     finished_run(jobs, drawn("?", "?", "?", model="cusum"))
-    view = dated(view_of(jobs, run=finished_run(jobs, drawn(".#", ".#", "..")).id))
+    view = view_of(jobs, run=finished_run(jobs, drawn(".#", ".#", "..")).id)
     assert [(place[0], *votes) for place, *votes in flagged(opinions(view))] == [
         ("R000", 2, 2),
         ("R001", 1, 1),
@@ -131,13 +131,16 @@ def test_models_agree_only_where_they_have_scores(jobs):
 
 def test_a_late_report_is_new_when_it_arrives_and_absent_before(jobs):
     def statuses(**params):
-        situation = situation_of(as_known(dated(view_of(jobs, **params))))
+        situation = view_of(jobs, **params).situation
         return [(alarm.status, situation.day(alarm.declared)) for alarm in situation.alarms]
 
     feed = scored_feed(jobs, quiet(13))
     send(jobs, feed, [[20, 5, 5, 5], [5, 5, 5, 5]], first=12)
     assert statuses() == [("new", "13 Jan 2024")]
     assert statuses(date="2024-01-13") == []
+    view = view_of(jobs)
+    row = alarm_list._row(view, view.situation, view.situation.alarms[0])
+    assert row["Cases"] >= 20 and "on 13 Jan 2024, reported later" in text_of(row["Score"])
     send(jobs, feed, quiet(1), first=14)
     assert view_of(jobs).date == "2024-01-15"
 

@@ -22,7 +22,7 @@ def test_the_view_takes_its_alarms_from_the_policy_until_it_is_withdrawn(jobs):
     policies.save(dataset, STRICT, "ana")
     policies.save(dataset, Policy("Keen", "stcar", 0.7, 1, stream="s1"))
     assert view_of(jobs).all_alarms[:, 0].T.tolist() == [[0, 0, 1, 0], [0, 1, 1, 0]]
-    assert (view_of(jobs).threshold, view_of(jobs, stream="s1").threshold) == (0.8, 0.7)
+    assert [*map(view_of(jobs).situation.threshold, (0, 1))] == [0.8, 0.7]
 
     assert policies.withdraw(dataset, author="bo")
     assert not policies.withdraw(dataset)

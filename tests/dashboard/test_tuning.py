@@ -11,7 +11,8 @@ from onsetmap.store import RunRequest
 from onsetmap_dashboard.pages.decisions import comparing, replay, trade_off
 from onsetmap_dashboard.pages.decisions.choices import Choices, find_evidence
 from onsetmap_dashboard.pages.decisions.rules import applying, read_question
-from onsetmap_dashboard.pages.performance import chosen_study
+from onsetmap_dashboard.pages.performance import chosen_study, tables
+from onsetmap_dashboard.pages.performance import question as study_question
 from tests.support.builders import dataset, grid_regions, scored
 from tests.support.stores import finished_run, view_of
 from tests.support.studies import design, quiet_counts
@@ -38,8 +39,14 @@ def test_a_study_speaks_only_for_runs_that_score_as_its_detector_did(jobs):
     assert find_evidence(view("cusum", {"cusum.threshold": 5})).detector == "CUSUM"
     assert find_evidence(view("cusum", {"cusum.slack": 1})) is None
     assert find_evidence(view("cusum", {"network.k": 2})) is None
-    choices = Choices(ears)
-    assert trade_off.faster_rival(choices, choices.evidence).detector == "CUSUM"
+    evidence, rival, _ = trade_off.faster_rival(Choices(ears))
+    said = tables.headline(study_question.read_question(ears.changed(rate=12), evidence.outcome))
+    assert rival.title == "CUSUM" and "CUSUM is fastest" in said
+    assert trade_off.faster_rival(Choices(view("cusum", budget=12))) is None
+
+    first = find_evidence(ears).study.id
+    measured(jobs, design("ears"))
+    assert find_evidence(ears.changed()).study.id == first
 
     result = ears.result
     newer = replace(result, provenance=replace(result.provenance, revision=99))

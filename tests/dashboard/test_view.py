@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from onsetmap import InputError
+from onsetmap.alarms.ranking import ranked_regions
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.ranking import period_worth_seeing, ranked_regions
+from onsetmap_dashboard.core.ranking import period_worth_seeing
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import map_layers
 from onsetmap_dashboard.situation.map_layers import layer_frame

@@ -9,9 +9,8 @@ from scipy import stats
 from scipy.special import expit
 
 from onsetmap import InputError, detect
-from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.rules import Policy, Rule
+from onsetmap.alarms.situation import Situation
 from onsetmap.alarms.widespread import widespread_mask
 from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.measures import rules
@@ -37,8 +36,8 @@ def outcome(plan):
 
 
 def product_signals(result, policy, quiet):
-    known = AsKnown(result, alarms_of(result, (policy,)), len(quiet) - 1, (policy,))
-    return sum(quiet[known.period_of[signal.declared]] for signal in known.signals)
+    found = Situation(result, (policy,), len(quiet) - 1)
+    return sum(quiet[found.known.period_of[signal.declared]] for signal in found.every_signal)
 
 
 def with_background(outcome, **columns):

@@ -88,3 +88,12 @@ def test_the_version_and_a_failure_to_print(jobs, monkeypatch):
     assert run_cli("--version").out == f"onsetmap {onsetmap.__version__}\n"
     monkeypatch.setattr("onsetmap_dashboard.cli.daily.write_csv", full)
     assert run_cli("status").err.endswith("Error: No space left on device.\n")
+
+
+def test_a_feed_of_one_disease_is_given_its_name(jobs, tmp_path):
+    first, points = (written(source, tmp_path) for source in (counts_file(quiet(20)), POINTS))
+    added = run_cli("add", "town", first, "--regions", points, "--disease", "Measles", "--no-wait")
+    later = run_cli("update", "town", written(counts_file(quiet(1), 20), tmp_path), "--no-wait")
+    stored = jobs.store.datasets.require("town")
+    assert (added.status, later.status) == (0, 0)
+    assert (stored.streams, stored.last_date) == (["Measles"], day(20))

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from onsetmap.alarms.as_known import AsKnown
 from onsetmap.results.result import Provenance
 from onsetmap.store import RunRequest
 from onsetmap.store.alarms.recording import alarm_recorder
@@ -60,13 +59,12 @@ class Record:
             )
         self.dataset = store.datasets.get(self.dataset.id)
         self.watch = store.watches.add(self.dataset.id, RunRequest(model))
-        run = store.runs.get(store.runs.take("worker"))
+        run = self.run = store.runs.get(store.runs.take("worker"))
         recorder = alarm_recorder(run, self.result, store.policies.in_force(self.dataset.id))
         store.runs.finish(run.id, self.result, "worker", recorder)
 
     def known(self):
-        last = len(self.result.data.calendar) - 1
-        return AsKnown(self.result, self.store.alarms.history(self.watch.id), last)
+        return self.store.situation(self.run, self.result)
 
     def alarms(self, **options):
         return sorted(self.store.alarms.all(self.dataset.id, **options), key=lambda a: a.id)

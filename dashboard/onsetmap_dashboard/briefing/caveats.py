@@ -6,13 +6,13 @@ from itertools import zip_longest
 
 import numpy as np
 
+from onsetmap.alarms.situation import Situation
 from onsetmap.data.calendar import DAYS_IN
 from onsetmap.results import tables
 from onsetmap_dashboard.briefing.deck import Sentences, Slide
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.situation import sentences
-from onsetmap_dashboard.situation.summary import Situation
 
 _UNMEASURED = (
     "Its false alarms and delay have not been measured. A study on the Decisions page does that."

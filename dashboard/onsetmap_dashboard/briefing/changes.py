@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from onsetmap.alarms.situation import LATELY, Cell, Situation
 from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide, Standing
 from onsetmap_dashboard.briefing.panels import Panels, frame, keys
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.situation import sentences
-from onsetmap_dashboard.situation.summary import LATELY, Cell, Situation
 
 # From the least pressing to the most, which is how a region with several streams is coloured.
 _KINDS = {
@@ -33,7 +33,7 @@ def standing(situation: Situation) -> Standing:
 def standing_before(situation: Situation, period: int | None = None) -> Standing:
     """For want of an earlier briefing: by default, a week or a period ago."""
     period = max(situation.period - LATELY[situation.unit], 0) if period is None else period
-    return standing(replace(situation, period=period, grouped=None))
+    return standing(replace(situation, period=period))
 
 
 def changes(panels: Panels, earlier: Standing) -> dict[str, list[Cell]]:

@@ -75,7 +75,7 @@ def compose(
 def situation_slide(panels: Panels) -> Slide:
     """The whole area's curve for the disease that matters most, beside the map."""
     situation, everywhere = panels.situation, range(len(panels.situation.scores))
-    signals, stream = situation.open_signals, _leading_stream(panels)
+    stream = _leading_stream(panels)
     (_, reported), (_, expected) = panels.counts(everywhere, [stream])
     of_stream = f" ({situation.streams[stream]})" * (len(situation.streams) > 1)
     curve = panels.trend(everywhere, [stream])
@@ -92,13 +92,8 @@ def situation_slide(panels: Panels) -> Slide:
     facts += [f"Expected: {expected.lower()}"] * (expected != formatting.NO_VALUE)
     if disease := sentences.likeliest_disease(situation):
         facts.append(f"Best fit: {disease[0]}")
-    title, subtitle = sentences.headline(situation), " · ".join(facts)
-    # The news is often a small new signal, or none, which must not keep a large one from the title.
-    is_growing = signals and signals[0].trend and signals[0].trend.direction == "growing"
-    if signals and signals[0].status != "new" and (is_growing or situation.with_status("new")):
-        largest, growth = places.signal_name(panels, signals[0]), sentences.growth_of(signals[0])
-        title = f"Main signal: {largest}" + f", {growth.lower()}" * bool(growth) + "."
-        subtitle = f"{sentences.headline(situation, names_main=False)} {subtitle}"
+    main, news = (sentences.plain(situation, part) for part in sentences.headline_parts(situation))
+    title, subtitle = main or news, f"{news} " * bool(main) + " · ".join(facts)
     curve.title = f"The whole area{of_stream}: {curve.title[:1].lower()}{curve.title[1:]}"
     return Slide(
         title=title,
@@ -114,7 +109,7 @@ def signals_slide(panels: Panels) -> Slide:
     situation = panels.situation
     rows = [
         [
-            places.signal_name(panels, signal),
+            situation.name(signal),
             formatting.date_only(signal.declared, situation.unit),
             sentences.status_of(situation, signal),
             sentences.growth_of(signal),

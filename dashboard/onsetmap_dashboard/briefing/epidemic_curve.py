@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Float
 
+from onsetmap.alarms.situation import RECENT, Situation
 from onsetmap.data.calendar import Period
 from onsetmap.results import tables
 from onsetmap_dashboard.briefing.deck import Point, Trend
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.nowcasts import epidemic_curve
-from onsetmap_dashboard.situation.summary import RECENT, Situation
 
 # How many periods a bar may add up, from the finest to the coarsest.
 _WIDTHS: dict[Period, tuple[int, ...]] = {

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from onsetmap.alarms.situation import Cell, Situation
 from onsetmap.data.counts import Cells
 from onsetmap.results.suppression import Detail, score_detail
 from onsetmap_dashboard.briefing.bands import PROBABILITIES, Bands, numbered_bands, score_bands
@@ -17,7 +18,6 @@ from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.geometry import boundary_path
-from onsetmap_dashboard.situation.summary import Cell, Situation
 
 HIDDEN = "Hidden"
 _ANY = ", for any of the diseases"

@@ -1,6 +1,7 @@
 """What the slides of several pages are made from."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import pandas as pd
 
@@ -10,7 +11,6 @@ from onsetmap_dashboard.briefing.deck import MOST_ROWS, short_table
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.situation.as_known import situation_of
 
 __all__ = [
     "MOST_ROWS",
@@ -26,7 +26,7 @@ Maker = Callable[[View, Suppression], Sourced]
 
 
 def panels_of(view: View, suppression: Suppression) -> Panels:
-    return Panels(situation_of(view, suppression.size), suppression)
+    return Panels(replace(view.situation, ranked_from=suppression.size), suppression)
 
 
 def latest_panels(view: View, suppression: Suppression) -> Panels:

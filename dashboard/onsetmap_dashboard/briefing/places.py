@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from onsetmap.alarms.signals import Signal
+from onsetmap.alarms.situation import Cell, Situation
 from onsetmap.models.zones.core import listed_core
 from onsetmap.results import tables
 from onsetmap.results.suppression import Detail
@@ -15,7 +16,6 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.ranking import regions_named
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.affected import who_is_affected
-from onsetmap_dashboard.situation.summary import Cell, Situation
 
 _MOST_SLIDES = 4
 _MOST_VARIABLES = 3
@@ -50,7 +50,7 @@ def signal_slide(panels: Panels, signal: Signal) -> Slide:
             facts.append(f"Most like {formatting.spoken(cluster['disease'])}")
     facts += filter(None, [_who(panels, signal)])
     slide = Slide(
-        title=f"{signal_name(panels, signal)}: {state}",
+        title=f"{situation.name(signal)}: {state}",
         subtitle=" · ".join(facts),
         main=panels.trend(regions, [stream], signal.span.start),
         numbers=signal_numbers(panels, signal),
@@ -82,21 +82,6 @@ def signal_regions(panels: Panels, signal: Signal) -> list[int]:
     if len(signal.alarms) < len(signal.members):
         return list(range(len(panels.situation.result.data.regions)))
     return panels.largest_first(signal.regions.tolist(), [signal.stream_index], signal.span.start)
-
-
-def signal_name(panels: Panels, signal: Signal) -> str:
-    situation = panels.situation
-    labels = formatting.region_labels(situation.result.data.regions)
-    position, alarms = situation.result.data.regions.position, signal.alarms
-    still = {position[each.alarm.region] for each in alarms if not each.ended}
-    alarmed = {
-        position[each.alarm.region] for each in alarms if not each.withdrawn
-    } or signal.reached
-    regions = panels.largest_first([*alarmed], [signal.stream_index], signal.span.start)
-    regions.sort(key=lambda region: region not in still)
-    names = formatting.series([labels[region] for region in regions], 2)
-    where = "The whole area" if signal.is_widespread or len(labels) == 1 else names
-    return f"{where} ({signal.stream})" if len(situation.streams) > 1 else where
 
 
 def signal_numbers(panels: Panels, signal: Signal) -> list[tuple[str, str]]:
@@ -181,7 +166,7 @@ def cluster_numbers(panels: Panels, cluster: Cluster) -> list[tuple[str, str]]:
 
 def cluster_slide(panels: Panels, cluster: Cluster) -> Slide:
     situation, regions = panels.situation, cluster_regions(panels, cluster)
-    labels, streams = formatting.region_labels(situation.result.data.regions), situation.streams
+    labels, streams = situation.result.data.regions.labels, situation.streams
     disease = cluster.get("disease")
     like = f", most like {formatting.spoken(disease)}" if disease else ""
     alarmed = panels.in_alarm[-1, regions].any(axis=1).sum()

@@ -4,12 +4,12 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from onsetmap.alarms.episodes import run_lengths
+from onsetmap.alarms.situation import RECENT
 from onsetmap.data.calendar import Period
 from onsetmap_dashboard.briefing.deck import Key
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.situation.summary import RECENT
 
 # The steps of a sum, as multiples of the size under which counts are hidden.
 _STEPS = (1, 4, 20, 100)

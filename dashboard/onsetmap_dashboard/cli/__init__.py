@@ -28,6 +28,7 @@ COMMANDS = {
     "undo": ("feed", "undo", "Take back the last update."),
     "extend": ("feed", "extend", "Add regions or diseases to a data set."),
     "watch": ("daily", "watch", "Choose the models that rescore a data set."),
+    "rule": ("rule", "rule", "Set, list or remove a data set's alarm rules."),
     "alarms": ("alarms", "alarms", "Print the alarms that watched models have raised."),
     "review": ("alarms", "review", "Acknowledge, dismiss or reopen an alarm."),
     "signals": ("signals", "signals", "Print the alarms that touch in space and time."),

@@ -39,11 +39,11 @@ def brief(
     """Write a briefing as one self-contained HTML file or a PDF."""
     # Imported here, so that other commands start without them.
     from onsetmap.alarms.rules import Policy
+    from onsetmap.alarms.situation import Situation
     from onsetmap_dashboard.briefing.changes import standing_before
     from onsetmap_dashboard.briefing.compose import compose
     from onsetmap_dashboard.briefing.panels import Panels
     from onsetmap_dashboard.briefing.suppression import Suppression
-    from onsetmap_dashboard.situation.summary import Situation
 
     if out.suffix.lower() not in (".html", ".htm", ".pdf"):
         raise InputError(f"Name a file that ends in .html or .pdf, not {out}.")

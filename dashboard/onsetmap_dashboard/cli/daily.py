@@ -8,7 +8,7 @@ import pandas as pd
 import typer
 
 from onsetmap import InputError
-from onsetmap.api.loading import read_options
+from onsetmap.api.loading import naming_disease, read_options
 from onsetmap.configuration import Configuration, read_configuration
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.reading import examine, require_single_series
@@ -66,6 +66,7 @@ def add(
     stale_after: StaleOption = None,
     mode: ModeOption = None,
     no_wait: NoWaitOption = False,
+    disease: Annotated[str | None, typer.Option(help="Its name, if the file gives none.")] = None,
 ) -> None:
     """Register a data set, and score it. With no --model, the recommended one watches it."""
     from onsetmap.jobs.updates import register, unused_name, why_unwatchable
@@ -73,7 +74,10 @@ def add(
     jobs = scoring_jobs()
     name = unused_name(jobs.store, name)
     settings, source = read_configuration(config, overrides or ()), open_source(data)
-    reading = examine(source, regions, read_options(settings), known_cases=CaseIds())
+    options = naming_disease(read_options(settings), disease)
+    reading = examine(source, regions, options, known_cases=CaseIds())
+    if disease and reading.dataset.counts.streams != (" ".join(disease.split()),):
+        raise InputError("The file names its diseases itself. data.rename_streams changes a name.")
     if regions is None:
         require_single_series(reading)
     requests = _requests(models or [_usual_model(reading.dataset)], settings, stream, seed)
@@ -217,6 +221,7 @@ def _requests(
 def score(jobs: "Jobs", name: str, no_wait: bool) -> None:
     """Wait for the watched models, then say how things stand."""
     from onsetmap.jobs.notices import Notifier
+    from onsetmap.store.exports import decisions
     from onsetmap.store.outbox import Outbox
 
     store, notifier = jobs.store, Notifier.from_environment()
@@ -229,15 +234,17 @@ def score(jobs: "Jobs", name: str, no_wait: bool) -> None:
         return
     with progress_on_stderr() as progress:
         runs = jobs.finish_runs(dataset.id, jobs.useful_workers(dataset), progress)
+    decided = decisions(store, dataset)
     for each in store.watches.all(dataset.id):
         run = store.runs.get(each.run_id) if each.run_id else None
         if run is not None:
-            found = Counter(
-                a.status for a in store.alarms.all(dataset.id, each.id, since=each.scored_through)
-            )
+            alarms = store.alarms.all(dataset.id, each.id, since=each.scored_through)
+            found = Counter(a.status for a in alarms if decided.get(a.id) != "dismissed")
+            dismissed = sum(decided.get(a.id) == "dismissed" and not a.ended for a in alarms)
             say(
                 f"{each.request.model}, {each.scored_through}: {found['new']} new, "
                 f"{found['ongoing']} ongoing, {found['ended']} ended."
+                + f" {dismissed} more in dismissed signals." * bool(dismissed)
                 + ("" if run.trustworthy else " Treat it with caution: the fit failed a check.")
             )
     if notifier:

@@ -8,25 +8,39 @@ from typing import Annotated, TypeVar
 import typer
 
 import onsetmap
+from onsetmap.results.folder import is_result_folder
 from onsetmap.spreadsheet import write_csv
-from onsetmap_dashboard.cli.options import StreamOption
+from onsetmap_dashboard.cli.options import (
+    LeastCasesOption,
+    SourceArgument,
+    StreamOption,
+    latest_result,
+    open_store,
+)
 
 Number = TypeVar("Number", int, float)
 
 
 def decide(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `detect` wrote.")],
+    source: SourceArgument,
     threshold: Annotated[
         str | None, typer.Option(help="Like 0.2,0.5,0.8. By default, the model's suggestions.")
     ] = None,
     days: Annotated[str, typer.Option(help="Periods in a row above the threshold.")] = "1,2,3",
     stream: StreamOption = None,
+    least_cases: LeastCasesOption = None,
+    model: Annotated[str | None, typer.Option(help="For a data set: whose scores.")] = None,
 ) -> None:
     """Print, as CSV, every alarm episode under each threshold and number of days."""
     thresholds = None if threshold is None else _numbers(threshold, float, "--threshold", "0.2,0.5")
     run_lengths = _numbers(days, int, "--days", "1,2,3")
-    result = onsetmap.open_result(folder)
-    episodes = onsetmap.decide(result, thresholds, run_lengths, stream=stream)
+    if is_result_folder(Path(source)) or (store := open_store()).datasets.named(source) is None:
+        result = onsetmap.open_result(source)
+    else:
+        _, result = latest_result(store, store.datasets.require(source), model)
+    episodes = onsetmap.decide(
+        result, thresholds, run_lengths, stream=stream, least_cases=least_cases or 0
+    )
     if not result.trustworthy:
         typer.echo(result.verdict, err=True)
     if stream is None and len(result.data.counts.streams) > 1:

@@ -11,11 +11,11 @@ import typer
 from onsetmap import InputError
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.summary import write_detailed_form, write_long_form
-from onsetmap.errors import listing, suggestion
+from onsetmap.errors import listing
 from onsetmap.results.folder import is_result_folder, open_result
 from onsetmap.results.layers import DRIVERS, layer_to_bytes, period_of
 from onsetmap.results.result import Result
-from onsetmap_dashboard.cli.options import StreamOption, open_store, say
+from onsetmap_dashboard.cli.options import StreamOption, latest_result, open_store, say
 
 
 def export(
@@ -86,18 +86,15 @@ def _result(source: str, model: str | None) -> Result:
             raise InputError(f"{source} holds a result of {result.provenance.model}, not {model}.")
         return result
 
-    from onsetmap.alarms.history import open_cells
-    from onsetmap.store.exports import alarms_raised, latest_runs
+    from onsetmap.store.exports import latest_runs
 
     store = open_store()
     dataset = store.datasets.require(source)
-    runs = {run.request.model: run for run in latest_runs(store, dataset)}
-    if model and runs and model not in runs:
-        raise InputError(f"{model} has not scored {dataset.name}. {suggestion(model, runs)}")
-    run = runs.get(model or next(iter(runs), ""))
-    if run is None or (stored := store.runs.result(run.id)) is None:
-        raise InputError(f"No model has scored {dataset.name} yet. See `onsetmap watch`.")
-    if len(runs) > 1 and not model:
-        say(f"--model chooses among {listing(runs)}.")
+    run, stored = latest_result(store, dataset, model)
+    if (
+        not model
+        and len(models := {each.request.model for each in latest_runs(store, dataset)}) > 1
+    ):
+        say(f"--model chooses among {listing(sorted(models))}.")
     say(*store.freshness(dataset).cautions)
-    return replace(stored, alarm=open_cells(alarms_raised(store, run, stored), stored.data))
+    return replace(stored, alarm=store.situation(run, stored).in_alarm)

@@ -5,10 +5,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from onsetmap.errors import InputError, suggestion
+
 if TYPE_CHECKING:
-    from onsetmap.store import Store
+    from onsetmap.results.result import Result
+    from onsetmap.store import DatasetRecord, RunRecord, Store
 
 NameArgument = Annotated[str, typer.Argument(metavar="NAME", help="The data set's name.")]
+SourceArgument = Annotated[
+    str, typer.Argument(metavar="DIR|NAME", help="A folder from `detect`, or a data set.")
+]
 DataArgument = Annotated[Path, typer.Argument(metavar="DATA", help="A table of counts or visits.")]
 REGIONS_HELP = "A boundary file, a table of points, or a name like us-counties/north-carolina."
 ConfigOption = Annotated[
@@ -19,6 +25,10 @@ SetOption = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Set one key. May be repeated."),
 ]
 StreamOption = Annotated[str | None, typer.Option(help="Use this stream only.")]
+LeastCasesOption = Annotated[
+    int | None,
+    typer.Option(min=0, max=10**9, metavar="K", help="Cases that those periods must hold."),
+]
 
 
 def open_store() -> "Store":
@@ -26,6 +36,20 @@ def open_store() -> "Store":
     from onsetmap.store import Store
 
     return Store()
+
+
+def latest_result(
+    store: "Store", dataset: "DatasetRecord", model: str | None
+) -> tuple["RunRecord", "Result"]:
+    """A model's newest finished run. With no model named, the one that pages open on."""
+    lead = store.lead_run(dataset.id)
+    runs = sorted(store.runs.all(dataset.id), key=lambda run: (run != lead, run.watch_id is None))
+    for run in runs:
+        if run.state == "done" and model in (None, run.request.model):
+            return run, store.runs.require_result(run)
+    if model and (models := {run.request.model for run in runs if run.state == "done"}):
+        raise InputError(f"{model} has not scored {dataset.name}. {suggestion(model, models)}")
+    raise InputError(f"No model has scored {dataset.name} yet. See `onsetmap watch`.")
 
 
 def say(*lines: str) -> None:

@@ -1,19 +1,16 @@
 """`onsetmap signals`, and `signal` to review one."""
 
 import sys
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from onsetmap.errors import InputError
-from onsetmap_dashboard.cli.options import NameArgument, open_store, say
+from onsetmap_dashboard.cli.options import NameArgument, SourceArgument, open_store, say
 
 if TYPE_CHECKING:
     from onsetmap.alarms.reviews import Action
-    from onsetmap.results.result import Result
-    from onsetmap.store import RunRecord, Store
 
 _ACTIONS: dict[str, "Action"] = {
     "investigate": "investigating",
@@ -25,9 +22,7 @@ _ACTIONS: dict[str, "Action"] = {
 
 
 def signals(
-    source: Annotated[
-        str, typer.Argument(metavar="DIR|NAME", help="A folder from `detect`, or a data set.")
-    ],
+    source: SourceArgument,
     status: Annotated[
         str | None,
         typer.Option(help="Any of new,spreading,ongoing,raised,ended,open, or of the reviews."),
@@ -60,7 +55,7 @@ def signals(
     if Path(source).is_dir() and store.datasets.named(source) is None:
         raise InputError(f"{source} is not a folder that `onsetmap detect` wrote, nor a data set.")
     dataset = store.datasets.require(source)
-    table = stored_signal_table(store, dataset, partial(_result, store), model, status, as_of)
+    table = stored_signal_table(store, dataset, None, model, status, as_of)
     write_csv(table, sys.stdout)
     say(*filter(None, [as_of and dataset.known_on(as_date(as_of))[1]]))
     say(*store.freshness(dataset).cautions)
@@ -76,18 +71,14 @@ def signal(
     note: Annotated[str, typer.Option(help="What was found. Dismissing needs one.")] = "",
 ) -> None:
     """Investigate, confirm, dismiss or reopen a signal, or add a note to it."""
-    from onsetmap.store.exports import signals_now
+    from onsetmap.store.exports import situations
 
     store = open_store()
     dataset = store.datasets.require(name)
-    runs = signals_now(store, dataset, partial(_result, store))
-    if (found := next(filter(None, (known.find(signal_id) for known in runs)), None)) is None:
+    each = situations(store, dataset)
+    if (
+        found := next(filter(None, (situation.find(signal_id) for situation in each)), None)
+    ) is None:
         raise InputError(f"{dataset.name} has no signal {signal_id}. See `onsetmap signals`.")
     store.signals.review(dataset, found, _ACTIONS[action], note, "command line")
     say("The note is kept." if action == "note" else f"Signal {found.id}: {_ACTIONS[action]}.")
-
-
-def _result(store: "Store", run: "RunRecord") -> "Result":
-    if (result := store.runs.result(run.id)) is None:
-        raise InputError(f"Run {run.id} was deleted meanwhile. Try again.")
-    return result

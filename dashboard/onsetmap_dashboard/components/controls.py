@@ -6,9 +6,9 @@ from typing import Any
 
 from dash import ctx, dcc, html
 
+from onsetmap.store.alarms.queries import LONGEST_NOTE
 from onsetmap_dashboard.components.cards import data_attributes
 from onsetmap_dashboard.components.widgets import Search, Segmented
-from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import may_change
 from onsetmap_dashboard.core.view import View
 
@@ -59,6 +59,13 @@ def field(label: str, control: Any, hint: Any = None) -> html.Div:
     return html.Div(parts, className="field")
 
 
+def note_field(id: str, subject: str) -> html.Div:
+    """What has been typed about `subject` outlasts a redraw, until a callback empties the box."""
+    draft: dict[str, Any] = {"persistence": subject, "persistence_type": "memory"}
+    note = dcc.Textarea("", id=id, maxLength=LONGEST_NOTE, disabled=not may_change(), **draft)
+    return field("Note", note, "Needed to dismiss. Viewers can read it, so name no patient.")
+
+
 def segmented(id: str, options: Mapping[str, str], value: str) -> Segmented:
     """A row of exclusive choices, from values to labels."""
     choices = [{"value": key, "label": label} for key, label in options.items()]
@@ -68,7 +75,7 @@ def segmented(id: str, options: Mapping[str, str], value: str) -> Segmented:
 def region_chooser(id: str, view: View) -> Any:
     """The keyboard's way to a region. Bind its `value` to `region`."""
     regions = view.result.data.regions
-    named = sorted(zip(formatting.region_labels(regions), regions.codes, strict=True))
+    named = sorted(zip(regions.labels, regions.codes, strict=True))
     kind: Any = dcc.Dropdown if len(regions) <= _MOST_IN_A_DROPDOWN else Search
     return kind(
         options=[{"label": label, "value": code} for label, code in named],

@@ -1,13 +1,11 @@
 """Stored results and data sets, kept in memory between requests."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from functools import wraps
 from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
-from onsetmap import Dataset, InputError, Result
-from onsetmap.alarms.history import Alarm, alarms_of, open_cells
-from onsetmap.alarms.rules import CellMask, Policy
+from onsetmap import Dataset, Result
 from onsetmap.store import RunRecord, Store
 from onsetmap_dashboard.core.memory import Memo
 
@@ -27,7 +25,9 @@ class Library:
         self.answers = Memo(_ANSWERS_KEPT)
 
     def result(self, run: RunRecord) -> Result:
-        return self._results.recall((run.id, run.revision), lambda: self._load_result(run.id))
+        return self._results.recall(
+            (run.id, run.revision), lambda: self.store.runs.require_result(run)
+        )
 
     def data(self, snapshot_id: int) -> Dataset:
         return self._data.recall(snapshot_id, lambda: self.store.datasets.load(snapshot_id))
@@ -39,12 +39,6 @@ class Library:
     def recent(self, key: Hashable, make: Callable[[], T]) -> T:
         """Something that holds on to a result, so that only the latest few are kept."""
         return self._recent.recall(key, make)
-
-    def _load_result(self, run_id: int) -> Result:
-        result = self.store.runs.result(run_id)
-        if result is None:
-            raise InputError(f"Run {run_id} has no result. Choose another run.")
-        return result
 
 
 def remembered(function: F) -> F:
@@ -59,21 +53,3 @@ def remembered(function: F) -> F:
         return known[arguments]
 
     return cast(F, recall)
-
-
-_own_alarms = remembered(alarms_of)
-_OPEN_CELLS: WeakKeyDictionary[Result, tuple[Sequence[Alarm], CellMask]] = WeakKeyDictionary()
-
-
-def alarms_for(
-    result: Result, policies: tuple[Policy, ...], record: Sequence[Alarm] | None = None
-) -> Sequence[Alarm]:
-    """A watched model's record is the last word. Any other run's alarms come from its scores."""
-    return _own_alarms(result, policies) if record is None else record
-
-
-def cells_in_alarm(result: Result, alarms: Sequence[Alarm]) -> CellMask:
-    kept = _OPEN_CELLS.get(result)
-    if kept is None or kept[0] is not alarms:
-        kept = _OPEN_CELLS[result] = (alarms, open_cells(alarms, result.data))
-    return kept[1]

@@ -3,13 +3,14 @@
 import datetime as dt
 import math
 from collections import Counter
-from collections.abc import Sequence
 
 from onsetmap import InputError
-from onsetmap.data.calendar import Period
 from onsetmap.data.regions import Regions
 from onsetmap.models.registry import all_models
 from onsetmap.store import RunRecord
+from onsetmap.wording import date_only as date_only
+from onsetmap.wording import day as day
+from onsetmap.wording import series as series
 from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.view import View
 
@@ -54,21 +55,8 @@ def plural(count: float, noun: str) -> str:
     return f"{number(count)} {noun}{'' if count == 1 else 's'}"
 
 
-def day(date: str, period: Period = "day") -> str:
-    """An ISO date as people say it: `4 Jul 2015`, `Week of 6 Feb 2017`, `Mar 2020` or `2019`."""
-    when = dt.date.fromisoformat(date)
-    if period in ("month", "year"):
-        return f"{when:%b %Y}" if period == "month" else str(when.year)
-    return f"{'Week of ' if period == 'week' else ''}{when.day} {when:%b %Y}"
-
-
 def when(view: View) -> str:
     return day(view.date, view.result.data.calendar.period)
-
-
-def date_only(date: str, period: Period = "day") -> str:
-    """Like `day`, where there is no room to say that it is a week."""
-    return day(date, "day" if period == "week" else period)
 
 
 def read_date(text: str) -> dt.date:
@@ -100,17 +88,9 @@ def run_title(run: RunRecord) -> str:
 
 
 @remembered
-def region_labels(regions: Regions) -> list[str]:
-    """Names, with the code added where two regions share one."""
-    uses = Counter(regions.names)
-    pairs = zip(regions.names, regions.codes, strict=True)
-    return [name if uses[name] == 1 else f"{name} ({code})" for name, code in pairs]
-
-
-@remembered
 def shared_ending(regions: Regions) -> str:
     """A last word that most names have, such as ` County`. Labels on a map leave it out."""
-    labels = region_labels(regions)
+    labels = regions.labels
     word, uses = Counter(label.rpartition(" ")[2] for label in labels).most_common(1)[0]
     short = {label.removesuffix(f" {word}") for label in labels}
     return f" {word}" if uses > max(len(labels) / 2, 1) and len(short) == len(labels) else ""
@@ -118,7 +98,7 @@ def shared_ending(regions: Regions) -> str:
 
 def map_labels(regions: Regions) -> list[str]:
     ending = shared_ending(regions)
-    return [label.removesuffix(ending) for label in region_labels(regions)]
+    return [label.removesuffix(ending) for label in regions.labels]
 
 
 def spoken(name: str) -> str:
@@ -127,12 +107,3 @@ def spoken(name: str) -> str:
         return "An unlisted disease"
     plain = " ".join(word.upper() if len(word) == 1 else word for word in name.split("_"))
     return plain[:1].upper() + plain[1:]
-
-
-def series(items: Sequence[str], most: int = 3) -> str:
-    """`A`, `A and B`, `A, B and C`, then `A, B and 2 more`."""
-    named = list(items)
-    if len(named) > most:
-        named[most - 1 :] = [f"{len(named) - most + 1:,} more"]
-    comma = "; " if any(", " in name for name in named) else ", "
-    return " and ".join(filter(None, [comma.join(named[:-1]), *named[-1:]]))

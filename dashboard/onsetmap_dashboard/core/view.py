@@ -1,8 +1,9 @@
 """What the URL asks for, resolved against the store."""
 
 import datetime as dt
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 from urllib.parse import urlencode
 
@@ -11,14 +12,13 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from onsetmap import InputError, Result
-from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.history import Alarm
+from onsetmap.alarms.history import alarms_of, open_cells
 from onsetmap.alarms.reviews import Review
 from onsetmap.alarms.rules import Policy, policy_for
+from onsetmap.alarms.situation import Situation, Urgency
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.store import DatasetRecord, RunRecord
-from onsetmap_dashboard.core.attention import Urgency, urgencies_of
-from onsetmap_dashboard.core.cache import Library, alarms_for, cells_in_alarm, remembered
+from onsetmap_dashboard.core.cache import Library, remembered
 from onsetmap_dashboard.core.memory import lazy
 from onsetmap_dashboard.core.ranking import period_worth_seeing
 
@@ -26,12 +26,16 @@ SHARED_KEYS = ("data", "run", "stream", "date", "region")
 
 T = TypeVar("T")
 
+_own_alarms = remembered(alarms_of)
+
 
 class View:
     """One request's choice of data set, run, stream, date and region, with defaults filled in.
 
     Attributes:
         params: The URL's query as text, and its `path`. Pages may keep their own keys in it.
+            `follows` is the run that stood in for none when the page was drawn. Links leave it
+            out, so that they lead to the newest.
     """
 
     def __init__(self, library: Library, params: Mapping[str, Any]) -> None:
@@ -56,15 +60,8 @@ class View:
 
     @lazy
     def run(self) -> RunRecord | None:
-        """The named run, or the newest of the data set's own model with something to show.
-
-        That is a policy's model, or else a watched one, or else the one that was fitted first.
-        """
-        if self._named_run:
-            return self._named_run
-        chosen = {policy.model for policy in self.policies}
-        first = {run.request.model: -run.id for run in self.runs if run.has_result}
-        return max(self.runs, key=lambda run: _usefulness(run, chosen, first), default=None)
+        """The named run, or the one that leads for the data set."""
+        return self._named_run or (self.store.lead_run(self.dataset.id) if self.dataset else None)
 
     @lazy
     def result(self) -> Result:
@@ -75,31 +72,34 @@ class View:
     @lazy
     def stream(self) -> str:
         """The named one, or the one that most needs attention on the run's last date."""
-        streams = self.result.data.counts.streams
-        if self.params.get("stream") in streams:
-            return self.params["stream"]
-        return streams[0] if len(streams) == 1 else max(streams, key=self.urgencies.__getitem__)
+        named = self.params.get("stream", "")
+        return named if named in self.result.data.counts.streams else self._most_urgent_stream
 
     @lazy
     def urgencies(self) -> dict[str, Urgency]:
         """Of each stream, on the run's last date."""
+        last = len(self.result.data.calendar) - 1
+        key = ("urgencies", self.alarm_basis)
+        return self.library.summary(key, lambda: self._situation_on(last).urgencies)
 
-        def judge() -> dict[str, Urgency]:
-            return urgencies_of(self.known_on(len(self.result.data.calendar) - 1), self.reviews)
+    @lazy
+    def known(self) -> "View":
+        """This view on the run that saw its date, which has the same regions and streams."""
+        assert self.run
+        run = self.store.run_known_on(self.run, self.date)
+        if run.id == self.run.id:
+            return self
+        return self.changed(run=run.id, date=self.date, stream=self.stream)
 
-        return self.library.summary(("urgencies", self.alarm_basis), judge)
-
-    def known_on(self, period: int) -> AsKnown:
-        """The run's alarms and signals on a date. Viewers share it, since grouping is slow."""
-        key = ("known", self._record_basis, period)
-        return self.library.recent(
-            key, lambda: AsKnown(self.result, self._alarm_list, period, self.policies)
-        )
+    @lazy
+    def situation(self) -> Situation:
+        """All that was true on the date. A page's callbacks, and all its viewers, share one."""
+        return self.known._situation_on(self.period)
 
     @property
     def alarm_basis(self) -> Hashable:
         """It changes whenever the run's alarms, or what was decided of them, may have."""
-        return self._record_basis, len(self.reviews)
+        return self._record_basis, len(self.reviews), self.known_outbreaks
 
     @property
     def stream_index(self) -> int:
@@ -107,13 +107,19 @@ class View:
 
     @lazy
     def period(self) -> int:
-        """The index of the period that holds the date. Else a feed's last, or one worth seeing."""
+        """The index of the period that holds the date. Else the last, or an example's outbreak."""
         calendar = self.result.data.calendar
         with suppress(KeyError, ValueError):
-            return max(calendar.periods_through(dt.date.fromisoformat(self.params["date"])) - 1, 0)
-        if self.run and self.run.watch_id is not None:
+            return calendar.index_of(dt.date.fromisoformat(self.params["date"]))
+        if not (self.dataset and self.dataset.example) or (self.run and self.run.watch_id):
             return len(calendar) - 1
-        return period_worth_seeing(self.result, self.stream_index)
+        streams = self.result.data.counts.streams
+        return period_worth_seeing(self.result, streams.index(self._most_urgent_stream))
+
+    @property
+    def is_latest(self) -> bool:
+        """The data set has nothing after the date."""
+        return self.dataset is not None and self.date >= self.dataset.last_date
 
     @property
     def date(self) -> str:
@@ -131,25 +137,14 @@ class View:
 
     @property
     def policy(self) -> Policy | None:
-        """The policy that decides this run's alarms in this stream. With none, the model does."""
+        """Today's policy for this run and stream. With none, the model's own rule applies."""
         return policy_for(self.result, self.policies, self.stream)
-
-    @property
-    def threshold(self) -> float:
-        """The threshold of the rule in force."""
-        return self.policy.threshold if self.policy else self.result.threshold
 
     @lazy
     def all_alarms(self) -> Bool[np.ndarray, "period region stream"]:
         """Where an alarm was open, as each date saw it. Every map takes its outlines from here."""
-        return cells_in_alarm(self.result, self._alarm_list)
-
-    @lazy
-    def record(self) -> tuple[Alarm, ...] | None:
-        """The alarms that the run's watched model has raised, if it has one."""
-        last = self.result.data.calendar.iso_dates[-1]
-        # The stamp is read first, so that an older record is never kept under a newer stamp.
-        return self.store.record_of(self.run, last) if self.run and self._record_basis else None
+        last = self._situation_on(len(self.result.data.calendar) - 1)
+        return open_cells(last.known.alarms, self.result.data)
 
     @lazy
     def reviews(self) -> tuple[Review, ...]:
@@ -204,13 +199,15 @@ class View:
     def href(self, path: str, **changes: Any) -> str:
         """A link that keeps the shared choices. None removes a key."""
         shared = {key: self.params.get(key) for key in SHARED_KEYS} | self.pins
+        if shared["run"] == self.params.get("follows"):
+            shared["run"] = None
         query = {key: value for key, value in (shared | changes).items() if value is not None}
         return f"{path}?{urlencode(query)}" if query else path
 
     @property
     def missing_thing(self) -> str | None:
         """What the URL names that does not exist."""
-        if "run" in self.params:
+        if self.params.get("run") not in (None, self.params.get("follows")):
             return None if self._named_run else "run"
         return "data set" if self.params.get("data") not in (None, self.pins["data"]) else None
 
@@ -226,22 +223,35 @@ class View:
         stamp = tuple(self.store.alarms.stamp(w.id) for w in watches if w.id == self.run.watch_id)
         return self.run.id, self.run.revision, self.policies, stamp
 
+    def _situation_on(self, period: int) -> Situation:
+        def work_out() -> Situation:
+            assert self.run
+            found = self.store.situation(self.run, self.result, period)
+            alarms = (
+                _own_alarms(self.result, self.policies) if found.record is None else found.record
+            )
+            # The key was read first, so nothing older than it is ever kept under it.
+            return replace(found, policies=self.policies, record=alarms)
+
+        return self.library.recent(("situation", self.alarm_basis, period), work_out)
+
     @property
-    def _alarm_list(self) -> Sequence[Alarm]:
-        return alarms_for(self.result, self.policies, self.record)
+    def _most_urgent_stream(self) -> str:
+        streams = self.result.data.counts.streams
+        return streams[0] if len(streams) == 1 else max(streams, key=self.urgencies.__getitem__)
 
     def _most_urgent_dataset(self) -> DatasetRecord | None:
         """Of equals, the one most recently added. An example stands in only for want of another."""
         if not (own := [each for each in self.datasets if not each.example]):
             return next(iter(self.datasets), None)
 
-        def pressing(dataset: DatasetRecord) -> int:
+        def urgency(dataset: DatasetRecord) -> Urgency:
             view = View(self.library, {"data": dataset.id})
-            if self.store.watches.all(dataset.id) and view.run and view.run.has_result:
-                return max(view.urgencies.values()).pressing
-            return 0
+            is_scored = self.store.watches.all(dataset.id) and view.run and view.run.has_result
+            found = view.urgencies.values() if is_scored else ()
+            return max((each for each in found if each.is_open), default=Urgency())
 
-        return own[0] if len(own) == 1 else max(reversed(own), key=pressing)
+        return own[0] if len(own) == 1 else max(reversed(own), key=urgency)
 
     @lazy
     def _named_run(self) -> RunRecord | None:
@@ -256,11 +266,3 @@ def _rows(result: Result, name: str, stream: str, *matching: tuple[str, str]) ->
         return table[table[column] == value]
     table = result.tables[name]
     return table[table["stream"] == stream].drop(columns="stream") if "stream" in table else table
-
-
-def _usefulness(run: RunRecord, chosen: set[str], earliness: dict[str, int]) -> tuple[int, ...]:
-    sound, model = run.active or run.state == "done", run.request.model
-    shows = (sound and run.has_result, sound, run.has_result, run.snapshot_id)
-    is_whole = run.request.stream is None and run.request.as_of is None
-    is_own = (model in chosen, run.watch_id is not None, is_whole, earliness.get(model, -run.id))
-    return *shows, *is_own, run.id

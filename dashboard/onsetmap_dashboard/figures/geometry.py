@@ -64,7 +64,7 @@ def svg_geometry(regions: Regions) -> dict[str, Any]:
         "anchors": anchors(regions).round().astype(int).tolist(),
         "widths": widths(regions).round().astype(int).tolist(),
         "codes": regions.codes,
-        "names": formatting.region_labels(regions),
+        "names": regions.labels,
         "ending": formatting.shared_ending(regions),
     }
 

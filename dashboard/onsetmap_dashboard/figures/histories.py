@@ -115,7 +115,7 @@ def heat_map_rows(
 def heat_map(data: Dataset, layer: MapLayer, rows: np.ndarray, periods: slice, date: str) -> Figure:
     """A layer by region and date, with a line at `date`."""
     scale, values = layer.scale, layer.values[periods][:, rows].T
-    labels = formatting.region_labels(data.regions)
+    labels = data.regions.labels
     cells = {
         "type": "heatmap",
         "name": layer.title,

@@ -16,7 +16,7 @@ _COLUMNS, _ROWS = 7, 4
 
 
 def small_maps(calendar: Calendar, layer: MapLayer, alarms: Mask, last: int) -> dict[str, Any]:
-    """The `calendar` of a `MapCalendar`. Its last row holds the period `last`.
+    """The `calendar` of a `MapCalendar`. It ends with the period `last`.
 
     Days fall in columns from Monday to Sunday; longer periods simply fill the rows.
     """
@@ -24,7 +24,7 @@ def small_maps(calendar: Calendar, layer: MapLayer, alarms: Mask, last: int) -> 
     column = calendar.dates[last].weekday() if is_daily else _COLUMNS - 1
     start = max(last - column - _COLUMNS * (_ROWS - 1), 0)
     first_column = calendar.dates[start].weekday() if is_daily else 0
-    stop = min(start + _COLUMNS * _ROWS - first_column, len(calendar))
+    stop = last + 1
     legend = scale_legend(layer.scale) | {"outline": ALARM_MEANS}
     if np.isnan(layer.values[start:stop]).any():
         legend["swatches"] = [(formatting.NO_VALUE, colours.MISSING)]

@@ -29,6 +29,7 @@ class Page:
         wants: The models whose runs answer its question, best first; none if the run on show does.
             The shell then shows the newest run of one of them in its place, and says so.
         listed: It has an entry in the navigation.
+        also: An older path that it answers at too.
     """
 
     path: str
@@ -40,6 +41,7 @@ class Page:
     choosers: tuple[str, ...] = ("data", "run", "stream")
     wants: Callable[[View], Sequence[str]] = lambda view: ()
     listed: bool = True
+    also: str | None = None
 
     @property
     def group(self) -> str:
@@ -65,5 +67,6 @@ def all_pages() -> tuple[Page, ...]:
 def find_page(path: str) -> Page | None:
     pages, path = all_pages(), path.rstrip("/")
     return next(
-        (page for page in pages if page.path.rstrip("/") == path), None if path else pages[0]
+        (page for page in pages if path in (page.path.rstrip("/"), page.also)),
+        None if path else pages[0],
     )

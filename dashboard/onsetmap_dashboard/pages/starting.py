@@ -39,4 +39,4 @@ def start_watching(site: Site, view: View, model: str) -> None:
     require_watchable(view.library.data(view.dataset.snapshot_id), [request])
     site.jobs.watch(view.dataset, request)
     notify(f"{formatting.model_title(model)} now scores {view.dataset.name} after every update.")
-    go(redraw=True)
+    go(run=None, redraw=True)

@@ -18,7 +18,7 @@ from onsetmap.store.exports import alarm_table, describe_dataset, score_table, s
 from onsetmap_dashboard.core.callbacks import Site
 
 _ROOT = "/api/v1/datasets"
-_ADDED_COLUMNS = ("alarm_open",)
+_ADDED_COLUMNS = {"scores": ["alarm_open"], "alarms": ["decision"], "signals": ["name", "rule"]}
 
 
 def register(site: Site) -> None:
@@ -40,7 +40,8 @@ def register(site: Site) -> None:
 
     scores = partial(score_table, store, result_of=site.library.result)
     serve_table(site, "scores", scores, ("model", "since"))
-    serve_table(site, "alarms", partial(alarm_table, store), ("model", "status", "since", "as_of"))
+    alarms = partial(alarm_table, store, result_of=site.library.result)
+    serve_table(site, "alarms", alarms, ("model", "status", "since", "as_of"))
     signals = partial(stored_signal_table, store, result_of=site.library.result)
     serve_table(site, "signals", signals, ("model", "status", "as_of"))
 
@@ -68,7 +69,7 @@ def serve_table(
             return {"dataset": about, what: _records(table)}
         labels = {key: about[key] for key in ("simulated", "freshness", "scores_behind")}
         # Released columns keep their places.
-        added = {name: table.pop(name) for name in _ADDED_COLUMNS if name in table}
+        added = {name: table.pop(name) for name in _ADDED_COLUMNS.get(what, ())}
         write_csv(table.assign(**labels, **added), text := io.StringIO())
         # With no rows to label, a silent feed would look like calm.
         headers = {

@@ -6,7 +6,6 @@ from onsetmap.jobs.periodic import Chore
 from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.callbacks import site_of
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.situation.as_known import dated, situation_of
 from onsetmap_dashboard.situation.board import board_lines, dissent, nowcast_of
 
 _SECONDS = 1.0
@@ -30,9 +29,8 @@ def prepare_board(library: Library) -> None:
     """Work out what the home page shows, in the order in which it is drawn."""
     view = View(library, {})
     if view.run and view.run.has_result:
-        view = dated(view).changed(stream=view.stream)
         lines = board_lines(view)
-        situation_of(view).with_status("new")
+        view.situation.with_status("new")
         for line in lines:
             nowcast_of(library, line)
         dissent(view, lines)

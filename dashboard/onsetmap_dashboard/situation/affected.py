@@ -7,11 +7,11 @@ import pandas as pd
 from jaxtyping import Bool, Float
 from scipy.special import chdtrc, xlogy
 
+from onsetmap.alarms.history import open_cells
 from onsetmap.alarms.signals import Signal
 from onsetmap.data.reading.parsing.ages import age_span, names_a_sex, names_an_age
 from onsetmap.data.strata import UNKNOWN_GROUP, Strata, shares_of
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import cells_in_alarm
 
 # With fewer cases than this outside alarms, a group's usual share is not known.
 _FEWEST_USUAL = 20
@@ -51,7 +51,7 @@ def who_is_affected(signal: Signal) -> Affected | None:
         return None
     cells = np.zeros(known.data.counts.values.shape[:2], bool)
     cells[span] = signal.cells
-    unusual = cells_in_alarm(known.result, known.alarms)[: known.period + 1] | cells[:, :, None]
+    unusual = open_cells(known.alarms, known.result.data)[: known.period + 1] | cells[:, :, None]
     unusual |= known.data.in_known_outbreak()
     inside = (strata.stream == stream) & cells[strata.period, strata.region]
 

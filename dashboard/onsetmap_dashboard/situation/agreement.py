@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onsetmap.alarms.situation import Situation
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.store import RunRecord
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.situation.as_known import run_as_known, situation_of
-from onsetmap_dashboard.situation.summary import Situation
 
 # With the run on show, no more than the library keeps in memory.
 MOST_OTHERS = 4
@@ -55,9 +54,9 @@ def verdicts(situation: Situation) -> dict[Place, bool]:
 
 
 def newest_of_each_model(view: View) -> list[RunRecord]:
-    """Finished runs, newest first."""
+    """Finished runs, newest first, with the watched models' before any trial."""
     newest: dict[str, RunRecord] = {}
-    for run in view.runs:
+    for run in sorted(view.runs, key=lambda run: run.watch_id is None):
         if run.state == "done":
             newest.setdefault(run.request.model, run)
     return list(newest.values())
@@ -83,13 +82,13 @@ def catch_of(view: View, outbreak: KnownOutbreak) -> Catch:
 
 def opinions(view: View, ranked_from: int = 0) -> list[Opinion]:
     """The run on show, then the newest finished run of each other model that scored the date."""
-    others = [run_as_known(view, run, view.date) for run in other_runs(view)]
+    others = other_runs(view)
     found = []
     for run in filter(None, [view.run, *others]):
         result = view.library.result(run)
         if view.date in result.data.calendar.iso_dates:
-            situation = situation_of(view.changed(run=run.id, date=view.date), ranked_from)
-            found.append(Opinion(run, verdicts(situation)))
+            situation = view.changed(run=run.id, date=view.date).situation
+            found.append(Opinion(run, verdicts(replace(situation, ranked_from=ranked_from))))
     return [opinion for opinion in found if opinion.verdicts]
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from onsetmap.alarms.growth import Trend, trend_of
+from onsetmap.alarms.situation import Situation, Urgency
 from onsetmap.store import DatasetRecord
 from onsetmap.store.exports import latest_runs
-from onsetmap_dashboard.core.attention import Urgency, urgency_of
 from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.nowcasts import newest_nowcast, summed
 from onsetmap_dashboard.core.view import View
@@ -17,8 +17,6 @@ from onsetmap_dashboard.figures.epidemic_curves import PERIODS_A_YEAR
 from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.agreement import MOST_OTHERS
-from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
-from onsetmap_dashboard.situation.summary import Situation
 
 
 class Figures(NamedTuple):
@@ -30,6 +28,7 @@ class Figures(NamedTuple):
         may_be_late: The data has report dates, so more cases may be on their way.
         last_year: The cases of `trend`'s recent periods, a year earlier. NaN if unknown.
         signals: How many open signals have each status, in words.
+        dismissed: The names of the signals that are still in alarm, but were dismissed.
         unscored: How many regions have no score.
     """
 
@@ -41,13 +40,14 @@ class Figures(NamedTuple):
     last_year: float
     sparkline: str
     signals: dict[str, int]
+    dismissed: list[str]
     unscored: int
     trustworthy: bool
     urgency: Urgency
 
 
 class Line(NamedTuple):
-    """`figures` is None until a model has scored the disease."""
+    """`figures` is None until a model has scored it. `run_id` is None for the run on show."""
 
     dataset: DatasetRecord
     stream: str
@@ -76,7 +76,7 @@ def nowcast_of(library: Library, line: Line) -> tuple[float, ...] | None:
 
     def work_out() -> tuple[float, ...] | None:
         data = library.data(line.dataset.snapshot_id)
-        period = data.calendar.periods_through(dt.date.fromisoformat(figures.date)) - 1
+        period = data.calendar.index_of(dt.date.fromisoformat(figures.date))
         return newest_nowcast(data, data.counts.streams.index(line.stream), period)
 
     return library.summary(
@@ -93,7 +93,8 @@ def dissent(view: View, lines: list[Line]) -> dict[tuple[int, str], dict[str, in
     found: dict[tuple[int, str], dict[str, int]] = {}
     for dataset in view.datasets:
         base, own = _view_of(view, dataset), [each for each in lines if each.dataset == dataset]
-        shown = {run.request.model for run in base.runs if run.id in {e.run_id for e in own}}
+        ids = {each.run_id or (base.run and base.run.id) for each in own}
+        shown = {run.request.model for run in base.runs if run.id in ids}
         others = [run for run in latest_runs(view.store, dataset) if run.request.model not in shown]
         for run in others[:MOST_OTHERS]:
             theirs = _figures(base.changed(run=run.id))
@@ -121,14 +122,14 @@ def _lines_of(view: View, dataset: DatasetRecord) -> list[Line]:
         wanted = [run.request.stream] if run.request.stream else dataset.streams
         if run.has_result and (run is view.run or run.state == "done") and set(wanted) - set(found):
             for stream, figures in _figures(view.changed(run=run.id)).items():
-                line = Line(dataset, stream, run.id, figures)
+                line = Line(dataset, stream, None if run is view.run else run.id, figures)
                 found.setdefault(stream, line)
     return [found.get(stream) or Line(dataset, stream, None, None) for stream in dataset.streams]
 
 
 def _figures(view: View) -> dict[str, Figures]:
     def work_out() -> dict[str, Figures]:
-        situation = situation_of(as_known(dated(view)))
+        situation = view.situation
         return {name: _of_stream(situation, index) for index, name in enumerate(situation.streams)}
 
     return view.library.summary(("board", view.alarm_basis, view.params.get("date")), work_out)
@@ -158,7 +159,8 @@ def _of_stream(situation: Situation, stream: int) -> Figures:
             situation.incomplete(stream),
         ),
         signals=Counter(sentences.status_of(situation, signal) for signal in signals),
+        dismissed=[s.name() for s in situation.dismissed if s.stream == name and not s.ended],
         unscored=int(np.isnan(situation.scores[:, stream]).sum()),
         trustworthy=not situation.result.failures(name),
-        urgency=urgency_of(signals, situation.reviews),
+        urgency=situation.urgencies[name],
     )

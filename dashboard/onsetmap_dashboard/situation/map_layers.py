@@ -1,5 +1,7 @@
 """The map layer that a view asks for, on its date."""
 
+from dataclasses import replace
+
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import MapLayer, frame_of, map_layers
 from onsetmap_dashboard.figures.maps import Frame
@@ -13,4 +15,10 @@ def chosen_layer(view: View) -> tuple[str, MapLayer]:
 
 
 def layer_frame(view: View, layer: MapLayer) -> Frame:
-    return frame_of(view.result, layer, view.alarms[view.period], view.period, view.stream_index)
+    """A real-time layer has the values that were on show on the date, beside that date's alarms."""
+    result = view.result if layer.hindsight else view.known.result
+    then = (
+        each for each in map_layers(result, view.stream_index).values() if each.label == layer.label
+    )
+    layer = replace(layer, values=next(then, layer).values)
+    return frame_of(result, layer, view.alarms[view.period], view.period, view.stream_index)

@@ -1,49 +1,59 @@
 """A situation in words. None of them gives a count of cases or an exact score."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from onsetmap.alarms.rules import describe_rule, terms
 from onsetmap.alarms.signals import Signal
+from onsetmap.alarms.situation import LATELY, STATUSES, Situation
 from onsetmap.evaluation.wording import counted, rule_text
 from onsetmap.results import tables
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.situation.summary import LATELY, STATUSES, Situation
 
+_MOST_NAMED = 2
 STATUS_MARKS = {"new": "▲", "ongoing": "●", "ended": "○"}
 _TRENDS = {"growing": "Growing", "falling": "Falling", "steady": "No clear change"}
 
 
-def headline(situation: Situation, names_main: bool = True) -> str:
-    """What is new, or else what is spreading, back or going on. Dismissed signals are left out.
+# Text, a signal that stands for its name, or other words that lead to a signal.
+Phrase = str | Signal | tuple[str, Signal]
 
-    Args:
-        names_main: Also say where the main signal is, if the news is of a lesser one.
-    """
-    signals, unscored = situation.open_signals, np.isnan(situation.scores)
-    if news := _news(situation, names_main):
-        sentence, told = news
-        if not (more := len(signals) - len(told)):
-            return sentence
-        where = ""
-        if names_main and signals[0] not in told:
-            link = " in" if more == 1 else ", led by"
-            where = f"{link} {_origin(situation, signals[0])}"
-        return f"{sentence} {_counted(more, 'other signal')} open{where}."
-    if unscored.all():
-        still = f" {_counted(len(signals), 'signal')} not known to have ended." if signals else ""
-        return f"No scores for this date.{still}"
-    if signals:
-        since = formatting.date_only(signals[0].declared, situation.unit)
+
+def headline_parts(situation: Situation) -> tuple[list[Phrase], list[Phrase]]:
+    """The main signal, if the news would not name it, and then the news. None is dismissed."""
+    signals = situation.open_signals
+    if not signals or (np.isnan(situation.scores).all() and not situation.with_status("new")):
+        return [], [_nothing_open(situation)]
+    (news, told), lead, main = _news(situation), signals[0], list[Phrase]()
+    is_growing = lead.trend is not None and lead.trend.direction == "growing"
+    if not news and not is_growing:
         state = "still raised" if all(each.status == "raised" for each in signals) else "ongoing"
         link = " in" if len(signals) == 1 else ", led by"
-        where = f"{situation.place(signals[0], 2)} since {since}"
-        return f"Nothing new. {_counted(len(signals), 'signal')} {state}{link} {where}."
-    if dismissed := sum(not signal.ended for signal in situation.dismissed):
-        return f"Nothing to investigate. {_counted(dismissed, 'dismissed signal')} still in alarm."
-    if unscored.any():
-        return f"No alarms where there are scores. {coverage(situation)}"
-    regions = len(situation.scores)
-    where = f" in any of the {regions:,} regions" if regions > 1 else ""
-    return f"All quiet: no alarms{where}."
+        since = formatting.date_only(lead.declared, situation.unit)
+        count = _counted(len(signals), "signal")
+        return [], [f"Nothing new. {count} {state}{link} ", lead, f" since {since}."]
+    if lead not in told:
+        main = ["Main signal: ", lead, f"{', growing' * is_growing}."]
+    more = len({*signals} - {*told, lead})
+    return main, [
+        *(news or ["Nothing new."]),
+        f" {_counted(more, 'other signal')} open." * bool(more),
+    ]
+
+
+def headline(situation: Situation) -> str:
+    return " ".join(plain(situation, part) for part in headline_parts(situation) if part)
+
+
+def plain(situation: Situation, phrases: list[Phrase]) -> str:
+    return "".join(words_of(situation, phrase)[0] for phrase in phrases)
+
+
+def words_of(situation: Situation, phrase: Phrase) -> tuple[str, Signal | None]:
+    if isinstance(phrase, Signal):
+        return situation.name(phrase), phrase
+    return (phrase, None) if isinstance(phrase, str) else phrase
 
 
 def status_of(situation: Situation, signal: Signal) -> str:
@@ -58,38 +68,46 @@ def growth_of(signal: Signal) -> str:
     return _TRENDS[signal.trend.direction] if signal.trend else ""
 
 
-def _news(situation: Situation, names_main: bool) -> tuple[str, list[Signal]] | None:
-    """The most pressing kind of news, and the signals that it speaks of."""
-    signals, most = situation.open_signals, _most_named(situation)
+def _news(situation: Situation) -> tuple[list[Phrase], list[Signal]]:
+    """The most pressing kind of news, and the signals that it names or counts."""
+    signals, labels = situation.open_signals, situation.result.data.regions.labels
     if new := [signal for signal in signals if signal.status == "new"]:
-        if len(new) == 1:
-            return f"New signal: {situation.place(new[0], most)}.", new
-        names = formatting.series([_origin(situation, signal) for signal in new], most)
-        return f"{len(new):,} new signals: {names}.", new
-    if spreading := [signal for signal in signals if signal.status == "spreading"]:
-        first, labels = spreading[0], formatting.region_labels(situation.result.data.regions)
-        reached = formatting.series([labels[region] for region in first.joined], most)
-        what = "rise across" if first.is_widespread else "signal from"
-        return f"Spreading: the {what} {_origin(situation, first)} has reached {reached}.", [first]
+        opening = "New signal: " if len(new) == 1 else f"{len(new):,} new signals: "
+        return [opening, *_listed(new), "."], new
+    if first := next((signal for signal in signals if signal.status == "spreading"), None):
+        reached = formatting.series([labels[region] for region in first.joined], 2)
+        return ["Spreading: ", first, f", newly in {reached}."], [first]
     if worse := [signal for signal in signals if situation.decision(signal) == "returned"]:
-        return f"Worse since it was dismissed: {situation.place(worse[0], most)}.", worse[:1]
-    if back := situation.with_status("new"):
-        names = formatting.series([situation.label(alarm.cell) for alarm in back], most)
-        told = {s for s in signals if any(state.status == "new" for state in s.alarms)}
-        # One region that flickers must not hide a signal that matters more.
-        lead = signals[0]
-        is_growing = lead.trend is not None and lead.trend.direction == "growing"
-        if not names_main or (lead in told and (len(lead.reached) == 1 or not is_growing)):
-            return f"Back in alarm: {names}.", [*told]
-        state = "Growing" if is_growing else status_of(situation, lead)
-        return f"{state}: {situation.place(lead, 2)}. Back in alarm: {names}.", [*told | {lead}]
-    return None
+        return ["Worse since it was dismissed: ", *_listed(worse), "."], worse
+    back = [
+        (situation.label(situation.known.cell_of(state.alarm)), signal)
+        for signal in signals
+        for state in signal.alarms
+        if state.status == "new"
+    ]
+    # One region that flickers does not speak for a larger signal.
+    told = [signal for _, signal in back if len(signal.reached) == 1 or signal is not signals[0]]
+    return (["Back in alarm: ", *_listed(back), "."] if back else []), told
 
 
-def _origin(situation: Situation, signal: Signal) -> str:
-    if signal.is_widespread:
-        return situation.place(signal)
-    return situation.label((situation.regions_of(signal)[0], signal.stream_index))
+def _listed(items: Sequence[Phrase]) -> list[Phrase]:
+    """A name may itself hold a comma or an "and"."""
+    named: list[Phrase] = [part for item in items[:_MOST_NAMED] for part in ("; ", item)]
+    more = len(items) - _MOST_NAMED
+    return [*named[1:], f"; and {more:,} more" * (more > 0)]
+
+
+def _nothing_open(situation: Situation) -> str:
+    unscored, signals = np.isnan(situation.scores), len(situation.open_signals)
+    if unscored.all():
+        still = f" {_counted(signals, 'signal')} not known to have ended." * bool(signals)
+        return f"No scores for this date.{still}"
+    if dismissed := sum(not signal.ended for signal in situation.dismissed):
+        return f"Nothing to investigate. {_counted(dismissed, 'dismissed signal')} still in alarm."
+    if unscored.any():
+        return f"No alarms where there are scores. {coverage(situation)}"
+    where = f" in any of the {len(unscored):,} regions" * (len(unscored) > 1)
+    return f"All quiet: no alarms{where}."
 
 
 def coverage(situation: Situation) -> str:
@@ -115,8 +133,13 @@ def tallies(situation: Situation) -> list[tuple[str, str]]:
 
 
 def rule(situation: Situation, stream: int) -> str:
-    """The rule that raises one stream's alarms, to follow "under"."""
-    if policy := situation.policy(stream):
+    """The rule that decided one stream's alarms on the date, to follow "under"."""
+    policy = situation.policy(stream)
+    # A record from before policies were dated knows only the rule of each alarm.
+    met = [alarm.state.rule for alarm in situation.active if alarm.stream == stream]
+    if met and terms(describe_rule(situation.result, policy)) not in map(terms, met):
+        return f"an earlier rule, “{met[0]}”"
+    if policy:
         text = rule_text(
             policy.threshold, policy.days, situation.unit, policy.min_cases, policy.column
         )
@@ -150,10 +173,6 @@ def likeliest_disease(situation: Situation) -> tuple[str, float] | None:
         return None
     best = rows.iloc[int(np.argmax(rows["probability"]))]
     return formatting.spoken(best["disease"]), float(best["probability"])
-
-
-def _most_named(situation: Situation) -> int:
-    return 3 if len(situation.streams) == 1 else 2
 
 
 def _counted(count: int, noun: str) -> str:

@@ -2,4 +2,5 @@
 
 Scores become `episodes` under `rules`. Each episode is an alarm with a `history`, which the
 `record` of a watched model keeps through revisions. Alarms that touch are one of the `signals`.
+A `situation` holds them all as they stood on one date, with what was decided of them.
 """

@@ -1,4 +1,4 @@
-"""A result's alarms and signals as they stood on one date."""
+"""A result's counts and alarms as they stood on one date."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,11 +9,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import sparse
 
-from onsetmap.alarms.grouping import GRACE, group_alarms
+from onsetmap.alarms.grouping import GRACE, group_alarms, with_whole_map
 from onsetmap.alarms.history import Alarm, AlarmState, states_on
-from onsetmap.alarms.rules import Policy, raised_levels
-from onsetmap.alarms.signals import Signal, declared_date
-from onsetmap.alarms.widespread import WHOLE_MAP, widespread_alarms
+from onsetmap.alarms.rules import raised_levels
+from onsetmap.alarms.widespread import WHOLE_MAP
 from onsetmap.data.dataset import Dataset
 from onsetmap.nowcasting.reports import SCALES, Reports
 from onsetmap.nowcasting.shares import DelayModel
@@ -31,7 +30,6 @@ class AsKnown:
     result: Result
     alarms: Sequence[Alarm]
     period: int
-    policies: tuple[Policy, ...] = ()
 
     @property
     def date(self) -> str:
@@ -52,28 +50,6 @@ class AsKnown:
         )
         return states_on(own, self.date)
 
-    @cached_property
-    def signals(self) -> list[Signal]:
-        """Every signal so far, oldest first."""
-        by_stream = defaultdict(list)
-        widespread = widespread_alarms(self.result, self.policies, self.states, self.period)
-        for state in [*self.states, *states_on(widespread, self.date)]:
-            by_stream[state.alarm.stream].append(state)
-        found = [
-            Signal(self, tuple(sorted(members, key=_order_raised)))
-            for states in by_stream.values()
-            for members in self.grouped(states)
-        ]
-        return sorted(found, key=lambda signal: _order_raised(signal.members[0]))
-
-    def find(self, signal_id: str) -> Signal | None:
-        """By its id, or by that of a signal which has since merged into it."""
-        declared = declared_date(signal_id)
-        likely = (
-            s for s in self.signals for state in s.members if state.alarm.declared == declared
-        )
-        return next((signal for signal in likely if signal_id in signal.ids), None)
-
     def grouped(self, states: Sequence[AlarmState]) -> list[list[AlarmState]]:
         """Alarms of one stream, in the groups that touch."""
         regions, index = self.result.data.regions, self.period_of
@@ -92,27 +68,30 @@ class AsKnown:
 
     def is_still_raised(self, state: AlarmState) -> bool:
         """The alarm is open only because its level has stayed up."""
-        data, alarm = self.result.data, state.alarm
-        if state.ended or state.last == self.date or alarm.region == WHOLE_MAP:
+        if state.ended or state.last == self.date or state.alarm.region == WHOLE_MAP:
             return False
-        cell = data.regions.position[alarm.region], data.counts.streams.index(alarm.stream)
-        return bool(self._raised[cell])
+        return bool(self._raised[self.cell_of(state.alarm)])
 
     def first_period(self, alarm: Alarm) -> int:
-        """With report dates, an alarm can rest on periods before its start: those just reported."""
-        data, start = self.result.data, self.period_of[alarm.start]
-        if not (rows := data.triangle) or alarm.region == WHOLE_MAP or alarm.known > alarm.declared:
-            return start
-        region, stream = (
-            data.regions.position[alarm.region],
-            data.counts.streams.index(alarm.stream),
-        )
-        own = rows.between(start, start + 1)
-        late = (rows.region[own] == region) & (rows.stream[own] == stream) & (rows.count[own] > 0)
-        first = max(rows.period[own][late].min(initial=start), start - GRACE[data.calendar.period])
-        if (lag := self.result.parts.scored_lag) is not None:
-            first = np.fmin(first, start - lag[start, region, stream])
-        return int(first)
+        """An alarm can rest on periods before its start: those just reported, or its last case."""
+        data, first = self.result.data, self.period_of[alarm.start]
+        if alarm.region == WHOLE_MAP:
+            return first
+        start, (region, stream) = first, self.cell_of(alarm)
+        earliest = max(start - GRACE[data.calendar.period], 0)
+        if (rows := data.triangle) and alarm.known == alarm.declared:
+            own = rows.between(start, start + 1)
+            late = (rows.region[own] == region) & (rows.stream[own] == stream)
+            first = max(rows.period[own][late & (rows.count[own] > 0)].min(initial=start), earliest)
+            if (lag := self.result.parts.scored_lag) is not None:
+                first = np.fmin(first, start - lag[start, region, stream])
+        counts = self.data.counts.values[earliest : self.period_of[alarm.declared] + 1]
+        with_cases = earliest + np.flatnonzero(counts[:, region, stream] > 0)
+        return int(min([first, *with_cases[-1:]]))
+
+    def cell_of(self, alarm: Alarm) -> tuple[int, int]:
+        data = self.result.data
+        return data.regions.position[alarm.region], data.counts.streams.index(alarm.stream)
 
     def expected(self, stream: int, span: slice) -> Float[np.ndarray, "span region"]:
         """The cases expected with no outbreak, of which as many as usual have been reported."""
@@ -153,12 +132,4 @@ class AsKnown:
 
     @cached_property
     def _neighbours(self) -> sparse.csr_array:
-        """With the whole map as one more region, beside every other."""
-        links = self.result.data.regions.neighbours
-        every = np.ones((links.shape[0], 1))
-        return sparse.csr_array(sparse.block_array([[links, every], [every.T, None]]))
-
-
-def _order_raised(state: AlarmState) -> tuple[str, int, str, str]:
-    alarm = state.alarm
-    return alarm.known, alarm.id or 0, alarm.declared, alarm.region
+        return with_whole_map(self.result.data.regions.neighbours)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.alarms.episodes import Episodes, covered, find_episodes
-from onsetmap.alarms.rules import LONGEST_RUN
+from onsetmap.alarms.rules import LONGEST_RUN, Rule
 from onsetmap.data.counts import Cells
 from onsetmap.errors import InputError
 from onsetmap.results.result import Result
@@ -17,12 +17,16 @@ from onsetmap.results.result import Result
 Number = TypeVar("Number", int, float)
 
 
-def episodes_in_any_stream(scores: Cells, threshold: float, days: int) -> Episodes:
+def episodes_in_any_stream(scores: Cells, counts: Cells, rule: Rule) -> Episodes:
     """A run must lie within one stream. Runs of a region that overlap or touch are one episode."""
     lasting = np.where(np.isnan(scores).all(axis=2), np.nan, 0)
-    for own in np.moveaxis(scores, 2, 0):
-        lasting += covered(find_episodes(own, threshold, days), own.shape)
-    return find_episodes(lasting, 0, days)
+    met = np.zeros(lasting.shape)
+    for own, cases in zip(np.moveaxis(scores, 2, 0), np.moveaxis(counts, 2, 0), strict=True):
+        found = find_episodes(own, rule.threshold, rule.days, "end", cases, rule.min_cases)
+        lasting += covered(found, own.shape)
+        met += covered(found._replace(start=found.declared), own.shape)
+    # An episode is declared in the first period in which any of its streams met the rule.
+    return find_episodes(lasting, 0, 1, "end", met, 1)
 
 
 def decide(
@@ -31,6 +35,7 @@ def decide(
     days: Iterable[int] | int = (1, 2, 3),
     *,
     stream: str | None = None,
+    least_cases: int = 0,
 ) -> pd.DataFrame:
     """List every episode under each rule, without refitting.
 
@@ -38,6 +43,7 @@ def decide(
         thresholds: On the scale of the result's `score`. By default, the model's suggestions.
         days: How many periods in a row must be above the threshold.
         stream: The stream to judge. By default, a region alarms when any one of its streams does.
+        least_cases: How many cases the periods above the threshold must hold between them.
 
     Returns:
         Columns `region, threshold, days, start, declared, end`. `end` is the last period above
@@ -46,14 +52,17 @@ def decide(
     thresholds = _listed(result.thresholds if thresholds is None else thresholds)
     days = _listed(days)
     require_valid_rules(result, thresholds, days)
-    scores = result.score
+    if least_cases < 0:
+        raise InputError(f"The least number of cases cannot be negative, as {least_cases} is.")
+    scores, counts = result.score, result.parts.scored_counts
     if stream is not None:
         chosen = result.data.only(stream).counts.streams[0]
-        scores = scores[:, :, [result.data.counts.streams.index(chosen)]]
+        own = [result.data.counts.streams.index(chosen)]
+        scores, counts = scores[:, :, own], counts[:, :, own]
     codes, dates = np.array(result.data.regions.codes), np.array(result.data.calendar.iso_dates)
     tables = []
     for threshold, run_length in product(thresholds, map(int, days)):
-        found = episodes_in_any_stream(scores, threshold, run_length)
+        found = episodes_in_any_stream(scores, counts, Rule(threshold, run_length, least_cases))
         columns = {
             "region": codes[found.region],
             "threshold": threshold,

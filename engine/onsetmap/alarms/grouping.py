@@ -42,6 +42,12 @@ def group_alarms(
     return signal
 
 
+def with_whole_map(neighbours: sparse.csr_array) -> sparse.csr_array:
+    """With the whole map as one more region, beside every other."""
+    every = np.ones((neighbours.shape[0], 1))
+    return sparse.csr_array(sparse.block_array([[neighbours, every], [every.T, None]]))
+
+
 def label_signals(
     alarm: Mask, neighbours: sparse.csr_array, grace: int
 ) -> Int[np.ndarray, "period region"]:

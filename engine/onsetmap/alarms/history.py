@@ -2,15 +2,16 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from onsetmap.alarms.episodes import episodes_between, run_lengths
 from onsetmap.alarms.grouping import GRACE
-from onsetmap.alarms.rules import CellMask, Policy, Verdicts, verdicts
+from onsetmap.alarms.rules import CellMask, Policy, Verdicts, rules_of, verdicts
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.results.result import Result
@@ -18,6 +19,7 @@ from onsetmap.results.result import Result
 Status = Literal["new", "ongoing", "ended"]
 
 _NEVER = "9999"
+_OPEN_CELLS: WeakKeyDictionary[Dataset, tuple[object, CellMask]] = WeakKeyDictionary()
 
 
 class Episode(NamedTuple):
@@ -39,6 +41,7 @@ class Course(NamedTuple):
         ended: The period that ended it.
         withdrawn: It ended because revised counts, or a new rule, no longer support it.
         reopened: The data's last date when it last came back, after it had ended.
+        rule: The rule that kept it going, if not the one that raised it.
     """
 
     known: str
@@ -46,6 +49,7 @@ class Course(NamedTuple):
     ended: str | None = None
     withdrawn: bool = False
     reopened: str | None = None
+    rule: str | None = None
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,11 @@ class Alarm:
 
     Attributes:
         known: The data's last date when it was raised. Late reports put it after `declared`.
-        history: Its course at each update, oldest first.
+        history: Its course at each update, oldest first. One that came in a file of several
+            periods also has a course for those before `known`.
         id: Its number in a watched model's record.
+        rule: The rule that raised it, described.
+        score: The score that raised it, if it is recorded.
     """
 
     region: str
@@ -65,6 +72,18 @@ class Alarm:
     known: str
     history: tuple[Course, ...]
     id: int | None = None
+    rule: str = ""
+    score: float | None = None
+
+    @property
+    def first_shown(self) -> str:
+        """The earliest date to be wound back to that has it."""
+        return min(self.known, self.history[0].known)
+
+    @property
+    def is_undone(self) -> bool:
+        """The update that raised it was taken back."""
+        return self.history[-1].withdrawn and self.history[0].withdrawn
 
 
 class AlarmState(NamedTuple):
@@ -76,6 +95,7 @@ class AlarmState(NamedTuple):
     ended: str | None
     withdrawn: bool
     reopened: str | None
+    rule: str
 
 
 def state_on(alarm: Alarm, date: str) -> AlarmState:
@@ -85,28 +105,38 @@ def state_on(alarm: Alarm, date: str) -> AlarmState:
     )
     ended = course.ended if course.withdrawn or (course.ended or "") <= date else None
     last = max(min(course.last, date), alarm.declared)
+    if alarm.first_shown <= date < alarm.known:
+        alarm = replace(alarm, known=alarm.first_shown)
     is_new = date in (alarm.known, course.reopened)
     status: Status = "ended" if ended else "new" if is_new else "ongoing"
-    return AlarmState(alarm, status, last, ended, course.withdrawn, course.reopened)
+    rule = course.rule or alarm.rule
+    return AlarmState(alarm, status, last, ended, course.withdrawn, course.reopened, rule)
 
 
 def states_on(alarms: Iterable[Alarm], date: str) -> list[AlarmState]:
     """Those that had been raised by the date."""
-    return [state_on(alarm, date) for alarm in alarms if alarm.known <= date]
+    return [
+        state_on(alarm, date)
+        for alarm in alarms
+        if alarm.first_shown <= date and not alarm.is_undone
+    ]
 
 
-def open_cells(alarms: Iterable[Alarm], data: Dataset) -> CellMask:
-    """Where an alarm was new or ongoing, as each date saw it."""
+def open_cells(alarms: Sequence[Alarm], data: Dataset) -> CellMask:
+    """Where an alarm was new or ongoing, as each date saw it. The mask must not be changed."""
+    if (kept := _OPEN_CELLS.get(data)) and kept[0] is alarms:
+        return kept[1]
     dates, position, streams = data.calendar.iso_dates, data.regions.position, data.counts.streams
     cells = np.zeros(data.counts.values.shape, bool)
     for alarm in alarms:
         if alarm.region in position and alarm.stream in streams:
             own = cells[:, position[alarm.region], streams.index(alarm.stream)]
             firsts = [bisect_left(dates, course.known) for course in alarm.history[1:]]
-            spans = pairwise([bisect_left(dates, alarm.known), *firsts, len(dates)])
+            spans = pairwise([bisect_left(dates, alarm.first_shown), *firsts, len(dates)])
             for course, (first, stop) in zip(alarm.history, spans, strict=True):
                 if not course.withdrawn:
                     own[first : min(stop, bisect_left(dates, course.ended or _NEVER))] = True
+    _OPEN_CELLS[data] = alarms, cells
     return cells
 
 
@@ -133,7 +163,7 @@ def episodes_of(result: Result, policies: tuple[Policy, ...] = ()) -> list[Episo
 def alarms_of(result: Result, policies: tuple[Policy, ...] = ()) -> tuple[Alarm, ...]:
     """The alarms of a run that has no record: each as it would have been raised in real time."""
     found, data = verdicts(result, policies), result.data
-    dates = data.calendar.iso_dates
+    dates, rules = data.calendar.iso_dates, [*rules_of(result, policies).values()]
     return tuple(
         Alarm(
             region=data.regions.codes[each.region],
@@ -142,6 +172,7 @@ def alarms_of(result: Result, policies: tuple[Policy, ...] = ()) -> tuple[Alarm,
             declared=dates[each.declared],
             known=dates[each.declared],
             history=courses_of(each, found.alarm[:, each.region, each.stream], dates),
+            rule=rules[each.stream],
         )
         for each in episodes_in(found, data.calendar.period)
     )

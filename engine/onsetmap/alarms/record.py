@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from onsetmap.alarms.history import Alarm, Course, Episode, courses_of, episodes_in
-from onsetmap.alarms.rules import Policy, Verdicts, revised_verdicts, verdicts
+from onsetmap.alarms.rules import Policy, Verdicts, revised_verdicts, rules_of, terms, verdicts
 from onsetmap.data.calendar import Period
 from onsetmap.results.result import Result
 
@@ -26,16 +26,21 @@ class Findings(NamedTuple):
 
     Attributes:
         revised: On the counts as they stand now. None for a result with no report dates.
+        rules: Each stream's rule, described.
     """
 
     result: Result
     verdicts: Verdicts
     real_time: dict[Series, list[Episode]]
     revised: dict[Series, list[Episode]] | None
+    rules: dict[str, str]
 
 
 class Raised(NamedTuple):
-    """An alarm for the record. A backfilled one was found in old data, and is not announced."""
+    """An alarm for the record. A backfilled one was found in old data, and is not announced.
+
+    It has an id only if it takes the place of one whose update was undone.
+    """
 
     alarm: Alarm
     episode: Episode
@@ -47,12 +52,12 @@ class Changes:
     """What an update adds to the record.
 
     Attributes:
-        courses: The next course of a recorded alarm, by its id.
+        courses: The next courses of a recorded alarm, by its id.
         reopened: The ids of those that have come back, and must be announced again.
     """
 
     raised: list[Raised] = field(default_factory=list)
-    courses: dict[int | None, Course] = field(default_factory=dict)
+    courses: dict[int | None, list[Course]] = field(default_factory=dict)
     reopened: set[int | None] = field(default_factory=set)
 
 
@@ -66,7 +71,9 @@ def findings_of(result: Result, policies: tuple[Policy, ...]) -> Findings:
         return grouped
 
     now, revised = verdicts(result, policies), revised_verdicts(result, policies)
-    return Findings(result, now, by_series(now), revised and by_series(revised))
+    return Findings(
+        result, now, by_series(now), revised and by_series(revised), rules_of(result, policies)
+    )
 
 
 @dataclass(frozen=True)
@@ -111,12 +118,14 @@ class Update:
         for series in sorted(
             {*by_series, *self.findings.real_time, *(self.findings.revised or ())}
         ):
-            alarms, continued = by_series[series], {}
+            alarms, continued = [each for each in by_series[series] if not each.is_undone], {}
+            undone = {each.declared: each.id for each in by_series[series] if each.is_undone}
             for episode in self._episodes(series, alarms):
                 if same := [alarm for alarm in alarms if self._is_part_of(episode, alarm)]:
                     continued[same[-1].id] = episode
                 else:
-                    changes.raised.append(self._raised(series, episode))
+                    earlier = undone.get(self.dates[episode.declared])
+                    changes.raised.append(self._raised(series, episode, earlier))
             for alarm in alarms:
                 self._follow(alarm, continued.get(alarm.id), changes)
         changes.raised.sort(key=lambda each: (each.alarm.known, each.alarm.declared))
@@ -189,16 +198,36 @@ class Update:
             ended = None if episode.ended is None else self.dates[episode.ended]
             last = max(old.last, self.dates[episode.last])
             is_withdrawn = bool(ended) and not self._is_supported(alarm, episode)
-            new = Course(today, last, ended, is_withdrawn, old.reopened)
+            rule = self.findings.rules[alarm.stream]
+            kept_by = None if terms(rule) == terms(alarm.rule) else rule
+            new = Course(today, last, ended, is_withdrawn, old.reopened, kept_by)
+            between = self._between(episode, new)
             if not ended and self._had_ended(alarm) and not self._is_history(alarm.stream):
                 new = new._replace(reopened=today)
                 changes.reopened.add(alarm.id)
         elif old.ended is None:
             is_withdrawn = not self._is_supported(alarm, episode)
-            new = Course(today, old.last, self._next_date, is_withdrawn, old.reopened)
+            new = Course(today, old.last, self._next_date, is_withdrawn, old.reopened, old.rule)
+            between = [new._replace(known=self._next_date)] * (self._next_date < today)
         else:
             return
-        changes.courses[alarm.id] = new
+        changes.courses[alarm.id] = [*between, new]
+
+    def _between(self, episode: Episode, course: Course) -> list[Course]:
+        """Its course on the earlier dates of a file of several, as their scores had it."""
+        first, today, data = self._next_date, self.dates[-1], self.findings.result.data
+        series = data.regions.codes[episode.region], data.counts.streams[episode.stream]
+        # An episode that late reports keep open has lost its end.
+        scored = (own for own in self.findings.real_time.get(series, []) if own[:4] == episode[:4])
+        if first == today or (own := next(scored, None)) is None:
+            return []
+        alarm = self.findings.verdicts.alarm[:, own.region, own.stream]
+        runs = {max(run.known, first): run for run in courses_of(own, alarm, self.dates)}
+        return [
+            course._replace(known=known, last=run.last, ended=run.ended, withdrawn=False)
+            for known, run in runs.items()
+            if known < today
+        ]
 
     def _had_ended(self, alarm: Alarm) -> bool:
         """Before today, that is. A correction and its own correction on one date are no news."""
@@ -222,7 +251,7 @@ class Update:
         own = self.findings.revised.get((alarm.region, alarm.stream), [])
         return bool(own) and own[-1].last >= since
 
-    def _raised(self, series: Series, episode: Episode) -> Raised:
+    def _raised(self, series: Series, episode: Episode, alarm_id: int | None) -> Raised:
         dates, today = self.dates, len(self.dates) - 1
         ended = None if episode.ended is None else dates[episode.ended]
         history: tuple[Course, ...] = (Course(dates[-1], dates[episode.last], ended),)
@@ -235,5 +264,9 @@ class Update:
                 known, history = dates[episode.declared], courses_of(episode, alarm, dates)
             elif self.findings.verdicts.alarm[episode.declared, episode.region, episode.stream]:
                 known = dates[episode.declared]
-        found = Alarm(*series, dates[episode.start], dates[episode.declared], known, history)
+        else:
+            between = self._between(episode, history[0])
+            history = (*(run for run in between if run.known < (run.ended or known)), *history)
+        first = dates[episode.start], dates[episode.declared], known
+        found = Alarm(*series, *first, history, alarm_id, self.findings.rules[series[1]])
         return Raised(found, episode, backfilled)

@@ -50,9 +50,15 @@ def extent_of(signal: Signal) -> Extent:
 
 
 def reviews_of(signal: Signal, reviews: Iterable[Review]) -> list[Review]:
-    """Oldest first, with those of every signal that has merged into it."""
-    own = [review for review in reviews if review.signal in signal.ids]
+    """Oldest first, with those of any signal that has merged into it, or that it split from."""
+    ids = set(signal.ids)
+    own = [review for review in reviews if not ids.isdisjoint((review.signal, *review.extent.ids))]
     return sorted(own, key=lambda review: review.reviewed)
+
+
+def aliases_of(signal: Signal, reviews: Iterable[Review]) -> set[str]:
+    """Every id that it answers to, or was reviewed under."""
+    return {*signal.ids, *(review.signal for review in reviews_of(signal, reviews))}
 
 
 def decision_on(signal: Signal, reviews: Iterable[Review]) -> Decision | None:
@@ -83,7 +89,7 @@ def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
     if now >= max(_WORSE * regions, regions + _MORE_REGIONS):
         return True
     excess, noted = signal.excess, [extent.excess for extent in dismissals]
-    if None in noted:
+    if None in noted or not seen.issubset(signal.ids):
         dates = signal.known.result.data.calendar.iso_dates[signal.span]
         noted = [value for day, value in zip(dates, excess, strict=True) if day <= date]
     then = max([1.0, *filter(None, noted)])

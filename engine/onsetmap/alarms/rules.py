@@ -100,6 +100,27 @@ def policy_for(result: Result, policies: Iterable[Policy], stream: str) -> Polic
     return governing(usable, result.provenance, stream)
 
 
+def describe_rule(result: Result, policy: Policy | None) -> str:
+    """The text that an alarm keeps: whose rule it was, a colon, and then its `terms`."""
+    if policy is None:
+        return f"The model's own rule: above {result.threshold:.4g}"
+    periods = result.data.calendar.period + "s" * (policy.days != 1)
+    column = "" if policy.column == "score" else f"{policy.column} "
+    cases = f", with at least {policy.min_cases} cases" if policy.min_cases else ""
+    return f"{policy.name}: {column}above {policy.threshold:.4g} for {policy.days} {periods}{cases}"
+
+
+def rules_of(result: Result, policies: tuple[Policy, ...]) -> dict[str, str]:
+    """Each stream's rule, described."""
+    streams = result.data.counts.streams
+    return {name: describe_rule(result, policy_for(result, policies, name)) for name in streams}
+
+
+def terms(rule: str) -> str:
+    """A described rule without its name, since renaming a policy changes no alarm."""
+    return rule.rpartition(": ")[2]
+
+
 def recent_cases(result: Result, counts: Cells | None = None) -> CellMask:
     """Where a region has had a case lately, as known in each period, or among `counts`.
 

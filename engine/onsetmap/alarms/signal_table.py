@@ -5,21 +5,19 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.reviews import Decision, Review, decision_on
+from onsetmap.alarms.reviews import Decision
 from onsetmap.alarms.signals import Signal, SignalStatus
+from onsetmap.alarms.situation import Situation
 from onsetmap.errors import InputError, suggestion
 
 SIGNAL_COLUMNS = (
     *("id", "stream", "regions", "start", "declared", "last", "ended", "status"),
-    *("observed", "expected", "peak_score", "model", "alarms", "trend", "review"),
+    *("observed", "expected", "peak_score", "model", "alarms", "trend", "review", "name", "rule"),
 )
 STATUS_WORDS = (*get_args(SignalStatus), "open", *get_args(Decision))
 
 
-def signal_table(
-    runs: Sequence[AsKnown], reviews: Sequence[Review] = (), status: str | None = None
-) -> pd.DataFrame:
+def signal_table(situations: Sequence[Situation], status: str | None = None) -> pd.DataFrame:
     """Newest first.
 
     Args:
@@ -30,8 +28,8 @@ def signal_table(
     for word in wanted.difference(STATUS_WORDS):
         raise InputError(f"There is no status {word!r}. {suggestion(word, STATUS_WORDS)}")
     rows = []
-    for signal in (signal for known in runs for signal in reversed(known.signals)):
-        decision = decision_on(signal, reviews)
+    for situation, signal in ((s, one) for s in situations for one in reversed(s.every_signal)):
+        decision = situation.decision(signal)
         is_open = not signal.ended and decision != "dismissed"
         if not wanted or wanted & {signal.status, decision, "open" if is_open else None}:
             rows.append(_row(signal, decision))
@@ -50,4 +48,6 @@ def _row(signal: Signal, decision: Decision | None) -> dict[str, Any]:
         "alarms": len(signal.alarms),
         "trend": signal.trend and signal.trend.direction,
         "review": decision,
+        "name": signal.name(),
+        "rule": signal.rule,
     }

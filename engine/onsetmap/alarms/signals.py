@@ -1,25 +1,25 @@
 """Signals: alarms that touch in space and time, as one thing for a person to investigate.
 
-Alarms are never removed and only grow, so signals can grow and merge but never split. A signal
-takes its id from the first of its alarms to be raised, and answers to those of all the others.
+Alarms are never removed and only grow, so signals can grow and merge. Only a change of rule
+splits one. A signal takes its id from the first of its alarms to be raised, and answers to
+those of all the others.
 """
 
 import hashlib
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.growth import Trend, trend_of
 from onsetmap.alarms.history import AlarmState
 from onsetmap.alarms.widespread import WHOLE_MAP
-
-if TYPE_CHECKING:
-    from onsetmap.alarms.as_known import AsKnown
+from onsetmap.results.suppression import USUAL_SIZE, tellable_total
+from onsetmap.wording import series
 
 SignalStatus = Literal["new", "spreading", "ongoing", "raised", "ended"]
 
@@ -36,7 +36,7 @@ class Signal:
             region in alarm is a member whose region is `WHOLE_MAP`.
     """
 
-    known: "AsKnown"
+    known: AsKnown
     members: tuple[AlarmState, ...]
 
     @cached_property
@@ -58,6 +58,11 @@ class Signal:
     @property
     def stream_index(self) -> int:
         return self.known.result.data.counts.streams.index(self.stream)
+
+    @property
+    def rule(self) -> str:
+        """The rule that all its alarms met, described."""
+        return self.members[-1].rule
 
     @property
     def alarms(self) -> list[AlarmState]:
@@ -145,6 +150,24 @@ class Signal:
             cells[rows, regions.position.get(state.alarm.region, slice(None))] = True
         return cells
 
+    def name(self, hidden_under: int = 0) -> str:
+        """Its regions: those in alarm first, and then the largest.
+
+        A name reaches slides and notices, so small counts never play a part in the order.
+        """
+        if self.is_widespread:
+            return "The whole map"
+        regions, size = self.known.result.data.regions, max(hidden_under, USUAL_SIZE)
+        standing = [each for each in self.alarms if not each.withdrawn] or self.alarms
+        still = {each.alarm.region for each in standing if not each.ended}
+
+        def order(region: int) -> tuple[bool, int, int]:
+            total = tellable_total(self._counts[:, region], size) or 0
+            return regions.codes[region] not in still, -total, region
+
+        named = sorted({regions.position[each.alarm.region] for each in standing}, key=order)
+        return series([regions.labels[region] for region in named], 2)
+
     @cached_property
     def observed(self) -> float:
         """Its cases, as reported by the date."""
@@ -170,7 +193,7 @@ class Signal:
         """Whether its regions' counts are growing. None once it has ended."""
         return None if self.ended else trend_of(self.known.data, self.regions, self.stream_index)
 
-    @property
+    @cached_property
     def weight(self) -> float:
         """The Poisson log likelihood ratio of its cases, counted twice while they grow.
 
@@ -208,19 +231,3 @@ def alarm_key(model: str, stream: str, region: str, declared: str) -> str:
 def declared_date(key: str) -> str:
     """The date in an `alarm_key`. It spares a search from working out every alarm's key."""
     return f"{key[:4]}-{key[4:6]}-{key[6:8]}"
-
-
-def most_urgent_first(signals: Iterable[Signal], least_count: int = 0) -> list[Signal]:
-    """Open before ended; then by weight.
-
-    Args:
-        least_count: A total under this plays no part, so that the order cannot give it away.
-    """
-
-    def urgency(signal: Signal) -> tuple[bool, float]:
-        return (
-            signal.ended is not None,
-            -signal.weight if signal.observed >= least_count else np.inf,
-        )
-
-    return sorted(signals, key=urgency)

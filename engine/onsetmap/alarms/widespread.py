@@ -7,7 +7,7 @@ import numpy as np
 from onsetmap.alarms.episodes import Mask, Scores, episodes_between, in_alarm
 from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.history import Alarm, AlarmState, Episode, courses_of
-from onsetmap.alarms.rules import Policy, Rule, policy_for
+from onsetmap.alarms.rules import Policy, Rule, describe_rule, policy_for, terms
 from onsetmap.results import tables
 from onsetmap.results.result import Result
 
@@ -41,11 +41,20 @@ def widespread_alarms(
         rule, column = (policy.rule, policy.column) if policy else (None, "score")
         alarm = widespread_mask(probability[: period + 1], rule, column)
         own = [state for state in states if state.alarm.stream == stream]
+        in_force = describe_rule(result, policy)
         for declared, last, ended in np.column_stack(episodes_between(alarm, ~alarm)[2:5]).tolist():
             date, lately = dates[declared], dates[max(declared - grace, 0)]
-            if any(state.alarm.known <= date and state.last >= lately for state in own):
+            is_over = ended <= period
+            # A rise that goes on must not be hidden by, or be joined to, an earlier rule's alarms.
+            near = [
+                state
+                for state in own
+                if state.last >= lately and (is_over or terms(state.rule) == terms(in_force))
+            ]
+            if any(state.alarm.known <= date for state in near):
                 continue
-            episode = Episode(0, 0, declared, declared, last, ended if ended <= period else None)
+            episode = Episode(0, 0, declared, declared, last, ended if is_over else None)
             history = courses_of(episode, alarm[:, 0], dates)
-            found.append(Alarm(WHOLE_MAP, stream, dates[declared + 1 - days], date, date, history))
+            start, met = dates[declared + 1 - days], near[0].rule if near else in_force
+            found.append(Alarm(WHOLE_MAP, stream, start, date, date, history, rule=met))
     return found

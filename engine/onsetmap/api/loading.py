@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from onsetmap.configuration import Configuration, SettingsSource, as_configuration
+from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import Question, ReadOptions, Source, read_dataset, read_regions
 from onsetmap.data.reading.files.frames import has_shapes, map_source, table_source
@@ -68,3 +69,11 @@ def read_options(configuration: Configuration) -> ReadOptions:
     options = configuration.table("data", ReadOptions)
     used = {name: name for table in configuration.tables.values() for name in table.columns_used()}
     return options.model_copy(update={"covariates": used | options.covariates}) if used else options
+
+
+def naming_disease(options: ReadOptions, disease: str | None) -> ReadOptions:
+    """For a file of one disease that it does not name. Later files are read in the same way."""
+    if not (disease and disease.strip()):
+        return options
+    renames = options.rename_streams | {DEFAULT_STREAM: disease}
+    return options.model_copy(update={"rename_streams": renames})

@@ -4,9 +4,8 @@ import datetime as dt
 
 import pandas as pd
 
-from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.signal_table import signal_table
+from onsetmap.alarms.situation import Situation
 from onsetmap.api.detection import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
@@ -24,13 +23,12 @@ def signals(
 
     Returns:
         Columns `id, stream, regions, start, declared, last, ended, status, observed, expected,
-        peak_score, model, alarms, trend, review`. Region codes are joined by `|`, starting with
-        where the signal began.
+        peak_score, model, alarms, trend, review, name, rule`. Region codes are joined by `|`,
+        starting with where the signal began.
     """
     if not isinstance(result, Result):
         raise InputError("Give `signals` what `onsetmap.detect` or `open_result` returns.")
-    known = AsKnown(result, alarms_of(result), period_as_of(result.data, as_of))
-    return signal_table([known], status=status)
+    return signal_table([Situation(result, (), period_as_of(result.data, as_of))], status)
 
 
 def period_as_of(data: Dataset, as_of: dt.date | str | None) -> int:

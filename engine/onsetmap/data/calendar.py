@@ -41,6 +41,10 @@ class Calendar:
         """How many periods are dated on or before `date`."""
         return bisect_right(self.iso_dates, date.isoformat())
 
+    def index_of(self, date: dt.date) -> int:
+        """The period that holds `date`, or else the nearest."""
+        return max(self.periods_through(date) - 1, 0)
+
     def periods_known_on(self, date: dt.date, last_day: dt.date | None) -> int:
         """How many periods hold nothing that came after `date`. See `Dataset.last_day`."""
         if last_day is None or date >= last_day:

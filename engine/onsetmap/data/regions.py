@@ -1,5 +1,6 @@
 """The map: region codes in a fixed order, with shapes, populations and neighbours."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -37,6 +38,12 @@ class Regions:
     @cached_property
     def position(self) -> dict[str, int]:
         return {code: index for index, code in enumerate(self.codes)}
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Names, with the code added where two regions share one."""
+        uses, pairs = Counter(self.names), zip(self.names, self.codes, strict=True)
+        return [name if uses[name] == 1 else f"{name} ({code})" for name, code in pairs]
 
     @property
     def is_single_series(self) -> bool:

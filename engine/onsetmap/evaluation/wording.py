@@ -1,7 +1,5 @@
 """A study's findings in sentences."""
 
-import datetime as dt
-
 import numpy as np
 import pandas as pd
 
@@ -10,6 +8,7 @@ from onsetmap.evaluation.measures.amoc import Comparison
 from onsetmap.evaluation.measures.false_alarms import NOUN
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.recording import watched_column
+from onsetmap.wording import day
 
 _USUAL_RATE = 6
 
@@ -35,11 +34,6 @@ def share_text(fraction: float, decimals: int = 0) -> str:
     return f"{fraction:.{decimals}%}"
 
 
-def _date_text(date: str) -> str:
-    when = dt.date.fromisoformat(date)
-    return f"{when.day} {when:%b %Y}"
-
-
 def amount(value: float) -> str:
     """A yearly rate or a delay, to a tenth at most."""
     return f"{value:.2g}" if 0 < value < 1 else np.format_float_positional(value, 1, trim="-")
@@ -62,11 +56,18 @@ def rule_text(
     return f"{subject}above {threshold_text(threshold)} for {run}{cases}"
 
 
+def false_signal_text(rule: pd.Series, period: Period) -> str:
+    """Signals that run together are few, which must not read as a low cost."""
+    if rule.get("merged"):
+        return f"false alarms that run together, in {counted(rule.false_alarms, period)} a year"
+    return f"{counted(rule.false_signals, 'false signal')} a year"
+
+
 def consequences(rule: pd.Series, period: Period) -> str:
     """What a study found of a rule, to follow "it gave"."""
+    usual = f" ({rule.false_signals_low:.0f} to {rule.false_signals_high:.0f} in nine years of ten)"
     return (
-        f"{counted(rule.false_signals, 'false signal')} a year "
-        f"({rule.false_signals_low:.0f} to {rule.false_signals_high:.0f} in nine years of ten), "
+        f"{false_signal_text(rule, period)}{usual * (not rule.get('merged'))}, "
         f"a mean delay of {counted(rule.delay, period)} "
         f"({amount(rule.delay_low)} to {amount(rule.delay_high)}) "
         f"and {share_text(rule.missed)} of outbreaks missed "
@@ -80,7 +81,7 @@ def background_text(outcome: Outcome) -> str:
     streams = "".join(f", {stream}" for stream in outcome.study.background.watched)
     where = (
         f"{setting.quiet_periods:,} quiet {period}s of {setting.data}{label}{streams}, "
-        f"{_date_text(setting.first_date)} to {_date_text(setting.last_date)}"
+        f"{day(setting.first_date)} to {day(setting.last_date)}"
     )
     if setting.fitted_periods:
         where = (

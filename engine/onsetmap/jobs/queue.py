@@ -47,6 +47,12 @@ class Jobs:
         """False if the run had already ended."""
         return self.store.runs.cancel(run_id)
 
+    def delete_run(self, run: RunRecord) -> None:
+        """A watched model that is left with no run on the latest counts scores them again."""
+        self.store.runs.delete(run.id)
+        if run.watch_id:
+            self.catch_up(run.dataset_id)
+
     def watch(self, dataset: DatasetRecord, request: RunRequest) -> WatchRecord:
         """Score the data set now, and after every update."""
         watch = self.store.watches.add(dataset.id, replace(checked(request), as_of=None))

@@ -27,9 +27,18 @@ _DELETED = "That study has been deleted."
 
 
 def submit_study(
-    jobs: Jobs, study: Study, folder: Path = Path(), *, afresh: bool = False
+    jobs: Jobs,
+    study: Study,
+    folder: Path = Path(),
+    *,
+    afresh: bool = False,
+    for_a_rule: bool = False,
 ) -> BatchRecord:
-    """Queue a study. The same study of the same data carries on from where it stopped."""
+    """Queue a study. The same study of the same data carries on from where it stopped.
+
+    Args:
+        for_a_rule: It was asked for in order to choose a rule, not to compare detectors.
+    """
     data, dataset = _background(jobs.store, study, folder)
     plan = plan_study(study, data)
     key = f"{plan.key()}/{dataset.id if dataset else ''}"
@@ -41,6 +50,7 @@ def submit_study(
         "study": plan.study.to_document(),
         "name": study.name,
         "data": data.name,
+        "for_a_rule": for_a_rule,
     }
     dates, calm = data.calendar.iso_dates, stretches(calm_periods(data, study.background))
     spec |= {"revisions": plan.revisions, "calm": [(dates[a], dates[b]) for a, b in calm]}

@@ -4,7 +4,8 @@ import datetime as dt
 
 import sqlalchemy as sa
 
-from onsetmap.alarms.history import Alarm
+from onsetmap.alarms.situation import Situation
+from onsetmap.results.result import Result
 from onsetmap.store import schema
 from onsetmap.store.accounts import Accounts
 from onsetmap.store.alarms.known_outbreaks import KnownOutbreaks
@@ -88,12 +89,44 @@ class Store:
             self.outbox.trouble(dataset.id),
         )
 
-    def record_of(self, run: RunRecord, date: str) -> tuple[Alarm, ...] | None:
-        """The record behind a watched model's run, if it has been brought up to the date."""
-        watch = next((w for w in self.watches.all(run.dataset_id) if w.id == run.watch_id), None)
-        if watch is None or (watch.scored_through or "") < date:
-            return None
-        return self.alarms.history(watch.id)
+    def lead_run(self, dataset_id: int) -> RunRecord | None:
+        """The run that pages open on: a watched model's before any trial, however new.
+
+        Among models, it is the one whose rule was last adopted, or else the first to be fitted.
+        """
+        runs, watched = self.runs.all(dataset_id), {w.id for w in self.watches.all(dataset_id)}
+        adopted = {policy.model: at for at, policy in enumerate(self.policies.in_force(dataset_id))}
+        first = {run.request.model: -run.id for run in runs if run.has_result}
+
+        def claim(run: RunRecord) -> tuple[int, ...]:
+            is_done, asked = run.state == "done", run.request
+            sound, is_watched = run.active or is_done, run.watch_id in watched
+            standing = (is_watched and is_done, is_watched and sound, sound and run.has_result)
+            is_whole = asked.stream is None and asked.as_of is None
+            model = (adopted.get(asked.model, -1), is_whole, first.get(asked.model, -run.id))
+            return *standing, sound, run.has_result, run.snapshot_id, *model, run.id
+
+        return max(runs, key=claim, default=None)
+
+    def run_known_on(self, run: RunRecord, date: str) -> RunRecord:
+        """A watched model has a run for each version of the counts: the one that saw the date."""
+        return (self.watches.run_known_on(run.id, date) if run.watch_id else None) or run
+
+    def situation(self, run: RunRecord, result: Result, period: int = -1) -> Situation:
+        """A watched model's record is the last word. Other runs' alarms come from their scores."""
+        dates, dataset_id = result.data.calendar.iso_dates, run.dataset_id
+        watch = next((w for w in self.watches.all(dataset_id) if w.id == run.watch_id), None)
+        if watch and (watch.scored_through or "") < dates[-1]:
+            watch = None
+        return Situation(
+            result,
+            self.policies.in_force(dataset_id),
+            period % len(dates),
+            record=self.alarms.history(watch.id) if watch else None,
+            reviews=self.signals.reviews(dataset_id),
+            known_outbreaks=tuple(each.whole for each in self.known_outbreaks.all(dataset_id)),
+            policy_history=self.alarms.policy_history(watch.id) if watch else (),
+        )
 
     def revision(self) -> tuple[object, ...]:
         """Changes with any policy, review, file or notice, and daily, as a feed may turn stale."""

@@ -1,16 +1,17 @@
 """The latest scores, the alarms and the state of each feed, as the API and commands give them."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
-from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.history import Alarm, Status, alarms_of, open_cells
+from onsetmap.alarms.history import Status
+from onsetmap.alarms.reviews import Decision
 from onsetmap.alarms.rules import verdicts
 from onsetmap.alarms.signal_table import signal_table
+from onsetmap.alarms.situation import Situation
 from onsetmap.api.detection import as_date
 from onsetmap.api.signals import period_as_of
 from onsetmap.errors import InputError, suggestion
@@ -25,12 +26,15 @@ ALARM_COLUMNS = (
     *("id", "model", "region", "region_name", "stream", "status", "start", "declared", "known"),
     *("last", "ended", "withdrawn", "score", "observed", "expected", "rule", "trustworthy"),
     *("backfilled", "raised_at", "run_id", "review", "note", "reviewer", "reviewed_at"),
+    "decision",
 )
 SCORE_COLUMNS = (
     *("model", "date", "region", "region_name", "stream", "observed", "expected", "score"),
     *("alarm", "trustworthy", "run_id", "alarm_open"),
 )
 _MOST_SCORES = 500_000
+
+ResultOf = Callable[[RunRecord], Result]
 
 
 def describe_dataset(store: Store, dataset: DatasetRecord) -> dict[str, Any]:
@@ -53,6 +57,7 @@ def alarm_table(
     status: str | None = None,
     since: str | None = None,
     as_of: str | None = None,
+    result_of: ResultOf | None = None,
 ) -> pd.DataFrame:
     """Newest first. `status` may list several, joined by commas."""
     statuses = status.replace(",", " ").split() if status else get_args(Status)
@@ -67,8 +72,11 @@ def alarm_table(
     alarms = store.alarms.all(
         dataset.id, as_of=as_of and dataset.known_on(as_date(as_of))[0], since=_iso(since)
     )
+    decided = decisions(store, dataset, result_of, as_of) if alarms else {}
     rows = [
-        vars(alarm) | {"raised_at": _utc(alarm.raised), "reviewed_at": _utc(alarm.reviewed)}
+        vars(alarm)
+        | {"decision": decided.get(alarm.id)}
+        | {"raised_at": _utc(alarm.raised), "reviewed_at": _utc(alarm.reviewed)}
         for alarm in alarms
         if alarm.status in statuses and model in (None, alarm.model)
     ]
@@ -76,49 +84,58 @@ def alarm_table(
     return table.astype({"observed": "Int64", "run_id": "Int64"})
 
 
-def signals_now(
+def decisions(
     store: Store,
     dataset: DatasetRecord,
-    result_of: Callable[[RunRecord], Result],
+    result_of: ResultOf | None = None,
+    as_of: str | None = None,
+) -> dict[int | None, Decision | None]:
+    """What was decided of each recorded alarm's signal, by the alarm's id."""
+    if not (store.signals.reviews(dataset.id) and latest_runs(store, dataset)):
+        return {}
+    return {
+        state.alarm.id: situation.decision(signal)
+        for situation in situations(store, dataset, result_of, as_of=as_of)
+        for signal in situation.every_signal
+        for state in signal.alarms
+    }
+
+
+def situations(
+    store: Store,
+    dataset: DatasetRecord,
+    result_of: ResultOf | None = None,
     model: str | None = None,
     as_of: str | None = None,
-) -> list[AsKnown]:
+) -> list[Situation]:
     """For each watched model, or with none for each model's latest finished run."""
-    runs, policies, found = latest_runs(store, dataset), store.policies.in_force(dataset.id), []
+    runs, load, found = latest_runs(store, dataset), result_of or store.runs.require_result, []
     if not runs:
         raise InputError(f"No model has scored {dataset.name} yet. See `onsetmap watch`.")
     _require_among(model, {run.request.model for run in runs}, "finished model")
     for run in (run for run in runs if model in (None, run.request.model)):
-        result = result_of(run)
+        result = load(run)
         period = period_as_of(result.data, as_of)
-        found.append(AsKnown(result, alarms_raised(store, run, result, period), period, policies))
+        then = store.run_known_on(run, result.data.calendar.iso_dates[period])
+        found.append(store.situation(then, result if then.id == run.id else load(then), period))
     return found
-
-
-def alarms_raised(
-    store: Store, run: RunRecord, result: Result, period: int = -1
-) -> Sequence[Alarm]:
-    """As the pages have them: the record if it reaches the period, and else from the scores."""
-    record = store.record_of(run, result.data.calendar.iso_dates[period])
-    return alarms_of(result, store.policies.in_force(run.dataset_id)) if record is None else record
 
 
 def stored_signal_table(
     store: Store,
     dataset: DatasetRecord,
-    result_of: Callable[[RunRecord], Result],
+    result_of: ResultOf | None = None,
     model: str | None = None,
     status: str | None = None,
     as_of: str | None = None,
 ) -> pd.DataFrame:
-    found = signals_now(store, dataset, result_of, model, as_of)
-    return signal_table(found, store.signals.reviews(dataset.id), status)
+    return signal_table(situations(store, dataset, result_of, model, as_of), status)
 
 
 def score_table(
     store: Store,
     dataset: DatasetRecord,
-    result_of: Callable[[RunRecord], Result],
+    result_of: ResultOf,
     model: str | None = None,
     since: str | None = None,
 ) -> pd.DataFrame:
@@ -133,7 +150,7 @@ def score_table(
         first = int(np.searchsorted(dates, since or dates[-1]))
         if result.score[first:].size + sum(map(len, tables)) > _MOST_SCORES:
             raise InputError(f"That is over {_MOST_SCORES:,} scores. Choose a later `since`.")
-        is_open = open_cells(alarms_raised(store, run, result), result.data)[first:]
+        is_open = store.situation(run, result).in_alarm[first:]
         axes = [dates[first:], regions.codes, result.data.counts.streams]
         table = pd.MultiIndex.from_product(axes, names=["date", "region", "stream"]).to_frame(False)
         table = table.assign(

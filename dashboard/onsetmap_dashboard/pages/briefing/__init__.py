@@ -17,7 +17,6 @@ from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.briefing import saved
 from onsetmap_dashboard.pages.briefing.draft import disclosure_of, draft
 from onsetmap_dashboard.pages.briefing.pins import Pin
-from onsetmap_dashboard.situation.as_known import dated
 
 _HOW_TO_READ = [
     html.P(
@@ -58,7 +57,7 @@ def _layout(view: View) -> list[Any]:
     past = card(
         "Saved briefings", html.Div(saved.listing(view), id="briefing-saved"), holds="table"
     )
-    slider = timeline("briefing-timeline", dated(view), True, hindsight=False, plays=False)
+    slider = timeline("briefing-timeline", view, True, hindsight=False, plays=False)
     return [
         heading("Briefing", "Slides that a room can read over a screen share.", *actions),
         html.Div(id="briefing-problem"),

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from onsetmap import InputError
+from onsetmap.alarms.rules import Rule
 from onsetmap_dashboard.briefing.compose import compose
 from onsetmap_dashboard.briefing.deck import Deck, Standing
 from onsetmap_dashboard.briefing.pinned import panels_of
@@ -10,9 +11,7 @@ from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.briefing.pins import Pin, pin_slide, read_pins
-from onsetmap_dashboard.pages.decisions.rules import rule_in_force
 from onsetmap_dashboard.pages.decisions.slides import measured_cost
-from onsetmap_dashboard.situation.as_known import as_known, dated, is_latest
 
 
 class Draft(NamedTuple):
@@ -23,7 +22,7 @@ class Draft(NamedTuple):
 
 
 def draft(view: View, note: str | None, stored_pins: Any) -> Draft:
-    suppression, known = disclosure_of(view), as_known(dated(view))
+    suppression, known = disclosure_of(view), view.known
     slides, pins = [], []
     for pin in read_pins(view, stored_pins):
         try:
@@ -63,9 +62,12 @@ def _last_briefed(view: View) -> Standing | None:
 
 
 def _cost(view: View) -> str | None:
-    if view.policy and view.policy.evidence:
+    policy = view.situation.policy(view.stream_index)
+    if policy and policy.evidence:
         return None
-    return measured_cost(view, rule_in_force(view))
+    if policy is None:
+        return measured_cost(view, Rule(view.result.threshold, 1), "score")
+    return measured_cost(view, policy.rule, policy.column)
 
 
 def _cautions(view: View) -> list[str]:
@@ -74,7 +76,7 @@ def _cautions(view: View) -> list[str]:
     found = (
         [] if view.run.state == "done" else ["The fit had not finished: these are early results."]
     )
-    if is_latest(view):
+    if view.is_latest:
         fresh = view.store.freshness(view.dataset)
         found += [fresh.sentence] if fresh.state == "stale" else []
         if fresh.problem or fresh.scores_behind:

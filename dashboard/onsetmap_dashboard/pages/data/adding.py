@@ -7,6 +7,7 @@ import flask
 from dash import ALL, ClientsideFunction, Input, Output, State, ctx, dcc, html, no_update
 
 from onsetmap import InputError
+from onsetmap.api.loading import naming_disease
 from onsetmap.data.reading import Question, Reading, ReadOptions, Report, Source
 from onsetmap.data.reading.files.attached import AttachedTable
 from onsetmap.data.reading.maps.bundled import bundled_maps
@@ -34,6 +35,7 @@ _INPUTS = [
     Input("data-bundled", "value"),
     Input("data-answers", "data"),
     Input("data-apply", "n_clicks"),
+    Input("data-disease", "value"),
     *choices.INPUTS,
 ]
 _STATES = [*(State(f"data-{zone}", "filename") for zone in _ZONES), *choices.FORM.states]
@@ -48,12 +50,12 @@ class _Request:
     @classmethod
     def of(cls, values: tuple[Any, ...]) -> "_Request":
         """From the values of `_INPUTS` and `_STATES`."""
-        table, own_map, people, bundled, answers, _clicks, *picked = values[: len(_INPUTS)]
+        table, own_map, people, bundled, answers, _clicks, disease, *picked = values[: len(_INPUTS)]
         table_name, map_names, people_name, *form = values[len(_INPUTS) :]
         # Any other text would be opened as a path on the server.
         if bundled and bundled not in bundled_maps():
             raise InputError("Choose one of the bundled maps.")
-        options = choices.chosen_options(picked, form, answers or {})
+        options = naming_disease(choices.chosen_options(picked, form, answers or {}), disease)
         if people:
             file = uploaded(people_name, people)
             options = options.settled(population=AttachedTable.of(file.name, file.content))

@@ -75,6 +75,9 @@ def choices_card() -> html.Section:
     return card(
         "How it is read",
         *map(control, KEYS),
+        field(
+            "Which disease, if the file does not say", dcc.Input(id="data-disease", debounce=True)
+        ),
         html.Details(more, className="section", id="data-more"),
         html.Div(id="data-answered", className="made"),
         subtitle="Worked out from the file. Change whatever is wrong.",

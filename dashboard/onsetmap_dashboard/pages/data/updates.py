@@ -26,7 +26,6 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.data import uploads
 from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded, uploaded_map
 from onsetmap_dashboard.pages.starting import start_watching
-from onsetmap_dashboard.situation.feeds import feed_notices
 
 _MOST_FILES = 8
 _AS_WRITTEN = "As the files write them, with ; between."
@@ -98,7 +97,9 @@ def register(site: Site) -> None:
 
     @site.reads(Output("feed-state", "children"), ACTIVITY)
     def show_feed(view: View, _activity: str) -> list[Any]:
-        return [*feed_notices(view, link=False), *_files(view), _undo_button(view), *_watches(view)]
+        cautions = " ".join(view.store.freshness(view.dataset).cautions if view.dataset else [])
+        warning = notice(cautions, tone="warning") if cautions else None
+        return [warning, *_files(view), _undo_button(view), *_watches(view)]
 
     @site.changes(Input("watch-start", "n_clicks"), State("watch-model", "value"))
     def start(view: View, clicks: int | None, model: str | None) -> None:
@@ -191,9 +192,11 @@ def _register_changes(site: Site) -> None:
                 mode=mode,
                 changes=changes,
             )
-        except updates.Unreadable:
-            # Sending it records the refusal, as for any other file.
-            return take(view, contents, name, mode, options)
+        except updates.Unreadable as error:
+            problem = notice(
+                html.Span(f"{_for_the_page(str(error))} Nothing was stored."), tone="bad"
+            )
+            return [problem, html.Div(button("Cancel", {"take_file": "no"}), className="row")]
         return _preview(found)
 
     @site.changes(

@@ -192,7 +192,7 @@ class Choices:
         return calm
 
     def period_of(self, text: str) -> int:
-        return max(self.subject.data.calendar.periods_through(formatting.read_date(text)) - 1, 0)
+        return self.subject.data.calendar.index_of(formatting.read_date(text))
 
     def _number(self, key: str, what: str) -> float:
         try:

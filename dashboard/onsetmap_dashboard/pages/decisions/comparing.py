@@ -41,6 +41,7 @@ def step() -> html.Section:
         awaited("tune-advice"),
         html.Div(actions, className="row"),
         dcc.Store(id="tune-evidence"),
+        dcc.Store(id="tune-answered"),
         how_to_read="The range of false signals is where nine years in ten should fall, if they "
         "are like the quiet period. Delay runs to the first alarm in an affected region, and the "
         "outbreak's first period counts as 1. An alarm that would have come without the outbreak "
@@ -78,7 +79,8 @@ def _rule_in_force(choices: Choices) -> tuple[Rule, str] | None:
 
 def _answer(choices: Choices) -> _Answer:
     latest, evidence = next(iter(choices.studies), None), choices.evidence
-    if running := next((each for each in choices.studies if each.study.active), None):
+    active = (each for each in choices.studies if each.study.active)
+    if running := next((e for e in active if not evidence or e.study.spec.get("for_a_rule")), None):
         doing = html.P("Adding simulated outbreaks to the quiet period, to measure each rule.")
         return _Answer([doing, live_progress(running.study, "decisions")])
     has_failed = latest and latest.study.state == "failed"
@@ -128,10 +130,12 @@ def _table(choices: Choices, in_force: pd.Series | None, best: pd.Series) -> htm
 
     def cells(rule: pd.Series | None) -> list[Any]:
         if rule is None:
-            return ["Not measured: each disease has its own, or it is very long", *"––––"]
+            return ["Not measured: the diseases have different rules, or it is too long", *"––––"]
         signals = f"{rule.false_signals_low:.0f} to {rule.false_signals_high:.0f} in most years"
         pairs = (
-            (amount(rule.false_signals), signals),
+            ("They run together", "")
+            if rule.get("merged")
+            else (amount(rule.false_signals), signals),
             (amount(rule.false_alarms), ""),
             (counted(rule.delay, period), f"{amount(rule.delay_low)} to {amount(rule.delay_high)}"),
             (
@@ -170,6 +174,7 @@ def register(site: Site) -> None:
         Output("tune-adopt", "children"),
         Output("tune-adopt-frame", "hidden"),
         Output("tune-evidence", "data"),
+        Output("tune-answered", "data"),
         State("tune-evidence", "data"),
         on=[*QUIET_KEYS, *GOAL_KEYS],
     )
@@ -180,11 +185,26 @@ def register(site: Site) -> None:
             study = choices.evidence.study.id if choices.evidence else None
         except InputError as error:
             content, start, adopt = _Answer([notice(str(error), tone="warning")])
-        return content, start, not start, adopt, not adopt, no_update if study == shown else study
+        buttons = start, not start, adopt, not adopt
+        return content, *buttons, no_update if study == shown else study, [study, choices.values]
 
-    @site.changes(Input("tune-adopt", "n_clicks"))
-    def adopt(view: View, clicks: int) -> None:
-        if clicks:
-            if not (policies := proposal(Choices(view))):
-                raise InputError("The study behind these figures has been deleted.")
-            policy.adopt(view, policies)
+    @site.changes(
+        Input("tune-adopt", "n_clicks"),
+        State("tune-answered", "data"),
+        State("tune-budget", "value"),
+    )
+    def adopt(view: View, clicks: int, answered: list[Any], budget: float | None) -> None:
+        if not clicks:
+            return
+        choices = Choices(view)
+        if not (choices.evidence and (policies := proposal(choices))):
+            raise InputError("The study behind these figures has been deleted.")
+        # The press may have overtaken the answer to a budget that was only just typed.
+        if answered != [choices.evidence.study.id, choices.values] or choices.budget not in (
+            None,
+            budget,
+        ):
+            raise InputError(
+                "The proposal has just changed, so nothing was adopted. Check it first."
+            )
+        policy.adopt(view, policies)

@@ -7,7 +7,13 @@ import pandas as pd
 from dash import html
 
 from onsetmap.alarms.rules import Rule
-from onsetmap.evaluation.wording import counted, rule_text, share_text, threshold_text
+from onsetmap.evaluation.wording import (
+    counted,
+    false_signal_text,
+    rule_text,
+    share_text,
+    threshold_text,
+)
 from onsetmap_dashboard.components import dates_in_words, grid, table, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
@@ -96,7 +102,7 @@ def start_table(view: View, question: Question, answers: Answers) -> pd.DataFram
         )
     chosen = answers[question.chosen]
     order = np.argsort(chosen.for_regions(chosen.episodes.start, len(dates)), kind="stable")
-    names = {"code": data.regions.codes, "name": formatting.region_labels(data.regions)}
+    names = {"code": data.regions.codes, "name": data.regions.labels}
     return pd.DataFrame(names | columns).iloc[order]
 
 
@@ -162,7 +168,7 @@ def _rule_costs(view: View, rule: pd.Series | None) -> list[Any]:
     if rule is None:
         return []
     lines = (
-        f"{counted(rule.false_signals, 'false signal')} a year ",
+        f"{false_signal_text(rule, view.result.data.calendar.period)} ",
         f"{counted(rule.delay, view.result.data.calendar.period)} delay ",
         f"{share_text(rule.missed)} missed",
     )

@@ -47,7 +47,11 @@ def _measured(outcome: Outcome, detector: str, column: str, rule: Rule) -> pd.Se
 
 
 def studies_of_run(view: View) -> list[Evidence]:
-    """Those that include the stream on show, finished or not, newest first."""
+    """Those that include the stream on show, finished or not.
+
+    This page's own come first, newest first. The others follow oldest first, so that one more study
+    on Performance never changes the evidence here.
+    """
     assert view.run and view.dataset
     found, streams = [], tuple(view.dataset.streams)
     for study in all_studies(view, view.dataset.id):
@@ -60,7 +64,8 @@ def studies_of_run(view: View) -> list[Evidence]:
             alike = (d for d in design.detectors if scores_alike(design, d, view.run, len(streams)))
             if detector := next(alike, None):
                 found.append(Evidence(view.library, study, design, detector.title, watched))
-    return found
+    own = [each for each in found if each.study.spec.get("for_a_rule")]
+    return own + [each for each in reversed(found) if each not in own]
 
 
 def own_stream(view: View) -> str:

@@ -28,7 +28,7 @@ def register(site: Site) -> None:
         if clicks:
             choices = Choices(view)
             study = choices.subject.study(choices.calm, choices.budget, with_rivals=False)
-            submit_study(site.jobs, study)
+            submit_study(site.jobs, study, for_a_rule=True)
             go(redraw=True)
 
     @site.reads(ACTIVITY, State("tune-drawn", "data", allow_optional=True))

@@ -1,6 +1,5 @@
 """Saving the rule on the map as the data set's alarm policy, and the record of changes."""
 
-from dataclasses import replace
 from typing import Any
 
 import flask
@@ -18,6 +17,7 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.decisions.choices import find_evidence
 from onsetmap_dashboard.pages.decisions.evidence import Evidence
 from onsetmap_dashboard.pages.decisions.rules import read_question
+from onsetmap_dashboard.situation.policies import describe_change, governed
 
 _USUAL_NAME = "Chosen from the table"
 
@@ -43,7 +43,8 @@ def policy_card(view: View) -> html.Section:
         html.H3("Record of changes") if history else None,
         grid("policy-record", record, _COLUMNS, **_RECORD) if history else None,
         subtitle=html.Span(id="policy-rule"),
-        how_to_read="Every page takes its alarms from the saved policy, for past dates too. A "
+        how_to_read="Every page takes its alarms from the saved policy. A watched model's earlier "
+        "dates keep the rule that they had. A "
         "threshold means nothing to another model, so runs of other models keep their own rule.",
         holds="table" if history else None,
     )
@@ -93,6 +94,12 @@ def _status(view: View) -> html.Div:
         html.Strong(policy.name),
         f" is in force: {_described(view, policy)}. {policy.evidence}",
     ]
+    assert view.dataset
+    own = governed(view.dataset, view.policies, view.result.provenance)
+    if others := [name for name in own if own[name] == policy and name != view.stream]:
+        text.append(
+            f" It also governs {formatting.series(others, 6)}: withdrawing it ends that too."
+        )
     if view.policy is None:
         text.append(" This run gives another kind of score, and keeps its own threshold.")
     return notice(html.Span(text), tone="good" if view.policy else "warning")
@@ -133,10 +140,9 @@ def policy_of(
 def adopt(view: View, policies: list[Policy]) -> None:
     """Put one rule in force, in each of its streams."""
     assert view.dataset
-    for policy in policies:
-        view.store.policies.save(view.dataset.id, policy, _author())
-    shown = replace(policies[0], stream=formatting.series([p.stream or "" for p in policies]))
-    notify(f"Adopted. Every page now uses {_described(view, shown)}.")
+    before = view.policies
+    view.store.policies.adopt(view.dataset.id, policies, _author())
+    notify(f"Adopted. {describe_change(view.store, view.dataset, view.result.provenance, before)}")
     go(redraw=True, rule=None, thresholds=None, days=None, cases=None)
 
 
@@ -158,7 +164,10 @@ def register(site: Site) -> None:
     def withdraw(view: View, clicks: int) -> None:
         if clicks and view.dataset and (policy := _present(view)):
             site.store.policies.withdraw(view.dataset.id, policy.stream, _author(), policy.model)
-            notify(f"{policy.name} is withdrawn.")
+            change = describe_change(
+                site.store, view.dataset, view.result.provenance, view.policies
+            )
+            notify(f"{policy.name} is withdrawn. {change}")
             go(redraw=True)
 
 

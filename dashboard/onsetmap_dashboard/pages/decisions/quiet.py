@@ -90,7 +90,7 @@ def _clusters(subject: Subject, dates: Stretch) -> list[Cluster]:
 
 def _notes(choices: Choices) -> list[Any]:
     subject, data = choices.subject, choices.subject.data
-    dates, labels = data.calendar.iso_dates, formatting.region_labels(data.regions)
+    dates, labels = data.calendar.iso_dates, data.regions.labels
 
     def between(first: str, last: str) -> str:
         ends = (formatting.date_only(date, choices.period) for date in (first, last))

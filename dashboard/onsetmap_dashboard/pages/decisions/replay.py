@@ -6,9 +6,8 @@ from typing import Any
 from dash import Input, Output, html, no_update
 
 from onsetmap import InputError, Result
-from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.rules import Policy
+from onsetmap.alarms.situation import Situation
 from onsetmap.evaluation.injection.background import stream_places
 from onsetmap_dashboard.components import card, chart_after_map, timing_badge
 from onsetmap_dashboard.core import formatting
@@ -37,15 +36,13 @@ def replayed(
 ) -> list[timelines.Span]:
     """Return the signals that these policies would have opened."""
     data, places = result.data, stream_places(result.data, streams)
-    known = AsKnown(result, alarms_of(result, policies), len(data.calendar) - 1, policies)
-    labels, spans = formatting.region_labels(data.regions), []
-    for signal in known.signals:
-        if signal.stream_index in places:
-            where = formatting.series([labels[region] for region in signal.regions])
-            what = f"{signal.stream} in " * (len(places) > 1)
-            first, last = known.period_of[signal.declared], known.period_of[signal.last]
-            spans.append(timelines.Span(first, last, f"{what}{where}"))
-    return spans
+    situation = Situation(result, policies, len(data.calendar) - 1)
+    index = situation.known.period_of
+    return [
+        timelines.Span(index[signal.declared], index[signal.last], situation.name(signal))
+        for signal in situation.every_signal
+        if signal.stream_index in places
+    ]
 
 
 def _shown(choices: Choices) -> tuple[Any, str]:

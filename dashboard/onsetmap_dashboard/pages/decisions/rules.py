@@ -111,7 +111,7 @@ def read_question(view: View) -> Question:
         raise InputError(f"The dates run backwards, from {start} to {end}. Swap them.")
     if end < calendar.start or start >= calendar.resized(len(calendar) + 1).dates[-1].date():
         raise InputError(f"The data runs from {calendar.start} to {calendar.iso_dates[-1]}.")
-    first, last = (max(calendar.periods_through(date) - 1, 0) for date in (start, end))
+    first, last = (calendar.index_of(date) for date in (start, end))
     named = {
         rule_key(Rule(t, n)): Rule(_exact(view, t), n)
         for t, n in product([*typed, *thresholds], days)

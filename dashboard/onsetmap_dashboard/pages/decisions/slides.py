@@ -19,7 +19,6 @@ from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide
 from onsetmap_dashboard.briefing.panels import Panels, frame, keys
 from onsetmap_dashboard.briefing.pinned import Maker, naming_stream, panels_of, short_table
 from onsetmap_dashboard.briefing.suppression import Suppression
-from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.pages.decisions import rules, trade_off
@@ -27,9 +26,9 @@ from onsetmap_dashboard.pages.decisions.choices import Choices, find_evidence
 from onsetmap_dashboard.pages.performance.slides import delay_panel, study_slide
 
 
-def measured_cost(view: View, rule: Rule, column: str | None = None) -> str | None:
-    """What a finished study found of a rule. By default it is on the policy's column."""
-    study, column = find_evidence(view), column or rules.column_in_force(view)
+def measured_cost(view: View, rule: Rule, column: str) -> str | None:
+    """What a finished study found of a rule."""
+    study = find_evidence(view)
     if study is None or (found := study.measure(rule, column)) is None:
         return None
     unit = view.result.data.calendar.period
@@ -53,7 +52,7 @@ def _first_alarms(view: View, suppression: Suppression) -> Sourced:
     found, day = rules.declare(view, asked, asked.chosen), panels.situation.day
     declared = found.for_regions(found.episodes.declared, rules.NEVER)
     order = [region for region in np.argsort(declared, kind="stable") if declared[region] >= 0]
-    labels = formatting.region_labels(view.result.data.regions)
+    labels = view.result.data.regions.labels
     groups = [group for group in np.array_split(np.unique(declared[order]), 4) if len(group)]
     kinds: dict[str, str | None] = {
         f"From {day(group[0])}": colour
@@ -92,7 +91,7 @@ def _rules(view: View, suppression: Suppression) -> Sourced:
             return cells + ["–"] * 3 * bool(measured)
         return [
             *cells,
-            amount(cost.false_signals),
+            "They run together" if cost.merged else amount(cost.false_signals),
             counted(cost.delay, unit),
             share_text(cost.missed),
         ]

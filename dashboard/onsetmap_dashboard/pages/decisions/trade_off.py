@@ -8,9 +8,8 @@ from dash import Input, Output, html
 
 from onsetmap import InputError
 from onsetmap.alarms.rules import Rule
-from onsetmap.evaluation.measures.intervals import probability_faster
-from onsetmap.evaluation.measures.tuning import tunable
-from onsetmap.evaluation.study import RATE_COLUMN
+from onsetmap.evaluation.measures.amoc import Comparison
+from onsetmap.evaluation.study import RATE_COLUMN, Detector
 from onsetmap.evaluation.wording import counted
 from onsetmap.store import RunRequest
 from onsetmap_dashboard.components import badge, button, card, chart_after_map
@@ -57,15 +56,19 @@ def lines(
     return found, reach
 
 
-def faster_rival(choices: Choices, evidence: Evidence) -> pd.Series | None:
-    """The best rule of another detector, if it is convincingly faster within the same budget."""
-    outcome, own = evidence.outcome, choices.best(evidence, evidence.detector)
-    best = own
-    for title in tunable(outcome):
-        with suppress(InputError):
-            best = min(best, choices.best(evidence, title), key=lambda rule: rule.delay)
-    delays = (rule.delays.clip(max=outcome.penalty) for rule in (best, own))
-    return best if choices.budget and probability_faster(*delays) >= _CONVINCING else None
+def faster_rival(choices: Choices) -> tuple[Evidence, Detector, float] | None:
+    """The fastest other detector and its delay, if Performance finds it convincingly faster."""
+    compared = (e for e in choices.studies if e.study.state == "done" and studies.compares(e.study))
+    if not choices.budget or (evidence := next(compared, None)) is None:
+        return None
+    outcome, own = evidence.outcome, evidence.detector
+    comparison = Comparison(outcome, outcome.study.signal, counting=choices.counting)
+    delays = comparison.summary(choices.budget).set_index("detector")["delay"]
+    chances = comparison.significance(choices.budget).set_index(["detector", "other"])["p_faster"]
+    rivals = (each for each in evidence.design.detectors if each.title != own and not each.targeted)
+    faster = [each for each in rivals if chances[each.title, own] >= _CONVINCING]
+    best = min(faster, key=lambda each: delays[each.title], default=None)
+    return (evidence, best, delays[best.title]) if best else None
 
 
 def _figure(choices: Choices, evidence: Evidence) -> charts.Figure:
@@ -96,16 +99,17 @@ def register(site: Site) -> None:
         try:
             if (evidence := choices.evidence) is None or not choices.suffices(evidence):
                 return charts.message("The rules have not been measured yet"), True, "", ""
-            figure, rival = _figure(choices, evidence), faster_rival(choices, evidence)
+            figure, rival = _figure(choices, evidence), None
         except InputError:
             return charts.message("There is no rule to propose"), True, "", ""
+        # The study that compares them may be too short for this budget.
+        with suppress(InputError):
+            rival = faster_rival(choices)
         if rival is None:
             return figure, True, "", ""
-        text = (
-            f"Within the same budget, {rival.detector} was faster: "
-            f"{counted(rival.delay, choices.period)}."
-        )
-        return figure, False, text, f"Switch to {rival.detector}"
+        title, delay = rival[1].title, counted(rival[2], choices.period)
+        text = f"Within the same budget, {title} was faster on Performance: {delay}."
+        return figure, False, text, f"Switch to {title}"
 
     @site.reads(Input("tune-curve", "clickData"), prevent_initial_call=True)
     def show_point(view: View, click: dict[str, Any] | None) -> None:
@@ -117,13 +121,9 @@ def register(site: Site) -> None:
 
     @site.changes(Input("tune-switch", "n_clicks"))
     def switch(view: View, clicks: int) -> None:
-        choices = Choices(view)
-        if not (clicks and view.dataset and (evidence := choices.evidence)):
+        if not (clicks and view.dataset and (rival := faster_rival(Choices(view)))):
             return
-        if (rival := faster_rival(choices, evidence)) is None:
-            return
-        design, streams = evidence.design, len(view.dataset.streams)
-        detector = next(each for each in design.detectors if each.title == rival.detector)
+        design, detector, streams = rival[0].design, rival[1], len(view.dataset.streams)
         fitted = (
             run
             for run in view.runs

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from dash import Input, Output, dcc, html
+from jaxtyping import Bool
 
 from onsetmap_dashboard.components import card, headline, region_map, timeline, timing_badge
 from onsetmap_dashboard.core import formatting
@@ -14,7 +15,6 @@ from onsetmap_dashboard.figures.layers import MapLayer, map_layers
 from onsetmap_dashboard.figures.maps import Frame, category_frame
 from onsetmap_dashboard.situation.map_layers import layer_frame
 from onsetmap_dashboard.situation.sentences import coverage
-from onsetmap_dashboard.situation.summary import Situation
 
 _COUNT, _COUNT_TITLE = "count", "Diseases in alarm"
 _MOST_SHADES, _MOST_NAMED = 6, 8
@@ -77,8 +77,16 @@ def register(site: Site) -> None:
         return cursor, _headline(view), *_painting(view)
 
 
+def clear_alarms(view: View) -> Bool[np.ndarray, "region stream"]:
+    """The open alarms, less those that were dismissed or that a joint alarm merely takes along."""
+    situation, cells = view.situation, np.zeros(view.result.score.shape[1:], bool)
+    for alarm in situation.active:
+        cells[alarm.cell] = not situation.is_bystander(alarm.cell)
+    return cells
+
+
 def count_frame(view: View) -> Frame:
-    alarms, streams = view.all_alarms[view.period], np.array(view.result.data.counts.streams)
+    alarms, streams = clear_alarms(view), np.array(view.result.data.counts.streams)
     most = min(len(streams), _MOST_SHADES)
     labels = ["None", *map(str, range(1, most + 1))]
     if len(streams) > most:
@@ -120,7 +128,7 @@ def _painting(view: View) -> tuple[Frame, str, list[Any]]:
 
 
 def _headline(view: View) -> html.Div:
-    alarms, streams = view.all_alarms[view.period], view.result.data.counts.streams
+    situation, alarms, streams = view.situation, clear_alarms(view), view.situation.streams
     counts = alarms.sum(axis=0)
     parts = [
         f"{streams[s]} in {counts[s]:,}" for s in np.argsort(-counts, kind="stable") if counts[s]
@@ -128,11 +136,12 @@ def _headline(view: View) -> html.Div:
     if parts:
         regions = formatting.plural(alarms.any(axis=1).sum(), "region")
         title = f"{formatting.plural(len(parts), 'disease')} in alarm across {regions}"
+    elif situation.in_alarm[-1].any():
+        title = "No alarms to follow up"
     else:
-        title = (
-            "No scores for this date"
-            if np.isnan(view.result.score[view.period]).all()
-            else "No alarms"
-        )
-    gaps = coverage(Situation(view.result, (), view.period))
-    return headline(title, [formatting.when(view), *parts, *filter(None, [gaps])])
+        title = "No scores for this date" if np.isnan(situation.scores).all() else "No alarms"
+    if barely := sorted({streams[a.stream] for a in situation.active if not counts[a.stream]}):
+        parts.append(f"barely raised: {formatting.series(barely)}")
+    if dismissed := situation.in_alarm[-1].sum() - len(situation.active):
+        parts.append(f"{formatting.plural(dismissed, 'dismissed alarm')} left out")
+    return headline(title, [formatting.when(view), *parts, *filter(None, [coverage(situation)])])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from dash import Output, html
 
+from onsetmap.alarms.situation import Cell
 from onsetmap_dashboard.components import (
     awaited,
     card,
@@ -19,8 +20,6 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.situation.as_known import situation_of
-from onsetmap_dashboard.situation.summary import Cell
 
 _KINDS = {"latest": "Latest", "longest": "Longest", "first": "First"}
 _ONGOING = " onward"
@@ -75,13 +74,10 @@ def _grid(view: View) -> Any:
 
 def chosen_episodes(view: View) -> dict[Cell, tuple[int, int | None]]:
     """Each region's and stream's alarm of the chosen kind: its first period, and last if over."""
-    known, data = situation_of(view).known, view.result.data
+    known = view.situation.known
     episodes = [
         (
-            (
-                data.regions.position[state.alarm.region],
-                data.counts.streams.index(state.alarm.stream),
-            ),
+            known.cell_of(state.alarm),
             known.period_of[state.alarm.declared],
             known.period_of[state.last] if state.ended else None,
         )
@@ -105,7 +101,7 @@ def onsets_and_ends(view: View) -> pd.DataFrame:
         end = _ONGOING if last is None else f" to {dates[last]}" * (last > first)
         cells[cell], ongoing[cell] = dates[first] + end, last is None
     rows = pd.DataFrame(cells, columns=[str(index) for index in range(streams)])
-    rows.insert(0, "region", formatting.region_labels(result.data.regions))
+    rows.insert(0, "region", result.data.regions.labels)
     order = np.argsort(-ongoing.sum(axis=1), kind="stable")
     return rows.iloc[order[(cells != "").any(axis=1)[order]]]
 

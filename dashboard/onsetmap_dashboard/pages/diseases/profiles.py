@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from dash import Output, html
 
+from onsetmap.alarms.ranking import BYSTANDER_SHARE
 from onsetmap.evaluation.wording import share_text
 from onsetmap_dashboard.components import (
     awaited,
@@ -19,7 +20,7 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
-from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS, BYSTANDER_SHARE
+from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.charts import Figure, Trace
@@ -84,7 +85,7 @@ def register(site: Site) -> None:
     )
     def show(view: View) -> tuple[Any, ...]:
         region = subject(view)
-        name = formatting.region_labels(view.result.data.regions)[region]
+        name = view.result.data.regions.labels[region]
         when = formatting.when(view)
         is_scored = not np.isnan(view.result.score[view.period, region]).all()
         why = " · The top score" if view.region is None and is_scored else ""

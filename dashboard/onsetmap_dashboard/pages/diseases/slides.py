@@ -32,7 +32,7 @@ def _layer(view: View, suppression: Suppression) -> Sourced:
     if name := alarms.chosen_shade(view):
         return layer_slide(view.changed(layer=name), suppression)
     panels = panels_of(view, suppression)
-    counts, streams = view.all_alarms[view.period].sum(axis=0), panels.situation.streams
+    counts, streams = alarms.clear_alarms(view).sum(axis=0), panels.situation.streams
     is_blind = np.isnan(panels.situation.scores).all(axis=0)
     rows = [
         [streams[s], "No score" if is_blind[s] else f"{counts[s]:,}"]
@@ -57,7 +57,7 @@ def _region(view: View, suppression: Suppression) -> Sourced:
         for s in np.argsort(~met, kind="stable").tolist()
     ]
     slide = Slide(
-        title=f"{formatting.region_labels(view.result.data.regions)[region]}, by disease",
+        title=f"{view.result.data.regions.labels[region]}, by disease",
         main=panels.locator([region], range(len(met)), "This region"),
         side=short_table(["Disease", "Reported", "Expected", "Alarm"], rows),
     )

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from dash import Input, Output, html
 
+from onsetmap.alarms.ranking import ranked_regions
+from onsetmap.alarms.rules import recent_cases
 from onsetmap_dashboard.components import (
     awaited,
     badge,
@@ -17,19 +19,21 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.components.widgets import AfterMap, MapCalendar
 from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.callbacks import Site, go
 from onsetmap_dashboard.core.nowcasts import scored_counts
-from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS, is_bystander, ranked_regions
+from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.layers import map_layers
 from onsetmap_dashboard.figures.small_maps import small_maps
 from onsetmap_dashboard.pages.map.region import LATE_REPORTS_MEAN, curve_on_date, shown_periods
-from onsetmap_dashboard.situation.as_known import situation_of
 from onsetmap_dashboard.situation.map_layers import chosen_layer
 
 _LEADING = 7
 _ROW_PIXELS = 15
+
+_recent_cases = remembered(recent_cases)
 
 
 def summary_cards(view: View) -> list[html.Section]:
@@ -37,7 +41,7 @@ def summary_cards(view: View) -> list[html.Section]:
         card(
             "The whole area",
             chart_after_map("area-history", height=280),
-            subtitle="Counts summed over the regions that reported, and real-time alarms",
+            subtitle="Counts and alarms on all dates, those after the map's too",
             pin="area",
             how_to_read="The dotted line is the map's date. Click the chart to go to another."
             + LATE_REPORTS_MEAN * bool(view.result.data.triangle),
@@ -73,7 +77,7 @@ def spread_cards(view: View) -> list[html.Section]:
             AfterMap(children=MapCalendar(id="small-maps", geometry=view.geometry), height=400),
             subtitle=html.Span(id="small-maps-subtitle"),
             pin="spread",
-            how_to_read="The map above on the dates around the chosen one. Click one to go to it.",
+            how_to_read="The map above on the dates up to the chosen one. Click one to go to it.",
         ),
     ]
 
@@ -90,7 +94,7 @@ def register(site: Site) -> None:
         figure = histories.area_history(
             view.result, view.stream_index, curve, view.alarms, view.date
         )
-        return figure, _leading(view), [timing_badge(False), f" {_dates_scored(view)}"]
+        return figure, _leading(view.known), [timing_badge(False), f" {_dates_scored(view)}"]
 
     @site.reads(
         Output("heat-map", "figure"),
@@ -99,7 +103,8 @@ def register(site: Site) -> None:
     )
     def heat_map(view: View) -> tuple[Any, ...]:
         _, layer = chosen_layer(view)
-        subtitle = [timing_badge(layer.hindsight), f" {layer.title}"]
+        is_ahead = view.params.get("span") == "all" and view.period + 1 < len(layer.values)
+        subtitle = [timing_badge(layer.hindsight or is_ahead), f" {layer.title}"]
         if (regions := len(view.result.data.regions)) > histories.HEAT_MAP_ROWS:
             subtitle.append(f" · the {histories.HEAT_MAP_ROWS} leading regions of {regions:,}")
         periods = shown_periods(view)
@@ -127,39 +132,45 @@ def register(site: Site) -> None:
     def go_to_cell(view: View, click: dict[str, Any] | None) -> None:
         if click:
             regions, point = view.result.data.regions, click["points"][0]
-            labels = map(charts.plain, formatting.region_labels(regions))
+            labels = map(charts.plain, regions.labels)
             go(
                 date=point["x"][:10],
                 region=dict(zip(labels, regions.codes, strict=True))[point["y"]],
             )
 
 
-def _status(view: View, region: int, still_raised: set[int]) -> Any:
-    if not view.alarms[view.period, region]:
-        return ""
-    if region in still_raised:
+def _status(view: View, region: int) -> Any:
+    situation, cell = view.situation, (region, view.stream_index)
+    alarm = next((alarm for alarm in situation.active if alarm.cell == cell), None)
+    if alarm is None:
+        if situation.in_alarm[-1][cell]:
+            return badge("Dismissed", "info")
+        is_high = situation.scores[cell] > situation.threshold(view.stream_index)
+        return (
+            "No recent case"
+            if is_high and not _recent_cases(view.result)[view.period][cell]
+            else ""
+        )
+    if alarm.still_raised:
         return badge("Still raised", "warning", "In alarm because the level has stayed up")
-    if is_bystander(view.result, view.period, region, view.stream_index):
+    if situation.is_bystander(cell):
         return badge("Barely raised", "plain", BYSTANDER_MEANS)
     return badge("Alarm", "bad")
 
 
 def _leading(view: View) -> Any:
     layer, regions = map_layers(view.result, view.stream_index)["score"], view.result.data.regions
-    scores, labels = layer.values[view.period], formatting.region_labels(regions)
+    scores, labels = layer.values[view.period], regions.labels
     ranked = ranked_regions(view.result, view.period, view.stream_index)
     leading = ranked[~np.isnan(scores[ranked])][:_LEADING]
     if not len(leading):
         return empty_state("No scores for this date")
-    may_be_held = view.result.parts.p_raised is not None and view.alarms[view.period, leading].any()
-    held = situation_of(view).alarms if may_be_held else ()
-    still_raised = {a.region for a in held if a.still_raised and a.stream == view.stream_index}
     columns = {
         "Region": [view_link(labels[region], region=regions.codes[region]) for region in leading],
         "Chance" if layer.scale is colours.PROBABILITY else "Score": [
             layer.scale.say(score) for score in scores[leading]
         ],
-        "Status": [_status(view, region, still_raised) for region in leading],
+        "Status": [_status(view, region) for region in leading],
         **_evidence(view, leading),
     }
     return table(

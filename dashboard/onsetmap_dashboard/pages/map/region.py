@@ -8,6 +8,7 @@ import pandas as pd
 from dash import Output, html
 from dash.exceptions import PreventUpdate
 
+from onsetmap.alarms.ranking import ranked_regions
 from onsetmap_dashboard.components import (
     awaited,
     card,
@@ -22,11 +23,10 @@ from onsetmap_dashboard.components import (
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, shared
 from onsetmap_dashboard.core.nowcasts import EpidemicCurve, epidemic_curve
-from onsetmap_dashboard.core.ranking import ranked_regions
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, histories, outlook
 
-_SPANS = {"near": "Near this date", "all": "All dates"}
+_SPANS = {"near": "Up to this date", "all": "All dates"}
 LATE_REPORTS_MEAN = (
     " The counts are as they were known on the map's date, with later reports drawn faintly. Grey "
     "shading marks counts that were incomplete, and the nowcast is their likely final size."
@@ -34,7 +34,8 @@ LATE_REPORTS_MEAN = (
 
 
 def shown_periods(view: View) -> slice:
-    near = histories.periods_near(view.period, len(view.result.data.calendar))
+    """Near the date, nothing later is drawn."""
+    near = histories.periods_near(view.period, view.period + 1)
     return slice(None) if view.params.get("span") == "all" else near
 
 
@@ -124,7 +125,7 @@ def register(site: Site) -> None:
             region,
             curve_on_date(view, [region]),
             alarms=view.alarms,
-            threshold=view.threshold,
+            threshold=view.situation.threshold(view.stream_index),
             periods=shown_periods(view),
             date=view.date,
         )
@@ -161,12 +162,12 @@ def subject(view: View) -> int:
     """The chosen region, or the leading one."""
     if view.region is not None:
         return view.region
-    return int(ranked_regions(view.result, view.period, view.stream_index)[0])
+    return int(ranked_regions(view.known.result, view.period, view.stream_index)[0])
 
 
 def _named_subject(view: View) -> tuple[int, str]:
     region = subject(view)
-    return region, formatting.region_labels(view.result.data.regions)[region]
+    return region, view.result.data.regions.labels[region]
 
 
 def _rows(view: View, name: str, region: int, **matching: str) -> pd.DataFrame:

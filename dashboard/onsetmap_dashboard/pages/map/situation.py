@@ -1,5 +1,6 @@
 """The headline, the date slider and the map: all that follows every step of the slider."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,7 @@ def _subtitle(view: View, layer: MapLayer) -> list[Any]:
 
 
 def _headline(view: View) -> html.Div:
+    view, situation = view.known, view.situation
     scored = int((~np.isnan(view.cells("score")[view.period])).sum())
     alarms, regions = int(view.alarms[view.period].sum()), len(view.result.data.regions)
     if not scored and not alarms:
@@ -114,7 +116,9 @@ def _headline(view: View) -> html.Div:
         title += f" for {view.stream}" * (len(view.result.data.counts.streams) > 1)
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
     remarks += _scored_dates(view)
-    if policy := view.policy:
+    if dismissed := alarms - sum(alarm.stream == view.stream_index for alarm in situation.active):
+        remarks.append(f"{dismissed:,} of them dismissed")
+    if policy := situation.policy(view.stream_index):
         remarks.append(html.Span(f"policy “{policy.name}”", title=policy.evidence or None))
     return headline(title, [formatting.when(view), *remarks, *_other_streams(view)], _numbers(view))
 
@@ -134,11 +138,11 @@ def _scored_dates(view: View) -> list[str]:
 
 
 def _other_streams(view: View) -> list[Any]:
-    counts = view.all_alarms[view.period].sum(axis=0)
+    counts = Counter(view.situation.streams[alarm.stream] for alarm in view.situation.active)
     return [
         view_link(f"{stream}: {formatting.plural(count, 'alarm')}", stream=stream, date=view.date)
-        for stream, count in zip(view.result.data.counts.streams, counts, strict=True)
-        if count and stream != view.stream
+        for stream, count in sorted(counts.items())
+        if stream != view.stream
     ]
 
 

@@ -69,7 +69,7 @@ def _area(view: View, suppression: Suppression) -> Sourced:
 
 def _leading(view: View, suppression: Suppression) -> Sourced:
     panels, stream = panels_of(view, suppression), view.stream_index
-    situation, labels = panels.situation, formatting.region_labels(view.result.data.regions)
+    situation, labels = panels.situation, view.result.data.regions.labels
     scored = np.flatnonzero(~np.isnan(situation.scores[:, stream])).tolist()
     rows = [
         [
@@ -106,7 +106,7 @@ def _outbreak(view: View, suppression: Suppression) -> Sourced:
         f"It lasted until {end}." if end else "It had not ended by the latest data.",
         f"Excess cases: {excess}.",
     ]
-    title = f"Onset and size in {formatting.region_labels(view.result.data.regions)[region]}"
+    title = f"Onset and size in {view.result.data.regions.labels[region]}"
     classes = (np.arange(len(view.result.data.regions)) != region).astype(int)
     legend = keys({"This region": colours.WARM[5], "Others": colours.ABSENT})
     where = Map(title="Where", legend=legend, frames=[frame("", classes)], circled=[region])
@@ -130,7 +130,7 @@ def _forecast(view: View, suppression: Suppression) -> Sourced:
         for row in needed_table(view, "forecast", region=regions.codes[region]).itertuples()
     ]
     slide = Slide(
-        title=naming_stream(view, f"Forecast for {formatting.region_labels(regions)[region]}"),
+        title=naming_stream(view, f"Forecast for {regions.labels[region]}"),
         subtitle="Projected from the latest data, not observed",
         main=panels.trend([region], [view.stream_index]),
         side=short_table(["Date", "Count", "Chance"], rows),

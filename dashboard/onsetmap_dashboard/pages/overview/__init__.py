@@ -1,4 +1,4 @@
-"""The Overview: every disease on a board, and below it how the chosen one stood on a date."""
+"""The Overview: the headline, the map and the signals of a date, and then every disease."""
 
 from typing import Any
 
@@ -11,7 +11,6 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.overview import alarm_list, board, key_figures, models, signal_list
 from onsetmap_dashboard.pages.overview.tour import tour_links
-from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
 
 _MAP_HELP = (
     "Darker regions have higher scores, and a black outline is an open alarm. Hatching means no "
@@ -20,7 +19,8 @@ _MAP_HELP = (
 _SIGNAL_HELP = (
     "A signal is the alarms that touch: in neighbouring regions, or in the same one again within "
     "a week (two weeks for weekly data). It is new when it first appears, and spreading when a "
-    "region joins. Cases and expected are summed over its alarms. Choose one to look into it."
+    "region joins. Cases and expected are summed over its alarms. The signals furthest above "
+    "their expected cases come first, and growth counts double."
 )
 _LIST_HELP = [
     html.P(
@@ -35,7 +35,6 @@ _LIST_HELP = [
 ]
 _FOLLOWING_THE_DATE = (
     ("overview-glance", "children"),
-    ("overview-map", "geometry"),
     ("overview-map", "frame"),
     ("overview-signals", "children"),
     ("overview-list", "children"),
@@ -44,58 +43,52 @@ _FOLLOWING_THE_DATE = (
 
 
 def _layout(view: View) -> list[Any]:
-    view = dated(view)
-    top, geometry, frame, signals, alarms, when = _on_its_date(view)
+    top, frame, signals, alarms, when = _on_its_date(view)
     slider = timeline("overview-timeline", view, hindsight=False)
     of_disease = f": {view.stream}" if len(view.result.data.counts.streams) > 1 else ""
-    places = [
+    height = "clamp(280px, 100vh - 500px, 40vw)"
+    first_screen = [
         card(
             view.result.layers[0].title + of_disease,
-            region_map("overview-map", geometry, frame, height="clamp(300px, 100vh - 470px, 40vw)"),
+            region_map("overview-map", view.geometry, frame, height=height),
             subtitle=html.Span(when, id="overview-when"),
             how_to_read=_MAP_HELP,
+            span=5,
         ),
-        models.agreement_card(),
-    ]
-    lists = [
         card(
-            f"Signals to look into{of_disease}",
+            "Signals to look into",
             html.Div(signals, id="overview-signals", className="stack"),
             how_to_read=_SIGNAL_HELP,
             holds=None,
             downloads=[download_link("Every signal (CSV)", "signal-list.csv")],
-        ),
-        card(
-            f"Alarms, new ones first{of_disease}",
-            html.Div(alarms, id="overview-list", className="stack"),
-            how_to_read=_LIST_HELP,
-            holds=None,
-            downloads=[alarm_list.DOWNLOAD],
+            span=7,
         ),
     ]
-    columns = [
-        html.Div(places, className="stack span-5"),
-        html.Div(lists, className="stack span-7"),
-    ]
+    listed = card(
+        f"Alarms, new ones first{of_disease}",
+        html.Div(alarms, id="overview-list", className="stack"),
+        how_to_read=_LIST_HELP,
+        holds=None,
+        downloads=[alarm_list.DOWNLOAD],
+        span=7,
+    )
+    cards = [*first_screen, board.board_card(view), listed, models.agreement_card()]
     return [
         tour_links(view),
         html.Div(top, id="overview-glance"),
-        board.board_card(view),
         html.Div(slider, className="card date-bar"),
-        html.Div(columns, className="columns"),
+        html.Div(cards, className="columns"),
     ]
 
 
 def _on_its_date(view: View) -> tuple[Any, ...]:
-    known = as_known(view).changed(stream=view.stream)
-    situation, stream = situation_of(known), known.stream_index
+    situation, stream = view.situation, view.stream_index
     return (
-        key_figures.top(view, known, situation),
-        known.geometry,
+        key_figures.top(view),
         key_figures.frame(situation, stream),
-        signal_list.listing(view, situation, stream),
-        alarm_list.listing(known, situation, stream),
-        [timing_badge(False), " ", formatting.day(situation.date, situation.unit)],
+        signal_list.listing(view),
+        alarm_list.listing(view, situation, stream),
+        [timing_badge(False), " ", formatting.when(view)],
     )
 
 
@@ -115,8 +108,7 @@ def _register(site: Site) -> None:
     @site.reads(Input("overview-map", "selected"))
     def open_region(view: View, code: str | None) -> None:
         if code:
-            known = as_known(dated(view))
-            go(path="/map", run=known.pins["run"], stream=view.stream, region=code, date=known.date)
+            go(path="/map", region=code)
 
     for part in (board, alarm_list, models):
         part.register(site)

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from dash import dcc, html
 
+from onsetmap.alarms.signals import Signal
+from onsetmap.alarms.situation import STATUSES, Cell, RegionAlarm, Situation
 from onsetmap.results import tables
 from onsetmap_dashboard.components import badge, download_link, empty_state, table, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
-from onsetmap_dashboard.core.nowcasts import expected_then, scored_counts
+from onsetmap_dashboard.core.nowcasts import expected_then
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.pages.overview.key_figures import TONES
 from onsetmap_dashboard.situation import sentences
-from onsetmap_dashboard.situation.as_known import as_known, dated, situation_of
-from onsetmap_dashboard.situation.summary import STATUSES, Alarm, Cell, Situation
 
 DOWNLOAD = download_link("CSV", "situation.csv")
 _MOST_LISTED = {"new": 10, "ongoing": 6, "ended": 3}
@@ -38,22 +38,19 @@ def listing(view: View, situation: Situation, stream: int) -> list[Any]:
         parts.append(rest if is_long else view_link(f"Show {longer:,} more", list="long"))
     if len(shown) > len(few):
         parts.append(view_link("Show fewer", list=None))
-    if situation.result.parts.scored_lag is not None:
-        parts.append(html.Small("Counts are of the latest period scored, scaled for late reports."))
-    elif situation.result.parts.reported_share is not None:
-        parts.append(
-            html.Small("Counts are those reported so far, against as many as usually are.")
-        )
+    parts.append(html.Small("Cases and expected are added up over each alarm, as reported so far."))
     if tables.MAPPING in situation.result.tables:
         text = "Counts are visits for any reason. The alarms rest on the complaints: "
         parts.append(html.Small([text, dcc.Link("see which", view.href("/subregions")), "."]))
     if view.run and view.run.watch_id is not None:
-        parts.append(dcc.Link("Acknowledge or dismiss alarms", view.href("/alarms")))
+        parts.append(
+            dcc.Link("Acknowledge or dismiss alarms", view.href("/signals", at="alarms-grid"))
+        )
     return parts
 
 
 def register(site: Site) -> None:
-    site.download("situation.csv")(lambda view: whole_table(situation_of(as_known(dated(view)))))
+    site.download("situation.csv")(lambda view: whole_table(view.situation))
 
 
 def whole_table(situation: Situation) -> pd.DataFrame:
@@ -74,13 +71,18 @@ def whole_table(situation: Situation) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*_COLUMNS, *columns]).astype({"observed": "Int64"})
 
 
-def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
-    result, cell = situation.result, alarm.cell
+def _row(view: View, situation: Situation, alarm: RegionAlarm) -> dict[str, Any]:
+    cell, alone = alarm.cell, Signal(situation.known, (alarm.state,))
     counts = situation.known.data.counts.values[situation.recent, *cell]
     image = sparkline(
         counts, situation.in_alarm[situation.recent, *cell], situation.incomplete(alarm.stream)
     )
-    count, expected = scored_counts(result, alarm.stream)
+    raised = alarm.state.alarm
+    score: list[Any] = [html.Strong(_score(situation, situation.scores[cell]))]
+    is_calm_now = not situation.scores[cell] > situation.threshold(alarm.stream)
+    if raised.known > raised.declared and raised.score is not None and is_calm_now:
+        when = html.Small(f" on {situation.day(alarm.declared)}, reported later")
+        score = [html.Strong(_score(situation, raised.score)), when]
     span = formatting.plural(len(counts), situation.unit)
     word = "Still raised" if alarm.still_raised else alarm.status.capitalize()
     status = f"{sentences.STATUS_MARKS[alarm.status]} {word}"
@@ -88,9 +90,9 @@ def _row(view: View, situation: Situation, alarm: Alarm) -> dict[str, Any]:
         "Status": badge(status, TONES[alarm.status]),
         "Where": _evidence_link(view, situation, cell),
         "Since": situation.day(alarm.declared if alarm.ended is None else alarm.ended),
-        "Chance" if situation.is_probability else "Score": html.Strong(_score(situation, cell)),
-        "Count": count[situation.period, alarm.region],
-        "Expected": expected[situation.period, alarm.region],
+        "Chance" if situation.is_probability else "Score": html.Span(score),
+        "Cases": alone.observed,
+        "Expected": alone.expected,
         f"Last {span}": html.Img(src=image, alt=f"Counts for {span}", className="sparkline"),
     }
 
@@ -103,8 +105,7 @@ def _evidence_link(view: View, situation: Situation, cell: Cell) -> dcc.Link:
     )
 
 
-def _score(situation: Situation, cell: Cell) -> str:
-    score = float(situation.scores[cell])
+def _score(situation: Situation, score: float) -> str:
     if np.isnan(score):
         return "No score"
     return formatting.percent(score) if situation.is_probability else formatting.number(score)
@@ -117,7 +118,7 @@ def _nothing(view: View, situation: Situation, stream: int) -> html.Div:
     cell = (int(np.nanargmax(scores)), stream)
     what = "chance" if situation.is_probability else "score"
     parts: list[Any] = [
-        f"The highest {what} is {_score(situation, cell)}, in ",
+        f"The highest {what} is {_score(situation, situation.scores[cell])}, in ",
         _evidence_link(view, situation, cell),
         ".",
     ]

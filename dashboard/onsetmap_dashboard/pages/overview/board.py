@@ -5,6 +5,7 @@ from typing import Any
 
 from dash import Output, dcc, html
 
+from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.evaluation.wording import counted
 from onsetmap.store import Freshness
 from onsetmap_dashboard.components import badge, card, table, view_link
@@ -12,7 +13,6 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES
-from onsetmap_dashboard.situation.as_known import dated
 from onsetmap_dashboard.situation.board import Figures, Line, board_lines, dissent, nowcast_of
 
 # The user's own rows with a signal, or with a feed that is in doubt, are never left out.
@@ -46,7 +46,7 @@ def board_card(view: View) -> html.Section:
 def register(site: Site) -> None:
     @site.reads(Output("board", "children"), ACTIVITY, on=["date", "board"])
     def follow(view: View, _activity: str) -> list[Any]:
-        return _rows(dated(view), in_full=True)
+        return _rows(view, in_full=True)
 
 
 def _rows(view: View, in_full: bool = False) -> list[Any]:
@@ -89,7 +89,8 @@ def _rows(view: View, in_full: bool = False) -> list[Any]:
 
 
 def _is_calm(line: Line, feed: Freshness) -> bool:
-    return not (line.figures and line.figures.signals) and not feed.cautions
+    figures = line.figures
+    return not (figures and (figures.signals or figures.dismissed)) and not feed.cautions
 
 
 def _is_chosen(view: View, line: Line) -> bool:
@@ -119,13 +120,12 @@ def _row(
 def _name(view: View, line: Line) -> html.Span:
     dataset, is_shown = line.dataset, str(line.dataset.id) == view.pins["data"]
     date = view.params.get("date") if is_shown else None
-    link = view.href(
-        "/", data=dataset.id, run=line.run_id, stream=line.stream, date=date, region=None
-    )
-    has_several = len(dataset.streams) > 1
+    run = {} if is_shown and line.run_id is None else {"run": line.run_id}
+    link = view.href("/", data=dataset.id, stream=line.stream, date=date, region=None, **run)
+    is_named = dataset.streams != [DEFAULT_STREAM]
     parts = [
-        dcc.Link(line.stream if has_several else dataset.name, link),
-        html.Small(f" {dataset.name}") if has_several and len(view.datasets) > 1 else None,
+        dcc.Link(line.stream if is_named else dataset.name, link),
+        html.Small(f" {dataset.name}") if is_named and len(view.datasets) > 1 else None,
         html.Small(" (simulated)")
         if dataset.simulated and "imulated" not in dataset.name
         else None,
@@ -138,6 +138,8 @@ def _signals(line: Line, figures: Figures, others: dict[str, int]) -> html.Span:
     parts: list[Any] = [
         badge(f"{figures.signals[s]:,} {s.lower()}", SIGNAL_TONES[s]) for s in order
     ]
+    if figures.dismissed:
+        parts.append(badge(f"Dismissed: {formatting.series(figures.dismissed, 2)}", "info"))
     if figures.unscored >= line.dataset.regions:
         parts.append(badge("No scores"))
     elif not parts:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from dash import dcc, html
 
+from onsetmap.alarms.situation import STATUSES, Situation
 from onsetmap_dashboard.components import badge, stat, timing_badge, view_link
 from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.core import formatting
@@ -12,34 +13,37 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import ALARM_MEANS
 from onsetmap_dashboard.figures.maps import Frame, value_frame
-from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES
+from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES, signal_link
 from onsetmap_dashboard.situation import sentences
-from onsetmap_dashboard.situation.as_known import is_latest
-from onsetmap_dashboard.situation.summary import STATUSES, Situation
 
 TONES: dict[str, Tone] = {"new": "bad", "ongoing": "warning", "ended": "plain"}
 
 
-def top(view: View, known: View, situation: Situation) -> html.Div:
-    """`known` is `view` on the run that first saw its date."""
+def top(view: View) -> html.Div:
+    situation = view.situation
     lead: list[Any] = [timing_badge(False), " ", formatting.day(situation.date, situation.unit)]
     if disease := sentences.likeliest_disease(situation):
         fit = f"Best fit: {disease[0]}, {formatting.percent(disease[1])}"
-        lead += [" · ", dcc.Link(fit, known.href("/subregions"))]
+        lead += [" · ", dcc.Link(fit, view.href("/subregions"))]
     rules = "; ".join(sentences.rules(situation))
     lead += [" · Under ", dcc.Link(rules, view.href("/decisions"))]
-    numbers = [
+    main, news = sentences.headline_parts(situation)
+    words = (sentences.words_of(situation, each) for each in [*main, " " * bool(main), *news])
+    text = [
+        html.H1([signal_link(view, signal, said) if signal else said for said, signal in words]),
+        html.P(lead, className="lead"),
+        html.P(freshness(view, situation), className="lead"),
+        *(html.P(caveat, className="lead") for caveat in sentences.policy_caveats(situation)),
+    ]
+    parts = [html.Div(text), html.Div(tallies(situation), className="figures")]
+    return html.Div(parts, className=f"glance {_tone(view, situation)}")
+
+
+def tallies(situation: Situation) -> list[html.Div]:
+    return [
         stat(count, label, tone=TONES[status] if situation.with_status(status) else "plain")
         for status, (label, count) in zip(STATUSES, sentences.tallies(situation), strict=True)
     ]
-    text = [
-        html.H1(sentences.headline(situation)),
-        html.P(lead, className="lead"),
-        html.P(_freshness(view, situation), className="lead"),
-        *(html.P(caveat, className="lead") for caveat in sentences.policy_caveats(situation)),
-    ]
-    parts = [html.Div(text), html.Div(numbers, className="figures")]
-    return html.Div(parts, className=f"glance {_tone(view, situation)}")
 
 
 def frame(situation: Situation, stream: int) -> Frame:
@@ -60,12 +64,12 @@ def _tone(view: View, situation: Situation) -> Tone:
     if signals := situation.open_signals:
         tones = {SIGNAL_TONES[sentences.status_of(situation, signal)] for signal in signals}
         return "bad" if "bad" in tones else "warning"
-    is_behind = is_latest(view) and view.store.freshness(view.dataset).cautions
+    is_behind = view.is_latest and view.store.freshness(view.dataset).cautions
     is_uncertain = np.isnan(situation.scores).any() or not situation.result.trustworthy or is_behind
     return "plain" if is_uncertain or situation.in_alarm[-1].any() else "good"
 
 
-def _freshness(view: View, situation: Situation) -> list[Any]:
+def freshness(view: View, situation: Situation) -> list[Any]:
     assert view.dataset
     gaps = sentences.coverage(situation)
     gaps = "" if gaps in sentences.headline(situation) else f" {gaps}"
@@ -81,7 +85,7 @@ def _freshness(view: View, situation: Situation) -> list[Any]:
         "stale": ("Stale", "warning"),
         "static": ("Not a live feed", "plain"),
     }
-    is_behind = not is_latest(view) or (fresh.state == "fresh" and fresh.cautions)
+    is_behind = not view.is_latest or (fresh.state == "fresh" and fresh.cautions)
     label = badge("Behind the data", "warning") if is_behind else badge(*labels[fresh.state])
     reported = formatting.date_only(fresh.last_reported, situation.unit)
     return [label, f" Counts run to {reported}, received {formatting.moment(fresh.updated)}.{gaps}"]

@@ -10,7 +10,6 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.situation.agreement import Opinion, Place, flagged, opinions
-from onsetmap_dashboard.situation.as_known import as_known, dated
 
 _MOST_LISTED = 8
 _HOW_TO_READ = (
@@ -29,17 +28,18 @@ def agreement_card() -> html.Section:
         how_to_read=_HOW_TO_READ,
         holds=None,
         downloads=[download_link("CSV", "agreement.csv")],
+        span=5,
     )
 
 
 def register(site: Site) -> None:
     @site.reads(Output("overview-models", "children"), ACTIVITY, on=["date"])
     def compare(view: View, _activity: str) -> Any:
-        return comparison(as_known(dated(view)))
+        return comparison(view)
 
     @site.download("agreement.csv")
     def download(view: View) -> pd.DataFrame:
-        found = opinions(as_known(dated(view)))
+        found = opinions(view)
         rows = [
             (*place, each.run.request.model, each.run.id, each.verdicts.get(place))
             for place, _, _ in flagged(found)
@@ -87,11 +87,7 @@ def _title(opinion: Opinion) -> str:
 def label(view: View, place: Place) -> str:
     assert view.dataset
     regions, (code, stream) = view.result.data.regions, place
-    name = (
-        formatting.region_labels(regions)[regions.position[code]]
-        if code in regions.position
-        else code
-    )
+    name = regions.labels[regions.position[code]] if code in regions.position else code
     return f"{name} ({stream})" if len(view.dataset.streams) > 1 else name
 
 

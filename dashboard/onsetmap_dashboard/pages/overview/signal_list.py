@@ -6,13 +6,12 @@ from typing import Any
 from dash import dcc, html
 
 from onsetmap.alarms.signals import Signal
+from onsetmap.alarms.situation import Situation
 from onsetmap_dashboard.components import badge, table
 from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.attention import pressing
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.situation import sentences
-from onsetmap_dashboard.situation.summary import Situation
 
 # The most pressing first.
 SIGNAL_TONES: dict[str, Tone] = {
@@ -23,26 +22,26 @@ SIGNAL_TONES: dict[str, Tone] = {
     "Still raised": "warning",
     "Ended": "plain",
 }
-_MOST_LISTED = 12
+_MOST_LISTED = 10
 
 
-def listing(view: View, situation: Situation, stream: int) -> list[Any]:
-    own = [signal for signal in situation.signals if signal.stream_index == stream]
-    own.sort(key=lambda signal: -pressing(signal, situation.reviews))
-    parts: list[Any] = [signal_rows(view, situation, own[:_MOST_LISTED])] if own else []
-    remarks = [] if own else ["There is no open or lately ended signal."]
-    if len(own) > _MOST_LISTED:
-        remarks.append(f"{len(own) - _MOST_LISTED:,} more are not listed here.")
-    if dismissed := sum(signal.stream_index == stream for signal in situation.dismissed):
-        remarks.append(f"{formatting.plural(dismissed, 'dismissed signal')} left out.")
-    every = dcc.Link(
-        "See every signal so far", view.href("/signal", stream=situation.streams[stream])
-    )
-    return [*parts, html.Small([" ".join(remarks), " ", every])]
+def listing(view: View) -> list[Any]:
+    """Every disease's, as in the headline."""
+    current = [*view.situation.signals, *view.situation.dismissed]
+    remark = "" if current else "There is no open or lately ended signal. "
+    if (more := len(current) - _MOST_LISTED) > 0:
+        remark = f"{more:,} more {'is' if more == 1 else 'are'} not listed here. "
+    every = dcc.Link("See every signal", view.href("/signals"))
+    rows = [signal_rows(view, current[:_MOST_LISTED])] if current else []
+    return [*rows, html.Small([remark, every])]
 
 
-def signal_rows(view: View, situation: Situation, signals: Sequence[Signal]) -> html.Div:
-    return table([_row(view, situation, signal) for signal in signals])
+def signal_rows(view: View, signals: Sequence[Signal]) -> html.Div:
+    return table([_row(view, view.situation, signal) for signal in signals])
+
+
+def signal_link(view: View, signal: Signal, label: str) -> dcc.Link:
+    return dcc.Link(label, view.href("/signal", signal=signal.id, stream=signal.stream))
 
 
 def status_badges(situation: Situation, signal: Signal) -> list[html.Span]:
@@ -54,17 +53,17 @@ def status_badges(situation: Situation, signal: Signal) -> list[html.Span]:
 
 
 def _row(view: View, situation: Situation, signal: Signal) -> dict[str, Any]:
-    link = view.href("/signal", signal=signal.id, stream=signal.stream, date=situation.date)
-    where = situation.place(signal, named_stream=False)
     first, ended = (
         formatting.date_only(d or signal.declared, situation.unit)
         for d in (signal.declared, signal.ended)
     )
+    is_withdrawn = all(state.withdrawn for state in signal.members)
+    end = "Withdrawn" if is_withdrawn else f"Ended {ended}"
     return {
         "Status": html.Span(status_badges(situation, signal), className="row"),
-        "Where": dcc.Link(where[:1].upper() + where[1:], link),
+        "Where": signal_link(view, signal, situation.name(signal)),
         "Since": first,
         "Cases": signal.observed,
         "Expected": signal.expected,
-        "Course": f"Ended {ended}" if signal.ended else sentences.growth_of(signal),
+        "Course": end if signal.ended else sentences.growth_of(signal),
     }

@@ -7,16 +7,14 @@ from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.overview import models
 from onsetmap_dashboard.situation.agreement import flagged, opinions
-from onsetmap_dashboard.situation.as_known import as_known, dated
 
 
 def _situation(view: View, suppression: Suppression) -> Sourced:
-    panels = panels_of(as_known(dated(view)), suppression)
+    panels = panels_of(view, suppression)
     return sourced(situation_slide(panels), panels)
 
 
 def _agreement(view: View, suppression: Suppression) -> Sourced:
-    view = as_known(dated(view))
     found = opinions(view, ranked_from=suppression.size)
     rows = [
         [models.label(view, at), f"{votes} of {scored}"] for at, votes, scored in flagged(found)

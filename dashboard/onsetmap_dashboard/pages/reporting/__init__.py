@@ -11,13 +11,11 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.examples import example_button
 from onsetmap_dashboard.pages.reporting import delays, nowcasts
-from onsetmap_dashboard.situation.as_known import dated
 
 
 def _layout(view: View) -> list[Any]:
     if view.result.data.triangle is None:
         return _without_report_dates(view)
-    view = dated(view)
     cards = [nowcasts.curve_card(view), *delays.cards(), *nowcasts.record_cards()]
     return [
         html.Div(delays.summary(view), id="reporting-headline", className="stack"),

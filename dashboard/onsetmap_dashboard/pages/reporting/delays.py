@@ -23,7 +23,6 @@ from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.nowcasts import delay_model, recent_answer
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.nowcast_charts import delay_chart
-from onsetmap_dashboard.situation.as_known import dated
 
 # A region is called slow when it has less than this part of the share that the map has.
 _SLOW = 0.75
@@ -89,7 +88,6 @@ def register(site: Site) -> None:
         on=["date"],
     )
     def show(view: View) -> tuple[Any, ...]:
-        view = dated(view)
         unit, found = view.result.data.calendar.period, _standing(view)
         about = (
             f"About {found.share[-1]:.0%} of the whole map's cases of the last "
@@ -122,7 +120,7 @@ def _regions(view: View, found: review.Standing) -> Any:
     order = np.lexsort((found.share[:-1], found.stalled_for[:-1] == 0))
     rows = pd.DataFrame(
         {
-            "region": np.array(formatting.region_labels(data.regions))[order],
+            "region": np.array(data.regions.labels)[order],
             "status": [*map(status, order)],
             "share": found.share[order].round(3),
             "reported": found.reported[order],

@@ -16,7 +16,6 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts
 from onsetmap_dashboard.figures.epidemic_curves import epidemic_chart
 from onsetmap_dashboard.figures.nowcast_charts import record_chart
-from onsetmap_dashboard.situation.as_known import dated
 
 # The curve shows this many complete periods before the incomplete ones.
 _LEAD_IN = 35
@@ -69,7 +68,6 @@ def register(site: Site) -> None:
         on=["date", "region"],
     )
     def curve(view: View) -> tuple[Any, ...]:
-        view = dated(view)
         regions, name = _subject(view)
         found = epidemic_curve(
             view.result.data, view.stream_index, regions, view.period, view.known_outbreaks
@@ -85,7 +83,6 @@ def register(site: Site) -> None:
         on=["date", "region"],
     )
     def past(view: View) -> tuple[Any, ...]:
-        view = dated(view)
         title, calendar = (
             f"How past nowcasts fared for {_subject(view)[1]}",
             view.result.data.calendar,
@@ -123,7 +120,7 @@ def _subject(view: View) -> tuple[tuple[int, ...], str]:
     regions = view.result.data.regions
     if view.region is None:
         return tuple(range(len(regions))), "the whole map"
-    return (view.region,), formatting.region_labels(regions)[view.region]
+    return (view.region,), regions.labels[view.region]
 
 
 def _record(view: View) -> TrackRecord | None:

@@ -39,7 +39,7 @@ _HOW_TO_READ = (
 def outbreaks_card(view: View) -> html.Section:
     assert view.dataset
     regions, streams = view.library.data(view.dataset.snapshot_id).regions, view.dataset.streams
-    named = sorted(zip(formatting.region_labels(regions), regions.codes, strict=True))
+    named = sorted(zip(regions.labels, regions.codes, strict=True))
     options: Any = [{"label": label, "value": code} for label, code in named]
     stream = view.stream if view.run and view.run.has_result else streams[0]
     chosen = [code for code in [view.params.get("region")] if code in regions.position]

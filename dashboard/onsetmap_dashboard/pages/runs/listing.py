@@ -53,11 +53,13 @@ def register(site: Site) -> None:
             run_id = chosen["cancel_run"]
             was_active = site.jobs.cancel(run_id)
             notify(f"Run {run_id} {'is cancelled' if was_active else 'had already ended'}.")
+            if was_active and view.run and view.run.id == run_id:
+                go(run=None)
 
     @site.changes(Input("delete-run", "submit_n_clicks"))
     def delete(view: View, confirmed: int | None) -> None:
         if confirmed and view.run:
-            site.store.runs.delete(view.run.id)
+            site.jobs.delete_run(view.run)
             notify(f"Run {view.run.id} is deleted.")
             go(run=None, data=view.run.dataset_id)
 

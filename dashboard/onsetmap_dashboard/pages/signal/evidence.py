@@ -7,6 +7,7 @@ import pandas as pd
 from dash import Output, dcc, html
 
 from onsetmap.alarms.grouping import GRACE
+from onsetmap.alarms.situation import RECENT
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap_dashboard.components import (
     awaited,
@@ -26,7 +27,6 @@ from onsetmap_dashboard.figures.layers import ALARM_MEANS
 from onsetmap_dashboard.figures.maps import value_frame, with_area
 from onsetmap_dashboard.pages.signal.subject import Subject, required_subject
 from onsetmap_dashboard.situation.agreement import catch_of, other_runs
-from onsetmap_dashboard.situation.summary import RECENT
 
 _EARLIER_YEARS = 2
 

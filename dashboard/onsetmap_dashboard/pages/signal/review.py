@@ -3,13 +3,12 @@
 from typing import Any
 
 import flask
-from dash import ALL, Input, State, dcc, html
+from dash import ALL, Input, Output, State, html, no_update
 
 from onsetmap.alarms.reviews import Action, Review, reviews_of
-from onsetmap.store.alarms.queries import LONGEST_NOTE
-from onsetmap_dashboard.components import button, card, field, pressed
+from onsetmap_dashboard.components import button, card, note_field, pressed
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify
+from onsetmap_dashboard.core.callbacks import Site, go, notify
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.signal.subject import Subject, required_subject
 
@@ -35,11 +34,10 @@ def review_card(subject: Subject) -> html.Section:
         for action, (label, _) in _ACTIONS.items()
         if action != left_out
     ]
-    note = dcc.Textarea(id="signal-note", maxLength=LONGEST_NOTE, disabled=not may_change())
     entries = [_entry(review) for review in reviews_of(signal, situation.reviews)[::-1]]
     return card(
         "What we decided",
-        field("Note", note, "Needed to dismiss. Viewers can read it, so name no patient."),
+        note_field("signal-note", signal.id),
         html.Div(buttons, className="row"),
         html.Ul(entries, className="notes") if entries else html.Small("Nothing is decided yet."),
         holds=None,
@@ -47,16 +45,21 @@ def review_card(subject: Subject) -> html.Section:
 
 
 def register(site: Site) -> None:
-    @site.changes(Input({"signal_action": ALL}, "n_clicks"), State("signal-note", "value"))
-    def decide(view: View, _clicks: list[Any], note: str | None) -> None:
+    @site.changes(
+        Output("signal-note", "value"),
+        Input({"signal_action": ALL}, "n_clicks"),
+        State("signal-note", "value"),
+    )
+    def decide(view: View, _clicks: list[Any], note: str | None) -> Any:
         if not (which := pressed()) or view.dataset is None:
-            return
+            return no_update
         action, signal = which["signal_action"], required_subject(view).signal
         site.store.signals.review(
             view.dataset, signal, action, str(note or ""), flask.g.get("user")
         )
         notify(_ACTIONS[action][1])
         go(redraw=True)
+        return ""
 
 
 def _entry(review: Review) -> html.Li:

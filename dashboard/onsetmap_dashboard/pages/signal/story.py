@@ -14,11 +14,11 @@ from onsetmap_dashboard.situation import sentences
 
 def top(subject: Subject) -> html.Div:
     view, situation, signal = subject
-    where, last = situation.place(signal), view.result.data.calendar.iso_dates[-1]
+    where, last = situation.name(signal), view.result.data.calendar.iso_dates[-1]
     model = formatting.model_title(situation.result.provenance.model)
     when: list[Any] = [
         timing_badge(False),
-        f" {model}, as known on {situation.day(situation.period)}",
+        f" {model}, as known on {situation.day(situation.period)} · {signal.rule}",
     ]
     if situation.date < last:
         when += [" · ", view_link(f"Go to {formatting.date_only(last, situation.unit)}", date=last)]
@@ -26,7 +26,7 @@ def top(subject: Subject) -> html.Div:
     when += [" · ", dcc.Link("See it on the map", view.href("/map", **place))]
     text = [
         html.Div(
-            [html.H1(where[:1].upper() + where[1:]), *status_badges(situation, signal)],
+            [html.H1(where), *status_badges(situation, signal)],
             className="row",
         ),
         html.P(" ".join(filter(None, [spread(subject), course(subject)])), id="signal-story"),
@@ -46,7 +46,7 @@ def top(subject: Subject) -> html.Div:
 def spread(subject: Subject) -> str:
     """Where it began, and where it has got to."""
     _, situation, signal = subject
-    labels = formatting.region_labels(situation.result.data.regions)
+    labels = situation.result.data.regions.labels
 
     def reached_on(date: str) -> str:
         names = [labels[region] for region, day in signal.reached.items() if day == date]

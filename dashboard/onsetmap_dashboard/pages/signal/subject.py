@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 from onsetmap import InputError
 from onsetmap.alarms.signals import Signal
+from onsetmap.alarms.situation import Situation
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.situation.as_known import as_known, situation_of
-from onsetmap_dashboard.situation.summary import Situation
 
 
 class Subject(NamedTuple):
@@ -17,16 +16,11 @@ class Subject(NamedTuple):
     signal: Signal
 
 
-def latest_view(view: View) -> View:
-    """With no date named, the run's last."""
-    return view.changed(date=view.params.get("date") or view.result.data.calendar.iso_dates[-1])
-
-
 def find_subject(view: View) -> Subject | None:
     """As known on the view's date; or on the latest, if it had not appeared by then."""
-    for dated in (latest_view(view), latest_view(view.changed(date=None))):
-        situation = situation_of(as_known(dated))
-        if signal := situation.known.find(view.params.get("signal", "")):
+    for dated in (view, view.changed(date=view.result.data.calendar.iso_dates[-1])):
+        situation = dated.situation
+        if signal := situation.find(view.params.get("signal", "")):
             return Subject(dated.changed(stream=signal.stream), situation, signal)
     return None
 

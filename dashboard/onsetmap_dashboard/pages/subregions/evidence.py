@@ -109,7 +109,9 @@ def course_figure(view: View) -> charts.Figure:
         name, values = view.result.layers[0].title, best["score"]
         axis = {"title": {"text": name}, "rangemode": "tozero"}
         said = charts.hover_texts(values, formatting.number)
-        shapes.append(charts.rule("y", view.threshold, colours.REAL_TIME, "dash"))
+        shapes.append(
+            charts.rule("y", view.situation.threshold(view.stream_index), colours.REAL_TIME, "dash")
+        )
     traces = [] if diseases is None else _disease_areas(diseases)
     traces.append(charts.line(dates, values.tolist(), name, colours.INK, mode=mode, **said))
     return charts.figure(

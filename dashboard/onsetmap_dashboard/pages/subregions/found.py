@@ -60,12 +60,14 @@ def is_in_alarm(view: View, cluster: dict[str, Any]) -> bool:
 
 def stands_out(view: View, cluster: dict[str, Any]) -> bool:
     """Whether the cluster is more than the best of a quiet day."""
-    return is_in_alarm(view, cluster) or bool(cluster.get("p_overlap", 0) > view.threshold)
+    return is_in_alarm(view, cluster) or bool(
+        cluster.get("p_overlap", 0) > view.situation.threshold(view.stream_index)
+    )
 
 
 def described(view: View, core: Sequence[int]) -> tuple[str, list[str]]:
     """A headline for a subregion, and a remark that names its strongest regions."""
-    labels = formatting.region_labels(view.result.data.regions)
+    labels = view.result.data.regions.labels
     if len(core) == len(labels) > 1:
         return "A signal across the map", []
     names = formatting.series([labels[region] for region in core[:3]])
@@ -78,7 +80,7 @@ def named_regions(
     view: View, regions: Sequence[int], scores: Float[np.ndarray, "region"]
 ) -> html.Span:
     """The first few, each with its probability if the score is one. Pointing at it lists all."""
-    labels = formatting.region_labels(view.result.data.regions)
+    labels = view.result.data.regions.labels
     names = [labels[region] for region in regions]
     if view.result.layers[0].kind == "probability":
         names = [f"{labels[region]} {formatting.percent(scores[region])}" for region in regions]

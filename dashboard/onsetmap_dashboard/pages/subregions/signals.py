@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dash import dcc, html
+from dash import html
 
+from onsetmap.alarms.ranking import ranked_regions
 from onsetmap.alarms.signals import Signal
+from onsetmap.alarms.situation import Situation
 from onsetmap.results import tables
 from onsetmap_dashboard.components import headline, stat, table, view_link
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.ranking import ranked_regions
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours
 from onsetmap_dashboard.figures.layers import map_layers
 from onsetmap_dashboard.figures.maps import Frame, with_area
+from onsetmap_dashboard.pages.overview.signal_list import signal_link
 from onsetmap_dashboard.pages.subregions.found import described, named_regions, rows_today
 from onsetmap_dashboard.situation import sentences
-from onsetmap_dashboard.situation.as_known import situation_of
 from onsetmap_dashboard.situation.map_layers import layer_frame
-from onsetmap_dashboard.situation.summary import Situation
 
 HELP = (
     "This model scores each region, so its subregions are its open signals: alarms that touch in "
@@ -50,7 +50,7 @@ def core(view: View, signal: Signal) -> list[int]:
 
 def frame(view: View) -> Frame:
     scores = layer_frame(view, map_layers(view.result, view.stream_index)["score"])
-    situation = situation_of(view)
+    situation = view.situation
     if (signal := chosen(view, situation)) is None:
         return scores
     rank = ranked(view, situation).index(signal) + 1
@@ -59,7 +59,7 @@ def frame(view: View) -> Frame:
 
 
 def summary(view: View) -> html.Div:
-    situation = situation_of(view)
+    situation = view.situation
     signals, remarks, numbers = ranked(view, situation), [formatting.when(view)], []
     if len(periods := rows_today(view, tables.PERIODS)) and "p_any" in periods:
         numbers.append(stat(formatting.percent(periods["p_any"].iloc[0]), "Chance of any outbreak"))
@@ -88,7 +88,7 @@ def summary(view: View) -> html.Div:
 
 
 def ranking(view: View) -> Any:
-    situation = situation_of(view)
+    situation = view.situation
     if not (signals := ranked(view, situation)):
         return html.P("No signal is open on this date.", className="muted")
     scores = view.cells("score")[view.period]
@@ -101,7 +101,7 @@ def ranking(view: View) -> Any:
             "Expected": signal.expected,
             "Status": sentences.status_of(situation, signal),
             "Trend": sentences.growth_of(signal),
-            "Signal": dcc.Link("Open", view.href("/signal", signal=signal.id), className="link"),
+            "Signal": signal_link(view, signal, signal.name()),
         }
         for rank, signal in enumerate(signals, 1)
     ]

@@ -12,7 +12,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import nbdtrik
 
 from onsetmap.alarms.episodes import Mask, episodes_between
-from onsetmap.alarms.grouping import GRACE, group_alarms
+from onsetmap.alarms.grouping import GRACE, group_alarms, with_whole_map
 from onsetmap.alarms.history import episodes_in
 from onsetmap.alarms.rules import CellMask, Verdicts
 from onsetmap.data.calendar import Period
@@ -101,8 +101,7 @@ class Tally:
 
     @cached_property
     def _with_whole_map(self) -> sparse.csr_array:
-        every = np.ones((self.neighbours.shape[0], 1))
-        return sparse.csr_array(sparse.block_array([[self.neighbours, every], [every.T, None]]))
+        return with_whole_map(self.neighbours)
 
     def peaks(self, levels: Cells) -> Thresholds:
         """Return the levels, highest first, of the quiet cells that no cell near them exceeds.

@@ -31,6 +31,8 @@ LEAST_CASES = (0, 3, 5)
 # Beyond odds of a million to one, a threshold is given as log odds.
 _SURE = math.log(1e6)
 _CONVINCING = 0.95
+# The share of quiet periods in alarm beyond which a rule's signals may be running together.
+_OFTEN = 0.25
 
 
 class _Tried(NamedTuple):
@@ -42,13 +44,29 @@ class _Tried(NamedTuple):
 def measure_rules(
     outcome: Outcome, detector: str, column: str, rules: Sequence[Rule]
 ) -> pd.DataFrame:
-    """Return a row for each rule: false signals, periods in alarm, delay and share missed."""
+    """Return a row for each rule: false signals, periods in alarm, delay and share missed.
+
+    `merged` marks a rule whose alarms run together, so that a stricter one opens more signals.
+    """
     recording, tally = _recorded(outcome, detector, column)
     tried = [
         _Tried(column, rule, tally.rung(rule.threshold, *recording.judged(column, rule)))
         for rule in rules
     ]
-    return _measured(outcome, detector, tried)
+    merged = [_is_merged(recording, tally, each) for each in tried]
+    return _measured(outcome, detector, tried).assign(merged=merged)
+
+
+def _is_merged(recording: Recording, tally: Tally, tried: _Tried) -> bool:
+    column, rule, rung = tried
+    if rung.in_alarm.sum() <= _OFTEN * tally.quiet.sum():
+        return False
+    scores = recording.background[column][tally.quiet]
+    stricter = np.quantile(
+        scores[scores > rule.threshold], 1 - 0.5 ** np.arange(1, 9), method="lower"
+    )
+    rungs = (tally.rung(t, *recording.judged(column, rule._replace(threshold=t))) for t in stricter)
+    return any(each.opened.sum() > rung.opened.sum() for each in rungs)
 
 
 def candidate_rules(outcome: Outcome, detector: str) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from typing import Any
 from urllib.parse import urlencode
 
+from onsetmap.alarms.reviews import Decision
 from onsetmap.errors import listing
 from onsetmap.results.result import Result
 from onsetmap.results.suppression import tellable_score
@@ -13,10 +14,15 @@ _FIELDS = (
     *("id", "model", "region", "region_name", "stream", "status"),
     *("start", "declared", "known", "ended", "reopened", "rule", "trustworthy"),
 )
+_DECIDED = {"dismissed": "has been dismissed", "returned": "has worsened since it was dismissed"}
 
 
 def alarm_notice(
-    alarm: AlarmRecord, dataset: DatasetRecord, result: Result | None, site: str
+    alarm: AlarmRecord,
+    dataset: DatasetRecord,
+    result: Result | None,
+    site: str,
+    decision: Decision | None = None,
 ) -> dict[str, Any]:
     """`result` is that of the run that raised the alarm, and `site` the dashboard's address."""
     event = "reopened" if alarm.reopened else "new"
@@ -24,7 +30,10 @@ def alarm_notice(
         f"{event} {alarm.model} alarm for {alarm.stream} in {alarm.region_name}, on "
         f"{alarm.reopened or alarm.declared}."
     )
-    facts = {name: getattr(alarm, name) for name in _FIELDS} | {"score": _score(alarm, result)}
+    if decision in _DECIDED:
+        text += f" Its signal {_DECIDED[decision]}."
+    facts = {name: getattr(alarm, name) for name in _FIELDS}
+    facts |= {"score": _score(alarm, result), "decision": decision}
     link = site and f"{site}/alarms?{urlencode({'data': dataset.id})}"
     return _notice("alarm", event, text, facts, dataset, link)
 
@@ -35,7 +44,8 @@ def signal_notice(signal: SignalAnnouncement, dataset: DatasetRecord, site: str)
     pairs = [] if facts["widespread"] else zip(facts["regions"], facts["region_names"], strict=True)
     names = dict(sorted(pairs))
     facts["regions"], facts["region_names"] = list(names), list(names.values())
-    where = f"in {listing(names.values(), 3)}" if names else "across the map"
+    # One that an earlier release queued has no name.
+    where = f"in {facts.get('name') or listing(names.values(), 3)}" if names else "across the map"
     what = f"{facts['model']} signal for {facts['stream']} {where}"
     text = f"new {what}, on {facts['declared']}."
     if signal.event == "returned":

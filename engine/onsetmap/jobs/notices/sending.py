@@ -14,6 +14,7 @@ from onsetmap.jobs.notices.channels import Email, Failure, Webhook
 from onsetmap.jobs.notices.messages import alarm_notice, signal_notice
 from onsetmap.jobs.periodic import Chore
 from onsetmap.store import Store
+from onsetmap.store.exports import decisions
 from onsetmap.store.outbox import Notice, Outbox
 from onsetmap.store.schema import now
 
@@ -75,13 +76,16 @@ class Notifier:
     def _collect(self, store: Store) -> None:
         outbox, names = Outbox(store.engine), [channel.name for channel in self.channels]
         result_of = lru_cache(maxsize=1)(store.runs.result)
+        decided = lru_cache(lambda key: decisions(store, store.datasets.require(key)))
         while alarm := store.alarms.take_announcement(RETRY_AFTER):
             dataset = store.datasets.get(alarm.dataset_id)
             # A channel that was only just set up is not told of old news.
             is_news = now() - alarm.raised < _GIVE_UP_AFTER or (alarm.reopened and not alarm.ended)
             if dataset and is_news and "alarms" in self.kinds:
                 result = result_of(alarm.run_id) if alarm.run_id else None
-                body = alarm_notice(alarm, dataset, result, self.site)
+                body = alarm_notice(
+                    alarm, dataset, result, self.site, decided(dataset.name).get(alarm.id)
+                )
                 outbox.add(dataset.id, names, alarm.reopened or alarm.known, body)
             store.alarms.announced(alarm.id)
         while signal := store.signals.take_announcement(RETRY_AFTER):

@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass, replace
 
 import sqlalchemy as sa
 
-from onsetmap.alarms.as_known import AsKnown
+from onsetmap.alarms.reviews import aliases_of
 from onsetmap.alarms.signals import Signal
+from onsetmap.alarms.situation import Situation
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.errors import InputError
 from onsetmap.store.alarms.tables import known_outbreaks
@@ -80,24 +81,32 @@ class KnownOutbreaks:
 
 
 def confirm(
-    connection: sa.Connection, dataset: DatasetRecord, signal: Signal, author: str | None
+    connection: sa.Connection,
+    dataset: DatasetRecord,
+    signal: Signal,
+    aliases: set[str],
+    author: str | None,
 ) -> None:
-    if not any(record.signal in signal.ids for record in _records(connection, dataset.id)):
-        names = signal.known.result.data.regions.names
-        where = "The whole map" if signal.is_widespread else names[signal.regions[0]]
-        parts = _new_parts(signal, (), f"{where}, {signal.declared}", dataset.last_date)
+    if not any(record.signal in aliases for record in _records(connection, dataset.id)):
+        name = f"{signal.name()}, {signal.declared}"
+        parts = _new_parts(signal, (), name, dataset.last_date)
         _insert(connection, dataset.id, parts, signal.id, author)
 
 
-def unconfirm(connection: sa.Connection, dataset_id: int, signal: Signal) -> None:
-    _remove(connection, dataset_id, known_outbreaks.c.signal.in_(signal.ids))
+def unconfirm(connection: sa.Connection, dataset_id: int, aliases: set[str]) -> None:
+    _remove(connection, dataset_id, known_outbreaks.c.signal.in_(aliases))
 
 
-def follow_confirmed(connection: sa.Connection, dataset_id: int, known: AsKnown) -> None:
+def follow_confirmed(connection: sa.Connection, dataset_id: int, situation: Situation) -> None:
     """Extend each confirmed signal's outbreak to where the signal has got to."""
+    reviews = situation.reviews
     for record in _records(connection, dataset_id):
-        if (signal := known.find(record.signal) if record.signal else None) and (
-            more := _new_parts(signal, record.parts, record.parts[0].name, known.date)
+        if record.signal is None:
+            continue
+        # After a change of rule, the part that goes on may have another id.
+        going_on = (s for s in situation.open_signals if record.signal in aliases_of(s, reviews))
+        if (signal := next(going_on, None) or situation.find(record.signal)) and (
+            more := _new_parts(signal, record.parts, record.parts[0].name, situation.date)
         ):
             parts = [asdict(part) for part in (*record.parts, *more)]
             connection.execute(known_outbreaks.update().filter_by(id=record.id).values(parts=parts))

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 
 import sqlalchemy as sa
@@ -35,15 +35,14 @@ class Policies:
 
     def save(self, dataset_id: int, policy: Policy, author: str = "") -> None:
         """Put `policy` in force, in place of any other for the same model and stream."""
-        name = " ".join(policy.name.split())
-        if not 0 < len(name) <= _LONGEST_NAME:
-            raise InputError(f"Give the policy a name of 1 to {_LONGEST_NAME} characters.")
-        if not (math.isfinite(policy.threshold) and 1 <= policy.days <= LONGEST_RUN):
-            raise InputError("A policy needs a finite threshold, and one period in a row or more.")
-        if policy.min_cases < 0:
-            raise InputError("A policy's least number of cases cannot be negative.")
-        revision = policy.revision or find_model(policy.model).revision
-        self._record(dataset_id, replace(policy, name=name, revision=revision), False, author)
+        self._record(dataset_id, [(_checked(policy), False)], author)
+
+    def adopt(self, dataset_id: int, policies: Sequence[Policy], author: str = "") -> None:
+        """Save them all at once. One for every stream also displaces the streams' own."""
+        everywhere = {policy.model for policy in policies if policy.stream is None}
+        displaced = [p for p in self.in_force(dataset_id) if p.stream and p.model in everywhere]
+        changes = [(p, True) for p in displaced] + [(_checked(p), False) for p in policies]
+        self._record(dataset_id, changes, author)
 
     def withdraw(
         self, dataset_id: int, stream: str | None = None, author: str = "", model: str | None = None
@@ -53,7 +52,7 @@ class Policies:
             p for p in self.in_force(dataset_id) if p.stream == stream and model in (None, p.model)
         ]
         if own:
-            self._record(dataset_id, own[-1], True, author)
+            self._record(dataset_id, [(own[-1], True)], author)
         return bool(own)
 
     @until_changed
@@ -80,14 +79,28 @@ class Policies:
         with self._engine.connect() as connection:
             return list(connection.execute(query.order_by(policy_changes.c.id)))
 
-    def _record(self, dataset_id: int, policy: Policy, withdrawn: bool, author: str) -> None:
-        row = {"policy": asdict(policy), "withdrawn": withdrawn, "author": author, "created": now()}
+    def _record(self, dataset_id: int, changes: list[tuple[Policy, bool]], author: str) -> None:
+        """Each change is a policy, and whether it is withdrawn."""
+        insert = policy_changes.insert().values(dataset_id=dataset_id, author=author, created=now())
         try:
             with self._engine.begin() as connection:
-                connection.execute(policy_changes.insert().values(dataset_id=dataset_id, **row))
+                for policy, withdrawn in changes:
+                    connection.execute(insert.values(policy=asdict(policy), withdrawn=withdrawn))
         except sa.exc.IntegrityError as error:
             raise InputError("That data set has been deleted.") from error
-        self._on_change(dataset_id, policy.model)
+        for model in {policy.model for policy, _ in changes}:
+            self._on_change(dataset_id, model)
+
+
+def _checked(policy: Policy) -> Policy:
+    name = " ".join(policy.name.split())
+    if not 0 < len(name) <= _LONGEST_NAME:
+        raise InputError(f"Give the policy a name of 1 to {_LONGEST_NAME} characters.")
+    if not (math.isfinite(policy.threshold) and 1 <= policy.days <= LONGEST_RUN):
+        raise InputError("A policy needs a finite threshold, and one period in a row or more.")
+    if policy.min_cases < 0:
+        raise InputError("A policy's least number of cases cannot be negative.")
+    return replace(policy, name=name, revision=policy.revision or find_model(policy.model).revision)
 
 
 def _policy(row: sa.Row) -> Policy:

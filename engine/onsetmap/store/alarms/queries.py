@@ -7,6 +7,8 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from onsetmap.alarms.history import Alarm, Course, Status, state_on
+from onsetmap.alarms.rules import Policy
+from onsetmap.alarms.situation import PolicyHistory
 from onsetmap.errors import InputError
 from onsetmap.store.alarms.tables import recorded_rules
 from onsetmap.store.query_cache import until_changed
@@ -134,12 +136,16 @@ class Alarms(Announcements):
         query = _RECORDS.where(watches.c.dataset_id == dataset_id)
         query = query.where(watches.c.active if watch_id is None else watches.c.id == watch_id)
         if as_of:
-            query = query.where(alarms.c.known <= as_of)
+            query = query.where(alarms.c.declared <= as_of)
         if since and not as_of:
             ended = alarms.c.ended
             query = query.where(ended.is_(None) | (ended >= since) | (alarms.c.known >= since))
         with self._engine.connect() as connection:
-            found = [_record(row, as_of) for row in connection.execute(query)]
+            found = [
+                _record(row, as_of)
+                for row in connection.execute(query)
+                if not as_of or as_alarm(row).first_shown <= as_of
+            ]
         return [a for a in found if not (since and a.ended and max(a.ended, a.known) < since)]
 
     def history(self, watch_id: int) -> tuple[Alarm, ...]:
@@ -156,6 +162,11 @@ class Alarms(Announcements):
         query = sa.select(recorded_rules.c.stamp).filter_by(watch_id=watch_id)
         with self._engine.connect() as connection:
             return connection.scalar(query)
+
+    @until_changed
+    def policy_history(self, watch_id: int) -> PolicyHistory:
+        with self._engine.connect() as connection:
+            return read_policy_history(connection, watch_id)
 
     def get(self, alarm_id: int) -> AlarmRecord | None:
         with self._engine.connect() as connection:
@@ -202,20 +213,30 @@ def read_record(
 ) -> tuple[Alarm, ...]:
     """A watched model's alarms, less those that were known and over before `since`."""
     columns = alarms.c["id", "region", "stream", "start", "declared", "known", "history"]
-    query = sa.select(*columns).where(alarms.c.watch_id == watch_id).order_by(alarms.c.id)
+    query = (
+        sa.select(*columns, alarms.c.rule, alarms.c.score)
+        .where(alarms.c.watch_id == watch_id)
+        .order_by(alarms.c.id)
+    )
     if since:
         is_open = alarms.c.ended.is_(None)
         query = query.where(is_open | (alarms.c.ended >= since) | (alarms.c.known >= since))
-    return tuple(map(as_alarm, connection.execute(query)))
+    return tuple(as_alarm(row) for row in connection.execute(query))
 
 
-def as_alarm(row: sa.Row[Any]) -> Alarm:
+def read_policy_history(connection: sa.Connection, watch_id: int | None) -> PolicyHistory:
+    kept = connection.scalar(sa.select(recorded_rules.c.policies).filter_by(watch_id=watch_id))
+    return tuple((since, tuple(Policy(**each) for each in own)) for since, own in kept or ())
+
+
+def as_alarm(row: Any) -> Alarm:
     history = tuple(Course(**course) for course in row.history)
-    return Alarm(row.region, row.stream, row.start, row.declared, row.known, history, row.id)
+    dates = row.start, row.declared, row.known
+    return Alarm(row.region, row.stream, *dates, history, row.id, row.rule, row.score)
 
 
 def _record(row: sa.Row[Any], as_of: str | None) -> AlarmRecord:
     state = state_on(as_alarm(row), min(as_of or row.scored_through, row.scored_through))
     values = row._asdict() | state._asdict()
-    values |= {"model": row.request["model"], "note": row.note or ""}
+    values |= {"rule": row.rule, "model": row.request["model"], "note": row.note or ""}
     return AlarmRecord(**{name: values[name] for name in _FIELDS})

@@ -6,19 +6,20 @@ import math
 import uuid
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import asdict, replace
 from typing import Any
 
 import sqlalchemy as sa
 
-from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.history import Course
 from onsetmap.alarms.record import Raised, Update, findings_of
 from onsetmap.alarms.rules import Policy, policy_for
+from onsetmap.alarms.situation import Situation
 from onsetmap.results.result import Result
 from onsetmap.store.alarms.known_outbreaks import follow_confirmed
-from onsetmap.store.alarms.queries import as_alarm, read_record
-from onsetmap.store.alarms.signals import queue_announcements
+from onsetmap.store.alarms.queries import as_alarm, read_policy_history, read_record
+from onsetmap.store.alarms.signals import drop_announcements, queue_announcements, read_reviews
 from onsetmap.store.alarms.tables import recorded_rules
 from onsetmap.store.schema import alarms, now, watches
 from onsetmap.store.work.runs import RunRecord
@@ -38,7 +39,9 @@ def alarm_recorder(
         before = connection.scalar(locked)
         if before and before > today:
             return
-        update = Update(findings, before, _note_rules(connection, run, rules))
+        update = Update(
+            findings, before, _note_rules(connection, run, rules, policies, today if before else "")
+        )
         since = update.needs_record_since
         recent = alarms.c.ended.is_(None) | (alarms.c.ended >= since)
         query = sa.select(alarms).where(alarms.c.watch_id == run.watch_id, recent)
@@ -46,17 +49,25 @@ def alarm_recorder(
         recorded = [as_alarm(row) for row in rows]
         changes = update.changes(recorded)
         for alarm in recorded:
-            if course := changes.courses.get(alarm.id):
-                values = _course_columns([*alarm.history, course])
+            if courses := changes.courses.get(alarm.id):
+                values = _course_columns([*alarm.history, *courses])
                 values |= {"announce_at": now()} if alarm.id in changes.reopened else {}
                 connection.execute(alarms.update().where(alarms.c.id == alarm.id).values(values))
-        if changes.raised:
-            fresh = [_row(each, run, result, policies) for each in changes.raised]
+        fresh = []
+        for each in changes.raised:
+            row = _row(each, run, result, policies)
+            if each.alarm.id is None:
+                fresh.append(row)
+            else:
+                connection.execute(alarms.update().filter_by(id=each.alarm.id).values(row))
+        if fresh:
             connection.execute(alarms.insert(), fresh)
         connection.execute(watch.values(scored_through=today))
-        known = recent_signals(connection, run.watch_id, result, policies, since)
-        queue_announcements(connection, run, known, before)
-        follow_confirmed(connection, run.dataset_id, known)
+        situation = recent_signals(connection, run.watch_id, result, policies, since)
+        if reviews := read_reviews(connection, run.dataset_id):
+            situation = replace(situation, reviews=reviews)
+        queue_announcements(connection, run, situation, before)
+        follow_confirmed(connection, run.dataset_id, situation)
 
     return record
 
@@ -67,7 +78,7 @@ def recent_signals(
     result: Result,
     policies: tuple[Policy, ...],
     since: str,
-) -> AsKnown:
+) -> Situation:
     """As much of the record as holds, whole, every signal that is open or has run since a date.
 
     An update's work then grows with the age of its signals, and not with that of the feed.
@@ -77,15 +88,15 @@ def recent_signals(
     while True:
         first = max(first - grace - (last - first), 0)
         record = read_record(connection, watch_id, dates[first] if first else "")
-        known = AsKnown(result, record, last, policies)
+        situation = Situation(result, policies, last, record=record)
         begun = [
             min(each.alarm.declared for each in signal.members)
-            for signal in known.signals
+            for signal in situation.every_signal
             if any(max(each.ended or since, each.alarm.known) >= since for each in signal.members)
         ]
         # An alarm that was left out can touch only those declared within the grace of `first`.
-        if not first or all(known.period_of[date] > first + grace for date in begun):
-            return known
+        if not first or all(situation.known.period_of[date] > first + grace for date in begun):
+            return situation
 
 
 def withdraw_after(connection: sa.Connection, dataset_id: int, last_date: str) -> None:
@@ -109,6 +120,7 @@ def withdraw_after(connection: sa.Connection, dataset_id: int, last_date: str) -
         if tuple(history) != alarm.history:
             values |= _course_columns(history)
             connection.execute(alarms.update().where(alarms.c.id == alarm.id).values(values))
+    drop_announcements(connection, dataset_id, last_date)
     wound_back = recorded_rules.c.watch_id.in_(sa.select(watches.c.id).where(ahead))
     connection.execute(recorded_rules.update().where(wound_back).values(stamp=uuid.uuid4().hex))
     connection.execute(watches.update().where(ahead).values(scored_through=last_date))
@@ -121,12 +133,22 @@ def _basis(result: Result, policies: tuple[Policy, ...], stream: str) -> str:
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _note_rules(connection: sa.Connection, run: RunRecord, rules: dict[str, str]) -> set[str]:
+def _note_rules(
+    connection: sa.Connection,
+    run: RunRecord,
+    rules: dict[str, str],
+    policies: tuple[Policy, ...],
+    since: str,
+) -> set[str]:
     """Returns the streams whose rule is not the one noted last time."""
     own = recorded_rules.c.watch_id == run.watch_id
     earlier = connection.scalar(sa.select(recorded_rules.c.rules).where(own)) or {}
+    history = [each for each in read_policy_history(connection, run.watch_id) if each[0] < since]
+    if not history or history[-1][1] != policies:
+        history.append((since, policies))
+    kept = [(date, [*map(asdict, each)]) for date, each in history]
     connection.execute(recorded_rules.delete().where(own))
-    row = {"watch_id": run.watch_id, "rules": rules, "stamp": uuid.uuid4().hex}
+    row = {"watch_id": run.watch_id, "rules": rules, "policies": kept, "stamp": uuid.uuid4().hex}
     connection.execute(recorded_rules.insert().values(row))
     return {stream for stream, rule in rules.items() if earlier.get(stream) != rule}
 
@@ -166,21 +188,12 @@ def _row(
         "score": _finite(score[cell]),
         "observed": _finite(observed[cell].round()),
         "expected": _finite(result.expected[cell]),
-        "rule": _rule_text(result, policy),
+        "rule": alarm.rule,
         "trustworthy": not result.failures(alarm.stream),
         "backfilled": raised.backfilled,
         **_course_columns(list(alarm.history)),
         "announce_at": None if raised.backfilled else now(),
     }
-
-
-def _rule_text(result: Result, policy: Policy | None) -> str:
-    if policy is None:
-        return f"The model's own rule: above {result.threshold:.4g}"
-    periods = result.data.calendar.period + "s" * (policy.days != 1)
-    column = "" if policy.column == "score" else f"{policy.column} "
-    cases = f", with at least {policy.min_cases} cases" if policy.min_cases else ""
-    return f"{policy.name}: {column}above {policy.threshold:.4g} for {policy.days} {periods}{cases}"
 
 
 def _finite(value: float) -> float | None:

@@ -7,9 +7,9 @@ from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 
-from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.reviews import Action, Extent, Review, decision_on, extent_of, reviews_of
+from onsetmap.alarms.reviews import Action, Extent, Review, aliases_of, extent_of, reviews_of
 from onsetmap.alarms.signals import Signal, alarm_key
+from onsetmap.alarms.situation import Situation
 from onsetmap.errors import InputError
 from onsetmap.store.alarms.known_outbreaks import confirm, unconfirm
 from onsetmap.store.alarms.queries import Announcements, checked_note
@@ -31,8 +31,8 @@ class SignalAnnouncement:
     """A signal that has just appeared, or returned after it was dismissed.
 
     Attributes:
-        facts: Its `id, model, stream, regions, region_names, status, start, declared, known,
-            ended, widespread, trustworthy` at that time. None of them is a count or a score.
+        facts: Its `id, name, model, stream, regions, region_names, status, start, declared,
+            known, ended, widespread, rule, trustworthy` at that time. None is a count or a score.
     """
 
     id: int
@@ -50,7 +50,7 @@ class Signals(Announcements):
     def reviews(self, dataset_id: int) -> tuple[Review, ...]:
         """Of every signal, with those that were made of single alarms."""
         with self._engine.connect() as connection:
-            return _reviews(connection, dataset_id)
+            return read_reviews(connection, dataset_id)
 
     def review(
         self,
@@ -75,10 +75,11 @@ class Signals(Announcements):
         try:
             with self._engine.begin() as connection:
                 connection.execute(insert)
+                aliases = aliases_of(signal, read_reviews(connection, dataset.id))
                 if action == "confirmed":
-                    confirm(connection, dataset, signal, reviewer)
+                    confirm(connection, dataset, signal, aliases, reviewer)
                 elif action != "note":
-                    unconfirm(connection, dataset.id, signal)
+                    unconfirm(connection, dataset.id, aliases)
         except sa.exc.IntegrityError as error:
             raise InputError("That data set has been deleted.") from error
 
@@ -92,20 +93,20 @@ class Signals(Announcements):
 
 
 def queue_announcements(
-    connection: sa.Connection, run: RunRecord, known: AsKnown, before: str | None
+    connection: sa.Connection, run: RunRecord, situation: Situation, before: str | None
 ) -> None:
     """For the signals that came to light since `before`, and dismissed ones that have returned."""
-    reviews, due = _reviews(connection, run.dataset_id), {}
-    quiet = sa.select(alarms.c.id).filter_by(
-        watch_id=run.watch_id, known=known.date, backfilled=True
-    )
+    reviews, today, due = situation.reviews, situation.date, {}
+    quiet = sa.select(alarms.c.id).filter_by(watch_id=run.watch_id, known=today, backfilled=True)
     backfilled = set(connection.scalars(quiet))
-    for signal in known.signals:
+    for signal in situation.every_signal:
         first = signal.members[0].alarm
-        if first.known == known.date or (before and first.known > before):
-            if any(state.alarm.id not in backfilled for state in signal.members):
+        if first.known == today or (before and first.known > before):
+            if any(
+                state.alarm.id not in backfilled and not state.withdrawn for state in signal.members
+            ):
                 due[signal.id] = ("new", signal)
-        elif reviews and not signal.ended and decision_on(signal, reviews) == "returned":
+        elif not signal.ended and situation.decision(signal) == "returned":
             dismissal = [r for r in reviews_of(signal, reviews) if r.action == "dismissed"][-1]
             due[f"{signal.id} {dismissal.reviewed.isoformat()}"] = ("returned", signal)
     table = signal_announcements
@@ -118,12 +119,20 @@ def queue_announcements(
         )
 
 
+def drop_announcements(connection: sa.Connection, dataset_id: int, after: str) -> None:
+    """Those of an undone update. If its signals come back, they are announced again."""
+    table = signal_announcements
+    is_late = table.c.facts["known"].as_string() > after
+    connection.execute(table.delete().where(table.c.dataset_id == dataset_id, is_late))
+
+
 def _facts(signal: Signal) -> dict[str, Any]:
     result = signal.known.result
     # Those of a thin rise are chosen by their counts, which a notice must not give away.
     regions = sorted({result.data.regions.position[each.alarm.region] for each in signal.alarms})
-    own = ("id", "stream", "status", "start", "declared", "ended")
+    own = ("id", "stream", "status", "start", "declared", "ended", "rule")
     return {name: getattr(signal, name) for name in own} | {
+        "name": signal.name(),
         "model": result.provenance.model,
         "regions": [result.data.regions.codes[region] for region in regions],
         "region_names": [result.data.regions.names[region] for region in regions],
@@ -133,7 +142,7 @@ def _facts(signal: Signal) -> dict[str, Any]:
     }
 
 
-def _reviews(connection: sa.Connection, dataset_id: int) -> tuple[Review, ...]:
+def read_reviews(connection: sa.Connection, dataset_id: int) -> tuple[Review, ...]:
     query = sa.select(signal_reviews).filter_by(dataset_id=dataset_id).order_by(signal_reviews.c.id)
     own = (
         Review(

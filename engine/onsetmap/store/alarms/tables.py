@@ -5,13 +5,14 @@ import sqlalchemy as sa
 from onsetmap.store.schema import belongs_to, metadata, numbered, required
 
 # What decided each stream's alarms at a watched model's last update. `stamp` changes with
-# the record.
+# the record. `policies` lists each date on which they changed, with those in force from then on.
 recorded_rules = sa.Table(
     "recorded_rules",
     metadata,
     belongs_to("watch_id", "watches", primary_key=True),
     required("rules", sa.JSON),
     required("stamp", sa.Text),
+    sa.Column("policies", sa.JSON),
 )
 
 # Rows are only ever added. They belong to the data set, so deleting a run loses none.

@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from onsetmap.errors import InputError
 from onsetmap.results.archive import pack_result, unpack_result
 from onsetmap.results.result import Result
 from onsetmap.store.datasets import DatasetRecord
@@ -102,6 +103,11 @@ class Runs(Ledger):
     def result(self, run_id: int) -> Result | None:
         archive = unpack(self._engine, results, results.c.run_id == run_id)
         return None if archive is None else unpack_result(archive)
+
+    def require_result(self, run: RunRecord) -> Result:
+        if (result := self.result(run.id)) is None:
+            raise InputError(f"Run {run.id} has no result. It may just have been deleted.")
+        return result
 
     def claim(self, run_id: int, worker: str | None = None) -> RunRecord | None:
         """Start a queued run. None if another worker has it, or it was cancelled."""

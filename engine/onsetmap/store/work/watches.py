@@ -78,16 +78,23 @@ class Watches:
             return [run_record(row) for row in connection.execute(query.order_by(runs.c.id.desc()))]
 
     @until_changed
-    def run_known_on(self, watch_id: int, date: str) -> RunRecord | None:
-        """The last finished run on the earliest data that reached this date."""
+    def run_known_on(self, run_id: int, date: str) -> RunRecord | None:
+        """The watched model's last finished run on the earliest data that reached this date.
+
+        It is no later than the given run, and has the same first date, regions and streams.
+        """
         last_date = snapshots.c.summary["last_date"].as_string()
-        query = (
-            sa.select(runs)
-            .join(snapshots)
-            .where(runs.c.watch_id == watch_id, runs.c.state == "done")
-            .where(last_date >= date)
-        )
-        return self._first(query.order_by(last_date, runs.c.id.desc()))
+        query = sa.select(runs.c.id, runs.c.watch_id, runs.c.request, snapshots.c.summary)
+        query = query.join_from(runs, snapshots).order_by(last_date, runs.c.id.desc())
+        with self._engine.connect() as connection:
+            if (own := connection.execute(query.where(runs.c.id == run_id)).first()) is None:
+                return None
+            earlier = (runs.c.watch_id == own.watch_id) & (runs.c.id <= run_id)
+            rows = connection.execute(
+                query.where(earlier, runs.c.state == "done", last_date >= date)
+            ).all()
+        found = next((row.id for row in rows if _axes(row) == _axes(own)), None)
+        return self._first(sa.select(runs).filter_by(id=found))
 
     def prune(self, before: dt.datetime) -> int:
         """Delete watched models' superseded runs from before a time. Returns how many.
@@ -120,6 +127,11 @@ class Watches:
             WatchRecord(r.id, r.dataset_id, RunRequest(**r.request), r.run_id, r.scored_through)
             for r in rows
         ]
+
+
+def _axes(run: sa.Row) -> list[object]:
+    shape = (run.summary[key] for key in ("first_date", "regions", "streams"))
+    return [*shape, run.request["settings"].get("network")]
 
 
 def put_watch(connection: sa.Connection, dataset_id: int, request: RunRequest) -> int:

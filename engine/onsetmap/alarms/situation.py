@@ -1,5 +1,6 @@
-"""What is new, ongoing and ended in a result. Nothing here looks past the date."""
+"""All that is true of a result on one date. Pages, slides, commands and notices only draw it."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,18 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from onsetmap import Result
-from onsetmap.alarms import history
 from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.history import Status
+from onsetmap.alarms.history import Alarm, AlarmState, Status, alarms_of, open_cells, states_on
+from onsetmap.alarms.ranking import graded, is_bystander
 from onsetmap.alarms.reviews import Decision, Review, decision_on
-from onsetmap.alarms.rules import Policy, policy_for
-from onsetmap.alarms.signals import Signal, most_urgent_first
+from onsetmap.alarms.rules import Policy, policy_for, terms
+from onsetmap.alarms.signals import Signal, declared_date
+from onsetmap.alarms.widespread import widespread_alarms
 from onsetmap.data.calendar import Period
 from onsetmap.data.known_outbreaks import KnownOutbreak
-from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import alarms_for, cells_in_alarm
-from onsetmap_dashboard.core.ranking import graded, is_bystander
+from onsetmap.results.result import Result
+from onsetmap.wording import date_only
 
 STATUSES: tuple[Status, ...] = ("new", "ongoing", "ended")
 # Periods for which an ended alarm is still listed: Monday must hear about the weekend.
@@ -28,10 +28,27 @@ LATELY: dict[Period, int] = {"day": 7, "week": 1, "month": 1, "year": 1}
 RECENT: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
 
 
+_PRESSING = ("raised", "ongoing", "spreading", "new")
+
 Cell = tuple[int, int]
+# The policies that a watched model scored under from each date on, oldest first.
+PolicyHistory = tuple[tuple[str, tuple[Policy, ...]], ...]
 
 
-class Alarm(NamedTuple):
+class Urgency(NamedTuple):
+    """How signals, and diseases by their first signal, are ranked. The greater comes first.
+
+    Attributes:
+        size: A signal's weight. For a disease with none open, the excess cases of its past alarms.
+        news: It settles a tie: new, spreading, ongoing, and then still raised.
+    """
+
+    is_open: bool = False
+    size: float = 0
+    news: int = 0
+
+
+class RegionAlarm(NamedTuple):
     """One region's and stream's latest alarm, as indices.
 
     Attributes:
@@ -45,7 +62,8 @@ class Alarm(NamedTuple):
     status: Status
     declared: int
     ended: int | None
-    still_raised: bool = False
+    still_raised: bool
+    state: AlarmState
 
     @property
     def cell(self) -> Cell:
@@ -54,35 +72,72 @@ class Alarm(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """A result on one of its dates, under the policies in force.
+    """A result on one of its dates. Nothing here but the reviews comes from after that date.
 
     Attributes:
-        ranked_from: Counts under this play no part in the order of the alarms.
+        policies: Those in force today. An earlier date takes its own from `policy_history`.
+        ranked_from: Counts under this play no part in any order, so that it cannot give them away.
         record: The alarms that were raised, if the model is watched.
         reviews: What analysts have decided. A dismissed signal and its alarms are left out.
         known_outbreaks: Those that its charts shade.
-        grouped: Its `known`, if that is already at hand.
     """
 
     result: Result
     policies: tuple[Policy, ...]
     period: int
     ranked_from: int = 0
-    record: Sequence[history.Alarm] | None = None
+    record: Sequence[Alarm] | None = None
     reviews: tuple[Review, ...] = ()
     known_outbreaks: tuple[KnownOutbreak, ...] = ()
-    grouped: AsKnown | None = None
+    policy_history: PolicyHistory = ()
 
     @cached_property
     def known(self) -> AsKnown:
-        alarms = alarms_for(self.result, self.policies, self.record)
-        return self.grouped or AsKnown(self.result, alarms, self.period, self.policies)
+        alarms = alarms_of(self.result, self.policies) if self.record is None else self.record
+        return AsKnown(self.result, alarms, self.period)
+
+    @cached_property
+    def in_force(self) -> tuple[Policy, ...]:
+        """The policies that decided the date's alarms."""
+        then = (own for since, own in reversed(self.policy_history) if since <= self.date)
+        return next(then, self.policies)
+
+    @cached_property
+    def every_signal(self) -> list[Signal]:
+        """Every signal so far, oldest first. Alarms that met different rules are never one."""
+        known, alike = self.known, defaultdict(list)
+        widespread = widespread_alarms(self.result, self.in_force, known.states, self.period)
+        for state in [*known.states, *states_on(widespread, self.date)]:
+            alike[state.alarm.stream, terms(state.rule)].append(state)
+        groups = (members for states in alike.values() for members in known.grouped(states))
+        found = [Signal(known, tuple(sorted(members, key=_order_raised))) for members in groups]
+        return sorted(found, key=lambda signal: _order_raised(signal.members[0]))
+
+    def find(self, signal_id: str) -> Signal | None:
+        """By its id, or by that of a signal which has since merged into it."""
+        date = declared_date(signal_id)
+        likely = (s for s in self.every_signal for own in s.members if own.alarm.declared == date)
+        return next((signal for signal in likely if signal_id in signal.ids), None)
 
     @cached_property
     def signals(self) -> list[Signal]:
         """Those that are open or lately ended, and not dismissed. The most urgent come first."""
         kept = (signal for signal in self._current if self.decision(signal) != "dismissed")
-        return most_urgent_first(kept, self.ranked_from)
+        return sorted(kept, key=self.urgency_of, reverse=True)
+
+    def urgency_of(self, signal: Signal) -> Urgency:
+        size = signal.weight if signal.observed >= self.ranked_from else -1
+        status = "new" if self.decision(signal) == "returned" else signal.status
+        return Urgency(not signal.ended, size, 0 if signal.ended else _PRESSING.index(status))
+
+    @cached_property
+    def urgencies(self) -> dict[str, Urgency]:
+        """Of each stream."""
+        cells = np.nonzero(self.in_alarm)
+        excess = np.nan_to_num(self.known.data.counts.values[cells] - self.result.expected[cells])
+        past = zip(self.streams, np.bincount(cells[2], excess, len(self.streams)), strict=True)
+        first = {signal.stream: self.urgency_of(signal) for signal in reversed(self.open_signals)}
+        return {stream: Urgency(size=total) for stream, total in past} | first
 
     @property
     def open_signals(self) -> list[Signal]:
@@ -91,8 +146,6 @@ class Situation:
     @cached_property
     def dismissed(self) -> list[Signal]:
         """Those that would otherwise be among `signals`."""
-        if not self.reviews:
-            return []
         return [signal for signal in self._current if self.decision(signal) == "dismissed"]
 
     def decision(self, signal: Signal) -> Decision | None:
@@ -101,7 +154,7 @@ class Situation:
         return self._decisions[signal]
 
     @cached_property
-    def alarms(self) -> list[Alarm]:
+    def alarms(self) -> list[RegionAlarm]:
         """New, then ongoing, then lately ended; within each, the gravest first."""
         hidden = {id(state) for signal in self.dismissed for state in signal.members}
         current = (state for state in self.known.states if self._is_current(state.ended))
@@ -111,15 +164,15 @@ class Situation:
         latest = {alarm.cell: alarm for alarm in found}.values()
         return sorted(latest, key=lambda a: (STATUSES.index(a.status), *self.gravity(a)))
 
-    def with_status(self, *statuses: Status) -> list[Alarm]:
+    def with_status(self, *statuses: Status) -> list[RegionAlarm]:
         return [alarm for alarm in self.alarms if alarm.status in statuses]
 
     @property
-    def active(self) -> list[Alarm]:
+    def active(self) -> list[RegionAlarm]:
         """A missing report ends nothing, so some of these may have no score on the date."""
         return self.with_status("new", "ongoing")
 
-    def gravity(self, alarm: Alarm) -> tuple[float, ...]:
+    def gravity(self, alarm: RegionAlarm) -> tuple[float, ...]:
         """Sorts the gravest first."""
         return -(alarm.ended or 0), self.is_bystander(alarm.cell), *self.urgency(alarm.cell)
 
@@ -137,7 +190,7 @@ class Situation:
     @property
     def in_alarm(self) -> Bool[np.ndarray, "period region stream"]:
         """Where an alarm was open, up to the date."""
-        return cells_in_alarm(self.result, self.known.alarms)[: self.period + 1]
+        return open_cells(self.known.alarms, self.result.data)[: self.period + 1]
 
     @property
     def recent(self) -> slice:
@@ -165,7 +218,7 @@ class Situation:
         return rows.usual_delay(stream, self.recent.start) if rows else 0
 
     def policy(self, stream: int) -> Policy | None:
-        return policy_for(self.result, self.policies, self.streams[stream])
+        return policy_for(self.result, self.in_force, self.streams[stream])
 
     def threshold(self, stream: int) -> float:
         policy = self.policy(stream)
@@ -173,34 +226,17 @@ class Situation:
 
     def label(self, cell: Cell, named_stream: bool = True) -> str:
         """The region's name, and the stream's where there are several."""
-        name = formatting.region_labels(self.result.data.regions)[cell[0]]
+        name = self.result.data.regions.labels[cell[0]]
         stream = [self.streams[cell[1]]] if named_stream and len(self.streams) > 1 else []
         remarks = ", ".join([*stream, *["barely raised"] * self.is_bystander(cell)])
         return f"{name} ({remarks})" if remarks else name
 
-    def regions_of(self, signal: Signal) -> list[int]:
-        """From where it began. Those whose alarms were all withdrawn go, if any others remain."""
-        position = self.result.data.regions.position
-        standing = {position[each.alarm.region] for each in signal.alarms if not each.withdrawn}
-        counts = self.known.data.counts.values[signal.span, :, signal.stream_index]
-        totals = np.nansum(counts, axis=0, where=signal.cells)
-        # Regions come largest first, which must not rank the counts that are hidden.
-        place = {
-            r: (date, r if totals[r] < self.ranked_from else -1)
-            for r, date in signal.reached.items()
-        }
-        ordered = sorted(place, key=place.__getitem__)
-        return [region for region in ordered if region in standing] or ordered
-
-    def place(self, signal: Signal, most: int = 3, named_stream: bool = True) -> str:
-        """A signal's regions, and its stream where there are several."""
-        labels = formatting.region_labels(self.result.data.regions)
-        names = formatting.series([labels[region] for region in self.regions_of(signal)], most)
-        where = "the whole map" if signal.is_widespread else names
-        return f"{where} ({signal.stream})" if named_stream and len(self.streams) > 1 else where
+    def name(self, signal: Signal) -> str:
+        """A signal's name, with its stream's where there are several."""
+        return signal.name(self.ranked_from) + f" ({signal.stream})" * (len(self.streams) > 1)
 
     def day(self, period: int) -> str:
-        return formatting.date_only(self.result.data.calendar.iso_dates[period], self.unit)
+        return date_only(self.result.data.calendar.iso_dates[period], self.unit)
 
     @cached_property
     def _graded(self) -> Float[np.ndarray, "region stream"]:
@@ -221,18 +257,23 @@ class Situation:
 
     @cached_property
     def _current(self) -> list[Signal]:
-        return [signal for signal in self.known.signals if self._is_current(signal.ended)]
+        return [signal for signal in self.every_signal if self._is_current(signal.ended)]
 
     def _is_current(self, ended: str | None) -> bool:
         return not ended or self.known.period_of[ended] > self.period - LATELY[self.unit]
 
-    def _alarm(self, state: history.AlarmState) -> Alarm:
-        alarm, index = state.alarm, self.known.period_of
-        return Alarm(
-            region=self.result.data.regions.position[alarm.region],
-            stream=self.streams.index(alarm.stream),
+    def _alarm(self, state: AlarmState) -> RegionAlarm:
+        index = self.known.period_of
+        return RegionAlarm(
+            *self.known.cell_of(state.alarm),
             status=state.status,
-            declared=index[alarm.declared],
+            declared=index[state.alarm.declared],
             ended=index[state.ended] if state.ended else None,
             still_raised=self.known.is_still_raised(state),
+            state=state,
         )
+
+
+def _order_raised(state: AlarmState) -> tuple[str, int, str, str]:
+    alarm = state.alarm
+    return alarm.known, alarm.id or 0, alarm.declared, alarm.region

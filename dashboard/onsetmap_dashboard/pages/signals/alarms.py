@@ -1,5 +1,6 @@
-"""The alarms that watched models have raised, to acknowledge or dismiss."""
+"""The alarms that the watched model on show has raised, to acknowledge or dismiss."""
 
+import datetime as dt
 from typing import Any
 
 import flask
@@ -7,38 +8,37 @@ import pandas as pd
 from dash import Input, Output, State, ctx, dcc, html
 
 from onsetmap import InputError
+from onsetmap.alarms.reviews import decision_on
 from onsetmap.alarms.signals import alarm_key
+from onsetmap.data.calendar import DAYS_IN
 from onsetmap.store import AlarmRecord
-from onsetmap.store.alarms.queries import LONGEST_NOTE, Review
+from onsetmap.store.alarms.queries import Review
 from onsetmap.store.exports import alarm_table
 from onsetmap_dashboard.components import (
     button,
     card,
     download_link,
     empty_state,
-    field,
     grid,
-    heading,
+    note_field,
     segmented,
     timing_badge,
 )
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, notify
+from onsetmap_dashboard.core.callbacks import Site, go, notify
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.pages import Page
-from onsetmap_dashboard.pages.alarms.listing import dataset_of, listed_alarms, numbers
-from onsetmap_dashboard.situation.feeds import feed_notices
 
 _LISTS = {"open": "To review", "current": "New and ongoing", "recent": "Last 30 periods"}
 _MOST_LISTED = 2000
 _MOST_DETAILED = 5
+_RECENT_PERIODS = 30
 _ACTIONS: dict[str, tuple[str, Review | None]] = {
     "alarms-acknowledge": ("Acknowledge", "acknowledged"),
     "alarms-dismiss": ("Dismiss", "dismissed"),
     "alarms-reopen": ("Reopen", None),
 }
 _WIDTHS = {"Region": 150, "Stream": 100, "Status": 140, "Raised": 100, "Observed": 90}
-_WIDTHS |= {"Expected": 90, "Review": 110, "Model": 75, "Ended": 100}
+_WIDTHS |= {"Expected": 90, "Review": 180, "Ended": 100}
 _HOW_TO_READ = (
     "An alarm is new on the date that it comes to light, then ongoing until a period is scored as "
     "calm. One whose signal has been decided on needs no review of its own. Observed and expected "
@@ -48,10 +48,10 @@ _HOW_TO_READ = (
 )
 
 
-def _layout(view: View) -> list[Any]:
-    title = heading("Alarms", "What the watched models have raised, and what was done about it.")
-    if view.dataset is None or not view.store.watches.all(view.dataset.id):
-        return [title, _unwatched(view)]
+def cards(view: View) -> list[html.Section]:
+    assert view.dataset and view.run
+    if view.run.watch_id not in {watch.id for watch in view.store.watches.all(view.dataset.id)}:
+        return [card("Alarms", _unwatched(view), holds=None)]
     options: dict[str, Any] = {
         "rowSelection": {"mode": "multiRow", "enableClickSelection": True},
         "localeText": {"noRowsToShow": "There are none."},
@@ -65,27 +65,18 @@ def _layout(view: View) -> list[Any]:
     listing.style, listing.getRowId = {"height": 380}, "params.data.id"
     # An empty list would say that there are no alarms, before any had been asked for.
     listing.rowData = None
-    return [
-        title,
-        html.Div(id="alarms-state", className="stack"),
-        html.Div(
-            [
-                card(
-                    "The record",
-                    segmented("alarms-list", _LISTS, _chosen_list(view)),
-                    listing,
-                    html.Small(id="alarms-more"),
-                    subtitle=[timing_badge(False), " Choose one or more rows to review them."],
-                    how_to_read=_HOW_TO_READ,
-                    holds="table",
-                    downloads=[download_link("Every alarm (CSV)", "alarms.csv")],
-                    span=9,
-                ),
-                _review_card(),
-            ],
-            className="columns",
-        ),
-    ]
+    record = card(
+        "Their alarms",
+        segmented("alarms-list", _LISTS, _chosen_list(view)),
+        listing,
+        html.Small(id="alarms-more"),
+        subtitle=[timing_badge(False), " Choose one or more rows to review them."],
+        how_to_read=_HOW_TO_READ,
+        holds="table",
+        downloads=[download_link("Every alarm (CSV)", "alarms.csv")],
+        span=9,
+    )
+    return [record, _review_card()]
 
 
 def _unwatched(view: View) -> html.Div:
@@ -95,12 +86,35 @@ def _unwatched(view: View) -> html.Div:
         model = view.run.request.model
         label = f"Watch it with {formatting.model_title(model)}"
         ways.insert(0, button(label, {"start_watch": model}, primary=True, changes=True))
-        ways.append(dcc.Link("See the signals so far", view.href("/signal"), className="button"))
-    return empty_state("No model is watching this data set", text, *ways)
+    return empty_state("This run's alarms are not recorded", text, *ways)
+
+
+def rows_of(view: View, which: str) -> list[dict[str, Any]]:
+    """One of `_LISTS`, as it stood on the view's date."""
+    assert view.run
+    situation = view.situation
+    span = dt.timedelta(days=_RECENT_PERIODS * DAYS_IN[situation.unit])
+    since = str(dt.date.fromisoformat(view.date) - span)
+    alarms = view.store.alarms.all(view.run.dataset_id, view.run.watch_id, view.date, since)
+    # Acknowledging one alarm marks its signal as under investigation, but reviews no other alarm.
+    whole = [review for review in situation.reviews if not review.of_alarm]
+    decided = {
+        state.alarm.id: decision
+        for signal in situation.every_signal
+        if (signal.ended or since) >= since
+        if (decision := decision_on(signal, whole)) not in (None, "returned")
+        for state in signal.alarms
+    }
+    if which == "current":
+        alarms = [alarm for alarm in alarms if not alarm.ended]
+    elif which == "open":
+        # One that came and went over a weekend still needs a look; old history does not.
+        unseen = (a for a in alarms if a.review is None and not (a.backfilled and a.ended))
+        alarms = [alarm for alarm in unseen if alarm.id not in decided]
+    return [_row(alarm, decided.get(alarm.id)) for alarm in alarms]
 
 
 def _review_card() -> html.Section:
-    note = dcc.Textarea(id="alarms-note", maxLength=LONGEST_NOTE, disabled=not may_change())
     buttons = [
         button(label, name, primary=review == "acknowledged", changes=True)
         for name, (label, review) in _ACTIONS.items()
@@ -108,29 +122,26 @@ def _review_card() -> html.Section:
     return card(
         "Review",
         html.Div(id="alarms-chosen", className="stack"),
-        field("Note", note, "Needed to dismiss. Viewers can read it, so name no patient."),
+        note_field("alarms-note", "alarms"),
         html.Div(buttons, className="row"),
         holds=None,
         span=3,
     )
 
 
-def _register(site: Site) -> None:
+def register(site: Site) -> None:
     site.bind("alarms-list", "value", "alarms")
 
     @site.reads(
-        Output("alarms-state", "children"),
         Output("alarms-grid", "rowData"),
         Output("alarms-more", "children"),
-        ACTIVITY,
-        on=["alarms", "date"],
+        on=["alarms"],
     )
-    def show_alarms(view: View, _activity: str) -> tuple[Any, ...]:
-        listed = listed_alarms(view, _chosen_list(view))
+    def show_alarms(view: View) -> tuple[Any, ...]:
+        listed = rows_of(view, _chosen_list(view))
         more = len(listed) - _MOST_LISTED
         return (
-            [*feed_notices(view), numbers(view)],
-            [_row(alarm) for alarm in listed[:_MOST_LISTED]],
+            listed[:_MOST_LISTED],
             f"{more:,} more are in the download." if more > 0 else None,
         )
 
@@ -161,14 +172,18 @@ def _register(site: Site) -> None:
         go(redraw=True)
         return ""
 
-    site.download("alarms.csv")(lambda view: alarm_table(view.store, dataset_of(view)))
+    @site.download("alarms.csv")
+    def every_alarm(view: View) -> pd.DataFrame:
+        if view.dataset is None:
+            raise InputError("There is no data yet.")
+        return alarm_table(view.store, view.dataset, result_of=view.library.result)
 
 
 def _chosen_list(view: View) -> str:
     return view.params["alarms"] if view.params.get("alarms") in _LISTS else "open"
 
 
-def _row(alarm: AlarmRecord) -> dict[str, Any]:
+def _row(alarm: AlarmRecord, decision: str | None) -> dict[str, Any]:
     status = "Withdrawn" if alarm.withdrawn else alarm.status.capitalize()
     review = ": ".join(filter(None, [(alarm.review or "").capitalize(), alarm.note]))
     return {
@@ -176,22 +191,21 @@ def _row(alarm: AlarmRecord) -> dict[str, Any]:
         "Region": alarm.region_name,
         "Status": status if alarm.trustworthy else f"{status} (caution)",
         "Stream": alarm.stream,
-        "Model": alarm.model,
         "Raised": alarm.known,
         "Ended": alarm.ended,
         "Observed": alarm.observed,
         "Expected": None if alarm.expected is None else round(alarm.expected, 2),
-        "Review": review,
+        "Review": review or (f"Its signal: {decision}" if decision else ""),
     }
 
 
 def _details(view: View, alarm: AlarmRecord) -> list[Any]:
-    period = dataset_of(view).period
+    period = view.result.data.calendar.period
     late = f", seen once the data ran to {formatting.date_only(alarm.known, period)}"
-    place = {"date": alarm.declared, "region": alarm.region, "stream": alarm.stream}
-    evidence = dcc.Link("See it on the map", view.href("/map", run=alarm.run_id, **place))
+    place = {"date": min(alarm.known, view.date), "region": alarm.region, "stream": alarm.stream}
+    evidence = dcc.Link("See it on the map", view.href("/map", **place))
     key = alarm_key(alarm.model, alarm.stream, alarm.region, alarm.declared)
-    signal = dcc.Link("See its signal", view.href("/signal", signal=key, run=None, date=None))
+    signal = dcc.Link("See its signal", view.href("/signal", signal=key, stream=alarm.stream))
     return [
         html.H3(f"{alarm.region_name}: {alarm.stream}"),
         html.P(
@@ -199,7 +213,7 @@ def _details(view: View, alarm: AlarmRecord) -> list[Any]:
             f"{formatting.date_only(alarm.declared, period)}"
             f"{late if alarm.known > alarm.declared else ''}. {alarm.rule}."
         ),
-        html.Div([signal, evidence if alarm.run_id else None], className="row"),
+        html.Div([signal, evidence], className="row"),
         *(
             html.Small(
                 f"{(each.review or 'reopened').capitalize()}"
@@ -221,6 +235,3 @@ def _score(score: float | None) -> str:
 def _ids(rows: Any) -> list[int]:
     texts = [str(row.get("id")) for row in rows or [] if isinstance(row, dict)]
     return [int(text) for text in texts if text.isdecimal() and len(text) < 10]
-
-
-PAGE = Page("/alarms", "Alarms", 15, _layout, _register, needs_result=False, choosers=("data",))

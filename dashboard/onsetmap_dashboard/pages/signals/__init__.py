@@ -1,0 +1,67 @@
+"""The Signals page: every disease's signals, with their alarms beneath them."""
+
+from typing import Any
+
+from dash import html
+
+from onsetmap.alarms.signal_table import signal_table
+from onsetmap_dashboard.components import card, download_link, headline, view_link
+from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.callbacks import Site
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages.overview.key_figures import freshness, tallies
+from onsetmap_dashboard.pages.overview.signal_list import signal_rows
+from onsetmap_dashboard.pages.signals import alarms
+
+_MOST_LISTED = 300
+
+
+def _layout(view: View) -> list[Any]:
+    situation = view.situation
+    model = formatting.model_title(situation.result.provenance.model)
+    remarks = [formatting.when(view), model, html.Span(freshness(view, situation))]
+    cards = [_signals_card(view), *alarms.cards(view)]
+    return [
+        headline("Signals", [*remarks, *_other_models(view)], tallies(situation)),
+        html.Div(cards, className="columns"),
+    ]
+
+
+def _other_models(view: View) -> list[html.Button]:
+    """Each watched model has its own signals, and they are never added together."""
+    assert view.run
+    return [
+        view_link(f"See {formatting.model_title(watch.request.model)}'s", run=watch.run_id)
+        for watch in view.store.watches.all(view.run.dataset_id)
+        if watch.run_id and watch.id != view.run.watch_id
+    ]
+
+
+def _signals_card(view: View) -> html.Section:
+    situation = view.situation
+    listed = dict.fromkeys([*situation.signals, *situation.dismissed])
+    earlier = [signal for signal in reversed(situation.every_signal) if signal not in listed]
+    shown, more = [*listed], view_link(f"Show {len(earlier):,} earlier", list="long", redraw=True)
+    if view.params.get("list") == "long":
+        shown += earlier[:_MOST_LISTED]
+        rest = max(len(earlier) - _MOST_LISTED, 0)
+        label = "Show fewer" + f" ({rest:,} more are in the download)" * bool(rest)
+        more = view_link(label, list=None, redraw=True)
+    return card(
+        "Most urgent first",
+        signal_rows(view, shown) if shown else html.P("None is open or lately ended."),
+        more if earlier else None,
+        subtitle="Alarms that touch in space and time, each as one thing to look into",
+        holds=None,
+        downloads=[download_link("Every signal (CSV)", "signal-list.csv")],
+        id="signal-list",
+    )
+
+
+def _register(site: Site) -> None:
+    site.download("signal-list.csv")(lambda view: signal_table([view.situation]))
+    alarms.register(site)
+
+
+PAGE = Page("/signals", "Signals", 15, _layout, _register, choosers=("data", "run"), also="/alarms")
