@@ -4,7 +4,7 @@
   const { ink } = window.onsetmap.drawing;
   const [SIZE, LINE] = [12, 15];
   // How far a label may stand off its region, in lines, and in which directions.
-  const DISTANCES = [0.6, 1.8, 3.2, 4.6];
+  const DISTANCES = [0.9, 1.8, 3.2, 4.6];
   // A label that lay wholly on named regions would be as bad as one this many lines further off.
   const COVERING_COST = 5;
   const DIRECTIONS = [[-1, 0], [1, 0], [0, -1], [0, 1], [-1, -1], [1, -1], [-1, 1], [1, 1]];
@@ -34,7 +34,7 @@
     const hiding = (other) =>
       shared(label.x - anchors[other][0], label.width, widths[other]) * shared(label.y - anchors[other][1], label.height, widths[other]);
     const hidden = named.reduce((sum, other) => (isOnIt && other === region ? sum : sum + hiding(other)), 0);
-    if (isOnIt) return COVERING_COST * (hidden + (label.width >= widths[region]));
+    if (isOnIt) return COVERING_COST * (hidden + (label.width >= widths[region]) + (label.width >= 2 * widths[region]));
     const [x, y] = leader(label);
     return Math.round(10 * (Math.hypot(x - label.at[0], y - label.at[1]) / label.height + COVERING_COST * Math.min(hidden, 1))) / 10;
   }
@@ -73,12 +73,13 @@
     const labels = shapes.anchors ? placed(regions, shapes, camera) : [];
     const line = (label, stroke, pixels) =>
       h("path", { d: `M${label.at}L${leader(label)}`, stroke, strokeWidth: pixels * unit, strokeLinecap: "round" });
+    const dot = ({ at: [cx, cy] }) => h("circle", { cx, cy, r: 2 * unit, stroke: "white", strokeWidth: unit });
     const name = ({ text, x, y }) =>
       h("text", { key: text, x, y, stroke: "white", strokeWidth: 3.5 * unit, paintOrder: "stroke", dominantBaseline: "central" }, text);
     return h(
       "g",
       { className: "map-labels", pointerEvents: "none", fontSize: SIZE * unit, fontWeight: 600, textAnchor: "middle", fill: ink.alarm },
-      labels.map((label) => !covers(label, ...label.at) && h("g", { key: label.text }, line(label, "white", 3), line(label, ink.text, 1))),
+      labels.map((label) => !covers(label, ...label.at) && h("g", { key: label.text }, line(label, "white", 3), line(label, ink.text, 1), dot(label))),
       h("g", null, labels.map(name)),
     );
   }

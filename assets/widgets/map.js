@@ -6,7 +6,7 @@
   const MOST_ZOOM = 32;
   const DRAG_PIXELS = 4;
   const CROWDED = 800;
-  const ROOMY_PIXELS = 55;
+  const [ROOMY_PIXELS, SMALL_PIXELS] = [55, 18];
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
   function paint(group, fills, missing) {
@@ -104,6 +104,12 @@
       const d = indices.map((region) => shapes.paths[region]).join("");
       return d && h("path", { d, stroke, strokeWidth: pixels * camera.unit, className });
     };
+    // A small region is painted again over the lines, which then stand only outside it.
+    const small = new Set(frame?.outlined.filter((region) => shapes.widths?.[region] < SMALL_PIXELS * camera.unit));
+    const repainted = ([colour, all]) => {
+      const d = all.filter((region) => small.has(region)).map((region) => shapes.paths[region]).join("");
+      return d && h("path", { key: colour, d, fill: colour === "missing" ? `url(#${hatchId})` : colour });
+    };
     const chosen = position.has(selected) ? [position.get(selected)] : [];
     const onPointerMove = (event) => {
       camera.pull(event);
@@ -152,6 +158,7 @@
             h("path", { d: frame.area, stroke: ink.area, strokeWidth: 3 * camera.unit, strokeDasharray: `${7 * camera.unit} ${4 * camera.unit}`, className: "area" }),
           outline(chosen, "white", 6.5),
           outline(chosen, ink.chosen, 3.5, "selected"),
+          small.size > 0 && h("g", { fillRule: "evenodd", stroke: ink.alarm, strokeWidth: 0.6 * camera.unit }, Object.entries(frame.fills).map(repainted)),
         ),
         h(Labels, { regions: [...new Set([...chosen, ...(frame.labelled ?? [])])], shapes, camera }),
       );

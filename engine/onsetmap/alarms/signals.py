@@ -194,12 +194,19 @@ class Signal:
         return None if self.ended else trend_of(self.known.data, self.regions, self.stream_index)
 
     @cached_property
+    def going_on(self) -> "Signal":
+        """Its alarms that are open, or all of them once it has ended."""
+        still = tuple(state for state in self.members if not state.ended)
+        return Signal(self.known, still) if 0 < len(still) < len(self.members) else self
+
+    @cached_property
     def weight(self) -> float:
-        """The Poisson log likelihood ratio of its cases, counted twice while they grow.
+        """The Poisson log likelihood ratio of its open alarms' cases, doubled while they grow.
 
         By their excess alone, a common disease a little up would outrank a rare one that erupts.
+        With its ended alarms, so would a wave that is all but over.
         """
-        observed, expected = self.observed, max(self.expected, _LEAST_EXPECTED)
+        observed, expected = self.going_on.observed, max(self.going_on.expected, _LEAST_EXPECTED)
         if observed <= expected:
             return 0.0
         is_growing = self.trend is not None and self.trend.direction == "growing"

@@ -126,7 +126,7 @@ class Situation:
         return sorted(kept, key=self.urgency_of, reverse=True)
 
     def urgency_of(self, signal: Signal) -> Urgency:
-        size = signal.weight if signal.observed >= self.ranked_from else -1
+        size = signal.weight if signal.going_on.observed >= self.ranked_from else -1
         status = "new" if self.decision(signal) == "returned" else signal.status
         return Urgency(not signal.ended, size, 0 if signal.ended else _PRESSING.index(status))
 

@@ -19,8 +19,8 @@ _MAP_HELP = (
 _SIGNAL_HELP = (
     "A signal is the alarms that touch: in neighbouring regions, or in the same one again within "
     "a week (two weeks for weekly data). It is new when it first appears, and spreading when a "
-    "region joins. Cases and expected are summed over its alarms. The signals furthest above "
-    "their expected cases come first, and growth counts double."
+    "region joins. Cases and expected are summed over its alarms. Those whose open alarms are "
+    "furthest above their expected cases come first, and growth counts double."
 )
 _LIST_HELP = [
     html.P(
@@ -46,7 +46,7 @@ def _layout(view: View) -> list[Any]:
     top, frame, signals, alarms, when = _on_its_date(view)
     slider = timeline("overview-timeline", view, hindsight=False)
     of_disease = f": {view.stream}" if len(view.result.data.counts.streams) > 1 else ""
-    height = "clamp(280px, 100vh - 500px, 40vw)"
+    height = "clamp(280px, 100vh - 515px, 40vw)"
     first_screen = [
         card(
             view.result.layers[0].title + of_disease,

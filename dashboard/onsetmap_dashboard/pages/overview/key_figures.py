@@ -27,16 +27,20 @@ def top(view: View) -> html.Div:
         lead += [" · ", dcc.Link(fit, view.href("/subregions"))]
     rules = "; ".join(sentences.rules(situation))
     lead += [" · Under ", dcc.Link(rules, view.href("/decisions"))]
-    main, news = sentences.headline_parts(situation)
-    words = (sentences.words_of(situation, each) for each in [*main, " " * bool(main), *news])
+    main, news = (_linked(view, part) for part in sentences.headline_parts(situation))
     text = [
-        html.H1([signal_link(view, signal, said) if signal else said for said, signal in words]),
+        html.H1([*main, html.Span([" ", *news])] if main else news),
         html.P(lead, className="lead"),
         html.P(freshness(view, situation), className="lead"),
         *(html.P(caveat, className="lead") for caveat in sentences.policy_caveats(situation)),
     ]
     parts = [html.Div(text), html.Div(tallies(situation), className="figures")]
     return html.Div(parts, className=f"glance {_tone(view, situation)}")
+
+
+def _linked(view: View, phrases: list[sentences.Phrase]) -> list[Any]:
+    words = (sentences.words_of(view.situation, phrase) for phrase in phrases)
+    return [signal_link(view, signal, said) if signal else said for said, signal in words]
 
 
 def tallies(situation: Situation) -> list[html.Div]:

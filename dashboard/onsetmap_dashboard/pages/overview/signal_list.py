@@ -26,13 +26,15 @@ _MOST_LISTED = 10
 
 
 def listing(view: View) -> list[Any]:
-    """Every disease's, as in the headline."""
+    """Every disease's, as in the headline. One that is news is listed however far down it comes."""
     current = [*view.situation.signals, *view.situation.dismissed]
+    tones = (SIGNAL_TONES[sentences.status_of(view.situation, signal)] for signal in current)
+    shown = [current[at] for at, tone in enumerate(tones) if at < _MOST_LISTED or tone == "bad"]
     remark = "" if current else "There is no open or lately ended signal. "
-    if (more := len(current) - _MOST_LISTED) > 0:
+    if more := len(current) - len(shown):
         remark = f"{more:,} more {'is' if more == 1 else 'are'} not listed here. "
     every = dcc.Link("See every signal", view.href("/signals"))
-    rows = [signal_rows(view, current[:_MOST_LISTED])] if current else []
+    rows = [signal_rows(view, shown)] if current else []
     return [*rows, html.Small([remark, every])]
 
 

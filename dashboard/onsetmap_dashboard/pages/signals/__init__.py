@@ -32,7 +32,7 @@ def _other_models(view: View) -> list[html.Button]:
     """Each watched model has its own signals, and they are never added together."""
     assert view.run
     return [
-        view_link(f"See {formatting.model_title(watch.request.model)}'s", run=watch.run_id)
+        view_link(f"Switch to {formatting.model_title(watch.request.model)}", run=watch.run_id)
         for watch in view.store.watches.all(view.run.dataset_id)
         if watch.run_id and watch.id != view.run.watch_id
     ]
