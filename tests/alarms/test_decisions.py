@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import onsetmap
 from onsetmap.alarms.episodes import alarm_levels, find_episodes, in_alarm
-from onsetmap.alarms.history import episodes_of
-from onsetmap.alarms.rules import Policy
+from onsetmap.alarms.history import episodes_in
+from onsetmap.alarms.rules import Policy, verdicts
 from tests.support.builders import scored
 from tests.support.feeds import day
 from tests.support.records import drawn
@@ -91,5 +91,7 @@ def test_an_alarm_opens_only_on_a_recent_case_but_decide_keeps_the_papers_rule(
     marks, counts, expected, policies
 ):
     result = drawn(marks, counts=[counts])
-    assert [(each.declared, each.last) for each in episodes_of(result, policies)] == expected
+    assert [
+        (each.declared, each.last) for each in episodes_in(verdicts(result, policies), "day")
+    ] == expected
     assert onsetmap.decide(result, 0.5, 1)["declared"].tolist() == [day(marks.index("X"))]

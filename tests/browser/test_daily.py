@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
 from onsetmap.data.reading import Source
+from onsetmap.store.schema import users
 from onsetmap_dashboard.access import AccessRules
 from onsetmap_dashboard.app import create_app
 from tests.support.driving import choose, settle
@@ -40,17 +41,18 @@ def test_an_analyst_drops_a_file_and_dismisses_its_alarm(jobs, team_dashboard, p
     choose(page, "#watch-model", "EARS")
     page.get_by_role("button", name="Watch", exact=True).click()
     expect(page.get_by_role("button", name="Stop watching")).to_be_visible()
-    for counts, outcome in (("many", "Refused"), (40, "Added 1 day")):
+    for counts, outcome in (("many", "Nothing was stored"), (40, "It would add 1 day")):
         settle(page)
         file = written(counts_file([[5, counts, 5, 5]], 20), tmp_path)
         page.locator("#update-file input").set_input_files(file)
-        if outcome != "Refused":
-            page.get_by_role("button", name="Take this file").click()
-        expect(page.locator("#feed-state")).to_contain_text(outcome)
+        expect(page.get_by_text(outcome)).to_be_visible()
+        assert len(jobs.store.deliveries.all(1)) == 1
+    page.get_by_role("button", name="Take this file").click()
+    expect(page.locator("#feed-state")).to_contain_text("Added 1 day")
     assert jobs.work_once() and jobs.work_once()
 
-    page.get_by_role("link", name="Alarms", exact=True).click()
-    expect(page.locator("#alarms-state")).to_contain_text("This feed is stale")
+    page.get_by_role("link", name="Signals", exact=True).click()
+    expect(page.locator("#run-status")).to_contain_text("This feed is stale")
     page.get_by_role("gridcell", name="New", exact=True).click()
     expect(page.locator("#alarms-chosen")).to_contain_text("B: cases")
     page.locator("#alarms-note").fill("A duplicate batch")
@@ -107,3 +109,15 @@ def test_an_analyst_says_that_a_column_has_been_renamed(jobs, team_dashboard, pa
     page.get_by_role("button", name="Take this file").click()
     expect(page.locator("#feed-state")).to_contain_text("Added 1 day")
     assert jobs.store.datasets.read_options(feed.id).count == ("Cases",)
+
+
+def test_a_change_that_is_refused_says_why_on_the_page(jobs, team_dashboard, browser):
+    scored_feed(jobs)
+    page = browser.new_page()
+    page.goto(f"{team_dashboard}/alarms")
+    sign_in(page, "analyst-1")
+    with jobs.store.engine.begin() as connection:
+        connection.execute(users.update().values(role="viewer"))
+    page.locator("#alarms-acknowledge").click()
+    expect(page.locator("#toast")).to_contain_text("analysts")
+    page.close()

@@ -14,7 +14,8 @@ def test_from_a_joint_alarm_to_the_diseases_behind_it(jobs, dashboard, page):
     expect(page.locator("h1")).to_have_text("1 disease in alarm across 1 region")
 
     page.keyboard.press("ArrowRight")
-    expect(page.locator("h1")).to_have_text("2 diseases in alarm across 1 region")
+    expect(page.locator("#diseases-headline")).to_contain_text("barely raised: asthma")
+    expect(page.locator("h1")).to_have_text("1 disease in alarm across 1 region")
     rows = page.locator("#evidence-table tbody tr")
     expect(rows).to_contain_text(["flu401097%By itself", "asthma10103%Barely raised", "measles"])
     expect(page.locator("#episode-table")).to_contain_text("29 Jan 2024 onward")

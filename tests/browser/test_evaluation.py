@@ -80,6 +80,12 @@ def test_adjusting_the_quiet_period_and_the_budget(jobs, dashboard, page, small_
     assert jobs.store.policies.in_force(dataset.id)[0].days == 2
 
     settle(page)
+    page.locator("#tune-budget input").fill("12")
+    page.keyboard.press("Enter")
+    expect(advice).to_contain_text("For at most 12 false signals")
+    page.get_by_role("button", name="Adopt the proposed rule").click()
+    expect(page.locator("#policy-record")).to_contain_text("12 false signals a year")
+    settle(page)
     page.locator("#tune-budget [role=slider]").press("Home")
     expect(advice).to_contain_text("enough to measure a budget of 3.8 a year or more")
     expect(page.get_by_role("button", name="Measure on a simulated background")).to_be_visible()

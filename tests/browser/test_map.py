@@ -42,7 +42,7 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
     expect(fill_of(page, "R000")).to_have_attribute("fill", PALEST)
 
     settle(page)
-    assert page.url == f"{dashboard}/map?date=2024-01-10", "looking must not pin a bookmark"
+    assert page.url == f"{dashboard}/map?data=1&stream=flu&date=2024-01-10", "no run is pinned"
 
     page.keyboard.press("ArrowRight")
     expect(fill_of(page, "R000")).to_have_attribute("fill", DARKEST)
@@ -65,6 +65,9 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
     expect(page.locator("h1")).to_have_text("No scores for this date")
     expect(fill_of(page, "R000")).to_have_attribute("fill", re.compile("#hatch"))
 
+    expect(page.locator("#small-maps button")).to_have_count(2)
+    page.get_by_text("All dates").click()
+    expect(page.locator("#heat-subtitle")).to_contain_text("Retrospective")
     moved = partial(expect(page.locator("#map-subtitle")).to_contain_text, "17 Jan 2024")
     click_until(page.locator("#heat-map .nsewdrag"), moved, 16.5 / 20, 3.5 / 4)
     expect(page.locator("#region-title")).to_have_text("R003")
@@ -87,7 +90,7 @@ def test_figures_download_as_pictures_and_numbers(run, dashboard, page):
         expect(page.locator("#heat-subtitle")).to_contain_text("Real-time")
     expect(page.locator("#heat-map .hm")).to_be_visible()
     expect(page.locator("#area-history .legend")).to_contain_text("Regions in alarm")
-    expect(page.locator("#small-maps button")).to_have_count(20)
+    expect(page.locator("#small-maps button")).to_have_count(12)
     settle(page)
 
     def rows(card, entry="CSV"):

@@ -43,8 +43,10 @@ def test_a_link_can_open_on_a_card_and_the_empty_alarms_page_starts_a_watch(jobs
     finished_run(jobs, detect(dataset(np.full((40, 3), 9)), "ears"))
     page.goto(f"{dashboard}/decisions?at=rule-matrix")
     expect(page.locator("#rule-matrix table")).to_be_in_viewport()
-    page.get_by_role("link", name="Alarms", exact=True).click()
+    page.get_by_role("link", name="Signals", exact=True).click()
     page.get_by_role("button", name="Watch it with EARS").click()
+    expect(page.locator("#page")).to_contain_text("Fitting EARS")
+    assert jobs.work_once()
     expect(page.locator("#alarms-grid")).to_be_visible()
     assert [watch.request.model for watch in jobs.store.watches.all(1)] == ["ears"]
 

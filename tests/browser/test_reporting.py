@@ -39,6 +39,9 @@ def test_the_map_shows_what_was_known_on_its_date(jobs, dashboard, page):
     expect(known).to_have_text(f"{data.head(90).counts.values[-1].sum():.0f}")
     expect(page.locator("#map-headline")).to_contain_text("Nowcast (95%")
     expect(page.locator("#map-headline")).to_contain_text("after 28 Mar 2024 were too incomplete")
+    expect(page.locator("#region-history")).to_contain_text("Reported")
+    expect(page.locator("#region-history")).not_to_contain_text("With later reports")
+    page.get_by_text("All dates").click()
     expect(page.locator("#region-history")).to_contain_text("With later reports")
 
 

@@ -64,6 +64,7 @@ def test_a_doubtful_fit_says_so_beside_its_map_and_shows_its_evidence(jobs, dash
     page.get_by_text("Retrospective", exact=True).first.click()
     expect(page.locator("#map-subtitle")).to_contain_text("Retrospective")
 
+    page.locator("#run-status summary").click()
     page.get_by_role("link", name="See the diagnostics").click()
     expect(page.locator("#run-posteriors")).to_contain_text("Prior")
     expect(page.locator("#run-traces")).to_contain_text("Chain 2")

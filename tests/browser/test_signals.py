@@ -39,9 +39,9 @@ def test_from_the_board_to_a_signal_that_is_dismissed_and_leaves_the_briefing(
     expect(page.locator("h1")).to_have_text("New signal: R001 (pertussis).")
     expect(page.locator("#board tbody tr").first).to_contain_text("pertussis1 new42")
     page.locator("#board").get_by_role("link", name="flu").click()
-    expect(page.locator("#overview-signals")).to_contain_text("no open")
+    expect(page.locator("#overview-list")).to_contain_text("No alarms to follow up")
     page.locator("#board").get_by_role("link", name="pertussis").click()
-    page.locator("#overview-signals").get_by_role("link", name="R001").click()
+    page.locator("#overview-signals").get_by_role("link", name="R001 (pertussis)").click()
 
     expect(page.locator("#signal-story")).to_contain_text("It began in R001 on 30 Jan 2024.")
     expect(page.locator("#page")).to_contain_text("Most of the extra cases are in age 0-14.")

@@ -155,11 +155,6 @@ def episodes_in(found: Verdicts, period: Period) -> list[Episode]:
     return [Episode._make([*row[:-1], row[-1] if row[-1] < periods else None]) for row in rows]
 
 
-def episodes_of(result: Result, policies: tuple[Policy, ...] = ()) -> list[Episode]:
-    """The real-time episodes under the rules in force."""
-    return episodes_in(verdicts(result, policies), result.data.calendar.period)
-
-
 def alarms_of(result: Result, policies: tuple[Policy, ...] = ()) -> tuple[Alarm, ...]:
     """The alarms of a run that has no record: each as it would have been raised in real time."""
     found, data = verdicts(result, policies), result.data

@@ -144,7 +144,6 @@ def _register_changes(site: Site) -> None:
         view: View, contents: str, name: str, mode: Mode, options: str | None, force: bool = False
     ) -> None:
         assert view.dataset
-        # Redrawing empties the drop, so that a mended file of the same name can be dropped.
         go(data=view.dataset.id, run=None, redraw=True)
         choices = {
             "sender": flask.g.get("user"),
@@ -193,10 +192,9 @@ def _register_changes(site: Site) -> None:
                 changes=changes,
             )
         except updates.Unreadable as error:
-            problem = notice(
-                html.Span(f"{_for_the_page(str(error))} Nothing was stored."), tone="bad"
-            )
-            return [problem, html.Div(button("Cancel", {"take_file": "no"}), className="row")]
+            # Redrawing empties the drop, so that a mended file of the same name can be dropped.
+            go(redraw=True)
+            raise InputError(f"{_for_the_page(str(error))} Nothing was stored.") from error
         return _preview(found)
 
     @site.changes(

@@ -28,8 +28,9 @@ from onsetmap_dashboard.figures import charts, histories, outlook
 
 _SPANS = {"near": "Up to this date", "all": "All dates"}
 LATE_REPORTS_MEAN = (
-    " The counts are as they were known on the map's date, with later reports drawn faintly. Grey "
-    "shading marks counts that were incomplete, and the nowcast is their likely final size."
+    " The counts are as they were known on the map's date. A chart of all dates draws later "
+    "reports faintly. Grey shading marks counts that were incomplete, and the nowcast is their "
+    "likely final size."
 )
 
 

@@ -54,7 +54,7 @@ def register(site: Site) -> None:
             was_active = site.jobs.cancel(run_id)
             notify(f"Run {run_id} {'is cancelled' if was_active else 'had already ended'}.")
             if was_active and view.run and view.run.id == run_id:
-                go(run=None)
+                go(run=None, model=view.params.get("model"))
 
     @site.changes(Input("delete-run", "submit_n_clicks"))
     def delete(view: View, confirmed: int | None) -> None:
