@@ -195,7 +195,10 @@ class Department:
                 )
                 assert notice["alarm"]["decision"] == situation.decision(signal)
         for signal in (each for situation in now.values() for each in situation.open_signals):
-            assert signal.status != "new" or signal.id in self.told
+            is_old = all(
+                self.store.alarms.get(state.alarm.id).backfilled for state in signal.alarms
+            )
+            assert signal.status != "new" or signal.id in self.told or is_old
 
 
 STEPS = [

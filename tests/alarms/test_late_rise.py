@@ -29,7 +29,7 @@ def test_it_is_new_when_it_comes_to_light_stays_open_and_is_announced(jobs, mode
         headlines[today - rise] = headline(view_of(jobs).situation)
     assert "signal" not in headlines[0] or "New signal: A" in headlines[0]
     assert "New signal: A." in (headlines[0], headlines[1])
-    assert "1 signal is ongoing in A" in headlines[2]
+    assert headlines[2] == "Main signal: A, growing. Nothing new."
     assert [alarm.region for alarm in announced(jobs.store.alarms)] == ["A"]
 
 

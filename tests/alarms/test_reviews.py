@@ -5,9 +5,12 @@ import pytest
 from onsetmap import InputError
 from onsetmap.alarms.reviews import decision_on, reviews_of
 from onsetmap.data.known_outbreaks import KnownOutbreak
+from onsetmap.jobs.updates import undo
+from onsetmap_dashboard.pages.signals.alarms import rows_of
 from tests.support.builders import run_cli
-from tests.support.feeds import day
+from tests.support.feeds import day, scored_feed, send
 from tests.support.records import Record
+from tests.support.stores import view_of
 
 
 class Reviewed(Record):
@@ -134,3 +137,18 @@ def test_the_command_reviews_a_signal(jobs):
     assert run_cli("signal", name, signal, "dismiss", "--note", "A batch").status == 0
     assert signal in run_cli("signals", name, "--status", "dismissed").out
     assert signal not in run_cli("signals", name, "--status", "open").out
+
+
+@pytest.mark.parametrize("of_alarm", [False, True])
+def test_dismissing_a_wrong_files_signal_does_not_hide_the_right_files(jobs, of_alarm):
+    feed = scored_feed(jobs)
+    send(jobs, feed, [[500, 5, 5, 5]], 20)
+    [signal] = view_of(jobs).situation.signals
+    if of_alarm:
+        jobs.store.alarms.review(1, "dismissed", "A slip")
+    else:
+        jobs.store.signals.review(feed, signal, "dismissed", "A slip")
+    undo(jobs, feed.id)
+    send(jobs, feed, [[50, 5, 5, 5]], 20)
+    assert [each.observed for each in view_of(jobs).situation.open_signals] == [50]
+    assert [row["Observed"] for row in rows_of(view_of(jobs), "open")] == [50]

@@ -66,7 +66,7 @@ def test_the_view_follows_the_controls_and_lives_in_the_url(run, dashboard, page
     expect(fill_of(page, "R000")).to_have_attribute("fill", re.compile("#hatch"))
 
     expect(page.locator("#small-maps button")).to_have_count(2)
-    page.get_by_text("All dates").click()
+    page.get_by_text("All dates", exact=True).click()
     expect(page.locator("#heat-subtitle")).to_contain_text("Retrospective")
     moved = partial(expect(page.locator("#map-subtitle")).to_contain_text, "17 Jan 2024")
     click_until(page.locator("#heat-map .nsewdrag"), moved, 16.5 / 20, 3.5 / 4)

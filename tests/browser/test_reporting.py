@@ -41,7 +41,7 @@ def test_the_map_shows_what_was_known_on_its_date(jobs, dashboard, page):
     expect(page.locator("#map-headline")).to_contain_text("after 28 Mar 2024 were too incomplete")
     expect(page.locator("#region-history")).to_contain_text("Reported")
     expect(page.locator("#region-history")).not_to_contain_text("With later reports")
-    page.get_by_text("All dates").click()
+    page.get_by_text("All dates", exact=True).click()
     expect(page.locator("#region-history")).to_contain_text("With later reports")
 
 

@@ -74,7 +74,7 @@ def test_a_revision_carries_on_from_before_it_and_keeps_what_was_known(jobs, res
     send(jobs, dataset, [[5, 40, 5, 5]], 21)
     delivery = send(jobs, dataset, [[5, 6, 5, 5], [5, 5, 5, 5]], 21)
     assert "Added 1 day and revised 1 count" in delivery.message
-    then = store.watches.run_known_on(store.watches.all(dataset.id)[0].id, day(21))
+    then = store.run_known_on(store.lead_run(dataset.id), day(21))
     assert store.runs.result(then.id).observed[21, 1] == 40
     [alarm] = store.alarms.all(dataset.id)
     assert (alarm.observed, alarm.declared, alarm.withdrawn) == (40, day(21), True)

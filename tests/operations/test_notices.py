@@ -134,7 +134,7 @@ def test_teams_gets_one_card_for_a_signal(jobs, outbreak, receiver, monkeypatch)
     [attachment] = message["attachments"]
     assert attachment["contentType"] == "application/vnd.microsoft.card.adaptive"
     card = attachment["content"]
-    assert card["body"][0]["text"] == f"flu: new ears signal for cases in B, D, on {day(30)}."
+    assert card["body"][0]["text"] == f"flu: new ears signal for cases in B and D, on {day(30)}."
     assert card["actions"][0]["url"].startswith("http://x/signal?data=1&signal=")
 
 

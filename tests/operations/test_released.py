@@ -54,7 +54,10 @@ def test_its_alarms_reviews_and_policy_are_as_they_were(store, files):
     then = pd.read_csv(files / "alarms.csv")
     pd.testing.assert_frame_equal(printed("alarms", "flu")[then.columns], then)
     signals = printed("signals", "flu", "--model", "stcar")
-    assert signals["review"].tolist() == ["investigating"] and signals["alarms"].tolist() == [2]
+    found = signals[["review", "alarms"]].to_numpy().tolist()
+    # In release 0.1.0's store, the two alarms met different rules.
+    apart = [["investigating", 1], ["dismissed", 1]]
+    assert found == (apart if files.name == "0.1.0" else [["investigating", 2]])
     # Release 0.1.0 had replaced a policy for cusum with this one.
     [policy] = store.policies.in_force(1)
     assert (policy.name, policy.rule) == ("Two days", (0.8, 2, 0))

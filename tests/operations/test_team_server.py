@@ -196,7 +196,7 @@ def test_a_laptops_store_moves_to_postgres_and_back(jobs, team, tmp_path):
     restore(shared.store.engine, tmp_path / "laptop.zip")
     assert contents(shared.store) == contents(jobs.store)
     send(shared, shared.store.datasets.get(1), [[5, 5, 5, 5]], 21)
-    assert shared.store.watches.run_known_on(1, day(21)).id == 3
+    assert shared.store.run_known_on(shared.store.lead_run(1), day(21)).id == 3
     assert [alarm.status for alarm in shared.store.alarms.all(1)] == ["ended"]
     assert shared.store.watches.prune(shared.store.runs.get(2).finished) == 1
     back_up(shared.store.engine, tmp_path / "team.zip")

@@ -48,6 +48,8 @@ def _region(view: View, suppression: Suppression) -> Sourced:
     situation, met = panels.situation, view.all_alarms[view.period, region]
 
     def verdict(stream: int) -> str:
+        if met[stream] and not panels.in_alarm[-1, region, stream]:
+            return "Dismissed"
         if met[stream]:
             return "Barely raised" if situation.is_bystander((region, stream)) else "● Yes"
         return "No score" if np.isnan(situation.scores[region, stream]) else "No"

@@ -44,6 +44,10 @@ _MAP_HELP = (
     "carry the evidence. There is usually one even on a quiet day, so read it with the colours "
     "beneath. A solid line marks a region in alarm."
 )
+_OF_VISITS = (
+    "Observed and expected are visits for any reason, in the whole shape. A region's chance rests "
+    "on its own complaints: a few that fit an outbreak already under way can make it high."
+)
 _RANKING_HELP = [
     html.P(
         "The model tries rectangles or circles, and each one listed overlaps none above it. Only "
@@ -177,7 +181,8 @@ def ranking(view: View) -> Any:
         return signals.ranking(view)
     if not (clusters := clusters_today(view)):
         return html.P("There is no subregion to list on this date.", className="muted")
-    return table(pd.DataFrame([_row(view, cluster) for cluster in clusters]))
+    rows = table(pd.DataFrame([_row(view, cluster) for cluster in clusters]))
+    return [rows, html.Small(_OF_VISITS)] if tables.MAPPING in view.result.tables else rows
 
 
 def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:

@@ -19,9 +19,9 @@ from onsetmap.alarms.situation import Situation
 from onsetmap.results.result import Result
 from onsetmap.store.alarms.known_outbreaks import follow_confirmed
 from onsetmap.store.alarms.queries import as_alarm, read_policy_history, read_record
-from onsetmap.store.alarms.signals import drop_announcements, queue_announcements, read_reviews
+from onsetmap.store.alarms.signals import queue_announcements, read_reviews, take_back
 from onsetmap.store.alarms.tables import recorded_rules
-from onsetmap.store.schema import alarms, now, watches
+from onsetmap.store.schema import alarm_reviews, alarms, now, watches
 from onsetmap.store.work.runs import RunRecord
 
 
@@ -53,14 +53,9 @@ def alarm_recorder(
                 values = _course_columns([*alarm.history, *courses])
                 values |= {"announce_at": now()} if alarm.id in changes.reopened else {}
                 connection.execute(alarms.update().where(alarms.c.id == alarm.id).values(values))
-        fresh = []
-        for each in changes.raised:
-            row = _row(each, run, result, policies)
-            if each.alarm.id is None:
-                fresh.append(row)
-            else:
-                connection.execute(alarms.update().filter_by(id=each.alarm.id).values(row))
-        if fresh:
+        for each in (each for each in changes.raised if each.alarm.id):
+            _raise_again(connection, each.alarm.id, _row(each, run, result, policies))
+        if fresh := [_row(e, run, result, policies) for e in changes.raised if not e.alarm.id]:
             connection.execute(alarms.insert(), fresh)
         connection.execute(watch.values(scored_through=today))
         situation = recent_signals(connection, run.watch_id, result, policies, since)
@@ -120,10 +115,18 @@ def withdraw_after(connection: sa.Connection, dataset_id: int, last_date: str) -
         if tuple(history) != alarm.history:
             values |= _course_columns(history)
             connection.execute(alarms.update().where(alarms.c.id == alarm.id).values(values))
-    drop_announcements(connection, dataset_id, last_date)
+    take_back(connection, dataset_id, last_date)
     wound_back = recorded_rules.c.watch_id.in_(sa.select(watches.c.id).where(ahead))
     connection.execute(recorded_rules.update().where(wound_back).values(stamp=uuid.uuid4().hex))
     connection.execute(watches.update().where(ahead).values(scored_through=last_date))
+
+
+def _raise_again(connection: sa.Connection, alarm_id: int | None, row: dict[str, Any]) -> None:
+    """An undone alarm's row is used again, and a review of the undone one no longer stands."""
+    connection.execute(alarms.update().filter_by(id=alarm_id).values(row))
+    if connection.scalar(sa.select(alarm_reviews.c.id).filter_by(alarm_id=alarm_id)):
+        again = {"alarm_id": alarm_id, "note": "Raised again after an undo.", "reviewed": now()}
+        connection.execute(alarm_reviews.insert().values(again))
 
 
 def _basis(result: Result, policies: tuple[Policy, ...], stream: str) -> str:

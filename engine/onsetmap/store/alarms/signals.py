@@ -102,9 +102,8 @@ def queue_announcements(
     for signal in situation.every_signal:
         first = signal.members[0].alarm
         if first.known == today or (before and first.known > before):
-            if any(
-                state.alarm.id not in backfilled and not state.withdrawn for state in signal.members
-            ):
+            fresh = (not s.withdrawn and s.alarm.id not in backfilled for s in signal.members)
+            if any(fresh) and situation.decision(signal) != "dismissed":
                 due[signal.id] = ("new", signal)
         elif not signal.ended and situation.decision(signal) == "returned":
             dismissal = [r for r in reviews_of(signal, reviews) if r.action == "dismissed"][-1]
@@ -119,8 +118,15 @@ def queue_announcements(
         )
 
 
-def drop_announcements(connection: sa.Connection, dataset_id: int, after: str) -> None:
-    """Those of an undone update. If its signals come back, they are announced again."""
+def take_back(connection: sa.Connection, dataset_id: int, after: str) -> None:
+    """Undo later dates' announcements and dismissals, which could hide the right file's news."""
+    said = (each for each in read_reviews(connection, dataset_id) if each.action != "note")
+    for review in {each.signal: each for each in sorted(said, key=lambda r: r.reviewed)}.values():
+        if review.action == "dismissed" and review.extent.date > after:
+            row = {"signal": review.signal, "action": "reopened", "extent": review.extent._asdict()}
+            note = "The update that it was dismissed on was undone."
+            insert = signal_reviews.insert().values(dataset_id=dataset_id, reviewed=now(), **row)
+            connection.execute(insert.values(note=note))
     table = signal_announcements
     is_late = table.c.facts["known"].as_string() > after
     connection.execute(table.delete().where(table.c.dataset_id == dataset_id, is_late))
