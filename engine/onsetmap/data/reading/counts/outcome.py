@@ -1,10 +1,12 @@
 """The last step: what was read, checked against the file."""
 
 import numpy as np
+import pandas as pd
 
 from onsetmap.axes import Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.reading.counts.cumulative import ADDED_IN_A_GAP
+from onsetmap.data.reading.counts.duplicates import DUPLICATES
 from onsetmap.data.reading.counts.labels import OFF_THE_MAP, UNKNOWN_REGION
 from onsetmap.data.reading.counts.streams import NO_STREAM
 from onsetmap.data.reading.counts.tally import PARTS_MISSING
@@ -37,10 +39,7 @@ def account_for_rows(
     """Record what became of every row, and return the cases that each record was read as."""
     cases = values.cases
     if cumulative:
-        # A running total counts the same cases again each day, so only the last day's are read.
-        # Those of the rows in use are added when they are turned into rises.
-        final = dates.day == dates.day[records.live].max()
-        cases = np.where(final & ~records.live & ~records.aside_as(OUT_OF_SPAN), cases, 0)
+        cases = _last_totals_set_aside(records, values, dates)
     rows = np.bincount(records.fate, minlength=len(records.reasons) + 1)
     totals = np.bincount(records.fate, cases, len(rows))
     report.rows_read, report.cases_read = len(cases), int(cases.sum())
@@ -62,6 +61,24 @@ def account_for_rows(
         report.unmatched = [
             item._replace(cases=int(by_label[item.label])) for item in report.unmatched
         ]
+    return cases
+
+
+def _last_totals_set_aside(records: Records, values: Values, dates: Dates) -> np.ndarray:
+    """A running total counts the same cases again each day, so only each series' last is read.
+
+    The totals of the rows in use are added when they are turned into rises.
+    """
+    aside = ~records.live & ~records.aside_as(OUT_OF_SPAN) & ~np.isnan(values.low)
+    final = dates.day[records.live].max()
+    # The cases of a repeated or an undated row are in a later total that is used.
+    is_passed = records.aside_as(DUPLICATES, NO_DATE) & (dates.day < final)
+    rows = np.flatnonzero(aside & ~is_passed & (dates.day <= final))
+    series = [part[rows] for part in (records.fate, records.where.codes, records.what.codes)]
+    days = pd.Series(dates.day[rows])
+    last = rows[(days == days.groupby(series).transform("max")).to_numpy()]
+    cases = np.zeros_like(values.cases)
+    cases[last] = values.cases[last]
     return cases
 
 

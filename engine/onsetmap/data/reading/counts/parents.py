@@ -13,7 +13,7 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
-from onsetmap.data.reading.parsing.synonyms import role_of, says
+from onsetmap.data.reading.parsing.synonyms import names_a_place_visited, role_of, says
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
 from onsetmap.data.reading.parsing.verdicts import names_a_status, verdict_of
 
@@ -44,6 +44,8 @@ def judge_parents(
         is_named = role_of(name) in ("region", "state")
         if answered.get(name) or not (is_named or _may_be_areas(records, columns.region, name)):
             continue
+        if names_a_place_visited(name) and not names_a_place_visited(columns.region):
+            continue
         wider = records.other(name)
         if len(wider.texts) <= MOST_VALUES and any(map(verdict_of, wider.labels)):
             continue
@@ -57,6 +59,8 @@ def judge_parents(
         shared = len({*wider.labels} & {*records.where.labels}) / len(wider.texts)
         is_rival = shared > 0.5 and not are_numbers and not is_wide
         if is_rival or not (len(rows) and (is_coarser or is_wide)):
+            continue
+        if columns.is_list and _is_nationality(name, region[rows], wider.codes[rows]):
             continue
         area = wider.relabelled([*map(words, wider.labels)]).codes
         pairs = pd.Series(region[rows].astype(np.int64) * len(wider.texts) + area[rows], rows)
@@ -84,11 +88,22 @@ def judge_parents(
         return
 
 
+def _is_nationality(name: str, region: Index, country: Index) -> bool:
+    """One country has most of the cases, and the others have no places of their own."""
+    if not says(name, "country"):
+        return False
+    is_home = country == np.bincount(country).argmax()
+    return (
+        is_home.mean() > 0.8
+        and np.isin(region[~is_home], region[is_home]).sum() >= 0.9 * (~is_home).sum()
+    )
+
+
 def _may_be_areas(records: Records, region: str, name: str) -> bool:
-    if role_of(name) is not None or names_a_status(name):
+    if role_of(name) is not None or names_a_status(name) or says(name, "type|tipo|kind|category"):
         return False
     labels = records.table.sample(name).labels
-    if not 1 < len(labels) < 200 or all(map(is_number, labels)) or kind_of(labels):
+    if not 1 < len(labels) < 200 or all(map(is_number, filter(None, labels))) or kind_of(labels):
         return False
     if len(records.table) <= _SAMPLE_ROWS:
         return True
