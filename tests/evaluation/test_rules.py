@@ -19,6 +19,7 @@ from onsetmap.evaluation.measures.false_signals import QuietSignals, Tally
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.readings import Reading
 from onsetmap.evaluation.report import study_tables
+from onsetmap.evaluation.wording import consequences
 from tests.support.builders import grid_regions, scored
 from tests.support.studies import planned
 
@@ -208,3 +209,12 @@ def test_a_study_of_the_first_version_still_gives_its_tables(outcome):
     assert len(study_tables(opened)["best_rules"]) == 1 and not opened.study.fair_detection
     with pytest.raises(InputError, match="too old"):
         Comparison(opened, "region", counting="signals").summary(12)
+
+
+@pytest.mark.slow
+def test_a_rule_that_is_always_in_alarm_does_not_read_as_cheap(outcome):
+    lenient, strict = rules.measure_rules(
+        outcome, "CUSUM", "score", [Rule(0.01, 1), Rule(6, 1)]
+    ).iloc
+    assert lenient.false_alarms > 300 and "run together" in consequences(lenient, "day")
+    assert "run together" not in consequences(strict, "day")

@@ -146,6 +146,9 @@ class Situation:
     @cached_property
     def dismissed(self) -> list[Signal]:
         """Those that would otherwise be among `signals`."""
+        # Grouping is slow, and a map's slider needs no more than the alarms.
+        if not self.reviews:
+            return []
         return [signal for signal in self._current if self.decision(signal) == "dismissed"]
 
     def decision(self, signal: Signal) -> Decision | None:

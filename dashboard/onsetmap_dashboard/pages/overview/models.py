@@ -92,5 +92,5 @@ def label(view: View, place: Place) -> str:
 
 
 def _evidence(view: View, opinion: Opinion, place: Place) -> dcc.Link:
-    link = view.href("/map", run=opinion.run.id, region=place[0], stream=place[1])
+    link = view.href("/map", run=opinion.run.id, date=view.date, region=place[0], stream=place[1])
     return dcc.Link(_title(opinion), link)
