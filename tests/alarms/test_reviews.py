@@ -5,20 +5,23 @@ import pytest
 from onsetmap import InputError
 from onsetmap.alarms.reviews import decision_on, reviews_of
 from onsetmap.data.known_outbreaks import KnownOutbreak
+from onsetmap.jobs.updates import undo
+from onsetmap_dashboard.pages.signals.alarms import rows_of
 from tests.support.builders import run_cli
-from tests.support.feeds import day
+from tests.support.feeds import day, scored_feed, send
 from tests.support.records import Record
+from tests.support.stores import view_of
 
 
 class Reviewed(Record):
     def review(self, action, note="A batch", which=0):
         self.store.signals.review(
-            self.dataset, self.known().signals[which], action, note, "analyst"
+            self.dataset, self.known().every_signal[which], action, note, "analyst"
         )
 
     def decisions(self):
         reviews = self.store.signals.reviews(self.dataset.id)
-        return [decision_on(signal, reviews) for signal in self.known().signals]
+        return [decision_on(signal, reviews) for signal in self.known().every_signal]
 
 
 @pytest.fixture
@@ -71,7 +74,7 @@ def test_notes_outlive_merges_and_the_runs_that_they_were_made_on(feed):
     for run in feed.store.runs.all(feed.dataset.id):
         feed.store.runs.delete(run.id)
     feed.score(".XXX", "...X", "..XX", "....", "....")
-    [merged] = feed.known().signals
+    [merged] = feed.known().every_signal
     notes = [r.note for r in reviews_of(merged, feed.store.signals.reviews(feed.dataset.id))]
     assert (notes, feed.decisions()) == (
         ["Called the clinic", "A school is shut"],
@@ -128,9 +131,24 @@ def test_a_marked_outbreak_counts_only_for_later_periods(feed):
 
 def test_the_command_reviews_a_signal(jobs):
     feed = Reviewed(jobs.store, ".X")
-    name, signal = feed.dataset.name, feed.known().signals[0].id
+    name, signal = feed.dataset.name, feed.known().every_signal[0].id
     assert "why" in run_cli("signal", name, signal, "dismiss").err
     assert "no signal" in run_cli("signal", name, "1", "confirm").err
     assert run_cli("signal", name, signal, "dismiss", "--note", "A batch").status == 0
     assert signal in run_cli("signals", name, "--status", "dismissed").out
     assert signal not in run_cli("signals", name, "--status", "open").out
+
+
+@pytest.mark.parametrize("of_alarm", [False, True])
+def test_dismissing_a_wrong_files_signal_does_not_hide_the_right_files(jobs, of_alarm):
+    feed = scored_feed(jobs)
+    send(jobs, feed, [[500, 5, 5, 5]], 20)
+    [signal] = view_of(jobs).situation.signals
+    if of_alarm:
+        jobs.store.alarms.review(1, "dismissed", "A slip")
+    else:
+        jobs.store.signals.review(feed, signal, "dismissed", "A slip")
+    undo(jobs, feed.id)
+    send(jobs, feed, [[50, 5, 5, 5]], 20)
+    assert [each.observed for each in view_of(jobs).situation.open_signals] == [50]
+    assert [row["Observed"] for row in rows_of(view_of(jobs), "open")] == [50]

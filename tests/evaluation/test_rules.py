@@ -9,9 +9,8 @@ from scipy import stats
 from scipy.special import expit
 
 from onsetmap import InputError, detect
-from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.rules import Policy, Rule
+from onsetmap.alarms.situation import Situation
 from onsetmap.alarms.widespread import widespread_mask
 from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.measures import rules
@@ -20,6 +19,7 @@ from onsetmap.evaluation.measures.false_signals import QuietSignals, Tally
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.readings import Reading
 from onsetmap.evaluation.report import study_tables
+from onsetmap.evaluation.wording import consequences
 from tests.support.builders import grid_regions, scored
 from tests.support.studies import planned
 
@@ -37,8 +37,8 @@ def outcome(plan):
 
 
 def product_signals(result, policy, quiet):
-    known = AsKnown(result, alarms_of(result, (policy,)), len(quiet) - 1, (policy,))
-    return sum(quiet[known.period_of[signal.declared]] for signal in known.signals)
+    found = Situation(result, (policy,), len(quiet) - 1)
+    return sum(quiet[found.known.period_of[signal.declared]] for signal in found.every_signal)
 
 
 def with_background(outcome, **columns):
@@ -209,3 +209,12 @@ def test_a_study_of_the_first_version_still_gives_its_tables(outcome):
     assert len(study_tables(opened)["best_rules"]) == 1 and not opened.study.fair_detection
     with pytest.raises(InputError, match="too old"):
         Comparison(opened, "region", counting="signals").summary(12)
+
+
+@pytest.mark.slow
+def test_a_rule_that_is_always_in_alarm_does_not_read_as_cheap(outcome):
+    lenient, strict = rules.measure_rules(
+        outcome, "CUSUM", "score", [Rule(0.01, 1), Rule(6, 1)]
+    ).iloc
+    assert lenient.false_alarms > 300 and "run together" in consequences(lenient, "day")
+    assert "run together" not in consequences(strict, "day")

@@ -6,14 +6,13 @@ from itertools import zip_longest
 
 import numpy as np
 
+from onsetmap.alarms.situation import Situation
 from onsetmap.data.calendar import DAYS_IN
 from onsetmap.results import tables
 from onsetmap_dashboard.briefing.deck import Sentences, Slide
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.situation import sentences
-from onsetmap_dashboard.situation.checks import failing_streams
-from onsetmap_dashboard.situation.summary import Situation
 
 _UNMEASURED = (
     "Its false alarms and delay have not been measured. A study on the Decisions page does that."
@@ -50,7 +49,7 @@ def caveats_slide(panels: Panels, cautions: Sequence[str]) -> Slide:
         f"“{formatting.spoken(check.name)}”" for check in result.checks if not check.passed
     ]:
         names = formatting.series([*dict.fromkeys(failed)])
-        streams = failing_streams(result)
+        streams = result.failing_streams
         whose = f" for {formatting.series(streams)}" * (0 < len(streams) < len(situation.streams))
         lines.append(f"The fit failed its checks{whose} ({names}). Treat its numbers with caution.")
     lines += cautions

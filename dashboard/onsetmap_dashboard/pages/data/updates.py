@@ -26,7 +26,6 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.data import uploads
 from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded, uploaded_map
 from onsetmap_dashboard.pages.starting import start_watching
-from onsetmap_dashboard.situation.feeds import feed_notices
 
 _MOST_FILES = 8
 _AS_WRITTEN = "As the files write them, with ; between."
@@ -98,7 +97,9 @@ def register(site: Site) -> None:
 
     @site.reads(Output("feed-state", "children"), ACTIVITY)
     def show_feed(view: View, _activity: str) -> list[Any]:
-        return [*feed_notices(view, link=False), *_files(view), _undo_button(view), *_watches(view)]
+        cautions = " ".join(view.store.freshness(view.dataset).cautions if view.dataset else [])
+        warning = notice(cautions, tone="warning") if cautions else None
+        return [warning, *_files(view), _undo_button(view), *_watches(view)]
 
     @site.changes(Input("watch-start", "n_clicks"), State("watch-model", "value"))
     def start(view: View, clicks: int | None, model: str | None) -> None:
@@ -143,7 +144,6 @@ def _register_changes(site: Site) -> None:
         view: View, contents: str, name: str, mode: Mode, options: str | None, force: bool = False
     ) -> None:
         assert view.dataset
-        # Redrawing empties the drop, so that a mended file of the same name can be dropped.
         go(data=view.dataset.id, run=None, redraw=True)
         choices = {
             "sender": flask.g.get("user"),
@@ -191,9 +191,10 @@ def _register_changes(site: Site) -> None:
                 mode=mode,
                 changes=changes,
             )
-        except updates.Unreadable:
-            # Sending it records the refusal, as for any other file.
-            return take(view, contents, name, mode, options)
+        except updates.Unreadable as error:
+            # Redrawing empties the drop, so that a mended file of the same name can be dropped.
+            go(redraw=True)
+            raise InputError(f"{_for_the_page(str(error))} Nothing was stored.") from error
         return _preview(found)
 
     @site.changes(

@@ -1,5 +1,6 @@
 """The headline, the date slider and the map: all that follows every step of the slider."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
-from onsetmap_dashboard.core.nowcasts import expected_then, first_counts, newest_nowcast
+from onsetmap_dashboard.core.nowcasts import expected_then, newest_nowcast
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import MapLayer, map_layers
 from onsetmap_dashboard.situation.map_layers import chosen_layer, layer_frame
@@ -99,6 +100,7 @@ def _subtitle(view: View, layer: MapLayer) -> list[Any]:
 
 
 def _headline(view: View) -> html.Div:
+    view, situation = view.known, view.situation
     scored = int((~np.isnan(view.cells("score")[view.period])).sum())
     alarms, regions = int(view.alarms[view.period].sum()), len(view.result.data.regions)
     if not scored and not alarms:
@@ -114,16 +116,21 @@ def _headline(view: View) -> html.Div:
         title += f" for {view.stream}" * (len(view.result.data.counts.streams) > 1)
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
     remarks += _scored_dates(view)
-    if policy := view.policy:
+    if dismissed := alarms - sum(alarm.stream == view.stream_index for alarm in situation.active):
+        remarks.append(f"{dismissed:,} of them dismissed")
+    if policy := situation.policy(view.stream_index):
         remarks.append(html.Span(f"policy “{policy.name}”", title=policy.evidence or None))
     return headline(title, [formatting.when(view), *remarks, *_other_streams(view)], _numbers(view))
 
 
 def _scored_dates(view: View) -> list[str]:
     """Say so if the scores are those of an earlier period, this one being too incomplete."""
-    if "scored_lag" not in view.result.columns:
+    if (lags := view.result.parts.scored_lag) is None:
         return []
-    lag, calendar = np.fmin.reduce(view.cells("scored_lag")[view.period]), view.result.data.calendar
+    lag, calendar = (
+        np.fmin.reduce(lags[view.period, :, view.stream_index]),
+        view.result.data.calendar,
+    )
     if not lag > 0:
         return []
     last = formatting.date_only(calendar.iso_dates[view.period - int(lag)], calendar.period)
@@ -131,16 +138,16 @@ def _scored_dates(view: View) -> list[str]:
 
 
 def _other_streams(view: View) -> list[Any]:
-    counts = view.all_alarms[view.period].sum(axis=0)
+    counts = Counter(view.situation.streams[alarm.stream] for alarm in view.situation.active)
     return [
         view_link(f"{stream}: {formatting.plural(count, 'alarm')}", stream=stream, date=view.date)
-        for stream, count in zip(view.result.data.counts.streams, counts, strict=True)
-        if count and stream != view.stream
+        for stream, count in sorted(counts.items())
+        if stream != view.stream
     ]
 
 
 def _numbers(view: View) -> list[html.Div]:
-    observed = first_counts(view.result)[view.period, :, view.stream_index]
+    observed = view.result.parts.first_counts[view.period, :, view.stream_index]
     reported = ~np.isnan(observed)
     if not reported.any():
         return []
@@ -180,8 +187,8 @@ def _probabilities(view: View) -> list[html.Div]:
         numbers.append(stat(formatting.percent(probability), "Chance of any outbreak"))
     scores, alarms = view.cells("score")[view.period], view.alarms[view.period]
     if "expected_false_alarms" in periods and alarms.any():
-        if "p_raised" in view.result.columns:
-            scores = scores + view.cells("p_raised")[view.period]
+        if (p_raised := view.result.parts.p_raised) is not None:
+            scores = scores + p_raised[view.period, :, view.stream_index]
         # Summed here, so that it is of the alarms on screen whatever rule raised them.
         false_alarms = float(np.nansum(1 - scores[alarms]))
         said = "<0.1" if false_alarms < 0.1 else f"{false_alarms:.1f}"
