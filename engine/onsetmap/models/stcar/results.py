@@ -18,13 +18,13 @@ _RETROSPECTIVE = Layer(
 LOCAL = Layer(
     "p_local",
     "Chance of a local outbreak",
-    "Real-time: beyond what the rest of the map's rise explains",
+    "Beyond what the rest of the map's rise explains",
     "probability",
 )
 RAISED = Layer(
     "p_raised",
     "Chance the level is still raised",
-    "Real-time: it has stayed up, and is no longer growing",
+    "It rose, and has stayed up",
     "probability",
 )
 
