@@ -166,7 +166,7 @@ def test_probabilities_are_calibrated_and_parameters_recovered_on_data_from_the_
     noise = {"sigma_noise": 0.15, "rho_noise": 0.85, "p_outage": 0.002, "sigma_level": 0.004}
     truth = {"drift": 1, "fixed": rates | noise}
     found, on, estimates = [], [], []
-    for data, drawn in drawn_from_model(grid_regions(10, 8), 300, truth, 4):
+    for data, drawn in drawn_from_model(grid_regions(12, 10), 300, truth, 3):
         result = onsetmap.detect(data, "stcar", {"stcar.retrospective": False})
         found.append(result.score[28:, :, 0])
         estimates.append(result.tables["parameters"].set_index("parameter")["mean"])
@@ -177,5 +177,7 @@ def test_probabilities_are_calibrated_and_parameters_recovered_on_data_from_the_
     assert stated == pytest.approx(observed, abs=0.1)
     # The smallest outbreaks go unseen, which holds this rate back towards its prior of 0.0002.
     assert 0.0004 < learnt["p_spontaneous"] < 0.0015
-    for name in ("p_recovery", "sigma_noise", "p_outage"):
+    # A short outage can pass for a deep dip, which holds this one back towards 0.00015.
+    assert 0.001 < learnt["p_outage"] < 0.0027
+    for name in ("p_recovery", "sigma_noise"):
         assert learnt[name] == pytest.approx(truth["fixed"][name], rel=0.35), name

@@ -85,6 +85,8 @@ def _keep_compiled_code() -> None:
 
 
 _keep_compiled_code()
+# JAX's own queue runs one call at a time. Without it, each thread runs its own.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 def random_key(seed: int) -> jax.Array:

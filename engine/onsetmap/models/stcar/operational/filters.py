@@ -1,7 +1,7 @@
 """One filter at two levels: the map's total, and then the regions against it."""
 
 from collections.abc import Sequence
-from itertools import islice
+from concurrent.futures import ThreadPoolExecutor
 from threading import Thread
 from typing import Generic, NamedTuple, TypeVar
 
@@ -35,6 +35,8 @@ from onsetmap.models.stcar.operational.series import (
 from onsetmap.models.stcar.settings import StcarSettings, timing
 
 T = TypeVar("T")
+
+_CELLS_FOR_THREADS = 5000
 
 
 class Each(NamedTuple, Generic[T]):
@@ -115,22 +117,27 @@ class Filters:
 
         Returns the beliefs at `stops`, the last of which is its end, and each series' findings.
         """
-        backdrop, kept, found = Backdrop(), [], []
         edges = np.array([counts.first, *stops]) - counts.first
-        each = zip(self.series, self.values(estimate), beliefs or [None] * 3, strict=True)
-        for index, (series, values, belief) in enumerate(islice(each, levels)):
-            own = counts if index else counts.total(estimate.rates)
-            given = series.given(own, values, backdrop)
-            belief, beliefs_at, rows = belief or series.first_belief(given, values), [], []
+
+        def follow(index: int, own: Counts, backdrop: Backdrop) -> tuple[list[Belief], np.ndarray]:
+            series, values = self.series[index], self.values(estimate)[index]
+            given, kept, rows = series.given(own, values, backdrop), [], []
+            belief = beliefs[index] if beliefs else series.first_belief(given, values)
             for span in map(slice, edges[:-1], edges[1:]):
                 by_group = groups[span] if groups is not None and series.hypotheses else None
                 belief, part = series.run(belief, given[span], values, by_group)
-                beliefs_at.append(belief)
+                kept.append(belief)
                 rows.append(part)
-            kept.append(beliefs_at)
-            found.append(np.concatenate(rows))
-            backdrop = self._backdrop(found[0], is_local=index > 0)
-        return list(map(Each, *kept)) if levels == len(Each._fields) else [], found
+            return kept, np.concatenate(rows)
+
+        def against_total(index: int) -> tuple[list[Belief], np.ndarray]:
+            return follow(index, counts, self._backdrop(total[1], is_local=index == 2))
+
+        total = follow(0, counts.total(estimate.rates), Backdrop())
+        with ThreadPoolExecutor(2) as pool:
+            apply = pool.map if counts.lower.size > _CELLS_FOR_THREADS else map
+            kept, found = zip(total, *apply(against_total, range(1, levels)), strict=True)
+        return list(map(Each, *kept)) if levels == len(Each._fields) else [], list(found)
 
     def learn(self, counts: Counts, morning: int, earlier: Estimate | None) -> Estimate:
         """The total comes first, since the regions are judged against it."""
