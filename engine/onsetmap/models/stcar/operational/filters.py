@@ -111,12 +111,8 @@ class Filters:
         groups: np.ndarray | None,
         estimate: Estimate,
         stops: Sequence[int],
-        levels: int = 3,
-    ) -> tuple[list[Each[Belief]], list[np.ndarray]]:
-        """Filter all of `counts` by the first `levels` series.
-
-        Returns the beliefs at `stops`, the last of which is its end, and each series' findings.
-        """
+    ) -> tuple[list[Each[Belief]], Each[np.ndarray]]:
+        """Filter all of `counts`. Returns the beliefs at `stops`, the last of which is its end."""
         edges = np.array([counts.first, *stops]) - counts.first
 
         def follow(index: int, own: Counts, backdrop: Backdrop) -> tuple[list[Belief], np.ndarray]:
@@ -136,8 +132,8 @@ class Filters:
         total = follow(0, counts.total(estimate.rates), Backdrop())
         with ThreadPoolExecutor(2) as pool:
             apply = pool.map if counts.lower.size > _CELLS_FOR_THREADS else map
-            kept, found = zip(total, *apply(against_total, range(1, levels)), strict=True)
-        return list(map(Each, *kept)) if levels == len(Each._fields) else [], list(found)
+            kept, found = zip(total, *apply(against_total, (1, 2)), strict=True)
+        return list(map(Each, *kept)), Each(*found)
 
     def learn(self, counts: Counts, morning: int, earlier: Estimate | None) -> Estimate:
         """The total comes first, since the regions are judged against it."""

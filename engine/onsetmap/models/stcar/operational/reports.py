@@ -17,6 +17,12 @@ _SETTLED = 0.01
 _MOST_KNOWN = 0.8
 
 
+def shows_level(lower: Grid, teaches: Grid) -> Grid:
+    """The counts that teach. In a region with none, a known outbreak's are the best guess."""
+    seen = np.isfinite(lower)
+    return seen & (teaches | ~(seen & teaches).any(axis=0))
+
+
 class Counts(NamedTuple):
     """Consecutive periods from `first` on, with all that explains them.
 
@@ -54,8 +60,7 @@ class Counts(NamedTuple):
 
     def rates(self) -> Float[np.ndarray, "region"]:
         """Each region's cases for each unit of exposure, or 0 if it has reported nothing."""
-        seen = np.isfinite(self.lower)
-        seen &= self.teaches | ~(seen & self.teaches).any(axis=0)
+        seen = shows_level(self.lower, self.teaches)
         cases, due = (
             np.where(seen, grid, 0).sum(axis=0)
             for grid in (self.midpoints, self.share * self.exposure)

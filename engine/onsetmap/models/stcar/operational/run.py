@@ -142,8 +142,8 @@ class Run:
         future = self.reports.complete(slice(periods, None))
         groups = self.reports.groups(future, periods) if self.data.strata else None
         stops = [periods + len(future.lower)]
-        found = self.filters.run(self._last, future, groups, self.estimate, stops, levels=2)
-        return findings_in(found[1][1])
+        _, found = self.filters.run(self._last, future, groups, self.estimate, stops)
+        return findings_in(found.regional)
 
     def state(self) -> dict[str, np.ndarray]:
         start = min(self._checkpoints)
@@ -225,7 +225,7 @@ class Run:
             counts.lower == counts.upper, counts.lower, np.nan
         )[own]
 
-    def _note(self, counts: Counts, start: int, found: list[np.ndarray]) -> None:
+    def _note(self, counts: Counts, start: int, found: Each[np.ndarray]) -> None:
         """Record the periods from `start` on as real-time, and all of them as revised."""
         total, regional, local = map(findings_in, found)
         said, stop = self.said, counts.first + len(counts.lower)
@@ -268,7 +268,7 @@ class Run:
             odds = np.fmax(said.log_odds[span], said.log_odds_local[span])
             notable = np.fmax(expit(odds), outbreak) + regional.raised
             self.groups.note(
-                counts.first, found[1], notable >= min(_NOTABLE, self.settings.threshold)
+                counts.first, found.regional, notable >= min(_NOTABLE, self.settings.threshold)
             )
 
 

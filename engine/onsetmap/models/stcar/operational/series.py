@@ -29,7 +29,7 @@ from onsetmap.models.stcar.operational.filtering.levels import (
 from onsetmap.models.stcar.operational.filtering.neighbours import Network, build_network
 from onsetmap.models.stcar.operational.filtering.step import Belief, Findings, filter_periods
 from onsetmap.models.stcar.operational.parameters import RHYTHM_TERMS, WEEKDAY_TERMS
-from onsetmap.models.stcar.operational.reports import Counts
+from onsetmap.models.stcar.operational.reports import Counts, shows_level
 from onsetmap.models.stcar.settings import Timing
 
 Values = Mapping[str, Numeric]
@@ -118,9 +118,7 @@ class Series:
     def first_belief(self, given: np.ndarray, values: Values) -> Belief:
         """Each level starts near the map's in the first periods, and is otherwise unknown."""
         first = Given(*given[: self.timing.training].swapaxes(0, 1))
-        seen = np.isfinite(first.lower)
-        # If nothing else is known, a known outbreak's counts are a better guess than none.
-        seen &= (first.teaches > 0) | ~(seen * first.teaches).any(axis=0)
+        seen = shows_level(first.lower, first.teaches > 0)
         cases = np.nansum(seen * (first.lower + first.upper) / 2, axis=0)
         due = (seen * first.share * np.exp(first.offset)).sum(axis=0)
         level = np.log((cases + 0.5) / (due + 1e-9))
