@@ -1,0 +1,8 @@
+"""One row for each case, with its history."""
+
+revision = "0007"
+down_revision = "0006"
+
+
+def upgrade() -> None:
+    pass

@@ -1,0 +1,8 @@
+"""Sources, recipients and assignees."""
+
+revision = "0008"
+down_revision = "0007"
+
+
+def upgrade() -> None:
+    pass
