@@ -6,6 +6,7 @@ from itertools import zip_longest
 
 import numpy as np
 
+from onsetmap.alarms.rules import count_text
 from onsetmap.alarms.situation import Situation
 from onsetmap.data.calendar import DAYS_IN
 from onsetmap.results import tables
@@ -78,9 +79,11 @@ def _plain_rules(situation: Situation) -> list[str]:
         text = "the counts are unusually high"
         if layer.kind == "probability":
             text = f"the {layer.title[:1].lower()}{layer.title[1:]} is above {100 * threshold:.4g}%"
+        if policy and policy.within:
+            text = f"it has {count_text(policy, situation.unit)}"
         if policy and policy.days > 1:
             text += f" for {formatting.plural(policy.days, situation.unit)} in a row"
-        if policy and policy.min_cases:
+        if policy and policy.min_cases and not policy.within:
             text += f", with at least {formatting.plural(policy.min_cases, 'case')}"
         owner = f"the policy “{policy.name}”" if policy else "the model's own rule"
         streams.setdefault(f"Under {owner}, a region is in alarm when {text}", []).append(name)

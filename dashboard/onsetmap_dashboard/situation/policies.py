@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from onsetmap.alarms.rules import Policy, governing
+from onsetmap.alarms.rules import Policy, count_rule, count_text, governing
 from onsetmap.evaluation.wording import rule_text
 from onsetmap.results.result import Provenance
 from onsetmap.store import DatasetRecord, Store
@@ -12,7 +12,10 @@ from onsetmap_dashboard.core import formatting
 def governed(
     dataset: DatasetRecord, policies: Sequence[Policy], run: Provenance
 ) -> dict[str, Policy | None]:
-    return {stream: governing(policies, run, stream) for stream in dataset.streams}
+    return {
+        stream: count_rule(policies, run, stream) or governing(policies, run, stream)
+        for stream in dataset.streams
+    }
 
 
 def describe_change(
@@ -25,7 +28,7 @@ def describe_change(
     model, changed = formatting.model_title(run.model), dict[str, list[str]]()
     for stream, policy in new.items():
         if policy != old[stream]:
-            changed.setdefault(_worded(dataset, policy), []).append(stream)
+            changed.setdefault(worded(dataset, policy), []).append(stream)
     lines = [
         f"{model} now alarms {rule}{f', for {formatting.series(streams, 6)}' * (len(new) > 1)}."
         for rule, streams in changed.items()
@@ -45,7 +48,9 @@ def describe_change(
     return " ".join(lines)
 
 
-def _worded(dataset: DatasetRecord, policy: Policy | None) -> str:
+def worded(dataset: DatasetRecord, policy: Policy | None) -> str:
     if policy is None:
         return "by its own rule"
+    if policy.within:
+        return f"on {count_text(policy, dataset.period)}"
     return rule_text(policy.threshold, policy.days, dataset.period, policy.min_cases, policy.column)

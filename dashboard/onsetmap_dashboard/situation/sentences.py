@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from onsetmap.alarms.rules import describe_rule, terms
+from onsetmap.alarms.rules import count_text, describe_rule, terms
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import LATELY, STATUSES, Situation
 from onsetmap.evaluation.wording import counted, rule_text
@@ -139,6 +139,8 @@ def rule(situation: Situation, stream: int) -> str:
     met = [alarm.state.rule for alarm in situation.active if alarm.stream == stream]
     if met and terms(describe_rule(situation.result, policy)) not in map(terms, met):
         return f"an earlier rule, “{met[0]}”"
+    if policy and policy.within:
+        return f"a count rule: {count_text(policy, situation.unit)}"
     if policy:
         text = rule_text(
             policy.threshold, policy.days, situation.unit, policy.min_cases, policy.column

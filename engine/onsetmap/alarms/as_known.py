@@ -75,7 +75,7 @@ class AsKnown:
     def first_period(self, alarm: Alarm) -> int:
         """An alarm can rest on periods before its start: those just reported, or its last case."""
         data, first = self.result.data, self.period_of[alarm.start]
-        if alarm.region == WHOLE_MAP:
+        if alarm.region == WHOLE_MAP or alarm.is_counted:
             return first
         start, (region, stream) = first, self.cell_of(alarm)
         earliest = max(start - GRACE[data.calendar.period], 0)

@@ -11,7 +11,7 @@ import numpy as np
 
 from onsetmap.alarms.episodes import episodes_between, run_lengths
 from onsetmap.alarms.grouping import GRACE
-from onsetmap.alarms.rules import CellMask, Policy, Verdicts, rules_of, verdicts
+from onsetmap.alarms.rules import CellMask, Policy, Verdicts, is_count_rule, rules_of, verdicts
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.results.result import Result
@@ -81,6 +81,11 @@ class Alarm:
         return min(self.known, self.history[0].known)
 
     @property
+    def is_counted(self) -> bool:
+        """A count rule raised it."""
+        return is_count_rule(self.rule)
+
+    @property
     def is_undone(self) -> bool:
         """The update that raised it was taken back."""
         return self.history[-1].withdrawn and self.history[0].withdrawn
@@ -143,12 +148,14 @@ def open_cells(alarms: Sequence[Alarm], data: Dataset) -> CellMask:
 def episodes_in(found: Verdicts, period: Period) -> list[Episode]:
     """Sorted by region, stream and date."""
     periods, _, streams = found.alarm.shape
-    alarm, calm, raised, run = (cells.reshape(periods, -1) for cells in found)
+    alarm, calm, raised, run = (cells.reshape(periods, -1) for cells in found[:4])
     anew = None
     if raised.any():
         # A fresh rise on a level that had settled high is a new alarm.
         anew = np.roll(run_lengths(raised) >= GRACE[period], 1, axis=0)
         anew[0] = False
+    if found.anew is not None:
+        anew = found.anew.reshape(periods, -1) | (False if anew is None else anew)
     spans = episodes_between(alarm, calm, anew)
     start = spans.declared + 1 - run[spans.declared, spans.region]
     rows = np.column_stack([*divmod(spans.region, streams), start, *spans[2:5]]).tolist()

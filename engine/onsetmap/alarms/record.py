@@ -6,12 +6,23 @@ it back, or raise one that late reports have revealed.
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from onsetmap.alarms.count_rules import least_counts
 from onsetmap.alarms.history import Alarm, Course, Episode, courses_of, episodes_in
-from onsetmap.alarms.rules import Policy, Verdicts, revised_verdicts, rules_of, terms, verdicts
+from onsetmap.alarms.rules import (
+    Policy,
+    Verdicts,
+    count_rule,
+    revised_verdicts,
+    rules_of,
+    terms,
+    verdicts,
+)
 from onsetmap.data.calendar import Period
 from onsetmap.results.result import Result
 
@@ -27,6 +38,8 @@ class Findings(NamedTuple):
     Attributes:
         revised: On the counts as they stand now. None for a result with no report dates.
         rules: Each stream's rule, described.
+        counted: The count rule of each stream that has one.
+        unscored: The other streams that have no score at all. Their alarms are left as they are.
     """
 
     result: Result
@@ -34,6 +47,8 @@ class Findings(NamedTuple):
     real_time: dict[Series, list[Episode]]
     revised: dict[Series, list[Episode]] | None
     rules: dict[str, str]
+    counted: dict[str, Policy]
+    unscored: set[str]
 
 
 class Raised(NamedTuple):
@@ -71,9 +86,12 @@ def findings_of(result: Result, policies: tuple[Policy, ...]) -> Findings:
         return grouped
 
     now, revised = verdicts(result, policies), revised_verdicts(result, policies)
-    return Findings(
-        result, now, by_series(now), revised and by_series(revised), rules_of(result, policies)
-    )
+    streams = data.counts.streams
+    counted = {s: rule for s in streams if (rule := count_rule(policies, result.provenance, s))}
+    is_blank = np.isnan(result.score).all(axis=(0, 1))
+    unscored = {stream for at, stream in enumerate(streams) if is_blank[at]} - set(counted)
+    episodes = by_series(now), revised and by_series(revised)
+    return Findings(result, now, *episodes, rules_of(result, policies), counted, unscored)
 
 
 @dataclass(frozen=True)
@@ -127,7 +145,8 @@ class Update:
                     earlier = undone.get(self.dates[episode.declared])
                     changes.raised.append(self._raised(series, episode, earlier))
             for alarm in alarms:
-                self._follow(alarm, continued.get(alarm.id), changes)
+                if alarm.is_counted or alarm.stream not in self.findings.unscored:
+                    self._follow(alarm, continued.get(alarm.id), changes)
         changes.raised.sort(key=lambda each: (each.alarm.known, each.alarm.declared))
         return changes
 
@@ -146,6 +165,8 @@ class Update:
         """The real-time episodes, and the latest that late reports have revealed or keep open."""
         today, revised = len(self.dates) - 1, self.findings.revised
         episodes = self._recent(self.findings.real_time.get(series, []))
+        if series[1] in self.findings.counted:
+            return [self._as_first_seen(series, each, alarms) for each in episodes]
         latest = episodes[-1:] if revised is None else revised.get(series, [])[-1:]
         if not latest or (episodes and episodes[-1].ended is None):
             return episodes
@@ -167,6 +188,22 @@ class Update:
         # Nobody has seen it yet, so it is open on the date that it comes to light.
         return [*others, late._replace(ended=None)]
 
+    def _as_first_seen(self, series: Series, episode: Episode, alarms: list[Alarm]) -> Episode:
+        """A count rule's alarm is open on the date that it comes to light, however old it is."""
+        same = [alarm for alarm in alarms if self._is_part_of(episode, alarm)]
+        if same:
+            is_news = self._is_fresh(same[-1]) and self._is_supported(same[-1], episode)
+        else:
+            is_news = not self._is_history(series[1]) and self._holds(series, episode[2:4])
+        return episode._replace(ended=None) if is_news else episode
+
+    def _holds(self, series: Series, span: Sequence[int]) -> bool:
+        """Whether the periods of `span`, the last included, still hold a count rule's cases."""
+        data = self.findings.result.data
+        counts = least_counts(data, data.counts.streams.index(series[1]))
+        cases = counts[span[0] : span[1] + 1, data.regions.position[series[0]]].sum()
+        return bool(cases >= self.findings.counted[series[1]].min_cases)
+
     def _is_fresh(self, alarm: Alarm) -> bool:
         """It came to light on today's date, and has not run its course."""
         course = alarm.history[-1]
@@ -175,6 +212,8 @@ class Update:
 
     def _is_part_of(self, episode: Episode, alarm: Alarm) -> bool:
         """Whether they overlap, or the episode takes up where an open alarm stood."""
+        if alarm.is_counted != (alarm.stream in self.findings.counted):
+            return False
         course = alarm.history[-1]
         reach = course.last if course.ended else self._next_date
         is_over_first = episode.ended is not None and self.dates[episode.ended] <= alarm.declared
@@ -182,9 +221,10 @@ class Update:
         return self.dates[episode.declared] <= reach and not is_over_first and not is_a_new_rise
 
     def _follows_at_once(self, episode: Episode, alarm: Alarm) -> bool:
-        """The alarm's level was still raised, and this episode is a fresh rise from it."""
+        """This episode is a fresh rise from the alarm's raised level, or a further case."""
         earlier = self.findings.real_time.get((alarm.region, alarm.stream), [])
-        return alarm.history[-1].last < self.dates[episode.declared] and any(
+        last = alarm.declared if alarm.is_counted else alarm.history[-1].last
+        return last < self.dates[episode.declared] and any(
             each.ended == episode.declared for each in earlier
         )
 
@@ -244,6 +284,11 @@ class Update:
 
     def _is_supported(self, alarm: Alarm, episode: Episode | None) -> bool:
         """Whether an alarm that is ending still holds, on the counts as they are now."""
+        if alarm.is_counted or alarm.stream in self.findings.counted:
+            if episode is None and alarm.rule != self.findings.rules.get(alarm.stream):
+                return False
+            span = [bisect_right(self.dates, date) - 1 for date in (alarm.start, alarm.declared)]
+            return self._holds((alarm.region, alarm.stream), span)
         if self.findings.revised is None:
             return episode is not None and self.dates[episode.last] >= alarm.history[-1].last
         # A real-time score can speak of an earlier period, whose reports had just filled in.

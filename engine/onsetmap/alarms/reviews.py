@@ -83,6 +83,9 @@ def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
     """Its worst period has doubled, it covers twice the regions, or it has met another signal."""
     seen = {key for extent in dismissals for key in extent.ids}
     date = max(extent.date for extent in dismissals)
+    if any(each.alarm.is_counted for each in signal.members) and not seen.issuperset(signal.ids):
+        # Whoever set a count rule wants to hear each time that it is met.
+        return True
     members = zip(signal.ids, signal.members, strict=True)
     regions = len({state.alarm.region for key, state in members if key in seen})
     now = len({state.alarm.region for state in signal.members})
@@ -93,7 +96,7 @@ def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
         dates = signal.known.result.data.calendar.iso_dates[signal.span]
         noted = [value for day, value in zip(dates, excess, strict=True) if day <= date]
     then = max([1.0, *filter(None, noted)])
-    noise = math.sqrt(then + signal.expected / len(excess))
+    noise = math.sqrt(then + max(0, signal.expected) / len(excess))
     if excess.max() >= max(_WORSE * then, then + _DEVIATIONS * noise):
         return True
     return _met_another(signal, seen, date)

@@ -1,20 +1,26 @@
 """Alarm rules, the policies that put them in force, and their verdicts on a result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool
 
+from onsetmap.alarms.count_rules import count_alarms
 from onsetmap.alarms.episodes import in_alarm, latest, once_met, run_lengths
 from onsetmap.alarms.grouping import GRACE
+from onsetmap.data.calendar import Period
 from onsetmap.data.counts import Cells
 from onsetmap.models.choosing import score_scale
 from onsetmap.models.registry import all_models
 from onsetmap.results.result import Provenance, Result
 
-LONGEST_RUN = 10_000
+LONGEST_RUN, LONGEST_WINDOW = 10_000, 366
+# The model and the name of a disease's own policy, which holds its count rule and its priority.
+EVERY_MODEL, COUNT_RULE = "", "Count rule"
+Priority = Literal["low", "normal", "high"]
+PRIORITIES: dict[Priority, int] = {"high": 1, "normal": 0, "low": -1}
 # A level is still raised while it is more likely up than not, and partly through having stayed up.
 _LIKELY_UP, _PARTLY_RAISED = 0.5, 0.1
 
@@ -38,12 +44,16 @@ class Rule(NamedTuple):
 class Policy:
     """A named rule. A threshold means nothing to another model, so it governs only its own.
 
+    A policy for `EVERY_MODEL` has no threshold. It holds a disease's count rule, its priority or
+    both.
+
     Attributes:
         stream: The stream it governs. With none, every stream that has no policy of its own.
         evidence: What a study found of this rule, in a sentence.
         scale: From `score_scale`, for a model whose settings change what its score is.
         column: The real-time column that the threshold applies to, such as `p_local`.
         revision: The model's revision when the policy was saved. None until it is.
+        within: A count rule alarms on `min_cases` within this many periods. 0 if it is not one.
     """
 
     name: str
@@ -56,6 +66,8 @@ class Policy:
     min_cases: int = 0
     column: str = "score"
     revision: int | None = None
+    within: int = 0
+    priority: Priority | None = None
 
     @property
     def rule(self) -> Rule:
@@ -79,12 +91,14 @@ class Verdicts(NamedTuple):
     Attributes:
         raised: The rule is not met, but the level has stayed up. Such a cell is not calm.
         run: For a cell in alarm, for how many periods the score has been above the threshold.
+        anew: Where a count rule opens a fresh alarm even though one is under way.
     """
 
     alarm: CellMask
     calm: CellMask
     raised: CellMask
     run: np.ndarray
+    anew: CellMask | None = None
 
 
 def governing(policies: Iterable[Policy], run: Provenance, stream: str) -> Policy | None:
@@ -100,10 +114,52 @@ def policy_for(result: Result, policies: Iterable[Policy], stream: str) -> Polic
     return governing(usable, result.provenance, stream)
 
 
+def disease_policy(policies: Iterable[Policy], stream: str | None) -> Policy:
+    """A disease's own count rule and priority, or with None those for every disease.
+
+    It may have been set before the feed first named the disease, so capitals do not matter.
+    """
+    key = stream and stream.casefold()
+    own = (p for p in policies if p.model == EVERY_MODEL)
+    found = (p for p in own if (p.stream and p.stream.casefold()) == key)
+    return next(found, Policy(COUNT_RULE, EVERY_MODEL, 0, 1, stream))
+
+
+def count_rule(policies: Sequence[Policy], run: Provenance, stream: str) -> Policy | None:
+    """The count rule that takes the model's place in one stream, if any does."""
+    if (own := disease_policy(policies, stream)).within:
+        return own
+    shared, models = disease_policy(policies, None), governing(policies, run, stream)
+    return shared if shared.within and not (models and models.stream) else None
+
+
+def deciding(result: Result, policies: Sequence[Policy], stream: str) -> Policy | None:
+    """The count rule, or else the model's policy, that decides a stream's alarms."""
+    return count_rule(policies, result.provenance, stream) or policy_for(result, policies, stream)
+
+
+def priority_of(policies: Sequence[Policy], stream: str) -> Priority:
+    own, shared = (disease_policy(policies, name).priority for name in (stream, None))
+    return own or shared or "normal"
+
+
+def count_text(policy: Policy, period: Period) -> str:
+    """A count rule in words."""
+    cases = "any case" if policy.min_cases == 1 else f"{policy.min_cases:,} cases"
+    return f"{cases} within {policy.within:,} {period}{'s' * (policy.within != 1)}"
+
+
+def is_count_rule(rule: str) -> bool:
+    """Of a described rule."""
+    return rule.startswith(f"{COUNT_RULE}: ")
+
+
 def describe_rule(result: Result, policy: Policy | None) -> str:
     """The text that an alarm keeps: whose rule it was, a colon, and then its `terms`."""
     if policy is None:
         return f"The model's own rule: above {result.threshold:.4g}"
+    if policy.within:
+        return f"{COUNT_RULE}: {count_text(policy, result.data.calendar.period)}"
     periods = result.data.calendar.period + "s" * (policy.days != 1)
     column = "" if policy.column == "score" else f"{policy.column} "
     cases = f", with at least {policy.min_cases} cases" if policy.min_cases else ""
@@ -113,7 +169,7 @@ def describe_rule(result: Result, policy: Policy | None) -> str:
 def rules_of(result: Result, policies: tuple[Policy, ...]) -> dict[str, str]:
     """Each stream's rule, described."""
     streams = result.data.counts.streams
-    return {name: describe_rule(result, policy_for(result, policies, name)) for name in streams}
+    return {name: describe_rule(result, deciding(result, policies, name)) for name in streams}
 
 
 def terms(rule: str) -> str:
@@ -148,11 +204,19 @@ def raised_levels(result: Result, periods: slice = slice(None)) -> CellMask:
 def verdicts(result: Result, policies: tuple[Policy, ...] = ()) -> Verdicts:
     """In real time: by the policy in each stream that has one, and else by the model's own rule."""
     cases = result.parts.scored_counts, recent_cases(result)
-    return _judged(result, policies, result.score, result.alarm, *cases, raised_levels(result))
+    found = _judged(result, policies, result.score, result.alarm, *cases, raised_levels(result))
+    data, anew = result.data, np.zeros_like(found.alarm)
+    for index, stream in enumerate(data.counts.streams):
+        if rule := count_rule(policies, result.provenance, stream):
+            own = count_alarms(data, index, rule.min_cases, rule.within)
+            found.alarm[:, :, index], anew[:, :, index] = own.alarm, own.anew
+            found.calm[:, :, index], found.raised[:, :, index] = ~own.alarm, False
+            found.run[:, :, index] = np.arange(1, len(own.first) + 1)[:, None] - own.first
+    return found._replace(anew=anew if anew.any() else None)
 
 
 def revised_verdicts(result: Result, policies: tuple[Policy, ...] = ()) -> Verdicts | None:
-    """On the counts as they stand now, for a result that had report dates."""
+    """By the model, on the counts as they stand now, for a result that had report dates."""
     if (score := result.parts.revised_score) is None:
         return None
     alarm, cases = (

@@ -175,7 +175,9 @@ class Signal:
 
     @cached_property
     def expected(self) -> float:
-        """The cases that would have been reported by the date with no outbreak."""
+        """The cases that would have been reported by the date with no outbreak, if known."""
+        if np.isnan(self._expected).all(where=self.cells):
+            return math.nan
         return float(np.nansum(self._expected, where=self.cells & ~np.isnan(self._counts)))
 
     @property
@@ -206,7 +208,7 @@ class Signal:
         By their excess alone, a common disease a little up would outrank a rare one that erupts.
         With its ended alarms, so would a wave that is all but over.
         """
-        observed, expected = self.going_on.observed, max(self.going_on.expected, _LEAST_EXPECTED)
+        observed, expected = self.going_on.observed, max(_LEAST_EXPECTED, self.going_on.expected)
         if observed <= expected:
             return 0.0
         is_growing = self.trend is not None and self.trend.direction == "growing"

@@ -13,7 +13,7 @@ from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.history import Alarm, AlarmState, Status, alarms_of, open_cells, states_on
 from onsetmap.alarms.ranking import graded, is_bystander
 from onsetmap.alarms.reviews import Decision, Review, decision_on
-from onsetmap.alarms.rules import Policy, policy_for, terms
+from onsetmap.alarms.rules import PRIORITIES, Policy, deciding, policy_for, priority_of, terms
 from onsetmap.alarms.signals import Signal, declared_date
 from onsetmap.alarms.widespread import widespread_alarms
 from onsetmap.data.calendar import Period
@@ -39,11 +39,13 @@ class Urgency(NamedTuple):
     """How signals, and diseases by their first signal, are ranked. The greater comes first.
 
     Attributes:
+        priority: The disease's: 1 for high, and -1 for low.
         size: A signal's weight. For a disease with none open, the excess cases of its past alarms.
         news: It settles a tie: new, spreading, ongoing, and then still raised.
     """
 
     is_open: bool = False
+    priority: int = 0
     size: float = 0
     news: int = 0
 
@@ -128,7 +130,8 @@ class Situation:
     def urgency_of(self, signal: Signal) -> Urgency:
         size = signal.weight if signal.going_on.observed >= self.ranked_from else -1
         status = "new" if self.decision(signal) == "returned" else signal.status
-        return Urgency(not signal.ended, size, 0 if signal.ended else _PRESSING.index(status))
+        news = 0 if signal.ended else _PRESSING.index(status)
+        return Urgency(not signal.ended, self._priorities[signal.stream], size, news)
 
     @cached_property
     def urgencies(self) -> dict[str, Urgency]:
@@ -137,7 +140,7 @@ class Situation:
         excess = np.nan_to_num(self.known.data.counts.values[cells] - self.result.expected[cells])
         past = zip(self.streams, np.bincount(cells[2], excess, len(self.streams)), strict=True)
         first = {signal.stream: self.urgency_of(signal) for signal in reversed(self.open_signals)}
-        return {stream: Urgency(size=total) for stream, total in past} | first
+        return {name: Urgency(False, self._priorities[name], total) for name, total in past} | first
 
     @property
     def open_signals(self) -> list[Signal]:
@@ -177,7 +180,13 @@ class Situation:
 
     def gravity(self, alarm: RegionAlarm) -> tuple[float, ...]:
         """Sorts the gravest first."""
-        return -(alarm.ended or 0), self.is_bystander(alarm.cell), *self.urgency(alarm.cell)
+        priority = self._priorities[self.streams[alarm.stream]]
+        return (
+            -(alarm.ended or 0),
+            -priority,
+            self.is_bystander(alarm.cell),
+            *self.urgency(alarm.cell),
+        )
 
     def urgency(self, cell: Cell) -> tuple[float, float]:
         """Sorts the highest score first, and then the largest excess."""
@@ -221,10 +230,10 @@ class Situation:
         return rows.usual_delay(stream, self.recent.start) if rows else 0
 
     def policy(self, stream: int) -> Policy | None:
-        return policy_for(self.result, self.in_force, self.streams[stream])
+        return deciding(self.result, self.in_force, self.streams[stream])
 
     def threshold(self, stream: int) -> float:
-        policy = self.policy(stream)
+        policy = policy_for(self.result, self.in_force, self.streams[stream])
         return policy.threshold if policy else self.result.threshold
 
     def label(self, cell: Cell, named_stream: bool = True) -> str:
@@ -253,6 +262,10 @@ class Situation:
         observed = self.known.data.counts.values[self.period]
         excess = np.nan_to_num(observed - self.result.expected[self.period])
         return np.where(observed >= self.ranked_from, excess, -np.inf)
+
+    @cached_property
+    def _priorities(self) -> dict[str, int]:
+        return {name: PRIORITIES[priority_of(self.policies, name)] for name in self.streams}
 
     @cached_property
     def _decisions(self) -> dict[Signal, Decision | None]:

@@ -13,9 +13,9 @@ from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.errors import InputError
 from onsetmap.models.interface import Progress
 from onsetmap.models.registry import find_model
-from onsetmap.results.result import Check, Result
+from onsetmap.results.result import Check, Layer, Provenance, Result
 from onsetmap.results.streams import join_streams, one_stream
-from onsetmap.store import RunRecord, Store
+from onsetmap.store import RunRecord, Store, StoreError
 from onsetmap.store.alarms.recording import alarm_recorder
 from onsetmap.store.datasets import running_totals
 from onsetmap.store.schema import run_parts
@@ -64,8 +64,18 @@ def execute_run(store: Store, run_id: int, worker: str, progress: Progress) -> N
     if run is None:
         return
     inputs = _Inputs.of(store, run)
-    in_parts = _has_parts(run, inputs.data)
-    result = _fit_in_parts(store, inputs, worker, progress) if in_parts else inputs.fit(progress)
+    try:
+        if _has_parts(run, inputs.data):
+            result = _fit_in_parts(store, inputs, worker, progress)
+        else:
+            result = inputs.fit(progress)
+    except StoreError:
+        raise
+    except InputError as error:
+        # Count rules need no model, so they are not silenced by one that cannot score.
+        if not (run.watch_id and any(p.within for p in store.policies.in_force(run.dataset_id))):
+            raise
+        result = _counts_only(inputs, str(error))
     alarms = run.watch_id and alarm_recorder(run, result, store.policies.in_force(run.dataset_id))
     store.runs.finish(run_id, result, worker, alarms or None)
 
@@ -162,6 +172,26 @@ def _unscored(like: Result, reason: str) -> Result:
         tables={},
         state={},
         checks=(Check("Scored", True, f"It is not scored. {reason}", advice=True),),
+    )
+
+
+def _counts_only(inputs: _Inputs, reason: str) -> Result:
+    """A result with no scores. It has no data hash, so no later run carries on from it."""
+    request, data = inputs.run.request, replace(inputs.data, visits=None)
+    data = data.only(request.stream) if request.stream else data
+    model, blank = find_model(request.model), np.full(data.counts.values.shape, np.nan)
+    return Result(
+        data=data,
+        expected=blank,
+        score=blank,
+        alarm=np.zeros(blank.shape, bool),
+        threshold=0.5,
+        thresholds=(0.5,),
+        layers=(Layer("score", model.title, "Not scored", "positive"),),
+        checks=(Check("Scored", False, f"Only count rules can raise an alarm. {reason}"),),
+        provenance=Provenance(
+            request.model, request.settings, request.seed, revision=model.revision
+        ),
     )
 
 

@@ -63,7 +63,7 @@ def _last_briefed(view: View) -> Standing | None:
 
 def _cost(view: View) -> str | None:
     policy = view.situation.policy(view.stream_index)
-    if policy and policy.evidence:
+    if policy and (policy.evidence or policy.within):
         return None
     if policy is None:
         return measured_cost(view, Rule(view.result.threshold, 1), "score")

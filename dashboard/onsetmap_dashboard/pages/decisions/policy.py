@@ -6,7 +6,7 @@ import flask
 import pandas as pd
 from dash import Input, State, dcc, html
 
-from onsetmap.alarms.rules import Policy, Rule
+from onsetmap.alarms.rules import EVERY_MODEL, Policy, Rule, count_rule, count_text
 from onsetmap.evaluation.wording import consequences, rule_text
 from onsetmap.models.choosing import score_scale
 from onsetmap.store.alarms.policies import PolicyChange
@@ -65,7 +65,12 @@ _COLUMNS = [
 
 
 def caveat(view: View) -> html.Div | None:
-    """Says when the evidence for the policy in force predates the model."""
+    """Says when the model does not decide, or the policy's evidence predates the model."""
+    if rule := count_rule(view.policies, view.result.provenance, view.stream):
+        text = count_text(rule, view.result.data.calendar.period)
+        change = dcc.Link("Change it on Rules", view.href("/rules"))
+        said = f"A count rule decides the alarms of {view.stream}: {text}. No threshold does. "
+        return notice(html.Span([said, change]), tone="warning")
     return (
         notice(view.policy.caveat, tone="warning") if view.policy and view.policy.caveat else None
     )
@@ -80,8 +85,11 @@ def _present(view: View) -> Policy | None:
 
 def _described(view: View, policy: Policy) -> str:
     period = view.result.data.calendar.period
-    rule = rule_text(policy.threshold, policy.days, period, policy.min_cases, policy.column)
     stream = f", for {policy.stream}" if policy.stream else ""
+    if policy.model == EVERY_MODEL:
+        rule = count_text(policy, period) if policy.within else "the model's rule"
+        return f"{rule.capitalize()}, {policy.priority or 'normal'} priority{stream}"
+    rule = rule_text(policy.threshold, policy.days, period, policy.min_cases, policy.column)
     scale = f" ({policy.scale})" if policy.scale else ""
     return f"{formatting.model_title(policy.model)}{scale} {rule}{stream}"
 

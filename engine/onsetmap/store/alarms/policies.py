@@ -4,12 +4,21 @@ import datetime as dt
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import sqlalchemy as sa
 
-from onsetmap.alarms.rules import LONGEST_RUN, Policy
+from onsetmap.alarms.rules import (
+    COUNT_RULE,
+    EVERY_MODEL,
+    LONGEST_RUN,
+    LONGEST_WINDOW,
+    PRIORITIES,
+    Policy,
+    disease_policy,
+)
 from onsetmap.errors import InputError
-from onsetmap.models.registry import find_model
+from onsetmap.models.registry import all_models, find_model
 from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import now, policy_changes
 
@@ -43,6 +52,18 @@ class Policies:
         displaced = [p for p in self.in_force(dataset_id) if p.stream and p.model in everywhere]
         changes = [(p, True) for p in displaced] + [(_checked(p), False) for p in policies]
         self._record(dataset_id, changes, author)
+
+    def set_disease(
+        self, dataset_id: int, stream: str | None, author: str = "", **changes: Any
+    ) -> None:
+        """Change the `min_cases`, `within` or `priority` of a disease, or with None of them all.
+
+        They hold under every model. A `within` of 0 gives the alarms back to the model.
+        """
+        old = disease_policy(self.in_force(dataset_id), stream)
+        if (new := _checked_count_rule(replace(old, **changes))) != old:
+            is_kept = bool(new.within or new.priority)
+            self._record(dataset_id, [(new if is_kept else old, not is_kept)], author)
 
     def withdraw(
         self, dataset_id: int, stream: str | None = None, author: str = "", model: str | None = None
@@ -88,7 +109,8 @@ class Policies:
                     connection.execute(insert.values(policy=asdict(policy), withdrawn=withdrawn))
         except sa.exc.IntegrityError as error:
             raise InputError("That data set has been deleted.") from error
-        for model in {policy.model for policy, _ in changes}:
+        models = {policy.model for policy, _ in changes}
+        for model in all_models() if EVERY_MODEL in models else models:
             self._on_change(dataset_id, model)
 
 
@@ -96,11 +118,25 @@ def _checked(policy: Policy) -> Policy:
     name = " ".join(policy.name.split())
     if not 0 < len(name) <= _LONGEST_NAME:
         raise InputError(f"Give the policy a name of 1 to {_LONGEST_NAME} characters.")
+    if name.partition(": ")[0] == COUNT_RULE:
+        raise InputError(f"“{COUNT_RULE}” is kept for rules that count cases. Choose another name.")
     if not (math.isfinite(policy.threshold) and 1 <= policy.days <= LONGEST_RUN):
         raise InputError("A policy needs a finite threshold, and one period in a row or more.")
     if policy.min_cases < 0:
         raise InputError("A policy's least number of cases cannot be negative.")
     return replace(policy, name=name, revision=policy.revision or find_model(policy.model).revision)
+
+
+def _checked_count_rule(policy: Policy) -> Policy:
+    if not policy.within:
+        policy = replace(policy, min_cases=0)
+    elif not (policy.min_cases >= 1 and 1 <= policy.within <= LONGEST_WINDOW):
+        raise InputError(
+            f"A count rule needs one case or more, within 1 to {LONGEST_WINDOW} periods."
+        )
+    if policy.priority not in (None, *PRIORITIES):
+        raise InputError(f"A priority is high, normal or low, not {policy.priority!r}.")
+    return policy
 
 
 def _policy(row: sa.Row) -> Policy:

@@ -9,12 +9,13 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
 from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.history import Course
 from onsetmap.alarms.record import Raised, Update, findings_of
-from onsetmap.alarms.rules import Policy, policy_for
+from onsetmap.alarms.rules import Policy, deciding, describe_rule, is_count_rule
 from onsetmap.alarms.situation import Situation
 from onsetmap.results.result import Result
 from onsetmap.store.alarms.known_outbreaks import follow_confirmed
@@ -131,7 +132,9 @@ def _raise_again(connection: sa.Connection, alarm_id: int | None, row: dict[str,
 
 def _basis(result: Result, policies: tuple[Policy, ...], stream: str) -> str:
     """It changes with anything but the counts that decides a stream's alarms."""
-    made, policy = result.provenance, policy_for(result, policies, stream)
+    made, policy = result.provenance, deciding(result, policies, stream)
+    if policy and policy.within:
+        return describe_rule(result, policy)
     facts = [made.version, made.settings, policy and [*policy.rule, policy.column]]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
 
@@ -153,7 +156,9 @@ def _note_rules(
     connection.execute(recorded_rules.delete().where(own))
     row = {"watch_id": run.watch_id, "rules": rules, "policies": kept, "stamp": uuid.uuid4().hex}
     connection.execute(recorded_rules.insert().values(row))
-    return {stream for stream, rule in rules.items() if earlier.get(stream) != rule}
+    # A count rule that was waiting for a new disease has not changed.
+    waiting = {stream: rule for stream, rule in rules.items() if earlier and is_count_rule(rule)}
+    return {stream for stream, rule in rules.items() if (waiting | earlier).get(stream) != rule}
 
 
 def _course_columns(history: list[Course]) -> dict[str, Any]:
@@ -167,7 +172,7 @@ def _row(
     alarm, episode = raised.alarm, raised.episode
     cell = (episode.declared, episode.region, episode.stream)
     policy, score, observed = (
-        policy_for(result, policies, alarm.stream),
+        deciding(result, policies, alarm.stream),
         result.score,
         result.observed,
     )
@@ -178,6 +183,9 @@ def _row(
             score = revised
     if policy and policy.column != "score":
         score = result.columns[policy.column]
+    # A count rule can be met by cases of earlier periods.
+    periods = slice(episode.start, episode.declared + 1)
+    cases = np.nansum(result.observed[periods, *cell[1:]]) if alarm.is_counted else observed[cell]
     return {
         "watch_id": run.watch_id,
         "run_id": run.id,
@@ -189,10 +197,12 @@ def _row(
         "declared": alarm.declared,
         "known": alarm.known,
         "score": _finite(score[cell]),
-        "observed": _finite(observed[cell].round()),
-        "expected": _finite(result.expected[cell]),
+        "observed": _finite(cases.round()),
+        "expected": _finite(
+            result.expected[periods if alarm.is_counted else cell[0], *cell[1:]].sum()
+        ),
         "rule": alarm.rule,
-        "trustworthy": not result.failures(alarm.stream),
+        "trustworthy": alarm.is_counted or not result.failures(alarm.stream),
         "backfilled": raised.backfilled,
         **_course_columns(list(alarm.history)),
         "announce_at": None if raised.backfilled else now(),

@@ -28,7 +28,7 @@ _FROM_ALARMS: dict[str | None, Action] = {
 
 @dataclass(frozen=True)
 class SignalAnnouncement:
-    """A signal that has just appeared, or returned after it was dismissed.
+    """A signal that has just appeared, returned after a dismissal, or met its count rule again.
 
     Attributes:
         facts: Its `id, name, model, stream, regions, region_names, status, start, declared,
@@ -37,7 +37,7 @@ class SignalAnnouncement:
 
     id: int
     dataset_id: int
-    event: Literal["new", "returned"]
+    event: Literal["new", "returned", "again"]
     facts: dict[str, Any]
     raised: dt.datetime
 
@@ -108,6 +108,8 @@ def queue_announcements(
         elif not signal.ended and situation.decision(signal) == "returned":
             dismissal = [r for r in reviews_of(signal, reviews) if r.action == "dismissed"][-1]
             due[f"{signal.id} {dismissal.reviewed.isoformat()}"] = ("returned", signal)
+        if signal.members[-1].alarm.id not in backfilled and _is_met_again(situation, signal):
+            due[signal.ids[-1]] = ("again", signal)
     table = signal_announcements
     sent = sa.select(table.c.key).where(table.c.dataset_id == run.dataset_id, table.c.key.in_(due))
     for key in sorted(due.keys() - set(connection.scalars(sent))):
@@ -116,6 +118,14 @@ def queue_announcements(
         connection.execute(
             table.insert().values(dataset_id=run.dataset_id, announce_at=now(), **row)
         )
+
+
+def _is_met_again(situation: Situation, signal: Signal) -> bool:
+    """Its count rule has raised a further alarm today, which does not merely end a dismissal."""
+    earlier = tuple(each for each in signal.members if each.alarm.known < situation.date)
+    if not (signal.members[-1].alarm.is_counted and 0 < len(earlier) < len(signal.members)):
+        return False
+    return situation.decision(Signal(signal.known, earlier)) != "dismissed"
 
 
 def take_back(connection: sa.Connection, dataset_id: int, after: str) -> None:
@@ -144,7 +154,7 @@ def _facts(signal: Signal) -> dict[str, Any]:
         "region_names": [result.data.regions.names[region] for region in regions],
         "known": signal.known.date,
         "widespread": signal.is_widespread,
-        "trustworthy": not result.failures(signal.stream),
+        "trustworthy": signal.members[0].alarm.is_counted or not result.failures(signal.stream),
     }
 
 
