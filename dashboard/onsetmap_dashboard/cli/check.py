@@ -9,7 +9,13 @@ from onsetmap.api.loading import read_options
 from onsetmap.configuration import read_configuration
 from onsetmap.data.reading import examine
 from onsetmap.data.reading.summary import describe, write_long_form
-from onsetmap_dashboard.cli.options import REGIONS_HELP, ConfigOption, DataArgument, SetOption
+from onsetmap_dashboard.cli.options import (
+    REGIONS_HELP,
+    ConfigOption,
+    DataArgument,
+    SetOption,
+    standard_input,
+)
 
 
 def check(
@@ -20,7 +26,7 @@ def check(
 ) -> None:
     """Print the table as it was understood, and what was assumed."""
     options = read_options(read_configuration(config, overrides or ()))
-    reading = examine(data, regions, options)
+    reading = examine(standard_input() if str(data) == "-" else data, regions, options)
     report = reading.report
     lines = [
         report.columns_used,

@@ -13,7 +13,13 @@ from onsetmap.data.reading.files.source import open_source
 from onsetmap.data.reading.parsing import limits
 from onsetmap.errors import listing
 from onsetmap_dashboard.cli.daily import ModeOption, NoWaitOption, score, scoring_jobs
-from onsetmap_dashboard.cli.options import ConfigOption, NameArgument, SetOption, say
+from onsetmap_dashboard.cli.options import (
+    ConfigOption,
+    NameArgument,
+    SetOption,
+    say,
+    standard_input,
+)
 
 DryRunOption = Annotated[
     bool, typer.Option("--dry-run", help="Say what it would change, and change nothing.")
@@ -122,6 +128,8 @@ def extend(
 
 def _as_sent(path: Path) -> Source:
     """An empty or damaged file is passed on as it is, so that its refusal is recorded."""
+    if str(path) == "-":
+        return standard_input()
     try:
         return open_source(path)
     except InputError:

@@ -1,5 +1,7 @@
 """What several commands share."""
 
+import datetime as dt
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +10,7 @@ import typer
 from onsetmap.errors import InputError, suggestion
 
 if TYPE_CHECKING:
+    from onsetmap.data.reading import Source
     from onsetmap.results.result import Result
     from onsetmap.store import DatasetRecord, RunRecord, Store
 
@@ -36,6 +39,17 @@ def open_store() -> "Store":
     from onsetmap.store import Store
 
     return Store()
+
+
+def standard_input() -> "Source":
+    """What `-` stands for. The name has the time, since a feed tells its files apart by name."""
+    from onsetmap.data.reading import Source
+    from onsetmap.data.reading.parsing import limits
+
+    if sys.stdin.isatty():
+        raise InputError("`-` reads standard input, but nothing is piped to it.")
+    name = f"standard input of {dt.datetime.now():%Y-%m-%d %H:%M:%S}"
+    return Source(name, sys.stdin.buffer.read(limits.FILE_BYTES + 1))
 
 
 def latest_result(

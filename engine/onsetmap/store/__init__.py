@@ -14,6 +14,7 @@ from onsetmap.store.alarms.queries import AlarmRecord, Alarms
 from onsetmap.store.alarms.recording import alarm_recorder
 from onsetmap.store.alarms.signals import Signals
 from onsetmap.store.alarms.tables import known_outbreaks, signal_reviews
+from onsetmap.store.assignees import Assignees, signal_assignments
 from onsetmap.store.briefings import Briefings
 from onsetmap.store.database import StoreError, connect
 from onsetmap.store.datasets import DatasetRecord, Datasets
@@ -22,6 +23,8 @@ from onsetmap.store.freshness import Freshness, judge_freshness
 from onsetmap.store.migrations import migrate
 from onsetmap.store.outbox import Outbox
 from onsetmap.store.query_cache import remember_reads, until_changed
+from onsetmap.store.recipients import Recipients
+from onsetmap.store.sources import Sources
 from onsetmap.store.work.batches import Batches, BatchRecord, TaskPlan, Tasks
 from onsetmap.store.work.runs import RunRecord, RunRequest, Runs
 from onsetmap.store.work.watches import Watches, WatchRecord
@@ -48,6 +51,7 @@ _NEWEST_ENTRIES = sa.select(
             schema.alarm_reviews,
             schema.deliveries,
             signal_reviews,
+            signal_assignments,
             known_outbreaks,
         )
     ),
@@ -71,6 +75,9 @@ class Store:
         self.signals = Signals(self.engine)
         self.known_outbreaks = KnownOutbreaks(self.engine)
         self.outbox = Outbox(self.engine)
+        self.sources = Sources(self.engine)
+        self.recipients = Recipients(self.engine)
+        self.assignees = Assignees(self.engine)
         self.batches = Batches(self.engine)
         self.tasks = Tasks(self.engine)
         self.accounts = Accounts(self.engine)
@@ -87,6 +94,7 @@ class Store:
             latest_runs,
             today or dt.date.today(),
             self.outbox.trouble(dataset.id),
+            self.sources.trouble(dataset.id),
         )
 
     def lead_run(self, dataset_id: int) -> RunRecord | None:
@@ -130,7 +138,11 @@ class Store:
 
     def revision(self) -> tuple[object, ...]:
         """Changes with any policy, review, file or notice, and daily, as a feed may turn stale."""
-        stuck = (self.outbox.trouble(each.id) for each in self.datasets.all())
+        stuck = (
+            part.trouble(each.id)
+            for each in self.datasets.all()
+            for part in (self.outbox, self.sources)
+        )
         return (*self._newest_entries(), *stuck, dt.date.today())
 
     def close(self) -> None:

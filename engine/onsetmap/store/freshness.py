@@ -63,6 +63,7 @@ def judge_freshness(
     latest_runs: list[RunRecord | None],
     today: dt.date,
     undelivered: str | None = None,
+    unpulled: str | None = None,
 ) -> Freshness:
     """Takes the newest deliveries first, and each watched model's newest run."""
     age = None
@@ -86,7 +87,7 @@ def judge_freshness(
             not run or run.state != "done" or run.snapshot_id != dataset.snapshot_id
             for run in latest_runs
         ),
-        problem=" ".join([*problems, *filter(None, [undelivered])]) or None,
+        problem=" ".join(filter(None, [unpulled, *problems, undelivered])) or None,
     )
 
 

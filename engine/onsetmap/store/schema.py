@@ -202,6 +202,7 @@ notices = numbered(
     required("created", sa.DateTime),
     sa.Column("due", sa.DateTime, index=True),
     sa.Column("problem", sa.Text),
+    sa.Column("recipient", sa.Text),
 )
 
 notice_channels = sa.Table(

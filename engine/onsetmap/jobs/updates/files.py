@@ -38,6 +38,7 @@ def update(
     force: bool = False,
     mode: Mode | None = None,
     changes: ReadOptions | None = None,
+    is_current: bool = False,
 ) -> Delivery:
     """Add a file's periods and revisions, and queue every watched model.
 
@@ -47,12 +48,16 @@ def update(
         force: Take it even if it was taken before, or looks like a mistake.
         mode: For this file and later ones. By default, the data set's.
         changes: Options to read this file and later ones with, in place of the data set's.
+        is_current: It is what its source holds now, so it may bring back earlier counts.
     """
     store, content = jobs.store, digest(source)
     while True:
         base = require_dataset(store, dataset_id)
         before, options = _options(store, base, changes)
         repeat = _repeat(store, base, source, sender, mode, options != before)
+        if repeat and is_current and (mode or base.mode) != "append":
+            taken = (each for each in store.deliveries.all(base.id) if each.is_taken)
+            repeat = repeat if next(taken).digest == content else None
         if repeat and not force:
             if (mode or base.mode) == "append":
                 repeat = _flagged_repeat(store, base, repeat)

@@ -63,7 +63,9 @@ def unused_name(store: Store, name: str) -> str:
 
 def subfolder_name(dataset_name: str) -> str:
     """Its place in the watched folder: the name, less what Windows allows in no file name."""
-    return re.sub(r'[<>:"/\\|?*]', "_", dataset_name).rstrip(". ") or "_"
+    name = re.sub(r'[<>:"/\\|?*]', "_", dataset_name).rstrip(". ") or "_"
+    # Windows keeps these names for devices, with any ending.
+    return re.sub(r"(?i)^(con|prn|aux|nul|(com|lpt)[\d¹²³])(?= *(\.|$))", r"\1_", name)
 
 
 def require_watchable(data: Dataset, requests: Iterable[RunRequest]) -> None:

@@ -29,11 +29,9 @@ def read_delimited(
 ) -> Table:
     """`content` is UTF-8."""
     head = content[:_SAMPLE_BYTES].decode(errors="ignore").replace("\0", "")
-    if re.match(
-        r"(?i)\s*(<(!doctype|\?xml|html|table|meta|head|style|div|body)|[\[{]\s*[\[{\"]|%PDF)", head
-    ):
+    if re.match(r"(?i)\s*(<(!doctype|\?xml|html|table|meta|head|style|div|body)|%PDF)", head):
         raise InputError(
-            "This is a web page, XML, JSON or PDF, not a table. Save it as CSV or Excel (.xlsx)."
+            "This is a web page, XML or PDF, not a table. Save it as CSV or Excel (.xlsx)."
         )
     declared = re.match(r'"?sep=([\t -~])"?[,;]*[\r\n]', head, re.IGNORECASE)
     separator = separator or (declared[1] if declared else _likeliest_separator(head))

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from onsetmap.data.reading.files.dbase import as_tab_separated, is_dbase
 from onsetmap.data.reading.files.delimited import read_delimited
 from onsetmap.data.reading.files.encodings import to_utf8
+from onsetmap.data.reading.files.json_tables import is_json, read_json
 from onsetmap.data.reading.files.source import (
     ZIP_MARK,
     Source,
@@ -62,6 +63,8 @@ def read_table(
         content = to_utf8(content, encoding, report, expected)
         if is_satscan(source):
             table = _read_satscan(content, source.suffix, report)
+        elif is_json(content):
+            table = read_json(content, sheet)
         else:
             table = read_delimited(content, separator, header_row, report)
     table = table.trimmed()

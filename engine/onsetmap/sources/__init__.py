@@ -1,0 +1,1 @@
+"""Fetching a feed's table from a database or a web address."""

@@ -1,0 +1,92 @@
+"""Who is told of each data set's diseases and regions."""
+
+from collections.abc import Collection, Iterable
+from itertools import product
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from onsetmap.schedule import DailyTime
+from onsetmap.store.datasets import lock_dataset
+from onsetmap.store.query_cache import until_changed
+from onsetmap.store.schema import belongs_to, numbered, required
+
+recipients = numbered(
+    "recipients",
+    belongs_to("dataset_id", "datasets"),
+    required("address", sa.Text),
+    sa.Column("stream", sa.Text),
+    sa.Column("region", sa.Text),
+    sa.Column("digest", sa.JSON),
+)
+
+
+class Route(NamedTuple):
+    """One thing that one email address is told of.
+
+    Attributes:
+        stream: None means every disease, including those that are added later.
+        region: A region's code, or a larger area's name. None means the whole map.
+        digest: When the day's notices are sent together. None sends each at once.
+    """
+
+    address: str
+    stream: str | None = None
+    region: str | None = None
+    digest: DailyTime | None = None
+
+
+class Recipients:
+    def __init__(self, engine: sa.Engine) -> None:
+        self._engine = engine
+
+    @until_changed
+    def all(self, dataset_id: int) -> list[Route]:
+        """Oldest first."""
+        query = sa.select(*recipients.c[Route._fields]).filter_by(dataset_id=dataset_id)
+        with self._engine.connect() as connection:
+            rows = connection.execute(query.order_by(recipients.c.id)).all()
+        return [
+            Route(r.address, r.stream, r.region, r.digest and DailyTime(*r.digest)) for r in rows
+        ]
+
+    def of_stream(self, dataset_id: int, stream: str) -> list[Route]:
+        """The routes that name this disease, and those that take every disease."""
+        return [route for route in self.all(dataset_id) if route.stream in (None, stream)]
+
+    def add(
+        self,
+        dataset_id: int,
+        addresses: Iterable[str],
+        streams: Collection[str] = (),
+        regions: Collection[str] = (),
+        digest: DailyTime | None = None,
+    ) -> None:
+        """Add a route for each address, stream and region. One that exists takes this `digest`."""
+        every: Collection[str | None] = [None]
+        with self._engine.begin() as connection:
+            lock_dataset(connection, dataset_id)
+            for address, stream, region in product(addresses, streams or every, regions or every):
+                key = {
+                    "dataset_id": dataset_id,
+                    "address": address,
+                    "stream": stream,
+                    "region": region,
+                }
+                connection.execute(recipients.delete().filter_by(**key))
+                connection.execute(recipients.insert().values(digest=digest, **key))
+
+    def remove(
+        self,
+        dataset_id: int,
+        addresses: Collection[str],
+        streams: Collection[str] = (),
+        regions: Collection[str] = (),
+    ) -> int:
+        """Remove their routes, or only those that name these streams and regions. Counts them."""
+        delete = recipients.delete().filter_by(dataset_id=dataset_id)
+        delete = delete.where(recipients.c.address.in_(addresses))
+        for column, values in ((recipients.c.stream, streams), (recipients.c.region, regions)):
+            delete = delete.where(column.in_(values)) if values else delete
+        with self._engine.begin() as connection:
+            return connection.execute(delete).rowcount
