@@ -1,6 +1,7 @@
-"""Looking after the store: `onsetmap backup`, `restore`, `prune`, `delete` and `migrate`."""
+"""Upkeep of the store: `backup`, `restore`, `prune`, `erase`, `delete` and `migrate`."""
 
 import datetime as dt
+import getpass
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,7 @@ import typer
 
 from onsetmap import InputError
 from onsetmap.data.reading.parsing.report import plural
-from onsetmap_dashboard.cli.options import NameArgument, open_store
+from onsetmap_dashboard.cli.options import NameArgument, open_store, say
 
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE.zip")]
 
@@ -72,6 +73,22 @@ def delete(
         raise InputError(f"This would delete {what}, for good. Add --yes to do it.")
     store.datasets.delete(dataset.id)
     typer.echo(f"Deleted {what}.", err=True)
+
+
+def erase(
+    name: NameArgument,
+    yes: Annotated[bool, typer.Option("--yes", hidden=True)] = False,
+) -> None:
+    """Erase the ids, points and kept values of a data set's cases, for good. The counts stay."""
+    store = open_store()
+    dataset = store.datasets.require(name)
+    warnings = store.cases.erase(dataset.id, getpass.getuser())
+    say(
+        f"Erased the ids, points and kept values of {dataset.name}, with their history. The counts "
+        "stay. Later files keep none, until data.keep is set again.",
+        "Backups, exported lists and your own files, in the watched folder too, still hold them.",
+        *(f"Warning: {text}" for text in warnings),
+    )
 
 
 def migrate() -> None:

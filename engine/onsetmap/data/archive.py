@@ -136,6 +136,7 @@ def pack_dataset(data: Dataset) -> Archive:
         "period": calendar.period,
         "streams": counts.streams,
         "planar": regions.planar,
+        "parents": regions.parents,
         "outline": regions.outline.wkb_hex if regions.outline else None,
         "complaints": data.visits.complaints if data.visits else None,
         "strata": data.strata
@@ -181,6 +182,7 @@ def unpack_dataset(archive: Archive) -> Dataset:
         planar=facts["planar"],
         outline=shapely.from_wkb(facts["outline"]),
         links=links,
+        parents=tuple(facts["parents"]) if facts.get("parents") else None,
     )
     values, bounds, visits = (
         archive.arrays["counts"],

@@ -81,6 +81,7 @@ def _merged_regions(
         regions,
         codes=codes,
         names=codes,
+        parents=None,
         shapes=shapely.centroid(shapes) if regions.are_points else shapes,
         population=None if regions.population is None else members @ regions.population,
         links=scipy.sparse.csr_array(touching.astype(float)),

@@ -22,6 +22,7 @@ class Regions:
         planar: The coordinates are plain x and y, not degrees.
         outline: The area that a map of points is drawn within.
         links: Weights that replace the neighbours found from the shapes.
+        parents: The name of each region's larger area, or "" where it has none.
     """
 
     codes: tuple[str, ...]
@@ -31,6 +32,7 @@ class Regions:
     planar: bool = False
     outline: shapely.Geometry | None = None
     links: "scipy.sparse.csr_array | None" = None
+    parents: tuple[str, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.codes)

@@ -8,12 +8,17 @@ from importlib import import_module
 from typing import Any
 
 from onsetmap.data.dataset import Dataset
+from onsetmap.data.reading import Reading
 from onsetmap.errors import InputError, suggestion
 
 
 @dataclass(frozen=True)
 class Example:
-    """A data set, and the model and settings that suit it."""
+    """A data set, and the model and settings that suit it.
+
+    Attributes:
+        read: Gives the data set with its cases, if they are to be stored too.
+    """
 
     name: str
     title: str
@@ -21,6 +26,7 @@ class Example:
     model: str
     load: Callable[[], Dataset]
     settings: Mapping[str, Any] = field(default_factory=dict)
+    read: Callable[[], Reading] | None = None
 
 
 @cache

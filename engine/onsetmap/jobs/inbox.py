@@ -12,6 +12,7 @@ from onsetmap.errors import InputError
 from onsetmap.jobs.periodic import Chore
 from onsetmap.jobs.queue import Jobs
 from onsetmap.jobs.updates import digest, subfolder_name, update
+from onsetmap.jobs.updates.files import is_sent_again, repeats_are_news
 from onsetmap.store import DatasetRecord, StoreError
 from onsetmap.store.deliveries import Delivery
 
@@ -89,7 +90,11 @@ class WatchedFolder:
         # That includes one that was undone, which is still in the folder.
         sent = self._jobs.store.deliveries.of_file(dataset.id, digest(source))
         names = (path.name, path.name.removesuffix(".gz"))
-        if any(
+        if repeats_are_news(dataset, dataset.mode):
+            # An export that is always written to one name may come back to an older state.
+            if is_sent_again(self._jobs.store, dataset, source):
+                return True
+        elif any(
             dataset.mode == "replace" or not each.is_taken or each.name in names for each in sent
         ):
             return True

@@ -16,7 +16,6 @@ from typing import Any, TypeVar
 
 import psutil
 
-from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.reading import Reading, ReadOptions, Report, Source, examine
 from onsetmap.errors import InputError
 from onsetmap.jobs.limits import MEGABYTE, Limits
@@ -59,7 +58,7 @@ def examined(
 ) -> Reading:
     """As `examine`, in another process if the file is large."""
     if not isinstance(source, Streamed):
-        return examine(source, regions, options, report, known_cases=CaseIds())
+        return examine(source, regions, options, report, with_cases=True)
     arguments = {"regions": regions, "options": options, "report": Report()}
     return _apart(source, _examine, arguments, report)
 
@@ -67,7 +66,7 @@ def examined(
 def _examine(
     _jobs: Jobs, source: Source, regions: Source | str | None, options: ReadOptions, report: Report
 ) -> Reading:
-    return examine(source, regions, options, report, known_cases=CaseIds())
+    return examine(source, regions, options, report, with_cases=True)
 
 
 def _apart(

@@ -5,6 +5,8 @@ import datetime as dt
 import sqlalchemy as sa
 
 from onsetmap.alarms.situation import Situation
+from onsetmap.data.cases import first_versions
+from onsetmap.examples import Example
 from onsetmap.results.result import Result
 from onsetmap.store import schema
 from onsetmap.store.accounts import Accounts
@@ -16,8 +18,10 @@ from onsetmap.store.alarms.signals import Signals
 from onsetmap.store.alarms.tables import known_outbreaks, signal_reviews
 from onsetmap.store.assignees import Assignees, signal_assignments
 from onsetmap.store.briefings import Briefings
+from onsetmap.store.cases import Cases
+from onsetmap.store.cases.versions import pack_cases
 from onsetmap.store.database import StoreError, connect
-from onsetmap.store.datasets import DatasetRecord, Datasets
+from onsetmap.store.datasets import DatasetRecord, Datasets, insert_dataset
 from onsetmap.store.deliveries import Deliveries
 from onsetmap.store.freshness import Freshness, judge_freshness
 from onsetmap.store.migrations import migrate
@@ -68,6 +72,7 @@ class Store:
         remember_reads(self.engine)
         self.url = self.engine.url.render_as_string(hide_password=False)
         self.datasets = Datasets(self.engine)
+        self.cases = Cases(self.engine)
         self.runs = Runs(self.engine)
         self.deliveries = Deliveries(self.engine)
         self.watches = Watches(self.engine)
@@ -84,6 +89,18 @@ class Store:
         self.workers = Workers(self.engine)
         self.policies = Policies(self.engine, self._apply_policies)
         self.briefings = Briefings(self.engine)
+
+    def add_example(self, example: Example) -> DatasetRecord:
+        """Store a bundled data set, with its cases if it lists them."""
+        reading = example.read and example.read()
+        if not (reading and reading.cases):
+            return self.datasets.add(example.load(), example.name)
+        data = reading.dataset
+        cases = pack_cases(first_versions(reading.cases.rows, bool(data.triangle)), is_first=True)
+        with self.engine.begin() as connection:
+            _, snapshot_id = insert_dataset(connection, data, example.name, reading.options, True)
+            cases.insert(connection, snapshot_id)
+        return self.datasets.require(data.name)
 
     def freshness(self, dataset: DatasetRecord, today: dt.date | None = None) -> Freshness:
         latest_runs = [self.watches.latest_run(watch.id) for watch in self.watches.all(dataset.id)]

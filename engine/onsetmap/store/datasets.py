@@ -41,10 +41,11 @@ class DatasetRecord:
         updated: When the snapshot was stored, in UTC.
         last_reported: The last period with any count, if there is one.
         stale_after: Days without news before it is stale, if not the default.
-        mode: Whether a file's counts replace the stored ones, or are added to them.
+        mode: Whether its files are whole exports, recent windows or new rows.
         has_triangle: Whether the snapshot has a reporting triangle. None for one stored by 0.1.0.
         cases: All that it holds. None for one stored by 0.1.0.
         last_day: As in `Dataset`.
+        has_cases: Whether the snapshot has a row for each case, from which its counts derive.
     """
 
     id: int
@@ -66,6 +67,7 @@ class DatasetRecord:
     has_triangle: bool | None = None
     cases: int | None = None
     last_day: str | None = None
+    has_cases: bool = False
 
     def known_on(self, date: dt.date) -> tuple[str, str | None]:
         """The date to wind its records back to, and a sentence if that is not exact."""
@@ -158,10 +160,14 @@ class Datasets:
 
 
 def insert_dataset(
-    connection: sa.Connection, data: Dataset, example: str | None, options: ReadOptions | None
+    connection: sa.Connection,
+    data: Dataset,
+    example: str | None,
+    options: ReadOptions | None,
+    has_cases: bool = False,
 ) -> tuple[int, int]:
     """The ids of the new data set and its first snapshot."""
-    snapshot, packed = snapshot_row(data), whole(pack_dataset(data))
+    snapshot, packed = snapshot_row(data, has_cases), whole(pack_dataset(data))
     document = options_document(options) if options else {}
     insert = datasets.insert().values(name=data.name, example=example, read_options=document)
     try:
@@ -203,7 +209,7 @@ def running_totals(data: Dataset) -> np.ndarray:
     return np.nansum(data.counts.values, axis=(1, 2)).cumsum()
 
 
-def snapshot_row(data: Dataset) -> dict[str, Any]:
+def snapshot_row(data: Dataset, has_cases: bool = False) -> dict[str, Any]:
     """Slow for a large data set, so best made before any lock is taken."""
     dates = data.calendar.iso_dates
     reported = np.flatnonzero(data.counts.reported.any(axis=(1, 2)))
@@ -219,5 +225,6 @@ def snapshot_row(data: Dataset) -> dict[str, Any]:
         "has_triangle": data.triangle is not None,
         "last_day": data.last_day and data.last_day.isoformat(),
         "cases": int(running_totals(data)[-1]),
+        "has_cases": has_cases,
     }
     return {"fingerprint": data.fingerprint(), "summary": summary}

@@ -12,6 +12,7 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
 from onsetmap.data.updating import Mode
 from onsetmap.store.alarms.recording import withdraw_after
+from onsetmap.store.cases.versions import PackedCases, stored_keep
 from onsetmap.store.datasets import (
     DatasetRecord,
     insert_dataset,
@@ -66,9 +67,12 @@ class Deliveries:
         options: ReadOptions,
         watched: Iterable[RunRequest],
         mode: Mode = "replace",
+        cases: PackedCases | None = None,
     ) -> None:
         with self._engine.begin() as connection:
-            dataset_id, _ = insert_dataset(connection, data, None, options)
+            dataset_id, snapshot_id = insert_dataset(connection, data, None, options, bool(cases))
+            if cases:
+                cases.insert(connection, snapshot_id)
             connection.execute(_insert(dataset_id, delivery))
             connection.execute(_set_mode(dataset_id, mode))
             for request in watched:
@@ -82,12 +86,20 @@ class Deliveries:
         data: Dataset | None = None,
         mode: Mode | None = None,
         options: ReadOptions | None = None,
+        cases: PackedCases | None = None,
     ) -> bool:
-        """Record a file, with the data it led to. False if `dataset` has changed meanwhile."""
-        snapshot = data and snapshot_row(data)
+        """Record a file, with the data it led to. False if `dataset` has changed meanwhile.
+
+        Args:
+            cases: The versions that it adds to the history. With None, the history ends.
+        """
+        snapshot = data and snapshot_row(data, bool(cases))
         packed = data and pack(self._engine, pack_dataset(data), dataset.id)
         with self._engine.begin() as connection:
             if lock_dataset(connection, dataset.id) != dataset.snapshot_id:
+                return False
+            was_erased = not options and stored_keep(connection, dataset.id) is None
+            if cases and cases.has_private_values and was_erased:
                 return False
             connection.execute(_insert(dataset.id, delivery))
             if mode:
@@ -95,7 +107,9 @@ class Deliveries:
             if options:
                 connection.execute(_set_options(dataset.id, options_document(options)))
             if snapshot and packed:
-                insert_snapshot(connection, dataset.id, snapshot, packed)
+                snapshot_id = insert_snapshot(connection, dataset.id, snapshot, packed)
+                if cases:
+                    cases.insert(connection, snapshot_id)
                 queue_unscored(connection, dataset.id)
         return True
 

@@ -108,4 +108,8 @@ def _problems_with_files(deliveries: list[Delivery]) -> list[str]:
             found.append(f"{delivery.name} was refused. {delivery.message}")
         elif delivery.problem:
             found.append(f"The counts from {delivery.name} may be wrong. {delivery.problem}")
-    return found[:_MOST_FILES_SHOWN]
+    newest = next((each for each in standing if each.outcome == "applied"), None)
+    news = (newest.facts or {}).get("news") if newest else None
+    return found[:_MOST_FILES_SHOWN] + (
+        [f"{newest.name}: {' '.join(news)}"] if newest and news else []
+    )

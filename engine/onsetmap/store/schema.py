@@ -69,6 +69,30 @@ snapshots = numbered(
     *_content_columns(),
 )
 
+# The versions of cases that a snapshot brought. See `cases/versions.py`.
+case_blocks = numbered(
+    "case_blocks",
+    belongs_to("snapshot_id", "snapshots"),
+    required("is_first", sa.Boolean),
+    required("content", sa.LargeBinary),
+)
+
+case_values = sa.Table(
+    "case_values",
+    metadata,
+    belongs_to("block_id", "case_blocks", primary_key=True),
+    required("content", sa.LargeBinary),
+)
+
+case_accesses = numbered(
+    "case_accesses",
+    belongs_to("dataset_id", "datasets"),
+    sa.Column("who", sa.Text),
+    required("action", sa.Text),
+    sa.Column("signal", sa.Text),
+    required("time", sa.DateTime),
+)
+
 deliveries = numbered(
     "deliveries",
     belongs_to("dataset_id", "datasets"),

@@ -36,7 +36,11 @@ _TONES: dict[str, Tone] = {
     "refused": "bad",
     "undone": "plain",
 }
-_MODES = {"replace": "All the cases for its dates", "append": "Only newly reported cases"}
+_MODES = {
+    "whole": "Every case so far",
+    "replace": "All the cases for its dates",
+    "append": "Only newly reported cases",
+}
 
 
 def section(view: View) -> html.Div:

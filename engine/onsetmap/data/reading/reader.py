@@ -12,6 +12,7 @@ import shapely
 from onsetmap.axes import Bool
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.case_ids import CaseIds
+from onsetmap.data.cases import ListedCases
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.counts.assembly import Feed, assemble
 from onsetmap.data.reading.files.read import is_satscan, read_table
@@ -29,6 +30,7 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Report, about
 from onsetmap.data.reading.parsing.synonyms import role_of
 from onsetmap.data.reading.parsing.text import Column
+from onsetmap.data.reading.privacy import withholding_kept_values
 from onsetmap.data.reading.questions import advised
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError, listing
@@ -43,12 +45,14 @@ class Reading:
     Attributes:
         options: With every choice filled in, so that a later file is read the same way.
         starts_late: The file misses the beginning of its first period.
+        cases: A row for each case of a list, if they were asked for. No model is given them.
     """
 
     dataset: Dataset
     report: Report
     options: ReadOptions
     starts_late: bool
+    cases: ListedCases | None = None
 
 
 def read_regions(source: MapSource, options: ReadOptions | None = None) -> Regions:
@@ -101,6 +105,7 @@ def examine(
     continuing: bool = False,
     known_cases: CaseIds | None = None,
     stored_end: dt.date | None = None,
+    with_cases: bool = False,
 ) -> Reading:
     """Read a table of counts, cases or visits.
 
@@ -113,6 +118,7 @@ def examine(
             the data set keeps the ids of its own cases.
         stored_end: The last date of the feed that the file is for, if any. A feed has settled
             most questions already.
+        with_cases: The file is for a feed, which keeps a list's cases.
     """
     options, report = options or ReadOptions(), report or Report()
     file = _File(data)
@@ -120,7 +126,7 @@ def examine(
         options = options.settled(
             duplicates="sum", absent_rows="zero", absent_dates="zero", cumulative=False
         )
-    feed = Feed(continuing, known_cases, stored_end)
+    feed = Feed(continuing, known_cases, stored_end, with_cases)
     try:
         return _read(file, regions, options, report, feed)
     except InputError as error:
@@ -168,13 +174,14 @@ def _read(
             wider = [table.sample(table.find(n, "region")) for n in options.region_columns[:-1]]
             regions = boundaries.regions(_possible_labels(table, options), *wider[-1:])
         places = Places(regions.codes, regions.names, options.rename) if regions else None
-        table, own = placed_by_coordinates(table, regions, options, report)
-        table, own = unpivoted(
-            table, places, own.settled(parents=report.choices.get("parents")), report
-        )
-        places, kept, counts, visits, timeline, triangle, strata, case_ids = assemble(
-            table, places, own, feed, report
-        )
+        with withholding_kept_values(table, expected, options, report):
+            table, own = placed_by_coordinates(table, regions, options, report)
+            table, own = unpivoted(
+                table, places, own.settled(parents=report.choices.get("parents")), report
+            )
+            places, kept, counts, visits, timeline, triangle, strata, case_ids, cases = assemble(
+                table, places, own, feed, report
+            )
     report.assumptions += describe_offers(report)
     if regions is None:
         heading = report.choices.get("region") or ""
@@ -201,7 +208,7 @@ def _read(
     chosen = options.settled(**report.choices)
     if known := report.choices.get("known_values"):
         chosen = chosen.model_copy(update={"known_values": options.known_values | known})
-    return Reading(dataset, report, chosen, timeline.starts_late)
+    return Reading(dataset, report, chosen, timeline.starts_late, cases)
 
 
 def _possible_labels(table: Table, options: ReadOptions) -> dict[str, Column]:
@@ -244,4 +251,5 @@ def _cropped(regions: Regions, kept: Bool[np.ndarray, "region"]) -> Regions:
         shapes=regions.shapes[kept],
         population=None if regions.population is None else regions.population[kept],
         links=None if regions.links is None else regions.links[kept][:, kept],
+        parents=regions.parents and tuple(compress(regions.parents, kept)),
     )

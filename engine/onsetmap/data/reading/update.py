@@ -4,13 +4,14 @@ import datetime as dt
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.files.source import Source, open_source
 from onsetmap.data.reading.layout.filters import FILTERED, NothingSelected, filters_keep_the_dates
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.report import Report, SetAside, about, quoted
+from onsetmap.data.reading.parsing.report import Report, SetAside, about
 from onsetmap.data.reading.reader import DataSource, Reading, examine
 from onsetmap.data.triangle import Triangle
 from onsetmap.errors import InputError, listing
@@ -21,16 +22,23 @@ _COLUMNS = ("date", "region", "count", "stream")
 
 
 def read_update(
-    data: DataSource, stored: Dataset, options: ReadOptions | None = None, append: bool = False
+    data: DataSource,
+    stored: Dataset,
+    options: ReadOptions | None = None,
+    append: bool = False,
+    whole: bool = False,
+    has_cases: bool = False,
 ) -> Reading:
     """Read a file the way that `stored` was read, given the options of its `Reading`.
 
-    The result has the stored regions and streams, in their order. Its calendar is in step with
-    the stored one, and spans only the file's own dates. A cell that is NaN and has no range is
-    one that the file says nothing about.
+    The result has the stored regions, and the stored streams with any that are new. Its calendar
+    is in step with the stored one, and spans only the file's own dates. A cell that is NaN and has
+    no range is one that the file says nothing about. It has `cases` if they are to be the record.
 
     Args:
         append: The file holds only newly reported cases, so part of a period is enough.
+        whole: The file holds everything, so a feed's record of cases can start with it.
+        has_cases: The feed has such a record.
     """
     calendar, source = stored.calendar, open_source(data)
     saved = (options or ReadOptions()).settled(period=calendar.period)
@@ -43,7 +51,10 @@ def read_update(
     if is_sparse:
         zeros = {"absent_rows": "zero", "absent_dates": "zero", "partial": "keep"}
         options = options.model_copy(update=zeros)
-    reading = _examined(source, stored, options, (append and stored.case_ids) or CaseIds())
+    known = None if has_cases else (append and stored.case_ids) or CaseIds()
+    reading = _examined(source, stored, options, known, has_cases or whole)
+    if not (has_cases or (whole and reading.cases and reading.cases.is_worth_keeping)):
+        reading = replace(reading, cases=None)
     if reading.dataset.triangle:
         _count_withdrawals(reading.report)
     if append:
@@ -51,10 +62,15 @@ def read_update(
     with about(source.name):
         _require_alike(reading.dataset, stored)
         new = _in_stored_streams(reading.dataset, stored, reading.options)
+        is_window = not (append or whole or reading.cases)
         if is_sparse and not new.triangle and saved.absent_dates != "zero":
             new = _without_silent_periods(new, stored, reading.report)
-        elif reading.starts_late and not append and _restates_its_first_period(new, stored):
+        elif is_window and reading.starts_late and _restates_its_first_period(new, stored):
             new = _without_the_tail_of_a_period(new, stored, reading.report)
+    if reading.cases and len(new.counts.streams) == 1:
+        rows = reading.cases.rows
+        named = pd.Categorical.from_codes(np.zeros(len(rows), int), pd.Index(new.counts.streams))
+        reading = replace(reading, cases=replace(reading.cases, rows=rows.assign(stream=named)))
     new = replace(new, name=stored.name, regions=stored.regions, notes=reading.report.notes())
     worked_out = {key: getattr(reading.options, key) for key in _COLUMNS}
     if not is_sparse:
@@ -125,7 +141,9 @@ def _is_summed(options: ReadOptions) -> bool:
     return options.source_period not in (None, options.period)
 
 
-def _examined(source: Source, stored: Dataset, options: ReadOptions, known: CaseIds) -> Reading:
+def _examined(
+    source: Source, stored: Dataset, options: ReadOptions, known: CaseIds | None, with_cases: bool
+) -> Reading:
     continuing = not options.start or stored.calendar.periods_through(options.start) <= 1
     try:
         return examine(
@@ -135,6 +153,7 @@ def _examined(source: Source, stored: Dataset, options: ReadOptions, known: Case
             continuing=continuing,
             known_cases=known,
             stored_end=_end_of(stored),
+            with_cases=with_cases,
         )
     except NothingSelected:
         if options.layout != "cases" or stored.visits or not filters_keep_the_dates(options):
@@ -153,7 +172,12 @@ def _with_no_cases(
     everything = {"filter": {}, "exclude": {}, "stream": "", "unmatched": "skip"}
     options = options.model_copy(update=everything)
     reading = examine(
-        source, stored.regions, options, continuing=continuing, stored_end=_end_of(stored)
+        source,
+        stored.regions,
+        options,
+        continuing=continuing,
+        stored_end=_end_of(stored),
+        with_cases=True,
     )
     report, counts = reading.report, reading.dataset.counts
     report.set_aside = [SetAside(FILTERED, report.rows_read, report.cases_read)]
@@ -162,7 +186,7 @@ def _with_no_cases(
     triangle, strata = reading.dataset.triangle, reading.dataset.strata
     triangle, strata = triangle and triangle.head(0), strata and strata.head(0)
     empty = replace(reading.dataset, counts=counts, triangle=triangle, strata=strata)
-    return replace(reading, dataset=empty)
+    return replace(reading, dataset=empty, cases=reading.cases and reading.cases.all_excluded())
 
 
 def _require_alike(new: Dataset, stored: Dataset) -> None:
@@ -184,12 +208,8 @@ def _in_stored_streams(new: Dataset, stored: Dataset, options: ReadOptions) -> D
     if len(streams) == len(counts.streams) == 1 and not options.stream:
         position = {counts.streams[0].casefold(): 0}
     if foreign := [stream for stream in counts.streams if stream.casefold() not in position]:
-        raise InputError(
-            f"{stored.name} has no stream {listing(map(quoted, foreign))}, only "
-            f"{listing(map(quoted, streams))}. Add it with `onsetmap extend` or on the Data page, "
-            "or remove those rows. If it is a stored one under a new name, join them with "
-            "data.rename_streams."
-        )
+        streams = tuple(sorted([*streams, *foreign]))
+        position = {stream.casefold(): at for at, stream in enumerate(streams)}
     order = np.array([position[stream.casefold()] for stream in counts.streams])
 
     def widened(cells: np.ndarray) -> np.ndarray:

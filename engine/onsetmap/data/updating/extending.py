@@ -84,6 +84,8 @@ def _joined(old: Regions, source: Regions, new: list[int]) -> Regions:
         if source.population is None:
             raise InputError("The data set has populations, so the map must give the new regions'.")
         population = np.concatenate([old.population, source.population[new]])[order]
+    areas = [*(old.parents or [""] * len(old))]
+    areas += [source.parents[at] if source.parents else "" for at in new]
     return Regions(
         codes=tuple(codes[at] for at in order),
         names=tuple(names[at] for at in order),
@@ -91,4 +93,5 @@ def _joined(old: Regions, source: Regions, new: list[int]) -> Regions:
         population=population,
         planar=old.planar,
         outline=old.outline,
+        parents=old.parents and tuple(areas[at] for at in order),
     )

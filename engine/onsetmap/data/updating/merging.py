@@ -1,7 +1,7 @@
 """Adding a later file's periods, revisions or newly reported cases to a data set."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from onsetmap.data.updating.versions import followed_by
 from onsetmap.data.visits import Visits
 from onsetmap.errors import listing
 
-Mode = Literal["replace", "append"]
+Mode = Literal["whole", "replace", "append"]
 MODES: tuple[Mode, ...] = get_args(Mode)
 
 
@@ -55,14 +55,53 @@ def merge(
     """`update` has the same regions and streams. Where it has no count, the stored one stays.
 
     Args:
-        mode: Whether its counts replace the stored ones, or are added to them.
+        mode: With `append` its counts are added to the stored ones. Otherwise they replace them.
         since: `Triangle.since`, should this be the first revision. By default, the stored length.
         so_far: Its triangle was read from counts so far, so it begins with a snapshot.
     """
+    # A late report of an early case lengthens a triangle's calendar, as it would if read whole.
+    both = aligned(stored, update, may_start_earlier=update.triangle is not None)
+    old, new, start = both.old, both.new, both.offset + both.earlier
+    if new.triangle and so_far:
+        data, overlap = reports.merged_versions(old, new, start + new.triangle.since)
+    elif new.triangle:
+        span = (start + len(update.calendar), both.stored_end)
+        data, overlap = reports.merged_reports(old, new, mode, *span)
+    else:
+        data, overlap = _merged_counts(old, new, mode)
+        data = followed_by(both.stored, data, len(stored.calendar) if since is None else since)
+    if update.case_ids:
+        replacing = mode != "append" and not update.triangle
+        ids = (stored.case_ids or CaseIds()).followed_by(update.case_ids, replacing)
+        data = replace(data, case_ids=ids)
+    return merger_of(both, data, overlap)
+
+
+class Aligned(NamedTuple):
+    """The stored data and a file's, with the same groups.
+
+    Attributes:
+        old: The stored data on the final calendar. `new` is the file's.
+        offset: How many periods later than the stored data the file starts.
+        earlier: How many periods earlier than the stored data the final calendar starts.
+    """
+
+    stored: Dataset
+    update: Dataset
+    old: Dataset
+    new: Dataset
+    offset: int
+    earlier: int
+
+    @property
+    def stored_end(self) -> int:
+        return self.earlier + len(self.stored.calendar)
+
+
+def aligned(stored: Dataset, update: Dataset, may_start_earlier: bool) -> Aligned:
     calendar, offset = stored.calendar, grids.periods_between(stored.calendar, update.calendar)
     end = max(len(calendar), offset + len(update.calendar))
-    # A late report of an early case lengthens a triangle's calendar, as it would if read whole.
-    earlier = max(-offset, 0) if update.triangle else 0
+    earlier = max(-offset, 0) if may_start_earlier else 0
     length, remedy = end + earlier, "Check the file's dates."
     limits.require_at_most(length, limits.PERIODS, "periods with this file", remedy)
     cells = length * stored.counts.values[0].size
@@ -74,28 +113,23 @@ def merge(
     old, new = grids.on_calendar(stored, whole), grids.on_calendar(update, whole)
     if old.triangle and old.triangle.since:
         old = replace(old, triangle=replace(old.triangle, since=old.triangle.since + earlier))
-    if new.triangle and so_far:
-        data, overlap = reports.merged_versions(old, new, offset + earlier + new.triangle.since)
-    elif new.triangle:
-        span = (offset + earlier + len(update.calendar), len(calendar) + earlier)
-        data, overlap = reports.merged_reports(old, new, mode == "append", *span)
-    else:
-        data, overlap = _merged_counts(old, new, mode)
-        data = followed_by(stored, data, len(calendar) if since is None else since)
+    return Aligned(stored, update, old, new, offset, earlier)
+
+
+def merger_of(both: Aligned, data: Dataset, overlap: Overlap) -> Merger:
+    """`data` has the merged counts, triangle and strata."""
+    stored, update, old, new, offset, earlier = both
+    calendar, whole = stored.calendar, old.calendar
     if data.triangle and new.triangle and offset + len(update.calendar) >= len(calendar):
         data = replace(data, triangle=replace(data.triangle, elapsed=new.triangle.elapsed))
     data = replace(data, counts=replace(data.counts, covariates=_covariates(old, new)))
     if days := [day for day in (stored.last_day, update.last_day) if day]:
         data = replace(data, last_day=max(*days, whole.dates[-1].date()))
-    if update.case_ids:
-        replacing = mode == "replace" and not update.triangle
-        ids = (stored.case_ids or CaseIds()).followed_by(update.case_ids, replacing)
-        data = replace(data, case_ids=ids)
     change = np.nan_to_num(data.counts.values) - np.nan_to_num(old.counts.values)
     gap = max(offset - len(calendar), 0)
     return Merger(
         data=data,
-        added=end - len(calendar),
+        added=len(whole) - both.stored_end,
         revised=int(_changed(old.counts, data.counts)[earlier : earlier + len(calendar)].sum()),
         gap=gap,
         warnings=_warnings(stored, update, gap),
@@ -111,7 +145,7 @@ def _merged_counts(old: Dataset, new: Dataset, mode: Mode) -> tuple[Dataset, Ove
     told = new.counts.reported
     if old.visits:
         told = np.broadcast_to(told.any(axis=(1, 2), keepdims=True), told.shape)
-    replaced = told if mode == "replace" else told & ~old.counts.reported
+    replaced = told if mode != "append" else told & ~old.counts.reported
     lower, upper = (
         np.where(replaced, after, np.where(told, before + after, before))
         for before, after in zip(_range(old.counts), _range(new.counts), strict=True)

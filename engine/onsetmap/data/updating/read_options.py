@@ -5,7 +5,7 @@ from onsetmap.errors import InputError, listing
 
 # These shaped what is stored, so the history would have to be read again.
 _FIXED = (
-    *("period", "strata", "age_bands", "simulated", "crop", "population", "crs"),
+    *("period", "strata", "age_bands", "simulated", "crop", "population", "crs", "grid"),
     *("map_code", "map_name", "map_population", "map_layer", "map_parent"),
 )
 # What was worked out from the first file, and may not hold for a file laid out in another way.

@@ -20,13 +20,15 @@ from onsetmap.data.updating.grids import (
 
 
 def merged_reports(
-    old: Dataset, new: Dataset, append: bool, file_end: int, stored_end: int
+    old: Dataset, new: Dataset, mode: str, file_end: int, stored_end: int
 ) -> tuple[Dataset, Overlap]:
     """A file of newly reported cases speaks of its own dates, over its own span of report dates."""
     assert old.triangle
     assert new.triangle
     told, shape = new.counts.reported, new.counts.values.shape
-    first = new.triangle.reported.min(initial=file_end)
+    append, first = mode == "append", new.triangle.reported.min(initial=file_end)
+    if mode == "whole":
+        first, file_end = 0, len(told)
 
     def is_restated(table: Table) -> np.ndarray:
         return at_rows(told, table) & (table.reported >= first) & (table.reported < file_end)
@@ -73,6 +75,16 @@ def merged_versions(old: Dataset, new: Dataset, first: int) -> tuple[Dataset, Ov
     return _totalled(old, new, merged(old.triangle, rows), strata, ~told), overlap
 
 
+def known_cells(old: Dataset, new: Dataset) -> np.ndarray:
+    """Those that have a count once the two are merged."""
+    is_known = old.counts.reported | new.counts.reported
+    # A later period with no report has no case so far.
+    in_use = is_known.any(axis=0)
+    is_known[np.flatnonzero(old.counts.reported.any(axis=(1, 2))).max(initial=-1) + 1 :] |= in_use
+    is_known[~is_known.any(axis=(1, 2))] = in_use
+    return is_known
+
+
 def _totalled(
     old: Dataset, new: Dataset, triangle: Triangle, strata: Strata | None, added: np.ndarray
 ) -> Dataset:
@@ -81,12 +93,7 @@ def _totalled(
     Args:
         added: The cells where the file adds to the stored count, and does not restate it.
     """
-    is_known = old.counts.reported | new.counts.reported
-    # A later period with no report has no case so far.
-    in_use = is_known.any(axis=0)
-    is_known[np.flatnonzero(old.counts.reported.any(axis=(1, 2))).max(initial=-1) + 1 :] |= in_use
-    is_known[~is_known.any(axis=(1, 2))] = in_use
-    values, ranges = triangle.totals(np.where(is_known, 0.0, np.nan)), None
+    values, ranges = triangle.totals(np.where(known_cells(old, new), 0.0, np.nan)), None
     if old.counts.suppressed or new.counts.suppressed:
         # A suppressed count has no rows, so its range takes in its plain parts.
         stays = added | ~new.counts.reported

@@ -7,12 +7,13 @@ import numpy as np
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import Source
 from onsetmap.data.reading.parsing.report import plural
-from onsetmap.data.updating.merging import Merger
+from onsetmap.data.updating.merging import Merger, Mode
+from onsetmap.data.updating.revisions import Revision
 from onsetmap.errors import listing
 
 # Fewer cases than this come and go in any feed, as duplicates are removed and dates corrected.
 FEW_CASES = 5
-NOTABLE_SHARE = 0.1
+NOTABLE_SHARE, _NOTABLE_SHARE_OF_ALL = 0.1, 0.02
 # A table that writes out this few lower counts is correcting them.
 _FEW_COUNTS = 2
 _SHARE_THAT_NO_CORRECTION_REMOVES = 0.25
@@ -65,6 +66,18 @@ def notable_removal(merger: Merger, is_written_out: bool) -> str | None:
             names = listing(labels[at] for at in emptied)
             return f"all {int(held[emptied].sum()):,} cases stored for {names}{when}"
     return None
+
+
+def notable_loss_of_cases(merger: Merger, revision: Revision, mode: Mode) -> str | None:
+    """Which cases a file would remove from the record, if that is too many to take on trust."""
+    lost, held = len(revision.removed), len(revision.covered)
+    if mode == "append":
+        # Each of them is a row that says so, and none can have been cut off.
+        return removal(merger) if lost >= _TOO_MANY_TO_DOUBLE and 2 * lost > held else None
+    # A tenth of a long history would be months of cases.
+    if mode == "whole" and lost >= FEW_CASES and lost > _NOTABLE_SHARE_OF_ALL * held:
+        return removal(merger)
+    return notable_removal(merger, False)
 
 
 def _lowers_only_outliers(merger: Merger) -> bool:

@@ -34,9 +34,7 @@ def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
     stored, last = len(earlier.calendar), len(later.calendar) - 1
     before = on_calendar(earlier, later.calendar)
     old, new = before.counts, later.counts
-    # The history of a region or a stream that was only just added is not a late report.
-    is_live = np.broadcast_to(old.reported.any(axis=0), new.values.shape)
-    is_live = is_live | ~new.reported[:stored].any(axis=0)
+    is_live = np.broadcast_to(live_series(old, new, stored), new.values.shape)
     change = np.nan_to_num(new.values) - np.nan_to_num(old.values)
     restated = np.isnan(old.values) != np.isnan(new.values)
     if old.suppressed or new.suppressed:
@@ -66,6 +64,11 @@ def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
         new = replace(new, suppressed=None)
     triangle = triangle.with_earlier(np.concatenate([triangle.earlier, rows]))
     return replace(later, counts=new, triangle=triangle, strata=strata)
+
+
+def live_series(old: Counts, new: Counts, stored: int) -> np.ndarray:
+    """By region and stream. The history of one that was only just added is not a late report."""
+    return np.asarray(old.reported.any(axis=0) | ~new.reported[:stored].any(axis=0))
 
 
 def replayed(versions: Iterable[Dataset]) -> Dataset:

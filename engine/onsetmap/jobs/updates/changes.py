@@ -12,6 +12,7 @@ from onsetmap.errors import InputError, listing
 from onsetmap.jobs.queue import Jobs
 from onsetmap.jobs.updates.files import require_dataset
 from onsetmap.store import DatasetRecord, Store
+from onsetmap.store.cases.versions import PackedCases
 from onsetmap.store.deliveries import Delivery
 
 
@@ -65,7 +66,8 @@ def extend(
         )
         name = "New regions" if names else "New streams"
         delivery = Delivery(name, "", "applied", message, sender, facts={"regions": added})
-        if store.deliveries.add(delivery, base, data):
+        unchanged = PackedCases([], is_first=False) if base.has_cases else None
+        if store.deliveries.add(delivery, base, data, cases=unchanged):
             jobs.wakeup.ring()
             return delivery
 

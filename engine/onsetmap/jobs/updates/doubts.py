@@ -17,7 +17,9 @@ from onsetmap.store.deliveries import Delivery
 
 # A longer silence is more likely a mistyped date, which would stretch the calendar for good.
 LONGEST_GAP_DAYS, _LONGEST_GAP_PERIODS = 90, 3
+_LONGEST_REACH_DAYS = 366
 _FILES_THAT_SET_A_HABIT = 5
+UNFINISHED = "its last line is unfinished"
 APPEND = "If it holds only newly reported cases, use `--mode append`."
 
 
@@ -32,7 +34,7 @@ def signs_of_a_cut(
     # Many programs never finish the last line, so only a change of habit tells.
     known = _habit(earlier, "ends_with_a_line")
     if facts["ends_with_a_line"] is False and (any(known) or not known):
-        yield "its last line is unfinished"
+        yield UNFINISHED
     if not facts["has_footer"] and _habit(earlier, "has_footer")[:1] == [True]:
         yield "it lacks the total or the note that the file before ended with"
     if merger.added and (sign := cuts.missing_regions(stored, new, omits_zeros)):
@@ -55,6 +57,8 @@ def hint_of_a_cut(
         unit, last = stored.calendar.period, stored.calendar.iso_dates[-1]
         hint = f"it has nothing after {last}, and each recent file brought a new {unit}"
         return hint if is_usual and merger.cases_added >= safeguards.FEW_CASES else None
+    if not merger.added and mode == "whole":
+        return None
     if not merger.added:
         before = next(iter(_habit(earlier, "periods")), None)
         return cuts.stops_early(stored, new, before)
@@ -128,12 +132,18 @@ def rest_of_a_period(reading: Reading, stored: Dataset) -> Iterator[str]:
         )
 
 
-def unlikely_dates(stored: Dataset, merger: Merger) -> Iterator[str]:
+def unlikely_dates(stored: Dataset, merger: Merger, had_more: bool) -> Iterator[str]:
+    """`had_more` says that the file may well reach back past the stored counts."""
     calendar = merger.data.calendar
     # A week may be dated by its last day, and the sender's clock may be a day ahead.
     horizon = str(dt.date.today() + dt.timedelta(days=7 if calendar.period == "week" else 1))
     if stored.calendar.iso_dates[-1] <= horizon < calendar.iso_dates[-1]:
         yield f"It runs to {calendar.iso_dates[-1]}, which is in the future."
+    elif (stored.calendar.start - calendar.start).days > _LONGEST_REACH_DAYS and not had_more:
+        yield (
+            f"It starts on {calendar.start}, long before the stored counts do, on "
+            f"{stored.calendar.start}."
+        )
     elif merger.gap > max(LONGEST_GAP_DAYS / DAYS_IN[calendar.period], _LONGEST_GAP_PERIODS):
         yield (
             f"It starts {plural(merger.gap, calendar.period)} after the stored counts end, on "

@@ -22,6 +22,7 @@ from onsetmap.jobs.updates.intake import (
     take_in_regions,
 )
 from onsetmap.store import DatasetRecord, Store, StoreError
+from onsetmap.store.cases.versions import pack_cases
 from onsetmap.store.datasets import options_document
 from onsetmap.store.deliveries import Delivery
 
@@ -90,9 +91,9 @@ def update(
             facts=intake.facts | facts | {"is_agreed": force},
         )
         # If another update has landed meanwhile, merge with that one instead.
-        if store.deliveries.add(
-            delivery, base, intake.merger.data if is_news else None, mode, kept
-        ):
+        data, revision = intake.merger.data if is_news else None, intake.revision
+        cases = pack_cases(revision.versions, revision.is_first) if revision else None
+        if store.deliveries.add(delivery, base, data, mode, kept, cases):
             log.info("Data set %d: a file was %s", dataset_id, delivery.outcome)
             jobs.wakeup.ring()
             return delivery
@@ -137,15 +138,40 @@ def examine_update(
     store: Store, base: DatasetRecord, source: Source, mode: Mode | None, options: ReadOptions
 ) -> Intake:
     source, stored = open_source(source), store.datasets.with_triangle(base)
-    reading = read_file(source, stored, options, mode or base.mode)
+    mode, history = mode or base.mode, None
+    reading = read_file(source, stored, options, mode, base.has_cases)
+    if base.has_cases:
+        history = store.cases.history(base.id, base.snapshot_id)
     earlier = [each for each in store.deliveries.all(base.id) if each.is_taken]
     since = 0
     if stored.triangle is None:
         dates, versions = stored.calendar.iso_dates, store.datasets.versions(base.id)
         since = seen_since([bisect_right(dates, version.last_date) for version in versions])
     if late := _regions_added_since(store, base, source):
-        return take_in_regions(source, reading, stored, mode or base.mode, late, since)
-    return take_in(source, reading, stored, mode or base.mode, earlier, since)
+        return take_in_regions(source, reading, stored, history, mode, late, since)
+    intake = take_in(source, reading, stored, history, mode, earlier, since)
+    content = digest(source)
+    same = next((each for each in earlier if each.digest == content), None)
+    is_older = same and earlier[0].digest != content and repeats_are_news(base, mode)
+    if same and is_older and _is_news(intake, base):
+        flag = (
+            f"It equals an older file, {same.name}, taken on {same.received:%Y-%m-%d}. If that "
+            "one was sent again by mistake, undo this."
+        )
+        intake = replace(intake, problems=[flag, *intake.problems])
+    return intake
+
+
+def repeats_are_news(base: DatasetRecord, mode: Mode) -> bool:
+    """Whether a file may rightly equal an older one, as when a case is added and then deleted."""
+    return mode == "whole" or base.has_cases
+
+
+def is_sent_again(store: Store, base: DatasetRecord, source: Source) -> bool:
+    """Whether the last file of this name had this content."""
+    name = source.name.removesuffix(".gz")
+    namesakes = (d for d in store.deliveries.all(base.id) if d.name.removesuffix(".gz") == name)
+    return next((each.digest for each in namesakes), None) == digest(source)
 
 
 def digest(source: Source) -> str:
@@ -179,15 +205,28 @@ def _repeat(
     is_read_anew: bool,
 ) -> Delivery | None:
     """With other options, the newest file may replace its own counts. No other is taken twice."""
-    repeat = _taken_before(store, base, source, sender)
-    if not (repeat and is_read_anew):
-        return repeat
+    repeat, mode = _taken_before(store, base, source, sender), mode or base.mode
+    if not repeat:
+        return None
     newest = next(each for each in store.deliveries.all(base.id) if each.is_taken)
-    if newest.digest != repeat.digest or (mode or base.mode) == "append":
+    if mode == "whole":
+        # The first whole export starts the record of cases, even if it was taken in another mode.
+        is_same = newest.digest == repeat.digest and base.mode == mode and not is_read_anew
+        return repeat if is_same and not _has_a_refusal_since(store, base) else None
+    if (newest.facts or {}).get("is_by_id") and not is_sent_again(store, base, source):
+        return None
+    if not is_read_anew:
+        return repeat
+    if newest.digest != repeat.digest or mode == "append":
         raise InputError(
             f"{source.name}: {repeat.message} To read it with other options, undo it first."
         )
     return None
+
+
+def _has_a_refusal_since(store: Store, base: DatasetRecord) -> bool:
+    """A good file must then be put on record, even if it is the same, to clear the refusal."""
+    return store.deliveries.all(base.id, most=1)[0].outcome == "refused"
 
 
 def _taken_before(
@@ -226,6 +265,8 @@ def _regions_added_since(store: Store, base: DatasetRecord, source: Source) -> l
 
 def _is_news(intake: Intake, base: DatasetRecord) -> bool:
     merger = intake.merger
+    if intake.revision and len(intake.revision.versions):
+        return True
     return bool(merger.added or merger.revised) or merger.data.fingerprint() != base.fingerprint
 
 

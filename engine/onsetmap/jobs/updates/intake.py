@@ -1,24 +1,30 @@
 """Working out what a file would do to a feed, and whether it is safe to take."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from onsetmap.data.calendar import DAYS_IN
+from onsetmap.data.cases import period_days
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import Question, Reading, ReadOptions, Source, read_update
 from onsetmap.data.reading.parsing.report import plural
 from onsetmap.data.reading.update import blanked, is_busy, listed_cells
 from onsetmap.data.updating import Merger, Mode, cuts, merge, safeguards
 from onsetmap.data.updating.grids import on_calendar, periods_between, started_earlier
+from onsetmap.data.updating.records import merge_cases
+from onsetmap.data.updating.revisions import Revision
 from onsetmap.data.updating.running_totals import sign_of_running_totals
 from onsetmap.errors import InputError
 from onsetmap.jobs.updates import doubts
+from onsetmap.jobs.updates.additions import new_groups, with_new_streams
 from onsetmap.jobs.updates.losses import facts_of_losses, uncounted
 from onsetmap.store.deliveries import Delivery
 
+_FEWEST_CUT_OFF = 3
 _FORCE = "If it is right as it is, take it with `--force`."
 
 
@@ -38,6 +44,7 @@ class Intake:
         facts: To keep with its `Delivery`.
         options: How it was read, with every choice filled in.
         questions: The warnings that an option answers.
+        revision: What it does to the cases, if they are the feed's record.
     """
 
     merger: Merger
@@ -48,6 +55,7 @@ class Intake:
     facts: dict[str, Any]
     options: ReadOptions
     questions: tuple[Question, ...] = ()
+    revision: Revision | None = None
 
     def message(self, is_done: bool, is_news: bool) -> str:
         """What it adds, revises and removes, and every warning."""
@@ -61,11 +69,14 @@ class Intake:
         if not is_done:
             add, revise, run = ("It would add", "revise", "would run")
         after = int(np.nansum(merger.data.counts.values))
+        cases = f"{merger.cases_added:,} added, {merger.cases_removed:,} removed"
+        if (own := self.revision) and not own.is_first:
+            cases = f"{own.added:,} added, {own.changed:,} changed, {len(own.removed):,} removed"
         return (
             f"{add} {plural(merger.added, calendar.period)} and {revise} "
             f"{plural(merger.revised, 'count')}; the data {run} to {calendar.iso_dates[-1]}. "
             f"Cases: {after - merger.cases_added + merger.cases_removed:,} before, {after:,} after "
-            f"({merger.cases_added:,} added, {merger.cases_removed:,} removed)."
+            f"({cases})."
         )
 
 
@@ -85,44 +96,70 @@ def facts_of(source: Source, reading: Reading) -> dict[str, Any]:
     } | facts_of_losses(reading.report)
 
 
-def read_file(source: Source, stored: Dataset, options: ReadOptions, mode: Mode) -> Reading:
+def read_file(
+    source: Source, stored: Dataset, options: ReadOptions, mode: Mode, has_cases: bool
+) -> Reading:
     if mode == "append" and (options.cumulative or options.report_counts == "so-far"):
         raise InputError("Its counts are totals so far, so they cannot be appended. Use replace.")
-    return read_update(source, stored, options, append=mode == "append")
+    return read_update(source, stored, options, mode == "append", mode == "whole", has_cases)
 
 
 def take_in(
     source: Source,
     reading: Reading,
     stored: Dataset,
+    history: pd.DataFrame | None,
     mode: Mode,
     earlier: Sequence[Delivery],
     since: int,
 ) -> Intake:
-    """`earlier` has the files that were taken before, newest first."""
+    """`earlier` has the files that were taken before, newest first. `history` has the cases."""
     options, report, new = reading.options, reading.report, reading.dataset
     so_far = bool(new.triangle) and options.report_counts == "so-far"
     omits_zeros, is_table = options.absent_rows == "zero", options.layout != "cases"
     cautions: list[str] = []
+    stored, streams, news = with_new_streams(stored, new, omits_zeros)
     is_written_out = so_far or (is_table and not omits_zeros)
     if so_far:
         new = blanked(new, ~listed_cells(source, stored, options) & (new.counts.values == 0))
     elif mode == "replace" and is_table and omits_zeros and not new.triangle:
         new, is_written_out, cautions = _as_corrections(source, reading, stored)
-    elif mode == "append" and omits_zeros and not (new.triangle or is_busy(stored)):
+    elif mode == "whole" and omits_zeros and not reading.cases:
+        new = _with_the_stored_periods(new, stored)
+    elif (
+        (mode == "append" or reading.cases)
+        and omits_zeros
+        and not (new.triangle or is_busy(stored))
+    ):
         new, cautions = _with_quiet_periods(new, stored)
-    merger = merge(stored, new, mode, since, so_far)
-    facts = facts_of(source, reading) | {"is_later": merger.added > 0}
+    merger, revision = _merged(stored, history, new, reading, mode, since)
+    news += new_groups(stored, merger.data)
+    facts = facts_of(source, reading) | {"is_later": merger.added > 0, "streams": streams}
+    facts |= {"is_by_id": bool(revision and revision.is_by_id), "news": news}
+    cautions += [*news, *_notes_on_the_record(history, revision, options)]
 
     signs = list(doubts.signs_of_a_cut(facts, earlier, stored, new, merger, omits_zeros))
-    objections = [*doubts.unlikely_dates(stored, merger), *doubts.rest_of_a_period(reading, stored)]
-    if mode == "append":
-        if not doubts.is_checked_by_id(stored, new):
-            objections += doubts.repeats(source, facts, earlier, merger)
-            cautions += doubts.possible_repeats(stored, new, merger, options)
-    elif safeguards.doubles_every_count(merger):
+    had_more = mode == "whole" or new.triangle is not None
+    objections = [
+        *doubts.unlikely_dates(stored, merger, had_more),
+        *doubts.rest_of_a_period(reading, stored),
+    ]
+    if mode == "append" and not (facts["is_by_id"] or doubts.is_checked_by_id(stored, new)):
+        by_counts = merge(stored, new, mode, since) if revision else merger
+        objections += doubts.repeats(source, facts, earlier, by_counts)
+        cautions += doubts.possible_repeats(stored, new, by_counts, options)
+    if streams and facts["ends_with_a_line"] is False and signs:
+        objections.append(f"It looks cut short: {signs[0]}. The new disease may be half a name.")
+    if revision and not revision.is_first:
+        if revision.drops_the_newest and len(revision.removed) >= _FEWEST_CUT_OFF:
+            signs.append("it adds no case, and lacks just the ones that arrived last")
+        objections += _objections_to_cases(merger, revision, mode, signs)
+        cautions += [
+            f"It removes {removal}." for removal in [safeguards.removal(merger)] if removal
+        ]
+    elif mode != "append" and safeguards.doubles_every_count(merger):
         objections.append("It has exactly twice each stored count, as if its rows were repeated.")
-    elif removal := safeguards.removal(merger):
+    elif mode != "append" and (removal := safeguards.removal(merger)):
         # One row of several that are added together does not give a whole count.
         is_whole = is_written_out and options.duplicates != "sum" and not new.strata
         if not is_written_out:
@@ -147,7 +184,7 @@ def take_in(
         )
         objections += problems[-1:] if totals.is_sure else []
     lost, is_grave = uncounted(reading, merger, earlier)
-    problems += lost
+    problems += [*lost, *(revision.problems if revision else ())]
     if is_grave:
         objections.append(lost[0])
     problems += [each.question.wording for each in report.doubts if each.weight != "caution"]
@@ -155,20 +192,80 @@ def take_in(
     cautions += [*merger.warnings, *(text for text in report.warnings if text not in problems)]
     questions = tuple(each.question for each in report.doubts)
     accounts = report.accounts() if report.set_aside else []
-    return Intake(merger, objections, problems, cautions, accounts, facts, options, questions)
+    return Intake(
+        merger, objections, problems, cautions, accounts, facts, options, questions, revision
+    )
+
+
+def _merged(
+    stored: Dataset,
+    history: pd.DataFrame | None,
+    new: Dataset,
+    reading: Reading,
+    mode: Mode,
+    since: int,
+) -> tuple[Merger, Revision | None]:
+    if reading.cases:
+        return merge_cases(stored, history, new, reading.cases, mode, since)
+    so_far = bool(new.triangle) and reading.options.report_counts == "so-far"
+    return merge(stored, new, "replace" if so_far else mode, since, so_far), None
+
+
+def _objections_to_cases(
+    merger: Merger, revision: Revision, mode: Mode, signs: Sequence[str]
+) -> list[str]:
+    removal = safeguards.removal(merger)
+    if signs and removal:
+        return [f"It looks cut short, or is an old export: {signs[0]}. It would remove {removal}."]
+    if revision.changed and doubts.UNFINISHED in signs:
+        # Half an id may be another case's.
+        changed = plural(revision.changed, "stored case")
+        return [f"It looks cut short: {doubts.UNFINISHED}. It would change {changed}."]
+    if notable := safeguards.notable_loss_of_cases(merger, revision, mode):
+        advice = f" {doubts.APPEND} If it was cut short, export it again." * (mode != "append")
+        return [f"It would remove {notable}.{advice}"]
+    if mode != "append" and not revision.is_by_id and revision.doubles_the_cases:
+        return ["It has exactly twice the stored cases, as if its rows were repeated."]
+    return [*filter(None, [revision.objection])]
+
+
+def _notes_on_the_record(
+    history: pd.DataFrame | None, revision: Revision | None, options: ReadOptions
+) -> list[str]:
+    if revision and revision.is_first:
+        return ["From now on the feed keeps a row for each case, and its counts derive from them."]
+    if revision:
+        return [*revision.cautions]
+    if history is not None:
+        return ["It is not a list of cases, so the feed keeps only counts until a whole export."]
+    return ["No case is kept until a file is sent with `--mode whole`."] * (
+        options.keep is not None
+    )
 
 
 def take_in_regions(
-    source: Source, reading: Reading, stored: Dataset, mode: Mode, codes: Sequence[str], since: int
+    source: Source,
+    reading: Reading,
+    stored: Dataset,
+    history: pd.DataFrame | None,
+    mode: Mode,
+    codes: Sequence[str],
+    since: int,
 ) -> Intake:
     """A file that was taken before these regions were added. Only their rows are news."""
     new, is_old = reading.dataset, ~np.isin(stored.regions.codes, codes)[:, None]
     # A later export may have given their counts already.
     new = blanked(new, is_old if mode == "append" else is_old | (_stored_beside(new, stored) > 0))
-    so_far = bool(new.triangle) and reading.options.report_counts == "so-far"
-    merger = merge(stored, new, "replace" if so_far else "append", since, so_far)
+    cases = None if history is None else reading.cases
+    if cases:
+        period = np.searchsorted(period_days(new.calendar), cases.rows["period"])
+        has_news = np.nansum(new.counts.values, axis=2) > 0
+        cases = cases.only(has_news[period, cases.rows["region"].cat.codes])
+        cases = replace(cases, excluded=cases.excluded[:0])
+    merger, revision = _merged(stored, history, new, replace(reading, cases=cases), "append", since)
     caution = "It was taken before, so only the rows of the regions added since then count."
-    return Intake(merger, [], [], [caution], [], facts_of(source, reading), reading.options)
+    facts = facts_of(source, reading)
+    return Intake(merger, [], [], [caution], [], facts, reading.options, (), revision)
 
 
 def require_safe(intake: Intake) -> None:
@@ -185,6 +282,18 @@ def _with_quiet_periods(new: Dataset, stored: Dataset) -> tuple[Dataset, list[st
     new = on_calendar(new, started_earlier(new.calendar, gap))
     new.counts.values[:gap] = 0
     return new, [f"No case was reported for {plural(gap, period)} after {last}: counted as zero."]
+
+
+def _with_the_stored_periods(new: Dataset, stored: Dataset) -> Dataset:
+    """A whole export that leaves out its zeros has no case on the dates that it does not reach."""
+    before = max(periods_between(stored.calendar, new.calendar), 0)
+    calendar = started_earlier(new.calendar, before)
+    length = max(len(calendar), periods_between(calendar, stored.calendar) + len(stored.calendar))
+    wide = on_calendar(new, calendar.resized(length))
+    is_outside = ~np.isin(wide.calendar.iso_dates, new.calendar.iso_dates)
+    is_stored = on_calendar(stored, wide.calendar).counts.reported
+    wide.counts.values[is_stored & ~wide.counts.reported & is_outside[:, None, None]] = 0
+    return wide
 
 
 def _stored_beside(new: Dataset, stored: Dataset) -> np.ndarray:

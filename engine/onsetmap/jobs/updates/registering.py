@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from onsetmap.configuration import configure
+from onsetmap.data.cases import first_versions
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.data.reading import Reading, Source
@@ -19,6 +20,7 @@ from onsetmap.jobs.updates.intake import (
 )
 from onsetmap.models.registry import find_model
 from onsetmap.store import DatasetRecord, RunRequest, Store
+from onsetmap.store.cases.versions import pack_cases
 from onsetmap.store.deliveries import Delivery
 
 _LONGEST_NAME = 100
@@ -41,8 +43,13 @@ def register(
     calendar = data.calendar
     message = f"Added {plural(len(calendar), calendar.period)}, to {calendar.iso_dates[-1]}."
     facts = facts_of(open_source(source), reading) | {"is_agreed": True}
+    facts["is_by_id"] = bool(reading.cases and reading.cases.has_ids)
     delivery = Delivery(source.name, digest(source), "applied", message, sender, facts=facts)
-    jobs.store.deliveries.add_first(delivery, data, reading.options, requests, mode)
+    cases = None
+    if reading.cases and reading.cases.is_worth_keeping:
+        cases = pack_cases(first_versions(reading.cases.rows, bool(data.triangle)), is_first=True)
+        data = replace(data, case_ids=None)
+    jobs.store.deliveries.add_first(delivery, data, reading.options, requests, mode, cases)
     jobs.wakeup.ring(len(requests))
     return jobs.store.datasets.require(name)
 

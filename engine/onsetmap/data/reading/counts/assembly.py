@@ -9,6 +9,7 @@ import numpy as np
 
 from onsetmap.axes import Bool
 from onsetmap.data.case_ids import CaseIds
+from onsetmap.data.cases import ListedCases
 from onsetmap.data.counts import Counts
 from onsetmap.data.reading.counts import (
     amounts,
@@ -22,6 +23,7 @@ from onsetmap.data.reading.counts import (
     triangles,
     unplaced,
 )
+from onsetmap.data.reading.counts.case_rows import listed_cases
 from onsetmap.data.reading.counts.covariates import read_covariates, tally_visits
 from onsetmap.data.reading.counts.cumulative import (
     continued_over_new_years,
@@ -64,6 +66,7 @@ class Feed(NamedTuple):
     continuing: bool
     known_cases: CaseIds | None
     stored_end: dt.date | None
+    with_cases: bool
 
 
 class Assembled(NamedTuple):
@@ -77,6 +80,7 @@ class Assembled(NamedTuple):
     triangle: Triangle | None
     strata: Strata | None
     case_ids: CaseIds | None
+    cases: ListedCases | None
 
 
 def assemble(
@@ -86,10 +90,18 @@ def assemble(
     feed: Feed,
     report: Report,
 ) -> Assembled:
-    continuing, known_cases, stored_end = feed
+    continuing, known_cases, stored_end, with_cases = feed
     is_update = stored_end is not None
     records = select_records(table, places, options, is_update, report)
     columns = records.columns
+    lists_cases = columns.layout == "cases" and not columns.complaint
+    if options.keep is not None and not lists_cases:
+        raise InputError(
+            "data.keep needs a list with one row for each case, and this is a table of "
+            f"{'complaints' if columns.complaint else 'counts'}."
+        )
+    if with_cases and not lists_cases and known_cases is None:
+        known_cases = CaseIds()
     dates = read_dates(records, options, report, stored_end)
     require_even_rows(records)
     if not is_update:
@@ -194,7 +206,8 @@ def assemble(
             records, columns.complaint, counted, timeline.period, region, values.cases
         )
     counts = Counts(timeline.calendar, streams, plain, ranges, covariates)
-    triangle = strata = None
+    triangle = strata = listed_rows = None
+    variables = []
     if columns.splitting:
         period = timeline.summed_period()
         known = period if timeline.reported is None else timeline.reported
@@ -214,7 +227,14 @@ def assemble(
             people = stratifying.population_on_each_row(records, used, options)
             by_group = stratifying.people_by_group(people, used, cell, shape, variables, strata)
             strata = replace(strata, population=by_group)
-    return Assembled(places, kept, counts, visits, timeline, triangle, strata, case_ids)
+    if lists_cases and (with_cases or options.keep is not None):
+        where, what = (codes, region), (streams, stream)
+        listed_rows = listed_cases(
+            records, dates, reported, timeline, where, what, variables, options, report
+        )
+    return Assembled(
+        places, kept, counts, visits, timeline, triangle, strata, case_ids, listed_rows
+    )
 
 
 def _by_period(

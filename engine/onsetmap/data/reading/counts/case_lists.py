@@ -28,7 +28,7 @@ Labelled = tuple[Sequence[str], np.ndarray]
 def drop_repeated_cases(records: Records, options: ReadOptions, report: Report) -> None:
     """Two alike rows in a list are two cases, unless they share an identifier too."""
     table = records.table
-    identifiers = _id_columns(table)
+    identifiers = _id_columns(table, options)
     if (
         not identifiers
         or options.duplicates == "sum"
@@ -36,7 +36,7 @@ def drop_repeated_cases(records: Records, options: ReadOptions, report: Report) 
     ):
         return
     identifier = table.column(identifiers[0])
-    if len(identifier.texts) < _DISTINCT * len(table):
+    if len(identifier.texts) < _DISTINCT * len(table) and not options.case_id:
         return
     repeated = identifier.frequencies(records.live) > 1
     repeated[identifier.texts.index("").as_py()] &= identifier.texts.index("").as_py() < 0
@@ -72,13 +72,14 @@ def drop_known_cases(
     options: ReadOptions,
     report: Report,
 ) -> CaseIds | None:
-    """Set aside the cases that are among the `known`, and return the ids of the others."""
-    names = _id_columns(records.table)
-    if not names or options.duplicates == "sum":
+    """Set aside the cases that are among the `known`, and return the ids of the others.
+
+    This serves the feeds that keep no row for each case: those of visits, and those stored by 0.2.1
+    until their first whole export.
+    """
+    if not (name := id_column(records.table, options)):
         return None
-    column = records.table.column(names[0])
-    if len(column.texts) < _DISTINCT * len(records.table):
-        return None
+    column = records.table.column(name)
     rows = np.flatnonzero(records.live & ~column.where(lambda text: not text or is_unknown(text)))
 
     def hashed(labels: Sequence[str], index: np.ndarray) -> np.ndarray:
@@ -92,23 +93,34 @@ def drop_known_cases(
     is_moved = np.isin(case, known.case) & ~is_same
     if is_moved.sum() > max(len(rows) / 2, 1):
         report.warnings.append(
-            f"Most of {quoted(names[0])} repeats earlier files' ids, for other dates or regions, "
+            f"Most of {quoted(name)} repeats earlier files' ids, for other dates or regions, "
             "so it is taken to number the rows. Cases are not checked against the stored ones."
         )
         return None
-    report.assumptions.append(f"{quoted(names[0])} is kept as a hash, to tell a case sent again.")
+    report.assumptions.append(f"{quoted(name)} is kept as a hash, to tell a case sent again.")
     records.set_aside(rows[is_same], ALREADY_COUNTED)
     if is_moved.any():
         report.warnings.append(
             f"In {plural(int(is_moved.sum()), 'row')}, first in row "
-            f"{records.row(rows[is_moved][0])}, {quoted(names[0])} is a stored case's, but the "
+            f"{records.row(rows[is_moved][0])}, {quoted(name)} is a stored case's, but the "
             "date or the region differs. If those are corrections, the cases are now counted "
-            "twice: send their dates again with `--mode replace`."
+            "twice: send a whole export, with `--mode whole`."
         )
     return found.rows(~is_same)
 
 
-def _id_columns(table: Table) -> list[str]:
+def id_column(table: Table, options: ReadOptions) -> str | None:
+    """The column that tells one case from another, if there is one."""
+    names = _id_columns(table, options)
+    if not names or options.case_id:
+        return next(iter(names), None)
+    is_distinct = len(table.column(names[0]).texts) >= _DISTINCT * len(table)
+    return names[0] if is_distinct and options.duplicates != "sum" else None
+
+
+def _id_columns(table: Table, options: ReadOptions) -> list[str]:
+    if options.case_id is not None:
+        return [table.find(options.case_id, "case_id")] if options.case_id else []
     kinds = "(case|visit|record|encounter|notification) (id|no|number)|caseid"
     return [name for name in table.names if says(name, kinds) or name.lower() == "id"]
 

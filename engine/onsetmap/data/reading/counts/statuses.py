@@ -13,7 +13,7 @@ from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.ages import names_an_age
 from onsetmap.data.reading.parsing.label_kinds import kind_of
-from onsetmap.data.reading.parsing.report import Question, Report, quoted, setting
+from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
 from onsetmap.data.reading.parsing.synonyms import names_a_group, role_of, says
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
 from onsetmap.data.reading.parsing.verdicts import (
@@ -64,12 +64,17 @@ def judge_statuses(
         if name not in records.columns.used
         and (name in known or _may_be_status(records, name, name in kept or name in excluded))
     ]
+    private = {table.find(name, "keep") for name in options.keep or ()}
     if records.value is None and not records.columns.complaint and not names:
-        _show_unread(records, cases, options, report)
+        _show_unread(records, private, cases, options, report)
     # Beside the case's own classification, a single test's result rules nothing out.
     is_classified = any(map(names_a_classification, names))
     for name in names:
         is_answered = name in kept or name in excluded
+        if name in private:
+            if not is_answered and not known.get(name):
+                _judge_unseen_by_viewers(records, name, is_update, options, report)
+            continue
         rows = records.live | records.aside_as(FILTERED) if name in kept else records.live
         values = Breakdown.of(records, name, cases, rows)
         given = (*known.get(name, ()), *kept.get(name, ()))
@@ -110,10 +115,36 @@ def _may_be_status(records: Records, name: str, is_answered: bool) -> bool:
     return any(map(verdict_of, labels[: 4 * MOST_VALUES]))
 
 
-def _show_unread(records: Records, cases: Cases, options: ReadOptions, report: Report) -> None:
+def _judge_unseen_by_viewers(
+    records: Records, name: str, is_update: bool, options: ReadOptions, report: Report
+) -> None:
+    """A kept column's values are neither quoted nor remembered, so its rows are named instead."""
+    column = records.other(name)
+    labels = column.labels[:1000]
+    pairs = zip(labels, verdicts_in(name, labels), strict=True)
+    denied = {label for label, verdict in pairs if _is_sure(name, verdict) or verdict == "negative"}
+    if not len(rows := np.flatnonzero(column.where(denied.__contains__) & records.live)):
+        return
+    question = Question(
+        f"By {quoted(name)}, {plural(len(rows), 'row')} may not be cases, such as row "
+        f"{records.row(rows[0])}. data.exclude leaves them out, and "
+        f"{setting('known_values', {name: ['*']})} counts them all.",
+        "exclude",
+        {"Leave those out": options.adding("exclude", name, sorted(denied))},
+        {"Count every row": ("known_values", {**options.known_values, name: ["*"]})},
+    )
+    if not is_update:
+        raise question
+    report.doubt(question, "objection")
+
+
+def _show_unread(
+    records: Records, private: set[str], cases: Cases, options: ReadOptions, report: Report
+) -> None:
     """Any column that the reader cannot understand may be a status, so its values are shown."""
     offered = [own for doubt in report.doubts for own in doubt.question.answers.values()]
-    names = [name for name in records.unused if name not in offered and _is_unread(records, name)]
+    names = [name for name in records.unused if name not in offered and name not in private]
+    names = [name for name in names if _is_unread(records, name)]
     unread = [Breakdown.of(records, name, cases, records.live) for name in names[:_MOST_SHOWN]]
     # Most lists have coded columns, and a warning about each of many columns would not be read.
     worded = [own for own in unread if any(map(_WORD.search, own.cases))]

@@ -77,6 +77,7 @@ def choose_columns(
     date, region = survey.named("date"), survey.named("region")
     counts, stream, complaint = map(survey.named, ("count", "stream", "complaint"))
     date_fallback = survey.named("date_fallback")
+    survey.named("case_id")
     coordinates = [choices[axis] for axis in ("latitude", "longitude") if axis in choices]
     survey.claim(coordinates)
     covariates = {
@@ -116,7 +117,8 @@ def choose_columns(
         raise InputError("data.region = '' makes one series. Leave the map out.")
     choices["region"] = region if len(region) > 1 else "".join(region) or None
     if layout in (None, "long", "cases") and options.complaint is None and not stream:
-        complaint = survey.claim(_complaint(survey))
+        # Complaints are shown to viewers, so a list with kept columns is not searched for them.
+        complaint = survey.claim(_complaint(survey) if options.keep is None else [])
     if options.stream is None and not complaint:
         stream = survey.claim(_stream(survey, is_single=not region and layout != "regions-across"))
     if not (report_date or region or options.layout or complaint):
@@ -132,6 +134,8 @@ def choose_columns(
             "Complaints are not kept by report date. Unset data.report_date, or count only the "
             "visits with data.complaint = ''."
         )
+    # A kept number, such as an age, counts nothing.
+    survey.named("keep")
     if layout in (None, "long") and not counts:
         counts = survey.claim(guess_count(survey, [*date, *region, *stream], bool(complaint)))
     if layout == "cases":

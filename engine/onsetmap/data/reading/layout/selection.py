@@ -36,10 +36,20 @@ def select_records(
     rates = rate_rows(table, unwanted)
     columns = choose_columns(table.take(~unwanted & ~rates), options, places, report)
     report.columns_used = describe_columns(columns)
-    if unused := [name for name in table.names if name not in {*columns.used, columns.state}]:
-        numeric = any(all(map(is_number, table.sample(name, 20).labels)) for name in unused[:20])
+    kept = [table.find(name, "keep") for name in options.keep or ()]
+    points = [report.choices.get(axis) for axis in ("latitude", "longitude")]
+    if options.keep is not None:
+        what = ["each case's id", *["point"] * all(points), *map(quoted, kept)]
+        report.assumptions.append(f"Kept for analysts only: {listing(what, 20)}.")
+        if shown := [name for name in kept if name in (columns.stream, *columns.strata)]:
+            report.warnings.append(
+                f"Viewers can see the counts by {listing(map(quoted, shown))}, and so its values."
+            )
+    unused = [name for name in table.names if name not in {*columns.used, columns.state}]
+    if left := [name for name in unused if name not in (*kept, *points)]:
+        numeric = any(all(map(is_number, table.sample(name, 20).labels)) for name in left[:20])
         advice = " data.covariates keeps numeric ones." if numeric and not columns.is_list else ""
-        report.assumptions.append(f"Columns not kept: {listing(map(quoted, unused), 8)}.{advice}")
+        report.assumptions.append(f"Columns not kept: {listing(map(quoted, left), 8)}.{advice}")
     report.offers = {
         option: value
         for option, value in report.offers.items()

@@ -18,6 +18,7 @@ from onsetmap.data.reading.maps.bundled import (
     bundled_maps,
     bundled_name,
     bundled_outline,
+    bundled_parents,
 )
 from onsetmap.data.reading.maps.formats import SHAPEFILE_PARTS, Features, read_features
 from onsetmap.data.reading.maps.geometry import in_degrees, repaired
@@ -92,6 +93,11 @@ class Boundaries:
                 by_code = {written_code(codes[at]): parents[at] for at in range(len(table))}
                 self._report.choices |= {"map_parent": parent, "parents": by_code}
             regions = _assembled(features, code, name or code, options, self._report)
+            if not parent:
+                by_code = bundled_parents(self._bundled, code) if self._bundled else {}
+            if by_code:
+                areas_of = tuple(by_code.get(own, "") for own in regions.codes)
+                regions = replace(regions, parents=areas_of)
         if self._bundled and (outline := bundled_outline(self._bundled)):
             return replace(regions, outline=in_degrees(np.array([outline]), None, Report())[0][0])
         return regions

@@ -74,6 +74,22 @@ def bundled_outline(name: str) -> shapely.Geometry | None:
     return shapely.union_all(shapes) if shapes else None
 
 
+def bundled_parents(name: str, code: str) -> dict[str, str]:
+    """The county of each ZIP code where the map gives it, or else each region's state."""
+    table, family = bundled_features(name).properties, name.partition("/")[0]
+    if family not in ("us-counties", "us-zips"):
+        return {}
+    if "county_fips" in table.position:
+        counties, areas = _places("us-counties/all-us"), table.column("county_fips")
+        names = [counties.names[counties.find(fips)] for fips in areas.labels]
+    else:
+        areas = table.column("state")
+        names = [us_states.NAMES.get(us_states.state_code(t) or "", t) for t in areas.labels]
+    codes = table.column(code)
+    pairs = zip(codes.codes, areas.codes, strict=True)
+    return {codes.labels[own]: names[area] for own, area in pairs}
+
+
 def _states_of(features: Features) -> np.ndarray:
     states = features.properties.column("state")
     return np.array([us_states.state_code(name) for name in states.labels])[states.codes]
