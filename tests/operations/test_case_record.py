@@ -1,0 +1,352 @@
+"""Feeds whose cases are the record, against a truth that is kept beside them."""
+
+from collections import Counter
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from onsetmap import InputError
+from onsetmap.data.reading import ReadOptions, Source, examine
+from onsetmap.jobs.updates import extend, register, undo, update
+from tests.support.feeds import POINTS, day
+
+WINDOW = 14
+
+
+class Case(NamedTuple):
+    onset: int
+    region: str
+    disease: str = "flu"
+    sex: str = "female"
+    reported: int | None = None
+    school: str = "Elm"
+
+
+def export(cases, name="today.csv", head="case_id"):
+    lines = [f"{head},onset,region,disease,sex,notified,school"]
+    for key, case in cases.items() if isinstance(cases, dict) else cases:
+        notified = day(case.onset if case.reported is None else case.reported)
+        lines.append(f"{key},{day(case.onset)},{','.join(case[1:4])},{notified},{case.school}")
+    return Source(name, "\n".join([*lines, ""]).encode())
+
+
+class Feed:
+    def __init__(self, jobs, source, mode="whole", with_cases=True, **options):
+        self.jobs, self.store = jobs, jobs.store
+        reading = examine(
+            source, POINTS, ReadOptions(date="onset", **options), with_cases=with_cases
+        )
+        self.id = register(jobs, "notified", reading, source, mode=mode).id
+
+    def send(self, cases, name="today.csv", **options):
+        source = cases if isinstance(cases, Source) else export(cases, name)
+        return update(self.jobs, self.id, source, **options)
+
+    @property
+    def data(self):
+        return self.store.datasets.load(self.store.datasets.get(self.id).snapshot_id)
+
+    def listed(self, date=None):
+        return self.store.cases.known_on(self.id, date)
+
+
+def counted(data):
+    dates, values = data.calendar.iso_dates, np.nan_to_num(data.counts.values)
+    return Counter(
+        {
+            (dates[t], data.regions.codes[r], data.counts.streams[s]): values[t, r, s]
+            for t, r, s in zip(*np.nonzero(values), strict=True)
+        }
+    )
+
+
+def grouped(data):
+    found, rows = Counter(), data.strata
+    for t, s, group, count in zip(rows.period, rows.stream, rows.group[0], rows.count, strict=True):
+        found[data.calendar.iso_dates[t], data.counts.streams[s], rows.groups["sex"][group]] += (
+            count
+        )
+    return Counter({key: count for key, count in found.items() if count})
+
+
+def cells(truth):
+    return Counter((day(case.onset), case.region, case.disease) for case in truth.values())
+
+
+def cells_of(listed):
+    return Counter(
+        zip(listed["period"].astype(str), listed["region"], listed["stream"], strict=True)
+    )
+
+
+def require_equal(feed, truth):
+    data, listed = feed.data, feed.listed()
+    assert counted(data) == cells(truth)
+    assert grouped(data) == Counter((day(c.onset), c.disease, c.sex) for c in truth.values())
+    assert dict(zip(listed["id"], listed["school"], strict=True)) == {
+        key: case.school for key, case in truth.items()
+    }
+
+
+class Register:
+    """A department's own database, which its staff add to and correct."""
+
+    def __init__(self, rng, rate, has_report_dates):
+        self.rng, self.rate, self.has_report_dates = rng, rate, has_report_dates
+        self.cases, self.deleted, self.today, self.serial = {}, {}, 0, 0
+        while self.today < 40 or len(self.cases) < 12:
+            self.next_day()
+
+    def pick(self, choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def next_day(self):
+        self.today += 1
+        for _ in range(self.rng.poisson(self.rate)):
+            self.serial += 1
+            onset, sex = self.today - self.pick([0, 0, 1, 3]), self.pick(["female", "male"])
+            disease = self.pick(["flu"] * 8 + ["mumps"] * 2 + ["rabies"] * (self.today > 45))
+            self.cases[f"C{self.serial}"] = Case(onset, self.pick("ABCD"), disease, sex, self.today)
+
+    def position(self, case):
+        return case.reported if self.has_report_dates else case.onset
+
+    def window(self):
+        return {k: c for k, c in self.cases.items() if self.position(c) > self.today - WINDOW}
+
+    def correct(self, mode):
+        """One change of a kind that a file of this mode can show."""
+        keys = [*(self.window() if mode == "replace" else self.cases)]
+        action = self.pick(
+            ["move", "redate", "rediagnose", "regroup", "school", "delete", "restore"]
+        )
+        if action == "restore" and self.deleted:
+            key, case = self.deleted.popitem()
+            if mode != "replace" or self.position(case) > self.today - WINDOW:
+                self.cases[key] = case
+        elif keys and action != "restore":
+            key = self.pick(keys if self.rng.random() < 0.7 else keys[-1:])
+            case = self.cases[key]
+            if action == "delete":
+                self.deleted[key] = self.cases.pop(key)
+                return
+            if action == "redate" and not self.has_report_dates:
+                # This one can cross the window's edge, from before it.
+                key = self.pick([*self.cases])
+                self.cases[key] = self.cases[key]._replace(onset=self.today - self.pick(range(9)))
+                return
+            self.cases[key] = {
+                "move": case._replace(region=self.pick("ABCD")),
+                "redate": case._replace(onset=case.reported - self.pick([0, 2, 20, 50])),
+                "rediagnose": case._replace(disease=self.pick(["flu", "mumps"])),
+                "regroup": case._replace(sex=self.pick(["female", "male", "other"])),
+                "school": case._replace(school=self.pick(["Oak", "Ash", ""])),
+            }[action]
+
+    def rows(self, mode, stored):
+        if mode == "append":
+            # A file of new rows withdraws a case by sending it again, as one that is excluded.
+            gone = {
+                k: c._replace(school="deleted") for k, c in stored.items() if k not in self.cases
+            }
+            return {k: c for k, c in self.cases.items() if stored.get(k) != c} | gone
+        return self.window() if mode == "replace" else self.cases
+
+
+def shows_every_removal(rows, stored, truth):
+    """A case that is missing at a window's edge may have been deleted, or merely left out."""
+    steady = [c for k, c in rows.items() if k not in stored or stored[k].onset == c.onset]
+    if not steady:
+        return stored.keys() <= truth.keys()
+    onset, reported = min(c.onset for c in steady), min(c.reported for c in steady)
+    gone = [case for key, case in stored.items() if key not in truth]
+    since = [key for key, case in stored.items() if case.onset >= onset]
+    is_most = 2 * sum(key in rows for key in since) > len(since)
+    return all(is_most and c.onset >= onset and c.reported >= reported for c in gone)
+
+
+@pytest.mark.parametrize("has_report_dates", [False, True], ids=["versions", "report dates"])
+@pytest.mark.parametrize("rate", [0.4, 6], ids=["rare", "common"])
+@pytest.mark.parametrize("mode", ["whole", "replace", "append"])
+def test_the_store_equals_the_truth_or_refuses_the_file(jobs, mode, rate, has_report_dates, seed=0):
+    rng = np.random.default_rng([seed, len(mode), int(rate), has_report_dates])
+    source = Register(rng, rate, has_report_dates)
+    options = {"strata": "sex", "keep": ["school"], "exclude": {"school": "deleted"}}
+    options |= {"report_date": "notified"} if has_report_dates else {}
+    feed = Feed(jobs, export(source.cases), mode, **options)
+    states, taken = [dict(source.cases)], 0
+    for morning in range(16):
+        source.next_day()
+        for _ in range(rng.integers(4)):
+            source.correct(mode)
+        stored, rows, own = states[-1], source.rows(mode, states[-1]), mode
+        if mode == "replace" and not (
+            shows_every_removal(rows, stored, source.cases)
+            and all(key in rows or stored.get(key) == case for key, case in source.cases.items())
+        ):
+            rows, own = source.cases, "whole"
+        if not rows:
+            continue
+        file, before = export(rows, f"{morning}.csv"), feed.data
+        if mode != "append" and len(rows) > 2 and rng.random() < 0.25:
+            cut = file.content.index(b"\n", len(file.content) // 2)
+            with suppress(InputError):
+                # A cut that spares every stored case cannot be refused, but it is flagged.
+                delivery = feed.send(Source("cut.csv", file.content[:cut]), mode=own)
+                assert "cut short" in delivery.problem
+                assert {*feed.listed()["id"]} >= stored.keys()
+                if delivery.outcome == "applied":
+                    undo(jobs, feed.id)
+            require_equal(feed, stored)
+        try:
+            delivery = feed.send(file, mode=own)
+        except InputError as refusal:
+            assert "It would remove" in str(refusal)  # noqa: PT017
+            require_equal(feed, stored)
+            delivery = feed.send(file, mode=own, force=True)
+        else:
+            taken += 1
+        require_equal(feed, source.cases)
+        if delivery.outcome != "applied":
+            continue
+        now, data = source.cases, feed.data
+        changed = sum(key in stored and stored[key] != case for key, case in now.items())
+        added, removed = len(now.keys() - stored.keys()), len(stored.keys() - now.keys())
+        assert f"({added} added, {changed} changed, {removed} removed)" in delivery.message
+        for periods in rng.integers(len(data.calendar) - 10, len(data.calendar), 3):
+            date = data.calendar.iso_dates[periods - 1]
+            assert cells_of(feed.listed(date)) == counted(data.head(periods))
+        if data.triangle and before.triangle and len(data.calendar) > len(before.calendar):
+            # What was known yesterday stays as it was known, but for reports that are backdated.
+            last = before.calendar.iso_dates[-1]
+            periods, new = data.calendar.iso_dates.index(last) + 1, now.keys() - stored.keys()
+            is_backdated = has_report_dates and any(day(now[key].reported) <= last for key in new)
+            if last < data.calendar.iso_dates[-1] and not is_backdated:
+                assert counted(data.head(periods)) == cells(stored)
+        states.append(dict(now))
+        if rng.random() < 0.2:
+            undo(jobs, feed.id)
+            states.pop()
+            require_equal(feed, states[-1])
+    assert taken >= 6
+
+
+def rare():
+    return {f"C{i}": Case(9 * i, "ACD"[i % 3]) for i in range(20)}
+
+
+@pytest.mark.parametrize("mode", ["whole", "replace"])
+def test_the_newest_case_can_be_corrected_and_deleted(jobs, mode):
+    feed = Feed(jobs, export(rare(), "mon.csv"), mode)
+    feed.send(rare() | {"N": Case(203, "B")}, "tue.csv")
+    feed.send(rare() | {"N": Case(202, "B")}, "wed.csv")
+    assert counted(feed.data) == cells(rare() | {"N": Case(202, "B")})
+    assert "equals an older file, mon.csv" in feed.send(rare(), "thu.csv").problem
+    assert counted(feed.data) == cells(rare())
+    assert feed.send(rare() | {"C19": Case(171, "A")}, "fri.csv").problem is None
+    assert counted(feed.data) == cells(rare() | {"C19": Case(171, "A")})
+
+
+def test_an_old_window_that_is_sent_again_under_its_name_undoes_nothing(jobs):
+    feed = Feed(jobs, export(rare(), "mon.csv"), "replace")
+    feed.send(rare() | {"N": Case(180, "B")}, "tue.csv")
+    assert feed.send(rare(), "mon.csv").outcome == "unchanged"
+    assert len(feed.listed()) == 21
+
+
+def test_a_stretch_of_the_past_leaves_later_cases_alone(jobs):
+    feed = Feed(jobs, export(rare()), "replace")
+    feed.send({"C17": Case(153, "B")})
+    assert counted(feed.data) == cells(rare() | {"C17": Case(153, "B")})
+
+
+@pytest.mark.parametrize(("kept", "cause"), [(17, "arrived last"), (10, "would remove 10")])
+def test_an_export_that_is_cut_between_lines_is_refused(jobs, kept, cause):
+    feed = Feed(jobs, export(rare()))
+    with pytest.raises(InputError, match=cause):
+        feed.send(dict([*rare().items()][:kept]))
+    assert counted(feed.data) == cells(rare())
+
+
+def test_one_id_may_stand_for_two_infections(jobs):
+    rows = [*rare().items(), ("Z", Case(175, "B")), ("Z", Case(175, "B", "mumps"))]
+    feed = Feed(jobs, export(rows), "append")
+    assert "0 added, 1 changed" in feed.send({"Z": Case(176, "B", "mumps")}).message
+    assert counted(feed.data) == cells(rare() | {1: Case(175, "B"), 2: Case(176, "B", "mumps")})
+
+
+def test_diseases_that_each_number_their_own_cases_lose_none(jobs):
+    rows = [
+        (f"N{i}", Case(i, "A", name)) for name, n in (("flu", 9), ("mumps", 6)) for i in range(n)
+    ]
+    feed = Feed(jobs, export(rows), "append")
+    assert "1 added, 0 changed" in feed.send({"N6": Case(9, "B", "mumps")}).message
+
+
+def test_ids_that_are_used_again_for_other_cases_are_refused(jobs):
+    feed = Feed(jobs, export(rare()), "append")
+    others = {f"C{i}": Case(175, "B") for i in range(6)}
+    with pytest.raises(InputError, match=r"another date and another region.*data\.case_id"):
+        feed.send(others)
+    feed.send(others, changes=ReadOptions(case_id=""))
+    assert len(feed.listed()) == 26
+
+
+def test_a_feed_with_no_record_starts_one_at_its_first_whole_export(jobs):
+    feed = Feed(jobs, export(rare()), "replace", with_cases=False)
+    truth = rare() | {"N": Case(180, "B")}
+    feed.send(truth)
+    assert feed.listed() is None
+    assert "From now on" in feed.send(truth, mode="whole").message
+    assert "1 changed" in feed.send({"N": Case(100, "A")}, mode="append").message
+    assert counted(feed.data) == cells_of(feed.listed()) == cells(rare() | {"N": Case(100, "A")})
+    undo(jobs, feed.id)
+    undo(jobs, feed.id)
+    assert feed.listed() is None
+    assert counted(feed.data) == cells(truth)
+
+
+def test_a_whole_export_with_no_ids_removes_what_it_lacks(jobs):
+    feed = Feed(jobs, export(rare() | {"N": Case(180, "B")}), case_id="")
+    feed.send(rare())
+    assert feed.listed() is None
+    assert counted(feed.data) == cells(rare())
+
+
+def test_kept_columns_need_no_ids(jobs):
+    feed = Feed(jobs, export(rare()), case_id="", keep=["school"], report_date="notified")
+    truth = rare() | {"C3": Case(27, "B"), "C4": Case(36, "C", school="Oak")}
+    feed.send(truth)
+    assert Counter(feed.listed()["school"]) == {"Elm": 19, "Oak": 1}
+    assert sum(counted(feed.data.head(40)).values()) == len(feed.listed(day(39))) == 5
+
+
+def test_without_keep_no_id_or_value_is_stored(jobs):
+    feed = Feed(jobs, export(rare()))
+    assert feed.listed()["id"].isna().all()
+    assert "school" not in feed.listed()
+    assert "0 changed" in feed.send(rare(), changes=ReadOptions(keep=["school"])).message
+    assert {*feed.listed()["id"]} == {*rare()}
+    assert {*feed.listed()["school"]} == {"Elm"}
+
+
+def test_the_record_goes_on_when_a_disease_is_added_by_hand(jobs):
+    feed = Feed(jobs, export(rare()))
+    extend(jobs, feed.id, streams=["anthrax"])
+    truth = rare() | {"N": Case(172, "B", "anthrax")}
+    assert "1 added, 0 changed" in feed.send(truth).message
+    assert counted(feed.data) == cells_of(feed.listed()) == cells(truth)
+
+
+def test_a_new_disease_and_a_new_group_are_added_and_flagged(jobs):
+    feed = Feed(jobs, export(rare()), strata="sex")
+    truth = rare() | {"N": Case(120, "B", "botulism", "male"), "O": Case(172, "A")}
+    feed.send(truth)
+    data, flags = feed.data, feed.store.freshness(feed.store.datasets.get(feed.id)).problem
+    assert "new disease 'botulism'" in flags
+    assert "new group 'male'" in flags
+    assert counted(data) == cells(truth)
+    assert not np.isnan(data.counts.values).any()
+    assert data.triangle.only(0).reported.tolist() == [172]
