@@ -11,7 +11,7 @@ def test_the_tour_is_queued_once_and_gives_way_to_the_users_own_work(jobs):
     start_tour(jobs)
     start_tour(jobs)
     assert tuple(each.example for each in store.datasets.all()) == TOUR
-    assert [run.state for run in store.runs.all()] == ["queued"] * 3
+    assert [run.state for run in store.runs.all()] == ["queued"] * len(TOUR)
     assert [batch.state for batch in store.batches.all(KIND)] == ["queued"]
     assert view_of(jobs).dataset.example == TOUR[0]
 

@@ -203,7 +203,7 @@ def test_the_store_equals_the_truth_or_refuses_the_file(jobs, mode, rate, has_re
         try:
             delivery = feed.send(file, mode=own)
         except InputError as refusal:
-            assert "It would remove" in str(refusal)  # noqa: PT017
+            assert "It would remove" in str(refusal)
             require_equal(feed, stored)
             delivery = feed.send(file, mode=own, force=True)
         else:

@@ -178,15 +178,12 @@ def test_an_export_with_each_row_twice_is_refused(jobs):
         update(jobs, flu, cases(busy(range(10, 21)) * 2))
 
 
-def test_a_new_disease_is_refused_until_it_is_added(jobs):
+def test_a_new_disease_is_added_by_its_first_file(jobs):
     head = "date,region,disease"
     first = file(head, [(at, "A", name) for at in range(9) for name in ("flu", "rsv")])
     flu = feed(jobs, first, layout="cases")
     today = file(head, [(9, "B", "mumps"), (9, "A", "rsv")])
-    with pytest.raises(InputError, match="onsetmap extend"):
-        update(jobs, flu, today)
-    extend(jobs, flu, streams=["mumps"], zeros=True)
-    update(jobs, flu, today)
+    assert "new disease 'mumps'" in update(jobs, flu, today).message
     assert stored(jobs).counts.streams == ("flu", "mumps", "rsv")
     assert stored(jobs).counts.values.sum(axis=(0, 1)).tolist() == [9, 1, 10]
     with pytest.raises(InputError, match="already has the stream"):

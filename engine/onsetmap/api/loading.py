@@ -10,7 +10,13 @@ from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import Question, ReadOptions, Source, read_dataset, read_regions
 from onsetmap.data.reading.files.frames import has_shapes, map_source, table_source
-from onsetmap.data.reading.maps.located import PLACED, are_points, own_map, placed_by_points
+from onsetmap.data.reading.maps.located import (
+    PLACED,
+    are_points,
+    own_map,
+    placed_by_points,
+    with_coordinates,
+)
 from onsetmap.errors import InputError
 
 
@@ -29,8 +35,11 @@ def load(
         settings: A TOML file, or a mapping of the same keys. Its `data` table is used.
     """
     options = read_options(as_configuration(settings))
-    table, boundaries = as_sources(data, regions)
     has_points = isinstance(data, pd.DataFrame) and are_points(data)
+    if has_points and options.grid:
+        assert isinstance(data, pd.DataFrame)
+        data, has_points = with_coordinates(data), False
+    table, boundaries = as_sources(data, regions)
     try:
         dataset = read_dataset(table, boundaries, options)
     except Question as question:

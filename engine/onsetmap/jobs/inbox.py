@@ -49,7 +49,7 @@ class WatchedFolder:
                 with suppress(OSError):
                     subfolder.mkdir(exist_ok=True)
             # Two names can share a subfolder, and one's counts must not go into the other.
-            if subfolder.is_dir() and subfolder not in claimed:
+            if subfolder.is_dir() and not any(map(subfolder.samefile, claimed)):
                 claimed.add(subfolder)
                 self._take_in(dataset, subfolder)
         for stray in entries - claimed - self._strays:

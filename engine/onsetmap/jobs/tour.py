@@ -4,8 +4,8 @@ from onsetmap.jobs.queue import FIRST_EXAMPLE, Jobs
 from onsetmap.jobs.studies import submit_default_study
 
 DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE = "respiratory-south-carolina", "allegheny"
-REPORTS_EXAMPLE = "dengue-tainan-cases"
-TOUR = (FIRST_EXAMPLE, DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE)
+REPORTS_EXAMPLE, POINTS_EXAMPLE = "dengue-tainan-cases", "dengue-tainan-points"
+TOUR = (FIRST_EXAMPLE, DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE, POINTS_EXAMPLE)
 
 
 def start_tour(jobs: Jobs) -> None:

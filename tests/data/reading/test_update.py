@@ -36,8 +36,8 @@ def test_regions_and_streams_keep_their_places():
         ("B", "flu"): [None],
         ("B", "rsv"): [4],
     }
-    with pytest.raises(InputError, match="no stream 'mumps'"):
-        update(first, head + "2024-03-14,East,mumps,4\n")
+    wider = update(first, head + "2024-03-14,East,mumps,4\n")
+    assert wider.dataset.counts.streams == ("flu", "mumps", "rsv")
 
 
 def test_a_disease_with_no_case_today_is_zero():

@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from onsetmap.jobs.tour import COMPLAINTS_EXAMPLE, DISEASES_EXAMPLE, FIRST_EXAMPLE
+from onsetmap.jobs.tour import COMPLAINTS_EXAMPLE, DISEASES_EXAMPLE, FIRST_EXAMPLE, POINTS_EXAMPLE
 from onsetmap_dashboard.core.view import View
 
 _STOPS = (
@@ -14,6 +14,7 @@ _STOPS = (
     ("A detected subregion", "/subregions", FIRST_EXAMPLE),
     ("Shared components", "/diseases?at=loading-grid", DISEASES_EXAMPLE),
     ("Diseases from complaints", "/subregions", COMPLAINTS_EXAMPLE),
+    ("A signal's cases on the map", "/signals?date=2015-07-15", POINTS_EXAMPLE),
 )
 
 

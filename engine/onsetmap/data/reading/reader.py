@@ -23,7 +23,12 @@ from onsetmap.data.reading.layout.reshape import stacked
 from onsetmap.data.reading.layout.unpivot import unpivoted
 from onsetmap.data.reading.maps.boundaries import Boundaries, MapSource
 from onsetmap.data.reading.maps.bundled import suggest_map
-from onsetmap.data.reading.maps.located import placed_by_coordinates
+from onsetmap.data.reading.maps.grid import grid_around, grid_over
+from onsetmap.data.reading.maps.located import (
+    coordinate_columns,
+    coordinates,
+    placed_by_coordinates,
+)
 from onsetmap.data.reading.maps.population import read_group_populations, read_population
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
@@ -59,6 +64,8 @@ def read_regions(source: MapSource, options: ReadOptions | None = None) -> Regio
     """A boundary file, a table of points, or a bundled name."""
     options, report = options or ReadOptions(), Report()
     regions = Boundaries(source, options, report).regions()
+    if options.grid:
+        return grid_over(regions, options.grid)
     return _populated(regions, None, options, report)[0]
 
 
@@ -88,7 +95,7 @@ def examine_as_of(
 def require_single_series(reading: Reading) -> None:
     """Refuse a file of several regions that was read with no map, since models need neighbours."""
     codes, fitting = reading.dataset.regions.codes, reading.report.suggested_map
-    if len(codes) > 1:
+    if len(codes) > 1 and not reading.options.grid:
         raise InputError(
             f"The data has {len(codes):,} regions ({listing(codes, 3)}), so it needs a map. Give "
             f"one as the regions{f', such as {fitting}' if fitting else ''}, or keep one region "
@@ -172,7 +179,10 @@ def _read(
         report.cells = len(table) * len(table.cells)
         if boundaries:
             wider = [table.sample(table.find(n, "region")) for n in options.region_columns[:-1]]
-            regions = boundaries.regions(_possible_labels(table, options), *wider[-1:])
+            labels = {} if options.grid else _possible_labels(table, options)
+            regions = boundaries.regions(labels, *wider[-1:])
+        if options.grid and (boundaries or regions is None):
+            regions = _gridded(table, regions, options, options.grid, report)
         places = Places(regions.codes, regions.names, options.rename) if regions else None
         with withholding_kept_values(table, expected, options, report):
             table, own = placed_by_coordinates(table, regions, options, report)
@@ -209,6 +219,31 @@ def _read(
     if known := report.choices.get("known_values"):
         chosen = chosen.model_copy(update={"known_values": options.known_values | known})
     return Reading(dataset, report, chosen, timeline.starts_late, cases)
+
+
+def _gridded(
+    table: Table, outline: Regions | None, options: ReadOptions, metres: int, report: Report
+) -> Regions:
+    north, east = coordinate_columns(table, options)
+    assert north
+    assert east
+    if options.population:
+        raise InputError("A grid's cells have no populations. Unset data.population.")
+    cells = (
+        grid_over(outline, metres)
+        if outline
+        else grid_around(coordinates(table, north, east), metres)
+    )
+    report.assumptions.append(
+        f"Cases are counted in {len(cells):,} cells, {metres:,} m wide, which cover "
+        f"{'the map' if outline else 'the points of this file. A later case outside them is set aside'}."
+    )
+    if options.crop:
+        report.warnings.append(
+            "data.crop keeps only the cells that ever had a case, which no earlier date could have "
+            "known. Past signals will look earlier than they would have been."
+        )
+    return cells
 
 
 def _possible_labels(table: Table, options: ReadOptions) -> dict[str, Column]:

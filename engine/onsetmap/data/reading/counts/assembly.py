@@ -50,6 +50,7 @@ from onsetmap.data.reading.dates.spans import (
 from onsetmap.data.reading.dates.timeline import Timeline, lay_out_time
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.selection import require_even_rows, select_records
+from onsetmap.data.reading.maps.located import PLACED
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing import limits
@@ -125,7 +126,8 @@ def assemble(
     judge_statuses(records, values.cases, options, is_update, report)
     amounts.judge_counts(records, options, report)
     amounts.judge_units(records, values.cases, options, report)
-    judge_parents(records, region, values.cases, options, report)
+    if columns.region != PLACED:
+        judge_parents(records, region, values.cases, options, report)
 
     case_ids = None
     if columns.is_list:

@@ -1,6 +1,7 @@
 """A row for each case of a list, with the columns that `data.keep` asks for."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,14 @@ from onsetmap.data.reading.counts.duplicates import DUPLICATES
 from onsetmap.data.reading.counts.groups import Variable
 from onsetmap.data.reading.dates.parse import NO_DAY, Dates
 from onsetmap.data.reading.dates.timeline import Timeline
+from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.filters import FILTERED
 from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.maps.located import coordinate_columns, coordinates
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.text import Column, is_unknown
+from onsetmap.errors import InputError
 
 _HASHED_AT_ONCE = 100_000
 # Only these can be words such as `unknown`, or a placeholder such as 00000.
@@ -55,9 +59,8 @@ def listed_cases(
     if options.keep is not None:
         frame["id"] = _texts(table.column(name), rows) if name else pd.Series(dtype="str")
         frame["id"] = frame["id"].where(frame["key"] != NO_ID)
-        for axis in ("latitude", "longitude"):
-            if axis in report.choices:
-                frame[axis] = table.numbers(report.choices[axis])[rows]
+        if (points := _points(table, options, report)) is not None:
+            frame["longitude"], frame["latitude"] = points[rows].T
         for wanted in options.keep:
             frame[KEPT + wanted] = _texts(table.column(table.find(wanted, "keep")), rows)
     elif name:
@@ -68,6 +71,16 @@ def listed_cases(
     day = np.where(is_dated, dates.day, NO_DAY)[others].astype(np.int32)
     excluded = pd.DataFrame({"key": key[others], "day": day})
     return ListedCases(frame, excluded, bool(name and _numbers_the_rows(table.column(name))))
+
+
+def _points(table: Table, options: ReadOptions, report: Report) -> np.ndarray | None:
+    """Those that placed the cases, or else those of columns that plainly hold them."""
+    if "latitude" in report.choices:
+        return coordinates(table, report.choices["latitude"], report.choices["longitude"])
+    north, east = coordinate_columns(table, options)
+    with suppress(InputError):
+        return coordinates(table, north, east) if north and east else None
+    return None
 
 
 def _texts(column: Column, rows: np.ndarray) -> pd.Series:

@@ -128,7 +128,10 @@ def fill_gaps(
     elif not rows_are_zero:
         tally.blank(absent)
     tally.blank(down)
-    if columns.omits_zeros and rows_are_zero:
+    if options.grid:
+        # Most cells never have a case, and leaving them out would be looking ahead.
+        listed = np.ones_like(listed)
+    elif columns.omits_zeros and rows_are_zero:
         listed = np.broadcast_to(listed.any(axis=(0, 2), keepdims=True), listed.shape)
     if columns.report_date and not down.any():
         covered = np.ones_like(covered)

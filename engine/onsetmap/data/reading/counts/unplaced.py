@@ -6,6 +6,7 @@ from onsetmap.axes import Float, Int
 from onsetmap.data.reading.counts.labels import OFF_THE_MAP, UNKNOWN_REGION
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.maps.bundled import suggest_map
+from onsetmap.data.reading.maps.located import PLACED
 from onsetmap.data.reading.maps.region_matching import Places, written_code
 from onsetmap.data.reading.maps.us_counties import explain_changes
 from onsetmap.data.reading.options import ReadOptions
@@ -67,6 +68,9 @@ def judge_unmatched(
         f"Not on the map, in {plural(int(off.sum()), 'row')} from row {records.row(off.argmax())}: "
         f"{', '.join(map(described, shown))}{more}."
     )
+    if records.columns.region == PLACED:
+        _judge_points_outside(records, off, bool(present), options, report)
+        return
     if places.are_us_counties:
         labels = [written_code(item.label) for item in report.unmatched]
         summary = " ".join([summary, *explain_changes(labels)])
@@ -88,6 +92,22 @@ def judge_unmatched(
             {"Leave these rows out": "skip"},
         )
     report.warnings.append(f"{summary} data.rename places them.")
+
+
+def _judge_points_outside(
+    records: Records, off: np.ndarray, is_any_placed: bool, options: ReadOptions, report: Report
+) -> None:
+    summary = (
+        f"Not on the map: the points of {plural(int(off.sum()), 'row')}, from row "
+        f"{records.row(off.argmax())}, lie outside every {'cell' if options.grid else 'area'}."
+    )
+    too_many = off.sum() > _MOST_UNMATCHED * (off.sum() + records.live.sum())
+    if not is_any_placed:
+        raise InputError(f"{summary} Check the map.")
+    if options.unmatched == "error" or (options.unmatched is None and too_many):
+        advice = "Give a larger map, or leave them out with data.unmatched = 'skip'."
+        raise Question(f"{summary} {advice}", "unmatched", {"Leave these rows out": "skip"})
+    report.warnings.append(f"{summary} They are not counted.")
 
 
 def _may_be_running_totals(records: Records, cases: np.ndarray, rows: np.ndarray) -> bool:

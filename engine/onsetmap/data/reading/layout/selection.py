@@ -17,6 +17,7 @@ from onsetmap.data.reading.layout.filters import (
     settings_by_column,
 )
 from onsetmap.data.reading.layout.records import NOTE_ROWS, Records, records_of
+from onsetmap.data.reading.maps.located import coordinate_columns
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import looks_like_date
@@ -39,6 +40,7 @@ def select_records(
     kept = [table.find(name, "keep") for name in options.keep or ()]
     points = [report.choices.get(axis) for axis in ("latitude", "longitude")]
     if options.keep is not None:
+        points = [*coordinate_columns(table, options)]
         what = ["each case's id", *["point"] * all(points), *map(quoted, kept)]
         report.assumptions.append(f"Kept for analysts only: {listing(what, 20)}.")
         if shown := [name for name in kept if name in (columns.stream, *columns.strata)]:

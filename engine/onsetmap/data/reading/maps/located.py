@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import shapely
 
 from onsetmap.data.reading.files.frames import has_shapes
@@ -45,44 +46,80 @@ def own_map(frame: pd.DataFrame) -> pd.DataFrame | None:
 
 def placed_by_points(frame: pd.DataFrame, regions: Regions) -> pd.DataFrame:
     """With a column `PLACED`, which is blank for a point in no region."""
-    is_on_earth = frame.crs is not None and frame.crs.geodetic_crs is not None
-    points = (frame.to_crs("EPSG:4326") if is_on_earth else frame).geometry.to_numpy()
-    region = _holding(points, regions, "Check the frame's coordinate system.")
+    region = _holding(_points_of(frame), regions, "Check the frame's coordinate system.")
     return frame.assign(**{PLACED: np.array([*regions.codes, ""], object)[region]})
+
+
+def with_coordinates(frame: pd.DataFrame) -> pd.DataFrame:
+    """A plain frame, with a latitude and a longitude in place of each point."""
+    points, plain = _points_of(frame), pd.DataFrame(frame.drop(columns=frame.geometry.name))
+    return plain.assign(latitude=shapely.get_y(points), longitude=shapely.get_x(points))
+
+
+def _points_of(frame: pd.DataFrame) -> np.ndarray:
+    is_on_earth = frame.crs is not None and frame.crs.geodetic_crs is not None
+    return np.asarray((frame.to_crs("EPSG:4326") if is_on_earth else frame).geometry.to_numpy())
 
 
 def placed_by_coordinates(
     table: Table, regions: Regions | None, options: ReadOptions, report: Report
 ) -> tuple[Table, ReadOptions]:
     """With a column `PLACED` as the region, if coordinates are named or are all that there is."""
-    is_named = bool(options.latitude or options.longitude)
+    is_named = bool(options.latitude or options.longitude or options.grid)
     is_wide = options.layout == "regions-across" or len(table.names) > _WIDEST_LIST
     if not is_named and (options.region is not None or is_wide):
         return table, options
     if options.region not in (None, PLACED):
         raise InputError("Cases are placed by data.region or by their coordinates. Unset one.")
-    north, east = (
-        table.find(name, axis) if (name := getattr(options, axis)) else axis_column(table, axis)
-        for axis in ("latitude", "longitude")
-    )
+    north, east = coordinate_columns(table, options)
     if is_named and not (north and east and regions):
         raise InputError("Placing cases needs data.latitude, data.longitude and a map of areas.")
     if not (north and east and regions) or not (is_named or _has_no_places(table, regions)):
         return table, options
-    x, y = table.numbers(east), table.numbers(north)
-    # Geocoders write 0, 0 for an address that they could not find.
-    absent = np.isnan(x + y) | ((x == 0) & (y == 0) & (not regions.planar))
+    xy = coordinates(table, north, east, regions.planar)
+    absent = np.isnan(xy[:, 0])
     remedy = f"Are {quoted(north)} and {quoted(east)} swapped, or not in degrees?"
-    points = shapely.points(np.nan_to_num(np.c_[x, y]))
+    points = shapely.points(np.nan_to_num(xy))
     points[absent] = None
-    region = _holding(points, regions, remedy)
+    region = _holding(points, regions, remedy) if not absent.all() else np.full(len(xy), -1)
     labels = pa.array([*regions.codes, "", _OUTSIDE])
     report.choices |= {"latitude": north, "longitude": east}
     report.assumptions.append(
         f"Each row is placed in the area that holds its {quoted(north)} and {quoted(east)}."
+        + " data.keep = [] keeps the points, to draw them on a signal's map."
+        * (options.keep is None)
     )
     placed = labels.take(np.where(absent, len(regions), region % len(labels)))
     return table.with_column(PLACED, placed), options.model_copy(update={"region": PLACED})
+
+
+def coordinate_columns(table: Table, options: ReadOptions) -> tuple[str | None, str | None]:
+    """Those of the latitudes and the longitudes."""
+    north, east = (
+        table.find(name, axis) if (name := getattr(options, axis)) else axis_column(table, axis)
+        for axis in ("latitude", "longitude")
+    )
+    if options.grid and not (north and east):
+        raise InputError("data.grid needs each case's point. Set data.latitude and data.longitude.")
+    return north, east
+
+
+def coordinates(table: Table, north: str, east: str, planar: bool = False) -> np.ndarray:
+    """Each row's x and y. Both are NaN for a row that lacks either."""
+    xy = np.c_[_numbers(table, east), _numbers(table, north)]
+    # Geocoders write 0, 0 for an address that they could not find.
+    xy[~np.isfinite(xy).all(axis=1) | ((xy == 0).all(axis=1) & (not planar))] = np.nan
+    return xy
+
+
+def _numbers(table: Table, name: str) -> np.ndarray:
+    """Nearly every coordinate is different, so plain ones are not parsed one by one."""
+    cells = table.cells[table.position[name]]
+    try:
+        numbers = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64())
+    except pa.ArrowInvalid:
+        return table.numbers(name)
+    return np.asarray(numbers.to_numpy(zero_copy_only=False))
 
 
 def _has_no_places(table: Table, regions: Regions) -> bool:
