@@ -234,9 +234,9 @@ def _gridded(
         if outline
         else grid_around(coordinates(table, north, east), metres)
     )
+    area = "the map" if outline else "this file's points. A later case outside them is set aside"
     report.assumptions.append(
-        f"Cases are counted in {len(cells):,} cells, {metres:,} m wide, which cover "
-        f"{'the map' if outline else 'the points of this file. A later case outside them is set aside'}."
+        f"Cases are counted in {len(cells):,} cells, {metres:,} m wide, which cover {area}."
     )
     if options.crop:
         report.warnings.append(
