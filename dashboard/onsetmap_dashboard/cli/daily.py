@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import pandas as pd
@@ -12,7 +13,7 @@ from onsetmap.api.loading import naming_disease, read_options
 from onsetmap.configuration import Configuration, read_configuration
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.reading import examine, require_single_series
-from onsetmap.data.reading.files.source import open_source
+from onsetmap.data.reading.files.source import Source, open_source
 from onsetmap.data.reading.summary import describe
 from onsetmap.models.choosing import DEFAULT_MODEL, recommend
 from onsetmap.models.registry import find_model
@@ -21,17 +22,30 @@ from onsetmap_dashboard.cli.detect import progress_on_stderr
 from onsetmap_dashboard.cli.options import (
     REGIONS_HELP,
     ConfigOption,
-    DataArgument,
     NameArgument,
     SetOption,
     StreamOption,
+    ZoneOption,
+    daily_time,
     open_store,
     say,
+    standard_input,
+    utc,
+)
+from onsetmap_dashboard.cli.source_options import (
+    AtOption,
+    HeaderOption,
+    QueryOption,
+    SqlOption,
+    UrlOption,
+    origin_from,
+    schedule_sentence,
 )
 
 if TYPE_CHECKING:
     from onsetmap.data.dataset import Dataset
     from onsetmap.jobs import Jobs
+    from onsetmap.sources.origins import Origin
     from onsetmap.store import RunRequest
 
 ModelsOption = Annotated[
@@ -56,7 +70,10 @@ StaleOption = Annotated[
 
 def add(
     name: NameArgument,
-    data: DataArgument,
+    data: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DATA]", help="A table, or - for standard input."),
+    ] = None,
     regions: Annotated[str | None, typer.Option(help=REGIONS_HELP)] = None,
     models: ModelsOption = None,
     config: ConfigOption = None,
@@ -67,13 +84,26 @@ def add(
     mode: ModeOption = None,
     no_wait: NoWaitOption = False,
     disease: Annotated[str | None, typer.Option(help="Its name, if the file gives none.")] = None,
+    sql: SqlOption = None,
+    query: QueryOption = None,
+    url: UrlOption = None,
+    headers: HeaderOption = None,
+    at: AtOption = None,
+    zone: ZoneOption = None,
 ) -> None:
     """Register a data set, and score it. With no --model, the recommended one watches it."""
     from onsetmap.jobs.updates import register, unused_name, why_unwatchable
+    from onsetmap.store.schema import now
 
+    origin, daily = origin_from(sql, query, url, headers), daily_time(at, zone)
+    if (data is None) == (origin is None):
+        raise InputError("Give either a file, or a source with --sql or --url.")
+    if daily and origin is None:
+        raise InputError("--at needs a source, from --sql or --url.")
     jobs = scoring_jobs()
-    name = unused_name(jobs.store, name)
-    settings, source = read_configuration(config, overrides or ()), open_source(data)
+    name, started = unused_name(jobs.store, name), now()
+    settings = read_configuration(config, overrides or ())
+    source = _first_table(data, origin)
     options = naming_disease(read_options(settings), disease)
     reading = examine(source, regions, options, known_cases=CaseIds())
     if disease and reading.dataset.counts.streams != (" ".join(disease.split()),):
@@ -91,6 +121,10 @@ def add(
     dataset = register(jobs, name, reading, source, requests, mode=mode or "replace")
     jobs.store.datasets.set_stale_after(dataset.id, stale_after)
     say(f"Added {dataset.name}.")
+    if origin:
+        jobs.store.sources.set(dataset.id, origin, daily)
+        jobs.store.sources.record(dataset.id, started)
+        say(schedule_sentence(daily))
     score(jobs, dataset.name, no_wait)
 
 
@@ -156,6 +190,7 @@ def notices(
     """Print the notices that have not been delivered, as CSV."""
     from onsetmap.jobs.notices import Notifier
     from onsetmap.store.outbox import Outbox
+    from onsetmap.store.schema import now
 
     if retry and discard:
         raise InputError("Choose one of --retry and --discard.")
@@ -167,14 +202,25 @@ def notices(
             notifier.announce_all(store)
     waiting = outbox.all()
     rows = [
-        (n.id, n.channel, f"{n.created:%Y-%m-%dT%H:%M:%SZ}", not n.due, n.problem, n.body["text"])
+        (
+            n.id,
+            n.channel,
+            utc(n.created),
+            not n.due,
+            n.problem,
+            n.body["text"],
+            n.recipient,
+            utc(n.due),
+        )
         for n in waiting
     ]
-    columns = ["id", "channel", "created_at", "given_up", "problem", "text"]
+    columns = ["id", "channel", "created_at", "given_up", "problem", "text", "to", "due_at"]
     write_csv(pd.DataFrame(rows, columns=columns), sys.stdout)
     if discard:
-        outbox.remove([notice.id for notice in waiting])
-        say(f"Notices discarded: {len(waiting):,}.")
+        # A digest that is only waiting for its time is not stuck.
+        stuck = [n.id for n in waiting if n.problem or not n.due or n.due <= now()]
+        outbox.remove(stuck)
+        say(f"Notices discarded: {len(stuck):,}.")
 
 
 def scoring_jobs() -> "Jobs":
@@ -186,6 +232,16 @@ def scoring_jobs() -> "Jobs":
     Limits.from_environment()
     Notifier.from_environment()
     return Jobs(open_store())
+
+
+def _first_table(file: Path | None, origin: "Origin | None") -> Source:
+    if origin is None:
+        return open_source(standard_input() if str(file) == "-" else file or "")
+    from onsetmap.jobs.pulls import NO_ROWS, fetched
+
+    if not (table := fetched(origin)).content:
+        raise InputError(NO_ROWS)
+    return open_source(table)
 
 
 def _usual_model(data: "Dataset") -> str:

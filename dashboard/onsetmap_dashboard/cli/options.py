@@ -12,6 +12,7 @@ from onsetmap.errors import InputError, suggestion
 if TYPE_CHECKING:
     from onsetmap.data.reading import Source
     from onsetmap.results.result import Result
+    from onsetmap.schedule import DailyTime
     from onsetmap.store import DatasetRecord, RunRecord, Store
 
 NameArgument = Annotated[str, typer.Argument(metavar="NAME", help="The data set's name.")]
@@ -32,6 +33,10 @@ LeastCasesOption = Annotated[
     int | None,
     typer.Option(min=0, max=10**9, metavar="K", help="Cases that those periods must hold."),
 ]
+ZoneOption = Annotated[
+    str | None,
+    typer.Option(metavar="AREA/CITY", help="That time's zone. By default, this machine's."),
+]
 
 
 def open_store() -> "Store":
@@ -39,6 +44,14 @@ def open_store() -> "Store":
     from onsetmap.store import Store
 
     return Store()
+
+
+def daily_time(time: str | None, zone: str | None) -> "DailyTime | None":
+    from onsetmap.schedule import DailyTime
+
+    if zone and not time:
+        raise InputError("--zone needs a time of day.")
+    return None if time is None else DailyTime.parse(time, zone)
 
 
 def standard_input() -> "Source":
@@ -64,6 +77,11 @@ def latest_result(
     if model and (models := {run.request.model for run in runs if run.state == "done"}):
         raise InputError(f"{model} has not scored {dataset.name}. {suggestion(model, models)}")
     raise InputError(f"No model has scored {dataset.name} yet. See `onsetmap watch`.")
+
+
+def utc(time: dt.datetime | None) -> str | None:
+    """A stored time, as tables give it."""
+    return None if time is None else f"{time:%Y-%m-%dT%H:%M:%SZ}"
 
 
 def say(*lines: str) -> None:

@@ -125,9 +125,10 @@ def worker(watch_folder: FolderOption = None) -> None:
 
 @contextmanager
 def _in_the_background(jobs: "Jobs", folder: Path | None) -> Iterator[None]:
-    """A worker, the notices and the watched folder, until the block ends or is interrupted."""
+    """A worker, with notices, pulls and the watched folder, until the block ends."""
     from onsetmap.jobs.inbox import watching
     from onsetmap.jobs.notices import announcing
+    from onsetmap.jobs.pulls import pulling
     from onsetmap.jobs.worker import working
 
     # Only a courtesy, which hands work back sooner. It is recovered however the process ends.
@@ -135,6 +136,7 @@ def _in_the_background(jobs: "Jobs", folder: Path | None) -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as parts:
         parts.enter_context(announcing(jobs.store))
+        parts.enter_context(pulling(jobs))
         if folder:
             parts.enter_context(watching(jobs, folder))
         parts.enter_context(working(jobs.store))

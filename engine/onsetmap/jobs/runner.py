@@ -7,9 +7,7 @@ which keeps compiled models.
 import math
 import multiprocessing
 import os
-import signal
 import sys
-import threading
 import time
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
@@ -84,10 +82,7 @@ class Runner:
 
 
 def become_helper() -> None:
-    """Make this spawned process last only as long as the one that started it."""
-    # Ctrl+C reaches every process in the console. The worker decides what follows.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    spawning.live_with_parent()
     start_logging()
 
 
@@ -108,9 +103,3 @@ def _lower_priority() -> None:
             psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
         else:
             os.nice(10)
-
-
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)

@@ -9,8 +9,10 @@ import sqlalchemy as sa
 
 from onsetmap.data.reading.parsing.report import plural
 from onsetmap.store.query_cache import until_changed
+from onsetmap.store.recipients import Route
 from onsetmap.store.schema import notice_channels, notices, now
 
+EMAIL = "email"
 # A notice that nobody has tried to send for this long has no worker.
 _OVERDUE = dt.timedelta(minutes=10)
 
@@ -22,6 +24,7 @@ class Notice(NamedTuple):
         known: The data's last date when it arose.
         due: When it may next be tried. None once it has been given up.
         problem: Why the last try failed.
+        recipient: An email address. None means the channel's own, from the environment.
     """
 
     id: int
@@ -32,18 +35,42 @@ class Notice(NamedTuple):
     created: dt.datetime
     due: dt.datetime | None
     problem: str | None
+    recipient: str | None
 
 
 class Outbox:
     def __init__(self, engine: sa.Engine) -> None:
         self._engine = engine
 
-    def add(self, dataset_id: int, channels: Iterable[str], known: str, body: Any) -> None:
+    def add(
+        self,
+        dataset_id: int,
+        channels: Iterable[str],
+        known: str,
+        body: Mapping[str, Any],
+        routes: Iterable[Route] = (),
+    ) -> None:
+        """Queue a notice for each channel, and once for each address, at its earliest time."""
         row = {"dataset_id": dataset_id, "known": known, "body": body, "created": now()}
+        rows = [row | {"channel": channel, "due": row["created"]} for channel in channels]
+        timed = ((r.digest.next_after(now()) if r.digest else now(), r) for r in routes)
+        latest_first = sorted(timed, key=lambda pair: pair[0], reverse=True)
+        for due, route in {pair[1].address: pair for pair in latest_first}.values():
+            own = {"channel": EMAIL, "recipient": route.address, "due": due}
+            rows.append(row | own | {"body": {**body, "digest": route.digest is not None}})
         # Its data set may just have been deleted.
         with suppress(sa.exc.IntegrityError), self._engine.begin() as connection:
-            for channel in channels:
-                connection.execute(notices.insert().values(channel=channel, due=now(), **row))
+            for each in rows:
+                connection.execute(notices.insert().values(each))
+
+    def narrow(self, notice: Notice, refused: Mapping[str, tuple[dt.datetime | None, str]]) -> None:
+        """Keep a notice only for the addresses that did not get it, with when and why."""
+        row = {name: value for name, value in notice._asdict().items() if name != "id"}
+        with self._engine.begin() as connection:
+            if connection.execute(notices.delete().filter_by(id=notice.id)).rowcount:
+                for address, (due, problem) in refused.items():
+                    own = {"recipient": address, "due": due, "problem": problem}
+                    connection.execute(notices.insert().values(row | own))
 
     def all(self) -> list[Notice]:
         """Oldest first."""
@@ -62,7 +89,7 @@ class Outbox:
         return due and max(due, free_at or due)
 
     def take(self, channel: str, most: int, lease: dt.timedelta) -> list[Notice]:
-        """The notices that are due. Nobody else may use the channel until it is `release`d."""
+        """Due notices for one recipient. Nobody else may use the channel until `free_after`."""
         with suppress(sa.exc.IntegrityError), self._engine.begin() as connection:
             if not connection.scalar(sa.select(notice_channels.c.name).filter_by(name=channel)):
                 connection.execute(notice_channels.insert().values(name=channel, free_at=now()))
@@ -71,12 +98,13 @@ class Outbox:
             claim = notice_channels.update().where(free).values(free_at=now() + lease)
             if not connection.execute(claim).rowcount:
                 return []
-        taken = self._select((notices.c.channel == channel) & (notices.c.due <= now()), most)
-        if not taken:
-            self.release(channel, dt.timedelta(0))
-        return taken
+        is_due = (notices.c.channel == channel) & (notices.c.due <= now())
+        for oldest in self._select(is_due, 1):
+            return self._select(is_due & (notices.c.recipient == oldest.recipient), most)
+        self.free_after(channel, dt.timedelta(0))
+        return []
 
-    def release(self, channel: str, pause: dt.timedelta) -> None:
+    def free_after(self, channel: str, pause: dt.timedelta) -> None:
         update = notice_channels.update().filter_by(name=channel).values(free_at=now() + pause)
         with self._engine.begin() as connection:
             connection.execute(update)
@@ -91,27 +119,29 @@ class Outbox:
             connection.execute(update)
 
     def retry(self) -> None:
-        """Make every notice due now, even those that were given up."""
+        """Make every failed notice due now, even those that were given up. Digests still wait."""
+        failed = notices.update().where(notices.c.problem.is_not(None))
         with self._engine.begin() as connection:
-            connection.execute(notices.update().values(due=now()))
+            connection.execute(failed.values(due=now()))
             connection.execute(notice_channels.update().values(free_at=now()))
 
     def trouble(self, dataset_id: int) -> str | None:
         """How many of a data set's notices are held up, and why, if any are."""
-        waiting, oldest, problems = self._tally(dataset_id)
-        if not problems and (oldest is None or now() - oldest < _OVERDUE):
+        # A notice that waits for its digest is not held up.
+        held = [row for row in self._tally(dataset_id) if row.problem or row.due <= now()]
+        problems = sorted({row.problem for row in held if row.problem})
+        if not problems and all(now() - row.due < _OVERDUE for row in held):
             return None
+        waiting = sum(row.size for row in held)
         cause = " ".join(problems) or "They are queued, or no running worker has their address."
         return f"{plural(waiting, 'notice')} not delivered. {cause} See `onsetmap notices`."
 
     @until_changed
-    def _tally(self, dataset_id: int) -> tuple[int, dt.datetime | None, tuple[str, ...]]:
-        query = sa.select(notices.c.problem, sa.func.count(), sa.func.min(notices.c.created))
-        query = query.filter_by(dataset_id=dataset_id).group_by(notices.c.problem)
+    def _tally(self, dataset_id: int) -> list[sa.Row]:
+        keys = notices.c["problem", "due"]
+        query = sa.select(*keys, sa.func.count().label("size")).filter_by(dataset_id=dataset_id)
         with self._engine.connect() as connection:
-            rows = connection.execute(query).all()
-        problems = tuple(sorted(row[0] for row in rows if row[0]))
-        return sum(row[1] for row in rows), min((row[2] for row in rows), default=None), problems
+            return list(connection.execute(query.group_by(*keys)))
 
     def _select(self, which: sa.ColumnElement[bool], most: int | None = None) -> list[Notice]:
         query = sa.select(*notices.c[Notice._fields]).where(which).order_by(notices.c.id)

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from onsetmap.schedule import DailyTime
 from onsetmap.store.datasets import lock_dataset
 from onsetmap.store.query_cache import until_changed
-from onsetmap.store.schema import belongs_to, numbered, required
+from onsetmap.store.schema import belongs_to, notices, numbered, required
 
 recipients = numbered(
     "recipients",
@@ -35,6 +35,15 @@ class Route(NamedTuple):
     region: str | None = None
     digest: DailyTime | None = None
 
+    def covers(self, stream: str) -> bool:
+        """Case is ignored, since a route may be set before the feed has spelled its disease."""
+        return self.stream is None or self.stream.casefold() == stream.casefold()
+
+    def __str__(self) -> str:
+        where = f" in {self.region}" if self.region else ""
+        when = f", in a digest at {self.digest}" if self.digest else ""
+        return f"{self.stream or 'every disease'}{where}{when}"
+
 
 class Recipients:
     def __init__(self, engine: sa.Engine) -> None:
@@ -52,7 +61,7 @@ class Recipients:
 
     def of_stream(self, dataset_id: int, stream: str) -> list[Route]:
         """The routes that name this disease, and those that take every disease."""
-        return [route for route in self.all(dataset_id) if route.stream in (None, stream)]
+        return [route for route in self.all(dataset_id) if route.covers(stream)]
 
     def add(
         self,
@@ -88,5 +97,10 @@ class Recipients:
         delete = delete.where(recipients.c.address.in_(addresses))
         for column, values in ((recipients.c.stream, streams), (recipients.c.region, regions)):
             delete = delete.where(column.in_(values)) if values else delete
+        left = sa.select(recipients.c.address).filter_by(dataset_id=dataset_id)
+        has_left = notices.c.recipient.in_(addresses) & notices.c.recipient.not_in(left)
         with self._engine.begin() as connection:
-            return connection.execute(delete).rowcount
+            removed = connection.execute(delete).rowcount
+            # Someone who has no route left gets no digest that was waiting for them.
+            connection.execute(notices.delete().filter_by(dataset_id=dataset_id).where(has_left))
+        return removed

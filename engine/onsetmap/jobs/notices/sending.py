@@ -1,24 +1,25 @@
-"""Putting notices in the outbox, and sending them at a pace that receivers accept."""
+"""Sending the outbox's notices at a pace that receivers accept."""
 
 import datetime as dt
 import logging
 import os
+import threading
 import time
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import partial
 
 from onsetmap.errors import InputError
 from onsetmap.jobs.limits import positive_number
-from onsetmap.jobs.notices.channels import Email, Failure, Webhook
-from onsetmap.jobs.notices.messages import alarm_notice, signal_notice
+from onsetmap.jobs.notices.channels import Failure, Webhook
+from onsetmap.jobs.notices.collecting import RETRY_AFTER, Collector
+from onsetmap.jobs.notices.mail import Email
 from onsetmap.jobs.periodic import Chore
 from onsetmap.store import Store
-from onsetmap.store.exports import decisions
 from onsetmap.store.outbox import Notice, Outbox
 from onsetmap.store.schema import now
 
-RETRY_AFTER = dt.timedelta(minutes=1)
 _GIVE_UP_AFTER = dt.timedelta(days=3)
 _LEASE = dt.timedelta(seconds=45)
 # A command waits through a pause, but not until a failed notice is tried again.
@@ -57,8 +58,8 @@ class Notifier:
 
     def announce(self, store: Store) -> int:
         """Send what may be sent just now. Returns how many notices were delivered."""
-        self._collect(store)
-        return sum(self._send(Outbox(store.engine), channel) for channel in self.channels)
+        self.collect(store)
+        return sum(self.send(Outbox(store.engine), channel) for channel in self.channels)
 
     def announce_all(self, store: Store) -> None:
         """Keep sending until every notice is delivered, or must wait long."""
@@ -73,54 +74,63 @@ class Notifier:
                 return
             time.sleep(min(max((soonest - now()).total_seconds(), 0), 0.5))
 
-    def _collect(self, store: Store) -> None:
-        outbox, names = Outbox(store.engine), [channel.name for channel in self.channels]
-        result_of = lru_cache(maxsize=1)(store.runs.result)
-        decided = lru_cache(lambda key: decisions(store, store.datasets.require(key)))
-        while alarm := store.alarms.take_announcement(RETRY_AFTER):
-            dataset = store.datasets.get(alarm.dataset_id)
-            # A channel that was only just set up is not told of old news.
-            is_news = now() - alarm.raised < _GIVE_UP_AFTER or (alarm.reopened and not alarm.ended)
-            if dataset and is_news and "alarms" in self.kinds:
-                result = result_of(alarm.run_id) if alarm.run_id else None
-                body = alarm_notice(
-                    alarm, dataset, result, self.site, decided(dataset.name).get(alarm.id)
-                )
-                outbox.add(dataset.id, names, alarm.reopened or alarm.known, body)
-            store.alarms.announced(alarm.id)
-        while signal := store.signals.take_announcement(RETRY_AFTER):
-            dataset = store.datasets.get(signal.dataset_id)
-            if dataset and now() - signal.raised < _GIVE_UP_AFTER and "signals" in self.kinds:
-                body = signal_notice(signal, dataset, self.site)
-                outbox.add(dataset.id, names, signal.facts["known"], body)
-            store.signals.announced(signal.id)
+    def collect(self, store: Store) -> None:
+        """Turn what has happened into notices, one for each reader."""
+        listed = next((c.recipients for c in self.channels if isinstance(c, Email)), ())
+        names = [c.name for c in self.channels if listed or not isinstance(c, Email)]
+        Collector(store, names, listed, self.kinds, self.site).collect()
 
-    def _send(self, outbox: Outbox, channel: Webhook | Email) -> int:
+    def send(self, outbox: Outbox, channel: Webhook | Email) -> int:
+        """Send one message, if one is due. Returns how many notices it delivered."""
         due = outbox.next_try(channel.name)
         if due is None or due > now():
             return 0
         if not (taken := outbox.take(channel.name, channel.most_at_once, _LEASE)):
             return 0
+        # A mail server may take minutes to answer, and nobody else must send these meanwhile.
+        renew = partial(outbox.free_after, channel.name, _LEASE)
+        with Chore("Holding a channel", renew, _LEASE.total_seconds() / 3):
+            failure = channel.send([notice.body for notice in taken], taken[0].recipient)
         pause = dt.timedelta(seconds=self.pause)
-        if failure := channel.send([notice.body for notice in taken]):
+        if failure:
             log.warning("Notice %d is not delivered yet. %s", taken[0].id, failure.reason)
             for notice in taken:
-                outbox.put_off(notice.id, _next_try(notice, failure), failure.reason)
+                _put_off(outbox, notice, failure)
             pause = max(
                 pause, RETRY_AFTER * failure.is_down, dt.timedelta(seconds=failure.wait or 0)
             )
         else:
             log.info("Delivered notice %s by %s", ", ".join(str(n.id) for n in taken), channel.name)
             outbox.remove([notice.id for notice in taken])
-        outbox.release(channel.name, pause)
+        outbox.free_after(channel.name, pause)
         return 0 if failure else len(taken)
 
 
-def announcing(store: Store) -> AbstractContextManager[None]:
-    notifier = Notifier.from_environment()
-    if notifier is None:
-        return nullcontext()
-    return Chore("Sending notices", lambda: notifier.announce(store), min(notifier.pause, 2) / 2)
+@contextmanager
+def announcing(store: Store) -> Iterator[None]:
+    """Each channel has a thread, so that a slow mail server does not hold up the webhook."""
+    notifier, collecting = Notifier.from_environment(), threading.Lock()
+
+    def turn(notifier: Notifier, channel: Webhook | Email) -> None:
+        # One at a time, so that a morning's notices are all there before its email is sent.
+        with collecting:
+            notifier.collect(store)
+        notifier.send(store.outbox, channel)
+
+    with ExitStack() as chores:
+        for channel in notifier.channels if notifier else ():
+            assert notifier
+            work, seconds = partial(turn, notifier, channel), min(notifier.pause, 2) / 2
+            chores.enter_context(Chore(f"Sending by {channel.name}", work, seconds))
+        yield
+
+
+def _put_off(outbox: Outbox, notice: Notice, failure: Failure) -> None:
+    if failure.refused:
+        each = failure.refused.items()
+        outbox.narrow(notice, {to: (_next_try(notice, own), own.reason) for to, own in each})
+    else:
+        outbox.put_off(notice.id, _next_try(notice, failure), failure.reason)
 
 
 def _next_try(notice: Notice, failure: Failure) -> dt.datetime | None:
