@@ -1,6 +1,7 @@
 """The app factory."""
 
 import logging
+import mimetypes
 
 from dash import Dash
 
@@ -13,6 +14,10 @@ from onsetmap_dashboard.pages import all_pages
 from onsetmap_dashboard.routes import api, downloads, geometry, health, nowcasts
 
 log = logging.getLogger(__name__)
+
+# On Windows, Python takes these from the registry, which may call a script plain text. A browser
+# would then refuse to run it, since every answer says `nosniff`.
+_FILE_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
@@ -27,6 +32,8 @@ _INDEX = """<!DOCTYPE html>
 
 def create_app(jobs: Jobs, rules: access.AccessRules = access.LOCAL) -> Dash:
     """The dashboard. Its `server` is a WSGI application."""
+    for ending, kind in _FILE_TYPES.items():
+        mimetypes.add_type(kind, ending)
     app = Dash(
         __name__,
         title="onsetmap",

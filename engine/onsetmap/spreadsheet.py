@@ -1,6 +1,7 @@
 """Writing CSV that a spreadsheet will not run."""
 
 import re
+from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
@@ -13,10 +14,18 @@ _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _ROWS_AT_A_TIME = 100_000
 
 
+def csv_encoding(text: str) -> str:
+    """Excel garbles accents unless a file has a byte-order mark, which other files do without."""
+    return "utf-8" if text.isascii() else "utf-8-sig"
+
+
 def write_csv(table: pd.DataFrame, target: Path | TextIO) -> None:
     """Write a table. Text that would be read as a formula gets a leading apostrophe."""
     if isinstance(target, Path):
-        with target.open("w", encoding="utf-8", newline="") as file:
+        texts = table.select_dtypes(exclude=["number", "bool"]).items()
+        labels = (label for _, column in texts for label in column.unique())
+        encoding = csv_encoding("".join(map(str, chain(table.columns, labels))))
+        with target.open("w", encoding=encoding, newline="") as file:
             write_csv(table, file)
         return
     target.write(",".join(_safe(str(name)) for name in table.columns) + "\n")

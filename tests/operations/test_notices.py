@@ -1,4 +1,3 @@
-import base64
 import datetime as dt
 import email.utils
 import hmac
@@ -156,8 +155,7 @@ def test_a_mornings_notices_make_one_email(jobs, outbreak, monkeypatch, tmp_path
     [message] = server.messages
     assert message["Subject"].endswith(f"in B, on {day(30)}. (and 1 more)")
     assert "alarm for cases in D" in message.get_content()
-    sign_in = "AUTH PLAIN " + base64.b64encode(b"\0map\0p@ss").decode()
-    assert server.commands.index("STARTTLS") < server.commands.index(sign_in)
+    assert server.sign_ins == [("PLAIN", True, b"\0map\0p@ss")]
 
 
 @pytest.mark.slow
@@ -170,7 +168,7 @@ def test_mail_that_cannot_go_is_shown(jobs, outbreak, receiver, monkeypatch, use
         use_mail(monkeypatch, f"smtp://{user}{server.address}", to)
         announce(jobs)
     assert reason in trouble(jobs)
-    assert not any(command.startswith("AUTH") for command in server.commands)
+    assert not server.sign_ins
     assert len(delivered(receiver)) == 2
 
 

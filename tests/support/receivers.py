@@ -1,17 +1,22 @@
-"""A webhook's receiver and a mail server, as mocks on loopback."""
+"""A mock of a webhook's receiver, and a real mail server, on loopback."""
 
+import asyncio
+import base64
 import email
 import email.policy
-import socketserver
 import subprocess
 import threading
 import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+from aiosmtpd.controller import Controller
+
+from tests.support.processes import free_port
+
 
 @contextmanager
-def _serving(server):
+def serving(server):
     with server:
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         yield server
@@ -42,39 +47,60 @@ def webhook_receiver():
     server = HTTPServer(("127.0.0.1", 0), Handler)
     server.calls, server.times, server.answers, server.gap = [], [], [], 0
     server.url = f"http://127.0.0.1:{server.server_port}/secret-path"
-    return _serving(server)
+    return serving(server)
 
 
+class _Mailbox:
+    """What a real SMTP server was sent.
+
+    Attributes:
+        messages: Each has `envelope`, the addresses that it was delivered to.
+        refusals: The reply to each address that is not to be accepted.
+        sign_ins: The mechanism, whether TLS was on, and the credentials.
+        delay: The seconds that it takes to accept a message.
+    """
+
+    def __init__(self):
+        self.messages, self.asked, self.sign_ins, self.delay = [], [], [], 0
+        self.refusals = {"nobody@x": "550 no such user"}
+
+    def sent_to(self, address):
+        """The lines of every message that reached it."""
+        own = (message for message in self.messages if address in message.envelope)
+        return [line for message in own for line in message.get_content().splitlines() if line]
+
+    async def handle_RCPT(self, _server, _session, envelope, address, _options):
+        self.asked.append(address)
+        if address not in self.refusals:
+            envelope.rcpt_tos.append(address)
+        return self.refusals.get(address, "250 OK")
+
+    async def handle_DATA(self, _server, _session, envelope):
+        message = email.message_from_bytes(envelope.content, policy=email.policy.default)
+        message.envelope = envelope.rcpt_tos
+        self.messages.append(message)
+        await asyncio.sleep(self.delay)
+        return "250 OK"
+
+    async def handle_AUTH(self, _server, session, _envelope, words):
+        self.sign_ins.append((words[0], bool(session.ssl), base64.b64decode(words[1])))
+        return "235 OK"
+
+    async def auth_XOAUTH2(self, _server, _words):
+        """Having this method makes the server offer the mechanism."""
+
+
+@contextmanager
 def mail_server(tls=None):
-    """It keeps its `commands` and `messages`. Given an SSL context, it offers STARTTLS."""
-
-    class Handler(socketserver.BaseRequestHandler):
-        def handle(self):
-            connection, lines = self.request, self.request.makefile("rb")
-            connection.sendall(b"220 mock\r\n")
-            while line := lines.readline().decode().strip():
-                server.commands.append(line)
-                verb, answer = line.split()[0].upper(), "250 ok"
-                if verb == "EHLO":
-                    answer = "250-mock\r\n" + "250-STARTTLS\r\n" * bool(tls) + "250 AUTH PLAIN"
-                elif verb == "STARTTLS":
-                    connection.sendall(b"220 go on\r\n")
-                    connection = tls.wrap_socket(connection, server_side=True)
-                    lines = connection.makefile("rb")
-                    continue
-                elif verb == "DATA":
-                    connection.sendall(b"354 go on\r\n")
-                    text = b"".join(iter(lines.readline, b".\r\n"))
-                    message = email.message_from_bytes(text, policy=email.policy.default)
-                    server.messages.append(message)
-                answer = "235 ok" if verb == "AUTH" else "550 no" if "nobody@" in line else answer
-                connection.sendall(f"{answer}\r\n".encode())
-            connection.close()
-
-    server = socketserver.TCPServer(("127.0.0.1", 0), Handler)
-    server.commands, server.messages = [], []
-    server.address = f"127.0.0.1:{server.server_address[1]}"
-    return _serving(server)
+    """aiosmtpd on loopback. Given an SSL context, it offers STARTTLS."""
+    box, options = _Mailbox(), {"tls_context": tls, "auth_require_tls": bool(tls)}
+    server = Controller(box, "127.0.0.1", free_port(), ready_timeout=60, **options)
+    server.start()
+    box.address = f"127.0.0.1:{server.port}"
+    try:
+        yield box
+    finally:
+        server.stop()
 
 
 def self_signed(folder):

@@ -68,7 +68,7 @@ class AccessRules:
 
     def client_address(self, peer: str | None, forwarded_for: str) -> str:
         """The nearest address that is not a trusted proxy's. Any before it could be made up."""
-        hops = [*filter(None, map(str.strip, forwarded_for.split(","))), peer or ""]
+        hops = [*filter(None, map(_without_port, forwarded_for.split(","))), peer or ""]
         while len(hops) > 1 and self.is_proxy(hops[-1]):
             hops.pop()
         client = _address(hops[-1])
@@ -101,6 +101,12 @@ def _address(text: str | None) -> ipaddress.IPv4Address | ipaddress.IPv6Address 
     except ValueError:
         return None
     return getattr(address, "ipv4_mapped", None) or address
+
+
+def _without_port(hop: str) -> str:
+    """Azure's gateway forwards `203.0.113.7:51234`, or `[2001:db8::7]:51234`."""
+    hop = hop.strip()
+    return hop if _address(hop) else host_name(hop) or hop
 
 
 def _listed(variable: str) -> list[str]:

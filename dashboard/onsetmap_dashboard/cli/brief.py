@@ -1,6 +1,5 @@
 """`onsetmap brief`."""
 
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +10,7 @@ from onsetmap import InputError, Result
 from onsetmap.alarms.decide import require_valid_rules
 from onsetmap.api.detection import as_date
 from onsetmap.results.suppression import USUAL_SIZE
+from onsetmap.staging import staging_folder
 
 if TYPE_CHECKING:
     from onsetmap_dashboard.briefing.deck import Deck
@@ -101,8 +101,8 @@ def _write(out: Path, content: bytes) -> None:
     """An earlier file is replaced only by a whole one."""
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=out.parent, prefix=".onsetmap-") as staging:
-            (draft := Path(staging) / out.name).write_bytes(content)
+        with staging_folder(out.parent) as staging:
+            (draft := staging / out.name).write_bytes(content)
             draft.replace(out)
     except OSError as error:
         raise InputError(f"Cannot write {out}: {error.strerror}. Is it open elsewhere?") from error

@@ -15,6 +15,7 @@ from onsetmap.errors import listing
 from onsetmap.results.folder import is_result_folder, open_result
 from onsetmap.results.layers import DRIVERS, layer_to_bytes, period_of
 from onsetmap.results.result import Result
+from onsetmap.spreadsheet import csv_encoding
 from onsetmap_dashboard.cli.options import StreamOption, latest_result, open_store, say
 
 
@@ -63,7 +64,7 @@ def export(
     else:
         write_long_form(data, target, period)
     if out and isinstance(target, io.StringIO):
-        out.write_text(target.getvalue(), "utf-8", newline="")
+        out.write_text(target.getvalue(), csv_encoding(target.getvalue()), newline="")
     if data.triangle and not report_dates:
         say("--report-dates splits these counts by report date.")
     if data.strata and not strata:

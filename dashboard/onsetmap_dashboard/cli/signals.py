@@ -31,6 +31,7 @@ def signals(
         str | None, typer.Option(metavar="DATE", help="Show them as they were known then.")
     ] = None,
     model: Annotated[str | None, typer.Option(help="Only this model's.")] = None,
+    assignee: Annotated[str | None, typer.Option(help="Only this person's, or nobody's.")] = None,
 ) -> None:
     """Print the signals, which are alarms that touch in space and time, as CSV."""
     from onsetmap.api.detection import as_date
@@ -39,6 +40,8 @@ def signals(
     from onsetmap.spreadsheet import write_csv
 
     if is_result_folder(Path(source)):
+        if assignee:
+            raise InputError("Only the signals of a stored data set are assigned.")
         result = open_result(source)
         if model not in (None, result.provenance.model):
             raise InputError(f"{source} holds a result of {result.provenance.model}, not {model}.")
@@ -55,7 +58,7 @@ def signals(
     if Path(source).is_dir() and store.datasets.named(source) is None:
         raise InputError(f"{source} is not a folder that `onsetmap detect` wrote, nor a data set.")
     dataset = store.datasets.require(source)
-    table = stored_signal_table(store, dataset, None, model, status, as_of)
+    table = stored_signal_table(store, dataset, None, model, status, as_of, assignee)
     write_csv(table, sys.stdout)
     say(*filter(None, [as_of and dataset.known_on(as_date(as_of))[1]]))
     say(*store.freshness(dataset).cautions)
@@ -65,14 +68,17 @@ def signal(
     name: NameArgument,
     signal_id: Annotated[str, typer.Argument(metavar="ID", help="From `onsetmap signals`.")],
     action: Annotated[
-        Literal["investigate", "confirm", "dismiss", "reopen", "note"],
+        Literal["investigate", "confirm", "dismiss", "reopen", "note", "assign"],
         typer.Argument(metavar="ACTION"),
     ],
     note: Annotated[str, typer.Option(help="What was found. Dismissing needs one.")] = "",
+    to: Annotated[str | None, typer.Option(help="Who `assign` gives it to, or nobody.")] = None,
 ) -> None:
-    """Investigate, confirm, dismiss or reopen a signal, or add a note to it."""
+    """Investigate, confirm, dismiss, reopen or assign a signal, or add a note to it."""
     from onsetmap.store.exports import situations
 
+    if (action == "assign") != (to is not None):
+        raise InputError("`assign` and --to go together.")
     store = open_store()
     dataset = store.datasets.require(name)
     each = situations(store, dataset)
@@ -80,5 +86,11 @@ def signal(
         found := next(filter(None, (situation.find(signal_id) for situation in each)), None)
     ) is None:
         raise InputError(f"{dataset.name} has no signal {signal_id}. See `onsetmap signals`.")
+    if to is not None:
+        assignee = store.assignees.assign(dataset.id, found, to, "command line")
+        if note:
+            store.signals.review(dataset, found, "note", note, "command line")
+        say(f"Signal {found.id} is assigned to {assignee or 'nobody'}.")
+        return
     store.signals.review(dataset, found, _ACTIONS[action], note, "command line")
     say("The note is kept." if action == "note" else f"Signal {found.id}: {_ACTIONS[action]}.")

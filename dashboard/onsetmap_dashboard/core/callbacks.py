@@ -11,7 +11,7 @@ from dash import ClientsideFunction, Dash, Input, Output, State, set_props
 
 from onsetmap import InputError
 from onsetmap.jobs import Jobs
-from onsetmap.spreadsheet import write_csv
+from onsetmap.spreadsheet import csv_encoding, write_csv
 from onsetmap.store import StoreError
 from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.encoding import encoded
@@ -102,7 +102,7 @@ class Site:
                 content = function(view)
                 if isinstance(content, pd.DataFrame):
                     write_csv(content, text := io.StringIO())
-                    content = text.getvalue().encode()
+                    content = text.getvalue().encode(csv_encoding(text.getvalue()))
                 return flask.send_file(io.BytesIO(content), as_attachment=True, download_name=name)
 
             return function

@@ -18,7 +18,11 @@ from onsetmap.store.exports import alarm_table, describe_dataset, score_table, s
 from onsetmap_dashboard.core.callbacks import Site
 
 _ROOT = "/api/v1/datasets"
-_ADDED_COLUMNS = {"scores": ["alarm_open"], "alarms": ["decision"], "signals": ["name", "rule"]}
+_ADDED_COLUMNS = {
+    "scores": ["alarm_open"],
+    "alarms": ["decision"],
+    "signals": ["name", "rule", "assignee"],
+}
 
 
 def register(site: Site) -> None:
@@ -43,7 +47,7 @@ def register(site: Site) -> None:
     alarms = partial(alarm_table, store, result_of=site.library.result)
     serve_table(site, "alarms", alarms, ("model", "status", "since", "as_of"))
     signals = partial(stored_signal_table, store, result_of=site.library.result)
-    serve_table(site, "signals", signals, ("model", "status", "as_of"))
+    serve_table(site, "signals", signals, ("model", "status", "as_of", "assignee"))
 
 
 def serve_table(

@@ -31,9 +31,11 @@ def status_line(view: View) -> html.Details | None:
 def _of_the_feed(view: View) -> Iterator[_Remark]:
     """A silent feed raises no alarms, which must never look like calm."""
     if view.dataset and (feed := view.store.freshness(view.dataset)).cautions:
+        unpulled = view.store.sources.trouble(view.dataset.id)
         briefs = {
             "This feed is stale": feed.state == "stale",
-            "A file, a model or a notice needs a look": feed.problem,
+            "The latest counts could not be pulled": unpulled,
+            "A file, a model or a notice needs a look": feed.problem not in (None, unpulled),
             "The latest counts are not scored yet": feed.scores_behind,
         }
         brief = " · ".join(text for text, applies in briefs.items() if applies)

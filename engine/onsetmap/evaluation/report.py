@@ -1,7 +1,6 @@
 """A study's tables, and the folder that `onsetmap evaluate` writes."""
 
 import json
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
@@ -20,6 +19,7 @@ from onsetmap.evaluation.measures.tuning import all_candidates, best_within_budg
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.study import Counting
 from onsetmap.spreadsheet import write_csv
+from onsetmap.staging import staging_folder
 
 
 def study_tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
@@ -110,7 +110,7 @@ def save_outcome(outcome: Outcome, folder: Path) -> None:
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".onsetmap-") as staging:
+        with staging_folder(folder) as staging:
             for name, table in tables.items():
                 write_csv(table.reset_index(drop=True), Path(staging, name))
             Path(staging, "study.json").write_text(json.dumps(record, indent=2) + "\n", "utf-8")

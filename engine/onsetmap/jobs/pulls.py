@@ -82,7 +82,7 @@ def _held(store: Store, dataset_id: int) -> Iterator[None]:
             yield
     finally:
         with suppress(StoreError):
-            store.sources.hold(dataset_id, dt.timedelta(0))
+            store.sources.hold(dataset_id, None)
 
 
 class _Refused(InputError):

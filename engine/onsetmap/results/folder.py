@@ -1,7 +1,6 @@
 """The folder that `onsetmap detect` writes."""
 
 import json
-import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from onsetmap.errors import InputError
 from onsetmap.results.archive import result_from_bytes, result_to_bytes
 from onsetmap.results.result import Result
 from onsetmap.spreadsheet import write_csv
+from onsetmap.staging import staging_folder
 
 _RECORD, _ARCHIVE, _SCORES = "run.json", "result.zip", "scores.csv"
 
@@ -29,12 +29,12 @@ def save_result(result: Result, folder: str | Path) -> None:
         folder.parent.mkdir(parents=True, exist_ok=True)
         beside = folder if folder.is_dir() else folder.parent
         # Nothing is moved into place until every file is whole.
-        with tempfile.TemporaryDirectory(dir=beside, prefix=".onsetmap-") as staging:
-            names = _write_files(result, Path(staging))
+        with staging_folder(beside) as staging:
+            names = _write_files(result, staging)
             folder.mkdir(exist_ok=True)
             outdated = _recorded_files(folder) - set(names)
             for name in names:
-                (Path(staging) / name).replace(folder / name)
+                (staging / name).replace(folder / name)
         for name in outdated:
             (folder / name).unlink(missing_ok=True)
     except OSError as error:

@@ -17,6 +17,7 @@ from onsetmap.api.signals import period_as_of
 from onsetmap.errors import InputError, suggestion
 from onsetmap.results.result import Result
 from onsetmap.store import DatasetRecord, RunRecord, Store
+from onsetmap.store.assignees import is_assigned_to
 
 DATASET_COLUMNS = (
     *("id", "name", "simulated", "period", "first_date", "last_date", "region_count", "streams"),
@@ -128,8 +129,23 @@ def stored_signal_table(
     model: str | None = None,
     status: str | None = None,
     as_of: str | None = None,
+    assignee: str | None = None,
 ) -> pd.DataFrame:
-    return signal_table(situations(store, dataset, result_of, model, as_of), status)
+    found = situations(store, dataset, result_of, model, as_of)
+    table = assigned_signal_table(store, dataset, found, status)
+    if not assignee:
+        return table
+    is_wanted = [is_assigned_to(name, assignee) for name in table["assignee"].fillna("")]
+    return table.loc[is_wanted].reset_index(drop=True)
+
+
+def assigned_signal_table(
+    store: Store, dataset: DatasetRecord, found: list[Situation], status: str | None = None
+) -> pd.DataFrame:
+    """The signals, with whoever has each of them now."""
+    table = signal_table(found, status)
+    assignees = store.assignees.of(dataset.id, (s for each in found for s in each.every_signal))
+    return table.assign(assignee=table["id"].map(assignees).astype("str"))
 
 
 def score_table(

@@ -113,10 +113,11 @@ class Sources(Announcements):
         with self._engine.begin() as connection:
             return connection.execute(claim).rowcount > 0
 
-    def hold(self, dataset_id: int, lease: dt.timedelta) -> None:
-        """Renew a claim. A lease of zero gives it up."""
+    def hold(self, dataset_id: int, lease: dt.timedelta | None) -> None:
+        """Renew a claim, or with no lease give it up."""
+        until = None if lease is None else now() + lease
         with self._engine.begin() as connection:
-            connection.execute(_update(dataset_id).values(held_until=now() + lease))
+            connection.execute(_update(dataset_id).values(held_until=until))
 
     def record(self, dataset_id: int, started: dt.datetime, problem: str | None = None) -> None:
         """Note how a pull ended, set the next one, and queue any announcement."""

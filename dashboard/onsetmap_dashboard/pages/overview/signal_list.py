@@ -39,7 +39,11 @@ def listing(view: View) -> list[Any]:
 
 
 def signal_rows(view: View, signals: Sequence[Signal]) -> html.Div:
-    return table([_row(view, view.situation, signal) for signal in signals])
+    rows = [_row(view, view.situation, signal) for signal in signals]
+    if view.dataset and (assignees := view.store.assignees.of(view.dataset.id, signals)):
+        for row, signal in zip(rows, signals, strict=True):
+            row["Assigned to"] = assignees.get(signal.id, "")
+    return table(rows)
 
 
 def signal_link(view: View, signal: Signal, label: str) -> dcc.Link:

@@ -11,6 +11,7 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go, notify
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.signal.subject import Subject, required_subject
+from onsetmap_dashboard.pages.signals.assigning import assignee_form
 
 # Each button's label, and what is said once it has been pressed.
 _ACTIONS: dict[Action, tuple[str, str]] = {
@@ -26,7 +27,7 @@ _ACTIONS: dict[Action, tuple[str, str]] = {
 
 
 def review_card(subject: Subject) -> html.Section:
-    _, situation, signal = subject
+    view, situation, signal = subject
     decision = situation.decision(signal)
     left_out = decision or "reopened"
     buttons = [
@@ -37,6 +38,7 @@ def review_card(subject: Subject) -> html.Section:
     entries = [_entry(review) for review in reviews_of(signal, situation.reviews)[::-1]]
     return card(
         "What we decided",
+        assignee_form(view, signal),
         note_field("signal-note", signal.id),
         html.Div(buttons, className="row"),
         html.Ul(entries, className="notes") if entries else html.Small("Nothing is decided yet."),

@@ -4,7 +4,9 @@ from typing import Any
 
 from dash import html
 
-from onsetmap.alarms.signal_table import signal_table
+from onsetmap.alarms.signals import Signal
+from onsetmap.store.assignees import is_assigned_to
+from onsetmap.store.exports import assigned_signal_table
 from onsetmap_dashboard.components import card, download_link, headline, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
@@ -12,7 +14,7 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.overview.key_figures import freshness, tallies
 from onsetmap_dashboard.pages.overview.signal_list import signal_rows
-from onsetmap_dashboard.pages.signals import alarms
+from onsetmap_dashboard.pages.signals import alarms, assigning
 
 _MOST_LISTED = 300
 
@@ -39,9 +41,16 @@ def _other_models(view: View) -> list[html.Button]:
 
 
 def _signals_card(view: View) -> html.Section:
-    situation = view.situation
-    listed = dict.fromkeys([*situation.signals, *situation.dismissed])
-    earlier = [signal for signal in reversed(situation.every_signal) if signal not in listed]
+    assert view.dataset
+    situation, wanted = view.situation, view.params.get("assignee")
+    assignees = view.store.assignees.of(view.dataset.id, situation.every_signal)
+
+    def is_wanted(signal: Signal) -> bool:
+        return not wanted or is_assigned_to(assignees.get(signal.id), wanted)
+
+    listed = dict.fromkeys(filter(is_wanted, [*situation.signals, *situation.dismissed]))
+    earlier = [s for s in reversed(situation.every_signal) if s not in listed and is_wanted(s)]
+    none = f"None that is assigned to {wanted}" if wanted else "None"
     shown, more = [*listed], view_link(f"Show {len(earlier):,} earlier", list="long", redraw=True)
     if view.params.get("list") == "long":
         shown += earlier[:_MOST_LISTED]
@@ -50,7 +59,8 @@ def _signals_card(view: View) -> html.Section:
         more = view_link(label, list=None, redraw=True)
     return card(
         "Most urgent first",
-        signal_rows(view, shown) if shown else html.P("None is open or lately ended."),
+        assigning.assignee_filter(view, set(assignees.values())),
+        signal_rows(view, shown) if shown else html.P(f"{none} is open or lately ended."),
         more if earlier else None,
         subtitle="Alarms that touch in space and time, each as one thing to look into",
         holds=None,
@@ -60,7 +70,12 @@ def _signals_card(view: View) -> html.Section:
 
 
 def _register(site: Site) -> None:
-    site.download("signal-list.csv")(lambda view: signal_table([view.situation]))
+    @site.download("signal-list.csv")
+    def every_signal(view: View) -> Any:
+        assert view.dataset
+        return assigned_signal_table(view.store, view.dataset, [view.situation])
+
+    assigning.register(site)
     alarms.register(site)
 
 

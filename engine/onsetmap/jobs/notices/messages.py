@@ -50,6 +50,8 @@ def signal_notice(signal: SignalAnnouncement, dataset: DatasetRecord, site: str)
     text = f"new {what}, on {facts['declared']}."
     if signal.event == "returned":
         text = f"a dismissed {what} has worsened."
+    elif signal.event == "again":
+        text = f"the {what} has further cases, on {facts['known']}."
     link = site and f"{site}/signal?{urlencode({'data': dataset.id, 'signal': facts['id']})}"
     return _notice("signal", signal.event, text, facts, dataset, link)
 

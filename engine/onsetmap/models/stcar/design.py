@@ -166,9 +166,13 @@ def _holidays_in(calendar: Calendar, settings: StcarSettings) -> np.ndarray:
         import holidays
 
         country, _, part = settings.holidays.upper().partition("-")
+        # The library leaves Easter Monday and the August bank holiday to Britain's parts.
+        part = part or ("ENG" if country in ("GB", "GBR", "UK") else "")
         years = range(edges[0].year, edges[-1].year + 1)
         try:
-            days |= set(holidays.country_holidays(country, subdiv=part or None, years=years))
+            parts = {own.upper(): own for own in holidays.country_holidays(country).subdivisions}
+            subdivision = parts.get(part, part) or None
+            days |= set(holidays.country_holidays(country, subdiv=subdivision, years=years))
         except NotImplementedError as error:
             raise InputError(
                 f"No holidays are known for {settings.holidays!r}. Use an ISO 3166 code, such as "

@@ -1,0 +1,69 @@
+"""Giving a signal to someone, and listing one person's signals."""
+
+from typing import Any
+
+import flask
+from dash import ALL, Input, State, dcc, html
+
+from onsetmap.alarms.signals import Signal
+from onsetmap.errors import InputError
+from onsetmap.store.assignees import LONGEST_NAME, NOBODY
+from onsetmap_dashboard.components import button, field, pressed, view_link
+from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify
+from onsetmap_dashboard.core.view import View
+
+
+def assignee_form(view: View, signal: Signal) -> html.Div:
+    assert view.dataset
+    assignees = view.store.assignees
+    current = assignees.of(view.dataset.id, [signal]).get(signal.id, "")
+    known = html.Datalist(
+        [html.Option(value=name) for name in assignees.names(view.dataset.id)], id="assignees"
+    )
+    box = dcc.Input(
+        current,
+        id="signal-assignee",
+        type="text",
+        list="assignees",
+        placeholder="Nobody",
+        maxLength=LONGEST_NAME,
+        disabled=not may_change(),
+    )
+    subject = {"signal": signal.id, "date": view.date}
+    buttons = [button("Assign", {"assign": "named", **subject}, changes=True)]
+    if flask.g.get("user") not in (None, current):
+        buttons.append(button("Assign to me", {"assign": "me", **subject}, changes=True))
+    parts = [field("Assigned to", box), *buttons, known]
+    return html.Div(parts, className="row", style={"alignItems": "flex-end"})
+
+
+def assignee_filter(view: View, names: set[str]) -> html.Div | None:
+    """`names` are those who have a signal. With none, there is nothing to filter by."""
+    chosen = view.params.get("assignee")
+    if not (names or chosen):
+        return None
+    choices = {None: "Anyone"} | {name: name for name in sorted(names)} | {NOBODY: "Nobody"}
+    links = [
+        html.Strong(label)
+        if (key or "").casefold() == (chosen or "").casefold()
+        else view_link(label, assignee=key, redraw=True)
+        for key, label in choices.items()
+    ]
+    return html.Div([html.Span("Assigned to:"), *links], className="row", id="assignee-filter")
+
+
+def register(site: Site) -> None:
+    @site.changes(
+        Input({"assign": ALL, "signal": ALL, "date": ALL}, "n_clicks"),
+        State("signal-assignee", "value"),
+    )
+    def assign(view: View, _clicks: list[Any], name: str | None) -> None:
+        if not (which := pressed()) or view.dataset is None:
+            return
+        if (signal := view.changed(date=which["date"]).situation.find(which["signal"])) is None:
+            raise InputError("That signal is no longer here. Reload the page.")
+        user = flask.g.get("user")
+        name = str((user if which["assign"] == "me" else name) or "")
+        assignee = site.store.assignees.assign(view.dataset.id, signal, name, user)
+        notify(f"Assigned to {assignee or NOBODY}.")
+        go(redraw=True)
