@@ -111,13 +111,14 @@ def test_appended_cases_that_are_stored_already_count_once(feed):
     feed.add(cases(listed(range(30))), "--mode", "append")
     late = [(25, "A", "late")]
     message = feed.send(cases([*listed(range(28, 31)), *late])).message
-    assert f"Set aside {COUNTS[28:30].sum()} cases" in message
+    assert f"({COUNTS[30].sum() + 1} added, 0 changed, 0 removed)" in message
     assert feed.counts.sum() == COUNTS[:31].sum() + 1
     assert feed.send(cases(late, "again.csv")).outcome == "unchanged"
     undo(feed.jobs, feed.id)
     assert feed.send(cases(late, "again.csv")).outcome == "applied"
     moved = feed.send(cases([(26, "A", "late"), *listed([30])]))
-    assert "counted twice" in moved.message
+    assert "1 changed" in moved.message
+    assert feed.counts.sum() == COUNTS[:31].sum() + 1
 
 
 def test_ids_that_only_number_each_files_rows_lose_no_case(feed):

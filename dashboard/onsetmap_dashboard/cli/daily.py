@@ -11,7 +11,6 @@ import typer
 from onsetmap import InputError
 from onsetmap.api.loading import naming_disease, read_options
 from onsetmap.configuration import Configuration, read_configuration
-from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.reading import examine, require_single_series
 from onsetmap.data.reading.files.source import Source, open_source
 from onsetmap.data.reading.summary import describe
@@ -55,10 +54,10 @@ NoWaitOption = Annotated[
     bool, typer.Option("--no-wait", help="Leave the scoring to a worker, and return at once.")
 ]
 ModeOption = Annotated[
-    Literal["replace", "append"] | None,
+    Literal["whole", "replace", "append"] | None,
     typer.Option(
-        help="Files restate their dates' counts (replace, at first), or hold only newly reported "
-        "cases (append). It is remembered."
+        help="Files are whole exports (whole), restate a recent window (replace, at first), or "
+        "hold only new and corrected cases (append). It is remembered."
     ),
 ]
 SeedOption = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Seeds every run.")]
@@ -105,7 +104,7 @@ def add(
     settings = read_configuration(config, overrides or ())
     source = _first_table(data, origin)
     options = naming_disease(read_options(settings), disease)
-    reading = examine(source, regions, options, known_cases=CaseIds())
+    reading = examine(source, regions, options, with_cases=True)
     if disease and reading.dataset.counts.streams != (" ".join(disease.split()),):
         raise InputError("The file names its diseases itself. data.rename_streams changes a name.")
     if regions is None:

@@ -148,7 +148,7 @@ class Jobs:
         """The example's latest useful run, storing its data and queueing a fit if need be."""
         example = find_example(name)
         try:
-            dataset = self._stored(name) or self.store.datasets.add(example.load(), example=name)
+            dataset = self._stored(name) or self.store.add_example(example)
         except InputError:
             # Another process may have stored it meanwhile.
             if not (stored := self._stored(name)):
