@@ -167,6 +167,7 @@ def test_dhis2_is_added_and_pulled(jobs, in_this_process, tmp_path, documented):
         server.answers = {1: reply(30), 2: (429, NOW, b"")}
         url = f"{server.url}/api/analytics.json?dimension=dx:A;B&dimension=pe:LAST_52_WEEKS"
         options = ("--url", url, "--header", "Authorization=FEED_TOKEN", "--model", "ears")
+        options += ("--set", "data.absent_rows=zero")
         added = run_cli("add", "x", "--regions", written(POINTS, tmp_path), *options, "--no-wait")
         assert added.status == 0, added.err
         assert run_cli("pull", "--no-wait").status == 0

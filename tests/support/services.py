@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl, urlsplit
 from tests.support.receivers import serving
 
 
-def web_service(answer):
+def web_service(answer, tls=None):
     """`answer(query)` gives a status, headers and a body, unless `answers` has one for the call.
 
     The server keeps its `calls`, each as a query and headers. `answers` is keyed by their number.
@@ -18,7 +18,8 @@ def web_service(answer):
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            query = dict(parse_qsl(urlsplit(self.path).query))
+            form = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
+            query = dict(parse_qsl(form or urlsplit(self.path).query))
             server.calls.append((query, self.headers))
             status, headers, body = server.answers.pop(len(server.calls), None) or answer(query)
             body = body if isinstance(body, bytes) else json.dumps(body).encode()
@@ -28,12 +29,16 @@ def web_service(answer):
             self.end_headers()
             self.wfile.write(body)
 
+        do_POST = do_GET
+
         def log_message(self, *_):
             pass
 
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.calls, server.answers = [], {}
-    server.url = f"http://127.0.0.1:{server.server_port}"
+    if tls:
+        server.socket = tls.wrap_socket(server.socket, server_side=True)
+    server.url = f"http{'s' * bool(tls)}://127.0.0.1:{server.server_port}"
     return serving(server)
 
 

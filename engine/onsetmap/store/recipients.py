@@ -93,10 +93,19 @@ class Recipients:
         regions: Collection[str] = (),
     ) -> int:
         """Remove their routes, or only those that name these streams and regions. Counts them."""
+        named = ((recipients.c.stream, streams), (recipients.c.region, regions))
+        return self._delete(dataset_id, addresses, *(c.in_(own) for c, own in named if own))
+
+    def remove_route(self, dataset_id: int, addresses: Collection[str], stream: str | None) -> int:
+        """Remove only their route for this very stream on the whole map."""
+        is_whole = recipients.c.region.is_(None)
+        return self._delete(dataset_id, addresses, recipients.c.stream == stream, is_whole)
+
+    def _delete(
+        self, dataset_id: int, addresses: Collection[str], *which: sa.ColumnElement[bool]
+    ) -> int:
         delete = recipients.delete().filter_by(dataset_id=dataset_id)
-        delete = delete.where(recipients.c.address.in_(addresses))
-        for column, values in ((recipients.c.stream, streams), (recipients.c.region, regions)):
-            delete = delete.where(column.in_(values)) if values else delete
+        delete = delete.where(recipients.c.address.in_(addresses), *which)
         left = sa.select(recipients.c.address).filter_by(dataset_id=dataset_id)
         has_left = notices.c.recipient.in_(addresses) & notices.c.recipient.not_in(left)
         with self._engine.begin() as connection:

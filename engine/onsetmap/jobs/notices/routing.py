@@ -39,7 +39,7 @@ class Router:
     @cached_property
     def _parents(self) -> dict[str, str]:
         regions = self._store.datasets.load(self._dataset.snapshot_id).regions
-        return dict(zip(regions.codes, _larger_areas(regions), strict=False))
+        return dict(zip(regions.codes, regions.parents or (), strict=False))
 
 
 def named_streams(wanted: Iterable[str], streams: Sequence[str | None]) -> list[str]:
@@ -63,7 +63,7 @@ def named_streams(wanted: Iterable[str], streams: Sequence[str | None]) -> list[
 
 def named_regions(wanted: Iterable[str], regions: Regions, also: Sequence[str | None]) -> list[str]:
     """Regions' codes and larger areas' names. A name that is both means the larger area."""
-    areas = {area.casefold(): area for area in _larger_areas(regions) if area}
+    areas = {area.casefold(): area for area in regions.parents or () if area}
     found = []
     for text in wanted:
         pairs = zip(regions.codes, regions.names, strict=True)
@@ -82,7 +82,3 @@ def named_regions(wanted: Iterable[str], regions: Regions, also: Sequence[str | 
                 f"There is no region or larger area {text!r}. {suggestion(text, choices)}"
             )
     return found
-
-
-def _larger_areas(regions: Regions) -> Sequence[str]:
-    return getattr(regions, "parents", None) or ()
