@@ -45,7 +45,8 @@ def signals(
         result = open_result(source)
         if model not in (None, result.provenance.model):
             raise InputError(f"{source} holds a result of {result.provenance.model}, not {model}.")
-        write_csv(signals_of(result, status=status, as_of=as_of), sys.stdout)
+        table = signals_of(result, status=status, as_of=as_of)
+        write_csv(table.assign(assignee=None), sys.stdout)
         if as_of and result.data.triangle:
             say(*filter(None, [result.data.rounding_of(as_date(as_of))]))
         if not result.trustworthy:
