@@ -2,64 +2,17 @@
 
 from collections import Counter
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from onsetmap import InputError
-from onsetmap.data.reading import ReadOptions, Source, examine
-from onsetmap.jobs.updates import extend, register, undo, update
-from tests.support.feeds import POINTS, day
+from onsetmap.data.reading import ReadOptions, Source
+from onsetmap.jobs.updates import extend, undo
+from tests.support.case_feeds import Case, Feed, cells, counted, export, rare
+from tests.support.feeds import day
 
 WINDOW = 14
-
-
-class Case(NamedTuple):
-    onset: int
-    region: str
-    disease: str = "flu"
-    sex: str = "female"
-    reported: int | None = None
-    school: str = "Elm"
-
-
-def export(cases, name="today.csv", head="case_id"):
-    lines = [f"{head},onset,region,disease,sex,notified,school"]
-    for key, case in cases.items() if isinstance(cases, dict) else cases:
-        notified = day(case.onset if case.reported is None else case.reported)
-        lines.append(f"{key},{day(case.onset)},{','.join(case[1:4])},{notified},{case.school}")
-    return Source(name, "\n".join([*lines, ""]).encode())
-
-
-class Feed:
-    def __init__(self, jobs, source, mode="whole", with_cases=True, **options):
-        self.jobs, self.store = jobs, jobs.store
-        reading = examine(
-            source, POINTS, ReadOptions(date="onset", **options), with_cases=with_cases
-        )
-        self.id = register(jobs, "notified", reading, source, mode=mode).id
-
-    def send(self, cases, name="today.csv", **options):
-        source = cases if isinstance(cases, Source) else export(cases, name)
-        return update(self.jobs, self.id, source, **options)
-
-    @property
-    def data(self):
-        return self.store.datasets.load(self.store.datasets.get(self.id).snapshot_id)
-
-    def listed(self, date=None):
-        return self.store.cases.known_on(self.id, date)
-
-
-def counted(data):
-    dates, values = data.calendar.iso_dates, np.nan_to_num(data.counts.values)
-    return Counter(
-        {
-            (dates[t], data.regions.codes[r], data.counts.streams[s]): values[t, r, s]
-            for t, r, s in zip(*np.nonzero(values), strict=True)
-        }
-    )
 
 
 def grouped(data):
@@ -69,10 +22,6 @@ def grouped(data):
             count
         )
     return Counter({key: count for key, count in found.items() if count})
-
-
-def cells(truth):
-    return Counter((day(case.onset), case.region, case.disease) for case in truth.values())
 
 
 def cells_of(listed):
@@ -231,10 +180,6 @@ def test_the_store_equals_the_truth_or_refuses_the_file(jobs, mode, rate, has_re
             states.pop()
             require_equal(feed, states[-1])
     assert taken >= 6
-
-
-def rare():
-    return {f"C{i}": Case(9 * i, "ACD"[i % 3]) for i in range(20)}
 
 
 @pytest.mark.parametrize("mode", ["whole", "replace"])

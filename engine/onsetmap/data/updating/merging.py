@@ -218,6 +218,7 @@ def _warnings(stored: Dataset, update: Dataset, gap: int) -> tuple[str, ...]:
         )
     if lacking := sorted(old - new):
         found.append(f"The file has no {listing(lacking)}, so new periods have none.")
-    if extra := sorted(new - old):
+    # The reader finds a denominator unasked, and a feed may have begun before it did.
+    if extra := sorted(new - old - {"denominator"}):
         found.append(f"The data set has no {listing(extra)}, so the file's was left out.")
     return tuple(found)

@@ -1,6 +1,9 @@
 """Working out a table's layout, and what each column holds."""
 
+import re
 from dataclasses import dataclass
+
+import numpy as np
 
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.layout.count_columns import DISEASES_ACROSS, guess_count
@@ -18,9 +21,19 @@ from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import Layout, ReadOptions
 from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.report import Report, quoted
-from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, names_a_count, says
+from onsetmap.data.reading.parsing.synonyms import (
+    MEANINGFUL_COVARIATES,
+    heading_words,
+    names_a_count,
+    says,
+)
 from onsetmap.data.reading.parsing.text import is_total, words
 from onsetmap.errors import InputError, listing
+
+_ALL_VISITS = re.compile(
+    r"(total|all)( cause)? (ed |er |outpatient )?"
+    r"(patients|visits|consultations|encounters|attendances)"
+)
 
 
 @dataclass(frozen=True)
@@ -149,6 +162,11 @@ def choose_columns(
             found = [column for column in survey.having(name) if survey.is_numeric(column)]
             if len(found) == 1 and (name != "population" or len(words(found[0]).split()) == 1):
                 covariates.setdefault(name, found[0])
+        if "denominator" not in covariates and (visits := _all_visits(survey, counts)):
+            covariates["denominator"] = visits
+            report.assumptions.append(
+                f"{quoted(visits)} is kept as the denominator: the counts are a share of it."
+            )
     return Columns(
         layout=layout,
         date=date,
@@ -185,6 +203,19 @@ def describe_columns(columns: Columns) -> str:
     if across:
         uses["date" if columns.layout == "dates-across" else "region"] = "the headings"
     return f"Columns used: {'; '.join(f'{use} = {names}' for use, names in uses.items() if names)}."
+
+
+def _all_visits(survey: Survey, counts: tuple[str, ...]) -> str | None:
+    """A column of everyone who was seen, if there is one and it is never below a count."""
+    found = [name for name in survey.free if _ALL_VISITS.fullmatch(heading_words(name))]
+    if len(found) != 1 or survey.options.cumulative or survey.options.report_date:
+        return None
+    try:
+        visits, *cases = (survey.table.numbers(name, True) for name in (*found, *counts))
+    except InputError:
+        return None
+    is_whole = not (visits < 0).any() and not any((visits < own).any() for own in cases)
+    return found[0] if is_whole and np.nansum(visits) > np.nansum(cases) else None
 
 
 def _complaint(survey: Survey) -> list[str]:
