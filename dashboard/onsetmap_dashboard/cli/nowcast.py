@@ -69,7 +69,7 @@ def nowcast(
             data = data.as_of(as_date(as_of))
     table = nowcasts.nowcast(data, stream=stream, since=since, periods=periods, summed=summed)
     write_csv(table, sys.stdout)
-    say(*cautions(data))
+    say(*cautions(data), *table.attrs.values())
 
 
 def _existing(source: str) -> Path:

@@ -50,6 +50,11 @@ class EpidemicCurve:
     high: Series
     known_outbreak: Bool[np.ndarray, "period"]
 
+    @property
+    def withheld(self) -> Bool[np.ndarray, "period"]:
+        """The incomplete periods whose nowcast is beyond what the history supports."""
+        return self.incomplete & np.isnan(self.median) & ~np.isnan(self.reported)
+
 
 def epidemic_curve(
     data: Dataset,
@@ -79,7 +84,7 @@ def epidemic_curve(
 def newest_nowcast(data: Dataset, stream: int, as_of: int) -> tuple[float, float, float] | None:
     """The whole map's `low`, `median` and `high` for the period `as_of`, sooner than its curve.
 
-    It is None where the count is missing, or is expected to stay as it is.
+    It is None where the count is missing or is expected to stay, and where the nowcast is withheld.
     """
     if data.triangle is None:
         return None
@@ -90,7 +95,7 @@ def newest_nowcast(data: Dataset, stream: int, as_of: int) -> tuple[float, float
         return np.append(found.quantiles[0, column, [0, 3, -1]], found.reported[0, column])
 
     low, median, high, reported = recent_answer(data, ("newest", stream, as_of), work_out).tolist()
-    return None if np.isnan(reported) or low == high == reported else (low, median, high)
+    return None if np.isnan(median) or low == high == reported else (low, median, high)
 
 
 @remembered

@@ -134,6 +134,29 @@ def _fit(
     progress: Progress,
     previous: Result | None,
 ) -> Result:
+    periods = len(data.calendar)
+
+    def fit(data: Dataset, progress: Progress, previous: Result | None) -> Result:
+        # An earlier version of the past may have been too short for the model.
+        if len(data.calendar) < periods and (reason := method.why_unsuitable(data, settings)):
+            raise InputError(reason)
+        return _fit_one_version(method, data, settings, seed, progress, previous)
+
+    if data.triangle is None:
+        return fit(data, progress, previous)
+    from onsetmap.models.common.recounts import allowing_for_recounts
+
+    return allowing_for_recounts(fit, data, progress, previous)
+
+
+def _fit_one_version(
+    method: Model[Any],
+    data: Dataset,
+    settings: Settings,
+    seed: int,
+    progress: Progress,
+    previous: Result | None,
+) -> Result:
     def run(data: Dataset, progress: Progress, previous: Result | None) -> Result:
         if previous and method.resume:
             return method.resume(data, settings, seed, progress, previous)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from onsetmap.api.detection import as_date
 from onsetmap.data.dataset import Dataset
-from onsetmap.errors import InputError
-from onsetmap.nowcasting.nowcaster import Nowcaster
+from onsetmap.errors import InputError, listing
+from onsetmap.nowcasting.nowcaster import WHY_WITHHELD, Nowcaster
 from onsetmap.nowcasting.reports import SCALES
 
 WHOLE_MAP = "all"
@@ -39,6 +39,7 @@ def nowcast(
     Returns:
         A row for each `as_of`, `date`, `region` and `stream`, with the count `reported` by then and
         the quantiles `q025` to `q975` of the final count. The region `all` is the whole map.
+        Where a nowcast is withheld its quantiles are blank, and `attrs["withheld"]` says why.
     """
     if not isinstance(data, Dataset):
         raise InputError(
@@ -60,7 +61,11 @@ def nowcast(
     if summed > length:
         raise InputError(f"There are only {length} periods up to {last}, too few to sum {summed}.")
     first = length - 1 if since is None else _first_morning(data, as_date(since))
-    return _table(data, max(first, summed - 1), min(periods, length - summed + 1), summed)
+    table = _table(data, max(first, summed - 1), min(periods, length - summed + 1), summed)
+    if len(blank := table[table["q50"].isna() & table["reported"].notna()]):
+        where = listing((blank["region"] + " on " + blank["date"]).unique(), 3)
+        table.attrs["withheld"] = f"The nowcast for {where} is withheld: {WHY_WITHHELD}."
+    return table
 
 
 def _first_morning(data: Dataset, since: dt.date) -> int:

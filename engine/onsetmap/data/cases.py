@@ -84,6 +84,20 @@ def latest_versions(number: np.ndarray, which: np.ndarray | None = None) -> np.n
     return latest[latest >= 0]
 
 
+def arrivals(history: pd.DataFrame) -> np.ndarray:
+    """For each version, the one with which its case came to count in that region and stream."""
+    order = np.argsort(history["number"].to_numpy(), kind="stable")
+    is_first = np.zeros(len(order), bool)
+    for name in ("number", "removed", "region", "stream"):
+        own = (
+            history[name].cat.codes if name in ("region", "stream") else history[name]
+        ).to_numpy()[order]
+        is_first[1:] |= own[1:] != own[:-1]
+    first = np.empty_like(order)
+    first[order] = order[np.maximum.accumulate(np.arange(len(order)) * is_first)]
+    return first
+
+
 def counted_on(history: pd.DataFrame, day: int | None = None) -> np.ndarray:
     """The positions of the versions that made up the counts when the period of `day` ended."""
     is_known = None if day is None else history["known"].to_numpy() <= day

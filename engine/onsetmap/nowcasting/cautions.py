@@ -3,11 +3,12 @@
 import numpy as np
 
 from onsetmap.data.dataset import Dataset
-from onsetmap.nowcasting.reports import SCALES
+from onsetmap.nowcasting.recounts import describe, find_recounts
+from onsetmap.nowcasting.reports import SCALES, Reports
 
 
 def cautions(data: Dataset, morning: int | None = None, stream: int | None = None) -> list[str]:
-    """Say if no report had been late, or if the delays came from only a few versions.
+    """Say if no report had been late, if there were few versions, or if the past was recounted.
 
     By default this is about the last morning and every stream.
     """
@@ -17,6 +18,13 @@ def cautions(data: Dataset, morning: int | None = None, stream: int | None = Non
             first = data.calendar.iso_dates[triangle.since - 1]
             return [f"The first version of these counts runs to {first}. No earlier one was seen."]
         triangle = triangle.head(morning + 1)
+    last = len(data.calendar) - 1 if morning is None else morning
+    recounted = [
+        describe(data, own, recount)
+        for own in (range(len(data.counts.streams)) if stream is None else [stream])
+        for recount in (find_recounts(Reports.of(data, own)) if triangle else ())
+        if 0 <= last - recount.morning < SCALES[data.calendar.period].curve
+    ]
     if triangle and stream is not None:
         triangle = triangle.only(stream)
     if triangle is None or np.array_equal(triangle.reported, triangle.period):
@@ -25,8 +33,9 @@ def cautions(data: Dataset, morning: int | None = None, stream: int | None = Non
     seen = int(np.count_nonzero(np.diff(np.searchsorted(triangle.reported, edges))))
     period = data.calendar.period
     if seen >= SCALES[period].fast:
-        return []
+        return recounted
     return [
+        *recounted,
         f"The delays rest on the reports of only {seen} {period}{'s' * (seen != 1)}, so the newest "
-        "counts are treated as incomplete and their nowcasts are rough."
+        "counts are treated as incomplete and their nowcasts are rough.",
     ]

@@ -1,7 +1,9 @@
 """Nowcasts of one stream, for its regions or groups of them and for the whole map."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +15,21 @@ from onsetmap.nowcasting.intervals import Remainders, inflation, quantiles
 from onsetmap.nowcasting.reports import ByLag, Reports, unknown_by_lag
 from onsetmap.nowcasting.shares import DelayModel, Shares
 
+# A nowcast is withheld above this many times the highest recent count, plus these few cases.
+_MOST_TIMES, _FEW_CASES = 5, 10
+WHY_WITHHELD = (
+    f"it is over {_MOST_TIMES} times the highest count lately reported there, which past delays "
+    "cannot support"
+)
+
 
 class Nowcast(NamedTuple):
     """One morning's nowcast. The last column is the whole map, and lag 0 the morning's period.
 
     Attributes:
         reported: The counts as they stood. Where one is NaN, so are its quantiles.
-        quantiles: Of the final count, at `intervals.LEVELS`.
+        quantiles: Of the final count, at `intervals.LEVELS`. They are NaN too where the nowcast
+            is withheld.
     """
 
     morning: int
@@ -48,6 +58,14 @@ class Nowcaster:
 
     def each_morning(self, first: int, stop: int, lags: int, summed: int = 1) -> Iterator[Nowcast]:
         """Nowcast the last `lags` periods, or the sums of `summed` periods that end in them."""
+        edges = [first, *(at for at in self.model.recounts if first < at < stop), stop]
+        for start, end in pairwise(edges):
+            # Past errors are judged on the restated past too, or a recount would count as one.
+            own = copy(self)
+            own.model = self.model.version_on(start)
+            yield from own._of_one_version(start, end, lags, summed)
+
+    def _of_one_version(self, first: int, stop: int, lags: int, summed: int) -> Iterator[Nowcast]:
         errors, first_late = self.model.reports.scales.errors, self.model.reports.first_late
         start = max(first - errors, min(first_late, first))
         # Judging past errors takes today's view of every period that they were about. The past
@@ -62,7 +80,11 @@ class Nowcaster:
                 judged = min(max(morning + row - first_late, 0), errors)
                 before = so_far.at(np.s_[earlier + row - judged : earlier + row])
                 factor = inflation(before, block.at(row), errors / 3)
-                yield Nowcast(morning + row, newest.known[row], quantiles(newest.at(row), factor))
+                found = quantiles(newest.at(row), factor)
+                highest = np.fmax.reduce(block.known[row, :errors], axis=0)
+                highest = np.fmax(highest, newest.known[row])
+                found[found[:, :, 3] > _MOST_TIMES * highest + _FEW_CASES] = np.nan
+                yield Nowcast(morning + row, newest.known[row], found)
             morning, past = morning + len(block.known), [so_far.at(np.s_[-errors:])]
 
     def _remainders(self, first: int, stop: int, lags: int, summed: int) -> Iterator[Remainders]:

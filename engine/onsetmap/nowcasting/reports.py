@@ -80,13 +80,18 @@ class Reports:
             return cls(period, period, region, count, count, 0, *shape)
         own = slice(None) if streams == 1 else np.flatnonzero(rows.stream == stream)
         keys = (rows.reported[own], rows.period[own], rows.region[own])
-        count = revision = rows.count[own]
+        count = rows.count[own]
         gaps = rows.earlier[rows.earlier[:, STREAM] == stream, :STREAM].astype(np.int64)
-        if len(gaps):
-            sizes = (periods, periods, regions)
-            gap_cells = np.ravel_multi_index(tuple(gaps.T), sizes)
-            revision = np.where(np.isin(np.ravel_multi_index(keys, sizes), gap_cells), 0, count)
-        return cls(*keys, count, revision, int(rows.since), *shape, rows.elapsed)
+        return cls(*keys, count, count, int(rows.since), *shape, rows.elapsed).with_gaps(*gaps.T)
+
+    def with_gaps(self, *gaps: Rows) -> "Reports":
+        """With no `revision` in the rows that have these mornings, periods and regions."""
+        if not len(gaps[0]):
+            return self
+        sizes = (self.periods, self.periods, self.regions)
+        own = np.ravel_multi_index((self.reported, self.period, self.region), sizes)
+        is_gap = np.isin(own, np.ravel_multi_index(gaps, sizes))
+        return replace(self, revision=np.where(is_gap, 0, self.count))
 
     @cached_property
     def delay(self) -> Rows:

@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 
 from onsetmap.nowcasting.corrections import Corrections, find_corrections
 from onsetmap.nowcasting.delays import Delays, bands, learn_delays
+from onsetmap.nowcasting.recounts import find_recounts, restated
 from onsetmap.nowcasting.regional import Habits, held_back, learn_habits
 from onsetmap.nowcasting.reports import ByLag, ByMorning, Reports
 from onsetmap.nowcasting.sums import shifted
@@ -48,6 +49,27 @@ class DelayModel:
         self._members, self._group_of = reports, np.zeros(reports.regions, int)
         # By how many corrections had been made. A model of groups shares its regions'.
         self._delays: dict[int, Delays] = {}
+        # The models of the restated past, by the morning of the recount.
+        self._versions: dict[int, DelayModel] = {}
+        self._of_regions = self
+
+    @cached_property
+    def recounts(self) -> list[int]:
+        """The mornings that brought a new version of the past."""
+        return [each.morning for each in find_recounts(self._members)]
+
+    def version_on(self, morning: int) -> "DelayModel":
+        """The model of the past as it had been restated by this morning."""
+        if (latest := max((at for at in self.recounts if at <= morning), default=None)) is None:
+            return self
+        if latest not in self._versions:
+            if self._of_regions is self:
+                model = DelayModel(restated(self.version_on(latest - 1).reports, latest))
+                model.recounts = []
+            else:
+                model = self._of_regions.version_on(latest).grouped(self._group_of)
+            self._versions[latest] = model
+        return self._versions[latest]
 
     @cached_property
     def _corrections(self) -> Corrections:
@@ -55,6 +77,8 @@ class DelayModel:
 
     def delays_on(self, morning: int) -> Delays:
         """The map's delays, leaving out the mistakes that had been corrected by this morning."""
+        if (version := self.version_on(morning)) is not self:
+            return version.delays_on(morning)
         made = int(np.searchsorted(self._corrections.morning, morning, "right"))
         if made not in self._delays:
             self._delays[made] = learn_delays(self._corrections.applied(self._members, morning))
@@ -69,6 +93,7 @@ class DelayModel:
         model = DelayModel(self.reports.grouped(group_of))
         model._members, model._group_of = self.reports, group_of
         model._delays, model._corrections = self._delays, self._corrections
+        model._of_regions, model.recounts = self, self.recounts
         return model
 
     def blocks(self, first: int, stop: int, lags: int | None = None) -> Iterator[Shares]:
@@ -91,6 +116,8 @@ class DelayModel:
                 lags = max(int(self.shares(*each, 1).window.max()) for each in stretches)
             parts = [self.shares(*each, lags) for each in stretches]
             return Shares(*map(np.concatenate, zip(*parts, strict=True)))
+        if (version := self.version_on(first)) is not self:
+            return version.shares(first, stop, lags)
 
         # A backlog that landed on one of these earlier mornings still bears on today's shares.
         start = max(first - reports.scales.level, 0)
@@ -135,9 +162,13 @@ class DelayModel:
         return Shares(known, share, variance, behind, stalled_for, landed, window)
 
     def _stretches(self, first: int, stop: int) -> list[tuple[int, int]]:
-        """These mornings, split wherever a correction changes what the past has to teach."""
-        mornings = np.unique(self._corrections.morning).tolist()
-        return list(pairwise([first, *(at for at in mornings if first < at < stop), stop]))
+        """These mornings, split wherever a correction or a recount changes the past."""
+        edges = [first, *(at for at in self.recounts if first < at < stop), stop]
+        mornings = {*edges}
+        for start, end in pairwise(edges):
+            corrected = self.version_on(start)._corrections.morning.tolist()
+            mornings |= {at for at in corrected if start < at < end}
+        return list(pairwise(sorted(mornings)))
 
     def _held_back(self, first: int, stop: int) -> Float[np.ndarray, "length morning column"]:
         """`held_back`, for the columns that hold several regions."""

@@ -1,7 +1,7 @@
 """Named data sets. Each is a series of snapshots, which never change once stored."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from onsetmap.data.archive import pack_dataset, unpack_dataset
 from onsetmap.data.calendar import DAYS_IN, Calendar, Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import ReadOptions
+from onsetmap.data.silences import unusual_silences
 from onsetmap.data.updating import Mode
 from onsetmap.data.updating.versions import replayed
 from onsetmap.errors import InputError, suggestion
@@ -46,6 +47,7 @@ class DatasetRecord:
         cases: All that it holds. None for one stored by 0.1.0.
         last_day: As in `Dataset`.
         has_cases: Whether the snapshot has a row for each case, from which its counts derive.
+        silences: Sentences that name the regions and diseases that have gone unusually silent.
     """
 
     id: int
@@ -68,6 +70,7 @@ class DatasetRecord:
     cases: int | None = None
     last_day: str | None = None
     has_cases: bool = False
+    silences: Sequence[str] = ()
 
     def known_on(self, date: dt.date) -> tuple[str, str | None]:
         """The date to wind its records back to, and a sentence if that is not exact."""
@@ -226,5 +229,6 @@ def snapshot_row(data: Dataset, has_cases: bool = False) -> dict[str, Any]:
         "last_day": data.last_day and data.last_day.isoformat(),
         "cases": int(running_totals(data)[-1]),
         "has_cases": has_cases,
+        "silences": unusual_silences(data),
     }
     return {"fingerprint": data.fingerprint(), "summary": summary}

@@ -78,6 +78,7 @@ def judge_freshness(
         for run in latest_runs
         if run and run.state in ("failed", "cancelled")
     ]
+    problems += dataset.silences if is_feed else ()
     return Freshness(
         state="static" if not is_feed else "stale" if is_stale else "fresh",
         last_reported=dataset.last_reported,

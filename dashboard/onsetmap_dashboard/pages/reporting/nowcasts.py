@@ -6,9 +6,18 @@ import numpy as np
 import pandas as pd
 from dash import Output, html
 
+from onsetmap.nowcasting.nowcaster import WHY_WITHHELD
 from onsetmap.nowcasting.review import TrackRecord, track_record
 from onsetmap.nowcasting.scoring import covered
-from onsetmap_dashboard.components import awaited, card, chart, empty_state, region_chooser, table
+from onsetmap_dashboard.components import (
+    awaited,
+    card,
+    chart,
+    empty_state,
+    notice,
+    region_chooser,
+    table,
+)
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.nowcasts import epidemic_curve, nowcaster_of, recent_answer
@@ -27,6 +36,7 @@ def curve_card(view: View) -> html.Section:
     return card(
         html.Span("Nowcast", id="nowcast-title"),
         html.Label([label, region_chooser("reporting-region", view)]),
+        html.Div(id="nowcast-withheld"),
         chart("nowcast-chart", height=285),
         subtitle="What was known on this date, and what it was likely to come to",
         how_to_read="Grey shading marks the counts that could still change. The green line is the "
@@ -65,6 +75,7 @@ def register(site: Site) -> None:
     @site.reads(
         Output("nowcast-title", "children"),
         Output("nowcast-chart", "figure"),
+        Output("nowcast-withheld", "children"),
         on=["date", "region"],
     )
     def curve(view: View) -> tuple[Any, ...]:
@@ -73,7 +84,11 @@ def register(site: Site) -> None:
             view.result.data, view.stream_index, regions, view.period, view.known_outbreaks
         )
         first = max(view.period + 1 - int(found.incomplete.sum()) - _LEAD_IN, 0)
-        return f"Nowcast for {name}", epidemic_chart(found, periods=slice(first, view.period + 1))
+        figure, why = epidemic_chart(found, periods=slice(first, view.period + 1)), None
+        if blank := int(found.withheld.sum()):
+            periods = formatting.plural(blank, found.calendar.period)
+            why = notice(f"The nowcast for {periods} is withheld: {WHY_WITHHELD}.", tone="warning")
+        return f"Nowcast for {name}", figure, why
 
     @site.reads(
         Output("record-title", "children"),
@@ -105,7 +120,7 @@ def errors_by_lag(record: TrackRecord, unit: str) -> pd.DataFrame:
     """Summarise the nowcasts of counts that were not missing, then or since."""
     rows = []
     for lag in range(record.reported.shape[1]):
-        usable = ~np.isnan(record.reported[:, lag] + record.settled[:, lag])
+        usable = ~np.isnan(record.quantiles[:, lag, 3] + record.settled[:, lag])
         reported, quantiles, settled = (each[usable, lag] for each in record[1:])
         if usable.any():
             errors = (

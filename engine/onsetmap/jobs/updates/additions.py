@@ -1,4 +1,4 @@
-"""The diseases and groups that a file is the first to name."""
+"""What a file brings that is worth a flag, and no reason to hold it back."""
 
 import difflib
 
@@ -7,9 +7,12 @@ import numpy as np
 from onsetmap.data.calendar import DAYS_IN
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.parsing.report import quoted, setting
+from onsetmap.data.updating import Merger
 from onsetmap.data.updating.extending import extended
 from onsetmap.data.updating.grids import periods_between
 from onsetmap.errors import listing
+from onsetmap.nowcasting.recounts import describe, find_recounts
+from onsetmap.nowcasting.reports import Reports
 
 _RECENT_DAYS, _RECENT_PERIODS = 30, 3
 _FEW_CASES = 10
@@ -38,6 +41,20 @@ def with_new_streams(
             note += f"{setting('rename_streams', {name: near[0]})}."
         notes.append(note)
     return stored, names, notes
+
+
+def recounts(merger: Merger) -> list[str]:
+    """A sentence for each disease whose settled history the file recounts."""
+    data = merger.data
+    if data.triangle is None or not merger.revised:
+        return []
+    first = len(data.calendar) - max(merger.added, 1)
+    return [
+        describe(data, stream, recount)
+        for stream in range(len(data.counts.streams))
+        for recount in find_recounts(Reports.of(data, stream))
+        if recount.morning >= first
+    ]
 
 
 def new_groups(stored: Dataset, merged: Dataset) -> list[str]:

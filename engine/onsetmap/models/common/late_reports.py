@@ -29,7 +29,7 @@ from onsetmap.results.result import Check, Result
 Run = Callable[[Dataset, Progress, Result | None], Result]
 
 # These tables give the evidence behind a score, so their rows move with it to its morning.
-_EVIDENCE = (
+EVIDENCE = (
     tables.PERIODS,
     tables.TOP_SCORES,
     tables.CLUSTERS,
@@ -163,7 +163,7 @@ def _moved_evidence(data: Dataset, found: Release, real_time: Result) -> dict[st
     morning_of = {dates[period]: dates[at] for at, period in enumerate(source) if period >= 0}
     moved = {}
     for name, table in real_time.tables.items():
-        if name in _EVIDENCE and "date" in table:
+        if name in EVIDENCE and "date" in table:
             rows = table[table["date"].isin(morning_of)].reset_index(drop=True)
             on = rows["date"].map(morning_of).astype("str")
             moved[name] = rows.assign(date=on, scored_date=rows["date"].astype("str"))

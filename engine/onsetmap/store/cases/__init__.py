@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
-from onsetmap.data.cases import KEPT, NO_DAY, counted_on, latest_versions
+from onsetmap.data.cases import KEPT, NO_DAY, arrivals, counted_on
 from onsetmap.store.cases.erasing import erase
 from onsetmap.store.cases.versions import read_history, stored_keep
 from onsetmap.store.query_cache import until_changed
@@ -49,15 +49,14 @@ class Cases:
         """The cases that made up the counts when the period dated `date` ended, as they then were.
 
         `period` is the date of the period that counts a case, `first_known` that of the period in
-        which it first counted, and `stored` the time when it arrived.
+        which it came to count in its present region and stream, and `stored` the time when it did.
         """
         if (history := self.history(dataset_id, snapshot_id)) is None:
             return None
         at = counted_on(history, None if date is None else int(np.datetime64(date, "D").view("i8")))
         if stream is not None:
             at = at[(history["stream"] == stream).to_numpy()[at]]
-        rows, number = history.take(at).reset_index(drop=True), history["number"].to_numpy()
-        first = (len(number) - 1 - latest_versions(number[::-1]))[number[at]]
+        rows, first = history.take(at).reset_index(drop=True), arrivals(history)[at]
         first_known = np.maximum(*(history[n].to_numpy()[first] for n in ("known", "period")))
         columns = {
             "id": rows.get("id", pd.Series(index=rows.index, dtype="str")),
