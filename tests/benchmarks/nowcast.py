@@ -115,8 +115,13 @@ def against_chain_ladder(folder: Path, name: str) -> None:
         abs(chain_ladder(data, first, last + 1, task.lags, each) - truth) for each in memories
     ]
     parts = {"regions": np.s_[:, :, :-1], "all": np.s_[:, :, -1]}
+    is_given = ~np.isnan(found[..., 3])
     for part in parts if len(data.regions) > 1 else ["all"]:
-        own = parts[part]
+        own = np.zeros_like(is_given)
+        own[parts[part]] = True
+        if withheld := int((own & ~is_given).sum()):
+            print(f"{name:11}{part:9}{withheld} of {own.sum():,} are withheld, and not scored")
+        own &= is_given
         score = weighted_interval_score(found[own], truth[own]).mean()
         whole, recent = (errors[own].mean() for errors in ladders)
         print(

@@ -233,7 +233,10 @@ class View:
             # The key was read first, so nothing older than it is ever kept under it.
             return replace(found, policies=self.policies, record=alarms)
 
-        return self.library.recent(("situation", self.alarm_basis, period), work_out)
+        assert self.run
+        date = self.result.data.calendar.iso_dates[period]
+        key = self.alarm_basis, period, self.store.lacks_a_file(self.run.dataset_id, date)
+        return self.library.recent(("situation", *key), work_out)
 
     @property
     def _most_urgent_stream(self) -> str:

@@ -27,17 +27,18 @@ def headline_parts(situation: Situation) -> tuple[list[Phrase], list[Phrase]]:
         return [], [_nothing_open(situation)]
     (news, told), lead, main = _news(situation), signals[0], list[Phrase]()
     is_growing = lead.trend is not None and lead.trend.direction == "growing"
+    calm = "The latest data was not taken in." if situation.lacks_a_file else "Nothing new."
     if not news and not is_growing:
         state = "still raised" if all(each.status == "raised" for each in signals) else "ongoing"
         link = " in" if len(signals) == 1 else ", led by"
         since = formatting.date_only(lead.declared, situation.unit)
         count = _counted(len(signals), "signal")
-        return [], [f"Nothing new. {count} {state}{link} ", lead, f" since {since}."]
+        return [], [f"{calm} {count} {state}{link} ", lead, f" since {since}."]
     if lead not in told:
         main = ["Main signal: ", lead, f"{', growing' * is_growing}."]
     more = len({*signals} - {*told, lead})
     return main, [
-        *(news or ["Nothing new."]),
+        *(news or [calm]),
         f" {_counted(more, 'other signal')} open." * bool(more),
     ]
 
@@ -102,6 +103,8 @@ def _nothing_open(situation: Situation) -> str:
     if unscored.all():
         still = f" {_counted(signals, 'signal')} not known to have ended." * bool(signals)
         return f"No scores for this date.{still}"
+    if situation.lacks_a_file:
+        return "Not up to date: the latest data was not taken in. The data before it has no signal."
     if dismissed := sum(not signal.ended for signal in situation.dismissed):
         return f"Nothing to investigate. {_counted(dismissed, 'dismissed signal')} still in alarm."
     if unscored.any():

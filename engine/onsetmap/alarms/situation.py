@@ -82,6 +82,7 @@ class Situation:
         record: The alarms that were raised, if the model is watched.
         reviews: What analysts have decided. A dismissed signal and its alarms are left out.
         known_outbreaks: Those that its charts shade.
+        lacks_a_file: The feed's latest file was refused or not fetched, so calm is not known.
     """
 
     result: Result
@@ -92,6 +93,7 @@ class Situation:
     reviews: tuple[Review, ...] = ()
     known_outbreaks: tuple[KnownOutbreak, ...] = ()
     policy_history: PolicyHistory = ()
+    lacks_a_file: bool = False
 
     @cached_property
     def known(self) -> AsKnown:

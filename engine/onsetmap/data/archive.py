@@ -137,6 +137,7 @@ def pack_dataset(data: Dataset) -> Archive:
         "streams": counts.streams,
         "planar": regions.planar,
         "parents": regions.parents,
+        "are_cells": regions.are_cells,
         "outline": regions.outline.wkb_hex if regions.outline else None,
         "complaints": data.visits.complaints if data.visits else None,
         "strata": data.strata
@@ -182,6 +183,7 @@ def unpack_dataset(archive: Archive) -> Dataset:
         planar=facts["planar"],
         outline=shapely.from_wkb(facts["outline"]),
         links=links,
+        are_cells=facts.get("are_cells", False),
         parents=tuple(facts["parents"]) if facts.get("parents") else None,
     )
     values, bounds, visits = (

@@ -82,6 +82,7 @@ def _merged_regions(
         codes=codes,
         names=codes,
         parents=None,
+        are_cells=False,
         shapes=shapely.centroid(shapes) if regions.are_points else shapes,
         population=None if regions.population is None else members @ regions.population,
         links=scipy.sparse.csr_array(touching.astype(float)),

@@ -23,6 +23,7 @@ class Regions:
         outline: The area that a map of points is drawn within.
         links: Weights that replace the neighbours found from the shapes.
         parents: The name of each region's larger area, or "" where it has none.
+        are_cells: The regions are the cells of `data.grid`.
     """
 
     codes: tuple[str, ...]
@@ -33,6 +34,7 @@ class Regions:
     outline: shapely.Geometry | None = None
     links: "scipy.sparse.csr_array | None" = None
     parents: tuple[str, ...] | None = None
+    are_cells: bool = False
 
     def __len__(self) -> int:
         return len(self.codes)

@@ -70,16 +70,15 @@ def _silent(
     span: int,
 ) -> list[str]:
     found = []
-    for series in np.flatnonzero(arrived.any(axis=0) & ~arrived[-1:].any(axis=0)):
+    for series in np.flatnonzero(arrived.any(axis=0) & ~arrived[-1:].any(axis=0)).tolist():
         heard = np.flatnonzero(arrived[:, series])
         silent, before = len(arrived) - 1 - heard[-1], arrived[: heard[-1] + 1, series]
         # Weekends and batches make gaps of their own.
         if len(before) < 2 * span or silent <= np.diff(heard).max(initial=1) - 1:
             continue
-        # The lower of two spans, so that the end of an outbreak is no silence.
-        rate = min(
-            before[-span // 2 :].mean(), np.median(before[-2 * span :]), before[:-span].mean()
-        )
+        # The lower of the latest rate and the usual one, so that an outbreak's end is no silence.
+        spans = before[len(before) % span :].reshape(-1, span).mean(axis=1)
+        rate = min(before[-span // 2 :].mean(), np.quantile(spans, 0.5, method="lower"))
         chance = (1 + rate / _SIZE) ** (-_SIZE * silent)
         if chance * arrived.shape[1] < _FALSE_ALARMS:
             found.append((chance, f"{labels[series]} (nothing since {dates[heard[-1]]})"))

@@ -56,8 +56,9 @@ def find_recounts(reports: Reports) -> list[Recount]:
     for at in np.flatnonzero(changed >= _FEWEST_CASES).tolist():
         lately = slice(max(at - scales.slow, 0), at)
         earlier = np.sort(changed[lately][has_reports[lately]])
-        habit = earlier[-_HABIT] if len(earlier) >= _HABIT else 0
-        if changed[at] <= _TIMES_THE_HABIT * habit:
+        habit = earlier[-_HABIT] if len(earlier) >= _HABIT else earlier.max(initial=0)
+        # In a feed's first weeks, nothing has settled yet.
+        if changed[at] <= _TIMES_THE_HABIT * habit or at < reports.first_report + 4 * old:
             continue
         own = rows[slice(*np.searchsorted(morning, [at, at + 1]))]
         by_delay = np.bincount(reports.delay[own], np.abs(reports.revision[own]))
@@ -93,7 +94,9 @@ def restated(reports: Reports, morning: int) -> Reports:
     moved = np.maximum(moved, -np.maximum(known, 0))
 
     period, region = np.nonzero(moved)
-    parts = [(np.full(len(period), morning), period, region, -moved[period, region])]
+    parts: list[tuple[np.ndarray, ...]] = [
+        (np.full(len(period), morning), period, region, -moved[period, region])
+    ]
     order = np.argsort(reports.period[earlier], kind="stable")
     starts = np.searchsorted(reports.period[order], np.arange(morning + 2))
     for at in np.unique(period).tolist():

@@ -151,7 +151,13 @@ class Store:
             reviews=self.signals.reviews(dataset_id),
             known_outbreaks=tuple(each.whole for each in self.known_outbreaks.all(dataset_id)),
             policy_history=self.alarms.policy_history(watch.id) if watch else (),
+            lacks_a_file=self.lacks_a_file(dataset_id, dates[period]),
         )
+
+    def lacks_a_file(self, dataset_id: int, date: str) -> bool:
+        """Whether this is the feed's last date, and a file was refused or a pull failed."""
+        dataset = self.datasets.get(dataset_id)
+        return bool(dataset and date >= dataset.last_date and self.freshness(dataset).lacks_a_file)
 
     def revision(self) -> tuple[object, ...]:
         """Changes with any policy, review, file or notice, and daily, as a feed may turn stale."""

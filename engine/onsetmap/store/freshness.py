@@ -25,7 +25,9 @@ class Freshness:
         age_days: Since the end of the last reported period.
         updated: When its counts last changed, in UTC.
         scores_behind: A watched model has not scored the latest counts.
-        problem: Why a file was refused or may be wrong, a model failed, or a notice is stuck.
+        problem: Why a file was refused or may be wrong, a model failed, or a notice is stuck. It
+            also names what is new in the feed, and what has gone silent.
+        lacks_a_file: A file was refused or a pull failed, so cases may be missing.
     """
 
     state: Literal["fresh", "stale", "static"]
@@ -34,6 +36,7 @@ class Freshness:
     updated: dt.datetime
     scores_behind: bool
     problem: str | None
+    lacks_a_file: bool = False
 
     @property
     def cautions(self) -> list[str]:
@@ -73,7 +76,8 @@ def judge_freshness(
         age = max((today - following).days + 1, 0)
     is_feed = bool(deliveries) if dataset.example else bool(latest_runs) or len(deliveries) > 1
     is_stale = age is None or age > (dataset.stale_after or STALE_AFTER[dataset.period])
-    problems = _problems_with_files(deliveries) + [
+    troubled = _troubled(deliveries)
+    problems = [*map(_problem_with, troubled[:_MOST_FILES_SHOWN]), *_news(deliveries)] + [
         f"{run.request.model} {_NOT_SCORED} {run.message.rstrip('.')}."
         for run in latest_runs
         if run and run.state in ("failed", "cancelled")
@@ -89,13 +93,26 @@ def judge_freshness(
             for run in latest_runs
         ),
         problem=" ".join(filter(None, [unpulled, *problems, undelivered])) or None,
+        lacks_a_file=bool(unpulled) or any(each.outcome == "refused" for each in troubled),
     )
 
 
-def _problems_with_files(deliveries: list[Delivery]) -> list[str]:
+def _problem_with(delivery: Delivery) -> str:
+    if delivery.outcome == "refused":
+        return f"{delivery.name} was refused. {delivery.message}"
+    return f"The counts from {delivery.name} may be wrong. {delivery.problem}"
+
+
+def _news(deliveries: list[Delivery]) -> list[str]:
+    """The new diseases and groups, and the recounts, that the latest update brought."""
+    applied = [each for each in deliveries if each.outcome == "applied"][:1]
+    return [f"{d.name}: {' '.join(news)}" for d in applied if (news := (d.facts or {}).get("news"))]
+
+
+def _troubled(deliveries: list[Delivery]) -> list[Delivery]:
     """A later file mends a replacement, but brings none of the cases of a file to append."""
     standing = [each for each in deliveries if each.outcome != "undone"]
-    found: list[str] = []
+    found = []
     for age, delivery in enumerate(standing):
         facts = delivery.facts or {}
         is_lost = facts.get("mode") == "append" and (delivery.problem or facts.get("is_unread"))
@@ -105,12 +122,6 @@ def _problems_with_files(deliveries: list[Delivery]) -> list[str]:
         )
         if age and (not is_lost or is_resent or now() - delivery.received > _LOSS_SHOWN_FOR):
             continue
-        if delivery.outcome == "refused":
-            found.append(f"{delivery.name} was refused. {delivery.message}")
-        elif delivery.problem:
-            found.append(f"The counts from {delivery.name} may be wrong. {delivery.problem}")
-    newest = next((each for each in standing if each.outcome == "applied"), None)
-    news = (newest.facts or {}).get("news") if newest else None
-    return found[:_MOST_FILES_SHOWN] + (
-        [f"{newest.name}: {' '.join(news)}"] if newest and news else []
-    )
+        if delivery.outcome == "refused" or delivery.problem:
+            found.append(delivery)
+    return found

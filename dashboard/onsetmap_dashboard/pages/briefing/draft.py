@@ -79,8 +79,10 @@ def _cautions(view: View) -> list[str]:
     if view.is_latest:
         fresh = view.store.freshness(view.dataset)
         found += [fresh.sentence] if fresh.state == "stale" else []
-        if fresh.problem or fresh.scores_behind:
+        if fresh.lacks_a_file or fresh.scores_behind:
             found.append("The latest file was refused, or has not been scored by every model.")
+        elif fresh.problem:
+            found.append("The feed needs a look, so its counts may be incomplete.")
     elif view.period == len(view.result.data.calendar) - 1:
         last = formatting.date_only(view.dataset.last_date, view.dataset.period)
         found.append(f"The data set now runs to {last}. This briefing stops earlier.")

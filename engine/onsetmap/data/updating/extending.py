@@ -93,5 +93,6 @@ def _joined(old: Regions, source: Regions, new: list[int]) -> Regions:
         population=population,
         planar=old.planar,
         outline=old.outline,
+        are_cells=old.are_cells,
         parents=old.parents and tuple(areas[at] for at in order),
     )

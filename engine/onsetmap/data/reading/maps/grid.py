@@ -59,8 +59,16 @@ def _cells(
         parents = tuple(areas.labels[at] for at in tree.nearest(centres))
         names = [f"{area} {code}" for area, code in zip(parents, codes, strict=True)]
     links = _sharing_a_side(x[rows], y[rows])
-    shown = outline if areas else None
-    return Regions(tuple(codes), tuple(names), shapes, None, planar, shown, links, parents)
+    return Regions(
+        tuple(codes),
+        tuple(names),
+        shapes,
+        planar=planar,
+        outline=outline if areas else None,
+        links=links,
+        parents=parents,
+        are_cells=True,
+    )
 
 
 def _projections(outline: shapely.Geometry, planar: bool) -> tuple[Projection, Projection]:

@@ -198,6 +198,9 @@ def _constants(lengths: Timing, settings: StcarSettings) -> dict[str, float]:
 def _pins(settings: StcarSettings, data: Dataset) -> dict[str, float]:
     """The user's pins, with what those of the published presets mean for this one."""
     pins = _constants(timing(settings, data.calendar.period), settings) | settings.fixed.by_name()
+    if data.regions.are_cells and settings.smallest_outbreak is None:
+        # A grid's lines follow nothing, so one cluster's cases are split among up to four cells.
+        pins["smallest"] /= 4
     if "beta_lambda" in pins:
         pins |= {"log_size": 0, "deviations": 0, "smallest": math.exp(pins["beta_lambda"])}
     if "sigma_mu" in pins:
