@@ -117,17 +117,18 @@ def against_chain_ladder(folder: Path, name: str) -> None:
     parts = {"regions": np.s_[:, :, :-1], "all": np.s_[:, :, -1]}
     is_given = ~np.isnan(found[..., 3])
     for part in parts if len(data.regions) > 1 else ["all"]:
-        own = np.zeros_like(is_given)
-        own[parts[part]] = True
-        if withheld := int((own & ~is_given).sum()):
-            print(f"{name:11}{part:9}{withheld} of {own.sum():,} are withheld, and not scored")
-        own &= is_given
-        score = weighted_interval_score(found[own], truth[own]).mean()
-        whole, recent = (errors[own].mean() for errors in ladders)
+        own = parts[part]
+        given = is_given[own]
+        if not given.all():
+            print(
+                f"{name:11}{part:9}{(~given).sum()} of {given.size:,} are withheld, and not scored"
+            )
+        score = weighted_interval_score(found[own], truth[own])[given].mean()
+        whole, recent = (errors[own][given].mean() for errors in ladders)
         print(
             f"{name:11}{part:8} WIS {score:7.3f}, over the chain ladder's error "
             f"{score / whole:.2f} (whole past) {score / recent:.2f} (recent past); coverage of 95% "
-            f"{covered(found[own], truth[own]).mean():.3f} "
+            f"{covered(found[own], truth[own])[given].mean():.3f} "
             f"(newest period {covered(found[own], truth[own])[:, 0].mean():.3f}), "
             f"of 50% {covered(found[own], truth[own], 0.5).mean():.3f}"
         )

@@ -90,7 +90,7 @@ def test_a_frame_of_points_is_counted_in_cells():
         (lambda c: c.drop(columns="latitude"), {"grid": 1000}, "needs each case's point"),
         (lambda c: c, {"grid": 1}, "Make data.grid larger"),
         (lambda c: c.assign(latitude=c.longitude, longitude=c.latitude), {}, "swapped"),
-        (lambda c: c.assign(longitude=c.longitude + 0.05), {}, "lie outside every area"),
+        (lambda c: c.assign(longitude=c.longitude + 0.05), {}, "outside every area"),
         (lambda c: c.assign(count=2), {"keep": []}, "one row for each case"),
         (lambda c: c, {"keep": ["school"]}, "data.keep names the column 'school'"),
     ],

@@ -98,8 +98,8 @@ def _judge_points_outside(
     records: Records, off: np.ndarray, is_any_placed: bool, options: ReadOptions, report: Report
 ) -> None:
     summary = (
-        f"Not on the map: the points of {plural(int(off.sum()), 'row')}, from row "
-        f"{records.row(off.argmax())}, lie outside every {'cell' if options.grid else 'area'}."
+        f"Not on the map, in {plural(int(off.sum()), 'row')} from row {records.row(off.argmax())}: "
+        f"a point outside every {'cell' if options.grid else 'area'}."
     )
     too_many = off.sum() > _MOST_UNMATCHED * (off.sum() + records.live.sum())
     if not is_any_placed:
@@ -107,7 +107,7 @@ def _judge_points_outside(
     if options.unmatched == "error" or (options.unmatched is None and too_many):
         advice = "Give a larger map, or leave them out with data.unmatched = 'skip'."
         raise Question(f"{summary} {advice}", "unmatched", {"Leave these rows out": "skip"})
-    report.warnings.append(f"{summary} They are not counted.")
+    report.warnings.append(f"{summary} Those cases are not counted.")
 
 
 def _may_be_running_totals(records: Records, cases: np.ndarray, rows: np.ndarray) -> bool:
