@@ -128,7 +128,7 @@
         headers: { "Content-Type": "application/json" },
         body: JSON.stringify({ rows: map.rows(), about: contextOf(card) }),
       };
-      await saveAnswer(name, await fetch(`${map.geometry.split("?")[0]}/layer.${format}`, request));
+      await saveAnswer(name, await fetch(map.geometry.replace(/\?|$/, `/layer.${format}$&`), request));
     }
   }
 

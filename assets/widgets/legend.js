@@ -33,12 +33,13 @@
   function Legend({ legend, width }) {
     const id = useId().replace(/\W/g, "");
     const entries = (legend.swatches ?? []).map(([label, fill]) => ({ label, fill }));
+    entries.push(...(legend.dots ?? []).map(([label, fill]) => ({ label, fill, rx: 7 })));
     if (legend.outline) entries.push({ label: legend.outline, fill: "white", stroke: ink.alarm });
     if (legend.area) entries.push({ label: legend.area, fill: "white", stroke: ink.area, dashes: "4 3" });
     if (legend.chosen) entries.push({ label: "Selected", fill: "white", stroke: ink.chosen });
     if (legend.missing) entries.push({ label: legend.missing, fill: `url(#hatch${id})` });
     let [x, y] = [legend.ramp ? RAMP_WIDTH + 26 : 2, 2];
-    const swatches = entries.map(({ label, fill, stroke, dashes }) => {
+    const swatches = entries.map(({ label, fill, stroke, dashes, rx = 2 }) => {
       const length = 36 + label.length * LETTER_WIDTH;
       if (x > 2 && x + length > width) [x, y] = [2, y + (legend.ramp && y === 2 ? 38 : 22)];
       const transform = `translate(${x} ${y})`;
@@ -47,7 +48,7 @@
       return h(
         "g",
         { key: label, transform },
-        h("rect", { width: 14, height: 14, rx: 2, fill, ...edge }),
+        h("rect", { width: 14, height: 14, rx, fill, ...edge }),
         h("text", { x: 20, y: 11.5 }, label),
       );
     });

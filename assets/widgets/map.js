@@ -1,7 +1,7 @@
 // The choropleth. Shapes are drawn once; a new frame changes only the fills that differ.
 (() => {
   const { createElement: h, useEffect, useId, useLayoutEffect, useMemo, useRef, useState } = React;
-  const { Labels, Legend, hatch, ink, pictureOf, stacked, useShapes, useSize } = window.onsetmap.drawing;
+  const { Dots, Labels, Legend, ScaleBar, hatch, ink, pictureOf, stacked, useShapes, useSize } = window.onsetmap.drawing;
   const WHOLE = { zoom: 1, x: 0.5, y: 0.5 };
   const MOST_ZOOM = 32;
   const DRAG_PIXELS = 4;
@@ -20,11 +20,19 @@
     }
   }
 
-  /** Zoom and drag. `unit` is the length of a screen pixel on the map. */
-  function useCamera(shapes, size) {
-    const [camera, setCamera] = useState(WHOLE);
+  /** Zoom and drag, from the whole map or the box `focus`. `unit` is the length of a screen pixel on the map. */
+  function useCamera(shapes, size, focus) {
+    const [moved, setMoved] = useState({});
     const drag = useRef(null);
     const { width = 1, height = 1 } = shapes ?? {};
+    const fitted = ([left, top, right, bottom]) => {
+      const fit = (across, down) => Math.max(across / size.width, down / size.height);
+      const zoom = clamp(fit(width, height) / fit(right - left, bottom - top), 1, MOST_ZOOM);
+      return zoom === 1 ? WHOLE : { zoom, x: (left + right) / 2 / width, y: (top + bottom) / 2 / height };
+    };
+    // Other shapes start afresh.
+    const camera = (moved.shapes === shapes && moved.camera) || (focus ? fitted(focus) : WHOLE);
+    const setCamera = (next) => setMoved({ shapes, camera: next });
     const unit = (1.02 * Math.max(width / size.width, height / size.height)) / camera.zoom;
     const [across, down] = [size.width * unit, size.height * unit];
     const box = [camera.x * width - across / 2, camera.y * height - down / 2, across, down];
@@ -77,7 +85,7 @@
     const [root, stage, group] = [useRef(), useRef(), useRef()];
     const [hover, setHover] = useState(null);
     const size = useSize(stage);
-    const camera = useCamera(shapes, size);
+    const camera = useCamera(shapes, size, frame?.focus);
     const hatchId = `hatch${useId().replace(/\W/g, "")}`;
 
     const regions = useMemo(
@@ -161,6 +169,8 @@
           small.size > 0 && h("g", { fillRule: "evenodd", stroke: ink.alarm, strokeWidth: 0.6 * camera.unit }, Object.entries(frame.fills).map(repainted)),
         ),
         h(Labels, { regions: [...new Set([...chosen, ...(frame.labelled ?? [])])], shapes, camera }),
+        frame.dots && h(Dots, { frame, camera }),
+        frame.metres && h(ScaleBar, { metres: frame.metres, camera }),
       );
 
     return h(

@@ -91,11 +91,11 @@ class Site:
 
         return declare
 
-    def download(self, name: str) -> Callable[[F], F]:
+    def download(self, name: str, role: Role = "viewer") -> Callable[[F], F]:
         """Serve `/download/NAME` from a function of the `View` that returns a table or bytes."""
 
         def declare(function: F) -> F:
-            @self.route(f"/download/{name}")
+            @self.route(f"/download/{name}", role)
             def send() -> flask.Response:
                 view = View(self.library, flask.request.args)
                 view.require_named_things()

@@ -1,15 +1,16 @@
 """Regions flattened onto a page, for the browser's maps and for static ones."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from onsetmap.data.contiguity import EARTH_RADIUS_KM
 from onsetmap.data.regions import Regions
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import remembered
@@ -35,6 +36,20 @@ class Drawing(NamedTuple):
     insets: list[Box]
 
 
+class CloseUp(NamedTuple):
+    """Part of a map, drawn finely.
+
+    Attributes:
+        shown: The regions that `geometry` has.
+        metres: The length of one of the page's units.
+    """
+
+    geometry: dict[str, Any]
+    shown: Int[np.ndarray, "shown"]
+    points: Float[np.ndarray, "point xy"]
+    metres: float
+
+
 @remembered
 def drawing(regions: Regions) -> Drawing:
     """Points become cells, each covering the part of the outline that is nearest to it."""
@@ -55,24 +70,63 @@ def drawing(regions: Regions) -> Drawing:
 @remembered
 def svg_geometry(regions: Regions) -> dict[str, Any]:
     """What `region_map` draws: an SVG path, a label's place, a code and a name by region."""
+    ending = formatting.shared_ending(regions)
+    return _svg(drawing(regions), regions.codes, regions.labels) | {"ending": ending}
+
+
+def joined_geometry(regions: Regions, groups: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """Like `svg_geometry`, with each named group of regions as one shape."""
     page = drawing(regions)
+    # Shapes were simplified one by one, so neighbours are grown until their slivers close.
+    grown = shapely.buffer(page.shapes, _DETAIL, join_style="mitre", mitre_limit=2)
+    shapes = shapely.simplify([shapely.union_all(grown[own]) for own in groups.values()], _DETAIL)
+    return _svg(page._replace(shapes=shapes), [*groups], [*groups])
+
+
+def close_up(
+    regions: Regions, members: Bool[np.ndarray, "region"], degrees: Float[np.ndarray, "point xy"]
+) -> CloseUp:
+    """The surroundings of some points, as far as the `members` reach or somewhat less."""
+    outline = regions.outline or shapely.Polygon()
+    flat = _flatten(
+        np.append(regions.shapes, [outline, shapely.multipoints(degrees)]), degrees, False
+    )
+    flat = shapely.transform(flat, lambda xy: xy * EARTH_RADIUS_KM * 1000)
+    points = shapely.get_coordinates(flat[-1])
+    shapes = _cells(flat[:-2], flat[-2]) if regions.are_points else _as_areas(flat[:-2])
+    own = _span(flat[-1:])
+    # Beyond this, the map's greatest zoom could not fill the frame with the points.
+    reach = 1.3 * max(own, min(_span(shapes[members]), 12 * max(own, 1000)), 1000)
+    size = np.array([1.6, 1]) * reach
+    corner = (points.min(axis=0) + points.max(axis=0) - size) / 2
+    shapes = shapely.clip_by_rect(shapes, *corner, *(corner + size))
+    shown, metres = np.flatnonzero(shapely.area(shapes) > 0), size[0] / _PAGE
+    shapes = shapely.transform(_as_areas(shapes[shown]), lambda xy: (xy - corner) / metres)
+    page = Drawing(shapely.simplify(shapes, _DETAIL), _PAGE, size[1] / metres, [])
+    names = ([each[at] for at in shown] for each in (regions.codes, regions.labels))
+    return CloseUp(_svg(page, *names), shown, (points - corner) / metres, float(metres))
+
+
+def _svg(page: Drawing, codes: Sequence[str], names: Sequence[str]) -> dict[str, Any]:
     return {
         "width": round(page.width),
         "height": round(page.height),
         "insets": np.round(page.insets).tolist(),
         "paths": _svg_paths(page.shapes),
-        "anchors": anchors(regions).round().astype(int).tolist(),
-        "widths": widths(regions).round().astype(int).tolist(),
-        "codes": regions.codes,
-        "names": regions.labels,
-        "ending": formatting.shared_ending(regions),
+        "anchors": _inside(page.shapes).round().astype(int).tolist(),
+        "widths": np.sqrt(shapely.area(page.shapes)).round().astype(int).tolist(),
+        "codes": codes,
+        "names": names,
     }
 
 
 @remembered
 def anchors(regions: Regions) -> Float[np.ndarray, "region 2"]:
     """A point inside each region, for its label."""
-    shapes = drawing(regions).shapes
+    return _inside(drawing(regions).shapes)
+
+
+def _inside(shapes: np.ndarray) -> Float[np.ndarray, "region 2"]:
     middles = shapely.centroid(shapes)
     points = np.where(shapely.contains(shapes, middles), middles, shapely.point_on_surface(shapes))
     return np.nan_to_num(shapely.bounds(points)[:, :2])

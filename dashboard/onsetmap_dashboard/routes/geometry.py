@@ -11,6 +11,7 @@ from onsetmap.data.regions import Regions
 from onsetmap.results.layers import layer_to_bytes, on_regions
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.figures.areas import areas_as_regions, areas_geometry, regions_in
 from onsetmap_dashboard.figures.geometry import svg_geometry
 
 _RUN = "/geometry/run/<int:run_id>"
@@ -27,14 +28,26 @@ def register(site: Site) -> None:
         return view.result.data.regions
 
     for rule in (_RUN, _SNAPSHOT):
-        site.route(rule)(lambda **which: _send(regions_of(**which)))
+        site.route(rule)(lambda **which: _send(_geometry(regions_of(**which))))
         site.route(rule + _LAYER, methods=["POST"])(
-            lambda ending, **which: _send_layer(regions_of(**which), f".{ending}")
+            lambda ending, **which: _send_layer(_asked_for(regions_of(**which)), f".{ending}")
         )
 
 
-def _send(regions: Regions) -> flask.Response:
-    response = flask.Response(json.dumps(svg_geometry(regions)), mimetype="application/json")
+def _asked_for(regions: Regions) -> Regions:
+    """`?area=NAME` asks for one larger area's regions, and `?by=area` for the areas themselves."""
+    if area := flask.request.args.get("area"):
+        return regions_in(regions, area)
+    return areas_as_regions(regions) if "by" in flask.request.args else regions
+
+
+def _geometry(regions: Regions) -> dict[str, Any]:
+    is_summed = "by" in flask.request.args
+    return areas_geometry(regions) if is_summed else svg_geometry(_asked_for(regions))
+
+
+def _send(geometry: dict[str, Any]) -> flask.Response:
+    response = flask.Response(json.dumps(geometry), mimetype="application/json")
     response.cache_control.private = response.cache_control.no_cache = True
     response.add_etag()
     response.make_conditional(flask.request)

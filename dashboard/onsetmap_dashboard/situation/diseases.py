@@ -1,13 +1,24 @@
 """Changing a disease's count rule and priority, for the command and the page alike."""
 
 import difflib
+from dataclasses import replace
 
-from onsetmap.alarms.rules import Priority, count_text, disease_policy, priority_of
+import numpy as np
+
+from onsetmap.alarms.rules import (
+    Policy,
+    Priority,
+    count_text,
+    disease_policy,
+    governing,
+    priority_of,
+)
 from onsetmap.alarms.situation import LATELY
 from onsetmap.errors import InputError, suggestion
 from onsetmap.jobs import Jobs
-from onsetmap.models.choosing import DEFAULT_MODEL
-from onsetmap.store import DatasetRecord, RunRequest
+from onsetmap.models.choosing import DEFAULT_MODEL, score_scale
+from onsetmap.results.result import Result
+from onsetmap.store import DatasetRecord, RunRequest, Store
 
 
 def disease_named(dataset: DatasetRecord, name: str, is_new: bool = False) -> str:
@@ -53,6 +64,22 @@ def set_count_rule(
         # A model that could not score has left no result for the rule to work on.
         jobs.catch_up(dataset.id)
     return " ".join(lines)
+
+
+def return_to_model(
+    store: Store, dataset: DatasetRecord, stream: str | None, result: Result | None, author: str
+) -> str:
+    """Against a count rule for every disease, one needs a policy of the model's to call its own."""
+    policies = store.policies.in_force(dataset.id)
+    if stream and disease_policy(policies, None).within:
+        if result is None or np.isnan(result.score).all():
+            raise InputError("No model has scored this data set yet, so it has no rule to offer.")
+        run = result.provenance
+        own = Policy("The model's own", run.model, result.threshold, 1, scale=score_scale(run))
+        policy = replace(governing(policies, run, stream) or own, stream=stream)
+        store.policies.save(dataset.id, policy, author)
+    store.policies.set_disease(dataset.id, stream, author, within=0)
+    return f"{_subject(stream)} now alarms by the model's rule."
 
 
 def set_priority(

@@ -7,13 +7,14 @@ from dash import html
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page
-from onsetmap_dashboard.pages.map import course, region, situation
+from onsetmap_dashboard.pages.map import areas, course, region, situation
 
 
 def _layout(view: View) -> list[Any]:
     cards = [
         situation.map_card(view),
         region.history_card(view),
+        *areas.sum_cards(view),
         *course.summary_cards(view),
         *region.outlook_cards(view),
         *course.spread_cards(view),
@@ -22,7 +23,7 @@ def _layout(view: View) -> list[Any]:
 
 
 def _register(site: Site) -> None:
-    for part in (situation, region, course):
+    for part in (situation, region, course, areas):
         part.register(site)
 
 

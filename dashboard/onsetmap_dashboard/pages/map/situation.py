@@ -22,6 +22,7 @@ from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.nowcasts import expected_then, newest_nowcast
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import MapLayer, map_layers
+from onsetmap_dashboard.pages.map.areas import area_chooser, area_geometry, chosen_area, in_area
 from onsetmap_dashboard.situation.map_layers import chosen_layer, layer_frame
 
 _MOST_LETTERS_IN_A_ROW = 64
@@ -57,10 +58,11 @@ def map_card(view: View) -> html.Section:
     return card(
         html.Span(layer.title, id="map-title"),
         chooser,
+        area_chooser(view),
         region_map(
             "map",
-            view.geometry,
-            layer_frame(view, layer),
+            area_geometry(view),
+            in_area(view, layer_frame(view, layer)),
             selected=view.params.get("region"),
             height="clamp(330px, 100vh - 400px, 55vw)",
         ),
@@ -78,24 +80,25 @@ def register(site: Site) -> None:
     site.bind("map", "selected", "region")
 
     @site.reads(
+        Output("map", "geometry"),
         Output("map", "frame"),
         Output("map-timeline", "painted"),
         Output("map-headline", "children"),
         Output("map-title", "children"),
         Output("map-subtitle", "children"),
         Input("map-timeline", "cursor"),
-        on=["layer"],
+        on=["layer", "area"],
         prevent_initial_call=True,
     )
     def step(view: View, cursor: str) -> tuple[Any, ...]:
         view = view.changed(date=cursor)
         _, layer = chosen_layer(view)
-        frame = layer_frame(view, layer)
-        return frame, cursor, _headline(view), layer.title, _subtitle(view, layer)
+        shown = area_geometry(view), in_area(view, layer_frame(view, layer))
+        return *shown, cursor, _headline(view), layer.title, _subtitle(view, layer)
 
 
 def _subtitle(view: View, layer: MapLayer) -> list[Any]:
-    when = formatting.when(view)
+    when = " · ".join(filter(None, [formatting.when(view), chosen_area(view)]))
     return [timing_badge(layer.hindsight), f" {when} · {layer.subtitle}"]
 
 

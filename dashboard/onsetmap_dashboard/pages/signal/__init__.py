@@ -8,7 +8,7 @@ from onsetmap_dashboard.components import empty_state
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages import Page, signals
-from onsetmap_dashboard.pages.signal import evidence, people, review, story
+from onsetmap_dashboard.pages.signal import cases, evidence, people, review, story
 from onsetmap_dashboard.pages.signal.subject import find_subject
 from onsetmap_dashboard.situation.agreement import other_runs
 
@@ -25,6 +25,7 @@ def _layout(view: View) -> Any:
         evidence.spread_card(subject),
         people.affected_card(subject),
         html.Div([review.review_card(subject), evidence.models_card()], className="stack span-5"),
+        cases.cases_place(subject),
     ]
     return [story.top(subject), html.Div(cards, className="columns")]
 
@@ -37,6 +38,7 @@ def _wants(view: View) -> list[str]:
 
 
 def _register(site: Site) -> None:
+    cases.register(site)
     evidence.register(site)
     review.register(site)
 
