@@ -1,6 +1,6 @@
 """A whole export of a million cases: `python -m tests.benchmarks.cases [CASES]`.
 
-Each command runs in a process of its own. The second export adds, changes and removes 1% in all.
+Each command runs in a process of its own. Each later export adds, changes and removes 1% in all.
 With `grid`, it looks for Tainan's first cluster of 2015 on 1 km cells instead.
 """
 
@@ -53,6 +53,8 @@ def write_exports(cases, folder):
     moved, gone = rng.choice(cases, (2, more), replace=False)
     table.loc[moved, "county"] = rng.choice(codes, more)
     table.drop(index=gone).to_csv(folder / "tuesday.csv", index=False)
+    table.loc[rng.choice(cases, more), "county"] = rng.choice(codes, more)
+    table.drop(index=rng.choice(cases, more)).to_csv(folder / "wednesday.csv", index=False)
 
 
 def timed(*arguments):
@@ -84,11 +86,11 @@ def measure(folder):
         cost, _ = timed(*first, "--mode", "whole", *options)
         before = stored(store)
         print(f"{title}\n  add: {cost}; {{:.2f}} MB, {{:.2f}} of it cases".format(*before - empty))
-        cost, said = timed("update", name, folder / "tuesday.csv")
-        print(
-            f"  update: {cost}; {{:.2f}} MB, {{:.2f}} of it cases".format(*stored(store) - before)
-        )
-        print(f"  {said[said.index('Cases:') :].partition(')')[0]})")
+        for day in ("tuesday", "wednesday"):
+            before, (cost, said) = stored(store), timed("update", name, folder / f"{day}.csv")
+            size, cases = stored(store) - before
+            print(f"  {day}: {cost}; {size:.2f} MB, {cases:.2f} of it cases")
+            print(f"    {said[said.index('Cases:') :].partition(')')[0]})")
         started = time.monotonic()
         listed = store.cases.known_on(store.datasets.require(name).id, stream="mumps")
         print(f"  a disease's {len(listed):,} cases are read in {time.monotonic() - started:.2f} s")
@@ -101,7 +103,7 @@ def find_the_first_cluster(*settings):
     data = onsetmap.load(folder / "points.csv", folder / "regions.geojson", options)
     result = onsetmap.detect(data, "stcar", {"stcar.retrospective": False})
     signals, dates = onsetmap.signals(result), np.array(data.calendar.iso_dates)
-    print(signals.to_string())
+    print(f"{len(signals)} signals, of which {(signals['observed'] < 2).sum()} had a single case")
     for period, cell, _ in np.argwhere(result.alarm[dates >= "2015-05-01"] > 0)[:10]:
         metres = pyproj.Geod(ellps="WGS84").inv(*data.regions.centres[cell], *CLUSTER)[2]
         date = dates[dates >= "2015-05-01"][period]

@@ -8,9 +8,10 @@ import pytest
 
 from onsetmap import InputError
 from onsetmap.data.reading import ReadOptions, Source
+from onsetmap.jobs.inbox import WatchedFolder
 from onsetmap.jobs.updates import extend, undo
 from tests.support.case_feeds import Case, Feed, cells, counted, export, rare
-from tests.support.feeds import day
+from tests.support.feeds import POINTS, day
 
 WINDOW = 14
 
@@ -186,7 +187,7 @@ def test_the_store_equals_the_truth_or_refuses_the_file(jobs, mode, rate, has_re
 def test_the_newest_case_can_be_corrected_and_deleted(jobs, mode):
     feed = Feed(jobs, export(rare(), "mon.csv"), mode)
     feed.send(rare() | {"N": Case(203, "B")}, "tue.csv")
-    feed.send(rare() | {"N": Case(202, "B")}, "wed.csv")
+    assert feed.send(rare() | {"N": Case(202, "B")}, "wed.csv").problem is None
     assert counted(feed.data) == cells(rare() | {"N": Case(202, "B")})
     assert "equals an older file, mon.csv" in feed.send(rare(), "thu.csv").problem
     assert counted(feed.data) == cells(rare())
@@ -295,3 +296,53 @@ def test_a_new_disease_and_a_new_group_are_added_and_flagged(jobs):
     assert counted(data) == cells(truth)
     assert not np.isnan(data.counts.values).any()
     assert data.triangle.only(0).reported.tolist() == [172]
+
+
+@pytest.mark.parametrize("heading", [b"school", b"status"])
+def test_a_file_of_new_rows_may_only_withdraw_a_case(jobs, heading):
+    def file(cases):
+        return Source("today.csv", export(cases).content.replace(b"school", heading))
+
+    feed = Feed(jobs, file(rare()), "append", exclude={heading.decode(): "discarded"})
+    assert "1 removed" in feed.send(file({"C3": Case(30, "A", school="discarded")})).message
+    assert counted(feed.data) == cells({k: c for k, c in rare().items() if k != "C3"})
+
+
+@pytest.mark.parametrize("options", [{}, {"report_date": "notified"}])
+def test_a_window_may_start_within_a_week(jobs, options):
+    truth = {f"C{i}": Case(i // 3, "ABC"[i % 3]) for i in range(150)}
+    feed = Feed(jobs, export(truth), "replace", period="week", **options)
+    truth |= {"N": Case(50, "D"), "C3": Case(45, "A"), "C140": Case(2, "B", reported=46)}
+    del truth["C120"]
+    window = {key: case for key, case in truth.items() if (case.reported or case.onset) >= 38}
+    assert "(1 added, 2 changed, 1 removed)" in feed.send(window).message
+    weeks = {key: case._replace(onset=case.onset // 7 * 7) for key, case in truth.items()}
+    assert counted(feed.data) == cells_of(feed.listed()) == cells(weeks)
+
+
+def test_a_file_sent_again_brings_the_cases_of_a_region_that_was_added(jobs):
+    feed, truth = Feed(jobs, export(rare())), rare() | {"N": Case(171, "E")}
+    assert "the map has no 'E'" in feed.send(truth).problem
+    extend(jobs, feed.id, Source("map.csv", POINTS.content + b"E,35.3,-80.3,900\n"), zeros=True)
+    feed.send(truth)
+    assert counted(feed.data) == cells_of(feed.listed()) == cells(truth)
+
+
+def test_a_case_that_comes_to_count_elsewhere_is_new_there(jobs):
+    feed = Feed(jobs, export(rare()), keep=["school"])
+    feed.send(rare() | {"C1": Case(9, "B"), "C2": Case(18, "D", school="Oak"), "N": Case(180, "A")})
+    listed = feed.listed()
+    assert {*listed["id"][listed["stored"] > listed["stored"].min()]} == {"C1", "N"}
+    assert feed.listed(day(171)).set_index("id").loc["C1", "region"] == "C"
+
+
+def test_a_watched_export_may_return_to_an_older_state_and_is_not_taken_twice(jobs, tmp_path):
+    feed, inbox = Feed(jobs, export(rare(), "export.csv")), tmp_path / "inbox"
+    (inbox / "notified").mkdir(parents=True)
+    for truth in (rare() | {"N": Case(180, "B")}, rare(), rare()):
+        (inbox / "notified/export.csv").write_bytes(export(truth).content)
+        folder = WatchedFolder(jobs, inbox, settle=0)
+        folder.scan()
+        folder.scan()
+        assert counted(feed.data) == cells(truth)
+    assert len(jobs.store.deliveries.all(feed.id)) == 3

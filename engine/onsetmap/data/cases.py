@@ -57,8 +57,9 @@ class ListedCases:
     def only(self, which: np.ndarray) -> "ListedCases":
         return replace(self, rows=self.rows[which].reset_index(drop=True))
 
-    def all_excluded(self) -> "ListedCases":
-        return ListedCases(self.rows[:0], self.rows[["key", "day"]])
+    def all_excluded(self, is_dated: bool) -> "ListedCases":
+        excluded = self.rows.loc[self.rows["key"] != NO_ID, ["key", "day"]]
+        return ListedCases(self.rows[:0], excluded if is_dated else excluded.assign(day=NO_DAY))
 
 
 def private_columns(columns: Iterable[str]) -> list[str]:

@@ -9,7 +9,12 @@ import pandas as pd
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.files.source import Source, open_source
-from onsetmap.data.reading.layout.filters import FILTERED, NothingSelected, filters_keep_the_dates
+from onsetmap.data.reading.layout.filters import (
+    FILTERED,
+    NothingSelected,
+    filters_by_disease,
+    filters_keep_the_dates,
+)
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Report, SetAside, about
 from onsetmap.data.reading.reader import DataSource, Reading, examine
@@ -156,7 +161,10 @@ def _examined(
             with_cases=with_cases,
         )
     except NothingSelected:
-        if options.layout != "cases" or stored.visits or not filters_keep_the_dates(options):
+        # A file of new rows may hold nothing but withdrawals.
+        withdraws = known is None and options.absent_dates == "zero"
+        is_telling = withdraws or filters_keep_the_dates(options)
+        if options.layout != "cases" or stored.visits or not is_telling:
             raise
         return _with_no_cases(source, stored, options, continuing)
 
@@ -169,8 +177,12 @@ def _with_no_cases(
     source: Source, stored: Dataset, options: ReadOptions, continuing: bool
 ) -> Reading:
     """A list of other diseases' cases still shows on which days there were none of this one."""
-    everything = {"filter": {}, "exclude": {}, "stream": "", "unmatched": "skip"}
-    options = options.model_copy(update=everything)
+    everything: dict[str, object] = {"filter": {}, "exclude": {}, "stream": "", "unmatched": "skip"}
+    by_disease = filters_by_disease(options)
+    answered = dict.fromkeys((*options.filter, *options.exclude), ("*",))
+    options = options.model_copy(
+        update=everything | {"known_values": options.known_values | answered}
+    )
     reading = examine(
         source,
         stored.regions,
@@ -186,7 +198,8 @@ def _with_no_cases(
     triangle, strata = reading.dataset.triangle, reading.dataset.strata
     triangle, strata = triangle and triangle.head(0), strata and strata.head(0)
     empty = replace(reading.dataset, counts=counts, triangle=triangle, strata=strata)
-    return replace(reading, dataset=empty, cases=reading.cases and reading.cases.all_excluded())
+    cases = reading.cases and reading.cases.all_excluded(is_dated=by_disease)
+    return replace(reading, dataset=empty, cases=cases)
 
 
 def _require_alike(new: Dataset, stored: Dataset) -> None:

@@ -57,7 +57,12 @@ def hint_of_a_cut(
         unit, last = stored.calendar.period, stored.calendar.iso_dates[-1]
         hint = f"it has nothing after {last}, and each recent file brought a new {unit}"
         return hint if is_usual and merger.cases_added >= safeguards.FEW_CASES else None
-    if not merger.added and mode == "whole":
+    # A file may end earlier because its newest case was moved, or was deleted from a whole export.
+    after = merger.data.counts.values[
+        np.array(merger.data.calendar.iso_dates) > new.calendar.iso_dates[-1]
+    ]
+    has_them_all = options.layout == "cases" and not (merger.overlap.fall.any() or np.nansum(after))
+    if not merger.added and (mode == "whole" or has_them_all):
         return None
     if not merger.added:
         before = next(iter(_habit(earlier, "periods")), None)

@@ -9,11 +9,11 @@ import pyarrow as pa
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.reading.counts.duplicates import DUPLICATES
 from onsetmap.data.reading.files.table import Table
+from onsetmap.data.reading.layout.columns import id_columns
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.maps.region_matching import code_key
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Report, plural, quoted
-from onsetmap.data.reading.parsing.synonyms import says
 from onsetmap.data.reading.parsing.text import is_unknown
 
 ALREADY_COUNTED = "the same id, date and region as a stored case"
@@ -28,7 +28,7 @@ Labelled = tuple[Sequence[str], np.ndarray]
 def drop_repeated_cases(records: Records, options: ReadOptions, report: Report) -> None:
     """Two alike rows in a list are two cases, unless they share an identifier too."""
     table = records.table
-    identifiers = _id_columns(table, options)
+    identifiers = id_columns(table, options)
     if (
         not identifiers
         or options.duplicates == "sum"
@@ -56,8 +56,12 @@ def drop_repeated_cases(records: Records, options: ReadOptions, report: Report) 
 
 def _are_distinct_numbers(table: Table, name: str) -> bool:
     """Sorting numbers is far quicker than hashing millions of different texts."""
+    cells = table.cells[table.position[name]]
+    # A cast that fails is slow.
+    if not cells[0].as_py().isdigit():
+        return False
     try:
-        numbers = table.cells[table.position[name]].cast(pa.int64()).to_numpy()
+        numbers = cells.cast(pa.int64()).to_numpy()
     except pa.ArrowInvalid:
         return False
     return bool(np.diff(np.sort(numbers)).all())
@@ -111,18 +115,11 @@ def drop_known_cases(
 
 def id_column(table: Table, options: ReadOptions) -> str | None:
     """The column that tells one case from another, if there is one."""
-    names = _id_columns(table, options)
+    names = id_columns(table, options)
     if not names or options.case_id:
         return next(iter(names), None)
     is_distinct = len(table.column(names[0]).texts) >= _DISTINCT * len(table)
     return names[0] if is_distinct and options.duplicates != "sum" else None
-
-
-def _id_columns(table: Table, options: ReadOptions) -> list[str]:
-    if options.case_id is not None:
-        return [table.find(options.case_id, "case_id")] if options.case_id else []
-    kinds = "(case|visit|record|encounter|notification) (id|no|number)|caseid"
-    return [name for name in table.names if says(name, kinds) or name.lower() == "id"]
 
 
 def _combined(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from onsetmap.data.reading.counts.groups import Variable
 from onsetmap.data.reading.dates.parse import NO_DAY, Dates
 from onsetmap.data.reading.dates.timeline import Timeline
 from onsetmap.data.reading.files.table import Table
-from onsetmap.data.reading.layout.filters import FILTERED
+from onsetmap.data.reading.layout.filters import FILTERED, filters_by_disease
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.maps.located import coordinate_columns, coordinates
 from onsetmap.data.reading.options import ReadOptions
@@ -66,8 +66,8 @@ def listed_cases(
     elif name:
         report.assumptions.append(f"{quoted(name)} is kept as a hash, to tell a case sent again.")
     others = ~records.live & ~records.aside_as(DUPLICATES) & (key != NO_ID)
-    # Where each disease numbers its own cases, a filtered row may only share a case's id.
-    is_dated = records.aside_as(FILTERED) & (dates.day != NO_DAY)
+    # Where each disease numbers its own cases, another disease's row may only share a case's id.
+    is_dated = records.aside_as(FILTERED) & (dates.day != NO_DAY) & filters_by_disease(options)
     day = np.where(is_dated, dates.day, NO_DAY)[others].astype(np.int32)
     excluded = pd.DataFrame({"key": key[others], "day": day})
     return ListedCases(frame, excluded, bool(name and _numbers_the_rows(table.column(name))))
@@ -100,8 +100,10 @@ def _keys(ids: Column) -> np.ndarray:
 
 
 def _numbers_the_rows(ids: Column) -> bool:
+    if ids[0] not in ("0", "1"):
+        return False
     try:
         numbers = ids.texts.cast(pa.int64()).to_numpy()[ids.codes]
     except pa.ArrowInvalid:
         return False
-    return bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
+    return bool((np.diff(numbers) == 1).all())

@@ -183,6 +183,14 @@ def choose_columns(
     )
 
 
+def id_columns(table: Table, options: ReadOptions) -> list[str]:
+    """Those that may name each case, the likeliest first."""
+    if options.case_id is not None:
+        return [table.find(options.case_id, "case_id")] if options.case_id else []
+    kinds = "(case|visit|record|encounter|notification) (id|no|number)|caseid"
+    return [name for name in table.names if says(name, kinds) or name.lower() == "id"]
+
+
 def describe_columns(columns: Columns) -> str:
     """Which column was used for what."""
 

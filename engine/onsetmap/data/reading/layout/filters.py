@@ -82,6 +82,10 @@ def filters_keep_the_dates(options: ReadOptions) -> bool:
     )
 
 
+def filters_by_disease(options: ReadOptions) -> bool:
+    return any(role_of(name) == "stream" for name in (*options.filter, *options.exclude))
+
+
 def settings_by_column(
     table: Table, options: ReadOptions, option: str
 ) -> dict[str, tuple[str, ...]]:

@@ -5,7 +5,12 @@ import re
 import numpy as np
 
 from onsetmap.data.reading.files.table import Table
-from onsetmap.data.reading.layout.columns import Columns, choose_columns, describe_columns
+from onsetmap.data.reading.layout.columns import (
+    Columns,
+    choose_columns,
+    describe_columns,
+    id_columns,
+)
 from onsetmap.data.reading.layout.filters import (
     FILTERED,
     NO_ROW_LEFT,
@@ -43,6 +48,7 @@ def select_records(
         points = [*coordinate_columns(table, options)]
         what = ["each case's id", *["point"] * all(points), *map(quoted, kept)]
         report.assumptions.append(f"Kept for analysts only: {listing(what, 20)}.")
+        kept += id_columns(table, options)[:1]
         if shown := [name for name in kept if name in (columns.stream, *columns.strata)]:
             report.warnings.append(
                 f"Viewers can see the counts by {listing(map(quoted, shown))}, and so its values."
