@@ -1,5 +1,6 @@
 """Feeds whose cases are the record, against a truth that is kept beside them."""
 
+import os
 from collections import Counter
 from contextlib import suppress
 
@@ -346,3 +347,16 @@ def test_a_watched_export_may_return_to_an_older_state_and_is_not_taken_twice(jo
         folder.scan()
         assert counted(feed.data) == cells(truth)
     assert len(jobs.store.deliveries.all(feed.id)) == 3
+
+
+def test_a_restarted_watcher_takes_no_old_export_again(jobs, tmp_path):
+    feed, own = Feed(jobs, export(rare(), "1.csv")), tmp_path / "inbox/notified"
+    own.mkdir(parents=True)
+    truth = rare() | {"N": Case(180, "B")}
+    for name, cases in {"2.csv": rare(), "3.csv": truth, "0-copy.csv": rare()}.items():
+        (own / name).write_bytes(export(cases).content)
+        os.utime(own / name, (0, int(name[0])))
+        folder = WatchedFolder(jobs, own.parent, settle=0)
+        folder.scan()
+        folder.scan()
+    assert counted(feed.data) == cells(truth)

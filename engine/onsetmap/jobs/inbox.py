@@ -65,8 +65,10 @@ class WatchedFolder:
                     stamps[path] = (path.stat().st_mtime_ns, path.stat().st_size)
         waiting = [p for p in stamps if self._handled.get((dataset.id, p)) != stamps[p]]
         settled = {path: self._has_settled(path, stamps[path]) for path in waiting}
-        for path in sorted(waiting, key=lambda path: (stamps[path][0] // 10**9, path.name)):
-            if not (settled[path] and self._deliver(dataset, path, stamps[path][1])):
+        in_order = sorted(stamps, key=lambda path: (stamps[path][0] // 10**9, path.name))
+        for path in (path for path in in_order if path in settled):
+            is_newest = path == in_order[-1]
+            if not (settled[path] and self._deliver(dataset, path, stamps[path][1], is_newest)):
                 return
             self._handled[dataset.id, path] = stamps[path]
 
@@ -77,7 +79,7 @@ class WatchedFolder:
             return False
         return time.monotonic() - self._seen[path][1] >= self._settle
 
-    def _deliver(self, dataset: DatasetRecord, path: Path, size: int) -> bool:
+    def _deliver(self, dataset: DatasetRecord, path: Path, size: int, is_newest: bool) -> bool:
         """False if it should be tried again."""
         try:
             with path.open("rb") as file:
@@ -90,12 +92,12 @@ class WatchedFolder:
         # That includes one that was undone, which is still in the folder.
         sent = self._jobs.store.deliveries.of_file(dataset.id, digest(source))
         names = (path.name, path.name.removesuffix(".gz"))
-        if repeats_are_news(dataset, dataset.mode):
-            # An export that is always written to one name may come back to an older state.
+        if is_newest and repeats_are_news(dataset, dataset.mode):
+            # Today's export may rightly equal an older one. Yesterday's must never undo today's.
             if is_sent_again(self._jobs.store, dataset, source):
                 return True
         elif any(
-            dataset.mode == "replace" or not each.is_taken or each.name in names for each in sent
+            dataset.mode != "append" or not each.is_taken or each.name in names for each in sent
         ):
             return True
         try:

@@ -62,6 +62,10 @@ class _Request:
         regions = bundled or (uploaded_map(map_names, own_map) if own_map else None)
         return cls(uploaded(table_name, table), regions, options)
 
+    @property
+    def has_map(self) -> bool:
+        return self.regions is not None or self.options.grid is not None
+
     def read(self, report: Report | None = None) -> Reading:
         return examined(self.table, self.regions, self.options, report)
 
@@ -96,7 +100,7 @@ def layout() -> list[Any]:
             "Add a data set",
             html.Div(zones, className="drops"),
             templates.links(),
-            subtitle="Only the columns that are used are stored.",
+            subtitle="Only the columns that are used, or that you choose to keep, are stored.",
             how_to_read="Drop a table, then choose or drop its map. The preview shows how the file "
             "was understood, and asks when it could mean two things. Nothing is stored until you "
             "save. An option named in a message, such as data.year, is under More options.",
@@ -189,7 +193,7 @@ def _previewed(*given: Any) -> list[Any]:
     problem: InputError | None = None
     try:
         request = _Request.of(values)
-        options, has_map = request.options, request.regions is not None
+        options, has_map = request.options, request.has_map
         try:
             reading = request.read(report)
         except Question as question:
@@ -251,7 +255,7 @@ def _store(site: Site, request: _Request, name: str | None, model: str | None, f
     if not name:
         raise InputError("Give the data set a name.")
     reading = request.read()
-    if request.regions is None and len(reading.dataset.regions) > 1:
+    if not request.has_map and len(reading.dataset.regions) > 1:
         raise InputError("Choose a map first.")
     if fit and suitability.obstacles(reading.dataset).get(model or "", "unknown"):
         raise InputError("No model suits this data with its defaults. Save it, then see Runs.")

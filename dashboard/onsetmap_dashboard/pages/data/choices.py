@@ -19,8 +19,9 @@ _COLUMNS = {
     "stream": "Disease or syndrome",
     "complaint": "Chief complaint",
     "strata": "Groups, such as age and sex",
+    "keep": "Keep for analysts' line lists",
 }
-_SEVERAL = ("date", "region", "count", "strata")
+_SEVERAL = ("date", "region", "count", "strata", "keep")
 _OPTIONAL = ("stream", "complaint")
 _NO_COLUMN = "(none)"
 _LISTS: dict[str, tuple[str, dict[str, str]]] = {
@@ -112,7 +113,7 @@ def guesses(report: Report) -> list[Any]:
         )
         if across and not found and key in (across, "count"):
             return "The headings" if key == across else "The cells under them"
-        if key in ("report_date", "strata") and not found:
+        if key in ("report_date", "strata", "keep") and not found:
             return "Not kept"
         if not found:
             return "None" if "layout" in report.choices else "Not yet known"

@@ -27,7 +27,6 @@ def undo(jobs: Jobs, dataset_id: int, snapshot_id: int | None = None) -> str:
     restored, description = _undoing(store, base)
     if snapshot_id not in (None, base.snapshot_id) or not store.deliveries.undo(base, restored):
         raise InputError(f"{base.name} has just been updated again, so nothing was undone.")
-    jobs.wakeup.ring()
     return f"Undid {description}"
 
 
@@ -68,7 +67,6 @@ def extend(
         delivery = Delivery(name, "", "applied", message, sender, facts={"regions": added})
         unchanged = PackedCases([], is_first=False) if base.has_cases else None
         if store.deliveries.add(delivery, base, data, cases=unchanged):
-            jobs.wakeup.ring()
             return delivery
 
 

@@ -95,7 +95,6 @@ def update(
         cases = pack_cases(revision.versions, revision.is_first) if revision else None
         if store.deliveries.add(delivery, base, data, mode, kept, cases):
             log.info("Data set %d: a file was %s", dataset_id, delivery.outcome)
-            jobs.wakeup.ring()
             return delivery
 
 
@@ -212,7 +211,8 @@ def _repeat(
     if mode == "whole":
         # The first whole export starts the record of cases, even if it was taken in another mode.
         is_same = newest.digest == repeat.digest and base.mode == mode and not is_read_anew
-        return repeat if is_same and not _has_a_refusal_since(store, base) else None
+        # Any other repeat is put on record, so that it clears a refusal and is not taken later.
+        return repeat if is_same and _is_the_last_sent(store, base, source) else None
     if (newest.facts or {}).get("is_by_id") and not is_sent_again(store, base, source):
         return None
     if not is_read_anew:
@@ -224,9 +224,9 @@ def _repeat(
     return None
 
 
-def _has_a_refusal_since(store: Store, base: DatasetRecord) -> bool:
-    """A good file must then be put on record, even if it is the same, to clear the refusal."""
-    return store.deliveries.all(base.id, most=1)[0].outcome == "refused"
+def _is_the_last_sent(store: Store, base: DatasetRecord, source: Source) -> bool:
+    [last] = store.deliveries.all(base.id, most=1)
+    return last.is_taken and last.name == source.name
 
 
 def _taken_before(

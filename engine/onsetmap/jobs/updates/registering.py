@@ -50,7 +50,6 @@ def register(
         cases = pack_cases(first_versions(reading.cases.rows, bool(data.triangle)), is_first=True)
         data = replace(data, case_ids=None)
     jobs.store.deliveries.add_first(delivery, data, reading.options, requests, mode, cases)
-    jobs.wakeup.ring(len(requests))
     return jobs.store.datasets.require(name)
 
 
