@@ -9,6 +9,10 @@ from hypothesis import strategies as st
 
 from onsetmap.alarms.count_rules import count_alarms
 from onsetmap.data.triangle import Triangle
+from onsetmap_dashboard.app import create_app
+from onsetmap_dashboard.briefing.html_file import as_html
+from onsetmap_dashboard.pages import all_pages
+from onsetmap_dashboard.pages.briefing.draft import draft
 from onsetmap_dashboard.situation import sentences
 from tests.support.builders import dataset, run_cli
 from tests.support.feeds import POINTS, day, written
@@ -168,3 +172,18 @@ def test_priority_outranks_size_and_the_command_lists_and_removes_both(feed):
     for name in ("botulism", "anthrax"):
         feed.rule("--stream", name, "--remove")
     assert len(feed.run("rule", "feed").out.splitlines()) == 2
+
+
+@pytest.mark.parametrize("model", ["ears", "too short"])
+def test_a_rule_that_awaited_a_new_disease_announces_its_first_case(jobs, feed, model):
+    feed = feed(days=3, model=()) if model == "too short" else feed()
+    feed.rule("--stream", "botulism", "--cases", 1, "--priority", "high")
+    last = 3 if model == "too short" else 20
+    feed.morning(last)
+    assert feed.morning(last + 1, (0, "B", "Botulism")) == [("Botulism", "B")]
+    [signal], [notice] = feed.situation.open_signals, announced(jobs.store.signals)
+    assert (signal.observed, notice.event, notice.facts["trustworthy"]) == (1, "new", True)
+    view = view_of(jobs, signal=signal.id, region="B")
+    with create_app(jobs).server.test_request_context():
+        assert all(page.layout(view.changed(path=page.path)) for page in all_pages())
+    assert "any case within 7 days" in as_html(draft(view, "", []).deck)

@@ -1,67 +1,87 @@
-"""What a year of daily updates adds to the store: `python -m tests.benchmarks.storage [CASE]...`.
+"""What each morning adds to the store: `python -m tests.benchmarks.storage [CASE]...`.
 
-The year is a feed's second. Its middle day stands for all of it: 18 months of simulated counts, and
-a version half way between two bases. With `largest [MB]`, it stores one huge result instead.
+The default model watches simulated diseases in North Carolina's 100 counties, with late reports. A
+common disease has 200 cases a day, and a rare one 0.4. With `largest [MB]`, it stores one huge
+result instead.
 """
 
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from onsetmap.data.archive import dataset_to_bytes
 from onsetmap.data.reading import read_regions
+from onsetmap.data.triangle import Triangle
 from onsetmap.jobs import Jobs
-from onsetmap.results.archive import result_to_bytes
 from onsetmap.store import RunRequest, Store
 from onsetmap.store.backup import back_up, restore
 from onsetmap.store.deliveries import Delivery
-from onsetmap.store.deltas.bases import VERSIONS_TO_A_BASE
 from tests.support.builders import dataset, scored
-from tests.support.feeds import contents
 from tests.support.processes import running_postgres, use_only
 from tests.support.stores import finished_run
 
-STATE, COUNTRY = "us-counties/north-carolina", "us-counties"
-REAL_TIME = RunRequest("stcar", {"stcar.retrospective": False})
-CASES = {
-    "state-ears": (STATE, RunRequest("ears")),
-    "state-realtime": (STATE, REAL_TIME),
-    "state-stcar": (STATE, RunRequest("stcar")),
-    "country-ears": (COUNTRY, RunRequest("ears")),
-    "country-realtime": (COUNTRY, REAL_TIME),
-}
-DAYS = 548
+
+class Case(NamedTuple):
+    common: int
+    rare: int
+    mornings: int
+    # Each line of output is the mean of this many mornings.
+    stretch: int
+
+
+CASES = {"year": Case(1, 2, 364, 52), "few": Case(6, 4, 12, 4), "sixty": Case(6, 54, 12, 4)}
+HISTORY = 70
+
+
+def simulated(case):
+    regions, rng = read_regions("us-counties/north-carolina"), np.random.default_rng(0)
+    days, share = HISTORY + case.mornings, regions.population / regions.population.sum()
+    rates = share[:, None] * np.repeat([200, 0.4], [case.common, case.rare])
+    counts = rng.poisson(rates, (days, *rates.shape))
+    period, region, stream = (np.repeat(axis, counts[counts > 0]) for axis in np.nonzero(counts))
+    reported = period + rng.geometric(0.4, len(period)) - 1
+    rows = Triangle.of(reported, period, region, stream, np.ones_like(period)).head(days)
+    return replace(dataset(rows.totals(counts * 1.0), regions), triangle=rows)
 
 
 def measure(name):
-    place, request = CASES[name]
-    regions, jobs = read_regions(place), Jobs(Store())
-    counts = np.random.default_rng(0).poisson(regions.population * 1e-4, (DAYS, len(regions)))
-    data, store, start = dataset(counts, regions), jobs.store, DAYS - VERSIONS_TO_A_BASE // 2
-    record = store.datasets.add(data.head(start - 1))
-    for days in (start, DAYS):
-        delivery = Delivery("counts.csv", str(days), "applied", "")
-        store.deliveries.add(delivery, store.datasets.get(record.id), data.head(days))
-        jobs.watch(record, request)
+    case, jobs = CASES[name], Jobs(Store())
+    data, store = simulated(case), jobs.store
+    record = store.datasets.add(data.head(HISTORY))
+    jobs.watch(record, RunRequest("stcar"))
+
+    def score():
         [run] = jobs.finish_runs(record.id, workers=0)
         assert run.state == "done", run.message
-    rows = contents(store)
+        with store.engine.connect() as connection:
+            pages, size = (
+                connection.exec_driver_sql(f"PRAGMA page_{n}") for n in ("count", "size")
+            )
+            return pages.scalar() * size.scalar(), time.process_time(), time.perf_counter()
 
-    def size(table, row):
-        rest = (piece for piece in rows["pieces"] if getattr(piece, table) == row[0])
-        return sum(len(each.content) for each in (row, *rest))
-
-    bases = sum(size("bases", base) for base in rows["bases"])
-    changes = sum(size(table, rows[table][-1]) for table in ("snapshots", "results"))
-    whole = len(dataset_to_bytes(data)) + len(result_to_bytes(store.runs.result(run.id)))
-    daily = changes + bases / VERSIONS_TO_A_BASE
-    print(
-        f"{name}: {365 * daily / 1e6:,.0f} MB a year; whole copies, {365 * whole / 1e6:,.0f} MB",
-        flush=True,
-    )
+    before = score()
+    print(f"{name}, {case}: {before[0] / 1e6:.1f} MB with {HISTORY} days", flush=True)
+    for morning in range(1, case.mornings + 1):
+        delivery = Delivery("counts.csv", str(morning), "applied", "")
+        store.deliveries.add(delivery, store.datasets.get(record.id), data.head(HISTORY + morning))
+        now = score()
+        if morning % case.stretch == 0:
+            size, cpu, wall = (np.subtract(now, before) / case.stretch).tolist()
+            print(
+                f"  to morning {morning}: {size / 1e3:,.1f} kB, {cpu:.2f} s CPU and {wall:.2f} s "
+                f"wall a morning; {now[0] / 1e6:.1f} MB in all",
+                flush=True,
+            )
+            before = now
+    runs = store.runs.all()
+    for label, run in (("newest", runs[0]), ("second oldest", runs[-2])):
+        start = time.process_time()
+        store.runs.result(run.id)
+        print(f"  reading the {label} result: {time.process_time() - start:.2f} s CPU")
     store.close()
 
 

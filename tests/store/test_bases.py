@@ -62,9 +62,8 @@ def test_updates_take_little_room_and_any_run_can_go(jobs, monkeypatch):
         # Each also revises the day before.
         send(jobs, dataset, [values[period - 1] + 1, values[period]], period - 1)
     rows = contents(store)
-    whole = min(len(base.content) for base in rows["bases"] if base.watch_id)
-    assert max(len(result.content) for result in rows["results"]) < whole / 5
-    assert len(rows["bases"]) == 2 + 3
+    *changes, whole = sorted(len(base.content) for base in rows["bases"] if base.watch_id)
+    assert max(changes) < whole / 5
 
     def check_every_run():
         for run in store.runs.all():
@@ -83,7 +82,8 @@ def test_updates_take_little_room_and_any_run_can_go(jobs, monkeypatch):
     check_every_run()
     before = file_size()
     assert store.watches.prune(now()) == 4
-    assert file_size() < before - whole
+    # What is left is the newest result, and its working part.
+    assert file_size() < before and sum(bool(b.watch_id) for b in contents(store)["bases"]) == 2
     check_every_run()
     assert len(contents(store)["snapshots"]) == 7
     store.datasets.delete(dataset.id)

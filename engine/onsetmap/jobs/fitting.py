@@ -3,6 +3,7 @@
 import time
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from onsetmap.api.detection import as_date, detect
 from onsetmap.configuration import configure
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import NetworkSettings, apply_network
+from onsetmap.data.reading.maps.network_files import read_groups
 from onsetmap.errors import InputError
+from onsetmap.jobs.limits import Limits
 from onsetmap.models.interface import Progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Check, Layer, Provenance, Result
@@ -18,6 +21,7 @@ from onsetmap.results.streams import join_streams, one_stream
 from onsetmap.store import RunRecord, Store, StoreError
 from onsetmap.store.alarms.recording import alarm_recorder
 from onsetmap.store.datasets import running_totals
+from onsetmap.store.deltas.bases import keep_working
 from onsetmap.store.schema import run_parts
 
 _VERSIONS_SEARCHED = 30
@@ -35,6 +39,7 @@ class _Inputs:
     @classmethod
     def of(cls, store: Store, run: RunRecord) -> "_Inputs":
         data = replace(store.datasets.load(run.snapshot_id), case_ids=None)
+        _require_room(run, data)
         previous = _saved_state(store, run, data)
         if marked := store.known_outbreaks.of(run.dataset_id):
             data = replace(data, known_outbreaks=(*data.known_outbreaks, *marked))
@@ -63,8 +68,8 @@ def execute_run(store: Store, run_id: int, worker: str, progress: Progress) -> N
     run = store.runs.get(run_id)
     if run is None:
         return
-    inputs = _Inputs.of(store, run)
     try:
+        inputs = _Inputs.of(store, run)
         if _has_parts(run, inputs.data):
             result = _fit_in_parts(store, inputs, worker, progress)
         else:
@@ -75,7 +80,7 @@ def execute_run(store: Store, run_id: int, worker: str, progress: Progress) -> N
         # Count rules need no model, so they are not silenced by one that cannot score.
         if not (run.watch_id and any(p.within for p in store.policies.in_force(run.dataset_id))):
             raise
-        result = _counts_only(inputs, str(error))
+        result = _counts_only(store, run, str(error))
     alarms = run.watch_id and alarm_recorder(run, result, store.policies.in_force(run.dataset_id))
     store.runs.finish(run_id, result, worker, alarms or None)
 
@@ -91,6 +96,16 @@ def execute_part(store: Store, part_id: int, worker: str, progress: Progress) ->
     store.runs.parts.finish(part_id, result, worker)
     if any(each.state == "queued" for each in store.runs.parts.of([run.id])):
         _helping_with[store.url, run.id] = inputs
+
+
+def _require_room(run: RunRecord, data: Dataset) -> None:
+    request, (periods, regions, streams) = run.request, data.counts.values.shape
+    if request.as_of:
+        periods = data.calendar.periods_through(as_date(request.as_of))
+    if groups := configure(request.settings).table("network", NetworkSettings).merge:
+        regions = len(set(read_groups(groups, data.regions)))
+    shape = periods, regions, 1 if request.stream else streams
+    Limits.from_environment().require_room(shape, _has_parts(run, data))
 
 
 def _has_parts(run: RunRecord, data: Dataset) -> bool:
@@ -175,10 +190,12 @@ def _unscored(like: Result, reason: str) -> Result:
     )
 
 
-def _counts_only(inputs: _Inputs, reason: str) -> Result:
+def _counts_only(store: Store, run: RunRecord, reason: str) -> Result:
     """A result with no scores. It has no data hash, so no later run carries on from it."""
-    request, data = inputs.run.request, replace(inputs.data, visits=None)
+    request, data = run.request, store.datasets.load(run.snapshot_id)
     data = data.only(request.stream) if request.stream else data
+    data = apply_network(data, configure(request.settings).table("network", NetworkSettings))
+    data = replace(data, visits=None, case_ids=None)
     model, blank = find_model(request.model), np.full(data.counts.values.shape, np.nan)
     return Result(
         data=data,
@@ -213,6 +230,7 @@ def _saved_state(store: Store, run: RunRecord, data: Dataset) -> Result | None:
     versions = {version.snapshot_id: version for version in store.datasets.versions(run.dataset_id)}
     finished = [r for r in store.watches.finished_runs(run.watch_id) if r.request == run.request]
     totals = running_totals(data)
+    has_state = partial(keep_working, store.engine, run.dataset_id, run.watch_id)
     for earlier in finished[:_VERSIONS_SEARCHED]:
         if (version := versions.get(earlier.snapshot_id)) is None:
             continue
@@ -220,6 +238,9 @@ def _saved_state(store: Store, run: RunRecord, data: Dataset) -> Result | None:
         # The totals rule out most versions without hashing every count.
         is_possible = version.cases == totals[periods - 1]
         if is_possible and data.fingerprint_of_first(periods) == version.fingerprint:
-            return store.runs.result(earlier.id)
+            if has_state(earlier.id):
+                return store.runs.result(earlier.id)
+            break
     # One stream's history may have changed, and not the others'.
-    return store.runs.result(finished[0].id) if finished and _has_parts(run, data) else None
+    may_serve = finished and _has_parts(run, data) and has_state(finished[0].id)
+    return store.runs.result(finished[0].id) if may_serve else None

@@ -14,6 +14,9 @@ MEGABYTE = 2**20
 _SHARE_OF_MEMORY = 0.8
 _BYTES_TO_A_WORKER = 2048 * MEGABYTE
 _MOST_WORKERS = 8
+# The least that a fit has been measured to need, so that none which would fit is refused. A model
+# that takes each stream in turn holds both the parts and the whole.
+_PROCESS_MEGABYTES, _BYTES_TO_A_CELL, _BYTES_IN_PARTS = 200, 150, 240
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,17 @@ class Limits:
             positive_number("ONSETMAP_MAX_MEMORY_MB", _SHARE_OF_MEMORY * _memory() / MEGABYTE),
             positive_number("ONSETMAP_LEASE_SECONDS", 30),
         )
+
+    def require_room(self, shape: tuple[int, ...], in_parts: bool) -> None:
+        """Refuse counts of so many periods, regions and streams that their fit would be stopped."""
+        cells = math.prod(shape) * (_BYTES_IN_PARTS if in_parts else _BYTES_TO_A_CELL)
+        if (needed := _PROCESS_MEGABYTES + cells / MEGABYTE) > self.megabytes:
+            periods, regions, streams = shape
+            raise InputError(
+                f"It would run out of memory: the limit is {self.megabytes:,.0f} MB, and "
+                f"{periods:,} periods × {regions:,} regions × {streams:,} streams need at least "
+                f"{needed:,.0f} MB. Use fewer of them, or raise ONSETMAP_MAX_MEMORY_MB."
+            )
 
     def breach(self, seconds: float, megabytes: float) -> str | None:
         """Why work that has used this much must stop, if it must."""
@@ -54,10 +68,11 @@ def room_for_workers() -> int:
 
 def _memory() -> int:
     """The machine's, or the container's if that is less."""
-    total = psutil.virtual_memory().total
-    with suppress(OSError, ValueError):
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total
+    least = psutil.virtual_memory().total
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            least = min(least, int(Path("/sys/fs/cgroup", name).read_text()))
+    return least
 
 
 def positive_number(variable: str, default: float) -> float:

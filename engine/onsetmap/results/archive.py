@@ -2,10 +2,15 @@
 
 from dataclasses import asdict
 
+import numpy as np
+import pandas as pd
+
 from onsetmap.data.archive import Archive, pack_dataset, unpack_dataset
+from onsetmap.results import tables
 from onsetmap.results.result import Check, Layer, Provenance, Result
 
 _TABLE_PREFIX = "result/"
+_BITS = 11
 
 
 def result_to_bytes(result: Result) -> bytes:
@@ -26,6 +31,30 @@ def pack_result(result: Result) -> Archive:
     archive.add_group("state", result.state)
     archive.tables |= {_TABLE_PREFIX + name: table for name, table in result.tables.items()}
     return archive
+
+
+def split_working(archive: Archive) -> tuple[Archive, Archive]:
+    """A packed result as what lasts, and the working part that only the newest results need.
+
+    That part is all new each morning: the model's state, its draws and its exact forecast. What
+    lasts has the forecast to about three figures.
+    """
+    forecast, draws = (_TABLE_PREFIX + name for name in (tables.FORECAST, tables.DRAWS))
+    state = {name: array for name, array in archive.arrays.items() if name.startswith("state/")}
+    exact = {name: table for name, table in archive.tables.items() if name in (forecast, draws)}
+    arrays = {name: array for name, array in archive.arrays.items() if name not in state}
+    lasting = {name: table for name, table in archive.tables.items() if name != draws}
+    if forecast in lasting:
+        floats = lasting[forecast].select_dtypes("float64")
+        lasting[forecast] = lasting[forecast].assign(**{n: _rounded(floats[n]) for n in floats})
+    return Archive(archive.facts, arrays, lasting), Archive({}, state, exact)
+
+
+def _rounded(values: pd.Series) -> pd.Series:
+    """In binary, so that most of each value's bytes are zeros. Whole numbers stay as they are."""
+    fraction, exponent = np.frexp(values)
+    rounded = np.ldexp(np.round(fraction * 2**_BITS) / 2**_BITS, exponent)
+    return values.where(values % 1 == 0, rounded)
 
 
 def result_from_bytes(content: bytes, what: str = "The stored result") -> Result:

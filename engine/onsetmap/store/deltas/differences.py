@@ -19,6 +19,7 @@ import pyarrow as pa
 from onsetmap.data.archive import Archive, Member, side_by_side
 from onsetmap.errors import InputError
 
+DAMAGED = "What was stored is damaged. Restore a backup."
 _MIXED, _COMPRESSED = "xor/", "zstd/"
 # Members are handled in blocks that stay in the processor's cache, each a Zstandard frame.
 _BLOCK_BYTES = 2**20
@@ -56,11 +57,7 @@ def rebuilt_archive(changes: bytes, base: bytes | None, what: str) -> Archive:
     try:
         return Archive.from_members(Rebuilt(changes, base).open, what, len(base or changes))
     except (zipfile.BadZipFile, zlib.error, KeyError, OSError) as error:
-        raise InputError("What was stored is damaged. Restore a backup.") from error
-
-
-def member_count(content: bytes) -> int:
-    return len(_Stored(content).names)
+        raise InputError(DAMAGED) from error
 
 
 class _Stored:

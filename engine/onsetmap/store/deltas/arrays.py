@@ -1,0 +1,126 @@
+"""An array as its change from another, with nothing lost.
+
+Periods come first in every array, so the rows that two versions share cost nothing. The others are
+subtracted as whole numbers, which leaves mostly zeros in the high bytes of a value that has barely
+moved. Each byte of the values is then compressed apart from the rest.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+# Values are handled in blocks that stay in the processor's cache.
+_BLOCK = 2**17
+
+
+class ArrayChange(NamedTuple):
+    """How to make an array from its reference. Its bytes are kept beside it.
+
+    Attributes:
+        same: The rows up to this one are the reference's.
+        shared: Those up to this one are differences from it, and the rest stand alone.
+        narrow: The values are 64-bit floats that 32 bits hold exactly.
+    """
+
+    dtype: Any
+    shape: list[int]
+    same: int
+    shared: int
+    narrow: bool
+
+
+def array_change(array: np.ndarray, reference: np.ndarray | None) -> tuple[ArrayChange, bytes]:
+    rows, old = _rows(array), np.zeros((0, 0))
+    if reference is not None and _are_alike(array, reference):
+        old = _rows(reference)[: len(rows)]
+    same = shared = len(old)
+    if shared and (differs := (_bits(rows[:shared]) != _bits(old)).any(axis=1)).any():
+        same = int(differs.argmax())
+    values = rows[same:].ravel(), old[same:].ravel()
+    narrow = all(map(_is_narrow, values))
+    frames = []
+    for block, before in _blocks(*values):
+        if narrow:
+            block, before = block.astype(np.float32), before.astype(np.float32)
+        whole = _bits(block).copy()
+        if len(before):
+            moved = (whole - _bits(before)).view(f"i{whole.itemsize}")
+            # Small changes of either sign become small numbers.
+            whole = ((moved << 1) ^ (moved >> (8 * whole.itemsize - 1))).view(whole.dtype)
+        planes = whole.view(np.uint8).reshape(-1, whole.itemsize).T
+        frames += [compressed(np.ascontiguousarray(plane)) for plane in planes]
+    dtype = np.lib.format.dtype_to_descr(array.dtype)
+    return ArrayChange(dtype, list(array.shape), same, shared, narrow), b"".join(frames)
+
+
+def changed_array(change: ArrayChange, content: Any, reference: np.ndarray | None) -> np.ndarray:
+    """It may write over `reference`, which spares a long chain from copying the whole history."""
+    length = change.shape[0] if change.shape else 1
+    if reference is not None and change.shared == length and reference.flags.c_contiguous:
+        array = reference[:length] if change.shape else reference
+    else:
+        array = np.empty(change.shape, np.lib.format.descr_to_dtype(change.dtype))
+        if reference is not None:
+            _rows(array)[: change.shared] = _rows(reference)[: change.shared]
+    rows, planes = _rows(array), decompressing(content)
+    for block, before in _blocks(
+        rows[change.same :].ravel(), rows[change.same : change.shared].ravel()
+    ):
+        values = np.empty(len(block), np.float32) if change.narrow else np.empty_like(block)
+        whole = _bits(values)
+        for plane in whole.view(np.uint8).reshape(-1, whole.itemsize).T:
+            plane[:] = np.frombuffer(planes.read(len(plane)), np.uint8)
+        if len(before):
+            whole[:] = ((whole >> 1) ^ -(whole & 1)) + _bits(before.astype(values.dtype))
+        block[:] = values
+    return array
+
+
+def are_equal(one: np.ndarray, other: np.ndarray) -> bool:
+    """Bit for bit. The last rows are compared first, since they settle most cases."""
+    if (one.dtype, one.shape) != (other.dtype, other.shape) or not one.ndim:
+        return False
+    pairs = ((one[-1:], other[-1:]), (one, other))
+    return all(np.array_equal(_bits(_rows(a)), _bits(_rows(b))) for a, b in pairs)
+
+
+def compressed(content: Any) -> bytes:
+    frame: bytes = pa.Codec("zstd", compression_level=1).compress(content, asbytes=True)
+    return frame
+
+
+def decompressing(frames: Any) -> pa.NativeFile:
+    return pa.input_stream(pa.py_buffer(frames), compression="zstd")
+
+
+def _are_alike(array: np.ndarray, reference: np.ndarray) -> bool:
+    shapes = ((each.ndim, each.shape[1:], each.dtype) for each in (array, reference))
+    return next(shapes) == next(shapes)
+
+
+def _rows(array: np.ndarray) -> np.ndarray:
+    """In two axes. It is a view of a contiguous array."""
+    rows = np.ascontiguousarray(array)
+    return rows.reshape(len(rows), rows.size // max(len(rows), 1))
+
+
+def _bits(values: np.ndarray) -> np.ndarray:
+    """As whole numbers, so that every NaN and every kind of value compares exactly."""
+    return values.view(f"u{values.itemsize if values.itemsize in (2, 4, 8) else 1}")
+
+
+def _blocks(new: np.ndarray, old: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each block of `new`, with the same block of `old`, which is empty beyond its end."""
+    for values, before in ((new[: len(old)], old), (new[len(old) :], old[:0])):
+        for start in range(0, len(values), _BLOCK):
+            yield values[start : start + _BLOCK], before[start : start + _BLOCK]
+
+
+def _is_narrow(values: np.ndarray) -> bool:
+    with np.errstate(all="ignore"):
+        return values.dtype == np.float64 and all(
+            np.array_equal(_bits(block.astype(np.float32).astype(np.float64)), _bits(block))
+            for block, _ in _blocks(values, values[:0])
+        )
