@@ -187,3 +187,5 @@ def test_a_rule_that_awaited_a_new_disease_announces_its_first_case(jobs, feed, 
     with create_app(jobs).server.test_request_context():
         assert all(page.layout(view.changed(path=page.path)) for page in all_pages())
     assert "any case within 7 days" in as_html(draft(view, "", []).deck)
+    feed.morning(last + 2)
+    assert "1 signal is ongoing in B (Botulism)" in sentences.headline(feed.situation)

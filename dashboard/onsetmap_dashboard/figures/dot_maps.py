@@ -13,6 +13,8 @@ from onsetmap_dashboard.figures.maps import Frame, category_frame
 
 _IN, _OUT = "In the signal", "Not in it"
 _MARGIN, _LEAST_METRES = 0.12, 600
+# More names would hide the cases. Pointing at a region still names it.
+_MOST_NAMED = 3
 
 
 class DotMap(NamedTuple):
@@ -49,8 +51,9 @@ def dot_map(
         )
         sentence = f"Densest cluster: {circle.cases:,} of them within {distance} of one case."
     margin = max(_MARGIN * (high - low).max(), _LEAST_METRES / 2 / near.metres)
+    named = np.flatnonzero(members[near.shown])
     frame |= {
-        "labelled": np.flatnonzero(members[near.shown])[:8].tolist(),
+        "labelled": named.tolist() if len(named) <= _MOST_NAMED else [],
         "dots": dots[np.lexsort((-dots[:, 2], dots[:, 3] > 0))].tolist(),
         "cluster": cluster,
         "metres": near.metres,

@@ -4,15 +4,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import shapely
 
 from onsetmap.data.regions import Regions
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures.colours import ABSENT, Scale
-from onsetmap_dashboard.figures.geometry import boundary_path
+from onsetmap_dashboard.figures.geometry import boundary_path, drawing, widths
 
 Frame = dict[str, Any]
 
 _MOST_LABELS, _HIGHEST_LABELLED = 12, 5
+_UNCROWDED, _REGIONS_AROUND = 400, 6
 
 
 def value_frame(
@@ -81,6 +83,15 @@ def with_area(frame: Frame, regions: Regions, members: Sequence[int], means: str
         "labelled": list(labelled)[:_MOST_LABELS],
         "legend": frame["legend"] | {"area": means},
     }
+
+
+def zoomed_to(frame: Frame, regions: Regions, members: Sequence[int]) -> Frame:
+    """On a crowded map, the frame opens on a group of regions and their surroundings."""
+    if len(regions) <= _UNCROWDED or not len(members):
+        return frame
+    box = shapely.total_bounds(drawing(regions).shapes[list(members)])
+    margin = _REGIONS_AROUND * np.median(widths(regions))
+    return frame | {"focus": (box + margin * np.array([-1, -1, 1, 1])).tolist()}
 
 
 def scale_legend(scale: Scale, missing_means: str | None = None) -> dict[str, Any]:

@@ -23,7 +23,9 @@ Phrase = str | Signal | tuple[str, Signal]
 def headline_parts(situation: Situation) -> tuple[list[Phrase], list[Phrase]]:
     """The main signal, if the news would not name it, and then the news. None is dismissed."""
     signals = situation.open_signals
-    if not signals or (np.isnan(situation.scores).all() and not situation.with_status("new")):
+    # A count rule needs no score to know that its alarm goes on.
+    is_known = any(a.status == "new" or a.state.alarm.is_counted for a in situation.active)
+    if not signals or (np.isnan(situation.scores).all() and not is_known):
         return [], [_nothing_open(situation)]
     (news, told), lead, main = _news(situation), signals[0], list[Phrase]()
     is_growing = lead.trend is not None and lead.trend.direction == "growing"

@@ -135,7 +135,7 @@ def _fit_in_parts(store: Store, inputs: _Inputs, worker: str, progress: Progress
             if part.id == own:
                 results[part.stream] = fitted(part.stream)
                 parts.finish(part.id, None, worker)
-            elif part.state == "done" and part.stream not in results and own is None:
+            elif part.state == "done" and part.stream not in results:
                 theirs = parts.result(part.id)
                 # An outbreak may have been marked since this worker loaded the data.
                 marked = replace(data, triangle=None, strata=None).only(part.stream).known_outbreaks

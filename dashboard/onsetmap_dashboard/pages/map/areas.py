@@ -24,7 +24,7 @@ from onsetmap_dashboard.figures.maps import Frame, value_frame
 from onsetmap_dashboard.situation.areas import PER_PEOPLE, area_counts, area_table
 
 _SUMS = {"cases": "Counts", "rates": "Rates", "signals": "Signals"}
-_TITLES = {"cases": "Cases", "rates": f"Per {PER_PEOPLE:,}", "signals": "Open signals"}
+_TITLES = {"cases": "Reported", "rates": f"Per {PER_PEOPLE:,}", "signals": "Open signals"}
 _HOW_TO_READ = (
     "Counts are those known at the end of the period, added up over each area's regions. A rate is "
     "among the regions that have a count and a population. A signal counts in each area that it is "
@@ -110,6 +110,8 @@ def _sums(view: View) -> tuple[Frame, html.Div, list[Any]]:
         + f"; {row.lacking:,.0f} with no count" * bool(row.lacking)
         for row in rows.itertuples()
     ]
+    is_early = key != "signals" and view.result.data.triangle is not None
+    more = " · Only what had been reported by then" * is_early
     frame = value_frame(
         values,
         scale,
@@ -118,11 +120,11 @@ def _sums(view: View) -> tuple[Frame, html.Div, list[Any]]:
         outline_means="Has an open signal",
         details=details,
     )
-    return frame, _table(view, rows), [timing_badge(False), f" {frame['title']}"]
+    return frame, _table(view, rows), [timing_badge(False), f" {frame['title']}{more}"]
 
 
 def _table(view: View, rows: pd.DataFrame) -> html.Div:
-    rows = rows.sort_values(["signals", "cases"], ascending=False, kind="stable")
+    rows = rows.sort_values(["signals", "alarms", "cases"], ascending=False, kind="stable")
     links = [view_link(area, area=area, at="map", redraw=True) for area in rows["area"]]
     titles = {key: _TITLES[key] for key in _choices(view)} | {"alarms": "Regions in alarm"}
     if rows["lacking"].any():

@@ -135,7 +135,8 @@ def _list_card(subject: Subject, found: LineList, review: Review | None) -> html
     # Short keys keep a long list small, and a column's own name may hold anything.
     shown.columns = keys = [f"c{at}" for at in range(len(columns))]
     columns = [
-        each | {"field": key, "filter": True} for key, each in zip(keys, columns, strict=True)
+        each | {"field": key, "tooltipField": key, "filter": True}
+        for key, each in zip(keys, columns, strict=True)
     ]
     if is_new.any():
         shown["new"] = is_new.map({True: "New", False: ""})

@@ -24,7 +24,7 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.epidemic_curves import epidemic_chart, shading
 from onsetmap_dashboard.figures.layers import ALARM_MEANS
-from onsetmap_dashboard.figures.maps import value_frame, with_area
+from onsetmap_dashboard.figures.maps import value_frame, with_area, zoomed_to
 from onsetmap_dashboard.pages.signal.subject import Subject, required_subject
 from onsetmap_dashboard.situation.agreement import catch_of, other_runs
 
@@ -86,6 +86,7 @@ def spread_card(subject: Subject) -> html.Section:
         absent_means="No alarm of its own" if len(shown) < len(signal.reached) else "Not in it",
     )
     frame = with_area(frame, regions, signal.regions.tolist(), "This signal")
+    frame = zoomed_to(frame, regions, shown)
     frame["labelled"] = shown[: len(frame["labelled"])]
     return card(
         "Where it has spread",
