@@ -20,7 +20,6 @@ def test_a_signal_is_assigned_and_found_by_its_assignee(jobs, dashboard, page):
         expect(page.get_by_text(f"Assigned to {name or 'nobody'}.")).to_be_visible()
         settle(page)
         assert accessibility_faults(page) == []
-        page.screenshot(path=f"/tmp/w/pull-signal{len(name)}.png", full_page=True)
         page.get_by_role("link", name="Signals", exact=True).first.click()
 
     page.goto(f"{dashboard}/signals")
@@ -36,8 +35,6 @@ def test_a_signal_is_assigned_and_found_by_its_assignee(jobs, dashboard, page):
     jobs.store.sources.set(run.dataset_id, Query("CASES_URL", "SELECT 1"), None)
     jobs.store.sources.record(run.dataset_id, now(), "The server answered 500.")
     expect(page.locator("#run-status")).to_contain_text("The latest counts could not be pulled")
-    page.locator("#run-status summary").click()
-    page.screenshot(path="/tmp/w/pull-signals.png")
 
     assign("")
     expect(signals.locator("tbody tr")).to_have_count(2)

@@ -96,6 +96,7 @@ def test_ten_mornings_need_no_command(jobs, postgres, register, monkeypatch, tmp
     # The clock is moved by the test, so the real one must not reach the pull's time.
     source = ("--sql", "CASES_URL", "--query", query, "--zone", "UTC")
     source += ("--at", f"{now() + dt.timedelta(hours=12):%H:%M}", "--mode", "whole")
+    source += ("--set", "data.date=onset_date", "--set", "data.report_date=report_date")
     for command, *options in (
         ("add", *source, "--regions", written(POINTS, tmp_path), "--model", "ears", "--no-wait"),
         ("rule", "--stream", "botulism", "--cases", 1, "--within", 7, "--priority", "high"),
@@ -163,6 +164,7 @@ def test_ten_mornings_need_no_command(jobs, postgres, register, monkeypatch, tmp
     botulism = [f"notifiable: new ears alarm for botulism in D, on {day(HISTORY + 7)}."]
     outbreak = [f"notifiable: new ears alarm for salmonella in B, on {day(HISTORY + 9)}."]
     assert told == {
+        3: {"duty": [f"notifiable: new ears alarm for mpox in A, on {day(HISTORY + 2)}."]},
         6: {"duty": [failure]},
         7: {"duty": ["notifiable: the pull works again."]},
         8: {"duty": botulism, "toxins": botulism},

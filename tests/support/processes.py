@@ -167,3 +167,11 @@ def use_only(home):
         if is_setting or name in ("DATABASE_URL", "REDIS_URL"):
             del os.environ[name]
     os.environ["ONSETMAP_HOME"] = str(home)
+
+
+@contextmanager
+def team_server():
+    """For a benchmark: PostgreSQL and Redis, named in the environment. Yields Redis's process."""
+    with running_postgres() as postgres, running_redis() as redis:
+        os.environ.update(DATABASE_URL=postgres.new_database(), REDIS_URL=redis.url)
+        yield redis

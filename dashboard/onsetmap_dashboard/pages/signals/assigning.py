@@ -33,7 +33,7 @@ def assignee_form(view: View, signal: Signal) -> html.Div:
     buttons = [button("Assign", {"assign": "named", **subject}, changes=True)]
     if flask.g.get("user") not in (None, current):
         buttons.append(button("Assign to me", {"assign": "me", **subject}, changes=True))
-    parts = [field("Assigned to", box), *buttons, known]
+    parts = [html.Div(field("Assigned to", box), style={"flex": "1 1 12em"}), *buttons, known]
     return html.Div(parts, className="row", style={"alignItems": "flex-end"})
 
 
