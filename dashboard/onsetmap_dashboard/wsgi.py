@@ -9,8 +9,8 @@ import flask
 
 from onsetmap import InputError
 from onsetmap.jobs import Jobs
+from onsetmap.jobs.broker import Broker
 from onsetmap.jobs.periodic import Outages
-from onsetmap.jobs.wakeup import Wakeup
 from onsetmap.jobs.worker import recovery
 from onsetmap.logs import start_logging
 from onsetmap.store import Store
@@ -48,12 +48,13 @@ def _dashboard() -> flask.Flask:
 def _stand_in() -> flask.Flask:
     """It answers 503 until the database is back, and from then on is the dashboard."""
     server, outages = flask.Flask(__name__, static_folder=None), Outages("Opening the store")
-    queue = Wakeup()
+    broker = Broker.from_environment()
 
     @server.before_request
     def unavailable() -> tuple[dict[str, Any], int]:
         if flask.request.path == "/health":
-            parts = {"database": False, "worker": False, "queue": queue.is_reachable()}
+            has_queue = broker is None or broker.is_reachable()
+            parts = {"database": False, "worker": False, "queue": has_queue}
             return {"status": "down", **parts}, 503
         return {"error": "The database is not available. Try again shortly."}, 503
 

@@ -1,25 +1,32 @@
-"""A hundred kills at random points: `python -m tests.benchmarks.kills [KILLS [SEED]]`."""
+"""A hundred kills at random points: `python -m tests.benchmarks.kills [KILLS [SEED]] [--team]`.
+
+With `--team` the store is PostgreSQL, and work is delivered through Redis.
+"""
 
 import os
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 
 from onsetmap.jobs import Jobs
 from onsetmap.store import Store
 from tests.support.crashes import survive_kills
-from tests.support.processes import use_only
+from tests.support.processes import team_server, use_only
 
 
-def main(kills=100, seed=0):
-    with tempfile.TemporaryDirectory() as home:
+def main(kills=100, seed=0, *, team):
+    with tempfile.TemporaryDirectory() as home, ExitStack() as stack:
         use_only(home)
+        redis = stack.enter_context(team_server()) if team else None
+        os.environ["ONSETMAP_LEASE_SECONDS"] = "3"
         started = time.perf_counter()
-        found = survive_kills(Jobs(Store()), kills, seed)
+        found = survive_kills(Jobs(Store()), kills, seed, redis)
     during = ", ".join(f"{found[key]} {key}" for key in sorted(found) if key.startswith("during"))
     print(
         f"{kills} kills ({during}). {found['updates']} updates, {found['notes']} reviews and "
         f"{found['done']} finished runs are whole, and equal to those of an undisturbed store; "
+        f"{found['losses of Redis']} losses of Redis; "
         f"{found['retried']} retries; {found['failed']} failed after three interruptions; "
         f"{found['running'] + found['queued']} stuck. {time.perf_counter() - started:.0f} s wall, "
         f"{sum(os.times()[:4]):.0f} s CPU."
@@ -27,4 +34,5 @@ def main(kills=100, seed=0):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    numbers = (int(word) for word in sys.argv[1:] if word != "--team")
+    main(*numbers, team="--team" in sys.argv)

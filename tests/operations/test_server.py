@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from onsetmap.jobs.wakeup import Wakeup
+from onsetmap.jobs.broker import Broker
 from onsetmap_dashboard.cli.serve import listening_socket
 from tests.support.builders import run_cli
 from tests.support.processes import Started, free_port
@@ -37,7 +37,7 @@ def test_a_self_signed_redis_is_named_as_such_and_can_be_trusted(tmp_path, monke
         redis.says("Ready to accept connections")
         for ending in ("", f"?ssl_ca_certs={certificate}", "?ssl_cert_reqs=none"):
             monkeypatch.setenv("REDIS_URL", f"rediss://127.0.0.1:{port}/0{ending}")
-            assert Wakeup().is_reachable() == bool(ending)
+            assert Broker.from_environment().is_reachable() == bool(ending)
     assert "self-signed, end REDIS_URL with ?ssl_ca_certs=" in caplog.text
 
 

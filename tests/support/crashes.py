@@ -20,6 +20,7 @@ import psutil
 from onsetmap.jobs import Jobs
 from onsetmap.jobs.updates import update
 from onsetmap.store import RunRequest, Store
+from onsetmap.store.database import is_sqlite
 from tests.support.builders import ROOT, run_cli
 from tests.support.feeds import counts_file, scored_feed, written
 from tests.support.processes import ONSETMAP, Started, is_gone, runner_of, until
@@ -61,8 +62,11 @@ def _work_as_an_analyst(period, folder):
         period += 1
 
 
-def survive_kills(jobs, kills, seed=0):
-    """Returns what became of the runs, and what was under way at each kill. A loss fails."""
+def survive_kills(jobs, kills, seed=0, redis=None):
+    """Returns what became of the runs, and what was under way at each kill. A loss fails.
+
+    Given a team's `redis`, Redis is killed too, and comes back empty, at some of the kills.
+    """
     store, rng, dataset = jobs.store, random.Random(seed), _first_feed(jobs, seed)
     period, server, notes, found, finished = _HISTORY, None, [], Counter(), set()
 
@@ -113,6 +117,10 @@ def survive_kills(jobs, kills, seed=0):
                 until(lambda: len(done()) > before or is_idle(), "work", 0.01)  # noqa: B023
             time.sleep(rng.uniform(0, 0.15))
             finished |= done()
+            if redis and kill % 3 == 0:
+                redis.kill()
+                redis = stack.enter_context(Started(redis.process.args))
+                found["losses of Redis"] += 1
             with suppress(psutil.NoSuchProcess):
                 {"fit": runner, "server": server.process, "server and fit": server}[victim].kill()
             until(lambda: is_gone(runner), "the fit's process to end")  # noqa: B023
@@ -153,8 +161,9 @@ def _require_as_undisturbed(store, calm, periods, seed):
         # After a failed run, its alarms come to light a day later.
         has_failed = any(r.state != "done" for r in store.runs.all() if r.watch_id == watch.id)
         assert ours and (has_failed or ours == theirs)
-    with store.engine.connect() as connection:
-        assert connection.exec_driver_sql("PRAGMA integrity_check").scalar() == "ok"
+    if is_sqlite(store.engine):
+        with store.engine.connect() as connection:
+            assert connection.exec_driver_sql("PRAGMA integrity_check").scalar() == "ok"
     calm.store.close()
 
 

@@ -14,6 +14,6 @@ def register(site: Site) -> None:
         except StoreError:
             has_database = has_worker = False
         parts = {"database": has_database, "worker": has_worker}
-        parts["queue"] = site.jobs.wakeup.is_reachable()
+        parts["queue"] = site.jobs.broker is None or site.jobs.broker.is_reachable()
         status = "ok" if all(parts.values()) else "degraded" if has_database else "down"
         return {"status": status, **parts}, 200 if has_database else 503

@@ -1,4 +1,4 @@
-"""Background work. The queue only wakes a worker; the database is the record."""
+"""Background work. The database is the record of what is asked for, and of what was done."""
 
 from onsetmap.jobs.queue import Jobs
 

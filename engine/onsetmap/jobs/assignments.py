@@ -26,6 +26,12 @@ log = logging.getLogger(__name__)
 
 
 Kind = Literal["run", "part", "task"]
+# The most urgent first, so that the morning's scores never wait for a study or an example.
+QUEUES: dict[str, tuple[Kind, ...]] = {
+    "runs": ("run", "part"),
+    "studies": ("task",),
+    "examples": ("run", "part", "task"),
+}
 
 
 @dataclass(frozen=True)
@@ -59,23 +65,33 @@ class _Unwanted(Exception):
     """The work was cancelled, deleted or given to another worker."""
 
 
-def take_next(store: Store, worker: str, scope: Scope | None = None) -> Assignment | None:
-    """Runs go first, so that the morning's scores never wait for a study. Examples go last."""
+def ready_in(store: Store, queue: str, scope: Scope | None = None) -> list[tuple[Kind, int]]:
+    """The first of a queue's rows that can be started, in order."""
     examples = sa.select(datasets.c.id).where(datasets.c.example.is_not(None))
     example_runs = sa.select(runs.c.id).where(runs.c.dataset_id.in_(examples)).correlate(None)
     example_batches = sa.select(batches.c.id).where(batches.c.dataset_id.in_(examples))
-    kinds: tuple[tuple[Kind, sa.Column[int], Any, Collection[int] | None], ...] = (
-        ("run", runs.c.id, example_runs, scope.runs if scope else None),
-        ("part", run_parts.c.run_id, example_runs, scope.runs if scope else None),
-        ("task", tasks.c.batch_id, example_batches, scope.batches if scope else None),
-    )
-    for is_example in (False, True):
-        for kind, parent, of_examples, own in kinds:
-            conditions = [parent.in_(of_examples) if is_example else parent.not_in(of_examples)]
-            conditions += [] if own is None else [parent.in_(own)]
-            work = Assignment(kind, 0, worker)
-            if taken := work.ledger(store).take(worker, *conditions):
-                return work._replace(id=taken)
+    parents: dict[Kind, tuple[sa.Column[int], Any, Collection[int] | None]] = {
+        "run": (runs.c.id, example_runs, scope.runs if scope else None),
+        "part": (run_parts.c.run_id, example_runs, scope.runs if scope else None),
+        "task": (tasks.c.batch_id, example_batches, scope.batches if scope else None),
+    }
+    for kind in QUEUES[queue]:
+        parent, of_examples, own = parents[kind]
+        conditions = [
+            parent.in_(of_examples) if queue == "examples" else parent.not_in(of_examples)
+        ]
+        conditions += [] if own is None else [parent.in_(own)]
+        if found := Assignment(kind, 0, "").ledger(store).ready(*conditions):
+            return [(kind, row_id) for row_id in found]
+    return []
+
+
+def take_next(store: Store, worker: str, scope: Scope | None = None) -> Assignment | None:
+    """Straight from the store: on one machine, for a command, or while Redis is down."""
+    for queue in QUEUES:
+        for kind, row_id in ready_in(store, queue, scope):
+            if (work := Assignment(kind, row_id, worker)).ledger(store).start(row_id, worker):
+                return work
     return None
 
 

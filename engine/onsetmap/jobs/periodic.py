@@ -20,9 +20,11 @@ class Outages:
         self._last: str | None = None
 
     @contextmanager
-    def survived(self) -> Iterator[None]:
+    def survived(self, *passed_on: type[Exception]) -> Iterator[None]:
         try:
             yield
+        except passed_on:
+            raise
         except Exception as error:
             if repr(error) != self._last:
                 if isinstance(error, InputError):

@@ -10,8 +10,8 @@ from onsetmap.configuration import configure
 from onsetmap.errors import InputError
 from onsetmap.examples import find_example
 from onsetmap.jobs.assignments import Scope, carry_out, record, take_next
+from onsetmap.jobs.broker import Broker
 from onsetmap.jobs.limits import Limits, room_for_workers
-from onsetmap.jobs.wakeup import Wakeup
 from onsetmap.jobs.worker import leased_name, recover, working
 from onsetmap.models.interface import Progress, no_progress
 from onsetmap.models.registry import find_model
@@ -33,17 +33,15 @@ _ALONE_SECONDS = 10
 
 
 class Jobs:
-    """Stores what is asked for, then wakes a worker."""
+    """Stores what is asked for, where workers find it."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.wakeup = Wakeup()
+        self.broker = Broker.from_environment()
 
     def submit(self, dataset: DatasetRecord, request: RunRequest) -> RunRecord:
         """Queue a fit. Bad settings raise `InputError` here, before anything is stored."""
-        run = self.store.runs.add(dataset, checked(request))
-        self.wakeup.ring()
-        return run
+        return self.store.runs.add(dataset, checked(request))
 
     def cancel(self, run_id: int) -> bool:
         """False if the run had already ended."""
@@ -57,15 +55,11 @@ class Jobs:
 
     def watch(self, dataset: DatasetRecord, request: RunRequest) -> WatchRecord:
         """Score the data set now, and after every update."""
-        watch = self.store.watches.add(dataset.id, replace(checked(request), as_of=None))
-        self.wakeup.ring()
-        return watch
+        return self.store.watches.add(dataset.id, replace(checked(request), as_of=None))
 
     def catch_up(self, dataset_id: int) -> int:
         """Try again the watched models that have not scored the latest counts."""
-        queued = self.store.watches.catch_up(dataset_id)
-        self.wakeup.ring(queued)
-        return queued
+        return self.store.watches.catch_up(dataset_id)
 
     def submit_batch(
         self,
@@ -77,17 +71,13 @@ class Jobs:
         key: str | None = None,
     ) -> BatchRecord:
         """Queue tasks for `tasks.HANDLERS[kind]`. A key that is known resumes that batch."""
-        batch = self.store.batches.add(kind, spec, plans, dataset, attachment, key)
-        self.wakeup.ring(len(plans))
-        return batch
+        return self.store.batches.add(kind, spec, plans, dataset, attachment, key)
 
     def cancel_batch(self, batch_id: int) -> bool:
         return self.store.batches.cancel(batch_id)
 
     def resume_batch(self, batch_id: int) -> bool:
-        resumed = self.store.batches.resume(batch_id)
-        self.wakeup.ring()
-        return resumed
+        return self.store.batches.resume(batch_id)
 
     def finish_batch(
         self, batch_id: int, workers: int = 1, progress: Progress = no_progress

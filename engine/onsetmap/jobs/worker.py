@@ -1,4 +1,4 @@
-"""A worker: it takes work from the store, and watches over the process that does it."""
+"""A worker: it takes work, and watches over the process that does it."""
 
 import logging
 import socket
@@ -6,18 +6,20 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 
 from onsetmap.jobs.assignments import Assignment, Outcome, Scope, record, take_next
+from onsetmap.jobs.broker import Broker
 from onsetmap.jobs.limits import Limits
 from onsetmap.jobs.periodic import Chore, Outages
 from onsetmap.jobs.runner import Runner
-from onsetmap.jobs.wakeup import Wakeup
 from onsetmap.store import Store, StoreError
 from onsetmap.store.uploads import Uploads
 
 _WATCH_SECONDS = 0.25
 _IDLE_SECONDS = 1.0
+_LOOK_SECONDS = 0.1
 _GRACE_SECONDS = 0.5
 _RECOVERY_SECONDS = 2.0
 _PATIENCE_SECONDS = 10
@@ -36,8 +38,12 @@ def working(store: Store, scope: Scope | None = None) -> Iterator[None]:
     # Interrupted work is the oldest, so it should be back in the queue before any is taken.
     with suppress(StoreError):
         recover(store)
-    with leased_name(store, limits) as name, recovery(store, name):
-        thread = threading.Thread(target=_Worker(store, name, limits, scope, stop).run, daemon=True)
+    # A command waits for its own work, and so takes it straight from the store.
+    broker = None if scope else Broker.from_environment()
+    beat = broker and Chore("Holding a message", broker.keep_alive, limits.lease_seconds / 5)
+    with leased_name(store, limits) as name, recovery(store, name), beat or nullcontext():
+        worker = _Worker(store, name, limits, scope, broker, stop)
+        thread = threading.Thread(target=worker.run, daemon=True)
         thread.start()
         try:
             yield
@@ -76,11 +82,17 @@ def recover(store: Store, worker: str | None = None) -> None:
 
 class _Worker:
     def __init__(
-        self, store: Store, name: str, limits: Limits, scope: Scope | None, stop: threading.Event
+        self,
+        store: Store,
+        name: str,
+        limits: Limits,
+        scope: Scope | None,
+        broker: Broker | None,
+        stop: threading.Event,
     ) -> None:
         self._store, self._name, self._limits = store, name, limits
         self._scope, self._stop = scope, stop
-        self._bell, self._outages = Wakeup(), Outages("Working")
+        self._broker, self._outages = broker, Outages("Working")
         self._started: Runner | None = None
         self._warm_at = time.monotonic() + (0 if scope else _WARM_UP_AFTER_SECONDS)
 
@@ -108,12 +120,13 @@ class _Worker:
         # A claim may have been stored although its answer was lost with the connection.
         for ledger in (self._store.runs, self._store.runs.parts, self._store.tasks):
             ledger.recover(idle_worker=self._name)
-        if work := take_next(self._store, self._name, self._scope):
+        take = self._broker.take if self._broker else partial(take_next, scope=self._scope)
+        if work := take(self._store, self._name):
             self._do(work)
-        elif self._scope:
-            self._stop.wait(_WATCH_SECONDS)
-        else:
-            self._bell.wait(_IDLE_SECONDS, self._stop)
+            return
+        for _ in range(round(_IDLE_SECONDS / _LOOK_SECONDS)):
+            if self._stop.wait(_LOOK_SECONDS) or self._store.workers.has_queued_work():
+                break
 
     def _do(self, work: Assignment) -> None:
         log.info("%s started on %s", work, self._name)
@@ -149,5 +162,5 @@ class _Worker:
                 break
             if self._stop.wait(_IDLE_SECONDS):
                 return
-        # Its end may be what other tasks were waiting for.
-        self._bell.ring()
+        if self._broker:
+            self._broker.settle(outcome)

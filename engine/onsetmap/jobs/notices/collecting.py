@@ -75,7 +75,9 @@ class Collector:
         self._queue(dataset, channels, known, body, routes)
 
     def _signal(self, signal: SignalAnnouncement, dataset: DatasetRecord) -> None:
-        if now() - signal.raised < _NEWS_FOR and "signals" in self._kinds:
+        # No alarm stands for a wave or a hotspot, whose regions are in alarm already.
+        is_wanted = "signals" in self._kinds or signal.facts.get("kind") in ("wave", "hotspot")
+        if now() - signal.raised < _NEWS_FOR and is_wanted:
             body = signal_notice(signal, dataset, self._site)
             routes = self._routes_of(signal.facts, dataset)
             self._queue(dataset, self._channels, signal.facts["known"], body, routes)

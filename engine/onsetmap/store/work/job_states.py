@@ -9,6 +9,7 @@ from onsetmap.store.schema import now, workers
 State = Literal["queued", "running", "done", "failed", "cancelled"]
 ACTIVE: tuple[State, ...] = ("queued", "running")
 MOST_INTERRUPTIONS = 3
+_MOST_READY = 32
 WAITING = {"state": "queued", "progress": 0.0, "message": "Waiting for a worker", "worker": None}
 
 
@@ -22,15 +23,23 @@ class Ledger:
     def __init__(self, engine: sa.Engine, table: sa.Table) -> None:
         self._engine, self._table = engine, table
 
-    def take(self, worker: str, *conditions: sa.ColumnElement[bool]) -> int | None:
-        """Start the oldest row that is ready, and return its id."""
+    def ready(self, *conditions: sa.ColumnElement[bool]) -> list[int]:
+        """The ids of the oldest rows that can be started."""
         row = self._table.c
         ready = sa.select(row.id).where(row.state == "queued", self._is_ready(), *conditions)
-        while True:
-            with self._engine.connect() as connection:
-                row_id = connection.scalar(ready.order_by(row.id).limit(1))
-            if row_id is None or self._start(row_id, worker):
-                return row_id
+        with self._engine.connect() as connection:
+            return list(connection.scalars(ready.order_by(row.id).limit(_MOST_READY)))
+
+    def start(self, row_id: int, worker: str) -> bool:
+        """False if the row is not ready, or another worker has it."""
+        return bool(self.ready(self._table.c.id == row_id)) and self._start(row_id, worker)
+
+    def take(self, worker: str, *conditions: sa.ColumnElement[bool]) -> int | None:
+        """Start the oldest row that is ready, and return its id."""
+        while ready := self.ready(*conditions):
+            if self._start(ready[0], worker):
+                return ready[0]
+        return None
 
     def is_held(self, row_id: int, worker: str) -> bool:
         query = sa.select(self._table.c.id).where(self._held(row_id, worker))

@@ -8,7 +8,8 @@ import psutil
 import sqlalchemy as sa
 
 from onsetmap.store.database import is_sqlite
-from onsetmap.store.schema import now, workers
+from onsetmap.store.query_cache import until_changed
+from onsetmap.store.schema import now, run_parts, runs, tasks, workers
 
 
 class Workers:
@@ -37,6 +38,13 @@ class Workers:
                 unchanged = (workers.c.name == row.name) & (workers.c.expires == row.expires)
                 with self._engine.begin() as connection:
                     connection.execute(workers.delete().where(unchanged))
+
+    @until_changed
+    def has_queued_work(self) -> bool:
+        """Cheap enough for an idle worker to ask several times a second."""
+        queued = (sa.exists().where(each.c.state == "queued") for each in (runs, run_parts, tasks))
+        with self._engine.connect() as connection:
+            return bool(connection.scalar(sa.select(sa.or_(*queued))))
 
     def _roll_call(self) -> list[tuple[sa.Row, bool]]:
         with self._engine.connect() as connection:
