@@ -8,10 +8,10 @@ nothing, and one that Redis loses is published again.
 import os
 import time
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from onsetmap.errors import InputError
-from onsetmap.jobs.assignments import QUEUES, Assignment, Outcome, ready_in, take_next
+from onsetmap.jobs.assignments import QUEUES, Assignment, Kind, Outcome, ready_in, take_next
 from onsetmap.jobs.limits import Limits
 from onsetmap.jobs.periodic import Outages
 from onsetmap.store import Store, StoreError
@@ -87,11 +87,10 @@ class Broker:
         """Pass over the messages whose work has been taken, cancelled or deleted."""
         while held := self._fetch(queue):
             self._held, message = held, held[1]
-            work = Assignment(message.actor_name, message.args[0], worker)
+            work = Assignment(cast(Kind, message.actor_name), message.args[0], worker)
             key, ledger = _receiver_key(message), work.ledger(store)
-            earlier, _ = (
-                self._redis.pipeline().get(key).set(key, worker, _REMEMBER_SECONDS).execute()
-            )
+            earlier = cast(bytes | None, self._redis.get(key))
+            self._redis.set(key, worker, _REMEMBER_SECONDS)
             if earlier:
                 # This is a redelivery. Should that worker wake, the store no longer heeds it.
                 ledger.interrupt(work.id, earlier.decode())
