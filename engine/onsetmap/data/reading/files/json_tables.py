@@ -17,6 +17,7 @@ from onsetmap.data.reading.parsing.text import tidy
 from onsetmap.errors import InputError
 
 _START = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*[\[{\]"]|\{\s*["}])')
+_TEXT_OR_NAN = re.compile(rb'("(?:[^"\\]++|\\.)*+")|NaN')
 # ArcGIS, GeoJSON and others wrap each record's fields in one of these.
 _WRAPPERS = ("attributes", "properties", "fields")
 _ROW_LISTS = ("data", "rows", "records", "results", "features", "items", "value")
@@ -62,6 +63,9 @@ def as_csv(rows: Iterable[Iterable[str]]) -> bytes:
 
 
 def _parsed(content: bytes) -> Any:
+    if b"NaN" in content:
+        # Python writes a missing number in this way, although JSON does not allow it.
+        content = _TEXT_OR_NAN.sub(lambda found: found[1] or b"null", content)
     try:
         return orjson.loads(content)
     except orjson.JSONDecodeError as error:
