@@ -19,7 +19,8 @@ def main(kills=100, seed=0, *, team):
     with tempfile.TemporaryDirectory() as home, ExitStack() as stack:
         use_only(home)
         redis = stack.enter_context(team_server()) if team else None
-        os.environ["ONSETMAP_LEASE_SECONDS"] = "3"
+        if team:
+            os.environ["ONSETMAP_LEASE_SECONDS"] = "3"
         started = time.perf_counter()
         found = survive_kills(Jobs(Store()), kills, seed, redis)
     during = ", ".join(f"{found[key]} {key}" for key in sorted(found) if key.startswith("during"))

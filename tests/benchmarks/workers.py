@@ -8,7 +8,8 @@ import argparse
 import tempfile
 import time
 from contextlib import ExitStack, nullcontext
-from statistics import median
+
+import numpy as np
 
 from onsetmap.data.reading import examine
 from onsetmap.jobs import Jobs
@@ -38,7 +39,7 @@ def measure(diseases, days, stack):
         assert run.state == "done", run.message
         wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
         print(f"{label}: {wall:.1f} s wall ({taken:.1f} s to queue), {cpu:.1f} s CPU", flush=True)
-        return wall
+        return wall, wall - taken
 
     until(lambda: len(jobs.store.workers.alive()) == 2, "both workers")
     timed("The first fit", lambda: jobs.watch(feed, RunRequest(DEFAULT_MODEL)))
@@ -48,10 +49,11 @@ def measure(diseases, days, stack):
         # A worker that has just ended a task may still be writing to the store.
         time.sleep(0.5)
         with frozen(workers[1].process) if count == 1 else nullcontext():
-            wall = timed(f"{count} at work", lambda file=file: update(jobs, feed.id, file))
-        seconds[count] += [wall] * (morning > 1)
+            times = timed(f"{count} at work", lambda file=file: update(jobs, feed.id, file))
+        seconds[count] += [times] * (morning > 1)
     assert jobs.store.datasets.get(feed.id).fingerprint == data.fingerprint()
-    print(f"Two workers take {median(seconds[2]) / median(seconds[1]):.2f} of one's time.")
+    whole, scoring = np.median(seconds[2], axis=0) / np.median(seconds[1], axis=0)
+    print(f"Two workers take {whole:.2f} of one's time, or {scoring:.2f} once the file is in.")
 
 
 def main():
