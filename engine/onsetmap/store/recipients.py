@@ -109,7 +109,9 @@ class Recipients:
         left = sa.select(recipients.c.address).filter_by(dataset_id=dataset_id)
         has_left = notices.c.recipient.in_(addresses) & notices.c.recipient.not_in(left)
         with self._engine.begin() as connection:
-            removed = connection.execute(delete).rowcount
-            # Someone who has no route left gets no digest that was waiting for them.
-            connection.execute(notices.delete().filter_by(dataset_id=dataset_id).where(has_left))
+            if removed := connection.execute(delete).rowcount:
+                # Someone who has no route left gets no digest that was waiting for them.
+                connection.execute(
+                    notices.delete().where(has_left).filter_by(dataset_id=dataset_id)
+                )
         return removed

@@ -33,7 +33,9 @@ def test_each_shape_of_json_gives_the_same_counts(form, encoding):
 
 def test_nested_and_absent_fields_become_columns():
     point = {"type": "Point", "coordinates": [-80.5, 35.125]}
-    content = json.dumps([{"home": {"county": "NaN"}, "n": np.nan}, {"at": point, "n": 2.0}]).encode()
+    content = json.dumps(
+        [{"home": {"county": "NaN"}, "n": np.nan}, {"at": point, "n": 2.0}]
+    ).encode()
     assert json_rows(content) == (
         ["home.county", "n", "at.longitude", "at.latitude"],
         [["NaN", "", "", ""], ["", "2", "-80.5", "35.1250"]],
