@@ -16,6 +16,8 @@ import pandas as pd
 import pyproj
 
 import onsetmap
+from onsetmap.alarms.rules import Policy
+from onsetmap.alarms.situation import Situation
 from onsetmap.data.reading import read_regions
 from onsetmap.resources import shipped_folder
 from onsetmap.store import Store
@@ -104,6 +106,13 @@ def find_the_first_cluster(*settings):
     result = onsetmap.detect(data, "stcar", {"stcar.retrospective": False})
     signals, dates = onsetmap.signals(result), np.array(data.calendar.iso_dates)
     print(f"{len(signals)} signals, of which {(signals['observed'] < 2).sum()} had a single case")
+    stricter = Situation(
+        result, (Policy("Two cases", "stcar", 0.5, 1, min_cases=2),), len(dates) - 1
+    )
+    opened = [(s.declared, stricter.name(s)) for s in stricter.every_signal]
+    print(
+        f"With at least 2 cases: {len(opened)} signals; {[o for o in opened if o[0] > '2015-05']}"
+    )
     for period, cell, _ in np.argwhere(result.alarm[dates >= "2015-05-01"] > 0)[:10]:
         metres = pyproj.Geod(ellps="WGS84").inv(*data.regions.centres[cell], *CLUSTER)[2]
         date = dates[dates >= "2015-05-01"][period]

@@ -210,7 +210,8 @@ def _repeat(
     newest = next(each for each in store.deliveries.all(base.id) if each.is_taken)
     if mode == "whole":
         # The first whole export starts the record of cases, even if it was taken in another mode.
-        is_same = newest.digest == repeat.digest and base.mode == mode and not is_read_anew
+        was_whole = (newest.facts or {}).get("mode", base.mode) == mode
+        is_same = newest.digest == repeat.digest and was_whole and not is_read_anew
         # Any other repeat is put on record, so that it clears a refusal and is not taken later.
         return repeat if is_same and _is_the_last_sent(store, base, source) else None
     if (newest.facts or {}).get("is_by_id") and not is_sent_again(store, base, source):
