@@ -1,8 +1,8 @@
 """What each morning adds to the store: `python -m tests.benchmarks.storage [CASE]...`.
 
 The default model watches simulated diseases in North Carolina's 100 counties, with late reports. A
-common disease has 200 cases a day, and a rare one 0.4. With `largest [MB]`, it stores one huge
-result instead.
+common disease has 200 cases a day, and a rare one 0.4. `history` times a morning after a short
+and a long history. With `largest [MB]`, it stores one huge result instead.
 """
 
 import sys
@@ -85,6 +85,27 @@ def measure(name):
     store.close()
 
 
+def compare_histories(lengths=(90, 420), mornings=8):
+    """Two feeds take their mornings in turn, so that a busy machine slows both alike."""
+    data, jobs = simulated(CASES["year"]), Jobs(Store())
+    store, seconds = jobs.store, {length: [] for length in lengths}
+    feeds = {n: store.datasets.add(replace(data.head(n), name=str(n))) for n in lengths}
+    for record in feeds.values():
+        jobs.watch(record, RunRequest("stcar"))
+        jobs.finish_runs(record.id, workers=0)
+    for morning in range(1, mornings + 1):
+        for length, record in feeds.items():
+            start, delivery = time.process_time(), Delivery("file", str(morning), "applied", "")
+            store.deliveries.add(
+                delivery, store.datasets.get(record.id), data.head(length + morning)
+            )
+            jobs.finish_runs(record.id, workers=0)
+            seconds[length].append(time.process_time() - start)
+    for length, each in seconds.items():
+        print(f"history of {length} days: {np.median(each):.2f} s CPU a morning")
+    store.close()
+
+
 def round_trip(megabytes=1100):
     """A result of random bytes, which cannot be compressed, in each database and a backup."""
     noise = np.random.default_rng(0).integers(256, size=megabytes * 10**6 // 10, dtype=np.uint8)
@@ -111,6 +132,6 @@ if __name__ == "__main__":
         sys.exit(round_trip(*map(int, sys.argv[2:])))
     # JAX keeps writing compiled code to the first home, so all of them last to the end.
     with tempfile.TemporaryDirectory() as homes:
-        for case in sys.argv[1:] or CASES:
+        for case in sys.argv[1:] or [*CASES, "history"]:
             use_only(tempfile.mkdtemp(dir=homes))
-            measure(case)
+            compare_histories() if case == "history" else measure(case)
