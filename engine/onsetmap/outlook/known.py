@@ -1,0 +1,195 @@
+"""One stream's recent counts as they stood on each morning, and how complete they were."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from onsetmap.axes import Float, Int
+from onsetmap.data.calendar import Period
+from onsetmap.data.dataset import Dataset
+from onsetmap.nowcasting.reports import Reports
+from onsetmap.nowcasting.shares import DelayModel
+from onsetmap.nowcasting.sums import decayed, shifted
+
+# Lag 0 is the morning's own period.
+ByLag = Float[np.ndarray, "morning lag column"]
+
+# Each morning reads this many periods again. An older count stays as it was at the last of them.
+LAGS: dict[Period, int] = {"day": 14, "week": 4, "month": 2, "year": 2}
+# The half-life of a region's usual part in a total.
+_USUAL: dict[Period, int] = {"day": 14, "week": 8, "month": 6, "year": 3}
+_WEEKDAY_HALF_LIFE, _WEEKDAY_PRIOR_CASES = 84, 8
+_MAP_WIDE_SHARES_FROM = 300
+
+
+class Known(NamedTuple):
+    """Counts on consecutive mornings. A missing count is NaN.
+
+    Attributes:
+        exposure: The part of a usual day's final count that the count is expected to be. It allows
+            for late reports, the weekday, and regions that are missing from a total.
+        doubt: The variance of the logarithm of `exposure`.
+    """
+
+    counts: ByLag
+    exposure: ByLag
+    doubt: ByLag
+
+
+class KnownCounts:
+    """Nothing that it gives for a morning depends on a later report."""
+
+    def __init__(self, data: Dataset, stream: int) -> None:
+        self.data, self.stream = data, stream
+        self.periods, self.period = len(data.calendar), data.calendar.period
+        self.lags = LAGS[self.period]
+
+    @cached_property
+    def delays(self) -> DelayModel | None:
+        """None if no report of this stream has ever been late."""
+        if self.data.triangle is None:
+            return None
+        reports = Reports.of(self.data, self.stream)
+        is_settled = reports.first_late == self.periods and reports.elapsed == 1
+        return None if is_settled and not len(self.data.triangle.earlier) else DelayModel(reports)
+
+    @cached_property
+    def whole_map(self) -> Known:
+        """The map's total on every morning."""
+        return self._with_weekdays(self._whole_map, 0)
+
+    def total(self, regions: Int[np.ndarray, "member"], first: int, stop: int) -> Known:
+        """The total of some regions, on the mornings from `first` up to `stop`."""
+        return self._with_weekdays(self._total(regions, first, stop), first)
+
+    def regional(self, first: int, stop: int, judged_from: int) -> Known:
+        """Each region. Before `judged_from`, all take the map's delays, which is far quicker."""
+        counts = self.regional_counts(first, stop)
+        share, doubt = (part[first:stop] for part in self._map_shares)
+        if self.delays and judged_from < stop:
+            share, doubt = (np.repeat(part, counts.shape[2], axis=2) for part in (share, doubt))
+            own = _shares(self.delays, judged_from, stop, self.lags)
+            # The last lag is the one that later mornings build on.
+            recent = np.s_[judged_from - first :, :-1]
+            share[recent], doubt[recent] = (part[:, :-1, :-1] for part in own)
+        return self._with_weekdays(Known(counts, share, doubt), first)
+
+    def regional_counts(self, first: int, stop: int) -> ByLag:
+        if self.delays is None:
+            return _by_lag(self._settled, self.lags, np.nan)[first:stop]
+        counts = self.delays.reports.known(first, stop, self.lags)[:, :, :-1]
+        for lag in range(self.lags):
+            counts[:, lag] = self._with_gaps(counts[:, lag], lag, first)
+        return counts
+
+    @cached_property
+    def weekdays(self) -> Float[np.ndarray, "period"]:
+        """Each day's usual count against its week's mean, as it had been learnt by that day.
+
+        It runs a week past the data's end.
+        """
+        if self.period != "day":
+            return np.ones(self.periods + 7)
+        counts, exposure, _ = (part[:, :7, 0] for part in self._whole_map)
+        whole = counts / exposure
+        # A week's mean is a fair match only for its middle day, whatever the growth.
+        middle, mean = whole[:, 3], whole.mean(axis=1)
+        is_known = np.isfinite(mean) & (mean > 0)
+        # Large counts tell little more than moderate ones, and must not drown the quiet weeks.
+        weight = np.where(is_known, mean / (1 + mean / 50) * exposure[:, 3].clip(max=1), 0)
+        ratio = np.divide(middle, mean, np.ones(len(mean)), where=is_known)
+        sums = decayed(np.column_stack([weight * ratio, weight]), _WEEKDAY_HALF_LIFE, 7)
+        seen, weights = (sums + _WEEKDAY_PRIOR_CASES).T
+        return np.r_[np.ones(4), seen / weights, np.ones(3)]
+
+    @cached_property
+    def _whole_map(self) -> Known:
+        return self._total(np.arange(len(self.data.regions)), 0, self.periods)
+
+    @cached_property
+    def _map_shares(self) -> tuple[ByLag, ByLag]:
+        if self.delays is None:
+            ones = np.ones((self.periods, self.lags, 1))
+            return ones, 0 * ones
+        as_one = self.delays.grouped(np.zeros(len(self.data.regions), int))
+        share, doubt = _shares(as_one, 0, self.periods, self.lags)
+        return share[:, :, -1:], doubt[:, :, -1:]
+
+    @cached_property
+    def _settled(self) -> Float[np.ndarray, "period region"]:
+        """Today's counts, with the middle of its range for a suppressed one."""
+        counts = self.data.counts
+        values = counts.values[:, :, self.stream]
+        if counts.suppressed is None:
+            return values
+        lower, upper = (bound[:, :, self.stream] for bound in counts.suppressed)
+        return np.where(np.isnan(values), (lower + upper) / 2, values)
+
+    def _with_gaps(self, reported: np.ndarray, lag: int, first: int) -> np.ndarray:
+        """One lag's reports from morning `first` on, NaN where they were missing then."""
+        own = slice(first, first + len(reported))
+        is_unknown = shifted(self._unknown(lag), lag, True)[own]
+        hidden = np.where(np.isnan(self.data.counts.values[:, :, self.stream]), self._settled, np.nan)
+        return np.where(is_unknown, shifted(hidden, lag, np.nan)[own], reported)
+
+    def _unknown(self, lag: int) -> np.ndarray:
+        assert self.data.triangle
+        like = self.data.counts.values[:, :, self.stream : self.stream + 1]
+        mornings = np.arange(self.periods) + lag
+        return self.data.triangle.unknown_on(mornings, like, 0, self.stream)[:, :, 0]
+
+    def _total(self, regions: Int[np.ndarray, "member"], first: int, stop: int) -> Known:
+        share, doubt = (part[first:stop] for part in self._map_shares)
+        if self.delays is None:
+            settled = self._settled[:stop, regions]
+            sums = np.column_stack([np.nansum(settled, axis=1), self._coverage(settled, settled)])
+            counts, coverage = np.split(_by_lag(sums, self.lags, 0)[first:], 2, axis=2)
+        else:
+            counts, coverage = self._reported_total(regions, first, stop)
+            if len(regions) < len(self.data.regions) < _MAP_WIDE_SHARES_FROM:
+                apart = np.isin(np.arange(len(self.data.regions)), regions, invert=True)
+                own = _shares(self.delays.grouped(apart.astype(int)), first, stop, self.lags)
+                share, doubt = (part[:, :, :1] for part in own)
+        is_missing = coverage <= 0
+        exposure = share * np.where(is_missing, 1, coverage)
+        return Known(np.where(is_missing, np.nan, counts), exposure, doubt)
+
+    def _reported_total(self, regions: np.ndarray, first: int, stop: int) -> tuple[ByLag, ByLag]:
+        assert self.delays and self.data.triangle
+        if np.isnan(self.data.counts.values[:, regions, self.stream]).any() or len(
+            self.data.triangle.earlier
+        ):
+            each = self.regional_counts(0, stop)[:, :, regions]
+            coverage = [self._coverage(each[:, lag], each[:, -1]) for lag in range(self.lags)]
+            return np.nansum(each[first:], axis=2)[..., None], np.array(coverage).T[first:, :, None]
+        apart = np.isin(np.arange(len(self.data.regions)), regions, invert=True)
+        counts = self.delays.reports.grouped(apart.astype(int)).known(first, stop, self.lags)
+        return counts[:, :, :1], _by_lag(np.ones((stop, 1)), self.lags, 0)[first:]
+
+    def _coverage(self, counts: np.ndarray, past: np.ndarray) -> Float[np.ndarray, "morning"]:
+        """The part of the total that usually comes from the regions that have a count."""
+        if (present := ~np.isnan(counts)).all():
+            return np.ones(len(counts))
+        half_life = _USUAL[self.period]
+        cases, seen = decayed(np.nan_to_num(past), half_life), decayed(~np.isnan(past), half_life)
+        # A region that has never reported is no part of the total.
+        usual = np.where(present | (seen > 0), (cases + 0.5) / (seen + 0.05), 0)
+        return (usual * present).sum(axis=1) / usual.sum(axis=1).clip(1e-9)
+
+    def _with_weekdays(self, known: Known, first: int) -> Known:
+        effects = _by_lag(self.weekdays[:, None], self.lags, 1)[first : first + len(known.counts)]
+        return known._replace(exposure=known.exposure * effects)
+
+
+def _shares(delays: DelayModel, first: int, stop: int, lags: int) -> tuple[ByLag, ByLag]:
+    blocks = [(each.share, each.variance) for each in delays.blocks(first, stop, lags)]
+    share, variance = map(np.concatenate, zip(*blocks, strict=True))
+    return share, np.log1p(variance / share**2)
+
+
+def _by_lag(values: Float[np.ndarray, "period column"], lags: int, fill: float) -> ByLag:
+    """A view that costs no memory, and must not be changed."""
+    padded = np.vstack([np.full((lags - 1, values.shape[1]), fill), values])
+    windows = np.lib.stride_tricks.sliding_window_view(padded, lags, axis=0)
+    return windows[:, :, ::-1].transpose(0, 2, 1)
