@@ -50,7 +50,7 @@ class AsKnown:
         )
         return states_on(own, self.date)
 
-    def grouped(self, states: Sequence[AlarmState]) -> list[list[AlarmState]]:
+    def grouped(self, states: Sequence[AlarmState], grace: int | None = None) -> list[list[AlarmState]]:
         """Alarms of one stream, in the groups that touch."""
         regions, index = self.result.data.regions, self.period_of
         place = [regions.position.get(state.alarm.region, len(regions)) for state in states]
@@ -59,7 +59,7 @@ class AsKnown:
             np.array([index[state.alarm.declared] for state in states], int),
             np.array([index[state.last] for state in states], int),
             self._neighbours,
-            GRACE[self.result.data.calendar.period],
+            GRACE[self.result.data.calendar.period] if grace is None else grace,
         )
         groups = defaultdict(list)
         for label, state in zip(labels.tolist(), states, strict=True):

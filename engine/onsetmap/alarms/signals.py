@@ -1,4 +1,4 @@
-"""Signals: alarms that touch in space and time, as one thing for a person to investigate.
+"""Signals: an outbreak, a wave or a hotspot, as one thing for a person to investigate.
 
 Alarms are never removed and only grow, so signals can grow and merge. Only a change of rule
 splits one. A signal takes its id from the first of its alarms to be raised, and answers to
@@ -7,24 +7,40 @@ those of all the others.
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from onsetmap.alarms.as_known import AsKnown
-from onsetmap.alarms.growth import Trend, trend_of
 from onsetmap.alarms.history import AlarmState
 from onsetmap.alarms.widespread import WHOLE_MAP
+from onsetmap.outlook.growth.rates import Trend
+from onsetmap.outlook.stream import Outlook, outlook_of
+from onsetmap.outlook.waves import Phase, Wave, phase_of
 from onsetmap.results.suppression import USUAL_SIZE, tellable_total
 from onsetmap.wording import series
 
 SignalStatus = Literal["new", "spreading", "ongoing", "raised", "ended"]
+Kind = Literal["outbreak", "wave", "hotspot"]
 
 # A tinier expected count would let one or two cases outweigh an epidemic.
 _LEAST_EXPECTED = 0.5
+
+
+class WaveContext(NamedTuple):
+    """The wave that a signal is, or lies within.
+
+    Attributes:
+        taking: The date from which it took in alarms. Those raised before came from other signals.
+        id: The wave's, for a hotspot.
+    """
+
+    wave: Wave
+    taking: str
+    id: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +49,13 @@ class Signal:
 
     Attributes:
         members: Its alarms in the order raised. A rise that is spread too thinly to put any one
-            region in alarm is a member whose region is `WHOLE_MAP`.
+            region in alarm is a member whose region is `WHOLE_MAP`, and so is a wave itself.
     """
 
     known: AsKnown
     members: tuple[AlarmState, ...]
+    kind: Kind = "outbreak"
+    context: WaveContext | None = None
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
@@ -45,7 +63,27 @@ class Signal:
 
     def key_of(self, state: AlarmState) -> str:
         model, alarm = self.known.result.provenance.model, state.alarm
-        return alarm_key(model, alarm.stream, alarm.region, alarm.declared)
+        # The same alarm, or the same region and date, can also stand for an earlier signal.
+        scope = ""
+        if self.context and (self.kind == "hotspot" or not self._is_its_own(state)):
+            scope = f"{self.kind} {self._dates[self.context.wave.declared]} "
+        return alarm_key(model, alarm.stream, scope + alarm.region, alarm.declared)
+
+    @property
+    def within(self) -> str | None:
+        """The id of a hotspot's wave."""
+        return self.context.id if self.context else None
+
+    @property
+    def wave(self) -> Wave | None:
+        return self.context.wave if self.context and self.kind == "wave" else None
+
+    @property
+    def phase(self) -> Phase | None:
+        """That of a wave, until its level is back down. Its last alarms may outlast that."""
+        if self.wave is None or self.wave.ended is not None:
+            return None
+        return phase_of(self.wave, self._outlook.levels, self.known.period)
 
     @property
     def id(self) -> str:
@@ -61,8 +99,8 @@ class Signal:
 
     @property
     def rule(self) -> str:
-        """The rule that all its alarms met, described."""
-        return self.members[-1].rule
+        """The rule that all its alarms met, or that made it a wave, described."""
+        return self.members[0 if self.wave else -1].rule
 
     @property
     def alarms(self) -> list[AlarmState]:
@@ -70,16 +108,18 @@ class Signal:
 
     @property
     def is_widespread(self) -> bool:
-        """It began as a rise spread thinly over the map."""
-        return self.members[0].alarm.region == WHOLE_MAP
+        """It is a wave, or began as a rise spread thinly over the map."""
+        return bool(self.wave) or self.members[0].alarm.region == WHOLE_MAP
 
     @property
     def start(self) -> str:
         """The first period whose cases raised it."""
-        return self.known.result.data.calendar.iso_dates[min(self._first_periods)]
+        return self._dates[min(self._first_periods)]
 
     @property
     def declared(self) -> str:
+        if self.wave:
+            return self._dates[self.wave.declared]
         return min(state.alarm.declared for state in self.members)
 
     @property
@@ -110,9 +150,11 @@ class Signal:
             first.setdefault(position[state.alarm.region], state.alarm.declared)
         excess = self._excess_cells.sum(axis=0)
         if len(self.alarms) < len(self.members):
-            # A thin rise is wherever there were more cases than expected.
-            first = dict.fromkeys(np.flatnonzero(excess > 0).tolist(), self.declared) | first
-        return dict(sorted(first.items(), key=lambda item: (item[1], -excess[item[0]])))
+            # A wave is wherever there were cases, and a thin rise where more than expected.
+            found = np.nansum(self._counts, axis=0) if self.wave else excess
+            first = dict.fromkeys(np.flatnonzero(found > 0).tolist(), self.declared) | first
+        order = sorted(first.items(), key=lambda item: (item[1], -excess[item[0]]))
+        return {region: max(date, self.declared) for region, date in order}
 
     @property
     def regions(self) -> Int[np.ndarray, "member"]:
@@ -125,7 +167,9 @@ class Signal:
 
     @cached_property
     def joined(self) -> list[int]:
-        """The regions that came into it on the date."""
+        """The regions that came into it on the date. A wave is everywhere from the first."""
+        if self.wave:
+            return []
         position, today = self.known.result.data.regions.position, self.known.date
         earlier = {state.alarm.region for state in self.alarms if state.alarm.known < today}
         fresh = (state.alarm.region for state in self.alarms if not state.ended)
@@ -146,7 +190,7 @@ class Signal:
         cells = np.zeros((span.stop - span.start, len(regions)), bool)
         for state, first in zip(self.members, self._first_periods, strict=True):
             stop = index[state.last] + 1 if state.ended else span.stop
-            rows = slice(first - span.start, stop - span.start)
+            rows = slice(first - span.start, max(stop - span.start, 0))
             cells[rows, regions.position.get(state.alarm.region, slice(None))] = True
         return cells
 
@@ -175,7 +219,10 @@ class Signal:
 
     @cached_property
     def expected(self) -> float:
-        """The cases that would have been reported by the date with no outbreak, if known."""
+        """The cases that would have been reported by the date with no outbreak, if known.
+
+        For a hotspot, they are the cases that its wave explains.
+        """
         if np.isnan(self._expected).all(where=self.cells):
             return math.nan
         return float(np.nansum(self._expected, where=self.cells & ~np.isnan(self._counts)))
@@ -192,14 +239,18 @@ class Signal:
 
     @cached_property
     def trend(self) -> Trend | None:
-        """Whether its regions' counts are growing. None once it has ended."""
-        return None if self.ended else trend_of(self.known.data, self.regions, self.stream_index)
+        """Whether its regions' counts are growing. None once it has ended, or with few cases."""
+        if self.ended:
+            return None
+        everywhere = np.arange(len(self.known.result.data.regions))
+        regions = everywhere if self.is_widespread else self.regions
+        return self._outlook.growth.trend(regions, self.known.period)
 
     @cached_property
     def going_on(self) -> "Signal":
         """Its alarms that are open, or all of them once it has ended."""
         still = tuple(state for state in self.members if not state.ended)
-        return Signal(self.known, still) if 0 < len(still) < len(self.members) else self
+        return replace(self, members=still) if 0 < len(still) < len(self.members) else self
 
     @cached_property
     def weight(self) -> float:
@@ -216,7 +267,25 @@ class Signal:
 
     @cached_property
     def _first_periods(self) -> list[int]:
+        if self.wave:
+            index, start = self.known.period_of, self.wave.start
+            return [max(index[state.alarm.start], start) for state in self.members]
+        if self.kind == "hotspot" and self.context:
+            return [self.known.period_of[state.alarm.start] for state in self.members]
         return [self.known.first_period(state.alarm) for state in self.members]
+
+    def _is_its_own(self, state: AlarmState) -> bool:
+        """Of a wave's member: it is a region's alarm, and was never in another signal."""
+        assert self.context
+        return state.alarm.region != WHOLE_MAP and state.alarm.known >= self.context.taking
+
+    @property
+    def _dates(self) -> list[str]:
+        return self.known.result.data.calendar.iso_dates
+
+    @property
+    def _outlook(self) -> Outlook:
+        return outlook_of(self.known.result.data, self.stream_index)
 
     @property
     def _counts(self) -> Float[np.ndarray, "span region"]:
@@ -224,7 +293,13 @@ class Signal:
 
     @cached_property
     def _expected(self) -> Float[np.ndarray, "span region"]:
-        return self.known.expected(self.stream_index, self.span)
+        if self.kind != "hotspot" or self.context is None:
+            return self.known.expected(self.stream_index, self.span)
+        found = self._outlook.excesses(self.context.wave)
+        opened = [self.known.period_of[date] - found.first for date in self.reached.values()]
+        odds = np.zeros(self._counts.shape[1])
+        odds[self.regions] = found.odds[opened, self.regions]
+        return odds * (np.nansum(self._counts, axis=1, keepdims=True) - np.nan_to_num(self._counts))
 
     @property
     def _excess_cells(self) -> Float[np.ndarray, "span region"]:

@@ -1,6 +1,5 @@
 """All that is true of a result on one date. Pages, slides, commands and notices only draw it."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +12,9 @@ from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.history import Alarm, AlarmState, Status, alarms_of, open_cells, states_on
 from onsetmap.alarms.ranking import graded, is_bystander
 from onsetmap.alarms.reviews import Decision, Review, decision_on
-from onsetmap.alarms.rules import PRIORITIES, Policy, deciding, policy_for, priority_of, terms
+from onsetmap.alarms.rules import PRIORITIES, Policy, deciding, policy_for, priority_of
 from onsetmap.alarms.signals import Signal, declared_date
+from onsetmap.alarms.waves import signals_of
 from onsetmap.alarms.widespread import widespread_alarms
 from onsetmap.data.calendar import Period
 from onsetmap.data.known_outbreaks import KnownOutbreak
@@ -108,14 +108,18 @@ class Situation:
 
     @cached_property
     def every_signal(self) -> list[Signal]:
-        """Every signal so far, oldest first. Alarms that met different rules are never one."""
-        known, alike = self.known, defaultdict(list)
+        """Every signal so far, oldest first."""
+        known, by_stream = self.known, {name: list[AlarmState]() for name in self.streams}
         widespread = widespread_alarms(self.result, self.in_force, known.states, self.period)
-        for state in [*known.states, *states_on(widespread, self.date)]:
-            alike[state.alarm.stream, terms(state.rule)].append(state)
-        groups = (members for states in alike.values() for members in known.grouped(states))
-        found = [Signal(known, tuple(sorted(members, key=_order_raised))) for members in groups]
+        for state in sorted([*known.states, *states_on(widespread, self.date)], key=_order_raised):
+            by_stream[state.alarm.stream].append(state)
+        each = enumerate(by_stream.values())
+        found = [signal for stream, states in each for signal in signals_of(known, stream, states)]
         return sorted(found, key=lambda signal: _order_raised(signal.members[0]))
+
+    def signal_of(self, alarm: Alarm) -> Signal | None:
+        """The signal that speaks for an alarm: its region's hotspot, or the last that held it."""
+        return self._signal_of.get(id(alarm))
 
     def find(self, signal_id: str) -> Signal | None:
         """By its id, or by that of a signal which has since merged into it."""
@@ -164,11 +168,12 @@ class Situation:
     @cached_property
     def alarms(self) -> list[RegionAlarm]:
         """New, then ongoing, then lately ended; within each, the gravest first."""
-        hidden = {id(state) for signal in self.dismissed for state in signal.members}
+        dismissed = set(self.dismissed)
         current = (state for state in self.known.states if self._is_current(state.ended))
         # Of a place's alarms the open one speaks for it, or else the last to end.
         ordered = sorted(current, key=lambda state: (not state.ended, state.ended or ""))
-        found = (self._alarm(state) for state in ordered if id(state) not in hidden)
+        shown = (s for s in ordered if not dismissed or self.signal_of(s.alarm) not in dismissed)
+        found = map(self._alarm, shown)
         latest = {alarm.cell: alarm for alarm in found}.values()
         return sorted(latest, key=lambda a: (STATUSES.index(a.status), *self.gravity(a)))
 
@@ -268,6 +273,27 @@ class Situation:
     @cached_property
     def _priorities(self) -> dict[str, int]:
         return {name: PRIORITIES[priority_of(self.policies, name)] for name in self.streams}
+
+    @cached_property
+    def _signal_of(self) -> dict[int, Signal]:
+        signals = self.every_signal
+        hot = {
+            (state.alarm.stream, state.alarm.region): signal
+            for signal in signals
+            if signal.kind == "hotspot"
+            for state in signal.members
+            if not state.ended
+        }
+        held = sorted(
+            ((state, signal) for signal in signals for state in signal.alarms),
+            key=lambda pair: (not pair[0].ended, pair[0].ended),
+        )
+        return {
+            id(state.alarm): hot.get((signal.stream, state.alarm.region), signal)
+            if signal.wave and not state.ended
+            else signal
+            for state, signal in held
+        }
 
     @cached_property
     def _decisions(self) -> dict[Signal, Decision | None]:

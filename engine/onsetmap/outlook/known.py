@@ -77,7 +77,7 @@ class KnownCounts:
 
     def regional_counts(self, first: int, stop: int) -> ByLag:
         if self.delays is None:
-            return _by_lag(self._settled, self.lags, np.nan)[first:stop]
+            return _by_lag(self.settled, self.lags, np.nan)[first:stop]
         counts = self.delays.reports.known(first, stop, self.lags)[:, :, :-1]
         for lag in range(self.lags):
             counts[:, lag] = self._with_gaps(counts[:, lag], lag, first)
@@ -117,7 +117,7 @@ class KnownCounts:
         return share[:, :, -1:], doubt[:, :, -1:]
 
     @cached_property
-    def _settled(self) -> Float[np.ndarray, "period region"]:
+    def settled(self) -> Float[np.ndarray, "period region"]:
         """Today's counts, with the middle of its range for a suppressed one."""
         counts = self.data.counts
         values = counts.values[:, :, self.stream]
@@ -130,7 +130,7 @@ class KnownCounts:
         """One lag's reports from morning `first` on, NaN where they were missing then."""
         own = slice(first, first + len(reported))
         is_unknown = shifted(self._unknown(lag), lag, True)[own]
-        hidden = np.where(np.isnan(self.data.counts.values[:, :, self.stream]), self._settled, np.nan)
+        hidden = np.where(np.isnan(self.data.counts.values[:, :, self.stream]), self.settled, np.nan)
         return np.where(is_unknown, shifted(hidden, lag, np.nan)[own], reported)
 
     def _unknown(self, lag: int) -> np.ndarray:
@@ -142,7 +142,7 @@ class KnownCounts:
     def _total(self, regions: Int[np.ndarray, "member"], first: int, stop: int) -> Known:
         share, doubt = (part[first:stop] for part in self._map_shares)
         if self.delays is None:
-            settled = self._settled[:stop, regions]
+            settled = self.settled[:stop, regions]
             sums = np.column_stack([np.nansum(settled, axis=1), self._coverage(settled, settled)])
             counts, coverage = np.split(_by_lag(sums, self.lags, 0)[first:], 2, axis=2)
         else:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
 from onsetmap.axes import Float
 from onsetmap.data.calendar import DAYS_IN, Period
+from onsetmap.nowcasting.sums import trailing
 from onsetmap.outlook.growth.estimates import GrowthEstimates
 from onsetmap.outlook.known import KnownCounts
 
@@ -23,6 +24,9 @@ _LEAST_WEEKLY_CASES = 20
 # In days: how long a trough is remembered, how long the counts are only learnt from, and how long
 # after its peak a level that has stayed up is a wave no longer.
 _TROUGH_DAYS, _LEARNING_DAYS, _LONGEST_TAIL_DAYS = 182, 14, 365
+# A rise that has paused for so many days is over, and a fresh one is the next wave.
+_PLATEAU_DAYS = 42
+_LASTING: dict[Period, int] = {"day": 5, "week": 3, "month": 1, "year": 1}
 # The rest of the map must have risen too, without this part of the regions that rose the most.
 _LEADERS = 1 / 3
 _SPANS: dict[Period, int] = {"day": 7, "week": 2, "month": 1, "year": 1}
@@ -33,10 +37,12 @@ class Wave(NamedTuple):
 
     Attributes:
         trough: Where the level was lowest before it.
+        start: Where the level last left that trough, or a tenth of its height when declared.
         ended: When it was back down, or the next wave was declared. None while it goes on.
     """
 
     trough: int
+    start: int
     declared: int
     ended: int | None = None
 
@@ -57,35 +63,58 @@ class Levels(NamedTuple):
         return cls(np.where(is_counted, level, np.nan), margin, growth.whole_map.p_growing)
 
 
+def could_hold_a_wave(known: KnownCounts) -> bool:
+    """A quick look that spares a rare disease the filter. It errs towards yes."""
+    rows, span = known.data.triangle, max(round(7 / DAYS_IN[known.period]), 1)
+    cases = np.nansum(known.settled, axis=1)
+    if rows:
+        # Cases that were later withdrawn counted at the time.
+        gone = (rows.stream == known.stream) & (rows.count < 0)
+        cases -= np.bincount(rows.period[gone], rows.count[gone], len(cases))
+    return bool(trailing(cases, span).max(initial=0) >= _LEAST_WEEKLY_CASES / 2)
+
+
 def find_waves(levels: Levels, period: Period, is_broad: Callable[[int, int], bool]) -> list[Wave]:
     """Oldest first. `is_broad` says whether most of the map rose between two periods."""
     days, waves = DAYS_IN[period], list[Wave]()
     least = math.log(_LEAST_WEEKLY_CASES * min(days / 7, 1))
     memory, learning = max(round(_TROUGH_DAYS / days), 4), max(round(_LEARNING_DAYS / days), 3)
+    plateau = max(round(_PLATEAU_DAYS / days), 3)
+    # A level must last to be a trough or a peak, so that a holiday or a batch of reports is neither.
+    lows = _lasting(levels.level + levels.margin / 2, _LASTING[period], np.max, np.inf)
+    highs = _lasting(levels.level - levels.margin / 2, _LASTING[period], np.min, -np.inf)
     level, margin, p_growing = (part.tolist() for part in levels)
-    # A trough is as low as it surely was, so that one low count does not make the next a wave.
-    lows = np.nan_to_num(levels.level + levels.margin / 2, nan=np.inf)
-    peak, has_fallen, since = 0, True, 0
+    # The next wave may rise from a trough after `since`. It is None while this one still rises.
+    peak, since = 0, cast(int | None, 0)
     for now in np.flatnonzero(np.isfinite(levels.level)).tolist():
-        if waves and waves[-1].ended is None:
-            peak = now if level[now] - margin[now] > level[peak] - margin[peak] else peak
-            if not has_fallen and level[now] + margin[now] < level[peak] - margin[peak] - _NOTABLE:
-                has_fallen, since = p_growing[now] < 1 - _SURELY, now
-            floor, top = math.exp(lows[waves[-1].trough]), math.exp(level[peak])
-            is_down = math.exp(level[now]) < floor + _REMNANT * (top - floor)
+        if waves and (wave := waves[-1]).ended is None:
+            peak = now if highs[now] > highs[peak] else peak
+            has_fallen = lows[now] < highs[peak] - _NOTABLE
+            has_paused = now - plateau >= wave.declared and (
+                max(level[now], highs[peak]) < level[now - plateau] + _NOTABLE / 2
+            )
+            since = now if since is None and (has_fallen or has_paused) else since
+            floor, top = np.exp([lows[wave.trough], highs[peak]])
+            is_down = since is not None and math.exp(level[now]) < floor + _REMNANT * (top - floor)
             if is_down or (now - peak) * days > _LONGEST_TAIL_DAYS:
-                waves[-1], since = waves[-1]._replace(ended=now), since if has_fallen else now
-                has_fallen = True
-        if not (has_fallen and now >= learning and p_growing[now] > _SURELY and level[now] > least):
+                waves[-1] = wave._replace(ended=now)
+        if since is None or now < learning or not (p_growing[now] > _SURELY and level[now] > least):
             continue
         first = max(since, now - memory)
         trough = first + int(lows[first : now + 1].argmin())
         if level[now] - margin[now] > lows[trough] + _NOTABLE and is_broad(trough, now):
             if waves and waves[-1].ended is None:
                 waves[-1] = waves[-1]._replace(ended=now)
-            waves.append(Wave(trough, now))
-            peak, has_fallen = now, False
+            low = max(level[trough] + _NOTABLE / 2, level[now] + math.log(_REMNANT))
+            start = trough + int(np.flatnonzero(levels.level[trough:now] <= low).max(initial=0)) + 1
+            waves.append(Wave(trough, min(start, now), now))
+            peak, since = now, None
     return waves
+
+
+def _lasting(values: Series, span: int, reduce: Callable[..., Series], unknown: float) -> Series:
+    padded = np.r_[np.full(span - 1, unknown), np.nan_to_num(values, nan=unknown)]
+    return reduce(np.lib.stride_tricks.sliding_window_view(padded, span), axis=1)
 
 
 def phase_of(wave: Wave, levels: Levels, now: int) -> Phase:
@@ -102,20 +131,20 @@ def phase_of(wave: Wave, levels: Levels, now: int) -> Phase:
 
 def rose_broadly(known: KnownCounts, trough: int, now: int) -> bool:
     """Whether the rise is the map's, and not that of a few regions."""
-    span = _SPANS[known.period]
-    before, after = (
-        np.stack([each.counts[-1, :span], np.broadcast_to(each.exposure[-1], each.counts[-1].shape)[:span]])
-        for each in (known.regional(at, at + 1, at + 1) for at in (min(trough + span // 2, now), now))
-    )
-    (then, exposed_then), (lately, exposed) = (
-        np.where(np.isnan(each[0]), 0, each).sum(axis=1) for each in (before, after)
-    )
-    if (paired := (exposed_then > 0) & (exposed > 0)).sum() < 2:
-        return len(paired) == 1
-    then, lately, odds = then[paired], lately[paired], (exposed / exposed_then.clip(1e-9))[paired]
-    excess = lately - then * odds
-    leaders = np.argsort(-excess / np.sqrt((lately + then + 1) * odds))
-    rest = leaders[math.ceil(_LEADERS * len(leaders)) :]
-    rise, usual = excess[rest].sum(), (then * odds)[rest].sum()
-    spread = math.sqrt(((lately + then) * odds)[rest].sum() + 1)
-    return bool(rise > max(math.expm1(_NOTABLE / 2) * usual, _DEVIATIONS * spread))
+    if len(known.data.regions) == 1:
+        return True
+    (then, exposed_then), (lately, exposed) = (_recent_sums(known, at) for at in (trough, now))
+    paired = (exposed_then > 0) & (exposed > 0)
+    then, lately, odds = then[paired], lately[paired], exposed[paired] / exposed_then[paired]
+    excess, variance = lately - then * odds, (lately + then) * odds
+    rest = np.argsort(-excess / np.sqrt(variance + odds))[math.ceil(_LEADERS * len(odds)) :]
+    notable = math.expm1(_NOTABLE / 2) * (then * odds)[rest].sum()
+    return bool(excess[rest].sum() > max(notable, _DEVIATIONS * math.sqrt(variance[rest].sum() + 1)))
+
+
+def _recent_sums(known: KnownCounts, morning: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each region's latest cases, and their exposure."""
+    recent = np.s_[0, : _SPANS[known.period]]
+    counts, exposure, _ = known.regional(morning, morning + 1, morning + 1)
+    is_counted = ~np.isnan(counts[recent])
+    return np.nansum(counts[recent], axis=0), (exposure[recent] * is_counted).sum(axis=0)

@@ -67,11 +67,9 @@ class GrowthEstimates:
         return own, as_growth(*pooled(own, whole, told, PRIORS[period].slope), told)
 
     def trend(self, regions: Int[np.ndarray, "member"], morning: int) -> Trend | None:
-        """That of the regions' total. None where they have had too few recent cases."""
+        """That of the regions' total, not pooled. None where they have had too few recent cases."""
         if len(regions) == len(self.known.data.regions):
             return self.whole_map.at(morning)
-        if len(regions) == 1:
-            return self.regional(morning).at(int(regions[0]))
         start = window_start(morning, self.known.period)
         known = self.known.total(regions, start, morning + 1)
         slope, variance = self._posterior(known, start, morning)[2:]
