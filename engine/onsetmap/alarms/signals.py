@@ -296,9 +296,10 @@ class Signal:
         if self.kind != "hotspot" or self.context is None:
             return self.known.expected(self.stream_index, self.span)
         found = self._outlook.excesses(self.context.wave)
-        opened = [self.known.period_of[date] - found.first for date in self.reached.values()]
         odds = np.zeros(self._counts.shape[1])
-        odds[self.regions] = found.odds[opened, self.regions]
+        for alarm in (state.alarm for state in self.members):
+            region = self.known.cell_of(alarm)[0]
+            odds[region] = found.odds[self.known.period_of[alarm.declared] - found.first, region]
         return odds * (np.nansum(self._counts, axis=1, keepdims=True) - np.nan_to_num(self._counts))
 
     @property

@@ -1,12 +1,25 @@
 """One stream's growth, waves, seasons and forecasts, each worked out when it is first asked for."""
 
+from collections.abc import Callable, Hashable
 from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
 
 from onsetmap.data.dataset import Dataset
+from onsetmap.outlook.forecast.quantiles import USUAL_STEPS, Forecast, forecast_from
+from onsetmap.outlook.history import History, history_on
+from onsetmap.outlook.seasons.layout import Span, weekly_counts
+from onsetmap.outlook.seasons.seasons import Seasons
 from onsetmap.outlook.growth.estimates import GrowthEstimates
 from onsetmap.outlook.hotspots import Excesses, excesses
 from onsetmap.outlook.known import KnownCounts
 from onsetmap.outlook.waves import Levels, Wave, could_hold_a_wave, find_waves, rose_broadly
+
+
+T = TypeVar("T")
+
+_KEPT = 8
 
 
 class Outlook:
@@ -16,6 +29,7 @@ class Outlook:
         self.known = KnownCounts(data, stream)
         self.growth = GrowthEstimates(self.known)
         self._excesses: dict[int, Excesses] = {}
+        self._latest: dict[Hashable, Any] = {}
 
     @cached_property
     def levels(self) -> Levels:
@@ -36,6 +50,36 @@ class Outlook:
             stop = next(later, self.known.periods)
             self._excesses[wave.declared] = excesses(self.known, wave.declared, stop)
         return self._excesses[wave.declared]
+
+    def forecast(
+        self, morning: int, steps: int = USUAL_STEPS, group: tuple[int, ...] | None = None
+    ) -> Forecast:
+        """For each region and the map or, with `group`, for those regions' total and the map."""
+        members = None if group is None else np.array(group, int)
+        return self._recall(
+            ("forecast", morning, steps, group),
+            lambda: forecast_from(self.history(morning), self.known.period, steps, members),
+        )
+
+    def seasons(self, morning: int, span: Span | None = None) -> Seasons | None:
+        """None for yearly counts."""
+
+        def work_out() -> Seasons:
+            weekly = weekly_counts(self.history(morning), self.known.data.calendar)
+            return Seasons(weekly, lambda: self.forecast(morning).steps, span)
+
+        is_yearly = self.known.period == "year"
+        return None if is_yearly else self._recall(("seasons", morning, span), work_out)
+
+    def history(self, morning: int) -> History:
+        return self._recall(("history", morning), lambda: history_on(self.known, morning))
+
+    def _recall(self, key: Hashable, work_out: Callable[[], T]) -> T:
+        if (answer := self._latest.get(key)) is None:
+            answer = self._latest[key] = work_out()
+            for old in list(self._latest)[:-_KEPT]:
+                self._latest.pop(old, None)
+        return answer
 
     @cached_property
     def _waves(self) -> list[Wave]:

@@ -1,0 +1,1 @@
+"""The next weeks' counts, as quantiles."""
