@@ -11,7 +11,7 @@ from onsetmap.resources import shipped_folder
 from onsetmap_dashboard import access, shell
 from onsetmap_dashboard.core.callbacks import Site, notify
 from onsetmap_dashboard.pages import all_pages
-from onsetmap_dashboard.routes import api, downloads, geometry, health, nowcasts
+from onsetmap_dashboard.routes import api, downloads, geometry, health, nowcasts, outlook
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ def create_app(jobs: Jobs, rules: access.AccessRules = access.LOCAL) -> Dash:
     for page in all_pages():
         page.register(site)
     shell.register(site)
-    for routes in (downloads, geometry, api, nowcasts, health):
+    for routes in (downloads, geometry, api, nowcasts, outlook, health):
         routes.register(site)
     access.register(site, rules)
     app.layout = shell.layout(site)

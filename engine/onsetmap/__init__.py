@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from onsetmap.api.detection import detect
     from onsetmap.api.loading import load
     from onsetmap.api.nowcasts import nowcast
+    from onsetmap.api.outlook import forecast, seasons, trends
     from onsetmap.api.signals import signals
     from onsetmap.data.dataset import Dataset
     from onsetmap.results.folder import open_result, save_result
@@ -23,11 +24,14 @@ __all__ = [
     "Result",
     "decide",
     "detect",
+    "forecast",
     "load",
     "nowcast",
     "open_result",
     "save_result",
+    "seasons",
     "signals",
+    "trends",
 ]
 
 # Each name is imported when it is first used, so that a command loads only what it needs.
@@ -36,11 +40,14 @@ _MODULE_OF = {
     "Result": "results.result",
     "decide": "alarms.decide",
     "detect": "api.detection",
+    "forecast": "api.outlook",
     "load": "api.loading",
     "nowcast": "api.nowcasts",
     "open_result": "results.folder",
     "save_result": "results.folder",
+    "seasons": "api.outlook",
     "signals": "api.signals",
+    "trends": "api.outlook",
 }
 
 if not TYPE_CHECKING:

@@ -21,7 +21,7 @@ _ROOT = "/api/v1/datasets"
 _ADDED_COLUMNS = {
     "scores": ["alarm_open"],
     "alarms": ["decision"],
-    "signals": ["name", "rule", "assignee"],
+    "signals": ["name", "rule", "assignee", "kind", "within", "phase", "growth_rate", "p_growing"],
 }
 
 
@@ -70,7 +70,7 @@ def serve_table(
             return {"error": str(error)}, 400
         about = describe_dataset(site.store, dataset)
         if form == "json":
-            return {"dataset": about, what: _records(table)}
+            return {"dataset": about, what: _records(table), **table.attrs}
         labels = {key: about[key] for key in ("simulated", "freshness", "scores_behind")}
         # Released columns keep their places.
         added = {name: table.pop(name) for name in _ADDED_COLUMNS.get(what, ())}

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from onsetmap import InputError
+from onsetmap import Dataset, InputError
 from onsetmap.api.nowcasts import nowcast
 from onsetmap.nowcasting.reports import SCALES
 from onsetmap.store import DatasetRecord
@@ -15,19 +15,14 @@ _MOST_ROWS = 1_000_000
 
 def register(site: Site) -> None:
     def table(dataset: DatasetRecord, **query: str) -> pd.DataFrame:
-        data = site.library.data(dataset.snapshot_id)
-        data = data if data.triangle else site.store.datasets.with_triangle(dataset)
+        data = counts_of(site, dataset)
         stream, as_of, since = (query.get(key) for key in ("stream", "as_of", "since"))
-        periods = _whole_number(query, "periods", SCALES[data.calendar.period].curve)
+        periods = whole_number(query, "periods", SCALES[data.calendar.period].curve)
         dates = [date for date in data.calendar.iso_dates if as_of is None or date <= as_of]
         mornings = 1 if since is None else sum(date >= since for date in dates)
         series = (len(data.regions) + 1) * (1 if stream else len(data.counts.streams))
-        if (rows := mornings * min(periods, len(dates)) * series) > _MOST_ROWS:
-            raise InputError(
-                f"That is about {rows:,} rows, and the limit is {_MOST_ROWS:,}. Ask for one "
-                "`stream`, fewer `periods` or a later `since`, or use `onsetmap nowcast`."
-            )
-        summed = _whole_number(query, "sum", 1)
+        require_few_rows(mornings * min(periods, len(dates)) * series, "nowcast")
+        summed = whole_number(query, "sum", 1)
         return nowcast(
             data, stream=stream, as_of=as_of, since=since, periods=periods, summed=summed
         )
@@ -35,7 +30,21 @@ def register(site: Site) -> None:
     serve_table(site, "nowcast", table, ("stream", "as_of", "since", "periods", "sum"))
 
 
-def _whole_number(query: dict[str, str], key: str, default: int) -> int:
+def counts_of(site: Site, dataset: DatasetRecord) -> Dataset:
+    """With a triangle made from the feed's versions, if it has no report dates."""
+    data = site.library.data(dataset.snapshot_id)
+    return data if data.triangle else site.store.datasets.with_triangle(dataset)
+
+
+def require_few_rows(rows: int, command: str) -> None:
+    if rows > _MOST_ROWS:
+        raise InputError(
+            f"That is about {rows:,} rows, and the limit is {_MOST_ROWS:,}. Ask for one "
+            f"`stream`, fewer `periods` or a later `since`, or use `onsetmap {command}`."
+        )
+
+
+def whole_number(query: dict[str, str], key: str, default: int) -> int:
     text = query.get(key, str(default))
     if not (text.isdecimal() and len(text) < 10):
         raise InputError(f"{key!r} is a whole number, 1 or more, not {text!r}.")

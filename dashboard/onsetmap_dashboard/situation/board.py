@@ -5,8 +5,8 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-
 from onsetmap.alarms.growth import Trend, trend_of
+
 from onsetmap.alarms.situation import Situation, Urgency
 from onsetmap.store import DatasetRecord
 from onsetmap.store.exports import latest_runs

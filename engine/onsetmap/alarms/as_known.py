@@ -50,7 +50,9 @@ class AsKnown:
         )
         return states_on(own, self.date)
 
-    def grouped(self, states: Sequence[AlarmState], grace: int | None = None) -> list[list[AlarmState]]:
+    def grouped(
+        self, states: Sequence[AlarmState], grace: int | None = None
+    ) -> list[list[AlarmState]]:
         """Alarms of one stream, in the groups that touch."""
         regions, index = self.result.data.regions, self.period_of
         place = [regions.position.get(state.alarm.region, len(regions)) for state in states]

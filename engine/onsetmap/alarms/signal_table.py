@@ -1,5 +1,6 @@
 """Signals as the table that the command, the Python API and the HTTP API give."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, get_args
 
@@ -13,6 +14,7 @@ from onsetmap.errors import InputError, suggestion
 SIGNAL_COLUMNS = (
     *("id", "stream", "regions", "start", "declared", "last", "ended", "status"),
     *("observed", "expected", "peak_score", "model", "alarms", "trend", "review", "name", "rule"),
+    *("kind", "within", "phase", "growth_rate", "p_growing"),
 )
 STATUS_WORDS = (*get_args(SignalStatus), "open", *get_args(Decision))
 
@@ -34,19 +36,40 @@ def signal_table(situations: Sequence[Situation], status: str | None = None) -> 
         if not wanted or wanted & {signal.status, decision, "open" if is_open else None}:
             rows.append(_row(signal, decision))
     table = pd.DataFrame(rows, columns=list(SIGNAL_COLUMNS))
-    table = table.astype({"observed": "Int64", "alarms": "Int64", "ended": "str"})
+    table = table.astype(
+        {
+            "observed": "Int64",
+            "alarms": "Int64",
+            **dict.fromkeys(("ended", "within", "phase"), "str"),
+        }
+    )
     return table.sort_values("declared", ascending=False, kind="stable", ignore_index=True)
 
 
 def _row(signal: Signal, decision: Decision | None) -> dict[str, Any]:
-    own = ("id", "stream", "start", "declared", "last", "ended", "status")
+    own = (
+        "id",
+        "stream",
+        "start",
+        "declared",
+        "last",
+        "ended",
+        "status",
+        "kind",
+        "within",
+        "phase",
+    )
+    trend = signal.trend
     return {
         name: getattr(signal, name) for name in (*own, "observed", "expected", "peak_score")
     } | {
         "regions": "|".join(signal.codes),
         "model": signal.known.result.provenance.model,
         "alarms": len(signal.alarms),
-        "trend": signal.trend and signal.trend.direction,
+        # This column was released with three words, so a rise that is only likely is `steady`.
+        "trend": trend and (trend.direction if trend.doubling else "steady"),
+        "growth_rate": trend.rate if trend else math.nan,
+        "p_growing": trend.p_growing if trend else math.nan,
         "review": decision,
         "name": signal.name(),
         "rule": signal.rule,

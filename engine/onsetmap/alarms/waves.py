@@ -72,7 +72,9 @@ def _in_waves(
         if taking and len(known.result.data.regions) > 1:
             found = _hotspots(known, stream, wave, _held(known, members, taking.start, stop))
             within = context._replace(id=signals[-1].id)
-            signals += [Signal(known, group, "hotspot", within) for group in _together(known, found)]
+            signals += [
+                Signal(known, group, "hotspot", within) for group in _together(known, found)
+            ]
     return signals, [*apart, *states]
 
 

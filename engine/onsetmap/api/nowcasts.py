@@ -41,10 +41,7 @@ def nowcast(
         the quantiles `q025` to `q975` of the final count. The region `all` is the whole map.
         Where a nowcast is withheld its quantiles are blank, and `attrs["withheld"]` says why.
     """
-    if not isinstance(data, Dataset):
-        raise InputError(
-            "Read the data with `onsetmap.load`, and give `nowcast` what that returns."
-        )
+    first = mornings_asked(data, "nowcast", as_of, since).start
     if data.triangle is None:
         raise InputError(
             f"{data.name} has no report dates, so its delays are unknown. Name their column with "
@@ -60,7 +57,6 @@ def nowcast(
     length, last = len(data.calendar), data.calendar.iso_dates[-1]
     if summed > length:
         raise InputError(f"There are only {length} periods up to {last}, too few to sum {summed}.")
-    first = length - 1 if since is None else _first_morning(data, as_date(since))
     table = _table(data, max(first, summed - 1), min(periods, length - summed + 1), summed)
     if len(blank := table[table["q50"].isna() & table["reported"].notna()]):
         where = listing((blank["region"] + " on " + blank["date"]).unique(), 3)
@@ -68,12 +64,22 @@ def nowcast(
     return table
 
 
-def _first_morning(data: Dataset, since: dt.date) -> int:
-    first = int(data.calendar.dates.searchsorted(pd.Timestamp(since)))
-    if first == len(data.calendar):
-        last = data.calendar.iso_dates[-1]
+def mornings_asked(
+    data: Dataset, function: str, as_of: dt.date | str | None, since: dt.date | str | None
+) -> range:
+    """The periods from `since` to the last that was known on `as_of`; with no `since`, that one."""
+    if not isinstance(data, Dataset):
+        raise InputError(
+            f"Read the data with `onsetmap.load`, and give `{function}` what that returns."
+        )
+    stop = len(data.calendar) if as_of is None else data.periods_known_on(as_date(as_of))
+    if since is None:
+        return range(stop - 1, stop)
+    first = int(data.calendar.dates.searchsorted(pd.Timestamp(since := as_date(since))))
+    if first >= stop:
+        last = data.calendar.iso_dates[stop - 1]
         raise InputError(f"{since} is after the last period, {last}. Start from an earlier date.")
-    return first
+    return range(first, stop)
 
 
 def _table(data: Dataset, first: int, lags: int, summed: int) -> pd.DataFrame:

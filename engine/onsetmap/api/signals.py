@@ -23,8 +23,9 @@ def signals(
 
     Returns:
         Columns `id, stream, regions, start, declared, last, ended, status, observed, expected,
-        peak_score, model, alarms, trend, review, name, rule`. Region codes are joined by `|`,
-        starting with where the signal began.
+        peak_score, model, alarms, trend, review, name, rule, kind, within, phase, growth_rate,
+        p_growing`. Region codes are joined by `|`, starting with where the signal began. `kind` is
+        `outbreak`, `wave` or `hotspot`, and `within` is the id of a hotspot's wave.
     """
     if not isinstance(result, Result):
         raise InputError("Give `signals` what `onsetmap.detect` or `open_result` returns.")

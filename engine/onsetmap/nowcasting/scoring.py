@@ -5,10 +5,12 @@ import numpy as np
 from onsetmap.nowcasting.intervals import LEVELS
 
 
-def weighted_interval_score(quantiles: np.ndarray, truth: np.ndarray) -> np.ndarray:
+def weighted_interval_score(
+    quantiles: np.ndarray, truth: np.ndarray, levels: tuple[float, ...] = LEVELS
+) -> np.ndarray:
     """Twice the mean pinball loss over the last axis. For a single guess it is its error."""
     error = quantiles - truth[..., None]
-    return np.asarray((2 * ((error > 0) - np.array(LEVELS)) * error).mean(axis=-1))
+    return np.asarray((2 * ((error > 0) - np.array(levels)) * error).mean(axis=-1))
 
 
 def covered(quantiles: np.ndarray, truth: np.ndarray, width: float = 0.95) -> np.ndarray:

@@ -72,9 +72,12 @@ def in_steps(history: History, first: int, length: int) -> Steps:
     exposure = is_counted * history.share[rows] * history.weekday_effects(periods)[:, None]
     counts = np.where(is_counted, history.counts[rows], 0)
     doubt = (inside[:, 0] * history.doubt[rows] * exposure.mean(axis=1)).reshape(-1, length)
-    cases, part = (each.reshape(-1, length, each.shape[1]).sum(axis=1) for each in (counts, exposure))
+    cases, part = (
+        each.reshape(-1, length, each.shape[1]).sum(axis=1) for each in (counts, exposure)
+    )
     values = np.divide(cases * length, part, np.full(part.shape, np.nan), where=part > 0)
-    return Steps(values, part / length, doubt.sum(axis=1) / part.mean(axis=1).clip(1e-9))
+    # A whole week's weekday effects add up to seven, but for rounding.
+    return Steps(values.round(6), part / length, doubt.sum(axis=1) / part.mean(axis=1).clip(1e-9))
 
 
 def with_gaps_filled(values: Float[np.ndarray, "step region"]) -> Float[np.ndarray, "step region"]:

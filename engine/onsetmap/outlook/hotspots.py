@@ -101,7 +101,9 @@ def _usual_odds(
     return (own + _PRIOR_CASES) / (others + _PRIOR_CASES / prior_odds), own + _PRIOR_CASES
 
 
-def _deviations(cases: ByRegion, explained: ByRegion, weight: ByRegion, scales: _Scales) -> ByRegion:
+def _deviations(
+    cases: ByRegion, explained: ByRegion, weight: ByRegion, scales: _Scales
+) -> ByRegion:
     """Standardised by chance, and then by how far all regions have lately strayed."""
     roots = 2 * (np.sqrt(cases + 0.375) - np.sqrt(explained + 0.375))
     plain = roots / np.sqrt(1 + explained * (_SHARE_NOISE + 1 / weight))

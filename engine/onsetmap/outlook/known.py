@@ -130,7 +130,9 @@ class KnownCounts:
         """One lag's reports from morning `first` on, NaN where they were missing then."""
         own = slice(first, first + len(reported))
         is_unknown = shifted(self._unknown(lag), lag, True)[own]
-        hidden = np.where(np.isnan(self.data.counts.values[:, :, self.stream]), self.settled, np.nan)
+        hidden = np.where(
+            np.isnan(self.data.counts.values[:, :, self.stream]), self.settled, np.nan
+        )
         return np.where(is_unknown, shifted(hidden, lag, np.nan)[own], reported)
 
     def _unknown(self, lag: int) -> np.ndarray:

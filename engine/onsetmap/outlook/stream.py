@@ -8,14 +8,13 @@ import numpy as np
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.outlook.forecast.quantiles import USUAL_STEPS, Forecast, forecast_from
-from onsetmap.outlook.history import History, history_on
-from onsetmap.outlook.seasons.layout import Span, weekly_counts
-from onsetmap.outlook.seasons.seasons import Seasons
 from onsetmap.outlook.growth.estimates import GrowthEstimates
+from onsetmap.outlook.history import History, history_on
 from onsetmap.outlook.hotspots import Excesses, excesses
 from onsetmap.outlook.known import KnownCounts
+from onsetmap.outlook.seasons.layout import Span, weekly_counts
+from onsetmap.outlook.seasons.seasons import Seasons
 from onsetmap.outlook.waves import Levels, Wave, could_hold_a_wave, find_waves, rose_broadly
-
 
 T = TypeVar("T")
 

@@ -139,7 +139,9 @@ def rose_broadly(known: KnownCounts, trough: int, now: int) -> bool:
     excess, variance = lately - then * odds, (lately + then) * odds
     rest = np.argsort(-excess / np.sqrt(variance + odds))[math.ceil(_LEADERS * len(odds)) :]
     notable = math.expm1(_NOTABLE / 2) * (then * odds)[rest].sum()
-    return bool(excess[rest].sum() > max(notable, _DEVIATIONS * math.sqrt(variance[rest].sum() + 1)))
+    return bool(
+        excess[rest].sum() > max(notable, _DEVIATIONS * math.sqrt(variance[rest].sum() + 1))
+    )
 
 
 def _recent_sums(known: KnownCounts, morning: int) -> tuple[np.ndarray, np.ndarray]:

@@ -95,7 +95,7 @@ def decisions(
     if not (store.signals.reviews(dataset.id) and latest_runs(store, dataset)):
         return {}
     return {
-        state.alarm.id: situation.decision(signal)
+        state.alarm.id: situation.decision(situation.signal_of(state.alarm) or signal)
         for situation in situations(store, dataset, result_of, as_of=as_of)
         for signal in situation.every_signal
         for state in signal.alarms

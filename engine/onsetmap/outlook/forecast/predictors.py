@@ -137,7 +137,9 @@ class Predictors:
         years = np.round(apart / self.year)
         kernel = np.exp(-0.5 * ((apart - years * self.year) / width) ** 2) * (years != 0)
         kernel /= width * np.sqrt(2 * np.pi)
-        sums, weights = (np.convolve(kernel, each, "valid") for each in (values, np.ones(len(values))))
+        sums, weights = (
+            np.convolve(kernel, each, "valid") for each in (values, np.ones(len(values)))
+        )
         return (sums / (weights + zeros))[:, None]
 
 

@@ -65,7 +65,9 @@ def forecast_from(
 
 
 def _quantiles(roots: Roots) -> np.ndarray:
-    return unrooted(roots.centre[..., None] + roots.spread[..., None] * roots.errors[:, None]).round()
+    return unrooted(
+        roots.centre[..., None] + roots.spread[..., None] * roots.errors[:, None]
+    ).round()
 
 
 def _with_totals(values: np.ndarray, group: np.ndarray | None) -> np.ndarray:
@@ -80,7 +82,9 @@ def _bridged(values: np.ndarray) -> np.ndarray:
     return values[np.maximum.accumulate(steps)]
 
 
-def _by_day(weekly: Roots, last: np.ndarray, history: History, group: np.ndarray | None) -> np.ndarray:
+def _by_day(
+    weekly: Roots, last: np.ndarray, history: History, group: np.ndarray | None
+) -> np.ndarray:
     """Spread the weeks smoothly over their days, and add the weekday and a day's own scatter."""
     days = np.arange(1, 7 * len(weekly.centre) + 1)
     # A week's total stands for its middle day. The last three days run on from the two before.
@@ -108,10 +112,16 @@ def _daily_scatter(history: History, group: np.ndarray | None) -> Float[np.ndarr
     exposure = history.share[days] * history.weekday_effects(days)[:, None]
     exposure = (exposure * ~np.isnan(history.counts[days])).reshape(-1, 7, counts.shape[1])
     rate = counts.reshape(exposure.shape).sum(axis=1) / exposure.sum(axis=1).clip(1e-9)
-    counts, mean = (_with_totals(each, group) for each in (counts, (exposure * rate[:, None]).reshape(counts.shape)))
+    counts, mean = (
+        _with_totals(each, group)
+        for each in (counts, (exposure * rate[:, None]).reshape(counts.shape))
+    )
     # Each day is weighed alike once it has a few cases, so that the peak does not speak for all.
     weight = 1 / (mean + 3) ** 2
-    beyond, size = (weight * (7 / 6 * (counts - mean) ** 2 - mean)).sum(axis=0), (weight * mean**2).sum(axis=0)
+    beyond, size = (
+        (weight * (7 / 6 * (counts - mean) ** 2 - mean)).sum(axis=0),
+        (weight * mean**2).sum(axis=0),
+    )
     common = max(beyond[:-1].sum() / (size[:-1].sum() + 1), 0)
     prior = np.r_[np.full(len(size) - 1, 10), 1]
     return np.maximum((beyond + prior * common) / (size + prior), 0)

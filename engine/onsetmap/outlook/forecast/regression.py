@@ -62,7 +62,9 @@ def _one_horizon(known: Predictors, is_seen: np.ndarray, horizon: int) -> tuple[
     return known.roots[-1] + predicted[-1], _WIDENED * spread[-1] * factor, quantiles
 
 
-def _ridge(terms: np.ndarray, target: np.ndarray, weight: np.ndarray, prior: np.ndarray) -> np.ndarray:
+def _ridge(
+    terms: np.ndarray, target: np.ndarray, weight: np.ndarray, prior: np.ndarray
+) -> np.ndarray:
     """Near the prior, with less weight on large errors."""
     found, unexplained = prior, target - terms @ prior
     for _ in range(_ROUNDS):

@@ -1,5 +1,6 @@
 """The growth of one stream's whole map, of its regions, and of any set of them."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +24,7 @@ class GrowthEstimates:
 
     def __init__(self, known: KnownCounts) -> None:
         self.known, self._is_late = known, known.delays is not None
-        self._regional: dict[int, tuple[Posterior, Growth]] = {}
+        self._regional: dict[int, Growth] = {}
 
     @cached_property
     def map_posterior(self) -> Posterior:
@@ -38,33 +39,37 @@ class GrowthEstimates:
 
     def regional(self, morning: int) -> Growth:
         """By region."""
-        return self.regional_posterior(morning)[1]
+        # Without late reports, the rest of the window's mornings come almost free.
+        size = 1 if self._is_late else WINDOW[self.known.period]
+        first = morning // size * size
+        if (found := self._regional.get(first)) is None:
+            found = self.each_morning(first, min(first + size, self.known.periods))
+            is_full = len(self._regional) * found.rate.size > _KEPT_CELLS
+            self._regional = ({} if is_full else self._regional) | {first: found}
+        return Growth(*(part[morning - first] for part in found))
 
-    def regional_posterior(self, morning: int) -> tuple[Posterior, Growth]:
-        if morning not in self._regional:
-            # Without late reports, the rest of the window's mornings come almost free.
-            size = 1 if self._is_late else WINDOW[self.known.period]
-            first = morning // size * size
-            both = self.each_morning(first, min(first + size, self.known.periods))
-            fresh = {
-                first + row: tuple(type(each)(*(part[row] for part in each)) for each in both)
-                for row in range(len(both[1].rate))
-            }
-            is_full = len(self._regional) * len(self.known.data.regions) > _KEPT_CELLS
-            self._regional = ({} if is_full else self._regional) | fresh  # type: ignore[operator]
-            return fresh[morning]  # type: ignore[return-value]
-        return self._regional[morning]
-
-    def each_morning(self, first: int, stop: int) -> tuple[Posterior, Growth]:
-        """Every region's own posterior, and its growth once that is pooled towards the map's."""
-        period, whole = self.known.period, self.map_posterior
-        whole = Posterior(*(part[first:stop] for part in whole))
+    def each_morning(self, first: int, stop: int) -> Growth:
+        """By morning and region, pooled towards the map's."""
         if len(self.known.data.regions) == 1:
-            return whole, Growth(*(part[first:stop, None] for part in self.whole_map))
-        start = window_start(first, period)
+            return Growth(*(part[first:stop, None] for part in self.whole_map))
+        start = window_start(first, self.known.period)
         known = self.known.regional(start, stop, first)
-        own, told = self._posterior(known, start, first), is_told(known, period)[first - start :]
-        return own, as_growth(*pooled(own, whole, told, PRIORS[period].slope), told)
+        whole = Posterior(*(part[first:stop] for part in self.map_posterior))
+        return self._pooled(known, self._posterior(known, start, first), whole)
+
+    def by_sampling(
+        self, morning: int, sampler: Callable[[Known, Period, bool], Posterior]
+    ) -> Growth:
+        """One morning's, by region and then for the map, with the parameters from `sampler`."""
+        start, period = window_start(morning, self.known.period), self.known.period
+        known = Known(*np.broadcast_arrays(*self.known.regional(start, morning + 1, morning)))
+        total = Known(*(part[start : morning + 1] for part in self.known.whole_map))
+        found = sampler(
+            Known(*map(np.dstack, zip(known, total, strict=True))), period, self._is_late
+        )
+        own, whole = (Posterior(*(part[:, at] for part in found)) for at in (np.s_[:-1], [-1]))
+        of_map = as_growth(*whole[2:], is_told(total, period)[-1:])
+        return Growth(*map(np.hstack, zip(self._pooled(known, own, whole), of_map, strict=True)))
 
     def trend(self, regions: Int[np.ndarray, "member"], morning: int) -> Trend | None:
         """That of the regions' total, not pooled. None where they have had too few recent cases."""
@@ -74,6 +79,11 @@ class GrowthEstimates:
         known = self.known.total(regions, start, morning + 1)
         slope, variance = self._posterior(known, start, morning)[2:]
         return as_growth(slope, variance, is_told(known, self.known.period)[-1:]).at(0, 0)
+
+    def _pooled(self, known: Known, own: Posterior, whole: Posterior) -> Growth:
+        period = self.known.period
+        told = is_told(known, period)[-len(own.slope) :]
+        return as_growth(*pooled(own, whole, told, PRIORS[period].slope), told)
 
     def _posterior(self, known: Known, start: int, first: int) -> Posterior:
         return posterior(known, start, first, self.known.period, self._is_late)

@@ -101,7 +101,9 @@ def _predict(belief: Belief, drift: Array, noise: Array, priors: Priors, xp: Any
     return Belief(level + slope, slope, level_variance, covariance, slope_variance, log_likelihood)
 
 
-def _update(belief: Belief, count: Array, exposure: Array, noise: Array, backend: Backend) -> Belief:
+def _update(
+    belief: Belief, count: Array, exposure: Array, noise: Array, backend: Backend
+) -> Belief:
     """Condition on the count for a plain period and for a wild one, and merge the two."""
     xp, mean = backend.xp, backend.xp.exp(belief.level) * exposure + 1e-9
     with_level = belief.level_variance + _WILD_LASTS * _WILD_VARIANCE

@@ -32,7 +32,9 @@ class Thresholds(NamedTuple):
     post_epidemic: Columns
 
 
-def epidemic_of(season: Float[np.ndarray, "week column"], least_gain: float = LEAST_GAIN) -> Epidemic:
+def epidemic_of(
+    season: Float[np.ndarray, "week column"], least_gain: float = LEAST_GAIN
+) -> Epidemic:
     """The run of weeks that holds most of the season's cases. `season` has no gaps."""
     weeks, columns = season.shape
     running = np.vstack([np.zeros(columns), season.cumsum(axis=0)])
@@ -44,18 +46,26 @@ def epidemic_of(season: Float[np.ndarray, "week column"], least_gain: float = LE
     return Epidemic(first, first + length - 1)
 
 
-def thresholds_from(seasons: Float[np.ndarray, "season week column"], epidemics: list[Epidemic]) -> Thresholds:
+def thresholds_from(
+    seasons: Float[np.ndarray, "season week column"], epidemics: list[Epidemic]
+) -> Thresholds:
     """From each season's highest values before, in and after its epidemic."""
     week, most = np.arange(seasons.shape[1])[:, None], round(_POOLED_VALUES / len(seasons))
     first, last = (np.array(ends)[:, None] for ends in zip(*epidemics, strict=True))
 
     def highest(where: np.ndarray) -> np.ndarray:
-        return -np.sort(np.where(where, -seasons, np.nan), axis=1)[:, :most].reshape(-1, seasons.shape[2])
+        return -np.sort(np.where(where, -seasons, np.nan), axis=1)[:, :most].reshape(
+            -1, seasons.shape[2]
+        )
 
     during = highest((week >= first) & (week <= last))
     shift = (during == 0).any(axis=0)
-    intensity = (np.exp(_limit(np.log(during + shift), level)) - shift for level in _INTENSITY_LEVELS)
-    before, after = (_limit(highest(where), _EPIDEMIC_LEVEL) for where in (week < first, week > last))
+    intensity = (
+        np.exp(_limit(np.log(during + shift), level)) - shift for level in _INTENSITY_LEVELS
+    )
+    before, after = (
+        _limit(highest(where), _EPIDEMIC_LEVEL) for where in (week < first, week > last)
+    )
     return Thresholds(before, *intensity, after)  # type: ignore[call-arg]
 
 

@@ -195,7 +195,9 @@ class Seasons:
             return None
         curves = np.array([self.curve(at) for at in earlier])
         # A column that was not reported in a season had no zeros then.
-        known = np.array([np.isnan(self.all[at].values).mean(axis=0) <= 1 - _WHOLE for at in earlier])
+        known = np.array(
+            [np.isnan(self.all[at].values).mean(axis=0) <= 1 - _WHOLE for at in earlier]
+        )
         mean = curves.sum(axis=0) / np.where(known.any(axis=0), known.sum(axis=0), np.nan)
         if self.weekly.per_year < 52:
             return mean
@@ -221,7 +223,9 @@ class Seasons:
         total = np.where(is_known.any(axis=0), np.nansum(values, axis=0), np.nan)
         if season.is_whole:
             has_epidemic = self.curve(index).sum(axis=0) >= _LEAST_CASES
-            onset, end = (np.where(has_epidemic, season.rows[e], NONE) for e in self.epidemic(index))
+            onset, end = (
+                np.where(has_epidemic, season.rows[e], NONE) for e in self.epidemic(index)
+            )
         else:
             has_begun = peak_value > thresholds.epidemic
             before = np.where((values <= thresholds.epidemic) & (week < peak), week, -1).max(axis=0)
@@ -248,7 +252,11 @@ class Seasons:
         per_year, (first, last) = self.weekly.per_year, self.span
         if first <= last or last <= per_year / 6:
             return str(year)
-        return str(year + 1) if first > per_year * 5 / 6 + 1 and last > per_year * 5 / 6 else f"{year}-{(year + 1) % 100:02}"
+        return (
+            str(year + 1)
+            if first > per_year * 5 / 6 + 1 and last > per_year * 5 / 6
+            else f"{year}-{(year + 1) % 100:02}"
+        )
 
     @cached_property
     def _slots(self) -> Int[np.ndarray, "week"]:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
@@ -32,7 +32,8 @@ class SignalAnnouncement:
 
     Attributes:
         facts: Its `id, name, model, stream, regions, region_names, status, start, declared,
-            known, ended, widespread, rule, trustworthy` at that time. None is a count or a score.
+            known, ended, widespread, rule, trustworthy, kind, within` at that time. None is a
+            count or a score.
     """
 
     id: int
@@ -125,7 +126,7 @@ def _is_met_again(situation: Situation, signal: Signal) -> bool:
     earlier = tuple(each for each in signal.members if each.alarm.known < situation.date)
     if not (signal.members[-1].alarm.is_counted and 0 < len(earlier) < len(signal.members)):
         return False
-    return situation.decision(Signal(signal.known, earlier)) != "dismissed"
+    return situation.decision(replace(signal, members=earlier)) != "dismissed"
 
 
 def take_back(connection: sa.Connection, dataset_id: int, after: str) -> None:
@@ -146,7 +147,7 @@ def _facts(signal: Signal) -> dict[str, Any]:
     result = signal.known.result
     # Those of a thin rise are chosen by their counts, which a notice must not give away.
     regions = sorted({result.data.regions.position[each.alarm.region] for each in signal.alarms})
-    own = ("id", "stream", "status", "start", "declared", "ended", "rule")
+    own = ("id", "stream", "status", "start", "declared", "ended", "rule", "kind", "within")
     return {name: getattr(signal, name) for name in own} | {
         "name": signal.name(),
         "model": result.provenance.model,
