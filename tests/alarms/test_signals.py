@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from onsetmap.alarms.growth import trend_of
 from scipy import stats
 
 import onsetmap
 from onsetmap.alarms.grouping import group_alarms, label_signals
-from onsetmap.alarms.growth import trend_of
 from onsetmap.alarms.rules import Policy
 from onsetmap.alarms.situation import Situation
 from onsetmap.api.signals import signals

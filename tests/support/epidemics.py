@@ -35,7 +35,11 @@ def epidemic(kind, seed, period="day", regions=12, periods=140, mean=15.0, apart
     own = np.column_stack([course(kind, periods, rng, pace) for _ in range(regions)])
     # Some regions follow the map, and the others partly go their own way.
     weight = apart * (rng.random(regions) < 0.5)
-    means = mean * rng.lognormal(0, 0.8, regions) * np.exp(shared[:, None] * (1 - weight) + own * weight)
+    means = (
+        mean
+        * rng.lognormal(0, 0.8, regions)
+        * np.exp(shared[:, None] * (1 - weight) + own * weight)
+    )
     rhythm = WEEKDAYS[np.arange(periods) % 7, None] if period == "day" else 1
     noise = rng.gamma(30, 1 / 30, means.shape) * rng.gamma(200, 1 / 200, (periods, 1))
     counts = rng.poisson(means * rhythm * noise)

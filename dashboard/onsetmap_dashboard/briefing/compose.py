@@ -12,6 +12,7 @@ from onsetmap_dashboard.briefing.deck import Deck, Map, Shapes, Slide, Standing,
 from onsetmap_dashboard.briefing.panels import HIDDEN, Panels
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.formatting import LONGEST_NOTE
+from onsetmap_dashboard.core.nowcasts import usual_then
 from onsetmap_dashboard.figures.geometry import anchors, svg_geometry, widths
 from onsetmap_dashboard.figures.labels import place_labels
 from onsetmap_dashboard.situation import sentences
@@ -89,6 +90,9 @@ def situation_slide(panels: Panels) -> Slide:
         formatting.day(situation.date, situation.unit),
         f"Reported{of_stream}: {reported.lower()}",
     ]
+    usual = usual_then(situation.result.data, stream, situation.period).sum()
+    if usual >= 0:
+        facts.append(f"Usual: {panels.suppression.say_expected(usual).lower()}")
     facts += [f"Expected: {expected.lower()}"] * (expected != formatting.NO_VALUE)
     if disease := sentences.likeliest_disease(situation):
         facts.append(f"Best fit: {disease[0]}")
@@ -107,20 +111,22 @@ def situation_slide(panels: Panels) -> Slide:
 def signals_slide(panels: Panels) -> Slide:
     """Every open signal in one table."""
     situation = panels.situation
+    figures = [dict(places.signal_numbers(panels, signal)) for signal in situation.open_signals]
+    against = ["Usual"] * any("Usual" in each for each in figures) + ["Expected"]
     rows = [
         [
             situation.name(signal),
             formatting.date_only(signal.declared, situation.unit),
             sentences.status_of(situation, signal),
             sentences.growth_of(signal),
-            *(text for _, text in places.signal_numbers(panels, signal)),
+            *(numbers.get(name, "") for name in ("Count so far", *against)),
         ]
-        for signal in situation.open_signals
+        for signal, numbers in zip(situation.open_signals, figures, strict=True)
     ]
     return Slide(
         title=f"{formatting.plural(len(rows), 'open signal')}",
         subtitle="By size and growth",
-        main=short_table(["Where", "Since", "Status", "Trend", "Count", "Expected"], rows),
+        main=short_table(["Where", "Since", "Status", "Trend", "Count", *against], rows),
     )
 
 

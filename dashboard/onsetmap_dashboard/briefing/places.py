@@ -37,9 +37,10 @@ def signal_slides(panels: Panels) -> list[Slide]:
 def signal_slide(panels: Panels, signal: Signal) -> Slide:
     situation, stream = panels.situation, signal.stream_index
     regions = signal_regions(panels, signal)
-    is_changing = signal.trend and signal.trend.direction != "steady"
+    is_changing = signal.phase or (signal.trend and signal.trend.direction != "steady")
     growth = sentences.growth_of(signal).lower() if is_changing else ""
     state = ", ".join(filter(None, [sentences.status_of(situation, signal).lower(), growth]))
+    kind = "" if signal.kind == "outbreak" else f"{signal.kind}, "
     facts = [f"Since {formatting.date_only(signal.declared, situation.unit)}"]
     if len(regions) > 1 and not signal.is_widespread:
         still = {alarm.alarm.region for alarm in signal.alarms if not alarm.ended}
@@ -50,7 +51,7 @@ def signal_slide(panels: Panels, signal: Signal) -> Slide:
             facts.append(f"Most like {formatting.spoken(cluster['disease'])}")
     facts += filter(None, [_who(panels, signal)])
     slide = Slide(
-        title=f"{situation.name(signal)}: {state}",
+        title=f"{situation.name(signal)}: {kind}{state}",
         subtitle=" · ".join(facts),
         main=panels.trend(regions, [stream], signal.span.start),
         numbers=signal_numbers(panels, signal),
@@ -88,6 +89,7 @@ def signal_numbers(panels: Panels, signal: Signal) -> list[tuple[str, str]]:
     counts = panels.observed[signal.span, :, signal.stream_index][signal.cells]
     return [
         ("Count so far", panels.suppression.say_total(counts)),
+        *[("Usual", panels.suppression.say_expected(signal.usual))] * (signal.usual >= 0),
         ("Expected", panels.suppression.say_expected(signal.expected)),
     ]
 

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 
 from onsetmap import InputError
+from onsetmap.data.calendar import Period
 from onsetmap.data.regions import Regions
 from onsetmap.models.registry import all_models
 from onsetmap.store import RunRecord
@@ -53,6 +54,13 @@ def number(value: float) -> str:
 
 def plural(count: float, noun: str) -> str:
     return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def usual(period: Period) -> str:
+    """The label of what earlier years had at this time of year."""
+    return f"Usual for this {'month' if period == 'month' else 'week'}" + ", a day" * (
+        period == "day"
+    )
 
 
 def when(view: View) -> str:

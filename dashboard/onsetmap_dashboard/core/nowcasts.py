@@ -14,6 +14,7 @@ from onsetmap.nowcasting.nowcaster import Nowcaster
 from onsetmap.nowcasting.reports import Reports
 from onsetmap.nowcasting.review import usual_shares
 from onsetmap.nowcasting.shares import DelayModel
+from onsetmap.outlook.stream import outlook_of
 from onsetmap_dashboard.core.cache import remembered
 
 Series = Float[np.ndarray, "period"]
@@ -36,6 +37,7 @@ class EpidemicCurve:
         share: The estimated share of the final count that was known.
         low: With `high`, the nowcast's 95% interval.
         known_outbreak: The periods in which one of the regions is in a known outbreak.
+        usual: What earlier years had at each time of year. All NaN unless there is a season.
     """
 
     calendar: Calendar
@@ -49,6 +51,7 @@ class EpidemicCurve:
     median: Series
     high: Series
     known_outbreak: Bool[np.ndarray, "period"]
+    usual: Series
 
     @property
     def withheld(self) -> Bool[np.ndarray, "period"]:
@@ -117,6 +120,20 @@ def expected_then(result: Result, stream: int, period: int) -> Float[np.ndarray,
     return expected if lag is None or (lag[period, :, stream] == 0).any() else expected * np.nan
 
 
+def usual_then(data: Dataset, stream: int, period: int) -> Float[np.ndarray, "region"]:
+    """What earlier years had at a period's time of year. NaN unless there is a season."""
+    usual = outlook_of(data, stream).usual(period)
+    return np.full(len(data.regions), np.nan) if usual is None else usual[period]
+
+
+def percentages(data: Dataset, stream: int, regions: list[int] | None) -> Series:
+    """The regions' counts over their denominators, as shares of 1, where both are known."""
+    own = np.s_[:, slice(None) if regions is None else regions, stream]
+    counts, everyone = data.counts.values[own], data.counts.covariates["denominator"][own]
+    both = ~np.isnan(counts) & (everyone > 0)
+    return summed(counts, both) / summed(everyone, both)
+
+
 def summed(cells: Float[np.ndarray, "period region"], where: np.ndarray | None = None) -> Series:
     """Sum the regions that have a value, or those in `where`. With none, the sum is NaN."""
     where = ~np.isnan(cells) if where is None else where
@@ -151,7 +168,9 @@ def _answers(data: Dataset) -> dict[Hashable, Any]:
 
 
 def _curve(data: Dataset, stream: int, regions: tuple[int, ...], as_of: int) -> EpidemicCurve:
-    reported, share, low, median, high = np.full((5, len(data.calendar)), np.nan)
+    reported, share, low, median, high, usual = np.full((6, len(data.calendar)), np.nan)
+    if (each := outlook_of(data, stream).usual(as_of)) is not None:
+        usual[: as_of + 1] = summed(each[:, regions])
     reported[: as_of + 1] = summed(data.head(as_of + 1).counts.values[:, regions, stream])
     if data.triangle is not None and regions:
         nowcaster, column = nowcaster_of(data, stream, regions)
@@ -172,6 +191,7 @@ def _curve(data: Dataset, stream: int, regions: tuple[int, ...], as_of: int) -> 
         low=low,
         median=median,
         high=high,
+        usual=usual,
         known_outbreak=_within(data.known_outbreaks, data, stream, regions),
     )
 

@@ -1,11 +1,15 @@
 """Epidemic curves: counts against what is expected, with what is still to be reported."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from onsetmap.data.calendar import DAYS_IN, Calendar
+from onsetmap.data.dataset import Dataset
+from onsetmap.outlook.forecast.regression import LEVELS
+from onsetmap.outlook.stream import outlook_of
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.nowcasts import EpidemicCurve, Series
 from onsetmap_dashboard.figures import charts, colours
@@ -19,6 +23,7 @@ INCOMPLETE_BAND = "rgba(110, 125, 138, 0.14)"
 KNOWN_OUTBREAK_BAND = "rgba(204, 121, 167, 0.16)"
 _LATER = "#dbe2e8"
 _MOST_BARS = 200
+_DRAWN = (0.025, 0.25, 0.5, 0.75, 0.975)
 # Whole weeks, so that earlier years' weekdays line up.
 PERIODS_A_YEAR = {"day": 364, "week": 52, "month": 12, "year": 1}
 
@@ -68,6 +73,11 @@ def curve_marks(
         _bars(dates, curve.reported[periods], "Reported", colours.OBSERVED, colours.MUTED)
     )
     traces += _earlier_years(curve, dates, index, earlier_years)
+    if not np.isnan(curve.usual[periods]).all():
+        line = charts.line(
+            dates, curve.usual[periods], "Usual for the time of year", colours.USUAL, "dash"
+        )
+        traces.append(line | {"hovertemplate": "%{y:,.3~r}"})
     if expected is not None:
         line = charts.line(dates, expected[periods], "Expected", colours.EXPECTED)
         traces.append(line | {"hovertemplate": "%{y:,.3~r}"})
@@ -86,6 +96,35 @@ def curve_marks(
         ),
         *shading(curve.calendar, periods, incomplete, "Incomplete", INCOMPLETE_BAND),
     ]
+
+
+def with_forecast(
+    figure: Figure, data: Dataset, stream: int, regions: Sequence[int] | None, as_of: int
+) -> Figure:
+    """A curve that ends at `as_of`, carried on by the regions' forecast if they have one."""
+    outlook, members = (
+        outlook_of(data, stream),
+        tuple(sorted(map(int, () if regions is None else regions))),
+    )
+    if 1 < len(members) < len(data.regions):
+        quantiles = outlook.forecast(as_of, group=members).periods[:, 0]
+    else:
+        quantiles = outlook.forecast(as_of).periods[:, members[0] if len(members) == 1 else -1]
+    if np.isnan(quantiles).all():
+        return figure
+    dates = data.calendar.resized(as_of + 1 + len(quantiles)).iso_dates[as_of + 1 :]
+    lowest, low, middle, high, highest = quantiles[:, [LEVELS.index(q) for q in _DRAWN]].T
+    said = [
+        f"{m:,.0f} (95%: {a:,.0f} to {b:,.0f})"
+        for m, a, b in zip(middle, lowest, highest, strict=True)
+    ]
+    line = charts.line(dates, middle, "Forecast", colours.FORECAST, "dash")
+    traces = [
+        *charts.band(dates, lowest, highest, "Forecast: 50% and 95%", colours.FORECAST_BAND),
+        *charts.band(dates, low, high, "Forecast: 50%", colours.FORECAST_BAND, showlegend=False),
+        line | {"text": said, "hovertemplate": "%{text}"},
+    ]
+    return figure | {"data": [*figure["data"], *traces]}
 
 
 def shading(

@@ -55,7 +55,7 @@ def region_history(
     traces, shapes = curve_marks(curve, result.expected[:, region, stream], periods)
     if usual := result.parts.usual_range:
         low, high = (end[periods, region, stream] for end in usual)
-        traces += charts.band(dates, low, high, "Usual range", colours.EXPECTED_BAND)
+        traces += charts.band(dates, low, high, "Expected range", colours.EXPECTED_BAND)
     hindsight = layers.get("p_retrospective") or layers.get("score_revised")
     for layer, colour, dash in (
         (layers["score"], colours.REAL_TIME, "solid"),

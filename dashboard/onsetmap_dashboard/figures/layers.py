@@ -1,6 +1,6 @@
 """What a result can put on a map: the model's own layers, then counts, rates and ratios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float
@@ -10,7 +10,7 @@ from onsetmap.nowcasting.shares import SETTLED_WITHIN
 from onsetmap.results.result import Layer
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import remembered
-from onsetmap_dashboard.core.nowcasts import expected_then, scored_counts
+from onsetmap_dashboard.core.nowcasts import expected_then, scored_counts, usual_then
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import Frame, value_frame
 
@@ -59,6 +59,16 @@ def map_layers(result: Result, stream: int) -> dict[str, MapLayer]:
         common["rates"] = MapLayer(
             "Rates", "Reported rate", unit, rates, colours.amount_scale(rates)
         )
+    if (everyone := data.counts.covariates.get("denominator")) is not None:
+        shares = _divided(observed * 100, everyone[:, :, stream])
+        scale = colours.amount_scale(shares)
+        scale = replace(
+            scale,
+            labels=tuple(f"{label}%" for label in scale.labels),
+            say=lambda share: f"{formatting.number(share)}%",
+        )
+        of = f"Of its denominator, {each}"
+        common["percentage"] = MapLayer("Percentage", "Reported percentage", of, shares, scale)
     common["ratio"] = MapLayer(
         "Observed/expected",
         "Observed against expected",
@@ -106,12 +116,15 @@ def _details(result: Result, period: int, stream: int) -> list[str]:
         lower, upper = (bound[period, :, stream] for bound in suppressed)
         for region in np.flatnonzero(~np.isnan(lower) & np.isnan(counts)):
             texts[region] = f"Suppressed ({lower[region]:.0f} to {upper[region]:.0f})"
-    return [
-        text if np.isnan(expected) else f"{text}; {formatting.number(expected)} expected"
-        for text, expected in zip(
-            texts, expected_then(result, stream, period).tolist(), strict=True
-        )
-    ]
+    for word, values in (
+        ("usual", usual_then(result.data, stream, period)),
+        ("expected", expected_then(result, stream, period)),
+    ):
+        texts = [
+            text if np.isnan(value) else f"{text}; {formatting.number(value)} {word}"
+            for text, value in zip(texts, values.tolist(), strict=True)
+        ]
+    return texts
 
 
 def _model_layer(result: Result, stream: int, layer: Layer) -> MapLayer:

@@ -5,9 +5,10 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from onsetmap.alarms.growth import Trend, trend_of
 
 from onsetmap.alarms.situation import Situation, Urgency
+from onsetmap.outlook.growth.rates import Trend
+from onsetmap.outlook.stream import outlook_of
 from onsetmap.store import DatasetRecord
 from onsetmap.store.exports import latest_runs
 from onsetmap_dashboard.core.cache import Library
@@ -15,8 +16,11 @@ from onsetmap_dashboard.core.nowcasts import newest_nowcast, summed
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.epidemic_curves import PERIODS_A_YEAR
 from onsetmap_dashboard.figures.sparklines import sparkline
-from onsetmap_dashboard.situation import sentences
+from onsetmap_dashboard.situation import course, sentences
 from onsetmap_dashboard.situation.agreement import MOST_OTHERS
+
+# Whole weeks, so that weekdays cancel.
+COMPARED = {"day": 7, "week": 1, "month": 1, "year": 1}
 
 
 class Figures(NamedTuple):
@@ -26,7 +30,8 @@ class Figures(NamedTuple):
         cases: Reported for the period. NaN if no region has a count.
         lacking: How many regions have no count in it.
         may_be_late: The data has report dates, so more cases may be on their way.
-        last_year: The cases of `trend`'s recent periods, a year earlier. NaN if unknown.
+        level: Its intensity, if it is seasonal and has thresholds.
+        last_year: The cases of the latest `COMPARED` periods, a year earlier. NaN if unknown.
         signals: How many open signals have each status, in words.
         dismissed: The names of the signals that are still in alarm, but were dismissed.
         unscored: How many regions have no score.
@@ -37,6 +42,7 @@ class Figures(NamedTuple):
     lacking: int
     may_be_late: bool
     trend: Trend | None
+    level: str
     last_year: float
     sparkline: str
     signals: dict[str, int]
@@ -138,20 +144,20 @@ def _figures(view: View) -> dict[str, Figures]:
 def _of_stream(situation: Situation, stream: int) -> Figures:
     data, recent = situation.known.data, situation.recent
     counts = data.counts.values[:, :, stream]
-    trend = trend_of(data, np.arange(len(data.regions)), stream)
+    outlook, span = outlook_of(situation.result.data, stream), COMPARED[situation.unit]
+    seasons = outlook.seasonal(situation.period, map_only=True)
     name = situation.streams[stream]
     signals = [signal for signal in situation.open_signals if signal.stream == name]
     stop = len(counts) - PERIODS_A_YEAR[situation.unit]
-    year_ago = (
-        counts[stop - trend.periods : stop] if trend and stop >= trend.periods else counts[:0]
-    )
+    year_ago = counts[stop - span : stop] if stop >= span else counts[:0]
     totals = summed(counts[recent])
     return Figures(
         date=situation.date,
         cases=totals[-1],
         lacking=int(np.isnan(counts[-1]).sum()),
         may_be_late=data.triangle is not None,
-        trend=trend,
+        trend=outlook.growth.whole_map.at(situation.period),
+        level=course.level(course.current_levels(seasons)[-1]) if seasons else "",
         last_year=float(year_ago.sum()) if year_ago.size else np.nan,
         sparkline=sparkline(
             totals,

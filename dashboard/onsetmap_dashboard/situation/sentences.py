@@ -8,12 +8,13 @@ from onsetmap.alarms.rules import count_text, describe_rule, terms
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import LATELY, STATUSES, Situation
 from onsetmap.evaluation.wording import counted, rule_text
+from onsetmap.outlook.stream import outlook_of
 from onsetmap.results import tables
 from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.situation import course
 
 _MOST_NAMED = 2
 STATUS_MARKS = {"new": "▲", "ongoing": "●", "ended": "○"}
-_TRENDS = {"growing": "Growing", "falling": "Falling", "steady": "No clear change"}
 
 
 # Text, a signal that stands for its name, or other words that lead to a signal.
@@ -25,9 +26,11 @@ def headline_parts(situation: Situation) -> tuple[list[Phrase], list[Phrase]]:
     signals = situation.open_signals
     # A count rule needs no score to know that its alarm goes on.
     is_known = any(a.status == "new" or a.state.alarm.is_counted for a in situation.active)
-    if not signals or (np.isnan(situation.scores).all() and not is_known):
+    if not signals or (np.isnan(situation.scores).all() and not is_known and not signals[0].phase):
         return [], [_nothing_open(situation)]
     (news, told), lead, main = _news(situation), signals[0], list[Phrase]()
+    if lead.phase:
+        return _wave_headline(situation, news, told)
     is_growing = lead.trend is not None and lead.trend.direction == "growing"
     calm = "The latest data was not taken in." if situation.lacks_a_file else "Nothing new."
     if not news and not is_growing:
@@ -43,6 +46,54 @@ def headline_parts(situation: Situation) -> tuple[list[Phrase], list[Phrase]]:
         *(news or [calm]),
         f" {_counted(more, 'other signal')} open." * bool(more),
     ]
+
+
+def _wave_headline(
+    situation: Situation, news: list[Phrase], told: list[Signal]
+) -> tuple[list[Phrase], list[Phrase]]:
+    """The leading wave's phase, intensity and pace; then the other news, and the hotspots."""
+    wave, *others = situation.open_signals
+    is_back = situation.decision(wave) == "returned"
+    opening = (
+        "New wave" if wave.status == "new" else "Wave" + ", worse since it was dismissed" * is_back
+    )
+    main: list[Phrase] = [f"{opening}: ", wave, f", {wave_course(situation, wave)}."]
+    hot = [each for each in others if each.kind == "hotspot" and each not in told]
+    if hot:
+        other = any(each.kind == "hotspot" for each in told)
+        label = f"{'Other hotspot' if other else 'Hotspot'}{'s' * (len(hot) > 1)}"
+        news = [*news, " " * bool(news), f"{label}: ", *_listed(hot), "."]
+    if more := len({*others} - {*told, *hot}):
+        news = [*news, " " * bool(news), f"{_counted(more, 'other signal')} open."]
+    return main, news
+
+
+def wave_course(situation: Situation, wave: Signal) -> str:
+    """Such as `rising, at high intensity, doubling every 9 days`."""
+    return ", ".join(filter(None, [wave.phase, *_map_course(situation, wave.stream_index)]))
+
+
+def inside_wave(situation: Situation, stream: int) -> str:
+    """A headline for a map on which most regions are in alarm."""
+    own = [each for each in situation.open_signals if each.stream_index == stream]
+    every = (*own, *situation.dismissed)
+    phase = next((s.phase for s in every if s.phase and s.stream_index == stream), None)
+    trend = outlook_of(situation.result.data, stream).growth.whole_map.at(situation.period)
+    state = f"A wave, {phase}" if phase else course.direction(trend)
+    named = f"{situation.streams[stream]}: {state.lower()}" if len(situation.streams) > 1 else state
+    text = ", ".join(filter(None, [named, *_map_course(situation, stream)]))
+    hot = [each.name(situation.ranked_from) for each in own if each.kind == "hotspot"]
+    more = f"; and {len(hot) - _MOST_NAMED:,} more" * (len(hot) > _MOST_NAMED)
+    places = f" Hotspot{'s' * (len(hot) > 1)}: {'; '.join(hot[:_MOST_NAMED])}{more}." * bool(hot)
+    return f"{text[:1].upper()}{text[1:]}.{places}"
+
+
+def _map_course(situation: Situation, stream: int) -> list[str]:
+    """The whole map's intensity and pace. Either may be empty."""
+    outlook = outlook_of(situation.result.data, stream)
+    intensity = course.intensity(outlook.seasonal(situation.period, map_only=True))
+    pace = course.pace(outlook.growth.whole_map.at(situation.period), situation.unit)
+    return ["at " * intensity.endswith("intensity") + intensity, pace]
 
 
 def headline(situation: Situation) -> str:
@@ -67,15 +118,21 @@ def status_of(situation: Situation, signal: Signal) -> str:
 
 
 def growth_of(signal: Signal) -> str:
-    """Empty once it has ended, or where too little has been reported to compare."""
-    return _TRENDS[signal.trend.direction] if signal.trend else ""
+    """A wave's phase, or else its growth. Empty once it has ended, or with too few cases."""
+    if signal.phase:
+        return signal.phase.capitalize()
+    return course.direction(signal.trend) if signal.trend else ""
 
 
 def _news(situation: Situation) -> tuple[list[Phrase], list[Signal]]:
     """The most pressing kind of news, and the signals that it names or counts."""
-    signals, labels = situation.open_signals, situation.result.data.regions.labels
+    labels = situation.result.data.regions.labels
+    # A leading wave has a sentence of its own.
+    signals = situation.open_signals[bool(situation.open_signals[0].phase) :]
     if new := [signal for signal in signals if signal.status == "new"]:
-        opening = "New signal: " if len(new) == 1 else f"{len(new):,} new signals: "
+        kinds = {signal.kind for signal in new}
+        noun = kinds.pop() if kinds in ({"wave"}, {"hotspot"}) else "signal"
+        opening = f"New {noun}: " if len(new) == 1 else f"{len(new):,} new {noun}s: "
         return [opening, *_listed(new), "."], new
     if first := next((signal for signal in signals if signal.status == "spreading"), None):
         reached = formatting.series([labels[region] for region in first.joined], 2)
@@ -86,7 +143,7 @@ def _news(situation: Situation) -> tuple[list[Phrase], list[Signal]]:
         (situation.label(situation.known.cell_of(state.alarm)), signal)
         for signal in signals
         for state in signal.alarms
-        if state.status == "new"
+        if state.status == "new" and not signal.wave
     ]
     # One region that flickers does not speak for a larger signal.
     told = [signal for _, signal in back if len(signal.reached) == 1 or signal is not signals[0]]

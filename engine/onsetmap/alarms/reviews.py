@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -11,7 +12,7 @@ from onsetmap.alarms.signals import Signal
 Action = Literal["investigating", "confirmed", "dismissed", "reopened", "note"]
 Decision = Literal["investigating", "confirmed", "dismissed", "returned"]
 
-_WORSE, _DEVIATIONS, _MORE_REGIONS = 2, 3, 2
+_WORSE, _DEVIATIONS, _MORE_REGIONS, _WEEK = 2, 3, 2, 7
 
 
 class Extent(NamedTuple):
@@ -20,12 +21,13 @@ class Extent(NamedTuple):
     Attributes:
         date: The date on show.
         ids: Those of its alarms.
-        excess: The most cases above those expected in any one period. None if it was not noted.
+        level: The most cases above those expected in one of the latest periods. None if it was
+            not noted.
     """
 
     date: str
     ids: tuple[str, ...]
-    excess: float | None = None
+    level: float | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Review:
 
 
 def extent_of(signal: Signal) -> Extent:
-    return Extent(signal.known.date, signal.ids, float(signal.excess.max()))
+    return Extent(signal.known.date, signal.ids, float(signal.excess[-_latest(signal) :].max()))
 
 
 def reviews_of(signal: Signal, reviews: Iterable[Review]) -> list[Review]:
@@ -80,7 +82,7 @@ def decision_on(signal: Signal, reviews: Iterable[Review]) -> Decision | None:
 
 
 def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
-    """Its worst period has doubled, it covers twice the regions, or it has met another signal."""
+    """It has doubled since it was dismissed, covers twice the regions, or has met another."""
     seen = {key for extent in dismissals for key in extent.ids}
     date = max(extent.date for extent in dismissals)
     if any(each.alarm.is_counted for each in signal.members) and not seen.issuperset(signal.ids):
@@ -91,15 +93,22 @@ def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
     now = len({state.alarm.region for state in signal.members})
     if now >= max(_WORSE * regions, regions + _MORE_REGIONS):
         return True
-    excess, noted = signal.excess, [extent.excess for extent in dismissals]
+    excess, noted = signal.excess, [extent.level for extent in dismissals]
+    seen_periods = bisect_right(signal.known.result.data.calendar.iso_dates[signal.span], date)
+    first = max(seen_periods - _latest(signal), 0)
     if None in noted or not seen.issubset(signal.ids):
-        dates = signal.known.result.data.calendar.iso_dates[signal.span]
-        noted = [value for day, value in zip(dates, excess, strict=True) if day <= date]
+        noted = excess[first:seen_periods].tolist()
     then = max([1.0, *filter(None, noted)])
     noise = math.sqrt(then + max(0, signal.expected) / len(excess))
-    if excess.max() >= max(_WORSE * then, then + _DEVIATIONS * noise):
+    if excess[first:].max() >= max(_WORSE * then, then + _DEVIATIONS * noise):
         return True
-    return _met_another(signal, seen, date)
+    return signal.kind == "outbreak" and _met_another(signal, seen, date)
+
+
+def _latest(signal: Signal) -> int:
+    """How many periods make its level: a week of days, and more where the last is incomplete."""
+    data = signal.known.result.data
+    return _WEEK if data.calendar.period == "day" else 1 + bool(data.triangle)
 
 
 def _met_another(signal: Signal, seen: set[str], since: str) -> bool:

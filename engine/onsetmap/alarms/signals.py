@@ -227,6 +227,14 @@ class Signal:
             return math.nan
         return float(np.nansum(self._expected, where=self.cells & ~np.isnan(self._counts)))
 
+    @cached_property
+    def usual(self) -> float:
+        """What earlier years had in its places at this time of year, if there is a season."""
+        if (usual := self._outlook.usual(self.known.period)) is None:
+            return math.nan
+        reported = usual[self.span] * self._outlook.history(self.known.period).share[self.span]
+        return float(np.sum(reported, where=self.cells & ~np.isnan(self._counts)))
+
     @property
     def excess(self) -> Float[np.ndarray, "span"]:
         """Cases above those expected, in each period."""

@@ -117,6 +117,18 @@ class Situation:
         found = [signal for stream, states in each for signal in signals_of(known, stream, states)]
         return sorted(found, key=lambda signal: _order_raised(signal.members[0]))
 
+    def successor(self, signal: Signal) -> Signal | None:
+        """The wave that took over from a signal on the date that it ended."""
+        own = {id(state.alarm) for state in signal.members}
+        waves = (each for each in self.every_signal if each.wave and each.stream == signal.stream)
+        for wave in waves if signal.ended and signal.kind != "hotspot" else ():
+            assert wave.context
+            is_next = signal.wave and wave.declared == signal.ended
+            is_then = signal.ended in (wave.declared, wave.context.taking)
+            if is_next or (is_then and any(id(state.alarm) in own for state in wave.members)):
+                return wave
+        return None
+
     def signal_of(self, alarm: Alarm) -> Signal | None:
         """The signal that speaks for an alarm: its region's hotspot, or the last that held it."""
         return self._signal_of.get(id(alarm))
@@ -184,6 +196,13 @@ class Situation:
     def active(self) -> list[RegionAlarm]:
         """A missing report ends nothing, so some of these may have no score on the date."""
         return self.with_status("new", "ongoing")
+
+    def is_in_wave(self, stream: int) -> bool:
+        """Most regions are in alarm, or a wave that has taken in alarms is under way."""
+        if len(alarms := self.in_alarm[-1, :, stream]) == 1:
+            return False
+        waves = (each for each in self._current if each.phase and each.stream_index == stream)
+        return bool(alarms.mean() > 0.5) or any(each.alarms for each in waves)
 
     def gravity(self, alarm: RegionAlarm) -> tuple[float, ...]:
         """Sorts the gravest first."""

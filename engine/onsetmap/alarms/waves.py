@@ -31,8 +31,8 @@ _LOCAL = "local"
 
 
 def signals_of(known: AsKnown, stream: int, states: list[AlarmState]) -> list[Signal]:
-    """From one stream's alarms in the order raised. Outbreaks that met different rules stay apart."""
-    # Whoever set a count rule, or a rule on a local score, has said that no wave explains its alarms.
+    """From one stream's alarms, in the order raised. An outbreak's alarms met one rule."""
+    # No wave explains away the alarms of a count rule, or of a rule on a local score.
     is_apart = [state.alarm.is_counted or _LOCAL in terms(state.rule) for state in states]
     signals, left = _in_waves(known, stream, [*compress(states, map(not_, is_apart))])
     alike, order = defaultdict(list), {id(state.alarm): at for at, state in enumerate(states)}

@@ -149,12 +149,11 @@ def forecast(
         want of counts.
     """
     mornings = mornings_asked(data, "forecast", as_of, since)
-    length, parts, notes = STEP[data.calendar.period], [], []
+    length, parts, notes = STEP[data.calendar.period], list[pd.DataFrame](), list[str]()
+    most = MOST_STEPS * length
     periods = USUAL_STEPS * length if periods is None else periods
-    if not isinstance(periods, Integral) or not 1 <= periods <= MOST_STEPS * length:
-        raise InputError(
-            f"A forecast covers 1 to {MOST_STEPS * length} {data.calendar.period}s, not {periods!r}."
-        )
+    if not isinstance(periods, Integral) or not 1 <= periods <= most:
+        raise InputError(f"A forecast covers 1 to {most} {data.calendar.period}s, not {periods!r}.")
     steps = max(-(-periods // length), USUAL_STEPS)
     dates = np.array(data.calendar.resized(len(data.calendar) + periods).iso_dates, object)
     for name, outlook in _outlooks(data, stream):

@@ -5,7 +5,8 @@ from onsetmap.jobs.studies import submit_default_study
 
 DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE = "respiratory-south-carolina", "allegheny"
 REPORTS_EXAMPLE, POINTS_EXAMPLE = "dengue-tainan-cases", "dengue-tainan-points"
-TOUR = (FIRST_EXAMPLE, DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE, POINTS_EXAMPLE)
+SEASONS_EXAMPLE = "seasonal-indiana"
+TOUR = (FIRST_EXAMPLE, SEASONS_EXAMPLE, DISEASES_EXAMPLE, COMPLAINTS_EXAMPLE, POINTS_EXAMPLE)
 
 
 def start_tour(jobs: Jobs) -> None:

@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from onsetmap.axes import Float
 from onsetmap.data.dataset import Dataset
-from onsetmap.outlook.forecast.quantiles import USUAL_STEPS, Forecast, forecast_from
+from onsetmap.outlook.forecast.quantiles import STEP, USUAL_STEPS, Forecast, forecast_from
 from onsetmap.outlook.growth.estimates import GrowthEstimates
 from onsetmap.outlook.history import History, history_on
 from onsetmap.outlook.hotspots import Excesses, excesses
@@ -18,7 +19,9 @@ from onsetmap.outlook.waves import Levels, Wave, could_hold_a_wave, find_waves, 
 
 T = TypeVar("T")
 
-_KEPT = 8
+_KEPT = 12
+# Two seasons can count as whole in no less time.
+_LEAST_YEARS = 1.6
 
 
 class Outlook:
@@ -60,15 +63,44 @@ class Outlook:
             lambda: forecast_from(self.history(morning), self.known.period, steps, members),
         )
 
-    def seasons(self, morning: int, span: Span | None = None) -> Seasons | None:
-        """None for yearly counts."""
+    def seasons(
+        self, morning: int, span: Span | None = None, map_only: bool = False
+    ) -> Seasons | None:
+        """None for yearly counts. With `map_only` there is one column, which is far quicker."""
 
         def work_out() -> Seasons:
-            weekly = weekly_counts(self.history(morning), self.known.data.calendar)
-            return Seasons(weekly, lambda: self.forecast(morning).steps, span)
+            weekly = self._recall(
+                ("weekly", morning),
+                lambda: weekly_counts(self.history(morning), self.known.data.calendar),
+            )
+            own = slice(-1 if map_only else 0, None)
+            weekly = weekly._replace(values=weekly.values[:, own])
+            return Seasons(weekly, lambda: self.forecast(morning).steps[:, own], span)
 
         is_yearly = self.known.period == "year"
-        return None if is_yearly else self._recall(("seasons", morning, span), work_out)
+        return None if is_yearly else self._recall(("seasons", morning, span, map_only), work_out)
+
+    def seasonal(self, morning: int, map_only: bool = False) -> Seasons | None:
+        """The seasons, if a season had been found by the morning."""
+        if morning < _LEAST_YEARS * self.known.data.calendar.periods_per_year:
+            return None
+        found = self.seasons(morning, None, map_only)
+        return (
+            found if found and found.finding == "seasonal" and found.current is not None else None
+        )
+
+    def usual(self, morning: int) -> Float[np.ndarray, "period region"] | None:
+        """What earlier years had at each period's time of year. None unless there is a season."""
+        if (seasons := self.seasonal(morning)) is None:
+            return None
+
+        def work_out() -> np.ndarray:
+            periods = np.arange(morning + 1)
+            week = np.searchsorted(seasons.weekly.first_period, periods, "right") - 1
+            part = self.history(morning).weekday_effects(periods) / STEP[self.known.period]
+            return seasons.usual[week, :-1] * part[:, None]
+
+        return self._recall(("usual", morning), work_out)
 
     def history(self, morning: int) -> History:
         return self._recall(("history", morning), lambda: history_on(self.known, morning))

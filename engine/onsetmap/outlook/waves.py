@@ -80,7 +80,7 @@ def find_waves(levels: Levels, period: Period, is_broad: Callable[[int, int], bo
     least = math.log(_LEAST_WEEKLY_CASES * min(days / 7, 1))
     memory, learning = max(round(_TROUGH_DAYS / days), 4), max(round(_LEARNING_DAYS / days), 3)
     plateau = max(round(_PLATEAU_DAYS / days), 3)
-    # A level must last to be a trough or a peak, so that a holiday or a batch of reports is neither.
+    # A trough or a peak must last, so that a holiday or a batch of reports is neither.
     lows = _lasting(levels.level + levels.margin / 2, _LASTING[period], np.max, np.inf)
     highs = _lasting(levels.level - levels.margin / 2, _LASTING[period], np.min, -np.inf)
     level, margin, p_growing = (part.tolist() for part in levels)

@@ -6,7 +6,7 @@ from dash import html
 
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages import Page, wave_maps
 from onsetmap_dashboard.pages.map import areas, course, region, situation
 
 
@@ -14,6 +14,7 @@ def _layout(view: View) -> list[Any]:
     cards = [
         situation.map_card(view),
         region.history_card(view),
+        wave_maps.wave_maps("map-wave"),
         *areas.sum_cards(view),
         *course.summary_cards(view),
         *region.outlook_cards(view),
@@ -25,6 +26,7 @@ def _layout(view: View) -> list[Any]:
 def _register(site: Site) -> None:
     for part in (situation, region, course, areas):
         part.register(site)
+    wave_maps.register(site, "map-wave")
 
 
 PAGE = Page("/map", "Map", 20, _layout, _register)

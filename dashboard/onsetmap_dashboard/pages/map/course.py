@@ -21,7 +21,7 @@ from onsetmap_dashboard.components.widgets import AfterMap, MapCalendar
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.callbacks import Site, go
-from onsetmap_dashboard.core.nowcasts import scored_counts
+from onsetmap_dashboard.core.nowcasts import scored_counts, usual_then
 from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, histories
@@ -186,7 +186,9 @@ def _evidence(view: View, regions: np.ndarray) -> dict[str, np.ndarray]:
     elif view.result.data.triangle:
         names = ("Reported so far", "Expected so far")
     pair = scored_counts(view.result, view.stream_index)
-    return {name: cells[view.period, regions] for name, cells in zip(names, pair, strict=True)}
+    found = [(name, cells[view.period, regions]) for name, cells in zip(names, pair, strict=True)]
+    usual = usual_then(view.result.data, view.stream_index, view.period)[regions]
+    return dict(found if np.isnan(usual).all() else [found[0], ("Usual", usual), found[1]])
 
 
 def _dates_scored(view: View) -> str:

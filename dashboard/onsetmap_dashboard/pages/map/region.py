@@ -24,7 +24,9 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, shared
 from onsetmap_dashboard.core.nowcasts import EpidemicCurve, epidemic_curve
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.figures import charts, histories, outlook
+from onsetmap_dashboard.figures import histories
+from onsetmap_dashboard.figures.onsets import onset_chart
+from onsetmap_dashboard.pages import forecasts
 
 _SPANS = {"near": "Up to this date", "all": "All dates"}
 LATE_REPORTS_MEAN = (
@@ -68,8 +70,8 @@ def history_card(view: View) -> html.Section:
 
 
 def outlook_cards(view: View) -> list[html.Section]:
-    has_outbreaks, has_forecast = (name in view.result.tables for name in ("outbreaks", "forecast"))
-    span, cards = 6 if has_outbreaks and has_forecast else 12, []
+    has_outbreaks = "outbreaks" in view.result.tables
+    span, cards = 6 if has_outbreaks else 12, []
     if has_outbreaks:
         cards.append(
             card(
@@ -84,23 +86,11 @@ def outlook_cards(view: View) -> list[html.Section]:
                 span=span,
             )
         )
-    if has_forecast:
-        last = formatting.day(
-            view.result.data.calendar.iso_dates[-1], view.result.data.calendar.period
-        )
-        cards.append(
-            card(
-                html.Span("Forecast", id="forecast-title"),
-                chart_after_map("region-forecast", height=290),
-                subtitle=f"From the latest data ({last}), whatever date the map shows",
-                pin="forecast",
-                how_to_read="Dashed lines are projected, not observed: the count, with the range "
-                "it is likely to fall in, and the chance that an outbreak will be under way.",
-                downloads=[download_link("CSV of all regions", "forecast.csv")],
-                span=span,
-            )
-        )
-    return cards
+    return [
+        *cards,
+        forecasts.forecast_card("forecast-title", "region-forecast", span, "forecast"),
+        *forecasts.percentage_cards(view, "region-percentage"),
+    ]
 
 
 def register(site: Site) -> None:
@@ -150,13 +140,16 @@ def register(site: Site) -> None:
     )
     def forecast(view: View) -> tuple[Any, ...]:
         region, name = _named_subject(view)
-        return f"Forecast for {name}", shared(view, _forecast, region)
+        return f"Forecast for {name}", forecasts.forecast_figure(view, [region])
 
-
-def _forecast(view: View, region: int) -> charts.Figure:
-    rows = _rows(view, "forecast", region)
-    curve = epidemic_curve(view.result.data, view.stream_index, [region])
-    return outlook.forecast_chart(curve, view.cells("score")[:, region], rows)
+    @site.reads(
+        Output("region-percentage-title", "children"),
+        Output("region-percentage", "figure"),
+        on=["date", "region"],
+    )
+    def percentage(view: View) -> tuple[Any, ...]:
+        region, name = _named_subject(view)
+        return f"Percentage in {name}", forecasts.percentage_figure(view, [region])
 
 
 def subject(view: View) -> int:
@@ -235,5 +228,5 @@ def _outbreak(view: View, region: int, start: str | None) -> Any:
     parts: list[Any] = [html.Div(numbers, className="stats")]
     if "onsets" in view.result.tables:
         onsets = _rows(view, "onsets", region, outbreak_start=nearest["start"])
-        parts.append(chart_after_map("region-onset", outlook.onset_chart(onsets), height=190))
+        parts.append(chart_after_map("region-onset", onset_chart(onsets), height=190))
     return parts

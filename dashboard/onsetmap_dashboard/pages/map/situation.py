@@ -19,10 +19,11 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
-from onsetmap_dashboard.core.nowcasts import expected_then, newest_nowcast
+from onsetmap_dashboard.core.nowcasts import expected_then, newest_nowcast, usual_then
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import MapLayer, map_layers
 from onsetmap_dashboard.pages.map.areas import area_chooser, area_geometry, chosen_area, in_area
+from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.map_layers import chosen_layer, layer_frame
 
 _MOST_LETTERS_IN_A_ROW = 64
@@ -118,6 +119,8 @@ def _headline(view: View) -> html.Div:
         )
         title += f" for {view.stream}" * (len(view.result.data.counts.streams) > 1)
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
+    if situation.is_in_wave(view.stream_index):
+        title, remarks = sentences.inside_wave(situation, view.stream_index), [title, *remarks]
     remarks += _scored_dates(view)
     if dismissed := alarms - sum(alarm.stream == view.stream_index for alarm in situation.active):
         remarks.append(f"{dismissed:,} of them dismissed")
@@ -158,6 +161,9 @@ def _numbers(view: View) -> list[html.Div]:
     nowcast = _nowcast(view)
     label = f"Reported{partly}{' so far' * bool(nowcast)}"
     numbers = [stat(formatting.number(observed[reported].sum()), label), *nowcast]
+    usual = usual_then(view.result.data, view.stream_index, view.period)[reported].sum()
+    if not np.isnan(usual):
+        numbers.append(stat(formatting.number(usual), formatting.usual(view.situation.unit)))
     expected = expected_then(view.result, view.stream_index, view.period)[reported].sum()
     if not np.isnan(expected):
         numbers.append(stat(formatting.number(expected), "Expected"))

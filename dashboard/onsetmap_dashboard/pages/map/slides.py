@@ -3,6 +3,8 @@
 import numpy as np
 
 from onsetmap import InputError
+from onsetmap.outlook.forecast.regression import LEVELS
+from onsetmap.outlook.stream import outlook_of
 from onsetmap_dashboard.briefing import places
 from onsetmap_dashboard.briefing.compose import Sourced, playing_slide, sourced
 from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide
@@ -115,25 +117,21 @@ def _outbreak(view: View, suppression: Suppression) -> Sourced:
 
 
 def _forecast(view: View, suppression: Suppression) -> Sourced:
-    panels, region, regions = (
-        latest_panels(view, suppression),
-        subject(view),
-        view.result.data.regions,
-    )
-    last_count = view.cells("observed")[-1:, region]
+    panels, region, data = panels_of(view, suppression), subject(view), view.result.data
+    weeks = outlook_of(data, view.stream_index).forecast(view.period).steps[:, region]
+    if np.isnan(weeks).all():
+        raise InputError("There are too few counts for a forecast.")
+    unit = "week" if data.calendar.period == "day" else data.calendar.period
+    low, high = (weeks[:, LEVELS.index(level)] for level in (0.025, 0.975))
     rows = [
-        [
-            formatting.date_only(row.date, panels.situation.unit),
-            suppression.say_range(row.lower, row.upper),
-            panels.probability(row.probability, last_count),
-        ]
-        for row in needed_table(view, "forecast", region=regions.codes[region]).itertuples()
+        [formatting.plural(step + 1, unit), suppression.say_range(low[step], high[step])]
+        for step in range(len(weeks))
     ]
     slide = Slide(
-        title=naming_stream(view, f"Forecast for {regions.labels[region]}"),
-        subtitle="Projected from the latest data, not observed",
+        title=naming_stream(view, f"Forecast for {data.regions.labels[region]}"),
+        subtitle="Projected from what was known on the date, not observed",
         main=panels.trend([region], [view.stream_index]),
-        side=short_table(["Date", "Count", "Chance"], rows),
+        side=short_table(["Ahead", f"Count that {unit} (95%)"], rows),
     )
     return sourced(slide, panels)
 

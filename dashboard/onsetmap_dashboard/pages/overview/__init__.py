@@ -8,7 +8,7 @@ from onsetmap_dashboard.components import card, download_link, region_map, timel
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.pages import Page
+from onsetmap_dashboard.pages import Page, wave_maps
 from onsetmap_dashboard.pages.overview import alarm_list, board, key_figures, models, signal_list
 from onsetmap_dashboard.pages.overview.tour import tour_links
 
@@ -17,10 +17,11 @@ _MAP_HELP = (
     "score, which is not the same as calm. Click a region for its history."
 )
 _SIGNAL_HELP = (
-    "A signal is the alarms that touch: in neighbouring regions, or in the same one again within "
-    "a week (two weeks for weekly data). It is new when it first appears, and spreading when a "
-    "region joins. Cases and expected are summed over its alarms. Those whose open alarms are "
-    "furthest above their expected cases come first, and growth counts double."
+    "An outbreak is the alarms that touch: in neighbouring regions, or in the same one again "
+    "within a week (two for weekly data). A wave is a rise of the whole map. A hotspot has far "
+    "more cases than its wave explains, and its expected cases are those that the wave explains. "
+    "Usual is what earlier years had at this time of year. The signals furthest above their "
+    "expected cases come first, and growth counts double."
 )
 _LIST_HELP = [
     html.P(
@@ -72,7 +73,13 @@ def _layout(view: View) -> list[Any]:
         downloads=[alarm_list.DOWNLOAD],
         span=7,
     )
-    cards = [*first_screen, board.board_card(view), listed, models.agreement_card()]
+    cards = [
+        *first_screen,
+        wave_maps.wave_maps("overview-wave"),
+        board.board_card(view),
+        listed,
+        models.agreement_card(),
+    ]
     return [
         tour_links(view),
         html.Div(top, id="overview-glance"),
@@ -112,6 +119,7 @@ def _register(site: Site) -> None:
 
     for part in (board, alarm_list, models):
         part.register(site)
+    wave_maps.register(site, "overview-wave")
 
 
 PAGE = Page("/", "Overview", 10, _layout, _register)

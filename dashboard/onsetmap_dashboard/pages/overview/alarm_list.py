@@ -16,6 +16,7 @@ from onsetmap_dashboard.core.nowcasts import expected_then
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.pages.overview.key_figures import TONES
+from onsetmap_dashboard.pages.overview.signal_list import without_blank_usual
 from onsetmap_dashboard.situation import sentences
 
 DOWNLOAD = download_link("CSV", "situation.csv")
@@ -31,7 +32,7 @@ def listing(view: View, situation: Situation, stream: int) -> list[Any]:
     shown = own[:_LONG_LIST] if is_long else few
     if not shown:
         return [_nothing(view, situation, stream)]
-    parts: list[Any] = [table([_row(view, situation, alarm) for alarm in shown])]
+    parts: list[Any] = [table(without_blank_usual([_row(view, situation, each) for each in shown]))]
     if more := len(own) - len(shown):
         rest = html.Small(f"{more:,} more {'is' if more == 1 else 'are'} in the download.")
         longer = min(more, _LONG_LIST - len(shown))
@@ -92,6 +93,7 @@ def _row(view: View, situation: Situation, alarm: RegionAlarm) -> dict[str, Any]
         "Since": situation.day(alarm.declared if alarm.ended is None else alarm.ended),
         "Chance" if situation.is_probability else "Score": html.Span(score),
         "Cases": alone.observed,
+        "Usual": alone.usual,
         "Expected": alone.expected,
         f"Last {span}": html.Img(src=image, alt=f"Counts for {span}", className="sparkline"),
     }

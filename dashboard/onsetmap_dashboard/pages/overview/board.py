@@ -9,15 +9,30 @@ from onsetmap.data.counts import DEFAULT_STREAM
 from onsetmap.evaluation.wording import counted
 from onsetmap.store import Freshness
 from onsetmap_dashboard.components import badge, card, table, view_link
+from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES
-from onsetmap_dashboard.situation.board import Figures, Line, board_lines, dissent, nowcast_of
+from onsetmap_dashboard.situation import course
+from onsetmap_dashboard.situation.board import (
+    COMPARED,
+    Figures,
+    Line,
+    board_lines,
+    dissent,
+    nowcast_of,
+)
 
 # The user's own rows with a signal, or with a feed that is in doubt, are never left out.
 _ROWS_AT_FIRST = 8
-_ARROWS = {"growing": "▲", "falling": "▼", "steady": ""}
+_ARROWS = {"growing": "▲", "falling": "▼"}
+_LEVEL_TONES: dict[str, Tone] = {
+    "Low": "info",
+    "Medium": "warning",
+    "High": "bad",
+    "Very high": "bad",
+}
 _HOW_TO_READ = [
     html.P(
         "Each row is one disease over its whole map. Cases are those reported for the latest "
@@ -25,9 +40,10 @@ _HOW_TO_READ = [
         "interval."
     ),
     html.P(
-        "Change compares the latest periods with as many before them, as those stood when they "
-        "were equally fresh. An arrow marks a change that chance would seldom give. Last year is "
-        "the final count of the same periods. The trend line is shaded while any region was in "
+        "Season is a seasonal disease's intensity, against its earlier seasons. Growth allows for "
+        "weekdays and late reports, and an arrow marks a direction at least 90% likely. Last year "
+        "is the final count at the same time a year ago. "
+        "The trend line is shaded while any region was in "
         "alarm, and dotted where reports are still due. The signals are one model's; another is "
         "named where it disagrees on whether any is open."
     ),
@@ -75,6 +91,8 @@ def _rows(view: View, in_full: bool = False) -> list[Any]:
         )
         for line in shown
     ]
+    if not any(line.figures and line.figures.level for line in shown):
+        rows = [{name: cell for name, cell in row.items() if name != "Season"} for row in rows]
     parts: list[Any] = [table(rows)]
     if more := len(lines) - len(shown):
         kinds = {
@@ -105,12 +123,13 @@ def _row(
     others: dict[str, int],
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"Disease": _name(view, line), "Open signals": badge("Not scored")}
-    row |= dict.fromkeys(("Cases", "Change", "Last year", "Trend"), "")
+    row |= dict.fromkeys(("Cases", "Season", "Growth", "Last year", "Trend"), "")
     if figures := line.figures:
         row |= {
             "Open signals": _signals(line, figures, others),
             "Cases": _cases(figures, nowcast),
-            "Change": _change(line, figures),
+            "Season": _level(view, line, figures),
+            "Growth": _growth(line, figures),
             "Last year": _last_year(line, figures),
             "Trend": html.Img(src=figures.sparkline, alt="Recent counts", className="sparkline"),
         }
@@ -167,20 +186,35 @@ def _cases(figures: Figures, nowcast: tuple[float, ...] | None) -> html.Span:
     return html.Span(parts)
 
 
-def _change(line: Line, figures: Figures) -> Any:
+def _growth(line: Line, figures: Figures) -> Any:
     if (trend := figures.trend) is None:
         return "–"
-    recent, earlier = formatting.number(trend.recent), formatting.number(trend.earlier)
-    share = "" if math.isnan(trend.change) else f"{trend.change:+z,.0%}".replace("-", "−")
-    span = counted(trend.periods, line.dataset.period)
-    lead = html.Span(f"{_ARROWS[trend.direction]} {share}".strip(), className=trend.direction)
-    return html.Span([lead, html.Small(f" {earlier} → {recent} in {span}")])
+    words = f"{_ARROWS.get(trend.direction, '')} {course.direction(trend)}".strip()
+    rate = html.Small(f" {course.change(trend.rate)} a {line.dataset.period}")
+    meaning = course.growth(trend, line.dataset.period)
+    return html.Span(
+        [html.Span(words, className=trend.direction * bool(trend.doubling)), rate], title=meaning
+    )
+
+
+def _level(view: View, line: Line, figures: Figures) -> Any:
+    if not figures.level:
+        return ""
+    link = view.href(
+        "/seasons",
+        data=line.dataset.id,
+        run=line.run_id,
+        stream=line.stream,
+        region=None,
+        date=figures.date,
+    )
+    return dcc.Link(badge(figures.level, _LEVEL_TONES.get(figures.level, "plain")), link)
 
 
 def _last_year(line: Line, figures: Figures) -> Any:
-    if figures.trend is None or math.isnan(figures.last_year):
+    if math.isnan(figures.last_year):
         return "–"
-    span = counted(figures.trend.periods, line.dataset.period)
+    span = counted(COMPARED[line.dataset.period], line.dataset.period)
     return html.Span([formatting.number(figures.last_year), html.Small(f" in {span}")])
 
 

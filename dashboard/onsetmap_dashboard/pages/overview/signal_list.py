@@ -1,5 +1,6 @@
 """Signals as a table that leads to their pages."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,10 +41,20 @@ def listing(view: View) -> list[Any]:
 
 def signal_rows(view: View, signals: Sequence[Signal]) -> html.Div:
     rows = [_row(view, view.situation, signal) for signal in signals]
+    if all(row["Kind"] == "Outbreak" for row in rows):
+        rows = [{name: cell for name, cell in row.items() if name != "Kind"} for row in rows]
+    rows = without_blank_usual(rows)
     if view.dataset and (assignees := view.store.assignees.of(view.dataset.id, signals)):
         for row, signal in zip(rows, signals, strict=True):
             row["Assigned to"] = assignees.get(signal.id, "")
     return table(rows)
+
+
+def without_blank_usual(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A disease with no season has no usual count."""
+    if all(math.isnan(row["Usual"]) for row in rows):
+        return [{name: cell for name, cell in row.items() if name != "Usual"} for row in rows]
+    return rows
 
 
 def signal_link(view: View, signal: Signal, label: str) -> dcc.Link:
@@ -67,9 +78,11 @@ def _row(view: View, situation: Situation, signal: Signal) -> dict[str, Any]:
     end = "Withdrawn" if is_withdrawn else f"Ended {ended}"
     return {
         "Status": html.Span(status_badges(situation, signal), className="row"),
+        "Kind": signal.kind.capitalize(),
         "Where": signal_link(view, signal, situation.name(signal)),
         "Since": first,
         "Cases": signal.observed,
+        "Usual": signal.usual,
         "Expected": signal.expected,
         "Course": end if signal.ended else sentences.growth_of(signal),
     }

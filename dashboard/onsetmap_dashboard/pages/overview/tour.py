@@ -4,7 +4,13 @@ from typing import Any
 
 from dash import dcc, html
 
-from onsetmap.jobs.tour import COMPLAINTS_EXAMPLE, DISEASES_EXAMPLE, FIRST_EXAMPLE, POINTS_EXAMPLE
+from onsetmap.jobs.tour import (
+    COMPLAINTS_EXAMPLE,
+    DISEASES_EXAMPLE,
+    FIRST_EXAMPLE,
+    POINTS_EXAMPLE,
+    SEASONS_EXAMPLE,
+)
 from onsetmap_dashboard.core.view import View
 
 _STOPS = (
@@ -12,6 +18,7 @@ _STOPS = (
     ("Threshold-by-N-day table", "/decisions?at=rule-matrix", FIRST_EXAMPLE),
     ("AMOC curve", "/performance", FIRST_EXAMPLE),
     ("A detected subregion", "/subregions", FIRST_EXAMPLE),
+    ("A wave and its season", "/seasons?date=2025-01-06", SEASONS_EXAMPLE),
     ("Shared components", "/diseases?at=loading-grid", DISEASES_EXAMPLE),
     ("Diseases from complaints", "/subregions", COMPLAINTS_EXAMPLE),
     ("A signal's cases on the map", "/signals?date=2015-07-15", POINTS_EXAMPLE),

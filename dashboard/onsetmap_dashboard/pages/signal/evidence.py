@@ -22,7 +22,7 @@ from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
 from onsetmap_dashboard.core.nowcasts import epidemic_curve, summed
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
-from onsetmap_dashboard.figures.epidemic_curves import epidemic_chart, shading
+from onsetmap_dashboard.figures.epidemic_curves import epidemic_chart, shading, with_forecast
 from onsetmap_dashboard.figures.layers import ALARM_MEANS
 from onsetmap_dashboard.figures.maps import value_frame, with_area, zoomed_to
 from onsetmap_dashboard.pages.signal.subject import Subject, required_subject
@@ -45,6 +45,8 @@ def curve_card(subject: Subject) -> html.Section:
     figure["layout"]["shapes"][:0] = shading(
         curve.calendar, periods, during, "This signal", colours.ALARM_BAND
     )
+    if periods.stop > situation.period and not signal.ended:
+        figure = with_forecast(figure, result.data, stream, regions.tolist(), situation.period)
     today = situation.day(situation.period)
     where = "the whole map" if signal.is_widespread else "its regions"
     return card(

@@ -4,12 +4,12 @@ from typing import Any
 
 from dash import dcc, html
 
-from onsetmap.evaluation.wording import counted
-from onsetmap_dashboard.components import stat, timing_badge, view_link
+from onsetmap_dashboard.components import badge, stat, timing_badge, view_link
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES, status_badges
+from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES, signal_link, status_badges
 from onsetmap_dashboard.pages.signal.subject import Subject
 from onsetmap_dashboard.situation import sentences
+from onsetmap_dashboard.situation.course import growth, rate
 
 
 def top(subject: Subject) -> html.Div:
@@ -23,10 +23,10 @@ def top(subject: Subject) -> html.Div:
     if situation.date < last:
         when += [" · ", view_link(f"Go to {formatting.date_only(last, situation.unit)}", date=last)]
     place = {"region": signal.codes[0] if signal.codes else None, "date": signal.last}
-    when += [" · ", dcc.Link("See it on the map", view.href("/map", **place))]
+    when += [" · ", dcc.Link("See it on the map", view.href("/map", **place)), *_relatives(subject)]
     text = [
         html.Div(
-            [html.H1(where), *status_badges(situation, signal)],
+            [html.H1(where), badge(signal.kind.capitalize()), *status_badges(situation, signal)],
             className="row",
         ),
         html.P(" ".join(filter(None, [spread(subject), course(subject)])), id="signal-story"),
@@ -34,7 +34,12 @@ def top(subject: Subject) -> html.Div:
     ]
     numbers = [
         stat(formatting.number(signal.observed), "Cases reported"),
-        stat(formatting.number(signal.expected), "Expected"),
+        *[stat(formatting.number(signal.usual), "Usual for the time of year")]
+        * (signal.usual >= 0),
+        stat(
+            formatting.number(signal.expected),
+            "Explained by the wave" if signal.within else "Expected",
+        ),
         stat(f"{len(signal.regions):,}", "Regions"),
     ]
     is_dismissed = situation.decision(signal) == "dismissed"
@@ -52,8 +57,14 @@ def spread(subject: Subject) -> str:
         names = [labels[region] for region, day in signal.reached.items() if day == date]
         return f"{formatting.series(names)} on {formatting.date_only(date, situation.unit)}"
 
+    start, first = (
+        formatting.date_only(day, situation.unit) for day in (signal.start, signal.declared)
+    )
+    if signal.wave:
+        return f"The whole map's count had clearly risen by {first}, in a rise from {start}."
+    if signal.within:
+        return f"It had far more cases than its usual share of the wave by {first}."
     if signal.is_widespread:
-        first = formatting.date_only(signal.declared, situation.unit)
         text = f"It began on {first}, as a rise spread too thinly to put any one region in alarm."
     else:
         text = f"It began in {reached_on(signal.declared)}."
@@ -64,15 +75,33 @@ def spread(subject: Subject) -> str:
 def course(subject: Subject) -> str:
     _, situation, signal = subject
     if signal.ended:
-        return f"Its last alarm ended on {formatting.date_only(signal.ended, situation.unit)}."
-    raised = "No region is rising any more, but the level is still raised. " * (
-        signal.status == "raised"
-    )
-    if (trend := signal.trend) is None:
-        return raised.strip()
-    span = counted(trend.periods, situation.unit)
-    return (
-        f"{raised}{sentences.growth_of(signal)}: {formatting.plural(trend.recent, 'case')} "
-        f"there in the last {span}, against {formatting.number(trend.earlier)} in the {span} before"
-        f"{' at the same stage of reporting' if situation.known.data.triangle else ''}."
+        ended, later = (
+            formatting.date_only(signal.ended, situation.unit),
+            situation.successor(signal),
+        )
+        if later:
+            return f"On {ended} it became part of {'the next' if signal.wave else 'a'} wave."
+        return f"{'Its last alarm' if signal.kind == 'outbreak' else 'It'} ended on {ended}."
+    said = []
+    if signal.phase:
+        said.append(f"It is {sentences.wave_course(situation, signal)}.")
+    elif signal.wave:
+        regions = formatting.plural(sum(not state.ended for state in signal.alarms), "region")
+        said.append(f"It has subsided, with {regions} still in alarm.")
+    elif signal.status == "raised":
+        said.append("No region is rising any more, but the level is still raised.")
+    if signal.phase and signal.trend:
+        said.append(f"The count is changing by {rate(signal.trend, situation.unit)}.")
+    elif signal.trend:
+        said.append(growth(signal.trend, situation.unit))
+    return " ".join(said)
+
+
+def _relatives(subject: Subject) -> list[Any]:
+    """Links to a hotspot's wave, or to the wave that an ended signal became part of."""
+    view, situation, signal = subject
+    if wave := situation.successor(signal) or situation.find(signal.within or ""):
+        return [" · ", signal_link(view, wave, "See the wave")]
+    return [" · ", dcc.Link("See the season", view.href("/seasons", region=None))] * bool(
+        signal.wave
     )

@@ -1,6 +1,7 @@
 """The alarms that the watched model on show has raised, to acknowledge or dismiss."""
 
 import datetime as dt
+from functools import cache
 from typing import Any
 
 import flask
@@ -98,12 +99,14 @@ def rows_of(view: View, which: str) -> list[dict[str, Any]]:
     alarms = view.store.alarms.all(view.run.dataset_id, view.run.watch_id, view.date, since)
     # Acknowledging one alarm marks its signal as under investigation, but reviews no other alarm.
     whole = [review for review in situation.reviews if not review.of_alarm]
+    decide = cache(lambda signal: decision_on(signal, whole))
     decided = {
         state.alarm.id: decision
         for signal in situation.every_signal
         if (signal.ended or since) >= since
-        if (decision := decision_on(signal, whole)) not in (None, "returned")
         for state in signal.alarms
+        if (decision := decide(situation.signal_of(state.alarm) or signal))
+        not in (None, "returned")
     }
     if which == "current":
         alarms = [alarm for alarm in alarms if not alarm.ended]

@@ -67,7 +67,7 @@ def summary(view: View) -> html.Div:
         top = signals[0]
         title, strongest = described(view, core(view, top))
         if all(state.ended for state in top.alarms):
-            title = "A thin rise across the map"
+            title = "A wave across the map" if top.wave else "A thin rise across the map"
         elif len(core(view, top)) < len(top.regions):
             title += f" now, of {len(top.regions):,} so far"
         remarks += strongest

@@ -46,7 +46,9 @@ def signal_notice(signal: SignalAnnouncement, dataset: DatasetRecord, site: str)
     facts["regions"], facts["region_names"] = list(names), list(names.values())
     # One that an earlier release queued has no name.
     where = f"in {facts.get('name') or listing(names.values(), 3)}" if names else "across the map"
-    what = f"{facts['model']} signal for {facts['stream']} {where}"
+    kind = facts.get("kind", "outbreak")
+    noun = f"{facts['model']} signal" if kind == "outbreak" else kind
+    what = f"{noun} {'of' if kind == 'wave' else 'for'} {facts['stream']} {where}"
     text = f"new {what}, on {facts['declared']}."
     if signal.event == "returned":
         text = f"a dismissed {what} has worsened."

@@ -26,7 +26,7 @@ _LEVEL, _RECENT, _LASTING = 1.35, 1.15, 34
 # The widths in weeks of the time of year, for the season and for a holiday.
 _SEASON_WEEKS, _HOLIDAY_WEEKS = 2.5, 0.5
 # An earlier peak lies at least this part of a year back.
-_EARLIER = 0.38
+EARLIER = 0.38
 
 
 class Design(NamedTuple):
@@ -107,7 +107,7 @@ class Predictors:
     @cached_property
     def _nearness_to_peak(self) -> Cells:
         """From 0, far below the map's earlier peaks, to 1 above them."""
-        peak = _lagged(np.maximum.accumulate(self.level[:, -1:]), round(_EARLIER * self.year))
+        peak = _lagged(np.maximum.accumulate(self.level[:, -1:]), round(EARLIER * self.year))
         return 1 / (1 + np.exp(-2 * (self.log_total - np.log(peak + _OFFSET) + 0.5)))
 
     def _towards_share(self, half_life: float) -> Cells:

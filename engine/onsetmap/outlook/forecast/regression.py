@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from onsetmap.axes import Bool, Float
-from onsetmap.outlook.forecast.predictors import Cells, Predictors
+from onsetmap.outlook.forecast.predictors import EARLIER, Cells, Predictors
 
 # The 23 levels that forecast hubs ask for.
 LEVELS = (0.01, 0.025, *(round(step / 20, 2) for step in range(1, 20)), 0.975, 0.99)
@@ -16,7 +16,7 @@ LEVELS = (0.01, 0.025, *(round(step / 20, 2) for step in range(1, 20)), 0.975, 0
 _RIDGE, _PRIOR_STEPS, _ALIKE_STEPS = 250.0, 15.0, 15.0
 # The half-lives, in steps, of a past error's say in the coefficients and in the spread.
 _MEMORY, _ERROR_MEMORY = 200, 100
-# No week counts for more than this many usual ones, or one epidemic's rise would teach its own peak.
+# No week counts for more than this many usual ones.
 _HEAVIEST = 2
 _ROUNDS, _TAILS, _MOST_COLUMNS = 2, 5, 120
 # Errors measured on the very counts that were fitted are too small.
@@ -53,7 +53,8 @@ def _one_horizon(known: Predictors, is_seen: np.ndarray, horizon: int) -> tuple[
     age = (steps - past)[:, None]
     some = slice(None, None, -max(columns // _MOST_COLUMNS, 1))
     scaled = (predictors[past, some] / spread[past, some, None]).reshape(-1, len(prior))
-    own = (weight * 0.5 ** (age / _MEMORY))[:, some]
+    # An epidemic's own rise would teach it that growth never stops, just as it nears its peak.
+    own = (weight * 0.5 ** (age / _MEMORY) * (age > EARLIER * known.year))[:, some]
     coefficients = _ridge(scaled, change[:, some].ravel(), own.ravel() / own.shape[1] ** 0.5, prior)
     predicted = predictors @ coefficients.astype(np.float32)
     errors, weight = change - predicted[past] / spread[past], weight * 0.5 ** (age / _ERROR_MEMORY)

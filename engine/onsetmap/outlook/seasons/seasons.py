@@ -96,7 +96,7 @@ class Seasons:
     @cached_property
     def all(self) -> list[Season]:
         """Oldest first. When the last is over, the one to come follows it, with no weeks."""
-        weekly, slots, found = self.weekly, len(self.numbers), []
+        weekly, slots, found = self.weekly, len(self.numbers), list[Season]()
         slot, opened = self._slots, weekly.year - (weekly.number < self.span.first)
         for year in range(opened[0], opened[-1] + 2):
             weeks, rows = np.flatnonzero((opened == year) & (slot < slots)), np.full(slots, NONE)

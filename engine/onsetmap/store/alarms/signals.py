@@ -164,7 +164,7 @@ def read_reviews(connection: sa.Connection, dataset_id: int) -> tuple[Review, ..
     own = (
         Review(
             *(row.signal, row.action, row.note, row.reviewer, row.reviewed),
-            extent=Extent(**row.extent | {"ids": tuple(row.extent["ids"])}),
+            extent=Extent(row.extent["date"], tuple(row.extent["ids"]), row.extent.get("level")),
         )
         for row in connection.execute(query).all()
     )

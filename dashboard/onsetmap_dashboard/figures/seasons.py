@@ -1,0 +1,94 @@
+"""A season against the earlier ones, past forecasts against what came, and a percentage."""
+
+import calendar
+
+import numpy as np
+
+from onsetmap.data.calendar import Calendar
+from onsetmap.outlook.forecast.record import Record
+from onsetmap.outlook.forecast.regression import LEVELS
+from onsetmap.outlook.seasons.moving_epidemic import MOST_SEASONS
+from onsetmap.outlook.seasons.seasons import Seasons
+from onsetmap_dashboard.core.nowcasts import Series
+from onsetmap_dashboard.figures import charts, colours
+from onsetmap_dashboard.figures.charts import Figure, Trace
+
+_THRESHOLDS = ("Epidemic", "Medium", "High", "Very high")
+_MEDIAN, _LOW, _HIGH = (LEVELS.index(level) for level in (0.5, 0.025, 0.975))
+
+
+def season_chart(seasons: Seasons, column: int) -> Figure:
+    """Each season by its week, with the current one's thresholds."""
+    assert seasons.current is not None
+    current, is_monthly = seasons.current, seasons.weekly.per_year == 12
+    weeks = [calendar.month_abbr[n] if is_monthly else str(n) for n in seasons.numbers.tolist()]
+    traces: list[Trace] = []
+    for back, season in enumerate(seasons.all[:current][::-1][:MOST_SEASONS]):
+        line = charts.line(
+            weeks, season.values[:, column].round(), season.name, colours.RETROSPECTIVE
+        )
+        line["line"]["width"] = 1.2
+        traces.append(line | {"opacity": 0.65 * 0.8**back, "legendrank": 3 + back})
+    if (usual := seasons.usual_curve(current)) is not None:
+        line = charts.line(weeks, usual[:, column], "Usual", colours.USUAL, "dash")
+        traces.append(line | {"hovertemplate": "%{y:,.3~r}", "legendrank": 2})
+    season = seasons.all[current]
+    is_estimate = (season.rows >= 0) & seasons.weekly.is_estimate[season.rows]
+    marker = {"size": 7, "symbol": np.where(is_estimate, "circle-open", "circle").tolist()}
+    said = [" (estimated; not yet complete)" * each for each in is_estimate.tolist()]
+    line = charts.line(weeks, season.values[:, column].round(), season.name, colours.REAL_TIME)
+    line |= {"mode": "lines+markers", "marker": marker, "legendrank": 1}
+    traces.append(line | {"text": said, "hovertemplate": "%{y:,}%{text}"})
+    limits = np.fmax.accumulate([each[column] for each in seasons.summary(current).thresholds[:4]])
+    # Where two thresholds coincide, the level between them never occurs.
+    named = {
+        limit: name for name, limit in zip(_THRESHOLDS, limits.tolist(), strict=True) if limit >= 0
+    }
+    label = {"textposition": "start", "yanchor": "bottom", "font": {"size": 11}}
+    unit = "Month" if is_monthly else "Week"
+    return charts.figure(
+        traces,
+        xaxis={
+            "type": "category",
+            "title": {"text": f"{unit} of the year"},
+            "dtick": 1 if is_monthly else 4,
+        },
+        yaxis=charts.COUNT_AXIS | {"title": {"text": f"Count a {unit.lower()}"}},
+        shapes=[
+            charts.rule("y", limit, colours.MUTED, "dot", label=label | {"text": name})
+            for limit, name in named.items()
+        ],
+        hovermode="x unified",
+    )
+
+
+def record_chart(record: Record, dates: list[str], step: int) -> Figure:
+    """Each past forecast of one horizon, on the date that it was for. `dates` are those."""
+    quantiles = record.quantiles[:, step]
+    came = charts.line(dates, record.truth[:, step].round(), "What came", colours.INK)
+    return charts.figure(
+        [
+            *charts.band(
+                dates, quantiles[:, _LOW], quantiles[:, _HIGH], "95% range", colours.FORECAST_BAND
+            ),
+            charts.line(dates, quantiles[:, _MEDIAN], "Forecast", colours.FORECAST, "dash"),
+            came | {"mode": "markers"},
+        ],
+        xaxis=charts.DATE_AXIS,
+        yaxis=charts.COUNT_AXIS,
+        hovermode="x unified",
+    )
+
+
+def percentage_chart(dates: Calendar, shares: Series, periods: slice) -> Figure:
+    line = charts.line(dates.iso_dates[periods], shares[periods], "Percentage", colours.EXPECTED)
+    return charts.figure(
+        [line | {"hovertemplate": "%{y:.2%}"}],
+        xaxis=charts.DATE_AXIS,
+        yaxis={
+            "rangemode": "tozero",
+            "tickformat": ".2~%",
+            "title": {"text": "Of the denominator"},
+        },
+        hovermode="x unified",
+    )

@@ -1,0 +1,63 @@
+"""The cards that show a forecast, and the percentage of a denominator."""
+
+import numpy as np
+from dash import html
+
+from onsetmap_dashboard.components import card, chart_after_map, download_link, timing_badge
+from onsetmap_dashboard.core.nowcasts import epidemic_curve, percentages
+from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.figures import charts
+from onsetmap_dashboard.figures.charts import Figure
+from onsetmap_dashboard.figures.epidemic_curves import PERIODS_A_YEAR, epidemic_chart, with_forecast
+from onsetmap_dashboard.figures.seasons import percentage_chart
+
+_LEAD_IN = {"day": 56, "week": 20, "month": 18, "year": 10}
+_PERCENTAGE_YEARS = 5
+_HOW_TO_READ = (
+    "The dashed line is the middle of the forecast, made from what was known on the date. The "
+    "count should fall in the darker band half of the time, and in the lighter one 19 times in "
+    "20. A forecast cannot foresee a new outbreak."
+)
+
+
+def forecast_card(title: str, chart: str, span: int, pin: str | None = None) -> html.Section:
+    """`title` and `chart` are ids."""
+    return card(
+        html.Span("Forecast", id=title),
+        chart_after_map(chart, height=290),
+        subtitle=[timing_badge(False), " Projected from what was known on the date"],
+        pin=pin,
+        how_to_read=_HOW_TO_READ,
+        downloads=[download_link("Quantiles for all regions (CSV)", "forecast-quantiles.csv")],
+        span=span,
+    )
+
+
+def forecast_figure(view: View, regions: list[int] | None) -> Figure:
+    data, period = view.result.data, view.period
+    curve = epidemic_curve(data, view.stream_index, regions, period)
+    periods = slice(max(period + 1 - _LEAD_IN[data.calendar.period], 0), period + 1)
+    figure = with_forecast(
+        epidemic_chart(curve, None, periods), data, view.stream_index, regions, period
+    )
+    if not any(trace["name"] == "Forecast" for trace in figure["data"]):
+        return charts.message("A forecast needs three weeks of counts, and a recent one.")
+    return figure
+
+
+def percentage_cards(view: View, chart: str, span: int = 12) -> list[html.Section]:
+    """One card if the data has a denominator, and else none."""
+    if "denominator" not in view.result.data.counts.covariates:
+        return []
+    title = html.Span("Percentage", id=f"{chart}-title")
+    subtitle = "The count as a percentage of its denominator, such as all visits"
+    return [card(title, chart_after_map(chart, height=240), subtitle=subtitle, span=span)]
+
+
+def percentage_figure(view: View, regions: list[int] | None) -> Figure:
+    data = view.situation.known.data
+    shares = percentages(data, view.stream_index, regions)
+    if np.isnan(shares).all():
+        return charts.message("No denominator has been reported.")
+    years = slice(-_PERCENTAGE_YEARS * PERIODS_A_YEAR[data.calendar.period], None)
+    return percentage_chart(data.calendar, shares, years)
