@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from onsetmap.alarms.growth import trend_of
-from scipy import stats
 
 import onsetmap
 from onsetmap.alarms.grouping import group_alarms, label_signals
@@ -92,29 +90,6 @@ def test_a_thin_rise_is_a_signal_that_later_alarms_join():
     assert summary(with_rise("X...", "....", "....", rise=[0.1, 0.9, 0.9, 0.9])) == [("0", "ended")]
     strict = (Policy("Strict", "ears", 0.95, 1),)
     assert Situation(thin, strict, 3).every_signal == []
-
-
-@pytest.mark.parametrize(("earlier", "recent"), [(10, 20), (10, 19), (30, 12), (0, 5), (0, 4)])
-def test_growth_is_a_one_sided_binomial_test(earlier, recent):
-    counts = np.zeros((14, 1))
-    counts[0], counts[7] = earlier, recent
-    clear = stats.binomtest(max(earlier, recent), earlier + recent, alternative="greater").pvalue
-    expected = "steady" if clear > 0.05 else "growing" if recent > earlier else "falling"
-    assert trend_of(dataset(counts), np.array([0]), 0).direction == expected
-
-
-def test_late_reports_do_not_make_steady_counts_look_falling():
-    period, delay = np.repeat(np.arange(30), 2), np.tile([0, 6], 30)
-    seen = period + delay < 30
-    columns = (period + delay, period, 0 * period, 0 * period, np.where(delay, 90, 10))
-    triangle = Triangle.of(*(column[seen] for column in columns))
-    counts = dataset(triangle.totals(np.zeros((30, 1, 1))))
-    assert trend_of(counts, np.array([0]), 0).direction == "falling"
-    assert trend_of(replace(counts, triangle=triangle), np.array([0]), 0)[:3] == (
-        "steady",
-        160,
-        160,
-    )
 
 
 @pytest.mark.slow

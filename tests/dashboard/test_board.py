@@ -91,17 +91,14 @@ def test_with_nothing_open_pages_open_on_the_disease_with_most_past_excess(jobs)
     assert view_of(jobs).stream == "s1"
 
 
-def test_a_row_compares_with_the_week_before_and_with_last_year(jobs):
+def test_a_row_gives_its_growth_and_last_year(jobs):
     counts = np.arange(400.0)[:, None] * [1, 2]
     counts[-1, 1] = np.nan
     finished_run(jobs, scored(np.zeros((400, 2)), data=dataset(counts)))
     [line] = board_lines(view_of(jobs))
     assert (line.figures.cases, line.figures.lacking) == (399, 1)
-    # The missing count's twin a week earlier is left out too.
-    assert line.figures.trend[1:3] == (
-        3 * sum(range(393, 400)) - 798,
-        3 * sum(range(386, 393)) - 784,
-    )
+    # The missing count is not taken for a fall.
+    assert line.figures.trend.rate == pytest.approx(1 / 399, rel=0.25)
     assert line.figures.last_year == 3 * sum(range(29, 36))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from tests.support.builders import dataset
 
+KINDS = ("flat", "exponential", "seasonal", "epidemic", "turns")
 WEEKDAYS = np.array([1.35, 1.15, 1.05, 1.0, 1.0, 0.75, 0.7])
 
 

@@ -37,7 +37,7 @@ COMMANDS = {
     "rule": ("rule", "rule", "Set, list or remove a data set's alarm rules."),
     "alarms": ("alarms", "alarms", "Print the alarms that watched models have raised."),
     "review": ("alarms", "review", "Acknowledge, dismiss or reopen an alarm."),
-    "signals": ("signals", "signals", "Print the alarms that touch in space and time."),
+    "signals": ("signals", "signals", "Print the outbreaks, waves and hotspots."),
     "signal": ("signals", "signal", "Investigate, confirm, dismiss or annotate a signal."),
     "cases": ("cases", "cases", "Print or export the kept cases of a data set or a signal."),
     "erase": ("upkeep", "erase", "Erase the kept values of cases, and leave the counts."),

@@ -16,6 +16,7 @@ _ACTIONS: dict[str, "Action"] = {
     "investigate": "investigating",
     "confirm": "confirmed",
     "dismiss": "dismissed",
+    "accept": "accepted",
     "reopen": "reopened",
     "note": "note",
 }
@@ -33,7 +34,7 @@ def signals(
     model: Annotated[str | None, typer.Option(help="Only this model's.")] = None,
     assignee: Annotated[str | None, typer.Option(help="Only this person's, or nobody's.")] = None,
 ) -> None:
-    """Print the signals, which are alarms that touch in space and time, as CSV."""
+    """Print the signals, which are outbreaks, waves and hotspots, as CSV."""
     from onsetmap.api.detection import as_date
     from onsetmap.api.signals import signals as signals_of
     from onsetmap.results.folder import is_result_folder, open_result
@@ -69,13 +70,13 @@ def signal(
     name: NameArgument,
     signal_id: Annotated[str, typer.Argument(metavar="ID", help="From `onsetmap signals`.")],
     action: Annotated[
-        Literal["investigate", "confirm", "dismiss", "reopen", "note", "assign"],
+        Literal["investigate", "confirm", "dismiss", "accept", "reopen", "note", "assign"],
         typer.Argument(metavar="ACTION"),
     ],
     note: Annotated[str, typer.Option(help="What was found. Dismissing needs one.")] = "",
     to: Annotated[str | None, typer.Option(help="Who `assign` gives it to, or nobody.")] = None,
 ) -> None:
-    """Investigate, confirm, dismiss, reopen or assign a signal, or add a note to it."""
+    """Review or assign a signal. `accept` makes its level the new baseline."""
     from onsetmap.store.exports import situations
 
     if (action == "assign") != (to is not None):

@@ -7,12 +7,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from onsetmap.alarms.signals import Signal
 
-Action = Literal["investigating", "confirmed", "dismissed", "reopened", "note"]
+Action = Literal["investigating", "confirmed", "dismissed", "accepted", "reopened", "note"]
 Decision = Literal["investigating", "confirmed", "dismissed", "returned"]
+# Accepting a signal's level as the baseline dismisses it too.
+SETTING_ASIDE = ("dismissed", "accepted")
 
 _WORSE, _DEVIATIONS, _MORE_REGIONS, _WEEK = 2, 3, 2, 7
+_ABOVE_STEP = 1.25
 
 
 class Extent(NamedTuple):
@@ -68,6 +73,8 @@ def decision_on(signal: Signal, reviews: Iterable[Review]) -> Decision | None:
     said = [review for review in reviews_of(signal, reviews) if review.action != "note"]
     if whole := [review for review in said if not review.of_alarm]:
         latest = whole[-1].action
+        if latest == "accepted":
+            return "returned" if _is_above_step(signal, whole[-1].extent.date) else "dismissed"
         if latest != "dismissed":
             return latest if latest in ("investigating", "confirmed") else None
         standing = {review.signal: review for review in whole}.values()
@@ -103,6 +110,23 @@ def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
     if excess[first:].max() >= max(_WORSE * then, then + _DEVIATIONS * noise):
         return True
     return signal.kind == "outbreak" and _met_another(signal, seen, date)
+
+
+def _is_above_step(signal: Signal, date: str) -> bool:
+    """It is in alarm again, clearly above the counts that were accepted on a date."""
+    seen = bisect_right(signal.known.result.data.calendar.iso_dates[signal.span], date)
+    regions, first = signal.cells[seen:].any(axis=0), max(seen - _latest(signal), 0)
+    cases = np.nansum(signal.counts[:, regions], axis=1)
+    then = cases[first:seen].max(initial=0)
+    return bool(
+        cases[seen:].max(initial=0) > max(_ABOVE_STEP * then, then + _DEVIATIONS * math.sqrt(then))
+    )
+
+
+def is_accepted(signal: Signal, reviews: Iterable[Review]) -> bool:
+    """The last decision was to accept its level as the baseline."""
+    said = [review.action for review in reviews_of(signal, reviews) if review.action != "note"]
+    return said[-1:] == ["accepted"]
 
 
 def _latest(signal: Signal) -> int:

@@ -151,7 +151,7 @@ class Signal:
         excess = self._excess_cells.sum(axis=0)
         if len(self.alarms) < len(self.members):
             # A wave is wherever there were cases, and a thin rise where more than expected.
-            found = np.nansum(self._counts, axis=0) if self.wave else excess
+            found = np.nansum(self.counts, axis=0) if self.wave else excess
             first = dict.fromkeys(np.flatnonzero(found > 0).tolist(), self.declared) | first
         order = sorted(first.items(), key=lambda item: (item[1], -excess[item[0]]))
         return {region: max(date, self.declared) for region, date in order}
@@ -206,7 +206,7 @@ class Signal:
         still = {each.alarm.region for each in standing if not each.ended}
 
         def order(region: int) -> tuple[bool, int, int]:
-            total = tellable_total(self._counts[:, region], size) or 0
+            total = tellable_total(self.counts[:, region], size) or 0
             return regions.codes[region] not in still, -total, region
 
         named = sorted({regions.position[each.alarm.region] for each in standing}, key=order)
@@ -215,7 +215,7 @@ class Signal:
     @cached_property
     def observed(self) -> float:
         """Its cases, as reported by the date."""
-        return float(np.nansum(self._counts, where=self.cells))
+        return float(np.nansum(self.counts, where=self.cells))
 
     @cached_property
     def expected(self) -> float:
@@ -223,9 +223,9 @@ class Signal:
 
         For a hotspot, they are the cases that its wave explains.
         """
-        if np.isnan(self._expected).all(where=self.cells):
+        if np.isnan(self.expected_counts).all(where=self.cells):
             return math.nan
-        return float(np.nansum(self._expected, where=self.cells & ~np.isnan(self._counts)))
+        return float(np.nansum(self.expected_counts, where=self.cells & ~np.isnan(self.counts)))
 
     @cached_property
     def usual(self) -> float:
@@ -233,7 +233,22 @@ class Signal:
         if (usual := self._outlook.usual(self.known.period)) is None:
             return math.nan
         reported = usual[self.span] * self._outlook.history(self.known.period).share[self.span]
-        return float(np.sum(reported, where=self.cells & ~np.isnan(self._counts)))
+        return float(np.sum(reported, where=self.cells & ~np.isnan(self.counts)))
+
+    @property
+    def counts(self) -> Float[np.ndarray, "span region"]:
+        return self.known.data.counts.values[self.span, :, self.stream_index]
+
+    @cached_property
+    def expected_counts(self) -> Float[np.ndarray, "span region"]:
+        if self.kind != "hotspot" or self.context is None:
+            return self.known.expected(self.stream_index, self.span)
+        found = self._outlook.excesses(self.context.wave)
+        odds = np.zeros(self.counts.shape[1])
+        for alarm in (state.alarm for state in self.members):
+            region = self.known.cell_of(alarm)[0]
+            odds[region] = found.odds[self.known.period_of[alarm.declared] - found.first, region]
+        return odds * (np.nansum(self.counts, axis=1, keepdims=True) - np.nan_to_num(self.counts))
 
     @property
     def excess(self) -> Float[np.ndarray, "span"]:
@@ -296,23 +311,8 @@ class Signal:
         return outlook_of(self.known.result.data, self.stream_index)
 
     @property
-    def _counts(self) -> Float[np.ndarray, "span region"]:
-        return self.known.data.counts.values[self.span, :, self.stream_index]
-
-    @cached_property
-    def _expected(self) -> Float[np.ndarray, "span region"]:
-        if self.kind != "hotspot" or self.context is None:
-            return self.known.expected(self.stream_index, self.span)
-        found = self._outlook.excesses(self.context.wave)
-        odds = np.zeros(self._counts.shape[1])
-        for alarm in (state.alarm for state in self.members):
-            region = self.known.cell_of(alarm)[0]
-            odds[region] = found.odds[self.known.period_of[alarm.declared] - found.first, region]
-        return odds * (np.nansum(self._counts, axis=1, keepdims=True) - np.nan_to_num(self._counts))
-
-    @property
     def _excess_cells(self) -> Float[np.ndarray, "span region"]:
-        return np.where(self.cells, np.nan_to_num(self._counts - self._expected), 0)
+        return np.where(self.cells, np.nan_to_num(self.counts - self.expected_counts), 0)
 
 
 def alarm_key(model: str, stream: str, region: str, declared: str) -> str:

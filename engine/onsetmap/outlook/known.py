@@ -8,9 +8,10 @@ import numpy as np
 from onsetmap.axes import Float, Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
+from onsetmap.data.triangle import STREAM
 from onsetmap.nowcasting.reports import Reports
 from onsetmap.nowcasting.shares import DelayModel
-from onsetmap.nowcasting.sums import decayed, shifted
+from onsetmap.nowcasting.sums import decayed
 
 # Lag 0 is the morning's own period.
 ByLag = Float[np.ndarray, "morning lag column"]
@@ -28,7 +29,7 @@ class Known(NamedTuple):
 
     Attributes:
         exposure: The part of a usual day's final count that the count is expected to be. It allows
-            for late reports, the weekday, and regions that are missing from a total.
+            for late reports, the weekday, recounts, and regions that are missing from a total.
         doubt: The variance of the logarithm of `exposure`.
     """
 
@@ -57,11 +58,11 @@ class KnownCounts:
     @cached_property
     def whole_map(self) -> Known:
         """The map's total on every morning."""
-        return self._with_weekdays(self._whole_map, 0)
+        return self._adjusted(self._whole_map, 0)
 
     def total(self, regions: Int[np.ndarray, "member"], first: int, stop: int) -> Known:
         """The total of some regions, on the mornings from `first` up to `stop`."""
-        return self._with_weekdays(self._total(regions, first, stop), first)
+        return self._adjusted(self._total(regions, first, stop), first)
 
     def regional(self, first: int, stop: int, judged_from: int) -> Known:
         """Each region. Before `judged_from`, all take the map's delays, which is far quicker."""
@@ -73,14 +74,14 @@ class KnownCounts:
             # The last lag is the one that later mornings build on.
             recent = np.s_[judged_from - first :, :-1]
             share[recent], doubt[recent] = (part[:, :-1, :-1] for part in own)
-        return self._with_weekdays(Known(counts, share, doubt), first)
+        return self._adjusted(Known(counts, share, doubt), first)
 
     def regional_counts(self, first: int, stop: int) -> ByLag:
         if self.delays is None:
             return _by_lag(self.settled, self.lags, np.nan)[first:stop]
         counts = self.delays.reports.known(first, stop, self.lags)[:, :, :-1]
         for lag in range(self.lags):
-            counts[:, lag] = self._with_gaps(counts[:, lag], lag, first)
+            self._with_gaps(counts[:, lag], lag, first)
         return counts
 
     @cached_property
@@ -126,20 +127,22 @@ class KnownCounts:
         lower, upper = (bound[:, :, self.stream] for bound in counts.suppressed)
         return np.where(np.isnan(values), (lower + upper) / 2, values)
 
-    def _with_gaps(self, reported: np.ndarray, lag: int, first: int) -> np.ndarray:
-        """One lag's reports from morning `first` on, NaN where they were missing then."""
-        own = slice(first, first + len(reported))
-        is_unknown = shifted(self._unknown(lag), lag, True)[own]
-        hidden = np.where(
-            np.isnan(self.data.counts.values[:, :, self.stream]), self.settled, np.nan
-        )
-        return np.where(is_unknown, shifted(hidden, lag, np.nan)[own], reported)
+    @cached_property
+    def _has_gaps(self) -> bool:
+        rows = self.data.triangle
+        is_missing = np.isnan(self.data.counts.values[:, :, self.stream]).any()
+        return bool(is_missing or (rows and (rows.earlier[:, STREAM] == self.stream).any()))
 
-    def _unknown(self, lag: int) -> np.ndarray:
-        assert self.data.triangle
-        like = self.data.counts.values[:, :, self.stream : self.stream + 1]
-        mornings = np.arange(self.periods) + lag
-        return self.data.triangle.unknown_on(mornings, like, 0, self.stream)[:, :, 0]
+    def _with_gaps(self, reported: np.ndarray, lag: int, first: int) -> None:
+        """Blank one lag's reports, from morning `first` on, where they were missing then."""
+        early = max(lag - first, 0)
+        reported[:early] = np.nan
+        if self.data.triangle and self._has_gaps and len(own := reported[early:]):
+            periods = first + early - lag + np.arange(len(own))
+            like = self.data.counts.values[periods, :, self.stream : self.stream + 1]
+            unknown = self.data.triangle.unknown_on(periods + lag, like, periods[0], self.stream)
+            suppressed = np.where(np.isnan(like[:, :, 0]), self.settled[periods], np.nan)
+            np.copyto(own, suppressed, where=unknown[:, :, 0])
 
     def _total(self, regions: Int[np.ndarray, "member"], first: int, stop: int) -> Known:
         share, doubt = (part[first:stop] for part in self._map_shares)
@@ -158,10 +161,8 @@ class KnownCounts:
         return Known(np.where(is_missing, np.nan, counts), exposure, doubt)
 
     def _reported_total(self, regions: np.ndarray, first: int, stop: int) -> tuple[ByLag, ByLag]:
-        assert self.delays and self.data.triangle
-        if np.isnan(self.data.counts.values[:, regions, self.stream]).any() or len(
-            self.data.triangle.earlier
-        ):
+        assert self.delays
+        if self._has_gaps:
             each = self.regional_counts(0, stop)[:, :, regions]
             coverage = [self._coverage(each[:, lag], each[:, -1]) for lag in range(self.lags)]
             return np.nansum(each[first:], axis=2)[..., None], np.array(coverage).T[first:, :, None]
@@ -179,9 +180,22 @@ class KnownCounts:
         usual = np.where(present | (seen > 0), (cases + 0.5) / (seen + 0.05), 0)
         return (usual * present).sum(axis=1) / usual.sum(axis=1).clip(1e-9)
 
-    def _with_weekdays(self, known: Known, first: int) -> Known:
+    def _adjusted(self, known: Known, first: int) -> Known:
         effects = _by_lag(self.weekdays[:, None], self.lags, 1)[first : first + len(known.counts)]
-        return known._replace(exposure=known.exposure * effects)
+        recounts = self._recounts[first : first + len(known.counts), None, None]
+        return known._replace(exposure=known.exposure * effects * recounts)
+
+    @cached_property
+    def _recounts(self) -> Float[np.ndarray, "morning"]:
+        """The factor by which recounts have raised the past, which is no rise in the disease."""
+        factors = np.ones(self.periods)
+        for morning in self.delays.recounts if self.delays else ():
+            assert self.delays
+            known = self.delays.reports.known(morning - 1, morning + 1, 3 * self.lags + 1)[:, :, -1]
+            factors[morning:] *= (known[1, self.lags + 1 :].sum() + 1) / (
+                known[0, self.lags : -1].sum() + 1
+            )
+        return factors
 
 
 def _shares(delays: DelayModel, first: int, stop: int, lags: int) -> tuple[ByLag, ByLag]:

@@ -113,7 +113,7 @@ def _notes(choices: Choices) -> list[Any]:
     known = dict.fromkeys(
         f"{between(each.start, each.end)}: {each.name}"
         for each in data.known_outbreaks
-        if each.stream in (None, *choices.streams)
+        if each.stream in (None, *choices.streams) and not each.is_step
     )
     listed = {key[:2] for key in clusters}
     rest = sorted({*choices.left_out, *subject.surges} - listed)

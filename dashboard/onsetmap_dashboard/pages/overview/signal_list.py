@@ -6,6 +6,7 @@ from typing import Any
 
 from dash import dcc, html
 
+from onsetmap.alarms.reviews import is_accepted
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import Situation
 from onsetmap_dashboard.components import badge, table
@@ -65,7 +66,8 @@ def status_badges(situation: Situation, signal: Signal) -> list[html.Span]:
     status, decision = sentences.status_of(situation, signal), situation.decision(signal)
     badges = [badge(status, "plain" if decision == "dismissed" else SIGNAL_TONES[status])]
     if decision and decision != "returned":
-        badges.append(badge(decision.capitalize(), "info"))
+        is_step = is_accepted(signal, situation.reviews)
+        badges.append(badge("New baseline" if is_step else decision.capitalize(), "info"))
     return badges
 
 

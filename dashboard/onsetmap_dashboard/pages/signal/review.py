@@ -5,7 +5,7 @@ from typing import Any
 import flask
 from dash import ALL, Input, Output, State, html, no_update
 
-from onsetmap.alarms.reviews import Action, Review, reviews_of
+from onsetmap.alarms.reviews import Action, Review, is_accepted, reviews_of
 from onsetmap_dashboard.components import button, card, note_field, pressed
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go, notify
@@ -21,6 +21,10 @@ _ACTIONS: dict[Action, tuple[str, str]] = {
         "Confirmed. It is a known outbreak, kept out of baselines from now on.",
     ),
     "dismissed": ("Dismiss", "Dismissed. It returns if it clearly worsens."),
+    "accepted": (
+        "Accept as the baseline",
+        "Accepted. From the next update its level is the baseline. Reopen it to undo that.",
+    ),
     "reopened": ("Reopen", "Reopened."),
     "note": ("Add the note", "The note is kept."),
 }
@@ -29,11 +33,13 @@ _ACTIONS: dict[Action, tuple[str, str]] = {
 def review_card(subject: Subject) -> html.Section:
     view, situation, signal = subject
     decision = situation.decision(signal)
-    left_out = decision or "reopened"
+    left_out = {decision or "reopened"}
+    if signal.ended or (decision == "dismissed" and is_accepted(signal, situation.reviews)):
+        left_out.add("accepted")
     buttons = [
         button(label, {"signal_action": action}, primary=action == "investigating", changes=True)
         for action, (label, _) in _ACTIONS.items()
-        if action != left_out
+        if action not in left_out
     ]
     entries = [_entry(review) for review in reviews_of(signal, situation.reviews)[::-1]]
     return card(
@@ -65,7 +71,11 @@ def register(site: Site) -> None:
 
 
 def _entry(review: Review) -> html.Li:
-    what = review.action.capitalize() + (" (one alarm)" if review.of_alarm else "")
+    what = (
+        review.action.capitalize()
+        + " as the baseline" * (review.action == "accepted")
+        + (" (one alarm)" if review.of_alarm else "")
+    )
     who = f" by {review.reviewer}" if review.reviewer else ""
     when = html.Small(f"{who}, {formatting.moment(review.reviewed)}")
     return html.Li([html.Strong(what), when, html.P(review.note) if review.note else None])

@@ -71,6 +71,8 @@ def build_design(data: Dataset, settings: StcarSettings) -> Design:
     baseline |= {name: _column(data, name) for name in settings.covariates}
     outbreak = shared | {name: _column(data, name) for name in settings.outbreak_covariates}
     exposure = _exposure(data, settings)
+    if any(each.is_step for each in data.known_outbreaks):
+        exposure = exposure * _steps(data)
 
     # A count says nothing where what explains it is unknown.
     unexplained = np.zeros((periods, shape[1]), bool)
@@ -136,6 +138,14 @@ def _exposure(data: Dataset, settings: StcarSettings) -> np.ndarray:
     if (column < 0).any():
         raise InputError(f"The denominator {name!r} has negative values. Choose another column.")
     return np.where(column > 0, column, np.nan)
+
+
+def _steps(data: Dataset) -> Grid:
+    """The factor by which the steps that analysts have accepted raise each baseline."""
+    factors, dates = np.ones(data.counts.values.shape[:2]), np.array(data.calendar.iso_dates)
+    for each in (each for each in data.known_outbreaks if each.is_step):
+        factors[np.ix_(dates > each.marked, np.isin(data.regions.codes, each.regions))] *= each.step
+    return factors
 
 
 def _calendar_terms(calendar: Calendar, settings: StcarSettings) -> dict[str, np.ndarray]:

@@ -1,6 +1,7 @@
 """The outbreaks that analysts have marked, or confirmed from a signal."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 
 import sqlalchemy as sa
@@ -8,6 +9,7 @@ import sqlalchemy as sa
 from onsetmap.alarms.reviews import aliases_of
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import Situation
+from onsetmap.alarms.steps import steps_of
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.errors import InputError
 from onsetmap.store.alarms.tables import known_outbreaks
@@ -34,6 +36,10 @@ class OutbreakRecord:
     created: dt.datetime
 
     @property
+    def is_step(self) -> bool:
+        return self.parts[0].is_step
+
+    @property
     def whole(self) -> KnownOutbreak:
         """The dates and regions that hold all its parts."""
         regions = tuple(dict.fromkeys(code for part in self.parts for code in part.regions))
@@ -46,12 +52,15 @@ class KnownOutbreaks:
         self._engine = engine
 
     def of(self, dataset_id: int) -> tuple[KnownOutbreak, ...]:
-        """What `Dataset.known_outbreaks` takes."""
-        return tuple(part for record in self.all(dataset_id) for part in record.parts)
+        """What `Dataset.known_outbreaks` takes, with the steps that were accepted."""
+        return tuple(part for record in self._with_steps(dataset_id) for part in record.parts)
 
-    @until_changed
     def all(self, dataset_id: int) -> list[OutbreakRecord]:
         """Oldest first, without those that were removed."""
+        return [record for record in self._with_steps(dataset_id) if not record.is_step]
+
+    @until_changed
+    def _with_steps(self, dataset_id: int) -> list[OutbreakRecord]:
         with self._engine.connect() as connection:
             return _records(connection, dataset_id)
 
@@ -87,21 +96,45 @@ def confirm(
     aliases: set[str],
     author: str | None,
 ) -> None:
-    if not any(record.signal in aliases for record in _records(connection, dataset.id)):
+    if not any(
+        each.signal in aliases and not each.is_step for each in _records(connection, dataset.id)
+    ):
         name = f"{signal.name()}, {signal.declared}"
         parts = _new_parts(signal, (), name, dataset.last_date)
         _insert(connection, dataset.id, parts, signal.id, author)
 
 
-def unconfirm(connection: sa.Connection, dataset_id: int, aliases: set[str]) -> None:
-    _remove(connection, dataset_id, known_outbreaks.c.signal.in_(aliases))
+def accept(
+    connection: sa.Connection, dataset: DatasetRecord, signal: Signal, author: str | None
+) -> None:
+    """The signal's level is the baseline from the next period on."""
+    if not (steps := steps_of(signal, dataset.last_date)):
+        raise InputError("Its counts are no longer above what is expected, so there is no step.")
+    # Accepting twice on one date must not raise the baseline twice.
+    withdraw(
+        connection,
+        dataset.id,
+        lambda record: (
+            record.is_step
+            and record.signal == signal.id
+            and record.parts[0].marked == dataset.last_date
+        ),
+    )
+    _insert(connection, dataset.id, steps, signal.id, author)
+
+
+def withdraw(
+    connection: sa.Connection, dataset_id: int, which: Callable[[OutbreakRecord], bool]
+) -> None:
+    ids = [record.id for record in _records(connection, dataset_id) if which(record)]
+    _remove(connection, dataset_id, known_outbreaks.c.id.in_(ids))
 
 
 def follow_confirmed(connection: sa.Connection, dataset_id: int, situation: Situation) -> None:
     """Extend each confirmed signal's outbreak to where the signal has got to."""
     reviews = situation.reviews
     for record in _records(connection, dataset_id):
-        if record.signal is None:
+        if record.signal is None or record.is_step:
             continue
         # After a change of rule, the part that goes on may have another id.
         going_on = (s for s in situation.open_signals if record.signal in aliases_of(s, reviews))

@@ -7,11 +7,19 @@ from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 
-from onsetmap.alarms.reviews import Action, Extent, Review, aliases_of, extent_of, reviews_of
+from onsetmap.alarms.reviews import (
+    SETTING_ASIDE,
+    Action,
+    Extent,
+    Review,
+    aliases_of,
+    extent_of,
+    reviews_of,
+)
 from onsetmap.alarms.signals import Signal, alarm_key
 from onsetmap.alarms.situation import Situation
 from onsetmap.errors import InputError
-from onsetmap.store.alarms.known_outbreaks import confirm, unconfirm
+from onsetmap.store.alarms.known_outbreaks import accept, confirm, withdraw
 from onsetmap.store.alarms.queries import Announcements, checked_note
 from onsetmap.store.alarms.tables import signal_announcements, signal_reviews
 from onsetmap.store.datasets import DatasetRecord
@@ -19,6 +27,11 @@ from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import alarm_reviews, alarms, now, snapshots, watches
 from onsetmap.store.work.runs import RunRecord
 
+_NEEDS_A_NOTE = {
+    "dismissed": "Say why it is dismissed.",
+    "accepted": "Say what caused the step.",
+    "note": "Write the note first.",
+}
 _FROM_ALARMS: dict[str | None, Action] = {
     "acknowledged": "investigating",
     "dismissed": "dismissed",
@@ -65,10 +78,8 @@ class Signals(Announcements):
         if action not in get_args(Action):
             raise InputError(f"A signal cannot be {action!r}.")
         note = checked_note(note)
-        if not note and action in ("dismissed", "note"):
-            raise InputError(
-                "Write the note first." if action == "note" else "Say why it is dismissed."
-            )
+        if not note and action in _NEEDS_A_NOTE:
+            raise InputError(_NEEDS_A_NOTE[action])
         row = {"signal": signal.id, "action": action, "note": note, "reviewer": reviewer}
         insert = signal_reviews.insert().values(
             dataset_id=dataset.id, reviewed=now(), extent=extent_of(signal)._asdict(), **row
@@ -80,7 +91,16 @@ class Signals(Announcements):
                 if action == "confirmed":
                     confirm(connection, dataset, signal, aliases, reviewer)
                 elif action != "note":
-                    unconfirm(connection, dataset.id, aliases)
+                    # An accepted step outlasts any later review but a reopening.
+                    withdraw(
+                        connection,
+                        dataset.id,
+                        lambda each: (
+                            each.signal in aliases and (action == "reopened" or not each.is_step)
+                        ),
+                    )
+                if action == "accepted":
+                    accept(connection, dataset, signal, reviewer)
         except sa.exc.IntegrityError as error:
             raise InputError("That data set has been deleted.") from error
 
@@ -107,7 +127,7 @@ def queue_announcements(
             if any(fresh) and situation.decision(signal) != "dismissed":
                 due[signal.id] = ("new", signal)
         elif not signal.ended and situation.decision(signal) == "returned":
-            dismissal = [r for r in reviews_of(signal, reviews) if r.action == "dismissed"][-1]
+            dismissal = [r for r in reviews_of(signal, reviews) if r.action in SETTING_ASIDE][-1]
             due[f"{signal.id} {dismissal.reviewed.isoformat()}"] = ("returned", signal)
         if signal.members[-1].alarm.id not in backfilled and _is_met_again(situation, signal):
             due[signal.ids[-1]] = ("again", signal)
@@ -133,11 +153,12 @@ def take_back(connection: sa.Connection, dataset_id: int, after: str) -> None:
     """Undo later dates' announcements and dismissals, which could hide the right file's news."""
     said = (each for each in read_reviews(connection, dataset_id) if each.action != "note")
     for review in {each.signal: each for each in sorted(said, key=lambda r: r.reviewed)}.values():
-        if review.action == "dismissed" and review.extent.date > after:
+        if review.action in SETTING_ASIDE and review.extent.date > after:
             row = {"signal": review.signal, "action": "reopened", "extent": review.extent._asdict()}
             note = "The update that it was dismissed on was undone."
             insert = signal_reviews.insert().values(dataset_id=dataset_id, reviewed=now(), **row)
             connection.execute(insert.values(note=note))
+    withdraw(connection, dataset_id, lambda each: each.is_step and each.parts[0].marked > after)
     table = signal_announcements
     is_late = table.c.facts["known"].as_string() > after
     connection.execute(table.delete().where(table.c.dataset_id == dataset_id, is_late))
