@@ -20,7 +20,7 @@ from onsetmap.nowcasting.scoring import weighted_interval_score
 from onsetmap.outlook.forecast.regression import LEVELS
 from onsetmap.outlook.stream import outlook_of
 from tests.benchmarks.stcar_real_data import load
-from tests.support.builders import dataset
+from tests.support.builders import dataset, grid_regions
 
 DEVELOPED = {
     "japan-sentinel": ("influenza", "rsv", "gastroenteritis", "chickenpox", "hand_foot_mouth"),
@@ -32,6 +32,16 @@ def judged(quantiles, truth):
     """Each forecast's score, and whether its 95% interval held."""
     held = (quantiles[..., 1] <= truth) & (truth <= quantiles[..., -2])
     return weighted_interval_score(quantiles, truth, LEVELS), held
+
+
+def as_data(rows):
+    wide = (
+        rows.assign(date=pd.to_datetime(rows["date"]))
+        .pivot(index="date", columns="region", values="count")
+        .asfreq("7D")
+    )
+    regions = replace(grid_regions(wide.shape[1]), codes=tuple(wide), names=tuple(wide))
+    return dataset(wide.to_numpy(), regions, "week", start=wide.index[0].date())
 
 
 def flusight(folder, seasons):
@@ -47,8 +57,7 @@ def flusight(folder, seasons):
         for date, own in baseline[baseline["season"] == season].groupby("reference_date"):
             known = versions[versions["reference_date"] <= date]
             known = known.drop_duplicates(["date", "region"], keep="last").dropna()
-            data = onsetmap.load(known[["date", "region", "count"]])
-            table = onsetmap.forecast(data, periods=5)
+            table = onsetmap.forecast(as_data(known), periods=5)
             ahead = (pd.to_datetime(table["date"]) - pd.Timestamp(date)).dt.days // 7
             wide = table.assign(horizon=ahead).pivot(
                 index=["region", "horizon"], columns="quantile", values="value"

@@ -45,3 +45,24 @@ def epidemic(kind, seed, period="day", regions=12, periods=140, mean=15.0, apart
     noise = rng.gamma(30, 1 / 30, means.shape) * rng.gamma(200, 1 / 200, (periods, 1))
     counts = rng.poisson(means * rhythm * noise)
     return dataset(counts, period=period), np.log(np.column_stack([means, means.sum(axis=1)]))
+
+
+def winters(peaks, heights=None, weeks=None, regions=4, seed=0, base=5):
+    """Weekly counts from the first week of 2024, with a peak in each of these weeks from then."""
+    week, rng = np.arange(weeks or max(peaks) + 20)[:, None], np.random.default_rng(seed)
+    heights = heights or [200] * len(peaks)
+    mean = base + sum(h / np.cosh((week - p) / 4) ** 2 for p, h in zip(peaks, heights, strict=True))
+    return rng.poisson(mean * rng.gamma(100, 1 / 100, (len(week), regions)))
+
+
+def two_waves(hotspot=None, regions=9, seed=0):
+    """Daily counts: quiet, a wave that peaks on day 85 and halves, and a second from day 125.
+
+    From day 100, when the first wave is falling, `hotspot` has four times its share.
+    """
+    day = np.arange(145)[:, None]
+    mean = 6 + 40 * np.exp(-0.5 * ((day - 85) / np.where(day < 85, 12, 24)) ** 2)
+    mean = np.tile(mean + 60 / (1 + np.exp(-(day - 136) / 3)), regions)
+    if hotspot is not None:
+        mean[100:112, hotspot] *= 4
+    return np.random.default_rng(seed).poisson(mean)

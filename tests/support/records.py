@@ -46,7 +46,10 @@ class Record:
             self.score(view)
 
     def score(self, *regions, model="ears", **options):
-        store, self.result = self.store, drawn(*regions, model=model, **options)
+        self.take(drawn(*regions, model=model, **options))
+
+    def take(self, result):
+        store, self.result, model = self.store, result, result.provenance.model
         name = self.dataset.name if self.dataset else uuid.uuid4().hex
         data = replace(self.result.data, name=name)
         if self.dataset is None:

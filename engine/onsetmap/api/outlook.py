@@ -85,7 +85,12 @@ def trends(
         dates = data.calendar.iso_dates[mornings.start : mornings.stop]
         rows = pd.MultiIndex.from_product([dates, _codes(data), [name]])
         parts.append(pd.DataFrame({key: np.ravel(each) for key, each in columns.items()}, rows))
-    table = pd.concat(parts).rename_axis(["date", "region", "stream"]).reset_index()
+    table = (
+        pd.concat(parts)
+        .astype({"trend": "str"})
+        .rename_axis(["date", "region", "stream"])
+        .reset_index()
+    )
     return table.sort_values("date", kind="stable", ignore_index=True)
 
 

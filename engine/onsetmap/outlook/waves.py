@@ -28,7 +28,8 @@ _TROUGH_DAYS, _LEARNING_DAYS, _LONGEST_TAIL_DAYS = 182, 14, 365
 _PLATEAU_DAYS = 42
 _LASTING: dict[Period, int] = {"day": 5, "week": 3, "month": 1, "year": 1}
 # The rest of the map must have risen too, without this part of the regions that rose the most.
-_LEADERS = 1 / 3
+# The bar is high because it is tried on every day of a large local outbreak.
+_LEADERS, _REST_RISE, _REST_DEVIATIONS = 1 / 3, 1.25, 3.0
 _SPANS: dict[Period, int] = {"day": 7, "week": 2, "month": 1, "year": 1}
 
 
@@ -138,9 +139,9 @@ def rose_broadly(known: KnownCounts, trough: int, now: int) -> bool:
     then, lately, odds = then[paired], lately[paired], exposed[paired] / exposed_then[paired]
     excess, variance = lately - then * odds, (lately + then) * odds
     rest = np.argsort(-excess / np.sqrt(variance + odds))[math.ceil(_LEADERS * len(odds)) :]
-    notable = math.expm1(_NOTABLE / 2) * (then * odds)[rest].sum()
+    notable = (_REST_RISE - 1) * (then * odds)[rest].sum()
     return bool(
-        excess[rest].sum() > max(notable, _DEVIATIONS * math.sqrt(variance[rest].sum() + 1))
+        excess[rest].sum() > max(notable, _REST_DEVIATIONS * math.sqrt(variance[rest].sum() + 1))
     )
 
 

@@ -81,7 +81,7 @@ def weekly_counts(history: History, calendar: Calendar) -> Weekly:
     if calendar.period != "month":
         # A week belongs to the year of its middle day. Fridays and Saturdays close their weeks.
         middle = dates + pd.Timedelta(days=-3 if dates[0].weekday() in (4, 5) else 3)
-        year, number = np.asarray(middle.year), np.asarray(middle.dayofyear - 1) // 7 + 1
+        year, number = np.asarray(middle.year), np.asarray(middle.day_of_year - 1) // 7 + 1
     return Weekly(
         values=np.column_stack([values, total]),
         is_estimate=(is_enough & (np.abs(steps.completeness - 1) > 0.02)).any(axis=1),
