@@ -51,19 +51,19 @@ def headline_parts(situation: Situation) -> tuple[list[Phrase], list[Phrase]]:
 def _wave_headline(
     situation: Situation, news: list[Phrase], told: list[Signal]
 ) -> tuple[list[Phrase], list[Phrase]]:
-    """The leading wave's phase, intensity and pace; then the other news, and the hotspots."""
+    """The leading wave's phase, intensity and pace; then the news, the hotspots and other waves."""
     wave, *others = situation.open_signals
     is_back = situation.decision(wave) == "returned"
     opening = (
         "New wave" if wave.status == "new" else "Wave" + ", worse since it was dismissed" * is_back
     )
     main: list[Phrase] = [f"{opening}: ", wave, f", {wave_course(situation, wave)}."]
-    hot = [each for each in others if each.kind == "hotspot" and each not in told]
-    if hot:
-        other = any(each.kind == "hotspot" for each in told)
-        label = f"{'Other hotspot' if other else 'Hotspot'}{'s' * (len(hot) > 1)}"
-        news = [*news, " " * bool(news), f"{label}: ", *_listed(hot), "."]
-    if more := len({*others} - {*told, *hot}):
+    for kind in ("hotspot", "wave"):
+        if named := [each for each in others if each.kind == kind and each not in told]:
+            is_other = kind == "wave" or any(each.kind == kind for each in told)
+            label = f"{'other ' * is_other}{kind}{'s' * (len(named) > 1)}".capitalize()
+            news, told = [*news, " " * bool(news), f"{label}: ", *_listed(named), "."], told + named
+    if more := len({*others} - {*told}):
         news = [*news, " " * bool(news), f"{_counted(more, 'other signal')} open."]
     return main, news
 

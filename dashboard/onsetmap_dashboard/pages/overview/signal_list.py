@@ -42,8 +42,6 @@ def listing(view: View) -> list[Any]:
 
 def signal_rows(view: View, signals: Sequence[Signal]) -> html.Div:
     rows = [_row(view, view.situation, signal) for signal in signals]
-    if all(row["Kind"] == "Outbreak" for row in rows):
-        rows = [{name: cell for name, cell in row.items() if name != "Kind"} for row in rows]
     rows = without_blank_usual(rows)
     if view.dataset and (assignees := view.store.assignees.of(view.dataset.id, signals)):
         for row, signal in zip(rows, signals, strict=True):
@@ -77,11 +75,12 @@ def _row(view: View, situation: Situation, signal: Signal) -> dict[str, Any]:
         for d in (signal.declared, signal.ended)
     )
     is_withdrawn = all(state.withdrawn for state in signal.members)
+    link = signal_link(view, signal, situation.name(signal))
+    kind = html.Small(f"{signal.kind.capitalize()}: ")
     end = "Withdrawn" if is_withdrawn else f"Ended {ended}"
     return {
         "Status": html.Span(status_badges(situation, signal), className="row"),
-        "Kind": signal.kind.capitalize(),
-        "Where": signal_link(view, signal, situation.name(signal)),
+        "Where": link if signal.kind == "outbreak" else html.Span([kind, link], className="wraps"),
         "Since": first,
         "Cases": signal.observed,
         "Usual": signal.usual,

@@ -15,6 +15,8 @@ from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.situation import course
 
+_WIDE = ("Region", "Began", "Pace")
+
 
 def regions_card() -> html.Section:
     return card(
@@ -28,7 +30,12 @@ def regions_card() -> html.Section:
 def register(site: Site) -> None:
     @site.reads(Output("seasons-regions", "children"), on=["date"])
     def follow(view: View) -> Any:
-        return grid("seasons-grid", region_table(view))
+        rows = region_table(view)
+        columns = [
+            {"field": name, "headerName": name, "minWidth": 200 if name in _WIDE else 110}
+            for name in rows
+        ]
+        return grid("seasons-grid", rows, columns)
 
 
 def region_table(view: View) -> pd.DataFrame:

@@ -43,14 +43,15 @@ _HOW_TO_READ = [
 def sentences(subject: Subject) -> tuple[str, list[str]]:
     """A title, and what there is to say of the season."""
     view, seasons, column = subject.view, subject.seasons, subject.column
-    named = f"{view.stream} in " * (len(view.result.data.counts.streams) > 1) + subject.name
+    named = f"{view.stream}, " * (len(view.result.data.counts.streams) > 1) + subject.name
     trend, unit, story = subject.trend, view.result.data.calendar.period, [shortfall(seasons)]
-    state = [course.direction(trend).lower() if trend else "too few cases to tell growth"]
+    growth = course.direction(trend).lower() if trend else "too few cases to tell growth"
+    state = [course.pace(trend, unit) or growth]
     if seasons is not None and seasons.finding == "seasonal":
         state.insert(0, course.intensity(seasons, column))
         few = "It had too few cases in the earlier seasons for thresholds."
         story = course.season_story(seasons, column) or [story[0] or few]
-    title = f"{named}: {', '.join(filter(None, [*state, course.pace(trend, unit)]))}"
+    title = f"{named}: {', '.join(filter(None, state))}"
     return title[:1].upper() + title[1:], story
 
 

@@ -13,6 +13,8 @@ _LATENESS = 0.08
 # The least deviation of a later peak's log height, and the degrees of freedom of its tails.
 _LEAST_DEVIATION, _TAILS = 0.3, 4
 _LEAST_CHANCE = 0.005
+# The most that can be said while the newest week is the highest, and no fall has been seen.
+NO_FALL = 0.4
 
 
 def p_past_peak(

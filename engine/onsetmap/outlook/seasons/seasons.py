@@ -179,6 +179,8 @@ class Seasons:
         curves = np.array([self.curve(at) for at in earlier])
         per_year = self.weekly.per_year
         chance = peaks.p_past_peak(found.peak_value, ahead, curves, slot + len(ahead), per_year)
+        known = np.where(np.isfinite(self.weekly.values[season.weeks]), season.weeks[:, None], NONE)
+        chance = np.where(found.peak < known.max(axis=0), chance, np.minimum(chance, peaks.NO_FALL))
         return np.where(np.isnan(found.peak_value + found.thresholds.medium), np.nan, chance)
 
     @cached_property
