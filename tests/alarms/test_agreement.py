@@ -48,7 +48,7 @@ class Inbox:
     def __init__(self):
         self.notices = []
 
-    def send(self, bodies):
+    def send(self, bodies, recipient=None):
         self.notices += bodies
 
 

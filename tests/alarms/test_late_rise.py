@@ -29,7 +29,8 @@ def test_it_is_new_when_it_comes_to_light_stays_open_and_is_announced(jobs, mode
         headlines[today - rise] = headline(view_of(jobs).situation)
     assert "signal" not in headlines[0] or "New signal: A" in headlines[0]
     assert "New signal: A." in (headlines[0], headlines[1])
-    assert headlines[2] == "Main signal: A, growing. Nothing new."
+    # Its counts stepped up and then stayed, so it goes on without growing.
+    assert headlines[2].startswith("Nothing new. 1 signal is ongoing in A since")
     assert [alarm.region for alarm in announced(jobs.store.alarms)] == ["A"]
 
 

@@ -5,6 +5,7 @@ import onsetmap
 from onsetmap import InputError
 from onsetmap.alarms.situation import Situation
 from onsetmap.jobs.updates import undo
+from onsetmap.outlook.stream import outlook_of
 from onsetmap.results.result import Provenance
 from onsetmap.store import RunRequest
 from onsetmap.store.exports import situations
@@ -45,6 +46,14 @@ def test_two_rises_are_two_waves_and_a_place_beyond_its_share_is_a_hotspot():
     assert hot["declared"].iloc[0] <= day(101)
     assert hot["observed"].iloc[0] > 2 * hot["expected"].iloc[0] > 400
     assert table["id"].is_unique and len(table) <= 6
+
+
+def test_a_sudden_step_of_the_whole_map_is_a_wave_but_the_end_of_a_dip_is_not():
+    mean = np.full((200, 9), 30.0)
+    mean[60:90] *= 0.4
+    mean[170:] *= 3
+    [wave] = outlook_of(dataset(np.random.default_rng(0).poisson(mean), GRID), 0).waves(199)
+    assert 170 <= wave.start <= wave.declared <= 177
 
 
 def test_a_wave_rises_nears_its_peak_and_falls():

@@ -7,6 +7,7 @@ import pytest
 
 import onsetmap
 from onsetmap.jobs.studies import submit_study
+from onsetmap.outlook.stream import outlook_of
 from onsetmap.results.result import Provenance
 from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.briefing.suppression import Suppression
@@ -36,7 +37,8 @@ def test_the_maps_cards(jobs):
     assert slides["leading"].main.rows[0] == ["● R001", "90%", str(count), "3"]
     assert slides["area"].main.points[-1].count == result.observed[24].sum()
     assert slides["spread"].main.frames[-1].label == "25 Jan 2024"
-    assert slides["forecast"].side.rows[0] == ["10 Feb 2024", "5 to 20", "80%"]
+    week = outlook_of(result.data, 0).forecast(24).steps[0, 1]
+    assert slides["forecast"].side.rows[0] == ["1 week", f"{week[1]:.0f} to {week[-2]:.0f}"]
     assert slides["outbreak"].main.lines[::2] == [
         "It most likely began on 20 Jan 2024 (19 Jan 2024 to 21 Jan 2024).",
         "Excess cases: 150 to 214.",
@@ -93,7 +95,7 @@ def test_a_card_that_the_run_cannot_fill_is_left_out(jobs):
     for path, makers in SLIDES.items():
         pins = [{"view": view.pins | {"path": path, "card": card}} for card in makers]
         outcomes = dict(zip(makers, (text for _, text in draft(view, "", pins).pins), strict=True))
-        for card in outcomes.keys() & {"forecast", "outbreak", "risks", "diseases", "curve"}:
+        for card in outcomes.keys() & {"outbreak", "risks", "diseases", "curve"}:
             assert outcomes[card].startswith("Left out.")
 
 

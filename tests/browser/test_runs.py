@@ -60,7 +60,7 @@ def test_a_doubtful_fit_says_so_beside_its_map_and_shows_its_evidence(jobs, dash
     expect(page.locator("#run-status")).to_contain_text("more zeros than the model allows")
     expect(page.locator("#map-headline")).to_contain_text("Chance of any outbreak90%")
     expect(page.locator("#outbreak-body")).to_contain_text("Excess cases181150 to 214")
-    expect(page.locator("#region-forecast")).to_contain_text("Forecast range")
+    expect(page.locator("#region-forecast")).to_contain_text("Forecast: 50% and 95%")
     page.get_by_text("Retrospective", exact=True).first.click()
     expect(page.locator("#map-subtitle")).to_contain_text("Retrospective")
 

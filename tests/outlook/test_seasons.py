@@ -109,6 +109,8 @@ def test_a_skipped_season_does_not_blow_up_the_thresholds():
 def test_too_few_seasons_and_no_season_are_said():
     flat = onsetmap.seasons(weekly(np.random.default_rng(0).poisson(50, (300, 3))))
     assert flat.empty and "No season was found" in flat.attrs["notes"][0]
+    rising = np.random.default_rng(0).poisson(np.exp(np.arange(300) / 50)[:, None], (300, 3))
+    assert onsetmap.seasons(weekly(rising)).empty
     for weeks, words in ((70, "to tell whether"), (175, "for thresholds")):
         short = onsetmap.seasons(weekly(winters(PEAKS, weeks=weeks)))
         assert words in short.attrs["notes"][0] and short["level"].isna().all()

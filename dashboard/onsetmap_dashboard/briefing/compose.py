@@ -118,7 +118,7 @@ def signals_slide(panels: Panels) -> Slide:
             situation.name(signal),
             formatting.date_only(signal.declared, situation.unit),
             sentences.status_of(situation, signal),
-            sentences.growth_of(signal),
+            sentences.growth_of(situation, signal),
             *(numbers.get(name, "") for name in ("Count so far", *against)),
         ]
         for signal, numbers in zip(situation.open_signals, figures, strict=True)

@@ -37,8 +37,8 @@ def signal_slides(panels: Panels) -> list[Slide]:
 def signal_slide(panels: Panels, signal: Signal) -> Slide:
     situation, stream = panels.situation, signal.stream_index
     regions = signal_regions(panels, signal)
-    is_changing = signal.phase or (signal.trend and signal.trend.direction != "steady")
-    growth = sentences.growth_of(signal).lower() if is_changing else ""
+    is_changing = signal.phase or (signal.trend and signal.trend.doubling)
+    growth = sentences.growth_of(situation, signal).lower() if is_changing else ""
     state = ", ".join(filter(None, [sentences.status_of(situation, signal).lower(), growth]))
     kind = "" if signal.kind == "outbreak" else f"{signal.kind}, "
     facts = [f"Since {formatting.date_only(signal.declared, situation.unit)}"]

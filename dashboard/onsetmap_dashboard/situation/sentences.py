@@ -29,10 +29,10 @@ def headline_parts(situation: Situation) -> tuple[list[Phrase], list[Phrase]]:
     if not signals or (np.isnan(situation.scores).all() and not is_known and not signals[0].phase):
         return [], [_nothing_open(situation)]
     (news, told), lead, main = _news(situation), signals[0], list[Phrase]()
-    if lead.phase:
-        return _wave_headline(situation, news, told)
-    is_growing = lead.trend is not None and lead.trend.direction == "growing"
     calm = "The latest data was not taken in." if situation.lacks_a_file else "Nothing new."
+    if lead.phase:
+        return _wave_headline(situation, news or [calm] * situation.lacks_a_file, told)
+    is_growing = (trend := situation.trend_of(lead)) is not None and trend.direction == "growing"
     if not news and not is_growing:
         state = "still raised" if all(each.status == "raised" for each in signals) else "ongoing"
         link = " in" if len(signals) == 1 else ", led by"
@@ -117,11 +117,11 @@ def status_of(situation: Situation, signal: Signal) -> str:
     return "Still raised" if signal.status == "raised" else signal.status.capitalize()
 
 
-def growth_of(signal: Signal) -> str:
+def growth_of(situation: Situation, signal: Signal) -> str:
     """A wave's phase, or else its growth. Empty once it has ended, or with too few cases."""
     if signal.phase:
         return signal.phase.capitalize()
-    return course.direction(signal.trend) if signal.trend else ""
+    return course.direction(trend) if (trend := situation.trend_of(signal)) else ""
 
 
 def _news(situation: Situation) -> tuple[list[Phrase], list[Signal]]:

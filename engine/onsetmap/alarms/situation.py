@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from onsetmap.alarms.as_known import AsKnown
+from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.history import Alarm, AlarmState, Status, alarms_of, open_cells, states_on
 from onsetmap.alarms.ranking import graded, is_bystander
 from onsetmap.alarms.reviews import Decision, Review, decision_on
@@ -18,7 +19,9 @@ from onsetmap.alarms.waves import signals_of
 from onsetmap.alarms.widespread import widespread_alarms
 from onsetmap.data.calendar import Period
 from onsetmap.data.known_outbreaks import KnownOutbreak
+from onsetmap.outlook.growth.rates import Trend
 from onsetmap.results.result import Result
+from onsetmap.results.suppression import tellable_total
 from onsetmap.wording import date_only
 
 STATUSES: tuple[Status, ...] = ("new", "ongoing", "ended")
@@ -28,6 +31,8 @@ LATELY: dict[Period, int] = {"day": 7, "week": 1, "month": 1, "year": 1}
 RECENT: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
 
 
+# Growth is told beside hidden counts once the latest cases are this many times the hidden size.
+_GROWTH_SHOWN_FROM = 4
 _PRESSING = ("raised", "ongoing", "spreading", "new")
 
 Cell = tuple[int, int]
@@ -196,6 +201,16 @@ class Situation:
     def active(self) -> list[RegionAlarm]:
         """A missing report ends nothing, so some of these may have no score on the date."""
         return self.with_status("new", "ongoing")
+
+    def trend_of(self, signal: Signal) -> Trend | None:
+        """None where its latest counts are hidden, since their growth would give them away."""
+        if self.ranked_from and signal.trend:
+            latest = signal.counts[-GRACE[self.unit] :, signal.regions]
+            if (
+                tellable_total(latest.ravel(), self.ranked_from) or 0
+            ) < _GROWTH_SHOWN_FROM * self.ranked_from:
+                return None
+        return signal.trend
 
     def is_in_wave(self, stream: int) -> bool:
         """Most regions are in alarm, or a wave that has taken in alarms is under way."""

@@ -13,6 +13,7 @@ from onsetmap.outlook.growth.estimates import GrowthEstimates
 from onsetmap.outlook.known import KnownCounts
 
 Phase = Literal["rising", "near its peak", "falling"]
+_Sums = tuple[np.ndarray, np.ndarray]
 Series = Float[np.ndarray, "morning"]
 
 # A rise or a fall counts once the level has moved by this factor, beyond so many deviations.
@@ -20,16 +21,17 @@ _NOTABLE, _DEVIATIONS = math.log(1.4), 1.65
 _SURELY, _LIKELY = 0.9, 0.75
 # A wave is over once it has lost all but this part of its height above the trough.
 _REMNANT = 0.1
-_LEAST_WEEKLY_CASES = 20
-# In days: how long a trough is remembered, how long the counts are only learnt from, and how long
-# after its peak a level that has stayed up is a wave no longer.
-_TROUGH_DAYS, _LEARNING_DAYS, _LONGEST_TAIL_DAYS = 182, 14, 365
+_LEAST_WEEKLY_CASES = 30
+# In days: how long a trough is remembered, and how long the counts are only learnt from.
+_TROUGH_DAYS, _LEARNING_DAYS, _YEAR_DAYS = 182, 14, 365
+# A wave lies this far above the median level of the last year's calm periods.
+_ABOVE_CALM = math.log(1.3)
 # A rise that has paused for so many days is over, and a fresh one is the next wave.
 _PLATEAU_DAYS = 42
 _LASTING: dict[Period, int] = {"day": 5, "week": 3, "month": 1, "year": 1}
-# The rest of the map must have risen too, without this part of the regions that rose the most.
+# The rest of the map must have risen too, without the regions that rose the most.
 # The bar is high because it is tried on every day of a large local outbreak.
-_LEADERS, _REST_RISE, _REST_DEVIATIONS = 1 / 3, 1.25, 3.0
+_REST_RISE, _REST_DEVIATIONS = 1.25, 3.0
 _SPANS: dict[Period, int] = {"day": 7, "week": 2, "month": 1, "year": 1}
 
 
@@ -77,40 +79,79 @@ def could_hold_a_wave(known: KnownCounts) -> bool:
 
 def find_waves(levels: Levels, period: Period, is_broad: Callable[[int, int], bool]) -> list[Wave]:
     """Oldest first. `is_broad` says whether most of the map rose between two periods."""
-    days, waves = DAYS_IN[period], list[Wave]()
-    least = math.log(_LEAST_WEEKLY_CASES * min(days / 7, 1))
-    memory, learning = max(round(_TROUGH_DAYS / days), 4), max(round(_LEARNING_DAYS / days), 3)
-    plateau = max(round(_PLATEAU_DAYS / days), 3)
-    # A trough or a peak must last, so that a holiday or a batch of reports is neither.
-    lows = _lasting(levels.level + levels.margin / 2, _LASTING[period], np.max, np.inf)
-    highs = _lasting(levels.level - levels.margin / 2, _LASTING[period], np.min, -np.inf)
-    level, margin, p_growing = (part.tolist() for part in levels)
+    search, waves = _Search(levels, period), list[Wave]()
+    is_calm = np.isfinite(levels.level)
     # The next wave may rise from a trough after `since`. It is None while this one still rises.
     peak, since = 0, cast(int | None, 0)
-    for now in np.flatnonzero(np.isfinite(levels.level)).tolist():
+    for now in np.flatnonzero(is_calm).tolist():
         if waves and (wave := waves[-1]).ended is None:
-            peak = now if highs[now] > highs[peak] else peak
-            has_fallen = lows[now] < highs[peak] - _NOTABLE
-            has_paused = now - plateau >= wave.declared and (
-                max(level[now], highs[peak]) < level[now - plateau] + _NOTABLE / 2
-            )
-            since = now if since is None and (has_fallen or has_paused) else since
-            floor, top = np.exp([lows[wave.trough], highs[peak]])
-            is_down = since is not None and math.exp(level[now]) < floor + _REMNANT * (top - floor)
-            if is_down or (now - peak) * days > _LONGEST_TAIL_DAYS:
+            peak, is_calm[now] = now if search.highs[now] > search.highs[peak] else peak, False
+            if since is None and search.has_turned(wave, peak, now):
+                since = now
+            if since is not None and search.is_over(wave, peak, now):
                 waves[-1] = wave._replace(ended=now)
-        if since is None or now < learning or not (p_growing[now] > _SURELY and level[now] > least):
+        if since is None or (trough := search.trough_below(since, now)) is None:
             continue
-        first = max(since, now - memory)
-        trough = first + int(lows[first : now + 1].argmin())
-        if level[now] - margin[now] > lows[trough] + _NOTABLE and is_broad(trough, now):
+        if search.is_above_calm(is_calm, now) and is_broad(trough, now):
             if waves and waves[-1].ended is None:
                 waves[-1] = waves[-1]._replace(ended=now)
-            low = max(level[trough] + _NOTABLE / 2, level[now] + math.log(_REMNANT))
-            start = trough + int(np.flatnonzero(levels.level[trough:now] <= low).max(initial=0)) + 1
-            waves.append(Wave(trough, min(start, now), now))
+            waves.append(Wave(trough, search.start(trough, now), now))
             peak, since = now, None
     return waves
+
+
+class _Search:
+    """The tests that begin and end a wave."""
+
+    def __init__(self, levels: Levels, period: Period) -> None:
+        self._levels, self._days = levels, DAYS_IN[period]
+        level, margin, p_growing = levels
+        # A trough or a peak must last, so that a holiday or a batch of reports is neither.
+        self.lows = _lasting(level + margin / 2, _LASTING[period], np.max, np.inf)
+        self.highs = _lasting(level - margin / 2, _LASTING[period], np.min, -np.inf)
+        # A level that is surely growing is believed at once. One that has jumped must first last.
+        self._reached = np.where(
+            p_growing > _SURELY, np.fmax(level - margin, self.highs), self.highs
+        )
+        self._least = math.log(_LEAST_WEEKLY_CASES * min(self._days / 7, 1))
+
+    def trough_below(self, since: int, now: int) -> int | None:
+        """The lowest point since a period, if the level has clearly risen from it."""
+        if now < self._periods(_LEARNING_DAYS) or not self._levels.level[now] > self._least:
+            return None
+        first = max(since, now - self._periods(_TROUGH_DAYS))
+        trough = first + int(self.lows[first : now + 1].argmin())
+        is_falling = self._levels.p_growing[now] < 1 - _LIKELY
+        return None if is_falling or self._reached[now] <= self.lows[trough] + _NOTABLE else trough
+
+    def is_above_calm(self, is_calm: np.ndarray, now: int) -> bool:
+        """Counts that come back from a dip to their usual level are no wave."""
+        calm = self._levels.level[:now][is_calm[:now]][-self._periods(_YEAR_DAYS) :]
+        return bool(self._reached[now] > np.median(calm) + _ABOVE_CALM)
+
+    def start(self, trough: int, now: int) -> int:
+        level = self._levels.level
+        low = max(level[trough] + _NOTABLE / 2, level[now] + math.log(_REMNANT))
+        return min(trough + int(np.flatnonzero(level[trough:now] <= low).max(initial=0)) + 1, now)
+
+    def has_turned(self, wave: Wave, peak: int, now: int) -> bool:
+        """It has clearly fallen from its peak, or has long stopped rising."""
+        level, before = self._levels.level, now - self._periods(_PLATEAU_DAYS)
+        highest = max(level[now], self.highs[peak])
+        has_paused = before >= wave.declared and highest < level[before] + _NOTABLE / 2
+        return bool(has_paused or self.lows[now] < self.highs[peak] - _NOTABLE)
+
+    def is_over(self, wave: Wave, peak: int, now: int) -> bool:
+        """It is back near its trough, or has stayed up for a year since its peak."""
+        floor, top, count = np.exp(
+            [self.lows[wave.trough], self.highs[peak], self._levels.level[now]]
+        )
+        return bool(count < floor + _REMNANT * (top - floor)) or now - peak > self._periods(
+            _YEAR_DAYS
+        )
+
+    def _periods(self, days: int) -> int:
+        return max(round(days / self._days), 3)
 
 
 def _lasting(values: Series, span: int, reduce: Callable[..., Series], unknown: float) -> Series:
@@ -134,18 +175,28 @@ def rose_broadly(known: KnownCounts, trough: int, now: int) -> bool:
     """Whether the rise is the map's, and not that of a few regions."""
     if len(known.data.regions) == 1:
         return True
-    (then, exposed_then), (lately, exposed) = (_recent_sums(known, at) for at in (trough, now))
+    # A trough may be only a holiday, which the periods just after it show.
+    after = trough + _SPANS[known.period]
+    bases = [trough, after] if after + _SPANS[known.period] <= now else [trough]
+    return all(_rest_rose(_recent_sums(known, at), _recent_sums(known, now)) for at in bases)
+
+
+def _rest_rose(earlier: _Sums, latest: _Sums) -> bool:
+    (then, exposed_then), (lately, exposed) = earlier, latest
     paired = (exposed_then > 0) & (exposed > 0)
     then, lately, odds = then[paired], lately[paired], exposed[paired] / exposed_then[paired]
     excess, variance = lately - then * odds, (lately + then) * odds
-    rest = np.argsort(-excess / np.sqrt(variance + odds))[math.ceil(_LEADERS * len(odds)) :]
+    # Those left out are a third of a small map, and about a seventh of a large one.
+    rest = np.argsort(-excess / np.sqrt(variance + odds))[
+        math.ceil(min(len(odds) / 3, 3 + len(odds) / 7)) :
+    ]
     notable = (_REST_RISE - 1) * (then * odds)[rest].sum()
     return bool(
         excess[rest].sum() > max(notable, _REST_DEVIATIONS * math.sqrt(variance[rest].sum() + 1))
     )
 
 
-def _recent_sums(known: KnownCounts, morning: int) -> tuple[np.ndarray, np.ndarray]:
+def _recent_sums(known: KnownCounts, morning: int) -> _Sums:
     """Each region's latest cases, and their exposure."""
     recent = np.s_[0, : _SPANS[known.period]]
     counts, exposure, _ = known.regional(morning, morning + 1, morning + 1)

@@ -85,5 +85,5 @@ def _row(view: View, situation: Situation, signal: Signal) -> dict[str, Any]:
         "Cases": signal.observed,
         "Usual": signal.usual,
         "Expected": signal.expected,
-        "Course": end if signal.ended else sentences.growth_of(signal),
+        "Course": end if signal.ended else sentences.growth_of(situation, signal),
     }

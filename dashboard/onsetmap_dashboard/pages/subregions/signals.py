@@ -72,7 +72,7 @@ def summary(view: View) -> html.Div:
             title += f" now, of {len(top.regions):,} so far"
         remarks += strongest
         remarks.append(f"since {formatting.date_only(top.declared, situation.unit)}")
-        remarks += filter(None, [sentences.growth_of(top).lower()])
+        remarks += filter(None, [sentences.growth_of(situation, top).lower()])
         numbers += [
             stat(formatting.number(top.observed), "Observed so far"),
             stat(formatting.number(top.expected), "Expected"),
@@ -100,7 +100,7 @@ def ranking(view: View) -> Any:
             "Observed": signal.observed,
             "Expected": signal.expected,
             "Status": sentences.status_of(situation, signal),
-            "Trend": sentences.growth_of(signal),
+            "Trend": sentences.growth_of(situation, signal),
             "Signal": signal_link(view, signal, signal.name()),
         }
         for rank, signal in enumerate(signals, 1)

@@ -93,13 +93,17 @@ def weekly_counts(history: History, calendar: Calendar) -> Weekly:
     )
 
 
+def yearly_level(weekly: Weekly) -> Float[np.ndarray, "week"]:
+    """The map's mean in the year around each week. Reporting grows, and that is no season."""
+    year = pd.Series(weekly.values[:, -1]).rolling(weekly.per_year + 1, center=True, min_periods=1)
+    return np.nan_to_num(year.mean().to_numpy()) + 0.1
+
+
 def find_span(weekly: Weekly) -> Span:
     """A whole year that turns at the quietest week, or else the weeks that are ever reported."""
     per_year, total = weekly.per_year, weekly.values[:, -1]
     is_known = np.isfinite(total) & (weekly.number <= per_year)
-    # Each week is set against the year around it, since reporting grows and seasons differ.
-    around = pd.Series(total).rolling(per_year + 1, center=True, min_periods=1).mean().to_numpy()
-    slot, relative = weekly.number[is_known] - 1, np.sqrt((total / (around + 0.1))[is_known])
+    slot, relative = weekly.number[is_known] - 1, np.sqrt((total / yearly_level(weekly))[is_known])
     sums, seen = (np.bincount(slot, each, per_year) for each in (relative, None))
     opens, closes = (np.flatnonzero((seen > 0) & (np.roll(seen, by) == 0)) for by in (1, -1))
     if len(opens) == 1 and (seen == 0).sum() > per_year / 12 and seen.max() > 1:
@@ -123,8 +127,11 @@ def likeness(curves: Float[np.ndarray, "season week"]) -> float:
     return float((roots[1:] * roots[:-1]).sum(axis=1).mean())
 
 
-def is_seasonal(curves: Float[np.ndarray, "season week"]) -> bool:
-    """From two or more whole seasons, without the skipped ones."""
+def is_seasonal(
+    curves: Float[np.ndarray, "season week"], levels: Float[np.ndarray, "season week"]
+) -> bool:
+    """From two or more whole seasons, without the skipped ones, and their `yearly_level`."""
+    curves = curves / levels * levels.mean(axis=1, keepdims=True)
     span = max(curves.shape[1] // 10, 1)
     smooth = trailing(curves.T, span)[span - 1 :] + 1
     rise = np.median(smooth.max(axis=0) / np.quantile(smooth, 0.1, axis=0))

@@ -116,12 +116,15 @@ class Seasons:
 
     @cached_property
     def finding(self) -> Finding:
-        curves = [self.curve(at)[:, -1] for at in self.earlier(len(self.all))]
         if self.fixed:
             return "seasonal" if self.all else "too short"
         if sum(season.is_whole for season in self.all) < 2:
             return "too short"
-        return "seasonal" if curves[1:] and layout.is_seasonal(np.array(curves)) else "no season"
+        earlier, level = self.earlier(len(self.all)), layout.yearly_level(self.weekly)
+        curves = np.array([self.curve(at)[:, -1] for at in earlier])
+        # A first season's weeks from before the data take the level of its first.
+        levels = np.array([level[self.all[at].rows.clip(self.all[at].weeks[0])] for at in earlier])
+        return "seasonal" if earlier[1:] and layout.is_seasonal(curves, levels) else "no season"
 
     def earlier(self, index: int) -> list[int]:
         """The whole seasons before one that it is judged by. Skipped ones are left out."""
