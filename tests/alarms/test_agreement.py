@@ -167,7 +167,8 @@ class Department:
         assert (f"{dismissed} of them dismissed" in text_of(map_page.top(view))) == bool(dismissed)
 
         policy = view.situation.policy(0)
-        for rule in unended["rule"]:
+        # A wave and a hotspot have rules of their own.
+        for rule in unended.query("kind == 'outbreak'")["rule"]:
             assert rule.startswith("The model's own") == (policy is None)
             assert (terms(rule) if policy else "the model's own rule") in home
         if view.is_latest:
@@ -185,18 +186,20 @@ class Department:
             if facts := notice.get("signal"):
                 situation = now[facts["model"]]
                 signal = situation.find(facts["id"])
-                assert f"in {signal.name()}" in notice["text"] and facts["rule"] == signal.rule
+                where = "across the map" if signal.wave else f"in {signal.name()}"
+                assert where in notice["text"] and facts["rule"] == signal.rule
                 assert situation.decision(signal) != "dismissed"
                 self.told.add(signal.id)
             else:
                 situation, alarm = now[notice["alarm"]["model"]], notice["alarm"]["id"]
-                [signal] = (
-                    s for s in situation.every_signal for a in s.alarms if a.alarm.id == alarm
-                )
+                [own] = (each.alarm for each in situation.known.states if each.alarm.id == alarm)
+                signal = situation.signal_of(own)
                 assert notice["alarm"]["decision"] == situation.decision(signal)
         for signal in (each for situation in now.values() for each in situation.open_signals):
             is_old = all(
-                self.store.alarms.get(state.alarm.id).backfilled for state in signal.alarms
+                self.store.alarms.get(state.alarm.id).backfilled
+                for state in signal.alarms
+                if state.alarm.id
             )
             assert signal.status != "new" or signal.id in self.told or is_old
 

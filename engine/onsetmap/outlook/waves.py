@@ -36,15 +36,15 @@ _SPANS: dict[Period, int] = {"day": 7, "week": 2, "month": 1, "year": 1}
 
 
 class Wave(NamedTuple):
-    """Periods, as indices. Only `ended` comes from after `declared`.
+    """Periods are indices. Only `ended` comes from after `declared`.
 
     Attributes:
-        trough: Where the level was lowest before it.
-        start: Where the level last left that trough, or a tenth of its height when declared.
+        floor: The log level that it rose from: its trough's, or the calm level if that is higher.
+        start: Where the level last left that floor, or a tenth of its height when declared.
         ended: When it was back down, or the next wave was declared. None while it goes on.
     """
 
-    trough: int
+    floor: float
     start: int
     declared: int
     ended: int | None = None
@@ -92,10 +92,12 @@ def find_waves(levels: Levels, period: Period, is_broad: Callable[[int, int], bo
                 waves[-1] = wave._replace(ended=now)
         if since is None or (trough := search.trough_below(since, now)) is None:
             continue
-        if search.is_above_calm(is_calm, now) and is_broad(trough, now):
+        calm = search.calm_level(is_calm, now)
+        # Counts that come back from a dip to their usual level are no wave.
+        if search.reached[now] > calm + _ABOVE_CALM and is_broad(trough, now):
             if waves and waves[-1].ended is None:
                 waves[-1] = waves[-1]._replace(ended=now)
-            waves.append(Wave(trough, search.start(trough, now), now))
+            waves.append(search.wave(trough, calm, now))
             peak, since = now, None
     return waves
 
@@ -110,7 +112,7 @@ class _Search:
         self.lows = _lasting(level + margin / 2, _LASTING[period], np.max, np.inf)
         self.highs = _lasting(level - margin / 2, _LASTING[period], np.min, -np.inf)
         # A level that is surely growing is believed at once. One that has jumped must first last.
-        self._reached = np.where(
+        self.reached = np.where(
             p_growing > _SURELY, np.fmax(level - margin, self.highs), self.highs
         )
         self._least = math.log(_LEAST_WEEKLY_CASES * min(self._days / 7, 1))
@@ -122,17 +124,17 @@ class _Search:
         first = max(since, now - self._periods(_TROUGH_DAYS))
         trough = first + int(self.lows[first : now + 1].argmin())
         is_falling = self._levels.p_growing[now] < 1 - _LIKELY
-        return None if is_falling or self._reached[now] <= self.lows[trough] + _NOTABLE else trough
+        return None if is_falling or self.reached[now] <= self.lows[trough] + _NOTABLE else trough
 
-    def is_above_calm(self, is_calm: np.ndarray, now: int) -> bool:
-        """Counts that come back from a dip to their usual level are no wave."""
+    def calm_level(self, is_calm: np.ndarray, now: int) -> float:
         calm = self._levels.level[:now][is_calm[:now]][-self._periods(_YEAR_DAYS) :]
-        return bool(self._reached[now] > np.median(calm) + _ABOVE_CALM)
+        return float(np.median(calm)) if len(calm) else math.inf
 
-    def start(self, trough: int, now: int) -> int:
+    def wave(self, trough: int, calm: float, now: int) -> Wave:
         level = self._levels.level
-        low = max(level[trough] + _NOTABLE / 2, level[now] + math.log(_REMNANT))
-        return min(trough + int(np.flatnonzero(level[trough:now] <= low).max(initial=0)) + 1, now)
+        low = max(max(level[trough], calm) + _NOTABLE / 2, level[now] + math.log(_REMNANT))
+        start = trough + int(np.flatnonzero(level[trough:now] <= low).max(initial=0)) + 1
+        return Wave(max(float(self.lows[trough]), calm + _ABOVE_CALM / 2), min(start, now), now)
 
     def has_turned(self, wave: Wave, peak: int, now: int) -> bool:
         """It has clearly fallen from its peak, or has long stopped rising."""
@@ -142,10 +144,8 @@ class _Search:
         return bool(has_paused or self.lows[now] < self.highs[peak] - _NOTABLE)
 
     def is_over(self, wave: Wave, peak: int, now: int) -> bool:
-        """It is back near its trough, or has stayed up for a year since its peak."""
-        floor, top, count = np.exp(
-            [self.lows[wave.trough], self.highs[peak], self._levels.level[now]]
-        )
+        """It is back near its floor, or has stayed up for a year since its peak."""
+        floor, top, count = np.exp([wave.floor, self.highs[peak], self._levels.level[now]])
         return bool(count < floor + _REMNANT * (top - floor)) or now - peak > self._periods(
             _YEAR_DAYS
         )
