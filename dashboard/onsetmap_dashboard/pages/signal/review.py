@@ -33,7 +33,7 @@ _ACTIONS: dict[Action, tuple[str, str]] = {
 def review_card(subject: Subject) -> html.Section:
     view, situation, signal = subject
     decision = situation.decision(signal)
-    left_out = {decision or "reopened"}
+    left_out: set[str] = {decision or "reopened"}
     if signal.ended or (decision == "dismissed" and is_accepted(signal, situation.reviews)):
         left_out.add("accepted")
     buttons = [
