@@ -1,23 +1,30 @@
 """Waves, hotspots, growth and seasons: their findings on real data, and what they cost.
 
-    python -m tests.benchmarks.seasons FOLDER [signals|growth|peaks|speed ...]
+    python -m tests.benchmarks.seasons FOLDER [signals|growth|peaks|speed|page ...]
 
 FOLDER holds, at any depth, the data sets that cannot be shipped.
 """
 
+import os
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from playwright.sync_api import sync_playwright
 
 import onsetmap
 from onsetmap.examples import find_example
+from onsetmap.jobs import Jobs
 from onsetmap.outlook.seasons.seasons import LEVELS
 from onsetmap.outlook.stream import outlook_of
+from onsetmap.store import Store
 from tests.benchmarks.stcar_real_data import load
 from tests.support.builders import dataset, grid_regions
+from tests.support.driving import chromium_path, serving
 from tests.support.epidemics import KINDS, epidemic
+from tests.support.stores import finished_run
 from tests.support.triangles import reported_late
 
 
@@ -122,6 +129,33 @@ def speed(_folder):
         print(f"{label}: {sum(took.values()):.2f} CPU s, {took}", flush=True)
 
 
+def page(folder):
+    """NRW's influenza in Chromium, on dates that the server has not seen, with scripts cached."""
+    with tempfile.TemporaryDirectory() as home, sync_playwright() as playwright:
+        os.environ["ONSETMAP_HOME"] = home
+        finished_run(Jobs(Store()), onsetmap.detect(load(folder / "nrw-notifiable"), "cusum"))
+        browser = playwright.chromium.launch(executable_path=chromium_path())
+        with serving(Path(home)) as address:
+            tab, times = browser.new_page(), []
+            for date in (
+                "2019-03-04",
+                "2018-02-26",
+                "2017-02-06",
+                "2019-02-04",
+                "2018-03-19",
+                "2019-12-02",
+            ):
+                started = time.perf_counter()
+                tab.goto(f"{address}/seasons?stream=influenza&date={date}")
+                for shown in ("#season-story", "#season-chart .trace", "#forecast-record table"):
+                    tab.wait_for_selector(shown, state="attached")
+                    times.append(time.perf_counter() - started)
+    first, *later = np.reshape(times, (-1, 3)).round(2)
+    print(
+        f"Sentences, season chart, whole page: {np.median(later, axis=0)} s; first visit {first} s"
+    )
+
+
 if __name__ == "__main__":
-    for part in sys.argv[2:] or ("signals", "growth", "peaks", "speed"):
+    for part in sys.argv[2:] or ("signals", "growth", "peaks", "speed", "page"):
         globals()[part](Path(sys.argv[1]))
