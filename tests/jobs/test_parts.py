@@ -105,3 +105,29 @@ def test_examples_give_way_to_the_users_own_work(jobs):
         jobs.submit(each, RunRequest("ears"))
     order = [take_next(store, "one")[:2] for _ in range(4)]
     assert order == [("run", 2), ("task", 2), ("run", 1), ("task", 1)]
+
+
+def test_a_joint_model_goes_on_without_a_new_stream_that_has_no_past(jobs, monkeypatch):
+    ears, resumed = registry.find_model("ears"), []
+
+    def resume(data, settings, seed, progress, previous):
+        resumed.append(previous.data.counts.streams)
+        return ears.resume(data, settings, seed, progress, previous)
+
+    def obstacle(data, _settings):
+        return "A past is missing." if np.isnan(data.counts.values[0]).any() else None
+
+    joint = replace(ears, obstacle=obstacle, resume=resume)
+    for module in (detection, fitting):
+        monkeypatch.setattr(module, "find_model", lambda _name: joint)
+    values, store = DATA.counts.values.copy(), jobs.store
+    values[:27, :, 1] = np.nan
+    feed = store.datasets.add(dataset(values[:29]))
+    jobs.watch(feed, RunRequest("ears"))
+    jobs.work_once()
+    store.deliveries.add(Delivery("file", "1", "applied", ""), feed, dataset(values))
+    jobs.work_once()
+    result = store.runs.result(store.runs.all()[0].id)
+    assert resumed == [("s0", "s2")] and np.isnan(result.score[:, :, 1]).all()
+    np.testing.assert_allclose(result.score[:, :, ::2], detect(DATA, "ears").score[:, :, ::2])
+    assert "s1: It is not scored. A past is missing." in result.verdict

@@ -17,7 +17,7 @@ from onsetmap.jobs.limits import Limits
 from onsetmap.models.interface import Progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Check, Layer, Provenance, Result
-from onsetmap.results.streams import join_streams, one_stream
+from onsetmap.results.streams import join_streams, one_stream, with_streams
 from onsetmap.store import RunRecord, Store, StoreError
 from onsetmap.store.alarms.recording import alarm_recorder
 from onsetmap.store.datasets import running_totals
@@ -73,7 +73,7 @@ def execute_run(store: Store, run_id: int, worker: str, progress: Progress) -> N
         if _has_parts(run, inputs.data):
             result = _fit_in_parts(store, inputs, worker, progress)
         else:
-            result = inputs.fit(progress)
+            result = _fit_together(inputs, progress)
     except StoreError:
         raise
     except InputError as error:
@@ -111,6 +111,35 @@ def _require_room(run: RunRecord, data: Dataset) -> None:
 def _has_parts(run: RunRecord, data: Dataset) -> bool:
     is_separable = find_model(run.request.model).one_stream and run.request.stream is None
     return is_separable and len(data.counts.streams) > 1
+
+
+def _fit_together(inputs: _Inputs, progress: Progress) -> Result:
+    """A watched run goes on without streams whose missing past would stop it for them all."""
+    request, data = inputs.run.request, inputs.data
+    if inputs.run.watch_id is None or request.stream or len(data.counts.streams) == 1:
+        return inputs.fit(progress)
+    model, settings = find_model(request.model), configure(request.settings)
+    own, streams = settings.table(model.section, model.settings), data.counts.streams
+    shaped = apply_network(data, settings.table("network", NetworkSettings))
+    if (reason := model.why_unsuitable(shaped, own)) is None:
+        return inputs.fit(progress)
+    lengths = data.counts.reported.sum(axis=1).astype(bool).sum(axis=0)
+    for least in np.unique(lengths)[1:]:
+        kept = [stream for stream, n in zip(streams, lengths, strict=True) if n >= least]
+        if model.why_unsuitable(shaped.only(*kept), own) is None:
+            break
+    else:
+        return inputs.fit(progress)
+    previous = inputs.previous
+    if previous and set(kept) <= set(previous.data.counts.streams):
+        previous = with_streams(previous, previous.data.only(*kept))
+    result = _Inputs(inputs.run, data.only(*kept), previous).fit(progress)
+    text = f"It is not scored. {reason}"
+    left_out = (
+        Check("Scored", True, f"{s}: {text}", advice=True) for s in streams if s not in kept
+    )
+    whole = with_streams(result, replace(shaped, visits=None))
+    return replace(whole, checks=(*result.checks, *left_out))
 
 
 def _fit_in_parts(store: Store, inputs: _Inputs, worker: str, progress: Progress) -> Result:

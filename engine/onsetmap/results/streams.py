@@ -83,3 +83,22 @@ def one_stream(result: Result, stream: str) -> Result:
         checks=(),
         state=arrays_under(str(index), result.state),
     )
+
+
+def with_streams(result: Result, data: Dataset) -> Result:
+    """The result with the streams of `data`. One that it lacks has no scores."""
+    own, wanted = result.data.counts.streams, data.counts.streams
+    index = [own.index(stream) if stream in own else 0 for stream in wanted]
+    has = np.isin(wanted, own)
+
+    def moved(cells: np.ndarray, blank: float = np.nan) -> np.ndarray:
+        return np.where(has, cells[:, :, index], blank)
+
+    return replace(
+        result,
+        data=data,
+        expected=moved(result.expected),
+        score=moved(result.score),
+        alarm=moved(result.alarm, False),
+        columns={name: moved(cells) for name, cells in result.columns.items()},
+    )

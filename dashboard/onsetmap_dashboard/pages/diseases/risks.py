@@ -37,7 +37,7 @@ def compared_with(view: View) -> str:
 
 def _risk_cards(view: View) -> list[html.Section]:
     risks, streams = view.table(tables.RISKS), view.result.data.counts.streams
-    if risks is None or tables.STREAMS not in view.result.tables:
+    if risks is None or risks.empty or tables.STREAMS not in view.result.tables:
         return []
     details = [
         "No counts in the baseline"
