@@ -86,8 +86,8 @@ def test_late_reports_missing_regions_and_a_recount_are_not_taken_for_a_change()
     assert of_map(replace(late, triangle=None)).growth_rate < -0.03
     gappy[-6:, :2] = np.nan
     rows = late.triangle
-    # On day 86 every case is counted twice, from the first day on.
-    again = (np.maximum(rows.reported, 86), rows.period, rows.region, rows.stream, rows.count)
+    # On day 75 every case is counted twice, from the first day on.
+    again = (np.maximum(rows.reported, 75), rows.period, rows.region, rows.stream, rows.count)
     both = zip((rows.reported, *again[1:]), again, strict=True)
     doubled = Triangle.of(*map(np.concatenate, both))
     recounted = replace(dataset(2 * late.counts.values), triangle=doubled)

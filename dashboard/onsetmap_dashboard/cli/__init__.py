@@ -26,6 +26,7 @@ COMMANDS = {
     "decide": ("decide", "decide", "Print the alarm episodes under each threshold and rule."),
     "evaluate": ("evaluate", "evaluate", "Measure detectors on simulated outbreaks."),
     "brief": ("brief", "brief", "Write a briefing as one HTML file or a PDF."),
+    "report": ("report", "report", "Print the weekly report, or write it for Excel."),
     "knowledge": ("knowledge", "knowledge", "Check, try or learn a file of complaint phrases."),
     "add": ("daily", "add", "Register a data set, and score it."),
     "update": ("feed", "update", "Add new periods and revised counts, and rescore."),

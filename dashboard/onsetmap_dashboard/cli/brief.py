@@ -9,27 +9,33 @@ import onsetmap
 from onsetmap import InputError, Result
 from onsetmap.alarms.decide import require_valid_rules
 from onsetmap.api.detection import as_date
+from onsetmap.results.folder import is_result_folder
 from onsetmap.results.suppression import USUAL_SIZE
 from onsetmap.staging import staging_folder
+from onsetmap_dashboard.cli.options import SourceArgument, latest_result, open_store, say
 
 if TYPE_CHECKING:
     from onsetmap_dashboard.briefing.deck import Deck
+    from onsetmap_dashboard.core.view import View
+
+
+DateOption = Annotated[
+    str | None, typer.Option(metavar="D", help="Show what was known then. By default, the last.")
+]
+HideOption = Annotated[
+    int, typer.Option(metavar="N", help="Hide counts under this size. 0 hides none.")
+]
 
 
 def brief(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `detect` wrote.")],
+    source: SourceArgument,
     out: Annotated[Path, typer.Option(metavar="FILE", help="Ending in .html or .pdf.")],
-    date: Annotated[
-        str | None,
-        typer.Option(metavar="D", help="Show what was known then. By default, the last."),
-    ] = None,
+    date: DateOption = None,
     since: Annotated[
         str | None,
         typer.Option(metavar="D", help="Compare with this date. By default, a week ago."),
     ] = None,
-    hide_under: Annotated[
-        int, typer.Option(metavar="N", help="Hide counts under this size. 0 hides none.")
-    ] = USUAL_SIZE,
+    hide_under: HideOption = USUAL_SIZE,
     threshold: Annotated[
         float | None, typer.Option(help="Alarm above this score, not by the model's own rule.")
     ] = None,
@@ -47,6 +53,11 @@ def brief(
 
     if out.suffix.lower() not in (".html", ".htm", ".pdf"):
         raise InputError(f"Name a file that ends in .html or .pdf, not {out}.")
+    if not (is_result_folder(folder := Path(source)) or _names_a_folder(source)):
+        if threshold is not None or days is not None:
+            raise InputError("A data set is briefed under its own rules. See `onsetmap rule`.")
+        _brief_stored(source, out, date, since, hide_under, note)
+        return
     suppression, result = Suppression(hide_under), onsetmap.open_result(folder)
     policies: tuple[Policy, ...] = ()
     if threshold is not None or days is not None:
@@ -64,10 +75,46 @@ def brief(
         note=note,
         cautions=cautions,
     )
-    _write(out, _rendered(deck, out))
+    write_whole(out, _rendered(deck, out))
     for caution in [*cautions, *([] if result.trustworthy else [result.verdict])]:
         typer.echo(caution, err=True)
     typer.echo(f"Wrote {len(deck.slides)} slides for {situation.date} to {out}.", err=True)
+
+
+def _names_a_folder(source: str) -> bool:
+    """A path that no data set is named after gets the error for a folder."""
+    is_path = Path(source).exists() or Path(source).name != source
+    return is_path and open_store().datasets.named(source) is None
+
+
+def _brief_stored(
+    name: str, out: Path, date: str | None, since: str | None, hide_under: int, note: str
+) -> None:
+    """The deck of the Briefing page, with the data set's rules, reviews and cautions."""
+    from onsetmap_dashboard.briefing.changes import standing_before
+    from onsetmap_dashboard.briefing.suppression import Suppression
+    from onsetmap_dashboard.pages.briefing.draft import draft
+
+    (view, cautions), earlier = stored_view(name, date), None
+    if since is not None:
+        if (period := _period(view.result, since)[0]) >= view.period:
+            raise InputError(f"--since must be before the briefing's date, {view.date}.")
+        earlier = standing_before(view.situation, period)
+    deck = draft(view.changed(hide=Suppression(hide_under).size), note, None, earlier).deck
+    write_whole(out, _rendered(deck, out))
+    say(*cautions, f"Wrote {len(deck.slides)} slides for {view.date} to {out}.")
+
+
+def stored_view(name: str, date: str | None) -> tuple["View", list[str]]:
+    """A data set as its pages show it on a date, and what to say of that date."""
+    from onsetmap_dashboard.core.cache import Library
+    from onsetmap_dashboard.core.view import View
+
+    store = open_store()
+    run, _ = latest_result(store, store.datasets.require(name), None)
+    view = View(Library(store), {"data": run.dataset_id, "run": run.id})
+    period, cautions = _period(view.result, date)
+    return view.changed(date=view.result.data.calendar.iso_dates[period]), cautions
 
 
 def _period(result: Result, text: str | None) -> tuple[int, list[str]]:
@@ -97,7 +144,7 @@ def _rendered(deck: "Deck", out: Path) -> bytes:
     return as_pdf(deck)
 
 
-def _write(out: Path, content: bytes) -> None:
+def write_whole(out: Path, content: bytes) -> None:
     """An earlier file is replaced only by a whole one."""
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

@@ -32,7 +32,7 @@ RECENT: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
 
 
 # Growth is told beside hidden counts once the latest cases are this many times the hidden size.
-_GROWTH_SHOWN_FROM = 4
+GROWTH_SHOWN_FROM = 4
 _PRESSING = ("raised", "ongoing", "spreading", "new")
 
 Cell = tuple[int, int]
@@ -208,7 +208,7 @@ class Situation:
             latest = signal.counts[-GRACE[self.unit] :, signal.regions]
             if (
                 tellable_total(latest.ravel(), self.ranked_from) or 0
-            ) < _GROWTH_SHOWN_FROM * self.ranked_from:
+            ) < GROWTH_SHOWN_FROM * self.ranked_from:
                 return None
         return signal.trend
 

@@ -297,3 +297,8 @@ def test_a_kind_of_case_that_many_regions_have_two_of_is_no_larger_area():
         for at in [*range(20)] * 2
     )
     assert not read("date,district,payer\n" + "".join(rows)).report.warnings
+
+
+def test_one_disease_s_cases_do_not_stand_for_another_s_beside_them():
+    rows = "".join(f"2024-01-{day:02},A,{day},{40 - day}\n" for day in (1, 8, 15))
+    assert "'flu cases', 'rsv'" in refusal(f"date,region,flu cases,rsv\n{rows}")

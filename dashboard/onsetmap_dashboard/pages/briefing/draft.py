@@ -21,7 +21,7 @@ class Draft(NamedTuple):
     pins: list[tuple[Pin, str]]
 
 
-def draft(view: View, note: str | None, stored_pins: Any) -> Draft:
+def draft(view: View, note: str | None, stored_pins: Any, since: Standing | None = None) -> Draft:
     suppression, known = disclosure_of(view), view.known
     slides, pins = [], []
     for pin in read_pins(view, stored_pins):
@@ -30,14 +30,14 @@ def draft(view: View, note: str | None, stored_pins: Any) -> Draft:
             pins.append((pin, slides[-1].slide.title))
         except InputError as error:
             pins.append((pin, f"Left out. {error}"))
-    earlier = _last_briefed(known)
+    earlier = since or _last_briefed(known)
     deck = compose(
         panels_of(known, suppression),
         earlier=earlier,
-        was_briefed=earlier is not None,
+        was_briefed=earlier is not since,
         note=note or "",
         pinned=slides,
-        cautions=_cautions(known),
+        cautions=cautions_of(known),
         costs=[_cost(known.changed(stream=name)) for name in known.result.data.counts.streams],
     )
     return Draft(deck, pins)
@@ -70,7 +70,7 @@ def _cost(view: View) -> str | None:
     return measured_cost(view, policy.rule, policy.column)
 
 
-def _cautions(view: View) -> list[str]:
+def cautions_of(view: View) -> list[str]:
     """A refused file's own message is left out: it may quote a row."""
     assert view.run and view.dataset
     found = (

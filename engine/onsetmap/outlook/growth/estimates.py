@@ -54,6 +54,8 @@ class GrowthEstimates:
             return Growth(*(part[first:stop, None] for part in self.whole_map))
         start = window_start(first, self.known.period)
         known = self.known.regional(start, stop, first)
+        if not is_told(known, self.known.period)[first - start :].any():
+            return Growth(*np.full((2, stop - first, known.counts.shape[2]), np.nan))
         whole = Posterior(*(part[first:stop] for part in self.map_posterior))
         return self._pooled(known, self._posterior(known, start, first), whole)
 

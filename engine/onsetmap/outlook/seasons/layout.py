@@ -79,9 +79,7 @@ def weekly_counts(history: History, calendar: Calendar) -> Weekly:
         dates = pd.Timestamp(calendar.start) + pd.to_timedelta(first_period, "D")
     year, number = np.asarray(dates.year), np.asarray(dates.month)
     if calendar.period != "month":
-        # A week belongs to the year of its middle day. Fridays and Saturdays close their weeks.
-        middle = dates + pd.Timedelta(days=-3 if dates[0].weekday() in (4, 5) else 3)
-        year, number = np.asarray(middle.year), np.asarray(middle.day_of_year - 1) // 7 + 1
+        year, number = week_numbers(dates)
     return Weekly(
         values=np.column_stack([values, total]),
         is_estimate=(is_enough & (np.abs(steps.completeness - 1) > 0.02)).any(axis=1),
@@ -91,6 +89,12 @@ def weekly_counts(history: History, calendar: Calendar) -> Weekly:
         first_period=first_period,
         per_year=12 if calendar.period == "month" else 52,
     )
+
+
+def week_numbers(dates: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+    """Each week's year and number, by its middle day. Fridays and Saturdays close their weeks."""
+    middle = dates + pd.Timedelta(days=-3 if dates[0].weekday() in (4, 5) else 3)
+    return np.asarray(middle.year), np.asarray(middle.day_of_year - 1) // 7 + 1
 
 
 def yearly_level(weekly: Weekly) -> Float[np.ndarray, "week"]:

@@ -100,7 +100,9 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         )
     ]
     rates = [name for name in survey.having("rate") if survey.is_numeric(name)]
-    is_named = len(tallies) == 1 and (tallies == plain or says(tallies[0], f"{_CASES}|visits"))
+    is_named = len(tallies) == 1 and bool(tallies == plain or says(tallies[0], f"{_CASES}|visits"))
+    # One disease's cases do not stand for a file that has another disease's beside them.
+    is_named &= not (is_table and all(any(map(names_a_disease, own)) for own in (tallies, unknown)))
     candidates = tallies if is_named else tallies + unknown
     are_diseases = len(candidates) > 1 and all(map(names_a_disease, candidates))
     if are_diseases and is_table and not count_unlike_things(candidates):
