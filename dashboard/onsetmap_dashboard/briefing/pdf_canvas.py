@@ -9,23 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.textpath import text_to_path
 
+from onsetmap_dashboard.briefing.page_area import HEIGHT, WIDTH, Area
 from onsetmap_dashboard.figures import colours
 
-WIDTH, HEIGHT = 1280, 720
 LINE_HEIGHT = 1.25
 # A PDF's points in one of our units.
 POINTS = 0.75
 _BUNDLED = "DejaVu Sans"
-
-
-class Area(NamedTuple):
-    x: float
-    y: float
-    width: float
-    height: float
-
-    def below(self, used: float) -> "Area":
-        return self._replace(y=self.y + used, height=self.height - used)
 
 
 class Fonts(NamedTuple):

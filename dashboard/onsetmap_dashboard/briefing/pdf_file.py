@@ -8,11 +8,9 @@ import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
 
 from onsetmap_dashboard.briefing.deck import Deck, Map, Panel, Sentences, Slide, Table
+from onsetmap_dashboard.briefing.page_area import HEIGHT, WIDTH, Area
 from onsetmap_dashboard.briefing.pdf_canvas import (
-    HEIGHT,
     LINE_HEIGHT,
-    WIDTH,
-    Area,
     Canvas,
     Fonts,
     fonts_for,

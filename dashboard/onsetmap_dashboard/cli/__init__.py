@@ -25,7 +25,7 @@ COMMANDS = {
     "forecast": ("outlook", "forecast", "Print the quantiles of the next periods' counts."),
     "decide": ("decide", "decide", "Print the alarm episodes under each threshold and rule."),
     "evaluate": ("evaluate", "evaluate", "Measure detectors on simulated outbreaks."),
-    "brief": ("brief", "brief", "Write a briefing as one HTML file or a PDF."),
+    "brief": ("brief", "brief", "Write a briefing as HTML, PDF or PowerPoint."),
     "report": ("report", "report", "Print the weekly report, or write it for Excel."),
     "knowledge": ("knowledge", "knowledge", "Check, try or learn a file of complaint phrases."),
     "add": ("daily", "add", "Register a data set, and score it."),

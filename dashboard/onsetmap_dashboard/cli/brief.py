@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from onsetmap_dashboard.core.view import View
 
 
+_KINDS = {".html": "html", ".htm": "html", ".pdf": "pdf", ".pptx": "pptx"}
 DateOption = Annotated[
     str | None, typer.Option(metavar="D", help="Show what was known then. By default, the last.")
 ]
@@ -29,7 +30,7 @@ HideOption = Annotated[
 
 def brief(
     source: SourceArgument,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="Ending in .html or .pdf.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Ending in .html, .pdf or .pptx.")],
     date: DateOption = None,
     since: Annotated[
         str | None,
@@ -42,7 +43,7 @@ def brief(
     days: Annotated[int | None, typer.Option(help="Periods in a row above the threshold.")] = None,
     note: Annotated[str, typer.Option(help="A remark for the first slide.")] = "",
 ) -> None:
-    """Write a briefing as one self-contained HTML file or a PDF."""
+    """Write a briefing as one self-contained HTML file, a PDF or a PowerPoint file."""
     # Imported here, so that other commands start without them.
     from onsetmap.alarms.rules import Policy
     from onsetmap.alarms.situation import Situation
@@ -51,8 +52,8 @@ def brief(
     from onsetmap_dashboard.briefing.panels import Panels
     from onsetmap_dashboard.briefing.suppression import Suppression
 
-    if out.suffix.lower() not in (".html", ".htm", ".pdf"):
-        raise InputError(f"Name a file that ends in .html or .pdf, not {out}.")
+    if out.suffix.lower() not in _KINDS:
+        raise InputError(f"Name a file that ends in .html, .pdf or .pptx, not {out}.")
     if not (is_result_folder(folder := Path(source)) or _names_a_folder(source)):
         if threshold is not None or days is not None:
             raise InputError("A data set is briefed under its own rules. See `onsetmap rule`.")
@@ -133,15 +134,13 @@ def _period(result: Result, text: str | None) -> tuple[int, list[str]]:
 
 
 def _rendered(deck: "Deck", out: Path) -> bytes:
-    if out.suffix.lower() != ".pdf":
-        from onsetmap_dashboard.briefing.html_file import as_html
+    from onsetmap_dashboard.briefing.exports import exported
 
-        return as_html(deck).encode()
-    from onsetmap_dashboard.briefing.pdf_file import as_pdf, font_warning
+    if (kind := _KINDS[out.suffix.lower()]) == "pdf":
+        from onsetmap_dashboard.briefing.pdf_file import font_warning
 
-    if warning := font_warning(deck):
-        typer.echo(warning, err=True)
-    return as_pdf(deck)
+        say(*filter(None, [font_warning(deck)]))
+    return exported(deck, kind)[1]
 
 
 def write_whole(out: Path, content: bytes) -> None:

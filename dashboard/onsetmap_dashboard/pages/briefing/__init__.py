@@ -7,6 +7,7 @@ from dash import Input, Output, State, ctx, dcc, html, no_update
 
 from onsetmap import InputError
 from onsetmap.results.suppression import USUAL_SIZE
+from onsetmap_dashboard.briefing.exports import exported
 from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.components import button, card, field, heading, notice, timeline
 from onsetmap_dashboard.components.cards import data_attributes
@@ -44,6 +45,7 @@ def _layout(view: View) -> list[Any]:
     actions = [
         button("Export HTML", "briefing-html"),
         button("Export PDF", "briefing-pdf"),
+        button("Export PowerPoint", "briefing-pptx"),
         button("Save and get a link", "briefing-save", changes=True),
         present,
     ]
@@ -138,18 +140,21 @@ def _register(site: Site) -> None:
         Output("briefing-file", "data"),
         Input("briefing-html", "n_clicks"),
         Input("briefing-pdf", "n_clicks"),
+        Input("briefing-pptx", "n_clicks"),
         *_CONTENT,
         prevent_initial_call=True,
         running=[(Output("briefing-pdf", "children"), "Writing…", "Export PDF")],
     )
-    def export(view: View, as_page: int, as_pdf: int, hide: str, *content: Any) -> Any:
-        if not (as_page or as_pdf):
+    def export(
+        view: View, as_page: int, as_pdf: int, as_slides: int, hide: str, *content: Any
+    ) -> Any:
+        if not (as_page or as_pdf or as_slides):
             return no_update
         deck, kind = (
             draft(view.changed(hide=hide), *content).deck,
             ctx.triggered_id.removeprefix("briefing-"),
         )
-        name, written = saved.exported(deck, kind)
+        name, written = exported(deck, kind)
         if kind == "pdf":
             from onsetmap_dashboard.briefing.pdf_file import font_warning
 

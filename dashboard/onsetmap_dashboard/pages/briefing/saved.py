@@ -8,6 +8,7 @@ import pandas as pd
 from dash import ALL, Input, Output, State, html
 
 from onsetmap_dashboard.briefing.deck import Deck
+from onsetmap_dashboard.briefing.exports import exported
 from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.components import button, pressed, table
 from onsetmap_dashboard.core import formatting
@@ -29,7 +30,10 @@ def listing(view: View) -> Any:
             "Briefing": html.A(record.headline, href=address(record.id), target="_blank"),
             "Saved": ", ".join(filter(None, [formatting.moment(record.created), record.author])),
             "Files": html.Span(
-                [html.A(k.upper(), href=f"{address(record.id)}.{k}") for k in ("html", "pdf")],
+                [
+                    html.A(k.upper(), href=f"{address(record.id)}.{k}")
+                    for k in ("html", "pdf", "pptx")
+                ],
                 className="row",
             ),
             "Action": button("Delete", {"delete-briefing": record.id}, changes=True),
@@ -45,17 +49,6 @@ def address(briefing_id: int) -> str:
     return f"/briefings/{briefing_id}"
 
 
-def exported(deck: Deck, kind: str) -> tuple[str, bytes]:
-    """A file's name and content."""
-    name = f"briefing-{deck.standing.date}.{kind}"
-    if kind == "html":
-        return name, as_html(deck).encode()
-    # Matplotlib is slow to load, and most days nobody asks for a PDF.
-    from onsetmap_dashboard.briefing.pdf_file import as_pdf
-
-    return name, as_pdf(deck)
-
-
 def register(site: Site) -> None:
     def stored(briefing_id: int) -> Deck:
         if (content := site.store.briefings.content(briefing_id)) is None:
@@ -66,7 +59,7 @@ def register(site: Site) -> None:
     def show(briefing_id: int) -> str:
         return as_html(stored(briefing_id))
 
-    @site.route("/briefings/<int(max=999999999):briefing_id>.<any(html, pdf):kind>")
+    @site.route("/briefings/<int(max=999999999):briefing_id>.<any(html, pdf, pptx):kind>")
     def download(briefing_id: int, kind: str) -> flask.Response:
         name, content = exported(stored(briefing_id), kind)
         return flask.send_file(io.BytesIO(content), as_attachment=True, download_name=name)
