@@ -17,7 +17,8 @@
     return h(
       "g",
       { pointerEvents: "none" },
-      h("g", { className: "dots", fillOpacity: 0.75, stroke: "white", strokeWidth: 0.15 * least * unit }, legend.dots.map(layer)),
+      // The edges go underneath, or a crowd of them would paint its dots white.
+      h("g", { className: "dots", paintOrder: "stroke", stroke: "white", strokeWidth: 0.3 * least * unit }, legend.dots.map(layer)),
       ring({ stroke: "white", strokeWidth: 5 * unit }),
       ring({ stroke: ink.area, strokeWidth: 2.5 * unit, strokeDasharray: `${7 * unit} ${4 * unit}`, className: "cluster" }),
     );

@@ -7,14 +7,13 @@ from jaxtyping import Bool, Float
 
 from onsetmap.data.regions import Regions
 from onsetmap.linelists.densest import densest_circle
+from onsetmap.wording import series
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.geometry import close_up
 from onsetmap_dashboard.figures.maps import Frame, category_frame
 
-_IN, _OUT = "In the signal", "Not in it"
+_IN, _OUT = "In the signal", "Not in the signal"
 _MARGIN, _LEAST_METRES = 0.12, 600
-# More names would hide the cases. Pointing at a region still names it.
-_MOST_NAMED = 3
 
 
 class DotMap(NamedTuple):
@@ -33,8 +32,11 @@ def dot_map(
 ) -> DotMap:
     """It opens zoomed to the cases. Cases at one place share a larger dot."""
     near = close_up(regions, members, degrees)
-    labels = [_IN if each else _OUT for each in members[near.shown]]
-    frame = category_frame(labels, {_IN: colours.WARM[0], _OUT: colours.ABSENT}, "Its cases")
+    # The key names the signal's regions, since names on the map would lie among the cases.
+    names = [regions.labels[region] for region in np.flatnonzero(members)]
+    inside = series(names) if len(names) <= 2 else _IN
+    labels = [inside if each else _OUT for each in members[near.shown]]
+    frame = category_frame(labels, {inside: colours.WARM[0], _OUT: colours.ABSENT}, "Its cases")
     places, place = np.unique(near.points.round(1), axis=0, return_inverse=True)
     dots = np.column_stack([places, np.bincount(place), np.bincount(place, is_new)])
     low, high = near.points.min(axis=0), near.points.max(axis=0)
@@ -51,9 +53,7 @@ def dot_map(
         )
         sentence = f"Densest cluster: {circle.cases:,} of them within {distance} of one case."
     margin = max(_MARGIN * (high - low).max(), _LEAST_METRES / 2 / near.metres)
-    named = np.flatnonzero(members[near.shown])
     frame |= {
-        "labelled": named.tolist() if len(named) <= _MOST_NAMED else [],
         "dots": dots[np.lexsort((-dots[:, 2], dots[:, 3] > 0))].tolist(),
         "cluster": cluster,
         "metres": near.metres,
