@@ -114,6 +114,12 @@ def test_a_dismissed_signal_returns_against_its_level_then_and_not_against_its_p
     assert now.decision(signal) == "returned"
 
 
+def test_a_rising_wave_cannot_become_the_baseline(record_store):
+    feed = Feed(record_store)
+    with pytest.raises(InputError, match="still growing"):
+        feed.review(*feed.until(two_waves(), 76).open_signals, "accepted")
+
+
 def stepped(periods):
     counts = np.random.default_rng(1).poisson(20, (periods, 4))
     counts[70:, 0] += np.random.default_rng(2).poisson(40, periods)[: max(periods - 70, 0)]

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import onsetmap
+from onsetmap.data.updating.versions import replayed
 from onsetmap.nowcasting.completeness import completeness, each_morning
+from tests.support.builders import dataset
 from tests.support.triangles import from_increments
 
 DELAYS = [0.5, 0.3, 0.2, 0, 0]
@@ -53,3 +55,11 @@ def test_reports_that_have_turned_late_for_good_are_not_a_daily_backlog():
     assert completeness(data).share[0].mean() == pytest.approx(0.6, abs=0.1)
     whole = onsetmap.nowcast(data, periods=1).iloc[-1]
     assert 1.2 * whole["reported"] < whole["q50"] < split[-1].sum() < whole["q975"]
+
+
+def test_correcting_a_feed_s_history_on_its_last_date_makes_no_count_incomplete():
+    counts = np.full((40, 3), 50)
+    corrected = counts.copy()
+    corrected[37, 0] += 3
+    table = onsetmap.nowcast(replayed([dataset(counts), dataset(corrected)]))
+    assert (table["q975"] == table["reported"]).all()

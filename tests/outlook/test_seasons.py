@@ -158,3 +158,27 @@ def test_mmwr_weeks_take_their_own_numbers():
 def test_bad_options_are_named(options, words):
     with pytest.raises(InputError, match=words):
         onsetmap.seasons(weekly(winters(PEAKS)), **options)
+
+
+def test_regions_that_never_report_leave_the_map_its_seasons():
+    counts = winters(PEAKS).astype(float)
+    mostly_empty = np.hstack([counts, np.full((len(counts), 20), np.nan)])
+    pd.testing.assert_frame_equal(
+        *(of_map(weekly(c)).drop(columns="p_past_peak") for c in (mostly_empty, counts))
+    )
+
+
+def test_one_extreme_season_does_not_set_what_is_usual():
+    counts = winters(PEAKS, [200, 200, 3000, 200, 200, 200])
+    assert outlook_of(weekly(counts), 0).usual(270)[266].mean() == pytest.approx(190, rel=0.12)
+
+
+def test_a_total_holds_only_reported_cases():
+    table = of_map(dataset(np.full((17, 2), 10), start=dt.date(2024, 6, 5)))
+    assert table["total"].sum() == 340
+
+
+def test_a_new_wave_after_the_usual_peak_is_not_taken_for_the_tail():
+    counts = winters(PEAKS, weeks=279)
+    counts[-4:] = np.array([25, 45, 85, 160])[:, None]
+    assert of_map(weekly(counts)).iloc[-1].p_past_peak < 0.6

@@ -69,7 +69,7 @@ def report_workbook(situation: Situation, suppression: Suppression, cautions: li
     notes = [
         f"{data.name}{' (simulated data)' * data.simulated}: {period_of(situation)}.",
         "Counts are as they were known then. Later reports may add to them.",
-        "Usual is the mean of the same weeks in up to five earlier seasons.",
+        "Usual is what up to five earlier seasons had in the same weeks.",
         suppression.statement,
         *cautions,
     ]
@@ -93,7 +93,10 @@ def _rows(
     situation: Situation, with_regions: bool = True, only: str | None = None
 ) -> Iterator[_Row]:
     data, period = situation.known.data, situation.period
-    spans, regions = _spans(data.calendar), range(len(data.regions) * with_regions)
+    spans, regions = (
+        _spans(data.calendar),
+        range(len(data.regions) * (with_regions and not data.regions.is_single_series)),
+    )
     people = data.regions.population
     people = (
         np.full(len(data.regions), np.nan)

@@ -3,6 +3,8 @@
 import numpy as np
 from dash import html
 
+from onsetmap.outlook.forecast.regression import LEVELS
+from onsetmap.outlook.stream import outlook_of
 from onsetmap_dashboard.components import card, chart_after_map, download_link, timing_badge
 from onsetmap_dashboard.core.nowcasts import epidemic_curve, percentages
 from onsetmap_dashboard.core.view import View
@@ -13,6 +15,10 @@ from onsetmap_dashboard.figures.seasons import percentage_chart
 
 _LEAD_IN = {"day": 56, "week": 20, "month": 18, "year": 10}
 _PERCENTAGE_YEARS = 5
+_A_TURN = (
+    "Counts are still growing, but the forecast expects a turn.<br>"
+    "If this epidemic is unlike earlier ones, plan for the top of the range."
+)
 _HOW_TO_READ = (
     "The dashed line is the middle of the forecast, made from what was known on the date. The "
     "count should fall in the darker band half of the time, and in the lighter one 19 times in "
@@ -42,7 +48,19 @@ def forecast_figure(view: View, regions: list[int] | None) -> Figure:
     )
     if not any(trace["name"] == "Forecast" for trace in figure["data"]):
         return charts.message("A forecast needs three weeks of counts, and a recent one.")
+    if _expects_a_turn(view, regions):
+        note = {"text": _A_TURN, "x": 0, "y": 1, "xref": "paper", "yref": "paper", "align": "left"}
+        figure["layout"]["annotations"] = [note | {"showarrow": False, "bgcolor": "white"}]
     return figure
+
+
+def _expects_a_turn(view: View, regions: list[int] | None) -> bool:
+    """The counts are surely growing, and yet the forecast falls."""
+    outlook, column = outlook_of(view.result.data, view.stream_index), regions[0] if regions else -1
+    growth = outlook.growth
+    trend = growth.regional(view.period).at(column) if regions else growth.whole_map.at(view.period)
+    middles = outlook.forecast(view.period).steps[:, column, LEVELS.index(0.5)]
+    return trend is not None and trend.direction == "growing" and bool(middles[-1] < middles[0])
 
 
 def percentage_cards(view: View, chart: str, span: int = 12) -> list[html.Section]:

@@ -18,7 +18,7 @@ DIRECTION_WORDS = {
     "likely falling": "Likely falling",
     "falling": "Falling",
 }
-TOO_FEW = "Too few cases"
+TOO_FEW = "Too little data"
 # An onset this close to the usual one, as a part of the year, is on time.
 _ON_TIME = 1 / 52
 

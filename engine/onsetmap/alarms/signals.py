@@ -197,9 +197,11 @@ class Signal:
     def name(self, hidden_under: int = 0) -> str:
         """Its regions: those in alarm first, and then the largest.
 
+        A wave is the whole map until it has subsided, and then the regions still in alarm.
         A name reaches slides and notices, so small counts never play a part in the order.
         """
-        if self.is_widespread:
+        has_subsided = self.wave and self.wave.ended is not None and not self.ended
+        if self.is_widespread and not (has_subsided and any(not s.ended for s in self.alarms)):
             return "The whole map"
         regions, size = self.known.result.data.regions, max(hidden_under, USUAL_SIZE)
         standing = [each for each in self.alarms if not each.withdrawn] or self.alarms
@@ -209,7 +211,8 @@ class Signal:
             total = tellable_total(self.counts[:, region], size) or 0
             return regions.codes[region] not in still, -total, region
 
-        named = sorted({regions.position[each.alarm.region] for each in standing}, key=order)
+        codes = still if self.wave else {each.alarm.region for each in standing}
+        named = sorted((regions.position[code] for code in codes), key=order)
         return series([regions.labels[region] for region in named], 2)
 
     @cached_property

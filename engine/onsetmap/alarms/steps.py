@@ -27,6 +27,8 @@ def steps_of(signal: Signal, last_date: str) -> list[KnownOutbreak]:
             f"It is too early to call this a lasting step. Wait until it has lasted {least} "
             f"{data.calendar.period}s, or dismiss it."
         )
+    if signal.phase == "rising" or (signal.trend and signal.trend.direction == "growing"):
+        raise InputError("It is still growing, so it is no lasting step yet. Wait, or dismiss it.")
     counts, expected = signal.counts[-most:], signal.expected_counts[-most:]
     is_used = signal.cells[-most:] & np.isfinite(counts + expected)
     cases, usual = (np.sum(each, axis=0, where=is_used) for each in (counts, expected))

@@ -136,10 +136,12 @@ def _hotspots(known: AsKnown, stream: int, wave: Wave, held: Mask) -> Iterator[A
     found = outlook_of(data, stream).excesses(wave)
     opens, stays = found.opens[: len(held)] & held, found.stays[: len(held)]
     is_hot = once_met(opens, stays, ~stays)
-    episodes = episodes_between(is_hot, ~is_hot)
+    episodes, free_from = episodes_between(is_hot, ~is_hot), dict[int, int]()
     for region, at, until in zip(episodes.region, episodes.declared, episodes.ended, strict=True):
         declared, ended = wave.declared + int(at), wave.declared + int(until)
-        start = max(declared + 1 - int(found.span[at, region]), 0)
+        # No case is in two hotspots of one region.
+        start = max(declared + 1 - int(found.span[at, region]), free_from.get(region, 0))
+        free_from[region] = ended
         periods = start, declared, ended if ended <= known.period else None
         yield _state(known, stream, data.regions.codes[region], periods, HOTSPOT_RULE)
 

@@ -91,7 +91,7 @@ def trends(
         .rename_axis(["date", "region", "stream"])
         .reset_index()
     )
-    return table.sort_values("date", kind="stable", ignore_index=True)
+    return _once(table, "date").sort_values("date", kind="stable", ignore_index=True)
 
 
 def seasons(
@@ -128,7 +128,7 @@ def seasons(
                 for index in range(len(found.all))
             ]
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-    table = table.reindex(columns=list(SEASON_COLUMNS))
+    table = _once(table.reindex(columns=list(SEASON_COLUMNS)), "season")
     table.attrs["notes"] = notes
     return table
 
@@ -180,6 +180,7 @@ def forecast(
                 "needs three weeks of counts, and a count in the last three."
             )
     table = pd.concat(parts).sort_values("as_of", kind="stable", ignore_index=True)
+    table = _once(table, "as_of", "horizon", "quantile") if len(data.regions) == 1 else table
     table.attrs["notes"] = notes
     return table
 
@@ -188,6 +189,11 @@ def _outlooks(data: Dataset, stream: str | None) -> Iterator[tuple[str, Outlook]
     names = data.counts.streams
     for index in range(len(names)) if stream is None else [stream_named(data, stream)]:
         yield names[index], outlook_of(data, index)
+
+
+def _once(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    """A series with no map is its own only region, and has the same code as the whole map."""
+    return table.drop_duplicates(["region", "stream", *keys], keep="last", ignore_index=True)
 
 
 def _codes(data: Dataset) -> list[str]:

@@ -100,7 +100,8 @@ class Reports:
     @cached_property
     def first_late(self) -> int:
         """The first morning that brought a late report, or `periods` if none has."""
-        late = (self.delay > 0) & (self.revision != 0)
+        # A correction on the first snapshot's own date shows nothing of how counts arrive.
+        late = (self.delay > 0) & (self.revision != 0) & (self.reported >= self.since)
         return int(self.reported[late.argmax()]) if late.any() else self.periods
 
     @property

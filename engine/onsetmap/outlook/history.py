@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onsetmap.axes import Float
+from onsetmap.axes import Bool, Float
 from onsetmap.nowcasting.sums import decayed
 from onsetmap.outlook.known import KnownCounts
 
@@ -78,6 +78,12 @@ def in_steps(history: History, first: int, length: int) -> Steps:
     values = np.divide(cases * length, part, np.full(part.shape, np.nan), where=part > 0)
     # A whole week's weekday effects add up to seven, but for rounding.
     return Steps(values.round(6), part / length, doubt.sum(axis=1) / part.mean(axis=1).clip(1e-9))
+
+
+def has_most_regions(is_counted: Bool[np.ndarray, "step region"], share: float) -> np.ndarray:
+    """By step. A region that has never reported is no part of the map."""
+    so_far = np.logical_or.accumulate(is_counted).sum(axis=1)
+    return is_counted.sum(axis=1) >= np.maximum(share * so_far, 1)
 
 
 def with_gaps_filled(values: Float[np.ndarray, "step region"]) -> Float[np.ndarray, "step region"]:

@@ -10,6 +10,7 @@ from onsetmap.axes import Float
 from onsetmap.data.dataset import Dataset
 from onsetmap.outlook.forecast.quantiles import STEP, USUAL_STEPS, Forecast, forecast_from
 from onsetmap.outlook.growth.estimates import GrowthEstimates
+from onsetmap.outlook.growth.rates import Growth
 from onsetmap.outlook.history import History, history_on
 from onsetmap.outlook.hotspots import Excesses, excesses
 from onsetmap.outlook.known import KnownCounts
@@ -74,8 +75,9 @@ class Outlook:
                 lambda: weekly_counts(self.history(morning), self.known.data.calendar),
             )
             own = slice(-1 if map_only else 0, None)
-            weekly = weekly._replace(values=weekly.values[:, own])
-            return Seasons(weekly, lambda: self.forecast(morning).steps[:, own], span)
+            weekly = weekly._replace(values=weekly.values[:, own], reported=weekly.reported[:, own])
+            growth = partial(self._weekly_growth, morning, map_only)
+            return Seasons(weekly, lambda: self.forecast(morning).steps[:, own], growth, span)
 
         is_yearly = self.known.period == "year"
         return None if is_yearly else self._recall(("seasons", morning, span, map_only), work_out)
@@ -104,6 +106,13 @@ class Outlook:
 
     def history(self, morning: int) -> History:
         return self._recall(("history", morning), lambda: history_on(self.known, morning))
+
+    def _weekly_growth(self, morning: int, map_only: bool) -> Growth:
+        regions = Growth(*np.zeros((2, 0))) if map_only else self.growth.regional(morning)
+        both = zip(regions, self.growth.whole_map, strict=True)
+        return Growth(
+            *(STEP[self.known.period] * np.r_[own, whole[morning]] for own, whole in both)
+        )
 
     def _recall(self, key: Hashable, work_out: Callable[[], T]) -> T:
         if (answer := self._latest.get(key)) is None:

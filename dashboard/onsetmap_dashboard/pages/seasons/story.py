@@ -33,7 +33,8 @@ _HOW_TO_READ = [
         "left out of them."
     ),
     html.P(
-        "Usual is the mean of the same weeks in up to five earlier seasons. An open circle is an "
+        "Usual is the mean of the same weeks in up to five earlier seasons, without the highest "
+        "and the lowest. An open circle is an "
         "estimate of a week that is not yet complete. If reporting has grown over the years, "
         "every new season will look early and intense."
     ),
@@ -127,7 +128,10 @@ def _numbers(subject: Subject) -> list[html.Div]:
     numbers = [stat(formatting.number(round(weekly.values[row, column])), label)]
     if seasons.finding == "seasonal" and not math.isnan(usual := seasons.usual[row, column]):
         numbers.append(
-            stat(formatting.number(usual), formatting.usual(subject.view.situation.unit))
+            stat(
+                formatting.number(usual),
+                formatting.usual("week" if weekly.per_year == 52 else "month"),
+            )
         )
     return numbers
 

@@ -8,7 +8,7 @@ from onsetmap.axes import Float
 from onsetmap.nowcasting.scoring import weighted_interval_score
 from onsetmap.outlook.forecast.quantiles import STEP, USUAL_STEPS
 from onsetmap.outlook.forecast.regression import LEVELS
-from onsetmap.outlook.history import in_steps, with_gaps_filled
+from onsetmap.outlook.history import has_most_regions, in_steps, with_gaps_filled
 from onsetmap.outlook.stream import Outlook
 
 # A count is the truth once this part of it is in.
@@ -74,5 +74,5 @@ def _weekly(outlook: Outlook, morning: int, column: int, settled: float = _SETTL
     values = np.where(steps.completeness >= settled, steps.values, np.nan)
     if column != -1:
         return values[:, column]
-    is_complete = (steps.completeness >= settled).mean(axis=1) >= _SETTLED
+    is_complete = has_most_regions(steps.completeness >= max(settled, 1e-9), _SETTLED)
     return np.where(is_complete, with_gaps_filled(steps.values).sum(axis=1), np.nan)

@@ -16,6 +16,8 @@ from onsetmap.outlook.known import Known, KnownCounts
 # A rate is given for at least so many cases within the lags, once so many periods have a count.
 _LEAST_CASES = 3
 _LEAST_PERIODS: dict[Period, int] = {"day": 5, "week": 3, "month": 2, "year": 2}
+# On a larger map, pooling every region for the sake of one signal would hold its page up.
+_POOLED_UP_TO = 400
 _KEPT_CELLS = 1_000_000
 
 
@@ -74,9 +76,11 @@ class GrowthEstimates:
         return Growth(*map(np.hstack, zip(self._pooled(known, own, whole), of_map, strict=True)))
 
     def trend(self, regions: Int[np.ndarray, "member"], morning: int) -> Trend | None:
-        """That of the regions' total, not pooled. None where they have had too few recent cases."""
+        """That of the regions' total. None where they have had too few recent cases."""
         if len(regions) == len(self.known.data.regions):
             return self.whole_map.at(morning)
+        if len(regions) == 1 and len(self.known.data.regions) <= _POOLED_UP_TO:
+            return self.regional(morning).at(int(regions[0]))
         start = window_start(morning, self.known.period)
         known = self.known.total(regions, start, morning + 1)
         slope, variance = self._posterior(known, start, morning)[2:]

@@ -10,7 +10,7 @@ from onsetmap.axes import Float, Int
 from onsetmap.data.calendar import Calendar
 from onsetmap.errors import InputError
 from onsetmap.nowcasting.sums import trailing
-from onsetmap.outlook.history import History, in_steps, with_gaps_filled
+from onsetmap.outlook.history import History, has_most_regions, in_steps, with_gaps_filled
 
 # A week that is less complete than this is left out until more of it is in.
 _LEAST_COMPLETE = 0.4
@@ -25,12 +25,14 @@ class Weekly(NamedTuple):
 
     Attributes:
         values: What each is expected to come to. NaN where nothing is known.
+        reported: What had been reported of it.
         is_estimate: Reports or days are still to come.
         number: The week's number in its year, or the month's.
         first_period: The data's first period in it. It is negative for a week that began earlier.
     """
 
     values: Float[np.ndarray, "week column"]
+    reported: Float[np.ndarray, "week column"]
     is_estimate: np.ndarray
     dates: list[str]
     year: Int[np.ndarray, "week"]
@@ -70,9 +72,11 @@ def weekly_counts(history: History, calendar: Calendar) -> Weekly:
     first = -calendar.start.weekday() if calendar.period == "day" else 0
     steps = in_steps(history, first, length)
     is_enough = steps.completeness >= _LEAST_COMPLETE
-    values = np.where(is_enough, steps.values, np.nan)
+    # The days before the data's start are never going to come in.
+    is_enough[0] &= first == 0
+    values, reported = np.where(is_enough, steps.values, np.nan), steps.values * steps.completeness
     # A few regions' counts do not stand for the map's.
-    total = np.where(is_enough.mean(axis=1) >= 0.5, with_gaps_filled(values).sum(axis=1), np.nan)
+    total = np.where(has_most_regions(is_enough, 0.5), with_gaps_filled(values).sum(axis=1), np.nan)
     first_period = first + length * np.arange(len(values))
     dates = calendar.dates[: len(values)]
     if calendar.period == "day":
@@ -82,6 +86,7 @@ def weekly_counts(history: History, calendar: Calendar) -> Weekly:
         year, number = week_numbers(dates)
     return Weekly(
         values=np.column_stack([values, total]),
+        reported=np.column_stack([reported, np.nansum(reported, axis=1)]).round(),
         is_estimate=(is_enough & (np.abs(steps.completeness - 1) > 0.02)).any(axis=1),
         dates=dates.strftime("%Y-%m-%d").tolist(),
         year=year,

@@ -1,10 +1,11 @@
 """The chance that no later week of a season will pass its highest so far."""
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtr, stdtr
 
 from onsetmap.axes import Float
 from onsetmap.outlook.forecast.regression import LEVELS
+from onsetmap.outlook.growth.rates import Growth
 from onsetmap.outlook.seasons.layout import likeness
 from onsetmap.outlook.seasons.moving_epidemic import Columns
 
@@ -13,6 +14,8 @@ _LATENESS = 0.08
 # The least deviation of a later peak's log height, and the degrees of freedom of its tails.
 _LEAST_DEVIATION, _TAILS = 0.3, 4
 _LEAST_CHANCE = 0.005
+# Growth goes on for so many more weeks' worth, with this chance.
+_CARRIED_WEEKS, _CARRIES_ON = 2, 0.7
 # The most that can be said while the newest week is the highest, and no fall has been seen.
 NO_FALL = 0.4
 
@@ -39,6 +42,16 @@ def p_past_peak(
     later = (1 - astray) * _chance_of_more(on_time, highest)
     later += astray * _chance_of_more(earlier.max(axis=1), highest)
     return np.minimum((1 - soon) * (1 - later), 1 - _LEAST_CHANCE)
+
+
+def p_growing_past(highest: Columns, latest: Columns, growth: Growth, weeks_left: int) -> Columns:
+    """The chance that today's growth carries on past the highest week.
+
+    The forecast expects a season to turn as earlier ones did. A new wave need not.
+    """
+    reach = _CARRIED_WEEKS * min(weeks_left, 3) / 3 + 1e-9
+    short = np.log((highest + 1) / (latest + 1)) - reach * growth.rate
+    return _CARRIES_ON * np.nan_to_num(ndtr(-short / (reach * growth.deviation)))
 
 
 def _chance_above(quantiles: Float[np.ndarray, "column level"], height: Columns) -> Columns:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.axes import Float, Int
+from onsetmap.outlook.growth.rates import Growth
 from onsetmap.outlook.seasons import layout, peaks
 from onsetmap.outlook.seasons.layout import Span, Weekly
 from onsetmap.outlook.seasons.moving_epidemic import (
@@ -79,10 +80,12 @@ class Seasons:
     Attributes:
         fixed: The season's weeks, if the user has given them.
         forecast: Gives the quantiles of the next weeks' totals.
+        growth: Gives the change in log mean a week.
     """
 
     weekly: Weekly
     forecast: Callable[[], Float[np.ndarray, "week column level"]]
+    growth: Callable[[], Growth]
     fixed: Span | None = None
 
     @cached_property
@@ -182,13 +185,22 @@ class Seasons:
         curves = np.array([self.curve(at) for at in earlier])
         per_year = self.weekly.per_year
         chance = peaks.p_past_peak(found.peak_value, ahead, curves, slot + len(ahead), per_year)
+        latest = self.weekly.values[-2:]
+        latest = np.where(np.isnan(latest[-1]), latest[0], latest[-1])
+        chance = np.minimum(
+            chance,
+            1
+            - peaks.p_growing_past(
+                found.peak_value, latest, self.growth(), len(self.numbers) - 1 - slot
+            ),
+        )
         known = np.where(np.isfinite(self.weekly.values[season.weeks]), season.weeks[:, None], NONE)
         chance = np.where(found.peak < known.max(axis=0), chance, np.minimum(chance, peaks.NO_FALL))
         return np.where(np.isnan(found.peak_value + found.thresholds.medium), np.nan, chance)
 
     @cached_property
     def usual(self) -> Float[np.ndarray, "week column"]:
-        """For each week, the mean of the same three weeks in up to five earlier seasons."""
+        """For each week, what up to five earlier seasons had in the same three weeks."""
         usual = np.full(self.weekly.values.shape, np.nan)
         for index, season in enumerate(self.all):
             if (curve := self.usual_curve(index)) is not None:
@@ -199,15 +211,18 @@ class Seasons:
         if len(earlier := self.earlier(index)[-_USUAL_SEASONS:]) < 2:
             return None
         curves = np.array([self.curve(at) for at in earlier])
+        if self.weekly.per_year == 52:
+            padded = np.concatenate([curves[:, :1], curves, curves[:, -1:]], axis=1)
+            curves = (padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]) / 3
+        # One extreme season must not set what is usual. The map's highest and lowest are left out
+        # of every region, so that the regions still add up to the map.
+        rank = curves[:, :, -1:].argsort(axis=0).argsort(axis=0)
+        is_kept = ((rank > 0) & (rank < len(curves) - 1)) | (len(curves) < 3)
         # A column that was not reported in a season had no zeros then.
-        known = np.array(
-            [np.isnan(self.all[at].values).mean(axis=0) <= 1 - _WHOLE for at in earlier]
-        )
-        mean = curves.sum(axis=0) / np.where(known.any(axis=0), known.sum(axis=0), np.nan)
-        if self.weekly.per_year < 52:
-            return mean
-        padded = np.vstack([mean[:1], mean, mean[-1:]])
-        return (padded[:-2] + padded[1:-1] + padded[2:]) / 3
+        gaps = np.array([np.isnan(self.all[at].values).mean(axis=0) for at in earlier])
+        is_kept = is_kept & (gaps <= 1 - _WHOLE)[:, None]
+        seasons = is_kept.sum(axis=0)
+        return curves.sum(axis=0, where=is_kept) / np.where(seasons > 0, seasons, np.nan)
 
     def usual_onset(self, index: int, column: int) -> int | None:
         """The median slot in which the earlier seasons' epidemics began."""
@@ -225,7 +240,8 @@ class Seasons:
             return Summary(none, none, none, blank, blank, thresholds, blank, blank)
         is_known, week = np.isfinite(values), np.arange(len(values))[:, None]
         peak, peak_value = np.nan_to_num(values, nan=-1).argmax(axis=0), np.fmax.reduce(values)
-        total = np.where(is_known.any(axis=0), np.nansum(values, axis=0), np.nan)
+        reported = self.weekly.reported[season.weeks]
+        total = np.where(np.isfinite(reported).any(axis=0), np.nansum(reported, axis=0), np.nan)
         if season.is_whole:
             has_epidemic = self.curve(index).sum(axis=0) >= _LEAST_CASES
             onset, end = (
