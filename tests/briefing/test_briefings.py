@@ -65,7 +65,7 @@ def test_the_command_writes_a_pdf_page_for_each_slide(folder, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--out", "brief.docx"], "ends in .html or .pdf"),
+        (["--out", "brief.docx"], "ends in .html, .pdf or .pptx"),
         (["--date", "21/01/2024"], "is not a date"),
         (["--date", "2020-01-01"], "starts on 2024-01-01"),
         (["--date", "2024-01-10", "--since", "2024-01-20"], "must be before"),

@@ -23,7 +23,7 @@ def test_from_first_start_to_a_region_and_a_changed_threshold(tmp_path, page):
         expect(page.locator("#outbreak-title")).to_contain_text(" in ", timeout=FIT_MILLISECONDS)
         expect(page.locator("#map .regions path")).to_have_count(37)
         expect(page.locator("#map-subtitle")).to_contain_text("2015")
-        expect(page.locator("h1")).to_contain_text("of 37 regions in alarm")
+        expect(page.locator("#map-headline")).to_contain_text("of 37 regions in alarm")
 
         page.locator(f"#map [data-region='{NORTH_DISTRICT}']").click()
         page.wait_for_url(f"**/*region={NORTH_DISTRICT}*")

@@ -36,7 +36,9 @@ def _layout(view: View) -> list[Any]:
     if len(view.result.data.regions) > 1:
         cards.append(card(f"By region: {view.stream}", awaited("report-regions"), holds="table"))
     return [
-        heading("Report", _LEAD, download_link("Excel workbook", "report.xlsx", "button primary")),
+        heading(
+            "Weekly report", _LEAD, download_link("Excel workbook", "report.xlsx", "button primary")
+        ),
         html.Div(
             timeline("report-timeline", view, hindsight=False, plays=False),
             className="card date-bar",
@@ -71,4 +73,4 @@ def _grid(id: str, rows: pd.DataFrame) -> Any:
     return grid(id, rows.astype(object).where(rows.notna(), None), most_rows=15)
 
 
-PAGE = Page("/report", "Report", 72, _layout, _register)
+PAGE = Page("/report", "Weekly report", 72, _layout, _register)

@@ -74,12 +74,15 @@ def wave_course(situation: Situation, wave: Signal) -> str:
 
 
 def inside_wave(situation: Situation, stream: int) -> str:
-    """A headline for a map on which most regions are in alarm."""
+    """A headline for a map on which a wave is widespread. Empty for any other."""
+    if not situation.is_in_wave(stream):
+        return ""
     own = [each for each in situation.open_signals if each.stream_index == stream]
     every = (*own, *situation.dismissed)
     phase = next((s.phase for s in every if s.phase and s.stream_index == stream), None)
-    trend = outlook_of(situation.result.data, stream).growth.whole_map.at(situation.period)
-    state = f"A wave, {phase}" if phase else course.direction(trend)
+    if phase is None:
+        return ""
+    state = f"A wave, {phase}"
     named = f"{situation.streams[stream]}: {state.lower()}" if len(situation.streams) > 1 else state
     text = ", ".join(filter(None, [named, *_map_course(situation, stream)]))
     hot = [each.name(situation.ranked_from) for each in own if each.kind == "hotspot"]

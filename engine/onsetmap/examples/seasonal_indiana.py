@@ -7,6 +7,7 @@ import numpy as np
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.counts import Counts
 from onsetmap.data.dataset import Dataset
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.reading import read_regions
 from onsetmap.examples import Example
 
@@ -30,7 +31,9 @@ def _load() -> Dataset:
     mean[-len(_HOTSPOT_FACTORS) :, regions.position[_HOTSPOT]] *= _HOTSPOT_FACTORS
     counts = random.poisson(mean * random.gamma(60, 1 / 60, mean.shape)).astype(float)
     cases = Counts(Calendar(_START, "week", _WEEKS), ("influenza",), counts[:, :, None])
-    return Dataset(EXAMPLE.title, regions, cases, simulated=True)
+    first, *_, last = cases.calendar.iso_dates[-len(_HOTSPOT_FACTORS) :]
+    hotspot = KnownOutbreak("Simulated hotspot in Monroe", first, last, (_HOTSPOT,), marked=last)
+    return Dataset(EXAMPLE.title, regions, cases, simulated=True, known_outbreaks=(hotspot,))
 
 
 EXAMPLE = Example(

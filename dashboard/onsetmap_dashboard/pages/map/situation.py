@@ -119,8 +119,8 @@ def _headline(view: View) -> html.Div:
         )
         title += f" for {view.stream}" * (len(view.result.data.counts.streams) > 1)
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
-    if situation.is_in_wave(view.stream_index):
-        title, remarks = sentences.inside_wave(situation, view.stream_index), [title, *remarks]
+    if wave := sentences.inside_wave(situation, view.stream_index):
+        title, remarks = wave, [title, *remarks]
     remarks += _scored_dates(view)
     if dismissed := alarms - sum(alarm.stream == view.stream_index for alarm in situation.active):
         remarks.append(f"{dismissed:,} of them dismissed")
