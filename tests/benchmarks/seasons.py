@@ -22,7 +22,7 @@ from onsetmap.outlook.stream import outlook_of
 from onsetmap.store import Store
 from tests.benchmarks.stcar_real_data import load
 from tests.support.builders import dataset, grid_regions
-from tests.support.driving import chromium_path, serving
+from tests.support.driving import chromium_path, serving, settle
 from tests.support.epidemics import KINDS, epidemic
 from tests.support.stores import finished_run
 from tests.support.triangles import reported_late
@@ -136,24 +136,24 @@ def page(folder):
         finished_run(Jobs(Store()), onsetmap.detect(load(folder / "nrw-notifiable"), "cusum"))
         browser = playwright.chromium.launch(executable_path=chromium_path())
         with serving(Path(home)) as address:
-            tab, times = browser.new_page(), []
-            for date in (
-                "2019-03-04",
-                "2018-02-26",
-                "2017-02-06",
-                "2019-02-04",
-                "2018-03-19",
-                "2019-12-02",
-            ):
+            tab, times = browser.new_page(), {"a click on the Overview": [], "its address": []}
+            for week in range(12):
+                date = f"{2016 + week % 4}-02-{7 * (week // 4) + 7:02}"
+                own = [*times.values()][week % 2]
+                if week % 2 == 0:
+                    tab.goto(f"{address}/?stream=influenza&date={date}")
+                    settle(tab)
                 started = time.perf_counter()
-                tab.goto(f"{address}/seasons?stream=influenza&date={date}")
+                if week % 2:
+                    tab.goto(f"{address}/seasons?stream=influenza&date={date}")
+                else:
+                    tab.locator("#navigation a[href^='/seasons']").click()
                 for shown in ("#season-story", "#season-chart .trace", "#forecast-record table"):
                     tab.wait_for_selector(shown, state="attached")
-                    times.append(time.perf_counter() - started)
-    first, *later = np.reshape(times, (-1, 3)).round(2)
-    print(
-        f"Sentences, season chart, whole page: {np.median(later, axis=0)} s; first visit {first} s"
-    )
+                    own.append(time.perf_counter() - started)
+    for way, own in times.items():
+        first, *later = np.reshape(own, (-1, 3)).round(2)
+        print(f"By {way}: sentences, chart, all {np.median(later, axis=0)} s; at first {first} s")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import Output, html
+from dash import Input, Output, html
 
 from onsetmap.outlook.forecast.quantiles import STEP
 from onsetmap.outlook.forecast.record import Record, past_forecasts
@@ -29,8 +29,9 @@ def record_card() -> html.Section:
 
 
 def register(site: Site) -> None:
-    @site.reads(Output("forecast-record", "children"), on=["date", "region"])
-    def follow(view: View) -> Any:
+    # It is the slowest card, so it waits for the season's chart.
+    @site.reads(Output("forecast-record", "children"), Input("season-chart", "figure"))
+    def follow(view: View, _chart: Any) -> Any:
         return shared(view, _drawn, view.period, view.region)
 
 

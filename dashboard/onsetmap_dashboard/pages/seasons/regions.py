@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dash import Output, html
+from dash import Input, Output, html
 
 from onsetmap.outlook.seasons.seasons import NONE, Seasons
 from onsetmap.outlook.stream import outlook_of
@@ -28,8 +28,9 @@ def regions_card() -> html.Section:
 
 
 def register(site: Site) -> None:
-    @site.reads(Output("seasons-regions", "children"), on=["date"])
-    def follow(view: View) -> Any:
+    # The grid's script is slow to start, so it waits for the season's chart.
+    @site.reads(Output("seasons-regions", "children"), Input("season-chart", "figure"))
+    def follow(view: View, _chart: Any) -> Any:
         rows = region_table(view)
         columns = [
             {"field": name, "headerName": name, "minWidth": 200 if name in _WIDE else 110}
