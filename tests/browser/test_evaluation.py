@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from onsetmap.evaluation import default_study
 from onsetmap.examples import all_examples
+from onsetmap.jobs.tour import SEASONS_EXAMPLE
 from onsetmap.store import RunRequest
 from tests.support.charts import click_until
 from tests.support.driving import choose, settle
@@ -45,14 +46,16 @@ def test_two_presses_lead_from_an_example_to_its_rule(
     page.goto(f"{dashboard}/decisions")
     is_simulated = jobs.store.datasets.load(run.snapshot_id).simulated
     expect(page.locator("#quiet-notes")).to_contain_text("Known" if is_simulated else "surges")
-    measure(jobs, page, "simulated background" if is_simulated else "Measure the rules")
+    # The seasonal example alone is simulated for long enough to need no lengthening.
+    is_short = is_simulated and example != SEASONS_EXAMPLE
+    measure(jobs, page, "simulated background" if is_short else "Measure the rules")
     expect(page.locator("#replay-counts")).to_contain_text("Proposed")
     proposed = page.locator("#tune-table tbody td").nth(1).text_content()
     page.get_by_role("button", name="Adopt the proposed rule").click()
     expect(page.locator("#tune-advice")).to_contain_text("The proposed rule is in force")
     expect(page.locator("#tune-table tbody td").first).to_have_text(proposed)
     (policy,) = jobs.store.policies.in_force(run.dataset_id)
-    assert ("simulated background" in policy.evidence) == is_simulated
+    assert ("simulated background" in policy.evidence) == is_short
 
 
 def test_adjusting_the_quiet_period_and_the_budget(jobs, dashboard, page, small_studies):

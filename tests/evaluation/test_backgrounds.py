@@ -18,6 +18,7 @@ from onsetmap.evaluation.quiet_period import likely_clusters
 from onsetmap.evaluation.study import parse_study
 from onsetmap.evaluation.wording import background_text
 from onsetmap.examples import all_examples
+from onsetmap.jobs.tour import SEASONS_EXAMPLE
 from onsetmap.models.complaints.simulate import simulate_visits
 from tests.support.builders import MONDAY, dataset, grid_regions
 from tests.support.studies import outcome_of, planned, quiet_counts
@@ -150,4 +151,6 @@ def test_an_examples_proposal_holds_no_planted_outbreak_and_is_not_refused(examp
     )
     assert subject.known.any() == data.simulated
     plan = plan_study(subject.study(), data)
-    assert bool(plan.fitted_periods) == data.simulated and not plan.warnings
+    # The seasonal example alone is simulated for long enough to need no lengthening.
+    is_short = data.simulated and example.name != SEASONS_EXAMPLE
+    assert bool(plan.fitted_periods) == is_short and not plan.warnings

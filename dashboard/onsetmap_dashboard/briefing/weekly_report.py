@@ -168,7 +168,7 @@ def _context(row: _Row, suppression: Suppression) -> dict[str, Any]:
     is_large = (total or 0) >= GROWTH_SHOWN_FROM * suppression.size
     return {
         "Usual": None if np.isnan(row.usual) else suppression.say_expected(row.usual),
-        f"Rate per {_PER_PEOPLE:,}": round(rate * _PER_PEOPLE, 1),
+        f"Rate per {_PER_PEOPLE:,}": float(f"{rate * _PER_PEOPLE:.3g}"),
         "Trend": course.direction(row.trend) if row.trend and is_large else None,
         "Open signals": row.open_signals,
     }

@@ -70,7 +70,8 @@ def _register(site: Site) -> None:
 
 def _grid(id: str, rows: pd.DataFrame) -> Any:
     rows = rows.dropna(axis="columns", how="all")
-    return grid(id, rows.astype(object).where(rows.notna(), None), most_rows=15)
+    columns = [{"field": name, "headerName": name, "minWidth": 40 + 7 * len(name)} for name in rows]
+    return grid(id, rows.astype(object).where(rows.notna(), None), columns, most_rows=15)
 
 
 PAGE = Page("/report", "Weekly report", 72, _layout, _register)
