@@ -16,7 +16,7 @@ import pandas as pd
 
 import onsetmap
 from onsetmap.examples import find_example
-from onsetmap.nowcasting.scoring import weighted_interval_score
+from onsetmap.nowcasting.scoring import covered, weighted_interval_score
 from onsetmap.outlook.forecast.regression import LEVELS
 from onsetmap.outlook.stream import outlook_of
 from tests.benchmarks.stcar_real_data import load
@@ -30,7 +30,7 @@ DEVELOPED = {
 
 def judged(quantiles, truth):
     """Each forecast's score, and whether its 95% interval held."""
-    held = (quantiles[..., 1] <= truth) & (truth <= quantiles[..., -2])
+    held = covered(quantiles, truth, levels=LEVELS)
     return weighted_interval_score(quantiles, truth, LEVELS), held
 
 

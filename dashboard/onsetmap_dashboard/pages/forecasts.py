@@ -57,19 +57,18 @@ def forecast_figure(view: View, regions: list[int] | None) -> Figure:
 def _expects_a_turn(view: View, regions: list[int] | None) -> bool:
     """The counts are surely growing, and yet the forecast falls."""
     outlook, column = outlook_of(view.result.data, view.stream_index), regions[0] if regions else -1
-    growth = outlook.growth
-    trend = growth.regional(view.period).at(column) if regions else growth.whole_map.at(view.period)
+    trend = outlook.growth.of_column(column, view.period)
     middles = outlook.forecast(view.period).steps[:, column, LEVELS.index(0.5)]
     return trend is not None and trend.direction == "growing" and bool(middles[-1] < middles[0])
 
 
-def percentage_cards(view: View, chart: str, span: int = 12) -> list[html.Section]:
+def percentage_cards(view: View, chart: str) -> list[html.Section]:
     """One card if the data has a denominator, and else none."""
     if "denominator" not in view.result.data.counts.covariates:
         return []
     title = html.Span("Percentage", id=f"{chart}-title")
     subtitle = "The count as a percentage of its denominator, such as all visits"
-    return [card(title, chart_after_map(chart, height=240), subtitle=subtitle, span=span)]
+    return [card(title, chart_after_map(chart, height=240), subtitle=subtitle)]
 
 
 def percentage_figure(view: View, regions: list[int] | None) -> Figure:

@@ -13,7 +13,12 @@ def weighted_interval_score(
     return np.asarray((2 * ((error > 0) - np.array(levels)) * error).mean(axis=-1))
 
 
-def covered(quantiles: np.ndarray, truth: np.ndarray, width: float = 0.95) -> np.ndarray:
+def covered(
+    quantiles: np.ndarray,
+    truth: np.ndarray,
+    width: float = 0.95,
+    levels: tuple[float, ...] = LEVELS,
+) -> np.ndarray:
     """Whether the central interval with this probability holds the truth."""
-    lower = LEVELS.index(round((1 - width) / 2, 3))
+    lower = levels.index(round((1 - width) / 2, 3))
     return np.asarray((quantiles[..., lower] <= truth) & (truth <= quantiles[..., -1 - lower]))

@@ -36,7 +36,4 @@ class Subject(NamedTuple):
 
     @property
     def trend(self) -> Trend | None:
-        growth, period = self.outlook.growth, self.view.period
-        if self.column == WHOLE_MAP:
-            return growth.whole_map.at(period)
-        return growth.regional(period).at(self.column)
+        return self.outlook.growth.of_column(self.column, self.view.period)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from onsetmap.axes import Float
-from onsetmap.nowcasting.scoring import weighted_interval_score
+from onsetmap.nowcasting.scoring import covered, weighted_interval_score
 from onsetmap.outlook.forecast.quantiles import STEP, USUAL_STEPS
 from onsetmap.outlook.forecast.regression import LEVELS
 from onsetmap.outlook.history import has_most_regions, in_steps, with_gaps_filled
@@ -13,7 +13,6 @@ from onsetmap.outlook.stream import Outlook
 
 # A count is the truth once this part of it is in.
 _SETTLED = 0.9
-_LOW, _HIGH = LEVELS.index(0.025), LEVELS.index(0.975)
 
 
 class Record(NamedTuple):
@@ -40,9 +39,7 @@ class Record(NamedTuple):
     @property
     def covered(self) -> np.ndarray:
         """Whether the 95% interval held the truth."""
-        return (self.quantiles[..., _LOW] <= self.truth) & (
-            self.truth <= self.quantiles[..., _HIGH]
-        )
+        return covered(self.quantiles, self.truth, levels=LEVELS)
 
     @property
     def errors_of_repeating(self) -> Float[np.ndarray, "morning step"]:

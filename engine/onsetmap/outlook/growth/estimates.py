@@ -50,6 +50,10 @@ class GrowthEstimates:
             self._regional = ({} if is_full else self._regional) | {first: found}
         return Growth(*(part[morning - first] for part in found))
 
+    def of_column(self, column: int, morning: int) -> Trend | None:
+        """A region's pooled growth or, for column -1, the whole map's."""
+        return self.whole_map.at(morning) if column == -1 else self.regional(morning).at(column)
+
     def each_morning(self, first: int, stop: int) -> Growth:
         """By morning and region, pooled towards the map's."""
         if len(self.known.data.regions) == 1:
