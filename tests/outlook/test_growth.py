@@ -9,6 +9,7 @@ from scipy.special import gammaln
 import onsetmap
 from onsetmap import InputError
 from onsetmap.data.triangle import Triangle
+from onsetmap.data.updating.versions import replayed
 from onsetmap.outlook.growth import kernel
 from onsetmap.outlook.growth.rates import GenerationInterval
 from onsetmap.outlook.stream import outlook_of
@@ -119,6 +120,17 @@ def test_a_morning_is_the_same_alone_in_a_run_and_without_later_reports(is_late)
         pd.testing.assert_frame_equal(
             onsetmap.trends(data.head(morning + 1)), then, check_dtype=False
         )
+
+
+def test_a_correction_of_a_feed_s_history_changes_no_earlier_morning():
+    counts = growing(0.02)
+    corrected = counts.copy()
+    corrected[85, 0] += 30
+    first, feed = dataset(counts), replayed([dataset(counts), dataset(corrected)])
+    date = first.calendar.iso_dates[87]
+    pd.testing.assert_frame_equal(
+        *(onsetmap.trends(each, as_of=date) for each in (feed, first)), atol=1e-3
+    )
 
 
 def test_no_rate_is_given_without_cases():

@@ -48,11 +48,11 @@ class KnownCounts:
 
     @cached_property
     def delays(self) -> DelayModel | None:
-        """None if no report of this stream has ever been late."""
+        """None if no count of this stream has ever changed after its own period."""
         if self.data.triangle is None:
             return None
         reports = Reports.of(self.data, self.stream)
-        is_settled = reports.first_late == self.periods and reports.elapsed == 1
+        is_settled = not reports.delay.any() and reports.elapsed == 1
         return None if is_settled and not len(self.data.triangle.earlier) else DelayModel(reports)
 
     @cached_property
