@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import onsetmap
-from onsetmap.api.detection import as_date
+from onsetmap.data.calendar import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.triangle import Triangle
 from onsetmap.nowcasting.completeness import completeness, each_morning

@@ -69,13 +69,13 @@ def test_no_alarm_anywhere(ask):
         displays.dates_frame(view, question, answers[question.chosen])["texts"] == ["No alarm"] * 2
     )
     assert cells((view, question, answers), 0.5, 1) == ["", ""]
-    assert displays.episode_table(view, answers).empty
+    assert displays.every_episode(view, answers).empty
 
 
 def test_the_download_agrees_with_decide(ask):
     view, _, answers = ask(np.random.default_rng(1).random((30, 5)))
-    expected = decide(view.result).fillna({"end": ""})
-    found = displays.episode_table(view, answers)[expected.columns].reset_index(drop=True)
+    expected = decide(view.result)
+    found = displays.every_episode(view, answers)[expected.columns].reset_index(drop=True)
     pd.testing.assert_frame_equal(found, expected, check_dtype=False)
 
 

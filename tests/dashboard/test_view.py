@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from onsetmap import InputError
-from onsetmap.alarms.ranking import ranked_regions
+from onsetmap.alarms.situation import Situation
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.ranking import period_worth_seeing
 from onsetmap_dashboard.figures import colours
@@ -47,7 +47,7 @@ def test_it_opens_on_the_latest_alarm_or_else_the_largest_outbreak_spreading():
 def test_excess_ranks_saturated_probabilities_and_missing_comes_last():
     data, usual = dataset([[5, 99, 9, 50]]), np.ones((1, 4, 1))
     result = scored([[1, np.nan, 0.995, 0.5]], data=data, expected=usual)
-    assert ranked_regions(result, 0, 0).tolist() == [2, 0, 3, 1]
+    assert Situation(result, (), 0).ranked_regions(0).tolist() == [2, 0, 3, 1]
 
 
 def test_missing_is_never_drawn_as_zero(jobs):

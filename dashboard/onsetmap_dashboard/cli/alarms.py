@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from onsetmap.api.detection import as_date
+from onsetmap.data.calendar import as_date
 from onsetmap.spreadsheet import write_csv
 from onsetmap_dashboard.cli.options import (
     NameArgument,

@@ -8,7 +8,7 @@ import typer
 import onsetmap
 from onsetmap import InputError, Result
 from onsetmap.alarms.decide import require_valid_rules
-from onsetmap.api.detection import as_date
+from onsetmap.data.calendar import as_date
 from onsetmap.results.folder import is_result_folder
 from onsetmap.results.suppression import USUAL_SIZE
 from onsetmap.staging import staging_folder

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from onsetmap.data.calendar import as_date
 from onsetmap.errors import InputError, suggestion
 from onsetmap_dashboard.cli.options import NameArgument, StreamOption, open_store, say
 
@@ -36,7 +37,6 @@ def cases(
     """Print a data set's cases, or a signal's, as CSV. Each use is recorded."""
     import pandas as pd
 
-    from onsetmap.api.detection import as_date
     from onsetmap.spreadsheet import write_csv
     from onsetmap_dashboard.situation.line_lists import as_text, exported
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from onsetmap.api.detection import as_date
 from onsetmap.api.loading import read_options
 from onsetmap.configuration import read_configuration
+from onsetmap.data.calendar import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import examine, examine_as_of
 from onsetmap.errors import InputError, suggestion

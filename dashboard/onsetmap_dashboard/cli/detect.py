@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 import onsetmap
-from onsetmap.api.detection import as_date
 from onsetmap.api.loading import read_options
 from onsetmap.configuration import read_configuration
+from onsetmap.data.calendar import as_date
 from onsetmap.data.reading import examine_as_of, require_single_series
 from onsetmap.models.choosing import DEFAULT_MODEL
 from onsetmap.models.common.late_passes import LATE_CHECK

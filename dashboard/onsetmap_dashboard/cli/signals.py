@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from onsetmap.data.calendar import as_date
 from onsetmap.errors import InputError
 from onsetmap_dashboard.cli.options import NameArgument, SourceArgument, open_store, say
 
@@ -35,7 +36,6 @@ def signals(
     assignee: Annotated[str | None, typer.Option(help="Only this person's, or nobody's.")] = None,
 ) -> None:
     """Print the signals, which are outbreaks, waves and hotspots, as CSV."""
-    from onsetmap.api.detection import as_date
     from onsetmap.api.signals import signals as signals_of
     from onsetmap.results.folder import is_result_folder, open_result
     from onsetmap.spreadsheet import write_csv

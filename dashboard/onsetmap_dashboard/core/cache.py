@@ -1,9 +1,7 @@
 """Stored results and data sets, kept in memory between requests."""
 
 from collections.abc import Callable, Hashable
-from functools import wraps
-from typing import Any, TypeVar, cast
-from weakref import WeakKeyDictionary
+from typing import TypeVar
 
 from onsetmap import Dataset, Result
 from onsetmap.store import RunRecord, Store
@@ -12,7 +10,6 @@ from onsetmap_dashboard.core.memory import Memo
 _KEPT, _SUMMARIES_KEPT, _RECENT_KEPT, _ANSWERS_KEPT = 6, 2048, 8, 256
 
 T = TypeVar("T")
-F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Library:
@@ -39,17 +36,3 @@ class Library:
     def recent(self, key: Hashable, make: Callable[[], T]) -> T:
         """Something that holds on to a result, so that only the latest few are kept."""
         return self._recent.recall(key, make)
-
-
-def remembered(function: F) -> F:
-    """Cache a function for as long as its first argument, such as a `Result`, lives."""
-    answers: WeakKeyDictionary[Any, dict[Hashable, Any]] = WeakKeyDictionary()
-
-    @wraps(function)
-    def recall(owner: Any, *arguments: Hashable) -> Any:
-        known = answers.setdefault(owner, {})
-        if arguments not in known:
-            known[arguments] = function(owner, *arguments)
-        return known[arguments]
-
-    return cast(F, recall)

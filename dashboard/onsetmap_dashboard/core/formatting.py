@@ -4,15 +4,14 @@ import datetime as dt
 import math
 from collections import Counter
 
-from onsetmap import InputError
 from onsetmap.data.calendar import Period
 from onsetmap.data.regions import Regions
 from onsetmap.models.registry import all_models
+from onsetmap.remembering import remembered
 from onsetmap.store import RunRecord
 from onsetmap.wording import date_only as date_only
 from onsetmap.wording import day as day
 from onsetmap.wording import series as series
-from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.view import View
 
 REAL_TIME = "Real-time"
@@ -63,14 +62,6 @@ def usual(period: Period) -> str:
 
 def when(view: View) -> str:
     return day(view.date, view.result.data.calendar.period)
-
-
-def read_date(text: str) -> dt.date:
-    """A date that was typed."""
-    try:
-        return dt.date.fromisoformat(text.strip())
-    except ValueError as error:
-        raise InputError(f"{text!r} is not a date. Write it like 2015-07-31.") from error
 
 
 def moment(time: dt.datetime) -> str:

@@ -1,8 +1,7 @@
 """The counts of any set of regions as they were known on a date, with their nowcast."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -11,17 +10,15 @@ from onsetmap import Dataset, Result
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.nowcasting.nowcaster import Nowcaster
-from onsetmap.nowcasting.reports import Reports
 from onsetmap.nowcasting.review import usual_shares
-from onsetmap.nowcasting.shares import DelayModel
+from onsetmap.nowcasting.shares import delay_model
 from onsetmap.outlook.stream import outlook_of
-from onsetmap_dashboard.core.cache import remembered
+from onsetmap.remembering import recently, remembered
 
 Series = Float[np.ndarray, "period"]
-T = TypeVar("T")
 
 # Enough for a board of many diseases, while a slider dragged through years leaves little behind.
-_KEPT = 256
+KEPT = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +73,13 @@ def epidemic_curve(
     """
     chosen = tuple(range(len(data.regions)) if regions is None else sorted(set(map(int, regions))))
     as_of = len(data.calendar) - 1 if as_of is None else as_of
-    curve = recent_answer(
-        data, (stream, chosen, as_of), lambda: _curve(data, stream, chosen, as_of)
-    )
+    curve = _curve(data, stream, chosen, as_of)
     if known_outbreaks is None:
         return curve
     return replace(curve, known_outbreak=_within(known_outbreaks, data, stream, chosen))
 
 
+@recently(KEPT)
 def newest_nowcast(data: Dataset, stream: int, as_of: int) -> tuple[float, float, float] | None:
     """The whole map's `low`, `median` and `high` for the period `as_of`, sooner than its curve.
 
@@ -92,13 +88,11 @@ def newest_nowcast(data: Dataset, stream: int, as_of: int) -> tuple[float, float
     if data.triangle is None:
         return None
 
-    def work_out() -> np.ndarray:
-        nowcaster, column = nowcaster_of(data, stream, tuple(range(len(data.regions))))
-        (found,) = nowcaster.each_morning(as_of, as_of + 1, 1)
-        return np.append(found.quantiles[0, column, [0, 3, -1]], found.reported[0, column])
-
-    low, median, high, reported = recent_answer(data, ("newest", stream, as_of), work_out).tolist()
-    return None if np.isnan(median) or low == high == reported else (low, median, high)
+    nowcaster, column = nowcaster_of(data, stream, tuple(range(len(data.regions))))
+    (found,) = nowcaster.each_morning(as_of, as_of + 1, 1)
+    low, median, high = found.quantiles[0, column, [0, 3, -1]].tolist()
+    is_final = low == high == found.reported[0, column]
+    return None if np.isnan(median) or is_final else (low, median, high)
 
 
 @remembered
@@ -144,34 +138,15 @@ def nowcaster_of(data: Dataset, stream: int, regions: tuple[int, ...]) -> tuple[
     """A nowcaster that treats these regions as one, and the column in which it gives them."""
     group_of = np.ones(len(data.regions), int)
     group_of[list(regions)] = 0
-    return Nowcaster(data, stream, group_of, delay_model(data, stream)), 0 if group_of.any() else -1
+    return Nowcaster(data, stream, group_of), 0 if group_of.any() else -1
 
 
-@remembered
-def delay_model(data: Dataset, stream: int) -> DelayModel:
-    return DelayModel(Reports.of(data, stream))
-
-
-def recent_answer(data: Dataset, key: Hashable, work_out: Callable[[], T]) -> T:
-    """Cache an answer about `data` until it is no longer among the latest."""
-    answers = _answers(data)
-    if (answer := answers.get(key)) is None:
-        answer = answers[key] = work_out()
-        for old in list(answers)[:-_KEPT]:
-            answers.pop(old, None)
-    return answer
-
-
-@remembered
-def _answers(data: Dataset) -> dict[Hashable, Any]:
-    return {}
-
-
+@recently(KEPT)
 def _curve(data: Dataset, stream: int, regions: tuple[int, ...], as_of: int) -> EpidemicCurve:
     reported, share, low, median, high, usual = np.full((6, len(data.calendar)), np.nan)
     if (each := outlook_of(data, stream).usual(as_of)) is not None:
         usual[: as_of + 1] = summed(each[:, regions])
-    reported[: as_of + 1] = summed(data.head(as_of + 1).counts.values[:, regions, stream])
+    reported[: as_of + 1] = summed(data.known_on(as_of).counts.values[:, regions, stream])
     if data.triangle is not None and regions:
         nowcaster, column = nowcaster_of(data, stream, regions)
         shares = nowcaster.model.shares(as_of, as_of + 1)

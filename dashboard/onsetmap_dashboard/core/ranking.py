@@ -4,7 +4,7 @@ import numpy as np
 
 from onsetmap import Result
 from onsetmap.data.regions import Regions
-from onsetmap_dashboard.core.cache import remembered
+from onsetmap.remembering import remembered
 
 BYSTANDER_MEANS = "Named in a joint alarm, but barely above expectation beside the real cause"
 

@@ -17,8 +17,9 @@ from onsetmap.alarms.reviews import Review
 from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.alarms.situation import Situation, Urgency
 from onsetmap.data.known_outbreaks import KnownOutbreak
+from onsetmap.remembering import remembered
 from onsetmap.store import DatasetRecord, RunRecord
-from onsetmap_dashboard.core.cache import Library, remembered
+from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.memory import lazy
 from onsetmap_dashboard.core.ranking import period_worth_seeing
 

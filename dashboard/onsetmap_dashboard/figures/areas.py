@@ -8,7 +8,7 @@ from jaxtyping import Int
 
 from onsetmap import InputError
 from onsetmap.data.regions import Regions
-from onsetmap_dashboard.core.cache import remembered
+from onsetmap.remembering import remembered
 from onsetmap_dashboard.figures.geometry import joined_geometry
 from onsetmap_dashboard.figures.maps import Frame
 

@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import connected_components
 
 from onsetmap.data.contiguity import EARTH_RADIUS_KM
 from onsetmap.data.regions import Regions
+from onsetmap.remembering import remembered
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
 
 _PAGE = 10_000
 _DETAIL = 2.0

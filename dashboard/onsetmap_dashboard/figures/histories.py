@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from onsetmap import Dataset, Result
+from onsetmap.remembering import remembered
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.nowcasts import EpidemicCurve, Series, summed
 from onsetmap_dashboard.figures import charts, colours
 from onsetmap_dashboard.figures.charts import Figure

@@ -7,9 +7,9 @@ from jaxtyping import Float
 
 from onsetmap import Result
 from onsetmap.nowcasting.shares import SETTLED_WITHIN
+from onsetmap.remembering import remembered
 from onsetmap.results.result import Layer
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.nowcasts import expected_then, scored_counts, usual_then
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import Frame, value_frame

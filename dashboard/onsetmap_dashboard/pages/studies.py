@@ -8,16 +8,17 @@ from dash import Input, dcc, html
 
 from onsetmap import Dataset, InputError
 from onsetmap.configuration import configure
+from onsetmap.data.calendar import as_date
 from onsetmap.data.network import NetworkSettings
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.study import Detector, Study, parse_study
 from onsetmap.jobs.studies import KIND, study_outcome, submit_default_study
 from onsetmap.models.choosing import recommend
 from onsetmap.models.registry import all_models, find_model
+from onsetmap.remembering import remembered
 from onsetmap.store import BatchRecord, RunRecord, RunRequest
 from onsetmap_dashboard.components import button, field
-from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import Library, remembered
+from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.callbacks import Site, go
 from onsetmap_dashboard.core.view import View
 
@@ -126,7 +127,7 @@ def study_of_dataset(
     background: dict[str, Any] = {"dataset": view.dataset.name}
     for key, text in zip(("start", "end"), quiet, strict=True):
         if text and text.strip():
-            background[key] = formatting.read_date(text)
+            background[key] = as_date(text)
     request = view.run.request if view.run else None
     if stream and len(view.dataset.streams) > 1:
         background |= {"stream": stream, "other_streams": not (request and request.stream)}

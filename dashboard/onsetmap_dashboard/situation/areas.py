@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from onsetmap import Result
 from onsetmap.alarms.situation import Situation
-from onsetmap_dashboard.core.cache import remembered
+from onsetmap.remembering import remembered
 from onsetmap_dashboard.figures.areas import larger_areas
 
 PER_PEOPLE = 100_000

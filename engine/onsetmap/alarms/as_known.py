@@ -1,7 +1,7 @@
 """A result's counts and alarms as they stood on one date."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,8 +14,9 @@ from onsetmap.alarms.history import Alarm, AlarmState, states_on
 from onsetmap.alarms.rules import raised_levels
 from onsetmap.alarms.widespread import WHOLE_MAP
 from onsetmap.data.dataset import Dataset
-from onsetmap.nowcasting.reports import SCALES, Reports
-from onsetmap.nowcasting.shares import DelayModel
+from onsetmap.nowcasting.reports import SCALES
+from onsetmap.nowcasting.shares import delay_model
+from onsetmap.remembering import remembered
 from onsetmap.results.result import Result
 
 
@@ -38,8 +39,7 @@ class AsKnown:
     @cached_property
     def data(self) -> Dataset:
         """The counts as they had been reported by the date."""
-        whole = self.result.data
-        return whole if self.period + 1 == len(whole.calendar) else whole.head(self.period + 1)
+        return self.result.data.known_on(self.period)
 
     @cached_property
     def states(self) -> list[AlarmState]:
@@ -91,6 +91,10 @@ class AsKnown:
         with_cases = earliest + np.flatnonzero(counts[:, region, stream] > 0)
         return int(min([first, *with_cases[-1:]]))
 
+    @property
+    def period_of(self) -> Mapping[str, int]:
+        return self.result.data.calendar.position
+
     def cell_of(self, alarm: Alarm) -> tuple[int, int]:
         data = self.result.data
         return data.regions.position[alarm.region], data.counts.streams.index(alarm.stream)
@@ -106,11 +110,8 @@ class AsKnown:
         lag = self.period - period
         if self.result.data.triangle is None or lag[-1] >= SCALES[self.data.calendar.period].curve:
             return expected
-        if stream not in self._shares:
-            model = DelayModel(Reports.of(self.result.data, stream))
-            share = model.shares(self.period, self.period + 1).share[0, :, :-1]
-            self._shares[stream] = np.vstack([share, np.ones(expected.shape[1])])
-        return expected * self._shares[stream][np.minimum(lag, len(self._shares[stream]) - 1)]
+        shares = self._shares(stream)
+        return expected * shares[np.minimum(lag, len(shares) - 1)]
 
     @cached_property
     def _last_scored(self) -> Int[np.ndarray, "region stream"]:
@@ -119,14 +120,11 @@ class AsKnown:
         scored = np.fmax.reduce(np.arange(len(lag))[:, None, None] - lag, axis=0)
         return np.nan_to_num(scored).astype(int)
 
-    @cached_property
-    def _shares(self) -> dict[int, Float[np.ndarray, "lag region"]]:
-        """By stream, the share of each recent period that is known, ending in a row of ones."""
-        return {}
-
-    @cached_property
-    def period_of(self) -> dict[str, int]:
-        return {date: period for period, date in enumerate(self.result.data.calendar.iso_dates)}
+    @remembered
+    def _shares(self, stream: int) -> Float[np.ndarray, "lag region"]:
+        """The share of each recent period that is known, ending in a row of ones."""
+        found = delay_model(self.result.data, stream).shares(self.period, self.period + 1)
+        return np.pad(found.share[0, :, :-1], ((0, 1), (0, 0)), constant_values=1)
 
     @cached_property
     def _raised(self) -> Bool[np.ndarray, "region stream"]:

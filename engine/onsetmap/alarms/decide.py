@@ -59,20 +59,23 @@ def decide(
         chosen = result.data.only(stream).counts.streams[0]
         own = [result.data.counts.streams.index(chosen)]
         scores, counts = scores[:, :, own], counts[:, :, own]
-    codes, dates = np.array(result.data.regions.codes), np.array(result.data.calendar.iso_dates)
-    tables = []
-    for threshold, run_length in product(thresholds, map(int, days)):
-        found = episodes_in_any_stream(scores, counts, Rule(threshold, run_length, least_cases))
-        columns = {
-            "region": codes[found.region],
-            "threshold": threshold,
-            "days": run_length,
-            "start": dates[found.start],
-            "declared": dates[found.declared],
-            "end": pd.Series(dates[found.last], dtype="str").mask(found.ongoing),
-        }
-        tables.append(pd.DataFrame(columns))
+    rules = (Rule(*rule, least_cases) for rule in product(thresholds, map(int, days)))
+    tables = [episode_table(result, r, episodes_in_any_stream(scores, counts, r)) for r in rules]
     return pd.concat(tables).sort_values("region", kind="stable", ignore_index=True)
+
+
+def episode_table(result: Result, rule: Rule, found: Episodes) -> pd.DataFrame:
+    """One rule's episodes, in the columns of `decide`."""
+    dates = np.array(result.data.calendar.iso_dates)
+    columns = {
+        "region": np.array(result.data.regions.codes)[found.region],
+        "threshold": rule.threshold,
+        "days": rule.days,
+        "start": dates[found.start],
+        "declared": dates[found.declared],
+        "end": pd.Series(dates[found.last], dtype="str").mask(found.ongoing),
+    }
+    return pd.DataFrame(columns)
 
 
 def _listed(values: Iterable[Number] | Number) -> list[Number]:
@@ -85,7 +88,7 @@ def require_valid_rules(result: Result, thresholds: list[float], days: list[int]
     for threshold in thresholds:
         if not math.isfinite(threshold):
             raise InputError(f"A threshold must be a finite number, not {threshold}.")
-        if result.layers[0].kind == "probability" and not 0 <= threshold <= 1:
+        if result.is_probability and not 0 <= threshold <= 1:
             raise InputError(
                 f"This score is a probability, so a threshold lies between 0 and 1, not at "
                 f"{threshold:g}. Write 50% as 0.5."

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,12 +13,12 @@ from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.rules import CellMask, Policy, Verdicts, is_count_rule, rules_of, verdicts
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
+from onsetmap.remembering import recall
 from onsetmap.results.result import Result
 
 Status = Literal["new", "ongoing", "ended"]
 
 _NEVER = "9999"
-_OPEN_CELLS: WeakKeyDictionary[Dataset, tuple[object, CellMask]] = WeakKeyDictionary()
 
 
 class Episode(NamedTuple):
@@ -129,8 +128,11 @@ def states_on(alarms: Iterable[Alarm], date: str) -> list[AlarmState]:
 
 def open_cells(alarms: Sequence[Alarm], data: Dataset) -> CellMask:
     """Where an alarm was new or ongoing, as each date saw it. The mask must not be changed."""
-    if (kept := _OPEN_CELLS.get(data)) and kept[0] is alarms:
-        return kept[1]
+    # Hashing a record costs as much as reading it. Keeping it beside the answer reserves its id.
+    return recall(data, "open cells", id(alarms), lambda: (_open(alarms, data), alarms), most=1)[0]
+
+
+def _open(alarms: Sequence[Alarm], data: Dataset) -> CellMask:
     dates, position, streams = data.calendar.iso_dates, data.regions.position, data.counts.streams
     cells = np.zeros(data.counts.values.shape, bool)
     for alarm in alarms:
@@ -141,7 +143,6 @@ def open_cells(alarms: Sequence[Alarm], data: Dataset) -> CellMask:
             for course, (first, stop) in zip(alarm.history, spans, strict=True):
                 if not course.withdrawn:
                     own[first : min(stop, bisect_left(dates, course.ended or _NEVER))] = True
-    _OPEN_CELLS[data] = alarms, cells
     return cells
 
 

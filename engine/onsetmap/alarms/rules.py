@@ -110,7 +110,7 @@ def governing(policies: Iterable[Policy], run: Provenance, stream: str) -> Polic
 
 def policy_for(result: Result, policies: Iterable[Policy], stream: str) -> Policy | None:
     """Like `governing`, but a policy on a column governs only a result that has the column."""
-    usable = (p for p in policies if p.column == "score" or p.column in result.columns)
+    usable = (p for p in policies if p.column in result.parts.watchable)
     return governing(usable, result.provenance, stream)
 
 
@@ -242,7 +242,7 @@ def _judged(
             continue
         own = score[:, :, index]
         if policy.column != "score":
-            own = result.columns[policy.column][:, :, index]
+            own = result.parts.watchable[policy.column][:, :, index]
             # A rise that the whole map shares must not hold a local alarm open.
             raised[:, :, index] &= "local" not in policy.column
         alarm[:, :, index] = policy.rule.alarms(own, counts[:, :, index], recent[:, :, index])

@@ -47,22 +47,8 @@ def signal_table(situations: Sequence[Situation], status: str | None = None) -> 
 
 
 def _row(signal: Signal, decision: Decision | None) -> dict[str, Any]:
-    own = (
-        "id",
-        "stream",
-        "start",
-        "declared",
-        "last",
-        "ended",
-        "status",
-        "kind",
-        "within",
-        "phase",
-    )
     trend = signal.trend
-    return {
-        name: getattr(signal, name) for name in (*own, "observed", "expected", "peak_score")
-    } | {
+    derived = {
         "regions": "|".join(signal.codes),
         "model": signal.known.result.provenance.model,
         "alarms": len(signal.alarms),
@@ -72,5 +58,5 @@ def _row(signal: Signal, decision: Decision | None) -> dict[str, Any]:
         "p_growing": trend.p_growing if trend else math.nan,
         "review": decision,
         "name": signal.name(),
-        "rule": signal.rule,
     }
+    return derived | {name: getattr(signal, name) for name in SIGNAL_COLUMNS if name not in derived}

@@ -165,6 +165,11 @@ class Signal:
     def codes(self) -> list[str]:
         return [self.known.result.data.regions.codes[region] for region in self.reached]
 
+    @property
+    def in_alarm(self) -> list[int]:
+        """The regions whose alarms are still open."""
+        return [self.known.cell_of(state.alarm)[0] for state in self.alarms if not state.ended]
+
     @cached_property
     def joined(self) -> list[int]:
         """The regions that came into it on the date. A wave is everywhere from the first."""

@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from onsetmap.alarms.as_known import AsKnown
 from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.history import Alarm, AlarmState, Status, alarms_of, open_cells, states_on
-from onsetmap.alarms.ranking import graded, is_bystander
 from onsetmap.alarms.reviews import Decision, Review, decision_on
 from onsetmap.alarms.rules import PRIORITIES, Policy, deciding, policy_for, priority_of
 from onsetmap.alarms.signals import Signal, declared_date
@@ -20,6 +19,7 @@ from onsetmap.alarms.widespread import widespread_alarms
 from onsetmap.data.calendar import Period
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.outlook.growth.rates import Trend
+from onsetmap.remembering import remembered
 from onsetmap.results.result import Result
 from onsetmap.results.suppression import tellable_total
 from onsetmap.wording import date_only
@@ -33,6 +33,9 @@ RECENT: dict[Period, int] = {"day": 28, "week": 13, "month": 12, "year": 10}
 
 # Growth is told beside hidden counts once the latest cases are this many times the hidden size.
 GROWTH_SHOWN_FROM = 4
+BYSTANDER_SHARE = 0.1
+# Chances that read as >99% tie in a ranking.
+_CERTAIN = 0.99
 _PRESSING = ("raised", "ongoing", "spreading", "new")
 
 Cell = tuple[int, int]
@@ -177,10 +180,9 @@ class Situation:
             return []
         return [signal for signal in self._current if self.decision(signal) == "dismissed"]
 
+    @remembered
     def decision(self, signal: Signal) -> Decision | None:
-        if signal not in self._decisions:
-            self._decisions[signal] = decision_on(signal, self.reviews) if self.reviews else None
-        return self._decisions[signal]
+        return decision_on(signal, self.reviews) if self.reviews else None
 
     @cached_property
     def alarms(self) -> list[RegionAlarm]:
@@ -220,21 +222,22 @@ class Situation:
         return bool(alarms.mean() > 0.5) or any(each.alarms for each in waves)
 
     def gravity(self, alarm: RegionAlarm) -> tuple[float, ...]:
-        """Sorts the gravest first."""
-        priority = self._priorities[self.streams[alarm.stream]]
-        return (
-            -(alarm.ended or 0),
-            -priority,
-            self.is_bystander(alarm.cell),
-            *self.urgency(alarm.cell),
-        )
+        """Sorts the gravest first: within a priority, as in `ranked_regions`."""
+        cell, priority = alarm.cell, self._priorities[self.streams[alarm.stream]]
+        ranks = -float(self._graded[cell]), -float(self._excess[cell])
+        return -(alarm.ended or 0), -priority, self.is_bystander(cell), *ranks
 
-    def urgency(self, cell: Cell) -> tuple[float, float]:
-        """Sorts the highest score first, and then the largest excess."""
-        return -float(self._graded[cell]), -float(self._excess[cell])
+    def ranked_regions(self, stream: int) -> Int[np.ndarray, "region"]:
+        """The highest score first. The excess of cases settles a tie."""
+        return np.lexsort((-self._excess[:, stream], -self._graded[:, stream]))
 
     def is_bystander(self, cell: Cell) -> bool:
-        return bool(self.in_alarm[-1][cell]) and is_bystander(self.result, self.period, *cell)
+        """It is in a joint alarm, but its disease has next to no part in the evidence."""
+        alone, share = self.result.parts.single_score, self.result.parts.evidence_share
+        if alone is None or share is None or not self.in_alarm[-1][cell]:
+            return False
+        at = self.period, *cell
+        return bool(alone[at] <= self.result.threshold and share[at] < BYSTANDER_SHARE)
 
     @property
     def scores(self) -> Float[np.ndarray, "region stream"]:
@@ -251,7 +254,7 @@ class Situation:
 
     @property
     def is_probability(self) -> bool:
-        return self.result.layers[0].kind == "probability"
+        return self.result.is_probability
 
     @property
     def unit(self) -> Period:
@@ -296,7 +299,8 @@ class Situation:
         # A score can give its count away, so those of hidden counts tie.
         hidden = self.known.data.counts.values[self.period] < self.ranked_from
         tied = np.where(self.in_alarm[-1], self.result.threshold, -np.inf)
-        return np.where(hidden, tied, graded(self.result, self.period))
+        scores = np.where(np.isnan(self.scores), -np.inf, self.scores)
+        return np.where(hidden, tied, scores.clip(max=_CERTAIN if self.is_probability else np.inf))
 
     @cached_property
     def _excess(self) -> Float[np.ndarray, "region stream"]:
@@ -328,10 +332,6 @@ class Situation:
             else signal
             for state, signal in held
         }
-
-    @cached_property
-    def _decisions(self) -> dict[Signal, Decision | None]:
-        return {}
 
     @cached_property
     def _current(self) -> list[Signal]:

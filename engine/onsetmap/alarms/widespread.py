@@ -8,12 +8,11 @@ from onsetmap.alarms.episodes import Mask, Scores, episodes_between, in_alarm
 from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.history import Alarm, AlarmState, Episode, courses_of
 from onsetmap.alarms.rules import Policy, Rule, describe_rule, policy_for, terms
-from onsetmap.results import tables
 from onsetmap.results.result import Result
 
 # No region has an empty code.
 WHOLE_MAP = ""
-COLUMN, _THRESHOLD = "p_widespread", 0.8
+_THRESHOLD = 0.8
 
 
 def widespread_mask(probability: Scores, rule: Rule | None, column: str = "score") -> Mask:
@@ -26,20 +25,14 @@ def widespread_alarms(
     result: Result, policies: tuple[Policy, ...], states: Sequence[AlarmState], period: int
 ) -> list[Alarm]:
     """Those declared up to `period` while no region's alarm already spoke for the rise."""
-    table = result.tables.get(tables.PERIODS)
-    if table is None or COLUMN not in table:
-        return []
-    calendar, found = result.data.calendar, []
+    calendar, probabilities, found = result.data.calendar, result.parts.p_widespread, []
     dates, grace = calendar.iso_dates, GRACE[calendar.period]
-    likely = table[table[COLUMN] > _THRESHOLD]
-    by_stream = likely.groupby("stream") if "stream" in likely else []
-    for stream, rows in by_stream:
+    for at in np.flatnonzero((probabilities > _THRESHOLD).any(axis=0)):
+        stream = result.data.counts.streams[at]
         policy = policy_for(result, policies, stream)
-        probability = np.zeros((len(dates), 1))
-        probability[np.searchsorted(dates, rows["date"]), 0] = rows[COLUMN]
         days = policy.days if policy else 1
         rule, column = (policy.rule, policy.column) if policy else (None, "score")
-        alarm = widespread_mask(probability[: period + 1], rule, column)
+        alarm = widespread_mask(probabilities[: period + 1, [at]], rule, column)
         own = [state for state in states if state.alarm.stream == stream]
         in_force = describe_rule(result, policy)
         for declared, last, ended in np.column_stack(episodes_between(alarm, ~alarm)[2:5]).tolist():

@@ -12,6 +12,7 @@ from onsetmap.configuration import (
     SettingsSource,
     as_configuration,
 )
+from onsetmap.data.calendar import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.errors import InputError
@@ -113,13 +114,6 @@ def carry_on(
         progress(done, message, interim and _without_visits(interim))
 
     return _without_visits(run(method, data, own, seed, report, previous))
-
-
-def as_date(value: dt.date | str) -> dt.date:
-    try:
-        return value if isinstance(value, dt.date) else dt.date.fromisoformat(value)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{value!r} is not a date. Write it like 2015-07-31.") from error
 
 
 def _without_visits(result: Result) -> Result:

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from onsetmap.api.detection import as_date
+from onsetmap.data.calendar import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError, listing
 from onsetmap.nowcasting.nowcaster import WHY_WITHHELD, Nowcaster
@@ -72,7 +72,7 @@ def mornings_asked(
         raise InputError(
             f"Read the data with `onsetmap.load`, and give `{function}` what that returns."
         )
-    stop = len(data.calendar) if as_of is None else data.periods_known_on(as_date(as_of))
+    stop = data.periods_known_on(as_of)
     if since is None:
         return range(stop - 1, stop)
     first = int(data.calendar.dates.searchsorted(pd.Timestamp(since := as_date(since))))

@@ -57,6 +57,7 @@ def trends(
         `all` is the whole map.
     """
     mornings, parts = mornings_asked(data, "trends", as_of, since), []
+    own = _columns(data)
     interval = None if generation_interval is None else GenerationInterval.of(generation_interval)
     if inference not in _INFERENCES:
         raise InputError(
@@ -83,15 +84,15 @@ def trends(
             period = data.calendar.period
             columns |= {key: interval.reproduction(each, period) for key, each in rates.items()}
         dates = data.calendar.iso_dates[mornings.start : mornings.stop]
-        rows = pd.MultiIndex.from_product([dates, _codes(data), [name]])
-        parts.append(pd.DataFrame({key: np.ravel(each) for key, each in columns.items()}, rows))
+        rows = pd.MultiIndex.from_product([dates, _codes(data)[own], [name]])
+        parts.append(pd.DataFrame({key: np.ravel(v[:, own]) for key, v in columns.items()}, rows))
     table = (
         pd.concat(parts)
         .astype({"trend": "str"})
         .rename_axis(["date", "region", "stream"])
         .reset_index()
     )
-    return _once(table, "date").sort_values("date", kind="stable", ignore_index=True)
+    return table.sort_values("date", kind="stable", ignore_index=True)
 
 
 def seasons(
@@ -117,7 +118,7 @@ def seasons(
     """
     morning = mornings_asked(data, "seasons", as_of, None)[-1]
     span = None if weeks is None else Span.of(weeks, 12 if data.calendar.period == "month" else 52)
-    columns, parts, notes = _columns_named(data, region), [], []
+    columns, parts, notes = _columns(data, region), [], []
     for name, outlook in _outlooks(data, stream):
         found = outlook.seasons(morning, span)
         if note := shortfall(found):
@@ -128,7 +129,7 @@ def seasons(
                 for index in range(len(found.all))
             ]
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-    table = _once(table.reindex(columns=list(SEASON_COLUMNS)), "season")
+    table = table.reindex(columns=list(SEASON_COLUMNS))
     table.attrs["notes"] = notes
     return table
 
@@ -159,16 +160,17 @@ def forecast(
     periods = USUAL_STEPS * length if periods is None else periods
     if not isinstance(periods, Integral) or not 1 <= periods <= most:
         raise InputError(f"A forecast covers 1 to {most} {data.calendar.period}s, not {periods!r}.")
-    steps = max(-(-periods // length), USUAL_STEPS)
+    steps, own = max(-(-periods // length), USUAL_STEPS), _columns(data)
     dates = np.array(data.calendar.resized(len(data.calendar) + periods).iso_dates, object)
     for name, outlook in _outlooks(data, stream):
         values = np.array([outlook.forecast(each, steps).periods[:periods] for each in mornings])
+        values = values[:, :, own]
         morning, ahead, column, level = np.nonzero(np.isfinite(values))
         rows = {
             "as_of": dates[mornings.start + morning],
             "date": dates[mornings.start + morning + ahead + 1],
             "horizon": ahead + 1,
-            "region": np.array(_codes(data), object)[column],
+            "region": _codes(data)[own][column],
             "stream": name,
             "quantile": np.array(regression.LEVELS)[level],
             "value": values[morning, ahead, column, level].astype(np.int64),
@@ -180,7 +182,6 @@ def forecast(
                 "needs three weeks of counts, and a count in the last three."
             )
     table = pd.concat(parts).sort_values("as_of", kind="stable", ignore_index=True)
-    table = _once(table, "as_of", "horizon", "quantile") if len(data.regions) == 1 else table
     table.attrs["notes"] = notes
     return table
 
@@ -191,20 +192,16 @@ def _outlooks(data: Dataset, stream: str | None) -> Iterator[tuple[str, Outlook]
         yield names[index], outlook_of(data, index)
 
 
-def _once(table: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    """A series with no map is its own only region, and has the same code as the whole map."""
-    return table.drop_duplicates(["region", "stream", *keys], keep="last", ignore_index=True)
+def _codes(data: Dataset) -> np.ndarray:
+    return np.array([*data.regions.codes, WHOLE_MAP], object)
 
 
-def _codes(data: Dataset) -> list[str]:
-    return [*data.regions.codes, WHOLE_MAP]
-
-
-def _columns_named(data: Dataset, region: str | None) -> list[int]:
-    codes, labels = _codes(data), data.regions.labels
+def _columns(data: Dataset, region: str | None = None) -> list[int]:
+    """By default all. A series with no map has the whole map's code, and so only its column."""
+    columns = {code: column for column, code in enumerate(_codes(data))}
     if region is None:
-        return [*range(len(codes))]
-    columns = {name: column for names in (labels, codes) for column, name in enumerate(names)}
+        return sorted(columns.values())
+    columns = {label: column for column, label in enumerate(data.regions.labels)} | columns
     if (region := str(region)) not in columns:
         raise InputError(f"{data.name} has no region {region!r}. {suggestion(region, columns)}")
     return [columns[region]]

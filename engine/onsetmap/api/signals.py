@@ -6,8 +6,6 @@ import pandas as pd
 
 from onsetmap.alarms.signal_table import signal_table
 from onsetmap.alarms.situation import Situation
-from onsetmap.api.detection import as_date
-from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
 from onsetmap.results.result import Result
 
@@ -29,9 +27,4 @@ def signals(
     """
     if not isinstance(result, Result):
         raise InputError("Give `signals` what `onsetmap.detect` or `open_result` returns.")
-    return signal_table([Situation(result, (), period_as_of(result.data, as_of))], status)
-
-
-def period_as_of(data: Dataset, as_of: dt.date | str | None) -> int:
-    """The last period that was known on `as_of`; with no date, the last of all."""
-    return (len(data.calendar) if as_of is None else data.periods_known_on(as_date(as_of))) - 1
+    return signal_table([Situation(result, (), result.data.periods_known_on(as_of) - 1)], status)

@@ -8,6 +8,8 @@ from typing import Literal
 
 import pandas as pd
 
+from onsetmap.errors import InputError
+
 Period = Literal["day", "week", "month", "year"]
 
 DAYS_IN: dict[Period, float] = {"day": 1, "week": 7, "month": 365.25 / 12, "year": 365.25}
@@ -32,6 +34,11 @@ class Calendar:
     @cached_property
     def iso_dates(self) -> list[str]:
         return self.dates.to_numpy("datetime64[D]").astype(str).tolist()
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        """Each period's index, by its ISO date."""
+        return {date: period for period, date in enumerate(self.iso_dates)}
 
     @property
     def periods_per_year(self) -> float:
@@ -74,3 +81,11 @@ class Calendar:
     def resized(self, length: int) -> "Calendar":
         """The same start, cut short or extended."""
         return replace(self, length=length)
+
+
+def as_date(value: dt.date | str) -> dt.date:
+    """A date that was given or typed."""
+    try:
+        return value if isinstance(value, dt.date) else dt.date.fromisoformat(value.strip())
+    except (AttributeError, ValueError) as error:
+        raise InputError(f"{value!r} is not a date. Write it like 2015-07-31.") from error

@@ -4,12 +4,11 @@ import datetime as dt
 import hashlib
 import json
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from onsetmap.axes import Bool, Int
-from onsetmap.data.calendar import Calendar
+from onsetmap.data.calendar import Calendar, as_date
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.counts import Counts
 from onsetmap.data.facts import Facts, as_html, as_text
@@ -19,6 +18,7 @@ from onsetmap.data.strata import Strata
 from onsetmap.data.triangle import Triangle
 from onsetmap.data.visits import Visits
 from onsetmap.errors import InputError, listing, suggestion
+from onsetmap.remembering import recall, remembered
 
 _HASHED_AT_ONCE = 2**16
 
@@ -78,14 +78,23 @@ class Dataset:
             last_day=self.last_day and min(self.last_day, self.calendar.eve_of(periods)),
         )
 
+    def known_on(self, period: int) -> "Dataset":
+        """The `head` that ends with a period. Pages, alarms and outlooks share the latest few."""
+        if period + 1 == len(self.calendar):
+            return self
+        return recall(self, "known", period, lambda: self.head(period + 1), most=2)
+
     def as_of(self, date: dt.date) -> "Dataset":
         """What had been reported by `date`. A note says so if its periods are too long to tell."""
         periods = self.periods_known_on(date)
         notes = filter(None, [self.rounding_of(date)])
         return replace(self.head(periods), notes=(*self.notes, *notes))
 
-    def periods_known_on(self, date: dt.date) -> int:
+    def periods_known_on(self, date: dt.date | str | None) -> int:
         """With report dates, those that hold no later report. Otherwise, those dated by then."""
+        if date is None:
+            return len(self.calendar)
+        date = as_date(date)
         periods = self.calendar.periods_known_on(date, self.last_day if self.triangle else None)
         if periods == 0:
             begun = "and has no whole period by" if date >= self.calendar.start else "after"
@@ -136,15 +145,10 @@ class Dataset:
             first[cells] = np.minimum(first[cells], np.sum(dates <= outbreak.marked))
         return first
 
+    @remembered
     def fingerprint_of_first(self, periods: int) -> str:
         """That of `head`, which a run asks for twice: to choose its start, and to check it."""
-        if periods not in self._fingerprints:
-            self._fingerprints[periods] = self.head(periods).fingerprint()
-        return self._fingerprints[periods]
-
-    @cached_property
-    def _fingerprints(self) -> dict[int, str]:
-        return {}
+        return self.head(periods).fingerprint()
 
     def fingerprint(self) -> str:
         """A SHA-256 hash of all that can change a result."""

@@ -72,9 +72,7 @@ def assemble(
         ),
         plan.outbreaks.table,
         {title: tuple(scored.signals for scored in own) for title, own in by_title.items()},
-        tuple(
-            title for title, own in by_title.items() if Reading(own[0].background).is_probability
-        ),
+        tuple(title for title, own in by_title.items() if own[0].background.is_probability),
         {},
         (*plan.warnings, *dict.fromkeys(cautions)),
         {title: tuple(scored.recording for scored in own) for title, own in by_title.items()},
@@ -160,7 +158,7 @@ def _regional_table(
 ) -> pd.DataFrame:
     """A row for each of the study's rates, then for each of the model's own thresholds."""
     background, (strength, affected) = arms[0].background, _cells(plan, arms)
-    is_probability, rows = Reading(background).is_probability, []
+    is_probability, rows = background.is_probability, []
     quiet = [channel.quiet for channel in outcome.channels(title, "region", counting)]
 
     def measure(rate: float, shown: float, levels: list[float]) -> None:
@@ -182,6 +180,6 @@ def _regional_table(
 
 def _calibration_table(plan: Plan, arms: list[_Scored]) -> pd.DataFrame:
     background = arms[0].background
-    is_probability = Reading(background).is_probability
+    is_probability = background.is_probability
     edges = _TENTHS if is_probability else sorted(background.thresholds)
     return calibration(*_cells(plan, arms), edges, is_probability)

@@ -16,8 +16,10 @@ from onsetmap.data.calendar import Period
 from onsetmap.errors import InputError
 from onsetmap.evaluation.measures.false_alarms import Quiet
 from onsetmap.evaluation.measures.false_signals import QuietSignals
-from onsetmap.evaluation.recording import LOG_ODDS, Recording
+from onsetmap.evaluation.recording import Recording
 from onsetmap.evaluation.study import Counting, Signal, Study, parse_study
+from onsetmap.remembering import remembered
+from onsetmap.results.parts import LOG_ODDS
 
 
 class Channel(NamedTuple):
@@ -117,17 +119,11 @@ class Outcome:
     def countings(self) -> tuple[Counting, ...]:
         return ("signals", "periods") if self.recordings else ("periods",)
 
+    @remembered
     def channels(self, detector: str, signal: Signal, counting: Counting) -> list[Channel]:
         if counting not in self.countings:
             raise InputError("This study is too old to count signals. Run it again.")
-        if (key := (detector, signal, counting)) not in self._channels:
-            self._channels[key] = list(self._channels_of(*key))
-        return self._channels[key]
-
-    @cached_property
-    def _channels(self) -> dict[tuple[str, Signal, Counting], list[Channel]]:
-        """Kept, since finding the thresholds for false signals takes a moment."""
-        return {}
+        return list(self._channels_of(detector, signal, counting))
 
     def _channels_of(self, detector: str, signal: Signal, counting: Counting) -> Iterator[Channel]:
         period = self.setting.period

@@ -9,11 +9,11 @@ from jaxtyping import Bool, Float
 from scipy.special import logit
 
 from onsetmap.alarms.rules import CellMask, raised_levels, recent_cases
-from onsetmap.alarms.widespread import COLUMN as WIDESPREAD
 from onsetmap.data.counts import Cells
 from onsetmap.evaluation.injection.background import stream_places
-from onsetmap.evaluation.recording import CASES, LOG_ODDS, RECENT
+from onsetmap.evaluation.recording import CASES, RECENT
 from onsetmap.results import tables
+from onsetmap.results.parts import LOG_ODDS
 from onsetmap.results.result import Result
 
 # One stream, or several. If the result has none of them, all of its own.
@@ -30,22 +30,16 @@ class Reading:
     result: Result
     first: int = 0
 
-    @property
-    def is_probability(self) -> bool:
-        return self.result.layers[0].kind == "probability"
-
     def strength(self, streams: Streams) -> Cells:
-        cells = self.result.score
-        if self.is_probability:
-            odds = self.result.columns.get(LOG_ODDS["score"])
-            return logit(self._part(cells, streams)) if odds is None else self._part(odds, streams)
-        return self._part(cells, streams)
+        scores, odds = self._part(self.result.score, streams), self.result.parts.log_odds
+        if not self.result.is_probability:
+            return scores
+        return logit(scores) if odds is None else self._part(odds, streams)
 
     def columns(self, streams: Streams) -> dict[str, Cells]:
         """The columns that a rule may use."""
-        offered = {"score": self.result.score, **self.result.columns}
-        found = {name: offered[name] for name in (*LOG_ODDS, *LOG_ODDS.values()) if name in offered}
-        if not self.is_probability:
+        found = dict(self.result.parts.watchable)
+        if not self.result.is_probability:
             found.pop(LOG_ODDS["score"], None)
         found[CASES] = self.result.parts.scored_counts
         found[RECENT] = recent_cases(self.result).astype(np.float32)
@@ -56,12 +50,8 @@ class Reading:
 
     def widespread(self, streams: Streams) -> Float[np.ndarray, "period stream"]:
         """The probability of a rise over the whole map, or 0 where the model gives none."""
-        rows, data = self._rows(tables.PERIODS), self.result.data
-        names = [data.counts.streams[place] for place in stream_places(data, streams)]
-        if rows is None or not {WIDESPREAD, "stream"} <= set(rows):
-            return np.zeros((len(self._dates), len(names)))
-        own = [self._by_period(rows[rows["stream"] == name], WIDESPREAD) for name in names]
-        return np.nan_to_num(np.stack(own, axis=1))
+        places = stream_places(self.result.data, streams)
+        return np.nan_to_num(self.result.parts.p_widespread[self.first :, places])
 
     def scored(self, streams: Streams) -> Bool[np.ndarray, "period"]:
         return ~np.isnan(self.strength(streams)).all(axis=(1, 2))
@@ -91,7 +81,9 @@ class Reading:
                 members = [position[code] for code in codes.split("|") if code in position]
                 found[self._dates.index(date), members] = True
             return found
-        threshold = logit(self.result.threshold) if self.is_probability else self.result.threshold
+        threshold = (
+            logit(self.result.threshold) if self.result.is_probability else self.result.threshold
+        )
         highest = np.nan_to_num(strength, nan=-np.inf).argmax(axis=1)
         found[np.arange(len(found)), highest] = True
         return (found & ~np.isnan(strength)) | (strength > threshold)

@@ -13,9 +13,8 @@ from onsetmap.alarms.rules import CellMask, Rule
 from onsetmap.alarms.widespread import widespread_mask
 from onsetmap.data.archive import arrays_under
 from onsetmap.data.counts import Cells
+from onsetmap.results.parts import LOG_ODDS
 
-# The columns that a rule may watch, each with the one that holds its log odds.
-LOG_ODDS = {"score": "log_odds", "p_local": "log_odds_local"}
 CASES, RECENT = "cases", "recent_cases"
 
 Windows = Mapping[str, Float[np.ndarray, "window member"]]

@@ -7,8 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from onsetmap.api.detection import as_date, detect
+from onsetmap.api.detection import detect
 from onsetmap.configuration import configure
+from onsetmap.data.calendar import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.data.reading.maps.network_files import read_groups

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.interface import Model, Offer
 from onsetmap.models.registry import all_models
+from onsetmap.remembering import remembered
 from onsetmap.results.result import Provenance
 from onsetmap.settings import Settings
 
@@ -23,20 +24,19 @@ class Recommendation(NamedTuple):
 
 def recommend(data: Dataset) -> Recommendation | None:
     """The model to fit first, with its default settings. None if no model can score the data."""
-    if data.visits and _suits("pcts", data):
+    if data.visits and not obstacle_to(data, "pcts"):
         reason = "The visits have chief complaints, so it can name the disease and the subregion."
         return Recommendation("pcts", reason)
-    if _suits(DEFAULT_MODEL, data):
+    if not obstacle_to(data, DEFAULT_MODEL):
         reason = "It learns what is usual and gives the chance that an outbreak is under way"
         if len(data.regions) > 1:
             reason += " in each region, using its neighbours"
         if len(data.counts.streams) > 1:
             reason += ", for each disease by itself"
         return Recommendation(DEFAULT_MODEL, f"{reason}.")
-    default = all_models()[DEFAULT_MODEL]
-    obstacle = default.why_unsuitable(data, default.settings())
+    default, obstacle = all_models()[DEFAULT_MODEL], obstacle_to(data, DEFAULT_MODEL)
     for name in ("scpo", "ears", *all_models()):
-        if _suits(name, data):
+        if not obstacle_to(data, name):
             reason = f"It can score these data, and {default.title} cannot. {obstacle}"
             return Recommendation(name, reason)
     return None
@@ -48,7 +48,7 @@ def models_offering(*offers: Offer, data: Dataset | None = None) -> list[str]:
     return [
         name
         for name in dict.fromkeys((*_PREFERRED, *models))
-        if set(offers) & set(models[name].offers) and (data is None or _suits(name, data))
+        if set(offers) & set(models[name].offers) and (data is None or not obstacle_to(data, name))
     ]
 
 
@@ -70,6 +70,8 @@ def _settings_of(model: Model[Any], run: Provenance) -> Settings:
     return settings
 
 
-def _suits(name: str, data: Dataset) -> bool:
+@remembered
+def obstacle_to(data: Dataset, name: str) -> str | None:
+    """Why a model cannot score the data with its default settings, if it cannot."""
     model = all_models()[name]
-    return model.why_unsuitable(data, model.settings()) is None
+    return model.why_unsuitable(data, model.settings())

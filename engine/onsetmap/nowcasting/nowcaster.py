@@ -12,8 +12,8 @@ from jaxtyping import Float, Int
 from onsetmap.data.dataset import Dataset
 from onsetmap.nowcasting.curve import smooth_rates
 from onsetmap.nowcasting.intervals import Remainders, inflation, quantiles
-from onsetmap.nowcasting.reports import ByLag, Reports, unknown_by_lag
-from onsetmap.nowcasting.shares import DelayModel, Shares
+from onsetmap.nowcasting.reports import ByLag, unknown_by_lag
+from onsetmap.nowcasting.shares import Shares, delay_model
 
 # A nowcast is withheld above this many times the highest recent count, plus these few cases.
 _MOST_TIMES, _FEW_CASES = 5, 10
@@ -45,13 +45,9 @@ class Nowcaster:
     """
 
     def __init__(
-        self,
-        data: Dataset,
-        stream: int,
-        group_of: Int[np.ndarray, "region"] | None = None,
-        model: DelayModel | None = None,
+        self, data: Dataset, stream: int, group_of: Int[np.ndarray, "region"] | None = None
     ) -> None:
-        model = model or DelayModel(Reports.of(data, stream))
+        model = delay_model(data, stream)
         self.model = model if group_of is None else model.grouped(group_of)
         self._data, self._stream = data, stream
         self._group_of = np.arange(len(data.regions)) if group_of is None else group_of

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from onsetmap.data.dataset import Dataset
 from onsetmap.nowcasting.corrections import Corrections, find_corrections
 from onsetmap.nowcasting.delays import Delays, bands, learn_delays
 from onsetmap.nowcasting.recounts import find_recounts, restated
 from onsetmap.nowcasting.regional import Habits, held_back, learn_habits
 from onsetmap.nowcasting.reports import ByLag, ByMorning, Reports
 from onsetmap.nowcasting.sums import shifted
+from onsetmap.remembering import remembered
 
 # A period counts as settled once the map's count is expected to move by less than this share.
 SETTLED_WITHIN = 0.01
@@ -303,3 +305,9 @@ def _allow_for_stalls(
     variance[morning, :, column] = (
         spread + weight * (stalled_spread - spread) + weight * (1 - weight) * (usual - stalled) ** 2
     )
+
+
+@remembered
+def delay_model(data: Dataset, stream: int) -> DelayModel:
+    """One stream's, learnt once for its nowcasts, its outlook and its alarms."""
+    return DelayModel(Reports.of(data, stream))

@@ -8,6 +8,7 @@ from onsetmap.axes import Bool, Float
 from onsetmap.data.calendar import Period
 from onsetmap.nowcasting.sums import decayed, shifted
 from onsetmap.outlook.known import KnownCounts
+from onsetmap.remembering import remembered
 
 ByRegion = Float[np.ndarray, "morning region"]
 
@@ -60,6 +61,7 @@ class Excesses(NamedTuple):
     odds: ByRegion
 
 
+@remembered
 def excesses(known: KnownCounts, declared: int, stop: int) -> Excesses:
     """For a wave that was declared in one period, up to `stop`."""
     scales = _SCALES[known.period]

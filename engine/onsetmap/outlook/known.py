@@ -9,8 +9,7 @@ from onsetmap.axes import Float, Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.triangle import STREAM
-from onsetmap.nowcasting.reports import Reports
-from onsetmap.nowcasting.shares import DelayModel
+from onsetmap.nowcasting.shares import DelayModel, delay_model
 from onsetmap.nowcasting.sums import decayed
 
 # Lag 0 is the morning's own period.
@@ -51,9 +50,9 @@ class KnownCounts:
         """None if no count of this stream has ever changed after its own period."""
         if self.data.triangle is None:
             return None
-        reports = Reports.of(self.data, self.stream)
-        is_settled = not reports.delay.any() and reports.elapsed == 1
-        return None if is_settled and not len(self.data.triangle.earlier) else DelayModel(reports)
+        model = delay_model(self.data, self.stream)
+        is_settled = not model.reports.delay.any() and model.reports.elapsed == 1
+        return None if is_settled and not len(self.data.triangle.earlier) else model
 
     @cached_property
     def whole_map(self) -> Known:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from onsetmap.data.calendar import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.regions import Regions
 from onsetmap.errors import InputError, suggestion
@@ -24,10 +25,7 @@ def period_of(data: Dataset, date: dt.date | str | None) -> int:
     calendar = data.calendar
     if date is None:
         return len(calendar) - 1
-    try:
-        day = date if isinstance(date, dt.date) else dt.date.fromisoformat(date)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{date!r} is not a date. Write it like 2015-07-31.") from error
+    day = as_date(date)
     period = calendar.resized(len(calendar) + 1).periods_through(day) - 1
     if not 0 <= period < len(calendar):
         raise InputError(

@@ -1,12 +1,22 @@
 """What a model may offer beside its score. Only this module knows the columns that hold it."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from functools import cached_property
 
+import numpy as np
+import pandas as pd
+
+from onsetmap.axes import Float
 from onsetmap.data.counts import Cells
+from onsetmap.data.dataset import Dataset
+
+# NaN where the model gives none.
+WholeMap = Float[np.ndarray, "period stream"]
+# The columns that a rule may watch, each with the one that holds its log odds.
+LOG_ODDS = {"score": "log_odds", "p_local": "log_odds_local"}
 
 
-class Parts(NamedTuple):
+class Parts:
     """A part that the model does not offer is None.
 
     Attributes:
@@ -17,36 +27,59 @@ class Parts(NamedTuple):
         revised_score: With `revised_alarm`, the verdict on the counts as they stand now.
         p_raised: The probability that the level has stayed up.
         p_local: The probability of an outbreak beyond any rise that the whole map shares.
+        log_odds: Those of the score, which still differ where probabilities have rounded to 1.
         usual_range: The lowest and highest counts that are usual with no outbreak.
         single_score: A disease's score by itself, in a model that judges several together.
         evidence_share: That disease's share of the joint evidence.
+        is_smoothed: The score is read from a surface that pools nearby regions and periods.
+        watchable: The cells that a rule may watch, by the name that a policy stores.
     """
 
-    first_counts: Cells
-    scored_counts: Cells
-    scored_lag: Cells | None
-    reported_share: Cells | None
-    revised_score: Cells | None
-    revised_alarm: Cells | None
-    p_raised: Cells | None
-    p_local: Cells | None
-    usual_range: tuple[Cells, Cells] | None
-    single_score: Cells | None
-    evidence_share: Cells | None
+    def __init__(
+        self,
+        data: Dataset,
+        score: Cells,
+        columns: Mapping[str, Cells],
+        periods: pd.DataFrame | None,
+    ) -> None:
+        self._axes, self._periods = (data.calendar.iso_dates, data.counts.streams), periods
+        self.first_counts = columns.get("reported_then", data.counts.values)
+        self.scored_counts = columns.get("scored_count", self.first_counts)
+        self.scored_lag = columns.get("scored_lag")
+        self.reported_share = columns.get("reported_share")
+        self.revised_score = columns.get("score_revised")
+        self.revised_alarm = columns.get("alarm_revised")
+        self.p_raised = columns.get("p_raised")
+        self.p_local = columns.get("p_local")
+        self.log_odds = columns.get(LOG_ODDS["score"])
+        low = columns.get("expected_low")
+        self.usual_range = None if low is None else (low, columns["expected_high"])
+        self.single_score = columns.get("single_score")
+        self.evidence_share = columns.get("evidence_share")
+        self.is_smoothed = "derivative" in columns
+        offered = (name for name in (*LOG_ODDS, *LOG_ODDS.values()) if name in columns)
+        self.watchable = {"score": score} | {name: columns[name] for name in offered}
 
-    @classmethod
-    def of(cls, columns: Mapping[str, Cells], observed: Cells) -> "Parts":
-        first, low = columns.get("reported_then", observed), columns.get("expected_low")
-        return cls(
-            first_counts=first,
-            scored_counts=columns.get("scored_count", first),
-            scored_lag=columns.get("scored_lag"),
-            reported_share=columns.get("reported_share"),
-            revised_score=columns.get("score_revised"),
-            revised_alarm=columns.get("alarm_revised"),
-            p_raised=columns.get("p_raised"),
-            p_local=columns.get("p_local"),
-            usual_range=None if low is None else (low, columns["expected_high"]),
-            single_score=columns.get("single_score"),
-            evidence_share=columns.get("evidence_share"),
-        )
+    @cached_property
+    def p_any(self) -> WholeMap:
+        """The probability of an outbreak anywhere on the map."""
+        return self._whole_map("p_any")
+
+    @cached_property
+    def p_widespread(self) -> WholeMap:
+        """The probability of a rise that is spread thinly over the map."""
+        return self._whole_map("p_widespread")
+
+    @property
+    def states_false_alarms(self) -> bool:
+        """The model's probabilities are sound enough to add up into false alarms expected."""
+        return self._periods is not None and "expected_false_alarms" in self._periods
+
+    def _whole_map(self, column: str) -> WholeMap:
+        (dates, streams), rows = self._axes, self._periods
+        values = np.full((len(dates), len(streams)), np.nan)
+        if rows is not None and column in rows:
+            for at, stream in enumerate(streams):
+                own = rows[rows["stream"] == stream] if "stream" in rows else rows
+                values[np.searchsorted(dates, own["date"]), at] = own[column]
+        return values

@@ -12,6 +12,7 @@ from onsetmap.axes import Bool
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.results.parts import Parts
+from onsetmap.results.tables import PERIODS
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,12 @@ class Scored:
 
     @cached_property
     def parts(self) -> Parts:
-        return Parts.of(self.columns, self.observed)
+        return Parts(self.data, self.score, self.columns, self.tables.get(PERIODS))
+
+    @property
+    def is_probability(self) -> bool:
+        """Whether the score is one."""
+        return self.layers[0].kind == "probability"
 
     def failures(self, stream: str) -> list[str]:
         """The checks that failed for one stream, whose own start with its name, or for all."""

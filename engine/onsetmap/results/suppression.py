@@ -48,13 +48,13 @@ def score_detail(
         hidden |= result.parts.first_counts[past] < size
     if not hidden.any():
         return np.full(hidden.shape[1:], Detail.EXACT)
-    reach = 1 if _is_probability(result) else math.ceil(result.data.calendar.periods_per_year) + 1
+    reach = 1 if result.is_probability else math.ceil(result.data.calendar.periods_per_year) + 1
     return np.where(hidden[-reach:].any(axis=0), Detail.ALARM_ONLY, Detail.BAND)
 
 
 def band_edges(result: Result) -> tuple[float, ...]:
     """The scores between one band and the next. A score on an edge is in the band below."""
-    if _is_probability(result):
+    if result.is_probability:
         return PROBABILITY_EDGES
     unit = result.threshold if 0 < result.threshold < math.inf else 1
     return tuple(unit * multiple for multiple in _THRESHOLD_MULTIPLES)
@@ -86,7 +86,3 @@ def tellable_total(counts: np.ndarray, size: int = USUAL_SIZE) -> int | None:
     # A sum so high that every hidden count must be large would give them away.
     capped = min(int(small.sum()), (len(small) - 1) * (size - 1))
     return shown + capped // size * size
-
-
-def _is_probability(result: Result) -> bool:
-    return result.layers[0].kind == "probability"

@@ -12,8 +12,7 @@ from onsetmap.alarms.reviews import Decision
 from onsetmap.alarms.rules import verdicts
 from onsetmap.alarms.signal_table import signal_table
 from onsetmap.alarms.situation import Situation
-from onsetmap.api.detection import as_date
-from onsetmap.api.signals import period_as_of
+from onsetmap.data.calendar import as_date
 from onsetmap.errors import InputError, suggestion
 from onsetmap.results.result import Result
 from onsetmap.store import DatasetRecord, RunRecord, Store
@@ -116,7 +115,7 @@ def situations(
     _require_among(model, {run.request.model for run in runs}, "finished model")
     for run in (run for run in runs if model in (None, run.request.model)):
         result = load(run)
-        period = period_as_of(result.data, as_of)
+        period = result.data.periods_known_on(as_of) - 1
         then = store.run_known_on(run, result.data.calendar.iso_dates[period])
         found.append(store.situation(then, result if then.id == run.id else load(then), period))
     return found

@@ -8,10 +8,10 @@ from dash import Input, dcc, html
 from onsetmap import Dataset
 from onsetmap.data.reading.summary import describe
 from onsetmap.models.choosing import recommend
+from onsetmap.remembering import remembered
 from onsetmap.store import DatasetRecord
 from onsetmap_dashboard.components import badge, button, card, table, view_link
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.data import suitability

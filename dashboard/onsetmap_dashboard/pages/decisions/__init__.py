@@ -197,7 +197,7 @@ def _register(site: Site) -> None:
 
     @site.download("episodes.csv")
     def episodes(view: View) -> pd.DataFrame:
-        return displays.episode_table(view, _answers(view)[1])
+        return displays.every_episode(view, _answers(view)[1])
 
 
 PAGE = Page("/decisions", "Decisions", 50, _layout, _register)

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from onsetmap import InputError, Result
-from onsetmap.data.calendar import Period
+from onsetmap import InputError
+from onsetmap.data.calendar import Period, as_date
 from onsetmap.evaluation.default_study import USUAL_BUDGET, Subject
 from onsetmap.evaluation.injection.background import Periods
 from onsetmap.evaluation.measures import rules
@@ -19,8 +19,8 @@ from onsetmap.evaluation.quiet_period import Stretch, stretches
 from onsetmap.evaluation.study import Counting
 from onsetmap.evaluation.wording import counted
 from onsetmap.jobs.studies import stored_data, subject_of
+from onsetmap.remembering import recall, remembered
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.decisions.evidence import Evidence, own_stream, studies_of_run
 from onsetmap_dashboard.pages.decisions.rules import watched_by_rules
@@ -63,13 +63,13 @@ class Choices:
         view = self.view
         assert view.dataset and view.run
         marked = view.store.known_outbreaks.of(view.dataset.id)
-        key = (view.dataset.snapshot_id, view.dataset.name, marked)
-        kept = _subjects(view.result, self.streams)
-        if (subject := kept.get(key)) is None:
-            subject = subject_of(view.run, stored_data(view.store, view.dataset), self.streams)
-            kept.clear()
-            kept[key] = subject
-        return subject
+        dataset, run = view.dataset, view.run
+
+        def work_out() -> Subject:
+            return subject_of(run, stored_data(view.store, dataset), self.streams)
+
+        key = dataset.snapshot_id, dataset.name, marked
+        return recall(view.result, f"subject of {self.streams}", key, work_out, most=1)
 
     @cached_property
     def dates(self) -> Stretch:
@@ -192,7 +192,7 @@ class Choices:
         return calm
 
     def period_of(self, text: str) -> int:
-        return self.subject.data.calendar.index_of(formatting.read_date(text))
+        return self.subject.data.calendar.index_of(as_date(text))
 
     def _number(self, key: str, what: str) -> float:
         try:
@@ -210,12 +210,6 @@ def find_evidence(view: View) -> Evidence | None:
         return Choices(view).evidence
     except InputError:
         return Choices(view.changed(**dict.fromkeys((*QUIET_KEYS, *GOAL_KEYS)))).evidence
-
-
-@remembered
-def _subjects(result: Result, streams: tuple[str, ...]) -> dict[object, Subject]:
-    """A place for a run's subject, under the state of the data set that it was made from."""
-    return {}
 
 
 @remembered

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from dash import html
 
+from onsetmap.alarms.decide import episode_table
 from onsetmap.alarms.rules import Rule
 from onsetmap.evaluation.wording import (
     counted,
@@ -130,26 +131,6 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
     return grid("starts", rows, columns, most_rows=15, header_rows=2)
 
 
-def episode_table(view: View, answers: Answers) -> pd.DataFrame:
-    """The columns of `onsetmap decide`, then each region's name and whether the alarm lasted."""
-    data = view.result.data
-    dates, tables = np.array(data.calendar.iso_dates), []
-    for rule, found in answers.items():
-        episodes = found.episodes
-        columns = {
-            "region": np.array(data.regions.codes)[episodes.region],
-            "threshold": rule.threshold,
-            "days": rule.days,
-            "start": dates[episodes.start],
-            "declared": dates[episodes.declared],
-            "end": np.where(episodes.ongoing, "", dates[episodes.last]),
-            "name": np.array(data.regions.names)[episodes.region],
-            "did_not_last": found.brief.astype(int),
-        }
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables).sort_values(["region", "threshold", "days", "start"])
-
-
 def _rule_summary(view: View, found: Declarations) -> list[Any]:
     if not len(found.brief):
         return [html.Strong("No alarms")]
@@ -173,3 +154,15 @@ def _rule_costs(view: View, rule: pd.Series | None) -> list[Any]:
         f"{share_text(rule.missed)} missed",
     )
     return [html.Div([html.Span(line) for line in lines], className="costs")]
+
+
+def every_episode(view: View, answers: Answers) -> pd.DataFrame:
+    """The columns of `onsetmap decide`, then each region's name and whether the alarm lasted."""
+    names = np.array(view.result.data.regions.names)
+    tables = [
+        episode_table(view.result, rule, found.episodes).assign(
+            name=names[found.episodes.region], did_not_last=found.brief.astype(int)
+        )
+        for rule, found in answers.items()
+    ]
+    return pd.concat(tables).sort_values(["region", "threshold", "days", "start"])

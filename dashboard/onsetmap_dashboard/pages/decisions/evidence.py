@@ -10,8 +10,9 @@ from onsetmap.evaluation.measures.rules import measure_rules
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.readings import LONGEST_RULE
 from onsetmap.evaluation.study import Study
+from onsetmap.remembering import remembered
 from onsetmap.store import BatchRecord
-from onsetmap_dashboard.core.cache import Library, remembered
+from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.studies import all_studies, design_of, outcome_of, scores_alike
 

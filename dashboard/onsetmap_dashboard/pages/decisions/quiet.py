@@ -10,6 +10,7 @@ from onsetmap import InputError
 from onsetmap.evaluation.default_study import Subject
 from onsetmap.evaluation.measures.false_alarms import FEWEST_ALARMS, lowest_rate
 from onsetmap.evaluation.quiet_period import Cluster, Stretch, likely_clusters
+from onsetmap.remembering import remembered
 from onsetmap_dashboard.components import (
     awaited,
     card,
@@ -20,7 +21,6 @@ from onsetmap_dashboard.components import (
     view_link,
 )
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.callbacks import Site, go
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.decisions import timelines

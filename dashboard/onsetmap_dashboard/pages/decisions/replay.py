@@ -9,9 +9,9 @@ from onsetmap import InputError, Result
 from onsetmap.alarms.rules import Policy
 from onsetmap.alarms.situation import Situation
 from onsetmap.evaluation.injection.background import stream_places
+from onsetmap.remembering import remembered
 from onsetmap_dashboard.components import card, chart_after_map, timing_badge
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.decisions import timelines

@@ -12,9 +12,9 @@ from onsetmap import InputError
 from onsetmap.alarms.decide import require_valid_rules
 from onsetmap.alarms.episodes import Episodes, find_episodes
 from onsetmap.alarms.rules import Rule
+from onsetmap.data.calendar import as_date
 from onsetmap.evaluation.recording import watched_column
 from onsetmap.evaluation.wording import threshold_text
-from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 
 NEVER = -1
@@ -106,7 +106,7 @@ def read_question(view: View) -> Question:
         )
     if not values["cases"].isdecimal() or len(values["cases"]) > 9:
         raise InputError("Write the least number of cases as a whole number, or 0 for none.")
-    start, end = formatting.read_date(values["from"]), formatting.read_date(values["to"])
+    start, end = as_date(values["from"]), as_date(values["to"])
     if start > end:
         raise InputError(f"The dates run backwards, from {start} to {end}. Swap them.")
     if end < calendar.start or start >= calendar.resized(len(calendar) + 1).dates[-1].date():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from dash import Output, html
 
-from onsetmap.alarms.ranking import BYSTANDER_SHARE
+from onsetmap.alarms.situation import BYSTANDER_SHARE
 from onsetmap.evaluation.wording import share_text
 from onsetmap_dashboard.components import (
     awaited,

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from dash import Input, Output, html
 
-from onsetmap.alarms.ranking import ranked_regions
 from onsetmap.alarms.rules import recent_cases
+from onsetmap.remembering import remembered
 from onsetmap_dashboard.components import (
     awaited,
     badge,
@@ -19,7 +19,6 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.components.widgets import AfterMap, MapCalendar
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.callbacks import Site, go
 from onsetmap_dashboard.core.nowcasts import scored_counts, usual_then
 from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS
@@ -161,7 +160,7 @@ def _status(view: View, region: int) -> Any:
 def _leading(view: View) -> Any:
     layer, regions = map_layers(view.result, view.stream_index)["score"], view.result.data.regions
     scores, labels = layer.values[view.period], regions.labels
-    ranked = ranked_regions(view.result, view.period, view.stream_index)
+    ranked = view.situation.ranked_regions(view.stream_index)
     leading = ranked[~np.isnan(scores[ranked])][:_LEADING]
     if not len(leading):
         return empty_state("No scores for this date")

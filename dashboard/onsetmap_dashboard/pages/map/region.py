@@ -8,7 +8,6 @@ import pandas as pd
 from dash import Output, html
 from dash.exceptions import PreventUpdate
 
-from onsetmap.alarms.ranking import ranked_regions
 from onsetmap_dashboard.components import (
     awaited,
     card,
@@ -156,7 +155,7 @@ def subject(view: View) -> int:
     """The chosen region, or the leading one."""
     if view.region is not None:
         return view.region
-    return int(ranked_regions(view.known.result, view.period, view.stream_index)[0])
+    return int(view.situation.ranked_regions(view.stream_index)[0])
 
 
 def _named_subject(view: View) -> tuple[int, str]:

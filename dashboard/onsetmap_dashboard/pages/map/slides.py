@@ -72,14 +72,15 @@ def _area(view: View, suppression: Suppression) -> Sourced:
 def _leading(view: View, suppression: Suppression) -> Sourced:
     panels, stream = panels_of(view, suppression), view.stream_index
     situation, labels = panels.situation, view.result.data.regions.labels
-    scored = np.flatnonzero(~np.isnan(situation.scores[:, stream])).tolist()
+    ranked = situation.ranked_regions(stream)
+    scored = ranked[~np.isnan(situation.scores[ranked, stream])].tolist()
     rows = [
         [
             "● " * bool(view.alarms[view.period, region]) + labels[region],
             panels.score((region, stream)),
             *(text for _, text in panels.counts([region], [stream])),
         ]
-        for region in sorted(scored, key=lambda r: situation.urgency((r, stream)))[:MOST_ROWS]
+        for region in scored[:MOST_ROWS]
     ]
     head = ["Where (● in alarm)", panels.score_name, "Reported", "Expected"]
     table = short_table(head, rows, "No scores for this date.")

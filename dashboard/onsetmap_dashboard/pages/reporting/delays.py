@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 from dash import Output, html
 
+from onsetmap.data.dataset import Dataset
 from onsetmap.nowcasting import review
 from onsetmap.nowcasting.cautions import cautions
+from onsetmap.nowcasting.shares import delay_model
+from onsetmap.remembering import recently
 from onsetmap_dashboard.components import (
     awaited,
     card,
@@ -20,7 +23,7 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
-from onsetmap_dashboard.core.nowcasts import delay_model, recent_answer
+from onsetmap_dashboard.core.nowcasts import KEPT
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.nowcast_charts import delay_chart
 
@@ -45,7 +48,11 @@ def summary(view: View) -> list[Any]:
         title = f"Half of the cases are reported within {formatting.plural(half, unit)}"
     else:
         title = f"Most cases are in by the end of their own {unit}"
-    stalled = int(np.count_nonzero(_standing(view).stalled_for[:-1]))
+    stalled = int(
+        np.count_nonzero(
+            _standing(view.result.data, view.stream_index, view.period).stalled_for[:-1]
+        )
+    )
     numbers = [
         stat(f"{shares[0]:.0%}", f"Known the same {unit}"),
         stat(formatting.plural(most, unit), "Until 90% are known"),
@@ -88,7 +95,10 @@ def register(site: Site) -> None:
         on=["date"],
     )
     def show(view: View) -> tuple[Any, ...]:
-        unit, found = view.result.data.calendar.period, _standing(view)
+        unit, found = (
+            view.result.data.calendar.period,
+            _standing(view.result.data, view.stream_index, view.period),
+        )
         about = (
             f"About {found.share[-1]:.0%} of the whole map's cases of the last "
             f"{formatting.plural(found.periods, unit)} were known"
@@ -98,12 +108,6 @@ def register(site: Site) -> None:
 
 def _shares(view: View) -> np.ndarray:
     return review.usual_shares(delay_model(view.result.data, view.stream_index), view.period)
-
-
-def _standing(view: View) -> review.Standing:
-    data, stream, morning = view.result.data, view.stream_index, view.period
-    key = ("standing", stream, morning)
-    return recent_answer(data, key, lambda: review.standing(delay_model(data, stream), morning))
 
 
 def _regions(view: View, found: review.Standing) -> Any:
@@ -136,3 +140,8 @@ def _regions(view: View, found: review.Standing) -> Any:
         {"field": "last", "headerName": "Last report"} | dates_in_words(unit, "None yet"),
     ]
     return grid("behind-grid", rows, columns, most_rows=7)
+
+
+@recently(KEPT)
+def _standing(data: Dataset, stream: int, morning: int) -> review.Standing:
+    return review.standing(delay_model(data, stream), morning)

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from dash import Output, html
 
+from onsetmap.data.dataset import Dataset
 from onsetmap.nowcasting.nowcaster import WHY_WITHHELD
 from onsetmap.nowcasting.review import TrackRecord, track_record
 from onsetmap.nowcasting.scoring import covered
+from onsetmap.remembering import recently
 from onsetmap_dashboard.components import (
     awaited,
     card,
@@ -20,7 +22,7 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
-from onsetmap_dashboard.core.nowcasts import epidemic_curve, nowcaster_of, recent_answer
+from onsetmap_dashboard.core.nowcasts import KEPT, epidemic_curve, nowcaster_of
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts
 from onsetmap_dashboard.figures.epidemic_curves import epidemic_chart
@@ -98,11 +100,9 @@ def register(site: Site) -> None:
         on=["date", "region"],
     )
     def past(view: View) -> tuple[Any, ...]:
-        title, calendar = (
-            f"How past nowcasts fared for {_subject(view)[1]}",
-            view.result.data.calendar,
-        )
-        if (record := _record(view)) is None:
+        (regions, name), calendar = _subject(view), view.result.data.calendar
+        title = f"How past nowcasts fared for {name}"
+        if (record := _record(view.result.data, view.stream_index, regions, view.period)) is None:
             why = "A nowcast is judged once the count that it was about has settled."
             return title, charts.message(_TOO_SOON), empty_state(_TOO_SOON, why), ""
         dates = calendar.iso_dates[record.first : record.first + len(record.reported)]
@@ -138,16 +138,9 @@ def _subject(view: View) -> tuple[tuple[int, ...], str]:
     return (view.region,), regions.labels[view.region]
 
 
-def _record(view: View) -> TrackRecord | None:
-    data, stream, morning, (regions, _) = (
-        view.result.data,
-        view.stream_index,
-        view.period,
-        _subject(view),
-    )
-
-    def replay() -> TrackRecord | None:
-        counts = epidemic_curve(data, stream, regions, morning).reported
-        return track_record(*nowcaster_of(data, stream, regions), morning, counts)
-
-    return recent_answer(data, ("record", stream, regions, morning), replay)
+@recently(KEPT)
+def _record(
+    data: Dataset, stream: int, regions: tuple[int, ...], morning: int
+) -> TrackRecord | None:
+    counts = epidemic_curve(data, stream, regions, morning).reported
+    return track_record(*nowcaster_of(data, stream, regions), morning, counts)

@@ -8,6 +8,7 @@ import pandas as pd
 from dash import ALL, Input, Output, State, dcc, html, no_update
 
 from onsetmap import InputError
+from onsetmap.data.calendar import as_date
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.evaluation.wording import counted
 from onsetmap.store import DatasetRecord, RunRecord
@@ -107,7 +108,7 @@ def register(site: Site) -> None:
             raise InputError(
                 "Drag across the outbreak on the curve, or type its first and last dates."
             )
-        first, last = (formatting.read_date(str(text)).isoformat() for text in (start, end))
+        first, last = (as_date(str(text)).isoformat() for text in (start, end))
         known = view.library.data(_dataset(view).snapshot_id).regions.position
         if unknown := [code for code in codes or () if code not in known]:
             raise InputError(f"The map has no region {unknown[0]!r}.")

@@ -7,14 +7,15 @@ from dash import Input, Output, State, dcc, html
 
 from onsetmap import Dataset, InputError
 from onsetmap.configuration import configure
+from onsetmap.data.calendar import as_date
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.models.choosing import recommend
 from onsetmap.models.registry import all_models, find_model
+from onsetmap.remembering import remembered
 from onsetmap.store import RunRequest
 from onsetmap_dashboard.components import button, card, field, notice
 from onsetmap_dashboard.components.settings_form import SettingsForm
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.callbacks import Site, go, notify, shared
 from onsetmap_dashboard.core.view import View
 
@@ -136,7 +137,7 @@ def _require_suitable(data: Dataset, request: RunRequest) -> None:
 
 
 def _as_of(text: str | None) -> str | None:
-    return formatting.read_date(text).isoformat() if text and text.strip() else None
+    return as_date(text).isoformat() if text and text.strip() else None
 
 
 def _seed(text: str | None) -> int:

@@ -13,9 +13,9 @@ from onsetmap.errors import listing
 from onsetmap.models.choosing import models_offering
 from onsetmap.models.interface import Offer
 from onsetmap.models.zones.core import listed_core
+from onsetmap.remembering import remembered
 from onsetmap.results import tables
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.cache import remembered
 from onsetmap_dashboard.core.ranking import regions_named
 from onsetmap_dashboard.core.view import View
 

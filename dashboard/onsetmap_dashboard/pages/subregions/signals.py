@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from dash import html
 
-from onsetmap.alarms.ranking import ranked_regions
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import Situation
 from onsetmap.results import tables
@@ -44,7 +43,7 @@ def core(view: View, signal: Signal) -> list[int]:
     """Its regions that are in alarm on the date, strongest first. A thin rise has none."""
     position = view.result.data.regions.position
     alarmed = {position[state.alarm.region] for state in signal.alarms if not state.ended}
-    order = ranked_regions(view.result, view.period, signal.stream_index).tolist()
+    order = view.situation.ranked_regions(signal.stream_index).tolist()
     return [region for region in order if region in (alarmed or signal.reached)]
 
 

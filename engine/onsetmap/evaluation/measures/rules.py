@@ -20,13 +20,13 @@ from onsetmap.evaluation.measures.false_alarms import (
 )
 from onsetmap.evaluation.measures.false_signals import Rung, Tally, spaced_ranks
 from onsetmap.evaluation.measures.intervals import probability_faster
-from onsetmap.evaluation.measures.tuning import short_threshold
+from onsetmap.evaluation.measures.tuning import RUN_LENGTHS, short_threshold
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.readings import LONGEST_RULE
-from onsetmap.evaluation.recording import CASES, LOG_ODDS, Recording, watched_column
+from onsetmap.evaluation.recording import CASES, Recording, watched_column
 from onsetmap.evaluation.study import RATE_COLUMN, Counting
+from onsetmap.results.parts import LOG_ODDS
 
-RUN_LENGTHS = (1, 2, 3)
 LEAST_CASES = (0, 3, 5)
 # Beyond odds of a million to one, a threshold is given as log odds.
 _SURE = math.log(1e6)

@@ -1,7 +1,7 @@
 """Threshold-by-N rules under the thesis's count of periods in alarm, as `rules.csv` lists them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, Decimal
 from itertools import count
 
@@ -11,9 +11,11 @@ import pandas as pd
 from onsetmap.errors import InputError
 from onsetmap.evaluation.measures.amoc import delay_columns, detection_delays
 from onsetmap.evaluation.measures.false_alarms import Quiet, allowed_alarms, require_supported_rate
+from onsetmap.evaluation.measures.false_signals import spaced_ranks
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.readings import LONGEST_RULE
 
+RUN_LENGTHS = (1, 2, 3)
 # Every count of false alarms up to this is a candidate; beyond it, steps of about 5%.
 _EVERY_RANK = 50
 
@@ -44,8 +46,7 @@ def candidate_rules(outcome: Outcome, detector: str, days: int) -> pd.DataFrame:
     """The most lenient threshold for each count of false alarms, strictest first."""
     quiet = _quiet(outcome, detector, days)
     most = max(len(quiet.ranked) // 2, 1)
-    steps = _EVERY_RANK * 1.05 ** np.arange(150)
-    ranks = np.append(np.arange(_EVERY_RANK), steps.astype(int))
+    ranks = spaced_ranks(_EVERY_RANK, 1.05, most + 1)
     ranks = np.unique(quiet.alarms(quiet.at_rank(ranks[ranks < most])))
     ceiling = 1.0 if detector in outcome.probabilities else math.inf
     gaps = ((quiet.ranked[r], quiet.ranked[r - 1] if r else ceiling) for r in ranks)
@@ -55,8 +56,8 @@ def candidate_rules(outcome: Outcome, detector: str, days: int) -> pd.DataFrame:
     return periods_in_alarm(outcome, detector, thresholds, days)
 
 
-def all_candidates(outcome: Outcome, days: Iterable[int] = (1, 2, 3)) -> pd.DataFrame:
-    rules = [candidate_rules(outcome, title, n) for title in tunable(outcome) for n in days]
+def all_candidates(outcome: Outcome) -> pd.DataFrame:
+    rules = [candidate_rules(outcome, title, n) for title in tunable(outcome) for n in RUN_LENGTHS]
     return pd.concat(rules, ignore_index=True) if rules else pd.DataFrame()
 
 

@@ -50,11 +50,11 @@ def past_forecasts(outlook: Outlook, morning: int, column: int, most: int) -> Re
     """One for each of the latest weeks before `morning`. Column -1 is the whole map."""
     length = STEP[outlook.known.period]
     mornings = [*range(morning - length, -1, -length)][:most][::-1]
-    now, truth, repeated = _weekly(outlook, morning, column), [], []
+    now, truth, repeated, quantiles = _weekly(outlook, morning, column), [], [], []
     for back, past in zip(range(len(mornings), 0, -1), mornings, strict=True):
         truth.append(np.r_[now[len(now) - back :], np.full(USUAL_STEPS, np.nan)][:USUAL_STEPS])
         repeated.append(_weekly(outlook, past, column, 0)[-1])
-    quantiles = [outlook.forecast(past).steps[:, column] for past in mornings]
+        quantiles.append(outlook.forecast(past).steps[:, column])
     shape = len(mornings), USUAL_STEPS
     return Record(
         mornings,

@@ -182,7 +182,7 @@ def _row(
         elif revised[cell] > score[cell] or math.isnan(score[cell]):
             score = revised
     if policy and policy.column != "score":
-        score = result.columns[policy.column]
+        score = result.parts.watchable[policy.column]
     # A count rule can be met by cases of earlier periods.
     periods = slice(episode.start, episode.declared + 1)
     cases = np.nansum(result.observed[periods, *cell[1:]]) if alarm.is_counted else observed[cell]
