@@ -33,6 +33,12 @@ def test_links_lead_somewhere(page):
     assert not broken
 
 
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    listed = set(re.findall(r"\]\(([\w-]+\.md)", index.read_text(encoding="utf-8")))
+    assert listed == {page.name for page in index.parent.glob("*.md")} - {index.name}
+
+
 @pytest.fixture
 def beside_the_example(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "shapefiles/dengue-tainan", tmp_path / "shapefiles/dengue-tainan")

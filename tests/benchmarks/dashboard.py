@@ -31,8 +31,10 @@ TOUR = {
     "Map of P": PAINTED_MAP,
     "Threshold-by-N-day table": "#rule-matrix table",
     "A detected subregion": "#sub-map .regions path[fill]",
+    "A wave and its season": "#season-story",
     "Shared components": ":text('Patterns that diseases share')",
     "Diseases from complaints": "#sub-course .scatterlayer .trace",
+    "A signal's cases on the map": ".page a[href*='/signal?']",
     "AMOC curve": "#study-amoc .scatterlayer .trace",
 }
 STEPS = 20
@@ -105,6 +107,7 @@ def first_start(home):
             page.goto(address)
             page.wait_for_selector("#counts-map .regions path[fill]")
             lap("First start, to the map of counts")
+            assert page.locator(".tour a").count() == len(TOUR)
             for link, shown in TOUR.items():
                 page.goto(address)
                 page.locator(".tour").get_by_role("link", name=link).click()

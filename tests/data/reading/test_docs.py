@@ -23,7 +23,8 @@ def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(DOCS / "tutorial", tmp_path / "tutorial"))
     monkeypatch.setenv("ONSETMAP_HOME", str(tmp_path / "home"))
     assert blocks("tutorial.md", "toml") == [(DOCS / "tutorial" / "settings.toml").read_text()]
-    examples = "".join(blocks("tutorial.md", "console")).split("$ onsetmap ")[1:]
+    sessions = blocks("tutorial.md", "console") + blocks("connect-a-feed.md", "console")
+    examples = "".join(sessions).split("$ onsetmap ")[1:]
     assert len(examples) > 5
     for example in examples:
         command, *shown = example.splitlines()
