@@ -93,11 +93,15 @@ def _table(rows: list[list[str]], header_row: int | None) -> Table:
 
 
 def _rows(book: calamine.CalamineWorkbook, name: str, most: int | None = None) -> list[list[str]]:
-    sheet = book.get_sheet_by_name(name)
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+        merged = sheet.merged_cell_ranges
+    except calamine.MergedCellsNotSupported:
+        sheet, merged = book.get_sheet_by_name(name, load_merged_cells=False), []
     values = sheet.to_python(skip_empty_area=False, nrows=most) if sheet.height else []
     rows = [[cell_text(value) for value in row] for row in values]
     # A label merged down several rows belongs to each of them; a merged count does not.
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in merged:
         if (
             top < len(rows)
             and left < len(rows[top])
