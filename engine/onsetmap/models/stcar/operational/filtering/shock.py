@@ -23,8 +23,9 @@ def common_term(
     given: Given,
     p: Parameters,
 ) -> tuple[Factor, Factor, Array]:
-    """Take in the counts, given their predictions. `chances`: quiet, irregular, in outbreak.
+    """Take in the counts, given their predictions.
 
+    `chances` are those of being quiet, and of having another reason for a low and a high count.
     Returns exp(g) over its prediction for each region, judged by the other regions' counts; the
     walk after this period; and the log likelihood of the shared move.
     """
@@ -32,7 +33,7 @@ def common_term(
         walk.spread + p.sigma_trend[0] ** 2,
         p.sigma_shock[0] ** 2 + given.offset_variance[0],
     )
-    spread, factor, (quiet, irregular, outbreak) = walking + shock, jnp.ones(()), chances
+    spread, factor, (quiet, low, high) = walking + shock, jnp.ones(()), chances
     relative = (variance - mean) / mean / mean
     for slack in (spread, spread / 8):
         centre = factor * mean
@@ -40,7 +41,7 @@ def common_term(
         errors = (count - centre) ** 2 / scatter
         # A count weighs by the probability that it is quiet, under roughly the filter's densities.
         if_quiet = quiet / (1 + errors / 8) ** 4 / jnp.sqrt(2 * np.pi * scatter)
-        if_not = jnp.where(count < centre, irregular, outbreak) / (centre + 4 * jnp.sqrt(scatter))
+        if_not = jnp.where(count < centre, low, high) / (centre + 4 * jnp.sqrt(scatter))
         # With these weights, overdispersed counts vary like Poisson ones.
         weight = if_quiet / (if_quiet + if_not + FLOOR) / (1 + relative * centre)
         weight /= 1 + (errors / _OUTLYING**2) ** 3

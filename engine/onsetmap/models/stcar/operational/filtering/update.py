@@ -109,8 +109,9 @@ def baseline_of(belief: Belief, ahead: Prediction, given: Given, p: Parameters) 
     due, extra = laws.thinned(
         due, laws.extra_variance(due, scatter, p) + quiet.spread * due**2, given
     )
-    raised = levels.marks[IS_RAISED, laws.SHIFTED].clip(0, 1)
-    ordinary = prior[laws.USUAL] + prior[laws.SHIFTED] * (1 - raised)
+    # A raised level may move either way by itself, so its counts say nothing of the common term.
+    raised = prior[laws.SHIFTED] * levels.marks[IS_RAISED, laws.SHIFTED].clip(0, 1)
+    ordinary = prior[QUIET].sum(axis=0) - raised
     # When the total's level shifts, the regions' own counts say how far theirs have followed.
     leeway = (given.map_shift - belief.map_shift)[0] ** 2
     shared, walk, log_likelihood = common_term(
@@ -118,11 +119,7 @@ def baseline_of(belief: Belief, ahead: Prediction, given: Given, p: Parameters) 
         jnp.clip(due, *_bounds(given, is_seen)),
         due,
         due + extra,
-        (
-            is_seen * given.teaches * ordinary,
-            prior[2],
-            prior[3] + prior[laws.SHIFTED] * raised,
-        ),
+        (is_seen * given.teaches * ordinary, prior[2] + raised, prior[3] + raised),
         given,
         p,
     )
