@@ -145,13 +145,13 @@ def law_of(
 
 def log_likelihoods(
     prior: ByState, law: Law, is_seen: ByRegion, given: Given, points: int
-) -> tuple[ByState, ByState]:
-    """Those of each state and, last, of an erratic report. Then the count in each."""
+) -> tuple[ByState, ByRegion, ByState]:
+    """Those of each state and of an erratic report. Then the count in each state."""
     erratic = share_of((prior * law.mean)[OUTBREAK].sum(axis=0), prior[OUTBREAK].sum(axis=0))
-    means = jnp.concatenate([law.mean, erratic[None]]) + FLOOR
-    shapes = jnp.concatenate([laws.shape_of(means[:-1], law.extra), jnp.ones_like(erratic)[None]])
-    fits, count = within_bounds(*_bounds(given, is_seen), means, shapes, points)
-    return jnp.where(is_seen, fits, 0), count[:-1]
+    means, bounds = law.mean + FLOOR, _bounds(given, is_seen)
+    fits, count = within_bounds(*bounds, means, laws.shape_of(means, law.extra), points)
+    odd, _ = within_bounds(*bounds, erratic[None] + FLOOR, jnp.ones(()), points)
+    return jnp.where(is_seen, fits, 0), jnp.where(is_seen, odd[0], 0), count
 
 
 def posterior_of(
@@ -159,15 +159,16 @@ def posterior_of(
     ahead: Prediction,
     law: Law,
     fits: ByState,
+    erratic: ByRegion,
     count: ByState,
     groups: strata.ByGroup | None,
     hypotheses: strata.Hypotheses | None,
 ) -> Posterior:
     prior = ahead.moves.states + FLOOR
-    fits = fits + _IMPOSSIBLE * (1 - jnp.vstack([laws.is_open(ahead.is_ready), ahead.is_ready]))
-    best = jnp.maximum(fits[CALM].max(axis=0), fits[CALM.stop :].max(axis=0))
-    scaled, affected = jnp.exp(fits - best), None
-    regular = scaled[:-1] * (1 - _ERRATIC)
+    fits += _IMPOSSIBLE * (1 - laws.is_open(ahead.is_ready))
+    erratic += _IMPOSSIBLE * (1 - ahead.is_ready)
+    best = jnp.stack([fits[CALM].max(axis=0), fits[OUTBREAK].max(axis=0), erratic]).max(axis=0)
+    regular, affected = jnp.exp(fits - best) * (1 - _ERRATIC), None
     if groups is not None and hypotheses and belief.mix:
         is_new = jnp.zeros_like(prior).at[SIZES].set(ahead.moves.onsets) / prior
         part = 1 - law.usual / law.final
@@ -176,7 +177,7 @@ def posterior_of(
         )
         affected = (split * (prior * regular)[OUTBREAK]).sum(axis=1)
         regular = regular.at[OUTBREAK].multiply(split.sum(axis=0))
-    likelihood = regular + _ERRATIC * scaled[-1]
+    likelihood = regular + _ERRATIC * jnp.exp(erratic - best)
     kinds = _by_kind(prior * likelihood)
     total = kinds.sum(axis=0) + FLOOR**1.5
     ratio, log_likelihood = likelihood / total, best + jnp.log(total)
@@ -287,7 +288,9 @@ def _by_kind(by_state: ByState) -> ByKind:
 
 
 def _by_state(by_kind: ByKind) -> ByState:
-    return by_kind[KIND_OF]
+    """A sum of masked rows compiles to vector instructions, and an index does not."""
+    masks = np.equal.outer(np.arange(len(KINDS)), KIND_OF).astype(np.float32)[:, :, None]
+    return jnp.asarray(sum(mask * row for mask, row in zip(masks, by_kind, strict=True)))
 
 
 def _exp(log_mean: Stacked) -> Stacked:
