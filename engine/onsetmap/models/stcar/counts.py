@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from jaxtyping import Float
-from scipy.special import betainc
+from scipy.special import betainc, nbdtrik
 
 Values = Float[np.ndarray, "..."]
 
@@ -65,8 +64,9 @@ def quantile(share: float, mean: Values, variance: Values) -> Values:
         cells, term, total = cells[short], term[short], total[short]
         term = term * (shape[cells] + count) / (count + 1) * (1 - success[cells])
         total, count = total + term, count + 1
-    if (left := np.isnan(found) & np.isfinite(shape)).any():
-        found[left] = scipy.stats.nbinom.ppf(share, shape[left], success[left])
+    # Importing `scipy.stats` for its quantiles would take longer than most fits need for them.
+    left = np.isnan(found) & np.isfinite(shape)
+    found[left] = np.ceil(nbdtrik(share, shape[left], success[left]))
     return found.reshape(mean.shape)
 
 
