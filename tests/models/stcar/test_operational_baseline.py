@@ -161,6 +161,15 @@ def test_a_wave_or_a_rise_in_part_of_the_map_is_no_new_normal(weeks, regions):
     assert above(result)[weeks, :regions].mean() > 0.95
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_no_region_stays_raised_after_a_long_winter_has_slowly_ebbed(seed):
+    random = np.random.default_rng(seed)
+    winter = np.interp(np.arange(420)[:, None], [60, 70, 170, 290], [1, 3, 3, 1])
+    noise = random.lognormal(0, 0.05, (420, 5)) * random.lognormal(0, 0.05, (420, 1))
+    result = fit(300 * winter * noise, "day", grid_regions(5))
+    assert above(result)[100:170].mean() > 0.95 and above(result)[310:].mean() < 0.05
+
+
 def test_an_epidemic_that_travels_over_the_map_is_no_new_normal():
     mean = np.full((60, 30), 20.0)
     mean[12 + np.arange(30), np.arange(30)] = 3000
