@@ -8,11 +8,13 @@ import pytest
 
 from onsetmap import detect
 from onsetmap.api import detection
+from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.updating.extending import extended
-from onsetmap.jobs import fitting
+from onsetmap.jobs import fitting, inputs, sharing
 from onsetmap.jobs.assignments import carry_out, record, take_next
 from onsetmap.jobs.worker import recover
 from onsetmap.models import registry
+from onsetmap.outlook.stream import outlook_of
 from onsetmap.store import RunRequest, TaskPlan
 from onsetmap.store.deliveries import Delivery
 from tests.support.builders import dataset
@@ -36,7 +38,7 @@ def fits(monkeypatch):
         return "It has no counts." if np.isnan(data.counts.values).all() else None
 
     own = replace(ears, one_stream=True, fit=fit, resume=fit, obstacle=obstacle)
-    for module in (detection, fitting):
+    for module in (detection, fitting, inputs, sharing):
         monkeypatch.setattr(module, "find_model", lambda _name: own)
     return calls
 
@@ -73,6 +75,38 @@ def test_a_shared_run_equals_one_fit_although_a_helper_dies(jobs, fits):
     assert shared.to_frame().equals(whole.to_frame())
     assert (shared.checks, shared.provenance.data_hash) == (whole.checks, DATA.fingerprint())
     assert store.runs.parts.of([run.id]) == []
+
+
+def test_a_helper_carries_on_with_a_group_and_its_waves(jobs, fits, monkeypatch):
+    store, rates = jobs.store, np.r_[[5] * 25, 8, 12, 20, 30, 45][:, None, None]
+    data = dataset(np.random.default_rng(1).poisson(rates * np.arange(1, 10), (30, 9, 9)))
+    jobs.watch(store.datasets.add(data.head(29)), RunRequest("ears"))
+    jobs.finish_runs(1, workers=0)
+    fits.clear()
+    fits.hooks["s0"] = lambda: [help_once(store) for _ in range(2)]
+    recorded, recorder = [], fitting.alarm_recorder
+    monkeypatch.setattr(fitting, "alarm_recorder", lambda *a: recorded.append(a[1]) or recorder(*a))
+    shared, alone = store_version(jobs, data), detect(data, "ears")
+    assert fits[:9] == [(f"s{at}", 29) for at in (0, 3, 4, 5, 1, 2, 6, 7, 8)]
+    assert shared.to_frame().equals(alone.to_frame())
+    for stream in range(9):
+        told, own = outlook_of(recorded[0].data, stream), outlook_of(data, stream)
+        np.testing.assert_array_equal(told.levels, own.levels)
+
+
+def test_a_part_from_other_inputs_is_fitted_again(jobs, fits, monkeypatch):
+    store = jobs.store
+    run = jobs.submit(store.datasets.add(DATA), RunRequest("ears"))
+
+    def mark_and_help():
+        marked = [KnownOutbreak("fair", *DATA.calendar.iso_dates[3:5])]
+        monkeypatch.setattr(store.known_outbreaks, "of", lambda _id: marked)
+        help_once(store)
+
+    fits.hooks["s0"] = mark_and_help
+    jobs.work_once()
+    assert [stream for stream, _ in fits] == ["s0", "s1", "s1", "s2"]
+    assert store.runs.get(run.id).state == "done"
 
 
 def test_a_part_that_fails_fails_its_run(jobs, fits):
@@ -118,7 +152,7 @@ def test_a_joint_model_goes_on_without_a_new_stream_that_has_no_past(jobs, monke
         return "A past is missing." if np.isnan(data.counts.values[0]).any() else None
 
     joint = replace(ears, obstacle=obstacle, resume=resume)
-    for module in (detection, fitting):
+    for module in (detection, fitting, inputs, sharing):
         monkeypatch.setattr(module, "find_model", lambda _name: joint)
     values, store = DATA.counts.values.copy(), jobs.store
     values[:27, :, 1] = np.nan

@@ -21,7 +21,7 @@ from onsetmap.models.common.usual_groups import with_strata_table
 from onsetmap.models.interface import Model, Progress, no_progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Provenance, Result
-from onsetmap.results.streams import join_streams, one_stream
+from onsetmap.results.streams import ByStream, join_streams
 from onsetmap.settings import Settings
 
 _SEED_LIMIT = 2**31
@@ -53,8 +53,6 @@ def detect(
     network = configuration.table("network", NetworkSettings)
     if not isinstance(data, Dataset):
         raise InputError("Read the data with `onsetmap.load`, and give `detect` what that returns.")
-    if not (isinstance(seed, Integral) and 0 <= (seed := int(seed)) < _SEED_LIMIT):
-        raise InputError(f"The seed is a whole number from 0 to {_SEED_LIMIT - 1}, not {seed!r}.")
     if stream is not None:
         data = data.only(stream)
     if as_of is not None:
@@ -63,11 +61,27 @@ def detect(
     if reason := method.why_unsuitable(data, own):
         raise InputError(f"{model} cannot score {data.name}. {reason}")
 
-    provenance = Provenance(
+    provenance = provenance_of(data, model, configuration, seed)
+
+    def report(done: float, message: str, interim: Result | None = None) -> None:
+        progress(done, message, interim and stamped(interim, provenance, started))
+
+    if previous and not carries_on(previous, data, provenance):
+        previous = None
+    result = carry_on(data, model, configuration, provenance.seed, report, previous)
+    return stamped(with_strata_table(result), provenance, started)
+
+
+def provenance_of(data: Dataset, model: str, configuration: Configuration, seed: int) -> Provenance:
+    if not (isinstance(seed, Integral) and 0 <= (seed := int(seed)) < _SEED_LIMIT):
+        raise InputError(f"The seed is a whole number from 0 to {_SEED_LIMIT - 1}, not {seed!r}.")
+    method = find_model(model)
+    tables = {"network": NetworkSettings, method.section: method.settings}
+    return Provenance(
         model=model,
         settings={
-            "network": network.model_dump(mode="json"),
-            method.section: own.model_dump(mode="json"),
+            name: configuration.table(name, kind).model_dump(mode="json")
+            for name, kind in tables.items()
         },
         seed=seed,
         data_hash=data.fingerprint(),
@@ -75,17 +89,11 @@ def detect(
         revision=method.revision,
     )
 
-    def stamped(result: Result) -> Result:
-        now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-        record = replace(provenance, finished=now, seconds=time.perf_counter() - started)
-        return replace(result, provenance=record)
 
-    def report(done: float, message: str, interim: Result | None = None) -> None:
-        progress(done, message, interim and stamped(interim))
-
-    if previous and not _carries_on(previous, data, provenance):
-        previous = None
-    return stamped(with_strata_table(carry_on(data, model, configuration, seed, report, previous)))
+def stamped(result: Result, provenance: Provenance, started: float) -> Result:
+    now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
+    record = replace(provenance, finished=now, seconds=time.perf_counter() - started)
+    return replace(result, provenance=record)
 
 
 def carry_on(
@@ -107,7 +115,7 @@ def carry_on(
         and _needs_help_with_delay(method, data)
         and len(data.counts.streams) > 1
     )
-    run = _fit_each_stream if method.one_stream or goes_apart else _fit
+    run = _fit_each_stream if method.one_stream or goes_apart else fit_at_once
     own = configuration.table(method.section, method.settings)
 
     def report(done: float, message: str, interim: Result | None = None) -> None:
@@ -120,7 +128,7 @@ def _without_visits(result: Result) -> Result:
     return replace(result, data=replace(result.data, visits=None))
 
 
-def _fit(
+def fit_at_once(
     method: Model[Any],
     data: Dataset,
     settings: Settings,
@@ -128,6 +136,7 @@ def _fit(
     progress: Progress,
     previous: Result | None,
 ) -> Result:
+    """One fit for all of `data`'s streams, as `join_streams` takes it if there is only one."""
     periods = len(data.calendar)
 
     def fit(data: Dataset, progress: Progress, previous: Result | None) -> Result:
@@ -197,20 +206,23 @@ def _fit_each_stream(
             join_streams(data, [*parts, interim]) if interim and is_wanted else None,
         )
 
+    apart = previous and ByStream(previous)
     for stream in streams:
-        earlier = previous and one_stream(previous, stream)
-        parts.append(_fit(method, data.only(stream), settings, seed, report, earlier))
+        earlier = apart.part(stream) if apart else None
+        parts.append(fit_at_once(method, data.only(stream), settings, seed, report, earlier))
     return join_streams(data, parts)
 
 
-def _carries_on(previous: Result, data: Dataset, now: Provenance) -> bool:
+def made_alike(previous: Result, now: Provenance) -> bool:
+    keys = "model", "settings", "seed", "version", "revision"
+    return all(getattr(previous.provenance, key) == getattr(now, key) for key in keys)
+
+
+def carries_on(previous: Result, data: Dataset, now: Provenance) -> bool:
     """Whether `previous` is what this run would have given on the first periods of `data`."""
-    then, periods = previous.provenance, len(previous.data.calendar)
+    periods = len(previous.data.calendar)
     return (
-        all(
-            getattr(then, key) == getattr(now, key)
-            for key in ("model", "settings", "seed", "version", "revision")
-        )
+        made_alike(previous, now)
         and periods <= len(data.calendar)
-        and then.data_hash == data.fingerprint_of_first(periods)
+        and previous.provenance.data_hash == data.fingerprint_of_first(periods)
     )

@@ -79,7 +79,10 @@ class Parts:
         (dates, streams), rows = self._axes, self._periods
         values = np.full((len(dates), len(streams)), np.nan)
         if rows is not None and column in rows:
-            for at, stream in enumerate(streams):
-                own = rows[rows["stream"] == stream] if "stream" in rows else rows
-                values[np.searchsorted(dates, own["date"]), at] = own[column]
+            period, found = pd.Index(dates).searchsorted(rows["date"]), rows[column].to_numpy(float)
+            if "stream" in rows:
+                stream = pd.Index(streams).get_indexer(pd.Index(rows["stream"]))
+                values[period[stream >= 0], stream[stream >= 0]] = found[stream >= 0]
+            else:
+                values[period] = found[:, None]
         return values

@@ -5,7 +5,8 @@ subtracted as whole numbers, which leaves mostly zeros in the high bytes of a va
 moved. Each byte of the values is then compressed apart from the rest.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import pyarrow as pa
 
 # Values are handled in blocks that stay in the processor's cache.
 _BLOCK = 2**17
+_SAMPLE = 1000
 
 
 class ArrayChange(NamedTuple):
@@ -35,9 +37,7 @@ def array_change(array: np.ndarray, reference: np.ndarray | None) -> tuple[Array
     rows, old = _rows(array), np.zeros((0, 0))
     if reference is not None and _are_alike(array, reference):
         old = _rows(reference)[: len(rows)]
-    same = shared = len(old)
-    if shared and (differs := (_bits(rows[:shared]) != _bits(old)).any(axis=1)).any():
-        same = int(differs.argmax())
+    same, shared = _rows_in_common(rows, old), len(old)
     values = rows[same:].ravel(), old[same:].ravel()
     narrow = all(map(_is_narrow, values))
     frames = []
@@ -56,9 +56,9 @@ def array_change(array: np.ndarray, reference: np.ndarray | None) -> tuple[Array
 
 
 def changed_array(change: ArrayChange, content: Any, reference: np.ndarray | None) -> np.ndarray:
-    """It may write over `reference`, which spares a long chain from copying the whole history."""
+    """It writes over a `reference` that allows it, which spares a long chain from copying."""
     length = change.shape[0] if change.shape else 1
-    if reference is not None and change.shared == length and reference.flags.c_contiguous:
+    if reference is not None and change.shared == length and reference.flags.carray:
         array = reference[:length] if change.shape else reference
     else:
         array = np.empty(change.shape, np.lib.format.descr_to_dtype(change.dtype))
@@ -78,12 +78,19 @@ def changed_array(change: ArrayChange, content: Any, reference: np.ndarray | Non
     return array
 
 
-def are_equal(one: np.ndarray, other: np.ndarray) -> bool:
-    """Bit for bit. The last rows are compared first, since they settle most cases."""
-    if (one.dtype, one.shape) != (other.dtype, other.shape) or not one.ndim:
-        return False
-    pairs = ((one[-1:], other[-1:]), (one, other))
-    return all(np.array_equal(_bits(_rows(a)), _bits(_rows(b))) for a, b in pairs)
+def first_names(arrays: Mapping[str, np.ndarray]) -> dict[str, str]:
+    """For each array, the first name that holds the same values, bit for bit."""
+    alike, first = defaultdict[Hashable, list[str]](list), {}
+    for name, array in arrays.items():
+        rows = _bits(_rows(array))
+        # A sample tells most arrays apart.
+        sample = rows.ravel()[:: -max(rows.size // _SAMPLE, 1)].tobytes()
+        known = alike[array.dtype, array.shape, sample] if array.ndim else []
+        twins = (each for each in known if _rows_in_common(rows, _rows(arrays[each])) == len(rows))
+        first[name] = next(twins, name)
+        if first[name] == name:
+            known.append(name)
+    return first
 
 
 def compressed(content: Any) -> bytes:
@@ -93,6 +100,16 @@ def compressed(content: Any) -> bytes:
 
 def decompressing(frames: Any) -> pa.NativeFile:
     return pa.input_stream(pa.py_buffer(frames), compression="zstd")
+
+
+def _rows_in_common(rows: np.ndarray, old: np.ndarray) -> int:
+    """How many of the first rows are the same. `old` is no longer than `rows`."""
+    step = max(_BLOCK // max(old.shape[1], 1), 1)
+    for start in range(0, len(old), step):
+        before = old[start : start + step]
+        if (differs := _bits(rows[start : start + len(before)]) != _bits(before)).any():
+            return start + int(differs.any(axis=1).argmax())
+    return len(old)
 
 
 def _are_alike(array: np.ndarray, reference: np.ndarray) -> bool:

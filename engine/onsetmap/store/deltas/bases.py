@@ -16,6 +16,7 @@ from onsetmap.data.archive import Archive
 from onsetmap.errors import InputError
 from onsetmap.results.archive import split_working
 from onsetmap.store.deltas.chains import (
+    Known,
     add_link,
     drop_unused,
     links,
@@ -24,12 +25,12 @@ from onsetmap.store.deltas.chains import (
     rewrite,
     versions_of,
 )
-from onsetmap.store.deltas.changes import as_stored, change_from
+from onsetmap.store.deltas.changes import InMemory, as_stored, change_from
 from onsetmap.store.deltas.differences import DAMAGED, difference, rebuilt_archive
 from onsetmap.store.deltas.pieces import add_rest, first_piece, read_whole
 from onsetmap.store.schema import bases, results, snapshots
 
-__all__ = ["Packed", "drop_unused", "keep_working", "pack", "unpack", "whole"]
+__all__ = ["Known", "Packed", "drop_unused", "keep_working", "pack", "unpack", "whole"]
 
 # Reading an old version takes up to this many changes, and one for each whole version since.
 VERSIONS_TO_A_BASE = 30
@@ -102,23 +103,28 @@ def whole(archive: Archive) -> Packed:
 
 
 def pack(
-    engine: sa.Engine, archive: Archive, dataset_id: int, watch_id: int | None = None
+    engine: sa.Engine,
+    archive: Archive,
+    dataset_id: int,
+    watch_id: int | None = None,
+    known: Known | None = None,
 ) -> Packed:
     """The next version of a series. Slow, so best done before any lock is taken."""
     series, working = {"dataset_id": dataset_id, "watch_id": watch_id}, []
+    known = {} if known is None else known
     with engine.connect() as connection:
         after = newest_link(connection, series)
     if watch_id is not None:
         archive, part = split_working(archive)
         working = [change_from(None, part := as_stored(part))]
-        if after and after.working_id and (last := _read(engine, after.working_id)):
-            working.append(change_from(part, last))
+        if after and after.working_id and (last := _read(engine, after.working_id, known)):
+            working.append(change_from(part, last, by_rows=False))
     archive, rewritten = as_stored(archive), dict[int, bytes]()
-    if after and after.reference_id and (last := _read(engine, after.base_id)):
-        rewritten[after.base_id] = change_from(archive, last)
-        del last
     whole_id = after and (after.reference_id or after.base_id)
-    if after and whole_id and (last_whole := _read(engine, whole_id)):
+    last_whole = whole_id and _read(engine, whole_id, known)
+    if after and after.reference_id and (last := _read(engine, after.base_id, known)):
+        rewritten[after.base_id] = change_from(archive, last)
+    if after and whole_id and last_whole:
         if after.age + 1 < VERSIONS_TO_A_BASE:
             change = change_from(last_whole, archive)
             return _Next(change, series, archive, after, whole_id, rewritten, working)
@@ -126,9 +132,16 @@ def pack(
     return _Next(change_from(None, archive), series, archive, after, None, rewritten, working)
 
 
-def unpack(engine: sa.Engine, table: sa.Table, which: sa.ColumnElement[bool]) -> Archive | None:
-    """The whole content of a row of `snapshots` or `results`, if there is such a row."""
-    query = sa.select(table.c.base_id, links.c.age, links.c.working_id).select_from(table)
+def unpack(
+    engine: sa.Engine, table: sa.Table, which: sa.ColumnElement[bool], known: Known | None = None
+) -> Archive | None:
+    """The whole content of a row of `snapshots` or `results`, if there is such a row.
+
+    Args:
+        known: It gains what `pack` will need for the next version. The arrays are then read-only.
+    """
+    query = sa.select(table.c.base_id, *links.c["age", "reference_id", "working_id"])
+    query = query.select_from(table)
     query = query.outerjoin(links, links.c.base_id == table.c.base_id).where(which)
     with engine.connect() as connection:
         while (row := connection.execute(query).first()) and row.age is None:
@@ -145,7 +158,10 @@ def unpack(engine: sa.Engine, table: sa.Table, which: sa.ColumnElement[bool]) ->
         assert content is not None
         what = "The stored data set" if table is snapshots else "The stored result"
         return rebuilt_archive(content, base, what)
-    archive, working = _read(engine, row.base_id), row.working_id and _read(engine, row.working_id)
+    if known is not None and row.reference_id:
+        _read(engine, row.reference_id, known)
+    archive = _read(engine, row.base_id, known)
+    working = row.working_id and _read(engine, row.working_id, known)
     if archive and working:
         archive.arrays |= working.arrays
         archive.tables |= working.tables
@@ -169,10 +185,18 @@ def keep_working(engine: sa.Engine, dataset_id: int, watch_id: int, run_id: int)
         return since[-1].working_id is not None
 
 
-def _read(engine: sa.Engine, base_id: int) -> Archive | None:
+def _read(engine: sa.Engine, base_id: int, known: Known | None) -> Archive | None:
+    if known is None:
+        return _rebuilt(engine, base_id, {})
+    if base_id not in known and (archive := _rebuilt(engine, base_id, known)):
+        known[base_id] = archive
+    return InMemory(known[base_id]).archive() if base_id in known else None
+
+
+def _rebuilt(engine: sa.Engine, base_id: int, known: Known) -> Archive | None:
     try:
         with engine.connect() as connection:
-            version = read_version(connection, base_id)
+            version = read_version(connection, base_id, known)
         return version.archive() if version else None
     except (zipfile.BadZipFile, KeyError, OSError) as error:
         raise InputError(DAMAGED) from error

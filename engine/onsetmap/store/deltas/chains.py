@@ -8,9 +8,13 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from onsetmap.store.deltas.changes import Version
+from onsetmap.data.archive import Archive
+from onsetmap.store.deltas.changes import InMemory, Version
 from onsetmap.store.deltas.pieces import add_rest, first_piece, read_whole
 from onsetmap.store.schema import bases, belongs_to, metadata, pieces, results, snapshots
+
+# Versions that one piece of work has read, by their bases, so that it reads none twice.
+Known = dict[int, Archive]
 
 
 def _base(name: str, on_delete: str) -> sa.Column[int]:
@@ -31,8 +35,8 @@ links = sa.Table(
 )
 
 
-def read_version(connection: sa.Connection, base_id: int) -> Version | None:
-    """None if it has been deleted."""
+def read_version(connection: sa.Connection, base_id: int, known: Known) -> Version | None:
+    """None if it has been deleted. The chain is followed only as far as a known version."""
     while True:
         changes, wanted = [], base_id
         while link := connection.execute(sa.select(links).filter_by(base_id=wanted)).first():
@@ -45,8 +49,8 @@ def read_version(connection: sa.Connection, base_id: int) -> Version | None:
             ) is None:
                 break
             changes.append(change)
-            if (wanted := link.reference_id) is None:
-                version = None
+            if (wanted := link.reference_id) is None or wanted in known:
+                version = Version(changes.pop(), InMemory(known[wanted]) if wanted else None)
                 for each in reversed(changes):
                     version = Version(each, version)
                 return version

@@ -18,20 +18,43 @@ import pandas as pd
 from onsetmap.data.archive import FORMAT_VERSION, Archive, require_known_format, side_by_side
 from onsetmap.store.deltas.arrays import (
     ArrayChange,
-    are_equal,
     array_change,
     changed_array,
     compressed,
     decompressing,
+    first_names,
 )
 
 Index = dict[str, Any]
+
+_TEXT = pd.StringDtype(na_value=np.nan)
+_PLAIN = {np.dtype(float), np.dtype(np.int64), np.dtype(bool), _TEXT}
+
+
+class InMemory:
+    """A version that has been read, to serve as a reference. What it hands out cannot change it."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive, self.facts = archive, archive.facts
+        self.size = sum(array.nbytes for array in archive.arrays.values())
+
+    def array(self, name: str) -> np.ndarray:
+        view = self._archive.arrays[name].view()
+        view.flags.writeable = False
+        return view
+
+    def table(self, name: str) -> pd.DataFrame:
+        return self._archive.tables[name].copy(deep=False)
+
+    def archive(self) -> Archive:
+        arrays = {name: self.array(name) for name in self._archive.arrays}
+        return Archive(self.facts, arrays, {n: self.table(n) for n in self._archive.tables})
 
 
 class Version:
     """A change with its reference. Each array or table is rebuilt when it is asked for."""
 
-    def __init__(self, change: bytes, reference: "Version | None" = None) -> None:
+    def __init__(self, change: bytes, reference: "Version | InMemory | None" = None) -> None:
         with zipfile.ZipFile(io.BytesIO(change)) as file:
             self._index: Index = json.loads(decompressing(file.read("index")).read())
             self._content = memoryview(file.read("content"))
@@ -78,23 +101,35 @@ class Version:
 
 def as_stored(archive: Archive) -> Archive:
     """With its facts and tables as they will be read back, so that equal ones compare equal."""
-    tables = {name: pd.read_parquet(io.BytesIO(_parquet(t))) for name, t in archive.tables.items()}
+    tables = {name: _read_back(table) for name, table in archive.tables.items()}
     arrays = {name: np.asarray(array) for name, array in archive.arrays.items()}
     return Archive(json.loads(json.dumps(archive.facts)), arrays, tables)
 
 
-def change_from(reference: Archive | None, archive: Archive) -> bytes:
-    """Both are `as_stored`, or were read back."""
+def _read_back(table: pd.DataFrame) -> pd.DataFrame:
+    """Parquet gives numbers and text back as they were, so a table of those needs no trial."""
+    is_plain = all(dtype in _PLAIN for dtype in table.dtypes) and table.columns.dtype == _TEXT
+    return (
+        table.reset_index(drop=True) if is_plain else pd.read_parquet(io.BytesIO(_parquet(table)))
+    )
+
+
+def change_from(reference: Archive | None, archive: Archive, by_rows: bool = True) -> bytes:
+    """Both are `as_stored`, or were read back.
+
+    Args:
+        by_rows: Look for the rows that a changed table shares with the reference, which is slow.
+    """
     old, arrays = reference or Archive(), archive.arrays
     streams, earlier = (each.facts.get("dataset", {}).get("streams", []) for each in (archive, old))
     widths = [(len(streams),), (len(earlier),)]
+    # A score is often kept under two names.
+    first = first_names(arrays)
 
     def changed(name: str) -> tuple[Index | str, bytes]:
         array, before, entry = arrays[name], old.arrays.get(name), Index()
-        # A score is often kept under two names.
-        first = next(other for other in arrays if other == name or are_equal(arrays[other], array))
-        if first != name:
-            return first, b""
+        if first[name] != name:
+            return first[name], b""
         if (
             before is not None
             and streams != earlier
@@ -107,7 +142,7 @@ def change_from(reference: Archive | None, archive: Archive) -> bytes:
         return entry | {"change": change}, content
 
     found = side_by_side(changed, list(arrays), sum(array.nbytes for array in arrays.values()))
-    found += [_table_change(table, old.tables.get(name)) for name, table in archive.tables.items()]
+    found += [_table_change(t, old.tables.get(n), by_rows) for n, t in archive.tables.items()]
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as file:
         with file.open("content", "w", force_zip64=True) as member:
             start = 0
@@ -151,29 +186,41 @@ def _changed_facts(changes: Index, old: Index) -> Index:
     return {key: value(key, change) for key, change in changes.items()}
 
 
-def _table_change(table: pd.DataFrame, old: pd.DataFrame | None) -> tuple[Index, bytes]:
+def _table_change(
+    table: pd.DataFrame, old: pd.DataFrame | None, by_rows: bool
+) -> tuple[Index, bytes]:
     """If most of its rows are the reference's, it keeps the others, and runs of row numbers."""
-    if old is not None and table.dtypes.equals(old.dtypes):
-        # A column of lists cannot be hashed.
-        with suppress(TypeError):
-            new, known = (
-                pd.util.hash_pandas_object(t, index=False).to_numpy() for t in (table, old)
-            )
-            if np.array_equal(new, known) and table.equals(old):
-                return {}, b""
-            if not len(old):
-                return {}, compressed(_parquet(table))
+    if old is None or not table.dtypes.equals(old.dtypes):
+        return {}, compressed(_parquet(table))
+    if _are_same(table, old):
+        return {}, b""
+    # A column of lists cannot be hashed.
+    with suppress(TypeError):
+        if by_rows and len(old):
+            new, known = _row_hashes(table), _row_hashes(old)
             hashes, first = np.unique(known, return_index=True)
             rows = first[np.minimum(np.searchsorted(hashes, new), len(hashes) - 1)]
             is_own = known[rows] != new
             rows[is_own] = len(old) + np.arange(is_own.sum())
             starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
-            runs = np.column_stack([rows[starts], np.diff(starts, append=len(rows))]).tolist()
-            if 4 * len(runs) < (~is_own).sum():
-                own = _parquet(table[is_own])
-                if _with_rows(old, pd.read_parquet(io.BytesIO(own)), runs).equals(table):
-                    return {"rows": runs}, compressed(own)
+            if 4 * len(starts) < (~is_own).sum():
+                runs = np.column_stack([rows[starts], np.diff(starts, append=len(rows))]).tolist()
+                if _with_rows(old, _read_back(table[is_own]), runs).equals(table):
+                    return {"rows": runs}, compressed(_parquet(table[is_own]))
     return {}, compressed(_parquet(table))
+
+
+def _are_same(table: pd.DataFrame, old: pd.DataFrame) -> bool:
+    """pandas takes 0.0 and -0.0 as equal."""
+    floats = [name for name, dtype in table.dtypes.items() if dtype.kind == "f"]
+    signs = ((np.signbit(each[name].to_numpy(float)) for each in (table, old)) for name in floats)
+    return table.equals(old) and all(np.array_equal(*pair) for pair in signs)
+
+
+def _row_hashes(table: pd.DataFrame) -> np.ndarray:
+    # Text repeats, and each category is hashed only once.
+    text = {name: "category" for name, dtype in table.dtypes.items() if dtype == _TEXT}
+    return pd.util.hash_pandas_object(table.astype(text), index=False).to_numpy()
 
 
 def _with_rows(old: pd.DataFrame, own: pd.DataFrame, runs: list[list[int]]) -> pd.DataFrame:

@@ -1,14 +1,11 @@
 """The streams of a run, as parts that any worker can take."""
 
+import json
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from onsetmap.results.archive import pack_result, unpack_result
-from onsetmap.results.result import Result
-from onsetmap.store.deltas.bases import whole
-from onsetmap.store.deltas.differences import rebuilt_archive
 from onsetmap.store.deltas.pieces import add_rest, first_piece, read_whole
 from onsetmap.store.schema import run_parts, runs
 from onsetmap.store.work.job_states import WAITING, Ledger, State, ending
@@ -24,6 +21,11 @@ class PartRecord(NamedTuple):
     progress: float
     message: str
 
+    @property
+    def streams(self) -> list[str]:
+        """The column `stream` lists them, as JSON."""
+        return list(json.loads(self.stream))
+
 
 _RECORDS = sa.select(*run_parts.c[PartRecord._fields]).order_by(run_parts.c.id)
 
@@ -34,9 +36,10 @@ class Parts(Ledger):
     def __init__(self, engine: sa.Engine) -> None:
         super().__init__(engine, run_parts)
 
-    def offer(self, run_id: int, streams: Sequence[str]) -> None:
-        """Queue a part for each stream, in place of any from an earlier attempt."""
-        rows = [WAITING | {"run_id": run_id, "stream": s, "interruptions": 0} for s in streams]
+    def offer(self, run_id: int, groups: Sequence[Sequence[str]]) -> None:
+        """Queue a part for each group of streams, in place of any from an earlier attempt."""
+        start = WAITING | {"run_id": run_id, "interruptions": 0}
+        rows = [start | {"stream": json.dumps(streams)} for streams in groups]
         with self._engine.begin() as connection:
             connection.execute(run_parts.delete().filter_by(run_id=run_id))
             connection.execute(run_parts.insert(), rows)
@@ -47,21 +50,17 @@ class Parts(Ledger):
     def of(self, run_ids: Collection[int]) -> list[PartRecord]:
         return self._records(run_parts.c.run_id.in_(run_ids))
 
-    def finish(self, part_id: int, result: Result | None, worker: str) -> None:
-        """The run's own worker keeps its results in memory, and gives None."""
-        content = whole(pack_result(result)).content if result else b""
+    def finish(self, part_id: int, content: bytes, worker: str) -> None:
+        """The run's own worker keeps its results in memory, and gives no content."""
         update = run_parts.update().where(self._held(part_id, worker))
         with self._engine.begin() as connection:
             done = update.values(output=first_piece(content), **ending("done"))
             if connection.execute(done).rowcount:
                 add_rest(connection, run_parts, part_id, content)
 
-    def result(self, part_id: int) -> Result | None:
+    def output(self, part_id: int) -> bytes | None:
         with self._engine.connect() as connection:
-            content = read_whole(connection, run_parts.c.output, run_parts.c.id == part_id)
-        return (
-            unpack_result(rebuilt_archive(content, None, "The stored result")) if content else None
-        )
+            return read_whole(connection, run_parts.c.output, run_parts.c.id == part_id)
 
     def drop_orphans(self) -> None:
         """Delete the parts of runs that have ended, or lost their worker."""

@@ -11,7 +11,7 @@ from onsetmap.errors import InputError
 from onsetmap.results.archive import pack_result, unpack_result
 from onsetmap.results.result import Result
 from onsetmap.store.datasets import DatasetRecord
-from onsetmap.store.deltas.bases import drop_unused, pack, unpack, whole
+from onsetmap.store.deltas.bases import Known, drop_unused, pack, unpack, whole
 from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import now, results, run_parts, runs
 from onsetmap.store.work.job_states import ACTIVE, WAITING, Ledger, State, ending
@@ -100,8 +100,9 @@ class Runs(Ledger):
             row = connection.execute(sa.select(runs).where(runs.c.id == run_id)).first()
         return None if row is None else run_record(row)
 
-    def result(self, run_id: int) -> Result | None:
-        archive = unpack(self._engine, results, results.c.run_id == run_id)
+    def result(self, run_id: int, known: Known | None = None) -> Result | None:
+        """Give `finish` the same `known`, and it need not read this result again."""
+        archive = unpack(self._engine, results, results.c.run_id == run_id, known)
         return None if archive is None else unpack_result(archive)
 
     def require_result(self, run: RunRecord) -> Result:
@@ -132,9 +133,10 @@ class Runs(Ledger):
         result: Result,
         worker: str | None = None,
         also: Callable[[sa.Connection], None] | None = None,
+        known: Known | None = None,
     ) -> bool:
         """`also` shares the transaction, so a finished run is never without its alarms."""
-        return self._keep(run_id, worker, result, ending("done"), also)
+        return self._keep(run_id, worker, result, ending("done"), also, known)
 
     def cancel(self, run_id: int) -> bool:
         return self._update(self._active(run_id), **ending("cancelled"))
@@ -166,11 +168,12 @@ class Runs(Ledger):
         result: Result,
         values: dict[str, Any],
         also: Callable[[sa.Connection], None] | None = None,
+        known: Known | None = None,
     ) -> bool:
         """Update a run and its result in one transaction."""
         archive, run = pack_result(result), self.get(run_id)
         if run and run.watch_id and values.get("state") == "done":
-            packed = pack(self._engine, archive, run.dataset_id, run.watch_id)
+            packed = pack(self._engine, archive, run.dataset_id, run.watch_id, known)
         else:
             packed = whole(archive)
         values = values | {"revision": runs.c.revision + 1, "trustworthy": result.trustworthy}
