@@ -3,6 +3,7 @@
 from onsetmap_dashboard.components.cards import (
     badge,
     card,
+    folded,
     heading,
     headline,
     notice,
@@ -13,9 +14,9 @@ from onsetmap_dashboard.components.cards import (
 from onsetmap_dashboard.components.controls import (
     button,
     download_link,
+    dropdown,
     field,
     note_field,
-    pressed,
     region_chooser,
     segmented,
     view_link,
@@ -36,6 +37,7 @@ from onsetmap_dashboard.components.states import (
     state_badge,
 )
 from onsetmap_dashboard.components.widgets import region_map, timeline
+from onsetmap_dashboard.core.callbacks import pressed
 
 __all__ = [
     "awaited",
@@ -46,9 +48,11 @@ __all__ = [
     "chart_after_map",
     "dates_in_words",
     "download_link",
+    "dropdown",
     "empty_state",
     "field",
     "fit_button",
+    "folded",
     "grid",
     "heading",
     "headline",

@@ -99,6 +99,11 @@ def notice(*content: Any, tone: Tone = "info") -> html.Div:
     return html.Div(content, className=f"notice {tone}", role="alert" if tone == "bad" else "note")
 
 
+def folded(title: str, content: Any, **attributes: Any) -> html.Details:
+    """A section that opens when its title is pressed."""
+    return html.Details([html.Summary(title), content], className="section", **attributes)
+
+
 def data_attributes(**values: str) -> dict[str, Any]:
     """`data-*` attributes, which the scripts in `assets` act on."""
     return {f"data-{name}": value for name, value in values.items()}

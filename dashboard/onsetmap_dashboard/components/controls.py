@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from dash import ctx, dcc, html
+from dash import dcc, html
 
 from onsetmap.store.alarms.queries import LONGEST_NOTE
 from onsetmap_dashboard.components.cards import data_attributes
@@ -12,7 +12,7 @@ from onsetmap_dashboard.components.widgets import Search, Segmented
 from onsetmap_dashboard.core.callbacks import may_change
 from onsetmap_dashboard.core.view import View
 
-_MOST_IN_A_DROPDOWN = 400
+_SEARCH_FROM, _MOST_IN_A_DROPDOWN = 10, 400
 
 
 def button(
@@ -28,11 +28,6 @@ def button(
         disabled=disabled or barred,
         title="Only analysts can do this" if barred else None,
     )
-
-
-def pressed() -> Any:
-    """The id of the one pressed, in a callback on `ALL` buttons. Drawing them gives None."""
-    return ctx.triggered_id if any(trigger["value"] for trigger in ctx.triggered) else None
 
 
 def view_link(label: Any, className: str = "link", **changes: Any) -> html.Button:
@@ -72,14 +67,23 @@ def segmented(id: str, options: Mapping[str, str], value: str) -> Segmented:
     return Segmented(id=id, options=choices, value=value)
 
 
-def region_chooser(id: str, view: View) -> Any:
+def dropdown(
+    id: Any, options: Mapping[Any, str], value: Any = None, placeholder: str = "", **more: Any
+) -> dcc.Dropdown:
+    """From values to labels. Only one with a `placeholder` can be emptied."""
+    entries: Any = [{"value": str(key), "label": label} for key, label in options.items()]
+    more = {"clearable": bool(placeholder), "searchable": len(options) >= _SEARCH_FROM} | more
+    return dcc.Dropdown(entries, value, id=id, placeholder=placeholder, **more)
+
+
+def region_chooser(id: str, view: View) -> html.Label:
     """The keyboard's way to a region. Bind its `value` to `region`."""
-    regions = view.result.data.regions
-    named = sorted(zip(regions.labels, regions.codes, strict=True))
-    kind: Any = dcc.Dropdown if len(regions) <= _MOST_IN_A_DROPDOWN else Search
-    return kind(
+    named = sorted(zip(view.regions.labels, view.regions.codes, strict=True))
+    kind: Any = dcc.Dropdown if len(named) <= _MOST_IN_A_DROPDOWN else Search
+    control = kind(
         options=[{"label": label, "value": code} for label, code in named],
-        value=None if view.region is None else regions.codes[view.region],
+        value=view.choice("region", view.regions.position, None),
         id=id,
         placeholder="Find a region",
     )
+    return html.Label([html.Span("Region", className="unseen"), control])

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from onsetmap.settings import AttachedFile
-from onsetmap_dashboard.components.controls import field
+from onsetmap_dashboard.components.controls import dropdown, field
 from onsetmap_dashboard.core.callbacks import Site
 
 _YES_NO = {"true": "Yes", "false": "No"}
@@ -85,11 +85,8 @@ class SettingsForm:
         if all(option is bool or typing.get_origin(option) is Literal for option in options):
             choices = {written(v): written(v) for o in options for v in typing.get_args(o)}
             choices |= _YES_NO if bool in options else {}
-            entries: Any = [{"value": value, "label": label} for value, label in choices.items()]
             hint = choices.get(default, default)
-            return dcc.Dropdown(
-                entries, id=self._id("setting", key), placeholder=hint, searchable=False
-            )
+            return dropdown(self._id("setting", key), choices, None, hint, clearable=True)
         return dcc.Input(id=self._id("setting", key), type="text", placeholder=default)
 
 

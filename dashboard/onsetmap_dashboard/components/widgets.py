@@ -90,7 +90,7 @@ def timeline(
         hindsight: Draw the alarms after the chosen date too.
         plays: Offer Play. That needs a callback that follows `cursor`.
     """
-    calendar = view.result.data.calendar
+    calendar = view.calendar
     alarms = view.all_alarms.any(axis=2) if every_stream else view.alarms
     return Timeline(
         id=id,

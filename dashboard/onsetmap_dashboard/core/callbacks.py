@@ -7,7 +7,8 @@ from typing import Any, Literal, TypeVar
 
 import flask
 import pandas as pd
-from dash import ClientsideFunction, Dash, Input, Output, State, set_props
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, set_props
+from dash.exceptions import PreventUpdate
 
 from onsetmap import InputError
 from onsetmap.jobs import Jobs
@@ -55,6 +56,25 @@ class Site:
     def changes(self, *dependencies: Any, **options: Any) -> Callable[[F], F]:
         """Like `reads`, for analysts only. It does not run when the page opens."""
         return self._callback("analyst", dependencies, (), {"prevent_initial_call": True} | options)
+
+    def presses(self, button: Any, *dependencies: Any, **options: Any) -> Callable[[F], F]:
+        """Like `changes`, when a button is pressed. Dash also calls back when one is drawn.
+
+        `button` is an id, or an `Input`. For an id with `ALL`, the function takes the pressed
+        one's id after the `View`.
+        """
+        button = button if isinstance(button, Input) else Input(button, "n_clicks")
+
+        def declare(function: F) -> F:
+            def answer(view: View, _clicks: Any, *states: Any) -> Any:
+                if (which := pressed()) is None:
+                    raise PreventUpdate
+                return function(view, *[which] * button.has_wildcard(), *states)
+
+            self.changes(button, *dependencies, **options)(answer)
+            return function
+
+        return declare
 
     def bind(self, component: str, prop: str, key: str) -> None:
         """Keep a control and a key of the URL in step. The layout gives its first value."""
@@ -175,6 +195,11 @@ def _encoding(function: Callable[..., Any], outputs: list[Output]) -> Callable[.
 
 def site_of(app: Dash) -> Site:
     return app.server.extensions["onsetmap"]
+
+
+def pressed() -> Any:
+    """The id of the button that was pressed, in its callback. Drawing buttons gives None."""
+    return ctx.triggered_id if any(trigger["value"] for trigger in ctx.triggered) else None
 
 
 def may_change() -> bool:

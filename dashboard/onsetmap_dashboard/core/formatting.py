@@ -61,7 +61,7 @@ def usual(period: Period) -> str:
 
 
 def when(view: View) -> str:
-    return day(view.date, view.result.data.calendar.period)
+    return day(view.date, view.unit)
 
 
 def moment(time: dt.datetime) -> str:

@@ -1,7 +1,7 @@
 """What the URL asks for, resolved against the store."""
 
 import datetime as dt
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Container, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -12,13 +12,16 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from onsetmap import InputError, Result
-from onsetmap.alarms.history import alarms_of, open_cells
+from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.reviews import Review
 from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.alarms.situation import Situation, Urgency
+from onsetmap.data.calendar import Calendar, Period
 from onsetmap.data.known_outbreaks import KnownOutbreak
+from onsetmap.data.regions import Regions
 from onsetmap.remembering import remembered
 from onsetmap.store import DatasetRecord, RunRecord
+from onsetmap.wording import date_only
 from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.memory import lazy
 from onsetmap_dashboard.core.ranking import period_worth_seeing
@@ -54,6 +57,13 @@ class View:
         named = (dataset for dataset in self.datasets if str(dataset.id) == wanted)
         return next(named, None) or self._most_urgent_dataset()
 
+    @property
+    def feed(self) -> DatasetRecord:
+        """The data set, for a page or a change that needs one."""
+        if self.dataset is None:
+            raise InputError("There is no data set yet. Add one on the Data page.")
+        return self.dataset
+
     @lazy
     def runs(self) -> list[RunRecord]:
         """The data set's runs, newest first."""
@@ -70,16 +80,31 @@ class View:
             raise InputError("There is no run to show. Start one on the Runs page.")
         return self.library.result(self.run)
 
+    @property
+    def calendar(self) -> Calendar:
+        return self.result.data.calendar
+
+    @property
+    def unit(self) -> Period:
+        return self.calendar.period
+
+    @property
+    def regions(self) -> Regions:
+        return self.result.data.regions
+
+    @property
+    def streams(self) -> tuple[str, ...]:
+        return self.result.data.counts.streams
+
     @lazy
     def stream(self) -> str:
         """The named one, or the one that most needs attention on the run's last date."""
-        named = self.params.get("stream", "")
-        return named if named in self.result.data.counts.streams else self._most_urgent_stream
+        return self.choice("stream", self.streams, None) or self._most_urgent_stream
 
     @lazy
     def urgencies(self) -> dict[str, Urgency]:
         """Of each stream, on the run's last date."""
-        last = len(self.result.data.calendar) - 1
+        last = len(self.calendar) - 1
         key = ("urgencies", self.alarm_basis)
         return self.library.summary(key, lambda: self._situation_on(last).urgencies)
 
@@ -114,8 +139,7 @@ class View:
             return calendar.index_of(dt.date.fromisoformat(self.params["date"]))
         if not (self.dataset and self.dataset.example) or (self.run and self.run.watch_id):
             return len(calendar) - 1
-        streams = self.result.data.counts.streams
-        return period_worth_seeing(self.result, streams.index(self._most_urgent_stream))
+        return period_worth_seeing(self.result, self.streams.index(self._most_urgent_stream))
 
     @property
     def is_latest(self) -> bool:
@@ -144,8 +168,7 @@ class View:
     @lazy
     def all_alarms(self) -> Bool[np.ndarray, "period region stream"]:
         """Where an alarm was open, as each date saw it. Every map takes its outlines from here."""
-        last = self._situation_on(len(self.result.data.calendar) - 1)
-        return open_cells(last.known.alarms, self.result.data)
+        return self._situation_on(len(self.calendar) - 1).in_alarm
 
     @lazy
     def reviews(self) -> tuple[Review, ...]:
@@ -194,6 +217,15 @@ class View:
         assert self.run
         return self.library.summary((key, self.run.id, self.run.revision, self.stream), work_out)
 
+    def choice(self, key: str, offered: Container[str], usual: T) -> str | T:
+        """What the URL says for a key, if that is on offer."""
+        return self.params[key] if key in self.params and self.params[key] in offered else usual
+
+    def day(self, date: str | int) -> str:
+        """An ISO date, or a period's index, in words."""
+        iso = date if isinstance(date, str) else self.calendar.iso_dates[date]
+        return date_only(iso, self.unit)
+
     def changed(self, **changes: Any) -> "View":
         return View(self.library, self.params | changes)
 
@@ -225,23 +257,23 @@ class View:
         return self.run.id, self.run.revision, self.policies, stamp
 
     def _situation_on(self, period: int) -> Situation:
+        run, date = self.run, self.calendar.iso_dates[period]
+        assert run
+
         def work_out() -> Situation:
-            assert self.run
-            found = self.store.situation(self.run, self.result, period)
+            found = self.store.situation(run, self.result, period)
             alarms = (
                 _own_alarms(self.result, self.policies) if found.record is None else found.record
             )
             # The key was read first, so nothing older than it is ever kept under it.
             return replace(found, policies=self.policies, record=alarms)
 
-        assert self.run
-        date = self.result.data.calendar.iso_dates[period]
-        key = self.alarm_basis, period, self.store.lacks_a_file(self.run.dataset_id, date)
+        key = self.alarm_basis, period, self.store.lacks_a_file(run.dataset_id, date)
         return self.library.recent(("situation", *key), work_out)
 
     @property
     def _most_urgent_stream(self) -> str:
-        streams = self.result.data.counts.streams
+        streams = self.streams
         return streams[0] if len(streams) == 1 else max(streams, key=self.urgencies.__getitem__)
 
     def _most_urgent_dataset(self) -> DatasetRecord | None:

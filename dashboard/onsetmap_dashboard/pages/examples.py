@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from dash import ALL, Input, ctx, html
+from dash import ALL, Input, html
 
 from onsetmap.examples import Example, all_examples
 from onsetmap_dashboard.components import button
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import Site, go, may_change
+from onsetmap_dashboard.core.callbacks import Site, go, may_change, pressed
 from onsetmap_dashboard.core.view import View
 
 
@@ -34,12 +34,9 @@ def example_button(name: str, label: str) -> html.Button:
 
 def register(site: Site) -> None:
     def open_example(_clicks: list[Any]) -> None:
-        # Drawing the buttons also calls this.
-        if not any(trigger["value"] for trigger in ctx.triggered):
-            return
-        run = site.jobs.open_example(ctx.triggered_id["example"])
-        stays = ctx.triggered_id["place"] == "page"
-        go(data=run.dataset_id, run=run.id, **({} if stays else {"path": "/map"}))
+        if which := pressed():
+            run, stays = site.jobs.open_example(which["example"]), which["place"] == "page"
+            go(data=run.dataset_id, run=run.id, **({} if stays else {"path": "/map"}))
 
     buttons = Input({"example": ALL, "place": ALL}, "n_clicks")
     site.declare("analyst", open_example, buttons, prevent_initial_call=True)

@@ -1,11 +1,15 @@
 """The cards that show a forecast, and the percentage of a denominator."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
-from dash import html
+from dash import Output, html
 
 from onsetmap.outlook.forecast.regression import LEVELS
 from onsetmap.outlook.stream import outlook_of
 from onsetmap_dashboard.components import card, chart_after_map, download_link, timing_badge
+from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.nowcasts import epidemic_curve, percentages
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts
@@ -26,17 +30,33 @@ _HOW_TO_READ = (
 )
 
 
-def forecast_card(title: str, chart: str, span: int, pin: str | None = None) -> html.Section:
-    """`title` and `chart` are ids."""
+def forecast_card(page: str, span: int, pin: str | None = None) -> html.Section:
+    """`page` begins its ids, as in `register`."""
     return card(
-        html.Span("Forecast", id=title),
-        chart_after_map(chart, height=290),
+        html.Span("Forecast", id=f"{page}-forecast-title"),
+        chart_after_map(f"{page}-forecast", height=290),
         subtitle=[timing_badge(False), " Projected from what was known on the date"],
         pin=pin,
         how_to_read=_HOW_TO_READ,
         downloads=[download_link("Quantiles for all regions (CSV)", "forecast-quantiles.csv")],
         span=span,
     )
+
+
+def register(site: Site, page: str, regions_of: Callable[[View], list[int] | None]) -> None:
+    """`regions_of` gives the one region that the page is about, or None for the whole map."""
+
+    def follow(title: str, draw: Callable[..., Figure], view: View) -> tuple[str, Figure]:
+        regions = regions_of(view)
+        place = view.regions.labels[regions[0]] if regions else "the whole map"
+        return f"{title} {place}", draw(view, regions)
+
+    for id, title, draw in (
+        (f"{page}-forecast", "Forecast for", forecast_figure),
+        (f"{page}-percentage", "Percentage in", percentage_figure),
+    ):
+        outputs = Output(f"{id}-title", "children"), Output(id, "figure")
+        site.reads(*outputs, on=["date", "region"])(partial(follow, title, draw))
 
 
 def forecast_figure(view: View, regions: list[int] | None) -> Figure:
@@ -62,13 +82,13 @@ def _expects_a_turn(view: View, regions: list[int] | None) -> bool:
     return trend is not None and trend.direction == "growing" and bool(middles[-1] < middles[0])
 
 
-def percentage_cards(view: View, chart: str) -> list[html.Section]:
+def percentage_cards(view: View, page: str) -> list[html.Section]:
     """One card if the data has a denominator, and else none."""
     if "denominator" not in view.result.data.counts.covariates:
         return []
-    title = html.Span("Percentage", id=f"{chart}-title")
+    title = html.Span("Percentage", id=f"{page}-percentage-title")
     subtitle = "The count as a percentage of its denominator, such as all visits"
-    return [card(title, chart_after_map(chart, height=240), subtitle=subtitle)]
+    return [card(title, chart_after_map(f"{page}-percentage", height=240), subtitle=subtitle)]
 
 
 def percentage_figure(view: View, regions: list[int] | None) -> Figure:

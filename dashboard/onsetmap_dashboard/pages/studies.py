@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from dash import Input, dcc, html
+from dash import html
 
-from onsetmap import Dataset, InputError
+from onsetmap import InputError
 from onsetmap.configuration import configure
 from onsetmap.data.calendar import as_date
 from onsetmap.data.network import NetworkSettings
@@ -14,10 +14,10 @@ from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.study import Detector, Study, parse_study
 from onsetmap.jobs.studies import KIND, study_outcome, submit_default_study
 from onsetmap.models.choosing import recommend
-from onsetmap.models.registry import all_models, find_model
+from onsetmap.models.registry import find_model
 from onsetmap.remembering import remembered
 from onsetmap.store import BatchRecord, RunRecord, RunRequest
-from onsetmap_dashboard.components import button, field
+from onsetmap_dashboard.components import button
 from onsetmap_dashboard.core.cache import Library
 from onsetmap_dashboard.core.callbacks import Site, go
 from onsetmap_dashboard.core.view import View
@@ -75,12 +75,6 @@ def detector_for(model: str, runs: Iterable[RunRecord]) -> dict[str, Any]:
     return {"model": model, "settings": next(({section: own} for own in used), {})}
 
 
-@remembered
-def suitable_models(data: Dataset) -> list[str]:
-    models = all_models().items()
-    return [name for name, model in models if not model.why_unsuitable(data, model.settings())]
-
-
 def start_button(view: View) -> html.Button:
     """Queues the data set's default study, after a fit of the recommended model if it has none."""
     label = "Compare the detectors" if _sound_run(view) else "Fit a model and compare it"
@@ -88,28 +82,18 @@ def start_button(view: View) -> html.Button:
 
 
 def register(site: Site) -> None:
-    @site.changes(Input("study-default", "n_clicks"))
-    def start(view: View, clicks: int) -> None:
-        if not (clicks and view.dataset):
-            return
+    @site.presses("study-default")
+    def start(view: View) -> None:
         if (run := _sound_run(view)) is None:
-            if (advice := recommend(view.library.data(view.dataset.snapshot_id))) is None:
-                raise InputError(f"No model can score {view.dataset.name} yet. Add more history.")
-            run = site.jobs.submit(view.dataset, RunRequest(advice.model))
+            if (advice := recommend(view.library.data(view.feed.snapshot_id))) is None:
+                raise InputError(f"No model can score {view.feed.name} yet. Add more history.")
+            run = site.jobs.submit(view.feed, RunRequest(advice.model))
         study = submit_default_study(site.jobs, run, view.params.get("stream"))
         go(study=study.id, redraw=True)
 
 
 def _sound_run(view: View) -> RunRecord | None:
     return view.run if view.run and (view.run.active or view.run.state == "done") else None
-
-
-def quiet_fields(prefix: str, dates: tuple[str, str]) -> list[html.Div]:
-    """Their ids are `prefix-from` and `prefix-to`."""
-    return [
-        field(label, dcc.Input(date, id=f"{prefix}-{end}", type="text"))
-        for label, end, date in zip(("Quiet from", "Quiet to"), ("from", "to"), dates, strict=True)
-    ]
 
 
 def study_of_dataset(
@@ -120,21 +104,19 @@ def study_of_dataset(
     **more: Any,
 ) -> Study:
     """A study of the data set on show, seen as the run on show sees it."""
-    if view.dataset is None:
-        raise InputError("There is no data set to study. Load one first.")
     if not detectors:
         raise InputError("Choose at least one detector.")
-    background: dict[str, Any] = {"dataset": view.dataset.name}
+    background: dict[str, Any] = {"dataset": view.feed.name}
     for key, text in zip(("start", "end"), quiet, strict=True):
         if text and text.strip():
             background[key] = as_date(text)
     request = view.run.request if view.run else None
-    if stream and len(view.dataset.streams) > 1:
+    if stream and len(view.feed.streams) > 1:
         background |= {"stream": stream, "other_streams": not (request and request.stream)}
     tables = (table for detector in detectors for table in detector["settings"].values())
     knowledge = next((table["knowledge"] for table in tables if table.get("knowledge")), None)
     document = {
-        "name": ", ".join(filter(None, [view.dataset.name, background.get("stream")]))[:120],
+        "name": ", ".join(filter(None, [view.feed.name, background.get("stream")]))[:120],
         "background": background,
         "detectors": detectors,
         "network": request.settings.get("network", {}) if request else {},

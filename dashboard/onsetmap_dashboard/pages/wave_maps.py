@@ -85,7 +85,7 @@ def growth_frame(view: View) -> Frame:
 
 
 def _hotspot_frame(view: View) -> Frame:
-    situation, regions = view.situation, view.result.data.regions
+    situation, regions = view.situation, view.regions
     labels, named = ["No hotspot"] * len(regions), []
     for label, signals in (
         ("Dismissed hotspot", situation.dismissed),

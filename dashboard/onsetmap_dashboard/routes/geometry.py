@@ -25,7 +25,7 @@ def register(site: Site) -> None:
             return site.library.data(snapshot_id).regions
         view = View(site.library, {"run": run_id})
         view.require_named_things()
-        return view.result.data.regions
+        return view.regions
 
     for rule in (_RUN, _SNAPSHOT):
         site.route(rule)(lambda **which: _send(_geometry(regions_of(**which))))

@@ -2,17 +2,15 @@
 
 from typing import Any
 
-from dash import ClientsideFunction, Input, Output, State, dcc, html
+from dash import ClientsideFunction, Input, Output, State, html
 
 from onsetmap.examples import all_examples
 from onsetmap.store import RunRecord
-from onsetmap_dashboard.components import badge, field, pin_menu
+from onsetmap_dashboard.components import badge, dropdown, field, pin_menu
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.examples import example_menu
-
-_SEARCH_FROM = 10
 
 
 def register(site: Site) -> None:
@@ -60,14 +58,7 @@ def _choosers(view: View, offered: list[str]) -> list[Any]:
 
 
 def _chooser(key: str, label: str, options: dict[Any, str], value: Any) -> html.Div:
-    control = dcc.Dropdown(
-        [{"value": str(option), "label": text} for option, text in options.items()],
-        str(value),
-        id=f"choose-{key}",
-        clearable=False,
-        searchable=len(options) >= _SEARCH_FROM,
-    )
-    return field(label, control)
+    return field(label, dropdown(f"choose-{key}", options, str(value)))
 
 
 def _run_label(run: RunRecord) -> str:

@@ -112,7 +112,7 @@ def _settled(view: View, page: Page) -> View:
     named: dict[str, Any] = view.pins | {"follows": follows}
     if run is None or not run.has_result:
         return view.changed(**named)
-    if page.needs_result and len(view.result.data.counts.streams) > 1:
+    if page.needs_result and len(view.streams) > 1:
         named["stream"] = named["stream"] or view.stream
     for model in () if "chosen" in view.params else page.wants(view):
         own = (each for each in view.runs if each.request.model == model)

@@ -58,7 +58,7 @@ def _of_the_run(view: View) -> Iterator[_Remark]:
         brief = f"This run {ended} before it finished: these are its early results"
         yield _Remark(brief, run.message)
     if run.has_result and (failing := view.result.failing_streams):
-        whose = f" for {formatting.series(failing)}" * (len(view.result.data.counts.streams) > 1)
+        whose = f" for {formatting.series(failing)}" * (len(view.streams) > 1)
         own = " ".join(view.result.failures(view.stream))
         yield _Remark(
             f"Treat the numbers{whose} with caution: the fit failed a check",

@@ -42,6 +42,12 @@ def recommend(data: Dataset) -> Recommendation | None:
     return None
 
 
+def suitable_models(data: Dataset) -> list[str]:
+    """With their default settings. The recommended one comes first."""
+    best = [advice.model] if (advice := recommend(data)) else []
+    return [name for name in dict.fromkeys([*best, *all_models()]) if not obstacle_to(data, name)]
+
+
 def models_offering(*offers: Offer, data: Dataset | None = None) -> list[str]:
     """The models that offer any of these, best first. Given data, only those that can score it."""
     models = all_models()

@@ -13,14 +13,14 @@ from onsetmap.data.reading.files.attached import AttachedTable
 from onsetmap.data.reading.maps.bundled import bundled_maps
 from onsetmap.jobs import updates
 from onsetmap.jobs.uploads import examined
-from onsetmap.models.choosing import recommend
+from onsetmap.models.choosing import recommend, suitable_models
 from onsetmap.store import RunRequest
-from onsetmap_dashboard.components import button, card, field, notice
+from onsetmap_dashboard.components import button, card, dropdown, field, notice
 from onsetmap_dashboard.components.settings_form import written
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go, notify
 from onsetmap_dashboard.pages.data import choices, preview, suitability, templates
-from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded, uploaded_map
+from onsetmap_dashboard.pages.data.uploads import bundled_map, drop_zone, uploaded, uploaded_map
 
 _ZONES = {
     "table": ("Drop counts, cases or visits", "CSV, Excel or Parquet, just as it was exported"),
@@ -52,14 +52,11 @@ class _Request:
         """From the values of `_INPUTS` and `_STATES`."""
         table, own_map, people, bundled, answers, _clicks, disease, *picked = values[: len(_INPUTS)]
         table_name, map_names, people_name, *form = values[len(_INPUTS) :]
-        # Any other text would be opened as a path on the server.
-        if bundled and bundled not in bundled_maps():
-            raise InputError("Choose one of the bundled maps.")
         options = naming_disease(choices.chosen_options(picked, form, answers or {}), disease)
         if people:
             file = uploaded(people_name, people)
             options = options.settled(population=AttachedTable.of(file.name, file.content))
-        regions = bundled or (uploaded_map(map_names, own_map) if own_map else None)
+        regions = bundled_map(bundled) or (uploaded_map(map_names, own_map) if own_map else None)
         return cls(uploaded(table_name, table), regions, options)
 
     @property
@@ -71,8 +68,7 @@ class _Request:
 
 
 def layout() -> list[Any]:
-    listed: Any = [{"value": name, "label": title} for name, title in bundled_maps().items()]
-    bundled = dcc.Dropdown(listed, id="data-bundled", placeholder="Choose a bundled map")
+    bundled = dropdown("data-bundled", bundled_maps(), placeholder="Choose a bundled map")
     zones = [
         drop_zone("data-table", *_ZONES["table"]),
         html.Div([bundled, drop_zone("data-map", *_ZONES["map"], multiple=True)]),
@@ -80,7 +76,7 @@ def layout() -> list[Any]:
     ]
     start = [
         field("Name", dcc.Input(id="data-name", type="text", maxLength=_LONGEST_NAME)),
-        field("Model", dcc.Dropdown(id="data-model", clearable=False, searchable=False)),
+        field("Model", dropdown("data-model", {})),
     ]
     buttons = [
         button("Save and start the fit", "data-start", primary=True),
@@ -217,28 +213,22 @@ def _previewed(*given: Any) -> list[Any]:
         preview.unmatched_card(report),
         preview.quality_card(report) if reading else None,
     ]
-    found = suitability.obstacles(reading.dataset) if reading and is_placed and not problem else {}
-    suitable = [name for name, obstacle in found.items() if obstacle is None]
-    best = recommend(reading.dataset) if reading and found else None
-    if found:
+    is_ready = reading is not None and is_placed and not problem
+    suitable = suitable_models(reading.dataset) if reading and is_ready else []
+    if reading and is_ready:
+        best = recommend(reading.dataset)
+        why = best and f"{formatting.model_title(best.model)} is recommended. {best.reason}"
+        models = suitability.models_table(reading.dataset)
         shown.append(
-            card(
-                "Which models suit it",
-                suitability.models_table(found, best.model if best else None),
-                subtitle=best
-                and f"{formatting.model_title(best.model)} is recommended. {best.reason}",
-                holds=None,
-                id="data-models",
-            )
+            card("Which models suit it", models, subtitle=why, holds=None, id="data-models")
         )
-    suitable.sort(key=lambda name: best is not None and name != best.model)
     return [
         False,
         shown,
         _choices_made(options),
-        not found,
+        not is_ready,
         [{"value": name, "label": formatting.model_title(name)} for name in suitable],
-        no_update if model in suitable or not found else next(iter(suitable), None),
+        no_update if model in suitable or not is_ready else next(iter(suitable), None),
         *choices.guesses(report),
     ]
 
@@ -257,7 +247,7 @@ def _store(site: Site, request: _Request, name: str | None, model: str | None, f
     reading = request.read()
     if not request.has_map and len(reading.dataset.regions) > 1:
         raise InputError("Choose a map first.")
-    if fit and suitability.obstacles(reading.dataset).get(model or "", "unknown"):
+    if fit and model not in suitable_models(reading.dataset):
         raise InputError("No model suits this data with its defaults. Save it, then see Runs.")
     watched = [RunRequest(model)] if fit and model else []
     record = updates.register(site.jobs, name, reading, request.table, watched, flask.g.get("user"))

@@ -8,7 +8,7 @@ from pydantic import create_model
 
 from onsetmap.configuration import configure
 from onsetmap.data.reading import ReadOptions, Report
-from onsetmap_dashboard.components import button, card, field
+from onsetmap_dashboard.components import button, card, dropdown, field, folded
 from onsetmap_dashboard.components.settings_form import SettingsForm
 
 _COLUMNS = {
@@ -64,22 +64,17 @@ OUTPUTS = [Output(f"data-{key}", "placeholder") for key in KEYS] + [
 def choices_card() -> html.Section:
     def control(key: str) -> html.Div:
         label, listed = _LISTS.get(key) or (_COLUMNS[key], {})
-        options: Any = [{"value": value, "label": text} for value, text in listed.items()]
-        return field(label, dcc.Dropdown(options, id=f"data-{key}", multi=key in _SEVERAL))
+        style = {"multi": key in _SEVERAL, "searchable": True}
+        return field(label, dropdown(f"data-{key}", listed, None, "Not yet known", **style))
 
-    more = [
-        html.Summary("More options"),
-        html.Div(
-            [FORM.fields("data", _MoreOptions), button("Apply", "data-apply")], className="stack"
-        ),
-    ]
+    more = [FORM.fields("data", _MoreOptions), button("Apply", "data-apply")]
     return card(
         "How it is read",
         *map(control, KEYS),
         field(
             "Which disease, if the file does not say", dcc.Input(id="data-disease", debounce=True)
         ),
-        html.Details(more, className="section", id="data-more"),
+        folded("More options", html.Div(more, className="stack"), id="data-more"),
         html.Div(id="data-answered", className="made"),
         subtitle="Worked out from the file. Change whatever is wrong.",
         holds=None,

@@ -4,8 +4,7 @@ import re
 from typing import Any
 
 import flask
-import pandas as pd
-from dash import ALL, ClientsideFunction, Input, Output, State, ctx, dcc, html
+from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 
 from onsetmap import InputError
 from onsetmap.configuration import typed_options
@@ -17,14 +16,22 @@ from onsetmap.jobs import updates
 from onsetmap.jobs.uploads import with_file
 from onsetmap.models.registry import all_models
 from onsetmap.store import WatchRecord
-from onsetmap_dashboard.components import badge, button, field, notice, segmented, table
+from onsetmap_dashboard.components import (
+    badge,
+    button,
+    dropdown,
+    field,
+    folded,
+    notice,
+    segmented,
+    table,
+)
 from onsetmap_dashboard.components.cards import Tone
-from onsetmap_dashboard.components.controls import pressed
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, notify
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.data import uploads
-from onsetmap_dashboard.pages.data.uploads import drop_zone, uploaded, uploaded_map
+from onsetmap_dashboard.pages.data.uploads import bundled_map, drop_zone, uploaded, uploaded_map
 from onsetmap_dashboard.pages.starting import start_watching
 
 _MOST_FILES = 8
@@ -44,17 +51,16 @@ _MODES = {
 
 
 def section(view: View) -> html.Div:
-    assert view.dataset
     hint = "You see what it adds, revises and removes before anything is stored."
     sending = [
-        field("Each file holds", segmented("update-mode", _MODES, view.dataset.mode)),
+        field("Each file holds", segmented("update-mode", _MODES, view.feed.mode)),
         _changed_options(),
         dcc.Store(id="update-answered"),
         drop_zone("update-file", "Drop this data set's next file", hint),
         html.Div(id="update-preview", className="stack", role="status"),
     ]
-    models: Any = [{"value": name, "label": model.title} for name, model in all_models().items()]
-    chooser = dcc.Dropdown(models, id="watch-model", placeholder="Choose a model")
+    models = {name: model.title for name, model in all_models().items()}
+    chooser = dropdown("watch-model", models, placeholder="Choose a model")
     adding = html.Div(
         [
             field("Watch it with", chooser, "It takes the settings of its latest run, if any."),
@@ -75,24 +81,22 @@ def section(view: View) -> html.Div:
 def _changed_options() -> html.Details:
     hint = "One to a line, like data.count=Cases. They are kept for later files."
     lines = field("Options", dcc.Textarea(id="update-options", rows=2), hint)
-    return html.Details([html.Summary("Read files differently"), lines], className="section")
+    return folded("Read files differently", lines)
 
 
 def _extending() -> html.Details:
-    bundled: Any = [{"value": name, "label": title} for name, title in bundled_maps().items()]
     history = {"missing": "Missing", "zero": "Zero"}
     fields = [
         field("Diseases", dcc.Input(id="extend-streams", type="text"), _AS_WRITTEN),
         field("Regions", dcc.Input(id="extend-codes", type="text"), _WHICH_REGIONS),
-        field("Their map", dcc.Dropdown(bundled, id="extend-bundled", placeholder="A bundled map")),
+        field("Their map", dropdown("extend-bundled", bundled_maps(), placeholder="A bundled map")),
         drop_zone(
             "extend-map", "Or drop your own map", "Only its new regions are used", multiple=True
         ),
         field("Their counts so far", segmented("extend-history", history, "missing")),
         html.Div(button("Add", "extend-start"), className="row"),
     ]
-    parts = [html.Summary("Add a region or a disease"), html.Div(fields, className="stack")]
-    return html.Details(parts, className="section")
+    return folded("Add a region or a disease", html.Div(fields, className="stack"))
 
 
 def register(site: Site) -> None:
@@ -101,32 +105,26 @@ def register(site: Site) -> None:
 
     @site.reads(Output("feed-state", "children"), ACTIVITY)
     def show_feed(view: View, _activity: str) -> list[Any]:
-        cautions = " ".join(view.store.freshness(view.dataset).cautions if view.dataset else [])
+        if not view.datasets:
+            return []
+        cautions = " ".join(view.store.freshness(view.feed).cautions)
         warning = notice(cautions, tone="warning") if cautions else None
         return [warning, *_files(view), _undo_button(view), *_watches(view)]
 
-    @site.changes(Input("watch-start", "n_clicks"), State("watch-model", "value"))
-    def start(view: View, clicks: int | None, model: str | None) -> None:
-        if not clicks or view.dataset is None:
-            return
+    @site.presses("watch-start", State("watch-model", "value"))
+    def start(view: View, model: str | None) -> None:
         if not model:
             raise InputError("Choose a model first.")
         start_watching(site, view, model)
 
-    @site.changes(Input({"stop_watch": ALL}, "n_clicks"))
-    def stop(view: View, _clicks: list[Any]) -> None:
-        if any(trigger["value"] for trigger in ctx.triggered):
-            site.store.watches.stop(ctx.triggered_id["stop_watch"])
-            notify("It is no longer watched. Watch it again to get its alarms back.")
-            go(redraw=True)
+    @site.presses({"stop_watch": ALL})
+    def stop(view: View, which: dict[str, int]) -> None:
+        site.store.watches.stop(which["stop_watch"])
+        notify("It is no longer watched. Watch it again to get its alarms back.")
+        go(redraw=True)
 
 
 def _register_changes(site: Site) -> None:
-    dropped = (
-        State("update-file", "filename"),
-        State("update-mode", "value"),
-        State("update-options", "value"),
-    )
     for zone in ("update-file", "extend-map"):
         site.app.clientside_callback(
             ClientsideFunction("data", "label"),
@@ -143,22 +141,6 @@ def _register_changes(site: Site) -> None:
         State("update-options", "value"),
         prevent_initial_call=True,
     )
-
-    def take(
-        view: View, contents: str, name: str, mode: Mode, options: str | None, force: bool = False
-    ) -> None:
-        assert view.dataset
-        go(data=view.dataset.id, run=None, redraw=True)
-        choices = {
-            "sender": flask.g.get("user"),
-            "force": force,
-            "mode": mode,
-            "changes": typed_options(options or ""),
-        }
-        file = uploaded(name, contents)
-        delivery = with_file(site.jobs, file, updates.update, dataset_id=view.dataset.id, **choices)
-        site.jobs.catch_up(view.dataset.id)
-        notify(delivery.message)
 
     @site.changes(
         Output("update-preview", "children"),
@@ -178,11 +160,11 @@ def _register_changes(site: Site) -> None:
         name: str,
         options: str | None,
     ) -> Any:
-        if view.dataset is None or mode not in MODES:
+        if mode not in MODES:
             return None
         if not contents:
-            if mode != view.dataset.mode:
-                site.store.datasets.set_mode(view.dataset.id, mode)
+            if mode != view.feed.mode:
+                site.store.datasets.set_mode(view.feed.id, mode)
                 notify(f"From now on, each file holds {_MODES[mode].lower()}.")
             return None
         file, changes = uploaded(name, contents), typed_options(options or "")
@@ -191,7 +173,7 @@ def _register_changes(site: Site) -> None:
                 site.jobs,
                 file,
                 updates.preview,
-                dataset_id=view.dataset.id,
+                dataset_id=view.feed.id,
                 mode=mode,
                 changes=changes,
             )
@@ -201,51 +183,55 @@ def _register_changes(site: Site) -> None:
             raise InputError(f"{_for_the_page(str(error))} Nothing was stored.") from error
         return _preview(found)
 
-    @site.changes(
-        Input({"take_file": ALL}, "n_clicks"),
+    @site.presses(
+        {"take_file": ALL},
         State("update-file", "contents"),
-        *dropped,
+        State("update-file", "filename"),
+        State("update-mode", "value"),
+        State("update-options", "value"),
         running=[(Output("update-preview", "hidden"), True, False)],
     )
     def decide(
-        view: View, _clicks: list[Any], contents: str, name: str, mode: Mode, options: str | None
+        view: View, which: dict[str, str], contents: str, name: str, mode: Mode, options: str | None
     ) -> None:
-        if not (choice := pressed()) or mode not in MODES:
-            return
-        if choice["take_file"] == "no":
+        if which["take_file"] == "no" or mode not in MODES:
             go(redraw=True)
-        else:
-            take(view, contents, name, mode, options, force=choice["take_file"] == "anyway")
+            return
+        go(data=view.feed.id, run=None, redraw=True)
+        choices = {
+            "sender": flask.g.get("user"),
+            "force": which["take_file"] == "anyway",
+            "mode": mode,
+            "changes": typed_options(options or ""),
+        }
+        file = uploaded(name, contents)
+        delivery = with_file(site.jobs, file, updates.update, dataset_id=view.feed.id, **choices)
+        site.jobs.catch_up(view.feed.id)
+        notify(delivery.message)
 
-    @site.changes(Input({"undo_version": ALL}, "submit_n_clicks"))
-    def undo(view: View, _clicks: list[Any]) -> None:
-        if view.dataset and (choice := pressed()):
-            notify(updates.undo(site.jobs, view.dataset.id, choice["undo_version"]))
-            go(data=view.dataset.id, run=None, date=None, region=None, stream=None, redraw=True)
+    @site.presses(Input({"undo_version": ALL}, "submit_n_clicks"))
+    def undo(view: View, choice: dict[str, int]) -> None:
+        notify(updates.undo(site.jobs, view.feed.id, choice["undo_version"]))
+        go(data=view.feed.id, run=None, date=None, region=None, stream=None, redraw=True)
 
-    @site.changes(
-        Input("extend-start", "n_clicks"),
+    @site.presses(
+        "extend-start",
         *(State(f"extend-{name}", "value") for name in ("streams", "codes", "bundled", "history")),
         State("extend-map", "filename"),
         State("extend-map", "contents"),
     )
-    def extend(view: View, clicks: int | None, *form: Any) -> None:
-        if not clicks or view.dataset is None:
-            return
+    def extend(view: View, *form: Any) -> None:
         streams, codes = (
             [*filter(None, map(str.strip, (text or "").split(";")))] for text in form[:2]
         )
         bundled, history, names, contents = form[2:]
-        # Any other text would be opened as a path on the server.
-        if bundled and bundled not in bundled_maps():
-            raise InputError("Choose one of the bundled maps.")
-        regions = uploaded_map(names, contents) if contents else bundled or None
+        regions = uploaded_map(names, contents) if contents else bundled_map(bundled)
         if regions is None and (codes or not streams):
             raise InputError("Name a disease, or choose the map that holds the new regions.")
         zeros, sender = history == "zero", flask.g.get("user")
-        added = updates.extend(site.jobs, view.dataset.id, regions, codes, streams, zeros, sender)
+        added = updates.extend(site.jobs, view.feed.id, regions, codes, streams, zeros, sender)
         notify(added.message)
-        go(data=view.dataset.id, run=None, redraw=True)
+        go(data=view.feed.id, run=None, redraw=True)
 
 
 def _preview(found: updates.Preview) -> list[Any]:
@@ -285,15 +271,12 @@ def _for_the_page(advice: str) -> str:
 
 
 def _undo_button(view: View) -> Any:
-    if (
-        not (view.dataset and may_change())
-        or len(view.store.datasets.versions(view.dataset.id)) < 2
-    ):
+    if not may_change() or len(view.store.datasets.versions(view.feed.id)) < 2:
         return None
     question = "Go back to the counts as they were before the last update? Its runs are deleted."
     confirmed = dcc.ConfirmDialogProvider(
         button("Undo the last update", "update-undo"),
-        id={"undo_version": view.dataset.snapshot_id},
+        id={"undo_version": view.feed.snapshot_id},
         message=question,
     )
     return html.Div(confirmed, className="row")
@@ -308,16 +291,14 @@ def _files(view: View) -> list[Any]:
                 [badge(each.outcome.capitalize(), _TONES[each.outcome]), " ", each.message]
             ),
         }
-        for each in (
-            view.store.deliveries.all(view.dataset.id, _MOST_FILES) if view.dataset else []
-        )
+        for each in view.store.deliveries.all(view.feed.id, _MOST_FILES)
     ]
-    return [html.H3("Latest files"), table(pd.DataFrame(rows))] if rows else []
+    return [html.H3("Latest files"), table(rows)] if rows else []
 
 
 def _watches(view: View) -> list[Any]:
-    watches = view.store.watches.all(view.dataset.id) if view.dataset else []
-    rows = pd.DataFrame([_watch_row(view, watch) for watch in watches])
+    watches = view.store.watches.all(view.feed.id)
+    rows = [_watch_row(view, watch) for watch in watches]
     none = html.P("None, so an update is not scored and raises no alarms.", className="muted")
     return [html.H3("Watched models"), table(rows) if watches else none]
 
@@ -325,8 +306,8 @@ def _watches(view: View) -> list[Any]:
 def _watch_row(view: View, watch: WatchRecord) -> dict[str, Any]:
     run, stream = view.store.watches.latest_run(watch.id), watch.request.stream
     scored: Any = "Not yet"
-    if watch.scored_through and view.dataset:
-        day = formatting.date_only(watch.scored_through, view.dataset.period)
+    if watch.scored_through:
+        day = formatting.date_only(watch.scored_through, view.feed.period)
         scored = dcc.Link(day, view.href("/map", run=watch.run_id, date=watch.scored_through))
     return {
         "Model": formatting.model_title(watch.request.model) + (f" ({stream})" if stream else ""),

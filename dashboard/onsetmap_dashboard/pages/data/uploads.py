@@ -15,6 +15,7 @@ from dash import dcc, html
 from onsetmap import InputError
 from onsetmap.data.reading import Source
 from onsetmap.data.reading.maps.boundaries import zipped
+from onsetmap.data.reading.maps.bundled import bundled_maps
 from onsetmap.data.reading.maps.formats import SHAPEFILE_PARTS
 from onsetmap.jobs.uploads import Streamed
 from onsetmap.store.uploads import Uploads
@@ -89,3 +90,10 @@ def uploaded_map(names: list[str], contents: list[str]) -> Source:
     if len(files) > 1:
         raise InputError("Drop one map: a single file, or the parts of one shapefile.")
     return files[0]
+
+
+def bundled_map(name: str | None) -> str | None:
+    """Any other text would be opened as a path on the server."""
+    if name and name not in bundled_maps():
+        raise InputError("Choose one of the bundled maps.")
+    return name or None

@@ -103,7 +103,7 @@ def _layout(view: View) -> list[Any]:
 
 
 def _controls(view: View) -> html.Div:
-    values, calendar = control_values(view), view.result.data.calendar
+    values, calendar = control_values(view), view.calendar
 
     def text(key: str) -> dcc.Input:
         return dcc.Input(values[key], id=f"decide-{key}", type="text", debounce=True)
@@ -130,7 +130,7 @@ def _answers(view: View) -> tuple[Question, displays.Answers]:
 
 
 def _dates(view: View, question: Question) -> str:
-    calendar = view.result.data.calendar
+    calendar = view.calendar
     ends = (calendar.iso_dates[period] for period in (question.first, question.last))
     return " to ".join(formatting.date_only(date, calendar.period) for date in ends)
 
@@ -186,7 +186,7 @@ def _register(site: Site) -> None:
         except InputError:
             return no_update, no_update
         kind = displays.DATE_KINDS[displays.date_kind(view)]
-        brief = formatting.plural(question.lasting, view.result.data.calendar.period)
+        brief = formatting.plural(question.lasting, view.unit)
         return (
             displays.start_grid(view, question, answers),
             [

@@ -6,7 +6,7 @@ from typing import Any
 from dash import Output, dcc, html
 
 from onsetmap import InputError
-from onsetmap_dashboard.components import card, field, segmented
+from onsetmap_dashboard.components import card, field, folded, segmented
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.decisions.choices import GOAL_KEYS, GOALS, LEAST, Choices
@@ -51,11 +51,7 @@ def step(choices: Choices) -> html.Section:
         html.Div(costs, id="tune-by-cost", className="row", hidden=True),
         _sharing(choices),
         html.Div(watch, hidden=choices.view.result.parts.p_local is None),
-        html.Details(
-            [html.Summary("More options"), html.Div(more, className="stack")],
-            className="section",
-            open=has_more,
-        ),
+        folded("More options", html.Div(more, className="stack"), open=has_more),
         how_to_read="Alarms that touch in space and time are one signal, and so one investigation, "
         "however long they last. The budget keeps one in hand, since a rule does a little worse on "
         "new data. Diseases that share a budget share one rule.",
@@ -66,8 +62,8 @@ def step(choices: Choices) -> html.Section:
 
 def _sharing(choices: Choices) -> html.Div:
     view = choices.view
-    assert view.dataset and view.run
-    streams = view.dataset.streams
+    assert view.run
+    streams = view.feed.streams
     options: Any = [
         {"value": str(at), "label": name, "disabled": name == own_stream(view)}
         for at, name in enumerate(streams)

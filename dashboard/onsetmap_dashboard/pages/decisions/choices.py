@@ -40,17 +40,17 @@ class Choices:
 
     @cached_property
     def period(self) -> Period:
-        return self.view.result.data.calendar.period
+        return self.view.unit
 
     @cached_property
     def streams(self) -> tuple[str, ...]:
         """Those that share the budget. The one on show is always among them."""
         view = self.view
-        assert view.dataset and view.run
-        own, every = own_stream(view), view.dataset.streams
-        if "share" not in view.params or view.run.request.stream:
-            usual = next((each.streams for each in self._studies), (own,))
-            return (own,) if view.run.request.stream else usual
+        own, every = own_stream(view), view.feed.streams
+        if view.run and view.run.request.stream:
+            return (own,)
+        if "share" not in view.params:
+            return next((each.streams for each in self._studies), (own,))
         ticked = view.params["share"].split(",")
         return tuple(name for at, name in enumerate(every) if name == own or str(at) in ticked)
 
@@ -61,9 +61,9 @@ class Choices:
     @cached_property
     def subject(self) -> Subject:
         view = self.view
-        assert view.dataset and view.run
-        marked = view.store.known_outbreaks.of(view.dataset.id)
-        dataset, run = view.dataset, view.run
+        dataset, run = view.feed, view.run
+        assert run
+        marked = view.store.known_outbreaks.of(dataset.id)
 
         def work_out() -> Subject:
             return subject_of(run, stored_data(view.store, dataset), self.streams)
@@ -105,7 +105,7 @@ class Choices:
         usual["budget"] = f"{USUAL_BUDGET[self.period]:g}"
         values = {key: self.view.params.get(key, default) for key, default in usual.items()}
         for key, offered in (("goal", GOALS), ("least", LEAST)):
-            values[key] = values[key] if values[key] in offered else usual[key]
+            values[key] = self.view.choice(key, offered, usual[key])
         return values | {"watch": watched_by_rules(self.view)}
 
     @property

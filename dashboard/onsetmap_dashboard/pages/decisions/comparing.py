@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import pandas as pd
-from dash import Input, Output, State, dcc, html, no_update
+from dash import Output, State, dcc, html, no_update
 
 from onsetmap import InputError
 from onsetmap.alarms.rules import Policy, Rule, policy_for
@@ -55,14 +55,13 @@ def step() -> html.Section:
 def proposal(choices: Choices) -> list[Policy]:
     """The proposed rule as a policy for each stream. Empty while there is none to propose."""
     view, evidence = choices.view, choices.evidence
-    assert view.dataset
     if evidence is None or not choices.suffices(evidence):
         return []
     best, name = choices.best(evidence, evidence.detector), "Least yearly cost"
     if choices.budget:
         name = choices.aim.removeprefix("For at most ").partition(" across ")[0]
     streams: Any = choices.streams
-    if len(view.dataset.streams) == 1:
+    if len(view.feed.streams) == 1:
         streams = [view.policy and view.policy.stream]
     rule = rule_of(best), best["column"]
     return [policy.policy_of(view, name, *rule, stream, evidence) for stream in streams]
@@ -188,22 +187,14 @@ def register(site: Site) -> None:
         buttons = start, not start, adopt, not adopt
         return content, *buttons, no_update if study == shown else study, [study, choices.values]
 
-    @site.changes(
-        Input("tune-adopt", "n_clicks"),
-        State("tune-answered", "data"),
-        State("tune-budget", "value"),
-    )
-    def adopt(view: View, clicks: int, answered: list[Any], budget: float | None) -> None:
-        if not clicks:
-            return
+    @site.presses("tune-adopt", State("tune-answered", "data"), State("tune-budget", "value"))
+    def adopt(view: View, answered: list[Any], budget: float | None) -> None:
         choices = Choices(view)
         if not (choices.evidence and (policies := proposal(choices))):
             raise InputError("The study behind these figures has been deleted.")
         # The press may have overtaken the answer to a budget that was only just typed.
-        if answered != [choices.evidence.study.id, choices.values] or choices.budget not in (
-            None,
-            budget,
-        ):
+        is_shown = answered == [choices.evidence.study.id, choices.values]
+        if not is_shown or choices.budget not in (None, budget):
             raise InputError(
                 "The proposal has just changed, so nothing was adopted. Check it first."
             )

@@ -41,7 +41,7 @@ def date_kind(view: View) -> str:
 
 def rule_in_words(view: View, question: Question) -> str:
     """The rule on the map."""
-    (threshold, days, cases), period = question.chosen, view.result.data.calendar.period
+    (threshold, days, cases), period = question.chosen, view.unit
     return rule_text(threshold, days, period, cases, question.column).capitalize()
 
 
@@ -49,7 +49,7 @@ def rule_matrix(
     view: View, question: Question, answers: Answers, measured: dict[Rule, pd.Series]
 ) -> html.Div:
     """Thresholds across and run lengths down. Each cell puts its rule on the map."""
-    period = view.result.data.calendar.period
+    period = view.unit
     columns: dict[str, list[Any]] = {
         "In a row": [formatting.plural(n, period) for n in question.days]
     }
@@ -68,7 +68,7 @@ def rule_matrix(
 
 def dates_frame(view: View, question: Question, found: Declarations) -> Frame:
     """Each region's first alarm. The earliest are darkest."""
-    calendar = view.result.data.calendar
+    calendar = view.calendar
     periods = found.for_regions(getattr(found.episodes, date_kind(view)), np.nan)
     known = periods[~np.isnan(periods)]
     low, high = (known.min(), known.max()) if len(known) else (question.first, question.last)
@@ -116,11 +116,11 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
             "minWidth": 114,
             "cellClass": classes + ["chosen"] * (rule == question.chosen),
             "cellClassRules": {"brief": "params.value.endsWith('*')"},
-        } | dates_in_words(view.result.data.calendar.period, blank="–")
+        } | dates_in_words(view.unit, blank="–")
 
     groups = [
         {
-            "headerName": f"{formatting.plural(days, view.result.data.calendar.period)} in a row",
+            "headerName": f"{formatting.plural(days, view.unit)} in a row",
             "children": [column(rule) for rule in question.rules if rule.days == days],
         }
         for days in question.days
@@ -134,7 +134,7 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
 def _rule_summary(view: View, found: Declarations) -> list[Any]:
     if not len(found.brief):
         return [html.Strong("No alarms")]
-    calendar = view.result.data.calendar
+    calendar = view.calendar
     first = formatting.date_only(calendar.iso_dates[found.episodes.declared.min()], calendar.period)
     return [
         html.Strong(f"{formatting.plural((found.earliest != NEVER).sum(), 'region')} "),
@@ -149,8 +149,8 @@ def _rule_costs(view: View, rule: pd.Series | None) -> list[Any]:
     if rule is None:
         return []
     lines = (
-        f"{false_signal_text(rule, view.result.data.calendar.period)} ",
-        f"{counted(rule.delay, view.result.data.calendar.period)} delay ",
+        f"{false_signal_text(rule, view.unit)} ",
+        f"{counted(rule.delay, view.unit)} delay ",
         f"{share_text(rule.missed)} missed",
     )
     return [html.Div([html.Span(line) for line in lines], className="costs")]
@@ -158,7 +158,7 @@ def _rule_costs(view: View, rule: pd.Series | None) -> list[Any]:
 
 def every_episode(view: View, answers: Answers) -> pd.DataFrame:
     """The columns of `onsetmap decide`, then each region's name and whether the alarm lasted."""
-    names = np.array(view.result.data.regions.names)
+    names = np.array(view.regions.names)
     tables = [
         episode_table(view.result, rule, found.episodes).assign(
             name=names[found.episodes.region], did_not_last=found.brief.astype(int)

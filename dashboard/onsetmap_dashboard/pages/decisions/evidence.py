@@ -53,9 +53,9 @@ def studies_of_run(view: View) -> list[Evidence]:
     This page's own come first, newest first. The others follow oldest first, so that one more study
     on Performance never changes the evidence here.
     """
-    assert view.run and view.dataset
-    found, streams = [], tuple(view.dataset.streams)
-    for study in all_studies(view, view.dataset.id):
+    assert view.run
+    found, streams = [], tuple(view.feed.streams)
+    for study in all_studies(view, view.feed.id):
         if (design := design_of(view.library, study.id)) is None:
             continue
         watched = design.background.watched or streams
@@ -71,5 +71,4 @@ def studies_of_run(view: View) -> list[Evidence]:
 
 def own_stream(view: View) -> str:
     """The stream on show, as the data set names it."""
-    assert view.dataset
-    return view.stream if view.stream in view.dataset.streams else view.dataset.streams[0]
+    return view.stream if view.stream in view.feed.streams else view.feed.streams[0]

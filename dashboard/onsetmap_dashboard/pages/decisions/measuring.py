@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import Input, Output, State, dcc
+from dash import Output, State, dcc
 
 from onsetmap.jobs.studies import submit_study
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go
@@ -21,15 +21,12 @@ def _stage(view: View) -> list[Any]:
 
 
 def register(site: Site) -> None:
-    @site.changes(
-        Input("tune-start", "n_clicks"), running=[(Output("tune-start", "disabled"), True, False)]
-    )
-    def measure(view: View, clicks: int) -> None:
-        if clicks:
-            choices = Choices(view)
-            study = choices.subject.study(choices.calm, choices.budget, with_rivals=False)
-            submit_study(site.jobs, study, for_a_rule=True)
-            go(redraw=True)
+    @site.presses("tune-start", running=[(Output("tune-start", "disabled"), True, False)])
+    def measure(view: View) -> None:
+        choices = Choices(view)
+        study = choices.subject.study(choices.calm, choices.budget, with_rivals=False)
+        submit_study(site.jobs, study, for_a_rule=True)
+        go(redraw=True)
 
     @site.reads(ACTIVITY, State("tune-drawn", "data", allow_optional=True))
     def follow(view: View, _activity: str, drawn: list[Any] | None) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import flask
 import pandas as pd
-from dash import Input, State, dcc, html
+from dash import State, dcc, html
 
 from onsetmap.alarms.rules import EVERY_MODEL, Policy, Rule, count_rule, count_text
 from onsetmap.evaluation.wording import consequences, rule_text
@@ -23,13 +23,12 @@ _USUAL_NAME = "Chosen from the table"
 
 
 def policy_card(view: View) -> html.Section:
-    assert view.dataset
-    history = view.store.policies.history(view.dataset.id)
+    history = view.store.policies.history(view.feed.id)
     every: Any = [{"value": "yes", "label": "For every stream"}]
     scope = dcc.Checklist(every, [], id="policy-every")
     controls = [
         field("Name", dcc.Input(id="policy-name", type="text", placeholder=_USUAL_NAME)),
-        html.Div(scope, hidden=len(view.dataset.streams) == 1),
+        html.Div(scope, hidden=len(view.feed.streams) == 1),
         button("Adopt the rule on the map", "policy-save", changes=True),
         button(
             "Withdraw the policy", "policy-withdraw", changes=True, disabled=_present(view) is None
@@ -67,7 +66,7 @@ _COLUMNS = [
 def caveat(view: View) -> html.Div | None:
     """Says when the model does not decide, or the policy's evidence predates the model."""
     if rule := count_rule(view.policies, view.result.provenance, view.stream):
-        text = count_text(rule, view.result.data.calendar.period)
+        text = count_text(rule, view.unit)
         change = dcc.Link("Change it on Rules", view.href("/rules"))
         said = f"A count rule decides the alarms of {view.stream}: {text}. No threshold does. "
         return notice(html.Span([said, change]), tone="warning")
@@ -84,7 +83,7 @@ def _present(view: View) -> Policy | None:
 
 
 def _described(view: View, policy: Policy) -> str:
-    period = view.result.data.calendar.period
+    period = view.unit
     stream = f", for {policy.stream}" if policy.stream else ""
     if policy.model == EVERY_MODEL:
         rule = count_text(policy, period) if policy.within else "the model's rule"
@@ -102,8 +101,7 @@ def _status(view: View) -> html.Div:
         html.Strong(policy.name),
         f" is in force: {_described(view, policy)}. {policy.evidence}",
     ]
-    assert view.dataset
-    own = governed(view.dataset, view.policies, view.result.provenance)
+    own = governed(view.feed, view.policies, view.result.provenance)
     if others := [name for name in own if own[name] == policy and name != view.stream]:
         text.append(
             f" It also governs {formatting.series(others, 6)}: withdrawing it ends that too."
@@ -147,34 +145,27 @@ def policy_of(
 
 def adopt(view: View, policies: list[Policy]) -> None:
     """Put one rule in force, in each of its streams."""
-    assert view.dataset
     before = view.policies
-    view.store.policies.adopt(view.dataset.id, policies, _author())
-    notify(f"Adopted. {describe_change(view.store, view.dataset, view.result.provenance, before)}")
+    view.store.policies.adopt(view.feed.id, policies, _author())
+    notify(f"Adopted. {describe_change(view.store, view.feed, view.result.provenance, before)}")
     go(redraw=True, rule=None, thresholds=None, days=None, cases=None)
 
 
 def register(site: Site) -> None:
-    @site.changes(
-        Input("policy-save", "n_clicks"),
-        State("policy-name", "value"),
-        State("policy-every", "value"),
-    )
-    def save(view: View, clicks: int, name: str | None, every_stream: list[str]) -> None:
-        if clicks and view.dataset:
-            asked, has_one = read_question(view), len(view.dataset.streams) == 1
-            stream = None if every_stream or has_one else view.stream
-            name = (name or "").strip() or _USUAL_NAME
-            rule = (asked.chosen, asked.column, stream)
-            adopt(view, [policy_of(view, name, *rule, find_evidence(view))])
+    @site.presses("policy-save", State("policy-name", "value"), State("policy-every", "value"))
+    def save(view: View, name: str | None, every_stream: list[str]) -> None:
+        asked, has_one = read_question(view), len(view.feed.streams) == 1
+        stream = None if every_stream or has_one else view.stream
+        name = (name or "").strip() or _USUAL_NAME
+        adopt(
+            view, [policy_of(view, name, asked.chosen, asked.column, stream, find_evidence(view))]
+        )
 
-    @site.changes(Input("policy-withdraw", "n_clicks"))
-    def withdraw(view: View, clicks: int) -> None:
-        if clicks and view.dataset and (policy := _present(view)):
-            site.store.policies.withdraw(view.dataset.id, policy.stream, _author(), policy.model)
-            change = describe_change(
-                site.store, view.dataset, view.result.provenance, view.policies
-            )
+    @site.presses("policy-withdraw")
+    def withdraw(view: View) -> None:
+        if policy := _present(view):
+            site.store.policies.withdraw(view.feed.id, policy.stream, _author(), policy.model)
+            change = describe_change(site.store, view.feed, view.result.provenance, view.policies)
             notify(f"{policy.name} is withdrawn. {change}")
             go(redraw=True)
 

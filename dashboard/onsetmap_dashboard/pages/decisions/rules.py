@@ -81,7 +81,7 @@ class Declarations:
 
 def control_values(view: View) -> dict[str, str]:
     """The text of each control: the URL's, or else a default that suits the run."""
-    calendar, (first, last) = view.result.data.calendar, _wave(view)
+    calendar, (first, last) = view.calendar, _wave(view)
     defaults = {
         "thresholds": _listed_thresholds(view, _standing_thresholds(view)),
         "days": _listed({1, 2, 3, rule_in_force(view).days}),
@@ -94,7 +94,7 @@ def control_values(view: View) -> dict[str, str]:
 
 
 def read_question(view: View) -> Question:
-    values, calendar = control_values(view), view.result.data.calendar
+    values, calendar = control_values(view), view.calendar
     typed = _numbers(values["thresholds"], "thresholds", "0.2, 0.5, 0.8")
     thresholds = sorted({_exact(view, threshold) for threshold in typed})
     lengths = _numbers(values["days"], f"{calendar.period}s in a row", "1, 2, 3")
@@ -150,7 +150,7 @@ def declare(view: View, question: Question, rule: Rule) -> Declarations:
     within = (found.last >= question.first) & (found.declared <= question.last)
     episodes = Episodes(*(column[within] for column in found))
     brief = ~episodes.ongoing & (episodes.last - episodes.start + 1 < question.lasting)
-    earliest = np.full(len(view.result.data.regions), NEVER)
+    earliest = np.full(len(view.regions), NEVER)
     regions, first_episodes = np.unique(episodes.region, return_index=True)
     earliest[regions] = first_episodes
     return Declarations(episodes, brief, earliest)
@@ -211,7 +211,7 @@ def _numbers(text: str, what: str, example: str) -> list[float]:
 
 def _wave(view: View) -> tuple[int, int]:
     """The run of alarms around the view's date, with a quiet stretch on either side; else all."""
-    calendar = view.result.data.calendar
+    calendar = view.calendar
     quiet = 28 if calendar.period == "day" else 4
     alarmed = np.flatnonzero(view.alarms.any(axis=1))
     for wave in np.split(alarmed, np.flatnonzero(np.diff(alarmed) > quiet) + 1):

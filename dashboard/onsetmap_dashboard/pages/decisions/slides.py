@@ -31,19 +31,19 @@ def measured_cost(view: View, rule: Rule, column: str) -> str | None:
     study = find_evidence(view)
     if study is None or (found := study.measure(rule, column)) is None:
         return None
-    unit = view.result.data.calendar.period
+    unit = view.unit
     return f"In a study, alarming {_worded(view, rule, column)} gave {consequences(found, unit)}."
 
 
 def _worded(view: View, rule: Rule, column: str) -> str:
-    period = view.result.data.calendar.period
+    period = view.unit
     return rule_text(rule.threshold, rule.days, period, rule.min_cases, column)
 
 
 def _asked(view: View, suppression: Suppression) -> tuple[rules.Question, Panels]:
     """The slide is dated by the last period that it uses."""
     asked = rules.read_question(view)
-    last = view.changed(date=view.result.data.calendar.iso_dates[asked.last])
+    last = view.changed(date=view.calendar.iso_dates[asked.last])
     return asked, panels_of(last, suppression)
 
 
@@ -52,7 +52,7 @@ def _first_alarms(view: View, suppression: Suppression) -> Sourced:
     found, day = rules.declare(view, asked, asked.chosen), panels.situation.day
     declared = found.for_regions(found.episodes.declared, rules.NEVER)
     order = [region for region in np.argsort(declared, kind="stable") if declared[region] >= 0]
-    labels = view.result.data.regions.labels
+    labels = view.regions.labels
     groups = [group for group in np.array_split(np.unique(declared[order]), 4) if len(group)]
     kinds: dict[str, str | None] = {
         f"From {day(group[0])}": colour

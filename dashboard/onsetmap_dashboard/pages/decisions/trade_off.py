@@ -119,16 +119,16 @@ def register(site: Site) -> None:
                 raise InputError("That threshold is in log odds, which the table cannot show.")
             go(**applying(view, Rule(float(threshold), int(days), int(cases))))
 
-    @site.changes(Input("tune-switch", "n_clicks"))
-    def switch(view: View, clicks: int) -> None:
-        if not (clicks and view.dataset and (rival := faster_rival(Choices(view)))):
+    @site.presses("tune-switch")
+    def switch(view: View) -> None:
+        if not (rival := faster_rival(Choices(view))):
             return
-        design, detector, streams = rival[0].design, rival[1], len(view.dataset.streams)
+        design, detector, streams = rival[0].design, rival[1], len(view.feed.streams)
         fitted = (
             run
             for run in view.runs
             if (run.active or run.state == "done")
-            and run.snapshot_id == view.dataset.snapshot_id
+            and run.snapshot_id == view.feed.snapshot_id
             and run.request.stream in (None, view.stream)
             and not run.request.as_of
             and studies.scores_alike(design, detector, run, streams)
@@ -136,6 +136,6 @@ def register(site: Site) -> None:
         settings = detector.settings | {"network": design.to_document().get("network", {})}
         stream = None if design.background.other_streams else design.background.stream
         run = next(fitted, None) or site.jobs.submit(
-            view.dataset, RunRequest(detector.model, settings, stream)
+            view.feed, RunRequest(detector.model, settings, stream)
         )
         go(run=run.id, **{key: view.params.get(key) for key in (*QUIET_KEYS, *GOAL_KEYS)})

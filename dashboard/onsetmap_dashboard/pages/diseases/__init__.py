@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from onsetmap.models.choosing import models_offering
+from onsetmap.models.choosing import models_offering, obstacle_to
 from onsetmap.models.interface import Model, Offer
 from onsetmap.models.registry import find_model
 from onsetmap.results import tables
@@ -17,11 +17,10 @@ from onsetmap_dashboard.pages.diseases import alarms, episodes, profiles, risks,
 
 def _wanted_offers(view: View) -> tuple[Offer, ...]:
     """What the page lacks on the run on show. Several diseases call for what they share."""
-    assert view.dataset
     found = view.result.tables
     if tables.TREND in found or tables.LOADINGS in found or tables.COMPARISON in found:
         return ()
-    if len(view.dataset.streams) > 1:
+    if len(view.feed.streams) > 1:
         return (Offer.SHARED_COMPONENTS,)
     return () if tables.RISKS in found else (Offer.USUAL_RISKS,)
 
@@ -34,16 +33,14 @@ def _wants(view: View) -> list[str]:
 
 def _way_on(view: View) -> html.Div | None:
     """The button that fits the model which would fill the page, or why none can."""
-    assert view.dataset
     if not (wanted := _wants(view)):
         return None
-    (offer,), data = _wanted_offers(view), view.library.data(view.dataset.snapshot_id)
+    (offer,), data = _wanted_offers(view), view.library.data(view.feed.snapshot_id)
     title = f"This run does not give {offer}"
     if suitable := models_offering(offer, data=data):
         return needs_model(view, title, _offer(view, find_model(suitable[0])), suitable)
     model = find_model(wanted[0])
-    obstacle = model.why_unsuitable(data, model.settings())
-    reason = f"{model.title} would, but cannot score these data. {obstacle}"
+    reason = f"{model.title} would, but cannot score these data. {obstacle_to(data, model.name)}"
     settings = dcc.Link(
         "Change its settings", view.href("/runs", model=model.name), className="button"
     )
@@ -52,7 +49,7 @@ def _way_on(view: View) -> html.Div | None:
 
 def _offer(view: View, model: Model) -> list[Any]:
     text: list[Any] = [f"{model.title} does. {model.summary}"]
-    if len(view.result.data.counts.streams) == 1:
+    if len(view.streams) == 1:
         text.append(" With several diseases, this page also compares them.")
     if tables.DISEASES in view.result.tables:
         text += [
@@ -64,7 +61,7 @@ def _offer(view: View, model: Model) -> list[Any]:
 
 def _layout(view: View) -> Any:
     way_on = _way_on(view)
-    if way_on and len(view.result.data.counts.streams) == 1:
+    if way_on and len(view.streams) == 1:
         return way_on
     cards = [
         alarms.map_card(view),

@@ -3,10 +3,17 @@
 from typing import Any
 
 import numpy as np
-from dash import Input, Output, dcc, html
+from dash import Input, Output, html
 from jaxtyping import Bool
 
-from onsetmap_dashboard.components import card, headline, region_map, timeline, timing_badge
+from onsetmap_dashboard.components import (
+    card,
+    dropdown,
+    headline,
+    region_map,
+    timeline,
+    timing_badge,
+)
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
@@ -28,16 +35,9 @@ def top(view: View) -> list[Any]:
 
 
 def map_card(view: View) -> html.Section:
-    options: Any = [{"value": _COUNT, "label": _COUNT_TITLE}]
-    for name, layer in _layers(view).items():
-        options.append({"value": name, "label": f"{view.stream}: {layer.title}"})
-    chooser = dcc.Dropdown(
-        options,
-        chosen_shade(view) or _COUNT,
-        id="diseases-layer",
-        clearable=False,
-        searchable=False,
-    )
+    layers = {name: f"{view.stream}: {layer.title}" for name, layer in _layers(view).items()}
+    options = {_COUNT: _COUNT_TITLE} | layers
+    chooser = dropdown("diseases-layer", options, chosen_shade(view) or _COUNT)
     frame, title, subtitle = _painting(view)
     return card(
         html.Span(title, id="diseases-title"),
@@ -86,7 +86,7 @@ def clear_alarms(view: View) -> Bool[np.ndarray, "region stream"]:
 
 
 def count_frame(view: View) -> Frame:
-    alarms, streams = clear_alarms(view), np.array(view.result.data.counts.streams)
+    alarms, streams = clear_alarms(view), np.array(view.streams)
     most = min(len(streams), _MOST_SHADES)
     labels = ["None", *map(str, range(1, most + 1))]
     if len(streams) > most:
@@ -116,7 +116,7 @@ def _layers(view: View) -> dict[str, MapLayer]:
 
 def chosen_shade(view: View) -> str | None:
     """The layer that the URL names in place of the count of diseases."""
-    return view.params["shade"] if view.params.get("shade") in _layers(view) else None
+    return view.choice("shade", _layers(view), None)
 
 
 def _painting(view: View) -> tuple[Frame, str, list[Any]]:

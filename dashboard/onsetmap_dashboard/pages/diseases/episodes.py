@@ -16,7 +16,6 @@ from onsetmap_dashboard.components import (
     segmented,
     timing_badge,
 )
-from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
@@ -36,7 +35,7 @@ _STYLE = {
 def episode_card(view: View) -> html.Section:
     return card(
         "Onsets and ends",
-        segmented("episode-kind", _KINDS, _kind(view)),
+        segmented("episode-kind", _KINDS, view.choice("episode", _KINDS, "latest")),
         awaited("episode-table"),
         subtitle=html.Span(id="episode-subtitle"),
         pin="episodes",
@@ -56,8 +55,7 @@ def register(site: Site) -> None:
         on=["date", "episode"],
     )
     def show(view: View) -> tuple[Any, ...]:
-        when = formatting.date_only(view.date, view.result.data.calendar.period)
-        return _grid(view), [timing_badge(False), f" Runs of alarms up to {when}"]
+        return _grid(view), [timing_badge(False), f" Runs of alarms up to {view.day(view.date)}"]
 
 
 def _grid(view: View) -> Any:
@@ -74,7 +72,7 @@ def _grid(view: View) -> Any:
 
 def chosen_episodes(view: View) -> dict[Cell, tuple[int, int | None]]:
     """Each region's and stream's alarm of the chosen kind: its first period, and last if over."""
-    known = view.situation.known
+    known, kind = view.situation.known, view.choice("episode", _KINDS, "latest")
     episodes = [
         (
             known.cell_of(state.alarm),
@@ -87,7 +85,7 @@ def chosen_episodes(view: View) -> dict[Cell, tuple[int, int | None]]:
     def rank(episode: tuple[Cell, int, int | None]) -> tuple[int, int]:
         _, first, last = episode
         length = (view.period if last is None else last) - first
-        return {"latest": first, "longest": length, "first": -first}[_kind(view)], first
+        return {"latest": first, "longest": length, "first": -first}[kind], first
 
     return {cell: (first, last) for cell, first, last in sorted(episodes, key=rank)}
 
@@ -104,7 +102,3 @@ def onsets_and_ends(view: View) -> pd.DataFrame:
     rows.insert(0, "region", result.data.regions.labels)
     order = np.argsort(-ongoing.sum(axis=1), kind="stable")
     return rows.iloc[order[(cells != "").any(axis=1)[order]]]
-
-
-def _kind(view: View) -> str:
-    return view.params["episode"] if view.params.get("episode") in _KINDS else "latest"

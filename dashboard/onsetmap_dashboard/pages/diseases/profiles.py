@@ -35,7 +35,6 @@ _CROSS = {"symbol": "x-thin", "size": 9, "line": {"width": 1.3, "color": colours
 
 
 def evidence_card(view: View) -> html.Section:
-    chooser = [html.Span("Region", className="unseen"), region_chooser("diseases-region", view)]
     joint = (
         " A joint alarm names every disease that is above expectation, however slightly, so look "
         "at the share: each disease's part of the region's surprise. By itself means it would have "
@@ -44,7 +43,7 @@ def evidence_card(view: View) -> html.Section:
     )
     return card(
         html.Span("Behind the alarm", id="evidence-title"),
-        html.Label(chooser),
+        region_chooser("diseases-region", view),
         awaited("evidence-table"),
         notice(_SMOOTHED) if "derivative" in view.result.columns else None,
         subtitle=html.Span(id="evidence-subtitle"),
@@ -85,7 +84,7 @@ def register(site: Site) -> None:
     )
     def show(view: View) -> tuple[Any, ...]:
         region = subject(view)
-        name = view.result.data.regions.labels[region]
+        name = view.regions.labels[region]
         when = formatting.when(view)
         is_scored = not np.isnan(view.result.score[view.period, region]).all()
         why = " · The top score" if view.region is None and is_scored else ""
@@ -128,10 +127,7 @@ def evidence(view: View, region: int) -> pd.DataFrame:
 
 
 def profiles(view: View, region: int) -> Figure:
-    result, periods = (
-        view.result,
-        histories.periods_near(view.period, len(view.result.data.calendar)),
-    )
+    result, periods = view.result, histories.periods_near(view.period, len(view.calendar))
     dates, streams = np.array(result.data.calendar.iso_dates[periods]), result.data.counts.streams
     marks = {"Alarm": (view.all_alarms, _DOT)}
     if _is_joint(view):
@@ -187,7 +183,7 @@ def profiles(view: View, region: int) -> Figure:
 
 
 def _grid(view: View) -> tuple[int, int]:
-    streams = len(view.result.data.counts.streams)
+    streams = len(view.streams)
     columns = 2 if streams == 4 else min(streams, 3)
     return -(-streams // columns), columns
 

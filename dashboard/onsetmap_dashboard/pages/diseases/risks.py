@@ -28,7 +28,7 @@ def cards(view: View) -> list[html.Section]:
 def compared_with(view: View) -> str:
     """What a relative risk of 1 means."""
     about = view.result.tables[tables.STREAMS].set_index("stream").loc[view.stream]
-    if about["expected_from"] == "internal" and len(view.result.data.counts.streams) == 1:
+    if about["expected_from"] == "internal" and len(view.streams) == 1:
         return "the average region; with no populations, it reflects size too"
     if about["expected_from"] == "population" and about["known_level"]:
         return "the rate given in the settings"
@@ -36,7 +36,7 @@ def compared_with(view: View) -> str:
 
 
 def _risk_cards(view: View) -> list[html.Section]:
-    risks, streams = view.table(tables.RISKS), view.result.data.counts.streams
+    risks, streams = view.table(tables.RISKS), view.streams
     if risks is None or risks.empty or tables.STREAMS not in view.result.tables:
         return []
     details = [
@@ -87,7 +87,7 @@ def _trend_cards(view: View) -> list[html.Section]:
     trend = view.table(tables.TREND)
     if trend is None or "mean_score" not in trend:
         return []
-    dates = view.result.data.calendar.iso_dates
+    dates = view.calendar.iso_dates
     means = trend.set_index("date")["mean_score"].reindex(dates).to_numpy()
     figure = charts.figure(
         [charts.line(dates, np.round(means, 2), "Average over the map", colours.EXPECTED)],

@@ -59,7 +59,7 @@ def _region(view: View, suppression: Suppression) -> Sourced:
         for s in np.argsort(~met, kind="stable").tolist()
     ]
     slide = Slide(
-        title=f"{view.result.data.regions.labels[region]}, by disease",
+        title=f"{view.regions.labels[region]}, by disease",
         main=panels.locator([region], range(len(met)), "This region"),
         side=short_table(["Disease", "Reported", "Expected", "Alarm"], rows),
     )

@@ -69,7 +69,7 @@ def _fields(view: View, fields: pd.DataFrame, loadings: pd.DataFrame) -> list[An
         names = ", ".join(members.loc[members["probability"] > 0.5, "stream"])
         maps.append(titled_map(f"field-map-{number}", view, f"{title}: {names}", frame))
         rows.append([title, *map(_loading, members["probability"], members["mean"])])
-    grid = pd.DataFrame(rows, columns=["Pattern", *view.result.data.counts.streams], dtype=object)
+    grid = pd.DataFrame(rows, columns=["Pattern", *view.streams], dtype=object)
     return [html.Div(table(grid), id="loading-grid"), html.Div(maps, className="map-panels")]
 
 

@@ -34,12 +34,11 @@ _HOW_TO_READ = (
 
 
 def chosen_area(view: View) -> str | None:
-    area = view.params.get("area")
-    return area if area in larger_areas(view.result.data.regions) else None
+    return view.choice("area", larger_areas(view.regions), None)
 
 
 def area_chooser(view: View) -> html.Label | None:
-    if not (areas := larger_areas(view.result.data.regions)):
+    if not (areas := larger_areas(view.regions)):
         return None
     chooser = dcc.Dropdown([*areas], chosen_area(view), id="map-area", placeholder="The whole map")
     return html.Label(["Area", chooser], className="layer-chooser")
@@ -53,14 +52,14 @@ def area_geometry(view: View) -> str:
 
 def in_area(view: View, frame: Frame) -> Frame:
     area = chosen_area(view)
-    return frame_within(frame, larger_areas(view.result.data.regions)[area]) if area else frame
+    return frame_within(frame, larger_areas(view.regions)[area]) if area else frame
 
 
 def sum_cards(view: View) -> list[html.Section]:
-    if not larger_areas(view.result.data.regions):
+    if not larger_areas(view.regions):
         return []
     frame, rows, when = _sums(view)
-    chooser = segmented("areas-sum", _choices(view), _chosen_sum(view))
+    chooser = segmented("areas-sum", _choices(view), view.choice("sum", _choices(view), "cases"))
     sums = region_map("areas-map", f"{view.geometry}?by=area", frame, height=380)
     subtitle = html.Span(when, id="areas-subtitle")
     listed = html.Div(rows, id="areas-table", className="areas-table")
@@ -94,12 +93,9 @@ def _choices(view: View) -> dict[str, str]:
     return {key: label for key, label in _SUMS.items() if has_rates or key != "rates"}
 
 
-def _chosen_sum(view: View) -> str:
-    return view.params["sum"] if view.params.get("sum") in _choices(view) else "cases"
-
-
 def _sums(view: View) -> tuple[Frame, html.Div, list[Any]]:
-    rows, key = area_table(view.situation, view.stream_index), _chosen_sum(view)
+    rows = area_table(view.situation, view.stream_index)
+    key = view.choice("sum", _choices(view), "cases")
     values, counts = rows[key].to_numpy(float), area_counts(view.result, view.stream_index)
     scale = colours.score_scale("positive", values, max(-(-values.max() // 4) * 2, 2))
     if key != "signals":

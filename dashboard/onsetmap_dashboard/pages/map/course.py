@@ -104,7 +104,7 @@ def register(site: Site) -> None:
         _, layer = chosen_layer(view)
         is_ahead = view.params.get("span") == "all" and view.period + 1 < len(layer.values)
         subtitle = [timing_badge(layer.hindsight or is_ahead), f" {layer.title}"]
-        if (regions := len(view.result.data.regions)) > histories.HEAT_MAP_ROWS:
+        if (regions := len(view.regions)) > histories.HEAT_MAP_ROWS:
             subtitle.append(f" · the {histories.HEAT_MAP_ROWS} leading regions of {regions:,}")
         periods = shown_periods(view)
         rows = histories.heat_map_rows(
@@ -119,7 +119,7 @@ def register(site: Site) -> None:
     )
     def calendar(view: View) -> tuple[Any, ...]:
         _, layer = chosen_layer(view)
-        maps = small_maps(view.result.data.calendar, layer, view.alarms, view.period)
+        maps = small_maps(view.calendar, layer, view.alarms, view.period)
         return maps, [timing_badge(layer.hindsight), f" {layer.title}"]
 
     @site.reads(Input("area-history", "clickData"), prevent_initial_call=True)
@@ -130,7 +130,7 @@ def register(site: Site) -> None:
     @site.reads(Input("heat-map", "clickData"), prevent_initial_call=True)
     def go_to_cell(view: View, click: dict[str, Any] | None) -> None:
         if click:
-            regions, point = view.result.data.regions, click["points"][0]
+            regions, point = view.regions, click["points"][0]
             labels = map(charts.plain, regions.labels)
             go(
                 date=point["x"][:10],
@@ -158,7 +158,7 @@ def _status(view: View, region: int) -> Any:
 
 
 def _leading(view: View) -> Any:
-    layer, regions = map_layers(view.result, view.stream_index)["score"], view.result.data.regions
+    layer, regions = map_layers(view.result, view.stream_index)["score"], view.regions
     scores, labels = layer.values[view.period], regions.labels
     ranked = view.situation.ranked_regions(view.stream_index)
     leading = ranked[~np.isnan(scores[ranked])][:_LEADING]
@@ -192,7 +192,7 @@ def _evidence(view: View, regions: np.ndarray) -> dict[str, np.ndarray]:
 
 def _dates_scored(view: View) -> str:
     """The date of the view, with those of the counts if the scores are of earlier ones."""
-    said, calendar = formatting.when(view), view.result.data.calendar
+    said, calendar = formatting.when(view), view.calendar
     every = view.result.parts.scored_lag
     lags = np.zeros(0) if every is None else every[view.period, :, view.stream_index]
     periods = sorted({view.period - int(lag) for lag in lags if lag >= 0})

@@ -49,10 +49,8 @@ def curve_on_date(view: View, regions: list[int] | None = None) -> EpidemicCurve
 
 
 def history_card(view: View) -> html.Section:
-    span = "all" if view.params.get("span") == "all" else "near"
-    chooser = html.Label(
-        [html.Span("Region", className="unseen"), region_chooser("map-region", view)]
-    )
+    span = view.choice("span", _SPANS, "near")
+    chooser = region_chooser("map-region", view)
     return card(
         html.Span("Region", id="region-title"),
         html.Div([chooser, segmented("map-span", _SPANS, span)], className="row region-controls"),
@@ -87,8 +85,8 @@ def outlook_cards(view: View) -> list[html.Section]:
         )
     return [
         *cards,
-        forecasts.forecast_card("forecast-title", "region-forecast", span, "forecast"),
-        *forecasts.percentage_cards(view, "region-percentage"),
+        forecasts.forecast_card("region", span, "forecast"),
+        *forecasts.percentage_cards(view, "region"),
     ]
 
 
@@ -104,9 +102,9 @@ def register(site: Site) -> None:
     )
     def history(view: View) -> tuple[Any, ...]:
         region, name = _named_subject(view)
-        why = f"Region {view.result.data.regions.codes[region]}"
+        why = f"Region {view.regions.codes[region]}"
         if view.region is None:
-            when = formatting.date_only(view.date, view.result.data.calendar.period)
+            when = view.day(view.date)
             is_scored = not np.isnan(view.cells("score")[view.period, region])
             why = f"The leading region for {when}. " * is_scored + "Click the map for another."
         figure = histories.region_history(
@@ -132,23 +130,7 @@ def register(site: Site) -> None:
         start = nearest["start"] if nearest else None
         return f"Onset and size in {name}", shared(view, _outbreak, region, start)
 
-    @site.reads(
-        Output("forecast-title", "children"),
-        Output("region-forecast", "figure"),
-        on=["date", "region"],
-    )
-    def forecast(view: View) -> tuple[Any, ...]:
-        region, name = _named_subject(view)
-        return f"Forecast for {name}", forecasts.forecast_figure(view, [region])
-
-    @site.reads(
-        Output("region-percentage-title", "children"),
-        Output("region-percentage", "figure"),
-        on=["date", "region"],
-    )
-    def percentage(view: View) -> tuple[Any, ...]:
-        region, name = _named_subject(view)
-        return f"Percentage in {name}", forecasts.percentage_figure(view, [region])
+    forecasts.register(site, "region", lambda view: [subject(view)])
 
 
 def subject(view: View) -> int:
@@ -160,11 +142,11 @@ def subject(view: View) -> int:
 
 def _named_subject(view: View) -> tuple[int, str]:
     region = subject(view)
-    return region, view.result.data.regions.labels[region]
+    return region, view.regions.labels[region]
 
 
 def _rows(view: View, name: str, region: int, **matching: str) -> pd.DataFrame:
-    table = view.table(name, region=view.result.data.regions.codes[region], **matching)
+    table = view.table(name, region=view.regions.codes[region], **matching)
     if table is None:
         raise PreventUpdate
     return table
@@ -172,7 +154,7 @@ def _rows(view: View, name: str, region: int, **matching: str) -> pd.DataFrame:
 
 def nearest_outbreak(view: View, region: int) -> dict[str, Any] | None:
     """To the view's date. Its `end` is None unless it is over."""
-    last, day = view.result.data.calendar.iso_dates[-1], dt.date.fromisoformat
+    last, day = view.calendar.iso_dates[-1], dt.date.fromisoformat
 
     def distance(row: dict[str, Any]) -> dt.timedelta:
         return max(day(row["start"]) - day(view.date), day(view.date) - day(row["end"] or last))
@@ -182,7 +164,7 @@ def nearest_outbreak(view: View, region: int) -> dict[str, Any] | None:
 
 def _outbreaks(view: View, region: int) -> list[dict[str, Any]]:
     def listed() -> list[dict[str, Any]]:
-        last = view.result.data.calendar.iso_dates[-1]
+        last = view.calendar.iso_dates[-1]
         return [
             row | {"end": None if pd.isna(row["end"]) or row["end"] >= last else row["end"]}
             for row in _rows(view, "outbreaks", region).to_dict("records")
@@ -196,7 +178,7 @@ def _rounded(periods: float) -> str:
 
 
 def _outbreak(view: View, region: int, start: str | None) -> Any:
-    calendar = view.result.data.calendar
+    calendar = view.calendar
     nearest = next((row for row in _outbreaks(view, region) if row["start"] == start), None)
     if nearest is None:
         return empty_state(

@@ -4,11 +4,12 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-from dash import Input, Output, dcc, html
+from dash import Input, Output, html
 
 from onsetmap_dashboard.components import (
     card,
     download_link,
+    dropdown,
     headline,
     region_map,
     segmented,
@@ -53,9 +54,9 @@ def map_card(view: View) -> html.Section:
     labels = {key: each.label for key, each in map_layers(view.result, view.stream_index).items()}
     chooser: Any = segmented("map-layer", labels, name)
     if len("".join(labels.values())) > _MOST_LETTERS_IN_A_ROW:
-        options: Any = [{"value": key, "label": label} for key, label in labels.items()]
-        dropdown = dcc.Dropdown(options, name, id="map-layer", clearable=False, searchable=False)
-        chooser = html.Label(["Layer", dropdown], className="layer-chooser")
+        chooser = html.Label(
+            ["Layer", dropdown("map-layer", labels, name)], className="layer-chooser"
+        )
     return card(
         html.Span(layer.title, id="map-title"),
         chooser,
@@ -106,7 +107,7 @@ def _subtitle(view: View, layer: MapLayer) -> list[Any]:
 def _headline(view: View) -> html.Div:
     view, situation = view.known, view.situation
     scored = int((~np.isnan(view.cells("score")[view.period])).sum())
-    alarms, regions = int(view.alarms[view.period].sum()), len(view.result.data.regions)
+    alarms, regions = int(view.alarms[view.period].sum()), len(view.regions)
     if not scored and not alarms:
         title = "No scores for this date"
         too_few = "too little" if view.result.data.triangle else "nothing"
@@ -117,7 +118,7 @@ def _headline(view: View) -> html.Div:
             if alarms
             else "No alarms"
         )
-        title += f" for {view.stream}" * (len(view.result.data.counts.streams) > 1)
+        title += f" for {view.stream}" * (len(view.streams) > 1)
         remarks = [f"{regions - scored:,} with no score"] if scored < regions else []
     if wave := sentences.inside_wave(situation, view.stream_index):
         title, remarks = wave, [title, *remarks]
@@ -135,7 +136,7 @@ def _scored_dates(view: View) -> list[str]:
         return []
     lag, calendar = (
         np.fmin.reduce(lags[view.period, :, view.stream_index]),
-        view.result.data.calendar,
+        view.calendar,
     )
     if not lag > 0:
         return []

@@ -59,7 +59,7 @@ def _region(view: View, suppression: Suppression) -> Sourced:
 
 def _area(view: View, suppression: Suppression) -> Sourced:
     panels = panels_of(view, suppression)
-    cells = range(len(view.result.data.regions)), [view.stream_index]
+    cells = range(len(view.regions)), [view.stream_index]
     slide = Slide(
         title=naming_stream(view, "The whole area"),
         main=panels.trend(*cells),
@@ -71,7 +71,7 @@ def _area(view: View, suppression: Suppression) -> Sourced:
 
 def _leading(view: View, suppression: Suppression) -> Sourced:
     panels, stream = panels_of(view, suppression), view.stream_index
-    situation, labels = panels.situation, view.result.data.regions.labels
+    situation, labels = panels.situation, view.regions.labels
     ranked = situation.ranked_regions(stream)
     scored = ranked[~np.isnan(situation.scores[ranked, stream])].tolist()
     rows = [
@@ -109,8 +109,8 @@ def _outbreak(view: View, suppression: Suppression) -> Sourced:
         f"It lasted until {end}." if end else "It had not ended by the latest data.",
         f"Excess cases: {excess}.",
     ]
-    title = f"Onset and size in {view.result.data.regions.labels[region]}"
-    classes = (np.arange(len(view.result.data.regions)) != region).astype(int)
+    title = f"Onset and size in {view.regions.labels[region]}"
+    classes = (np.arange(len(view.regions)) != region).astype(int)
     legend = keys({"This region": colours.WARM[5], "Others": colours.ABSENT})
     where = Map(title="Where", legend=legend, frames=[frame("", classes)], circled=[region])
     slide = Slide(title=naming_stream(view, title), main=Sentences(lines=lines), side=where)

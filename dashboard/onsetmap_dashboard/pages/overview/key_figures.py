@@ -64,24 +64,22 @@ def frame(situation: Situation, stream: int) -> Frame:
 
 def _tone(view: View, situation: Situation) -> Tone:
     """Green needs a sound fit, a score everywhere, and a feed that is up to date."""
-    assert view.dataset
     if signals := situation.open_signals:
         tones = {SIGNAL_TONES[sentences.status_of(situation, signal)] for signal in signals}
         return "bad" if "bad" in tones else "warning"
-    is_behind = view.is_latest and view.store.freshness(view.dataset).cautions
+    is_behind = view.is_latest and view.store.freshness(view.feed).cautions
     is_uncertain = np.isnan(situation.scores).any() or not situation.result.trustworthy or is_behind
     return "plain" if is_uncertain or situation.in_alarm[-1].any() else "good"
 
 
 def freshness(view: View, situation: Situation) -> list[Any]:
-    assert view.dataset
     gaps = sentences.coverage(situation)
     gaps = "" if gaps in sentences.headline(situation) else f" {gaps}"
-    last = view.result.data.calendar.iso_dates[-1]
+    last = view.calendar.iso_dates[-1]
     if situation.date < last:
         latest = view_link(f"Go to {formatting.date_only(last, situation.unit)}", date=last)
         return [badge("Wound back"), f" Showing only what was known then.{gaps} ", latest]
-    fresh = view.store.freshness(view.dataset)
+    fresh = view.store.freshness(view.feed)
     if fresh.last_reported is None:
         return [fresh.sentence]
     labels: dict[str, tuple[str, Tone]] = {

@@ -76,7 +76,7 @@ def comparison(view: View) -> list[Any]:
         }
         for place, votes, scored in places[:_MOST_LISTED]
     ]
-    return [html.P(text), table(pd.DataFrame(rows))]
+    return [html.P(text), table(rows)]
 
 
 def _title(opinion: Opinion) -> str:
@@ -85,10 +85,9 @@ def _title(opinion: Opinion) -> str:
 
 
 def label(view: View, place: Place) -> str:
-    assert view.dataset
-    regions, (code, stream) = view.result.data.regions, place
+    regions, (code, stream) = view.regions, place
     name = regions.labels[regions.position[code]] if code in regions.position else code
-    return f"{name} ({stream})" if len(view.dataset.streams) > 1 else name
+    return f"{name} ({stream})" if len(view.feed.streams) > 1 else name
 
 
 def _evidence(view: View, opinion: Opinion, place: Place) -> dcc.Link:

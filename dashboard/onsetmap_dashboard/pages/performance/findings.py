@@ -18,8 +18,10 @@ from onsetmap_dashboard.components import (
     badge,
     card,
     chart,
+    dropdown,
     empty_state,
     field,
+    folded,
     notice,
     segmented,
 )
@@ -63,10 +65,7 @@ def layout(view: View, study: BatchRecord) -> list[Any]:
 
 def _controls(outcome: Outcome, values: dict[str, str]) -> html.Div:
     def choice(key: str, options: dict[str, str]) -> dcc.Dropdown:
-        entries: Any = [{"value": value, "label": label} for value, label in options.items()]
-        return dcc.Dropdown(
-            entries, values[key], id=f"study-{key}", clearable=False, searchable=False
-        )
+        return dropdown(f"study-{key}", options, values[key])
 
     controls = [
         field("Budget a year", dcc.Input(values["rate"], id="study-rate", debounce=True)),
@@ -81,11 +80,9 @@ def _controls(outcome: Outcome, values: dict[str, str]) -> html.Div:
 def _warnings(outcome: Outcome) -> Any:
     if not outcome.warnings:
         return None
-    title = html.Summary(f"{formatting.plural(len(outcome.warnings), 'caution')} about this study")
-    notices = html.Div(
-        [notice(text, tone="warning") for text in outcome.warnings], className="stack"
-    )
-    return html.Details([title, notices], className="section", open=len(outcome.warnings) < 3)
+    title = f"{formatting.plural(len(outcome.warnings), 'caution')} about this study"
+    notices = [notice(text, tone="warning") for text in outcome.warnings]
+    return folded(title, html.Div(notices, className="stack"), open=len(notices) < 3)
 
 
 def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]:

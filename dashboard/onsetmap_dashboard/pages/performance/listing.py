@@ -12,7 +12,6 @@ from onsetmap_dashboard.components import (
     card,
     empty_state,
     notice,
-    pressed,
     progress_bar,
     state_badge,
     table,
@@ -67,19 +66,17 @@ def register(site: Site) -> None:
         studies = (view.store.batches.get(out["id"]["study_progress"]) for out in ctx.outputs_list)
         return [study and progress_bar(study.progress, study.message) for study in studies]
 
-    @site.changes(Input({"study_action": ALL, "study": ALL}, "n_clicks"))
-    def act(view: View, _clicks: list[Any]) -> None:
-        if chosen := pressed():
-            cancels = chosen["study_action"] == "Cancel"
-            (site.jobs.cancel_batch if cancels else site.jobs.resume_batch)(chosen["study"])
-            go(study=chosen["study"], redraw=True)
+    @site.presses({"study_action": ALL, "study": ALL})
+    def act(view: View, chosen: dict[str, Any]) -> None:
+        cancels = chosen["study_action"] == "Cancel"
+        (site.jobs.cancel_batch if cancels else site.jobs.resume_batch)(chosen["study"])
+        go(study=chosen["study"], redraw=True)
 
-    @site.changes(Input({"delete_study": ALL}, "submit_n_clicks"))
-    def delete(view: View, _confirmed: list[Any]) -> None:
-        if chosen := pressed():
-            site.store.batches.delete(chosen["delete_study"])
-            notify("The study is deleted.")
-            go(study=None, redraw=True, **FRESH)
+    @site.presses(Input({"delete_study": ALL}, "submit_n_clicks"))
+    def delete(view: View, chosen: dict[str, Any]) -> None:
+        site.store.batches.delete(chosen["delete_study"])
+        notify("The study is deleted.")
+        go(study=None, redraw=True, **FRESH)
 
 
 def _state(study: BatchRecord) -> Any:

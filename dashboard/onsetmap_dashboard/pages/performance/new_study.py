@@ -11,10 +11,17 @@ from onsetmap.evaluation.plan import HORIZON
 from onsetmap.evaluation.quiet_period import stretches
 from onsetmap.evaluation.study import OutbreakGroup, Study, bundled_studies
 from onsetmap.jobs.studies import stored_data, submit_study
-from onsetmap.models.choosing import DEFAULT_MODEL
+from onsetmap.models.choosing import DEFAULT_MODEL, suitable_models
 from onsetmap.models.registry import find_model
 from onsetmap.store import BatchRecord
-from onsetmap_dashboard.components import button, card, empty_state, field, notice, pressed
+from onsetmap_dashboard.components import (
+    button,
+    card,
+    empty_state,
+    field,
+    folded,
+    notice,
+)
 from onsetmap_dashboard.components.settings_form import SettingsForm
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go
@@ -50,10 +57,8 @@ def first_study(view: View) -> html.Div | None:
         "the usual methods detect them."
     )
     if len(streams := view.dataset.streams) > 1:
-        named = view.params.get("stream")
-        text += (
-            f" This one is of {named if named in streams else streams[0]}; see the form for others."
-        )
+        named = view.choice("stream", streams, streams[0])
+        text += f" This one is of {named}; see the form for others."
     start = studies.start_button(view)
     return empty_state(f"{view.dataset.name} has no study yet", text, start)
 
@@ -67,8 +72,7 @@ def comparison_offer(view: View, study: BatchRecord) -> html.Div | None:
 
 def _suggested_quiet(view: View, stream: str | None) -> tuple[str, str]:
     """The longest stretch after the training that has no surge."""
-    assert view.dataset
-    data, request = stored_data(view.store, view.dataset), view.run and view.run.request
+    data, request = stored_data(view.store, view.feed), view.run and view.run.request
     model, settings = (request.model, request.settings) if request else (DEFAULT_MODEL, {})
     subject = Subject(data, model, settings, (stream,) if stream else ())
     last = len(data.calendar) - 1
@@ -83,7 +87,7 @@ def form_card(view: View) -> html.Section | None:
         return None
     data = view.library.data(dataset.snapshot_id)
     used = [run.request.model for run in view.runs if run.has_result]
-    offered = list(dict.fromkeys([*used, *studies.suitable_models(data)]))
+    offered = list(dict.fromkeys([*used, *suitable_models(data)]))
     models: Any = [{"value": name, "label": formatting.model_title(name)} for name in offered]
     ticked = [name for name in offered if name in used[:1] or find_model(name).quick]
     stream = (view.run and view.run.request.stream) or dataset.streams[0]
@@ -92,14 +96,14 @@ def form_card(view: View) -> html.Section | None:
         field(
             "Stream", dcc.Dropdown(dataset.streams, stream, id="study-stream", placeholder="All")
         ),
-        *studies.quiet_fields("study", quiet),
+        field("Quiet from", dcc.Input(quiet[0], id="study-from", type="text")),
+        field("Quiet to", dcc.Input(quiet[1], id="study-to", type="text")),
         field(
             f"Watch each for ({dataset.period}s)",
             dcc.Input(id="study-horizon", placeholder=str(HORIZON[dataset.period])),
         ),
         field("Seed", dcc.Input(id="study-seed", placeholder="0")),
     ]
-    outbreaks = [html.Summary("Outbreaks"), _FORM.fields("outbreaks", OutbreakGroup)]
     return card(
         f"Study {dataset.name}",
         field(
@@ -108,7 +112,7 @@ def form_card(view: View) -> html.Section | None:
             "Each takes the settings of its latest run on this data set, if it has one.",
         ),
         html.Div(scope, className="fields"),
-        html.Details(outbreaks, className="section"),
+        folded("Outbreaks", _FORM.fields("outbreaks", OutbreakGroup)),
         html.Div(id="study-problem"),
         html.Div(button("Start the study", "study-start", primary=True, changes=True)),
         subtitle="The dates are the longest stretch with no surge or known outbreak. "
@@ -121,10 +125,9 @@ def register(site: Site) -> None:
     def start(study: Study) -> None:
         go(study=submit_study(site.jobs, study).id, redraw=True, **FRESH)
 
-    @site.changes(Input({"bundled_study": ALL}, "n_clicks"))
-    def start_bundled(view: View, _clicks: list[Any]) -> None:
-        if chosen := pressed():
-            start(_bundled()[chosen["bundled_study"]])
+    @site.presses({"bundled_study": ALL})
+    def start_bundled(view: View, chosen: dict[str, str]) -> None:
+        start(_bundled()[chosen["bundled_study"]])
 
     @site.reads(
         Output("study-from", "value"),
@@ -135,19 +138,15 @@ def register(site: Site) -> None:
     def suggest_dates(view: View, stream: str | None) -> tuple[str, str]:
         return _suggested_quiet(view, stream)
 
-    @site.changes(
+    @site.presses(
+        "study-start",
         Output("study-problem", "children"),
-        Input("study-start", "n_clicks"),
         *(State(f"study-{name}", "value") for name in ("models", "stream", "from", "to")),
         *(State(f"study-{name}", "value") for name in ("horizon", "seed")),
         *_FORM.states,
         running=[(Output("study-start", "disabled"), True, False)],
     )
-    def start_own(
-        view: View, clicks: int, models: list[str], stream: str | None, *rest: Any
-    ) -> Any:
-        if not clicks:
-            return None
+    def start_own(view: View, models: list[str], stream: str | None, *rest: Any) -> Any:
         first, last, horizon, seed, *form = rest
         typed = {
             k: text for k, text in (("horizon", horizon), ("seed", seed)) if text and text.strip()

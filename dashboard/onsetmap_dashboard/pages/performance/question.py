@@ -77,8 +77,7 @@ def control_values(view: View, outcome: Outcome) -> dict[str, str]:
         "factor": (factors(outcome), next(iter(factors(outcome)))),
     }
     return {"rate": view.params.get("rate", f"{usual_rate(outcome):g}")} | {
-        key: view.params[key] if view.params.get(key) in choices else usual
-        for key, (choices, usual) in offered.items()
+        key: view.choice(key, choices, usual) for key, (choices, usual) in offered.items()
     }
 
 

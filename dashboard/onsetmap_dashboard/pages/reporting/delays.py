@@ -96,7 +96,7 @@ def register(site: Site) -> None:
     )
     def show(view: View) -> tuple[Any, ...]:
         unit, found = (
-            view.result.data.calendar.period,
+            view.unit,
             _standing(view.result.data, view.stream_index, view.period),
         )
         about = (
@@ -111,7 +111,7 @@ def _shares(view: View) -> np.ndarray:
 
 
 def _regions(view: View, found: review.Standing) -> Any:
-    data, unit = view.result.data, view.result.data.calendar.period
+    data, unit = view.result.data, view.unit
     dates = data.calendar.iso_dates
 
     def status(region: int) -> str:

@@ -34,10 +34,9 @@ _TOO_SOON = "Too few nowcasts can be judged yet"
 
 
 def curve_card(view: View) -> html.Section:
-    label = html.Span("Region", className="unseen")
     return card(
         html.Span("Nowcast", id="nowcast-title"),
-        html.Label([label, region_chooser("reporting-region", view)]),
+        region_chooser("reporting-region", view),
         html.Div(id="nowcast-withheld"),
         chart("nowcast-chart", height=285),
         subtitle="What was known on this date, and what it was likely to come to",
@@ -100,7 +99,7 @@ def register(site: Site) -> None:
         on=["date", "region"],
     )
     def past(view: View) -> tuple[Any, ...]:
-        (regions, name), calendar = _subject(view), view.result.data.calendar
+        (regions, name), calendar = _subject(view), view.calendar
         title = f"How past nowcasts fared for {name}"
         if (record := _record(view.result.data, view.stream_index, regions, view.period)) is None:
             why = "A nowcast is judged once the count that it was about has settled."
@@ -132,7 +131,7 @@ def errors_by_lag(record: TrackRecord, unit: str) -> pd.DataFrame:
 
 
 def _subject(view: View) -> tuple[tuple[int, ...], str]:
-    regions = view.result.data.regions
+    regions = view.regions
     if view.region is None:
         return tuple(range(len(regions))), "the whole map"
     return (view.region,), regions.labels[view.region]

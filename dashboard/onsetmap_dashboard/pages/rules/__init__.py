@@ -48,14 +48,13 @@ def _layout(view: View) -> Any:
 
 
 def _row(view: View, stream: str | None, cases: float) -> dict[str, Any]:
-    assert view.dataset
     policy, priority = editing.rule_of(view, stream), priority_of(view.policies, stream or "")
-    rule = worded(view.dataset, policy).removeprefix("on ").capitalize()
+    rule = worded(view.feed, policy).removeprefix("on ").capitalize()
     if not (policy and policy.within):
-        rule = f"The model's: {worded(view.dataset, policy)}" if policy else "The model's"
+        rule = f"The model's: {worded(view.feed, policy)}" if policy else "The model's"
     name = view_link(stream or "Any other disease", disease=stream, at="rule-kind", redraw=True)
-    is_awaited = stream not in (None, *view.dataset.streams)
-    routes = view.store.recipients.all(view.dataset.id)
+    is_awaited = stream not in (None, *view.feed.streams)
+    routes = view.store.recipients.all(view.feed.id)
     told = dict.fromkeys(_told(route) for route in routes if route.stream in (None, stream))
     return {
         "Disease": html.Span(

@@ -33,9 +33,8 @@ _KINDS = {"model": "The model's", "any": "Any case", "count": "Several cases"}
 
 def chosen_disease(view: View) -> str | None:
     """None stands for every disease that has no setting of its own."""
-    assert view.dataset
     name = view.params.get("disease", "").strip()
-    return disease_named(view.dataset, name, is_new=True) if name else None
+    return disease_named(view.feed, name, is_new=True) if name else None
 
 
 def rule_of(view: View, stream: str | None) -> Policy | None:
@@ -48,10 +47,9 @@ def rule_of(view: View, stream: str | None) -> Policy | None:
 
 
 def form_card(view: View) -> html.Section:
-    assert view.dataset
     if not may_change():
         return card("Changing a rule", html.P("Only analysts can do this."), holds=None, span=4)
-    stream, unit = chosen_disease(view), view.dataset.period
+    stream, unit = chosen_disease(view), view.feed.period
     cases, within = _count_rule(view, stream)
     kind = "model" if not within else "any" if cases == 1 else "count"
     count = dcc.Input(max(cases, 2), "number", id="rule-cases", min=1, step=1)
@@ -95,21 +93,16 @@ def register(site: Site) -> None:
     def show_numbers(_view: View, kind: str) -> tuple[bool, bool]:
         return kind != "count", kind == "model"
 
-    @site.changes(Input("rule-add", "n_clicks"), State("rule-new", "value"))
-    def add(_view: View, clicks: int, name: str | None) -> None:
-        if clicks and not (name or "").strip():
+    @site.presses("rule-add", State("rule-new", "value"))
+    def add(_view: View, name: str | None) -> None:
+        if not (name or "").strip():
             raise InputError("Name the disease first.")
-        if clicks:
-            go(disease=name, redraw=True)
+        go(disease=name, redraw=True)
 
     parts = ("kind", "cases", "within", "priority", "recipients")
 
-    @site.changes(Input("rule-save", "n_clicks"), *(State(f"rule-{p}", "value") for p in parts))
-    def save(
-        view: View, clicks: int, kind: str, cases: Any, within: Any, priority: Priority, told: Any
-    ) -> None:
-        if not (clicks and view.dataset):
-            return
+    @site.presses("rule-save", *(State(f"rule-{p}", "value") for p in parts))
+    def save(view: View, kind: str, cases: Any, within: Any, priority: Priority, told: Any) -> None:
         stream, author, said = chosen_disease(view), str(flask.g.get("user") or ""), []
         addresses = parse_addresses(told) if str(told or "").strip() else []
         wanted = (0, 0) if kind == "model" else (1 if kind == "any" else cases, within)
@@ -120,16 +113,16 @@ def register(site: Site) -> None:
         if wanted != _count_rule(view, stream):
             if kind == "model":
                 result = view.result if view.run and view.run.has_result else None
-                said.append(return_to_model(site.store, view.dataset, stream, result, author))
+                said.append(return_to_model(site.store, view.feed, stream, result, author))
             else:
-                rule = set_count_rule(site.jobs, view.dataset, stream, wanted[0], within, author)
+                rule = set_count_rule(site.jobs, view.feed, stream, wanted[0], within, author)
                 said.append(rule)
         if priority != priority_of(view.policies, stream or ""):
-            said.append(set_priority(site.jobs, view.dataset, stream, priority, author))
+            said.append(set_priority(site.jobs, view.feed, stream, priority, author))
         if set(addresses) != set(before := _addresses(view, stream)):
             recipients, streams = site.store.recipients, [stream] if stream else []
-            recipients.add(view.dataset.id, set(addresses) - set(before), streams)
-            recipients.remove_route(view.dataset.id, set(before) - set(addresses), stream)
+            recipients.add(view.feed.id, set(addresses) - set(before), streams)
+            recipients.remove_route(view.feed.id, set(before) - set(addresses), stream)
             said.append("The recipients are saved.")
         notify(" ".join(said) or "Nothing has changed.")
         go(redraw=True)
@@ -142,6 +135,5 @@ def _count_rule(view: View, stream: str | None) -> tuple[int, int]:
 
 
 def _addresses(view: View, stream: str | None) -> list[str]:
-    assert view.dataset
-    routes = view.store.recipients.all(view.dataset.id)
+    routes = view.store.recipients.all(view.feed.id)
     return [route.address for route in routes if (route.stream, route.region) == (stream, None)]

@@ -11,9 +11,18 @@ from onsetmap import InputError
 from onsetmap.data.calendar import as_date
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.evaluation.wording import counted
-from onsetmap.store import DatasetRecord, RunRecord
+from onsetmap.results.layers import stream_named
+from onsetmap.store import RunRecord
 from onsetmap.store.alarms.known_outbreaks import LONGEST_NAME, OutbreakRecord
-from onsetmap_dashboard.components import awaited, button, card, chart, field, pressed, table
+from onsetmap_dashboard.components import (
+    awaited,
+    button,
+    card,
+    chart,
+    dropdown,
+    field,
+    table,
+)
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, notify
 from onsetmap_dashboard.core.nowcasts import epidemic_curve
@@ -38,21 +47,17 @@ _HOW_TO_READ = (
 
 
 def outbreaks_card(view: View) -> html.Section:
-    assert view.dataset
-    regions, streams = view.library.data(view.dataset.snapshot_id).regions, view.dataset.streams
+    regions, streams = view.library.data(view.feed.snapshot_id).regions, view.feed.streams
     named = sorted(zip(regions.labels, regions.codes, strict=True))
-    options: Any = [{"label": label, "value": code} for label, code in named]
+    options = {code: label for label, code in named}
     stream = view.stream if view.run and view.run.has_result else streams[0]
     chosen = [code for code in [view.params.get("region")] if code in regions.position]
     fields = [
         field("Name", dcc.Input(id="outbreak-name", maxLength=LONGEST_NAME)),
         field("Stream", dcc.Dropdown(streams, stream, id="outbreak-stream", clearable=False)),
-        field(
-            "Regions",
-            dcc.Dropdown(options, chosen, id="outbreak-regions", multi=True, placeholder="All"),
-        ),
-        field("From", dcc.Input(id="outbreak-start", placeholder=view.dataset.first_date)),
-        field("To", dcc.Input(id="outbreak-end", placeholder=view.dataset.last_date)),
+        field("Regions", dropdown("outbreak-regions", options, chosen, "All", multi=True)),
+        field("From", dcc.Input(id="outbreak-start", placeholder=view.feed.first_date)),
+        field("To", dcc.Input(id="outbreak-end", placeholder=view.feed.last_date)),
     ]
     return card(
         "Known outbreaks",
@@ -70,7 +75,7 @@ def outbreaks_card(view: View) -> html.Section:
 def register(site: Site) -> None:
     @site.reads(Output("known-outbreaks", "children"), ACTIVITY)
     def show(view: View, _activity: str) -> Any:
-        if not (records := view.store.known_outbreaks.all(_dataset(view).id)):
+        if not (records := view.store.known_outbreaks.all(view.feed.id)):
             return html.P("None is marked.", className="muted")
         runs = newest_of_each_model(view)
         return table(pd.DataFrame([_row(view, record, runs) for record in records]))
@@ -97,46 +102,33 @@ def register(site: Site) -> None:
 
     names = ("name", "start", "end", "regions", "stream")
 
-    @site.changes(
-        Input("outbreak-mark", "n_clicks"), *(State(f"outbreak-{n}", "value") for n in names)
-    )
-    def mark(view: View, clicks: int | None, name: str | None, *chosen: Any) -> None:
+    @site.presses("outbreak-mark", *(State(f"outbreak-{name}", "value") for name in names))
+    def mark(view: View, name: str | None, *chosen: Any) -> None:
         start, end, codes, stream = chosen
-        if not clicks:
-            return
         if not (start and end):
             raise InputError(
                 "Drag across the outbreak on the curve, or type its first and last dates."
             )
         first, last = (as_date(str(text)).isoformat() for text in (start, end))
-        known = view.library.data(_dataset(view).snapshot_id).regions.position
+        known = view.library.data(view.feed.snapshot_id).regions.position
         if unknown := [code for code in codes or () if code not in known]:
             raise InputError(f"The map has no region {unknown[0]!r}.")
         outbreak = KnownOutbreak(
             str(name or f"From {first}"), first, last, tuple(codes or ()), stream
         )
-        site.store.known_outbreaks.mark(_dataset(view), outbreak, flask.g.get("user"))
+        site.store.known_outbreaks.mark(view.feed, outbreak, flask.g.get("user"))
         notify("Marked. It stays out of baselines from the next period on.")
         go(redraw=True)
 
-    @site.changes(Input({"remove_outbreak": ALL}, "n_clicks"))
-    def remove(view: View, _clicks: list[Any]) -> None:
-        if which := pressed():
-            site.store.known_outbreaks.remove(_dataset(view).id, int(which["remove_outbreak"]))
-            go(redraw=True)
-
-
-def _dataset(view: View) -> DatasetRecord:
-    if view.dataset is None:
-        raise InputError("There is no data yet.")
-    return view.dataset
+    @site.presses({"remove_outbreak": ALL})
+    def remove(view: View, which: dict[str, int]) -> None:
+        site.store.known_outbreaks.remove(view.feed.id, int(which["remove_outbreak"]))
+        go(redraw=True)
 
 
 def _curve(view: View, stream: str, codes: list[str]) -> charts.Figure:
-    data = view.library.data(_dataset(view).snapshot_id)
-    if stream not in data.counts.streams:
-        raise InputError(f"{data.name} has no stream {stream!r}.")
-    index = data.counts.streams.index(stream)
+    data = view.library.data(view.feed.snapshot_id)
+    index = stream_named(data, stream)
     regions = np.flatnonzero(np.isin(data.regions.codes, codes or data.regions.codes))
     curve = epidemic_curve(data, index, regions, known_outbreaks=view.known_outbreaks)
     figure = epidemic_chart(curve)
@@ -147,7 +139,7 @@ def _curve(view: View, stream: str, codes: list[str]) -> charts.Figure:
 
 
 def _row(view: View, record: OutbreakRecord, runs: list[RunRecord]) -> dict[str, Any]:
-    outbreak, dataset = record.whole, _dataset(view)
+    outbreak, dataset = record.whole, view.feed
     first, last = (formatting.date_only(d, dataset.period) for d in (outbreak.start, outbreak.end))
     where = formatting.plural(len(outbreak.regions), "region") if outbreak.regions else "All"
     name = outbreak.name + (

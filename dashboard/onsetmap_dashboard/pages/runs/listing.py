@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import pandas as pd
 from dash import ALL, Input, Output, ctx, dcc, html
 
 from onsetmap.store import RunRecord
@@ -12,7 +11,6 @@ from onsetmap_dashboard.components import (
     button,
     card,
     empty_state,
-    pressed,
     progress_bar,
     state_badge,
     table,
@@ -47,18 +45,17 @@ def register(site: Site) -> None:
         runs = (view.store.runs.get(output["id"]["run_progress"]) for output in ctx.outputs_list)
         return [run and progress_bar(run.progress, run.message) for run in runs]
 
-    @site.changes(Input({"cancel_run": ALL}, "n_clicks"))
-    def cancel(view: View, _clicks: list[Any]) -> None:
-        if chosen := pressed():
-            run_id = chosen["cancel_run"]
-            was_active = site.jobs.cancel(run_id)
-            notify(f"Run {run_id} {'is cancelled' if was_active else 'had already ended'}.")
-            if was_active and view.run and view.run.id == run_id:
-                go(run=None, model=view.params.get("model"))
+    @site.presses({"cancel_run": ALL})
+    def cancel(view: View, chosen: dict[str, int]) -> None:
+        run_id = chosen["cancel_run"]
+        was_active = site.jobs.cancel(run_id)
+        notify(f"Run {run_id} {'is cancelled' if was_active else 'had already ended'}.")
+        if was_active and view.run and view.run.id == run_id:
+            go(run=None, model=view.params.get("model"))
 
-    @site.changes(Input("delete-run", "submit_n_clicks"))
-    def delete(view: View, confirmed: int | None) -> None:
-        if confirmed and view.run:
+    @site.presses(Input("delete-run", "submit_n_clicks"))
+    def delete(view: View) -> None:
+        if view.run:
             site.jobs.delete_run(view.run)
             notify(f"Run {view.run.id} is deleted.")
             go(run=None, data=view.run.dataset_id)
@@ -68,27 +65,23 @@ def _listing(view: View) -> list[Any]:
     listed = [run for n, run in enumerate(view.runs) if n < _MOST_LISTED or run.active]
     if not listed:
         return [empty_state("No runs yet", "Choose a model and start a fit.")]
-    rows = pd.DataFrame(
-        {
-            "Run": [
-                view_link(
-                    formatting.run_title(run),
-                    "link current" if run == view.run else "link",
-                    run=run.id,
-                )
-                for run in listed
-            ],
-            "State": [*map(_state, listed)],
-            "Asked for": [formatting.moment(run.created) for run in listed],
-            "Took": [*map(_took, listed)],
-            "Action": [_action(view, run) for run in listed],
-        }
-    )
+    rows = [_row(view, run) for run in listed]
     older = len(view.runs) - len(listed)
     more = html.Small(
         f"{formatting.plural(older, 'older run')} can be chosen in the Run menu above."
     )
     return [table(rows), more if older else None]
+
+
+def _row(view: View, run: RunRecord) -> dict[str, Any]:
+    style = "link current" if run == view.run else "link"
+    return {
+        "Run": view_link(formatting.run_title(run), style, run=run.id),
+        "State": _state(run),
+        "Asked for": formatting.moment(run.created),
+        "Took": _took(run),
+        "Action": _action(view, run),
+    }
 
 
 def _state(run: RunRecord) -> Any:

@@ -9,11 +9,10 @@ from onsetmap import Dataset, InputError
 from onsetmap.configuration import configure
 from onsetmap.data.calendar import as_date
 from onsetmap.data.network import NetworkSettings, apply_network
-from onsetmap.models.choosing import recommend
+from onsetmap.models.choosing import obstacle_to, suitable_models
 from onsetmap.models.registry import all_models, find_model
-from onsetmap.remembering import remembered
 from onsetmap.store import RunRequest
-from onsetmap_dashboard.components import button, card, field, notice
+from onsetmap_dashboard.components import button, card, dropdown, field, folded, notice
 from onsetmap_dashboard.components.settings_form import SettingsForm
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go, notify, shared
@@ -22,40 +21,29 @@ from onsetmap_dashboard.core.view import View
 _FORM = SettingsForm("fit")
 _LARGEST_SEED = 2**31 - 1
 
-_advice = remembered(recommend)
-
 
 def form_card(view: View) -> html.Section:
-    assert view.dataset
-    data, models = view.library.data(view.dataset.snapshot_id), all_models()
-    suitable = [name for name in models if not _obstacle(data, name)]
-    advice = _advice(data)
-    options: Any = [
-        {
-            "value": name,
-            "label": model.title
-            + (" (recommended)" if advice and name == advice.model else "")
-            + ("" if name in suitable else " (its defaults do not suit this data)"),
-        }
+    data, models = view.library.data(view.feed.snapshot_id), all_models()
+    suitable = suitable_models(data)
+    options = {
+        name: model.title
+        + (" (recommended)" if name in suitable[:1] else "")
+        + ("" if name in suitable else " (its defaults do not suit this data)")
         for name, model in models.items()
-    ]
-    wanted = view.params.get("model")
-    chosen = wanted if wanted in models else advice.model if advice else [*suitable, *models][0]
+    }
+    chosen = view.choice("model", models, [*suitable, *models][0])
     scope = [
-        field("Stream", dcc.Dropdown(view.dataset.streams, id="fit-stream", placeholder="All")),
-        field("Use data up to", dcc.Input(id="fit-as-of", placeholder=view.dataset.last_date)),
+        field("Stream", dcc.Dropdown(view.feed.streams, id="fit-stream", placeholder="All")),
+        field("Use data up to", dcc.Input(id="fit-as-of", placeholder=view.feed.last_date)),
         field("Seed", dcc.Input(id="fit-seed", placeholder="0"), "The same seed, the same result."),
     ]
     return card(
         "Start a fit",
-        field(
-            "Model",
-            dcc.Dropdown(options, chosen, id="fit-model", clearable=False, searchable=False),
-        ),
+        field("Model", dropdown("fit-model", options, chosen)),
         html.Div(id="fit-about", className="stack"),
-        _section("Model settings", html.Div(id="fit-settings")),
-        _section("Regions and neighbours", _FORM.fields("network", NetworkSettings)),
-        _section("Stream, dates and seed", html.Div(scope, className="fields")),
+        folded("Model settings", html.Div(id="fit-settings")),
+        folded("Regions and neighbours", _FORM.fields("network", NetworkSettings)),
+        folded("Stream, dates and seed", html.Div(scope, className="fields")),
         html.Div(id="fit-problem"),
         html.Div(button("Start the fit", "fit-start", primary=True, changes=True)),
         subtitle="A setting left blank keeps its default",
@@ -74,33 +62,28 @@ def register(site: Site) -> None:
         Input("fit-model", "value"),
     )
     def describe(view: View, name: str) -> tuple[Any, ...]:
-        assert view.dataset
         model = find_model(name)
         about: list[Any] = [html.P(model.summary, className="muted")]
-        if obstacle := _obstacle(view.library.data(view.dataset.snapshot_id), name):
+        if obstacle := obstacle_to(view.library.data(view.feed.snapshot_id), name):
             about.append(notice(obstacle, tone="warning"))
         return about, shared(view, _fields, name)
 
-    @site.changes(
+    @site.presses(
+        "fit-start",
         Output("fit-problem", "children"),
-        Input("fit-start", "n_clicks"),
         *(State(f"fit-{name}", "value") for name in ("model", "stream", "as-of", "seed")),
         *_FORM.states,
         running=[(Output("fit-start", "disabled"), True, False)],
     )
-    def start(
-        view: View, clicks: int, name: str, stream: str | None, as_of: str, seed: str, *form: Any
-    ) -> Any:
-        if not clicks or view.dataset is None:
-            return None
+    def start(view: View, name: str, stream: str | None, as_of: str, seed: str, *form: Any) -> Any:
         try:
             model = find_model(name)
             settings = _FORM.read(
                 {model.section: model.settings, "network": NetworkSettings}, *form
             )
             request = RunRequest(name, settings, stream, _as_of(as_of), _seed(seed))
-            _require_suitable(view.library.data(view.dataset.snapshot_id), request)
-            run = site.jobs.submit(view.dataset, request)
+            _require_suitable(view.library.data(view.feed.snapshot_id), request)
+            run = site.jobs.submit(view.feed, request)
         except InputError as error:
             return notice(str(error), tone="bad")
         notify(f"{formatting.run_title(run)} is queued.")
@@ -108,20 +91,10 @@ def register(site: Site) -> None:
         return None
 
 
-def _section(title: str, content: Any) -> html.Details:
-    return html.Details([html.Summary(title), content], className="section")
-
-
 def _fields(view: View, name: str) -> html.Div:
     """The key keeps one model's entries from being carried into another's fields."""
     model = find_model(name)
     return html.Div(_FORM.fields(model.section, model.settings), key=model.section)
-
-
-@remembered
-def _obstacle(data: Dataset, name: str) -> str | None:
-    model = find_model(name)
-    return model.why_unsuitable(data, model.settings())
 
 
 def _require_suitable(data: Dataset, request: RunRequest) -> None:

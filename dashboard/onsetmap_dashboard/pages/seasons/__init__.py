@@ -1,5 +1,6 @@
 """The Seasons page: is this season early or bad, has it peaked, and where is it heading?"""
 
+from functools import partial
 from typing import Any
 
 from dash import html
@@ -13,19 +14,17 @@ from onsetmap_dashboard.pages.seasons import growth, record, regions, story
 
 
 def _layout(view: View) -> list[Any]:
-    has_regions = len(view.result.data.regions) > 1
+    has_regions = len(view.regions) > 1
     cards = [
         story.season_card(view),
         growth.growth_card(view),
-        *forecasts.percentage_cards(view, "seasons-percentage"),
-        forecasts.forecast_card("seasons-forecast-title", "seasons-forecast", 6),
+        *forecasts.percentage_cards(view, "seasons"),
+        forecasts.forecast_card("seasons", 6),
         record.record_card(),
         *([regions.regions_card()] if has_regions else []),
         story.history_card(),
     ]
-    chooser = html.Label(
-        [html.Span("Region", className="unseen"), region_chooser("seasons-region", view)]
-    )
+    chooser = region_chooser("seasons-region", view)
     choices = html.Div(
         [chooser, view_link("The whole map", region=None)], className="row region-controls"
     )
@@ -47,18 +46,13 @@ def _register(site: Site) -> None:
     site.bind("seasons-region", "value", "region")
     for part in (story, growth, record, regions):
         part.register(site)
-    for name, table in (
-        ("forecast-quantiles", onsetmap.forecast),
-        ("seasons", onsetmap.seasons),
-        ("trends", onsetmap.trends),
-    ):
-        _offer(site, name, table)
+    site.download("forecast-quantiles.csv")(partial(_as_known, onsetmap.forecast))
+    site.download("seasons.csv")(partial(_as_known, onsetmap.seasons))
+    site.download("trends.csv")(partial(_as_known, onsetmap.trends))
 
 
-def _offer(site: Site, name: str, table: Any) -> None:
-    @site.download(f"{name}.csv")
-    def send(view: View) -> Any:
-        return table(view.result.data.head(view.period + 1), stream=view.stream)
+def _as_known(table: Any, view: View) -> Any:
+    return table(view.result.data.known_on(view.period), stream=view.stream)
 
 
 PAGE = Page("/seasons", "Seasons", 25, _layout, _register)

@@ -31,7 +31,7 @@ def growth_card(view: View) -> html.Section:
     )
     hint = "The mean, or the mean and its standard deviation."
     selected = view.params.get("region")
-    has_regions = len(view.result.data.regions) > 1
+    has_regions = len(view.regions) > 1
     return card(
         "Growth",
         awaited("growth-numbers"),
@@ -55,7 +55,7 @@ def register(site: Site) -> None:
         if (trend := subject.trend) is None:
             return html.P(f"There have been too few recent cases in {subject.name} to tell.")
         unit, span = (
-            view.result.data.calendar.period,
+            view.unit,
             (course.change(trend.low), course.change(trend.high)),
         )
         stats = [
@@ -79,7 +79,7 @@ def _reproduction(view: View, trend: Trend) -> list[html.Div]:
         interval = GenerationInterval.of(given)
     except InputError as error:
         return [stat("–", "Rt", str(error))]
-    unit = view.result.data.calendar.period
+    unit = view.unit
     middle, low, high = (
         interval.reproduction(r, unit) for r in (trend.rate, trend.low, trend.high)
     )

@@ -36,7 +36,7 @@ def register(site: Site) -> None:
 
 
 def _drawn(view: View, period: int, _region: int | None) -> Any:
-    subject, calendar = Subject.of(view), view.result.data.calendar
+    subject, calendar = Subject.of(view), view.calendar
     record = past_forecasts(subject.outlook, period, subject.column, _FORECASTS)
     if record.is_judged.sum() < _LEAST_JUDGED:
         return html.P("Too few forecasts have come due to judge them.")

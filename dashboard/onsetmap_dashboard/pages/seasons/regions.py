@@ -40,7 +40,7 @@ def register(site: Site) -> None:
 
 
 def region_table(view: View) -> pd.DataFrame:
-    data, unit = view.result.data, view.result.data.calendar.period
+    data, unit = view.result.data, view.unit
     outlook = outlook_of(data, view.stream_index)
     growth, seasons = outlook.growth.regional(view.period), outlook.seasonal(view.period)
     trends = [growth.at(region) for region in range(len(data.regions))]

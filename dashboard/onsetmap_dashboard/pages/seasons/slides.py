@@ -12,9 +12,7 @@ from onsetmap_dashboard.pages.seasons.subject import Subject
 def _season(view: View, suppression: Suppression) -> Sourced:
     panels, subject = panels_of(view, suppression), Subject.of(view)
     title, story = sentences(subject)
-    curve = panels.trend(
-        subject.regions or range(len(view.result.data.regions)), [view.stream_index]
-    )
+    curve = panels.trend(subject.regions or range(len(view.regions)), [view.stream_index])
     return sourced(Slide(title=title, main=curve, side=Sentences(lines=story)), panels)
 
 

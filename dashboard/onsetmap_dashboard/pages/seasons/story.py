@@ -44,8 +44,8 @@ _HOW_TO_READ = [
 def sentences(subject: Subject) -> tuple[str, list[str]]:
     """A title, and what there is to say of the season."""
     view, seasons, column = subject.view, subject.seasons, subject.column
-    named = f"{view.stream}, " * (len(view.result.data.counts.streams) > 1) + subject.name
-    trend, unit, story = subject.trend, view.result.data.calendar.period, [shortfall(seasons)]
+    named = f"{view.stream}, " * (len(view.streams) > 1) + subject.name
+    trend, unit, story = subject.trend, view.unit, [shortfall(seasons)]
     growth = course.direction(trend).lower() if trend else "too few cases to tell growth"
     state = [course.pace(trend, unit) or growth]
     if seasons is not None and seasons.finding == "seasonal":
@@ -97,23 +97,7 @@ def register(site: Site) -> None:
             return top(view), charts.message(shortfall(seasons)), html.P(shortfall(seasons))
         return top(view), season_chart(seasons, subject.column), _history(seasons, subject.column)
 
-    @site.reads(
-        Output("seasons-forecast-title", "children"),
-        Output("seasons-forecast", "figure"),
-        on=["date", "region"],
-    )
-    def forecast(view: View) -> tuple[Any, ...]:
-        subject = Subject.of(view)
-        return f"Forecast for {subject.name}", forecasts.forecast_figure(view, subject.regions)
-
-    @site.reads(
-        Output("seasons-percentage-title", "children"),
-        Output("seasons-percentage", "figure"),
-        on=["date", "region"],
-    )
-    def percentage(view: View) -> tuple[Any, ...]:
-        subject = Subject.of(view)
-        return f"Percentage in {subject.name}", forecasts.percentage_figure(view, subject.regions)
+    forecasts.register(site, "seasons", lambda view: Subject.of(view).regions)
 
 
 def _numbers(subject: Subject) -> list[html.Div]:

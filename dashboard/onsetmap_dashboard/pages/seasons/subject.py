@@ -22,7 +22,7 @@ class Subject(NamedTuple):
 
     @property
     def name(self) -> str:
-        labels = self.view.result.data.regions.labels
+        labels = self.view.regions.labels
         return "the whole map" if self.column == WHOLE_MAP else labels[self.column]
 
     @property

@@ -157,9 +157,8 @@ def _list_card(subject: Subject, found: LineList, review: Review | None) -> html
 
 def _accesses(subject: Subject) -> html.Details:
     view, _, signal = subject
-    assert view.dataset
     ids = set(signal.ids)
-    own = [each for each in view.store.cases.accesses(view.dataset.id) if each.signal in ids]
+    own = [each for each in view.store.cases.accesses(view.feed.id) if each.signal in ids]
     rows = [
         {"When": formatting.moment(each.time), "Who": each.who or "This machine's user"}
         | {"What": each.action.capitalize()}

@@ -167,4 +167,4 @@ def _models(subject: Subject) -> Any:
                 "Regions in alarm": f"{catch.regions:,} of {len(signal.regions):,}",
             }
         )
-    return table(pd.DataFrame(rows))
+    return table(rows)

@@ -1,12 +1,10 @@
 """What analysts have decided of a signal."""
 
-from typing import Any
-
 import flask
-from dash import ALL, Input, Output, State, html, no_update
+from dash import ALL, Output, State, html
 
 from onsetmap.alarms.reviews import Action, Review, is_accepted, reviews_of
-from onsetmap_dashboard.components import button, card, note_field, pressed
+from onsetmap_dashboard.components import button, card, note_field
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go, notify
 from onsetmap_dashboard.core.view import View
@@ -53,18 +51,12 @@ def review_card(subject: Subject) -> html.Section:
 
 
 def register(site: Site) -> None:
-    @site.changes(
-        Output("signal-note", "value"),
-        Input({"signal_action": ALL}, "n_clicks"),
-        State("signal-note", "value"),
+    @site.presses(
+        {"signal_action": ALL}, Output("signal-note", "value"), State("signal-note", "value")
     )
-    def decide(view: View, _clicks: list[Any], note: str | None) -> Any:
-        if not (which := pressed()) or view.dataset is None:
-            return no_update
+    def decide(view: View, which: dict[str, Action], note: str | None) -> str:
         action, signal = which["signal_action"], required_subject(view).signal
-        site.store.signals.review(
-            view.dataset, signal, action, str(note or ""), flask.g.get("user")
-        )
+        site.store.signals.review(view.feed, signal, action, str(note or ""), flask.g.get("user"))
         notify(_ACTIONS[action][1])
         go(redraw=True)
         return ""

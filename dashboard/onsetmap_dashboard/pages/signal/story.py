@@ -14,7 +14,7 @@ from onsetmap_dashboard.situation.course import growth, rate
 
 def top(subject: Subject) -> html.Div:
     view, situation, signal = subject
-    where, last = situation.name(signal), view.result.data.calendar.iso_dates[-1]
+    where, last = situation.name(signal), view.calendar.iso_dates[-1]
     model = formatting.model_title(situation.result.provenance.model)
     when: list[Any] = [
         timing_badge(False),

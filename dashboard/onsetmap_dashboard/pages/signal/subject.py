@@ -18,7 +18,7 @@ class Subject(NamedTuple):
 
 def find_subject(view: View) -> Subject | None:
     """As known on the view's date; or on the latest, if it had not appeared by then."""
-    for dated in (view, view.changed(date=view.result.data.calendar.iso_dates[-1])):
+    for dated in (view, view.changed(date=view.calendar.iso_dates[-1])):
         situation = dated.situation
         if signal := situation.find(view.params.get("signal", "")):
             return Subject(dated.changed(stream=signal.stream), situation, signal)

@@ -41,9 +41,8 @@ def _other_models(view: View) -> list[html.Button]:
 
 
 def _signals_card(view: View) -> html.Section:
-    assert view.dataset
     situation, wanted = view.situation, view.params.get("assignee")
-    assignees = view.store.assignees.of(view.dataset.id, situation.every_signal)
+    assignees = view.store.assignees.of(view.feed.id, situation.every_signal)
 
     def is_wanted(signal: Signal) -> bool:
         return not wanted or is_assigned_to(assignees.get(signal.id), wanted)
@@ -72,8 +71,7 @@ def _signals_card(view: View) -> html.Section:
 def _register(site: Site) -> None:
     @site.download("signal-list.csv")
     def every_signal(view: View) -> Any:
-        assert view.dataset
-        return assigned_signal_table(view.store, view.dataset, [view.situation])
+        return assigned_signal_table(view.store, view.feed, [view.situation])
 
     assigning.register(site)
     alarms.register(site)

@@ -6,7 +6,7 @@ from typing import Any
 
 import flask
 import pandas as pd
-from dash import Input, Output, State, ctx, dcc, html
+from dash import Input, Output, State, dcc, html
 
 from onsetmap import InputError
 from onsetmap.alarms.reviews import decision_on
@@ -26,7 +26,7 @@ from onsetmap_dashboard.components import (
     timing_badge,
 )
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import Site, go, notify
+from onsetmap_dashboard.core.callbacks import Site, go, notify, pressed
 from onsetmap_dashboard.core.view import View
 
 _LISTS = {"open": "To review", "current": "New and ongoing", "recent": "Last 30 periods"}
@@ -50,8 +50,8 @@ _HOW_TO_READ = (
 
 
 def cards(view: View) -> list[html.Section]:
-    assert view.dataset and view.run
-    if view.run.watch_id not in {watch.id for watch in view.store.watches.all(view.dataset.id)}:
+    assert view.run
+    if view.run.watch_id not in {watch.id for watch in view.store.watches.all(view.feed.id)}:
         return [card("Alarms", _unwatched(view), holds=None)]
     options: dict[str, Any] = {
         "rowSelection": {"mode": "multiRow", "enableClickSelection": True},
@@ -60,7 +60,7 @@ def cards(view: View) -> list[html.Section]:
     columns = [
         {"field": name, "minWidth": width, "flex": width, "tooltipField": name}
         for name, width in _WIDTHS.items()
-        if name != "Stream" or len(view.dataset.streams) > 1
+        if name != "Stream" or len(view.feed.streams) > 1
     ]
     listing = grid("alarms-grid", pd.DataFrame(), columns, **options)
     listing.style, listing.getRowId = {"height": 380}, "params.data.id"
@@ -68,7 +68,7 @@ def cards(view: View) -> list[html.Section]:
     listing.rowData = None
     record = card(
         "Their alarms",
-        segmented("alarms-list", _LISTS, _chosen_list(view)),
+        segmented("alarms-list", _LISTS, view.choice("alarms", _LISTS, "open")),
         listing,
         html.Small(id="alarms-more"),
         subtitle=[timing_badge(False), " Choose one or more rows to review them."],
@@ -135,13 +135,9 @@ def _review_card() -> html.Section:
 def register(site: Site) -> None:
     site.bind("alarms-list", "value", "alarms")
 
-    @site.reads(
-        Output("alarms-grid", "rowData"),
-        Output("alarms-more", "children"),
-        on=["alarms"],
-    )
+    @site.reads(Output("alarms-grid", "rowData"), Output("alarms-more", "children"), on=["alarms"])
     def show_alarms(view: View) -> tuple[Any, ...]:
-        listed = rows_of(view, _chosen_list(view))
+        listed = rows_of(view, view.choice("alarms", _LISTS, "open"))
         more = len(listed) - _MOST_LISTED
         return (
             listed[:_MOST_LISTED],
@@ -164,11 +160,11 @@ def register(site: Site) -> None:
     )
     def review(view: View, *values: Any) -> str:
         rows, note = values[-2], str(values[-1] or "")
-        if not ctx.triggered or not ctx.triggered[0]["value"]:
+        if not (action := pressed()):
             return note
         if not (ids := _ids(rows)):
             raise InputError("Choose an alarm in the list first.")
-        verdict = _ACTIONS[ctx.triggered_id][1]
+        verdict = _ACTIONS[action][1]
         for alarm_id in ids:
             site.store.alarms.review(alarm_id, verdict, note, flask.g.get("user"))
         notify(f"{formatting.plural(len(ids), 'alarm')} {verdict or 'reopened'}.")
@@ -177,13 +173,7 @@ def register(site: Site) -> None:
 
     @site.download("alarms.csv")
     def every_alarm(view: View) -> pd.DataFrame:
-        if view.dataset is None:
-            raise InputError("There is no data yet.")
-        return alarm_table(view.store, view.dataset, result_of=view.library.result)
-
-
-def _chosen_list(view: View) -> str:
-    return view.params["alarms"] if view.params.get("alarms") in _LISTS else "open"
+        return alarm_table(view.store, view.feed, result_of=view.library.result)
 
 
 def _row(alarm: AlarmRecord, decision: str | None) -> dict[str, Any]:
@@ -203,7 +193,7 @@ def _row(alarm: AlarmRecord, decision: str | None) -> dict[str, Any]:
 
 
 def _details(view: View, alarm: AlarmRecord) -> list[Any]:
-    period = view.result.data.calendar.period
+    period = view.unit
     late = f", seen once the data ran to {formatting.date_only(alarm.known, period)}"
     place = {"date": min(alarm.known, view.date), "region": alarm.region, "stream": alarm.stream}
     evidence = dcc.Link("See it on the map", view.href("/map", **place))

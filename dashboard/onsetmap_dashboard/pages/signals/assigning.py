@@ -1,24 +1,21 @@
 """Giving a signal to someone, and listing one person's signals."""
 
-from typing import Any
-
 import flask
-from dash import ALL, Input, State, dcc, html
+from dash import ALL, State, dcc, html
 
 from onsetmap.alarms.signals import Signal
 from onsetmap.errors import InputError
 from onsetmap.store.assignees import LONGEST_NAME, NOBODY
-from onsetmap_dashboard.components import button, field, pressed, view_link
+from onsetmap_dashboard.components import button, field, view_link
 from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify
 from onsetmap_dashboard.core.view import View
 
 
 def assignee_form(view: View, signal: Signal) -> html.Div:
-    assert view.dataset
     assignees = view.store.assignees
-    current = assignees.of(view.dataset.id, [signal]).get(signal.id, "")
+    current = assignees.of(view.feed.id, [signal]).get(signal.id, "")
     known = html.Datalist(
-        [html.Option(value=name) for name in assignees.names(view.dataset.id)], id="assignees"
+        [html.Option(value=name) for name in assignees.names(view.feed.id)], id="assignees"
     )
     box = dcc.Input(
         current,
@@ -53,17 +50,12 @@ def assignee_filter(view: View, names: set[str]) -> html.Div | None:
 
 
 def register(site: Site) -> None:
-    @site.changes(
-        Input({"assign": ALL, "signal": ALL, "date": ALL}, "n_clicks"),
-        State("signal-assignee", "value"),
-    )
-    def assign(view: View, _clicks: list[Any], name: str | None) -> None:
-        if not (which := pressed()) or view.dataset is None:
-            return
+    @site.presses({"assign": ALL, "signal": ALL, "date": ALL}, State("signal-assignee", "value"))
+    def assign(view: View, which: dict[str, str], name: str | None) -> None:
         if (signal := view.changed(date=which["date"]).situation.find(which["signal"])) is None:
             raise InputError("That signal is no longer here. Reload the page.")
         user = flask.g.get("user")
         name = str((user if which["assign"] == "me" else name) or "")
-        assignee = site.store.assignees.assign(view.dataset.id, signal, name, user)
+        assignee = site.store.assignees.assign(view.feed.id, signal, name, user)
         notify(f"Assigned to {assignee or NOBODY}.")
         go(redraw=True)

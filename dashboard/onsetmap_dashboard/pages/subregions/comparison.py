@@ -7,7 +7,7 @@ from dash import Input, Output, dcc, html
 from dash.exceptions import PreventUpdate
 
 from onsetmap.store import RunRecord
-from onsetmap_dashboard.components import card, field, fit_button, region_map
+from onsetmap_dashboard.components import card, dropdown, field, fit_button, region_map
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
@@ -24,22 +24,15 @@ from onsetmap_dashboard.pages.subregions.found import (
 
 
 def chooser(view: View) -> html.Div:
-    options: Any = [
-        {"value": str(r.id), "label": formatting.run_title(r)} for r in _other_runs(view)
-    ]
-    dropdown = dcc.Dropdown(
-        options,
-        view.params["versus"] if _versus(view) else None,
-        id="sub-versus-run",
-        placeholder="Choose a run" if options else "No other run yet",
-        disabled=not options,
-        searchable=False,
-    )
+    options = {str(run.id): formatting.run_title(run) for run in _other_runs(view)}
+    hint = "Choose a run" if options else "No other run yet"
+    chosen = view.choice("versus", options, None)
+    versus = dropdown("sub-versus-run", options, chosen, hint, disabled=not options)
     fitted = {run.request.model for run in view.runs if run.active or run.has_result}
     lacking = [] if fitted & set(scans := subregion_models(view)) else scans[:1]
     another = dcc.Link("Fit another method", view.href("/runs"), className="link")
     fit = fit_button(lacking[0]) if lacking else another
-    return html.Div([field("Compare with", dropdown), fit], className="sub-compare")
+    return html.Div([field("Compare with", versus), fit], className="sub-compare")
 
 
 def register(site: Site) -> None:
@@ -93,7 +86,7 @@ def _flagged(view: View) -> set[str]:
     if has_clusters(view):
         top = next(iter(clusters_today(view)), None)
         members = core_regions(view, top) if top and stands_out(view, top) else []
-    return set(np.array(view.result.data.regions.codes)[members])
+    return set(np.array(view.regions.codes)[members])
 
 
 def _frame(view: View, other: View) -> maps.Frame:

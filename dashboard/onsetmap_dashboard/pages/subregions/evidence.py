@@ -171,7 +171,7 @@ def size_figure(view: View) -> charts.Figure:
         "yaxis": {"tickformat": ".0%", "rangemode": "tozero"},
     }
     if len(duration) > 1:
-        title = f"{view.result.data.calendar.period.title()}s into it"
+        title = f"{view.unit.title()}s into it"
         ages, probabilities = duration["periods"].tolist(), duration["probability"].tolist()
         traces.append(_bars(ages, probabilities, title, colours.EXPECTED, xaxis="x2"))
         layout["xaxis"]["domain"] = [0, 0.66]

@@ -8,12 +8,10 @@ import pandas as pd
 from dash import html
 from jaxtyping import Float
 
-from onsetmap.data.dataset import Dataset
 from onsetmap.errors import listing
 from onsetmap.models.choosing import models_offering
 from onsetmap.models.interface import Offer
 from onsetmap.models.zones.core import listed_core
-from onsetmap.remembering import remembered
 from onsetmap.results import tables
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.ranking import regions_named
@@ -37,7 +35,7 @@ def clusters_today(view: View) -> list[dict[str, Any]]:
 
 def members_of(view: View, cluster: dict[str, Any] | None) -> np.ndarray:
     """A mask of the cluster's regions."""
-    return regions_named(view.result.data.regions, cluster["regions"] if cluster else "")
+    return regions_named(view.regions, cluster["regions"] if cluster else "")
 
 
 def core_regions(view: View, cluster: dict[str, Any]) -> list[int]:
@@ -67,7 +65,7 @@ def stands_out(view: View, cluster: dict[str, Any]) -> bool:
 
 def described(view: View, core: Sequence[int]) -> tuple[str, list[str]]:
     """A headline for a subregion, and a remark that names its strongest regions."""
-    labels = view.result.data.regions.labels
+    labels = view.regions.labels
     if len(core) == len(labels) > 1:
         return "A signal across the map", []
     names = formatting.series([labels[region] for region in core[:3]])
@@ -80,19 +78,13 @@ def named_regions(
     view: View, regions: Sequence[int], scores: Float[np.ndarray, "region"]
 ) -> html.Span:
     """The first few, each with its probability if the score is one. Pointing at it lists all."""
-    labels = view.result.data.regions.labels
+    labels = view.regions.labels
     names = [labels[region] for region in regions]
-    if view.result.layers[0].kind == "probability":
+    if view.result.is_probability:
         names = [f"{labels[region]} {formatting.percent(scores[region])}" for region in regions]
     return html.Span(listing(names, most=4), title=listing(names, most=200))
 
 
 def subregion_models(view: View) -> list[str]:
     """The models that rank subregions and can score the data set, best first."""
-    assert view.dataset
-    return _suited(view.library.data(view.dataset.snapshot_id))
-
-
-@remembered
-def _suited(data: Dataset) -> list[str]:
-    return models_offering(Offer.SUBREGIONS, data=data)
+    return models_offering(Offer.SUBREGIONS, data=view.library.data(view.feed.snapshot_id))

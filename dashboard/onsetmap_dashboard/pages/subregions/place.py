@@ -79,7 +79,7 @@ def map_card(view: View) -> html.Section:
 
 def map_subtitle(view: View) -> list[Any]:
     layer = map_layers(view.result, view.stream_index)["score"]
-    several = len(view.result.data.counts.streams) > 1 and has_clusters(view)
+    several = len(view.streams) > 1 and has_clusters(view)
     text = (
         f" {formatting.when(view)} · {layer.title} · {layer.subtitle}{' · all streams' * several}"
     )
@@ -206,7 +206,7 @@ def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
 
 def _start(view: View, cluster: dict[str, Any]) -> str:
     """A model cannot date an outbreak further back than its window."""
-    calendar, window = view.result.data.calendar, outbreak_window(view.result.provenance)
+    calendar, window = view.calendar, outbreak_window(view.result.provenance)
     open_ended = window and cluster["start"] <= calendar.iso_dates[max(view.period + 1 - window, 0)]
     return formatting.date_only(cluster["start"], calendar.period) + " or earlier" * bool(
         open_ended

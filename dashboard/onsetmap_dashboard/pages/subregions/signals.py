@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from dash import html
 
 from onsetmap.alarms.signals import Signal
@@ -41,7 +40,7 @@ def chosen(view: View, situation: Situation) -> Signal | None:
 
 def core(view: View, signal: Signal) -> list[int]:
     """Its regions that are in alarm on the date, strongest first. A thin rise has none."""
-    position = view.result.data.regions.position
+    position = view.regions.position
     alarmed = {position[state.alarm.region] for state in signal.alarms if not state.ended}
     order = view.situation.ranked_regions(signal.stream_index).tolist()
     return [region for region in order if region in (alarmed or signal.reached)]
@@ -54,7 +53,7 @@ def frame(view: View) -> Frame:
         return scores
     rank = ranked(view, situation).index(signal) + 1
     means = "Detected subregion" if rank == 1 else f"Subregion {rank}"
-    return with_area(scores, view.result.data.regions, core(view, signal), means)
+    return with_area(scores, view.regions, core(view, signal), means)
 
 
 def summary(view: View) -> html.Div:
@@ -104,14 +103,14 @@ def ranking(view: View) -> Any:
         }
         for rank, signal in enumerate(signals, 1)
     ]
-    return table(pd.DataFrame(rows))
+    return table(rows)
 
 
 def course_figure(view: View) -> charts.Figure:
     """How many regions were in alarm on each date."""
     scored = ~np.isnan(view.cells("score")).all(axis=1)
     counts = np.where(scored, view.alarms.sum(axis=1), np.nan)
-    dates = view.result.data.calendar.iso_dates
+    dates = view.calendar.iso_dates
     trace = charts.line(dates, counts.tolist(), "Regions in alarm", colours.REAL_TIME)
     return charts.figure(
         [trace],

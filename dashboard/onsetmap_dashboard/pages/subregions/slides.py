@@ -47,7 +47,7 @@ def _ranking(view: View, suppression: Suppression) -> Sourced:
         if not panels.situation.open_signals:
             raise InputError("No signal is open on that date.")
         return sourced(signals_slide(panels), panels)
-    labels, found = view.result.data.regions.labels, _clusters(panels)
+    labels, found = view.regions.labels, _clusters(panels)
     rows = [
         [
             formatting.series(
