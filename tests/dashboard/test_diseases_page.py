@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from onsetmap.data.triangle import Triangle
 from onsetmap_dashboard.pages.diseases.alarms import count_frame, top
 from onsetmap_dashboard.pages.diseases.episodes import onsets_and_ends
-from onsetmap_dashboard.pages.diseases.profiles import profiles
-from tests.support.builders import scored
+from onsetmap_dashboard.pages.diseases.profiles import evidence, profiles
+from tests.support.builders import dataset, scored
 from tests.support.disease_runs import joint_result
 from tests.support.pages import text_of
 from tests.support.stores import finished_run, view_of
@@ -50,9 +53,20 @@ def test_profiles_tell_joint_alarms_from_single_ones(view):
     marks = {(t["meta"]["of"], t["name"]): len(t["x"]) for t in traces if t["mode"] == "markers"}
     assert marks == {
         ("asthma", "Joint alarm"): 1,
-        ("flu", "Joint alarm"): 5,
-        ("flu", "Single-disease alarm"): 5,
+        ("flu", "Joint alarm"): 2,
+        ("flu", "Single-disease alarm"): 2,
     }
+    assert max(date for trace in traces for date in trace["x"]) == view.date
+
+
+def test_a_region_s_counts_are_those_known_on_the_date(jobs):
+    counts = np.array([[[9.0]], [[0.0]]])
+    rows = Triangle.of(*np.array([[0, 1], [0, 0], [0, 0], [0, 0], [2, 7]]))
+    finished_run(jobs, scored(counts * 0, data=replace(dataset(counts), triangle=rows)))
+    view = view_of(jobs, date="2024-01-01")
+
+    assert evidence(view, 0)["Reported"].tolist() == [2]
+    assert [list(t["y"]) for t in profiles(view, 0)["data"] if t["name"] == "Reported"] == [[2]]
 
 
 def test_a_missing_report_ends_no_run_of_alarms(jobs):

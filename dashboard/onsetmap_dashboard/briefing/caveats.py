@@ -9,7 +9,6 @@ import numpy as np
 from onsetmap.alarms.rules import count_text
 from onsetmap.alarms.situation import Situation
 from onsetmap.data.calendar import DAYS_IN
-from onsetmap.results import tables
 from onsetmap_dashboard.briefing.deck import Sentences, Slide
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.core import formatting
@@ -108,8 +107,7 @@ def _false_today(panels: Panels) -> list[str]:
     for alarm in situation.active:
         met[alarm.cell] = not alarm.still_raised
     met &= ~np.isnan(situation.scores)
-    periods = situation.result.tables.get(tables.PERIODS)
-    if periods is None or "expected_false_alarms" not in periods or not met.any():
+    if not situation.result.parts.states_false_alarms or not met.any():
         return []
     if met.sum() < len(situation.active) or not panels.detail(situation.period)[met].all():
         return []

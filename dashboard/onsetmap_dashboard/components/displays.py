@@ -40,11 +40,13 @@ def chart_after_map(id: Any, figure: Any = None, height: int | str = 280) -> Aft
     return AfterMap(children=chart(id, figure, height), height=height)
 
 
-def table(rows: pd.DataFrame | Sequence[Mapping[str, Any]]) -> html.Div:
+def table(rows: pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> html.Div:
     """A short table. Cells may be components; numbers are rounded for reading.
 
-    A list of rows, each with the same keys, is quicker than a frame.
+    Named columns, or a list of rows with the same keys, are quicker than a frame.
     """
+    if isinstance(rows, Mapping):
+        rows = [dict(zip(rows, row, strict=True)) for row in zip(*rows.values(), strict=True)]
     if isinstance(rows, pd.DataFrame):
         names, cells = list(rows), rows.to_numpy(object).tolist()
         numeric = [*map(pd.api.types.is_numeric_dtype, rows.dtypes)]

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from onsetmap import Dataset, Result
+from onsetmap import Dataset
 from onsetmap.data.calendar import Calendar
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.nowcasting.nowcaster import Nowcaster
@@ -95,25 +96,6 @@ def newest_nowcast(data: Dataset, stream: int, as_of: int) -> tuple[float, float
     return None if np.isnan(median) or is_final else (low, median, high)
 
 
-@remembered
-def scored_counts(result: Result, stream: int) -> tuple[np.ndarray, np.ndarray]:
-    """By period and region, the count behind each real-time score and what it was compared with."""
-    expected, parts = result.expected[:, :, stream], result.parts
-    if parts.scored_lag is not None:
-        lag = parts.scored_lag[:, :, stream]
-        period = np.arange(len(lag))[:, None] - np.nan_to_num(lag).astype(int)
-        expected = np.where(np.isnan(lag), np.nan, np.take_along_axis(expected, period, axis=0))
-    elif parts.reported_share is not None:
-        expected = expected * parts.reported_share[:, :, stream]
-    return parts.scored_counts[:, :, stream], expected
-
-
-def expected_then(result: Result, stream: int, period: int) -> Float[np.ndarray, "region"]:
-    """A period's expected counts, or NaN if the model scored it only on a later morning."""
-    expected, lag = result.expected[period, :, stream], result.parts.scored_lag
-    return expected if lag is None or (lag[period, :, stream] == 0).any() else expected * np.nan
-
-
 def usual_then(data: Dataset, stream: int, period: int) -> Float[np.ndarray, "region"]:
     """What earlier years had at a period's time of year. NaN unless there is a season."""
     usual = outlook_of(data, stream).usual(period)
@@ -128,10 +110,10 @@ def percentages(data: Dataset, stream: int, regions: list[int] | None) -> Series
     return summed(counts, both) / summed(everyone, both)
 
 
-def summed(cells: Float[np.ndarray, "period region"], where: np.ndarray | None = None) -> Series:
+def summed(cells: np.ndarray, where: np.ndarray | None = None, axis: Any = 1) -> Series:
     """Sum the regions that have a value, or those in `where`. With none, the sum is NaN."""
     where = ~np.isnan(cells) if where is None else where
-    return np.where(where.any(axis=1), cells.sum(axis=1, where=where), np.nan)
+    return np.where(where.any(axis=axis), cells.sum(axis=axis, where=where), np.nan)
 
 
 def nowcaster_of(data: Dataset, stream: int, regions: tuple[int, ...]) -> tuple[Nowcaster, int]:

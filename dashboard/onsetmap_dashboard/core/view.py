@@ -1,7 +1,7 @@
 """What the URL asks for, resolved against the store."""
 
 import datetime as dt
-from collections.abc import Callable, Container, Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -198,9 +198,9 @@ class View:
             "stream": self.params.get("stream"),
         }
 
-    def cells(self, column: str) -> Float[np.ndarray, "period region"]:
-        """A column of the result, for the chosen stream."""
-        return self.result.cells(column)[:, :, self.stream_index]
+    @property
+    def scores(self) -> Float[np.ndarray, "period region"]:
+        return self.result.score[:, :, self.stream_index]
 
     def table(self, name: str, **matching: str) -> pd.DataFrame | None:
         """An optional table's rows for the chosen stream; None if the model has no such table.
@@ -212,11 +212,6 @@ class View:
         # Pandas copies on write, so a caller cannot change what the next one is given.
         return _rows(self.result, name, self.stream, *matching.items()).copy(deep=False)
 
-    def recall(self, key: Hashable, work_out: Callable[[], T]) -> T:
-        """Share something small that depends only on the key, the result and the stream."""
-        assert self.run
-        return self.library.summary((key, self.run.id, self.run.revision, self.stream), work_out)
-
     def choice(self, key: str, offered: Container[str], usual: T) -> str | T:
         """What the URL says for a key, if that is on offer."""
         return self.params[key] if key in self.params and self.params[key] in offered else usual
@@ -225,6 +220,10 @@ class View:
         """An ISO date, or a period's index, in words."""
         iso = date if isinstance(date, str) else self.calendar.iso_dates[date]
         return date_only(iso, self.unit)
+
+    def span(self, first: str | int, last: str | int) -> str:
+        """Two dates in words, or one if they are the same."""
+        return " to ".join(dict.fromkeys([self.day(first), self.day(last)]))
 
     def changed(self, **changes: Any) -> "View":
         return View(self.library, self.params | changes)

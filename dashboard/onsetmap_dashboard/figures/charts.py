@@ -52,6 +52,19 @@ def figure(traces: Iterable[Trace], **layout: Any) -> Figure:
     return {"data": list(traces), "layout": {"template": TEMPLATE, **layout}}
 
 
+def over_time(traces: Iterable[Trace], yaxis: dict[str, Any] = COUNT_AXIS, **layout: Any) -> Figure:
+    """A chart against dates, with one tooltip for each date."""
+    return figure(traces, xaxis=DATE_AXIS, yaxis=yaxis, hovermode="x unified", **layout)
+
+
+def selectable(chart: Figure, first_date: str) -> Figure:
+    """Dragging across it selects dates. Plotly offers that only where some trace has points."""
+    unseen = {"opacity": 0, "showlegend": False, "hoverinfo": "skip", "meta": {"decoration": True}}
+    handle = {"type": "scatter", "mode": "markers", "x": [first_date], "y": [0]} | unseen
+    dragging = {"dragmode": "select", "selectdirection": "h", "selections": []}
+    return {"data": [*chart["data"], handle], "layout": chart["layout"] | dragging}
+
+
 def message(text: str) -> Figure:
     """Words in place of a chart."""
     note = {"text": text, "showarrow": False, "xref": "paper", "yref": "paper"}
@@ -70,6 +83,10 @@ def line(
     """Missing values leave a gap."""
     style = {"color": colour, "width": 2, "dash": dash}
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": name, "line": style} | more
+
+
+def bars(x: Any, y: Any, name: str, colour: str, **more: Any) -> Trace:
+    return {"type": "bar", "x": x, "y": y, "name": name, "marker": {"color": colour}} | more
 
 
 def stairs(x: Sequence[Any], y: Sequence[Any]) -> tuple[list[Any], list[Any]]:

@@ -36,15 +36,7 @@ def epidemic_chart(
 ) -> Figure:
     """Draw a curve by itself. See `curve_marks` for the arguments."""
     traces, shapes = curve_marks(curve, expected, periods, earlier_years)
-    return charts.figure(
-        traces,
-        xaxis=charts.DATE_AXIS,
-        yaxis=charts.COUNT_AXIS,
-        shapes=shapes,
-        hovermode="x unified",
-        barmode="overlay",
-        bargap=0.1,
-    )
+    return charts.over_time(traces, shapes=shapes, barmode="overlay", bargap=0.1)
 
 
 def curve_marks(
@@ -102,10 +94,8 @@ def with_forecast(
     figure: Figure, data: Dataset, stream: int, regions: Sequence[int] | None, as_of: int
 ) -> Figure:
     """A curve that ends at `as_of`, carried on by the regions' forecast if they have one."""
-    outlook, members = (
-        outlook_of(data, stream),
-        tuple(sorted(map(int, () if regions is None else regions))),
-    )
+    outlook = outlook_of(data, stream)
+    members = tuple(sorted(map(int, () if regions is None else regions)))
     if 1 < len(members) < len(data.regions):
         quantiles = outlook.forecast(as_of, group=members).periods[:, 0]
     else:
@@ -114,10 +104,7 @@ def with_forecast(
         return figure
     dates = data.calendar.resized(as_of + 1 + len(quantiles)).iso_dates[as_of + 1 :]
     lowest, low, middle, high, highest = quantiles[:, [LEVELS.index(q) for q in _DRAWN]].T
-    said = [
-        f"{m:,.0f} (95%: {a:,.0f} to {b:,.0f})"
-        for m, a, b in zip(middle, lowest, highest, strict=True)
-    ]
+    said = [*map(_interval, middle, lowest, highest)]
     line = charts.line(dates, middle, "Forecast", colours.FORECAST, "dash")
     traces = [
         *charts.band(dates, lowest, highest, "Forecast: 50% and 95%", colours.FORECAST_BAND),
@@ -143,17 +130,20 @@ def shading(
     ]
 
 
+def _interval(middle: float, low: float, high: float) -> str:
+    return f"{middle:,.0f} (95%: {low:,.0f} to {high:,.0f})" if middle >= 0 else formatting.NO_VALUE
+
+
 def _half(calendar: Calendar) -> pd.Timedelta:
     return pd.Timedelta(days=DAYS_IN[calendar.period] / 2)
 
 
 def _bars(dates: list[str], counts: np.ndarray, name: str, fill: str, outline: str) -> Trace:
     """Bars or, when there are too many to see, their outline."""
-    look: Trace = {"type": "bar", "marker": {"color": fill}}
-    if len(dates) > _MOST_BARS:
-        style = {"color": outline, "width": 1, "shape": "hvh"}
-        look = {"type": "scatter", "mode": "lines", "line": style}
-    return look | {"x": dates, "y": counts, "name": name}
+    if len(dates) <= _MOST_BARS:
+        return charts.bars(dates, counts, name, fill)
+    style = {"color": outline, "width": 1, "shape": "hvh"}
+    return charts.line(dates, counts, name, outline, line=style)
 
 
 def _nowcast(curve: EpidemicCurve, periods: np.ndarray) -> list[Trace]:
@@ -164,14 +154,7 @@ def _nowcast(curve: EpidemicCurve, periods: np.ndarray) -> list[Trace]:
     # The band is stepped, so that a single incomplete period has a width.
     edges = [str(date + side) for date in dates for side in (-half, half)]
     low, high = (np.repeat(bound[run], 2) for bound in (curve.low, curve.high))
-    said = [
-        f"{median:,.0f} (95%: {lowest:,.0f} to {highest:,.0f})"
-        if median >= 0
-        else formatting.NO_VALUE
-        for median, lowest, highest in zip(
-            curve.median[run], curve.low[run], curve.high[run], strict=True
-        )
-    ]
+    said = [*map(_interval, curve.median[run], curve.low[run], curve.high[run])]
     line = charts.line(curve.calendar.iso_dates[run], curve.median[run], "Nowcast", NOWCAST)
     if len(dates) == 1:
         line |= {"mode": "lines+markers", "marker": {"size": 5}}

@@ -11,8 +11,7 @@ def observed_against_expected(table: pd.DataFrame, variable: str) -> charts.Figu
     """From the columns `group, observed, expected`."""
     groups = [charts.plain(name) for name in table["group"]]
     bars = [
-        {"type": "bar", "x": groups, "y": table[column].to_numpy(), "name": name}
-        | {"marker": {"color": colour}, "textposition": "none"}
+        charts.bars(groups, table[column].to_numpy(), name, colour, textposition="none")
         | charts.hover_texts(table[column], say=formatting.number)
         for column, name, colour in (
             ("observed", "Cases", colours.REAL_TIME),

@@ -83,15 +83,19 @@ def region_history(
     )
 
 
+def alarm_count(result: Result, stream: int, alarms: Alarms) -> charts.Trace:
+    """How many regions were in alarm on each date that was scored."""
+    scored = ~np.isnan(result.score[:, :, stream]).all(axis=1) | alarms.any(axis=1)
+    counts, dates = np.where(scored, alarms.sum(axis=1), np.nan), result.data.calendar.iso_dates
+    style = {"color": colours.REAL_TIME, "width": 1.5, "shape": "hvh"}
+    return charts.line(dates, counts, "Regions in alarm", colours.REAL_TIME, line=style)
+
+
 def area_history(
     result: Result, stream: int, curve: EpidemicCurve, alarms: Alarms, date: str
 ) -> Figure:
     """The whole area's curve, above the number of regions in alarm."""
-    scored = ~np.isnan(result.score[:, :, stream]).all(axis=1) | alarms.any(axis=1)
-    in_alarm = np.where(scored, alarms.sum(axis=1), np.nan)
-    dates = result.data.calendar.iso_dates
-    lower = charts.line(dates, in_alarm, "Regions in alarm", colours.REAL_TIME, yaxis="y2")
-    lower["line"] |= {"shape": "hvh", "width": 1.5}
+    lower = alarm_count(result, stream, alarms) | {"yaxis": "y2"}
     traces, shapes = curve_marks(curve, area_expected(result, stream), slice(None))
     return charts.figure(
         [*traces, lower],

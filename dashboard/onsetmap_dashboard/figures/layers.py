@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Float
 
-from onsetmap import Result
+from onsetmap import Dataset, Result
+from onsetmap.alarms.as_known import AsKnown
 from onsetmap.nowcasting.shares import SETTLED_WITHIN
 from onsetmap.remembering import remembered
 from onsetmap.results.result import Layer
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.nowcasts import expected_then, scored_counts, usual_then
+from onsetmap_dashboard.core.nowcasts import usual_then
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import Frame, value_frame
 
 ALARM_MEANS = "In alarm (real-time)"
-_PER_PEOPLE = 100_000
+PER_PEOPLE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ def map_layers(result: Result, stream: int) -> dict[str, MapLayer]:
         for layer in result.layers
         if layer.column == "score" or not np.isnan(result.cells(layer.column)).all()
     }
-    data, period = result.data, result.data.calendar.period
+    data, period, parts = result.data, result.data.calendar.period, result.parts
     latest, observed = result.observed[:, :, stream], result.parts.first_counts[:, :, stream]
     each, ratio = f"each {period}", "The count divided by the count expected with no outbreak"
     if (revised := result.parts.revised_score) is not None:
@@ -51,11 +52,9 @@ def map_layers(result: Result, stream: int) -> dict[str, MapLayer]:
     # One scale lets the counts as first known be compared with what they came to.
     amounts = colours.amount_scale(np.fmax(latest, observed))
     common = {"counts": MapLayer("Counts", "Reported count", each.capitalize(), observed, amounts)}
-    people = data.counts.covariates.get("population")
-    people = data.regions.population if people is None else people[:, :, stream]
-    if people is not None:
-        rates = _divided(observed * _PER_PEOPLE, people)
-        unit = f"For every {_PER_PEOPLE:,} people, {each}"
+    if (people := people_of(data, stream)) is not None:
+        rates = _divided(observed * PER_PEOPLE, people)
+        unit = f"For every {PER_PEOPLE:,} people, {each}"
         common["rates"] = MapLayer(
             "Rates", "Reported rate", unit, rates, colours.amount_scale(rates)
         )
@@ -73,7 +72,7 @@ def map_layers(result: Result, stream: int) -> dict[str, MapLayer]:
         "Observed/expected",
         "Observed against expected",
         ratio,
-        _divided(*scored_counts(result, stream)),
+        _divided(parts.scored_counts[:, :, stream], parts.scored_expected[:, :, stream]),
         colours.RATIO,
     )
     if revised is not None:
@@ -85,26 +84,29 @@ def map_layers(result: Result, stream: int) -> dict[str, MapLayer]:
     return own | common
 
 
-def frame_of(
-    result: Result, layer: MapLayer, in_alarm: np.ndarray, period: int, stream: int
-) -> Frame:
-    """A layer in one period, with the regions that are `in_alarm` outlined."""
-    calendar = result.data.calendar
-    when = formatting.day(calendar.iso_dates[period], calendar.period)
+def people_of(data: Dataset, stream: int) -> np.ndarray | None:
+    """Each region's population: by period if the counts came with it, and else the map's."""
+    people = data.counts.covariates.get("population")
+    return data.regions.population if people is None else people[:, :, stream]
+
+
+def frame_of(known: AsKnown, layer: MapLayer, in_alarm: np.ndarray, stream: int) -> Frame:
+    """A layer on one date, with the regions that are `in_alarm` outlined."""
+    when = formatting.day(known.date, known.result.data.calendar.period)
     timing = formatting.RETROSPECTIVE if layer.hindsight else formatting.REAL_TIME
     return value_frame(
-        layer.values[period],
+        layer.values[known.period],
         layer.scale,
         f"{layer.title} ({timing.lower()}), {when}",
         outlined=in_alarm,
         outline_means=ALARM_MEANS,
-        details=_details(result, period, stream),
+        details=_details(known, stream),
     )
 
 
-def _details(result: Result, period: int, stream: int) -> list[str]:
+def _details(known: AsKnown, stream: int) -> list[str]:
     """Each region's count as it was known at the period's end, and what was expected."""
-    counts = result.parts.first_counts[period, :, stream]
+    result, period, counts = known.result, known.period, known.counts[:, stream]
     texts = [
         "Not reported" if np.isnan(count) else f"{count:,.0f} reported" for count in counts.tolist()
     ]
@@ -118,7 +120,7 @@ def _details(result: Result, period: int, stream: int) -> list[str]:
             texts[region] = f"Suppressed ({lower[region]:.0f} to {upper[region]:.0f})"
     for word, values in (
         ("usual", usual_then(result.data, stream, period)),
-        ("expected", expected_then(result, stream, period)),
+        ("expected", known.expected_on_date(stream)),
     ):
         texts = [
             text if np.isnan(value) else f"{text}; {formatting.number(value)} {word}"

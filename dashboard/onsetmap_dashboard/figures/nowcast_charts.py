@@ -14,11 +14,12 @@ def delay_chart(shares: np.ndarray, period: Period) -> Figure:
     if len(shares) == 1:
         return charts.message("No delay worth drawing has been seen")
     delays = list(range(len(shares)))
-    bars = {"type": "bar", "name": "Reported at this delay", "marker": {"color": colours.OBSERVED}}
+    own = np.diff(shares, prepend=0)
+    bars = charts.bars(delays, own, "Reported at this delay", colours.OBSERVED)
     known = charts.line(delays, shares, "Known by then", colours.EXPECTED)
     title = {"text": f"Delay in {period}s"}
     return charts.figure(
-        [bars | {"x": delays, "y": np.diff(shares, prepend=0)}, known],
+        [bars, known],
         xaxis={"title": title} | ({"dtick": 1} if len(delays) < 15 else {}),
         yaxis={"tickformat": ".0%", "hoverformat": ".1%", "rangemode": "tozero"},
         hovermode="x unified",
@@ -30,18 +31,11 @@ def record_chart(record: TrackRecord, calendar: Calendar) -> Figure:
     """Each period's nowcast as of its own end, with the count then and the count in the end."""
     dates = calendar.iso_dates[record.first : record.first + len(record.reported)]
     low, median, high = record.quantiles[:, 0, [0, 3, -1]].T
-    first = {"type": "bar", "name": "Reported then", "marker": {"color": colours.OBSERVED}}
-    marker = {"color": colours.RETROSPECTIVE, "size": 5}
-    settled = {"type": "scatter", "mode": "markers", "name": "Settled count", "marker": marker}
-    return charts.figure(
-        [
-            first | {"x": dates, "y": record.reported[:, 0]},
-            *charts.band(dates, low, high, "95% interval", NOWCAST_BAND),
-            charts.line(dates, median, "Nowcast", NOWCAST),
-            settled | {"x": dates, "y": record.settled[:, 0]},
-        ],
-        xaxis=charts.DATE_AXIS,
-        yaxis=charts.COUNT_AXIS,
-        hovermode="x unified",
-        bargap=0.1,
-    )
+    dots = {"mode": "markers", "marker": {"color": colours.RETROSPECTIVE, "size": 5}}
+    traces = [
+        charts.bars(dates, record.reported[:, 0], "Reported then", colours.OBSERVED),
+        *charts.band(dates, low, high, "95% interval", NOWCAST_BAND),
+        charts.line(dates, median, "Nowcast", NOWCAST),
+        charts.line(dates, record.settled[:, 0], "Settled count", colours.RETROSPECTIVE) | dots,
+    ]
+    return charts.over_time(traces, bargap=0.1)

@@ -64,31 +64,16 @@ def season_chart(seasons: Seasons, column: int) -> Figure:
 
 def record_chart(record: Record, dates: list[str], step: int) -> Figure:
     """Each past forecast of one horizon, on the date that it was for. `dates` are those."""
-    quantiles = record.quantiles[:, step]
-    came = charts.line(dates, record.truth[:, step].round(), "What came", colours.INK)
-    return charts.figure(
-        [
-            *charts.band(
-                dates, quantiles[:, _LOW], quantiles[:, _HIGH], "95% range", colours.FORECAST_BAND
-            ),
-            charts.line(dates, quantiles[:, _MEDIAN], "Forecast", colours.FORECAST, "dash"),
-            came | {"mode": "markers"},
-        ],
-        xaxis=charts.DATE_AXIS,
-        yaxis=charts.COUNT_AXIS,
-        hovermode="x unified",
-    )
+    low, middle, high = record.quantiles[:, step, [_LOW, _MEDIAN, _HIGH]].T
+    traces = [
+        *charts.band(dates, low, high, "95% range", colours.FORECAST_BAND),
+        charts.line(dates, middle, "Forecast", colours.FORECAST, "dash"),
+        charts.line(dates, record.truth[:, step].round(), "What came", colours.INK, mode="markers"),
+    ]
+    return charts.over_time(traces)
 
 
 def percentage_chart(dates: Calendar, shares: Series, periods: slice) -> Figure:
     line = charts.line(dates.iso_dates[periods], shares[periods], "Percentage", colours.EXPECTED)
-    return charts.figure(
-        [line | {"hovertemplate": "%{y:.2%}"}],
-        xaxis=charts.DATE_AXIS,
-        yaxis={
-            "rangemode": "tozero",
-            "tickformat": ".2~%",
-            "title": {"text": "Of the denominator"},
-        },
-        hovermode="x unified",
-    )
+    axis = {"rangemode": "tozero", "tickformat": ".2~%", "title": {"text": "Of the denominator"}}
+    return charts.over_time([line | {"hovertemplate": "%{y:.2%}"}], axis)

@@ -30,6 +30,13 @@ def all_studies(view: View, dataset_id: int | None = None) -> list[BatchRecord]:
     return view.store.batches.all(KIND, dataset_id)
 
 
+def named_study(view: View) -> BatchRecord:
+    for study in all_studies(view):
+        if str(study.id) == view.params.get("study"):
+            return study
+    raise InputError("That study does not exist. It may have been deleted.")
+
+
 def compares(study: BatchRecord) -> bool:
     """Whether it has more than one detector."""
     return len(study.spec["study"]["detectors"]) > 1

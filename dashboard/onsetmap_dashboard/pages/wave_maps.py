@@ -92,9 +92,7 @@ def _hotspot_frame(view: View) -> Frame:
         ("Hotspot", situation.signals),
     ):
         own = (each for each in signals if each.kind == "hotspot" and each.stream == view.stream)
-        named = [
-            regions.position[s.alarm.region] for each in own for s in each.members if not s.ended
-        ]
+        named = [region for each in own for region in each.in_alarm]
         for region in named:
             labels[region] = label
     return category_frame(labels, _HOT, "Hotspots") | {"labelled": named[:8]}

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 from dash import dcc, html
 
 from onsetmap.models.choosing import recommend
 from onsetmap.store import DatasetRecord
 from onsetmap_dashboard.components import card, empty_state, fit_button, region_map
 from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.nowcasts import summed
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import value_frame
@@ -45,8 +45,7 @@ def _state(view: View, dataset: DatasetRecord) -> html.Div:
 
 
 def _counts_card(view: View, dataset: DatasetRecord) -> html.Section:
-    values = view.library.data(dataset.snapshot_id).counts.values
-    totals = np.where(np.isnan(values).all(axis=(0, 2)), np.nan, np.nansum(values, axis=(0, 2)))
+    totals = summed(view.library.data(dataset.snapshot_id).counts.values, axis=(0, 2))
     title = "Visits reported" if dataset.has_visits else "Cases reported"
     first, last = (
         formatting.date_only(d, dataset.period) for d in (dataset.first_date, dataset.last_date)

@@ -10,8 +10,7 @@ from onsetmap import Result
 from onsetmap.alarms.situation import Situation
 from onsetmap.remembering import remembered
 from onsetmap_dashboard.figures.areas import larger_areas
-
-PER_PEOPLE = 100_000
+from onsetmap_dashboard.figures.layers import PER_PEOPLE, people_of
 
 
 class AreaCounts(NamedTuple):
@@ -35,9 +34,7 @@ def area_counts(result: Result, stream: int) -> AreaCounts:
     def summed(cells: np.ndarray) -> np.ndarray:
         return np.column_stack([np.nansum(cells[:, members], axis=1) for members in areas])
 
-    people = data.counts.covariates.get("population")
-    people = data.regions.population if people is None else people[:, :, stream]
-    is_known = ~np.isnan(counts)
+    people, is_known = people_of(data, stream), ~np.isnan(counts)
     at_risk = np.where(is_known, np.nan if people is None else people, np.nan)
     among, total = summed(np.where(at_risk > 0, counts, 0)), summed(at_risk)
     rates = PER_PEOPLE * among / np.where(total > 0, total, np.nan)
@@ -46,12 +43,8 @@ def area_counts(result: Result, stream: int) -> AreaCounts:
 
 def area_table(situation: Situation, stream: int) -> pd.DataFrame:
     """A row for each area on the date. A signal counts in each area where it is still open."""
-    areas, counts = (
-        larger_areas(situation.result.data.regions),
-        area_counts(situation.result, stream),
-    )
-    in_alarm = np.zeros(len(situation.result.data.regions), bool)
-    in_alarm[[alarm.region for alarm in situation.active if alarm.stream == stream]] = True
+    areas = larger_areas(situation.result.data.regions)
+    counts, in_alarm = area_counts(situation.result, stream), situation.active_cells[:, stream]
     signals = [each.cells[-1] for each in situation.open_signals if each.stream_index == stream]
     return pd.DataFrame(
         {

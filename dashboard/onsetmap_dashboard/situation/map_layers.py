@@ -10,7 +10,7 @@ from onsetmap_dashboard.figures.maps import Frame
 def chosen_layer(view: View) -> tuple[str, MapLayer]:
     """The layer that the URL's `layer` names, or the score."""
     layers = map_layers(view.result, view.stream_index)
-    name = view.params["layer"] if view.params.get("layer") in layers else "score"
+    name = view.choice("layer", layers, "score")
     return name, layers[name]
 
 
@@ -21,4 +21,4 @@ def layer_frame(view: View, layer: MapLayer) -> Frame:
         each for each in map_layers(result, view.stream_index).values() if each.label == layer.label
     )
     layer = replace(layer, values=next(then, layer).values)
-    return frame_of(result, layer, view.alarms[view.period], view.period, view.stream_index)
+    return frame_of(view.situation.known, layer, view.alarms[view.period], view.stream_index)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from onsetmap.alarms.rules import Policy, count_rule, count_text, governing
+from onsetmap.alarms.rules import Policy, count_text, in_force
 from onsetmap.evaluation.wording import rule_text
 from onsetmap.results.result import Provenance
 from onsetmap.store import DatasetRecord, Store
@@ -12,10 +12,7 @@ from onsetmap_dashboard.core import formatting
 def governed(
     dataset: DatasetRecord, policies: Sequence[Policy], run: Provenance
 ) -> dict[str, Policy | None]:
-    return {
-        stream: count_rule(policies, run, stream) or governing(policies, run, stream)
-        for stream in dataset.streams
-    }
+    return {stream: in_force(policies, run, stream) for stream in dataset.streams}
 
 
 def describe_change(
@@ -53,4 +50,4 @@ def worded(dataset: DatasetRecord, policy: Policy | None) -> str:
         return "by its own rule"
     if policy.within:
         return f"on {count_text(policy, dataset.period)}"
-    return rule_text(policy.threshold, policy.days, dataset.period, policy.min_cases, policy.column)
+    return rule_text(policy.rule, dataset.period, policy.column)

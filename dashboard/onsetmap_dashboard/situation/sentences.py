@@ -86,8 +86,7 @@ def inside_wave(situation: Situation, stream: int) -> str:
     named = f"{situation.streams[stream]}: {state.lower()}" if len(situation.streams) > 1 else state
     text = ", ".join(filter(None, [named, *_map_course(situation, stream)]))
     hot = [each.name(situation.ranked_from) for each in own if each.kind == "hotspot"]
-    more = f"; and {len(hot) - _MOST_NAMED:,} more" * (len(hot) > _MOST_NAMED)
-    places = f" Hotspot{'s' * (len(hot) > 1)}: {'; '.join(hot[:_MOST_NAMED])}{more}." * bool(hot)
+    places = f" Hotspot{'s' * (len(hot) > 1)}: {plain(situation, _listed(hot))}." * bool(hot)
     return f"{text[:1].upper()}{text[1:]}.{places}"
 
 
@@ -207,9 +206,7 @@ def rule(situation: Situation, stream: int) -> str:
     if policy and policy.within:
         return f"a count rule: {count_text(policy, situation.unit)}"
     if policy:
-        text = rule_text(
-            policy.threshold, policy.days, situation.unit, policy.min_cases, policy.column
-        )
+        text = rule_text(policy.rule, situation.unit, policy.column)
         return f"the policy “{policy.name}”: {text}"
     above = f" (a chance above {situation.result.threshold:.0%})"
     return f"the model's own rule{above if situation.is_probability else ''}"

@@ -99,6 +99,16 @@ class AsKnown:
         data = self.result.data
         return data.regions.position[alarm.region], data.counts.streams.index(alarm.stream)
 
+    @property
+    def counts(self) -> Float[np.ndarray, "region stream"]:
+        """The date's own, as reported by its end."""
+        return self.data.counts.values[self.period]
+
+    def expected_on_date(self, stream: int) -> Float[np.ndarray, "region"]:
+        """The date's whole expected counts, or NaN if it was scored only on a later morning."""
+        at, lag = np.s_[self.period, :, stream], self.result.parts.scored_lag
+        return self.result.expected[at] * (1 if lag is None or (lag[at] == 0).any() else np.nan)
+
     def expected(self, stream: int, span: slice) -> Float[np.ndarray, "span region"]:
         """The cases expected with no outbreak, of which as many as usual have been reported."""
         expected = self.result.expected[span, :, stream]

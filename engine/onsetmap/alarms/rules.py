@@ -133,8 +133,13 @@ def count_rule(policies: Sequence[Policy], run: Provenance, stream: str) -> Poli
     return shared if shared.within and not (models and models.stream) else None
 
 
-def deciding(result: Result, policies: Sequence[Policy], stream: str) -> Policy | None:
+def in_force(policies: Sequence[Policy], run: Provenance, stream: str) -> Policy | None:
     """The count rule, or else the model's policy, that decides a stream's alarms."""
+    return count_rule(policies, run, stream) or governing(policies, run, stream)
+
+
+def deciding(result: Result, policies: Sequence[Policy], stream: str) -> Policy | None:
+    """Like `in_force`, leaving out a policy on a column that the result lacks."""
     return count_rule(policies, result.provenance, stream) or policy_for(result, policies, stream)
 
 

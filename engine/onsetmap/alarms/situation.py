@@ -204,6 +204,13 @@ class Situation:
         """A missing report ends nothing, so some of these may have no score on the date."""
         return self.with_status("new", "ongoing")
 
+    @cached_property
+    def active_cells(self) -> Bool[np.ndarray, "region stream"]:
+        cells = np.zeros(self.scores.shape, bool)
+        for alarm in self.active:
+            cells[alarm.cell] = True
+        return cells
+
     def trend_of(self, signal: Signal) -> Trend | None:
         """None where its latest counts are hidden, since their growth would give them away."""
         if self.ranked_from and signal.trend:
@@ -297,16 +304,15 @@ class Situation:
     @cached_property
     def _graded(self) -> Float[np.ndarray, "region stream"]:
         # A score can give its count away, so those of hidden counts tie.
-        hidden = self.known.data.counts.values[self.period] < self.ranked_from
+        hidden = self.known.counts < self.ranked_from
         tied = np.where(self.in_alarm[-1], self.result.threshold, -np.inf)
         scores = np.where(np.isnan(self.scores), -np.inf, self.scores)
         return np.where(hidden, tied, scores.clip(max=_CERTAIN if self.is_probability else np.inf))
 
     @cached_property
     def _excess(self) -> Float[np.ndarray, "region stream"]:
-        observed = self.known.data.counts.values[self.period]
-        excess = np.nan_to_num(observed - self.result.expected[self.period])
-        return np.where(observed >= self.ranked_from, excess, -np.inf)
+        excess = np.nan_to_num(self.known.counts - self.result.expected[self.period])
+        return np.where(self.known.counts >= self.ranked_from, excess, -np.inf)
 
     @cached_property
     def _priorities(self) -> dict[str, int]:

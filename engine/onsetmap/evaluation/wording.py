@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from onsetmap.alarms.rules import Rule
 from onsetmap.data.calendar import Period
 from onsetmap.evaluation.measures.amoc import Comparison
 from onsetmap.evaluation.measures.false_alarms import NOUN
@@ -43,11 +44,9 @@ def counted(value: float, noun: str) -> str:
     return f"{amount(value)} {noun}{'s' * (amount(value) != '1')}"
 
 
-def rule_text(
-    threshold: float, days: int, period: Period, min_cases: int = 0, column: str = "score"
-) -> str:
+def rule_text(rule: Rule, period: Period, column: str = "score") -> str:
     """A rule in words, to follow a model's name."""
-    watched = watched_column(column)
+    (threshold, days, min_cases), watched = rule, watched_column(column)
     subject = {"score": "", "p_local": "local chance "}.get(watched, f"{watched} ")
     if column != watched:
         subject = f"{'local ' * (watched != 'score')}log odds "
@@ -104,6 +103,6 @@ def verdict(outcome: Outcome) -> str:
         lines += [
             f"  {row.detector:{width}}  mean delay {row.delay:5.2f} ({row.delay_low:.2f} to "
             f"{row.delay_high:.2f}), {share_text(row.missed)} missed"
-            for row in comparison.summary(rate).sort_values("delay", kind="stable").itertuples()
+            for row in comparison.fastest_first(rate).itertuples()
         ]
     return "\n".join(lines)

@@ -94,8 +94,7 @@ def _fit(
         columns={"residual": residuals},
         tables={"signals": highest_regions(data, score, first)},
     )
-    if previous:
-        result = spliced(previous, result, first)
+    result = spliced(previous, result, first)
     return replace(result, checks=tuple(unscored_checks(data, result.expected, "cusum.baseline")))
 
 

@@ -131,8 +131,7 @@ def _fit(
         },
         tables={"signals": highest_regions(data, chosen.score, first)},
     )
-    if previous:
-        result = spliced(previous, result, first)
+    result = spliced(previous, result, first)
     return replace(result, checks=tuple(unscored_checks(data, result.expected, "ears.baseline")))
 
 

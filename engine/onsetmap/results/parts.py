@@ -39,10 +39,12 @@ class Parts:
         self,
         data: Dataset,
         score: Cells,
+        expected: Cells,
         columns: Mapping[str, Cells],
         periods: pd.DataFrame | None,
     ) -> None:
         self._axes, self._periods = (data.calendar.iso_dates, data.counts.streams), periods
+        self._expected = expected
         self.first_counts = columns.get("reported_then", data.counts.values)
         self.scored_counts = columns.get("scored_count", self.first_counts)
         self.scored_lag = columns.get("scored_lag")
@@ -59,6 +61,14 @@ class Parts:
         self.is_smoothed = "derivative" in columns
         offered = (name for name in (*LOG_ODDS, *LOG_ODDS.values()) if name in columns)
         self.watchable = {"score": score} | {name: columns[name] for name in offered}
+
+    @cached_property
+    def scored_expected(self) -> Cells:
+        """What each of `scored_counts` was compared with."""
+        if (lag := self.scored_lag) is None:
+            return self._expected * (1 if self.reported_share is None else self.reported_share)
+        period = np.arange(len(lag))[:, None, None] - np.nan_to_num(lag).astype(int)
+        return np.where(np.isnan(lag), np.nan, np.take_along_axis(self._expected, period, axis=0))
 
     @cached_property
     def p_any(self) -> WholeMap:

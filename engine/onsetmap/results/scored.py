@@ -1,9 +1,9 @@
 """What a result holds, without the maps and charts that `Result` adds."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -118,7 +118,7 @@ class Scored:
 
     @cached_property
     def parts(self) -> Parts:
-        return Parts(self.data, self.score, self.columns, self.tables.get(PERIODS))
+        return Parts(self.data, self.score, self.expected, self.columns, self.tables.get(PERIODS))
 
     @property
     def is_probability(self) -> bool:
@@ -134,6 +134,12 @@ class Scored:
     @property
     def failing_streams(self) -> list[str]:
         return list(filter(self.failures, self.data.counts.streams))
+
+    def with_cells(self, change: Callable[[np.ndarray], np.ndarray], **others: Any) -> Self:
+        """With one change made to every array of cells, and with `others` replaced."""
+        others |= {name: change(getattr(self, name)) for name in ("expected", "score", "alarm")}
+        columns = {name: change(cells) for name, cells in self.columns.items()}
+        return replace(self, columns=columns, **others)
 
     def cells(self, column: str) -> Cells:
         """Any column of `scores.csv` as an array."""

@@ -162,14 +162,7 @@ def with_streams(result: Result, data: Dataset) -> Result:
     index = [own.index(stream) if stream in own else 0 for stream in wanted]
     has = np.isin(wanted, own)
 
-    def moved(cells: np.ndarray, blank: float = np.nan) -> np.ndarray:
-        return np.where(has, cells[:, :, index], blank)
+    def moved(cells: np.ndarray) -> np.ndarray:
+        return np.where(has, cells[:, :, index], False if cells is result.alarm else np.nan)
 
-    return replace(
-        result,
-        data=data,
-        expected=moved(result.expected),
-        score=moved(result.score),
-        alarm=moved(result.alarm, False),
-        columns={name: moved(cells) for name, cells in result.columns.items()},
-    )
+    return result.with_cells(moved, data=data)

@@ -10,9 +10,9 @@ TREND: Final = "trend"
 # Outbreaks in one region, and what comes next.
 OUTBREAKS: Final = "outbreaks"
 ONSETS: Final = "onsets"
-EPISODES: Final = "episodes"
 FORECAST: Final = "forecast"
 STRATA: Final = "strata"
+AFFECTED: Final = "affected"
 
 # Subregions, and the evidence for the strongest.
 CLUSTERS: Final = "clusters"
@@ -36,4 +36,3 @@ COMPARISON: Final = "comparison"
 PARAMETERS: Final = "parameters"
 DRAWS: Final = "draws"
 PREDICTIVE_CHECK: Final = "predictive_check"
-REFITS: Final = "refits"

@@ -13,6 +13,7 @@ from onsetmap.data.reading.maps.bundled import bundled_maps
 from onsetmap.errors import listing
 from onsetmap_dashboard.components import button, card, chart, notice, region_map, stat, table
 from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.nowcasts import summed
 from onsetmap_dashboard.figures import charts, colours, maps
 from onsetmap_dashboard.figures.geometry import svg_geometry
 
@@ -98,7 +99,7 @@ def summary_card(data: Dataset, report: Report, has_map: bool) -> html.Section:
     ]
     drawn = None
     if has_map:
-        totals = _known_sum(counts.values, (0, 2))
+        totals = summed(counts.values, axis=(0, 2))
         frame = maps.value_frame(
             totals, colours.amount_scale(totals), "Cases", missing_means="No counts"
         )
@@ -114,12 +115,8 @@ def summary_card(data: Dataset, report: Report, has_map: bool) -> html.Section:
     )
 
 
-def _known_sum(values: np.ndarray, axes: tuple[int, ...] | int) -> np.ndarray:
-    return np.where(np.isnan(values).all(axis=axes), np.nan, np.nansum(values, axis=axes))
-
-
 def _curve(data: Dataset) -> charts.Figure:
-    totals = _known_sum(data.counts.values, 1)
+    totals = summed(data.counts.values)
     largest = np.argsort(-np.nansum(totals, axis=0))[: len(colours.CATEGORIES)]
     mode = "lines" if len(totals) > 60 else "lines+markers"
     traces = [

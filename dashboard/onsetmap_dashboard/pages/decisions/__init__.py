@@ -130,9 +130,8 @@ def _answers(view: View) -> tuple[Question, displays.Answers]:
 
 
 def _dates(view: View, question: Question) -> str:
-    calendar = view.calendar
-    ends = (calendar.iso_dates[period] for period in (question.first, question.last))
-    return " to ".join(formatting.date_only(date, calendar.period) for date in ends)
+    kind = displays.DATE_KINDS[displays.date_kind(view)]
+    return f"{kind} · {view.span(question.first, question.last)}"
 
 
 def _register(site: Site) -> None:
@@ -158,7 +157,6 @@ def _register(site: Site) -> None:
             question, answers = _answers(view)
         except InputError as error:
             return notice(str(error), tone="bad"), True, *[no_update] * 4
-        kind = displays.DATE_KINDS[displays.date_kind(view)]
         evidence = find_evidence(view)
         measured = evidence.measured(question.rules, question.column) if evidence else {}
         shared = None
@@ -170,7 +168,7 @@ def _register(site: Site) -> None:
             False,
             [displays.rule_matrix(view, question, answers, measured), shared],
             displays.dates_frame(view, question, answers[question.chosen]),
-            f"{displays.rule_in_words(view, question)} · {kind} · {_dates(view, question)}",
+            f"{displays.rule_in_words(view, question)} · {_dates(view, question)}",
             f"The rule on the map is {displays.rule_in_words(view, question).lower()}",
         )
 
@@ -185,14 +183,10 @@ def _register(site: Site) -> None:
             question, answers = _answers(view)
         except InputError:
             return no_update, no_update
-        kind = displays.DATE_KINDS[displays.date_kind(view)]
-        brief = formatting.plural(question.lasting, view.unit)
+        marks = f"* did not last {formatting.plural(question.lasting, view.unit)} · – no alarm"
         return (
             displays.start_grid(view, question, answers),
-            [
-                timing_badge(False),
-                f" {kind}, {_dates(view, question)} · * did not last {brief} · – no alarm",
-            ],
+            [timing_badge(False), f" {_dates(view, question)} · {marks}"],
         )
 
     @site.download("episodes.csv")

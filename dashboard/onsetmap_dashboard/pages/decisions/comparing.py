@@ -104,9 +104,10 @@ def _answer(choices: Choices) -> _Answer:
     cautions = (text for text in evidence.outcome.warnings if not text.startswith(rivals))
     subject = "a chance " if evidence.detector in evidence.outcome.probabilities else "a score "
     subject = {"score": subject, "p_local": "a "}.get(best["column"], "")
+    worded = rule_text(rule_of(best), choices.period, best["column"])
     content = [
         *notes,
-        html.P(f"{choices.aim}, alarm on {subject}{_worded(choices, best)}.", className="finding"),
+        html.P(f"{choices.aim}, alarm on {subject}{worded}.", className="finding"),
         _table(choices, evidence.measure(*in_force) if in_force else None, best),
         html.P(_UNDER_BUDGET)
         if budget and best[RATE_COLUMN[choices.counting]] < budget / 2
@@ -116,12 +117,6 @@ def _answer(choices: Choices) -> _Answer:
         notice("The proposed rule is in force.", tone="good") if is_adopted else None,
     ]
     return _Answer(content, start, "" if is_adopted else _ADOPT)
-
-
-def _worded(choices: Choices, rule: pd.Series) -> str:
-    return rule_text(
-        rule.threshold, int(rule.days), choices.period, int(rule.min_cases), rule.column
-    )
 
 
 def _table(choices: Choices, in_force: pd.Series | None, best: pd.Series) -> html.Div:
@@ -143,7 +138,7 @@ def _table(choices: Choices, in_force: pd.Series | None, best: pd.Series) -> htm
             ),
         )
         figures = ([html.Strong(a), html.Small(f" ({b})" * bool(b))] for a, b in pairs)
-        return [_worded(choices, rule).capitalize(), *figures]
+        return [rule_text(rule_of(rule), period, rule["column"]).capitalize(), *figures]
 
     titles = (
         *("Rule", "False signals a year", f"{period.capitalize()}s in false alarm a year"),

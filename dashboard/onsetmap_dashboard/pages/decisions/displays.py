@@ -36,13 +36,12 @@ _MOST_NAMED = 5
 
 
 def date_kind(view: View) -> str:
-    return "declared" if view.params.get("show") == "declared" else "start"
+    return view.choice("show", DATE_KINDS, "start")
 
 
 def rule_in_words(view: View, question: Question) -> str:
     """The rule on the map."""
-    (threshold, days, cases), period = question.chosen, view.unit
-    return rule_text(threshold, days, period, cases, question.column).capitalize()
+    return rule_text(question.chosen, view.unit, question.column).capitalize()
 
 
 def rule_matrix(
@@ -63,18 +62,17 @@ def rule_matrix(
             )
             for rule in rules
         ]
-    return table(pd.DataFrame(columns))
+    return table(columns)
 
 
 def dates_frame(view: View, question: Question, found: Declarations) -> Frame:
     """Each region's first alarm. The earliest are darkest."""
-    calendar = view.calendar
     periods = found.for_regions(getattr(found.episodes, date_kind(view)), np.nan)
     known = periods[~np.isnan(periods)]
     low, high = (known.min(), known.max()) if len(known) else (question.first, question.last)
 
     def say(period: float) -> str:
-        return formatting.date_only(calendar.iso_dates[round(period)], calendar.period)
+        return view.day(round(period))
 
     ends = (float(low), float(high) + 1e-6)
     scale = colours.Scale(colours.WARM[:0:-1], ends, (say(low), say(high)), say)
@@ -134,11 +132,9 @@ def start_grid(view: View, question: Question, answers: Answers) -> Any:
 def _rule_summary(view: View, found: Declarations) -> list[Any]:
     if not len(found.brief):
         return [html.Strong("No alarms")]
-    calendar = view.calendar
-    first = formatting.date_only(calendar.iso_dates[found.episodes.declared.min()], calendar.period)
     return [
         html.Strong(f"{formatting.plural((found.earliest != NEVER).sum(), 'region')} "),
-        html.Span(f"first met {first} "),
+        html.Span(f"first met {view.day(int(found.episodes.declared.min()))} "),
         html.Span(
             f"{found.brief.sum():,} of {formatting.plural(len(found.brief), 'alarm')} did not last"
         ),

@@ -40,7 +40,7 @@ def policy_card(view: View) -> html.Section:
         _status(view),
         html.Div(controls, className="row tune-form"),
         html.H3("Record of changes") if history else None,
-        grid("policy-record", record, _COLUMNS, **_RECORD) if history else None,
+        grid("policy-record", record, _COLUMNS, most_rows=5) if history else None,
         subtitle=html.Span(id="policy-rule"),
         how_to_read="Every page takes its alarms from the saved policy. A watched model's earlier "
         "dates keep the rule that they had. A "
@@ -49,18 +49,8 @@ def policy_card(view: View) -> html.Section:
     )
 
 
-_RECORD: dict[str, Any] = {"most_rows": 5, "suppressContentVisibilityAuto": True}
-_COLUMNS = [
-    {"field": name, "flex": share, "tooltipField": name}
-    for name, share in {
-        "When": 2,
-        "Who": 1,
-        "Change": 1,
-        "Name": 2,
-        "Rule": 4,
-        "Evidence": 3,
-    }.items()
-]
+_SHARES = {"When": 2, "Who": 1, "Change": 1, "Name": 2, "Rule": 4, "Evidence": 3}
+_COLUMNS = [{"field": name, "flex": share, "tooltipField": name} for name, share in _SHARES.items()]
 
 
 def caveat(view: View) -> html.Div | None:
@@ -70,9 +60,8 @@ def caveat(view: View) -> html.Div | None:
         change = dcc.Link("Change it on Rules", view.href("/rules"))
         said = f"A count rule decides the alarms of {view.stream}: {text}. No threshold does. "
         return notice(html.Span([said, change]), tone="warning")
-    return (
-        notice(view.policy.caveat, tone="warning") if view.policy and view.policy.caveat else None
-    )
+    said = view.policy.caveat if view.policy else ""
+    return notice(said, tone="warning") if said else None
 
 
 def _present(view: View) -> Policy | None:
@@ -88,7 +77,7 @@ def _described(view: View, policy: Policy) -> str:
     if policy.model == EVERY_MODEL:
         rule = count_text(policy, period) if policy.within else "the model's rule"
         return f"{rule.capitalize()}, {policy.priority or 'normal'} priority{stream}"
-    rule = rule_text(policy.threshold, policy.days, period, policy.min_cases, policy.column)
+    rule = rule_text(policy.rule, period, policy.column)
     scale = f" ({policy.scale})" if policy.scale else ""
     return f"{formatting.model_title(policy.model)}{scale} {rule}{stream}"
 
@@ -129,10 +118,8 @@ def policy_of(
     run, found = view.result.provenance, ""
     if evidence and (measured := evidence.measure(rule, column)) is not None:
         setting, watched = evidence.outcome.setting, evidence.design.background.watched
-        first, last = (
-            formatting.date_only(d, setting.period) for d in (setting.first_date, setting.last_date)
-        )
-        where = "in a simulated background" if setting.fitted_periods else f"from {first} to {last}"
+        dates = view.span(setting.first_date, setting.last_date)
+        where = "in a simulated background" if setting.fitted_periods else f"from {dates}"
         diseases = f" of {formatting.series(watched)}" if watched else ""
         together = " between them" * (len(evidence.streams) > 1)
         found = (

@@ -92,9 +92,7 @@ def _notes(choices: Choices) -> list[Any]:
     subject, data = choices.subject, choices.subject.data
     dates, labels = data.calendar.iso_dates, data.regions.labels
 
-    def between(first: str, last: str) -> str:
-        ends = (formatting.date_only(date, choices.period) for date in (first, last))
-        return " to ".join(dict.fromkeys(ends))
+    between = choices.view.span
 
     def item(text: str, stretch: Stretch) -> html.Li:
         first, last = stretch

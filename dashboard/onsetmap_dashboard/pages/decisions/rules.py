@@ -15,6 +15,7 @@ from onsetmap.alarms.rules import Rule
 from onsetmap.data.calendar import as_date
 from onsetmap.evaluation.recording import watched_column
 from onsetmap.evaluation.wording import threshold_text
+from onsetmap.remembering import recall
 from onsetmap_dashboard.core.view import View
 
 NEVER = -1
@@ -34,7 +35,7 @@ def rule_key(rule: Rule) -> str:
 def watched_by_rules(view: View) -> str:
     """The column that the page's rules apply to: the URL's, or else the policy's."""
     wanted = view.params.get("watch", watched_column(column_in_force(view)))
-    return wanted if wanted in WATCHES and wanted in view.result.columns else "score"
+    return wanted if wanted in WATCHES and wanted in view.result.parts.watchable else "score"
 
 
 @dataclass(frozen=True)
@@ -140,13 +141,12 @@ def applying(view: View, rule: Rule) -> dict[str, str]:
 
 def declare(view: View, question: Question, rule: Rule) -> Declarations:
     def over_all_dates() -> Episodes:
-        scores, counts = (
-            view.cells(question.column),
-            view.result.parts.scored_counts[..., view.stream_index],
-        )
+        parts, own = view.result.parts, np.s_[:, :, view.stream_index]
+        scores, counts = parts.watchable[question.column][own], parts.scored_counts[own]
         return find_episodes(scores, rule.threshold, rule.days, "end", counts, rule.min_cases)
 
-    found = view.recall(("episodes", question.column, rule), over_all_dates)
+    key = view.stream, question.column, rule
+    found = recall(view.result, "episodes", key, over_all_dates, most=_MOST_CHOICES**3)
     within = (found.last >= question.first) & (found.declared <= question.last)
     episodes = Episodes(*(column[within] for column in found))
     brief = ~episodes.ongoing & (episodes.last - episodes.start + 1 < question.lasting)
@@ -157,7 +157,7 @@ def declare(view: View, question: Question, rule: Rule) -> Declarations:
 
 
 def has_scores(view: View, question: Question) -> Bool[np.ndarray, "region"]:
-    return ~np.isnan(view.cells("score")[question.first : question.last + 1]).all(axis=0)
+    return ~np.isnan(view.scores[question.first : question.last + 1]).all(axis=0)
 
 
 def rule_in_force(view: View) -> Rule:

@@ -31,13 +31,8 @@ def measured_cost(view: View, rule: Rule, column: str) -> str | None:
     study = find_evidence(view)
     if study is None or (found := study.measure(rule, column)) is None:
         return None
-    unit = view.unit
-    return f"In a study, alarming {_worded(view, rule, column)} gave {consequences(found, unit)}."
-
-
-def _worded(view: View, rule: Rule, column: str) -> str:
-    period = view.unit
-    return rule_text(rule.threshold, rule.days, period, rule.min_cases, column)
+    worded = rule_text(rule, view.unit, column)
+    return f"In a study, alarming {worded} gave {consequences(found, view.unit)}."
 
 
 def _asked(view: View, suppression: Suppression) -> tuple[rules.Question, Panels]:
@@ -62,7 +57,7 @@ def _first_alarms(view: View, suppression: Suppression) -> Sourced:
     classes = np.where(declared < 0, len(kinds) + ~rules.has_scores(view, asked), classes)
     rows = [[labels[region], day(declared[region])] for region in order]
     slide = Slide(
-        title=f"If the rule were “{_worded(view, asked.chosen, asked.column)}”",
+        title=f"If the rule were “{rule_text(asked.chosen, view.unit, asked.column)}”",
         subtitle=measured_cost(view, asked.chosen, asked.column)
         or "Its false signals have not been measured.",
         main=Map(
@@ -84,7 +79,7 @@ def _rules(view: View, suppression: Suppression) -> Sourced:
     def row(rule: Rule) -> list[str]:
         declared, cost = rules.declare(view, asked, rule).episodes.declared, measured.get(rule)
         cells = [
-            _worded(view, rule, asked.column).capitalize(),
+            rule_text(rule, view.unit, asked.column).capitalize(),
             day(declared.min()) if len(declared) else "Never",
         ]
         if cost is None:
@@ -112,10 +107,8 @@ def _curve(view: View, _suppression: Suppression) -> Sourced:
     if (study := choices.evidence) is None:
         raise InputError("The study behind it has been deleted.")
     best, period = choices.best(study, study.detector), choices.period
-    advice = (
-        f"{choices.aim}, alarm {_worded(view, rule_of(best), best['column'])}: in the study it "
-        f"gave {consequences(best, period)}."
-    )
+    worded = rule_text(rule_of(best), period, best["column"])
+    advice = f"{choices.aim}, alarm {worded}: in the study it gave {consequences(best, period)}."
     slide = Slide(
         title=f"{NOUN[choices.counting].capitalize()}s against delay: {study.detector}",
         subtitle=background_text(study.outcome),

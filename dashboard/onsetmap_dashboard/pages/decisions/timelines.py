@@ -11,6 +11,7 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.evaluation.injection.background import Periods, stream_places
 from onsetmap.evaluation.quiet_period import stretches
 from onsetmap.models.common.moving_baseline import filled_counts
+from onsetmap_dashboard.core.nowcasts import summed
 from onsetmap_dashboard.figures import charts, colours
 
 Totals = Float[np.ndarray, "period"]
@@ -31,8 +32,7 @@ class Span(NamedTuple):
 
 def map_totals(data: Dataset, streams: tuple[str, ...]) -> Totals:
     """Return the whole map's count in each period. It is NaN where nothing was reported."""
-    counts = filled_counts(data.counts)[:, :, stream_places(data, streams)]
-    return np.where(np.isnan(counts).all(axis=(1, 2)), np.nan, np.nansum(counts, axis=(1, 2)))
+    return summed(filled_counts(data.counts)[:, :, stream_places(data, streams)], axis=(1, 2))
 
 
 def quiet_figure(
@@ -40,15 +40,8 @@ def quiet_figure(
 ) -> charts.Figure:
     """Draw the curve over named sets of periods. Dragging across it selects dates."""
     curve, axis = _curve(calendar, totals)
-    # Plotly offers a selection only where some trace has points.
-    handle = {"x": calendar.iso_dates[:1], "y": [0], "mode": "markers", "hoverinfo": "skip"}
-    return charts.figure(
-        [*_shading(calendar, shades), curve, handle | {"opacity": 0, "showlegend": False}],
-        **_axes(calendar, axis),
-        dragmode="select",
-        selectdirection="h",
-        selections=[],
-    )
+    figure = charts.figure([*_shading(calendar, shades), curve], **_axes(calendar, axis))
+    return charts.selectable(figure, calendar.iso_dates[0])
 
 
 def replay_figure(

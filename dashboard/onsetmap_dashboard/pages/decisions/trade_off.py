@@ -9,6 +9,7 @@ from dash import Input, Output, html
 from onsetmap import InputError
 from onsetmap.alarms.rules import Rule
 from onsetmap.evaluation.measures.amoc import Comparison
+from onsetmap.evaluation.measures.intervals import CONVINCING
 from onsetmap.evaluation.study import RATE_COLUMN, Detector
 from onsetmap.evaluation.wording import counted
 from onsetmap.store import RunRequest
@@ -21,8 +22,6 @@ from onsetmap_dashboard.pages.decisions.budget import BUDGETS
 from onsetmap_dashboard.pages.decisions.choices import GOAL_KEYS, QUIET_KEYS, Choices
 from onsetmap_dashboard.pages.decisions.evidence import Evidence
 from onsetmap_dashboard.pages.decisions.rules import applying, watched_by_rules
-
-_CONVINCING = 0.95
 
 
 def curve_card() -> html.Section:
@@ -64,9 +63,9 @@ def faster_rival(choices: Choices) -> tuple[Evidence, Detector, float] | None:
     outcome, own = evidence.outcome, evidence.detector
     comparison = Comparison(outcome, outcome.study.signal, counting=choices.counting)
     delays = comparison.summary(choices.budget).set_index("detector")["delay"]
-    chances = comparison.significance(choices.budget).set_index(["detector", "other"])["p_faster"]
+    chances = comparison.chances(choices.budget)
     rivals = (each for each in evidence.design.detectors if each.title != own and not each.targeted)
-    faster = [each for each in rivals if chances[each.title, own] >= _CONVINCING]
+    faster = [each for each in rivals if chances[each.title, own] >= CONVINCING]
     best = min(faster, key=lambda each: delays[each.title], default=None)
     return (evidence, best, delays[best.title]) if best else None
 

@@ -45,7 +45,7 @@ def evidence_card(view: View) -> html.Section:
         html.Span("Behind the alarm", id="evidence-title"),
         region_chooser("diseases-region", view),
         awaited("evidence-table"),
-        notice(_SMOOTHED) if "derivative" in view.result.columns else None,
+        notice(_SMOOTHED) if view.result.parts.is_smoothed else None,
         subtitle=html.Span(id="evidence-subtitle"),
         pin="region",
         how_to_read="Each disease's count against what is usual here." + joint * _is_joint(view),
@@ -111,7 +111,7 @@ def evidence(view: View, region: int) -> pd.DataFrame:
     rows = pd.DataFrame(
         {
             "Disease": result.data.counts.streams,
-            "Reported": result.observed[at],
+            "Reported": view.situation.known.counts[region],
             "Expected": result.expected[at],
         }
     )
@@ -127,7 +127,7 @@ def evidence(view: View, region: int) -> pd.DataFrame:
 
 
 def profiles(view: View, region: int) -> Figure:
-    result, periods = view.result, histories.periods_near(view.period, len(view.calendar))
+    result, periods = view.result, histories.periods_near(view.period, view.period + 1)
     dates, streams = np.array(result.data.calendar.iso_dates[periods]), result.data.counts.streams
     marks = {"Alarm": (view.all_alarms, _DOT)}
     if _is_joint(view):
@@ -137,7 +137,7 @@ def profiles(view: View, region: int) -> Figure:
     layout: dict[str, Any] = {"annotations": [], "shapes": []}
     for index, stream in enumerate(streams):
         at, number = (periods, region, index), "" if index == 0 else index + 1
-        x, y, observed = f"x{number}", f"y{number}", result.observed[at]
+        x, y, observed = f"x{number}", f"y{number}", view.situation.known.data.counts.values[at]
         panel = [
             charts.line(
                 list(dates), result.expected[at], "Expected", colours.EXPECTED, yhoverformat=",.3~r"

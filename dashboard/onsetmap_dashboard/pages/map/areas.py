@@ -20,8 +20,9 @@ from onsetmap_dashboard.core.callbacks import Site, go
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.areas import frame_within, larger_areas
+from onsetmap_dashboard.figures.layers import PER_PEOPLE
 from onsetmap_dashboard.figures.maps import Frame, value_frame
-from onsetmap_dashboard.situation.areas import PER_PEOPLE, area_counts, area_table
+from onsetmap_dashboard.situation.areas import area_counts, area_table
 
 _SUMS = {"cases": "Counts", "rates": "Rates", "signals": "Signals"}
 _TITLES = {"cases": "Reported", "rates": f"Per {PER_PEOPLE:,}", "signals": "Open signals"}

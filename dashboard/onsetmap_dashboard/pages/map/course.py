@@ -20,7 +20,7 @@ from onsetmap_dashboard.components import (
 from onsetmap_dashboard.components.widgets import AfterMap, MapCalendar
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go
-from onsetmap_dashboard.core.nowcasts import scored_counts, usual_then
+from onsetmap_dashboard.core.nowcasts import usual_then
 from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, histories
@@ -107,9 +107,7 @@ def register(site: Site) -> None:
         if (regions := len(view.regions)) > histories.HEAT_MAP_ROWS:
             subtitle.append(f" · the {histories.HEAT_MAP_ROWS} leading regions of {regions:,}")
         periods = shown_periods(view)
-        rows = histories.heat_map_rows(
-            view.alarms[periods], view.cells("score")[periods], view.region
-        )
+        rows = histories.heat_map_rows(view.alarms[periods], view.scores[periods], view.region)
         return histories.heat_map(view.result.data, layer, rows, periods, view.date), subtitle
 
     @site.reads(
@@ -172,9 +170,7 @@ def _leading(view: View) -> Any:
         "Status": [_status(view, region) for region in leading],
         **_evidence(view, leading),
     }
-    return table(
-        [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    )
+    return table(columns)
 
 
 def _evidence(view: View, regions: np.ndarray) -> dict[str, np.ndarray]:
@@ -184,19 +180,17 @@ def _evidence(view: View, regions: np.ndarray) -> dict[str, np.ndarray]:
         names = ("Scaled count", "Expected")
     elif view.result.data.triangle:
         names = ("Reported so far", "Expected so far")
-    pair = scored_counts(view.result, view.stream_index)
-    found = [(name, cells[view.period, regions]) for name, cells in zip(names, pair, strict=True)]
+    parts, at = view.result.parts, (view.period, regions, view.stream_index)
+    found = [(names[0], parts.scored_counts[at]), (names[1], parts.scored_expected[at])]
     usual = usual_then(view.result.data, view.stream_index, view.period)[regions]
     return dict(found if np.isnan(usual).all() else [found[0], ("Usual", usual), found[1]])
 
 
 def _dates_scored(view: View) -> str:
     """The date of the view, with those of the counts if the scores are of earlier ones."""
-    said, calendar = formatting.when(view), view.calendar
-    every = view.result.parts.scored_lag
+    said, every = formatting.when(view), view.result.parts.scored_lag
     lags = np.zeros(0) if every is None else every[view.period, :, view.stream_index]
     periods = sorted({view.period - int(lag) for lag in lags if lag >= 0})
     if periods in ([], [view.period]):
         return said
-    dates = [formatting.date_only(calendar.iso_dates[at], calendar.period) for at in periods]
-    return f"{said} · counts of {' to '.join(dict.fromkeys([dates[0], dates[-1]]))}"
+    return f"{said} · counts of {view.span(periods[0], periods[-1])}"

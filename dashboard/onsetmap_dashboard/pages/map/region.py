@@ -8,6 +8,7 @@ import pandas as pd
 from dash import Output, html
 from dash.exceptions import PreventUpdate
 
+from onsetmap.results import tables
 from onsetmap_dashboard.components import (
     awaited,
     card,
@@ -67,7 +68,7 @@ def history_card(view: View) -> html.Section:
 
 
 def outlook_cards(view: View) -> list[html.Section]:
-    has_outbreaks = "outbreaks" in view.result.tables
+    has_outbreaks = tables.OUTBREAKS in view.result.tables
     span, cards = 6 if has_outbreaks else 12, []
     if has_outbreaks:
         cards.append(
@@ -105,7 +106,7 @@ def register(site: Site) -> None:
         why = f"Region {view.regions.codes[region]}"
         if view.region is None:
             when = view.day(view.date)
-            is_scored = not np.isnan(view.cells("score")[view.period, region])
+            is_scored = not np.isnan(view.scores[view.period, region])
             why = f"The leading region for {when}. " * is_scored + "Click the map for another."
         figure = histories.region_history(
             view.result,
@@ -163,14 +164,11 @@ def nearest_outbreak(view: View, region: int) -> dict[str, Any] | None:
 
 
 def _outbreaks(view: View, region: int) -> list[dict[str, Any]]:
-    def listed() -> list[dict[str, Any]]:
-        last = view.calendar.iso_dates[-1]
-        return [
-            row | {"end": None if pd.isna(row["end"]) or row["end"] >= last else row["end"]}
-            for row in _rows(view, "outbreaks", region).to_dict("records")
-        ]
-
-    return view.recall(("outbreaks", region), listed)
+    last = view.calendar.iso_dates[-1]
+    return [
+        row | {"end": None if pd.isna(row["end"]) or row["end"] >= last else row["end"]}
+        for row in _rows(view, tables.OUTBREAKS, region).to_dict("records")
+    ]
 
 
 def _rounded(periods: float) -> str:
@@ -178,26 +176,22 @@ def _rounded(periods: float) -> str:
 
 
 def _outbreak(view: View, region: int, start: str | None) -> Any:
-    calendar = view.calendar
     nearest = next((row for row in _outbreaks(view, region) if row["start"] == start), None)
     if nearest is None:
         return empty_state(
             "No outbreak here", "With hindsight, the model finds none in this region."
         )
 
-    def said(iso: str) -> str:
-        return formatting.date_only(iso, calendar.period)
-
     excess = [formatting.number(round(nearest[f"excess{end}"])) for end in ("", "_lower", "_upper")]
     numbers = [
         stat(
-            said(nearest["onset"]),
+            view.day(nearest["onset"]),
             "Likely onset",
-            f"{said(nearest['onset_lower'])} to {said(nearest['onset_upper'])}",
+            f"{view.day(nearest['onset_lower'])} to {view.day(nearest['onset_upper'])}",
         ),
         stat(excess[0], "Excess cases", f"{excess[1]} to {excess[2]}"),
         stat(
-            said(nearest["end"]) if nearest["end"] else "Ongoing",
+            view.day(nearest["end"]) if nearest["end"] else "Ongoing",
             "Lasted until",
             f"Peak chance {formatting.percent(nearest['peak_probability'])}",
         ),
@@ -205,9 +199,9 @@ def _outbreak(view: View, region: int, start: str | None) -> Any:
     if (doubling := nearest.get("doubling_time", np.nan)) > 0:
         slowest, fastest = (np.log(2) / nearest[f"growth_{end}"] for end in ("lower", "upper"))
         span = f"{_rounded(fastest)} to {_rounded(slowest)}, until its peak"
-        numbers.append(stat(f"{_rounded(doubling)} {calendar.period}s", "Doubling time", span))
+        numbers.append(stat(f"{_rounded(doubling)} {view.unit}s", "Doubling time", span))
     parts: list[Any] = [html.Div(numbers, className="stats")]
-    if "onsets" in view.result.tables:
-        onsets = _rows(view, "onsets", region, outbreak_start=nearest["start"])
+    if tables.ONSETS in view.result.tables:
+        onsets = _rows(view, tables.ONSETS, region, outbreak_start=nearest["start"])
         parts.append(chart_after_map("region-onset", onset_chart(onsets), height=190))
     return parts

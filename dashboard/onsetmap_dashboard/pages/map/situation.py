@@ -20,7 +20,7 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
-from onsetmap_dashboard.core.nowcasts import expected_then, newest_nowcast, usual_then
+from onsetmap_dashboard.core.nowcasts import newest_nowcast, usual_then
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import MapLayer, map_layers
 from onsetmap_dashboard.pages.map.areas import area_chooser, area_geometry, chosen_area, in_area
@@ -106,7 +106,7 @@ def _subtitle(view: View, layer: MapLayer) -> list[Any]:
 
 def _headline(view: View) -> html.Div:
     view, situation = view.known, view.situation
-    scored = int((~np.isnan(view.cells("score")[view.period])).sum())
+    scored = int((~np.isnan(situation.scores[:, view.stream_index])).sum())
     alarms, regions = int(view.alarms[view.period].sum()), len(view.regions)
     if not scored and not alarms:
         title = "No scores for this date"
@@ -123,7 +123,7 @@ def _headline(view: View) -> html.Div:
     if wave := sentences.inside_wave(situation, view.stream_index):
         title, remarks = wave, [title, *remarks]
     remarks += _scored_dates(view)
-    if dismissed := alarms - sum(alarm.stream == view.stream_index for alarm in situation.active):
+    if dismissed := alarms - situation.active_cells[:, view.stream_index].sum():
         remarks.append(f"{dismissed:,} of them dismissed")
     if policy := situation.policy(view.stream_index):
         remarks.append(html.Span(f"policy “{policy.name}”", title=policy.evidence or None))
@@ -134,14 +134,9 @@ def _scored_dates(view: View) -> list[str]:
     """Say so if the scores are those of an earlier period, this one being too incomplete."""
     if (lags := view.result.parts.scored_lag) is None:
         return []
-    lag, calendar = (
-        np.fmin.reduce(lags[view.period, :, view.stream_index]),
-        view.calendar,
-    )
-    if not lag > 0:
+    if not (lag := np.fmin.reduce(lags[view.period, :, view.stream_index])) > 0:
         return []
-    last = formatting.date_only(calendar.iso_dates[view.period - int(lag)], calendar.period)
-    return [f"counts after {last} were too incomplete to score"]
+    return [f"counts after {view.day(view.period - int(lag))} were too incomplete to score"]
 
 
 def _other_streams(view: View) -> list[Any]:
@@ -154,7 +149,7 @@ def _other_streams(view: View) -> list[Any]:
 
 
 def _numbers(view: View) -> list[html.Div]:
-    observed = view.result.parts.first_counts[view.period, :, view.stream_index]
+    observed = view.situation.known.counts[:, view.stream_index]
     reported = ~np.isnan(observed)
     if not reported.any():
         return []
@@ -165,7 +160,7 @@ def _numbers(view: View) -> list[html.Div]:
     usual = usual_then(view.result.data, view.stream_index, view.period)[reported].sum()
     if not np.isnan(usual):
         numbers.append(stat(formatting.number(usual), formatting.usual(view.situation.unit)))
-    expected = expected_then(view.result, view.stream_index, view.period)[reported].sum()
+    expected = view.situation.known.expected_on_date(view.stream_index)[reported].sum()
     if not np.isnan(expected):
         numbers.append(stat(formatting.number(expected), "Expected"))
     return [*numbers, *_probabilities(view)]
@@ -178,25 +173,17 @@ def _nowcast(view: View) -> list[html.Div]:
     return [stat(median, f"Nowcast (95%: {low} to {high})")]
 
 
-def _any_outbreak(view: View) -> dict[str, float]:
-    """Its probability by date."""
-    rows = view.table("periods")
-    if rows is None or "p_any" not in rows:
-        return {}
-    return dict(zip(rows["date"], rows["p_any"], strict=True))
+def any_outbreak(view: View) -> list[html.Div]:
+    """The chance of one anywhere on the map, from a model that gives it."""
+    chance = view.result.parts.p_any[view.period, view.stream_index]
+    return [] if np.isnan(chance) else [stat(formatting.percent(chance), "Chance of any outbreak")]
 
 
 def _probabilities(view: View) -> list[html.Div]:
     """What the model says of the whole area, if it does."""
-    if (periods := view.result.tables.get("periods")) is None:
-        return []
-    numbers = []
-    if not np.isnan(
-        probability := view.recall("p_any", lambda: _any_outbreak(view)).get(view.date, np.nan)
-    ):
-        numbers.append(stat(formatting.percent(probability), "Chance of any outbreak"))
-    scores, alarms = view.cells("score")[view.period], view.alarms[view.period]
-    if "expected_false_alarms" in periods and alarms.any():
+    numbers = any_outbreak(view)
+    scores, alarms = view.scores[view.period], view.alarms[view.period]
+    if view.result.parts.states_false_alarms and alarms.any():
         if (p_raised := view.result.parts.p_raised) is not None:
             scores = scores + p_raised[view.period, :, view.stream_index]
         # Summed here, so that it is of the alarms on screen whatever rule raised them.

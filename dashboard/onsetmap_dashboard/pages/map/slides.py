@@ -5,6 +5,7 @@ import numpy as np
 from onsetmap import InputError
 from onsetmap.outlook.forecast.regression import LEVELS
 from onsetmap.outlook.stream import outlook_of
+from onsetmap.results import tables
 from onsetmap_dashboard.briefing import places
 from onsetmap_dashboard.briefing.compose import Sourced, playing_slide, sourced
 from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide
@@ -95,7 +96,7 @@ def _spread(view: View, suppression: Suppression) -> Sourced:
 
 
 def _outbreak(view: View, suppression: Suppression) -> Sourced:
-    needed_table(view, "outbreaks")
+    needed_table(view, tables.OUTBREAKS)
     panels, region = latest_panels(view, suppression), subject(view)
     if (found := nearest_outbreak(view, region)) is None:
         raise InputError("With hindsight, the model finds no outbreak in that region.")

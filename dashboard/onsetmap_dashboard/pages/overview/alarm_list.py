@@ -12,7 +12,6 @@ from onsetmap.results import tables
 from onsetmap_dashboard.components import badge, download_link, empty_state, table, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
-from onsetmap_dashboard.core.nowcasts import expected_then
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.sparklines import sparkline
 from onsetmap_dashboard.pages.overview.key_figures import TONES
@@ -63,8 +62,8 @@ def whole_table(situation: Situation) -> pd.DataFrame:
             *(alarm.status, regions.codes[alarm.region], regions.names[alarm.region]),
             *(situation.streams[alarm.stream], dates[alarm.declared]),
             None if alarm.ended is None else dates[alarm.ended],
-            situation.known.data.counts.values[situation.period][alarm.cell],
-            expected_then(result, alarm.stream, situation.period)[alarm.region],
+            situation.known.counts[alarm.cell],
+            situation.known.expected_on_date(alarm.stream)[alarm.region],
             situation.scores[alarm.cell],
         )
         for alarm in situation.alarms

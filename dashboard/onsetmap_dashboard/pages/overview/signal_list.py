@@ -11,7 +11,6 @@ from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import Situation
 from onsetmap_dashboard.components import badge, table
 from onsetmap_dashboard.components.cards import Tone
-from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.situation import sentences
 
@@ -70,18 +69,14 @@ def status_badges(situation: Situation, signal: Signal) -> list[html.Span]:
 
 
 def _row(view: View, situation: Situation, signal: Signal) -> dict[str, Any]:
-    first, ended = (
-        formatting.date_only(d or signal.declared, situation.unit)
-        for d in (signal.declared, signal.ended)
-    )
     is_withdrawn = all(state.withdrawn for state in signal.members)
     link = signal_link(view, signal, situation.name(signal))
     kind = html.Small(f"{signal.kind.capitalize()}: ")
-    end = "Withdrawn" if is_withdrawn else f"Ended {ended}"
+    end = "Withdrawn" if is_withdrawn else f"Ended {view.day(signal.ended or signal.last)}"
     return {
         "Status": html.Span(status_badges(situation, signal), className="row"),
         "Where": link if signal.kind == "outbreak" else html.Span([kind, link], className="wraps"),
-        "Since": first,
+        "Since": view.day(signal.declared),
         "Cases": signal.observed,
         "Usual": signal.usual,
         "Expected": signal.expected,

@@ -4,7 +4,6 @@ from typing import Any
 
 from dash import State, dcc, html
 
-from onsetmap import InputError
 from onsetmap.store import BatchRecord
 from onsetmap_dashboard.components import heading
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go
@@ -16,12 +15,9 @@ from onsetmap_dashboard.pages.studies import all_studies, compares
 
 def chosen_study(view: View) -> BatchRecord | None:
     """The named study, or else this data set's newest, preferring a finished comparison."""
-    every = all_studies(view)
     if "study" in view.params:
-        if named := next((s for s in every if str(s.id) == view.params["study"]), None):
-            return named
-        raise InputError("That study does not exist. It may have been deleted.")
-    own = (study for study in every if not view.dataset or study.dataset_id == view.dataset.id)
+        return studies.named_study(view)
+    own = all_studies(view, view.dataset.id if view.dataset else None)
     return max(own, key=lambda s: (s.state == "done", compares(s), s.id), default=None)
 
 

@@ -31,7 +31,7 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, curves
 from onsetmap_dashboard.pages.performance import question as asked
 from onsetmap_dashboard.pages.performance import tables
-from onsetmap_dashboard.pages.studies import all_studies, outcome_of
+from onsetmap_dashboard.pages.studies import named_study, outcome_of
 
 _DRAWN = State("study-drawn", "data")
 _JUDGING = ("rate", "count", "signal", "hold", "among")
@@ -224,11 +224,8 @@ def register(site: Site) -> None:
             return notice(str(error), tone="bad"), True, *[no_update] * 7
         outcome, rate = question.first.outcome, question.rate
         parts = question.first.breakdown(question.factor, rate).groupby("detector", sort=False)
-        period, (nearest, regional) = (
-            outcome.setting.period,
-            tables.regional_rows(question.first, rate),
-        )
-        counting = question.first.counts
+        period, counting = outcome.setting.period, question.first.counts
+        nearest, regional = tables.regional_rows(question.first, rate)
         return (
             headline,
             False,
@@ -256,9 +253,7 @@ def register(site: Site) -> None:
 
     @site.download("study.zip")
     def every_table(view: View) -> bytes:
-        named = (s for s in all_studies(view) if str(s.id) == view.params.get("study"))
-        if (study := next(named, None)) is None:
-            raise InputError("That study does not exist. It may have been deleted.")
+        study = named_study(view)
         with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as members:
             for name, rows in study_tables(outcome_of(view.library, study.id)).items():
                 write_csv(rows, text := io.StringIO())

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import pandas as pd
 from dash import ALL, Input, Output, ctx, dcc, html
 
 from onsetmap.store import BatchRecord
@@ -59,7 +58,7 @@ def register(site: Site) -> None:
             "Asked for": [formatting.moment(study.created) for study in studies],
             "Action": [*map(_actions, studies)],
         }
-        return table(pd.DataFrame(columns))
+        return table(columns)
 
     @site.reads(Output({"study_progress": ALL, "place": ALL}, "children"), PROGRESS)
     def show_progress(view: View, _progress: str) -> list[Any]:

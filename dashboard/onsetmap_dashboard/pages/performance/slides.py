@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from onsetmap import InputError
-from onsetmap.evaluation.measures.amoc import Comparison
 from onsetmap.evaluation.measures.false_alarms import NOUN
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.study import RATE_COLUMN, Counting
@@ -52,10 +51,8 @@ def _slide(make: Callable[[Question], Slide], view: View, _suppression: Suppress
     if study is None or study.state != "done":
         raise InputError("It has no finished study.")
     outcome = outcome_of(view.library, study.id)
-    values, slide = (
-        question.control_values(view, outcome),
-        make(question.read_question(view, outcome)),
-    )
+    values = question.control_values(view, outcome)
+    slide = make(question.read_question(view, outcome))
     if not slide.subtitle:
         slide.subtitle = (
             f"{background_text(outcome)} Detected: {question.SIGNALS[values['signal']].lower()}."
@@ -65,17 +62,13 @@ def _slide(make: Callable[[Question], Slide], view: View, _suppression: Suppress
     return study_slide(slide, outcome)
 
 
-def _fastest_first(comparison: Comparison, rate: float) -> pd.DataFrame:
-    return comparison.summary(rate).sort_values("delay", kind="stable")
-
-
 def _at(asked: Question, rate: float | None = None) -> str:
     return f"with at most {counted(rate or asked.rate, NOUN[asked.first.counts])} a year"
 
 
 def _delays(asked: Question, lasting: bool = False) -> Slide:
     compared = asked.lasting if lasting else asked.first
-    summary, outcome = _fastest_first(compared, asked.rate), compared.outcome
+    summary, outcome = compared.fastest_first(asked.rate), compared.outcome
     rows = [[r.detector, f"{r.delay:.1f}", share_text(r.missed)] for r in summary.itertuples()]
     return Slide(
         title=f"Delay{' to an alarm that holds,' * lasting} {_at(asked)}",
@@ -89,10 +82,8 @@ def _delays(asked: Question, lasting: bool = False) -> Slide:
 
 
 def _significance(asked: Question) -> Slide:
-    titles = list(_fastest_first(asked.compared, asked.rate)["detector"])[:_MOST_COLUMNS]
-    probabilities = asked.compared.significance(asked.rate).set_index(["detector", "other"])[
-        "p_faster"
-    ]
+    titles = list(asked.compared.fastest_first(asked.rate)["detector"])[:_MOST_COLUMNS]
+    probabilities = asked.compared.chances(asked.rate)
     rows = [
         [a, *("–" if a == b else formatting.percent(probabilities[a, b]) for b in titles)]
         for a in titles
@@ -105,11 +96,9 @@ def _significance(asked: Question) -> Slide:
 
 
 def _breakdown(asked: Question) -> Slide:
-    parts, unit = (
-        asked.first.breakdown(asked.factor, asked.rate),
-        asked.first.outcome.setting.period,
-    )
-    titles = list(_fastest_first(asked.first, asked.rate)["detector"])[:_MOST_COLUMNS]
+    parts = asked.first.breakdown(asked.factor, asked.rate)
+    unit = asked.first.outcome.setting.period
+    titles = list(asked.first.fastest_first(asked.rate)["detector"])[:_MOST_COLUMNS]
     rows = [
         [str(value), *(f"{delay:.1f}" for delay in part.set_index("detector")["delay"][titles])]
         for value, part in parts.groupby("value", sort=False)

@@ -9,16 +9,15 @@ from dash import html
 
 from onsetmap.evaluation.measures.amoc import Comparison
 from onsetmap.evaluation.measures.false_alarms import NOUN
+from onsetmap.evaluation.measures.intervals import CONVINCING
 from onsetmap.evaluation.wording import counted, share_text
 from onsetmap_dashboard.components import table
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.pages.performance.question import Question
 
-_CONVINCING = 0.95
-
 
 def headline(question: Question) -> str:
-    ranked = question.first.summary(question.rate).sort_values("delay", kind="stable")
+    ranked = question.first.fastest_first(question.rate)
     best, period = ranked.iloc[0], question.first.outcome.setting.period
     at = f"At {counted(question.rate, NOUN[question.first.counts])} a year, {best.detector}"
     missed = share_text(best.missed)
@@ -26,9 +25,8 @@ def headline(question: Question) -> str:
     if len(ranked) == 1:
         return f"{at} has {delay}."
     second = ranked.iloc[1].detector
-    probabilities = question.first.significance(question.rate).set_index(["detector", "other"])
-    probability = probabilities.loc[(best.detector, second), "p_faster"]
-    if probability >= _CONVINCING:
+    probability = question.first.chances(question.rate)[best.detector, second]
+    if probability >= CONVINCING:
         beats = f"The chance that it beats {second} is {formatting.percent(probability)}."
         return f"{at} is fastest: {delay}. {beats}"
     return f"{at} has {delay}. This study cannot tell it from {second}."
@@ -47,19 +45,19 @@ def summary_table(question: Question) -> html.Div:
 
 
 def significance_table(comparison: Comparison, rate: float) -> html.Div:
-    titles = list(comparison.summary(rate).sort_values("delay", kind="stable")["detector"])
-    probabilities = comparison.significance(rate).set_index(["detector", "other"])["p_faster"]
+    titles = list(comparison.fastest_first(rate)["detector"])
+    probabilities = comparison.chances(rate)
 
     def cell(one: str, other: str) -> Any:
         if one == other:
             return "–"
         probability = probabilities[one, other]
-        return (html.Strong if probability >= _CONVINCING else html.Span)(
+        return (html.Strong if probability >= CONVINCING else html.Span)(
             formatting.percent(probability)
         )
 
     columns = {f"than {other}": [cell(one, other) for one in titles] for other in titles}
-    return table(pd.DataFrame({"Faster": titles} | columns))
+    return table({"Faster": titles} | columns)
 
 
 def regional_rows(comparison: Comparison, rate: float) -> tuple[float, pd.DataFrame]:

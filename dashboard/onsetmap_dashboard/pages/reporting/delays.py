@@ -48,11 +48,7 @@ def summary(view: View) -> list[Any]:
         title = f"Half of the cases are reported within {formatting.plural(half, unit)}"
     else:
         title = f"Most cases are in by the end of their own {unit}"
-    stalled = int(
-        np.count_nonzero(
-            _standing(view.result.data, view.stream_index, view.period).stalled_for[:-1]
-        )
-    )
+    stalled = (_standing(data, view.stream_index, view.period).stalled_for[:-1] > 0).sum()
     numbers = [
         stat(f"{shares[0]:.0%}", f"Known the same {unit}"),
         stat(formatting.plural(most, unit), "Until 90% are known"),
@@ -95,10 +91,7 @@ def register(site: Site) -> None:
         on=["date"],
     )
     def show(view: View) -> tuple[Any, ...]:
-        unit, found = (
-            view.unit,
-            _standing(view.result.data, view.stream_index, view.period),
-        )
+        unit, found = view.unit, _standing(view.result.data, view.stream_index, view.period)
         about = (
             f"About {found.share[-1]:.0%} of the whole map's cases of the last "
             f"{formatting.plural(found.periods, unit)} were known"

@@ -104,15 +104,9 @@ def register(site: Site) -> None:
         if (record := _record(view.result.data, view.stream_index, regions, view.period)) is None:
             why = "A nowcast is judged once the count that it was about has settled."
             return title, charts.message(_TOO_SOON), empty_state(_TOO_SOON, why), ""
-        dates = calendar.iso_dates[record.first : record.first + len(record.reported)]
-        first, last = (formatting.date_only(dates[at], calendar.period) for at in (0, -1))
-        about = f"{formatting.plural(len(dates), 'nowcast')}, made from {first} to {last}"
-        return (
-            title,
-            record_chart(record, calendar),
-            table(errors_by_lag(record, calendar.period)),
-            about,
-        )
+        dates = view.span(record.first, record.first + len(record.reported) - 1)
+        about = f"{formatting.plural(len(record.reported), 'nowcast')}, made from {dates}"
+        return title, record_chart(record, calendar), table(errors_by_lag(record, view.unit)), about
 
 
 def errors_by_lag(record: TrackRecord, unit: str) -> pd.DataFrame:

@@ -12,8 +12,7 @@ from onsetmap.alarms.rules import (
     PRIORITIES,
     Policy,
     Priority,
-    count_rule,
-    governing,
+    in_force,
     priority_of,
 )
 from onsetmap.alarms.situation import LATELY
@@ -41,9 +40,7 @@ def rule_of(view: View, stream: str | None) -> Policy | None:
     """Under the model that pages show."""
     has_result = view.run and view.run.has_result
     run = view.result.provenance if has_result else Provenance("none")
-    return count_rule(view.policies, run, stream or "") or governing(
-        view.policies, run, stream or ""
-    )
+    return in_force(view.policies, run, stream or "")
 
 
 def form_card(view: View) -> html.Section:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from dash import Output, State, dcc, html, no_update
 
+from onsetmap.results import tables
 from onsetmap.store import RunRecord
 from onsetmap_dashboard.components import badge, button, card, chart, download_link, notice, table
 from onsetmap_dashboard.components.settings_form import written
@@ -84,7 +85,7 @@ def _diagnostics(view: View) -> Iterator[html.Section]:
             "that shows this run says so.",
             holds="table",
         )
-    if (parameters := _filled(view, "parameters")) is not None:
+    if (parameters := _filled(view, tables.PARAMETERS)) is not None:
         yield card(
             "Parameters",
             table(_parameter_rows(parameters)),
@@ -93,7 +94,7 @@ def _diagnostics(view: View) -> Iterator[html.Section]:
             holds="table",
             downloads=[download_link("parameters.csv, for use as a prior", "parameters.csv")],
         )
-    if (draws := _filled(view, "draws")) is not None:
+    if (draws := _filled(view, tables.DRAWS)) is not None:
         densities, chains = posteriors.posteriors(draws), posteriors.chains(draws)
         is_sampled = draws["chain"].nunique() > 1
         height = posteriors.panel_rows(draws) * posteriors.PANEL_PIXELS + 50
@@ -115,7 +116,7 @@ def _diagnostics(view: View) -> Iterator[html.Section]:
 
 
 def _fit_to_data(view: View) -> Iterator[html.Section]:
-    check, periods = _filled(view, "predictive_check"), _filled(view, "periods")
+    check, periods = _filled(view, tables.PREDICTIVE_CHECK), _filled(view, tables.PERIODS)
     if periods is not None and periods.reindex(columns=["effective_particles"]).isna().all(
         axis=None
     ):

@@ -31,14 +31,6 @@ from onsetmap_dashboard.figures import charts
 from onsetmap_dashboard.figures.epidemic_curves import epidemic_chart
 from onsetmap_dashboard.situation.agreement import catch_of, newest_of_each_model
 
-_SELECTABLE = {
-    "type": "scatter",
-    "mode": "markers",
-    "opacity": 0,
-    "showlegend": False,
-    "hoverinfo": "skip",
-    "meta": {"decoration": True},
-}
 _HOW_TO_READ = (
     "A known outbreak is shaded on every curve, and stays out of baselines and quiet periods from "
     "the next period on. It changes nothing that was said at the time. Each model's newest run is "
@@ -131,11 +123,7 @@ def _curve(view: View, stream: str, codes: list[str]) -> charts.Figure:
     index = stream_named(data, stream)
     regions = np.flatnonzero(np.isin(data.regions.codes, codes or data.regions.codes))
     curve = epidemic_curve(data, index, regions, known_outbreaks=view.known_outbreaks)
-    figure = epidemic_chart(curve)
-    # Plotly selects only on a chart that has marks, which a long curve's outline lacks.
-    figure["data"].append(_SELECTABLE | {"x": data.calendar.iso_dates[:1], "y": [0]})
-    figure["layout"] |= {"dragmode": "select", "selectdirection": "h"}
-    return figure
+    return charts.selectable(epidemic_chart(curve), data.calendar.iso_dates[0])
 
 
 def _row(view: View, record: OutbreakRecord, runs: list[RunRecord]) -> dict[str, Any]:

@@ -74,15 +74,11 @@ def spread_card(subject: Subject) -> html.Section:
         ("First", *(f"+{step}" for step in steps[1:])),
         lambda periods: f"Reached on {situation.day(index[signal.declared] + int(periods))}",
     )
-    in_alarm = np.zeros(len(regions), bool)
-    in_alarm[[regions.position[each.alarm.region] for each in signal.alarms if not each.ended]] = (
-        True
-    )
     frame = value_frame(
         after,
         scale,
         "When the signal reached each region",
-        outlined=in_alarm,
+        outlined=np.isin(np.arange(len(regions)), signal.in_alarm),
         outline_means=ALARM_MEANS,
         absent=np.isnan(after),
         absent_means="No alarm of its own" if len(shown) < len(signal.reached) else "Not in it",
@@ -147,23 +143,18 @@ def _models(subject: Subject) -> Any:
         more = dcc.Link("Fit another", view.href("/runs"))
         return html.P(["Only one model has scored this data set. ", more, " to compare."])
     dates = situation.result.data.calendar.iso_dates
-    start, end = (
-        dates[max(signal.span.start - GRACE[situation.unit], 0)],
-        dates[signal.span.stop - 1],
-    )
+    start, end = dates[max(signal.span.start - GRACE[view.unit], 0)], dates[signal.span.stop - 1]
     extent, rows = KnownOutbreak("", start, end, tuple(signal.codes), signal.stream), []
     for run in filter(None, [view.run, *others]):
         catch = catch_of(view.changed(run=run.id), extent)
         link = view.href("/map", run=run.id, date=catch.first or end, region=None)
         title = formatting.model_title(run.request.model)
         caution = html.Small(" (failed a check)") if run.trustworthy is False else None
-        first = "None" if catch.scored else "No scores there"
+        none = "None" if catch.scored else "No scores there"
         rows.append(
             {
                 "Model": html.Span([dcc.Link(title, link), caution]),
-                "First alarm": formatting.date_only(catch.first, situation.unit)
-                if catch.first
-                else first,
+                "First alarm": view.day(catch.first) if catch.first else none,
                 "Regions in alarm": f"{catch.regions:,} of {len(signal.regions):,}",
             }
         )

@@ -7,10 +7,10 @@ from dash import dcc, html
 
 from onsetmap_dashboard.components import card, chart_after_map, empty_state, table
 from onsetmap_dashboard.figures import groups
+from onsetmap_dashboard.figures.layers import PER_PEOPLE
 from onsetmap_dashboard.pages.signal.subject import Subject
 from onsetmap_dashboard.situation.affected import who_is_affected
 
-_PER_PEOPLE = 100_000
 _HOW_TO_READ = (
     "Expected shares out the signal's expected cases as the whole map's cases were shared outside "
     "alarms, before it began. A group is named when its share is at least doubled in odds, by more "
@@ -43,6 +43,6 @@ def affected_card(subject: Subject) -> html.Section:
 
 
 def _rates(variable: str, rows: pd.DataFrame) -> html.Div:
-    rate = rows["observed"] / rows["population"].where(rows["population"] > 0) * _PER_PEOPLE
+    rate = rows["observed"] / rows["population"].where(rows["population"] > 0) * PER_PEOPLE
     columns = {variable: rows["group"], "Cases": rows["observed"], "Expected": rows["expected"]}
-    return table(pd.DataFrame(columns | {f"Per {_PER_PEOPLE:,}": rate}))
+    return table(pd.DataFrame(columns | {f"Per {PER_PEOPLE:,}": rate}))

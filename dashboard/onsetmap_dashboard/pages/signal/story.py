@@ -21,7 +21,7 @@ def top(subject: Subject) -> html.Div:
         f" {model}, as known on {situation.day(situation.period)} · {signal.rule}",
     ]
     if situation.date < last:
-        when += [" · ", view_link(f"Go to {formatting.date_only(last, situation.unit)}", date=last)]
+        when += [" · ", view_link(f"Go to {view.day(last)}", date=last)]
     place = {"region": signal.codes[0] if signal.codes else None, "date": signal.last}
     when += [" · ", dcc.Link("See it on the map", view.href("/map", **place)), *_relatives(subject)]
     text = [
@@ -50,16 +50,14 @@ def top(subject: Subject) -> html.Div:
 
 def spread(subject: Subject) -> str:
     """Where it began, and where it has got to."""
-    _, situation, signal = subject
-    labels = situation.result.data.regions.labels
+    view, _, signal = subject
+    labels = view.regions.labels
 
     def reached_on(date: str) -> str:
         names = [labels[region] for region, day in signal.reached.items() if day == date]
-        return f"{formatting.series(names)} on {formatting.date_only(date, situation.unit)}"
+        return f"{formatting.series(names)} on {view.day(date)}"
 
-    start, first = (
-        formatting.date_only(day, situation.unit) for day in (signal.start, signal.declared)
-    )
+    start, first = view.day(signal.start), view.day(signal.declared)
     if signal.wave:
         return f"The whole map's count had clearly risen by {first}, in a rise from {start}."
     if signal.within:
@@ -73,20 +71,17 @@ def spread(subject: Subject) -> str:
 
 
 def course(subject: Subject) -> str:
-    _, situation, signal = subject
+    view, situation, signal = subject
     if signal.ended:
-        ended, later = (
-            formatting.date_only(signal.ended, situation.unit),
-            situation.successor(signal),
-        )
-        if later:
+        ended = view.day(signal.ended)
+        if situation.successor(signal):
             return f"On {ended} it became part of {'the next' if signal.wave else 'a'} wave."
         return f"{'Its last alarm' if signal.kind == 'outbreak' else 'It'} ended on {ended}."
     said = []
     if signal.phase:
         said.append(f"It is {sentences.wave_course(situation, signal)}.")
     elif signal.wave:
-        regions = formatting.plural(sum(not state.ended for state in signal.alarms), "region")
+        regions = formatting.plural(len(signal.in_alarm), "region")
         said.append(f"It has subsided, with {regions} still in alarm.")
     elif signal.status == "raised":
         said.append("No region is rising any more, but the level is still raised.")

@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from dash import Input, Output, html
-from dash.exceptions import PreventUpdate
 
 from onsetmap.results import tables
 from onsetmap_dashboard.components import card, chart, timing_badge
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.figures import charts, colours
-from onsetmap_dashboard.pages.subregions import signals
+from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.pages.subregions.found import has_clusters, is_scored, rows_today
 from onsetmap_dashboard.pages.subregions.place import MAP_HEIGHT
 
@@ -88,20 +86,21 @@ def register(site: Site) -> None:
 
     @site.reads(Input("sub-course", "clickData"), prevent_initial_call=True)
     def go_to_date(view: View, click: dict[str, Any] | None) -> None:
-        if not click:
-            raise PreventUpdate
-        go(date=str(click["points"][0]["x"])[:10])
+        if click:
+            go(date=str(click["points"][0]["x"])[:10])
 
 
 def course_figure(view: View) -> charts.Figure:
+    axis: dict[str, Any]
     if not has_clusters(view):
-        return signals.course_figure(view)
+        line = histories.alarm_count(view.result, view.stream_index, view.alarms)
+        axis = {"title": {"text": line["name"]}, "rangemode": "tozero"}
+        return charts.over_time([line], axis, shapes=[charts.rule("x", view.date)])
     best, diseases = view.table(tables.TOP_SCORES), view.table(tables.DISEASES)
     if best is None or best.empty:
         return charts.message("Nothing was scored.")
     dates, shapes = best["date"].tolist(), [charts.rule("x", view.date)]
     mode = "lines" if len(dates) > 1 else "markers"
-    axis: dict[str, Any]
     if "probability" in best:
         name, values = "Any outbreak", best["probability"]
         axis, said = charts.PERCENT_AXIS, charts.hover_texts(values)
@@ -114,9 +113,7 @@ def course_figure(view: View) -> charts.Figure:
         )
     traces = [] if diseases is None else _disease_areas(diseases)
     traces.append(charts.line(dates, values.tolist(), name, colours.INK, mode=mode, **said))
-    return charts.figure(
-        traces, xaxis=charts.DATE_AXIS, yaxis=axis, shapes=shapes, hovermode="x unified"
-    )
+    return charts.over_time(traces, axis, shapes=shapes)
 
 
 def _disease_areas(diseases: pd.DataFrame) -> list[charts.Trace]:
@@ -143,7 +140,9 @@ def drivers_figure(view: View) -> charts.Figure:
         return charts.message("Nothing is above expectation." if is_scored(view) else _NO_SCORES)
     names = [charts.plain(formatting.spoken(finding)) for finding in drivers["finding"]]
     traces = [
-        _bars(drivers[column].round(1).tolist(), names, column.title(), colour, orientation="h")
+        charts.bars(
+            drivers[column].round(1).tolist(), names, column.title(), colour, orientation="h"
+        )
         for column, colour in (("observed", colours.REAL_TIME), ("expected", colours.OBSERVED))
     ]
     return charts.figure(
@@ -165,7 +164,9 @@ def size_figure(view: View) -> charts.Figure:
     sizes = [
         f"+{formatting.number(float(f'{100 * share:.2g}'))}%" for share in severity["extra_share"]
     ]
-    traces = [_bars(sizes, severity["probability"].tolist(), "Extra visits", colours.EXPECTED)]
+    traces = [
+        charts.bars(sizes, severity["probability"].tolist(), "Extra visits", colours.EXPECTED)
+    ]
     layout: dict[str, Any] = {
         "xaxis": {"type": "category", "title": {"text": "Extra visits in the subregion"}},
         "yaxis": {"tickformat": ".0%", "rangemode": "tozero"},
@@ -173,12 +174,8 @@ def size_figure(view: View) -> charts.Figure:
     if len(duration) > 1:
         title = f"{view.unit.title()}s into it"
         ages, probabilities = duration["periods"].tolist(), duration["probability"].tolist()
-        traces.append(_bars(ages, probabilities, title, colours.EXPECTED, xaxis="x2"))
+        traces.append(charts.bars(ages, probabilities, title, colours.EXPECTED, xaxis="x2"))
         layout["xaxis"]["domain"] = [0, 0.66]
         layout["xaxis2"] = {"domain": [0.72, 1], "type": "category", "title": {"text": title}}
     said = (trace | charts.hover_texts(trace["y"]) | {"textposition": "none"} for trace in traces)
     return charts.figure(said, showlegend=False, **layout)
-
-
-def _bars(x: list[Any], y: list[Any], name: str, colour: str, **more: Any) -> charts.Trace:
-    return {"type": "bar", "x": x, "y": y, "name": name, "marker": {"color": colour}} | more

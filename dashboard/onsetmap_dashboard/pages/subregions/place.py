@@ -22,6 +22,7 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import ALARM_MEANS, map_layers
 from onsetmap_dashboard.figures.maps import Frame, value_frame, with_area
+from onsetmap_dashboard.pages.map.situation import any_outbreak
 from onsetmap_dashboard.pages.subregions import signals
 from onsetmap_dashboard.pages.subregions.found import (
     clusters_today,
@@ -98,10 +99,8 @@ def frame(view: View) -> Frame:
     if not has_clusters(view):
         return signals.frame(view)
     result, layer = view.result, map_layers(view.result, view.stream_index)["score"]
-    counts = zip(
-        *(cells[view.period].sum(axis=1) for cells in (result.observed, result.expected)),
-        strict=True,
-    )
+    reported, expected = view.situation.known.counts, result.expected[view.period]
+    counts = zip(reported.sum(axis=1), expected.sum(axis=1), strict=True)
     scores = value_frame(
         highest_scores(view),
         layer.scale,
@@ -124,9 +123,7 @@ def summary(view: View) -> html.Div:
         return signals.summary(view)
     best, top = rows_today(view, tables.TOP_SCORES), next(iter(clusters_today(view)), None)
     signal = best.iloc[0].to_dict() if len(best) else {}
-    remarks, numbers = [formatting.when(view)], []
-    if "probability" in signal:
-        numbers.append(stat(formatting.percent(signal["probability"]), "Chance of any outbreak"))
+    remarks, numbers = [formatting.when(view)], any_outbreak(view)
     if not is_scored(view):
         title = "No scores for this date"
         remarks.append("the model was still learning, or this date was not analysed")
@@ -136,7 +133,7 @@ def summary(view: View) -> html.Div:
         remarks.append(f"since {_start(view, top)}")
         remarks += [] if is_in_alarm(view, top) else ["no region there meets the alarm rule"]
         numbers += _strength(view, top)
-    elif np.isnan(view.result.observed[view.period]).all() or signal.get("feed") == "down":
+    elif np.isnan(view.situation.known.counts).all() or signal.get("feed") == "down":
         title = "No data for this date"
     else:
         title = "No subregion stands out"
@@ -149,12 +146,8 @@ def _strength(view: View, top: dict[str, Any]) -> list[html.Div]:
     numbers = []
     if len(diseases := rows_today(view, tables.DISEASES)) > 1:
         likeliest = diseases.loc[diseases["log_odds"].idxmax()]
-        numbers.append(
-            stat(
-                formatting.percent(likeliest["probability"]),
-                formatting.spoken(likeliest["disease"]),
-            )
-        )
+        chance = formatting.percent(likeliest["probability"])
+        numbers.append(stat(chance, formatting.spoken(likeliest["disease"])))
     if not np.isnan(top.get("p_value", np.nan)):
         numbers.append(stat(formatting.number(top["p_value"]), "p-value"))
     return [
@@ -208,9 +201,7 @@ def _start(view: View, cluster: dict[str, Any]) -> str:
     """A model cannot date an outbreak further back than its window."""
     calendar, window = view.calendar, outbreak_window(view.result.provenance)
     open_ended = window and cluster["start"] <= calendar.iso_dates[max(view.period + 1 - window, 0)]
-    return formatting.date_only(cluster["start"], calendar.period) + " or earlier" * bool(
-        open_ended
-    )
+    return view.day(cluster["start"]) + " or earlier" * bool(open_ended)
 
 
 def _interval(days: float) -> str:

@@ -7,15 +7,14 @@ from dash import html
 
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import Situation
-from onsetmap.results import tables
 from onsetmap_dashboard.components import headline, stat, table, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
-from onsetmap_dashboard.figures import charts, colours
 from onsetmap_dashboard.figures.layers import map_layers
 from onsetmap_dashboard.figures.maps import Frame, with_area
+from onsetmap_dashboard.pages.map.situation import any_outbreak
 from onsetmap_dashboard.pages.overview.signal_list import signal_link
-from onsetmap_dashboard.pages.subregions.found import described, named_regions, rows_today
+from onsetmap_dashboard.pages.subregions.found import described, named_regions
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.map_layers import layer_frame
 
@@ -40,10 +39,9 @@ def chosen(view: View, situation: Situation) -> Signal | None:
 
 def core(view: View, signal: Signal) -> list[int]:
     """Its regions that are in alarm on the date, strongest first. A thin rise has none."""
-    position = view.regions.position
-    alarmed = {position[state.alarm.region] for state in signal.alarms if not state.ended}
+    own = set(signal.in_alarm or signal.reached)
     order = view.situation.ranked_regions(signal.stream_index).tolist()
-    return [region for region in order if region in (alarmed or signal.reached)]
+    return [region for region in order if region in own]
 
 
 def frame(view: View) -> Frame:
@@ -58,24 +56,22 @@ def frame(view: View) -> Frame:
 
 def summary(view: View) -> html.Div:
     situation = view.situation
-    signals, remarks, numbers = ranked(view, situation), [formatting.when(view)], []
-    if len(periods := rows_today(view, tables.PERIODS)) and "p_any" in periods:
-        numbers.append(stat(formatting.percent(periods["p_any"].iloc[0]), "Chance of any outbreak"))
+    signals, remarks, numbers = ranked(view, situation), [formatting.when(view)], any_outbreak(view)
     if signals:
         top = signals[0]
         title, strongest = described(view, core(view, top))
-        if all(state.ended for state in top.alarms):
+        if not top.in_alarm:
             title = "A wave across the map" if top.wave else "A thin rise across the map"
         elif len(core(view, top)) < len(top.regions):
             title += f" now, of {len(top.regions):,} so far"
         remarks += strongest
-        remarks.append(f"since {formatting.date_only(top.declared, situation.unit)}")
+        remarks.append(f"since {view.day(top.declared)}")
         remarks += filter(None, [sentences.growth_of(situation, top).lower()])
         numbers += [
             stat(formatting.number(top.observed), "Observed so far"),
             stat(formatting.number(top.expected), "Expected"),
         ]
-    elif np.isnan(view.cells("score")[view.period]).all():
+    elif np.isnan(view.scores[view.period]).all():
         title = "No scores for this date"
         remarks.append("the model was still learning, or nothing was reported")
     else:
@@ -89,12 +85,12 @@ def ranking(view: View) -> Any:
     situation = view.situation
     if not (signals := ranked(view, situation)):
         return html.P("No signal is open on this date.", className="muted")
-    scores = view.cells("score")[view.period]
+    scores = view.scores[view.period]
     rows = [
         {
             "Rank": view_link(str(rank), rank=str(rank)),
             "Strongest regions": named_regions(view, core(view, signal), scores),
-            "Start": formatting.date_only(signal.start, situation.unit),
+            "Start": view.day(signal.start),
             "Observed": signal.observed,
             "Expected": signal.expected,
             "Status": sentences.status_of(situation, signal),
@@ -104,19 +100,3 @@ def ranking(view: View) -> Any:
         for rank, signal in enumerate(signals, 1)
     ]
     return table(rows)
-
-
-def course_figure(view: View) -> charts.Figure:
-    """How many regions were in alarm on each date."""
-    scored = ~np.isnan(view.cells("score")).all(axis=1)
-    counts = np.where(scored, view.alarms.sum(axis=1), np.nan)
-    dates = view.calendar.iso_dates
-    trace = charts.line(dates, counts.tolist(), "Regions in alarm", colours.REAL_TIME)
-    return charts.figure(
-        [trace],
-        xaxis=charts.DATE_AXIS,
-        yaxis={"title": {"text": "Regions in alarm"}, "rangemode": "tozero"},
-        shapes=[charts.rule("x", view.date)],
-        showlegend=False,
-        hovermode="x unified",
-    )

@@ -149,6 +149,13 @@ class Comparison:
         names = ["detector", "other", self.rate_column, "p_faster", "gain", "gain_low", "gain_high"]
         return pd.DataFrame(rows, columns=[*names, "p_paired"])
 
+    def fastest_first(self, rate: float) -> pd.DataFrame:
+        return self.summary(rate).sort_values("delay", kind="stable")
+
+    def chances(self, rate: float) -> pd.Series:
+        """`p_faster`, by detector and then the other."""
+        return self.significance(rate).set_index(["detector", "other"])["p_faster"]
+
     def breakdown(self, factor: str, rate: float) -> pd.DataFrame:
         """The summary for each value of one column of the outbreaks."""
         values = self.outcome.outbreaks[factor]

@@ -12,6 +12,8 @@ from scipy.special import stdtr, stdtrit
 
 Values = Float[np.ndarray, "outbreak *rest"]
 
+# One detector or rule is called faster than another from this chance on.
+CONVINCING = 0.95
 _Z = 1.959964
 _RESAMPLES = 400
 

@@ -19,7 +19,7 @@ from onsetmap.evaluation.measures.false_alarms import (
     require_supported_rate,
 )
 from onsetmap.evaluation.measures.false_signals import Rung, Tally, spaced_ranks
-from onsetmap.evaluation.measures.intervals import probability_faster
+from onsetmap.evaluation.measures.intervals import CONVINCING, probability_faster
 from onsetmap.evaluation.measures.tuning import RUN_LENGTHS, short_threshold
 from onsetmap.evaluation.outcome import Outcome
 from onsetmap.evaluation.readings import LONGEST_RULE
@@ -30,7 +30,6 @@ from onsetmap.results.parts import LOG_ODDS
 LEAST_CASES = (0, 3, 5)
 # Beyond odds of a million to one, a threshold is given as log odds.
 _SURE = math.log(1e6)
-_CONVINCING = 0.95
 # The share of quiet periods in alarm beyond which a rule's signals may be running together.
 _OFTEN = 0.25
 
@@ -109,7 +108,7 @@ def best_within_budget(
         )
     delays = np.minimum(np.stack(list(within["delays"])), outcome.penalty)
     fastest = delays[delays.mean(axis=1).argmin()]
-    alike = within[[probability_faster(fastest, own) < _CONVINCING for own in delays]]
+    alike = within[[probability_faster(fastest, own) < CONVINCING for own in delays]]
     return _first(alike, RATE_COLUMN[counting], "delay")
 
 

@@ -83,9 +83,7 @@ def _fit(
     if len(data.counts.streams) > 1:
         tables["drivers"] = typed_table(drivers, DRIVER_COLUMNS)
     result = probability_result(data, mean, log_odds, settings.threshold, tables, zones)
-    if previous:
-        result = spliced(previous, result, first)
-    result = with_cores(result, first)
+    result = with_cores(spliced(previous, result, first), first)
     checks = zone_checks(result, zones, settings.p_outbreak, ragged=settings.edges != "sharp")
     if settings.risk == "shared":
         checks.append(_poisson_check(mean[-1], variance[-1]))

@@ -9,8 +9,10 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.results.result import Result
 
 
-def spliced(previous: Result, later: Result, first: int) -> Result:
-    """`later`, with its periods before `first` taken from `previous`."""
+def spliced(previous: Result | None, later: Result, first: int) -> Result:
+    """`later`, with its periods before `first` taken from `previous`, if there is one."""
+    if previous is None:
+        return later
 
     def joined(old: np.ndarray, new: np.ndarray) -> np.ndarray:
         return np.concatenate([old[:first], new[first:]])
@@ -35,13 +37,9 @@ def rewound(result: Result, data: Dataset) -> Result:
     `data` must be the first periods of what was scored, and reach past any training periods.
     """
     periods = len(data.calendar)
-    return replace(
-        result,
+    return result.with_cells(
+        lambda cells: cells[:periods],
         data=replace(result.data.head(periods), visits=None),
-        expected=result.expected[:periods],
-        score=result.score[:periods],
-        alarm=result.alarm[:periods],
-        columns={name: cells[:periods] for name, cells in result.columns.items()},
         tables=_tables_before(result, periods),
         provenance=replace(result.provenance, data_hash=data.fingerprint()),
     )

@@ -119,8 +119,7 @@ def _fit(
         },
         tables={"signals": highest_regions(data, score, done)},
     )
-    if previous:
-        result = spliced(previous, result, done)
+    result = spliced(previous, result, done)
     return replace(result, checks=tuple(unscored_checks(data, result.expected, "farrington.years")))
 
 

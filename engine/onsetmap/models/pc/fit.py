@@ -74,9 +74,7 @@ def fit(
     }
     tables |= report.text_tables(tally, settings)
     result = probability_result(data, expected, log_odds, settings.threshold, tables, zones)
-    if previous:
-        result = spliced(previous, result, first)
-    result = with_cores(result, first)
+    result = with_cores(spliced(previous, result, first), first)
     checks = report.checks(result.tables, tally, evidence, background, settings)
     checks += zone_checks(result, zones, settings.p_outbreak, ragged=settings.has_ragged_edges)
     return replace(result, checks=tuple(checks), state=background._asdict())

@@ -54,7 +54,7 @@ def _realtime(run: Run, previous: Result | None, progress: Progress) -> Result:
     if settings.forecast:
         tables["forecast"] = forecast_table(run, growing, growth)
     if data.strata:
-        tables |= run.groups.tables(said.expected.astype(float))
+        tables |= run.groups.tables()
     drawn, drawn_state = posterior(run, previous, progress)
     diagnosis = diagnose(run, high)
     _, *of_map, _ = run.said_of_map._asdict().items()

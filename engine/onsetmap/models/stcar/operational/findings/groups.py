@@ -1,4 +1,4 @@
-"""Who is affected: the notable cells' cases by group, and the likeliest hypothesis about them."""
+"""Who is affected: the likeliest hypothesis about each notable cell."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,6 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from onsetmap.data.dataset import Dataset
-from onsetmap.models.stcar.design import Grid
 from onsetmap.models.stcar.operational.filtering.step import Findings
 from onsetmap.models.stcar.operational.filtering.strata import list_groups
 
@@ -37,26 +36,14 @@ class GroupLog:
             *(np.concatenate([a[kept], b]) for a, b in zip(self.notes, new, strict=True))
         )
 
-    def tables(self, expected: Grid) -> dict[str, pd.DataFrame]:
-        data, notes, (variables, groups) = self.data, self.notes, np.array(self.groups).T
-        assert data.strata
+    def tables(self) -> dict[str, pd.DataFrame]:
+        data, notes = self.data, self.notes
         dates, codes = np.array(data.calendar.iso_dates), np.array(data.regions.codes)
-        cells, shape = (notes.period, notes.region), data.counts.values.shape
-        observed = np.hstack(
-            [data.strata.by_group(v, shape)[cells][:, 0] for v in data.strata.groups]
-        )
-        observed[np.isnan(data.counts.values[cells][:, 0])] = np.nan
         where = {"date": dates[notes.period], "region": codes[notes.region]}
-        strata = {name: np.repeat(column, len(groups)) for name, column in where.items()} | {
-            "variable": np.tile(variables, len(notes.period)),
-            "group": np.tile(groups, len(notes.period)),
-            "observed": observed.ravel(),
-            "expected": (notes.rows[:, 2:] * expected[cells][:, None]).ravel(),
-        }
         variable, named = np.array(self.hypotheses)[notes.rows[:, 0].astype(int)].T
         found = {
             "variable": variable,
             "groups": named,
             "probability": notes.rows[:, 1].astype(float),
         }
-        return {"strata": pd.DataFrame(strata), "affected": pd.DataFrame(where | found)}
+        return {"affected": pd.DataFrame(where | found)}
