@@ -20,6 +20,7 @@ from onsetmap.jobs import Jobs
 from onsetmap.store import RunRequest, Store
 from onsetmap.store.backup import back_up, restore
 from onsetmap.store.deliveries import Delivery
+from tests.benchmarks.morning import REVISED
 from tests.support.builders import dataset, scored
 from tests.support.processes import running_postgres, use_only
 from tests.support.stores import finished_run
@@ -43,7 +44,7 @@ def simulated(case):
     rates = share[:, None] * np.repeat([200, 0.4], [case.common, case.rare])
     counts = rng.poisson(rates, (days, *rates.shape))
     period, region, stream = (np.repeat(axis, counts[counts > 0]) for axis in np.nonzero(counts))
-    reported = period + rng.geometric(0.4, len(period)) - 1
+    reported = period + np.minimum(rng.geometric(0.4, len(period)) - 1, REVISED)
     rows = Triangle.of(reported, period, region, stream, np.ones_like(period)).head(days)
     return replace(dataset(rows.totals(counts * 1.0), regions), triangle=rows)
 
