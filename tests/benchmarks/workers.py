@@ -43,7 +43,7 @@ def measure(common, rare, backup, stack):
         start()
         taken = time.perf_counter() - wall
         while (run := jobs.store.runs.all()[0]).active:
-            time.sleep(0.05)
+            time.sleep(0.02)
         assert run.state == "done", run.message
         wall, cpu = time.perf_counter() - wall, cpu_seconds() - cpu
         print(f"{label}: {wall:.2f} s wall ({taken:.1f} s to queue), {cpu:.1f} s CPU", flush=True)

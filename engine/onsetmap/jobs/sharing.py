@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from onsetmap.api.detection import (
     stamped,
 )
 from onsetmap.configuration import configure
-from onsetmap.data.archive import Archive, pack_dataset
+from onsetmap.data.archive import Archive
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.errors import InputError
@@ -38,6 +38,8 @@ from onsetmap.store.schema import run_parts
 _LOOK_SECONDS = 0.02
 # Each group is this share of the streams that are left, so that the workers end together.
 _GROUP_SHARE = 1 / 4
+# Handing a group over takes about as long as a stream, so none is less than this share of all.
+_LEAST_SHARE = 1 / 20
 
 # A group's result, and the map's levels for each stream that may have waves.
 Fitted = tuple[Result, dict[str, Levels]]
@@ -93,7 +95,7 @@ class Shared:
     def packed(self, fitted: Fitted) -> bytes:
         """For the run's own worker, as a change from what that worker has already."""
         result, levels = fitted
-        archive = pack_result(result)
+        archive = pack_result(result, with_data=False)
         archive.add_group("levels", {stream: np.array(own) for stream, own in levels.items()})
         change = change_from(self._reference(result.data), as_stored(archive), by_rows=False)
         return self._basis + change
@@ -102,9 +104,10 @@ class Shared:
         """None if its worker began from other inputs: an outbreak may just have been marked."""
         if not (content and content.startswith(self._basis)):
             return None
-        reference = InMemory(self._reference(self.data.only(*streams)))
+        reference = InMemory(self._reference(group := self.data.only(*streams)))
         archive = Version(content.removeprefix(self._basis), reference).archive()
-        return unpack_result(archive), {s: Levels(*a) for s, a in archive.group("levels").items()}
+        levels = {stream: Levels(*own) for stream, own in archive.group("levels").items()}
+        return unpack_result(archive, group), levels
 
     def joined(self, groups: Sequence[Fitted]) -> Result:
         result = join_groups(replace(self.data, visits=None), [group for group, _ in groups])
@@ -121,7 +124,7 @@ class Shared:
 
     def _reference(self, group: Dataset) -> Archive:
         earlier = self._apart and self._apart.group(group)
-        return as_stored(pack_result(earlier) if earlier else pack_dataset(group))
+        return as_stored(pack_result(earlier, with_data=False)) if earlier else Archive()
 
     @cached_property
     def _apart(self) -> ByStream | None:
@@ -153,7 +156,7 @@ def fit_in_parts(store: Store, inputs: Inputs, worker: str, progress: Progress) 
     shared.require_suitable()
     streams, fitted = shared.data.counts.streams, dict[int, Fitted]()
     # A first fit is long, and one stream's may take a hundred times as long as another's.
-    groups = _groups(streams) if inputs.finished else [[stream] for stream in streams]
+    groups = [*_groups(streams)] if inputs.finished else [[stream] for stream in streams]
     parts.offer(run.id, groups)
 
     def report(done: float, message: str, size: int = 0) -> None:
@@ -183,9 +186,12 @@ def fit_in_parts(store: Store, inputs: Inputs, worker: str, progress: Progress) 
     return stamped(result, shared.provenance, started)
 
 
-def _groups(streams: Sequence[str]) -> list[Sequence[str]]:
-    size = math.ceil(_GROUP_SHARE * len(streams))
-    return [streams[:size], *_groups(streams[size:])] if streams else []
+def _groups(streams: Sequence[str]) -> Iterator[Sequence[str]]:
+    least = _LEAST_SHARE * len(streams)
+    while streams:
+        size = math.ceil(max(_GROUP_SHARE * len(streams), least))
+        yield streams[:size]
+        streams = streams[size:]
 
 
 def _unscored(data: Dataset, reason: str) -> Result:

@@ -19,7 +19,7 @@ from onsetmap.store.uploads import Uploads
 
 _WATCH_SECONDS = 0.25
 _IDLE_SECONDS = 1.0
-_LOOK_SECONDS = 0.1
+_LOOK_SECONDS = 0.05
 _GRACE_SECONDS = 0.5
 _RECOVERY_SECONDS = 2.0
 _PATIENCE_SECONDS = 10

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap.data.archive import Archive, pack_dataset, unpack_dataset
+from onsetmap.data.dataset import Dataset
 from onsetmap.results import tables
 from onsetmap.results.result import Check, Layer, Provenance, Result
 
@@ -17,8 +18,8 @@ def result_to_bytes(result: Result) -> bytes:
     return pack_result(result).to_bytes()
 
 
-def pack_result(result: Result) -> Archive:
-    archive = pack_dataset(result.data)
+def pack_result(result: Result, with_data: bool = True) -> Archive:
+    archive = pack_dataset(result.data) if with_data else Archive()
     archive.facts["result"] = {
         "threshold": result.threshold,
         "thresholds": result.thresholds,
@@ -61,10 +62,11 @@ def result_from_bytes(content: bytes, what: str = "The stored result") -> Result
     return unpack_result(Archive.from_bytes(content, what))
 
 
-def unpack_result(archive: Archive) -> Result:
+def unpack_result(archive: Archive, data: Dataset | None = None) -> Result:
+    """`data` is for a result that was packed without it."""
     facts = archive.facts["result"]
     return Result(
-        data=unpack_dataset(archive),
+        data=data or unpack_dataset(archive),
         expected=archive.arrays["expected"],
         score=archive.arrays["score"],
         alarm=archive.arrays["alarm"],
