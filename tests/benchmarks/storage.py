@@ -34,7 +34,8 @@ class Case(NamedTuple):
     stretch: int
 
 
-CASES = {"year": Case(1, 2, 364, 52), "few": Case(6, 4, 12, 4), "sixty": Case(6, 54, 12, 4)}
+CASES = {"year": Case(1, 2, 364, 52), "few": Case(6, 4, 30, 10), "sixty": Case(6, 54, 30, 10)}
+SLOW_CASES = {"sixty-year": Case(6, 54, 364, 28)}
 HISTORY = 70
 
 
@@ -50,7 +51,7 @@ def simulated(case):
 
 
 def measure(name):
-    case, jobs = CASES[name], Jobs(Store())
+    case, jobs = (CASES | SLOW_CASES)[name], Jobs(Store())
     data, store = simulated(case), jobs.store
     record = store.datasets.add(data.head(HISTORY))
     jobs.watch(record, RunRequest("stcar"))

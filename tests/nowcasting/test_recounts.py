@@ -80,6 +80,20 @@ def test_a_recount_raises_no_alarm_and_hides_no_outbreak(model):
         np.testing.assert_allclose(previous.score, result.score[:periods], atol=1e-4)
 
 
+@pytest.mark.parametrize("rise", [0, 1, 3])
+def test_a_young_feed_gives_the_derivative_no_false_rise(rise):
+    """The days around the first file were scored before the feed had shown its delays."""
+    feeds = [recounted(rise, seed=seed)[0] for seed in range(3)]
+    results = [detect(data, "derivative") for data in feeds]
+    assert sum(result.alarm[88:].sum() for result in results) <= 2
+    assert np.mean([result.score[RECOUNT - 3 : RECOUNT + 5] for result in results]) < 0.8
+    for periods in (90, 95, RECOUNT + 1, DAYS - 1):
+        then = detect(feeds[0].head(periods), "derivative")
+        np.testing.assert_allclose(then.score, results[0].score[:periods])
+    outbreak = detect(recounted(rise, outbreak=True)[0], "derivative")
+    assert outbreak.alarm[RECOUNT + 3 : RECOUNT + 8, 4].any()
+
+
 def test_long_delays_batches_backlogs_and_stray_cases_are_no_recounts():
     slow = 0.95 ** np.arange(60)
     feeds = [

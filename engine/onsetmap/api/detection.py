@@ -18,7 +18,7 @@ from onsetmap.data.network import NetworkSettings, apply_network
 from onsetmap.errors import InputError
 from onsetmap.models.choosing import DEFAULT_MODEL
 from onsetmap.models.common.usual_groups import with_strata_table
-from onsetmap.models.interface import Model, Progress, no_progress
+from onsetmap.models.interface import Model, Offer, Progress, no_progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Provenance, Result
 from onsetmap.results.streams import ByStream, join_streams
@@ -178,6 +178,7 @@ def _fit_one_version(
         obstacle=lambda counts: method.obstacle(counts, settings),
         # Fitting a quick model again costs less than storing both of its passes.
         resumes=method.resume is not None and not method.quick,
+        follows_trend=Offer.TREND in method.offers,
     )
 
 

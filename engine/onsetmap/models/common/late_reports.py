@@ -17,7 +17,7 @@ from onsetmap.data.counts import Cells, Counts
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
 from onsetmap.models.common.late_passes import LATE_CHECK, packed, unpacked
-from onsetmap.models.interface import Progress
+from onsetmap.models.interface import Progress, no_progress
 from onsetmap.nowcasting.cautions import cautions
 from onsetmap.nowcasting.release import Release, present_counts, release, released_counts
 from onsetmap.nowcasting.reports import Reports
@@ -49,6 +49,7 @@ def allowing_for_delay(
     *,
     obstacle: Callable[[Dataset], str | None] = lambda data: None,
     resumes: bool = True,
+    follows_trend: bool = False,
 ) -> Result:
     """Score data that has a triangle with a model that would take every count as complete.
 
@@ -56,6 +57,7 @@ def allowing_for_delay(
         previous: What this function gave for the first periods of `data`.
         obstacle: Why the model cannot score some counts, or None if it can.
         resumes: Whether to keep both passes in the result's `state`, for `run` to resume from.
+        follows_trend: The model would take a dip in its history for a rise that follows it.
     """
     models = [DelayModel(Reports.of(data, stream)) for stream in range(len(data.counts.streams))]
     kept = arrays_under("release", previous.state) if previous else {}
@@ -80,6 +82,8 @@ def allowing_for_delay(
     present = _with_counts(data, present_counts(data, models, len(found.morning)))
     if present.fingerprint() != released.fingerprint():
         revised = one_pass("revised", present, 0.5)
+    if follows_trend:
+        real_time = _with_start_corrected(run, data, models, found, real_time)
     progress(1.0, "Scored")
 
     state = {f"release/{name}": array for name, array in found._asdict().items()}
@@ -91,6 +95,32 @@ def allowing_for_delay(
         result, state=state, checks=(*real_time.checks, _check(data, present, waiting))
     )
     return _with_earlier_evidence(result, previous, done) if previous else result
+
+
+def _with_start_corrected(
+    run: Run, data: Dataset, models: list[DelayModel], found: Release, real_time: Result
+) -> Result:
+    """Periods that were released before the feed had shown its delays are too low.
+
+    So on each of the first mornings with late reports, the periods released until then take their
+    counts as known, if those have outgrown them. Later scores use that history.
+    """
+    released, first = real_time.data, min(model.reports.first_late for model in models)
+    last = min(first + models[0].reports.scales.curve // 2, len(data.calendar) - 1)
+    values, real_time = released.counts.values.copy(), real_time.with_cells(np.copy)
+    for morning in range(first, last + 1):
+        before, after = np.searchsorted(found.morning, [morning, morning + 1])
+        known, own = data.head(morning + 1).counts.values[:before], values[:before]
+        is_low = (np.nansum(known - own, axis=1, keepdims=True) > 0) & ~np.isnan(known + own)
+        np.copyto(own, known, where=is_low)
+        rows = slice(before, len(values) if morning == last else after)
+        if not np.isnan(real_time.score[rows]).all():
+            counts = replace(released.counts, values=values).head(rows.stop)
+            anew = run(_with_counts(data, counts), no_progress, None)
+            for name in ("expected", "score", *anew.columns):
+                real_time.cells(name)[rows] = anew.cells(name)[rows]
+            real_time.alarm[rows] = anew.alarm[rows]
+    return real_time
 
 
 def _with_counts(data: Dataset, counts: Counts) -> Dataset:
