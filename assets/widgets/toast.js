@@ -12,7 +12,7 @@
       const timer = setTimeout(() => setDismissed(nonce), SHOWN_MILLISECONDS);
       return () => clearTimeout(timer);
     }, [nonce]);
-    const close = h("button", { type: "button", "aria-label": "Dismiss", onClick: () => setDismissed(nonce) }, "×");
+    const close = h("button", { type: "button", "aria-label": "Close this message", onClick: () => setDismissed(nonce) }, "×");
     const isShown = message && dismissed !== nonce;
     return h(
       "div",

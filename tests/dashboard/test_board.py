@@ -100,6 +100,9 @@ def test_a_row_gives_its_growth_and_last_year(jobs):
     # The missing count is not taken for a fall.
     assert line.figures.trend.rate == pytest.approx(1 / 399, rel=0.25)
     assert line.figures.last_year == 3 * sum(range(29, 36))
+    # Last year's seven days stand beside the latest seven, not beside one day's cases.
+    lately = 3 * sum(range(393, 399)) + 399
+    assert f" in 7 days; now {lately:,}" in drawn_page(overview, view_of(jobs))
 
 
 def test_a_level_that_stayed_up_reads_still_raised_and_never_ended(jobs):

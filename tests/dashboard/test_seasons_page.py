@@ -7,6 +7,7 @@ from onsetmap_dashboard.core.nowcasts import percentages
 from onsetmap_dashboard.figures.layers import map_layers
 from onsetmap_dashboard.pages import forecasts, wave_maps
 from onsetmap_dashboard.pages.map import situation as map_page
+from onsetmap_dashboard.pages.overview import signal_list
 from onsetmap_dashboard.pages.seasons import regions, story
 from onsetmap_dashboard.situation.board import board_lines
 from tests.support.builders import dataset, scored
@@ -71,3 +72,11 @@ def test_ilinet_s_denominator_is_found_unasked(reference_data):
     )
     connecticut = data.regions.names.index("Connecticut")
     assert percentages(data, 0, [connecticut])[0] == pytest.approx(0.0109379, rel=1e-4)
+
+
+def test_an_outbreak_that_a_wave_took_in_is_not_listed_as_over(jobs):
+    counts = winters(PEAKS, [200] * 6, weeks=260)
+    counts[240:, 0] += 25
+    view = shown(jobs, counts)
+    *_, taken = (each for each in view.situation.every_signal if each.kind == "outbreak")
+    assert taken.ended and "Joined a wave" in text_of(signal_list.signal_rows(view, [taken]))

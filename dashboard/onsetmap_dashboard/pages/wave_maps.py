@@ -25,9 +25,10 @@ _HOT = {
     "No hotspot": colours.ABSENT,
 }
 _HOW_TO_READ = (
-    "Intensity sets each region's week against its own earlier seasons. With too few seasons the "
-    "map shows its rate or count. Growing and falling are at least 90% likely, and the classes "
-    "beside them at least 75%. A hotspot has far more cases than its usual share of the wave."
+    "Intensity compares each region's latest week with its own earlier seasons. With too few "
+    "seasons the map shows its rate or count. Growing or Falling means that the direction is at "
+    "least 90% likely, and Likely means at least 75%. A hotspot has far more cases than its usual "
+    "share of the wave."
 )
 
 

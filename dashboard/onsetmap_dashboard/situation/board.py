@@ -32,6 +32,7 @@ class Figures(NamedTuple):
         may_be_late: The data has report dates, so more cases may be on their way.
         level: Its intensity, if it is seasonal and has thresholds.
         last_year: The cases of the latest `COMPARED` periods, a year earlier. NaN if unknown.
+        lately: The cases reported so far for those latest periods.
         signals: How many open signals have each status, in words.
         dismissed: The names of the signals that are still in alarm, but were dismissed.
         unscored: How many regions have no score.
@@ -44,6 +45,7 @@ class Figures(NamedTuple):
     trend: Trend | None
     level: str
     last_year: float
+    lately: float
     sparkline: str
     signals: dict[str, int]
     dismissed: list[str]
@@ -159,6 +161,7 @@ def _of_stream(situation: Situation, stream: int) -> Figures:
         trend=outlook.growth.whole_map.at(situation.period),
         level=course.level(course.current_levels(seasons)[-1]) if seasons else "",
         last_year=float(year_ago.sum()) if year_ago.size else np.nan,
+        lately=float(np.nansum(counts[-span:])),
         sparkline=sparkline(
             totals,
             situation.in_alarm[recent, :, stream].sum(axis=1) > 0,

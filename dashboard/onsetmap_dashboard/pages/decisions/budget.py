@@ -53,8 +53,8 @@ def step(choices: Choices) -> html.Section:
         html.Div(watch, hidden=choices.view.result.parts.p_local is None),
         folded("More options", html.Div(more, className="stack"), open=has_more),
         how_to_read="Alarms that touch in space and time are one signal, and so one investigation, "
-        "however long they last. The budget keeps one in hand, since a rule does a little worse on "
-        "new data. Diseases that share a budget share one rule.",
+        "however long they last. The proposal aims one false signal below your budget, since a "
+        "rule does a little worse on new data. Diseases that share a budget share one rule.",
         holds=None,
         span=4,
     )

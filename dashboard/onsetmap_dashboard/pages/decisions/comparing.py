@@ -20,6 +20,10 @@ from onsetmap_dashboard.pages.performance.listing import live_progress
 
 _ADOPT = "4. Adopt the proposed rule"
 _UNDER_BUDGET = "No rule that uses more of the budget was clearly faster."
+_NOT_MEASURED = (
+    "The rule in force was not measured, because these diseases have different rules, or it "
+    "needs more periods in a row than a study tries."
+)
 _SIMULATE = "Measure on a simulated background"
 
 
@@ -124,7 +128,7 @@ def _table(choices: Choices, in_force: pd.Series | None, best: pd.Series) -> htm
 
     def cells(rule: pd.Series | None) -> list[Any]:
         if rule is None:
-            return ["Not measured: the diseases have different rules, or it is too long", *"––––"]
+            return [_NOT_MEASURED, *"––––"]
         signals = f"{rule.false_signals_low:.0f} to {rule.false_signals_high:.0f} in most years"
         pairs = (
             ("They run together", "")

@@ -53,7 +53,7 @@ def step(choices: Choices) -> html.Section:
             ],
             className="quiet-step",
         ),
-        subtitle="Every signal in it counts as false, so it should hold no real outbreak.",
+        subtitle="These dates should hold no real outbreak: every signal counts as false.",
         how_to_read="The dates are proposed from the counts alone, since choosing them by a "
         "detector's alarms would hide its false ones. Known outbreaks are always left out, with a "
         "few periods after them. A real outbreak that is left in makes the rule too strict.",

@@ -25,7 +25,7 @@ def replay_card() -> html.Section:
         chart_after_map("replay-chart", height=290),
         subtitle=[timing_badge(False), " ", html.Span(id="replay-counts")],
         how_to_read="Each triangle is a signal on the date when it would have opened, and its bar "
-        "runs to its last alarm. Point at one to see where it was. Drag to zoom.",
+        "runs to its last alarm. Point at a signal to see its regions. Drag to zoom.",
         span=7,
     )
 

@@ -33,8 +33,9 @@ def curve_card() -> html.Section:
         subtitle=[badge("Simulated outbreaks", "warning"), " Click a point to put it on the map"],
         pin="curve",
         how_to_read="Each point is a threshold, and each line a number of periods in a row. Lower "
-        "and further left is better. Bands are 95% intervals for the mean delay. A threshold is "
-        "drawn at the most signals that it or a stricter one opened, since signals can merge.",
+        "and further left is better. Bands are 95% intervals for the mean delay. Lenient "
+        "thresholds merge signals, so each threshold is drawn at the highest count of false "
+        "signals at it or at any stricter threshold.",
         span=5,
     )
 

@@ -39,9 +39,9 @@ def episode_card(view: View) -> html.Section:
         awaited("episode-table"),
         subtitle=html.Span(id="episode-subtitle"),
         pin="episodes",
-        how_to_read="One run of alarms for each region and disease, from its first period in "
-        "alarm to its last. Shaded runs had not ended by the map's date. A missing report ends "
-        "nothing. Regions that have had no alarm are left out.",
+        how_to_read="Each stretch is one alarm for one region and disease, from its first period "
+        "to its last. Shaded alarms had not ended by the map's date. A missing report does not end "
+        "an alarm. Regions that have had no alarm are left out.",
         holds="table",
     )
 

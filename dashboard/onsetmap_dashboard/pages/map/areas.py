@@ -104,7 +104,7 @@ def _sums(view: View) -> tuple[Frame, html.Div, list[Any]]:
         scale = colours.amount_scale(getattr(counts, key))
     details = [
         f"{row.alarms:,} of {formatting.plural(row.regions, 'region')} in alarm"
-        + f"; {row.lacking:,.0f} with no count" * bool(row.lacking)
+        + f"; {row.lacking:,.0f} missing or suppressed" * bool(row.lacking)
         for row in rows.itertuples()
     ]
     is_early = key != "signals" and view.result.data.triangle is not None
@@ -125,7 +125,7 @@ def _table(view: View, rows: pd.DataFrame) -> html.Div:
     links = [view_link(area, area=area, at="map", redraw=True) for area in rows["area"]]
     titles = {key: _TITLES[key] for key in _choices(view)} | {"alarms": "Regions in alarm"}
     if rows["lacking"].any():
-        titles["lacking"] = "Regions with no count"
+        titles["lacking"] = "Regions missing or suppressed"
     shown = rows[[*titles]].rename(columns=titles)
     shown.insert(0, "Area", pd.Series(links, rows.index, object))
     return table(shown)

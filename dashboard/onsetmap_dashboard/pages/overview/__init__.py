@@ -17,17 +17,18 @@ _MAP_HELP = (
     "score, which is not the same as calm. Click a region for its history."
 )
 _SIGNAL_HELP = (
-    "An outbreak is the alarms that touch: in neighbouring regions, or in the same one again "
-    "within a week (two for weekly data). A wave is a rise of the whole map. A hotspot has far "
-    "more cases than its wave explains, and its expected cases are those that the wave explains. "
-    "Usual is what earlier years had at this time of year. The signals furthest above their "
-    "expected cases come first, and growth counts double."
+    "An outbreak is a group of alarms in the same or neighbouring regions, within a week of each "
+    "other (two weeks for weekly data). A wave is a rise of the whole map. A hotspot has far more "
+    "cases than its wave explains, and its expected cases are those that the wave explains. "
+    "Otherwise, Expected is the count with no outbreak, and Usual is what earlier years had at "
+    "this time of year. Signals are ranked by their disease's priority, and then by how far their "
+    "cases exceed those expected. A growing signal's excess counts double."
 )
 _LIST_HELP = [
     html.P(
-        "An alarm is new on the date that it comes to light, then ongoing until a period is "
-        "scored as calm. A missing report ends nothing. Ended alarms stay listed for a week, "
-        "with the date when they ended."
+        "An alarm is new on the date that it is raised, then ongoing until a period is scored as "
+        "calm. A missing report does not end an alarm. Ended alarms stay listed for a week, with "
+        "the date when they ended."
     ),
     html.P(
         "Each trend line is the region's recent counts on its own scale, shaded while it was in "

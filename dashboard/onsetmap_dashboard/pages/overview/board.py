@@ -42,10 +42,10 @@ _HOW_TO_READ = [
     html.P(
         "Season is a seasonal disease's intensity, against its earlier seasons. Growth allows for "
         "weekdays and late reports, and an arrow marks a direction at least 90% likely. Last year "
-        "is the final count at the same time a year ago. "
-        "The trend line is shaded while any region was in "
-        "alarm, and dotted where reports are still due. The signals are one model's; another is "
-        "named where it disagrees on whether any is open."
+        "is the final count at the same time a year ago. For daily data it covers 7 days, and is "
+        "given beside the latest 7. The trend line is shaded while any region was in alarm, and "
+        "dotted where reports are still due. The signals come from one model. Another model is "
+        "named if it disagrees about whether any signal is open."
     ),
 ]
 
@@ -182,7 +182,8 @@ def _cases(figures: Figures, nowcast: tuple[float, ...] | None) -> html.Span:
         low, middle, high = (formatting.number(round(value)) for value in nowcast)
         parts.append(html.Small(f"; nowcast {middle} ({low} to {high})"))
     if figures.lacking:
-        parts.append(html.Small(f" ({formatting.plural(figures.lacking, 'region')} with no count)"))
+        regions = formatting.plural(figures.lacking, "region")
+        parts.append(html.Small(f" ({regions} missing or suppressed)"))
     return html.Span(parts)
 
 
@@ -214,7 +215,11 @@ def _level(view: View, line: Line, figures: Figures) -> Any:
 def _last_year(line: Line, figures: Figures) -> Any:
     if math.isnan(figures.last_year):
         return "–"
-    span = counted(COMPARED[line.dataset.period], line.dataset.period)
+    periods = COMPARED[line.dataset.period]
+    span = counted(periods, line.dataset.period)
+    # The row's Cases cover one period, so a longer span needs its own comparison.
+    if periods > 1:
+        span += f"; now {formatting.number(figures.lately)}{' so far' * figures.may_be_late}"
     return html.Span([formatting.number(figures.last_year), html.Small(f" in {span}")])
 
 

@@ -72,7 +72,10 @@ def _row(view: View, situation: Situation, signal: Signal) -> dict[str, Any]:
     is_withdrawn = all(state.withdrawn for state in signal.members)
     link = signal_link(view, signal, situation.name(signal))
     kind = html.Small(f"{signal.kind.capitalize()}: ")
-    end = "Withdrawn" if is_withdrawn else f"Ended {view.day(signal.ended or signal.last)}"
+    ended = view.day(signal.ended or signal.last)
+    end = "Withdrawn" if is_withdrawn else f"Ended {ended}"
+    if situation.successor(signal):
+        end = f"Joined {'the next' if signal.wave else 'a'} wave, {ended}"
     return {
         "Status": html.Span(status_badges(situation, signal), className="row"),
         "Where": link if signal.kind == "outbreak" else html.Span([kind, link], className="wraps"),

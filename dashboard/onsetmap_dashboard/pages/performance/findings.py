@@ -112,8 +112,9 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             awaited("study-summary"),
             subtitle="Fastest first",
             pin="",
-            how_to_read="A missed outbreak stays in the mean, at its penalty. Brackets are 95% "
-            "intervals over the outbreaks and the thresholds.",
+            how_to_read="A missed outbreak counts in the mean as a long delay, which is stated "
+            "above. Brackets are 95% intervals, which allow for chance in the outbreaks and in the "
+            "thresholds.",
             holds="table",
             span=wide,
         ),
@@ -123,8 +124,9 @@ def _speed_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Section]
             awaited("study-significance"),
             pin="significance",
             how_to_read="The posterior probability that the row's mean delay is below the "
-            "column's, from their differences on the same outbreaks. Bold is 95% or more. It "
-            "allows for the luck of the quiet period, which sets the thresholds.",
+            "column's, from their differences on the same outbreaks. Bold is 95% or more. The "
+            "probability allows for error in the thresholds, which are set on a limited quiet "
+            "period.",
             holds="table",
             span=wide,
         ),
@@ -161,9 +163,10 @@ def _regional_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Secti
             segmented("study-measure", asked.MEASURES, values["measure"]),
             chart("study-accuracy"),
             pin="accuracy",
-            how_to_read="The detector's best subregion against the true one, whether or not it "
-            "alarmed. Precision is the share of it that is in the outbreak, recall the share of "
-            "the outbreak that it covers, and overlap their intersection over their union.",
+            how_to_read="This compares the area that a detector points to with the outbreak's true "
+            "area, whether or not it alarmed. Precision is the share of the detected area that is "
+            "in the outbreak. Recall is the share of the outbreak that is detected. Overlap is the "
+            "area that is in both, over the area that is in either.",
             span=6,
         ),
         card(
@@ -188,9 +191,10 @@ def _regional_cards(outcome: Outcome, values: dict[str, str]) -> list[html.Secti
             "Do the probabilities mean what they say?",
             calibrated,
             subtitle="All outbreaks, every region, while each was watched",
-            how_to_read="Of the times a model gave some chance, the share when the region was in "
-            "the outbreak. Outbreaks are far commoner here than in life, and count from a first "
-            "day that may add no case, so expect a sound model to lie above the diagonal.",
+            how_to_read="Each point takes the times that a model stated some chance, and shows how "
+            "often the region really was in the outbreak. Outbreaks are far commoner here than in "
+            "life, and count from a first day that may add no case, so expect a sound model to lie "
+            "above the diagonal.",
             span=6,
         ),
     ]

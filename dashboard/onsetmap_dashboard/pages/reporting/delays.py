@@ -65,7 +65,7 @@ def cards() -> list[html.Section]:
             subtitle="For the whole map, as estimated on this date",
             how_to_read="The bars are the share of a period's final count that is reported at each "
             "delay, and the line is their running total. Recent reports count for more than old "
-            "ones. A bar below zero is cases being withdrawn.",
+            "ones. A bar below zero means that cases are being withdrawn.",
             span=5,
         ),
         card(

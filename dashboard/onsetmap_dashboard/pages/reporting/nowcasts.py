@@ -52,18 +52,19 @@ def record_cards() -> list[html.Section]:
             html.Span("How past nowcasts fared", id="record-title"),
             chart("record-chart", height=300),
             subtitle="Each period's nowcast at its own end, from what was known then",
-            how_to_read="A settled count is the count as it stood on the date chosen above, by "
-            "when it was expected to move by under 1%. About 19 dots in 20 should lie in the band.",
+            how_to_read="A count has settled once it is expected to move by under 1%. Each settled "
+            "count is shown as it stood on the date chosen above. About 19 dots in 20 should lie "
+            "in the band.",
             span=7,
         ),
         card(
             "Errors of past nowcasts",
             awaited("record-table"),
             subtitle=html.Span(id="record-subtitle"),
-            how_to_read="An error is the mean distance from the settled count, of the count as "
-            "reported then or of the nowcast's median. The last column is the share of the 95% "
-            "intervals that held the settled count. Small counts put it above 95%, since intervals "
-            "are whole numbers.",
+            how_to_read="Each error is a mean distance from the settled count. The first is for "
+            "the count as it was reported at the time, and the second is for the nowcast's median. "
+            "The last column is the share of the 95% intervals that held the settled count. Small "
+            "counts put it above 95%, since intervals are whole numbers.",
             holds="table",
             span=5,
         ),

@@ -18,9 +18,9 @@ from onsetmap_dashboard.situation.policies import worded
 
 _TONES: dict[str, Tone] = {"high": "bad", "low": "plain"}
 _HOW_TO_READ = (
-    "A count rule takes the place of the model's: a region is in alarm once it has that many cases "
-    "within that many periods, however few are usual. It needs no history. Open signals of a high "
-    "priority come before all others, and those of a low one last."
+    "A count rule replaces the model's rule. A region is in alarm once it has the given number of "
+    "cases within the given time, whatever its usual count. It needs no history. Open signals of a "
+    "high priority come before all others, and those of a low one last."
 )
 
 

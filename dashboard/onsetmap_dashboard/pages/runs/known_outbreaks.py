@@ -58,7 +58,7 @@ def outbreaks_card(view: View) -> html.Section:
         chart("outbreak-curve", height=200),
         html.Div(fields, className="fields"),
         html.Div(button("Mark as a known outbreak", "outbreak-mark", changes=True)),
-        subtitle="When each model would have caught each one. Confirming a signal adds it here.",
+        subtitle="When each model would have caught each outbreak. Confirmed signals appear here.",
         how_to_read=_HOW_TO_READ,
         id="outbreaks",
     )

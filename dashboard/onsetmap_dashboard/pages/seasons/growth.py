@@ -16,9 +16,9 @@ from onsetmap_dashboard.situation import course
 
 _HOW_TO_READ = (
     "The growth rate allows for weekdays and late reports. A region with few cases borrows from "
-    "the whole map. Growing and falling are at least 90% likely, and the classes beside them at "
-    "least 75%. Rt is the number of people that each case infects, and is only as good as the "
-    "generation interval that you give."
+    "the whole map. Growing or Falling means that the direction is at least 90% likely, and Likely "
+    "means at least 75%. Rt is the number of people that each case infects, and is only as good as "
+    "the generation interval that you give."
 )
 
 

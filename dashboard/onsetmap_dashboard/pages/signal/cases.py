@@ -36,8 +36,9 @@ _HOW_SHARED = (
     "to follow, not a cause."
 )
 _HOW_DENSEST = (
-    "The dashed circle is where the cases most outdo an even spread. It does not allow for where "
-    "people live, so there is a densest cluster even when the cases share no source."
+    "The dashed circle marks where the cases are most concentrated, compared with an even spread. "
+    "It does not allow for where people live, so there is a densest cluster even when the cases "
+    "share no source."
 )
 
 

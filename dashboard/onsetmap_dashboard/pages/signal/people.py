@@ -12,9 +12,10 @@ from onsetmap_dashboard.pages.signal.subject import Subject
 from onsetmap_dashboard.situation.affected import who_is_affected
 
 _HOW_TO_READ = (
-    "Expected shares out the signal's expected cases as the whole map's cases were shared outside "
-    "alarms, before it began. A group is named when its share is at least doubled in odds, by more "
-    "than chance would give. Rates are for the whole signal, not for a period."
+    "Expected divides the signal's expected cases among the groups in their usual shares. Those "
+    "shares come from the whole map's earlier cases, outside alarms. A group is named when the "
+    "odds that a case belongs to it have at least doubled, by more than chance. Rates are for the "
+    "whole signal, not for a period."
 )
 
 

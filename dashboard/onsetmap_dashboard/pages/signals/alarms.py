@@ -41,8 +41,8 @@ _ACTIONS: dict[str, tuple[str, Review | None]] = {
 _WIDTHS = {"Region": 150, "Stream": 100, "Status": 140, "Raised": 100, "Observed": 90}
 _WIDTHS |= {"Expected": 90, "Review": 180, "Ended": 100}
 _HOW_TO_READ = (
-    "An alarm is new on the date that it comes to light, then ongoing until a period is scored as "
-    "calm. One whose signal has been decided on needs no review of its own. Observed and expected "
+    "An alarm is new on the date that it is raised, then ongoing until a period is scored as calm. "
+    "An alarm needs no review of its own once its signal has been reviewed. Observed and expected "
     "are for the period that met the rule, as they stood when it was raised: a revision never "
     "changes them. Withdrawn means that revised counts, or a new rule, no longer support it. "
     "Caution means that the fit failed one of its checks."

@@ -63,7 +63,7 @@ def detail_cards(view: View) -> list[html.Section]:
                 chart("sub-size"),
                 subtitle=[
                     html.Span(id="sub-size-when"),
-                    "If there is an outbreak. Each last bar also stands for more",
+                    "Supposing an outbreak. The last bar includes anything larger",
                 ],
                 how_to_read="Each bar is the chance of that size of outbreak, or of its having "
                 "lasted that long, supposing that there is one. Each panel adds up to 100%.",
