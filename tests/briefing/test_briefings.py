@@ -14,9 +14,9 @@ from onsetmap.results.result import Provenance
 from onsetmap_dashboard.app import create_app
 from onsetmap_dashboard.briefing.bands import PROBABILITIES
 from onsetmap_dashboard.briefing.html_file import as_html
-from onsetmap_dashboard.briefing.pdf_canvas import Area, Canvas, fonts_for
-from onsetmap_dashboard.briefing.pdf_figures import Atlas, draw_map
-from onsetmap_dashboard.briefing.pdf_file import as_pdf
+from onsetmap_dashboard.briefing.layout.marks import Drawing
+from onsetmap_dashboard.briefing.layout.pages import pages_of
+from onsetmap_dashboard.briefing.pdf_file import Page, as_pdf
 from onsetmap_dashboard.pages.briefing.draft import draft
 from tests.support.builders import ROOT, dataset, grid_regions, run_cli, scored
 from tests.support.stores import finished_run, rich_result, view_of
@@ -41,6 +41,8 @@ def test_the_command_writes_one_page_that_needs_nothing_else(folder, tmp_path):
     page = out.read_text(encoding="utf-8")
     assert re.findall("<h1>(.*)</h1>", page) == [
         "New signal: R001.",
+        "1 of 4 regions is in alarm",
+        "R001: new",
         "R001: new",
         "The last 21 days",
         "What has changed since 14 Jan 2024",
@@ -48,7 +50,7 @@ def test_the_command_writes_one_page_that_needs_nothing_else(folder, tmp_path):
         "Caveats",
     ]
     assert "&lt;b&gt;&amp;" in page and "22 Jan" not in page
-    assert page.count("Failed a check") == 6
+    assert page.count("Failed a check") == 8
     assert set(re.findall(r'(?:href|src)="(.)', page)) == {"#", "d"} and "://" not in page
 
     run_cli("brief", folder, "--date", "2024-01-21", "--days", 2, "--out", out)
@@ -58,8 +60,8 @@ def test_the_command_writes_one_page_that_needs_nothing_else(folder, tmp_path):
 @pytest.mark.slow
 def test_the_command_writes_a_pdf_page_for_each_slide(folder, tmp_path):
     outcome = run_cli("brief", folder, "--note", r"$\x$ " + "w" * 200, "--out", tmp_path / "b.PDF")
-    assert "Wrote 6 slides for 2024-02-09" in outcome.err
-    assert len(re.findall(rb"/Type /Page\b", (tmp_path / "b.PDF").read_bytes())) == 6
+    assert "Wrote 8 slides for 2024-02-09" in outcome.err
+    assert len(re.findall(rb"/Type /Page\b", (tmp_path / "b.PDF").read_bytes())) == 8
 
 
 @pytest.mark.parametrize(
@@ -165,16 +167,11 @@ def test_a_region_inside_another_keeps_its_own_colour_in_the_pdf(jobs):
     ring = shapely.Polygon(shapely.box(0, 0, 1, 1).exterior, [inner.exterior])
     regions = replace(grid_regions(2), shapes=np.array([ring, inner]))
     finished_run(jobs, scored([[0.99, 0.1]], data=dataset([[9, 9]], regions)))
-    deck, canvas = draft(view_of(jobs), "", None).deck, Canvas(fonts_for(frozenset("a")))
-    draw_map(
-        canvas,
-        Area(0, 0, 1280, 720),
-        deck.slides[0].side.model_copy(update={"labels": []}),
-        Atlas(deck.shapes[0]),
-    )
-    (picture := FigureCanvasAgg(canvas.figure)).draw()
-    pixels = np.asarray(picture.buffer_rgba())
-    middle = pixels[len(pixels) // 2, pixels.shape[1] // 2, :3]
+    page = pages_of(draft(view_of(jobs), "", None).deck)[1]
+    [drawing] = (mark._replace(labels=[]) for mark in page if isinstance(mark, Drawing))
+    (picture := FigureCanvasAgg(Page([drawing]).figure)).draw()
+    x, y = drawing.placed(np.array([drawing.shapes.width, drawing.shapes.height]) / 2).astype(int)
+    middle = np.asarray(picture.buffer_rgba())[y, x, :3]
     assert f"#{middle.tobytes().hex()}" == PROBABILITIES.keys[0].colour
 
 

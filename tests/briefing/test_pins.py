@@ -9,6 +9,7 @@ import onsetmap
 from onsetmap.jobs.studies import submit_study
 from onsetmap.outlook.stream import outlook_of
 from onsetmap.results.result import Provenance
+from onsetmap_dashboard.briefing.exports import page_count
 from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.pages import all_pages
@@ -26,7 +27,7 @@ def pinned(view, path, **keys):
     pins = [{"view": view.pins | keys | {"path": path, "card": card}} for card in SLIDES[path]]
     found = draft(view, "", pins)
     assert [outcome for _, outcome in found.pins if "Left out" in outcome] == []
-    assert as_html(found.deck).count("<h1>") == len(found.deck.slides)
+    assert as_html(found.deck).count("<h1>") == page_count(found.deck) >= len(found.deck.slides)
     return dict(zip(SLIDES[path], found.deck.slides[-2 - len(pins) : -2], strict=True))
 
 
@@ -34,7 +35,7 @@ def test_the_maps_cards(jobs):
     finished_run(jobs, result := rich_result())
     slides = pinned(view_of(jobs, hide=0), "/map", date="2024-01-25")
     count = int(result.observed[24, 1, 0])
-    assert slides["leading"].main.rows[0] == ["● R001", "90%", str(count), "3"]
+    assert slides["leading"].main.rows[0] == ["R001", "90%", "Alarm", str(count), "3"]
     assert slides["area"].main.points[-1].count == result.observed[24].sum()
     assert slides["spread"].main.frames[-1].label == "25 Jan 2024"
     week = outlook_of(result.data, 0).forecast(24).steps[0, 1]

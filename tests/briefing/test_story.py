@@ -36,12 +36,13 @@ def deck_of(result, period=29, size=5, **more):
 
 
 def test_the_whole_area_and_the_largest_signal_come_before_a_small_new_one():
-    first, large, small, *others = deck_of(two_signals()).slides
+    first, where, listed, large, small, *others = deck_of(two_signals()).slides
     assert first.title == "Main signal: R001 and R000, growing."
     assert first.subtitle.startswith("New signal: R005.")
-    assert first.main.title.startswith("The whole area") and first.main.points[-1].count == 100
+    assert first.main.title.startswith("The whole area") and first.main.points[-1].count == 103
+    assert where.title == "3 of 8 regions are in alarm" and listed.title == "2 open signals"
     assert large.title.startswith("R001 and R000") and small.title.startswith("R005: new")
-    assert [label.text for label in large.side.labels] == ["R001", "R000"]
+    assert [name for name, *_ in large.side.places] == ["R001", "R000"]
     assert small.main.kind == "map" and "too few cases to chart" in small.side.lines[0]
     (changes,) = (slide for slide in others if slide.title.startswith("What has changed"))
     assert changes.numbers == first.numbers and [n for _, n in first.numbers] == ["1", "2", "1"]
@@ -65,11 +66,11 @@ def test_a_map_whose_scores_are_hidden_shows_sums_and_how_long_alarms_lasted():
     def painted(panel):
         return [panel.legend[int(digit)].label for digit in panel.frames[-1].classes]
 
-    assert painted(slides[0].side) == ["20+", "5+", "Too few to show", "Too few to show"]
-    assert slides[0].side.frames[0].outlined == [0, 1, 2]
+    assert painted(slides[1].main) == ["20+", "5+", "Too few to show", "Too few to show"]
+    assert slides[1].main.frames[0].outlined == [0, 1, 2]
     (playing,) = (slide.main for slide in slides if slide.title == "The last 28 days")
     assert painted(playing) == ["Longer", "Up to 7 days", "First day", "No alarm"]
-    shown = deck_of(scored(score, data=dataset(counts + 5))).slides[0].side
+    shown = deck_of(scored(score, data=dataset(counts + 5))).slides[1].main
     assert painted(shown) == [">95%", "80–95%", "50–80%", "≤20%"]
 
 
@@ -114,14 +115,14 @@ def test_a_signals_slide_says_who_is_affected_unless_they_are_few():
     rows = period, period, region, stream, group, counts[period, region, stream]
     strata = Strata({"age": ("0-4", "5-14")}, ("age",), *rows, {})
     slides = deck_of(replace(result, data=replace(result.data, strata=strata))).slides
-    assert slides[1].subtitle.endswith("Largest groups: age 5-14 (540+).")
-    assert "5-14" not in slides[2].subtitle
+    assert slides[3].subtitle.endswith("Largest groups: age 5-14 (540+).")
+    assert "5-14" not in slides[4].subtitle
 
 
 def test_a_known_outbreak_is_shaded_where_it_was():
     known = (KnownOutbreak("", "2024-01-25", "2024-01-27", ("R005",)),)
-    area, large, small = (
-        s.main for s in deck_of(two_signals(), size=0, known_outbreaks=known).slides[:3]
+    area, _, _, large, small = (
+        s.main for s in deck_of(two_signals(), size=0, known_outbreaks=known).slides[:5]
     )
     for curve, days in ((area, 3), (large, 0), (small, 3)):
         assert [point.label[:2] for point in curve.points if point.known_outbreak] == [
@@ -139,7 +140,12 @@ def test_a_known_outbreak_is_shaded_where_it_was():
 def test_labels_never_overlap_or_leave_the_page(points):
     names = [f"{'Wm' * (index % 4)} place {index}" for index in range(len(points))]
     labels = place_labels(
-        names, np.array(points, float), np.full(len(points), 70), 12, (-80, -20, 380, 220)
+        names,
+        np.array(points, float),
+        np.full(len(points), 70),
+        12,
+        (-80, -20, 380, 220),
+        lambda name: 0.6 * len(name),
     )
     assert labels
     boxes = [shapely.box(x - w / 2, y - h / 2, x + w / 2, y + h / 2) for _, x, y, w, h, _ in labels]

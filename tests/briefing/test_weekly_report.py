@@ -77,13 +77,14 @@ def test_no_hidden_count_can_be_recovered_from_the_workbook(jobs, tmp_path):
     counts, seen, out = np.full((60, 3), 30), set(), tmp_path / "report.xlsx"
     counts[:, 0] = 1
     for hidden in range(5):
-        counts[-1, 0] = hidden
+        counts[-1, :2] = hidden, 34 - hidden
         stored(jobs, counts, "week", dt.date(2023, 1, 2), f"feed{hidden}")
         assert run_cli("report", f"feed{hidden}", "--out", out).status == 0
         sheets = pd.read_excel(out, engine="openpyxl", sheet_name=["Diseases", "By region"])
         # A sum of many hidden counts is a lower bound in steps of five, as on slides.
         seen.add(tuple(sheet.drop(columns=["Year to date"]).to_csv() for sheet in sheets.values()))
-        assert sheets["By region"]["This week"].tolist() == ["Under 5", 30, 30]
+        assert sheets["By region"]["This week"].tolist() == ["Under 5", "30+", "30+"]
+        assert sheets["Diseases"]["This week"].tolist() == [64]
         assert sheets["By region"]["Year to date"][0] in ("5+", "10+")
     assert len(seen) == 1
 

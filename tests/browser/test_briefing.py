@@ -31,9 +31,13 @@ def test_from_the_overview_to_the_evidence_and_a_saved_briefing(jobs, dashboard,
     page.get_by_label("Note on R001: new alarm").fill("Teams go in at noon")
     page.keyboard.press("Tab")
     expect(slides.locator(".note")).to_have_text("Teams go in at noon")
+    expect(slides.locator("body")).not_to_contain_text("Internal")
+    page.get_by_text("Exact counts", exact=True).click()
+    expect(slides.locator(".shown .chip").last).to_have_text("Internal: exact counts")
     with page.expect_download() as saved:
         page.get_by_role("button", name="Export HTML").click()
     exported = saved.value.path().read_text(encoding="utf-8")
+    assert "Internal" not in exported and "Counts under 5 are hidden" in exported
 
     page.get_by_role("button", name="Present").click()
     page.wait_for_function(
@@ -41,7 +45,8 @@ def test_from_the_overview_to_the_evidence_and_a_saved_briefing(jobs, dashboard,
     )
     page.keyboard.press("ArrowRight")
     expect(slides.locator(".shown .label")).to_have_text("R001")
-    page.keyboard.press("ArrowRight")
+    for _ in range(3):
+        page.keyboard.press("ArrowRight")
     expect(slides.locator(".shown h1")).to_have_text("The last 21 days")
     expect(slides.locator(".clock")).not_to_contain_text("21 Jan")
     page.evaluate("document.exitFullscreen()")

@@ -1,1 +1,1 @@
-"""Briefings: a situation becomes a `Deck` of slides, and a deck becomes HTML or a PDF."""
+"""Briefings: a situation becomes a `Deck` of slides, which becomes HTML, PDF or PowerPoint."""

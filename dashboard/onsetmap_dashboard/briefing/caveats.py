@@ -60,7 +60,7 @@ def caveats_slide(panels: Panels, cautions: Sequence[str]) -> Slide:
         lines.append(f"{gaps} No score is not the same as calm.")
     lines += [
         "An alarm is a reason to investigate, not a confirmed outbreak.",
-        "Shaded counts are still being reported. Their likely final counts are a 95% range."
+        "Pale bars are still being reported. A likely final count is a 95% range."
         if situation.known.data.triangle
         else "Recent counts may rise as late reports arrive.",
         panels.suppression.statement,

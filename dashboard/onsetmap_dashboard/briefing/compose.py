@@ -6,20 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from onsetmap import InputError, Result
-from onsetmap.data.regions import Regions
 from onsetmap_dashboard.briefing import caveats, changes, places
-from onsetmap_dashboard.briefing.deck import Deck, Map, Shapes, Slide, Standing, short_table
-from onsetmap_dashboard.briefing.panels import HIDDEN, Panels
+from onsetmap_dashboard.briefing.deck import INTERNAL, Deck, Map, Slide, Standing, short_table
+from onsetmap_dashboard.briefing.diseases import diseases_slide
+from onsetmap_dashboard.briefing.framing import framed
+from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.briefing.seasons import season_slides
+from onsetmap_dashboard.briefing.shown_counts import HIDDEN
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.formatting import LONGEST_NOTE
 from onsetmap_dashboard.core.nowcasts import usual_then
-from onsetmap_dashboard.figures.geometry import anchors, svg_geometry, widths
-from onsetmap_dashboard.figures.labels import place_labels
 from onsetmap_dashboard.situation import sentences
 
-_MOST_LABELS, _MOST_FAILING = 8, 2
-# The least room that a map has on a slide, and the size of its labels there, in pixels.
-_MAP_WIDTH, _MAP_HEIGHT, _LABEL_SIZE = 570, 330, 19
+_MOST_FAILING, _MOST_SIGNALS_LISTED = 2, 24
 
 
 class Sourced(NamedTuple):
@@ -49,9 +48,10 @@ def compose(
     situation = panels.situation
     opening = situation_slide(panels)
     opening.note = checked_note(note)
-    story = [opening, *places.signal_slides(panels)]
+    story = [opening, *([diseases_slide(panels)] if len(situation.streams) > 1 else [])]
+    story += [] if situation.result.data.regions.is_single_series else [map_slide(panels)]
     story += [signals_slide(panels)] if len(situation.open_signals) > 1 else []
-    story.append(playing_slide(panels))
+    story += [*places.signal_slides(panels), *season_slides(panels), playing_slide(panels)]
     if situation.period:
         earlier = earlier or changes.standing_before(situation)
         story.append(changes.changes_slide(panels, earlier, was_briefed))
@@ -64,24 +64,29 @@ def compose(
         slide.labels += ["See the caveats"] if cautions else []
     ordered = [*own[: len(story)], *pinned, *own[len(story) :]]
     for slide, _ in ordered:
-        slide.labels += [] if panels.suppression.size else ["Small counts shown"]
+        slide.labels += [] if panels.suppression.size else [INTERNAL]
     return Deck(
         title=f"{situation.result.data.name}: {formatting.day(situation.date, situation.unit)}",
         standing=changes.standing(situation),
-        shapes=_gather_shapes(ordered),
+        shapes=framed(
+            (panel, result.data.regions)
+            for slide, result in ordered
+            for panel in (slide.main, slide.side)
+            if isinstance(panel, Map) and result
+        ),
         slides=[slide for slide, _ in ordered],
     )
 
 
 def situation_slide(panels: Panels) -> Slide:
-    """The whole area's curve for the disease that matters most, beside the map."""
+    """The whole area's curve for the disease that matters most, under the headline."""
     situation, everywhere = panels.situation, range(len(panels.situation.scores))
     stream = _leading_stream(panels)
     (_, reported), (_, expected) = panels.counts(everywhere, [stream])
     of_stream = f" ({situation.streams[stream]})" * (len(situation.streams) > 1)
     curve = panels.trend(everywhere, [stream])
     last = curve.points[-1]
-    if last.nowcast and curve.periods_a_bar == 1:
+    if last.nowcast:
         low, high = last.nowcast
         reported += f" so far, likely {low:,.0f} to {high:,.0f} in the end"
     elif last.incomplete:
@@ -99,13 +104,17 @@ def situation_slide(panels: Panels) -> Slide:
     main, news = (sentences.plain(situation, part) for part in sentences.headline_parts(situation))
     title, subtitle = main or news, f"{news} " * bool(main) + " · ".join(facts)
     curve.title = f"The whole area{of_stream}: {curve.title[:1].lower()}{curve.title[1:]}"
-    return Slide(
-        title=title,
-        subtitle=subtitle,
-        main=curve,
-        numbers=sentences.tallies(situation),
-        side=panels.todays_map(),
-    )
+    return Slide(title=title, subtitle=subtitle, main=curve, numbers=sentences.tallies(situation))
+
+
+def map_slide(panels: Panels) -> Slide:
+    situation = panels.situation
+    alarmed, regions = int(panels.in_alarm[-1].any(axis=1).sum()), len(situation.scores)
+    title = f"{alarmed:,} of {regions:,} regions {'is' if alarmed == 1 else 'are'} in alarm"
+    if not alarmed:
+        is_blind = np.isnan(situation.scores).all()
+        title = "No region has a score" if is_blind else "No region has an alarm to look into"
+    return Slide(title=title, subtitle=sentences.coverage(situation), main=panels.todays_map())
 
 
 def signals_slide(panels: Panels) -> Slide:
@@ -113,9 +122,11 @@ def signals_slide(panels: Panels) -> Slide:
     situation = panels.situation
     figures = [dict(places.signal_numbers(panels, signal)) for signal in situation.open_signals]
     against = ["Usual"] * any("Usual" in each for each in figures) + ["Expected"]
+    has_kinds = any(signal.kind != "outbreak" for signal in situation.open_signals)
     rows = [
         [
             situation.name(signal),
+            *[signal.kind.capitalize()] * has_kinds,
             formatting.date_only(signal.declared, situation.unit),
             sentences.status_of(situation, signal),
             sentences.growth_of(situation, signal),
@@ -125,8 +136,12 @@ def signals_slide(panels: Panels) -> Slide:
     ]
     return Slide(
         title=f"{formatting.plural(len(rows), 'open signal')}",
-        subtitle="By size and growth",
-        main=short_table(["Where", "Since", "Status", "Trend", "Count", *against], rows),
+        subtitle="The most urgent first. Each count is for the whole signal so far",
+        main=short_table(
+            ["Where", *["Kind"] * has_kinds, "Since", "Status", "Trend", "Count", *against],
+            rows,
+            most=_MOST_SIGNALS_LISTED,
+        ),
     )
 
 
@@ -171,44 +186,10 @@ def playing_slide(panels: Panels, stream: int | None = None) -> Slide:
     )
 
 
-def _gather_shapes(slides: list[Sourced]) -> list[Shapes]:
-    """Each distinct map once. Points every map at its own."""
-    found: list[Shapes] = []
-    for slide, result in slides:
-        for panel in (slide.main, slide.side):
-            if isinstance(panel, Map) and result:
-                shapes = Shapes(**svg_geometry(result.data.regions))
-                found += [] if shapes in found else [shapes]
-                panel.shapes = found.index(shapes)
-                _label(panel, shapes, result.data.regions)
-    return found
-
-
-def _label(panel: Map, shapes: Shapes, regions: Regions) -> None:
-    # Where much of the map is in alarm, names would only hide it.
-    most = _MOST_LABELS if len(panel.named) <= 2 * _MOST_LABELS else _MOST_LABELS // 2
-    if not (named := panel.named[:most]):
-        return
-    unit = max(shapes.width / _MAP_WIDTH, shapes.height / _MAP_HEIGHT)
-    panel.label_size = round(_LABEL_SIZE * unit, 0)
-    panel.margin = round((_MAP_WIDTH * unit - shapes.width) / 2, 0)
-    names, page = (
-        formatting.map_labels(regions),
-        (-panel.margin, 0, shapes.width + panel.margin, shapes.height),
-    )
-    panel.labels = place_labels(
-        [names[region] for region in named],
-        anchors(regions)[named].round(),
-        widths(regions)[named],
-        panel.label_size,
-        page,
-    )
-
-
 def _leading_stream(panels: Panels) -> int:
     """That of the most urgent signal, or else the one with the most recent cases."""
     situation = panels.situation
     if situation.open_signals:
         return situation.open_signals[0].stream_index
-    recent = np.moveaxis(panels.observed[situation.recent], 2, 0)
-    return int(np.argmax([panels.suppression.total(counts) or 0 for counts in recent]))
+    totals = (panels.shown.total([at], situation.recent) for at in range(len(situation.streams)))
+    return int(np.argmax([total.cases or 0 for total in totals]))

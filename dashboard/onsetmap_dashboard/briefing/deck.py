@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from onsetmap_dashboard.figures.labels import Label
 
 MOST_ROWS = 7
+INTERNAL = "Internal: exact counts"
 
 
 def rings_of(path: str) -> list[np.ndarray]:
@@ -26,14 +27,6 @@ class Shapes(BaseModel):
 
     def rings(self, region: int) -> list[np.ndarray]:
         return rings_of(self.paths[region])
-
-    def circle(self, regions: list[int]) -> tuple[float, float, float] | None:
-        """The centre and radius of a circle around regions too small to find without one."""
-        if not (rings := [ring for region in regions for ring in self.rings(region)]):
-            return None
-        points, radius = np.concatenate(rings), max(self.width, self.height) / 25
-        x, y = (points.min(axis=0) + points.max(axis=0)) / 2
-        return (float(x), float(y), radius) if np.ptp(points, axis=0).max() < radius else None
 
 
 class Key(BaseModel):
@@ -55,9 +48,12 @@ class Map(BaseModel):
     """With several frames, it plays. `shapes` is a place in the deck's list.
 
     Attributes:
-        named: The regions to label, the most important first. `compose` turns them into `labels`.
+        about: The regions to zoom to. With none, they are those in alarm in any frame.
+        focus: The left, top, right and bottom to keep in view, which `framing` works out.
+        named: The regions to label, the most important first. `framing` turns them into `places`.
+        places: Each is a name, a point in its region, and the region's breadth.
+        labels: The names in briefings that earlier versions saved.
         area: An SVG path for the dashed line around a group of regions, and its legend entry.
-        margin: Room to the left and right of the shapes, for labels.
     """
 
     kind: Literal["map"] = "map"
@@ -65,11 +61,11 @@ class Map(BaseModel):
     shapes: int = 0
     legend: list[Key]
     frames: list[MapFrame]
-    circled: list[int] = []
+    about: list[int] = []
+    focus: tuple[float, float, float, float] | None = None
     named: list[int] = []
+    places: list[tuple[str, float, float, float]] = []
     labels: list[Label] = []
-    label_size: float = 0.0
-    margin: float = 0.0
     area: tuple[str, str] | None = None
 
 
@@ -79,7 +75,7 @@ class Point(BaseModel):
     Attributes:
         count: None if it is hidden or missing.
         expected: A range that holds the expected count.
-        band: The score's place in the trend's `bands`. None if there was no score.
+        usual: A range that holds what earlier years had, if there is a season.
         nowcast: A range for the final count, if reports are still coming in and it can be told.
     """
 
@@ -87,7 +83,7 @@ class Point(BaseModel):
     count: int | None
     hidden: bool
     expected: tuple[float, float] | None
-    band: int | None
+    usual: tuple[float, float] | None = None
     alarm: bool
     incomplete: bool = False
     nowcast: tuple[float, float] | None = None
@@ -95,14 +91,11 @@ class Point(BaseModel):
 
 
 class Trend(BaseModel):
-    """An epidemic curve. It has no `bands` where the scores could give a hidden count away."""
+    """An epidemic curve."""
 
     kind: Literal["trend"] = "trend"
     title: str
     counts_mean: str
-    score_title: str
-    bands: list[Key]
-    hide_under: int
     points: list[Point]
     periods_a_bar: int = 1
     expected_means: str = "Expected"
@@ -117,6 +110,29 @@ class Curves(BaseModel):
     lines: dict[str, list[tuple[float, float]]]
 
 
+class Series(BaseModel):
+    """It has a value for each of its chart's categories, or else for each of `across`.
+
+    Attributes:
+        highs: The upper ends of a range, whose lower ends are `values`.
+    """
+
+    name: str
+    colour: str
+    mark: Literal["bars", "line", "dashes", "dots", "range", "crosses", "circles", "squares"]
+    values: list[float | None]
+    highs: list[float | None] = []
+    across: list[float] = []
+
+
+class Chart(BaseModel):
+    kind: Literal["chart"] = "chart"
+    title: str
+    across: str = ""
+    categories: list[str] = []
+    series: list[Series]
+
+
 class Table(BaseModel):
     kind: Literal["table"] = "table"
     head: list[str]
@@ -128,18 +144,22 @@ class Sentences(BaseModel):
     lines: list[str]
 
 
-def short_table(head: list[str], rows: list[list[str]], empty: str = "None.") -> Table | Sentences:
-    if len(rows) > MOST_ROWS:
-        rest = f"and {len(rows) - MOST_ROWS + 1:,} more"
-        rows = [*rows[: MOST_ROWS - 1], [rest, *[""] * (len(head) - 1)]]
+def short_table(
+    head: list[str], rows: list[list[str]], empty: str = "None.", most: int = MOST_ROWS
+) -> Table | Sentences:
+    if len(rows) > most:
+        rest = f"and {len(rows) - most + 1:,} more"
+        rows = [*rows[: most - 1], [rest, *[""] * (len(head) - 1)]]
     return Table(head=head, rows=rows) if rows else Sentences(lines=[empty])
 
 
-Panel = Annotated[Map | Trend | Curves | Table | Sentences, Field(discriminator="kind")]
+Panel = Annotated[Map | Trend | Curves | Chart | Table | Sentences, Field(discriminator="kind")]
 
 
 class Slide(BaseModel):
     """`main` is on the left. `numbers` and `side`, if there are any, share the right.
+
+    A map is never put beside a chart: as a chart's `side`, it gets the next page to itself.
 
     Attributes:
         numbers: Each is a label and a value.

@@ -1,20 +1,21 @@
-"""The epidemic curve of some regions on a slide, as it was known on the date."""
+"""The pages' epidemic curve of some regions, with its small counts hidden for a slide."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from onsetmap.alarms.situation import RECENT, Situation
 from onsetmap.data.calendar import Period
 from onsetmap.results import tables
 from onsetmap_dashboard.briefing.deck import Point, Trend
-from onsetmap_dashboard.briefing.suppression import Suppression
+from onsetmap_dashboard.briefing.shown_counts import ShownCounts, Total
+from onsetmap_dashboard.briefing.suppression import Range, Suppression
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.nowcasts import epidemic_curve
+from onsetmap_dashboard.core.nowcasts import EpidemicCurve, epidemic_curve
 
 # How many periods a bar may add up, from the finest to the coarsest.
 _WIDTHS: dict[Period, tuple[int, ...]] = {
@@ -26,60 +27,46 @@ _WIDTHS: dict[Period, tuple[int, ...]] = {
 _SUMMED_BARS, _MOST_BARS, _BARS_BEFORE = 13, 42, 4
 # A chart has something to show once this many of its bars have a number.
 _ENOUGH_BARS = 3
-_NEARLY_COMPLETE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
 class SlideCurve:
     situation: Situation
     suppression: Suppression
+    shown: ShownCounts
     in_alarm: Bool[np.ndarray, "period region stream"]
     regions: Sequence[int]
     streams: Sequence[int]
 
-    @cached_property
-    def observed(self) -> Float[np.ndarray, "period region stream"]:
-        return self._own(self.situation.known.data.counts.values)
+    def total(self, bar: slice) -> Total:
+        return self.shown.total(self.streams, bar, self.regions)
 
     def expected(self, bar: slice) -> float:
         """The sum expected of the counts that were reported. NaN if a period was not scored."""
-        result = self.situation.result
-        expected, reported = self._own(result.expected[bar]), ~np.isnan(self.observed[bar])
+        result, reported = self.situation.result, ~np.isnan(self._own(self.shown.floors[bar]))
+        expected = self._own(result.expected[bar])
         # With no score, the baseline may have been fitted to later periods.
         unscored = np.isnan(self._own(result.score[bar])).all(axis=(1, 2))
         if (unscored & reported.any(axis=(1, 2))).any() or unscored.all():
             return math.nan
+        if (lag := result.parts.scored_lag) is not None:
+            # A period that was still too incomplete to score has no expected count yet.
+            own = self._own(lag[: self.situation.period + 1])
+            scored = np.arange(len(own))[:, None, None] - own
+            if not (scored >= bar.stop - 1).any():
+                return math.nan
         return float(expected[reported].sum() if reported.any() else expected.sum())
 
     def trend(self, since: int | None = None) -> Trend:
         situation, suppression = self.situation, self.suppression
         bars = self._chosen_bars(situation.period if since is None else since)
         expected = np.array([self.expected(bar) for bar in bars])
-        data = situation.known.data
-        outbreaks = (*data.known_outbreaks, *situation.known_outbreaks)
-        known = self._own(replace(data, known_outbreaks=outbreaks).in_known_outbreak())
-        points = [
-            Point(
-                label=situation.day(bar.stop - 1),
-                count=(count := self._count(bar)),
-                hidden=count is None and not np.isnan(self.observed[bar]).all(),
-                expected=usual,
-                band=None,
-                alarm=bool(self._own(self.in_alarm[bar]).any()),
-                known_outbreak=bool(known[bar].any()),
-            )
-            for bar, usual in zip(bars, suppression.pooled_expected(expected), strict=True)
-        ]
-        self._add_nowcast(points, bars)
-        shown = self.observed[bars[0].start :]
-        is_sum = self.observed[bars[0]].size > 1
-        is_bound = is_sum and bool((suppression.hidden(shown) | np.isnan(shown)).any())
-        width = bars[0].stop - bars[0].start
-        each = (
-            f"each {situation.unit}"
-            if width == 1
-            else f"every {formatting.plural(width, situation.unit)}"
-        )
+        usual = np.array([sum(curve.usual[bar].sum() for curve in self._curves) for bar in bars])
+        ranges = zip(*map(suppression.pooled_expected, (expected, usual)), strict=True)
+        points = [self._point(bar, *own) for bar, own in zip(bars, ranges, strict=True)]
+        is_bound = any(self._count(bar) and not self.total(bar).is_exact for bar in bars)
+        width, unit = bars[0].stop - bars[0].start, situation.unit
+        each = f"each {unit}" if width == 1 else f"every {formatting.plural(width, unit)}"
         what = "Visits for any reason," if tables.DISEASES in situation.result.tables else "Counts"
         is_pooled = suppression.hidden(expected).sum() > 1
         return Trend(
@@ -87,10 +74,31 @@ class SlideCurve:
             counts_mean="At least" if is_bound else "Reported",
             expected_means="Expected, on average" if is_pooled else "Expected",
             periods_a_bar=width,
-            score_title="",
-            bands=[],
-            hide_under=suppression.size,
             points=points,
+        )
+
+    @cached_property
+    def _curves(self) -> list[EpidemicCurve]:
+        """For each stream, the curve that the pages draw."""
+        situation, data = self.situation, self.situation.result.data
+        outbreaks = (*data.known_outbreaks, *situation.known_outbreaks)
+        return [
+            epidemic_curve(data, stream, self.regions, situation.period, outbreaks)
+            for stream in self.streams
+        ]
+
+    def _point(self, bar: slice, expected: Range | None, usual: Range | None) -> Point:
+        count = self._count(bar)
+        return Point(
+            label=self.situation.day(bar.stop - 1),
+            count=count,
+            hidden=count is None and self.total(bar).cases is not None,
+            expected=expected,
+            usual=usual,
+            alarm=bool(self._own(self.in_alarm[bar]).any()),
+            incomplete=any(curve.incomplete[bar].any() for curve in self._curves),
+            nowcast=None if count is None else self._nowcast(bar),
+            known_outbreak=any(curve.known_outbreak[bar].any() for curve in self._curves),
         )
 
     def _chosen_bars(self, since: int) -> list[slice]:
@@ -114,33 +122,16 @@ class SlideCurve:
 
     def _count(self, bar: slice) -> int | None:
         """None if nothing was reported, or too little to show."""
-        total = self.suppression.total(self.observed[bar])
-        return total if total is not None and total >= self.suppression.size else None
+        count, is_exact, _ = self.total(bar)
+        return count if count is not None and count >= (self.shown.size or not is_exact) else None
 
-    def _add_nowcast(self, points: list[Point], bars: list[slice]) -> None:
-        """A bar's range adds up those of its periods and streams, which errs on the wide side."""
-        situation = self.situation
-        if situation.result.data.triangle is None:
-            return
-        curves = [
-            epidemic_curve(situation.result.data, stream, self.regions, situation.period)
-            for stream in self.streams
-        ]
-        for point, bar in zip(points, bars, strict=True):
-            shares = np.array([curve.share[bar] for curve in curves])
-            point.incomplete = any(curve.incomplete[bar].any() for curve in curves)
-            if point.count is None or not (shares < _NEARLY_COMPLETE).any():
-                continue
-            low, high = np.nansum(
-                [
-                    np.where(
-                        each.incomplete[bar], [each.low[bar], each.high[bar]], each.reported[bar]
-                    )
-                    for each in curves
-                ],
-                axis=(0, 2),
-            )
-            point.nowcast = self.suppression.nowcast(self.observed[bar], low, high)
+    def _nowcast(self, bar: slice) -> Range | None:
+        """A bar of several periods or streams has none: their ranges cannot be added up."""
+        curve, period = self._curves[0], bar.start
+        if len(self._curves) > 1 or bar.stop - bar.start > 1 or not curve.incomplete[period]:
+            return None
+        exact, low, high = (float(own[period]) for own in (curve.reported, curve.low, curve.high))
+        return self.suppression.nowcast(self.total(bar), exact, low, high)
 
     def _own(self, cells: np.ndarray) -> np.ndarray:
         return cells.take(self.regions, axis=1).take(self.streams, axis=2)

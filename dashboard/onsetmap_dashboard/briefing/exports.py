@@ -4,6 +4,13 @@ from onsetmap_dashboard.briefing.deck import Deck
 from onsetmap_dashboard.briefing.html_file import as_html
 
 
+def page_count(deck: Deck) -> int:
+    """A slide may take several pages."""
+    from onsetmap_dashboard.briefing.layout.pages import pages_of
+
+    return len(pages_of(deck))
+
+
 def exported(deck: Deck, kind: str) -> tuple[str, bytes]:
     """A file's name and content."""
     name = f"briefing-{deck.standing.date}.{kind}"

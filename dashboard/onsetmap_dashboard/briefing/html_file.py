@@ -6,13 +6,19 @@ from typing import Any
 
 import jinja2
 
-from onsetmap_dashboard.briefing import chart_marks
-from onsetmap_dashboard.briefing.deck import Deck, Map, Shapes, Trend
+from onsetmap_dashboard.briefing.deck import Chart, Deck
+from onsetmap_dashboard.briefing.layout.marks import Area, Drawing
 from onsetmap_dashboard.core import formatting
 
 
 def as_html(deck: Deck) -> str:
-    return _template().render(deck=deck)
+    # Matplotlib is slow to load, so the dashboard starts without it.
+    from onsetmap_dashboard.briefing.layout.maps import is_crowded
+    from onsetmap_dashboard.briefing.layout.pages import pages_of
+    from onsetmap_dashboard.briefing.plotting import chart_svg
+
+    pages = pages_of(deck, can_play=True)
+    return _template().render(deck=deck, pages=pages, chart_svg=chart_svg, is_crowded=is_crowded)
 
 
 @cache
@@ -25,41 +31,48 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.globals |= {
-        "sketch": chart_marks,
+        "at": _at,
+        "kind_of": lambda mark: type(mark).__name__,
         "painting": _painting,
-        "described": _described,
-        "REAL_TIME": formatting.REAL_TIME,
+        "map_in_words": _map_in_words,
+        "chart_in_words": _chart_in_words,
     }
     return environment.get_template("deck.html")
 
 
-def _painting(panel: Map, shapes: Shapes) -> dict[str, Any]:
+def _at(area: Area) -> str:
+    sides = zip(("left", "top", "width", "height"), area, strict=True)
+    return ";".join(f"{side}:{pixels:.1f}px" for side, pixels in sides)
+
+
+def _painting(drawing: Drawing) -> dict[str, Any]:
     """The last frame. The commonest class is the whole map, so that few paths are repeated."""
-    last = panel.frames[-1]
+    last, shapes = drawing.frame, drawing.shapes
     ground = int(Counter(last.classes).most_common(1)[0][0])
-    paths: list[list[str]] = [[] for _ in panel.legend]
+    paths: list[list[str]] = [[] for _ in drawing.panel.legend]
     for path, digit in zip(shapes.paths, last.classes, strict=True):
         paths[int(digit)].append(path)
     return {
         "ground": ground,
         "layers": {place: "".join(own) for place, own in enumerate(paths) if place != ground},
         "outline": "".join(shapes.paths[region] for region in last.outlined),
-        "frames": [frame.model_dump() for frame in panel.frames],
+        "frames": [frame.model_dump() for frame in drawing.panel.frames],
     }
 
 
-def _described(panel: Any) -> str:
+def _map_in_words(drawing: Drawing) -> str:
     """For a screen reader."""
-    if isinstance(panel, Map):
-        last = panel.frames[-1]
-        tally = Counter(panel.legend[int(digit)].label for digit in sorted(last.classes))
-        parts = [f"{label}: {formatting.plural(count, 'region')}" for label, count in tally.items()]
-        names = [f"Named: {', '.join(label.text for label in panel.labels)}"] * bool(panel.labels)
-        return f"Map. {panel.title}. {'; '.join([*parts, *names])}."
-    if isinstance(panel, Trend):
-        counts = (
-            "hidden" if point.hidden else "none given" if point.count is None else str(point.count)
-            for point in panel.points
-        )
-        return f"{panel.title} from {panel.points[0].label}: {', '.join(counts)}."
-    return f"{panel.title} against {panel.across.lower()}."
+    panel = drawing.panel
+    tally = Counter(panel.legend[int(digit)].label for digit in sorted(drawing.frame.classes))
+    parts = [f"{label}: {formatting.plural(count, 'region')}" for label, count in tally.items()]
+    return f"Map. {panel.title}. {'; '.join(parts)}."
+
+
+def _chart_in_words(chart: Chart) -> str:
+    if not (bars := [series.values for series in chart.series if series.mark == "bars"]):
+        return f"{chart.title}: {', '.join(series.name for series in chart.series)}."
+    counts = (
+        next((formatting.number(value) for value in own if value is not None), "not shown")
+        for own in zip(*bars, strict=True)
+    )
+    return f"{chart.title} from {chart.categories[0]}: {', '.join(counts)}."

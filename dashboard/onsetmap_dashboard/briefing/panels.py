@@ -7,19 +7,20 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from onsetmap.alarms.situation import Cell, Situation
-from onsetmap.data.counts import Cells
+from onsetmap.alarms.signals import Signal
+from onsetmap.alarms.situation import LATELY, RECENT, Cell, Situation
+from onsetmap.data.calendar import Period
 from onsetmap.results.suppression import Detail, score_detail
 from onsetmap_dashboard.briefing.bands import PROBABILITIES, Bands, numbered_bands, score_bands
 from onsetmap_dashboard.briefing.deck import Key, Map, MapFrame, Trend
 from onsetmap_dashboard.briefing.epidemic_curve import SlideCurve
+from onsetmap_dashboard.briefing.shown_counts import HIDDEN, ShownCounts, Total
 from onsetmap_dashboard.briefing.sparse_maps import lasting_classes, summed_classes
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.geometry import boundary_path
 
-HIDDEN = "Hidden"
 _ANY = ", for any of the diseases"
 
 
@@ -33,10 +34,10 @@ class Panels:
     def bands(self) -> Bands:
         return score_bands(self.situation.result)
 
-    @property
-    def observed(self) -> Cells:
+    @cached_property
+    def shown(self) -> ShownCounts:
         """The counts as they were known on the date."""
-        return self.situation.known.data.counts.values
+        return ShownCounts(self.situation.known.data.counts, self.suppression.size)
 
     @property
     def score_name(self) -> str:
@@ -52,7 +53,7 @@ class Panels:
         """How much may be told of each of a period's scores."""
         if period not in self._details:
             result, size = self.situation.result, self.suppression.size
-            self._details[period] = score_detail(result, period, size, self.observed)
+            self._details[period] = score_detail(result, period, size, self.shown.floors)
         return self._details[period]
 
     def score(self, cell: Cell) -> str:
@@ -65,63 +66,46 @@ class Panels:
         is_exact = detail == Detail.EXACT and situation.is_probability
         return formatting.percent(value) if is_exact else self.bands.key(value).label
 
-    def probability(self, value: float, counts: np.ndarray) -> str:
-        """Any other probability, which rests mainly on `counts`."""
-        if self.suppression.hidden(counts).any():
-            return HIDDEN
-        is_exact = (self.detail(self.situation.period) == Detail.EXACT).all()
-        return formatting.percent(value) if is_exact else PROBABILITIES.key(value).label
-
     def counts(self, regions: Sequence[int], streams: Sequence[int]) -> list[tuple[str, str]]:
         """Reported and expected on the date, added up."""
         curve, period = self._curve(regions, streams), self.situation.period
+        today = slice(period, period + 1)
         return [
-            ("Reported", self.suppression.say_total(curve.observed[period])),
-            ("Expected", self.suppression.say_expected(curve.expected(slice(period, period + 1)))),
+            ("Reported", str(curve.total(today))),
+            ("Expected", self.suppression.say_expected(curve.expected(today))),
         ]
+
+    def cases_of(self, signal: Signal) -> Total:
+        return self.shown.total(
+            [signal.stream_index], signal.span, signal.cells, signal.is_widespread
+        )
 
     def trend(
         self, regions: Sequence[int], streams: Sequence[int], since: int | None = None
     ) -> Trend:
         """Recent counts, added up over the cells. It reaches back to the period `since`."""
-        situation, cells = self.situation, np.ix_(regions, streams)
-
-        def band(period: int) -> int | None:
-            score = np.fmax.reduce(situation.result.score[period][cells], axis=None)
-            return None if np.isnan(score) else int(self.bands.classes(score))
-
-        trend = self._curve(regions, streams).trend(since)
-        trend.score_title = self.score_title
-        periods = range(situation.period + 1 - len(trend.points), situation.period + 1)
-        if trend.periods_a_bar == 1 and all(self.detail(period)[cells].all() for period in periods):
-            trend.bands = list(self.bands.keys)
-            for point, period in zip(trend.points, periods, strict=True):
-                point.band = band(period)
-        return trend
+        return self._curve(regions, streams).trend(since)
 
     def score_map(self, periods: Sequence[int], stream: int | None = None) -> Map:
         """With no stream, each region's highest score. A single date names its alarms."""
         streams = self._streams(stream)
         calm, alarmed = "No alarm, score hidden", "In alarm, score hidden"
         more = {calm: colours.ABSENT, alarmed: colours.SCORE_HIDDEN, "Dismissed": colours.COOL[1]}
-        named = (alarm.region for alarm in self.situation.active if alarm.stream in streams)
+        named = [*{alarm.region for alarm in self.situation.active if alarm.stream in streams}]
         return Map(
             title=self.score_title if len(streams) == 1 else f"{self.score_name}{_ANY}",
             legend=[*self.bands.legend, *keys(more)],
             frames=[self._score_frame(period, streams) for period in periods],
-            named=self.largest_first(list(dict.fromkeys(named)), streams) * (len(periods) == 1),
+            named=self.largest_first(named, streams, self.situation.recent.start)
+            * (len(periods) == 1),
         )
 
     def todays_map(self, stream: int | None = None, regions: Sequence[int] | None = None) -> Map:
         """The scores, unless most in `regions` are hidden: then each region's recent counts."""
-        situation, streams = self.situation, self._streams(stream)
-        found = self.score_map([situation.period], stream)
-        if len(streams) == 1 and self._is_mostly_hidden([situation.period], streams, regions):
-            counts = self.observed[situation.recent, :, streams[0]]
-            found.legend, classes = summed_classes(counts, self.suppression)
-            found.title = f"Counts in the last {formatting.plural(len(counts), situation.unit)}"
-            found.frames[0].classes = frame("", classes).classes
-        return found
+        period, streams = self.situation.period, self._streams(stream)
+        if len(streams) == 1 and self._is_mostly_hidden([period], streams, regions):
+            return self._counts_map(streams[0], RECENT)
+        return self.score_map([period], stream)
 
     def playing_map(self, periods: Sequence[int], stream: int | None = None) -> Map:
         """The scores, unless most are hidden: then how long each alarm had lasted."""
@@ -141,12 +125,13 @@ class Panels:
         """Today's map, with a dashed line around `regions`. Those in alarm are named first."""
         places = self.situation.result.data.regions
         if len(regions) == len(places):
-            return self.todays_map(stream)
+            is_wave = stream is not None and self.situation.is_in_wave(stream)
+            return self._counts_map(stream or 0, LATELY) if is_wave else self.todays_map(stream)
         alarmed = self.in_alarm[-1][:, self._streams(stream)].any(axis=1)
         named = [region for region in regions if alarmed[region]] or list(regions)
         found = self.todays_map(stream, named)
         found.named, found.area = named, (boundary_path(places, regions), means)
-        found.circled = list(regions)
+        found.about = list(regions)
         return found
 
     def locator(self, regions: Sequence[int], streams: Sequence[int], name: str) -> Map:
@@ -159,7 +144,7 @@ class Panels:
         legend = keys({**kinds, "Elsewhere": colours.ABSENT, "No score": None})
         places = list(regions)
         return Map(
-            title="Where", legend=legend, frames=[frame("", classes)], circled=places, named=places
+            title="Where", legend=legend, frames=[frame("", classes)], about=places, named=places
         )
 
     def layer_map(
@@ -167,7 +152,9 @@ class Panels:
     ) -> Map:
         """Any other layer. It is left blank where the count is hidden."""
         situation = self.situation
-        hidden = self.suppression.hidden(self.observed[situation.period, :, stream])
+        behind = (self.shown.floors, situation.result.parts.scored_counts)
+        counts = np.fmin(*(each[situation.period, :, stream] for each in behind))
+        hidden = self.suppression.hidden(counts)
         bands = PROBABILITIES
         if not is_probability:
             shown = values[~hidden & np.isfinite(values)]
@@ -189,10 +176,12 @@ class Panels:
         self, regions: Sequence[int], streams: Sequence[int], since: int | None = None
     ) -> list[int]:
         """By their cases from `since`, or on the date. Hidden counts play no part in the order."""
-        counts = self.observed[self.situation.period if since is None else since :]
-        return sorted(
-            regions, key=lambda r: (-(self.suppression.total(counts[:, r, streams]) or 0), r)
-        )
+        periods = slice(self.situation.period if since is None else since, None)
+
+        def cases(region: int) -> int:
+            return sum(self.shown.of_region(each, periods, region).cases or 0 for each in streams)
+
+        return sorted(regions, key=lambda region: (-cases(region), region))
 
     @cached_property
     def in_alarm(self) -> Bool[np.ndarray, "period region stream"]:
@@ -206,6 +195,19 @@ class Panels:
             cells[signal.span, :, signal.stream_index] |= signal.cells
         return cells & self.situation.in_alarm
 
+    def _counts_map(self, stream: int, lengths: Mapping[Period, int]) -> Map:
+        """Each region's latest counts, added up. It outlines and names the alarms."""
+        situation, found = self.situation, self.score_map([self.situation.period], stream)
+        length = min(lengths[situation.unit], situation.period + 1)
+        every, latest = range(len(situation.scores)), slice(-length, None)
+        totals = [self.shown.of_region(stream, latest, region).cases for region in every]
+        found.legend, classes = summed_classes(np.array(totals, float), self.suppression.size)
+        span = f"in the last {formatting.plural(length, situation.unit)}"
+        found.title = f"Counts {span if length > 1 else f'this {situation.unit}'}"
+        found.frames[0].classes = frame("", classes).classes
+        found.named = self.largest_first(found.named, [stream], latest.start)
+        return found
+
     def _streams(self, stream: int | None) -> list[int]:
         return list(range(len(self.situation.streams))) if stream is None else [stream]
 
@@ -213,7 +215,7 @@ class Panels:
         self, periods: Sequence[int], streams: list[int], regions: Sequence[int] | None = None
     ) -> bool:
         """Of the scores in alarm, or of all where there is no alarm."""
-        places = range(self.observed.shape[1]) if regions is None else regions
+        places = range(len(self.situation.scores)) if regions is None else regions
         cells = np.ix_(places, streams)
         hidden = np.array([self.detail(period)[cells] == Detail.ALARM_ONLY for period in periods])
         alarms = np.array([self.in_alarm[period][cells] for period in periods])
@@ -243,7 +245,9 @@ class Panels:
         return frame(self._when(period), classes, np.asarray(alarms.any(axis=1)))
 
     def _curve(self, regions: Sequence[int], streams: Sequence[int]) -> SlideCurve:
-        return SlideCurve(self.situation, self.suppression, self.in_alarm, regions, streams)
+        return SlideCurve(
+            self.situation, self.suppression, self.shown, self.in_alarm, regions, streams
+        )
 
     def _when(self, period: int) -> str:
         dates = self.situation.result.data.calendar.iso_dates

@@ -1,50 +1,114 @@
-"""A deck as a PDF, a page for each slide. Matplotlib draws it, so no browser is needed."""
+"""A deck as a PDF. Matplotlib draws it, so no browser is needed."""
 
 import io
-import threading
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-import matplotlib
+import numpy as np
+from matplotlib import font_manager
 from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
-from onsetmap_dashboard.briefing.deck import Deck, Map, Panel, Sentences, Slide, Table
-from onsetmap_dashboard.briefing.page_area import HEIGHT, WIDTH, Area
-from onsetmap_dashboard.briefing.pdf_canvas import (
-    LINE_HEIGHT,
-    Canvas,
-    Fonts,
-    fonts_for,
-)
-from onsetmap_dashboard.briefing.pdf_figures import Atlas, draw_chart, draw_map
+from onsetmap_dashboard.briefing.deck import Deck
+from onsetmap_dashboard.briefing.layout import marks
+from onsetmap_dashboard.briefing.layout.lettering import LINE_HEIGHT, height_of, wrapped
+from onsetmap_dashboard.briefing.layout.maps import painted
+from onsetmap_dashboard.briefing.layout.marks import Area, Box, Bullets, Drawing, Grid, Mark, Text
+from onsetmap_dashboard.briefing.layout.pages import pages_of
+from onsetmap_dashboard.briefing.plotting import draw_chart, new_figure, styled
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 
-_MARGIN, _GAP, _TEXT, _NUMBERS, _NOTE = 44, 36, 24, 92, 72
-_GREY = "#3d4b57"
-# TrueType keeps the text searchable.
-_STYLE: Any = {"pdf.fonttype": 42, "text.usetex": False, "hatch.linewidth": 0.8}
-# Matplotlib's settings and fonts are shared by every thread.
-_DRAWING = threading.Lock()
+_BUNDLED = "DejaVu Sans"
+_HALO = [withStroke(linewidth=4, foreground="white")]
+
+
+class Fonts(NamedTuple):
+    """`lacking` holds the characters that no installed font can draw."""
+
+    families: tuple[str, ...]
+    lacking: frozenset[str]
+
+
+class Page:
+    """A figure that is measured like a slide, with y pointing down."""
+
+    def __init__(self, content: list[Mark]) -> None:
+        self.figure = new_figure(marks.WIDTH, marks.HEIGHT)
+        self._axes = self.figure.add_axes((0, 0, 1, 1), xlim=(0, marks.WIDTH))
+        self._axes.set(ylim=(marks.HEIGHT, 0), in_layout=False)
+        self._axes.set_axis_off()
+        for mark in content:
+            match mark:
+                case Text():
+                    self._text(mark)
+                case Box():
+                    self._axes.add_artist(Rectangle(mark.area[:2], *mark.area[2:], **_look(mark)))
+                case Bullets():
+                    self._bullets(mark)
+                case Grid():
+                    self._grid(mark)
+                case Drawing():
+                    self._map(mark)
+                case _:
+                    draw_chart(self.figure, mark.area, mark.chart)
+
+    def _text(self, mark: Text) -> None:
+        area, size = mark.area, mark.size
+        if mark.role == "label":
+            plate = Rectangle(area[:2], *area[2:], facecolor="white", alpha=0.88, zorder=2.5)
+            self._axes.add_artist(plate)
+        x = {"left": area.x, "center": area.x + area.width / 2, "right": area.right}[mark.align]
+        look = {"color": mark.colour, "ha": mark.align, "weight": "bold" if mark.bold else "normal"}
+        for index, line in enumerate(wrapped(mark.text, area.width, size, mark.bold)):
+            y = area.y + ((index + 0.5) * LINE_HEIGHT + 0.35) * size
+            self._axes.text(x, y, line, look, size=size)
+
+    def _bullets(self, mark: Bullets) -> None:
+        dots, area = mark.area.split(mark.area.width - marks.INDENT, 0)
+        for line in mark.lines:
+            self._text(Text(dots._replace(y=area.y), "•", mark.size))
+            self._text(Text(area, line, mark.size))
+            area = area.below(height_of(line, area.width, mark.size) + marks.BULLET_GAP * mark.size)
+
+    def _grid(self, mark: Grid) -> None:
+        area, y = mark.area, mark.area.y
+        for index, (row, height) in enumerate(zip(mark.rows, mark.heights, strict=True)):
+            x, colour = area.x, colours.INK if index else marks.GREY
+            for column, (text, width) in enumerate(zip(row, mark.widths, strict=True)):
+                bold, room = bool(index) and not column, width - 2 * marks.PADDING
+                spare = height - height_of(text, room, mark.size, bold)
+                cell = Area(x, y, width, height).inset(marks.PADDING, spare / 2)
+                self._text(Text(cell, text, mark.size, colour, bold, "right" if column else "left"))
+                x += width
+            y += height
+            self._axes.add_artist(Rectangle((area.x, y - 1), area.width, 2, facecolor=marks.RULE))
+
+    def _map(self, mark: Drawing) -> None:
+        for _, rings, look in painted(mark):
+            if rings:
+                self._axes.add_artist(PathPatch(_path(rings, look.fill != ""), **_look(look)))
+        for label in mark.labels:
+            if label.leader:
+                across, down = zip(label.at, label.leader, strict=True)
+                self._axes.plot(across, down, color=colours.INK, linewidth=1.5, path_effects=_HALO)
 
 
 def as_pdf(deck: Deck) -> bytes:
-    content = io.BytesIO()
-    with _DRAWING, matplotlib.rc_context(_STYLE):
-        fonts, atlases = _fonts(deck), [Atlas(shapes) for shapes in deck.shapes]
-        facts = {"Title": deck.title, "Creator": "onsetmap", "CreationDate": None}
-        with PdfPages(content, metadata=facts) as pages:
-            for number, slide in enumerate(deck.slides, 1):
-                canvas = Canvas(fonts)
-                _draw_slide(canvas, slide, atlases)
-                _draw_foot(canvas, slide, f"{number} / {len(deck.slides)}")
-                pages.savefig(canvas.figure)
+    content, fonts = io.BytesIO(), _fonts(deck)
+    stand_ins = dict.fromkeys(map(ord, fonts.lacking), "□")
+    pages = pages_of(Deck.model_validate_json(deck.model_dump_json().translate(stand_ins)))
+    facts = {"Title": deck.title, "Creator": "onsetmap", "CreationDate": None}
+    with styled(fonts.families), PdfPages(content, metadata=facts) as file:
+        for page in pages:
+            file.savefig(Page(page).figure)
     return content.getvalue()
 
 
 def font_warning(deck: Deck) -> str | None:
-    with _DRAWING:
-        lacking = _fonts(deck).lacking
-    if not lacking:
+    if not (lacking := _fonts(deck).lacking):
         return None
     return (
         f"No installed font has {formatting.series(sorted(lacking), 5)}, so the PDF shows □ there. "
@@ -53,104 +117,51 @@ def font_warning(deck: Deck) -> str | None:
 
 
 def _fonts(deck: Deck) -> Fonts:
-    return fonts_for(frozenset(deck.model_dump_json(include={"slides"})))
+    with styled():
+        return _fonts_for(frozenset(deck.model_dump_json(include={"slides"})))
 
 
-def _draw_slide(canvas: Canvas, slide: Slide, atlases: list[Atlas]) -> None:
-    canvas.box(Area(0, 0, WIDTH, 10), "#10293b")
-    area = Area(_MARGIN, 32, WIDTH - 2 * _MARGIN, HEIGHT - 88)
-    area = area.below(canvas.paragraph(area._replace(height=88), slide.title, 34, bold=True))
-    if slide.subtitle:
-        used = canvas.paragraph(area._replace(height=60), slide.subtitle, _TEXT, color=_GREY)
-        area = area.below(used)
-    area = area.below(16)
-    if slide.note:
-        area = area._replace(height=area.height - _NOTE - 10)
-        note = Area(area.x, area.y + area.height + 10, area.width, _NOTE)
-        canvas.box(note, "#e5f1f6")
-        canvas.box(note._replace(width=8), "#0f6a8b")
-        inside = Area(note.x + 24, note.y + 6, note.width - 36, note.height - 12)
-        canvas.paragraph(inside, slide.note, _TEXT)
-    if slide.side or slide.numbers:
-        area = area._replace(width=(area.width - _GAP) / 2)
-        right = area._replace(x=area.x + area.width + _GAP)
-        if slide.numbers:
-            _draw_numbers(canvas, right._replace(height=_NUMBERS - 12), slide.numbers)
-        if slide.side:
-            _draw_panel(canvas, right.below(_NUMBERS if slide.numbers else 0), slide.side, atlases)
-    _draw_panel(canvas, area, slide.main, atlases)
+@lru_cache(16)
+def _fonts_for(characters: frozenset[str]) -> Fonts:
+    """Matplotlib's own font, then any installed ones that other scripts need."""
+    families, lacking = [], {letter for letter in characters if letter.isprintable()}
+    known = font_manager.fontManager.ttflist
+    installed = sorted({font.name for font in known if font.weight in (400, "normal")})
+    for family in (_BUNDLED, *(name for name in installed if "Last Resort" not in name)):
+        if not lacking:
+            break
+        try:
+            path = font_manager.findfont(font_manager.FontProperties(family=[family]))
+            font = font_manager.get_font(path)
+        except (OSError, RuntimeError):
+            continue
+        if drawn := {letter for letter in lacking if font.get_char_index(ord(letter))}:
+            families.append(family)
+            lacking -= drawn
+    return Fonts(tuple(families), frozenset(lacking))
 
 
-def _draw_panel(canvas: Canvas, area: Area, panel: Panel, atlases: list[Atlas]) -> None:
-    if isinstance(panel, Map):
-        draw_map(canvas, area, panel, atlases[panel.shapes])
-    elif isinstance(panel, Table):
-        _draw_table(canvas, area, panel)
-    elif isinstance(panel, Sentences):
-        _draw_sentences(canvas, area, panel.lines)
-    else:
-        draw_chart(canvas, area, panel)
+def _look(box: Box) -> dict[str, Any]:
+    look = {
+        "facecolor": colours.ABSENT if box.fill is None else box.fill or "none",
+        "edgecolor": box.edge or "none",
+        "linewidth": box.weight,
+        "linestyle": (0, (2.2, 1.3)) if box.dashed else "-",
+        "joinstyle": "round",
+    }
+    return look | ({"hatch": "///", "hatchcolor": "#98a3ad"} if box.fill is None else {})
 
 
-def _draw_numbers(canvas: Canvas, area: Area, numbers: list[tuple[str, str]]) -> None:
-    needs = [max(canvas.width(name, 19), canvas.width(text, 34, True)) for name, text in numbers]
-    room = area.width - 34 * len(numbers) + 10
-    zoom = min(room / sum(needs), 1)
-    spare, x = (room - zoom * sum(needs)) / len(numbers), area.x
-    for (name, text), need in zip(numbers, needs, strict=True):
-        width = need * zoom + spare + 24
-        canvas.box(Area(x, area.y, width, area.height), "#eef2f5")
-        canvas.text(x + 12, area.y + 19, name, 19 * zoom, color=_GREY)
-        canvas.text(x + 12, area.y + 53, text, 34 * zoom, bold=True)
-        x += width + 10
-
-
-def _draw_table(canvas: Canvas, area: Area, table: Table) -> None:
-    rows = [table.head, *table.rows]
-    height = min(area.height / len(rows), 52)
-    size = min(_TEXT - 2, height / LINE_HEIGHT)
-    columns = list(zip(*rows, strict=True))[1:]
-    widths = [max(canvas.width(text, size) for text in column) + 20 for column in columns]
-    zoom = min(0.7 * area.width / max(sum(widths), 1), 1)
-    for index, (first, *others) in enumerate(rows):
-        y, colour = area.y + index * height, colours.INK if index else _GREY
-        x = area.x + area.width - zoom * sum(widths)
-        lines = canvas.wrapped(first, x - area.x, size, bool(index))
-        top = y + (2 if len(lines) > 1 else (height - size * LINE_HEIGHT) / 2)
-        canvas.paragraph(
-            Area(area.x, top, x - area.x, height - 4), first, size, bool(index), color=colour
-        )
-        for text, width in zip(others, widths, strict=True):
-            x += width * zoom
-            canvas.text(x, y + height / 2, text, size * zoom, ha="right", color=colour)
-        canvas.box(Area(area.x, y + height - 1, area.width, 2), "#dde3e8")
-
-
-def _draw_sentences(canvas: Canvas, area: Area, lines: list[str]) -> None:
-    size, inside = _TEXT + 3.0 * (area.width > WIDTH / 2), area.width - 28
-
-    def needed() -> float:
-        wrapped = sum(len(canvas.wrapped(line, inside, size)) for line in lines)
-        return size * (wrapped * LINE_HEIGHT + 0.6 * len(lines))
-
-    while needed() > area.height:
-        size *= 0.95
-    for line in lines:
-        area = area.below(0.6 * size)
-        canvas.text(area.x, area.y + size * LINE_HEIGHT / 2, "•", size)
-        area = area.below(canvas.paragraph(Area(area.x + 28, area.y, inside, HEIGHT), line, size))
-
-
-def _draw_foot(canvas: Canvas, slide: Slide, page: str) -> None:
-    x, y, size = float(_MARGIN), HEIGHT - 42, 18
-    for label in slide.labels:
-        ink, ground = (
-            ("#0b5570", "#e5f1f6") if label == formatting.REAL_TIME else ("#6b3f00", "#fdf1d8")
-        )
-        width = canvas.width(label, size, True) + 20
-        canvas.box(Area(x, y, width, 28), ground)
-        canvas.text(x + 10, y + 14, label, size, True, color=ink)
-        x += width + 10
-    room = Area(x, y + 3, WIDTH - _MARGIN - 90 - x, 28)
-    canvas.paragraph(room, slide.source, size, color=_GREY)
-    canvas.text(WIDTH - _MARGIN, y + 14, page, size, ha="right", color=_GREY)
+def _path(rings: list[np.ndarray], is_filled: bool) -> Path:
+    """Matplotlib leaves a hole only where a ring is wound against the one around it."""
+    paths = [Path(np.vstack([points, points[:1]]), closed=True) for points in rings]
+    if is_filled:
+        lows = np.array([points.min(axis=0) for points in rings])
+        highs = np.array([points.max(axis=0) for points in rings])
+        for index, points in enumerate(rings):
+            around = np.flatnonzero(((lows < lows[index]) & (highs > highs[index])).all(axis=1))
+            is_hole = sum(paths[other].contains_path(paths[index]) for other in around) % 2 == 1
+            x, y = (closed := np.vstack([points, points[:1]])).T
+            if (x[:-1] @ y[1:] > x[1:] @ y[:-1]) == is_hole:
+                paths[index] = Path(closed[::-1], closed=True)
+    return Path.make_compound_path(*paths)

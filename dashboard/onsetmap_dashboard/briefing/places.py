@@ -10,14 +10,15 @@ from onsetmap.alarms.situation import Cell, Situation
 from onsetmap.models.zones.core import listed_core
 from onsetmap.results import tables
 from onsetmap.results.suppression import Detail
-from onsetmap_dashboard.briefing.deck import Sentences, Slide, Trend
-from onsetmap_dashboard.briefing.panels import HIDDEN, Panels
+from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide, Trend
+from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.briefing.shown_counts import HIDDEN
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.ranking import regions_named
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.affected import who_is_affected
 
-_MOST_SLIDES = 4
+_LEADING, _MOST_SLIDES = 4, 10
 _MOST_VARIABLES = 3
 _P_VALUES = (0.001, 0.01, 0.05)
 
@@ -25,13 +26,18 @@ Cluster = dict[str, Any]
 
 
 def signal_slides(panels: Panels) -> list[Slide]:
-    """The open signals by size and growth, with room kept for the largest new one."""
+    """The most urgent signals, the most urgent new one, and then each other disease's first."""
     signals = panels.situation.open_signals
-    chosen = signals[:_MOST_SLIDES]
     new = [signal for signal in signals if signal.status == "new"]
-    if new and new[0] not in chosen:
-        chosen[-1] = new[0]
-    return [signal_slide(panels, signal) for signal in chosen]
+    firsts = {signal.stream: signal for signal in reversed(signals)}.values()
+    wanted = [*signals[:_LEADING], *new[:1], *(each for each in signals if each in firsts)]
+    chosen = [*dict.fromkeys(wanted)][:_MOST_SLIDES]
+    slides = [signal_slide(panels, signal) for signal in signals if signal in chosen]
+    for slide in slides if len(panels.situation.streams) == 1 else ():
+        # The deck has shown this disease's whole map already.
+        if isinstance(side := slide.side, Map) and not side.area:
+            slide.side = None if side.legend == panels.todays_map().legend else side
+    return slides
 
 
 def signal_slide(panels: Panels, signal: Signal) -> Slide:
@@ -86,9 +92,8 @@ def signal_regions(panels: Panels, signal: Signal) -> list[int]:
 
 
 def signal_numbers(panels: Panels, signal: Signal) -> list[tuple[str, str]]:
-    counts = panels.observed[signal.span, :, signal.stream_index][signal.cells]
     return [
-        ("Count so far", panels.suppression.say_total(counts)),
+        ("Count so far", str(panels.cases_of(signal))),
         *[("Usual", panels.suppression.say_expected(signal.usual))] * (signal.usual >= 0),
         ("Expected", panels.suppression.say_expected(signal.expected)),
     ]
@@ -96,8 +101,7 @@ def signal_numbers(panels: Panels, signal: Signal) -> list[tuple[str, str]]:
 
 def _who(panels: Panels, signal: Signal) -> str:
     """The groups that stand out, and the largest ones. Too few cases would point to people."""
-    suppression = panels.suppression
-    total = suppression.total(panels.observed[signal.span, :, signal.stream_index][signal.cells])
+    suppression, total = panels.suppression, panels.cases_of(signal).cases
     if (affected := who_is_affected(signal)) is None or not total:
         return ""
     if total < 2 * suppression.size:

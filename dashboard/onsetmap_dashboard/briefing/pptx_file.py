@@ -1,124 +1,146 @@
 """A deck as a PowerPoint file, whose text, tables, charts and maps can be edited."""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pptx import Presentation
-from pptx.enum.text import MSO_ANCHOR, PP_ALIGN
+from pptx.enum.dml import MSO_LINE, MSO_PATTERN
+from pptx.enum.shapes import MSO_CONNECTOR, MSO_SHAPE
+from pptx.enum.text import MSO_ANCHOR, MSO_AUTO_SIZE, PP_ALIGN
 
-from onsetmap_dashboard.briefing import pptx_figures
-from onsetmap_dashboard.briefing.deck import Deck, Map, Panel, Sentences, Slide, Table, Trend
-from onsetmap_dashboard.briefing.page_area import HEIGHT, WIDTH, Area
-from onsetmap_dashboard.briefing.pptx_canvas import (
-    LEAST_SIZE,
-    emu,
-    height_of,
-    plain,
-    rectangle,
-    text_box,
-    width_of,
-    write,
-)
+from onsetmap_dashboard.briefing.deck import Deck
+from onsetmap_dashboard.briefing.layout import marks
+from onsetmap_dashboard.briefing.layout.lettering import plain
+from onsetmap_dashboard.briefing.layout.maps import painted
+from onsetmap_dashboard.briefing.layout.marks import Box, Bullets, Drawing, Grid, Mark, Text
+from onsetmap_dashboard.briefing.layout.pages import pages_of
+from onsetmap_dashboard.briefing.pptx_charts import add_chart
+from onsetmap_dashboard.briefing.pptx_styles import EMU_A_PIXEL, element, emu, rgb, set_font
 from onsetmap_dashboard.figures import colours
 
-_MARGIN, _GAP, _NUMBERS, _TITLE_ONLY = 44, 36, 84, 5
+_TITLE_ONLY = 5
+_ALIGNMENTS = {"left": PP_ALIGN.LEFT, "center": PP_ALIGN.CENTER, "right": PP_ALIGN.RIGHT}
 
 
 def as_pptx(deck: Deck) -> bytes:
     show, content = Presentation(), io.BytesIO()
-    show.slide_width, show.slide_height = emu(WIDTH, HEIGHT)
+    show.slide_width, show.slide_height = emu(marks.WIDTH, marks.HEIGHT)
     facts = show.core_properties
-    facts.title, facts.author, facts.last_modified_by, facts.comments = (
-        plain(deck.title)[:255],
-        "onsetmap",
-        "",
-        "",
-    )
-    for number, slide in enumerate(deck.slides, 1):
+    facts.title, facts.author = plain(deck.title)[:255], "onsetmap"
+    facts.last_modified_by = facts.comments = ""
+    for page in pages_of(deck):
         shapes = show.slides.add_slide(show.slide_layouts[_TITLE_ONLY]).shapes
-        _draw_slide(shapes, slide, deck)
-        foot = " · ".join([*slide.labels, slide.source, f"{number} / {len(deck.slides)}"])
-        text_box(
-            shapes,
-            Area(_MARGIN, HEIGHT - 50, WIDTH - 2 * _MARGIN, 46),
-            [foot],
-            LEAST_SIZE,
-            colours.MUTED,
-        )
+        for mark in page:
+            _add(shapes, mark)
     show.save(content)
     return content.getvalue()
 
 
-def _draw_slide(shapes: Any, slide: Slide, deck: Deck) -> None:
-    area, title = Area(_MARGIN, 24, WIDTH - 2 * _MARGIN, HEIGHT - 84), shapes.title
-    height = height_of([slide.title], area.width, 32) + 8
-    title.left, title.top, title.width, title.height = emu(*area._replace(height=height))
-    title.text_frame.margin_left = title.text_frame.margin_top = title.text_frame.margin_bottom = 0
-    write(title.text_frame, [slide.title], 30, colours.INK, True)
-    area = area.below(height)
-    for remark, colour in ((slide.subtitle, colours.MUTED), (slide.note, colours.EXPECTED)):
-        if remark:
-            height = height_of([remark], area.width, 22)
-            text_box(shapes, area._replace(height=height), [remark], 22, colour)
-            area = area.below(height)
-    area = area.below(14)
-    if slide.side or slide.numbers:
-        area = area._replace(width=(area.width - _GAP) / 2)
-        right = area._replace(x=area.x + area.width + _GAP)
-        _draw_numbers(shapes, right._replace(height=_NUMBERS - 10), slide.numbers)
-        if slide.side:
-            _draw_panel(shapes, right.below(_NUMBERS * bool(slide.numbers)), slide.side, deck)
-    _draw_panel(shapes, area, slide.main, deck)
+def _add(shapes: Any, mark: Mark) -> None:
+    match mark:
+        case Text():
+            _add_text(shapes, mark)
+        case Box():
+            _paint(shapes.add_shape(MSO_SHAPE.RECTANGLE, *emu(*mark.area)), mark)
+        case Bullets():
+            _add_bullets(shapes, mark)
+        case Grid():
+            _add_table(shapes, mark)
+        case Drawing():
+            _add_map(shapes, mark)
+        case _:
+            add_chart(shapes, mark)
 
 
-def _draw_panel(shapes: Any, area: Area, panel: Panel, deck: Deck) -> None:
-    if isinstance(panel, Map):
-        pptx_figures.draw_map(shapes, area, panel, deck.shapes[panel.shapes])
-    elif isinstance(panel, Table):
-        _draw_table(shapes, area, panel)
-    elif isinstance(panel, Sentences):
-        fitting = (
-            size
-            for size in range(26, LEAST_SIZE, -1)
-            if height_of(panel.lines, area.width, size) + 10 * len(panel.lines) <= area.height
-        )
-        for paragraph in text_box(
-            shapes, area, panel.lines, next(fitting, LEAST_SIZE)
-        ).text_frame.paragraphs:
-            paragraph.space_after = emu(10)[0]
-    elif isinstance(panel, Trend):
-        pptx_figures.draw_trend(shapes, area, panel)
+def _add_text(shapes: Any, mark: Text) -> None:
+    box = shapes.title if mark.role == "title" else shapes.add_textbox(0, 0, 0, 0)
+    box.left, box.top, box.width, box.height = emu(*mark.area)
+    _write(_bare(box).paragraphs[0], mark)
+    if mark.role == "label":
+        _paint(box, Box(mark.area, "#ffffff"))
+
+
+def _add_bullets(shapes: Any, mark: Bullets) -> None:
+    frame = _bare(shapes.add_textbox(*emu(*mark.area)))
+    for index, line in enumerate(mark.lines):
+        paragraph = frame.add_paragraph() if index else frame.paragraphs[0]
+        _write(paragraph, Text(mark.area, line, mark.size))
+        paragraph.space_after, indent = emu(marks.BULLET_GAP * mark.size, marks.INDENT)
+        look = paragraph._p.get_or_add_pPr()
+        look.attrib.update({"marL": str(indent), "indent": str(-indent)})
+        look.append(element("a:buChar", 'char="•"'))
+
+
+def _add_table(shapes: Any, mark: Grid) -> None:
+    table = shapes.add_table(len(mark.rows), len(mark.widths), *emu(*mark.area)).table
+    for column, width in zip(table.columns, emu(*mark.widths), strict=True):
+        column.width = width
+    for index, (row, texts) in enumerate(zip(table.rows, mark.rows, strict=True)):
+        [row.height] = emu(mark.heights[index])
+        for column, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
+            cell.vertical_anchor, cell.margin_top, cell.margin_bottom = MSO_ANCHOR.MIDDLE, 0, 0
+            cell.margin_left, cell.margin_right = emu(marks.PADDING, marks.PADDING)
+            words = Text(mark.area, text, mark.size, colours.INK if index else "#ffffff")
+            words = words._replace(align="right") if column else words._replace(bold=True)
+            _write(cell.text_frame.paragraphs[0], words)
+
+
+def _add_map(shapes: Any, mark: Drawing) -> None:
+    for name, rings, look in painted(mark):
+        if rings:
+            _paint(_freeform(shapes, rings), look).name = plain(name)
+    for label in mark.labels:
+        if label.leader:
+            line = shapes.add_connector(MSO_CONNECTOR.STRAIGHT, *emu(*label.at, *label.leader)).line
+            line.color.rgb, line.width = rgb(colours.INK), *emu(1.5)
+
+
+def _freeform(shapes: Any, rings: Sequence[np.ndarray]) -> Any:
+    """One shape from closed lines of pixels. Its path is written whole, which is far quicker."""
+    points = [(ring * EMU_A_PIXEL).round().astype(int) for ring in rings]
+    every = np.concatenate(points)
+    low, high = every.min(axis=0), every.max(axis=0)
+    builder = shapes.build_freeform(*low.tolist()).add_line_segments([high.tolist()])
+    shape, steps = builder.convert_to_shape(), []
+    for ring in points:
+        first, *others = (f'<a:pt x="{x}" y="{y}"/>' for x, y in (ring - low).tolist())
+        lines = "".join(f"<a:lnTo>{point}</a:lnTo>" for point in others)
+        steps.append(f"<a:moveTo>{first}</a:moveTo>{lines}<a:close/>")
+    [path] = shape._element.xpath(".//a:path")
+    path[:] = element("a:path", "", "".join(steps))
+    return shape
+
+
+def _bare(box: Any) -> Any:
+    frame = box.text_frame
+    frame.margin_left = frame.margin_right = frame.margin_top = frame.margin_bottom = 0
+    frame.word_wrap, frame.auto_size = True, MSO_AUTO_SIZE.NONE
+    frame.vertical_anchor = MSO_ANCHOR.TOP
+    return frame
+
+
+def _write(paragraph: Any, mark: Text) -> None:
+    paragraph.alignment, run = _ALIGNMENTS[mark.align], paragraph.add_run()
+    run.text = mark.text
+    set_font(run.font, mark.size, mark.colour, mark.bold)
+
+
+def _paint(shape: Any, look: Box) -> Any:
+    if look.fill is None:
+        shape.fill.patterned()
+        shape.fill.pattern = MSO_PATTERN.WIDE_UPWARD_DIAGONAL
+        shape.fill.fore_color.rgb, shape.fill.back_color.rgb = rgb(colours.MISSING), rgb("#ffffff")
+    elif look.fill:
+        shape.fill.solid()
+        shape.fill.fore_color.rgb = rgb(look.fill)
     else:
-        pptx_figures.draw_curves(shapes, area, panel)
-
-
-def _draw_numbers(shapes: Any, area: Area, numbers: list[tuple[str, str]]) -> None:
-    for at, (name, value) in enumerate(numbers):
-        width = (area.width + 10) / len(numbers)
-        frame = rectangle(
-            shapes, area._replace(x=area.x + at * width, width=width - 10), "#eef2f5"
-        ).text_frame
-        write(frame, [name, value], LEAST_SIZE)
-        number = frame.paragraphs[1].runs[0].font
-        number.size, number.bold = emu(28)[0], True
-
-
-def _draw_table(shapes: Any, area: Area, panel: Table) -> None:
-    rows = [panel.head, *panel.rows]
-    needs = [max(width_of(text, 20) for text in column) + 24 for column in zip(*rows, strict=True)]
-    area = area._replace(height=min(area.height, 48 * len(rows)))
-    table = shapes.add_table(len(rows), len(panel.head), *emu(*area)).table
-    for column, need in zip(table.columns, needs, strict=True):
-        column.width = emu(area.width * need / sum(needs))[0]
-    size = 20 if sum(needs) <= area.width else LEAST_SIZE
-    for row, texts in enumerate(rows):
-        for column, text in enumerate(texts):
-            cell, look = table.cell(row, column), (colours.INK, False) if row else ("#ffffff", True)
-            cell.vertical_anchor = MSO_ANCHOR.MIDDLE
-            write(
-                cell.text_frame,
-                [text],
-                size,
-                *look,
-                align=PP_ALIGN.RIGHT if column else PP_ALIGN.LEFT,
-            )
+        shape.fill.background()
+    if look.edge:
+        shape.line.color.rgb, shape.line.width = rgb(look.edge), *emu(look.weight)
+        shape.line.dash_style = MSO_LINE.DASH if look.dashed else MSO_LINE.SOLID
+    else:
+        shape.line.fill.background()
+    shape.shadow.inherit = False
+    return shape

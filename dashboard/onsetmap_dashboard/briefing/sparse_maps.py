@@ -6,8 +6,8 @@ from jaxtyping import Bool, Float, Int
 from onsetmap.alarms.episodes import run_lengths
 from onsetmap.alarms.situation import RECENT
 from onsetmap.data.calendar import Period
+from onsetmap.results.suppression import USUAL_SIZE
 from onsetmap_dashboard.briefing.deck import Key
-from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 
@@ -16,14 +16,13 @@ _STEPS = (1, 4, 20, 100)
 
 
 def summed_classes(
-    counts: Float[np.ndarray, "period region"], suppression: Suppression
+    totals: Float[np.ndarray, "region"], size: int
 ) -> tuple[list[Key], Int[np.ndarray, "region"]]:
     """A legend, and each region's place in it, by the lower bound on its sum."""
-    edges = suppression.size * np.array(_STEPS)
-    totals = np.array([suppression.total(own) for own in counts.T], float)
+    edges = (size or USUAL_SIZE) * np.array(_STEPS)
     steps = zip(edges, colours.COOL[2:], strict=True)
     legend = [
-        Key(label="Too few to show", colour=colours.ABSENT),
+        Key(label="Too few to show" if size else f"Under {edges[0]}", colour=colours.ABSENT),
         *(Key(label=f"{edge:,}+", colour=colour) for edge, colour in steps),
         Key(label=formatting.NO_VALUE, colour=None),
     ]

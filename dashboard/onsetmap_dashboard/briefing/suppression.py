@@ -11,7 +11,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from onsetmap import InputError
-from onsetmap.results.suppression import USUAL_SIZE, tellable_total
+from onsetmap.results.suppression import USUAL_SIZE
+from onsetmap_dashboard.briefing.shown_counts import LARGE, Total
 from onsetmap_dashboard.core import formatting
 
 LARGEST_SIZE = 1000
@@ -35,9 +36,6 @@ class Suppression:
 
     def hidden(self, counts: Counts) -> Bool[np.ndarray, "*cell"]:
         return counts < self.size
-
-    def total(self, counts: Counts) -> int | None:
-        return tellable_total(counts, self.size)
 
     def expected(self, value: float) -> Range | None:
         """A range that holds an expected count."""
@@ -70,13 +68,19 @@ class Suppression:
         bound = int(min(counts.max(), total - self.size + 1)) // self.size * self.size
         return bound if bound >= 2 * self.size else 0
 
-    def nowcast(self, counts: Counts, low: float, high: float) -> Range:
-        """The range for a total's final count, moved so that it tells no more than the total."""
-        if not self.size:
+    def nowcast(self, total: Total, exact: float, low: float, high: float) -> Range | None:
+        """The range for a sum's final count. `exact` is the sum so far, and `total` what is shown.
+
+        For a lower bound, the range is moved so that it tells no more than the bound. Around a
+        small bound it would then be far wider than the nowcast, so there is none.
+        """
+        if not total.cases or math.isnan(low + high):
+            return None
+        if total.is_exact or not self.size:
             return low, high
-        total, exact = self.total(counts) or 0, np.nansum(counts)
-        slack = (self.size - 1) * self.hidden(counts).any()
-        low, high = low * total / exact, high * (total + slack) / exact
+        if total.cases < LARGE * self.size:
+            return None
+        low, high = low * total.cases / exact, high * (total.cases + self.size - 1) / exact
         return low // self.size * self.size, math.ceil(high / self.size) * self.size
 
     def edge(self, value: float) -> float:
@@ -87,16 +91,6 @@ class Suppression:
         return math.copysign(
             max(step for step in (1, 2, 5) if step <= abs(value) / unit + 1e-9) * unit, value
         )
-
-    def say_total(self, counts: Counts) -> str:
-        total, hidden = self.total(counts), self.hidden(counts)
-        if total is None:
-            return "None given"
-        if not hidden.any():
-            return f"{total:,}"
-        if counts.size == 1:
-            return f"Under {self.size}"
-        return f"{total:,}+" if total else "Hidden"
 
     def say_expected(self, value: float) -> str:
         if (bounds := self.expected(value)) is None:
@@ -124,9 +118,9 @@ class Suppression:
     @property
     def statement(self) -> str:
         if not self.size:
-            return "Small counts are not hidden. Take care where this is shown."
+            return "Counts are exact, small ones too. This is for use inside the department."
         return (
-            f"Counts under {self.size} are hidden. So that they cannot be worked out, totals are "
-            "lower bounds (+), expected counts are ranges, and a place with a hidden count shows "
-            "only whether it is in alarm."
+            f"Counts under {self.size} are hidden. So that they cannot be worked out, a number "
+            "with + is a lower bound, expected counts are rounded, and a place with a hidden "
+            "count shows only whether it is in alarm."
         )

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from onsetmap.alarms.situation import GROWTH_SHOWN_FROM, Situation
 from onsetmap.api.nowcasts import WHOLE_MAP
 from onsetmap.data.calendar import Calendar
+from onsetmap.data.counts import Cells
 from onsetmap.outlook.forecast.quantiles import STEP
 from onsetmap.outlook.growth.rates import Trend
 from onsetmap.outlook.seasons.layout import week_numbers
 from onsetmap.outlook.stream import outlook_of
 from onsetmap.workbook import workbook_bytes
+from onsetmap_dashboard.briefing.shown_counts import ShownCounts, Total
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.situation import course
@@ -24,11 +27,10 @@ _PER_PEOPLE = 100_000
 
 
 class _Row(NamedTuple):
-    """`cells` holds the counts behind each of `_SUMS`. Column -1 is the whole map."""
+    """`stream` is an index. Column -1 is the whole map."""
 
-    stream: str
+    stream: int
     column: int
-    cells: list[np.ndarray]
     usual: float
     people: float
     trend: Trend | None
@@ -38,10 +40,13 @@ class _Row(NamedTuple):
 def report_table(situation: Situation) -> pd.DataFrame:
     """Exact counts, as they were known on the date. Daily data is added up over seven days."""
     codes, rows = (*situation.result.data.regions.codes, WHOLE_MAP), []
+    counts, spans = situation.known.data.counts.values, _spans(situation.known.data.calendar)
+    # Axes: the span, the region with the whole map last, and the stream.
+    every = np.array([_with_whole_map(counts[span]) for span in spans])
     for row in _rows(situation):
-        sums = [np.nan if np.isnan(cells).all() else np.nansum(cells) for cells in row.cells]
+        sums = every[:, row.column, row.stream].tolist()
         rate, trend = sums[0] * _PER_PEOPLE / row.people, row.trend and row.trend.direction
-        place = row.stream, codes[row.column], situation.date
+        place = situation.streams[row.stream], codes[row.column], situation.date
         rows.append((*place, *sums, row.usual, rate, trend, row.open_signals))
     columns = ["stream", "region", "date", *_SUMS, "usual", "rate", "trend", "open_signals"]
     table = pd.DataFrame(rows, columns=columns)
@@ -54,13 +59,26 @@ def worded_table(
     """For people to read: the whole map's rows, or else the regions'."""
     labels, unit = situation.result.data.regions.labels, report_unit(situation)
     names = (f"This {unit}", f"Last {unit}", "Year to date", "Last year to date")
+    shown = ShownCounts(situation.known.data.counts, suppression.size)
+    spans = _spans(situation.known.data.calendar)
+
+    def worded(row: _Row) -> dict[str, Any]:
+        totals = [
+            shown.total([row.stream], span, is_running=name.endswith("to date"))
+            if whole_map
+            else shown.of_region(row.stream, span, row.column)
+            for name, span in zip(names, spans, strict=True)
+        ]
+        return (
+            {"Disease": situation.streams[row.stream]}
+            | ({} if whole_map else {"Region": labels[row.column]})
+            | dict(zip(names, map(_said, totals), strict=True))
+            | _context(row, totals[0], suppression)
+        )
+
+    rows = _rows(situation, not whole_map, stream)
     return pd.DataFrame(
-        {"Disease": row.stream}
-        | ({} if whole_map else {"Region": labels[row.column]})
-        | {name: _said(cells, suppression) for name, cells in zip(names, row.cells, strict=True)}
-        | _context(row, suppression)
-        for row in _rows(situation, not whole_map, stream)
-        if (row.column == -1) == whole_map
+        [worded(row) for row in rows if (row.column == -1) == whole_map], dtype=object
     )
 
 
@@ -93,45 +111,34 @@ def _rows(
     situation: Situation, with_regions: bool = True, only: str | None = None
 ) -> Iterator[_Row]:
     data, period = situation.known.data, situation.period
-    spans, regions = (
-        _spans(data.calendar),
-        range(len(data.regions) * (with_regions and not data.regions.is_single_series)),
-    )
-    people = data.regions.population
-    people = (
-        np.full(len(data.regions), np.nan)
-        if people is None
-        else np.where(people > 0, people, np.nan)
-    )
+    latest, nowhere = _spans(data.calendar)[0], np.full(len(data.regions), np.nan)
+    reported = data.counts.reported[latest]
+    people = nowhere if data.regions.population is None else data.regions.population
+    people = np.where(people > 0, people, np.nan)
     for stream, name in enumerate(situation.streams):
         if only not in (None, name):
             continue
-        outlook, counts = (
-            outlook_of(situation.result.data, stream),
-            data.counts.values[:, :, stream],
-        )
-        usual = (
-            np.nan * people
-            if (each := outlook.usual(period)) is None
-            else each[spans[0]].sum(axis=0)
-        )
+        outlook = outlook_of(situation.result.data, stream)
+        usual = nowhere if (each := outlook.usual(period)) is None else each[latest].sum(axis=0)
         signals = [signal for signal in situation.open_signals if signal.stream == name]
-        open_in = Counter(region for signal in signals for region in signal.going_on.reached)
         # Regions that sent nothing are no part of the map's usual count or its population.
-        has_count = ~np.isnan(counts[spans[0]]).all(axis=0)
+        has_count = reported[:, :, stream].any(axis=0)
         in_all, everyone = (
             each[has_count].sum() if has_count.any() else np.nan for each in (usual, people)
         )
-        trend = outlook.growth.whole_map.at(period)
-        yield _Row(
-            name, -1, [counts[span] for span in spans], in_all, everyone, trend, len(signals)
-        )
-        for region in regions:
-            cells, trend = (
-                [counts[span, region] for span in spans],
-                outlook.growth.regional(period).at(region),
-            )
-            yield _Row(name, region, cells, usual[region], people[region], trend, open_in[region])
+        yield _Row(stream, -1, in_all, everyone, outlook.growth.whole_map.at(period), len(signals))
+        if with_regions and not data.regions.is_single_series:
+            growth = outlook.growth.regional(period)
+            open_in = Counter(region for signal in signals for region in signal.going_on.reached)
+            for at in range(len(data.regions)):
+                yield _Row(stream, at, usual[at], people[at], growth.at(at), open_in[at])
+
+
+def _with_whole_map(counts: Cells) -> Float[np.ndarray, "column stream"]:
+    """Sums over the periods. One with no count in it is NaN."""
+    sums, known = np.nansum(counts, axis=0), (~np.isnan(counts)).sum(axis=0)
+    sums, known = (np.vstack([each, each.sum(axis=0)]) for each in (sums, known))
+    return np.where(known > 0, sums, np.nan)
 
 
 def _spans(calendar: Calendar) -> list[slice]:
@@ -152,20 +159,15 @@ def _spans(calendar: Calendar) -> list[slice]:
     return [slice(first, end) if first >= 0 else slice(0) for first, end in bounds]
 
 
-def _said(cells: np.ndarray, suppression: Suppression) -> Any:
+def _said(total: Total) -> int | str | None:
     """A number where it is exact, so that a spreadsheet can add it up."""
-    if np.isnan(cells).all():
-        return None
-    return (
-        suppression.say_total(cells) if suppression.hidden(cells).any() else int(np.nansum(cells))
-    )
+    return total.cases if total.is_exact else str(total)
 
 
-def _context(row: _Row, suppression: Suppression) -> dict[str, Any]:
+def _context(row: _Row, total: Total, suppression: Suppression) -> dict[str, Any]:
     """A rate or a trend would give a hidden count away."""
-    total = suppression.total(row.cells[0])
-    rate = np.nan if total is None or suppression.hidden(row.cells[0]).any() else total / row.people
-    is_large = (total or 0) >= GROWTH_SHOWN_FROM * suppression.size
+    rate = total.cases / row.people if total.cases is not None and total.is_exact else np.nan
+    is_large = (total.cases or 0) >= GROWTH_SHOWN_FROM * suppression.size
     return {
         "Usual": None if np.isnan(row.usual) else suppression.say_expected(row.usual),
         f"Rate per {_PER_PEOPLE:,}": float(f"{rate * _PER_PEOPLE:.3g}"),

@@ -49,6 +49,7 @@ def brief(
     from onsetmap.alarms.situation import Situation
     from onsetmap_dashboard.briefing.changes import standing_before
     from onsetmap_dashboard.briefing.compose import compose
+    from onsetmap_dashboard.briefing.exports import page_count
     from onsetmap_dashboard.briefing.panels import Panels
     from onsetmap_dashboard.briefing.suppression import Suppression
 
@@ -79,7 +80,7 @@ def brief(
     write_whole(out, _rendered(deck, out))
     for caution in [*cautions, *([] if result.trustworthy else [result.verdict])]:
         typer.echo(caution, err=True)
-    typer.echo(f"Wrote {len(deck.slides)} slides for {situation.date} to {out}.", err=True)
+    typer.echo(f"Wrote {page_count(deck)} slides for {situation.date} to {out}.", err=True)
 
 
 def _names_a_folder(source: str) -> bool:
@@ -93,6 +94,7 @@ def _brief_stored(
 ) -> None:
     """The deck of the Briefing page, with the data set's rules, reviews and cautions."""
     from onsetmap_dashboard.briefing.changes import standing_before
+    from onsetmap_dashboard.briefing.exports import page_count
     from onsetmap_dashboard.briefing.suppression import Suppression
     from onsetmap_dashboard.pages.briefing.draft import draft
 
@@ -103,7 +105,7 @@ def _brief_stored(
         earlier = standing_before(view.situation, period)
     deck = draft(view.changed(hide=Suppression(hide_under).size), note, None, earlier).deck
     write_whole(out, _rendered(deck, out))
-    say(*cautions, f"Wrote {len(deck.slides)} slides for {view.date} to {out}.")
+    say(*cautions, f"Wrote {page_count(deck)} slides for {view.date} to {out}.")
 
 
 def stored_view(name: str, date: str | None) -> tuple["View", list[str]]:

@@ -1,8 +1,7 @@
 """Placing names on a static map so that none overlaps. `assets/widgets/labels.js` does it live."""
 
 import math
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice, product
 from typing import NamedTuple
 
@@ -50,6 +49,7 @@ def place_labels(
     breadths: Float[np.ndarray, "label"],
     size: float,
     page: tuple[float, float, float, float],
+    text_width: Callable[[str], float],
 ) -> list[Label]:
     """Earlier names get the best places, and one that fits nowhere is left out.
 
@@ -57,6 +57,7 @@ def place_labels(
         breadths: Of the regions. A name that is longer stands beside its region if it can.
         size: Of the type, in the anchors' units.
         page: The left, top, right and bottom that labels stay within.
+        text_width: Measures a name, in units of the type's size.
     """
     placed: list[Label] = []
     points, height = anchors.tolist(), size * _LINE_HEIGHT
@@ -87,17 +88,6 @@ def _cost(label: Label, anchors: np.ndarray, breadths: np.ndarray) -> float:
         return _COVERING_COST * (shared[~is_own].sum() / size.prod() + (not fits))
     length = math.dist(label.at, label.leader) / label.height
     return round(length + _COVERING_COST * min(shared.sum() / size.prod(), 1), 1)
-
-
-def text_width(text: str) -> float:
-    """In units of the type's size. It errs on the wide side, for whatever font a viewer has."""
-
-    def letter_width(letter: str) -> float:
-        if unicodedata.east_asian_width(letter) in "WF" or letter in "mwMW":
-            return 1.0
-        return 0.36 if letter in " iljtfrI.,'-()" else 0.76 if letter.isupper() else 0.64
-
-    return 0.3 + sum(map(letter_width, text))
 
 
 def _is_clear(

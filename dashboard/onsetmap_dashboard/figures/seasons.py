@@ -21,7 +21,7 @@ def season_chart(seasons: Seasons, column: int) -> Figure:
     """Each season by its week, with the current one's thresholds."""
     assert seasons.current is not None
     current, is_monthly = seasons.current, seasons.weekly.per_year == 12
-    weeks = [calendar.month_abbr[n] if is_monthly else str(n) for n in seasons.numbers.tolist()]
+    weeks = week_names(seasons)
     traces: list[Trace] = []
     for back, season in enumerate(seasons.all[:current][::-1][:MOST_SEASONS]):
         line = charts.line(
@@ -39,11 +39,6 @@ def season_chart(seasons: Seasons, column: int) -> Figure:
     line = charts.line(weeks, season.values[:, column].round(), season.name, colours.REAL_TIME)
     line |= {"mode": "lines+markers", "marker": marker, "legendrank": 1}
     traces.append(line | {"text": said, "hovertemplate": "%{y:,}%{text}"})
-    limits = np.fmax.accumulate([each[column] for each in seasons.summary(current).thresholds[:4]])
-    # Where two thresholds coincide, the level between them never occurs.
-    named = {
-        limit: name for name, limit in zip(_THRESHOLDS, limits.tolist(), strict=True) if limit >= 0
-    }
     label = {"textposition": "start", "yanchor": "bottom", "font": {"size": 11}}
     unit = "Month" if is_monthly else "Week"
     return charts.figure(
@@ -56,10 +51,23 @@ def season_chart(seasons: Seasons, column: int) -> Figure:
         yaxis=charts.COUNT_AXIS | {"title": {"text": f"Count a {unit.lower()}"}},
         shapes=[
             charts.rule("y", limit, colours.MUTED, "dot", label=label | {"text": name})
-            for limit, name in named.items()
+            for limit, name in named_thresholds(seasons, column).items()
         ],
         hovermode="x unified",
     )
+
+
+def week_names(seasons: Seasons) -> list[str]:
+    is_monthly = seasons.weekly.per_year == 12
+    return [calendar.month_abbr[n] if is_monthly else str(n) for n in seasons.numbers.tolist()]
+
+
+def named_thresholds(seasons: Seasons, column: int) -> dict[float, str]:
+    """The current season's. Where two coincide, the level between them never occurs."""
+    assert seasons.current is not None
+    every = seasons.summary(seasons.current).thresholds[:4]
+    limits = np.fmax.accumulate([each[column] for each in every]).tolist()
+    return {limit: name for name, limit in zip(_THRESHOLDS, limits, strict=True) if limit >= 0}
 
 
 def record_chart(record: Record, dates: list[str], step: int) -> Figure:

@@ -6,8 +6,11 @@ import math
 import numpy as np
 
 from onsetmap.data.calendar import Period
+from onsetmap.data.dataset import Dataset
 from onsetmap.outlook.growth.rates import Trend
 from onsetmap.outlook.seasons.seasons import LEVELS, NONE, Seasons
+from onsetmap.outlook.seasons.wording import shortfall
+from onsetmap.outlook.stream import outlook_of
 from onsetmap_dashboard.core import formatting
 
 WHOLE_MAP = -1
@@ -95,6 +98,24 @@ def timing(seasons: Seasons, column: int) -> str:
     if abs(late) <= _ON_TIME * per_year:
         return "on time"
     return f"{formatting.plural(abs(late), _unit(seasons))} {'late' if late > 0 else 'early'}"
+
+
+def season_summary(data: Dataset, stream: int, column: int, period: int) -> tuple[str, list[str]]:
+    """A title for a region's season or the whole map's, and what there is to say of it."""
+    outlook, streams = outlook_of(data, stream), data.counts.streams
+    seasons = outlook.seasons(period, map_only=column == WHOLE_MAP)
+    trend, story = outlook.growth.of_column(column, period), [shortfall(seasons)]
+    growth = direction(trend).lower() if trend else "too few cases to tell growth"
+    state = [pace(trend, data.calendar.period) or growth]
+    if seasons is not None and seasons.finding == "seasonal":
+        state.insert(0, intensity(seasons, column))
+        few = "It had too few cases in the earlier seasons for thresholds."
+        story = season_story(seasons, column) or [story[0] or few]
+    place = "the whole map" if column == WHOLE_MAP else data.regions.labels[column]
+    title = (
+        f"{streams[stream]}, " * (len(streams) > 1) + f"{place}: {', '.join(filter(None, state))}"
+    )
+    return title[:1].upper() + title[1:], story
 
 
 def season_story(seasons: Seasons, column: int) -> list[str]:

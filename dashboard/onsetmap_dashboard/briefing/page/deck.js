@@ -2,22 +2,14 @@
 (() => {
   const STEP_MILLISECONDS = 240;
   const REST_STEPS = 12;
-  const SMALLEST_TEXT = 14;
   const MOVES = { ArrowRight: 1, ArrowDown: 1, PageDown: 1, " ": 1, ArrowLeft: -1, ArrowUp: -1, PageUp: -1, Home: -Infinity, End: Infinity };
   const slides = Array.from(document.querySelectorAll(".slide"));
   const { body } = document;
   let [at, player, idler] = [0];
 
-  /** Long names and notes get smaller type rather than being cut off. */
-  function fit(slide) {
-    const parts = [slide, ...slide.querySelectorAll(".body > div")];
-    const spills = (part) => part.scrollHeight > part.clientHeight + 1 || part.scrollWidth > part.clientWidth + 1;
-    let size = parseFloat(getComputedStyle(slide).fontSize);
-    while (size > SMALLEST_TEXT && parts.some(spills)) slide.style.fontSize = `${--size}px`;
-  }
-
   function play(figure) {
-    const frames = JSON.parse(figure.querySelector("script").textContent);
+    const frames = JSON.parse(figure.nextElementSibling.textContent);
+    const clock = figure.parentElement.querySelector(".clock");
     const shapes = document.getElementById(figure.dataset.shapes).children;
     const paths = Array.from(shapes, (shape) => shape.getAttribute("d"));
     const paint = (index) => {
@@ -28,8 +20,8 @@
       }
       const outline = outlined.map((region) => paths[region]).join("");
       for (const layer of figure.querySelectorAll(".outline")) layer.setAttribute("d", outline);
-      figure.querySelector(".clock b").textContent = label;
-      figure.querySelector("progress").value = index;
+      clock.querySelector("b").textContent = label;
+      clock.querySelector("progress").value = index / (frames.length - 1);
     };
     let step = 0;
     const timer = setInterval(() => {
@@ -45,7 +37,6 @@
   function show(index) {
     at = Math.min(Math.max(index, 0), slides.length - 1);
     slides.forEach((slide, place) => slide.classList.toggle("shown", place === at));
-    fit(slides[at]);
     pause();
     if (!matchMedia("(prefers-reduced-motion: reduce)").matches) resume();
     if (document.hasFocus()) slides[at].focus();
@@ -90,7 +81,6 @@
   addEventListener("hashchange", () => show(named()));
   addEventListener("beforeprint", pause);
 
-  slides.forEach(fit);
   body.classList.add("live");
   setTimeout(() => body.classList.add("started"), 4000);
   scale();

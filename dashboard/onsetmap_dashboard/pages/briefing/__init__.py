@@ -9,7 +9,7 @@ from onsetmap import InputError
 from onsetmap.results.suppression import USUAL_SIZE
 from onsetmap_dashboard.briefing.exports import exported
 from onsetmap_dashboard.briefing.html_file import as_html
-from onsetmap_dashboard.components import button, card, field, heading, notice, timeline
+from onsetmap_dashboard.components import button, card, field, heading, notice, segmented, timeline
 from onsetmap_dashboard.components.cards import data_attributes
 from onsetmap_dashboard.core.callbacks import Site, notify
 from onsetmap_dashboard.core.formatting import LONGEST_NOTE
@@ -25,11 +25,14 @@ _HOW_TO_READ = [
         "and Escape leaves. The slides use only what was known on the date."
     ),
     html.P(
-        "Small counts are taken out of the slides and the files, not merely covered. Totals are "
-        "lower bounds, expected counts are ranges, and a place with a hidden count shows only "
-        "whether it is in alarm. Sparse counts are added up over weeks until they can be shown."
+        "Small counts are taken out of the slides and the files, not merely covered. A number with "
+        "+ is a lower bound, expected counts are rounded, and a place with a hidden count shows "
+        "only whether it is in alarm. Sparse counts are added up over weeks until they can be "
+        "shown."
     ),
 ]
+_NOTHING_HIDDEN = "Nothing is hidden, even in files and saved briefings. Take care where they go."
+_SCREENS = {"hidden": "Hide small counts", "exact": "Exact counts"}
 # The size comes from its box, as the address may not have caught up with it.
 _CONTENT = (
     State("briefing-hide", "value"),
@@ -87,7 +90,12 @@ def _options_card(view: View) -> html.Section:
     )
     return card(
         "What to show",
-        field("Hide counts under", hide, "0 hides none."),
+        field("Hide counts under", hide, "0 hides none, in files too."),
+        field(
+            "On screen",
+            segmented("briefing-screen", _SCREENS, "hidden"),
+            "Exact counts are marked as internal. Files and saved briefings still hide small ones.",
+        ),
         field("Note on the first slide", note, "Notes appear as typed, so name no patient."),
         html.H3("Pinned views"),
         html.Div(id="briefing-pinned", className="stack"),
@@ -126,14 +134,16 @@ def _register(site: Site) -> None:
         Output("briefing-link", "children"),
         Input("briefing-note", "value"),
         Input("briefing-pins", "data"),
+        Input("briefing-screen", "value"),
         on=["date", "hide"],
     )
-    def preview(view: View, note: str | None, pins: Any) -> tuple[Any, ...]:
+    def preview(view: View, note: str | None, pins: Any, screen: str) -> tuple[Any, ...]:
         try:
-            found, is_bare = draft(view, note, pins), not disclosure_of(view).size
+            is_bare = not disclosure_of(view).size
+            found = draft(view.changed(hide=0) if screen == "exact" else view, note, pins)
         except InputError as error:
             return "", no_update, notice(str(error), tone="bad"), None
-        warning = notice(disclosure_of(view).statement, tone="warning") if is_bare else None
+        warning = notice(_NOTHING_HIDDEN, tone="warning") if is_bare else None
         return as_html(found.deck), _pin_list(found.pins), warning, None
 
     @site.reads(

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 from onsetmap import InputError
-from onsetmap.alarms.rules import Rule
 from onsetmap_dashboard.briefing.compose import compose
 from onsetmap_dashboard.briefing.deck import Deck, Standing
 from onsetmap_dashboard.briefing.pinned import panels_of
@@ -11,7 +10,7 @@ from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.briefing.pins import Pin, pin_slide, read_pins
-from onsetmap_dashboard.pages.decisions.slides import measured_cost
+from onsetmap_dashboard.pages.decisions.slides import measured_costs
 
 
 class Draft(NamedTuple):
@@ -27,7 +26,7 @@ def draft(view: View, note: str | None, stored_pins: Any, since: Standing | None
     for pin in read_pins(view, stored_pins):
         try:
             slides.append(pin_slide(pin, suppression))
-            pins.append((pin, slides[-1].slide.title))
+            pins.append((pin, " ".join(filter(None, [slides[-1].slide.title, pin.remark]))))
         except InputError as error:
             pins.append((pin, f"Left out. {error}"))
     earlier = since or _last_briefed(known)
@@ -38,7 +37,7 @@ def draft(view: View, note: str | None, stored_pins: Any, since: Standing | None
         note=note or "",
         pinned=slides,
         cautions=cautions_of(known),
-        costs=[_cost(known.changed(stream=name)) for name in known.result.data.counts.streams],
+        costs=measured_costs(known),
     )
     return Draft(deck, pins)
 
@@ -59,15 +58,6 @@ def _last_briefed(view: View) -> Standing | None:
     last = next((b for b in briefings.all(view.dataset.id) if b.date < view.date), None)
     content = briefings.content(last.id) if last else None
     return Deck.model_validate_json(content).standing if content else None
-
-
-def _cost(view: View) -> str | None:
-    policy = view.situation.policy(view.stream_index)
-    if policy and (policy.evidence or policy.within):
-        return None
-    if policy is None:
-        return measured_cost(view, Rule(view.result.threshold, 1), "score")
-    return measured_cost(view, policy.rule, policy.column)
 
 
 def cautions_of(view: View) -> list[str]:

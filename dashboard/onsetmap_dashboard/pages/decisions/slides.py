@@ -35,6 +35,19 @@ def measured_cost(view: View, rule: Rule, column: str) -> str | None:
     return f"In a study, alarming {worded} gave {consequences(found, view.unit)}."
 
 
+def measured_costs(view: View) -> list[str | None]:
+    """For each stream, what a study found of a rule in force that was not saved with evidence."""
+
+    def cost(own: View) -> str | None:
+        policy = view.situation.policy(own.stream_index)
+        if policy is None:
+            return measured_cost(own, Rule(view.result.threshold, 1), "score")
+        is_said = policy.evidence or policy.within
+        return None if is_said else measured_cost(own, policy.rule, policy.column)
+
+    return [cost(view.changed(stream=name)) for name in view.streams]
+
+
 def _asked(view: View, suppression: Suppression) -> tuple[rules.Question, Panels]:
     """The slide is dated by the last period that it uses."""
     asked = rules.read_question(view)

@@ -2,11 +2,8 @@
 
 from typing import Any
 
-import numpy as np
 from dash import Input, Output, html
 
-from onsetmap.alarms.rules import recent_cases
-from onsetmap.remembering import remembered
 from onsetmap_dashboard.components import (
     awaited,
     badge,
@@ -17,22 +14,25 @@ from onsetmap_dashboard.components import (
     timing_badge,
     view_link,
 )
+from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.components.widgets import AfterMap, MapCalendar
-from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go
-from onsetmap_dashboard.core.nowcasts import usual_then
 from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.layers import map_layers
 from onsetmap_dashboard.figures.small_maps import small_maps
 from onsetmap_dashboard.pages.map.region import LATE_REPORTS_MEAN, curve_on_date, shown_periods
+from onsetmap_dashboard.situation.leading import Leading, leading_regions
 from onsetmap_dashboard.situation.map_layers import chosen_layer
 
-_LEADING = 7
 _ROW_PIXELS = 15
-
-_recent_cases = remembered(recent_cases)
+_BADGES: dict[str, tuple[Tone, str | None]] = {
+    "Dismissed": ("info", None),
+    "Still raised": ("warning", "In alarm because the level has stayed up"),
+    "Barely raised": ("plain", BYSTANDER_MEANS),
+    "Alarm": ("bad", None),
+}
 
 
 def summary_cards(view: View) -> list[html.Section]:
@@ -93,7 +93,8 @@ def register(site: Site) -> None:
         figure = histories.area_history(
             view.result, view.stream_index, curve, view.alarms, view.date
         )
-        return figure, _leading(view.known), [timing_badge(False), f" {_dates_scored(view)}"]
+        found = leading_regions(view.situation, view.stream_index)
+        return figure, _leading(view.known, found), [timing_badge(False), f" {found.when}"]
 
     @site.reads(
         Output("heat-map", "figure"),
@@ -136,61 +137,22 @@ def register(site: Site) -> None:
             )
 
 
-def _status(view: View, region: int) -> Any:
-    situation, cell = view.situation, (region, view.stream_index)
-    alarm = next((alarm for alarm in situation.active if alarm.cell == cell), None)
-    if alarm is None:
-        if situation.in_alarm[-1][cell]:
-            return badge("Dismissed", "info")
-        is_high = situation.scores[cell] > situation.threshold(view.stream_index)
-        return (
-            "No recent case"
-            if is_high and not _recent_cases(view.result)[view.period][cell]
-            else ""
-        )
-    if alarm.still_raised:
-        return badge("Still raised", "warning", "In alarm because the level has stayed up")
-    if situation.is_bystander(cell):
-        return badge("Barely raised", "plain", BYSTANDER_MEANS)
-    return badge("Alarm", "bad")
+def _status(status: str) -> Any:
+    return badge(status, *_BADGES[status]) if status in _BADGES else status
 
 
-def _leading(view: View) -> Any:
+def _leading(view: View, found: Leading) -> Any:
     layer, regions = map_layers(view.result, view.stream_index)["score"], view.regions
-    scores, labels = layer.values[view.period], regions.labels
-    ranked = view.situation.ranked_regions(view.stream_index)
-    leading = ranked[~np.isnan(scores[ranked])][:_LEADING]
-    if not len(leading):
+    if not found.leaders:
         return empty_state("No scores for this date")
-    columns = {
-        "Region": [view_link(labels[region], region=regions.codes[region]) for region in leading],
-        "Chance" if layer.scale is colours.PROBABILITY else "Score": [
-            layer.scale.say(score) for score in scores[leading]
-        ],
-        "Status": [_status(view, region) for region in leading],
-        **_evidence(view, leading),
-    }
-    return table(columns)
-
-
-def _evidence(view: View, regions: np.ndarray) -> dict[str, np.ndarray]:
-    """The counts that these regions' scores rest on, and what they were compared with."""
-    names = ("Reported", "Expected")
-    if view.result.parts.scored_lag is not None:
-        names = ("Scaled count", "Expected")
-    elif view.result.data.triangle:
-        names = ("Reported so far", "Expected so far")
-    parts, at = view.result.parts, (view.period, regions, view.stream_index)
-    found = [(names[0], parts.scored_counts[at]), (names[1], parts.scored_expected[at])]
-    usual = usual_then(view.result.data, view.stream_index, view.period)[regions]
-    return dict(found if np.isnan(usual).all() else [found[0], ("Usual", usual), found[1]])
-
-
-def _dates_scored(view: View) -> str:
-    """The date of the view, with those of the counts if the scores are of earlier ones."""
-    said, every = formatting.when(view), view.result.parts.scored_lag
-    lags = np.zeros(0) if every is None else every[view.period, :, view.stream_index]
-    periods = sorted({view.period - int(lag) for lag in lags if lag >= 0})
-    if periods in ([], [view.period]):
-        return said
-    return f"{said} · counts of {view.span(periods[0], periods[-1])}"
+    name = "Chance" if layer.scale is colours.PROBABILITY else "Score"
+    rows = [
+        {
+            "Region": view_link(regions.labels[each.region], region=regions.codes[each.region]),
+            name: layer.scale.say(each.score),
+            "Status": _status(each.status),
+        }
+        | {heading: getattr(each, field) for field, heading in found.columns.items()}
+        for each in found.leaders
+    ]
+    return table(rows)

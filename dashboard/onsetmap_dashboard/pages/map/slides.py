@@ -11,7 +11,6 @@ from onsetmap_dashboard.briefing.compose import Sourced, playing_slide, sourced
 from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide
 from onsetmap_dashboard.briefing.panels import Panels, frame, keys
 from onsetmap_dashboard.briefing.pinned import (
-    MOST_ROWS,
     Maker,
     latest_panels,
     naming_stream,
@@ -24,6 +23,7 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.pages.map.region import nearest_outbreak, subject
+from onsetmap_dashboard.situation.leading import leading_regions
 from onsetmap_dashboard.situation.map_layers import chosen_layer
 
 
@@ -71,21 +71,35 @@ def _area(view: View, suppression: Suppression) -> Sourced:
 
 
 def _leading(view: View, suppression: Suppression) -> Sourced:
+    """The card's regions. One with a hidden count is listed last, and only if it is in alarm."""
     panels, stream = panels_of(view, suppression), view.stream_index
-    situation, labels = panels.situation, view.regions.labels
-    ranked = situation.ranked_regions(stream)
-    scored = ranked[~np.isnan(situation.scores[ranked, stream])].tolist()
-    rows = [
-        [
-            "● " * bool(view.alarms[view.period, region]) + labels[region],
-            panels.score((region, stream)),
-            *(text for _, text in panels.counts([region], [stream])),
-        ]
-        for region in scored[:MOST_ROWS]
-    ]
-    head = ["Where (● in alarm)", panels.score_name, "Reported", "Expected"]
-    table = short_table(head, rows, "No scores for this date.")
-    return sourced(Slide(title=naming_stream(view, "Leading regions"), main=table), panels)
+    found, labels = leading_regions(view.situation, stream), view.regions.labels
+    rows, hidden = [], {}
+    for each in found.leaders:
+        total = panels.shown.of_region(stream, slice(each.period, each.period + 1), each.region)
+        is_hidden = bool(total.under) or each.cases < suppression.size
+        said = {name: suppression.say_expected(getattr(each, name)) for name in found.columns}
+        said["cases"] = formatting.number(each.cases)
+        if total.cases and not total.is_exact:
+            # A model may have scaled the count up, so it is scaled down by the part withheld.
+            part = total.cases / panels.shown.floors[each.period, each.region, stream]
+            said["cases"] = f"{int(each.cases * part + 1e-9):,}+"
+        row = [labels[each.region], panels.score((each.region, stream)), each.status]
+        if not is_hidden:
+            rows.append([*row, *said.values()])
+        elif panels.in_alarm[-1, each.region, stream]:
+            said["cases"] = f"Under {total.under or suppression.size}"
+            hidden[each.region] = [*row, *said.values()]
+    rows += [hidden[region] for region in sorted(hidden)]
+    left_out = " · Calm regions with small counts are left out" * (len(rows) < len(found.leaders))
+    head = ["Region", panels.score_name, "Status", *found.columns.values()]
+    empty = "None has a count that can be shown." if left_out else "No scores for this date."
+    slide = Slide(
+        title=naming_stream(view, "Leading regions"),
+        subtitle=found.when + left_out,
+        main=short_table(head, rows, empty),
+    )
+    return sourced(slide, panels)
 
 
 def _spread(view: View, suppression: Suppression) -> Sourced:
@@ -113,7 +127,9 @@ def _outbreak(view: View, suppression: Suppression) -> Sourced:
     title = f"Onset and size in {view.regions.labels[region]}"
     classes = (np.arange(len(view.regions)) != region).astype(int)
     legend = keys({"This region": colours.WARM[5], "Others": colours.ABSENT})
-    where = Map(title="Where", legend=legend, frames=[frame("", classes)], circled=[region])
+    where = Map(
+        title="Where", legend=legend, frames=[frame("", classes)], about=[region], named=[region]
+    )
     slide = Slide(title=naming_stream(view, title), main=Sentences(lines=lines), side=where)
     return sourced(slide, panels, hindsight=True)
 

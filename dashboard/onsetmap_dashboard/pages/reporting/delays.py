@@ -34,13 +34,18 @@ _PERCENT = {"function": "Math.round(100 * params.value) + '%'"}
 
 def summary(view: View) -> list[Any]:
     """The headline for the view's date, and any caution about how little it rests on."""
-    data, shares = view.result.data, _shares(view)
-    unit = data.calendar.period
-    notes = [
-        notice(text, tone="warning") for text in cautions(data, view.period, view.stream_index)
-    ]
+    title, numbers = described(view)
+    stats = [stat(value, label) for label, value in numbers]
+    warnings = cautions(view.result.data, view.period, view.stream_index)
+    notes = [notice(text, tone="warning") for text in warnings]
+    return [headline(title, [formatting.when(view)], stats), *notes]
+
+
+def described(view: View) -> tuple[str, list[tuple[str, str]]]:
+    """The delays in a sentence and a few labelled numbers, for the page and its slide."""
+    shares, unit = _shares(view), view.unit
     if len(shares) == 1:
-        return [headline("The counts are taken as complete", [formatting.when(view)]), *notes]
+        return "The counts are taken as complete", []
     half, most = (int(np.argmax(shares >= level)) for level in (0.5, 0.9))
     if shares[0] > 1:
         title = "First counts tend to be revised down"
@@ -48,13 +53,13 @@ def summary(view: View) -> list[Any]:
         title = f"Half of the cases are reported within {formatting.plural(half, unit)}"
     else:
         title = f"Most cases are in by the end of their own {unit}"
-    stalled = (_standing(data, view.stream_index, view.period).stalled_for[:-1] > 0).sum()
-    numbers = [
-        stat(f"{shares[0]:.0%}", f"Known the same {unit}"),
-        stat(formatting.plural(most, unit), "Until 90% are known"),
-        stat(f"{stalled:,}", f"Region{'s' * (stalled != 1)} stalled"),
+    standing = _standing(view.result.data, view.stream_index, view.period)
+    stalled = int((standing.stalled_for[:-1] > 0).sum())
+    return title, [
+        (f"Known the same {unit}", f"{shares[0]:.0%}"),
+        ("Until 90% are known", formatting.plural(most, unit)),
+        (f"Region{'s' * (stalled != 1)} stalled", f"{stalled:,}"),
     ]
-    return [headline(title, [formatting.when(view)], numbers), *notes]
 
 
 def cards() -> list[html.Section]:

@@ -81,7 +81,7 @@ def register(site: Site) -> None:
         on=["date", "region"],
     )
     def curve(view: View) -> tuple[Any, ...]:
-        regions, name = _subject(view)
+        regions, name = subject(view)
         found = epidemic_curve(
             view.result.data, view.stream_index, regions, view.period, view.known_outbreaks
         )
@@ -100,7 +100,7 @@ def register(site: Site) -> None:
         on=["date", "region"],
     )
     def past(view: View) -> tuple[Any, ...]:
-        (regions, name), calendar = _subject(view), view.calendar
+        (regions, name), calendar = subject(view), view.calendar
         title = f"How past nowcasts fared for {name}"
         if (record := _record(view.result.data, view.stream_index, regions, view.period)) is None:
             why = "A nowcast is judged once the count that it was about has settled."
@@ -125,7 +125,7 @@ def errors_by_lag(record: TrackRecord, unit: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=names)
 
 
-def _subject(view: View) -> tuple[tuple[int, ...], str]:
+def subject(view: View) -> tuple[tuple[int, ...], str]:
     regions = view.regions
     if view.region is None:
         return tuple(range(len(regions))), "the whole map"

@@ -41,24 +41,11 @@ _HOW_TO_READ = [
 ]
 
 
-def sentences(subject: Subject) -> tuple[str, list[str]]:
-    """A title, and what there is to say of the season."""
-    view, seasons, column = subject.view, subject.seasons, subject.column
-    named = f"{view.stream}, " * (len(view.streams) > 1) + subject.name
-    trend, unit, story = subject.trend, view.unit, [shortfall(seasons)]
-    growth = course.direction(trend).lower() if trend else "too few cases to tell growth"
-    state = [course.pace(trend, unit) or growth]
-    if seasons is not None and seasons.finding == "seasonal":
-        state.insert(0, course.intensity(seasons, column))
-        few = "It had too few cases in the earlier seasons for thresholds."
-        story = course.season_story(seasons, column) or [story[0] or few]
-    title = f"{named}: {', '.join(filter(None, state))}"
-    return title[:1].upper() + title[1:], story
-
-
 def top(view: View) -> html.Div:
     subject = Subject.of(view)
-    title, story = sentences(subject)
+    title, story = course.season_summary(
+        view.result.data, view.stream_index, subject.column, view.period
+    )
     lead = html.P([timing_badge(False), f" {formatting.when(view)}"], className="lead")
     text = html.Div([html.H1(title), html.P(" ".join(story), id="season-story"), lead])
     return html.Div([text, html.Div(_numbers(subject), className="figures")], className="headline")

@@ -1,0 +1,1 @@
+"""Where everything goes on a slide. The three formats draw the same marks."""

@@ -1,0 +1,173 @@
+"""A data set's counts with the small ones withheld. Slides and the report take every sum from here.
+
+A sum is a lower bound if part of it is withheld, since its exact value less the counts beside it
+would give that part back. The whole map's total for a period is the exception. It is exact once it
+is large, because all that it tells is the sum of a pool of withheld numbers. If a period has too
+few small counts to fill a pool, its next smallest counts are rounded down, and what is taken off
+them joins the pool. This is complementary suppression.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from onsetmap.data.counts import Cells, Counts
+from onsetmap.results.suppression import tellable_total
+
+HIDDEN = "Hidden"
+# A total is large, or very large, from so many times the size under which counts are hidden.
+LARGE, _VERY_LARGE = 4, 20
+_POOL = 3
+
+# Some regions, or else which cells of each period.
+Where = Sequence[int] | Bool[np.ndarray, "period region"] | None
+
+
+class Total(NamedTuple):
+    """A sum as it may be shown.
+
+    Attributes:
+        cases: The sum, or a lower bound on it. None if nothing was reported.
+        under: For a small count, the number that it is under.
+    """
+
+    cases: int | None
+    is_exact: bool = True
+    under: int = 0
+
+    def __str__(self) -> str:
+        if self.cases is None:
+            return "None given"
+        if self.is_exact:
+            return f"{self.cases:,}"
+        if self.under:
+            return f"Under {self.under:,}"
+        return f"{self.cases:,}+" if self.cases else HIDDEN
+
+
+class _Split(NamedTuple):
+    """One stream's counts in two parts.
+
+    Attributes:
+        shown: NaN where nothing was reported.
+        withheld: NaN where the count is shown whole.
+        under: What a small count is under, and 0 for any other.
+        is_told: The whole map's total may be exact.
+    """
+
+    shown: Float[np.ndarray, "period region"]
+    withheld: Float[np.ndarray, "period region"]
+    under: Float[np.ndarray, "period region"]
+    is_told: Bool[np.ndarray, "period"]
+
+
+@dataclass(frozen=True, eq=False)
+class ShownCounts:
+    """Counts under `size` are withheld, and so are those that the file itself suppressed."""
+
+    counts: Counts
+    size: int
+
+    @cached_property
+    def floors(self) -> Cells:
+        """The counts, with 0 for a suppressed one, so that it is hidden like any small count."""
+        values = self.counts.values
+        return np.where(self.counts.reported, np.nan_to_num(values), np.nan)
+
+    def total(
+        self, streams: Sequence[int], periods: slice, where: Where = None, is_running: bool = False
+    ) -> Total:
+        """By default, of the whole map.
+
+        Args:
+            is_running: It is the whole map's count so far, of a wave or a year. Once that is very
+                large, its earlier small periods form a pool of their own, and it is exact.
+        """
+        count, limits, rest, untold = 0, [], [], []
+        for stream in streams:
+            shown, withheld, under, is_told = (part[periods] for part in self._split(stream))
+            inside = _inside(where, shown)
+            is_whole = is_told & (inside | np.isnan(shown)).all(axis=1)
+            count += int(shown[inside].sum() + np.nansum(withheld[is_whole]))
+            left = inside & ~is_whole[:, None] & ~np.isnan(withheld)
+            limits.append(under[inside])
+            rest.append(withheld[left])
+            untold.append(left.any(axis=1))
+        small, is_untold = np.concatenate(rest), np.any(untold, axis=0)
+        is_pool = is_running and is_untold.sum() >= _POOL and not is_untold[-1]
+        if is_pool and count >= _VERY_LARGE * self.size and self._may_pool(small):
+            return Total(count + int(small.sum()))
+        return self._bounded(count, small, np.concatenate(limits))
+
+    def of_region(self, stream: int, periods: slice, region: int) -> Total:
+        """The same as `total` for one region, and quicker."""
+        shown, withheld, under = (part[periods, region] for part in self._split(stream)[:3])
+        known = ~np.isnan(shown)
+        return self._bounded(int(shown[known].sum()), withheld[~np.isnan(withheld)], under[known])
+
+    def _bounded(self, count: int, withheld: np.ndarray, under: np.ndarray) -> Total:
+        """`under` has a value for each count in the sum."""
+        if not len(withheld):
+            return Total(count if len(under) else None)
+        count += tellable_total(withheld, self.size) or 0
+        if len(under) == 1:
+            return Total(count, False, int(under[0]))
+        # So many small counts have a lower bound of 0 only if their sum is small too.
+        is_small = not count and (len(withheld) - 1) * (self.size - 1) >= self.size
+        return Total(count, False, self.size * (is_small and self.counts.suppressed is None))
+
+    def _may_pool(self, withheld: np.ndarray) -> bool:
+        return self.counts.suppressed is None and not _is_full(withheld, self.size)
+
+    def _split(self, stream: int) -> _Split:
+        if stream not in self._splits:
+            bounds = self.counts.suppressed
+            upper = bounds.upper[:, :, stream] if bounds else np.nan
+            self._splits[stream] = _split(self.counts.values[:, :, stream], upper, self.size)
+        return self._splits[stream]
+
+    @cached_property
+    def _splits(self) -> dict[int, _Split]:
+        return {}
+
+
+def _split(values: np.ndarray, upper: np.ndarray | float, size: int) -> _Split:
+    """`upper` is the top of the range of each count that the file suppressed."""
+    is_suppressed = np.isnan(values) & ~np.isnan(upper)
+    is_small = is_suppressed | (values < size)
+    shown, withheld = np.where(is_small, 0, values), np.where(is_small, np.fmax(values, 0), np.nan)
+    under = np.where(is_suppressed, np.fmax(upper + 1, size), size * is_small)
+    is_told = is_small.any(axis=1) & ~is_suppressed.any(axis=1)
+    is_told &= np.nansum(values, axis=1) >= LARGE * size
+    for period in np.flatnonzero(is_told):
+        own, pool = shown[period].copy(), withheld[period].copy()
+        if (lacking := _POOL - is_small[period].sum()) > 0:
+            # Each choice rests only on what stays in view, so that it gives nothing away.
+            others = np.flatnonzero(own >= size)
+            rounded = others[np.argsort(own[others] // size, kind="stable")[:lacking]]
+            pool[rounded] = own[rounded] % size
+            own[rounded] -= pool[rounded]
+        is_told[period] = np.nansum(own) + (tellable_total(pool, size) or 0) >= LARGE * size
+        if is_told[period]:
+            shown[period], withheld[period] = own, pool
+    return _Split(shown, withheld, under, is_told & ~_is_full(withheld, size))
+
+
+def _is_full(pools: Float[np.ndarray, "*pool member"], size: int) -> Bool[np.ndarray, "*pool"]:
+    """The sum of a pool that is all but full would give each of its numbers away."""
+    return np.nansum(pools, axis=-1) >= (~np.isnan(pools)).sum(axis=-1) * (size - 1) - 1
+
+
+def _inside(where: Where, shown: np.ndarray) -> Bool[np.ndarray, "period region"]:
+    inside = ~np.isnan(shown)
+    if isinstance(where, np.ndarray) and where.dtype == bool:
+        return inside & where
+    if where is not None:
+        chosen = np.zeros(shown.shape[1], bool)
+        chosen[list(where)] = True
+        inside &= chosen
+    return inside
