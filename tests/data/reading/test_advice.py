@@ -245,6 +245,9 @@ def test_a_total_among_regions_that_run_across_can_be_left_out():
     counts = np.random.default_rng(0).poisson(20, (20, 3))
     rows = (f"2024-03-{at + 1:02},{a},{b},{c},{a + b + c}\n" for at, (a, b, c) in enumerate(counts))
     content, options = "date,A,B,C,Land\n" + "".join(rows), {"layout": "regions-across"}
+    reading = read(content, **options)
+    assert totals(reading) == (20, 3, 1, counts.sum()) and not reading.report.warnings
+    options["subtotals"] = "keep"
     assert 'data.exclude = { "Land" = "*" }' in question(content, **options).wording
     reading = answered(content, "Leave them out", **options)
     assert totals(reading) == (20, 3, 1, counts.sum()) and not reading.report.warnings

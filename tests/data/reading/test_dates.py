@@ -120,6 +120,9 @@ def test_a_thin_last_period_is_flagged():
 
 def test_irregular_steps_are_not_read_as_days():
     shifted = dated("2024-03-04", "2024-03-11", "2024-03-19", "2024-03-25", "2024-04-01")
+    assert series(read(shifted)) == {"A": [9, 8, 7, 6, 5]}
+    assert "'2024-03-19' is not on the usual weekday" in said(read(shifted))
+    shifted = dated("2024-03-04", "2024-03-11", "2024-03-19", "2024-03-26", "2024-04-02")
     assert "data.source_period" in refusal(shifted)
     assert series(read(shifted, source_period="week")) == {"A": [9, 8, 7, 6, 5]}
     assert "3 months apart" in refusal(

@@ -73,13 +73,16 @@ def test_columns_of_diseases_beside_regions_are_streams(form):
 
 
 @pytest.mark.parametrize(("labels", "is_asked"), [(STATES, False), (DISEASES, True)])
-def test_many_proper_names_are_places_unless_one_is_like_a_disease(labels, is_asked):
-    counts = np.random.default_rng(0).integers(1, 30, (4, 12))
-    wide = pd.DataFrame(counts, pd.Index(DAYS, name="date"), pd.Index(labels.split(","), name="x1"))
-    for table in (wide, wide.T, wide.stack().rename("cases")):
-        reading = read(table.to_csv())
-        assert totals(reading) == (4, 12, 1, counts.sum())
-        assert bool(reading.report.doubts) == is_asked
+def test_many_proper_names_are_places_if_they_move_together_and_none_is_a_disease(labels, is_asked):
+    days, names = pd.date_range("2024-03-01", periods=40, name="date"), labels.split(",")
+    wave = 20 + 15 * np.sin(np.arange(40) / 5)[:, None]
+    for means, asked in ((wave, is_asked), (20, True)):
+        counts = np.random.default_rng(0).poisson(means, (40, 12))
+        wide = pd.DataFrame(counts, days.astype(str), pd.Index(names, name="x1"))
+        for table in (wide, wide.T, wide.stack().rename("cases")):
+            reading = read(table.to_csv())
+            assert totals(reading) == (40, 12, 1, counts.sum())
+            assert bool(reading.report.doubts) == asked
 
 
 def test_a_heading_may_vouch_for_a_few_places():
@@ -174,7 +177,8 @@ def test_a_whole_that_is_sometimes_behind_its_parts_is_noticed():
     table = pd.DataFrame(parts, days, pd.Index(["BB", "BE", "BW"], name="region"))
     table["DE"] = parts.sum(axis=1) + np.resize([2, -2], 30)
     content = table.stack().rename("cases").to_csv()
-    assert totals(answered(content, "Leave them out")) == (30, 3, 1, parts.sum())
+    assert totals(read(content)) == (30, 3, 1, parts.sum())
+    assert totals(answered(content, "Leave them out", subtotals="keep")) == (30, 3, 1, parts.sum())
 
 
 def test_counts_for_a_period_with_no_start_are_not_dropped_unsaid():
@@ -214,10 +218,10 @@ def test_a_few_journeys_give_neither_the_date_nor_the_place():
     assert totals(reading)[::3] == (4, 60) and not reading.report.warnings
 
 
-def test_weeks_under_a_month_are_offered_as_the_date():
+def test_weeks_under_a_month_are_the_date():
     rows = "".join(f"January 2024,2024,{week},A,{7 - week}\n" for week in (1, 2, 3))
     content = f"date,year,epi week,region,cases\n{rows}"
-    reading = answered(content, "Date the rows by 'epi week'", weeks="iso")
+    reading = read(content, weeks="iso")
     assert series(reading) == {"A": [6, 5, 4]} and dates(reading)[0] == "2024-01-01"
 
 

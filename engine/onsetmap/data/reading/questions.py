@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from onsetmap.data.reading.counts.outcome import cases_lost
+from onsetmap.data.reading.layout.date_columns import NO_DATES
 from onsetmap.data.reading.layout.offers import describe_offers
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import looks_like_date
@@ -33,7 +34,9 @@ def advised(
     if is_small and is_lost and (header := _header_question(error, options, report, attempt)):
         return header
     if isinstance(error, Question):
-        further = _further_questions(error, options, attempt)
+        # What follows from a column picked at random is no guide to the file.
+        is_blind = error.wording.startswith(NO_DATES)
+        further = [] if is_blind else _further_questions(error, options, attempt)
         if is_small:
             _try_answers(error, options, attempt)
         _ask_together(error, further, report)
@@ -127,6 +130,8 @@ def _further_questions(first: Question, options: ReadOptions, attempt: Attempt) 
         return []
     other, is_refused = _following(first, options, attempt, -1)
     asked = {question.option for question in other}
+    # Each sheet has faults of its own.
+    is_refused &= first.option != "sheet"
     return [question for question in one if is_refused or question.option in asked]
 
 

@@ -33,7 +33,7 @@ from onsetmap.data.reading.counts.cumulative import (
 )
 from onsetmap.data.reading.counts.groups import read_variables
 from onsetmap.data.reading.counts.idle_settings import flag_idle_settings
-from onsetmap.data.reading.counts.indents import set_aside_subtotals
+from onsetmap.data.reading.counts.indents import set_aside_subtotals, set_aside_whole
 from onsetmap.data.reading.counts.nesting import flag_stream_subtotals, flag_subtotals
 from onsetmap.data.reading.counts.parents import judge_parents
 from onsetmap.data.reading.counts.statuses import judge_statuses
@@ -116,10 +116,11 @@ def assemble(
     require_even_spans(records, spans, timeline.fine.period, options, report)
     require_own_period(records, timeline.fine.period, options, report)
     set_aside_subtotals(records, places, options, report)
+    set_aside_whole(records, timeline.period, places, options, report)
     places = places or labels.places_in_file(records, options)
     region = labels.place(records, places, options, report)
     streams, stream = sort_into_streams(records, options, report)
-    values = read_values(records, options, report)
+    values = read_values(records, options, is_update, report)
     unplaced.judge_unmatched(records, region, values.cases, places, options, report)
     if not records.live.any():
         raise InputError(f"No row can be used. They are: {listing(records.reasons)}.")
@@ -185,6 +186,9 @@ def assemble(
     flag_subtotals(records, region, tally.held.sum(axis=2), codes, names, options, report)
     flag_stream_subtotals(tally, streams, report)
     tally = _by_period(tally, timeline, cumulative, options, report)
+    question = report.unproven_places
+    if question and len(streams) == 1 and not rhythms.move_together(tally.held[:, :, 0]):
+        report.doubt(question)
     if not (timeline.partial[-1] or reported or continuing):
         gaps.flag_thin_ending(timeline.calendar, tally, report)
     plain, ranges = tally.finished(report)

@@ -9,8 +9,8 @@ from onsetmap.data.counts import Cells
 from onsetmap.data.reading.counts.tally import CellMask, Tally
 from onsetmap.data.reading.layout.columns import Columns
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted
-from onsetmap.data.reading.parsing.synonyms import names_a_running_total, says
+from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
+from onsetmap.data.reading.parsing.synonyms import NEW, names_a_running_total, names_new_cases, says
 from onsetmap.errors import InputError, listing
 
 _FOR_GAPS = " Running totals that skip days also need data.period = 'week'."
@@ -39,6 +39,11 @@ def _look_cumulative(exact: Cells, streams: tuple[str, ...], heading: str, repor
             "cumulative",
             {"They are running totals": True, "They are new cases": False},
         )
+    if "misnamed" in verdicts.values():
+        report.assumptions.append(
+            "The counts are named like running totals, but they fall about as often as they rise, "
+            "so they are read as new cases. data.cumulative = true reads them as running totals."
+        )
     if "perhaps" in verdicts.values():
         report.warnings.append(
             "The counts never fall, and are read as new cases. If they are running totals, set "
@@ -48,14 +53,15 @@ def _look_cumulative(exact: Cells, streams: tuple[str, ...], heading: str, repor
 
 
 def _verdict(counts: np.ndarray, label: str) -> str:
-    if names_a_running_total(label):
-        return "surely"
-    if says(label, "new|daily|incident|neu|nuovi|nuevos|novos"):
+    is_named = names_a_running_total(label)
+    if not is_named and says(label, NEW):
         return "no"
     counts = counts[~np.isnan(counts).all(axis=1)]
     # Regions may each give their totals on days of their own.
     steps = counts[1:] - _latest(counts)[:-1]
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if is_named:
+        return "misnamed" if falls >= 20 and falls > 0.35 * (rises + falls) else "surely"
     if rises + falls < 4:
         return "flat"
     if falls > 0.1 * (rises + falls):
@@ -65,11 +71,18 @@ def _verdict(counts: np.ndarray, label: str) -> str:
     # New counts can climb for weeks, but they do not stand still on the way for months.
     standstills = int(((steps == 0) & (counts[1:] > 0)).sum())
     is_long = len(counts) >= 60 and (rises >= 200 or (rises >= 50 and falls <= 0.02 * rises))
-    if is_long and standstills >= 0.02 * rises:
+    if (is_long and standstills >= 0.02 * rises) or _is_too_smooth(counts[1:], steps):
         return "surely"
     if len(counts) >= 7 and rises >= 20:
         return "likely"
     return "no" if falls else "perhaps"
+
+
+def _is_too_smooth(counts: np.ndarray, steps: np.ndarray) -> bool:
+    """By chance alone, new counts would fall in about half of their small changes."""
+    small = steps[(steps != 0) & (steps**2 <= 2 * counts)]
+    # Made-up counts may climb in even steps.
+    return len(small) >= 30 and (small < 0).mean() <= 0.03 and len(np.unique(small)) >= 5
 
 
 def last_of_each_period(
@@ -164,4 +177,16 @@ def holds_running_totals(
     exact = np.where(listed & (tally.low == tally.high), tally.low, np.nan)
     heading = columns.counts[0] if len(columns.counts) == 1 else ""
     report.choices["cumulative"] = _look_cumulative(exact, streams, heading, report)
+    if not (report.choices["cumulative"] or options.count) and says(heading, "totale?|tot"):
+        _flag_new_cases(heading, report)
     return report.choices["cumulative"]
+
+
+def _flag_new_cases(total: str, report: Report) -> None:
+    """A few dates cannot show that a total is a running one, but new cases beside it suggest so."""
+    for name in [name for name in report.columns if names_new_cases(name) and name != total][:1]:
+        message = (
+            f"{quoted(total)} is read as new cases, but it may be a running total, because the "
+            f"file also has {quoted(name)}. {setting('count', name)} counts that column instead."
+        )
+        report.doubt(Question(message, "count", {f"Count {quoted(n)}": [n] for n in (name, total)}))

@@ -16,12 +16,11 @@ from onsetmap.data.reading.parsing import limits
 from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.overlaps import find_overlap
-from onsetmap.data.reading.parsing.report import Question, Report, quoted, setting
+from onsetmap.data.reading.parsing.report import Question, Report, quoted
 from onsetmap.data.reading.parsing.synonyms import (
     names_a_count,
     names_a_group,
     role_of,
-    says,
     tally_words,
 )
 from onsetmap.data.reading.parsing.text import Column, is_total
@@ -93,12 +92,11 @@ def resolve_repeats(
     unkept = [name for name in parts if name not in columns.strata]
     if added := [name for name in unkept if _varies(cell[rows], parts[name].codes[rows])]:
         report.assumptions.append(f"Added up the rows that differ in {listing(added)}.")
-        sizes = np.bincount(cell[records.live])
-        is_uneven = len(np.unique(sizes[sizes > 0])) > 1 and not {*added} <= {_YEAR, _STREAM}
-        if (values.low[live] == 0).any() and is_uneven and not has_times:
+        may_lack_rows = not (has_times or {*added} <= {_YEAR, _STREAM})
+        if may_lack_rows and (values.low[live] == 0).any() and _has_uneven_parts(records, cell):
             report.warnings.append(
-                f"Not every date and region has the same rows for {listing(added)}, so some sums "
-                "may be incomplete."
+                f"Some regions have more rows for {listing(added)} on some dates than on others. "
+                "The rows are added up, so a date that lacks one may have too few cases."
             )
     # A negative row beside a positive one is a correction to it.
     is_count = ~(values.low[rows] < 0)
@@ -107,6 +105,13 @@ def resolve_repeats(
     if clashing.any():
         rest = {name: column for name, column in others.items() if name not in parts}
         _settle_duplicates(records, rows[clashing], key[clashing], values, rest, options, report)
+
+
+def _has_uneven_parts(records: Records, cell: Keys) -> bool:
+    """Regions may differ in how many parts they have, but each should keep its own over time."""
+    live = records.live
+    series = records.where.codes[live].astype(np.int64) * len(records.what.texts)
+    return _varies(series + records.what.codes[live], np.bincount(cell[live])[cell[live]])
 
 
 def _holds_groups(name: str, column: Column, options: ReadOptions) -> bool:
@@ -263,15 +268,7 @@ def _question(
     labels.sort(key=lambda name: others[name][first] == others[name][second])
     advice = "Set data.duplicates"
     otherwise: dict[str, tuple[str, Any]] = {}
-    weeks = [name for name in labels if role_of(name) == "week"]
-    years = [
-        name
-        for name in records.unused
-        if says(name, "year") and records.other(name)[first].isdigit()
-    ]
-    if weeks and years:
-        otherwise[f"Date the rows by {quoted(weeks[0])}"] = ("date", [years[0], weeks[0]])
-    elif labels and _holds_kinds(labels[0], others[labels[0]]) and len(clash) <= _MOST_KINDS:
+    if labels and _holds_kinds(labels[0], others[labels[0]]) and len(clash) <= _MOST_KINDS:
         kinds = dict.fromkeys(others[labels[0]][row] for row in clash)
         for kind in kinds:
             otherwise |= _keeping_only({labels[0]: kind}, options)
@@ -282,8 +279,6 @@ def _question(
             f"They differ in {listing(map(quoted, labels))}: keep one kind with data.filter, name "
             "that column in data.stream or data.region, or set data.duplicates"
         )
-    if weeks and years:
-        advice = f"{setting('date', [years[0], weeks[0]])} dates them by week. {advice}"
     counted = records.columns.counts
     as_list = ""
     if records.columns.layout == "long" and not (

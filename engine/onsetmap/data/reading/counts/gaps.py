@@ -71,10 +71,15 @@ def describe_gaps(
             f"No rows for {plural(len(unseen), 'region')} of the map ({listing(unseen, 3)}): "
             f"treated as {meaning}. data.crop = true leaves them out."
         )
-    if holes := int((~listed[covered][:, seen]).sum()):
-        lines.append(
-            f"{plural(holes, 'cell')} had no row on a date when others did: treated as {meaning}. "
-            f"data.absent_rows = '{other}' changes that."
+    absent = ~listed[covered] & np.reshape(seen, (-1, 1))
+    # A series that has not begun has lost nothing, so only later gaps need a warning.
+    holes = np.sum(absent & np.logical_or.accumulate(listed)[covered], axis=0).sum(axis=1)
+    if absent.any():
+        worst = [names[at] for at in np.argsort(-holes, kind="stable") if holes[at]]
+        where = f" ({listing(worst, 3)})" if worst and len(names) > 1 else ""
+        (lines if worst else report.assumptions).append(
+            f"{plural(int(absent.sum()), 'cell')} had no row on a date when others did{where}: "
+            f"treated as {meaning}. data.absent_rows = '{other}' changes that."
         )
 
 

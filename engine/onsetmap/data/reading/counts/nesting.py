@@ -9,8 +9,9 @@ import pandas as pd
 from onsetmap.axes import Float, Int
 from onsetmap.data.reading.counts.tally import Tally
 from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.maps.countries import country_code
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.overlaps import sum_to
+from onsetmap.data.reading.parsing.overlaps import is_surely_the_sum, sum_to
 from onsetmap.data.reading.parsing.report import Question, Report, quoted, setting
 from onsetmap.data.reading.parsing.subtotals import Subtotal, find_subtotal, find_subtotals
 from onsetmap.data.reading.parsing.synonyms import role_of, says
@@ -20,7 +21,7 @@ from onsetmap.errors import listing
 Index = Int[np.ndarray, "record"]
 ByRegion = Float[np.ndarray, "period region"]
 
-_ENOUGH_CASES, _LONG_RUN = 100, 20
+_ENOUGH_CASES, _MOST_LEVELS = 100, 6
 _SAMPLE_ROWS, _SAMPLE_CELLS = 100_000, 5000
 
 
@@ -37,12 +38,16 @@ def flag_subtotals(
         return
     # The first rows of a wide table's every column are as good as all of them.
     rows = np.flatnonzero(records.live[:_SAMPLE_ROWS])
+    if question := _levels_question(records, region, cases, options):
+        report.doubt(question)
+        return
     in_file_order = pd.unique(np.r_[region[rows], np.arange(len(codes))])
     found = {
         whole: parts
         for whole, parts in _families(records, rows, region, cases, codes)
         if _nearly_adds_up(cases, whole, parts)
     }
+    found = found or _nation(cases, names)
     others = in_file_order[~np.isin(in_file_order, [*found])]
     for whole, parts in find_subtotals(cases[:, others]):
         found[others[whole]] = others[parts].tolist()
@@ -51,7 +56,8 @@ def flag_subtotals(
     (whole, own), *more = found.items()
     is_whole = len(own) == len(codes) - 1
     described = "the other regions" if is_whole else listing(names[at] for at in own)
-    verb = "equals" if cases[:, whole].sum() == cases[:, own].sum() else "nearly equals"
+    total, rest = cases[:, whole].sum(), cases[:, own].sum()
+    verb = "equals" if total == rest else "nearly equals" if total < 1.25 * rest else "exceeds"
     likewise = f" Likewise {listing((quoted(names[at]) for at, _ in more), 200)}." if more else ""
     message = (
         f"{quoted(names[whole])} {verb} {described} together.{likewise} If it is their total, "
@@ -72,6 +78,56 @@ def flag_subtotals(
         report.warnings.append(message)
         return
     report.doubt(Question(message, "exclude", {"Leave them out": unwanted}))
+
+
+def _nation(cases: ByRegion, names: Sequence[str]) -> dict[int, list[int]]:
+    """A country among places that are not, with about as many cases as they have, or more."""
+    totals = cases.sum(axis=0)
+    whole = int(totals.argmax())
+    is_large = totals[whole] >= max(0.9 * (totals.sum() - totals[whole]), _ENOUGH_CASES)
+    if is_large and len(names) > 3 and country_code(names[whole]):
+        parts = [at for at in range(len(names)) if at != whole]
+        if 4 * sum(bool(country_code(names[at])) for at in parts) <= len(parts):
+            return {whole: parts}
+    return {}
+
+
+def _levels_question(
+    records: Records, region: Index, cases: ByRegion, options: ReadOptions
+) -> Question | None:
+    """A column may sort the regions into levels, such as states and counties, that overlap."""
+    table, own = records.table, records.columns.region
+    for name in records.unused if own and own in table.position else ():
+        kinds, places = table.sample(name), table.sample(own or "")
+        is_fixed = len(places.joined(kinds, "\t").texts) == len(places.texts)
+        if not (1 < len(kinds.texts) <= _MOST_LEVELS and is_fixed):
+            continue
+        column, level = records.other(name), np.full(cases.shape[1], -1)
+        level[region[records.live]] = column.codes[records.live]
+        members = {at: level == at for at in np.unique(level[level >= 0])}
+        finest = max(members, key=lambda at: members[at].sum())
+        parts = cases[:, members[finest]].sum(axis=1)
+        wider = [
+            column.labels[at]
+            for at, among in members.items()
+            if 2 * among.sum() <= members[finest].sum()
+            and _covers(cases[:, among].sum(axis=1), parts, role_of(name) == "other")
+        ]
+        if wider and parts.sum() >= _ENOUGH_CASES:
+            kept = {name: [column.labels[finest]]}
+            message = (
+                f"The few regions whose {quoted(name)} is {listing(map(quoted, wider))} have about "
+                f"as many cases as all those where it is {quoted(column.labels[finest])}. If they "
+                f"are totals, cases are counted twice: {setting('filter', kept)} keeps one level."
+            )
+            return Question(message, "filter", {"Keep the smallest areas": options.filter | kept})
+    return None
+
+
+def _covers(total: np.ndarray, parts: np.ndarray, is_named_a_level: bool) -> bool:
+    if is_named_a_level:
+        return bool(total.sum() >= 0.75 * parts.sum())
+    return len(np.unique(total)) > 10 and sum_to(total[total > 0], parts[total > 0])
 
 
 def flag_stream_subtotals(tally: Tally, streams: Sequence[str], report: Report) -> None:
@@ -114,9 +170,7 @@ def _nearly_adds_up(cases: ByRegion, whole: int, parts: list[int]) -> bool:
     if total.sum() < _ENOUGH_CASES or (len(parts) < cases.shape[1] - 1 and (total > 0).sum() < 5):
         return False
     total, rest = total[total > 0], cases[total > 0][:, parts].sum(axis=1)
-    # A whole and its parts may have been exported on different days, so either may be ahead.
-    is_level = len(total) >= _LONG_RUN and np.abs(total - rest).sum() < 0.01 * total.sum()
-    return bool(is_level) or sum_to(total, rest)
+    return is_surely_the_sum(total, rest) or sum_to(total, rest)
 
 
 def _families(

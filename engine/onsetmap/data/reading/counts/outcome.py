@@ -166,7 +166,8 @@ def _remedy(
             answers = {f"Count by {longer}": longer} | answers
         return Question(cause + keep, "period", answers)
     if reason == NO_DATE:
-        name = records.columns.date[0]
+        # Of a year and a week, only one may be blank.
+        name = min(records.columns.date, key=lambda own: len(_undated(records, own)))
         offer = fallback_question(records, np.flatnonzero(records.aside_as(NO_DATE)))
         return Question(
             f"{summary} {offer or 'Choose a fuller column with data.date.'} Or leave those rows "

@@ -84,7 +84,7 @@ def _window_of(series: Series, period: Period) -> int | None:
         if pairs < _FEWEST_STEPS / 2 or len(bends) < window + 10:
             return -1
         if is_usual and len(bends) > 2 * window + 20:
-            return dip(window) - 0.4
+            return dip(window) - max(0.4, 6.5 / np.sqrt(pairs))
         if period == "day" and window % 7 and max(dip(window + 7), dip(window + 14)) > 0.25:
             return -1
         return dip(window) - max(0.5, (5.5 if is_usual else 9) / np.sqrt(pairs))
@@ -109,3 +109,13 @@ def _correlation(changes: Series, lag: int) -> float:
     earlier, later = changes[:-lag], changes[lag:]
     scale = np.sqrt((earlier**2).sum() * (later**2).sum())
     return float((earlier * later).sum() / scale) if scale else 0.0
+
+
+def move_together(cases: Series) -> bool:
+    """Places share one disease's seasons and waves, while different diseases mostly do not."""
+    roots = np.sqrt(cases[:, np.argsort(-cases.sum(axis=0))[:_MOST_SERIES]].clip(0))
+    roots = roots[:, roots.std(axis=0) > 1e-9]
+    if len(roots) < 10 or roots.shape[1] < 3:
+        return False
+    pairs = np.corrcoef(roots.T)[np.triu_indices(roots.shape[1], 1)]
+    return bool(np.quantile(pairs, 0.25) > 0.03)

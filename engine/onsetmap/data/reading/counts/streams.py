@@ -109,12 +109,13 @@ def flag_handovers(
         shared = len(names[old] & names[new]) / max(len(names[old] | names[new]), 1)
         # The odds against all of one stream's periods coming first, were the two unrelated.
         odds = comb(periods[old] + periods[new], min(periods[old], periods[new], 20))
-        if shared:
-            is_handover = odds >= 20 and gap <= 6 * usual
-        else:
-            is_handover = odds >= 20 * len(partial) ** 2 and 0 < gap <= usual < 1.5
-        if is_handover:
-            pairs.append((-shared, gap, old, new))
+        if odds < 20 or gap > 6 * usual:
+            continue
+        one, other = (words(streams[at]).replace(" ", "") for at in (old, new))
+        likeness = difflib.SequenceMatcher(None, one, other).ratio()
+        is_abrupt = odds >= 20 * len(partial) ** 2 and 0 < gap <= usual < 1.5
+        if shared or likeness > 0.7 or is_abrupt:
+            pairs.append((-shared - likeness, gap, old, new))
     renames: dict[str, str] = {}
     causes = []
     for _, _, old, new in sorted(pairs):

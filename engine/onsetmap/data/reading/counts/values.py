@@ -11,10 +11,10 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.numbers import MISSING, CountReader, decimal_mark, is_mark
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
 from onsetmap.data.reading.parsing.synonyms import role_of, says
-from onsetmap.data.reading.parsing.text import Column, plain, tidy, words
+from onsetmap.data.reading.parsing.text import Column, is_unknown, plain, tidy, words
 from onsetmap.errors import InputError, listing
 
-_MOST_CASES, _MOST_KINDS = 1e10, 25
+_MOST_CASES, _MOST_KINDS, _MOST_STRAYS = 1e10, 25, 10
 _FLAGGED = "flagged as suppressed"
 _HIDDEN = r"suppress\w*|masked|censored|redacted"
 
@@ -30,7 +30,7 @@ class Values(NamedTuple):
     cases: Float[np.ndarray, "record"]
 
 
-def read_values(records: Records, options: ReadOptions, report: Report) -> Values:
+def read_values(records: Records, options: ReadOptions, is_update: bool, report: Report) -> Values:
     """Only the records still in use have to hold counts."""
     column, live = _flagged(records), records.live
     no_cases = records.aside_as(NOTE_ROWS, NOT_COUNTS)
@@ -52,14 +52,24 @@ def read_values(records: Records, options: ReadOptions, report: Report) -> Value
         record = int((np.isin(column.codes, labels) & live).argmax())
         return f"{records.place_of(record)}: {quoted(column[record])}"
 
+    def refusal(message: str, labels: np.ndarray) -> InputError:
+        """A few stray values among many counts can be read as missing."""
+        if len(labels) > _MOST_STRAYS or 10 * len(labels) > len(used):
+            return InputError(message)
+        marks = options.marks | {column.labels[at]: "missing" for at in labels}
+        rows = plural(int(frequencies[labels].sum()), "count")
+        message += f" {setting('marks', marks)} treats {rows} as missing, and reads the rest."
+        return Question(message, "marks", {"Treat them as missing": marks})
+
     if len(wrong := used[[bounds[at] is None for at in used]]):
         if any(column.labels[at].endswith("%") for at in wrong):
             raise InputError(
                 f"{cite(wrong)} is a percentage, not a count. Export numbers of cases."
             )
-        raise InputError(
+        raise refusal(
             f"{cite(wrong)} is not a count. Correct it, or say what it means with data.marks, "
-            "like 'missing' or '1-4'."
+            "like 'missing' or '1-4'.",
+            wrong,
         )
     if len(wrong := used[(low == high)[used] & ~exact[used]]):
         cause = (
@@ -70,7 +80,7 @@ def read_values(records: Records, options: ReadOptions, report: Report) -> Value
             message = f"{cause}, and {setting('exclude', kinds)} leaves out the rows of that kind."
             unwanted = options.adding("exclude", *kinds.popitem())
             raise Question(message, "exclude", {"Leave those rows out": unwanted})
-        raise InputError(f"{cause}: export counts, or choose their column with data.count.")
+        raise refusal(f"{cause}: export counts, or choose their column with data.count.", wrong)
     if records.columns.is_list and len(wrong := used[~exact[used] | (low[used] < 0)]):
         raise InputError(f"{cite(wrong)} is not a number of visits. Correct it.")
 
@@ -79,7 +89,10 @@ def read_values(records: Records, options: ReadOptions, report: Report) -> Value
         return f"{plural(int(frequencies[labels].sum()), 'count')} ({listing(shown)})"
 
     if missing := [at for at in used if np.isnan(low[at])]:
-        report.warnings.append(
+        # A file that writes out its zeros and ones does not mean those by a blank or NA.
+        is_plain = {0, 1} <= {*low[used[exact[used]]]} and not is_update
+        is_plain = is_plain and all(_is_empty(column.labels[at]) for at in missing)
+        (report.assumptions if is_plain else report.warnings).append(
             f"Treated as missing, not zero: {described(missing)}. If they mean zero or a range, "
             "say so with data.blanks or data.marks."
         )
@@ -93,6 +106,11 @@ def read_values(records: Records, options: ReadOptions, report: Report) -> Value
     cases = np.where(exact, low, 0)[column.codes]
     cases[no_cases] = 0
     return Values(low[column.codes], high[column.codes], cases)
+
+
+def _is_empty(text: str) -> bool:
+    """Whether the cell says only that it has no value. A sign such as * may hide a count."""
+    return not text or (bool(words(text)) and is_unknown(text))
 
 
 def _kinds_with_fractions(records: Records, fractions: np.ndarray) -> dict[str, list[str]]:

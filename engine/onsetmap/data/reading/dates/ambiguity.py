@@ -175,7 +175,8 @@ class Conventions:
             return self.options.weeks
         weeks = [(found.year or self.years[at], found.first) for at, found in self.used.items()]
         systems: list[Weeks] = ["iso", "mmwr"]
-        possible = [way for way in systems if all(_week_date(*week, way) for week in weeks)]
+        misfits = {way: sum(not _week_date(*week, way) for week in weeks) for way in systems}
+        possible = [way for way in systems if not misfits[way]]
         named: list[Weeks] = []
         if says(context, r"mmwr\w*|cdc|ilitotal"):
             named = ["mmwr"]
@@ -184,7 +185,8 @@ class Conventions:
             and not says(context, "epi|epiweek")
         ):
             named = ["iso"]
-        possible = [way for way in possible if way in named] or possible or named or ["iso"]
+        nearest = [min(systems, key=misfits.__getitem__)]
+        possible = [way for way in possible if way in named] or possible or named or nearest
         if len(possible) > 1:
             raise Question(
                 f"{self.cite(next(iter(self.used)))} is an ISO week (Monday to Sunday) or an MMWR "

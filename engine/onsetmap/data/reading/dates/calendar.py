@@ -132,6 +132,10 @@ def spacing(days: Days, is_list: bool, says_week: bool, cite: Cite) -> Period:
         _require_one_rhythm(days, cite)
     weekdays = np.bincount(days % 7)
     if not is_list and len(days) > 3 and np.median(gaps) == 7 and (gaps == 7).mean() > 0.4:
+        # A bulletin that is a day or two late is still its week's, if no week then has two.
+        weeks = Binning.around("week", days).number(days)
+        if weekdays.max() >= 0.8 * len(days) and np.diff(weeks).all():
+            return "week"
         odd = days[days % 7 != weekdays.argmax()][0]
         raise Question(
             f"The dates are a week apart, but {cite(odd)} falls on another weekday. Set "

@@ -1,12 +1,16 @@
 """The refusal of a file whose rows cover periods of different kinds."""
 
+import re
+
 import numpy as np
 
 from onsetmap.axes import Shaped
+from onsetmap.data.reading.layout.filters import matcher
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.report import Question, plural, quoted, setting
+from onsetmap.data.reading.parsing.text import Column
 from onsetmap.errors import InputError, listing
 
 _MOST_LABELS = 12
@@ -47,6 +51,28 @@ def mixed_periods(
                 "filter",
                 {f"Keep the rows by {unit}": options.filter | own for unit, own in kept.items()},
             )
+    if len(records.columns.date) == 1 and records.columns.layout != "dates-across":
+        (name,) = records.columns.date
+        if shapes := _shapes(records.when, rows, kind):
+            kept = {str(kinds[at]): {name: shapes[at]} for at in order if at in shapes}
+            return Question(
+                f"{cause} Keep one kind, as with {setting('filter', next(iter(kept.values())))}.",
+                "filter",
+                {f"Keep the rows by {unit}": options.filter | own for unit, own in kept.items()},
+            )
     return InputError(
         f"{cause} Export one kind, or keep one with data.exclude, data.start or data.end."
     )
+
+
+def _shapes(when: Column, rows: np.ndarray, kind: np.ndarray) -> dict[int, list[str]]:
+    """For each kind of period that has them, wildcards such as `*-W*` that fit its dates alone."""
+    codes = (np.unique(when.codes[rows[kind == own]]) for own in range(kind.max() + 1))
+    labels = [[when.labels[at] for at in own] for own in codes]
+    shapes = {}
+    for at, own in enumerate(labels):
+        patterns = sorted({re.sub(r"\d+", "*", text) for text in own})
+        others = [text for each in labels if each is not own for text in each]
+        if len(patterns) <= _MOST_LABELS and not any(map(matcher(tuple(patterns)), others)):
+            shapes[at] = patterns
+    return shapes

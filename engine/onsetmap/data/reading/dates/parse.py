@@ -21,7 +21,7 @@ from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records,
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import TIME_OF_DAY, Spelled, spelled
 from onsetmap.data.reading.parsing.numbers import is_number, number
-from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted
+from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
 from onsetmap.data.reading.parsing.seasons import NOT_A_PERIOD, names_a_quarter, season_start
 from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import InputError
@@ -71,8 +71,8 @@ def read_dates(
         raise mixed_periods(records, periods[column.codes], str(mixture), options) from mixture
     days = _days(parsed, conventions)
     for label, found in sorted(conventions.used.items()):
-        if days[label] == NO_DAY and written == "week" and found.first == 53:
-            _set_aside_week_53(records, column.codes == label, conventions.cite(label), conventions)
+        if days[label] == NO_DAY and written == "week" and found.first in (0, 53):
+            _set_aside_odd_week(records, column.codes == label, label, conventions)
         elif days[label] == NO_DAY:
             raise InputError(f"{conventions.cite(label)} is not in the calendar. Correct the date.")
     return Dates(days[column.codes], written, has_times)
@@ -120,14 +120,29 @@ def _days(parsed: list[Spelled | None], conventions: Conventions) -> Int[np.ndar
     return np.array([(date - EPOCH).days if date else NO_DAY for date in dates], np.int32)
 
 
-def _set_aside_week_53(
-    records: Records, rows: Bool[np.ndarray, "record"], cited: str, conventions: Conventions
+def _set_aside_odd_week(
+    records: Records, rows: Bool[np.ndarray, "record"], label: int, conventions: Conventions
 ) -> None:
     """Some exports have 53 rows for every year. An empty one loses nothing."""
-    cause = f"{cited} is not in the calendar: that year has 52 {conventions.weeks.upper()} weeks."
-    value = records.value
-    if value is None or not value.where(_is_nothing)[rows & records.live].all():
-        raise InputError(f"{cause} Correct the date, or check data.weeks.")
+    is_zero, value = conventions.used[label].first == 0, records.value
+    system = conventions.weeks.upper()
+    cause = f"{conventions.cite(label)} is not in the calendar: " + (
+        "ISO and MMWR weeks start at 1." if is_zero else f"that year has 52 {system} weeks."
+    )
+    if is_zero or value is None or not value.where(_is_nothing)[rows & records.live].all():
+        advice = f"{cause} Correct the date, or check data.weeks."
+        if records.columns.layout == "dates-across":
+            raise InputError(advice)
+        name = records.columns.date[-1]
+        weeks = records.other(name)
+        week = weeks[rows.argmax()]
+        lost = plural(int(weeks.frequencies(records.live)[weeks.codes[rows.argmax()]]), "row")
+        unwanted = conventions.options.adding("exclude", name, [week])
+        message = (
+            f"{advice} If the weeks are numbered in some other way, export a date for each row, "
+            f"or do without the cases of {lost}: {setting('exclude', unwanted)}."
+        )
+        raise Question(message, "exclude", {"Leave that week out": unwanted})
     if conventions.options.weeks is None:
         answers = {"ISO weeks": "iso", "MMWR weeks": "mmwr"}
         advice = "Set data.weeks to iso or mmwr, and an empty week 53 is skipped."

@@ -18,7 +18,7 @@ from onsetmap.data.reading.parsing import limits
 from onsetmap.data.reading.parsing.ages import names_an_age
 from onsetmap.data.reading.parsing.date_formats import Spelled, interval
 from onsetmap.data.reading.parsing.label_kinds import days_named
-from onsetmap.data.reading.parsing.report import Question, Report, quoted
+from onsetmap.data.reading.parsing.report import Question, Report, quoted, setting
 from onsetmap.data.reading.parsing.synonyms import says
 from onsetmap.data.reading.parsing.windows import window_in_days
 from onsetmap.errors import InputError
@@ -150,6 +150,11 @@ def require_own_period(
             f"By its name, {quoted(name)} holds the same cases {period} after {period}. The models "
             f"need each {period}'s new cases, and would be too sure of any rise"
         )
+        is_guessed = not (options.count if columns.layout == "long" else options.layout)
+        if is_guessed and columns.stream and name not in columns.counts and len(streams) > 1:
+            unwanted = options.adding("exclude", columns.stream, [name])
+            message = f"{cause}. {setting('exclude', unwanted)} leaves those rows out."
+            raise Question(message, "exclude", {"Leave those rows out": unwanted})
         if columns.layout == "long" and not options.count:
             message = f"{cause}. Name the right column with data.count, or this one to use it."
             raise Question(message, "count", {"Use it all the same": list(columns.counts)})

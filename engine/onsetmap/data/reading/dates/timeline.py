@@ -117,6 +117,11 @@ def lay_out_time(
             and len(days) > 4
         )
         source = spacing(days, is_sparse, says_week or options.period == "week", cite)
+        if source == "week" and len(odd := days[days % 7 != np.bincount(days % 7).argmax()]):
+            report.assumptions.append(
+                f"{cite(odd[0])} is not on the usual weekday. Each such date is moved to the "
+                f"nearest week ({len(odd):,} in all)."
+            )
     if options.source_period not in (None, source):
         raise InputError(
             f"{cite(days[0])} is a {source}, but each row should be a {options.source_period} "

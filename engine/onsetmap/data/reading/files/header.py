@@ -35,6 +35,8 @@ def find_header(sample: list[list[str]], header_row: int | None) -> tuple[int, l
     names = [tidy(cell) for cell in sample[index]] if index < len(sample) else []
     if not any(names):
         raise InputError(f"Row {index + 1} has no column names. Set data.header_row.")
+    if header_row is None and (whole := _named_below(names, sample[index + 1 : index + 2])):
+        return index + 2, whole
     # A cross table names its first column in the row above.
     if index and not names[0] and sample[index - 1]:
         above = tidy(sample[index - 1][0])
@@ -70,6 +72,16 @@ def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
             f"{group}{LEVELS}{name}" if group and uses[name] > 1 else name for group, name in pairs
         ]
     return None
+
+
+def _named_below(names: list[str], rows: list[list[str]]) -> list[str] | None:
+    """A header of dates may leave its columns of labels to be named in the next row."""
+    pairs = [*zip_longest(names, map(tidy, rows[0] if rows else ()), fillvalue="")]
+    below = [(name, cell) for name, cell in pairs if cell]
+    if any(name for name, _ in below) or not any(role_of(cell) for _, cell in below):
+        return None
+    is_dated = sum(map(looks_like_date, names[:_SAMPLE_COLUMNS])) > 2
+    return [name or cell for name, cell in pairs] if is_dated else None
 
 
 def _years_below(upper: Sequence[str] = (), lower: Sequence[str] = ()) -> list[str] | None:

@@ -71,9 +71,10 @@ class Table:
             for name in self.position:
                 if fold(name) == fold(tidy(wanted)):
                     return name
-        # Options may have been saved before a cross table's heading in the row above was read.
-        if wanted == "column 1" and self.names and role_of(self.names[0]) in LABEL_ROLES:
-            return self.names[0]
+        # Options may have been saved before a heading in the row above or below was read.
+        for at, name in enumerate(self.names[:5]):
+            if wanted == f"column {at + 1}" and role_of(name) in (*LABEL_ROLES, "region"):
+                return name
         raise InputError(
             f"data.{option} names the column {wanted!r}, which is not in the file. "
             f"{suggestion(wanted, self.names)}"

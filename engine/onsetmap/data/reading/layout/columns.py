@@ -133,7 +133,7 @@ def choose_columns(
         # Complaints are shown to viewers, so a list with kept columns is not searched for them.
         complaint = survey.claim(_complaint(survey) if options.keep is None else [])
     if options.stream is None and not complaint:
-        stream = survey.claim(_stream(survey, is_single=not region and layout != "regions-across"))
+        stream = survey.claim(_stream(survey, date, region, layout))
     if not (report_date or region or options.layout or complaint):
         report_date = survey.claim(
             [n for n in survey.having(None) if survey.kind(n) == "delays"][:1]
@@ -150,7 +150,7 @@ def choose_columns(
     # A kept number, such as an age, counts nothing.
     survey.named("keep")
     if layout in (None, "long") and not counts:
-        counts = survey.claim(guess_count(survey, [*date, *region, *stream], bool(complaint)))
+        counts = survey.claim(guess_count(survey, date, region, stream, bool(complaint)))
     if layout == "cases":
         counts = ()
     layout = layout or ("long" if counts else "cases")
@@ -234,16 +234,22 @@ def _complaint(survey: Survey) -> list[str]:
     return found
 
 
-def _stream(survey: Survey, is_single: bool) -> list[str]:
-    """`is_single` says that there is one region, so that no column of labels has a use yet."""
+def _stream(
+    survey: Survey, date: tuple[str, ...], region: tuple[str, ...], layout: Layout | None
+) -> list[str]:
     found = [
         name
         for name in survey.having("stream")
         if words(name) == "stream"
         or (not survey.holds_counts(name) and survey.share(name, names_a_count) < 1)
     ]
-    if is_single and not found:
+    if not found and layout != "regions-across":
         found = [n for n in survey.having(None, "region") if survey.kind(n) == "diseases"]
+        # Beside regions, diseases with no heading to say so are streams only in a table of them.
+        if region and found:
+            is_table = survey.having("count") and survey.options.duplicates is None
+            is_split = is_table and survey.rows_for_each(*date, *region) > 1.5
+            found = [n for n in found if is_split and survey.is_key(*date, *region, n)]
 
     def merit(name: str) -> tuple[bool, ...]:
         varies = survey.variety(name) > 1

@@ -1,19 +1,23 @@
 """Which column holds the counts, if any does."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from onsetmap.data.reading.layout.profile import Survey, ask
-from onsetmap.data.reading.parsing.ages import names_a_birth_date
+from onsetmap.data.reading.parsing.ages import names_a_birth_date, names_an_age
 from onsetmap.data.reading.parsing.label_kinds import count_unlike_things, names_a_disease
+from onsetmap.data.reading.parsing.numbers import number
 from onsetmap.data.reading.parsing.report import Question, quoted
 from onsetmap.data.reading.parsing.synonyms import (
     heading_words,
     is_usual_name,
     mentions_a_tally,
     names_a_count,
+    names_a_running_total,
     says,
+    without_running,
 )
 from onsetmap.data.reading.parsing.text import is_total, words
 from onsetmap.data.reading.parsing.verdicts import (
@@ -26,6 +30,7 @@ from onsetmap.errors import InputError, listing
 
 DISEASES_ACROSS = "The headings name diseases, so each column is a stream."
 
+_MOST_AGE_GROUPS = 25
 _TALLIES = ("count", "tally")
 _CASES = "counts?|cases?|casos|casi|fae?lle"
 _NEW = "new|daily|weekly|monthly|neu|nuovi|nuevos|novos"
@@ -41,8 +46,15 @@ _OR_CASES = " Each one named is a stream. If a row is one case, set data.layout 
 _OR_REGIONS = " If each column is a place, set data.layout = 'regions-across'."
 
 
-def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[str]:
+def guess_count(
+    survey: Survey,
+    date: Sequence[str],
+    region: Sequence[str],
+    stream: Sequence[str],
+    has_complaints: bool,
+) -> list[str]:
     """No column means that each row is one case."""
+    keys = [*date, *region, *stream]
     sure = [name for name in survey.having("count") if not _numbers_rows(survey, name)]
     sure = [name for name in sure if survey.holds_counts(name)] or sure
     if has_complaints:
@@ -66,24 +78,28 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         vague = words(sure[0]) in ("value", "numvalue", "number", "num", "obs")
         # A heading such as `name` may stand over a few kinds of figure instead.
         is_each = _lists_people(survey) or any(map(survey.tells_rows_apart, survey.having("id")))
-        if vague and is_each and not _is_one_row_a_cell(survey, keys):
+        if vague and is_each and not survey.is_table(*keys):
             raise ask("Which column holds the counts", "count", sure, _OR_CASES)
         return sure
     if len(new) == 1 and all(says(name, r"cum\w*|total") for name in tallies if name not in new):
         tallies = new
     measures = [name for name in numeric if survey.roles[name] in (None, *_TALLIES)]
     plain = _plainly_cases(measures)
-    is_table = _is_one_row_a_cell(survey, keys)
+    groups = [n for n in survey.having(None, "stratum") if survey.kind(n) in ("ages", "sexes")]
+    is_table = survey.is_table(*keys) or (not personal and survey.is_table(*keys, *groups))
     if not plain and (is_table or not personal):
         plain = _only_kind_of_case(survey, measures)
     if plain and (is_table or not personal):
         tallies = plain
     axes = {"x", "y"}
+    fractional = [name for name in measures if survey.has_fractions(name)]
     unknown = [
         name
         for name in numeric
         if name not in tallies
         and may_count_people(name)
+        and name not in fractional
+        and _may_change(survey, name, date, region)
         and not names_a_birth_date(name)
         and (is_table or not (flag_meaning(name) and _is_binary(survey, name)))
         and not (words(name) in axes and axes <= set(map(words, numeric)))
@@ -100,10 +116,11 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
         )
     ]
     rates = [name for name in survey.having("rate") if survey.is_numeric(name)]
+    rates += fractional if is_table and not personal and not unknown else []
     is_named = len(tallies) == 1 and bool(tallies == plain or says(tallies[0], f"{_CASES}|visits"))
     # One disease's cases do not stand for a file that has another disease's beside them.
     is_named &= not (is_table and all(any(map(names_a_disease, own)) for own in (tallies, unknown)))
-    candidates = tallies if is_named else tallies + unknown
+    candidates = tallies if is_named else _without_twins(survey, tallies + unknown)
     are_diseases = len(candidates) > 1 and all(map(names_a_disease, candidates))
     if are_diseases and is_table and not count_unlike_things(candidates):
         survey.report.assumptions.append(DISEASES_ACROSS)
@@ -116,11 +133,15 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
             survey.report.assumptions.append(f"Counts are taken from {quoted(only)}.")
             return candidates
     if rates and not tallies:
-        raise InputError(
+        message = (
             f"The file has rates or percentages ({listing(map(quoted, rates))}) but no column "
             "that is plainly a count. The models need numbers of cases: export those, or "
             "name their column with data.count."
         )
+        if not candidates:
+            raise InputError(message)
+        message += f" These hold whole numbers: {listing(map(quoted, candidates), 12)}."
+        raise Question(message, "count", {name: name for name in candidates[:12]})
     # An outbreak's row has an id too, so a column that is plainly of cases is asked about.
     is_sum = any(says(n, "cases|casos|casi|fae?lle") and not _is_binary(survey, n) for n in plain)
     has_ids = survey.having("id") or (
@@ -128,8 +149,7 @@ def guess_count(survey: Survey, keys: list[str], has_complaints: bool) -> list[s
     )
     if candidates and (is_table or not has_ids or (is_sum and not _lists_people(survey))):
         names = [name for name in tallies + unknown if not survey.spells_days(name)] or candidates
-        date = [*(survey.report.choices["date"] or ())]
-        if len(unknown) < 2 or survey.options.layout or not _is_one_row_a_cell(survey, date):
+        if len(unknown) < 2 or survey.options.layout or not survey.is_table(*date):
             raise ask("Which column holds the counts", "count", names, _OR_CASES)
         question = ask("Which column holds the counts", "count", names, _OR_CASES + _OR_REGIONS)
         question.otherwise = {"Each column is a region": ("layout", "regions-across")}
@@ -159,7 +179,12 @@ def _is_binary(survey: Survey, name: str) -> bool:
 
 
 def _lists_people(survey: Survey) -> bool:
-    return any(words(name) == "age" and survey.is_numeric(name) for name in survey.free)
+    """One person's age is a number under a heading that says no more."""
+    return any(
+        names_an_age(name) and len(words(name).split()) == 1 and survey.is_numeric(name)
+        for name in survey.free
+        if words(name) == "age" or (name.isalpha() and survey.variety(name) > _MOST_AGE_GROUPS)
+    )
 
 
 def _plainly_cases(names: list[str]) -> list[str]:
@@ -227,14 +252,25 @@ def _describes_cases(survey: Survey, name: str, keys: list[str]) -> bool:
     return bool(is_sparse) and not says(name, f"{_CASES}|{_CONFIRMED}")
 
 
-def _is_one_row_a_cell(survey: Survey, keys: list[str]) -> bool:
-    """Whether dates, regions and streams make a nearly full grid with no repeats."""
-    if len(survey.table) > 100_000 and (survey.having("id") or not survey.having(None, "tally")):
-        return False
-    cell, sizes = np.zeros(len(survey.table), np.int64), []
-    for name in keys:
-        column = survey.table.column(name)
-        cell = np.unique(cell * len(column.texts) + column.codes, return_inverse=True)[1]
-        sizes.append(len(column.texts))
-    distinct = int(cell.max()) + 1
-    return distinct >= 0.98 * len(cell) and distinct >= 0.6 * np.prod(sizes, dtype=float)
+def _may_change(survey: Survey, name: str, date: Sequence[str], region: Sequence[str]) -> bool:
+    """A region's code or size never changes, and a date's number is the same in every region."""
+    column = survey.sample(name)
+    if column.labels[column.frequencies().argmax()] == "0" or survey.variety(name) == 1:
+        # A rare disease is the same nearly everywhere, too.
+        return True
+    return not (survey.follows_from(name, *region) or survey.follows_from(name, *date))
+
+
+def _without_twins(survey: Survey, names: list[str]) -> list[str]:
+    """Less the columns that only repeat another, or are named as its running total."""
+    kept: dict[tuple[float | None, ...], str] = {}
+    for name in names:
+        column = survey.sample(name)
+        figures = [*map(number, column.labels)]
+        # Two rare diseases may have the same figures by chance.
+        is_telling = len(figures) > 10
+        own = tuple(figures[code] for code in column.codes) if is_telling else (len(kept),)
+        kept.setdefault(own, name)
+    subjects = {name: without_running(name) for name in kept.values()}
+    plain = [own for name, own in subjects.items() if not names_a_running_total(name)]
+    return [n for n, own in subjects.items() if not (names_a_running_total(n) and own in plain)]

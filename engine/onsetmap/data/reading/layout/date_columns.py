@@ -1,17 +1,29 @@
 """Which columns hold the dates."""
 
+import datetime as dt
 import re
 
 from onsetmap.data.reading.layout.profile import Survey, ask
 from onsetmap.data.reading.parsing.ages import names_a_birth_date
-from onsetmap.data.reading.parsing.date_formats import Hint, Spelled, looks_like_date, spelled
+from onsetmap.data.reading.parsing.date_formats import (
+    Hint,
+    Spelled,
+    full_year,
+    looks_like_date,
+    spelled,
+)
+from onsetmap.data.reading.parsing.numbers import number
 from onsetmap.data.reading.parsing.report import quoted
 from onsetmap.data.reading.parsing.seasons import NOT_A_PERIOD, names_a_quarter, season_start
 from onsetmap.data.reading.parsing.synonyms import mentions_a_tally, role_of, says
 from onsetmap.data.reading.parsing.text import words
 from onsetmap.errors import InputError
 
+NO_DATES = "No dates were found."
+
 _NEARLY_BLANK, _FULL = 0.05, 0.9
+# The days from the first to the last day of a week or a month.
+_PERIOD_LENGTHS = (6, 27, 28, 29, 30)
 
 
 def period_hint(heading: str) -> Hint:
@@ -28,6 +40,9 @@ def dates_across(survey: Survey) -> list[str]:
         return possibly
     if survey.options.date or _dated(survey) or survey.having("week", "month"):
         return plainly if len(plainly) > 1 else []
+    if len({headings[name] for name in possibly}) < len(possibly) / 10:
+        # These are a first row of counts, since headings do not repeat so often.
+        return []
     if survey.having("year") and any(spelled(headings[name], "week").year for name in possibly):  # type: ignore[union-attr]
         return []
     return possibly if plainly or len(possibly) > 1 else []
@@ -44,7 +59,8 @@ def _dated(survey: Survey) -> list[str]:
             return survey.share(name, lambda t: (found := spelled(t, hint)) and found.year) > 0.5
         if survey.share(name, season_start) > 0.9:
             return False
-        return survey.roles[name] != "other" and survey.share(name, looks_like_date) > 0.5
+        is_other = survey.roles[name] == "other" or names_a_birth_date(name)
+        return not is_other and survey.share(name, looks_like_date) > 0.5
 
     return [name for name in survey.free if holds_dates(name)]
 
@@ -61,20 +77,27 @@ def guess_date(survey: Survey) -> list[str]:
     dated = exact or [name for name in daily if not period_hint(name)] or daily or dated
     if all(says(name, r"(start|end|begin)\w*") for name in dated):
         dated = [name for name in dated if says(name, r"end\w*")] or dated
-    ends = [name for name in dated if says(name, r"end\w*")]
-    if len(dated) == 2 and len(ends) == 1 and _go_together(survey, *dated):
-        dated = ends
+    if len(dated) == 2 and (end := _end_of_period(survey, *dated)):
+        dated = [end]
     if len(dated) > 1 and not _agree(survey, dated):
-        raise ask("Which date should cases be counted by", "date", dated)
+        dated = [_date_of_the_rows(survey, dated)]
+    year, week, month, day = (survey.having(role)[:1] for role in ("year", "week", "month", "date"))
+    # In a table, rows that share a month and differ in their week are counts by week.
+    is_weekly = year and week and not daily and survey.having("count") and week != dated[:1]
+    if dated and is_weekly and survey.combinations(*year, *week) > 2 * survey.variety(dated[0]):
+        return year + week
     if dated:
         return dated[:1]
-    year, week, month, day = (survey.having(role)[:1] for role in ("year", "week", "month", "date"))
     if day and survey.share(day[0], lambda text: text.isdigit() or spelled(text)) < 0.5:
         if words(day[0]) == "date":
             return day
         day = []
-    if not year and (week or month):
+    if not year and (week or month or not day):
         year = [name for name in survey.having(None) if _holds_years(survey, name)][:1]
+        is_alone = year and not (week or month or _periods_beside(survey, year[0]))
+        year = [] if is_alone else year
+    if year and not (week or month or day) and (beside := _periods_beside(survey, year[0])):
+        return year + beside
     if not year and week:
         year = [name for name in survey.free if survey.share(name, season_start) > 0.5][:1]
     if not (week or month or day) and (quarters := _quarters(survey)):
@@ -86,8 +109,42 @@ def guess_date(survey: Survey) -> list[str]:
     if not parts and len(others) == 1:
         return others
     if not parts:
-        raise ask("No dates were found. Which column holds them", "date", survey.table.names)
+        raise ask(f"{NO_DATES} Which column holds them", "date", survey.table.names)
     return parts
+
+
+def _date_of_the_rows(survey: Survey, dated: list[str]) -> str:
+    """In a table, a date that many rows share is that of their export or their version."""
+    first, *others = sorted(dated, key=survey.combinations, reverse=True)
+    labels = [
+        name
+        for name in survey.free
+        if name not in dated and (survey.roles[name] == "region" or not survey.holds_counts(name))
+    ]
+    is_finest = survey.combinations(first) >= 5 * survey.combinations(others[0])
+    if is_finest and survey.having("count", "tally"):
+        keys = [name for name in dated if survey.is_key(name, *labels)]
+        if keys == [first]:
+            return first
+    raise ask("Which date should cases be counted by", "date", dated)
+
+
+def _periods_beside(survey: Survey, year: str) -> list[str]:
+    """A column next to the years that runs through the weeks or the months, in any language."""
+    at = survey.table.position[year]
+    for name in survey.having(None):
+        if abs(survey.table.position[name] - at) == 1 and survey.is_numeric(name):
+            found = {number(text) for text in survey.table.stated(name)}
+            are_weeks = len(found & {*range(1, 54)}) > 45 and len(found - {*range(54)}) < 2
+            if are_weeks or (found == {*range(1, 13)} and _is_even(survey, name)):
+                return [name]
+    return []
+
+
+def _is_even(survey: Survey, name: str) -> bool:
+    """Each month has about as many rows as another. Counts of 1 to 12 are mostly small."""
+    rows = survey.table.sample(name).frequencies()
+    return bool(rows.max() <= 2 * rows.min())
 
 
 def _holds_years(survey: Survey, name: str) -> bool:
@@ -96,11 +153,35 @@ def _holds_years(survey: Survey, name: str) -> bool:
     return is_steady and survey.share(name, re.compile(r"(18|19|20)\d\d").fullmatch) == 1
 
 
-def _go_together(survey: Survey, one: str, other: str) -> bool:
-    """Whether each date has the same partner on all its rows, as the two ends of a period do."""
-    pairs = len(survey.sample(one).joined(survey.sample(other), "\t").texts)
-    is_table = survey.having("count") and not survey.having("id")
-    return bool(is_table) and pairs == survey.variety(one) == survey.variety(other)
+def _end_of_period(survey: Survey, one: str, other: str) -> str | None:
+    """The later of two columns, if they hold the first and last day of each row's period."""
+    if survey.having("id") or survey.combinations(one, other) > survey.combinations(one) * 1.1:
+        return None
+    ends = [name for name in (one, other) if says(name, r"end\w*")]
+    if len(ends) == 1 and survey.having("count"):
+        return ends[0]
+    pairs = survey.sample(one).joined(survey.sample(other), "\t").labels
+    for day_first in (False, True):
+        lengths = [_days_between(pair.split("\t"), day_first) for pair in pairs]
+        for end, sign in ((other, 1), (one, -1)):
+            if sum(sign * days in _PERIOD_LENGTHS for days in lengths) > 0.9 * len(lengths):
+                return end
+    return None
+
+
+def _days_between(texts: list[str], day_first: bool) -> int:
+    """0 if either is no day."""
+    days = []
+    for found in map(spelled, texts):
+        if found is None or not found.year:
+            return 0
+        is_swapped = day_first and found.kind == "either"
+        month, day = (found.second, found.first) if is_swapped else (found.first, found.second)
+        try:
+            days.append(dt.date(full_year(found.year), month, day).toordinal())
+        except ValueError:
+            return 0
+    return days[1] - days[0]
 
 
 def _quarters(survey: Survey) -> list[str]:

@@ -23,6 +23,7 @@ def note_offers(survey: Survey) -> None:
         and not names_a_birth_date(name)
         and survey.variety(name) > 1
         and survey.share(name, lambda text: (found := spelled(text)) and found.year) > 0.8
+        and (survey.roles[name] or not survey.is_numeric(name) or survey.spells_days(name))
     ]
     reported = [name for name in dated if says(name, _REPORTED)]
     if options.report_date is None and reported and (options.date or len(dated) > len(reported)):

@@ -1,7 +1,11 @@
 """A look at the columns that have not yet been given a use."""
 
+import re
 from collections.abc import Callable, Iterable
 from functools import cache
+
+import numpy as np
+import pandas as pd
 
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.maps.region_matching import Places
@@ -10,11 +14,13 @@ from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.label_kinds import Kind, kind_of
 from onsetmap.data.reading.parsing.numbers import is_mark, is_number
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
-from onsetmap.data.reading.parsing.synonyms import role_of
+from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import listing
 
-_SAMPLE, _FEW_KINDS = 300, 5
+_SAMPLE, _FEW_KINDS, _ROWS_COMPARED = 300, 5, 20_000
+_PARTS_OF_A_DATE = {"year": range(1800, 2700), "month": range(1, 13), "week": range(1, 54)}
+_FRACTION = re.compile(r"-?(0[.,]\d*[1-9]\d*|\d+[.,](?!0+$|0{6}|9{6})(\d\d?|\d{4,}))")
 # Labels stand at the edges of a wide table, so its middle is not searched for them.
 EDGE_COLUMNS = 60
 
@@ -30,10 +36,55 @@ class Survey:
 
     def __init__(self, table: Table, options: ReadOptions, places: Places | None, report: Report):
         self.table, self.options, self.places, self.report = table, options, places, report
-        self.roles = {name: role_of(table.heading(name)) for name in table.names}
         self.sample: Callable[[str], Column] = cache(lambda name: table.sample(name, _SAMPLE))
         names = table.names
         self.free = list(dict.fromkeys([*names[:EDGE_COLUMNS], *names[-EDGE_COLUMNS:]]))
+        self._compared = cache(lambda name: table.sample(name, _ROWS_COMPARED))
+        self.roles = {name: role_of(table.heading(name)) for name in names}
+        self.roles |= {name: self._role_by_values(name) for name in self.free}
+
+    def _role_by_values(self, name: str) -> str | None:
+        """The role that the heading suggests, unless the values show another."""
+        role = self.roles[name]
+        for part, numbers in _PARTS_OF_A_DATE.items() if role == "date" else ():
+            if says(name, part) and {*self.sample(name).labels} <= {*map(str, numbers)}:
+                return part
+        is_serial = role is None and says(name, "id") and len(self.table) > _SAMPLE / 3
+        return "id" if is_serial and self.variety(name) == len(self.sample(name).codes) else role
+
+    def combinations(self, *names: str) -> int:
+        """How many different rows these columns make, in a large sample of the table."""
+        key = np.zeros(min(len(self.table), _ROWS_COMPARED), np.int64)
+        for column in map(self._compared, names):
+            key = pd.factorize(key * len(column.texts) + column.codes)[0]
+        return int(key.max(initial=-1)) + 1
+
+    def rows_for_each(self, *names: str) -> float:
+        """The mean number of sampled rows that share their values in these columns."""
+        return min(len(self.table), _ROWS_COMPARED) / max(self.combinations(*names), 1)
+
+    def is_key(self, *names: str) -> bool:
+        """Whether these columns tell nearly all the rows apart."""
+        return len(self.table) > 2 and self.rows_for_each(*names) < 1.02
+
+    def follows_from(self, name: str, *others: str) -> bool:
+        """Whether the others settle this column, as a disease's name settles its code."""
+        # Values that never come again would settle any column.
+        is_tested = self.rows_for_each(*others) >= 2
+        return is_tested and self.combinations(name, *others) <= 1.1 * self.combinations(*others)
+
+    def is_table(self, *keys: str) -> bool:
+        """Whether these columns give each row a cell of its own. A list's rows would share some."""
+        rows = min(len(self.table), _ROWS_COMPARED)
+        cells = self.combinations(*keys)
+        if cells < 0.98 * rows:
+            return False
+        sizes = [self._compared(name).frequencies() for name in keys]
+        if cells >= 0.6 * np.prod([*map(len, sizes)], dtype=float) * rows / len(self.table):
+            return True
+        pairs = rows * (rows - 1)
+        by_chance = pairs / 2 * np.prod([own @ (own - 1.0) / pairs for own in sizes])
+        return bool(by_chance > 30 + 10 * (rows - cells))
 
     def named(self, option: str) -> tuple[str, ...]:
         given = getattr(self.options, option) or ()
@@ -72,6 +123,10 @@ class Survey:
     def kind(self, name: str) -> Kind | None:
         """What the column's values name, if that is plainly not places."""
         return kind_of(self.sample(name).labels)
+
+    def has_fractions(self, name: str) -> bool:
+        """Whether it holds measurements, rates or coordinates. 1.234 may be a whole number."""
+        return self.share(name, _FRACTION.fullmatch) > 0.1
 
     def spells_days(self, name: str) -> bool:
         """Whether its numbers are dates like 20240304."""

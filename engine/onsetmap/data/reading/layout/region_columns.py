@@ -2,17 +2,20 @@
 
 import re
 
-import pandas as pd
-
 from onsetmap.data.reading.layout.place_choice import best_on_map
 from onsetmap.data.reading.layout.profile import EDGE_COLUMNS, Survey, ask
 from onsetmap.data.reading.maps import us_states
 from onsetmap.data.reading.maps.bundled import suggest_map
-from onsetmap.data.reading.maps.gazetteer import are_known_places
+from onsetmap.data.reading.maps.gazetteer import VERY_MANY, are_known_places, are_many_proper_names
 from onsetmap.data.reading.maps.region_matching import NOWHERE, names_a_kind_of_place
 from onsetmap.data.reading.parsing.label_kinds import Kind, count_unlike_things, kind_of
 from onsetmap.data.reading.parsing.report import Question, quoted, setting
-from onsetmap.data.reading.parsing.synonyms import MEANINGFUL_COVARIATES, says, without_tallies
+from onsetmap.data.reading.parsing.synonyms import (
+    MEANINGFUL_COVARIATES,
+    says,
+    tally_words,
+    without_tallies,
+)
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
 from onsetmap.data.reading.parsing.verdicts import names_a_status
 from onsetmap.errors import InputError, listing
@@ -43,19 +46,25 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
         return numeric
     if any(not survey.holds_counts(name) for name in survey.having("region", "state")):
         return []
+    # A table with a column for each region has one row for each date, disease and group.
+    if survey.rows_for_each(*date, *(n for n in survey.free if not survey.holds_counts(n))) > 5:
+        return []
     places = [name for name in numeric if not is_total(name) and not is_unknown(name)]
     # `Lake County` is a place, but `county` and `county_fips` hold places.
     labels = [name for name in survey.having("region", "state") if name in places]
+    if survey.is_key(*date):
+        # With one row for each date, a column of places would hold only one.
+        labels = [name for name in labels if survey.variety(name) == 1]
     if (0 < len(labels) < 3 and not on_map) or survey.having("count", "complaint", "id"):
         return []
     if any(not survey.holds_counts(name) for name in survey.having(None)):
         # With one row for each date, text beside columns of places is only a remark.
-        is_plain = len(places) > 2 and _is_key(survey, date) and _are_plainly_places(places, "")
+        is_plain = len(places) > 2 and survey.is_key(*date) and _are_plainly_places(places, "")
         return numeric if is_plain and not survey.places else []
     if on_map & set(numeric) or not survey.places:
         return numeric if on_map or len(places) > 1 else []
     # With one row for each date there can be no column of regions, whatever its numbers match.
-    is_wide = len(places) > 1 and len(survey.places.codes) > 1 and _is_key(survey, date)
+    is_wide = len(places) > 1 and len(survey.places.codes) > 1 and survey.is_key(*date)
     return numeric if is_wide else []
 
 
@@ -66,46 +75,56 @@ def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
     kind = kind_of(names)
     if kind in ("diseases", "measures", "statuses"):
         return kind
-    if not _are_plainly_places(names, ""):
-        if count_unlike_things(names):
-            return "measures"
-        parts = [name for name in names if not is_total(name)]
-        message = (
-            f"The headings {listing(map(quoted, parts))} are read as regions, but "
-            f"{_doubt_about(kind)}. If they are places, give their map, or set data.layout = "
-            "'regions-across'. If they are diseases, name them in data.count; if groups or delays, "
-            "set data.across."
-        )
-        otherwise = {
-            "They are diseases": ("count", parts),
-            "They are groups of people": ("across", "groups"),
-        }
-        survey.report.doubt(
-            Question(message, "layout", {"They are places": "regions-across"}, otherwise)
-        )
+    is_plain = _are_plainly_places(names, "")
+    sampled = [name for name in names if name in survey.free]
+    if not is_plain and len({*map(survey.has_fractions, sampled)}) > 1:
+        return "measures"
+    if count_unlike_things(names) and (
+        not is_plain or 4 * sum(bool(tally_words(name)) for name in names) > len(names)
+    ):
+        return "measures"
+    parts = [name for name in names if not is_total(name)]
+    message = (
+        f"The headings {listing(map(quoted, parts))} are read as regions, but "
+        f"{_doubt_about(kind)}. If they are places, give their map, or set data.layout = "
+        "'regions-across'. If they are diseases or other counts, name those you want in "
+        "data.count. If they are groups of people or delays, set data.across."
+    )
+    otherwise = {
+        "They are diseases": ("count", parts),
+        "They are groups of people": ("across", "groups"),
+    }
+    question = Question(message, "layout", {"They are places": "regions-across"}, otherwise)
+    _doubt_unless_places(survey, names, "", question)
     return None
 
 
-def _are_plainly_places(labels: list[str], heading: str) -> bool:
-    """Whether most of them say what kind of place they are, or are on a bundled map."""
+def _doubt_unless_places(
+    survey: Survey, labels: list[str], heading: str, question: Question
+) -> None:
+    """Names that merely look like places are judged later, by whether their counts do too."""
+    if not _are_plainly_places(labels, heading):
+        survey.report.doubt(question)
+    elif len(labels) < VERY_MANY and not _are_plainly_places(labels, heading, by_form=False):
+        survey.report.unproven_places = question
+
+
+def _are_plainly_places(labels: list[str], heading: str, by_form: bool = True) -> bool:
+    """Whether most say what kind of place they are, are known places, or have such names' form."""
     labels = [text for text in labels if not is_total(text) and not is_unknown(text)]
     if not count_unlike_things(labels):
         labels = [without_tallies(text) or text for text in labels]
     if len(labels) < 2 or 2 * sum(map(names_a_kind_of_place, labels)) > len(labels):
         return True
     return kind_of(labels) is None and bool(
-        suggest_map(labels, heading) or are_known_places(labels, heading)
+        (by_form and are_many_proper_names(labels))
+        or suggest_map(labels, heading)
+        or are_known_places(labels, heading)
     )
 
 
 def _doubt_about(kind: Kind | None) -> str:
     return f"they look like {kind}" if kind else "nothing shows that they are places"
-
-
-def _is_key(survey: Survey, names: tuple[str, ...]) -> bool:
-    """Whether these columns tell the rows apart."""
-    rows = list(zip(*(survey.sample(name).codes.tolist() for name in names), strict=True))
-    return len(rows) > 2 and len(set(rows)) == len(rows)
 
 
 def _may_be_codes(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
@@ -121,13 +140,13 @@ def _may_be_codes(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
     if not date:
         # With the dates across, codes and row numbers look alike. Names would say more.
         return all(map(survey.holds_counts, survey.having(None, "id")))
-    if (is_counting and survey.variety(date[-1]) > 1) or _is_key(survey, date):
+    if (is_counting and survey.variety(date[-1]) > 1) or survey.is_key(*date):
         return False
     # Household sizes or doses fit only the first few of a map's codes.
     if len(column.texts) < min(len(survey.places.codes), len(column.codes) / 10) / 2:
         return False
     rivals = [other for other in survey.having(None) if other != name and survey.variety(other) > 1]
-    return not rivals or (_is_key(survey, (*date, name)) and all(map(survey.is_numeric, rivals)))
+    return not rivals or (survey.is_key(*date, name) and all(map(survey.is_numeric, rivals)))
 
 
 def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
@@ -149,6 +168,9 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
     texts = _unnamed_labels(survey, date)
     if named:
         return [_among_the_named(survey, named, texts, date)]
+    if not survey.places and (keys := _completing_keys(survey, date)) and {*texts} <= {*keys}:
+        places = [n for n in keys if _are_plainly_places(survey.sample(n).labels, n)]
+        return [_on_trust(survey, min(places or keys, key=survey.is_numeric))]
     is_plain = len(texts) == 1 and not survey.having("stream")
     if is_plain or (not any(survey.table.headings) and len(survey.free) > 1):
         return [_on_trust(survey, (texts or survey.free)[0])]
@@ -156,7 +178,8 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
         _note_the_choice(survey, finest)
         return [finest]
     if texts or (survey.places and len(survey.places.codes) > 1):
-        likely_first = dict.fromkeys([*texts, *survey.free] or survey.table.names)
+        likely = texts if texts and not survey.places else [*texts, *survey.free]
+        likely_first = dict.fromkeys(likely or survey.table.names)
         decimals = [n for n in survey.free if survey.share(n, _DEGREES.fullmatch) > 0.7]
         more = _OR_POINTS if survey.places and len(decimals) > 1 else ""
         raise ask("Which column holds the regions", "region", likely_first, more)
@@ -165,6 +188,8 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
 
 def _unnamed_labels(survey: Survey, date: tuple[str, ...]) -> list[str]:
     """The columns whose heading says nothing, and whose values could be places."""
+    # A disease's code or translation, or each date's source, is no place.
+    settling = [date] * bool(date) + [(name,) for name in disease_columns(survey)]
     return [
         name
         for name in survey.having(None)
@@ -172,28 +197,47 @@ def _unnamed_labels(survey: Survey, date: tuple[str, ...]) -> list[str]:
         and not survey.holds_counts(name)
         and survey.share(name, lambda text: text.endswith("%")) < 0.5
         and survey.filled(name) >= _NEARLY_BLANK
-        and not (
-            survey.kind(name) or names_a_status(name) or _names_each_row(survey, name, date, 20)
+        and not (survey.kind(name) or _names_each_row(survey, name, date))
+        and (
+            not (names_a_status(name) or any(survey.follows_from(name, *own) for own in settling))
+            or _are_plainly_places(survey.sample(name).labels, name, by_form=False)
         )
+    ]
+
+
+def disease_columns(survey: Survey) -> list[str]:
+    """The columns of several diseases, by their heading or their values."""
+    named = [name for name in survey.having("stream") if survey.variety(name) > 1]
+    return named or [name for name in survey.having(None) if survey.kind(name) == "diseases"]
+
+
+def _completing_keys(survey: Survey, date: tuple[str, ...]) -> list[str]:
+    """The columns whose values each come once on nearly every date, as a table's regions do."""
+    keys = [*date, *disease_columns(survey)[:1], *survey.having("stratum")]
+    if not date or survey.rows_for_each(*keys) < 2 or survey.combinations(*date) < 5:
+        return []
+    return [
+        name
+        for name in survey.having(None, "id", "other")
+        if survey.combinations(name) < 1.5 * survey.rows_for_each(*keys)
+        and survey.is_key(*keys, name)
+        and not (survey.kind(name) or survey.has_fractions(name) or names_a_status(name))
     ]
 
 
 def _finest_places(survey: Survey, texts: list[str], date: tuple[str, ...]) -> str | None:
     """The column of places that settles all the others, as a name does its code and continent."""
-    rows = pd.DataFrame({name: survey.table.sample(name).codes for name in texts})
     for name in texts:
-        places = rows[name].nunique()
-        # A label that is never repeated settles any other column.
-        is_repeated = not date or 2 * places <= len(rows)
-        settles = is_repeated and len(rows.drop_duplicates()) == places
+        is_tested = not date or survey.rows_for_each(name) >= 2
+        settles = is_tested and survey.combinations(*texts) == survey.combinations(name)
         if settles and _are_plainly_places(survey.sample(name).labels, name):
             return name
     return None
 
 
-def _names_each_row(survey: Survey, name: str, date: tuple[str, ...], least: int) -> bool:
+def _names_each_row(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
     """Places come again on other dates, and the ids of cases do not."""
-    if not date or survey.variety(name) <= max(0.8 * len(survey.sample(name).codes), least):
+    if not date or survey.variety(name) <= max(0.8 * len(survey.sample(name).codes), 20):
         return False
     return survey.variety(date[-1]) > 1 and len(survey.table.column(name).texts) > 0.8 * len(
         survey.table
@@ -204,7 +248,13 @@ def _among_the_named(
     survey: Survey, named: list[str], texts: list[str], date: tuple[str, ...]
 ) -> str:
     """A heading is not enough: the column must be filled in, vary, and hold nothing else."""
-    ids = [n for n in named if says(n, "id|no|number") and _names_each_row(survey, n, date, 200)]
+    # Each province may number its own cases, so that a number comes again a few times.
+    ids = [
+        name
+        for name in named
+        if date and says(name, "id|no|number") and survey.combinations(name) > 200
+        if survey.rows_for_each(name) < 3 and not survey.having("count")
+    ]
     named = [name for name in named if name not in ids] or named
     sound = [n for n in named if survey.filled(n) >= _NEARLY_BLANK and not _other_kind(survey, n)]
     varying = [name for name in sound if survey.variety(name) > 1]
@@ -243,16 +293,13 @@ def _finer_keys(
     if not (is_table and named and texts) or survey.options.duplicates:
         return []
     others = [*date, *survey.having("stream", "stratum")]
-    columns = [*others, *named, *texts]
-    rows = pd.DataFrame({name: survey.table.sample(name).codes for name in columns})
-    if not rows.duplicated([*others, *named]).any():
+    if survey.rows_for_each(*others, *named) == 1:
         return []
-    is_constant = len(rows[named].drop_duplicates()) == 1
     return [
         name
         for name in texts
-        if rows.duplicated([*others, name]).mean() < 0.01
-        and (is_constant or (rows.groupby(name)[named].nunique() == 1).mean(axis=None) > 0.9)
+        if survey.rows_for_each(*others, name) < 1.01
+        and survey.combinations(name, *named) < 1.1 * survey.combinations(name)
     ]
 
 
@@ -291,8 +338,8 @@ def _fault_of(survey: Survey, name: str) -> str:
 def _on_trust(survey: Survey, name: str) -> str:
     """Take a column that no heading or map vouches for, and ask unless its values do."""
     labels = survey.sample(name).labels
-    if survey.places or _are_plainly_places(labels, name):
-        _note_the_choice(survey, name)
+    _note_the_choice(survey, name)
+    if survey.places:
         return name
     message = (
         f"Regions are taken from {quoted(name)} ({listing(map(quoted, labels), 4)}), but "
@@ -303,7 +350,8 @@ def _on_trust(survey: Survey, name: str) -> str:
         "They are diseases": ("stream", name),
         "They are groups of people": ("strata", [name]),
     }
-    survey.report.doubt(Question(message, "region", {"They are places": name}, otherwise))
+    question = Question(message, "region", {"They are places": name}, otherwise)
+    _doubt_unless_places(survey, labels, name, question)
     return name
 
 

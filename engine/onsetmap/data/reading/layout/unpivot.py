@@ -52,6 +52,7 @@ def unpivoted(
         and name.casefold() not in named
         and (survey.roles[name] not in (*spare, *MEANINGFUL_COVARIATES) or re.search(r"\d", name))
         and survey.holds_counts(name)
+        and not (name == table.names[0] and _counts_up(survey.sample(name).labels))
     ]
     across = options.across or _guess(survey, counts)
     if across is None:
@@ -86,6 +87,10 @@ def unpivoted(
     elif across == "years" and options.blanks == "missing":
         long = long.take(~_still_to_come(long.column(long.names[-2]), cells))
     return long, options.settled(across=across, count=(long.names[-1],))
+
+
+def _counts_up(labels: list[str]) -> bool:
+    return len(labels) > 5 and labels == [str(at + 1) for at in range(len(labels))]
 
 
 def _guess(survey: Survey, counts: list[str]) -> Across | None:

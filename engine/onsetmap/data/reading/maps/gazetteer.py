@@ -16,12 +16,12 @@ _COMPASS = (
 _AREAS = r"zon[ea]s?|(sub)?division|governorate|oblast|village|territor\w+"
 # Hepatitis and influenza are lettered in every language.
 _LETTERED = re.compile(r"(?<![A-Za-z.-])[ABC](?![A-Za-z.-])")
-_MANY, _VERY_MANY = 12, 40
+_MANY, VERY_MANY = 12, 40
 
 
 def are_known_places(labels: list[str], heading: str) -> bool:
-    """Whether the heading, the compass, their form or one country's subdivisions vouch for them."""
-    if says(heading, _AREAS) or _are_many_proper_names(labels):
+    """Whether the heading, the compass or one country's subdivisions vouch for them."""
+    if says(heading, _AREAS):
         return True
     if 2 * sum(says(label, _COMPASS) for label in labels) >= len(labels):
         return True
@@ -30,7 +30,7 @@ def are_known_places(labels: list[str], heading: str) -> bool:
     return most > 1 and 2 * most >= len(labels)
 
 
-def _are_many_proper_names(labels: list[str]) -> bool:
+def are_many_proper_names(labels: list[str]) -> bool:
     """A long list of diseases has some that are known, and one of measures repeats its words."""
     labels = labels[:300]
     tests = (names_a_disease, _LETTERED.search, tally_words, verdict_of, names_an_outcome)
@@ -41,7 +41,7 @@ def _are_many_proper_names(labels: list[str]) -> bool:
     names = [
         label
         for label in labels
-        if (len(labels) >= _VERY_MANY or not label[0].islower())
+        if (len(labels) >= VERY_MANY or not label[0].islower())
         and not re.search(r"\d", label)
         and any(uses[word] == 1 for word in words(label).split())
     ]

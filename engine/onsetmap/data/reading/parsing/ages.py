@@ -44,7 +44,7 @@ def names_an_age(heading: str) -> bool:
 
 def names_a_birth_date(heading: str) -> bool:
     born = says(heading, r"dob|yob|birth ?(date|day|year)|born|geburts(datum|jahr)")
-    return born or says(heading, r"(date|year|fecha|data) (of |de )?(birth|nacimiento|nasc\w*)")
+    return born or says(heading, r"(date|year|fecha|data|dt) (of |de )?(birth|nacimiento|nasc\w*)")
 
 
 def names_a_sex(heading: str) -> bool:

@@ -10,7 +10,12 @@ from typing import Literal
 from onsetmap.data.reading.parsing.ages import OLDEST, age_span, time_unit
 from onsetmap.data.reading.parsing.date_formats import looks_like_date, spelled
 from onsetmap.data.reading.parsing.seasons import season_start
-from onsetmap.data.reading.parsing.synonyms import heading_words, tally_words, without_tallies
+from onsetmap.data.reading.parsing.synonyms import (
+    heading_words,
+    names_a_running_total,
+    tally_words,
+    without_tallies,
+)
 from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
 from onsetmap.data.reading.parsing.verdicts import names_an_outcome, truth_of, verdict_of
 
@@ -71,7 +76,8 @@ def names_a_disease(text: str) -> bool:
 
 def count_unlike_things(labels: Iterable[str]) -> bool:
     """True of `cases` and `deaths`, but not of `Wake cases` and `Durham cases`."""
-    return len({tally_words(text) for text in labels if not is_total(text)}) > 1
+    parts = [text for text in labels if not is_total(text)]
+    return len({(tally_words(text), names_a_running_total(text)) for text in parts}) > 1
 
 
 def delay_in(text: str) -> int | None:

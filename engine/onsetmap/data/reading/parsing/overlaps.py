@@ -71,6 +71,16 @@ def sum_to(total: np.ndarray, rest: np.ndarray, slack: float = _SLACK) -> bool:
     return bool(len(agrees)) and agrees.mean() > 0.8
 
 
+def is_surely_the_sum(total: np.ndarray, rest: np.ndarray) -> bool:
+    """Whether two series agree too closely, or for too long, for it to be chance."""
+    total, rest = total[total > 0], rest[total > 0]
+    # A running total may stand still, so only different figures are evidence.
+    figures = len(np.unique(total))
+    # A whole and its parts may have been exported on different days, so either may be ahead.
+    is_level = figures >= 20 and np.abs(total - rest).sum() < 0.01 * total.sum()
+    return bool(is_level or (figures >= 5 and (total == rest).mean() > 0.8))
+
+
 def _are_separate_breakdowns(one: Column, other: Column) -> bool:
     """Each row fills in one of the two columns at most."""
 

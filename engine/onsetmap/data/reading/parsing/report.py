@@ -83,6 +83,7 @@ class Report:
         warnings: What could change a conclusion.
         doubts: The warnings that an option answers.
         assumptions: How the file was understood.
+        unproven_places: What to ask if the regions' counts do not move as those of places do.
         has_footer: Its last row is a total or a note.
     """
 
@@ -101,6 +102,7 @@ class Report:
     doubts: list[Doubt] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     suggested_map: str | None = None
+    unproven_places: Question | None = None
     has_footer: bool = False
 
     def doubt(

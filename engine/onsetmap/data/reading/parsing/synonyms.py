@@ -40,7 +40,7 @@ _NAMES = {
     "longitude": "longitude|lon|long|lng|intptlong|intptlon|lange|longitud",
     "stratum": "dim2value|altersgruppe|geschlecht|agegroup|agegrp|agecat|性別|年齡層",
     "id": "id|uid|mrn|index|row|no|objectid|fid|name|first name|last name|surname|patient|phone",
-    "other": "region type|geo type|location type|day of week|weekday|dow|season",
+    "other": "region type|geo type|location type|day of week|weekday|dow|season|low|high",
 }
 # Words anywhere in a name; the first line that has one wins.
 _RATE = r"percent(age)?|pct|proportion|per (\d+k?|capita|million|thousand)|per\d+k?"
@@ -93,6 +93,8 @@ _BY_NAME = {name: role for role, names in _NAMES.items() for name in names.split
 _BY_WORD = [(role, re.compile(rf"\b(?:{pattern})\b")) for role, pattern in _WORDS]
 
 MEANINGFUL_COVARIATES = ("expected", "denominator", "controls", "population")
+NEW = "new|daily|incident|neu|nuovi|nuevos|novos"
+_RUNNING = r"cum|cumul\w*|kumul\w*|acumul\w*|to ?date|ytd|running total"
 LABEL_ROLES = ("state", "stream", "stratum")
 
 
@@ -159,7 +161,16 @@ def names_a_place_visited(heading: str) -> bool:
 
 
 def names_a_running_total(text: str) -> bool:
-    return says(text, r"cum|cumul\w*|kumul\w*|acumul\w*|to date|ytd|running total")
+    return says(text, _RUNNING)
+
+
+def without_running(name: str) -> frozenset[str]:
+    """What a column counts, whether it does so period by period or as a running total."""
+    return frozenset(re.sub(rf"\b({_RUNNING}|{NEW})\b", "", heading_words(name)).split())
+
+
+def names_new_cases(heading: str) -> bool:
+    return says(heading, NEW) and says(heading, r"cas[eoi]s?|fae?lle|conf[ie]rm\w*|positiv\w+")
 
 
 def names_a_count(text: str) -> bool:
