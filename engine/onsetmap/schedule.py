@@ -31,10 +31,11 @@ class DailyTime(NamedTuple):
             ) from error
         return cls(f"{clock:%H:%M}", key)
 
-    def next_after(self, moment: dt.datetime) -> dt.datetime:
-        """Both times are UTC without a zone, as the store keeps them."""
+    def next_after(self, moment: dt.datetime, weekday: int | None = None) -> dt.datetime:
+        """Both times are UTC without a zone, as the store keeps them. Monday is weekday 0."""
         zone, clock = ZoneInfo(self.zone), dt.time.fromisoformat(self.time)
-        days = (moment.date() + dt.timedelta(days=ahead) for ahead in range(-1, 3))
+        dates = (moment.date() + dt.timedelta(days=ahead) for ahead in range(-1, 9))
+        days = (date for date in dates if weekday in (None, date.weekday()))
         times = (dt.datetime.combine(day, clock, zone).astimezone(dt.UTC) for day in days)
         return next(t for time in times if (t := time.replace(tzinfo=None)) > moment)
 

@@ -1,19 +1,28 @@
 """Writing Excel workbooks that a spreadsheet will not run."""
 
 import io
+import re
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from onsetmap.errors import InputError
 
-_MOST_ROWS, _WIDEST = 2**20 - 1, 40
+_MOST_ROWS, _WIDEST, _PROSE_WIDTH = 2**20 - 1, 40, 110
+# A count that is hidden, rounded or bounded, such as "Under 5" or "25+".
+_AMOUNT = re.compile(r"Hidden|(Under |~)?[\d,.–]+\+?")
+_HEAD = {"bold": True, "font_color": "white", "bg_color": "#10293b", "indent": 2}
 # In memory, so that no kept value is left in a temporary file.
 _OPTIONS = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
 
 
-def workbook_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
-    """A sheet for each table. Text stays text, so ids keep their leading zeros."""
+def workbook_bytes(sheets: Mapping[str, pd.DataFrame], heading: str | None = None) -> bytes:
+    """A sheet for each table. Text stays text, so ids keep their leading zeros.
+
+    Args:
+        heading: For the top of each printed page. With one, the sheets are laid out for reading.
+    """
     import xlsxwriter
 
     content = io.BytesIO()
@@ -34,4 +43,27 @@ def workbook_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
                 sheet.set_column(place, place, min(max(len(str(name)), longest) + 4, _WIDEST))
             sheet.freeze_panes(1, 0)
             sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
+            if heading:
+                _lay_out(book, sheet, table, heading)
     return content.getvalue()
+
+
+def _lay_out(book: Any, sheet: Any, table: pd.DataFrame, heading: str) -> None:
+    """A table of one column holds sentences. In any other, counts line up on the right."""
+    for place, (name, column) in enumerate(table.items()):
+        values = column.dropna().tolist()
+        width = min(max(len(str(each)) for each in [name, *values]) + 5, _WIDEST)
+        look: dict[str, Any] = {}
+        if table.shape[1] == 1:
+            look, width = {"text_wrap": True, "valign": "top"}, _PROSE_WIDTH
+        elif all(not isinstance(each, str) or _AMOUNT.fullmatch(each) for each in values):
+            is_whole = not any(isinstance(each, float) for each in values)
+            look = {"align": "right", "num_format": "#,##0" if is_whole else "General"}
+        sheet.set_column(place, place, width, book.add_format(look | {"indent": 2}))
+        sheet.write_string(0, place, str(name), book.add_format(look | _HEAD))
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    sheet.repeat_rows(0)
+    # In a header, & begins a code.
+    sheet.set_header("&L" + " ".join(heading[:110].split()).replace("&", "&&") + "&R&A")
+    sheet.set_footer("&RPage &P of &N")

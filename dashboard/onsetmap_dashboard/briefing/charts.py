@@ -24,7 +24,8 @@ def chart_of(panel: Chart | Trend | Curves) -> Chart:
         return panel
     if isinstance(panel, Trend):
         series = [each for each in _trend_series(panel) if set(each.values) != {None}]
-        return Chart(title=panel.title, categories=[p.label for p in panel.points], series=series)
+        title = panel.title + " (some are lower bounds)" * (panel.counts_mean == "At least")
+        return Chart(title=title, categories=[p.label for p in panel.points], series=series)
     lines = [
         Series(
             name=name,
@@ -41,7 +42,7 @@ def chart_of(panel: Chart | Trend | Curves) -> Chart:
 def _trend_series(trend: Trend) -> Iterator[Series]:
     points = trend.points
     for incomplete, alarm in product((False, True), repeat=2):
-        name = "Still being reported" if incomplete else trend.counts_mean
+        name = "Still being reported" if incomplete else "Reported"
         yield Series(
             name=name + ", in alarm" * alarm,
             colour=_BARS[alarm, incomplete],

@@ -14,6 +14,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from onsetmap_dashboard.briefing.deck import Chart, Series
@@ -129,6 +130,7 @@ def _draw(axes: Axes, series: Series) -> Any:
         look |= {"linestyle": "none", "fillstyle": "none" if marker == "o" else "full", "zorder": 4}
     else:
         look = {"linewidth": 3, "linestyle": _LINES[series.mark]}
+        look["path_effects"] = [withStroke(linewidth=5, foreground="white")]
         # A value between two gaps has no line to show it.
         known = np.pad(~np.isnan(values), 1)
         if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():

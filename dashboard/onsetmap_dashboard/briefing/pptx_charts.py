@@ -4,6 +4,7 @@ import re
 from copy import deepcopy
 from typing import Any
 
+from matplotlib.ticker import MaxNLocator
 from pptx.chart.data import CategoryChartData, XyChartData
 from pptx.enum.chart import XL_CHART_TYPE, XL_LEGEND_POSITION
 from pptx.enum.dml import MSO_LINE
@@ -30,6 +31,10 @@ def add_chart(shapes: Any, plot: Plot) -> None:
     chart.legend.position, chart.legend.include_in_layout = XL_LEGEND_POSITION.TOP, False
     axis = chart.value_axis
     axis.minimum_scale, axis.major_gridlines.format.line.color.rgb = 0, rgb(RULE)
+    top = max((value or 0 for series, _ in columns for value in series.values), default=0)
+    ticks = MaxNLocator(4, integer=bool(plot.chart.categories)).tick_values(0, max(top, 1))
+    axis.major_unit = float(ticks[1] - ticks[0])
+    axis.tick_labels.number_format = "#,##0" if axis.major_unit.is_integer() else "General"
     axis.format.line.fill.background()
     lines, legend = [], chart.legend._element
     for index, (drawn, (series, is_second)) in enumerate(zip(chart.series, columns, strict=True)):

@@ -21,6 +21,7 @@ from onsetmap_dashboard.briefing.pptx_styles import EMU_A_PIXEL, element, emu, r
 from onsetmap_dashboard.figures import colours
 
 _TITLE_ONLY = 5
+_ROW_COLOURS = ("#eef2f5", "#ffffff")
 _ALIGNMENTS = {"left": PP_ALIGN.LEFT, "center": PP_ALIGN.CENTER, "right": PP_ALIGN.RIGHT}
 
 
@@ -82,6 +83,8 @@ def _add_table(shapes: Any, mark: Grid) -> None:
         for column, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             cell.vertical_anchor, cell.margin_top, cell.margin_bottom = MSO_ANCHOR.MIDDLE, 0, 0
             cell.margin_left, cell.margin_right = emu(marks.PADDING, marks.PADDING)
+            cell.fill.solid()
+            cell.fill.fore_color.rgb = rgb(_ROW_COLOURS[index % 2] if index else marks.NAVY)
             words = Text(mark.area, text, mark.size, colours.INK if index else "#ffffff")
             words = words._replace(align="right") if column else words._replace(bold=True)
             _write(cell.text_frame.paragraphs[0], words)
@@ -93,8 +96,10 @@ def _add_map(shapes: Any, mark: Drawing) -> None:
             _paint(_freeform(shapes, rings), look).name = plain(name)
     for label in mark.labels:
         if label.leader:
-            line = shapes.add_connector(MSO_CONNECTOR.STRAIGHT, *emu(*label.at, *label.leader)).line
-            line.color.rgb, line.width = rgb(colours.INK), *emu(1.5)
+            ends = emu(*label.at, *label.leader)
+            for colour, weight in (("#ffffff", 4), (colours.INK, 1.5)):
+                line = _flat(shapes.add_connector(MSO_CONNECTOR.STRAIGHT, *ends)).line
+                line.color.rgb, line.width = rgb(colour), *emu(weight)
 
 
 def _freeform(shapes: Any, rings: Sequence[np.ndarray]) -> Any:
@@ -142,5 +147,11 @@ def _paint(shape: Any, look: Box) -> Any:
         shape.line.dash_style = MSO_LINE.DASH if look.dashed else MSO_LINE.SOLID
     else:
         shape.line.fill.background()
-    shape.shadow.inherit = False
+    return _flat(shape)
+
+
+def _flat(shape: Any) -> Any:
+    """Without the shadow that the theme gives every shape."""
+    for effect in shape._element.xpath("p:style/a:effectRef"):
+        effect.set("idx", "0")
     return shape

@@ -24,6 +24,14 @@ from onsetmap_dashboard.situation import course
 
 _SUMS = ("count", "previous", "year_to_date", "last_year_to_date")
 _PER_PEOPLE = 100_000
+_RATE = f"Rate per {_PER_PEOPLE:,}"
+_OPTIONAL = ("Usual", _RATE)
+_MEANINGS = (
+    "Usual is what up to five earlier seasons had at this time of year.",
+    "An open signal is an unusual rise that is being watched. It is not a confirmed outbreak.",
+    "A blank cell has no value: it is not zero. A rate or a trend is left blank where it would "
+    "give a hidden count away.",
+)
 
 
 class _Row(NamedTuple):
@@ -83,18 +91,30 @@ def worded_table(
 
 
 def report_workbook(situation: Situation, suppression: Suppression, cautions: list[str]) -> bytes:
-    data = situation.result.data
-    notes = [
-        f"{data.name}{' (simulated data)' * data.simulated}: {period_of(situation)}.",
-        "Counts are as they were known then. Later reports may add to them.",
-        "Usual is what up to five earlier seasons had in the same weeks.",
-        suppression.statement,
-        *cautions,
-    ]
+    notes, when = report_notes(situation, suppression, cautions), period_of(situation)
     sheets = {"Diseases": worded_table(situation, suppression, True)}
-    if len(data.regions) > 1:
+    if len(situation.result.data.regions) > 1:
         sheets["By region"] = worded_table(situation, suppression, False)
-    return workbook_bytes(sheets | {"Notes": pd.DataFrame({"About this report": notes})})
+    # A sheet may be copied out by itself, so each one says what period it is for.
+    sheets = {name: _without_blanks(rows).assign(Period=when) for name, rows in sheets.items()}
+    about = pd.DataFrame({"About this report": [*notes, *_MEANINGS]})
+    return workbook_bytes(sheets | {"Notes": about}, heading=notes[0])
+
+
+def report_notes(situation: Situation, suppression: Suppression, cautions: list[str]) -> list[str]:
+    """What the report is of, and then what its reader must know."""
+    result, data = situation.result, situation.result.data
+    late = (
+        "The latest are still being reported." if data.triangle else "Late reports may add to them."
+    )
+    failed = "The model failed a check, so treat its signals with caution."
+    return [
+        f"{data.name}{' (simulated data)' * data.simulated}, {_lowered(period_of(situation))}.",
+        *cautions,
+        *[failed] * (not result.trustworthy),
+        f"Counts are as they were known then. {late}",
+        suppression.statement,
+    ]
 
 
 def report_unit(situation: Situation) -> str:
@@ -105,6 +125,16 @@ def period_of(situation: Situation) -> str:
     if situation.unit == "day":
         return f"Seven days to {formatting.day(situation.date)}"
     return formatting.day(situation.date, situation.unit)
+
+
+def _lowered(period: str) -> str:
+    """To follow a comma. A month keeps its capital."""
+    return period[0].lower() + period[1:] if period.startswith(("Seven", "Week")) else period
+
+
+def _without_blanks(rows: pd.DataFrame) -> pd.DataFrame:
+    """Data with no seasons has no usual counts, and a map with no populations has no rates."""
+    return rows.drop(columns=[name for name in _OPTIONAL if rows[name].isna().all()])
 
 
 def _rows(
@@ -170,7 +200,7 @@ def _context(row: _Row, total: Total, suppression: Suppression) -> dict[str, Any
     is_large = (total.cases or 0) >= GROWTH_SHOWN_FROM * suppression.size
     return {
         "Usual": None if np.isnan(row.usual) else suppression.say_expected(row.usual),
-        f"Rate per {_PER_PEOPLE:,}": float(f"{rate * _PER_PEOPLE:.3g}"),
+        _RATE: float(f"{rate * _PER_PEOPLE:.3g}"),
         "Trend": course.direction(row.trend) if row.trend and is_large else None,
         "Open signals": row.open_signals,
     }

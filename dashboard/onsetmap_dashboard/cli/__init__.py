@@ -26,7 +26,7 @@ COMMANDS = {
     "decide": ("decide", "decide", "Print the alarm episodes under each threshold and rule."),
     "evaluate": ("evaluate", "evaluate", "Measure detectors on simulated outbreaks."),
     "brief": ("brief", "brief", "Write a briefing as HTML, PDF or PowerPoint."),
-    "report": ("report", "report", "Print the weekly report, or write it for Excel."),
+    "report": ("report", "report", "Print the weekly report, write it for Excel, or mail it."),
     "knowledge": ("knowledge", "knowledge", "Check, try or learn a file of complaint phrases."),
     "add": ("daily", "add", "Register a data set, and score it."),
     "update": ("feed", "update", "Add new periods and revised counts, and rescore."),

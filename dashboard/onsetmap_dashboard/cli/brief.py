@@ -15,6 +15,7 @@ from onsetmap.staging import staging_folder
 from onsetmap_dashboard.cli.options import SourceArgument, latest_result, open_store, say
 
 if TYPE_CHECKING:
+    from onsetmap.store import DatasetRecord, Store
     from onsetmap_dashboard.briefing.deck import Deck
     from onsetmap_dashboard.core.view import View
 
@@ -98,7 +99,8 @@ def _brief_stored(
     from onsetmap_dashboard.briefing.suppression import Suppression
     from onsetmap_dashboard.pages.briefing.draft import draft
 
-    (view, cautions), earlier = stored_view(name, date), None
+    store, earlier = open_store(), None
+    view, cautions = dated_view(store, store.datasets.require(name), date)
     if since is not None:
         if (period := _period(view.result, since)[0]) >= view.period:
             raise InputError(f"--since must be before the briefing's date, {view.date}.")
@@ -108,13 +110,14 @@ def _brief_stored(
     say(*cautions, f"Wrote {page_count(deck)} slides for {view.date} to {out}.")
 
 
-def stored_view(name: str, date: str | None) -> tuple["View", list[str]]:
+def dated_view(
+    store: "Store", dataset: "DatasetRecord", date: str | None
+) -> tuple["View", list[str]]:
     """A data set as its pages show it on a date, and what to say of that date."""
     from onsetmap_dashboard.core.cache import Library
     from onsetmap_dashboard.core.view import View
 
-    store = open_store()
-    run, _ = latest_result(store, store.datasets.require(name), None)
+    run, _ = latest_result(store, dataset, None)
     view = View(Library(store), {"data": run.dataset_id, "run": run.id})
     period, cautions = _period(view.result, date)
     return view.changed(date=view.result.data.calendar.iso_dates[period]), cautions

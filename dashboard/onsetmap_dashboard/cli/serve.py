@@ -130,6 +130,7 @@ def _in_the_background(jobs: "Jobs", folder: Path | None) -> Iterator[None]:
     from onsetmap.jobs.notices import announcing
     from onsetmap.jobs.pulls import pulling
     from onsetmap.jobs.worker import working
+    from onsetmap_dashboard.cli.report_mail import mailing_reports
 
     # Only a courtesy, which hands work back sooner. It is recovered however the process ends.
     with suppress(ValueError):
@@ -137,6 +138,7 @@ def _in_the_background(jobs: "Jobs", folder: Path | None) -> Iterator[None]:
     with suppress(KeyboardInterrupt), ExitStack() as parts:
         parts.enter_context(announcing(jobs.store))
         parts.enter_context(pulling(jobs))
+        parts.enter_context(mailing_reports(jobs.store))
         if folder:
             parts.enter_context(watching(jobs, folder))
         parts.enter_context(working(jobs.store))

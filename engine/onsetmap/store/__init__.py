@@ -24,6 +24,7 @@ from onsetmap.store.database import StoreError, connect
 from onsetmap.store.datasets import DatasetRecord, Datasets, insert_dataset
 from onsetmap.store.deliveries import Deliveries
 from onsetmap.store.freshness import Freshness, judge_freshness
+from onsetmap.store.mailings import Mailings
 from onsetmap.store.migrations import migrate
 from onsetmap.store.outbox import Outbox
 from onsetmap.store.query_cache import remember_reads, until_changed
@@ -82,6 +83,7 @@ class Store:
         self.outbox = Outbox(self.engine)
         self.sources = Sources(self.engine)
         self.recipients = Recipients(self.engine)
+        self.mailings = Mailings(self.engine)
         self.assignees = Assignees(self.engine)
         self.batches = Batches(self.engine)
         self.tasks = Tasks(self.engine)

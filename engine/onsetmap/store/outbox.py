@@ -100,7 +100,10 @@ class Outbox:
                 return []
         is_due = (notices.c.channel == channel) & (notices.c.due <= now())
         for oldest in self._select(is_due, 1):
-            return self._select(is_due & (notices.c.recipient == oldest.recipient), most)
+            own = self._select(is_due & (notices.c.recipient == oldest.recipient), most)
+            # A report goes by itself, so that no alarm is buried under its subject.
+            plain = [notice for notice in own if "attachments" not in notice.body]
+            return plain or own[:1]
         self.free_after(channel, dt.timedelta(0))
         return []
 

@@ -10,7 +10,7 @@ from onsetmap_dashboard.figures.labels import Label
 
 WIDTH, HEIGHT = 1280, 720
 LEAST_SIZE = 18
-GREY, BORDER, RULE = "#3d4b57", "#66727d", "#dde3e8"
+NAVY, GREY, BORDER, RULE = "#10293b", "#3d4b57", "#66727d", "#dde3e8"
 # A cell's padding on each side, a bullet's indent, and the gap between bullets in lines.
 PADDING, INDENT, BULLET_GAP = 10, 30, 0.5
 

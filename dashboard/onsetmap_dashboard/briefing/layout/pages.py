@@ -12,6 +12,7 @@ from onsetmap_dashboard.briefing.layout.marks import (
     GREY,
     HEIGHT,
     LEAST_SIZE,
+    NAVY,
     WIDTH,
     Area,
     Box,
@@ -22,7 +23,7 @@ from onsetmap_dashboard.core import formatting
 
 _MARGIN, _GAP, _FOOT_ROW, _PAGE_NUMBER = 44, 32, 32, 90
 _TILE_WIDTH, _TILE_HEIGHT, _SIDE_WIDTH = 250, 84, 440
-_NAVY, _RED = "#10293b", "#a11a31"
+_RED = "#a11a31"
 _CHIPS = {formatting.REAL_TIME: ("#0b5570", "#e5f1f6"), INTERNAL: ("#ffffff", _RED)}
 _NOTHING_BESIDE: dict[str, Any] = {"side": None, "numbers": [], "note": ""}
 _CAUTION = ("#6b3f00", "#fdf1d8")
@@ -67,7 +68,7 @@ def _pages(slide: Slide, deck: Deck, can_play: bool) -> Iterator[list[Mark]]:
 def _head(slide: Slide) -> tuple[list[Mark], Area]:
     area = Area(_MARGIN, 28, WIDTH - 2 * _MARGIN, HEIGHT - 40)
     title = fitted(area._replace(height=86), slide.title, 34, True, role="title")
-    marks: list[Mark] = [Box(Area(0, 0, WIDTH, 10), _RED if INTERNAL in slide.labels else _NAVY)]
+    marks: list[Mark] = [Box(Area(0, 0, WIDTH, 10), _RED if INTERNAL in slide.labels else NAVY)]
     marks.append(title)
     area = area.below(title.area.height + 4)
     if slide.subtitle:

@@ -1,5 +1,6 @@
 """Email, through the user's own SMTP server. No message or log quotes the server's address."""
 
+import base64
 import email.utils
 import http.client
 import json
@@ -25,6 +26,13 @@ _CONNECT_SECONDS = 30
 # RFC 5321 asks for this wait. A sender that gives up sooner delivers the message twice.
 _REPLY_SECONDS = 600
 _QUIT_SECONDS = 5
+_OFFICE = "application/vnd.openxmlformats-officedocument"
+_MEDIA_TYPES = {
+    "xlsx": f"{_OFFICE}.spreadsheetml.sheet",
+    "pptx": f"{_OFFICE}.presentationml.presentation",
+    "pdf": "application/pdf",
+    "html": "text/html",
+}
 _MICROSOFT_SCOPE = "https://outlook.office365.com/.default"
 
 
@@ -159,8 +167,12 @@ class Email:
         message["Subject"], message["From"], message["To"] = subject, self.sender, ", ".join(to)
         message["Date"] = email.utils.formatdate(usegmt=True)
         message["Message-ID"] = email.utils.make_msgid(domain=self.sender.rpartition("@")[2])
-        notices = (f"{body['text']}\n{body.get('url', '')}".rstrip() for body in bodies)
+        texts = ("\n\n".join([body["text"], *body.get("details", ())]) for body in bodies)
+        notices = (f"{t}\n{b.get('url', '')}".rstrip() for t, b in zip(texts, bodies, strict=True))
         message.set_content("\n\n".join(notices), cte="quoted-printable")
+        for name, content in bodies[0].get("attachments", {}).items():
+            kind, subtype = _MEDIA_TYPES[name.rpartition(".")[2]].split("/")
+            message.add_attachment(base64.b64decode(content), kind, subtype, filename=name)
         return message
 
 
