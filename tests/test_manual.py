@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import tomllib
+from collections import defaultdict
 
 import pytest
 
@@ -37,6 +38,20 @@ def test_the_index_lists_every_page():
     index = ROOT / "docs" / "README.md"
     listed = set(re.findall(r"\]\(([\w-]+\.md)", index.read_text(encoding="utf-8")))
     assert listed == {page.name for page in index.parent.glob("*.md")} - {index.name}
+
+
+def test_every_command_and_option_shown_exists():
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES).replace("\\\n", "")
+    shown = defaultdict(set)
+    for command, rest in re.findall(
+        r"(?:^|\$ |`)onsetmap ([a-z]+) (?=[^`\n]*--)([^`#\n]*)", text, re.M
+    ):
+        shown[command] |= set(re.findall(r"--[a-z-]+", rest))
+    assert len(shown) > 15
+    # The options of `user` belong to its own commands.
+    for command in shown.keys() - {"user"}:
+        offered = set(re.findall(r"--[a-z-]+", run_cli(command, "--help").out))
+        assert not shown[command] - offered, command
 
 
 @pytest.fixture
