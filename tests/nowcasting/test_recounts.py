@@ -75,9 +75,12 @@ def test_a_recount_raises_no_alarm_and_hides_no_outbreak(model):
     # The simple charts alarm now and then by chance, and the recount would set off every region.
     assert np.delete(alarms, 4, axis=1).sum(axis=1).max() <= (0 if model == "stcar" else 2)
     previous = None
-    for periods in (RECOUNT - 2, RECOUNT + 1, DAYS - 1):
+    for periods in (RECOUNT - 2, RECOUNT + 1, DAYS - 1, DAYS):
         previous = detect(data.head(periods), model, QUICK[model], previous=previous)
         np.testing.assert_allclose(previous.score, result.score[:periods], atol=1e-4)
+    # The checks compare the recounted past with its own expected counts, not the old version's.
+    assert [check.passed for check in previous.checks] == [check.passed for check in result.checks]
+    assert previous.verdict == result.verdict
 
 
 @pytest.mark.parametrize("rise", [0, 1, 3])

@@ -149,7 +149,8 @@ def fit_at_once(
         return fit(data, progress, previous)
     from onsetmap.models.common.recounts import allowing_for_recounts
 
-    return allowing_for_recounts(fit, data, progress, previous)
+    reads_cells = method.allows_for_delay and method.resume is not None
+    return allowing_for_recounts(fit, data, progress, previous, reads_cells)
 
 
 def _fit_one_version(

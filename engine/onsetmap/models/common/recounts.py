@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from onsetmap.data.archive import arrays_under
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
 from onsetmap.models.common.late_reports import EVIDENCE
@@ -20,13 +21,18 @@ from onsetmap.results.result import Check, Result
 
 Fit = Callable[[Dataset, Progress, Result | None], Result]
 
-_CHECK = "Recounts"
+_CHECK, _HIDDEN = "Recounts", "before the recount"
 
 
 def allowing_for_recounts(
-    fit: Fit, data: Dataset, progress: Progress, previous: Result | None
+    fit: Fit, data: Dataset, progress: Progress, previous: Result | None, reads_cells: bool
 ) -> Result:
-    """`previous` is what this function gave for the first periods of `data`."""
+    """`previous` is what this function gave for the first periods of `data`.
+
+    Args:
+        reads_cells: `fit` carries on from a result's cells. The latest version's own then stay in
+            the state, since the result shows earlier versions' in their place.
+    """
     found = [
         (recount.morning, describe(data, stream, recount))
         for stream in range(len(data.counts.streams))
@@ -42,19 +48,30 @@ def allowing_for_recounts(
 
     earlier: Result | None = previous
     if previous and scored > morning:
-        later = fit(anew, report, replace(previous, data=anew.head(scored)))
+        own = _latest_version(previous) if reads_cells else previous
+        later = fit(anew, report, own and replace(own, data=anew.head(scored)))
     else:
         later = fit(anew, report, None)
         if scored < morning:
-            earlier = _before(fit, data.head(morning), previous)
+            earlier = _before(fit, data.head(morning), previous, reads_cells)
     checks = (*later.checks, Check(_CHECK, True, sentence))
-    return replace(_joined(earlier, later, morning), data=data, checks=checks)
+    hidden = ("expected", "score", *later.columns) if reads_cells else ()
+    state = {**later.state, **{f"{_HIDDEN}/{name}": later.cells(name)[:morning] for name in hidden}}
+    return replace(_joined(earlier, later, morning), data=data, checks=checks, state=state)
 
 
-def _before(fit: Fit, data: Dataset, previous: Result | None) -> Result | None:
+def _latest_version(previous: Result) -> Result | None:
+    """What `fit` gave. None for a result of an earlier release, which did not keep it."""
+    if not (hidden := arrays_under(_HIDDEN, previous.state)):
+        return None
+    own = {n: np.concatenate([old, previous.cells(n)[len(old) :]]) for n, old in hidden.items()}
+    return replace(previous, expected=own.pop("expected"), score=own.pop("score"), columns=own)
+
+
+def _before(fit: Fit, data: Dataset, previous: Result | None, reads_cells: bool) -> Result | None:
     """None if the history was then too short for the model."""
     try:
-        return allowing_for_recounts(fit, data, no_progress, previous)
+        return allowing_for_recounts(fit, data, no_progress, previous, reads_cells)
     except InputError:
         return None
 
