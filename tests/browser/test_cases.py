@@ -48,7 +48,7 @@ def test_the_map_sums_by_larger_area_and_shows_one_areas_regions(jobs, dashboard
 
 def test_a_disease_is_given_a_rule_a_priority_and_recipients(jobs, dashboard, page):
     dataset = located_feed(jobs, register_of())
-    jobs.store.recipients.add(dataset.id, ["north@example.org"], ["botulism"], ["North"])
+    jobs.store.recipients.add(dataset.id, ["north@example.org"], ["BOTULISM"], ["North"])
     page.goto(f"{dashboard}/rules")
     page.get_by_label("A disease that has had no case yet").fill("botulism")
     page.get_by_role("button", name="Set its rule").click()

@@ -113,6 +113,34 @@ def test_each_notice_reaches_only_its_recipients_and_only_once(jobs, morning, po
     assert listed.query("to == 'east@x'")["region"].tolist() == ["East", "D"]
 
 
+def test_a_route_is_found_however_the_feed_came_to_spell_its_disease(jobs, morning):
+    recipients = jobs.store.recipients
+    recipients.add(1, ["a@x", "b@x"], ["MUMPS"])
+    route("a@x", "--stream", "mumps", "--digest", "07:30")
+    route("b@x", "--stream", "mumps", "--remove")
+    assert [(each.address, bool(each.digest)) for each in recipients.all(1)] == [("a@x", True)]
+    assert recipients.remove_route(1, ["a@x"], None) == 0
+    assert recipients.remove_route(1, ["a@x"], "Mumps") == 1
+
+
+def test_a_notice_of_high_priority_leads_its_email(jobs, morning, post, monkeypatch):
+    monkeypatch.setenv("ONSETMAP_URL", "http://x")
+    assert run_cli("rule", "x", "--stream", "mumps", "--priority", "high").status == 0
+    route("all@x")
+    route("head@x", "--digest", f"{now() + dt.timedelta(hours=5):%H:%M}", "--zone", "UTC")
+    morning(flu="AB", mumps="D")
+    announce(jobs)
+    for module in (outbox, sending):
+        monkeypatch.setattr(module, "now", lambda: now() + dt.timedelta(hours=6))
+    announce(jobs)
+    first = f"x: new ears alarm for mumps in Date, on {day(20)}. It has high priority."
+    assert [message["Subject"].strip() for message in post.messages] == [
+        f"{first} (and 2 more)",
+        "Daily digest: 3 notices, 1 of high priority",
+    ]
+    assert post.sent_to("head@x")[:2] == [first, "http://x/signals?data=1&stream=mumps"]
+
+
 def test_a_region_hears_when_a_signal_spreads_into_it(jobs, morning, post, monkeypatch):
     monkeypatch.setenv("ONSETMAP_NOTICES", "signals")
     for address, options in (("all@x", ()), ("b@x", ("--region=B",)), ("c@x", ("--region=C",))):

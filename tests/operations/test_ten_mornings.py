@@ -161,7 +161,8 @@ def test_ten_mornings_need_no_command(jobs, postgres, register, monkeypatch, tmp
     told = {morning: notices for morning, (notices, _) in mornings.items() if notices}
     [failure] = told[6]["duty"]
     assert failure.startswith("notifiable: the pull failed") and "refused" in failure
-    botulism = [f"notifiable: new ears alarm for botulism in D, on {day(HISTORY + 7)}."]
+    why = "A count rule raised it. It has high priority."
+    botulism = [f"notifiable: new ears alarm for botulism in D, on {day(HISTORY + 7)}. {why}"]
     outbreak = [f"notifiable: new ears alarm for salmonella in B, on {day(HISTORY + 9)}."]
     assert told == {
         3: {"duty": [f"notifiable: new ears alarm for mpox in A, on {day(HISTORY + 2)}."]},

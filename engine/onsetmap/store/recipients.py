@@ -37,7 +37,11 @@ class Route(NamedTuple):
 
     def covers(self, stream: str) -> bool:
         """Case is ignored, since a route may be set before the feed has spelled its disease."""
-        return self.stream is None or self.stream.casefold() == stream.casefold()
+        return self.stream is None or self.names(stream)
+
+    def names(self, stream: str | None) -> bool:
+        """It is for this very disease or, given None, for every disease."""
+        return (self.stream and self.stream.casefold()) == (stream and stream.casefold())
 
     def __str__(self) -> str:
         where = f" in {self.region}" if self.region else ""
@@ -76,14 +80,10 @@ class Recipients:
         with self._engine.begin() as connection:
             lock_dataset(connection, dataset_id)
             for address, stream, region in product(addresses, streams or every, regions or every):
-                key = {
-                    "dataset_id": dataset_id,
-                    "address": address,
-                    "stream": stream,
-                    "region": region,
-                }
-                connection.execute(recipients.delete().filter_by(**key))
-                connection.execute(recipients.insert().values(digest=digest, **key))
+                key = {"dataset_id": dataset_id, "address": address, "region": region}
+                same = recipients.delete().filter_by(**key)
+                connection.execute(same.where(_names_any(connection, [stream])))
+                connection.execute(recipients.insert().values(stream=stream, digest=digest, **key))
 
     def remove(
         self,
@@ -93,25 +93,39 @@ class Recipients:
         regions: Collection[str] = (),
     ) -> int:
         """Remove their routes, or only those that name these streams and regions. Counts them."""
-        named = ((recipients.c.stream, streams), (recipients.c.region, regions))
-        return self._delete(dataset_id, addresses, *(c.in_(own) for c, own in named if own))
+        where = [recipients.c.region.in_(regions)] if regions else []
+        return self._delete(dataset_id, addresses, streams, *where)
 
     def remove_route(self, dataset_id: int, addresses: Collection[str], stream: str | None) -> int:
         """Remove only their route for this very stream on the whole map."""
-        is_whole = recipients.c.region.is_(None)
-        return self._delete(dataset_id, addresses, recipients.c.stream == stream, is_whole)
+        return self._delete(dataset_id, addresses, [stream], recipients.c.region.is_(None))
 
     def _delete(
-        self, dataset_id: int, addresses: Collection[str], *which: sa.ColumnElement[bool]
+        self,
+        dataset_id: int,
+        addresses: Collection[str],
+        streams: Collection[str | None],
+        *which: sa.ColumnElement[bool],
     ) -> int:
         delete = recipients.delete().filter_by(dataset_id=dataset_id)
         delete = delete.where(recipients.c.address.in_(addresses), *which)
         left = sa.select(recipients.c.address).filter_by(dataset_id=dataset_id)
         has_left = notices.c.recipient.in_(addresses) & notices.c.recipient.not_in(left)
         with self._engine.begin() as connection:
+            if streams:
+                delete = delete.where(_names_any(connection, streams))
             if removed := connection.execute(delete).rowcount:
                 # Someone who has no route left gets no digest that was waiting for them.
                 connection.execute(
                     notices.delete().where(has_left).filter_by(dataset_id=dataset_id)
                 )
         return removed
+
+
+def _names_any(
+    connection: sa.Connection, streams: Collection[str | None]
+) -> sa.ColumnElement[bool]:
+    """Spellings are matched here, since SQLite lowers only ASCII."""
+    stored = connection.scalars(sa.select(recipients.c.stream).distinct())
+    spellings = [own for own in stored if any(map(Route("", own).names, streams))]
+    return sa.or_(sa.false(), *(recipients.c.stream == each for each in spellings))

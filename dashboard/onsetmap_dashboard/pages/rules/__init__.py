@@ -55,7 +55,9 @@ def _row(view: View, stream: str | None, cases: float) -> dict[str, Any]:
     name = view_link(stream or "Any other disease", disease=stream, at="rule-kind", redraw=True)
     is_awaited = stream not in (None, *view.feed.streams)
     routes = view.store.recipients.all(view.feed.id)
-    told = dict.fromkeys(_told(route) for route in routes if route.stream in (None, stream))
+    told = dict.fromkeys(
+        _told(route) for route in routes if route.names(None) or route.names(stream)
+    )
     return {
         "Disease": html.Span(
             [name, html.Small(" (no case yet)") if is_awaited else None],

@@ -133,4 +133,4 @@ def _count_rule(view: View, stream: str | None) -> tuple[int, int]:
 
 def _addresses(view: View, stream: str | None) -> list[str]:
     routes = view.store.recipients.all(view.feed.id)
-    return [route.address for route in routes if (route.stream, route.region) == (stream, None)]
+    return [route.address for route in routes if route.names(stream) and not route.region]

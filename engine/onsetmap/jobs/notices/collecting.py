@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from onsetmap.alarms.rules import priority_of
 from onsetmap.jobs.notices.messages import alarm_notice, signal_notice
 from onsetmap.jobs.notices.routing import Router
 from onsetmap.store import AlarmRecord, DatasetRecord, Store
@@ -42,6 +43,7 @@ class Collector:
         self._kinds, self._site = kinds, site
         self._result = lru_cache(maxsize=1)(store.runs.result)
         self._decided = cache(lambda name: decisions(store, store.datasets.require(name)))
+        self._policies = cache(store.policies.in_force)
         self._router = cache(lambda name: Router(store, store.datasets.require(name)))
 
     def collect(self) -> None:
@@ -71,14 +73,16 @@ class Collector:
             routes = [route for route in routes if route.address not in told]
         result = self._result(alarm.run_id) if alarm.run_id else None
         decision = self._decided(dataset.name).get(alarm.id)
-        body = alarm_notice(alarm, dataset, result, self._site, decision)
+        priority = priority_of(self._policies(dataset.id), alarm.stream)
+        body = alarm_notice(alarm, dataset, result, self._site, decision, priority)
         self._queue(dataset, channels, known, body, routes)
 
     def _signal(self, signal: SignalAnnouncement, dataset: DatasetRecord) -> None:
         # No alarm stands for a wave or a hotspot, whose regions are in alarm already.
         is_wanted = "signals" in self._kinds or signal.facts.get("kind") in ("wave", "hotspot")
         if now() - signal.raised < _NEWS_FOR and is_wanted:
-            body = signal_notice(signal, dataset, self._site)
+            priority = priority_of(self._policies(dataset.id), signal.facts["stream"])
+            body = signal_notice(signal, dataset, self._site, priority)
             routes = self._routes_of(signal.facts, dataset)
             self._queue(dataset, self._channels, signal.facts["known"], body, routes)
 

@@ -160,10 +160,14 @@ class Email:
         return None
 
     def _message(self, bodies: Sequence[Body], to: Sequence[str]) -> EmailMessage:
+        # The subject is the first notice's, and must not bury an urgent one.
+        bodies = sorted(bodies, key=lambda body: not _is_urgent(body))
         message, more = EmailMessage(), f" (and {len(bodies) - 1} more)" * (len(bodies) > 1)
         subject = " ".join(bodies[0]["text"].split()) + more
         if all(body.get("digest") for body in bodies):
             subject = f"Daily digest: {plural(len(bodies), 'notice')}"
+            if urgent := sum(map(_is_urgent, bodies)):
+                subject += f", {urgent} of high priority"
         message["Subject"], message["From"], message["To"] = subject, self.sender, ", ".join(to)
         message["Date"] = email.utils.formatdate(usegmt=True)
         message["Message-ID"] = email.utils.make_msgid(domain=self.sender.rpartition("@")[2])
@@ -174,6 +178,10 @@ class Email:
             kind, subtype = _MEDIA_TYPES[name.rpartition(".")[2]].split("/")
             message.add_attachment(base64.b64decode(content), kind, subtype, filename=name)
         return message
+
+
+def _is_urgent(body: Body) -> bool:
+    return any(body.get(kind, {}).get("priority") == "high" for kind in ("alarm", "signal"))
 
 
 def _wait_for_replies(connection: smtplib.SMTP, seconds: float) -> None:

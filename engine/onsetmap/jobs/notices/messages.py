@@ -4,6 +4,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from onsetmap.alarms.reviews import Decision
+from onsetmap.alarms.rules import Priority, is_count_rule
 from onsetmap.errors import listing
 from onsetmap.results.result import Result
 from onsetmap.results.suppression import tellable_score
@@ -23,6 +24,7 @@ def alarm_notice(
     result: Result | None,
     site: str,
     decision: Decision | None = None,
+    priority: Priority = "normal",
 ) -> dict[str, Any]:
     """`result` is that of the run that raised the alarm, and `site` the dashboard's address."""
     event = "reopened" if alarm.reopened else "new"
@@ -34,12 +36,14 @@ def alarm_notice(
         text += f" Its signal {_DECIDED[decision]}."
     facts = {name: getattr(alarm, name) for name in _FIELDS}
     facts |= {"score": _score(alarm, result), "decision": decision}
-    link = site and f"{site}/alarms?{urlencode({'data': dataset.id})}"
-    return _notice("alarm", event, text, facts, dataset, link)
+    link = site and f"{site}/signals?{urlencode({'data': dataset.id, 'stream': alarm.stream})}"
+    return _notice("alarm", event, text, facts | {"priority": priority}, dataset, link)
 
 
-def signal_notice(signal: SignalAnnouncement, dataset: DatasetRecord, site: str) -> dict[str, Any]:
-    facts = dict(signal.facts)
+def signal_notice(
+    signal: SignalAnnouncement, dataset: DatasetRecord, site: str, priority: Priority = "normal"
+) -> dict[str, Any]:
+    facts = {**signal.facts, "priority": priority}
     # A widespread signal's regions are those that had a case.
     pairs = [] if facts["widespread"] else zip(facts["regions"], facts["region_names"], strict=True)
     names = dict(sorted(pairs))
@@ -62,6 +66,10 @@ def _notice(
     kind: str, event: str, text: str, facts: dict[str, Any], dataset: DatasetRecord, link: str
 ) -> dict[str, Any]:
     text = f"{dataset.name}{' (simulated data)' if dataset.simulated else ''}: {text}"
+    if is_count_rule(facts.get("rule") or ""):
+        text += " A count rule raised it."
+    if facts["priority"] == "high":
+        text += " It has high priority."
     if facts["ended"]:
         text += f" It ended on {facts['ended']}."
     if not facts["trustworthy"]:
