@@ -70,7 +70,9 @@ def retake(site, names):
         page = browser.new_page(viewport={"width": WIDTH, "height": 720}, locale="en-GB")
         for name in names:
             image = Image.open(io.BytesIO(picture(page, site, name))).convert("RGB")
-            small = image.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+            small = image.quantize(
+                method=Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE
+            )
             small.save(HERE / f"{name}.png", optimize=True)
 
 

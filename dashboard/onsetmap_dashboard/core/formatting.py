@@ -57,7 +57,7 @@ def plural(count: float, noun: str) -> str:
 
 def usual(period: Period) -> str:
     """The label of what earlier years had at this time of year."""
-    return "Usual for a day now" if period == "day" else f"Usual for this {period}"
+    return f"Usual for this {period}"
 
 
 def when(view: View) -> str:

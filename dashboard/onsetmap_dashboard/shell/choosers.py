@@ -47,7 +47,7 @@ def _choosers(view: View, offered: list[str]) -> list[Any]:
         data = view.result.data
         last_date, streams = data.calendar.iso_dates[-1], data.counts.streams
         if "stream" in offered and len(streams) > 1:
-            parts.append(_chooser("stream", "Stream", {s: s for s in streams}, view.stream))
+            parts.append(_chooser("stream", "Disease", {s: s for s in streams}, view.stream))
     facts = [
         badge(formatting.SIMULATED, "warning") if dataset.simulated else None,
         html.Span(f"Latest data: {formatting.day(last_date, period)}"),

@@ -29,7 +29,7 @@ def headline(question: Question) -> str:
     if probability >= CONVINCING:
         beats = f"The chance that it beats {second} is {formatting.percent(probability)}."
         return f"{at} is fastest: {delay}. {beats}"
-    return f"{at} has {delay}. This study cannot tell it from {second}."
+    return f"{at} has {delay}. This study cannot tell whether it is faster than {second}."
 
 
 def summary_table(question: Question) -> html.Div:

@@ -152,7 +152,7 @@ def _strength(view: View, top: dict[str, Any]) -> list[html.Div]:
         numbers.append(stat(formatting.number(top["p_value"]), "p-value"))
     return [
         *numbers,
-        stat(formatting.number(top["observed"]), "Observed in its shape"),
+        stat(formatting.number(top["observed"]), "Observed in the subregion"),
         stat(formatting.number(top["expected"]), "Expected"),
     ]
 
