@@ -60,7 +60,10 @@ def form_card(view: View) -> html.Section:
     priorities = {str(name): name.capitalize() for name in PRIORITIES}
     told = dcc.Input(", ".join(_addresses(view, stream)), "text", id="rule-recipients")
     whom = "every disease" if stream is None else "this disease"
-    hint = f"Told of {whom} in every region. The notify command sets regions and digests."
+    hint = (
+        f"They are told of {whom} in every region, once a mail server has been set up. "
+        "The notify command sets regions and daily digests."
+    )
     awaited = dcc.Input("", "text", id="rule-new", maxLength=200)
     return card(
         stream or "Any other disease",
