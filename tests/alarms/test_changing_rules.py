@@ -6,9 +6,11 @@ import pytest
 import onsetmap
 from onsetmap.alarms.rules import Policy
 from onsetmap.store import RunRequest
+from onsetmap_dashboard.pages.overview.signal_list import signal_rows
 from onsetmap_dashboard.situation import sentences
 from tests.support.builders import run_cli, scored
 from tests.support.feeds import day, scored_feed
+from tests.support.pages import text_of
 from tests.support.records import Record, drawn
 from tests.support.stores import finished_run, view_of
 
@@ -31,6 +33,17 @@ def test_an_old_rules_alarms_join_no_new_signal_and_earlier_dates_keep_their_rul
     then = view_of(jobs, date=day(1)).situation
     assert sentences.rule(then, 0).startswith("the model's own rule")
     assert [signal.codes for signal in then.open_signals] == [["R000", "R001"]]
+
+
+def test_a_signal_that_a_new_rule_ends_keeps_its_name_and_says_whose_it_was(jobs):
+    record = Record(jobs.store)
+    record.score("XX+", "..+")
+    name = record.known().signals[0].name()
+    jobs.store.policies.save(record.dataset.id, STRICT)
+    record.score("XX+", "..+")
+    view = view_of(jobs)
+    assert [signal.name() for signal in view.situation.signals] == [name] == ["R000 and R001"]
+    assert "(earlier rule)" in text_of(signal_rows(view, view.situation.signals))
 
 
 @pytest.mark.parametrize("action", ["dismissed", "confirmed"])

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import onsetmap
-from onsetmap.alarms.grouping import group_alarms, label_signals
+from onsetmap.alarms.grouping import group_alarms
 from onsetmap.alarms.rules import Policy
 from onsetmap.alarms.situation import Situation
 from onsetmap.api.signals import signals
@@ -19,6 +19,7 @@ from onsetmap.store.alarms.recording import recent_signals
 from tests.support.builders import dataset, grid_regions, run_cli
 from tests.support.feeds import day
 from tests.support.records import Record, drawn
+from tests.support.signals import label_signals
 
 
 def summary(result, **options):

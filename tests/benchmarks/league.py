@@ -21,7 +21,6 @@ from onsetmap import InputError, detect, load
 from onsetmap.alarms.episodes import find_episodes
 from onsetmap.alarms.grouping import GRACE
 from onsetmap.data.regions import Regions
-from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.measures.amoc import Comparison
 from onsetmap.evaluation.measures.false_signals import QuietSignals
 from onsetmap.evaluation.outcome import Outcome
@@ -30,6 +29,7 @@ from onsetmap.evaluation.readings import Reading
 from onsetmap.evaluation.study import parse_study
 from onsetmap.examples import find_example
 from onsetmap.models.registry import find_model
+from tests.support.studies import run_study
 
 MODELS = ("stcar", "scpo", "scan", "bayes-scan", "farrington", "cusum", "ears")
 BUDGET = 6

@@ -20,10 +20,11 @@ from scipy import stats
 from scipy.ndimage import uniform_filter1d
 
 import onsetmap
-from onsetmap.alarms.grouping import GRACE, label_signals
+from onsetmap.alarms.grouping import GRACE
 from onsetmap.api.detection import carry_on
 from onsetmap.configuration import as_configuration
 from onsetmap.models.interface import no_progress
+from tests.support.signals import label_signals
 
 STREAMS = ("salmonella", "campylobacter", "pertussis")
 SHAPES = ("point-source", "growing", "spreading", "diffuse")

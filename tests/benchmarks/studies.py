@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.injection.background import load_background
 from onsetmap.evaluation.plan import plan_study
 from onsetmap.evaluation.report import save_outcome
 from onsetmap.evaluation.study import bundled_studies, parse_study
+from tests.support.studies import run_study
 
 
 def swings():

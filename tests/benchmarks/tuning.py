@@ -20,7 +20,6 @@ from onsetmap.alarms.rules import Policy
 from onsetmap.alarms.situation import Situation
 from onsetmap.data.reading import read_regions
 from onsetmap.evaluation.default_study import Subject
-from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.measures.rules import best_within_budget, rule_of
 from onsetmap.evaluation.plan import plan_study
 from onsetmap.jobs import Jobs
@@ -30,6 +29,7 @@ from onsetmap.store import RunRequest, Store
 from tests.benchmarks.dashboard import cpu_seconds, new_page
 from tests.support.builders import dataset
 from tests.support.driving import serving, settle
+from tests.support.studies import run_study
 
 MAP = "us-counties/south-carolina"
 TRAINING, YEAR, BUDGET, STEPS = 56, 365, 6, 15

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from onsetmap.data.reading import Source, examine
 from onsetmap.jobs.updates import register, update
 from onsetmap.store import RunRequest
+from onsetmap.wording import day
 from onsetmap_dashboard.pages import all_pages
 from tests.support.builders import run_cli
 from tests.support.driving import settle, watch
@@ -125,3 +126,55 @@ def test_a_cancelled_fit_and_a_deleted_run_leave_the_overview_on_the_watched_mod
     expect(page.locator("#run-status")).to_contain_text("not scored yet")
     work(jobs)
     expect(page.locator("h1")).to_have_text("2 new signals: B (measles); A (flu).")
+
+
+def test_a_late_report_shows_its_cases_and_an_alarm_s_signal_keeps_the_date(
+    jobs, feed, dashboard, page
+):
+    late = file_of([[15, 5, 5, 5], [5] * 4], [[5, 60, 5, 40], [5] * 4], DAYS)
+    update(jobs, feed.id, late)
+    work(jobs)
+    page.goto(f"{dashboard}/?stream=measles")
+    row = page.locator("#overview-list tbody tr", has_text="▲ New")
+    expect(row).to_contain_text("reported later")
+    assert int(row.locator("td.number").first.text_content()) >= 40
+
+    page.goto(f"{dashboard}/alarms?date={date(DAYS)}&alarms=current")
+    expect(page.locator("#alarms-grid .ag-row")).to_have_count(2)
+    page.locator("#alarms-grid .ag-row", has_text="measles").click()
+    page.get_by_role("link", name="See its signal").click()
+    expect(page.locator("h1")).to_have_text("B (measles)")
+    expect(page.locator(".glance")).to_contain_text(f"as known on {day(date(DAYS))}")
+    page.get_by_role("button", name="Dismiss").click()
+    expect(page.locator(".toast")).to_contain_text("Say why it is dismissed")
+
+
+def test_each_change_of_rule_says_which_diseases_and_which_model_it_touches(
+    jobs, feed, dashboard, page
+):
+    jobs.watch(feed, RunRequest("cusum", {"cusum": {"baseline": 7}}))
+    work(jobs)
+    assert run_cli("rule", "Town", "--stream", "measles", "--days", 2).status == 0
+    page.goto(f"{dashboard}/decisions?stream=flu&thresholds=20&days=1")
+    toast = page.locator(".toast")
+    settle(page)
+    page.get_by_text("For every disease").click()
+    page.get_by_role("button", name="Adopt the rule on the map").click()
+    expect(toast).to_contain_text("above 20 for 1 day, for flu and measles. Pages open on EARS.")
+    expect(page.locator(".notice.good")).to_contain_text("also governs measles: withdrawing it")
+    settle(page)
+    page.get_by_role("button", name="Withdraw the policy").click()
+    expect(toast).to_contain_text("alarms by its own rule, for flu and measles")
+    work(jobs)
+
+    # The second model's alarms are never added to the first's, and its rule brings its pages.
+    open_page(page, "Signals")
+    expect(page.locator(".figures .stat").first).to_have_text("New alarms2")
+    page.get_by_role("button", name="Switch to CUSUM").click()
+    expect(page.locator("#choose-run")).to_contain_text("CUSUM")
+    open_page(page, "Decisions")
+    settle(page)
+    page.get_by_role("button", name="Adopt the rule on the map").click()
+    expect(toast).to_contain_text("Nothing changes for measles. Pages open on CUSUM.")
+    page.goto(dashboard)
+    expect(page.locator("#choose-run")).to_contain_text("CUSUM")

@@ -27,7 +27,7 @@ def test_a_signal_is_followed_day_by_day_and_compared(jobs, dashboard, page):
     settle(page)
     page.locator("h1").click()
     page.keyboard.press("ArrowRight")
-    expect(page.locator("h1")).to_have_text("A signal in 2 regions")
+    expect(page.locator("h1")).to_contain_text("Signal: ")
     expect(page.locator("#sub-map [data-region=R000]")).to_have_attribute("fill", DARKEST)
     expect(page.locator("#sub-ranking tbody tr").first).to_contain_text("R000 >99%")
     expect(page.locator("#sub-map .map-labels text")).to_have_count(2)

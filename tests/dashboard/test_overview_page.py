@@ -74,6 +74,14 @@ def test_the_headline(regions, sentence):
     assert headline(on_last_day(*regions)) == sentence
 
 
+def test_a_growing_outbreak_is_named_even_behind_a_larger_signal():
+    counts = np.ones((14, 3))
+    counts[:, 0], counts[:, 2] = 3000, 30 + 10 * np.arange(14)
+    result = drawn("#" * 14, "." * 14, "#" * 14)
+    result = replace(result, data=dataset(counts), expected=np.ones((14, 3, 1)))
+    assert headline(Situation(result, (), 13)) == "Main signal: R000. Nothing new. Growing: R002."
+
+
 @pytest.mark.parametrize(("rise", "state"), [(10, ", growing"), (0, "")])
 def test_a_region_back_in_alarm_does_not_hide_a_larger_signal(rise, state):
     counts = np.ones((14, 3))

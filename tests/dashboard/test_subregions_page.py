@@ -31,10 +31,10 @@ def test_patient_text_is_not_sent_to_viewers(jobs):
 @pytest.mark.parametrize(
     ("model", "settings", "title", "outlined"),
     [
-        ("pc", tiny.settings(), "A signal across the map", list(range(9))),
+        ("pc", tiny.settings(), "across the map", list(range(9))),
         ("pcs", tiny.settings(), "10 Jan 2024 or earlier", [0, 1]),
         ("scan", {"scan.replications": 0}, "since 9 Jan 2024'", [0, 1]),
-        ("bayes-scan", {"bayes_scan": {"baseline": 5, "gap": 2}}, "A signal in 2 regions", [0, 1]),
+        ("bayes-scan", {"bayes_scan": {"baseline": 5, "gap": 2}}, "Signal: R0", [0, 1]),
     ],
 )
 def test_every_model_fills_the_page(jobs, model, settings, title, outlined):
@@ -72,7 +72,9 @@ def test_a_run_without_subregions_shows_its_signals_and_can_be_compared_with(job
     )
     ears = shown(jobs, tiny.diarrhea_outbreak(), "ears", date="2024-01-09")
     short = shown(jobs, tiny.diarrhea_outbreak().head(8), "ears", date="2024-01-09")
-    assert "A signal in 2 regions" in drawn(ears) and "/signal?" in drawn(ears)
+    assert f"Signal: {ears.situation.signals[0].name()}" in drawn(ears) and "/signal?" in drawn(
+        ears
+    )
     assert sorted(place.frame(ears)["labelled"]) == [0, 1] and place.frame(ears)["area"]
     assert comparison.agreement(scan, ears) == "The two signals share 2 of their 2 regions."
     assert comparison.agreement(scan, short) == "This run has no scores for 9 Jan 2024."
@@ -101,5 +103,12 @@ def test_a_signal_that_the_policy_has_not_yet_called_an_alarm_says_so(jobs):
     view = shown(jobs, tiny.diarrhea_outbreak(), "pcts", tiny.settings())
     jobs.store.policies.save(view.dataset.id, Policy("Patient", "pcts", 0.5, 2))
     first, second = (str(place.summary(view.changed(date=f"2024-01-{d}"))) for d in ("09", "10"))
-    assert "A signal in 2" in first and "no region there meets the alarm rule" in first
-    assert "A signal in 2" in second and "alarm rule" not in second
+    assert "Signal: " not in first and "no region there meets the alarm rule" in first
+    assert "Signal: R000 and R001" in second and "alarm rule" not in second
+
+
+def test_a_dismissed_signal_is_not_headlined_as_one(jobs):
+    view = shown(jobs, tiny.diarrhea_outbreak(), "pcts", tiny.settings(), date="2024-01-10")
+    jobs.store.signals.review(view.dataset, view.situation.signals[0], "dismissed", "A batch")
+    said = str(place.summary(view.changed()))
+    assert "was dismissed" in said and "Signal: " not in said

@@ -12,7 +12,6 @@ from onsetmap import InputError, detect
 from onsetmap.alarms.rules import Policy, Rule
 from onsetmap.alarms.situation import Situation
 from onsetmap.alarms.widespread import widespread_mask
-from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.measures import rules
 from onsetmap.evaluation.measures.amoc import Comparison
 from onsetmap.evaluation.measures.false_signals import QuietSignals, Tally
@@ -21,7 +20,7 @@ from onsetmap.evaluation.readings import Reading
 from onsetmap.evaluation.report import study_tables
 from onsetmap.evaluation.wording import consequences
 from tests.support.builders import grid_regions, scored
-from tests.support.studies import planned
+from tests.support.studies import planned, run_study
 
 LINE = grid_regions(5).neighbours
 
@@ -216,5 +215,5 @@ def test_a_rule_that_is_always_in_alarm_does_not_read_as_cheap(outcome):
     lenient, strict = rules.measure_rules(
         outcome, "CUSUM", "score", [Rule(0.01, 1), Rule(6, 1)]
     ).iloc
-    assert lenient.false_alarms > 300 and "run together" in consequences(lenient, "day")
-    assert "run together" not in consequences(strict, "day")
+    assert lenient.false_alarms > 300 and "too many false signals" in consequences(lenient, "day")
+    assert "too many" not in consequences(strict, "day")

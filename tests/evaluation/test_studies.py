@@ -8,7 +8,6 @@ import pytest
 from onsetmap import InputError, detect
 from onsetmap.alarms.episodes import in_alarm
 from onsetmap.evaluation import scoring
-from onsetmap.evaluation.gather import run_study
 from onsetmap.evaluation.injection.background import simulated_background
 from onsetmap.evaluation.injection.outbreaks import injected
 from onsetmap.evaluation.measures import tuning
@@ -19,7 +18,7 @@ from onsetmap.evaluation.study import bundled_studies
 from onsetmap.jobs.studies import study_outcome, submit_study
 from onsetmap.models.complaints.knowledge import read_knowledge
 from tests.support.builders import grid_regions, run_cli
-from tests.support.studies import design, outcome_of, planned, quiet_counts
+from tests.support.studies import design, outcome_of, planned, quiet_counts, run_study
 
 
 def visits_plan(*models, **more):

@@ -59,7 +59,7 @@ def test_large_overdispersed_regions_are_no_more_alarming_than_small_ones():
 def test_a_region_with_no_population_is_named():
     data = dataset(np.ones((9, 2)), grid_regions(2, population=[0, 100]), "week")
 
-    assert "R000 have no score" in detect(data, "derivative").verdict
+    assert "R000 could not be judged: their population" in detect(data, "derivative").verdict
 
 
 @pytest.mark.parametrize("controls", ["column", "population", "streams", "none"])

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from onsetmap.evaluation.gather import run_study
+from onsetmap.evaluation.gather import assemble
 from onsetmap.evaluation.plan import plan_study
+from onsetmap.evaluation.scoring import score_background, score_outbreaks
 from onsetmap.evaluation.study import parse_study
 from onsetmap.models.registry import find_model
 from tests.support.builders import dataset, grid_regions
@@ -36,3 +37,13 @@ def planned(*models, data=None, **more):
 
 def outcome_of(*models, **more):
     return run_study(planned(*models, **more))
+
+
+def run_study(plan, with_rules=True):
+    """Every task in turn, in this process. A comparison of detectors needs no rules."""
+
+    def scored(arm):
+        baseline = score_background(plan, arm)
+        return baseline.result, [score_outbreaks(plan, arm, baseline, b) for b in plan.batches(arm)]
+
+    return assemble(plan, map(scored, plan.arms), with_rules)

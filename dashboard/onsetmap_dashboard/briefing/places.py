@@ -7,14 +7,13 @@ import numpy as np
 
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import Cell, Situation
-from onsetmap.models.zones.core import listed_core
+from onsetmap.models.zones.core import listed_core, regions_listed
 from onsetmap.results import tables
 from onsetmap.results.suppression import Detail
 from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide, Trend
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.briefing.shown_counts import HIDDEN
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.ranking import regions_named
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.affected import who_is_affected
 
@@ -193,5 +192,4 @@ def clusters_of(situation: Situation) -> list[Cluster]:
 
 
 def members(situation: Situation, cluster: Cluster) -> list[int]:
-    inside = regions_named(situation.result.data.regions, cluster["regions"])
-    return np.flatnonzero(inside).tolist()
+    return sorted(regions_listed(situation.result.data.regions, cluster["regions"]).tolist())

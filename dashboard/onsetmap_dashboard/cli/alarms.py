@@ -8,6 +8,7 @@ import typer
 from onsetmap.data.calendar import as_date
 from onsetmap.spreadsheet import write_csv
 from onsetmap_dashboard.cli.options import (
+    AsOfOption,
     NameArgument,
     open_store,
     say,
@@ -30,9 +31,7 @@ def alarms(
     since: Annotated[
         str | None, typer.Option(metavar="DATE", help="Leave out those that were over by then.")
     ] = None,
-    as_of: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Show them as they were known then.")
-    ] = None,
+    as_of: AsOfOption = None,
 ) -> None:
     """Print the alarms that watched models have raised, as CSV."""
     from onsetmap.store.exports import alarm_table

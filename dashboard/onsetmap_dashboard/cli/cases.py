@@ -10,7 +10,7 @@ import typer
 
 from onsetmap.data.calendar import as_date
 from onsetmap.errors import InputError, suggestion
-from onsetmap_dashboard.cli.options import NameArgument, StreamOption, open_store, say
+from onsetmap_dashboard.cli.options import AsOfOption, NameArgument, StreamOption, open_store, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,9 +23,7 @@ def cases(
     signal: Annotated[
         str | None, typer.Option(metavar="ID", help="Only this signal's. See `onsetmap signals`.")
     ] = None,
-    as_of: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Show them as they were known then.")
-    ] = None,
+    as_of: AsOfOption = None,
     stream: StreamOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a .csv or .xlsx file.")

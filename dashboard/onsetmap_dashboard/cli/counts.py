@@ -11,14 +11,10 @@ from onsetmap.data.calendar import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading import examine, examine_as_of
 from onsetmap.errors import InputError, suggestion
-from onsetmap_dashboard.cli.options import REGIONS_HELP, open_store, say
+from onsetmap_dashboard.cli.options import open_store, say
 
 CountsArgument = Annotated[
     str, typer.Argument(metavar="DATA|NAME", help="A table of counts, or a data set's name.")
-]
-RegionsOption = Annotated[str | None, typer.Option(help=REGIONS_HELP)]
-AsOfOption = Annotated[
-    str | None, typer.Option(metavar="DATE", help="Use only what was reported by then.")
 ]
 SinceOption = Annotated[
     str | None, typer.Option(metavar="DATE", help="Repeat it as of every period from then.")

@@ -16,6 +16,8 @@ from onsetmap_dashboard.cli.options import (
     StreamOption,
     latest_result,
     open_store,
+    saved_result,
+    say,
 )
 
 Number = TypeVar("Number", int, float)
@@ -35,18 +37,16 @@ def decide(
     thresholds = None if threshold is None else _numbers(threshold, float, "--threshold", "0.2,0.5")
     run_lengths = _numbers(days, int, "--days", "1,2,3")
     if is_result_folder(Path(source)) or (store := open_store()).datasets.named(source) is None:
-        result = onsetmap.open_result(source)
+        result = saved_result(source, model) or onsetmap.open_result(source)
     else:
         _, result = latest_result(store, store.datasets.require(source), model)
     episodes = onsetmap.decide(
         result, thresholds, run_lengths, stream=stream, least_cases=least_cases or 0
     )
     if not result.trustworthy:
-        typer.echo(result.verdict, err=True)
+        say(result.verdict)
     if stream is None and len(result.data.counts.streams) > 1:
-        typer.echo(
-            "A region alarms when any one of its streams does; --stream picks one.", err=True
-        )
+        say("A region alarms when any one of its streams does; --stream picks one.")
     write_csv(episodes, sys.stdout)
 
 

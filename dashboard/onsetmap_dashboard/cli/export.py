@@ -12,11 +12,16 @@ from onsetmap import InputError
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.summary import write_detailed_form, write_long_form
 from onsetmap.errors import listing
-from onsetmap.results.folder import is_result_folder, open_result
 from onsetmap.results.layers import DRIVERS, layer_to_bytes, period_of
 from onsetmap.results.result import Result
 from onsetmap.spreadsheet import csv_encoding
-from onsetmap_dashboard.cli.options import StreamOption, latest_result, open_store, say
+from onsetmap_dashboard.cli.options import (
+    StreamOption,
+    latest_result,
+    open_store,
+    saved_result,
+    say,
+)
 
 
 def export(
@@ -74,17 +79,14 @@ def export(
 
 
 def _dataset(source: str) -> Dataset:
-    if is_result_folder(Path(source)):
-        return open_result(source).data
+    if result := saved_result(source, None):
+        return result.data
     store = open_store()
     return store.datasets.load(store.datasets.require(source).snapshot_id)
 
 
 def _result(source: str, model: str | None) -> Result:
-    if is_result_folder(Path(source)):
-        result = open_result(source)
-        if model not in (None, result.provenance.model):
-            raise InputError(f"{source} holds a result of {result.provenance.model}, not {model}.")
+    if result := saved_result(source, model):
         return result
 
     from onsetmap.store.exports import latest_runs
@@ -92,10 +94,8 @@ def _result(source: str, model: str | None) -> Result:
     store = open_store()
     dataset = store.datasets.require(source)
     run, stored = latest_result(store, dataset, model)
-    if (
-        not model
-        and len(models := {each.request.model for each in latest_runs(store, dataset)}) > 1
-    ):
+    models = {each.request.model for each in latest_runs(store, dataset)}
+    if not model and len(models) > 1:
         say(f"--model chooses among {listing(sorted(models))}.")
     say(*store.freshness(dataset).cautions)
     return replace(stored, alarm=store.situation(run, stored).in_alarm)

@@ -8,15 +8,11 @@ import typer
 from onsetmap.api import nowcasts
 from onsetmap.nowcasting.cautions import cautions
 from onsetmap.spreadsheet import write_csv
-from onsetmap_dashboard.cli.counts import (
-    AsOfOption,
-    CountsArgument,
-    RegionsOption,
-    SinceOption,
-    counts_known,
-)
+from onsetmap_dashboard.cli.counts import CountsArgument, SinceOption, counts_known
 from onsetmap_dashboard.cli.options import (
+    AsOfOption,
     ConfigOption,
+    RegionsOption,
     SetOption,
     StreamOption,
     say,

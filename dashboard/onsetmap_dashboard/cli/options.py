@@ -28,6 +28,10 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set one key. May be repeated."),
 ]
+AsOfOption = Annotated[
+    str | None, typer.Option(metavar="DATE", help="Use only what was known by then.")
+]
+RegionsOption = Annotated[str | None, typer.Option(help=REGIONS_HELP)]
 StreamOption = Annotated[str | None, typer.Option(help="Use this stream only.")]
 LeastCasesOption = Annotated[
     int | None,
@@ -63,6 +67,16 @@ def standard_input() -> "Source":
         raise InputError("`-` reads standard input, but nothing is piped to it.")
     name = f"standard input of {dt.datetime.now():%Y-%m-%d %H:%M:%S}"
     return Source(name, sys.stdin.buffer.read(limits.FILE_BYTES + 1))
+
+
+def saved_result(source: str, model: str | None) -> "Result | None":
+    """The result in the folder `source`. None if it is no such folder."""
+    from onsetmap.results.folder import is_result_folder, open_result
+
+    result = open_result(source) if is_result_folder(Path(source)) else None
+    if result and model not in (None, result.provenance.model):
+        raise InputError(f"{source} holds a result of {result.provenance.model}, not {model}.")
+    return result
 
 
 def latest_result(

@@ -8,14 +8,15 @@ import typer
 
 from onsetmap.api import outlook
 from onsetmap.spreadsheet import write_csv
-from onsetmap_dashboard.cli.counts import (
+from onsetmap_dashboard.cli.counts import CountsArgument, SinceOption, counts_known
+from onsetmap_dashboard.cli.options import (
     AsOfOption,
-    CountsArgument,
+    ConfigOption,
     RegionsOption,
-    SinceOption,
-    counts_known,
+    SetOption,
+    StreamOption,
+    say,
 )
-from onsetmap_dashboard.cli.options import ConfigOption, SetOption, StreamOption, say
 
 
 def trends(

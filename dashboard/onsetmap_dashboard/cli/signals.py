@@ -8,7 +8,14 @@ import typer
 
 from onsetmap.data.calendar import as_date
 from onsetmap.errors import InputError
-from onsetmap_dashboard.cli.options import NameArgument, SourceArgument, open_store, say
+from onsetmap_dashboard.cli.options import (
+    AsOfOption,
+    NameArgument,
+    SourceArgument,
+    open_store,
+    saved_result,
+    say,
+)
 
 if TYPE_CHECKING:
     from onsetmap.alarms.reviews import Action
@@ -29,23 +36,17 @@ def signals(
         str | None,
         typer.Option(help="Any of new,spreading,ongoing,raised,ended,open, or of the reviews."),
     ] = None,
-    as_of: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Show them as they were known then.")
-    ] = None,
+    as_of: AsOfOption = None,
     model: Annotated[str | None, typer.Option(help="Only this model's.")] = None,
     assignee: Annotated[str | None, typer.Option(help="Only this person's, or nobody's.")] = None,
 ) -> None:
     """Print the signals, which are outbreaks, waves and hotspots, as CSV."""
     from onsetmap.api.signals import signals as signals_of
-    from onsetmap.results.folder import is_result_folder, open_result
     from onsetmap.spreadsheet import write_csv
 
-    if is_result_folder(Path(source)):
+    if result := saved_result(source, model):
         if assignee:
             raise InputError("Only the signals of a stored data set are assigned.")
-        result = open_result(source)
-        if model not in (None, result.provenance.model):
-            raise InputError(f"{source} holds a result of {result.provenance.model}, not {model}.")
         table = signals_of(result, status=status, as_of=as_of)
         write_csv(table.assign(assignee=None), sys.stdout)
         if as_of and result.data.triangle:

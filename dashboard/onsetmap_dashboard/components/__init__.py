@@ -13,6 +13,7 @@ from onsetmap_dashboard.components.cards import (
 )
 from onsetmap_dashboard.components.controls import (
     button,
+    confirmed,
     download_link,
     dropdown,
     field,
@@ -36,7 +37,7 @@ from onsetmap_dashboard.components.states import (
     progress_bar,
     state_badge,
 )
-from onsetmap_dashboard.components.widgets import region_map, timeline
+from onsetmap_dashboard.components.widgets import region_map, timeline, titled_map
 from onsetmap_dashboard.core.callbacks import pressed
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "card",
     "chart",
     "chart_after_map",
+    "confirmed",
     "dates_in_words",
     "download_link",
     "dropdown",
@@ -70,5 +72,6 @@ __all__ = [
     "table",
     "timeline",
     "timing_badge",
+    "titled_map",
     "view_link",
 ]

@@ -30,6 +30,12 @@ def button(
     )
 
 
+def confirmed(label: str, id: Any, question: str, disabled: bool = False) -> Any:
+    """A button that asks first, and that only analysts see. Its press is `submit_n_clicks`."""
+    control = html.Button(label, type="button", className="button", disabled=disabled)
+    return dcc.ConfirmDialogProvider(control, id=id, message=question) if may_change() else None
+
+
 def view_link(label: Any, className: str = "link", **changes: Any) -> html.Button:
     """Changes keys of the URL when pressed, as `go` does, with no callback."""
     change = data_attributes(view=json.dumps(changes))

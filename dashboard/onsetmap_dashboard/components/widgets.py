@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
+from dash import html
 from dash.development.base_component import Component
 
 from onsetmap_dashboard.core.view import View
@@ -79,6 +80,10 @@ def region_map(
 ) -> RegionMap:
     """`geometry` is `View.geometry`, or `svg_geometry` of regions that are not stored."""
     return RegionMap(id=id, geometry=geometry, frame=frame, selected=selected, height=height)
+
+
+def titled_map(id: str, view: View, title: str, frame: Frame, height: int = 290) -> html.Div:
+    return html.Div([html.H3(title), region_map(id, view.geometry, frame, height=height)])
 
 
 def timeline(

@@ -202,6 +202,11 @@ def pressed() -> Any:
     return ctx.triggered_id if any(trigger["value"] for trigger in ctx.triggered) else None
 
 
+def signed_in() -> str | None:
+    """The visitor's name, where people sign in."""
+    return flask.g.get("user")
+
+
 def may_change() -> bool:
     """Whether to offer this visitor the controls that change things."""
     return flask.g.get("role") != "viewer"

@@ -3,7 +3,9 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar, cast
+
+from onsetmap.remembering import remembered
 
 T = TypeVar("T")
 
@@ -28,18 +30,10 @@ class Memo:
         return answer[0]
 
 
-class lazy(Generic[T]):
+def lazy(method: Callable[[Any], T]) -> T:
     """A `cached_property` for an object that only one thread uses.
 
     Python 3.11's own holds one lock for all instances. One viewer would wait for another's result
     to load, and two properties that use each other could deadlock.
     """
-
-    def __init__(self, method: Callable[[Any], T]) -> None:
-        self._method, self.__doc__ = method, method.__doc__
-
-    def __get__(self, instance: Any, owner: type | None = None) -> T:
-        if instance is None:
-            return self  # type: ignore[return-value]
-        value = vars(instance)[self._method.__name__] = self._method(instance)
-        return value
+    return cast(T, property(remembered(method)))

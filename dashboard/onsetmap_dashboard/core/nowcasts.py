@@ -163,11 +163,7 @@ def _usual_window(data: Dataset, stream: int) -> int:
 def _within(
     outbreaks: Iterable[KnownOutbreak], data: Dataset, stream: int, regions: tuple[int, ...]
 ) -> Bool[np.ndarray, "period"]:
-    inside = np.zeros(len(data.calendar), bool)
-    for outbreak in outbreaks:
-        codes = {data.regions.codes[region] for region in regions}
-        is_here = not outbreak.regions or not codes.isdisjoint(outbreak.regions)
-        if is_here and outbreak.stream in (None, data.counts.streams[stream]):
-            dates = np.array(data.calendar.iso_dates)
-            inside |= (dates >= outbreak.start) & (dates <= outbreak.end)
-    return inside
+    marked = replace(data, known_outbreaks=tuple(outbreaks))
+    if not marked.known_outbreaks:
+        return np.zeros(len(data.calendar), bool)
+    return marked.in_known_outbreak()[:, regions, stream].sum(axis=1) > 0

@@ -3,7 +3,6 @@
 import numpy as np
 
 from onsetmap import Result
-from onsetmap.data.regions import Regions
 from onsetmap.remembering import remembered
 
 BYSTANDER_MEANS = "Named in a joint alarm, but barely above expectation beside the real cause"
@@ -25,10 +24,3 @@ def period_worth_seeing(result: Result, stream: int) -> int:
     spread = alarms[: peak + 1].sum(axis=1)
     smaller = np.flatnonzero(spread < spread[peak] / 2)
     return int(smaller[-1]) + 1 if len(smaller) else 0
-
-
-def regions_named(regions: Regions, joined: str) -> np.ndarray:
-    """A mask of the regions in a cluster's `regions`."""
-    # Searching the joined text also finds a code that itself holds a bar.
-    text = f"|{joined}|"
-    return np.array([f"|{code}|" in text for code in regions.codes])

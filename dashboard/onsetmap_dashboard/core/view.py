@@ -12,7 +12,6 @@ import pandas as pd
 from jaxtyping import Bool, Float
 
 from onsetmap import InputError, Result
-from onsetmap.alarms.history import alarms_of
 from onsetmap.alarms.reviews import Review
 from onsetmap.alarms.rules import Policy, policy_for
 from onsetmap.alarms.situation import Situation, Urgency
@@ -29,8 +28,6 @@ from onsetmap_dashboard.core.ranking import period_worth_seeing
 SHARED_KEYS = ("data", "run", "stream", "date", "region")
 
 T = TypeVar("T")
-
-_own_alarms = remembered(alarms_of)
 
 
 class View:
@@ -74,11 +71,16 @@ class View:
         """The named run, or the one that leads for the data set."""
         return self._named_run or (self.store.lead_run(self.dataset.id) if self.dataset else None)
 
-    @lazy
-    def result(self) -> Result:
+    @property
+    def fit(self) -> RunRecord:
+        """The run, for a page or a change that needs one."""
         if self.run is None:
             raise InputError("There is no run to show. Start one on the Runs page.")
-        return self.library.result(self.run)
+        return self.run
+
+    @lazy
+    def result(self) -> Result:
+        return self.library.result(self.fit)
 
     @property
     def calendar(self) -> Calendar:
@@ -111,9 +113,8 @@ class View:
     @lazy
     def known(self) -> "View":
         """This view on the run that saw its date, which has the same regions and streams."""
-        assert self.run
-        run = self.store.run_known_on(self.run, self.date)
-        if run.id == self.run.id:
+        run = self.store.run_known_on(self.fit, self.date)
+        if run.id == self.fit.id:
             return self
         return self.changed(run=run.id, date=self.date, stream=self.stream)
 
@@ -250,22 +251,16 @@ class View:
 
     @lazy
     def _record_basis(self) -> Hashable:
-        assert self.run
-        watches = self.store.watches.all(self.run.dataset_id)
-        stamp = tuple(self.store.alarms.stamp(w.id) for w in watches if w.id == self.run.watch_id)
-        return self.run.id, self.run.revision, self.policies, stamp
+        watches = self.store.watches.all(self.fit.dataset_id)
+        stamp = tuple(self.store.alarms.stamp(w.id) for w in watches if w.id == self.fit.watch_id)
+        return self.fit.id, self.fit.revision, self.policies, stamp
 
     def _situation_on(self, period: int) -> Situation:
-        run, date = self.run, self.calendar.iso_dates[period]
-        assert run
+        run, date = self.fit, self.calendar.iso_dates[period]
 
         def work_out() -> Situation:
-            found = self.store.situation(run, self.result, period)
-            alarms = (
-                _own_alarms(self.result, self.policies) if found.record is None else found.record
-            )
             # The key was read first, so nothing older than it is ever kept under it.
-            return replace(found, policies=self.policies, record=alarms)
+            return replace(self.store.situation(run, self.result, period), policies=self.policies)
 
         key = self.alarm_basis, period, self.store.lacks_a_file(run.dataset_id, date)
         return self.library.recent(("situation", *key), work_out)

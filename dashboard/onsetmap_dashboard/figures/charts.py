@@ -1,7 +1,7 @@
 """The look that every Plotly chart shares. Figures are plain dictionaries, which build quickly."""
 
 import html
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,31 @@ def figure(traces: Iterable[Trace], **layout: Any) -> Figure:
 def over_time(traces: Iterable[Trace], yaxis: dict[str, Any] = COUNT_AXIS, **layout: Any) -> Figure:
     """A chart against dates, with one tooltip for each date."""
     return figure(traces, xaxis=DATE_AXIS, yaxis=yaxis, hovermode="x unified", **layout)
+
+
+def panels(
+    titled: Mapping[str, tuple[Iterable[Trace], dict[str, Any], dict[str, Any]]], columns: int
+) -> Figure:
+    """A small chart for each title, from its traces and its two axes. They share one legend."""
+    traces: list[Trace] = []
+    axes, titles = {}, []
+    for number, (title, (own, across, up)) in enumerate(titled.items(), 1):
+        suffix, listed = str(number) * (number > 1), {trace["name"] for trace in traces}
+        place = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "meta": {"of": title}}
+        for trace in own:
+            legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in listed}
+            traces.append(trace | place | legend)
+        axes[f"xaxis{suffix}"] = across | {"nticks": 4, "tickangle": 0}
+        axes[f"yaxis{suffix}"] = up | {"nticks": 4}
+        titles.append(
+            {"text": f"<b>{plain(title)}</b>", "showarrow": False, "x": 0, "y": 1}
+            | {"xref": f"x{suffix} domain", "yref": f"y{suffix} domain"}
+            | {"xanchor": "left", "yanchor": "bottom"}
+        )
+    grid = {"rows": -(-len(titled) // columns), "columns": columns, "xgap": 0.2, "ygap": 0.4}
+    legend = {"yref": "container", "y": 1, "yanchor": "top"}
+    layout = {"grid": grid | {"pattern": "independent"}, "margin": {"t": 56}, "legend": legend}
+    return figure(traces, annotations=titles, **layout, **axes)
 
 
 def selectable(chart: Figure, first_date: str) -> Figure:

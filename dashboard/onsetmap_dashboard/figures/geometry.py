@@ -1,7 +1,6 @@
 """Regions flattened onto a page, for the browser's maps and for static ones."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from onsetmap.data.contiguity import EARTH_RADIUS_KM
 from onsetmap.data.regions import Regions
-from onsetmap.remembering import remembered
+from onsetmap.remembering import recently, remembered
 from onsetmap_dashboard.core import formatting
 
 _PAGE = 10_000
@@ -142,7 +141,7 @@ def boundary_path(regions: Regions, members: Sequence[int]) -> str:
     return _boundary_path(regions, tuple(sorted(map(int, members))))
 
 
-@lru_cache(maxsize=64)
+@recently(64)
 def _boundary_path(regions: Regions, members: tuple[int, ...]) -> str:
     # Shapes were simplified one by one, so neighbours are grown until their slivers close.
     grown = shapely.buffer(drawing(regions).shapes[list(members)], 4 * _DETAIL, quad_segs=1)

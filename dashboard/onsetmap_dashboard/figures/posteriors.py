@@ -73,31 +73,8 @@ def _panels(
     draw: Callable[[pd.DataFrame], tuple[Iterable[Trace], dict[str, Any]]],
     show_heights: bool,
 ) -> Figure:
-    traces, axes, titles = [], {}, []
-    for index, (parameter, own) in enumerate(draws.groupby("parameter", sort=False)):
-        suffix = str(index + 1) if index else ""
-        lines, x_axis = draw(own)
-        for line in lines:
-            place = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "meta": {"of": parameter}}
-            traces.append(line | place | {"legendgroup": line["name"], "showlegend": not index})
-        axes[f"xaxis{suffix}"] = {"nticks": 4, "tickangle": 0, "tickfont": {"size": 10}} | x_axis
-        axes[f"yaxis{suffix}"] = {
-            "visible": show_heights,
-            "nticks": 3,
-            "exponentformat": "none",
-            "tickfont": {"size": 10},
-        }
-        titles.append(
-            {"text": f"<b>{charts.plain(str(parameter))}</b>", "showarrow": False}
-            | {"xref": f"x{suffix} domain", "yref": f"y{suffix} domain", "x": 0, "y": 1}
-            | {"xanchor": "left", "yanchor": "bottom"}
-        )
-    arrangement = {"rows": panel_rows(draws), "columns": _COLUMNS, "pattern": "independent"}
-    return charts.figure(
-        traces,
-        grid=arrangement | {"ygap": 0.42, "xgap": 0.25},
-        annotations=titles,
-        margin={"t": 52},
-        legend={"yref": "container", "y": 1, "yanchor": "top"},
-        **axes,
-    )
+    small = {"tickfont": {"size": 10}}
+    heights = small | {"visible": show_heights, "exponentformat": "none"}
+    drawn = {str(name): draw(own) for name, own in draws.groupby("parameter", sort=False)}
+    titled = {name: (lines, small | across, heights) for name, (lines, across) in drawn.items()}
+    return charts.panels(titled, _COLUMNS)

@@ -8,7 +8,7 @@ from dash import Output, html
 from onsetmap.outlook.growth.rates import DIRECTIONS
 from onsetmap.outlook.seasons.seasons import LEVELS
 from onsetmap.outlook.stream import outlook_of
-from onsetmap_dashboard.components import card, region_map, timing_badge
+from onsetmap_dashboard.components import card, timing_badge, titled_map
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site
 from onsetmap_dashboard.core.view import View
@@ -47,15 +47,7 @@ def register(site: Site, id: str) -> None:
             "growth": growth_frame(view),
             "hot": _hotspot_frame(view),
         }
-        maps = [
-            html.Div(
-                [
-                    html.H3(frame["title"]),
-                    region_map(f"{id}-{name}", view.geometry, frame, height=250),
-                ]
-            )
-            for name, frame in frames.items()
-        ]
+        maps = [titled_map(f"{id}-{k}", view, own["title"], own, 250) for k, own in frames.items()]
         subtitle = [timing_badge(False), f" {formatting.when(view)}"]
         body = html.Div(maps, className="wave-maps")
         return card("Inside the wave", body, subtitle=subtitle, how_to_read=_HOW_TO_READ), False

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from onsetmap import Dataset, InputError
-from onsetmap.api.nowcasts import nowcast
+from onsetmap.api.nowcasts import mornings_asked, nowcast
 from onsetmap.nowcasting.reports import SCALES
 from onsetmap.store import DatasetRecord
 from onsetmap_dashboard.core.callbacks import Site
@@ -18,10 +18,7 @@ def register(site: Site) -> None:
         data = counts_of(site, dataset)
         stream, as_of, since = (query.get(key) for key in ("stream", "as_of", "since"))
         periods = whole_number(query, "periods", SCALES[data.calendar.period].curve)
-        dates = [date for date in data.calendar.iso_dates if as_of is None or date <= as_of]
-        mornings = 1 if since is None else sum(date >= since for date in dates)
-        series = (len(data.regions) + 1) * (1 if stream else len(data.counts.streams))
-        require_few_rows(mornings * min(periods, len(dates)) * series, "nowcast")
+        require_few_rows(data, "nowcast", query, min(periods, data.periods_known_on(as_of)))
         summed = whole_number(query, "sum", 1)
         return nowcast(
             data, stream=stream, as_of=as_of, since=since, periods=periods, summed=summed
@@ -36,7 +33,11 @@ def counts_of(site: Site, dataset: DatasetRecord) -> Dataset:
     return data if data.triangle else site.store.datasets.with_triangle(dataset)
 
 
-def require_few_rows(rows: int, command: str) -> None:
+def require_few_rows(data: Dataset, command: str, query: dict[str, str], each: int = 1) -> None:
+    """`each` is the rows of one series on one morning."""
+    mornings = mornings_asked(data, command, query.get("as_of"), query.get("since"))
+    streams = 1 if "stream" in query else len(data.counts.streams)
+    rows = len(mornings) * (len(data.regions) + 1) * streams * each
     if rows > _MOST_ROWS:
         raise InputError(
             f"That is about {rows:,} rows, and the limit is {_MOST_ROWS:,}. Ask for one "

@@ -3,8 +3,6 @@
 import pandas as pd
 
 from onsetmap.api import outlook
-from onsetmap.api.nowcasts import mornings_asked
-from onsetmap.data.dataset import Dataset
 from onsetmap.outlook.forecast.quantiles import STEP, USUAL_STEPS
 from onsetmap.outlook.forecast.regression import LEVELS
 from onsetmap.store import DatasetRecord
@@ -16,7 +14,7 @@ from onsetmap_dashboard.routes.nowcasts import counts_of, require_few_rows, whol
 def register(site: Site) -> None:
     def trends(dataset: DatasetRecord, **query: str) -> pd.DataFrame:
         data = counts_of(site, dataset)
-        require_few_rows(_series(data, "trends", query), "trends")
+        require_few_rows(data, "trends", query)
         return outlook.trends(data, **query)
 
     def seasons(dataset: DatasetRecord, **query: str) -> pd.DataFrame:
@@ -25,17 +23,10 @@ def register(site: Site) -> None:
     def forecast(dataset: DatasetRecord, **query: str) -> pd.DataFrame:
         data = counts_of(site, dataset)
         periods = whole_number(query, "periods", USUAL_STEPS * STEP[data.calendar.period])
-        require_few_rows(_series(data, "forecast", query) * periods * len(LEVELS), "forecast")
+        require_few_rows(data, "forecast", query, periods * len(LEVELS))
         query.pop("periods", None)
         return outlook.forecast(data, periods=periods, **query)
 
     serve_table(site, "trends", trends, ("stream", "as_of", "since", "generation_interval"))
     serve_table(site, "seasons", seasons, ("stream", "region", "as_of", "weeks"))
     serve_table(site, "forecast", forecast, ("stream", "as_of", "since", "periods"))
-
-
-def _series(data: Dataset, what: str, query: dict[str, str]) -> int:
-    """How many there are on all the mornings asked for."""
-    mornings = mornings_asked(data, what, query.get("as_of"), query.get("since"))
-    streams = 1 if "stream" in query else len(data.counts.streams)
-    return len(mornings) * (len(data.regions) + 1) * streams

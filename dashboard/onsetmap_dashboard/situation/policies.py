@@ -32,16 +32,12 @@ def describe_change(
     ] or ["No rule has changed."]
     if changed and (same := [stream for stream in new if new[stream] == old[stream]]):
         lines.append(f"Nothing changes for {formatting.series(same, 6)}.")
-    if (lead := store.lead_run(dataset.id)) and lead.request.model != run.model:
-        lines.append(
-            f"Pages open on {formatting.model_title(lead.request.model)}, with its own rule."
-        )
-    if (watches := store.watches.all(dataset.id)) and all(
-        w.request.model != run.model for w in watches
-    ):
-        lines.append(
-            f"{model} does not watch {dataset.name}, so it records and announces no alarm."
-        )
+    fitted = {each.request.model for each in store.runs.all(dataset.id) if each.has_result}
+    if len(fitted) > 1 and (lead := store.lead_run(dataset.id)):
+        lines.append(f"Pages open on {formatting.model_title(lead.request.model)}.")
+    watching = {watch.request.model for watch in store.watches.all(dataset.id)}
+    if watching and run.model not in watching:
+        lines.append(f"{model} does not watch {dataset.name}, so it raises and sends no alarm.")
     return " ".join(lines)
 
 

@@ -14,6 +14,7 @@ from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.situation import course
 
 _MOST_NAMED = 2
+WHY_UNSCORED = "The model was still learning, or too little had been reported."
 STATUS_MARKS = {"new": "▲", "ongoing": "●", "ended": "○"}
 
 
@@ -32,8 +33,8 @@ def headline_parts(situation: Situation) -> tuple[list[Phrase], list[Phrase]]:
     calm = "The latest data was not taken in." if situation.lacks_a_file else "Nothing new."
     if lead.phase:
         return _wave_headline(situation, news or [calm] * situation.lacks_a_file, told)
-    is_growing = (trend := situation.trend_of(lead)) is not None and trend.direction == "growing"
-    if not news and not is_growing:
+    is_growing = _is_growing(situation, lead)
+    if not news and not any(_is_growing(situation, each) for each in signals[:2]):
         state = "still raised" if all(each.status == "raised" for each in signals) else "ongoing"
         link = " in" if len(signals) == 1 else ", led by"
         since = formatting.date_only(lead.declared, situation.unit)
@@ -41,11 +42,7 @@ def headline_parts(situation: Situation) -> tuple[list[Phrase], list[Phrase]]:
         return [], [f"{calm} {count} {state}{link} ", lead, f" since {since}."]
     if lead not in told:
         main = ["Main signal: ", lead, f"{', growing' * is_growing}."]
-    more = len({*signals} - {*told, lead})
-    return main, [
-        *(news or [calm]),
-        f" {_counted(more, 'other signal')} open." * bool(more),
-    ]
+    return main, _with_the_rest(situation, news or [calm], [*told, lead])
 
 
 def _wave_headline(
@@ -63,9 +60,20 @@ def _wave_headline(
             is_other = kind == "wave" or any(each.kind == kind for each in told)
             label = f"{'other ' * is_other}{kind}{'s' * (len(named) > 1)}".capitalize()
             news, told = [*news, " " * bool(news), f"{label}: ", *_listed(named), "."], told + named
-    if more := len({*others} - {*told}):
-        news = [*news, " " * bool(news), f"{_counted(more, 'other signal')} open."]
-    return main, news
+    return main, _with_the_rest(situation, news, [*told, wave])
+
+
+def _with_the_rest(situation: Situation, news: list[Phrase], told: list[Signal]) -> list[Phrase]:
+    """The most urgent signal not yet told is named if it is growing. The others are counted."""
+    rest = [signal for signal in situation.open_signals if signal not in told]
+    if rest and _is_growing(situation, rest[0]):
+        news = [*news, " " * bool(news), "Growing: ", rest.pop(0), "."]
+    count = f"{_counted(len(rest), 'other signal')} open."
+    return [*news, " " * bool(news), count] if rest else news
+
+
+def _is_growing(situation: Situation, signal: Signal) -> bool:
+    return (trend := situation.trend_of(signal)) is not None and trend.direction == "growing"
 
 
 def wave_course(situation: Situation, wave: Signal) -> str:
@@ -178,10 +186,10 @@ def coverage(situation: Situation) -> str:
     """Empty if everything has a score."""
     unscored = np.isnan(situation.scores)
     if unscored.all():
-        return "The model was still learning, or nothing was reported."
+        return WHY_UNSCORED
     if not (lacking := int(unscored.any(axis=1).sum())):
         return ""
-    partly = " for some stream" if lacking != unscored.all(axis=1).sum() else ""
+    partly = " for some disease" if lacking != unscored.all(axis=1).sum() else ""
     return f"{lacking:,} of {len(unscored):,} regions {'has' if lacking == 1 else 'have'} " + (
         f"no score{partly}."
     )
@@ -208,8 +216,9 @@ def rule(situation: Situation, stream: int) -> str:
     if policy:
         text = rule_text(policy.rule, situation.unit, policy.column)
         return f"the policy “{policy.name}”: {text}"
-    above = f" (a chance above {situation.result.threshold:.0%})"
-    return f"the model's own rule{above if situation.is_probability else ''}"
+    level = situation.result.threshold
+    above = f"chance above {level:.0%}" if situation.is_probability else f"score above {level:.3g}"
+    return f"the model's own rule (a {above})"
 
 
 def rules(situation: Situation) -> list[str]:

@@ -12,6 +12,7 @@ from onsetmap.alarms.episodes import Episodes, covered, find_episodes
 from onsetmap.alarms.rules import LONGEST_RUN, Rule
 from onsetmap.data.counts import Cells
 from onsetmap.errors import InputError
+from onsetmap.results.layers import stream_named
 from onsetmap.results.result import Result
 
 Number = TypeVar("Number", int, float)
@@ -56,8 +57,7 @@ def decide(
         raise InputError(f"The least number of cases cannot be negative, as {least_cases} is.")
     scores, counts = result.score, result.parts.scored_counts
     if stream is not None:
-        chosen = result.data.only(stream).counts.streams[0]
-        own = [result.data.counts.streams.index(chosen)]
+        own = [stream_named(result.data, stream)]
         scores, counts = scores[:, :, own], counts[:, :, own]
     rules = (Rule(*rule, least_cases) for rule in product(thresholds, map(int, days)))
     tables = [episode_table(result, r, episodes_in_any_stream(scores, counts, r)) for r in rules]

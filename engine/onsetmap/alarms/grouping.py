@@ -5,7 +5,6 @@ from jaxtyping import Int
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from onsetmap.alarms.episodes import Mask, covered, episodes_between
 from onsetmap.data.calendar import Period
 
 # An alarm joins a signal if it is declared at most this many periods after the signal's last.
@@ -46,12 +45,3 @@ def with_whole_map(neighbours: sparse.csr_array) -> sparse.csr_array:
     """With the whole map as one more region, beside every other."""
     every = np.ones((neighbours.shape[0], 1))
     return sparse.csr_array(sparse.block_array([[neighbours, every], [every.T, None]]))
-
-
-def label_signals(
-    alarm: Mask, neighbours: sparse.csr_array, grace: int
-) -> Int[np.ndarray, "period region"]:
-    """The signal of each cell in alarm, numbered from 0; -1 in every other cell."""
-    found = episodes_between(alarm, ~alarm)
-    signal = group_alarms(found.region, found.declared, found.last, neighbours, grace)
-    return covered(found, alarm.shape, signal + 1) - 1

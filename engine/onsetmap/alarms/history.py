@@ -13,7 +13,7 @@ from onsetmap.alarms.grouping import GRACE
 from onsetmap.alarms.rules import CellMask, Policy, Verdicts, is_count_rule, rules_of, verdicts
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
-from onsetmap.remembering import recall
+from onsetmap.remembering import recall, recently
 from onsetmap.results.result import Result
 
 Status = Literal["new", "ongoing", "ended"]
@@ -163,6 +163,7 @@ def episodes_in(found: Verdicts, period: Period) -> list[Episode]:
     return [Episode._make([*row[:-1], row[-1] if row[-1] < periods else None]) for row in rows]
 
 
+@recently(4)
 def alarms_of(result: Result, policies: tuple[Policy, ...] = ()) -> tuple[Alarm, ...]:
     """The alarms of a run that has no record: each as it would have been raised in real time."""
     found, data = verdicts(result, policies), result.data

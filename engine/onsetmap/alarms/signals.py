@@ -209,7 +209,7 @@ class Signal:
         if self.is_widespread and not (has_subsided and any(not s.ended for s in self.alarms)):
             return "The whole map"
         regions, size = self.known.result.data.regions, max(hidden_under, USUAL_SIZE)
-        standing = [each for each in self.alarms if not each.withdrawn] or self.alarms
+        standing = [each for each in self.alarms if self.ended or not each.withdrawn] or self.alarms
         still = {each.alarm.region for each in standing if not each.ended}
 
         def order(region: int) -> tuple[bool, int, int]:

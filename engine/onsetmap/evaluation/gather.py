@@ -18,7 +18,7 @@ from onsetmap.evaluation.outcome import Outcome, Setting, Signals
 from onsetmap.evaluation.plan import Arm, Plan
 from onsetmap.evaluation.readings import LONGEST_RULE, Reading
 from onsetmap.evaluation.recording import Recording
-from onsetmap.evaluation.scoring import Traces, score_background, score_outbreaks
+from onsetmap.evaluation.scoring import Traces
 from onsetmap.evaluation.study import RATE_COLUMN, Counting
 from onsetmap.results.result import Result
 
@@ -31,16 +31,6 @@ class _Scored(NamedTuple):
     recording: Recording
     strength: np.ndarray
     untouched: np.ndarray
-
-
-def run_study(plan: Plan, with_rules: bool = True) -> Outcome:
-    """Every task in turn, in this process. A comparison of detectors needs no rules."""
-
-    def scored(arm: Arm) -> tuple[Result, list[Traces]]:
-        baseline = score_background(plan, arm)
-        return baseline.result, [score_outbreaks(plan, arm, baseline, b) for b in plan.batches(arm)]
-
-    return assemble(plan, map(scored, plan.arms), with_rules)
 
 
 def assemble(

@@ -58,7 +58,8 @@ def rule_text(rule: Rule, period: Period, column: str = "score") -> str:
 def false_signal_text(rule: pd.Series, period: Period) -> str:
     """Signals that run together are few, which must not read as a low cost."""
     if rule.get("merged"):
-        return f"false alarms that run together, in {counted(rule.false_alarms, period)} a year"
+        length = counted(rule.false_alarms, period)
+        return f"too many false signals to tell apart (in alarm {length} a year)"
     return f"{counted(rule.false_signals, 'false signal')} a year"
 
 

@@ -16,13 +16,12 @@ from onsetmap.data.contiguity import EARTH_RADIUS_KM, on_sphere
 from onsetmap.data.counts import Cells
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.regions import Regions
-from onsetmap.errors import listing
 from onsetmap.models.common.day_of_week import running_weekday_factors
 from onsetmap.models.common.known_outbreaks import as_known_then
-from onsetmap.models.common.moving_baseline import filled_counts
+from onsetmap.models.common.moving_baseline import filled_counts, unscored_checks
 from onsetmap.models.disease_mapping.expected import at_risk
 from onsetmap.models.interface import Model, Offer, Progress
-from onsetmap.results.result import Check, Layer, Result
+from onsetmap.results.result import Layer, Result
 from onsetmap.settings import Settings
 
 Controls = Literal["column", "population", "streams", "none"]
@@ -34,6 +33,7 @@ _REACH = 4
 _MULTITUDE = 1e15
 # What a first guess at the dispersion is worth, in pairs of periods.
 _PRIOR_PAIRS = 20
+_NOBODY = "their population or controls are zero or missing. Add them, or set"
 
 
 class DerivativeSettings(Settings):
@@ -265,20 +265,8 @@ def _fit(data: Dataset, settings: DerivativeSettings, seed: int, progress: Progr
             "mean_score": shown(z.cumsum(axis=0) / np.maximum(seen.cumsum(axis=0), 1)),
         },
         tables={"trend": trend.dropna().reset_index()},
-        checks=_checks(data, seen),
+        checks=tuple(unscored_checks(data, shown(z), "derivative.controls=none", _NOBODY)),
     )
-
-
-def _checks(data: Dataset, seen: np.ndarray) -> tuple[Check, ...]:
-    lacking = (data.counts.reported[-1] & ~seen[-1]).any(axis=1)
-    if not lacking.any():
-        return ()
-    message = (
-        f"The latest counts of {listing(np.array(data.regions.codes)[lacking])} have no score, as "
-        "their population or controls are zero or missing. Add them, or set "
-        "derivative.controls=none."
-    )
-    return (Check("unscored", False, message),)
 
 
 MODELS = (

@@ -55,12 +55,7 @@ def scores_layer(
     if len(chosen) == 1:
         table["stream"] = streams[chosen[0]]
     for at in chosen:
-        columns = {
-            "observed": pd.array(result.observed[period, :, at], dtype="Int64"),
-            "expected": result.expected[period, :, at],
-            "score": result.score[period, :, at],
-            "alarm": result.alarm[period, :, at].astype(int),
-        } | {name: cells[period, :, at] for name, cells in result.columns.items()}
+        columns = result.written(np.s_[period, :, at])
         prefix = f"{streams[at]}_" if len(chosen) > 1 else ""
         table |= {prefix + name: values for name, values in columns.items()}
     table["model"], table["trustworthy"] = result.provenance.model, result.trustworthy

@@ -146,16 +146,15 @@ class Scored:
         common = {"observed": self.observed, "expected": self.expected, "score": self.score}
         return {**common, **self.columns}[column]
 
+    def written(self, part: Any = ...) -> dict[str, Any]:
+        """The columns of `scores.csv` for an index into the cells, each as one flat array."""
+        own = {"expected": self.expected, "score": self.score, "alarm": self.alarm, **self.columns}
+        flat = {name: cells[part].ravel() for name, cells in own.items()}
+        observed = pd.array(self.observed[part].ravel(), dtype="Int64")
+        return {"observed": observed} | flat | {"alarm": flat["alarm"].astype(int)}
+
     def to_frame(self) -> pd.DataFrame:
         """The table of `scores.csv`: one row for each date, region and stream."""
         axes = [self.data.calendar.iso_dates, self.data.regions.codes, self.data.counts.streams]
-        return pd.DataFrame(
-            {
-                "observed": pd.array(self.observed.ravel(), dtype="Int64"),
-                "expected": self.expected.ravel(),
-                "score": self.score.ravel(),
-                "alarm": self.alarm.ravel().astype(int),
-                **{name: cells.ravel() for name, cells in self.columns.items()},
-            },
-            index=pd.MultiIndex.from_product(axes, names=["date", "region", "stream"]),
-        ).reset_index()
+        index = pd.MultiIndex.from_product(axes, names=["date", "region", "stream"])
+        return pd.DataFrame(self.written(), index).reset_index()

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -136,17 +137,8 @@ class ByStream:
             is_run = len(rows) and (np.diff(rows) == 1).all()
             return table.iloc[rows[0] : rows[-1] + 1] if is_run else table.take(rows)
 
-        return replace(
-            result,
-            data=data,
-            expected=result.expected[own],
-            score=result.score[own],
-            alarm=result.alarm[own],
-            columns={name: cells[own] for name, cells in result.columns.items()},
-            tables={name: rows_of(name) for name in tables},
-            checks=(),
-            state={},
-        )
+        rows = {name: rows_of(name) for name in tables}
+        return result.with_cells(itemgetter(own), data=data, tables=rows, checks=(), state={})
 
 
 def _rows_by_stream(table: pd.DataFrame) -> Mapping[Hashable, np.ndarray]:

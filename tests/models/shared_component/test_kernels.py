@@ -158,4 +158,4 @@ def test_an_outbreak_adds_to_the_same_background():
 
     usual = 100 * quiet.risk[0, 1, 0]
     np.testing.assert_allclose(raised.extra[:, 1, 0] / usual, [0, 0, 0, 0, 0.5, 1, 2, 0])
-    assert ((raised.counts > quiet.counts) == raised.in_outbreak).all()
+    assert ((raised.counts > quiet.counts) == (raised.extra > 0)).all()

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import flask
 from dash import ALL, ClientsideFunction, Input, Output, State, ctx, dcc, html, no_update
 
 from onsetmap import InputError
@@ -18,7 +17,7 @@ from onsetmap.store import RunRequest
 from onsetmap_dashboard.components import button, card, dropdown, field, notice
 from onsetmap_dashboard.components.settings_form import written
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import Site, go, notify
+from onsetmap_dashboard.core.callbacks import Site, go, notify, signed_in
 from onsetmap_dashboard.pages.data import choices, preview, suitability, templates
 from onsetmap_dashboard.pages.data.uploads import bundled_map, drop_zone, uploaded, uploaded_map
 
@@ -250,7 +249,7 @@ def _store(site: Site, request: _Request, name: str | None, model: str | None, f
     if fit and model not in suitable_models(reading.dataset):
         raise InputError("No model suits this data with its defaults. Save it, then see Runs.")
     watched = [RunRequest(model)] if fit and model else []
-    record = updates.register(site.jobs, name, reading, request.table, watched, flask.g.get("user"))
+    record = updates.register(site.jobs, name, reading, request.table, watched, signed_in())
     if watched:
         go(path="/map", data=record.id, run=site.store.runs.all(record.id)[0].id)
     else:

@@ -6,7 +6,7 @@ from dash import Input, dcc, html
 
 from onsetmap.data.reading.summary import describe
 from onsetmap.store import DatasetRecord
-from onsetmap_dashboard.components import badge, button, card, folded, table, view_link
+from onsetmap_dashboard.components import badge, card, confirmed, folded, table, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify
 from onsetmap_dashboard.core.view import View
@@ -37,9 +37,7 @@ def detail_card(view: View, *more: Any) -> html.Section:
     data = view.library.data(view.feed.snapshot_id)
     notes = html.Ul([html.Li(note) for note in data.notes], className="notes")
     question = f"Delete {data.name} with all its runs and alarms? This cannot be undone."
-    delete = dcc.ConfirmDialogProvider(
-        button("Delete", "data-delete-button"), id="data-delete", message=question
-    )
+    delete = confirmed("Delete", "data-delete", question)
     fit = dcc.Link("Start a fit", href=view.href("/runs"), className="button")
     return card(
         view.feed.name,

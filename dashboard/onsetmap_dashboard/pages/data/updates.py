@@ -3,7 +3,6 @@
 import re
 from typing import Any
 
-import flask
 from dash import ALL, ClientsideFunction, Input, Output, State, dcc, html
 
 from onsetmap import InputError
@@ -19,6 +18,7 @@ from onsetmap.store import WatchRecord
 from onsetmap_dashboard.components import (
     badge,
     button,
+    confirmed,
     dropdown,
     field,
     folded,
@@ -28,7 +28,7 @@ from onsetmap_dashboard.components import (
 )
 from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, notify
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, may_change, notify, signed_in
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.data import uploads
 from onsetmap_dashboard.pages.data.uploads import bundled_map, drop_zone, uploaded, uploaded_map
@@ -199,7 +199,7 @@ def _register_changes(site: Site) -> None:
             return
         go(data=view.feed.id, run=None, redraw=True)
         choices = {
-            "sender": flask.g.get("user"),
+            "sender": signed_in(),
             "force": which["take_file"] == "anyway",
             "mode": mode,
             "changes": typed_options(options or ""),
@@ -228,7 +228,7 @@ def _register_changes(site: Site) -> None:
         regions = uploaded_map(names, contents) if contents else bundled_map(bundled)
         if regions is None and (codes or not streams):
             raise InputError("Name a disease, or choose the map that holds the new regions.")
-        zeros, sender = history == "zero", flask.g.get("user")
+        zeros, sender = history == "zero", signed_in()
         added = updates.extend(site.jobs, view.feed.id, regions, codes, streams, zeros, sender)
         notify(added.message)
         go(data=view.feed.id, run=None, redraw=True)
@@ -274,12 +274,8 @@ def _undo_button(view: View) -> Any:
     if not may_change() or len(view.store.datasets.versions(view.feed.id)) < 2:
         return None
     question = "Go back to the counts as they were before the last update? Its runs are deleted."
-    confirmed = dcc.ConfirmDialogProvider(
-        button("Undo the last update", "update-undo"),
-        id={"undo_version": view.feed.snapshot_id},
-        message=question,
-    )
-    return html.Div(confirmed, className="row")
+    undo = confirmed("Undo the last update", {"undo_version": view.feed.snapshot_id}, question)
+    return html.Div(undo, className="row")
 
 
 def _files(view: View) -> list[Any]:

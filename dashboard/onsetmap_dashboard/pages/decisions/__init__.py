@@ -53,8 +53,9 @@ def _layout(view: View) -> list[Any]:
         how_to_read="A rule raises an alarm once a region's real-time score has been above the "
         "threshold for so many periods in a row. Stricter rules raise fewer alarms that do not "
         "last, and raise the others later. An alarm that did not last may still have been real. "
-        "Once the rules are measured, each cell also gives its false signals a year, "
-        "and its mean delay and share missed on simulated outbreaks.",
+        "These counts of alarms include any with no recent case, which a watched model never "
+        "raises. Below the line are the rule's false signals, delay and share missed in a study, "
+        "without those alarms. A very low threshold misses outbreaks by being in alarm already.",
         holds="table",
         span=7,
     )

@@ -19,7 +19,7 @@ _INVESTIGATIONS = "Investigations of false signals a year"
 
 
 def step(choices: Choices) -> html.Section:
-    values, period, (least, most) = choices.values, choices.period, BUDGETS[choices.period]
+    values, period, (least, most) = choices.values, choices.view.unit, BUDGETS[choices.view.unit]
     budget = None
     with suppress(InputError):
         budget = Choices(choices.view.changed(goal=None)).budget
@@ -62,7 +62,6 @@ def step(choices: Choices) -> html.Section:
 
 def _sharing(choices: Choices) -> html.Div:
     view = choices.view
-    assert view.run
     streams = view.feed.streams
     options: Any = [
         {"value": str(at), "label": name, "disabled": name == own_stream(view)}
@@ -70,7 +69,7 @@ def _sharing(choices: Choices) -> html.Div:
     ]
     ticked = [str(streams.index(name)) for name in choices.streams]
     sharing = field("Shared across", dcc.Checklist(options, ticked, id="tune-share", inline=True))
-    return html.Div(sharing, hidden=len(streams) == 1 or bool(view.run.request.stream))
+    return html.Div(sharing, hidden=len(streams) == 1 or bool(view.fit.request.stream))
 
 
 def register(site: Site) -> None:
@@ -87,5 +86,5 @@ def register(site: Site) -> None:
         choices = Choices(view)
         by_cost, label = choices.values["goal"] == "cost", _INVESTIGATIONS
         if choices.counting == "periods":
-            label = f"{choices.period.capitalize()}s in false alarm a year"
+            label = f"{choices.view.unit.capitalize()}s in false alarm a year"
         return by_cost, not by_cost, label

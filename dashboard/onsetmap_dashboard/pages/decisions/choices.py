@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from onsetmap import InputError
-from onsetmap.data.calendar import Period, as_date
+from onsetmap.data.calendar import as_date
 from onsetmap.evaluation.default_study import USUAL_BUDGET, Subject
 from onsetmap.evaluation.injection.background import Periods
 from onsetmap.evaluation.measures import rules
@@ -39,15 +39,11 @@ class Choices:
     view: View
 
     @cached_property
-    def period(self) -> Period:
-        return self.view.unit
-
-    @cached_property
     def streams(self) -> tuple[str, ...]:
         """Those that share the budget. The one on show is always among them."""
         view = self.view
         own, every = own_stream(view), view.feed.streams
-        if view.run and view.run.request.stream:
+        if view.fit.request.stream:
             return (own,)
         if "share" not in view.params:
             return next((each.streams for each in self._studies), (own,))
@@ -61,8 +57,7 @@ class Choices:
     @cached_property
     def subject(self) -> Subject:
         view = self.view
-        dataset, run = view.feed, view.run
-        assert run
+        dataset, run = view.feed, view.fit
         marked = view.store.known_outbreaks.of(dataset.id)
 
         def work_out() -> Subject:
@@ -102,7 +97,7 @@ class Choices:
     def values(self) -> dict[str, str]:
         """The text of each control of the second step."""
         usual = {"goal": "budget", "cost": "1", "outbreaks": "3", "least": "0"}
-        usual["budget"] = f"{USUAL_BUDGET[self.period]:g}"
+        usual["budget"] = f"{USUAL_BUDGET[self.view.unit]:g}"
         values = {key: self.view.params.get(key, default) for key, default in usual.items()}
         for key, offered in (("goal", GOALS), ("least", LEAST)):
             values[key] = self.view.choice(key, offered, usual[key])
@@ -133,7 +128,9 @@ class Choices:
     def suffices(self, evidence: Evidence) -> bool:
         """Whether the study's quiet period is long enough for the budget."""
         periods = int(evidence.outcome.recordings[evidence.detector][0].quiet.sum())
-        return not self.budget or allowed_alarms(self.budget, periods, self.period) >= FEWEST_ALARMS
+        return (
+            not self.budget or allowed_alarms(self.budget, periods, self.view.unit) >= FEWEST_ALARMS
+        )
 
     def candidates(self, evidence: Evidence, detector: str) -> pd.DataFrame:
         """The detector's rules that watch the chosen column and ask for enough cases."""
@@ -155,13 +152,13 @@ class Choices:
     def aim(self) -> str:
         """The goal, as the start of a sentence."""
         if self.budget:
-            noun = NOUN["signals"] if self.counting == "signals" else self.period
+            noun = NOUN["signals"] if self.counting == "signals" else self.view.unit
             falsely = " in false alarm" * (self.counting == "periods")
             shared = f" across {formatting.series(self.streams)}" * (len(self.streams) > 1)
             return f"For at most {counted(self.budget, noun)}{falsely} a year{shared}"
         cost, yearly = self._costs
         return (
-            f"If a false signal costs as much as {counted(cost, self.period)} of delay, "
+            f"If a false signal costs as much as {counted(cost, self.view.unit)} of delay, "
             f"with {counted(yearly, 'outbreak')} a year"
         )
 

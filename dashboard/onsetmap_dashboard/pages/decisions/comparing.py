@@ -108,7 +108,7 @@ def _answer(choices: Choices) -> _Answer:
     cautions = (text for text in evidence.outcome.warnings if not text.startswith(rivals))
     subject = "a chance " if evidence.detector in evidence.outcome.probabilities else "a score "
     subject = {"score": subject, "p_local": "a "}.get(best["column"], "")
-    worded = rule_text(rule_of(best), choices.period, best["column"])
+    worded = rule_text(rule_of(best), choices.view.unit, best["column"])
     content = [
         *notes,
         html.P(f"{choices.aim}, alarm on {subject}{worded}.", className="finding"),
@@ -124,14 +124,14 @@ def _answer(choices: Choices) -> _Answer:
 
 
 def _table(choices: Choices, in_force: pd.Series | None, best: pd.Series) -> html.Div:
-    period = choices.period
+    period = choices.view.unit
 
     def cells(rule: pd.Series | None) -> list[Any]:
         if rule is None:
             return [_NOT_MEASURED, *"––––"]
         signals = f"{rule.false_signals_low:.0f} to {rule.false_signals_high:.0f} in most years"
         pairs = (
-            ("They run together", "")
+            ("Too many to tell apart", "")
             if rule.get("merged")
             else (amount(rule.false_signals), signals),
             (amount(rule.false_alarms), ""),

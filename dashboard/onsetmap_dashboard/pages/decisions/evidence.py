@@ -53,16 +53,15 @@ def studies_of_run(view: View) -> list[Evidence]:
     This page's own come first, newest first. The others follow oldest first, so that one more study
     on Performance never changes the evidence here.
     """
-    assert view.run
     found, streams = [], tuple(view.feed.streams)
     for study in all_studies(view, view.feed.id):
         if (design := design_of(view.library, study.id)) is None:
             continue
         watched = design.background.watched or streams
         # A study of version 0.1.0 has no revisions, and kept too little to count signals.
-        revision = study.spec.get("revisions", {}).get(view.run.request.model)
+        revision = study.spec.get("revisions", {}).get(view.fit.request.model)
         if revision == view.result.provenance.revision and own_stream(view) in watched:
-            alike = (d for d in design.detectors if scores_alike(design, d, view.run, len(streams)))
+            alike = (d for d in design.detectors if scores_alike(design, d, view.fit, len(streams)))
             if detector := next(alike, None):
                 found.append(Evidence(view.library, study, design, detector.title, watched))
     own = [each for each in found if each.study.spec.get("for_a_rule")]

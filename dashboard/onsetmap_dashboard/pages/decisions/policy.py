@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import flask
 import pandas as pd
 from dash import State, dcc, html
 
@@ -12,7 +11,7 @@ from onsetmap.models.choosing import score_scale
 from onsetmap.store.alarms.policies import PolicyChange
 from onsetmap_dashboard.components import button, card, field, grid, notice
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import Site, go, notify
+from onsetmap_dashboard.core.callbacks import Site, go, notify, signed_in
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.decisions.choices import find_evidence
 from onsetmap_dashboard.pages.decisions.evidence import Evidence
@@ -24,7 +23,7 @@ _USUAL_NAME = "Chosen from the table"
 
 def policy_card(view: View) -> html.Section:
     history = view.store.policies.history(view.feed.id)
-    every: Any = [{"value": "yes", "label": "For every stream"}]
+    every: Any = [{"value": "yes", "label": "For every disease"}]
     scope = dcc.Checklist(every, [], id="policy-every")
     controls = [
         field("Name", dcc.Input(id="policy-name", type="text", placeholder=_USUAL_NAME)),
@@ -133,7 +132,7 @@ def policy_of(
 def adopt(view: View, policies: list[Policy]) -> None:
     """Put one rule in force, in each of its streams."""
     before = view.policies
-    view.store.policies.adopt(view.feed.id, policies, _author())
+    view.store.policies.adopt(view.feed.id, policies, signed_in() or "")
     notify(f"Adopted. {describe_change(view.store, view.feed, view.result.provenance, before)}")
     go(redraw=True, rule=None, thresholds=None, days=None, cases=None)
 
@@ -151,11 +150,9 @@ def register(site: Site) -> None:
     @site.presses("policy-withdraw")
     def withdraw(view: View) -> None:
         if policy := _present(view):
-            site.store.policies.withdraw(view.feed.id, policy.stream, _author(), policy.model)
+            site.store.policies.withdraw(
+                view.feed.id, policy.stream, signed_in() or "", policy.model
+            )
             change = describe_change(site.store, view.feed, view.result.provenance, view.policies)
             notify(f"{policy.name} is withdrawn. {change}")
             go(redraw=True)
-
-
-def _author() -> str:
-    return str(flask.g.get("user") or "")

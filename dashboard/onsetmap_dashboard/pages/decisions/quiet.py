@@ -63,8 +63,8 @@ def step(choices: Choices) -> html.Section:
 def support(choices: Choices) -> str:
     """A sentence on what the real history can measure."""
     periods = int(choices.subject.quiet(choices.calm).sum())
-    length = formatting.plural(periods, f"quiet {choices.period}")
-    lowest = lowest_rate(periods, choices.period) if periods > 2 * FEWEST_ALARMS else None
+    length = formatting.plural(periods, f"quiet {choices.view.unit}")
+    lowest = lowest_rate(periods, choices.view.unit) if periods > 2 * FEWEST_ALARMS else None
     if lowest is None or not choices.subject.supports(choices.calm, lowest):
         return f"After the training there are {length}, too few to measure false signals on."
     return f"There are {length}, enough to measure a budget of {lowest:g} a year or more."

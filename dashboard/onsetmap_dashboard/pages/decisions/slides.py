@@ -99,7 +99,7 @@ def _rules(view: View, suppression: Suppression) -> Sourced:
             return cells + ["–"] * 3 * bool(measured)
         return [
             *cells,
-            "They run together" if cost.merged else amount(cost.false_signals),
+            "Too many to tell apart" if cost.merged else amount(cost.false_signals),
             counted(cost.delay, unit),
             share_text(cost.missed),
         ]
@@ -119,7 +119,7 @@ def _curve(view: View, _suppression: Suppression) -> Sourced:
     choices = Choices(view)
     if (study := choices.evidence) is None:
         raise InputError("The study behind it has been deleted.")
-    best, period = choices.best(study, study.detector), choices.period
+    best, period = choices.best(study, study.detector), choices.view.unit
     worded = rule_text(rule_of(best), period, best["column"])
     advice = f"{choices.aim}, alarm {worded}: in the study it gave {consequences(best, period)}."
     slide = Slide(

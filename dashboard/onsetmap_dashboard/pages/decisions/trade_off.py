@@ -45,13 +45,13 @@ def lines(
 ) -> tuple[dict[str, pd.DataFrame], float]:
     """A line for each run length, and how many false alarms a year are worth showing."""
     rate, rows = RATE_COLUMN[choices.counting], choices.candidates(evidence, evidence.detector)
-    reach = max(2.5 * (choices.budget or 0), 1.5 * best[rate], BUDGETS[choices.period][1] / 2)
+    reach = max(2.5 * (choices.budget or 0), 1.5 * best[rate], BUDGETS[choices.view.unit][1] / 2)
     rows = rows[rows["min_cases"] == best["min_cases"]]
     rows = rows.assign(false_signals=rows["charged"] / rows["years"])
     found = {}
     for days in sorted(set(rows["days"].tolist())):
         own = rows[rows["days"] == days]
-        name = f"{counted(days, choices.period)}{' in a row' * (days > 1)}"
+        name = f"{counted(days, choices.view.unit)}{' in a row' * (days > 1)}"
         found[name] = own[own[rate].shift(fill_value=0) <= reach]
     return found, reach
 
@@ -76,7 +76,7 @@ def _figure(choices: Choices, evidence: Evidence) -> charts.Figure:
     tables, reach = lines(choices, evidence, best)
     style = {"mode": "lines+markers", "marker": {"size": 6}}
     figure = curves.delay_curves(
-        tables, choices.period, choices.counting, choices.budget, reach, **style
+        tables, choices.view.unit, choices.counting, choices.budget, reach, **style
     )
     spent = best["charged" if choices.counting == "signals" else "alarms"] / best["years"]
     marker = {"symbol": "star", "size": 15, "color": colours.INK}
@@ -107,7 +107,7 @@ def register(site: Site) -> None:
             rival = faster_rival(choices)
         if rival is None:
             return figure, True, "", ""
-        title, delay = rival[1].title, counted(rival[2], choices.period)
+        title, delay = rival[1].title, counted(rival[2], choices.view.unit)
         text = f"Within the same budget, {title} was faster on Performance: {delay}."
         return figure, False, text, f"Switch to {title}"
 

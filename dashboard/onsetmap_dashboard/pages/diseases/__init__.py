@@ -26,9 +26,8 @@ def _wanted_offers(view: View) -> tuple[Offer, ...]:
 
 
 def _wants(view: View) -> list[str]:
-    assert view.run
     models = models_offering(*_wanted_offers(view))
-    return [] if view.run.request.model in models else models
+    return [] if view.fit.request.model in models else models
 
 
 def _way_on(view: View) -> html.Div | None:

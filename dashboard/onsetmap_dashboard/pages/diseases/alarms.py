@@ -53,7 +53,7 @@ def map_card(view: View) -> html.Section:
         pin="layer",
         how_to_read="Darker regions have more diseases in alarm. Point at one to see which, and "
         "click it for the evidence. Hatching means that nothing was scored. The other layers "
-        "show the stream chosen at the top of the page.",
+        "show the disease chosen at the top of the page.",
         span=7,
     )
 

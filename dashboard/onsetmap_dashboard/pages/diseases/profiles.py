@@ -1,5 +1,7 @@
 """One region: each disease's part in its alarm, and each disease's course."""
 
+from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ from onsetmap_dashboard.core.ranking import BYSTANDER_MEANS
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours, histories
 from onsetmap_dashboard.figures.charts import Figure, Trace
+from onsetmap_dashboard.pages.map.region import subject as leading_region
 
 _PANEL_HEIGHT = 170
 _SMOOTHED = (
@@ -66,7 +69,7 @@ def profile_card(view: View) -> html.Section:
         chart("disease-profiles", height=rows * _PANEL_HEIGHT + 70),
         subtitle=[timing_badge(False), " Counts against what was expected on each date"],
         pin="region",
-        how_to_read=f"{marks} The dotted line is the map's date. Drag to zoom; double-click to "
+        how_to_read=f"{marks} Each curve ends on the map's date. Drag to zoom; double-click to "
         "zoom out.",
     )
 
@@ -87,7 +90,7 @@ def register(site: Site) -> None:
         name = view.regions.labels[region]
         when = formatting.when(view)
         is_scored = not np.isnan(view.result.score[view.period, region]).all()
-        why = " · The top score" if view.region is None and is_scored else ""
+        why = " · The leading region" if view.region is None and is_scored else ""
         return (
             name,
             [timing_badge(False), f" {when}{why}"],
@@ -98,11 +101,9 @@ def register(site: Site) -> None:
 
 
 def subject(view: View) -> int:
-    """The chosen region, or the one in alarm with the highest score, as on the Overview."""
-    if view.region is not None:
-        return view.region
-    top = np.nan_to_num(np.fmax.reduce(view.result.score[view.period], axis=1), nan=-np.inf)
-    return int(np.lexsort((top, view.all_alarms[view.period].any(axis=1)))[-1])
+    """The chosen region, or that of the gravest alarm, or else the Map's."""
+    alarm = min(view.situation.active, key=view.situation.gravity, default=None)
+    return alarm.region if alarm and view.region is None else leading_region(view)
 
 
 def evidence(view: View, region: int) -> pd.DataFrame:
@@ -122,64 +123,39 @@ def evidence(view: View, region: int) -> pd.DataFrame:
         rows["Share"] = ["" if np.isnan(share) else _share_bar(share) for share in shares]
         verdicts = list(map(_verdict, named, alone, shares))
         order = np.argsort(-shares, kind="stable")
+    for stream in np.flatnonzero(named & ~view.situation.active_cells[region]):
+        verdicts[stream] = badge("Dismissed", "info")
     rows["Alarm"] = [v if known else "No score" for v, known in zip(verdicts, scored, strict=True)]
     return rows.iloc[order]
 
 
 def profiles(view: View, region: int) -> Figure:
+    """Each disease's counts up to the date, as they were known then."""
     result, periods = view.result, histories.periods_near(view.period, view.period + 1)
-    dates, streams = np.array(result.data.calendar.iso_dates[periods]), result.data.counts.streams
+    dates, known = view.calendar.iso_dates[periods], view.situation.known.data.counts.values
     marks = {"Alarm": (view.all_alarms, _DOT)}
     if _is_joint(view):
         marks = {"Joint alarm": marks["Alarm"], "Single-disease alarm": (_alone(view), _CROSS)}
-    rows, columns = _grid(view)
-    traces: list[Trace] = []
-    layout: dict[str, Any] = {"annotations": [], "shapes": []}
-    for index, stream in enumerate(streams):
-        at, number = (periods, region, index), "" if index == 0 else index + 1
-        x, y, observed = f"x{number}", f"y{number}", view.situation.known.data.counts.values[at]
-        panel = [
-            charts.line(
-                list(dates), result.expected[at], "Expected", colours.EXPECTED, yhoverformat=",.3~r"
-            ),
-            charts.line(list(dates), observed, "Reported", colours.OBSERVED, mode="lines+markers")
-            | {"marker": {"size": 3}},
-        ]
+
+    def traces(stream: int) -> Iterator[Trace]:
+        at = periods, region, stream
         if usual := result.parts.usual_range:
             low, high = (end[at] for end in usual)
-            panel = (
-                charts.band(list(dates), low, high, "Usual range", colours.EXPECTED_BAND) + panel
-            )
+            yield from charts.band(dates, low, high, "Expected range", colours.EXPECTED_BAND)
+        expected = charts.line(dates, result.expected[at], "Expected", colours.EXPECTED)
+        yield expected | {"yhoverformat": ",.3~r"}
+        reported = charts.line(dates, known[at], "Reported", colours.OBSERVED)
+        yield reported | {"mode": "lines+markers", "marker": {"size": 3}}
         for name, (cells, marker) in marks.items():
             if (flagged := cells[at]).any():
-                points = {"x": dates[flagged].tolist(), "y": observed[flagged], "name": name}
-                panel.append({"type": "scatter", "mode": "markers", "marker": marker} | points)
-        listed = {trace["name"] for trace in traces}
-        for trace in panel:
-            legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in listed}
-            traces.append(trace | legend | {"xaxis": x, "yaxis": y, "meta": {"of": stream}})
-        layout[f"xaxis{number}"] = (
-            charts.DATE_AXIS | {"nticks": 4, "tickangle": 0} | ({"matches": "x"} if index else {})
-        )
-        layout[f"yaxis{number}"] = {"rangemode": "tozero", "nticks": 4}
-        title = {"text": f"<b>{charts.plain(stream)}</b>", "showarrow": False, "x": 0, "y": 1}
-        place = {"xref": f"{x} domain", "yref": f"{y} domain", "xanchor": "left"}
-        layout["annotations"].append(title | place | {"yanchor": "bottom"})
-        layout["shapes"].append(charts.rule(x, view.date, yref=f"{y} domain"))
-    return charts.figure(
-        traces,
-        grid={
-            "rows": rows,
-            "columns": columns,
-            "pattern": "independent",
-            "xgap": 0.12,
-            "ygap": 0.36,
-        },
-        margin={"t": 56},
-        legend={"yref": "container", "y": 1, "yanchor": "top"},
-        hovermode="x unified",
-        **layout,
-    )
+                points = {"x": [*compress(dates, flagged)], "y": known[at][flagged], "name": name}
+                yield {"type": "scatter", "mode": "markers", "marker": marker} | points
+
+    axes = charts.DATE_AXIS | {"matches": "x"}, {"rangemode": "tozero"}
+    titled = {name: (traces(stream), *axes) for stream, name in enumerate(view.streams)}
+    figure = charts.panels(titled, _grid(view)[1])
+    figure["layout"]["hovermode"] = "x unified"
+    return figure
 
 
 def _grid(view: View) -> tuple[int, int]:

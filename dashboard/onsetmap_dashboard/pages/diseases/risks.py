@@ -4,7 +4,13 @@ import numpy as np
 from dash import html
 
 from onsetmap.results import tables
-from onsetmap_dashboard.components import card, chart, region_map, timing_badge, view_link
+from onsetmap_dashboard.components import (
+    card,
+    chart,
+    timing_badge,
+    titled_map,
+    view_link,
+)
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts, colours
@@ -77,10 +83,6 @@ def _risk_cards(view: View) -> list[html.Section]:
             "of the 95% credible interval.",
         )
     ]
-
-
-def titled_map(id: str, view: View, title: str, frame: dict) -> html.Div:
-    return html.Div([html.H3(title), region_map(id, view.geometry, frame, height=290)])
 
 
 def _trend_cards(view: View) -> list[html.Section]:

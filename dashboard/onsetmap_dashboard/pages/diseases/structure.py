@@ -7,12 +7,19 @@ import pandas as pd
 from dash import html
 
 from onsetmap.results import tables
-from onsetmap_dashboard.components import badge, card, empty_state, notice, table, timing_badge
+from onsetmap_dashboard.components import (
+    badge,
+    card,
+    empty_state,
+    notice,
+    table,
+    timing_badge,
+    titled_map,
+)
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.maps import value_frame
-from onsetmap_dashboard.pages.diseases.risks import titled_map
 
 MODELS = {
     "shared": "Shared components",

@@ -110,8 +110,7 @@ def _headline(view: View) -> html.Div:
     alarms, regions = int(view.alarms[view.period].sum()), len(view.regions)
     if not scored and not alarms:
         title = "No scores for this date"
-        too_few = "too little" if view.result.data.triangle else "nothing"
-        remarks: list[Any] = [f"the model was still learning, or {too_few} was reported"]
+        remarks: list[Any] = [sentences.WHY_UNSCORED]
     else:
         title = (
             f"{alarms:,} of {formatting.plural(regions, 'region')} in alarm"

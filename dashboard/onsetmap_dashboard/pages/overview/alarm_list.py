@@ -113,10 +113,9 @@ def _score(situation: Situation, score: float) -> str:
 
 
 def _nothing(view: View, situation: Situation, stream: int) -> html.Div:
-    if np.isnan(scores := situation.scores[:, stream]).all():
-        text = "The model was still learning, or too little had been reported."
-        return empty_state("Nothing can be said of this date", text)
-    cell = (int(np.nanargmax(scores)), stream)
+    if np.isnan(situation.scores[:, stream]).all():
+        return empty_state("Nothing can be said of this date", sentences.WHY_UNSCORED)
+    cell = (int(situation.ranked_regions(stream)[0]), stream)
     what = "chance" if situation.is_probability else "score"
     parts: list[Any] = [
         f"The highest {what} is {_score(situation, situation.scores[cell])}, in ",

@@ -13,6 +13,7 @@ from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site
 from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.pages.overview.key_figures import feed_badge
 from onsetmap_dashboard.pages.overview.signal_list import SIGNAL_TONES
 from onsetmap_dashboard.situation import course
 from onsetmap_dashboard.situation.board import (
@@ -133,7 +134,9 @@ def _row(
             "Last year": _last_year(line, figures),
             "Trend": html.Img(src=figures.sparkline, alt="Recent counts", className="sparkline"),
         }
-    return row | {"Data": _freshness(line, feed)}
+    date = figures.date if figures else line.dataset.last_date
+    when = formatting.date_only(date, line.dataset.period)
+    return row | {"Data": html.Span([feed_badge(line.dataset, feed, date), " ", when])}
 
 
 def _name(view: View, line: Line) -> html.Span:
@@ -221,19 +224,3 @@ def _last_year(line: Line, figures: Figures) -> Any:
     if periods > 1:
         span += f"; now {formatting.number(figures.lately)}{' so far' * figures.may_be_late}"
     return html.Span([formatting.number(figures.last_year), html.Small(f" in {span}")])
-
-
-def _freshness(line: Line, feed: Freshness) -> html.Span:
-    dataset = line.dataset
-    date = line.figures.date if line.figures else dataset.last_date
-    if dataset.example or feed.state == "static":
-        label = badge("Example" if dataset.example else "Not a live feed")
-    elif feed.state == "stale":
-        label = badge("Stale", "warning", feed.sentence)
-    elif feed.cautions:
-        label = badge("Needs a look", "warning", " ".join(feed.cautions))
-    elif date < dataset.last_date:
-        label = badge("Wound back")
-    else:
-        label = badge("Up to date", "good")
-    return html.Span([label, " ", formatting.date_only(date, dataset.period)])

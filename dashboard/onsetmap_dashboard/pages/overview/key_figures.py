@@ -6,6 +6,8 @@ import numpy as np
 from dash import dcc, html
 
 from onsetmap.alarms.situation import STATUSES, Situation
+from onsetmap.store import DatasetRecord
+from onsetmap.store.freshness import Freshness
 from onsetmap_dashboard.components import badge, stat, timing_badge, view_link
 from onsetmap_dashboard.components.cards import Tone
 from onsetmap_dashboard.core import formatting
@@ -77,17 +79,21 @@ def freshness(view: View, situation: Situation) -> list[Any]:
     gaps = "" if gaps in sentences.headline(situation) else f" {gaps}"
     last = view.calendar.iso_dates[-1]
     if situation.date < last:
-        latest = view_link(f"Go to {formatting.date_only(last, situation.unit)}", date=last)
+        latest = view_link(f"Go to {view.day(last)}", date=last)
         return [badge("Wound back"), f" Showing only what was known then.{gaps} ", latest]
     fresh = view.store.freshness(view.feed)
     if fresh.last_reported is None:
         return [fresh.sentence]
-    labels: dict[str, tuple[str, Tone]] = {
-        "fresh": ("Up to date", "good"),
-        "stale": ("Stale", "warning"),
-        "static": ("Not a live feed", "plain"),
-    }
-    is_behind = not view.is_latest or (fresh.state == "fresh" and fresh.cautions)
-    label = badge("Behind the data", "warning") if is_behind else badge(*labels[fresh.state])
-    reported = formatting.date_only(fresh.last_reported, situation.unit)
-    return [label, f" Counts run to {reported}, received {formatting.moment(fresh.updated)}.{gaps}"]
+    received = formatting.moment(fresh.updated)
+    text = f" Counts run to {view.day(fresh.last_reported)}, received {received}.{gaps}"
+    return [feed_badge(view.feed, fresh, view.date), text]
+
+
+def feed_badge(dataset: DatasetRecord, feed: Freshness, date: str) -> html.Span:
+    """How far the figures for `date` can be taken as today's."""
+    if feed.cautions:
+        label = "Stale" if feed.state == "stale" else "Needs a look"
+        return badge(label, "warning", " ".join(feed.cautions))
+    if dataset.example or feed.state == "static":
+        return badge("Example" if dataset.example else "Not a live feed")
+    return badge("Wound back") if date < dataset.last_date else badge("Up to date", "good")

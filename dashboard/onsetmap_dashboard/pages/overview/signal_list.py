@@ -7,6 +7,7 @@ from typing import Any
 from dash import dcc, html
 
 from onsetmap.alarms.reviews import is_accepted
+from onsetmap.alarms.rules import describe_rule, terms
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import Situation
 from onsetmap_dashboard.components import badge, table
@@ -39,9 +40,11 @@ def listing(view: View) -> list[Any]:
     return [*rows, html.Small([remark, every])]
 
 
-def signal_rows(view: View, signals: Sequence[Signal]) -> html.Div:
-    rows = [_row(view, view.situation, signal) for signal in signals]
-    rows = without_blank_usual(rows)
+def signal_rows(view: View, signals: Sequence[Signal], more: Sequence[dict] = ()) -> html.Div:
+    """`more` has further cells for each signal."""
+    rows = without_blank_usual([_row(view, signal) for signal in signals])
+    for row, cells in zip(rows, more, strict=False):
+        row |= cells
     if view.dataset and (assignees := view.store.assignees.of(view.dataset.id, signals)):
         for row, signal in zip(rows, signals, strict=True):
             row["Assigned to"] = assignees.get(signal.id, "")
@@ -68,12 +71,15 @@ def status_badges(situation: Situation, signal: Signal) -> list[html.Span]:
     return badges
 
 
-def _row(view: View, situation: Situation, signal: Signal) -> dict[str, Any]:
+def _row(view: View, signal: Signal) -> dict[str, Any]:
+    situation = view.situation
     is_withdrawn = all(state.withdrawn for state in signal.members)
     link = signal_link(view, signal, situation.name(signal))
     kind = html.Small(f"{signal.kind.capitalize()}: ")
     ended = view.day(signal.ended or signal.last)
     end = "Withdrawn" if is_withdrawn else f"Ended {ended}"
+    now = describe_rule(situation.result, situation.policy(signal.stream_index))
+    end += " (earlier rule)" * (signal.kind == "outbreak" and terms(signal.rule) != terms(now))
     if situation.successor(signal):
         end = f"Joined {'the next' if signal.wave else 'a'} wave, {ended}"
     return {

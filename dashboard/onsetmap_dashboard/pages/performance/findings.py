@@ -35,6 +35,10 @@ from onsetmap_dashboard.pages.studies import named_study, outcome_of
 
 _DRAWN = State("study-drawn", "data")
 _JUDGING = ("rate", "count", "signal", "hold", "among")
+_SCORE_ALONE = (
+    "This page judges each score by its threshold alone. A live alarm also needs a recent case in "
+    "its region, so its false signals and delay can differ. Decisions measures rules that way."
+)
 _INTERVALS = "Bands are 95% intervals over the outbreaks."
 
 
@@ -54,6 +58,7 @@ def layout(view: View, study: BatchRecord) -> list[Any]:
         outcome.study.name,
         _controls(outcome, values),
         html.Div(id="study-headline"),
+        html.Small(_SCORE_ALONE),
         _warnings(outcome),
         html.Div(links, className="row"),
         subtitle=[badge(label, "warning"), " ", background_text(outcome)],

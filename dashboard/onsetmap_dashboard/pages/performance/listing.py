@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from dash import ALL, Input, Output, ctx, dcc, html
+from dash import ALL, Input, Output, ctx, html
 
 from onsetmap.store import BatchRecord
 from onsetmap_dashboard.components import (
     awaited,
     button,
     card,
+    confirmed,
     empty_state,
     notice,
     progress_bar,
@@ -17,7 +18,7 @@ from onsetmap_dashboard.components import (
     view_link,
 )
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import ACTIVITY, PROGRESS, Site, go, may_change, notify
+from onsetmap_dashboard.core.callbacks import ACTIVITY, PROGRESS, Site, go, notify
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.studies import all_studies
 
@@ -89,12 +90,7 @@ def _actions(study: BatchRecord) -> html.Div:
     if study.state != "done":
         action = "Cancel" if study.active else "Resume"
         actions.append(button(action, {"study_action": action, "study": study.id}, changes=True))
-    if may_change() and not study.active:
-        actions.append(
-            dcc.ConfirmDialogProvider(
-                html.Button("Delete", type="button", className="button"),
-                id={"delete_study": study.id},
-                message=f"Delete {study.spec['name']}? Saved policies are kept.",
-            )
-        )
+    if not study.active:
+        question = f"Delete {study.spec['name']}? Saved policies are kept."
+        actions.append(confirmed("Delete", {"delete_study": study.id}, question))
     return html.Div(actions, className="row")

@@ -94,7 +94,7 @@ def form_card(view: View) -> html.Section | None:
     quiet = _suggested_quiet(view, stream)
     scope = [
         field(
-            "Stream", dcc.Dropdown(dataset.streams, stream, id="study-stream", placeholder="All")
+            "Disease", dcc.Dropdown(dataset.streams, stream, id="study-stream", placeholder="All")
         ),
         field("Quiet from", dcc.Input(quiet[0], id="study-from", type="text")),
         field("Quiet to", dcc.Input(quiet[1], id="study-to", type="text")),

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import flask
 from dash import Input, Output, State, dcc, html
 
 from onsetmap import InputError
@@ -18,7 +17,7 @@ from onsetmap.alarms.rules import (
 from onsetmap.alarms.situation import LATELY
 from onsetmap.results.result import Provenance
 from onsetmap_dashboard.components import button, card, field, segmented
-from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify
+from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify, signed_in
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.situation.diseases import (
     disease_named,
@@ -103,7 +102,7 @@ def register(site: Site) -> None:
 
     @site.presses("rule-save", *(State(f"rule-{p}", "value") for p in parts))
     def save(view: View, kind: str, cases: Any, within: Any, priority: Priority, told: Any) -> None:
-        stream, author, said = chosen_disease(view), str(flask.g.get("user") or ""), []
+        stream, author, said = chosen_disease(view), signed_in() or "", []
         addresses = parse_addresses(told) if str(told or "").strip() else []
         wanted = (0, 0) if kind == "model" else (1 if kind == "any" else cases, within)
         if kind != "model" and not all(type(each) is int and each > 0 for each in wanted):

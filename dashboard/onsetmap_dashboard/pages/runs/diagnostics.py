@@ -8,7 +8,15 @@ from dash import Output, State, dcc, html, no_update
 
 from onsetmap.results import tables
 from onsetmap.store import RunRecord
-from onsetmap_dashboard.components import badge, button, card, chart, download_link, notice, table
+from onsetmap_dashboard.components import (
+    badge,
+    card,
+    chart,
+    confirmed,
+    download_link,
+    notice,
+    table,
+)
 from onsetmap_dashboard.components.settings_form import written
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, shared
@@ -34,14 +42,9 @@ def register(site: Site) -> None:
 
 
 def _details(view: View) -> list[Any]:
-    run = view.run
-    assert run
+    run = view.fit
     question = f"Delete {formatting.run_title(run)} and its result? This cannot be undone."
-    delete = dcc.ConfirmDialogProvider(
-        button("Delete this run", "delete-run-button", changes=True, disabled=run.active),
-        id="delete-run",
-        message=question,
-    )
+    delete = confirmed("Delete this run", "delete-run", question, disabled=run.active)
     cards = [*(_diagnostics(view) if run.has_result else ()), *_provenance(view, run)]
     return [
         html.Div(

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import flask
 import numpy as np
 import pandas as pd
 from dash import ALL, Input, Output, State, dcc, html, no_update
@@ -24,7 +23,7 @@ from onsetmap_dashboard.components import (
     table,
 )
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, notify
+from onsetmap_dashboard.core.callbacks import ACTIVITY, Site, go, notify, signed_in
 from onsetmap_dashboard.core.nowcasts import epidemic_curve
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import charts
@@ -46,7 +45,7 @@ def outbreaks_card(view: View) -> html.Section:
     chosen = [code for code in [view.params.get("region")] if code in regions.position]
     fields = [
         field("Name", dcc.Input(id="outbreak-name", maxLength=LONGEST_NAME)),
-        field("Stream", dcc.Dropdown(streams, stream, id="outbreak-stream", clearable=False)),
+        field("Disease", dcc.Dropdown(streams, stream, id="outbreak-stream", clearable=False)),
         field("Regions", dropdown("outbreak-regions", options, chosen, "All", multi=True)),
         field("From", dcc.Input(id="outbreak-start", placeholder=view.feed.first_date)),
         field("To", dcc.Input(id="outbreak-end", placeholder=view.feed.last_date)),
@@ -108,7 +107,7 @@ def register(site: Site) -> None:
         outbreak = KnownOutbreak(
             str(name or f"From {first}"), first, last, tuple(codes or ()), stream
         )
-        site.store.known_outbreaks.mark(view.feed, outbreak, flask.g.get("user"))
+        site.store.known_outbreaks.mark(view.feed, outbreak, signed_in())
         notify("Marked. It stays out of baselines from the next period on.")
         go(redraw=True)
 

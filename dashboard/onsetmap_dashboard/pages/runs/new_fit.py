@@ -1,14 +1,13 @@
 """The form that starts a fit."""
 
-import datetime as dt
 from typing import Any
 
 from dash import Input, Output, State, dcc, html
 
-from onsetmap import Dataset, InputError
-from onsetmap.configuration import configure
+from onsetmap import InputError
 from onsetmap.data.calendar import as_date
-from onsetmap.data.network import NetworkSettings, apply_network
+from onsetmap.data.network import NetworkSettings
+from onsetmap.jobs.updates import why_unwatchable
 from onsetmap.models.choosing import obstacle_to, suitable_models
 from onsetmap.models.registry import all_models, find_model
 from onsetmap.store import RunRequest
@@ -81,8 +80,12 @@ def register(site: Site) -> None:
             settings = _FORM.read(
                 {model.section: model.settings, "network": NetworkSettings}, *form
             )
-            request = RunRequest(name, settings, stream, _as_of(as_of), _seed(seed))
-            _require_suitable(view.library.data(view.feed.snapshot_id), request)
+            until = as_date(as_of) if (as_of or "").strip() else None
+            request = RunRequest(name, settings, stream, str(until) if until else None, _seed(seed))
+            data = view.library.data(view.feed.snapshot_id)
+            # Refuse now, with the form still filled in, what the worker would refuse later.
+            if obstacle := why_unwatchable(data.as_of(until) if until else data, request):
+                raise InputError(obstacle)
             run = site.jobs.submit(view.feed, request)
         except InputError as error:
             return notice(str(error), tone="bad")
@@ -95,22 +98,6 @@ def _fields(view: View, name: str) -> html.Div:
     """The key keeps one model's entries from being carried into another's fields."""
     model = find_model(name)
     return html.Div(_FORM.fields(model.section, model.settings), key=model.section)
-
-
-def _require_suitable(data: Dataset, request: RunRequest) -> None:
-    """Refuse now, with the form still filled in, what the worker would refuse later."""
-    model, configuration = find_model(request.model), configure(request.settings)
-    if request.stream:
-        data = data.only(request.stream)
-    if request.as_of:
-        data = data.as_of(dt.date.fromisoformat(request.as_of))
-    data = apply_network(data, configuration.table("network", NetworkSettings))
-    if reason := model.why_unsuitable(data, configuration.table(model.section, model.settings)):
-        raise InputError(f"{model.title} cannot score this data. {reason}")
-
-
-def _as_of(text: str | None) -> str | None:
-    return as_date(text).isoformat() if text and text.strip() else None
 
 
 def _seed(text: str | None) -> int:

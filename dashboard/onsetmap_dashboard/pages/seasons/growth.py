@@ -54,12 +54,9 @@ def register(site: Site) -> None:
         subject = Subject.of(view)
         if (trend := subject.trend) is None:
             return html.P(f"There have been too few recent cases in {subject.name} to tell.")
-        unit, span = (
-            view.unit,
-            (course.change(trend.low), course.change(trend.high)),
-        )
+        span = f"95%: {course.change(trend.low)} to {course.change(trend.high)}"
         stats = [
-            stat(course.change(trend.rate), f"Change a {unit}", "95%: {} to {}".format(*span)),
+            stat(course.change(trend.rate), f"Change a {view.unit}", span),
             stat(
                 formatting.percent(trend.p_growing), "Chance it is growing", course.direction(trend)
             ),

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import flask
 import pandas as pd
 from dash import Input, Output, html
 
@@ -19,7 +18,7 @@ from onsetmap_dashboard.components import (
     table,
 )
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import Site, may_change
+from onsetmap_dashboard.core.callbacks import Site, may_change, signed_in
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.dot_maps import dot_map
 from onsetmap_dashboard.pages.signal.subject import Subject, required_subject
@@ -75,10 +74,9 @@ def register(site: Site) -> None:
 def _recorded(subject: Subject, action: str) -> LineList | None:
     """The only way to the cases from this page, so that every use of them is recorded."""
     view, _, signal = subject
-    run = view.known.run
-    assert run
+    run = view.known.fit
     if found := line_list(view.store, run, signal):
-        view.store.cases.note_access(run.dataset_id, flask.g.get("user"), action, signal.id)
+        view.store.cases.note_access(run.dataset_id, signed_in(), action, signal.id)
     return found
 
 

@@ -1,12 +1,11 @@
 """What analysts have decided of a signal."""
 
-import flask
 from dash import ALL, Output, State, html
 
 from onsetmap.alarms.reviews import Action, Review, is_accepted, reviews_of
 from onsetmap_dashboard.components import button, card, note_field
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import Site, go, notify
+from onsetmap_dashboard.core.callbacks import Site, go, notify, signed_in
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.pages.signal.subject import Subject, required_subject
 from onsetmap_dashboard.pages.signals.assigning import assignee_form
@@ -56,7 +55,7 @@ def register(site: Site) -> None:
     )
     def decide(view: View, which: dict[str, Action], note: str | None) -> str:
         action, signal = which["signal_action"], required_subject(view).signal
-        site.store.signals.review(view.feed, signal, action, str(note or ""), flask.g.get("user"))
+        site.store.signals.review(view.feed, signal, action, str(note or ""), signed_in())
         notify(_ACTIONS[action][1])
         go(redraw=True)
         return ""

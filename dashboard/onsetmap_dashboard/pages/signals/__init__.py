@@ -32,11 +32,10 @@ def _layout(view: View) -> list[Any]:
 
 def _other_models(view: View) -> list[html.Button]:
     """Each watched model has its own signals, and they are never added together."""
-    assert view.run
     return [
         view_link(f"Switch to {formatting.model_title(watch.request.model)}", run=watch.run_id)
-        for watch in view.store.watches.all(view.run.dataset_id)
-        if watch.run_id and watch.id != view.run.watch_id
+        for watch in view.store.watches.all(view.fit.dataset_id)
+        if watch.run_id and watch.id != view.fit.watch_id
     ]
 
 

@@ -4,7 +4,6 @@ import datetime as dt
 from functools import cache
 from typing import Any
 
-import flask
 import pandas as pd
 from dash import Input, Output, State, dcc, html
 
@@ -26,10 +25,10 @@ from onsetmap_dashboard.components import (
     timing_badge,
 )
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.callbacks import Site, go, notify, pressed
+from onsetmap_dashboard.core.callbacks import Site, go, notify, pressed, signed_in
 from onsetmap_dashboard.core.view import View
 
-_LISTS = {"open": "To review", "current": "New and ongoing", "recent": "Last 30 periods"}
+_LISTS = {"open": "To review", "current": "New and ongoing", "recent": "Recent, ended ones too"}
 _MOST_LISTED = 2000
 _MOST_DETAILED = 5
 _RECENT_PERIODS = 30
@@ -38,11 +37,11 @@ _ACTIONS: dict[str, tuple[str, Review | None]] = {
     "alarms-dismiss": ("Dismiss", "dismissed"),
     "alarms-reopen": ("Reopen", None),
 }
-_WIDTHS = {"Region": 150, "Stream": 100, "Status": 140, "Raised": 100, "Observed": 90}
+_WIDTHS = {"Region": 150, "Disease": 100, "Status": 140, "Raised": 100, "Cases": 90}
 _WIDTHS |= {"Expected": 90, "Review": 180, "Ended": 100}
 _HOW_TO_READ = (
     "An alarm is new on the date that it is raised, then ongoing until a period is scored as calm. "
-    "An alarm needs no review of its own once its signal has been reviewed. Observed and expected "
+    "An alarm needs no review of its own once its signal has been reviewed. Cases and expected "
     "are for the period that met the rule, as they stood when it was raised: a revision never "
     "changes them. Withdrawn means that revised counts, or a new rule, no longer support it. "
     "Caution means that the fit failed one of its checks."
@@ -50,8 +49,7 @@ _HOW_TO_READ = (
 
 
 def cards(view: View) -> list[html.Section]:
-    assert view.run
-    if view.run.watch_id not in {watch.id for watch in view.store.watches.all(view.feed.id)}:
+    if view.fit.watch_id not in {watch.id for watch in view.store.watches.all(view.feed.id)}:
         return [card("Alarms", _unwatched(view), holds=None)]
     options: dict[str, Any] = {
         "rowSelection": {"mode": "multiRow", "enableClickSelection": True},
@@ -60,7 +58,7 @@ def cards(view: View) -> list[html.Section]:
     columns = [
         {"field": name, "minWidth": width, "flex": width, "tooltipField": name}
         for name, width in _WIDTHS.items()
-        if name != "Stream" or len(view.feed.streams) > 1
+        if name != "Disease" or len(view.feed.streams) > 1
     ]
     listing = grid("alarms-grid", pd.DataFrame(), columns, **options)
     listing.style, listing.getRowId = {"height": 380}, "params.data.id"
@@ -83,8 +81,8 @@ def cards(view: View) -> list[html.Section]:
 def _unwatched(view: View) -> html.Div:
     text = "A watched model scores each update, and its alarms are kept here for review."
     ways: list[Any] = [dcc.Link("Choose a model on Data", view.href("/data"), className="button")]
-    if view.run and view.run.state == "done":
-        model = view.run.request.model
+    if view.fit.state == "done":
+        model = view.fit.request.model
         label = f"Watch it with {formatting.model_title(model)}"
         ways.insert(0, button(label, {"start_watch": model}, primary=True, changes=True))
     return empty_state("This run's alarms are not recorded", text, *ways)
@@ -92,11 +90,10 @@ def _unwatched(view: View) -> html.Div:
 
 def rows_of(view: View, which: str) -> list[dict[str, Any]]:
     """One of `_LISTS`, as it stood on the view's date."""
-    assert view.run
     situation = view.situation
     span = dt.timedelta(days=_RECENT_PERIODS * DAYS_IN[situation.unit])
     since = str(dt.date.fromisoformat(view.date) - span)
-    alarms = view.store.alarms.all(view.run.dataset_id, view.run.watch_id, view.date, since)
+    alarms = view.store.alarms.all(view.fit.dataset_id, view.fit.watch_id, view.date, since)
     # Acknowledging one alarm marks its signal as under investigation, but reviews no other alarm.
     whole = [review for review in situation.reviews if not review.of_alarm]
     decide = cache(lambda signal: decision_on(signal, whole))
@@ -166,7 +163,7 @@ def register(site: Site) -> None:
             raise InputError("Choose an alarm in the list first.")
         verdict = _ACTIONS[action][1]
         for alarm_id in ids:
-            site.store.alarms.review(alarm_id, verdict, note, flask.g.get("user"))
+            site.store.alarms.review(alarm_id, verdict, note, signed_in())
         notify(f"{formatting.plural(len(ids), 'alarm')} {verdict or 'reopened'}.")
         go(redraw=True)
         return ""
@@ -183,18 +180,19 @@ def _row(alarm: AlarmRecord, decision: str | None) -> dict[str, Any]:
         "id": str(alarm.id),
         "Region": alarm.region_name,
         "Status": status if alarm.trustworthy else f"{status} (caution)",
-        "Stream": alarm.stream,
+        "Disease": alarm.stream,
         "Raised": alarm.known,
         "Ended": alarm.ended,
-        "Observed": alarm.observed,
-        "Expected": None if alarm.expected is None else round(alarm.expected, 2),
+        "Cases": alarm.observed,
+        "Expected": None
+        if alarm.expected is None
+        else round(alarm.expected, 1 if alarm.expected >= 1 else 3),
         "Review": review or (f"Its signal: {decision}" if decision else ""),
     }
 
 
 def _details(view: View, alarm: AlarmRecord) -> list[Any]:
-    period = view.unit
-    late = f", seen once the data ran to {formatting.date_only(alarm.known, period)}"
+    late = f", seen once the data ran to {view.day(alarm.known)}" * (alarm.known > alarm.declared)
     place = {"date": min(alarm.known, view.date), "region": alarm.region, "stream": alarm.stream}
     evidence = dcc.Link("See it on the map", view.href("/map", **place))
     key = alarm_key(alarm.model, alarm.stream, alarm.region, alarm.declared)
@@ -203,8 +201,7 @@ def _details(view: View, alarm: AlarmRecord) -> list[Any]:
         html.H3(f"{alarm.region_name}: {alarm.stream}"),
         html.P(
             f"{formatting.model_title(alarm.model)} scored {_score(alarm.score)} on "
-            f"{formatting.date_only(alarm.declared, period)}"
-            f"{late if alarm.known > alarm.declared else ''}. {alarm.rule}."
+            f"{view.day(alarm.declared)}{late}. {alarm.rule}."
         ),
         html.Div([signal, evidence], className="row"),
         *(

@@ -1,13 +1,12 @@
 """Giving a signal to someone, and listing one person's signals."""
 
-import flask
 from dash import ALL, State, dcc, html
 
 from onsetmap.alarms.signals import Signal
 from onsetmap.errors import InputError
 from onsetmap.store.assignees import LONGEST_NAME, NOBODY
 from onsetmap_dashboard.components import button, field, view_link
-from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify
+from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify, signed_in
 from onsetmap_dashboard.core.view import View
 
 
@@ -28,7 +27,7 @@ def assignee_form(view: View, signal: Signal) -> html.Div:
     )
     subject = {"signal": signal.id, "date": view.date}
     buttons = [button("Assign", {"assign": "named", **subject}, changes=True)]
-    if flask.g.get("user") not in (None, current):
+    if signed_in() not in (None, current):
         buttons.append(button("Assign to me", {"assign": "me", **subject}, changes=True))
     parts = [html.Div(field("Assigned to", box), style={"flex": "1 1 12em"}), *buttons, known]
     return html.Div(parts, className="row", style={"alignItems": "flex-end"})
@@ -54,7 +53,7 @@ def register(site: Site) -> None:
     def assign(view: View, which: dict[str, str], name: str | None) -> None:
         if (signal := view.changed(date=which["date"]).situation.find(which["signal"])) is None:
             raise InputError("That signal is no longer here. Reload the page.")
-        user = flask.g.get("user")
+        user = signed_in()
         name = str((user if which["assign"] == "me" else name) or "")
         assignee = site.store.assignees.assign(view.feed.id, signal, name, user)
         notify(f"Assigned to {assignee or NOBODY}.")

@@ -11,10 +11,9 @@ from jaxtyping import Float
 from onsetmap.errors import listing
 from onsetmap.models.choosing import models_offering
 from onsetmap.models.interface import Offer
-from onsetmap.models.zones.core import listed_core
+from onsetmap.models.zones.core import listed_core, regions_listed
 from onsetmap.results import tables
 from onsetmap_dashboard.core import formatting
-from onsetmap_dashboard.core.ranking import regions_named
 from onsetmap_dashboard.core.view import View
 
 
@@ -33,11 +32,6 @@ def clusters_today(view: View) -> list[dict[str, Any]]:
     return rows_today(view, tables.CLUSTERS).to_dict("records")
 
 
-def members_of(view: View, cluster: dict[str, Any] | None) -> np.ndarray:
-    """A mask of the cluster's regions."""
-    return regions_named(view.regions, cluster["regions"] if cluster else "")
-
-
 def core_regions(view: View, cluster: dict[str, Any]) -> list[int]:
     """The regions that carry the cluster's evidence, strongest first."""
     return listed_core(view.result, cluster)
@@ -52,26 +46,19 @@ def is_scored(view: View) -> bool:
     return not np.isnan(view.result.score[view.period]).all()
 
 
-def is_in_alarm(view: View, cluster: dict[str, Any]) -> bool:
-    return bool(view.all_alarms[view.period, members_of(view, cluster)].any())
-
-
 def stands_out(view: View, cluster: dict[str, Any]) -> bool:
     """Whether the cluster is more than the best of a quiet day."""
-    return is_in_alarm(view, cluster) or bool(
-        cluster.get("p_overlap", 0) > view.situation.threshold(view.stream_index)
-    )
+    is_likely = cluster.get("p_overlap", 0) > view.situation.threshold(view.stream_index)
+    members = regions_listed(view.regions, cluster["regions"])
+    return bool(is_likely or view.all_alarms[view.period, members].any())
 
 
-def described(view: View, core: Sequence[int]) -> tuple[str, list[str]]:
-    """A headline for a subregion, and a remark that names its strongest regions."""
-    labels = view.regions.labels
-    if len(core) == len(labels) > 1:
-        return "A signal across the map", []
-    names = formatting.series([labels[region] for region in core[:3]])
-    return f"A signal in {formatting.plural(len(core), 'region')}", [
-        "strongest in " * (len(core) > 3) + names
-    ]
+def described(view: View, core: Sequence[int]) -> list[str]:
+    """A remark on a subregion's size and its strongest regions."""
+    if len(core) == len(view.regions) > 1:
+        return ["across the map"]
+    names = formatting.series([view.regions.labels[region] for region in core[:3]])
+    return [f"{len(core):,} regions, strongest in {names}" if len(core) > 3 else names]
 
 
 def named_regions(

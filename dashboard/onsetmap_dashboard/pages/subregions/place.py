@@ -7,6 +7,7 @@ import pandas as pd
 from dash import html
 
 from onsetmap.models.choosing import outbreak_window
+from onsetmap.models.zones.core import regions_listed
 from onsetmap.results import tables
 from onsetmap_dashboard.components import (
     card,
@@ -30,9 +31,7 @@ from onsetmap_dashboard.pages.subregions.found import (
     described,
     has_clusters,
     highest_scores,
-    is_in_alarm,
     is_scored,
-    members_of,
     named_regions,
     rows_today,
     stands_out,
@@ -82,7 +81,7 @@ def map_subtitle(view: View) -> list[Any]:
     layer = map_layers(view.result, view.stream_index)["score"]
     several = len(view.streams) > 1 and has_clusters(view)
     text = (
-        f" {formatting.when(view)} · {layer.title} · {layer.subtitle}{' · all streams' * several}"
+        f" {formatting.when(view)} · {layer.title} · {layer.subtitle}{' · all diseases' * several}"
     )
     return [timing_badge(False), text]
 
@@ -128,10 +127,9 @@ def summary(view: View) -> html.Div:
         title = "No scores for this date"
         remarks.append("the model was still learning, or this date was not analysed")
     elif top and stands_out(view, top):
-        title, strongest = described(view, core_regions(view, top))
-        remarks += strongest
-        remarks.append(f"since {_start(view, top)}")
-        remarks += [] if is_in_alarm(view, top) else ["no region there meets the alarm rule"]
+        core = core_regions(view, top)
+        remarks += [*described(view, core), f"since {_start(view, top)}"]
+        title = _title(view, core)
         numbers += _strength(view, top)
     elif np.isnan(view.situation.known.counts).all() or signal.get("feed") == "down":
         title = "No data for this date"
@@ -140,6 +138,17 @@ def summary(view: View) -> html.Div:
     if signal.get("feed") in _FEED:
         remarks.append(f"{_FEED[signal['feed']]}, which is not evidence of calm")
     return headline(title, remarks, numbers)
+
+
+def _title(view: View, core: list[int]) -> str:
+    """A subregion takes the name of the signal that holds its strongest region in alarm."""
+    situation = view.situation
+    for region in core:
+        if own := next((each for each in situation.open_signals if region in each.in_alarm), None):
+            return f"Signal: {situation.name(own)}"
+    if situation.in_alarm[-1, core].any():
+        return "The strongest subregion's signal was dismissed"
+    return "A subregion stands out, but no region there meets the alarm rule"
 
 
 def _strength(view: View, top: dict[str, Any]) -> list[html.Div]:
@@ -179,7 +188,7 @@ def ranking(view: View) -> Any:
 
 
 def _row(view: View, cluster: dict[str, Any]) -> dict[str, Any]:
-    core, size = core_regions(view, cluster), members_of(view, cluster).sum()
+    core, size = core_regions(view, cluster), len(regions_listed(view.regions, cluster["regions"]))
     row = {
         "Rank": view_link(str(cluster["rank"]), rank=str(cluster["rank"])),
         "Strongest regions": named_regions(view, core, highest_scores(view)),

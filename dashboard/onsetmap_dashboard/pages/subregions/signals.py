@@ -7,13 +7,13 @@ from dash import html
 
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import Situation
-from onsetmap_dashboard.components import headline, stat, table, view_link
+from onsetmap_dashboard.components import headline, stat, view_link
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures.layers import map_layers
 from onsetmap_dashboard.figures.maps import Frame, with_area
 from onsetmap_dashboard.pages.map.situation import any_outbreak
-from onsetmap_dashboard.pages.overview.signal_list import signal_link
+from onsetmap_dashboard.pages.overview.signal_list import signal_rows
 from onsetmap_dashboard.pages.subregions.found import described, named_regions
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.map_layers import layer_frame
@@ -21,7 +21,7 @@ from onsetmap_dashboard.situation.map_layers import layer_frame
 HELP = (
     "This model scores each region, so its subregions are its open signals: alarms that touch in "
     "space and time, ranked by size and growth. The dashed line is around the signal's regions "
-    "that are in alarm on this date, which are named strongest first. Observed and expected are "
+    "that are in alarm on this date, which are named strongest first. Cases and expected are "
     "added up over all its alarms so far."
 )
 
@@ -55,48 +55,33 @@ def frame(view: View) -> Frame:
 
 
 def summary(view: View) -> html.Div:
-    situation = view.situation
-    signals, remarks, numbers = ranked(view, situation), [formatting.when(view)], any_outbreak(view)
-    if signals:
-        top = signals[0]
-        title, strongest = described(view, core(view, top))
-        if not top.in_alarm:
-            title = "A wave across the map" if top.wave else "A thin rise across the map"
-        elif len(core(view, top)) < len(top.regions):
-            title += f" now, of {len(top.regions):,} so far"
-        remarks += strongest
-        remarks.append(f"since {view.day(top.declared)}")
+    situation, remarks, numbers = view.situation, [formatting.when(view)], any_outbreak(view)
+    dismissed = sum(not each.ended and each.stream == view.stream for each in situation.dismissed)
+    if top := next(iter(ranked(view, situation)), None):
+        title = f"Signal: {situation.name(top)}"
+        remarks += [*described(view, core(view, top)), f"since {view.day(top.declared)}"]
         remarks += filter(None, [sentences.growth_of(situation, top).lower()])
         numbers += [
-            stat(formatting.number(top.observed), "Observed so far"),
+            stat(formatting.number(top.observed), "Cases so far"),
             stat(formatting.number(top.expected), "Expected"),
         ]
     elif np.isnan(view.scores[view.period]).all():
         title = "No scores for this date"
-        remarks.append("the model was still learning, or nothing was reported")
+        remarks.append(sentences.WHY_UNSCORED)
     else:
-        title = "No subregion stands out"
-    if dismissed := sum(not s.ended and s.stream == view.stream for s in situation.dismissed):
-        remarks.append(f"{formatting.plural(dismissed, 'dismissed signal')} left out")
+        title = "No signal to follow up" if dismissed else "No subregion stands out"
+    remarks += [f"{formatting.plural(dismissed, 'dismissed signal')} left out"] * bool(dismissed)
     return headline(title, remarks, numbers)
 
 
 def ranking(view: View) -> Any:
-    situation = view.situation
-    if not (signals := ranked(view, situation)):
+    if not (signals := ranked(view, view.situation)):
         return html.P("No signal is open on this date.", className="muted")
-    scores = view.scores[view.period]
-    rows = [
+    cells = [
         {
+            "Strongest regions": named_regions(view, core(view, signal), view.scores[view.period]),
             "Rank": view_link(str(rank), rank=str(rank)),
-            "Strongest regions": named_regions(view, core(view, signal), scores),
-            "Start": view.day(signal.start),
-            "Observed": signal.observed,
-            "Expected": signal.expected,
-            "Status": sentences.status_of(situation, signal),
-            "Trend": sentences.growth_of(situation, signal),
-            "Signal": signal_link(view, signal, signal.name()),
         }
         for rank, signal in enumerate(signals, 1)
     ]
-    return table(rows)
+    return signal_rows(view, signals, cells)

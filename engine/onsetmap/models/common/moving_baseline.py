@@ -19,6 +19,7 @@ FEWEST_PERIODS = 3
 
 # Half a case, so that a region with an empty baseline can still be scored.
 _PRIOR_CASES = 0.5
+_THIN = "too much of their baseline is missing. Wait for it to fill, or raise"
 
 
 class MovingBaseline(NamedTuple):
@@ -89,16 +90,12 @@ def _forecast(
     return mean, dispersion * mean * (1 + today / exposure)
 
 
-def unscored_checks(data: Dataset, mean: Cells, setting: str) -> list[Check]:
+def unscored_checks(data: Dataset, mean: Cells, setting: str, why: str = _THIN) -> list[Check]:
     """A count that arrived but has no baseline cannot alarm, which must not pass for calm."""
     lacking = (data.counts.reported[-1] & np.isnan(mean[-1])).any(axis=1)
-    if not lacking.any():
-        return []
-    message = (
-        f"The latest counts of {listing(np.array(data.regions.codes)[lacking])} could not be "
-        f"judged: too much of their baseline is missing. Wait for it to fill, or raise {setting}."
-    )
-    return [Check("unscored", False, message)]
+    codes = listing(np.array(data.regions.codes)[lacking])
+    message = f"The latest counts of {codes} could not be judged: {why} {setting}."
+    return [Check("unscored", False, message)] if lacking.any() else []
 
 
 def too_short(counts: Counts, needed: int, setting: str) -> str | None:

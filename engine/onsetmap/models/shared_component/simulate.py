@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -40,10 +40,6 @@ class Simulation(NamedTuple):
     counts: Cells
     risk: Cells
     extra: Cells
-
-    @property
-    def in_outbreak(self) -> Bool[np.ndarray, "period region stream"]:
-        return self.extra > 0
 
 
 def car_fields(
