@@ -71,7 +71,7 @@ def test_a_missing_count_is_never_drawn_as_zero():
     data = dataset([[4, np.nan, 0], [np.nan] * 3])
     traces = named(epidemic_chart(epidemic_curve(data, 0))["data"])
     np.testing.assert_array_equal(traces["Reported"]["y"], [4, np.nan])
-    assert traces["No count"]["x"] == ["2024-01-02"]
+    assert traces["No count, or suppressed"]["x"] == ["2024-01-02"]
     result = scored(np.zeros((2, 3)), data=data)
     np.testing.assert_array_equal(histories.area_expected(result, 0), [2, np.nan])
 

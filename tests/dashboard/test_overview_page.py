@@ -74,6 +74,14 @@ def test_the_headline(regions, sentence):
     assert headline(on_last_day(*regions)) == sentence
 
 
+def test_equal_signals_are_in_the_order_of_their_diseases():
+    score = np.zeros((2, 2, 2))
+    score[1, 0, 1] = score[1, 1, 0] = 1
+    situation = Situation(scored(score), (), 1)
+    first = max(situation.streams, key=situation.urgencies.__getitem__)
+    assert [signal.stream for signal in situation.signals] == [first, "s1"] == ["s0", "s1"]
+
+
 def test_a_growing_outbreak_is_named_even_behind_a_larger_signal():
     counts = np.ones((14, 3))
     counts[:, 0], counts[:, 2] = 3000, 30 + 10 * np.arange(14)

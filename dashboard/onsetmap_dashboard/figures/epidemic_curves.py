@@ -79,7 +79,7 @@ def curve_marks(
         marker = {"symbol": "x-thin", "size": 5, "line": {"width": 1, "color": colours.INK}}
         crosses = {"type": "scatter", "mode": "markers", "marker": marker, "cliponaxis": False}
         place = {"x": gaps, "y": [0] * len(gaps), "meta": {"decoration": True}}
-        traces.append(crosses | place | {"name": "No count", "hoverinfo": "name"})
+        traces.append(crosses | place | {"name": "No count, or suppressed", "hoverinfo": "name"})
     later = np.arange(len(curve.calendar)) > curve.as_of
     incomplete = curve.incomplete | (later & curve.still_incomplete)
     return traces, [

@@ -61,7 +61,7 @@ def register(site: Site, page: str, regions_of: Callable[[View], list[int] | Non
 
 def forecast_figure(view: View, regions: list[int] | None) -> Figure:
     data, period = view.result.data, view.period
-    curve = epidemic_curve(data, view.stream_index, regions, period)
+    curve = epidemic_curve(data, view.stream_index, regions, period, view.known_outbreaks)
     periods = slice(max(period + 1 - _LEAD_IN[data.calendar.period], 0), period + 1)
     figure = with_forecast(
         epidemic_chart(curve, None, periods), data, view.stream_index, regions, period

@@ -151,7 +151,8 @@ class Situation:
     def signals(self) -> list[Signal]:
         """Those that are open or lately ended, and not dismissed. The most urgent come first."""
         kept = (signal for signal in self._current if self.decision(signal) != "dismissed")
-        return sorted(kept, key=self.urgency_of, reverse=True)
+        # Equals keep the order of their streams, as the streams themselves do.
+        return sorted(kept, key=lambda s: (self.urgency_of(s), -s.stream_index), reverse=True)
 
     def urgency_of(self, signal: Signal) -> Urgency:
         size = signal.weight if signal.going_on.observed >= self.ranked_from else -1

@@ -151,7 +151,7 @@ def profiles(view: View, region: int) -> Figure:
                 points = {"x": [*compress(dates, flagged)], "y": known[at][flagged], "name": name}
                 yield {"type": "scatter", "mode": "markers", "marker": marker} | points
 
-    axes = charts.DATE_AXIS | {"matches": "x"}, {"rangemode": "tozero"}
+    axes = charts.DATE_AXIS | {"matches": "x"}, charts.COUNT_AXIS | {"title": None}
     titled = {name: (traces(stream), *axes) for stream, name in enumerate(view.streams)}
     figure = charts.panels(titled, _grid(view)[1])
     figure["layout"]["hovermode"] = "x unified"

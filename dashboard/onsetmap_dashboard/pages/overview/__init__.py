@@ -48,7 +48,7 @@ def _layout(view: View) -> list[Any]:
     top, frame, signals, alarms, when = _on_its_date(view)
     slider = timeline("overview-timeline", view, hindsight=False)
     of_disease = f": {view.stream}" if len(view.streams) > 1 else ""
-    height = "clamp(280px, 100vh - 515px, 40vw)"
+    height = "clamp(280px, 100vh - 540px, 40vw)"
     first_screen = [
         card(
             view.result.layers[0].title + of_disease,

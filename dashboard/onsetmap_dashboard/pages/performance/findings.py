@@ -37,7 +37,7 @@ _DRAWN = State("study-drawn", "data")
 _JUDGING = ("rate", "count", "signal", "hold", "among")
 _SCORE_ALONE = (
     "This page judges each score by its threshold alone. A live alarm also needs a recent case in "
-    "its region, so its false signals and delay can differ. Decisions measures rules that way."
+    "its region, so its false signals and delay can differ. Decisions allows for that."
 )
 _INTERVALS = "Bands are 95% intervals over the outbreaks."
 

@@ -116,7 +116,7 @@ def _regions(view: View, found: review.Standing) -> Any:
         if stalled := found.stalled_for[region]:
             return f"Stalled for {formatting.plural(stalled, unit)}"
         if (ago := found.backlog_ago[region]) >= 0:
-            return f"Backlog on {formatting.date_only(dates[view.period - ago], unit)}"
+            return f"Backlog on {view.day(view.period - int(ago))}"
         return "Slow" if found.share[region] < _SLOW * found.share[-1] else "As usual"
 
     order = np.lexsort((found.share[:-1], found.stalled_for[:-1] == 0))

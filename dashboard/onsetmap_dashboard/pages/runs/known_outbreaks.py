@@ -69,7 +69,7 @@ def register(site: Site) -> None:
         if not (records := view.store.known_outbreaks.all(view.feed.id)):
             return html.P("None is marked.", className="muted")
         runs = newest_of_each_model(view)
-        return table(pd.DataFrame([_row(view, record, runs) for record in records]))
+        return table([_row(view, record, runs) for record in records])
 
     @site.reads(
         Output("outbreak-curve", "figure"),

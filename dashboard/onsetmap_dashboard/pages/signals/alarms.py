@@ -37,7 +37,7 @@ _ACTIONS: dict[str, tuple[str, Review | None]] = {
     "alarms-dismiss": ("Dismiss", "dismissed"),
     "alarms-reopen": ("Reopen", None),
 }
-_WIDTHS = {"Region": 150, "Disease": 100, "Status": 140, "Raised": 100, "Cases": 90}
+_WIDTHS = {"Region": 150, "Disease": 100, "Status": 140, "Since": 100, "Cases": 90}
 _WIDTHS |= {"Expected": 90, "Review": 180, "Ended": 100}
 _HOW_TO_READ = (
     "An alarm is new on the date that it is raised, then ongoing until a period is scored as calm. "
@@ -181,7 +181,7 @@ def _row(alarm: AlarmRecord, decision: str | None) -> dict[str, Any]:
         "Region": alarm.region_name,
         "Status": status if alarm.trustworthy else f"{status} (caution)",
         "Disease": alarm.stream,
-        "Raised": alarm.known,
+        "Since": alarm.declared,
         "Ended": alarm.ended,
         "Cases": alarm.observed,
         "Expected": None

@@ -30,7 +30,7 @@ def course_card(view: View) -> html.Section:
         "Which disease" if names_diseases else title,
         chart("sub-course", height=MAP_HEIGHT),
         *(html.P(notice, className="muted") for notice in notices),
-        subtitle=[timing_badge(False), " Click the chart to go to a date."],
+        subtitle="Every date as it was known then, later ones too. Click one to go to it.",
         pin="diseases" if names_diseases else None,
         how_to_read="The diseases' chances add up to the chance of any outbreak. The model can "
         "name only those in its knowledge file, and will pick the nearest."

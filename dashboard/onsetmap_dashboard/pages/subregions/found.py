@@ -57,8 +57,8 @@ def described(view: View, core: Sequence[int]) -> list[str]:
     """A remark on a subregion's size and its strongest regions."""
     if len(core) == len(view.regions) > 1:
         return ["across the map"]
-    names = formatting.series([view.regions.labels[region] for region in core[:3]])
-    return [f"{len(core):,} regions, strongest in {names}" if len(core) > 3 else names]
+    names = formatting.series([view.regions.labels[at] for at in core[: 3 if len(core) > 3 else 1]])
+    return [f"{len(core):,} regions, strongest in {names}" if len(core) > 1 else names]
 
 
 def named_regions(
