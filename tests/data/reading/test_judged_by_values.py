@@ -276,3 +276,23 @@ def test_codes_that_come_once_on_each_date_are_the_regions():
     table, cases = grid(date=DAYS, kod=[11, 12, 15, 21])
     reading = read(text(table.assign(cases=cases)))
     assert totals(reading) == (30, 4, 1, cases.sum()) and reading.options.region == "kod"
+
+
+def test_a_number_of_weeks_in_a_yearly_table_is_no_date():
+    table, cases = grid(year=range(2010, 2020), region=PLACES)
+    table = table.assign(weeks_reporting=40 + cases, cases=cases[::-1])
+    assert clean(table) == (10, 4, 1, cases.sum())
+
+
+def test_the_first_of_each_month_settles_the_order_of_a_date():
+    table, cases = grid(date=pd.date_range("2021-01-01", periods=20, freq="MS"))
+    for spelling in ("%d/%m/%Y", "%m/%d/%Y"):
+        written = table.assign(date=table.date.dt.strftime(spelling), cases=cases)
+        assert clean(written) == (20, 1, 1, cases.sum())
+        assert question(text(written[:12])).option == "date_order"
+
+
+def test_unnamed_places_that_are_unique_only_within_their_state():
+    counties = ["Lake County", "Clay County", "Pike County"]
+    table, cases = grid(date=DAYS, state=["Ohio", "Indiana"], ctyname=counties)
+    assert clean(table.assign(cases=cases)) == (30, 6, 1, cases.sum())

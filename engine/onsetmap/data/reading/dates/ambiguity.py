@@ -111,6 +111,10 @@ class Conventions:
                 del sound["year-first"]
         if all("." in self.labels[label] for label in either) and "day-first" in sound:
             sound.pop("month-first", None)
+        # The first of every month for years is not the first twelve days of every January.
+        monthly = [way for way, found in sound.items() if len({date.day for date in found}) == 1]
+        if len(monthly) == 1 and len(either) > 12:
+            sound = {monthly[0]: sound[monthly[0]]}
         order, reading = next(iter(sound.items()))
         for other in sound.values():
             if other != reading:

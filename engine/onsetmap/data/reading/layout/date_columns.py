@@ -15,7 +15,7 @@ from onsetmap.data.reading.parsing.date_formats import (
 from onsetmap.data.reading.parsing.numbers import number
 from onsetmap.data.reading.parsing.report import quoted
 from onsetmap.data.reading.parsing.seasons import NOT_A_PERIOD, names_a_quarter, season_start
-from onsetmap.data.reading.parsing.synonyms import mentions_a_tally, role_of, says
+from onsetmap.data.reading.parsing.synonyms import is_usual_name, mentions_a_tally, role_of, says
 from onsetmap.data.reading.parsing.text import words
 from onsetmap.errors import InputError
 
@@ -40,8 +40,8 @@ def dates_across(survey: Survey) -> list[str]:
         return possibly
     if survey.options.date or _dated(survey) or survey.having("week", "month"):
         return plainly if len(plainly) > 1 else []
+    # Headings do not repeat as often as a first row of counts does.
     if len({headings[name] for name in possibly}) < len(possibly) / 10:
-        # These are a first row of counts, since headings do not repeat so often.
         return []
     if survey.having("year") and any(spelled(headings[name], "week").year for name in possibly):  # type: ignore[union-attr]
         return []
@@ -59,14 +59,14 @@ def _dated(survey: Survey) -> list[str]:
             return survey.share(name, lambda t: (found := spelled(t, hint)) and found.year) > 0.5
         if survey.share(name, season_start) > 0.9:
             return False
-        is_other = survey.roles[name] == "other" or names_a_birth_date(name)
-        return not is_other and survey.share(name, looks_like_date) > 0.5
+        return survey.roles[name] != "other" and survey.share(name, looks_like_date) > 0.5
 
     return [name for name in survey.free if holds_dates(name)]
 
 
 def guess_date(survey: Survey) -> list[str]:
     dated = _dated(survey)
+    dated = [name for name in dated if not names_a_birth_date(name)] or dated
     # A date that is the same on every row is the day of the export.
     dated = [name for name in dated if survey.variety(name) > 1] or dated
     if any(survey.filled(name) > _FULL for name in dated):
@@ -88,6 +88,8 @@ def guess_date(survey: Survey) -> list[str]:
         return year + week
     if dated:
         return dated[:1]
+    if year and (part := week or month) and not day and _is_yearly(survey, year[0], part[0]):
+        return year
     if day and survey.share(day[0], lambda text: text.isdigit() or spelled(text)) < 0.5:
         if words(day[0]) == "date":
             return day
@@ -116,17 +118,29 @@ def guess_date(survey: Survey) -> list[str]:
 def _date_of_the_rows(survey: Survey, dated: list[str]) -> str:
     """In a table, a date that many rows share is that of their export or their version."""
     first, *others = sorted(dated, key=survey.combinations, reverse=True)
-    labels = [
-        name
-        for name in survey.free
-        if name not in dated and (survey.roles[name] == "region" or not survey.holds_counts(name))
-    ]
+    labels = _labels(survey, dated)
     is_finest = survey.combinations(first) >= 5 * survey.combinations(others[0])
     if is_finest and survey.having("count", "tally"):
         keys = [name for name in dated if survey.is_key(name, *labels)]
         if keys == [first]:
             return first
     raise ask("Which date should cases be counted by", "date", dated)
+
+
+def _labels(survey: Survey, dates: list[str]) -> list[str]:
+    """The other columns that may tell the rows of a table apart."""
+    return [
+        name
+        for name in survey.free
+        if name not in dates and (survey.roles[name] == "region" or not survey.holds_counts(name))
+    ]
+
+
+def _is_yearly(survey: Survey, year: str, part: str) -> bool:
+    """With one row a year for each series, a column such as `weeks reporting` dates nothing."""
+    labels = _labels(survey, [year, part])
+    is_table = survey.having("count") and survey.rows_for_each(*labels) > 3
+    return bool(is_table) and not is_usual_name(part) and survey.is_key(year, *labels)
 
 
 def _periods_beside(survey: Survey, year: str) -> list[str]:
@@ -136,15 +150,12 @@ def _periods_beside(survey: Survey, year: str) -> list[str]:
         if abs(survey.table.position[name] - at) == 1 and survey.is_numeric(name):
             found = {number(text) for text in survey.table.stated(name)}
             are_weeks = len(found & {*range(1, 54)}) > 45 and len(found - {*range(54)}) < 2
-            if are_weeks or (found == {*range(1, 13)} and _is_even(survey, name)):
-                return [name]
+            # Counts of 1 to 12 are mostly small, and months are not unless they have a season.
+            rows = survey.table.sample(name).frequencies()
+            is_no_count = survey.having("count") or rows.max() <= 2 * rows.min()
+            if are_weeks or (found == {*range(1, 13)} and is_no_count):
+                return [] if _is_yearly(survey, year, name) else [name]
     return []
-
-
-def _is_even(survey: Survey, name: str) -> bool:
-    """Each month has about as many rows as another. Counts of 1 to 12 are mostly small."""
-    rows = survey.table.sample(name).frequencies()
-    return bool(rows.max() <= 2 * rows.min())
 
 
 def _holds_years(survey: Survey, name: str) -> bool:

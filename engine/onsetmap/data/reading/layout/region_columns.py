@@ -167,7 +167,8 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
     named = [name for name in named if name != state]
     texts = _unnamed_labels(survey, date)
     if named:
-        return [_among_the_named(survey, named, texts, date)]
+        best = _among_the_named(survey, named, texts, date)
+        return [best, *_places_within(survey, best, texts, date)]
     if not survey.places and (keys := _completing_keys(survey, date)) and {*texts} <= {*keys}:
         places = [n for n in keys if _are_plainly_places(survey.sample(n).labels, n)]
         return [_on_trust(survey, min(places or keys, key=survey.is_numeric))]
@@ -283,6 +284,21 @@ def _among_the_named(
         answers = {f"Count by {quoted(name)}": name for name in (*finer[:3], best)}
         survey.report.doubt(Question(message, "region", answers))
     return best
+
+
+def _places_within(survey: Survey, area: str, texts: list[str], date: tuple[str, ...]) -> list[str]:
+    """A column of smaller places that tells a table's rows apart only together with their area."""
+    is_table = survey.having("count", "tally") or survey.options.count or not date
+    keys = [*date, area, *survey.having("stream", "stratum")]
+    if survey.places or survey.options.duplicates or not is_table or survey.is_key(*keys):
+        return []
+    return [
+        name
+        for name in texts
+        if survey.is_key(*keys, name)
+        and survey.combinations(name) > survey.combinations(area)
+        and _are_plainly_places(survey.sample(name).labels, name, by_form=False)
+    ][:1]
 
 
 def _finer_keys(
