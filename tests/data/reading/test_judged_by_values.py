@@ -296,3 +296,9 @@ def test_unnamed_places_that_are_unique_only_within_their_state():
     counties = ["Lake County", "Clay County", "Pike County"]
     table, cases = grid(date=DAYS, state=["Ohio", "Indiana"], ctyname=counties)
     assert clean(table.assign(cases=cases)) == (30, 6, 1, cases.sum())
+
+
+def test_a_stray_full_stop_makes_no_new_region():
+    table, cases = grid()
+    table.loc[0, "region"] += "."
+    assert clean(table.assign(cases=cases)) == (30, 4, 1, cases.sum())

@@ -14,7 +14,7 @@ from onsetmap.data.reading.parsing.synonyms import NEW, names_a_running_total, n
 from onsetmap.errors import InputError, listing
 
 _FOR_GAPS = " Running totals that skip days also need data.period = 'week'."
-_TURN_DAYS, _FEWEST_IN_A_YEAR = 14, 10
+_TURN_DAYS, _FEWEST_IN_A_YEAR, _MOST_CELLS = 14, 10, 1_000_000
 ADDED_IN_A_GAP = "added to a running total during a gap"
 
 
@@ -56,6 +56,10 @@ def _verdict(counts: np.ndarray, label: str) -> str:
     is_named = names_a_running_total(label)
     if not is_named and says(label, NEW):
         return "no"
+    if counts.size > _MOST_CELLS:
+        # The regions with the largest figures show as much as all of them.
+        largest = np.argsort(-np.fmax.reduce(counts, axis=0))
+        counts = counts[:, largest[: _MOST_CELLS // len(counts)]]
     counts = counts[~np.isnan(counts).all(axis=1)]
     # Regions may each give their totals on days of their own.
     steps = counts[1:] - _latest(counts)[:-1]

@@ -57,6 +57,7 @@ def places_in_file(records: Records, options: ReadOptions) -> Places:
     labels += [label for label in used if label in ("Nan", "NAN")]
     are_zips = says(records.columns.region or "", r"zip\w*|postal")
     spellings: dict[str, str] = {}
+    listed = {*labels}
     for label in labels or [label for label in used if is_total(label)]:
         code = written_code(options.rename.get(label, label))
         code = plain(code) if plain(code).isdigit() else code
@@ -66,6 +67,8 @@ def places_in_file(records: Records, options: ReadOptions) -> Places:
             are_zips or (len(code) == 4 and says(records.columns.region or "", "fips"))
         ):
             code = code.zfill(5)
+        # A stray full stop makes no other place.
+        code = code.removesuffix(".") if code.removesuffix(".") in listed else code
         known = spellings.setdefault(code_key(code), code)
         if code.isdigit() and len(code) > len(known):
             spellings[code_key(code)] = code

@@ -128,9 +128,10 @@ def _set_aside_notes(records: Records) -> None:
         records.set_aside(empty[0] & empty[1], NOTE_ROWS)
     if records.columns.layout != "dates-across":
         return
-    has_number = np.bincount(records.source, records.value.where(is_number)) > 0
     labels = (
         records.what if records.columns.stream and not records.columns.region else records.where
     )
     prose = labels.where(lambda text: len(text.split()) > 5 or re.search(_NOTE, text))
-    records.set_aside(prose & ~has_number[records.source], NOTE_ROWS)
+    if prose.any():
+        has_number = np.bincount(records.source, records.value.where(is_number)) > 0
+        records.set_aside(prose & ~has_number[records.source], NOTE_ROWS)
