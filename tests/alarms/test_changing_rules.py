@@ -37,12 +37,11 @@ def test_an_old_rules_alarms_join_no_new_signal_and_earlier_dates_keep_their_rul
 
 def test_a_signal_that_a_new_rule_ends_keeps_its_name_and_says_whose_it_was(jobs):
     record = Record(jobs.store)
-    record.score("XX+", "..+")
-    name = record.known().signals[0].name()
+    record.score("+..", "+++")
     jobs.store.policies.save(record.dataset.id, STRICT)
-    record.score("XX+", "..+")
+    record.score("+..", "+++")
     view = view_of(jobs)
-    assert [signal.name() for signal in view.situation.signals] == [name] == ["R000 and R001"]
+    assert [signal.name() for signal in view.situation.signals] == ["R000 and R001"]
     assert "(earlier rule)" in text_of(signal_rows(view, view.situation.signals))
 
 

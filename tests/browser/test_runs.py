@@ -19,7 +19,7 @@ def test_a_fit_is_set_up_cancelled_repeated_and_deleted(jobs, dashboard, page):
     expect(page.locator("#fit-problem")).to_contain_text("ears.baseline")
     baseline.fill("50")
     start.click()
-    expect(page.locator("#fit-problem")).to_contain_text("EARS cannot score this data")
+    expect(page.locator("#fit-problem")).to_contain_text("EARS cannot score test")
     assert jobs.store.runs.all() == []
 
     baseline.fill("9")

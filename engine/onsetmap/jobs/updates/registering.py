@@ -86,4 +86,4 @@ def why_unwatchable(data: Dataset, request: RunRequest) -> str | None:
     data = data if request.stream is None else data.only(request.stream)
     data = apply_network(data, settings.table("network", NetworkSettings))
     reason = model.why_unsuitable(data, settings.table(model.section, model.settings))
-    return reason and f"{request.model} cannot score {data.name}. {reason}"
+    return reason and f"{model.title} cannot score {data.name}. {reason}"
