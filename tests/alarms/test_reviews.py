@@ -8,7 +8,7 @@ from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.jobs.updates import undo
 from onsetmap_dashboard.pages.signals.alarms import rows_of
 from tests.support.builders import run_cli
-from tests.support.feeds import day, scored_feed, send
+from tests.support.feeds import day, quiet, scored_feed, send
 from tests.support.records import Record
 from tests.support.stores import view_of
 
@@ -152,3 +152,13 @@ def test_dismissing_a_wrong_files_signal_does_not_hide_the_right_files(jobs, of_
     send(jobs, feed, [[50, 5, 5, 5]], 20)
     assert [each.observed for each in view_of(jobs).situation.open_signals] == [50]
     assert [row["Observed"] for row in rows_of(view_of(jobs), "open")] == [50]
+
+
+def test_the_alarms_beneath_one_persons_signals_are_theirs_alone(jobs):
+    feed = scored_feed(jobs, quiet(20))
+    send(jobs, feed, [[50, 5, 5, 60]], 20)
+    worst, _ = view_of(jobs).situation.open_signals
+    jobs.store.assignees.assign(feed.id, worst, "Duty desk", None)
+    for assignee, observed in ((None, {50, 60}), ("duty desk", {60}), ("nobody", {50})):
+        rows = rows_of(view_of(jobs).changed(assignee=assignee), "current")
+        assert {row["Observed"] for row in rows} == observed

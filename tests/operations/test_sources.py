@@ -18,7 +18,7 @@ from onsetmap.sources import fetching
 from onsetmap.sources.fetching import fetch
 from onsetmap.sources.limits import Allowance
 from onsetmap.sources.origins import Address, Query
-from onsetmap.sources.sql import _single_select
+from onsetmap.sources.sql import _reading_only
 from onsetmap.store import sources
 from onsetmap.store.backup import back_up, restore
 from onsetmap.store.schema import now
@@ -320,9 +320,19 @@ def test_a_query_cannot_write(database, text):
 
 
 def test_a_database_with_no_read_only_mode_is_sent_no_word_that_writes():
-    assert _single_select("SELECT [update], 'drop' FROM t; -- into", "mssql").endswith("FROM t")
+    harmless = Query("CASES_URL", "SELECT [update], 'drop' FROM t; -- into")
+    assert _reading_only(harmless, "mssql").endswith("FROM t")
     with pytest.raises(InputError, match="DELETE"):
-        _single_select("SELECT 1 DELETE FROM t COMMIT", "mssql")
+        _reading_only(Query("CASES_URL", "SELECT 1 DELETE FROM t COMMIT"), "mssql")
+
+
+def test_a_query_that_could_never_run_does_not_replace_the_source(jobs, tmp_path):
+    dataset, good = scored_feed(jobs, quiet(20)), Query("CASES_URL", "SELECT 1")
+    jobs.store.sources.set(dataset.id, good, None)
+    (file := tmp_path / "wrong.sql").write_text("SET search_path = x; SELECT * FROM tally")
+    outcome = run_cli("source", "flu", "--sql", "CASES_URL", "--query", file)
+    assert outcome.status == 1 and "one SELECT" in outcome.err
+    assert jobs.store.sources.get(dataset.id).origin == good
 
 
 @pytest.mark.parametrize(

@@ -73,6 +73,8 @@ def source(
     store.sources.set(dataset.id, origin, daily)
     say(f"The source of {dataset.name} is set, with --mode {dataset.mode}.")
     say(schedule_sentence(daily))
+    if daily and not (before and before.origin == origin):
+        say(f"It has not been tried. Try it now with `onsetmap pull {dataset.name}`.")
     for variable in origin.variables:
         if not os.environ.get(variable):
             say(f"Warning: {variable} is not set here. It must be set wherever the pull runs.")

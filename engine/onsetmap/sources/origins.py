@@ -13,6 +13,7 @@ PLACEHOLDER = re.compile(r"\{([A-Z][A-Z0-9_]*)\}")
 _SECRET_PARAMETER = re.compile(
     r"(?i)(token|secret|passw(or)?d|api[-_]?key|signature|credential|[-_]key)$|^(key|sig|pwd)$"
 )
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]|--[^\n]*|/\*.*?\*/""", re.DOTALL)
 _IN_A_VARIABLE = "Put it in an environment variable, and give that variable's name."
 
 
@@ -28,7 +29,20 @@ class Query:
         _require_variable(variable, "--sql")
         if not text.strip():
             raise InputError("The query's file is empty.")
-        return cls(variable, text.strip())
+        (query := cls(variable, text.strip())).statement()
+        return query
+
+    @property
+    def code(self) -> str:
+        """The text, with its quotations and comments blanked."""
+        return _QUOTED.sub(lambda found: " " * len(found[0]), self.text)
+
+    def statement(self) -> str:
+        """Its one SELECT. A second statement could end the read-only transaction."""
+        first, _, rest = self.code.partition(";")
+        if rest.strip() or not re.match(r"(?i)[\s(]*(select|with|table|values)\b", first):
+            raise InputError("The query must be one SELECT statement, since it is run read-only.")
+        return self.text[: len(first)]
 
     @property
     def variables(self) -> list[str]:

@@ -25,7 +25,6 @@ _READ_ONLY = {
     "mariadb": "START TRANSACTION READ ONLY",
     "sqlite": "PRAGMA query_only = ON",
 }
-_QUOTED = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]|--[^\n]*|/\*.*?\*/""", re.DOTALL)
 _WRITES = re.compile(
     r"(?i)\b(insert|update|delete|merge|into|create|alter|drop|truncate|grant|revoke|deny"
     r"|exec|execute|call|commit)\b"
@@ -37,7 +36,7 @@ _SAFE_STATES = ("08", "0A", "25", "28", "3D", "3F", "40", "42", "53", "55", "57"
 def fetch_query(query: Query, allowance: Allowance) -> bytes:
     """The query's rows as CSV, or nothing if it has none."""
     url = _database_url(query.variable)
-    statement = _single_select(query.text, url.get_backend_name())
+    statement = _reading_only(query, url.get_backend_name())
     is_connected = False
     try:
         with _engine(url, query.variable).connect() as connection:
@@ -82,15 +81,11 @@ def _engine(url: sa.URL, variable: str) -> sa.Engine:
         raise InputError(f"SQLAlchemy does not know the kind of database in {variable}.") from None
 
 
-def _single_select(text: str, backend: str) -> str:
-    """A second statement could end the read-only transaction."""
-    code = _QUOTED.sub(lambda found: " " * len(found[0]), text)
-    first, _, rest = code.partition(";")
-    if rest.strip() or not re.match(r"(?i)[\s(]*(select|with|table|values)\b", first):
-        raise InputError("The query must be one SELECT statement, since it is run read-only.")
-    if backend not in _READ_ONLY and (word := _WRITES.search(code)):
+def _reading_only(query: Query, backend: str) -> str:
+    statement = query.statement()
+    if backend not in _READ_ONLY and (word := _WRITES.search(query.code)):
         raise InputError(f"The query must only read, but it has the word {word[0].upper()}.")
-    return text[: len(first)]
+    return statement
 
 
 def _read(connection: sa.Connection, statement: str, allowance: Allowance) -> Iterator[bytes]:

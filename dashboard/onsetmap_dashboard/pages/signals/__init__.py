@@ -4,8 +4,6 @@ from typing import Any
 
 from dash import html
 
-from onsetmap.alarms.signals import Signal
-from onsetmap.store.assignees import is_assigned_to
 from onsetmap.store.exports import assigned_signal_table
 from onsetmap_dashboard.components import card, download_link, headline, view_link
 from onsetmap_dashboard.core import formatting
@@ -42,10 +40,7 @@ def _other_models(view: View) -> list[html.Button]:
 def _signals_card(view: View) -> html.Section:
     situation, wanted = view.situation, view.params.get("assignee")
     assignees = view.store.assignees.of(view.feed.id, situation.every_signal)
-
-    def is_wanted(signal: Signal) -> bool:
-        return not wanted or is_assigned_to(assignees.get(signal.id), wanted)
-
+    is_wanted = assigning.is_listed(view)
     listed = dict.fromkeys(filter(is_wanted, [*situation.signals, *situation.dismissed]))
     earlier = [s for s in reversed(situation.every_signal) if s not in listed and is_wanted(s)]
     none = f"None that is assigned to {wanted}" if wanted else "None"

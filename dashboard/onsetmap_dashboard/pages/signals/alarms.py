@@ -27,6 +27,7 @@ from onsetmap_dashboard.components import (
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.callbacks import Site, go, notify, pressed, signed_in
 from onsetmap_dashboard.core.view import View
+from onsetmap_dashboard.pages.signals import assigning
 
 _LISTS = {"open": "To review", "current": "New and ongoing", "recent": "Recent, ended ones too"}
 _MOST_LISTED = 2000
@@ -105,6 +106,10 @@ def rows_of(view: View, which: str) -> list[dict[str, Any]]:
         if (decision := decide(situation.signal_of(state.alarm) or signal))
         not in (None, "returned")
     }
+    if view.params.get("assignee"):
+        listed = filter(assigning.is_listed(view), situation.every_signal)
+        theirs = {state.alarm.id for signal in listed for state in signal.alarms}
+        alarms = [alarm for alarm in alarms if alarm.id in theirs]
     if which == "current":
         alarms = [alarm for alarm in alarms if not alarm.ended]
     elif which == "open":

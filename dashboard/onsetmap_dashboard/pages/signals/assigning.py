@@ -1,10 +1,12 @@
 """Giving a signal to someone, and listing one person's signals."""
 
+from collections.abc import Callable
+
 from dash import ALL, State, dcc, html
 
 from onsetmap.alarms.signals import Signal
 from onsetmap.errors import InputError
-from onsetmap.store.assignees import LONGEST_NAME, NOBODY
+from onsetmap.store.assignees import LONGEST_NAME, NOBODY, is_assigned_to
 from onsetmap_dashboard.components import button, field, view_link
 from onsetmap_dashboard.core.callbacks import Site, go, may_change, notify, signed_in
 from onsetmap_dashboard.core.view import View
@@ -31,6 +33,14 @@ def assignee_form(view: View, signal: Signal) -> html.Div:
         buttons.append(button("Assign to me", {"assign": "me", **subject}, changes=True))
     parts = [html.Div(field("Assigned to", box), style={"flex": "1 1 12em"}), *buttons, known]
     return html.Div(parts, className="row", style={"alignItems": "flex-end"})
+
+
+def is_listed(view: View) -> Callable[[Signal], bool]:
+    """Whether a signal is that of the person whom the page is filtered by, if it is filtered."""
+    if not (wanted := view.params.get("assignee")):
+        return lambda signal: True
+    assignees = view.store.assignees.of(view.feed.id, view.situation.every_signal)
+    return lambda signal: is_assigned_to(assignees.get(signal.id), wanted)
 
 
 def assignee_filter(view: View, names: set[str]) -> html.Div | None:
