@@ -9,10 +9,11 @@ import pandas as pd
 
 from onsetmap.errors import InputError
 
-_MOST_ROWS, _WIDEST, _PROSE_WIDTH = 2**20 - 1, 40, 110
+_MOST_ROWS, _WIDEST = 2**20 - 1, 40
+_PROSE_WIDTH, _LINE_HEIGHT = 110, 15
 # A count that is hidden, rounded or bounded, such as "Under 5" or "25+".
 _AMOUNT = re.compile(r"Hidden|(Under |~)?[\d,.–]+\+?")
-_HEAD = {"bold": True, "font_color": "white", "bg_color": "#10293b", "indent": 2}
+_HEAD = {"bold": True, "font_color": "white", "bg_color": "#10293b"}
 # In memory, so that no kept value is left in a temporary file.
 _OPTIONS = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
 
@@ -53,14 +54,19 @@ def _lay_out(book: Any, sheet: Any, table: pd.DataFrame, heading: str) -> None:
     for place, (name, column) in enumerate(table.items()):
         values = column.dropna().tolist()
         width = min(max(len(str(each)) for each in [name, *values]) + 5, _WIDEST)
-        look: dict[str, Any] = {}
+        look: dict[str, Any] = {"align": "left", "indent": 1}
         if table.shape[1] == 1:
             look, width = {"text_wrap": True, "valign": "top"}, _PROSE_WIDTH
+            # A spreadsheet does not always make room for text that wraps.
+            for row, text in enumerate(column, 1):
+                sheet.set_row(row, _LINE_HEIGHT * (len(str(text)) // (width - 15) + 1.5))
         elif all(not isinstance(each, str) or _AMOUNT.fullmatch(each) for each in values):
             is_whole = not any(isinstance(each, float) for each in values)
             look = {"align": "right", "num_format": "#,##0" if is_whole else "General"}
-        sheet.set_column(place, place, width, book.add_format(look | {"indent": 2}))
-        sheet.write_string(0, place, str(name), book.add_format(look | _HEAD))
+        sheet.set_column(place, place, width, book.add_format(look))
+        # The filter's button covers the right of a heading.
+        head = _HEAD | {"align": "center" if look.get("align") == "right" else "left"}
+        sheet.write_string(0, place, str(name), book.add_format(head))
     sheet.set_landscape()
     sheet.fit_to_pages(1, 0)
     sheet.repeat_rows(0)

@@ -14,7 +14,7 @@ from onsetmap.jobs.notices import Notifier
 from onsetmap.jobs.updates import undo, update
 from onsetmap.store import RunRequest
 from onsetmap_dashboard.app import create_app
-from onsetmap_dashboard.briefing.compose import signals_slide, situation_slide
+from onsetmap_dashboard.briefing.compose import map_slide, signals_slide, situation_slide
 from onsetmap_dashboard.briefing.pinned import panels_of
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core.callbacks import site_of
@@ -145,7 +145,8 @@ class Department:
         panels = panels_of(view, Suppression(5))
         slide = situation_slide(panels)
         assert large_numbers(home) == large_numbers(page) == numbers
-        assert [int(text.replace("–", "0")) for _, text in slide.numbers[:2]] == numbers
+        tallies = map_slide(panels).subtitle.replace("–", "0").split(" · ")[:2]
+        assert [int(text.split(": ")[1]) for text in tallies] == numbers
         assert home.startswith(slide.title)
         assert ("All quiet" in home) <= alarms.empty
         assert sorted(row[0] for row in getattr(signals_slide(panels).main, "rows", [])) == sorted(

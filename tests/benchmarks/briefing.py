@@ -1,8 +1,9 @@
 """How long `onsetmap brief` and `onsetmap report` take, from a cold start to a finished file.
 
-    python -m tests.benchmarks.briefing [maps] [weekly] [daily] [--keep FOLDER]
+    python -m tests.benchmarks.briefing [maps] [weekly] [daily] [late] [--keep FOLDER]
 
-`weekly` and `daily` are stored feeds of 60 diseases in 100 counties, which must take at most 10 s.
+All but `maps` are stored feeds of 60 diseases in 100 counties, which must take at most 10 s. `late`
+is weekly, with report dates.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import sys
 import tempfile
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +28,7 @@ from onsetmap.jobs import Jobs
 from onsetmap.results.folder import save_result
 from onsetmap.store import RunRequest, Store
 from tests.support.builders import dataset
+from tests.support.triangles import reported_late
 
 MOST_SECONDS = 10
 KINDS = ("html", "pdf", "pptx")
@@ -39,9 +42,10 @@ def country():
     return replace(dataset(np.random.default_rng(0).poisson(rates), regions), simulated=True)
 
 
-def sixty_diseases(period):
+def sixty_diseases(name):
     """Five years of weeks, or two of days. A quarter are seasonal, and ten have an outbreak."""
     regions, rng = read_regions("us-counties/north-carolina"), np.random.default_rng(0)
+    period = "day" if name == "daily" else "week"
     length, a_year = (260, 52.18) if period == "week" else (730, 365.25)
     size = regions.population / regions.population.mean() * 52.18 / a_year
     means = np.tile(size[:, None] * np.geomspace(10, 0.005, 60), (length, 1, 1))
@@ -51,7 +55,10 @@ def sixty_diseases(period):
         means[-3:, rng.integers(len(regions)), stream] += 15
     names = [f"disease {number}" for number in range(60)]
     data = dataset(rng.poisson(means), regions, period, names)
-    return replace(data, name=period, simulated=True)
+    if name == "late":
+        late = {"regions": regions, "period": period, "streams": names}
+        data = reported_late(data.counts.values, [0.7, 0.2, 0.1], **late)
+    return replace(data, name=name, simulated=True)
 
 
 def timed(title, *command):
@@ -78,28 +85,24 @@ def maps(folder):
     return True
 
 
-def feed(folder, period):
-    data, jobs = sixty_diseases(period), Jobs(Store())
-    if not jobs.store.datasets.named(period):
+def feed(name, folder):
+    data, jobs = sixty_diseases(name), Jobs(Store())
+    if not jobs.store.datasets.named(name):
         record = jobs.store.datasets.add(data)
         jobs.store.watches.add(record.id, RunRequest("cusum"))
         jobs.finish_runs(record.id, workers=0)
-    seconds, printed = timed(f"By {period}, report as CSV", "report", period)
+    seconds, printed = timed(f"{name}, report as CSV", "report", name)
     table = pd.read_csv(io.StringIO(printed), dtype={"region": str}).query("region != 'all'")
-    stored = data.counts.values[-7 if period == "day" else -1 :].sum(axis=0).T.ravel()
+    stored = data.counts.values[-7 if name == "daily" else -1 :].sum(axis=0).T.ravel()
     np.testing.assert_array_equal(table["count"], stored)
     for command, kind in (("report", "xlsx"), *(("brief", kind) for kind in KINDS)):
-        out = folder / f"{period}.{kind}"
-        seconds = max(seconds, timed(f"By {period}, {kind}", command, period, "--out", out)[0])
+        out = folder / f"{name}.{kind}"
+        seconds = max(seconds, timed(f"{name}, {kind}", command, name, "--out", out)[0])
     return seconds <= MOST_SECONDS
 
 
 if __name__ == "__main__":
-    parts = {
-        "maps": maps,
-        "weekly": lambda folder: feed(folder, "week"),
-        "daily": lambda folder: feed(folder, "day"),
-    }
+    parts = {"maps": maps} | {name: partial(feed, name) for name in ("weekly", "daily", "late")}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--keep", type=Path, help="Keep the files and the store here.")

@@ -129,13 +129,16 @@ def assert_own_slides(jobs, cards, address, deck, size):
     home, first = cards.page("/", address), deck.slides[0]
     assert words(parts(home, type="H1")[0]).startswith(first.title)
     [changes] = (slide for title, slide in slides.items() if title.startswith("What has changed"))
-    assert dict(first.numbers) == dict(changes.numbers) == large_numbers(home)
+    assert dict(changes.numbers) == large_numbers(home)
     area = cards.get("area-history.figure", address)
     nowcasts = assert_curve(first.main, area, size, view.date)
-    reported = re.search(r"Reported[^:]*: ([\d,+]+)", first.subtitle)[1]
-    assert_says(reported, traces(area)["Reported"][view.date], size)
-    if likely := re.search(r"likely (\S+ to \S+) in", first.subtitle):
-        assert f"({likely[1]})" in words(cards.get("board.children", address))
+    for label, text in first.numbers:
+        if label == "Likely in the end":
+            assert f"({text})" in words(cards.get("board.children", address))
+        else:
+            start = "Reported" if label.startswith("Latest") else label
+            [drawn] = (own for name, own in traces(area).items() if name.startswith(start))
+            assert_says(text, drawn[view.date], size)
 
     frames = [
         parts(cards.page("/", address | {"stream": stream}), id="overview-map")[0]["frame"]
@@ -144,6 +147,7 @@ def assert_own_slides(jobs, cards, address, deck, size):
     alarmed = sorted({region for frame in frames for region in frame["outlined"]})
     [where] = (slide for title, slide in slides.items() if title.endswith(" in alarm"))
     [playing] = (slide for title, slide in slides.items() if title.startswith("The last"))
+    assert where.subtitle.startswith(" · ".join(map(": ".join, large_numbers(home).items())))
     assert where.main.frames[0].outlined == playing.main.frames[-1].outlined == alarmed
     assert (
         where.title.startswith(f"{len(alarmed)} of") and f"then {len(alarmed)} " in playing.subtitle

@@ -45,7 +45,8 @@ def test_the_whole_area_and_the_largest_signal_come_before_a_small_new_one():
     assert [name for name, *_ in large.side.places] == ["R001", "R000"]
     assert small.main.kind == "map" and "too few cases to chart" in small.side.lines[0]
     (changes,) = (slide for slide in others if slide.title.startswith("What has changed"))
-    assert changes.numbers == first.numbers and [n for _, n in first.numbers] == ["1", "2", "1"]
+    assert [number for _, number in changes.numbers] == ["1", "2", "1"]
+    assert where.subtitle == "New alarms: 1 · Ongoing: 2 · Ended in 7 days: 1"
     assert changes.side.lines == ["New: R005.", "Ended since then: R003."]
 
 
@@ -104,7 +105,7 @@ def test_a_curve_has_the_counts_known_on_its_date_with_their_nowcast():
     assert (old.count, old.incomplete, old.nowcast) == (final[32].sum(), False, None)
     assert last.incomplete and last.count == data.head(60).counts.values[-1].sum() < 30
     assert last.nowcast[0] <= final[59].sum() <= last.nowcast[1] < 150
-    assert "so far, likely" in first.subtitle
+    assert [*dict(first.numbers)][:2] == ["Latest day so far", "Likely in the end"]
 
 
 def test_a_signals_slide_says_who_is_affected_unless_they_are_few():

@@ -118,7 +118,7 @@ def test_no_file_changes_with_a_hidden_count(period):
         result = scored(score, data=dataset(counts, grid_regions(4, population=1000), period))
         situation = Situation(result, (), 59, ranked_from=size)
         deck = compose(Panels(situation, Suppression(size)))
-        assert "Reported: 134" in deck.slides[0].subtitle
+        assert deck.slides[0].numbers[0] == (f"Latest {period}", "134")
         workbook = report_workbook(situation, Suppression(size), [])
         return as_html(deck), parts_of(exported(deck, "pptx")[1]), parts_of(workbook)
 

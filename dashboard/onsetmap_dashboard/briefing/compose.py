@@ -12,7 +12,6 @@ from onsetmap_dashboard.briefing.diseases import diseases_slide
 from onsetmap_dashboard.briefing.framing import framed
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.briefing.seasons import season_slides
-from onsetmap_dashboard.briefing.shown_counts import HIDDEN
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.formatting import LONGEST_NOTE
 from onsetmap_dashboard.core.nowcasts import usual_then
@@ -49,9 +48,11 @@ def compose(
     opening = situation_slide(panels)
     opening.note = checked_note(note)
     story = [opening, *([diseases_slide(panels)] if len(situation.streams) > 1 else [])]
-    story += [] if situation.result.data.regions.is_single_series else [map_slide(panels)]
+    has_map = not situation.result.data.regions.is_single_series
+    story += [map_slide(panels)] if has_map else []
     story += [signals_slide(panels)] if len(situation.open_signals) > 1 else []
-    story += [*places.signal_slides(panels), *season_slides(panels), playing_slide(panels)]
+    story += [*places.signal_slides(panels), *season_slides(panels)]
+    story += [playing_slide(panels)] if has_map else []
     if situation.period:
         earlier = earlier or changes.standing_before(situation)
         story.append(changes.changes_slide(panels, earlier, was_briefed))
@@ -83,28 +84,23 @@ def situation_slide(panels: Panels) -> Slide:
     situation, everywhere = panels.situation, range(len(panels.situation.scores))
     stream = _leading_stream(panels)
     (_, reported), (_, expected) = panels.counts(everywhere, [stream])
-    of_stream = f" ({situation.streams[stream]})" * (len(situation.streams) > 1)
     curve = panels.trend(everywhere, [stream])
-    last = curve.points[-1]
+    last, usual = (
+        curve.points[-1],
+        usual_then(situation.result.data, stream, situation.period).sum(),
+    )
+    numbers = [(f"Latest {situation.unit}" + " so far" * last.incomplete, reported)]
     if last.nowcast:
-        low, high = last.nowcast
-        reported += f" so far, likely {low:,.0f} to {high:,.0f} in the end"
-    elif last.incomplete:
-        reported = f"{'too few' if reported == HIDDEN else reported} so far"
-    facts = [
-        formatting.day(situation.date, situation.unit),
-        f"Reported{of_stream}: {reported.lower()}",
-    ]
-    usual = usual_then(situation.result.data, stream, situation.period).sum()
-    if usual >= 0:
-        facts.append(f"Usual: {panels.suppression.say_expected(usual).lower()}")
-    facts += [f"Expected: {expected.lower()}"] * (expected != formatting.NO_VALUE)
-    if disease := sentences.likeliest_disease(situation):
-        facts.append(f"Best fit: {disease[0]}")
+        numbers.append(("Likely in the end", "{:,.0f} to {:,.0f}".format(*last.nowcast)))
+    numbers += [("Usual", panels.suppression.say_expected(usual))] if usual >= 0 else []
+    numbers += [("Expected", expected)] * (expected != formatting.NO_VALUE)
     main, news = (sentences.plain(situation, part) for part in sentences.headline_parts(situation))
-    title, subtitle = main or news, f"{news} " * bool(main) + " · ".join(facts)
+    remarks = [news] if main and news else []
+    if disease := sentences.likeliest_disease(situation):
+        remarks.append(f"Best fit: {disease[0]}.")
+    of_stream = f" ({situation.streams[stream]})" * (len(situation.streams) > 1)
     curve.title = f"The whole area{of_stream}: {curve.title[:1].lower()}{curve.title[1:]}"
-    return Slide(title=title, subtitle=subtitle, main=curve, numbers=sentences.tallies(situation))
+    return Slide(title=main or news, subtitle=" ".join(remarks), main=curve, numbers=numbers)
 
 
 def map_slide(panels: Panels) -> Slide:
@@ -114,7 +110,9 @@ def map_slide(panels: Panels) -> Slide:
     if not alarmed:
         is_blind = np.isnan(situation.scores).all()
         title = "No region has a score" if is_blind else "No region has an alarm to look into"
-    return Slide(title=title, subtitle=sentences.coverage(situation), main=panels.todays_map())
+    facts = [f"{label}: {number}" for label, number in sentences.tallies(situation)]
+    subtitle = " · ".join(filter(None, [*facts, sentences.coverage(situation)]))
+    return Slide(title=title, subtitle=subtitle, main=panels.todays_map())
 
 
 def signals_slide(panels: Panels) -> Slide:

@@ -12,7 +12,7 @@ from onsetmap_dashboard.figures.geometry import anchors, drawing, svg_geometry, 
 
 _MOST_NAMES = 12
 # A zoomed map keeps about this many regions across, so that a room can tell where it is.
-_REGIONS_ACROSS = 6
+_REGIONS_ACROSS = 4
 _MARGIN = 0.15
 
 

@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Affine2D
 
 from onsetmap_dashboard.briefing.deck import Deck
 from onsetmap_dashboard.briefing.layout import marks
@@ -37,15 +40,14 @@ class Page:
 
     def __init__(self, content: list[Mark]) -> None:
         self.figure = new_figure(marks.WIDTH, marks.HEIGHT)
-        self._axes = self.figure.add_axes((0, 0, 1, 1), xlim=(0, marks.WIDTH))
-        self._axes.set(ylim=(marks.HEIGHT, 0), in_layout=False)
-        self._axes.set_axis_off()
+        flipped = Affine2D().scale(1, -1).translate(0, marks.HEIGHT).scale(1 / 72)
+        self._pixels = flipped + self.figure.dpi_scale_trans
         for mark in content:
             match mark:
                 case Text():
                     self._text(mark)
                 case Box():
-                    self._axes.add_artist(Rectangle(mark.area[:2], *mark.area[2:], **_look(mark)))
+                    self._add(Rectangle(mark.area[:2], *mark.area[2:], **_look(mark)))
                 case Bullets():
                     self._bullets(mark)
                 case Grid():
@@ -55,16 +57,20 @@ class Page:
                 case _:
                     draw_chart(self.figure, mark.area, mark.chart)
 
+    def _add(self, artist: Artist) -> None:
+        artist.set_transform(self._pixels)
+        self.figure.add_artist(artist)
+
     def _text(self, mark: Text) -> None:
         area, size = mark.area, mark.size
         if mark.role == "label":
             plate = Rectangle(area[:2], *area[2:], facecolor="white", alpha=0.88, zorder=2.5)
-            self._axes.add_artist(plate)
+            self._add(plate)
         x = {"left": area.x, "center": area.x + area.width / 2, "right": area.right}[mark.align]
         look = {"color": mark.colour, "ha": mark.align, "weight": "bold" if mark.bold else "normal"}
         for index, line in enumerate(wrapped(mark.text, area.width, size, mark.bold)):
             y = area.y + ((index + 0.5) * LINE_HEIGHT + 0.35) * size
-            self._axes.text(x, y, line, look, size=size)
+            self.figure.text(x, y, line, look, size=size, transform=self._pixels)
 
     def _bullets(self, mark: Bullets) -> None:
         dots, area = mark.area.split(mark.area.width - marks.INDENT, 0)
@@ -84,16 +90,16 @@ class Page:
                 self._text(Text(cell, text, mark.size, colour, bold, "right" if column else "left"))
                 x += width
             y += height
-            self._axes.add_artist(Rectangle((area.x, y - 1), area.width, 2, facecolor=marks.RULE))
+            self._add(Rectangle((area.x, y - 1), area.width, 2, facecolor=marks.RULE))
 
     def _map(self, mark: Drawing) -> None:
         for _, rings, look in painted(mark):
             if rings:
-                self._axes.add_artist(PathPatch(_path(rings, look.fill != ""), **_look(look)))
+                self._add(PathPatch(_path(rings, look.fill != ""), **_look(look)))
         for label in mark.labels:
             if label.leader:
                 across, down = zip(label.at, label.leader, strict=True)
-                self._axes.plot(across, down, color=colours.INK, linewidth=1.5, path_effects=_HALO)
+                self._add(Line2D(across, down, 1.5, color=colours.INK, path_effects=_HALO))
 
 
 def as_pdf(deck: Deck) -> bytes:

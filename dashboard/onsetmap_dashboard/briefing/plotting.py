@@ -14,6 +14,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -64,9 +65,8 @@ def draw_chart(figure: Figure, area: Area, chart: Chart) -> None:
     """A figure takes one chart."""
     width, height = figure.get_size_inches() * 72
     rect = area.x / width, 1 - area.bottom / height, area.width / width, area.height / height
-    figure.set_layout_engine("constrained", rect=rect)
     axes = figure.add_subplot()
-    handles = [_draw(axes, series) for series in chart.series]
+    handles = [_draw(axes, series, -at / 100) for at, series in enumerate(chart.series)]
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.grid(axis="y", color=RULE)
     axes.tick_params(axis="y", length=0, pad=8)
@@ -99,6 +99,8 @@ def draw_chart(figure: Figure, area: Area, chart: Chart) -> None:
             columnspacing=1,
             labelspacing=0.4,
         )
+    # As the figure's own engine, it would have the whole page drawn twice.
+    ConstrainedLayoutEngine(rect=rect).execute(figure)
 
 
 def tick_step(chart: Chart, area: Area) -> int:
@@ -113,7 +115,8 @@ def _legend_columns(labels: list[str], room: float) -> int:
     return next((n for n in each if sum(map(max, np.array_split(widths, n))) <= room), 1)
 
 
-def _draw(axes: Axes, series: Series) -> Any:
+def _draw(axes: Axes, series: Series, lift: float) -> Any:
+    """Of two lines, the one with the greater `lift` is drawn on top."""
     values = np.array(series.values, float)
     across = np.array(series.across) if series.across else np.arange(len(values))
     if series.mark == "bars":
@@ -130,7 +133,7 @@ def _draw(axes: Axes, series: Series) -> Any:
         look |= {"linestyle": "none", "fillstyle": "none" if marker == "o" else "full", "zorder": 4}
     else:
         look = {"linewidth": 3, "linestyle": _LINES[series.mark]}
-        look["path_effects"] = [withStroke(linewidth=5, foreground="white")]
+        look |= {"path_effects": [withStroke(linewidth=5, foreground="white")], "zorder": 3 + lift}
         # A value between two gaps has no line to show it.
         known = np.pad(~np.isnan(values), 1)
         if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():

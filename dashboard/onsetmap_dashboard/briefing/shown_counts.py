@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from onsetmap.data.counts import Cells, Counts
-from onsetmap.results.suppression import tellable_total
+from onsetmap.results.suppression import rounded_down, tellable_total
 
 HIDDEN = "Hidden"
 # A total is large, or very large, from so many times the size under which counts are hidden.
@@ -143,17 +143,17 @@ def _split(values: np.ndarray, upper: np.ndarray | float, size: int) -> _Split:
     under = np.where(is_suppressed, np.fmax(upper + 1, size), size * is_small)
     is_told = is_small.any(axis=1) & ~is_suppressed.any(axis=1)
     is_told &= np.nansum(values, axis=1) >= LARGE * size
-    for period in np.flatnonzero(is_told):
-        own, pool = shown[period].copy(), withheld[period].copy()
-        if (lacking := _POOL - is_small[period].sum()) > 0:
-            # Each choice rests only on what stays in view, so that it gives nothing away.
-            others = np.flatnonzero(own >= size)
-            rounded = others[np.argsort(own[others] // size, kind="stable")[:lacking]]
-            pool[rounded] = own[rounded] % size
-            own[rounded] -= pool[rounded]
-        is_told[period] = np.nansum(own) + (tellable_total(pool, size) or 0) >= LARGE * size
-        if is_told[period]:
-            shown[period], withheld[period] = own, pool
+    # Each choice rests only on what stays in view, so that it gives nothing away.
+    lacking, kept, pools = _POOL - is_small.sum(axis=1), shown.copy(), withheld.copy()
+    for period in np.flatnonzero(is_told & (lacking > 0)):
+        others = np.flatnonzero(values[period] >= size)
+        own = others[np.argsort(values[period, others] // size, kind="stable")[: lacking[period]]]
+        pools[period, own] = values[period, own] % size
+        kept[period, own] -= pools[period, own]
+    members = (~np.isnan(pools)).sum(axis=1)
+    bounds = rounded_down(np.nansum(pools, axis=1), members, max(size, 1))
+    is_told &= np.nansum(kept, axis=1) + bounds >= LARGE * size
+    shown[is_told], withheld[is_told] = kept[is_told], pools[is_told]
     return _Split(shown, withheld, under, is_told & ~_is_full(withheld, size))
 
 

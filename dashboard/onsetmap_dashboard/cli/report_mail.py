@@ -66,7 +66,7 @@ def report_body(view: View, kind: str, size: int, cautions: Sequence[str] = ()) 
     return {
         "event": "report",
         "text": f"Weekly report: {notes[0].removesuffix('.')}",
-        "details": [first.title, first.subtitle, *notes[1:]],
+        "details": [f"{first.title} {first.subtitle}".rstrip(), *notes[1:]],
         "attachments": {name: base64.b64encode(content).decode() for name, content in files},
     } | ({"url": f"{site}/report?data={view.feed.id}&date={view.date}"} if site else {})
 

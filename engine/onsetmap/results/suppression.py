@@ -9,6 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 from jaxtyping import Int
+from numpy.typing import ArrayLike
 
 from onsetmap.data.counts import Cells
 from onsetmap.results.result import Result
@@ -83,6 +84,10 @@ def tellable_total(counts: np.ndarray, size: int = USUAL_SIZE) -> int | None:
     shown = int(counts[counts >= size].sum())
     if not len(small):
         return shown
+    return shown + int(rounded_down(small.sum(), len(small), size))
+
+
+def rounded_down(total: ArrayLike, cells: ArrayLike, size: int) -> np.ndarray:
+    """What may be told of the `total` of so many hidden counts."""
     # A sum so high that every hidden count must be large would give them away.
-    capped = min(int(small.sum()), (len(small) - 1) * (size - 1))
-    return shown + capped // size * size
+    return np.minimum(total, np.subtract(cells, 1) * (size - 1)) // size * size

@@ -7,7 +7,7 @@ no wider, so what fits here fits there.
 import re
 import threading
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ def plain(text: str) -> str:
 
 
 def width_of(text: str, size: float, bold: bool = False) -> float:
-    return size * _SLACK * sum(_advance(letter, bold) for letter in text)
+    return size * _SLACK * _breadth(text, bold)
 
 
 def wrapped(text: str, width: float, size: float, bold: bool = False) -> list[str]:
@@ -69,6 +69,11 @@ def _pieces(text: str, width: float, size: float, bold: bool) -> Iterator[str]:
     """Words, or the letters of one that is too long for a line."""
     for word in text.split():
         yield from [f"{word} "] if width_of(word, size, bold) <= width + 0.01 else f"{word} "
+
+
+@lru_cache(4096)
+def _breadth(text: str, bold: bool) -> float:
+    return sum(_advance(letter, bold) for letter in text)
 
 
 @cache

@@ -9,7 +9,6 @@ from itertools import compress
 
 import numpy as np
 from jaxtyping import Float
-from scipy.signal import lfilter
 
 from onsetmap.data.counts import Counts
 from onsetmap.data.dataset import Dataset
@@ -106,6 +105,9 @@ def _noise(covariance: Covariances, shape: tuple[int, int], rng: np.random.Gener
     lasting = min(logs[1] / memory, logs[0])
     shocks, passing = rng.standard_normal((2, *shape))
     shocks[1:] *= np.sqrt(1 - memory**2)
+    # Loading this takes half a second, which every page and briefing would pay.
+    from scipy.signal import lfilter
+
     slow = lfilter([1], [1, -memory], shocks, axis=0)
     return np.exp(np.sqrt(lasting) * slow + np.sqrt(logs[0] - lasting) * passing - logs[0] / 2)
 
