@@ -17,6 +17,8 @@ _BARS = {
 }
 # A range no taller than this part of the chart is drawn as a line.
 _THIN = 0.1
+# A line that never rises above this part would lie on the axis, and is left out.
+_FLAT = 0.01
 
 
 def chart_of(panel: Chart | Trend | Curves) -> Chart:
@@ -73,6 +75,8 @@ def _heights(point: Point) -> list[float]:
 
 
 def _ranges(name: str, colour: str, spans: list[tuple[float, float] | None], top: float) -> Series:
+    if top and all(high < _FLAT * top for _, high in filter(None, spans)):
+        spans = [None] * len(spans)
     if top and all(high - low <= _THIN * top for low, high in filter(None, spans)):
         middles = [span and sum(span) / 2 for span in spans]
         return Series(name=name, colour=colour, mark="line", values=middles)

@@ -6,6 +6,7 @@ from onsetmap.outlook.stream import outlook_of
 from onsetmap_dashboard.briefing import weekly_report
 from onsetmap_dashboard.briefing.deck import Slide, Table
 from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.situation import course
 
 
@@ -44,4 +45,4 @@ def _intensity(panels: Panels, stream: int) -> str | None:
 def _said(value: str | float | None) -> str:
     if isinstance(value, str):
         return value
-    return "–" if value is None or pd.isna(value) else f"{value:,.0f}"
+    return "–" if value is None or pd.isna(value) else formatting.number(value)

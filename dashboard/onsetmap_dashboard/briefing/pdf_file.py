@@ -99,7 +99,7 @@ class Page:
         for label in mark.labels:
             if label.leader:
                 across, down = zip(label.at, label.leader, strict=True)
-                self._add(Line2D(across, down, 1.5, color=colours.INK, path_effects=_HALO))
+                self._add(Line2D(across, down, lw=1.5, color=colours.INK, path_effects=_HALO))
 
 
 def as_pdf(deck: Deck) -> bytes:

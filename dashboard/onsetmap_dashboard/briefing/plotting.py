@@ -133,7 +133,10 @@ def _draw(axes: Axes, series: Series, lift: float) -> Any:
         look |= {"linestyle": "none", "fillstyle": "none" if marker == "o" else "full", "zorder": 4}
     else:
         look = {"linewidth": 3, "linestyle": _LINES[series.mark]}
-        look |= {"path_effects": [withStroke(linewidth=5, foreground="white")], "zorder": 3 + lift}
+        look |= {
+            "path_effects": [withStroke(linewidth=5, foreground="white", alpha=0.6)],
+            "zorder": 3 + lift,
+        }
         # A value between two gaps has no line to show it.
         known = np.pad(~np.isnan(values), 1)
         if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():

@@ -198,8 +198,9 @@ def _context(row: _Row, total: Total, suppression: Suppression) -> dict[str, Any
     """A rate or a trend would give a hidden count away."""
     rate = total.cases / row.people if total.cases is not None and total.is_exact else np.nan
     is_large = (total.cases or 0) >= GROWTH_SHOWN_FROM * suppression.size
+    said = None if np.isnan(row.usual) else suppression.say_expected(row.usual)
     return {
-        "Usual": None if np.isnan(row.usual) else suppression.say_expected(row.usual),
+        "Usual": said if suppression.size or not said else float(said.replace(",", "")),
         _RATE: float(f"{rate * _PER_PEOPLE:.3g}"),
         "Trend": course.direction(row.trend) if row.trend and is_large else None,
         "Open signals": row.open_signals,

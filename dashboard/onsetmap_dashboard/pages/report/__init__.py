@@ -22,6 +22,7 @@ from onsetmap_dashboard.pages import Page
 from onsetmap_dashboard.pages.briefing.draft import cautions_of
 
 _LEAD = "Exact counts, for use inside the department. The Excel workbook hides small counts."
+_GROUPED = {"function": "params.value > 999 ? d3.format(',')(params.value) : params.value"}
 
 
 def _layout(view: View) -> list[Any]:
@@ -70,7 +71,11 @@ def _register(site: Site) -> None:
 
 def _grid(id: str, rows: pd.DataFrame) -> Any:
     rows = rows.dropna(axis="columns", how="all")
-    columns = [{"field": name, "headerName": name, "minWidth": 40 + 7 * len(name)} for name in rows]
+    columns = [
+        {"field": name, "headerName": name, "minWidth": 34 + 7 * len(name)}
+        | ({"minWidth": 170} if name in ("Disease", "Region") else {"valueFormatter": _GROUPED})
+        for name in rows
+    ]
     return grid(id, rows.astype(object).where(rows.notna(), None), columns, most_rows=15)
 
 
