@@ -17,11 +17,14 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from onsetmap import detect
 from onsetmap.jobs import Jobs
 from onsetmap.jobs.updates import update
 from onsetmap.store import RunRequest, Store
 from onsetmap.store.database import is_sqlite
+from onsetmap.store.deliveries import Delivery
 from tests.support.builders import ROOT, run_cli
+from tests.support.builders import dataset as built
 from tests.support.feeds import counts_file, scored_feed, written
 from tests.support.processes import ONSETMAP, Started, is_gone, runner_of, until
 
@@ -139,6 +142,46 @@ def survive_kills(jobs, kills, seed=0, redis=None):
     found.update(run.state for run in runs)
     found.update(retried=sum(run.interruptions for run in runs), notes=len(notes))
     return found + Counter(updates=period - _HISTORY)
+
+
+def survive_kills_while_sharing(jobs, kills, seed=0):
+    """Kill one of two workers, or its fit, in each morning. Every result must equal `detect`'s."""
+    store, rng, found = jobs.store, random.Random(seed), Counter()
+    data = built(np.random.default_rng(seed).poisson(3, (_HISTORY + kills, 4, 12)))
+    feed = store.datasets.add(data.head(_HISTORY))
+    jobs.watch(feed, RunRequest("stcar"))
+
+    def run():
+        return store.runs.all()[0]
+
+    def is_shared():
+        states = [part.state for part in store.runs.parts.of([run().id])]
+        return states.count("running") == 2 or not run().active
+
+    with ExitStack() as stack:
+        workers = [stack.enter_context(Started([*ONSETMAP, "worker"])) for _ in range(2)]
+        for periods in range(_HISTORY + 1, _HISTORY + kills + 1):
+            until(lambda: not run().active and len(store.workers.alive()) == 2, "idle workers")
+            delivery = Delivery("file", str(periods), "applied", "")
+            store.deliveries.add(delivery, store.datasets.get(feed.id), data.head(periods))
+            until(is_shared, "two parts", 0.005)
+            time.sleep(rng.uniform(0, 0.2))
+            found["during a run" if run().active else "after a run"] += 1
+            if runner := rng.random() < 0.5 and runner_of(workers[0].process):
+                runner.kill()
+            else:
+                workers[0].kill()
+                workers[0].process.wait()
+                workers[0] = stack.enter_context(Started([*ONSETMAP, "worker"]))
+            rng.shuffle(workers)
+        until(lambda: not run().active, "the last run")
+    alone = None
+    for periods, each in enumerate(reversed(store.runs.all()), _HISTORY):
+        assert each.state == "done", each.message
+        alone = detect(data.head(periods), previous=alone)
+        assert store.runs.result(each.id).to_frame().equals(alone.to_frame())
+        found.update({"equal runs": 1, "runs begun again": each.interruptions})
+    return found
 
 
 def _require_as_undisturbed(store, calm, periods, seed):
