@@ -22,6 +22,8 @@ TESTS = (
     "tests/dashboard/test_app.py",
     "tests/dashboard/test_encoding.py",
     "tests/briefing/test_briefings.py",
+    "tests/briefing/test_powerpoint.py",
+    "tests/briefing/test_weekly_report.py",
     "tests/operations/test_commands.py",
     "tests/operations/test_first_version.py",
     "tests/operations/test_team_server.py",
