@@ -77,9 +77,8 @@ class Filters:
             self._taught = Series(
                 links[own][:, own], padded_size(len(own)), lengths, weights[own], points
             )
-        # The total shares a compiled filter, unless the smallest one repays its compiling.
-        least = padded_size(1) if 2 * padded_size(1) < size <= MOST_DENSE else self._taught.size
-        total = Series(sparse.csr_array((1, 1)), least, lengths, None)
+        # The total shares a compiled filter, since a smaller one would not repay its compiling.
+        total = Series(sparse.csr_array((1, 1)), self._taught.size, lengths, None)
         regional = Series(links, size, lengths, weights, points, groups) if groups else plain
         self.series = Each(total, regional, plain)
         # A season or a holiday comes too seldom for the usual window. The total can afford more.
