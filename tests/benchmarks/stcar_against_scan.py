@@ -1,12 +1,13 @@
 """STCAR against a tuned scan on outbreaks injected into real weekly counts, at equal signals.
 
-    python -m tests.benchmarks.stcar_against_scan FOLDER... [--count N] [--seed N] [--set-aside]
+    python -m tests.benchmarks.stcar_against_scan FOLDER... [--count N] [--seed N] [--shapes S]
 
 Each FOLDER holds counts.csv and regions.geojson for a German state. A detection is a score above
 the threshold in a region that the outbreak has reached, where the background alone stays below
 it. A miss counts as one week more than the outbreak is watched for.
 
-`--set-aside` draws outbreaks from a second generator. Choose no default while looking at those.
+The weekly defaults were chosen on the shapes `chains` and `discs`. Choose none while looking at
+`set-aside`.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 from scipy.ndimage import uniform_filter1d
+from scipy.sparse.csgraph import shortest_path
 
 import onsetmap
 from onsetmap.alarms.grouping import GRACE
@@ -63,7 +65,7 @@ def draw_outbreaks(data, count, seed):
         yield Outbreak(str(shape), int(start), means, random.poisson(means))
 
 
-def draw_set_aside(data, count, seed):
+def draw_discs(data, count, seed):
     """Areas are discs, not chains of neighbours, and sizes follow each season's own counts."""
     random, centres = np.random.default_rng(seed), data.regions.centres
     usual = uniform_filter1d(data.counts.values[:, :, 0], 27, axis=0)
@@ -83,6 +85,31 @@ def draw_set_aside(data, count, seed):
         }[shape]
         means = np.zeros((WEEKS, len(centres)))
         means[:, area] = random.lognormal(0, 0.3) * curve * deviations[start, area]
+        yield Outbreak(str(shape), int(start), means, random.poisson(means))
+
+
+def draw_set_aside(data, count, seed):
+    """A fixed number of cases in all, which fall by population and start on any day of a week."""
+    random, links = np.random.default_rng(seed), data.regions.neighbours
+    usual = uniform_filter1d(data.counts.values[:, :, 0], 53, axis=0)
+    starts = random.integers(TRAINING, len(data.calendar) - WEEKS, count * len(SHAPES))
+    for shape, start in zip(random.permutation(SHAPES * count), np.sort(starts), strict=True):
+        sizes = {"point-source": (1, 1), "growing": (1, 3), "spreading": (3, 7), "diffuse": (5, 12)}
+        steps = shortest_path(links, unweighted=True, indices=random.integers(len(data.regions)))
+        order = np.argsort(steps + random.uniform(0, 1.5, len(steps)))
+        area = order[: random.integers(*sizes[shape], endpoint=True)]
+        edges = (np.arange(WEEKS + 1)[:, None] - random.uniform(0, 0.5)).clip(0)
+        so_far = {
+            "point-source": stats.gamma(2, scale=random.uniform(0.4, 1)).cdf(edges),
+            "growing": np.expm1(random.uniform(0.25, 0.6) * edges),
+            "spreading": (edges - steps[area].clip(max=3)).clip(0) ** 1.5,
+            "diffuse": edges,
+        }[shape]
+        shares = np.diff(so_far, axis=0) * data.regions.population[area] ** 0.5
+        deviation = np.sqrt((1 + usual[start, area] + 0.05 * usual[start, area] ** 2).sum())
+        cases = random.uniform(0.6, 1.4) * (10 if shape == "point-source" else 20) * deviation
+        means = np.zeros((WEEKS, len(steps)))
+        means[:, area] = cases * shares / shares.sum()
         yield Outbreak(str(shape), int(start), means, random.poisson(means))
 
 
@@ -139,9 +166,10 @@ if __name__ == "__main__":
     parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--count", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--set-aside", action="store_true")
+    draws = {"chains": draw_outbreaks, "discs": draw_discs, "set-aside": draw_set_aside}
+    parser.add_argument("--shapes", choices=draws, default="chains")
     options, pooled = parser.parse_args(), []
-    draw = draw_set_aside if options.set_aside else draw_outbreaks
+    draw = draws[options.shapes]
     for folder, stream in product(options.folders, STREAMS):
         data = onsetmap.load(folder / "counts.csv", folder / "regions.geojson").only(stream)
         outbreaks = list(draw(data, options.count, options.seed + 1000 * len(pooled)))
