@@ -131,21 +131,20 @@ def filter_periods(
 ) -> tuple[Belief, Float[Array, "period row region"]]:
     """Filter the first `periods` rows. The rest are padding, so that one shape is compiled.
 
-    Each period's rows are the `Findings`. With strata they go on with the likeliest hypothesis,
-    its probability, and each group's usual share.
+    Each period's rows are the `Findings`. With strata they go on with the likeliest hypothesis
+    and its probability.
     """
     p = Parameters(*parameters)
     growth = laws.next_size(p)
 
     def advance(before: Belief, fields: Array, by_group: Array | None) -> tuple[Belief, Array]:
         after, rows = step(before, Given(*fields), by_group, growth, network, hypotheses, p, points)
-        if hypotheses is None or before.mix is None or after.mix is None:
+        if after.mix is None:
             return after, rows
-        usual, affected = strata.usual_cases(before.mix, hypotheses), after.mix.affected
-        likeliest = jnp.stack([affected.argmax(axis=0), affected.max(axis=0)])
-        return after, jnp.concatenate([rows, likeliest, usual / (hypotheses.same_variable @ usual)])
+        likeliest = after.mix.affected.argmax(axis=0), after.mix.affected.max(axis=0)
+        return after, jnp.concatenate([rows, jnp.stack(likeliest)])
 
-    rows = len(Findings._fields) + (0 if groups is None else 2 + groups.shape[1])
+    rows = len(Findings._fields) + 2 * (groups is not None)
 
     def wait(before: Belief, *_: object) -> tuple[Belief, Array]:
         return before, jnp.zeros((rows, given.shape[2]))

@@ -8,7 +8,6 @@ from jaxtyping import Bool, Float, Int
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar.operational.filtering.step import Findings
-from onsetmap.models.stcar.operational.filtering.strata import list_groups
 
 
 class Notes(NamedTuple):
@@ -22,9 +21,8 @@ class Notes(NamedTuple):
 class GroupLog:
     def __init__(self, data: Dataset, hypotheses: list[tuple[str, str]]) -> None:
         self.data, self.hypotheses = data, hypotheses
-        self.groups = list_groups(data.strata) if data.strata else []
         none = np.zeros(0, int)
-        self.notes = Notes(none, none, np.zeros((0, 2 + len(self.groups)), np.float32))
+        self.notes = Notes(none, none, np.zeros((0, 2), np.float32))
 
     def note(
         self, first: int, rows: np.ndarray, notable: Bool[np.ndarray, "period region"]
