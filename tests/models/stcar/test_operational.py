@@ -220,6 +220,12 @@ def test_a_mild_season_is_followed_but_a_sudden_rise_everywhere_is_not():
     assert result.alarm[191:].mean() > 0.95
 
 
+def test_a_sudden_rise_of_a_quarter_in_large_counts_everywhere_is_an_outbreak():
+    usual = np.where(np.arange(130) < 120, 100, 125)
+    result = fit(np.random.default_rng(0).poisson(usual[:, None], (130, 24)))
+    assert result.alarm[122:].mean() > 0.8
+
+
 def shaken(days, seed=0):
     """100 cases a day, times a shock of about 15% that all regions share each day."""
     random = np.random.default_rng(seed)
