@@ -97,7 +97,7 @@ def test_the_two_ends_of_a_week_are_one_date():
 
 
 def test_a_file_with_no_dates_is_asked_nothing_else():
-    asked = question("region,kes,lain\nNorth,2021,5\nSouth,2022,7\nEast,2023,1\n")
+    asked = question("tempat,casos_totales,total_defunciones\nNorth,21,5\nSouth,12,7\nEast,3,1\n")
     assert asked.wording.startswith("No dates were found") and not asked.further
 
 
@@ -279,9 +279,9 @@ def test_codes_that_come_once_on_each_date_are_the_regions():
 
 
 def test_a_number_of_weeks_in_a_yearly_table_is_no_date():
-    table, cases = grid(year=range(2010, 2020), region=PLACES)
-    table = table.assign(weeks_reporting=40 + cases, cases=cases[::-1])
-    assert clean(table) == (10, 4, 1, cases.sum())
+    table, cases = grid(region=PLACES, year=range(2000, 2020))
+    table = table.assign(weeks_reporting=1 + np.arange(80) % 52, cases=cases)
+    assert clean(table) == (20, 4, 1, cases.sum())
 
 
 def test_the_first_of_each_month_settles_the_order_of_a_date():
@@ -302,3 +302,20 @@ def test_a_stray_full_stop_makes_no_new_region():
     table, cases = grid()
     table.loc[0, "region"] += "."
     assert clean(table.assign(cases=cases)) == (30, 4, 1, cases.sum())
+
+
+def test_a_daily_total_is_no_running_total():
+    table, cases = grid()
+    table["Daily confirmed"], table["Daily total cases"] = cases // 2, cases
+    assert clean(table) == (30, 4, 1, cases.sum())
+
+
+def test_the_corner_of_a_cross_table_may_name_its_dates():
+    table, cases = grid(region=PLACES, date=DAYS)
+    wide = table.assign(cases=cases).pivot(index="region", columns="date", values="cases")
+    assert clean(wide.rename_axis("Date").reset_index()) == (30, 4, 1, cases.sum())
+
+
+def test_a_list_that_mostly_names_no_disease_can_be_read_as_one():
+    table, _ = grid(date=DAYS, region=PLACES, disease=["Dengue", "", ""])
+    assert totals(answered(text(table), "They are all one disease")) == (30, 4, 1, 360)

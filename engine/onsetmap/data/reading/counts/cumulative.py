@@ -181,7 +181,8 @@ def holds_running_totals(
     exact = np.where(listed & (tally.low == tally.high), tally.low, np.nan)
     heading = columns.counts[0] if len(columns.counts) == 1 else ""
     report.choices["cumulative"] = _look_cumulative(exact, streams, heading, report)
-    if not (report.choices["cumulative"] or options.count) and says(heading, "totale?|tot"):
+    is_bare_total = says(heading, "totale?|tot") and not says(heading, NEW)
+    if is_bare_total and not (report.choices["cumulative"] or options.count):
         _flag_new_cases(heading, report)
     return report.choices["cumulative"]
 

@@ -149,6 +149,13 @@ def _remedy(
     options: ReadOptions,
     report: Report,
 ) -> InputError:
+    if reason == NO_STREAM and (name := records.columns.stream):
+        message = (
+            f"{summary} Fill in {quoted(name)} on every row, or leave those rows out with "
+            "data.unmatched = 'skip'. If every row is for one disease, set data.stream = ''."
+        )
+        otherwise = {"They are all one disease": ("stream", "")}
+        return Question(message, "unmatched", {"Leave these rows out": "skip"}, otherwise)
     if reason in _UNPLACED:
         about = [w for w in report.warnings if w.startswith(("Not on the map", "Set aside, with"))]
         advice = "Check data.region and the map, or accept it with data.unmatched = 'skip'."

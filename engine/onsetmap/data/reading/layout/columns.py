@@ -106,6 +106,10 @@ def choose_columns(
     across = dates_across(survey) if layout in (None, "dates-across") and not counts else []
     if across:
         layout, counts = "dates-across", survey.claim(across)
+        for name in survey.having("date"):
+            # The corner of a cross table may name its row of dates, and not the column below it.
+            if name == table.names[0] and not survey.share(name, spelled):
+                survey.roles[name] = None
         if all((spelled(table.heading(name), "week") or [0, 0])[1] is None for name in across):
             years = [name for name in survey.having(None, "other") if survey.kind(name) == "years"]
             date = date or survey.claim([*survey.having("year"), *years][:1])
