@@ -10,7 +10,7 @@ import pandas as pd
 from onsetmap.errors import InputError
 
 _MOST_ROWS, _WIDEST = 2**20 - 1, 40
-_PROSE_WIDTH, _LINE_HEIGHT = 110, 15
+_PROSE_WIDTH, _LINE_HEIGHT = 90, 15
 # A count that is hidden, rounded or bounded, such as "Under 5" or "25+".
 _AMOUNT = re.compile(r"Hidden|(Under |~)?[\d,.–]+\+?")
 _HEAD = {"bold": True, "font_color": "white", "bg_color": "#10293b"}

@@ -14,6 +14,8 @@ _MOST_NAMES = 12
 # A zoomed map keeps about this many regions across, so that a room can tell where it is.
 _REGIONS_ACROSS = 4
 _MARGIN = 0.15
+# A zoom that keeps more than this share of the map's width and height would only clip its edges.
+_NEARLY_ALL = 0.75
 
 
 def framed(maps: Iterable[tuple[Map, Regions]]) -> list[Shapes]:
@@ -50,4 +52,5 @@ def _focus(panel: Map, regions: Regions) -> tuple[float, float, float, float] | 
     middle = (low + high) / 2
     left, top = np.maximum(middle - half, 0).round().tolist()
     right, bottom = np.minimum(middle + half, (page.width, page.height)).round().tolist()
-    return left, top, right, bottom
+    is_nearly_all = min((right - left) / page.width, (bottom - top) / page.height) > _NEARLY_ALL
+    return None if is_nearly_all else (left, top, right, bottom)

@@ -104,7 +104,10 @@ class Panels:
         """The scores, unless most in `regions` are hidden: then each region's recent counts."""
         period, streams = self.situation.period, self._streams(stream)
         if len(streams) == 1 and self._is_mostly_hidden([period], streams, regions):
-            return self._counts_map(streams[0], RECENT)
+            counts = self._counts_map(streams[0], RECENT)
+            # A map of one colour would say less than which regions are in alarm.
+            if len(set(counts.frames[0].classes)) > 1:
+                return counts
         return self.score_map([period], stream)
 
     def playing_map(self, periods: Sequence[int], stream: int | None = None) -> Map:
