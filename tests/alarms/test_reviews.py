@@ -151,7 +151,7 @@ def test_dismissing_a_wrong_files_signal_does_not_hide_the_right_files(jobs, of_
     undo(jobs, feed.id)
     send(jobs, feed, [[50, 5, 5, 5]], 20)
     assert [each.observed for each in view_of(jobs).situation.open_signals] == [50]
-    assert [row["Observed"] for row in rows_of(view_of(jobs), "open")] == [50]
+    assert [row["Cases"] for row in rows_of(view_of(jobs), "open")] == [50]
 
 
 def test_the_alarms_beneath_one_persons_signals_are_theirs_alone(jobs):
@@ -161,4 +161,4 @@ def test_the_alarms_beneath_one_persons_signals_are_theirs_alone(jobs):
     jobs.store.assignees.assign(feed.id, worst, "Duty desk", None)
     for assignee, observed in ((None, {50, 60}), ("duty desk", {60}), ("nobody", {50})):
         rows = rows_of(view_of(jobs).changed(assignee=assignee), "current")
-        assert {row["Observed"] for row in rows} == observed
+        assert {row["Cases"] for row in rows} == observed
