@@ -19,6 +19,8 @@ _AXIS = {
     "gridcolor": colours.GRID,
     "linecolor": "#c5cdd4",
     "zeroline": False,
+    # Plotly would write 0.0002 cases as 200μ.
+    "exponentformat": "none",
     "automargin": True,
     "title": {"font": {"size": 12}, "standoff": 8},
 }

@@ -74,7 +74,7 @@ def _panels(
     show_heights: bool,
 ) -> Figure:
     small = {"tickfont": {"size": 10}}
-    heights = small | {"visible": show_heights, "exponentformat": "none"}
+    heights = small | {"visible": show_heights}
     drawn = {str(name): draw(own) for name, own in draws.groupby("parameter", sort=False)}
     titled = {name: (lines, small | across, heights) for name, (lines, across) in drawn.items()}
     return charts.panels(titled, _COLUMNS)
