@@ -104,6 +104,29 @@ def test_dismissing_a_wave_hides_neither_a_hotspot_nor_the_next_wave(record_stor
     assert told == [("new", "hotspot", hotspot.id), ("new", "wave", second.id)]
 
 
+@pytest.mark.parametrize("stop", [80, 111, 145])
+def test_a_file_of_many_days_gives_the_signals_of_a_daily_feed(record_store, stop):
+    feed, counts = Feed(record_store), two_waves(hotspot=4)
+    feed.until(counts, 40)
+    now = feed.until(counts, stop)
+    at_once, daily = (
+        {s.id: (s.kind, s.ended, s.observed, sorted(s.ids)) for s in each.every_signal}
+        for each in (now, Situation(now.result, (), now.period))
+    )
+    assert at_once == daily
+
+
+def test_a_wave_or_hotspot_that_began_within_a_file_is_new_until_the_next(record_store):
+    feed, counts = Feed(record_store), two_waves(hotspot=4)
+    feed.until(counts, 40)
+    assert headline(feed.until(counts, 92)).startswith("New wave: ")
+    for stop, hotspot in ((104, "new"), (104, "new"), (105, "ongoing")):
+        statuses = {each.kind: each.status for each in feed.until(counts, stop).open_signals}
+        assert statuses == {"wave": "ongoing", "hotspot": hotspot}
+    wound_back = (record_store.situation(feed.run, feed.result, at) for at in (90, 91, 92))
+    assert [each.signals[0].status for each in wound_back] == ["ongoing", "new", "ongoing"]
+
+
 def test_a_dismissed_signal_returns_against_its_level_then_and_not_against_its_peak(record_store):
     counts = np.full((50, 9), 6)
     counts[20:25, 0], counts[25:45, 0], counts[45:, 0] = 100, 16, 50

@@ -26,11 +26,13 @@ class AsKnown:
 
     Attributes:
         alarms: A watched model's record, or else `alarms_of(result, policies)`.
+        before: If a file ended on the date, the last date of the file before it.
     """
 
     result: Result
     alarms: Sequence[Alarm]
     period: int
+    before: str | None = None
 
     @property
     def date(self) -> str:
@@ -67,6 +69,11 @@ class AsKnown:
         for label, state in zip(labels.tolist(), states, strict=True):
             groups[label].append(state)
         return list(groups.values())
+
+    def is_news(self, alarm: Alarm) -> bool:
+        """It came to light on the date. A wave's or hotspot's has no record to say when it did."""
+        is_in_file = alarm.id is None and self.before is not None and alarm.known > self.before
+        return is_in_file or alarm.known == self.date
 
     def is_still_raised(self, state: AlarmState) -> bool:
         """The alarm is open only because its level has stayed up."""

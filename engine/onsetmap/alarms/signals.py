@@ -135,7 +135,7 @@ class Signal:
     def status(self) -> SignalStatus:
         if self.ended:
             return "ended"
-        if self.members[0].alarm.known == self.known.date:
+        if self.known.is_news(self.members[0].alarm):
             return "new"
         if self.joined:
             return "spreading"
@@ -175,8 +175,8 @@ class Signal:
         """The regions that came into it on the date. A wave is everywhere from the first."""
         if self.wave:
             return []
-        position, today = self.known.result.data.regions.position, self.known.date
-        earlier = {state.alarm.region for state in self.alarms if state.alarm.known < today}
+        position, is_news = self.known.result.data.regions.position, self.known.is_news
+        earlier = {state.alarm.region for state in self.alarms if not is_news(state.alarm)}
         fresh = (state.alarm.region for state in self.alarms if not state.ended)
         return [position[code] for code in dict.fromkeys(fresh) if code not in earlier]
 
@@ -308,7 +308,7 @@ class Signal:
     def _is_its_own(self, state: AlarmState) -> bool:
         """Of a wave's member: it is a region's alarm, and was never in another signal."""
         assert self.context
-        return state.alarm.region != WHOLE_MAP and state.alarm.known >= self.context.taking
+        return state.alarm.region != WHOLE_MAP and state.alarm.first_shown >= self.context.taking
 
     @property
     def _dates(self) -> list[str]:

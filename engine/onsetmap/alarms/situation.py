@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,7 @@ class Situation:
         reviews: What analysts have decided. A dismissed signal and its alarms are left out.
         known_outbreaks: Those that its charts shade.
         lacks_a_file: The feed's latest file was refused or not fetched, so calm is not known.
+        file_ends: The last dates of the files that a watched model was given, oldest first.
     """
 
     result: Result
@@ -102,11 +104,13 @@ class Situation:
     known_outbreaks: tuple[KnownOutbreak, ...] = ()
     policy_history: PolicyHistory = ()
     lacks_a_file: bool = False
+    file_ends: tuple[str, ...] = ()
 
     @cached_property
     def known(self) -> AsKnown:
         alarms = alarms_of(self.result, self.policies) if self.record is None else self.record
-        return AsKnown(self.result, alarms, self.period)
+        before = {end: earlier for earlier, end in pairwise(self.file_ends)}.get(self.date)
+        return AsKnown(self.result, alarms, self.period, before)
 
     @cached_property
     def in_force(self) -> tuple[Policy, ...]:

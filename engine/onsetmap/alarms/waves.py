@@ -57,11 +57,13 @@ def _in_waves(
         for state in states:
             # A thin rise over the whole map is this very wave.
             span = range(wave.declared, wave.ended or stop) if _is_thin(state) else taking
-            if not span or state.alarm.known > dates[span[-1]] or _is_over(state, dates[span[0]]):
+            # A file of many periods is sorted as if they had come one at a time.
+            shown = state.alarm.first_shown
+            if not span or shown > dates[span[-1]] or _is_over(state, dates[span[0]]):
                 rest.append(state)
                 continue
             members.append(state)
-            if state.alarm.known < dates[span[0]]:
+            if shown < dates[span[0]]:
                 apart.append(_cut(state, dates, span[0]))
         states, inherited = rest, []
         if stop <= known.period:
@@ -125,7 +127,8 @@ def _held(known: AsKnown, members: list[AlarmState], first: int, stop: int) -> M
     held = np.zeros((stop, len(regions)), bool)
     for state in members:
         if not _is_thin(state):
-            rows = slice(max(index[state.alarm.known], first), index.get(state.ended or "", stop))
+            shown = max(index[state.alarm.first_shown], first)
+            rows = slice(shown, index.get(state.ended or "", stop))
             held[rows, regions.position[state.alarm.region]] = True
     return held
 

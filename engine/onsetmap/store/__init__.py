@@ -154,6 +154,7 @@ class Store:
             known_outbreaks=tuple(each.whole for each in self.known_outbreaks.all(dataset_id)),
             policy_history=self.alarms.policy_history(watch.id) if watch else (),
             lacks_a_file=self.lacks_a_file(dataset_id, dates[period]),
+            file_ends=self.datasets.last_dates(dataset_id) if watch else (),
         )
 
     def lacks_a_file(self, dataset_id: int, date: str) -> bool:

@@ -119,6 +119,14 @@ class Datasets:
         """The data set as of each of its snapshots, oldest first."""
         return self._records(datasets.c.id == dataset_id, latest_only=False)
 
+    @until_changed
+    def last_dates(self, dataset_id: int) -> tuple[str, ...]:
+        """The dates on which its snapshots end, each once and in order."""
+        query = sa.select(snapshots.c.summary["last_date"].as_string())
+        with self._engine.connect() as connection:
+            found = connection.scalars(query.where(snapshots.c.dataset_id == dataset_id))
+            return tuple(sorted(set(found)))
+
     def read_options(self, dataset_id: int) -> ReadOptions:
         query = sa.select(datasets.c.read_options).where(datasets.c.id == dataset_id)
         with self._engine.connect() as connection:
