@@ -13,9 +13,12 @@ from onsetmap_dashboard.briefing.exports import page_count
 from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.pages import all_pages
-from onsetmap_dashboard.pages.briefing.draft import draft
+from onsetmap_dashboard.pages.briefing.draft import disclosure_of, draft
+from onsetmap_dashboard.pages.briefing.pins import pin_slide
 from tests.support import pc_summation as tiny
+from tests.support.builders import dataset, scored
 from tests.support.disease_runs import joint_result
+from tests.support.epidemics import winters
 from tests.support.stores import finished_run, rich_result, view_of
 from tests.support.studies import design, quiet_counts
 
@@ -28,7 +31,24 @@ def pinned(view, path, **keys):
     found = draft(view, "", pins)
     assert [outcome for _, outcome in found.pins if "Left out" in outcome] == []
     assert as_html(found.deck).count("<h1>") == page_count(found.deck) >= len(found.deck.slides)
-    return dict(zip(SLIDES[path], found.deck.slides[-2 - len(pins) : -2], strict=True))
+    slides = (pin_slide(pin, disclosure_of(view)).slide for pin, _ in found.pins)
+    return dict(zip(SLIDES[path], slides, strict=True))
+
+
+def test_a_pin_of_one_of_the_decks_own_slides_gives_it_the_note(jobs):
+    counts = winters([20, 72, 124, 176], weeks=174)
+    finished_run(jobs, scored(np.full((174, 4), 0.1), data=dataset(counts, period="week")))
+    view = view_of(jobs)
+
+    def charts(*asked):
+        pins = [{"view": view.pins | {"path": "/seasons"} | keys, "note": n} for keys, n in asked]
+        slides = draft(view, "", pins).deck.slides
+        return [slide.note for slide in slides if slide.main.kind == "chart"]
+
+    assert charts() == charts(({}, "")) == [""]
+    assert charts(({}, "Early")) == ["Early"]
+    assert charts(({}, "Early"), ({}, "Steep")) == ["Early", "Steep"]
+    assert charts(({"region": "R001"}, "Here")) == ["", "Here"]
 
 
 def test_the_maps_cards(jobs):

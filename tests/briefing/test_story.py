@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +14,8 @@ from onsetmap.alarms.reviews import Review, extent_of
 from onsetmap.alarms.situation import Situation
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.strata import Strata
+from onsetmap_dashboard.briefing.changes import changes as changes_since
+from onsetmap_dashboard.briefing.changes import standing_before
 from onsetmap_dashboard.briefing.compose import compose
 from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.briefing.panels import Panels
@@ -20,6 +23,7 @@ from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.figures.labels import place_labels
 from onsetmap_dashboard.situation.sentences import headline
 from tests.support.builders import dataset, scored
+from tests.support.epidemics import winters
 from tests.support.triangles import reported_late, steady
 
 
@@ -56,6 +60,10 @@ def test_changes_are_from_the_earlier_date():
     result = scored(score, data=dataset(counts))
     slides = deck_of(result).slides
     assert slides[-3].side.lines == ["Ongoing, began since: R000."]
+    # A briefing leaves out a dismissed alarm, which did not begin when it came back.
+    panels = Panels(Situation(result, (), 29), Suppression())
+    left_out = standing_before(panels.situation, 27).model_copy(update={"alarms": []})
+    assert changes_since(panels, left_out)["Ongoing since before"] == [(0, 0)]
 
 
 def test_a_map_whose_scores_are_hidden_shows_sums_and_how_long_alarms_lasted():
@@ -154,3 +162,19 @@ def test_labels_never_overlap_or_leave_the_page(points):
     leaders = [shapely.LineString([each.at, each.leader]) for each in labels if each.leader]
     assert not any(a.crosses(b) for a, b in combinations(leaders, 2))
     assert shapely.box(-80, -20, 380, 220).buffer(1e-6).contains(shapely.union_all(boxes))
+
+
+@pytest.mark.parametrize(("weeks", "title"), [(174, "Intensity"), (20, "Counts this week")])
+def test_in_a_wave_the_map_still_tells_regions_apart(weeks, title):
+    counts = winters([20, 72, 124, 176], weeks=174)
+    counts[-1] = counts[-1] * [4, 1, 0.01, 0] + [0, 0, 6, 2]
+    score = np.where(np.arange(weeks)[:, None] > weeks - 5, [0.99] * 4, 0.1)
+    result = scored(score, data=dataset(counts[-weeks:], period="week"))
+    slides = compose(Panels(Situation(result, (), weeks - 1), Suppression(5))).slides
+    shown = slides[1].main
+    assert (slides[1].title, shown.title) == ("4 of 4 regions are in alarm", title)
+    labels = [shown.legend[int(digit)].label for digit in shown.frames[0].classes]
+    assert len(set(labels)) > 2 and labels[3] == "Too few to show"
+    assert not any(
+        slide.side and slide.side.kind == "map" and not slide.side.area for slide in slides
+    )

@@ -1,6 +1,7 @@
 """Hidden counts must be absent from a briefing, and not follow from what it does show."""
 
 import io
+import re
 import zipfile
 from dataclasses import replace
 from itertools import product
@@ -20,7 +21,7 @@ from onsetmap_dashboard.briefing.html_file import as_html
 from onsetmap_dashboard.briefing.panels import Panels
 from onsetmap_dashboard.briefing.shown_counts import ShownCounts, Total
 from onsetmap_dashboard.briefing.suppression import Suppression
-from onsetmap_dashboard.briefing.weekly_report import report_workbook
+from onsetmap_dashboard.briefing.weekly_report import report_workbook, worded_table
 from onsetmap_dashboard.pages.briefing.draft import draft
 from tests.support import pc_summation as tiny
 from tests.support.builders import dataset, grid_regions, scored
@@ -65,6 +66,32 @@ def test_no_case_can_be_recovered_from_a_total_and_every_count_beside_it(size, r
     assert sum(texts[-1].isdigit() and "Under" in texts[0] for texts in possible) > size
     hidden = [found for texts, found in possible.items() if "Under" in texts[0]]
     assert all(len(found) > 1 or found == {0} for found in hidden)
+
+
+def test_a_regions_sum_does_not_use_up_what_the_exact_totals_leave():
+    """The totals leave 4 cases and then 1, so a region with "5+" would have had them all."""
+
+    def sums(*weeks):
+        shown = ShownCounts(dataset([[*week, 100] for week in weeks]).counts, 5)
+        assert all(shown.total([0], slice(at, at + 1)).is_exact for at in range(len(weeks)))
+        return [str(shown.of_region(0, slice(None), region)) for region in range(3)]
+
+    assert sums([4, 0, 0], [1, 0, 0]) == sums([2, 1, 1], [0, 0, 1]) == ["Hidden"] * 3
+    assert sums([2, 0, 0], [1, 0, 0]) == ["Under 5"] * 3
+    assert sums([4, 1, 0], [3, 0, 1], [2, 1, 1]) == ["5+", "Under 5", "Under 5"]
+
+
+@pytest.mark.slow
+def test_no_case_can_be_recovered_from_two_weeks_totals_and_each_regions_sum():
+    counts, possible = dataset([[0, 0, 0, 100]] * 2).counts, {}
+    for hidden in product(range(5), repeat=6):
+        values = np.column_stack([np.reshape(hidden, (2, 3)), [100.0, 100]])[..., None]
+        shown = ShownCounts(replace(counts, values=values), 5)
+        totals = (shown.total([0], span) for span in (slice(1), slice(1, 2), slice(2)))
+        sums = (shown.of_region(0, slice(2), region) for region in range(3))
+        possible.setdefault((*totals, *sums), []).append(hidden)
+    for worlds in possible.values():
+        assert all(len(own) > 1 or own == {0} for own in map(set, zip(*worlds, strict=True)))
 
 
 def test_a_waves_count_is_exact_unless_that_would_give_a_small_period_away():
@@ -120,7 +147,8 @@ def test_no_file_changes_with_a_hidden_count(period):
         deck = compose(Panels(situation, Suppression(size)))
         assert deck.slides[0].numbers[0] == (f"Latest {period}", "134")
         workbook = report_workbook(situation, Suppression(size), [])
-        return as_html(deck), parts_of(exported(deck, "pptx")[1]), parts_of(workbook)
+        pdf = re.sub(rb"/CreationDate \(.*?\)", b"", exported(deck, "pdf")[1])
+        return as_html(deck), pdf, parts_of(exported(deck, "pptx")[1]), parts_of(workbook)
 
     # A sum of many hidden counts is a lower bound in steps of five, which 1 and 2 do not cross.
     assert written(1, 5) == written(2, 5)
@@ -202,16 +230,22 @@ def quick_or_slow(name):
     return pytest.param(name, marks=[] if all_models()[name].quick else [pytest.mark.slow])
 
 
+@pytest.mark.parametrize("total", ["small", "large"])
 @pytest.mark.parametrize("model", list(map(quick_or_slow, all_models())))
-def test_no_count_can_be_recovered_from_any_models_scores(model):
-    """The attacker knows every other count, tries each value, and compares what is published.
+def test_no_count_can_be_recovered_from_any_models_scores(model, total):
+    """The attacker tries each value, and compares what is published.
 
-    All that may differ is whether there is an alarm. The map's total is too small to be exact.
+    All that may differ is whether there is an alarm. Under a small total the attacker knows every
+    other count. A large one is exact, so there a neighbour's count is known only as it is shown.
     """
     monthly, published, scores = model == "farrington", {}, set()
     settings = {"scan.replications": 0, "stcar.retrospective": False, "farrington.min_cases": 0}
     counts = np.zeros((64 if monthly else 38, 4))
-    counts[:, 2:], regions = [7, 8], grid_regions(4, population=[10, 10, 9000, 9000])
+    regions = grid_regions(4, population=[10, 10, 9000, 9000])
+    counts[:, 2:] = 7
+    if total == "large":
+        counts[:, 2:] = np.random.default_rng(0).poisson([30, 60], (len(counts), 2))
+        counts[-1, 3] = 61
 
     def detected(counts, earlier=None):
         data = dataset(counts.copy(), regions, "month" if monthly else "day", ("cough",))
@@ -219,13 +253,41 @@ def test_no_count_can_be_recovered_from_any_models_scores(model):
 
     earlier = detected(counts[:-1])
     for hidden in range(5):
-        counts[-1, 0] = hidden
+        counts[-1, [0, 2]] = hidden, 34 - hidden if total == "large" else 7
         result = detected(counts, earlier)
-        said = tellable_score(result, len(counts) - 1, 0, 0), deck_of(result).model_dump_json()
+        deck = deck_of(result)
+        assert deck.slides[0].numbers[0][1] == {"small": "14+", "large": "95"}[total]
+        said = tellable_score(result, len(counts) - 1, 0, 0), deck.model_dump_json()
         published.setdefault(result.alarm.tobytes(), set()).add(said)
         scores.add(result.score[-1].tobytes())
-    assert len(scores) > 2, "the scores themselves must give the count away"
+    # These two score only the whole map's total, which a large one holds fixed here.
+    is_constant = total == "large" and model in ("pc", "pct")
+    assert len(scores) > 2 or is_constant, "the scores themselves must give the count away"
     assert len(published) <= 2 and all(len(found) == 1 for found in published.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("alarms", [0, 1, 2])
+def test_no_case_can_be_recovered_as_a_large_total_varies(alarms):
+    """The reader has the slides and the report, and knows that an alarm needs a case that week.
+
+    Every file is written from these two alone. Only the last week has hidden counts.
+    """
+    counts = np.random.default_rng(0).poisson([20, 20, 20, 100], (9, 4))
+    score, possible, totals = np.full(counts.shape, 0.1), {}, set()
+    score[-1, :alarms] = 0.9
+    for hidden in product(*(range(region < alarms, 5) for region in range(3))):
+        counts[-1] = *hidden, 101
+        result = scored(score, data=dataset(counts, grid_regions(4, population=1000), "week"))
+        situation, deck = Situation(result, (), 8, ranked_from=5), deck_of(result)
+        sheets = (worded_table(situation, Suppression(5), whole) for whole in (True, False))
+        printed = deck.model_dump_json(), *(sheet.to_csv() for sheet in sheets)
+        possible.setdefault(printed, []).append(hidden)
+        totals.add(deck.slides[0].numbers[0][1])
+    assert {"105", "106", "107", "108", "109", "110", "111"} <= totals
+    for worlds in possible.values():
+        for values in map(set, zip(*worlds, strict=True)):
+            assert len(values) > 1 or values == {0}, worlds
 
 
 def test_a_notice_gives_less_of_a_score_the_more_is_hidden():

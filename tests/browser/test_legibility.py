@@ -99,7 +99,7 @@ def test_every_slide(jobs, page, result, hide):
         {"view": view.pins | {"path": path, "card": card}, "note": NOTE} for path, card in every
     ]
     deck = draft(view, NOTE, pins[:20]).deck
-    deck.slides += draft(view, "", pins[20:]).deck.slides[-2 - len(pins[20:]) :]
+    deck.slides += [slide for slide in draft(view, "", pins[20:]).deck.slides if slide.note]
     lines = {f"A detector with a long name, {at}": [(0, at), (12, 1)] for at in range(7)}
     deck.slides.append(Slide(title="Study", main=Curves(title="Delay", across="Rate", lines=lines)))
     page.emulate_media(reduced_motion="reduce")

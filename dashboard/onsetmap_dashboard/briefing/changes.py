@@ -17,6 +17,7 @@ _KINDS = {
     "Ended since then": colours.COOL[3],
     "Ongoing since before": colours.WARM[1],
     "Ongoing, began since": colours.WARM[3],
+    "Newly found, began before": colours.WARM[4],
     "New": colours.WARM[5],
 }
 
@@ -37,7 +38,7 @@ def standing_before(situation: Situation, period: int | None = None) -> Standing
 
 
 def changes(panels: Panels, earlier: Standing) -> dict[str, list[Cell]]:
-    """The situation's new, ongoing and ended alarms, with the ongoing ones split at `earlier`."""
+    """The situation's new, ongoing and ended alarms, with the open ones split at `earlier`."""
     situation = panels.situation
     position, streams = situation.result.data.regions.position, situation.streams
     then = {
@@ -51,11 +52,15 @@ def changes(panels: Panels, earlier: Standing) -> dict[str, list[Cell]]:
     still = {(r, s) for r, s in np.argwhere(situation.in_alarm[-1]).tolist()}
     dismissed = {(r, each.stream_index) for each in situation.dismissed for r in each.reached}
     ongoing = [alarm.cell for alarm in situation.with_status("ongoing")]
+    new = [alarm.cell for alarm in situation.with_status("new")]
+    # The earlier briefing left out those that were dismissed then, or found by a later file.
+    older = {alarm.cell for alarm in situation.active if alarm.declared < after}
     groups = (
         sorted((between | (then - dismissed)) - still),
-        [cell for cell in ongoing if cell in then],
-        [cell for cell in ongoing if cell not in then],
-        [alarm.cell for alarm in situation.with_status("new")],
+        [cell for cell in ongoing if cell in then or cell in older],
+        [cell for cell in ongoing if cell not in then and cell not in older],
+        [cell for cell in new if cell in older],
+        [cell for cell in new if cell not in older],
     )
     return dict(zip(_KINDS, groups, strict=True))
 

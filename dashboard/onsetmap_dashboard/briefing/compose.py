@@ -10,7 +10,7 @@ from onsetmap_dashboard.briefing import caveats, changes, places
 from onsetmap_dashboard.briefing.deck import INTERNAL, Deck, Map, Slide, Standing, short_table
 from onsetmap_dashboard.briefing.diseases import diseases_slide
 from onsetmap_dashboard.briefing.framing import framed
-from onsetmap_dashboard.briefing.panels import Panels
+from onsetmap_dashboard.briefing.panels import ALARM_HIDDEN, Panels
 from onsetmap_dashboard.briefing.seasons import season_slides
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.formatting import LONGEST_NOTE
@@ -18,6 +18,7 @@ from onsetmap_dashboard.core.nowcasts import usual_then
 from onsetmap_dashboard.situation import sentences
 
 _MOST_FAILING, _MOST_SIGNALS_LISTED = 2, 24
+_MOST_REGIONS = 0.5
 
 
 class Sourced(NamedTuple):
@@ -50,8 +51,9 @@ def compose(
     story = [opening, *([diseases_slide(panels)] if len(situation.streams) > 1 else [])]
     has_map = not situation.result.data.regions.is_single_series
     story += [map_slide(panels)] if has_map else []
+    where = story[-1].main if isinstance(story[-1].main, Map) else None
     story += [signals_slide(panels)] if len(situation.open_signals) > 1 else []
-    story += [*places.signal_slides(panels), *season_slides(panels)]
+    story += [*places.signal_slides(panels, where), *season_slides(panels)]
     story += [playing_slide(panels)] if has_map else []
     if situation.period:
         earlier = earlier or changes.standing_before(situation)
@@ -61,6 +63,7 @@ def compose(
         caveats.caveats_slide(panels, cautions),
     ]
     own = [sourced(slide, panels) for slide in [*story, *closing]]
+    pinned = _merged(own, pinned)
     for slide, _ in own:
         slide.labels += ["See the caveats"] if cautions else []
     ordered = [*own[: len(story)], *pinned, *own[len(story) :]]
@@ -112,15 +115,16 @@ def map_slide(panels: Panels) -> Slide:
         title = "No region has a score" if is_blind else "No region has an alarm to look into"
     facts = [f"{label}: {number}" for label, number in sentences.tallies(situation)]
     subtitle = " · ".join(filter(None, [*facts, sentences.coverage(situation)]))
-    return Slide(title=title, subtitle=subtitle, main=panels.todays_map())
+    return Slide(title=title, subtitle=subtitle, main=_main_map(panels))
 
 
-def signals_slide(panels: Panels) -> Slide:
-    """Every open signal in one table."""
+def signals_slide(panels: Panels, stream: str | None = None) -> Slide:
+    """Every open signal in one table, or those of one stream."""
     situation = panels.situation
-    figures = [dict(places.signal_numbers(panels, signal)) for signal in situation.open_signals]
+    signals = [signal for signal in situation.open_signals if stream in (None, signal.stream)]
+    figures = [dict(places.signal_numbers(panels, signal)) for signal in signals]
     against = ["Usual"] * any("Usual" in each for each in figures) + ["Expected"]
-    has_kinds = any(signal.kind != "outbreak" for signal in situation.open_signals)
+    has_kinds = any(signal.kind != "outbreak" for signal in signals)
     rows = [
         [
             situation.name(signal),
@@ -130,7 +134,7 @@ def signals_slide(panels: Panels) -> Slide:
             sentences.growth_of(situation, signal),
             *(numbers.get(name, "") for name in ("Count so far", *against)),
         ]
-        for signal, numbers in zip(situation.open_signals, figures, strict=True)
+        for signal, numbers in zip(signals, figures, strict=True)
     ]
     return Slide(
         title=f"{formatting.plural(len(rows), 'open signal')}",
@@ -182,6 +186,37 @@ def playing_slide(panels: Panels, stream: int | None = None) -> Slide:
         subtitle=f"Regions in alarm: {alarmed(periods[0])}, then {alarmed(periods[-1])}",
         main=panels.playing_map(periods, stream),
     )
+
+
+def _main_map(panels: Panels) -> Map:
+    """The scores, unless a wave has taken most to the top: then that disease's own map."""
+    shares, stream = panels.in_alarm[-1].mean(axis=0), _leading_stream(panels)
+    stream = stream if shares[stream] > _MOST_REGIONS else int(shares.argmax())
+    found = panels.todays_map()
+    labels = [found.legend[int(digit)].label for digit in found.frames[0].classes]
+    at_the_top = np.isin(labels, (panels.bands.keys[-1].label, ALARM_HIDDEN))
+    if min(shares[stream], at_the_top.mean()) <= _MOST_REGIONS:
+        return found
+    found = panels.wave_map(stream)
+    # The slide's title counts the alarms of every disease.
+    found.frames[0].outlined = np.flatnonzero(panels.in_alarm[-1].any(axis=1)).tolist()
+    return found
+
+
+def _merged(own: Sequence[Sourced], pinned: Sequence[Sourced]) -> list[Sourced]:
+    """The pins that need a slide. One that repeats the deck's own slide gives it its note."""
+
+    def content(slide: Slide) -> tuple[object, ...]:
+        return slide.title, slide.main, slide.numbers, slide.source, slide.labels
+
+    kept = []
+    for pin in pinned:
+        same = next((slide for slide, _ in own if content(slide) == content(pin.slide)), None)
+        if same is None or (same.note and pin.slide.note):
+            kept.append(pin)
+        else:
+            same.note = same.note or pin.slide.note
+    return kept
 
 
 def _leading_stream(panels: Panels) -> int:

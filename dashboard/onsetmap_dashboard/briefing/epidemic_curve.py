@@ -13,7 +13,7 @@ from onsetmap.data.calendar import Period
 from onsetmap.results import tables
 from onsetmap_dashboard.briefing.deck import Point, Trend
 from onsetmap_dashboard.briefing.shown_counts import ShownCounts, Total
-from onsetmap_dashboard.briefing.suppression import Range, Suppression
+from onsetmap_dashboard.briefing.suppression import ROUNDED_FROM, Range, Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.nowcasts import EpidemicCurve, epidemic_curve
 
@@ -27,6 +27,8 @@ _WIDTHS: dict[Period, tuple[int, ...]] = {
 _SUMMED_BARS, _MOST_BARS, _BARS_BEFORE = 13, 42, 4
 # A chart has something to show once this many of its bars have a number.
 _ENOUGH_BARS = 3
+# These models share out the cases that were seen, so their expected counts add up to the total.
+_CONDITIONED_ON_THE_TOTAL = ("scan",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,25 @@ class SlideCurve:
             scored = np.arange(len(own))[:, None, None] - own
             if not (scored >= bar.stop - 1).any():
                 return math.nan
-        return float(expected[reported].sum() if reported.any() else expected.sum())
+        return self.tellable(expected[reported].sum() if reported.any() else expected.sum(), bar)
+
+    def tellable(self, expected: float, bar: slice) -> float:
+        """An expected count that is a share of a total may tell no more than the total does.
+
+        If the total is a lower bound, the share is taken of that bound. It is NaN unless it is
+        under the size whatever was withheld, or so large that it is shown as a round number.
+        """
+        size, model = self.suppression.size, self.situation.result.provenance.model
+        if not size or model not in _CONDITIONED_ON_THE_TOTAL:
+            return float(expected)
+        if (total := self.shown.total(self.streams, bar)).is_exact:
+            return float(expected)
+        if not total.cases:
+            return math.nan
+        share = round(expected / np.nansum(self.shown.floors[bar].take(self.streams, axis=2)), 9)
+        is_small = share * (total.cases + 2 * size) < size
+        told = float(share * total.cases)
+        return told if is_small or told >= ROUNDED_FROM * size else math.nan
 
     def trend(self, since: int | None = None) -> Trend:
         situation, suppression = self.situation, self.suppression

@@ -10,6 +10,9 @@ from jaxtyping import Bool, Float, Int
 from onsetmap.alarms.signals import Signal
 from onsetmap.alarms.situation import LATELY, RECENT, Cell, Situation
 from onsetmap.data.calendar import Period
+from onsetmap.outlook.forecast.quantiles import STEP
+from onsetmap.outlook.seasons.seasons import LEVELS
+from onsetmap.outlook.stream import outlook_of
 from onsetmap.results.suppression import Detail, score_detail
 from onsetmap_dashboard.briefing.bands import PROBABILITIES, Bands, numbered_bands, score_bands
 from onsetmap_dashboard.briefing.deck import Key, Map, MapFrame, Trend
@@ -20,7 +23,10 @@ from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.geometry import boundary_path
+from onsetmap_dashboard.figures.seasons import INTENSITY_COLOURS
+from onsetmap_dashboard.situation import course
 
+ALARM_HIDDEN = "In alarm, score hidden"
 _ANY = ", for any of the diseases"
 
 
@@ -37,7 +43,8 @@ class Panels:
     @cached_property
     def shown(self) -> ShownCounts:
         """The counts as they were known on the date."""
-        return ShownCounts(self.situation.known.data.counts, self.suppression.size)
+        situation = self.situation
+        return ShownCounts(situation.known.data.counts, self.suppression.size, situation.in_alarm)
 
     @property
     def score_name(self) -> str:
@@ -75,6 +82,10 @@ class Panels:
             ("Expected", self.suppression.say_expected(curve.expected(today))),
         ]
 
+    def say_expected(self, value: float, streams: Sequence[int], periods: slice) -> str:
+        """The model's expected count, added up over some regions and periods."""
+        return self.suppression.say_expected(self._curve([], streams).tellable(value, periods))
+
     def cases_of(self, signal: Signal) -> Total:
         return self.shown.total(
             [signal.stream_index], signal.span, signal.cells, signal.is_widespread
@@ -89,8 +100,8 @@ class Panels:
     def score_map(self, periods: Sequence[int], stream: int | None = None) -> Map:
         """With no stream, each region's highest score. A single date names its alarms."""
         streams = self._streams(stream)
-        calm, alarmed = "No alarm, score hidden", "In alarm, score hidden"
-        more = {calm: colours.ABSENT, alarmed: colours.SCORE_HIDDEN, "Dismissed": colours.COOL[1]}
+        more = {"No alarm, score hidden": colours.ABSENT, ALARM_HIDDEN: colours.SCORE_HIDDEN}
+        more |= {"Dismissed": colours.COOL[1]}
         named = [*{alarm.region for alarm in self.situation.active if alarm.stream in streams}]
         return Map(
             title=self.score_title if len(streams) == 1 else f"{self.score_name}{_ANY}",
@@ -109,6 +120,30 @@ class Panels:
             if len(set(counts.frames[0].classes)) > 1:
                 return counts
         return self.score_map([period], stream)
+
+    def wave_map(self, stream: int) -> Map:
+        """Scores are all high in a wave, so it shows each region's intensity, or else its count.
+
+        If there are hotspots, only they are named.
+        """
+        situation, found = self.situation, self._counts_map(stream, LATELY)
+        seasons = outlook_of(situation.result.data, stream).seasonal(situation.period)
+        levels = course.current_levels(seasons)[:-1] if seasons else np.array(np.nan)
+        if not np.isnan(levels).all():
+            week = slice(-STEP[situation.unit], None)
+            totals = (self.shown.of_region(stream, week, at) for at in range(len(levels)))
+            hidden = [total.cases is not None and total.cases < self.shown.size for total in totals]
+            others = {"Too few to show": colours.ABSENT, formatting.NO_VALUE: None}
+            classes = np.where(hidden, len(LEVELS), np.nan_to_num(levels, nan=len(LEVELS) + 1))
+            # A map of one colour would say less than the counts.
+            if len(set(classes)) > 1:
+                found.title, found.legend = "Intensity", keys({**INTENSITY_COLOURS, **others})
+                found.frames[0].classes = frame("", classes.astype(int)).classes
+        own = (each for each in situation.open_signals if each.stream_index == stream)
+        hot = {at for each in own if each.kind == "hotspot" for at in each.in_alarm}
+        found.named = [region for region in found.named if region in hot] or found.named
+        found.title += f": {situation.streams[stream]}" * (len(situation.streams) > 1)
+        return found
 
     def playing_map(self, periods: Sequence[int], stream: int | None = None) -> Map:
         """The scores, unless most are hidden: then how long each alarm had lasted."""
@@ -129,7 +164,7 @@ class Panels:
         places = self.situation.result.data.regions
         if len(regions) == len(places):
             is_wave = stream is not None and self.situation.is_in_wave(stream)
-            return self._counts_map(stream or 0, LATELY) if is_wave else self.todays_map(stream)
+            return self.wave_map(stream or 0) if is_wave else self.todays_map(stream)
         alarmed = self.in_alarm[-1][:, self._streams(stream)].any(axis=1)
         named = [region for region in regions if alarmed[region]] or list(regions)
         found = self.todays_map(stream, named)

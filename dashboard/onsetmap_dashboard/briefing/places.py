@@ -12,7 +12,7 @@ from onsetmap.results import tables
 from onsetmap.results.suppression import Detail
 from onsetmap_dashboard.briefing.deck import Map, Sentences, Slide, Trend
 from onsetmap_dashboard.briefing.panels import Panels
-from onsetmap_dashboard.briefing.shown_counts import HIDDEN
+from onsetmap_dashboard.briefing.shown_counts import HIDDEN, Total
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.situation import sentences
 from onsetmap_dashboard.situation.affected import who_is_affected
@@ -24,18 +24,23 @@ _P_VALUES = (0.001, 0.01, 0.05)
 Cluster = dict[str, Any]
 
 
-def signal_slides(panels: Panels) -> list[Slide]:
-    """The most urgent signals, the most urgent new one, and then each other disease's first."""
+def signal_slides(panels: Panels, shown: Map | None = None) -> list[Slide]:
+    """The most urgent signals, the most urgent new one, and then each other disease's first.
+
+    Args:
+        shown: The map that the deck has already, which is not repeated.
+    """
     signals = panels.situation.open_signals
     new = [signal for signal in signals if signal.status == "new"]
     firsts = {signal.stream: signal for signal in reversed(signals)}.values()
     wanted = [*signals[:_LEADING], *new[:1], *(each for each in signals if each in firsts)]
     chosen = [*dict.fromkeys(wanted)][:_MOST_SLIDES]
     slides = [signal_slide(panels, signal) for signal in signals if signal in chosen]
-    for slide in slides if len(panels.situation.streams) == 1 else ():
-        # The deck has shown this disease's whole map already.
-        if isinstance(side := slide.side, Map) and not side.area:
-            slide.side = None if side.legend == panels.todays_map().legend else side
+    for slide in slides:
+        side = slide.side
+        if isinstance(side, Map) and shown and not side.area:
+            is_same_disease = len(panels.situation.streams) == 1 or side.title == shown.title
+            slide.side = None if is_same_disease and side.legend == shown.legend else side
     return slides
 
 
@@ -94,7 +99,7 @@ def signal_numbers(panels: Panels, signal: Signal) -> list[tuple[str, str]]:
     return [
         ("Count so far", str(panels.cases_of(signal))),
         *[("Usual", panels.suppression.say_expected(signal.usual))] * (signal.usual >= 0),
-        ("Expected", panels.suppression.say_expected(signal.expected)),
+        ("Expected", panels.say_expected(signal.expected, [signal.stream_index], signal.span)),
     ]
 
 
@@ -156,7 +161,7 @@ def cluster_regions(panels: Panels, cluster: Cluster) -> list[int]:
 
 
 def cluster_numbers(panels: Panels, cluster: Cluster) -> list[tuple[str, str]]:
-    """The highest score among its regions, as the map has it, and their counts on the date."""
+    """The highest score among its regions, as the map has it, and the counts since it began."""
     situation, regions = panels.situation, cluster_regions(panels, cluster)
     streams = range(len(situation.streams))
     detail, scores = panels.detail(situation.period), np.nan_to_num(situation.scores, nan=-np.inf)
@@ -165,8 +170,21 @@ def cluster_numbers(panels: Panels, cluster: Cluster) -> list[tuple[str, str]]:
     if not np.isnan(p_value := cluster.get("p_value", np.nan)):
         level = next((f"≤{edge}" for edge in _P_VALUES if p_value <= edge), f">{_P_VALUES[-1]}")
         strength = ("p-value", level if detail[top] else HIDDEN)
-    # Not the table's own `observed`: it adds up days, and for visits, only some complaints.
-    return [strength, *panels.counts(regions, streams)]
+    span = slice(situation.known.period_of[cluster["start"]], situation.period + 1)
+    expected = panels.say_expected(cluster["expected"], streams, span)
+    return [strength, ("Count so far", _observed(panels, cluster, span)), ("Expected", expected)]
+
+
+def _observed(panels: Panels, cluster: Cluster, span: slice) -> str:
+    size, inside = panels.suppression.size, members(panels.situation, cluster)
+    if not size:
+        return formatting.number(cluster["observed"])
+    total = panels.shown.total(range(len(panels.situation.streams)), span, inside)
+    exact = np.nansum(panels.shown.floors[span, inside])
+    if exact == cluster["observed"] or not total.cases:
+        return str(total)
+    # The model counted only some complaints, or allowed for late reports.
+    return str(Total(int(cluster["observed"] * total.cases / exact) // size * size, False))
 
 
 def cluster_slide(panels: Panels, cluster: Cluster) -> Slide:
@@ -176,6 +194,8 @@ def cluster_slide(panels: Panels, cluster: Cluster) -> Slide:
     like = f", most like {formatting.spoken(disease)}" if disease else ""
     alarmed = panels.in_alarm[-1, regions].any(axis=1).sum()
     added = f" · {len(streams)} streams added up" if len(streams) > 1 else ""
+    is_part = len(regions) < len(members(situation, cluster))
+    added += " · The count and the expected count are for its whole shape" * is_part
     return Slide(
         title=f"A subregion of {formatting.plural(len(regions), 'region')}{like}",
         subtitle=formatting.series([labels[region] for region in regions], 4)

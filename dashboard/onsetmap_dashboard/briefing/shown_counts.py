@@ -4,7 +4,8 @@ A sum is a lower bound if part of it is withheld, since its exact value less the
 would give that part back. The whole map's total for a period is the exception. It is exact once it
 is large, because all that it tells is the sum of a pool of withheld numbers. If a period has too
 few small counts to fill a pool, its next smallest counts are rounded down, and what is taken off
-them joins the pool. This is complementary suppression.
+them joins the pool. This is complementary suppression. The total stays a lower bound if the pool
+is all but full, or if it holds little more than the one case that each alarm in it needs.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from onsetmap.data.counts import Cells, Counts
-from onsetmap.results.suppression import rounded_down, tellable_total
+from onsetmap.results.suppression import rounded_down
 
 HIDDEN = "Hidden"
 # A total is large, or very large, from so many times the size under which counts are hidden.
@@ -57,20 +58,27 @@ class _Split(NamedTuple):
         withheld: NaN where the count is shown whole.
         under: What a small count is under, and 0 for any other.
         is_told: The whole map's total may be exact.
+        pool: What the withheld numbers add up to, where the total tells that. Else infinite.
     """
 
     shown: Float[np.ndarray, "period region"]
     withheld: Float[np.ndarray, "period region"]
     under: Float[np.ndarray, "period region"]
     is_told: Bool[np.ndarray, "period"]
+    pool: Float[np.ndarray, "period"]
 
 
 @dataclass(frozen=True, eq=False)
 class ShownCounts:
-    """Counts under `size` are withheld, and so are those that the file itself suppressed."""
+    """Counts under `size` are withheld, and so are those that the file itself suppressed.
+
+    Attributes:
+        in_alarm: The alarms that are shown beside the counts.
+    """
 
     counts: Counts
     size: int
+    in_alarm: Bool[np.ndarray, "period region stream"] | None = None
 
     @cached_property
     def floors(self) -> Cells:
@@ -87,37 +95,47 @@ class ShownCounts:
             is_running: It is the whole map's count so far, of a wave or a year. Once that is very
                 large, its earlier small periods form a pool of their own, and it is exact.
         """
-        count, limits, rest, untold = 0, [], [], []
+        count, most, limits, rest, untold = 0, 0.0, [], [], []
         for stream in streams:
-            shown, withheld, under, is_told = (part[periods] for part in self._split(stream))
+            shown, withheld, under, is_told, pool = (part[periods] for part in self._split(stream))
             inside = _inside(where, shown)
             is_whole = is_told & (inside | np.isnan(shown)).all(axis=1)
             count += int(shown[inside].sum() + np.nansum(withheld[is_whole]))
             left = inside & ~is_whole[:, None] & ~np.isnan(withheld)
             limits.append(under[inside])
             rest.append(withheld[left])
+            most += self._most(left.sum(axis=1), pool)
             untold.append(left.any(axis=1))
         small, is_untold = np.concatenate(rest), np.any(untold, axis=0)
         is_pool = is_running and is_untold.sum() >= _POOL and not is_untold[-1]
         if is_pool and count >= _VERY_LARGE * self.size and self._may_pool(small):
             return Total(count + int(small.sum()))
-        return self._bounded(count, small, np.concatenate(limits))
+        return self._bounded(count, small, np.concatenate(limits), most)
 
     def of_region(self, stream: int, periods: slice, region: int) -> Total:
         """The same as `total` for one region, and quicker."""
         shown, withheld, under = (part[periods, region] for part in self._split(stream)[:3])
-        known = ~np.isnan(shown)
-        return self._bounded(int(shown[known].sum()), withheld[~np.isnan(withheld)], under[known])
+        known, left = ~np.isnan(shown), ~np.isnan(withheld)
+        most = self._most(left, self._split(stream).pool[periods])
+        return self._bounded(int(shown[known].sum()), withheld[left], under[known], most)
 
-    def _bounded(self, count: int, withheld: np.ndarray, under: np.ndarray) -> Total:
-        """`under` has a value for each count in the sum."""
+    def _most(self, cells: np.ndarray, pools: np.ndarray) -> float:
+        """The most that so many withheld numbers of each period could add up to, for a reader."""
+        return float(np.minimum(cells * max(self.size - 1, 0), pools).sum())
+
+    def _bounded(self, count: int, withheld: np.ndarray, under: np.ndarray, most: float) -> Total:
+        """`under` has a value for each count in the sum.
+
+        A bound near the `most` that `withheld` could add up to would give each number away.
+        """
         if not len(withheld):
             return Total(count if len(under) else None)
-        count += tellable_total(withheld, self.size) or 0
+        highest = max(most - self.size + 1, 0)
+        count += int(min(withheld.sum(), highest)) // max(self.size, 1) * self.size
         if len(under) == 1:
             return Total(count, False, int(under[0]))
         # So many small counts have a lower bound of 0 only if their sum is small too.
-        is_small = not count and (len(withheld) - 1) * (self.size - 1) >= self.size
+        is_small = not count and (highest >= self.size or most < self.size)
         return Total(count, False, self.size * (is_small and self.counts.suppressed is None))
 
     def _may_pool(self, withheld: np.ndarray) -> bool:
@@ -127,7 +145,9 @@ class ShownCounts:
         if stream not in self._splits:
             bounds = self.counts.suppressed
             upper = bounds.upper[:, :, stream] if bounds else np.nan
-            self._splits[stream] = _split(self.counts.values[:, :, stream], upper, self.size)
+            values = self.counts.values[:, :, stream]
+            alarms = False if self.in_alarm is None else self.in_alarm[:, :, stream]
+            self._splits[stream] = _split(values, upper, alarms, self.size)
         return self._splits[stream]
 
     @cached_property
@@ -135,7 +155,9 @@ class ShownCounts:
         return {}
 
 
-def _split(values: np.ndarray, upper: np.ndarray | float, size: int) -> _Split:
+def _split(
+    values: np.ndarray, upper: np.ndarray | float, alarms: np.ndarray | bool, size: int
+) -> _Split:
     """`upper` is the top of the range of each count that the file suppressed."""
     is_suppressed = np.isnan(values) & ~np.isnan(upper)
     is_small = is_suppressed | (values < size)
@@ -154,7 +176,14 @@ def _split(values: np.ndarray, upper: np.ndarray | float, size: int) -> _Split:
     bounds = rounded_down(np.nansum(pools, axis=1), members, max(size, 1))
     is_told &= np.nansum(kept, axis=1) + bounds >= LARGE * size
     shown[is_told], withheld[is_told] = kept[is_told], pools[is_told]
-    return _Split(shown, withheld, under, is_told & ~_is_full(withheld, size))
+    is_told &= ~_is_full(withheld, size) & ~_is_bare(withheld, (alarms & is_small).sum(axis=1))
+    pool = np.where(is_told, np.nansum(withheld, axis=1), np.inf)
+    return _Split(shown, withheld, under, is_told, pool)
+
+
+def _is_bare(pools: Float[np.ndarray, "pool member"], alarms: np.ndarray) -> np.ndarray:
+    """With as many cases as alarms, each alarm has one. The next sum up keeps that in doubt."""
+    return (alarms > 0) & np.isin(np.nansum(pools, axis=-1) - alarms, (0, 1))
 
 
 def _is_full(pools: Float[np.ndarray, "*pool member"], size: int) -> Bool[np.ndarray, "*pool"]:

@@ -16,6 +16,8 @@ from onsetmap_dashboard.briefing.shown_counts import LARGE, Total
 from onsetmap_dashboard.core import formatting
 
 LARGEST_SIZE = 1000
+# From so many times the size, an expected count is shown as a round number.
+ROUNDED_FROM = 20
 
 Counts = Float[np.ndarray, "*cell"]
 Range = tuple[float, float]
@@ -98,7 +100,7 @@ class Suppression:
         low, high = bounds
         if low == high:
             return formatting.number(low)
-        if low >= 20 * self.size:
+        if low >= ROUNDED_FROM * self.size:
             return f"~{float(f'{low:.2g}'):,.0f}"
         return f"{low:,.0f}–{high:,.0f}" if low else f"Under {high:,.0f}"
 

@@ -67,7 +67,7 @@ def worded_table(
     """For people to read: the whole map's rows, or else the regions'."""
     labels, unit = situation.result.data.regions.labels, report_unit(situation)
     names = (f"This {unit}", f"Last {unit}", "Year to date", "Last year to date")
-    shown = ShownCounts(situation.known.data.counts, suppression.size)
+    shown = ShownCounts(situation.known.data.counts, suppression.size, situation.in_alarm)
     spans = _spans(situation.known.data.calendar)
 
     def worded(row: _Row) -> dict[str, Any]:

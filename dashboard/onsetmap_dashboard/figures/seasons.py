@@ -8,11 +8,15 @@ from onsetmap.data.calendar import Calendar
 from onsetmap.outlook.forecast.record import Record
 from onsetmap.outlook.forecast.regression import LEVELS
 from onsetmap.outlook.seasons.moving_epidemic import MOST_SEASONS
+from onsetmap.outlook.seasons.seasons import LEVELS as INTENSITIES
 from onsetmap.outlook.seasons.seasons import Seasons
 from onsetmap_dashboard.core.nowcasts import Series
 from onsetmap_dashboard.figures import charts, colours
 from onsetmap_dashboard.figures.charts import Figure, Trace
 
+INTENSITY_COLOURS = dict(
+    zip(map(str.capitalize, INTENSITIES), (colours.COOL[0], *colours.WARM[1:5]), strict=True)
+)
 _THRESHOLDS = ("Epidemic", "Medium", "High", "Very high")
 _MEDIAN, _LOW, _HIGH = (LEVELS.index(level) for level in (0.5, 0.025, 0.975))
 

@@ -6,7 +6,6 @@ import numpy as np
 from dash import Output, html
 
 from onsetmap.outlook.growth.rates import DIRECTIONS
-from onsetmap.outlook.seasons.seasons import LEVELS
 from onsetmap.outlook.stream import outlook_of
 from onsetmap_dashboard.components import card, timing_badge, titled_map
 from onsetmap_dashboard.core import formatting
@@ -15,10 +14,10 @@ from onsetmap_dashboard.core.view import View
 from onsetmap_dashboard.figures import colours
 from onsetmap_dashboard.figures.layers import map_layers
 from onsetmap_dashboard.figures.maps import Frame, category_frame, value_frame
+from onsetmap_dashboard.figures.seasons import INTENSITY_COLOURS
 from onsetmap_dashboard.situation import course
 
 _GROWTH = dict(zip((course.DIRECTION_WORDS[d] for d in DIRECTIONS), colours.DIVERGING, strict=True))
-_LEVELS = dict(zip(map(str.capitalize, LEVELS), (colours.COOL[0], *colours.WARM[1:5]), strict=True))
 _HOT = {
     "Hotspot": colours.WARM[4],
     "Dismissed hotspot": colours.WARM[1],
@@ -58,7 +57,8 @@ def intensity_frame(view: View) -> Frame:
     result = view.situation.result
     seasons = outlook_of(result.data, view.stream_index).seasonal(view.period)
     if seasons is not None and not np.isnan(levels := course.current_levels(seasons)[:-1]).all():
-        return category_frame([course.level(each) or None for each in levels], _LEVELS, "Intensity")
+        words = [course.level(each) or None for each in levels]
+        return category_frame(words, INTENSITY_COLOURS, "Intensity")
     layers = map_layers(result, view.stream_index)
     layer = layers.get("percentage") or layers.get("rates") or layers["counts"]
     today = layer.values[view.period]

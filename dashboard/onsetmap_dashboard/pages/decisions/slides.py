@@ -118,7 +118,7 @@ def _rules(view: View, suppression: Suppression) -> Sourced:
 def _curve(view: View, _suppression: Suppression) -> Sourced:
     choices = Choices(view)
     if (study := choices.evidence) is None:
-        raise InputError("The study behind it has been deleted.")
+        raise InputError("No finished study has measured this run's rules.")
     best, period = choices.best(study, study.detector), choices.view.unit
     worded = rule_text(rule_of(best), period, best["column"])
     advice = f"{choices.aim}, alarm {worded}: in the study it gave {consequences(best, period)}."

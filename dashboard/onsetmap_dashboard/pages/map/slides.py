@@ -76,10 +76,12 @@ def _leading(view: View, suppression: Suppression) -> Sourced:
     found, labels = leading_regions(view.situation, stream), view.regions.labels
     rows, hidden = [], {}
     for each in found.leaders:
-        total = panels.shown.of_region(stream, slice(each.period, each.period + 1), each.region)
+        then = slice(each.period, each.period + 1)
+        total = panels.shown.of_region(stream, then, each.region)
         is_hidden = bool(total.under) or each.cases < suppression.size
         said = {name: suppression.say_expected(getattr(each, name)) for name in found.columns}
         said["cases"] = formatting.number(each.cases)
+        said["expected"] = panels.say_expected(each.expected, [stream], then)
         if total.cases and not total.is_exact:
             # A model may have scaled the count up, so it is scaled down by the part withheld.
             part = total.cases / panels.shown.floors[each.period, each.region, stream]

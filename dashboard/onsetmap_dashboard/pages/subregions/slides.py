@@ -7,7 +7,13 @@ from onsetmap_dashboard.briefing.bands import PROBABILITIES
 from onsetmap_dashboard.briefing.compose import Sourced, signals_slide, sourced
 from onsetmap_dashboard.briefing.deck import Slide
 from onsetmap_dashboard.briefing.panels import Panels
-from onsetmap_dashboard.briefing.pinned import Maker, needed_table, panels_of, short_table
+from onsetmap_dashboard.briefing.pinned import (
+    Maker,
+    naming_stream,
+    needed_table,
+    panels_of,
+    short_table,
+)
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
 from onsetmap_dashboard.core.view import View
@@ -44,9 +50,11 @@ def _subregion(view: View, suppression: Suppression) -> Sourced:
 def _ranking(view: View, suppression: Suppression) -> Sourced:
     panels = panels_of(view, suppression)
     if not has_clusters(view):
-        if not panels.situation.open_signals:
+        if not signals.ranked(view, panels.situation):
             raise InputError("No signal is open on that date.")
-        return sourced(signals_slide(panels), panels)
+        slide = signals_slide(panels, view.stream)
+        slide.title = naming_stream(view, slide.title)
+        return sourced(slide, panels)
     labels, found = view.regions.labels, _clusters(panels)
     rows = [
         [
@@ -58,7 +66,7 @@ def _ranking(view: View, suppression: Suppression) -> Sourced:
         for cluster in found
     ]
     head = ["Regions", *(name for name, _ in places.cluster_numbers(panels, found[0]))]
-    subtitle = f"Counts are for this {panels.situation.unit} alone"
+    subtitle = "Each count is for the subregion's whole shape, since it began"
     slide = Slide(title="Ranked subregions", subtitle=subtitle, main=short_table(head, rows))
     return sourced(slide, panels)
 
