@@ -7,6 +7,8 @@ import onsetmap
 from onsetmap.alarms.rules import Policy
 from onsetmap.store import RunRequest
 from onsetmap_dashboard.pages.overview.signal_list import signal_rows
+from onsetmap_dashboard.pages.signal.story import course
+from onsetmap_dashboard.pages.signal.subject import required_subject
 from onsetmap_dashboard.situation import sentences
 from tests.support.builders import run_cli, scored
 from tests.support.feeds import day, scored_feed
@@ -43,6 +45,27 @@ def test_a_signal_that_a_new_rule_ends_keeps_its_name_and_says_whose_it_was(jobs
     view = view_of(jobs)
     assert [signal.name() for signal in view.situation.signals] == ["R000 and R001"]
     assert "(earlier rule)" in text_of(signal_rows(view, view.situation.signals))
+
+
+def test_the_page_of_a_signal_that_a_new_rule_ends_does_not_say_that_it_ran_its_course(jobs):
+    record = Record(jobs.store, "+++")
+    jobs.store.policies.save(record.dataset.id, STRICT)
+    record.score("+++")
+    view = view_of(jobs, signal=record.known().signals[0].id)
+    assert course(required_subject(view)).startswith("It was withdrawn on 3 Jan")
+
+
+def test_an_id_finds_the_open_signal_when_a_count_rule_takes_over_from_the_model(jobs):
+    record, store = Record(jobs.store), jobs.store
+    record.score(".XX", counts=[[0, 4, 9]])
+    store.signals.review(record.dataset, record.known().signals[0], "dismissed", "One family")
+    store.policies.set_disease(record.dataset.id, None, min_cases=1, within=7)
+    record.score(".XX", counts=[[0, 4, 9]])
+    situation = record.known()
+    ended, going_on = situation.every_signal
+    assert going_on.id == ended.id and ended.ended and not going_on.ended
+    assert situation.find(going_on.id) is going_on
+    assert sentences.headline(situation) == "Worse since it was dismissed: R000."
 
 
 @pytest.mark.parametrize("action", ["dismissed", "confirmed"])

@@ -200,6 +200,16 @@ def test_an_undone_alarm_is_in_no_signal_and_hides_none_that_comes_sooner(record
     assert len(record.alarms()) == len(record.announced()) == len(record.announced("signals")) == 1
 
 
+def test_a_dismissed_slip_that_was_corrected_hides_no_outbreak_on_the_next_day(record_store):
+    record = Record(record_store, "..", "..X")
+    record_store.signals.review(record.dataset, record.known().signals[0], "dismissed", "A slip")
+    record.score("...")
+    record.announced("signals")
+    record.score("...X")
+    assert [(s.status, s.declared) for s in record.known().open_signals] == [("new", day(3))]
+    assert len(record.announced("signals")) == 1
+
+
 def test_an_alarm_is_marked_with_caution_only_if_its_own_disease_failed_a_check(jobs):
     result = scored(np.full((1, 1, 2), 0.9), checks=(Check("Fit", False, "s0: Too many zeros."),))
     stored = jobs.store.datasets.add(result.data)

@@ -139,7 +139,7 @@ def _news(situation: Situation) -> tuple[list[Phrase], list[Signal]]:
     labels = situation.result.data.regions.labels
     # A leading wave has a sentence of its own.
     signals = situation.open_signals[bool(situation.open_signals[0].phase) :]
-    if new := [signal for signal in signals if signal.status == "new"]:
+    if new := [signal for signal in signals if status_of(situation, signal) == "New"]:
         kinds = {signal.kind for signal in new}
         noun = kinds.pop() if kinds in ({"wave"}, {"hotspot"}) else "signal"
         opening = f"New {noun}: " if len(new) == 1 else f"{len(new):,} new {noun}s: "

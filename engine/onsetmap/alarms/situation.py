@@ -149,7 +149,9 @@ class Situation:
         """By its id, or by that of a signal which has since merged into it."""
         date = declared_date(signal_id)
         likely = (s for s in self.every_signal for own in s.members if own.alarm.declared == date)
-        return next((signal for signal in likely if signal_id in signal.ids), None)
+        # A new rule can raise an alarm with the id of one that it ended. The one that lasts wins.
+        found = (signal for signal in likely if signal_id in signal.ids)
+        return max(found, key=lambda signal: (not signal.ended, signal.ended), default=None)
 
     @cached_property
     def signals(self) -> list[Signal]:

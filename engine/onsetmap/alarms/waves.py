@@ -38,8 +38,17 @@ def signals_of(known: AsKnown, stream: int, states: list[AlarmState]) -> list[Si
     alike, order = defaultdict(list), {id(state.alarm): at for at, state in enumerate(states)}
     for state in sorted([*left, *compress(states, is_apart)], key=lambda s: order[id(s.alarm)]):
         alike[terms(state.rule)].append(state)
-    groups = (group for members in alike.values() for group in known.grouped(members))
+    groups = (group for members in alike.values() for group in _outbreaks(known, members))
     return [*signals, *(Signal(known, tuple(group)) for group in groups)]
+
+
+def _outbreaks(known: AsKnown, states: list[AlarmState]) -> Iterator[list[AlarmState]]:
+    """Alarms that touch. Those withdrawn on the date that they were declared begin no later one."""
+    for group in known.grouped(states):
+        stood = (s for s in group if not (s.withdrawn and _is_over(s, s.alarm.declared)))
+        first = next(stood, group[0]).alarm.known
+        cut = sum(state.alarm.known < first for state in group)
+        yield from [*known.grouped(group[:cut]), *known.grouped(group[cut:])] if cut else [group]
 
 
 def _in_waves(

@@ -76,6 +76,8 @@ def course(subject: Subject) -> str:
         ended = view.day(signal.ended)
         if situation.successor(signal):
             return f"On {ended} it became part of {'the next' if signal.wave else 'a'} wave."
+        if all(state.withdrawn for state in signal.members):
+            return f"It was withdrawn on {ended}, since the counts or the rule had changed."
         return f"{'Its last alarm' if signal.kind == 'outbreak' else 'It'} ended on {ended}."
     said = []
     if signal.phase:
