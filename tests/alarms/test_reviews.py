@@ -154,6 +154,16 @@ def test_dismissing_a_wrong_files_signal_does_not_hide_the_right_files(jobs, of_
     assert [row["Cases"] for row in rows_of(view_of(jobs), "open")] == [50]
 
 
+@pytest.mark.parametrize(("slip", "is_open"), [(5, True), (500, False)])
+def test_a_dismissed_count_that_the_next_file_corrects_hides_no_outbreak_in_it(jobs, slip, is_open):
+    feed = scored_feed(jobs)
+    send(jobs, feed, [[500, 5, 5, 5]], 20)
+    [signal] = view_of(jobs).situation.signals
+    jobs.store.signals.review(feed, signal, "dismissed", "A slip")
+    send(jobs, feed, [[slip, 5, 5, 5], [400, 5, 5, 5]], 20, force=True)
+    assert bool(view_of(jobs).situation.open_signals) == is_open
+
+
 def test_the_alarms_beneath_one_persons_signals_are_theirs_alone(jobs):
     feed = scored_feed(jobs, quiet(20))
     send(jobs, feed, [[50, 5, 5, 60]], 20)

@@ -44,9 +44,9 @@ def scored_feed(jobs, values=None, requests=(RunRequest("ears"),), name="flu"): 
     return dataset
 
 
-def send(jobs, dataset, values, first):
+def send(jobs, dataset, values, first, **options):
     """Take in a file and score it."""
-    delivery = update(jobs, dataset.id, counts_file(values, first))
+    delivery = update(jobs, dataset.id, counts_file(values, first), **options)
     while jobs.work_once():
         pass
     return delivery

@@ -105,7 +105,9 @@ def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
     first = max(seen_periods - _latest(signal), 0)
     if None in noted or not seen.issubset(signal.ids):
         noted = excess[first:seen_periods].tolist()
-    then = max([1.0, *filter(None, noted)])
+    # Cases that a correction has since taken away set no bar for a real outbreak.
+    still_there = excess[:seen_periods].max(initial=0)
+    then = max(1.0, min(max(filter(None, noted), default=0), still_there))
     noise = math.sqrt(then + max(0, signal.expected) / len(excess))
     if excess[first:].max() >= max(_WORSE * then, then + _DEVIATIONS * noise):
         return True
