@@ -42,6 +42,7 @@ FEEDS = {
     "cusum": [*ANY_MODEL, ("/", "agreement")],
     "stcar": [*ANY_MODEL, ("/map", "outbreak"), ("/runs", "")],
     "scan": kinds("/subregions", "", "ranking"),
+    "mscpo": kinds("/diseases", "risks", "fields", "comparison"),
     "study": [
         *kinds("/performance", "", "lasting", "significance", "breakdown", "accuracy", "regions"),
         *kinds("/decisions", "rules", "curve"),
@@ -143,12 +144,15 @@ def through_a_correction_and_an_undo(jobs, file, requests, wanted, own=True, stu
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["cusum", "stcar", "scan"])
+@pytest.mark.parametrize("model", ["cusum", "stcar", "scan", "mscpo"])
 def test_a_daily_feed(jobs, model):
-    requests = [RunRequest(model, {"scan": {"replications": 99}} if model == "scan" else {})]
+    settings = {"scan": {"scan": {"replications": 99}}}
+    requests = [RunRequest(model, settings.get(model, {}))]
     requests += [RunRequest("ears")] * (model == "cusum")
     file = partial(export, 61)
-    through_a_correction_and_an_undo(jobs, file, requests, FEEDS[model], own=model != "scan")
+    through_a_correction_and_an_undo(
+        jobs, file, requests, FEEDS[model], own=model in ("cusum", "stcar")
+    )
 
 
 @pytest.mark.slow

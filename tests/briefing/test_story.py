@@ -64,6 +64,9 @@ def test_changes_are_from_the_earlier_date():
     panels = Panels(Situation(result, (), 29), Suppression())
     left_out = standing_before(panels.situation, 27).model_copy(update={"alarms": []})
     assert changes_since(panels, left_out)["Ongoing since before"] == [(0, 0)]
+    first = Panels(Situation(result, (), 26), Suppression())
+    for period, kind in ((25, "New"), (26, "Newly found, began before")):
+        assert changes_since(first, standing_before(first.situation, period))[kind] == [(0, 0)]
 
 
 def test_a_map_whose_scores_are_hidden_shows_sums_and_how_long_alarms_lasted():

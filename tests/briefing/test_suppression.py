@@ -76,20 +76,21 @@ def test_a_regions_sum_does_not_use_up_what_the_exact_totals_leave():
         assert all(shown.total([0], slice(at, at + 1)).is_exact for at in range(len(weeks)))
         return [str(shown.of_region(0, slice(None), region)) for region in range(3)]
 
-    assert sums([4, 0, 0], [1, 0, 0]) == sums([2, 1, 1], [0, 0, 1]) == ["Hidden"] * 3
+    none = [0, 0, 0]
+    assert sums(none, [4, 0, 0], [1, 0, 0]) == sums(none, [2, 1, 1], [0, 0, 1]) == ["Hidden"] * 3
     assert sums([2, 0, 0], [1, 0, 0]) == ["Under 5"] * 3
     assert sums([4, 1, 0], [3, 0, 1], [2, 1, 1]) == ["5+", "Under 5", "Under 5"]
 
 
 @pytest.mark.slow
-def test_no_case_can_be_recovered_from_two_weeks_totals_and_each_regions_sum():
-    counts, possible = dataset([[0, 0, 0, 100]] * 2).counts, {}
-    for hidden in product(range(5), repeat=6):
-        values = np.column_stack([np.reshape(hidden, (2, 3)), [100.0, 100]])[..., None]
-        shown = ShownCounts(replace(counts, values=values), 5)
-        totals = (shown.total([0], span) for span in (slice(1), slice(1, 2), slice(2)))
-        sums = (shown.of_region(0, slice(2), region) for region in range(3))
-        possible.setdefault((*totals, *sums), []).append(hidden)
+def test_no_case_can_be_recovered_from_three_weeks_totals_and_a_regions_sum():
+    """Every region's sum at once can still settle a count, as the manual says."""
+    counts, possible = dataset([[0, 0, 0, 100]] * 3).counts, {}
+    for hidden in product(range(3), repeat=9):
+        values = np.column_stack([np.reshape(hidden, (3, 3)), [100.0] * 3])[..., None]
+        shown = ShownCounts(replace(counts, values=values), 3)
+        totals = (shown.total([0], span) for span in (*map(slice, range(3), range(1, 4)), slice(3)))
+        possible.setdefault((*totals, shown.of_region(0, slice(3), 0)), []).append(hidden)
     for worlds in possible.values():
         assert all(len(own) > 1 or own == {0} for own in map(set, zip(*worlds, strict=True)))
 

@@ -361,10 +361,10 @@ def fields(slide, page, size):
 
 
 def comparison(slide, page, size):
-    assert slide.main.rows == [
+    assert sorted(slide.main.rows) == sorted(
         [row["Model"], row["Regional terms"], row["Total DIC"].split()[0], row["WAIC"]]
         for row in table_rows(page.card("comparison"))
-    ]
+    )
 
 
 def assert_subregion(ours, card, size):

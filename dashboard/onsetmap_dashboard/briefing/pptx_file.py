@@ -136,7 +136,10 @@ def _paint(shape: Any, look: Box) -> Any:
     if look.fill is None:
         shape.fill.patterned()
         shape.fill.pattern = MSO_PATTERN.WIDE_UPWARD_DIAGONAL
-        shape.fill.fore_color.rgb, shape.fill.back_color.rgb = rgb(colours.MISSING), rgb("#ffffff")
+        shape.fill.fore_color.rgb, shape.fill.back_color.rgb = (
+            rgb(colours.MUTED),
+            rgb(colours.MISSING),
+        )
     elif look.fill:
         shape.fill.solid()
         shape.fill.fore_color.rgb = rgb(look.fill)

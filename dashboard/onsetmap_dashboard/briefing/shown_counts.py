@@ -59,6 +59,7 @@ class _Split(NamedTuple):
         under: What a small count is under, and 0 for any other.
         is_told: The whole map's total may be exact.
         pool: What the withheld numbers add up to, where the total tells that. Else infinite.
+        is_full: The pool is known to be all but full, so a sum may tell nothing of a part of it.
     """
 
     shown: Float[np.ndarray, "period region"]
@@ -66,6 +67,7 @@ class _Split(NamedTuple):
     under: Float[np.ndarray, "period region"]
     is_told: Bool[np.ndarray, "period"]
     pool: Float[np.ndarray, "period"]
+    is_full: Bool[np.ndarray, "period"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,14 +99,16 @@ class ShownCounts:
         """
         count, most, limits, rest, untold = 0, 0.0, [], [], []
         for stream in streams:
-            shown, withheld, under, is_told, pool = (part[periods] for part in self._split(stream))
+            own = (part[periods] for part in self._split(stream))
+            shown, withheld, under, is_told, pool, is_full = own
             inside = _inside(where, shown)
-            is_whole = is_told & (inside | np.isnan(shown)).all(axis=1)
+            is_all = (inside | np.isnan(shown)).all(axis=1)
+            is_whole, is_blank = is_told & is_all, is_full & ~is_all
             count += int(shown[inside].sum() + np.nansum(withheld[is_whole]))
             left = inside & ~is_whole[:, None] & ~np.isnan(withheld)
             limits.append(under[inside])
-            rest.append(withheld[left])
-            most += self._most(left.sum(axis=1), pool)
+            rest.append(np.where(is_blank[:, None], np.nan, withheld)[left])
+            most += self._most(left.sum(axis=1) * ~is_blank, pool)
             untold.append(left.any(axis=1))
         small, is_untold = np.concatenate(rest), np.any(untold, axis=0)
         is_pool = is_running and is_untold.sum() >= _POOL and not is_untold[-1]
@@ -116,7 +120,8 @@ class ShownCounts:
         """The same as `total` for one region, and quicker."""
         shown, withheld, under = (part[periods, region] for part in self._split(stream)[:3])
         known, left = ~np.isnan(shown), ~np.isnan(withheld)
-        most = self._most(left, self._split(stream).pool[periods])
+        pool, is_full = (part[periods] for part in self._split(stream)[-2:])
+        most, withheld = self._most(left & ~is_full, pool), np.where(is_full, np.nan, withheld)
         return self._bounded(int(shown[known].sum()), withheld[left], under[known], most)
 
     def _most(self, cells: np.ndarray, pools: np.ndarray) -> float:
@@ -127,19 +132,22 @@ class ShownCounts:
         """`under` has a value for each count in the sum.
 
         A bound near the `most` that `withheld` could add up to would give each number away.
+        Those that are NaN may play no part in it.
         """
         if not len(withheld):
             return Total(count if len(under) else None)
         highest = max(most - self.size + 1, 0)
-        count += int(min(withheld.sum(), highest)) // max(self.size, 1) * self.size
+        count += int(min(np.nansum(withheld), highest)) // max(self.size, 1) * self.size
         if len(under) == 1:
             return Total(count, False, int(under[0]))
         # So many small counts have a lower bound of 0 only if their sum is small too.
         is_small = not count and (highest >= self.size or most < self.size)
+        is_small &= not np.isnan(withheld).any()
         return Total(count, False, self.size * (is_small and self.counts.suppressed is None))
 
     def _may_pool(self, withheld: np.ndarray) -> bool:
-        return self.counts.suppressed is None and not _is_full(withheld, self.size)
+        is_known = self.counts.suppressed is None and not np.isnan(withheld).any()
+        return is_known and not _is_full(withheld, self.size)
 
     def _split(self, stream: int) -> _Split:
         if stream not in self._splits:
@@ -176,9 +184,10 @@ def _split(
     bounds = rounded_down(np.nansum(pools, axis=1), members, max(size, 1))
     is_told &= np.nansum(kept, axis=1) + bounds >= LARGE * size
     shown[is_told], withheld[is_told] = kept[is_told], pools[is_told]
-    is_told &= ~_is_full(withheld, size) & ~_is_bare(withheld, (alarms & is_small).sum(axis=1))
+    is_full = is_told & _is_full(withheld, size)
+    is_told &= ~is_full & ~_is_bare(withheld, (alarms & is_small).sum(axis=1))
     pool = np.where(is_told, np.nansum(withheld, axis=1), np.inf)
-    return _Split(shown, withheld, under, is_told, pool)
+    return _Split(shown, withheld, under, is_told, pool, is_full)
 
 
 def _is_bare(pools: Float[np.ndarray, "pool member"], alarms: np.ndarray) -> np.ndarray:
