@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from onsetmap.data.reading.update import read_update
 from tests.support.files import (
     answered,
     dated,
     dates,
+    file,
     places,
     question,
     read,
@@ -231,3 +233,69 @@ def test_an_undated_running_total_is_not_a_loss_of_all_its_cases():
     assert series(read("\n".join(["date,region,cumulative cases", *rows]))) == {
         "A": [0, 10, 10, 10]
     }
+
+
+def by_single_age(heading, figures):
+    """200 rows, each of a date, a county and one age."""
+    random = np.random.default_rng(0)
+    columns = {
+        "date": random.choice(pd.date_range("2024-03-01", periods=30), 200),
+        "county": random.choice(["Wake", "Dare", "Pitt"], 200),
+        "age": random.integers(0, 90, 200),
+        heading: random.choice(figures, 200),
+    }
+    return pd.DataFrame(columns).to_csv(index=False)
+
+
+def test_a_number_that_is_seldom_one_does_not_count_people_of_a_single_age():
+    reading = read(by_single_age("decile", [1, 4, 7, 10, 10, 10]))
+    assert totals(reading) == (30, 3, 1, 200)
+    assert not reading.report.warnings
+
+
+def test_a_number_that_is_mostly_one_may_count_people_of_a_single_age():
+    assert question(by_single_age("lukumäärä", [1, 1, 1, 1, 2, 3])).option == "count"
+
+
+def test_whole_numbers_headed_as_a_rate_are_one_answer_from_being_read():
+    assert totals(answered(measures("incidence"), "incidence")) == (4, 2, 1, 28)
+    assert "no column that is plainly a count" in refusal(
+        measures("incidence") + "2024-03-05,Wake,.5"
+    )
+
+
+def weekly_with(stray):
+    sundays = pd.date_range("2024-03-03", periods=10, freq="7D").strftime("%Y-%m-%d")
+    rows = [f"{day},Wake,{count}" for count, day in zip([5, 3] * 5, sundays, strict=True)]
+    return "\n".join(["date,county,cases", *rows]).replace("2024-04-07", stray)
+
+
+@pytest.mark.parametrize("options", [{}, {"source_period": "week"}])
+@pytest.mark.parametrize("stray", ["2024-04-03", "2024-04-11"])
+def test_a_date_midway_between_a_taken_week_and_a_gap_fills_the_gap(stray, options):
+    reading = read(weekly_with(stray), **options)
+    assert series(reading) == {"Wake": [5, 3] * 5}
+    assert f"'{stray}' is read as 2024-04-07" in said(reading)
+
+
+def test_a_date_beside_a_taken_week_is_not_moved_to_a_gap():
+    assert "are both for" in refusal(weekly_with("2024-04-01"), source_period="week")
+
+
+def without_zeros(count):
+    rows = zip([1, 2, 4, 5, 8, 9], ["Wake", "Dare"] * 3, [count] * 5 + [2], strict=True)
+    return "date,county,cases\n" + "".join(f"2024-03-0{d},{at},{n}\n" for d, at, n in rows)
+
+
+def test_a_table_of_single_cases_omits_its_dates_with_none():
+    reading = read(without_zeros(1))
+    assert series(reading)["Wake"] == [1, 0, 0, 1, 0, 0, 0, 1, 0]
+    assert not reading.report.warnings
+    assert series(read(without_zeros(9)))["Wake"] == [9, 0, None, 9, 0, None, None, 9, 0]
+
+
+@pytest.mark.parametrize(("first", "empty_dates"), [(1, 0), (9, 3)])
+def test_a_feed_keeps_the_meaning_of_its_empty_dates(first, empty_dates):
+    stored = read(without_zeros(first))
+    new = read_update(file(without_zeros(1)), stored.dataset, stored.options)
+    assert np.isnan(new.dataset.counts.values).all(axis=(1, 2)).sum() == empty_dates

@@ -52,6 +52,10 @@ def read_update(
     options = saved.model_copy(update={"crop": False, "end": None if is_past else saved.end})
     # The stored counts were read without these, unless the first file settled them.
     options = options.settled(age_unit="", subtotals="keep")
+    has_gaps = np.isnan(stored.counts.values).all(axis=(1, 2)).any()
+    if has_gaps and options.layout == "long" and not (options.complaint or options.report_date):
+        # A table's empty dates go on meaning what they have meant.
+        options = options.settled(absent_dates="missing")
     is_sparse = append and (options.absent_rows == "zero" or _is_summed(options))
     if is_sparse:
         zeros = {"absent_rows": "zero", "absent_dates": "zero", "partial": "keep"}

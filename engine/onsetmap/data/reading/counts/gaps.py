@@ -17,7 +17,7 @@ Periods = Bool[np.ndarray, "period"]
 
 # With this many in a usual period, none at all means that nothing was sent.
 _BUSY_CASES, _BUSY_VISITS = 20, 5
-_RECENT_PERIODS = 14
+_RECENT_PERIODS, _OFTEN = 14, 0.2
 
 
 def omits_zeros(tally: Tally, listed: CellMask) -> bool:
@@ -25,6 +25,11 @@ def omits_zeros(tally: Tally, listed: CellMask) -> bool:
     counts = tally.high[listed]
     possible = listed.any(axis=(1, 2)).sum() * listed.any(axis=0).sum()
     return bool(not (counts == 0).any() and (counts <= 2).any() and listed.sum() < 0.95 * possible)
+
+
+def _omits_quiet_dates(tally: Tally, covered: Periods) -> bool:
+    """Where a table that omits zeros often has one case on a date, it will often have none."""
+    return bool((tally.held.sum(axis=(1, 2))[covered] == 1).mean() >= _OFTEN)
 
 
 def feed_was_down(tally: Tally, covered: Periods, are_visits: bool) -> Periods:
@@ -117,9 +122,11 @@ def fill_gaps(
     else:
         rows_are_zero = columns.is_list or (columns.layout == "long" and omits_zeros(tally, listed))
     report.choices["absent_rows"] = "zero" if rows_are_zero else "missing"
+    is_thin = not (columns.is_list or cumulative) and rows_are_zero and omits_zeros(tally, listed)
+    is_like_a_list = columns.is_list or (is_thin and _omits_quiet_dates(tally, covered))
     if options.absent_dates == "zero" and not cumulative:
         down = np.zeros_like(covered)
-    elif options.absent_dates is None and columns.is_list:
+    elif options.absent_dates is None and is_like_a_list:
         down = feed_was_down(tally, covered, columns.complaint is not None)
     else:
         down = ~covered

@@ -133,7 +133,7 @@ def spacing(days: Days, is_list: bool, says_week: bool, cite: Cite) -> Period:
     weekdays = np.bincount(days % 7)
     if not is_list and len(days) > 3 and np.median(gaps) == 7 and (gaps == 7).mean() > 0.4:
         # A bulletin that is a day or two late is still its week's, if no week then has two.
-        weeks = Binning.around("week", days).number(days)
+        weeks = Binning.around("week", days).number(moved_into_gaps(days))
         if weekdays.max() >= 0.8 * len(days) and np.diff(weeks).all():
             return "week"
         odd = days[days % 7 != weekdays.argmax()][0]
@@ -144,6 +144,15 @@ def spacing(days: Days, is_list: bool, says_week: bool, cite: Cite) -> Period:
             {"Each row is a week": "week", "Each row is a day": "day"},
         )
     return "day"
+
+
+def moved_into_gaps(days: Days) -> Days:
+    """A weekly date that lies midway between another row's week and a gap is the gap's."""
+    weeks = Binning.around("week", days)
+    nearest = weeks.first_day(weeks.number(days)) + weeks.shift
+    other = nearest + 7 * np.sign(days - nearest)
+    is_gap = ~np.isin(other, nearest) & (nearest[0] < other) & (other < nearest[-1])
+    return np.where((abs(days - nearest) == 3) & np.isin(nearest, days) & is_gap, other, days)
 
 
 def _require_one_rhythm(days: Days, cite: Cite) -> None:

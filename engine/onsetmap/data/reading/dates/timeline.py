@@ -12,6 +12,7 @@ from onsetmap.data.reading.dates.calendar import (
     Binning,
     date_of,
     day_of,
+    moved_into_gaps,
     require_plausible,
     require_summable,
     spacing,
@@ -122,6 +123,14 @@ def lay_out_time(
                 f"{cite(odd[0])} is not on the usual weekday. Each such date is moved to the "
                 f"nearest week ({len(odd):,} in all)."
             )
+    if source == "week" != dates.written and not (is_list or options.duplicates):
+        moved = moved_into_gaps(days)
+        for at in np.flatnonzero(moved != days):
+            report.assumptions.append(
+                f"{cite(days[at])} is read as {date_of(moved[at])}, a week that has no other row."
+            )
+            day = np.where(day == days[at], moved[at], day)
+        days = moved
     if options.source_period not in (None, source):
         raise InputError(
             f"{cite(days[0])} is a {source}, but each row should be a {options.source_period} "

@@ -72,12 +72,12 @@ def guess_count(
         or [name for name in sure if name in new]
         or (sure if not any(says(name, "cases") for name in new) else [])
     )
-    personal = survey.having("id") or _lists_people(survey)
+    personal = survey.having("id") or _own_ages(survey)
     if len(sure) == 1:
         # In a list of people, a "value" is as likely to be a test result.
         vague = words(sure[0]) in ("value", "numvalue", "number", "num", "obs")
         # A heading such as `name` may stand over a few kinds of figure instead.
-        is_each = _lists_people(survey) or any(map(survey.tells_rows_apart, survey.having("id")))
+        is_each = _own_ages(survey) or any(map(survey.tells_rows_apart, survey.having("id")))
         if vague and is_each and not survey.is_table(*keys):
             raise ask("Which column holds the counts", "count", sure, _OR_CASES)
         return sure
@@ -138,6 +138,13 @@ def guess_count(
             "that is plainly a count. The models need numbers of cases: export those, or "
             "name their column with data.count."
         )
+        # A heading such as `incidence` stands over counts as well as over rates.
+        whole = [n for n in rates if survey.share(n, _is_whole) == 1 and "%" not in n]
+        if whole and not candidates:
+            asked = (
+                "These are headed as rates or percentages, but hold whole numbers. Which, if any"
+            )
+            raise ask(f"{asked}, counts cases", "count", whole, " Rates cannot be modelled.")
         if not candidates:
             raise InputError(message)
         message += f" These hold whole numbers: {listing(map(quoted, candidates), 12)}."
@@ -147,7 +154,8 @@ def guess_count(
     has_ids = survey.having("id") or (
         any(map(names_a_birth_date, survey.free)) and any(says(n, "id") for n in survey.free)
     )
-    if candidates and (is_table or not has_ids or (is_sum and not _lists_people(survey))):
+    is_list = has_ids or (candidates and not tallies and _too_fine_for(survey, candidates, keys))
+    if candidates and (is_table or not is_list or (is_sum and not _own_ages(survey))):
         names = [name for name in tallies + unknown if not survey.spells_days(name)] or candidates
         if len(unknown) < 2 or survey.options.layout or not survey.is_table(*date):
             raise ask("Which column holds the counts", "count", names, _OR_CASES)
@@ -178,13 +186,41 @@ def _is_binary(survey: Survey, name: str) -> bool:
     return set(survey.sample(name).labels) <= {"", "0", "1"}
 
 
-def _lists_people(survey: Survey) -> bool:
+def _is_whole(text: str) -> bool:
+    figure = number(text)
+    return figure is not None and figure >= 0 and figure % 1 == 0
+
+
+def _own_ages(survey: Survey) -> list[str]:
     """One person's age is a number under a heading that says no more."""
-    return any(
-        names_an_age(name) and len(words(name).split()) == 1 and survey.is_numeric(name)
+    return [
+        name
         for name in survey.free
         if words(name) == "age" or (name.isalpha() and survey.variety(name) > _MOST_AGE_GROUPS)
+        if names_an_age(name) and len(words(name).split()) == 1 and survey.is_numeric(name)
+    ]
+
+
+def _too_fine_for(survey: Survey, names: list[str], keys: list[str]) -> bool:
+    """Where most dates, places and single ages have no row, a count would most often be 1."""
+    ages = _own_ages(survey)[:1]
+    return (
+        bool(ages)
+        and _is_sparse(survey, [*keys, *ages], 0.1)
+        and not any(_commonest(survey, name) in ("0", "1") for name in names)
     )
+
+
+def _commonest(survey: Survey, name: str) -> str:
+    column = survey.sample(name)
+    return column.labels[column.frequencies().argmax()]
+
+
+def _is_sparse(survey: Survey, keys: list[str], share: float) -> bool:
+    """Whether the rows fill less than this share of the cells that these columns span."""
+    columns = [survey.table.column(key) for key in keys]
+    cells = len(np.unique(np.stack([column.codes for column in columns]), axis=1).T) if keys else 1
+    return bool(cells < share * np.prod([len(column.texts) for column in columns], dtype=float))
 
 
 def _plainly_cases(names: list[str]) -> list[str]:
@@ -246,16 +282,12 @@ def _describes_cases(survey: Survey, name: str, keys: list[str]) -> bool:
     """A table that omits most cells omits its zeros. A list's doses or contacts do not."""
     if "0" not in survey.sample(name).labels or not survey.table.heading(name):
         return False
-    columns = [survey.table.column(key) for key in keys]
-    cells = len(np.unique(np.stack([column.codes for column in columns]), axis=1).T) if keys else 1
-    is_sparse = cells < 0.6 * np.prod([len(column.texts) for column in columns], dtype=float)
-    return bool(is_sparse) and not says(name, f"{_CASES}|{_CONFIRMED}")
+    return _is_sparse(survey, keys, 0.6) and not says(name, f"{_CASES}|{_CONFIRMED}")
 
 
 def _may_change(survey: Survey, name: str, date: Sequence[str], region: Sequence[str]) -> bool:
     """A region's code or size never changes, and a date's number is the same in every region."""
-    column = survey.sample(name)
-    if column.labels[column.frequencies().argmax()] == "0" or survey.variety(name) == 1:
+    if _commonest(survey, name) == "0" or survey.variety(name) == 1:
         # A rare disease is the same nearly everywhere, too.
         return True
     return not (survey.follows_from(name, *region) or survey.follows_from(name, *date))
