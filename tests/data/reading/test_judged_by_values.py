@@ -83,10 +83,11 @@ def test_years_and_their_weeks_or_months_are_found_in_any_language(periods, opti
     assert clean(table.assign(cases=cases), **options) == (2 * periods, 4, 1, cases.sum())
 
 
-def test_the_date_of_a_version_is_not_a_rival_to_a_table_s_own():
+@pytest.mark.parametrize("revised_every", ["14D", "3D"])
+def test_the_date_of_a_version_is_not_a_rival_to_a_table_s_own(revised_every):
     table, cases = grid()
     table = table.rename(columns={"date": "tarikh"}).assign(cases=cases)
-    table["versi"] = np.where(table.tarikh < "2024-01-20", "2024-02-01", "2024-02-08")
+    table["versi"] = pd.to_datetime(table.tarikh).dt.ceil(revised_every) + pd.Timedelta(days=40)
     assert clean(table) == (30, 4, 1, cases.sum())
 
 

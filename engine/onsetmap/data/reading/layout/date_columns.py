@@ -119,7 +119,7 @@ def _date_of_the_rows(survey: Survey, dated: list[str]) -> str:
     """In a table, a date that many rows share is that of their export or their version."""
     first, *others = sorted(dated, key=survey.combinations, reverse=True)
     labels = _labels(survey, dated)
-    is_finest = survey.combinations(first) >= 5 * survey.combinations(others[0])
+    is_finest = survey.combinations(first) >= 2 * survey.combinations(others[0])
     if is_finest and survey.having("count", "tally"):
         keys = [name for name in dated if survey.is_key(name, *labels)]
         if keys == [first]:
