@@ -299,3 +299,37 @@ def test_a_feed_keeps_the_meaning_of_its_empty_dates(first, empty_dates):
     stored = read(without_zeros(first))
     new = read_update(file(without_zeros(1)), stored.dataset, stored.options)
     assert np.isnan(new.dataset.counts.values).all(axis=(1, 2)).sum() == empty_dates
+
+
+@pytest.mark.parametrize(
+    ("step", "spelling"), [("MS", "%d/%m/%y"), ("D", "%y/%m/%d"), ("7D", "%y/%m/%d")]
+)
+def test_years_of_months_are_told_from_the_days_of_one_year(step, spelling):
+    days = pd.date_range("2014-02-01", periods=40, freq=step)
+    table = pd.DataFrame({"date": days.strftime(spelling), "cases": [5, 0] * 20})
+    assert dates(read(table.to_csv(index=False))) == [*days.strftime("%Y-%m-%d")]
+
+
+def test_a_status_heading_over_many_labels_may_hold_the_regions():
+    rows = [f"{DAYS[at % 4]},Xal{at % 12},{['Italia', 'España'][at % 2]}" for at in range(60)]
+    asked = question("\n".join(["fecha,Estado,Procedencia", *rows]))
+    assert (asked.option, [*asked.answers]) == ("region", ["Estado", "Procedencia"])
+
+
+def test_an_age_in_years_is_not_offered_as_the_count():
+    rows = [f"{DAYS[at % 4]},Wake,{at % 37}" for at in range(60)]
+    assert totals(read("\n".join(["date,county,YEAR_AGE", *rows]))) == (4, 1, 1, 60)
+
+
+def test_counts_under_a_false_heading_are_warned_of():
+    rows = [f"Ward {at % 3},{DAYS[at % 4]},{[0, 3, 120, 17, 41][at % 5]}" for at in range(60)]
+    asked = question("\n".join(["name,date,year", *rows]))
+    assert "look like counts: 'year' (adding up to 2,172)" in str(asked)
+
+
+@pytest.mark.parametrize(("total", "is_warned"), [(20, True), (40, False)])
+def test_regions_that_far_exceed_the_file_s_own_total_are_warned_of(total, is_warned):
+    counts = {"Total": total, "Wake": 19, "Dare": 13, "Pitt": 8}
+    rows = [f"{day},{name},{count}" for day in DAYS for name, count in counts.items()]
+    notes = said(read("\n".join(["date,county,cases", *rows])))
+    assert ("have 160 cases on dates when 'Total' has only" in notes) == is_warned

@@ -34,7 +34,8 @@ def judge_counts(records: Records, options: ReadOptions, report: Report) -> None
     totals = {}
     for name in records.unused:
         is_named = bool(tally_words(name)) or role_of(name) == "count"
-        is_open = is_named or (role_of(name) in (None, "tally") and not is_personal)
+        # True years are too alike to pass for counts, so that heading alone settles nothing.
+        is_open = is_named or (role_of(name) in (None, "tally", "year") and not is_personal)
         if is_open and _looks_like_counts(records, name, is_named):
             column = records.other(name)
             numbers = np.array([_whole(text) or 0 for text in column.labels])
@@ -58,7 +59,7 @@ def _whole(text: str) -> int | None:
 
 
 def _looks_like_counts(records: Records, name: str, is_named: bool) -> bool:
-    """Counts of cases vary in size and are seldom zero. Codes, flags and row numbers do not."""
+    """Counts of cases vary in size. Codes, flags and row numbers do not."""
     column = records.table.sample(name)
     labels = [column.labels[code] for code in column.codes]
     numbers = [_whole(text) for text in labels if text and not is_mark(text)]
@@ -73,7 +74,9 @@ def _looks_like_counts(records: Records, name: str, is_named: bool) -> bool:
     is_code = values.min() >= 100 and len(str(values.min())) == len(str(values.max()))
     is_spread = values.max() >= 4 * max(values.min(), 1) and len(np.unique(values)) > 3
     is_duration = says(name, r"days?|weeks?|months?|hours?|delay|lag|duration|stay|score|doses?")
-    return is_spread and (values == 0).mean() < 0.1 and not (is_code or is_duration)
+    # One case's contacts or doses are often zero too, but do not run into the hundreds.
+    is_per_case = (values == 0).mean() >= 0.1 and values.max() < 100
+    return is_spread and not (is_code or is_duration or is_per_case)
 
 
 def judge_units(

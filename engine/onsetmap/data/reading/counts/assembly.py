@@ -181,7 +181,7 @@ def assemble(
     cases_read = outcome.account_for_rows(records, values, dates, cumulative, report)
     unplaced.name_the_uncoded(records, values.cases, cumulative, report)
     if not cumulative:
-        outcome.flag_large_totals(records, cases_read, report)
+        outcome.flag_unequal_totals(records, cases_read, report)
     codes = tuple(compress(places.codes, kept))
     flag_subtotals(records, region, tally.held.sum(axis=2), codes, names, options, report)
     flag_stream_subtotals(tally, streams, report)

@@ -225,17 +225,30 @@ def _require_spread(records: Records, region: Index, places: Places) -> None:
             )
 
 
-def flag_large_totals(records: Records, cases: np.ndarray, report: Report) -> None:
-    """A row that is far more than the others together is not merely their total."""
+def flag_unequal_totals(records: Records, cases: np.ndarray, report: Report) -> None:
+    """A row that is far more or far less than the others together is not merely their total."""
     totals = records.aside_as(TOTAL_ROWS) if TOTAL_ROWS in records.reasons else None
     if totals is None or not records.columns.region:
         return
     where = records.where
     by_label = np.bincount(where.codes[totals], cases[totals], len(where.texts))
     largest, rest = int(by_label.argmax()), cases[~totals].sum()
-    if is_total(where.labels[largest]) and by_label[largest] > 1.25 * rest + _FEWEST_CASES:
+    if not is_total(where.labels[largest]):
+        return
+    if by_label[largest] > 1.25 * rest + _FEWEST_CASES:
         report.warnings.append(
             f"{quoted(where.labels[largest])} is set aside as a total, but has "
             f"{plural(int(by_label[largest]), 'case')} and the other rows only {int(rest):,}. "
             "Some places are missing from the file, or it is a place that the map lacks."
+        )
+        return
+    cell = records.when.joined(records.what, "\t").codes
+    stated = np.bincount(cell, cases * (totals & (where.codes == largest)))
+    used = np.bincount(cell, cases * records.live)
+    whole, parts = (int(own[(stated > 0) & (used > 0)].sum()) for own in (stated, used))
+    if parts > 1.25 * whole + _FEWEST_CASES:
+        report.warnings.append(
+            f"The regions have {parts:,} cases on dates when {quoted(where.labels[largest])} has "
+            f"only {whole:,}. If some of them are subtotals, cases are counted twice: leave those "
+            "out with data.exclude, or give a map of the smallest areas."
         )

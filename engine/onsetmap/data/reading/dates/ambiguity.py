@@ -7,7 +7,7 @@ from collections.abc import Callable
 import epiweeks
 import numpy as np
 
-from onsetmap.data.calendar import Period
+from onsetmap.data.calendar import DAYS_IN, Period
 from onsetmap.data.reading.dates.mixtures import Mixture
 from onsetmap.data.reading.options import DateOrder, ReadOptions, Weeks
 from onsetmap.data.reading.parsing.date_formats import Spelled, full_year
@@ -103,16 +103,20 @@ class Conventions:
             return self.blame_order(list(either), dates)
         # Read the wrong way, days become years and a month's data spreads over decades.
         spans = {order: (max(found) - min(found)).days for order, found in sound.items()}
+        monthly = [way for way, found in sound.items() if len({date.day for date in found}) == 1]
         if "year-first" in sound and len(sound) > 1:
             others = min(span for order, span in spans.items() if order != "year-first")
-            if others > 3 * spans["year-first"] + 366:
+            # An unbroken run of months is likelier than a few days scattered over one year.
+            most_months = min(1.2 * len(either), spans["year-first"] / 2)
+            is_run = any(spans[way] < most_months * DAYS_IN["month"] for way in monthly)
+            if others > 3 * spans["year-first"] + 366 and not is_run:
                 sound = {"year-first": sound["year-first"]}
             elif spans["year-first"] > others + 300:
                 del sound["year-first"]
         if all("." in self.labels[label] for label in either) and "day-first" in sound:
             sound.pop("month-first", None)
         # The first of every month for years is not the first twelve days of every January.
-        monthly = [way for way, found in sound.items() if len({date.day for date in found}) == 1]
+        monthly = [way for way in monthly if way in sound]
         if len(monthly) == 1 and len(either) > 12:
             sound = {monthly[0]: sound[monthly[0]]}
         order, reading = next(iter(sound.items()))

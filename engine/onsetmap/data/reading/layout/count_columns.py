@@ -105,7 +105,7 @@ def guess_count(
         and not (words(name) in axes and axes <= set(map(words, numeric)))
         and (
             survey.roles[name] is None
-            or (name in timely and not is_usual_name(name))
+            or (name in timely and not (is_usual_name(name) or names_an_age(name)))
             # With one row for each cell, `Lab-reported` cannot be what splits a count.
             or (
                 is_table

@@ -21,6 +21,7 @@ from onsetmap.data.reading.parsing.verdicts import names_a_status
 from onsetmap.errors import InputError, listing
 
 _NEARLY_BLANK, _FULL = 0.5, 0.8
+_MOST_STATUSES = 8
 _DEGREES = re.compile(r"-?\d{1,3}[.,]\d{2,}")
 _OR_POINTS = " If the rows have coordinates, name them in data.latitude and data.longitude."
 
@@ -200,10 +201,18 @@ def _unnamed_labels(survey: Survey, date: tuple[str, ...]) -> list[str]:
         and survey.filled(name) >= _NEARLY_BLANK
         and not (survey.kind(name) or _names_each_row(survey, name, date))
         and (
-            not (names_a_status(name) or any(survey.follows_from(name, *own) for own in settling))
+            not (
+                _may_be_statuses(survey, name)
+                or any(survey.follows_from(name, *own) for own in settling)
+            )
             or _are_plainly_places(survey.sample(name).labels, name, by_form=False)
         )
     ]
+
+
+def _may_be_statuses(survey: Survey, name: str) -> bool:
+    """Many languages have one word for a case's state and a country's. A case has few states."""
+    return names_a_status(name) and survey.variety(name) <= _MOST_STATUSES
 
 
 def disease_columns(survey: Survey) -> list[str]:
