@@ -305,8 +305,8 @@ def test_a_feed_keeps_the_meaning_of_its_empty_dates(first, empty_dates):
     ("step", "spelling"), [("MS", "%d/%m/%y"), ("D", "%y/%m/%d"), ("7D", "%y/%m/%d")]
 )
 def test_years_of_months_are_told_from_the_days_of_one_year(step, spelling):
-    days = pd.date_range("2014-02-01", periods=40, freq=step)
-    table = pd.DataFrame({"date": days.strftime(spelling), "cases": [5, 0] * 20})
+    days = pd.date_range("2014-02-01", periods=48, freq=step)
+    table = pd.DataFrame({"date": days.strftime(spelling), "cases": [5, 0] * 24})
     assert dates(read(table.to_csv(index=False))) == [*days.strftime("%Y-%m-%d")]
 
 

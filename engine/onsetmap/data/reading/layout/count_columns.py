@@ -206,8 +206,8 @@ def _too_fine_for(survey: Survey, names: list[str], keys: list[str]) -> bool:
     ages = _own_ages(survey)[:1]
     return (
         bool(ages)
-        and _is_sparse(survey, [*keys, *ages], 0.1)
         and not any(_commonest(survey, name) in ("0", "1") for name in names)
+        and _is_sparse(survey, [*keys, *ages], 0.1)
     )
 
 
