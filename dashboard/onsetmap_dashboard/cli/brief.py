@@ -8,6 +8,7 @@ import typer
 import onsetmap
 from onsetmap import InputError, Result
 from onsetmap.alarms.decide import require_valid_rules
+from onsetmap.alarms.rules import Policy
 from onsetmap.data.calendar import as_date
 from onsetmap.results.folder import is_result_folder
 from onsetmap.results.suppression import USUAL_SIZE
@@ -46,68 +47,47 @@ def brief(
 ) -> None:
     """Write a briefing as one self-contained HTML file, a PDF or a PowerPoint file."""
     # Imported here, so that other commands start without them.
-    from onsetmap.alarms.rules import Policy
     from onsetmap.alarms.situation import Situation
     from onsetmap_dashboard.briefing.changes import standing_before
     from onsetmap_dashboard.briefing.compose import compose
     from onsetmap_dashboard.briefing.exports import page_count
     from onsetmap_dashboard.briefing.panels import Panels
     from onsetmap_dashboard.briefing.suppression import Suppression
+    from onsetmap_dashboard.pages.briefing.draft import draft
 
     if out.suffix.lower() not in _KINDS:
         raise InputError(f"Name a file that ends in .html, .pdf or .pptx, not {out}.")
-    if not (is_result_folder(folder := Path(source)) or _names_a_folder(source)):
-        if threshold is not None or days is not None:
-            raise InputError("A data set is briefed under its own rules. See `onsetmap rule`.")
-        _brief_stored(source, out, date, since, hide_under, note)
-        return
-    suppression, result = Suppression(hide_under), onsetmap.open_result(folder)
-    policies: tuple[Policy, ...] = ()
-    if threshold is not None or days is not None:
-        rule = (result.threshold if threshold is None else threshold, 1 if days is None else days)
-        require_valid_rules(result, [rule[0]], [rule[1]])
-        policies = (Policy("As given", result.provenance.model, *rule),)
-    period, cautions = _period(result, date)
-    situation = Situation(result, policies, period, ranked_from=hide_under)
+    suppression, view, has_rule = Suppression(hide_under), None, (threshold, days) != (None, None)
+    if is_result_folder(Path(source)) or _names_a_folder(source):
+        result, policies = onsetmap.open_result(source), list[Policy]()
+        if has_rule:
+            rule = result.threshold if threshold is None else threshold, 1 if days is None else days
+            require_valid_rules(result, [rule[0]], [rule[1]])
+            policies.append(Policy("As given", result.provenance.model, *rule))
+        period, cautions = _period(result, date)
+        situation = Situation(result, tuple(policies), period, ranked_from=hide_under)
+    elif has_rule:
+        raise InputError("A data set is briefed under its own rules. See `onsetmap rule`.")
+    else:
+        view, cautions = dated_view(store := open_store(), store.datasets.require(source), date)
+        result, situation = view.result, view.situation
     earlier = None if since is None else _period(result, since)[0]
-    if earlier is not None and earlier >= period:
+    if earlier is not None and earlier >= situation.period:
         raise InputError(f"--since must be before the briefing's date, {situation.date}.")
-    deck = compose(
-        Panels(situation, suppression),
-        earlier=standing_before(situation, earlier),
-        note=note,
-        cautions=cautions,
-    )
+    then = standing_before(situation, earlier)
+    if view:
+        deck = draft(view.changed(hide=hide_under), note, None, then if since else None).deck
+    else:
+        deck = compose(Panels(situation, suppression), earlier=then, note=note, cautions=cautions)
     write_whole(out, _rendered(deck, out))
-    for caution in [*cautions, *([] if result.trustworthy else [result.verdict])]:
-        typer.echo(caution, err=True)
-    typer.echo(f"Wrote {page_count(deck)} slides for {situation.date} to {out}.", err=True)
+    say(*cautions, *([] if result.trustworthy else [result.verdict]))
+    say(f"Wrote {page_count(deck)} slides for {situation.date} to {out}.")
 
 
 def _names_a_folder(source: str) -> bool:
     """A path that no data set is named after gets the error for a folder."""
     is_path = Path(source).exists() or Path(source).name != source
     return is_path and open_store().datasets.named(source) is None
-
-
-def _brief_stored(
-    name: str, out: Path, date: str | None, since: str | None, hide_under: int, note: str
-) -> None:
-    """The deck of the Briefing page, with the data set's rules, reviews and cautions."""
-    from onsetmap_dashboard.briefing.changes import standing_before
-    from onsetmap_dashboard.briefing.exports import page_count
-    from onsetmap_dashboard.briefing.suppression import Suppression
-    from onsetmap_dashboard.pages.briefing.draft import draft
-
-    store, earlier = open_store(), None
-    view, cautions = dated_view(store, store.datasets.require(name), date)
-    if since is not None:
-        if (period := _period(view.result, since)[0]) >= view.period:
-            raise InputError(f"--since must be before the briefing's date, {view.date}.")
-        earlier = standing_before(view.situation, period)
-    deck = draft(view.changed(hide=Suppression(hide_under).size), note, None, earlier).deck
-    write_whole(out, _rendered(deck, out))
-    say(*cautions, f"Wrote {page_count(deck)} slides for {view.date} to {out}.")
 
 
 def dated_view(

@@ -139,48 +139,37 @@ def fit_at_once(
     """One fit for all of `data`'s streams, as `join_streams` takes it if there is only one."""
     periods = len(data.calendar)
 
-    def fit(data: Dataset, progress: Progress, previous: Result | None) -> Result:
-        # An earlier version of the past may have been too short for the model.
-        if len(data.calendar) < periods and (reason := method.why_unsuitable(data, settings)):
-            raise InputError(reason)
-        return _fit_one_version(method, data, settings, seed, progress, previous)
-
-    if data.triangle is None:
-        return fit(data, progress, previous)
-    from onsetmap.models.common.recounts import allowing_for_recounts
-
-    reads_cells = method.allows_for_delay and method.resume is not None
-    return allowing_for_recounts(fit, data, progress, previous, reads_cells)
-
-
-def _fit_one_version(
-    method: Model[Any],
-    data: Dataset,
-    settings: Settings,
-    seed: int,
-    progress: Progress,
-    previous: Result | None,
-) -> Result:
     def run(data: Dataset, progress: Progress, previous: Result | None) -> Result:
         if previous and method.resume:
             return method.resume(data, settings, seed, progress, previous)
         return method.fit(data, settings, seed, progress)
 
-    if not _needs_help_with_delay(method, data):
-        return run(data, progress, previous)
-    # The import waits until now, so that a run without report dates starts sooner.
-    from onsetmap.models.common.late_reports import allowing_for_delay
+    def fit_version(data: Dataset, progress: Progress, previous: Result | None) -> Result:
+        # An earlier version of the past may have been too short for the model.
+        if len(data.calendar) < periods and (reason := method.why_unsuitable(data, settings)):
+            raise InputError(reason)
+        if not _needs_help_with_delay(method, data):
+            return run(data, progress, previous)
+        # The import waits until now, so that a run without report dates starts sooner.
+        from onsetmap.models.common.late_reports import allowing_for_delay
 
-    return allowing_for_delay(
-        run,
-        data,
-        progress,
-        previous,
-        obstacle=lambda counts: method.obstacle(counts, settings),
-        # Fitting a quick model again costs less than storing both of its passes.
-        resumes=method.resume is not None and not method.quick,
-        follows_trend=Offer.TREND in method.offers,
-    )
+        return allowing_for_delay(
+            run,
+            data,
+            progress,
+            previous,
+            obstacle=lambda counts: method.obstacle(counts, settings),
+            # Fitting a quick model again costs less than storing both of its passes.
+            resumes=method.resume is not None and not method.quick,
+            follows_trend=Offer.TREND in method.offers,
+        )
+
+    if data.triangle is None:
+        return fit_version(data, progress, previous)
+    from onsetmap.models.common.recounts import allowing_for_recounts
+
+    reads_cells = method.allows_for_delay and method.resume is not None
+    return allowing_for_recounts(fit_version, data, progress, previous, reads_cells)
 
 
 def _needs_help_with_delay(method: Model[Any], data: Dataset) -> bool:

@@ -18,9 +18,6 @@ from onsetmap.errors import InputError, suggestion
 from onsetmap.models.stcar.design import WEEKDAYS
 from onsetmap.settings import AttachedFile
 
-# The sampler's vector starts with these, in this order.
-RATE_NAMES = ("p_spontaneous", "p_contagion", "p_recovery")
-
 _Z95 = 1.96
 _DESCRIPTIONS = {
     "p_spontaneous": "Probability per period of an onset with no neighbour in outbreak",
