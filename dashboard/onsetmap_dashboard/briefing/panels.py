@@ -1,7 +1,7 @@
 """The maps, curves and numbers of one situation. Every count and score leaves through here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from onsetmap.data.calendar import Period
 from onsetmap.outlook.forecast.quantiles import STEP
 from onsetmap.outlook.seasons.seasons import LEVELS
 from onsetmap.outlook.stream import outlook_of
+from onsetmap.remembering import remembered
 from onsetmap.results.suppression import Detail, score_detail
 from onsetmap_dashboard.briefing.bands import PROBABILITIES, Bands, numbered_bands, score_bands
 from onsetmap_dashboard.briefing.deck import Key, Map, MapFrame, Trend
@@ -34,7 +35,6 @@ _ANY = ", for any of the diseases"
 class Panels:
     situation: Situation
     suppression: Suppression
-    _details: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def bands(self) -> Bands:
@@ -56,12 +56,10 @@ class Panels:
         plain = "How unusual the counts are"
         return situation.result.layers[0].title if situation.is_probability else plain
 
+    @remembered
     def detail(self, period: int) -> Int[np.ndarray, "region stream"]:
         """How much may be told of each of a period's scores."""
-        if period not in self._details:
-            result, size = self.situation.result, self.suppression.size
-            self._details[period] = score_detail(result, period, size, self.shown.floors)
-        return self._details[period]
+        return score_detail(self.situation.result, period, self.suppression.size, self.shown.floors)
 
     def score(self, cell: Cell) -> str:
         situation = self.situation

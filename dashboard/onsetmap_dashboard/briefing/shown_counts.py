@@ -17,6 +17,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from onsetmap.data.counts import Cells, Counts
+from onsetmap.remembering import remembered
 from onsetmap.results.suppression import rounded_down
 
 HIDDEN = "Hidden"
@@ -149,18 +150,12 @@ class ShownCounts:
         is_known = self.counts.suppressed is None and not np.isnan(withheld).any()
         return is_known and not _is_full(withheld, self.size)
 
+    @remembered
     def _split(self, stream: int) -> _Split:
-        if stream not in self._splits:
-            bounds = self.counts.suppressed
-            upper = bounds.upper[:, :, stream] if bounds else np.nan
-            values = self.counts.values[:, :, stream]
-            alarms = False if self.in_alarm is None else self.in_alarm[:, :, stream]
-            self._splits[stream] = _split(values, upper, alarms, self.size)
-        return self._splits[stream]
-
-    @cached_property
-    def _splits(self) -> dict[int, _Split]:
-        return {}
+        bounds = self.counts.suppressed
+        upper = bounds.upper[:, :, stream] if bounds else np.nan
+        alarms = False if self.in_alarm is None else self.in_alarm[:, :, stream]
+        return _split(self.counts.values[:, :, stream], upper, alarms, self.size)
 
 
 def _split(

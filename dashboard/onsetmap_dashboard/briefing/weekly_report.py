@@ -20,11 +20,12 @@ from onsetmap.workbook import workbook_bytes
 from onsetmap_dashboard.briefing.shown_counts import ShownCounts, Total
 from onsetmap_dashboard.briefing.suppression import Suppression
 from onsetmap_dashboard.core import formatting
+from onsetmap_dashboard.core.nowcasts import summed
+from onsetmap_dashboard.figures.layers import PER_PEOPLE
 from onsetmap_dashboard.situation import course
 
 _SUMS = ("count", "previous", "year_to_date", "last_year_to_date")
-_PER_PEOPLE = 100_000
-_RATE = f"Rate per {_PER_PEOPLE:,}"
+_RATE = f"Rate per {PER_PEOPLE:,}"
 _OPTIONAL = ("Usual", _RATE)
 _MEANINGS = (
     "Usual is what up to five earlier seasons had at this time of year.",
@@ -53,7 +54,7 @@ def report_table(situation: Situation) -> pd.DataFrame:
     every = np.array([_with_whole_map(counts[span]) for span in spans])
     for row in _rows(situation):
         sums = every[:, row.column, row.stream].tolist()
-        rate, trend = sums[0] * _PER_PEOPLE / row.people, row.trend and row.trend.direction
+        rate, trend = sums[0] * PER_PEOPLE / row.people, row.trend and row.trend.direction
         place = situation.streams[row.stream], codes[row.column], situation.date
         rows.append((*place, *sums, row.usual, rate, trend, row.open_signals))
     columns = ["stream", "region", "date", *_SUMS, "usual", "rate", "trend", "open_signals"]
@@ -166,9 +167,8 @@ def _rows(
 
 def _with_whole_map(counts: Cells) -> Float[np.ndarray, "column stream"]:
     """Sums over the periods. One with no count in it is NaN."""
-    sums, known = np.nansum(counts, axis=0), (~np.isnan(counts)).sum(axis=0)
-    sums, known = (np.vstack([each, each.sum(axis=0)]) for each in (sums, known))
-    return np.where(known > 0, sums, np.nan)
+    by_region = summed(counts, axis=0)
+    return np.vstack([by_region, summed(by_region, axis=0)])
 
 
 def _spans(calendar: Calendar) -> list[slice]:
@@ -201,7 +201,7 @@ def _context(row: _Row, total: Total, suppression: Suppression) -> dict[str, Any
     said = None if np.isnan(row.usual) else suppression.say_expected(row.usual)
     return {
         "Usual": said if suppression.size or not said else float(said.replace(",", "")),
-        _RATE: float(f"{rate * _PER_PEOPLE:.3g}"),
+        _RATE: float(f"{rate * PER_PEOPLE:.3g}"),
         "Trend": course.direction(row.trend) if row.trend and is_large else None,
         "Open signals": row.open_signals,
     }

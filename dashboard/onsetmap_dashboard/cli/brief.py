@@ -111,7 +111,7 @@ def _period(result: Result, text: str | None) -> tuple[int, list[str]]:
     date = as_date(text)
     if date < calendar.start:
         raise InputError(f"The data starts on {calendar.start}, after {date}. Choose a later date.")
-    if date >= calendar.resized(len(calendar) + 1).dates[-1].date():
+    if date >= calendar.following_date:
         last = calendar.iso_dates[-1]
         return len(calendar) - 1, [f"The counts end on {last}, so nothing is known of {date}."]
     rounding = result.data.triangle and result.data.rounding_of(date)

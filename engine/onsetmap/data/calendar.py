@@ -44,6 +44,11 @@ class Calendar:
     def periods_per_year(self) -> float:
         return DAYS_IN["year"] / DAYS_IN[self.period]
 
+    @property
+    def following_date(self) -> dt.date:
+        """The date of the period after the last."""
+        return self.resized(len(self) + 1).dates[-1].date()
+
     def periods_through(self, date: dt.date) -> int:
         """How many periods are dated on or before `date`."""
         return bisect_right(self.iso_dates, date.isoformat())

@@ -42,7 +42,7 @@ class Pin(NamedTuple):
         """How its slide may differ from what was pinned."""
         with suppress(KeyError, ValueError):
             asked, calendar = self.view.params["date"], self.view.result.data.calendar
-            if dt.date.fromisoformat(asked) >= calendar.resized(len(calendar) + 1).dates[-1].date():
+            if dt.date.fromisoformat(asked) >= calendar.following_date:
                 return f"(The data no longer reaches {formatting.day(asked)}.)"
         if self.lost_its_run:
             model = formatting.model_title(self.view.result.provenance.model)

@@ -110,7 +110,7 @@ def read_question(view: View) -> Question:
     start, end = as_date(values["from"]), as_date(values["to"])
     if start > end:
         raise InputError(f"The dates run backwards, from {start} to {end}. Swap them.")
-    if end < calendar.start or start >= calendar.resized(len(calendar) + 1).dates[-1].date():
+    if end < calendar.start or start >= calendar.following_date:
         raise InputError(f"The data runs from {calendar.start} to {calendar.iso_dates[-1]}.")
     first, last = (calendar.index_of(date) for date in (start, end))
     named = {

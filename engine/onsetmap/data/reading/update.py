@@ -48,7 +48,7 @@ def read_update(
     calendar, source = stored.calendar, open_source(data)
     saved = (options or ReadOptions()).settled(period=calendar.period)
     # The end of an earlier file must not shut out the rows that follow it.
-    is_past = saved.end and saved.end < calendar.resized(len(calendar) + 1).dates[-1].date()
+    is_past = saved.end and saved.end < calendar.following_date
     options = saved.model_copy(update={"crop": False, "end": None if is_past else saved.end})
     # The stored counts were read without these, unless the first file settled them.
     options = options.settled(age_unit="", subtotals="keep")

@@ -91,7 +91,7 @@ def calm_periods(data: Dataset, background: Background) -> Periods:
 
     def between(first: dt.date, last: dt.date) -> Periods:
         index = np.arange(len(calendar))
-        after_end = calendar.resized(len(calendar) + 1).dates[-1].date()
+        after_end = calendar.following_date
         begins = len(calendar) if first >= after_end else calendar.periods_through(first) - 1
         return (index >= begins) & (index < calendar.periods_through(last))
 
