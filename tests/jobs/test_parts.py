@@ -84,8 +84,8 @@ def test_a_helper_carries_on_with_a_group_and_its_waves(jobs, fits, monkeypatch)
     jobs.finish_runs(1, workers=0)
     fits.clear()
     fits.hooks["s0"] = lambda: [help_once(store) for _ in range(2)]
-    recorded, recorder = [], fitting.alarm_recorder
-    monkeypatch.setattr(fitting, "alarm_recorder", lambda *a: recorded.append(a[1]) or recorder(*a))
+    recorded, recorder = [], sharing.alarm_recorder
+    monkeypatch.setattr(sharing, "alarm_recorder", lambda *a: recorded.append(a[1]) or recorder(*a))
     shared, alone = store_version(jobs, data), detect(data, "ears")
     assert fits[:9] == [(f"s{at}", 29) for at in (0, 3, 4, 5, 1, 2, 6, 7, 8)]
     assert shared.to_frame().equals(alone.to_frame())

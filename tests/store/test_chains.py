@@ -10,7 +10,7 @@ from hypothesis.extra import numpy as arrays
 from onsetmap import InputError
 from onsetmap.data.archive import Archive, pack_dataset
 from onsetmap.results.archive import pack_result
-from onsetmap.store import RunRequest, Store
+from onsetmap.store import RunRequest
 from onsetmap.store.deliveries import Delivery
 from onsetmap.store.deltas import bases, pieces
 from onsetmap.store.deltas.changes import Version, as_stored, change_from
@@ -18,19 +18,9 @@ from onsetmap.store.schema import bases as base_rows
 from onsetmap.store.schema import now, snapshots
 from tests.support.builders import dataset, scored
 from tests.support.feeds import contents, scored_feed, send
-from tests.support.processes import running_postgres
+from tests.support.stores import require_same
 
 KINDS = st.sampled_from(["f8", "f4", "i8", "i4", "i2", "u1", "?", "U3", "M8[D]"])
-
-
-def require_same(found, expected):
-    assert (found.facts, found.arrays.keys()) == (expected.facts, expected.arrays.keys())
-    for name, array in expected.arrays.items():
-        own = found.arrays[name]
-        assert (own.dtype, own.shape, own.tobytes()) == (array.dtype, array.shape, array.tobytes())
-    assert found.tables.keys() == expected.tables.keys()
-    for name, table in expected.tables.items():
-        pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)
 
 
 @given(st.data())
@@ -68,16 +58,6 @@ def test_what_has_not_changed_takes_no_room_even_beside_a_new_stream():
     whole, change = change_from(None, new), change_from(new, old)
     require_same(Version(change, Version(whole)).archive(), old)
     assert len(change) < 2500 < len(whole) / 500
-
-
-@pytest.fixture(params=["SQLite", pytest.param("PostgreSQL", marks=pytest.mark.slow)])
-def store(request, jobs):
-    if request.param == "SQLite":
-        yield jobs.store
-        return
-    with running_postgres() as postgres:
-        yield (store := Store(postgres.new_database()))
-        store.close()
 
 
 class Mornings:

@@ -89,3 +89,13 @@ def rich_result():
         tables={name: pd.DataFrame(columns) for name, columns in tables.items()},
         checks=(Check("Predictive check", False, "There are more zeros than the model allows."),),
     )
+
+
+def require_same(found, expected):
+    assert (found.facts, found.arrays.keys()) == (expected.facts, expected.arrays.keys())
+    for name, array in expected.arrays.items():
+        own = found.arrays[name]
+        assert (own.dtype, own.shape, own.tobytes()) == (array.dtype, array.shape, array.tobytes())
+    assert found.tables.keys() == expected.tables.keys()
+    for name, table in expected.tables.items():
+        pd.testing.assert_frame_equal(found.tables[name], table, check_exact=True)

@@ -8,6 +8,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,15 @@ from onsetmap.alarms.rules import (
     Policy,
     Verdicts,
     count_rule,
+    is_calm_since,
     revised_verdicts,
     rules_of,
     terms,
     verdicts,
 )
-from onsetmap.data.calendar import Period
+from onsetmap.alarms.widespread import widespread_mask
+from onsetmap.data.calendar import Calendar, Period
+from onsetmap.outlook.stream import outlook_of
 from onsetmap.results.result import Result
 
 # How many periods back a revision can still raise or prolong an alarm.
@@ -94,6 +98,26 @@ def findings_of(result: Result, policies: tuple[Policy, ...]) -> Findings:
     return Findings(result, now, *episodes, rules_of(result, policies), counted, unscored)
 
 
+def earliest_open(calendar: Calendar, before: str | None) -> int:
+    """An update leaves alone what had ended by this period. `before` is the last date scored."""
+    return max(bisect_right(calendar.iso_dates, before or "") - 1 - LOOKBACK[calendar.period], 0)
+
+
+def is_eventful(result: Result, policies: tuple[Policy, ...], earliest: int) -> bool:
+    """Whether it has anything for the record from that period on. It errs towards yes."""
+    data = result.data
+    # A wave's hotspots can outlast it.
+    if any(outlook_of(data, at).waves(len(data.calendar)) for at in range(result.score.shape[2])):
+        return True
+    if widespread_mask(result.parts.p_widespread, None)[earliest:].any():
+        return True
+    if is_calm_since(result, policies, earliest):
+        return False
+    found = findings_of(result, policies)
+    episodes = chain(*found.real_time.values(), *(found.revised or {}).values())
+    return any(each.ended is None or each.ended > earliest for each in episodes)
+
+
 @dataclass(frozen=True)
 class Update:
     """One step of the record.
@@ -118,8 +142,7 @@ class Update:
 
     @property
     def earliest(self) -> int:
-        """An episode that had ended by this period is left alone."""
-        return max(self.frontier - self._lookback, 0)
+        return earliest_open(self.findings.result.data.calendar, self.before)
 
     @property
     def needs_record_since(self) -> str:

@@ -231,6 +231,22 @@ def revised_verdicts(result: Result, policies: tuple[Policy, ...] = ()) -> Verdi
     return _judged(result, policies, score, alarm, *cases, np.zeros_like(alarm))
 
 
+def is_calm_since(result: Result, policies: tuple[Policy, ...], period: int) -> bool:
+    """A quick look at the latest periods. If it says so, no episode lasts beyond `period`."""
+    parts, rows = result.parts, slice(period, period + 1)
+    for index, stream in enumerate(result.data.counts.streams):
+        if (policy := deciding(result, policies, stream)) and policy.within:
+            return False
+        judged = [(parts.watchable[policy.column if policy else "score"], result.alarm)]
+        if parts.revised_score is not None and parts.revised_alarm is not None:
+            judged.append((parts.revised_score, parts.revised_alarm))
+        for score, alarm in ((cells[period:, :, index] for cells in pair) for pair in judged):
+            above = score > policy.threshold if policy else alarm == 1
+            if above.any() or np.isnan(score[0]).any():
+                return False
+    return not raised_levels(result, rows).any()
+
+
 def _judged(
     result: Result,
     policies: tuple[Policy, ...],

@@ -204,16 +204,16 @@ def _fit_each_stream(
     return join_streams(data, parts)
 
 
-def made_alike(previous: Result, now: Provenance) -> bool:
+def made_alike(earlier: Provenance, now: Provenance) -> bool:
     keys = "model", "settings", "seed", "version", "revision"
-    return all(getattr(previous.provenance, key) == getattr(now, key) for key in keys)
+    return all(getattr(earlier, key) == getattr(now, key) for key in keys)
 
 
 def carries_on(previous: Result, data: Dataset, now: Provenance) -> bool:
     """Whether `previous` is what this run would have given on the first periods of `data`."""
     periods = len(previous.data.calendar)
     return (
-        made_alike(previous, now)
+        made_alike(previous.provenance, now)
         and periods <= len(data.calendar)
         and previous.provenance.data_hash == data.fingerprint_of_first(periods)
     )

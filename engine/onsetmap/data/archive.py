@@ -101,7 +101,7 @@ class Archive:
 
 def side_by_side(work: Callable[[str], T], names: Sequence[str], size: int) -> list[T]:
     """Work on each member, in threads if `size` bytes repay them. Compression frees the GIL."""
-    if size < 4 * _LARGE_BYTES:
+    if size < _LARGE_BYTES * max(len(names) // 2, _THREADS):
         return [work(name) for name in names]
     with ThreadPoolExecutor(_THREADS) as threads:
         return list(threads.map(work, names))
@@ -209,11 +209,13 @@ def unpack_dataset(archive: Archive) -> Dataset:
         case_ids=CaseIds(**ids) if (ids := archive.group("case_ids")) else None,
         triangle=_unpack_triangle(archive),
         strata=_unpack_strata(archive),
-        known_outbreaks=tuple(
-            KnownOutbreak(**each | {"regions": tuple(each["regions"])})
-            for each in facts.get("known_outbreaks", ())
-        ),
+        known_outbreaks=unpack_known_outbreaks(facts),
     )
+
+
+def unpack_known_outbreaks(facts: Mapping[str, Any]) -> tuple[KnownOutbreak, ...]:
+    listed = facts.get("known_outbreaks", ())
+    return tuple(KnownOutbreak(**each | {"regions": tuple(each["regions"])}) for each in listed)
 
 
 def _unpack_triangle(archive: Archive) -> Triangle | None:

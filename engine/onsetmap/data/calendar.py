@@ -9,6 +9,7 @@ from typing import Literal
 import pandas as pd
 
 from onsetmap.errors import InputError
+from onsetmap.remembering import recently
 
 Period = Literal["day", "week", "month", "year"]
 
@@ -83,9 +84,10 @@ class Calendar:
         """The day before a period's date. The period may be the one after the last."""
         return self.resized(period + 1).dates[-1].date() - dt.timedelta(days=1)
 
+    @recently(4)
     def resized(self, length: int) -> "Calendar":
-        """The same start, cut short or extended."""
-        return replace(self, length=length)
+        """The same start, cut short or extended. All streams share it, and so its dates."""
+        return replace(self, length=int(length))
 
 
 def as_date(value: dt.date | str) -> dt.date:

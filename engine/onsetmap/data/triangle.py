@@ -84,7 +84,7 @@ class Triangle:
 
     def only(self, *streams: int) -> "Triangle":
         """The streams must be in rising order."""
-        own, earlier = self._rows(np.isin(self.stream, streams)), self.earlier
+        own, earlier = self._rows(np.flatnonzero(np.isin(self.stream, streams))), self.earlier
         earlier = earlier[np.isin(earlier[:, STREAM], streams)]
         earlier[:, STREAM] = np.searchsorted(streams, earlier[:, STREAM])
         stream = np.searchsorted(streams, own.stream).astype(own.stream.dtype)

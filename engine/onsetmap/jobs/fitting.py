@@ -12,7 +12,7 @@ from onsetmap.data.reading.maps.network_files import read_groups
 from onsetmap.errors import InputError
 from onsetmap.jobs.inputs import Inputs
 from onsetmap.jobs.limits import Limits
-from onsetmap.jobs.sharing import Shared, fit_in_parts
+from onsetmap.jobs.sharing import Shared, run_in_parts
 from onsetmap.models.interface import Progress
 from onsetmap.models.registry import find_model
 from onsetmap.results.result import Check, Layer, Provenance, Result
@@ -33,9 +33,9 @@ def execute_run(store: Store, run_id: int, worker: str, progress: Progress) -> N
         inputs = Inputs(store, run)
         _require_room(inputs)
         if inputs.has_parts:
-            result = fit_in_parts(store, inputs, worker, progress)
-        else:
-            result = _fit_together(inputs, progress)
+            run_in_parts(store, inputs, worker, progress)
+            return
+        result = _fit_together(inputs, progress)
         known = inputs.known
     except StoreError:
         raise
@@ -54,8 +54,8 @@ def execute_part(store: Store, part_id: int, worker: str, progress: Progress) ->
         return
     shared = _helping_with.pop((store.url, run.id), None)
     _helping_with.clear()
-    shared = shared or Shared(Inputs(store, run))
-    store.runs.parts.finish(part_id, shared.packed(shared.fit(part.streams, progress)), worker)
+    shared = shared or Shared(store, Inputs(store, run))
+    store.runs.parts.finish(part_id, shared.for_the_owner(part.streams, progress), worker)
     if any(each.state == "queued" for each in store.runs.parts.of([run.id])):
         _helping_with[store.url, run.id] = shared
 
@@ -74,8 +74,9 @@ def _require_room(inputs: Inputs) -> None:
 def _fit_together(inputs: Inputs, progress: Progress) -> Result:
     """A watched run goes on without streams whose missing past would stop it for them all."""
     request, data = inputs.run.request, inputs.data
+    previous = inputs.previous.whole() if inputs.previous else None
 
-    def fit(data: Dataset = data, previous: Result | None = inputs.previous) -> Result:
+    def fit(data: Dataset = data, previous: Result | None = previous) -> Result:
         return detect(
             data,
             request.model,
@@ -101,7 +102,6 @@ def _fit_together(inputs: Inputs, progress: Progress) -> Result:
             break
     else:
         return fit()
-    previous = inputs.previous
     if previous and set(kept) <= set(previous.data.counts.streams):
         previous = with_streams(previous, previous.data.only(*kept))
     result = fit(data.only(*kept), previous)

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from onsetmap.models.registry import find_model
-from onsetmap.results.result import Result
 from onsetmap.store import RunRecord, Store
 from onsetmap.store.datasets import running_totals
 from onsetmap.store.deltas.bases import Known, keep_working
+from onsetmap.store.work.results import StoredResult
 
 _VERSIONS_SEARCHED = 30
 
@@ -21,7 +21,7 @@ class Inputs:
     """
 
     def __init__(self, store: Store, run: RunRecord) -> None:
-        self._store, self.run, self.known = store, run, Known()
+        self._store, self.run, self.known = store, run, Known(store.engine)
         self.data = self._unmarked = replace(store.datasets.load(run.snapshot_id), case_ids=None)
         if marked := store.known_outbreaks.of(run.dataset_id):
             self.data = replace(self.data, known_outbreaks=(*self.data.known_outbreaks, *marked))
@@ -42,7 +42,7 @@ class Inputs:
         return [each for each in earlier if each.request == run.request][:_VERSIONS_SEARCHED]
 
     @cached_property
-    def previous(self) -> Result | None:
+    def previous(self) -> StoredResult | None:
         """The watched model's latest result on what the data say was known at the time."""
         store, run, data = self._store, self.run, self._unmarked
         if run.watch_id is None or not self.finished:
@@ -58,8 +58,8 @@ class Inputs:
             is_possible = version.cases == totals[periods - 1]
             if is_possible and data.fingerprint_of_first(periods) == version.fingerprint:
                 if has_state(earlier.id):
-                    return store.runs.result(earlier.id, self.known)
+                    return store.runs.stored_result(earlier.id, self.known)
                 break
         # One stream's history may have changed, and not the others'.
         may_serve = self.has_parts and has_state(self.finished[0].id)
-        return store.runs.result(self.finished[0].id, self.known) if may_serve else None
+        return store.runs.stored_result(self.finished[0].id, self.known) if may_serve else None

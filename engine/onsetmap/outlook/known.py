@@ -38,10 +38,15 @@ class Known(NamedTuple):
 
 
 class KnownCounts:
-    """Nothing that it gives for a morning depends on a later report."""
+    """Nothing that it gives for a morning depends on a later report.
+
+    Attributes:
+        earlier_shares: The `map_shares` of its first mornings, if they are known already.
+    """
 
     def __init__(self, data: Dataset, stream: int) -> None:
         self.data, self.stream = data, stream
+        self.earlier_shares = np.zeros((2, 0, LAGS[data.calendar.period], 1))
         self.periods, self.period = len(data.calendar), data.calendar.period
         self.lags = LAGS[self.period]
 
@@ -66,7 +71,7 @@ class KnownCounts:
     def regional(self, first: int, stop: int, judged_from: int) -> Known:
         """Each region. Before `judged_from`, all take the map's delays, which is far quicker."""
         counts = self.regional_counts(first, stop)
-        share, doubt = (part[first:stop] for part in self._map_shares)
+        share, doubt = (part[first:stop] for part in self.map_shares)
         if self.delays and judged_from < stop:
             share, doubt = (np.repeat(part, counts.shape[2], axis=2) for part in (share, doubt))
             own = _shares(self.delays, judged_from, stop, self.lags)
@@ -108,13 +113,16 @@ class KnownCounts:
         return self._total(np.arange(len(self.data.regions)), 0, self.periods)
 
     @cached_property
-    def _map_shares(self) -> tuple[ByLag, ByLag]:
+    def map_shares(self) -> Float[np.ndarray, "2 morning lag 1"]:
+        """The share of the map's total that was known, and its doubt."""
         if self.delays is None:
             ones = np.ones((self.periods, self.lags, 1))
-            return ones, 0 * ones
+            return np.array([ones, 0 * ones])
+        if (first := self.earlier_shares.shape[1]) == self.periods:
+            return self.earlier_shares
         as_one = self.delays.grouped(np.zeros(len(self.data.regions), int))
-        share, doubt = _shares(as_one, 0, self.periods, self.lags)
-        return share[:, :, -1:], doubt[:, :, -1:]
+        later = np.array(_shares(as_one, first, self.periods, self.lags))[..., -1:]
+        return np.concatenate([self.earlier_shares, later], axis=1)
 
     @cached_property
     def settled(self) -> Float[np.ndarray, "period region"]:
@@ -144,7 +152,7 @@ class KnownCounts:
             np.copyto(own, suppressed, where=unknown[:, :, 0])
 
     def _total(self, regions: Int[np.ndarray, "member"], first: int, stop: int) -> Known:
-        share, doubt = (part[first:stop] for part in self._map_shares)
+        share, doubt = (part[first:stop] for part in self.map_shares)
         if self.delays is None:
             settled = self.settled[:stop, regions]
             sums = np.column_stack([np.nansum(settled, axis=1), self._coverage(settled, settled)])

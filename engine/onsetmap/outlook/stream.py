@@ -1,5 +1,6 @@
 """One stream's growth, waves, seasons and forecasts, each worked out when it is first asked for."""
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 
 import numpy as np
@@ -33,6 +34,19 @@ class Outlook:
     @cached_property
     def levels(self) -> Levels:
         return Levels.of(self.growth)
+
+    def memory(self) -> dict[str, np.ndarray]:
+        """The slow part of the search for waves, by morning. A rare disease needs none."""
+        if not self._could_hold_a_wave:
+            return {}
+        found = {"shares": self.known.map_shares, "posterior": np.array(self.growth.map_posterior)}
+        return found | {"is_late": np.array(self.known.delays is not None)}
+
+    def take_up(self, memory: Mapping[str, np.ndarray], mornings: int) -> None:
+        """Reuse so many mornings of the `memory` of an outlook that had the same reports."""
+        if memory and memory["is_late"] == (self.known.delays is not None):
+            self.known.earlier_shares = memory["shares"][:, :mornings]
+            self.growth.earlier_posterior = memory["posterior"][:, :mornings]
 
     def waves(self, morning: int) -> list[Wave]:
         """Those declared by the morning, as they stood on it."""
@@ -102,8 +116,12 @@ class Outlook:
         )
 
     @cached_property
+    def _could_hold_a_wave(self) -> bool:
+        return could_hold_a_wave(self.known)
+
+    @cached_property
     def _waves(self) -> list[Wave]:
-        if not could_hold_a_wave(self.known):
+        if not self._could_hold_a_wave:
             return []
         return find_waves(self.levels, self.known.period, partial(rose_broadly, self.known))
 

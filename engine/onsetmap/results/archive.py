@@ -1,6 +1,7 @@
 """A whole `Result` as bytes, for the database and for `result.zip`."""
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.results import tables
 from onsetmap.results.result import Check, Layer, Provenance, Result
 
-_TABLE_PREFIX = "result/"
+TABLE_PREFIX = "result/"
 _BITS = 11
 
 
@@ -30,7 +31,7 @@ def pack_result(result: Result, with_data: bool = True) -> Archive:
     archive.arrays |= {"expected": result.expected, "score": result.score, "alarm": result.alarm}
     archive.add_group("columns", result.columns)
     archive.add_group("state", result.state)
-    archive.tables |= {_TABLE_PREFIX + name: table for name, table in result.tables.items()}
+    archive.tables |= {TABLE_PREFIX + name: table for name, table in result.tables.items()}
     return archive
 
 
@@ -40,22 +41,24 @@ def split_working(archive: Archive) -> tuple[Archive, Archive]:
     That part is all new each morning: the model's state, its draws and its exact forecast. What
     lasts has the forecast to about three figures.
     """
-    forecast, draws = (_TABLE_PREFIX + name for name in (tables.FORECAST, tables.DRAWS))
+    forecast, draws = (TABLE_PREFIX + name for name in (tables.FORECAST, tables.DRAWS))
     state = {name: array for name, array in archive.arrays.items() if name.startswith("state/")}
     exact = {name: table for name, table in archive.tables.items() if name in (forecast, draws)}
     arrays = {name: array for name, array in archive.arrays.items() if name not in state}
     lasting = {name: table for name, table in archive.tables.items() if name != draws}
     if forecast in lasting:
-        floats = lasting[forecast].select_dtypes("float64")
-        lasting[forecast] = lasting[forecast].assign(**{n: _rounded(floats[n]) for n in floats})
+        columns = {name: _rounded(column) for name, column in lasting[forecast].items()}
+        lasting[forecast] = pd.DataFrame(columns, copy=False)
     return Archive(archive.facts, arrays, lasting), Archive({}, state, exact)
 
 
-def _rounded(values: pd.Series) -> pd.Series:
-    """In binary, so that most of each value's bytes are zeros. Whole numbers stay as they are."""
-    fraction, exponent = np.frexp(values)
+def _rounded(column: pd.Series) -> Any:
+    """In binary, so that most of each float's bytes are zeros. Whole numbers stay as they are."""
+    if column.dtype != np.float64:
+        return column.array
+    fraction, exponent = np.frexp(values := column.to_numpy())
     rounded = np.ldexp(np.round(fraction * 2**_BITS) / 2**_BITS, exponent)
-    return values.where(values % 1 == 0, rounded)
+    return np.where(values == np.floor(values), values, rounded)
 
 
 def result_from_bytes(content: bytes, what: str = "The stored result") -> Result:
@@ -75,9 +78,9 @@ def unpack_result(archive: Archive, data: Dataset | None = None) -> Result:
         layers=tuple(Layer(**layer) for layer in facts["layers"]),
         columns=archive.group("columns"),
         tables={
-            name.removeprefix(_TABLE_PREFIX): table
+            name.removeprefix(TABLE_PREFIX): table
             for name, table in archive.tables.items()
-            if name.startswith(_TABLE_PREFIX)
+            if name.startswith(TABLE_PREFIX)
         },
         checks=tuple(Check(**check) for check in facts["checks"]),
         state=archive.group("state"),

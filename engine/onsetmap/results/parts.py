@@ -89,7 +89,9 @@ class Parts:
         (dates, streams), rows = self._axes, self._periods
         values = np.full((len(dates), len(streams)), np.nan)
         if rows is not None and column in rows:
-            period, found = pd.Index(dates).searchsorted(rows["date"]), rows[column].to_numpy(float)
+            codes, listed = rows["date"].array.factorize()
+            period = np.searchsorted(dates, listed.tolist()).astype(int)[codes]
+            found = rows[column].to_numpy(float)
             if "stream" in rows:
                 stream = pd.Index(streams).get_indexer(pd.Index(rows["stream"]))
                 values[period[stream >= 0], stream[stream >= 0]] = found[stream >= 0]

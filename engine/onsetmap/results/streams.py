@@ -11,8 +11,6 @@ import pandas as pd
 from onsetmap.data.dataset import Dataset
 from onsetmap.results.result import Check, Result
 
-_CELLS_AT_ONCE = 2**16
-
 
 def join_streams(data: Dataset, parts: Sequence[Result]) -> Result:
     """One result from one part for each of `data`'s streams. Tables gain a `stream` column."""
@@ -24,7 +22,7 @@ def join_streams(data: Dataset, parts: Sequence[Result]) -> Result:
             name: _labelled({stream: p.tables[name] for stream, p in named if name in p.tables})
             for name in tables
         },
-        checks=tuple(check for s, part in named for check in named_checks(part, s))
+        checks=tuple(check for s, part in named for check in _named_checks(part, s))
         if len(parts) > 1
         else parts[0].checks,
         state={
@@ -35,28 +33,8 @@ def join_streams(data: Dataset, parts: Sequence[Result]) -> Result:
     )
 
 
-def named_checks(part: Result, stream: str) -> tuple[Check, ...]:
+def _named_checks(part: Result, stream: str) -> tuple[Check, ...]:
     return tuple(replace(check, message=f"{stream}: {check.message}") for check in part.checks)
-
-
-def join_groups(data: Dataset, groups: Sequence[Result]) -> Result:
-    """One result from joined results that cover `data`'s streams, in order."""
-    tables = dict.fromkeys(name for group in groups for name in group.tables)
-    firsts = np.cumsum([0, *(group.score.shape[2] for group in groups[:-1])])
-    return replace(
-        _with_cells_of(groups, data),
-        tables={
-            name: pd.concat([g.tables[name] for g in groups if name in g.tables], ignore_index=True)
-            for name in tables
-        },
-        checks=tuple(check for group in groups for check in group.checks),
-        state={
-            f"{first + index}/{name}": array
-            for first, group in zip(firsts, groups, strict=True)
-            for index, state in _states(group).items()
-            for name, array in state.items()
-        },
-    )
 
 
 def _with_cells_of(parts: Sequence[Result], data: Dataset) -> Result:
@@ -77,24 +55,18 @@ def _with_cells_of(parts: Sequence[Result], data: Dataset) -> Result:
 
 
 def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    own = list(tables.values())
+    # An empty table's columns have no type, and would take away that of the others.
+    own = [table for table in tables.values() if len(table)] or [*tables.values()][:1]
     joined = pd.concat(own, ignore_index=True) if len(own) > 1 else own[0].reset_index(drop=True)
-    joined["stream"] = pd.array(list(tables), dtype=str).repeat([len(table) for table in own])
+    joined["stream"] = pd.array(list(tables), dtype=str).repeat([*map(len, tables.values())])
     return joined
 
 
 def _stacked(cells: list[np.ndarray]) -> np.ndarray:
+    """Each stream's cells stay together in memory, which is far quicker than weaving them."""
     if len(cells) == 1:
         return np.atleast_3d(cells[0])
-    cells = [np.atleast_3d(each) for each in cells]
-    shape = (*cells[0].shape[:2], sum(each.shape[2] for each in cells))
-    joined = np.empty(shape, np.result_type(*cells))
-    # Streams lie side by side in memory, so a few periods at a time stay in the processor's cache.
-    step = max(_CELLS_AT_ONCE // max(shape[1] * shape[2], 1), 1)
-    for start in range(0, len(joined), step):
-        periods = slice(start, start + step)
-        np.concatenate([each[periods] for each in cells], axis=2, out=joined[periods])
-    return joined
+    return np.moveaxis(np.stack([np.atleast_3d(each)[:, :, 0] for each in cells]), 0, 2)
 
 
 def _states(result: Result) -> dict[int, dict[str, np.ndarray]]:
@@ -116,29 +88,21 @@ class ByStream:
 
     def part(self, stream: str) -> Result:
         """What belongs to one stream, without its checks."""
-        index = self.result.data.counts.streams.index(stream)
-        own = self._cut(self.result.data.only(stream), index, self._tables)
-        return replace(own, state=self._states[index])
-
-    def group(self, data: Dataset) -> Result | None:
-        """The cells and tables of `data`'s streams, if they lie together here, and in order."""
-        streams, wanted = self.result.data.counts.streams, data.counts.streams
-        first = streams.index(wanted[0]) if wanted[0] in streams else 0
-        is_here = streams[first : first + len(wanted)] == wanted
-        return self._cut(data, first, self.result.tables) if is_here else None
-
-    def _cut(self, data: Dataset, first: int, tables: Mapping[str, pd.DataFrame]) -> Result:
-        result, streams = self.result, data.counts.streams
-        own = np.s_[:, :, first : first + len(streams)]
+        result, index = self.result, self.result.data.counts.streams.index(stream)
 
         def rows_of(name: str) -> pd.DataFrame:
-            table, rows = tables[name], np.concatenate([self._rows[name][s] for s in streams])
+            table, rows = self._tables[name], self._rows[name][stream]
             # A stream's rows lie together unless the table was sorted, and a slice copies nothing.
             is_run = len(rows) and (np.diff(rows) == 1).all()
             return table.iloc[rows[0] : rows[-1] + 1] if is_run else table.take(rows)
 
-        rows = {name: rows_of(name) for name in tables}
-        return result.with_cells(itemgetter(own), data=data, tables=rows, checks=(), state={})
+        return result.with_cells(
+            itemgetter(np.s_[:, :, index : index + 1]),
+            data=result.data.only(stream),
+            tables={name: rows_of(name) for name in self._tables},
+            checks=(),
+            state=self._states[index],
+        )
 
 
 def _rows_by_stream(table: pd.DataFrame) -> Mapping[Hashable, np.ndarray]:

@@ -26,6 +26,14 @@ class Overlap(NamedTuple):
         return np.maximum(self.stored - self.file, 0)
 
 
+def change_in_cases(old: Cells, new: Cells) -> Cells:
+    """A missing count has no cases. Most of a long history is the same, and is only compared."""
+    differs = ((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=(1, 2))
+    change = np.zeros(new.shape)
+    change[differs] = np.nan_to_num(new[differs]) - np.nan_to_num(old[differs])
+    return change
+
+
 def periods_between(first: Calendar, second: Calendar) -> int:
     """How many periods later the second calendar starts."""
     start, end = first.start, second.start

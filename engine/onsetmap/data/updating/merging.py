@@ -125,7 +125,7 @@ def merger_of(both: Aligned, data: Dataset, overlap: Overlap) -> Merger:
     data = replace(data, counts=replace(data.counts, covariates=_covariates(old, new)))
     if days := [day for day in (stored.last_day, update.last_day) if day]:
         data = replace(data, last_day=max(*days, whole.dates[-1].date()))
-    change = np.nan_to_num(data.counts.values) - np.nan_to_num(old.counts.values)
+    change = grids.change_in_cases(old.counts.values, data.counts.values)
     gap = max(offset - len(calendar), 0)
     return Merger(
         data=data,
@@ -146,11 +146,12 @@ def _merged_counts(old: Dataset, new: Dataset, mode: Mode) -> tuple[Dataset, Ove
     if old.visits:
         told = np.broadcast_to(told.any(axis=(1, 2), keepdims=True), told.shape)
     replaced = told if mode != "append" else told & ~old.counts.reported
-    lower, upper = (
-        np.where(replaced, after, np.where(told, before + after, before))
-        for before, after in zip(_range(old.counts), _range(new.counts), strict=True)
+    # Only the cells that the file tells of are worked on, since the history may be long.
+    before, after = (
+        _range(each.counts.transformed(lambda cells: cells[told])) for each in (old, new)
     )
-    counts = _counts_of(lower, upper, old.counts)
+    pairs = zip(before, after, strict=True)
+    counts = _with_counts(old.counts, told, *(np.where(replaced[told], b, a + b) for a, b in pairs))
     strata = visits = None
     if old.strata and new.strata:
         kept = grids.rows_of(old.strata, ~grids.at_rows(replaced, old.strata))
@@ -159,10 +160,10 @@ def _merged_counts(old: Dataset, new: Dataset, mode: Mode) -> tuple[Dataset, Ove
     if old.visits and new.visits:
         visits = _merged_visits(old.visits, new.visits, np.asarray(replaced.any(axis=(1, 2))))
     # A count that has become suppressed has lost only what its range rules out.
-    both = told & old.counts.reported
-    held = np.where(both, _range(old.counts)[0], 0)
-    stated = np.clip(held, *_range(new.counts))
-    overlap = Overlap(held, np.where(both, np.nan_to_num(stated), 0))
+    both = old.counts.reported[told]
+    overlap = Overlap(np.zeros(told.shape), np.zeros(told.shape))
+    overlap.stored[told] = held = np.where(both, before.lower, 0)
+    overlap.file[told] = np.where(both, np.nan_to_num(np.clip(held, *after)), 0)
     return replace(old, counts=counts, strata=strata, visits=visits), overlap
 
 
@@ -173,11 +174,16 @@ def _range(counts: Counts) -> Intervals:
     return Intervals(*(np.fmax(counts.values, bound) for bound in counts.suppressed))
 
 
-def _counts_of(lower: Cells, upper: Cells, old: Counts) -> Counts:
-    is_range, suppressed = lower < upper, None
+def _with_counts(old: Counts, cells: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Counts:
+    """With new bounds for the cells of a mask."""
+    is_range, values, suppressed = lower < upper, old.values.copy(), None
+    values[cells] = np.where(is_range, np.nan, lower)
     if old.suppressed or is_range.any():
-        suppressed = Intervals(*(np.where(is_range, bound, np.nan) for bound in (lower, upper)))
-    return replace(old, values=np.where(is_range, np.nan, lower), suppressed=suppressed)
+        blank = np.full(values.shape, np.nan)
+        suppressed = Intervals(*(bound.copy() for bound in old.suppressed or (blank, blank)))
+        for bound, new in zip(suppressed, (lower, upper), strict=True):
+            bound[cells] = np.where(is_range, new, np.nan)
+    return replace(old, values=values, suppressed=suppressed)
 
 
 def _covariates(old: Dataset, new: Dataset) -> dict[str, Cells]:

@@ -9,7 +9,7 @@ from onsetmap.data.counts import Cells, Counts
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.strata import Strata
 from onsetmap.data.triangle import Triangle
-from onsetmap.data.updating.grids import at_rows, extended_by, on_calendar, stacked
+from onsetmap.data.updating.grids import at_rows, change_in_cases, extended_by, on_calendar, stacked
 
 
 def seen_since(lengths: Sequence[int]) -> int:
@@ -35,7 +35,7 @@ def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
     before = on_calendar(earlier, later.calendar)
     old, new = before.counts, later.counts
     is_live = np.broadcast_to(live_series(old, new, stored), new.values.shape)
-    change = np.nan_to_num(new.values) - np.nan_to_num(old.values)
+    change = change_in_cases(old.values, new.values)
     restated = np.isnan(old.values) != np.isnan(new.values)
     if old.suppressed or new.suppressed:
         restated = _differ(_bounds(old), _bounds(new))
@@ -83,7 +83,8 @@ def replayed(versions: Iterable[Dataset]) -> Dataset:
 
 
 def _snapshot(cases: Cells) -> Triangle:
-    period, region, stream = (axis.astype(np.int32) for axis in np.nonzero(cases))
+    cells = np.unravel_index(np.flatnonzero(cases != 0), cases.shape)
+    period, region, stream = (axis.astype(np.int32) for axis in cells)
     return Triangle(period, period, region, stream, cases[period, region, stream].astype(np.int64))
 
 

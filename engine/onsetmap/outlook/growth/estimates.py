@@ -22,15 +22,24 @@ _KEPT_CELLS = 1_000_000
 
 
 class GrowthEstimates:
-    """Real-time estimates. What it returns is kept, and must not be changed."""
+    """Real-time estimates. What it returns is kept, and must not be changed.
+
+    Attributes:
+        earlier_posterior: The `map_posterior` of its first mornings, if they are known already.
+    """
 
     def __init__(self, known: KnownCounts) -> None:
         self.known, self._is_late = known, known.delays is not None
+        self.earlier_posterior = np.zeros((len(Posterior._fields), 0, 1))
         self._regional: dict[int, Growth] = {}
 
     @cached_property
     def map_posterior(self) -> Posterior:
-        return self._posterior(self.known.whole_map, 0, 0)
+        if (first := self.earlier_posterior.shape[1]) == self.known.periods:
+            return Posterior(*self.earlier_posterior)
+        start = window_start(first, self.known.period)
+        later = self._posterior(Known(*(p[start:] for p in self.known.whole_map)), start, first)
+        return Posterior(*np.concatenate([self.earlier_posterior, later], axis=1))
 
     @cached_property
     def whole_map(self) -> Growth:

@@ -148,6 +148,11 @@ class Alarms(Announcements):
             ]
         return [a for a in found if not (since and a.ended and max(a.ended, a.known) < since)]
 
+    def streams_since(self, watch_id: int, date: str) -> set[str]:
+        """Those with an alarm that is open, or that ended or came to light since the date."""
+        with self._engine.connect() as connection:
+            return {alarm.stream for alarm in read_record(connection, watch_id, date)}
+
     def history(self, watch_id: int) -> tuple[Alarm, ...]:
         """A watched model's whole record, in the order raised. It is read only when it changes."""
         stamp, kept = self.stamp(watch_id), self._histories.get(watch_id)

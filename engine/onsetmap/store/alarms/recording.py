@@ -5,7 +5,7 @@ import json
 import math
 import uuid
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -27,11 +27,16 @@ from onsetmap.store.work.runs import RunRecord
 
 
 def alarm_recorder(
-    run: RunRecord, result: Result, policies: tuple[Policy, ...]
+    run: RunRecord, result: Result, policies: tuple[Policy, ...], streams: Sequence[str] = ()
 ) -> Callable[[sa.Connection], None]:
-    """A step for the transaction that finishes the run. The slow part is done beforehand."""
+    """A step for the transaction that finishes the run. The slow part is done beforehand.
+
+    Args:
+        streams: All the run's, if `result` leaves out some that have nothing to record or follow.
+    """
     findings, today = findings_of(result, policies), result.data.calendar.iso_dates[-1]
-    rules = {stream: _basis(result, policies, stream) for stream in result.data.counts.streams}
+    rules = {name: _basis(result, policies, name) for name in streams or result.data.counts.streams}
+    left_out = sorted(set(streams) - set(result.data.counts.streams))
 
     def record(connection: sa.Connection) -> None:
         watch = watches.update().where(watches.c.id == run.watch_id)
@@ -46,6 +51,7 @@ def alarm_recorder(
         since = update.needs_record_since
         recent = alarms.c.ended.is_(None) | (alarms.c.ended >= since)
         query = sa.select(alarms).where(alarms.c.watch_id == run.watch_id, recent)
+        query = query.where(alarms.c.stream.not_in(left_out))
         rows = connection.execute(query.order_by(alarms.c.declared, alarms.c.id)).all()
         recorded = [as_alarm(row) for row in rows]
         changes = update.changes(recorded)

@@ -14,7 +14,9 @@ import pyarrow as pa
 
 # Values are handled in blocks that stay in the processor's cache.
 _BLOCK = 2**17
-_SAMPLE = 1000
+_SAMPLE = 211
+# Below this many values, starting a frame for each byte takes longer than compressing it.
+_FEW = 2**13
 
 
 class ArrayChange(NamedTuple):
@@ -33,14 +35,17 @@ class ArrayChange(NamedTuple):
     narrow: bool
 
 
-def array_change(array: np.ndarray, reference: np.ndarray | None) -> tuple[ArrayChange, bytes]:
+def array_change(
+    array: np.ndarray, reference: np.ndarray | None, lasting: bool = True
+) -> tuple[ArrayChange, bytes]:
+    """One that is not `lasting` is packed sooner, and less tightly."""
     rows, old = _rows(array), np.zeros((0, 0))
     if reference is not None and _are_alike(array, reference):
         old = _rows(reference)[: len(rows)]
     same, shared = _rows_in_common(rows, old), len(old)
     values = rows[same:].ravel(), old[same:].ravel()
-    narrow = all(map(_is_narrow, values))
-    frames = []
+    narrow = same < len(rows) and all(map(_is_narrow, values))
+    frames = list[bytes]()
     for block, before in _blocks(*values):
         if narrow:
             block, before = block.astype(np.float32), before.astype(np.float32)
@@ -49,8 +54,8 @@ def array_change(array: np.ndarray, reference: np.ndarray | None) -> tuple[Array
             moved = (whole - _bits(before)).view(f"i{whole.itemsize}")
             # Small changes of either sign become small numbers.
             whole = ((moved << 1) ^ (moved >> (8 * whole.itemsize - 1))).view(whole.dtype)
-        planes = whole.view(np.uint8).reshape(-1, whole.itemsize).T
-        frames += [compressed(np.ascontiguousarray(plane)) for plane in planes]
+        planes = np.ascontiguousarray(whole.view(np.uint8).reshape(-1, whole.itemsize).T)
+        frames += map(compressed, planes if lasting or len(block) > _FEW else [planes.ravel()])
     dtype = np.lib.format.dtype_to_descr(array.dtype)
     return ArrayChange(dtype, list(array.shape), same, shared, narrow), b"".join(frames)
 
@@ -64,14 +69,17 @@ def changed_array(change: ArrayChange, content: Any, reference: np.ndarray | Non
         array = np.empty(change.shape, np.lib.format.descr_to_dtype(change.dtype))
         if reference is not None:
             _rows(array)[: change.shared] = _rows(reference)[: change.shared]
+    if not len(content):
+        return array
     rows, planes = _rows(array), decompressing(content)
     for block, before in _blocks(
         rows[change.same :].ravel(), rows[change.same : change.shared].ravel()
     ):
         values = np.empty(len(block), np.float32) if change.narrow else np.empty_like(block)
         whole = _bits(values)
-        for plane in whole.view(np.uint8).reshape(-1, whole.itemsize).T:
-            plane[:] = np.frombuffer(planes.read(len(plane)), np.uint8)
+        read = np.frombuffer(planes.read(whole.nbytes), np.uint8).reshape(whole.itemsize, -1)
+        for plane, own in zip(whole.view(np.uint8).reshape(-1, len(read)).T, read, strict=True):
+            plane[:] = own
         if len(before):
             whole[:] = ((whole >> 1) ^ -(whole & 1)) + _bits(before.astype(values.dtype))
         block[:] = values
@@ -82,7 +90,7 @@ def first_names(arrays: Mapping[str, np.ndarray]) -> dict[str, str]:
     """For each array, the first name that holds the same values, bit for bit."""
     alike, first = defaultdict[Hashable, list[str]](list), {}
     for name, array in arrays.items():
-        rows = _bits(_rows(array))
+        rows = _rows(array)
         # A sample tells most arrays apart.
         sample = rows.ravel()[:: -max(rows.size // _SAMPLE, 1)].tobytes()
         known = alike[array.dtype, array.shape, sample] if array.ndim else []

@@ -6,31 +6,34 @@ rewritten as a change from the newest, which keeps only what the newest has revi
 the newest is stored whole, and the last whole one is rewritten too.
 """
 
-import zipfile
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
 from onsetmap.data.archive import Archive
 from onsetmap.errors import InputError
-from onsetmap.results.archive import split_working
+from onsetmap.store.deltas.bundles import MAIN, Bytes, bundled
 from onsetmap.store.deltas.chains import (
     Known,
     add_link,
     drop_unused,
     links,
     newest_link,
-    read_version,
     rewrite,
     versions_of,
 )
-from onsetmap.store.deltas.changes import InMemory, as_stored, change_from
+from onsetmap.store.deltas.changes import as_stored, change_from
 from onsetmap.store.deltas.differences import DAMAGED, difference, rebuilt_archive
 from onsetmap.store.deltas.pieces import add_rest, first_piece, read_whole
 from onsetmap.store.schema import bases, results, snapshots
 
 __all__ = ["Known", "Packed", "drop_unused", "keep_working", "pack", "unpack", "whole"]
+
+# What one part adds to its series: itself, its working arrays, and earlier versions by their bases.
+Changes = Mapping[str, Bytes]
+_OWN, _WORKING = "own", "working"
 
 # Reading an old version takes up to this many changes, and one for each whole version since.
 VERSIONS_TO_A_BASE = 30
@@ -52,47 +55,91 @@ class Packed:
         return key
 
 
-@dataclass(frozen=True)
-class _Next(Packed):
-    """The next version of a series. Its own row holds nothing but the way to its base.
+class NextVersion:
+    """How the next version of a series will be stored. Each part can be packed by another process.
 
     Attributes:
-        after: The link that was the newest when this was packed.
-        rewritten: Earlier versions as changes from this one, by their bases.
-        working: Its working part, and the last one as a change from that.
+        after: The link that was the newest when this was planned.
+        reference_id: The whole version that it is a change from, unless it is whole itself.
     """
 
-    series: dict[str, Any]
-    archive: Archive
-    after: sa.Row[Any] | None
-    reference_id: int | None
-    rewritten: dict[int, bytes]
-    working: list[bytes] = field(default_factory=list)
+    def __init__(self, known: Known, series: dict[str, Any], parts: Collection[str]) -> None:
+        """With no `series`, its parts can be packed and read back, but not stored."""
+        self.known, self.series = known, series
+        with known.engine.connect() as connection:
+            self.after = after = newest_link(connection, series) if series else None
+        self.reference_id: int | None = None
+        self._rewritten: list[int] = []
+        self._last_working: int | None = None
+        if after is None:
+            return
+        whole_id = after.reference_id or after.base_id
+        old, new = set(known.parts(whole_id)), set(parts)
+        if old == new and after.age + 1 < VERSIONS_TO_A_BASE:
+            self.reference_id = whole_id
+        # A version of another form has too little in common with this one, and stays as it is.
+        if old == new or {MAIN} < old < new:
+            self._rewritten = sorted({after.base_id, whole_id} - {self.reference_id})
+            self._last_working = after.working_id
+
+    def changes(self, part: str, archive: Archive, working: Archive | None = None) -> Changes:
+        """Slow, so best done before any lock is taken."""
+        known, archive = self.known, as_stored(archive)
+        last_whole = known.read(self.reference_id, part, keep=True)
+        found = {_OWN: change_from(last_whole, archive, lasting=last_whole is None)}
+        for base_id in self._rewritten:
+            if earlier := known.read(base_id, part, keep=True):
+                found[str(base_id)] = change_from(archive, earlier)
+        if working is not None:
+            found[_WORKING] = change_from(None, working := as_stored(working), lasting=False)
+            if earlier := known.read(self._last_working, part):
+                found[str(self._last_working)] = change_from(working, earlier, lasting=False)
+        known.forget(part)
+        return found
+
+    def archive(self, part: str, changes: Changes) -> Archive:
+        """What `changes` was given."""
+        own = self.known.changed(self.reference_id, part, changes[_OWN])
+        if _WORKING not in changes:
+            return own
+        return _with_working(own, self.known.changed(None, part, changes[_WORKING]))
+
+    def packed(self, parts: Mapping[str, Changes]) -> Packed:
+        return _Next(b"", self, parts)
+
+
+@dataclass(frozen=True)
+class _Next(Packed):
+    """The next version of a series. Its own row holds nothing but the way to its base."""
+
+    plan: NextVersion
+    parts: Mapping[str, Changes]
 
     def insert(self, connection: sa.Connection, table: sa.Table, **columns: Any) -> int:
-        series, after, newest = self.series, self.after, newest_link(connection, self.series)
-        content, reference_id, rewritten = self.content, self.reference_id, self.rewritten
+        series, after, reference_id = self.plan.series, self.plan.after, self.plan.reference_id
+        newest, rows = newest_link(connection, series), dict[str, dict[str, Bytes]]()
+        for part, changes in self.parts.items():
+            for row, change in changes.items():
+                rows.setdefault(row, {})[part] = change
+        own, working = rows.pop(_OWN), rows.pop(_WORKING, None)
         if (newest and newest.base_id) != (after and after.base_id):
             # Another version came first, so this one's reference may be gone.
-            content, reference_id, rewritten, after = (
-                change_from(None, self.archive),
-                None,
-                {},
-                None,
-            )
+            archives = ((p, self.plan.known.changed(reference_id, p, own[p])) for p in own)
+            own = {part: change_from(None, archive) for part, archive in archives}
+            reference_id, rows, after = None, {}, None
         link = {"reference_id": reference_id, "age": after.age + 1 if after and reference_id else 0}
-        if self.working:
+        if working:
             link["working_kept"] = kept = newest.working_kept if newest else _WORKING_KEPT
             older = versions_of(series).with_only_columns(links.c.base_id).offset(kept - 1)
             spent = links.c.base_id.in_(older.correlate(None)), links.c.working_id.is_not(None)
             connection.execute(links.update().where(*spent).values(working_id=None))
-            link["working_id"] = working_id = add_link(connection, series, self.working[0])
-            if after and self.working[1:]:
-                rewrite(connection, after.working_id, self.working[1], working_id)
-        base_id = add_link(connection, series, content, **link)
-        for earlier, change in rewritten.items():
-            rewrite(connection, earlier, change, base_id)
-        key = Packed(b"").insert(connection, table, base_id=base_id, **columns)
+            link["working_id"] = working_id = add_link(connection, series, bundled(working))
+            if after and (last := rows.pop(str(after.working_id), None)):
+                rewrite(connection, after.working_id, bundled(last), working_id)
+        base_id = add_link(connection, series, bundled(own), **link)
+        for earlier, changes in rows.items():
+            rewrite(connection, int(earlier), bundled(changes), base_id)
+        key = super().insert(connection, table, base_id=base_id, **columns)
         drop_unused(connection, series)
         return key
 
@@ -108,37 +155,29 @@ def pack(
     dataset_id: int,
     watch_id: int | None = None,
     known: Known | None = None,
+    working: Archive | None = None,
 ) -> Packed:
-    """The next version of a series. Slow, so best done before any lock is taken."""
-    series, working = {"dataset_id": dataset_id, "watch_id": watch_id}, []
-    known = {} if known is None else known
-    with engine.connect() as connection:
-        after = newest_link(connection, series)
-    if watch_id is not None:
-        archive, part = split_working(archive)
-        working = [change_from(None, part := as_stored(part))]
-        if after and after.working_id and (last := _read(engine, after.working_id, known)):
-            working.append(change_from(part, last, by_rows=False))
-    archive, rewritten = as_stored(archive), dict[int, bytes]()
-    whole_id = after and (after.reference_id or after.base_id)
-    last_whole = whole_id and _read(engine, whole_id, known)
-    if after and after.reference_id and (last := _read(engine, after.base_id, known)):
-        rewritten[after.base_id] = change_from(archive, last)
-    if after and whole_id and last_whole:
-        if after.age + 1 < VERSIONS_TO_A_BASE:
-            change = change_from(last_whole, archive)
-            return _Next(change, series, archive, after, whole_id, rewritten, working)
-        rewritten[whole_id] = change_from(archive, last_whole)
-    return _Next(change_from(None, archive), series, archive, after, None, rewritten, working)
+    """The next version of a series, in one part."""
+    series = {"dataset_id": dataset_id, "watch_id": watch_id}
+    plan = NextVersion(known or Known(engine), series, [MAIN])
+    return plan.packed({MAIN: plan.changes(MAIN, archive, working)})
 
 
 def unpack(
     engine: sa.Engine, table: sa.Table, which: sa.ColumnElement[bool], known: Known | None = None
 ) -> Archive | None:
-    """The whole content of a row of `snapshots` or `results`, if there is such a row.
+    """The main part of a row of `snapshots` or `results`, if there is such a row."""
+    read = reader(engine, table, which, known)
+    return read(MAIN) if read else None
+
+
+def reader(
+    engine: sa.Engine, table: sa.Table, which: sa.ColumnElement[bool], known: Known | None = None
+) -> Callable[[str], Archive] | None:
+    """Fetch a row of `snapshots` or `results`. A part is rebuilt only when it is asked for.
 
     Args:
-        known: It gains what `pack` will need for the next version. The arrays are then read-only.
+        known: It keeps what packing the next version will need. The arrays are then read-only.
     """
     query = sa.select(table.c.base_id, *links.c["age", "reference_id", "working_id"])
     query = query.select_from(table)
@@ -151,21 +190,26 @@ def unpack(
                 connection, bases.c.content, bases.c.id == row.base_id
             )
             if (content := read_whole(connection, table.c.content, unchanged)) is not None:
-                break
-    if row is None:
+                what = "The stored data set" if table is snapshots else "The stored result"
+                archive = rebuilt_archive(content, base, what)
+                return lambda _part: archive
+    keep, versions = known is not None, known or Known(engine)
+    if row is None or not versions.parts(row.base_id):
         return None
-    if row.age is None:
-        assert content is not None
-        what = "The stored data set" if table is snapshots else "The stored result"
-        return rebuilt_archive(content, base, what)
-    if known is not None and row.reference_id:
-        _read(engine, row.reference_id, known)
-    archive = _read(engine, row.base_id, known)
-    working = row.working_id and _read(engine, row.working_id, known)
-    if archive and working:
-        archive.arrays |= working.arrays
-        archive.tables |= working.tables
-    return archive
+    versions.parts(row.working_id)
+
+    def read(part: str) -> Archive:
+        if keep:
+            versions.read(row.reference_id, part, keep)
+        if (archive := versions.read(row.base_id, part, keep)) is None:
+            raise InputError(DAMAGED)
+        return _with_working(archive, versions.read(row.working_id, part, keep) or Archive())
+
+    return read
+
+
+def _with_working(archive: Archive, working: Archive) -> Archive:
+    return Archive(archive.facts, archive.arrays | working.arrays, archive.tables | working.tables)
 
 
 def keep_working(engine: sa.Engine, dataset_id: int, watch_id: int, run_id: int) -> bool:
@@ -183,20 +227,3 @@ def keep_working(engine: sa.Engine, dataset_id: int, watch_id: int, run_id: int)
             newest = links.update().filter_by(base_id=since[0].base_id)
             connection.execute(newest.values(working_kept=2 * len(since)))
         return since[-1].working_id is not None
-
-
-def _read(engine: sa.Engine, base_id: int, known: Known | None) -> Archive | None:
-    if known is None:
-        return _rebuilt(engine, base_id, {})
-    if base_id not in known and (archive := _rebuilt(engine, base_id, known)):
-        known[base_id] = archive
-    return InMemory(known[base_id]).archive() if base_id in known else None
-
-
-def _rebuilt(engine: sa.Engine, base_id: int, known: Known) -> Archive | None:
-    try:
-        with engine.connect() as connection:
-            version = read_version(connection, base_id, known)
-        return version.archive() if version else None
-    except (zipfile.BadZipFile, KeyError, OSError) as error:
-        raise InputError(DAMAGED) from error

@@ -2,19 +2,24 @@
 
 A row of `bases` always stands for the same version, though it may be rewritten as a change from a
 later one. So a reader may follow a chain while it is being rewritten.
+
+A version may be a bundle of parts. Each is then a change from the reference's part of that name.
 """
 
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import sqlalchemy as sa
 
 from onsetmap.data.archive import Archive
+from onsetmap.errors import InputError
+from onsetmap.store.deltas.bundles import MAIN, Bytes, unbundled
 from onsetmap.store.deltas.changes import InMemory, Version
+from onsetmap.store.deltas.differences import DAMAGED
 from onsetmap.store.deltas.pieces import add_rest, first_piece, read_whole
 from onsetmap.store.schema import bases, belongs_to, metadata, pieces, results, snapshots
-
-# Versions that one piece of work has read, by their bases, so that it reads none twice.
-Known = dict[int, Archive]
 
 
 def _base(name: str, on_delete: str) -> sa.Column[int]:
@@ -35,27 +40,77 @@ links = sa.Table(
 )
 
 
-def read_version(connection: sa.Connection, base_id: int, known: Known) -> Version | None:
-    """None if it has been deleted. The chain is followed only as far as a known version."""
-    while True:
-        changes, wanted = [], base_id
-        while link := connection.execute(sa.select(links).filter_by(base_id=wanted)).first():
-            # It is read only if it is still a change from that reference.
-            same = sa.exists().where(
-                links.c.base_id == wanted, links.c.reference_id == link.reference_id
-            )
-            if (
-                change := read_whole(connection, bases.c.content, (bases.c.id == wanted) & same)
-            ) is None:
-                break
-            changes.append(change)
-            if (wanted := link.reference_id) is None or wanted in known:
-                version = Version(changes.pop(), InMemory(known[wanted]) if wanted else None)
-                for each in reversed(changes):
-                    version = Version(each, version)
-                return version
-        if link is None and not changes:
+class Known:
+    """The stored versions that one piece of work has fetched, so that it fetches none twice."""
+
+    def __init__(self, engine: sa.Engine) -> None:
+        self.engine = engine
+        self._changes: dict[int, tuple[dict[str, Bytes], int | None]] = {}
+        self._kept: dict[tuple[int, str], Archive] = {}
+
+    def parts(self, base_id: int | None) -> Collection[str]:
+        """The names of a version's parts. There are none if it has been deleted."""
+        if base_id and base_id not in self._changes:
+            with self.engine.connect() as connection, _naming_damage():
+                self._fetch(connection, base_id)
+        return self._changes[base_id][0].keys() if base_id in self._changes else ()
+
+    def read(self, base_id: int | None, part: str = MAIN, keep: bool = False) -> Archive | None:
+        """With `keep`, it is not rebuilt again until `forget`, and its arrays are read-only."""
+        if not base_id or part not in self.parts(base_id):
             return None
+        with _naming_damage():
+            version = self._version(base_id, part)
+            assert version
+            if not keep:
+                return version.archive()
+            self._kept[base_id, part] = version.archive()
+        return InMemory(self._kept[base_id, part]).archive()
+
+    def changed(self, base_id: int | None, part: str, change: Bytes) -> Archive:
+        """What a change that is not yet stored makes of a part."""
+        reference = self._version(base_id, part) if self.parts(base_id) else None
+        return Version(change, reference).archive()
+
+    def forget(self, part: str) -> None:
+        self._kept = {key: archive for key, archive in self._kept.items() if key[1] != part}
+
+    def _version(self, base_id: int | None, part: str) -> Version | InMemory | None:
+        if base_id is None or part not in self._changes[base_id][0]:
+            return None
+        if archive := self._kept.get((base_id, part)):
+            return InMemory(archive)
+        changes, reference_id = self._changes[base_id]
+        return Version(changes[part], self._version(reference_id, part))
+
+    def _fetch(self, connection: sa.Connection, base_id: int) -> None:
+        """The chain is followed only as far as a known version."""
+        while True:
+            found, wanted = {}, base_id
+            while link := connection.execute(sa.select(links).filter_by(base_id=wanted)).first():
+                # It is read only if it is still a change from that reference.
+                same = sa.exists().where(
+                    links.c.base_id == wanted, links.c.reference_id == link.reference_id
+                )
+                change = read_whole(connection, bases.c.content, (bases.c.id == wanted) & same)
+                if change is None:
+                    break
+                found[wanted] = unbundled(change), link.reference_id
+                if (wanted := link.reference_id) is None or wanted in self._changes:
+                    self._changes |= found
+                    return
+            if link is None and not found:
+                return
+
+
+@contextmanager
+def _naming_damage() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, KeyError, OSError, ValueError) as error:
+        raise InputError(DAMAGED) from error
 
 
 def newest_link(connection: sa.Connection, series: dict[str, Any]) -> sa.Row[Any] | None:

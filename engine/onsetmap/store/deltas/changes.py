@@ -24,11 +24,12 @@ from onsetmap.store.deltas.arrays import (
     decompressing,
     first_names,
 )
+from onsetmap.store.deltas.bundles import Bytes
 
 Index = dict[str, Any]
 
-_TEXT = pd.StringDtype(na_value=np.nan)
-_PLAIN = {np.dtype(float), np.dtype(np.int64), np.dtype(bool), _TEXT}
+TEXT = pd.StringDtype(na_value=np.nan)
+_PLAIN = {np.dtype(float), np.dtype(np.int64), np.dtype(bool), TEXT}
 
 
 class InMemory:
@@ -54,7 +55,7 @@ class InMemory:
 class Version:
     """A change with its reference. Each array or table is rebuilt when it is asked for."""
 
-    def __init__(self, change: bytes, reference: "Version | InMemory | None" = None) -> None:
+    def __init__(self, change: Bytes, reference: "Version | InMemory | None" = None) -> None:
         with zipfile.ZipFile(io.BytesIO(change)) as file:
             self._index: Index = json.loads(decompressing(file.read("index")).read())
             self._content = memoryview(file.read("content"))
@@ -91,9 +92,10 @@ class Version:
         return _with_rows(self._reference.table(name), own, entry["rows"])
 
     def archive(self) -> Archive:
-        arrays = side_by_side(self.array, list(self.arrays), self.size)
-        tables = {name: self.table(name) for name in self.tables}
-        return Archive(self.facts, dict(zip(self.arrays, arrays, strict=True)), tables)
+        first = [name for name, entry in self.arrays.items() if not isinstance(entry, str)]
+        own = dict(zip(first, side_by_side(self.array, first, self.size), strict=True))
+        arrays = {n: own[n] if n in own else own[twin].copy() for n, twin in self.arrays.items()}
+        return Archive(self.facts, arrays, {name: self.table(name) for name in self.tables})
 
     def _bytes(self, entry: Index) -> memoryview:
         return self._content[slice(*entry["at"])]
@@ -108,17 +110,17 @@ def as_stored(archive: Archive) -> Archive:
 
 def _read_back(table: pd.DataFrame) -> pd.DataFrame:
     """Parquet gives numbers and text back as they were, so a table of those needs no trial."""
-    is_plain = all(dtype in _PLAIN for dtype in table.dtypes) and table.columns.dtype == _TEXT
+    is_plain = all(dtype in _PLAIN for dtype in table.dtypes) and table.columns.dtype == TEXT
     return (
-        table.reset_index(drop=True) if is_plain else pd.read_parquet(io.BytesIO(_parquet(table)))
+        table.reset_index(drop=True) if is_plain else pd.read_parquet(io.BytesIO(as_parquet(table)))
     )
 
 
-def change_from(reference: Archive | None, archive: Archive, by_rows: bool = True) -> bytes:
+def change_from(reference: Archive | None, archive: Archive, lasting: bool = True) -> bytes:
     """Both are `as_stored`, or were read back.
 
     Args:
-        by_rows: Look for the rows that a changed table shares with the reference, which is slow.
+        lasting: It will be kept for good, so a slower and tighter packing repays itself.
     """
     old, arrays = reference or Archive(), archive.arrays
     streams, earlier = (each.facts.get("dataset", {}).get("streams", []) for each in (archive, old))
@@ -138,11 +140,11 @@ def change_from(reference: Archive | None, archive: Archive, by_rows: bool = Tru
             # A new disease must not make the others' history look changed.
             entry["streams"] = [earlier.index(each) if each in earlier else 0 for each in streams]
             before = _for_streams(before, entry["streams"])
-        change, content = array_change(array, before)
+        change, content = array_change(array, before, lasting)
         return entry | {"change": change}, content
 
     found = side_by_side(changed, list(arrays), sum(array.nbytes for array in arrays.values()))
-    found += [_table_change(t, old.tables.get(n), by_rows) for n, t in archive.tables.items()]
+    found += [_table_change(t, old.tables.get(n), lasting) for n, t in archive.tables.items()]
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as file:
         with file.open("content", "w", force_zip64=True) as member:
             start = 0
@@ -191,7 +193,7 @@ def _table_change(
 ) -> tuple[Index, bytes]:
     """If most of its rows are the reference's, it keeps the others, and runs of row numbers."""
     if old is None or not table.dtypes.equals(old.dtypes):
-        return {}, compressed(_parquet(table))
+        return {}, compressed(as_parquet(table))
     if _are_same(table, old):
         return {}, b""
     # A column of lists cannot be hashed.
@@ -206,8 +208,8 @@ def _table_change(
             if 4 * len(starts) < (~is_own).sum():
                 runs = np.column_stack([rows[starts], np.diff(starts, append=len(rows))]).tolist()
                 if _with_rows(old, _read_back(table[is_own]), runs).equals(table):
-                    return {"rows": runs}, compressed(_parquet(table[is_own]))
-    return {}, compressed(_parquet(table))
+                    return {"rows": runs}, compressed(as_parquet(table[is_own]))
+    return {}, compressed(as_parquet(table))
 
 
 def _are_same(table: pd.DataFrame, old: pd.DataFrame) -> bool:
@@ -219,7 +221,7 @@ def _are_same(table: pd.DataFrame, old: pd.DataFrame) -> bool:
 
 def _row_hashes(table: pd.DataFrame) -> np.ndarray:
     # Text repeats, and each category is hashed only once.
-    text = {name: "category" for name, dtype in table.dtypes.items() if dtype == _TEXT}
+    text = {name: "category" for name, dtype in table.dtypes.items() if dtype == TEXT}
     return pd.util.hash_pandas_object(table.astype(text), index=False).to_numpy()
 
 
@@ -229,7 +231,7 @@ def _with_rows(old: pd.DataFrame, own: pd.DataFrame, runs: list[list[int]]) -> p
     return both.take(rows).reset_index(drop=True)
 
 
-def _parquet(table: pd.DataFrame) -> bytes:
+def as_parquet(table: pd.DataFrame) -> bytes:
     floats = [str(name) for name in table.select_dtypes(("float32", "float64"))]
     content: bytes = table.to_parquet(
         index=False,

@@ -8,14 +8,15 @@ from typing import Any
 import sqlalchemy as sa
 
 from onsetmap.errors import InputError
-from onsetmap.results.archive import pack_result, unpack_result
+from onsetmap.results.archive import pack_result, split_working
 from onsetmap.results.result import Result
-from onsetmap.store.datasets import DatasetRecord
-from onsetmap.store.deltas.bases import Known, drop_unused, pack, unpack, whole
+from onsetmap.store.datasets import DatasetRecord, Datasets
+from onsetmap.store.deltas.bases import Known, Packed, drop_unused, pack, reader, whole
 from onsetmap.store.query_cache import until_changed
 from onsetmap.store.schema import now, results, run_parts, runs
 from onsetmap.store.work.job_states import ACTIVE, WAITING, Ledger, State, ending
 from onsetmap.store.work.parts import Parts
+from onsetmap.store.work.results import StoredResult
 
 _IS_ACTIVE = runs.c.state.in_(ACTIVE)
 _ACTIVE_RUNS, _ENDED_RUNS = sa.select(runs).where(_IS_ACTIVE), sa.select(runs).where(~_IS_ACTIVE)
@@ -100,10 +101,25 @@ class Runs(Ledger):
             row = connection.execute(sa.select(runs).where(runs.c.id == run_id)).first()
         return None if row is None else run_record(row)
 
-    def result(self, run_id: int, known: Known | None = None) -> Result | None:
+    def result(self, run_id: int) -> Result | None:
+        try:
+            stored = self.stored_result(run_id)
+            return stored.whole() if stored else None
+        except InputError:
+            # An undo may have deleted the run, with its counts, while it was being read.
+            if self.get(run_id):
+                raise
+            return None
+
+    def stored_result(self, run_id: int, known: Known | None = None) -> StoredResult | None:
         """Give `finish` the same `known`, and it need not read this result again."""
-        archive = unpack(self._engine, results, results.c.run_id == run_id, known)
-        return None if archive is None else unpack_result(archive)
+        run, read = (
+            self.get(run_id),
+            reader(self._engine, results, results.c.run_id == run_id, known),
+        )
+        if run is None or read is None:
+            return None
+        return StoredResult(read, lambda: Datasets(self._engine).load(run.snapshot_id))
 
     def require_result(self, run: RunRecord) -> Result:
         if (result := self.result(run.id)) is None:
@@ -125,7 +141,8 @@ class Runs(Ledger):
         """Record progress. False means the run is no longer wanted."""
         if interim is None:
             return self.note_progress(run_id, done, message, worker)
-        return self._keep(run_id, worker, interim, {"progress": float(done), "message": message})
+        values = {"progress": float(done), "message": message, "trustworthy": interim.trustworthy}
+        return self._keep(run_id, worker, whole(pack_result(interim)), values)
 
     def finish(
         self,
@@ -136,7 +153,24 @@ class Runs(Ledger):
         known: Known | None = None,
     ) -> bool:
         """`also` shares the transaction, so a finished run is never without its alarms."""
-        return self._keep(run_id, worker, result, ending("done"), also, known)
+        archive, run = pack_result(result), self.get(run_id)
+        if run and run.watch_id:
+            lasting, working = split_working(archive)
+            packed = pack(self._engine, lasting, run.dataset_id, run.watch_id, known, working)
+        else:
+            packed = whole(archive)
+        return self.finish_packed(run_id, packed, result.trustworthy, worker, also)
+
+    def finish_packed(
+        self,
+        run_id: int,
+        packed: Packed,
+        trustworthy: bool,
+        worker: str | None,
+        also: Callable[[sa.Connection], None] | None,
+    ) -> bool:
+        values = ending("done") | {"trustworthy": trustworthy}
+        return self._keep(run_id, worker, packed, values, also)
 
     def cancel(self, run_id: int) -> bool:
         return self._update(self._active(run_id), **ending("cancelled"))
@@ -165,18 +199,12 @@ class Runs(Ledger):
         self,
         run_id: int,
         worker: str | None,
-        result: Result,
+        packed: Packed,
         values: dict[str, Any],
         also: Callable[[sa.Connection], None] | None = None,
-        known: Known | None = None,
     ) -> bool:
         """Update a run and its result in one transaction."""
-        archive, run = pack_result(result), self.get(run_id)
-        if run and run.watch_id and values.get("state") == "done":
-            packed = pack(self._engine, archive, run.dataset_id, run.watch_id, known)
-        else:
-            packed = whole(archive)
-        values = values | {"revision": runs.c.revision + 1, "trustworthy": result.trustworthy}
+        values = values | {"revision": runs.c.revision + 1}
         update = runs.update().where(self._held(run_id, worker)).values(values)
         with self._engine.begin() as connection:
             if not connection.execute(update).rowcount:
