@@ -1,8 +1,9 @@
 """What each morning adds to the store: `python -m tests.benchmarks.storage [CASE]...`.
 
 The default model watches simulated diseases in North Carolina's 100 counties, with late reports. A
-common disease has 200 cases a day, and a rare one 0.4. `history` times a morning after a short
-and a long history. With `largest [MB]`, it stores one huge result instead.
+common disease has 200 cases a day, and a rare one 0.4. `history` measures a morning of three
+diseases after histories of several lengths, and `sixty-history` one of sixty. With `largest [MB]`,
+it stores one huge result instead.
 """
 
 import sys
@@ -36,6 +37,7 @@ class Case(NamedTuple):
 
 CASES = {"year": Case(1, 2, 364, 52), "few": Case(6, 4, 30, 10), "sixty": Case(6, 54, 30, 10)}
 SLOW_CASES = {"sixty-year": Case(6, 54, 364, 28)}
+HISTORIES = {"history": (1, 2, (90, 420, 730)), "sixty-history": (6, 54, (90, 730))}
 HISTORY = 70
 
 
@@ -50,6 +52,12 @@ def simulated(case):
     return replace(dataset(rows.totals(counts * 1.0), regions), triangle=rows)
 
 
+def stored_bytes(store):
+    with store.engine.connect() as connection:
+        pages, size = (connection.exec_driver_sql(f"PRAGMA page_{n}") for n in ("count", "size"))
+        return pages.scalar() * size.scalar()
+
+
 def measure(name):
     case, jobs = (CASES | SLOW_CASES)[name], Jobs(Store())
     data, store = simulated(case), jobs.store
@@ -59,11 +67,7 @@ def measure(name):
     def score():
         [run] = jobs.finish_runs(record.id, workers=0)
         assert run.state == "done", run.message
-        with store.engine.connect() as connection:
-            pages, size = (
-                connection.exec_driver_sql(f"PRAGMA page_{n}") for n in ("count", "size")
-            )
-            return pages.scalar() * size.scalar(), time.process_time(), time.perf_counter()
+        return stored_bytes(store), time.process_time(), time.perf_counter()
 
     before = score()
     print(f"{name}, {case}: {before[0] / 1e6:.1f} MB with {HISTORY} days", flush=True)
@@ -87,24 +91,26 @@ def measure(name):
     store.close()
 
 
-def compare_histories(lengths=(90, 420), mornings=8):
-    """Two feeds take their mornings in turn, so that a busy machine slows both alike."""
-    data, jobs = simulated(CASES["year"]), Jobs(Store())
-    store, seconds = jobs.store, {length: [] for length in lengths}
+def compare_histories(common, rare, lengths, mornings=8):
+    """The feeds take their mornings in turn, so that a busy machine slows them alike."""
+    data, jobs = simulated(Case(common, rare, max(lengths) + mornings - HISTORY, 1)), Jobs(Store())
+    store, costs = jobs.store, {length: [] for length in lengths}
     feeds = {n: store.datasets.add(replace(data.head(n), name=str(n))) for n in lengths}
     for record in feeds.values():
         jobs.watch(record, RunRequest("stcar"))
         jobs.finish_runs(record.id, workers=0)
     for morning in range(1, mornings + 1):
         for length, record in feeds.items():
-            start, delivery = time.process_time(), Delivery("file", str(morning), "applied", "")
+            size, delivery = stored_bytes(store), Delivery("file", str(morning), "applied", "")
+            start = time.process_time()
             store.deliveries.add(
                 delivery, store.datasets.get(record.id), data.head(length + morning)
             )
             jobs.finish_runs(record.id, workers=0)
-            seconds[length].append(time.process_time() - start)
-    for length, each in seconds.items():
-        print(f"history of {length} days: {np.median(each):.2f} s CPU a morning")
+            costs[length].append((time.process_time() - start, stored_bytes(store) - size))
+    for length, each in costs.items():
+        seconds, size = np.median(each, axis=0)
+        print(f"history of {length} days: {seconds:.2f} s CPU and {size / 1e3:,.0f} kB a morning")
     store.close()
 
 
@@ -136,4 +142,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as homes:
         for case in sys.argv[1:] or [*CASES, "history"]:
             use_only(tempfile.mkdtemp(dir=homes))
-            compare_histories() if case == "history" else measure(case)
+            compare_histories(*HISTORIES[case]) if case in HISTORIES else measure(case)

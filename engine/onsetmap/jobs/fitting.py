@@ -68,7 +68,7 @@ def _require_room(inputs: Inputs) -> None:
     if groups := configure(request.settings).table("network", NetworkSettings).merge:
         regions = len(set(read_groups(groups, data.regions)))
     shape = periods, regions, 1 if request.stream else streams
-    Limits.from_environment().require_room(shape, inputs.has_parts)
+    Limits.from_environment().require_room(shape, inputs.has_parts, bool(inputs.run.watch_id))
 
 
 def _fit_together(inputs: Inputs, progress: Progress) -> Result:

@@ -15,8 +15,8 @@ _SHARE_OF_MEMORY = 0.8
 _BYTES_TO_A_WORKER = 2048 * MEGABYTE
 _MOST_WORKERS = 8
 # The least that a fit has been measured to need, so that none which would fit is refused. A model
-# that takes each stream in turn holds both the parts and the whole.
-_PROCESS_MEGABYTES, _BYTES_TO_A_CELL, _BYTES_IN_PARTS = 200, 150, 240
+# that takes each stream in turn holds both the parts and the whole, or neither if it is watched.
+_PROCESS_MEGABYTES, _BYTES_TO_A_CELL, _BYTES_IN_PARTS, _BYTES_IN_WATCHED_PARTS = 200, 150, 240, 40
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,10 @@ class Limits:
             positive_number("ONSETMAP_LEASE_SECONDS", 30),
         )
 
-    def require_room(self, shape: tuple[int, ...], in_parts: bool) -> None:
+    def require_room(self, shape: tuple[int, ...], in_parts: bool, is_watched: bool) -> None:
         """Refuse counts of so many periods, regions and streams that their fit would be stopped."""
-        cells = math.prod(shape) * (_BYTES_IN_PARTS if in_parts else _BYTES_TO_A_CELL)
+        by_stream = _BYTES_IN_WATCHED_PARTS if is_watched else _BYTES_IN_PARTS
+        cells = math.prod(shape) * (by_stream if in_parts else _BYTES_TO_A_CELL)
         if (needed := _PROCESS_MEGABYTES + cells / MEGABYTE) > self.megabytes:
             periods, regions, streams = shape
             raise InputError(
