@@ -313,7 +313,7 @@ def test_years_of_months_are_told_from_the_days_of_one_year(step, spelling):
 def test_a_status_heading_over_many_labels_may_hold_the_regions():
     rows = [f"{DAYS[at % 4]},Xal{at % 12},{['Italia', 'España'][at % 2]}" for at in range(60)]
     asked = question("\n".join(["fecha,Estado,Procedencia", *rows]))
-    assert (asked.option, [*asked.answers]) == ("region", ["Estado", "Procedencia"])
+    assert (asked.option, [*asked.answers]) == ("region", ["Estado", "Procedencia", "None of them"])
 
 
 def test_an_age_in_years_is_not_offered_as_the_count():
@@ -332,4 +332,4 @@ def test_regions_that_far_exceed_the_file_s_own_total_are_warned_of(total, is_wa
     counts = {"Total": total, "Wake": 19, "Dare": 13, "Pitt": 8}
     rows = [f"{day},{name},{count}" for day in DAYS for name, count in counts.items()]
     notes = said(read("\n".join(["date,county,cases", *rows])))
-    assert ("have 160 cases on dates when 'Total' has only" in notes) == is_warned
+    assert ("have 2.0 times as many cases as 'Total'" in notes) == is_warned

@@ -110,6 +110,7 @@ class ReadOptions(Settings):
     duplicates: Literal["sum", "first", "last"] | None = _option("Rows for the same cell.")
     absent_rows: Literal["zero", "missing"] | None = _option("A region with no row on a date.")
     absent_dates: Literal["zero", "missing"] | None = _option("A date with no rows at all.")
+    days_off: bool | None = _option("A busy list's empty day is zero if its weekday is quiet.")
 
     simulated: bool = _option("The counts are made up, and are to be labelled so.", False)
 

@@ -76,7 +76,7 @@ def _try_answers(question: Question, options: ReadOptions, attempt: Attempt) -> 
         outcome, trial = _tried(options, dict([answer]), attempt)
         if outcome is None:
             losses[label] = cases_lost(trial), trial.cases_used
-        elif not isinstance(outcome, Question):
+        elif not isinstance(outcome, Question) or outcome.wording == question.wording:
             dead_ends[label] = outcome
     # What every answer loses is not the doing of any one of them.
     least = min(lost for lost, _ in losses.values()) if len(losses) > 1 else 0

@@ -1,6 +1,5 @@
 """Reading a later file for a data set that is already stored."""
 
-import datetime as dt
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.dataset import Dataset
+from onsetmap.data.reading.counts.gaps import BUSY_CASES
 from onsetmap.data.reading.files.source import Source, open_source
 from onsetmap.data.reading.layout.filters import (
     FILTERED,
@@ -22,7 +22,6 @@ from onsetmap.data.triangle import Triangle
 from onsetmap.errors import InputError, listing
 
 STARTS_WITHIN = "in a {} that the file starts within"
-_BUSY_CASES = 20
 _COLUMNS = ("date", "region", "count", "stream")
 
 
@@ -51,7 +50,7 @@ def read_update(
     is_past = saved.end and saved.end < calendar.following_date
     options = saved.model_copy(update={"crop": False, "end": None if is_past else saved.end})
     # The stored counts were read without these, unless the first file settled them.
-    options = options.settled(age_unit="", subtotals="keep")
+    options = options.settled(age_unit="", subtotals="keep", days_off=False)
     has_gaps = np.isnan(stored.counts.values).all(axis=(1, 2)).any()
     if has_gaps and options.layout == "long" and not (options.complaint or options.report_date):
         # A table's empty dates go on meaning what they have meant.
@@ -135,7 +134,7 @@ def _drop_warnings_of_partial_periods(reading: Reading, stored: Dataset) -> None
 
 def is_busy(data: Dataset) -> bool:
     """Whether a period with no case at all would be too unlikely to be true."""
-    return bool(np.median(np.nansum(data.counts.values[-14:], axis=(1, 2))) >= _BUSY_CASES)
+    return bool(np.median(np.nansum(data.counts.values[-14:], axis=(1, 2))) >= BUSY_CASES)
 
 
 def _restates_its_first_period(new: Dataset, stored: Dataset) -> bool:
@@ -161,7 +160,7 @@ def _examined(
             options,
             continuing=continuing,
             known_cases=known,
-            stored_end=_end_of(stored),
+            stored_end=stored.calendar.dates[-1].date(),
             with_cases=with_cases,
         )
     except NothingSelected:
@@ -170,16 +169,10 @@ def _examined(
         is_telling = withdraws or filters_keep_the_dates(options)
         if options.layout != "cases" or stored.visits or not is_telling:
             raise
-        return _with_no_cases(source, stored, options, continuing)
+        return _with_no_cases(source, stored, options)
 
 
-def _end_of(stored: Dataset) -> dt.date:
-    return stored.calendar.dates[-1].date()
-
-
-def _with_no_cases(
-    source: Source, stored: Dataset, options: ReadOptions, continuing: bool
-) -> Reading:
+def _with_no_cases(source: Source, stored: Dataset, options: ReadOptions) -> Reading:
     """A list of other diseases' cases still shows on which days there were none of this one."""
     everything: dict[str, object] = {"filter": {}, "exclude": {}, "stream": "", "unmatched": "skip"}
     by_disease = filters_by_disease(options)
@@ -187,14 +180,7 @@ def _with_no_cases(
     options = options.model_copy(
         update=everything | {"known_values": options.known_values | answered}
     )
-    reading = examine(
-        source,
-        stored.regions,
-        options,
-        continuing=continuing,
-        stored_end=_end_of(stored),
-        with_cases=True,
-    )
+    reading = _examined(source, stored, options, None, True)
     report, counts = reading.report, reading.dataset.counts
     report.set_aside = [SetAside(FILTERED, report.rows_read, report.cases_read)]
     report.cases_used = 0

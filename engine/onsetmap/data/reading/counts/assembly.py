@@ -195,7 +195,7 @@ def assemble(
     calendar = timeline.calendar
     rhythms.flag_weekly_batches(calendar, tally.held, names, cumulative, report)
     if not columns.omits_zeros:
-        rhythms.flag_trailing_sums(calendar, plain, streams, report)
+        rhythms.flag_carried_cases(calendar, plain, streams, report)
     outcome.check_outcome(records, region, places, calendar.period, options, continuing, report)
     if np.isnan(plain).all() and ranges is None:
         cause = "Running totals need two periods in a row. " if cumulative else ""
@@ -255,7 +255,7 @@ def _by_period(
     elif starts is not None:
         tally = tally.summed(starts)
     tally.settle_negatives(options.negatives, report)
-    for at in np.flatnonzero(timeline.partial):
+    for at in np.flatnonzero(timeline.partial & ~np.isnan(tally.low).all(axis=(1, 2))):
         effect = "so its counts are too low. data.partial = 'missing' leaves it out"
         report.warnings.append(
             f"The {'last' if at == len(calendar) - 1 else 'first'} {calendar.period} "

@@ -13,7 +13,6 @@ from onsetmap.data.reading.parsing.report import Question, Report, plural, quote
 from onsetmap.data.reading.parsing.synonyms import NEW, names_a_running_total, names_new_cases, says
 from onsetmap.errors import InputError, listing
 
-_FOR_GAPS = " Running totals that skip days also need data.period = 'week'."
 _TURN_DAYS, _FEWEST_IN_A_YEAR, _MOST_CELLS = 14, 10, 1_000_000
 ADDED_IN_A_GAP = "added to a running total during a gap"
 
@@ -34,8 +33,7 @@ def _look_cumulative(exact: Cells, streams: tuple[str, ...], heading: str, repor
         raise Question(
             f"The counts{which} hardly ever fall, so they may be running totals. Set "
             "data.cumulative to true if they are, or false if they are new cases."
-            + (" If the file has both kinds, keep one with data.filter." if which else "")
-            + (_FOR_GAPS if np.isnan(exact).all(axis=(1, 2)).mean() > 0.2 else ""),
+            + (" If the file has both kinds, keep one with data.filter." if which else ""),
             "cumulative",
             {"They are running totals": True, "They are new cases": False},
         )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from onsetmap.axes import Float, Int
+from onsetmap.axes import Int
 from onsetmap.data.reading.counts.values import Values
 from onsetmap.data.reading.layout.filters import settings_by_column
 from onsetmap.data.reading.layout.records import Records
@@ -28,7 +28,7 @@ from onsetmap.errors import listing
 
 Keys = Int[np.ndarray, "record"]
 
-DUPLICATES = "duplicates of other rows"
+DUPLICATES, IN_A_TOTAL = "duplicates of other rows", "that a total row already counts"
 _MOST_KINDS = 8
 _YEAR, _STREAM = "the calendar year", "the stream's labels"
 
@@ -60,6 +60,8 @@ def resolve_repeats(
         name: column
         for name, column in others.items()
         if role_of(name) in ("stratum", "region")
+        # Only some countries are divided into provinces, and the others have a blank there.
+        or (role_of(name) == "state" and "" in column.labels and not options.duplicates)
         or name in columns.strata
         or (options.duplicates in (None, "sum") and _holds_groups(name, column, options))
     }
@@ -83,11 +85,12 @@ def resolve_repeats(
     for name, column in labelling.items():
         if _has_totals(column, rows, cell, values):
             rows = _prefer_totals(records, rows, cell, name, column, parts, report)
-    if options.duplicates != "sum":
-        groups = {name: parts[name].take(rows) for name in parts if name in others}
-        _require_no_overlap(groups, cell[rows], values.cases[rows], options)
-    else:
-        _flag_overlap(labelling, rows, cell, values, report)
+    added = [name for name in parts if name in others]
+    if options.duplicates == "sum":
+        added = [name for name, column in labelling.items() if len(column.texts) < 200]
+    groups = {name: others[name].take(rows) for name in added}
+    if overlap := find_overlap(groups, cell[rows], values.cases[rows]):
+        _judge_overlap(*overlap, options, report)
     key = _combined(cell[rows], [column.codes[rows] for column in parts.values()])
     unkept = [name for name in parts if name not in columns.strata]
     if added := [name for name in unkept if _varies(cell[rows], parts[name].codes[rows])]:
@@ -122,9 +125,7 @@ def _holds_groups(name: str, column: Column, options: ReadOptions) -> bool:
 
 def _varies(key: Keys, codes: np.ndarray) -> bool:
     """Whether any two records with the same key have different codes."""
-    if not len(key):
-        return False
-    one = np.zeros(key.max() + 1, codes.dtype)
+    one = np.zeros(key.max(initial=0) + 1, codes.dtype)
     one[key] = codes
     return bool((one[key] != codes).any())
 
@@ -168,37 +169,24 @@ def _prefer_totals(
     ]
     key = _combined(cell[rows], crossed)
     covered = (np.bincount(key, total) > 0)[key] & ~total
-    records.set_aside(rows[covered], f"groups of {quoted(name)} that a total row already counts")
+    records.set_aside(rows[covered], f"groups of {quoted(name)} {IN_A_TOTAL}")
     report.assumptions.append(
         f"Used the rows where {quoted(name)} is {quoted(column[rows[total][0]])}, not their groups."
     )
     return rows[~covered]
 
 
-def _require_no_overlap(
-    groups: dict[str, Column], cell: Keys, cases: Float[np.ndarray, "record"], options: ReadOptions
-) -> None:
-    if overlap := find_overlap(groups, cell, cases):
-        cause, total = overlap
-        raise Question(
+def _judge_overlap(cause: str, total: dict[str, str], options: ReadOptions, report: Report) -> None:
+    if options.duplicates != "sum":
+        message = (
             f"{cause}, so adding them would count cases twice. Keep one kind with data.filter or "
-            "data.exclude. If nobody is in two groups, set data.duplicates = 'sum'.",
-            "filter",
-            otherwise=_keeping_only(total, options),
+            "data.exclude. If nobody is in two groups, set data.duplicates = 'sum'."
         )
-
-
-def _flag_overlap(
-    columns: dict[str, Column], rows: Keys, cell: Keys, values: Values, report: Report
-) -> None:
-    groups = {
-        name: column.take(rows) for name, column in columns.items() if len(column.texts) < 200
-    }
-    if overlap := find_overlap(groups, cell[rows], values.cases[rows]):
-        report.warnings.append(
-            f"{overlap[0]}, and they are added as data.duplicates says. If that counts cases "
-            "twice, keep one kind with data.filter."
-        )
+        raise Question(message, "filter", otherwise=_keeping_only(total, options))
+    report.warnings.append(
+        f"{cause}, and they are added as data.duplicates says. If that counts cases twice, keep "
+        "one kind with data.filter."
+    )
 
 
 def _keeping_only(labels: dict[str, str], options: ReadOptions) -> dict[str, tuple[str, Any]]:

@@ -16,7 +16,7 @@ from onsetmap.errors import listing
 Periods = Bool[np.ndarray, "period"]
 
 # With this many in a usual period, none at all means that nothing was sent.
-_BUSY_CASES, _BUSY_VISITS = 20, 5
+BUSY_CASES, _BUSY_VISITS = 20, 5
 _RECENT_PERIODS, _OFTEN = 14, 0.2
 
 
@@ -27,19 +27,18 @@ def omits_zeros(tally: Tally, listed: CellMask) -> bool:
     return bool(not (counts == 0).any() and (counts <= 2).any() and listed.sum() < 0.95 * possible)
 
 
-def _omits_quiet_dates(tally: Tally, covered: Periods) -> bool:
-    """Where a table that omits zeros often has one case on a date, it will often have none."""
-    return bool((tally.held.sum(axis=(1, 2))[covered] == 1).mean() >= _OFTEN)
-
-
-def feed_was_down(tally: Tally, covered: Periods, are_visits: bool) -> Periods:
+def feed_was_down(tally: Tally, covered: Periods, are_visits: bool, days_off: bool) -> Periods:
     """The empty periods of a list that are too unlikely to be true, judged by earlier ones."""
-    down = np.zeros(len(covered), bool)
+    down, totals = np.zeros(len(covered), bool), tally.held.sum(axis=(1, 2))
+    busy = _BUSY_VISITS if are_visits else BUSY_CASES
     recent: deque[float] = deque(maxlen=_RECENT_PERIODS)
-    for period, total in enumerate(tally.held.sum(axis=(1, 2))):
-        if not covered[period] and len(recent) > (0 if are_visits else 2):
-            down[period] = np.median(recent) >= (_BUSY_VISITS if are_visits else _BUSY_CASES)
-        if not down[period]:
+    for at, total in enumerate(totals):
+        if not covered[at] and len(recent) > (0 if are_visits else 2):
+            # A short gap may be a weekend, if that weekday was quiet in recent weeks too.
+            is_short = days_off and at >= 7 and covered[at - 7 : at].sum() > 3
+            is_day_off = is_short and np.median(totals[at - 7 :: -7][:4]) < busy / 2
+            down[at] = np.median(recent) >= busy and not is_day_off
+        if not down[at]:
             recent.append(total)
     return down
 
@@ -94,7 +93,7 @@ def flag_thin_ending(calendar: Calendar, tally: Tally, report: Report) -> None:
     if len(totals) < 4 or np.isnan(tally.low[-1]).all():
         return
     usual = totals[:-1].min()
-    if usual >= _BUSY_CASES and totals[-1] < usual / 2:
+    if usual >= BUSY_CASES and totals[-1] < usual / 2:
         report.warnings.append(
             f"The last {calendar.period} ({calendar.iso_dates[-1]}) may be partial: it has "
             f"{plural(int(totals[-1]), 'case')}, and each of the {len(totals) - 1} before had at "
@@ -123,11 +122,15 @@ def fill_gaps(
         rows_are_zero = columns.is_list or (columns.layout == "long" and omits_zeros(tally, listed))
     report.choices["absent_rows"] = "zero" if rows_are_zero else "missing"
     is_thin = not (columns.is_list or cumulative) and rows_are_zero and omits_zeros(tally, listed)
-    is_like_a_list = columns.is_list or (is_thin and _omits_quiet_dates(tally, covered))
+    # Where a table that omits zeros often has one case on a date, it will often have none.
+    ones = tally.held.sum(axis=(1, 2))[covered] == 1
+    is_like_a_list = columns.is_list or (is_thin and ones.mean() >= _OFTEN)
     if options.absent_dates == "zero" and not cumulative:
         down = np.zeros_like(covered)
     elif options.absent_dates is None and is_like_a_list:
-        down = feed_was_down(tally, covered, columns.complaint is not None)
+        is_daily = columns.is_list and timeline.fine.period == "day"
+        days_off = report.choices["days_off"] = (is_daily and options.days_off is not False) or None
+        down = feed_was_down(tally, covered, bool(columns.complaint), bool(days_off))
     else:
         down = ~covered
     absent = ~listed & covered[:, None, None]

@@ -26,10 +26,10 @@ def set_aside_subtotals(
     """The indents show which rows belong together, and their numbers must bear that out."""
     name, report.choices["subtotals"] = records.columns.region, "skip"
     if not name or records.value is None or records.columns.parents or records.columns.state:
-        return None
+        return
     cells = records.table.cells[records.table.position[name]]
     if len({_depth(text) for text in cells[:_FIRST_ROWS].to_pylist() if text.strip()}) < 2:
-        return None
+        return
     encoded = pa.chunked_array(cells).combine_chunks().dictionary_encode()
     labels, label = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()[records.source]
     bare = [tidy(text[_depth(text) :]) for text in labels]
@@ -43,14 +43,15 @@ def set_aside_subtotals(
     surplus = {whole: totals[whole] - totals[parts].sum() for whole, parts in families.items()}
     agreeing = [at for at in families if totals[at] and 0 <= surplus[at] <= 0.05 * totals[at]]
     if not agreeing or 2 * len(agreeing) < np.count_nonzero(totals[[*families]]):
-        return None
+        return
     named = listing(quoted(bare[at]) for at in families)
     if options.subtotals == "keep":
         message = (
             f"These rows total the indented rows below them, so their cases are counted twice: "
             f"{named}. data.subtotals = 'skip' sets them aside."
         )
-        return report.doubt(Question(message, "subtotals", {"Set them aside": "skip"}))
+        report.doubt(Question(message, "subtotals", {"Set them aside": "skip"}))
+        return
     records.set_aside(np.isin(label, [*families]), TOTAL_ROWS)
     records.where = Column(label, encoded.dictionary).relabelled(bare)
     report.assumptions.append(f"Set aside as totals of the indented rows below them: {named}.")
@@ -59,7 +60,6 @@ def set_aside_subtotals(
         report.warnings.append(
             f"Some subtotals exceed the rows below them, by cases that are not counted: {amounts}."
         )
-    return None
 
 
 def set_aside_whole(

@@ -132,10 +132,12 @@ def require_labels(records: Records, options: ReadOptions) -> None:
     for name, column in ((columns.region, records.where), (columns.stream, records.what)):
         blank = column.where(lambda text: not text) & live
         if name and 0.3 < blank.sum() / live.sum() < 1 and options.unmatched != "skip":
-            raise Question(
+            raise skipping(
                 f"{records.place_of(blank.argmax())} and {blank.sum() - 1:,} more have nothing in "
                 f"{quoted(name)}. Fill it in on every row (in a pivot table, repeat the item "
-                "labels), or leave those rows out with data.unmatched = 'skip'.",
-                "unmatched",
-                {"Leave these rows out": "skip"},
+                "labels), or leave those rows out with data.unmatched = 'skip'."
             )
+
+
+def skipping(message: str, otherwise: dict[str, tuple[str, str]] | None = None) -> Question:
+    return Question(message, "unmatched", {"Leave these rows out": "skip"}, otherwise)

@@ -14,8 +14,8 @@ from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.overlaps import is_surely_the_sum, sum_to
 from onsetmap.data.reading.parsing.report import Question, Report, quoted, setting
 from onsetmap.data.reading.parsing.subtotals import Subtotal, find_subtotal, find_subtotals
-from onsetmap.data.reading.parsing.synonyms import role_of, says
-from onsetmap.data.reading.parsing.text import words
+from onsetmap.data.reading.parsing.synonyms import role_of
+from onsetmap.data.reading.parsing.text import is_total, words
 from onsetmap.errors import listing
 
 Index = Int[np.ndarray, "record"]
@@ -107,12 +107,15 @@ def _levels_question(
         members = {at: level == at for at in np.unique(level[level >= 0])}
         finest = max(members, key=lambda at: members[at].sum())
         parts = cases[:, members[finest]].sum(axis=1)
-        wider = [
-            column.labels[at]
-            for at, among in members.items()
-            if 2 * among.sum() <= members[finest].sum()
-            and _covers(cases[:, among].sum(axis=1), parts, role_of(name) == "other")
-        ]
+        wider = []
+        for at, among in members.items():
+            total = cases[:, among].sum(axis=1)
+            if role_of(name) == "other":
+                covers = total.sum() >= 0.75 * parts.sum()
+            else:
+                covers = len(np.unique(total)) > 10 and sum_to(total[total > 0], parts[total > 0])
+            if covers and 2 * among.sum() <= members[finest].sum():
+                wider.append(column.labels[at])
         if wider and parts.sum() >= _ENOUGH_CASES:
             kept = {name: [column.labels[finest]]}
             message = (
@@ -122,12 +125,6 @@ def _levels_question(
             )
             return Question(message, "filter", {"Keep the smallest areas": options.filter | kept})
     return None
-
-
-def _covers(total: np.ndarray, parts: np.ndarray, is_named_a_level: bool) -> bool:
-    if is_named_a_level:
-        return bool(total.sum() >= 0.75 * parts.sum())
-    return len(np.unique(total)) > 10 and sum_to(total[total > 0], parts[total > 0])
 
 
 def flag_stream_subtotals(tally: Tally, streams: Sequence[str], report: Report) -> None:
@@ -150,12 +147,11 @@ def flag_stream_subtotals(tally: Tally, streams: Sequence[str], report: Report) 
 def _named_as_a_total(cases: np.ndarray, streams: Sequence[str]) -> Subtotal | None:
     """Too few cases show nothing by their numbers, but `Hepatitis, total` has its name."""
     for whole, name in enumerate(streams):
-        if not says(name, "totals?|all|any|combined"):
-            continue
-        own = {word for word in words(name).split() if len(word) > 2} - {"total", "all", "cases"}
+        totals = {w for w in words(name).split() if is_total(w) or w in ("any", "combined")}
+        own = {word for word in words(name).split() if len(word) > 2} - {*totals, "cases"}
         parts = [
             at
-            for at, other in enumerate(streams)
+            for at, other in enumerate(streams if totals else ())
             if at != whole
             and own & {*words(other).split()}
             and (cases[:, at] <= cases[:, whole]).all()

@@ -1,13 +1,15 @@
 """The last step: what was read, checked against the file."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
 from onsetmap.axes import Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.reading.counts.cumulative import ADDED_IN_A_GAP
-from onsetmap.data.reading.counts.duplicates import DUPLICATES
-from onsetmap.data.reading.counts.labels import OFF_THE_MAP, UNKNOWN_REGION
+from onsetmap.data.reading.counts.duplicates import DUPLICATES, IN_A_TOTAL
+from onsetmap.data.reading.counts.labels import OFF_THE_MAP, UNKNOWN_REGION, skipping
 from onsetmap.data.reading.counts.streams import NO_STREAM
 from onsetmap.data.reading.counts.tally import PARTS_MISSING
 from onsetmap.data.reading.counts.values import Values
@@ -96,10 +98,7 @@ def check_outcome(
     A file that is `continuing` a feed keeps the feed's choices, and so is refused only if
     nothing in it can be used.
     """
-    aside: dict[str, int] = {}
-    for reason, _, cases in report.set_aside:
-        aside[reason] = aside.get(reason, 0) + max(cases, 0)
-    lost = {reason: aside[reason] for reason in _LOSSES if aside.get(reason)}
+    lost = {reason: cases for reason in _LOSSES if (cases := cases_lost(report, [reason]))}
     if lost.get(PARTS_MISSING, 0) < _FEWEST_IN_SPOILT_SUMS:
         lost.pop(PARTS_MISSING, None)
     usable = report.cases_used + sum(lost.values())
@@ -125,9 +124,8 @@ def check_outcome(
         _require_spread(records, region, places)
 
 
-def cases_lost(report: Report) -> int:
+def cases_lost(report: Report, losses: Collection[str] = (*_LOSSES, OUT_OF_SPAN)) -> int:
     """The cases that were set aside though they are cases, and no other row counts them."""
-    losses = (*_LOSSES, OUT_OF_SPAN)
     return sum(max(cases, 0) for reason, _, cases in report.set_aside if reason in losses)
 
 
@@ -154,15 +152,13 @@ def _remedy(
             f"{summary} Fill in {quoted(name)} on every row, or leave those rows out with "
             "data.unmatched = 'skip'. If every row is for one disease, set data.stream = ''."
         )
-        otherwise = {"They are all one disease": ("stream", "")}
-        return Question(message, "unmatched", {"Leave these rows out": "skip"}, otherwise)
+        return skipping(message, {"They are all one disease": ("stream", "")})
     if reason in _UNPLACED:
         about = [w for w in report.warnings if w.startswith(("Not on the map", "Set aside, with"))]
         advice = "Check data.region and the map, or accept it with data.unmatched = 'skip'."
         if not report.cases_used:
             return InputError(" ".join([summary, *about, "Check data.region and the map."]))
-        message = " ".join([summary, *about, advice])
-        return Question(message, "unmatched", {"Leave these rows out": "skip"})
+        return skipping(" ".join([summary, *about, advice]))
     if reason == ADDED_IN_A_GAP:
         longer = {"day": "week", "month": "year"}.get(period)
         keep = f" data.period = '{period}' reads it as it is." if report.cases_used else ""
@@ -188,6 +184,7 @@ def _remedy(
         "means with data.blanks, data.absent_rows or data.absent_dates.",
         "absent_dates",
         {"A date with no rows had no cases": "zero", "Keep them missing": "missing"},
+        {"A blank is zero": ("blanks", "zero")},
     )
 
 
@@ -232,23 +229,25 @@ def flag_unequal_totals(records: Records, cases: np.ndarray, report: Report) -> 
         return
     where = records.where
     by_label = np.bincount(where.codes[totals], cases[totals], len(where.texts))
-    largest, rest = int(by_label.argmax()), cases[~totals].sum()
-    if not is_total(where.labels[largest]):
+    label, rest = where.labels[by_label.argmax()], cases[~totals].sum()
+    if not is_total(label):
         return
-    if by_label[largest] > 1.25 * rest + _FEWEST_CASES:
+    if by_label.max() > 1.25 * rest + _FEWEST_CASES:
         report.warnings.append(
-            f"{quoted(where.labels[largest])} is set aside as a total, but has "
-            f"{plural(int(by_label[largest]), 'case')} and the other rows only {int(rest):,}. "
+            f"{quoted(label)} is set aside as a total, but has "
+            f"{plural(int(by_label.max()), 'case')} and the other rows only {int(rest):,}. "
             "Some places are missing from the file, or it is a place that the map lacks."
         )
         return
     cell = records.when.joined(records.what, "\t").codes
-    stated = np.bincount(cell, cases * (totals & (where.codes == largest)))
-    used = np.bincount(cell, cases * records.live)
-    whole, parts = (int(own[(stated > 0) & (used > 0)].sum()) for own in (stated, used))
+    # The total's rows for its groups were set aside with it, so the regions' must count as well.
+    groups = records.aside_as(*(own for own in records.reasons if own.endswith(IN_A_TOTAL)))
+    stated = np.bincount(cell, cases * (totals & (where.codes == by_label.argmax())))
+    used = np.bincount(cell, cases * (records.live | groups))
+    whole, parts = (own[(stated > 0) & (used > 0)].sum() for own in (stated, used))
     if parts > 1.25 * whole + _FEWEST_CASES:
         report.warnings.append(
-            f"The regions have {parts:,} cases on dates when {quoted(where.labels[largest])} has "
-            f"only {whole:,}. If some of them are subtotals, cases are counted twice: leave those "
-            "out with data.exclude, or give a map of the smallest areas."
+            f"The regions have {parts / whole:.1f} times as many cases as {quoted(label)}. If some "
+            "of them are subtotals, cases are counted twice: leave those out with data.exclude, or "
+            "give a map of the smallest areas."
         )

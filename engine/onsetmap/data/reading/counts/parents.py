@@ -58,7 +58,8 @@ def judge_parents(
         # A column with the regions' own names is another place for the case, such as its report's.
         shared = len({*wider.labels} & {*records.where.labels}) / len(wider.texts)
         is_rival = shared > 0.5 and not are_numbers and not is_wide
-        if is_rival or not (len(rows) and (is_coarser or is_wide)):
+        # Every place lies in a larger area, while only a few may be divided into smaller ones.
+        if is_rival or 2 * len(rows) < records.live.sum() or not (is_coarser or is_wide):
             continue
         if columns.is_list and _is_nationality(name, region[rows], wider.codes[rows]):
             continue

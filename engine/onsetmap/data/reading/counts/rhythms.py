@@ -23,12 +23,10 @@ def flag_weekly_batches(
     if calendar.period != "day" or len(calendar) < 14:
         return
     by_region = cases.sum(axis=2)
-    whole, subject = _first_batch(by_region.sum(axis=1, keepdims=True), 2), ""
-    found = whole or _first_batch(by_region, 3)
-    if found is None:
+    whole = _first_batch(by_region.sum(axis=1, keepdims=True), 2)
+    if not (found := whole or _first_batch(by_region, 3)):
         return
-    if not whole:
-        subject = f" of {quoted(names[found[1]])}"
+    subject = "" if whole else f" of {quoted(names[found[1]])}"
     change = f"totals{subject} change" if cumulative else f"cases{subject} come"
     report.warnings.append(
         f"The {change} only every 7 days from {calendar.iso_dates[found[0]]}. Read by day, each "
@@ -48,24 +46,44 @@ def _first_batch(series: Series, weeks: int) -> tuple[int, int] | None:
     return (int(day[0]), int(own[0])) if len(day) else None
 
 
-def flag_trailing_sums(
+def flag_carried_cases(
     calendar: Calendar, counts: Cells, streams: tuple[str, ...], report: Report
 ) -> None:
-    """In a sum over k periods, each chance rise is undone exactly k periods later."""
+    """Warn of figures that hold the same cases again and again, or that count no cases at all."""
+    period = calendar.period
     for at, stream in enumerate(streams[:_MOST_SERIES]):
-        own = counts[:, :, at]
-        largest = np.argsort(-np.nansum(own, axis=0))[:_MOST_SERIES]
-        if window := _window_of(own[:, largest], calendar.period):
-            which = f" of {quoted(stream)}" if len(streams) > 1 else ""
-            report.warnings.append(
-                f"The counts{which} move like sums over the last {window} {calendar.period}s. If "
-                f"they are, each case is counted {window} times and the models will be too sure "
-                f"of any rise: export each {calendar.period}'s new cases."
+        own = counts[:, np.argsort(-np.nansum(counts[:, :, at], axis=0))[:_MOST_SERIES], at]
+        if window := _window_of(own, period):
+            cause = (
+                f"move like sums over the last {window} {period}s. If they are, each case is "
+                f"counted {window} times and"
             )
-            return
+        elif _is_steadier_than_chance(own):
+            cause = (
+                f"change less from {period} to {period} than new cases would by chance. If they "
+                "are patients under care, running totals, averages or percentages,"
+            )
+        else:
+            continue
+        report.warnings.append(
+            f"The counts{f' of {quoted(stream)}' if len(streams) > 1 else ''} {cause} the models "
+            f"will be too sure of any rise: export each {period}'s new cases."
+        )
+        return
+
+
+def _is_steadier_than_chance(series: Series) -> bool:
+    """Poisson counts' second differences have a median size of 0.67 standard deviations."""
+    bends = np.abs(np.diff(series, 2, axis=0))
+    variance = series[:-2] + 4 * series[1:-1] + series[2:]
+    # Small counts are too coarse to tell, and made-up ones may lie on a straight line.
+    telling = (bends > 0) & (variance >= 60)
+    sizes = bends[telling] / np.sqrt(variance[telling])
+    return bool(len(sizes) and np.median(sizes) < min(0.5, 0.67 - 3 / np.sqrt(len(sizes))))
 
 
 def _window_of(series: Series, period: Period) -> int | None:
+    """In a sum over k periods, each chance rise is undone exactly k periods later."""
     # Square roots even out the variance, and second differences take out the trend.
     steps, bends = (_tamed(np.diff(np.sqrt(series + 1), order, axis=0)) for order in (1, 2))
     # New counts zigzag, while a sum's steps do not undo each other at once.

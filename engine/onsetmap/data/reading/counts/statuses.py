@@ -2,7 +2,7 @@
 
 import re
 from functools import partial
-from itertools import filterfalse
+from itertools import combinations, filterfalse
 
 import numpy as np
 
@@ -162,7 +162,9 @@ def _all_counted(values: Breakdown) -> str:
 def _is_unread(records: Records, name: str) -> bool:
     """Whether the column sorts the cases into a few kinds, in words that the reader cannot know."""
     labels = records.table.stated(name)
-    if role_of(name) or not 1 < len(labels) <= min(5, len(records.table) / 3) or kind_of(labels):
+    if role_of(name) or not 1 < len(labels) <= min(5, len(records.table) / 3):
+        return False
+    if kind_of(labels) or "sexes" in map(kind_of, combinations(labels, 2)):
         return False
     if says(name, _DETAILS) or names_a_group(name) or names_an_age(name) or _are_details(labels):
         return False

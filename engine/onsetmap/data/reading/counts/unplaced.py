@@ -3,7 +3,7 @@
 import numpy as np
 
 from onsetmap.axes import Float, Int
-from onsetmap.data.reading.counts.labels import OFF_THE_MAP, UNKNOWN_REGION
+from onsetmap.data.reading.counts.labels import OFF_THE_MAP, UNKNOWN_REGION, skipping
 from onsetmap.data.reading.layout.records import Records
 from onsetmap.data.reading.maps.bundled import suggest_map
 from onsetmap.data.reading.maps.located import PLACED
@@ -11,7 +11,7 @@ from onsetmap.data.reading.maps.region_matching import Places, written_code
 from onsetmap.data.reading.maps.us_counties import explain_changes
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing import limits
-from onsetmap.data.reading.parsing.report import Question, Report, Unmatched, plural, quoted
+from onsetmap.data.reading.parsing.report import Report, Unmatched, plural, quoted
 from onsetmap.data.reading.parsing.synonyms import (
     names_a_place_visited,
     names_a_running_total,
@@ -53,7 +53,9 @@ def judge_unmatched(
             misspelt.append(report.unmatched[-1])
 
     # Running totals cannot be added up over the rows.
-    are_totals = options.cumulative or _may_be_running_totals(records, cases, off)
+    steps = np.diff(cases[off & (where.codes == order[0])])
+    are_totals = options.cumulative or (steps > 0).sum() > 10 * (steps < 0).sum() + 10
+    are_totals = are_totals or any(map(names_a_running_total, records.columns.counts[:1]))
 
     def described(item: Unmatched) -> str:
         hint = f" (did you mean {quoted(item.nearest_name)}?)" if item.nearest_name else ""
@@ -64,58 +66,32 @@ def judge_unmatched(
 
     shown = [*misspelt, *(item for item in report.unmatched[:60] if item not in misspelt)][:5]
     more = f" and {len(order) - len(shown):,} more" if len(order) > len(shown) else ""
-    summary = (
-        f"Not on the map, in {plural(int(off.sum()), 'row')} from row {records.row(off.argmax())}: "
-        f"{', '.join(map(described, shown))}{more}."
-    )
-    if records.columns.region == PLACED:
-        _judge_points_outside(records, off, bool(present), options, report)
-        return
-    if places.are_us_counties:
+    named = f"{', '.join(map(described, shown))}{more}."
+    if are_points := records.columns.region == PLACED:
+        named, misspelt = f"a point outside every {'cell' if options.grid else 'area'}.", []
+    elif places.are_us_counties:
         labels = [written_code(item.label) for item in report.unmatched]
-        summary = " ".join([summary, *explain_changes(labels)])
+        named = " ".join([named, *explain_changes(labels)])
+    extent = f"{plural(int(off.sum()), 'row')} from row {records.row(off.argmax())}"
+    summary = f"Not on the map, in {extent}: {named}"
     too_many = off.sum() > _MOST_UNMATCHED * (off.sum() + records.live.sum())
-    if too_many:
+    if too_many and not are_points:
         labels = [where.labels[at] for at in np.flatnonzero(where.frequencies(off | records.live))]
         report.suggested_map = suggest_map(labels, records.columns.region or "", places)
     advice = f" The bundled map {report.suggested_map} fits." if report.suggested_map else ""
     if not present:
-        raise InputError(
-            f"{summary} No row is on the map, whose regions are {listing(places.codes, 3)}. Check "
-            f"the map, data.region and data.map_code.{advice}"
+        check = (
+            f"No row is on the map, whose regions are {listing(places.codes, 3)}. Check the map, "
+            f"data.region and data.map_code.{advice}"
         )
+        raise InputError(f"{summary} {'Check the map.' if are_points else check}")
     if options.unmatched == "error" or (options.unmatched is None and (too_many or misspelt)):
-        raise Question(
-            f"{summary} Give each its region with data.rename, or leave them out with "
-            f"data.unmatched = 'skip'.{advice}",
-            "unmatched",
-            {"Leave these rows out": "skip"},
+        remedy = "a larger map" if are_points else "each its region with data.rename"
+        raise skipping(
+            f"{summary} Give {remedy}, or leave them out with data.unmatched = 'skip'.{advice}"
         )
-    report.warnings.append(f"{summary} data.rename places them.")
-
-
-def _judge_points_outside(
-    records: Records, off: np.ndarray, is_any_placed: bool, options: ReadOptions, report: Report
-) -> None:
-    summary = (
-        f"Not on the map, in {plural(int(off.sum()), 'row')} from row {records.row(off.argmax())}: "
-        f"a point outside every {'cell' if options.grid else 'area'}."
-    )
-    too_many = off.sum() > _MOST_UNMATCHED * (off.sum() + records.live.sum())
-    if not is_any_placed:
-        raise InputError(f"{summary} Check the map.")
-    if options.unmatched == "error" or (options.unmatched is None and too_many):
-        advice = "Give a larger map, or leave them out with data.unmatched = 'skip'."
-        raise Question(f"{summary} {advice}", "unmatched", {"Leave these rows out": "skip"})
-    report.warnings.append(f"{summary} Those cases are not counted.")
-
-
-def _may_be_running_totals(records: Records, cases: np.ndarray, rows: np.ndarray) -> bool:
-    """Whether the largest of these places has figures that keep rising, in the file's order."""
-    labels = records.where.codes[rows]
-    steps = np.diff(cases[rows][labels == np.bincount(labels, cases[rows]).argmax()])
-    rising = (steps > 0).sum() > 10 * (steps < 0).sum() + 10
-    return bool(rising) or names_a_running_total(" | ".join(records.columns.counts[:1]))
+    ending = "Those cases are not counted." if are_points else "data.rename places them."
+    report.warnings.append(f"{summary} {ending}")
 
 
 def name_the_uncoded(

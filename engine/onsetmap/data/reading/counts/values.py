@@ -91,7 +91,8 @@ def read_values(records: Records, options: ReadOptions, is_update: bool, report:
     if missing := [at for at in used if np.isnan(low[at])]:
         # A file that writes out its zeros and ones does not mean those by a blank or NA.
         is_plain = {0, 1} <= {*low[used[exact[used]]]} and not is_update
-        is_plain = is_plain and all(_is_empty(column.labels[at]) for at in missing)
+        unexplained = [text for at in missing if plain(text := column.labels[at]) not in meanings]
+        is_plain = all(is_plain and _is_empty(text) for text in unexplained)
         (report.assumptions if is_plain else report.warnings).append(
             f"Treated as missing, not zero: {described(missing)}. If they mean zero or a range, "
             "say so with data.blanks or data.marks."

@@ -19,6 +19,7 @@ Cite = Callable[[int], str]
 
 _UNITS = {"day": "datetime64[D]", "month": "datetime64[M]", "year": "datetime64[Y]"}
 _SUNDAY, _MONDAY = 3, 4
+_NEW_YEARS = np.arange("1800", "2200", dtype="datetime64[Y]").astype("datetime64[D]").astype(int)
 _EARLIEST = (dt.date(1800, 1, 1) - EPOCH).days
 
 
@@ -153,6 +154,17 @@ def moved_into_gaps(days: Days) -> Days:
     other = nearest + 7 * np.sign(days - nearest)
     is_gap = ~np.isin(other, nearest) & (nearest[0] < other) & (other < nearest[-1])
     return np.where((abs(days - nearest) == 3) & np.isin(nearest, days) & is_gap, other, days)
+
+
+def unclipped(days: Days) -> Days:
+    """A week that is cut at the turn of the year has a row dated 1 January or 31 December."""
+    late = (days - np.bincount(days % 7).argmax()) % 7
+    opens, closes = (np.isin(days + ahead, _NEW_YEARS) for ahead in (0, 1))
+    if (late > 0).mean() > 0.2 or not (opens | closes)[late > 0].all():
+        return days
+    # Where the nearest week has no row of its own, the date is merely a little early or late.
+    is_part = np.isin(days - late + 7 * (late > 3), days) & (late > 0)
+    return np.where(is_part & (moved_into_gaps(days) == days), days - late + 7 * closes, days)
 
 
 def _require_one_rhythm(days: Days, cite: Cite) -> None:

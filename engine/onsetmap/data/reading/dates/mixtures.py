@@ -37,29 +37,22 @@ def mixed_periods(
     free = [name for name, own in labelled.items() if len(own.texts) <= _MOST_LABELS]
     # A column of dates may tell this file's rows apart, but not the next one's.
     free = [name for name in free if not any(map(spelled, labelled[name].labels))]
+
+    def keeping(lead: str, name: str, values: dict[int, list[str]]) -> Question:
+        kept = {f"Keep the rows by {kinds[at]}": {name: values[at]} for at in order if at in values}
+        first, *_ = kept.values()
+        message = f"{cause} {lead} one kind, as with {setting('filter', first)}."
+        return Question(message, "filter", {key: options.filter | own for key, own in kept.items()})
+
     for name in (*free, *filter(None, [records.columns.stream, records.columns.region])):
         column = records.other(name)
         labels, of_kind = np.unique(np.stack([column.codes[rows], kind]), axis=1)
         if len(set(labels)) == len(labels) <= _MOST_LABELS:
-            kept = {
-                str(kinds[at]): {name: [column.labels[own] for own in labels[of_kind == at]]}
-                for at in order
-            }
-            return Question(
-                f"{cause} {quoted(name)} tells them apart: keep one kind, as with "
-                f"{setting('filter', next(iter(kept.values())))}.",
-                "filter",
-                {f"Keep the rows by {unit}": options.filter | own for unit, own in kept.items()},
-            )
-    if len(records.columns.date) == 1 and records.columns.layout != "dates-across":
-        (name,) = records.columns.date
-        if shapes := _shapes(records.when, rows, kind):
-            kept = {str(kinds[at]): {name: shapes[at]} for at in order if at in shapes}
-            return Question(
-                f"{cause} Keep one kind, as with {setting('filter', next(iter(kept.values())))}.",
-                "filter",
-                {f"Keep the rows by {unit}": options.filter | own for unit, own in kept.items()},
-            )
+            values = {at: [column.labels[own] for own in labels[of_kind == at]] for at in order}
+            return keeping(f"{quoted(name)} tells them apart: keep", name, values)
+    has_one_column = len(records.columns.date) == 1 and records.columns.layout != "dates-across"
+    if has_one_column and (shapes := _shapes(records.when, rows, kind)):
+        return keeping("Keep", records.columns.date[0], shapes)
     return InputError(
         f"{cause} Export one kind, or keep one with data.exclude, data.start or data.end."
     )

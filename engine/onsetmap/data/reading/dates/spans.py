@@ -140,28 +140,25 @@ def require_own_period(
             names += [column.labels[at] for at in used] if len(used) < 6 else []
     _flag_window_in_title(records, period, report)
     for name in names:
-        if days := window_in_days(name):
-            is_longer = days > 1.1 * DAYS_IN[period] + 0.9
-        else:
-            is_longer = says(name, _SAYS_STANDING)
-        if not is_longer:
+        days = window_in_days(name)
+        if not (days > 1.1 * DAYS_IN[period] + 0.9 if days else says(name, _SAYS_STANDING)):
             continue
         cause = (
             f"By its name, {quoted(name)} holds the same cases {period} after {period}. The models "
             f"need each {period}'s new cases, and would be too sure of any rise"
         )
-        is_guessed = not (options.count if columns.layout == "long" else options.layout)
-        if is_guessed and columns.stream and name not in columns.counts and len(streams) > 1:
+        if options.count if columns.layout == "long" else options.layout:
+            report.warnings.append(f"{cause}.")
+        elif columns.stream and name not in columns.counts and len(streams) > 1:
             unwanted = options.adding("exclude", columns.stream, [name])
             message = f"{cause}. {setting('exclude', unwanted)} leaves those rows out."
             raise Question(message, "exclude", {"Leave those rows out": unwanted})
-        if columns.layout == "long" and not options.count:
+        elif columns.layout == "long":
             message = f"{cause}. Name the right column with data.count, or this one to use it."
             raise Question(message, "count", {"Use it all the same": list(columns.counts)})
-        if columns.layout != "long" and not options.layout:
+        else:
             message = f"{cause}. To use it all the same, set data.layout = '{columns.layout}'."
             raise Question(message, "layout", {"Use it all the same": columns.layout})
-        report.warnings.append(f"{cause}.")
 
 
 def _flag_window_in_title(records: Records, period: Period, report: Report) -> None:

@@ -16,6 +16,7 @@ from onsetmap.data.reading.dates.calendar import (
     require_plausible,
     require_summable,
     spacing,
+    unclipped,
 )
 from onsetmap.data.reading.dates.parse import NO_DAY, Dates
 from onsetmap.data.reading.layout.filters import FILTERED, filters_keep_the_dates
@@ -101,6 +102,18 @@ def lay_out_time(
 
     require_plausible(days, dates.written, options, cite)
     source = dates.written
+    may_move = source == "day" and not (is_list or options.duplicates)
+
+    def move_to(weeks: np.ndarray, which: str) -> np.ndarray:
+        nonlocal day
+        for at in np.flatnonzero(weeks != days):
+            report.assumptions.append(f"{cite(days[at])} is read as {date_of(weeks[at])}, {which}.")
+            day = np.where(day == days[at], weeks[at], day)
+        return np.unique(weeks)
+
+    if may_move and options.source_period in (None, "week") and options.period != "day":
+        whole = move_to(unclipped(days), "the week that it is a part of")
+        records.has_split_weeks, days = len(whole) < len(days), whole
     if source == "day" and options.source_period:
         source = options.source_period
     elif source == "day" and options.period != "day" and not dates.has_times:
@@ -123,14 +136,8 @@ def lay_out_time(
                 f"{cite(odd[0])} is not on the usual weekday. Each such date is moved to the "
                 f"nearest week ({len(odd):,} in all)."
             )
-    if source == "week" != dates.written and not (is_list or options.duplicates):
-        moved = moved_into_gaps(days)
-        for at in np.flatnonzero(moved != days):
-            report.assumptions.append(
-                f"{cite(days[at])} is read as {date_of(moved[at])}, a week that has no other row."
-            )
-            day = np.where(day == days[at], moved[at], day)
-        days = moved
+    if may_move and source == "week":
+        days = move_to(moved_into_gaps(days), "a week that has no other row")
     if options.source_period not in (None, source):
         raise InputError(
             f"{cite(days[0])} is a {source}, but each row should be a {options.source_period} "

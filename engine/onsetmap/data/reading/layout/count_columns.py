@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from onsetmap.data.reading.layout.profile import Survey, ask
+from onsetmap.data.reading.layout.region_columns import are_plainly_places
 from onsetmap.data.reading.parsing.ages import names_a_birth_date, names_an_age
 from onsetmap.data.reading.parsing.label_kinds import count_unlike_things, names_a_disease
 from onsetmap.data.reading.parsing.numbers import number
@@ -19,7 +20,7 @@ from onsetmap.data.reading.parsing.synonyms import (
     says,
     without_running,
 )
-from onsetmap.data.reading.parsing.text import is_total, words
+from onsetmap.data.reading.parsing.text import words
 from onsetmap.data.reading.parsing.verdicts import (
     flag_meaning,
     names_a_status,
@@ -42,6 +43,7 @@ _CONFIRMED = r"conf[ie]rm\w*|positiv\w+"
 _OF_ALL_CASES = re.compile(rf"{_CONFIRMED}|a?[ck]um(ul\w*)?|todate|tested|s")
 _NOT_NEW_CASES = r"deaths?|fatal\w*|a[ck]ti(ve?|vos)|current\w*|icu|admissions?"
 _NOT_PEOPLE = r"cod|code|codice|codigo|id|snomed|sort|order|version|week number"
+_WHOLE = re.compile(r"\d+(,\d{3})*(\.0*)?")
 _OR_CASES = " Each one named is a stream. If a row is one case, set data.layout = 'cases'."
 _OR_REGIONS = " If each column is a place, set data.layout = 'regions-across'."
 
@@ -84,13 +86,12 @@ def guess_count(
     if len(new) == 1 and all(says(name, r"cum\w*|total") for name in tallies if name not in new):
         tallies = new
     measures = [name for name in numeric if survey.roles[name] in (None, *_TALLIES)]
-    plain = _plainly_cases(measures)
+    plain = _newest([n for n in measures if says(n, _CASES) and not _qualifiers(n)], measures)
     groups = [n for n in survey.having(None, "stratum") if survey.kind(n) in ("ages", "sexes")]
     is_table = survey.is_table(*keys) or (not personal and survey.is_table(*keys, *groups))
-    if not plain and (is_table or not personal):
-        plain = _only_kind_of_case(survey, measures)
-    if plain and (is_table or not personal):
-        tallies = plain
+    if is_table or not personal:
+        plain = plain or _only_kind_of_case(survey, measures)
+        tallies = plain or tallies
     axes = {"x", "y"}
     fractional = [name for name in measures if survey.has_fractions(name)]
     unknown = [
@@ -120,8 +121,11 @@ def guess_count(
     is_named = len(tallies) == 1 and bool(tallies == plain or says(tallies[0], f"{_CASES}|visits"))
     # One disease's cases do not stand for a file that has another disease's beside them.
     is_named &= not (is_table and all(any(map(names_a_disease, own)) for own in (tallies, unknown)))
+    # Beside columns of places, the count of all cases is no smaller than any of them.
+    if is_named and len(unknown) > 2 and not region and are_plainly_places(unknown, ""):
+        is_named = max([*tallies, *unknown], key=survey.sum_of) in tallies
     candidates = tallies if is_named else _without_twins(survey, tallies + unknown)
-    are_diseases = len(candidates) > 1 and all(map(names_a_disease, candidates))
+    are_diseases = len(candidates) > 1 and np.mean([*map(names_a_disease, candidates)]) > 0.75
     if are_diseases and is_table and not count_unlike_things(candidates):
         survey.report.assumptions.append(DISEASES_ACROSS)
         return candidates
@@ -139,18 +143,14 @@ def guess_count(
             "name their column with data.count."
         )
         # A heading such as `incidence` stands over counts as well as over rates.
-        whole = [n for n in rates if survey.share(n, _is_whole) == 1 and "%" not in n]
-        if whole and not candidates:
-            asked = (
-                "These are headed as rates or percentages, but hold whole numbers. Which, if any"
-            )
-            raise ask(f"{asked}, counts cases", "count", whole, " Rates cannot be modelled.")
-        if not candidates:
+        whole = [n for n in rates if survey.share(n, _WHOLE.fullmatch) == 1 and "%" not in n]
+        if not (candidates := candidates or whole):
             raise InputError(message)
         message += f" These hold whole numbers: {listing(map(quoted, candidates), 12)}."
         raise Question(message, "count", {name: name for name in candidates[:12]})
     # An outbreak's row has an id too, so a column that is plainly of cases is asked about.
-    is_sum = any(says(n, "cases|casos|casi|fae?lle") and not _is_binary(survey, n) for n in plain)
+    sums = [n for n in tallies if n in plain or survey.variety(n) > _MOST_AGE_GROUPS]
+    is_sum = any(says(n, "cases|casos|casi|fae?lle") and not _is_binary(survey, n) for n in sums)
     has_ids = survey.having("id") or (
         any(map(names_a_birth_date, survey.free)) and any(says(n, "id") for n in survey.free)
     )
@@ -186,11 +186,6 @@ def _is_binary(survey: Survey, name: str) -> bool:
     return set(survey.sample(name).labels) <= {"", "0", "1"}
 
 
-def _is_whole(text: str) -> bool:
-    figure = number(text)
-    return figure is not None and figure >= 0 and figure % 1 == 0
-
-
 def _own_ages(survey: Survey) -> list[str]:
     """One person's age is a number under a heading that says no more."""
     return [
@@ -206,7 +201,7 @@ def _too_fine_for(survey: Survey, names: list[str], keys: list[str]) -> bool:
     ages = _own_ages(survey)[:1]
     return (
         bool(ages)
-        and not any(_commonest(survey, name) in ("0", "1") for name in names)
+        and not any(_commonest(survey, name) == "1" for name in names)
         and _is_sparse(survey, [*keys, *ages], 0.1)
     )
 
@@ -223,11 +218,6 @@ def _is_sparse(survey: Survey, keys: list[str], share: float) -> bool:
     return bool(cells < share * np.prod([len(column.texts) for column in columns], dtype=float))
 
 
-def _plainly_cases(names: list[str]) -> list[str]:
-    """The one column of new cases among deaths, tests and running totals, if there is one."""
-    return _newest([name for name in names if says(name, _CASES) and not _qualifiers(name)], names)
-
-
 def _only_kind_of_case(survey: Survey, names: list[str]) -> list[str]:
     """`Confirmed` is the count beside deaths or its own parts, but not beside `Suspected`."""
     kinds = {
@@ -235,7 +225,7 @@ def _only_kind_of_case(survey: Survey, names: list[str]) -> list[str]:
         for name in names
         if says(name, _CASES)
         or verdict_of(name) == "case"
-        or is_total(name)
+        or not _qualifiers(name)
         or names_a_disease(name)
         if not (says(name, _NOT_NEW_CASES) or names_an_outcome(name))
     }
@@ -294,7 +284,8 @@ def _may_change(survey: Survey, name: str, date: Sequence[str], region: Sequence
 
 
 def _without_twins(survey: Survey, names: list[str]) -> list[str]:
-    """Less the columns that only repeat another, or are named as its running total."""
+    """Less the columns that only repeat another or a code, or are named as a running total."""
+    names = [name for name in names if not survey.is_fixed(name)] or names
     kept: dict[tuple[float | None, ...], str] = {}
     for name in names:
         column = survey.sample(name)

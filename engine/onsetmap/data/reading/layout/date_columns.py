@@ -12,6 +12,7 @@ from onsetmap.data.reading.parsing.date_formats import (
     looks_like_date,
     spelled,
 )
+from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import number
 from onsetmap.data.reading.parsing.report import quoted
 from onsetmap.data.reading.parsing.seasons import NOT_A_PERIOD, names_a_quarter, season_start
@@ -38,6 +39,8 @@ def dates_across(survey: Survey) -> list[str]:
     possibly = [name for name, text in headings.items() if spelled(text, "week")]
     if survey.options.layout or len(plainly) > 2:
         return possibly
+    if kind_of(possibly) == "ages":
+        return []
     if survey.options.date or _dated(survey) or survey.having("week", "month"):
         return plainly if len(plainly) > 1 else []
     # Headings do not repeat as often as a first row of counts does.
@@ -97,7 +100,8 @@ def guess_date(survey: Survey) -> list[str]:
     if not year and (week or month or not day):
         year = [name for name in survey.having(None) if _holds_years(survey, name)][:1]
         is_alone = year and not (week or month or _periods_beside(survey, year[0]))
-        year = [] if is_alone else year
+        # In a list, a year by itself may be that of a birth.
+        year = [] if is_alone and not survey.having("count") else year
     if year and not (week or month or day) and (beside := _periods_beside(survey, year[0])):
         return year + beside
     if not year and week:
@@ -116,14 +120,11 @@ def guess_date(survey: Survey) -> list[str]:
 
 
 def _date_of_the_rows(survey: Survey, dated: list[str]) -> str:
-    """In a table, a date that many rows share is that of their export or their version."""
-    first, *others = sorted(dated, key=survey.combinations, reverse=True)
+    """In a table, a date that several rows share is that of their export or their version."""
     labels = _labels(survey, dated)
-    is_finest = survey.combinations(first) >= 2 * survey.combinations(others[0])
-    if is_finest and survey.having("count", "tally"):
-        keys = [name for name in dated if survey.is_key(name, *labels)]
-        if keys == [first]:
-            return first
+    keys = [name for name in dated if survey.is_key(name, *labels)]
+    if len(keys) == 1 and survey.having("count", "tally") and survey.is_table(*keys, *labels):
+        return keys[0]
     raise ask("Which date should cases be counted by", "date", dated)
 
 

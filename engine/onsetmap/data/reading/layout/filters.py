@@ -119,8 +119,8 @@ def _matching(table: Table, name: str, values: tuple[str, ...]) -> Rows:
 
 def rate_rows(table: Table, unwanted: Rows) -> Rows:
     """The rows that a unit or indicator column marks as rates or percentages."""
-    rates = np.zeros(len(table), bool)
-    for name in table.names[:60]:
+    rates, names = np.zeros(len(table), bool), table.names[:60]
+    for name in names:
         describes = role_of(name) == "stream" or says(name, r"units?|display|\w*metric|statistic")
         if role_of(name) in ("complaint", "rate") or not (describes or role_of(name) is None):
             continue
@@ -131,6 +131,10 @@ def rate_rows(table: Table, unwanted: Rows) -> Rows:
         marked = column.where(names_a_rate)
         rates |= marked & ~unwanted
         if (rates | unwanted).all():
+            # Beside a column of cases and one of rates, the unit is that of the rates.
+            has_cases = any(says(own, "cases") and role_of(own) != "rate" for own in names)
+            if has_cases and "rate" in map(role_of, names):
+                return np.zeros_like(rates)
             row = int((marked & ~unwanted).argmax())
             raise InputError(
                 f"The values are percentages or rates, not counts: {quoted(name)} is "

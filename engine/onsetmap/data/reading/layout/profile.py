@@ -12,7 +12,7 @@ from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.label_kinds import Kind, kind_of
-from onsetmap.data.reading.parsing.numbers import is_mark, is_number
+from onsetmap.data.reading.parsing.numbers import is_mark, is_number, number
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
 from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
@@ -29,6 +29,11 @@ def ask(question: str, option: str, names: Iterable[str], more: str = "") -> Que
     names = list(names)
     message = f"{question}: {listing(map(quoted, names), 12)}? Set data.{option}.{more}"
     return Question(message, option, {name: name for name in names[:12]})
+
+
+def _is_remark(text: str) -> bool:
+    """A link or a sentence names no place and no disease, whatever words it holds."""
+    return "://" in text or text.count(" ") > 15
 
 
 class Survey:
@@ -49,6 +54,9 @@ class Survey:
         for part, numbers in _PARTS_OF_A_DATE.items() if role == "date" else ():
             if says(name, part) and {*self.sample(name).labels} <= {*map(str, numbers)}:
                 return part
+        is_text = role is None and self.share(name, _is_remark) > 0.2
+        if is_text and not (self.places and self.places.share_found(self.sample(name))):
+            return "remark"
         is_serial = role is None and says(name, "id") and len(self.table) > _SAMPLE / 3
         return "id" if is_serial and self.variety(name) == len(self.sample(name).codes) else role
 
@@ -100,6 +108,9 @@ class Survey:
     def having(self, *roles: str | None) -> list[str]:
         return [name for name in self.free if self.roles[name] in roles]
 
+    def has_counts(self) -> bool:
+        return bool(self.having("count", "tally") or self.options.count)
+
     def share(self, name: str, test: Callable[[str], object]) -> float:
         """Of the cells that hold something."""
         column = self.sample(name)
@@ -118,7 +129,8 @@ class Survey:
 
     def holds_counts(self, name: str) -> bool:
         """Numbers, or nothing but blanks and marks."""
-        return self.share(name, lambda text: not is_number(text)) < 0.3
+        is_a_label = all(map(is_total, self.sample(name).labels))
+        return not is_a_label and self.share(name, lambda text: not is_number(text)) < 0.3
 
     def kind(self, name: str) -> Kind | None:
         """What the column's values name, if that is plainly not places."""
@@ -127,6 +139,15 @@ class Survey:
     def has_fractions(self, name: str) -> bool:
         """Whether it holds measurements, rates or coordinates. 1.234 may be a whole number."""
         return self.share(name, _FRACTION.fullmatch) > 0.1
+
+    def is_fixed(self, name: str) -> bool:
+        """Whether it is one code throughout. A rare disease may well be 0 or 1 in every row."""
+        is_constant = len(self.table) > 30 and self.variety(name) == 1
+        return is_constant and self.sample(name)[0] not in ("", "0", "1")
+
+    def sum_of(self, name: str) -> float:
+        column = self.sample(name)
+        return float(column.frequencies() @ [number(text) or 0 for text in column.labels])
 
     def spells_days(self, name: str) -> bool:
         """Whether its numbers are dates like 20240304."""

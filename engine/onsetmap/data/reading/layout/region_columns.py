@@ -6,7 +6,12 @@ from onsetmap.data.reading.layout.place_choice import best_on_map
 from onsetmap.data.reading.layout.profile import EDGE_COLUMNS, Survey, ask
 from onsetmap.data.reading.maps import us_states
 from onsetmap.data.reading.maps.bundled import suggest_map
-from onsetmap.data.reading.maps.gazetteer import VERY_MANY, are_known_places, are_many_proper_names
+from onsetmap.data.reading.maps.gazetteer import (
+    MANY,
+    VERY_MANY,
+    are_known_places,
+    are_many_proper_names,
+)
 from onsetmap.data.reading.maps.region_matching import NOWHERE, names_a_kind_of_place
 from onsetmap.data.reading.parsing.label_kinds import Kind, count_unlike_things, kind_of
 from onsetmap.data.reading.parsing.report import Question, quoted, setting
@@ -22,6 +27,7 @@ from onsetmap.errors import InputError, listing
 
 _NEARLY_BLANK, _FULL = 0.5, 0.8
 _MOST_STATUSES = 8
+_CODE = "fips|geoid|zip|code|id"
 _DEGREES = re.compile(r"-?\d{1,3}[.,]\d{2,}")
 _OR_POINTS = " If the rows have coordinates, name them in data.latitude and data.longitude."
 
@@ -55,12 +61,12 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
     labels = [name for name in survey.having("region", "state") if name in places]
     if survey.is_key(*date):
         # With one row for each date, a column of places would hold only one.
-        labels = [name for name in labels if survey.variety(name) == 1]
+        labels = [n for n in labels if survey.variety(n) == 1 and survey.sample(n)[0] != "0"]
     if (0 < len(labels) < 3 and not on_map) or survey.having("count", "complaint", "id"):
         return []
     if any(not survey.holds_counts(name) for name in survey.having(None)):
-        # With one row for each date, text beside columns of places is only a remark.
-        is_plain = len(places) > 2 and survey.is_key(*date) and _are_plainly_places(places, "")
+        # Beside columns of places, text is a remark, or says what each row counts.
+        is_plain = len(places) > 2 and are_plainly_places(places, "", survey.is_key(*date))
         return numeric if is_plain and not survey.places else []
     if on_map & set(numeric) or not survey.places:
         return numeric if on_map or len(places) > 1 else []
@@ -76,15 +82,23 @@ def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
     kind = kind_of(names)
     if kind in ("diseases", "measures", "statuses"):
         return kind
-    is_plain = _are_plainly_places(names, "")
+    is_plain = are_plainly_places(names, "")
     sampled = [name for name in names if name in survey.free]
-    if not is_plain and len({*map(survey.has_fractions, sampled)}) > 1:
+    if not is_plain and len({survey.has_fractions(n) or survey.is_fixed(n) for n in sampled}) > 1:
         return "measures"
     if count_unlike_things(names) and (
         not is_plain or 4 * sum(bool(tally_words(name)) for name in names) > len(names)
     ):
         return "measures"
     parts = [name for name in names if not is_total(name)]
+    odd = {name: "*" for name in parts if tally_words(name) and name not in survey.options.exclude}
+    if odd and count_unlike_things(names):
+        message = (
+            f"These are read as regions, but are headed as other figures: "
+            f"{listing(map(quoted, odd))}. {setting('exclude', odd)} leaves them out."
+        )
+        answers = {"Leave them out": survey.options.exclude | odd}
+        survey.report.doubt(Question(message, "exclude", answers))
     message = (
         f"The headings {listing(map(quoted, parts))} are read as regions, but "
         f"{_doubt_about(kind)}. If they are places, give their map, or set data.layout = "
@@ -104,13 +118,13 @@ def _doubt_unless_places(
     survey: Survey, labels: list[str], heading: str, question: Question
 ) -> None:
     """Names that merely look like places are judged later, by whether their counts do too."""
-    if not _are_plainly_places(labels, heading):
+    if not are_plainly_places(labels, heading):
         survey.report.doubt(question)
-    elif len(labels) < VERY_MANY and not _are_plainly_places(labels, heading, by_form=False):
+    elif len(labels) < VERY_MANY and not are_plainly_places(labels, heading, by_form=False):
         survey.report.unproven_places = question
 
 
-def _are_plainly_places(labels: list[str], heading: str, by_form: bool = True) -> bool:
+def are_plainly_places(labels: list[str], heading: str, by_form: bool = True) -> bool:
     """Whether most say what kind of place they are, are known places, or have such names' form."""
     labels = [text for text in labels if not is_total(text) and not is_unknown(text)]
     if not count_unlike_things(labels):
@@ -165,13 +179,21 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
             f"{quoted(state)} holds states, and the map is of counties. Use the map us-states, or "
             "export a column of counties."
         )
-    named = [name for name in named if name != state]
+    named = [n for n in named if n != state and not _counts_one_place(survey, n, date)]
     texts = _unnamed_labels(survey, date)
     if named:
         best = _among_the_named(survey, named, texts, date)
-        return [best, *_places_within(survey, best, texts, date)]
+        # Smaller places may be unique only within their area.
+        within = [
+            name
+            for name in _dividing(survey, [best], texts, date)
+            if survey.combinations(name) > survey.combinations(best)
+            and are_plainly_places(survey.sample(name).labels, name, by_form=False)
+            and not survey.is_key(*date, best, *survey.having("stream", "stratum"))
+        ]
+        return [best, *within[:1]]
     if not survey.places and (keys := _completing_keys(survey, date)) and {*texts} <= {*keys}:
-        places = [n for n in keys if _are_plainly_places(survey.sample(n).labels, n)]
+        places = [n for n in keys if are_plainly_places(survey.sample(n).labels, n)]
         return [_on_trust(survey, min(places or keys, key=survey.is_numeric))]
     is_plain = len(texts) == 1 and not survey.having("stream")
     if is_plain or (not any(survey.table.headings) and len(survey.free) > 1):
@@ -184,8 +206,18 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
         likely_first = dict.fromkeys(likely or survey.table.names)
         decimals = [n for n in survey.free if survey.share(n, _DEGREES.fullmatch) > 0.7]
         more = _OR_POINTS if survey.places and len(decimals) > 1 else ""
-        raise ask("Which column holds the regions", "region", likely_first, more)
+        more = more if survey.places else " With data.region = '', all rows make one series."
+        question = ask("Which column holds the regions", "region", likely_first, more)
+        question.answers |= {} if survey.places else {"None of them": ""}
+        raise question
     return []
+
+
+def _counts_one_place(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
+    """True of `Lake County recoveries` in a table with one row for each date."""
+    is_series = len(survey.table) > 20 and survey.is_key(*date) and survey.has_counts()
+    is_figure = survey.is_numeric(name) and survey.variety(name) > 1 and not says(name, _CODE)
+    return is_series and is_figure and len(words(name).split()) > 2 and not survey.places
 
 
 def _unnamed_labels(survey: Survey, date: tuple[str, ...]) -> list[str]:
@@ -195,24 +227,20 @@ def _unnamed_labels(survey: Survey, date: tuple[str, ...]) -> list[str]:
     return [
         name
         for name in survey.having(None)
-        if survey.variety(name) > 1
-        and not survey.holds_counts(name)
+        if not survey.holds_counts(name)
         and survey.share(name, lambda text: text.endswith("%")) < 0.5
         and survey.filled(name) >= _NEARLY_BLANK
-        and not (survey.kind(name) or _names_each_row(survey, name, date))
+        and len(survey.table.stated(name)) > 1
+        and not (survey.kind(name) or _names_cases(survey, name, date))
         and (
             not (
-                _may_be_statuses(survey, name)
+                # Many languages have one word for a case's state and a country's.
+                (names_a_status(name) and survey.variety(name) <= _MOST_STATUSES)
                 or any(survey.follows_from(name, *own) for own in settling)
             )
-            or _are_plainly_places(survey.sample(name).labels, name, by_form=False)
+            or are_plainly_places(survey.sample(name).labels, name, by_form=False)
         )
     ]
-
-
-def _may_be_statuses(survey: Survey, name: str) -> bool:
-    """Many languages have one word for a case's state and a country's. A case has few states."""
-    return names_a_status(name) and survey.variety(name) <= _MOST_STATUSES
 
 
 def disease_columns(survey: Survey) -> list[str]:
@@ -229,7 +257,8 @@ def _completing_keys(survey: Survey, date: tuple[str, ...]) -> list[str]:
     return [
         name
         for name in survey.having(None, "id", "other")
-        if survey.combinations(name) < 1.5 * survey.rows_for_each(*keys)
+        if len(survey.table.stated(name)) > 1
+        and survey.combinations(name) < 1.5 * survey.rows_for_each(*keys)
         and survey.is_key(*keys, name)
         and not (survey.kind(name) or survey.has_fractions(name) or names_a_status(name))
     ]
@@ -240,40 +269,36 @@ def _finest_places(survey: Survey, texts: list[str], date: tuple[str, ...]) -> s
     for name in texts:
         is_tested = not date or survey.rows_for_each(name) >= 2
         settles = is_tested and survey.combinations(*texts) == survey.combinations(name)
-        if settles and _are_plainly_places(survey.sample(name).labels, name):
+        if settles and are_plainly_places(survey.sample(name).labels, name):
             return name
     return None
 
 
-def _names_each_row(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
-    """Places come again on other dates, and the ids of cases do not."""
-    if not date or survey.variety(name) <= max(0.8 * len(survey.sample(name).codes), 20):
+def _names_cases(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
+    """Places come again on other dates. Ids do not, unless each province numbers its own cases."""
+    if not date or survey.variety(date[-1]) == 1:
         return False
-    return survey.variety(date[-1]) > 1 and len(survey.table.column(name).texts) > 0.8 * len(
-        survey.table
-    )
+    rows = survey.rows_for_each(name)
+    if says(name, "id|no|number") and survey.combinations(name) > 200:
+        return rows < 3 and not survey.having("count")
+    return not survey.roles[name] and survey.variety(name) > 20 and rows < 1.25
 
 
 def _among_the_named(
     survey: Survey, named: list[str], texts: list[str], date: tuple[str, ...]
 ) -> str:
     """A heading is not enough: the column must be filled in, vary, and hold nothing else."""
-    # Each province may number its own cases, so that a number comes again a few times.
-    ids = [
-        name
-        for name in named
-        if date and says(name, "id|no|number") and survey.combinations(name) > 200
-        if survey.rows_for_each(name) < 3 and not survey.having("count")
-    ]
-    named = [name for name in named if name not in ids] or named
+    sizes = [name for name in named if says(name, "area") and survey.has_fractions(name)]
+    named = [n for n in named if n not in sizes and not _names_cases(survey, n, date)] or named
     sound = [n for n in named if survey.filled(n) >= _NEARLY_BLANK and not _other_kind(survey, n)]
     varying = [name for name in sound if survey.variety(name) > 1]
     full = [name for name in texts if survey.filled(name) >= _FULL]
-    keys = _finer_keys(survey, sound, full, date)
+    keys = _dividing(survey, sound, full, date)
+    keys = [n for n in keys if survey.combinations(n, *sound) < 1.1 * survey.combinations(n)]
     if not survey.places and (rivals := keys if sound else full):
         return _in_place_of(survey, named, rivals, is_nested=bool(varying))
     named = varying or sound or [n for n in named if any(survey.sample(n).labels)] or named
-    codes = [n for n in named if survey.roles[n] == "region" and says(n, "fips|geoid|zip|code|id")]
+    codes = [n for n in named if survey.roles[n] == "region" and says(n, _CODE)]
     # A code is preferred to a name, but not a wider area's code to a finer area's name.
     most = max(map(survey.variety, named))
     codes = [name for name in codes if survey.variety(name) >= 0.5 * most]
@@ -282,7 +307,9 @@ def _among_the_named(
     if len(survey.having("region", "state")) > 1:
         _note_the_choice(survey, best)
     finer = [name for name in full if survey.variety(name) > 2 and not varying]
-    if not survey.places and _other_kind(survey, best):
+    # A list's area of 1, 2 or 3 is as likely to be town or country.
+    is_coded = varying and {*survey.table.stated(best)} <= {*"0123"} and not survey.has_counts()
+    if not survey.places and (_other_kind(survey, best) or (is_coded and words(best) != "region")):
         _on_trust(survey, best)
     elif not survey.places and finer:
         message = (
@@ -295,42 +322,20 @@ def _among_the_named(
     return best
 
 
-def _places_within(survey: Survey, area: str, texts: list[str], date: tuple[str, ...]) -> list[str]:
-    """A column of smaller places that tells a table's rows apart only together with their area."""
-    is_table = survey.having("count", "tally") or survey.options.count or not date
-    keys = [*date, area, *survey.having("stream", "stratum")]
-    if survey.places or survey.options.duplicates or not is_table or survey.is_key(*keys):
-        return []
-    return [
-        name
-        for name in texts
-        if survey.is_key(*keys, name)
-        and survey.combinations(name) > survey.combinations(area)
-        and _are_plainly_places(survey.sample(name).labels, name, by_form=False)
-    ][:1]
-
-
-def _finer_keys(
-    survey: Survey, named: list[str], texts: list[str], date: tuple[str, ...]
+def _dividing(
+    survey: Survey, areas: list[str], texts: list[str], date: tuple[str, ...]
 ) -> list[str]:
-    """The columns that divide a table's named regions, if those have several rows for a date."""
-    is_table = survey.having("count", "tally") or survey.options.count or not date
-    if not (is_table and named and texts) or survey.options.duplicates:
+    """The columns that tell a table's rows apart, where its areas have several for a date."""
+    keys = [*date, *areas, *survey.having("stream", "stratum")]
+    is_crowded = (survey.has_counts() or not date) and areas and survey.rows_for_each(*keys) > 1
+    if survey.places or survey.options.duplicates or not is_crowded:
         return []
-    others = [*date, *survey.having("stream", "stratum")]
-    if survey.rows_for_each(*others, *named) == 1:
-        return []
-    return [
-        name
-        for name in texts
-        if survey.rows_for_each(*others, name) < 1.01
-        and survey.combinations(name, *named) < 1.1 * survey.combinations(name)
-    ]
+    return [name for name in texts if survey.is_key(*keys, name)]
 
 
 def _in_place_of(survey: Survey, named: list[str], rivals: list[str], is_nested: bool) -> str:
     """The column to use where those with a place's heading will not do."""
-    places = [n for n in rivals if _are_plainly_places(survey.sample(n).labels, n)] or rivals
+    places = [n for n in rivals if are_plainly_places(survey.sample(n).labels, n)] or rivals
     cause = (
         f"{quoted(named[0])} has several rows for a date"
         if is_nested
@@ -364,7 +369,10 @@ def _on_trust(survey: Survey, name: str) -> str:
     """Take a column that no heading or map vouches for, and ask unless its values do."""
     labels = survey.sample(name).labels
     _note_the_choice(survey, name)
-    if survey.places:
+    # Only a place has coordinates of its own, and few other things come in dozens of populations.
+    facts = survey.having("latitude", *["population"] * (len(labels) >= MANY))
+    is_located = any(survey.variety(n) > 1 and survey.follows_from(n, name) for n in facts)
+    if survey.places or (is_located and not survey.kind(name)):
         return name
     message = (
         f"Regions are taken from {quoted(name)} ({listing(map(quoted, labels), 4)}), but "

@@ -121,10 +121,7 @@ def _set_aside_notes(records: Records) -> None:
     if records.value is None:
         return
     if records.columns.layout == "long" and records.columns.region:
-        empty = [
-            column.codes == column.texts.index("").as_py()
-            for column in (records.where, records.value)
-        ]
+        empty = [own.codes == own.texts.index("").as_py() for own in (records.where, records.value)]
         records.set_aside(empty[0] & empty[1], NOTE_ROWS)
     if records.columns.layout != "dates-across":
         return

@@ -1,7 +1,6 @@
 """Count columns that are headed by groups, delays or years, turned into rows."""
 
 import re
-from functools import partial
 
 import numpy as np
 
@@ -26,11 +25,7 @@ from onsetmap.errors import InputError, listing
 
 GROUP, DELAY = "group", "delay"
 
-_ACROSS: dict[Kind | None, Across] = {
-    "sexes": "groups",
-    "ages": "groups",
-    "delays": "delays",
-}
+_ACROSS: dict[Kind | None, Across] = {"sexes": "groups", "ages": "groups", "delays": "delays"}
 # A column for each year of age makes about as many as any of these tables has.
 _WIDEST = 250
 _YEARS = re.compile(r"(19|2[05])\d\d( ?[-–/] ?\d{2,4})?|^\d\d[-–/]\d\d$")
@@ -100,13 +95,14 @@ def _guess(survey: Survey, counts: list[str]) -> Across | None:
     parts = [name for name in counts if not names_a_count(name) and not is_total(name)]
     if len(parts) < 2:
         return None
+    others = [name for name in survey.free if name not in counts]
     if all(map(_year_in, parts)) and len({_YEARS.sub("", name) for name in parts}) == 1:
-        return "years" if _within_a_year(survey, counts) else None
+        return "years" if any(_is_within_a_year(survey, n) for n in others) else None
     across = "delays" if _is_triangle(survey.table, parts) else _ACROSS.get(kind_of(parts))
     if across is None or survey.having("id") or not _are_parts_of_one_count(survey, counts, parts):
         return None
     has_dates = survey.having("date", "week", "month", "year") or any(
-        survey.share(name, spelled) > 0.5 for name in survey.free if name not in counts
+        survey.share(name, spelled) > 0.5 for name in others
     )
     # Beside a column that is plainly the count, the others are only details of it.
     return across if has_dates and not any(map(names_a_count, counts)) else None
@@ -142,21 +138,14 @@ def _is_triangle(table: Table, names: list[str]) -> bool:
     return bool((np.diff(filled, axis=0) <= 0).all() and (np.diff(filled.sum(axis=1)) < 0).all())
 
 
-def _within_a_year(survey: Survey, counts: list[str]) -> str | None:
-    """The column of weeks or months that have no year of their own."""
+def _is_within_a_year(survey: Survey, name: str) -> bool:
+    """Whether the column holds weeks or months that have no year of their own."""
 
-    def lacks_a_year(text: str, is_named: bool) -> bool:
-        found = spelled(text, "week" if is_named else None)
+    def lacks_a_year(text: str) -> bool:
+        found = spelled(text, "week" if survey.roles[name] in ("week", "month") else None)
         return found is not None and found.year is None and found.kind != "either"
 
-    for name in survey.free:
-        is_named = survey.roles[name] in ("week", "month")
-        if (
-            name not in counts
-            and survey.share(name, partial(lacks_a_year, is_named=is_named)) > 0.8
-        ):
-            return name
-    return None
+    return survey.share(name, lacks_a_year) > 0.8
 
 
 def _still_to_come(years: Column, cells: Column) -> np.ndarray:

@@ -16,7 +16,7 @@ _COMPASS = (
 _AREAS = r"zon[ea]s?|(sub)?division|governorate|oblast|village|territor\w+"
 # Hepatitis and influenza are lettered in every language.
 _LETTERED = re.compile(r"(?<![A-Za-z.-])[ABC](?![A-Za-z.-])")
-_MANY, VERY_MANY = 12, 40
+MANY, VERY_MANY = 12, 40
 
 
 def are_known_places(labels: list[str], heading: str) -> bool:
@@ -35,7 +35,7 @@ def are_many_proper_names(labels: list[str]) -> bool:
     labels = labels[:300]
     tests = (names_a_disease, _LETTERED.search, tally_words, verdict_of, names_an_outcome)
     others = sum(any(test(label) for test in tests) for label in labels)
-    if len(labels) < _MANY or 25 * others > len(labels):
+    if len(labels) < MANY or 25 * others > len(labels):
         return False
     uses = Counter(word for label in labels for word in {*words(label).split()})
     names = [

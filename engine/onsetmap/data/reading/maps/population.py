@@ -43,7 +43,9 @@ def read_population(
     A year's figure stands for 1 July, and days between are interpolated, as SaTScan does.
     """
     with about(file.name):
-        rows = _rows(file.table(), places, decimal, is_satscan(file.source), report, variables)
+        may_repeat = is_satscan(file.source)
+        rows, table, strata = _listed(file.table(), places, decimal, may_repeat, report, variables)
+        rows = rows if may_repeat else _without_repeats(rows, table, strata, places)
     census = rows.groupby(["day", "region"])["people"].sum(skipna=False).unstack()
     census = census.reindex(columns=range(len(places.codes)))
     if unknown := [places.names[region] for region in np.flatnonzero(census.isna().all()).tolist()]:
@@ -160,25 +162,18 @@ def _listed(
     return pd.concat(parts), table, strata
 
 
-def _rows(
-    table: Table,
-    places: Places,
-    decimal: str | None,
-    may_repeat: bool,
-    report: Report,
-    variables: Collection[str],
+def _without_repeats(
+    rows: pd.DataFrame, table: Table, strata: list[str], places: Places
 ) -> pd.DataFrame:
-    rows, table, strata = _listed(table, places, decimal, may_repeat, report, variables)
-    if not may_repeat:
-        rows = _each_person_once(rows, {name: table.column(name) for name in strata})
-        keys = [table.column(name).codes[rows.index] for name in strata]
-        repeats = pd.MultiIndex.from_arrays([rows["region"], rows["day"], *keys]).duplicated()
-        if repeats.any():
-            row, region = rows.index[repeats][0], rows["region"][repeats].iloc[0]
-            raise InputError(
-                f"Row {table.rows[row]} gives {quoted(places.names[region])} a second "
-                "population. Keep one row for each region, or for each region and year."
-            )
+    rows = _each_person_once(rows, {name: table.column(name) for name in strata})
+    keys = [table.column(name).codes[rows.index] for name in strata]
+    repeats = pd.MultiIndex.from_arrays([rows["region"], rows["day"], *keys]).duplicated()
+    if repeats.any():
+        row, region = rows.index[repeats][0], rows["region"][repeats].iloc[0]
+        raise InputError(
+            f"Row {table.rows[row]} gives {quoted(places.names[region])} a second population. "
+            "Keep one row for each region, or for each region and year."
+        )
     return rows
 
 
