@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from onsetmap import detect
+from onsetmap.alarms.rules import COUNT_RULE
 from onsetmap.api import detection
 from onsetmap.data.known_outbreaks import KnownOutbreak
 from onsetmap.data.updating.extending import extended
@@ -107,6 +108,21 @@ def test_a_part_from_other_inputs_is_fitted_again(jobs, fits, monkeypatch):
     jobs.work_once()
     assert [stream for stream, _ in fits] == ["s0", "s1", "s1", "s2"]
     assert store.runs.get(run.id).state == "done"
+
+
+def test_a_rule_that_is_saved_during_a_run_holds_for_every_part_and_refits_none(jobs, fits):
+    store = jobs.store
+    jobs.watch(store.datasets.add(DATA), RunRequest("ears"))
+
+    def save_and_help():
+        store.policies.set_disease(1, None, min_cases=1, within=1)
+        help_once(store)
+
+    fits.hooks["s0"] = save_and_help
+    jobs.work_once()
+    assert [stream for stream, _ in fits] == ["s0", "s1", "s2"]
+    counted = {each.stream for each in store.alarms.all(1) if each.rule.startswith(COUNT_RULE)}
+    assert counted == {"s0", "s1", "s2"}
 
 
 def test_a_part_that_fails_fails_its_run(jobs, fits):

@@ -97,18 +97,24 @@ class Shared:
 
     def for_the_owner(self, streams: Sequence[str], progress: Progress) -> bytes:
         fitted = self.fit(streams, progress)
-        notes = [self._basis, [each[1:4] for each in fitted.values()]]
+        notes = [self._basis, repr(self._record), [each[1:4] for each in fitted.values()]]
         parts = {part_name(stream): bundled(each.changes) for stream, each in fitted.items()}
         return bundled({MAIN: json.dumps(notes).encode(), **parts})
 
     def from_a_helper(self, streams: Sequence[str], content: bytes) -> dict[str, Fitted] | None:
         """None if it began from other inputs: an outbreak may just have been marked."""
         parts = unbundled(content)
-        basis, notes = json.loads(bytes(parts[MAIN])) if len(parts) > 1 else (None, [])
+        basis, record, notes = json.loads(bytes(parts[MAIN])) if content else ("", "", [])
         if basis != self._basis:
             return None
-        named = zip(streams, notes, strict=True)
-        return {s: Fitted(unbundled(parts[part_name(s)]), *note) for s, note in named}
+        # A rule may have been saved meanwhile, which changes no score.
+        is_unsure = record != repr(self._record)
+        return {
+            stream: Fitted(
+                unbundled(parts[part_name(stream)]), scored, sound, eventful or is_unsure
+            )
+            for stream, (scored, sound, eventful) in zip(streams, notes, strict=True)
+        }
 
     def finish(self, fitted: dict[str, Fitted], worker: str, started: float) -> None:
         store, run, streams = self._store, self.inputs.run, self.data.counts.streams
@@ -195,7 +201,7 @@ class Shared:
         previous, marked = self.inputs.previous, [*map(asdict, self.data.known_outbreaks)]
         stored = self._next.after and self._next.after.base_id, self._next.reference_id
         made = self.provenance, previous and previous.provenance
-        return repr((made, marked, stored, self._record))
+        return repr((made, marked, stored))
 
 
 def run_in_parts(store: Store, inputs: Inputs, worker: str, progress: Progress) -> None:
