@@ -40,3 +40,14 @@ def test_a_status_is_answered_and_its_next_new_value_too(jobs, dashboard, page):
     (record,) = jobs.store.datasets.all()
     assert np.sum(jobs.store.datasets.load(record.snapshot_id).counts.values) == 92
     assert jobs.store.datasets.read_options(record.id).exclude == {"classification": ("X", "Q")}
+
+
+def test_a_list_with_no_regions_becomes_one_series_in_a_click(dashboard, page):
+    rows = [f"{day(at % 20)},Xal{at % 3},Yor{at % 7}" for at in range(60)]
+    text = "\n".join(["onset,kex,lum", *rows])
+    page.goto(f"{dashboard}/data")
+    upload = {"name": "cases.csv", "mimeType": "text/plain", "buffer": text.encode()}
+    page.locator("#data-table input[type=file]").set_input_files(upload)
+    preview = page.locator("#data-preview")
+    preview.get_by_role("button", name="None of them").click()
+    expect(preview.locator(".stat").first).to_contain_text("60of 60 read")
