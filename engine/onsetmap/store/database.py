@@ -4,6 +4,7 @@ import os
 import sqlite3
 import time
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -50,6 +51,7 @@ def connect(url: str | None = None) -> sa.Engine:
         engine = sa.create_engine(
             address, hide_parameters=True, pool_pre_ping=True, connect_args={"connect_timeout": 10}
         )
+        sa.event.listen(engine, "before_cursor_execute", _choose_format, named=True)
     sa.event.listen(engine, "handle_error", _explain)
     return engine
 
@@ -83,6 +85,14 @@ def _private_home() -> Path:
             f"Cannot make the folder {home}: {error.strerror}. Set ONSETMAP_HOME to another."
         ) from error
     return home
+
+
+def _choose_format(cursor: Any, context: Any, **_others: object) -> None:
+    """PostgreSQL sends bytes as hexadecimal text, unless a query has the option `in_binary`."""
+    if context.execution_options.get("in_binary"):
+        from psycopg.pq import Format
+
+        cursor.format = Format.BINARY
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:

@@ -30,6 +30,6 @@ def read_whole(
     first = sa.select(sa.literal(0).label("position"), column).where(which)
     rest = sa.select(pieces.c.id, pieces.c.content).join(table, pieces.c[table.name] == key)
     # One statement sees one instant. The pieces are sorted here, to spare the database the work.
-    query = sa.union_all(first, rest.where(which)).execution_options(yield_per=1)
+    query = sa.union_all(first, rest.where(which)).execution_options(yield_per=1, in_binary=True)
     found = {position: piece for position, piece in connection.execute(query)}  # noqa: C416
     return None if found.get(0) is None else b"".join(found[at] for at in sorted(found))
