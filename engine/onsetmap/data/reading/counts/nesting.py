@@ -51,7 +51,8 @@ def flag_subtotals(
     others = in_file_order[~np.isin(in_file_order, [*found])]
     for whole, parts in find_subtotals(cases[:, others]):
         found[others[whole]] = others[parts].tolist()
-    if not found:
+    is_level = not found
+    if not (found := found or _upper_level(cases)):
         return
     (whole, own), *more = found.items()
     is_whole = len(own) == len(codes) - 1
@@ -64,6 +65,15 @@ def flag_subtotals(
         f"{'every case is' if is_whole else 'those cases are'} counted twice: leave it out "
         "with data.exclude."
     )
+    outside = {*np.flatnonzero(cases.any(axis=0))} - {whole, *own}
+    if is_level:
+        message = (
+            f"{listing((quoted(names[at]) for at in found), 200)} add up to the other regions. If "
+            "they are subtotals, every case is counted twice: leave them out with data.exclude."
+        )
+    elif not more and 0 < 4 * len(outside) < len(own):
+        strays = listing(quoted(names[at]) for at in sorted(outside))
+        message += f" It does not include {strays}: leave out any of those that is no place."
     name, own_rows = records.columns.region, records.live & np.isin(region, [*found])
     if records.columns.layout == "regions-across":
         positions = np.unique(np.flatnonzero(own_rows) // len(records.table))
@@ -78,6 +88,19 @@ def flag_subtotals(
         report.warnings.append(message)
         return
     report.doubt(Question(message, "exclude", {"Leave them out": unwanted}))
+
+
+def _upper_level(cases: ByRegion) -> dict[int, list[int]]:
+    """The largest regions, if together they follow the rest far more closely than chance allows."""
+    order = np.argsort(-cases.sum(axis=0))
+    size = int(np.abs(cases.sum(axis=0)[order].cumsum() - cases.sum() / 2).argmin()) + 1
+    upper, rest = cases[:, order[:size]].sum(axis=1), cases[:, order[size:]].sum(axis=1)
+    is_close = ((upper - rest) ** 2).sum() < 0.1 * cases.sum() and len(np.unique(rest)) > 12
+    return (
+        dict.fromkeys(order[:size], order[size:].tolist())
+        if is_close and 2 < 2 * size < len(order)
+        else {}
+    )
 
 
 def _nation(cases: ByRegion, names: Sequence[str]) -> dict[int, list[int]]:

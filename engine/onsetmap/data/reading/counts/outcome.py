@@ -27,6 +27,10 @@ from onsetmap.errors import InputError, listing
 Index = Int[np.ndarray, "record"]
 
 _UNPLACED = (UNKNOWN_REGION, OFF_THE_MAP, NO_STREAM)
+_SPOILT_SUMS = (
+    "A sum is missing when any of its parts is. Say what a blank or an absent row means with "
+    "data.blanks, data.absent_rows or data.absent_dates."
+)
 _LOSSES = (*_UNPLACED, NO_DATE, ADDED_IN_A_GAP, PARTS_MISSING)
 _FEWEST_CASES = 10
 # A missing part spoils a whole sum, so a few blanks can hold most of a small file's cases.
@@ -109,17 +113,19 @@ def check_outcome(
     # Totals that skip weekends lose three days in seven, and summing to weeks loses none.
     is_large = total > usable / 2 or lost.get(ADDED_IN_A_GAP, 0) > usable / 4
     is_large &= total >= _FEWEST_CASES
-    if is_large or (is_empty and total and not continuing):
+    is_refused = is_large or (is_empty and total and not continuing)
+    # A few blanks can void large sums, which their number does not show.
+    if is_refused or lost.get(PARTS_MISSING, 0) > usable / 10:
         amount = (
             "No case can be used" if is_empty else f"{total / usable:.0%} of the cases are lost"
         )
         causes = "; ".join(f"{cases:,} {reason}" for reason, cases in lost.items())
         summary = f"{amount} ({causes})."
-        if is_empty or not continuing:
+        if is_refused and (is_empty or not continuing):
             raise _remedy(
                 summary, max(lost, key=lost.__getitem__), records, period, options, report
             )
-        report.warnings.append(summary)
+        report.warnings.append(summary if is_refused else f"{summary} {_SPOILT_SUMS}")
     if options.region is None and not continuing:
         _require_spread(records, region, places)
 
@@ -180,8 +186,7 @@ def _remedy(
             offer.choices if offer else None,
         )
     return Question(
-        f"{summary} A sum is missing when any of its parts is. Say what a blank or an absent row "
-        "means with data.blanks, data.absent_rows or data.absent_dates.",
+        f"{summary} {_SPOILT_SUMS}",
         "absent_dates",
         {"A date with no rows had no cases": "zero", "Keep them missing": "missing"},
         {"A blank is zero": ("blanks", "zero")},

@@ -33,7 +33,7 @@ EPOCH = dt.date(1970, 1, 1)
 
 _ZONED = r"(?i):\d\d(\.\d+)? ?(z|utc|gmt|[+-]\d\d:?(\d\d)?)$"
 _IN_UTC = r"(?i):\d\d(\.\d+)? ?(z|utc|gmt|\+00:?(00)?)$"
-_MOST_DATES = 200_000
+_MOST_DATES, _MOST_OFFERED = 200_000, 12
 
 
 class Dates(NamedTuple):
@@ -58,7 +58,9 @@ def read_dates(
     if hint is None and options.year is None and _are_excel_months(labels):
         hint = "month"
     parsed = [spelled(text, hint) for text in labels] + [None] * (len(column.texts) - len(labels))
-    _set_aside_undated(records, column, np.array([bool(found) for found in parsed]), report)
+    _set_aside_undated(
+        records, column, np.array([bool(found) for found in parsed]), options, report
+    )
     note_fallbacks(records, report)
     parsed = in_common_era(parsed, labels, options, report)
     column, parsed = with_week_years(records, column, parsed, stored_end, options, report)
@@ -74,7 +76,9 @@ def read_dates(
         if days[label] == NO_DAY and written == "week" and found.first in (0, 53):
             _set_aside_odd_week(records, column.codes == label, label, conventions)
         elif days[label] == NO_DAY:
-            raise InputError(f"{conventions.cite(label)} is not in the calendar. Correct the date.")
+            cause = f"{conventions.cite(label)} is not in the calendar. Correct the date."
+            wrong = np.flatnonzero(records.live & (days[column.codes] == NO_DAY))
+            raise _without_those(records, wrong, cause, options)
     return Dates(days[column.codes], written, has_times)
 
 
@@ -118,6 +122,21 @@ def _conventions(
 def _days(parsed: list[Spelled | None], conventions: Conventions) -> Int[np.ndarray, "label"]:
     dates = (found and conventions.date(label, found) for label, found in enumerate(parsed))
     return np.array([(date - EPOCH).days if date else NO_DAY for date in dates], np.int32)
+
+
+def _without_those(
+    records: Records, wrong: Int[np.ndarray, "some"], cause: str, options: ReadOptions
+) -> InputError:
+    """Offers to leave out the rows with these dates, if a few labels of one column name them."""
+    columns, when = records.columns, records.when
+    labels = when.texts.take(np.unique(when.codes[wrong])).to_pylist()
+    is_one_column = len((*columns.date, *columns.date_fallback)) == 1
+    if not is_one_column or columns.layout == "dates-across" or len(labels) > _MOST_OFFERED:
+        return InputError(f"{cause} Or leave the row out with data.exclude.")
+    unwanted = options.adding("exclude", columns.date[0], labels)
+    rows = len(np.unique(records.source[wrong]))
+    message = f"{cause} Or do without {plural(rows, 'row')}: {setting('exclude', unwanted)}."
+    return Question(message, "exclude", {"Leave those rows out": unwanted})
 
 
 def _set_aside_odd_week(
@@ -190,7 +209,11 @@ def _without_times(column: Column, options: ReadOptions, report: Report) -> Colu
 
 
 def _set_aside_undated(
-    records: Records, column: Column, readable: Bool[np.ndarray, "label"], report: Report
+    records: Records,
+    column: Column,
+    readable: Bool[np.ndarray, "label"],
+    options: ReadOptions,
+    report: Report,
 ) -> None:
     dated = readable[column.codes]
     undated = np.flatnonzero(records.live & ~dated)
@@ -234,10 +257,11 @@ def _set_aside_undated(
     records.set_aside(undated[total], TOTAL_ROWS)
     records.set_aside(undated[note], NOTE_ROWS)
     if len(wrong := undated[~(total | note | blank)]):
-        raise InputError(
+        cause = (
             f"{records.place_of(wrong[0])}: {quoted(records.when[wrong[0]])} is not a date. "
-            "Write it like 2024-03-04, or leave the row out with data.exclude."
+            "Write it like 2024-03-04."
         )
+        raise _without_those(records, wrong, cause, options)
     if len(lost := undated[blank & ~total & ~note]):
         offer = fallback_question(records, lost)
         if records.value is not None and len(lost) > 0.3 * records.live.sum():

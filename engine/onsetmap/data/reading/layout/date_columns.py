@@ -59,7 +59,11 @@ def _dated(survey: Survey) -> list[str]:
             if mentions_a_tally(name) and survey.share(name, _is_small_number) > 0:
                 return False
             hint = period_hint(name)
-            return survey.share(name, lambda t: (found := spelled(t, hint)) and found.year) > 0.5
+            # A key for sorting, such as 20170000, has a year but no month.
+            return (
+                survey.share(name, lambda t: (own := spelled(t, hint)) and own.year and own.first)
+                > 0.5
+            )
         if survey.share(name, season_start) > 0.9:
             return False
         return survey.roles[name] != "other" and survey.share(name, looks_like_date) > 0.5

@@ -10,7 +10,6 @@ import pandas as pd
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.date_formats import spelled
 from onsetmap.data.reading.parsing.label_kinds import Kind, kind_of
 from onsetmap.data.reading.parsing.numbers import is_mark, is_number, number
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
@@ -21,6 +20,7 @@ from onsetmap.errors import listing
 _SAMPLE, _FEW_KINDS, _ROWS_COMPARED = 300, 5, 20_000
 _PARTS_OF_A_DATE = {"year": range(1800, 2700), "month": range(1, 13), "week": range(1, 54)}
 _FRACTION = re.compile(r"-?(0[.,]\d*[1-9]\d*|\d+[.,](?!0+$|0{6}|9{6})(\d\d?|\d{4,}))")
+_DATE_IN_DIGITS = re.compile(r"(19|20)\d\d(\d{4}|[0-4]\d|5[0-3])")
 # Labels stand at the edges of a wide table, so its middle is not searched for them.
 EDGE_COLUMNS = 60
 
@@ -150,10 +150,13 @@ class Survey:
         return float(column.frequencies() @ [number(text) or 0 for text in column.labels])
 
     def spells_days(self, name: str) -> bool:
-        """Whether its numbers are dates like 20240304."""
-        return (
-            self.share(name, lambda t: len(t) == 8 and t[:2] in ("19", "20") and spelled(t)) > 0.9
-        )
+        """Whether its numbers are dates like 20240304, or months or weeks like 202403."""
+        return self.share(name, _DATE_IN_DIGITS.fullmatch) > 0.9
+
+    def is_serial(self, name: str) -> bool:
+        """Whether it rises by one from each row to the next, for longer than any count would."""
+        cells = self.table.cells[self.table.position[name]][:50].to_pylist()
+        return len(cells) > 10 and bool((np.diff([number(cell) or 0 for cell in cells]) == 1).all())
 
     def filled(self, name: str) -> float:
         return 1 - float(self.sample(name).where(is_unknown).mean())

@@ -1,6 +1,7 @@
 """Which columns hold the regions."""
 
 import re
+from collections import Counter
 
 from onsetmap.data.reading.layout.place_choice import best_on_map
 from onsetmap.data.reading.layout.profile import EDGE_COLUMNS, Survey, ask
@@ -46,8 +47,7 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
         for name in names
         if survey.table.heading(name)
         and (name in on_map or survey.roles[name] not in spare)
-        and (name not in survey.free or survey.holds_counts(name))
-        and (name not in survey.free or not survey.spells_days(name))
+        and (name not in survey.free or _holds_figures(survey, name))
     ]
     if required or len(on_map & set(numeric)) > 1:
         return numeric
@@ -75,9 +75,19 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
     return numeric if is_wide else []
 
 
+def _holds_figures(survey: Survey, name: str) -> bool:
+    return survey.holds_counts(name) and not survey.spells_days(name) and not survey.is_serial(name)
+
+
 def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
     """What these count columns stand for, if not regions. Doubtful ones are warned of."""
     if survey.places or not names:
+        return None
+    # Words that dozens of headings share say what is counted, and the rest tells them apart.
+    uses = Counter(word for name in names for word in {*name.split()})
+    shared = {word for word, times in uses.items() if times > 0.9 * len(names)}
+    own = [" ".join(word for word in name.split() if word not in shared) or name for name in names]
+    if shared and len(names) >= VERY_MANY and are_plainly_places(own, ""):
         return None
     kind = kind_of(names)
     if kind in ("diseases", "measures", "statuses"):
@@ -210,7 +220,26 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
         question = ask("Which column holds the regions", "region", likely_first, more)
         question.answers |= {} if survey.places else {"None of them": ""}
         raise question
+    if codes := [name for name in survey.having(None, "id") if _holds_codes(survey, name, date)]:
+        more = " With data.region = '', all rows stay one series."
+        question = ask(
+            "All rows make one series. Do any of these hold places", "region", codes, more
+        )
+        question.answers["None of them"] = ""
+        survey.report.doubt(question)
     return []
+
+
+def _holds_codes(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
+    """Long numbers of one length, which come again on other dates as counts and ids do not."""
+    labels = survey.table.stated(name)
+    is_even = len({*map(len, labels)}) == 1 and len(labels[0]) > 3 and "".join(labels).isdigit()
+    is_even = is_even and len(labels) > 2 and not survey.kind(name) and not survey.spells_days(name)
+    return (
+        is_even
+        and survey.combinations(name, *date) > 3 * survey.combinations(name)
+        and not survey.is_key(*date)
+    )
 
 
 def _counts_one_place(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
@@ -290,6 +319,9 @@ def _among_the_named(
     """A heading is not enough: the column must be filled in, vary, and hold nothing else."""
     sizes = [name for name in named if says(name, "area") and survey.has_fractions(name)]
     named = [n for n in named if n not in sizes and not _names_cases(survey, n, date)] or named
+    # A label that settles its date names a report or a file.
+    if date and survey.variety(date[-1]) > 1:
+        named = [name for name in named if not survey.follows_from(date[-1], name)] or named
     sound = [n for n in named if survey.filled(n) >= _NEARLY_BLANK and not _other_kind(survey, n)]
     varying = [name for name in sound if survey.variety(name) > 1]
     full = [name for name in texts if survey.filled(name) >= _FULL]
@@ -328,9 +360,13 @@ def _dividing(
     """The columns that tell a table's rows apart, where its areas have several for a date."""
     keys = [*date, *areas, *survey.having("stream", "stratum")]
     is_crowded = (survey.has_counts() or not date) and areas and survey.rows_for_each(*keys) > 1
-    if survey.places or survey.options.duplicates or not is_crowded:
+    if survey.places or not is_crowded:
         return []
-    return [name for name in texts if survey.is_key(*keys, name)]
+    found = [name for name in texts if survey.is_key(*keys, name)]
+    # With no true duplicates to add, a request to add rows can only mean those of an area.
+    return [
+        n for n in found if survey.options.duplicates != "sum" or survey.rows_for_each(*keys, n) > 1
+    ]
 
 
 def _in_place_of(survey: Survey, named: list[str], rivals: list[str], is_nested: bool) -> str:
