@@ -46,6 +46,16 @@ def test_a_feed_stored_without_days_off_keeps_its_empty_sundays_missing(saved, e
     )
 
 
+@pytest.mark.parametrize(("empty", "expected"), [(23, None), (20, 0)], ids=["Wednesday", "Sunday"])
+def test_a_short_file_has_its_empty_day_judged_by_the_stored_days(empty, expected):
+    cases = np.tile([40] * 5 + [3] * 2, 4)
+    stored = read(busy_list(cases[:empty]))
+    cases[: empty - 1] = cases[empty] = cases[empty + 2 :] = 0
+    reading = read_update(file(busy_list(cases)), stored.dataset, stored.options)
+    assert series(reading)["North"][1] == expected
+    assert ("missing, not zero" in said(reading)) == (expected is None)
+
+
 @pytest.mark.parametrize(
     ("weeks", "part", "whole"),
     [(WEEKS, "2022-01-01", 4), (WEEKS + pd.Timedelta(days=3), "2021-12-31", 5)],

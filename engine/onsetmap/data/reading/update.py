@@ -7,7 +7,7 @@ import pandas as pd
 
 from onsetmap.data.case_ids import CaseIds
 from onsetmap.data.dataset import Dataset
-from onsetmap.data.reading.counts.gaps import BUSY_CASES
+from onsetmap.data.reading.counts.gaps import BUSY_CASES, feed_was_down
 from onsetmap.data.reading.files.source import Source, open_source
 from onsetmap.data.reading.layout.filters import (
     FILTERED,
@@ -75,6 +75,8 @@ def read_update(
             new = _without_silent_periods(new, stored, reading.report)
         elif is_window and reading.starts_late and _restates_its_first_period(new, stored):
             new = _without_the_tail_of_a_period(new, stored, reading.report)
+        if options.days_off and options.absent_dates is None and not new.triangle:
+            new = _without_outages(new, stored, reading.report)
     if reading.cases and len(new.counts.streams) == 1:
         rows = reading.cases.rows
         named = pd.Categorical.from_codes(np.zeros(len(rows), int), pd.Index(new.counts.streams))
@@ -245,6 +247,24 @@ def _without_silent_periods(new: Dataset, stored: Dataset, report: Report) -> Da
     if len(lost := dates[is_silent & is_later]):
         report.warnings.append(f"No case is dated {listing(lost, 3)}: missing, not zero.")
     return blanked(new, is_silent[:, None, None])
+
+
+def _without_outages(new: Dataset, stored: Dataset, report: Report) -> Dataset:
+    """A short file does not show how busy its feed is, so the stored days judge its empty ones."""
+    # Rows that a filter left out may show that an empty day was reported.
+    if new.calendar.period != "day" or any(item.reason == FILTERED for item in report.set_aside):
+        return new
+    dates, known = np.array(new.calendar.iso_dates), np.array(stored.calendar.iso_dates)
+    held = np.nansum(stored.counts.values, axis=(1, 2))
+    before = held[known < dates[0]]
+    totals = np.concatenate([before, np.nansum(new.counts.values, axis=(1, 2))])
+    down = feed_was_down(totals, totals > 0, bool(new.visits), True)[len(before) :]
+    # A file that empties a stored day is left to the checks on removed cases.
+    down &= new.counts.reported.any(axis=(1, 2)) & ~np.isin(dates, known[held > 0])
+    if not down.any():
+        return new
+    report.warnings.append(f"No case is dated {listing(dates[down], 3)}: missing, not zero.")
+    return blanked(new, down[:, None, None])
 
 
 def _without_the_tail_of_a_period(new: Dataset, stored: Dataset, report: Report) -> Dataset:

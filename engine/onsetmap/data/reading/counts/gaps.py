@@ -27,9 +27,11 @@ def omits_zeros(tally: Tally, listed: CellMask) -> bool:
     return bool(not (counts == 0).any() and (counts <= 2).any() and listed.sum() < 0.95 * possible)
 
 
-def feed_was_down(tally: Tally, covered: Periods, are_visits: bool, days_off: bool) -> Periods:
+def feed_was_down(
+    totals: np.ndarray, covered: Periods, are_visits: bool, days_off: bool
+) -> Periods:
     """The empty periods of a list that are too unlikely to be true, judged by earlier ones."""
-    down, totals = np.zeros(len(covered), bool), tally.held.sum(axis=(1, 2))
+    down = np.zeros(len(covered), bool)
     busy = _BUSY_VISITS if are_visits else BUSY_CASES
     recent: deque[float] = deque(maxlen=_RECENT_PERIODS)
     for at, total in enumerate(totals):
@@ -123,14 +125,15 @@ def fill_gaps(
     report.choices["absent_rows"] = "zero" if rows_are_zero else "missing"
     is_thin = not (columns.is_list or cumulative) and rows_are_zero and omits_zeros(tally, listed)
     # Where a table that omits zeros often has one case on a date, it will often have none.
-    ones = tally.held.sum(axis=(1, 2))[covered] == 1
+    totals = tally.held.sum(axis=(1, 2))
+    ones = totals[covered] == 1
     is_like_a_list = columns.is_list or (is_thin and ones.mean() >= _OFTEN)
     if options.absent_dates == "zero" and not cumulative:
         down = np.zeros_like(covered)
     elif options.absent_dates is None and is_like_a_list:
         is_daily = columns.is_list and timeline.fine.period == "day"
         days_off = report.choices["days_off"] = (is_daily and options.days_off is not False) or None
-        down = feed_was_down(tally, covered, bool(columns.complaint), bool(days_off))
+        down = feed_was_down(totals, covered, bool(columns.complaint), bool(days_off))
     else:
         down = ~covered
     absent = ~listed & covered[:, None, None]
