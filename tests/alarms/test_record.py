@@ -158,6 +158,21 @@ def test_late_reports_raise_an_alarm_and_incomplete_periods_end_none(
     assert len(record.announced()) == 1
 
 
+@pytest.mark.parametrize(("revised", "declared"), [(".X.X.", 3), ("..X..", 2)])
+def test_a_file_that_ends_an_alarm_announces_a_late_rise_after_it_at_once(
+    record_store, revised, declared
+):
+    record = Record(record_store)
+    record.score(".X", revised=[".X"])
+    record.announced()
+    record.score(".X...", revised=[revised])
+    assert [alarm.declared for alarm in record.announced()] == [day(declared)]
+    # Saving any rule records the same result again.
+    record.score(".X...", revised=[revised])
+    record.score(".X....", revised=[revised + "."])
+    assert record.announced() == [] and len(record.alarms()) == 2
+
+
 def test_a_fresh_rise_on_a_raised_level_is_a_new_alarm(record_store):
     marks = "XRRRRRRRRX"
     record = Record(record_store, *(marks[:days] for days in range(1, 10)))

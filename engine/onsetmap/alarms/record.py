@@ -199,8 +199,10 @@ class Update:
             if others and others[-1].last >= late.declared:
                 return [*others[:-1], others[-1]._replace(ended=None)]
             return [*others, late]
+        # An open alarm does not speak for the periods that a file adds, which may have ended it.
         is_told = any(each.last >= late.declared for each in others) or any(
-            not alarm.history[-1].ended or alarm.history[-1].last >= self.dates[late.declared]
+            (not alarm.history[-1].ended and late.declared <= self.frontier)
+            or alarm.history[-1].last >= self.dates[late.declared]
             for alarm in alarms
             if not self._is_fresh(alarm)
         )
