@@ -6,8 +6,8 @@ Each FOLDER holds counts.csv and regions.geojson for a German state. A detection
 the threshold in a region that the outbreak has reached, where the background alone stays below
 it. A miss counts as one week more than the outbreak is watched for.
 
-The weekly defaults were chosen on the shapes `chains` and `discs`. Choose none while looking at
-`set-aside`.
+The weekly defaults were chosen on the shapes `chains`, `discs` and `totals`. Choose none while
+looking at `set-aside`.
 """
 
 import argparse
@@ -88,7 +88,7 @@ def draw_discs(data, count, seed):
         yield Outbreak(str(shape), int(start), means, random.poisson(means))
 
 
-def draw_set_aside(data, count, seed):
+def draw_totals(data, count, seed):
     """A fixed number of cases in all, which fall by population and start on any day of a week."""
     random, links = np.random.default_rng(seed), data.regions.neighbours
     usual = uniform_filter1d(data.counts.values[:, :, 0], 53, axis=0)
@@ -110,6 +110,30 @@ def draw_set_aside(data, count, seed):
         cases = random.uniform(0.6, 1.4) * (10 if shape == "point-source" else 20) * deviation
         means = np.zeros((WEEKS, len(steps)))
         means[:, area] = cases * shares / shares.sum()
+        yield Outbreak(str(shape), int(start), means, random.poisson(means))
+
+
+def draw_set_aside(data, count, seed):
+    """Daily curves summed by week. An area is nearby districts, and favours the larger ones."""
+    random, centres = np.random.default_rng(seed), data.regions.centres
+    counts, days = data.counts.values[:, :, 0], np.arange(7 * WEEKS)[:, None]
+    starts = random.integers(TRAINING, len(data.calendar) - WEEKS, count * len(SHAPES))
+    for shape, start in zip(random.permutation(SHAPES * count), np.sort(starts), strict=True):
+        sizes = {"point-source": (1, 2), "growing": (1, 3), "spreading": (3, 7), "diffuse": (6, 11)}
+        away = np.linalg.norm(centres - centres[random.integers(len(centres))], axis=1)
+        pull = data.regions.population**0.25 * random.lognormal(0, 0.25, len(away))
+        area = np.argsort(away / pull)[: random.integers(*sizes[shape], endpoint=True)]
+        since, rank = (days + 0.5 - random.integers(4)).clip(0), np.arange(len(area))
+        daily = {
+            "point-source": 10 * stats.weibull_min(1.7, scale=random.uniform(7, 16)).pdf(since),
+            "growing": (since > 0) * 0.1 * 2 ** (since / random.uniform(9, 16)),
+            "spreading": 0.45 * -np.expm1(-(since - 4 * rank).clip(0) / 12),
+            "diffuse": (since > 0) * random.uniform(0.08, 0.24, len(area)),
+        }[shape]
+        weekly = daily.reshape(WEEKS, 7, -1).sum(axis=1)
+        deviations = counts[start - TRAINING : start, area].std(axis=0).clip(1)
+        means = np.zeros((WEEKS, len(away)))
+        means[:, area] = random.gamma(12, 1 / 12) * weekly * deviations
         yield Outbreak(str(shape), int(start), means, random.poisson(means))
 
 
@@ -166,12 +190,16 @@ if __name__ == "__main__":
     parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--count", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
-    draws = {"chains": draw_outbreaks, "discs": draw_discs, "set-aside": draw_set_aside}
+    draws = {"chains": draw_outbreaks, "discs": draw_discs, "totals": draw_totals}
+    draws["set-aside"] = draw_set_aside
     parser.add_argument("--shapes", choices=draws, default="chains")
     options, pooled = parser.parse_args(), []
     draw = draws[options.shapes]
     for folder, stream in product(options.folders, STREAMS):
         data = onsetmap.load(folder / "counts.csv", folder / "regions.geojson").only(stream)
+        if not data.counts.values.any():
+            print(f"{folder.name}, {stream}: no cases, so there is no background to compare on")
+            continue
         outbreaks = list(draw(data, options.count, options.seed + 1000 * len(pooled)))
         found = [delays(data, outbreaks, *score(data, model, outbreaks)) for model in DETECTORS]
         report(f"{folder.name}, {stream}", outbreaks, *found)
