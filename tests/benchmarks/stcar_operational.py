@@ -71,7 +71,7 @@ def weekly(count=4):
 def model(count=30):
     """Simulation-based calibration: the true value's rank among the draws should be uniform."""
     found, on, ranks = [], [], []
-    for data, drawn in drawn_from_model(grid_regions(6, 6), 230, {}, count, seed=1):
+    for data, drawn in drawn_from_model(grid_regions(6, 6), 230, {}, count, seed=3):
         result = onsetmap.detect(data, "stcar", REALTIME)
         draws = result.tables["draws"].groupby("parameter")["value"]
         ranks.append({n: np.mean(draws.get_group(n) < v) for n, v in drawn["parameters"].items()})

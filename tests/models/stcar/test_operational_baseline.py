@@ -136,6 +136,18 @@ def test_the_common_trend_falls_with_the_map_but_not_with_the_few_regions_left_q
     assert fit(mean).expected[-1, 1:].mean() == pytest.approx(1000 * fall, rel=0.05)
 
 
+def test_the_map_s_usual_swing_is_still_followed_while_one_region_s_outbreak_lifts_the_total():
+    swing = -0.2 * np.cos((np.arange(215)[:, None] - 165) * np.pi / 40)
+    mean = np.full(24, 200) * np.exp(swing)
+    mean[165:, 9] += 3000
+    result = fit(mean, "day")
+    assert result.alarm[166:195, 9].all()
+    assert result.tables["periods"]["p_wave"][-45:-25].min() > 0.9
+    expected, usual = (np.delete(grid[165:], 9, axis=1) for grid in (result.expected[..., 0], mean))
+    assert expected.mean(axis=1) == pytest.approx(usual.mean(axis=1), rel=0.07)
+    assert np.delete(result.alarm, 9, axis=1)[165:].sum() <= 10
+
+
 def test_a_lasting_rise_of_the_whole_map_becomes_the_baseline():
     """A disease becomes notifiable in week 14, and has a local outbreak a year later."""
     mean = np.where(np.arange(160)[:, None] < 14, 0.05, np.linspace(2, 8, 24))

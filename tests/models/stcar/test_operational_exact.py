@@ -4,12 +4,13 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, optimize, stats
 from scipy.special import expit
 
 import onsetmap
 from onsetmap.models.stcar.operational.filtering import clusters, laws, neighbours
 from onsetmap.models.stcar.operational.filtering.levels import Factor
+from onsetmap.models.stcar.operational.findings.posterior import laplace_draws
 from onsetmap.models.stcar.operational.model import Normal, laplace, nuts
 from onsetmap.models.stcar.operational.run import Run
 from onsetmap.models.stcar.operational.series import Backdrop, findings_in
@@ -131,6 +132,30 @@ def test_the_normal_approximation_finds_a_regression_s_posterior():
     errors = (found.mode - covariance @ terms.T @ seen) / np.sqrt(np.diag(covariance))
     assert np.abs(errors).max() < 0.25
     assert found.covariance == pytest.approx(covariance, rel=0.15)
+
+
+def test_a_variance_near_zero_keeps_its_long_lower_tail():
+    """The counts put it at 0.08, give or take 0.035. A normal for its log would miss that tail."""
+    space = build_space({"a": Prior(0.12, 1, 0, 100), "b": Prior(0, 2)}, {})
+
+    def log_density(free):
+        fit = stats.norm.logpdf(100 * expit(free), 0.08, 0.035)
+        return fit + stats.norm.logpdf(free, space.location[0])
+
+    mode = optimize.minimize_scalar(lambda free: -log_density(free), bounds=(-12, -4)).x
+    variance = 1 / ((100 * expit(mode) * expit(-mode) / 0.035) ** 2 + 1)
+    covariance = np.array([[variance, 0.25 * variance**0.5], [0.25 * variance**0.5, 0.25]])
+    drawn = laplace_draws(space, np.array([mode, 1]), covariance, np.random.default_rng(0))
+    shares = (0.025, 0.5, 0.975)
+    *below, whole = (
+        integrate.quad(lambda free: np.exp(log_density(free)), -14, end)[0]
+        for end in (*np.quantile(drawn[:, 0], shares), -4)
+    )
+    assert np.array(below) / whole == pytest.approx(shares, abs=0.005)
+    assert np.quantile(drawn[:, 1], shares) == pytest.approx(
+        stats.norm(1, 0.5).ppf(shares), abs=0.03
+    )
+    assert stats.spearmanr(drawn).statistic == pytest.approx(0.5, abs=0.12)
 
 
 @pytest.mark.slow

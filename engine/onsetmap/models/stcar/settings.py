@@ -207,7 +207,7 @@ class Timing(NamedTuple):
 
 # What spreads from day to day has, in weeks, mostly begun in several regions together.
 _DAILY = Rates(0.0002, 0.01, 0.05, 0.0002, 0.75, 0.32, 0.07, 0.55, 0.001, 0.001)
-_WEEKLY = Rates(0.0009, 0.008, 0.2, 0.0055, 0.4, 0.42, 0.08, 0.8, 0.004, 0.002)
+_WEEKLY = Rates(0.00075, 0.016, 0.14, 0.0045, 0.4, 0.52, 0.08, 0.8, 0.002, 0.002)
 _MONTHLY = Rates(0.006, 0.02, 0.45, 0.005, 0.5, 0.5, 0.15, 0.85, 0.02, 0.004)
 _YEARLY = Rates(0.01, 0.05, 0.5, 0.01, 0.5, 0.5, 0.2, 0.85, 0.03, 0.01)
 _TIMING: dict[Period, Timing] = {

@@ -1,7 +1,6 @@
 """One filter at two levels: the map's total, and then the regions against it."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from threading import Thread
 from typing import Generic, NamedTuple, TypeVar
 
@@ -36,8 +35,6 @@ from onsetmap.models.stcar.settings import StcarSettings, timing
 
 T = TypeVar("T")
 
-_CELLS_FOR_THREADS = 5000
-
 
 class Each(NamedTuple, Generic[T]):
     """One for each series: those behind `p_wave`, `score` and `p_local`."""
@@ -45,6 +42,22 @@ class Each(NamedTuple, Generic[T]):
     total: T
     regional: T
     local: T
+
+
+class Beliefs(NamedTuple):
+    """The total is followed twice. `endemic` is the one that leaves out local outbreaks."""
+
+    total: Belief
+    regional: Belief
+    local: Belief
+    endemic: Belief
+
+
+class Taught(NamedTuple):
+    """What a refresh learns from: the `counts`, and the `rest` without their local outbreaks."""
+
+    counts: Counts
+    rest: Counts
 
 
 class Estimate(NamedTuple):
@@ -90,9 +103,9 @@ class Filters:
         if self.series.regional.size != self.series.total.size:
             Thread(target=self.series.regional.compile).start()
 
-    def blanks(self) -> tuple[Each[Belief], Estimate]:
+    def blanks(self) -> tuple[Beliefs, Estimate]:
         """Arrays of the right shapes, for saved ones to be read into."""
-        beliefs = Each(*(series.blank_belief() for series in self.series))
+        beliefs = Beliefs(*(series.blank_belief() for series in (*self.series, self.series.total)))
         modes = Each(*(np.zeros(len(each.priors)) for each in self.specifications))
         rates = np.zeros(self.series.local.regions)
         return beliefs, Estimate(0, rates, modes, Each(*map(np.diag, modes)))
@@ -105,19 +118,20 @@ class Filters:
 
     def run(
         self,
-        beliefs: Each[Belief] | None,
+        beliefs: Beliefs | None,
         counts: Counts,
         groups: np.ndarray | None,
         estimate: Estimate,
         stops: Sequence[int],
-    ) -> tuple[list[Each[Belief]], Each[np.ndarray]]:
+    ) -> tuple[list[Beliefs], Each[np.ndarray]]:
         """Filter all of `counts`. Returns the beliefs at `stops`, the last of which is its end."""
         edges = np.array([counts.first, *stops]) - counts.first
 
-        def follow(index: int, own: Counts, backdrop: Backdrop) -> tuple[list[Belief], np.ndarray]:
-            series, values = self.series[index], self.values(estimate)[index]
+        def follow(name: str, own: Counts, backdrop: Backdrop) -> tuple[list[Belief], np.ndarray]:
+            model = Each._fields.index("total" if name == "endemic" else name)
+            series, values = self.series[model], self.values(estimate)[model]
             given, kept, rows = series.given(own, values, backdrop), [], []
-            belief = beliefs[index] if beliefs else series.first_belief(given, values)
+            belief = getattr(beliefs, name) if beliefs else series.first_belief(given, values)
             for span in map(slice, edges[:-1], edges[1:]):
                 by_group = groups[span] if groups is not None and series.hypotheses else None
                 belief, part = series.run(belief, given[span], values, by_group)
@@ -125,23 +139,23 @@ class Filters:
                 rows.append(part)
             return kept, np.concatenate(rows)
 
-        def against_total(index: int) -> tuple[list[Belief], np.ndarray]:
-            return follow(index, counts, self._backdrop(total[1], is_local=index == 2))
+        total = follow("total", counts.total(estimate.rates), Backdrop())
+        local = follow("local", counts, self._backdrop(total[1], is_local=True))
+        # While a few regions' outbreaks lift the total, only the rest show how its level moves.
+        rest = counts.without(expit(findings_in(local[1]).log_odds))
+        endemic = follow("endemic", rest.total(estimate.rates), Backdrop())
+        regional = follow("regional", counts, self._backdrop(endemic[1], is_local=False))
+        kept = map(Beliefs, total[0], regional[0], local[0], endemic[0])
+        return list(kept), Each(total[1], regional[1], local[1])
 
-        total = follow(0, counts.total(estimate.rates), Backdrop())
-        with ThreadPoolExecutor(2) as pool:
-            apply = pool.map if counts.lower.size > _CELLS_FOR_THREADS else map
-            kept, found = zip(total, *apply(against_total, (1, 2)), strict=True)
-        return list(map(Each, *kept)), Each(*found)
-
-    def learn(self, counts: Counts, morning: int, earlier: Estimate | None) -> Estimate:
+    def learn(self, taught: Taught, morning: int, earlier: Estimate | None) -> Estimate:
         """The total comes first, since the regions are judged against it."""
         from onsetmap.models.stcar.operational.model import Normal, laplace
 
-        rates, found = counts.rates(), list[Normal]()
+        rates, found = taught.rest.rates(), list[Normal]()
         for index, (priors, _) in enumerate(self.specifications):
             if index < 2:
-                lessons = self.lessons(counts, rates, found[0].mode if found else None)
+                lessons = self.lessons(taught, rates, found[0].mode if found else None)
             lesson, space = lessons[index], self.specifications[index].space
             start = Normal(space.location.astype(float), np.diag(space.spread**2.0))
             if earlier:
@@ -152,10 +166,10 @@ class Filters:
             found.append(start)
         return Estimate(morning, rates, *(Each(*part) for part in zip(*found, strict=True)))
 
-    def lessons(self, counts: Counts, rates: np.ndarray, mode: np.ndarray | None) -> list[Lesson]:
+    def lessons(self, taught: Taught, rates: np.ndarray, mode: np.ndarray | None) -> list[Lesson]:
         """The total's likelihood and, given its `mode`, those of the regions."""
-        specification = self.specifications.total
-        total = Lesson(specification, self.series.total, counts.total(rates), Backdrop(), {})
+        specification, (counts, rest) = self.specifications.total, taught
+        total = Lesson(specification, self.series.total, rest.total(rates), Backdrop(), {})
         if mode is None:
             return [total]
         values, stop = specification.named(mode), counts.first + len(counts.lower)
@@ -170,8 +184,8 @@ class Filters:
         ]
 
     def carried_over(
-        self, beliefs: Each[Belief], counts: Counts, old: Estimate, new: Estimate
-    ) -> Each[Belief]:
+        self, beliefs: Beliefs, counts: Counts, old: Estimate, new: Estimate
+    ) -> Beliefs:
         """Move the levels, so that new effects and rates leave the baseline of `counts` alone."""
 
         def levels(estimate: Estimate) -> list[np.ndarray]:
@@ -183,7 +197,8 @@ class Filters:
 
         total, regional, local = map(np.subtract, levels(old), levels(new))
         regional = regional * (not self._is_pinned) - total * self.follows_trend
-        return Each(*map(rebased, beliefs, (total, regional, local * (not self._is_pinned))))
+        changes = total, regional, local * (not self._is_pinned), total
+        return Beliefs(*map(rebased, beliefs, changes))
 
     def _shared(self, total: Values) -> dict:
         return {name: total[name] for name in self._calendar}
@@ -199,4 +214,4 @@ class Filters:
             return Backdrop(short=found.short, deficit=found.deficit)
         own = found.trend, found.trend_variance, found.short, found.shift, found.deficit
         wave = (expit(found.log_odds) + found.raised).clip(max=1)
-        return Backdrop(*own, (found.quiet - found.raised).clip(0), wave)
+        return Backdrop(*own, 1 - wave, wave)

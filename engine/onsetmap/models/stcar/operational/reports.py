@@ -15,6 +15,8 @@ from onsetmap.nowcasting.completeness import Completeness, completeness, each_mo
 _SETTLED = 0.01
 # The total leaves out the regions in known outbreaks, unless they hold over this share of it.
 _MOST_KNOWN = 0.8
+# A missing region's weight in the total is only a guess, with this relative deviation.
+_MISSING_DOUBT = 0.1
 
 
 def shows_level(lower: Grid, teaches: Grid) -> Grid:
@@ -68,6 +70,13 @@ class Counts(NamedTuple):
         pooled = (cases.sum() + 0.5) / (due.sum() + 1e-9)
         return (due > 0) * (cases + 0.5) / (due + 0.5 / pooled)
 
+    def without(self, outbreak: Grid) -> "Counts":
+        """Each count goes missing by its probability of an `outbreak`, which may be NaN."""
+        kept = 1 - np.nan_to_num(outbreak).clip(max=1 - 1e-6)
+        lower, upper, share = (kept * grid for grid in (self.lower, self.upper, self.share))
+        doubt = kept * np.sqrt(self.share_variance) + (1 - kept) * _MISSING_DOUBT
+        return self._replace(lower=lower, upper=upper, share=share, share_variance=doubt**2)
+
     def total(self, rates: Float[np.ndarray, "region"]) -> "Counts":
         """The sum over the regions that have a rate. Those that are missing lower its `share`."""
         due = self.exposure * rates + 1e-30
@@ -81,8 +90,10 @@ class Counts(NamedTuple):
         seen &= self.teaches | ~teaches
         cases = np.where(seen, self.midpoints, 0).sum(axis=1, keepdims=True)
         cases[~seen.any(axis=1)] = np.nan
-        # Regions run late together, and the weight of those that are missing is only a guess.
-        doubt = mean(seen * np.sqrt(self.share_variance) + 0.1 * (~seen & (rates > 0))) ** 2
+        # Regions run late together, so their doubts add up in full.
+        doubt = (
+            mean(np.where(seen, np.sqrt(self.share_variance), _MISSING_DOUBT * (rates > 0))) ** 2
+        )
         share = mean(seen * self.share).clip(1e-6)
         terms = {name: mean(grid) for name, grid in self.terms.items()}
         return Counts(self.first, cases, cases, share, doubt, teaches, exposure, terms)

@@ -17,8 +17,8 @@ from scipy.special import expit
 from onsetmap.data.archive import arrays_under
 from onsetmap.data.dataset import Dataset
 from onsetmap.models.stcar.design import Grid, build_design
-from onsetmap.models.stcar.operational.filtering.step import Belief, Findings
-from onsetmap.models.stcar.operational.filters import Each, Estimate, Filters
+from onsetmap.models.stcar.operational.filtering.step import Findings
+from onsetmap.models.stcar.operational.filters import Beliefs, Each, Estimate, Filters, Taught
 from onsetmap.models.stcar.operational.findings.groups import GroupLog, Notes
 from onsetmap.models.stcar.operational.learning import refresh_mornings
 from onsetmap.models.stcar.operational.reports import Counts, Reports
@@ -29,7 +29,7 @@ from onsetmap.nowcasting.completeness import Completeness
 from onsetmap.results.result import Result
 
 # Raise this when the state's arrays or their meaning change. Another layout is fitted afresh.
-_LAYOUT = 5
+_LAYOUT = 6
 # A count this unlikely under every state has left the model behind.
 _IMPOSSIBLE = -25.0
 # Cells above this probability have their groups recorded, so that lenient rules find them too.
@@ -86,7 +86,7 @@ class Run:
         self.variance, self.chain = blank, np.zeros((3, *blank.shape), np.float32)
         self.resumed_from = 0
         self._stride = max(self.timing.window // 7, 1)
-        self._checkpoints: dict[int, Each[Belief] | None] = {0: None}
+        self._checkpoints: dict[int, Beliefs | None] = {0: None}
 
     def finish(self, after_morning: Callable[[int], None]) -> None:
         training, periods = self.timing.training, self.design.periods
@@ -130,11 +130,12 @@ class Run:
         whole.share[first:], whole.share_variance[first:] = recent.share, recent.share_variance
         return whole
 
-    def taught(self, morning: int) -> Counts:
+    def taught(self, morning: int) -> Taught:
         """The counts that a refresh on this morning learns from."""
         stop = max(morning - self.timing.learning_lag, self.timing.training)
         first = max(stop - self.filters.history, 0)
-        return self.reports.known(first, morning).between(first, stop)
+        counts = self.reports.known(first, morning).between(first, stop)
+        return Taught(counts, counts.without(expit(self.said.log_odds_local[first:stop])))
 
     def ahead(self) -> Findings:
         """The periods after the data, filtered with no counts."""
@@ -182,8 +183,8 @@ class Run:
         self.chain[:, max(start - self.timing.window, 0) : start] = state["chain"]
 
     def _refresh(self, morning: int) -> None:
-        counts, earlier = self.taught(morning), getattr(self, "estimate", None)
-        self.estimate = self.filters.learn(counts, morning, earlier)
+        taught, earlier = self.taught(morning), getattr(self, "estimate", None)
+        counts, self.estimate = taught.counts, self.filters.learn(taught, morning, earlier)
         start, stop = min(self._checkpoints), counts.first + len(counts.lower)
         if (beliefs := self._checkpoints[start]) and earlier:
             recent = counts.between(max(stop - self.timing.window, counts.first), stop)

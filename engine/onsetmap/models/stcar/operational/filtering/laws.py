@@ -122,8 +122,8 @@ class Given(NamedTuple):
         map_short: The probability that the map's total is short of reports.
         map_shift: The lasting shift in the total's log level. `offset` includes it.
         map_deficit: The share of the total's cases that is missing, by a dip or by a lasting fall.
-        map_quiet: With `map_wave`, the probabilities that the total is quiet, and that it is in
-            outbreak or raised.
+        map_quiet: The probability that a move which the regions share is their baseline's.
+        map_wave: The probability that the total is in outbreak or raised.
         tick: 1 in the periods when steady outbreaks move on to their next stage.
     """
 

@@ -15,7 +15,6 @@ from onsetmap.models.stcar.operational.filtering import clusters, laws, strata, 
 from onsetmap.models.stcar.operational.filtering.laws import (
     FLOOR,
     OUTBREAK,
-    QUIET,
     SHORT,
     SIZES,
     Given,
@@ -48,7 +47,7 @@ class Findings(NamedTuple):
         up_before: The probability of an outbreak or raised level a period ago, if there is one now.
         up_ended: The same, if there is none now.
         begun: The probability of an outbreak that began in this region, alone or as a centre.
-        quiet: With `short`, the probabilities of those kinds of state.
+        short: The probability that reports are short.
         doubled: The probability of an outbreak that adds at least the baseline.
         trend: With `trend_variance`, the log baseline before these counts. It includes the lasting
             `shift` of a level, unless that is raised.
@@ -68,7 +67,6 @@ class Findings(NamedTuple):
     up_before: Stacked
     up_ended: Stacked
     begun: Stacked
-    quiet: Stacked
     short: Stacked
     doubled: Stacked
     shift: Stacked
@@ -196,7 +194,6 @@ def _findings(
         up_before=1 - share_of(new * (1 - from_raised), on + raised),
         up_ended=share_of(was_up - raised + verdict.left, 1 - (on + raised).clip(max=1 - 1e-6)),
         begun=apart * kinds[-1] + verdict.centres,
-        quiet=kinds[QUIET].sum(axis=0),
         short=states[SHORT].sum(axis=0),
         doubled=(sizes * (added >= baseline.mean[-1])).sum(axis=0),
         shift=mean(away - levels.marks[IS_RAISED] * (levels.rise - levels.mean[NOISE])),

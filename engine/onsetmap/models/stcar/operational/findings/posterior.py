@@ -1,7 +1,7 @@
 """The parameters' posterior at the latest refresh, beside their priors."""
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
 from onsetmap.errors import listing
 from onsetmap.models.interface import Progress
@@ -9,10 +9,13 @@ from onsetmap.models.stcar.diagnostics import Diagnosis, check, parameter_tables
 from onsetmap.models.stcar.operational.filtering.laws import Parameters
 from onsetmap.models.stcar.operational.parameters import MAP_NAMES, follows_trend
 from onsetmap.models.stcar.operational.run import Run
+from onsetmap.models.stcar.parameters import Space
 from onsetmap.results.result import Check, Result
 
 # Each parameter's draws lie at evenly spaced quantiles, so few are needed.
-_SCORES = ndtri((np.arange(250) + 0.5) / 250)
+_QUANTILES = (np.arange(250) + 0.5) / 250
+# A marginal is summed over these multiples of its deviation.
+_GRID = np.linspace(-10, 10, 401)[:, None]
 # A mode this near its upper bound, as a share of the range, is piled against it.
 _PILED = 0.05
 # Laplace's mode must lie within this many posterior deviations of NUTS's mean.
@@ -31,8 +34,8 @@ def posterior(
     for index, specification in enumerate((total, regional)):
         space, mode = specification.space, estimate.modes[index]
         if (free := state.get(f"nuts/{index}")) is None:
-            free = _spread_evenly(mode, estimate.covariances[index], random)[None]
-        prior = _spread_evenly(space.location, np.diag(space.spread**2), random)
+            free = laplace_draws(space, mode, estimate.covariances[index], random)[None]
+        prior = laplace_draws(space, space.location, np.diag(space.spread**2), random)
         prior = np.resize(prior, free.shape)
         pairs = zip(
             *(np.moveaxis(space.values(each), -1, 0) for each in (free, prior)), strict=True
@@ -57,12 +60,25 @@ def posterior(
     return Diagnosis({"parameters": parameters, "draws": draws}, tuple(checks)), state
 
 
-def _spread_evenly(
-    mean: np.ndarray, covariance: np.ndarray, random: np.random.Generator
+def laplace_draws(
+    space: Space, mode: np.ndarray, covariance: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """Normal draws, each moved to the quantile of its rank. Their correlations stay."""
-    drawn = random.standard_normal((len(_SCORES), len(mean))) @ np.linalg.cholesky(covariance).T
-    return mean + _SCORES[drawn.argsort(axis=0).argsort(axis=0)] * np.sqrt(np.diag(covariance))
+    """Draws on the free scale, with the correlations of Laplace's normal.
+
+    Counts cannot tell a small variance from a smaller one, so a likelihood is nearer to normal on
+    its parameter's own scale. Each marginal is that normal, times the prior.
+    """
+    variance, share = np.diag(covariance), expit(mode)
+    free, prior = mode + _GRID * np.sqrt(variance), space.spread**-2.0
+    away = np.where(space.bounded, (expit(free) - share) / (share * (1 - share)), free - mode)
+    slope, curvature = prior * (mode - space.location), (1 / variance - prior).clip(0)
+    log_density = slope * away - (curvature * away**2 + prior * (free - space.location) ** 2) / 2
+    density = np.exp(log_density - log_density.max(axis=0))
+    below = (density.cumsum(axis=0) - density / 2) / density.sum(axis=0)
+    drawn = random.standard_normal((len(_QUANTILES), len(mode))) @ np.linalg.cholesky(covariance).T
+    ranks = _QUANTILES[drawn.argsort(axis=0).argsort(axis=0)]
+    marginals = [np.interp(*each) for each in zip(ranks.T, below.T, free.T, strict=True)]
+    return np.reshape(marginals, ranks.T.shape).T
 
 
 def _sampled(run: Run, previous: Result | None, progress: Progress) -> dict[str, np.ndarray]:
