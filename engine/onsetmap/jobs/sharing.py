@@ -97,7 +97,8 @@ class Shared:
 
     def for_the_owner(self, streams: Sequence[str], progress: Progress) -> bytes:
         fitted = self.fit(streams, progress)
-        notes = [self._basis, repr(self._record), [each[1:4] for each in fitted.values()]]
+        flags = [(f.is_scored, f.is_trustworthy, f.is_eventful) for f in fitted.values()]
+        notes = [self._basis, repr(self._record), flags]
         parts = {part_name(stream): bundled(each.changes) for stream, each in fitted.items()}
         return bundled({MAIN: json.dumps(notes).encode(), **parts})
 

@@ -126,10 +126,12 @@ class Filters:
     ) -> tuple[list[Beliefs], Each[np.ndarray]]:
         """Filter all of `counts`. Returns the beliefs at `stops`, the last of which is its end."""
         edges = np.array([counts.first, *stops]) - counts.first
+        models = Each(*zip(self.series, self.values(estimate), strict=True))
 
-        def follow(name: str, own: Counts, backdrop: Backdrop) -> tuple[list[Belief], np.ndarray]:
-            model = Each._fields.index("total" if name == "endemic" else name)
-            series, values = self.series[model], self.values(estimate)[model]
+        def follow(
+            name: str, model: tuple[Series, Values], own: Counts, backdrop: Backdrop
+        ) -> tuple[list[Belief], np.ndarray]:
+            series, values = model
             given, kept, rows = series.given(own, values, backdrop), [], []
             belief = getattr(beliefs, name) if beliefs else series.first_belief(given, values)
             for span in map(slice, edges[:-1], edges[1:]):
@@ -139,12 +141,14 @@ class Filters:
                 rows.append(part)
             return kept, np.concatenate(rows)
 
-        total = follow("total", counts.total(estimate.rates), Backdrop())
-        local = follow("local", counts, self._backdrop(total[1], is_local=True))
+        total = follow("total", models.total, counts.total(estimate.rates), Backdrop())
+        local = follow("local", models.local, counts, self._backdrop(total[1], is_local=True))
         # While a few regions' outbreaks lift the total, only the rest show how its level moves.
         rest = counts.without(expit(findings_in(local[1]).log_odds))
-        endemic = follow("endemic", rest.total(estimate.rates), Backdrop())
-        regional = follow("regional", counts, self._backdrop(endemic[1], is_local=False))
+        endemic = follow("endemic", models.total, rest.total(estimate.rates), Backdrop())
+        regional = follow(
+            "regional", models.regional, counts, self._backdrop(endemic[1], is_local=False)
+        )
         kept = map(Beliefs, total[0], regional[0], local[0], endemic[0])
         return list(kept), Each(total[1], regional[1], local[1])
 
