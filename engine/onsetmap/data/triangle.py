@@ -30,6 +30,8 @@ class Triangle:
             the period when that was reported, the cell, and its bounds until then. They are NaN
             for a missing count and 0 for a plain one. Sorted by the first four columns.
         elapsed: The share of the last reporting period that had passed when the counts were taken.
+        joined: A later `since` for each series that was added with its history, and 0 for the
+            others. It is None if there is no such series.
     """
 
     reported: Rows
@@ -40,16 +42,39 @@ class Triangle:
     since: int = 0
     earlier: Float[np.ndarray, "change 6"] = field(default_factory=lambda: np.zeros((0, 6)))
     elapsed: float = 1.0
+    joined: Int[np.ndarray, "region stream"] | None = None
 
     @classmethod
     def of(
         cls, reported: Rows, period: Rows, region: Rows, stream: Rows, count: Rows, since: int = 0
     ) -> "Triangle":
         """From rows in any order. Rows for the same cell and report period are added."""
+        rows = (reported, period, region, stream, count)
+        return cls(*rows, since).with_rows(*rows)
+
+    def with_rows(
+        self, reported: Rows, period: Rows, region: Rows, stream: Rows, count: Rows
+    ) -> "Triangle":
+        """With these rows, in any order, in place of its own."""
         (reported, period, region, stream), count = summed_rows(
             [reported, period, region, stream], count
         )
-        return cls(reported, period, region, stream, count, since)
+        return replace(
+            self, reported=reported, period=period, region=region, stream=stream, count=count
+        )
+
+    def with_joined(self, joined: Int[np.ndarray, "region stream"] | None) -> "Triangle":
+        return replace(self, joined=joined if joined is not None and joined.any() else None)
+
+    def since_of(self, stream: int) -> int:
+        """`since` for one stream. Some of its regions may have joined later still."""
+        return max(self.since, 0 if self.joined is None else int(self.joined[:, stream].min()))
+
+    @property
+    def is_watched(self) -> Bool[np.ndarray, "row"]:
+        """The rows of the periods whose every report was seen as it came."""
+        joined = 0 if self.joined is None else self.joined[self.region, self.stream]
+        return self.period >= np.maximum(self.since, joined)
 
     @property
     def delay(self) -> Rows:
@@ -58,7 +83,7 @@ class Triangle:
     def usual_delay(self, stream: int, first: int = 0) -> int:
         """The delay within which nine in ten cases came, of those reported from period `first`."""
         rows = self._rows(self.between(first, np.iinfo(self.reported.dtype).max))
-        own = (rows.stream == stream) & (rows.period >= self.since)
+        own = (rows.stream == stream) & rows.is_watched
         known = np.bincount(rows.delay[own], np.maximum(rows.count[own], 0), 1).cumsum()
         return int(np.searchsorted(known, 0.9 * known[-1]))
 
@@ -80,7 +105,8 @@ class Triangle:
         kept = self._rows(self.between(0, periods))
         earlier = self.earlier[self.earlier[:, UNTIL] < periods]
         elapsed = self.elapsed if len(kept.count) == len(self.count) else 1.0
-        return replace(kept, since=min(self.since, periods), earlier=earlier, elapsed=elapsed)
+        kept = replace(kept, since=min(self.since, periods), earlier=earlier, elapsed=elapsed)
+        return kept if self.joined is None else kept.with_joined(np.minimum(self.joined, periods))
 
     def only(self, *streams: int) -> "Triangle":
         """The streams must be in rising order."""
@@ -88,16 +114,21 @@ class Triangle:
         earlier = earlier[np.isin(earlier[:, STREAM], streams)]
         earlier[:, STREAM] = np.searchsorted(streams, earlier[:, STREAM])
         stream = np.searchsorted(streams, own.stream).astype(own.stream.dtype)
-        return replace(own, stream=stream, earlier=earlier)
+        own = replace(own, stream=stream, earlier=earlier)
+        return own if self.joined is None else own.with_joined(self.joined[:, list(streams)])
 
     def merged(self, group_of: Int[np.ndarray, "region"]) -> "Triangle":
         """A group's count was missing for as long as a member's was missing or suppressed."""
         region = group_of[self.region]
-        rows = Triangle.of(self.reported, self.period, region, self.stream, self.count, self.since)
+        rows = self.with_rows(self.reported, self.period, region, self.stream, self.count)
+        if self.joined is not None:
+            joined = np.zeros((group_of.max() + 1, self.joined.shape[1]), self.joined.dtype)
+            np.maximum.at(joined, group_of, self.joined)
+            rows = rows.with_joined(joined)
         earlier = self.earlier[self.earlier[:, UPPER] != 0]
         earlier[:, REGION] = group_of[earlier[:, REGION].astype(int)]
         earlier[:, LOWER:] = np.nan
-        return replace(rows.with_earlier(earlier), elapsed=self.elapsed)
+        return rows.with_earlier(earlier)
 
     def totals(self, like: Cells, longest_delay: int | None = None) -> Cells:
         """The counts, missing where `like` is. A delay of 0 gives each as its own period ended.
@@ -151,7 +182,9 @@ class Triangle:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Every field, for storage and for fingerprints."""
-        fields = {name: np.asarray(value) for name, value in vars(self).items()}
+        fields = {
+            name: np.asarray(value) for name, value in vars(self).items() if value is not None
+        }
         return {name: v for name, v in fields.items() if name != "elapsed" or self.elapsed < 1}
 
     def _sums(self, shape: tuple[int, ...]) -> Cells:
@@ -161,8 +194,8 @@ class Triangle:
     def _rows(self, which: slice | np.ndarray) -> "Triangle":
         columns = (self.reported, self.period, self.region, self.stream, self.count)
         reported, period, region, stream, count = (column[which] for column in columns)
-        return Triangle(
-            reported, period, region, stream, count, self.since, self.earlier, self.elapsed
+        return replace(
+            self, reported=reported, period=period, region=region, stream=stream, count=count
         )
 
     def _changes_after(

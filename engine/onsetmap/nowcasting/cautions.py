@@ -3,8 +3,11 @@
 import numpy as np
 
 from onsetmap.data.dataset import Dataset
+from onsetmap.errors import listing
 from onsetmap.nowcasting.recounts import describe, find_recounts
 from onsetmap.nowcasting.reports import SCALES, Reports
+
+_NONE_LATE = "No report has been late so far, so the counts are taken as complete."
 
 
 def cautions(data: Dataset, morning: int | None = None, stream: int | None = None) -> list[str]:
@@ -12,30 +15,34 @@ def cautions(data: Dataset, morning: int | None = None, stream: int | None = Non
 
     By default this is about the last morning and every stream.
     """
-    triangle = data.triangle
-    if triangle and morning is not None:
-        if morning < triangle.since - 1:
-            first = data.calendar.iso_dates[triangle.since - 1]
-            return [f"The first version of these counts runs to {first}. No earlier one was seen."]
-        triangle = triangle.head(morning + 1)
+    triangle, streams = data.triangle, data.counts.streams
+    asked = range(len(streams)) if stream is None else [stream]
     last = len(data.calendar) - 1 if morning is None else morning
-    recounted = [
-        describe(data, own, recount)
-        for own in (range(len(data.counts.streams)) if stream is None else [stream])
-        for recount in (find_recounts(Reports.of(data, own)) if triangle else ())
-        if 0 <= last - recount.morning < SCALES[data.calendar.period].curve
-    ]
-    if triangle and stream is not None:
-        triangle = triangle.only(stream)
-    if triangle is None or np.array_equal(triangle.reported, triangle.period):
-        return ["No report has been late so far, so the counts are taken as complete."]
-    edges = np.arange(triangle.since, len(data.calendar) + 1, dtype=triangle.reported.dtype)
-    seen = int(np.count_nonzero(np.diff(np.searchsorted(triangle.reported, edges))))
+    if triangle is None:
+        return [_NONE_LATE]
+    since = {own: triangle.since_of(own) for own in asked}
+    if last < (longest := min(since.values())) - 1:
+        first = data.calendar.iso_dates[longest - 1]
+        return [f"The first version of these counts runs to {first}. No earlier one was seen."]
+    triangle = triangle.head(last + 1)
+    triangle = triangle if stream is None else triangle.only(stream)
+    if np.array_equal(triangle.reported, triangle.period):
+        return [_NONE_LATE]
     period = data.calendar.period
-    if seen >= SCALES[period].fast:
-        return recounted
-    return [
-        *recounted,
-        f"The delays rest on the reports of only {seen} {period}{'s' * (seen != 1)}, so the newest "
-        "counts are treated as incomplete and their nowcasts are rough.",
+    found = [
+        describe(data, own, recount)
+        for own in asked
+        for recount in find_recounts(Reports.of(data, own))
+        if 0 <= last - recount.morning < SCALES[period].curve
     ]
+    for start in sorted({at for at in since.values() if at <= last + 1}):
+        edges = np.arange(start, last + 2, dtype=triangle.reported.dtype)
+        seen = int(np.count_nonzero(np.diff(np.searchsorted(triangle.reported, edges))))
+        if seen < SCALES[period].fast:
+            names = listing(streams[own] for own in asked if since[own] == start)
+            found.append(
+                f"The delays{f' of {names}' * (start > longest)} rest on the reports of only "
+                f"{seen} {period}{'s' * (seen != 1)}, so the newest counts are treated as "
+                "incomplete and their nowcasts are rough."
+            )
+    return found

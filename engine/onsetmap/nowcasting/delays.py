@@ -88,7 +88,7 @@ def bands(longest: int) -> list[tuple[int, int]]:
 def learn_delays(reports: Reports) -> Delays:
     """Estimate the delays as of every morning. Each row uses no later report."""
     scales = reports.scales
-    added, withdrawn, before, reach = _by_morning(reports)
+    added, withdrawn, before, reach = _by_morning(reports.watched())
     seen = np.maximum(np.arange(reports.periods) - max(reports.since, reports.first_report) + 1, 0)
     sums = [decayed(each, scales.slow) for each in (added, before, withdrawn)]
     step = _lasting_steps(sums[0], sums[1], seen) * reach

@@ -13,7 +13,6 @@ import numpy as np
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.sparse import Rows, summed_rows
-from onsetmap.data.triangle import Triangle
 from onsetmap.nowcasting.reports import SCALES, Reports
 
 # For each kind of period: the delay from which a period is old, and how many old ones must change.
@@ -119,10 +118,8 @@ def restated_data(data: Dataset, morning: int) -> Dataset:
             reports = restated(reports, recount.morning) if recount.morning <= morning else reports
         streams = np.full(len(reports.count), stream)
         parts.append((reports.reported, reports.period, reports.region, streams, reports.count))
-    reported, period, region, stream_of, count = map(np.concatenate, zip(*parts, strict=True))
-    rows = Triangle.of(reported, period, region, stream_of, count, data.triangle.since)
-    rows = replace(rows, earlier=data.triangle.earlier, elapsed=data.triangle.elapsed)
-    return replace(data, triangle=rows)
+    rows = map(np.concatenate, zip(*parts, strict=True))
+    return replace(data, triangle=data.triangle.with_rows(*rows))
 
 
 def describe(data: Dataset, stream: int, recount: Recount) -> str:

@@ -46,7 +46,7 @@ def learn_habits(reports: Reports, delays: Delays, first: int, stop: int) -> Hab
     scales = reports.scales
     spans = (scales.fast, 2 * scales.fast, 4 * scales.fast)
     start = max(first - spans[-1] - max(spans[1], 4 * scales.level) - spans[1] - 12, 0)
-    late, expected = _late_and_expected(reports, delays, start, stop)
+    late, expected = _late_and_expected(reports.watched(), delays, start, stop)
 
     arrived, stalls = _flow(reports, delays, start, stop)
 

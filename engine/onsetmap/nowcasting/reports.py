@@ -55,6 +55,8 @@ class Reports:
         revision: The same as `count`, but 0 where a count stopped or began being missing. A gap
             that is filled does not show that the counts which were there are incomplete.
         elapsed: The share of the last reporting period that the reports cover.
+        joined: A later `since` for each region that was added with its history.
+        member: Each row's own region, where `region` holds groups of them.
     """
 
     reported: Rows
@@ -67,6 +69,8 @@ class Reports:
     regions: int
     scales: Scales
     elapsed: float = 1.0
+    joined: Int[np.ndarray, "region"] | None = None
+    member: Rows | None = None
 
     @classmethod
     def of(cls, data: Dataset, stream: int) -> "Reports":
@@ -82,7 +86,10 @@ class Reports:
         keys = (rows.reported[own], rows.period[own], rows.region[own])
         count = rows.count[own]
         gaps = rows.earlier[rows.earlier[:, STREAM] == stream, :STREAM].astype(np.int64)
-        return cls(*keys, count, count, int(rows.since), *shape, rows.elapsed).with_gaps(*gaps.T)
+        since, joined = rows.since_of(stream), None
+        if rows.joined is not None and (is_later := rows.joined[:, stream] > since).any():
+            joined = rows.joined[:, stream] * is_later
+        return cls(*keys, count, count, since, *shape, rows.elapsed, joined).with_gaps(*gaps.T)
 
     def with_gaps(self, *gaps: Rows) -> "Reports":
         """With no `revision` in the rows that have these mornings, periods and regions."""
@@ -92,6 +99,13 @@ class Reports:
         own = np.ravel_multi_index((self.reported, self.period, self.region), sizes)
         is_gap = np.isin(own, np.ravel_multi_index(gaps, sizes))
         return replace(self, revision=np.where(is_gap, 0, self.count))
+
+    def watched(self) -> "Reports":
+        """Without the history that a region brought when it joined, which would seem on time."""
+        if self.joined is None:
+            return self
+        kept = self.period >= self.joined[self.region if self.member is None else self.member]
+        return replace(self, count=self.count * kept, revision=self.revision * kept)
 
     @cached_property
     def delay(self) -> Rows:
@@ -118,7 +132,8 @@ class Reports:
 
     def grouped(self, group_of: Int[np.ndarray, "region"]) -> "Reports":
         """Treat each group of regions as one region."""
-        return replace(self, region=group_of[self.region], regions=int(group_of.max()) + 1)
+        groups = int(group_of.max()) + 1
+        return replace(self, region=group_of[self.region], regions=groups, member=self.region)
 
     def between(self, first: int, stop: int) -> slice:
         """The rows reported on the mornings from `first` up to, but not including, `stop`."""

@@ -18,7 +18,6 @@ from onsetmap.data.reading.layout.filters import (
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Report, SetAside, about
 from onsetmap.data.reading.reader import DataSource, Reading, examine
-from onsetmap.data.triangle import Triangle
 from onsetmap.errors import InputError, listing
 
 STARTS_WITHIN = "in a {} that the file starts within"
@@ -114,8 +113,7 @@ def blanked(data: Dataset, cells: np.ndarray) -> Dataset:
     counts = data.counts.transformed(lambda values: np.where(cells, np.nan, values))
     if rows := triangle:
         cell = (rows.period, rows.region, rows.stream)
-        kept_rows = Triangle.of(rows.reported, *cell, np.where(cells[cell], 0, rows.count))
-        triangle = replace(kept_rows, since=rows.since, elapsed=rows.elapsed)
+        triangle = rows.with_rows(rows.reported, *cell, np.where(cells[cell], 0, rows.count))
     return replace(data, counts=counts, visits=visits, strata=strata, triangle=triangle)
 
 
@@ -230,8 +228,7 @@ def _in_stored_streams(new: Dataset, stored: Dataset, options: ReadOptions) -> D
     triangle, strata = new.triangle, new.strata
     if triangle:
         cell = (triangle.period, triangle.region, order[triangle.stream])
-        rows = Triangle.of(triangle.reported, *cell, triangle.count, triangle.since)
-        triangle = replace(rows, elapsed=triangle.elapsed)
+        triangle = triangle.with_rows(triangle.reported, *cell, triangle.count)
     strata = strata and replace(strata, stream=order[strata.stream]).tidied()
     return replace(new, counts=wide, triangle=triangle, strata=strata)
 

@@ -65,6 +65,8 @@ def on_calendar(data: Dataset, calendar: Calendar) -> Dataset:
         earlier = triangle.earlier.copy()
         earlier[:, [UNTIL, PERIOD]] += shift
         triangle = replace(triangle, earlier=earlier[earlier[:, PERIOD] >= 0])
+        if (joined := triangle.joined) is not None:
+            triangle = triangle.with_joined(np.maximum(joined + shift, 0) * (joined > 0))
     if visits:
         period = visits.period.astype(np.int64) + shift
         kept = period >= 0
@@ -106,8 +108,14 @@ def on_grid(
         for axis, places in ((REGION, region_at), (STREAM, stream_at)):
             earlier[:, axis] = places[earlier[:, axis].astype(int)]
         cell = (triangle.period, region_at[triangle.region], stream_at[triangle.stream])
-        rows = Triangle.of(triangle.reported, *cell, triangle.count, triangle.since)
-        triangle = replace(rows.with_earlier(earlier), elapsed=triangle.elapsed)
+        triangle = triangle.with_rows(triangle.reported, *cell, triangle.count)
+        triangle = triangle.with_earlier(earlier)
+        if triangle.joined is not None:
+            # No region of a stream can have been watched for longer than the stream.
+            joined = np.zeros((regions, streams), triangle.joined.dtype)
+            joined[:, stream_at] = triangle.joined.min(axis=0)
+            joined[region_at[:, None], stream_at] = triangle.joined
+            triangle = triangle.with_joined(joined)
     if strata:
         strata = replace(
             strata,
@@ -133,9 +141,7 @@ def stacked(first: Table, second: Table) -> Table:
     rows = _joined(first, second)
     if isinstance(first, Strata):
         return replace(first, **rows).tidied()
-    return replace(
-        Triangle.of(**rows, since=first.since), earlier=first.earlier, elapsed=first.elapsed
-    )
+    return first.with_rows(**rows)
 
 
 def extended_by(history: Table, news: Table) -> Table:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from onsetmap.data.triangle import Triangle
 from onsetmap.data.updating.grids import at_rows, change_in_cases, extended_by, on_calendar, stacked
 
 
-def seen_since(lengths: Sequence[int]) -> int:
-    """`Triangle.since` for a feed whose versions had these numbers of periods and no revision.
+def seen_since(shapes: Sequence[tuple[int, ...]]) -> int:
+    """`Triangle.since` for a feed whose versions' counts had these shapes and no revision.
 
-    A file of several periods that revised nothing is history, and says nothing of delays.
+    A file of several periods that revised nothing is history, and says nothing of delays. So is
+    the past of a new region or stream.
     """
-    steps = zip([-1, *lengths], lengths, strict=False)
-    return max((after for before, after in steps if after - before > 1), default=lengths[0])
+    histories = (new for old, new in pairwise(shapes) if new[0] - old[0] > 1 or new[1:] != old[1:])
+    return max(shape[0] for shape in (shapes[0], *histories))
 
 
 def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
@@ -34,7 +36,8 @@ def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
     stored, last = len(earlier.calendar), len(later.calendar) - 1
     before = on_calendar(earlier, later.calendar)
     old, new = before.counts, later.counts
-    is_live = np.broadcast_to(live_series(old, new, stored), new.values.shape)
+    live = live_series(old, new, stored)
+    is_live = np.broadcast_to(live, new.values.shape)
     change = change_in_cases(old.values, new.values)
     restated = np.isnan(old.values) != np.isnan(new.values)
     if old.suppressed or new.suppressed:
@@ -63,6 +66,11 @@ def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
     if new.suppressed and np.isnan(new.suppressed.upper).all():
         new = replace(new, suppressed=None)
     triangle = triangle.with_earlier(np.concatenate([triangle.earlier, rows]))
+    if not live.all():
+        # A stream that had no count at all joins in every region.
+        joins = ~live | (~live.all(axis=0) & ~old.reported.any(axis=(0, 1)))
+        before_now = 0 if triangle.joined is None else triangle.joined
+        triangle = triangle.with_joined(np.where(joins, last + 1, before_now))
     return replace(later, counts=new, triangle=triangle, strata=strata)
 
 
@@ -75,10 +83,10 @@ def replayed(versions: Iterable[Dataset]) -> Dataset:
     """The last of a feed's versions, with the triangle that they all make."""
     remaining = iter(versions)
     data = next(remaining)
-    lengths = [len(data.calendar)]
+    shapes = [data.counts.values.shape]
     for version in remaining:
-        data = followed_by(data, version, seen_since(lengths))
-        lengths.append(len(data.calendar))
+        data = followed_by(data, version, seen_since(shapes))
+        shapes.append(data.counts.values.shape)
     return data
 
 

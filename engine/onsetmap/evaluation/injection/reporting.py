@@ -28,7 +28,7 @@ def usual_delays(data: Dataset) -> Shares:
     if (triangle := data.triangle) is None:
         return np.ones(1)
     settled = (triangle.since + len(data.calendar)) // 2
-    rows = (triangle.period >= triangle.since) & (triangle.period <= settled)
+    rows = triangle.is_watched & (triangle.period <= settled)
     cases = np.bincount(triangle.delay[rows], triangle.count[rows], 1).clip(0)
     return cases / cases.sum() if cases.any() else np.ones(1)
 
@@ -82,8 +82,7 @@ def with_cases(
     triangle, strata = data.triangle, data.strata
     if triangle:
         old = (triangle.reported, triangle.period, triangle.region, triangle.stream, triangle.count)
-        reported, period, region, stream, count = map(np.append, old, new)
-        triangle = Triangle.of(reported, period, region, stream, count, triangle.since)
+        triangle = triangle.with_rows(*map(np.append, old, new))
         values = triangle.totals(values)
     if strata:
         strata = _with_groups(strata, new, like or strata, stratum, rng)

@@ -145,7 +145,9 @@ def examine_update(
     since = 0
     if stored.triangle is None:
         dates, versions = stored.calendar.iso_dates, store.datasets.versions(base.id)
-        since = seen_since([bisect_right(dates, version.last_date) for version in versions])
+        since = seen_since(
+            [(bisect_right(dates, v.last_date), v.regions, len(v.streams)) for v in versions]
+        )
     if late := _regions_added_since(store, base, source):
         return take_in_regions(source, reading, stored, history, mode, late, since)
     intake = take_in(source, reading, stored, history, mode, earlier, since)
