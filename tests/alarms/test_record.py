@@ -1,4 +1,4 @@
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -6,13 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from onsetmap import InputError
+from onsetmap.alarms.record import Update, findings_of
 from onsetmap.alarms.rules import Policy
 from onsetmap.results.result import Check
 from onsetmap.store import RunRequest
 from onsetmap.store.alarms.recording import alarm_recorder, withdraw_after
 from tests.support.builders import scored
 from tests.support.feeds import day
-from tests.support.records import Record
+from tests.support.records import Record, drawn
 
 AS_RAISED = ("id", "region", "start", "declared", "known", "score", "rule", "raised", "run_id")
 
@@ -61,6 +62,27 @@ def test_the_saved_policy_is_the_rule(record_store):
     ).alarms()
     assert (alarm.start, alarm.declared) == (day(3), day(4))
     assert alarm.rule == "Two days: above 0.5 for 2 days"
+
+
+@pytest.mark.parametrize("has_report_dates", [True, False])
+def test_a_file_holds_back_no_alarm_for_the_next_one(has_report_dates):
+    random = np.random.default_rng(0)
+    for _ in range(400):
+        said = random.choice([".", "X"], 9, p=[0.8, 0.2])
+        now, alarms, before = said.copy(), [], None
+        for days in sorted({2, *random.integers(3, 10, 5)}):
+            now[random.integers(days - 1)] = random.choice([".", "X", "X"])
+            then, revised = "".join(said[:days]), "".join(now[:days])
+            result = drawn(then, revised=[revised]) if has_report_dates else drawn(revised)
+            findings = findings_of(result, ())
+            changes = Update(findings, before).changes(alarms)
+            alarms = [
+                replace(a, history=(*a.history, *changes.courses.get(a.id, ()))) for a in alarms
+            ]
+            alarms += [replace(e.alarm, id=len(alarms) + n) for n, e in enumerate(changes.raised)]
+            alarms.sort(key=lambda alarm: alarm.declared)
+            again = Update(findings, before := day(int(days) - 1)).changes(alarms)
+            assert not (again.raised or again.reopened), (then, revised)
 
 
 @pytest.mark.slow
@@ -171,6 +193,16 @@ def test_a_file_that_ends_an_alarm_announces_a_late_rise_after_it_at_once(
     record.score(".X...", revised=[revised])
     record.score(".X....", revised=[revised + "."])
     assert record.announced() == [] and len(record.alarms()) == 2
+
+
+def test_a_late_rise_after_an_open_late_alarm_is_announced_at_once(record_store):
+    record = Record(record_store)
+    for real_time, revised in (("..", ".."), ("...", "X.."), ("....", "X.X.")):
+        record.score(real_time, revised=[revised])
+    assert record.summary() == [("ended", 0, 0), ("new", 2, 2)]
+    assert [alarm.declared for alarm in record.announced()] == [day(0), day(2)]
+    record.score(".....", revised=["X.X.."])
+    assert len(record.alarms()) == 2 and record.announced() == []
 
 
 def test_a_fresh_rise_on_a_raised_level_is_a_new_alarm(record_store):

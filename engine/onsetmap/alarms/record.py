@@ -161,8 +161,11 @@ class Update:
         ):
             alarms, continued = [each for each in by_series[series] if not each.is_undone], {}
             undone = {each.declared: each.id for each in by_series[series] if each.is_undone}
-            for episode in self._episodes(series, alarms):
-                if same := [alarm for alarm in alarms if self._is_part_of(episode, alarm)]:
+            episodes, revealed = self._episodes(series, alarms)
+            for episode in episodes:
+                # A rise that has just come to light is news, and not part of yesterday's alarm.
+                own = filter(self._is_fresh, alarms) if episode is revealed else alarms
+                if same := [alarm for alarm in own if self._is_part_of(episode, alarm)]:
                     continued[same[-1].id] = episode
                 else:
                     earlier = undone.get(self.dates[episode.declared])
@@ -184,34 +187,40 @@ class Update:
     def _is_history(self, stream: str) -> bool:
         return self.before is None or stream in self.rule_changed
 
-    def _episodes(self, series: Series, alarms: list[Alarm]) -> list[Episode]:
-        """The real-time episodes, and the latest that late reports have revealed or keep open."""
+    def _episodes(
+        self, series: Series, alarms: list[Alarm]
+    ) -> tuple[list[Episode], Episode | None]:
+        """The real-time episodes, and the latest that late reports have revealed or keep open.
+
+        Returns:
+            Those episodes, and the one among them that was over before it came to light, if any.
+        """
         today, revised = len(self.dates) - 1, self.findings.revised
         episodes = self._recent(self.findings.real_time.get(series, []))
         if series[1] in self.findings.counted:
-            return [self._as_first_seen(series, each, alarms) for each in episodes]
+            return [self._as_first_seen(series, each, alarms) for each in episodes], None
         latest = episodes[-1:] if revised is None else revised.get(series, [])[-1:]
         if not latest or (episodes and episodes[-1].ended is None):
-            return episodes
+            return episodes, None
         [late], others = latest, episodes[:-1] if revised is None else episodes
         if late.ended is None:
             # The periods since are too incomplete to end it.
             if others and others[-1].last >= late.declared:
-                return [*others[:-1], others[-1]._replace(ended=None)]
-            return [*others, late]
-        # An open alarm does not speak for the periods that a file adds, which may have ended it.
+                return [*others[:-1], others[-1]._replace(ended=None)], None
+            return [*others, late], None
+        # Even an open alarm speaks only for the periods that it has held, since it may end today.
         is_told = any(each.last >= late.declared for each in others) or any(
-            (not alarm.history[-1].ended and late.declared <= self.frontier)
-            or alarm.history[-1].last >= self.dates[late.declared]
+            alarm.history[-1].last >= self.dates[late.declared]
             for alarm in alarms
             if not self._is_fresh(alarm)
         )
         if is_told or late.ended <= (self.earliest if self.before else today - self._lookback):
-            return episodes
+            return episodes, None
         if self._is_history(series[1]) or late.declared > self.frontier:
-            return [*others, late]
+            return [*others, late], None
         # Nobody has seen it yet, so it is open on the date that it comes to light.
-        return [*others, late._replace(ended=None)]
+        late = late._replace(ended=None)
+        return [*others, late], late
 
     def _as_first_seen(self, series: Series, episode: Episode, alarms: list[Alarm]) -> Episode:
         """A count rule's alarm is open on the date that it comes to light, however old it is."""
@@ -240,10 +249,14 @@ class Update:
         if alarm.is_counted != (alarm.stream in self.findings.counted):
             return False
         course = alarm.history[-1]
-        reach = course.last if course.ended else self._next_date
+        reach = course.last if course.ended or self._is_old(episode) else self._next_date
         is_over_first = episode.ended is not None and self.dates[episode.ended] <= alarm.declared
         is_a_new_rise = self._follows_at_once(episode, alarm)
         return self.dates[episode.declared] <= reach and not is_over_first and not is_a_new_rise
+
+    def _is_old(self, episode: Episode) -> bool:
+        """It was over by the last date that had been scored."""
+        return episode.ended is not None and episode.ended <= self.frontier
 
     def _follows_at_once(self, episode: Episode, alarm: Alarm) -> bool:
         """This episode is a fresh rise from the alarm's raised level, or a further case."""
@@ -325,8 +338,7 @@ class Update:
         dates, today = self.dates, len(self.dates) - 1
         ended = None if episode.ended is None else dates[episode.ended]
         history: tuple[Course, ...] = (Course(dates[-1], dates[episode.last], ended),)
-        known, is_old = dates[-1], episode.ended is not None and episode.ended <= self.frontier
-        backfilled = is_old and self._is_history(series[1])
+        known, backfilled = dates[-1], self._is_old(episode) and self._is_history(series[1])
         if self.before is None:
             backfilled = episode.declared < today
             if episode in self.findings.real_time.get(series, []):
