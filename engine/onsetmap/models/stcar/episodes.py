@@ -51,14 +51,14 @@ def episode_tables(
     random: np.random.Generator,
 ) -> dict[str, pd.DataFrame]:
     """Each outbreak's figures are given that it happened."""
-    dates, known = data.calendar.iso_dates, np.isfinite(observed + mean)
-    sums = [
-        np.pad(np.where(known, grid, 0).cumsum(axis=0, dtype=float), ((1, 0), (0, 0)))
-        for grid in (observed, mean, variance)
-    ]
+    dates = data.calendar.iso_dates
     outbreaks, onsets, shares = [], [], (0.5, *counts.BAND)
     for region, start, stop, first, last, level_variance in episodes:
-        total, usual, scatter = (each[last, region] - each[first, region] for each in sums)
+        span = slice(first.min(), last.max())
+        own = np.array([grid[span, region] for grid in (observed, mean, variance)], float)
+        sums = np.zeros((3, own.shape[1] + 1))
+        np.cumsum(np.where(np.isfinite(own[0] + own[1]), own, 0), axis=1, out=sums[:, 1:])
+        total, usual, scatter = sums[:, last - span.start] - sums[:, first - span.start]
         usual, code = usual.clip(1e-9), data.regions.codes[region]
         # An error in the level is shared by all the periods, so it does not average out.
         scatter = scatter + usual**2 * level_variance
