@@ -56,6 +56,20 @@ def test_the_caution_names_the_new_disease_and_the_others_are_untouched():
     assert data.only(old).fingerprint() == fed(truth.only(old), FIRST).fingerprint()
 
 
+def test_on_its_first_morning_a_new_disease_has_no_nowcast():
+    data = fed(two_diseases(JOINS + 2), FIRST, np.s_[:, :, 1])
+    (old, new), first = data.counts.streams, data.calendar.iso_dates[JOINS - 1]
+    table = nowcast(data, since=first)
+    is_new = (table["stream"] == new) & (table["as_of"] == first)
+    assert table["q50"].isna().equals(is_new)
+    assert table.attrs["withheld"].startswith(f"The nowcast of {new} is withheld up to {first}")
+    assert nowcast(data, as_of=first).equals(table[table["as_of"] == first])
+    assert not nowcast(data, as_of=first, stream=old).attrs
+    assert cautions(data.head(JOINS)) == [
+        f"No report of {new} has been late so far, so the counts are taken as complete."
+    ]
+
+
 def test_a_new_region_has_the_maps_delays():
     data = fed(reported_late(steady(50, JOINS + 3, 4), DELAYS), FIRST, np.s_[:, 2:])
     np.testing.assert_allclose(completeness(data).share[0, :, 0], DELAYS[0], atol=0.08)

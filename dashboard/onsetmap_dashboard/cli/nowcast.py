@@ -41,4 +41,4 @@ def nowcast(
     data = counts_known(source, regions, config, overrides, as_of)
     table = nowcasts.nowcast(data, stream=stream, since=since, periods=periods, summed=summed)
     write_csv(table, sys.stdout)
-    say(*cautions(data), *table.attrs.values())
+    say(*cautions(data.only(stream) if stream else data), *table.attrs.values())

@@ -9,7 +9,7 @@ import pandas as pd
 from onsetmap.data.calendar import as_date
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError, listing
-from onsetmap.nowcasting.nowcaster import WHY_WITHHELD, Nowcaster
+from onsetmap.nowcasting.nowcaster import WHY_NEW, WHY_WITHHELD, Nowcaster
 from onsetmap.nowcasting.reports import SCALES
 
 WHOLE_MAP = "all"
@@ -58,10 +58,23 @@ def nowcast(
     if summed > length:
         raise InputError(f"There are only {length} periods up to {last}, too few to sum {summed}.")
     table = _table(data, max(first, summed - 1), min(periods, length - summed + 1), summed)
-    if len(blank := table[table["q50"].isna() & table["reported"].notna()]):
-        where = listing((blank["region"] + " on " + blank["date"]).unique(), 3)
-        table.attrs["withheld"] = f"The nowcast for {where} is withheld: {WHY_WITHHELD}."
+    if reasons := _why_withheld(data, table[table["q50"].isna() & table["reported"].notna()]):
+        table.attrs["withheld"] = " ".join(reasons)
     return table
+
+
+def _why_withheld(data: Dataset, blank: pd.DataFrame) -> list[str]:
+    assert data.triangle
+    reasons = []
+    for at, name in enumerate(data.counts.streams):
+        dates = [data.calendar.iso_dates[morning] for morning in data.triangle.unwatched(at)]
+        if (is_new := (blank["stream"] == name) & blank["as_of"].isin(dates)).any():
+            reasons.append(f"The nowcast of {name} is withheld up to {dates[-1]}: {WHY_NEW}.")
+            blank = blank[~is_new]
+    if len(blank):
+        where = listing((blank["region"] + " on " + blank["date"]).unique(), 3)
+        reasons.append(f"The nowcast for {where} is withheld: {WHY_WITHHELD}.")
+    return reasons
 
 
 def mornings_asked(

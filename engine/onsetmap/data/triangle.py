@@ -70,6 +70,10 @@ class Triangle:
         """`since` for one stream. Some of its regions may have joined later still."""
         return max(self.since, 0 if self.joined is None else int(self.joined[:, stream].min()))
 
+    def unwatched(self, stream: int) -> range:
+        """The periods in which the feed's reports were seen as they came, but not this stream's."""
+        return range(self.since, self.since_of(stream))
+
     @property
     def is_watched(self) -> Bool[np.ndarray, "row"]:
         """The rows of the periods whose every report was seen as it came."""

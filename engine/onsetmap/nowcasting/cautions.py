@@ -7,7 +7,8 @@ from onsetmap.errors import listing
 from onsetmap.nowcasting.recounts import describe, find_recounts
 from onsetmap.nowcasting.reports import SCALES, Reports
 
-_NONE_LATE = "No report has been late so far, so the counts are taken as complete."
+_COMPLETE = "so the counts are taken as complete."
+_NONE_LATE = f"No report has been late so far, {_COMPLETE}"
 
 
 def cautions(data: Dataset, morning: int | None = None, stream: int | None = None) -> list[str]:
@@ -35,11 +36,16 @@ def cautions(data: Dataset, morning: int | None = None, stream: int | None = Non
         for recount in find_recounts(Reports.of(data, own))
         if 0 <= last - recount.morning < SCALES[period].curve
     ]
-    for start in sorted({at for at in since.values() if at <= last + 1}):
+    joined = [own for own in asked if since[own] > longest]
+    if on_time := [own for own in joined if Reports.of(data, own).first_late > last]:
+        names = listing(streams[own] for own in on_time)
+        found.append(f"No report of {names} has been late so far, {_COMPLETE}")
+    since = {own: start for own, start in since.items() if own not in on_time}
+    for start in sorted(set(since.values())):
         edges = np.arange(start, last + 2, dtype=triangle.reported.dtype)
         seen = int(np.count_nonzero(np.diff(np.searchsorted(triangle.reported, edges))))
         if seen < SCALES[period].fast:
-            names = listing(streams[own] for own in asked if since[own] == start)
+            names = listing(streams[own] for own in since if since[own] == start)
             found.append(
                 f"The delays{f' of {names}' * (start > longest)} rest on the reports of only "
                 f"{seen} {period}{'s' * (seen != 1)}, so the newest counts are treated as "

@@ -21,6 +21,7 @@ WHY_WITHHELD = (
     f"it is over {_MOST_TIMES} times the highest count lately reported there, which past delays "
     "cannot support"
 )
+WHY_NEW = "it joined the feed with its history, which shows nothing of its delays"
 
 
 class Nowcast(NamedTuple):
@@ -64,6 +65,7 @@ class Nowcaster:
     def _of_one_version(self, first: int, stop: int, lags: int, summed: int) -> Iterator[Nowcast]:
         errors, first_late = self.model.reports.scales.errors, self.model.reports.first_late
         start = max(first - errors, min(first_late, first))
+        unwatched = self._data.triangle.unwatched(self._stream) if self._data.triangle else ()
         # Judging past errors takes today's view of every period that they were about. The past
         # mornings need fewer lags, but with few columns one pass costs less than two.
         morning = start if self.model.reports.regions <= 2 else first
@@ -80,6 +82,8 @@ class Nowcaster:
                 highest = np.fmax.reduce(block.known[row, :errors], axis=0)
                 highest = np.fmax(highest, newest.known[row])
                 found[found[:, :, 3] > _MOST_TIMES * highest + _FEW_CASES] = np.nan
+                if morning + row in unwatched:
+                    found[:] = np.nan
                 yield Nowcast(morning + row, newest.known[row], found)
             morning, past = morning + len(block.known), [so_far.at(np.s_[-errors:])]
 
