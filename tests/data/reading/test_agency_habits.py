@@ -220,15 +220,17 @@ def test_a_flag_says_what_a_zero_or_a_blank_means():
         (table("date,region,count", lambda n: [9999 if n == 8 else n]), "9999 is far above"),
         ("county,3/13/2024,3/14/2024,3/15/20244\nAsh,4,1,3\n", "not a date: '3/15/20244'"),
         ("date,region,count\n2024-03-13,A,50\n2024-03-13,Unknown,50\n", "50% of the cases"),
-        (
-            "date,Canada,A,B,C\n2024-03-13,90,20,30,40\n2024-03-14,60,10,30,20\n",
-            "'Canada' equals the other regions",
-        ),
     ],
-    ids=range(4),
+    ids=range(3),
 )
 def test_what_may_be_a_misreading_is_warned_of(content, warning):
     assert warning in " ".join(read(content).report.warnings)
+
+
+def test_a_nation_among_its_parts_is_asked_about():
+    content = "date,Canada,A,B,C\n2024-03-13,90,20,30,40\n2024-03-14,60,10,30,20\n"
+    assert "'Canada' equals the other regions" in refusal(content)
+    assert "'Canada' equals the other regions" in said(read(content, subtotals="keep"))
 
 
 def test_labels_written_only_on_their_first_row_are_refused():
@@ -243,7 +245,7 @@ def test_districts_of_one_name_in_two_provinces():
     content = "date,province,district,cases\n" + "".join(rows)
     assert "'Bo' is in more than one 'province'" in refusal(content)
     assert series(read(content, filter={"province": "N"}))["Bo"] == [5]
-    assert "'Bo' is in more than one" in said(read(content, layout="cases"))
+    assert "'Bo' is in more than one" in refusal(content, layout="cases")
 
 
 @pytest.mark.parametrize(

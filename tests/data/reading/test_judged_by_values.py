@@ -154,7 +154,7 @@ def test_levels_of_area_that_cover_the_same_cases(level, share):
         for name, part in (("P", halves), ("Q", 1 - halves))
     ]
     content = text(pd.concat([districts, *provinces]))
-    assert totals(answered(content, "Keep the smallest areas")) == (30, 8, 1, cases.sum())
+    assert totals(answered(content, "Keep only 'district'")) == (30, 8, 1, cases.sum())
 
 
 def test_a_country_with_more_cases_than_its_parts_is_asked_about():

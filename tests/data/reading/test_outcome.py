@@ -131,7 +131,7 @@ def test_a_subtotal_beside_its_parts_is_noticed(order):
     counts = poisson(12, A=5, B=8, C=4, D=9, E=20)
     assert "counted twice" not in warnings(counts)
     counts["N"] = counts["A"] + counts["B"]
-    assert f"'{order.index('N')}' equals" in warnings(counts[[*order]])
+    assert f"'{order.index('N')}' equals" in refusal(wide(counts[[*order]].to_numpy()))
     as_districts = wide(counts[[*order]].to_numpy(), county="Wake").replace("region", "district")
     assert "count cases twice" in refusal(as_districts, region="county")
 
@@ -140,7 +140,7 @@ def test_a_subtotal_with_some_cases_of_its_own_is_known_by_its_code():
     counts = poisson(8, DE11=50, DE12=80, DE21=40, DE22=90)
     counts["DE1"] = counts["DE11"] + counts["DE12"] + 2
     table = counts.set_axis(pd.date_range("2024-01-01", periods=8, name="date")).to_csv()
-    assert "'DE1' nearly equals DE11, DE12 together" in said(read(table))
+    assert "'DE1' nearly equals DE11, DE12 together" in refusal(table)
 
 
 def test_a_total_far_above_its_parts_is_warned_of():

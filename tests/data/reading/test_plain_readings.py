@@ -23,7 +23,7 @@ from tests.support.files import (
 )
 
 DAYS = pd.date_range("2024-03-01", periods=4).strftime("%Y-%m-%d")
-STATES = "Abia,Bauchi,Benue,Borno,Cross River,Ebonyi,Ekiti,Enugu,Gombe,Jigawa,Kaduna,Kano"
+TOWNS = "Aba,Auchi,Bida,Calabar,Daura,Ede,Funtua,Gboko,Ikare,Jos,Keffi,Lafia"
 DISEASES = (
     "Tuhkarokko,Sikotauti,Hinkuyskä,Vesirokko,Hepatiitti A,Myyräkuume,Kuppa,Tippuri,Klamydia,"
     "Jänisrutto,Vihurirokko,Kurkkumätä"
@@ -74,7 +74,7 @@ def test_columns_of_diseases_beside_regions_are_streams(form):
     assert totals(reading) == (4, 2, 3, 28 + 56 + 84)
 
 
-@pytest.mark.parametrize(("labels", "is_asked"), [(STATES, False), (DISEASES, True)])
+@pytest.mark.parametrize(("labels", "is_asked"), [(TOWNS, False), (DISEASES, True)])
 def test_many_proper_names_are_places_if_they_move_together_and_none_is_a_disease(labels, is_asked):
     days, names = pd.date_range("2024-03-01", periods=40, name="date"), labels.split(",")
     wave = 20 + 15 * np.sin(np.arange(40) / 5)[:, None]

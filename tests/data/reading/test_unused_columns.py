@@ -96,10 +96,11 @@ def test_values_that_cannot_be_understood_are_shown_with_their_cases(heading, va
     assert totals(answered(content, f"Leave out {values[-1]!r}"))[-1] == 40
 
 
-def test_codes_under_an_unknown_heading_are_shown_without_a_warning():
-    reading = read(cases(luokitus=[1, 1, 9]))
-    assert "'luokitus': '1' (40 cases), '9' (20 cases)" in said(reading)
-    assert not reading.report.warnings
+def test_codes_under_an_unknown_heading_are_warned_of():
+    content = cases(luokitus=[1, 1, 3])
+    assert "'luokitus': '1' (40 cases), '3' (20 cases)" in question(content).wording
+    assert totals(answered(content, "Leave out '3'"))[-1] == 40
+    assert not answered(content, "Count every row").report.warnings
 
 
 @pytest.mark.parametrize(

@@ -96,6 +96,7 @@ class ReadOptions(Settings):
         "The year of the first date, if the file has none.", ge=1800, le=2200
     )
     era: Literal["common", "buddhist"] | None = _option("The era of years with two digits.")
+    bad_dates: Literal["skip", "error"] | None = _option("Rows whose date cannot be read.")
     timezone: str | None = _option("The zone to move UTC times into, like America/New_York.")
     period: Period | None = _option("Sum the counts to this period.")
     source_period: Period | None = _option("The period that one row of the file covers.")
@@ -106,6 +107,7 @@ class ReadOptions(Settings):
     cumulative: bool | None = _option("The counts are running totals.")
     blanks: Meaning = _option("A blank count is 'missing', 'zero' or a range like 0-4.", "missing")
     marks: dict[str, Meaning] = _option("What marks mean, like '*' = '1-4'.", {})
+    fractions: Literal["missing", "round"] | None = _option("A count that is not whole.")
     negatives: Literal["missing", "zero", "carry"] = _option("A negative count.", "missing")
     duplicates: Literal["sum", "first", "last"] | None = _option("Rows for the same cell.")
     absent_rows: Literal["zero", "missing"] | None = _option("A region with no row on a date.")
@@ -130,7 +132,7 @@ class ReadOptions(Settings):
     @field_validator(
         *("layout", "date_order", "weeks", "period", "source_period", "partial", "negatives"),
         *("duplicates", "absent_rows", "absent_dates", "unmatched", "blanks", "crs"),
-        *("report_counts", "across", "subtotals", "era"),
+        *("report_counts", "across", "subtotals", "era", "bad_dates", "fractions"),
         mode="before",
     )
     @classmethod

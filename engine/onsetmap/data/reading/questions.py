@@ -16,7 +16,7 @@ Attempt = Callable[[ReadOptions, Report], object]
 
 _MOST_QUESTIONS, _MOST_TRIED, _HEADER_ROWS = 6, 6, 12
 _LEAVING_OUT, _NAMING_A_COLUMN = (
-    ("unmatched", "exclude", "start", "end"),
+    ("unmatched", "exclude", "start", "end", "bad_dates"),
     ("date", "region", "count"),
 )
 # Each trial reads the whole table again, which a large one cannot afford.
@@ -30,7 +30,7 @@ def advised(
 ) -> InputError:
     """The refusal to give in place of `error`, with what each of its answers would lead to."""
     is_small = 0 < report.cells <= _MOST_CELLS_TRIED
-    is_lost = not isinstance(error, Question) or error.option == "date"
+    is_lost = not isinstance(error, Question) or error.wording.startswith(NO_DATES)
     if is_small and is_lost and (header := _header_question(error, options, report, attempt)):
         return header
     if isinstance(error, Question):

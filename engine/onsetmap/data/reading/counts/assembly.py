@@ -93,6 +93,7 @@ def assemble(
 ) -> Assembled:
     continuing, known_cases, stored_end, with_cases = feed
     is_update = stored_end is not None
+    report.guesses_regions = places is None
     records = select_records(table, places, options, is_update, report)
     columns = records.columns
     lists_cases = columns.layout == "cases" and not columns.complaint
@@ -180,10 +181,10 @@ def assemble(
     gaps.fill_gaps(tally, listed, timeline, names, columns, cumulative, options, report)
     cases_read = outcome.account_for_rows(records, values, dates, cumulative, report)
     unplaced.name_the_uncoded(records, values.cases, cumulative, report)
-    if not cumulative:
-        outcome.flag_unequal_totals(records, cases_read, report)
     codes = tuple(compress(places.codes, kept))
     flag_subtotals(records, region, tally.held.sum(axis=2), codes, names, options, report)
+    if not cumulative:
+        outcome.flag_unequal_totals(records, cases_read, options, report)
     flag_stream_subtotals(tally, streams, report)
     tally = _by_period(tally, timeline, cumulative, options, report)
     question = report.unproven_places

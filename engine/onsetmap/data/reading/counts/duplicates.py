@@ -262,6 +262,13 @@ def _question(
             otherwise |= _keeping_only({labels[0]: kind}, options)
         if not records.columns.stream:
             otherwise[f"A stream for each {quoted(labels[0])}"] = ("stream", labels[0])
+    region = records.columns.region
+    if labels and region and others[labels[0]][first] != others[labels[0]][second]:
+        is_wider = len(others[labels[0]].texts) < len(records.where.texts)
+        nested = [*records.columns.parents, region]
+        nested.insert(0 if is_wider else len(nested), labels[0])
+        if role_of(labels[0]) in (None, "state") and len(others[labels[0]].texts) > _MOST_KINDS:
+            otherwise["They are different places"] = ("region", nested)
     if labels:
         advice = (
             f"They differ in {listing(map(quoted, labels))}: keep one kind with data.filter, name "

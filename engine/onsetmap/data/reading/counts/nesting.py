@@ -21,8 +21,9 @@ from onsetmap.errors import listing
 Index = Int[np.ndarray, "record"]
 ByRegion = Float[np.ndarray, "period region"]
 
-_ENOUGH_CASES, _MOST_LEVELS = 100, 6
+_ENOUGH_CASES, _MOST_LEVELS = 100, 12
 _SAMPLE_ROWS, _SAMPLE_CELLS = 100_000, 5000
+_MOST_LABELS = 2000
 
 
 def flag_subtotals(
@@ -39,7 +40,7 @@ def flag_subtotals(
     # The first rows of a wide table's every column are as good as all of them.
     rows = np.flatnonzero(records.live[:_SAMPLE_ROWS])
     if question := _levels_question(records, region, cases, options):
-        report.doubt(question)
+        _ask(question, options, report)
         return
     in_file_order = pd.unique(np.r_[region[rows], np.arange(len(codes))])
     found = {
@@ -87,7 +88,66 @@ def flag_subtotals(
     else:
         report.warnings.append(message)
         return
-    report.doubt(Question(message, "exclude", {"Leave them out": unwanted}))
+    question = Question(message, "exclude", {"Leave them out": unwanted})
+    if total < 1.25 * rest or is_level:
+        _ask(question, options, report)
+    else:
+        report.doubt(question)
+
+
+def _ask(question: Question, options: ReadOptions, report: Report) -> None:
+    if options.subtotals == "keep" or not report.guesses_regions:
+        report.doubt(question)
+        return
+    message = f"{question} If they are separate places, set data.subtotals = 'keep'."
+    keeping = {"They are separate places": ("subtotals", "keep")}
+    raise Question(message, question.option, question.answers, keeping)
+
+
+def flag_excess(
+    records: Records,
+    cases: np.ndarray,
+    total: str,
+    whole: float,
+    options: ReadOptions,
+    report: Report,
+) -> None:
+    """The regions far exceed their total, so look for the kind of label that makes the excess.
+
+    Args:
+        cases: Each record's cases, or 0 where it cannot be compared with the total.
+    """
+    where, name = records.where, records.columns.region or ""
+    sums = dict(zip(where.labels, np.bincount(where.codes, cases, len(where.texts)), strict=True))
+    sums = {label: own for label, own in sums.items() if own}
+    rest, wider = sum(sums.values()), set[str]()
+    cause = f"The regions have {rest / whole:.1f} times as many cases as {quoted(total)}."
+    kinds: dict[str, set[str]] = defaultdict(set)
+    for label in sums if len(sums) < _MOST_LABELS else ():
+        for word in {*words(label).split(), "" if country_code(label) else "no country"}:
+            kinds[word].add(label)
+    few = [own for own in kinds.values() if 1 < len(own) < len(sums) / 2]
+    for own in sorted(few, key=lambda own: -sum(map(sums.__getitem__, own))):
+        amount = sum(sums[label] for label in own - wider)
+        if amount > 0.05 * whole and rest - amount > 0.9 * whole:
+            rest, wider = rest - amount, wider | own
+    if (
+        rest > 1.05 * whole
+        or whole < _ENOUGH_CASES
+        or records.columns.parents
+        or records.columns.state
+    ):
+        report.warnings.append(
+            f"{cause} If some of them are subtotals, cases are counted twice: leave those out with "
+            "data.exclude, or give a map of the smallest areas."
+        )
+        return
+    unwanted = options.adding("exclude", name, sorted(wider))
+    message = (
+        f"{cause} They match it without {listing(map(quoted, sorted(wider)), 30)}. If those are "
+        "subtotals, cases are counted twice: leave them out with data.exclude."
+    )
+    _ask(Question(message, "exclude", {"Leave them out": unwanted}), options, report)
 
 
 def _upper_level(cases: ByRegion) -> dict[int, list[int]]:
@@ -146,7 +206,13 @@ def _levels_question(
                 f"as many cases as all those where it is {quoted(column.labels[finest])}. If they "
                 f"are totals, cases are counted twice: {setting('filter', kept)} keeps one level."
             )
-            return Question(message, "filter", {"Keep the smallest areas": options.filter | kept})
+            levels = sorted(members, key=lambda at: -members[at].sum())
+            answers = {
+                f"Keep only {quoted(column.labels[at])}": options.filter
+                | {name: [column.labels[at]]}
+                for at in levels
+            }
+            return Question(message, "filter", answers)
     return None
 
 

@@ -10,11 +10,12 @@ from onsetmap.data.calendar import Period
 from onsetmap.data.reading.counts.cumulative import ADDED_IN_A_GAP
 from onsetmap.data.reading.counts.duplicates import DUPLICATES, IN_A_TOTAL
 from onsetmap.data.reading.counts.labels import OFF_THE_MAP, UNKNOWN_REGION, skipping
+from onsetmap.data.reading.counts.nesting import flag_excess
 from onsetmap.data.reading.counts.streams import NO_STREAM
 from onsetmap.data.reading.counts.tally import PARTS_MISSING
 from onsetmap.data.reading.counts.values import Values
 from onsetmap.data.reading.dates.fallback import fallback_question
-from onsetmap.data.reading.dates.parse import NO_DATE, Dates
+from onsetmap.data.reading.dates.parse import BAD_DATE, NO_DATE, Dates
 from onsetmap.data.reading.dates.timeline import OUT_OF_SPAN
 from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records
 from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
@@ -31,7 +32,7 @@ _SPOILT_SUMS = (
     "A sum is missing when any of its parts is. Say what a blank or an absent row means with "
     "data.blanks, data.absent_rows or data.absent_dates."
 )
-_LOSSES = (*_UNPLACED, NO_DATE, ADDED_IN_A_GAP, PARTS_MISSING)
+_LOSSES = (*_UNPLACED, NO_DATE, BAD_DATE, ADDED_IN_A_GAP, PARTS_MISSING)
 _FEWEST_CASES = 10
 # A missing part spoils a whole sum, so a few blanks can hold most of a small file's cases.
 _FEWEST_IN_SPOILT_SUMS = 50
@@ -78,7 +79,7 @@ def _last_totals_set_aside(records: Records, values: Values, dates: Dates) -> np
     aside = ~records.live & ~records.aside_as(OUT_OF_SPAN) & ~np.isnan(values.low)
     final = dates.day[records.live].max()
     # The cases of a repeated or an undated row are in a later total that is used.
-    is_passed = records.aside_as(DUPLICATES, NO_DATE) & (dates.day < final)
+    is_passed = records.aside_as(DUPLICATES, NO_DATE, BAD_DATE) & (dates.day < final)
     rows = np.flatnonzero(aside & ~is_passed & (dates.day <= final))
     series = [part[rows] for part in (records.fate, records.where.codes, records.what.codes)]
     days = pd.Series(dates.day[rows])
@@ -174,6 +175,8 @@ def _remedy(
             cause += f" Set data.period = '{longer}' to use each {longer}'s last total."
             answers = {f"Count by {longer}": longer} | answers
         return Question(cause + keep, "period", answers)
+    if reason == BAD_DATE:
+        return InputError(f"{summary} Write dates like 2024-03-04, or check data.date.")
     if reason == NO_DATE:
         # Of a year and a week, only one may be blank.
         name = min(records.columns.date, key=lambda own: len(_undated(records, own)))
@@ -227,7 +230,9 @@ def _require_spread(records: Records, region: Index, places: Places) -> None:
             )
 
 
-def flag_unequal_totals(records: Records, cases: np.ndarray, report: Report) -> None:
+def flag_unequal_totals(
+    records: Records, cases: np.ndarray, options: ReadOptions, report: Report
+) -> None:
     """A row that is far more or far less than the others together is not merely their total."""
     totals = records.aside_as(TOTAL_ROWS) if TOTAL_ROWS in records.reasons else None
     if totals is None or not records.columns.region:
@@ -249,10 +254,8 @@ def flag_unequal_totals(records: Records, cases: np.ndarray, report: Report) -> 
     groups = records.aside_as(*(own for own in records.reasons if own.endswith(IN_A_TOTAL)))
     stated = np.bincount(cell, cases * (totals & (where.codes == by_label.argmax())))
     used = np.bincount(cell, cases * (records.live | groups))
-    whole, parts = (own[(stated > 0) & (used > 0)].sum() for own in (stated, used))
-    if parts > 1.25 * whole + _FEWEST_CASES:
-        report.warnings.append(
-            f"The regions have {parts / whole:.1f} times as many cases as {quoted(label)}. If some "
-            "of them are subtotals, cases are counted twice: leave those out with data.exclude, or "
-            "give a map of the smallest areas."
-        )
+    is_compared = (stated > 0) & (used > 0)
+    whole = stated[is_compared].sum()
+    if used[is_compared].sum() > 1.25 * whole + _FEWEST_CASES:
+        own = cases * (records.live | groups) * is_compared[cell]
+        flag_excess(records, own, label, whole, options, report)

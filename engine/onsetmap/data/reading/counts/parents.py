@@ -20,6 +20,8 @@ from onsetmap.data.reading.parsing.verdicts import names_a_status, verdict_of
 Index = Int[np.ndarray, "record"]
 
 _FEW, _MOST_AREAS, _WELL_FILLED, _SAMPLE_ROWS = 0.3, 60, 8, 50_000
+_MOST_SLIPS = 0.01
+_LONG_CODE = re.compile(r"[A-Z]*\d{5,}(\.0)?")
 _WIDE = r"state|country|provinc\w*|prefecture|adm(in)? ?1"
 _ELSEWHERE = (
     r"resid\w*|res|home|report\w*|notif\w*|hospital|facility|treat\w*|exposure|infect\w*|travel\w*"
@@ -40,8 +42,18 @@ def judge_parents(
         return
     answered = settings_by_column(table, options, "known_values")
     are_numbers = any(re.search(r"\d", label) for label in records.where.labels[:20])
-    for name in records.unused:
+    # A long code is unique in its country, so only a column headed as a place could divide it.
+    are_long = table.sample(columns.region).where(_LONG_CODE.fullmatch).mean() > 0.5
+
+    def likelihood(name: str) -> tuple[bool, int]:
         is_named = role_of(name) in ("region", "state")
+        return not is_named, len(table.stated(name)) if is_named else 0
+
+    for name in sorted(records.unused, key=likelihood):
+        is_named = role_of(name) in ("region", "state") or _numbers_the_areas(records, name)
+        # A few small codes stand for town and country, or the like.
+        if (are_long and not is_named) or (not are_numbers and {*table.stated(name)} <= {*"0123"}):
+            continue
         if answered.get(name) or not (is_named or _may_be_areas(records, columns.region, name)):
             continue
         if names_a_place_visited(name) and not names_a_place_visited(columns.region):
@@ -54,10 +66,12 @@ def judge_parents(
             is_named and says(name, _WIDE) and not says(f"{name} {columns.region}", _ELSEWHERE)
         )
         is_wide = is_wide and len(wider.texts) <= max(len(records.where.texts), _MOST_AREAS)
+        is_elsewhere = says(name, _ELSEWHERE) and not says(columns.region, _ELSEWHERE)
         is_coarser = len(wider.texts) < len(records.where.texts)
         # A column with the regions' own names is another place for the case, such as its report's.
         shared = len({*wider.labels} & {*records.where.labels}) / len(wider.texts)
         is_rival = shared > 0.5 and not are_numbers and not is_wide
+        is_rival |= _mostly_agree(records, columns.region, name) and not is_wide
         # Every place lies in a larger area, while only a few may be divided into smaller ones.
         if is_rival or 2 * len(rows) < records.live.sum() or not (is_coarser or is_wide):
             continue
@@ -72,7 +86,7 @@ def judge_parents(
         are_few = len(again) <= _FEW * own.nunique()
         if is_named:
             # Every province may have its Centre, or number its districts from 1.
-            is_parent = are_few or is_wide or (are_numbers and not says(name, _ELSEWHERE))
+            is_parent = are_few or is_wide or (are_numbers and not is_elsewhere)
             is_parent = is_parent or _is_nested(region[rows], area[rows], len(again), 0.6)
         else:
             is_parent = are_few or len(again) == 1
@@ -85,8 +99,34 @@ def judge_parents(
         is_sure = is_named and are_few and not are_numbers and len(words(name).split()) < 3
         if is_sure and is_coarser and not columns.is_list:
             raise question
-        report.doubt(question)
+        # A few rows in another area are likelier to be slips than a second place.
+        by_pair = pd.Series(cases[rows]).groupby(pairs.to_numpy()).sum()
+        largest = by_pair.groupby(by_pair.index // len(wider.texts)).max().sum()
+        are_slips = largest >= (1 - _MOST_SLIPS) * by_pair.sum()
+        if are_slips and columns.parents and report.guesses_regions:
+            continue
+        is_sure = is_coarser and not are_long and not is_elsewhere
+        is_sure &= are_few or are_numbers or is_wide
+        is_sure &= is_named and not are_slips
+        (report.insist if is_sure else report.doubt)(question)
         return
+
+
+def _numbers_the_areas(records: Records, name: str) -> bool:
+    """Where each area numbers its places from 1, its own number stands just before theirs."""
+    table, region = records.table, records.columns.region or ""
+    if table.position[name] + 1 != table.position[region] or role_of(name):
+        return False
+    own, wider = table.stated(region), table.stated(name)
+    is_short = all(text.isdigit() and len(text) < 4 for text in (*own, *wider))
+    is_code = is_short and 4 < len(wider) < min(len(own), _MOST_AREAS)
+    return is_code and bool({*words(name).split()} & {*words(region).split()})
+
+
+def _mostly_agree(records: Records, region: str, name: str) -> bool:
+    one, other = (records.table.sample(each) for each in (region, name))
+    pairs = zip(one.codes, other.codes, strict=True)
+    return bool(np.mean([one.labels[a] == other.labels[b] for a, b in pairs]) > 0.5)
 
 
 def _is_nationality(name: str, region: Index, country: Index) -> bool:

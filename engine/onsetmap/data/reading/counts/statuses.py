@@ -10,6 +10,7 @@ from onsetmap.axes import Float
 from onsetmap.data.reading.counts.breakdown import MOST_VALUES, Breakdown
 from onsetmap.data.reading.layout.filters import FILTERED, matcher, settings_by_column
 from onsetmap.data.reading.layout.records import Records
+from onsetmap.data.reading.maps.region_matching import written_code
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.ages import names_an_age
 from onsetmap.data.reading.parsing.label_kinds import kind_of
@@ -30,7 +31,9 @@ from onsetmap.data.reading.parsing.verdicts import (
 Cases = Float[np.ndarray, "record"]
 
 _NOT_STATUSES = ("date", "week", "month", "year", "region", "id", "complaint", "rate")
-_MOST_BUTTONS, _MOST_UNREAD, _MOST_SHOWN, _SEARCHED_ROWS = 6, 2, 8, 50_000
+_MOST_BUTTONS, _MOST_SHOWN, _SEARCHED_ROWS = 6, 8, 50_000
+_NEARLY_ALL = 0.99
+_ICD_CODE = re.compile(r"[A-Z]\d\d(\.?\d)?")
 _WORD = re.compile(r"[A-Za-z]{3}|[^\W\x00-\x7f]")
 # What a list usually tells of a case, whatever words or codes it uses for that.
 _DETAILS = (
@@ -65,10 +68,11 @@ def judge_statuses(
         and (name in known or _may_be_status(records, name, name in kept or name in excluded))
     ]
     private = {table.find(name, "keep") for name in options.keep or ()}
-    if records.value is None and not records.columns.complaint and not names:
-        _show_unread(records, private, cases, options, report)
     # Beside the case's own classification, a single test's result rules nothing out.
     is_classified = any(map(names_a_classification, names))
+    if records.value is None and not records.columns.complaint and not is_classified:
+        is_settled = any(n in known or any(map(verdict_of, table.stated(n)[:99])) for n in names)
+        _show_unread(records, {*private, *names}, cases, is_settled, is_update, options, report)
     for name in names:
         is_answered = name in kept or name in excluded
         if name in private:
@@ -139,34 +143,75 @@ def _judge_unseen_by_viewers(
 
 
 def _show_unread(
-    records: Records, private: set[str], cases: Cases, options: ReadOptions, report: Report
+    records: Records,
+    judged: set[str],
+    cases: Cases,
+    is_settled: bool,
+    is_update: bool,
+    options: ReadOptions,
+    report: Report,
 ) -> None:
     """Any column that the reader cannot understand may be a status, so its values are shown."""
     offered = [own for doubt in report.doubts for own in doubt.question.answers.values()]
-    names = [name for name in records.unused if name not in offered and name not in private]
-    names = [name for name in names if _is_unread(records, name)]
-    unread = [Breakdown.of(records, name, cases, records.live) for name in names[:_MOST_SHOWN]]
-    # Most lists have coded columns, and a warning about each of many columns would not be read.
-    worded = [own for own in unread if any(map(_WORD.search, own.cases))]
-    for values in unread:
-        if values in worded and len(worded) <= _MOST_UNREAD:
-            report.doubt(_question(values, [], options))
+    offered += [*judged, options.age_unit]
+    names = [name for name in records.unused if name not in offered]
+    names = [] if is_settled else [name for name in names if _is_unread(records, name, options)]
+    # Columns with the same few answers are a checklist, as of symptoms.
+    answers = {name: {*records.table.stated(name)} - {"9", "99"} for name in names}
+    names.sort(key=lambda name: [*answers.values()].count(answers[name]))
+    unread = []
+    for values in (Breakdown.of(records, n, cases, records.live) for n in names[:_MOST_SHOWN]):
+        is_listed = [*answers.values()].count(answers[values.name]) > 2
+        is_even = max(values.cases.values()) < _NEARLY_ALL * sum(values.cases.values())
+        # A feed's first file has been asked about its codes.
+        is_coded = all(len(written_code(value)) < 2 for value in answers[values.name])
+        is_open = any(map(_WORD.search, values.cases)) or (is_coded and not is_update)
+        if is_open and is_even and not is_listed:
+            unread.append(values)
         else:
             report.assumptions.append(_all_counted(values))
+    if len(unread) == 1:
+        report.doubt(_question(unread[0], [], options))
+    elif unread:
+        accepted = {values.name: ["*"] for values in unread}
+        shown = "; ".join(f"{quoted(values.name)} is {values.shown()}" for values in unread)
+        message = (
+            "Every row is counted, but no column plainly says which rows are cases, and these "
+            f"could: {shown}. List any value that is not a case, like "
+            f'data.exclude = {{ "{unread[0].name}" = ["…"] }}; '
+            f"{setting('known_values', accepted)} counts them all."
+        )
+        leaving = {
+            f"Leave out {quoted(values.name)} = {quoted(value)}": options.adding(
+                "exclude", values.name, [value]
+            )
+            for values in unread
+            for value in values.cases
+        }
+        accept = {"Count every row": ("known_values", options.known_values | accepted)}
+        report.doubt(Question(message, "exclude", leaving, accept))
 
 
 def _all_counted(values: Breakdown) -> str:
     return f"Every row is counted, whatever its {quoted(values.name)}: {values.shown()}."
 
 
-def _is_unread(records: Records, name: str) -> bool:
+def _is_unread(records: Records, name: str, options: ReadOptions) -> bool:
     """Whether the column sorts the cases into a few kinds, in words that the reader cannot know."""
     labels = records.table.stated(name)
     if role_of(name) or not 1 < len(labels) <= min(5, len(records.table) / 3):
         return False
+    if all(map(_ICD_CODE.fullmatch, labels)) or {*labels} <= {*options.age_unit_codes}:
+        return False
     if kind_of(labels) or "sexes" in map(kind_of, combinations(labels, 2)):
         return False
-    if says(name, _DETAILS) or names_a_group(name) or names_an_age(name) or _are_details(labels):
+    if (
+        says(name, _DETAILS)
+        or describes_a_case(name)
+        or names_a_group(name)
+        or names_an_age(name)
+        or _are_details(labels)
+    ):
         return False
     if not (region := records.columns.region):
         return True

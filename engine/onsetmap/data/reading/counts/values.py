@@ -15,6 +15,7 @@ from onsetmap.data.reading.parsing.text import Column, is_unknown, plain, tidy, 
 from onsetmap.errors import InputError, listing
 
 _MOST_CASES, _MOST_KINDS, _MOST_STRAYS = 1e10, 25, 10
+_MOST_FRACTIONS = 0.2
 _FLAGGED = "flagged as suppressed"
 _HIDDEN = r"suppress\w*|masked|censored|redacted"
 
@@ -46,6 +47,14 @@ def read_values(records: Records, options: ReadOptions, is_update: bool, report:
     read = CountReader(decimal, {"": options.blanks, _FLAGGED: hidden} | meanings)
     bounds = [read(text) for text in column.labels]
     low, high = np.array([pair or MISSING for pair in bounds], float).T
+    is_fraction = (low == high) & (low % 1 > 0)
+    if options.fractions and (rows := int(frequencies[is_fraction].sum())):
+        is_rounded = options.fractions == "round"
+        low[is_fraction] = high[is_fraction] = low[is_fraction].round() if is_rounded else np.nan
+        (report.warnings if is_update else report.assumptions).append(
+            f"{plural(rows, 'count')} with a fraction: "
+            f"{'rounded' if is_rounded else 'treated as missing'}, as data.fractions says."
+        )
     exact = (low == high) & (low % 1 == 0) & (np.abs(low) < _MOST_CASES)
 
     def cite(labels: np.ndarray) -> str:
@@ -80,7 +89,17 @@ def read_values(records: Records, options: ReadOptions, is_update: bool, report:
             message = f"{cause}, and {setting('exclude', kinds)} leaves out the rows of that kind."
             unwanted = options.adding("exclude", *kinds.popitem())
             raise Question(message, "exclude", {"Leave those rows out": unwanted})
-        raise refusal(f"{cause}: export counts, or choose their column with data.count.", wrong)
+        cause += ": export counts, or choose their column with data.count."
+        # A report for two periods is sometimes split between them, and a gap filled with a mean.
+        rows = int(frequencies[wrong].sum())
+        if is_fraction[wrong].all() and rows <= _MOST_FRACTIONS * frequencies[low > 0].sum():
+            message = (
+                f"{cause} If the {plural(rows, 'fraction')} stand for estimated counts, set "
+                "data.fractions to 'missing' or 'round'."
+            )
+            answers = {"Treat them as missing": "missing", "Round them": "round"}
+            raise Question(message, "fractions", answers)
+        raise refusal(cause, wrong)
     if records.columns.is_list and len(wrong := used[~exact[used] | (low[used] < 0)]):
         raise InputError(f"{cite(wrong)} is not a number of visits. Correct it.")
 
@@ -88,7 +107,7 @@ def read_values(records: Records, options: ReadOptions, is_update: bool, report:
         shown = (quoted(column.labels[at]) if column.labels[at] else "blank" for at in labels)
         return f"{plural(int(frequencies[labels].sum()), 'count')} ({listing(shown)})"
 
-    if missing := [at for at in used if np.isnan(low[at])]:
+    if missing := [at for at in used if np.isnan(low[at]) and not is_fraction[at]]:
         # A file that writes out its zeros and ones does not mean those by a blank or NA.
         is_plain = {0, 1} <= {*low[used[exact[used]]]} and not is_update
         unexplained = [text for at in missing if plain(text := column.labels[at]) not in meanings]

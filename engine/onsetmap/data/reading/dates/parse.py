@@ -27,13 +27,13 @@ from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import InputError
 
 NO_DAY = np.iinfo(np.int32).min
-NO_DATE = "no date"
+NO_DATE, BAD_DATE = "no date", "a date that cannot be read"
 NO_SUCH_WEEK = "week 53 of a year that has none"
 EPOCH = dt.date(1970, 1, 1)
 
 _ZONED = r"(?i):\d\d(\.\d+)? ?(z|utc|gmt|[+-]\d\d:?(\d\d)?)$"
 _IN_UTC = r"(?i):\d\d(\.\d+)? ?(z|utc|gmt|\+00:?(00)?)$"
-_MOST_DATES, _MOST_OFFERED = 200_000, 12
+_MOST_DATES = 200_000
 
 
 class Dates(NamedTuple):
@@ -75,10 +75,17 @@ def read_dates(
     for label, found in sorted(conventions.used.items()):
         if days[label] == NO_DAY and written == "week" and found.first in (0, 53):
             _set_aside_odd_week(records, column.codes == label, label, conventions)
-        elif days[label] == NO_DAY:
+        elif days[label] == NO_DAY and (records.live & (column.codes == label)).any():
             cause = f"{conventions.cite(label)} is not in the calendar. Correct the date."
             wrong = np.flatnonzero(records.live & (days[column.codes] == NO_DAY))
-            raise _without_those(records, wrong, cause, options)
+            _set_aside_unreadable(records, wrong, cause, options)
+    if BAD_DATE in records.reasons:
+        wrong = np.flatnonzero(records.aside_as(BAD_DATE))
+        rows = plural(len(np.unique(records.source[wrong])), "row")
+        report.warnings.append(
+            f"Left out, as data.bad_dates says: {rows}, first in row {records.row(wrong[0])} "
+            f"({quoted(records.when[wrong[0]])})."
+        )
     return Dates(days[column.codes], written, has_times)
 
 
@@ -124,19 +131,16 @@ def _days(parsed: list[Spelled | None], conventions: Conventions) -> Int[np.ndar
     return np.array([(date - EPOCH).days if date else NO_DAY for date in dates], np.int32)
 
 
-def _without_those(
+def _set_aside_unreadable(
     records: Records, wrong: Int[np.ndarray, "some"], cause: str, options: ReadOptions
-) -> InputError:
-    """Offers to leave out the rows with these dates, if a few labels of one column name them."""
-    columns, when = records.columns, records.when
-    labels = when.texts.take(np.unique(when.codes[wrong])).to_pylist()
-    is_one_column = len((*columns.date, *columns.date_fallback)) == 1
-    if not is_one_column or columns.layout == "dates-across" or len(labels) > _MOST_OFFERED:
-        return InputError(f"{cause} Or leave the row out with data.exclude.")
-    unwanted = options.adding("exclude", columns.date[0], labels)
-    rows = len(np.unique(records.source[wrong]))
-    message = f"{cause} Or do without {plural(rows, 'row')}: {setting('exclude', unwanted)}."
-    return Question(message, "exclude", {"Leave those rows out": unwanted})
+) -> None:
+    if 2 * len(wrong) > records.live.sum():
+        raise InputError(cause)
+    if options.bad_dates != "skip":
+        rows = plural(len(np.unique(records.source[wrong])), "row")
+        message = f"{cause} Or do without {rows}: {setting('bad_dates', 'skip')}."
+        raise Question(message, "bad_dates", {"Leave those rows out": "skip"})
+    records.set_aside(wrong, BAD_DATE)
 
 
 def _set_aside_odd_week(
@@ -261,7 +265,7 @@ def _set_aside_undated(
             f"{records.place_of(wrong[0])}: {quoted(records.when[wrong[0]])} is not a date. "
             "Write it like 2024-03-04."
         )
-        raise _without_those(records, wrong, cause, options)
+        _set_aside_unreadable(records, wrong, cause, options)
     if len(lost := undated[blank & ~total & ~note]):
         offer = fallback_question(records, lost)
         if records.value is not None and len(lost) > 0.3 * records.live.sum():

@@ -57,6 +57,9 @@ def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
         group = "" if stands_alone else above or group
         pairs.append((group, below or above))
     grouped = [pair for pair in pairs if pair[0]]
+    is_each_dated = len({name for _, name in grouped}) == 1 < len(grouped)
+    if is_each_dated and all(spelled(group) and not is_number(name) for group, name in grouped):
+        return [group or name for group, name in pairs]
     if len({group for group, _ in grouped}) == len(grouped) or is_number(pairs[0][1]):
         return None
     dated = {(group, name) for group, name in grouped if _completes_a_date(group, name)}

@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +16,13 @@ from onsetmap.data.reading.parsing.date_formats import looks_like_date
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
 from onsetmap.data.reading.parsing.synonyms import role_of
+from onsetmap.data.reading.parsing.text import words
 from onsetmap.errors import InputError, listing
 
 OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 # No sheet can have this name.
 ALL_SHEETS = "*"
+SHEET_YEAR, _MOST_OFFERED = "sheet year", 30
 
 
 def is_workbook(archive: Zip) -> bool:
@@ -50,7 +53,7 @@ def read_workbook(
                 f"There is more than one sheet: {listing(names, 10)}. Choose one with data.sheet, "
                 f"or all with {ALL_SHEETS!r}.",
                 "sheet",
-                {name: name for name in names[:10]} | {"All of them": ALL_SHEETS},
+                {name: name for name in names[:_MOST_OFFERED]} | {"All of them": ALL_SHEETS},
             )
         tables = {name: _table(_rows(book, name), header_row) for name in names}
     except calamine.PasswordError as error:
@@ -68,22 +71,42 @@ def read_workbook(
     if len(book.sheet_names) > 1 and sheet in (None, ALL_SHEETS):
         read = f"sheet{'s' * (len(names) > 1)} {listing(map(quoted, names))}"
         report.assumptions.append(f"Read the {read}; data.sheet chooses another.")
-    return _one_below_another(tables) if sheet == ALL_SHEETS else tables[names[0]]
+    return _one_below_another(tables, report) if sheet == ALL_SHEETS else tables[names[0]]
 
 
-def _one_below_another(sheets: dict[str, Table]) -> Table:
-    """With a column `sheet`, since a sheet's name is often its year, region or disease."""
-    names, tables = list(sheets), [table.trimmed() for table in sheets.values()]
-    for name, table in zip(names, tables, strict=True):
-        if table.headings != tables[0].headings:
-            raise InputError(
-                f"The sheets {quoted(names[0])} and {quoted(name)} have different columns. Choose "
-                "one with data.sheet."
-            )
-    named = [pa.repeat(name, len(table)) for name, table in zip(names, tables, strict=True)]
-    cells = [*zip(*(table.cells for table in tables), strict=True), named]
-    rows = np.concatenate([table.rows for table in tables])
-    return Table([*tables[0].headings, "sheet"], [*map(end_to_end, cells)], rows)
+def _one_below_another(sheets: dict[str, Table], report: Report) -> Table:
+    """With a column `sheet`, since a sheet's name is often its year, region or disease.
+
+    Only the sheets that have the commonest columns are joined, so notes and summaries are not.
+    """
+    tables = {name: table.trimmed() for name, table in sheets.items()}
+    kinds: dict[tuple[str, ...], list[str]] = {}
+    for name, table in tables.items():
+        kinds.setdefault(tuple(sorted(map(words, table.names))), []).append(name)
+    names, *others = sorted(kinds.values(), key=len, reverse=True)
+    if others and len(names) == len(others[0]):
+        raise InputError(
+            f"The sheets {quoted(names[0])} and {quoted(others[0][0])} have different columns. "
+            "Choose one with data.sheet."
+        )
+    first, own = tables[names[0]], [tables[name] for name in names]
+    for left in others:
+        # A sheet that shares most of the columns is more of the same data, and not a summary.
+        shared = {*map(words, tables[left[0]].names)} & {*map(words, first.names)}
+        (report.warnings if 2 * len(shared) > len(first.names) else report.assumptions).append(
+            f"Left out, for having other columns than {quoted(names[0])}: the "
+            f"sheet{'s' * (len(left) > 1)} {listing(map(quoted, left))}."
+        )
+    labels = {"sheet": names}
+    years = [re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", name) for name in names]
+    if all(len(found) == 1 for found in years) and len({*map(tuple, years)}) == len(names):
+        labels[SHEET_YEAR] = [found[0] for found in years]
+    cells = [
+        *([t.cells[t.position[t.find(name, "sheet")]] for t in own] for name in first.names),
+        *([*map(pa.repeat, texts, map(len, own))] for texts in labels.values()),
+    ]
+    rows = np.concatenate([table.rows for table in own])
+    return Table([*first.headings, *labels], [*map(end_to_end, cells)], rows)
 
 
 def _table(rows: list[list[str]], header_row: int | None) -> Table:

@@ -11,6 +11,7 @@ from onsetmap.data.reading.layout.date_columns import dates_across, guess_date
 from onsetmap.data.reading.layout.offers import note_offers
 from onsetmap.data.reading.layout.profile import Survey, ask
 from onsetmap.data.reading.layout.region_columns import (
+    audit_headings,
     guess_region,
     guess_state,
     kind_of_headings,
@@ -126,6 +127,8 @@ def choose_columns(
         report.assumptions.append(DISEASES_ACROSS)
     elif across and kind is None:
         layout, counts = "regions-across", survey.claim(across)
+        if not places:
+            audit_headings(survey, across)
     elif layout == "regions-across":
         raise InputError("data.layout is regions-across, but no column holds counts.")
     if layout != "regions-across" and options.region is None:

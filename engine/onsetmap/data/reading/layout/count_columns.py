@@ -7,7 +7,8 @@ import numpy as np
 
 from onsetmap.data.reading.layout.profile import Survey, ask
 from onsetmap.data.reading.layout.region_columns import are_plainly_places
-from onsetmap.data.reading.parsing.ages import names_a_birth_date, names_an_age
+from onsetmap.data.reading.parsing.ages import names_a_birth_date, names_a_sex, names_an_age
+from onsetmap.data.reading.parsing.date_formats import looks_like_date
 from onsetmap.data.reading.parsing.label_kinds import count_unlike_things, names_a_disease
 from onsetmap.data.reading.parsing.numbers import number
 from onsetmap.data.reading.parsing.report import Question, quoted
@@ -31,7 +32,8 @@ from onsetmap.errors import InputError, listing
 
 DISEASES_ACROSS = "The headings name diseases, so each column is a stream."
 
-_MOST_AGE_GROUPS = 25
+_NO_COUNTS = "There is no count column, so each row is one case."
+_MOST_AGE_GROUPS, _MOST_CODES = 25, 10
 _TALLIES = ("count", "tally")
 _CASES = "counts?|cases?|casos|casi|fae?lle"
 _NEW = "new|daily|weekly|monthly|neu|nuovi|nuevos|novos"
@@ -43,6 +45,8 @@ _CONFIRMED = r"conf[ie]rm\w*|positiv\w+"
 _OF_ALL_CASES = re.compile(rf"{_CONFIRMED}|a?[ck]um(ul\w*)?|todate|tested|s")
 _NOT_NEW_CASES = r"deaths?|fatal\w*|a[ck]ti(ve?|vos)|current\w*|icu|admissions?"
 _NOT_PEOPLE = r"cod|code|codice|codigo|id|snomed|sort|order|version|week number"
+# Codes start at 1, while small counts are often 0.
+_CODE = re.compile(r"0?[1-9]\d?(\.0)?")
 _WHOLE = re.compile(r"\d+(,\d{3})*(\.0*)?")
 _OR_CASES = " Each one named is a stream. If a row is one case, set data.layout = 'cases'."
 _OR_REGIONS = " If each column is a place, set data.layout = 'regions-across'."
@@ -81,8 +85,11 @@ def guess_count(
         # A heading such as `name` may stand over a few kinds of figure instead.
         is_each = _own_ages(survey) or any(map(survey.tells_rows_apart, survey.having("id")))
         if vague and is_each and not survey.is_table(*keys):
-            raise ask("Which column holds the counts", "count", sure, _OR_CASES)
+            raise _which_count(sure, may_be_list=True, may_be_wide=False)
         return sure
+    if _is_a_form(survey, tallies) and survey.options.layout is None:
+        survey.report.assumptions.append(_NO_COUNTS)
+        return []
     if len(new) == 1 and all(says(name, r"cum\w*|total") for name in tallies if name not in new):
         tallies = new
     measures = [name for name in numeric if survey.roles[name] in (None, *_TALLIES)]
@@ -102,6 +109,7 @@ def guess_count(
         and name not in fractional
         and _may_change(survey, name, date, region)
         and not names_a_birth_date(name)
+        and (is_table or not _counts_nothing(survey, name))
         and (is_table or not (flag_meaning(name) and _is_binary(survey, name)))
         and not (words(name) in axes and axes <= set(map(words, numeric)))
         and (
@@ -157,11 +165,8 @@ def guess_count(
     is_list = has_ids or (candidates and not tallies and _too_fine_for(survey, candidates, keys))
     if candidates and (is_table or not is_list or (is_sum and not _own_ages(survey))):
         names = [name for name in tallies + unknown if not survey.spells_days(name)] or candidates
-        if len(unknown) < 2 or survey.options.layout or not survey.is_table(*date):
-            raise ask("Which column holds the counts", "count", names, _OR_CASES)
-        question = ask("Which column holds the counts", "count", names, _OR_CASES + _OR_REGIONS)
-        question.otherwise = {"Each column is a region": ("layout", "regions-across")}
-        raise question
+        is_wide = len(unknown) > 1 and not survey.options.layout and survey.is_table(*date)
+        raise _which_count(names, may_be_list=not is_table, may_be_wide=is_wide)
     lists_cases = any(says(name, "case|patient|visit|person") for name in survey.having("id"))
     # Leaving out the rows that are not cases can leave one for each cell by chance.
     lists_cases |= any(
@@ -174,12 +179,43 @@ def guess_count(
             "layout",
             {"Each row is one case": "cases"},
         )
-    survey.report.assumptions.append("There is no count column, so each row is one case.")
+    survey.report.assumptions.append(_NO_COUNTS)
     return []
+
+
+def _which_count(names: list[str], may_be_list: bool, may_be_wide: bool) -> Question:
+    more = _OR_CASES + _OR_REGIONS * may_be_wide
+    question = ask("Which column holds the counts", "count", names, more)
+    if may_be_list:
+        question.otherwise["Each row is one case"] = ("layout", "cases")
+    if may_be_wide:
+        question.otherwise["Each column is a region"] = ("layout", "regions-across")
+    return question
+
+
+def _is_a_form(survey: Survey, tallies: list[str]) -> bool:
+    """A case's report has several dates and many coded answers, which no table of counts has."""
+
+    def is_coded(name: str) -> bool:
+        return survey.variety(name) <= _MOST_CODES and survey.share(name, _CODE.fullmatch) == 1
+
+    if not all(is_coded(name) or _is_binary(survey, name) for name in tallies):
+        return False
+    varying = [name for name in survey.free if survey.variety(name) > 1]
+    coded = sum(map(is_coded, varying))
+    dates = sum(survey.share(name, looks_like_date) > 0.9 for name in varying)
+    is_personal = any(names_an_age(n) or names_a_sex(n) or names_a_birth_date(n) for n in varying)
+    return coded >= 3 and coded + 2 * dates + 2 * is_personal >= 7
 
 
 def may_count_people(name: str) -> bool:
     return not says(name, _NOT_PEOPLE)
+
+
+def _counts_nothing(survey: Survey, name: str) -> bool:
+    """Counts reach 9 by way of the numbers below, while codes jump to it for "unknown"."""
+    found = {*map(number, survey.table.stated(name))}
+    return found == {0} or (len(survey.table) > 100 and {9} < found <= {1, 2, 3, 4, 5, 9})
 
 
 def _is_binary(survey: Survey, name: str) -> bool:

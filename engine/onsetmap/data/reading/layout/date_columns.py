@@ -3,6 +3,8 @@
 import datetime as dt
 import re
 
+import numpy as np
+
 from onsetmap.data.reading.layout.profile import Survey, ask
 from onsetmap.data.reading.parsing.ages import names_a_birth_date
 from onsetmap.data.reading.parsing.date_formats import (
@@ -39,7 +41,7 @@ def dates_across(survey: Survey) -> list[str]:
     possibly = [name for name, text in headings.items() if spelled(text, "week")]
     if survey.options.layout or len(plainly) > 2:
         return possibly
-    if kind_of(possibly) == "ages":
+    if "ages" in map(kind_of, (possibly, survey.table.names[1:])):
         return []
     if survey.options.date or _dated(survey) or survey.having("week", "month"):
         return plainly if len(plainly) > 1 else []
@@ -102,10 +104,11 @@ def guess_date(survey: Survey) -> list[str]:
             return day
         day = []
     if not year and (week or month or not day):
-        year = [name for name in survey.having(None) if _holds_years(survey, name)][:1]
+        year = [name for name in survey.having(None) if holds_years(survey, name)][:1]
         is_alone = year and not (week or month or _periods_beside(survey, year[0]))
         # In a list, a year by itself may be that of a birth.
-        year = [] if is_alone and not survey.having("count") else year
+        if is_alone and not survey.having("count"):
+            year = year if survey.is_key(*year, *_labels(survey, year)) else []
     if year and not (week or month or day) and (beside := _periods_beside(survey, year[0])):
         return year + beside
     if not year and week:
@@ -119,7 +122,10 @@ def guess_date(survey: Survey) -> list[str]:
     if not parts and len(others) == 1:
         return others
     if not parts:
-        raise ask(f"{NO_DATES} Which column holds them", "date", survey.table.names)
+        names = sorted(
+            survey.table.names, key=lambda n: n not in survey.free or not holds_years(survey, n)
+        )
+        raise ask(f"{NO_DATES} Which column holds them", "date", names)
     return parts
 
 
@@ -149,24 +155,48 @@ def _is_yearly(survey: Survey, year: str, part: str) -> bool:
 
 
 def _periods_beside(survey: Survey, year: str) -> list[str]:
-    """A column next to the years that runs through the weeks or the months, in any language."""
-    at = survey.table.position[year]
-    for name in survey.having(None):
-        if abs(survey.table.position[name] - at) == 1 and survey.is_numeric(name):
-            found = {number(text) for text in survey.table.stated(name)}
-            are_weeks = len(found & {*range(1, 54)}) > 45 and len(found - {*range(54)}) < 2
-            # Counts of 1 to 12 are mostly small, and months are not unless they have a season.
-            rows = survey.table.sample(name).frequencies()
-            is_no_count = survey.having("count") or rows.max() <= 2 * rows.min()
-            if are_weeks or (found == {*range(1, 13)} and is_no_count):
-                return [] if _is_yearly(survey, year, name) else [name]
-    return []
+    """The columns that run through the weeks, or the months and their days, in any language."""
+    found: dict[str, str] = {}
+    at = survey.table.position
+    for name in sorted(survey.having(None), key=lambda name: abs(at[name] - at[year])):
+        if part := _part_of_a_year(survey, name, is_beside=abs(at[name] - at[year]) == 1):
+            found.setdefault(part, name)
+    # Some of a year's months could be its quarters, unless they have days.
+    ways = (("month", "day"), ("month of days", "day"), ("week",), ("month",))
+    names = next(([found[part] for part in way] for way in ways if {*way} <= {*found}), [])
+    return [] if not names or _is_yearly(survey, year, names[0]) else names
 
 
-def _holds_years(survey: Survey, name: str) -> bool:
-    """Counts may lie near 2000 too, but do not stay the same from row to row."""
-    is_steady = 4 * survey.variety(name) <= len(survey.sample(name).codes)
-    return is_steady and survey.share(name, re.compile(r"(18|19|20)\d\d").fullmatch) == 1
+def _part_of_a_year(survey: Survey, name: str, is_beside: bool) -> str | None:
+    """Periods step on from row to row, or have about as many rows each. Counts do neither."""
+    if survey.share(name, lambda text: (own := spelled(text)) and own.kind == "month") > 0.9:
+        return "month"
+    found = {number(text) for text in survey.table.stated(name)}
+    if len(found - {*range(54)}) > 1 or not (
+        most := max((at for at in range(54) if at in found), default=0)
+    ):
+        return None
+    rows = survey.table.sample(name).frequencies()
+    is_even = rows.max() <= 2 * (np.median(rows) if len(rows) > 12 else rows.min())
+    if len(found) > 45 and (is_beside or is_even):
+        return "week"
+    if found == {*range(1, 13)} and (is_even or (is_beside and survey.having("count"))):
+        return "month"
+    steps = survey.steps(name)
+    is_stepping = max((steps == 1).sum(), (steps == -1).sum()) > 0.7 * np.count_nonzero(steps)
+    if is_stepping or (is_even and len(found) == most == 31):
+        return "week" if most > 31 else "day" if most > 12 else "month of days"
+    return None
+
+
+def holds_years(survey: Survey, name: str) -> bool:
+    """Counts may lie near 2000 too, but neither come again and again nor fill their range."""
+    column = survey.table.sample(name)
+    years = [text for text in column.labels if re.fullmatch(r"(18|19|20)\d\d(\.0)?", text)]
+    if not years or survey.share(name, years.__contains__) < 0.9:
+        return False
+    span = int(max(years)[:4]) - int(min(years)[:4])
+    return 4 * len(years) <= len(column.codes) or len(years) > max(5, span / 2)
 
 
 def _end_of_period(survey: Survey, one: str, other: str) -> str | None:

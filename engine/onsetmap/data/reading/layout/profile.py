@@ -10,9 +10,11 @@ import pandas as pd
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.label_kinds import Kind, kind_of
+from onsetmap.data.reading.parsing.date_formats import spelled
+from onsetmap.data.reading.parsing.label_kinds import Kind, kind_of, names_a_disease
 from onsetmap.data.reading.parsing.numbers import is_mark, is_number, number
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
+from onsetmap.data.reading.parsing.seasons import season_start
 from onsetmap.data.reading.parsing.synonyms import role_of, says
 from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import listing
@@ -36,6 +38,12 @@ def _is_remark(text: str) -> bool:
     return "://" in text or text.count(" ") > 15
 
 
+def _names_an_edition(text: str) -> bool:
+    """Words with a year, such as the name of a sheet or a report."""
+    is_dated = re.search(r"(?<!\d)(19|20)\d\d(?!\d)", text) and re.search(r"[^\W\d]{3}", text)
+    return bool(is_dated) and not (spelled(text) or season_start(text) or names_a_disease(text))
+
+
 class Survey:
     """`free` holds the columns that no guess or option has claimed."""
 
@@ -55,6 +63,7 @@ class Survey:
             if says(name, part) and {*self.sample(name).labels} <= {*map(str, numbers)}:
                 return part
         is_text = role is None and self.share(name, _is_remark) > 0.2
+        is_text |= role is None and self.share(name, _names_an_edition) > 0.9
         if is_text and not (self.places and self.places.share_found(self.sample(name))):
             return "remark"
         is_serial = role is None and says(name, "id") and len(self.table) > _SAMPLE / 3
@@ -155,8 +164,15 @@ class Survey:
 
     def is_serial(self, name: str) -> bool:
         """Whether it rises by one from each row to the next, for longer than any count would."""
-        cells = self.table.cells[self.table.position[name]][:50].to_pylist()
-        return len(cells) > 10 and bool((np.diff([number(cell) or 0 for cell in cells]) == 1).all())
+        steps = self.steps(name, 50)
+        return len(steps) >= 10 and bool((steps == 1).all())
+
+    def steps(self, name: str, rows: int = _ROWS_COMPARED) -> np.ndarray:
+        """How much its number changes from each of the first rows to the next."""
+        column = Column.of(self.table.cells[self.table.position[name]][:rows])
+        numbers = np.array([*map(number, column.labels)], float)
+        own = numbers[column.codes]
+        return np.diff(own[~np.isnan(own)])
 
     def filled(self, name: str) -> float:
         return 1 - float(self.sample(name).where(is_unknown).mean())

@@ -2,6 +2,9 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
+
+import numpy as np
 
 from onsetmap.data.reading.layout.place_choice import best_on_map
 from onsetmap.data.reading.layout.profile import EDGE_COLUMNS, Survey, ask
@@ -12,8 +15,9 @@ from onsetmap.data.reading.maps.gazetteer import (
     VERY_MANY,
     are_known_places,
     are_many_proper_names,
+    subdivisions_among,
 )
-from onsetmap.data.reading.maps.region_matching import NOWHERE, names_a_kind_of_place
+from onsetmap.data.reading.maps.region_matching import NOWHERE, names_a_kind_of_place, written_code
 from onsetmap.data.reading.parsing.label_kinds import Kind, count_unlike_things, kind_of
 from onsetmap.data.reading.parsing.report import Question, quoted, setting
 from onsetmap.data.reading.parsing.synonyms import (
@@ -26,8 +30,9 @@ from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
 from onsetmap.data.reading.parsing.verdicts import names_a_status
 from onsetmap.errors import InputError, listing
 
-_NEARLY_BLANK, _FULL = 0.5, 0.8
-_MOST_STATUSES = 8
+_NEARLY_BLANK, _FULL, _MOST_LOST = 0.5, 0.8, 0.2
+_MOST_STATUSES, _FEW_CASES = 8, 20
+_WORD = re.compile(r"[a-z]{4}|[^\W\x00-\x7f]{2}")
 _CODE = "fips|geoid|zip|code|id"
 _DEGREES = re.compile(r"-?\d{1,3}[.,]\d{2,}")
 _OR_POINTS = " If the rows have coordinates, name them in data.latitude and data.longitude."
@@ -51,6 +56,12 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
     ]
     if required or len(on_map & set(numeric)) > 1:
         return numeric
+    # Headings that are known places outweigh a role that one of them, or a row number, suggests.
+    known = [name for name in numeric if survey.roles[name] != "id"]
+    if len(known) > 4 and survey.is_key(*date) and not survey.places:
+        is_clear = not (any(map(tally_words, known)) or survey.having("count"))
+        if is_clear and are_plainly_places(known, "", by_form=False):
+            return known
     if any(not survey.holds_counts(name) for name in survey.having("region", "state")):
         return []
     # A table with a column for each region has one row for each date, disease and group.
@@ -94,6 +105,8 @@ def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
         return kind
     is_plain = are_plainly_places(names, "")
     sampled = [name for name in names if name in survey.free]
+    if not is_plain and not kind and _are_unlike_figures(survey, sampled):
+        return "measures"
     if not is_plain and len({survey.has_fractions(n) or survey.is_fixed(n) for n in sampled}) > 1:
         return "measures"
     if count_unlike_things(names) and (
@@ -101,14 +114,6 @@ def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
     ):
         return "measures"
     parts = [name for name in names if not is_total(name)]
-    odd = {name: "*" for name in parts if tally_words(name) and name not in survey.options.exclude}
-    if odd and count_unlike_things(names):
-        message = (
-            f"These are read as regions, but are headed as other figures: "
-            f"{listing(map(quoted, odd))}. {setting('exclude', odd)} leaves them out."
-        )
-        answers = {"Leave them out": survey.options.exclude | odd}
-        survey.report.doubt(Question(message, "exclude", answers))
     message = (
         f"The headings {listing(map(quoted, parts))} are read as regions, but "
         f"{_doubt_about(kind)}. If they are places, give their map, or set data.layout = "
@@ -124,14 +129,63 @@ def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
     return None
 
 
+def _are_unlike_figures(survey: Survey, names: list[str]) -> bool:
+    """Cases, tests and deaths differ far more in size than a few places do, or only some add up."""
+    names = [name for name in names if not is_total(name)]
+    # A place's name has a capital.
+    if 0 < len(names) < MANY and all(n == n.lower() and _WORD.search(n) for n in names):
+        return True
+    names = [name for name in names if survey.sum_of(name) > _FEW_CASES]
+    if not 1 < len(names) < MANY:
+        return False
+    sums = [*map(survey.sum_of, names)]
+    steps = [own[own != 0] for own in map(survey.steps, names)]
+    one_way = [abs(np.sign(own).mean()) for own in steps if len(own) > 20]
+    return max(sums) > 20 * min(sums) or max(one_way, default=0) > 0.9 > 0.4 > min(one_way)
+
+
+def audit_headings(survey: Survey, names: list[str]) -> None:
+    """Ask about the columns that are read as regions, but stand apart from the places."""
+    options = survey.options
+    answered = {*options.exclude, *options.known_values}
+    names = [name for name in names if not (is_total(name) or is_unknown(name))]
+    odd = [name for name in names if tally_words(name)] if count_unlike_things(names) else []
+    odd = odd if 2 * len(odd) < len(names) else []
+    known = subdivisions_among(names[:300])
+    if 3 * len(known) >= 2 * len(names) > 8:
+        first, last = names.index(known[0]), names.index(known[-1])
+        # A place that is spelt otherwise stands among the rest, or has its turn in the alphabet.
+        before, after = names[:first], names[last + 1 :]
+        if np.mean([words(a) < words(b) for a, b in pairwise(known)]) > 0.8:
+            odd += [name for name in before if words(name) > words(known[0])]
+            odd += [name for name in after if words(name) < words(known[-1])]
+    if odd := [name for name in dict.fromkeys(odd) if name not in answered]:
+        unwanted, accepted = dict.fromkeys(odd, "*"), {name: ["*"] for name in odd}
+        message = (
+            f"These are read as regions, but seem to be other figures: "
+            f"{listing(map(quoted, odd))}. {setting('exclude', unwanted)} leaves them out, and "
+            f"{setting('known_values', accepted)} keeps them."
+        )
+        answers = {"Leave them out": options.exclude | unwanted}
+        otherwise = {"They are places": ("known_values", options.known_values | accepted)}
+        survey.report.insist(Question(message, "exclude", answers, otherwise))
+
+
 def _doubt_unless_places(
     survey: Survey, labels: list[str], heading: str, question: Question
 ) -> None:
     """Names that merely look like places are judged later, by whether their counts do too."""
     if not are_plainly_places(labels, heading):
         survey.report.doubt(question)
-    elif len(labels) < VERY_MANY and not are_plainly_places(labels, heading, by_form=False):
+    elif len(labels) < _beyond_doubt(labels) and not are_plainly_places(
+        labels, heading, by_form=False
+    ):
         survey.report.unproven_places = question
+
+
+def _beyond_doubt(labels: list[str]) -> int:
+    """In Latin letters, even a short list of diseases would have some that are known."""
+    return VERY_MANY // 2 if words("".join(labels)).isascii() else VERY_MANY
 
 
 def are_plainly_places(labels: list[str], heading: str, by_form: bool = True) -> bool:
@@ -213,6 +267,11 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
         return [finest]
     if texts or (survey.places and len(survey.places.codes) > 1):
         likely = texts if texts and not survey.places else [*texts, *survey.free]
+        if not survey.places and (nested := _around_known_places(survey, texts)):
+            likely = nested
+            if len(nested) == 1:
+                _note_the_choice(survey, nested[0])
+                return nested
         likely_first = dict.fromkeys(likely or survey.table.names)
         decimals = [n for n in survey.free if survey.share(n, _DEGREES.fullmatch) > 0.7]
         more = _OR_POINTS if survey.places and len(decimals) > 1 else ""
@@ -226,18 +285,34 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
             "All rows make one series. Do any of these hold places", "region", codes, more
         )
         question.answers["None of them"] = ""
-        survey.report.doubt(question)
+        is_sure = max(map(survey.combinations, codes)) >= MANY
+        (survey.report.insist if is_sure else survey.report.doubt)(question)
     return []
+
+
+def _around_known_places(survey: Survey, texts: list[str]) -> list[str]:
+    """The columns of known places, and those that could hold finer or wider ones."""
+    known = [n for n in texts if are_plainly_places(survey.sample(n).labels, n, by_form=False)]
+    if not known:
+        return []
+    finest = max(known, key=survey.combinations)
+    most = survey.combinations(finest)
+    return [
+        name
+        for name in texts
+        if name in known
+        or (survey.combinations(name) > most or survey.combinations(name, finest) < 1.3 * most)
+    ]
 
 
 def _holds_codes(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
     """Long numbers of one length, which come again on other dates as counts and ids do not."""
-    labels = survey.table.stated(name)
+    labels = [*map(written_code, survey.table.stated(name))]
     is_even = len({*map(len, labels)}) == 1 and len(labels[0]) > 3 and "".join(labels).isdigit()
-    is_even = is_even and len(labels) > 2 and not survey.kind(name) and not survey.spells_days(name)
+    is_even = is_even and len(labels) > 2 and not kind_of(labels) and not survey.spells_days(name)
     return (
         is_even
-        and survey.combinations(name, *date) > 3 * survey.combinations(name)
+        and survey.combinations(name, *date) > 1.5 * survey.combinations(name)
         and not survey.is_key(*date)
     )
 
@@ -310,7 +385,9 @@ def _names_cases(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
     rows = survey.rows_for_each(name)
     if says(name, "id|no|number") and survey.combinations(name) > 200:
         return rows < 3 and not survey.having("count")
-    return not survey.roles[name] and survey.variety(name) > 20 and rows < 1.25
+    has_digits = survey.share(name, re.compile(r"\d").search) > 0.9
+    is_rare = rows * survey.filled(name) < (2 if has_digits and not survey.has_counts() else 1.25)
+    return not survey.roles[name] and survey.variety(name) > 20 and is_rare
 
 
 def _among_the_named(
@@ -334,8 +411,17 @@ def _among_the_named(
     # A code is preferred to a name, but not a wider area's code to a finer area's name.
     most = max(map(survey.variety, named))
     codes = [name for name in codes if survey.variety(name) >= 0.5 * most]
+    # Nor is a code that is blank in some of the rows that its name has.
+    codes = [n for n in codes if not any(_lacks_some_of(survey, n, other) for other in named)]
     likely = [name for name in named if name in codes or words(name) == "region" or not codes]
+    likely = [n for n in likely if not any(_lacks_some_of(survey, n, other) for other in likely)]
     best = max(likely or named, key=lambda name: (survey.variety(name), words(name) == "region"))
+    fuller = [name for name in varying if survey.filled(name) > survey.filled(best) + _MOST_LOST]
+    fuller = [] if says(best, _CODE) else fuller
+    if fuller and not survey.places:
+        raise ask(
+            f"{_fault_of(survey, best)}. Which column holds the regions", "region", [*fuller, best]
+        )
     if len(survey.having("region", "state")) > 1:
         _note_the_choice(survey, best)
     finer = [name for name in full if survey.variety(name) > 2 and not varying]
@@ -352,6 +438,13 @@ def _among_the_named(
         answers = {f"Count by {quoted(name)}": name for name in (*finer[:3], best)}
         survey.report.doubt(Question(message, "region", answers))
     return best
+
+
+def _lacks_some_of(survey: Survey, name: str, other: str) -> bool:
+    """Whether the two name the same places, but only the other is always filled in."""
+    is_twin = survey.combinations(name) == survey.combinations(other) + 1
+    is_twin &= survey.combinations(name, other) <= 2 * survey.combinations(other)
+    return is_twin and survey.filled(name) < survey.filled(other) == 1
 
 
 def _dividing(
@@ -396,7 +489,7 @@ def _other_kind(survey: Survey, name: str) -> Kind | None:
 def _fault_of(survey: Survey, name: str) -> str:
     if kind := _other_kind(survey, name):
         return f"{quoted(name)} holds {kind}"
-    if survey.filled(name) < _NEARLY_BLANK:
+    if survey.filled(name) < _NEARLY_BLANK or survey.variety(name) > 1:
         return f"{quoted(name)} is blank in {1 - survey.filled(name):.0%} of the rows"
     return f"{quoted(name)} is {quoted(survey.sample(name)[0])} in every row"
 

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from onsetmap.data.reading.files.table import Table
+from onsetmap.data.reading.layout.date_columns import holds_years
 from onsetmap.data.reading.layout.profile import Survey
 from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
 from onsetmap.data.reading.options import Across, ReadOptions
@@ -47,6 +48,7 @@ def unpivoted(
         and name.casefold() not in named
         and (survey.roles[name] not in (*spare, *MEANINGFUL_COVARIATES) or re.search(r"\d", name))
         and survey.holds_counts(name)
+        and not (name == table.names[0] and holds_years(survey, name))
         and not (name == table.names[0] and _counts_up(survey.sample(name).labels))
     ]
     across = options.across or _guess(survey, counts)
@@ -114,7 +116,9 @@ def _are_parts_of_one_count(survey: Survey, counts: list[str], parts: list[str])
         return False
     if any(survey.roles[name] in ("rate", *MEANINGFUL_COVARIATES) for name in parts):
         return False
-    if kind_of(parts) == "ages" and not all(age_span(name) or is_unknown(name) for name in parts):
+    if kind_of(parts) == "ages" and not all(
+        age_span(name) or is_unknown(name) or name[0].isdigit() for name in parts
+    ):
         return False
     # Beside a column of regions, a total is the count, and its heading may say how to read it.
     has_total = len(parts) < len(counts) and survey.having("region", "state")

@@ -1,12 +1,14 @@
 """Labels that are taken for places, though no bundled map has them."""
 
+import gettext
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import cache
+from itertools import chain
 
 from onsetmap.data.reading.parsing.label_kinds import names_a_disease
 from onsetmap.data.reading.parsing.synonyms import says, tally_words
-from onsetmap.data.reading.parsing.text import words
+from onsetmap.data.reading.parsing.text import plain, words
 from onsetmap.data.reading.parsing.verdicts import names_an_outcome, verdict_of
 
 _COMPASS = (
@@ -17,6 +19,9 @@ _AREAS = r"zon[ea]s?|(sub)?division|governorate|oblast|village|territor\w+"
 # Hepatitis and influenza are lettered in every language.
 _LETTERED = re.compile(r"(?<![A-Za-z.-])[ABC](?![A-Za-z.-])")
 MANY, VERY_MANY = 12, 40
+# Names are compared by this many letters, since languages inflect their endings.
+_STEM = 7
+_OTHER_SCRIPTS = ("bg", "el", "he", "ja", "ka", "ko", "ru", "sr", "th", "uk", "zh_CN", "zh_TW")
 
 
 def are_known_places(labels: list[str], heading: str) -> bool:
@@ -25,14 +30,28 @@ def are_known_places(labels: list[str], heading: str) -> bool:
         return True
     if 2 * sum(says(label, _COMPASS) for label in labels) >= len(labels):
         return True
-    found = Counter(code for label in labels for code in _countries().get(words(label), ()))
-    most = max(found.values(), default=0)
-    return most > 1 and 2 * most >= len(labels)
+    return 2 * len(subdivisions_among(labels[:300])) >= len(labels[:300])
+
+
+def subdivisions_among(labels: list[str]) -> list[str]:
+    """The labels that name parts of one country, if there are too many for chance."""
+    known = _subdivisions(in_any_script=not all(plain(label).isascii() for label in labels))
+    are_codes = all(len(label) < 4 and label.isascii() for label in labels)
+    found: dict[str, list[str]] = defaultdict(list)
+    for label, stem in zip(labels, _stems(labels), strict=True):
+        if are_codes or len(stem) > 3 or not stem.isascii():
+            for country in known.get(stem, ()):
+                found[country].append(label)
+    most = max(found.values(), key=len, default=[])
+    return most if len(most) >= (max(5, 0.75 * len(labels)) if are_codes else 2) else []
 
 
 def are_many_proper_names(labels: list[str]) -> bool:
     """A long list of diseases has some that are known, and one of measures repeats its words."""
     labels = labels[:300]
+    # Codes of diseases have letters, or fewer digits.
+    if len(labels) >= VERY_MANY and all(re.fullmatch(r"\d{4,10}", label) for label in labels):
+        return max(map(len, labels)) - min(map(len, labels)) < 2
     tests = (names_a_disease, _LETTERED.search, tally_words, verdict_of, names_an_outcome)
     others = sum(any(test(label) for test in tests) for label in labels)
     if len(labels) < MANY or 25 * others > len(labels):
@@ -43,21 +62,38 @@ def are_many_proper_names(labels: list[str]) -> bool:
         for label in labels
         if (len(labels) >= VERY_MANY or not label[0].islower())
         and not re.search(r"\d", label)
-        and any(uses[word] == 1 for word in words(label).split())
+        and any(uses[word] <= 2 for word in words(label).split())
     ]
     return 3 * len(names) >= 2 * len(labels)
 
 
-@cache
-def _countries() -> dict[str, set[str]]:
-    """The countries that have a subdivision of each name."""
-    # The import is slow, and most files never need it.
-    import holidays
+def _stems(names: list[str]) -> list[str]:
+    """Each name's opening, less the words and endings that many share, such as Oblast."""
+    split = [re.sub(r"[\[(].*|(?<=\w\w)[省市県县縣府都]$", "", name) for name in names]
+    uses = Counter(word for name in split for word in {*words(name).split()})
+    shared = {word for word, times in uses.items() if times > max(2, len(names) / 8)}
+    return ["".join(w for w in words(name).split() if w not in shared)[:_STEM] for name in split]
 
-    countries: dict[str, set[str]] = {}
-    for code in holidays.list_supported_countries(include_aliases=False):
-        for name in getattr(holidays, code).subdivisions_aliases:
-            # Abbreviations could stand for anything.
-            if len(name) > 3:
-                countries.setdefault(words(name), set()).add(code)
+
+@cache
+def _subdivisions(in_any_script: bool) -> dict[str, set[str]]:
+    """The countries that have an ISO 3166-2 subdivision with each stem or lettered code."""
+    # Most files never need the list.
+    import pycountry
+
+    languages = _OTHER_SCRIPTS if in_any_script else ("en",)
+    translations = [
+        gettext.translation("iso3166-2", pycountry.LOCALES_DIR, [language], fallback=True)
+        for language in languages
+    ]
+    by_country: dict[str, dict[str, str]] = defaultdict(dict)
+    for area in pycountry.subdivisions:
+        by_country[area.code[:2]][area.code[3:]] = area.name
+    countries: dict[str, set[str]] = defaultdict(set)
+    for country, areas in by_country.items():
+        names = [*areas.values()]
+        spellings = [names, *([*map(own.gettext, names)] for own in translations)]
+        codes = [code.lower() for code in areas if code.isalpha() and len(code) > 1]
+        for stem in filter(None, chain(codes, *map(_stems, spellings))):
+            countries[stem].add(country)
     return countries

@@ -96,6 +96,8 @@ def spelled(text: str, hint: Hint = None) -> Spelled | None:
         return None
     text = re.sub(TIME_OF_DAY, "", _REMARK.sub("", plain(text))).strip()
     text = re.sub(r"(?:(\d{4})[年년] ?)?第?(\d\d?)[週周주]", r"\1w\2", text)
+    # R writes the year 2000 as 2e3.
+    text = "2000" if text in ("2e3", "2e+03") else text
     if week := _DHIS2_WEEK.fullmatch(text):
         return _closing_day(int(week[1]), _WEEKDAYS.index(week[2]), int(week[3]))
     if day := _MINGUO.fullmatch(text):

@@ -85,6 +85,7 @@ class Report:
         assumptions: How the file was understood.
         unproven_places: What to ask if the regions' counts do not move as those of places do.
         has_footer: Its last row is a total or a note.
+        guesses_regions: There is no map, so the regions are whatever labels the file has.
     """
 
     columns: list[str] = field(default_factory=list)
@@ -104,12 +105,19 @@ class Report:
     suggested_map: str | None = None
     unproven_places: Question | None = None
     has_footer: bool = False
+    guesses_regions: bool = False
 
     def doubt(
         self, question: Question, weight: Literal["caution", "problem", "objection"] = "caution"
     ) -> None:
         self.warnings.append(question.wording)
         self.doubts.append(Doubt(question, weight))
+
+    def insist(self, question: Question) -> None:
+        """Ask about regions that are surely wrong, unless a map or a feed has settled them."""
+        if self.guesses_regions:
+            raise question
+        self.doubt(question)
 
     def accounts(self) -> list[str]:
         """Where every case went."""

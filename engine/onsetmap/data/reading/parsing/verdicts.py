@@ -39,8 +39,8 @@ _CLASSIFICATION = (
 )
 _OF_THE_RECORD = rf"({_CASE}|is|was|record|row|report|entry|flag|final|at|on|date|status|state)"
 _OUTCOME = (
-    r"recover\w+|re[ck]uper\w+|cur(ed|ad[oa])|genesen|gueri\w*|released|discharged|isolated|alive"
-    r"|viv[oa]|dead|died|deceased|fallecid[oa]|obitos?|deced\w+|verstorben|hospitali[sz]\w+"
+    r"recover\w*|re[ck]uper\w+|cur(ed|ad[oa])|genesen|gueri\w*|released|discharged|isolated|alive"
+    r"|viv[oa]|dead|death|died|deceased|fallecid[oa]|obitos?|deced\w+|verstorben|hospitali[sz]\w+"
     r"|admitted|(in|out)patient|mild|moderate|severe|critical|a?s[iy]mptomatic|a?sintomatic[oa]"
 )
 _OTHER_DETAIL = (
