@@ -6,18 +6,22 @@ import pytest
 
 from onsetmap.alarms.situation import Situation
 from onsetmap.data.known_outbreaks import KnownOutbreak
+from onsetmap.data.reading import examine
 from onsetmap.data.strata import Strata
+from onsetmap.jobs.updates import register, update
 from onsetmap.results.result import Check, Provenance
+from onsetmap.store import RunRequest
 from onsetmap_dashboard.pages import overview, signal
 from onsetmap_dashboard.situation.affected import who_is_affected
 from onsetmap_dashboard.situation.agreement import catch_of
-from onsetmap_dashboard.situation.board import board_lines, dissent
+from onsetmap_dashboard.situation.board import board_lines, dissent, nowcast_of
 from onsetmap_dashboard.situation.sentences import headline
 from tests.support.builders import dataset, scored
-from tests.support.feeds import day
+from tests.support.feeds import POINTS, counts_file, day
 from tests.support.pages import text_of
 from tests.support.records import Record, drawn
 from tests.support.stores import finished_run, view_of
+from tests.support.triangles import reported_late, steady
 
 
 def drawn_page(page, view):
@@ -161,3 +165,23 @@ def test_many_growing_cases_come_before_a_few_new_ones_everywhere(jobs):
     )
     jobs.store.signals.review(view.dataset, view.situation.signals[0], "dismissed", "A batch")
     assert "Dismissed: R000" in text_of(overview.board.board_card(view_of(jobs)))
+
+
+def test_a_wound_back_nowcast_is_of_the_counts_beside_it(jobs):
+    late = reported_late(steady(50, 46, 4), [0.5, 0.3, 0.2])
+
+    def export(days, regions):
+        return counts_file(
+            late.head(days).counts.values[:, :regions, 0].astype(int), name=f"{days}"
+        )
+
+    first = export(30, 2)
+    feed = register(jobs, "flu", examine(first, POINTS), first, (RunRequest("ears"),))
+    found = []
+    for days in range(31, 47):
+        update(jobs, feed.id, export(days, 4 if days == 46 else 2))
+        if days >= 45:
+            jobs.finish_runs(feed.id, workers=0)
+            view = view_of(jobs, data=feed.id, date=day(44))
+            found.append(nowcast_of(view.library, board_lines(view)[0]))
+    assert found[0] == found[1] and 80 < found[0][1] < 120

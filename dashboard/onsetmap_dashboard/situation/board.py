@@ -27,6 +27,7 @@ class Figures(NamedTuple):
     """A disease's whole map on one date, as it was known then.
 
     Attributes:
+        snapshot_id: The version of the counts that these figures are from.
         cases: Reported for the period. NaN if no region has a count.
         lacking: How many regions have no count in it.
         may_be_late: The data has report dates, so more cases may be on their way.
@@ -39,6 +40,7 @@ class Figures(NamedTuple):
     """
 
     date: str
+    snapshot_id: int
     cases: float
     lacking: int
     may_be_late: bool
@@ -83,13 +85,11 @@ def nowcast_of(library: Library, line: Line) -> tuple[float, ...] | None:
         return None
 
     def work_out() -> tuple[float, ...] | None:
-        data = library.data(line.dataset.snapshot_id)
+        data = library.data(figures.snapshot_id)
         period = data.calendar.index_of(dt.date.fromisoformat(figures.date))
         return newest_nowcast(data, data.counts.streams.index(line.stream), period)
 
-    return library.summary(
-        ("nowcast", line.dataset.snapshot_id, line.stream, figures.date), work_out
-    )
+    return library.summary(("nowcast", figures.snapshot_id, line.stream, figures.date), work_out)
 
 
 def dissent(view: View, lines: list[Line]) -> dict[tuple[int, str], dict[str, int]]:
@@ -137,13 +137,16 @@ def _lines_of(view: View, dataset: DatasetRecord) -> list[Line]:
 
 def _figures(view: View) -> dict[str, Figures]:
     def work_out() -> dict[str, Figures]:
-        situation = view.situation
-        return {name: _of_stream(situation, index) for index, name in enumerate(situation.streams)}
+        situation, version = view.situation, view.known.fit.snapshot_id
+        return {
+            name: _of_stream(situation, index, version)
+            for index, name in enumerate(situation.streams)
+        }
 
     return view.library.summary(("board", view.alarm_basis, view.params.get("date")), work_out)
 
 
-def _of_stream(situation: Situation, stream: int) -> Figures:
+def _of_stream(situation: Situation, stream: int, snapshot_id: int) -> Figures:
     data, recent = situation.known.data, situation.recent
     counts = data.counts.values[:, :, stream]
     outlook, span = outlook_of(situation.result.data, stream), COMPARED[situation.unit]
@@ -155,6 +158,7 @@ def _of_stream(situation: Situation, stream: int) -> Figures:
     totals = summed(counts[recent])
     return Figures(
         date=situation.date,
+        snapshot_id=snapshot_id,
         cases=totals[-1],
         lacking=int(np.isnan(counts[-1]).sum()),
         may_be_late=data.triangle is not None,
