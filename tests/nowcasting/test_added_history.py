@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from onsetmap import nowcast
+from onsetmap import detect, nowcast
 from onsetmap.data.archive import dataset_from_bytes, dataset_to_bytes
 from onsetmap.data.reading import Source, examine
 from onsetmap.data.updating import merge
@@ -13,6 +13,7 @@ from onsetmap.data.updating.extending import extended
 from onsetmap.jobs.updates import register, update
 from onsetmap.nowcasting.cautions import cautions
 from onsetmap.nowcasting.completeness import completeness
+from onsetmap.nowcasting.nowcaster import Nowcaster
 from tests.support.feeds import POINTS, day
 from tests.support.triangles import reported_late, steady
 
@@ -73,6 +74,26 @@ def test_on_its_first_morning_a_new_disease_has_no_nowcast():
 def test_a_new_region_has_the_maps_delays():
     data = fed(reported_late(steady(50, JOINS + 3, 4), DELAYS), FIRST, np.s_[:, 2:])
     np.testing.assert_allclose(completeness(data).share[0, :, 0], DELAYS[0], atol=0.08)
+
+
+@pytest.mark.parametrize("group_of", [None, np.array([0, 1, 0, 1])])
+def test_before_a_region_joined_its_counts_are_as_complete_as_they_were_then(group_of):
+    final = steady(200, JOINS + 3, 4)
+    data = fed(reported_late(final, DELAYS), FIRST, np.s_[:, 2:])
+    for morning in range(JOINS - 12, JOINS + 2):
+        [found] = Nowcaster(data, 0, group_of).each_morning(morning, morning + 1, 3)
+        means = 200 * np.array([1, 1, 1, 1, 4] if group_of is None else [2, 2, 4])
+        np.testing.assert_allclose(found.quantiles[:, :, 3] / means, 1, atol=0.25)
+        [then] = Nowcaster(data.head(morning + 1), 0, group_of).each_morning(
+            morning, morning + 1, 3
+        )
+        np.testing.assert_array_equal(then.quantiles, found.quantiles)
+
+
+@pytest.mark.parametrize("model", ["stcar", "ears"])
+def test_a_new_regions_history_raises_no_alarm(model):
+    data = fed(reported_late(steady(50, JOINS + 3, 4), DELAYS), FIRST, np.s_[:, 2:])
+    assert detect(data, model).alarm[FIRST:, 2:].mean() < 0.05
 
 
 def test_when_it_joined_outlasts_storing_and_widening():

@@ -110,7 +110,11 @@ class Triangle:
         earlier = self.earlier[self.earlier[:, UNTIL] < periods]
         elapsed = self.elapsed if len(kept.count) == len(self.count) else 1.0
         kept = replace(kept, since=min(self.since, periods), earlier=earlier, elapsed=elapsed)
-        return kept if self.joined is None else kept.with_joined(np.minimum(self.joined, periods))
+        if (joined := self.joined) is None:
+            return kept
+        # A region that joined later than its stream still has the counts of that later morning.
+        is_later = joined > joined.min(axis=0)
+        return kept.with_joined(np.where(is_later, joined, np.minimum(joined, periods)))
 
     def only(self, *streams: int) -> "Triangle":
         """The streams must be in rising order."""

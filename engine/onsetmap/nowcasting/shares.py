@@ -14,7 +14,7 @@ from onsetmap.nowcasting.delays import Delays, bands, learn_delays
 from onsetmap.nowcasting.recounts import find_recounts, restated
 from onsetmap.nowcasting.regional import Habits, held_back, learn_habits
 from onsetmap.nowcasting.reports import ByLag, ByMorning, Reports
-from onsetmap.nowcasting.sums import shifted
+from onsetmap.nowcasting.sums import shifted, trailing
 from onsetmap.remembering import remembered
 
 # A period counts as settled once the map's count is expected to move by less than this share.
@@ -145,6 +145,7 @@ class DelayModel:
         lags = int(window.max()) if lags is None else lags
 
         share, variance = _usual_shares(growth[:, own], kept[own], habits, own, lags)
+        _allow_for_histories(share, variance, of_map[own], self._yet_to_join(first, stop), first)
         batch = self._first_batches(start, stop)[:, None]
         backlog = np.maximum(habits.backlog, batch) * late
         # A backlog that most regions share is measured on the map, where no one region's outbreak
@@ -181,6 +182,24 @@ class DelayModel:
         if self._members is not self.reports:
             held[:, :, :-1] = found[:, :, :-1] * several
         return held
+
+    def _yet_to_join(self, first: int, stop: int) -> dict[int, ByMorning]:
+        """For each later morning that brought regions' histories, their share of each column."""
+        members, columns = self._members, self.reports
+        if (joined := members.joined) is None:
+            return {}
+        span = 4 * members.scales.level
+        rows = members.between(start := max(first - span, 0), stop)
+
+        def cases(of: np.ndarray | bool) -> ByMorning:
+            weight = np.maximum(members.count[rows], 0) * of
+            found = columns.table(members.reported[rows] - start, stop - start, rows, weight)
+            return trailing(found, span)[first - start :]
+
+        return {
+            since - 1: cases(joined[members.region[rows]] == since) / np.maximum(cases(True), 1)
+            for since in np.unique(joined[joined > first + 1]).tolist()
+        }
 
     def _first_batches(self, start: int, stop: int) -> Float[np.ndarray, "morning"]:
         """A first version that follows a silence is a batch, before any delay can show it."""
@@ -226,6 +245,24 @@ def _usual_shares(
     log_variance[:, withdrawals] += ((1 - kept[:, withdrawals, None]) / 2) ** 2
     share = 1 / factor
     return share, share**2 * np.minimum(log_variance, 2)
+
+
+def _allow_for_histories(
+    share: ByLag,
+    variance: ByLag,
+    of_map: Float[np.ndarray, "morning lag"],
+    yet_to_join: dict[int, ByMorning],
+    first: int,
+) -> None:
+    """Raise, in place, the shares of regions that joined later, whose counts are from then."""
+    usual, watched = share.copy() if yet_to_join else share, np.ones_like(share[:, :1])
+    for morning, weight in yet_to_join.items():
+        ahead = np.maximum(morning - first - np.arange(len(share)), 0)[:, None]
+        lag = np.minimum(ahead + np.arange(share.shape[1]), of_map.shape[1] - 1)
+        part = (weight * (ahead > 0))[:, None]
+        share += part * (np.take_along_axis(of_map, lag, axis=1)[:, :, None] - usual)
+        watched -= part
+    variance *= watched**2
 
 
 def _allow_for_an_unfinished_period(
