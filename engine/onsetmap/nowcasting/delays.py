@@ -94,7 +94,7 @@ def learn_delays(reports: Reports) -> Delays:
     step = _lasting_steps(sums[0], sums[1], seen) * reach
     odds = step / (1 - step)
 
-    busy = _busy_weekdays(added.sum(axis=1), scales.slow, scales.cycle)
+    busy = _busy_weekdays(added.sum(axis=1), seen, scales.slow, scales.cycle)
     busy[: reports.first_report] = 0
     weekday = _weekday_effects(added, before, step, scales.slow, scales.cycle)
     step = odds * weekday / (1 + odds * weekday)
@@ -164,9 +164,13 @@ def _lasting_steps(added: ByDelay, before: ByDelay, seen: Int[np.ndarray, "morni
     return np.minimum(steps.T, 0.995)
 
 
-def _busy_weekdays(arrived: np.ndarray, half_life: int, cycle: int) -> Float[np.ndarray, "morning"]:
+def _busy_weekdays(
+    arrived: np.ndarray, seen: Int[np.ndarray, "morning"], half_life: int, cycle: int
+) -> Float[np.ndarray, "morning"]:
     """Each morning's usual share of its week's reports, times the length of the week."""
-    week = _over_a_week(arrived, cycle) / cycle
+    # A first version's history seems to have come on every weekday, even if no file ever does.
+    arrived = arrived * (seen > 0)
+    week = _over_a_week(arrived, cycle) / np.clip(seen, 1, cycle)
     own, mean = (shifted(decayed(each, half_life, cycle), cycle) for each in (arrived, week))
     return (own + _WEEKDAY_PRIOR) / (mean + _WEEKDAY_PRIOR)
 

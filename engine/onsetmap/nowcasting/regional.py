@@ -109,6 +109,8 @@ def _flow(reports: Reports, delays: Delays, start: int, stop: int) -> tuple[ByMo
     """Each morning's reports and stalls. A stall of the whole map is one in every region."""
     which = reports.between(start, stop)
     row, added = reports.reported[which] - start, np.maximum(reports.count[which], 0)
+    # The past that a first report brings is no part of the flow, which would then seem to stall.
+    added *= reports.period[which] >= reports.first_report
     arrived = reports.table(row, stop - start, which, added)
     stalls = find_stalls(arrived, delays.busy[start:stop], reports.scales.level)
     everywhere = stalls.probability[:, -1:] > stalls.probability
