@@ -22,6 +22,8 @@ SETTLED_WITHIN = 0.01
 # The size of the arrays that are worked on at once.
 _BLOCK_CELLS = 2_000_000
 
+Ago = int | np.ndarray
+
 
 class Shares(NamedTuple):
     """One stream on consecutive mornings. See `Completeness` for the meaning of each field."""
@@ -41,6 +43,19 @@ class _Backlogs(NamedTuple):
     probability: ByMorning
     cleared: ByMorning
     after_stall: ByMorning
+
+
+class _Past(NamedTuple):
+    """The usual shares on the mornings asked for, and on up to `span` mornings before them."""
+
+    usual: ByLag
+    span: int
+
+    def ratio(self, mornings: int, morning: np.ndarray, column: np.ndarray, ago: Ago) -> np.ndarray:
+        """By lag, the shares of some mornings ago over these mornings' own. Weekdays differ."""
+        now = morning + len(self.usual) - mornings
+        then = np.maximum(now - np.minimum(ago, self.span), 0)
+        return self.usual[then, :, column] / self.usual[now, :, column]
 
 
 class DelayModel:
@@ -145,6 +160,10 @@ class DelayModel:
         lags = int(window.max()) if lags is None else lags
 
         share, variance = _usual_shares(growth[:, own], kept[own], habits, own, lags)
+        past = _Past(share, 0)
+        if behind.any() or held.any():
+            usual, _ = _usual_shares(growth, kept, habits, slice(None), lags)
+            past = _Past(usual, reports.scales.level)
         _allow_for_histories(share, variance, of_map[own], self._yet_to_join(first, stop), first)
         batch = self._first_batches(start, stop)[:, None]
         backlog = np.maximum(habits.backlog, batch) * late
@@ -155,8 +174,8 @@ class DelayModel:
         cleared = (backlog - shared) * part + shared * part[:, -1:]
         backlogs = _Backlogs(backlog, cleared, backlog * shifted(habits.stalls.probability))
         _allow_for_backlogs(share, variance, backlogs, surely_stalled_for, reports.scales.level)
-        _allow_for_stalled_members(share, variance, held)
-        _allow_for_stalls(share, variance, behind, stalled_for)
+        _allow_for_stalled_members(share, variance, held, past)
+        _allow_for_stalls(share, variance, behind, stalled_for, past)
         if is_unfinished:
             _allow_for_an_unfinished_period(share[-1], variance[-1], reports.elapsed)
         share[~late[own, 0]], variance[~late[own, 0]] = 1, 0
@@ -313,29 +332,35 @@ def _allow_for_backlogs(
 
 
 def _allow_for_stalled_members(
-    share: ByLag, variance: ByLag, held: Float[np.ndarray, "length morning column"]
+    share: ByLag, variance: ByLag, held: Float[np.ndarray, "length morning column"], past: _Past
 ) -> None:
     """Lower, in place, the shares of the map or a group by what its stalled regions owe."""
     columns = np.flatnonzero(held.any(axis=(0, 1)))
     usual = share[:, :, columns]
     owed = np.zeros_like(usual)
     for length in np.flatnonzero(held.any(axis=(1, 2))).tolist():
-        then = shifted(usual.swapaxes(0, 1), length).swapaxes(0, 1)
+        ratio = past.ratio(len(share), np.arange(len(share))[:, None], columns, length)
+        then = shifted((usual * ratio.swapaxes(1, 2)).swapaxes(0, 1), length).swapaxes(0, 1)
         owed += 0.99 * held[length][:, None, columns] * (usual - then)
     share[:, :, columns] -= owed
     variance[:, :, columns] += (owed / 3) ** 2
 
 
 def _allow_for_stalls(
-    share: ByLag, variance: ByLag, behind: ByMorning, stalled_for: Int[np.ndarray, "morning column"]
+    share: ByLag,
+    variance: ByLag,
+    behind: ByMorning,
+    stalled_for: Int[np.ndarray, "morning column"],
+    past: _Past,
 ) -> None:
     """Mix in, in place, the shares as they stood when a region's reports stopped."""
     morning, column = np.nonzero(behind)
     usual, spread = share[morning, :, column], variance[morning, :, column]
+    ratio = past.ratio(len(share), morning, column, stalled_for[morning, column])
     then = np.arange(share.shape[1]) - stalled_for[morning, column, None]
     stalled, stalled_spread = (
         np.take_along_axis(each, np.maximum(then, 0), axis=1) * (then >= 0)
-        for each in (usual, spread)
+        for each in (usual * ratio, spread * ratio**2)
     )
     weight = np.minimum(behind[morning, column, None], 0.99)
     share[morning, :, column] = usual + weight * (stalled - usual)
