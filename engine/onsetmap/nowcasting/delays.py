@@ -86,7 +86,7 @@ def bands(longest: int) -> list[tuple[int, int]]:
 
 
 def learn_delays(reports: Reports) -> Delays:
-    """Estimate the delays as of every morning. Each row uses no later report."""
+    """Estimate the delays as of every morning. From the first late report on, none uses a later."""
     scales = reports.scales
     added, withdrawn, before, reach = _by_morning(reports.watched())
     seen = np.maximum(np.arange(reports.periods) - max(reports.since, reports.first_report) + 1, 0)
@@ -96,7 +96,9 @@ def learn_delays(reports: Reports) -> Delays:
 
     busy = _busy_weekdays(added.sum(axis=1), seen, scales.slow, scales.cycle)
     busy[: reports.first_report] = 0
-    weekday = _weekday_effects(added, before, step, scales.slow, scales.cycle)
+    # The silence of the weekdays before the first late report shows only against that report.
+    shown = np.clip(np.arange(len(step)), reports.first_late, len(step) - 1)
+    weekday = _weekday_effects(added, before, step[shown], scales.slow, scales.cycle)
     step = odds * weekday / (1 + odds * weekday)
 
     # An outage and the backlog that ends it say nothing of how fast ordinary reports now come.
