@@ -6,6 +6,7 @@ import numpy as np
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.errors import InputError
+from onsetmap.models.common.late_start import from_first_count
 from onsetmap.models.interface import Model, Progress
 from onsetmap.models.stcar.design import build_design
 from onsetmap.models.stcar.parameters import earlier_posterior, require_known_coefficients
@@ -14,6 +15,9 @@ from onsetmap.results.result import Result
 
 
 def _obstacle(data: Dataset, settings: StcarSettings) -> str | None:
+    period, training = data.calendar.period, timing(settings, data.calendar.period).training
+    if settings.preset == "operational":
+        data = from_first_count(data, training)
     try:
         design = build_design(data, settings)
         coefficients = [*design.baseline.names, *design.outbreak.names]
@@ -25,7 +29,6 @@ def _obstacle(data: Dataset, settings: StcarSettings) -> str | None:
         return "Every count is missing."
     if settings.preset != "operational":
         return None
-    period, training = data.calendar.period, timing(settings, data.calendar.period).training
     if design.periods <= training:
         return (
             f"The first {training} {period}s train the baseline, and there are only "
