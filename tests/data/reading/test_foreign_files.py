@@ -114,8 +114,8 @@ def test_sheets_of_years_are_joined_without_their_introduction():
     reading = read(workbook(Intro=summary, TB_2023=months(1), TB_2024=months(5)), sheet="*")
     assert (dates(reading)[12], totals(reading)) == ("2024-01-01", (24, 1, 1, 96))
     assert "the sheet 'Intro'" in said(reading) and not reading.report.warnings
-    wider = [[*row, 1] for row in months(2)]
-    book = workbook(TB_2023=months(1), TB_2024=months(5), TB_2025=wider)
+    renamed = [["Month", "District", "TB"], *months(2)[1:]]
+    book = workbook(TB_2023=months(1), TB_2024=months(5), TB_2025=renamed)
     assert "the sheet 'TB_2025'" in " ".join(read(book, sheet="*").report.warnings)
 
 
@@ -194,3 +194,38 @@ def test_a_map_settles_that_a_subtotal_is_only_warned_of():
     content = text(table.assign(D=counts[:, :2].sum(axis=1)))
     assert "'D' equals A, B" in refusal(content)
     assert "'D' equals A, B" in said(read(content, places(A="A", B="B", C="C", D="D")))
+
+
+def test_a_summary_is_not_read_unasked_in_place_of_the_sheets_of_each_year():
+    weeks = [["Wk no", "Ash", "Elm"], *([at, at % 3, 2] for at in range(1, 53))]
+    book = workbook(
+        Intro=[["Year", "Cases"], [2023, 156], [2024, 156]], **{"2023": weeks, "2024": weeks}
+    )
+    assert [*question(book).answers] == ["Intro", "2023", "2024", "All of them"]
+
+
+def test_a_column_of_years_is_no_region_but_counts_near_2000_are():
+    table, counts = across(COUNTIES[:4], 1950)
+    assert clean(table.assign(Rok=2024 - (table.index < 9))) == (30, 4, 1, counts.sum())
+
+
+def test_a_year_with_a_footnote_is_still_a_year():
+    content = "State,2019 - Cases,2020 - Cases,2021** - Cases\nAsh,5,3,4\nElm,1,2,0\n"
+    assert series(read(content)) == {"Ash": [5, 3, 4], "Elm": [1, 2, 0]}
+    assert (
+        "'Cases in 2021 so far'"
+        in said(read(content.replace("2021** - Cases", "Cases in 2021 so far"))).partition(
+            "Columns not"
+        )[0]
+    )
+
+
+def test_measures_that_differ_only_in_case_are_one():
+    content = "State,Cases2019,Cases2020,cases2021\nAsh,5,3,4\nElm,1,2,0\n"
+    assert series(read(content)) == {"Ash": [5, 3, 4], "Elm": [1, 2, 0]}
+
+
+def test_a_table_with_one_row_for_each_date_needs_no_region():
+    table, cases = grid(date=DAYS)
+    table = table.assign(district="NA", origin_file=["moh-a", "who-b", "lit-c"] * 10, cases=cases)
+    assert clean(table) == (30, 1, 1, cases.sum())

@@ -12,11 +12,11 @@ from onsetmap.data.reading.files.header import SAMPLE_ROWS, find_header
 from onsetmap.data.reading.files.sheet_sizes import require_small_sheets
 from onsetmap.data.reading.files.source import ZIP_MARK, Zip, choose_part
 from onsetmap.data.reading.files.table import Table, cell_text, end_to_end, table_of_rows
-from onsetmap.data.reading.parsing.date_formats import looks_like_date
+from onsetmap.data.reading.parsing.date_formats import YEAR, looks_like_date, spelled
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
 from onsetmap.data.reading.parsing.synonyms import role_of
-from onsetmap.data.reading.parsing.text import words
+from onsetmap.data.reading.parsing.text import Texts, words
 from onsetmap.errors import InputError, listing
 
 OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
@@ -44,8 +44,7 @@ def read_workbook(
                 and about.visible == calamine.SheetVisibleEnum.Visible
             ]
             if len(names) > 1:
-                merits = {name: _merit(_rows(book, name, SAMPLE_ROWS)) for name in names}
-                names = [name for name in names if merits[name] == max(merits.values())]
+                names = _with_data({name: _rows(book, name, SAMPLE_ROWS) for name in names})
         else:
             names = [choose_part(book.sheet_names, sheet, "sheet", "sheet")]
         if sheet is None and len(names) > 1:
@@ -77,32 +76,45 @@ def read_workbook(
 def _one_below_another(sheets: dict[str, Table], report: Report) -> Table:
     """With a column `sheet`, since a sheet's name is often its year, region or disease.
 
-    Only the sheets that have the commonest columns are joined, so notes and summaries are not.
+    The largest family of sheets is joined, so notes and summaries are not. A sheet may lack a few
+    of its family's columns, but one with another column may hold its counts there.
     """
     tables = {name: table.trimmed() for name, table in sheets.items()}
-    kinds: dict[tuple[str, ...], list[str]] = {}
-    for name, table in tables.items():
-        kinds.setdefault(tuple(sorted(map(words, table.names))), []).append(name)
-    names, *others = sorted(kinds.values(), key=len, reverse=True)
-    if others and len(names) == len(others[0]):
-        raise InputError(
-            f"The sheets {quoted(names[0])} and {quoted(others[0][0])} have different columns. "
-            "Choose one with data.sheet."
-        )
-    first, own = tables[names[0]], [tables[name] for name in names]
-    for left in others:
+    columns = {name: {*map(words, table.names)} for name, table in tables.items()}
+    families = {
+        name: [
+            other
+            for other in tables
+            if columns[other] <= own and len(columns[other]) > 0.75 * len(own)
+        ]
+        for name, own in columns.items()
+    }
+    widest = max(families, key=lambda name: len(families[name]))
+    names, first = families[widest], tables[widest]
+    if left := [name for name in tables if name not in names]:
+        if len(names) < 2:
+            raise InputError(
+                f"The sheets {quoted(widest)} and {quoted(left[0])} have different columns. "
+                "Choose one with data.sheet."
+            )
         # A sheet that shares most of the columns is more of the same data, and not a summary.
-        shared = {*map(words, tables[left[0]].names)} & {*map(words, first.names)}
-        (report.warnings if 2 * len(shared) > len(first.names) else report.assumptions).append(
-            f"Left out, for having other columns than {quoted(names[0])}: the "
-            f"sheet{'s' * (len(left) > 1)} {listing(map(quoted, left))}."
+        is_data = any(2 * len(columns[n] & columns[widest]) > len(columns[widest]) for n in left)
+        (report.warnings if is_data else report.assumptions).append(
+            f"Left out, for having other columns than {quoted(widest)}: the "
+            f"sheet{'s' * (len(left) > 1)} {listing(map(quoted, left), 20)}."
         )
-    labels = {"sheet": names}
-    years = [re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", name) for name in names]
+
+    def cells_of(table: Table, name: str) -> Texts:
+        alike = [own for own in table.names if words(own) == words(name)]
+        found = name if name in alike else next(iter(alike), None)
+        return table.cells[table.position[found]] if found else pa.repeat("", len(table))
+
+    labels, own = {"sheet": names}, [tables[name] for name in names]
+    years = [re.findall(YEAR, name) for name in names]
     if all(len(found) == 1 for found in years) and len({*map(tuple, years)}) == len(names):
         labels[SHEET_YEAR] = [found[0] for found in years]
     cells = [
-        *([t.cells[t.position[t.find(name, "sheet")]] for t in own] for name in first.names),
+        *([cells_of(table, name) for table in own] for name in first.names),
         *([*map(pa.repeat, texts, map(len, own))] for texts in labels.values()),
     ]
     rows = np.concatenate([table.rows for table in own])
@@ -133,6 +145,18 @@ def _rows(book: calamine.CalamineWorkbook, name: str, most: int | None = None) -
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
     return rows
+
+
+def _with_data(sheets: dict[str, list[list[str]]]) -> list[str]:
+    """The sheets most like dated tables, and any that has more figures than those."""
+    merits = {name: _merit(rows) for name, rows in sheets.items()}
+    best = [name for name in sheets if merits[name] == max(merits.values())]
+    figures = {
+        name: sum(is_number(cell) for row in rows for cell in row[:60])
+        for name, rows in sheets.items()
+    }
+    most = max(figures[name] for name in best)
+    return [n for n in sheets if n in best or (merits[n] and (figures[n] > 2 * most or spelled(n)))]
 
 
 def _merit(rows: list[list[str]]) -> int:

@@ -24,6 +24,7 @@ from onsetmap.data.reading.parsing.synonyms import (
 from onsetmap.data.reading.parsing.text import words
 from onsetmap.data.reading.parsing.verdicts import (
     flag_meaning,
+    names_a_classification,
     names_a_status,
     names_an_outcome,
     verdict_of,
@@ -215,6 +216,8 @@ def may_count_people(name: str) -> bool:
 def _counts_nothing(survey: Survey, name: str) -> bool:
     """Counts reach 9 by way of the numbers below, while codes jump to it for "unknown"."""
     found = {*map(number, survey.table.stated(name))}
+    if names_a_classification(name):
+        return True
     return found == {0} or (len(survey.table) > 100 and {9} < found <= {1, 2, 3, 4, 5, 9})
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from onsetmap.data.reading.files.table import Table
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.date_formats import spelled
+from onsetmap.data.reading.parsing.date_formats import YEAR, spelled
 from onsetmap.data.reading.parsing.label_kinds import Kind, kind_of, names_a_disease
 from onsetmap.data.reading.parsing.numbers import is_mark, is_number, number
 from onsetmap.data.reading.parsing.report import Question, Report, quoted
@@ -40,7 +40,7 @@ def _is_remark(text: str) -> bool:
 
 def _names_an_edition(text: str) -> bool:
     """Words with a year, such as the name of a sheet or a report."""
-    is_dated = re.search(r"(?<!\d)(19|20)\d\d(?!\d)", text) and re.search(r"[^\W\d]{3}", text)
+    is_dated = re.search(YEAR, text) and re.search(r"[^\W\d]{3}", text)
     return bool(is_dated) and not (spelled(text) or season_start(text) or names_a_disease(text))
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from onsetmap.data.reading.layout.date_columns import holds_years
 from onsetmap.data.reading.layout.place_choice import best_on_map
 from onsetmap.data.reading.layout.profile import EDGE_COLUMNS, Survey, ask
 from onsetmap.data.reading.maps import us_states
@@ -87,7 +88,10 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
 
 
 def _holds_figures(survey: Survey, name: str) -> bool:
-    return survey.holds_counts(name) and not survey.spells_days(name) and not survey.is_serial(name)
+    # A large place's counts may lie near 2000, but do not stand still or step by one.
+    is_year = holds_years(survey, name) and (abs(survey.steps(name)) <= 1).mean() > 0.9
+    is_time = is_year or survey.spells_days(name)
+    return survey.holds_counts(name) and not is_time and not survey.is_serial(name)
 
 
 def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
@@ -102,6 +106,8 @@ def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
         return None
     kind = kind_of(names)
     if kind in ("diseases", "measures", "statuses"):
+        return kind
+    if kind in ("ages", "sexes") and any(map(is_total, names)):
         return kind
     is_plain = are_plainly_places(names, "")
     sampled = [name for name in names if name in survey.free]
@@ -125,6 +131,8 @@ def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
         "They are groups of people": ("across", "groups"),
     }
     question = Question(message, "layout", {"They are places": "regions-across"}, otherwise)
+    if kind in ("ages", "sexes"):
+        survey.report.insist(question)
     _doubt_unless_places(survey, names, "", question)
     return None
 
@@ -245,6 +253,10 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
         )
     named = [n for n in named if n != state and not _counts_one_place(survey, n, date)]
     texts = _unnamed_labels(survey, date)
+    if date and len(survey.table) > 20 and survey.has_counts() and survey.is_key(*date):
+        # A table with one row for each date needs no region, so only a plain one is taken.
+        texts = [n for n in texts if are_plainly_places(survey.sample(n).labels, n, by_form=False)]
+        named = [name for name in named if survey.filled(name) or survey.places]
     if named:
         best = _among_the_named(survey, named, texts, date)
         # Smaller places may be unique only within their area.
@@ -279,7 +291,17 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
         question = ask("Which column holds the regions", "region", likely_first, more)
         question.answers |= {} if survey.places else {"None of them": ""}
         raise question
-    if codes := [name for name in survey.having(None, "id") if _holds_codes(survey, name, date)]:
+    codes = [name for name in survey.having(None, "id") if _holds_codes(survey, name, date)]
+    # A heading such as `site` or `name` hides nothing that its values show.
+    others = [n for n in survey.having("id", "stratum", "other") if not survey.holds_counts(n)]
+    codes += [
+        n
+        for n in others
+        if 2 * len(subdivisions_among(survey.table.stated(n)[:300]))
+        > min(survey.variety(n), 300)
+        > 3
+    ]
+    if codes:
         more = " With data.region = '', all rows stay one series."
         question = ask(
             "All rows make one series. Do any of these hold places", "region", codes, more

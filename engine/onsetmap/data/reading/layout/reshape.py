@@ -34,7 +34,8 @@ def stacked(table: Table, options: ReadOptions) -> Table:
             parts = dated
     if not any(parts.values()) and options.stream != "" and options.region is None:
         parts = _places_and_measures(table.headings)
-    position = {part: at for at, part in parts.items() if part}
+    spelling = {part[1].casefold(): part[1] for part in reversed(parts.values()) if part}
+    position = {(part[0], spelling[part[1].casefold()]): at for at, part in parts.items() if part}
     groups, measures = (list(dict.fromkeys(part[side] for part in position)) for side in (0, 1))
     others = [at for at, part in parts.items() if not part]
     if len(groups) < 2 or len(position) + len(others) < len(parts):
@@ -91,6 +92,7 @@ def _dated(heading: str) -> tuple[str, str] | None:
     """Headings like `Cases 03-04-2024` and `2023 rate`."""
     if len(heading) > 80 or spelled(heading, "week") or role_of(heading) == "population":
         return None
+    heading = re.sub(r"(?<=\d{4}) ?([*†‡]+|\([^)]*\))", "", heading)
     for found in filter(None, (pattern.fullmatch(heading) for pattern in _DATE_AND_WORDS)):
         date = spelled(found["date"])
         if date and (

@@ -25,10 +25,11 @@ from onsetmap.data.reading.layout.records import NOTE_ROWS, Records, records_of
 from onsetmap.data.reading.maps.located import coordinate_columns
 from onsetmap.data.reading.maps.region_matching import Places
 from onsetmap.data.reading.options import ReadOptions
-from onsetmap.data.reading.parsing.date_formats import looks_like_date
+from onsetmap.data.reading.parsing.date_formats import YEAR, looks_like_date
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.synonyms import names_a_rate, role_of
+from onsetmap.data.reading.parsing.text import is_total
 from onsetmap.errors import InputError, listing
 
 _NOTE = r"^[\W_]*$|:|^[*†‡]|^\d\. "
@@ -92,15 +93,24 @@ def _flag_stray_dates(table: Table, columns: Columns, unused: list[str], report:
     if strays := [
         name
         for name in unused
-        if (table.position[name] > first or looks_like_date(name.rpartition(" - ")[2]))
-        and re.search(r"\d|^$", table.heading(name))
-        and role_of(name) in (None, "week", "month", "date")
+        if (_is_a_years_tally(name) or _stands_as_a_date(table, name, first))
         and any(map(is_number, table.sample(name, 20).labels))
     ]:
         report.warnings.append(
             f"Left out, since the heading is not a date: {listing(map(quoted, strays))}. If those "
             "are counts for a period, correct the heading."
         )
+
+
+def _stands_as_a_date(table: Table, name: str, first: int) -> bool:
+    is_among = table.position[name] > first or looks_like_date(name.rpartition(" - ")[2])
+    is_timely = role_of(name) in (None, "week", "month", "date")
+    return is_among and is_timely and bool(re.search(r"\d|^$", table.heading(name)))
+
+
+def _is_a_years_tally(name: str) -> bool:
+    is_dated = len(re.findall(YEAR, name)) == 1
+    return is_dated and role_of(name) == "tally" and not is_total(name)
 
 
 def require_even_rows(records: Records) -> None:

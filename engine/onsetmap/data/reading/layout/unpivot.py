@@ -112,7 +112,7 @@ def _guess(survey: Survey, counts: list[str]) -> Across | None:
 
 def _are_parts_of_one_count(survey: Survey, counts: list[str], parts: list[str]) -> bool:
     """Deaths, rates or rainfall beside the groups must not be added to them."""
-    if len({tally_words(name) - {"cases"} for name in counts}) > 1:
+    if len({tally_words(name) - {"cases"} for name in counts}) > 1 or len(counts) > len(parts) + 1:
         return False
     if any(survey.roles[name] in ("rate", *MEANINGFUL_COVARIATES) for name in parts):
         return False

@@ -16,6 +16,8 @@ TIME_OF_DAY = (
     r" ?(?:z|[a-z]{3,4})? ?(?:[+-]\d\d:?(?:\d\d)?)?$"
 )
 
+# A year among other text.
+YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)"
 _MONTH_NAMES = (
     "january januar janvier enero janeiro gennaio januari janner",
     "february februar fevrier febrero fevereiro febbraio februari",
