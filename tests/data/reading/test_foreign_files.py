@@ -135,7 +135,7 @@ def test_every_kind_of_unreadable_date_takes_one_answer():
 
 def test_a_few_fractions_can_be_rounded_or_left_missing():
     table, cases = grid()
-    halves = np.arange(len(table)) % 8 == 0
+    halves = np.arange(len(table)) % 25 == 0
     content = text(table.assign(cases=cases + halves * np.linspace(0.1, 0.4, len(table))))
     assert totals(answered(content, "Round them"))[-1] == cases.sum()
     assert totals(answered(content, "Treat them as missing"))[-1] == cases[~halves].sum()
@@ -156,7 +156,8 @@ def test_a_list_of_coded_answers_has_no_count_column():
 def test_codes_that_are_unlike_the_checklist_are_warned_of_together():
     content = text(coded_list(dictamen=[1, 3, 3] * 100, criterio=[0, 2] * 150))
     assert "'dictamen' is '3' (200 cases), '1' (100 cases)" in question(content).wording
-    assert totals(answered(content, "Leave out 'dictamen' = '3'"))[-1] == 100
+    reading = answered(content, "Leave out 'dictamen' = '3'")
+    assert totals(reading)[-1] == 100 and not reading.report.warnings
     assert not answered(content, "Count every row").report.warnings
 
 
@@ -229,3 +230,20 @@ def test_a_table_with_one_row_for_each_date_needs_no_region():
     table, cases = grid(date=DAYS)
     table = table.assign(district="NA", origin_file=["moh-a", "who-b", "lit-c"] * 10, cases=cases)
     assert clean(table) == (30, 1, 1, cases.sum())
+
+
+def test_a_figure_that_is_published_several_times_a_day_is_not_added_up():
+    table, cases = grid(60, day=DAYS, hour=["08:00", "12:00", "18:00"], region=PLACES)
+    table = table.assign(date=table.day + " " + table.hour, cases=cases)
+    columns = ["date", "region", "cases"]
+    assert clean(table[columns]) == (30, 4, 1, cases.sum())
+    daily = table.groupby(["day", "region"]).cases
+    content = text(table.assign(cases=daily.transform("first"))[columns])
+    reading = read(content)
+    assert totals(reading) == (30, 4, 1, daily.first().sum())
+    assert "are counted once" in " ".join(reading.report.warnings)
+
+
+def test_months_are_known_by_their_names_under_any_heading():
+    content = "bulan,cases\nJanuary,4\nFebruary,2\nMarch,3\n"
+    assert [*dates(read(content, year=2024))] == ["2024-01-01", "2024-02-01", "2024-03-01"]

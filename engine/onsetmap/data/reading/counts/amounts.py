@@ -31,12 +31,19 @@ def judge_counts(records: Records, options: ReadOptions, report: Report) -> None
         or (names_an_age(name) and not says(name, r"\w*group|band|class"))
         for name in table.names[:200]
     )
+    # Several columns of small numbers are a form's coded answers.
+    small = [n for n in records.unused if {*map(_whole, table.stated(n))} <= {*range(11)}]
+    coded = small if sum(len(table.stated(name)) > 1 for name in small) > 3 else []
     totals = {}
     for name in records.unused:
         is_named = bool(tally_words(name)) or role_of(name) == "count"
         # True years are too alike to pass for counts, so that heading alone settles nothing.
         is_open = is_named or (role_of(name) in (None, "tally", "year") and not is_personal)
-        if is_open and _looks_like_counts(records, name, is_named):
+        if (
+            is_open
+            and (is_named or name not in coded)
+            and _looks_like_counts(records, name, is_named)
+        ):
             column = records.other(name)
             numbers = np.array([_whole(text) or 0 for text in column.labels])
             totals[name] = int(numbers @ column.frequencies(records.live))

@@ -29,7 +29,7 @@ from onsetmap.errors import listing
 Keys = Int[np.ndarray, "record"]
 
 DUPLICATES, IN_A_TOTAL = "duplicates of other rows", "that a total row already counts"
-_MOST_KINDS = 8
+_MOST_KINDS, _REPEATING_BY_CHANCE = 8, 20
 _YEAR, _STREAM = "the calendar year", "the stream's labels"
 
 
@@ -73,7 +73,7 @@ def resolve_repeats(
         parts[_YEAR] = records.when
     if options.rename_streams:
         parts[_STREAM] = records.what
-    if has_times:
+    if has_times and not _are_snapshots(cell[rows], values.cases[rows], options):
         parts["the time of day"] = records.when
     if options.rename or any(map(ZIP_PLUS_FOUR.fullmatch, records.where.labels)):
         parts["the region's labels"] = records.where
@@ -108,6 +108,15 @@ def resolve_repeats(
     if clashing.any():
         rest = {name: column for name, column in others.items() if name not in parts}
         _settle_duplicates(records, rows[clashing], key[clashing], values, rest, options, report)
+
+
+def _are_snapshots(cell: Keys, cases: np.ndarray, options: ReadOptions) -> bool:
+    """A figure that is published again each hour repeats itself, as new cases would not."""
+    large = cases > _REPEATING_BY_CHANCE
+    if options.duplicates == "sum" or large.sum() < _REPEATING_BY_CHANCE:
+        return False
+    figures = pd.DataFrame({"cell": cell[large], "cases": cases[large]})
+    return bool(figures.cases.eq(figures.groupby("cell").cases.shift()).mean() > 0.4)
 
 
 def _has_uneven_parts(records: Records, cell: Keys) -> bool:

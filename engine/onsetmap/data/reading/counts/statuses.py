@@ -71,7 +71,8 @@ def judge_statuses(
     # Beside the case's own classification, a single test's result rules nothing out.
     is_classified = any(map(names_a_classification, names))
     if records.value is None and not records.columns.complaint and not is_classified:
-        is_settled = any(n in known or any(map(verdict_of, table.stated(n)[:99])) for n in names)
+        answered = {*known, *kept, *excluded}
+        is_settled = any(n in answered or any(map(verdict_of, table.stated(n)[:99])) for n in names)
         _show_unread(records, {*private, *names}, cases, is_settled, is_update, options, report)
     for name in names:
         is_answered = name in kept or name in excluded
@@ -173,7 +174,7 @@ def _show_unread(
     if len(unread) == 1:
         report.doubt(_question(unread[0], [], options))
     elif unread:
-        accepted = {values.name: ["*"] for values in unread}
+        accepted = {values.name: [*values.cases] for values in unread}
         shown = "; ".join(f"{quoted(values.name)} is {values.shown()}" for values in unread)
         message = (
             "Every row is counted, but no column plainly says which rows are cases, and these "

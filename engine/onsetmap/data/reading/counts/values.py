@@ -15,7 +15,7 @@ from onsetmap.data.reading.parsing.text import Column, is_unknown, plain, tidy, 
 from onsetmap.errors import InputError, listing
 
 _MOST_CASES, _MOST_KINDS, _MOST_STRAYS = 1e10, 25, 10
-_MOST_FRACTIONS = 0.2
+_MOST_FRACTIONS = 0.05
 _FLAGGED = "flagged as suppressed"
 _HIDDEN = r"suppress\w*|masked|censored|redacted"
 

@@ -119,6 +119,8 @@ def guess_date(survey: Survey) -> list[str]:
     # A heading such as `Date as of` is passed over only while there is another date.
     others = [name for name in survey.having("other") if not names_a_birth_date(name)]
     others = [n for n in others if survey.share(n, looks_like_date) > 0.9 and survey.variety(n) > 1]
+    if not (parts or others):
+        others = [n for n in survey.having(None) if survey.share(n, _names_a_month) > 0.9]
     if not parts and len(others) == 1:
         return others
     if not parts:
@@ -169,7 +171,7 @@ def _periods_beside(survey: Survey, year: str) -> list[str]:
 
 def _part_of_a_year(survey: Survey, name: str, is_beside: bool) -> str | None:
     """Periods step on from row to row, or have about as many rows each. Counts do neither."""
-    if survey.share(name, lambda text: (own := spelled(text)) and own.kind == "month") > 0.9:
+    if survey.share(name, _names_a_month) > 0.9:
         return "month"
     found = {number(text) for text in survey.table.stated(name)}
     if len(found - {*range(54)}) > 1 or not (
@@ -180,7 +182,8 @@ def _part_of_a_year(survey: Survey, name: str, is_beside: bool) -> str | None:
     is_even = rows.max() <= 2 * (np.median(rows) if len(rows) > 12 else rows.min())
     if len(found) > 45 and (is_beside or is_even):
         return "week"
-    if found == {*range(1, 13)} and (is_even or (is_beside and survey.having("count"))):
+    is_no_count = survey.having("count") or rows.max() < 3 * np.median(rows)
+    if found == {*range(1, 13)} and (is_even or (is_beside and is_no_count)):
         return "month"
     steps = survey.steps(name)
     is_stepping = max((steps == 1).sum(), (steps == -1).sum()) > 0.7 * np.count_nonzero(steps)
@@ -250,6 +253,11 @@ def _agree(survey: Survey, names: list[str]) -> bool:
 
 def _is_small_number(text: str) -> bool:
     return text.isdigit() and len(text) < 5
+
+
+def _names_a_month(text: str) -> bool:
+    found = spelled(text)
+    return found is not None and found.kind == "month"
 
 
 def _is_day(text: str) -> bool:

@@ -140,7 +140,9 @@ def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
 def _are_unlike_figures(survey: Survey, names: list[str]) -> bool:
     """Cases, tests and deaths differ far more in size than a few places do, or only some add up."""
     names = [name for name in names if not is_total(name)]
-    # A place's name has a capital.
+    # A place's name is short, and has a capital.
+    if 0 < len(names) < MANY and any(len(name.split()) > 5 for name in names):
+        return True
     if 0 < len(names) < MANY and all(n == n.lower() and _WORD.search(n) for n in names):
         return True
     names = [name for name in names if survey.sum_of(name) > _FEW_CASES]
