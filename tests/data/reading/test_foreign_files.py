@@ -247,3 +247,30 @@ def test_a_figure_that_is_published_several_times_a_day_is_not_added_up():
 def test_months_are_known_by_their_names_under_any_heading():
     content = "bulan,cases\nJanuary,4\nFebruary,2\nMarch,3\n"
     assert [*dates(read(content, year=2024))] == ["2024-01-01", "2024-02-01", "2024-03-01"]
+
+
+def test_many_names_in_another_script_are_not_places_for_their_number_alone():
+    stems = [chr(0x4E00 + 9 * at) + chr(0x5E00 + 7 * at) for at in range(45)]
+    table, counts = across([f"{stem}病" for stem in stems])
+    assert totals(answered(text(table), "They are diseases")) == (30, 1, 45, counts.sum())
+    table, counts = across([f"{stem}区" for stem in stems])
+    assert clean(table) == (30, 45, 1, counts.sum())
+
+
+def test_a_table_of_many_clinics_is_not_added_up_unasked():
+    table, cases = grid(date=DAYS, facility_name=[f"Post {letter}" for letter in "abcdefghijklm"])
+    content = text(table.assign(cases=cases))
+    assert totals(answered(content, "facility_name")) == (30, 13, 1, cases.sum())
+    assert not answered(content, "None of them").report.warnings
+
+
+def test_the_size_of_an_area_is_not_its_name():
+    content = "ID,Apr_2011,May_2011,Jun_2011,sum_2011,Shape_Area\n"
+    content += "7,1,0,2,3,58.25\n9,4,4,1,9,71.5\n4,0,1,1,2,9.75\n"
+    reading = answered(content, "ID")
+    assert series(reading)["9"] == [4, 4, 1] and not reading.report.warnings
+
+
+def test_a_column_that_numbers_blocks_of_rows_is_not_the_count():
+    content = "Number,Date,Ill\n1,,\n,2024-03-01,5\n,2024-03-02,3\n2,,\n,2024-03-03,4\n"
+    assert series(answered(content, "Ill")) == {"all": [5, 3, 4]}

@@ -94,8 +94,8 @@ def read_values(records: Records, options: ReadOptions, is_update: bool, report:
         rows = int(frequencies[wrong].sum())
         if is_fraction[wrong].all() and rows <= _MOST_FRACTIONS * frequencies[low > 0].sum():
             message = (
-                f"{cause} If the {plural(rows, 'fraction')} stand for estimated counts, set "
-                "data.fractions to 'missing' or 'round'."
+                f"{cause} If such counts are estimates ({rows:,} in all), set data.fractions to "
+                "'missing' or 'round'."
             )
             answers = {"Treat them as missing": "missing", "Round them": "round"}
             raise Question(message, "fractions", answers)

@@ -10,7 +10,7 @@ from onsetmap.data.reading.layout.region_columns import are_plainly_places
 from onsetmap.data.reading.parsing.ages import names_a_birth_date, names_a_sex, names_an_age
 from onsetmap.data.reading.parsing.date_formats import looks_like_date
 from onsetmap.data.reading.parsing.label_kinds import count_unlike_things, names_a_disease
-from onsetmap.data.reading.parsing.numbers import number
+from onsetmap.data.reading.parsing.numbers import is_number, number
 from onsetmap.data.reading.parsing.report import Question, quoted
 from onsetmap.data.reading.parsing.synonyms import (
     heading_words,
@@ -35,6 +35,7 @@ DISEASES_ACROSS = "The headings name diseases, so each column is a stream."
 
 _NO_COUNTS = "There is no count column, so each row is one case."
 _MOST_AGE_GROUPS, _MOST_CODES = 25, 10
+_VAGUE = ("value", "numvalue", "number", "num", "obs")
 _TALLIES = ("count", "tally")
 _CASES = "counts?|cases?|casos|casi|fae?lle"
 _NEW = "new|daily|weekly|monthly|neu|nuovi|nuevos|novos"
@@ -64,6 +65,9 @@ def guess_count(
     keys = [*date, *region, *stream]
     sure = [name for name in survey.having("count") if not _numbers_rows(survey, name)]
     sure = [name for name in sure if survey.holds_counts(name)] or sure
+    # A vague heading may stand over the numbers of blocks of rows.
+    idle = survey.claim(n for n in sure if words(n) in _VAGUE and _is_idle(survey, n, date))
+    sure = [name for name in sure if name not in idle]
     if has_complaints:
         return [name for name in sure if names_a_count(name) or says(name, "count|visits")][:1]
     numeric = [n for n in survey.free if survey.may_be_counts(n) and not _numbers_rows(survey, n)]
@@ -82,7 +86,7 @@ def guess_count(
     personal = survey.having("id") or _own_ages(survey)
     if len(sure) == 1:
         # In a list of people, a "value" is as likely to be a test result.
-        vague = words(sure[0]) in ("value", "numvalue", "number", "num", "obs")
+        vague = words(sure[0]) in _VAGUE
         # A heading such as `name` may stand over a few kinds of figure instead.
         is_each = _own_ages(survey) or any(map(survey.tells_rows_apart, survey.having("id")))
         if vague and is_each and not survey.is_table(*keys):
@@ -152,7 +156,10 @@ def guess_count(
             "name their column with data.count."
         )
         # A heading such as `incidence` stands over counts as well as over rates.
-        whole = [n for n in rates if survey.share(n, _WHOLE.fullmatch) == 1 and "%" not in n]
+        whole = [
+            n for n in rates if survey.share(n, _WHOLE.fullmatch) == survey.share(n, is_number)
+        ]
+        whole = [name for name in whole if "%" not in name]
         if not (candidates := candidates or whole):
             raise InputError(message)
         message += f" These hold whole numbers: {listing(map(quoted, candidates), 12)}."
@@ -219,6 +226,15 @@ def _counts_nothing(survey: Survey, name: str) -> bool:
     if names_a_classification(name):
         return True
     return found == {0} or (len(survey.table) > 100 and {9} < found <= {1, 2, 3, 4, 5, 9})
+
+
+def _is_idle(survey: Survey, name: str, date: Sequence[str]) -> bool:
+    """Whether the column has its numbers only in rows that have no date."""
+    is_dated = survey.table.sample(date[0] if date else name).where(
+        lambda text: re.search(r"\d", text)
+    )
+    has_number = survey.table.sample(name).where(is_number)
+    return bool(has_number.any() and is_dated.any() and not (has_number & is_dated).any())
 
 
 def _is_binary(survey: Survey, name: str) -> bool:

@@ -19,6 +19,7 @@ from onsetmap.data.reading.maps.gazetteer import (
     subdivisions_among,
 )
 from onsetmap.data.reading.maps.region_matching import NOWHERE, names_a_kind_of_place, written_code
+from onsetmap.data.reading.parsing.ages import names_an_age
 from onsetmap.data.reading.parsing.label_kinds import Kind, count_unlike_things, kind_of
 from onsetmap.data.reading.parsing.report import Question, quoted, setting
 from onsetmap.data.reading.parsing.synonyms import (
@@ -187,15 +188,13 @@ def _doubt_unless_places(
     """Names that merely look like places are judged later, by whether their counts do too."""
     if not are_plainly_places(labels, heading):
         survey.report.doubt(question)
-    elif len(labels) < _beyond_doubt(labels) and not are_plainly_places(
-        labels, heading, by_form=False
-    ):
+    elif not (_are_beyond_doubt(labels) or are_plainly_places(labels, heading, by_form=False)):
         survey.report.unproven_places = question
 
 
-def _beyond_doubt(labels: list[str]) -> int:
-    """In Latin letters, even a short list of diseases would have some that are known."""
-    return VERY_MANY // 2 if words("".join(labels)).isascii() else VERY_MANY
+def _are_beyond_doubt(labels: list[str]) -> bool:
+    """A list of diseases would have some that are known, but only if it is in Latin letters."""
+    return len(labels) >= VERY_MANY // 2 and words("".join(labels)).isascii()
 
 
 def are_plainly_places(labels: list[str], heading: str, by_form: bool = True) -> bool:
@@ -254,6 +253,7 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
             "export a column of counties."
         )
     named = [n for n in named if n != state and not _counts_one_place(survey, n, date)]
+    named = [name for name in named if not (says(name, "area") and survey.has_fractions(name))]
     texts = _unnamed_labels(survey, date)
     if date and len(survey.table) > 20 and survey.has_counts() and survey.is_key(*date):
         # A table with one row for each date needs no region, so only a plain one is taken.
@@ -293,25 +293,29 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
         question = ask("Which column holds the regions", "region", likely_first, more)
         question.answers |= {} if survey.places else {"None of them": ""}
         raise question
+    if not date and (ids := [name for name in survey.having("id") if survey.is_key(name)]):
+        raise ask("Which column holds the regions", "region", ids)
     codes = [name for name in survey.having(None, "id") if _holds_codes(survey, name, date)]
-    # A heading such as `site` or `name` hides nothing that its values show.
-    others = [n for n in survey.having("id", "stratum", "other") if not survey.holds_counts(n)]
-    codes += [
-        n
-        for n in others
-        if 2 * len(subdivisions_among(survey.table.stated(n)[:300]))
-        > min(survey.variety(n), 300)
-        > 3
-    ]
+    is_sure = max(map(survey.combinations, codes), default=0) >= MANY
+    if not survey.places:
+        codes += [n for n in survey.having("id", "stratum", "other") if _may_be_sites(survey, n)]
     if codes:
         more = " With data.region = '', all rows stay one series."
         question = ask(
             "All rows make one series. Do any of these hold places", "region", codes, more
         )
         question.answers["None of them"] = ""
-        is_sure = max(map(survey.combinations, codes)) >= MANY
         (survey.report.insist if is_sure else survey.report.doubt)(question)
     return []
+
+
+def _may_be_sites(survey: Survey, name: str) -> bool:
+    """A heading such as `site` or `name` may stand over known places, or over a table's clinics."""
+    labels = survey.table.stated(name)[:300]
+    if survey.holds_counts(name) or len(labels) < 4 or survey.kind(name):
+        return False
+    is_table = survey.has_counts() and survey.roles[name] == "stratum" and not names_an_age(name)
+    return (is_table and len(labels) >= MANY) or 2 * len(subdivisions_among(labels)) > len(labels)
 
 
 def _around_known_places(survey: Survey, texts: list[str]) -> list[str]:
@@ -418,8 +422,7 @@ def _among_the_named(
     survey: Survey, named: list[str], texts: list[str], date: tuple[str, ...]
 ) -> str:
     """A heading is not enough: the column must be filled in, vary, and hold nothing else."""
-    sizes = [name for name in named if says(name, "area") and survey.has_fractions(name)]
-    named = [n for n in named if n not in sizes and not _names_cases(survey, n, date)] or named
+    named = [name for name in named if not _names_cases(survey, name, date)] or named
     # A label that settles its date names a report or a file.
     if date and survey.variety(date[-1]) > 1:
         named = [name for name in named if not survey.follows_from(date[-1], name)] or named

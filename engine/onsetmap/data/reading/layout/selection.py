@@ -29,7 +29,7 @@ from onsetmap.data.reading.parsing.date_formats import YEAR, looks_like_date
 from onsetmap.data.reading.parsing.numbers import is_number
 from onsetmap.data.reading.parsing.report import Report, quoted
 from onsetmap.data.reading.parsing.synonyms import names_a_rate, role_of
-from onsetmap.data.reading.parsing.text import is_total
+from onsetmap.data.reading.parsing.text import is_total, words
 from onsetmap.errors import InputError, listing
 
 _NOTE = r"^[\W_]*$|:|^[*†‡]|^\d\. "
@@ -94,6 +94,7 @@ def _flag_stray_dates(table: Table, columns: Columns, unused: list[str], report:
         name
         for name in unused
         if (_is_a_years_tally(name) or _stands_as_a_date(table, name, first))
+        and not is_total(words(name).partition(" ")[0])
         and any(map(is_number, table.sample(name, 20).labels))
     ]:
         report.warnings.append(
@@ -110,7 +111,7 @@ def _stands_as_a_date(table: Table, name: str, first: int) -> bool:
 
 def _is_a_years_tally(name: str) -> bool:
     is_dated = len(re.findall(YEAR, name)) == 1
-    return is_dated and role_of(name) == "tally" and not is_total(name)
+    return is_dated and role_of(name) == "tally"
 
 
 def require_even_rows(records: Records) -> None:

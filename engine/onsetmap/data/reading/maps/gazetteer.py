@@ -16,6 +16,8 @@ _COMPASS = (
     r"|su[dlr]|[eo]u?este?|ovest|ost|noord|zuid|oost"
 )
 _AREAS = r"zon[ea]s?|(sub)?division|governorate|oblast|village|territor\w+"
+# In Chinese, Japanese and Korean, a name ends with its kind of place.
+_KIND_OF_PLACE = r"(?<=\w\w)[省市県县縣府都区區町村郡鄉乡鎮镇시군구]$"
 # Hepatitis and influenza are lettered in every language.
 _LETTERED = re.compile(r"(?<![A-Za-z.-])[ABC](?![A-Za-z.-])")
 MANY, VERY_MANY = 12, 40
@@ -28,7 +30,8 @@ def are_known_places(labels: list[str], heading: str) -> bool:
     """Whether the heading, the compass or one country's subdivisions vouch for them."""
     if says(heading, _AREAS):
         return True
-    if 2 * sum(says(label, _COMPASS) for label in labels) >= len(labels):
+    telling = (says(label, _COMPASS) or re.search(_KIND_OF_PLACE, label) for label in labels)
+    if 2 * sum(map(bool, telling)) >= len(labels):
         return True
     return 2 * len(subdivisions_among(labels[:300])) >= len(labels[:300])
 
@@ -69,7 +72,7 @@ def are_many_proper_names(labels: list[str]) -> bool:
 
 def _stems(names: list[str]) -> list[str]:
     """Each name's opening, less the words and endings that many share, such as Oblast."""
-    split = [re.sub(r"[\[(].*|(?<=\w\w)[省市県县縣府都]$", "", name) for name in names]
+    split = [re.sub(rf"[\[(].*|{_KIND_OF_PLACE}", "", name) for name in names]
     uses = Counter(word for name in split for word in {*words(name).split()})
     shared = {word for word, times in uses.items() if times > max(2, len(names) / 8)}
     return ["".join(w for w in words(name).split() if w not in shared)[:_STEM] for name in split]
