@@ -157,3 +157,16 @@ def test_recent_signals_are_whole_without_reading_the_old_ones(jobs, seed):
     assert all(part.find(signal.id).members == signal.members for signal in current)
     if min(signal.declared for signal in current) > day(250):
         assert len(part.record) < len(whole.record) / 2
+
+
+def test_a_period_with_no_expected_count_takes_the_mean_of_the_signals_others():
+    expected = np.array([2, np.nan, np.nan, 2, 4.0])[:, None, None]
+    result = replace(drawn(".XXXX", counts=[[0, 9, 9, 9, 9]]), expected=expected)
+    [signal] = signals(result).itertuples()
+    assert (signal.observed, signal.expected) == (36, 12)
+
+
+def test_a_signal_has_no_expected_count_if_many_of_its_cases_have_none():
+    expected = np.tile([[[2], [np.nan]]], (3, 1, 1))
+    [signal] = signals(replace(drawn(".XX", ".XX"), expected=expected)).itertuples()
+    assert signal.observed == 4 and np.isnan(signal.expected)

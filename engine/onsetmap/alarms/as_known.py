@@ -117,13 +117,20 @@ class AsKnown:
         return self.result.expected[at] * (1 if lag is None or (lag[at] == 0).any() else np.nan)
 
     def expected(self, stream: int, span: slice) -> Float[np.ndarray, "span region"]:
-        """The cases expected with no outbreak, of which as many as usual have been reported."""
+        """The cases expected with no outbreak, of which as many as usual have been reported.
+
+        Where a region has none, it takes the mean of its others in the span.
+        """
         expected = self.result.expected[span, :, stream]
         period = np.arange(span.start, span.stop)
         if self.result.parts.scored_lag is not None:
             # A period has an expected count of its own only once it is complete enough to score.
             latest = np.minimum(period[:, None], self._last_scored[:, stream])
             expected = np.take_along_axis(self.result.expected[:, :, stream], latest, axis=0)
+        # Periods with no score, such as those of training, still have their cases counted.
+        scored = ~np.isnan(expected)
+        with np.errstate(invalid="ignore"):
+            expected = np.where(scored, expected, np.nansum(expected, axis=0) / scored.sum(axis=0))
         lag = self.period - period
         if self.result.data.triangle is None or lag[-1] >= SCALES[self.data.calendar.period].curve:
             return expected

@@ -28,6 +28,8 @@ Kind = Literal["outbreak", "wave", "hotspot"]
 
 # A tinier expected count would let one or two cases outweigh an epidemic.
 _LEAST_EXPECTED = 0.5
+# With over this share of its cases in unscored regions, an expected count would mislead.
+_MOST_UNSCORED = 0.1
 
 
 class WaveContext(NamedTuple):
@@ -231,7 +233,9 @@ class Signal:
 
         For a hotspot, they are the cases that its wave explains.
         """
-        if np.isnan(self.expected_counts).all(where=self.cells):
+        unscored = np.isnan(self.expected_counts)
+        unexplained = np.nansum(self.counts, where=self.cells & unscored)
+        if unscored.all(where=self.cells) or unexplained > _MOST_UNSCORED * self.observed:
             return math.nan
         return float(np.nansum(self.expected_counts, where=self.cells & ~np.isnan(self.counts)))
 
