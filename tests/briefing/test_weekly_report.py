@@ -109,3 +109,15 @@ def test_a_feed_is_reported_and_briefed_as_it_was_known(jobs, tmp_path):
         "By region",
         "Notes",
     ]
+
+
+def test_a_sum_that_began_before_a_diseases_counts_is_blank_and_the_notes_say_so(jobs, tmp_path):
+    counts = np.full((60, 2, 2), 10.0)
+    counts[:52, :, 1] = np.nan
+    finished_run(jobs, scored(np.zeros(counts.shape), data=dataset(counts)))
+    sums = printed("test").loc["all", ["count", "previous", "year_to_date"]]
+    np.testing.assert_array_equal(sums.astype(float), [[140, 140, 1200], [140, np.nan, np.nan]])
+    assert run_cli("report", "test", "--out", str(tmp_path / "report.xlsx")).status == 0
+    sheets = pd.read_excel(tmp_path / "report.xlsx", None, header=None, engine="openpyxl")
+    assert "Some recent days have no counts of s1" in " ".join(sheets["Notes"][0].dropna())
+    assert sheets["Diseases"].isin([20, 160]).sum().sum() == 0

@@ -11,7 +11,8 @@ from jaxtyping import Float
 from onsetmap.alarms.situation import GROWTH_SHOWN_FROM, Situation
 from onsetmap.api.nowcasts import WHOLE_MAP
 from onsetmap.data.calendar import Calendar
-from onsetmap.data.counts import Cells
+from onsetmap.data.dataset import Dataset
+from onsetmap.errors import listing
 from onsetmap.outlook.forecast.quantiles import STEP
 from onsetmap.outlook.growth.rates import Trend
 from onsetmap.outlook.seasons.layout import week_numbers
@@ -49,11 +50,14 @@ class _Row(NamedTuple):
 def report_table(situation: Situation) -> pd.DataFrame:
     """Exact counts, as they were known on the date. Daily data is added up over seven days."""
     codes, rows = (*situation.result.data.regions.codes, WHOLE_MAP), []
-    counts, spans = situation.known.data.counts.values, _spans(situation.known.data.calendar)
-    # Axes: the span, the region with the whole map last, and the stream.
-    every = np.array([_with_whole_map(counts[span]) for span in spans])
+    counts = situation.known.data.counts.values
+    # Axes for each stream: the span, and the region with the whole map last.
+    every = [
+        np.array([_with_whole_map(counts[span, :, stream]) for span in spans])
+        for stream, spans in enumerate(_spans_by_stream(situation.known.data))
+    ]
     for row in _rows(situation):
-        sums = every[:, row.column, row.stream].tolist()
+        sums = every[row.stream][:, row.column].tolist()
         rate, trend = sums[0] * PER_PEOPLE / row.people, row.trend and row.trend.direction
         place = situation.streams[row.stream], codes[row.column], situation.date
         rows.append((*place, *sums, row.usual, rate, trend, row.open_signals))
@@ -69,14 +73,14 @@ def worded_table(
     labels, unit = situation.result.data.regions.labels, report_unit(situation)
     names = (f"This {unit}", f"Last {unit}", "Year to date", "Last year to date")
     shown = ShownCounts(situation.known.data.counts, suppression.size, situation.in_alarm)
-    spans = _spans(situation.known.data.calendar)
+    spans = _spans_by_stream(situation.known.data)
 
     def worded(row: _Row) -> dict[str, Any]:
         totals = [
             shown.total([row.stream], span, is_running=name.endswith("to date"))
             if whole_map
             else shown.of_region(row.stream, span, row.column)
-            for name, span in zip(names, spans, strict=True)
+            for name, span in zip(names, spans[row.stream], strict=True)
         ]
         return (
             {"Disease": situation.streams[row.stream]}
@@ -112,6 +116,7 @@ def report_notes(situation: Situation, suppression: Suppression, cautions: list[
     return [
         f"{data.name}{' (simulated data)' * data.simulated}, {_lowered(period_of(situation))}.",
         *cautions,
+        *_gaps(situation.known.data),
         *[failed] * (not result.trustworthy),
         f"Counts are as they were known then. {late}",
         suppression.statement,
@@ -165,10 +170,27 @@ def _rows(
                 yield _Row(stream, at, usual[at], people[at], growth.at(at), open_in[at])
 
 
-def _with_whole_map(counts: Cells) -> Float[np.ndarray, "column stream"]:
+def _with_whole_map(counts: Float[np.ndarray, "period region"]) -> Float[np.ndarray, "column"]:
     """Sums over the periods. One with no count in it is NaN."""
     by_region = summed(counts, axis=0)
-    return np.vstack([by_region, summed(by_region, axis=0)])
+    return np.append(by_region, summed(by_region, axis=0))
+
+
+def _spans_by_stream(data: Dataset) -> list[list[slice]]:
+    """Only the latest sum is given if it began before a stream's first count."""
+    latest, *others = _spans(data.calendar)
+    return [
+        [latest, *(span if (span.start or 0) >= first else slice(0) for span in others)]
+        for first in data.counts.reported.any(axis=1).argmax(axis=0)
+    ]
+
+
+def _gaps(data: Dataset) -> list[str]:
+    """A sum that lacks whole periods would pass for a fall, or the next one for a rise."""
+    recent = np.asarray(data.counts.reported[-2 * STEP[data.calendar.period] :].any(axis=1))
+    names = [name for name, own in zip(data.counts.streams, recent.T, strict=True) if not own.all()]
+    lacking = f"Some recent {data.calendar.period}s have no counts of {listing(names)}"
+    return [f"{lacking}, so sums are too low or blank."] if names else []
 
 
 def _spans(calendar: Calendar) -> list[slice]:
