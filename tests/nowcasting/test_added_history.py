@@ -66,9 +66,9 @@ def test_on_its_first_morning_a_new_disease_has_no_nowcast():
     assert table.attrs["withheld"].startswith(f"The nowcast of {new} is withheld up to {first}")
     assert nowcast(data, as_of=first).equals(table[table["as_of"] == first])
     assert not nowcast(data, as_of=first, stream=old).attrs
-    assert cautions(data.head(JOINS)) == [
-        f"No report of {new} has been late so far, so the counts are taken as complete."
-    ]
+    for stream in (None, 1):
+        [said] = cautions(data, JOINS - 1, stream)
+        assert said.startswith(f"The history that came with {new} shows nothing of its delays")
 
 
 def test_a_new_region_has_the_maps_delays():

@@ -9,6 +9,7 @@ from onsetmap import InputError, detect
 from onsetmap.data.updating import merge
 from onsetmap.nowcasting.completeness import completeness
 from onsetmap.nowcasting.nowcaster import Nowcaster
+from onsetmap.outlook.stream import outlook_of
 from tests.support.builders import dataset
 from tests.support.triangles import reported_late, steady
 
@@ -62,3 +63,28 @@ def test_until_then_it_says_how_many_periods_it_has():
     counts[:30] = np.nan
     with pytest.raises(InputError, match="first 28 days train the baseline, and there are only 20"):
         detect(dataset(counts), "stcar")
+
+
+def test_intervals_are_wide_until_every_weekday_has_been_seen():
+    inside = []
+    for seed in range(7):
+        final = steady(100, DAYS + 20, seed=seed)
+        truth = reported_late(
+            final,
+            DELAYS,
+            seed,
+            lambda day, _: day + np.where(day % 7 > 4, 7 - day % 7, 0),
+            since=60 + seed,
+        )
+        for each in Nowcaster(truth, 0).each_morning(62 + seed, 67 + seed, 3):
+            totals = final[each.morning - np.arange(3)].sum(axis=1)
+            low, high = each.quantiles[:, -1, [0, -1]].T
+            inside += [*((low <= totals) & (totals <= high))]
+    assert np.mean(inside) > 0.85
+
+
+def test_the_incomplete_end_of_a_first_file_does_not_end_a_wave():
+    mean = np.interp(np.arange(130), [0, 50, 80, 130], [10, 10, 150, 170])
+    slow = np.full(10, 0.1)
+    data = reported_late(steady(mean[:, None], 130), slow, since=95).head(105)
+    assert [wave.ended for wave in outlook_of(data, 0).waves(104)] == [None]

@@ -6,6 +6,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import gammaincinv, ndtr, stdtrit
 
+from onsetmap.nowcasting.reports import Reports
+
 LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 
 # The model's variance is multiplied by this until errors say otherwise. It is worth a few errors.
@@ -108,3 +110,15 @@ def quantiles(remainders: Remainders, inflation: np.ndarray) -> np.ndarray:
     change = mean + side * (gamma - shape) * np.sqrt(variance / shape)
     # A count falls only if withdrawals are likely enough to reach the lowest level.
     return np.maximum(known + np.rint(change), np.where(withdrawn > LEVELS[0], 0, known))
+
+
+def widened_at_first(
+    found: np.ndarray, known: np.ndarray, reports: Reports, morning: int
+) -> np.ndarray:
+    """`quantiles`, spread round their median until every weekday's reports have been judged."""
+    seen, cycle = morning + 1 - max(reports.since, reports.first_report), reports.scales.cycle
+    if cycle == 1 or seen > cycle + 1:
+        return found
+    median = found[..., LEVELS.index(0.5), None]
+    wider = np.rint(median + (found - median) * np.sqrt(1 + 2 * cycle / max(seen, 1)))
+    return np.maximum(wider, np.minimum(found, known[..., None]))

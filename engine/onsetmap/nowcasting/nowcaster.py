@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.nowcasting.curve import smooth_rates
-from onsetmap.nowcasting.intervals import Remainders, inflation, quantiles
+from onsetmap.nowcasting.intervals import Remainders, inflation, quantiles, widened_at_first
 from onsetmap.nowcasting.reports import ByLag, unknown_by_lag
 from onsetmap.nowcasting.shares import Shares, delay_model
 
@@ -79,6 +79,9 @@ class Nowcaster:
                 before = so_far.at(np.s_[earlier + row - judged : earlier + row])
                 factor = inflation(before, block.at(row), errors / 3)
                 found = quantiles(newest.at(row), factor)
+                found = widened_at_first(
+                    found, newest.known[row], self.model.reports, morning + row
+                )
                 highest = np.fmax.reduce(block.known[row, :errors], axis=0)
                 highest = np.fmax(highest, newest.known[row])
                 found[found[:, :, 3] > _MOST_TIMES * highest + _FEW_CASES] = np.nan

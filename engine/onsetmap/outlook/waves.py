@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
-from onsetmap.axes import Float
+from onsetmap.axes import Bool, Float
 from onsetmap.data.calendar import DAYS_IN, Period
 from onsetmap.nowcasting.sums import trailing
 from onsetmap.outlook.growth.estimates import GrowthEstimates
@@ -51,11 +51,16 @@ class Wave(NamedTuple):
 
 
 class Levels(NamedTuple):
-    """The map's real-time log level, its margin of error, and the chance that it is growing."""
+    """The map's real-time log level, its margin of error, and the chance that it is growing.
+
+    Attributes:
+        may_fall: False on mornings whose counts were taken as complete, and probably were not.
+    """
 
     level: Series
     margin: Series
     p_growing: Series
+    may_fall: Bool[np.ndarray, "morning"]
 
     @classmethod
     def of(cls, growth: GrowthEstimates) -> "Levels":
@@ -63,7 +68,20 @@ class Levels(NamedTuple):
         # With no new count, the level is only a guess that runs on.
         is_counted = ~np.isnan(growth.known.whole_map.counts[:, 0, 0])
         margin = _DEVIATIONS * np.sqrt(variance)
-        return cls(np.where(is_counted, level, np.nan), margin, growth.whole_map.p_growing)
+        level = np.where(is_counted, level, np.nan)
+        may_fall = np.ones(len(level), bool)
+        may_fall[_end_of_the_history(growth.known)] = False
+        return cls(level, margin, growth.whole_map.p_growing, may_fall)
+
+
+def _end_of_the_history(known: KnownCounts) -> slice:
+    """The last periods of a first version, in a feed that has shown that its reports come late."""
+    if (rows := known.data.triangle) is None or not (since := rows.since_of(known.stream)):
+        return slice(0)
+    is_late = known.delays and known.delays.reports.first_late < known.periods
+    if not (is_late or rows.unwatched(known.stream)):
+        return slice(0)
+    return slice(max(since - _SPANS[known.period], 0), since)
 
 
 def could_hold_a_wave(known: KnownCounts) -> bool:
@@ -86,9 +104,9 @@ def find_waves(levels: Levels, period: Period, is_broad: Callable[[int, int], bo
     for now in np.flatnonzero(is_calm).tolist():
         if waves and (wave := waves[-1]).ended is None:
             peak, is_calm[now] = now if search.highs[now] > search.highs[peak] else peak, False
-            if since is None and search.has_turned(wave, peak, now):
+            if since is None and levels.may_fall[now] and search.has_turned(wave, peak, now):
                 since = now
-            if since is not None and search.is_over(wave, peak, now):
+            if since is not None and levels.may_fall[now] and search.is_over(wave, peak, now):
                 waves[-1] = wave._replace(ended=now)
         if since is None or (trough := search.trough_below(since, now)) is None:
             continue
@@ -107,9 +125,10 @@ class _Search:
 
     def __init__(self, levels: Levels, period: Period) -> None:
         self._levels, self._days = levels, DAYS_IN[period]
-        level, margin, p_growing = levels
+        level, margin, p_growing, may_fall = levels
+        upper = np.where(may_fall, level + margin / 2, np.nan)
         # A trough or a peak must last, so that a holiday or a batch of reports is neither.
-        self.lows = _lasting(level + margin / 2, _LASTING[period], np.max, np.inf)
+        self.lows = _lasting(upper, _LASTING[period], np.max, np.inf)
         self.highs = _lasting(level - margin / 2, _LASTING[period], np.min, -np.inf)
         # A level that is surely growing is believed at once. One that has jumped must first last.
         self.reached = np.where(
@@ -163,7 +182,7 @@ def phase_of(wave: Wave, levels: Levels, now: int) -> Phase:
     """A level far below its peak is falling, and one that has stopped rising is near its peak."""
     own = np.arange(wave.declared, now + 1)
     own = own[np.isfinite(levels.level[own])]
-    level, margin, p_growing = (part[own] for part in levels)
+    level, margin, p_growing, _ = (part[own] for part in levels)
     if p_growing[-1] > _LIKELY:
         return "rising"
     below = np.max(level - margin) - level[-1]

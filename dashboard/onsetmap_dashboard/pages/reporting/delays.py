@@ -29,6 +29,7 @@ from onsetmap_dashboard.figures.nowcast_charts import delay_chart
 
 # A region is called slow when it has less than this part of the share that the map has.
 _SLOW = 0.75
+_UNKNOWN = "It is not yet known how complete the counts are"
 _PERCENT = {"function": "Math.round(100 * params.value) + '%'"}
 
 
@@ -44,6 +45,8 @@ def summary(view: View) -> list[Any]:
 def described(view: View) -> tuple[str, list[tuple[str, str]]]:
     """The delays in a sentence and a few labelled numbers, for the page and its slide."""
     shares, unit = _shares(view), view.unit
+    if _is_unwatched(view):
+        return _UNKNOWN, []
     if len(shares) == 1:
         return "The counts are taken as complete", []
     half, most = (int(np.argmax(shares >= level)) for level in (0.5, 0.9))
@@ -101,7 +104,15 @@ def register(site: Site) -> None:
             f"About {found.share[-1]:.0%} of the whole map's cases of the last "
             f"{formatting.plural(found.periods, unit)} were known"
         )
-        return summary(view), delay_chart(_shares(view), unit), _regions(view, found), about
+        figure = delay_chart(_shares(view), unit)
+        if _is_unwatched(view):
+            return summary(view), figure, None, _UNKNOWN
+        return summary(view), figure, _regions(view, found), about
+
+
+def _is_unwatched(view: View) -> bool:
+    rows = view.result.data.triangle
+    return bool(rows and view.period in rows.unwatched(view.stream_index))
 
 
 def _shares(view: View) -> np.ndarray:
