@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from onsetmap import InputError
 from onsetmap.alarms.record import Update, findings_of
 from onsetmap.alarms.rules import Policy
+from onsetmap.data.triangle import Triangle
 from onsetmap.results.result import Check
 from onsetmap.store import RunRequest
 from onsetmap.store.alarms.recording import alarm_recorder, withdraw_after
@@ -203,6 +204,16 @@ def test_a_late_rise_after_an_open_late_alarm_is_announced_at_once(record_store)
     assert [alarm.declared for alarm in record.announced()] == [day(0), day(2)]
     record.score(".....", revised=["X.X.."])
     assert len(record.alarms()) == 2 and record.announced() == []
+
+
+@pytest.mark.parametrize(("joined", "is_news"), [(6, False), (3, True)])
+def test_what_a_new_regions_history_reveals_is_no_news_unless_it_goes_on(joined, is_news):
+    result = drawn(".X....", ".....X")
+    rows = replace(Triangle.of(*np.zeros((5, 0), int)), joined=np.array([[0], [joined]]))
+    findings = findings_of(result, ())
+    findings = findings._replace(result=replace(result, data=replace(result.data, triangle=rows)))
+    old, ongoing = Update(findings, day(4)).changes([]).raised
+    assert (old.backfilled, ongoing.backfilled) == (not is_news, False)
 
 
 def test_a_fresh_rise_on_a_raised_level_is_a_new_alarm(record_store):

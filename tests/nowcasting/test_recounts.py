@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from onsetmap import detect, nowcast
+from onsetmap.api.signals import signals
 from onsetmap.data.triangle import Triangle
 from onsetmap.nowcasting.cautions import cautions
 from onsetmap.nowcasting.recounts import find_recounts, restated_data
 from onsetmap.nowcasting.reports import Reports
-from tests.support.builders import dataset, grid_regions
+from tests.support.builders import dataset, grid_regions, scored
 from tests.support.triangles import from_increments, outage, reported_late, steady
 
 DAYS, RECOUNT, REGIONS = 112, 100, 9
@@ -121,3 +122,15 @@ def test_a_nowcast_beyond_its_history_is_withheld_with_the_reason():
     assert {*withheld.query("region == 'R000'")["date"]} == {*table["date"].unique()[-4:]}
     assert withheld["reported"].notna().all()
     assert "times the highest count" in table.attrs["withheld"]
+
+
+def test_a_past_signals_expected_count_is_recounted_with_its_cases():
+    data, _ = recounted(0.5, rate=3)
+    score = np.zeros(data.counts.values.shape)
+    score[60:70, 4] = 0.9
+    result = scored(score, data=data, expected=np.full(score.shape, 30.0))
+    before, after = (
+        signals(result, as_of=data.calendar.iso_dates[at]).iloc[0] for at in (RECOUNT - 1, DAYS - 1)
+    )
+    assert before["expected"] == 300 and after["observed"] > 1.4 * before["observed"]
+    assert after["expected"] == pytest.approx(450, rel=0.05)

@@ -67,3 +67,13 @@ def test_nothing_says_all_quiet_over_a_refused_file(jobs):
     assert "All quiet" in said(date=day(18))[0]
     send(jobs, feed, quiet(1), 20)
     assert "All quiet" in said()[0]
+
+
+def test_a_feed_whose_files_bring_nothing_is_named_but_not_for_its_weekends():
+    def frozen(first):
+        return reported_late(steady(10), [0.5, 0.5], arrives=outage(range(6), first, 130))
+
+    [found] = unusual_silences(frozen(114))
+    assert found.startswith(f"The whole feed is unusually silent (nothing since {day(113)})")
+    counts = steady(10, 119) * (np.arange(119) % 7 < 5)[:, None]
+    assert unusual_silences(dataset(counts)) == []

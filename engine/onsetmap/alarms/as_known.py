@@ -16,6 +16,7 @@ from onsetmap.alarms.widespread import WHOLE_MAP
 from onsetmap.data.dataset import Dataset
 from onsetmap.nowcasting.reports import SCALES
 from onsetmap.nowcasting.shares import delay_model
+from onsetmap.outlook.stream import outlook_of
 from onsetmap.remembering import remembered
 from onsetmap.results.result import Result
 
@@ -131,6 +132,9 @@ class AsKnown:
         scored = ~np.isnan(expected)
         with np.errstate(invalid="ignore"):
             expected = np.where(scored, expected, np.nansum(expected, axis=0) / scored.sum(axis=0))
+        # The cases beside it are as recounted, and each period was scored before later recounts.
+        recounts = outlook_of(self.result.data, stream).known.recounts
+        expected = expected * (recounts[self.period] / recounts[span])[:, None]
         lag = self.period - period
         if self.result.data.triangle is None or lag[-1] >= SCALES[self.data.calendar.period].curve:
             return expected

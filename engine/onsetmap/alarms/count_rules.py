@@ -8,6 +8,7 @@ from jaxtyping import Bool, Int
 
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.triangle import Triangle
+from onsetmap.data.updating.versions import FEW_CASES
 
 
 class CountAlarms(NamedTuple):
@@ -65,6 +66,11 @@ def _rows(data: Dataset, stream: int) -> Triangle:
     undated, dated = least_counts(data, stream), list[np.ndarray]()
     if data.triangle:
         own = data.triangle.only(stream)
+        start = data.only(data.counts.streams[stream]).first_counted() if len(own.earlier) else 0
+        if own.count[own.period < start].sum() > FEW_CASES:
+            # A disease's history is no news for having come after its first counts.
+            reported = np.where(own.period < start, own.period, own.reported)
+            own = own.with_rows(reported, own.period, own.region, own.stream, own.count)
         dated = [own.reported, own.period, own.region, own.stream, own.count]
         undated[~np.isnan(data.counts.values[:, :, stream])] = 0
         if not undated.any():

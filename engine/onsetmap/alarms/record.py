@@ -185,7 +185,15 @@ class Update:
         return [each for each in episodes if each.ended is None or each.ended > earliest]
 
     def _is_history(self, stream: str) -> bool:
-        return self.before is None or stream in self.rule_changed
+        return self.before is None or stream in self.rule_changed or self._gained_a_past(stream)
+
+    def _gained_a_past(self, stream: str) -> bool:
+        """A region's history has just come, so the model has scored the whole past anew."""
+        data = self.findings.result.data
+        if stream in self.findings.counted or not data.triangle or data.triangle.joined is None:
+            return False
+        joined = data.triangle.joined[:, np.equal(data.counts.streams, stream)]
+        return bool((joined > self.frontier + 1).any())
 
     def _episodes(
         self, series: Series, alarms: list[Alarm]
@@ -262,9 +270,12 @@ class Update:
         """This episode is a fresh rise from the alarm's raised level, or a further case."""
         earlier = self.findings.real_time.get((alarm.region, alarm.stream), [])
         last = alarm.declared if alarm.is_counted else alarm.history[-1].last
-        return last < self.dates[episode.declared] and any(
-            each.ended == episode.declared for each in earlier
+        ends = {each.ended for each in earlier}
+        # A count rule's alarm may be open only because its old case has just come to light.
+        is_spent = alarm.is_counted and any(
+            self.dates[each.declared] == last and self._is_old(each) for each in earlier
         )
+        return last < self.dates[episode.declared] and (episode.declared in ends or is_spent)
 
     @property
     def _next_date(self) -> str:

@@ -84,6 +84,15 @@ class Dataset:
             return self
         return recall(self, "known", period, lambda: self.head(period + 1), most=2)
 
+    def first_counted(self) -> int:
+        """The first period that had a count on its own morning. Any before were filled in later."""
+        counts, rows = self.counts, self.triangle
+        if rows and len(rows.earlier):
+            counts = rows.with_gaps_on(
+                np.arange(len(self.calendar)), counts, np.zeros_like(counts.values)
+            )
+        return int(counts.reported.any(axis=(1, 2)).argmax())
+
     def as_of(self, date: dt.date) -> "Dataset":
         """What had been reported by `date`. A note says so if its periods are too long to tell."""
         periods = self.periods_known_on(date)

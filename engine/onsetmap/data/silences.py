@@ -1,4 +1,4 @@
-"""Regions and diseases that have stopped reporting, while the rest of a feed goes on."""
+"""A feed, or some of its regions and diseases, that has stopped reporting while files go on."""
 
 from collections.abc import Sequence
 
@@ -23,14 +23,15 @@ _FALSE_ALARMS = 1e-3
 
 
 def unusual_silences(data: Dataset) -> list[str]:
-    """A sentence for the regions, and one for the diseases, if there are any."""
+    """A sentence each for the whole feed, its regions and its diseases, if they are silent."""
     usual, searched = _SPANS[data.calendar.period]
     first, sentences = max(len(data.calendar) - searched, 0), []
+    arrivals = _arrivals(data, first)
+    total, every_date = arrivals[0].sum(axis=1, keepdims=True), data.calendar.iso_dates[first:]
+    for whole in _silent(total, ["The whole feed is unusually silent"], every_date, usual):
+        sentences.append(f"{whole}. Check that its source is still being updated.")
     for kind, labels, arrived in zip(
-        ("region", "disease"),
-        (data.regions.labels, data.counts.streams),
-        _arrivals(data, first),
-        strict=True,
+        ("region", "disease"), (data.regions.labels, data.counts.streams), arrivals, strict=True
     ):
         # A day on which nothing at all came says nothing of any one series.
         active = np.flatnonzero(arrived.sum(axis=1) > 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onsetmap.axes import Float, Int
+from onsetmap.axes import Bool, Float, Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.triangle import STREAM
@@ -58,6 +58,12 @@ class KnownCounts:
         model = delay_model(self.data, self.stream)
         is_settled = not model.reports.delay.any() and model.reports.elapsed == 1
         return None if is_settled and not len(self.data.triangle.earlier) else model
+
+    @cached_property
+    def is_blind(self) -> Bool[np.ndarray, "morning"]:
+        """On the morning that a stream joins with its history, nothing says how complete it is."""
+        rows = self.data.triangle
+        return np.isin(np.arange(self.periods), rows.unwatched(self.stream)[-1:] if rows else [])
 
     @cached_property
     def whole_map(self) -> Known:
@@ -189,11 +195,11 @@ class KnownCounts:
 
     def _adjusted(self, known: Known, first: int) -> Known:
         effects = _by_lag(self.weekdays[:, None], self.lags, 1)[first : first + len(known.counts)]
-        recounts = self._recounts[first : first + len(known.counts), None, None]
+        recounts = self.recounts[first : first + len(known.counts), None, None]
         return known._replace(exposure=known.exposure * effects * recounts)
 
     @cached_property
-    def _recounts(self) -> Float[np.ndarray, "morning"]:
+    def recounts(self) -> Float[np.ndarray, "morning"]:
         """The factor by which recounts have raised the past, which is no rise in the disease."""
         factors = np.ones(self.periods)
         for morning in self.delays.recounts if self.delays else ():

@@ -182,6 +182,8 @@ def phase_of(wave: Wave, levels: Levels, now: int) -> Phase:
     """A level far below its peak is falling, and one that has stopped rising is near its peak."""
     own = np.arange(wave.declared, now + 1)
     own = own[np.isfinite(levels.level[own])]
+    if levels.may_fall[own].any():
+        own = own[levels.may_fall[own]]
     level, margin, p_growing, _ = (part[own] for part in levels)
     if p_growing[-1] > _LIKELY:
         return "rising"

@@ -6,11 +6,16 @@ from itertools import pairwise
 
 import numpy as np
 
+from onsetmap.data.calendar import DAYS_IN, Calendar
 from onsetmap.data.counts import Cells, Counts
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.strata import Strata
 from onsetmap.data.triangle import Triangle
 from onsetmap.data.updating.grids import at_rows, change_in_cases, extended_by, on_calendar, stacked
+
+# So few cases of a new series are news, however old they are.
+FEW_CASES = 10
+_RECENT_DAYS, _RECENT_PERIODS = 30, 3
 
 
 def seen_since(shapes: Sequence[tuple[int, ...]]) -> int:
@@ -75,8 +80,27 @@ def followed_by(earlier: Dataset, later: Dataset, since: int) -> Dataset:
 
 
 def live_series(old: Counts, new: Counts, stored: int) -> np.ndarray:
-    """By region and stream. The history of one that was only just added is not a late report."""
-    return np.asarray(old.reported.any(axis=0) | ~new.reported[:stored].any(axis=0))
+    """By region and stream. The history of one that was only just added is not a late report.
+
+    Nor is that of one which had only zeros, as a region has before it first sends a list of cases.
+    """
+    is_live = old.reported.any(axis=0) | ~new.reported[:stored].any(axis=0)
+    is_silent = ~(old.values > 0).any(axis=0)
+    if old.suppressed:
+        is_silent &= ~(old.suppressed.upper > 0).any(axis=0)
+    cases = np.zeros(is_silent.shape)
+    cases[is_silent] = np.nansum(
+        new.values[: first_recent(old.calendar, stored), is_silent], axis=0
+    )
+    for axis in ((), 0, 1):
+        was_empty = is_silent.all(axis=axis, keepdims=True)
+        is_live &= ~(was_empty & (cases.sum(axis=axis, keepdims=True) > FEW_CASES))
+    return np.asarray(is_live)
+
+
+def first_recent(calendar: Calendar, stored: int) -> int:
+    """A new series' cases from this period on may be news, and older ones are its history."""
+    return max(stored - int(max(_RECENT_DAYS / DAYS_IN[calendar.period], _RECENT_PERIODS)), 0)
 
 
 def replayed(versions: Iterable[Dataset]) -> Dataset:

@@ -4,43 +4,63 @@ import difflib
 
 import numpy as np
 
-from onsetmap.data.calendar import DAYS_IN
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.parsing.report import quoted, setting
 from onsetmap.data.updating import Merger
 from onsetmap.data.updating.extending import extended
 from onsetmap.data.updating.grids import periods_between
+from onsetmap.data.updating.versions import FEW_CASES, first_recent
 from onsetmap.errors import listing
 from onsetmap.nowcasting.recounts import describe, find_recounts
 from onsetmap.nowcasting.reports import Reports
 
-_RECENT_DAYS, _RECENT_PERIODS = 30, 3
-_FEW_CASES = 10
+# A run of zeros before a disease's first case shows a start if chance gives it this seldom.
+_UNLIKELY = 0.05
 
 
 def with_new_streams(
-    stored: Dataset, new: Dataset, omits_zeros: bool
+    stored: Dataset, new: Dataset, omits_zeros: bool, is_a_window: bool
 ) -> tuple[Dataset, list[str], list[str]]:
     """The stored data with every stream of the file, their names, and a sentence on each.
 
     Where files list only cases, a disease whose cases are few or recent had none before them.
     Otherwise its past is what the file gives, and is not taken for late reports.
+
+    Args:
+        is_a_window: The file has every case of its dates. A disease that has cases all through
+            them was left out of earlier files, and did not begin with this one.
     """
     names, notes = [name for name in new.counts.streams if name not in stored.counts.streams], []
     known, offset = stored.counts.streams, periods_between(stored.calendar, new.calendar)
-    recent = max(_RECENT_DAYS / DAYS_IN[stored.calendar.period], _RECENT_PERIODS)
+    recent = first_recent(stored.calendar, len(stored.calendar))
     for name in names:
         cases = np.nansum(new.counts.values[:, :, new.counts.streams.index(name)], axis=1)
-        is_recent = offset + np.argmax(cases > 0) >= len(stored.calendar) - recent
-        zeros = bool(omits_zeros and (is_recent or cases.sum() <= _FEW_CASES))
+        first = int(np.argmax(cases > 0))
+        is_recent = offset + first >= recent
+        if is_a_window and offset + first < len(stored.calendar) - 1:
+            is_recent &= (1 - first / len(cases)) ** cases.sum() < _UNLIKELY
+        zeros = bool(omits_zeros and (is_recent or cases.sum() <= FEW_CASES))
         stored = extended(stored, streams=[name], zeros=zeros)
         past = "with no earlier cases" if zeros else "whose counts are missing where it gives none"
         note = f"It adds the new disease {quoted(name)}, {past}."
-        if near := difflib.get_close_matches(name, known, 1, 0.8):
+        near = _with_its_counts(stored, known, cases, offset)
+        if near := near or difflib.get_close_matches(name, known, 1, 0.8):
             note += f" If that is {quoted(near[0])}, undo it and set "
             note += f"{setting('rename_streams', {name: near[0]})}."
         notes.append(note)
     return stored, names, notes
+
+
+def _with_its_counts(
+    stored: Dataset, known: tuple[str, ...], cases: np.ndarray, offset: int
+) -> list[str]:
+    """The stored diseases whose totals equal these on most dates, as a renamed one's do."""
+    totals = np.nansum(stored.counts.only(*known).values[max(offset, 0) :], axis=1)
+    cases = cases[max(-offset, 0) :][: len(totals), None]
+    same = ((totals[: len(cases)] == cases) * cases).sum(axis=0)
+    return [
+        name for name, n in zip(known, same, strict=True) if n > max(cases.sum() / 2, 5 * FEW_CASES)
+    ]
 
 
 def recounts(merger: Merger) -> list[str]:

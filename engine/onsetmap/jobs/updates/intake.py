@@ -118,7 +118,7 @@ def take_in(
     so_far = bool(new.triangle) and options.report_counts == "so-far"
     omits_zeros, is_table = options.absent_rows == "zero", options.layout != "cases"
     cautions: list[str] = []
-    stored, streams, news = with_new_streams(stored, new, omits_zeros)
+    stored, streams, news = with_new_streams(stored, new, omits_zeros, mode != "append")
     is_written_out = so_far or (is_table and not omits_zeros)
     if so_far:
         new = blanked(new, ~listed_cells(source, stored, options) & (new.counts.values == 0))

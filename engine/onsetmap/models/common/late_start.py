@@ -16,12 +16,7 @@ def from_first_count(data: Dataset, training: int) -> Dataset:
 
     Counts that are filled in later do not move the start, or they would change past scores.
     """
-    counts, rows = data.counts, data.triangle
-    if rows and len(rows.earlier):
-        counts = rows.with_gaps_on(
-            np.arange(len(data.calendar)), counts, np.zeros_like(counts.values)
-        )
-    if (start := int(counts.reported.any(axis=(1, 2)).argmax())) < training:
+    if (start := data.first_counted()) < training:
         return data
     later = on_calendar(data, started_earlier(data.calendar, -start))
     if later.triangle is None:

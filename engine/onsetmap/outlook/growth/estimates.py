@@ -45,7 +45,8 @@ class GrowthEstimates:
     def whole_map(self) -> Growth:
         """By morning."""
         slope, variance = self.map_posterior[2:]
-        found = as_growth(slope, variance, is_told(self.known.whole_map, self.known.period))
+        told = is_told(self.known.whole_map, self.known.period) & ~self.known.is_blind[:, None]
+        found = as_growth(slope, variance, told)
         return Growth(*(part[:, 0] for part in found))
 
     def regional(self, morning: int) -> Growth:
@@ -72,7 +73,8 @@ class GrowthEstimates:
         if not is_told(known, self.known.period)[first - start :].any():
             return Growth(*np.full((2, stop - first, known.counts.shape[2]), np.nan))
         whole = Posterior(*(part[first:stop] for part in self.map_posterior))
-        return self._pooled(known, self._posterior(known, start, first), whole)
+        found = self._pooled(known, self._posterior(known, start, first), whole)
+        return Growth(*np.where(self.known.is_blind[first:stop, None], np.nan, found))
 
     def by_sampling(
         self, morning: int, sampler: Callable[[Known, Period, bool], Posterior]
@@ -90,7 +92,7 @@ class GrowthEstimates:
 
     def trend(self, regions: Int[np.ndarray, "member"], morning: int) -> Trend | None:
         """That of the regions' total. None where they have had too few recent cases."""
-        if len(regions) == len(self.known.data.regions):
+        if len(regions) == len(self.known.data.regions) or self.known.is_blind[morning]:
             return self.whole_map.at(morning)
         if len(regions) == 1 and len(self.known.data.regions) <= _POOLED_UP_TO:
             return self.regional(morning).at(int(regions[0]))
