@@ -189,3 +189,16 @@ def test_a_rule_that_awaited_a_new_disease_announces_its_first_case(jobs, feed, 
     assert "any case within 7 days" in as_html(draft(view, "", []).deck)
     feed.morning(last + 2)
     assert "1 signal is ongoing in B (Botulism)" in sentences.headline(feed.situation)
+
+
+def test_a_further_case_on_the_day_of_a_dismissal_brings_the_signal_back(jobs, feed):
+    feed = feed(cases=OLD_CASE)
+    feed.rule("--stream", "botulism", "--cases", 1)
+    feed.morning(20, (20, "A", "botulism"))
+    [signal], _ = feed.situation.open_signals, announced(jobs.store.signals)
+    feed.run("signal", "feed", signal.id, "dismiss", "--note", "Not confirmed")
+    feed.morning(20, (1, "B", "flu"))
+    assert feed.situation.open_signals == [] == announced(jobs.store.signals)
+    feed.morning(20, (15, "A", "botulism"))
+    assert [each.id for each in feed.situation.open_signals] == [signal.id]
+    assert [due.event for due in announced(jobs.store.signals)] == ["returned"]

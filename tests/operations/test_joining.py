@@ -28,8 +28,10 @@ class Feed:
         for today in range(50, 60):
             self.send(steady("flu", range(today + 1), today, regions), "whole")
 
-    def send(self, rows, mode=None):
-        self.message = update(self.jobs, self.id, self._file(rows), mode=mode or self.mode).message
+    def send(self, rows, mode=None, force=False):
+        self.message = update(
+            self.jobs, self.id, self._file(rows), mode=mode or self.mode, force=force
+        ).message
         self.jobs.finish_runs(self.id, workers=0)
         return [(a.stream, a.region, a.declared) for a in announced(self.jobs.store.alarms)]
 
@@ -76,7 +78,16 @@ def test_an_old_case_that_just_came_to_light_does_not_hide_the_next_one(jobs):
 
 @pytest.mark.parametrize(("cases", "is_news"), [(1, True), (30, False)])
 def test_a_history_that_comes_after_the_first_counts_meets_no_count_rule_today(cases, is_news):
-    window, whole = np.zeros((60, 1)), np.zeros((61, 1))
-    window[:50], whole[5] = np.nan, cases
+    window, whole = np.zeros((60, 2)), np.zeros((61, 2))
+    window[:50], whole[5, 0] = np.nan, cases
     data = merge(dataset(window), dataset(whole)).data
+    assert data.first_counted() == 50
     assert count_alarms(data, 0, 1, 7).alarm[-1, 0] == is_news
+
+
+def test_a_rare_disease_that_is_renamed_is_noticed(jobs):
+    feed = Feed(jobs)
+    for today, name in ((60, "botulism"), (61, "food poisoning")):
+        rows = [*steady("flu", range(today + 1), today), (58, "A", name), (59, "B", name)]
+        feed.send(rows, force=True)
+    assert "If that is 'botulism', undo it" in feed.message

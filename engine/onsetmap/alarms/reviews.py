@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from onsetmap.alarms.rules import is_any_case
 from onsetmap.alarms.signals import Signal
 
 Action = Literal["investigating", "confirmed", "dismissed", "accepted", "reopened", "note"]
@@ -28,11 +29,13 @@ class Extent(NamedTuple):
         ids: Those of its alarms.
         level: The most cases above those expected in one of the latest periods. None if it was
             not noted.
+        cases: Under a rule of any case, all that its regions had reported.
     """
 
     date: str
     ids: tuple[str, ...]
     level: float | None = None
+    cases: float | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,13 @@ class Review:
 
 
 def extent_of(signal: Signal) -> Extent:
-    return Extent(signal.known.date, signal.ids, float(signal.excess[-_latest(signal) :].max()))
+    level = float(signal.excess[-_latest(signal) :].max())
+    cases = _all_cases(signal) if is_any_case(signal.rule) else None
+    return Extent(signal.known.date, signal.ids, level, cases)
+
+
+def _all_cases(signal: Signal) -> float:
+    return float(np.nansum(signal.known.data.counts.values[:, signal.regions, signal.stream_index]))
 
 
 def reviews_of(signal: Signal, reviews: Iterable[Review]) -> list[Review]:
@@ -94,6 +103,10 @@ def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
     date = max(extent.date for extent in dismissals)
     if any(each.alarm.is_counted for each in signal.members) and not seen.issuperset(signal.ids):
         # Whoever set a count rule wants to hear each time that it is met.
+        return True
+    # A region has one alarm a period, so a further case on the same date raises none.
+    latest = max(dismissals, key=lambda extent: (extent.date, extent.cases or 0))
+    if latest.cases is not None and latest.ids == signal.ids and _all_cases(signal) > latest.cases:
         return True
     members = zip(signal.ids, signal.members, strict=True)
     regions = len({state.alarm.region for key, state in members if key in seen})

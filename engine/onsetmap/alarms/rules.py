@@ -19,6 +19,7 @@ from onsetmap.results.result import Provenance, Result
 LONGEST_RUN, LONGEST_WINDOW = 10_000, 366
 # The model and the name of a disease's own policy, which holds its count rule and its priority.
 EVERY_MODEL, COUNT_RULE = "", "Count rule"
+_ANY_CASE = "any case"
 Priority = Literal["low", "normal", "high"]
 PRIORITIES: dict[Priority, int] = {"high": 1, "normal": 0, "low": -1}
 # A level is still raised while it is more likely up than not, and partly through having stayed up.
@@ -150,13 +151,18 @@ def priority_of(policies: Sequence[Policy], stream: str) -> Priority:
 
 def count_text(policy: Policy, period: Period) -> str:
     """A count rule in words."""
-    cases = "any case" if policy.min_cases == 1 else f"{policy.min_cases:,} cases"
+    cases = _ANY_CASE if policy.min_cases == 1 else f"{policy.min_cases:,} cases"
     return f"{cases} within {policy.within:,} {period}{'s' * (policy.within != 1)}"
 
 
 def is_count_rule(rule: str) -> bool:
     """Of a described rule."""
     return rule.startswith(f"{COUNT_RULE}: ")
+
+
+def is_any_case(rule: str) -> bool:
+    """Of a described rule."""
+    return rule.startswith(f"{COUNT_RULE}: {_ANY_CASE}")
 
 
 def describe_rule(result: Result, policy: Policy | None) -> str:

@@ -91,7 +91,10 @@ class Dataset:
             counts = rows.with_gaps_on(
                 np.arange(len(self.calendar)), counts, np.zeros_like(counts.values)
             )
-        return int(counts.reported.any(axis=(1, 2)).argmax())
+        reported = counts.reported
+        if rows and rows.joined is not None:
+            reported = reported & (rows.joined == rows.joined.min(axis=0))
+        return int(reported.any(axis=(1, 2)).argmax())
 
     def as_of(self, date: dt.date) -> "Dataset":
         """What had been reported by `date`. A note says so if its periods are too long to tell."""

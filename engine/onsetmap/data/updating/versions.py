@@ -85,13 +85,11 @@ def live_series(old: Counts, new: Counts, stored: int) -> np.ndarray:
     Nor is that of one which had only zeros, as a region has before it first sends a list of cases.
     """
     is_live = old.reported.any(axis=0) | ~new.reported[:stored].any(axis=0)
-    is_silent = ~(old.values > 0).any(axis=0)
+    is_silent = np.asarray(~(old.values > 0).any(axis=0))
     if old.suppressed:
         is_silent &= ~(old.suppressed.upper > 0).any(axis=0)
-    cases = np.zeros(is_silent.shape)
-    cases[is_silent] = np.nansum(
-        new.values[: first_recent(old.calendar, stored), is_silent], axis=0
-    )
+    cases, past = np.zeros(is_silent.shape), np.s_[: first_recent(old.calendar, stored), is_silent]
+    cases[is_silent] = np.nansum(new.values[past] - old.values[past], axis=0)
     for axis in ((), 0, 1):
         was_empty = is_silent.all(axis=axis, keepdims=True)
         is_live &= ~(was_empty & (cases.sum(axis=axis, keepdims=True) > FEW_CASES))

@@ -1,6 +1,7 @@
 """What a file brings that is worth a flag, and no reason to hold it back."""
 
 import difflib
+from itertools import compress
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def with_new_streams(
         stored = extended(stored, streams=[name], zeros=zeros)
         past = "with no earlier cases" if zeros else "whose counts are missing where it gives none"
         note = f"It adds the new disease {quoted(name)}, {past}."
-        near = _with_its_counts(stored, known, cases, offset)
+        near = _with_its_counts(stored, known, new, name)
         if near := near or difflib.get_close_matches(name, known, 1, 0.8):
             note += f" If that is {quoted(near[0])}, undo it and set "
             note += f"{setting('rename_streams', {name: near[0]})}."
@@ -51,16 +52,16 @@ def with_new_streams(
     return stored, names, notes
 
 
-def _with_its_counts(
-    stored: Dataset, known: tuple[str, ...], cases: np.ndarray, offset: int
-) -> list[str]:
-    """The stored diseases whose totals equal these on most dates, as a renamed one's do."""
+def _with_its_counts(stored: Dataset, known: tuple[str, ...], new: Dataset, name: str) -> list[str]:
+    """The stored diseases that hold most of this one's cases, date by date, as if renamed."""
+    offset = periods_between(stored.calendar, new.calendar)
+    listed = dict(zip(new.counts.streams, np.nansum(new.counts.values, axis=1).T, strict=True))
     totals = np.nansum(stored.counts.only(*known).values[max(offset, 0) :], axis=1)
-    cases = cases[max(-offset, 0) :][: len(totals), None]
+    cases = listed[name][max(-offset, 0) :][: len(totals), None]
     same = ((totals[: len(cases)] == cases) * cases).sum(axis=0)
-    return [
-        name for name, n in zip(known, same, strict=True) if n > max(cases.sum() / 2, 5 * FEW_CASES)
-    ]
+    # Small counts can agree by chance, unless the other disease has left the file too.
+    least = [5 * FEW_CASES * np.any(listed.get(other, 0)) for other in known]
+    return list(compress(known, same > np.maximum(cases.sum() / 2, least)))
 
 
 def recounts(merger: Merger) -> list[str]:

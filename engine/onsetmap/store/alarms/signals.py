@@ -122,13 +122,13 @@ def queue_announcements(
     backfilled = set(connection.scalars(quiet))
     for signal in situation.every_signal:
         first = signal.members[0].alarm
-        if first.known == today or (before and first.known > before):
+        if not signal.ended and situation.decision(signal) == "returned":
+            dismissal = [r for r in reviews_of(signal, reviews) if r.action in SETTING_ASIDE][-1]
+            due[f"{signal.id} {dismissal.reviewed.isoformat()}"] = ("returned", signal)
+        elif first.known == today or (before and first.known > before):
             fresh = (not s.withdrawn and s.alarm.id not in backfilled for s in signal.members)
             if any(fresh) and situation.decision(signal) != "dismissed":
                 due[signal.id] = ("new", signal)
-        elif not signal.ended and situation.decision(signal) == "returned":
-            dismissal = [r for r in reviews_of(signal, reviews) if r.action in SETTING_ASIDE][-1]
-            due[f"{signal.id} {dismissal.reviewed.isoformat()}"] = ("returned", signal)
         if signal.members[-1].alarm.id not in backfilled and _is_met_again(situation, signal):
             due[signal.ids[-1]] = ("again", signal)
     table = signal_announcements
@@ -185,7 +185,11 @@ def read_reviews(connection: sa.Connection, dataset_id: int) -> tuple[Review, ..
     own = (
         Review(
             *(row.signal, row.action, row.note, row.reviewer, row.reviewed),
-            extent=Extent(row.extent["date"], tuple(row.extent["ids"]), row.extent.get("level")),
+            extent=Extent(
+                row.extent["date"],
+                tuple(row.extent["ids"]),
+                *map(row.extent.get, ("level", "cases")),
+            ),
         )
         for row in connection.execute(query).all()
     )
