@@ -54,6 +54,7 @@ def test_a_disease_with_cases_all_through_a_window_has_a_missing_past(jobs, firs
 def test_a_region_that_had_only_zeros_brings_its_history_and_no_alarm(jobs):
     feed = Feed(jobs, "ABC")
     assert feed.send(steady("flu", range(61), 60)) == []
+    assert "240 earlier cases of flu in D, where there had been none" in feed.message
     assert "recounted" not in feed.message
     assert feed.send(steady("flu", range(62), 61)) == []
     np.testing.assert_allclose(completeness(feed.data).share[0], 0.5, atol=0.1)

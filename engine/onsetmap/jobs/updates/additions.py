@@ -5,18 +5,21 @@ from itertools import compress
 
 import numpy as np
 
+from onsetmap.data.calendar import Period
 from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.parsing.report import quoted, setting
 from onsetmap.data.updating import Merger
 from onsetmap.data.updating.extending import extended
-from onsetmap.data.updating.grids import periods_between
-from onsetmap.data.updating.versions import FEW_CASES, first_recent
+from onsetmap.data.updating.grids import on_calendar, periods_between
+from onsetmap.data.updating.versions import FEW_CASES, first_recent, live_series
 from onsetmap.errors import listing
 from onsetmap.nowcasting.recounts import describe, find_recounts
 from onsetmap.nowcasting.reports import Reports
 
 # A run of zeros before a disease's first case shows a start if chance gives it this seldom.
 _UNLIKELY = 0.05
+# An outbreak's first reports may well reach this many periods back.
+_LATE: dict[Period, int] = {"day": 7, "week": 2, "month": 1, "year": 1}
 
 
 def with_new_streams(
@@ -38,7 +41,7 @@ def with_new_streams(
         cases = np.nansum(new.counts.values[:, :, new.counts.streams.index(name)], axis=1)
         first = int(np.argmax(cases > 0))
         is_recent = offset + first >= recent
-        if is_a_window and offset + first < len(stored.calendar) - 1:
+        if is_a_window and offset + first < len(stored.calendar) - _LATE[stored.calendar.period]:
             is_recent &= (1 - first / len(cases)) ** cases.sum() < _UNLIKELY
         zeros = bool(omits_zeros and (is_recent or cases.sum() <= FEW_CASES))
         stored = extended(stored, streams=[name], zeros=zeros)
@@ -62,6 +65,22 @@ def _with_its_counts(stored: Dataset, known: tuple[str, ...], new: Dataset, name
     # Small counts can agree by chance, unless the other disease has left the file too.
     least = [5 * FEW_CASES * np.any(listed.get(other, 0)) for other in known]
     return list(compress(known, same > np.maximum(cases.sum() / 2, least)))
+
+
+def first_histories(stored: Dataset, merged: Dataset) -> list[str]:
+    """Old cases where there had been only zeros raise no alarm, yet may be an outbreak."""
+    old = on_calendar(stored, merged.calendar).counts
+    end = periods_between(merged.calendar, stored.calendar) + len(stored.calendar)
+    joins = ~live_series(old, merged.counts, end) & old.reported.any(axis=0)
+    if not (cases := np.nansum(merged.counts.values[:end, joins], axis=0)).any():
+        return []
+    regions, streams = (axis[cases > 0] for axis in np.nonzero(joins))
+    what = listing(merged.counts.streams[at] for at in np.unique(streams))
+    where = listing(merged.regions.labels[at] for at in np.unique(regions))
+    return [
+        f"It brings {cases.sum():,.0f} earlier cases of {what} in {where}, where there had been "
+        "none. They are taken as history and not as late reports, so check them for an outbreak."
+    ]
 
 
 def recounts(merger: Merger) -> list[str]:

@@ -20,7 +20,7 @@ from onsetmap.data.updating.revisions import Revision
 from onsetmap.data.updating.running_totals import sign_of_running_totals
 from onsetmap.errors import InputError
 from onsetmap.jobs.updates import doubts
-from onsetmap.jobs.updates.additions import new_groups, recounts, with_new_streams
+from onsetmap.jobs.updates.additions import first_histories, new_groups, recounts, with_new_streams
 from onsetmap.jobs.updates.losses import facts_of_losses, uncounted
 from onsetmap.store.deliveries import Delivery
 
@@ -134,6 +134,7 @@ def take_in(
         new, cautions = _with_quiet_periods(new, stored)
     merger, revision = _merged(stored, history, new, reading, mode, since)
     news += [*new_groups(stored, merger.data), *recounts(merger)]
+    news += first_histories(stored, merger.data) if merger.revised and not new.triangle else []
     facts = facts_of(source, reading) | {"is_later": merger.added > 0, "streams": streams}
     facts |= {"is_by_id": bool(revision and revision.is_by_id), "news": news}
     cautions += [*news, *_notes_on_the_record(history, revision, options)]
