@@ -160,3 +160,14 @@ def test_the_first_weekly_version_is_not_scaled_up_as_if_more_were_due_each_day(
     )
     found = completeness(data, lags=6)
     assert (found.known / found.share).max() < 160
+
+
+def test_a_small_regions_lump_of_old_cases_does_not_make_it_slow():
+    slow = 0.8 ** np.arange(40)
+    split = np.random.default_rng(0).multinomial(
+        steady([2, 90, 90, 90], regions=4), slow / slow.sum()
+    )
+    for delay in range(1, 25):
+        split[112 - delay, 0, delay] += 10
+    data = from_increments(split[:, :, None])
+    assert completeness(data, 116).share[0, 0, 0] > 0.1

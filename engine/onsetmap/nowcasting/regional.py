@@ -55,13 +55,18 @@ def learn_habits(reports: Reports, delays: Delays, first: int, stop: int) -> Hab
     backlog = _backlogs(all_late, all_expected * shifted(usual, fill=1.0))
 
     # An outage must not teach that a region is slow: its next ordinary counts would look high.
-    # The longest delays always come in lumps, so there the lumps are the lesson.
+    # The longest delays always come in lumps, which are a lesson for those delays alone.
     is_short = np.array(BAND_STARTS[: late.shape[1]])[:, None] <= scales.level // 2
-    ordinary = np.where(is_short, ((1 - stalls.probability) * (1 - backlog))[:, None], 1)
-    recent_late, recent_expected = (trailing(each * ordinary, *spans) for each in (late, expected))
+    ordinary = ((1 - stalls.probability) * (1 - backlog))[:, None]
+    steady_late, steady_expected = (trailing(each * ordinary, *spans) for each in (late, expected))
+    counted = np.where(is_short, ordinary, 1)
+    recent_late, recent_expected = (trailing(each * counted, *spans) for each in (late, expected))
     # What the whole map has gained on its past odds is in today's odds already.
-    recent_expected *= np.maximum(_ratio(recent_late, recent_expected, _BAND_PRIOR)[:, :, -1:], 1)
-    overall = _ratio(_over_bands(recent_late), _over_bands(recent_expected), _REGION_PRIOR)[:, None]
+    gain = np.maximum(_ratio(recent_late, recent_expected, _BAND_PRIOR)[:, :, -1:], 1)
+    recent_expected *= gain
+    overall = _ratio(_over_bands(steady_late), _over_bands(steady_expected * gain), _REGION_PRIOR)[
+        :, None
+    ]
     odds_ratio = overall * _ratio(recent_late, recent_expected * overall, _BAND_PRIOR)
     odds_ratio[:, :, -1] = 1
 
