@@ -57,12 +57,15 @@ class Review:
 
 def extent_of(signal: Signal) -> Extent:
     level = float(signal.excess[-_latest(signal) :].max())
-    cases = _all_cases(signal) if is_any_case(signal.rule) else None
+    cases = _all_cases(signal, signal.known.date) if is_any_case(signal.rule) else None
     return Extent(signal.known.date, signal.ids, level, cases)
 
 
-def _all_cases(signal: Signal) -> float:
-    return float(np.nansum(signal.known.data.counts.values[:, signal.regions, signal.stream_index]))
+def _all_cases(signal: Signal, date: str) -> float:
+    """In its regions, as they had been reported by the end of a date."""
+    known = signal.known
+    data = known.result.data.known_on(min(known.period_of.get(date, 0), known.period))
+    return float(np.nansum(data.counts.values[:, signal.regions, signal.stream_index]))
 
 
 def reviews_of(signal: Signal, reviews: Iterable[Review]) -> list[Review]:
@@ -106,7 +109,7 @@ def _has_worsened(signal: Signal, dismissals: list[Extent]) -> bool:
         return True
     # A region has one alarm a period, so a further case on the same date raises none.
     latest = max(dismissals, key=lambda extent: (extent.date, extent.cases or 0))
-    if latest.cases is not None and latest.ids == signal.ids and _all_cases(signal) > latest.cases:
+    if latest.cases and latest.ids == signal.ids and _all_cases(signal, date) > latest.cases:
         return True
     members = zip(signal.ids, signal.members, strict=True)
     regions = len({state.alarm.region for key, state in members if key in seen})
