@@ -16,6 +16,7 @@ from onsetmap_dashboard.components import (
     card,
     chart,
     dates_in_words,
+    empty_state,
     grid,
     headline,
     notice,
@@ -29,7 +30,6 @@ from onsetmap_dashboard.figures.nowcast_charts import delay_chart
 
 # A region is called slow when it has less than this part of the share that the map has.
 _SLOW = 0.75
-_UNKNOWN = "It is not yet known how complete the counts are"
 _PERCENT = {"function": "Math.round(100 * params.value) + '%'"}
 
 
@@ -46,7 +46,7 @@ def described(view: View) -> tuple[str, list[tuple[str, str]]]:
     """The delays in a sentence and a few labelled numbers, for the page and its slide."""
     shares, unit = _shares(view), view.unit
     if _is_unwatched(view):
-        return _UNKNOWN, []
+        return "It is not yet known how complete the counts are", []
     if len(shares) == 1:
         return "The counts are taken as complete", []
     half, most = (int(np.argmax(shares >= level)) for level in (0.5, 0.9))
@@ -106,7 +106,8 @@ def register(site: Site) -> None:
         )
         figure = delay_chart(_shares(view), unit)
         if _is_unwatched(view):
-            return summary(view), figure, None, _UNKNOWN
+            why = "Regions are compared once a later file has shown how the counts fill in."
+            return summary(view), figure, empty_state("Too soon to tell", why), ""
         return summary(view), figure, _regions(view, found), about
 
 
