@@ -6,8 +6,8 @@ Each FOLDER holds counts.csv and regions.geojson for a German state. A detection
 the threshold in a region that the outbreak has reached, where the background alone stays below
 it. A miss counts as one week more than the outbreak is watched for.
 
-The weekly defaults were chosen on the shapes `chains`, `discs` and `totals`. Choose none while
-looking at `set-aside`.
+The weekly defaults were chosen on the shapes `chains`, `discs`, `totals` and `curves`. Choose none
+while looking at `set-aside`.
 """
 
 import argparse
@@ -113,7 +113,7 @@ def draw_totals(data, count, seed):
         yield Outbreak(str(shape), int(start), means, random.poisson(means))
 
 
-def draw_set_aside(data, count, seed):
+def draw_curves(data, count, seed):
     """Daily curves summed by week. An area is nearby districts, and favours the larger ones."""
     random, centres = np.random.default_rng(seed), data.regions.centres
     counts, days = data.counts.values[:, :, 0], np.arange(7 * WEEKS)[:, None]
@@ -134,6 +134,39 @@ def draw_set_aside(data, count, seed):
         deviations = counts[start - TRAINING : start, area].std(axis=0).clip(1)
         means = np.zeros((WEEKS, len(away)))
         means[:, area] = random.gamma(12, 1 / 12) * weekly * deviations
+        yield Outbreak(str(shape), int(start), means, random.poisson(means))
+
+
+def draw_set_aside(data, count, seed):
+    """Cases are exposed, live where a gravity law puts them, and are reported some days later."""
+    random, centres = np.random.default_rng(seed), data.regions.centres
+    counts, days, people = (
+        data.counts.values[:, :, 0],
+        np.arange(7 * WEEKS),
+        data.regions.population,
+    )
+    starts = random.integers(TRAINING, len(data.calendar) - WEEKS, count * len(SHAPES))
+    for shape, start in zip(random.permutation(SHAPES * count), np.sort(starts), strict=True):
+        sizes = {"point-source": (1, 3), "growing": (1, 3), "spreading": (3, 8), "diffuse": (5, 12)}
+        away = np.linalg.norm(centres - centres[random.integers(len(centres))], axis=1)
+        area = np.argsort(away)[: random.integers(*sizes[shape], endpoint=True)]
+        far = away[area] / np.sort(away)[1]
+        since = days[:, None] - random.integers(3)
+        exposed = {
+            "point-source": (since == 0) * 0.15**far,
+            "growing": (since >= 0) * random.uniform(1.3, 1.9) ** (since / 7) * 0.5**far,
+            "spreading": np.sqrt((since - 5 * far).clip(0)),
+            "diffuse": (since >= 0)
+            * (since < random.integers(28, 42))
+            * random.gamma(4, size=far.size),
+        }[shape] * people[area] ** (0.5 * (shape != "point-source"))
+        wait = stats.nbinom(4, 4 / (4 + random.uniform(4, 10))).pmf(days[:, None] - days)
+        weekly = (wait @ exposed).reshape(WEEKS, 7, -1).sum(axis=1)
+        shares, usual = weekly / weekly.sum(), counts[start - 26 : start, area].mean(axis=0)
+        deviation = np.sqrt(shares.sum(axis=0) @ (1 + usual + 0.08 * usual**2))
+        cases = {"point-source": 11, "growing": 18}.get(shape, 15 * len(area) ** 0.5) * deviation
+        means = np.zeros((WEEKS, len(away)))
+        means[:, area] = random.triangular(0.5, 1, 1.6) * cases * shares
         yield Outbreak(str(shape), int(start), means, random.poisson(means))
 
 
@@ -191,7 +224,7 @@ if __name__ == "__main__":
     parser.add_argument("--count", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
     draws = {"chains": draw_outbreaks, "discs": draw_discs, "totals": draw_totals}
-    draws["set-aside"] = draw_set_aside
+    draws |= {"curves": draw_curves, "set-aside": draw_set_aside}
     parser.add_argument("--shapes", choices=draws, default="chains")
     options, pooled = parser.parse_args(), []
     draw = draws[options.shapes]
