@@ -1,7 +1,7 @@
 """The operational preset on simulated counts.
 
-python -m tests.benchmarks.stcar_operational [troubles[=N]] [model[=N]] [delay[=N]] [strata[=N]]
-    [weekly[=N]] [refit]
+python -m tests.benchmarks.stcar_operational [troubles[=N]] [model[=N]] [calm_map[=N]] [delay[=N]]
+    [strata[=N]] [weekly[=N]] [refit]
 
 N is the number of replicates.
 """
@@ -68,23 +68,36 @@ def weekly(count=4):
     report("weekly, in single counties", np.array(found), np.array(truth))
 
 
-def model(count=30):
-    """Simulation-based calibration: the true value's rank among the draws should be uniform."""
-    found, on, ranks = [], [], []
-    for data, drawn in drawn_from_model(grid_regions(6, 6), 230, {}, count, seed=3):
+def model(count=30, map_pins=None):
+    """Simulation-based calibration: the true value's rank among the draws should be uniform.
+
+    In a wave every region is in outbreak and no alarm is false, so draws with none are shown apart.
+    """
+    found, on, ranks, has_wave = [], [], [], []
+    for data, drawn in drawn_from_model(grid_regions(6, 6), 230, {}, count, 3, map_pins=map_pins):
         result = onsetmap.detect(data, "stcar", REALTIME)
         draws = result.tables["draws"].groupby("parameter")["value"]
         ranks.append({n: np.mean(draws.get_group(n) < v) for n, v in drawn["parameters"].items()})
         found.append(result.score[28:, :, 0])
-        on.append(drawn["state"][28:] >= OUTBREAK.start)
-    report("From the model", np.concatenate(found), np.concatenate(on))
+        wave = drawn["total/state"][28:] >= OUTBREAK.start
+        on.append((drawn["state"][28:] >= OUTBREAK.start) | wave)
+        has_wave.append(wave.any())
+    found, on, calm = np.array(found), np.array(on), ~np.array(has_wave)
+    report("From the model", found, on)
+    report(f"The {calm.sum()} draws with no wave", found[calm], on[calm])
     table = pd.DataFrame(ranks)
     summary = {
         "mean rank": table.mean(),
         "50% cover": ((table - 0.5).abs() < 0.25).mean(),
         "95% cover": ((table - 0.5).abs() < 0.475).mean(),
+        "with no wave": ((table[calm] - 0.5).abs() < 0.475).mean(),
     }
     print(pd.DataFrame(summary).round(2).to_string())
+
+
+def calm_map(count=30):
+    """The same with no waves and no short reports of the whole map. The fit still allows them."""
+    model(count, dict.fromkeys(("p_spontaneous", "p_dip", "p_batch", "p_outage"), 0))
 
 
 def outbreak_days():

@@ -99,8 +99,11 @@ def troubled_counts(regions, days, troubles, seed=0):
     return dataset(values, regions), on
 
 
-def drawn_from_model(regions, days, settings, count, seed=0, period="day"):
-    """Data sets from the operational NumPyro model, each with the truth behind it."""
+def drawn_from_model(regions, days, settings, count, seed=0, period="day", map_pins=None):
+    """Data sets from the operational NumPyro model, each with the truth behind it.
+
+    `map_pins` replace the fixed rates of the map's total.
+    """
     import jax
     from numpyro import handlers
 
@@ -111,13 +114,15 @@ def drawn_from_model(regions, days, settings, count, seed=0, period="day"):
     run = Run(
         dataset(np.zeros((days, len(regions))), regions, period), StcarSettings(**settings), 0
     )
+    run.filters.specifications.total.pins.update(map_pins or {})
     levels = np.random.default_rng(seed).normal(2, 0.8, len(regions))
 
     @partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
     def draw(key):
         traced = handlers.trace(handlers.seed(simulate, key))
         sites = traced.get_trace(run.filters, run.reports.complete(slice(0, days)), levels)
-        return {name: sites[name]["value"] for name in ("total", "regional", "state", "count")}
+        names = ("total", "regional", "total/state", "state", "count")
+        return {name: sites[name]["value"] for name in names}
 
     for key in jax.random.split(jax.random.key(seed), count):
         drawn = jax.device_get(draw(key))

@@ -61,6 +61,20 @@ def test_a_holiday_and_its_catch_up_are_no_outbreak_and_hide_none(settings):
     assert result.alarm[154:, 5].all()
 
 
+def test_regions_of_few_cases_stay_out_for_as_long_as_the_map_does():
+    assert steady_with(150, [(np.s_[:], 5), (np.s_[70:110], 0)]).alarm.sum() <= 5
+
+
+def test_a_catch_up_that_the_whole_map_overshoots_is_no_outbreak():
+    assert steady_with(130, [(np.s_[:], 8), (np.s_[100:105], 4), (105, 42)]).alarm.sum() <= 5
+
+
+def test_the_regions_alarms_end_with_the_map_s_wave_and_a_local_outbreak_s_do_not():
+    alarm = steady_with(150, [(np.s_[100:115], 30), (np.s_[105:125, 5], 60)]).alarm
+    assert alarm[105:115].mean() > 0.9 and alarm[105:125, 5].all()
+    assert np.delete(alarm[116:], 5, axis=1).sum() <= 5
+
+
 def test_the_whole_map_coming_back_from_a_long_dip_is_no_outbreak():
     assert steady_with(330, [(np.s_[150:240], 8)]).alarm.sum() <= 10
 

@@ -88,8 +88,8 @@ def test_no_probability_is_lost_or_made_when_the_states_move():
     given = laws.Given(*shares(len(laws.Given._fields)))._replace(tick=np.arange(50) % 2)
     states = random.dirichlet(np.full(laws.SMOOTH.stop, 0.3), 50).T.astype(np.float32)
     first, ones = laws.first_size(shares(), given, p), np.ones(50)
-    ways = shares(4), shares(), first, 30 * shares(), ones, shares(), ones, laws.next_size(p)
-    moves = laws.moved(laws.jnp.asarray(states), *ways, given, p)
+    ways = shares(4), shares(), first, 30 * shares(), ones, *shares(2), ones
+    moves = laws.moved(laws.jnp.asarray(states), *ways, laws.next_size(p), given, p)
     by_kind = [moves.states[kind].sum(axis=0) for kind in laws.KINDS]
     assert np.sum(by_kind, axis=0) == pytest.approx(1, abs=1e-5)
     assert np.asarray(moves.flows.sum(axis=1)) == pytest.approx(np.array(by_kind), abs=1e-5)
@@ -183,6 +183,22 @@ def test_laplace_agrees_with_nuts_on_the_filter():
     assert (near["sd"] / exact["sd"]).between(0.5, 2).all()
     assert "Laplace's method agrees with NUTS" in [c.name for c in slow.checks if c.passed]
     np.testing.assert_array_equal(quick.score, slow.score)
+
+
+@pytest.mark.slow
+def test_the_simulated_map_has_the_waves_and_outages_that_the_filter_allows():
+    rates = {
+        "p_spontaneous": 0.05,
+        "p_recovery": 0.2,
+        "p_outage": 0.03,
+        "p_dip": 0,
+        "log_size": 0.9,
+    }
+    no_outbreaks = {"fixed": {"p_spontaneous": 1e-9, "p_cluster": 0}}
+    ((data, drawn),) = drawn_from_model(grid_regions(4, 3), 300, no_outbreaks, 1, map_pins=rates)
+    totals, state = data.counts.values.sum(axis=(1, 2)), drawn["total/state"][:, 0]
+    assert totals[state >= laws.OUTBREAK.start].mean() > 1.5 * totals[state == laws.USUAL].mean()
+    assert totals[state == laws.OUT].max() == 0
 
 
 @pytest.mark.slow

@@ -143,9 +143,11 @@ class Filters:
 
         total = follow("total", models.total, counts.total(estimate.rates), Backdrop())
         local = follow("local", models.local, counts, self._backdrop(total[1], is_local=True))
-        # While a few regions' outbreaks lift the total, only the rest show how its level moves.
-        rest = counts.without(expit(findings_in(local[1]).log_odds))
-        endemic = follow("endemic", models.total, rest.total(estimate.rates), Backdrop())
+        endemic = total
+        if self.series.local.regions > 1:
+            # While a few regions' outbreaks lift the total, only the rest show how its level moves.
+            rest = counts.without(expit(findings_in(local[1]).log_odds))
+            endemic = follow("endemic", models.total, rest.total(estimate.rates), Backdrop())
         regional = follow(
             "regional", models.regional, counts, self._backdrop(endemic[1], is_local=False)
         )
@@ -211,11 +213,20 @@ class Filters:
         found = findings_in(rows[:, :, :1])
         if self.series.local.regions == 1:
             return Backdrop()
+        # The regions judge the size of a catch-up in the total together, as a shock.
         if is_local:
             fall = found.shift.clip(max=0)
-            return Backdrop(fall, 0.0, found.short, fall, found.deficit, 1 - found.short)
+            return Backdrop(
+                fall, found.backlog**2, found.short, fall, found.deficit, 1 - found.short
+            )
         if not self.follows_trend:
-            return Backdrop(short=found.short, deficit=found.deficit)
-        own = found.trend, found.trend_variance, found.short, found.shift, found.deficit
+            return Backdrop(0.0, found.backlog**2, found.short, deficit=found.deficit)
+        own = (
+            found.trend,
+            found.trend_variance + found.backlog**2,
+            found.short,
+            found.shift,
+            found.deficit,
+        )
         wave = (expit(found.log_odds) + found.raised).clip(max=1)
         return Backdrop(*own, 1 - wave, wave)

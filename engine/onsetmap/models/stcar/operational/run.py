@@ -29,7 +29,7 @@ from onsetmap.nowcasting.completeness import Completeness
 from onsetmap.results.result import Result
 
 # Raise this when the state's arrays or their meaning change. Another layout is fitted afresh.
-_LAYOUT = 6
+_LAYOUT = 7
 # A count this unlikely under every state has left the model behind.
 _IMPOSSIBLE = -25.0
 # Cells above this probability have their groups recorded, so that lenient rules find them too.

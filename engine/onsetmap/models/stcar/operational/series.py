@@ -181,6 +181,7 @@ def belief_at(
         Factor(0.0, _UNKNOWN_LEVEL * xp.any(values["sigma_trend"] > 0)),
         none,
         none,
+        none,
         clusters.no_cohorts(size),
         hypotheses and strata.no_mix(hypotheses, size),
     )

@@ -13,16 +13,17 @@ import numpyro
 import numpyro.distributions as dist
 from jaxtyping import Array, Float
 from numpyro.contrib.control_flow import scan
+from numpyro.handlers import scope
 
 from onsetmap.models.stcar.inference.mcmc import sample_parameters
 from onsetmap.models.stcar.operational.filtering import clusters, laws, update
-from onsetmap.models.stcar.operational.filtering.laws import SHORT, Given, Parameters
+from onsetmap.models.stcar.operational.filtering.laws import SHORT, ByRegion, Given, Parameters
 from onsetmap.models.stcar.operational.filtering.levels import IS_SHIFTED, Factor, Levels
 from onsetmap.models.stcar.operational.filtering.neighbours import SHAPES, Network
 from onsetmap.models.stcar.operational.filtering.predict import Belief, predict
 from onsetmap.models.stcar.operational.filters import Filters
 from onsetmap.models.stcar.operational.reports import Counts
-from onsetmap.models.stcar.operational.series import Backdrop, Series, belief_at
+from onsetmap.models.stcar.operational.series import Backdrop, Series, Values, belief_at
 
 
 class _Drawn(NamedTuple):
@@ -30,53 +31,81 @@ class _Drawn(NamedTuple):
 
     belief: Belief
     bound: Float[Array, "cohort region"]
-    trend: Array
-    swing: Array
+
+
+class _Law(NamedTuple):
+    """A count's law in the drawn state. The baseline supplies `usual` of its mean."""
+
+    mean: ByRegion
+    extra: ByRegion
+    usual: ByRegion
+    is_erratic: ByRegion
 
 
 def simulate(filters: Filters, blank: Counts, first_level: Float[np.ndarray, "region"]) -> None:
-    """Draw the parameters, and the sites `state` and `count` for the periods of `blank`.
+    """Draw the parameters, then `total/state`, `state` and `count` for the periods of `blank`.
 
-    The map shares a trend, a swing and a shock. No outbreak begins in the training periods.
+    The map's total is drawn first. Its level moves every region's baseline, and its waves and short
+    reports scale every region alike. Nothing but an outage begins in the training periods.
     """
     drawn: list[dict[str, Any]] = []
     for name, specification in zip(("total", "regional"), filters.specifications, strict=False):
-        with numpyro.handlers.scope(prefix=name):
+        with scope(prefix=name):
             own = dict(
                 zip(specification.priors, sample_parameters(specification.space), strict=True)
             )
         drawn.append({**specification.pins, **numpyro.deterministic(name, own)})
-    total, regional = drawn
-    values, regions = total | regional, len(first_level)
+    total, values, regions = drawn[0], drawn[0] | drawn[1], len(first_level)
     series = Series(filters.series.local.links, regions, filters.timing, np.ones(regions))
-    p = Parameters(*series.parameters(values, jnp))
-    growth, moves_with_map = laws.next_size(p), filters.follows_trend
+    whole = Series(filters.series.total.links, 1, filters.timing, None)
+    p, of_map = (
+        Parameters(*series.parameters(values, jnp)),
+        Parameters(*whole.parameters(total, jnp)),
+    )
 
-    def one_period(last: _Drawn, fields: Array) -> tuple[_Drawn, None]:
-        trend = last.trend + total["sigma_level"] * _normal("trend")
-        carry, spread = total["rho_noise"], total["sigma_noise"]
-        swing = carry * last.swing + spread * jnp.sqrt(1 - carry**2) * _normal("swing")
-        common = moves_with_map * (trend + swing) + p.sigma_shock * _normal("shock")
-        given = Given(*fields)
-        given = given._replace(offset=given.offset + common)
-        return _Drawn(*_advance(last, given, growth, series.network, p), trend, swing), None
+    def one_period(last: tuple[_Drawn, _Drawn], fields: tuple[Array, Array]) -> tuple[tuple, None]:
+        with scope(prefix="total"):
+            map_now, shared = _advance(last[0], Given(*fields[0]), whole.network, of_map)
+            # The regions' counts bring their own scatter to the total.
+            rough = shared.extra - laws.extra_variance(
+                shared.mean, jnp.exp(last[0].belief.scatter.log_mean), of_map
+            )
+            shape = jnp.where(shared.is_erratic, 1, laws.shape_of(shared.mean, rough.clip(0)))
+            cases = numpyro.sample("cases", dist.Gamma(shape, shape / shared.mean))
+        level, given = map_now.belief.levels.whole.log_mean[0], Given(*fields[1])
+        factor = (cases / jnp.exp(level + Given(*fields[0]).offset)) ** filters.follows_trend
+        common = filters.follows_trend * level + p.sigma_shock * _normal("shock")
+        now, law = _advance(
+            last[1], given._replace(offset=given.offset + common), series.network, p
+        )
+        shape = jnp.where(law.is_erratic, 1, laws.shape_of(law.mean, law.extra))
+        # Short reports leave out cases of every kind, and a rise adds to the baseline's.
+        mean = law.mean * factor.clip(laws.FLOOR, 1) + law.usual * (factor - 1).clip(0)
+        numpyro.sample("count", dist.NegativeBinomial2(mean, shape))
+        return (map_now, now), None
 
-    start = belief_at(first_level, values | {"beta_mu": 0, "sigma_noise": 0}, regions, None, jnp)
-    noise = jnp.stack([0 * first_level, p.sigma_noise * _normal("first_noise", regions)])
+    with scope(prefix="total"):
+        map_first = _first(np.zeros(1), total, filters.timing.training, of_map)
+    givens = (
+        whole.given(blank.total(np.exp(first_level)), total, Backdrop(), jnp),
+        series.given(blank, values, Backdrop(), jnp),
+    )
+    scan(one_period, (map_first, _first(first_level, values, filters.timing.training, p)), givens)
+
+
+def _first(level: np.ndarray, values: Values, training: int, p: Parameters) -> _Drawn:
+    start = belief_at(level, {**values, "beta_mu": 0, "sigma_noise": 0}, len(level), None, jnp)
+    noise = jnp.stack([0 * level, p.sigma_noise * _normal("first_noise", len(level))])
     start = start._replace(
         levels=start.levels._replace(mean=start.levels.mean + noise[:, None]),
         scatter=_scatter("first_scatter", p),
-        seen=p.warm_up - filters.timing.training,
+        seen=p.warm_up - training,
     )
-    swing = total["sigma_noise"] * _normal("first_swing")
-    first = _Drawn(start, jnp.zeros((clusters.PERIODS, regions)), jnp.zeros(()), swing)
-    scan(one_period, first, series.given(blank, values, Backdrop(), jnp))
+    return _Drawn(start, jnp.zeros((clusters.PERIODS, len(level))))
 
 
-def _advance(
-    last: _Drawn, given: Given, growth: Array, network: Network, p: Parameters
-) -> tuple[Belief, Array]:
-    belief, regions = last.belief, np.arange(len(p.p_dip))
+def _advance(last: _Drawn, given: Given, network: Network, p: Parameters) -> tuple[_Drawn, _Law]:
+    belief, regions, growth = last.belief, np.arange(len(p.p_dip)), laws.next_size(p)
     ahead = predict(belief, given, growth, network, p)
     bound, is_forced, forced = _clusters(last, ahead.is_ready, growth, network, p)
     state = _choice("state", jnp.where(is_forced, forced, ahead.moves.states))
@@ -101,12 +130,9 @@ def _advance(
         levels, usual, 0 * usual, given.offset, none, belief.walk, none, none
     )
     law = update.law_of(belief, ahead._replace(smooth=smooth), baseline, given, p)
-    expected, extra = law.mean[state, regions], law.extra[state, regions]
     is_erratic = numpyro.sample(
         "erratic", dist.Bernoulli(laws.P_ERRATIC * (state >= laws.SIZES.start))
     )
-    shape = jnp.where(is_erratic, 1, laws.shape_of(expected, extra))
-    numpyro.sample("count", dist.NegativeBinomial2(expected, shape))
 
     states = jax.nn.one_hot(state, laws.SMOOTH.stop, axis=0)
     is_renewed = numpyro.sample("renewed", dist.Bernoulli(p.p_return * update.SCATTER_RENEWAL))
@@ -121,7 +147,8 @@ def _advance(
         unit=jnp.log(law.typical) - given.offset,
         seen=belief.seen + 1,
     )
-    return after, bound
+    own = state, regions
+    return _Drawn(after, bound), _Law(law.mean[own], law.extra[own], law.usual[own], is_erratic)
 
 
 def _clusters(

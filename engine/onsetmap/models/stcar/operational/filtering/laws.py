@@ -53,7 +53,8 @@ STEADIES = 6
 # A dip goes on, stays as a shifted level, or is caught up with these probabilities. Else it ends.
 DIP_LASTS, DIP_STAYS, DIP_CATCHES_UP = 0.35, 0.15, 0.2
 HELD_LASTS, OUT_LASTS = 0.55, 0.8
-# When the map's total falls short or comes back, each region does so too with this probability.
+# A region follows the map's total with this probability: in short reports, out of them, and out of
+# a wave.
 FOLLOWS_MAP = 0.8
 # An outbreak's ξ sometimes leaps up by about this much, and a new one is sometimes of any size.
 P_LEAP, LEAP, P_ANY_SIZE = 0.02, 1.2, 0.02
@@ -182,10 +183,11 @@ def first_size(nearby: ByRegion, given: Given, p: Parameters) -> BySize:
     return (1 - P_ANY_SIZE) * usual + P_ANY_SIZE * _ANY_SIZE
 
 
-def end_probability(log_size: Stacked, p: Parameters) -> Stacked:
+def end_probability(log_size: Stacked, wave_over: ByRegion, p: Parameters) -> Stacked:
     """An outbreak of many times the typical size fades before it ends. The smallest end sooner."""
     at_once = jnp.exp(-jnp.maximum(log_size - 1, 0))
-    return jnp.maximum(p.p_recovery * at_once, p.p_fade * (log_size < LOG_SIZES[1]))
+    own = jnp.maximum(p.p_recovery * at_once, p.p_fade * (log_size < LOG_SIZES[1]))
+    return own + (1 - own) * FOLLOWS_MAP * wave_over
 
 
 def moved(
@@ -196,6 +198,7 @@ def moved(
     smooth_size: ByRegion,
     is_ready: ByRegion,
     map_back: ByRegion,
+    wave_over: ByRegion,
     can_return: ByRegion,
     growth: Float[Array, "to from"],
     given: Given,
@@ -208,6 +211,7 @@ def moved(
             ends at the level where it began.
         onset: With `first`, the probability that an outbreak begins, and its size.
         map_back: The share of the total's deficit that has just gone.
+        wave_over: The probability that the total's wave has just ended.
         can_return: 0 once a fall has lasted so long that the old level is forgotten.
         smooth_size: The ξ of an outbreak that is drifting or steady.
     """
@@ -222,9 +226,10 @@ def moved(
     usual, away = calm[QUIET] - falling
     follows = FOLLOWS_MAP * map_back
     following = follows * calm[SHORT].sum(axis=0)
-    calm = calm.at[SHORT].multiply(1 - follows)
+    waiting = FOLLOWS_MAP * given.map_short * (1 - follows) * calm[SHORT]
+    calm = calm.at[SHORT].multiply(1 - follows).at[SHORT].add(-waiting)
     dipped = calm[DIPS].sum(axis=0)
-    lasting = jnp.concatenate(
+    lasting = waiting + jnp.concatenate(
         [
             DIP_LASTS * (calm[DIPS] + dipped / len(DIP_SHARES)) / 2,
             jnp.stack([HELD_LASTS * calm[HELD], OUT_LASTS * calm[OUT]]),
@@ -237,8 +242,8 @@ def moved(
     recovering += following / 2
 
     # An outbreak ends, or changes its size or its kind. A steady one ages, and at last matures.
-    grid_ends = states[SIZES] * end_probability(_SIZES, p)
-    smooth_ends = states[SMOOTH] * end_probability(smooth_size, p)
+    grid_ends = states[SIZES] * end_probability(_SIZES, wave_over, p)
+    smooth_ends = states[SMOOTH] * end_probability(smooth_size, wave_over, p)
     grid, smooth = states[SIZES] - grid_ends, states[SMOOTH] - smooth_ends
     ending, onsets = grid_ends.sum(axis=0) + smooth_ends.sum(axis=0), first * starting.sum(axis=0)
     settling, steadying = grid * p.p_settle, smooth[0] * p.p_settle
@@ -256,10 +261,8 @@ def moved(
     )
     continuing = moving.sum(axis=0) + smooth.sum(axis=0)
 
-    none, back = (
-        jnp.zeros_like(onset),
-        away * can_return * (p.p_return + follows * (1 - p.p_return)),
-    )
+    none = jnp.zeros_like(onset)
+    back = away * can_return * (p.p_return + follows * (1 - p.p_return))
     to_shifted = recovering * shifted[2], ending * shifted[3]
     to_usual = recovering - to_shifted[0], ending - to_shifted[1]
     flows = jnp.array(

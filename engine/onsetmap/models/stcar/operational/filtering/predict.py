@@ -44,7 +44,7 @@ class Belief(NamedTuple):
         unit: The log of the typical outbreak, in the baseline's units.
         seen: How many counts the region has had.
         walk: The part of the common term that persists.
-        map_shift: With `map_deficit`, what was given for the period.
+        map_shift: With `map_deficit` and `map_wave`, what was given for the period.
     """
 
     states: ByState
@@ -57,6 +57,7 @@ class Belief(NamedTuple):
     walk: Factor
     map_shift: ByRegion
     map_deficit: ByRegion
+    map_wave: ByRegion
     cohorts: clusters.Cohorts
     mix: strata.Mix | None
 
@@ -89,6 +90,7 @@ def predict(
         # Only a report can fall short.
         is_ready * jnp.isfinite(given.lower),
         (1 - (given.map_deficit + _SLIGHT) / (belief.map_deficit + _SLIGHT)).clip(0),
+        (belief.map_wave - given.map_wave).clip(0),
         jnp.where(marks[SHIFT_AGE] <= p.lowered_for, 1, marks[IS_RAISED]),
         growth,
         given,

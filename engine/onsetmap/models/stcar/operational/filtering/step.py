@@ -52,6 +52,7 @@ class Findings(NamedTuple):
         trend: With `trend_variance`, the log baseline before these counts. It includes the lasting
             `shift` of a level, unless that is raised.
         deficit: The share of the cases that is missing, by a dip or by a lasting fall.
+        backlog: The cases that catch up, as a share of the baseline. It is a geometric mean.
         lost: The probability of the largest size, beyond which the model cannot follow.
     """
 
@@ -73,6 +74,7 @@ class Findings(NamedTuple):
     deficit: Stacked
     trend: Stacked
     trend_variance: Stacked
+    backlog: Stacked
     lost: Stacked
     seen: Stacked
 
@@ -200,6 +202,7 @@ def _findings(
         deficit=1 - jnp.exp(mean(away.clip(max=0))) * (1 - update.missing(states)),
         trend=mean(levels.whole.log_mean - levels.marks[IS_RAISED] * levels.rise),
         trend_variance=mean(levels.whole.spread),
+        backlog=(1 + belief.owed / expected) ** states[laws.CATCH_UP] - 1,
         lost=states[SIZES.stop - 1],
         seen=belief.seen,
     )

@@ -233,6 +233,7 @@ def taught(
         walk=baseline.walk,
         map_shift=given.map_shift,
         map_deficit=given.map_deficit,
+        map_wave=given.map_wave,
     )
 
 
