@@ -36,9 +36,8 @@ def across(names, mean=6):
         ["Okres Nitriansky", "Okres Košický", "Okres Žilinský"],
         ["北京", "河南省", "广东"],
         ["EC", "FS", "GP", "KZN", "LP", "MP"],
-        [str(13001 + 7 * at) for at in range(45)],
     ],
-    ids=["names", "with a shared word", "another script", "lettered codes", "long codes"],
+    ids=["names", "with a shared word", "another script", "lettered codes"],
 )
 def test_places_are_known_by_their_values(labels):
     table, cases = grid(date=DAYS, zorv=labels)

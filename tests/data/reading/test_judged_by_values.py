@@ -238,7 +238,7 @@ def test_counts_too_smooth_to_be_new_are_running_totals():
 def test_regions_may_differ_in_how_many_parts_they_have():
     table, cases = grid(1, date=DAYS, region=PLACES, hospital=["General", "Royal"])
     table = table.assign(cases=cases).query("region != 'North' or hospital == 'Royal'")
-    assert clean(table) == (30, 4, 1, table.cases.sum())
+    assert clean(table, duplicates="sum") == (30, 4, 1, table.cases.sum())
     assert "on some dates than on others" in read(text(table.iloc[:-1])).report.warnings[0]
 
 

@@ -74,17 +74,16 @@ def test_columns_of_diseases_beside_regions_are_streams(form):
     assert totals(reading) == (4, 2, 3, 28 + 56 + 84)
 
 
-@pytest.mark.parametrize(("labels", "is_asked"), [(TOWNS, False), (DISEASES, True)])
-def test_many_proper_names_are_places_if_they_move_together_and_none_is_a_disease(labels, is_asked):
+@pytest.mark.parametrize("labels", [TOWNS, DISEASES])
+def test_unknown_names_are_asked_about_even_if_they_move_together(labels):
     days, names = pd.date_range("2024-03-01", periods=40, name="date"), labels.split(",")
-    wave = 20 + 15 * np.sin(np.arange(40) / 5)[:, None]
-    for means, asked in ((wave, is_asked), (20, True)):
-        counts = np.random.default_rng(0).poisson(means, (40, 12))
-        wide = pd.DataFrame(counts, days.astype(str), pd.Index(names, name="x1"))
-        for table in (wide, wide.T, wide.stack().rename("cases")):
-            reading = read(table.to_csv())
-            assert totals(reading) == (40, 12, 1, counts.sum())
-            assert bool(reading.report.doubts) == asked
+    counts = np.random.default_rng(0).poisson(
+        20 + 15 * np.sin(np.arange(40) / 5)[:, None], (40, 12)
+    )
+    wide = pd.DataFrame(counts, days.astype(str), pd.Index(names, name="x1"))
+    for table in (wide, wide.T, wide.stack().rename("cases")):
+        assert totals(read(table.to_csv())) == (40, 12, 1, counts.sum())
+        assert "They are places" in question(table.to_csv()).answers
 
 
 def test_a_heading_may_vouch_for_a_few_places():
@@ -202,7 +201,7 @@ def test_the_same_figures_under_two_names_are_one_count():
 def test_a_long_list_of_places_may_be_in_lower_case():
     names = [f"{first}a{second}o" for first in "bdgklmn" for second in "bdgklm"]
     rows = "".join(f"{day},{name},3\n" for day in DAYS for name in names)
-    reading = read(f"date,x1,cases\n{rows}")
+    reading = answered(f"date,x1,cases\n{rows}", "They are places")
     assert totals(reading) == (4, 42, 1, 504) and not reading.report.warnings
 
 

@@ -189,7 +189,9 @@ def test_one_region_beside_another_varying_column_is_still_one_region():
     rows = [f"{day},Wake,{name}" for day in DAYS for name in ("Alta", "Baja", "Alta", "Rio")]
     content = "\n".join(["date,county,barrio", *rows])
     assert totals(read(content)) == (6, 1, 1, 24)
-    assert totals(answered(content, "Count by 'barrio'")) == (6, 3, 1, 24)
+    asked = read(content).report.doubts[-1].question
+    assert asked.choices["barrio"] == ("region", "barrio")
+    assert totals(read(content, region="barrio")) == (6, 3, 1, 24)
 
 
 def test_indented_subtotals_are_all_set_aside():

@@ -23,6 +23,7 @@ from onsetmap.data.reading.counts import (
     triangles,
     unplaced,
 )
+from onsetmap.data.reading.counts.audit import Audit
 from onsetmap.data.reading.counts.case_rows import listed_cases
 from onsetmap.data.reading.counts.covariates import read_covariates, tally_visits
 from onsetmap.data.reading.counts.cumulative import (
@@ -34,7 +35,6 @@ from onsetmap.data.reading.counts.cumulative import (
 from onsetmap.data.reading.counts.groups import read_variables
 from onsetmap.data.reading.counts.idle_settings import flag_idle_settings
 from onsetmap.data.reading.counts.indents import set_aside_subtotals, set_aside_whole
-from onsetmap.data.reading.counts.nesting import flag_stream_subtotals, flag_subtotals
 from onsetmap.data.reading.counts.parents import judge_parents
 from onsetmap.data.reading.counts.statuses import judge_statuses
 from onsetmap.data.reading.counts.streams import flag_handovers, sort_into_streams
@@ -158,9 +158,11 @@ def assemble(
     )
     cell = (timeline.period * shape[1] + region) * shape[2] + stream
     grouped = stratifying.rows_without_totals(records, cell, values, dates.has_times, options)
+    added = []
     if not columns.is_list:
-        duplicates.resolve_repeats(records, cell, values, dates.has_times, options, report)
-    since = 0
+        added = duplicates.resolve_repeats(records, cell, values, dates.has_times, options, report)
+    # The first file of a feed has settled what is added.
+    added, since = [] if is_update else added, 0
     if reported and triangles.holds_versions(records, cell, reported.day, values, options, report):
         values = triangles.as_changes(records, cell, reported.day, values)
         timeline, since = triangles.with_first_version_as_snapshot(timeline, records.live)
@@ -182,14 +184,12 @@ def assemble(
     cases_read = outcome.account_for_rows(records, values, dates, cumulative, report)
     unplaced.name_the_uncoded(records, values.cases, cumulative, report)
     codes = tuple(compress(places.codes, kept))
-    flag_subtotals(records, region, tally.held.sum(axis=2), codes, names, options, report)
+    # A feed's first file has settled what is added.
+    audit = Audit(records, cell, tally, report)
+    audit.run(added, codes, names, streams, options)
     if not cumulative:
         outcome.flag_unequal_totals(records, cases_read, options, report)
-    flag_stream_subtotals(tally, streams, report)
     tally = _by_period(tally, timeline, cumulative, options, report)
-    question = report.unproven_places
-    if question and len(streams) == 1 and not rhythms.move_together(tally.held[:, :, 0]):
-        report.doubt(question)
     if not (timeline.partial[-1] or reported or continuing):
         gaps.flag_thin_ending(timeline.calendar, tally, report)
     plain, ranges = tally.finished(report)
@@ -197,7 +197,9 @@ def assemble(
     rhythms.flag_weekly_batches(calendar, tally.held, names, cumulative, report)
     if not columns.omits_zeros:
         rhythms.flag_carried_cases(calendar, plain, streams, report)
-    outcome.check_outcome(records, region, places, calendar.period, options, continuing, report)
+    outcome.check_outcome(records, calendar.period, options, continuing, report)
+    if options.region is None and columns.region and len(places.codes) > 1 and not continuing:
+        audit.require_spread(places, names)
     if np.isnan(plain).all() and ranges is None:
         cause = "Running totals need two periods in a row. " if cumulative else ""
         raise InputError(f"Every count is missing. {cause}{' '.join(report.warnings)}".strip())

@@ -40,15 +40,15 @@ def resolve_repeats(
     has_times: bool,
     options: ReadOptions,
     report: Report,
-) -> None:
-    """Set records aside until those left in each cell can be added up."""
+) -> list[str]:
+    """Set records aside until each cell's can be added up, and return what tells those apart."""
     live = records.live
     if name := records.columns.report_date:
         # Each report of a cell has its own totals and its own duplicates.
         cell = _combined(cell, [records.other(name).codes])
     crowded = np.bincount(cell[live]) > 1
     if not crowded.any():
-        return
+        return []
     rows = np.flatnonzero(live)[crowded[cell[live]]]
     columns = records.columns
     names = [name for name in records.table.names if name not in columns.used - {*columns.strata}]
@@ -63,7 +63,7 @@ def resolve_repeats(
         # Only some countries are divided into provinces, and the others have a blank there.
         or (role_of(name) == "state" and "" in column.labels and not options.duplicates)
         or name in columns.strata
-        or (options.duplicates in (None, "sum") and _holds_groups(name, column, options))
+        or (options.duplicates in (None, "sum") and holds_groups(name, column, options))
     }
     if options.duplicates is None:
         # The user has said that no value of these columns makes a difference.
@@ -108,6 +108,7 @@ def resolve_repeats(
     if clashing.any():
         rest = {name: column for name, column in others.items() if name not in parts}
         _settle_duplicates(records, rows[clashing], key[clashing], values, rest, options, report)
+    return added
 
 
 def _are_snapshots(cell: Keys, cases: np.ndarray, options: ReadOptions) -> bool:
@@ -126,7 +127,7 @@ def _has_uneven_parts(records: Records, cell: Keys) -> bool:
     return _varies(series + records.what.codes[live], np.bincount(cell[live])[cell[live]])
 
 
-def _holds_groups(name: str, column: Column, options: ReadOptions) -> bool:
+def holds_groups(name: str, column: Column, options: ReadOptions) -> bool:
     if names_a_group(name) or (name == GROUP and options.across == "groups"):
         return True
     return len(column.texts) <= limits.GROUPS and kind_of(column.labels) in ("sexes", "ages")

@@ -13,7 +13,7 @@ from onsetmap.data.reading.maps.countries import country_code
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.overlaps import is_surely_the_sum, sum_to
 from onsetmap.data.reading.parsing.report import Question, Report, quoted, setting
-from onsetmap.data.reading.parsing.subtotals import Subtotal, find_subtotal, find_subtotals
+from onsetmap.data.reading.parsing.subtotals import Subtotals, find_subtotals
 from onsetmap.data.reading.parsing.synonyms import role_of
 from onsetmap.data.reading.parsing.text import is_total, words
 from onsetmap.errors import listing
@@ -37,21 +37,14 @@ def flag_subtotals(
 ) -> None:
     if records.columns.is_list or len(codes) < 3:
         return
-    # The first rows of a wide table's every column are as good as all of them.
-    rows = np.flatnonzero(records.live[:_SAMPLE_ROWS])
     if question := _levels_question(records, region, cases, options):
         _ask(question, options, report)
         return
-    in_file_order = pd.unique(np.r_[region[rows], np.arange(len(codes))])
-    found = {
-        whole: parts
-        for whole, parts in _families(records, rows, region, cases, codes)
-        if _nearly_adds_up(cases, whole, parts)
-    }
-    found = found or _nation(cases, names)
+    in_file_order = pd.unique(np.r_[region[records.live], np.arange(len(codes))])
+    found = dict(_families(records, region, cases, codes)) or _nation(cases, names)
     others = in_file_order[~np.isin(in_file_order, [*found])]
-    for whole, parts in find_subtotals(cases[:, others]):
-        found[others[whole]] = others[parts].tolist()
+    sums = find_subtotals(cases[:, others]).items()
+    found |= {others[whole]: others[parts].tolist() for whole, parts in sums}
     is_level = not found
     if not (found := found or _upper_level(cases)):
         return
@@ -62,9 +55,9 @@ def flag_subtotals(
     verb = "equals" if total == rest else "nearly equals" if total < 1.25 * rest else "exceeds"
     likewise = f" Likewise {listing((quoted(names[at]) for at, _ in more), 200)}." if more else ""
     message = (
-        f"{quoted(names[whole])} {verb} {described} together.{likewise} If it is their total, "
-        f"{'every case is' if is_whole else 'those cases are'} counted twice: leave it out "
-        "with data.exclude."
+        f"{quoted(names[whole])} {verb} {described} together.{likewise} If it is "
+        f"their total, {'every case is' if is_whole else 'those cases are'} counted twice: leave "
+        "it out with data.exclude."
     )
     outside = {*np.flatnonzero(cases.any(axis=0))} - {whole, *own}
     if is_level:
@@ -150,20 +143,17 @@ def flag_excess(
     _ask(Question(message, "exclude", {"Leave them out": unwanted}), options, report)
 
 
-def _upper_level(cases: ByRegion) -> dict[int, list[int]]:
+def _upper_level(cases: ByRegion) -> Subtotals:
     """The largest regions, if together they follow the rest far more closely than chance allows."""
     order = np.argsort(-cases.sum(axis=0))
     size = int(np.abs(cases.sum(axis=0)[order].cumsum() - cases.sum() / 2).argmin()) + 1
     upper, rest = cases[:, order[:size]].sum(axis=1), cases[:, order[size:]].sum(axis=1)
     is_close = ((upper - rest) ** 2).sum() < 0.1 * cases.sum() and len(np.unique(rest)) > 12
-    return (
-        dict.fromkeys(order[:size], order[size:].tolist())
-        if is_close and 2 < 2 * size < len(order)
-        else {}
-    )
+    is_close &= 2 < 2 * size < len(order)
+    return dict.fromkeys(order[:size], order[size:].tolist()) if is_close else {}
 
 
-def _nation(cases: ByRegion, names: Sequence[str]) -> dict[int, list[int]]:
+def _nation(cases: ByRegion, names: Sequence[str]) -> Subtotals:
     """A country among places that are not, with about as many cases as they have, or more."""
     totals = cases.sum(axis=0)
     whole = int(totals.argmax())
@@ -216,24 +206,27 @@ def _levels_question(
     return None
 
 
-def flag_stream_subtotals(tally: Tally, streams: Sequence[str], report: Report) -> None:
-    if len(streams) < 3:
+def flag_stream_subtotals(tally: Tally, kind: Index, names: Sequence[str], report: Report) -> None:
+    if len(names) < 3:
         return
-    cases = tally.held.reshape(-1, len(streams))
+    order = pd.unique(np.r_[kind, np.arange(len(names))])
+    held, streams = tally.held[:, :, order], [names[at] for at in order]
+    cases = held.reshape(-1, len(streams))
     cases = cases[(tally.low == tally.high).all(axis=2).ravel() & cases.any(axis=1)]
     cases = cases[:: len(cases) // _SAMPLE_CELLS + 1]
-    found = find_subtotal(tally.held.sum(axis=1)) or find_subtotal(cases)
+    found = find_subtotals(held.sum(axis=1)) or find_subtotals(cases)
     if found := found or _named_as_a_total(cases, streams):
-        parts = listing(quoted(streams[at]) for at in found.parts)
-        whole = cases[:, found.whole]
-        verb = "equals" if whole.sum() == cases[:, found.parts].sum() else "seems to include"
+        (whole, parts), *more = found.items()
+        likewise = f" Likewise {listing(quoted(streams[at]) for at, _ in more)}." if more else ""
+        verb = "equals" if cases[:, whole].sum() == cases[:, parts].sum() else "seems to include"
         report.warnings.append(
-            f"The stream {quoted(streams[found.whole])} {verb} {parts} together, so the same cases "
-            "can raise alarms twice. data.exclude leaves it out."
+            f"The stream {quoted(streams[whole])} {verb} "
+            f"{listing(quoted(streams[at]) for at in parts)} together, so the same cases can raise "
+            f"alarms twice.{likewise} data.exclude leaves it out."
         )
 
 
-def _named_as_a_total(cases: np.ndarray, streams: Sequence[str]) -> Subtotal | None:
+def _named_as_a_total(cases: np.ndarray, streams: Sequence[str]) -> Subtotals:
     """Too few cases show nothing by their numbers, but `Hepatitis, total` has its name."""
     for whole, name in enumerate(streams):
         totals = {w for w in words(name).split() if is_total(w) or w in ("any", "combined")}
@@ -246,8 +239,8 @@ def _named_as_a_total(cases: np.ndarray, streams: Sequence[str]) -> Subtotal | N
             and (cases[:, at] <= cases[:, whole]).all()
         ]
         if len(parts) > 1 and cases[:, parts].any():
-            return Subtotal(whole, parts)
-    return None
+            return {whole: parts}
+    return {}
 
 
 def _nearly_adds_up(cases: ByRegion, whole: int, parts: list[int]) -> bool:
@@ -259,12 +252,13 @@ def _nearly_adds_up(cases: ByRegion, whole: int, parts: list[int]) -> bool:
 
 
 def _families(
-    records: Records, rows: Index, region: Index, cases: ByRegion, codes: Sequence[str]
+    records: Records, region: Index, cases: ByRegion, codes: Sequence[str]
 ) -> Iterator[tuple[int, list[int]]]:
     """Regions that belong together, as the largest and the rest. Its parts may miss a few cases."""
     families: dict[object, list[int]] = defaultdict(list)
-    if len(codes) > 3:
-        families["all"] = list(range(len(codes)))
+    families["all"] = list(range(len(codes))) if len(codes) > 3 else []
+    # The first rows of a wide table's every column are as good as all of them.
+    rows = np.flatnonzero(records.live[:_SAMPLE_ROWS])
     stems = {code.rstrip("0") or code for code in codes}
     for at, code in enumerate(codes):
         for stem in {code[:length] for length in range(1, len(code) + 1)} & stems:
@@ -278,5 +272,7 @@ def _families(
     for members in families.values():
         if len(members) > 2:
             whole = max(members, key=totals.__getitem__)
-            if abs(totals[members].sum() - 2 * totals[whole]) < 0.1 * totals[whole]:
-                yield whole, [at for at in members if at != whole]
+            parts = [at for at in members if at != whole]
+            is_near = abs(totals[parts].sum() - totals[whole]) < 0.1 * totals[whole]
+            if is_near and _nearly_adds_up(cases, whole, parts):
+                yield whole, parts

@@ -5,7 +5,6 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from onsetmap.axes import Int
 from onsetmap.data.calendar import Period
 from onsetmap.data.reading.counts.cumulative import ADDED_IN_A_GAP
 from onsetmap.data.reading.counts.duplicates import DUPLICATES, IN_A_TOTAL
@@ -18,14 +17,10 @@ from onsetmap.data.reading.dates.fallback import fallback_question
 from onsetmap.data.reading.dates.parse import BAD_DATE, NO_DATE, Dates
 from onsetmap.data.reading.dates.timeline import OUT_OF_SPAN
 from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records
-from onsetmap.data.reading.maps.region_matching import NOWHERE, Places
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.report import Question, Report, SetAside, plural, quoted
-from onsetmap.data.reading.parsing.synonyms import role_of
-from onsetmap.data.reading.parsing.text import is_total, is_unknown
+from onsetmap.data.reading.parsing.text import is_total
 from onsetmap.errors import InputError, listing
-
-Index = Int[np.ndarray, "record"]
 
 _UNPLACED = (UNKNOWN_REGION, OFF_THE_MAP, NO_STREAM)
 _SPOILT_SUMS = (
@@ -36,8 +31,6 @@ _LOSSES = (*_UNPLACED, NO_DATE, BAD_DATE, ADDED_IN_A_GAP, PARTS_MISSING)
 _FEWEST_CASES = 10
 # A missing part spoils a whole sum, so a few blanks can hold most of a small file's cases.
 _FEWEST_IN_SPOILT_SUMS = 50
-_NEARLY_ALL = 0.95
-_SAMPLE_ROWS = 20_000
 
 
 def account_for_rows(
@@ -90,15 +83,9 @@ def _last_totals_set_aside(records: Records, values: Values, dates: Dates) -> np
 
 
 def check_outcome(
-    records: Records,
-    region: Index,
-    places: Places,
-    period: Period,
-    options: ReadOptions,
-    continuing: bool,
-    report: Report,
+    records: Records, period: Period, options: ReadOptions, continuing: bool, report: Report
 ) -> None:
-    """Refuse a reading that lost much of the file, or that put nearly all of it in one region.
+    """Refuse a reading that lost much of the file.
 
     A file that is `continuing` a feed keeps the feed's choices, and so is refused only if
     nothing in it can be used.
@@ -127,8 +114,6 @@ def check_outcome(
                 summary, max(lost, key=lost.__getitem__), records, period, options, report
             )
         report.warnings.append(summary if is_refused else f"{summary} {_SPOILT_SUMS}")
-    if options.region is None and not continuing:
-        _require_spread(records, region, places)
 
 
 def cases_lost(report: Report, losses: Collection[str] = (*_LOSSES, OUT_OF_SPAN)) -> int:
@@ -199,35 +184,6 @@ def _remedy(
 def _undated(records: Records, name: str) -> list[str]:
     column = records.other(name)
     return [column.labels[at] for at in np.unique(column.codes[records.aside_as(NO_DATE)])]
-
-
-def _require_spread(records: Records, region: Index, places: Places) -> None:
-    """A country or a state may be on the map too, and is the same on every row."""
-    chosen = records.columns.region
-    rows = np.flatnonzero(records.live)
-    rows = rows[:: len(rows) // _SAMPLE_ROWS + 1]
-    by_region = np.bincount(region[rows])
-    if not chosen or len(places.codes) == 1 or by_region.max() < _NEARLY_ALL * len(rows):
-        return
-    rows = rows[region[rows] == by_region.argmax()]
-    for name in records.table.names[:60]:
-        if name in records.columns.used or role_of(name) not in (None, "region"):
-            continue
-        column = records.table.column(name).take(records.source[rows])
-        labels, sizes = np.unique(column.codes, return_counts=True)
-        texts = column.texts.take(labels).to_pylist()
-        named = np.array([not is_unknown(text) and not is_total(text) for text in texts])
-        if role_of(name) is None:
-            named &= [not text.isdigit() and places.find(text) != NOWHERE for text in texts]
-        if named.sum() > 1 and sizes[named].sum() - sizes[named].max() > 0.2 * len(rows):
-            raise Question(
-                f"By {quoted(chosen)}, nearly every row is in one region, "
-                f"{quoted(places.names[int(by_region.argmax())])}, although {quoted(name)} holds "
-                f"{plural(int(named.sum()), 'place')} there. Use a map of those places and name "
-                f"that column in data.region, or set data.region = {chosen!r} if this is meant.",
-                "region",
-                {name: name, chosen: chosen},
-            )
 
 
 def flag_unequal_totals(

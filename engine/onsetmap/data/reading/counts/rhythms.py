@@ -127,13 +127,3 @@ def _correlation(changes: Series, lag: int) -> float:
     earlier, later = changes[:-lag], changes[lag:]
     scale = np.sqrt((earlier**2).sum() * (later**2).sum())
     return float((earlier * later).sum() / scale) if scale else 0.0
-
-
-def move_together(cases: Series) -> bool:
-    """Places share one disease's seasons and waves, while different diseases mostly do not."""
-    roots = np.sqrt(cases[:, np.argsort(-cases.sum(axis=0))[:_MOST_SERIES]].clip(0))
-    roots = roots[:, roots.std(axis=0) > 1e-9]
-    if len(roots) < 10 or roots.shape[1] < 3:
-        return False
-    pairs = np.corrcoef(roots.T)[np.triu_indices(roots.shape[1], 1)]
-    return bool(np.quantile(pairs, 0.25) > 0.03)

@@ -17,12 +17,14 @@ from onsetmap.data.reading.dates.fallback import fallback_question, note_fallbac
 from onsetmap.data.reading.dates.mixtures import Mixture, mixed_periods
 from onsetmap.data.reading.dates.week_years import with_week_years
 from onsetmap.data.reading.layout.date_columns import period_hint
+from onsetmap.data.reading.layout.profile import ask
 from onsetmap.data.reading.layout.records import NOTE_ROWS, TOTAL_ROWS, Records, is_undated
 from onsetmap.data.reading.options import ReadOptions
 from onsetmap.data.reading.parsing.date_formats import TIME_OF_DAY, Spelled, spelled
 from onsetmap.data.reading.parsing.numbers import is_number, number
 from onsetmap.data.reading.parsing.report import Question, Report, plural, quoted, setting
 from onsetmap.data.reading.parsing.seasons import NOT_A_PERIOD, names_a_quarter, season_start
+from onsetmap.data.reading.parsing.synonyms import role_of
 from onsetmap.data.reading.parsing.text import Column, is_total, is_unknown
 from onsetmap.errors import InputError
 
@@ -135,7 +137,10 @@ def _set_aside_unreadable(
     records: Records, wrong: Int[np.ndarray, "some"], cause: str, options: ReadOptions
 ) -> None:
     if 2 * len(wrong) > records.live.sum():
-        raise InputError(cause)
+        others = [name for name in records.unused if period_hint(name) or role_of(name) == "date"]
+        if options.date or not others:
+            raise InputError(cause)
+        raise ask(f"{cause} Or does another column hold the dates", "date", others)
     if options.bad_dates != "skip":
         rows = plural(len(np.unique(records.source[wrong])), "row")
         message = f"{cause} Or do without {rows}: {setting('bad_dates', 'skip')}."

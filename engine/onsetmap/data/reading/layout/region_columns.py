@@ -15,11 +15,9 @@ from onsetmap.data.reading.maps.gazetteer import (
     MANY,
     VERY_MANY,
     are_known_places,
-    are_many_proper_names,
     subdivisions_among,
 )
-from onsetmap.data.reading.maps.region_matching import NOWHERE, names_a_kind_of_place, written_code
-from onsetmap.data.reading.parsing.ages import names_an_age
+from onsetmap.data.reading.maps.region_matching import NOWHERE, names_a_kind_of_place
 from onsetmap.data.reading.parsing.label_kinds import Kind, count_unlike_things, kind_of
 from onsetmap.data.reading.parsing.report import Question, quoted, setting
 from onsetmap.data.reading.parsing.synonyms import (
@@ -32,6 +30,8 @@ from onsetmap.data.reading.parsing.text import is_total, is_unknown, words
 from onsetmap.data.reading.parsing.verdicts import names_a_status
 from onsetmap.errors import InputError, listing
 
+# Under a place's heading, numbers and short words are likelier to be codes than other kinds.
+NO_PLACES = ("sexes", "ages", "diseases", "dates", "statuses")
 _NEARLY_BLANK, _FULL, _MOST_LOST = 0.5, 0.8, 0.2
 _MOST_STATUSES, _FEW_CASES = 8, 20
 _WORD = re.compile(r"[a-z]{4}|[^\W\x00-\x7f]{2}")
@@ -62,7 +62,7 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
     known = [name for name in numeric if survey.roles[name] != "id"]
     if len(known) > 4 and survey.is_key(*date) and not survey.places:
         is_clear = not (any(map(tally_words, known)) or survey.having("count"))
-        if is_clear and are_plainly_places(known, "", by_form=False):
+        if is_clear and are_plainly_places(known, ""):
             return known
     if any(not survey.holds_counts(name) for name in survey.having("region", "state")):
         return []
@@ -79,7 +79,8 @@ def regions_across(survey: Survey, date: tuple[str, ...], required: bool) -> lis
         return []
     if any(not survey.holds_counts(name) for name in survey.having(None)):
         # Beside columns of places, text is a remark, or says what each row counts.
-        is_plain = len(places) > 2 and are_plainly_places(places, "", survey.is_key(*date))
+        is_plain = len(places) > 2 and are_plainly_places(places, "")
+        is_plain |= len(places) >= MANY and survey.is_key(*date) and not kind_of(places)
         return numeric if is_plain and not survey.places else []
     if on_map & set(numeric) or not survey.places:
         return numeric if on_map or len(places) > 1 else []
@@ -96,46 +97,26 @@ def _holds_figures(survey: Survey, name: str) -> bool:
 
 
 def kind_of_headings(survey: Survey, names: list[str]) -> Kind | None:
-    """What these count columns stand for, if not regions. Doubtful ones are warned of."""
+    """What these count columns stand for, if not regions."""
     if survey.places or not names:
         return None
     # Words that dozens of headings share say what is counted, and the rest tells them apart.
     uses = Counter(word for name in names for word in {*name.split()})
     shared = {word for word, times in uses.items() if times > 0.9 * len(names)}
     own = [" ".join(word for word in name.split() if word not in shared) or name for name in names]
-    if shared and len(names) >= VERY_MANY and are_plainly_places(own, ""):
+    if shared and len(names) >= VERY_MANY and not kind_of(own):
         return None
     kind = kind_of(names)
-    if kind in ("diseases", "measures", "statuses"):
+    is_grouped = kind in ("ages", "sexes") and any(map(is_total, names))
+    if is_grouped or kind in ("diseases", "measures", "statuses"):
         return kind
-    if kind in ("ages", "sexes") and any(map(is_total, names)):
-        return kind
-    is_plain = are_plainly_places(names, "")
+    if are_plainly_places(names, "") or (len(names) >= VERY_MANY and not kind):
+        is_mixed = 4 * sum(bool(tally_words(name)) for name in names) > len(names)
+        return "measures" if is_mixed and count_unlike_things(names) else None
     sampled = [name for name in names if name in survey.free]
-    if not is_plain and not kind and _are_unlike_figures(survey, sampled):
-        return "measures"
-    if not is_plain and len({survey.has_fractions(n) or survey.is_fixed(n) for n in sampled}) > 1:
-        return "measures"
-    if count_unlike_things(names) and (
-        not is_plain or 4 * sum(bool(tally_words(name)) for name in names) > len(names)
-    ):
-        return "measures"
-    parts = [name for name in names if not is_total(name)]
-    message = (
-        f"The headings {listing(map(quoted, parts))} are read as regions, but "
-        f"{_doubt_about(kind)}. If they are places, give their map, or set data.layout = "
-        "'regions-across'. If they are diseases or other counts, name those you want in "
-        "data.count. If they are groups of people or delays, set data.across."
-    )
-    otherwise = {
-        "They are diseases": ("count", parts),
-        "They are groups of people": ("across", "groups"),
-    }
-    question = Question(message, "layout", {"They are places": "regions-across"}, otherwise)
-    if kind in ("ages", "sexes"):
-        survey.report.insist(question)
-    _doubt_unless_places(survey, names, "", question)
-    return None
+    differ = len({survey.has_fractions(name) or survey.is_fixed(name) for name in sampled}) > 1
+    differ = differ or (not kind and _are_unlike_figures(survey, sampled))
+    return "measures" if differ or count_unlike_things(names) else None
 
 
 def _are_unlike_figures(survey: Survey, names: list[str]) -> bool:
@@ -182,37 +163,16 @@ def audit_headings(survey: Survey, names: list[str]) -> None:
         survey.report.insist(Question(message, "exclude", answers, otherwise))
 
 
-def _doubt_unless_places(
-    survey: Survey, labels: list[str], heading: str, question: Question
-) -> None:
-    """Names that merely look like places are judged later, by whether their counts do too."""
-    if not are_plainly_places(labels, heading):
-        survey.report.doubt(question)
-    elif not (_are_beyond_doubt(labels) or are_plainly_places(labels, heading, by_form=False)):
-        survey.report.unproven_places = question
-
-
-def _are_beyond_doubt(labels: list[str]) -> bool:
-    """A list of diseases would have some that are known, but only if it is in Latin letters."""
-    return len(labels) >= VERY_MANY // 2 and words("".join(labels)).isascii()
-
-
-def are_plainly_places(labels: list[str], heading: str, by_form: bool = True) -> bool:
-    """Whether most say what kind of place they are, are known places, or have such names' form."""
+def are_plainly_places(labels: list[str], heading: str) -> bool:
+    """Whether most say what kind of place they are, or are known places."""
     labels = [text for text in labels if not is_total(text) and not is_unknown(text)]
     if not count_unlike_things(labels):
         labels = [without_tallies(text) or text for text in labels]
     if len(labels) < 2 or 2 * sum(map(names_a_kind_of_place, labels)) > len(labels):
         return True
     return kind_of(labels) is None and bool(
-        (by_form and are_many_proper_names(labels))
-        or suggest_map(labels, heading)
-        or are_known_places(labels, heading)
+        suggest_map(labels, heading) or are_known_places(labels, heading)
     )
-
-
-def _doubt_about(kind: Kind | None) -> str:
-    return f"they look like {kind}" if kind else "nothing shows that they are places"
 
 
 def _may_be_codes(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
@@ -257,7 +217,7 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
     texts = _unnamed_labels(survey, date)
     if date and len(survey.table) > 20 and survey.has_counts() and survey.is_key(*date):
         # A table with one row for each date needs no region, so only a plain one is taken.
-        texts = [n for n in texts if are_plainly_places(survey.sample(n).labels, n, by_form=False)]
+        texts = [n for n in texts if are_plainly_places(survey.sample(n).labels, n)]
         named = [name for name in named if survey.filled(name) or survey.places]
     if named:
         best = _among_the_named(survey, named, texts, date)
@@ -266,26 +226,24 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
             name
             for name in _dividing(survey, [best], texts, date)
             if survey.combinations(name) > survey.combinations(best)
-            and are_plainly_places(survey.sample(name).labels, name, by_form=False)
+            and are_plainly_places(survey.sample(name).labels, name)
             and not survey.is_key(*date, best, *survey.having("stream", "stratum"))
         ]
         return [best, *within[:1]]
     if not survey.places and (keys := _completing_keys(survey, date)) and {*texts} <= {*keys}:
         places = [n for n in keys if are_plainly_places(survey.sample(n).labels, n)]
-        return [_on_trust(survey, min(places or keys, key=survey.is_numeric))]
+        return [_noted(survey, min(places or keys, key=survey.is_numeric))]
     is_plain = len(texts) == 1 and not survey.having("stream")
     if is_plain or (not any(survey.table.headings) and len(survey.free) > 1):
-        return [_on_trust(survey, (texts or survey.free)[0])]
+        return [_noted(survey, (texts or survey.free)[0])]
     if texts and not survey.places and (finest := _finest_places(survey, texts, date)):
-        _note_the_choice(survey, finest)
-        return [finest]
+        return [_noted(survey, finest)]
     if texts or (survey.places and len(survey.places.codes) > 1):
         likely = texts if texts and not survey.places else [*texts, *survey.free]
         if not survey.places and (nested := _around_known_places(survey, texts)):
             likely = nested
             if len(nested) == 1:
-                _note_the_choice(survey, nested[0])
-                return nested
+                return [_noted(survey, nested[0])]
         likely_first = dict.fromkeys(likely or survey.table.names)
         decimals = [n for n in survey.free if survey.share(n, _DEGREES.fullmatch) > 0.7]
         more = _OR_POINTS if survey.places and len(decimals) > 1 else ""
@@ -295,32 +253,12 @@ def guess_region(survey: Survey, date: tuple[str, ...]) -> list[str]:
         raise question
     if not date and (ids := [name for name in survey.having("id") if survey.is_key(name)]):
         raise ask("Which column holds the regions", "region", ids)
-    codes = [name for name in survey.having(None, "id") if _holds_codes(survey, name, date)]
-    is_sure = max(map(survey.combinations, codes), default=0) >= MANY
-    if not survey.places:
-        codes += [n for n in survey.having("id", "stratum", "other") if _may_be_sites(survey, n)]
-    if codes:
-        more = " With data.region = '', all rows stay one series."
-        question = ask(
-            "All rows make one series. Do any of these hold places", "region", codes, more
-        )
-        question.answers["None of them"] = ""
-        (survey.report.insist if is_sure else survey.report.doubt)(question)
     return []
-
-
-def _may_be_sites(survey: Survey, name: str) -> bool:
-    """A heading such as `site` or `name` may stand over known places, or over a table's clinics."""
-    labels = survey.table.stated(name)[:300]
-    if survey.holds_counts(name) or len(labels) < 4 or survey.kind(name):
-        return False
-    is_table = survey.has_counts() and survey.roles[name] == "stratum" and not names_an_age(name)
-    return (is_table and len(labels) >= MANY) or 2 * len(subdivisions_among(labels)) > len(labels)
 
 
 def _around_known_places(survey: Survey, texts: list[str]) -> list[str]:
     """The columns of known places, and those that could hold finer or wider ones."""
-    known = [n for n in texts if are_plainly_places(survey.sample(n).labels, n, by_form=False)]
+    known = [n for n in texts if are_plainly_places(survey.sample(n).labels, n)]
     if not known:
         return []
     finest = max(known, key=survey.combinations)
@@ -331,18 +269,6 @@ def _around_known_places(survey: Survey, texts: list[str]) -> list[str]:
         if name in known
         or (survey.combinations(name) > most or survey.combinations(name, finest) < 1.3 * most)
     ]
-
-
-def _holds_codes(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
-    """Long numbers of one length, which come again on other dates as counts and ids do not."""
-    labels = [*map(written_code, survey.table.stated(name))]
-    is_even = len({*map(len, labels)}) == 1 and len(labels[0]) > 3 and "".join(labels).isdigit()
-    is_even = is_even and len(labels) > 2 and not kind_of(labels) and not survey.spells_days(name)
-    return (
-        is_even
-        and survey.combinations(name, *date) > 1.5 * survey.combinations(name)
-        and not survey.is_key(*date)
-    )
 
 
 def _counts_one_place(survey: Survey, name: str, date: tuple[str, ...]) -> bool:
@@ -370,7 +296,7 @@ def _unnamed_labels(survey: Survey, date: tuple[str, ...]) -> list[str]:
                 (names_a_status(name) and survey.variety(name) <= _MOST_STATUSES)
                 or any(survey.follows_from(name, *own) for own in settling)
             )
-            or are_plainly_places(survey.sample(name).labels, name, by_form=False)
+            or are_plainly_places(survey.sample(name).labels, name)
         )
     ]
 
@@ -401,7 +327,8 @@ def _finest_places(survey: Survey, texts: list[str], date: tuple[str, ...]) -> s
     for name in texts:
         is_tested = not date or survey.rows_for_each(name) >= 2
         settles = is_tested and survey.combinations(*texts) == survey.combinations(name)
-        if settles and are_plainly_places(survey.sample(name).labels, name):
+        labels = survey.sample(name).labels
+        if settles and (len(labels) >= VERY_MANY or are_plainly_places(labels, name)):
             return name
     return None
 
@@ -426,7 +353,8 @@ def _among_the_named(
     # A label that settles its date names a report or a file.
     if date and survey.variety(date[-1]) > 1:
         named = [name for name in named if not survey.follows_from(date[-1], name)] or named
-    sound = [n for n in named if survey.filled(n) >= _NEARLY_BLANK and not _other_kind(survey, n)]
+    sound = [n for n in named if survey.filled(n) >= _NEARLY_BLANK]
+    sound = [name for name in sound if survey.kind(name) not in NO_PLACES]
     varying = [name for name in sound if survey.variety(name) > 1]
     full = [name for name in texts if survey.filled(name) >= _FULL]
     keys = _dividing(survey, sound, full, date)
@@ -450,20 +378,7 @@ def _among_the_named(
             f"{_fault_of(survey, best)}. Which column holds the regions", "region", [*fuller, best]
         )
     if len(survey.having("region", "state")) > 1:
-        _note_the_choice(survey, best)
-    finer = [name for name in full if survey.variety(name) > 2 and not varying]
-    # A list's area of 1, 2 or 3 is as likely to be town or country.
-    is_coded = varying and {*survey.table.stated(best)} <= {*"0123"} and not survey.has_counts()
-    if not survey.places and (_other_kind(survey, best) or (is_coded and words(best) != "region")):
-        _on_trust(survey, best)
-    elif not survey.places and finer:
-        message = (
-            f"{_fault_of(survey, best)}, so there is one region. If {quoted(finer[0])} "
-            f"({listing(survey.sample(finer[0]).labels, 3)}) holds places, set "
-            f"{setting('region', finer[0])}."
-        )
-        answers = {f"Count by {quoted(name)}": name for name in (*finer[:3], best)}
-        survey.report.doubt(Question(message, "region", answers))
+        _noted(survey, best)
     return best
 
 
@@ -500,54 +415,22 @@ def _in_place_of(survey: Survey, named: list[str], rivals: list[str], is_nested:
     if len({survey.variety(name) for name in places}) > 1:
         raise ask(f"{cause}. Which column holds the regions", "region", [*places, *named])
     survey.report.assumptions.append(f"{cause}, so it is not the region.")
-    if not is_nested:
-        return _on_trust(survey, places[0])
-    # Labels that each lie within one place are places too.
-    _note_the_choice(survey, places[0])
-    return places[0]
-
-
-def _other_kind(survey: Survey, name: str) -> Kind | None:
-    """Under a place's heading, numbers and short words are likelier to be codes."""
-    kind = survey.kind(name)
-    return kind if kind in ("sexes", "ages", "diseases", "dates", "statuses") else None
+    return _noted(survey, places[0])
 
 
 def _fault_of(survey: Survey, name: str) -> str:
-    if kind := _other_kind(survey, name):
+    if (kind := survey.kind(name)) in NO_PLACES:
         return f"{quoted(name)} holds {kind}"
     if survey.filled(name) < _NEARLY_BLANK or survey.variety(name) > 1:
         return f"{quoted(name)} is blank in {1 - survey.filled(name):.0%} of the rows"
     return f"{quoted(name)} is {quoted(survey.sample(name)[0])} in every row"
 
 
-def _on_trust(survey: Survey, name: str) -> str:
-    """Take a column that no heading or map vouches for, and ask unless its values do."""
-    labels = survey.sample(name).labels
-    _note_the_choice(survey, name)
-    # Only a place has coordinates of its own, and few other things come in dozens of populations.
-    facts = survey.having("latitude", *["population"] * (len(labels) >= MANY))
-    is_located = any(survey.variety(n) > 1 and survey.follows_from(n, name) for n in facts)
-    if survey.places or (is_located and not survey.kind(name)):
-        return name
-    message = (
-        f"Regions are taken from {quoted(name)} ({listing(map(quoted, labels), 4)}), but "
-        f"{_doubt_about(survey.kind(name))}. If they are places, give their map, or set "
-        f"{setting('region', name)}. Otherwise name the column in data.stream or data.strata."
-    )
-    otherwise = {
-        "They are diseases": ("stream", name),
-        "They are groups of people": ("strata", [name]),
-    }
-    question = Question(message, "region", {"They are places": name}, otherwise)
-    _doubt_unless_places(survey, labels, name, question)
-    return name
-
-
-def _note_the_choice(survey: Survey, name: str) -> None:
+def _noted(survey: Survey, name: str) -> str:
     survey.report.assumptions.append(
         f"Regions are taken from {quoted(name)}; data.region chooses another column."
     )
+    return name
 
 
 def guess_state(survey: Survey) -> str | None:

@@ -6,10 +6,8 @@ from collections import Counter, defaultdict
 from functools import cache
 from itertools import chain
 
-from onsetmap.data.reading.parsing.label_kinds import names_a_disease
-from onsetmap.data.reading.parsing.synonyms import says, tally_words
+from onsetmap.data.reading.parsing.synonyms import says
 from onsetmap.data.reading.parsing.text import plain, words
-from onsetmap.data.reading.parsing.verdicts import names_an_outcome, verdict_of
 
 _COMPASS = (
     r"(north|south)? ?(east|west)(ern)?|(north|south)(ern)?|central|centr[eo]|nord\w{0,5}|norte"
@@ -18,8 +16,6 @@ _COMPASS = (
 _AREAS = r"zon[ea]s?|(sub)?division|governorate|oblast|village|territor\w+"
 # In Chinese, Japanese and Korean, a name ends with its kind of place.
 _KIND_OF_PLACE = r"(?<=\w\w)[省市県县縣府都区區町村郡鄉乡鎮镇시군구]$"
-# Hepatitis and influenza are lettered in every language.
-_LETTERED = re.compile(r"(?<![A-Za-z.-])[ABC](?![A-Za-z.-])")
 MANY, VERY_MANY = 12, 40
 # Names are compared by this many letters, since languages inflect their endings.
 _STEM = 7
@@ -33,7 +29,9 @@ def are_known_places(labels: list[str], heading: str) -> bool:
     telling = (says(label, _COMPASS) or re.search(_KIND_OF_PLACE, label) for label in labels)
     if 2 * sum(map(bool, telling)) >= len(labels):
         return True
-    return 2 * len(subdivisions_among(labels[:300])) >= len(labels[:300])
+    # Districts and towns often share a name with their province, as diseases hardly ever do.
+    known, size = len(subdivisions_among(labels[:300])), len(labels[:300])
+    return known >= min(size / 2, max(5, size / 5))
 
 
 def subdivisions_among(labels: list[str]) -> list[str]:
@@ -47,27 +45,6 @@ def subdivisions_among(labels: list[str]) -> list[str]:
                 found[country].append(label)
     most = max(found.values(), key=len, default=[])
     return most if len(most) >= (max(5, 0.75 * len(labels)) if are_codes else 2) else []
-
-
-def are_many_proper_names(labels: list[str]) -> bool:
-    """A long list of diseases has some that are known, and one of measures repeats its words."""
-    labels = labels[:300]
-    # Codes of diseases have letters, or fewer digits.
-    if len(labels) >= VERY_MANY and all(re.fullmatch(r"\d{4,10}", label) for label in labels):
-        return max(map(len, labels)) - min(map(len, labels)) < 2
-    tests = (names_a_disease, _LETTERED.search, tally_words, verdict_of, names_an_outcome)
-    others = sum(any(test(label) for test in tests) for label in labels)
-    if len(labels) < MANY or 25 * others > len(labels):
-        return False
-    uses = Counter(word for label in labels for word in {*words(label).split()})
-    names = [
-        label
-        for label in labels
-        if (len(labels) >= VERY_MANY or not label[0].islower())
-        and not re.search(r"\d", label)
-        and any(uses[word] <= 2 for word in words(label).split())
-    ]
-    return 3 * len(names) >= 2 * len(labels)
 
 
 def _stems(names: list[str]) -> list[str]:

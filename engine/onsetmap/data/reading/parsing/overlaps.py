@@ -12,7 +12,7 @@ from onsetmap.data.reading.parsing.ages import age_in_years, age_span, names_an_
 from onsetmap.data.reading.parsing.label_kinds import kind_of
 from onsetmap.data.reading.parsing.numbers import is_mark
 from onsetmap.data.reading.parsing.report import quoted
-from onsetmap.data.reading.parsing.subtotals import find_subtotal
+from onsetmap.data.reading.parsing.subtotals import find_subtotals
 from onsetmap.data.reading.parsing.synonyms import says
 from onsetmap.data.reading.parsing.text import Column
 from onsetmap.errors import listing
@@ -129,9 +129,9 @@ def _subtotal(column: Column, cell: Cells, amounts: Amounts) -> tuple[str, list[
     if len(labels) < 4 or size > 10 * _SAMPLE_ROWS:
         return None
     series = np.bincount(cell * len(labels) + label, amounts, size).reshape(-1, len(labels))
-    found = find_subtotal(series)
+    found = next(iter(find_subtotals(series).items()), None)
     texts = column.texts.take(labels).to_pylist()
-    return found and (texts[found.whole], [quoted(texts[at]) for at in found.parts])
+    return found and (texts[found[0]], [quoted(texts[at]) for at in found[1]])
 
 
 def _overlapping_ages(column: Column, cell: Cells) -> tuple[str, str] | None:

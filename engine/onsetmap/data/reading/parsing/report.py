@@ -83,7 +83,6 @@ class Report:
         warnings: What could change a conclusion.
         doubts: The warnings that an option answers.
         assumptions: How the file was understood.
-        unproven_places: What to ask if the regions' counts do not move as those of places do.
         has_footer: Its last row is a total or a note.
         guesses_regions: There is no map, so the regions are whatever labels the file has.
     """
@@ -103,7 +102,6 @@ class Report:
     doubts: list[Doubt] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     suggested_map: str | None = None
-    unproven_places: Question | None = None
     has_footer: bool = False
     guesses_regions: bool = False
 

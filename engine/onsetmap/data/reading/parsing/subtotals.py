@@ -1,13 +1,12 @@
 """Finding, by the numbers alone, a series that is the sum of some others."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 
 from onsetmap.axes import Float
 
 Series = Float[np.ndarray, "observation series"]
+# The position of each sum, and of the two or more series that add up to it, or nearly.
+Subtotals = dict[int, list[int]]
 
 # With fewer cases or observations than these, series may well add up by chance.
 _ENOUGH_CASES, _ENOUGH_OBSERVATIONS = 40, 4
@@ -15,67 +14,62 @@ _MOST_SOLVED_SERIES, _MOST_SOLVED_OBSERVATIONS = 400, 1000
 # Against a sum of independent counts, a series varies as much as Poisson counts do, or more.
 _SHARE_OF_CHANCE, _SPARE_OBSERVATIONS = 0.1, 12
 _MOST_OF_ITS_OWN = 0.2
-_MOST_SEARCHES = 40
+_MOST_SEARCHES, _MOST_VOTES, _TELLING_CASES = 40, 500, 10
 
 
-class Subtotal(NamedTuple):
-    """The positions of a series, and of the two or more that add up to it, or nearly."""
-
-    whole: int
-    parts: list[int]
-
-
-def find_subtotal(series: Series) -> Subtotal | None:
-    return next(find_subtotals(series), None)
-
-
-def find_subtotals(series: Series) -> Iterator[Subtotal]:
-    """The series are in the order of the file. Those that are found are left out of the search."""
-    used = np.flatnonzero(series.any(axis=0))
+def find_subtotals(series: Series) -> Subtotals:
+    """The series are in the order of the file. Once found, a sum is left out of the search."""
+    used, found = np.flatnonzero(series.any(axis=0)), Subtotals()
     for _ in range(_MOST_SEARCHES):
-        if len(used) < 3:
-            return
         own = series if len(used) == series.shape[1] else series[:, used]
-        if not (found := [*_beside_their_parts(own)]):
-            if not (one := _among_its_parts(own) or _nearly_its_parts(own)):
-                return
-            found = [one]
-        for whole, parts in found:
-            yield Subtotal(int(used[whole]), used[parts].tolist())
-        used = np.delete(used, [each.whole for each in found])
+        searches = (_beside_their_parts, _among_its_parts, _nearly_its_parts) * (len(used) > 2)
+        if not (new := next(filter(None, (search(own) for search in searches)), None)):
+            break
+        found |= {int(used[whole]): used[parts].tolist() for whole, parts in new.items()}
+        used = np.delete(used, [*new])
+    return found
 
 
 def _holds(series: Series, whole: int, parts: list[int]) -> bool:
-    total = series[:, whole]
-    if len(parts) < 2 or total.sum() < _ENOUGH_CASES:
-        return False
-    own = series[:, parts]
+    total, own = series[:, whole], series[:, parts]
     # Where a single part has all the cases, two series are merely alike.
-    shared = ((own > 0).sum(axis=1) > 1).sum()
-    needed = _ENOUGH_OBSERVATIONS if series.shape[1] > 20 or total.max() < 30 else 2
-    varies = len(np.unique(own, axis=0)) >= needed
-    return bool(shared >= needed and varies and np.array_equal(own.sum(axis=1), total))
+    shared, agrees = (own > 0).sum(axis=1) > 1, own.sum(axis=1) == total
+    if agrees.all():
+        needed = _ENOUGH_OBSERVATIONS if series.shape[1] > 20 or total.max() < 30 else 2
+        is_enough = total.sum() >= _ENOUGH_CASES and shared.sum() >= needed
+        return bool(is_enough and len(np.unique(own, axis=0)) >= needed)
+    # A slip or a new definition spoils some dates. Small or repeated figures agree by chance.
+    telling = shared & (total >= _TELLING_CASES)
+    agreeing, differing = (len(np.unique(total[telling & which])) for which in (agrees, ~agrees))
+    return agreeing >= _SPARE_OBSERVATIONS and agreeing > differing
 
 
-def _beside_their_parts(series: Series) -> Iterator[Subtotal]:
-    """Each series is hashed to one number, so that the sum of any run is a difference of two."""
-    weights = np.random.default_rng(0).integers(1, 1 << 20, len(series)).astype(float)
-    hashes = (weights @ series).astype(np.int64).tolist()
-    running = np.cumsum([0, *hashes]).tolist()
-    position = {total: at for at, total in enumerate(running)}
-    for whole, own in enumerate(hashes):
-        before = range(position.get(running[whole] - own, whole), whole)
-        after = range(whole + 1, position.get(running[whole + 1] + own, whole))
-        for run in (before, after):
-            if _holds(series, whole, list(run)):
-                yield Subtotal(whole, list(run))
-                break
+def _beside_their_parts(series: Series) -> Subtotals:
+    """Each observation shows where a run that adds up to a series would end. Most must agree."""
+    sample, found = series[np.argsort(-series.sum(axis=1))[:_MOST_VOTES]].clip(0), {}
+    for order in (np.arange(series.shape[1]), np.arange(series.shape[1])[::-1]):
+        own = sample[:, order]
+        # Parts with no cases add nothing, so an observation allows a range of ends.
+        first, stop = (
+            np.array([np.searchsorted(row.cumsum(), row.cumsum() + row, side) for row in own])
+            for side in ("left", "right")
+        )
+        # A run ends only after its second part.
+        fits = (own > 0) & (first < stop) & (stop > np.arange(len(order)) + 2)
+        is_large = series.sum(axis=0)[order] >= _ENOUGH_CASES
+        for at in np.flatnonzero(is_large & (2 * fits.sum(axis=0) > (own > 0).sum(axis=0))):
+            low, high = first[fits[:, at], at], stop[fits[:, at], at]
+            votes = (np.bincount(low, minlength=high.max() + 1) - np.bincount(high)).cumsum()
+            parts = sorted(order[at + 1 : votes.argmax() + 1].tolist())
+            if 2 * votes.max() > (own[:, at] > 0).sum() and _holds(series, order[at], parts):
+                found[int(order[at])] = parts
+    return found
 
 
-def _among_its_parts(series: Series) -> Subtotal | None:
+def _among_its_parts(series: Series) -> Subtotals:
     """With more observations than series, a sum shows as a linear dependence on smaller ones."""
     if not series.shape[1] <= min(len(series), _MOST_SOLVED_SERIES):
-        return None
+        return {}
     order = np.argsort(series.sum(axis=0), kind="stable")
     busiest = np.argsort(-series.sum(axis=1))[:_MOST_SOLVED_OBSERVATIONS]
     sample = series[busiest][:, order]
@@ -85,14 +79,14 @@ def _among_its_parts(series: Series) -> Subtotal | None:
         weights = np.linalg.lstsq(sample[:, :at], sample[:, at])[0]
         parts = sorted(order[:at][weights > 0.5].tolist())
         if _holds(series, order[at], parts):
-            return Subtotal(int(order[at]), parts)
-    return None
+            return {int(order[at]): parts}
+    return {}
 
 
-def _nearly_its_parts(series: Series) -> Subtotal | None:
+def _nearly_its_parts(series: Series) -> Subtotals:
     """A subtotal may also hold a few cases that are in none of its parts, such as untyped ones."""
     if not series.shape[1] <= min(len(series) - _SPARE_OBSERVATIONS, _MOST_SOLVED_SERIES):
-        return None
+        return {}
     sample = series[np.argsort(-series.sum(axis=1))[:_MOST_SOLVED_OBSERVATIONS]]
     # Row j holds the weights of the regression of series j on all the others.
     products = sample.T @ sample
@@ -113,5 +107,5 @@ def _nearly_its_parts(series: Series) -> Subtotal | None:
         steps = np.diff(sample[:, parts][np.lexsort((*sample[:, parts].T, total))], axis=0)
         zigzags = (steps < 0).sum() > 0.1 * (steps > 0).sum()
         if (rest >= 0).all() and unexplained < _SHARE_OF_CHANCE * chance and is_split and zigzags:
-            return Subtotal(whole, parts.tolist())
-    return None
+            return {whole: parts.tolist()}
+    return {}
