@@ -75,7 +75,7 @@ class Audit:
             if sizes.sum() - sizes.max() > 0.2 * rows.sum():
                 message = (
                     f"By {quoted(chosen)}, nearly every row is in one region, "
-                    f"{quoted(names[commonest])}, although {quoted(name)} holds "
+                    f"{quoted(names[int(commonest)])}, although {quoted(name)} holds "
                     f"{np.count_nonzero(sizes):,} places there. Use a map of those places and name "
                     f"that column in data.region, or set data.region = {chosen!r} if this is meant."
                 )
@@ -123,7 +123,8 @@ class Audit:
 
     def _name_what_was_added(self, added: list[str], is_guess: bool, options: ReadOptions) -> None:
         """Ages and sexes are added without a word, and so are the parts of chosen regions."""
-        region, found, rivals, is_sure = self.records.columns.region or "", {}, {}, False
+        region, is_sure = self.records.columns.region or "", False
+        found, rivals = dict[str, str](), dict[str, str]()
         answered = settings_by_column(self.records.table, options, "known_values")
         is_split = (added or is_guess) and _distinct(self.cell) < len(self.cell)
         for name in self.records.unused if is_split else ():
