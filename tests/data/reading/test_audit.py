@@ -110,3 +110,15 @@ def test_a_guessed_date_that_cannot_be_read_offers_the_other_columns():
     rows = [f"2014-{40 + at},{400 + 9 * at},{1039 + 30 * at} 1.{34 + at}" for at in range(10)]
     content = "\n".join(["Settimana,Casi,Inc", *rows])
     assert totals(answered(content, "Settimana", weeks="iso")) == (10, 1, 1, 4405)
+
+
+def test_a_list_s_date_that_many_cases_share_is_not_taken_unasked():
+    onsets = np.repeat(pd.date_range("2023-01-01", periods=45).astype(str), 2)
+    table = pd.DataFrame({"Date": np.repeat(DAYS[:3], 30), "began": onsets, "region": "North"})
+    assert totals(answered(text(table), "began")) == (45, 1, 1, 90)
+
+
+def test_a_small_place_that_is_named_like_a_total_is_said_to_be_set_aside():
+    table, cases = grid(date=DAYS, region=[*PLACES, "Alle"])
+    (warning,) = read(text(table.assign(cases=cases))).report.warnings
+    assert "'Alle' is set aside as their total, so if it is a place, its cases are lost" in warning

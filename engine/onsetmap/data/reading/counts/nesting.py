@@ -124,15 +124,12 @@ def flag_excess(
         amount = sum(sums[label] for label in own - wider)
         if amount > 0.05 * whole and rest - amount > 0.9 * whole:
             rest, wider = rest - amount, wider | own
-    if (
-        rest > 1.05 * whole
-        or whole < _ENOUGH_CASES
-        or records.columns.parents
-        or records.columns.state
-    ):
+    is_nested = records.columns.parents or records.columns.state
+    if rest > 1.05 * whole or whole < _ENOUGH_CASES or is_nested:
         report.warnings.append(
             f"{cause} If some of them are subtotals, cases are counted twice: leave those out with "
-            "data.exclude, or give a map of the smallest areas."
+            f"data.exclude, or give a map of the smallest areas. {quoted(total)} is set aside as "
+            "their total, so if it is a place, its cases are lost: give a map that has it."
         )
         return
     unwanted = options.adding("exclude", name, sorted(wider))

@@ -80,7 +80,9 @@ def guess_date(survey: Survey) -> list[str]:
     dated = [name for name in dated if survey.variety(name) > 1] or dated
     if any(survey.filled(name) > _FULL for name in dated):
         dated = [name for name in dated if survey.filled(name) > _NEARLY_BLANK]
-    exact = [name for name in dated if words(name) == "date"]
+    # A list's `Date` that many cases share may be when they were entered.
+    most = 0 if survey.has_counts() else max(map(survey.variety, dated), default=0)
+    exact = [name for name in dated if words(name) == "date" and 3 * survey.variety(name) >= most]
     # A week or month beside a full date is worked out from it.
     daily = [name for name in dated if survey.share(name, _is_day) > 0.5]
     dated = exact or [name for name in daily if not period_hint(name)] or daily or dated
