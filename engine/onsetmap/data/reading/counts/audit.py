@@ -38,9 +38,7 @@ class Audit:
     """It looks at a sample of the records in use. `cell` is each record's place in the tally."""
 
     def __init__(self, records: Records, cell: Index, tally: Tally, report: Report):
-        self.records, self.tally, self.report = records, tally, report
-        _, regions, streams = tally.held.shape
-        self.region_of_each, self.stream_of_each = cell // streams % regions, cell % streams
+        self.records, self.every_cell, self.tally, self.report = records, cell, tally, report
         rows, table = np.flatnonzero(records.live), records.table
         if len(rows) > _SAMPLE_ROWS:
             rows = np.sort(np.random.default_rng(0).choice(rows, _SAMPLE_ROWS, replace=False))
@@ -58,9 +56,12 @@ class Audit:
         if is_guess and len(names) > 1 and not self._are_proven(list(names)):
             self._ask_what_they_are(names)
         self._name_what_was_added(added, is_guess and not is_across, options)
-        cases = self.tally.held.sum(axis=2)
-        flag_subtotals(self.records, self.region_of_each, cases, codes, names, options, report)
-        flag_stream_subtotals(self.tally, self.stream_of_each[self.records.live], streams, report)
+        cases, region = self.tally.held.sum(axis=2), self.every_cell // len(streams)
+        region %= len(codes)
+        flag_subtotals(self.records, region, cases, codes, names, options, report)
+        if len(streams) > 2:
+            in_file_order = pd.unique(self.every_cell[self.records.live] % len(streams))
+            flag_stream_subtotals(self.tally, in_file_order, streams, report)
 
     def require_spread(self, places: Places, names: Labels) -> None:
         """A country or a state may be on the map too, and is the same on every row."""

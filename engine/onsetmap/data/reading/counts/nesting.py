@@ -40,7 +40,7 @@ def flag_subtotals(
     if question := _levels_question(records, region, cases, options):
         _ask(question, options, report)
         return
-    in_file_order = pd.unique(np.r_[region[records.live], np.arange(len(codes))])
+    in_file_order = pd.unique(np.r_[pd.unique(region[records.live]), np.arange(len(codes))])
     found = dict(_families(records, region, cases, codes)) or _nation(cases, names)
     others = in_file_order[~np.isin(in_file_order, [*found])]
     sums = find_subtotals(cases[:, others]).items()
@@ -203,10 +203,9 @@ def _levels_question(
     return None
 
 
-def flag_stream_subtotals(tally: Tally, kind: Index, names: Sequence[str], report: Report) -> None:
-    if len(names) < 3:
-        return
-    order = pd.unique(np.r_[kind, np.arange(len(names))])
+def flag_stream_subtotals(tally: Tally, met: Index, names: Sequence[str], report: Report) -> None:
+    """`met` has the streams that have rows, in the order of the file."""
+    order = pd.unique(np.r_[met, np.arange(len(names))])
     held, streams = tally.held[:, :, order], [names[at] for at in order]
     cases = held.reshape(-1, len(streams))
     cases = cases[(tally.low == tally.high).all(axis=2).ravel() & cases.any(axis=1)]

@@ -14,7 +14,7 @@ _MOST_SOLVED_SERIES, _MOST_SOLVED_OBSERVATIONS = 400, 1000
 # Against a sum of independent counts, a series varies as much as Poisson counts do, or more.
 _SHARE_OF_CHANCE, _SPARE_OBSERVATIONS = 0.1, 12
 _MOST_OF_ITS_OWN = 0.2
-_MOST_SEARCHES, _MOST_VOTES, _TELLING_CASES = 40, 500, 10
+_MOST_SEARCHES, _MOST_VOTES, _TELLING_CASES = 40, 100, 10
 
 
 def find_subtotals(series: Series) -> Subtotals:
