@@ -40,7 +40,9 @@ def allow_for_histories(
     first: int,
 ) -> None:
     """Raise, in place, the shares of regions that joined later, whose counts are from then."""
-    usual, watched = share.copy() if yet_to_join else share, np.ones_like(share[:, :1])
+    if not yet_to_join:
+        return
+    usual, watched = share.copy(), np.ones_like(share[:, :1])
     for morning, weight in yet_to_join.items():
         ahead = np.maximum(morning - first - np.arange(len(share)), 0)[:, None]
         lag = np.minimum(ahead + np.arange(share.shape[1]), of_map.shape[1] - 1)

@@ -10,7 +10,7 @@ from onsetmap.data.dataset import Dataset
 from onsetmap.data.reading.parsing.report import quoted, setting
 from onsetmap.data.updating import Merger
 from onsetmap.data.updating.extending import extended
-from onsetmap.data.updating.grids import on_calendar, periods_between
+from onsetmap.data.updating.grids import periods_between
 from onsetmap.data.updating.versions import FEW_CASES, first_recent, live_series
 from onsetmap.errors import listing
 from onsetmap.nowcasting.recounts import describe, find_recounts
@@ -69,9 +69,10 @@ def _with_its_counts(stored: Dataset, known: tuple[str, ...], new: Dataset, name
 
 def first_histories(stored: Dataset, merged: Dataset) -> list[str]:
     """Old cases where there had been only zeros raise no alarm, yet may be an outbreak."""
-    old = on_calendar(stored, merged.calendar).counts
-    end = periods_between(merged.calendar, stored.calendar) + len(stored.calendar)
-    joins = ~live_series(old, merged.counts, end) & old.reported.any(axis=0)
+    old, start = stored.counts, periods_between(merged.calendar, stored.calendar)
+    end = start + len(stored.calendar)
+    new = merged.counts.transformed(lambda cells: cells[start:end])
+    joins = ~live_series(old, new, len(stored.calendar)) & old.reported.any(axis=0)
     if not (cases := np.nansum(merged.counts.values[:end, joins], axis=0)).any():
         return []
     regions, streams = (axis[cases > 0] for axis in np.nonzero(joins))

@@ -184,7 +184,6 @@ def assemble(
     cases_read = outcome.account_for_rows(records, values, dates, cumulative, report)
     unplaced.name_the_uncoded(records, values.cases, cumulative, report)
     codes = tuple(compress(places.codes, kept))
-    # A feed's first file has settled what is added.
     audit = Audit(records, cell, tally, report)
     audit.run(added, codes, names, streams, options)
     if not cumulative:
